@@ -1,0 +1,73 @@
+/*
+ * The lab's defaults, limits and score weights. Those of one allocator's policy are beside it.
+ */
+#ifndef MALLOCLAB_CONFIG_H
+#define MALLOCLAB_CONFIG_H
+
+#include <stdint.h>
+
+#define MALLOCLAB_VERSION "1.0.0"
+
+/* What allocators give and the driver demands. The x86-64 and arm64 ABIs ask 16 of malloc. */
+#ifndef MM_ALIGNMENT
+#define MM_ALIGNMENT 16
+#endif
+
+/* Address space costs nothing until it is touched, so leave room for blocks over 4 GiB. */
+#if UINTPTR_MAX > UINT32_MAX
+#define HEAP_LIMIT_DEFAULT ((size_t)64 << 30)
+#else
+#define HEAP_LIMIT_DEFAULT ((size_t)512 << 20)
+#endif
+
+/* Valgrind keeps a record of all reserved memory, and takes seconds to set up a large one. */
+#define HEAP_LIMIT_UNDER_VALGRIND ((size_t)1 << 30)
+
+/* The score is out of 100. Space counts for more, or never reusing a block would score well. */
+#define SCORE_UTILIZATION_WEIGHT 60.0
+#define SCORE_SPEED_WEIGHT       40.0
+
+/* Matching the system malloc earns all speed points: a ratio, so it holds on any machine. */
+#define SCORE_FULL_SPEED_VS_LIBC 1.0
+
+/* The name of the problem in the line that -A prints; it must match the course's on Autolab. */
+#define AUTOLAB_PROBLEM "malloc"
+
+/* Seconds of timing a trace: dozens of replays of a fast allocator, and a suite in seconds. */
+#define TIMING_BUDGET_SECONDS 0.12
+
+/* A short trace has shown its best time long before the budget is spent. */
+#define TIMING_MAX_ROUNDS 1000
+
+/* The system malloc's first replay pays for its page faults; our heap was warmed by the checks. */
+#define TIMING_MIN_SYSTEM_ROUNDS 3
+
+/* One request that takes this long is an endless loop: a search of 10^8 blocks is quicker. */
+#define STALL_SECONDS 8.0
+
+/* Once an allocator has hung, nobody should wait as long again on every further trace. */
+#define STALL_SECONDS_AFTER_HANG 2.0
+
+/* A realloc or calloc gets one more second for this many bytes, page faults included. */
+#define STALL_BYTES_PER_SECOND 50e6
+
+/* Payloads up to this size are checked in full. Larger ones are sampled, to cost no memory. */
+#define PAYLOAD_FULL_CHECK ((size_t)1 << 20)
+
+/* The sample: both ends, where an allocator's own writes land, and spots evenly between. */
+#define PAYLOAD_END_BYTES  4096
+#define PAYLOAD_SPOTS      62
+#define PAYLOAD_SPOT_BYTES 64
+
+/* --blocks skips requests so as to visit about this many blocks in all: a second's work. */
+#define BLOCK_LOG_VISITS 1e8
+
+/* Real traces have lines under 100 characters and a few million requests; 40 bytes hold one. */
+#define TRACE_MAX_LINE     65536
+#define TRACE_MAX_REQUESTS 50000000
+#define TRACE_MAX_LINES    200000000
+
+/* More lines of prose than this above the first number: the file is not a trace. */
+#define TRACE_MAX_TITLE_LINES 8
+
+#endif

@@ -1,0 +1,369 @@
+/*
+ * The simulated heap: one reservation of address space, touched only where it is used.
+ *
+ *   | fence | below the break -->        | fence | mappings -->                 |
+ *           ^ on a 4 GiB boundary
+ *
+ * The two areas are equally large, and the limit applies to what is in use in both together.
+ */
+#ifndef _DEFAULT_SOURCE
+#define _DEFAULT_SOURCE
+#endif
+
+#include "memlib.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+
+#include "config.h"
+#include "memlib/control.h"
+#include "memlib/page_runs.h"
+#include "memlib/sanitizer.h"
+
+/* Never accessible. A multiple of every page size in use. */
+#define FENCE ((size_t)64 << 10)
+
+/* Small limits get this much address space too, so that holes between mappings do not matter. */
+#define AREA_MIN ((size_t)16 << 20)
+
+/* Page numbers must fit in 32 bits. */
+#define AREA_MAX ((uint64_t)1 << 43)
+
+/* Above this, the kernel zeroes a mapping more cheaply than memset, and without using memory. */
+#define ZERO_BY_HAND_MAX ((size_t)64 << 10)
+
+/* Each protected hole costs two of the kernel's 65,000 mappings, so only this many are. */
+#define PROTECTED_HOLES_MAX 8192
+
+/* MEM_RELEASING lets this much collect above the break, to spare a system call on each move. */
+#define RELEASE_SLACK ((size_t)256 << 10)
+
+static struct {
+    char *start;       /* of the break's area; NULL while there is no heap */
+    size_t size;       /* bytes below the break */
+    size_t reached;    /* MEM_RELEASING: the highest break since pages last went back */
+    char *map_start;   /* of the mapping area */
+    size_t map_dirty;  /* the mapping area has never been used from here up */
+    size_t area, page; /* the size of each area, and of a page */
+    size_t limit;
+    MemMode mode;
+    MemStats stats;
+    PageRuns runs;
+    MemReleaseHook *release_hook;
+    void *release_context;
+} heap;
+
+static size_t whole_pages(size_t size)
+{
+    return (size + heap.page - 1) & ~(heap.page - 1);
+}
+
+static void *reserve(uintptr_t hint, size_t size, int access)
+{
+    void *start =
+        mmap((void *)hint, size, access, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    return start == MAP_FAILED ? NULL : start;
+}
+
+/* Reserves `size` bytes whose first fence ends `shift` bytes above a 4 GiB boundary. */
+static char *reserve_on_boundary(size_t size, size_t shift)
+{
+    if (sizeof(void *) < 8)
+        return reserve(0, size, PROT_NONE);
+
+    /* 32 GiB first: the 2012 lab's heap is there, and some of its allocators spell the address. */
+    for (uint64_t boundary = (uint64_t)1 << 35; boundary < (uint64_t)1 << 47; boundary *= 2) {
+        uintptr_t wanted = (uintptr_t)boundary + shift - FENCE;
+        char *start = reserve(wanted, size, PROT_NONE);
+        if (start == NULL || (uintptr_t)start == wanted)
+            return start;
+        munmap(start, size);
+    }
+    return NULL;
+}
+
+static bool set_access(char *start, size_t size, bool open)
+{
+    return size == 0 || mprotect(start, size, open ? PROT_READ | PROT_WRITE : PROT_NONE) == 0;
+}
+
+static bool set_access_everywhere(bool open)
+{
+    return set_access(heap.start, heap.area, open) && set_access(heap.map_start, heap.area, open);
+}
+
+/* Gives pages back to the system. They read as zero afterwards. */
+static void discard(char *start, size_t size)
+{
+#ifdef __linux__
+    madvise(start, size, MADV_DONTNEED);
+#else
+    mmap(start, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0);
+#endif
+}
+
+static bool try_open(size_t area, size_t shift)
+{
+    char *start = reserve_on_boundary(2 * (FENCE + area), shift);
+    if (start == NULL)
+        return false;
+    heap.area = area;
+    heap.start = start + FENCE;
+    heap.map_start = heap.start + area + FENCE;
+
+    /* The driver needs room for its own tables too, so insist on some to spare. */
+    uint32_t pages = (uint32_t)(area / heap.page);
+    void *spare = reserve(0, area / 2, PROT_NONE);
+    void *table = spare ? reserve(0, runs_table_bytes(pages), PROT_READ | PROT_WRITE) : NULL;
+    if (spare != NULL)
+        munmap(spare, area / 2);
+    if (table != NULL)
+        runs_init(&heap.runs, table, pages);
+    return table != NULL && set_access_everywhere(true);
+}
+
+bool mem_open(size_t limit, size_t shift)
+{
+    uint64_t area = AREA_MIN;
+    while (area < limit && area < AREA_MAX && area <= SIZE_MAX / 8)
+        area *= 2;
+
+    for (; area >= AREA_MIN; area /= 2) {
+        mem_deinit();
+        heap.page = mem_pagesize();
+        if (try_open((size_t)area, shift)) {
+            heap.limit = limit < area ? limit : (size_t)area;
+            return true;
+        }
+    }
+    mem_deinit();
+    return false;
+}
+
+/* If the system gives nothing, the limit is 0 and mem_sbrk fails as it does at any limit. */
+void mem_init(void)
+{
+    mem_open(sanitizer_is_valgrind() ? HEAP_LIMIT_UNDER_VALGRIND : HEAP_LIMIT_DEFAULT, 0);
+}
+
+void mem_deinit(void)
+{
+    if (heap.mode == MEM_GUARDED)
+        sanitizer_allow(heap.start + heap.size, FENCE);
+    if (heap.start != NULL)
+        munmap(heap.start - FENCE, 2 * (FENCE + heap.area));
+    if (heap.runs.taken != NULL)
+        munmap(heap.runs.taken, runs_table_bytes(heap.runs.capacity));
+    memset(&heap, 0, sizeof heap);
+}
+
+/* Page protection catches an access beyond the break's page; a sanitizer, one beyond the break. */
+static bool move_guard(size_t from, size_t to)
+{
+    size_t old_end = whole_pages(from);
+    size_t new_end = whole_pages(to);
+    bool moved = new_end >= old_end ? set_access(heap.start + old_end, new_end - old_end, true)
+                                    : set_access(heap.start + new_end, old_end - new_end, false);
+    if (moved) {
+        sanitizer_allow(heap.start + from, to > from && to - from < FENCE ? to - from : FENCE);
+        sanitizer_forbid(heap.start + to, FENCE);
+    }
+    return moved;
+}
+
+void mem_set_mode(MemMode mode)
+{
+    if (heap.mode == MEM_GUARDED)
+        sanitizer_allow(heap.start + heap.size, FENCE);
+    if (heap.mode == MEM_GUARDED || mode == MEM_GUARDED)
+        set_access_everywhere(mode != MEM_GUARDED);
+    if (mode == MEM_GUARDED)
+        sanitizer_forbid(heap.start, FENCE);
+    heap.mode = mode;
+    heap.size = 0;
+    heap.stats = (MemStats){0};
+    runs_reset(&heap.runs);
+}
+
+void mem_reset_brk(void)
+{
+    mem_set_mode(heap.mode);
+}
+
+static size_t room_left(void)
+{
+    return heap.limit - heap.size - heap.stats.mapped;
+}
+
+static void update_peak(void)
+{
+    if (heap.stats.peak < heap.size + heap.stats.mapped)
+        heap.stats.peak = heap.size + heap.stats.mapped;
+}
+
+static void release_above(size_t size)
+{
+    if (heap.reached < heap.size)
+        heap.reached = heap.size;
+    size_t keep = whole_pages(size);
+    if (heap.reached >= keep + RELEASE_SLACK) {
+        discard(heap.start + keep, whole_pages(heap.reached) - keep);
+        heap.reached = keep;
+    }
+}
+
+/* All that moving the break involves besides arithmetic. Returns false if it cannot move. */
+__attribute__((noinline)) static bool prepare_move(intptr_t increment)
+{
+    size_t size = heap.size + (size_t)increment;
+    if (increment >= 0 ? (size_t)increment > room_left() : -(size_t)increment > heap.size)
+        return false;
+    if (increment < 0 && heap.release_hook != NULL)
+        heap.release_hook(heap.start + size, heap.size - size, heap.release_context);
+    if (increment < 0 && heap.mode == MEM_RELEASING)
+        release_above(size);
+    return heap.mode != MEM_GUARDED || move_guard(heap.size, size);
+}
+
+void *mem_sbrk(intptr_t increment)
+{
+    heap.stats.sbrk_calls++;
+    bool plain_growth = (size_t)increment <= room_left() && heap.mode != MEM_GUARDED;
+    if (!plain_growth && !prepare_move(increment)) {
+        errno = ENOMEM;
+        return (void *)-1;
+    }
+    char *old_break = heap.start + heap.size;
+    heap.size += (size_t)increment;
+    update_peak();
+    return old_break;
+}
+
+static void zero_mapping(char *start, size_t size)
+{
+    size_t offset = (size_t)(start - heap.map_start);
+    if (offset < heap.map_dirty && heap.mode != MEM_RELEASING) {
+        if (size <= ZERO_BY_HAND_MAX)
+            memset(start, 0, size);
+        else
+            discard(start, size);
+    }
+    if (heap.map_dirty < offset + size)
+        heap.map_dirty = offset + size;
+}
+
+void *mem_map(size_t size)
+{
+    heap.stats.map_calls++;
+    uint32_t first = NO_PAGE;
+    if (size > 0 && size <= room_left() && whole_pages(size) <= room_left())
+        first = runs_take(&heap.runs, (uint32_t)(whole_pages(size) / heap.page));
+    if (first == NO_PAGE) {
+        errno = size == 0 ? EINVAL : ENOMEM;
+        return NULL;
+    }
+
+    size = whole_pages(size);
+    char *start = heap.map_start + first * heap.page;
+    if (heap.mode == MEM_GUARDED && !set_access(start, size, true))
+        set_access(heap.map_start, heap.area, true); /* out of kernel mappings: stop guarding */
+    zero_mapping(start, size);
+    heap.stats.mapped += size;
+    update_peak();
+    return start;
+}
+
+static bool is_mapped(const void *start, size_t size)
+{
+    size_t offset = (uintptr_t)start - (uintptr_t)heap.map_start;
+    if (offset >= heap.area || size > heap.area - offset)
+        return false;
+    size_t first = offset / heap.page;
+    return runs_all_taken(&heap.runs, first, whole_pages(offset + size) / heap.page - first);
+}
+
+void mem_unmap(void *start, size_t size)
+{
+    heap.stats.unmap_calls++;
+    if (size == 0)
+        return;
+    if (!is_mapped(start, size) || (uintptr_t)start % heap.page != 0) {
+        fprintf(stderr, "mem_unmap: %zu bytes at %p are not pages that mem_map has out\n", size,
+                start);
+        abort();
+    }
+
+    size = whole_pages(size);
+    if (heap.release_hook != NULL)
+        heap.release_hook(start, size, heap.release_context);
+    size_t first = (size_t)((char *)start - heap.map_start) / heap.page;
+    runs_give_back(&heap.runs, (uint32_t)first, (uint32_t)(size / heap.page));
+    heap.stats.mapped -= size;
+    if (heap.mode == MEM_RELEASING)
+        discard(start, size);
+    if (heap.mode == MEM_GUARDED && heap.runs.run_count < PROTECTED_HOLES_MAX)
+        set_access(start, size, false);
+}
+
+bool mem_contains(const void *start, size_t size)
+{
+    size_t offset = (uintptr_t)start - (uintptr_t)heap.start;
+    return (offset <= heap.size && size <= heap.size - offset) || is_mapped(start, size);
+}
+
+void mem_on_release(MemReleaseHook *hook, void *context)
+{
+    heap.release_hook = hook;
+    heap.release_context = context;
+}
+
+void *mem_heap_lo(void)
+{
+    return heap.start;
+}
+
+void *mem_heap_hi(void)
+{
+    return heap.start + heap.size - 1;
+}
+
+size_t mem_heapsize(void)
+{
+    return heap.size;
+}
+
+size_t mem_pagesize(void)
+{
+    return heap.page != 0 ? heap.page : (size_t)sysconf(_SC_PAGESIZE);
+}
+
+size_t mem_limit(void)
+{
+    return heap.limit;
+}
+
+size_t mem_span(void)
+{
+    return 2 * heap.area + FENCE;
+}
+
+const MemStats *mem_stats(void)
+{
+    return &heap.stats;
+}
+
+void *mem_memcpy(void *to, const void *from, size_t size)
+{
+    /* The course's version copies upwards word by word, and allocators slide blocks down with it. */
+    return memmove(to, from, size);
+}
+
+void *mem_memset(void *to, int byte, size_t size)
+{
+    return memset(to, byte, size);
+}
+
+#include "memlib/other_names.h"

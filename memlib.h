@@ -1,0 +1,49 @@
+/*
+ * The simulated heap: all the memory that an allocator may use.
+ */
+#ifndef MALLOCLAB_MEMLIB_H
+#define MALLOCLAB_MEMLIB_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <unistd.h>
+
+/* For the program around the allocator. mem_reset_brk empties the heap, mappings included. */
+void mem_init(void);
+void mem_deinit(void);
+void mem_reset_brk(void);
+
+/*
+ * Moves the break, down if `increment` is negative, and returns where it was. Fails with
+ * (void *)-1 and ENOMEM, changing nothing. The new memory may hold anything.
+ */
+void *mem_sbrk(intptr_t increment);
+
+void *mem_heap_lo(void);   /* the first byte below the break */
+void *mem_heap_hi(void);   /* the last one */
+size_t mem_heapsize(void); /* how many there are; mappings are not counted here */
+size_t mem_pagesize(void);
+
+/*
+ * Zeroed pages away from the break, which count as heap. Sizes are rounded up to whole pages.
+ * mem_map fails with NULL and ENOMEM. mem_unmap takes any mapped pages, and aborts on others.
+ */
+void *mem_map(size_t size);
+void mem_unmap(void *start, size_t size);
+
+/* memcpy and memset, under the names that allocators since 2016 give them. */
+void *mem_memcpy(void *to, const void *from, size_t size);
+void *mem_memset(void *to, int byte, size_t size);
+
+/* The same calls as Penn State's lab spells them. */
+#ifndef MM_COMPAT_FEW_NAMES
+void *mm_sbrk(intptr_t increment);
+void *mm_heap_lo(void);
+void *mm_heap_hi(void);
+size_t mm_heapsize(void);
+size_t mm_pagesize(void);
+void *mm_memcpy(void *to, const void *from, size_t size);
+void *mm_memset(void *to, int byte, size_t size);
+#endif
+
+#endif

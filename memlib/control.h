@@ -1,0 +1,47 @@
+/*
+ * memlib's other side: what the driver, the tests and libmm.so ask of it. Not for allocators.
+ */
+#ifndef MEMLIB_CONTROL_H
+#define MEMLIB_CONTROL_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+typedef enum {
+    MEM_WARM,      /* pages stay resident and open, so mem_sbrk makes no system call */
+    MEM_GUARDED,   /* pages outside the heap fault, and sanitizers see the exact break */
+    MEM_RELEASING, /* pages that the heap gives up go back to the system */
+} MemMode;
+
+/* Since the last mem_reset_brk. */
+typedef struct {
+    size_t mapped; /* bytes in mappings now */
+    size_t peak;   /* the most that break and mappings have held together: H_k */
+    uint64_t sbrk_calls, map_calls, unmap_calls;
+} MemStats;
+
+/*
+ * mem_init with a choice: at most `limit` bytes of heap, starting `shift` bytes (whole pages)
+ * above a 4 GiB boundary. The limit drops if the system refuses that much address space. Returns
+ * false if it refuses nearly all.
+ */
+bool mem_open(size_t limit, size_t shift);
+
+/* Changes the mode, which starts as MEM_WARM, and empties the heap. */
+void mem_set_mode(MemMode mode);
+
+size_t mem_limit(void);
+const MemStats *mem_stats(void);
+
+/* Every heap address, mapped ones too, is less than this far above mem_heap_lo(). */
+size_t mem_span(void);
+
+/* Whether all of the range is below the break, or all of it is mapped. */
+bool mem_contains(const void *start, size_t size);
+
+/* Has `hook` called just before a range leaves the heap, by mem_sbrk or mem_unmap. NULL: none. */
+typedef void MemReleaseHook(void *start, size_t size, void *context);
+void mem_on_release(MemReleaseHook *hook, void *context);
+
+#endif
