@@ -1,0 +1,85 @@
+/*
+ * The invariants of tagged_heap.h. Nothing is followed before it is known to be in the heap, so
+ * a corrupt heap gets a verdict, not a crash.
+ */
+#ifndef ALLOCATORS_TAGGED_CHECK_H
+#define ALLOCATORS_TAGGED_CHECK_H
+
+#include "tagged_heap.h"
+
+/* A summary of some blocks. The heap's free blocks and the free set's must give the same. */
+typedef struct {
+    size_t count;
+    uint64_t fingerprint;
+} Census;
+
+static inline void census_add(Census *census, const Block *block)
+{
+    uint64_t mixed = (uintptr_t)block * 0x9E3779B97F4A7C15U;
+    census->count++;
+    census->fingerprint += mixed ^ (mixed >> 29);
+}
+
+static inline Verdict census_compare(Census in_heap, Census in_set)
+{
+    if (in_set.count < in_heap.count)
+        return heap_broken("a free block is missing from the free set", heap_first);
+    if (in_set.count != in_heap.count || in_set.fingerprint != in_heap.fingerprint)
+        return heap_broken("the free set holds something that is not a free block", heap_first);
+    return heap_ok();
+}
+
+/* Whether a header could be at this address, so that it and a free node are safe to read. */
+static inline bool could_be_block(const Block *block)
+{
+    uintptr_t address = (uintptr_t)block;
+    return address >= (uintptr_t)heap_first && address < (uintptr_t)heap_epilogue &&
+           (uintptr_t)heap_epilogue - address >= BLOCK_MIN &&
+           (address + HEADER_BYTES) % MM_ALIGNMENT == 0;
+}
+
+static inline Verdict check_block(const Block *block, bool prev_free)
+{
+    Tag header = *block_header(block);
+    size_t size = block_size(block);
+    if ((header & TAG_MAGIC_MASK) != TAG_MAGIC)
+        return heap_broken("a header has lost its magic number", block);
+    if (size < BLOCK_MIN || size % MM_ALIGNMENT != 0)
+        return heap_broken("a block's size is too small or not aligned", block);
+    if (size > (size_t)((char *)heap_epilogue - (const char *)block))
+        return heap_broken("a block runs past the end of the heap", block);
+    if (header & TAG_MAPPED)
+        return heap_broken("a block below the break is marked as mapped", block);
+    if ((header & TAG_PREV_ALLOCATED) != prev_flag(prev_free))
+        return heap_broken("the previous-allocated bit is wrong", block);
+    bool has_footer = block_is_free(block) || MM_FOOTERS == MM_FOOTERS_ALL;
+    if (has_footer && *footer_before(block_next(block)) != (header & ~TAG_PREV_ALLOCATED))
+        return heap_broken("header and footer disagree", block);
+    if (MM_COALESCE == MM_COALESCE_IMMEDIATE && prev_free && block_is_free(block))
+        return heap_broken("two free blocks are neighbours", block);
+    return heap_ok();
+}
+
+/* Checks every block in address order, and counts the free ones into `free_blocks`. */
+static inline Verdict heap_check(Census *free_blocks)
+{
+    if (*footer_before(heap_first) != (TAG_MAGIC | TAG_ALLOCATED))
+        return heap_broken("the prologue is overwritten", footer_before(heap_first));
+    if ((char *)block_payload(heap_epilogue) != (char *)mem_heap_hi() + 1)
+        return heap_broken("the epilogue is not at the break", heap_epilogue);
+
+    bool prev_free = false;
+    for (Block *block = heap_first; block != heap_epilogue; block = block_next(block)) {
+        Verdict verdict = check_block(block, prev_free);
+        if (verdict.broken)
+            return verdict;
+        prev_free = block_is_free(block);
+        if (prev_free)
+            census_add(free_blocks, block);
+    }
+    if (*block_header(heap_epilogue) != (TAG_MAGIC | TAG_ALLOCATED | prev_flag(prev_free)))
+        return heap_broken("the epilogue is overwritten", heap_epilogue);
+    return heap_ok();
+}
+
+#endif
