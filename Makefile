@@ -1,0 +1,105 @@
+# make [ALLOCATOR=name or file.c] [KNOB=value ...]    build ./mdriver; `make list` shows the choices
+#
+#   ALIGNMENT=8                  in place of 16
+#   DEBUG=1                      no optimization, for a debugger
+#   SANITIZE=address|undefined
+#   BITS=32                      for an allocator that keeps pointers in 4 bytes
+#   OUT=dir                      put every product there
+
+# These count only on the command line: a stray DEBUG in the environment must not change a score.
+ALLOCATOR :=
+ALIGNMENT := 16
+DEBUG := 0
+SANITIZE :=
+BITS := 64
+OUT := .
+override ALLOCATOR := $(value ALLOCATOR)
+export ALLOCATOR ALIGNMENT BITS
+
+CFLAGS ?= -O2
+
+BUILD := $(OUT)/build
+# The driver's objects do not depend on the allocator, so several builds may share them.
+DRIVER_BUILD := $(BUILD)/driver
+
+# Any other variable on the command line is a knob, so that a misspelled one is an error.
+NOT_KNOBS := ALLOCATOR ALIGNMENT DEBUG SANITIZE BITS OUT DRIVER_BUILD CC CFLAGS CPPFLAGS LDFLAGS \
+	LDLIBS NM OBJCOPY PYTHON PYTEST_FLAGS FUZZ_SECONDS PREFIX DESTDIR TRACES SHELL V VERBOSE
+KNOBS := $(sort $(filter-out $(NOT_KNOBS),$(foreach name,$(.VARIABLES), \
+	$(if $(filter command,$(origin $(name))),$(name)))))
+
+require = $(if $(and $(filter 1,$(words $($1))),$(filter $2,$($1))),, \
+	$(error unknown $1=$($1); valid: $2))
+$(call require,ALIGNMENT,16 8)
+$(call require,DEBUG,0 1)
+$(call require,BITS,64 32)
+$(if $(SANITIZE),$(call require,SANITIZE,address undefined))
+$(if $(filter 1,$(words $(OUT))),,$(error OUT must be one folder, and make cannot use one with spaces))
+
+MACHINE_FLAGS := $(if $(filter 32,$(BITS)),-m32) \
+	$(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -fno-omit-frame-pointer)
+# Aligned functions keep the speed from depending on where the linker happens to put the code.
+COMPILE := $(CC) -std=gnu11 -g -falign-functions=64 -I. $(CPPFLAGS) $(CFLAGS) $(MACHINE_FLAGS)
+WARNINGS := -Wall -Wextra
+
+# What allocators from other courses were written to expect: renamed functions under DRIVER,
+# punned pointers, an `inline` that always links, and old mistakes that are only warnings.
+ALLOCATOR_FLAGS := -DDRIVER -Wall -fno-strict-aliasing -fgnu89-inline \
+	-Wno-error=implicit-function-declaration -Wno-error=implicit-int -Wno-error=int-conversion \
+	-Wno-error=incompatible-pointer-types -Wno-error=return-type $(if $(filter 1,$(DEBUG)),-O0)
+
+DRIVER_SOURCES := mdriver.c memlib.c $(filter-out driver/allocator.c,$(wildcard driver/*.c))
+DRIVER_OBJECTS := $(patsubst %.c,$(DRIVER_BUILD)/%.o,$(DRIVER_SOURCES))
+DRIVER_COMPILE := $(COMPILE) -D_GNU_SOURCE $(WARNINGS) $(if $(filter 1,$(DEBUG)),-O0)
+CHOSEN := $(BUILD)/allocator
+
+.DELETE_ON_ERROR:
+.PHONY: all driver-objects list clean FORCE
+all: $(OUT)/mdriver
+
+$(OUT)/mdriver: $(CHOSEN)/allocator.o $(CHOSEN)/adapter.o $(DRIVER_OBJECTS)
+	@echo '  LINK  $@'
+	@$(CC) $(MACHINE_FLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS) -lm -ldl
+
+driver-objects: $(DRIVER_OBJECTS)
+
+$(DRIVER_BUILD)/%.o: %.c $(DRIVER_BUILD)/flags
+	@echo '  CC    $<'
+	@mkdir -p $(@D)
+	@$(DRIVER_COMPILE) -MMD -MP -c $< -o $@
+
+# Rewritten only when the flags change, and then everything is rebuilt.
+$(DRIVER_BUILD)/flags: export FLAGS := $(DRIVER_COMPILE) $(ALLOCATOR_FLAGS) $(LDFLAGS) $(LDLIBS)
+$(DRIVER_BUILD)/flags: FORCE
+	@mkdir -p $(@D)
+	@[ "$$(cat $@ 2>/dev/null)" = "$$FLAGS" ] || printf '%s\n' "$$FLAGS" >$@
+ifeq ($(BITS),32)
+	@printf '#include <errno.h>\nint main(void) { return errno; }\n' | \
+		$(CC) -m32 -x c - -o /dev/null 2>/dev/null || \
+		{ echo 'make: BITS=32 needs the 32-bit C library (Debian: gcc-multilib)' >&2; exit 1; }
+endif
+
+$(CHOSEN)/choice: FORCE
+	@sh scripts/choose-allocator.sh $(CHOSEN) $(KNOBS)
+
+# The empty recipe makes make look at the file's time again after the script has run.
+$(CHOSEN)/source.c: $(CHOSEN)/choice
+	@:
+
+$(CHOSEN)/allocator.o: $(CHOSEN)/choice $(CHOSEN)/source.c $(DRIVER_BUILD)/flags scripts/compile-allocator.sh
+	@printf '  CC    %s\n' "$$(sed -n 2p $<)"
+	@sh scripts/compile-allocator.sh $(CHOSEN) $(COMPILE) $(ALLOCATOR_FLAGS)
+
+$(CHOSEN)/adapter.o: driver/allocator.c driver/allocator.h config.h $(CHOSEN)/allocator.o
+	@$(DRIVER_COMPILE) -I$(CHOSEN) -c $< -o $@
+
+list:
+	@sh scripts/list-allocators.sh
+
+clean:
+	rm -rf $(BUILD) $(OUT)/mdriver $(OUT)/libmm.so
+
+-include $(DRIVER_OBJECTS:.o=.d) $(CHOSEN)/allocator.d
+
+# Tests, linters and packaging. A handout has none of them.
+-include scripts/develop.mk

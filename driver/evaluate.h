@@ -1,0 +1,12 @@
+/*
+ * Takes one trace from its file to its result: read, check twice, time, and look into a fault.
+ */
+#ifndef DRIVER_EVALUATE_H
+#define DRIVER_EVALUATE_H
+
+#include "result.h"
+
+/* `has_hung`: the allocator has hung on an earlier trace. Warnings go to standard error. */
+Result evaluate_trace(const char *path, const Options *options, bool has_hung);
+
+#endif

@@ -1,0 +1,31 @@
+/*
+ * Looks at the heap between requests of the first checked replay: the measures, the timeline's
+ * steps, --dump-heap and --blocks.
+ */
+#ifndef DRIVER_HEAP_VIEW_H
+#define DRIVER_HEAP_VIEW_H
+
+#include "checker.h"
+
+typedef struct {
+    size_t offset, size;
+    size_t payload; /* its offset, or NO_OFFSET in a free block */
+} Extent;
+
+typedef struct {
+    Extent *at;
+    size_t count, capacity;
+} Extents;
+
+/* Starts zeroed. */
+typedef struct {
+    Extents walked, logged;
+    size_t next_log; /* the request after which --blocks walks again */
+} HeapView;
+
+/* `touched` is the payload that the request gave or took back. */
+void view_after_request(HeapView *view, const Checker *checker, const void *touched);
+
+void view_free(HeapView *view);
+
+#endif

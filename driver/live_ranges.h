@@ -1,0 +1,38 @@
+/*
+ * The parts of the heap that live payloads cover, to find an overlap in constant time.
+ *
+ * One bitmap marks the 8 bytes in which a payload starts, another those in which it ends, so a
+ * block costs the same whatever its size. Each has levels of summaries above it, a bit for each
+ * word below that is not zero, which let a search skip any stretch of empty heap.
+ */
+#ifndef DRIVER_LIVE_RANGES_H
+#define DRIVER_LIVE_RANGES_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum { BITMAP_LEVELS_MAX = 10 };
+
+typedef struct {
+    uint64_t *levels[BITMAP_LEVELS_MAX];
+    unsigned level_count;
+    size_t bytes;
+} Bitmap;
+
+typedef struct {
+    Bitmap starts, ends;
+} LiveRanges;
+
+/* For offsets below `span`. Returns false if there is no memory; free it either way. */
+bool ranges_init(LiveRanges *ranges, size_t span);
+void ranges_free(LiveRanges *ranges);
+
+/* `offset` is a multiple of 8, and `size` is not 0. Ranges that are added must not overlap. */
+void ranges_add(LiveRanges *ranges, size_t offset, size_t size);
+void ranges_remove(LiveRanges *ranges, size_t offset, size_t size);
+
+/* Exact if `offset` is a multiple of 8; otherwise it is taken as rounded down. */
+bool ranges_overlap(const LiveRanges *ranges, size_t offset, size_t size);
+
+#endif

@@ -1,0 +1,28 @@
+/*
+ * The run's output: text for people (report_text.c), JSON and CSV for programs (report_data.c).
+ */
+#ifndef DRIVER_REPORT_H
+#define DRIVER_REPORT_H
+
+#include "score.h"
+
+typedef struct {
+    const Options *options;
+    const Result *results; /* one for each of the options' traces */
+    Summary summary;
+} Report;
+
+void report_heading(FILE *out);
+
+/* The ERROR lines of a trace that is not valid. */
+void report_fault(FILE *out, const Result *result, const Options *options);
+
+void report_text(FILE *out, const Report *report);
+
+/* The lines of -g and -A, which scripts expect last. */
+void report_closing_lines(FILE *out, const Report *report);
+
+void report_json(FILE *out, const Report *report);
+void report_csv(FILE *out, const Report *report);
+
+#endif

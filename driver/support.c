@@ -1,0 +1,68 @@
+#include "support.h"
+
+#include <stdarg.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <time.h>
+
+void *must_have(void *pointer)
+{
+    if (pointer == NULL) {
+        fputs("mdriver: the system has no memory left for the driver\n", stderr);
+        exit(EXIT_BAD_CALL);
+    }
+    return pointer;
+}
+
+char *new_string(const char *format, ...)
+{
+    char *text;
+    va_list arguments;
+    va_start(arguments, format);
+    int length = vasprintf(&text, format, arguments);
+    va_end(arguments);
+    return must_have(length < 0 ? NULL : text);
+}
+
+void *table_new(size_t bytes, bool shared)
+{
+    int flags = (shared ? MAP_SHARED : MAP_PRIVATE) | MAP_ANONYMOUS | MAP_NORESERVE;
+    void *table = mmap(NULL, bytes, PROT_READ | PROT_WRITE, flags, -1, 0);
+    return table == MAP_FAILED ? NULL : table;
+}
+
+void table_free(void *table, size_t bytes)
+{
+    if (table != NULL)
+        munmap(table, bytes);
+}
+
+bool array_reserve(void *array_pointer, size_t *capacity, size_t index, size_t element_size)
+{
+    if (index < *capacity)
+        return true;
+    size_t wanted = 2 * index + 16;
+    void *array;
+    memcpy(&array, array_pointer, sizeof array);
+    array = wanted <= SIZE_MAX / element_size ? realloc(array, wanted * element_size) : NULL;
+    if (array == NULL)
+        return false;
+    memcpy(array_pointer, &array, sizeof array);
+    *capacity = wanted;
+    return true;
+}
+
+double seconds_now(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
+}
+
+char *own_executable(void)
+{
+    return realpath("/proc/self/exe", NULL);
+}

@@ -1,0 +1,33 @@
+/*
+ * Memory and time for the driver's own use.
+ */
+#ifndef DRIVER_SUPPORT_H
+#define DRIVER_SUPPORT_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+enum { EXIT_VALID = 0, EXIT_ALLOCATOR_FAILED = 1, EXIT_BAD_CALL = 2 };
+
+/* For the few bytes that nothing can go on without: ends the driver if `pointer` is NULL. */
+void *must_have(void *pointer);
+
+/* asprintf under must_have. */
+__attribute__((format(printf, 1, 2))) char *new_string(const char *format, ...);
+
+/*
+ * Zeroed memory that costs nothing until it is touched, and leaves the system malloc, which is
+ * timed, alone. A `shared` table stays shared with child processes. NULL if there is none.
+ */
+void *table_new(size_t bytes, bool shared);
+void table_free(void *table, size_t bytes);
+
+/* Makes room for element `index` of a malloc'd array. Returns false, with it intact, if it cannot. */
+bool array_reserve(void *array_pointer, size_t *capacity, size_t index, size_t element_size);
+
+double seconds_now(void);
+
+/* The running program's file, to be freed; NULL where the system does not tell. */
+char *own_executable(void);
+
+#endif

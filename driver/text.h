@@ -1,0 +1,36 @@
+/*
+ * Users' text on its way in and out. A file name may hold any bytes, and must stay plain text
+ * on a terminal, in JSON, in a spreadsheet and in a command that we suggest.
+ */
+#ifndef DRIVER_TEXT_H
+#define DRIVER_TEXT_H
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
+
+/* Decodes one character from `length` bytes. Returns how many it took, or 0 if it is not UTF-8. */
+size_t utf8_decode(const unsigned char *bytes, size_t length, uint32_t *code);
+
+/* Writes up to four bytes and returns how many. */
+size_t utf8_encode(uint32_t code, char *bytes);
+
+/* A copy, to be freed, with control characters and bytes that are not UTF-8 spelled \xNN. */
+char *text_visible(const char *text);
+
+/* The columns that text_visible(text) takes on a terminal. */
+int text_width(const char *text);
+
+void put_visible(FILE *out, const char *text);
+void put_json_string(FILE *out, const char *text);
+void put_csv_cell(FILE *out, const char *text);
+
+/* A copy, to be freed, that a shell reads as this one word. */
+char *shell_word(const char *text);
+
+/* Each takes the whole of `text` or returns false. */
+bool parse_whole(const char *text, uint64_t *value);
+bool parse_real(const char *text, double *value);  /* finite, and not negative */
+bool parse_bytes(const char *text, size_t *value); /* 4096, 64K, 20MB, 1GiB: powers of 1024 */
+
+#endif

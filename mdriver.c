@@ -1,0 +1,100 @@
+/*
+ * The grader. For each trace it checks the allocator, measures its utilization and times it
+ * beside the system malloc; then it scores and reports. Each step has a file in driver/.
+ */
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "config.h"
+#include "driver/allocator.h"
+#include "driver/evaluate.h"
+#include "driver/isolate.h"
+#include "driver/report.h"
+#include "driver/support.h"
+#include "driver/text.h"
+
+static void say_what_is_next(const Options *options, size_t index)
+{
+    if (options->verbosity >= 2) {
+        fprintf(stderr, "[%zu/%zu] %s ", index + 1, options->traces.count,
+                options->check_only ? "Checking" : "Checking and timing");
+        put_visible(stderr, options->traces.paths[index]);
+        fputc('\n', stderr);
+    } else if (isatty(STDERR_FILENO)) {
+        fprintf(stderr, "[%zu/%zu]\r", index + 1,
+                options->traces.count); /* the next line covers it */
+    }
+}
+
+static void evaluate_all(const Options *options, Result *results, FILE *prose)
+{
+    bool has_hung = false;
+    for (size_t i = 0; i < options->traces.count; i++) {
+        fflush(prose);
+        say_what_is_next(options, i);
+        results[i] = evaluate_trace(options->traces.paths[i], options, has_hung);
+        has_hung = has_hung || results[i].stalled;
+        if (!is_valid(&results[i]))
+            report_fault(blames_allocator(&results[i].fault) ? prose : stderr, &results[i],
+                         options);
+    }
+    if (isatty(STDERR_FILENO))
+        fputs("\033[K", stderr);
+    if (options->verbosity >= 2)
+        fputc('\n', stderr);
+}
+
+static int grade(const Options *options, FILE *out)
+{
+    FILE *prose = options->format == FORMAT_TEXT ? out : stderr;
+    if (options->format == FORMAT_TEXT && options->verbosity >= 1 && !options->tabs)
+        report_heading(out);
+    if (options->check_level >= 2 && allocator.checkheap == NULL)
+        fputs("warning: the allocator has no mm_checkheap(int), so -D checks payloads only\n",
+              stderr);
+
+    Result *results = must_have(calloc(options->traces.count, sizeof *results));
+    evaluate_all(options, results, prose);
+    Report report = {options, results, summarize(results, options->traces.count, options)};
+
+    switch (options->format) {
+    case FORMAT_TEXT: report_text(out, &report); break;
+    case FORMAT_JSON: report_json(out, &report); break;
+    case FORMAT_CSV: report_csv(out, &report); break;
+    }
+    report_closing_lines(prose, &report);
+    free(results);
+
+    if (report.summary.not_run > 0)
+        return EXIT_BAD_CALL;
+    return report.summary.failed > 0 ? EXIT_ALLOCATOR_FAILED : EXIT_VALID;
+}
+
+int main(int argc, char **argv)
+{
+    FILE *out = report_stream();
+    Options options;
+    char *complaint;
+    int status = EXIT_VALID;
+
+    switch (options_parse(argc, argv, &options, &complaint)) {
+    case OPTIONS_RUN: status = grade(&options, out); break;
+    case OPTIONS_HELP: options_print_help(out); break;
+    case OPTIONS_VERSION: fputs("mdriver (malloclab) " MALLOCLAB_VERSION "\n", out); break;
+    case OPTIONS_WRONG:
+        fputs("mdriver: ", stderr);
+        put_visible(stderr, complaint);
+        fputs("\nTry `mdriver -h`.\n", stderr);
+        free(complaint);
+        status = EXIT_BAD_CALL;
+    }
+    options_free(&options);
+
+    if (fflush(out) != 0 || ferror(out)) {
+        fprintf(stderr, "mdriver: cannot write the report: %s\n", strerror(errno));
+        return EXIT_BAD_CALL;
+    }
+    return status;
+}

@@ -1,0 +1,89 @@
+#!/bin/sh
+# compile-allocator.sh DIR COMPILER [FLAG...]
+#
+# Compiles the allocator that choose-allocator.sh left in DIR, whichever course it was written
+# for. Writes allocator.o, and allocator_facts.h for driver/allocator.c.
+set -eu
+export LC_ALL=C
+. scripts/allocators.sh
+dir=$1
+shift
+{
+    IFS= read -r name && IFS= read -r spec && IFS= read -r folder && read -r knobs
+    read -r defines && IFS= read -r root && read -r alignment
+} <"$dir/choice"
+rm -f "$dir/allocator.o" "$dir/allocator_facts.h"
+
+# shellcheck disable=SC2086 # $defines is several words
+set -- "$@" -DMM_ALIGNMENT="$alignment" $defines -iquote "$folder" "$dir/source.c"
+
+# A definition that disagrees with its declaration in mm.h is an error. So try mm.h's spellings,
+# the commonest first, until the compiler has no complaint. If it always has, the spelling with
+# the fewest errors is the one whose errors are the author's own.
+find_spelling() {
+    fewest=
+    for names in '' MM_COMPAT_FEW_NAMES; do
+        for checker in '' MM_COMPAT_VOID_CHECKER MM_COMPAT_OWN_CHECKER; do
+            for init in '' MM_COMPAT_BOOL_INIT; do
+                try="${names:+-D$names }${checker:+-D$checker }${init:+-D$init}"
+                # shellcheck disable=SC2086
+                if "$@" $try -w -fsyntax-only 2>"$dir/errors"; then
+                    spelling=$try
+                    return
+                fi
+                errors=$(grep -c 'error' "$dir/errors" || true)
+                if [ -z "$fewest" ] || [ "$errors" -lt "$fewest" ]; then
+                    fewest=$errors spelling=$try
+                fi
+            done
+        done
+    done
+}
+find_spelling "$@"
+# shellcheck disable=SC2086
+"$@" $spelling -MMD -MP -MF "$dir/allocator.d" -MT "$dir/allocator.o" -c -o "$dir/compiled.o"
+
+# Only functions that mm.h declared in this spelling are known to have the right type.
+wanted='mm_init mm_malloc mm_free mm_realloc'
+case $spelling in *OWN_CHECKER*) ;; *) wanted="$wanted mm_checkheap" ;; esac
+case $spelling in
+*FEW_NAMES*) ;;
+*) wanted="$wanted mm_calloc mm_aligned_alloc mm_usable_size mm_walk" ;;
+esac
+defined=$(${NM:-nm} -g "$dir/compiled.o" | sed -n 's/.* [TW] _\{0,1\}\(mm_[a-z_]*\)$/\1/p' | one_line)
+for function in mm_init mm_malloc mm_free; do
+    is_among "$function" "$defined" || die "$name does not define $function, which mm.h requires"
+done
+
+{
+    for flag in $spelling; do
+        is_among "$flag" -DMM_COMPAT_FEW_NAMES || printf '#define %s\n' "${flag#-D}"
+    done
+    for function in $wanted; do
+        ! is_among "$function" "$defined" || printf '#define HAS_%s\n' "$function"
+    done
+    printf '#define MM_ALIGNMENT %s\n' "$alignment"
+    printf '#define ALLOCATOR_NAME %s\n' "$(c_string "$name")"
+    printf '#define ALLOCATOR_SPEC %s\n' "$(c_string "$spec")"
+    printf '#define ALLOCATOR_ROOT %s\n' "$(c_string "$root")"
+
+    # The knobs' values, defaults included, are whatever the preprocessor ends up with.
+    # shellcheck disable=SC2086
+    [ -z "$knobs" ] || "$@" $spelling -w -E -dM >"$dir/macros"
+    printf '#define ALLOCATOR_POLICY'
+    for knob in $knobs; do
+        value=$(sed -n "s/^#define MM_$knob \\(MM_${knob}_\\)\\{0,1\\}\\([A-Za-z0-9_]*\\)\$/\\2/p" "$dir/macros")
+        [ -z "$value" ] || printf ' {"%s", "%s"},' "$knob" "$(lower "$value")"
+    done
+    echo
+} >"$dir/allocator_facts.h"
+
+# Hide every other global name, so that none can clash with the driver's or the C library's.
+keep=
+for function in $wanted; do keep="$keep -G $function"; done
+if command -v "${OBJCOPY:-objcopy}" >/dev/null; then
+    # shellcheck disable=SC2086
+    ${OBJCOPY:-objcopy} --wildcard -G '__x86.*' $keep "$dir/compiled.o" "$dir/allocator.o"
+else
+    cp "$dir/compiled.o" "$dir/allocator.o"
+fi
