@@ -93,6 +93,13 @@ $(CHOSEN)/allocator.o: $(CHOSEN)/choice $(CHOSEN)/source.c $(DRIVER_BUILD)/flags
 $(CHOSEN)/adapter.o: driver/allocator.c driver/allocator.h config.h $(CHOSEN)/allocator.o
 	@$(DRIVER_COMPILE) -I$(CHOSEN) -c $< -o $@
 
+# Without -fno-builtin, gcc may turn a malloc and a memset inside calloc into a call of calloc.
+PRELOAD_FLAGS := -fPIC -fno-builtin-malloc -fno-builtin-calloc -pthread
+
+$(OUT)/librecord.so: tools/native/recorder.c
+	@mkdir -p $(@D)
+	@$(DRIVER_COMPILE) $(PRELOAD_FLAGS) -shared $(LDFLAGS) -o $@ $< -ldl
+
 list:
 	@sh scripts/list-allocators.sh
 

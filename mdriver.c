@@ -12,6 +12,7 @@
 #include "driver/evaluate.h"
 #include "driver/isolate.h"
 #include "driver/report.h"
+#include "driver/rewrite.h"
 #include "driver/support.h"
 #include "driver/text.h"
 
@@ -72,6 +73,19 @@ static int grade(const Options *options, FILE *out)
     return report.summary.failed > 0 ? EXIT_ALLOCATOR_FAILED : EXIT_VALID;
 }
 
+static int rewrite(const Options *options, FILE *out)
+{
+    Trace trace;
+    Result result;
+    if (!load_trace(options->traces.paths[0], options, &trace, &result)) {
+        report_fault(stderr, &result, options);
+        return EXIT_BAD_CALL;
+    }
+    trace_rewrite(&trace, out);
+    trace_free(&trace);
+    return EXIT_VALID;
+}
+
 int main(int argc, char **argv)
 {
     FILE *out = report_stream();
@@ -81,6 +95,7 @@ int main(int argc, char **argv)
 
     switch (options_parse(argc, argv, &options, &complaint)) {
     case OPTIONS_RUN: status = grade(&options, out); break;
+    case OPTIONS_REWRITE: status = rewrite(&options, out); break;
     case OPTIONS_HELP: options_print_help(out); break;
     case OPTIONS_VERSION: fputs("mdriver (malloclab) " MALLOCLAB_VERSION "\n", out); break;
     case OPTIONS_WRONG:

@@ -40,8 +40,9 @@ static bool not_run(Result *result, FaultKind kind, uint32_t line, const char *w
     return false;
 }
 
-static bool load(const Options *options, Trace *trace, Result *result)
+bool load_trace(const char *path, const Options *options, Trace *trace, Result *result)
 {
+    *result = (Result){.path = path, .name = trace_name(path)};
     FILE *file = strcmp(result->path, "-") == 0 ? stdin : fopen(result->path, "rb");
     if (file == NULL)
         return not_run(result, FAULT_BAD_TRACE, 0, strerror(errno));
@@ -250,9 +251,9 @@ static void run_trace(const Trace *trace, const Options *options, bool has_hung,
 
 Result evaluate_trace(const char *path, const Options *options, bool has_hung)
 {
-    Result result = {.path = path, .name = trace_name(path)};
+    Result result;
     Trace trace = {0};
-    if (load(options, &trace, &result) && can_run(options, &trace, &result))
+    if (load_trace(path, options, &trace, &result) && can_run(options, &trace, &result))
         run_trace(&trace, options, has_hung, &result);
     trace_free(&trace);
     return result;

@@ -9,4 +9,7 @@
 /* `has_hung`: the allocator has hung on an earlier trace. Warnings go to standard error. */
 Result evaluate_trace(const char *path, const Options *options, bool has_hung);
 
+/* The first step alone. Returns false with the result's fault set; else the trace is to be freed. */
+bool load_trace(const char *path, const Options *options, Trace *trace, Result *result);
+
 #endif

@@ -18,6 +18,7 @@ enum {
     OPTION_BLOCKS,
     OPTION_HEAP_LIMIT,
     OPTION_STRICT,
+    OPTION_REWRITE,
     OPTION_STALL,
     OPTION_BUDGET,
     OPTION_FLOOR,
@@ -37,6 +38,7 @@ static const struct option long_options[] = {
     {"blocks", required_argument, NULL, OPTION_BLOCKS},
     {"heap-limit", required_argument, NULL, OPTION_HEAP_LIMIT},
     {"strict", no_argument, NULL, OPTION_STRICT},
+    {"rewrite", no_argument, NULL, OPTION_REWRITE},
     {"stall", required_argument, NULL, OPTION_STALL},
     {"budget", required_argument, NULL, OPTION_BUDGET},
     {"floor", no_argument, NULL, OPTION_FLOOR},
@@ -58,6 +60,7 @@ void options_print_help(FILE *out)
           "  -f FILE            a trace; may be repeated\n"
           "  -t DIR             the traces in a folder\n"
           "  --strict           refuse a doubtful trace instead of warning\n"
+          "  --rewrite          only print one trace in the plain 2016 form\n"
           "Checking\n"
           "  -c [FILE]          correctness and utilization only, no timing\n"
           "  -D, -d 2           mm_checkheap and every live payload after each request\n"
@@ -177,6 +180,7 @@ static char *take_option(Options *options, int option, char **argv)
             return needs("--heap-limit", "a size such as 65536, 20M or 1G");
         break;
     case OPTION_STRICT: options->strict = true; break;
+    case OPTION_REWRITE: options->rewrite = true; break;
     case OPTION_STALL: return take_seconds("--stall", false, &options->stall_seconds);
     case OPTION_BUDGET: return take_seconds("--budget", true, &options->timing_budget);
     case OPTION_FLOOR: options->time_floor = true; break;
@@ -204,10 +208,10 @@ static bool same_file(const char *a, const char *b)
 
 static char *check_together(const Options *options)
 {
-    bool one_trace_only = options->timeline != NULL || options->block_log != NULL ||
+    bool one_trace_only = options->rewrite || options->timeline != NULL || options->block_log != NULL ||
                           options->dump_after != NO_OP || options->stop_at != NO_OP;
     if (one_trace_only && options->traces.count != 1)
-        return new_string("--timeline, --blocks, --dump-heap and --stop-at take one trace, not "
+        return new_string("--rewrite, --timeline, --blocks, --dump-heap and --stop-at take one trace, not "
                           "%zu; name it with -f",
                           options->traces.count);
     if (same_file(options->timeline, options->traces.paths[0]) ||
@@ -254,7 +258,9 @@ OptionsVerdict options_parse(int argc, char **argv, Options *options, char **com
     }
     if (*complaint == NULL)
         *complaint = check_together(options);
-    return *complaint == NULL ? OPTIONS_RUN : OPTIONS_WRONG;
+    if (*complaint != NULL)
+        return OPTIONS_WRONG;
+    return options->rewrite ? OPTIONS_REWRITE : OPTIONS_RUN;
 }
 
 void options_free(Options *options)

@@ -14,7 +14,7 @@ typedef enum { FORMAT_TEXT, FORMAT_JSON, FORMAT_CSV } Format;
 typedef struct {
     PathList traces; /* files only, once parsed: folders are already searched */
     Course course;
-    bool strict;
+    bool strict, rewrite;
 
     bool check_only;
     int check_level;
@@ -30,7 +30,7 @@ typedef struct {
     bool no_fork;
 } Options;
 
-typedef enum { OPTIONS_RUN, OPTIONS_HELP, OPTIONS_VERSION, OPTIONS_WRONG } OptionsVerdict;
+typedef enum { OPTIONS_RUN, OPTIONS_REWRITE, OPTIONS_HELP, OPTIONS_VERSION, OPTIONS_WRONG } OptionsVerdict;
 
 /* For OPTIONS_WRONG, `*complaint` says why and is to be freed. Call options_free in any case. */
 OptionsVerdict options_parse(int argc, char **argv, Options *options, char **complaint);

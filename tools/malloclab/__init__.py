@@ -1,0 +1,9 @@
+"""The tools behind `mlab`. They use mdriver only through its command line and output."""
+
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+class LabError(Exception):
+    """A wrong call or unusable input. The message is one line for the user."""

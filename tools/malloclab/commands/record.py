@@ -1,0 +1,138 @@
+"""Record the heap calls of a program as a trace.
+
+Each process is recorded apart, and FILE gets the one with the most calls: for `cc`, that is the
+compiler proper. The program's input, output and exit status pass through.
+
+example:
+  mlab record -o sort.rep -- sort README.md
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+import shlex
+import shutil
+import signal
+import struct
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import TextIO
+
+from .. import LabError, arguments
+from ..build import recorder_library
+from ..files import new_file
+from ..recording import Log, convert, read_logs
+from ..text import note
+from ..trace import writing_trace
+
+OPS_MAX = 25_000_000  # with --plain's frees, still within what mdriver reads
+OTHERS_SHOWN = 5
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "mlab record [options] -o FILE -- COMMAND..."
+    add = parser.add_argument
+    arguments.add_output(parser, "FILE", "the trace")
+    add("--max-ops", metavar="N", type=arguments.count, default=1_000_000, help="keep the first N calls of a process (default: 1000000)")
+    add("--process", metavar="NAME", help="take the busiest process of this name")
+    add("--all", action="store_true", help="write the other processes too, beside FILE")
+    add("--plain", action="store_true", help="as the 2002 lab needs it: only a, r and f, no NULL or size 0, all freed at the end")
+    add("--no-comments", action="store_true", help="for course drivers that cannot read them")
+    parser.set_defaults(takes_rest=True)
+
+
+def is_static(program: str) -> bool:
+    """An ELF file that names no loader, so that nothing can be preloaded into it."""
+    interpreter = 3
+    try:
+        with open(program, "rb") as file:
+            head = file.read(65536)
+        if head[:4] != b"\x7fELF":
+            return False
+        order = "<" if head[5] == 1 else ">"
+        table, size, count = struct.unpack_from(order + ("32xQ14xHH" if head[4] == 2 else "28xI10xHH"), head)
+        kinds = [struct.unpack_from(order + "I", head, table + i * size)[0] for i in range(count)]
+    except (OSError, struct.error):
+        return False
+    return interpreter not in kinds
+
+
+def run_program(command: list[str], folder: str, cap: int) -> int:
+    """The exit status, as a shell gives it. Signals are the program's to act on."""
+    preload = f"{recorder_library()} {os.environ.get('LD_PRELOAD', '')}".strip()
+    environment = {**os.environ, "LD_PRELOAD": preload, "MLAB_RECORD_FOLDER": folder, "MLAB_RECORD_CAP": str(cap)}
+    process = subprocess.Popen(command, env=environment, close_fds=False)
+
+    def pass_on(number: int, frame: object) -> None:
+        # A terminal sends Ctrl-C to the program as well.
+        if number != signal.SIGINT or not os.isatty(0):
+            process.send_signal(number)
+
+    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    before = [signal.signal(number, pass_on) for number in numbers]
+    status = process.wait()
+    for number, handler in zip(numbers, before):
+        signal.signal(number, handler)
+    return status if status >= 0 else 128 - status
+
+
+def write_log(out: TextIO, path: Path, log: Log, args: argparse.Namespace) -> None:
+    options = ["--max-ops", str(args.max_ops), *(["--plain"] if args.plain else [])]
+    options += ["--process", args.process] if args.process else []
+    extent = f"the first {log.kept} of {log.seen}" if log.seen > log.kept else f"all {log.kept}"
+    comments = [
+        shlex.join(["mlab", "record", *options, "-o", args.output.name, "--", *args.rest])[:4000],
+        f"{extent} heap calls of {log.program}",
+    ]
+    with writing_trace(out, 1, [] if args.no_comments else comments) as writer:
+        convert(log, writer, args.plain)
+    note(f"mlab: wrote {path}: {comments[1]}")
+
+
+def choose(logs: list[Log], name: str | None, program: str) -> Log:
+    if not logs:
+        raise LabError(f"nothing was recorded: {program} never called the C library's malloc, or is static or setuid")
+    named = [log for log in logs if name in (None, log.program)]
+    if not named:
+        raise LabError(f"no process was called {name}; there were: {', '.join(sorted({log.program for log in logs}))}")
+    return max(named, key=lambda log: log.seen)
+
+
+def handle_others(others: list[Log], args: argparse.Namespace) -> None:
+    if args.all:
+        for number, log in enumerate(others, 1):
+            name = re.sub(r"[^\w+-]", "_", log.program)
+            path = args.output.with_name(f"{args.output.stem}.{number}.{name}.rep")
+            with new_file(path) as out:
+                write_log(out, path, log, args)
+    elif others:
+        busiest = sorted(others, key=lambda log: -log.seen)[:OTHERS_SHOWN]
+        names = ", ".join(f"{log.program} ({log.seen})" for log in busiest)
+        note(f"mlab: other processes ({len(others)}): {names}; see --process and --all")
+
+
+def run(args: argparse.Namespace) -> int:
+    if not args.rest:
+        raise LabError("give the command after --, as in: mlab record -o ls.rep -- ls -l")
+    if args.max_ops > OPS_MAX:
+        raise LabError(f"--max-ops may be {OPS_MAX} at most")
+    program = shutil.which(args.rest[0])
+    if program is None:
+        raise LabError(f"{args.rest[0]}: there is no such program")
+    if is_static(program):
+        raise LabError(f"{args.rest[0]} is statically linked, so its calls cannot be recorded; link it dynamically")
+
+    with tempfile.TemporaryDirectory() as folder, new_file(args.output) as out:
+        status = run_program(args.rest, os.path.abspath(folder), args.max_ops)
+        logs = read_logs(Path(folder))
+        try:
+            chosen = choose(logs, args.process, args.rest[0])
+        except LabError as error:
+            note(f"mlab: {error}")
+            raise SystemExit(status or 2) from None
+        write_log(out, args.output, chosen, args)
+        handle_others([log for log in logs if log is not chosen], args)
+    return status

@@ -1,0 +1,116 @@
+"""Reduce a failing trace to a minimal one with the same kind of fault.
+
+Options after -- go to mdriver, such as -D or --heap-limit. If the time runs out or you press
+Ctrl-C, the shortest failing trace so far is written.
+
+example:
+  mlab shrink mm.c -f traces/perl.rep -o small.rep
+"""
+
+from __future__ import annotations
+
+import argparse
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from .. import LabError, arguments
+from ..build import build_or_explain
+from ..driver import NOT_RUN, Json, describe_error, run_driver
+from ..files import new_file, refuse_to_overwrite
+from ..shrinking import Shrinker
+from ..spec import single
+from ..text import note
+from ..trace import Request, read_trace, write_trace
+
+# The search meets an endless loop many times, so it waits only briefly. A result is confirmed
+# with the long wait, and sought again with that if the machine was merely busy.
+BRIEF_STALL, LONG_STALL = "0.1", "1.5"
+REPORT_EVERY_SECONDS = 2
+
+
+class OutOfTime(Exception):
+    pass
+
+
+class Trial:
+    """Runs the allocator on candidate traces."""
+
+    def __init__(self, mdriver: Path, options: Sequence[str], scratch: Path, seconds: float) -> None:
+        self.mdriver, self.options, self.path = mdriver, list(options), scratch / "candidate.rep"
+        self.deadline = time.monotonic() + seconds
+        self.next_report = time.monotonic() + REPORT_EVERY_SECONDS
+        self.kind = ""
+        self.stall = LONG_STALL
+
+    def result(self, requests: Sequence[Request]) -> Json:
+        self.path.write_text("\n".join(map(str, requests)))
+        report = run_driver(self.mdriver, ["--stall", self.stall, *self.options], [self.path])
+        result: Json = report["traces"][0]
+        return result
+
+    def find_fault(self, requests: Sequence[Request]) -> Json:
+        """Times the allocator only if the checks alone find nothing."""
+        given = self.options
+        for self.options in (["-c", *given], ["--budget", "0", *given]):
+            result = self.result(requests)
+            if result["error"]:
+                self.kind = result["error"]["kind"]
+                break
+        return result
+
+    def __call__(self, requests: Sequence[Request]) -> int | None:
+        if time.monotonic() > self.deadline:
+            raise OutOfTime
+        if time.monotonic() > self.next_report:
+            self.next_report = time.monotonic() + REPORT_EVERY_SECONDS
+            note(f"trying {len(requests)} requests")
+        error = self.result(requests)["error"]
+        if not error or error["kind"] != self.kind:
+            return None
+        return 1 + (error["op"] or 0)
+
+
+def search(requests: Sequence[Request], trial: Trial) -> tuple[list[Request], bool]:
+    """The shortest failing requests, and whether they are a local minimum."""
+    for stall in (BRIEF_STALL, LONG_STALL):
+        shrinker = Shrinker(requests, trial)
+        trial.stall = stall
+        try:
+            shrinker.run()
+            trial.stall = LONG_STALL
+            if trial(shrinker.best) is not None:
+                return shrinker.best, True
+        except (OutOfTime, KeyboardInterrupt):
+            return shrinker.best, False
+    raise LabError("the fault does not come every time, so the trace cannot be shrunk")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("spec", metavar="SPEC", help="a name or a C file, with knobs")
+    parser.add_argument("-f", dest="trace", metavar="TRACE", type=Path, required=True)
+    arguments.add_output(parser, "FILE", "the short trace")
+    parser.add_argument("--time", metavar="SECONDS", type=arguments.positive, default=300, help="stop after this long (default: 300)")
+    parser.set_defaults(takes_rest=True)
+
+
+def run(args: argparse.Namespace) -> int:
+    spec = single(args.spec)
+    refuse_to_overwrite(args.output, args.trace, Path(spec.allocator))
+    mdriver = build_or_explain(spec)
+    requests = read_trace(args.trace, mdriver).requests
+
+    with tempfile.TemporaryDirectory() as scratch, new_file(args.output) as out:
+        trial = Trial(mdriver, args.rest, Path(scratch), args.time)
+        result = trial.find_fault(requests)
+        if not result["error"]:
+            raise LabError(f"{spec.label} does not fail on {args.trace}: there is nothing to shrink")
+        if trial.kind in NOT_RUN:
+            raise LabError(describe_error({**result, "name": str(args.trace), "error": {**result["error"], "line": None}}))
+        note(f"{trial.kind} in {len(requests)} requests; shrinking")
+        best, minimal = search(requests, trial)
+        origin = f"{trial.kind} with {spec.label}; shrunk from {args.trace.name}"
+        write_trace(out, best, comments=[origin])
+    note(f"wrote {args.output}: {len(best)} requests" + ("" if minimal else " (stopped early; it may shrink further)"))
+    return 0

@@ -1,0 +1,20 @@
+/*
+ * Linked into the driver that mlab only reads traces with. It has no memory to give.
+ */
+#include "mm.h"
+
+int mm_init(void)
+{
+    return -1;
+}
+
+void *mm_malloc(size_t size)
+{
+    (void)size;
+    return NULL;
+}
+
+void mm_free(void *ptr)
+{
+    (void)ptr;
+}
