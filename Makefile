@@ -1,4 +1,5 @@
 # make [ALLOCATOR=name or file.c] [KNOB=value ...]    build ./mdriver; `make list` shows the choices
+# make libmm.so [...]                                 the same allocator, for LD_PRELOAD
 #
 #   ALIGNMENT=8                  in place of 16
 #   DEBUG=1                      no optimization, for a debugger
@@ -35,6 +36,10 @@ $(call require,DEBUG,0 1)
 $(call require,BITS,64 32)
 $(if $(SANITIZE),$(call require,SANITIZE,address undefined))
 $(if $(filter 1,$(words $(OUT))),,$(error OUT must be one folder, and make cannot use one with spaces))
+
+ifeq ($(abspath $(OUT)),$(CURDIR))
+override OUT := .
+endif
 
 MACHINE_FLAGS := $(if $(filter 32,$(BITS)),-m32) \
 	$(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -fno-omit-frame-pointer)
@@ -86,19 +91,43 @@ $(CHOSEN)/choice: FORCE
 $(CHOSEN)/source.c: $(CHOSEN)/choice
 	@:
 
-$(CHOSEN)/allocator.o: $(CHOSEN)/choice $(CHOSEN)/source.c $(DRIVER_BUILD)/flags scripts/compile-allocator.sh
+ALLOCATOR_INPUTS := $(CHOSEN)/choice $(CHOSEN)/source.c $(DRIVER_BUILD)/flags scripts/compile-allocator.sh
+
+$(CHOSEN)/allocator.o: $(ALLOCATOR_INPUTS)
 	@printf '  CC    %s\n' "$$(sed -n 2p $<)"
-	@sh scripts/compile-allocator.sh $(CHOSEN) $(COMPILE) $(ALLOCATOR_FLAGS)
+	@sh scripts/compile-allocator.sh $(CHOSEN) $(CHOSEN) $(COMPILE) $(ALLOCATOR_FLAGS)
 
 $(CHOSEN)/adapter.o: driver/allocator.c driver/allocator.h config.h $(CHOSEN)/allocator.o
 	@$(DRIVER_COMPILE) -I$(CHOSEN) -c $< -o $@
 
-# Without -fno-builtin, gcc may turn a malloc and a memset inside calloc into a call of calloc.
-PRELOAD_FLAGS := -fPIC -fno-builtin-malloc -fno-builtin-calloc -pthread
+# Libraries for LD_PRELOAD. Without -fno-builtin, gcc may turn a malloc and a memset inside calloc
+# into a call of calloc.
+LIBRARY_FLAGS := -fPIC -fno-builtin-malloc -fno-builtin-calloc -pthread
+SHARED := $(BUILD)/shared
+
+$(SHARED)/allocator.o: $(ALLOCATOR_INPUTS)
+	@mkdir -p $(@D)
+	@sh scripts/compile-allocator.sh $(CHOSEN) $(SHARED) $(COMPILE) $(ALLOCATOR_FLAGS) \
+		$(LIBRARY_FLAGS) -fvisibility=hidden
+
+$(OUT)/libmm.so: tools/native/preload.c driver/allocator.c memlib.c $(SHARED)/allocator.o \
+		config.h driver/allocator.h $(wildcard memlib/*.h)
+	@echo '  LINK  $@'
+	@$(DRIVER_COMPILE) $(LIBRARY_FLAGS) -fvisibility=hidden -I$(SHARED) -shared -Wl,-z,defs \
+		$(LDFLAGS) -o $@ $(filter %.c %.o,$^) $(LDLIBS) -lm
+
+ifneq ($(OUT),.)
+.PHONY: libmm.so mdriver
+libmm.so mdriver: %: $(OUT)/%
+endif
 
 $(OUT)/librecord.so: tools/native/recorder.c
 	@mkdir -p $(@D)
-	@$(DRIVER_COMPILE) $(PRELOAD_FLAGS) -shared $(LDFLAGS) -o $@ $< -ldl
+	@$(DRIVER_COMPILE) $(LIBRARY_FLAGS) -shared $(LDFLAGS) -o $@ $< -ldl
+
+$(BUILD)/scaling: tools/native/scaling.c $(CHOSEN)/allocator.o $(CHOSEN)/adapter.o \
+		$(DRIVER_BUILD)/memlib.o $(DRIVER_BUILD)/driver/support.o
+	@$(DRIVER_COMPILE) $(LDFLAGS) -o $@ $^ $(LDLIBS) -lm
 
 list:
 	@sh scripts/list-allocators.sh
@@ -106,7 +135,7 @@ list:
 clean:
 	rm -rf $(BUILD) $(OUT)/mdriver $(OUT)/libmm.so
 
--include $(DRIVER_OBJECTS:.o=.d) $(CHOSEN)/allocator.d
+-include $(DRIVER_OBJECTS:.o=.d) $(CHOSEN)/allocator.d $(SHARED)/allocator.d
 
 # Tests, linters and packaging. A handout has none of them.
 -include scripts/develop.mk

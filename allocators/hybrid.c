@@ -12,7 +12,7 @@
  *   make the heap grow by much (hybrid/cache.h).
  *
  * malloc and free: O(1), amortized, since each free pays for its later flush. Weaknesses: a few
- * survivors can pin many slabs; the break never falls; the heap ends at 64 GiB.
+ * survivors can pin many slabs, and the heap ends at 64 GiB.
  *
  * All memory comes from mem_sbrk, and the state outside the heap is under 128 bytes.
  */
@@ -124,6 +124,8 @@ static inline size_t list_in_page(const Word *payload, size_t entry)
 __attribute__((noinline, flatten)) static void free_uncached(Ref block)
 {
     release(block, block_units(block));
+    if (unlikely(top_units() > TRIM_UNITS))
+        trim_top();
 }
 
 void mm_free(void *ptr)

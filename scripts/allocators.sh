@@ -26,7 +26,7 @@ variants_in() {
 
 # knobs_in FILE [VARIANT]
 knobs_in() {
-    sed -n "s/^ \\* Knobs${2:+ of $2}: *//p" <"$1" | one_line
+    sed -n "s/^ \\* Knobs${2:+ of $2}: *\\([A-Z_ ]*\\)[[:space:]]*\$/\\1/p" <"$1" | one_line
 }
 
 allocator_names() {

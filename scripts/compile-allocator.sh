@@ -1,21 +1,22 @@
 #!/bin/sh
-# compile-allocator.sh DIR COMPILER [FLAG...]
+# compile-allocator.sh CHOSEN DIR COMPILER [FLAG...]
 #
-# Compiles the allocator that choose-allocator.sh left in DIR, whichever course it was written
-# for. Writes allocator.o, and allocator_facts.h for driver/allocator.c.
+# Compiles the allocator that choose-allocator.sh left in CHOSEN, whichever course it was written
+# for. Writes to DIR allocator.o, and allocator_facts.h for driver/allocator.c.
 set -eu
 export LC_ALL=C
 . scripts/allocators.sh
-dir=$1
-shift
+chosen=$1
+dir=$2
+shift 2
 {
     IFS= read -r name && IFS= read -r spec && IFS= read -r folder && read -r knobs
     read -r defines && IFS= read -r root && read -r alignment
-} <"$dir/choice"
+} <"$chosen/choice"
 rm -f "$dir/allocator.o" "$dir/allocator_facts.h"
 
 # shellcheck disable=SC2086 # $defines is several words
-set -- "$@" -DMM_ALIGNMENT="$alignment" $defines -iquote "$folder" "$dir/source.c"
+set -- "$@" -DMM_ALIGNMENT="$alignment" $defines -iquote "$folder" "$chosen/source.c"
 
 # A definition that disagrees with its declaration in mm.h is an error. So try mm.h's spellings,
 # the commonest first, until the compiler has no complaint. If it always has, the spelling with

@@ -22,6 +22,9 @@ enum {
     /* The break moves by at least this part of the heap: few calls, and 0.1% lost on average. */
     GROWTH_DIVISOR = 512,
 
+    /* With 4 MiB free at the top, all but half of that goes back. It matters to real programs. */
+    TRIM_UNITS = (4 << 20) / UNIT,
+
     /* The heap's first word is unused, so it can take the write to "no block's" PREV. */
     PREV = 0,
     NEXT = 1,
@@ -164,6 +167,13 @@ static inline bool grow_top(Units units)
     }
     heap.end += step;
     return true;
+}
+
+static inline void trim_top(void)
+{
+    Units surplus = top_units() - TRIM_UNITS / 2;
+    if (mem_sbrk(-(intptr_t)((size_t)surplus * UNIT)) != (void *)-1)
+        heap.end -= surplus;
 }
 
 /* The top must have that much. The block below the top is never free: it would have joined it. */

@@ -28,8 +28,8 @@ class CompileError(LabError):
     """The allocator's own code does not build. `log` has the compiler's words."""
 
     def __init__(self, label: str, log: str) -> None:
-        super().__init__(f"{label} does not build: {first_error(log)}")
-        self.log = log
+        self.log, self.cause = log, first_error(log)
+        super().__init__(f"{label} does not build: {self.cause}")
 
 
 def first_error(log: str) -> str:

@@ -18,3 +18,9 @@ void mm_free(void *ptr)
 {
     (void)ptr;
 }
+
+void *mm_realloc(void *ptr, size_t size)
+{
+    (void)ptr;
+    return mm_malloc(size);
+}
