@@ -9,13 +9,13 @@
 
 # These count only on the command line: a stray DEBUG in the environment must not change a score.
 ALLOCATOR :=
-ALIGNMENT := 16
+ALIGNMENT := $(if $(shell grep -Eis '^[[:space:]]*alignment[[:space:]]*=[[:space:]]*8' course.conf),8,16)
 DEBUG := 0
 SANITIZE :=
 BITS := 64
 OUT := .
 override ALLOCATOR := $(value ALLOCATOR)
-export ALLOCATOR ALIGNMENT BITS
+export ALLOCATOR ALIGNMENT BITS SANITIZE
 
 CFLAGS ?= -O2
 
@@ -91,7 +91,8 @@ $(CHOSEN)/choice: FORCE
 $(CHOSEN)/source.c: $(CHOSEN)/choice
 	@:
 
-ALLOCATOR_INPUTS := $(CHOSEN)/choice $(CHOSEN)/source.c $(DRIVER_BUILD)/flags scripts/compile-allocator.sh
+ALLOCATOR_INPUTS := $(CHOSEN)/choice $(CHOSEN)/source.c $(DRIVER_BUILD)/flags \
+	$(wildcard scripts/*.sh)
 
 $(CHOSEN)/allocator.o: $(ALLOCATOR_INPUTS)
 	@printf '  CC    %s\n' "$$(sed -n 2p $<)"

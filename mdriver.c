@@ -10,9 +10,11 @@
 #include "config.h"
 #include "driver/allocator.h"
 #include "driver/evaluate.h"
+#include "driver/instructions.h"
 #include "driver/isolate.h"
 #include "driver/report.h"
 #include "driver/rewrite.h"
+#include "driver/rules.h"
 #include "driver/support.h"
 #include "driver/text.h"
 
@@ -21,7 +23,7 @@ static void say_what_is_next(const Options *options, size_t index)
     if (options->verbosity >= 2) {
         fprintf(stderr, "[%zu/%zu] %s ", index + 1, options->traces.count,
                 options->check_only ? "Checking" : "Checking and timing");
-        put_visible(stderr, options->traces.paths[index]);
+        put_visible(stderr, options->traces.at[index]);
         fputc('\n', stderr);
     } else if (isatty(STDERR_FILENO)) {
         fprintf(stderr, "[%zu/%zu]\r", index + 1,
@@ -35,7 +37,7 @@ static void evaluate_all(const Options *options, Result *results, FILE *prose)
     for (size_t i = 0; i < options->traces.count; i++) {
         fflush(prose);
         say_what_is_next(options, i);
-        results[i] = evaluate_trace(options->traces.paths[i], options, has_hung);
+        results[i] = evaluate_trace(options->traces.at[i], options, has_hung);
         has_hung = has_hung || results[i].stalled;
         if (!is_valid(&results[i]))
             report_fault(blames_allocator(&results[i].fault) ? prose : stderr, &results[i],
@@ -56,9 +58,15 @@ static int grade(const Options *options, FILE *out)
         fputs("warning: the allocator has no mm_checkheap(int), so -D checks payloads only\n",
               stderr);
 
+    Strings breaches = find_breaches(&options->course);
     Result *results = must_have(calloc(options->traces.count, sizeof *results));
-    evaluate_all(options, results, prose);
-    Report report = {options, results, summarize(results, options->traces.count, options)};
+    Report report = {options, &breaches, results, 0, summary_of_breach(options)};
+    report_breaches(prose, &breaches);
+    if (breaches.count == 0) {
+        evaluate_all(options, results, prose);
+        report.count = options->traces.count;
+        report.summary = summarize(results, report.count, options);
+    }
 
     switch (options->format) {
     case FORMAT_TEXT: report_text(out, &report); break;
@@ -67,22 +75,41 @@ static int grade(const Options *options, FILE *out)
     }
     report_closing_lines(prose, &report);
     free(results);
+    strings_free(&breaches);
 
     if (report.summary.not_run > 0)
         return EXIT_BAD_CALL;
-    return report.summary.failed > 0 ? EXIT_ALLOCATOR_FAILED : EXIT_VALID;
+    return report.summary.failed > 0 || report.count == 0 ? EXIT_ALLOCATOR_FAILED : EXIT_VALID;
 }
 
-static int rewrite(const Options *options, FILE *out)
+/* The tasks that take one trace and do not grade. */
+static int serve_tool(const Options *options, FILE *out)
 {
     Trace trace;
     Result result;
-    if (!load_trace(options->traces.paths[0], options, &trace, &result)) {
+    int status = EXIT_VALID;
+    if (!load_trace(options->traces.at[0], options, &trace, &result)) {
         report_fault(stderr, &result, options);
         return EXIT_BAD_CALL;
     }
-    trace_rewrite(&trace, out);
+    if (options->task == TASK_REWRITE)
+        trace_rewrite(&trace, out);
+    else
+        status = replay_once(&trace, options);
     trace_free(&trace);
+    return status;
+}
+
+static int do_task(const Options *options, FILE *out)
+{
+    switch (options->task) {
+    case TASK_GRADE: return grade(options, out);
+    case TASK_REWRITE:
+    case TASK_REPLAY_ONCE: return serve_tool(options, out);
+    case TASK_SHOW_SETTINGS: course_print_json(out, &options->course, &options->traces); break;
+    case TASK_HELP: options_print_help(out); break;
+    case TASK_VERSION: fputs("mdriver (malloclab) " MALLOCLAB_VERSION "\n", out); break;
+    }
     return EXIT_VALID;
 }
 
@@ -90,20 +117,13 @@ int main(int argc, char **argv)
 {
     FILE *out = report_stream();
     Options options;
-    char *complaint;
-    int status = EXIT_VALID;
-
-    switch (options_parse(argc, argv, &options, &complaint)) {
-    case OPTIONS_RUN: status = grade(&options, out); break;
-    case OPTIONS_REWRITE: status = rewrite(&options, out); break;
-    case OPTIONS_HELP: options_print_help(out); break;
-    case OPTIONS_VERSION: fputs("mdriver (malloclab) " MALLOCLAB_VERSION "\n", out); break;
-    case OPTIONS_WRONG:
+    char *complaint = options_parse(argc, argv, &options);
+    int status = complaint == NULL ? do_task(&options, out) : EXIT_BAD_CALL;
+    if (complaint != NULL) {
         fputs("mdriver: ", stderr);
         put_visible(stderr, complaint);
         fputs("\nTry `mdriver -h`.\n", stderr);
         free(complaint);
-        status = EXIT_BAD_CALL;
     }
     options_free(&options);
 

@@ -208,7 +208,9 @@ static void chain_free_objects_by_page(void)
         for (FreeObject *object = free_lists[size_class]; object != NULL; object = object->next) {
             Entry *entry = entry_for(page_of(object));
             object->next_in_page = entry->first_free;
-            entry->first_free = (uint16_t)((size_t)((char *)object - span_start(entry)) / class_size(size_class) + 1);
+            entry->first_free =
+                (uint16_t)((size_t)((char *)object - span_start(entry)) / class_size(size_class) +
+                           1);
         }
     }
 }
@@ -241,7 +243,8 @@ static Verdict check_table(void)
         if (entry->page == 0)
             continue;
         if (entry->size_class >= CLASS_COUNT || class_size(entry->size_class) < OBJECT_MIN ||
-            (size_t)(entry->page - 1) * PAGE_BYTES + span_bytes(class_size(entry->size_class)) > mem_heapsize())
+            (size_t)(entry->page - 1) * PAGE_BYTES + span_bytes(class_size(entry->size_class)) >
+                mem_heapsize())
             return heap_broken("the table has a span that is not in the heap", entry);
         if (entry_for(entry->page) != entry)
             return heap_broken("a search of the table would not find this entry", entry);
@@ -254,12 +257,13 @@ static Verdict check_list(unsigned size_class)
 {
     size_t count = 0;
     const void *holder = heap_start;
-    for (const FreeObject *object = free_lists[size_class]; object != NULL; holder = object, object = object->next) {
+    for (const FreeObject *object = free_lists[size_class]; object != NULL;
+         holder = object, object = object->next) {
         size_t size = class_size(size_class);
         size_t offset = (uintptr_t)object - (uintptr_t)heap_start;
         const Entry *entry = offset < mem_heapsize() ? entry_for(page_of(object)) : NULL;
-        if (entry == NULL || entry->page == 0 || entry->size_class != size_class || offset % PAGE_BYTES % size != 0 ||
-            offset % PAGE_BYTES + size > span_bytes(size))
+        if (entry == NULL || entry->page == 0 || entry->size_class != size_class ||
+            offset % PAGE_BYTES % size != 0 || offset % PAGE_BYTES + size > span_bytes(size))
             return heap_broken("a free list links to what is not an object of its size", holder);
         if (++count > mem_heapsize() / size)
             return heap_broken("a free list has a cycle, as after a double free", object);

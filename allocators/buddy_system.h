@@ -76,7 +76,8 @@ static inline Place parent_of(Place a, Place b)
 /* A buddy that has been split has a header here too, but of a lower order. */
 static inline bool is_whole_and_free(Place place)
 {
-    return place.offset < arena_size && header_at(place.offset)->state == BLOCK_FREE && header_at(place.offset)->order == place.order;
+    return place.offset < arena_size && header_at(place.offset)->state == BLOCK_FREE &&
+           header_at(place.offset)->order == place.order;
 }
 
 static inline void list_add(Place place)
@@ -131,7 +132,8 @@ static inline size_t size_to_hold(unsigned order)
         size_t previous = merged.offset;
         merged = piece_at(end, order);
         end += order_size(merged.order);
-        for (Place buddy; (buddy = buddy_of(merged)).offset < merged.offset && (buddy.offset == previous || is_whole_and_free(buddy));)
+        for (Place buddy; (buddy = buddy_of(merged)).offset < merged.offset &&
+                          (buddy.offset == previous || is_whole_and_free(buddy));)
             merged = parent_of(merged, buddy);
     } while (merged.order < order);
     return end;
@@ -229,7 +231,8 @@ void mm_walk(mm_visitor *visit, void *context)
 {
     for (size_t offset = 0; offset < arena_size; offset += order_size(header_at(offset)->order)) {
         Header *header = header_at(offset);
-        visit_block(visit, context, header, order_size(header->order), header->state == BLOCK_FREE ? NULL : (char *)(header + 1) + header->shift);
+        visit_block(visit, context, header, order_size(header->order),
+                    header->state == BLOCK_FREE ? NULL : (char *)(header + 1) + header->shift);
     }
 }
 
@@ -240,8 +243,10 @@ static inline Verdict check_blocks(size_t *free_count)
     for (size_t offset = 0; offset < arena_size; offset += order_size(header_at(offset)->order)) {
         Header *header = header_at(offset);
         Place place = {offset, header->order};
-        if ((header->state != BLOCK_USED && header->state != BLOCK_FREE) || place.order > order_for(arena_size - offset) ||
-            order_size(place.order) > arena_size - offset || header->shift >= order_size(place.order))
+        if ((header->state != BLOCK_USED && header->state != BLOCK_FREE) ||
+            place.order > order_for(arena_size - offset) ||
+            order_size(place.order) > arena_size - offset ||
+            header->shift >= order_size(place.order))
             return heap_broken("a header is overwritten", header);
         if (place.order > largest_order_at(offset))
             return heap_broken("no split could put a block of this size here", header);
@@ -258,10 +263,14 @@ static inline Verdict check_lists(size_t free_count)
         const Ring *head = &free_lists[order];
         if ((nonempty >> order & 1) == ring_is_empty(head))
             return heap_broken("the bitmap is wrong about a list", arena);
-        for (const Ring *prev = head, *node = head->next; node != head; prev = node, node = node->next, free_count--) {
+        for (const Ring *prev = head, *node = head->next; node != head;
+             prev = node, node = node->next, free_count--) {
             size_t offset = (uintptr_t)node - (uintptr_t)links_at(0);
-            if (offset % MM_ALIGNMENT != 0 || !is_whole_and_free((Place){offset, order}) || node->prev != prev)
-                return heap_broken("a list links to no free block of its order, or its links disagree", prev == head ? node : prev);
+            if (offset % MM_ALIGNMENT != 0 || !is_whole_and_free((Place){offset, order}) ||
+                node->prev != prev)
+                return heap_broken(
+                    "a list links to no free block of its order, or its links disagree",
+                    prev == head ? node : prev);
         }
     }
     return free_count == 0 ? heap_ok() : heap_broken("a free block is on no list", arena);

@@ -95,7 +95,8 @@ size_t mm_usable_size(void *ptr)
 void mm_walk(mm_visitor *visit, void *context)
 {
     for (char *block = first_block; block != next_block; block += size_at(block))
-        visit_block(visit, context, block, size_at(block), *(Header *)block & GAP ? NULL : block + sizeof(Header));
+        visit_block(visit, context, block, size_at(block),
+                    *(Header *)block & GAP ? NULL : block + sizeof(Header));
     if (next_block != heap_end)
         visit_block(visit, context, next_block, (size_t)(heap_end - next_block), NULL);
 }
@@ -105,8 +106,10 @@ static inline Verdict check_heap(void)
     if (next_block > heap_end || heap_end != (char *)mem_heap_hi() + 1)
         return heap_broken("the spare part does not end at the break", next_block);
     for (char *block = first_block; block != next_block; block += size_at(block))
-        if (size_at(block) == 0 || size_at(block) % MM_ALIGNMENT != 0 || size_at(block) > (size_t)(next_block - block))
-            return heap_broken("a block's size is 0, not aligned, or runs past the last block", block);
+        if (size_at(block) == 0 || size_at(block) % MM_ALIGNMENT != 0 ||
+            size_at(block) > (size_t)(next_block - block))
+            return heap_broken("a block's size is 0, not aligned, or runs past the last block",
+                               block);
     return heap_ok();
 }
 

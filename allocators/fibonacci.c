@@ -17,7 +17,15 @@
 enum { UNIT = 16 };
 
 /* In units. The last is beyond any heap that memlib gives by default. */
-static const uint64_t fibonacci[] = {2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233, 377, 610, 987, 1597, 2584, 4181, 6765, 10946, 17711, 28657, 46368, 75025, 121393, 196418, 317811, 514229, 832040, 1346269, 2178309, 3524578, 5702887, 9227465, 14930352, 24157817, 39088169, 63245986, 102334155, 165580141, 267914296, 433494437, 701408733, 1134903170, 1836311903, 2971215073, 4807526976, 7778742049, 12586269025, 20365011074, 32951280099, 53316291173, 86267571272};
+static const uint64_t fibonacci[] = {
+    2,           3,           5,          8,          13,         21,          34,
+    55,          89,          144,        233,        377,        610,         987,
+    1597,        2584,        4181,       6765,       10946,      17711,       28657,
+    46368,       75025,       121393,     196418,     317811,     514229,      832040,
+    1346269,     2178309,     3524578,    5702887,    9227465,    14930352,    24157817,
+    39088169,    63245986,    102334155,  165580141,  267914296,  433494437,   701408733,
+    1134903170,  1836311903,  2971215073, 4807526976, 7778742049, 12586269025, 20365011074,
+    32951280099, 53316291173, 86267571272};
 
 enum { ORDER_COUNT = sizeof fibonacci / sizeof *fibonacci };
 
@@ -29,7 +37,8 @@ static inline size_t order_size(unsigned order)
 static inline unsigned order_for(size_t size)
 {
     /* The two orders above must exist too: a block's parent may have either. */
-    for (unsigned order = 0; order + 2 < ORDER_COUNT && fibonacci[order] <= REQUEST_MAX / UNIT; order++)
+    for (unsigned order = 0; order + 2 < ORDER_COUNT && fibonacci[order] <= REQUEST_MAX / UNIT;
+         order++)
         if (order_size(order) >= size)
             return order;
     return NO_ORDER;

@@ -192,17 +192,21 @@ static Verdict check_heap(void)
 {
     const Node *expected = head;
     for (Node *node = mem_heap_lo(), *end = heap_end(); node != end; node = node_after(node)) {
-        if (node->size < NODE_MIN || node->size % MM_ALIGNMENT != 0 || node->size > (size_t)((char *)end - (char *)node))
-            return heap_broken("a block's size is too small, not aligned or runs past the break", node);
+        if (node->size < NODE_MIN || node->size % MM_ALIGNMENT != 0 ||
+            node->size > (size_t)((char *)end - (char *)node))
+            return heap_broken("a block's size is too small, not aligned or runs past the break",
+                               node);
         if (node == expected) {
             expected = node->next;
             if (expected == node_after(node))
                 return heap_broken("two free blocks are neighbours", node);
         } else if (node->magic != MAGIC) {
-            return heap_broken("a block has no magic number and is not next on the free list", node);
+            return heap_broken("a block has no magic number and is not next on the free list",
+                               node);
         }
     }
-    return expected == NULL ? heap_ok() : heap_broken("the free list links to no later block", expected);
+    return expected == NULL ? heap_ok()
+                            : heap_broken("the free list links to no later block", expected);
 }
 
 bool mm_checkheap(int line)

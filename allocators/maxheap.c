@@ -124,7 +124,8 @@ static Verdict check_subtree(const Node *node, const Node *parent, size_t positi
         return heap_broken("a block is larger than its parent", node);
     census_add(members, block_of(node));
     Verdict verdict = check_subtree(node->child[0], node, 2 * position, members);
-    return verdict.broken ? verdict : check_subtree(node->child[1], node, 2 * position + 1, members);
+    return verdict.broken ? verdict
+                          : check_subtree(node->child[1], node, 2 * position + 1, members);
 }
 
 static Verdict free_set_check(Census *members)

@@ -168,9 +168,11 @@ static inline PageNumber pages_alloc(size_t length)
 /* Checks a list's links and that all on it have this use, and subtracts them from `*count`. */
 static inline Verdict page_list_check(PageNumber first, RunUse use, size_t *count)
 {
-    for (PageNumber prev = 0, page = first; page != 0; prev = page, page = page_info(page)->next, --*count)
+    for (PageNumber prev = 0, page = first; page != 0;
+         prev = page, page = page_info(page)->next, --*count)
         if (page >= pages.end || page_info(page)->use != use || page_info(page)->prev != prev)
-            return heap_broken("a list of pages has a wrong link", prev != 0 ? page_address(prev) : pages.start);
+            return heap_broken("a list of pages has a wrong link",
+                               prev != 0 ? page_address(prev) : pages.start);
     return heap_ok();
 }
 

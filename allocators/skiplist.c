@@ -99,6 +99,7 @@ static Verdict free_set_check(Census *members)
     }
     for (unsigned level = 1; level < LEVELS; level++)
         if (expected.next[level] != NULL)
-            return heap_broken("an express list leads to a block that the list below skips", expected.next[level]);
+            return heap_broken("an express list leads to a block that the list below skips",
+                               expected.next[level]);
     return heap_ok();
 }

@@ -101,7 +101,8 @@ static inline void *allocate(size_t size, size_t alignment)
     if (run == 0)
         return no_memory();
     size_t skip = (-(uintptr_t)page_address(run) & (alignment - 1)) / PAGE_BYTES;
-    return page_address(pages_keep(run, (uint32_t)roomy, (uint32_t)skip, (uint32_t)pages_for(size)));
+    return page_address(
+        pages_keep(run, (uint32_t)roomy, (uint32_t)skip, (uint32_t)pages_for(size)));
 }
 
 int mm_init(void)
@@ -154,7 +155,8 @@ size_t mm_usable_size(void *ptr)
     if (ptr == NULL)
         return 0;
     PageNumber page = page_of(ptr);
-    return page_info(page)->use == RUN_SLAB ? object_size(page) : (size_t)page_info(page)->length * PAGE_BYTES;
+    return page_info(page)->use == RUN_SLAB ? object_size(page)
+                                            : (size_t)page_info(page)->length * PAGE_BYTES;
 }
 
 /* Marks the free objects by index. Returns how many, or -1 if their list is broken. */
@@ -163,7 +165,8 @@ static int find_free_objects(PageNumber slab, bool is_free[PAGE_BYTES / 8])
     size_t size = object_size(slab);
     int count = 0;
     memset(is_free, 0, PAGE_BYTES / size);
-    for (size_t offset = page_info(slab)->first_free; offset != NO_OBJECT; offset = *link_at(slab, offset), count++) {
+    for (size_t offset = page_info(slab)->first_free; offset != NO_OBJECT;
+         offset = *link_at(slab, offset), count++) {
         if (offset % size != 0 || offset + size > PAGE_BYTES || is_free[offset / size])
             return -1;
         is_free[offset / size] = true;
@@ -177,13 +180,15 @@ void mm_walk(mm_visitor *visit, void *context)
     for (PageNumber run = 1; run != pages.end; run += page_info(run)->length) {
         char *start = page_address(run);
         if (page_info(run)->use != RUN_SLAB) {
-            visit_block(visit, context, start, (size_t)page_info(run)->length * PAGE_BYTES, page_info(run)->use == RUN_FREE ? NULL : start);
+            visit_block(visit, context, start, (size_t)page_info(run)->length * PAGE_BYTES,
+                        page_info(run)->use == RUN_FREE ? NULL : start);
             continue;
         }
         size_t size = object_size(run);
         find_free_objects(run, is_free);
         for (size_t i = 0; i < PAGE_BYTES / size; i++)
-            visit_block(visit, context, start + i * size, size, is_free[i] ? NULL : start + i * size);
+            visit_block(visit, context, start + i * size, size,
+                        is_free[i] ? NULL : start + i * size);
     }
 }
 
@@ -197,9 +202,12 @@ static Verdict check_slabs(void)
             continue;
         int free_count = info->size_class < CLASS_COUNT ? find_free_objects(run, is_free) : -1;
         if (free_count < 0)
-            return heap_broken("a slab's free list leaves its objects, or has a cycle", page_address(run));
-        if (info->in_use == 0 || (size_t)info->in_use + (size_t)free_count != PAGE_BYTES / object_size(run))
-            return heap_broken("a slab's count is wrong, or it is empty and kept", page_address(run));
+            return heap_broken("a slab's free list leaves its objects, or has a cycle",
+                               page_address(run));
+        if (info->in_use == 0 ||
+            (size_t)info->in_use + (size_t)free_count != PAGE_BYTES / object_size(run))
+            return heap_broken("a slab's count is wrong, or it is empty and kept",
+                               page_address(run));
         unlisted[info->size_class] += free_count > 0;
     }
     for (unsigned size_class = 0; size_class < CLASS_COUNT; size_class++) {

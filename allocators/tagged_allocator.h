@@ -65,7 +65,9 @@ void mm_free(void *ptr)
 
 void *mm_realloc(void *ptr, size_t size)
 {
-    Block *block = ptr != NULL && request_is_possible(size) ? heap_resize(block_of(ptr), block_size_for(size)) : NULL;
+    Block *block = ptr != NULL && request_is_possible(size)
+                       ? heap_resize(block_of(ptr), block_size_for(size))
+                       : NULL;
     return block != NULL ? block_payload(block) : realloc_by_moving(ptr, size);
 }
 

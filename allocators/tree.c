@@ -207,10 +207,13 @@ static Verdict check_subtree(TreeCheck *check, const Node *node, const Node *par
     if (node == NULL) {
         if (check->blacks_on_a_path < 0)
             check->blacks_on_a_path = blacks;
-        return blacks == check->blacks_on_a_path ? heap_ok() : heap_broken("two paths pass different numbers of black nodes", parent);
+        return blacks == check->blacks_on_a_path
+                   ? heap_ok()
+                   : heap_broken("two paths pass different numbers of black nodes", parent);
     }
     if (!is_free_node(node) || node->parent != parent)
-        return heap_broken("a link leads to no free block, or one with another parent", parent != NULL ? parent : node);
+        return heap_broken("a link leads to no free block, or one with another parent",
+                           parent != NULL ? parent : node);
     if (node->red && (parent == NULL || parent->red))
         return heap_broken("a red node is the root or has a red parent", node);
 

@@ -35,6 +35,7 @@ static bool checkheap(int line)
 #endif
 
 static const KnobSetting policy[] = {ALLOCATOR_POLICY{NULL, NULL}};
+static const char *const imports[] = {ALLOCATOR_IMPORTS NULL};
 
 const Allocator allocator = {
     .name = ALLOCATOR_NAME,
@@ -42,6 +43,9 @@ const Allocator allocator = {
     .spec = ALLOCATOR_SPEC,
     .root = ALLOCATOR_ROOT,
     .alignment = MM_ALIGNMENT,
+    .imports = imports,
+    .static_bytes = ALLOCATOR_STATIC_BYTES,
+    .runs_unasked = ALLOCATOR_RUNS_UNASKED,
     .calls.init = init,
     .calls.malloc = mm_malloc,
     .calls.free = mm_free,

@@ -29,6 +29,10 @@ typedef struct {
     const char *root;          /* the folder that it was built in */
     size_t alignment;
     Calls calls;
+    /* What the build found in its object file, for the rules. */
+    const char *const *imports; /* the names that it uses but does not define; ends with NULL */
+    size_t static_bytes;
+    bool runs_unasked;
     /* Each of these may be NULL. */
     bool (*checkheap)(int line);
     size_t (*usable_size)(void *ptr);

@@ -9,6 +9,7 @@
 #include "autopsy.h"
 #include "check.h"
 #include "config.h"
+#include "instructions.h"
 #include "isolate.h"
 #include "memlib.h"
 #include "memlib/control.h"
@@ -239,12 +240,15 @@ static void run_trace(const Trace *trace, const Options *options, bool has_hung,
 
     Recordings recordings;
     if (recordings_begin(&recordings, &job, &result->fault)) {
+        double start = seconds_now();
         Ending ending = run(&job);
         Fault unwritten = {0};
         recordings_finish(&recordings, &job, &unwritten);
         take_outcome(&job, ending, result);
         if (unwritten.kind != FAULT_NONE)
             result->fault = unwritten;
+        if (options->count_instructions && is_valid(result))
+            count_instructions(&job, seconds_now() - start, result);
     }
     table_free(job.outcome, sizeof(Outcome));
 }

@@ -73,6 +73,7 @@ static void become_job_process(const Job *job, pid_t driver)
     setpgid(0, 0); /* so that one kill reaches anything that the allocator forks */
 #ifdef __linux__
     prctl(PR_SET_PDEATHSIG, SIGKILL);
+    prctl(PR_SET_DUMPABLE, 1);
 #endif
     if (getppid() != driver)
         _exit(EXIT_BAD_CALL);
@@ -147,6 +148,11 @@ Ending run_isolated(const Job *job, void (*work)(const Job *job))
     handle_signals(&held);
     sigprocmask(SIG_BLOCK, &held, &before);
     fflush(NULL);
+#ifdef __linux__
+    /* When marks depend on it, the job's process must not reach our report through /proc. */
+    if (job->options->course.from_file)
+        prctl(PR_SET_DUMPABLE, 0);
+#endif
     pid_t driver = getpid();
     pid_t process = fork();
     if (process > 0) {

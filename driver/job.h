@@ -84,6 +84,7 @@ typedef struct {
     bool rerun;
     Watch watch;
     size_t heap_shift;
+    FILE *counts; /* where callgrind writes */
 } Job;
 
 #endif

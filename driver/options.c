@@ -4,7 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
+#include "allocator.h"
 #include "config.h"
 #include "fault.h"
 #include "memlib/sanitizer.h"
@@ -19,6 +21,10 @@ enum {
     OPTION_HEAP_LIMIT,
     OPTION_STRICT,
     OPTION_REWRITE,
+    OPTION_SETTINGS,
+    OPTION_SHOW_SETTINGS,
+    OPTION_INSTRUCTIONS,
+    OPTION_REPLAY_ONCE,
     OPTION_STALL,
     OPTION_BUDGET,
     OPTION_FLOOR,
@@ -39,6 +45,10 @@ static const struct option long_options[] = {
     {"heap-limit", required_argument, NULL, OPTION_HEAP_LIMIT},
     {"strict", no_argument, NULL, OPTION_STRICT},
     {"rewrite", no_argument, NULL, OPTION_REWRITE},
+    {"settings", required_argument, NULL, OPTION_SETTINGS},
+    {"show-settings", no_argument, NULL, OPTION_SHOW_SETTINGS},
+    {"instructions", no_argument, NULL, OPTION_INSTRUCTIONS},
+    {"replay-once", no_argument, NULL, OPTION_REPLAY_ONCE}, /* only for --instructions itself */
     {"stall", required_argument, NULL, OPTION_STALL},
     {"budget", required_argument, NULL, OPTION_BUDGET},
     {"floor", no_argument, NULL, OPTION_FLOOR},
@@ -70,6 +80,10 @@ void options_print_help(FILE *out)
           "Timing\n"
           "  --budget SECONDS   how long to time each trace\n"
           "  --floor            time a bare bump pointer too (for --json)\n"
+          "  --instructions     count instructions a request too, with valgrind\n"
+          "Course\n"
+          "  --settings FILE    limits, traces, score and rules (default: course.conf, if any)\n"
+          "  --show-settings    only print the settings in force, as JSON\n"
           "Debugging (requests count from 0)\n"
           "  --dump-heap N      print the heap after request N\n"
           "  --no-fork          run in one process, for a debugger\n"
@@ -180,7 +194,11 @@ static char *take_option(Options *options, int option, char **argv)
             return needs("--heap-limit", "a size such as 65536, 20M or 1G");
         break;
     case OPTION_STRICT: options->strict = true; break;
-    case OPTION_REWRITE: options->rewrite = true; break;
+    case OPTION_REWRITE: options->task = TASK_REWRITE; break;
+    case OPTION_REPLAY_ONCE: options->task = TASK_REPLAY_ONCE; break;
+    case OPTION_SHOW_SETTINGS: options->task = TASK_SHOW_SETTINGS; break;
+    case OPTION_INSTRUCTIONS: options->count_instructions = true; break;
+    case OPTION_SETTINGS: break; /* read_settings has seen to it */
     case OPTION_STALL: return take_seconds("--stall", false, &options->stall_seconds);
     case OPTION_BUDGET: return take_seconds("--budget", true, &options->timing_budget);
     case OPTION_FLOOR: options->time_floor = true; break;
@@ -208,27 +226,72 @@ static bool same_file(const char *a, const char *b)
 
 static char *check_together(const Options *options)
 {
-    bool one_trace_only = options->rewrite || options->timeline != NULL || options->block_log != NULL ||
-                          options->dump_after != NO_OP || options->stop_at != NO_OP;
+    bool one_trace_only = options->task == TASK_REWRITE || options->timeline != NULL ||
+                          options->block_log != NULL || options->dump_after != NO_OP ||
+                          options->stop_at != NO_OP;
     if (one_trace_only && options->traces.count != 1)
-        return new_string("--rewrite, --timeline, --blocks, --dump-heap and --stop-at take one trace, not "
-                          "%zu; name it with -f",
-                          options->traces.count);
-    if (same_file(options->timeline, options->traces.paths[0]) ||
-        same_file(options->block_log, options->traces.paths[0]))
+        return new_string(
+            "--rewrite, --timeline, --blocks, --dump-heap and --stop-at take one trace, not "
+            "%zu; name it with -f",
+            options->traces.count);
+    if (same_file(options->timeline, options->traces.at[0]) ||
+        same_file(options->block_log, options->traces.at[0]))
         return new_string("%s is the trace itself, and would be overwritten",
-                          options->traces.paths[0]);
+                          options->traces.at[0]);
+    if (options->task == TASK_GRADE && options->course.alignment != allocator.alignment)
+        return new_string("the course's alignment is %zu, but this driver was built for %zu; build "
+                          "it with ALIGNMENT=%zu",
+                          options->course.alignment, allocator.alignment,
+                          options->course.alignment);
     return NULL;
 }
 
-static Options defaults(void)
+static int next_option(int argc, char **argv)
 {
-    return (Options){
-        .course.heap_limit =
-            sanitizer_is_valgrind() ? HEAP_LIMIT_UNDER_VALGRIND : HEAP_LIMIT_DEFAULT,
-        .course.utilization = {SCORE_UTILIZATION_WEIGHT, 0, 1},
-        .course.speed = {SCORE_SPEED_WEIGHT, 0, SCORE_FULL_SPEED_VS_LIBC},
-        .course.autolab_problem = AUTOLAB_PROBLEM,
+    return getopt_long(argc, argv, short_options, long_options, NULL);
+}
+
+/* A pass of its own, because other options override the file wherever they stand. */
+static char *read_settings(int argc, char **argv, Options *options)
+{
+    /* getopt reorders its arguments, and `-v 2` must still be side by side in the second pass. */
+    char **copy = must_have(calloc((size_t)argc + 1, sizeof *copy));
+    memcpy(copy, argv, (size_t)argc * sizeof *copy);
+    const char *path = NULL;
+    for (int option; (option = next_option(argc, copy)) != -1;) {
+        if (option == OPTION_SETTINGS)
+            path = optarg;
+        else if (option == 'h' || option == OPTION_VERSION)
+            options->task = option == 'h' ? TASK_HELP : TASK_VERSION;
+    }
+    free(copy);
+    optind = 0;
+
+    char *usual = lab_path("course.conf");
+    if (path == NULL && access(usual, F_OK) == 0)
+        path = usual;
+    char *complaint =
+        path != NULL && options->task == TASK_GRADE ? course_read(path, &options->course) : NULL;
+    free(usual);
+    return complaint;
+}
+
+static char *take_usual_traces(Options *options)
+{
+    for (size_t i = 0; i < options->course.traces.count; i++)
+        strings_add(&options->traces, options->course.traces.at[i]);
+    if (options->traces.count > 0)
+        return NULL;
+    char *folder = lab_path("traces");
+    char *complaint = take_folder(options, folder);
+    free(folder);
+    return complaint;
+}
+
+char *options_parse(int argc, char **argv, Options *options)
+{
+    *options = (Options){
+        .course = course_defaults(),
         .check_level = 1,
         .stall_seconds = STALL_SECONDS,
         .timing_budget = TIMING_BUDGET_SECONDS,
@@ -236,34 +299,25 @@ static Options defaults(void)
         .dump_after = NO_OP,
         .stop_at = NO_OP,
     };
-}
+    if (sanitizer_is_valgrind())
+        options->course.heap_limit = HEAP_LIMIT_UNDER_VALGRIND;
+    char *complaint = read_settings(argc, argv, options);
+    if (options->task != TASK_GRADE)
+        return NULL;
 
-OptionsVerdict options_parse(int argc, char **argv, Options *options, char **complaint)
-{
-    *options = defaults();
-    *complaint = NULL;
-    for (int option; *complaint == NULL &&
-                     (option = getopt_long(argc, argv, short_options, long_options, NULL)) != -1;) {
-        if (option == 'h' || option == OPTION_VERSION)
-            return option == 'h' ? OPTIONS_HELP : OPTIONS_VERSION;
-        *complaint = take_option(options, option, argv);
-    }
-    for (; *complaint == NULL && optind < argc; optind++)
-        *complaint = take_traces(options, argv[optind]);
-
-    if (*complaint == NULL && options->traces.count == 0) {
-        char *folder = lab_path("traces");
-        *complaint = take_folder(options, folder);
-        free(folder);
-    }
-    if (*complaint == NULL)
-        *complaint = check_together(options);
-    if (*complaint != NULL)
-        return OPTIONS_WRONG;
-    return options->rewrite ? OPTIONS_REWRITE : OPTIONS_RUN;
+    for (int option; complaint == NULL && (option = next_option(argc, argv)) != -1;)
+        complaint = take_option(options, option, argv);
+    for (; complaint == NULL && optind < argc; optind++)
+        complaint = take_traces(options, argv[optind]);
+    if (complaint == NULL && options->traces.count == 0)
+        complaint = take_usual_traces(options);
+    if (options->course.speed_measure == SPEED_INSTRUCTIONS && !options->check_only)
+        options->count_instructions = true;
+    return complaint != NULL ? complaint : check_together(options);
 }
 
 void options_free(Options *options)
 {
-    paths_free(&options->traces);
+    strings_free(&options->traces);
+    strings_free(&options->course.traces);
 }

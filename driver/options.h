@@ -11,15 +11,25 @@
 
 typedef enum { FORMAT_TEXT, FORMAT_JSON, FORMAT_CSV } Format;
 
+typedef enum {
+    TASK_GRADE,
+    TASK_REWRITE,
+    TASK_REPLAY_ONCE,
+    TASK_SHOW_SETTINGS,
+    TASK_HELP,
+    TASK_VERSION
+} Task;
+
 typedef struct {
-    PathList traces; /* files only, once parsed: folders are already searched */
+    Task task;
+    Strings traces; /* files only, once parsed: folders are already searched */
     Course course;
-    bool strict, rewrite;
+    bool strict;
 
     bool check_only;
     int check_level;
     double stall_seconds, timing_budget;
-    bool time_floor;
+    bool time_floor, count_instructions;
 
     Format format;
     int verbosity; /* 0: the score; 1: the table too; 2: also progress and the heap's split */
@@ -30,10 +40,8 @@ typedef struct {
     bool no_fork;
 } Options;
 
-typedef enum { OPTIONS_RUN, OPTIONS_REWRITE, OPTIONS_HELP, OPTIONS_VERSION, OPTIONS_WRONG } OptionsVerdict;
-
-/* For OPTIONS_WRONG, `*complaint` says why and is to be freed. Call options_free in any case. */
-OptionsVerdict options_parse(int argc, char **argv, Options *options, char **complaint);
+/* Returns NULL, or a complaint to be freed. Call options_free in either case. */
+char *options_parse(int argc, char **argv, Options *options);
 
 void options_free(Options *options);
 void options_print_help(FILE *out);

@@ -8,7 +8,9 @@
 
 typedef struct {
     const Options *options;
-    const Result *results; /* one for each of the options' traces */
+    const Strings *breaches;
+    const Result *results;
+    size_t count; /* one for each trace, or none after a breach */
     Summary summary;
 } Report;
 
@@ -16,6 +18,8 @@ void report_heading(FILE *out);
 
 /* The ERROR lines of a trace that is not valid. */
 void report_fault(FILE *out, const Result *result, const Options *options);
+
+void report_breaches(FILE *out, const Strings *breaches);
 
 void report_text(FILE *out, const Report *report);
 

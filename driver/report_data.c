@@ -14,7 +14,7 @@ typedef struct {
     double value; /* NAN: null in JSON, and empty in CSV */
 } Field;
 
-enum { FIELD_COUNT = 15 };
+enum { FIELD_COUNT = 16 };
 
 typedef struct {
     Field at[FIELD_COUNT];
@@ -46,6 +46,7 @@ static Fields fields_of(const Result *result)
         {"sbrk_calls", known_if(valid, (double)measures->sbrk_calls)},
         {"map_calls", known_if(valid, (double)measures->map_calls)},
         {"unmap_calls", known_if(valid, (double)measures->unmap_calls)},
+        {"instructions_per_request", instructions_of(result)},
     }};
 }
 
@@ -127,13 +128,17 @@ static void json_trace(FILE *out, const Result *result)
     fputc('}', out);
 }
 
-static void json_summary(FILE *out, const Summary *summary)
+static void json_summary(FILE *out, const Report *report)
 {
-    fprintf(out, "{\"valid\": %s", summary->failed + summary->not_run == 0 ? "true" : "false");
+    const Summary *summary = &report->summary;
+    fprintf(out, "{\"valid\": %s",
+            report->count > 0 && summary->valid == report->count ? "true" : "false");
     json_number(out, "utilization", summary->utilization);
     json_number(out, "ops_per_second", summary->speed);
     json_number(out, "speed_vs_libc", summary->speed_ratio);
     json_number(out, "libc_ops_per_second", summary->system_speed);
+    json_number(out, "instructions_per_request", summary->instructions);
+    json_number(out, "scored_speed", summary->speed_measure);
     json_number(out, "score", summary->score);
     json_number(out, "utilization_points", summary->utilization_points);
     json_number(out, "speed_points", summary->speed_points);
@@ -153,25 +158,27 @@ void report_json(FILE *out, const Report *report)
     fputc('}', out);
     json_number(out, "alignment", (double)allocator.alignment);
     json_text(out, "system_malloc", system_malloc_name());
+    fputs(", \"rule_breaches\": ", out);
+    put_json_strings(out, report->breaches);
     fputs(",\n \"traces\": [", out);
-    for (size_t i = 0; i < report->options->traces.count; i++) {
+    for (size_t i = 0; i < report->count; i++) {
         fputs(i > 0 ? ",\n  " : "\n  ", out);
         json_trace(out, &report->results[i]);
     }
     fputs("],\n \"summary\": ", out);
-    json_summary(out, &report->summary);
+    json_summary(out, report);
     fputs("}\n", out);
 }
 
 void report_csv(FILE *out, const Report *report)
 {
-    Fields fields = fields_of(&report->results[0]);
+    Fields fields = fields_of(&(Result){0});
     fputs("name,valid", out);
     for (size_t i = 0; i < FIELD_COUNT; i++)
         fprintf(out, ",%s", fields.at[i].name);
     fputs(",error\n", out);
 
-    for (size_t row = 0; row < report->options->traces.count; row++) {
+    for (size_t row = 0; row < report->count; row++) {
         const Result *result = &report->results[row];
         put_csv_cell(out, result->name);
         fputs(is_valid(result) ? ",true" : ",false", out);

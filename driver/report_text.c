@@ -52,7 +52,8 @@ static void suggest_shrink(FILE *out, const Result *result, const Options *optio
     put_word(out, " shrink ", allocator.spec);
     put_word(out, " -f ", result->path);
     fputs(" -o small.rep", out);
-    bool limited = options->course.heap_limit != HEAP_LIMIT_DEFAULT;
+    bool limited = options->course.heap_limit != HEAP_LIMIT_DEFAULT &&
+                   result->fault.kind == FAULT_OUT_OF_MEMORY;
     fprintf(out, "%s%s", limited || options->check_level >= 2 ? " --" : "",
             options->check_level >= 2 ? " -D" : "");
     if (limited)
@@ -76,7 +77,8 @@ void report_fault(FILE *out, const Result *result, const Options *options)
     }
 
     if (fault->op == NO_OP) {
-        fprintf(out, "%s in mm_init\n  ", fault_kind_name(fault->kind));
+        fprintf(out, "%s %s\n  ", fault_kind_name(fault->kind),
+                result->failed_under_callgrind ? "under callgrind" : "in mm_init");
     } else {
         fprintf(out, "%s at request %zu, `", fault_kind_name(fault->kind), fault->op);
         put_visible(out, fault->request);
@@ -88,6 +90,15 @@ void report_fault(FILE *out, const Result *result, const Options *options)
     if (fault->op != NO_OP && result->stage < STAGE_TIMING)
         suggest_shrink(out, result, options);
     fputc('\n', out);
+}
+
+void report_breaches(FILE *out, const Strings *breaches)
+{
+    for (size_t i = 0; i < breaches->count; i++) {
+        fputs("ERROR ", out);
+        put_visible(out, allocator.name);
+        fprintf(out, " breaks a rule: %s\n", breaches->at[i]);
+    }
 }
 
 /* ---- Tables ---- */
@@ -116,7 +127,7 @@ static void print_main_table(FILE *out, const Report *report)
     Table table = table_with((const char *[]){"trace", "valid", "scored", "util U_k", "requests",
                                               "Kops/s", "libc Kops/s", "vs libc", NULL});
     double requests = 0;
-    for (size_t i = 0; i < report->options->traces.count; i++) {
+    for (size_t i = 0; i < report->count; i++) {
         const Result *result = &report->results[i];
         table_text(&table, result->name);
         table_text(&table, verdict(result));
@@ -126,7 +137,7 @@ static void print_main_table(FILE *out, const Report *report)
         add_speeds(&table, speed_of(result), system_speed_of(result), speed_ratio_of(result));
         requests += (double)result->ops;
     }
-    char *valid = new_string("%zu/%zu", summary->valid, report->options->traces.count);
+    char *valid = new_string("%zu/%zu", summary->valid, report->count);
     table_text(&table, "summary");
     table_text(&table, valid);
     table_text(&table, "");
@@ -144,7 +155,7 @@ static void print_system_table(FILE *out, const Report *report)
     put_visible(out, system_malloc_name());
     fputs("):\n", out);
     Table table = table_with((const char *[]){"trace", "requests", "seconds", "Kops/s", NULL});
-    for (size_t i = 0; i < report->options->traces.count; i++) {
+    for (size_t i = 0; i < report->count; i++) {
         const Result *result = &report->results[i];
         table_text(&table, result->name);
         table_number(&table, result->was_read ? (double)result->ops : NAN, 0, "");
@@ -162,7 +173,7 @@ static void print_heap_table(FILE *out, const Report *report)
           out);
     Table table = table_with((const char *[]){"trace", "heap bytes", "payload", "internal",
                                               "external", "sbrk", "map", "unmap", NULL});
-    for (size_t i = 0; i < report->options->traces.count; i++) {
+    for (size_t i = 0; i < report->count; i++) {
         const Result *result = &report->results[i];
         const Measures *measures = &result->measures;
         if (!is_valid(result))
@@ -182,6 +193,19 @@ static void print_heap_table(FILE *out, const Report *report)
     fputc('\n', out);
 }
 
+static void print_instruction_table(FILE *out, const Report *report)
+{
+    Table table = table_with((const char *[]){"trace", "instructions a request", NULL});
+    for (size_t i = 0; i < report->count; i++) {
+        table_text(&table, report->results[i].name);
+        table_number(&table, instructions_of(&report->results[i]), 1, "");
+    }
+    table_text(&table, "summary");
+    table_number(&table, report->summary.instructions, 1, "");
+    table_print(&table, out, report->options->tabs);
+    fputc('\n', out);
+}
+
 /* ---- The score ---- */
 
 static double or_zero(double value)
@@ -193,19 +217,21 @@ void report_text(FILE *out, const Report *report)
 {
     const Options *options = report->options;
     const Summary *summary = &report->summary;
-    if (options->system_table)
+    if (options->system_table && report->count > 0)
         print_system_table(out, report);
     if (options->verbosity >= 2 && summary->valid > 0)
         print_heap_table(out, report);
-    if (options->verbosity >= 1 || options->tabs)
+    if (options->count_instructions && options->verbosity >= 1 && summary->valid > 0)
+        print_instruction_table(out, report);
+    if ((options->verbosity >= 1 || options->tabs) && report->count > 0)
         print_main_table(out, report);
 
     if (summary->not_run > 0)
         fprintf(out, "%zu of %zu traces could not be run, and are left out.\n", summary->not_run,
-                options->traces.count);
+                report->count);
     if (summary->failed > 0)
         fprintf(out, "The allocator failed on %zu of %zu traces.\n", summary->failed,
-                options->traces.count);
+                report->count);
     if (!isnan(summary->score)) {
         /* Rounded so that the line adds up. */
         double whole = round(summary->score);

@@ -17,8 +17,10 @@ typedef struct {
     uint64_t peak_payload, peak_rounded;
     bool realloc_stood_in;
     Measures measures;
+    double instructions; /* of one replay; 0 if they were not counted */
 
     Fault fault;
+    bool failed_under_callgrind;
     Stage stage;       /* in which the fault came */
     int signal;        /* of a crash; else 0 */
     bool stalled;      /* it is a timeout for lack of progress */
@@ -67,6 +69,11 @@ static inline double system_speed_of(const Result *result)
 static inline double speed_ratio_of(const Result *result)
 {
     return speed_of(result) / system_speed_of(result);
+}
+
+static inline double instructions_of(const Result *result)
+{
+    return result->instructions > 0 ? result->instructions / (double)result->ops : NAN;
 }
 
 /* In bytes. With the peak payload, these two add up to the heap size. */

@@ -24,7 +24,8 @@ static uint64_t renumber(Trace *trace)
 void trace_rewrite(Trace *trace, FILE *out)
 {
     uint64_t ids = renumber(trace);
-    fprintf(out, "%d\n%" PRIu64 "\n%zu\n%" PRIu64 "\n", trace->weight, ids, trace->count, trace->peak_payload);
+    fprintf(out, "%d\n%" PRIu64 "\n%zu\n%" PRIu64 "\n", trace->weight, ids, trace->count,
+            trace->peak_payload);
     for (size_t op = 0; op < trace->count; op++) {
         char text[REQUEST_TEXT_MAX];
         trace_spell_request(trace, op, text);

@@ -35,6 +35,26 @@ static double mean(const Scope *scope, Figure *figure, bool geometric)
     return geometric ? exp(sum / terms) : sum / terms;
 }
 
+static double ops_of(const Result *result)
+{
+    return isnan(speed_of(result)) ? NAN : (double)result->ops;
+}
+
+static double seconds_of(const Result *result)
+{
+    return (double)result->ops / speed_of(result);
+}
+
+static double scored_speed(const Scope *time, const Summary *summary, SpeedMeasure measure)
+{
+    switch (measure) {
+    case SPEED_VS_LIBC: return summary->speed_ratio;
+    case SPEED_KOPS: return summary->speed / 1000;
+    case SPEED_TOTAL_KOPS: return mean(time, ops_of, false) / mean(time, seconds_of, false) / 1000;
+    default: return summary->instructions;
+    }
+}
+
 static double points(Ramp ramp, double value)
 {
     double share = (value - ramp.zero) / (ramp.full - ramp.zero);
@@ -53,8 +73,10 @@ Summary summarize(const Result *results, size_t count, const Options *options)
         .speed = mean(&time, speed_of, true),
         .system_speed = mean(&time, system_speed_of, true),
         .speed_ratio = mean(&time, speed_ratio_of, true),
+        .instructions = mean(&time, instructions_of, true),
         .max_score = course->utilization.weight + course->speed.weight,
     };
+    summary.speed_measure = scored_speed(&time, &summary, course->speed_measure);
     for (size_t i = 0; i < count; i++) {
         summary.valid += is_valid(&results[i]);
         summary.failed += blames_allocator(&results[i].fault);
@@ -65,8 +87,15 @@ Summary summarize(const Result *results, size_t count, const Options *options)
         summary.utilization_points = summary.speed_points = NAN;
     } else if (summary.failed == 0) {
         summary.utilization_points = points(course->utilization, summary.utilization);
-        summary.speed_points = points(course->speed, summary.speed_ratio);
+        summary.speed_points = points(course->speed, summary.speed_measure);
     }
     summary.score = summary.utilization_points + summary.speed_points;
+    return summary;
+}
+
+Summary summary_of_breach(const Options *options)
+{
+    Summary summary = summarize(NULL, 0, options);
+    summary.utilization_points = summary.speed_points = summary.score = 0;
     return summary;
 }

@@ -10,9 +10,14 @@ typedef struct {
     size_t valid, failed, not_run;           /* traces */
     double utilization;                      /* the mean */
     double speed, system_speed, speed_ratio; /* geometric means */
+    double instructions;                     /* a request; the geometric mean */
+    double speed_measure;                    /* the one of these that the course scores */
     double utilization_points, speed_points, score, max_score;
 } Summary;
 
 Summary summarize(const Result *results, size_t count, const Options *options);
+
+/* For an allocator that breaks a rule, and so is not run. */
+Summary summary_of_breach(const Options *options);
 
 #endif

@@ -12,21 +12,6 @@
 #include "support.h"
 #include "trace.h"
 
-void paths_add(PathList *list, const char *path)
-{
-    if (!array_reserve(&list->paths, &list->capacity, list->count, sizeof(char *)))
-        must_have(NULL);
-    list->paths[list->count++] = new_string("%s", path);
-}
-
-void paths_free(PathList *list)
-{
-    for (size_t i = 0; i < list->count; i++)
-        free(list->paths[i]);
-    free(list->paths);
-    *list = (PathList){0};
-}
-
 static bool ends_with(const char *name, const char *ending)
 {
     size_t length = strlen(name);
@@ -65,11 +50,11 @@ static int compare_paths(const void *a, const void *b)
     return strcmp(*(char *const *)a, *(char *const *)b);
 }
 
-const char *suite_add(PathList *suite, const char *path)
+const char *suite_add(Strings *suite, const char *path)
 {
     struct stat status;
     if (strcmp(path, "-") == 0 || stat(path, &status) != 0 || !S_ISDIR(status.st_mode)) {
-        paths_add(suite, path);
+        strings_add(suite, path);
         return NULL;
     }
     DIR *folder = opendir(path);
@@ -80,13 +65,13 @@ const char *suite_add(PathList *suite, const char *path)
     for (const struct dirent *entry; (entry = readdir(folder)) != NULL;) {
         char *inside = new_string("%s%s%s", path, ends_with(path, "/") ? "" : "/", entry->d_name);
         if (is_trace(inside, entry->d_name))
-            paths_add(suite, inside);
+            strings_add(suite, inside);
         free(inside);
     }
     closedir(folder);
     if (suite->count == first)
         return "there are no traces in this folder (its subfolders are not searched)";
-    qsort(suite->paths + first, suite->count - first, sizeof(char *), compare_paths);
+    qsort(suite->at + first, suite->count - first, sizeof(char *), compare_paths);
     return NULL;
 }
 

@@ -4,23 +4,13 @@
 #ifndef DRIVER_SUITE_H
 #define DRIVER_SUITE_H
 
-#include <stdbool.h>
-#include <stddef.h>
-
-/* Starts zeroed. */
-typedef struct {
-    char **paths;
-    size_t count, capacity;
-} PathList;
-
-void paths_add(PathList *list, const char *path);
-void paths_free(PathList *list);
+#include "support.h"
 
 /*
  * Adds a folder's traces in the order of their names, or `path` itself if it is no folder.
  * Returns NULL, or why a folder gave none.
  */
-const char *suite_add(PathList *suite, const char *path);
+const char *suite_add(Strings *suite, const char *path);
 
 /* `relative` in the lab's folder, to be freed: beside the driver, or else where it was built. */
 char *lab_path(const char *relative);

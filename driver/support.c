@@ -55,6 +55,21 @@ bool array_reserve(void *array_pointer, size_t *capacity, size_t index, size_t e
     return true;
 }
 
+void strings_add(Strings *list, const char *text)
+{
+    if (!array_reserve(&list->at, &list->capacity, list->count, sizeof(char *)))
+        must_have(NULL);
+    list->at[list->count++] = new_string("%s", text);
+}
+
+void strings_free(Strings *list)
+{
+    for (size_t i = 0; i < list->count; i++)
+        free(list->at[i]);
+    free(list->at);
+    *list = (Strings){0};
+}
+
 double seconds_now(void)
 {
     struct timespec now;

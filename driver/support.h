@@ -25,6 +25,15 @@ void table_free(void *table, size_t bytes);
 /* Makes room for element `index` of a malloc'd array. Returns false, with it intact, if it cannot. */
 bool array_reserve(void *array_pointer, size_t *capacity, size_t index, size_t element_size);
 
+/* A list that owns copies of its strings. Starts zeroed. */
+typedef struct {
+    char **at;
+    size_t count, capacity;
+} Strings;
+
+void strings_add(Strings *list, const char *text);
+void strings_free(Strings *list);
+
 double seconds_now(void);
 
 /* The running program's file, to be freed; NULL where the system does not tell. */

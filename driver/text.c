@@ -9,8 +9,6 @@
 #include <strings.h>
 #include <wchar.h>
 
-#include "support.h"
-
 size_t utf8_decode(const unsigned char *bytes, size_t length, uint32_t *code)
 {
     static const uint32_t least[] = {0, 0, 0x80, 0x800, 0x10000};
@@ -112,6 +110,16 @@ void put_json_string(FILE *out, const char *text)
         text += length;
     }
     fputc('"', out);
+}
+
+void put_json_strings(FILE *out, const Strings *list)
+{
+    fputc('[', out);
+    for (size_t i = 0; i < list->count; i++) {
+        fputs(i > 0 ? ", " : "", out);
+        put_json_string(out, list->at[i]);
+    }
+    fputc(']', out);
 }
 
 void put_csv_cell(FILE *out, const char *text)

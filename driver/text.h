@@ -9,6 +9,8 @@
 #include <stdint.h>
 #include <stdio.h>
 
+#include "support.h"
+
 /* Decodes one character from `length` bytes. Returns how many it took, or 0 if it is not UTF-8. */
 size_t utf8_decode(const unsigned char *bytes, size_t length, uint32_t *code);
 
@@ -23,6 +25,7 @@ int text_width(const char *text);
 
 void put_visible(FILE *out, const char *text);
 void put_json_string(FILE *out, const char *text);
+void put_json_strings(FILE *out, const Strings *list);
 void put_csv_cell(FILE *out, const char *text);
 
 /* A copy, to be freed, that a shell reads as this one word. */

@@ -62,12 +62,7 @@ static void *less_common_request(const Calls *calls, const Request *request,
     }
 }
 
-/*
- * The timed loop. Returns false if the allocator fails, at `progress->op`. It is external and
- * never inlined so that every contestant runs the very same instructions.
- */
-bool replay_unchecked(const Calls *calls, const Trace *trace, void **slots, Progress *progress);
-
+/* Never inlined, so that every contestant runs the very same instructions. */
 __attribute__((noinline, aligned(64))) bool replay_unchecked(const Calls *calls, const Trace *trace,
                                                              void **slots, Progress *progress)
 {

@@ -4,7 +4,11 @@
 #ifndef DRIVER_TIMING_H
 #define DRIVER_TIMING_H
 
+#include "allocator.h"
 #include "job.h"
+
+/* The timed loop. Returns false if the allocator fails, at `progress->op`. */
+bool replay_unchecked(const Calls *calls, const Trace *trace, void **slots, Progress *progress);
 
 /* Sets the outcome's times, or its fault. */
 void time_trace(const Job *job);

@@ -39,12 +39,14 @@ allocator_names() {
     } | sed 's/^ //'
 }
 
-# words_for KNOB: its valid words, or nothing if it takes a number of bytes
+# words_for KNOB [FILE]: its valid words, or nothing if it takes a number of bytes. They are
+# defined as MM_KNOB_WORD, in knobs.h or in the allocator's own file.
 words_for() {
     if [ "$1" = GUARD ]; then
         echo '0 1'
-    elif [ -f allocators/knobs.h ]; then
-        lower "$(sed -n "s/^#define MM_$1_\\([A-Z0-9]*\\) .*/\\1/p" allocators/knobs.h | one_line)"
+    else
+        lower "$(cat -- allocators/knobs.h "${2:-/dev/null}" 2>/dev/null |
+            sed -n "s/^#define MM_$1_\\([A-Z0-9_]*\\) .*/\\1/p" | one_line)"
     fi
 }
 

@@ -39,7 +39,7 @@ for knob in "$@"; do
     is_among "$knob" "$knobs" ||
         die "$name has no knob $knob; its knobs: ${knobs:+$knobs }ALIGNMENT (see \`make list\`)"
     value=$(printenv "$knob" || true)
-    words=$(words_for "$knob")
+    words=$(words_for "$knob" "$file")
     if [ -n "$words" ]; then
         is_among "$value" "$words" || die "unknown $knob=$value; valid: $words"
         case $value in [0-9]) macro=$value ;; *) macro=MM_${knob}_$(upper "$value") ;; esac

@@ -77,6 +77,7 @@ done
         [ -z "$value" ] || printf ' {"%s", "%s"},' "$knob" "$(lower "$value")"
     done
     echo
+    . scripts/object-facts.sh
 } >"$dir/allocator_facts.h"
 
 # Hide every other global name, so that none can clash with the driver's or the C library's.

@@ -12,7 +12,7 @@
 
 enum {
     BIN_COUNT = 64,
-    EXACT_BINS = 32,    /* one for each size below 512 bytes; then four for each power of two */
+    EXACT_BINS = 32, /* one for each size below 512 bytes; then four for each power of two */
     BIN_STEPS_LOG2 = 2,
     FIRST_BLOCK = 1,
 
@@ -79,7 +79,8 @@ static inline void use_bins(Word *table)
 {
     Ref all = 0;
     for (; heap.nonempty_bins != 0; heap.nonempty_bins &= heap.nonempty_bins - 1) {
-        for (Ref block = *bin_head(lowest_bit(heap.nonempty_bins)), next; block != 0; block = next) {
+        for (Ref block = *bin_head(lowest_bit(heap.nonempty_bins)), next; block != 0;
+             block = next) {
             next = words(block)[NEXT];
             words(block)[NEXT] = all;
             all = block;
@@ -159,7 +160,8 @@ static inline bool grow_top(Units units)
     Units needed = units - top_units();
     if (needed > HEAP_UNITS_MAX - heap.end)
         return no_memory() != NULL;
-    Units step = (Units)max_size(needed, min_size(heap.end / GROWTH_DIVISOR, HEAP_UNITS_MAX - heap.end));
+    Units step =
+        (Units)max_size(needed, min_size(heap.end / GROWTH_DIVISOR, HEAP_UNITS_MAX - heap.end));
     if (more_heap((size_t)step * UNIT) == NULL) {
         step = needed;
         if (more_heap((size_t)step * UNIT) == NULL)

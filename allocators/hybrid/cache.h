@@ -126,7 +126,8 @@ static inline void flush_list(unsigned list)
     /* Some of these blocks stood in for slots, and that demand has gone in the same proportion. */
     Units slot = list / 2 - 1;
     if (!is_slot_list(list) && !(heap.slab_sizes >> slot & 1) && cache->demand[2 * slot] > 0)
-        drop_demand(2 * slot, gone * cache->demand[2 * slot] / max_size(cache->demand[list], 1) + 1);
+        drop_demand(2 * slot,
+                    gone * cache->demand[2 * slot] / max_size(cache->demand[list], 1) + 1);
     drop_demand(list, gone);
 }
 

@@ -36,7 +36,8 @@ static inline void walk_slab(Ref block, mm_visitor *visit, void *context)
     for (Ref slot = slab_first_free(slab); slot != 0; slot = words(slot)[SLAB_LINK])
         slot_is_free[slot - block] = true;
     for (Ref slot = block; slot + units <= slab; slot += units)
-        visit_block(visit, context, words(slot), (size_t)units * UNIT, slot_is_free[slot - block] ? NULL : words(slot));
+        visit_block(visit, context, words(slot), (size_t)units * UNIT,
+                    slot_is_free[slot - block] ? NULL : words(slot));
 }
 
 static inline void walk_heap(mm_visitor *visit, void *context)
@@ -47,7 +48,8 @@ static inline void walk_heap(mm_visitor *visit, void *context)
         if (slot_units(block) != 0)
             walk_slab(block, visit, context);
         else if (payload != heap.cache && payload != heap.page_map)
-            visit_block(visit, context, header(block), (size_t)block_units(block) * UNIT, is_free(block) ? NULL : payload);
+            visit_block(visit, context, header(block), (size_t)block_units(block) * UNIT,
+                        is_free(block) ? NULL : payload);
     }
     reveal_cached(false);
     if (top_units() > 0)
@@ -69,7 +71,8 @@ static inline bool is_in_blocks(Ref ref)
 
 static inline bool is_slot(Ref ref, Units units)
 {
-    return is_in_blocks(ref) && slot_units(ref) == units && ref + units <= slab_of(ref) && (ref - slab_block(slab_of(ref))) % units == 0;
+    return is_in_blocks(ref) && slot_units(ref) == units && ref + units <= slab_of(ref) &&
+           (ref - slab_block(slab_of(ref))) % units == 0;
 }
 
 static inline Verdict check_slab(Ref block, Units units, Totals *totals)
@@ -84,11 +87,14 @@ static inline Verdict check_slab(Ref block, Units units, Totals *totals)
 
     Ref slab = block + units - 1;
     unsigned count = slab_at(slab)->out;
-    for (Ref ref = slab_first_free(slab); ref != 0 && count <= slots_in(pages, slot); ref = words(ref)[SLAB_LINK], count++)
-        if (ref < block || ref >= slab || !is_slot(ref, slot) || words(ref)[QUICK_LINK] != words(ref)[SLAB_LINK])
+    for (Ref ref = slab_first_free(slab); ref != 0 && count <= slots_in(pages, slot);
+         ref = words(ref)[SLAB_LINK], count++)
+        if (ref < block || ref >= slab || !is_slot(ref, slot) ||
+            words(ref)[QUICK_LINK] != words(ref)[SLAB_LINK])
             return heap_broken("a slab's free list leaves its slots", words(block));
     if (count != slots_in(pages, slot) || slab_at(slab)->out == 0)
-        return heap_broken("a slab's count of slots is wrong, or it is empty and kept", words(block));
+        return heap_broken("a slab's count of slots is wrong, or it is empty and kept",
+                           words(block));
     totals->slabs++;
     totals->slab_pages += pages;
     totals->partial_refs += slab_at(slab)->first_free != 0 ? slab : 0;
@@ -127,9 +133,11 @@ static inline Verdict check_bins(Totals *totals)
     for (unsigned bin = 1; bin <= heap.last_bin; bin++) {
         if ((heap.nonempty_bins >> bin & 1) != (*bin_head(bin) != 0))
             return heap_broken("the bitmap is wrong about a bin", bin_head(bin));
-        for (Ref prev = 0, block = *bin_head(bin); block != 0; prev = block, block = words(block)[NEXT]) {
+        for (Ref prev = 0, block = *bin_head(bin); block != 0;
+             prev = block, block = words(block)[NEXT]) {
             if (!is_in_blocks(block) || !is_free(block) || bin_for(block_units(block)) != bin)
-                return heap_broken("a bin links to what is not a free block of its size", words(prev));
+                return heap_broken("a bin links to what is not a free block of its size",
+                                   words(prev));
             if (words(block)[PREV] != prev)
                 return heap_broken("a bin's next and previous links disagree", words(block));
             totals->free_refs -= block;
@@ -149,7 +157,8 @@ static inline Verdict check_partial_slabs(unsigned list, Totals *totals)
 {
     Ref first = heap.cache->partial[list / 2];
     for (Ref prev = 0, slab = first; slab != 0; prev = slab, slab = slab_at(slab)->next) {
-        if (!is_in_blocks(slab) || slot_units(slab) != list / 2 || slab_of(slab) != slab || slab_at(slab)->prev != prev)
+        if (!is_in_blocks(slab) || slot_units(slab) != list / 2 || slab_of(slab) != slab ||
+            slab_at(slab)->prev != prev)
             return heap_broken("a list of partial slabs has a wrong link", words(prev));
         totals->partial_refs -= slab;
     }
@@ -165,19 +174,24 @@ static inline Verdict check_cache(Totals *totals)
         bool step = false;
         for (Ref ref = slow; ref != 0; step = !step, waiting += list) {
             if (!could_wait(ref, list))
-                return heap_broken("a quick list links to what is not of its size", &heap.cache->quick[list]);
+                return heap_broken("a quick list links to what is not of its size",
+                                   &heap.cache->quick[list]);
             ref = words(ref)[QUICK_LINK];
             slow = step ? words(slow)[QUICK_LINK] : slow;
             if (ref == slow)
                 return heap_broken("a quick list has a cycle, as after a double free", words(ref));
         }
-        Verdict verdict = is_slot_list(list) && list / 2 <= SLOT_UNITS_MAX ? check_partial_slabs(list, totals) : heap_ok();
+        Verdict verdict = is_slot_list(list) && list / 2 <= SLOT_UNITS_MAX
+                              ? check_partial_slabs(list, totals)
+                              : heap_ok();
         if (verdict.broken)
             return verdict;
     }
     if (waiting != heap.waiting)
         return heap_broken("the quick lists do not hold what was put on them", heap.base);
-    return totals->partial_refs == 0 ? heap_ok() : heap_broken("a slab with free slots is on no list", heap.base);
+    return totals->partial_refs == 0
+               ? heap_ok()
+               : heap_broken("a slab with free slots is on no list", heap.base);
 }
 
 static inline Verdict check_heap(void)

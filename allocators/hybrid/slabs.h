@@ -26,7 +26,7 @@ enum {
 
 /* In a slab's last unit, whose Ref names the slab. */
 typedef struct __attribute__((may_alias)) {
-    Ref prev, next; /* among the slabs of this size that have free slots */
+    Ref prev, next;      /* among the slabs of this size that have free slots */
     uint16_t first_free; /* units below here; 0 for none */
     uint16_t out;        /* slots that are live or on a quick list */
 } Slab;
@@ -139,7 +139,8 @@ static inline bool slab_create(Ref block, unsigned pages, Units slot)
         return false;
     }
     for (unsigned page = 0; page < pages; page++)
-        heap.page_map[block / PAGE_UNITS + page] = (uint8_t)(slot | (pages - 1 - page) << SLOT_BITS);
+        heap.page_map[block / PAGE_UNITS + page] =
+            (uint8_t)(slot | (pages - 1 - page) << SLOT_BITS);
 
     unsigned count = slots_in(pages, slot);
     Word *link = words(block) + QUICK_LINK;

@@ -28,10 +28,14 @@ def run_once(command: Sequence[str], preload: str) -> tuple[float, float, bytes]
     """Seconds, peak resident MiB, and output. A child of Python would inherit Python's peak."""
     measure = [require_program("time", "to measure peak memory", "time"), "-f", "%M"]
     start = time.perf_counter()
-    done = subprocess.run([*measure, "env", f"LD_PRELOAD={preload}", *command], cwd=ROOT, capture_output=True)
+    done = subprocess.run(
+        [*measure, "env", f"LD_PRELOAD={preload}", *command], cwd=ROOT, capture_output=True
+    )
     seconds = time.perf_counter() - start
     if done.returncode != 0 or b"cannot be preloaded" in done.stderr:
-        raise LabError(f"{command[0]} failed on {preload or 'glibc'}: {os.fsdecode(done.stderr).splitlines()[0]}")
+        raise LabError(
+            f"{command[0]} failed on {preload or 'glibc'}: {os.fsdecode(done.stderr).splitlines()[0]}"
+        )
     return seconds, int(done.stderr.split()[-1]) / 1024, done.stdout
 
 
@@ -50,4 +54,7 @@ def bench_programs(library: Path, rounds: int) -> str:
         ):
             row += [f"{ours:.{decimals}f}", f"{theirs:.{decimals}f}", f"{ours / theirs:.2f}"]
         rows.append(row)
-    return f"Medians of {rounds} runs, taken in turns. A ratio under 1 is better than glibc.\n\n" + table(rows)
+    return (
+        f"Medians of {rounds} runs, taken in turns. A ratio under 1 is better than glibc.\n\n"
+        + table(rows)
+    )

@@ -27,14 +27,21 @@ CALLGRIND_SLOWDOWN = 30
 def run_once(command: Sequence[str], seconds: float) -> subprocess.CompletedProcess[str] | None:
     """None if it takes too long, as a linear search does in a large heap."""
     try:
-        return subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=seconds)
+        return subprocess.run(
+            command, capture_output=True, text=True, errors="replace", timeout=seconds
+        )
     except subprocess.TimeoutExpired:
         return None
 
 
 def count_instructions(command: Sequence[str], seconds: float) -> int | None:
     with tempfile.TemporaryDirectory() as scratch:
-        callgrind = ["valgrind", "--tool=callgrind", "--toggle-collect=measured_round", f"--callgrind-out-file={scratch}/out"]
+        callgrind = [
+            "valgrind",
+            "--tool=callgrind",
+            "--toggle-collect=measured_round",
+            f"--callgrind-out-file={scratch}/out",
+        ]
         done = run_once([*callgrind, *command, "--alone"], 5 + CALLGRIND_SLOWDOWN * seconds)
     found = re.search(r"Collected : (\d+)", done.stderr) if done and done.returncode == 0 else None
     return int(found[1]) if found else None
@@ -49,7 +56,9 @@ def measure(program: Path, workload: str, blocks: int) -> str | None:
     if done.returncode != 0:
         raise LabError(f"the allocator failed with {blocks} blocks; `mlab run` may say why")
     requests, ours, system = map(float, done.stdout.split()[-3:])
-    counted = count_instructions(command, time.monotonic() - start) if shutil.which("valgrind") else None
+    counted = (
+        count_instructions(command, time.monotonic() - start) if shutil.which("valgrind") else None
+    )
     return f"{f'{counted / requests:.0f}' if counted else '-'} / {ours / system:.1f}"
 
 
@@ -64,4 +73,6 @@ def bench_scaling(specs: Sequence[Spec], workload: str, most: int | None) -> str
             note(f"{spec.label}: {size} {what}")
             cells.append(None if None in cells else measure(program, workload, size))
         rows.append([spec.label, *(cell or "too slow" for cell in cells)])
-    return "Instructions a request (callgrind) / time over glibc's in the same run.\n\n" + table(rows)
+    return "Instructions a request (callgrind) / time over glibc's in the same run.\n\n" + table(
+        rows
+    )

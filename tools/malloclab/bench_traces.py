@@ -17,9 +17,13 @@ BUDGET_SECONDS = "0.06"
 
 def run_beside(mdriver: Path, peer: Peer, traces: Sequence[Path]) -> Json:
     """The peer is preloaded, so it is the driver's system malloc: one loop times both, in turns."""
-    report = run_driver(mdriver, ["--floor", "--budget", BUDGET_SECONDS], traces, peer.environment())
+    report = run_driver(
+        mdriver, ["--floor", "--budget", BUDGET_SECONDS], traces, peer.environment()
+    )
     if peer.library and report["system_malloc"] != os.path.basename(peer.library):
-        raise LabError(f"preloading {peer.library} had no effect: malloc came from {report['system_malloc']}")
+        raise LabError(
+            f"preloading {peer.library} had no effect: malloc came from {report['system_malloc']}"
+        )
     for trace in report["traces"]:
         if trace["error"]:
             raise LabError(describe_error(trace))
@@ -41,9 +45,20 @@ def summary_table(runs: dict[str, list[Json]]) -> str:
     traces = glibc[0]["traces"]
     rows = [["trace", "util", "ceiling", *(f"vs {name}" for name in runs), "floor vs glibc"]]
     for i, trace in enumerate(traces):
-        speeds = [with_spread([r["traces"][i]["speed_vs_libc"] for r in reports]) for reports in runs.values()]
+        speeds = [
+            with_spread([r["traces"][i]["speed_vs_libc"] for r in reports])
+            for reports in runs.values()
+        ]
         floor = ratio(median(floor_ratio(report["traces"][i]) for report in glibc))
-        rows.append([trace["name"], percent(trace["utilization"]), percent(trace["utilization_ceiling"]), *speeds, floor])
+        rows.append(
+            [
+                trace["name"],
+                percent(trace["utilization"]),
+                percent(trace["utilization_ceiling"]),
+                *speeds,
+                floor,
+            ]
+        )
 
     def counted(report: Json, weights: tuple[int, int]) -> list[Json]:
         return [t for t in report["traces"] if t["weight"] in weights] or list(report["traces"])
@@ -53,7 +68,10 @@ def summary_table(runs: dict[str, list[Json]]) -> str:
             "summary",
             percent(glibc[0]["summary"]["utilization"]),
             percent(mean(t["utilization_ceiling"] or 0 for t in counted(glibc[0], (1, 2)))),
-            *(with_spread([r["summary"]["speed_vs_libc"] for r in reports]) for reports in runs.values()),
+            *(
+                with_spread([r["summary"]["speed_vs_libc"] for r in reports])
+                for reports in runs.values()
+            ),
             ratio(median(geometric_mean(map(floor_ratio, counted(r, (1, 3)))) for r in glibc)),
         ]
     )
@@ -70,5 +88,6 @@ def bench_traces(mdriver: Path, traces: Sequence[Path], rounds: int) -> str:
         runs[peer.name].append(run_beside(mdriver, peer, traces))
     return (
         f"Speed over each peer's in the same run: median (least-most) of {rounds} runs.\n"
-        "Ceiling: no metadata and no holes. Floor: a bump pointer that touches no memory.\n\n" + summary_table(runs)
+        "Ceiling: no metadata and no holes. Floor: a bump pointer that touches no memory.\n\n"
+        + summary_table(runs)
     )

@@ -47,7 +47,11 @@ def cache_folder() -> Path:
     """Neither make nor LD_PRELOAD can use a path with spaces or colons, so those are passed by."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     private = f"malloclab-{os.getuid()}"
-    for base in (Path(home, "malloclab"), Path(tempfile.gettempdir(), private), Path("/tmp", private)):
+    for base in (
+        Path(home, "malloclab"),
+        Path(tempfile.gettempdir(), private),
+        Path("/tmp", private),
+    ):
         if not re.fullmatch(r"/[\w./+-]+", str(base)):
             continue
         try:

@@ -11,7 +11,16 @@ from .text import csv_text, number, percent, ratio
 
 SUMMARY_FIELDS = ("score", "utilization", "ops_per_second", "speed_vs_libc")
 TRACE_FIELDS = (
-    *("valid", "weight", "ops", "peak_payload", "heap_size", "utilization", "ops_per_second", "speed_vs_libc"),
+    *(
+        "valid",
+        "weight",
+        "ops",
+        "peak_payload",
+        "heap_size",
+        "utilization",
+        "ops_per_second",
+        "speed_vs_libc",
+    ),
     *("internal_fragmentation", "external_fragmentation", "sbrk_calls", "map_calls", "unmap_calls"),
 )
 
@@ -45,14 +54,19 @@ class Entry:
 
 
 def ranked(entries: list[Entry]) -> list[Entry]:
-    return sorted(entries, key=lambda e: (bool(e.failure), -(e.figure("score") or 0), -(e.figure("utilization") or 0)))
+    return sorted(
+        entries,
+        key=lambda e: (bool(e.failure), -(e.figure("score") or 0), -(e.figure("utilization") or 0)),
+    )
 
 
 def pareto_front(entries: list[Entry]) -> list[Entry]:
     """Those that no other beats in both speed and utilization, from the fastest down."""
     front: list[Entry] = []
     timed = [entry for entry in entries if entry.figure("speed_vs_libc")]
-    for entry in sorted(timed, key=lambda e: (e.summary["speed_vs_libc"], e.summary["utilization"]), reverse=True):
+    for entry in sorted(
+        timed, key=lambda e: (e.summary["speed_vs_libc"], e.summary["utilization"]), reverse=True
+    ):
         if not front or entry.summary["utilization"] > front[-1].summary["utilization"]:
             front.append(entry)
     return front
@@ -68,7 +82,11 @@ def ranking_rows(entries: list[Entry]) -> list[list[str]]:
             percent(entry.figure("utilization")),
             number(entry.figure("ops_per_second"), 2, 1e-6),
             ratio(entry.figure("speed_vs_libc")),
-            f"FAILED: {entry.failure}" if entry.failure else "Pareto front" if entry in front else "",
+            f"FAILED: {entry.failure}"
+            if entry.failure
+            else "Pareto front"
+            if entry in front
+            else "",
         ]
         for rank, entry in enumerate(entries, 1)
     ]
@@ -79,7 +97,16 @@ def ranking_csv(entries: list[Entry]) -> str:
     rows: list[list[object]] = [["rank", "allocator", "valid", *SUMMARY_FIELDS, "pareto", "error"]]
     for rank, entry in enumerate(entries, 1):
         figures = [entry.figure(name) for name in SUMMARY_FIELDS]
-        rows.append([None if entry.failure else rank, entry.label, not entry.failure, *figures, entry in front, entry.failure])
+        rows.append(
+            [
+                None if entry.failure else rank,
+                entry.label,
+                not entry.failure,
+                *figures,
+                entry in front,
+                entry.failure,
+            ]
+        )
     return csv_text(rows)
 
 

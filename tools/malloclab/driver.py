@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import subprocess
 import sys
 from collections.abc import Mapping, Sequence
@@ -17,10 +18,23 @@ Json = dict[str, Any]
 # Errors of these kinds say nothing about the allocator.
 NOT_RUN = ("bad_trace", "unsupported", "system")
 
+# For a run that only finds out whether the traces can be read.
+READ_ONLY = ("-c", "--settings=/dev/null")
+
 
 def as_argument(path: Path) -> str:
     """A file's name must not be taken for an option."""
     return f"./{path}" if str(path).startswith("-") and str(path) != "-" else str(path)
+
+
+def path_from_json(text: str) -> Path:
+    r"""JSON cannot hold a byte that is not UTF-8, so mdriver spells it \xNN."""
+    if os.path.lexists(text):
+        return Path(text)
+    spelled = re.compile(rb"\\x([89a-f][0-9a-f])")
+    return Path(
+        os.fsdecode(spelled.sub(lambda found: bytes.fromhex(found[1].decode()), text.encode()))
+    )
 
 
 def complaint(stderr: bytes) -> LabError:

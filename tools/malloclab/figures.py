@@ -8,6 +8,7 @@ from pathlib import Path
 from statistics import geometric_mean
 
 from .comparison import Entry, pareto_front
+from .driver import path_from_json
 from .gnuplot import Value, byte_unit, draw, shortened, thinned
 from .timeline import replay
 
@@ -41,7 +42,8 @@ def place_labels(points: Sequence[Point], line_x: float) -> list[Point]:
         clear = (
             spot
             for spot in spiral
-            if 10 < spot[0] < PLOT_WIDTH - 10 and 10 < spot[1] < PLOT_HEIGHT - 10
+            if 10 < spot[0] < PLOT_WIDTH - 10
+            and 10 < spot[1] < PLOT_HEIGHT - 10
             and abs(spot[0] - line_x) > 10
             and all(math.dist(spot, other) >= LABEL_CLEARANCE for other in taken)
         )
@@ -55,16 +57,39 @@ def draw_pareto(folder: Path, entries: list[Entry]) -> None:
     speeds = [entry.summary["speed_vs_libc"] * glibc for entry in entries]
     shares = [100 * entry.summary["utilization"] for entry in entries]
     slowest, fastest = min(glibc, *speeds) / 1.6, max(glibc, *speeds) * 1.6
-    low, high = max(0, 5 * math.floor(min(shares) / 5 - 0.5)), min(104, 5 * math.ceil(max(shares) / 5 + 0.5))
+    low, high = max(0, 5 * math.floor(min(shares) / 5 - 0.5)), min(
+        104, 5 * math.ceil(max(shares) / 5 + 0.5)
+    )
     width = math.log(fastest / slowest)
-    points = [(PLOT_WIDTH * math.log(speed / slowest) / width, PLOT_HEIGHT * (share - low) / (high - low)) for speed, share in zip(speeds, shares)]
-    labels = [(slowest * math.exp(x / PLOT_WIDTH * width), low + y / PLOT_HEIGHT * (high - low)) for x, y in place_labels(points, PLOT_WIDTH * math.log(glibc / slowest) / width)]
+    points = [
+        (PLOT_WIDTH * math.log(speed / slowest) / width, PLOT_HEIGHT * (share - low) / (high - low))
+        for speed, share in zip(speeds, shares)
+    ]
+    labels = [
+        (slowest * math.exp(x / PLOT_WIDTH * width), low + y / PLOT_HEIGHT * (high - low))
+        for x, y in place_labels(points, PLOT_WIDTH * math.log(glibc / slowest) / width)
+    ]
 
     front = pareto_front(entries)
-    rows = [(rank, speeds[rank - 1], shares[rank - 1], int(entry in front), *labels[rank - 1]) for rank, entry in enumerate(entries, 1)]
-    variables: dict[str, Value] = {"glibc": glibc, "slowest": slowest, "fastest": fastest, "low": low, "high": high}
+    rows = [
+        (rank, speeds[rank - 1], shares[rank - 1], int(entry in front), *labels[rank - 1])
+        for rank, entry in enumerate(entries, 1)
+    ]
+    variables: dict[str, Value] = {
+        "glibc": glibc,
+        "slowest": slowest,
+        "fastest": fastest,
+        "low": low,
+        "high": high,
+    }
     variables |= {"plot_width": PLOT_WIDTH, "plot_height": PLOT_HEIGHT, **names_of(entries)}
-    draw(folder, "pareto", variables, "rank Mops/s utilization% on-front label-x label-y; then the front alone", [*rows, (), (), *(rows[entries.index(entry)] for entry in front)])
+    draw(
+        folder,
+        "pareto",
+        variables,
+        "rank Mops/s utilization% on-front label-x label-y; then the front alone",
+        [*rows, (), (), *(rows[entries.index(entry)] for entry in front)],
+    )
 
 
 def draw_utilization(folder: Path, entries: list[Entry]) -> None:
@@ -74,7 +99,11 @@ def draw_utilization(folder: Path, entries: list[Entry]) -> None:
         for row, entry in enumerate(entries, 1)
         for column, trace in enumerate(entry.traces, 1)
     ]
-    variables: dict[str, Value] = {"traces": traces, "longest_trace": max(map(len, traces)), **names_of(entries)}
+    variables: dict[str, Value] = {
+        "traces": traces,
+        "longest_trace": max(map(len, traces)),
+        **names_of(entries),
+    }
     draw(folder, "utilization", variables, "allocator trace utilization% (-1: failed)", rows)
 
 
@@ -83,10 +112,19 @@ def draw_fragmentation(folder: Path, entries: list[Entry]) -> None:
     for row, entry in enumerate(entries, 1):
         payload = 100 * (entry.mean_share("peak_payload") or 0)
         internal = entry.mean_share("internal_fragmentation")
-        rest = (0, 0, 100 - payload) if internal is None else (100 * internal, 100 - payload - 100 * internal, 0)
+        rest = (
+            (0, 0, 100 - payload)
+            if internal is None
+            else (100 * internal, 100 - payload - 100 * internal, 0)
+        )
         rows.append((row, payload, *rest))
-    variables: dict[str, Value] = {"any_unknown": int(any(row[-1] for row in rows)), **names_of(entries)}
-    draw(folder, "fragmentation", variables, "allocator payload% internal% external% unknown%", rows)
+    variables: dict[str, Value] = {
+        "any_unknown": int(any(row[-1] for row in rows)),
+        **names_of(entries),
+    }
+    draw(
+        folder, "fragmentation", variables, "allocator payload% internal% external% unknown%", rows
+    )
 
 
 def most_telling_trace(entries: list[Entry]) -> Path:
@@ -95,7 +133,9 @@ def most_telling_trace(entries: list[Entry]) -> Path:
     def spread(column: Sequence[dict[str, float]]) -> float:
         return max(t["utilization"] for t in column) - min(t["utilization"] for t in column)
 
-    return Path(max(zip(*(entry.scored_traces() for entry in entries)), key=spread)[0]["path"])
+    return path_from_json(
+        max(zip(*(entry.scored_traces() for entry in entries)), key=spread)[0]["path"]
+    )
 
 
 def draw_timeline(folder: Path, entries: list[Entry], trace: Path, options: list[str]) -> None:
@@ -110,16 +150,37 @@ def draw_timeline(folder: Path, entries: list[Entry], trace: Path, options: list
     longest = max(curves, key=len)
     rows = [
         [k, longest[k].payload / scale]
-        + [cell for steps in curves for cell in ((steps[k].heap / scale, 100 * steps[k].utilization) if k < len(steps) else (None, None))]
+        + [
+            cell
+            for steps in curves
+            for cell in (
+                (steps[k].heap / scale, 100 * steps[k].utilization)
+                if k < len(steps)
+                else (None, None)
+            )
+        ]
         for k in thinned([step.payload for step in longest])
     ]
-    variables: dict[str, Value] = {"trace": shortened(trace.name), "unit": unit, "last": len(longest) - 1, **names_of(shown)}
+    variables: dict[str, Value] = {
+        "trace": shortened(trace.name),
+        "unit": unit,
+        "last": len(longest) - 1,
+        **names_of(shown),
+    }
     heaps = [steps[-1].heap for steps in curves]
     variables["wide_range"] = int(max(heaps) > LINEAR_RANGE_MAX * min(heaps))
-    draw(folder, "timeline", variables, f"k P_k, then H_k and U_k% of each allocator; sizes in {unit}", rows)
+    draw(
+        folder,
+        "timeline",
+        variables,
+        f"k P_k, then H_k and U_k% of each allocator; sizes in {unit}",
+        rows,
+    )
 
 
-def draw_all(folder: Path, entries: list[Entry], timeline_trace: Path | None, options: list[str]) -> None:
+def draw_all(
+    folder: Path, entries: list[Entry], timeline_trace: Path | None, options: list[str]
+) -> None:
     """A figure with nothing to show is left out."""
     passed = [entry for entry in entries if entry.figure("speed_vs_libc")]
     if passed:

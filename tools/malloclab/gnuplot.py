@@ -32,7 +32,11 @@ def literal(value: Scalar) -> str:
     """gnuplot runs `backticks` and expands @names before it reads octal escapes, never after."""
     if not isinstance(value, str):
         return f"{value:.10g}"
-    return '"' + re.sub(r"""[`"'\\@$#{}]""", lambda found: f"\\{ord(found[0]):03o}", visible(value)) + '"'
+    return (
+        '"'
+        + re.sub(r"""[`"'\\@$#{}]""", lambda found: f"\\{ord(found[0]):03o}", visible(value))
+        + '"'
+    )
 
 
 def assignment(name: str, value: Value) -> str:
@@ -42,7 +46,14 @@ def assignment(name: str, value: Value) -> str:
     return "\n".join([f"array {name}[{len(value)}]", *items])
 
 
-def draw(folder: Path, name: str, variables: Mapping[str, Value], columns: str, rows: Iterable[Sequence[float | None]], script: str = "") -> None:
+def draw(
+    folder: Path,
+    name: str,
+    variables: Mapping[str, Value],
+    columns: str,
+    rows: Iterable[Sequence[float | None]],
+    script: str = "",
+) -> None:
     """Writes NAME.dat, NAME.gp, NAME.svg and NAME.png. Users' text goes only into `variables`."""
     lines = (" ".join("NaN" if cell is None else literal(cell) for cell in row) for row in rows)
     (folder / f"{name}.dat").write_text("\n".join([f"# {columns}", *lines, ""]))
@@ -56,9 +67,18 @@ def draw(folder: Path, name: str, variables: Mapping[str, Value], columns: str, 
         (scripts / f"{script or name}.gp").read_text("utf-8"),
     ]
     (folder / f"{name}.gp").write_text("\n".join(parts), "utf-8")
-    done = subprocess.run([require_gnuplot(), "-d", f"{name}.gp"], cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace")
+    done = subprocess.run(
+        [require_gnuplot(), "-d", f"{name}.gp"],
+        cwd=folder,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
     if done.returncode != 0:
-        raise LabError(f"gnuplot could not draw {name}: {(done.stderr.strip().splitlines() or ['no message'])[-1]}")
+        raise LabError(
+            f"gnuplot could not draw {name}: {(done.stderr.strip().splitlines() or ['no message'])[-1]}"
+        )
 
 
 def thinned(values: Sequence[float], points: int = 1500) -> list[int]:

@@ -22,15 +22,22 @@ def escape(text: str) -> str:
 
 def page(title: str, body: str) -> str:
     """`body` is HTML."""
-    return Template(part("page.html")).substitute(title=escape(title), style=part("style.css"), body=body)
+    return Template(part("page.html")).substitute(
+        title=escape(title), style=part("style.css"), body=body
+    )
 
 
-def html_table(rows: Sequence[Sequence[str]], left: Collection[int], marked: Collection[int] = ()) -> str:
+def html_table(
+    rows: Sequence[Sequence[str]], left: Collection[int], marked: Collection[int] = ()
+) -> str:
     """The first row is the heading. `left` has the columns of text, and `marked` failed rows."""
 
     def line(index: int, row: Sequence[str]) -> str:
         tag = "td" if index else "th"
-        cells = (f'<{tag} class="{"text" if i in left else "number"}">{escape(cell)}</{tag}>' for i, cell in enumerate(row))
+        cells = (
+            f'<{tag} class="{"text" if i in left else "number"}">{escape(cell)}</{tag}>'
+            for i, cell in enumerate(row)
+        )
         return ('<tr class="failed">' if index in marked else "<tr>") + "".join(cells) + "</tr>"
 
     return "<table>\n" + "\n".join(line(*row) for row in enumerate(rows)) + "\n</table>"

@@ -124,7 +124,10 @@ def plateau(work: Workload) -> None:
 @pattern(8, 64, 5000)
 def drain(work: Workload) -> None:
     """many small blocks, all freed in random order; then one block as large as all of them"""
-    blocks = [work.alloc(work.size()) for _ in range(max(1, min(work.shape.lifetime, work.room() // 2 - 1)))]
+    blocks = [
+        work.alloc(work.size())
+        for _ in range(max(1, min(work.shape.lifetime, work.room() // 2 - 1)))
+    ]
     total = work.writer.payload
     while blocks:
         work.free_random(blocks)

@@ -31,7 +31,10 @@ CANDIDATES = {
             "MIMALLOC_SEGMENT_DECOMMIT_DELAY": NEVER,
         },
     ),
-    "jemalloc": (("jemalloc",), {"MALLOC_CONF": "dirty_decay_ms:-1,muzzy_decay_ms:-1,oversize_threshold:0"}),
+    "jemalloc": (
+        ("jemalloc",),
+        {"MALLOC_CONF": "dirty_decay_ms:-1,muzzy_decay_ms:-1,oversize_threshold:0"},
+    ),
     "tcmalloc": (("tcmalloc_minimal", "tcmalloc"), {"TCMALLOC_RELEASE_RATE": "0"}),
 }
 

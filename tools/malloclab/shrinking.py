@@ -71,7 +71,9 @@ class Shrinker:
         """Gives these requests, which have one size, the least that still fails."""
 
         def fails_with(size: int) -> bool:
-            return self.attempt([r._replace(size=size) if i in places else r for i, r in enumerate(self.best)])
+            return self.attempt(
+                [r._replace(size=size) if i in places else r for i, r in enumerate(self.best)]
+            )
 
         length = len(self.best)
         passing, failing = 0, self.best[places[0]].size

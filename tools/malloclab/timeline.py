@@ -43,13 +43,27 @@ def replay(mdriver: Path, trace: Path, options: list[str], with_blocks: bool = F
     with tempfile.TemporaryDirectory() as scratch:
         timeline, blocks = Path(scratch, "timeline.csv"), Path(scratch, "blocks.csv")
         outputs = ["--timeline", str(timeline), *(["--blocks", str(blocks)] if with_blocks else [])]
-        result = run_driver(mdriver, ["-c", *outputs, *options], [trace], warn=with_blocks)["traces"][0]
+        result = run_driver(mdriver, ["-c", *outputs, *options], [trace], warn=with_blocks)[
+            "traces"
+        ][0]
         if result["error"] and result["error"]["kind"] in NOT_RUN:
             raise LabError(describe_error(result))
         steps = [
-            Step(op, int(block), int(size), int(offset) if offset else None, int(payload), int(heap), float(share))
+            Step(
+                op,
+                int(block),
+                int(size),
+                int(offset) if offset else None,
+                int(payload),
+                int(heap),
+                float(share),
+            )
             for _, op, block, size, offset, payload, heap, share in rows_of(timeline)
         ]
         # A process that is killed may leave half a row.
         rows = [row for row in rows_of(blocks) if len(row) == 4] if with_blocks else []
-        return Replay(result, steps, [BlockChange(int(k), int(at), int(size), state) for k, at, size, state in rows])
+        return Replay(
+            result,
+            steps,
+            [BlockChange(int(k), int(at), int(size), state) for k, at, size, state in rows],
+        )

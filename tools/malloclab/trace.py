@@ -110,7 +110,9 @@ def writing_trace(out: TextIO, weight: int, comments: Sequence[str]) -> Iterator
         shutil.copyfileobj(body, out)
 
 
-def write_trace(out: TextIO, requests: Iterable[Request], weight: int = 1, comments: Sequence[str] = ()) -> None:
+def write_trace(
+    out: TextIO, requests: Iterable[Request], weight: int = 1, comments: Sequence[str] = ()
+) -> None:
     """Numbers the blocks from 0."""
     with writing_trace(out, weight, comments) as writer:
         ids: dict[int, int] = {}

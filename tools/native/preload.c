@@ -68,7 +68,8 @@ static void start(void)
 
 static bool needs_boxes(void)
 {
-    return allocator.usable_size == NULL || allocator.calls.aligned_alloc == NULL || allocator.calls.realloc == NULL || allocator.alignment < MALLOC_ALIGNMENT;
+    return allocator.usable_size == NULL || allocator.calls.aligned_alloc == NULL ||
+           allocator.calls.realloc == NULL || allocator.alignment < MALLOC_ALIGNMENT;
 }
 
 static bool is_on_side_heap(const void *ptr)
@@ -111,7 +112,8 @@ static void *lab_alloc(size_t alignment, size_t size)
         size_t most_lead = MALLOC_ALIGNMENT + alignment - allocator.alignment;
         return put_in_box(allocator.calls.malloc(most_lead + size), alignment, size);
     }
-    return alignment > MALLOC_ALIGNMENT ? allocator.calls.aligned_alloc(alignment, size) : allocator.calls.malloc(size);
+    return alignment > MALLOC_ALIGNMENT ? allocator.calls.aligned_alloc(alignment, size)
+                                        : allocator.calls.malloc(size);
 }
 
 /* `alignment` is a power of two. Size 0 gets a block too: programs take NULL for failure. */
@@ -132,7 +134,8 @@ static void *allocate(size_t alignment, size_t size)
 /* realloc by the allocator's own function. Returns false, having done nothing, if it cannot be. */
 static bool lab_realloc(void *ptr, size_t size, void **result)
 {
-    if (allocator.calls.realloc == NULL || in_allocator || is_on_side_heap(ptr) || size > mem_limit())
+    if (allocator.calls.realloc == NULL || in_allocator || is_on_side_heap(ptr) ||
+        size > mem_limit())
         return false;
     /* A box keeps its place in the block only if every block is aligned alike. */
     size_t lead = needs_boxes() ? box_of(ptr)->lead : 0;

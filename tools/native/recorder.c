@@ -101,7 +101,8 @@ static void open_log(void)
     struct timespec now;
     log_tried = true;
     clock_gettime(CLOCK_MONOTONIC, &now);
-    snprintf(path, sizeof path, "%s/%012lld%09ld-%ld", folder, (long long)now.tv_sec, now.tv_nsec, (long)getpid());
+    snprintf(path, sizeof path, "%s/%012lld%09ld-%ld", folder, (long long)now.tv_sec, now.tv_nsec,
+             (long)getpid());
     int file = cap > 0 ? open(path, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600) : -1;
     if (file < 0)
         return;
@@ -171,7 +172,8 @@ void *malloc(size_t size)
 void *calloc(size_t count, size_t size)
 {
     enter();
-    return leave('c', next.malloc != NULL ? next.calloc(count, size) : early_alloc(count * size), size, count);
+    return leave('c', next.malloc != NULL ? next.calloc(count, size) : early_alloc(count * size),
+                 size, count);
 }
 
 void free(void *ptr)

@@ -40,7 +40,8 @@ static void *take(const Bench *bench, size_t size)
 
 static size_t small_size(Bench *bench)
 {
-    return bench->workload == LIVE ? 1 + random_below(bench, 128) : 56 + 16 * random_below(bench, 8);
+    return bench->workload == LIVE ? 1 + random_below(bench, 128)
+                                   : 56 + 16 * random_below(bench, 8);
 }
 
 static void prepare(Bench *bench)
@@ -103,7 +104,9 @@ int main(int argc, char **argv)
         fputs("usage: scaling holes|emptied|live BLOCKS [--alone]\n", stderr);
         return EXIT_BAD_CALL;
     }
-    Workload workload = strcmp(argv[1], "holes") == 0 ? HOLES : strcmp(argv[1], "live") == 0 ? LIVE : EMPTIED;
+    Workload workload = strcmp(argv[1], "holes") == 0  ? HOLES
+                        : strcmp(argv[1], "live") == 0 ? LIVE
+                                                       : EMPTIED;
     bool alone = argc > 3;
 
     mem_init();
@@ -111,6 +114,7 @@ int main(int argc, char **argv)
         return EXIT_ALLOCATOR_FAILED;
     double ours = best_nanoseconds(&allocator.calls, workload, count, alone ? 1 : ROUNDS_MAX);
     mem_deinit();
-    printf("%d %f %f\n", ROUND_REQUESTS, ours, alone ? 0 : best_nanoseconds(&system_calls, workload, count, ROUNDS_MAX));
+    printf("%d %f %f\n", ROUND_REQUESTS, ours,
+           alone ? 0 : best_nanoseconds(&system_calls, workload, count, ROUNDS_MAX));
     return EXIT_VALID;
 }

@@ -22,11 +22,15 @@ from ..text import visible
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("specs", metavar="SPEC", nargs="*", default=["hybrid"], help="default: hybrid")
+    parser.add_argument(
+        "specs", metavar="SPEC", nargs="*", default=["hybrid"], help="default: hybrid"
+    )
     arguments.add_traces(parser)
     parser.add_argument("--rounds", metavar="N", type=arguments.count, default=5, help="default: 5")
     instead = parser.add_mutually_exclusive_group()
-    instead.add_argument("--scaling", choices=list(WORKLOADS), help="a request's cost as the heap grows")
+    instead.add_argument(
+        "--scaling", choices=list(WORKLOADS), help="a request's cost as the heap grows"
+    )
     instead.add_argument("--programs", action="store_true", help="whole programs on libmm.so")
     parser.add_argument("--max-blocks", metavar="N", type=arguments.count, help="for --scaling")
 

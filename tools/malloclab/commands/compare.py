@@ -15,7 +15,7 @@ from pathlib import Path
 from .. import LabError, arguments
 from ..build import CompileError, build_all, trace_reader
 from ..comparison import Entry, ranked, ranking_csv, ranking_rows, traces_csv
-from ..driver import require_readable, run_driver
+from ..driver import READ_ONLY, require_readable, run_driver
 from ..figures import draw_all
 from ..files import new_files_in
 from ..gnuplot import require_gnuplot
@@ -24,10 +24,19 @@ from ..spec import Spec, expand_all
 from ..text import note, progress, table
 
 FIGURES = {
-    "pareto": ("Space against speed", "Up and to the right is better. No allocator beats one on the front at both."),
+    "pareto": (
+        "Space against speed",
+        "Up and to the right is better. No allocator beats one on the front at both.",
+    ),
     "utilization": ("Utilization for each trace", "Peak payload over peak heap size, in percent."),
-    "fragmentation": ("Where the heap goes", "At the peak of the payload, as the mean over the scored traces."),
-    "timeline": ("Over time", "One trace, with up to six allocators from the top to the bottom of the ranking."),
+    "fragmentation": (
+        "Where the heap goes",
+        "At the peak of the payload, as the mean over the scored traces.",
+    ),
+    "timeline": (
+        "Over time",
+        "One trace, with up to six allocators from the top to the bottom of the ranking.",
+    ),
 }
 TEXT_COLUMNS = (1, 6)
 
@@ -35,8 +44,20 @@ TEXT_COLUMNS = (1, 6)
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("specs", metavar="SPEC", nargs="+", help="names or C files, with knobs")
     arguments.add_traces(parser)
-    parser.add_argument("-o", dest="output", metavar="DIR", type=Path, default=Path("results"), help="default: results")
-    parser.add_argument("--timeline", metavar="TRACE", type=Path, help="the trace to draw over time (default: where they differ most)")
+    parser.add_argument(
+        "-o",
+        dest="output",
+        metavar="DIR",
+        type=Path,
+        default=Path("results"),
+        help="default: results",
+    )
+    parser.add_argument(
+        "--timeline",
+        metavar="TRACE",
+        type=Path,
+        help="the trace to draw over time (default: where they differ most)",
+    )
     parser.set_defaults(takes_rest=True)
 
 
@@ -67,9 +88,9 @@ def run(args: argparse.Namespace) -> int:
     require_gnuplot()
     if "-" in map(str, args.traces):
         raise LabError("a trace from standard input can be read only once; save it to a file")
-    require_readable(run_driver(trace_reader(), ["-c"], args.traces, warn=True))
+    require_readable(run_driver(trace_reader(), READ_ONLY, args.traces, warn=True))
     if args.timeline:
-        require_readable(run_driver(trace_reader(), ["-c"], [args.timeline]))
+        require_readable(run_driver(trace_reader(), READ_ONLY, [args.timeline]))
 
     with new_files_in(args.output) as draft:
         entries = measure(specs, args.traces, args.rest)

@@ -23,22 +23,41 @@ SLOW_OPS = 2_000_000
 
 def configure(parser: argparse.ArgumentParser) -> None:
     rows = [("pattern", "sizes", "lifetime", "")] + [
-        (name, f"{p.min_size}-{p.max_size}", str(p.lifetime), p.play.__doc__ or "") for name, p in PATTERNS.items()
+        (name, f"{p.min_size}-{p.max_size}", str(p.lifetime), p.play.__doc__ or "")
+        for name, p in PATTERNS.items()
     ]
     parser.epilog = f"{table(rows, left=(0, 3))}\n\n{parser.epilog}"
     add = parser.add_argument
     add("pattern", metavar="PATTERN", choices=list(PATTERNS), help="one of those below")
     arguments.add_output(parser, "FILE", "the trace; - for standard output")
-    add("--ops", metavar="N", type=arguments.count, help="requests, frees included (default: 10000)")
+    add(
+        "--ops", metavar="N", type=arguments.count, help="requests, frees included (default: 10000)"
+    )
     add("--seed", metavar="S", type=int, help="default: 1")
     add("--min-size", metavar="SIZE", type=arguments.size)
     add("--max-size", metavar="SIZE", type=arguments.size)
     add("--sizes", metavar="A,B,...", type=arguments.sizes, help="only these sizes")
-    add("--lifetime", metavar="N", type=arguments.count, help="allocations that a block lives for: the mean, or the length of a phase")
+    add(
+        "--lifetime",
+        metavar="N",
+        type=arguments.count,
+        help="allocations that a block lives for: the mean, or the length of a phase",
+    )
     add("--alpha", metavar="A", type=arguments.positive, help="powerlaw's exponent (default: 1)")
     for kind in ("realloc", "calloc", "aligned"):
-        add(f"--{kind}", metavar="SHARE", type=arguments.share, help="of the requests that are not frees")
-    add("--weight", type=int, choices=range(4), default=1, help="0 unscored, 1 both, 2 space, 3 speed")
+        add(
+            f"--{kind}",
+            metavar="SHARE",
+            type=arguments.share,
+            help="of the requests that are not frees",
+        )
+    add(
+        "--weight",
+        type=int,
+        choices=range(4),
+        default=1,
+        help="0 unscored, 1 both, 2 space, 3 speed",
+    )
     add("--no-comments", action="store_true", help="for course drivers that cannot read them")
 
 

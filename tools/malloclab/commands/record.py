@@ -36,10 +36,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "mlab record [options] -o FILE -- COMMAND..."
     add = parser.add_argument
     arguments.add_output(parser, "FILE", "the trace")
-    add("--max-ops", metavar="N", type=arguments.count, default=1_000_000, help="keep the first N calls of a process (default: 1000000)")
+    add(
+        "--max-ops",
+        metavar="N",
+        type=arguments.count,
+        default=1_000_000,
+        help="keep the first N calls of a process (default: 1000000)",
+    )
     add("--process", metavar="NAME", help="take the busiest process of this name")
     add("--all", action="store_true", help="write the other processes too, beside FILE")
-    add("--plain", action="store_true", help="as the 2002 lab needs it: only a, r and f, no NULL or size 0, all freed at the end")
+    add(
+        "--plain",
+        action="store_true",
+        help="as the 2002 lab needs it: only a, r and f, no NULL or size 0, all freed at the end",
+    )
     add("--no-comments", action="store_true", help="for course drivers that cannot read them")
     parser.set_defaults(takes_rest=True)
 
@@ -53,7 +63,9 @@ def is_static(program: str) -> bool:
         if head[:4] != b"\x7fELF":
             return False
         order = "<" if head[5] == 1 else ">"
-        table, size, count = struct.unpack_from(order + ("32xQ14xHH" if head[4] == 2 else "28xI10xHH"), head)
+        table, size, count = struct.unpack_from(
+            order + ("32xQ14xHH" if head[4] == 2 else "28xI10xHH"), head
+        )
         kinds = [struct.unpack_from(order + "I", head, table + i * size)[0] for i in range(count)]
     except (OSError, struct.error):
         return False
@@ -63,7 +75,12 @@ def is_static(program: str) -> bool:
 def run_program(command: list[str], folder: str, cap: int) -> int:
     """The exit status, as a shell gives it. Signals are the program's to act on."""
     preload = f"{recorder_library()} {os.environ.get('LD_PRELOAD', '')}".strip()
-    environment = {**os.environ, "LD_PRELOAD": preload, "MLAB_RECORD_FOLDER": folder, "MLAB_RECORD_CAP": str(cap)}
+    environment = {
+        **os.environ,
+        "LD_PRELOAD": preload,
+        "MLAB_RECORD_FOLDER": folder,
+        "MLAB_RECORD_CAP": str(cap),
+    }
     process = subprocess.Popen(command, env=environment, close_fds=False)
 
     def pass_on(number: int, frame: object) -> None:
@@ -94,10 +111,14 @@ def write_log(out: TextIO, path: Path, log: Log, args: argparse.Namespace) -> No
 
 def choose(logs: list[Log], name: str | None, program: str) -> Log:
     if not logs:
-        raise LabError(f"nothing was recorded: {program} never called the C library's malloc, or is static or setuid")
+        raise LabError(
+            f"nothing was recorded: {program} never called the C library's malloc, or is static or setuid"
+        )
     named = [log for log in logs if name in (None, log.program)]
     if not named:
-        raise LabError(f"no process was called {name}; there were: {', '.join(sorted({log.program for log in logs}))}")
+        raise LabError(
+            f"no process was called {name}; there were: {', '.join(sorted({log.program for log in logs}))}"
+        )
     return max(named, key=lambda log: log.seen)
 
 
@@ -123,7 +144,9 @@ def run(args: argparse.Namespace) -> int:
     if program is None:
         raise LabError(f"{args.rest[0]}: there is no such program")
     if is_static(program):
-        raise LabError(f"{args.rest[0]} is statically linked, so its calls cannot be recorded; link it dynamically")
+        raise LabError(
+            f"{args.rest[0]} is statically linked, so its calls cannot be recorded; link it dynamically"
+        )
 
     with tempfile.TemporaryDirectory() as folder, new_file(args.output) as out:
         status = run_program(args.rest, os.path.abspath(folder), args.max_ops)

@@ -37,7 +37,9 @@ class OutOfTime(Exception):
 class Trial:
     """Runs the allocator on candidate traces."""
 
-    def __init__(self, mdriver: Path, options: Sequence[str], scratch: Path, seconds: float) -> None:
+    def __init__(
+        self, mdriver: Path, options: Sequence[str], scratch: Path, seconds: float
+    ) -> None:
         self.mdriver, self.options, self.path = mdriver, list(options), scratch / "candidate.rep"
         self.deadline = time.monotonic() + seconds
         self.next_report = time.monotonic() + REPORT_EVERY_SECONDS
@@ -91,7 +93,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("spec", metavar="SPEC", help="a name or a C file, with knobs")
     parser.add_argument("-f", dest="trace", metavar="TRACE", type=Path, required=True)
     arguments.add_output(parser, "FILE", "the short trace")
-    parser.add_argument("--time", metavar="SECONDS", type=arguments.positive, default=300, help="stop after this long (default: 300)")
+    parser.add_argument(
+        "--time",
+        metavar="SECONDS",
+        type=arguments.positive,
+        default=300,
+        help="stop after this long (default: 300)",
+    )
     parser.set_defaults(takes_rest=True)
 
 
@@ -105,12 +113,21 @@ def run(args: argparse.Namespace) -> int:
         trial = Trial(mdriver, args.rest, Path(scratch), args.time)
         result = trial.find_fault(requests)
         if not result["error"]:
-            raise LabError(f"{spec.label} does not fail on {args.trace}: there is nothing to shrink")
+            raise LabError(
+                f"{spec.label} does not fail on {args.trace}: there is nothing to shrink"
+            )
         if trial.kind in NOT_RUN:
-            raise LabError(describe_error({**result, "name": str(args.trace), "error": {**result["error"], "line": None}}))
+            raise LabError(
+                describe_error(
+                    {**result, "name": str(args.trace), "error": {**result["error"], "line": None}}
+                )
+            )
         note(f"{trial.kind} in {len(requests)} requests; shrinking")
         best, minimal = search(requests, trial)
         origin = f"{trial.kind} with {spec.label}; shrunk from {args.trace.name}"
         write_trace(out, best, comments=[origin])
-    note(f"wrote {args.output}: {len(best)} requests" + ("" if minimal else " (stopped early; it may shrink further)"))
+    note(
+        f"wrote {args.output}: {len(best)} requests"
+        + ("" if minimal else " (stopped early; it may shrink further)")
+    )
     return 0

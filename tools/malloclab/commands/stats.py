@@ -61,21 +61,38 @@ def gather(requests: Sequence[Request], alignment: int) -> Stats:
 
 def quantiles(values: Sequence[int]) -> list[str]:
     ordered = sorted(values)
-    return [str(ordered[int(share * (len(ordered) - 1))]) if ordered else "-" for share in QUANTILES.values()]
+    return [
+        str(ordered[int(share * (len(ordered) - 1))]) if ordered else "-"
+        for share in QUANTILES.values()
+    ]
 
 
 def describe(name: str, stats: Stats, alignment: int) -> str:
     total, peak = len(stats.payloads), max(stats.payloads)
     mix = [["requests", str(total), ""]]
-    mix += [[f"  {word}", str(stats.mix[kind]), percent(stats.mix[kind] / total)] for kind, word in KINDS.items() if stats.mix[kind]]
-    spread = [["", *QUANTILES], ["size (bytes)", *quantiles(stats.sizes)], ["lifetime (requests)", *quantiles(stats.lifetimes)]]
-    common = ", ".join(f"{size} ({percent(count / len(stats.sizes))})" for size, count in Counter(stats.sizes).most_common(COMMON_SIZES))
+    mix += [
+        [f"  {word}", str(stats.mix[kind]), percent(stats.mix[kind] / total)]
+        for kind, word in KINDS.items()
+        if stats.mix[kind]
+    ]
+    spread = [
+        ["", *QUANTILES],
+        ["size (bytes)", *quantiles(stats.sizes)],
+        ["lifetime (requests)", *quantiles(stats.lifetimes)],
+    ]
+    common = ", ".join(
+        f"{size} ({percent(count / len(stats.sizes))})"
+        for size, count in Counter(stats.sizes).most_common(COMMON_SIZES)
+    )
     ceiling = percent(peak / stats.peak_rounded if peak else None)
     facts = [
         ["commonest sizes", common or "-"],
         ["peak payload", f"{peak} bytes, at request {stats.payloads.index(peak)}"],
         ["live blocks", f"{stats.peak_blocks} at most; {stats.never_freed} never freed"],
-        ["utilization ceiling", f"{ceiling} at {alignment}-byte alignment, with no metadata and no holes"],
+        [
+            "utilization ceiling",
+            f"{ceiling} at {alignment}-byte alignment, with no metadata and no holes",
+        ],
     ]
     return "\n\n".join([visible(name), table(mix), table(spread), table(facts, left=(0, 1))])
 
@@ -83,7 +100,9 @@ def describe(name: str, stats: Stats, alignment: int) -> str:
 def draw_histogram(folder: Path, figure: str, name: str, values: Sequence[int]) -> None:
     """By powers of two: a bar holds the values above the one before, up to its own."""
     counts = Counter(max(value - 1, 0).bit_length() for value in values)
-    rows = [(power, 100 * counts[power] / len(values)) for power in range(min(counts), max(counts) + 1)]
+    rows = [
+        (power, 100 * counts[power] / len(values)) for power in range(min(counts), max(counts) + 1)
+    ]
     variables: dict[str, Value] = {"trace": name, "first": min(counts), "last": max(counts)}
     variables.update(zip(("heading", "x_label", "y_label"), HISTOGRAMS[figure]))
     draw(folder, figure, variables, "log2-of-upper-bound share%", rows, script="histogram")
@@ -102,7 +121,9 @@ def draw_stats(folder: Path, name: str, stats: Stats) -> None:
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("trace", metavar="TRACE", type=Path)
     parser.add_argument("-o", dest="output", metavar="DIR", type=Path, help="draw plots there too")
-    parser.add_argument("--alignment", type=int, choices=(8, 16), default=16, help="for the ceiling")
+    parser.add_argument(
+        "--alignment", type=int, choices=(8, 16), default=16, help="for the ceiling"
+    )
 
 
 def run(args: argparse.Namespace) -> int:

@@ -62,7 +62,9 @@ def block_columns(run: Replay) -> Json:
         if change.state == "gone" and change.offset in standing:
             standing.pop(change.offset)[-1] = change.k
         elif change.state in ("used", "free"):
-            blocks.append([change.offset, change.size, int(change.state == "free"), change.k, NEVER])
+            blocks.append(
+                [change.offset, change.size, int(change.state == "free"), change.k, NEVER]
+            )
             standing[change.offset] = blocks[-1]
     names = ("offset", "size", "free", "from", "until")
     return {name: [block[i] for block in blocks] for i, name in enumerate(names)}
@@ -78,7 +80,13 @@ def pane_of(label: str, run: Replay) -> Json:
         "utilization": [round(step.utilization, 4) for step in run.steps],
         "blocks": block_columns(run),
         "walks": {"at": [walk.k for walk in walks], "break": [walk.size for walk in walks]},
-        "error": error and {"op": error["op"] or 0, "kind": error["kind"], "request": error["request"], "message": visible_lines(error["message"])},
+        "error": error
+        and {
+            "op": error["op"] or 0,
+            "kind": error["kind"],
+            "request": error["request"],
+            "message": visible_lines(error["message"]),
+        },
     }
 
 
@@ -102,7 +110,15 @@ def run(args: argparse.Namespace) -> int:
         }
         # With no "<" in it, no name can end the script element.
         text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-        scripts = "".join(f"<script>\n{part(name)}</script>\n" for name in ("heap_map.js", "curve.js", "player.js"))
-        out.write(page(f"The heap of {args.trace.name}", f'{part("viewer.html")}<script id="data" type="application/json">{text}</script>\n{scripts}'))
+        scripts = "".join(
+            f"<script>\n{part(name)}</script>\n"
+            for name in ("heap_map.js", "curve.js", "player.js")
+        )
+        out.write(
+            page(
+                f"The heap of {args.trace.name}",
+                f'{part("viewer.html")}<script id="data" type="application/json">{text}</script>\n{scripts}',
+            )
+        )
     note(f"wrote {args.output}")
     return 0

@@ -1,0 +1,81 @@
+# The targets for working on the lab and shipping it. The Makefile includes this.
+
+VERSION := $(shell sed -n 's/.*MALLOCLAB_VERSION "\(.*\)"/\1/p' config.h)
+PREFIX ?= /usr/local
+TRACES :=
+FUZZ_SECONDS := 60
+PYTEST_FLAGS :=
+export PREFIX DESTDIR PYTHON TRACES
+
+# What an installation needs, and what only a source tarball adds to it.
+LAB_FILES := Makefile LICENSE README.md config.h mm.h mm.c memlib.h memlib.c mdriver.c \
+	course.example.conf allocators docs driver memlib scripts tools traces
+SOURCE_FILES := $(LAB_FILES) CONTRIBUTING.md tests .ci .clang-format .clang-tidy .flake8 \
+	.gitattributes .gitignore pyproject.toml
+PACK := tar -cf - --exclude=__pycache__ --exclude='*~'
+
+.PHONY: setup test lint format fuzz traces program-traces bench compare plots install uninstall dist
+
+setup:
+	@sh scripts/setup.sh
+
+# After setup, even with -j.
+test: $(filter setup,$(MAKECMDGOALS))
+	@python=$$(sh scripts/setup.sh --check) && "$$python" -B -m pytest -n auto $(PYTEST_FLAGS)
+
+lint:
+	@python=$$(sh scripts/setup.sh --check) && sh scripts/lint.sh "$$python"
+
+format:
+	clang-format -i $$(find . -name '*.[ch]' ! -path './build/*')
+
+# The trace reader under libFuzzer and the sanitizers. What it finds is left in $(BUILD)/fuzz.
+FUZZ_SOURCES := tests/fuzz_trace.c $(addprefix driver/,id_table.c lines.c rewrite.c support.c text.c \
+	trace.c trace_builder.c)
+fuzz:
+	@mkdir -p $(BUILD)/fuzz/corpus
+	clang -std=gnu11 -g -O1 -I. -D_GNU_SOURCE -fsanitize=fuzzer,address,undefined \
+		-fno-sanitize-recover=all $(FUZZ_SOURCES) -o $(BUILD)/fuzz/fuzz_trace
+	cp traces/short-*.rep traces/edge/*.rep $(BUILD)/fuzz/corpus
+	cd $(BUILD)/fuzz && ./fuzz_trace -max_total_time=$(FUZZ_SECONDS) -max_len=2048 corpus
+
+traces:
+	sh scripts/make-traces.sh traces
+
+program-traces:
+	sh scripts/record-traces.sh traces
+
+empty :=
+bench: export SPEC := $(or $(ALLOCATOR),hybrid)$(subst $(empty) ,,$(foreach knob,$(KNOBS) ALIGNMENT,:$(knob)=$($(knob))))
+bench:
+	@tools/mlab bench "$${SPEC%:ALIGNMENT=16}" $${TRACES:+-t "$$TRACES"}
+
+MAIN_POLICIES := implicit:FIT=first,next,best explicit:FIT=first,best:ORDER=lifo,address \
+	explicit:FIT=next segregated:FIT=first,best:CLASSES=pow2,fine
+compare:
+	@tools/mlab compare $(MAIN_POLICIES) $${TRACES:+-t "$$TRACES"} -o $(OUT)/results
+
+plots:
+	sh scripts/make-plots.sh $(BUILD)/plots docs/images
+
+# The lab is installed whole, because mlab builds allocators against the driver's source.
+install: $(OUT)/mdriver
+	set -e; prefix="$$DESTDIR$$PREFIX"; lab="$$prefix/lib/malloclab"; umask 022; \
+	rm -rf "$$lab"; mkdir -p "$$lab" "$$prefix/bin" "$$prefix/share/man/man1"; \
+	$(PACK) $(LAB_FILES) | tar -xof - -C "$$lab"; \
+	cp $(OUT)/mdriver "$$lab/mdriver"; \
+	chmod -R u+w,a+rX,go-w "$$lab"; \
+	ln -sf ../lib/malloclab/mdriver "$$prefix/bin/mdriver"; \
+	ln -sf ../lib/malloclab/tools/mlab "$$prefix/bin/mlab"; \
+	install -m 644 docs/mdriver.1 docs/mlab.1 "$$prefix/share/man/man1"
+
+uninstall:
+	cd "$$DESTDIR$$PREFIX" && rm -rf lib/malloclab && \
+		rm -f bin/mdriver bin/mlab share/man/man1/mdriver.1 share/man/man1/mlab.1
+
+DIST := malloclab-$(VERSION)
+dist:
+	rm -rf $(BUILD)/$(DIST) && mkdir -p $(BUILD)/$(DIST)
+	$(PACK) $(SOURCE_FILES) >$(BUILD)/$(DIST).tar && tar -xf $(BUILD)/$(DIST).tar -C $(BUILD)/$(DIST)
+	tar -czf $(OUT)/$(DIST).tar.gz --owner=0 --group=0 --numeric-owner -C $(BUILD) $(DIST)
+	rm -r $(BUILD)/$(DIST) $(BUILD)/$(DIST).tar

@@ -1,0 +1,34 @@
+#!/bin/sh
+# make lint: warnings as errors under gcc and clang, clang-format, clang-tidy, flake8 and mypy.
+set -eu
+python=$1
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+jobs=$(getconf _NPROCESSORS_ONLN)
+
+# driver/allocator.c includes what the build writes about an allocator.
+MAKEFLAGS= make -s OUT="$scratch" "$scratch/build/allocator/allocator.o" >/dev/null
+flags="-std=gnu11 -I. -I$scratch/build/allocator -D_GNU_SOURCE -DDRIVER"
+warnings='-O2 -Werror -Wall -Wextra -Wshadow -Wstrict-prototypes -Wformat=2 -Wundef -Wvla'
+code=$(find ./*.[ch] allocators driver memlib tests tools -name '*.[ch]')
+sources=$(printf '%s\n' "$code" | grep '\.c$')
+
+# shellcheck disable=SC2086 # the lists are several words
+{
+    for compiler in gcc clang; do
+        echo "$compiler"
+        printf '%s\n' "$sources" | xargs -P "$jobs" -n 1 $compiler $flags $warnings -c -o /dev/null
+        for variant in MM_IMPLICIT MM_EXPLICIT; do
+            $compiler $flags $warnings -DMM_ALLOCATOR=$variant -DMM_GUARD=1 -c mm.c -o /dev/null
+        done
+    done
+    echo clang-format
+    clang-format --dry-run -Werror $code
+    echo clang-tidy
+    printf '%s\n' "$sources" | xargs -P "$jobs" -I '{}' clang-tidy --quiet '{}' -- $flags 2>"$scratch/log" ||
+        { grep -v ' generated\.$' "$scratch/log" >&2 || true; exit 1; }
+}
+echo flake8
+"$python" -m flake8 tools/mlab tools tests
+echo mypy
+MYPYPATH=tools "$python" -m mypy --cache-dir="$scratch/mypy" tools/malloclab tools/mlab
