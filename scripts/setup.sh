@@ -7,7 +7,7 @@ modules='pytest:python3-pytest xdist:python3-pytest-xdist hypothesis:python3-hyp
     selenium:python3-selenium flake8:flake8 mypy:mypy'
 programs='cc:build-essential clang:clang clang-format:clang-format clang-tidy:clang-tidy gdb:gdb
     valgrind:valgrind gnuplot:gnuplot-nox git:git bwrap:bubblewrap man:man-db perl:perl
-    /usr/bin/time:time'
+    /usr/bin/time:time unzip:unzip'
 missing=
 
 need() { missing="$missing $1"; }

@@ -1,0 +1,56 @@
+import os
+import shutil
+import tempfile
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def is_controller(config):
+    return not hasattr(config, "workerinput")
+
+
+def pytest_configure(config):
+    """All workers share one new build cache, and none inherits the options of `make test`."""
+    for name in ("MAKEFLAGS", "MFLAGS", "MAKELEVEL", "PREFIX", "DESTDIR", "TRACES"):
+        os.environ.pop(name, None)
+    if is_controller(config):
+        os.environ["XDG_CACHE_HOME"] = tempfile.mkdtemp(prefix="malloclab-tests-")
+
+
+def pytest_unconfigure(config):
+    if is_controller(config):
+        shutil.rmtree(os.environ["XDG_CACHE_HOME"])
+        stats = config.pluginmanager.get_plugin("terminalreporter").stats
+        passed, failed, errors, skipped = (
+            len(stats.get(key, ())) for key in ("passed", "failed", "error", "skipped")
+        )
+        print(
+            f"{passed} passed, {failed + errors} failed"
+            + (f", {skipped} skipped" if skipped else "")
+        )
+
+
+@pytest.fixture
+def write(tmp_path):
+    """write("a 0 8; f 0") makes a trace; with a name or bytes, any file, exactly as given."""
+
+    def write_file(content, name=None):
+        path = tmp_path / (name or "t.rep")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(content, str) and name is None:
+            content = content.replace("; ", "\n") + "\n"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write_file

@@ -1,0 +1,163 @@
+"""The Makefile's choices, and allocators from other courses."""
+
+import json
+import os
+import platform
+import shutil
+import subprocess
+
+import pytest
+from lab import (
+    ALLOCATORS,
+    AWKWARD,
+    FAMILIES,
+    ROOT,
+    TRACES,
+    changed,
+    copy_of_lab,
+    driver,
+    fault,
+    report,
+    result,
+    run,
+)
+
+SHORT = TRACES / "short-realloc.rep"
+
+
+def built(mdriver):
+    found = json.loads(run(mdriver, "-c", "--json", SHORT).stdout)
+    return found["allocator"], found["policy"].get("FIT"), found["alignment"]
+
+
+def test_a_changed_flag_or_file_always_rebuilds(tmp_path):
+    lab = copy_of_lab(tmp_path / "a lab")
+    for arguments, expected in [
+        ([], ("segregated", "first", 16)),
+        (["ALLOCATOR=explicit", "FIT=best"], ("explicit", "best", 16)),
+        (["ALLOCATOR=explicit", "ALIGNMENT=8"], ("explicit", "first", 8)),
+        ([], ("segregated", "first", 16)),
+    ]:
+        assert (
+            run("make", "-j2", *arguments, cwd=lab, env={**os.environ, "FIT": "worst"}).stderr == ""
+        )
+        assert built(lab / "mdriver") == expected
+    assert "CC" not in run("make", cwd=lab).stdout
+
+    (lab / "traces/dropped.rep").write_text("a 0 8\n")
+    assert "dropped.rep" in run(lab / "mdriver", "-c", cwd=tmp_path).stdout
+
+    shutil.copy(lab / "allocators/pad.c", lab / "allocators/mine.c")
+    run("make", "ALLOCATOR=mine", cwd=lab)
+    assert built(lab / "mdriver")[0] == "mine" and "  mine\n" in run("make", "list", cwd=lab).stdout
+
+    shutil.copy(FAMILIES / "lab2016.c", lab / "mm.c")
+    os.utime(lab / "mm.c", (0, 0))  # as an old file from an archive has
+    run("make", cwd=lab)
+    assert built(lab / "mdriver") == ("mm.c", None, 16)
+
+    # A course's own headers beside the file are not used, whatever its path holds.
+    foreign = tmp_path / AWKWARD
+    foreign.mkdir()
+    (foreign / "mm.h").write_text("#error theirs\n")
+    (foreign / "mine.h").write_text("\n")
+    (foreign / "m m.c").write_text('\ufeff#include "mine.h"\n' + (FAMILIES / "utah.c").read_text())
+    run("make", f"ALLOCATOR={foreign}/m m.c", cwd=lab)
+    assert built(lab / "mdriver")[0] == "m m.c" and not list(tmp_path.rglob("pwned"))
+
+
+@pytest.mark.parametrize(
+    "arguments, words",
+    [
+        ("ALLOCATOR=nope", "valid: implicit explicit segregated bibop"),
+        ("ALLOCATOR=no/pe.c", "no such file"),
+        ("FIT=fast", "valid: first next best worst good"),
+        ("FITT=best", "segregated has no knob FITT; its knobs: FIT ORDER"),
+        ("ALLOCATOR=implicit ORDER=fifo", "implicit has no knob ORDER"),
+        ("ALLOCATOR=buddy FIT=best", "buddy has no knob FIT"),
+        ("CHUNK=-1", "a number of bytes"),
+        ("GUARD=2", "valid: 0 1"),
+        ("ALIGNMENT=4", "valid: 16 8"),
+        ("SANITIZE=all", "valid: address undefined"),
+    ],
+)
+def test_a_wrong_choice_stops_the_build_and_lists_the_valid(tmp_path, arguments, words):
+    assert words in run("make", "-C", ROOT, f"OUT={tmp_path}", *arguments.split(), status=2).stderr
+
+
+def test_make_list_has_every_allocator():
+    listed = run("make", "-s", "-C", ROOT, "list").stdout.split("\n\n")[0]
+    assert [line.split()[0] for line in listed.splitlines()[1:]] == ALLOCATORS
+
+
+def test_plain_make_test_says_what_to_install(tmp_path):
+    lacking = tmp_path / "python"
+    lacking.write_text("#!/bin/sh\nexit 1\n")
+    lacking.chmod(0o755)
+    message = run("make", "-C", ROOT, "test", f"PYTHON={lacking}", status=2).stderr
+    assert "python3-hypothesis" in message and "make setup" in message
+
+
+@pytest.mark.parametrize(
+    "spec", ["lab2002.c:ALIGNMENT=8", "lab2012.c:ALIGNMENT=8", "lab2016.c", "utah.c"]
+)
+def test_each_family_gets_a_score_unchanged(spec):
+    assert report(FAMILIES / spec, "--budget", 0)["summary"]["score"] > 0
+
+
+def test_penn_states_names(write):
+    penn = write("#define PENN_STATE\n" + (FAMILIES / "lab2016.c").read_text(), "penn.c")
+    assert result(penn, SHORT, "-D")["valid"]
+
+
+def test_false_from_a_bool_mm_init_is_a_failure():
+    assert fault(FAMILIES / "lab2016.c", SHORT, "--heap-limit", 100)["kind"] == "init_failed"
+
+
+def test_a_void_checker_runs_and_fails_by_exiting(write):
+    assert (
+        "checked at line 6"
+        in run(driver(FAMILIES / "lab2012.c:ALIGNMENT=8"), "-D", "-c", SHORT).stderr
+    )
+    strict = write(
+        changed(
+            FAMILIES / "lab2012.c",
+            'printf("checked at line %d\\n", verbose);',
+            "if (verbose == 8) _exit(1);",
+        ),
+        "strict.c",
+    )
+    error = fault(f"{strict}:ALIGNMENT=8", SHORT, "-D")
+    assert (error["kind"], error["op"]) == ("heap_check_failed", 2)
+
+
+def test_old_habits_and_warnings_are_no_errors(write):
+    habits = "inline int twice(int x) { int unused; return 2 * x; }\nint later(void) { return twice(undeclared()); }\nint undeclared() { return 1; }\n"
+    assert result(f"{write(habits + (FAMILIES / 'utah.c').read_text(), 'old.c')}:DEBUG=1", SHORT)[
+        "valid"
+    ]
+
+
+def test_missing_functions_are_stood_in_for_or_named(write):
+    utah = driver(FAMILIES / "utah.c")
+    assert (
+        "t.rep:2: this trace needs mm_realloc"
+        in run(utah, "-c", write("a 0 8; r 0 99; f 0; c 1 9 9")).stderr
+    )
+    assert (
+        "t.rep:1: this trace needs mm_aligned_alloc"
+        in run(utah, "-c", write("m 0 64 8"), status=2).stderr
+    )
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="needs gcc -m32")
+def test_four_byte_pointers_get_the_hint_and_work_with_bits_32(write):
+    narrow = write("#define LINKS_IN_4_BYTES\n" + (FAMILIES / "lab2002.c").read_text(), "narrow.c")
+    assert "BITS=32" in fault(f"{narrow}:ALIGNMENT=8", TRACES / "perl.rep")["message"]
+    for spec in (f"{narrow}:ALIGNMENT=8:BITS=32", "segregated:BITS=32", "hybrid:BITS=32"):
+        command = [driver(spec), "--budget", "0", TRACES / "perl.rep"]
+        try:
+            subprocess.run([command[0], "--version"], capture_output=True)
+        except OSError:  # this kernel runs no 32-bit programs
+            command.insert(0, "qemu-i386")
+        assert "Perf index" in run(*command).stdout

@@ -1,0 +1,89 @@
+"""mm_checkheap and GUARD=1 name what is broken."""
+
+import signal
+
+import pytest
+from lab import FURTHER_ALLOCATORS, ROOT, run
+
+# Runs the statement that its argument picks, on five blocks of which the second and fourth are free.
+PROGRAM = """
+#include <stdlib.h>
+#include <string.h>
+#include "mm.h"
+#include "memlib.h"
+int main(int argc, char **argv) {
+    char *b[5], local[64];
+    mem_init();
+    mm_init();
+    for (int i = 0; i < 5; i++) memset(b[i] = mm_malloc(100), 0x11, 100);
+    mm_free(b[1]);
+    mm_free(b[3]);
+    if (!mm_checkheap(1)) return 9;
+    switch (atoi(argv[1])) { CASES }
+    return mm_checkheap(42) ? 0 : 1;
+}
+"""
+
+
+def outcomes(tmp_path, source, flags, statements):
+    cases = "".join(f"case {i}: {statement}; break;" for i, statement in enumerate(statements))
+    (tmp_path / "main.c").write_text(PROGRAM.replace("CASES", cases))
+    run(
+        "cc",
+        f"-I{ROOT}",
+        *flags,
+        tmp_path / "main.c",
+        ROOT / source,
+        ROOT / "memlib.c",
+        "-o",
+        tmp_path / "t",
+    )
+    return [run(tmp_path / "t", i, status=None) for i in range(len(statements))]
+
+
+def test_each_invariant_of_mm_c_has_its_own_words(tmp_path):
+    damage = {
+        "((long *)b[2])[-1] = 1": "size is too small",
+        "((long *)b[2])[-1] += 1 << 20": "runs past the end",
+        "((long *)b[2])[-2] += 16": "header and footer disagree",
+        "((long *)b[2])[-1] ^= 2": "previous-allocated bit",
+        "((long *)b[2])[-1] ^= 1; ((long *)b[3])[-2] = 112": "two free blocks are neighbours",
+        "*(long *)mem_heap_lo() = 0": "prologue",
+        "((char *)mem_heap_hi())[-7] = 0": "epilogue",
+        "((char **)b[1])[0] = local": "points outside the heap",
+        "((char **)b[1])[0] = b[2]": "allocated block is on a free list",
+        "((char **)b[1])[0] = b[1]": "links disagree",
+        "mem_sbrk(16)": "not at the break",
+    }
+    for words, done in zip(damage.values(), outcomes(tmp_path, "mm.c", [], damage)):
+        assert done.returncode == 1 and words in done.stderr, (words, done.stderr)
+        assert "(line 42)" in done.stderr and "heap+0x" in done.stderr
+
+
+@pytest.mark.parametrize("name", FURTHER_ALLOCATORS)
+def test_every_checker_sees_damage(tmp_path, name):
+    has_links = name not in ("minimal", "pad", "vm", "list")
+    damage = "memset(b[1], 0x7f, 24)" if has_links else "memset(b[2] - 8, 0x7f, 8)"
+    (done,) = outcomes(tmp_path, f"allocators/{name}.c", [], [damage])
+    assert done.returncode == 1 and "mm_checkheap (line 42): " in done.stderr
+
+
+@pytest.mark.parametrize("variant", ["MM_IMPLICIT", "MM_SEGREGATED"])
+def test_the_guard_names_the_callers_mistake(tmp_path, variant):
+    mistakes = {
+        "mm_free(b[1])": "double free",
+        "mm_free(b[2]); mm_free(b[2])": "double free",
+        "mm_realloc(b[3], 8)": "double free",
+        "mm_free(local + 16)": "wild free",
+        "mm_free(b[2] + 32)": "wild free",
+        "b[2][100] = 0; mm_free(b[2])": "overflow",
+        "memset(b[2], 0, 120); mm_free(b[2])": "overflow",
+    }
+    for words, done in zip(
+        mistakes.values(),
+        outcomes(tmp_path, "mm.c", ["-DMM_GUARD=1", f"-DMM_ALLOCATOR={variant}"], mistakes),
+    ):
+        assert done.returncode == -signal.SIGABRT and f"): {words}" in done.stderr, (
+            words,
+            done.stderr,
+        )

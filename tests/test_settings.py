@@ -1,0 +1,137 @@
+"""The settings file, the score's formulas and the rules."""
+
+import json
+
+import pytest
+from lab import FAMILIES, ROOT, TRACES, driver, gallery_with, report, run
+
+SHORT = TRACES / "short-realloc.rep"
+
+
+def shown(path, *options):
+    return json.loads(run(driver(), "--show-settings", *options, "--settings", path).stdout)
+
+
+def test_the_example_shows_every_setting_with_its_default():
+    example, defaults = shown(ROOT / "course.example.conf"), shown("/dev/null")
+    assert {name for name in defaults if example[name] != defaults[name]} == {
+        "heap_limit",
+        "time_limit",
+    }
+    assert all(f"{name} = " in (ROOT / "course.example.conf").read_text() for name in defaults)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_settings_as_people_save_them(write, encoding):
+    write("a 0 8\n", "my traces/one.rep")
+    text = 'Title\t=\xa0"Lab #4: é" # ours\r\n\r\nheap_limit=20 MB\r\nutilization_full = 85 %\r\ntraces = my traces\r\nallow_mem_map = No'
+    path = write(text.encode(encoding), "course.conf")
+    found = shown(path)
+    assert (
+        found["title"],
+        found["heap_limit"],
+        found["utilization_full"],
+        found["allow_mem_map"],
+    ) == ("Lab #4: é", 20 << 20, 0.85, False)
+    assert found["traces"] == [str(path.parent / "my traces/one.rep")]
+    assert shown(path, "--heap-limit", "1K")["heap_limit"] == 1024
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        (b"\nheap_limt = 1G", ":2: unknown setting `heap_limt`; valid: format title"),
+        (b"speed_full = 1,5", ":1: speed_full must be a number"),
+        (b"utilization_full = 85", ":1: utilization_full must be a share"),
+        (b"alignment = 4", ":1: alignment must be 16 or 8"),
+        (b"alignment = 8", "build it with ALIGNMENT=8"),
+        (b"title = a\ntitle = b", ":2: title is set twice"),
+        (b"title = caf\xe9", ":1: title must be a short line of text, in UTF-8"),
+        (b"time_limit", ":1: `time_limit` is not of the form"),
+        (b"time_limit = # later", ":1: time_limit has no value"),
+        (b"traces = nowhere", "nowhere: No such file"),
+        (b"format = 2", ":1: format must be 1"),
+        (b"speed_measure = kops", "needs a speed_full"),
+        (b"speed_measure = instructions\nspeed_full = 100", "fewer is better"),
+        (b"utilization_zero = 1", "must be above"),
+    ],
+)
+def test_a_bad_setting_is_placed_and_explained(write, text, words):
+    assert words in run(driver(), "--settings", write(text, "c.conf"), status=2).stderr
+
+
+def test_the_2002_formula(write):
+    settings = write("speed_measure = total_kops\nspeed_full = 1e9\n", "c.conf")
+    found = report(
+        "explicit",
+        "--settings",
+        settings,
+        "--budget",
+        0,
+        TRACES / "perl.rep",
+        TRACES / "uniform.rep",
+    )
+    kops = (
+        sum(t["ops"] for t in found["traces"])
+        / sum(t["ops"] / t["ops_per_second"] for t in found["traces"])
+        / 1000
+    )
+    assert found["summary"]["speed_points"] == pytest.approx(40 * kops / 1e9)
+
+
+@pytest.mark.parametrize(
+    "zero, full, points", [(0.2, 0.6, 50), (0.8, 0.9, 0), (0.5, 1, 50 * (9064 / 12304 - 0.5) / 0.5)]
+)
+def test_points_rise_between_the_bounds(write, zero, full, points):
+    settings = write(
+        f"utilization_weight = 50\nutilization_zero = {zero}\nutilization_full = {full}\nspeed_weight = 0\n",
+        "c.conf",
+    )
+    assert report("explicit", "--settings", settings, "--budget", 0, SHORT)["summary"][
+        "score"
+    ] == pytest.approx(points)
+
+
+def test_counted_instructions_give_the_same_score_every_time(write):
+    settings = write("speed_measure = instructions\nspeed_zero = 1000\nspeed_full = 10\n", "c.conf")
+    first, second = (
+        report("segregated", "--settings", settings, TRACES / "drain.rep")["summary"]
+        for _ in range(2)
+    )
+    assert first["score"] == second["score"] and 20 < first["instructions_per_request"] < 200
+    assert first["speed_points"] == pytest.approx(
+        40 * (1000 - first["instructions_per_request"]) / 990
+    )
+
+
+@pytest.mark.parametrize(
+    "code, words",
+    [
+        ("if (request == 99999) return malloc(request);", "it calls malloc"),
+        ("if (request == 99999) return sbrk(8);", "it calls sbrk"),
+        ("if (request == 99999) mem_reset_brk();", "it calls mem_reset_brk"),
+        (
+            "static volatile char table[1000]; table[request % 1000]++;",
+            "bytes of writable global and static variables, and the limit is 128",
+        ),
+        ("return mem_map(request);", "it calls mem_map"),
+    ],
+)
+def test_a_breach_is_named_and_scores_nothing(write, code, words):
+    settings = write("max_static_bytes = 128\nallow_mem_map = no\n", "c.conf")
+    found = report(write(gallery_with(code), "m.c"), "--settings", settings, status=1)
+    assert [words in breach for breach in found["rule_breaches"]] == [True]
+    assert found["summary"]["score"] == 0 and not found["summary"]["valid"]
+
+
+def test_the_team_structure_is_not_counted(write):
+    for limit, status in ((264, 0), (200, 1)):
+        settings = write(f"max_static_bytes = {limit + 32}\n", "c.conf")
+        run(
+            driver(FAMILIES / "lab2002.c:ALIGNMENT=8"),
+            "-c",
+            "--settings",
+            settings,
+            SHORT,
+            status=status,
+        )
