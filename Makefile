@@ -44,7 +44,8 @@ endif
 MACHINE_FLAGS := $(if $(filter 32,$(BITS)),-m32) \
 	$(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -fno-omit-frame-pointer)
 # Aligned functions keep the speed from depending on where the linker happens to put the code.
-COMPILE := $(CC) -std=gnu11 -g -falign-functions=64 -I. $(CPPFLAGS) $(CFLAGS) $(MACHINE_FLAGS)
+# With DWARF 5, addr2line names the wrong file and older Valgrinds read nothing from clang.
+COMPILE := $(CC) -std=gnu11 -g -gdwarf-4 -falign-functions=64 -I. $(CPPFLAGS) $(CFLAGS) $(MACHINE_FLAGS)
 WARNINGS := -Wall -Wextra
 
 # What allocators from other courses were written to expect: renamed functions under DRIVER,

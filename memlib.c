@@ -182,6 +182,8 @@ void mem_set_mode(MemMode mode)
         set_access_everywhere(mode != MEM_GUARDED);
     if (mode == MEM_GUARDED)
         sanitizer_forbid(heap.start, FENCE);
+    if (mode == MEM_RELEASING)
+        discard(heap.map_start, heap.map_dirty); /* in this mode, pages not mapped are zero */
     heap.mode = mode;
     heap.size = 0;
     heap.stats = (MemStats){0};

@@ -61,7 +61,7 @@ static inline unsigned class_for(size_t size)
 static inline size_t class_size(unsigned size_class)
 {
     if (size_class < EXACT_CLASSES)
-        return (size_t)size_class * MM_ALIGNMENT;
+        return max_size((size_t)size_class * MM_ALIGNMENT, OBJECT_MIN);
     unsigned power = EXACT_MAX_LOG2 + ((size_class - EXACT_CLASSES) >> STEPS_LOG2);
     size_t steps = (1U << STEPS_LOG2) + (size_class - EXACT_CLASSES) % (1U << STEPS_LOG2) + 1;
     return steps << (power - STEPS_LOG2);
@@ -242,7 +242,7 @@ static Verdict check_table(void)
         const Entry *entry = &table[at];
         if (entry->page == 0)
             continue;
-        if (entry->size_class >= CLASS_COUNT || class_size(entry->size_class) < OBJECT_MIN ||
+        if (entry->size_class >= CLASS_COUNT ||
             (size_t)(entry->page - 1) * PAGE_BYTES + span_bytes(class_size(entry->size_class)) >
                 mem_heapsize())
             return heap_broken("the table has a span that is not in the heap", entry);

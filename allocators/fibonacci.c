@@ -31,7 +31,7 @@ enum { ORDER_COUNT = sizeof fibonacci / sizeof *fibonacci };
 
 static inline size_t order_size(unsigned order)
 {
-    return (size_t)(fibonacci[order] * UNIT);
+    return order < ORDER_COUNT ? (size_t)(fibonacci[order] * UNIT) : SIZE_MAX;
 }
 
 static inline unsigned order_for(size_t size)

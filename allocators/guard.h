@@ -52,8 +52,8 @@ static inline bool guard_is_intact(const Block *block)
     for (size_t i = 0; i < guard_canary_bytes(block, request); i++)
         if (canary[i] != GUARD_CANARY)
             return false;
-    Tag footer = TAG_MAGIC | block_size(block) | TAG_ALLOCATED;
-    return MM_FOOTERS != MM_FOOTERS_ALL || *footer_before(block_next(block)) == footer;
+    return MM_FOOTERS != MM_FOOTERS_ALL ||
+           *footer_before(block_next(block)) == (TAG_MAGIC | block_size(block) | TAG_ALLOCATED);
 }
 
 static inline const char *guard_find_mistake(const Block *block)

@@ -195,7 +195,7 @@ __attribute__((noinline)) static Ref grow_with_effort(Ref block, Units have, Uni
      * the block has doubled: by then the small blocks that need a place there have found one. If
      * they had to go to the top, each would force this block to move again.
      */
-    bool slide = hole >= have / 32 && hole <= units / 2 && hole > 0;
+    bool slide = hole >= units / 32 && hole <= units / 2 && hole > 0;
     Units distance = slide ? hole - hole / 16 : 0;
     if (top_units() + distance < units - have && !grow_top(units - have - distance))
         return 0;

@@ -63,7 +63,7 @@ static Node *checked_node(void *payload)
 
 static inline void merge_with_next(Node *node)
 {
-    if (node_after(node) == node->next) {
+    if (node->next != NULL && node->next == node_after(node)) {
         node->size += node->next->size;
         node->next = node->next->next;
     }

@@ -162,7 +162,8 @@ void explain_death(const Job *job, Ending ending, Result *result)
         fault_say(fault, "%s ended the process with exit(%d).", who_was_running(job),
                   WEXITSTATUS(ending.status));
     }
-    say_place(words, result);
+    if (!job->options->brief)
+        say_place(words, result);
     if (ending.cause != ENDED_OVER_TIME)
         say_unusual_argument(job, fault);
 }

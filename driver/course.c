@@ -28,7 +28,7 @@ typedef enum {
 } Type;
 
 static const char *const wanted[] = {
-    [AS_FORMAT] = SETTINGS_FORMAT ", the only format that this version knows",
+    [AS_FORMAT] = "1, the only format that this version knows",
     [AS_TEXT] = "a short line of text, in UTF-8 or UTF-16",
     [AS_ALIGNMENT] = "16 or 8",
     [AS_SIZE] = "a size such as 65536, 20M or 1G",
@@ -145,7 +145,7 @@ static char *bare_value(char *text)
 {
     text = trimmed(text);
     char *close = *text == '"' || *text == '\'' ? strchr(text + 1, *text) : NULL;
-    char after = close != NULL ? close[1 + strspn(close + 1, " ")] : 'x';
+    int after = close != NULL ? close[1 + strspn(close + 1, " ")] : 'x';
     if (after == '\0' || after == '#') {
         *close = '\0';
         return text + 1;

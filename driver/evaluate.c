@@ -209,6 +209,7 @@ static void say_stage(Result *result, EndCause cause)
 static void take_outcome(const Job *job, Ending ending, Result *result)
 {
     const Outcome *outcome = job->outcome;
+    bool may_rerun = !job->options->brief && !job->options->no_fork;
     result->measures = outcome->measures;
     result->fault = outcome->fault;
     result->stage = outcome->progress.stage;
@@ -217,9 +218,9 @@ static void take_outcome(const Job *job, Ending ending, Result *result)
         not_run(result, FAULT_SYSTEM, 0, "the system refuses to start another process");
     } else if (!outcome->finished && outcome->fault.kind == FAULT_NONE) {
         explain_death(job, ending, result);
-        if (result->fault.kind == FAULT_CRASH && crash_follows_heap(job))
+        if (result->fault.kind == FAULT_CRASH && may_rerun && crash_follows_heap(job))
             fault_say(&result->fault, CUT_POINTER_HINT);
-    } else if (outcome->damage.set && !job->options->no_fork) {
+    } else if (outcome->damage.set && may_rerun) {
         find_culprit(job, result);
     }
     say_stage(result, ending.cause);

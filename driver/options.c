@@ -25,6 +25,7 @@ enum {
     OPTION_SHOW_SETTINGS,
     OPTION_INSTRUCTIONS,
     OPTION_REPLAY_ONCE,
+    OPTION_BRIEF,
     OPTION_STALL,
     OPTION_BUDGET,
     OPTION_FLOOR,
@@ -49,6 +50,7 @@ static const struct option long_options[] = {
     {"show-settings", no_argument, NULL, OPTION_SHOW_SETTINGS},
     {"instructions", no_argument, NULL, OPTION_INSTRUCTIONS},
     {"replay-once", no_argument, NULL, OPTION_REPLAY_ONCE}, /* only for --instructions itself */
+    {"brief", no_argument, NULL, OPTION_BRIEF},
     {"stall", required_argument, NULL, OPTION_STALL},
     {"budget", required_argument, NULL, OPTION_BUDGET},
     {"floor", no_argument, NULL, OPTION_FLOOR},
@@ -77,6 +79,7 @@ void options_print_help(FILE *out)
           "  -s SECONDS         time limit for a trace (default: none)\n"
           "  --stall SECONDS    one request this long is an endless loop\n"
           "  --heap-limit SIZE  the most heap, such as 20M or 1G\n"
+          "  --brief            do not look into a fault: quicker, and less exact\n"
           "Timing\n"
           "  --budget SECONDS   how long to time each trace\n"
           "  --floor            time a bare bump pointer too (for --json)\n"
@@ -199,6 +202,7 @@ static char *take_option(Options *options, int option, char **argv)
     case OPTION_SHOW_SETTINGS: options->task = TASK_SHOW_SETTINGS; break;
     case OPTION_INSTRUCTIONS: options->count_instructions = true; break;
     case OPTION_SETTINGS: break; /* read_settings has seen to it */
+    case OPTION_BRIEF: options->brief = true; break;
     case OPTION_STALL: return take_seconds("--stall", false, &options->stall_seconds);
     case OPTION_BUDGET: return take_seconds("--budget", true, &options->timing_budget);
     case OPTION_FLOOR: options->time_floor = true; break;

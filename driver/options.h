@@ -27,6 +27,7 @@ typedef struct {
     bool strict;
 
     bool check_only;
+    bool brief; /* no second runs and no source lines after a fault */
     int check_level;
     double stall_seconds, timing_budget;
     bool time_floor, count_instructions;

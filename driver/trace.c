@@ -97,8 +97,8 @@ static bool read_number(Parser *parser, const char *word, const char *what, uint
 /* The request's letter, or 0 if the word is not one. */
 static char request_letter(const char *word)
 {
-    char letter = (char)tolower((unsigned char)word[0]);
-    return word[1] == '\0' && strchr("arfcmw", letter) != NULL ? letter : '\0';
+    int letter = tolower((unsigned char)word[0]);
+    return (char)(word[1] == '\0' && strchr("arfcmw", letter) != NULL ? letter : 0);
 }
 
 static bool check_word_count(Parser *parser, char letter, size_t count)

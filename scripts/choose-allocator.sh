@@ -58,7 +58,7 @@ done
 [ "$ALIGNMENT" = 16 ] || spec=$spec:ALIGNMENT=$ALIGNMENT
 [ "$BITS" != 32 ] || spec=$spec:BITS=32
 
-# The compiler reads a copy, beside copies of our two headers, so that a course's own mm.h and
+# The compiler reads a copy, beside stand-ins for our two headers, so that a course's own mm.h and
 # memlib.h next to the original are not used. #line keeps the original's name in every message.
 mkdir -p "$dir"
 {
@@ -67,7 +67,7 @@ mkdir -p "$dir"
 } >"$dir/source.c.new"
 replace_if_changed "$dir/source.c"
 for header in mm.h memlib.h; do
-    printf '#include <%s>\n' "$header" >"$dir/$header"
+    [ -f "$dir/$header" ] || printf '#include <%s>\n' "$header" >"$dir/$header"
 done
 
 # One fact a line, for compile-allocator.sh.

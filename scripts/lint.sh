@@ -11,13 +11,16 @@ MAKEFLAGS= make -s OUT="$scratch" "$scratch/build/allocator/allocator.o" >/dev/n
 flags="-std=gnu11 -I. -I$scratch/build/allocator -D_GNU_SOURCE -DDRIVER"
 warnings='-O2 -Werror -Wall -Wextra -Wshadow -Wstrict-prototypes -Wformat=2 -Wundef -Wvla'
 code=$(find ./*.[ch] allocators driver memlib tests tools -name '*.[ch]')
-sources=$(printf '%s\n' "$code" | grep '\.c$')
+
+# A line for each file. Those in other courses' styles get the spelling that the build would find.
+sources=$(printf '%s\n' "$code" | grep '\.c$' | sed '/lab2012/s/$/ -DMM_COMPAT_VOID_CHECKER/
+    /lab2016/s/$/ -DMM_COMPAT_BOOL_INIT/; /lab2002/s/$/ -DMM_COMPAT_FEW_NAMES -DMM_COMPAT_OWN_CHECKER/')
 
 # shellcheck disable=SC2086 # the lists are several words
 {
     for compiler in gcc clang; do
         echo "$compiler"
-        printf '%s\n' "$sources" | xargs -P "$jobs" -n 1 $compiler $flags $warnings -c -o /dev/null
+        printf '%s\n' "$sources" | xargs -P "$jobs" -L 1 $compiler $flags $warnings -c -o /dev/null
         for variant in MM_IMPLICIT MM_EXPLICIT; do
             $compiler $flags $warnings -DMM_ALLOCATOR=$variant -DMM_GUARD=1 -c mm.c -o /dev/null
         done
@@ -25,7 +28,8 @@ sources=$(printf '%s\n' "$code" | grep '\.c$')
     echo clang-format
     clang-format --dry-run -Werror $code
     echo clang-tidy
-    printf '%s\n' "$sources" | xargs -P "$jobs" -I '{}' clang-tidy --quiet '{}' -- $flags 2>"$scratch/log" ||
+    printf '%s\n' "$sources" | sed "s|\\.c|.c -- $flags|" |
+        xargs -P "$jobs" -L 1 clang-tidy --quiet 2>"$scratch/log" ||
         { grep -v ' generated\.$' "$scratch/log" >&2 || true; exit 1; }
 }
 echo flake8

@@ -132,7 +132,10 @@ def test_a_void_checker_runs_and_fails_by_exiting(write):
 
 
 def test_old_habits_and_warnings_are_no_errors(write):
-    habits = "inline int twice(int x) { int unused; return 2 * x; }\nint later(void) { return twice(undeclared()); }\nint undeclared() { return 1; }\n"
+    habits = (
+        "inline int twice(int x) { int unused; return 2 * x; }\nint later(void) { return"
+        " twice(undeclared()); }\nint undeclared() { return 1; }\n"
+    )
     assert result(f"{write(habits + (FAMILIES / 'utah.c').read_text(), 'old.c')}:DEBUG=1", SHORT)[
         "valid"
     ]

@@ -27,7 +27,10 @@ from lab import (
 from malloclab.sandbox import Sandbox
 
 # Without speed, a score can be compared exactly.
-SETTINGS = 'title = "Lab <b> #4"\nalignment = 8\nheap_limit = 100M\ntraces = suite\nutilization_weight = 50\nspeed_weight = 0\nautolab_problem = Heap\n'
+SETTINGS = (
+    'title = "Lab <b> #4"\nalignment = 8\nheap_limit = 100M\ntraces = suite\nutilization_weight ='
+    " 50\nspeed_weight = 0\nautolab_problem = Heap\n"
+)
 SOUND = GALLERY.read_text()
 CRASHING = gallery_with("*(volatile int *)0 = 1;")
 
@@ -116,7 +119,10 @@ def test_a_class_as_it_comes(tmp_path, settings, write):
         "assassin": (gallery_with("kill(getppid(), SIGKILL);"), "no_report", "stopped the driver"),
     }
     if os.uname().machine == "x86_64":
-        hidden_forks = f"for (int i = 0; i < 24; i++) if ({RAW.format(57)} == 0) sleep(2), _exit(0); sleep(2); return NULL;"
+        hidden_forks = (
+            f"for (int i = 0; i < 24; i++) if ({RAW.format(57)} == 0) sleep(2), _exit(0); sleep(2);"
+            " return NULL;"
+        )
         zeros["hidden forks"] = (gallery_with(hidden_forks), "limit", "forks")
     for name, (source, *_) in zeros.items():
         write(source, f"class/{name}.c")
@@ -153,10 +159,14 @@ def test_a_class_as_it_comes(tmp_path, settings, write):
 @pytest.mark.skipif(not Sandbox.best_available([]).bwrap, reason="bubblewrap does not work here")
 def test_a_submission_sees_neither_the_others_nor_the_secret(tmp_path, settings, write):
     secret, other = write("hush", "seed.txt"), write(SOUND, "class/other.c")
-    interfaces = 'FILE *f = fopen("/proc/net/dev", "r"); char l[999]; while (fgets(l, 999, f)) if (strstr(l, "eth") || strstr(l, " en")) abort();'
+    interfaces = (
+        'FILE *f = fopen("/proc/net/dev", "r"); char l[999]; while (fgets(l, 999, f)) if (strstr(l,'
+        ' "eth") || strstr(l, " en")) abort();'
+    )
     write(
         gallery_with(
-            f'if (access("{secret}", F_OK) == 0 || access("{other}", F_OK) == 0) abort(); {interfaces} fclose(f);'
+            f'if (access("{secret}", F_OK) == 0 || access("{other}", F_OK) == 0) abort();'
+            f" {interfaces} fclose(f);"
         ),
         "class/spy.c",
     )

@@ -209,7 +209,10 @@ def test_the_dump_shows_blocks_or_else_payloads(write):
     trace = write("a 7 100; a 8 20; f 7")
     walked = run(driver("implicit:CHUNK=0"), "-c", trace, "--dump-heap", 2).stdout
     assert re.search(
-        r"heap\+0x00000008 +128  free\n  heap\+0x00000088 +48  used  id 8, 20 bytes at heap\+0x90 \(line 2\)",
+        (
+            r"heap\+0x00000008 +128  free\n  heap\+0x00000088 +48  used  id 8, 20 bytes at"
+            r" heap\+0x90 \(line 2\)"
+        ),
         walked,
     )
     assert re.search(

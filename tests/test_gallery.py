@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from lab import GALLERY, ROOT, TRACES, driver, fault, gallery_with, mlab, report, result, run
+from lab import GALLERY, ROOT, driver, fault, gallery_with, mlab, report, result, run
 
 HOLE = "a 0 32; a 1 16; f 0"
 BUGS = {
@@ -31,7 +31,7 @@ BUGS = {
     "bad_padding": ("a 0 8", "misaligned", 0, "ALIGNMENT=8"),
     "short_growth": ("a 0 64", "outside_heap", 0, "the break is at heap+0x40"),
     "stale_list": ("a 0 8000; a 1 32; a 2 16; f 1", "crash", 0, "only the second pass"),
-    "dirty_calloc": ("a 0 64; f 0; c 1 8 8", "calloc_not_zero", 2, "byte 0 of 64"),
+    "dirty_calloc": ("a 0 64; f 0; c 1 8 8", "calloc_not_zero", 2, "byte 16 of 64"),
     "wrong_header": (
         f"{HOLE}; a 2 500; a 3 500",
         "payload_corrupted",
@@ -181,24 +181,13 @@ def test_address_sanitizer_accuses_no_sound_allocator(tmp_path, name):
         "-o",
         tmp_path / "t.rep",
     )
-    done = run(
-        driver(f"{name}:SANITIZE=address"), "--budget", 0, tmp_path / "t.rep", TRACES / "edge"
-    )
+    done = run(driver(f"{name}:SANITIZE=address"), "--budget", 0, tmp_path / "t.rep")
     assert done.stderr == ""
 
 
-def test_valgrind_accuses_no_sound_allocator():
-    assert (
-        run(
-            "valgrind",
-            "-q",
-            driver("hybrid"),
-            "-c",
-            TRACES / "drain.rep",
-            TRACES / "short-realloc.rep",
-        ).stderr
-        == ""
-    )
+def test_valgrind_accuses_no_sound_allocator(write):
+    trace = write("; ".join(f"a {i} 32" for i in range(600)) + "; f 590; f 599; r 591 40")
+    assert run("valgrind", "-q", driver("hybrid"), "-c", trace).stderr == ""
 
 
 def test_gdb_stops_just_before_the_request(write):

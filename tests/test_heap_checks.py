@@ -5,7 +5,7 @@ import signal
 import pytest
 from lab import FURTHER_ALLOCATORS, ROOT, run
 
-# Runs the statement that its argument picks, on five blocks of which the second and fourth are free.
+# Runs the statement that its argument picks, on five blocks of which two are free.
 PROGRAM = """
 #include <stdlib.h>
 #include <string.h>

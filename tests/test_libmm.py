@@ -14,10 +14,11 @@ THREADS = """
 import hashlib, os
 from concurrent.futures import ThreadPoolExecutor
 def work(n):
-    return hashlib.sha256(repr({str(i): [i] * (i % 50) for i in range(n, 3000)}).encode()).hexdigest()
+    table = {str(i): [i] * (i % 50) for i in range(n, 3000)}
+    return hashlib.sha256(repr(table).encode()).hexdigest()
 with ThreadPoolExecutor(4) as pool:
     print(list(pool.map(work, range(8))))
-print("mapped", any("libmm" in line for line in open("/proc/self/maps")) == ("LD_PRELOAD" in os.environ))
+assert ("libmm" in open("/proc/self/maps").read()) == ("LD_PRELOAD" in os.environ)
 """
 PROGRAMS = [
     ["env", "PYTHONMALLOC=malloc", sys.executable, "-c", THREADS],
@@ -60,7 +61,10 @@ def test_the_contract_of_a_replacement(tmp_path, spec):
 
 @pytest.mark.parametrize("spec", ["gnu", "hybrid", "segregated:TRIM=1M"])
 def test_pages_go_back_when_the_heap_shrinks(spec):
-    program = "r = lambda: print(open('/proc/self/statm').read().split()[1]); r(); b = b'x' * 10**8; r(); del b; r()"
+    program = (
+        "r = lambda: print(open('/proc/self/statm').read().split()[1]); r(); b = b'x' * 10**8; r();"
+        " del b; r()"
+    )
     before, during, after = map(
         int, run(sys.executable, "-c", program, env=preloading(spec)).stdout.split()
     )
@@ -70,7 +74,7 @@ def test_pages_go_back_when_the_heap_shrinks(spec):
 def test_bench_has_every_peer_the_ceiling_and_the_floor():
     out = mlab("bench", "-t", TRACES / "tiny.rep", "--rounds", 2).stdout
     assert re.search("ceiling +vs glibc +vs mimalloc +vs jemalloc +vs tcmalloc +floor", out)
-    assert re.search(r"summary +[\d.]+% +69\.\d%( +[\d.]+ \([\d.]+-[\d.]+\)){4} +[\d.]+\n", out)
+    assert re.search(r"summary +[\d.]+% +68\.8%( +[\d.]+ \([\d.]+-[\d.]+\)){4} +[\d.]+\n", out)
 
 
 def test_bench_notices_a_preload_that_did_not_take():

@@ -24,7 +24,10 @@ def test_the_example_shows_every_setting_with_its_default():
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_settings_as_people_save_them(write, encoding):
     write("a 0 8\n", "my traces/one.rep")
-    text = 'Title\t=\xa0"Lab #4: é" # ours\r\n\r\nheap_limit=20 MB\r\nutilization_full = 85 %\r\ntraces = my traces\r\nallow_mem_map = No'
+    text = (
+        'Title\t=\xa0"Lab #4: é" # ours\r\n\r\nheap_limit=20 MB\r\nutilization_full = 85'
+        " %\r\ntraces = my traces\r\nallow_mem_map = No"
+    )
     path = write(text.encode(encoding), "course.conf")
     found = shown(path)
     assert (
@@ -84,7 +87,10 @@ def test_the_2002_formula(write):
 )
 def test_points_rise_between_the_bounds(write, zero, full, points):
     settings = write(
-        f"utilization_weight = 50\nutilization_zero = {zero}\nutilization_full = {full}\nspeed_weight = 0\n",
+        (
+            f"utilization_weight = 50\nutilization_zero = {zero}\nutilization_full ="
+            f" {full}\nspeed_weight = 0\n"
+        ),
         "c.conf",
     )
     assert report("explicit", "--settings", settings, "--budget", 0, SHORT)["summary"][

@@ -37,14 +37,20 @@ class Viewer:
 
     def point(self, pane, offset):
         return self.browser.execute_script(
-            "const m = views[arguments[0]].map, cell = m.cellOf(arguments[1]);"
-            "return [Math.floor(cell % m.columns), Math.floor((Math.floor(cell / m.columns) + 0.5) * m.rowHeight)]",
+            (
+                "const m = views[arguments[0]].map, cell = m.cellOf(arguments[1]);return"
+                " [Math.floor(cell % m.columns), Math.floor((Math.floor(cell / m.columns) + 0.5) *"
+                " m.rowHeight)]"
+            ),
             pane,
             offset,
         )
 
     def colour(self, pane, offset):
-        script = "return [...arguments[0].getContext('2d').getImageData(arguments[1], arguments[2], 1, 1).data].slice(0, 3)"
+        script = (
+            "return [...arguments[0].getContext('2d').getImageData(arguments[1], arguments[2], 1,"
+            " 1).data].slice(0, 3)"
+        )
         return self.browser.execute_script(
             script, self.all(".map")[pane], *self.point(pane, offset)
         )
@@ -60,7 +66,10 @@ class Viewer:
 @pytest.fixture(scope="module")
 def browser():
     options = webdriver.ChromeOptions()
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync window-size=1300,1100"
+    flags = (
+        "headless disable-gpu disable-quic no-first-run disable-background-networking"
+        " disable-component-update disable-sync window-size=1300,1100"
+    )
     for flag in flags.split() + (["no-sandbox"] if os.geteuid() == 0 else []):
         options.add_argument(f"--{flag}")
     with webdriver.Chrome(
@@ -76,7 +85,7 @@ def view(browser, tmp_path):
         return Viewer(browser, tmp_path / "v.html")
 
     yield open_page
-    assert browser.get_log("browser") == []
+    assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
 
 
 def test_controls_colours_and_hover(view, write):

@@ -34,7 +34,8 @@ def run_once(command: Sequence[str], preload: str) -> tuple[float, float, bytes]
     seconds = time.perf_counter() - start
     if done.returncode != 0 or b"cannot be preloaded" in done.stderr:
         raise LabError(
-            f"{command[0]} failed on {preload or 'glibc'}: {os.fsdecode(done.stderr).splitlines()[0]}"
+            f"{command[0]} failed on {preload or 'glibc'}:"
+            f" {os.fsdecode(done.stderr).splitlines()[0]}"
         )
     return seconds, int(done.stderr.split()[-1]) / 1024, done.stdout
 

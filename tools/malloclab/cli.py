@@ -30,9 +30,11 @@ def make_parser() -> Parser:
     parser = Parser(
         prog="mlab",
         description="Tools of the malloc lab.",
-        epilog="A SPEC is an allocator's name or a C file, with knobs; commas sweep:\n"
-        "explicit:FIT=first,best:ORDER=lifo,address is four allocators.\n\n"
-        "example:\n  mlab run mm.c -- -V",
+        epilog=(
+            "A SPEC is an allocator's name or a C file, with knobs; commas sweep:\n"
+            "explicit:FIT=first,best:ORDER=lifo,address is four allocators.\n\n"
+            "example:\n  mlab run mm.c -- -V"
+        ),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"mlab (malloclab) {version()}")

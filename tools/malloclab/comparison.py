@@ -82,11 +82,11 @@ def ranking_rows(entries: list[Entry]) -> list[list[str]]:
             percent(entry.figure("utilization")),
             number(entry.figure("ops_per_second"), 2, 1e-6),
             ratio(entry.figure("speed_vs_libc")),
-            f"FAILED: {entry.failure}"
-            if entry.failure
-            else "Pareto front"
-            if entry in front
-            else "",
+            (
+                f"FAILED: {entry.failure}"
+                if entry.failure
+                else "Pareto front" if entry in front else ""
+            ),
         ]
         for rank, entry in enumerate(entries, 1)
     ]

@@ -82,7 +82,7 @@ def draw_pareto(folder: Path, entries: list[Entry]) -> None:
         "low": low,
         "high": high,
     }
-    variables |= {"plot_width": PLOT_WIDTH, "plot_height": PLOT_HEIGHT, **names_of(entries)}
+    variables.update(names_of(entries), plot_width=PLOT_WIDTH, plot_height=PLOT_HEIGHT)
     draw(
         folder,
         "pareto",
@@ -148,19 +148,16 @@ def draw_timeline(folder: Path, entries: list[Entry], trace: Path, options: list
         return
     unit, scale = byte_unit(max(steps[-1].heap for steps in curves))
     longest = max(curves, key=len)
-    rows = [
-        [k, longest[k].payload / scale]
-        + [
-            cell
-            for steps in curves
-            for cell in (
+    rows = []
+    for k in thinned([step.payload for step in longest]):
+        row: list[float | None] = [k, longest[k].payload / scale]
+        for steps in curves:
+            row += (
                 (steps[k].heap / scale, 100 * steps[k].utilization)
                 if k < len(steps)
                 else (None, None)
             )
-        ]
-        for k in thinned([step.payload for step in longest])
-    ]
+        rows.append(row)
     variables: dict[str, Value] = {
         "trace": shortened(trace.name),
         "unit": unit,

@@ -62,7 +62,8 @@ def draw(
     parts = [
         f"# Edit this as you like, and draw it again in this folder with: gnuplot {name}.gp",
         "set encoding utf8",
-        *(assignment(*item) for item in {"figure": name, **variables}.items()),
+        assignment("figure", name),
+        *(assignment(*item) for item in variables.items()),
         (scripts / "style.gp").read_text("utf-8"),
         (scripts / f"{script or name}.gp").read_text("utf-8"),
     ]
@@ -77,7 +78,8 @@ def draw(
     )
     if done.returncode != 0:
         raise LabError(
-            f"gnuplot could not draw {name}: {(done.stderr.strip().splitlines() or ['no message'])[-1]}"
+            f"gnuplot could not draw {name}:"
+            f" {(done.stderr.strip().splitlines() or ['no message'])[-1]}"
         )
 
 

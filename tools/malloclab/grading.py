@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from . import LabError
-from .build import digest, first_error
+from .build import digest, driver_objects, first_error
 from .course import Course, write_lab
 from .driver import Json, describe_error
 from .files import require_program
@@ -91,6 +91,13 @@ class Grader:
         self.variants = scratch / "variants" if seed is not None else None
         if self.variants and seed is not None:
             write_variants(sorted((self.lab / "traces").iterdir()), seed, self.variants)
+
+        # The cached objects save compiling, if make finds that they have the right flags.
+        objects = shutil.copytree(
+            driver_objects(), self.lab / "build/driver", copy_function=shutil.copy
+        )
+        for path in objects.rglob("*.o"):
+            path.touch()
         done = sandbox.run(
             ["make", "-s", f"-j{os.cpu_count()}", "driver-objects"],
             self.lab,
@@ -100,7 +107,8 @@ class Grader:
         )
         if done.status != 0 or done.broke:
             raise LabError(
-                f"the driver itself does not build: {done.broke or first_error(os.fsdecode(done.stderr))}"
+                "the driver itself does not build:"
+                f" {done.broke or first_error(os.fsdecode(done.stderr))}"
             )
 
     def build(self, submission: Submission, work: Path, grade: Grade) -> None:

@@ -49,9 +49,10 @@ def feedback(grade: Grade, course: Course) -> str:
         f"Score: {grade.score:.1f} of {course.max_score:g}",
     ]
     if grade.status == "ok":
-        parts[
-            -1
-        ] += f" ({grade.figure('utilization_points'):.1f} for utilization, {grade.figure('speed_points'):.1f} for speed)"
+        parts[-1] += (
+            f" ({grade.figure('utilization_points'):.1f} for utilization,"
+            f" {grade.figure('speed_points'):.1f} for speed)"
+        )
     else:
         parts.append(visible(f"Reason: {grade.reason}"))
     traces = grade.report.get("traces", [])
@@ -113,9 +114,11 @@ def leaderboard(grades: Sequence[Grade], course: Course) -> str:
             grade.name,
             f"{score:.1f}",
             percent(grade.figure("utilization")),
-            number(grade.figure("instructions_per_request"), 1)
-            if counted
-            else ratio(grade.figure("speed_vs_libc")),
+            (
+                number(grade.figure("instructions_per_request"), 1)
+                if counted
+                else ratio(grade.figure("speed_vs_libc"))
+            ),
         ]
         for grade, score in zip(ordered, scores)
     ]

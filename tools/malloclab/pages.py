@@ -45,4 +45,7 @@ def html_table(
 
 def embedded_figure(svg: Path, caption: str) -> str:
     data = base64.b64encode(svg.read_bytes()).decode()
-    return f'<p>{escape(caption)}</p>\n<img alt="{escape(caption)}" src="data:image/svg+xml;base64,{data}">'
+    return (
+        f'<p>{escape(caption)}</p>\n<img alt="{escape(caption)}"'
+        f' src="data:image/svg+xml;base64,{data}">'
+    )

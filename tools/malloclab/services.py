@@ -24,7 +24,10 @@ from .text import note, percent, ratio
 
 def gradescope_test(trace: Json) -> Json:
     """A trace has no points of its own: the score comes from means over all of them."""
-    figures = f"utilization {percent(trace['utilization'])}, {ratio(trace['speed_vs_libc'])} times libc's speed"
+    figures = (
+        f"utilization {percent(trace['utilization'])}, {ratio(trace['speed_vs_libc'])} times libc's"
+        " speed"
+    )
     return {
         "name": trace["name"],
         "score": 0,
@@ -37,7 +40,7 @@ def gradescope_test(trace: Json) -> Json:
 
 def gradescope_answer(grade: Grade, course: Course) -> str:
     score = round(grade.score, 2)
-    whole = {
+    whole: Json = {
         "name": "Score",
         "score": score,
         "max_score": course.max_score,

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Container, Sequence
 from typing import Optional
 
 from .trace import NULL_ID, Request
 
 # Given requests, returns how many of them it takes to reach the fault, or None if it is gone.
 Test = Callable[[Sequence[Request]], Optional[int]]
+
+# Pairs grow with the square of this.
+PAIRED_MAX = 8
 
 
 def repaired(requests: Sequence[Request], began_with_null: set[int]) -> list[Request]:
@@ -33,13 +37,16 @@ class Shrinker:
     def __init__(self, requests: Sequence[Request], test: Test) -> None:
         self.best = list(requests)
         self.test = test
+        self.passed: set[int] = set()  # hashes of the candidates that did not fail
         first = {request.id: request.kind for request in reversed(requests)}
         self.began_with_null = {NULL_ID, *(block for block, kind in first.items() if kind == "r")}
 
     def attempt(self, requests: Sequence[Request]) -> bool:
         requests = repaired(requests, self.began_with_null)
-        needed = self.test(requests) if requests else None
+        key = hash(tuple(requests))
+        needed = self.test(requests) if requests and key not in self.passed else None
         if needed is None:
+            self.passed.add(key)
             return False
         self.best = requests
         if 0 < needed < len(requests) and self.test(requests[:needed]) is not None:
@@ -85,6 +92,24 @@ class Shrinker:
                 passing = guess
             guess = min(8 * max(passing, 1), (passing + failing) // 2)
 
+    def lower_by_the_same(self, places: Container[int]) -> None:
+        """Takes the same amount off each of these requests, as often as the fault stays."""
+        cut = 1 << max(request.size for request in self.best).bit_length()
+        while cut >= 8:
+            lowered = [
+                r._replace(size=r.size - cut) if i in places and r.size > cut else r
+                for i, r in enumerate(self.best)
+            ]
+            if lowered == self.best or not self.attempt(lowered):
+                cut //= 2
+
+    def lower_together(self) -> None:
+        """Where one size must be the sum of others, one at a time would go down in tiny steps."""
+        self.lower_by_the_same(range(len(self.best)))
+        large = [i for i, request in enumerate(self.best) if request.size > 64]
+        for pair in itertools.combinations(large[:PAIRED_MAX], 2):
+            self.lower_by_the_same(pair)
+
     def lower_sizes(self) -> None:
         """Equal sizes go down together first: a fault often needs them to stay equal."""
         for size in sorted({request.size for request in self.best}, reverse=True):
@@ -111,4 +136,5 @@ class Shrinker:
             before = self.best
             self.drop_blocks()
             self.drop_requests()
+            self.lower_together()
             self.lower_sizes()

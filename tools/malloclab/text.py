@@ -18,9 +18,12 @@ def visible(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(
-        "".join(f"\\x{byte:02x}" for byte in os.fsencode(char))
-        if unicodedata.category(char) in UNSHOWABLE or unicodedata.bidirectional(char) in REVERSING
-        else char
+        (
+            "".join(f"\\x{byte:02x}" for byte in os.fsencode(char))
+            if unicodedata.category(char) in UNSHOWABLE
+            or unicodedata.bidirectional(char) in REVERSING
+            else char
+        )
         for char in text
     )
 

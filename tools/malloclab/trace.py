@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import IO, NamedTuple, TextIO
 
 from .build import trace_reader
 from .driver import as_argument, complaint, pass_on_warnings
@@ -59,7 +59,7 @@ def read_trace(path: Path, mdriver: Path | None = None, warn: bool = True) -> Tr
 class TraceWriter:
     """Takes requests one by one, keeps only the live blocks, and counts what the header needs."""
 
-    def __init__(self, body: TextIO) -> None:
+    def __init__(self, body: IO[str]) -> None:
         self.body = body
         self.live: dict[int, int] = {}
         self.ids = self.requests = self.payload = self.peak = 0

@@ -48,7 +48,8 @@ def much_worse(originals: Sequence[Json], variants: Sequence[Json]) -> list[str]
             continue
         elif new["utilization"] < old["utilization"] - UTILIZATION_DROP:
             findings.append(
-                f"{old['name']}: utilization falls from {old['utilization']:.0%} to {new['utilization']:.0%}"
+                f"{old['name']}: utilization falls from {old['utilization']:.0%} to"
+                f" {new['utilization']:.0%}"
             )
         elif (new["speed_vs_libc"] or 1) < (old["speed_vs_libc"] or 0) * SPEED_SHARE:
             findings.append(

@@ -10,7 +10,7 @@
 #include "driver/support.h"
 #include "memlib.h"
 
-enum { ROUND_REQUESTS = 4096, BATCH = 8, ROUNDS_MAX = 200, LARGER_THAN_HOLES = 400 };
+enum { ROUND_REQUESTS = 4096, BATCH = 8, ROUNDS_MAX = 200, LARGER_THAN_HOLES = 1000 };
 #define BUDGET_SECONDS 0.3
 
 typedef enum {

@@ -68,7 +68,10 @@ def rules_text(course: Course) -> str:
     settings = course.settings
     source = "`mem_sbrk` or `mem_map`" if settings["allow_mem_map"] else "`mem_sbrk`"
     rules = [
-        f"All memory comes from {source}: no calls to the system's `malloc`, `sbrk`, `mmap` and the like.",
+        (
+            f"All memory comes from {source}: no calls to the system's `malloc`, `sbrk`, `mmap` and"
+            " the like."
+        ),
         "No new processes or threads, no constructors, and no calls to the driver's own functions.",
     ]
     if settings["max_static_bytes"] is not None:
@@ -87,9 +90,11 @@ def assignment_text(course: Course) -> str:
         title=re.sub(r"[\\`*_\[\]<>&]", r"\\\g<0>", settings["title"]),
         needs=", and Valgrind" if settings["speed_measure"] == "instructions" else "",
         heap_limit=f"{settings['heap_limit'] / scale:.10g} {unit}",
-        time_limit=f"A trace may take {seconds:g} seconds."
-        if seconds
-        else "Only an endless loop is stopped.",
+        time_limit=(
+            f"A trace may take {seconds:g} seconds."
+            if seconds
+            else "Only an endless loop is stopped."
+        ),
         rules=rules_text(course),
         trace_count=len(course.traces),
         max_score=f"{course.max_score:g}",

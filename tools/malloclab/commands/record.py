@@ -112,12 +112,14 @@ def write_log(out: TextIO, path: Path, log: Log, args: argparse.Namespace) -> No
 def choose(logs: list[Log], name: str | None, program: str) -> Log:
     if not logs:
         raise LabError(
-            f"nothing was recorded: {program} never called the C library's malloc, or is static or setuid"
+            f"nothing was recorded: {program} never called the C library's malloc, or is static or"
+            " setuid"
         )
     named = [log for log in logs if name in (None, log.program)]
     if not named:
         raise LabError(
-            f"no process was called {name}; there were: {', '.join(sorted({log.program for log in logs}))}"
+            f"no process was called {name}; there were:"
+            f" {', '.join(sorted({log.program for log in logs}))}"
         )
     return max(named, key=lambda log: log.seen)
 
@@ -145,7 +147,8 @@ def run(args: argparse.Namespace) -> int:
         raise LabError(f"{args.rest[0]}: there is no such program")
     if is_static(program):
         raise LabError(
-            f"{args.rest[0]} is statically linked, so its calls cannot be recorded; link it dynamically"
+            f"{args.rest[0]} is statically linked, so its calls cannot be recorded; link it"
+            " dynamically"
         )
 
     with tempfile.TemporaryDirectory() as folder, new_file(args.output) as out:

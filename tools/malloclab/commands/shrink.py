@@ -48,7 +48,9 @@ class Trial:
 
     def result(self, requests: Sequence[Request]) -> Json:
         self.path.write_text("\n".join(map(str, requests)))
-        report = run_driver(self.mdriver, ["--stall", self.stall, *self.options], [self.path])
+        report = run_driver(
+            self.mdriver, ["--brief", "--stall", self.stall, *self.options], [self.path]
+        )
         result: Json = report["traces"][0]
         return result
 

@@ -80,8 +80,7 @@ def pane_of(label: str, run: Replay) -> Json:
         "utilization": [round(step.utilization, 4) for step in run.steps],
         "blocks": block_columns(run),
         "walks": {"at": [walk.k for walk in walks], "break": [walk.size for walk in walks]},
-        "error": error
-        and {
+        "error": error and {
             "op": error["op"] or 0,
             "kind": error["kind"],
             "request": error["request"],
@@ -99,7 +98,7 @@ def run(args: argparse.Namespace) -> int:
     refuse_to_overwrite(args.output, args.trace, *(Path(spec.allocator) for spec in specs))
 
     with new_file(args.output) as out:
-        runs = []
+        runs: list[Replay] = []
         for spec in specs:
             progress(len(runs) + 1, len(specs), f"replaying on {spec.label}")
             runs.append(replay(build_or_explain(spec), args.trace, args.rest, with_blocks=True))
@@ -117,7 +116,10 @@ def run(args: argparse.Namespace) -> int:
         out.write(
             page(
                 f"The heap of {args.trace.name}",
-                f'{part("viewer.html")}<script id="data" type="application/json">{text}</script>\n{scripts}',
+                (
+                    f'{part("viewer.html")}<script id="data"'
+                    f' type="application/json">{text}</script>\n{scripts}'
+                ),
             )
         )
     note(f"wrote {args.output}")
