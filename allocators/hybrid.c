@@ -219,7 +219,7 @@ __attribute__((noinline, flatten)) static void *realloc_block(void *ptr, size_t 
     return block != 0 ? words(block) : NULL;
 }
 
-void *mm_realloc(void *ptr, size_t size)
+__attribute__((flatten)) void *mm_realloc(void *ptr, size_t size)
 {
     if (unlikely(ptr == NULL || !fits_any_heap(size)))
         return realloc_by_moving(ptr, size);

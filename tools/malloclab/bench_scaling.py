@@ -17,7 +17,7 @@ from .text import note, table
 
 WORKLOADS = {
     "holes": ("free blocks", [10**3, 10**4, 10**5, 10**6]),
-    "emptied": ("blocks, all freed", [10**3, 10**4, 10**5, 10**6]),
+    "emptied": ("room for blocks", [10**3, 10**4, 10**5, 10**6]),
     "live": ("live blocks", [10**4, 10**5, 10**6, 10**7]),
 }
 GIVE_UP_SECONDS = 10

@@ -11,11 +11,12 @@
 #include "memlib.h"
 
 enum { ROUND_REQUESTS = 4096, BATCH = 8, ROUNDS_MAX = 200, LARGER_THAN_HOLES = 1000 };
+#define TOP_BYTES      65536
 #define BUDGET_SECONDS 0.3
 
 typedef enum {
     HOLES,   /* BLOCKS free blocks between live ones; half of the requests fit none of them */
-    EMPTIED, /* BLOCKS were live and are all free; one small block comes and goes */
+    EMPTIED, /* one hole with room for BLOCKS blocks, in which one small block comes and goes */
     LIVE,    /* BLOCKS live blocks, replaced at random */
 } Workload;
 
@@ -46,14 +47,19 @@ static size_t small_size(Bench *bench)
 
 static void prepare(Bench *bench)
 {
-    for (size_t i = 0; i < bench->count; i++) {
+    size_t held = bench->workload == EMPTIED ? 0 : bench->count;
+    for (size_t i = 0; i < held; i++) {
         size_t size = small_size(bench);
         bench->blocks[i] = take(bench, size);
         if (bench->workload == HOLES)
             take(bench, size); /* of the same size, so that it is a neighbour in any design */
     }
-    for (size_t i = bench->count; bench->workload != LIVE && i-- > 0;)
-        bench->calls->free(bench->blocks[i]);
+    if (bench->workload == LIVE)
+        return;
+    /* Room at the top, so that the heap does not grow while it is measured. */
+    bench->calls->free(take(bench, bench->workload == HOLES ? TOP_BYTES : 128 * bench->count));
+    while (held-- > 0)
+        bench->calls->free(bench->blocks[held]);
 }
 
 /* External, so that callgrind can count this function alone. */
