@@ -292,6 +292,22 @@ static bool check_everything(Checker *checker)
 
 /* ---- The replay ---- */
 
+/* With a million live blocks, waiting for memory would be most of the checks' time. */
+static void prefetch_for_later(const Checker *checker)
+{
+    enum { AHEAD = 8 };
+    if (checker->op + 2 * (size_t)AHEAD >= checker->trace->count)
+        return;
+    const Request *soon = &checker->trace->requests[checker->op + AHEAD];
+    Payload payload = checker->blocks[soon->slot].payload;
+    __builtin_prefetch(&checker->blocks[soon[AHEAD].slot]);
+    if (payload.size > 0) {
+        __builtin_prefetch(payload.start);
+        __builtin_prefetch(payload.start + payload.size);
+        ranges_prefetch(&checker->ranges, heap_offset(checker, payload.start));
+    }
+}
+
 static bool replay(Checker *checker, HeapView *view)
 {
     bool thorough = checker->job->options->check_level >= 2;
@@ -309,6 +325,7 @@ static bool replay(Checker *checker, HeapView *view)
     for (size_t op = 0; op < checker->trace->count; op++) {
         const void *touched = NULL;
         checker->progress->op = checker->op = op;
+        prefetch_for_later(checker);
         if (!check_request(checker, &touched) ||
             (checker->job->watch.set && !check_watched_byte(checker)) ||
             (thorough && !check_everything(checker)))

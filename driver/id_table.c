@@ -2,12 +2,14 @@
 
 #include <stdlib.h>
 
+#include "support.h"
+
 static size_t home_of(const IdTable *table, uint64_t id)
 {
-    /* Two rounds, so that ids in any arithmetic series spread out. */
-    uint64_t mixed = id * 0x9E3779B97F4A7C15U;
+    /* Four ids in a row share a cache line. Two rounds spread any arithmetic series of those. */
+    uint64_t mixed = id / 4 * 0x9E3779B97F4A7C15U;
     mixed = (mixed ^ mixed >> 32) * 0xD6E8FEB86659FD93U;
-    return (size_t)(mixed >> 32) & (table->capacity - 1);
+    return (size_t)((mixed >> 32) * 4 + id % 4) & (table->capacity - 1);
 }
 
 /* The id's entry, or the empty one where it would go. */
@@ -31,6 +33,7 @@ static bool grow(IdTable *table)
     larger.entries = calloc(larger.capacity, sizeof(IdEntry));
     if (larger.entries == NULL)
         return false;
+    prefer_huge_pages(larger.entries, larger.capacity * sizeof(IdEntry));
     for (size_t i = 0; i < table->capacity; i++)
         if (table->entries[i].slot != 0)
             *find(&larger, table->entries[i].id) = table->entries[i];

@@ -73,6 +73,12 @@ void ranges_remove(LiveRanges *ranges, size_t offset, size_t size)
     ranges_add(ranges, offset, size); /* the same two bits flip back */
 }
 
+void ranges_prefetch(const LiveRanges *ranges, size_t offset)
+{
+    __builtin_prefetch(&ranges->starts.levels[0][offset / GRAIN / 64]);
+    __builtin_prefetch(&ranges->ends.levels[0][offset / GRAIN / 64]);
+}
+
 bool ranges_overlap(const LiveRanges *ranges, size_t offset, size_t size)
 {
     /* Either a payload starts in the range, or one ends before the next starts: we are inside it. */

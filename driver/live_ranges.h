@@ -32,6 +32,9 @@ void ranges_free(LiveRanges *ranges);
 void ranges_add(LiveRanges *ranges, size_t offset, size_t size);
 void ranges_remove(LiveRanges *ranges, size_t offset, size_t size);
 
+/* A hint that a range at `offset` is about to be removed. */
+void ranges_prefetch(const LiveRanges *ranges, size_t offset);
+
 /* Exact if `offset` is a multiple of 8; otherwise it is taken as rounded down. */
 bool ranges_overlap(const LiveRanges *ranges, size_t offset, size_t size);
 

@@ -7,6 +7,7 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <time.h>
+#include <unistd.h>
 
 void *must_have(void *pointer)
 {
@@ -40,6 +41,17 @@ void table_free(void *table, size_t bytes)
         munmap(table, bytes);
 }
 
+void prefer_huge_pages(void *table, size_t bytes)
+{
+#ifdef MADV_HUGEPAGE
+    size_t before = (uintptr_t)table % (size_t)getpagesize();
+    if (bytes >= (size_t)4 << 20)
+        madvise((char *)table - before, before + bytes, MADV_HUGEPAGE);
+#else
+    (void)table, (void)bytes;
+#endif
+}
+
 bool array_reserve(void *array_pointer, size_t *capacity, size_t index, size_t element_size)
 {
     if (index < *capacity)
@@ -51,6 +63,7 @@ bool array_reserve(void *array_pointer, size_t *capacity, size_t index, size_t e
     if (array == NULL)
         return false;
     memcpy(array_pointer, &array, sizeof array);
+    prefer_huge_pages(array, wanted * element_size);
     *capacity = wanted;
     return true;
 }

@@ -22,6 +22,9 @@ __attribute__((format(printf, 1, 2))) char *new_string(const char *format, ...);
 void *table_new(size_t bytes, bool shared);
 void table_free(void *table, size_t bytes);
 
+/* For a large table that is used all over: fewer page faults, where the system allows. */
+void prefer_huge_pages(void *table, size_t bytes);
+
 /* Makes room for element `index` of a malloc'd array. Returns false, with it intact, if it cannot. */
 bool array_reserve(void *array_pointer, size_t *capacity, size_t index, size_t element_size);
 
