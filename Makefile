@@ -14,7 +14,8 @@ DEBUG := 0
 SANITIZE :=
 BITS := 64
 OUT := .
-override ALLOCATOR := $(value ALLOCATOR)
+override ALLOCATOR := $(or $(value ALLOCATOR),$(shell echo $(patsubst -DMM_ALLOCATOR=MM_%,%, \
+	$(filter -DMM_ALLOCATOR=MM_%,$(CPPFLAGS) $(CFLAGS))) | tr '[:upper:]' '[:lower:]'))
 export ALLOCATOR ALIGNMENT BITS SANITIZE
 
 CFLAGS ?= -O2

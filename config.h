@@ -42,6 +42,9 @@
 /* The system malloc's first replay pays for its page faults; our heap was warmed by the checks. */
 #define TIMING_MIN_SYSTEM_ROUNDS 3
 
+/* Beside a slow allocator it still gets this part of the budget, or the ratio would flatter. */
+#define TIMING_MIN_SYSTEM_SHARE 0.2
+
 /* One request that takes this long is an endless loop: a search of 10^8 blocks is quicker. */
 #define STALL_SECONDS 8.0
 

@@ -248,8 +248,12 @@ char *course_read(const char *path, Course *course)
                                status == LINE_TOO_LONG ? "the line is too long" : strerror(errno));
     }
     char *complaint = NULL;
-    if (cause != NULL)
+    if (cause != NULL && lines->number == 0)
+        complaint = new_string("%s: %s", path, cause);
+    else if (cause != NULL)
         complaint = new_string("%s:%u: %s", path, (unsigned)lines->number, cause);
+    else if (lines->number == 0 && strcmp(path, "/dev/null") != 0)
+        complaint = new_string("%s: the file is empty; for the defaults, name /dev/null", path);
     else if (contradiction(course, seen) != NULL)
         complaint = new_string("%s: %s", path, contradiction(course, seen));
     free(cause);

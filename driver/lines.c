@@ -105,10 +105,10 @@ static bool is_space(int32_t code)
            (code >= 0x2000 && code <= 0x200A) || code == 0x202F || code == 0x205F || code == 0x3000;
 }
 
-/* Nobody can see these, so they must not split a number in two. */
+/* Nobody can see these, so they must not split a number in two. Joiners stay: words use them. */
 static bool has_no_width(int32_t code)
 {
-    return code == 0xFEFF || (code >= 0x200B && code <= 0x200F) || code == 0x2060;
+    return code == 0xFEFF || code == 0x200B || code == 0x200E || code == 0x200F || code == 0x2060;
 }
 
 LineStatus lines_next(LineReader *reader)

@@ -147,15 +147,19 @@ void time_trace(const Job *job)
     job->outcome->progress.activity = IN_REQUEST;
 
     /* They take turns, so that whatever else the machine is doing slows them alike. */
-    double deadline = seconds_now() + job->options->timing_budget;
+    double budget = job->options->timing_budget;
+    double deadline = seconds_now() + budget;
+    double system_spent = 0;
     bool system_copes = true;
     for (int round = 0; round < TIMING_MAX_ROUNDS; round++) {
         bool in_budget = round == 0 || seconds_now() < deadline;
-        if (!in_budget && round >= TIMING_MIN_SYSTEM_ROUNDS)
+        bool system_is_warm =
+            round >= TIMING_MIN_SYSTEM_ROUNDS && system_spent >= budget * TIMING_MIN_SYSTEM_SHARE;
+        if (in_budget ? !time_allocator(job, slots) : system_is_warm)
             break;
-        if (in_budget && !time_allocator(job, slots))
-            break;
+        double start = seconds_now();
         system_copes = system_copes && time_system(job, slots);
+        system_spent += seconds_now() - start;
         if (job->options->time_floor)
             timed_replay(job, &floor_calls, slots, &job->outcome->measures.floor_seconds);
     }

@@ -53,6 +53,7 @@ def test_settings_as_people_save_them(write, encoding):
         (b"time_limit", ":1: `time_limit` is not of the form"),
         (b"time_limit = # later", ":1: time_limit has no value"),
         (b"traces = nowhere", "nowhere: No such file"),
+        (b"", "c.conf: the file is empty"),
         (b"format = 2", ":1: format must be 1"),
         (b"speed_measure = kops", "needs a speed_full"),
         (b"speed_measure = instructions\nspeed_full = 100", "fewer is better"),

@@ -53,7 +53,7 @@ STUDENT_FILES = (
     *("tools/mlab", "tools/gnuplot/*", "tools/pages/*", "tools/native/*.c"),
     *(f"tools/malloclab/{module}.py" for module in STUDENT_MODULES),
     *(f"tools/malloclab/commands/{command}.py" for command in STUDENT_COMMANDS),
-    *("docs/debugging.md", "docs/driver.md", "docs/traces.md"),
+    *("docs/debugging.md", "docs/driver.md", "docs/measuring.md", "docs/traces.md"),
 )
 
 SPEED_MEASURES = {
@@ -96,7 +96,6 @@ def assignment_text(course: Course) -> str:
             else "Only an endless loop is stopped."
         ),
         rules=rules_text(course),
-        trace_count=len(course.traces),
         max_score=f"{course.max_score:g}",
         utilization_zero=f"{100 * settings['utilization_zero']:g}%",
         utilization_full=f"{100 * settings['utilization_full']:g}%",
