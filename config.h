@@ -21,7 +21,7 @@
 #endif
 
 /* Valgrind keeps a record of all reserved memory, and takes seconds to set up a large one. */
-#define HEAP_LIMIT_UNDER_VALGRIND ((size_t)1 << 30)
+#define HEAP_LIMIT_UNDER_VALGRIND ((size_t)256 << 20)
 
 /* The score is out of 100. Space counts for more, or never reusing a block would score well. */
 #define SCORE_UTILIZATION_WEIGHT 60.0

@@ -10,7 +10,13 @@ die() {
 
 upper() { printf '%s' "$1" | tr '[:lower:]' '[:upper:]'; }
 lower() { printf '%s' "$1" | tr '[:upper:]' '[:lower:]'; }
-one_line() { tr '\r\n' '  ' | sed 's/  */ /g; s/ $//'; }
+
+# Joins the lines of its input with spaces. It starts no process: these scripts run on every make.
+one_line() {
+    joined=
+    while read -r line; do joined=${joined:+$joined }$line; done
+    printf '%s' "$joined"
+}
 
 # is_among WORD "WORD WORD ..."
 is_among() {
@@ -29,14 +35,14 @@ knobs_in() {
     sed -n "s/^ \\* Knobs${2:+ of $2}: *\\([A-Z_ ]*\\)[[:space:]]*\$/\\1/p" <"$1" | one_line
 }
 
-allocator_names() {
-    {
-        variants_in mm.c
-        for file in allocators/*.c; do
-            file=${file##*/}
-            [ "$file" = '*.c' ] || printf ' %s' "${file%.c}"
-        done
-    } | sed 's/^ //'
+# Sets in_mm_c to the allocators in mm.c, and all_names to those and the rest.
+find_allocators() {
+    in_mm_c=$(variants_in mm.c)
+    all_names=$in_mm_c
+    for path in allocators/*.c; do
+        path=${path##*/}
+        [ "$path" = '*.c' ] || all_names="${all_names:+$all_names }${path%.c}"
+    done
 }
 
 # words_for KNOB [FILE]: its valid words, or nothing if it takes a number of bytes. They are
@@ -52,7 +58,10 @@ words_for() {
 
 # c_string TEXT: as a C string literal
 c_string() {
-    printf '"%s"' "$(printf '%s' "$1" | tr '\n\r' '  ' | sed 's/[\\"?]/\\&/g')"
+    case $1 in
+    *[!A-Za-z0-9_./:=-]*) printf '"%s"' "$(printf '%s' "$1" | tr '\n\r' '  ' | sed 's/[\\"?]/\\&/g')" ;;
+    *) printf '"%s"' "$1" ;;
+    esac
 }
 
 # replace_if_changed FILE: from FILE.new, so that make rebuilds only after a real change

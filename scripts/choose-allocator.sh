@@ -6,22 +6,23 @@
 set -eu
 export LC_ALL=C
 . scripts/allocators.sh
+find_allocators
 dir=$1
 shift
 
 # Sets name, file and, for a file that holds several allocators, variant.
 variant=
 name=${ALLOCATOR:-mm.c}
-if is_among "$name" "$(variants_in mm.c)"; then
+if is_among "$name" "$in_mm_c"; then
     file=mm.c variant=$name
-elif is_among "$name" "$(allocator_names)"; then
+elif is_among "$name" "$all_names"; then
     file=allocators/$name.c
 else
     # A shell does not expand the tilde of ALLOCATOR=~/mm.c.
     case $name in "~/"*) file=$HOME/${name#??} ;; *) file=$name ;; esac
     if [ ! -f "$file" ] || [ ! -r "$file" ]; then
         case $file in */* | *.c) die "ALLOCATOR=$name: there is no such file to read" ;; esac
-        die "unknown ALLOCATOR=$name; valid: $(allocator_names), or the path of a C file"
+        die "unknown ALLOCATOR=$name; valid: $all_names, or the path of a C file"
     fi
     variants=$(variants_in "$file")
     variant=${variants##* }
@@ -31,7 +32,7 @@ fi
 knobs=$(knobs_in "$file" "$variant")
 
 spec=$file
-! is_among "$name" "$(allocator_names)" || spec=$name
+! is_among "$name" "$all_names" || spec=$name
 defines=
 [ -z "$variant" ] || defines="-DMM_ALLOCATOR=MM_$(upper "$variant")"
 
@@ -71,8 +72,6 @@ for header in mm.h memlib.h; do
 done
 
 # One fact a line, for compile-allocator.sh.
-for fact in "$name" "$spec" "$(dirname -- "$file")" "$knobs" "$defines" "$(pwd -P)" "$ALIGNMENT"; do
-    printf '%s' "$fact" | tr '\n' ' '
-    echo
-done >"$dir/choice.new"
+printf '%s\0' "$name" "$spec" "$(dirname -- "$file")" "$knobs" "$defines" "$(pwd -P)" "$ALIGNMENT" |
+    tr '\n\0' ' \n' >"$dir/choice.new"
 replace_if_changed "$dir/choice"

@@ -51,7 +51,8 @@ case $spelling in
 *FEW_NAMES*) ;;
 *) wanted="$wanted mm_calloc mm_aligned_alloc mm_usable_size mm_walk" ;;
 esac
-defined=$(${NM:-nm} -g "$dir/compiled.o" | sed -n 's/.* [TW] _\{0,1\}\(mm_[a-z_]*\)$/\1/p' | one_line)
+${NM:-nm} -S "$dir/compiled.o" >"$dir/symbols"
+defined=$(sed -n 's/.* [TW] _\{0,1\}\(mm_[a-z_]*\)$/\1/p' "$dir/symbols" | one_line)
 for function in mm_init mm_malloc mm_free; do
     is_among "$function" "$defined" || die "$name does not define $function, which mm.h requires"
 done
@@ -70,11 +71,14 @@ done
 
     # The knobs' values, defaults included, are whatever the preprocessor ends up with.
     # shellcheck disable=SC2086
-    [ -z "$knobs" ] || "$@" $spelling -w -E -dM >"$dir/macros"
+    macros=$([ -z "$knobs" ] || "$@" $spelling -w -E -dM | grep '^#define MM_[A-Z_]* [A-Z0-9_]*$' |
+        tr '[:upper:]\n' '[:lower:] ')
+    set -- $(lower "$knobs")
     printf '#define ALLOCATOR_POLICY'
     for knob in $knobs; do
-        value=$(sed -n "s/^#define MM_$knob \\(MM_${knob}_\\)\\{0,1\\}\\([A-Za-z0-9_]*\\)\$/\\2/p" "$dir/macros")
-        [ -z "$value" ] || printf ' {"%s", "%s"},' "$knob" "$(lower "$value")"
+        value=${macros#*"#define mm_$1 "}
+        [ "$value" = "$macros" ] || { value=${value%% *} && printf ' {"%s", "%s"},' "$knob" "${value#"mm_$1_"}"; }
+        shift
     done
     echo
     . scripts/object-facts.sh

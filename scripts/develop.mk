@@ -5,6 +5,8 @@ PREFIX ?= /usr/local
 TRACES :=
 FUZZ_SECONDS := 60
 PYTEST_FLAGS :=
+# One more than there are cores, because some tests only wait.
+TEST_JOBS = $$(($$(getconf _NPROCESSORS_ONLN) + 1))
 export PREFIX DESTDIR PYTHON TRACES
 
 # What an installation needs, and what only a source tarball adds to it.
@@ -21,7 +23,7 @@ setup:
 
 # After setup, even with -j.
 test: $(filter setup,$(MAKECMDGOALS))
-	@python=$$(sh scripts/setup.sh --check) && "$$python" -B -m pytest -n auto $(PYTEST_FLAGS)
+	@python=$$(sh scripts/setup.sh --check) && "$$python" -B -m pytest -n $(TEST_JOBS) $(PYTEST_FLAGS)
 
 lint:
 	@python=$$(sh scripts/setup.sh --check) && sh scripts/lint.sh "$$python"

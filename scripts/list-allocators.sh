@@ -3,13 +3,14 @@
 set -eu
 LC_ALL=C
 . scripts/allocators.sh
+find_allocators
 
 all=
 values=
 echo 'Allocators (make ALLOCATOR=name, or ALLOCATOR=path/to/file.c) and their knobs:'
-[ -n "$(variants_in mm.c)" ] || printf '  %s\n' mm.c
-for name in $(allocator_names); do
-    if is_among "$name" "$(variants_in mm.c)"; then
+[ -n "$in_mm_c" ] || printf '  %s\n' mm.c
+for name in $all_names; do
+    if is_among "$name" "$in_mm_c"; then
         file=mm.c knobs=$(knobs_in mm.c "$name")
     else
         file=allocators/$name.c knobs=$(knobs_in "allocators/$name.c")

@@ -42,6 +42,12 @@ def pytest_unconfigure(config):
 
 
 @pytest.fixture
+def unoptimized(monkeypatch):
+    """For tests that build whole copies of the lab, and do not care how fast they run."""
+    monkeypatch.setenv("CFLAGS", "-O0")
+
+
+@pytest.fixture
 def write(tmp_path):
     """write("a 0 8; f 0") makes a trace; with a name or bytes, any file, exactly as given."""
 

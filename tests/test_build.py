@@ -30,7 +30,7 @@ def built(mdriver):
     return found["allocator"], found["policy"].get("FIT"), found["alignment"]
 
 
-def test_a_changed_flag_or_file_always_rebuilds(tmp_path):
+def test_a_changed_flag_or_file_always_rebuilds(tmp_path, unoptimized):
     lab = copy_of_lab(tmp_path / "a lab")
     for arguments, expected in [
         ([], ("segregated", "first", 16)),

@@ -34,6 +34,7 @@ def lab(tmp_path_factory):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks_of(page)], ids=lambda page: page.name
 )
+@pytest.mark.xdist_group("docs")
 def test_the_commands_work(lab, page):
     for block in blocks_of(page):
         # "# fails" marks a command that shows a bug, and so must exit with 1.

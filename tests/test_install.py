@@ -31,7 +31,7 @@ def from_clone(folder):
 
 
 @pytest.mark.parametrize("source", [from_tarball, from_clone])
-def test_installed_it_works_without_its_source_for_an_ordinary_user(tmp_path, source):
+def test_installed_it_works_without_its_source_for_an_ordinary_user(tmp_path, source, unoptimized):
     with tempfile.TemporaryDirectory() as public:
         os.chmod(public, 0o755)
         prefix, home = Path(public, "stage/opt/my lab"), Path(public, "home dir")
@@ -44,6 +44,7 @@ def test_installed_it_works_without_its_source_for_an_ordinary_user(tmp_path, so
         shutil.copy(GALLERY, home / "my_mm.c")
         shutil.copy(TRACES / "short-fits.rep", home)
         environment = {
+            "CFLAGS": "-O0",
             "HOME": str(home),
             "TMPDIR": f"{public}/tmp",
             "PATH": f"{prefix}/bin:/usr/bin:/bin",

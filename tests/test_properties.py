@@ -7,7 +7,7 @@ import re
 import pytest
 from lab import FURTHER_ALLOCATORS, ROOT, TRACES, report, run
 
-UBSAN = ["-fsanitize=undefined", "-fno-sanitize-recover=all", "-O1", "-g", f"-I{ROOT}"]
+UBSAN = ["-fsanitize=undefined", "-fno-sanitize-recover=all", "-g", f"-I{ROOT}"]
 KNOBS = {
     "ALLOCATOR": ["MM_IMPLICIT", "MM_EXPLICIT", "MM_SEGREGATED"],
     **{

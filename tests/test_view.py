@@ -12,6 +12,8 @@ from selenium.webdriver.common.by import By
 
 PAYLOAD, OVERHEAD, FREE, UNKNOWN = [0, 114, 178], [230, 159, 0], [214, 230, 238], [190, 190, 190]
 
+pytestmark = pytest.mark.xdist_group("browser")
+
 
 class Viewer:
     def __init__(self, browser, path):

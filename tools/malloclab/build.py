@@ -101,8 +101,8 @@ def make(folder: Path, label: str, arguments: Sequence[str]) -> None:
     raise CompileError(label, done.stdout)
 
 
-def driver_objects(knobs: Sequence[tuple[str, str]] = ()) -> Path:
-    settings = sorted(f"{knob}={value}" for knob, value in knobs if knob in DRIVER_KNOBS)
+@lru_cache(maxsize=None)
+def driver_objects(*settings: str) -> Path:
     folder = cache_folder() / f"driver-{digest(settings)}"
     make(folder, "the driver", ["driver-objects", *settings])
     return folder / "build/driver"
@@ -110,7 +110,8 @@ def driver_objects(knobs: Sequence[tuple[str, str]] = ()) -> Path:
 
 def build(spec: Spec, product: str = "mdriver") -> Path:
     folder = cache_folder() / digest(spec.allocator, sorted(spec.knobs))
-    arguments = [f"ALLOCATOR={spec.allocator}", f"DRIVER_BUILD={driver_objects(spec.knobs)}"]
+    shared = sorted(f"{knob}={value}" for knob, value in spec.knobs if knob in DRIVER_KNOBS)
+    arguments = [f"ALLOCATOR={spec.allocator}", f"DRIVER_BUILD={driver_objects(*shared)}"]
     arguments += [f"{knob}={value}" for knob, value in spec.knobs]
     make(folder, spec.label, [*arguments, str(folder / product)])
     return folder / product
@@ -149,6 +150,7 @@ def recorder_library() -> Path:
     return folder / "librecord.so"
 
 
+@lru_cache(maxsize=None)
 def trace_reader() -> Path:
     """A driver for reading traces, which must work while the user's mm.c does not."""
     return build(Spec("the trace reader", str(ROOT / "tools/native/no_allocator.c")))
