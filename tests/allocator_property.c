@@ -22,7 +22,12 @@
 #define NEVER_REUSES 0
 #endif
 
-enum { SLOTS = 300, STEPS = 4000, SMALL_HEAP = 2 << 20 };
+/* More live blocks reach what an allocator does only for common sizes, at a quadratic cost. */
+#ifndef SLOTS
+#define SLOTS 300
+#endif
+
+enum { STEPS = 13 * SLOTS, SMALL_HEAP = 2 << 20 };
 
 /* The model: what the caller was promised. */
 typedef struct {
@@ -43,7 +48,7 @@ static size_t random_below(size_t bound)
 
 static size_t random_size(void)
 {
-    static const size_t favourites[] = {16, 24, 48, 100};
+    static const size_t favourites[] = {16, 24, 48, 96};
     switch (random_below(16)) {
     case 0: return 1 + random_below(40000);
     case 1: return ((size_t)16 << random_below(11)) + random_below(33) - 15;

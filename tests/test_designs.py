@@ -146,6 +146,12 @@ def test_hybrid_is_dense_on_the_hard_patterns(tmp_path, pattern, least):
     assert result("hybrid", tmp_path / "t.rep")["utilization"] >= least
 
 
+def test_hybrid_stays_sound_while_slabs_come_and_go(tmp_path):
+    shape = "--ops 9000 --lifetime 1500 --sizes 16,32,64,64,272,24 --realloc 0.1"
+    mlab("gen", "drain", *shape.split(), "-o", tmp_path / "t.rep")
+    assert result("hybrid", tmp_path / "t.rep", "-D")["valid"]
+
+
 def test_hybrid_serves_blocks_too_large_for_its_header(write):
     trace = write(
         "a 0 20000000000; a 1 9000000000; a 2 24; f 0; a 3 10000000000; f 1; f 3; a 4 29000000000"

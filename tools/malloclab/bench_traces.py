@@ -20,9 +20,9 @@ def run_beside(mdriver: Path, peer: Peer, traces: Sequence[Path]) -> Json:
     report = run_driver(
         mdriver, ["--floor", "--budget", BUDGET_SECONDS], traces, peer.environment()
     )
-    if peer.library and report["system_malloc"] != os.path.basename(peer.library):
+    if peer.soname and report["system_malloc"] != os.path.basename(peer.soname):
         raise LabError(
-            f"preloading {peer.library} had no effect: malloc came from {report['system_malloc']}"
+            f"preloading {peer.soname} had no effect: malloc came from {report['system_malloc']}"
         )
     for trace in report["traces"]:
         if trace["error"]:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 class Peer(NamedTuple):
     name: str
-    library: str | None  # None: the C library's own
+    soname: str | None  # None: the C library's own
     keep_warm: dict[str, str]  # our heap's pages stay resident between replays, so theirs must
 
     def environment(self) -> dict[str, str]:
-        return {"LD_PRELOAD": self.library or "", **self.keep_warm}
+        return {"LD_PRELOAD": self.soname or "", **self.keep_warm}
 
 
 # mdriver itself tells glibc not to trim or map.
