@@ -9,10 +9,14 @@
 #include "driver/allocator.h"
 #include "driver/support.h"
 #include "memlib.h"
+#include "memlib/control.h"
 
 enum { ROUND_REQUESTS = 4096, BATCH = 8, ROUNDS_MAX = 200, LARGER_THAN_HOLES = 1000 };
 #define TOP_BYTES      65536
 #define BUDGET_SECONDS 0.3
+
+/* Room for the largest workload; mem_init would give too little under Valgrind. */
+#define HEAP_BYTES ((size_t)2 << 30)
 
 typedef enum {
     HOLES,   /* BLOCKS free blocks between live ones; half of the requests fit none of them */
@@ -115,8 +119,7 @@ int main(int argc, char **argv)
                                                        : EMPTIED;
     bool alone = argc > 3;
 
-    mem_init();
-    if (!allocator.calls.init())
+    if (!mem_open(HEAP_BYTES, 0) || !allocator.calls.init())
         return EXIT_ALLOCATOR_FAILED;
     double ours = best_nanoseconds(&allocator.calls, workload, count, alone ? 1 : ROUNDS_MAX);
     mem_deinit();
