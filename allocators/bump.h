@@ -24,15 +24,9 @@ static inline bool make_spare(size_t bytes)
     size_t spare = (size_t)(heap_end - next_block);
     if (spare >= bytes)
         return true;
-    size_t needed = bytes - spare;
-    size_t growth = max_size(needed, LEAST_GROWTH);
-    if (more_heap(growth) == NULL) {
-        if (growth == needed || more_heap(needed) == NULL)
-            return false;
-        growth = needed; /* near the limit */
-    }
+    size_t growth = raise_break(bytes - spare, LEAST_GROWTH);
     heap_end += growth;
-    return true;
+    return growth > 0;
 }
 
 static inline void *bump(size_t request, size_t alignment)

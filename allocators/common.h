@@ -65,6 +65,17 @@ static inline void *more_heap(size_t bytes)
     return start == (void *)-1 ? NULL : start;
 }
 
+/*
+ * Raises the break by `needed` bytes, or by `chunk` if that is more. Returns by how much: 0 if it
+ * cannot. Near the limit, the request may still fit where a whole chunk does not.
+ */
+static inline size_t raise_break(size_t needed, size_t chunk)
+{
+    if (chunk > needed && more_heap(chunk) != NULL)
+        return chunk;
+    return more_heap(needed) != NULL ? needed : 0;
+}
+
 static inline bool request_is_possible(size_t size)
 {
     return size != 0 && size <= REQUEST_MAX;

@@ -119,8 +119,9 @@ static Node *allocate(size_t size)
     Node *node = first_fit(size);
     if (node != NULL)
         return node;
-    size_t growth = max_size(size, CHUNK);
-    if ((node = more_heap(growth)) == NULL && (node = more_heap(growth = size)) == NULL)
+    node = heap_end();
+    size_t growth = raise_break(size, CHUNK);
+    if (growth == 0)
         return NULL;
     node->size = growth;
     insert(node);

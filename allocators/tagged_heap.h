@@ -25,6 +25,8 @@ static inline void free_set_remove(Block *block);
  */
 static inline bool free_set_hand_over(Block *block, Block *rest, size_t size);
 
+#define CHUNK_BYTES round_up(MM_CHUNK, MM_ALIGNMENT)
+
 static Block *heap_first; /* the lowest block, or the epilogue in an empty heap */
 static Block *heap_epilogue;
 
@@ -142,16 +144,6 @@ static inline void heap_shrink(Block *block, size_t size)
     heap_release(block_at(block, size));
 }
 
-/* Raises the break by `needed` bytes or a chunk, and returns by how much: 0 if it cannot. */
-static inline size_t raise_break(size_t needed)
-{
-    size_t bytes = max_size(needed, round_up(MM_CHUNK, MM_ALIGNMENT));
-    if (more_heap(bytes) != NULL)
-        return bytes;
-    /* Near the limit, the request may still fit where a whole chunk does not. */
-    return bytes > needed && more_heap(needed) != NULL ? needed : 0;
-}
-
 /* Grows the heap until its last block is free and has `size` bytes. Returns that block, or NULL. */
 static inline Block *heap_grow(size_t size)
 {
@@ -162,7 +154,7 @@ static inline Block *heap_grow(size_t size)
     if (have >= size)
         return block;
 
-    size_t added = raise_break(size - have);
+    size_t added = raise_break(size - have, CHUNK_BYTES);
     if (added == 0)
         return NULL;
     if (merge) {
@@ -214,7 +206,7 @@ static inline Block *heap_resize(Block *block, size_t size)
         have += block_size(block_at(block, have));
     Block *end = block_at(block, have);
 
-    size_t added = have < size && end == heap_epilogue ? raise_break(size - have) : 0;
+    size_t added = have < size && end == heap_epilogue ? raise_break(size - have, CHUNK_BYTES) : 0;
     if (have >= size) {
         heap_absorb(block, end);
     } else if (added > 0) {

@@ -160,15 +160,10 @@ static inline bool grow_top(Units units)
     Units needed = units - top_units();
     if (needed > HEAP_UNITS_MAX - heap.end)
         return no_memory() != NULL;
-    Units step =
-        (Units)max_size(needed, min_size(heap.end / GROWTH_DIVISOR, HEAP_UNITS_MAX - heap.end));
-    if (more_heap((size_t)step * UNIT) == NULL) {
-        step = needed;
-        if (more_heap((size_t)step * UNIT) == NULL)
-            return false;
-    }
-    heap.end += step;
-    return true;
+    size_t chunk = min_size(heap.end / GROWTH_DIVISOR, HEAP_UNITS_MAX - heap.end);
+    size_t growth = raise_break((size_t)needed * UNIT, chunk * UNIT);
+    heap.end += (Units)(growth / UNIT);
+    return growth > 0;
 }
 
 static inline void trim_top(void)

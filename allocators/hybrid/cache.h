@@ -93,17 +93,16 @@ static inline void set_cache(Cache *cache)
 {
     use_bins(cache != NULL ? cache->bins : NULL);
     heap.cache = cache;
-    heap.cached_bytes = cache != NULL ? (uint32_t)capacity_of(CACHED_UNITS_MAX) : 0;
+    heap.cached_bytes = cache != NULL ? capacity_of(CACHED_UNITS_MAX) : 0;
     heap.cached_lists = cache != NULL ? QUICK_LISTS : 0;
 }
 
 /* The tables are a block like any other, so a heap of large blocks never pays for them. */
-static inline bool cache_create(void)
+static inline void cache_create(void)
 {
     Ref block = take_or_grow(units_for(sizeof(Cache)));
     if (block != 0)
         set_cache(memset(words(block), 0, sizeof(Cache)));
-    return block != 0;
 }
 
 /* ---- Emptying ---- */
