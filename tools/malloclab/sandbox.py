@@ -16,6 +16,7 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -124,6 +125,13 @@ def supervise(process: subprocess.Popen[bytes], limits: Limits) -> tuple[bytes, 
     return bytes(output[process.stdout]), bytes(output[process.stderr]), broke
 
 
+@lru_cache(maxsize=None)
+def scratch_space(bwrap: str) -> tuple[str, ...]:
+    """/tmp is memory, so it gets a size where this version of bubblewrap can give one."""
+    usage = subprocess.run([bwrap, "--help"], capture_output=True).stdout
+    return (*(("--size", str(FILE_BYTES_MAX)) if b"--size" in usage else ()), "--tmpfs", "/tmp")
+
+
 @dataclass
 class Sandbox:
     bwrap: str | None
@@ -161,18 +169,13 @@ class Sandbox:
             "/dev",
             "--remount-ro",
             "/dev",
-            *self.scratch_space(),
+            *scratch_space(self.bwrap),
         ]
         for path in readable:
             command += ["--ro-bind", str(path), str(path)]
         if writable:
             command += ["--bind", str(writable), str(writable)]
         return [*command, "--remount-ro", "/"]
-
-    def scratch_space(self) -> list[str]:
-        """/tmp is memory, so it gets a size where this version of bubblewrap can give one."""
-        usage = subprocess.run([self.bwrap or "bwrap", "--help"], capture_output=True).stdout
-        return [*(["--size", str(FILE_BYTES_MAX)] if b"--size" in usage else []), "--tmpfs", "/tmp"]
 
     def run(
         self,
