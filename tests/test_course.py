@@ -219,6 +219,17 @@ def test_variants_expose_tuning_to_sizes(tmp_path, write):
     )
 
 
+def test_a_system_error_stops_no_other_and_is_tried_again(tmp_path, write):
+    settings = write("speed_measure = instructions\nspeed_zero = 999\nspeed_full = 9\n", "c.conf")
+    # Only under callgrind, it exits as the driver does when there is no Valgrind.
+    write(gallery_with('if (getenv("LD_BIND_NOW")) exit(78);'), "class/a.c")
+    write(SOUND, "class/b.c")
+    command = ["grade", tmp_path / "class", "--settings", settings, "-t", write("a 0 8")]
+    mlab(*command, "-o", tmp_path / "out")
+    assert [row["status"] for row in grades_in(tmp_path / "out").values()] == ["system", "ok"]
+    assert re.findall(r"\] (\w): ", mlab(*command, "-o", tmp_path / "out").stderr) == ["a"]
+
+
 def test_an_interrupted_run_resumes_and_a_change_is_graded_anew(tmp_path, settings, write):
     for name in "abc":
         write(SOUND, f"class/{name}.c")

@@ -62,8 +62,6 @@ def judge(report: Json) -> float:
     if report["rule_breaches"]:
         raise Zero("rule", "; ".join(report["rule_breaches"]))
     for trace in report["traces"]:
-        if trace["error"] and trace["error"]["kind"] == "system":
-            raise LabError(f"grading cannot go on: {describe_error(trace)}")
         if trace["error"]:
             raise Zero(trace["error"]["kind"], describe_error(trace))
     if report["summary"]["score"] is None:

@@ -83,9 +83,10 @@ def read_seed(args: argparse.Namespace) -> str | None:
 
 def recall(path: Path) -> Grade | None:
     try:
-        return Grade(**json.loads(path.read_text("utf-8"))["grade"])
+        grade = Grade(**json.loads(path.read_text("utf-8"))["grade"])
     except (OSError, ValueError, KeyError, TypeError):
         return None
+    return None if grade.status == "system" else grade  # the machine may have been at fault
 
 
 def grade_all(
