@@ -55,7 +55,7 @@ ALLOCATOR_FLAGS := -DDRIVER -Wall -fno-strict-aliasing -fgnu89-inline \
 	-Wno-error=implicit-function-declaration -Wno-error=implicit-int -Wno-error=int-conversion \
 	-Wno-error=incompatible-pointer-types -Wno-error=return-type $(if $(filter 1,$(DEBUG)),-O0)
 
-DRIVER_SOURCES := mdriver.c memlib.c $(filter-out driver/allocator.c,$(wildcard driver/*.c))
+DRIVER_SOURCES := mdriver.c memlib.c $(filter-out driver/adapter/%,$(wildcard driver/*.c driver/*/*.c))
 DRIVER_OBJECTS := $(patsubst %.c,$(DRIVER_BUILD)/%.o,$(DRIVER_SOURCES))
 DRIVER_COMPILE := $(COMPILE) -D_GNU_SOURCE $(WARNINGS) $(if $(filter 1,$(DEBUG)),-O0)
 CHOSEN := $(BUILD)/allocator
@@ -87,20 +87,20 @@ ifeq ($(BITS),32)
 endif
 
 $(CHOSEN)/choice: FORCE
-	@sh scripts/choose-allocator.sh $(CHOSEN) $(KNOBS)
+	@sh scripts/build/choose-allocator.sh $(CHOSEN) $(KNOBS)
 
 # The empty recipe makes make look at the file's time again after the script has run.
 $(CHOSEN)/source.c: $(CHOSEN)/choice
 	@:
 
 ALLOCATOR_INPUTS := $(CHOSEN)/choice $(CHOSEN)/source.c $(DRIVER_BUILD)/flags \
-	$(wildcard scripts/*.sh)
+	$(wildcard scripts/build/*.sh)
 
 $(CHOSEN)/allocator.o: $(ALLOCATOR_INPUTS)
 	@printf '  CC    %s\n' "$$(sed -n 2p $<)"
-	@sh scripts/compile-allocator.sh $(CHOSEN) $(CHOSEN) $(COMPILE) $(ALLOCATOR_FLAGS)
+	@sh scripts/build/compile-allocator.sh $(CHOSEN) $(CHOSEN) $(COMPILE) $(ALLOCATOR_FLAGS)
 
-$(CHOSEN)/adapter.o: driver/allocator.c driver/allocator.h config.h $(CHOSEN)/allocator.o
+$(CHOSEN)/adapter.o: driver/adapter/allocator.c driver/adapter/allocator.h config.h $(CHOSEN)/allocator.o
 	@$(DRIVER_COMPILE) -I$(CHOSEN) -c $< -o $@
 
 # Libraries for LD_PRELOAD. Without -fno-builtin, gcc may turn a malloc and a memset inside calloc
@@ -110,11 +110,11 @@ SHARED := $(BUILD)/shared
 
 $(SHARED)/allocator.o: $(ALLOCATOR_INPUTS)
 	@mkdir -p $(@D)
-	@sh scripts/compile-allocator.sh $(CHOSEN) $(SHARED) $(COMPILE) $(ALLOCATOR_FLAGS) \
+	@sh scripts/build/compile-allocator.sh $(CHOSEN) $(SHARED) $(COMPILE) $(ALLOCATOR_FLAGS) \
 		$(LIBRARY_FLAGS) -fvisibility=hidden
 
-$(OUT)/libmm.so: tools/native/preload.c driver/allocator.c memlib.c $(SHARED)/allocator.o \
-		config.h driver/allocator.h $(wildcard memlib/*.h)
+$(OUT)/libmm.so: tools/native/preload.c driver/adapter/allocator.c memlib.c $(SHARED)/allocator.o \
+		config.h driver/adapter/allocator.h $(wildcard memlib/*.h)
 	@echo '  LINK  $@'
 	@$(DRIVER_COMPILE) $(LIBRARY_FLAGS) -fvisibility=hidden -I$(SHARED) -shared -Wl,-z,defs \
 		$(LDFLAGS) -o $@ $(filter %.c %.o,$^) $(LDLIBS) -lm
@@ -129,11 +129,13 @@ $(OUT)/librecord.so: tools/native/recorder.c
 	@$(DRIVER_COMPILE) $(LIBRARY_FLAGS) -shared $(LDFLAGS) -o $@ $< -ldl
 
 $(BUILD)/scaling: tools/native/scaling.c $(CHOSEN)/allocator.o $(CHOSEN)/adapter.o \
-		$(DRIVER_BUILD)/memlib.o $(DRIVER_BUILD)/driver/support.o
+		$(DRIVER_BUILD)/memlib.o $(DRIVER_BUILD)/driver/base/support.o
 	@$(DRIVER_COMPILE) $(LDFLAGS) -o $@ $^ $(LDLIBS) -lm
 
+include $(wildcard scripts/build/*.mk)
+
 list:
-	@sh scripts/list-allocators.sh
+	@sh scripts/build/list-allocators.sh
 
 clean:
 	rm -rf $(BUILD) $(OUT)/mdriver $(OUT)/libmm.so

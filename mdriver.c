@@ -8,15 +8,15 @@
 #include <unistd.h>
 
 #include "config.h"
-#include "driver/allocator.h"
+#include "driver/adapter/allocator.h"
+#include "driver/base/support.h"
+#include "driver/base/text.h"
 #include "driver/evaluate.h"
-#include "driver/instructions.h"
-#include "driver/isolate.h"
-#include "driver/report.h"
-#include "driver/rewrite.h"
-#include "driver/rules.h"
-#include "driver/support.h"
-#include "driver/text.h"
+#include "driver/process/isolate.h"
+#include "driver/reporting/report.h"
+#include "driver/settings/rules.h"
+#include "driver/timing/instructions.h"
+#include "driver/traces/rewrite.h"
 
 static void say_what_is_next(const Options *options, size_t index)
 {

@@ -3,7 +3,7 @@
  * rest is optional: the driver stands in for mm_calloc and does without the others.
  *
  * Allocators written for other courses declare some of these differently. The build finds out how
- * (scripts/compile-allocator.sh) and sets the MM_COMPAT macros; new code can ignore them.
+ * (scripts/build/compile-allocator.sh) and sets the MM_COMPAT macros; new code can ignore them.
  */
 #ifndef MALLOCLAB_MM_H
 #define MALLOCLAB_MM_H

@@ -8,7 +8,7 @@
  * malloc and free: O(log heap). Weakness: rounding up. 68 bytes take 128, and 1.5 KB takes 2.
  * The splitting and merging are in buddy_system.h.
  */
-#include "buddy_system.h"
+#include "parts/buddy_system.h"
 
 /* 32 bytes: a header and two links. */
 enum { LEAST_LOG2 = 5 };

@@ -12,7 +12,7 @@
  * malloc: O(log heap). free: O(log heap) for each merge. Weakness: a split leaves a size that
  * nobody may want. The splitting and merging are in buddy_system.h.
  */
-#include "buddy_system.h"
+#include "parts/buddy_system.h"
 
 enum { UNIT = 16 };
 

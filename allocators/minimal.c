@@ -8,4 +8,4 @@
  * Weaknesses: nothing is ever reused, and every malloc is a system call.
  */
 #define LEAST_GROWTH 0
-#include "bump.h"
+#include "parts/bump.h"

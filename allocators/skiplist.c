@@ -23,7 +23,7 @@ typedef struct Node {
 } Node;
 
 #define FREE_NODE_BYTES sizeof(Node)
-#include "tagged_allocator.h"
+#include "parts/tagged_allocator.h"
 
 /* Any fixed seed: the same trace then builds the same list, and a bug comes back. */
 #define SEED 0x2545F4914F6CDD1DU

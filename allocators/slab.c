@@ -10,7 +10,7 @@
  * malloc and free: O(1) for objects. Weaknesses: rounding up to a class, and a single survivor
  * keeps its whole page.
  */
-#include "pages.h"
+#include "parts/pages.h"
 
 /* kmalloc's classes. 96 and 192 are there because so many real objects are just over 64 or 128. */
 static const uint16_t class_sizes[] = {8, 16, 32, 64, 96, 128, 192, 256, 512, 1024, 2048};

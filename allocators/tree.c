@@ -26,7 +26,7 @@ typedef struct Node {
 } Node;
 
 #define FREE_NODE_BYTES sizeof(Node)
-#include "tagged_allocator.h"
+#include "parts/tagged_allocator.h"
 
 static Node *root;
 

@@ -10,7 +10,7 @@
 #define MM_MAP_MIN      1
 #define MM_FOOTERS      MM_FOOTERS_FREE
 #define FREE_NODE_BYTES 0
-#include "mapped.h"
+#include "parts/mapped.h"
 
 int mm_init(void)
 {

@@ -5,19 +5,19 @@
 #include <signal.h>
 #include <string.h>
 
-#include "allocator.h"
-#include "autopsy.h"
-#include "check.h"
 #include "config.h"
-#include "instructions.h"
-#include "isolate.h"
+#include "driver/adapter/allocator.h"
+#include "driver/base/support.h"
+#include "driver/base/text.h"
+#include "driver/checking/check.h"
+#include "driver/checking/recordings.h"
+#include "driver/diagnosing/autopsy.h"
+#include "driver/process/isolate.h"
+#include "driver/timing/instructions.h"
+#include "driver/timing/timing.h"
+#include "driver/traces/suite.h"
 #include "memlib.h"
 #include "memlib/control.h"
-#include "recordings.h"
-#include "suite.h"
-#include "support.h"
-#include "text.h"
-#include "timing.h"
 
 /* Far from 0, and from anything else that a stray pointer's low half is likely to hold. */
 #define HEAP_SHIFT ((size_t)0x30000000)

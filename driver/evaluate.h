@@ -4,7 +4,7 @@
 #ifndef DRIVER_EVALUATE_H
 #define DRIVER_EVALUATE_H
 
-#include "result.h"
+#include "driver/process/result.h"
 
 /* `has_hung`: the allocator has hung on an earlier trace. Warnings go to standard error. */
 Result evaluate_trace(const char *path, const Options *options, bool has_hung);

@@ -32,8 +32,7 @@ format:
 	clang-format -i $$(find . -name '*.[ch]' ! -path './build/*')
 
 # The trace reader under libFuzzer and the sanitizers. What it finds is left in $(BUILD)/fuzz.
-FUZZ_SOURCES := tests/fuzz_trace.c $(addprefix driver/,id_table.c lines.c rewrite.c support.c text.c \
-	trace.c trace_builder.c)
+FUZZ_SOURCES := tests/driver/fuzz_trace.c $(filter-out %/suite.c,$(wildcard driver/base/*.c driver/traces/*.c))
 fuzz:
 	@mkdir -p $(BUILD)/fuzz/corpus
 	clang -std=gnu11 -g -O1 -I. -D_GNU_SOURCE -fsanitize=fuzzer,address,undefined \

@@ -6,7 +6,7 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 jobs=$(getconf _NPROCESSORS_ONLN)
 
-# driver/allocator.c includes what the build writes about an allocator.
+# driver/adapter/allocator.c includes what the build writes about an allocator.
 MAKEFLAGS= make -s OUT="$scratch" "$scratch/build/allocator/allocator.o" >/dev/null
 flags="-std=gnu11 -I. -I$scratch/build/allocator -D_GNU_SOURCE -DDRIVER"
 warnings='-O2 -Werror -Wall -Wextra -Wshadow -Wstrict-prototypes -Wformat=2 -Wundef -Wvla'

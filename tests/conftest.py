@@ -20,17 +20,25 @@ def is_controller(config):
     return not hasattr(config, "workerinput")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--keep-builds", metavar="DIR", help="build there, and reuse it next time")
+
+
 def pytest_configure(config):
-    """All workers share one new build cache, and none inherits the options of `make test`."""
+    """All workers share one build cache, and none inherits the options of `make test`."""
     for name in ("MAKEFLAGS", "MFLAGS", "MAKELEVEL", "PREFIX", "DESTDIR", "TRACES"):
         os.environ.pop(name, None)
     if is_controller(config):
-        os.environ["XDG_CACHE_HOME"] = tempfile.mkdtemp(prefix="malloclab-tests-")
+        kept = config.getoption("--keep-builds")
+        os.environ["XDG_CACHE_HOME"] = (
+            os.path.abspath(kept) if kept else tempfile.mkdtemp(prefix="malloclab-tests-")
+        )
 
 
 def pytest_unconfigure(config):
     if is_controller(config):
-        shutil.rmtree(os.environ["XDG_CACHE_HOME"])
+        if not config.getoption("--keep-builds"):
+            shutil.rmtree(os.environ["XDG_CACHE_HOME"])
         stats = config.pluginmanager.get_plugin("terminalreporter").stats
         passed, failed, errors, skipped = (
             len(stats.get(key, ())) for key in ("passed", "failed", "error", "skipped")

@@ -10,8 +10,8 @@ from functools import lru_cache
 from pathlib import Path
 
 from malloclab import ROOT
-from malloclab.build import build
-from malloclab.spec import single
+from malloclab.running.build import build
+from malloclab.running.spec import single
 
 TRACES = ROOT / "traces"
 GALLERY = ROOT / "tests/gallery/allocator.c"

@@ -12,7 +12,7 @@
 #ifndef HYBRID_BLOCKS_H
 #define HYBRID_BLOCKS_H
 
-#include "../common.h"
+#include "../parts/common.h"
 
 typedef uint32_t __attribute__((may_alias)) Word;
 typedef uint32_t Ref; /* 0: none */

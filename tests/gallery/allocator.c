@@ -5,7 +5,7 @@
  *   tools/mlab run tests/gallery/allocator.c:BUG=missed_unlink
  *
  * A block is a header, the payload and a footer, 32 bytes at least. The heap grows by exactly
- * one block at a time, so tests/test_gallery.py can work out by hand where each bug must show.
+ * one block at a time, so tests/driver/test_gallery.py can work out by hand where each bug must show.
  *
  * Knobs: BUG
  */

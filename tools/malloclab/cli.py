@@ -13,7 +13,7 @@ import sys
 from typing import NoReturn
 
 from . import ROOT, LabError, commands
-from .text import visible
+from .base.text import visible
 
 
 class Parser(argparse.ArgumentParser):

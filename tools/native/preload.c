@@ -10,7 +10,7 @@
 #include <stdint.h>
 #include <stdlib.h>
 
-#include "driver/allocator.h"
+#include "driver/adapter/allocator.h"
 #include "memlib.h"
 #include "memlib/control.h"
 

@@ -4,7 +4,7 @@
  *
  * The file is mapped and shared, so the kernel keeps every finished entry however the process
  * ends. One lock covers a call together with its entry: otherwise one thread could log getting
- * an address before another logs freeing it. tools/malloclab/recording.py reads the files.
+ * an address before another logs freeing it. tools/malloclab/traces/recording.py reads the files.
  */
 #include <dlfcn.h>
 #include <errno.h>

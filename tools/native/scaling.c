@@ -6,8 +6,8 @@
 #include <stdint.h>
 #include <stdlib.h>
 
-#include "driver/allocator.h"
-#include "driver/support.h"
+#include "driver/adapter/allocator.h"
+#include "driver/base/support.h"
 #include "memlib.h"
 #include "memlib/control.h"
 

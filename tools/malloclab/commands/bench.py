@@ -12,13 +12,13 @@ from __future__ import annotations
 
 import argparse
 
-from .. import arguments
-from ..bench_programs import bench_programs
-from ..bench_scaling import WORKLOADS, bench_scaling
-from ..bench_traces import bench_traces
-from ..build import build_or_explain
-from ..spec import expand_all
-from ..text import visible
+from ..base import arguments
+from ..base.text import visible
+from ..bench.programs import bench_programs
+from ..bench.scaling import WORKLOADS, bench_scaling
+from ..bench.speed import bench_traces
+from ..running.build import build_or_explain
+from ..running.spec import expand_all
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

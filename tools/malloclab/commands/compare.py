@@ -12,16 +12,17 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from .. import LabError, arguments
-from ..build import CompileError, build_all, trace_reader
-from ..comparison import Entry, ranked, ranking_csv, ranking_rows, traces_csv
-from ..driver import READ_ONLY, require_readable, run_driver
-from ..figures import draw_all
-from ..files import new_files_in
-from ..gnuplot import require_gnuplot
-from ..pages import embedded_figure, html_table, page
-from ..spec import Spec, expand_all
-from ..text import note, progress, table
+from .. import LabError
+from ..base import arguments
+from ..base.files import new_files_in
+from ..base.text import note, progress, table
+from ..reports.comparison import Entry, ranked, ranking_csv, ranking_rows, traces_csv
+from ..reports.figures import draw_all
+from ..reports.gnuplot import require_gnuplot
+from ..reports.pages import embedded_figure, html_table, page
+from ..running.build import CompileError, build_all, trace_reader
+from ..running.driver import READ_ONLY, require_readable, run_driver
+from ..running.spec import Spec, expand_all
 
 FIGURES = {
     "pareto": (

@@ -9,12 +9,13 @@ from __future__ import annotations
 import argparse
 import dataclasses
 
-from .. import LabError, arguments
-from ..files import new_file
-from ..patterns import PATTERNS, generate
-from ..text import note, table
-from ..trace import writing_trace
-from ..workload import Shape
+from .. import LabError
+from ..base import arguments
+from ..base.files import new_file
+from ..base.text import note, table
+from ..traces.patterns import PATTERNS, generate
+from ..traces.trace import writing_trace
+from ..traces.workload import Shape
 
 # What mdriver reads at most.
 OPS_MAX = 50_000_000

@@ -19,15 +19,17 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
-from .. import LabError, arguments, sandbox
-from ..build import cache_folder, digest
-from ..course import Course, add_course_options, load_course
-from ..files import write_file
-from ..grading import Grade, Grader, RunLimits
-from ..marks import feedback, grades_csv, leaderboard
-from ..sandbox import NO_SANDBOX_WARNING, Sandbox
-from ..submissions import Submission, find_submissions
-from ..text import note, progress, visible
+from .. import LabError
+from ..base import arguments
+from ..base.files import write_file
+from ..base.text import note, progress, visible
+from ..course import sandbox
+from ..course.grading import Grade, Grader, RunLimits
+from ..course.marks import feedback, grades_csv, leaderboard
+from ..course.sandbox import NO_SANDBOX_WARNING, Sandbox
+from ..course.settings import Course, add_course_options, load_course
+from ..course.submissions import Submission, find_submissions
+from ..running.build import cache_folder, digest
 
 STATE_FORMAT = 1
 

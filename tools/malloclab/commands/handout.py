@@ -16,42 +16,20 @@ import shutil
 from pathlib import Path
 from string import Template
 
-from .. import ROOT, LabError, arguments
-from ..archives import write_tar
-from ..course import Course, add_course_options, load_course, write_lab
-from ..files import draft_beside
-from ..gnuplot import byte_unit
-from ..text import note
+from .. import ROOT, LabError
+from ..base import arguments
+from ..base.archives import write_tar
+from ..base.files import draft_beside
+from ..base.text import note
+from ..course.settings import Course, add_course_options, load_course, write_lab
+from ..reports.gnuplot import byte_unit
 
 STUDENT_COMMANDS = ("compare", "gen", "record", "run", "shrink", "stats", "view")
-STUDENT_MODULES = (
-    *(
-        "__init__",
-        "arguments",
-        "build",
-        "cli",
-        "comparison",
-        "driver",
-        "figures",
-        "files",
-        "gnuplot",
-        "pages",
-    ),
-    *(
-        "patterns",
-        "recording",
-        "shrinking",
-        "spec",
-        "text",
-        "timeline",
-        "trace",
-        "workload",
-        "commands/__init__",
-    ),
-)
+STUDENT_PACKAGES = ("base", "reports", "running", "traces")
 STUDENT_FILES = (
     *("tools/mlab", "tools/gnuplot/*", "tools/pages/*", "tools/native/*.c"),
-    *(f"tools/malloclab/{module}.py" for module in STUDENT_MODULES),
+    *("tools/malloclab/*.py", "tools/malloclab/commands/__init__.py"),
+    *(f"tools/malloclab/{package}/**/*.py" for package in STUDENT_PACKAGES),
     *(f"tools/malloclab/commands/{command}.py" for command in STUDENT_COMMANDS),
     *("docs/debugging.md", "docs/driver.md", "docs/measuring.md", "docs/traces.md"),
 )

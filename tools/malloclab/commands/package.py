@@ -14,13 +14,14 @@ import os
 import shutil
 from pathlib import Path
 
-from .. import ROOT, LabError, arguments
-from ..archives import write_tar, write_zip
-from ..course import add_course_options, load_course, write_lab
-from ..files import draft_beside, new_files_in
-from ..text import note
+from .. import ROOT, LabError
+from ..base import arguments
+from ..base.archives import write_tar, write_zip
+from ..base.files import draft_beside, new_files_in
+from ..base.text import note
+from ..course.settings import add_course_options, load_course, write_lab
 
-GRADER_FILES = ("tools/malloclab/*.py", "tools/native/no_allocator.c")
+GRADER_FILES = ("tools/malloclab/**/*.py", "tools/native/no_allocator.c")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -21,12 +21,13 @@ import tempfile
 from pathlib import Path
 from typing import TextIO
 
-from .. import LabError, arguments
-from ..build import recorder_library
-from ..files import new_file
-from ..recording import Log, convert, read_logs
-from ..text import note
-from ..trace import writing_trace
+from .. import LabError
+from ..base import arguments
+from ..base.files import new_file
+from ..base.text import note
+from ..running.build import recorder_library
+from ..traces.recording import Log, convert, read_logs
+from ..traces.trace import writing_trace
 
 OPS_MAX = 25_000_000  # with --plain's frees, still within what mdriver reads
 OTHERS_SHOWN = 5

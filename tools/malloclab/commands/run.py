@@ -13,8 +13,8 @@ import os
 import signal
 import subprocess
 
-from ..build import build_or_explain
-from ..spec import expand
+from ..running.build import build_or_explain
+from ..running.spec import expand
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -15,14 +15,15 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from .. import LabError, arguments
-from ..build import build_or_explain
-from ..driver import NOT_RUN, Json, describe_error, run_driver
-from ..files import new_file, refuse_to_overwrite
-from ..shrinking import Shrinker
-from ..spec import single
-from ..text import note
-from ..trace import Request, read_trace, write_trace
+from .. import LabError
+from ..base import arguments
+from ..base.files import new_file, refuse_to_overwrite
+from ..base.text import note
+from ..running.build import build_or_explain
+from ..running.driver import NOT_RUN, Json, describe_error, run_driver
+from ..running.spec import single
+from ..traces.shrinking import Shrinker
+from ..traces.trace import Request, read_trace, write_trace
 
 # The search meets an endless loop many times, so it waits only briefly. A result is confirmed
 # with the long wait, and sought again with that if the machine was merely busy.

@@ -12,10 +12,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..files import new_files_in
-from ..gnuplot import Value, byte_unit, draw, require_gnuplot, shortened, thinned
-from ..text import note, percent, table, visible
-from ..trace import Request, read_trace
+from ..base.files import new_files_in
+from ..base.text import note, percent, table, visible
+from ..reports.gnuplot import Value, byte_unit, draw, require_gnuplot, shortened, thinned
+from ..traces.trace import Request, read_trace
 
 KINDS = {"a": "malloc", "r": "realloc", "c": "calloc", "m": "aligned_alloc", "f": "free"}
 QUANTILES = {"least": 0.0, "median": 0.5, "90%": 0.9, "99%": 0.99, "most": 1.0}

@@ -12,14 +12,15 @@ import argparse
 import json
 from pathlib import Path
 
-from .. import LabError, arguments
-from ..build import build_or_explain
-from ..driver import Json
-from ..files import new_file, refuse_to_overwrite
-from ..pages import page, part
-from ..spec import expand_all
-from ..text import note, progress, visible, visible_lines
-from ..timeline import Replay, Step, replay
+from .. import LabError
+from ..base import arguments
+from ..base.files import new_file, refuse_to_overwrite
+from ..base.text import note, progress, visible, visible_lines
+from ..reports.pages import page, part
+from ..running.build import build_or_explain
+from ..running.driver import Json
+from ..running.spec import expand_all
+from ..running.timeline import Replay, Step, replay
 
 PANES_MAX = 4
 NEVER = -1

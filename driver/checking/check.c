@@ -1,0 +1,371 @@
+#include "check.h"
+
+#include <inttypes.h>
+#include <signal.h>
+
+#include "checker.h"
+#include "driver/adapter/allocator.h"
+#include "driver/base/support.h"
+#include "heap_view.h"
+#include "memlib.h"
+#include "memlib/control.h"
+#include "memlib/sanitizer.h"
+
+/* Under a sanitizer, live payloads are off limits except while the driver itself reads them. */
+static void lock(const Checker *checker, Payload payload)
+{
+    if (checker->sanitizing)
+        payload_lock(payload);
+}
+
+static void unlock(const Checker *checker, Payload payload)
+{
+    if (checker->sanitizing)
+        payload_unlock(payload);
+}
+
+static Fault *fail(Checker *checker, FaultKind kind)
+{
+    fault_begin(checker->fault, kind, checker->trace, checker->op);
+    return checker->fault;
+}
+
+static const char *function_name(const Checker *checker)
+{
+    return function_for(checker->trace, checker->op);
+}
+
+/* Ends a sentence of the fault with the live block that shares bytes with a range, if one does. */
+static bool name_owner(Checker *checker, FaultKind kind, const char *deed, size_t offset,
+                       size_t size)
+{
+    for (size_t slot = 1; slot < checker->trace->slot_count; slot++) {
+        const LiveBlock *owner = &checker->blocks[slot];
+        size_t start = heap_offset(checker, owner->payload.start);
+        if (owner->payload.size == 0 || start >= offset + size ||
+            offset >= start + owner->payload.size)
+            continue;
+        const RequestDetail *origin = &checker->trace->details[owner->placed_by];
+        Fault *fault = fail(checker, kind);
+        if (kind == FAULT_OVERLAP)
+            fault_involve(fault, checker->trace, checker->op);
+        fault_involve(fault, checker->trace, owner->placed_by);
+        fault_say(fault,
+                  "%s %s heap+0x%zx..0x%zx, but block %" PRIu64 " (line %" PRIu32
+                  ") still owns heap+0x%zx..0x%zx.",
+                  function_name(checker), deed, offset, offset + size - 1, origin->id, origin->line,
+                  start, start + owner->payload.size - 1);
+        return true;
+    }
+    return false;
+}
+
+/* memlib calls this when the break falls or pages are unmapped. */
+static void check_release(void *start, size_t size, void *context)
+{
+    Checker *checker = context;
+    size_t offset = heap_offset(checker, start);
+    if (checker->fault->kind == FAULT_NONE && ranges_overlap(&checker->ranges, offset, size) &&
+        name_owner(checker, FAULT_OUTSIDE_HEAP, "gave back", offset, size))
+        fault_advise(checker->fault,
+                     "how much goes to mem_sbrk or mem_unmap when the heap shrinks.");
+}
+
+/* ---- Payloads ---- */
+
+/* `caught` says that the current request did it; otherwise a second run has to find out which. */
+static bool fail_corrupted(Checker *checker, const LiveBlock *block, size_t offset, bool caught)
+{
+    const RequestDetail *origin = &checker->trace->details[block->placed_by];
+    Payload payload = block->payload;
+    Fault *fault = fail(checker, FAULT_PAYLOAD_CORRUPTED);
+    fault_involve(fault, checker->trace, block->placed_by);
+    fault_say(fault,
+              "%s changed byte %zu of block %" PRIu64 " (line %" PRIu32
+              ", %zu bytes), at heap+0x%zx, from 0x%02x to 0x%02x while the block was live.",
+              caught ? function_name(checker) : "This or an earlier request", offset, origin->id,
+              origin->line, payload.size, heap_offset(checker, payload.start + offset),
+              payload_expected(payload, offset), payload.start[offset]);
+    checker->job->outcome->damage = (Watch){!caught, block->placed_by, offset};
+    return false;
+}
+
+static bool check_payload(Checker *checker, const LiveBlock *block, bool caught)
+{
+    unlock(checker, block->payload);
+    size_t damage = payload_find_damage(block->payload, block->payload.size);
+    if (damage != PAYLOAD_INTACT)
+        return fail_corrupted(checker, block, damage, caught);
+    lock(checker, block->payload);
+    return true;
+}
+
+static bool check_all_payloads(Checker *checker, bool caught)
+{
+    for (size_t slot = 1; slot < checker->trace->slot_count; slot++) {
+        checker->progress->beats++;
+        if (checker->blocks[slot].payload.size > 0 &&
+            !check_payload(checker, &checker->blocks[slot], caught))
+            return false;
+    }
+    return true;
+}
+
+static bool check_watched_byte(Checker *checker)
+{
+    Watch watch = checker->job->watch;
+    const LiveBlock *block = &checker->blocks[checker->trace->requests[watch.placed_by].slot];
+    if (block->placed_by != watch.placed_by || watch.offset >= block->payload.size)
+        return true;
+    unlock(checker, block->payload);
+    return block->payload.start[watch.offset] == payload_expected(block->payload, watch.offset) ||
+           fail_corrupted(checker, block, watch.offset, true);
+}
+
+/* ---- The allocator's answer ---- */
+
+static bool fail_outside(Checker *checker, const void *start, size_t size)
+{
+    Fault *fault = fail(checker, FAULT_OUTSIDE_HEAP);
+    size_t offset = heap_offset(checker, start);
+    uint64_t upper_half = (uint64_t)(uintptr_t)start >> 32;
+    fault_involve(fault, checker->trace, checker->op);
+    if (offset < mem_span()) {
+        fault_say(fault,
+                  "%s returned heap+0x%zx for %zu bytes, but the break is at heap+0x%zx and no "
+                  "mapping holds them.",
+                  function_name(checker), offset, size, mem_heapsize());
+        return false;
+    }
+    fault_say(fault, "%s returned %p, but the heap is at %p..%p.", function_name(checker), start,
+              mem_heap_lo(), mem_heap_hi());
+    if (sizeof(void *) > 4 && upper_half == 0 && (uint32_t)offset < mem_heapsize())
+        fault_say(fault, CUT_POINTER_HINT);
+    else
+        fault_advise(fault, "where this pointer comes from: all memory must come from mem_sbrk or "
+                            "mem_map, and mem_sbrk fails with (void *)-1.");
+    return false;
+}
+
+static bool check_placement(Checker *checker, const void *start, size_t size)
+{
+    const Trace *trace = checker->trace;
+    size_t offset = heap_offset(checker, start);
+    size_t alignment = allocator.alignment;
+    if (trace->requests[checker->op].kind == REQUEST_ALIGNED &&
+        trace->details[checker->op].extra > alignment)
+        alignment = native_size(trace->details[checker->op].extra);
+
+    if (start == NULL) {
+        fault_returned_null(checker->fault, trace, checker->op);
+        return false;
+    }
+    if (offset < mem_span() && (uintptr_t)start % alignment != 0) {
+        Fault *fault = fail(checker, FAULT_MISALIGNED);
+        fault_involve(fault, trace, checker->op);
+        fault_say(fault, "%s returned heap+0x%zx, which is not a multiple of %zu.",
+                  function_name(checker), offset, alignment);
+        if (alignment == allocator.alignment && offset % 8 == 0)
+            fault_say(fault, "It is a multiple of 8: if that is what your course asks, build with "
+                             "`make ALIGNMENT=8`.");
+        return false;
+    }
+    if (!mem_contains(start, size))
+        return fail_outside(checker, start, size);
+    return !(ranges_overlap(&checker->ranges, offset, size) &&
+             name_owner(checker, FAULT_OVERLAP, "returned", offset, size));
+}
+
+/* What a new block must hold already: zeros from calloc, the old bytes from realloc. */
+static bool check_contents(Checker *checker, Payload fresh, const LiveBlock *old)
+{
+    bool is_calloc = checker->trace->requests[checker->op].kind == REQUEST_CALLOC;
+    Payload wanted = {fresh.start, is_calloc ? fresh.size : old->payload.size,
+                      is_calloc ? SEED_ZEROS : old->payload.seed};
+    size_t damage = payload_find_damage(wanted, fresh.size);
+    if (damage == PAYLOAD_INTACT)
+        return true;
+
+    Fault *fault = fail(checker, is_calloc ? FAULT_CALLOC_NOT_ZERO : FAULT_REALLOC_LOST_DATA);
+    fault_involve(fault, checker->trace, checker->op);
+    fault_say(fault, "%s returned heap+0x%zx, where byte %zu of %zu is 0x%02x, not 0x%02x.",
+              function_name(checker), heap_offset(checker, fresh.start), damage, fresh.size,
+              fresh.start[damage], payload_expected(wanted, damage));
+    if (!is_calloc) {
+        fault_involve(fault, checker->trace, old->placed_by);
+        fault_say(fault,
+                  "The block had %zu bytes at heap+0x%zx (line %" PRIu32
+                  "), and the first %zu had to be kept.",
+                  old->payload.size, heap_offset(checker, old->payload.start),
+                  checker->trace->details[old->placed_by].line,
+                  wanted.size < fresh.size ? wanted.size : fresh.size);
+    }
+    return false;
+}
+
+/* ---- One request ---- */
+
+static void *call_allocator(const Checker *checker, Payload old)
+{
+    const Request *request = &checker->trace->requests[checker->op];
+    const RequestDetail *detail = &checker->trace->details[checker->op];
+    const Calls *calls = &allocator.calls;
+    size_t size = native_size(request->size);
+
+    if (checker->op == checker->job->options->stop_at && checker->progress->stage == STAGE_CHECK)
+        raise(SIGTRAP); /* --stop-at: step on from here to enter the allocator */
+    switch (request->kind) {
+    case REQUEST_MALLOC: return calls->malloc(size);
+    case REQUEST_REALLOC: return call_realloc(calls, old.start, old.size, size);
+    case REQUEST_CALLOC:
+        return calls->calloc(native_size(detail->extra),
+                             native_size(element_size(request, detail)));
+    case REQUEST_ALIGNED: return calls->aligned_alloc(native_size(detail->extra), size);
+    default: calls->free(old.start); return NULL;
+    }
+}
+
+static bool came_back_clean(Checker *checker)
+{
+    checker->progress->activity = IN_DRIVER;
+    if (checker->sanitizing && checker->fault->kind == FAULT_NONE &&
+        sanitizer_error_count() > checker->sanitizer_errors)
+        fault_say(fail(checker, FAULT_CRASH),
+                  "Valgrind reported an error in %s; its report above names the line.",
+                  function_name(checker));
+    return checker->fault->kind == FAULT_NONE;
+}
+
+/* Sets `*touched` to the payload that the request gave, or took back if it was a free. */
+static bool check_request(Checker *checker, const void **touched)
+{
+    const Request *request = &checker->trace->requests[checker->op];
+    LiveBlock *block = &checker->blocks[request->slot];
+    LiveBlock old = request->fresh ? (LiveBlock){0} : *block;
+    if (old.payload.size > 0) {
+        if (!check_payload(checker, &old, false))
+            return false;
+        unlock(checker, old.payload);
+        ranges_remove(&checker->ranges, heap_offset(checker, old.payload.start), old.payload.size);
+    }
+    *block = (LiveBlock){0};
+
+    checker->progress->activity = IN_REQUEST;
+    Payload payload = {call_allocator(checker, old.payload), native_size(request->size),
+                       old.payload.size > 0 ? old.payload.seed : payload_seed(checker->op)};
+    if (!came_back_clean(checker))
+        return false;
+    *touched = request->kind == REQUEST_FREE ? old.payload.start : payload.start;
+    if (request->kind == REQUEST_FREE)
+        return true;
+
+    /* For size 0 any answer will do, as long as free takes it back. */
+    if (payload.size > 0) {
+        if (!check_placement(checker, payload.start, payload.size) ||
+            !check_contents(checker, payload, &old))
+            return false;
+        payload_fill(payload, old.payload.size);
+        lock(checker, payload);
+        ranges_add(&checker->ranges, heap_offset(checker, payload.start), payload.size);
+    }
+    *block = (LiveBlock){payload, checker->op};
+    return true;
+}
+
+/* -D */
+static bool check_everything(Checker *checker)
+{
+    if (allocator.checkheap != NULL) {
+        checker->progress->activity = IN_CHECKHEAP;
+        bool sound = allocator.checkheap(
+            checker->op == NO_OP ? 0 : (int)checker->trace->details[checker->op].line);
+        if (!came_back_clean(checker))
+            return false;
+        if (!sound) {
+            fault_say(fail(checker, FAULT_HEAP_CHECK_FAILED),
+                      "mm_checkheap returned false after %s.", function_name(checker));
+            return false;
+        }
+    }
+    return check_all_payloads(checker, true);
+}
+
+/* ---- The replay ---- */
+
+/* With a million live blocks, waiting for memory would be most of the checks' time. */
+static void prefetch_for_later(const Checker *checker)
+{
+    enum { AHEAD = 8 };
+    if (checker->op + 2 * (size_t)AHEAD >= checker->trace->count)
+        return;
+    const Request *soon = &checker->trace->requests[checker->op + AHEAD];
+    Payload payload = checker->blocks[soon->slot].payload;
+    __builtin_prefetch(&checker->blocks[soon[AHEAD].slot]);
+    if (payload.size > 0) {
+        __builtin_prefetch(payload.start);
+        __builtin_prefetch(payload.start + payload.size);
+        ranges_prefetch(&checker->ranges, heap_offset(checker, payload.start));
+    }
+}
+
+static bool replay(Checker *checker, HeapView *view)
+{
+    bool thorough = checker->job->options->check_level >= 2;
+    checker->progress->activity = IN_REQUEST;
+    bool started = allocator.calls.init();
+    if (!came_back_clean(checker))
+        return false;
+    if (!started) {
+        fault_init_failed(checker->fault);
+        return false;
+    }
+    if (thorough && !check_everything(checker))
+        return false;
+
+    for (size_t op = 0; op < checker->trace->count; op++) {
+        const void *touched = NULL;
+        checker->progress->op = checker->op = op;
+        prefetch_for_later(checker);
+        if (!check_request(checker, &touched) ||
+            (checker->job->watch.set && !check_watched_byte(checker)) ||
+            (thorough && !check_everything(checker)))
+            return false;
+        if (view != NULL)
+            view_after_request(view, checker, touched);
+    }
+    return check_all_payloads(checker, false);
+}
+
+bool check_trace(const Job *job, Stage stage)
+{
+    size_t table_bytes = job->trace->slot_count * sizeof(LiveBlock);
+    Checker checker = {
+        .job = job,
+        .trace = job->trace,
+        .progress = &job->outcome->progress,
+        .fault = &job->outcome->fault,
+        .op = NO_OP,
+        .heap_start = (uintptr_t)mem_heap_lo(),
+        .blocks = table_new(table_bytes, false),
+        .sanitizing = sanitizer_present(),
+        .sanitizer_errors = sanitizer_error_count(),
+    };
+    checker.progress->op = NO_OP;
+    checker.progress->stage = stage;
+
+    if (!ranges_init(&checker.ranges, mem_span()) || checker.blocks == NULL) {
+        fault_say(fail(&checker, FAULT_SYSTEM), "the system has no memory for the driver's tables");
+    } else {
+        HeapView view = {0};
+        mem_set_mode(MEM_GUARDED);
+        mem_on_release(check_release, &checker);
+        replay(&checker, stage == STAGE_CHECK && !job->rerun ? &view : NULL);
+        mem_on_release(NULL, NULL);
+        view_free(&view);
+        for (size_t slot = 1; slot < job->trace->slot_count && checker.sanitizing; slot++)
+            payload_unlock(checker.blocks[slot].payload);
+    }
+    ranges_free(&checker.ranges);
+    table_free(checker.blocks, table_bytes);
+    return checker.fault->kind == FAULT_NONE;
+}

@@ -1,0 +1,227 @@
+#include "heap_view.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "config.h"
+#include "driver/adapter/allocator.h"
+#include "driver/base/support.h"
+#include "memlib.h"
+#include "memlib/control.h"
+
+typedef struct {
+    const Checker *checker;
+    Extents *extents;
+    size_t most; /* no sound heap has more blocks; a walk that loops must not fill the memory */
+    bool sorted;
+} Walk;
+
+static void append(Extents *extents, Extent extent)
+{
+    if (!array_reserve(&extents->at, &extents->capacity, extents->count, sizeof extent))
+        must_have(NULL);
+    extents->at[extents->count++] = extent;
+}
+
+static void collect(const mm_block_info *block, void *context)
+{
+    Walk *walk = context;
+    Extents *extents = walk->extents;
+    Extent extent = {heap_offset(walk->checker, block->start), block->size,
+                     block->payload != NULL ? heap_offset(walk->checker, block->payload)
+                                            : NO_OFFSET};
+    if (extents->count > 0 && extents->at[extents->count - 1].offset > extent.offset)
+        walk->sorted = false;
+    if (extents->count < walk->most)
+        append(extents, extent);
+}
+
+static int compare_extents(const void *a, const void *b)
+{
+    size_t left = ((const Extent *)a)->offset;
+    size_t right = ((const Extent *)b)->offset;
+    return (left > right) - (left < right);
+}
+
+static void sort_extents(Extents *extents)
+{
+    if (extents->count > 1)
+        qsort(extents->at, extents->count, sizeof(Extent), compare_extents);
+}
+
+/* The allocator's blocks in address order. */
+static void walk_heap(const Checker *checker, Extents *extents)
+{
+    size_t most = mem_stats()->peak / 8;
+    Walk walk = {checker, extents, most < TRACE_MAX_REQUESTS ? most : TRACE_MAX_REQUESTS, true};
+    extents->count = 0;
+    checker->progress->activity = IN_WALK;
+    allocator.walk(collect, &walk);
+    checker->progress->activity = IN_DRIVER;
+    checker->progress->beats++;
+    if (!walk.sorted)
+        sort_extents(extents);
+}
+
+static void add_if_free(const mm_block_info *block, void *context)
+{
+    if (block->payload == NULL)
+        *(uint64_t *)context += block->size;
+}
+
+static void measure_split(const Checker *checker, Measures *measures)
+{
+    uint64_t free_bytes = 0;
+    checker->progress->activity = IN_WALK;
+    allocator.walk(add_if_free, &free_bytes);
+    checker->progress->activity = IN_DRIVER;
+
+    uint64_t spare = mem_heapsize() + mem_stats()->mapped - checker->trace->peak_payload;
+    measures->has_split = free_bytes <= spare; /* or the walk is wrong, and there is no split */
+    measures->internal = (size_t)(spare - free_bytes);
+}
+
+/* ---- --dump-heap ---- */
+
+static void dump_row(FILE *out, size_t offset, size_t size, const char *state)
+{
+    fprintf(out, "  heap+0x%08zx %12zu  %s", offset, size, state);
+}
+
+/* Here an extent's `payload` is the request that placed it. */
+static Extents live_payloads(const Checker *checker)
+{
+    Extents live = {0};
+    for (size_t slot = 1; slot < checker->trace->slot_count; slot++) {
+        const LiveBlock *block = &checker->blocks[slot];
+        if (block->payload.size > 0)
+            append(&live, (Extent){heap_offset(checker, block->payload.start), block->payload.size,
+                                   block->placed_by});
+    }
+    sort_extents(&live);
+    return live;
+}
+
+static void dump_owner(FILE *out, const Checker *checker, const Extents *live, size_t payload)
+{
+    Extent key = {.offset = payload};
+    const Extent *owner =
+        live->count == 0 ? NULL : bsearch(&key, live->at, live->count, sizeof key, compare_extents);
+    if (owner == NULL) {
+        fputs("  no live id has it", out);
+        return;
+    }
+    const RequestDetail *origin = &checker->trace->details[owner->payload];
+    fprintf(out, "  id %" PRIu64 ", %zu bytes at heap+0x%zx (line %" PRIu32 ")", origin->id,
+            owner->size, owner->offset, origin->line);
+}
+
+static void dump_heap(FILE *out, HeapView *view, const Checker *checker)
+{
+    char request[REQUEST_TEXT_MAX];
+    trace_spell_request(checker->trace, checker->op, request);
+    fprintf(out, "Heap after request %zu, `%s`: %zu bytes below the break, %zu mapped\n",
+            checker->op, request, mem_heapsize(), mem_stats()->mapped);
+    if (allocator.walk == NULL)
+        fputs("  (payloads only: the allocator has no mm_walk)\n", out);
+    else
+        walk_heap(checker, &view->walked);
+    fprintf(out, "  %-15s %12s  %s\n", "address", "bytes", "state");
+
+    Extents live = live_payloads(checker);
+    const Extents *rows = allocator.walk != NULL ? &view->walked : &live;
+    const char *gap = allocator.walk != NULL ? "allocator's own\n" : "free or overhead\n";
+    size_t end = 0;
+    for (size_t i = 0; i < rows->count; i++, checker->progress->beats++) {
+        Extent row = rows->at[i];
+        size_t gap_end = row.offset < mem_heapsize() ? row.offset : mem_heapsize();
+        if (end < gap_end)
+            dump_row(out, end, gap_end - end, gap);
+        dump_row(out, row.offset, row.size, row.payload == NO_OFFSET ? "free" : "used");
+        if (row.payload != NO_OFFSET)
+            dump_owner(out, checker, &live, rows == &live ? row.offset : row.payload);
+        fputc('\n', out);
+        end = row.offset + row.size;
+    }
+    if (end < mem_heapsize())
+        dump_row(out, end, mem_heapsize() - end, gap);
+    fputc('\n', out);
+    fflush(out);
+    free(live.at);
+}
+
+/* ---- --blocks ---- */
+
+static bool same_extent(Extent a, Extent b)
+{
+    return a.offset == b.offset && a.size == b.size &&
+           (a.payload == NO_OFFSET) == (b.payload == NO_OFFSET);
+}
+
+/* Writes how the blocks differ from the last walk's. */
+static void log_blocks(FILE *out, HeapView *view, const Checker *checker)
+{
+    walk_heap(checker, &view->walked);
+    const Extents *now = &view->walked;
+    const Extents *before = &view->logged;
+    for (size_t n = 0, b = 0; n < now->count || b < before->count;) {
+        if (n < now->count && b < before->count && same_extent(now->at[n], before->at[b])) {
+            n++;
+            b++;
+        } else if (b < before->count &&
+                   (n == now->count || before->at[b].offset <= now->at[n].offset)) {
+            fprintf(out, "%zu,%zu,%zu,gone\n", checker->op, before->at[b].offset,
+                    before->at[b].size);
+            b++;
+        } else {
+            fprintf(out, "%zu,%zu,%zu,%s\n", checker->op, now->at[n].offset, now->at[n].size,
+                    now->at[n].payload == NO_OFFSET ? "free" : "used");
+            n++;
+        }
+    }
+    fprintf(out, "%zu,0,%zu,break\n", checker->op, mem_heapsize());
+    fflush(out); /* the next request may crash */
+
+    view->next_log =
+        checker->op + 1 +
+        (size_t)((double)now->count * (double)checker->trace->count / BLOCK_LOG_VISITS);
+    Extents spare = view->logged;
+    view->logged = view->walked;
+    view->walked = spare;
+}
+
+void view_after_request(HeapView *view, const Checker *checker, const void *touched)
+{
+    const Job *job = checker->job;
+    const MemStats *stats = mem_stats();
+    Measures *measures = &job->outcome->measures;
+    bool at_peak = checker->op == checker->trace->peak_op;
+    bool at_end = checker->op + 1 == checker->trace->count;
+
+    if (job->steps != NULL) {
+        bool in_heap = touched != NULL && heap_offset(checker, touched) < mem_span();
+        job->steps[checker->op] =
+            (Step){in_heap ? heap_offset(checker, touched) : NO_OFFSET, stats->peak};
+        job->outcome->steps_done = checker->op + 1;
+    }
+    if (at_end) {
+        measures->heap_size = stats->peak;
+        measures->sbrk_calls = stats->sbrk_calls;
+        measures->map_calls = stats->map_calls;
+        measures->unmap_calls = stats->unmap_calls;
+    }
+    if (job->dump != NULL && checker->op == job->options->dump_after)
+        dump_heap(job->dump, view, checker);
+    if (allocator.walk == NULL)
+        return;
+    if (at_peak)
+        measure_split(checker, measures);
+    if (job->block_log != NULL && (checker->op >= view->next_log || at_peak || at_end))
+        log_blocks(job->block_log, view, checker);
+}
+
+void view_free(HeapView *view)
+{
+    free(view->walked.at);
+    free(view->logged.at);
+}

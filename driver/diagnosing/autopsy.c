@@ -1,0 +1,171 @@
+#include "autopsy.h"
+
+#include <inttypes.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/wait.h>
+
+#include "symbols.h"
+
+enum { PLACES_SHOWN = 4, NULL_PAGE = 4096, NEAR_HEAP = 1 << 20 };
+
+static const char *signal_name(int number)
+{
+    switch (number) {
+    case SIGSEGV: return "SIGSEGV";
+    case SIGBUS: return "SIGBUS";
+    case SIGILL: return "SIGILL";
+    case SIGFPE: return "SIGFPE";
+    case SIGABRT: return "SIGABRT";
+    case SIGTRAP: return "SIGTRAP";
+    case SIGKILL: return "SIGKILL";
+    default: return "a signal";
+    }
+}
+
+static const char *who_was_running(const Job *job)
+{
+    const Progress *progress = &job->outcome->progress;
+    if (progress->stage == STAGE_PEER_TIMING)
+        return "The system malloc, timed after the allocator,";
+    switch (progress->activity) {
+    case IN_REQUEST: return function_for(job->trace, progress->op);
+    case IN_CHECKHEAP: return "mm_checkheap";
+    case IN_WALK: return "mm_walk";
+    default: return "The driver, checking the allocator's work,";
+    }
+}
+
+static void say_address(Fault *fault, const LastWords *words)
+{
+    size_t offset = words->address - words->heap_start;
+    if (words->stack_overflow) {
+        fault_say(fault, "It is a stack overflow.");
+        fault_advise(
+            fault,
+            "recursion that does not end, such as mm_malloc calling itself after the heap grows.");
+    } else if (offset < words->heap_bytes) {
+        fault_say(fault, "It touched heap+0x%zx%s.", offset,
+                  words->by_sanitizer ? ", in another block's live payload" : "");
+    } else if (offset < words->heap_span / 2) {
+        fault_say(fault, "It touched heap+0x%zx, %zu bytes beyond the break at heap+0x%zx.", offset,
+                  offset - words->heap_bytes, words->heap_bytes);
+        fault_advise(
+            fault,
+            "the epilogue, the size of the last block, and whether the heap grew by enough.");
+    } else if (offset < words->heap_span) {
+        fault_say(fault, "It touched heap+0x%zx, among the mappings, where %s.", offset,
+                  words->by_sanitizer ? "a live payload is" : "nothing is mapped now");
+    } else if (-offset <= NEAR_HEAP) {
+        fault_say(fault, "It touched heap-0x%zx, before the heap's start.", -offset);
+        fault_advise(fault, "the prologue: the first block has no block before it.");
+    } else {
+        bool null = words->address < NULL_PAGE || -words->address < NULL_PAGE;
+        fault_say(fault,
+                  "It touched address 0x%" PRIxPTR ", %s; the heap has %zu bytes from 0x%" PRIxPTR
+                  ".",
+                  words->address, null ? "next to NULL" : "far outside the heap", words->heap_bytes,
+                  words->heap_start);
+    }
+}
+
+static void explain_signal(const Job *job, int number, Fault *fault)
+{
+    const LastWords *words = &job->outcome->last_words;
+    if (words->by_sanitizer)
+        fault_say(fault, "%s was stopped by AddressSanitizer, whose report is above.",
+                  who_was_running(job));
+    else if (number == SIGABRT)
+        fault_say(fault, "%s aborted (SIGABRT), as a failed assert does.", who_was_running(job));
+    else
+        fault_say(fault, "%s died of %s (%s).", who_was_running(job), signal_name(number),
+                  strsignal(number));
+
+    if (words->has_address)
+        say_address(fault, words);
+    else if (number == SIGSEGV || number == SIGBUS)
+        fault_say(
+            fault,
+            "It used an impossible address, most often payload bytes read as a link or a size.");
+    else if (number == SIGKILL)
+        fault_advise(fault,
+                     "how much memory it touches; the system kills a process that takes too much.");
+}
+
+static void explain_timeout(const Job *job, EndCause cause, Fault *fault)
+{
+    if (cause == ENDED_STALLED) {
+        fault_say(fault, "%s made no progress for %g seconds: an endless loop.",
+                  who_was_running(job), job->stall_seconds);
+        return;
+    }
+    fault_say(fault, "%s was running when the trace passed its time limit of %g seconds.",
+              who_was_running(job), job->options->course.time_limit);
+    fault_advise(fault, "an endless loop, or searches that visit every block; -s sets the limit.");
+}
+
+static void say_place(const LastWords *words, Result *result)
+{
+    SourcePlace places[PLACES_SHOWN];
+    size_t count = find_allocator_frames(words->frames, words->frame_count, places, PLACES_SHOWN);
+    for (size_t i = 0; i < count; i++)
+        fault_say(&result->fault, "  %s %s at %s:%lu", i == 0 ? "in" : "called from",
+                  places[i].function, places[i].file, places[i].line);
+    if (count > 0)
+        result->place = places[0];
+}
+
+/* Allocators written for the 2002 lab never met these arguments. */
+static void say_unusual_argument(const Job *job, Fault *fault)
+{
+    const Progress *progress = &job->outcome->progress;
+    if (progress->op == NO_OP || progress->activity != IN_REQUEST ||
+        progress->stage == STAGE_PEER_TIMING)
+        return;
+    const Request *request = &job->trace->requests[progress->op];
+    const RequestDetail *detail = &job->trace->details[progress->op];
+    if (request->kind == REQUEST_FREE && request->size == 0)
+        fault_say(fault, "This request passes NULL (or what size 0 gave), and mm_free must do "
+                         "nothing for NULL.");
+    else if (request->kind == REQUEST_REALLOC && detail->extra == 0)
+        fault_say(fault, "This request passes NULL, for which mm_realloc must act as mm_malloc.");
+    else if (request->size == 0)
+        fault_say(fault, "This request passes size 0, for which the answer is NULL (and mm_realloc "
+                         "frees the block).");
+}
+
+void explain_death(const Job *job, Ending ending, Result *result)
+{
+    const LastWords *words = &job->outcome->last_words;
+    const Progress *progress = &job->outcome->progress;
+    Fault *fault = &result->fault;
+    int number = words->signal != 0           ? words->signal
+                 : WIFSIGNALED(ending.status) ? WTERMSIG(ending.status)
+                                              : 0;
+
+    FaultKind kind = ending.cause != ENDED_BY_ITSELF ? FAULT_TIMEOUT
+                     : number != 0                   ? FAULT_CRASH
+                                                     : FAULT_EXITED;
+    bool gave_up =
+        kind == FAULT_EXITED || (kind == FAULT_CRASH && number == SIGABRT && !words->by_sanitizer);
+    fault_begin(fault,
+                gave_up && progress->activity == IN_CHECKHEAP ? FAULT_HEAP_CHECK_FAILED : kind,
+                job->trace, progress->op);
+    if (progress->op != NO_OP && job->trace->requests[progress->op].slot != 0)
+        fault_involve(fault, job->trace, progress->op);
+
+    if (kind == FAULT_TIMEOUT) {
+        result->stalled = ending.cause == ENDED_STALLED;
+        explain_timeout(job, ending.cause, fault);
+    } else if (kind == FAULT_CRASH) {
+        result->signal = number;
+        explain_signal(job, number, fault);
+    } else {
+        fault_say(fault, "%s ended the process with exit(%d).", who_was_running(job),
+                  WEXITSTATUS(ending.status));
+    }
+    if (!job->options->brief)
+        say_place(words, result);
+    if (ending.cause != ENDED_OVER_TIME)
+        say_unusual_argument(job, fault);
+}

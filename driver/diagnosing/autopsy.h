@@ -1,0 +1,13 @@
+/*
+ * Turns the way a trace's process died into a fault that a student can act on.
+ */
+#ifndef DRIVER_AUTOPSY_H
+#define DRIVER_AUTOPSY_H
+
+#include "driver/process/isolate.h"
+#include "driver/process/result.h"
+
+/* For a job that did not finish. Sets the result's fault, signal and place. */
+void explain_death(const Job *job, Ending ending, Result *result);
+
+#endif

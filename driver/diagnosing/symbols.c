@@ -1,0 +1,115 @@
+#include "symbols.h"
+
+#ifdef __linux__
+
+#include <inttypes.h>
+#include <limits.h>
+#include <link.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "driver/base/support.h"
+#include "driver/traces/suite.h"
+
+/* The first object is always the program itself. */
+static int take_load_address(struct dl_phdr_info *info, size_t size, void *address)
+{
+    (void)size;
+    *(uintptr_t *)address = info->dlpi_addr;
+    return 1;
+}
+
+/* The first address asked about is in this file, which shows how the lab's own paths begin. */
+static FILE *ask_addr2line(const uintptr_t *frames, size_t count)
+{
+    char *executable = own_executable();
+    if (executable == NULL)
+        return NULL;
+    uintptr_t base = 0;
+    dl_iterate_phdr(take_load_address, &base);
+
+    char *command;
+    size_t length;
+    FILE *text = must_have(open_memstream(&command, &length));
+    fputs("addr2line -f -i -e \"$MDRIVER_EXECUTABLE\" 2>/dev/null", text);
+    fprintf(text, " %" PRIxPTR, (uintptr_t)take_load_address - base);
+    for (size_t i = 0; i < count; i++)
+        fprintf(text, " %" PRIxPTR, frames[i] - base);
+    fclose(text);
+
+    /* The path goes by the environment, so that the shell never reads it as a command. */
+    setenv("MDRIVER_EXECUTABLE", executable, 1);
+    FILE *answers = popen(command, "r");
+    free(command);
+    free(executable);
+    return answers;
+}
+
+/* Reads "function\n/folder/file.c:line\n", leaving the whole path in `path`. */
+static bool read_place(FILE *answers, SourcePlace *place, char path[PATH_MAX])
+{
+    if (fgets(path, PATH_MAX, answers) == NULL)
+        return false;
+    /* A dot starts what the optimizer adds to a name, as in place.part.0. */
+    snprintf(place->function, sizeof place->function, "%.*s", (int)strcspn(path, ".\n"), path);
+    if (fgets(path, PATH_MAX, answers) == NULL)
+        return false;
+    char *colon = strrchr(path, ':');
+    place->line = colon != NULL ? strtoul(colon + 1, NULL, 10) : 0;
+    if (colon != NULL)
+        *colon = '\0';
+    snprintf(place->file, sizeof place->file, "%.*s", (int)sizeof place->file - 1,
+             trace_name(path));
+    return true;
+}
+
+static bool is_lab_source(const char *path, const char *root)
+{
+    static const char *const ours[] = {"driver/", "mdriver.c", "memlib.c", "memlib/"};
+    if (strncmp(path, "/usr/include/", strlen("/usr/include/")) == 0)
+        return true; /* memcpy and the like, inlined */
+    if (strncmp(path, root, strlen(root)) != 0)
+        return false;
+    path += strlen(root);
+    if (strncmp(path, "./", 2) == 0)
+        path += 2;
+    for (size_t i = 0; i < sizeof ours / sizeof *ours; i++)
+        if (strncmp(path, ours[i], strlen(ours[i])) == 0)
+            return true;
+    return false;
+}
+
+size_t find_allocator_frames(const uintptr_t *frames, size_t count, SourcePlace *places,
+                             size_t most)
+{
+    FILE *answers = ask_addr2line(frames, count);
+    if (answers == NULL)
+        return 0;
+    SourcePlace place;
+    char root[PATH_MAX];
+    char path[PATH_MAX];
+    size_t found = 0;
+    if (read_place(answers, &place, root) && strlen(root) >= strlen(__FILE__)) {
+        root[strlen(root) - strlen(__FILE__)] = '\0';
+        while (read_place(answers, &place, path)) {
+            bool recursion = found > 0 && strcmp(places[found - 1].function, place.function) == 0;
+            if (found < most && place.line > 0 && !recursion && !is_lab_source(path, root))
+                places[found++] = place;
+        }
+    }
+    pclose(answers);
+    return found;
+}
+
+#else
+
+size_t find_allocator_frames(const uintptr_t *frames, size_t count, SourcePlace *places,
+                             size_t most)
+{
+    (void)frames, (void)count, (void)places, (void)most;
+    return 0;
+}
+
+#endif

@@ -1,0 +1,122 @@
+#include "fault.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <string.h>
+
+#include "driver/adapter/allocator.h"
+#include "memlib.h"
+#include "memlib/control.h"
+
+static const struct {
+    const char *name, *advice;
+} kinds[FAULT_KINDS] = {
+    [FAULT_NONE] = {"none", ""},
+    [FAULT_INIT_FAILED] = {"init_failed", "what mm_init returns (0 or -1 as an int; true or false "
+                                          "as a bool), and how much it asks of mem_sbrk."},
+    [FAULT_OUT_OF_MEMORY] =
+        {"out_of_memory",
+         "whether freed blocks are found again, and the size that goes to mem_sbrk."},
+    [FAULT_MISALIGNED] = {"misaligned", "the padding before the first block, and whether every "
+                                        "block size is a multiple of the alignment."},
+    [FAULT_OUTSIDE_HEAP] =
+        {"outside_heap",
+         "whether the heap grows by the whole block, header included, and what mem_sbrk returned."},
+    [FAULT_OVERLAP] =
+        {"overlap",
+         "splitting, and whether a block is still on a free list after it is handed out."},
+    [FAULT_PAYLOAD_CORRUPTED] = {"payload_corrupted",
+                                 "where this request writes headers, footers and links; `make "
+                                 "SANITIZE=address` names the line."},
+    [FAULT_REALLOC_LOST_DATA] = {"realloc_lost_data",
+                                 "how many bytes are copied, and whether the old block is freed or "
+                                 "written before the copy."},
+    [FAULT_CALLOC_NOT_ZERO] =
+        {"calloc_not_zero",
+         "whether all count * size bytes are cleared; neither reused nor new heap memory is zero."},
+    [FAULT_HEAP_CHECK_FAILED] =
+        {"heap_check_failed",
+         "what the checker printed above; this request is the first after which it fails."},
+    [FAULT_CRASH] = {"crash", "the sizes and links that led there. An earlier request may have "
+                              "spoiled them: -D runs mm_checkheap after each."},
+    [FAULT_TIMEOUT] = {"timeout", "a free list with a cycle (a block inserted twice), or a block "
+                                  "of size 0 in a walk over the heap."},
+    [FAULT_EXITED] = {"exited", "calls to exit; an allocator reports failure by returning NULL."},
+    [FAULT_BAD_TRACE] = {"bad_trace", ""},
+    [FAULT_UNSUPPORTED] = {"unsupported", ""},
+    [FAULT_SYSTEM] = {"system", ""},
+};
+
+const char *fault_kind_name(FaultKind kind)
+{
+    return kinds[kind].name;
+}
+
+void fault_begin(Fault *fault, FaultKind kind, const Trace *trace, size_t op)
+{
+    *fault = (Fault){.kind = kind, .op = op};
+    fault_advise(fault, kinds[kind].advice);
+    if (op != NO_OP) {
+        fault->line = trace->details[op].line;
+        trace_spell_request(trace, op, fault->request);
+    }
+}
+
+void fault_say(Fault *fault, const char *format, ...)
+{
+    size_t used = strlen(fault->message);
+    if (used > 0 && used + 1 < sizeof fault->message)
+        fault->message[used++] = '\n';
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(fault->message + used, sizeof fault->message - used, format, arguments);
+    va_end(arguments);
+}
+
+void fault_advise(Fault *fault, const char *advice)
+{
+    snprintf(fault->advice, sizeof fault->advice, "%s", advice);
+}
+
+void fault_involve(Fault *fault, const Trace *trace, size_t op)
+{
+    if (fault->block_count < FAULT_BLOCKS_MAX)
+        fault->blocks[fault->block_count++] =
+            (FaultBlock){trace->details[op].id, trace->requests[op].size, trace->details[op].line};
+}
+
+const char *function_for(const Trace *trace, size_t op)
+{
+    if (op == NO_OP)
+        return "mm_init";
+    switch (trace->requests[op].kind) {
+    case REQUEST_FREE: return "mm_free";
+    case REQUEST_REALLOC:
+        return allocator.calls.realloc != NULL
+                   ? "mm_realloc"
+                   : "mm_malloc or mm_free (standing in for mm_realloc)";
+    case REQUEST_CALLOC: return "mm_calloc";
+    case REQUEST_ALIGNED: return "mm_aligned_alloc";
+    default: return "mm_malloc";
+    }
+}
+
+void fault_init_failed(Fault *fault)
+{
+    fault_begin(fault, FAULT_INIT_FAILED, NULL, NO_OP);
+    fault_say(fault, "mm_init reported failure, with %zu bytes of heap and a limit of %zu.",
+              mem_heapsize(), mem_limit());
+}
+
+void fault_returned_null(Fault *fault, const Trace *trace, size_t op)
+{
+    uint64_t size = trace->requests[op].size;
+    fault_begin(fault, FAULT_OUT_OF_MEMORY, trace, op);
+    fault_involve(fault, trace, op);
+    fault_say(fault,
+              "%s returned NULL for %" PRIu64 " bytes, with %zu bytes of heap and a limit of %zu.",
+              function_for(trace, op), size, mem_heapsize() + mem_stats()->mapped, mem_limit());
+    if (trace->peak_payload > mem_limit())
+        fault_advise(fault,
+                     "--heap-limit; this trace's live blocks alone need more than the limit.");
+}

@@ -1,0 +1,82 @@
+/*
+ * What went wrong with a trace, in words for the student. A plain struct without pointers,
+ * because it passes from the trace's process to the driver through shared memory.
+ */
+#ifndef DRIVER_FAULT_H
+#define DRIVER_FAULT_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "driver/traces/trace.h"
+
+typedef enum {
+    FAULT_NONE,
+    FAULT_INIT_FAILED,
+    FAULT_OUT_OF_MEMORY,
+    FAULT_MISALIGNED,
+    FAULT_OUTSIDE_HEAP,
+    FAULT_OVERLAP,
+    FAULT_PAYLOAD_CORRUPTED,
+    FAULT_REALLOC_LOST_DATA,
+    FAULT_CALLOC_NOT_ZERO,
+    FAULT_HEAP_CHECK_FAILED,
+    FAULT_CRASH,
+    FAULT_TIMEOUT,
+    FAULT_EXITED,
+    /* The trace was not run, and the allocator is not to blame. */
+    FAULT_BAD_TRACE,
+    FAULT_UNSUPPORTED,
+    FAULT_SYSTEM,
+    FAULT_KINDS,
+} FaultKind;
+
+#define CUT_POINTER_HINT                                                                           \
+    "That looks like a pointer cut to 32 bits: if the allocator keeps pointers in 4 bytes, build " \
+    "with `make BITS=32`."
+
+typedef struct {
+    uint64_t id, size;
+    uint32_t line; /* of the request that gave it this place */
+} FaultBlock;
+
+enum { FAULT_BLOCKS_MAX = 2 };
+
+typedef struct {
+    FaultKind kind;
+    size_t op;
+    uint32_t line;                  /* 0 if there is none */
+    char request[REQUEST_TEXT_MAX]; /* empty if there is none */
+    char message[1536];             /* sentences, one a line */
+    char advice[256];               /* what to look at */
+    FaultBlock blocks[FAULT_BLOCKS_MAX];
+    size_t block_count;
+} Fault;
+
+static inline bool blames_allocator(const Fault *fault)
+{
+    return fault->kind != FAULT_NONE && fault->kind < FAULT_BAD_TRACE;
+}
+
+const char *fault_kind_name(FaultKind kind);
+
+/* Starts a fault afresh, with its kind's usual advice. `trace` may be NULL if `op` is NO_OP. */
+void fault_begin(Fault *fault, FaultKind kind, const Trace *trace, size_t op);
+
+/* Adds a line to the message. */
+__attribute__((format(printf, 2, 3))) void fault_say(Fault *fault, const char *format, ...);
+
+void fault_advise(Fault *fault, const char *advice);
+
+/* Adds the block that request `op` placed. */
+void fault_involve(Fault *fault, const Trace *trace, size_t op);
+
+/* The allocator's function that serves request `op`, which may be NO_OP. */
+const char *function_for(const Trace *trace, size_t op);
+
+/* Faults that the checked and the timed replay both meet. */
+void fault_init_failed(Fault *fault);
+void fault_returned_null(Fault *fault, const Trace *trace, size_t op);
+
+#endif

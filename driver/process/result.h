@@ -1,0 +1,95 @@
+/*
+ * All that is reported of one trace. A figure that was not measured is NAN.
+ */
+#ifndef DRIVER_RESULT_H
+#define DRIVER_RESULT_H
+
+#include <math.h>
+
+#include "job.h"
+
+typedef struct {
+    char function[96];
+    char file[96]; /* without its folder */
+    unsigned long line;
+} SourcePlace;
+
+typedef struct {
+    const char *path, *name;
+    bool was_read;
+    int weight;
+    size_t ops;
+    uint64_t peak_payload, peak_rounded;
+    bool realloc_stood_in;
+    Measures measures;
+    double instructions; /* of one replay; 0 if they were not counted */
+
+    Fault fault;
+    bool failed_under_callgrind;
+    Stage stage;       /* in which the fault came */
+    int signal;        /* of a crash; else 0 */
+    bool stalled;      /* it is a timeout for lack of progress */
+    SourcePlace place; /* where the allocator was when it died; line 0 if not known */
+} Result;
+
+static inline bool is_valid(const Result *result)
+{
+    return result->fault.kind == FAULT_NONE;
+}
+
+static inline double ratio_if_valid(const Result *result, double above, double below)
+{
+    return is_valid(result) && below > 0 ? above / below : NAN;
+}
+
+/* The last U_k. */
+static inline double utilization_of(const Result *result)
+{
+    if (is_valid(result) && result->measures.heap_size == 0)
+        return 0;
+    return ratio_if_valid(result, (double)result->peak_payload, (double)result->measures.heap_size);
+}
+
+/* The utilization of an allocator with no metadata and no holes. */
+static inline double ceiling_of(const Result *result)
+{
+    return ratio_if_valid(result, (double)result->peak_payload, (double)result->peak_rounded);
+}
+
+static inline double requests_per_second(const Result *result, double seconds)
+{
+    return ratio_if_valid(result, (double)result->ops, seconds);
+}
+
+static inline double speed_of(const Result *result)
+{
+    return requests_per_second(result, result->measures.seconds);
+}
+
+static inline double system_speed_of(const Result *result)
+{
+    return requests_per_second(result, result->measures.system_seconds);
+}
+
+static inline double speed_ratio_of(const Result *result)
+{
+    return speed_of(result) / system_speed_of(result);
+}
+
+static inline double instructions_of(const Result *result)
+{
+    return result->instructions > 0 ? result->instructions / (double)result->ops : NAN;
+}
+
+/* In bytes. With the peak payload, these two add up to the heap size. */
+static inline double internal_of(const Result *result)
+{
+    return is_valid(result) && result->measures.has_split ? (double)result->measures.internal : NAN;
+}
+
+static inline double external_of(const Result *result)
+{
+    return (double)result->measures.heap_size - (double)result->peak_payload - internal_of(result);
+}
+
+#endif

@@ -1,0 +1,192 @@
+#include <inttypes.h>
+
+#include "config.h"
+#include "driver/adapter/allocator.h"
+#include "driver/base/text.h"
+#include "driver/timing/timing.h"
+#include "report.h"
+
+/* Goes up only if a field changes its meaning. New fields may come at any time. */
+#define JSON_FORMAT 1
+
+typedef struct {
+    const char *name;
+    double value; /* NAN: null in JSON, and empty in CSV */
+} Field;
+
+enum { FIELD_COUNT = 16 };
+
+typedef struct {
+    Field at[FIELD_COUNT];
+} Fields;
+
+static double known_if(bool known, double value)
+{
+    return known ? value : NAN;
+}
+
+/* A trace's numbers, in the order of the CSV's columns. */
+static Fields fields_of(const Result *result)
+{
+    const Measures *measures = &result->measures;
+    bool valid = is_valid(result);
+    return (Fields){{
+        {"weight", known_if(result->was_read, result->weight)},
+        {"ops", known_if(result->was_read, (double)result->ops)},
+        {"peak_payload", known_if(result->was_read, (double)result->peak_payload)},
+        {"heap_size", known_if(valid, (double)measures->heap_size)},
+        {"utilization", utilization_of(result)},
+        {"ops_per_second", speed_of(result)},
+        {"speed_vs_libc", speed_ratio_of(result)},
+        {"libc_ops_per_second", system_speed_of(result)},
+        {"floor_ops_per_second", requests_per_second(result, measures->floor_seconds)},
+        {"utilization_ceiling", ceiling_of(result)},
+        {"internal_fragmentation", internal_of(result)},
+        {"external_fragmentation", external_of(result)},
+        {"sbrk_calls", known_if(valid, (double)measures->sbrk_calls)},
+        {"map_calls", known_if(valid, (double)measures->map_calls)},
+        {"unmap_calls", known_if(valid, (double)measures->unmap_calls)},
+        {"instructions_per_request", instructions_of(result)},
+    }};
+}
+
+static void put_number(FILE *out, double value, const char *unknown)
+{
+    if (!isfinite(value))
+        fputs(unknown, out);
+    else
+        fprintf(out, value == floor(value) ? "%.0f" : "%.12g", value);
+}
+
+/* Each of these three starts with the comma that parts it from the member before. */
+static void json_number(FILE *out, const char *name, double value)
+{
+    fprintf(out, ", \"%s\": ", name);
+    put_number(out, value, "null");
+}
+
+static void json_text(FILE *out, const char *name, const char *text)
+{
+    fprintf(out, ", \"%s\": ", name);
+    if (text[0] == '\0')
+        fputs("null", out);
+    else
+        put_json_string(out, text);
+}
+
+static void json_bool(FILE *out, const char *name, bool value)
+{
+    fprintf(out, ", \"%s\": %s", name, value ? "true" : "false");
+}
+
+static const char *stage_name(const Result *result)
+{
+    if (!blames_allocator(&result->fault))
+        return "";
+    return result->stage == STAGE_CHECK     ? "check"
+           : result->stage == STAGE_RECHECK ? "recheck"
+                                            : "timing";
+}
+
+static void json_error(FILE *out, const Result *result)
+{
+    const Fault *fault = &result->fault;
+    fprintf(out, "{\"kind\": \"%s\"", fault_kind_name(fault->kind));
+    json_number(out, "op", known_if(fault->op != NO_OP, (double)fault->op));
+    json_number(out, "line", known_if(fault->line > 0, fault->line));
+    json_text(out, "message", fault->message);
+    json_text(out, "request", fault->request);
+    json_text(out, "look_at", fault->advice);
+    json_text(out, "stage", stage_name(result));
+    json_number(out, "signal", known_if(result->signal != 0, result->signal));
+    json_text(out, "function", result->place.function);
+    json_text(out, "source_file", result->place.file);
+    json_number(out, "source_line", known_if(result->place.line > 0, (double)result->place.line));
+    fputs(", \"blocks\": [", out);
+    for (size_t i = 0; i < fault->block_count; i++)
+        fprintf(out, "%s{\"id\": %" PRIu64 ", \"line\": %" PRIu32 ", \"size\": %" PRIu64 "}",
+                i > 0 ? ", " : "", fault->blocks[i].id, fault->blocks[i].line,
+                fault->blocks[i].size);
+    fputs("]}", out);
+}
+
+static void json_trace(FILE *out, const Result *result)
+{
+    fputs("{\"name\": ", out);
+    put_json_string(out, result->name);
+    json_text(out, "path", result->path);
+    json_bool(out, "valid", is_valid(result));
+    Fields fields = fields_of(result);
+    for (size_t i = 0; i < FIELD_COUNT; i++)
+        json_number(out, fields.at[i].name, fields.at[i].value);
+    json_bool(out, "realloc_stood_in", result->realloc_stood_in);
+    fputs(", \"error\": ", out);
+    if (is_valid(result))
+        fputs("null", out);
+    else
+        json_error(out, result);
+    fputc('}', out);
+}
+
+static void json_summary(FILE *out, const Report *report)
+{
+    const Summary *summary = &report->summary;
+    fprintf(out, "{\"valid\": %s",
+            report->count > 0 && summary->valid == report->count ? "true" : "false");
+    json_number(out, "utilization", summary->utilization);
+    json_number(out, "ops_per_second", summary->speed);
+    json_number(out, "speed_vs_libc", summary->speed_ratio);
+    json_number(out, "libc_ops_per_second", summary->system_speed);
+    json_number(out, "instructions_per_request", summary->instructions);
+    json_number(out, "scored_speed", summary->speed_measure);
+    json_number(out, "score", summary->score);
+    json_number(out, "utilization_points", summary->utilization_points);
+    json_number(out, "speed_points", summary->speed_points);
+    json_number(out, "max_score", summary->max_score);
+    fputc('}', out);
+}
+
+void report_json(FILE *out, const Report *report)
+{
+    fprintf(out, "{\"format\": %d", JSON_FORMAT);
+    json_text(out, "version", MALLOCLAB_VERSION);
+    json_text(out, "allocator", allocator.name);
+    fputs(", \"policy\": {", out);
+    for (const KnobSetting *setting = allocator.policy; setting->knob != NULL; setting++)
+        fprintf(out, "%s\"%s\": \"%s\"", setting == allocator.policy ? "" : ", ", setting->knob,
+                setting->value);
+    fputc('}', out);
+    json_number(out, "alignment", (double)allocator.alignment);
+    json_text(out, "system_malloc", system_malloc_name());
+    fputs(", \"rule_breaches\": ", out);
+    put_json_strings(out, report->breaches);
+    fputs(",\n \"traces\": [", out);
+    for (size_t i = 0; i < report->count; i++) {
+        fputs(i > 0 ? ",\n  " : "\n  ", out);
+        json_trace(out, &report->results[i]);
+    }
+    fputs("],\n \"summary\": ", out);
+    json_summary(out, report);
+    fputs("}\n", out);
+}
+
+void report_csv(FILE *out, const Report *report)
+{
+    Fields fields = fields_of(&(Result){0});
+    fputs("name,valid", out);
+    for (size_t i = 0; i < FIELD_COUNT; i++)
+        fprintf(out, ",%s", fields.at[i].name);
+    fputs(",error\n", out);
+
+    for (size_t row = 0; row < report->count; row++) {
+        const Result *result = &report->results[row];
+        put_csv_cell(out, result->name);
+        fputs(is_valid(result) ? ",true" : ",false", out);
+        fields = fields_of(result);
+        for (size_t i = 0; i < FIELD_COUNT; i++) {
+            fputc(',', out);
+            put_number(out, fields.at[i].value, "");
+        }
+        fprintf(out, ",%s\n", is_valid(result) ? "" : fault_kind_name(result->fault.kind));
+    }
+}

@@ -1,0 +1,44 @@
+/*
+ * What a course may set: limits, traces, the score and the rules. course.example.conf shows the
+ * settings file. Only the driver reads it; mlab asks the driver.
+ */
+#ifndef DRIVER_COURSE_H
+#define DRIVER_COURSE_H
+
+#include <stdio.h>
+
+#include "driver/traces/suite.h"
+
+/* Points that rise in a straight line, from none at `zero` to all of `weight` at `full`. */
+typedef struct {
+    double weight, zero, full;
+} Ramp;
+
+typedef enum { SPEED_VS_LIBC, SPEED_KOPS, SPEED_TOTAL_KOPS, SPEED_INSTRUCTIONS } SpeedMeasure;
+
+enum { COURSE_TEXT_MAX = 200 };
+
+#define NO_STATIC_LIMIT SIZE_MAX
+
+typedef struct {
+    bool from_file; /* rules apply only then */
+    char title[COURSE_TEXT_MAX], autolab_problem[COURSE_TEXT_MAX];
+    size_t alignment;
+    size_t heap_limit;
+    double time_limit; /* seconds for a trace; 0 for none */
+    Strings traces;
+    Ramp utilization, speed;
+    SpeedMeasure speed_measure;
+    bool allow_mem_map;
+    size_t max_static_bytes;
+} Course;
+
+Course course_defaults(void);
+
+/* Returns NULL, or a complaint, to be freed, that names the file, the line and the cause. */
+char *course_read(const char *path, Course *course);
+
+/* --show-settings: the settings in force, with `traces` for the trace files. */
+void course_print_json(FILE *out, const Course *course, const Strings *traces);
+
+#endif

@@ -1,0 +1,327 @@
+#include "options.h"
+
+#include <getopt.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "config.h"
+#include "driver/adapter/allocator.h"
+#include "driver/base/support.h"
+#include "driver/base/text.h"
+#include "driver/traces/trace.h"
+#include "memlib/sanitizer.h"
+
+enum {
+    OPTION_JSON = 256,
+    OPTION_CSV,
+    OPTION_TIMELINE,
+    OPTION_BLOCKS,
+    OPTION_HEAP_LIMIT,
+    OPTION_STRICT,
+    OPTION_REWRITE,
+    OPTION_SETTINGS,
+    OPTION_SHOW_SETTINGS,
+    OPTION_INSTRUCTIONS,
+    OPTION_REPLAY_ONCE,
+    OPTION_BRIEF,
+    OPTION_STALL,
+    OPTION_BUDGET,
+    OPTION_FLOOR,
+    OPTION_DUMP_HEAP,
+    OPTION_STOP_AT,
+    OPTION_NO_FORK,
+    OPTION_VERSION,
+};
+
+/* The digits are options so that -v2 reads as -v -2. The file of `-c FILE` is just a trace. */
+static const char short_options[] = ":f:t:c::d:s:vVlDaghTA0123";
+
+static const struct option long_options[] = {
+    {"json", no_argument, NULL, OPTION_JSON},
+    {"csv", no_argument, NULL, OPTION_CSV},
+    {"timeline", required_argument, NULL, OPTION_TIMELINE},
+    {"blocks", required_argument, NULL, OPTION_BLOCKS},
+    {"heap-limit", required_argument, NULL, OPTION_HEAP_LIMIT},
+    {"strict", no_argument, NULL, OPTION_STRICT},
+    {"rewrite", no_argument, NULL, OPTION_REWRITE},
+    {"settings", required_argument, NULL, OPTION_SETTINGS},
+    {"show-settings", no_argument, NULL, OPTION_SHOW_SETTINGS},
+    {"instructions", no_argument, NULL, OPTION_INSTRUCTIONS},
+    {"replay-once", no_argument, NULL, OPTION_REPLAY_ONCE}, /* only for --instructions itself */
+    {"brief", no_argument, NULL, OPTION_BRIEF},
+    {"stall", required_argument, NULL, OPTION_STALL},
+    {"budget", required_argument, NULL, OPTION_BUDGET},
+    {"floor", no_argument, NULL, OPTION_FLOOR},
+    {"dump-heap", required_argument, NULL, OPTION_DUMP_HEAP},
+    {"stop-at", required_argument, NULL, OPTION_STOP_AT},
+    {"no-fork", no_argument, NULL, OPTION_NO_FORK},
+    {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, OPTION_VERSION},
+    {NULL, 0, NULL, 0},
+};
+
+void options_print_help(FILE *out)
+{
+    fputs("Usage: mdriver [options] [trace or folder ...]\n"
+          "Checks, measures and scores the allocator that it was built with. With no trace it\n"
+          "runs the lab's traces/. A trace named - is standard input.\n"
+          "\n"
+          "Traces\n"
+          "  -f FILE            a trace; may be repeated\n"
+          "  -t DIR             the traces in a folder\n"
+          "  --strict           refuse a doubtful trace instead of warning\n"
+          "  --rewrite          only print one trace in the plain 2016 form\n"
+          "Checking\n"
+          "  -c [FILE]          correctness and utilization only, no timing\n"
+          "  -D, -d 2           mm_checkheap and every live payload after each request\n"
+          "  -s SECONDS         time limit for a trace (default: none)\n"
+          "  --stall SECONDS    one request this long is an endless loop\n"
+          "  --heap-limit SIZE  the most heap, such as 20M or 1G\n"
+          "  --brief            do not look into a fault: quicker, and less exact\n"
+          "Timing\n"
+          "  --budget SECONDS   how long to time each trace\n"
+          "  --floor            time a bare bump pointer too (for --json)\n"
+          "  --instructions     count instructions a request too, with valgrind\n"
+          "Course\n"
+          "  --settings FILE    limits, traces, score and rules (default: course.conf, if any)\n"
+          "  --show-settings    only print the settings in force, as JSON\n"
+          "Debugging (requests count from 0)\n"
+          "  --dump-heap N      print the heap after request N\n"
+          "  --no-fork          run in one process, for a debugger\n"
+          "  --stop-at N        the same, and stop the debugger just before request N\n"
+          "Output\n"
+          "  -v [LEVEL]         0: the score; 1: the table (default); 2: as -V\n"
+          "  -V                 also what is being done, and where the heap went\n"
+          "  -l                 a table for the system malloc too\n"
+          "  -T                 the table, separated by tabs\n"
+          "  -g                 end with the lines correct:N and perfidx:N\n"
+          "  -A                 end with Autolab's line\n"
+          "  --json, --csv      only that on standard output\n"
+          "  --timeline FILE    CSV of one trace, a row a request\n"
+          "  --blocks FILE      CSV of how its blocks change (needs mm_walk)\n"
+          "  -a                 accepted and ignored: no team is ever asked for\n"
+          "  -h, --help, --version\n"
+          "\n"
+          "Exit status: 0 all valid; 1 the allocator failed; 2 a wrong call or a trace not run.\n"
+          "Example: ./mdriver -D -c traces/short-coalesce.rep --dump-heap 5\n",
+          out);
+}
+
+/* Each function from here on returns NULL, or a complaint to be freed. */
+
+static char *needs(const char *option, const char *what)
+{
+    return new_string("%s needs %s, not `%s`", option, what, optarg);
+}
+
+static char *take_seconds(const char *option, bool zero_is_fine, double *seconds)
+{
+    if (parse_real(optarg, seconds) && (zero_is_fine || *seconds > 0))
+        return NULL;
+    return needs(option, "a positive number of seconds");
+}
+
+static char *take_request(const char *option, size_t *op)
+{
+    uint64_t number;
+    if (!parse_whole(optarg, &number) || number >= NO_OP)
+        return needs(option, "a request's number, from 0");
+    *op = (size_t)number;
+    return NULL;
+}
+
+static char *take_format(Options *options, Format format)
+{
+    if (options->format != FORMAT_TEXT && options->format != format)
+        return new_string("--json and --csv cannot both have standard output");
+    options->format = format;
+    return NULL;
+}
+
+static char *take_traces(Options *options, const char *path)
+{
+    const char *why = suite_add(&options->traces, path);
+    return why == NULL ? NULL : new_string("%s: %s", path, why);
+}
+
+static char *take_folder(Options *options, const char *path)
+{
+    struct stat status;
+    if (stat(path, &status) != 0 || !S_ISDIR(status.st_mode))
+        return new_string("%s: there is no such folder of traces", path);
+    return take_traces(options, path);
+}
+
+static bool is_level(const char *word)
+{
+    return word != NULL && word[0] >= '0' && word[0] <= '3' && word[1] == '\0';
+}
+
+static char *take_option(Options *options, int option, char **argv)
+{
+    switch (option) {
+    case 'f': return take_traces(options, optarg);
+    case 't': return take_folder(options, optarg);
+    case 'c':
+        options->check_only = true;
+        return optarg != NULL ? take_traces(options, optarg) : NULL;
+    case 'd':
+        if (!is_level(optarg))
+            return needs("-d", "a level of 0, 1 or 2");
+        options->check_level = optarg[0] - '0';
+        break;
+    case 'D': options->check_level = 2; break;
+    case 's': return take_seconds("-s", true, &options->course.time_limit);
+    case 'v':
+        if (is_level(argv[optind]))
+            options->verbosity = argv[optind++][0] - '0';
+        break;
+    case '0':
+    case '1':
+    case '2':
+    case '3': options->verbosity = option - '0'; break;
+    case 'V': options->verbosity = 2; break;
+    case 'l': options->system_table = true; break;
+    case 'a': break;
+    case 'g': options->grade_lines = true; break;
+    case 'T': options->tabs = true; break;
+    case 'A': options->autolab_line = true; break;
+    case OPTION_JSON: return take_format(options, FORMAT_JSON);
+    case OPTION_CSV: return take_format(options, FORMAT_CSV);
+    case OPTION_TIMELINE: options->timeline = optarg; break;
+    case OPTION_BLOCKS: options->block_log = optarg; break;
+    case OPTION_HEAP_LIMIT:
+        if (!parse_bytes(optarg, &options->course.heap_limit) || options->course.heap_limit == 0)
+            return needs("--heap-limit", "a size such as 65536, 20M or 1G");
+        break;
+    case OPTION_STRICT: options->strict = true; break;
+    case OPTION_REWRITE: options->task = TASK_REWRITE; break;
+    case OPTION_REPLAY_ONCE: options->task = TASK_REPLAY_ONCE; break;
+    case OPTION_SHOW_SETTINGS: options->task = TASK_SHOW_SETTINGS; break;
+    case OPTION_INSTRUCTIONS: options->count_instructions = true; break;
+    case OPTION_SETTINGS: break; /* read_settings has seen to it */
+    case OPTION_BRIEF: options->brief = true; break;
+    case OPTION_STALL: return take_seconds("--stall", false, &options->stall_seconds);
+    case OPTION_BUDGET: return take_seconds("--budget", true, &options->timing_budget);
+    case OPTION_FLOOR: options->time_floor = true; break;
+    case OPTION_DUMP_HEAP: return take_request("--dump-heap", &options->dump_after);
+    case OPTION_STOP_AT:
+        options->no_fork = true;
+        return take_request("--stop-at", &options->stop_at);
+    case OPTION_NO_FORK: options->no_fork = true; break;
+    case ':': return new_string("%s needs a value", argv[optind - 1]);
+    default:
+        if (optopt > 0 && optopt < OPTION_JSON)
+            return new_string("unknown option -%c", optopt);
+        return new_string("unknown option %s", argv[optind - 1]);
+    }
+    return NULL;
+}
+
+static bool same_file(const char *a, const char *b)
+{
+    struct stat first;
+    struct stat second;
+    return a != NULL && stat(a, &first) == 0 && stat(b, &second) == 0 && S_ISREG(first.st_mode) &&
+           first.st_dev == second.st_dev && first.st_ino == second.st_ino;
+}
+
+static char *check_together(const Options *options)
+{
+    bool one_trace_only = options->task == TASK_REWRITE || options->timeline != NULL ||
+                          options->block_log != NULL || options->dump_after != NO_OP ||
+                          options->stop_at != NO_OP;
+    if (one_trace_only && options->traces.count != 1)
+        return new_string(
+            "--rewrite, --timeline, --blocks, --dump-heap and --stop-at take one trace, not "
+            "%zu; name it with -f",
+            options->traces.count);
+    if (same_file(options->timeline, options->traces.at[0]) ||
+        same_file(options->block_log, options->traces.at[0]))
+        return new_string("%s is the trace itself, and would be overwritten",
+                          options->traces.at[0]);
+    if (options->task == TASK_GRADE && options->course.alignment != allocator.alignment)
+        return new_string("the course's alignment is %zu, but this driver was built for %zu; build "
+                          "it with ALIGNMENT=%zu",
+                          options->course.alignment, allocator.alignment,
+                          options->course.alignment);
+    return NULL;
+}
+
+static int next_option(int argc, char **argv)
+{
+    return getopt_long(argc, argv, short_options, long_options, NULL);
+}
+
+/* A pass of its own, because other options override the file wherever they stand. */
+static char *read_settings(int argc, char **argv, Options *options)
+{
+    /* getopt reorders its arguments, and `-v 2` must still be side by side in the second pass. */
+    char **copy = must_have(calloc((size_t)argc + 1, sizeof *copy));
+    memcpy(copy, argv, (size_t)argc * sizeof *copy);
+    const char *path = NULL;
+    for (int option; (option = next_option(argc, copy)) != -1;) {
+        if (option == OPTION_SETTINGS)
+            path = optarg;
+        else if (option == 'h' || option == OPTION_VERSION)
+            options->task = option == 'h' ? TASK_HELP : TASK_VERSION;
+    }
+    free(copy);
+    optind = 0;
+
+    char *usual = lab_path("course.conf");
+    if (path == NULL && access(usual, F_OK) == 0)
+        path = usual;
+    char *complaint =
+        path != NULL && options->task == TASK_GRADE ? course_read(path, &options->course) : NULL;
+    free(usual);
+    return complaint;
+}
+
+static char *take_usual_traces(Options *options)
+{
+    for (size_t i = 0; i < options->course.traces.count; i++)
+        strings_add(&options->traces, options->course.traces.at[i]);
+    if (options->traces.count > 0)
+        return NULL;
+    char *folder = lab_path("traces");
+    char *complaint = take_folder(options, folder);
+    free(folder);
+    return complaint;
+}
+
+char *options_parse(int argc, char **argv, Options *options)
+{
+    *options = (Options){
+        .course = course_defaults(),
+        .check_level = 1,
+        .stall_seconds = STALL_SECONDS,
+        .timing_budget = TIMING_BUDGET_SECONDS,
+        .verbosity = 1,
+        .dump_after = NO_OP,
+        .stop_at = NO_OP,
+    };
+    if (sanitizer_is_valgrind())
+        options->course.heap_limit = HEAP_LIMIT_UNDER_VALGRIND;
+    char *complaint = read_settings(argc, argv, options);
+    if (options->task != TASK_GRADE)
+        return NULL;
+
+    for (int option; complaint == NULL && (option = next_option(argc, argv)) != -1;)
+        complaint = take_option(options, option, argv);
+    for (; complaint == NULL && optind < argc; optind++)
+        complaint = take_traces(options, argv[optind]);
+    if (complaint == NULL && options->traces.count == 0)
+        complaint = take_usual_traces(options);
+    if (options->course.speed_measure == SPEED_INSTRUCTIONS && !options->check_only)
+        options->count_instructions = true;
+    return complaint != NULL ? complaint : check_together(options);
+}
+
+void options_free(Options *options)
+{
+    strings_free(&options->traces);
+    strings_free(&options->course.traces);
+}

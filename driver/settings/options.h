@@ -1,0 +1,50 @@
+/*
+ * The command line.
+ */
+#ifndef DRIVER_OPTIONS_H
+#define DRIVER_OPTIONS_H
+
+#include <stdio.h>
+
+#include "course.h"
+#include "driver/traces/suite.h"
+
+typedef enum { FORMAT_TEXT, FORMAT_JSON, FORMAT_CSV } Format;
+
+typedef enum {
+    TASK_GRADE,
+    TASK_REWRITE,
+    TASK_REPLAY_ONCE,
+    TASK_SHOW_SETTINGS,
+    TASK_HELP,
+    TASK_VERSION
+} Task;
+
+typedef struct {
+    Task task;
+    Strings traces; /* files only, once parsed: folders are already searched */
+    Course course;
+    bool strict;
+
+    bool check_only;
+    bool brief; /* no second runs and no source lines after a fault */
+    int check_level;
+    double stall_seconds, timing_budget;
+    bool time_floor, count_instructions;
+
+    Format format;
+    int verbosity; /* 0: the score; 1: the table too; 2: also progress and the heap's split */
+    bool tabs, system_table, grade_lines, autolab_line;
+
+    const char *timeline, *block_log; /* files, or NULL */
+    size_t dump_after, stop_at;       /* requests, or NO_OP */
+    bool no_fork;
+} Options;
+
+/* Returns NULL, or a complaint to be freed. Call options_free in either case. */
+char *options_parse(int argc, char **argv, Options *options);
+
+void options_free(Options *options);
+void options_print_help(FILE *out);
+
+#endif

@@ -1,0 +1,114 @@
+/*
+ * A trace in memory. docs/traces.md describes the files.
+ *
+ * A trace's ids may be any numbers. Reading replaces them with "slots": small indices, reused
+ * after a free, so that a replay keeps its pointers in a plain array.
+ */
+#ifndef DRIVER_TRACE_H
+#define DRIVER_TRACE_H
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
+
+/* Each is its letter in a file. */
+typedef enum {
+    REQUEST_MALLOC = 'a',
+    REQUEST_FREE = 'f',
+    REQUEST_REALLOC = 'r',
+    REQUEST_CALLOC = 'c',
+    REQUEST_ALIGNED = 'm',
+} RequestKind;
+
+/* All that a timed malloc or free reads, kept small to stay out of the allocator's cache. */
+typedef struct {
+    uint64_t size; /* calloc: the product; free: that of the block */
+    uint32_t slot; /* slot 0 always holds NULL */
+    uint8_t kind;  /* a RequestKind */
+    bool fresh;    /* the request starts a block; for realloc, it is passed NULL */
+} Request;
+
+typedef struct {
+    uint64_t id;
+    uint64_t extra; /* calloc: the count; aligned_alloc: the alignment; realloc: the old size */
+    uint32_t line;
+    bool null_id; /* `f -1` */
+} RequestDetail;
+
+/* In place of a request's number: before the first one, in mm_init. */
+#define NO_OP SIZE_MAX
+
+enum { WEIGHT_NONE, WEIGHT_BOTH, WEIGHT_UTILIZATION, WEIGHT_SPEED };
+
+typedef struct {
+    Request *requests;
+    RequestDetail *details;
+    size_t count;
+    size_t slot_count;
+    uint32_t *leftovers; /* the slots that are never freed */
+    size_t leftover_count;
+    int weight;
+    uint64_t peak_payload; /* the largest P_k */
+    size_t peak_op;        /* the first request that reaches it */
+    uint64_t peak_rounded; /* the same peak with each size rounded up to the alignment */
+    uint32_t first_realloc_line, first_aligned_line; /* 0 if there is none */
+} Trace;
+
+typedef struct {
+    uint32_t line; /* 0 if it is about the whole file */
+    char text[320];
+} TraceNote;
+
+typedef enum {
+    DOUBT_TITLE,
+    DOUBT_HEADER_SHAPE,
+    DOUBT_ID_COUNT,
+    DOUBT_REQUEST_COUNT,
+    DOUBT_NO_SIZE,
+    DOUBT_NOT_LIVE,
+    DOUBT_STILL_LIVE,
+    DOUBT_KINDS,
+} Doubt;
+
+/* What reading has to say: the first case of each doubt, and why it failed if it did. */
+typedef struct {
+    TraceNote doubts[DOUBT_KINDS];
+    size_t doubt_counts[DOUBT_KINDS];
+    TraceNote error;
+} TraceNotes;
+
+/* Returns false, with nothing to free, if it cannot be read; under `strict`, at any doubt too. */
+bool trace_read(FILE *file, size_t alignment, bool strict, Trace *trace, TraceNotes *notes);
+
+void trace_free(Trace *trace);
+
+/* Whether a file starts as a trace does, which tells an extensionless one from a README. */
+bool looks_like_trace(FILE *file);
+
+enum { REQUEST_TEXT_MAX = 72 };
+
+/* A request as a line of a trace, such as "a 611 48". */
+void trace_spell_request(const Trace *trace, size_t op, char text[REQUEST_TEXT_MAX]);
+
+/* A size that a 32-bit build cannot express becomes one that no allocator can serve. */
+static inline size_t native_size(uint64_t size)
+{
+    return size > SIZE_MAX ? SIZE_MAX : (size_t)size;
+}
+
+/* The size of one of calloc's elements. */
+static inline uint64_t element_size(const Request *request, const RequestDetail *detail)
+{
+    return detail->extra == 0 ? 0 : request->size / detail->extra;
+}
+
+/* P_k, given P_(k-1). */
+static inline uint64_t payload_after(uint64_t payload, const Request *request,
+                                     const RequestDetail *detail)
+{
+    if (request->kind == REQUEST_FREE)
+        return payload - request->size;
+    return payload + request->size - (request->kind == REQUEST_REALLOC ? detail->extra : 0);
+}
+
+#endif

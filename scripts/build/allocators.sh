@@ -1,0 +1,74 @@
+# What the build knows about allocators. Sourced by the scripts beside it, from the lab's folder.
+#
+# There is no list. Each file in allocators/ is an allocator, and a file's first comment names
+# its knobs: " * Knobs: FIT ORDER", or " * Knobs of NAME: ..." for each of several in one file.
+
+die() {
+    printf 'make: %s\n' "$*" >&2
+    exit 1
+}
+
+upper() { printf '%s' "$1" | tr '[:lower:]' '[:upper:]'; }
+lower() { printf '%s' "$1" | tr '[:upper:]' '[:lower:]'; }
+
+# Joins the lines of its input with spaces. It starts no process: these scripts run on every make.
+one_line() {
+    joined=
+    while read -r line; do joined=${joined:+$joined }$line; done
+    printf '%s' "$joined"
+}
+
+# is_among WORD "WORD WORD ..."
+is_among() {
+    case $1 in '' | *' '*) return 1 ;; esac
+    case " $2 " in *" $1 "*) return 0 ;; esac
+    return 1
+}
+
+# variants_in FILE
+variants_in() {
+    [ ! -f "$1" ] || sed -n 's/^ \* Knobs of \([a-z0-9_]*\):.*/\1/p' <"$1" | one_line
+}
+
+# knobs_in FILE [VARIANT]
+knobs_in() {
+    sed -n "s/^ \\* Knobs${2:+ of $2}: *\\([A-Z_ ]*\\)[[:space:]]*\$/\\1/p" <"$1" | one_line
+}
+
+# Sets in_mm_c to the allocators in mm.c, and all_names to those and the rest.
+find_allocators() {
+    in_mm_c=$(variants_in mm.c)
+    all_names=$in_mm_c
+    for path in allocators/*.c; do
+        path=${path##*/}
+        [ "$path" = '*.c' ] || all_names="${all_names:+$all_names }${path%.c}"
+    done
+}
+
+# words_for KNOB [FILE]: its valid words, or nothing if it takes a number of bytes. They are
+# defined as MM_KNOB_WORD, in knobs.h or in the allocator's own file.
+words_for() {
+    if [ "$1" = GUARD ]; then
+        echo '0 1'
+    else
+        lower "$(cat -- allocators/parts/knobs.h "${2:-/dev/null}" 2>/dev/null |
+            sed -n "s/^#define MM_$1_\\([A-Z0-9_]*\\) .*/\\1/p" | one_line)"
+    fi
+}
+
+# c_string TEXT: as a C string literal
+c_string() {
+    case $1 in
+    *[!A-Za-z0-9_./:=-]*) printf '"%s"' "$(printf '%s' "$1" | tr '\n\r' '  ' | sed 's/[\\"?]/\\&/g')" ;;
+    *) printf '"%s"' "$1" ;;
+    esac
+}
+
+# replace_if_changed FILE: from FILE.new, so that make rebuilds only after a real change
+replace_if_changed() {
+    if [ -f "$1" ] && [ "$(cksum <"$1")" = "$(cksum <"$1.new")" ]; then
+        rm "$1.new"
+    else
+        mv "$1.new" "$1"
+    fi
+}

@@ -1,0 +1,80 @@
+#!/bin/sh
+# choose-allocator.sh DIR [KNOB...]
+#
+# Checks ALLOCATOR and the knobs, whose values come in the environment, and leaves in DIR all
+# that decides the compiled allocator: source.c and choice. They change only if it does.
+set -eu
+export LC_ALL=C
+. scripts/build/allocators.sh
+find_allocators
+dir=$1
+shift
+
+# Sets name, file and, for a file that holds several allocators, variant.
+variant=
+name=${ALLOCATOR:-mm.c}
+if is_among "$name" "$in_mm_c"; then
+    file=mm.c variant=$name
+elif is_among "$name" "$all_names"; then
+    file=allocators/$name.c
+else
+    # A shell does not expand the tilde of ALLOCATOR=~/mm.c.
+    case $name in "~/"*) file=$HOME/${name#??} ;; *) file=$name ;; esac
+    if [ ! -f "$file" ] || [ ! -r "$file" ]; then
+        case $file in */* | *.c) die "ALLOCATOR=$name: there is no such file to read" ;; esac
+        die "unknown ALLOCATOR=$name; valid: $all_names, or the path of a C file"
+    fi
+    variants=$(variants_in "$file")
+    variant=${variants##* }
+    name=${file##*/}
+    [ "$file" != mm.c ] || name=${variant:-mm.c}
+fi
+knobs=$(knobs_in "$file" "$variant")
+
+spec=$file
+! is_among "$name" "$all_names" || spec=$name
+defines=
+[ -z "$variant" ] || defines="-DMM_ALLOCATOR=MM_$(upper "$variant")"
+
+for knob in "$@"; do
+    is_among "$knob" "$knobs" ||
+        die "$name has no knob $knob; its knobs: ${knobs:+$knobs }ALIGNMENT (see \`make list\`)"
+    value=$(printenv "$knob" || true)
+    words=$(words_for "$knob" "$file")
+    if [ -n "$words" ]; then
+        is_among "$value" "$words" || die "unknown $knob=$value; valid: $words"
+        case $value in [0-9]) macro=$value ;; *) macro=MM_${knob}_$(upper "$value") ;; esac
+    else
+        digits=${value%[kKmM]}
+        case $digits in
+        '' | *[!0-9]* | ????????????*)
+            die "unknown $knob=$value; valid: a number of bytes, such as 4096 or 128K" ;;
+        esac
+        macro=$(printf '%s' "$digits" | sed 's/^0*\(.\)/\1/') # or C would read it as octal
+        case $value in *[kK]) macro=$((macro * 1024)) ;; *[mM]) macro=$((macro * 1048576)) ;; esac
+    fi
+    defines="$defines -DMM_$knob=$macro"
+    spec=$spec:$knob=$value
+done
+[ "$ALIGNMENT" = 16 ] || spec=$spec:ALIGNMENT=$ALIGNMENT
+[ "$BITS" != 32 ] || spec=$spec:BITS=32
+
+# The compiler reads a copy, beside stand-ins for our two headers, so that a course's own mm.h and
+# memlib.h next to the original are not used. #line keeps the original's name in every message.
+mkdir -p "$dir"
+{
+    printf '#line 1 %s\n' "$(c_string "$file")"
+    sed "1s/^$(printf '\357\273\277')//" <"$file"
+} >"$dir/source.c.new"
+replace_if_changed "$dir/source.c"
+for header in mm.h memlib.h; do
+    [ -f "$dir/$header" ] || printf '#include <%s>\n' "$header" >"$dir/$header"
+done
+
+# A user's allocator may name the shared parts as allocators/NAME.h, without their folder.
+[ ! -d allocators/parts ] || [ -e "$dir/allocators" ] || ln -sfn "$(pwd -P)/allocators/parts" "$dir/allocators"
+
+# One fact a line, for compile-allocator.sh.
+printf '%s\0' "$name" "$spec" "$(dirname -- "$file")" "$knobs" "$defines" "$(pwd -P)" "$ALIGNMENT" |
+    tr '\n\0' ' \n' >"$dir/choice.new"
+replace_if_changed "$dir/choice"

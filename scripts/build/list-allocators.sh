@@ -1,0 +1,27 @@
+#!/bin/sh
+# make list
+set -eu
+LC_ALL=C
+. scripts/build/allocators.sh
+find_allocators
+
+all=
+values=
+echo 'Allocators (make ALLOCATOR=name, or ALLOCATOR=path/to/file.c) and their knobs:'
+[ -n "$in_mm_c" ] || printf '  %s\n' mm.c
+for name in $all_names; do
+    if is_among "$name" "$in_mm_c"; then
+        file=mm.c knobs=$(knobs_in mm.c "$name")
+    else
+        file=allocators/$name.c knobs=$(knobs_in "allocators/$name.c")
+    fi
+    printf '  %-12s%s\n' "$name" "$knobs" | sed 's/ *$//'
+    for knob in $knobs; do
+        ! is_among "$knob" "$all" || continue
+        all="$all $knob" words=$(words_for "$knob" "$file")
+        values=$(printf '%s\n  %-12s%s' "$values" "$knob" "${words:-bytes}")
+    done
+done
+
+printf '\nValues (make KNOB=value):%s\n' "$values"
+printf '  %-12s%s\n' ALIGNMENT '16 8 (every allocator)'

@@ -1,0 +1,271 @@
+"""mdriver's measures, options and output."""
+
+import csv
+import io
+import json
+import math
+import os
+import re
+import signal
+import subprocess
+
+import pytest
+from lab import (
+    AWKWARD,
+    GALLERY,
+    TRACES,
+    driver,
+    gallery_with,
+    is_running,
+    read_csv,
+    report,
+    result,
+    run,
+    timeline,
+    wait_until,
+)
+from malloclab.base.text import width
+
+QUICK = ("--budget", "0.002")
+SHORT = TRACES / "short-realloc.rep"
+
+
+def test_utilization_by_hand(write):
+    # 16 bytes of prologue and epilogue; a block is its request and 16 bytes, rounded up to 16.
+    trace = write("a 0 100; a 1 20; f 0; a 2 200; r 1 10; f -1; f 2")
+    rows = timeline("implicit:CHUNK=0", trace)
+    assert list(rows[0]) == "k op id size offset payload heap utilization".split()
+    assert [(row["offset"], int(row["payload"]), int(row["heap"])) for row in rows] == [
+        *(("16", 100, 144), ("144", 120, 192), ("16", 20, 192), ("192", 220, 416)),
+        *(("144", 210, 416), ("", 210, 416), ("192", 10, 416)),
+    ]
+    by_hand = [100 / 144, 120 / 192, 120 / 192, *[220 / 416] * 4]
+    assert [float(row["utilization"]) for row in rows] == pytest.approx(by_hand, abs=1e-6)
+
+    measured = result("implicit:CHUNK=0", trace)
+    assert measured["utilization"] == pytest.approx(220 / 416)
+    assert measured["utilization_ceiling"] == pytest.approx(220 / (208 + 32))
+    assert (measured["internal_fragmentation"], measured["external_fragmentation"]) == (
+        16 + 28 + 24,
+        128,
+    )
+    assert re.search(
+        r"t\.rep +416 +52\.9% +16\.3% +30\.8% +4 +0 +0",
+        run(driver("implicit:CHUNK=0"), "-V", "-c", trace).stdout,
+    )
+
+
+def weighted(write):
+    return [
+        write(f"{weight}\n2\n2\n0\na 0 {100 * 3**weight}\na 1 8\n", f"w{weight}.rep")
+        for weight in range(4)
+    ]
+
+
+def test_weights_and_the_score(write):
+    found = report("explicit", *QUICK, *weighted(write))
+    traces, summary = found["traces"], found["summary"]
+    assert summary["utilization"] == pytest.approx(
+        (traces[1]["utilization"] + traces[2]["utilization"]) / 2
+    )
+    for name in ("ops_per_second", "speed_vs_libc"):
+        assert summary[name] == pytest.approx(math.sqrt(traces[1][name] * traces[3][name]))
+    assert summary["score"] == pytest.approx(
+        60 * summary["utilization"] + 40 * min(1, summary["speed_vs_libc"])
+    )
+    assert (found["format"], found["allocator"], found["policy"]["ORDER"], found["alignment"]) == (
+        1,
+        "explicit",
+        "lifo",
+        16,
+    )
+
+
+def test_an_unscored_run_is_summarized_whole_and_c_has_no_speeds(write):
+    found = report("explicit", "-c", weighted(write)[0])
+    assert found["summary"]["utilization"] == pytest.approx(108 / 4112)
+    assert (
+        found["summary"]["score"]
+        is found["summary"]["speed_vs_libc"]
+        is found["traces"][0]["ops_per_second"]
+        is None
+    )
+
+
+def test_the_lines_that_scripts_match():
+    out = run(driver(), "-a", "-l", "-gV", *QUICK, "-f", SHORT, "-f", SHORT).stdout
+    space, speed, whole = map(
+        int,
+        re.search(
+            r"^Perf index = (\d+) \(util\) \+ (\d+) \(thru\) = (\d+)/100$", out, re.M
+        ).groups(),
+    )
+    assert space + speed == whole and out.endswith(f"correct:2\nperfidx:{whole}\n")
+    assert (
+        "Results for libc malloc" in out and "Allocator: segregated" in out and "FIT=first" in out
+    )
+    autolab = json.loads(run(driver(), "-A", *QUICK, SHORT).stdout.splitlines()[-1])
+    assert autolab["scores"]["malloc"] == autolab["scoreboard"][0] > 0
+    assert run(driver(), "-T", "-c", SHORT).stdout.splitlines()[1].split("\t")[:2] == [
+        SHORT.name,
+        "yes",
+    ]
+
+
+@pytest.mark.parametrize(
+    "flags, table, split",
+    [
+        ("-v 0", 0, 0),
+        ("-v0", 0, 0),
+        ("-v", 1, 0),
+        ("-v2", 1, 1),
+        ("-v 2", 1, 1),
+        ("-vV -d 2", 1, 1),
+    ],
+)
+def test_verbosity(flags, table, split):
+    out = run(driver(), *flags.split(), "-c", SHORT).stdout
+    assert ("util U_k" in out, "external" in out) == (table, split)
+
+
+@pytest.mark.parametrize(
+    "call, words",
+    [
+        ("-x", "unknown option -x"),
+        ("--nope", "unknown option --nope"),
+        ("-f", "-f needs a value"),
+        ("-t nowhere", "nowhere: there is no such folder"),
+        ("missing.rep", "missing.rep: No such file"),
+        ("--heap-limit 1.5G", "--heap-limit needs a size"),
+        ("-s soon", "-s needs"),
+        ("--json --csv", "cannot both"),
+        ("--timeline t.csv", "take one trace"),
+        (f"{SHORT} --timeline no/t.csv", "cannot write no/t.csv"),
+        (f"{SHORT} --dump-heap 10", "numbered from 0 to 9"),
+    ],
+)
+def test_a_wrong_call(tmp_path, call, words):
+    assert words in run(driver(), *call.split(), status=2, cwd=tmp_path).stderr
+
+
+def test_the_trace_is_never_overwritten(write):
+    trace = write("a 0 8")
+    run(driver(), trace, "--timeline", trace, status=2)
+    assert trace.read_text() == "a 0 8\n"
+
+
+def test_an_unreadable_trace_stops_no_other(write):
+    done = run(driver(), "--json", *QUICK, write("a 0 8; oops"), SHORT, status=2)
+    bad, good = json.loads(done.stdout)["traces"]
+    assert good["valid"] and not bad["valid"] and bad["error"]["line"] == 2
+    assert "t.rep:2: unknown request `oops`" in done.stderr
+
+
+def test_the_default_suite_is_found_from_anywhere_and_suits_the_2002_lab(tmp_path):
+    names = [
+        trace["name"]
+        for trace in json.loads(run(driver(), "-c", "--json", cwd=tmp_path).stdout)["traces"]
+    ]
+    assert names == sorted(path.name for path in TRACES.glob("*.rep"))
+    assert sum(path.stat().st_size for path in TRACES.rglob("*")) < 5_000_000
+    for name in names:
+        text = (TRACES / name).read_text()
+        assert text.splitlines()[4].startswith("# ")
+        assert not re.search(r"^([cm] |f -1|[ar] \d+ 0\b)", text, re.M)
+
+
+def test_names_stay_text_in_every_output(tmp_path):
+    names = [AWKWARD, "tab\tand\nline\x1b[2J", os.fsdecode(b"\xff\xfe"), "-2+3", "漢字"]
+    for name in names:
+        (tmp_path / f"{name}.rep").write_text("a 0 8\n")
+    found = {trace["name"] for trace in report("segregated", "-c", tmp_path)["traces"]}
+    assert found == {f"{name}.rep" for name in [*names[:2], r"\xff\xfe", *names[3:]]}
+
+    rows = csv.DictReader(io.StringIO(run(driver(), "--csv", "-c", tmp_path).stdout))
+    shown = [f"'{AWKWARD}", r"tab\x09and\x0aline\x1b[2J", r"\xff\xfe", "'-2+3", "漢字"]
+    assert {row["name"] for row in rows} == {f"{name}.rep" for name in shown}
+
+    out = run(driver(), "-c", tmp_path).stdout
+    assert (
+        "\x1b" not in out
+        and len({width(line) for line in out.splitlines() if ".rep" in line or "util U_k" in line})
+        == 1
+    )
+
+
+def test_the_suggested_command_quotes_the_name(tmp_path):
+    (tmp_path / AWKWARD).write_text("a 0 8\n")
+    out = run(driver(f"{GALLERY}:BUG=bad_padding"), "-c", AWKWARD, cwd=tmp_path, status=1).stdout
+    words = run(
+        "bash",
+        "-c",
+        "printf '%s\\n' " + out.split("failing trace: ")[1].splitlines()[0],
+        cwd=tmp_path,
+    ).stdout.splitlines()
+    assert words[3:5] == ["-f", AWKWARD] and not (tmp_path / "pwned").exists()
+
+
+def test_the_dump_shows_blocks_or_else_payloads(write):
+    trace = write("a 7 100; a 8 20; f 7")
+    walked = run(driver("implicit:CHUNK=0"), "-c", trace, "--dump-heap", 2).stdout
+    assert re.search(
+        (
+            r"heap\+0x00000008 +128  free\n  heap\+0x00000088 +48  used  id 8, 20 bytes at"
+            r" heap\+0x90 \(line 2\)"
+        ),
+        walked,
+    )
+    assert re.search(
+        r"heap\+0x00000090 +20  used  id 8",
+        run(driver(GALLERY), "-c", trace, "--dump-heap", 2).stdout,
+    )
+
+
+def test_the_timeline_ends_at_a_crash(write, tmp_path):
+    run(
+        driver(f"{GALLERY}:BUG=null_free"),
+        write("a 0 8; a 1 8; f -1"),
+        "--timeline",
+        tmp_path / "t.csv",
+        status=1,
+    )
+    assert [row["k"] for row in read_csv(tmp_path / "t.csv")] == ["0", "1"]
+
+
+def test_giant_blocks_cost_no_real_memory():
+    done = run("/usr/bin/time", "-f", "%M", driver(), *QUICK, TRACES / "edge/giant.rep")
+    assert int(done.stderr.split()[-1]) < 100 * 1024
+
+
+def test_it_works_with_little_address_space():
+    run("sh", "-c", 'ulimit -v 500000 && exec "$@"', "sh", driver(), *QUICK, SHORT)
+
+
+def test_timed_replays_make_no_system_call_for_the_break(write):
+    """The allocator itself forbids all system calls but exit, for the length of a timed malloc."""
+    probe = """if (inits >= 3 && request == 77) {
+        int child = fork(), status;
+        if (child == 0) {
+            syscall(SYS_prctl, 22, 1); /* PR_SET_SECCOMP, SECCOMP_MODE_STRICT */
+            *(char *)mem_sbrk(1 << 24) = 1, mem_sbrk(-(1 << 24));
+            syscall(SYS_exit, 0);
+        }
+        syscall(SYS_wait4, child, &status, 0, 0);
+        fprintf(stderr, "status %d\\n", status);
+    }"""
+    assert (
+        run(driver(write(gallery_with(probe), "probe.c")), "--budget", 0, write("a 0 77")).stderr
+        == "status 0\n"
+    )
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_an_interrupt_leaves_no_process(write, number):
+    looper = write(gallery_with('fprintf(stderr, "%d\\n", getpid()); for (;;) pause();'), "loop.c")
+    with subprocess.Popen(
+        [driver(looper), write("a 0 8")], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+    ) as process:
+        child = int(process.stderr.readline())
+        process.send_signal(number)
+        assert process.wait() == -number
+    wait_until(lambda: not is_running(child), seconds=5)

@@ -1,0 +1,1 @@
+"""Arguments, files and text: what every other part needs."""

@@ -1,0 +1,75 @@
+"""Output that appears whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from .. import LabError
+
+
+@contextmanager
+def draft_beside(target: Path) -> Iterator[Path]:
+    """A scratch folder on the target's file system, so that a rename can put things in place."""
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        scratch = tempfile.TemporaryDirectory(prefix=".mlab-", dir=target.parent)
+    except OSError as error:
+        raise LabError(f"cannot write {target}: {error.strerror}") from error
+    with scratch as folder:
+        yield Path(folder)
+
+
+@contextmanager
+def new_file(path: Path) -> Iterator[TextIO]:
+    """Replaces `path` if the block succeeds. `-` is standard output."""
+    if str(path) == "-":
+        yield sys.stdout
+    elif path.is_dir():
+        raise LabError(f"cannot write {path}: it is a folder")
+    elif path.exists() and not path.is_file():
+        with path.open("w", encoding="utf-8") as device:
+            yield device
+    else:
+        with draft_beside(path.resolve()) as scratch:
+            with (scratch / "draft").open("w", encoding="utf-8", newline="\n") as out:
+                yield out
+            os.replace(scratch / "draft", path.resolve())
+
+
+def write_file(path: Path, text: str) -> None:
+    with new_file(path) as out:
+        out.write(text)
+
+
+@contextmanager
+def new_files_in(folder: Path) -> Iterator[Path]:
+    """A draft folder whose files move into `folder` if the block succeeds. Others there stay."""
+    if folder.exists() and not folder.is_dir():
+        raise LabError(f"cannot write into {folder}: it is not a folder")
+    with draft_beside(folder / "draft" if folder.is_dir() else folder.absolute()) as scratch:
+        yield scratch
+        for draft in sorted(scratch.rglob("*")):
+            if draft.is_file():
+                target = folder / draft.relative_to(scratch)
+                target.parent.mkdir(parents=True, exist_ok=True)
+                os.replace(draft, target)
+
+
+def refuse_to_overwrite(output: Path, *inputs: Path) -> None:
+    for source in inputs:
+        if output.exists() and source.exists() and output.samefile(source):
+            raise LabError(f"{output} is an input of this command; choose another output")
+
+
+def require_program(name: str, purpose: str, package: str) -> str:
+    path = shutil.which(name)
+    if path is None:
+        raise LabError(f"{name} is needed {purpose}; install it (Debian: apt install {package})")
+    return path

@@ -1,0 +1,1 @@
+"""The instructor's side: settings, submissions, grading and the course services."""

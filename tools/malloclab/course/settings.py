@@ -1,0 +1,108 @@
+"""A course's settings, as mdriver reads them, and copies of the lab that are set up for it."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import re
+import shutil
+import subprocess
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from .. import ROOT, LabError
+from ..base import arguments
+from ..running.build import trace_reader
+from ..running.driver import (
+    READ_ONLY,
+    Json,
+    as_argument,
+    complaint,
+    path_from_json,
+    require_readable,
+    run_driver,
+)
+
+# What builds and runs a driver around any mm.c. None of our allocators is among it.
+DRIVER_FILES = (
+    *("Makefile", "LICENSE", "config.h", "mm.h", "memlib.h", "memlib.c", "mdriver.c"),
+    *("memlib/*.h", "driver/**/*.[ch]", "scripts/build/*"),
+)
+
+
+@dataclass
+class Course:
+    settings: Json
+    traces: list[Path]
+
+    @property
+    def max_score(self) -> float:
+        return float(self.settings["utilization_weight"] + self.settings["speed_weight"])
+
+
+def add_course_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--settings", metavar="FILE", type=Path, help="the course's; see course.example.conf"
+    )
+    arguments.add_traces(parser)
+
+
+def load_course(settings: Path | None, traces: Sequence[Path] = ()) -> Course:
+    """Fails now on a bad setting or trace, so that no student is blamed for it later."""
+    command = [
+        str(trace_reader()),
+        "--show-settings",
+        *([f"--settings={settings}"] if settings else []),
+    ]
+    done = subprocess.run([*command, *map(as_argument, traces)], capture_output=True)
+    if done.returncode != 0:
+        raise complaint(done.stderr)
+    values = json.loads(done.stdout)
+    paths = [path_from_json(path) for path in values.pop("traces")]
+    require_readable(run_driver(trace_reader(), READ_ONLY, paths, warn=True))
+    return Course(values, paths)
+
+
+def spell_setting(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, str) and re.search(r"""^[\s"'#]|\s#|\s$""", value):
+        return f"'{value}'" if '"' in value else f'"{value}"'
+    return "none" if value is None else str(value)
+
+
+def copy_parts(patterns: Sequence[str], target: Path) -> None:
+    for pattern in patterns:
+        sources = sorted(ROOT.glob(pattern))
+        if not sources:
+            raise LabError(f"this copy of the lab lacks {pattern}")
+        for source in sources:
+            copy = target / source.relative_to(ROOT)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, copy)
+            copy.chmod(0o755 if source.stat().st_mode & 0o100 else 0o644)
+
+
+def copy_traces(traces: Sequence[Path], folder: Path) -> None:
+    """Each gets a name of its own, and one that the driver is sure to take for a trace."""
+    folder.mkdir(parents=True)
+    for trace in traces:
+        name = trace.name.lstrip(".")
+        stem, ending = (
+            os.path.splitext(name) if name.lower().endswith((".rep", ".script")) else (name, ".rep")
+        )
+        names = (f"{stem}{ending}", *(f"{stem}-{n}{ending}" for n in range(2, len(traces) + 1)))
+        shutil.copyfile(
+            trace, next(folder / name for name in names if not (folder / name).exists())
+        )
+
+
+def write_lab(course: Course, target: Path, more_files: Sequence[str] = ()) -> None:
+    """The handout and the grading both start from this, so they score alike."""
+    copy_parts([*DRIVER_FILES, *more_files], target)
+    copy_traces(course.traces, target / "traces")
+    lines = (f"{name} = {spell_setting(value)}\n" for name, value in course.settings.items())
+    heading = "# This course's settings. Grading uses its own copy.\n"
+    (target / "course.conf").write_text(heading + "".join(lines), "utf-8")

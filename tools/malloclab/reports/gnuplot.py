@@ -1,0 +1,98 @@
+"""Draws figures with the scripts in tools/gnuplot, and leaves each script and its data behind."""
+
+from __future__ import annotations
+
+import re
+import subprocess
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Union
+
+from .. import ROOT, LabError
+from ..base.files import require_program
+from ..base.text import visible
+
+Scalar = Union[str, float]
+Value = Union[Scalar, Sequence[Scalar]]
+
+LABEL_MAX = 64
+
+
+def require_gnuplot() -> str:
+    return require_program("gnuplot", "to draw the figures", "gnuplot-nox")
+
+
+def shortened(label: str) -> str:
+    """Keeps both ends: labels tend to differ in their last knob."""
+    label = visible(label)
+    return label if len(label) <= LABEL_MAX else f"{label[:20]}…{label[21 - LABEL_MAX :]}"
+
+
+def literal(value: Scalar) -> str:
+    """gnuplot runs `backticks` and expands @names before it reads octal escapes, never after."""
+    if not isinstance(value, str):
+        return f"{value:.10g}"
+    return (
+        '"'
+        + re.sub(r"""[`"'\\@$#{}]""", lambda found: f"\\{ord(found[0]):03o}", visible(value))
+        + '"'
+    )
+
+
+def assignment(name: str, value: Value) -> str:
+    if isinstance(value, (str, int, float)):
+        return f"{name} = {literal(value)}"
+    items = (f"{name}[{i}] = {literal(item)}" for i, item in enumerate(value, 1))
+    return "\n".join([f"array {name}[{len(value)}]", *items])
+
+
+def draw(
+    folder: Path,
+    name: str,
+    variables: Mapping[str, Value],
+    columns: str,
+    rows: Iterable[Sequence[float | None]],
+    script: str = "",
+) -> None:
+    """Writes NAME.dat, NAME.gp, NAME.svg and NAME.png. Users' text goes only into `variables`."""
+    lines = (" ".join("NaN" if cell is None else literal(cell) for cell in row) for row in rows)
+    (folder / f"{name}.dat").write_text("\n".join([f"# {columns}", *lines, ""]))
+
+    scripts = ROOT / "tools/gnuplot"
+    parts = [
+        f"# Edit this as you like, and draw it again in this folder with: gnuplot {name}.gp",
+        "set encoding utf8",
+        assignment("figure", name),
+        *(assignment(*item) for item in variables.items()),
+        (scripts / "style.gp").read_text("utf-8"),
+        (scripts / f"{script or name}.gp").read_text("utf-8"),
+    ]
+    (folder / f"{name}.gp").write_text("\n".join(parts), "utf-8")
+    done = subprocess.run(
+        [require_gnuplot(), "-d", f"{name}.gp"],
+        cwd=folder,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
+    if done.returncode != 0:
+        raise LabError(
+            f"gnuplot could not draw {name}:"
+            f" {(done.stderr.strip().splitlines() or ['no message'])[-1]}"
+        )
+
+
+def thinned(values: Sequence[float], points: int = 1500) -> list[int]:
+    """Indices that keep a long curve's shape: the lowest and highest of each stretch."""
+    stride = -(-2 * len(values) // points)
+    kept = {0, len(values) - 1}
+    for start in range(0, len(values), stride):
+        stretch = range(start, min(start + stride, len(values)))
+        kept.update((min(stretch, key=values.__getitem__), max(stretch, key=values.__getitem__)))
+    return sorted(kept)
+
+
+def byte_unit(largest: float) -> tuple[str, int]:
+    units = (("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10))
+    return next((unit for unit in units if largest >= 4 * unit[1]), ("bytes", 1))

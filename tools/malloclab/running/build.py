@@ -1,0 +1,156 @@
+"""Builds with the lab's Makefile, in a cache outside the source tree."""
+
+from __future__ import annotations
+
+import fcntl
+import hashlib
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
+
+from .. import ROOT, LabError
+from ..base.files import require_program
+from ..base.text import progress, visible_lines
+from .spec import Spec
+
+# These change the driver's own objects; other knobs change the allocator's alone.
+DRIVER_KNOBS = ("BITS", "DEBUG", "SANITIZE")
+
+
+class CompileError(LabError):
+    """The allocator's own code does not build. `log` has the compiler's words."""
+
+    def __init__(self, label: str, log: str) -> None:
+        self.log, self.cause = log, first_error(log)
+        super().__init__(f"{label} does not build: {self.cause}")
+
+
+def first_error(log: str) -> str:
+    lines = log.splitlines() or ["no message"]
+    telling = re.compile(r"error|undefined reference|^make: [^*]")
+    return next((line for line in lines if telling.search(line)), lines[-1]).strip()
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
+
+
+@lru_cache(maxsize=None)
+def cache_folder() -> Path:
+    """Neither make nor LD_PRELOAD can use a path with spaces or colons, so those are passed by."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    private = f"malloclab-{os.getuid()}"
+    for base in (
+        Path(home, "malloclab"),
+        Path(tempfile.gettempdir(), private),
+        Path("/tmp", private),
+    ):
+        if not re.fullmatch(r"/[\w./+-]+", str(base)):
+            continue
+        try:
+            base.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if base.lstat().st_uid == os.getuid():  # or another user could swap our programs
+                (base / digest(str(ROOT))).mkdir(exist_ok=True)
+                return base / digest(str(ROOT))
+        except OSError:
+            continue
+    raise LabError("there is no folder to build in; set XDG_CACHE_HOME to one that you own")
+
+
+def make_environment() -> dict[str, str]:
+    """Without the variables of a make that may have started us."""
+    inherited = ("MAKEFLAGS", "MFLAGS", "MAKELEVEL", "MAKEOVERRIDES")
+    return {**{k: v for k, v in os.environ.items() if k not in inherited}, "LC_ALL": "C"}
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+def make(folder: Path, label: str, arguments: Sequence[str]) -> None:
+    require_program("make", "to build allocators", "build-essential")
+    with locked(folder):
+        done = subprocess.run(
+            ["make", "-s", f"-j{os.cpu_count() or 1}", f"OUT={folder}", *arguments],
+            cwd=ROOT,
+            env=make_environment(),
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+            errors="surrogateescape",
+        )
+    if done.returncode == 0:
+        return
+    # An unknown name, knob or value stops the build before the compiler starts.
+    wrong_call = re.search(r"^Makefile:\d+: \*\*\* (.*)\.  Stop", done.stdout, re.MULTILINE)
+    if wrong_call:
+        raise LabError(wrong_call[1])
+    if "/choice] Error" in done.stdout:
+        raise LabError(first_error(done.stdout).removeprefix("make: "))
+    raise CompileError(label, done.stdout)
+
+
+@lru_cache(maxsize=None)
+def driver_objects(*settings: str) -> Path:
+    folder = cache_folder() / f"driver-{digest(settings)}"
+    make(folder, "the driver", ["driver-objects", *settings])
+    return folder / "build/driver"
+
+
+def build(spec: Spec, product: str = "mdriver") -> Path:
+    folder = cache_folder() / digest(spec.allocator, sorted(spec.knobs))
+    shared = sorted(f"{knob}={value}" for knob, value in spec.knobs if knob in DRIVER_KNOBS)
+    arguments = [f"ALLOCATOR={spec.allocator}", f"DRIVER_BUILD={driver_objects(*shared)}"]
+    arguments += [f"{knob}={value}" for knob, value in spec.knobs]
+    make(folder, spec.label, [*arguments, str(folder / product)])
+    return folder / product
+
+
+def build_or_explain(spec: Spec, product: str = "mdriver") -> Path:
+    """For commands that cannot go on without it: shows the compiler's words."""
+    try:
+        return build(spec, product)
+    except CompileError as error:
+        print(visible_lines(error.log), file=sys.stderr)
+        raise
+
+
+def build_all(specs: Sequence[Spec]) -> list[Path | CompileError]:
+    def attempt(spec: Spec) -> Path | CompileError:
+        try:
+            return build(spec)
+        except CompileError as error:
+            return error
+
+    pool = ThreadPoolExecutor(os.cpu_count())
+    try:
+        built = []
+        for spec, outcome in zip(specs, pool.map(attempt, specs)):
+            built.append(outcome)
+            progress(len(built), len(specs), f"built {spec.label}")
+        return built
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def recorder_library() -> Path:
+    folder = cache_folder() / "recorder"
+    make(folder, "the recorder", [str(folder / "librecord.so")])
+    return folder / "librecord.so"
+
+
+@lru_cache(maxsize=None)
+def trace_reader() -> Path:
+    """A driver for reading traces, which must work while the user's mm.c does not."""
+    return build(Spec("the trace reader", str(ROOT / "tools/native/no_allocator.c")))

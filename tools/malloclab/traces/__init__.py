@@ -1,0 +1,1 @@
+"""Reading, generating, recording and shrinking traces."""

@@ -1,0 +1,125 @@
+"""Traces in Python. Only mdriver reads users' files; this reads its plain rewriting of them."""
+
+from __future__ import annotations
+
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, NamedTuple, TextIO
+
+from ..base.text import visible
+from ..running.build import trace_reader
+from ..running.driver import as_argument, complaint, pass_on_warnings
+
+NULL_ID = -1
+
+
+class Request(NamedTuple):
+    kind: str  # a, r, f, c or m
+    id: int
+    size: int = 0  # c: of one element
+    extra: int = 0  # c: the count; m: the alignment
+
+    @property
+    def bytes(self) -> int:
+        return self.size * self.extra if self.kind == "c" else self.size
+
+    def __str__(self) -> str:
+        if self.kind == "f":
+            return f"f {self.id}"
+        if self.kind in "cm":
+            return f"{self.kind} {self.id} {self.extra} {self.size}"
+        return f"{self.kind} {self.id} {self.size}"
+
+
+class Trace(NamedTuple):
+    weight: int
+    requests: list[Request]  # each id is one block
+
+
+def parse_request(line: bytes) -> Request:
+    kind, block, *numbers = line.split()
+    return Request(kind.decode(), int(block), *map(int, reversed(numbers)))
+
+
+def read_trace(path: Path, mdriver: Path | None = None, warn: bool = True) -> Trace:
+    command = [str(mdriver or trace_reader()), "--rewrite", "-f", as_argument(path)]
+    done = subprocess.run(command, capture_output=True)
+    if done.returncode != 0:
+        raise complaint(done.stderr)
+    if warn:
+        pass_on_warnings(done.stderr)
+    lines = done.stdout.splitlines()
+    return Trace(int(lines[0]), [parse_request(line) for line in lines[4:]])
+
+
+class TraceWriter:
+    """Takes requests one by one, keeps only the live blocks, and counts what the header needs."""
+
+    def __init__(self, body: IO[str]) -> None:
+        self.body = body
+        self.live: dict[int, int] = {}
+        self.ids = self.requests = self.payload = self.peak = 0
+
+    def alloc(self, size: int, kind: str = "a", extra: int = 0) -> int:
+        """Starts a block and returns its id. With kind `r`, that is realloc(NULL)."""
+        block = self.ids
+        self.ids += 1
+        if kind in "cm":
+            self.body.write(f"{kind} {block} {extra} {size}\n")
+        else:
+            self.body.write(f"{kind} {block} {size}\n")
+        self.set_size(block, size * extra if kind == "c" else size)
+        return block
+
+    def realloc(self, block: int, size: int) -> None:
+        self.body.write(f"r {block} {size}\n")
+        self.payload -= self.live[block]
+        self.set_size(block, size)
+
+    def free(self, block: int) -> None:
+        self.body.write(f"f {block}\n")
+        self.requests += 1
+        if block != NULL_ID:
+            self.payload -= self.live.pop(block)
+
+    def free_all(self) -> None:
+        for block in list(self.live):
+            self.free(block)
+
+    def set_size(self, block: int, size: int) -> None:
+        self.live[block] = size
+        self.requests += 1
+        self.payload += size
+        if self.payload > self.peak:
+            self.peak = self.payload
+
+
+@contextmanager
+def writing_trace(out: TextIO, weight: int, comments: Sequence[str]) -> Iterator[TraceWriter]:
+    """The requests wait in a temporary file until the header is known."""
+    with tempfile.TemporaryFile("w+", encoding="ascii") as body:
+        writer = TraceWriter(body)
+        yield writer
+        out.write(f"{weight}\n{writer.ids}\n{writer.requests}\n{writer.peak}\n")
+        out.writelines(f"# {visible(comment)}\n" for comment in comments)
+        body.seek(0)
+        shutil.copyfileobj(body, out)
+
+
+def write_trace(
+    out: TextIO, requests: Iterable[Request], weight: int = 1, comments: Sequence[str] = ()
+) -> None:
+    """Numbers the blocks from 0."""
+    with writing_trace(out, weight, comments) as writer:
+        ids: dict[int, int] = {}
+        for request in requests:
+            if request.kind == "f":
+                writer.free(ids.pop(request.id, NULL_ID))
+            elif request.id in ids:
+                writer.realloc(ids[request.id], request.size)
+            else:
+                ids[request.id] = writer.alloc(request.size, request.kind, request.extra)
