@@ -11,12 +11,15 @@
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
 #include "driver/base/text.h"
+#include "driver/base/warning.h"
 #include "driver/evaluate.h"
 #include "driver/process/isolate.h"
 #include "driver/reporting/report.h"
 #include "driver/settings/rules.h"
 #include "driver/timing/instructions.h"
+#include "driver/timing/timing.h"
 #include "driver/traces/rewrite.h"
+#include "memlib/sanitizer.h"
 
 static void say_what_is_next(const Options *options, size_t index)
 {
@@ -49,14 +52,28 @@ static void evaluate_all(const Options *options, Result *results, FILE *prose)
         fputc('\n', stderr);
 }
 
+static void warn_of_setup(const Options *options)
+{
+    if (options->check_level >= 2 && allocator.checkheap == NULL)
+        fputs("warning: the allocator has no mm_checkheap(int), so -D checks payloads only\n",
+              stderr);
+
+    /* Under a sanitizer nobody takes the speed for a mark. */
+    bool marks_against_libc = !options->check_only && options->course.speed.weight > 0 &&
+                              options->course.speed_measure == SPEED_VS_LIBC &&
+                              !sanitizer_present();
+    if (marks_against_libc && !system_malloc_is_glibc())
+        warn_at(system_malloc_name(), 0,
+                "the system malloc is not glibc's, so the speed points may be far from those on a "
+                "machine with glibc; `speed_measure = vs_floor` does not depend on it");
+}
+
 static int grade(const Options *options, FILE *out)
 {
     FILE *prose = options->format == FORMAT_TEXT ? out : stderr;
     if (options->format == FORMAT_TEXT && options->verbosity >= 1 && !options->tabs)
         report_heading(out);
-    if (options->check_level >= 2 && allocator.checkheap == NULL)
-        fputs("warning: the allocator has no mm_checkheap(int), so -D checks payloads only\n",
-              stderr);
+    warn_of_setup(options);
 
     Strings breaches = find_breaches(&options->course);
     Result *results = must_have(calloc(options->traces.count, sizeof *results));

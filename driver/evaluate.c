@@ -3,12 +3,13 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "config.h"
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
-#include "driver/base/text.h"
+#include "driver/base/warning.h"
 #include "driver/checking/check.h"
 #include "driver/checking/recordings.h"
 #include "driver/diagnosing/autopsy.h"
@@ -22,15 +23,12 @@
 /* Far from 0, and from anything else that a stray pointer's low half is likely to hold. */
 #define HEAP_SHIFT ((size_t)0x30000000)
 
-static void warn(const char *path, uint32_t line, const char *text, size_t cases)
+static void warn_of_doubt(const char *path, const TraceNote *first, size_t cases)
 {
-    fputs("warning: ", stderr);
-    put_visible(stderr, path);
-    fprintf(stderr, ":%" PRIu32 ": ", line);
-    put_visible(stderr, text);
-    if (cases > 1)
-        fprintf(stderr, " (and %zu more like it)", cases - 1);
-    fputc('\n', stderr);
+    char *text = cases > 1 ? new_string("%s (and %zu more like it)", first->text, cases - 1)
+                           : new_string("%s", first->text);
+    warn_at(path, first->line, text);
+    free(text);
 }
 
 static bool not_run(Result *result, FaultKind kind, uint32_t line, const char *why)
@@ -56,8 +54,7 @@ bool load_trace(const char *path, const Options *options, Trace *trace, Result *
 
     for (Doubt kind = 0; kind < DOUBT_KINDS; kind++)
         if (notes.doubt_counts[kind] > 0)
-            warn(result->path, notes.doubts[kind].line, notes.doubts[kind].text,
-                 notes.doubt_counts[kind]);
+            warn_of_doubt(path, &notes.doubts[kind], notes.doubt_counts[kind]);
     result->weight = trace->weight;
     result->ops = trace->count;
     result->peak_payload = trace->peak_payload;
@@ -79,10 +76,10 @@ static bool can_run(const Options *options, const Trace *trace, Result *result)
                        "this trace needs mm_aligned_alloc, which the allocator does not define");
     result->realloc_stood_in = trace->first_realloc_line != 0 && allocator.calls.realloc == NULL;
     if (result->realloc_stood_in)
-        warn(result->path, trace->first_realloc_line,
-             "this trace needs mm_realloc, which the allocator does not define; malloc, copy and "
-             "free stand in",
-             1);
+        warn_at(
+            result->path, trace->first_realloc_line,
+            "this trace needs mm_realloc, which the allocator does not define; malloc, copy and "
+            "free stand in");
     return true;
 }
 

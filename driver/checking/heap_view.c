@@ -204,6 +204,16 @@ void view_after_request(HeapView *view, const Checker *checker, const void *touc
             (Step){in_heap ? heap_offset(checker, touched) : NO_OFFSET, stats->peak};
         job->outcome->steps_done = checker->op + 1;
     }
+    const Request *request = &checker->trace->requests[checker->op];
+    if (request->kind != REQUEST_FREE && request->size > 0) {
+        size_t offset = heap_offset(checker, touched) + 1;
+        bool mapped = offset > mem_span() / 2;
+        if (view->first_offsets[mapped] == 0)
+            view->first_offsets[mapped] = offset;
+        uint64_t mixed = (measures->digest + offset - view->first_offsets[mapped] + mapped + 2) *
+                         0x9E3779B97F4A7C15U;
+        measures->digest = mixed ^ mixed >> 32;
+    }
     if (at_end) {
         measures->heap_size = stats->peak;
         measures->sbrk_calls = stats->sbrk_calls;

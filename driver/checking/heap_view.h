@@ -20,7 +20,8 @@ typedef struct {
 /* Starts zeroed. */
 typedef struct {
     Extents walked, logged;
-    size_t next_log; /* the request after which --blocks walks again */
+    size_t first_offsets[2]; /* below the break, and mapped; each plus 1 */
+    size_t next_log;         /* the request after which --blocks walks again */
 } HeapView;
 
 /* `touched` is the payload that the request gave or took back. */

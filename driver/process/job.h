@@ -34,6 +34,7 @@ typedef struct {
 
 typedef struct {
     size_t heap_size; /* the last H_k */
+    uint64_t digest;
     uint64_t sbrk_calls, map_calls, unmap_calls;
     bool has_split;  /* the allocator has mm_walk, and so: */
     size_t internal; /* at the peak, heap that is neither payload nor free */

@@ -76,6 +76,16 @@ static inline double speed_ratio_of(const Result *result)
     return speed_of(result) / system_speed_of(result);
 }
 
+static inline double floor_speed_of(const Result *result)
+{
+    return requests_per_second(result, result->measures.floor_seconds);
+}
+
+static inline double floor_ratio_of(const Result *result)
+{
+    return speed_of(result) / floor_speed_of(result);
+}
+
 static inline double instructions_of(const Result *result)
 {
     return result->instructions > 0 ? result->instructions / (double)result->ops : NAN;

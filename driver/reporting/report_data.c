@@ -14,7 +14,8 @@ typedef struct {
     double value; /* NAN: null in JSON, and empty in CSV */
 } Field;
 
-enum { FIELD_COUNT = 16 };
+/* Scripts count the CSV's columns, so newer ones come after the error's. */
+enum { FIELD_COUNT = 17, FIELDS_BEFORE_ERROR = 16 };
 
 typedef struct {
     Field at[FIELD_COUNT];
@@ -39,7 +40,7 @@ static Fields fields_of(const Result *result)
         {"ops_per_second", speed_of(result)},
         {"speed_vs_libc", speed_ratio_of(result)},
         {"libc_ops_per_second", system_speed_of(result)},
-        {"floor_ops_per_second", requests_per_second(result, measures->floor_seconds)},
+        {"floor_ops_per_second", floor_speed_of(result)},
         {"utilization_ceiling", ceiling_of(result)},
         {"internal_fragmentation", internal_of(result)},
         {"external_fragmentation", external_of(result)},
@@ -47,6 +48,7 @@ static Fields fields_of(const Result *result)
         {"map_calls", known_if(valid, (double)measures->map_calls)},
         {"unmap_calls", known_if(valid, (double)measures->unmap_calls)},
         {"instructions_per_request", instructions_of(result)},
+        {"speed_vs_floor", floor_ratio_of(result)},
     }};
 }
 
@@ -110,6 +112,14 @@ static void json_error(FILE *out, const Result *result)
     fputs("]}", out);
 }
 
+static void json_digest(FILE *out, const Result *result)
+{
+    char digits[17] = "";
+    if (is_valid(result))
+        snprintf(digits, sizeof digits, "%016" PRIx64, result->measures.digest);
+    json_text(out, "placement_digest", digits);
+}
+
 static void json_trace(FILE *out, const Result *result)
 {
     fputs("{\"name\": ", out);
@@ -120,6 +130,7 @@ static void json_trace(FILE *out, const Result *result)
     for (size_t i = 0; i < FIELD_COUNT; i++)
         json_number(out, fields.at[i].name, fields.at[i].value);
     json_bool(out, "realloc_stood_in", result->realloc_stood_in);
+    json_digest(out, result);
     fputs(", \"error\": ", out);
     if (is_valid(result))
         fputs("null", out);
@@ -137,6 +148,8 @@ static void json_summary(FILE *out, const Report *report)
     json_number(out, "ops_per_second", summary->speed);
     json_number(out, "speed_vs_libc", summary->speed_ratio);
     json_number(out, "libc_ops_per_second", summary->system_speed);
+    json_number(out, "floor_ops_per_second", summary->floor_speed);
+    json_number(out, "speed_vs_floor", summary->floor_ratio);
     json_number(out, "instructions_per_request", summary->instructions);
     json_number(out, "scored_speed", summary->speed_measure);
     json_number(out, "score", summary->score);
@@ -158,6 +171,7 @@ void report_json(FILE *out, const Report *report)
     fputc('}', out);
     json_number(out, "alignment", (double)allocator.alignment);
     json_text(out, "system_malloc", system_malloc_name());
+    json_bool(out, "system_malloc_is_glibc", system_malloc_is_glibc());
     fputs(", \"rule_breaches\": ", out);
     put_json_strings(out, report->breaches);
     fputs(",\n \"traces\": [", out);
@@ -175,8 +189,8 @@ void report_csv(FILE *out, const Report *report)
     Fields fields = fields_of(&(Result){0});
     fputs("name,valid", out);
     for (size_t i = 0; i < FIELD_COUNT; i++)
-        fprintf(out, ",%s", fields.at[i].name);
-    fputs(",error\n", out);
+        fprintf(out, "%s,%s", i == FIELDS_BEFORE_ERROR ? ",error" : "", fields.at[i].name);
+    fputc('\n', out);
 
     for (size_t row = 0; row < report->count; row++) {
         const Result *result = &report->results[row];
@@ -184,9 +198,11 @@ void report_csv(FILE *out, const Report *report)
         fputs(is_valid(result) ? ",true" : ",false", out);
         fields = fields_of(result);
         for (size_t i = 0; i < FIELD_COUNT; i++) {
+            if (i == FIELDS_BEFORE_ERROR)
+                fprintf(out, ",%s", is_valid(result) ? "" : fault_kind_name(result->fault.kind));
             fputc(',', out);
             put_number(out, fields.at[i].value, "");
         }
-        fprintf(out, ",%s\n", is_valid(result) ? "" : fault_kind_name(result->fault.kind));
+        fputc('\n', out);
     }
 }

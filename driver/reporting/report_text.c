@@ -206,6 +206,21 @@ static void print_instruction_table(FILE *out, const Report *report)
     fputc('\n', out);
 }
 
+static void print_floor_table(FILE *out, const Report *report)
+{
+    Table table = table_with((const char *[]){"trace", "floor Kops/s", "vs floor", NULL});
+    for (size_t i = 0; i < report->count; i++) {
+        table_text(&table, report->results[i].name);
+        table_number(&table, floor_speed_of(&report->results[i]) / 1000, 0, "");
+        table_number(&table, floor_ratio_of(&report->results[i]), 4, "");
+    }
+    table_text(&table, "summary");
+    table_number(&table, report->summary.floor_speed / 1000, 0, "");
+    table_number(&table, report->summary.floor_ratio, 4, "");
+    table_print(&table, out, report->options->tabs);
+    fputc('\n', out);
+}
+
 /* ---- The score ---- */
 
 static double or_zero(double value)
@@ -223,6 +238,8 @@ void report_text(FILE *out, const Report *report)
         print_heap_table(out, report);
     if (options->count_instructions && options->verbosity >= 1 && summary->valid > 0)
         print_instruction_table(out, report);
+    if (!isnan(summary->floor_ratio) && options->verbosity >= 1 && !options->tabs)
+        print_floor_table(out, report);
     if ((options->verbosity >= 1 || options->tabs) && report->count > 0)
         print_main_table(out, report);
 

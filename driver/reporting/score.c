@@ -49,6 +49,7 @@ static double scored_speed(const Scope *time, const Summary *summary, SpeedMeasu
 {
     switch (measure) {
     case SPEED_VS_LIBC: return summary->speed_ratio;
+    case SPEED_VS_FLOOR: return summary->floor_ratio;
     case SPEED_KOPS: return summary->speed / 1000;
     case SPEED_TOTAL_KOPS: return mean(time, ops_of, false) / mean(time, seconds_of, false) / 1000;
     default: return summary->instructions;
@@ -57,7 +58,8 @@ static double scored_speed(const Scope *time, const Summary *summary, SpeedMeasu
 
 static double points(Ramp ramp, double value)
 {
-    double share = (value - ramp.zero) / (ramp.full - ramp.zero);
+    double share = ramp.scale == SCALE_LOG ? log(value / ramp.zero) / log(ramp.full / ramp.zero)
+                                           : (value - ramp.zero) / (ramp.full - ramp.zero);
     if (ramp.weight == 0)
         return 0;
     return ramp.weight * (share < 0 ? 0 : share > 1 ? 1 : share); /* NAN stays NAN */
@@ -73,6 +75,8 @@ Summary summarize(const Result *results, size_t count, const Options *options)
         .speed = mean(&time, speed_of, true),
         .system_speed = mean(&time, system_speed_of, true),
         .speed_ratio = mean(&time, speed_ratio_of, true),
+        .floor_speed = mean(&time, floor_speed_of, true),
+        .floor_ratio = mean(&time, floor_ratio_of, true),
         .instructions = mean(&time, instructions_of, true),
         .max_score = course->utilization.weight + course->speed.weight,
     };

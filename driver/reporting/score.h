@@ -10,6 +10,7 @@ typedef struct {
     size_t valid, failed, not_run;           /* traces */
     double utilization;                      /* the mean */
     double speed, system_speed, speed_ratio; /* geometric means */
+    double floor_speed, floor_ratio;         /* likewise */
     double instructions;                     /* a request; the geometric mean */
     double speed_measure;                    /* the one of these that the course scores */
     double utilization_points, speed_points, score, max_score;

@@ -11,11 +11,13 @@
 #include "driver/base/lines.h"
 #include "driver/base/support.h"
 #include "driver/base/text.h"
+#include "driver/base/warning.h"
 
 #define SETTINGS_FORMAT "1"
 
 typedef enum {
     AS_FORMAT,
+    AS_TITLE,
     AS_TEXT,
     AS_ALIGNMENT,
     AS_SIZE,
@@ -23,23 +25,29 @@ typedef enum {
     AS_NUMBER,
     AS_SHARE,
     AS_MEASURE,
+    AS_SCALE,
     AS_YES_NO,
     AS_TRACES
 } Type;
 
 static const char *const wanted[] = {
     [AS_FORMAT] = "1, the only format that this version knows",
+    [AS_TITLE] = "a short line of text",
     [AS_TEXT] = "a short line of text, in UTF-8 or UTF-16",
     [AS_ALIGNMENT] = "16 or 8",
     [AS_SIZE] = "a size such as 65536, 20M or 1G",
     [AS_LIMIT] = "a number of bytes, or none",
     [AS_NUMBER] = "a number such as 60 or 0.5",
     [AS_SHARE] = "a share such as 0.55 or 55%",
-    [AS_MEASURE] = "vs_libc, kops, total_kops or instructions",
+    [AS_MEASURE] = "vs_libc, vs_floor, kops, total_kops or instructions",
+    [AS_SCALE] = "linear or log",
     [AS_YES_NO] = "yes or no",
 };
 
-static const char *const measure_names[] = {"vs_libc", "kops", "total_kops", "instructions"};
+static const char *const measure_names[] = {
+    [SPEED_VS_LIBC] = "vs_libc",       [SPEED_VS_FLOOR] = "vs_floor",         [SPEED_KOPS] = "kops",
+    [SPEED_TOTAL_KOPS] = "total_kops", [SPEED_INSTRUCTIONS] = "instructions",
+};
 
 typedef struct {
     const char *name;
@@ -49,7 +57,7 @@ typedef struct {
 
 static const Setting settings[] = {
     {"format", AS_FORMAT, 0},
-    {"title", AS_TEXT, offsetof(Course, title)},
+    {"title", AS_TITLE, offsetof(Course, title)},
     {"alignment", AS_ALIGNMENT, offsetof(Course, alignment)},
     {"heap_limit", AS_SIZE, offsetof(Course, heap_limit)},
     {"time_limit", AS_NUMBER, offsetof(Course, time_limit)},
@@ -58,11 +66,14 @@ static const Setting settings[] = {
     {"utilization_zero", AS_SHARE, offsetof(Course, utilization.zero)},
     {"utilization_full", AS_SHARE, offsetof(Course, utilization.full)},
     {"speed_measure", AS_MEASURE, offsetof(Course, speed_measure)},
+    {"speed_scale", AS_SCALE, offsetof(Course, speed.scale)},
     {"speed_weight", AS_NUMBER, offsetof(Course, speed.weight)},
     {"speed_zero", AS_NUMBER, offsetof(Course, speed.zero)},
     {"speed_full", AS_NUMBER, offsetof(Course, speed.full)},
     {"allow_mem_map", AS_YES_NO, offsetof(Course, allow_mem_map)},
     {"max_static_bytes", AS_LIMIT, offsetof(Course, max_static_bytes)},
+    {"score_on_variants", AS_YES_NO, offsetof(Course, score_on_variants)},
+    {"explain_feedback", AS_YES_NO, offsetof(Course, explain_feedback)},
     {"autolab_problem", AS_TEXT, offsetof(Course, autolab_problem)},
 };
 
@@ -75,10 +86,11 @@ Course course_defaults(void)
         .autolab_problem = AUTOLAB_PROBLEM,
         .alignment = allocator.alignment,
         .heap_limit = HEAP_LIMIT_DEFAULT,
-        .utilization = {SCORE_UTILIZATION_WEIGHT, 0, 1},
-        .speed = {SCORE_SPEED_WEIGHT, 0, SCORE_FULL_SPEED_VS_LIBC},
+        .utilization = {SCORE_UTILIZATION_WEIGHT, 0, 1, SCALE_LINEAR},
+        .speed = {SCORE_SPEED_WEIGHT, 0, SCORE_FULL_SPEED_VS_LIBC, SCALE_LINEAR},
         .allow_mem_map = true,
         .max_static_bytes = NO_STATIC_LIMIT,
+        .explain_feedback = true,
     };
 }
 
@@ -110,11 +122,19 @@ static bool parse_measure(const char *text, SpeedMeasure *measure)
     return false;
 }
 
+static bool parse_scale(const char *text, Scale *scale)
+{
+    bool logarithmic = strcasecmp(text, "log") == 0 || strcasecmp(text, "logarithmic") == 0;
+    *scale = logarithmic ? SCALE_LOG : SCALE_LINEAR;
+    return logarithmic || strcasecmp(text, "linear") == 0;
+}
+
 static bool parse_value(Type type, const char *text, void *field)
 {
     size_t *size = field;
     switch (type) {
     case AS_FORMAT: return strcmp(text, SETTINGS_FORMAT) == 0;
+    case AS_TITLE:
     case AS_TEXT:
         return snprintf(field, COURSE_TEXT_MAX, "%s", text) < COURSE_TEXT_MAX &&
                strstr(text, REPLACEMENT_CHARACTER) == NULL;
@@ -126,6 +146,7 @@ static bool parse_value(Type type, const char *text, void *field)
     case AS_NUMBER: return parse_real(text, field);
     case AS_SHARE: return parse_share(text, field);
     case AS_MEASURE: return parse_measure(text, field);
+    case AS_SCALE: return parse_scale(text, field);
     default: return parse_yes_no(text, field);
     }
 }
@@ -162,6 +183,8 @@ static char *add_traces(const char *settings_path, const char *value, Strings *t
     int folder_length = slash != NULL && value[0] != '/' ? (int)(slash + 1 - settings_path) : 0;
     char *path = new_string("%.*s%s", folder_length, settings_path, value);
     const char *why = access(path, R_OK) != 0 ? strerror(errno) : suite_add(traces, path);
+    if (why != NULL && strstr(value, REPLACEMENT_CHARACTER) != NULL)
+        why = "this name is in an old code page; save the settings as UTF-8";
     char *complaint = why != NULL ? new_string("%s: %s", path, why) : NULL;
     free(path);
     return complaint;
@@ -178,9 +201,27 @@ static char *unknown_setting(const char *name)
     return complaint;
 }
 
-static char *read_line(const char *path, char *line, bool seen[SETTING_COUNT], Course *course)
+/* A file does not say which code page it is in, and a title is not worth refusing it for. */
+static void mend_title(const char *path, uint32_t line, char *title)
 {
-    line = trimmed(line);
+    size_t width = strlen(REPLACEMENT_CHARACTER);
+    char *unknown = strstr(title, REPLACEMENT_CHARACTER);
+    if (unknown == NULL)
+        return;
+    for (; unknown != NULL; unknown = strstr(unknown, REPLACEMENT_CHARACTER)) {
+        *unknown = '?';
+        memmove(unknown + 1, unknown + width, strlen(unknown + width) + 1);
+    }
+    char *text = new_string(
+        "the title is in an old code page, and was read as `%s`; save the file as UTF-8", title);
+    warn_at(path, line, text);
+    free(text);
+}
+
+static char *read_line(const char *path, LineReader *lines, bool seen[SETTING_COUNT],
+                       Course *course)
+{
+    char *line = trimmed(lines->text);
     if (*line == '\0' || *line == '#')
         return NULL;
     char *equals = strchr(line, '=');
@@ -188,7 +229,7 @@ static char *read_line(const char *path, char *line, bool seen[SETTING_COUNT], C
         return new_string("`%.60s` is not of the form name = value", line);
     *equals = '\0';
     const char *name = trimmed(line);
-    const char *value = bare_value(equals + 1);
+    char *value = bare_value(equals + 1);
 
     for (size_t i = 0; i < SETTING_COUNT; i++) {
         const Setting *setting = &settings[i];
@@ -201,6 +242,8 @@ static char *read_line(const char *path, char *line, bool seen[SETTING_COUNT], C
         if (seen[i])
             return new_string("%s is set twice", name);
         seen[i] = true;
+        if (setting->type == AS_TITLE)
+            mend_title(path, lines->number, value);
         if (!parse_value(setting->type, value, (char *)course + setting->offset))
             return new_string("%s must be %s, not `%.60s`", name, wanted[setting->type], value);
         return NULL;
@@ -227,6 +270,8 @@ static const char *contradiction(const Course *course, const bool seen[SETTING_C
         return "with instructions, fewer is better: speed_full must be below speed_zero";
     if (!falls && course->speed.full <= course->speed.zero)
         return "speed_full must be above speed_zero";
+    if (course->speed.scale == SCALE_LOG && (course->speed.zero == 0 || course->speed.full == 0))
+        return "with speed_scale = log, speed_zero and speed_full must both be above 0";
     return course->utilization.weight + course->speed.weight == 0 ? "both weights are 0" : NULL;
 }
 
@@ -242,7 +287,7 @@ char *course_read(const char *path, Course *course)
 
     for (LineStatus status; cause == NULL && (status = lines_next(lines)) != LINE_END_OF_FILE;) {
         if (status == LINE_READ)
-            cause = read_line(path, lines->text, seen, course);
+            cause = read_line(path, lines, seen, course);
         else
             cause = new_string("%s",
                                status == LINE_TOO_LONG ? "the line is too long" : strerror(errno));
@@ -268,10 +313,14 @@ static void print_value(FILE *out, Type type, const void *field, const Strings *
 {
     switch (type) {
     case AS_FORMAT: fputs(SETTINGS_FORMAT, out); break;
+    case AS_TITLE:
     case AS_TEXT: put_json_string(out, field); break;
     case AS_NUMBER:
     case AS_SHARE: fprintf(out, "%.15g", *(const double *)field); break;
     case AS_MEASURE: put_json_string(out, measure_names[*(const SpeedMeasure *)field]); break;
+    case AS_SCALE:
+        put_json_string(out, *(const Scale *)field == SCALE_LOG ? "log" : "linear");
+        break;
     case AS_YES_NO: fputs(*(const bool *)field ? "true" : "false", out); break;
     case AS_TRACES: put_json_strings(out, traces); break;
     default:

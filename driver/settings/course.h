@@ -9,12 +9,22 @@
 
 #include "driver/traces/suite.h"
 
-/* Points that rise in a straight line, from none at `zero` to all of `weight` at `full`. */
+/* On the logarithmic scale every doubling earns the same points. */
+typedef enum { SCALE_LINEAR, SCALE_LOG } Scale;
+
+/* Points that rise from none at `zero` to all of `weight` at `full`. */
 typedef struct {
     double weight, zero, full;
+    Scale scale;
 } Ramp;
 
-typedef enum { SPEED_VS_LIBC, SPEED_KOPS, SPEED_TOTAL_KOPS, SPEED_INSTRUCTIONS } SpeedMeasure;
+typedef enum {
+    SPEED_VS_LIBC,
+    SPEED_VS_FLOOR,
+    SPEED_KOPS,
+    SPEED_TOTAL_KOPS,
+    SPEED_INSTRUCTIONS
+} SpeedMeasure;
 
 enum { COURSE_TEXT_MAX = 200 };
 
@@ -31,11 +41,15 @@ typedef struct {
     SpeedMeasure speed_measure;
     bool allow_mem_map;
     size_t max_static_bytes;
+    bool score_on_variants, explain_feedback; /* for mlab grade; the driver only reads them */
 } Course;
 
 Course course_defaults(void);
 
-/* Returns NULL, or a complaint, to be freed, that names the file, the line and the cause. */
+/*
+ * Returns NULL, or a complaint, to be freed, that names the file, the line and the cause.
+ * Warnings go to standard error.
+ */
 char *course_read(const char *path, Course *course);
 
 /* --show-settings: the settings in force, with `traces` for the trace files. */

@@ -82,7 +82,7 @@ void options_print_help(FILE *out)
           "  --brief            do not look into a fault: quicker, and less exact\n"
           "Timing\n"
           "  --budget SECONDS   how long to time each trace\n"
-          "  --floor            time a bare bump pointer too (for --json)\n"
+          "  --floor            time a bare bump pointer too\n"
           "  --instructions     count instructions a request too, with valgrind\n"
           "Course\n"
           "  --settings FILE    limits, traces, score and rules (default: course.conf, if any)\n"
@@ -317,6 +317,8 @@ char *options_parse(int argc, char **argv, Options *options)
         complaint = take_usual_traces(options);
     if (options->course.speed_measure == SPEED_INSTRUCTIONS && !options->check_only)
         options->count_instructions = true;
+    if (options->course.speed_measure == SPEED_VS_FLOOR)
+        options->time_floor = true;
     return complaint != NULL ? complaint : check_together(options);
 }
 

@@ -12,6 +12,7 @@
 #include "driver/traces/suite.h"
 #include "memlib.h"
 #include "memlib/control.h"
+#include "memlib/sanitizer.h"
 
 static bool nothing_to_start(void)
 {
@@ -169,7 +170,18 @@ void time_trace(const Job *job)
 const char *system_malloc_name(void)
 {
     Dl_info library;
-    void *function = dlsym(RTLD_DEFAULT, "malloc");
+    /* The program itself has only a stub for malloc, unless a sanitizer is linked into it. */
+    void *function = dlsym(HAVE_ASAN ? RTLD_DEFAULT : RTLD_NEXT, "malloc");
     return function != NULL && dladdr(function, &library) != 0 ? trace_name(library.dli_fname)
                                                                : "libc";
+}
+
+bool system_malloc_is_glibc(void)
+{
+#ifdef __GLIBC__
+    const char *name = system_malloc_name(); /* libc.so.6, libc-2.31.so, or libc if static */
+    return strcspn(name, ".-") == strlen("libc") && strncmp(name, "libc", strlen("libc")) == 0;
+#else
+    return false;
+#endif
 }

@@ -15,5 +15,6 @@ void time_trace(const Job *job);
 
 /* The library that provides this process's malloc, such as "libc.so.6". */
 const char *system_malloc_name(void);
+bool system_malloc_is_glibc(void);
 
 #endif
