@@ -73,7 +73,7 @@ def test_pages_go_back_when_the_heap_shrinks(spec):
 
 
 def test_bench_has_every_peer_the_ceiling_and_the_floor():
-    out = mlab("bench", "-t", TRACES / "tiny.rep", "--rounds", 2).stdout
+    out = mlab("bench", "-t", TRACES / "tiny.rep", "--rounds", 2, "--only", "speed").stdout
     assert re.search("ceiling +vs glibc +vs mimalloc +vs jemalloc +vs tcmalloc +floor", out)
     assert re.search(r"summary +[\d.]+% +68\.8%( +[\d.]+ \([\d.]+-[\d.]+\)){4} +[\d.]+\n", out)
 

@@ -3,7 +3,15 @@
 from __future__ import annotations
 
 import ctypes.util
+import os
+import sys
 from typing import NamedTuple
+
+from .. import LabError
+from ..base.text import note
+
+# The environment variables that tune one peer or another start with these.
+TUNING = ("MALLOC_", "MIMALLOC_", "TCMALLOC_", "GLIBC_TUNABLES")
 
 
 class Peer(NamedTuple):
@@ -11,8 +19,20 @@ class Peer(NamedTuple):
     soname: str | None  # None: the C library's own
     keep_warm: dict[str, str]  # our heap's pages stay resident between replays, so theirs must
 
-    def environment(self) -> dict[str, str]:
+    def warm_environment(self) -> dict[str, str]:
+        """What to add to the environment when it is timed."""
         return {"LD_PRELOAD": self.soname or "", **self.keep_warm}
+
+    def default_environment(self) -> dict[str, str]:
+        """A whole environment, in which it has its default settings."""
+        untuned = {name: text for name, text in os.environ.items() if not name.startswith(TUNING)}
+        return {**untuned, "LD_PRELOAD": self.soname or ""}
+
+    def require_loaded(self, source_of_malloc: str) -> None:
+        if self.soname and os.path.basename(source_of_malloc) != os.path.basename(self.soname):
+            raise LabError(
+                f"preloading {self.soname} had no effect: malloc came from {source_of_malloc}"
+            )
 
 
 # mdriver itself tells glibc not to trim or map.
@@ -39,8 +59,10 @@ CANDIDATES = {
 }
 
 
-def installed_peers() -> tuple[list[Peer], list[str]]:
-    """Those that are here, glibc first, and the names of those that are not."""
+def installed_peers() -> list[Peer]:
+    """Those that are here, glibc first. Says which are not."""
+    if sys.platform != "linux":
+        raise LabError("measuring glibc, mimalloc, jemalloc and tcmalloc needs Linux")
     found, missing = [GLIBC], []
     for name, (libraries, keep_warm) in CANDIDATES.items():
         library = next(filter(None, map(ctypes.util.find_library, libraries)), None)
@@ -48,4 +70,6 @@ def installed_peers() -> tuple[list[Peer], list[str]]:
             found.append(Peer(name, library, keep_warm))
         else:
             missing.append(name)
-    return found, missing
+    if missing:
+        note(f"not installed, so left out: {', '.join(missing)}")
+    return found

@@ -1,29 +1,36 @@
-"""An allocator beside production ones, on traces."""
+"""Allocators timed beside production ones, on traces."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from statistics import geometric_mean, mean, median
 
 from .. import LabError
-from ..base.text import note, percent, progress, ratio, table
+from ..base.text import percent, progress, ratio, table, visible
+from ..running.build import build_or_explain
 from ..running.driver import Json, describe_error, run_driver
-from .peers import Peer, installed_peers
+from ..running.repeated import require_run
+from ..running.spec import Spec
+from .groups import FOR_SPACE, FOR_SPEED, counted, summary_groups
+from .peers import GLIBC, Peer
 
 BUDGET_SECONDS = "0.06"
 
+# For each peer's name, the driver's report from each round.
+Runs = dict[str, list[Json]]
 
-def run_beside(mdriver: Path, peer: Peer, traces: Sequence[Path]) -> Json:
+
+def run_beside(
+    mdriver: Path, peer: Peer, traces: Sequence[Path], options: Sequence[str] = ()
+) -> Json:
     """The peer is preloaded, so it is the driver's system malloc: one loop times both, in turns."""
     report = run_driver(
-        mdriver, ["--floor", "--budget", BUDGET_SECONDS], traces, peer.environment()
+        mdriver, ["--floor", "--budget", BUDGET_SECONDS, *options], traces, peer.warm_environment()
     )
-    if peer.soname and report["system_malloc"] != os.path.basename(peer.soname):
-        raise LabError(
-            f"preloading {peer.soname} had no effect: malloc came from {report['system_malloc']}"
-        )
+    require_run(report)
+    peer.require_loaded(report["system_malloc"])
     for trace in report["traces"]:
         if trace["error"]:
             raise LabError(describe_error(trace))
@@ -36,58 +43,54 @@ def with_spread(values: Sequence[float]) -> str:
     return f"{ratio(median(values))} ({ratio(min(values))}-{ratio(max(values))})"
 
 
-def floor_ratio(trace: Json) -> float:
-    return float(trace["floor_ops_per_second"] / trace["libc_ops_per_second"])
+def mean_percent(shares: Iterable[float | None]) -> str:
+    known = [share for share in shares if share is not None]
+    return percent(mean(known) if known else None)
 
 
-def summary_table(runs: dict[str, list[Json]]) -> str:
-    glibc = runs["glibc"]
-    traces = glibc[0]["traces"]
+def row_for(name: str, group: Sequence[int], runs: Runs) -> list[str]:
+    """For one trace, or the means over several."""
+    traces = runs[GLIBC.name][0]["traces"]
+    spaces, speeds = counted(traces, group, FOR_SPACE), counted(traces, group, FOR_SPEED)
+
+    def over_peer(report: Json, speed: str) -> float:
+        timed = (report["traces"][i] for i in speeds)
+        return geometric_mean(trace[speed] / trace["libc_ops_per_second"] for trace in timed)
+
+    return [
+        name,
+        mean_percent(traces[i]["utilization"] for i in spaces),
+        mean_percent(traces[i]["utilization_ceiling"] for i in spaces),
+        *(with_spread([over_peer(r, "ops_per_second") for r in each]) for each in runs.values()),
+        ratio(median(over_peer(report, "floor_ops_per_second") for report in runs[GLIBC.name])),
+    ]
+
+
+def speed_table(runs: Runs) -> str:
+    traces = runs[GLIBC.name][0]["traces"]
     rows = [["trace", "util", "ceiling", *(f"vs {name}" for name in runs), "floor vs glibc"]]
-    for i, trace in enumerate(traces):
-        speeds = [
-            with_spread([r["traces"][i]["speed_vs_libc"] for r in reports])
-            for reports in runs.values()
-        ]
-        floor = ratio(median(floor_ratio(report["traces"][i]) for report in glibc))
-        rows.append(
-            [
-                trace["name"],
-                percent(trace["utilization"]),
-                percent(trace["utilization_ceiling"]),
-                *speeds,
-                floor,
-            ]
-        )
-
-    def counted(report: Json, weights: tuple[int, int]) -> list[Json]:
-        return [t for t in report["traces"] if t["weight"] in weights] or list(report["traces"])
-
-    rows.append(
-        [
-            "summary",
-            percent(glibc[0]["summary"]["utilization"]),
-            percent(mean(t["utilization_ceiling"] or 0 for t in counted(glibc[0], (1, 2)))),
-            *(
-                with_spread([r["summary"]["speed_vs_libc"] for r in reports])
-                for reports in runs.values()
-            ),
-            ratio(median(geometric_mean(map(floor_ratio, counted(r, (1, 3)))) for r in glibc)),
-        ]
-    )
+    rows += [row_for(trace["name"], [i], runs) for i, trace in enumerate(traces)]
+    rows += [row_for(name, group, runs) for name, group in summary_groups(traces).items()]
     return table(rows)
 
 
-def bench_traces(mdriver: Path, traces: Sequence[Path], rounds: int) -> str:
-    peers, missing = installed_peers()
-    if missing:
-        note(f"not installed, so left out: {', '.join(missing)}")
-    runs: dict[str, list[Json]] = {peer.name: [] for peer in peers}
-    for done, peer in enumerate(peers * rounds, 1):
-        progress(done, len(peers) * rounds, f"timing beside {peer.name}")
-        runs[peer.name].append(run_beside(mdriver, peer, traces))
-    return (
+def bench_speed(
+    specs: Sequence[Spec], peers: Sequence[Peer], traces: Sequence[Path], rounds: int, touch: bool
+) -> str:
+    """Each round times every allocator, so that a change in the machine affects them alike."""
+    drivers = {spec: build_or_explain(spec) for spec in specs}
+    runs: dict[Spec, Runs] = {spec: {peer.name: [] for peer in peers} for spec in specs}
+    turns = list(itertools.product(peers, specs)) * rounds
+    for done, (peer, spec) in enumerate(turns, 1):
+        progress(done, len(turns), f"timing {spec.label} beside {peer.name}")
+        report = run_beside(drivers[spec], peer, traces, ["--touch"] if touch else [])
+        runs[spec][peer.name].append(report)
+    heading = (
         f"Speed over each peer's in the same run: median (least-most) of {rounds} runs.\n"
-        "Ceiling: no metadata and no holes. Floor: a bump pointer that touches no memory.\n\n"
-        + summary_table(runs)
+        + ("Both sides write each payload, and read it before it is freed.\n" if touch else "")
+        + "Ceiling: no metadata and no holes. Floor: a bump pointer that touches no memory."
+    )
+    return "\n\n".join(
+        f"Allocator: {visible(spec.label)}\n{heading}\n\n{speed_table(runs[spec])}"
+        for spec in specs
     )

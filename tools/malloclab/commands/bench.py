@@ -1,9 +1,11 @@
-"""Benchmark an allocator beside glibc, mimalloc, jemalloc and tcmalloc.
+"""Benchmark allocators beside glibc, mimalloc, jemalloc and tcmalloc.
 
-Run it on an otherwise idle machine. docs/performance.md gives the method.
+It prints each allocator's speed over each peer's, and then everyone's use of memory. Run it on an
+otherwise idle machine. docs/performance.md gives the method.
 
 examples:
   mlab bench hybrid -t traces
+  mlab bench --only speed --touch
   mlab bench tree,list --scaling holes
   mlab bench gnu --programs
 """
@@ -12,38 +14,54 @@ from __future__ import annotations
 
 import argparse
 
+from .. import LabError
 from ..base import arguments
 from ..base.text import visible
+from ..bench.memory import bench_memory
+from ..bench.peers import installed_peers
 from ..bench.programs import bench_programs
 from ..bench.scaling import WORKLOADS, bench_scaling
-from ..bench.speed import bench_traces
+from ..bench.speed import bench_speed
 from ..running.build import build_or_explain
-from ..running.spec import expand_all
+from ..running.repeated import require_traces
+from ..running.spec import Spec, expand_all
+
+DEFAULT_SPECS = ["hybrid"]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "specs", metavar="SPEC", nargs="*", default=["hybrid"], help="default: hybrid"
-    )
+    add = parser.add_argument
+    add("specs", metavar="SPEC", nargs="*", help=f"default: {' '.join(DEFAULT_SPECS)}")
     arguments.add_traces(parser)
-    parser.add_argument("--rounds", metavar="N", type=arguments.count, default=5, help="default: 5")
-    instead = parser.add_mutually_exclusive_group()
-    instead.add_argument(
-        "--scaling", choices=list(WORKLOADS), help="a request's cost as the heap grows"
-    )
-    instead.add_argument("--programs", action="store_true", help="whole programs on libmm.so")
-    parser.add_argument("--max-blocks", metavar="N", type=arguments.count, help="for --scaling")
+    add("--rounds", metavar="N", type=arguments.count, default=5, help="default: 5")
+    add("--touch", action="store_true", help="time with every payload written and read")
+    add("--no-large", action="store_true", help="leave out the memory on heaps of 50 MB and more")
+    instead = parser.add_mutually_exclusive_group().add_argument
+    instead("--only", choices=("speed", "memory"), help="measure just one of the two")
+    instead("--scaling", choices=list(WORKLOADS), help="a request's cost as the heap grows")
+    instead("--programs", action="store_true", help="whole programs on libmm.so")
+    add("--max-blocks", metavar="N", type=arguments.count, help="for --scaling")
+
+
+def beside_peers(specs: list[Spec], args: argparse.Namespace) -> None:
+    require_traces(args.traces)
+    peers = installed_peers()
+    if args.only != "memory":
+        print(bench_speed(specs, peers, args.traces, args.rounds, args.touch) + "\n", flush=True)
+    if args.only != "speed":
+        print(bench_memory(specs, peers, args.traces, not args.no_large))
 
 
 def run(args: argparse.Namespace) -> int:
-    specs = expand_all(args.specs)
+    specs = expand_all(args.specs or DEFAULT_SPECS)
+    if args.touch and (args.scaling or args.programs or args.only == "memory"):
+        raise LabError("--touch changes how traces are timed, and this benchmark times none")
     if args.scaling:
         print(bench_scaling(specs, args.scaling, args.max_blocks))
-        return 0
-    for spec in specs:
-        if args.programs:
+    elif args.programs:
+        for spec in specs:
             text = bench_programs(build_or_explain(spec, "libmm.so"), args.rounds)
-        else:
-            text = bench_traces(build_or_explain(spec), args.traces, args.rounds)
-        print(f"Allocator: {visible(spec.label)}\n{text}\n")
+            print(f"Allocator: {visible(spec.label)}\n{text}\n")
+    else:
+        beside_peers(specs, args)
     return 0

@@ -1,0 +1,120 @@
+"""Utilization by resident memory, which can be measured for any malloc. See native/resident.c."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import mean
+from typing import NamedTuple, Optional
+
+from .. import LabError
+from ..base.text import note, number, percent, progress, table
+from ..running.build import build_or_explain
+from ..running.driver import Json, as_argument, path_from_json, run_driver
+from ..running.repeated import require_run
+from ..running.spec import Spec
+from .groups import FOR_SPACE, counted, summary_groups
+from .large import large_traces
+from .peers import GLIBC, Peer
+
+# For the driver's check of a large trace. A linear search there would take hours.
+GIVE_UP_SECONDS = "30"
+
+# A utilization for each trace; None where it could not be measured.
+Shares = list[Optional[float]]
+
+
+class Column(NamedTuple):
+    owner: str
+    measure: str
+    shares: Shares
+
+
+def peak_growth(program: Path, trace: Path, peer: Peer | None = None) -> int:
+    """In bytes: of the peer, or without one of the allocator that `program` was built with."""
+    done = subprocess.run(
+        [str(program), "system" if peer else "lab", as_argument(trace)],
+        env=(peer or GLIBC).default_environment(),
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+    )
+    if done.returncode != 0:
+        cause = (os.fsdecode(done.stderr).strip().splitlines() or ["no message"])[-1]
+        raise LabError(f"{trace.name}: measuring resident memory failed: {cause}")
+    growth, source_of_malloc = os.fsdecode(done.stdout).strip().split(maxsplit=1)
+    (peer or GLIBC).require_loaded(source_of_malloc)
+    return int(growth)
+
+
+def resident_share(program: Path, trace: Json, peer: Peer | None = None) -> float | None:
+    """`trace` is the driver's result for the allocator that `program` was built with."""
+    payload = trace["peak_payload"]
+    if not payload or not (peer or trace["valid"]):
+        return None
+    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    if (payload if peer else trace["heap_size"]) > memory / 4:
+        note(f"{trace['name']}: left out, as it would fill over a quarter of this machine's memory")
+        return None
+    # A peer may serve a tiny trace from pages that it had before it was asked for anything.
+    return float(payload / max(peak_growth(program, path_from_json(trace["path"]), peer), payload))
+
+
+def mean_share(traces: Sequence[Json], shares: Shares, group: Sequence[int]) -> float | None:
+    """None if one is missing: a mean over fewer traces would not be comparable."""
+    wanted = [shares[i] for i in counted(traces, group, FOR_SPACE) if traces[i]["peak_payload"]]
+    known = [share for share in wanted if share is not None]
+    return mean(known) if known and known == wanted else None
+
+
+def checked(spec: Spec, traces: Sequence[Path], options: Sequence[str]) -> list[Json]:
+    report = run_driver(build_or_explain(spec), ["-c", "--brief", *options], traces)
+    require_run(report)
+    for trace in report["traces"]:
+        if trace["error"]:
+            note(f"{trace['name']}: left out for {spec.label}: {trace['error']['kind']}")
+    return list(report["traces"])
+
+
+def memory_table(
+    specs: Sequence[Spec], peers: Sequence[Peer], paths: Sequence[Path], options: Sequence[str] = ()
+) -> str:
+    columns: list[Column] = []
+    for done, spec in enumerate(specs, 1):
+        progress(done, len(specs) + len(peers), f"measuring the memory of {spec.label}")
+        program, traces = build_or_explain(spec, "build/resident"), checked(spec, paths, options)
+        columns.append(Column(spec.label, "U_k", [trace["utilization"] for trace in traces]))
+        columns.append(Column(spec.label, "resident", [resident_share(program, t) for t in traces]))
+    for done, peer in enumerate(peers, len(specs) + 1):
+        progress(done, len(specs) + len(peers), f"measuring the memory of {peer.name}")
+        shares = [resident_share(program, trace, peer) for trace in traces]
+        columns.append(Column(peer.name, "resident", shares))
+
+    rows = [
+        ["", "payload", *(column.owner for column in columns)],
+        ["trace", "MB", *(column.measure for column in columns)],
+    ]
+    for i, trace in enumerate(traces):
+        megabytes = number(trace["peak_payload"], 2, 1e-6)
+        rows.append([trace["name"], megabytes, *(percent(c.shares[i]) for c in columns)])
+    for name, group in summary_groups(traces).items():
+        rows.append([name, "", *(percent(mean_share(traces, c.shares, group)) for c in columns)])
+    return table(rows)
+
+
+def bench_memory(
+    specs: Sequence[Spec], peers: Sequence[Peer], traces: Sequence[Path], with_large: bool
+) -> str:
+    parts = [
+        "Utilization. U_k: peak payload over the heap's size. Resident: peak payload over the\n"
+        "peak growth in resident memory, with every payload page written, in a fresh process.",
+        memory_table(specs, peers, traces),
+    ]
+    if with_large:
+        with large_traces() as large:
+            parts += [
+                "The same on large heaps, where an allocator's fixed cost hardly counts.",
+                memory_table(specs, peers, large, ["--settings=/dev/null", "-s", GIVE_UP_SECONDS]),
+            ]
+    return "\n\n".join(parts)
