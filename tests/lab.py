@@ -89,9 +89,12 @@ def gallery_with(code):
 
 
 def copy_of_lab(folder):
-    products = shutil.ignore_patterns(
-        ".git", "build", "mdriver", "results", "*.so", "*.tar.gz", ".hypothesis", "__pycache__"
-    )
+    anywhere = shutil.ignore_patterns(".git", "*.so", "*.tar.gz", ".hypothesis", "__pycache__")
+
+    def products(place, names):
+        at_top = {"build", "mdriver", "results"} if Path(place) == ROOT else set()
+        return anywhere(place, names) | at_top
+
     return Path(shutil.copytree(ROOT, folder, ignore=products))
 
 
