@@ -1,0 +1,28 @@
+# The tracer of `mlab explain`: the chosen allocator, compiled so that it reports every load and
+# store (tools/native/explain/hooks.c), behind the driver's own adapter.
+
+TRACED := $(BUILD)/traced
+TRACER_OBJECTS := $(patsubst %.c,$(DRIVER_BUILD)/%.o,$(wildcard tools/native/explain/*.c))
+TRACER_PARTS := $(TRACER_OBJECTS) $(addprefix $(DRIVER_BUILD)/,memlib.o driver/base/support.o \
+	driver/checking/live_ranges.o driver/checking/payload.o)
+
+# Unoptimized, each access stays on its own line.
+PLAIN_FLAGS := -O0 -U_FORTIFY_SOURCE -fno-builtin -fno-common -include tools/native/explain/renames.h
+TRACED_FLAGS := $(PLAIN_FLAGS) -fsanitize=thread -fsanitize-coverage=trace-pc
+
+# At fixed addresses, a pointer that is misread as a size does the same harm on every run.
+TRACER_LINK := $(CC) $(MACHINE_FLAGS) $(LDFLAGS) $(if $(filter Linux,$(shell uname)),-no-pie)
+
+.PHONY: tracer-objects
+tracer-objects: $(TRACER_PARTS)
+
+$(TRACED)/allocator.o: $(ALLOCATOR_INPUTS) tools/native/explain/renames.h scripts/build/explain.mk
+	@mkdir -p $(@D)
+	@sh scripts/build/compile-allocator.sh $(CHOSEN) $(TRACED) $(COMPILE) $(ALLOCATOR_FLAGS) \
+		$(TRACED_FLAGS) -w
+
+# The allocator comes last, so that an index past the end of its array reaches no variable of ours.
+$(TRACED)/tracer: $(TRACER_PARTS) $(CHOSEN)/adapter.o $(TRACED)/allocator.o
+	@$(TRACER_LINK) -o $@ $^ $(LDLIBS) -lm
+
+-include $(TRACER_OBJECTS:.o=.d) $(TRACED)/allocator.d

@@ -1,0 +1,1 @@
+"""`mlab explain`: watches an allocator at work, and says what is wrong with it."""

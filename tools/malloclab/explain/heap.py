@@ -1,0 +1,107 @@
+"""The heap and the statics at any moment of a recording, and who wrote each word."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from .recording import INIT, Event, Kind, Machine, Recording, Step
+
+PAGE = 4096
+GRAIN = 4  # writers are remembered for words of this size
+WRITERS_MAX = 1 << 16  # and only for the start of a longer range
+
+
+class Payload(NamedTuple):
+    address: int
+    size: int
+
+
+class Heap:
+    """Memory that was not watched reads as zero."""
+
+    def __init__(self, machine: Machine) -> None:
+        self.machine = machine
+        self.start = self.end = machine.heap_start  # `end` is the break
+        self.mappings: dict[int, int] = {}  # their sizes, by address
+        self.live: dict[int, Payload] = {}  # by the block's id in the trace
+        self.pages: dict[int, bytearray] = {}
+        self.writers: dict[int, Event] = {}  # since mm_init was called
+
+    def copy(self) -> Heap:
+        other = Heap(self.machine)
+        other.end, other.mappings, other.live = self.end, dict(self.mappings), dict(self.live)
+        other.pages = {number: bytearray(page) for number, page in self.pages.items()}
+        other.writers = dict(self.writers)
+        return other
+
+    def read(self, address: int, size: int) -> int:
+        number, at = divmod(address, PAGE)
+        if at + size > PAGE:
+            low = PAGE - at
+            return self.read(address, low) | self.read(address + low, size - low) << 8 * low
+        page = self.pages.get(number)
+        return int.from_bytes(page[at : at + size], "little") if page else 0
+
+    def writer(self, address: int) -> Event | None:
+        """The last store, copy or payload fill that reached this word."""
+        return self.writers.get(address - address % GRAIN)
+
+    def contains(self, address: int, size: int = 1) -> bool:
+        return self.start <= address <= self.end - size or any(
+            start <= address <= start + length - size for start, length in self.mappings.items()
+        )
+
+    def write(self, address: int, data: bytes) -> None:
+        done = 0
+        while done < len(data):
+            number, at = divmod(address + done, PAGE)
+            part = data[done : done + PAGE - at]
+            if number not in self.pages:
+                self.pages[number] = bytearray(PAGE)
+            self.pages[number][at : at + len(part)] = part
+            done += len(part)
+
+    def apply(self, event: Event) -> None:
+        kind, _, address, size = event[:4]
+        if kind == Kind.LOAD or kind == Kind.LINE:
+            return
+        if kind <= Kind.SNAPSHOT:
+            stored = event.value.to_bytes(8, "little")[:size] if kind == Kind.STORE else event.data
+            self.write(address, stored)
+            if kind != Kind.SNAPSHOT:
+                words = range(address - address % GRAIN, address + min(size, WRITERS_MAX), GRAIN)
+                self.writers.update(dict.fromkeys(words, event))
+        elif kind == Kind.SBRK and address == self.end:
+            self.end += size
+        elif kind == Kind.MAP and address:
+            self.mappings[address] = size = -(-size // PAGE) * PAGE
+            for number in [n for n in self.pages if 0 <= n * PAGE - address < size]:
+                del self.pages[number]
+        elif kind == Kind.UNMAP:
+            self.mappings.pop(address, None)
+
+    def begin(self, step: Step) -> None:
+        """Call this, `apply` for each event, and `finish`, to go through a step store by store."""
+        if step.request is INIT:
+            self.end, self.mappings, self.live, self.writers = self.start, {}, {}, {}
+
+    def finish(self, step: Step) -> None:
+        self.end = self.start + step.heap_size
+        self.live.pop(step.request.id, None)
+        if step.result and step.request.bytes:
+            self.live[step.request.id] = Payload(step.result, step.request.bytes)
+
+    def advance(self, step: Step) -> None:
+        self.begin(step)
+        for event in step.events:
+            self.apply(event)
+        self.finish(step)
+
+
+def replay(recording: Recording) -> Iterator[tuple[Step, Heap]]:
+    """Each step with the heap after it. That is one object, changing: copy it to keep it."""
+    heap = Heap(recording.machine)
+    for step in recording.steps:
+        heap.advance(step)
+        yield step, heap

@@ -1,0 +1,193 @@
+"""What the tracer saw in one run: a step for each request, and the events within each step."""
+
+from __future__ import annotations
+
+import enum
+import struct
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from ..traces.trace import Request
+from .symbols import Stack, Static
+
+INIT = Request("i", -1)  # stands for a call of mm_init on an empty heap
+
+EVENT = struct.Struct("=6Q")
+
+
+class Kind(enum.IntEnum):
+    """As in tools/native/explain/protocol.h."""
+
+    LOAD = 0
+    STORE = 1
+    COPY = 2  # memcpy, memset or a struct's assignment; `old` is the source, or 0
+    FILL = 3  # the program writes its payload
+    SNAPSHOT = 4
+    SBRK = 5  # `address` is the result, and `size` the argument
+    MAP = 6
+    UNMAP = 7
+    SYSTEM_MALLOC = 8
+    SYSTEM_FREE = 9
+    LINE = 10  # the stretch of code that starts at stack[0] ran
+
+
+KINDS = list(Kind)
+
+
+class Event(NamedTuple):
+    kind: Kind
+    stack: Stack
+    address: int
+    size: int
+    old: int
+    value: int  # what a load read or a store wrote
+    data: bytes  # what a copy, a fill or a snapshot left there
+    step: int  # its index in Recording.steps
+    order: int  # its index among all the recording's events
+
+
+class Failure(NamedTuple):
+    """How the last step went wrong."""
+
+    kind: str  # one of the driver's, or `aborted` or `stray_store`
+    address: int  # the bad pointer or the damaged byte; for a crash, the last one that was used
+    stack: Stack  # the last code that ran
+
+
+@dataclass(frozen=True)
+class Machine:
+    """What is the same in every run of one traced allocator."""
+
+    heap_start: int
+    heap_span: int  # every heap address, mapped ones too, is less than this far above the start
+    pointer_size: int
+    alignment: int
+    has_realloc: bool
+    statics: tuple[Static, ...]
+
+    def in_heap(self, address: int) -> bool:
+        return 0 <= address - self.heap_start < self.heap_span
+
+    def static_at(self, address: int) -> Static | None:
+        return next((s for s in self.statics if 0 <= address - s.address < s.size), None)
+
+    def name(self, address: int) -> str:
+        """Such as heap+0x58, free_list, lists+16 or NULL."""
+        offset = address - self.heap_start
+        if -(1 << 20) <= offset < self.heap_span:
+            return f"heap{offset:+#x}"
+        static = self.static_at(address)
+        if static is None:
+            return f"{address:#x}" if address else "NULL"
+        return static.name + (f"+{address - static.address}" if address > static.address else "")
+
+
+@dataclass
+class Step:
+    index: int  # in Recording.steps
+    number: int | None  # of the request in its trace, from 0; None for mm_init
+    request: Request
+    argument: int  # the payload that was passed to free or realloc, or 0
+    result: int  # the payload that came back, or 0
+    heap_size: int  # bytes below the break afterwards
+    mapped: int  # bytes in mappings afterwards
+    accesses: int  # loads and stores, watched or not
+    decode: Callable[[int], list[Event]]
+
+    @cached_property
+    def events(self) -> list[Event]:
+        return self.decode(self.index)
+
+    @property
+    def stores(self) -> list[Event]:
+        return [event for event in self.events if Kind.STORE <= event.kind <= Kind.COPY]
+
+    @property
+    def loads(self) -> list[Event]:
+        return [event for event in self.events if event.kind == Kind.LOAD]
+
+
+class Log(NamedTuple):
+    """A run as the tracer sent it."""
+
+    steps: bytes
+    events: bytes
+    data: bytes
+    accesses: bytes
+    end: str
+    address: int
+    stack: int
+
+
+class Recording:
+    """steps[0] is mm_init. Events are decoded only when they are asked for."""
+
+    def __init__(
+        self,
+        machine: Machine,
+        orders: Sequence[Request],
+        log: Log,
+        stacks: Callable[[], Sequence[Stack]],
+    ) -> None:
+        self.machine, self.orders, self.log, self.stacks = machine, orders, log, stacks
+        self.numbers = memoryview(log.steps).cast("Q")
+        self.length = len(self.numbers) // 5  # the steps that began
+        self.cut_short = log.end == "cut_short"  # by our own limits; the last step may be partial
+        self.failed = log.end not in ("passed", "cut_short")
+
+    @cached_property
+    def failure(self) -> Failure | None:
+        if not self.failed:
+            return None
+        stacks = self.stacks()
+        return Failure(self.log.end, self.log.address, stacks[self.log.stack % len(stacks)])
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        steps = []
+        payloads: dict[int, int] = {}
+        began = 0
+        for index, (_, result, heap_size, mapped, accesses) in enumerate(
+            struct.iter_unpack("=5Q", self.log.steps)
+        ):
+            request = self.orders[index]
+            if request is INIT:
+                payloads, began = {}, index + 1
+            argument = payloads.pop(request.id, 0)
+            if result:
+                payloads[request.id] = result
+            number = None if request is INIT else index - began
+            facts = (argument, result, heap_size, mapped, accesses)
+            steps.append(Step(index, number, request, *facts, self.events_of))
+        return steps
+
+    @cached_property
+    def accesses(self) -> Counter[Stack]:
+        """Loads and stores over the whole run, watched or not."""
+        total: Counter[Stack] = Counter()
+        for stack, count in zip(self.stacks(), memoryview(self.log.accesses).cast("Q")):
+            if count:
+                total[stack] += count
+        return total
+
+    def events_of(self, step: int) -> list[Event]:
+        first = self.numbers[5 * step]
+        last = self.numbers[5 * step + 5] if step + 1 < self.length else len(self.log.events)
+        raw = memoryview(self.log.events)[first * EVENT.size : last * EVENT.size]
+        stacks, data = self.stacks(), self.log.data
+        events = []
+        for order, (kind, stack, at, size, old, value) in enumerate(EVENT.iter_unpack(raw), first):
+            if kind >= len(KINDS) or stack >= len(stacks):
+                break  # the allocator overwrote the log
+            held = b""
+            if 2 <= kind <= 4:
+                held, value = data[value : value + size], 0
+            elif kind == 5 and size >> 63:
+                size -= 1 << 64
+            events.append(
+                Event(KINDS[kind], stacks[stack], at, size, old, value, held, step, order)
+            )
+        return events

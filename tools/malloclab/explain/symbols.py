@@ -1,0 +1,92 @@
+"""From addresses in a traced program to its source lines and its variables' names."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from .. import ROOT
+from ..base.files import require_program
+
+LAB_SOURCES = re.compile(r"(tools/native/explain|driver|memlib)/.*|memlib\.c")
+
+# Variables this close together are watched as one range.
+PADDING_MAX = 64
+
+
+class Place(NamedTuple):
+    file: str  # the whole path
+    line: int
+    function: str
+
+
+Stack = tuple[Place, ...]  # innermost first, with the allocator's own frames only
+
+
+class Static(NamedTuple):
+    name: str
+    address: int
+    size: int
+
+
+def variables_in(binary: Path) -> list[Static]:
+    nm = require_program(os.environ.get("NM", "nm"), "to name variables", "binutils")
+    listing = subprocess.run([nm, "-S", str(binary)], capture_output=True).stdout
+    rows = re.findall(r"^(\w+) (\w+) [bBdDsSgG] (\S+)$", os.fsdecode(listing), re.MULTILINE)
+    return [Static(name, int(address, 16), int(size, 16)) for address, size, name in rows]
+
+
+def find_statics(program: Path, allocator: Path) -> tuple[int, list[Static]]:
+    """The address of the tracer's `tracing`, and the variables of the object file `allocator`."""
+    linked = variables_in(program)
+    anchor = max((v for v in linked if v.name in ("tracing", "_tracing")), key=lambda v: v.size)
+    found = []
+    for own in variables_in(allocator):
+        # The allocator is linked last, so of two variables with one name it has the later.
+        same = [v.address for v in linked if (v.name, v.size) == (own.name, own.size)]
+        if same:
+            name = re.sub(r"\.\d+$", "", own.name)  # as gcc names a function's static
+            found.append(Static(name, max(same), own.size))
+    return anchor.address, sorted(found, key=lambda static: static.address)
+
+
+def ranges_of(statics: Sequence[Static]) -> list[tuple[int, int]]:
+    """Starts and sizes."""
+    ranges: list[tuple[int, int]] = []
+    for _, address, size in statics:
+        if ranges and address - sum(ranges[-1]) <= PADDING_MAX:
+            start = ranges.pop()[0]
+            address, size = start, address + size - start
+        ranges.append((address, size))
+    return ranges
+
+
+def find_places(program: Path, addresses: Sequence[int]) -> dict[int, Stack]:
+    """For return addresses. Several places for one mean that a function was inlined."""
+    places: dict[int, Stack] = dict.fromkeys(addresses, ())
+    tool = shutil.which("addr2line") or shutil.which("llvm-addr2line")
+    if tool is None:
+        return places
+    answer = subprocess.run(
+        [tool, "-a", "-f", "-i", "-e", str(program)],
+        input="".join(f"{max(address - 1, 0):#x}\n" for address in addresses).encode(),
+        capture_output=True,
+    ).stdout
+    parts = re.split(r"^0x[0-9a-f]+\n", os.fsdecode(answer), flags=re.MULTILINE)[1:]
+    for address, part in zip(addresses, parts):
+        for function, file, line in re.findall(r"(.*)\n(.*):(\d+)(?: \(discr.*)?\n", part):
+            path = os.path.normpath(ROOT / file)
+            ours = LAB_SOURCES.fullmatch(os.path.relpath(path, ROOT)) or path.startswith("/usr/inc")
+            if int(line) > 0 and not ours:
+                places[address] += (Place(real_name(path), int(line), function),)
+    return places
+
+
+def real_name(path: str) -> str:
+    """The build reaches the lab's shared parts through a link in its own folder."""
+    return os.path.realpath(path) if "/build/allocator/" in path else path

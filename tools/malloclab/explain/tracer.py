@@ -1,0 +1,174 @@
+"""Builds the tracer for an allocator, and talks to it (tools/native/explain/protocol.h)."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import enum
+import errno
+import struct
+import subprocess
+from array import array
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from .. import LabError
+from ..base.files import require_program
+from ..running.build import build
+from ..running.spec import Spec
+from ..traces.trace import NULL_ID, Request
+from .recording import EVENT, INIT, Log, Machine, Recording
+from .symbols import Stack, find_places, find_statics, ranges_of
+
+ENDS = (
+    "passed init_failed out_of_memory misaligned outside_heap overlap payload_corrupted "
+    "realloc_lost_data calloc_not_zero crash aborted timeout exited stray_store cut_short"
+).split()
+
+# Loads, stores and branches in one request. More is an endless loop: counted, and not timed, so
+# that the answer is the same on every run. A longer trace gets more, for its longer searches.
+REQUEST_WORK = 20_000
+REQUEST_WORK_FOR_EACH_REQUEST = 100
+
+# A run is cut short after this much: about two seconds.
+RUN_WORK = 200_000_000
+
+
+class Watch(enum.IntFlag):
+    """What to record during a request. Its result and its count of accesses always are."""
+
+    NOTHING = 0
+    STORES = 1  # and copies, payload fills, and calls of memlib and the system malloc
+    LOADS = 2
+    LINES = 4
+    SNAPSHOT = 8  # all of the heap and the statics, before the request
+    EVERYTHING = STORES | LOADS | LINES
+
+
+class Trial(NamedTuple):
+    """How the allocator did on some traces with one edit."""
+
+    passed: int
+    failed: int
+    heap_bytes: int  # the sum of the peaks, in the traces that passed
+    statements: int  # how many ran in those
+
+
+def build_tracer(spec: Spec) -> Path:
+    """The tracer's hooks take the place of a sanitizer's."""
+    knobs = tuple(knob for knob in spec.knobs if knob[0] != "SANITIZE")
+    return build(dataclasses.replace(spec, knobs=knobs), "build/traced/tracer")
+
+
+def start(command: Sequence[str]) -> subprocess.Popen[bytes]:
+    try:
+        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    except OSError as error:
+        if error.errno != errno.ENOEXEC:
+            raise
+    emulator = require_program("qemu-i386", "to run 32-bit programs here", "qemu-user")
+    return subprocess.Popen([emulator, *command], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+
+
+def encode(orders: Iterable[Request], watches: Iterable[int]) -> array[int]:
+    slots = {NULL_ID: 0}
+    words = array("Q")
+    for (kind, block, size, extra), watch in zip(orders, watches):
+        words.extend((ord(kind), slots.setdefault(block, len(slots)), size, extra, watch))
+    return words
+
+
+class Tracer:
+    """One traced allocator, ready to run traces. Use it in a `with` statement."""
+
+    def __init__(self, program: Path, heap_limit: int = 0) -> None:
+        """`program` is from build_tracer. A `heap_limit` of 0 is the driver's default."""
+        self.program, self.heap_limit = program, heap_limit
+        anchor, statics = find_statics(program, program.with_name("allocator.o"))
+        ranges = [str(n) for at, size in ranges_of(statics) for n in (at - anchor, size)]
+        self.process = start([str(program), str(heap_limit), *ranges])
+        loaded, start_at, span, pointer, alignment, realloc = struct.unpack("=6Q", self.read(48))
+        self.slide = loaded - anchor
+        moved = tuple(static._replace(address=static.address + self.slide) for static in statics)
+        self.machine = Machine(start_at, span, pointer, alignment, bool(realloc), moved)
+        self.frames: list[tuple[int, int]] = [(0, 0)]  # each stack's caller and return address
+        self.known_stacks: list[Stack] = [()]
+        self.places: dict[int, Stack] = {}
+        self.request_work = REQUEST_WORK
+
+    def __enter__(self) -> Tracer:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.process.kill()
+        with contextlib.suppress(BrokenPipeError):
+            self.process.__exit__(None, None, None)
+
+    def read(self, size: int) -> bytes:
+        assert self.process.stdout
+        data = self.process.stdout.read(size)
+        if len(data) < size:
+            raise LabError("the tracer ended without an answer; the system may be out of memory")
+        return data
+
+    def send(self, *parts: array[int]) -> None:
+        assert self.process.stdin
+        with contextlib.suppress(BrokenPipeError):  # the next read says so
+            self.process.stdin.write(b"".join(map(bytes, parts)))
+            self.process.stdin.flush()
+
+    def stacks(self) -> list[Stack]:
+        """Every call stack seen so far, by its number."""
+        new = self.frames[len(self.known_stacks) :]
+        unknown = sorted({address for _, address in new} - self.places.keys())
+        if unknown:
+            self.places.update(find_places(self.program, unknown))
+        for caller, address in new:
+            callers = self.known_stacks[caller] if caller < len(self.known_stacks) else ()
+            self.known_stacks.append(self.places[address] + callers)
+        return self.known_stacks
+
+    def record(
+        self,
+        requests: Sequence[Request],
+        watch: Watch = Watch.EVERYTHING,
+        also: Mapping[int, Watch] | None = None,
+        twice: bool = False,
+        work: int = RUN_WORK,
+    ) -> Recording:
+        """Runs mm_init and the requests in a new process, until one fails or the work is spent.
+
+        `also` says what more to watch in some requests, by their numbers. With `twice`, the trace
+        runs again in the same process after another mm_init, as it does in the driver.
+        """
+        watches = [int(watch)] * (1 + len(requests))
+        for number, more in (also or {}).items():
+            watches[1 + number] |= more
+        if watch & Watch.STORES:
+            watches[0] |= Watch.SNAPSHOT  # the statics' first values
+        orders = [INIT, *requests] * (1 + twice)
+        watches += [int(watch), *watches[1:]] * twice
+        limit = self.request_work + REQUEST_WORK_FOR_EACH_REQUEST * len(requests)
+        self.send(array("Q", [len(orders), 0, limit, work, 0]), encode(orders, watches))
+
+        end, address, stack, steps, events, data, stacks = struct.unpack("=7Q", self.read(56))
+        parts = self.read(40 * steps), self.read(EVENT.size * events), self.read(data)
+        new = struct.iter_unpack("=2Q", self.read(16 * (stacks - len(self.frames))))
+        self.frames += [(caller, code - self.slide) for caller, code in new]
+        ending = ENDS[end] if end < len(ENDS) else "crash"
+        log = Log(*parts, self.read(8 * stacks), ending, address, stack)
+        return Recording(self.machine, orders, log, self.stacks)
+
+    def try_edits(
+        self, edits: Sequence[int], traces: Iterable[Sequence[Request]], patience: int, work: int
+    ) -> list[Trial]:
+        """For a program with edits compiled in. Each trace has its own INIT requests."""
+        orders = array("Q")
+        for trace in traces:
+            orders += encode([*trace, Request(".", NULL_ID)], [0] * (len(trace) + 1))
+        if not edits:
+            return []
+        command = array("Q", [len(orders) // 5, len(edits), work, RUN_WORK, patience])
+        self.send(command, orders, array("Q", edits))
+        return [Trial(*row) for row in struct.iter_unpack("=4Q", self.read(32 * len(edits)))]

@@ -1,0 +1,181 @@
+/*
+ * The functions that a traced allocator calls.
+ *
+ * With -fsanitize=thread the compiler puts a call before every load and store, and at each end of
+ * a function; with -fsanitize-coverage, one after every branch. We link these in place of the
+ * sanitizer's library. renames.h sends the rest here.
+ */
+#include <stdlib.h>
+#include <string.h>
+
+#include "log.h"
+#include "memlib.h"
+
+#define CALLER __builtin_return_address(0)
+
+#define QUOTED(text)  #text
+#define SPELLED(text) QUOTED(text)
+
+/* Defines a function whose name, to the linker, is one that C reserves for the compiler. */
+#define HOOK(name, ...)                                                                            \
+    void hook_##name(__VA_ARGS__) __asm__(SPELLED(__USER_LABEL_PREFIX__) "__" #name);              \
+    void hook_##name(__VA_ARGS__)
+
+#define ACCESS_HOOK(name, kind, size)                                                              \
+    HOOK(name, void *address)                                                                      \
+    {                                                                                              \
+        log_access(kind, address, size, CALLER);                                                   \
+    }
+
+#define ACCESS_HOOKS(size)                                                                         \
+    ACCESS_HOOK(tsan_read##size, EVENT_LOAD, size)                                                 \
+    ACCESS_HOOK(tsan_write##size, EVENT_STORE, size)                                               \
+    ACCESS_HOOK(tsan_unaligned_read##size, EVENT_LOAD, size)                                       \
+    ACCESS_HOOK(tsan_unaligned_write##size, EVENT_STORE, size)
+
+ACCESS_HOOKS(1)
+ACCESS_HOOKS(2)
+ACCESS_HOOKS(4)
+ACCESS_HOOKS(8)
+ACCESS_HOOKS(16)
+
+HOOK(tsan_read_range, void *address, size_t size)
+{
+    log_access(EVENT_LOAD, address, size, CALLER);
+}
+
+HOOK(tsan_write_range, void *address, size_t size)
+{
+    log_access(EVENT_STORE, address, size, CALLER);
+}
+
+HOOK(tsan_func_entry, void *caller)
+{
+    log_enter(caller);
+}
+
+HOOK(tsan_func_exit, void)
+{
+    log_leave();
+}
+
+HOOK(tsan_init, void)
+{
+}
+
+HOOK(sanitizer_cov_trace_pc, void)
+{
+    if (tracing.log != NULL) /* not in a constructor, before main */
+        log_branch(CALLER);
+}
+
+static void *move(void *to, const void *from, size_t size, const void *code)
+{
+    /* A memcpy of one word is how careful code loads or stores a tag. */
+    bool one_word = size == 1 || size == 2 || size == 4 || size == 8;
+    if (one_word) {
+        log_access(EVENT_LOAD, from, size, code);
+        log_access(EVENT_STORE, to, size, code);
+    } else {
+        log_copy(to, from, size, code);
+    }
+    memmove(to, from, size);
+    log_settle();
+    return to;
+}
+
+static void *set(void *to, int byte, size_t size, const void *code)
+{
+    log_copy(to, NULL, size, code);
+    memset(to, byte, size);
+    log_settle();
+    return to;
+}
+
+/* Since version 15, clang calls these for its own copies. */
+HOOK(tsan_memcpy, void *to, const void *from, size_t size)
+{
+    move(to, from, size, CALLER);
+}
+
+HOOK(tsan_memmove, void *to, const void *from, size_t size)
+{
+    move(to, from, size, CALLER);
+}
+
+HOOK(tsan_memset, void *to, int byte, size_t size)
+{
+    set(to, byte, size, CALLER);
+}
+
+void *traced_memmove(void *to, const void *from, size_t size)
+{
+    return move(to, from, size, CALLER);
+}
+
+void *traced_memset(void *to, int byte, size_t size)
+{
+    return set(to, byte, size, CALLER);
+}
+
+void *traced_sbrk(intptr_t increment)
+{
+    log_settle();
+    void *start = mem_sbrk(increment);
+    log_call(EVENT_SBRK, start, increment, CALLER);
+    return start;
+}
+
+void *traced_map(size_t size)
+{
+    log_settle();
+    void *start = mem_map(size);
+    log_call(EVENT_MAP, start, (intptr_t)size, CALLER);
+    return start;
+}
+
+void traced_unmap(void *start, size_t size)
+{
+    log_settle();
+    log_call(EVENT_UNMAP, start, (intptr_t)size, CALLER);
+    mem_unmap(start, size);
+}
+
+void *traced_malloc(size_t size)
+{
+    log_call(EVENT_SYSTEM_MALLOC, NULL, (intptr_t)size, CALLER);
+    return malloc(size);
+}
+
+void *traced_calloc(size_t count, size_t size)
+{
+    log_call(EVENT_SYSTEM_MALLOC, NULL, (intptr_t)(count * size), CALLER);
+    return calloc(count, size);
+}
+
+/* The system's free would abort on a block of our heap, or quietly damage its own. */
+static void refuse_heap_block(void *block)
+{
+    if ((uintptr_t)block - (uintptr_t)mem_heap_lo() < mem_heapsize())
+        stop(END_ABORTED, block);
+}
+
+void *traced_realloc(void *block, size_t size)
+{
+    log_call(EVENT_SYSTEM_MALLOC, block, (intptr_t)size, CALLER);
+    refuse_heap_block(block);
+    return realloc(block, size);
+}
+
+void traced_free(void *block)
+{
+    log_call(EVENT_SYSTEM_FREE, block, 0, CALLER);
+    refuse_heap_block(block);
+    free(block);
+}
+
+void traced_exit(int status)
+{
+    log_branch(CALLER);
+    stop(END_EXITED, (void *)(intptr_t)status);
+}

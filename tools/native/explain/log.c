@@ -1,0 +1,248 @@
+#include "log.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <string.h>
+
+#include "memlib.h"
+#include "memlib/control.h"
+
+enum {
+    DEPTH_MAX = 256,
+    RANGE_MAX = 1 << 24,    /* the bytes of a longer range are not kept */
+    NEAR_STATICS = 1 << 16, /* the tracer's own variables are within this of the allocator's */
+    STACK_SIZE = 1 << 23,
+};
+
+Tracing tracing;
+
+static struct {
+    uint32_t calls[DEPTH_MAX]; /* the stack's number at each depth */
+    size_t depth;
+    const void *code; /* where the last hook was called from */
+    uintptr_t top;    /* the allocator's local variables are below this */
+    Event *unsettled; /* a store whose hook has run */
+    uint32_t order;   /* counts them, for `seen_in` */
+    bool used_system; /* it holds memory of the system malloc */
+    uint32_t seen_in[STACKS_MAX];
+} now;
+
+/* ---- Call stacks ---- */
+
+static uint32_t stack_on(uint32_t caller, const void *code)
+{
+    Log *log = tracing.log;
+    uintptr_t address = (uintptr_t)code;
+    size_t at = (address * 31 + caller * 0x9E3779B1U) % (2 * (size_t)STACKS_MAX);
+    for (; log->stack_index[at] != 0; at = (at + 1) % (2 * (size_t)STACKS_MAX)) {
+        const Stack *known = &log->stacks[log->stack_index[at]];
+        if (known->address == address && known->caller == caller)
+            return log->stack_index[at];
+    }
+    if (log->outcome.stack_count == STACKS_MAX)
+        return caller;
+    log->stacks[log->outcome.stack_count] = (Stack){caller, address};
+    return log->stack_index[at] = (uint16_t)log->outcome.stack_count++;
+}
+
+static uint32_t current_calls(void)
+{
+    return now.calls[now.depth < DEPTH_MAX ? now.depth : DEPTH_MAX - 1];
+}
+
+static void spend(const void *code)
+{
+    now.code = code;
+    if (tracing.work_left-- == 0)
+        stop(END_TIMEOUT, NULL);
+}
+
+/* The first call comes from the tracer. A recursive one takes the stack that it had before. */
+void log_enter(const void *code)
+{
+    log_settle();
+    uint32_t calls = current_calls();
+    uint32_t same = calls;
+    while (same != 0 && tracing.log->stacks[same].address != (uintptr_t)code)
+        same = (uint32_t)tracing.log->stacks[same].caller;
+    if (++now.depth < DEPTH_MAX)
+        now.calls[now.depth] = now.depth == 1 ? 0 : same != 0 ? same : stack_on(calls, code);
+}
+
+void log_leave(void)
+{
+    log_settle();
+    now.depth -= now.depth > 0;
+}
+
+/* ---- Events ---- */
+
+static Event *add(EventKind kind, uint32_t stack, const void *address, uint64_t size)
+{
+    Log *log = tracing.log;
+    if (log->outcome.event_count == EVENTS_MAX)
+        stop(END_CUT_SHORT, NULL);
+    Event *event = &log->events[log->outcome.event_count++];
+    *event = (Event){kind, stack, (uintptr_t)address, size, 0, 0};
+    return event;
+}
+
+static uint64_t value_at(uint64_t address, uint64_t size)
+{
+    uint64_t value = 0;
+    memcpy(&value, (const void *)(uintptr_t)address, (size_t)size);
+    return value;
+}
+
+static void keep_bytes(Event *event)
+{
+    Log *log = tracing.log;
+    if (event->size > RANGE_MAX)
+        return;
+    if (event->size > BYTES_MAX - log->outcome.byte_count)
+        stop(END_CUT_SHORT, NULL);
+    memcpy(log->bytes + log->outcome.byte_count, (const void *)(uintptr_t)event->address,
+           (size_t)event->size);
+    event->value = log->outcome.byte_count;
+    log->outcome.byte_count += event->size;
+}
+
+void log_settle(void)
+{
+    Event *store = now.unsettled;
+    now.unsettled = NULL;
+    if (store != NULL && store->kind == EVENT_STORE)
+        store->value = value_at(store->address, store->size);
+    else if (store != NULL)
+        keep_bytes(store);
+}
+
+void log_range(EventKind kind, const void *start, size_t size)
+{
+    Event *event = add(kind, 0, start, size);
+    event->value = NO_BYTES;
+    keep_bytes(event);
+}
+
+void log_begin_order(uint64_t watch, uint64_t work)
+{
+    tracing.watch = watch;
+    tracing.work_left = work;
+    tracing.accesses = 0;
+    now.top = (uintptr_t)__builtin_frame_address(0) + 4096;
+    now.depth = 0;
+    now.code = NULL;
+    now.unsettled = NULL;
+    now.order++;
+}
+
+void log_branch(const void *code)
+{
+    log_settle();
+    spend(code);
+    if (!(tracing.watch & WATCH_LINES))
+        return;
+    uint32_t stack = stack_on(0, code);
+    if (now.seen_in[stack] != now.order)
+        add(EVENT_LINE, stack, NULL, 0);
+    now.seen_in[stack] = now.order;
+}
+
+static bool is_local(const void *address)
+{
+    return now.top - (uintptr_t)address < STACK_SIZE || address == &errno;
+}
+
+static bool is_stray(const void *address)
+{
+    bool near = false;
+    for (size_t i = 0; i < tracing.static_count; i++) {
+        uintptr_t offset = (uintptr_t)address - (uintptr_t)tracing.statics[i].start;
+        if (offset < tracing.statics[i].size)
+            return false;
+        near |= offset + NEAR_STATICS < tracing.statics[i].size + 2 * (size_t)NEAR_STATICS;
+    }
+    return (near && !now.used_system) || (uintptr_t)address - (uintptr_t)tracing.log < sizeof(Log);
+}
+
+/* Counts an access, and returns its event if such accesses are being watched. */
+static Event *note(EventKind kind, const void *address, size_t size, const void *code)
+{
+    spend(code);
+    if (is_local(address))
+        return NULL;
+    uint32_t stack = stack_on(current_calls(), code);
+    tracing.accesses++;
+    tracing.log->accesses[stack]++;
+    tracing.log->outcome.address = (uintptr_t)address;
+    bool watched = tracing.watch & (kind == EVENT_LOAD ? WATCH_LOADS : WATCH_STORES);
+    if (kind != EVENT_LOAD && is_stray(address))
+        stop(END_STRAY_STORE, address);
+    return watched ? add(kind, stack, address, size) : NULL;
+}
+
+void log_copy(const void *to, const void *from, size_t size, const void *code)
+{
+    log_settle();
+    Event *event = size > 0 ? note(EVENT_COPY, to, size, code) : NULL;
+    if (event != NULL) {
+        event->old = (uintptr_t)from;
+        event->value = NO_BYTES;
+    }
+    now.unsettled = event;
+}
+
+/* A load leaves a store unsettled: when a struct is assigned, both hooks run before the copy. */
+void log_access(EventKind kind, const void *address, size_t size, const void *code)
+{
+    if (kind == EVENT_STORE && size > sizeof(uint64_t)) {
+        log_copy(address, NULL, size, code);
+        return;
+    }
+    if (kind == EVENT_STORE)
+        log_settle();
+    Event *event = note(kind, address, size, code);
+    if (event != NULL && size <= sizeof(uint64_t))
+        event->old = event->value = value_at(event->address, size);
+    if (kind == EVENT_STORE)
+        now.unsettled = event;
+}
+
+void log_call(EventKind kind, const void *address, intptr_t size, const void *code)
+{
+    spend(code);
+    now.used_system |= kind == EVENT_SYSTEM_MALLOC;
+    if (tracing.watch & WATCH_STORES)
+        add(kind, stack_on(current_calls(), code), address, (uint64_t)(int64_t)size);
+}
+
+/* ---- The end of a run ---- */
+
+void stop(End end, const void *address)
+{
+    Outcome *outcome = &tracing.log->outcome;
+    Event *store = now.unsettled;
+    now.unsettled = NULL;
+    if (store != NULL && store->kind == EVENT_STORE)
+        store->value = value_at(store->address, store->size);
+    outcome->end = end;
+    if (end != END_CRASH)
+        outcome->address = (uintptr_t)address;
+    outcome->stack = now.code == NULL ? 0 : stack_on(current_calls(), now.code);
+    siglongjmp(tracing.escape, 1);
+}
+
+static void on_signal(int number)
+{
+    stop(number == SIGABRT ? END_ABORTED : END_CRASH, NULL);
+}
+
+void stop_on_signals(void)
+{
+    static char spare_stack[1 << 16];
+    static const int fatal[] = {SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP};
+    struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_ONSTACK | SA_NODEFER};
+    sigaltstack(&(stack_t){.ss_sp = spare_stack, .ss_size = sizeof spare_stack}, NULL);
+    for (size_t i = 0; i < sizeof fatal / sizeof *fatal; i++)
+        sigaction(fatal[i], &action, NULL);
+}

@@ -1,0 +1,196 @@
+#include "replay.h"
+
+#include "driver/adapter/allocator.h"
+#include "driver/base/support.h"
+#include "driver/checking/live_ranges.h"
+#include "driver/checking/payload.h"
+#include "log.h"
+#include "memlib.h"
+#include "memlib/control.h"
+
+/* With up to this many blocks, every payload is checked after every order. */
+enum { FEW_SLOTS = 64 };
+
+static Payload *blocks; /* by slot; slot 0 is always NULL */
+static size_t slots_used;
+static LiveRanges ranges;
+static size_t map_end; /* no payload has been above this offset */
+
+bool replay_prepare(size_t most_orders)
+{
+    blocks = table_new((most_orders + 1) * sizeof *blocks, false);
+    return blocks != NULL && ranges_init(&ranges, mem_span());
+}
+
+static size_t offset_of(const void *address)
+{
+    return (uintptr_t)address - (uintptr_t)mem_heap_lo();
+}
+
+static size_t native(uint64_t size)
+{
+    return size > SIZE_MAX ? SIZE_MAX : (size_t)size;
+}
+
+static void check_payload(Payload payload, size_t limit, End otherwise)
+{
+    size_t damage = payload_find_damage(payload, limit);
+    if (damage != PAYLOAD_INTACT)
+        stop(otherwise, payload.start + damage);
+}
+
+static void check_all_payloads(void)
+{
+    for (size_t slot = 1; slot < slots_used; slot++)
+        check_payload(blocks[slot], blocks[slot].size, END_PAYLOAD_CORRUPTED);
+}
+
+static void check_release(void *start, size_t size, void *context)
+{
+    (void)context;
+    if (ranges_overlap(&ranges, offset_of(start), size))
+        stop(END_OUTSIDE_HEAP, start);
+}
+
+static Payload take_back(size_t slot)
+{
+    Payload old = blocks[slot];
+    if (old.size > 0)
+        ranges_remove(&ranges, offset_of(old.start), old.size);
+    blocks[slot] = (Payload){0};
+    return old;
+}
+
+static void start_afresh(void)
+{
+    while (slots_used > 0)
+        take_back(--slots_used);
+    mem_set_mode(MEM_GUARDED);
+    mem_on_release(check_release, NULL);
+}
+
+static void take_snapshot(void)
+{
+    enum { PIECE = 1 << 20 };
+    char *heap = mem_heap_lo();
+    for (size_t i = 0; i < tracing.static_count; i++)
+        log_range(EVENT_SNAPSHOT, tracing.statics[i].start, tracing.statics[i].size);
+    for (size_t at = 0; at < mem_heapsize(); at += PIECE)
+        log_range(EVENT_SNAPSHOT, heap + at,
+                  mem_heapsize() - at < PIECE ? mem_heapsize() - at : PIECE);
+    for (size_t at = mem_span() / 2 / PIECE * PIECE; at < map_end; at += mem_pagesize())
+        if (mem_contains(heap + at, mem_pagesize()))
+            log_range(EVENT_SNAPSHOT, heap + at, mem_pagesize());
+}
+
+static void *call_allocator(const Order *order, Payload old)
+{
+    const Calls *calls = &allocator.calls;
+    size_t size = native(order->size);
+    switch (order->kind) {
+    case 'a': return calls->malloc(size);
+    case 'r': return call_realloc(calls, old.start, old.size, size);
+    case 'c': return calls->calloc(native(order->extra), size);
+    case 'm':
+        if (calls->aligned_alloc == NULL)
+            stop(END_CUT_SHORT, NULL);
+        return calls->aligned_alloc(native(order->extra), size);
+    default: calls->free(old.start); return NULL;
+    }
+}
+
+static void check_answer(const Order *order, Payload fresh, Payload old)
+{
+    bool aligned_more = order->kind == 'm' && order->extra > allocator.alignment;
+    size_t alignment = aligned_more ? native(order->extra) : allocator.alignment;
+    if (fresh.start == NULL)
+        stop(END_OUT_OF_MEMORY, NULL);
+    if (offset_of(fresh.start) < mem_span() && (uintptr_t)fresh.start % alignment != 0)
+        stop(END_MISALIGNED, fresh.start);
+    if (!mem_contains(fresh.start, fresh.size))
+        stop(END_OUTSIDE_HEAP, fresh.start);
+    if (ranges_overlap(&ranges, offset_of(fresh.start), fresh.size))
+        stop(END_OVERLAP, fresh.start);
+    if (order->kind == 'c')
+        check_payload((Payload){fresh.start, fresh.size, SEED_ZEROS}, fresh.size,
+                      END_CALLOC_NOT_ZERO);
+    else
+        check_payload((Payload){fresh.start, old.size, old.seed}, fresh.size,
+                      END_REALLOC_LOST_DATA);
+}
+
+static void serve(const Order *order, size_t op, Step *step)
+{
+    size_t slot = (size_t)order->slot;
+    check_payload(blocks[slot], blocks[slot].size, END_PAYLOAD_CORRUPTED);
+    Payload old = take_back(slot);
+    uint64_t size = order->kind == 'c' ? order->size * order->extra : order->size;
+    Payload fresh = {call_allocator(order, old), native(size),
+                     old.size > 0 ? old.seed : payload_seed(op)};
+    log_settle();
+    step->result = (uintptr_t)fresh.start;
+    if (order->kind == 'f')
+        return;
+    if (fresh.size > 0) {
+        check_answer(order, fresh, old);
+        payload_fill(fresh, old.size);
+        if (order->watch & WATCH_STORES)
+            log_range(EVENT_FILL, fresh.start, fresh.size);
+        ranges_add(&ranges, offset_of(fresh.start), fresh.size);
+        size_t end = offset_of(fresh.start) + fresh.size + (64 << 10);
+        map_end = end > map_end ? end : map_end;
+    }
+    blocks[slot] = fresh;
+    slots_used = slot < slots_used ? slots_used : slot + 1;
+}
+
+static void finish_step(Step *step)
+{
+    step->heap_size = mem_heapsize();
+    step->mapped = mem_stats()->mapped;
+    step->accesses = tracing.accesses;
+}
+
+static void run_orders(const Order *orders, size_t count, const Command *limits, Step *steps)
+{
+    Outcome *outcome = &tracing.log->outcome;
+    uint64_t work = 0;
+    size_t op = 0;
+    for (const Order *order = orders; order < orders + count; order++) {
+        if (work > limits->total_work)
+            stop(END_CUT_SHORT, NULL);
+        Step *step = &steps[outcome->step_count++];
+        *step = (Step){.first_event = outcome->event_count};
+        log_begin_order(order->watch, limits->order_work);
+        if (order->watch & WATCH_SNAPSHOT)
+            take_snapshot();
+        if (order->kind == 'i') {
+            start_afresh();
+            op = 0;
+            if (!allocator.calls.init())
+                stop(END_INIT_FAILED, NULL);
+            log_settle();
+        } else {
+            serve(order, op++, step);
+        }
+        bool last = order + 1 == orders + count || order[1].kind == 'i';
+        if (last || (slots_used <= FEW_SLOTS && order->watch != 0))
+            check_all_payloads();
+        finish_step(step);
+        work += limits->order_work - tracing.work_left;
+    }
+}
+
+End replay(const Order *orders, size_t count, const Command *limits, Step *steps)
+{
+    Outcome *outcome = &tracing.log->outcome;
+    /* If the process dies here, it is a crash. */
+    *outcome = (Outcome){.end = END_CRASH, .stack_count = outcome->stack_count};
+    if (sigsetjmp(tracing.escape, 0) == 0) {
+        run_orders(orders, count, limits, steps);
+        outcome->end = END_PASSED;
+    } else {
+        finish_step(&steps[outcome->step_count - 1]);
+    }
+    return (End)outcome->end;
+}
