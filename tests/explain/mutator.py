@@ -15,7 +15,7 @@ STATEMENT = re.compile(rf"\s+(?!{TYPE}|return|break|continue|for |if |while |els
 # Words that are easily taken for each other, by the kind of mistake that this makes.
 CONFUSED = {
     "offset": "WSIZE DSIZE, wsize dsize, TAG TAGS, HDRP FTRP, HDR FTR, NEXT_BLKP PREV_BLKP, "
-    "NEXT_BLOCK PREV_BLOCK, find_next find_prev, header_of footer_of, HALF FULL",
+    "NEXT_BLOCK PREV_BLOCK, find_next find_prev, header_of footer_of",
     "bit": "true false, USED PREV_USED, alloc_mask prev_alloc_mask, prev_alloc next_alloc, "
     "prev_alloc_mask prev_mini_mask, TAKEN VACANT",
     "link": "next prev, SUCC PRED, left right, above below, NEXT_FREE PREV_FREE, fwd back, "
