@@ -1,22 +1,85 @@
 #!/bin/sh
-# setup.sh           installs the Debian or Ubuntu packages that the tests and linters lack
-# setup.sh --check   prints the Python to test with, or says what to install and fails
+# setup.sh              installs the Debian or Ubuntu packages that the tests and linters lack
+# setup.sh --check      prints the Python to test with, or says what to install and fails
+# setup.sh --has EXTRA  succeeds if that extra works here; if not, its tests are skipped
 set -eu
 
 modules='pytest:python3-pytest xdist:python3-pytest-xdist hypothesis:python3-hypothesis
-    selenium:python3-selenium flake8:flake8 mypy:mypy'
+    flake8:flake8 mypy:mypy'
 programs='cc:build-essential clang:clang clang-format:clang-format clang-tidy:clang-tidy gdb:gdb
-    valgrind:valgrind gnuplot:gnuplot-nox git:git bwrap:bubblewrap man:man-db perl:perl
-    /usr/bin/time:time unzip:unzip'
-missing=
+    valgrind:valgrind gnuplot:gnuplot-nox git:git man:man-db perl:perl /usr/bin/time:time
+    unzip:unzip'
 
-need() { missing="$missing $1"; }
+# What some systems cannot have. A test asks for one with @pytest.mark.needs("browser").
+extras='browser clang-sanitizers 32-bit peers bubblewrap'
+
+has_program() { command -v "$1" >/dev/null; }
 compiles() { printf '%s\nint main(void) { return 0; }\n' "$2" | $1 -x c - -o /dev/null 2>/dev/null; }
 has_library() { PATH=$PATH:/sbin:/usr/sbin ldconfig -p 2>/dev/null | grep -q "$1"; }
+has_module() {
+    "$1" -c "import importlib.util, sys; sys.exit(not importlib.util.find_spec('$2'))" 2>/dev/null
+}
 lacking_modules() {
-    for pair in $modules; do
-        "$1" -c "import importlib.util, sys; sys.exit(not importlib.util.find_spec('${pair%:*}'))" \
-            2>/dev/null || printf ' %s' "${pair#*:}"
+    for pair in $modules; do has_module "$1" "${pair%:*}" || printf ' %s' "${pair#*:}"; done
+}
+
+lacking_essentials() {
+    lacking_modules "$python"
+    for pair in $programs; do has_program "${pair%:*}" || printf ' %s' "${pair#*:}"; done
+    compiles cc "$(printf '#include <%s.h>\n' setjmp stdarg stddef stdint cmocka)" || printf ' libcmocka-dev'
+    [ -d /usr/share/fonts/truetype/dejavu ] || printf ' fonts-dejavu-core'
+}
+
+has_extra() {
+    case $1 in
+    browser) has_module "$python" selenium && chromedriver --version >/dev/null 2>&1 ;;
+    clang-sanitizers) compiles 'clang -fsanitize=address' '' ;;
+    32-bit) compiles 'cc -m32' '#include <errno.h>' && has_program qemu-i386 ;; # not all kernels run them
+    peers) has_library libmimalloc && has_library libjemalloc && has_library libtcmalloc_minimal ;;
+    bubblewrap) bwrap --unshare-all --ro-bind / / --proc /proc true 2>/dev/null ;;
+    *) echo "setup.sh: \`$1\` is not one of: $extras" >&2 && exit 2 ;;
+    esac
+}
+
+packages_for() {
+    case $1 in
+    # Ubuntu's Chromium is a wrapper for a snap, which hangs or fails to install in a container.
+    browser) grep -Eqs '^ID(_LIKE)?=.*ubuntu' /etc/os-release || echo python3-selenium chromium-driver ;;
+    clang-sanitizers) echo libclang-rt-dev ;;
+    32-bit) [ "$(uname -m)" != x86_64 ] || echo gcc-multilib qemu-user ;;
+    peers) echo libmimalloc-dev libjemalloc-dev libtcmalloc-minimal4 ;;
+    bubblewrap) has_program bwrap || echo bubblewrap ;;
+    esac
+}
+
+tests_of() {
+    case $1 in
+    browser) echo 'the tests of pages in a browser, which need Selenium and a chromedriver that runs' ;;
+    clang-sanitizers) echo "the tests that need clang's sanitizers, and \`make fuzz\`" ;;
+    32-bit) echo 'the tests of BITS=32, which need gcc -m32 and qemu-i386' ;;
+    peers) echo 'the tests that run mimalloc, jemalloc and tcmalloc' ;;
+    bubblewrap) echo 'the tests of the grading sandbox, which need a bubblewrap that works' ;;
+    esac
+}
+
+say_what_is_skipped() {
+    for extra in $extras; do
+        has_extra "$extra" || echo "Will be skipped: $(tests_of "$extra")." >&2
+    done
+}
+
+apt_get() {
+    sudo=
+    [ "$(id -u)" = 0 ] || sudo=sudo
+    $sudo env DEBIAN_FRONTEND=noninteractive apt-get "$@"
+}
+
+# One package that the system does not offer would stop them all, so then they go one by one.
+install() {
+    has_program apt-get || { echo "Install your system's versions of: $*" >&2 && return; }
+    apt_get update
+    apt_get install -y --no-install-recommends "$@" || for package; do
+        apt_get install -y --no-install-recommends "$package" || echo "Going on without $package." >&2
     done
 }
 
@@ -25,38 +88,26 @@ python=${PYTHON:-/usr/bin/python3}
 if [ -z "${PYTHON:-}" ] && [ -n "$(lacking_modules "$python")" ] && [ -z "$(lacking_modules python3)" ]; then
     python=python3
 fi
-missing=$(lacking_modules "$python")
 
-for pair in $programs; do
-    command -v "${pair%:*}" >/dev/null || need "${pair#*:}"
-done
-compiles cc '#include <setjmp.h>
-#include <stdarg.h>
-#include <stddef.h>
-#include <stdint.h>
-#include <cmocka.h>' || need libcmocka-dev
-compiles 'clang -fsanitize=address' '' || need libclang-rt-dev
-has_library libmimalloc || need libmimalloc-dev
-has_library libjemalloc || need libjemalloc-dev
-has_library libtcmalloc_minimal || need libtcmalloc-minimal4
-[ -d /usr/share/fonts/truetype/dejavu ] || need fonts-dejavu-core
-if [ "$(uname -m)" = x86_64 ]; then
-    compiles 'cc -m32' '#include <errno.h>' || need gcc-multilib
-    command -v qemu-i386 >/dev/null || need qemu-user # some kernels run no 32-bit programs
-fi
-if ! command -v chromedriver >/dev/null; then
-    if grep -qs '^ID=ubuntu' /etc/os-release; then need chromium-chromedriver; else need chromium-driver; fi
-fi
-
-if [ "${1:-}" = --check ]; then
-    [ -n "$missing" ] || exec echo "$python"
-    printf 'The tests need these packages:%s\nRun `make setup` to install them.\n' "$missing" >&2
-    exit 1
-fi
-[ -n "$missing" ] || exit 0
-command -v apt-get >/dev/null || { echo "Install your system's versions of:$missing" >&2 && exit 1; }
-sudo=
-[ "$(id -u)" = 0 ] || sudo=sudo
-$sudo apt-get update
-# shellcheck disable=SC2086 # several words
-$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends $missing
+case ${1:-} in
+--has)
+    has_extra "${2:-}" || exit 1
+    ;;
+--check)
+    missing=$(lacking_essentials)
+    if [ -n "$missing" ]; then
+        printf 'The tests need these packages:%s\nRun `make setup` to install them.\n' "$missing" >&2
+        exit 1
+    fi
+    say_what_is_skipped
+    echo "$python"
+    ;;
+*)
+    # shellcheck disable=SC2046 # several words
+    set -- $(lacking_essentials) $(for extra in $extras; do has_extra "$extra" || packages_for "$extra"; done)
+    [ $# = 0 ] || install "$@"
+    say_what_is_skipped
+    missing=$(lacking_essentials)
+    [ -z "$missing" ] || { echo "The tests cannot run without:$missing" >&2 && exit 1; }
+    ;;
+esac
