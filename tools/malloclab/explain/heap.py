@@ -52,6 +52,17 @@ class Heap:
             start <= address <= start + length - size for start, length in self.mappings.items()
         )
 
+    def regions(self) -> list[tuple[int, int]]:
+        """Starts and ends of where the blocks are: below the break, or else in the mappings."""
+        if self.end > self.start:
+            return [(self.start, self.end)]
+        return sorted((start, start + size) for start, size in self.mappings.items())
+
+    def stored(self, address: int) -> bool:
+        """Whether this word holds something that the allocator put there since mm_init began."""
+        writer = self.writer(address)
+        return writer is not None and writer.kind != Kind.FILL
+
     def write(self, address: int, data: bytes) -> None:
         done = 0
         while done < len(data):
