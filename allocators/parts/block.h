@@ -111,10 +111,15 @@ static inline bool prev_is_free(const Block *block)
     return !(*block_header(block) & TAG_PREV_ALLOCATED);
 }
 
-/* The previous block must be free: an allocated one may have no footer. */
+/* For these two the previous block must be free: an allocated one may have no footer. */
+static inline size_t prev_size(const Block *block)
+{
+    return tag_size(*footer_before(block));
+}
+
 static inline Block *block_prev(const Block *block)
 {
-    return (Block *)((const char *)block - tag_size(*footer_before(block)));
+    return (Block *)((const char *)block - prev_size(block));
 }
 
 /* The header flag that records the previous block's state; footers on all blocks need none. */

@@ -18,6 +18,12 @@ _Static_assert(MM_ALIGNMENT == 8 || MM_ALIGNMENT == 16, "ALIGNMENT is 8 or 16");
 /* No heap is this large. Below it, a size plus an alignment plus headers cannot overflow. */
 #define REQUEST_MAX (SIZE_MAX / 4 - 65536)
 
+/* For a fast path: inline all that it calls, which -O2 would think too large. */
+#define ALL_INLINED __attribute__((flatten))
+
+/* For a slow path: keep it out of the fast one, which then needs few registers. */
+#define OUT_OF_LINE __attribute__((noinline, flatten))
+
 static inline size_t max_size(size_t a, size_t b)
 {
     return a > b ? a : b;

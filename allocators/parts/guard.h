@@ -43,6 +43,14 @@ static inline void guard_seal(Block *block, size_t request)
            guard_canary_bytes(block, request));
 }
 
+/* The last step of every allocation. A NULL payload means that memlib refused, and has set errno. */
+static inline void *guard_hand_out(void *payload, size_t request)
+{
+    if (MM_GUARD && payload != NULL)
+        guard_seal(block_of(payload), request);
+    return payload;
+}
+
 static inline bool guard_is_intact(const Block *block)
 {
     if (guard_request(block) > block_capacity(block))

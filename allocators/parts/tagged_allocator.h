@@ -1,6 +1,6 @@
 /*
  * All of mm.h for a boundary-tag allocator that is defined by its free set alone. The including
- * file defines free_set_add and free_set_remove (see tagged_heap.h) and the three below.
+ * file defines clear, find, add, remove and check, as free_set.h declares them.
  *
  * Free blocks are coalesced at once, and allocated ones have no footer unless FOOTERS=all.
  */
@@ -13,14 +13,6 @@
 
 #include "tagged_check.h"
 #include "tagged_heap.h"
-
-static void free_set_clear(void);
-
-/* The block that a request for `size` bytes should take, or NULL. It stays in the set. */
-static Block *free_set_find(size_t size);
-
-/* Checks the set's own invariants, and counts its blocks. */
-static Verdict free_set_check(Census *members);
 
 /* A split changes both the address and the size, so the rest has to find a new place. */
 static inline bool free_set_hand_over(Block *block, Block *rest, size_t size)
@@ -40,7 +32,7 @@ static inline Block *allocate(size_t size)
     Block *block = free_set_find(size);
     if (block == NULL && (block = heap_grow(size)) == NULL)
         return NULL;
-    return heap_take(block, block_size(block), size);
+    return heap_place(block, size);
 }
 
 int mm_init(void)
@@ -98,12 +90,7 @@ void mm_walk(mm_visitor *visit, void *context)
 
 bool mm_checkheap(int line)
 {
-    Census free_blocks = {0};
-    Census members = {0};
-    Verdict verdict = heap_check(&free_blocks);
-    if (!verdict.broken)
-        verdict = free_set_check(&members);
-    return report_verdict(verdict.broken ? verdict : census_compare(free_blocks, members), line);
+    return report_verdict(heap_and_free_set_check(), line);
 }
 
 #endif

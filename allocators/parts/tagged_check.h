@@ -7,12 +7,6 @@
 
 #include "tagged_heap.h"
 
-/* A summary of some blocks. The heap's free blocks and the free set's must give the same. */
-typedef struct {
-    size_t count;
-    uint64_t fingerprint;
-} Census;
-
 static inline void census_add(Census *census, const Block *block)
 {
     uint64_t mixed = (uintptr_t)block * 0x9E3779B97F4A7C15U;
@@ -80,6 +74,17 @@ static inline Verdict heap_check(Census *free_blocks)
     if (*block_header(heap_epilogue) != (TAG_MAGIC | TAG_ALLOCATED | prev_flag(prev_free)))
         return heap_broken("the epilogue is overwritten", heap_epilogue);
     return heap_ok();
+}
+
+/* The blocks are sound, the free set is sound, and it holds exactly the free blocks. */
+static inline Verdict heap_and_free_set_check(void)
+{
+    Census free_blocks = {0};
+    Census members = {0};
+    Verdict verdict = heap_check(&free_blocks);
+    if (!verdict.broken)
+        verdict = free_set_check(&members);
+    return verdict.broken ? verdict : census_compare(free_blocks, members);
 }
 
 #endif

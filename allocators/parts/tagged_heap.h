@@ -1,91 +1,11 @@
 /*
- * A heap of boundary-tag blocks: splitting, coalescing, growing and resizing.
- *
- *   | prologue | block | block | ... | block | epilogue |
- *                                                       ^ the break
- *
- * The prologue is a footer and the epilogue a header of size 0. Both say "allocated", so no
- * code needs a special case for the ends.
- *
- * How a free block is found is not decided here. The including file keeps the "free set" in a
- * list, a tree or nothing at all, and defines the three functions declared below.
+ * What a heap of boundary-tag blocks can do beyond the textbook's place_and_coalesce.h: shrink
+ * and resize a block where it is, align one, lower the break, and walk the blocks.
  */
 #ifndef ALLOCATORS_TAGGED_HEAP_H
 #define ALLOCATORS_TAGGED_HEAP_H
 
-#include "block.h"
-
-/* Both are called while the block's header says "free" and holds its size. */
-static inline void free_set_add(Block *block, size_t size);
-static inline void free_set_remove(Block *block);
-
-/*
- * A split is about to leave `rest`, of `size` bytes, of the free `block`. Hand the block's place
- * in the set over to it and return true, or return false to get a remove and an add.
- */
-static inline bool free_set_hand_over(Block *block, Block *rest, size_t size);
-
-#define CHUNK_BYTES round_up(MM_CHUNK, MM_ALIGNMENT)
-
-static Block *heap_first; /* the lowest block, or the epilogue in an empty heap */
-static Block *heap_epilogue;
-
-static inline void write_epilogue(Block *at, bool prev_free)
-{
-    heap_epilogue = at;
-    *block_header(at) = TAG_MAGIC | TAG_ALLOCATED | prev_flag(prev_free);
-}
-
-static inline bool heap_init(void)
-{
-    size_t padding = -(uintptr_t)mem_heapsize() % MM_ALIGNMENT;
-    char *start = more_heap(padding + 2 * sizeof(Tag));
-    if (start == NULL)
-        return false;
-    heap_first = block_at(start, padding + sizeof(Tag));
-    *footer_before(heap_first) = TAG_MAGIC | TAG_ALLOCATED;
-    write_epilogue(heap_first, false);
-    return true;
-}
-
-static inline bool worth_splitting(size_t remainder)
-{
-    return remainder >= max_size(MM_SPLIT_MIN, BLOCK_MIN);
-}
-
-/* Whether a free block follows a free one. Immediate coalescing rules it out without a look. */
-static inline bool free_pair(const Block *free_block)
-{
-    return MM_COALESCE != MM_COALESCE_IMMEDIATE && prev_is_free(free_block);
-}
-
-/* Allocates `size` bytes of a free block of `total`, and returns the part that holds them. */
-static inline Block *heap_take(Block *block, size_t total, size_t size)
-{
-    size_t spare = total - size;
-    bool prev_free = free_pair(block);
-
-    if (!worth_splitting(spare)) {
-        free_set_remove(block);
-        tag_allocated(block, total, prev_free);
-        set_prev_free(block_at(block, total), false);
-        return block;
-    }
-
-    bool front = MM_SPLIT_END == MM_SPLIT_END_FRONT;
-    Block *taken = front ? block : block_at(block, spare);
-    Block *rest = front ? block_at(block, size) : block;
-    bool in_set = free_set_hand_over(block, rest, spare);
-    if (!in_set)
-        free_set_remove(block);
-    tag_allocated(taken, size, front ? prev_free : true);
-    tag_free(rest, spare, front ? false : prev_free);
-    if (!front)
-        set_prev_free(block_at(block, total), false);
-    if (!in_set)
-        free_set_add(rest, spare);
-    return taken;
-}
+#include "place_and_coalesce.h"
 
 /* Frees an allocated block and leaves its neighbours alone. */
 static inline void free_alone(Block *block)
@@ -93,36 +13,6 @@ static inline void free_alone(Block *block)
     tag_free(block, block_size(block), prev_is_free(block));
     set_prev_free(block_next(block), true);
     free_set_add(block, block_size(block));
-}
-
-/*
- * Frees an allocated block and merges it with its free neighbours, in constant time. The two
- * tests make the four cases:
- *
- *   | used | block | used |    ->    | used | free | used |
- *   | used | block | free |    ->    | used |    free     |
- *   | free | block | used |    ->    |    free     | used |
- *   | free | block | free |    ->    |        free        |
- */
-static inline void free_and_coalesce(Block *block)
-{
-    size_t size = block_size(block);
-    Block *next = block_at(block, size);
-    bool prev_free = prev_is_free(block);
-
-    if (block_is_free(next)) {
-        size += block_size(next);
-        free_set_remove(next);
-    } else {
-        set_prev_free(next, true);
-    }
-    if (prev_free) {
-        size += tag_size(*footer_before(block));
-        block = block_prev(block);
-        free_set_remove(block);
-    }
-    tag_free(block, size, false);
-    free_set_add(block, size);
 }
 
 static inline void heap_release(Block *block)
@@ -142,29 +32,6 @@ static inline void heap_shrink(Block *block, size_t size)
     tag_allocated(block, size, prev_is_free(block));
     tag_allocated(block_at(block, size), spare, false);
     heap_release(block_at(block, size));
-}
-
-/* Grows the heap until its last block is free and has `size` bytes. Returns that block, or NULL. */
-static inline Block *heap_grow(size_t size)
-{
-    bool prev_free = prev_is_free(heap_epilogue);
-    bool merge = prev_free && MM_COALESCE != MM_COALESCE_NONE;
-    Block *block = merge ? block_prev(heap_epilogue) : heap_epilogue;
-    size_t have = block_size(block);
-    if (have >= size)
-        return block;
-
-    size_t added = raise_break(size - have, CHUNK_BYTES);
-    if (added == 0)
-        return NULL;
-    if (merge) {
-        free_set_remove(block);
-        prev_free = free_pair(block);
-    }
-    tag_free(block, have + added, prev_free);
-    write_epilogue(block_at(block, have + added), true);
-    free_set_add(block, have + added);
-    return block;
 }
 
 /* Lowers the break if at least `threshold` bytes are free at the top. */

@@ -1,7 +1,7 @@
 """Each policy of mm.c puts a block where the textbook says."""
 
 import pytest
-from lab import ROOT, mlab, offsets, result, timeline
+from lab import offsets, result, timeline
 
 # Holes of 16, 30 and 2 KB (ids 0, 2 and 4), in that order by address and on a LIFO list.
 HOLES = "a 0 16384; a 1 16; a 2 30720; a 3 16; a 4 2048; a 5 16; f 4; f 2; f 0"
@@ -119,12 +119,7 @@ def test_realloc_stays_in_place_where_it_can(write, name):
     assert rows[2]["offset"] == rows[6]["offset"]
 
 
-def test_the_waiting_newest_block_changes_no_placement(write, tmp_path):
-    text = (ROOT / "mm.c").read_text().replace("NEWEST_WAITS = ", "NEWEST_WAITS = 0 && ")
-    text = text.replace(
-        "if (NEWEST_WAITS) {\n        if (block != newest)",
-        "if (1) {\n        if (block != newest)",
-    )
-    plain = write(text, "plain.c")
-    mlab("gen", "powerlaw", "--realloc", "0.1", "-o", tmp_path / "p.rep")
-    assert timeline(plain, tmp_path / "p.rep") == timeline("segregated", tmp_path / "p.rep")
+def test_the_waiting_newest_block_is_first_on_its_list(write):
+    holes = "a 0 600; a 1 8; a 2 600; a 3 8; a 4 600; a 5 8; f 2; f 4; f 0"
+    at = offsets("segregated:CHUNK=0", write(f"{holes}; a 6 600; a 7 600; a 8 600"))
+    assert [at[6], at[7], at[8]] == [at[0], at[4], at[2]]
