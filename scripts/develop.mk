@@ -47,9 +47,10 @@ program-traces:
 	sh scripts/record-traces.sh traces
 
 empty :=
-bench: export SPEC := $(or $(ALLOCATOR),hybrid)$(subst $(empty) ,,$(foreach knob,$(KNOBS) ALIGNMENT,:$(knob)=$($(knob))))
+BENCH_KNOBS := $(strip $(KNOBS) $(if $(filter 8,$(ALIGNMENT)),ALIGNMENT))
+bench: export SPEC := $(or $(ALLOCATOR),$(if $(BENCH_KNOBS),hybrid))$(subst $(empty) ,,$(foreach knob,$(BENCH_KNOBS),:$(knob)=$($(knob))))
 bench:
-	@tools/mlab bench "$${SPEC%:ALIGNMENT=16}" $${TRACES:+-t "$$TRACES"}
+	@tools/mlab bench $${SPEC:+"$$SPEC"} $${TRACES:+-t "$$TRACES"}
 
 MAIN_POLICIES := implicit:FIT=first,next,best explicit:FIT=first,best:ORDER=lifo,address \
 	explicit:FIT=next segregated:FIT=first,best:CLASSES=pow2,fine

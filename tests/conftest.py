@@ -1,9 +1,14 @@
 import os
 import shutil
+import subprocess
+import sys
 import tempfile
+from functools import lru_cache
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from malloclab import ROOT
 
 settings.register_profile(
     "seeded",
@@ -47,6 +52,21 @@ def pytest_unconfigure(config):
             f"{passed} passed, {failed + errors} failed"
             + (f", {skipped} skipped" if skipped else "")
         )
+
+
+@lru_cache(maxsize=None)
+def has_extra(extra):
+    command = ["sh", ROOT / "scripts/setup.sh", "--has", extra]
+    environment = {**os.environ, "PYTHON": sys.executable}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert "is not one of" not in done.stderr, done.stderr
+    return done.returncode == 0
+
+
+def pytest_runtest_setup(item):
+    for extra in (extra for mark in item.iter_markers("needs") for extra in mark.args):
+        if not has_extra(extra):
+            pytest.skip(f"needs {extra}; see `make setup`")
 
 
 @pytest.fixture

@@ -25,9 +25,9 @@ from ..course.settings import Course, add_course_options, load_course, write_lab
 from ..reports.gnuplot import byte_unit
 
 STUDENT_COMMANDS = ("compare", "gen", "record", "run", "shrink", "stats", "view")
-STUDENT_PACKAGES = ("base", "reports", "running", "traces")
+STUDENT_PACKAGES = ("base", "bench", "explain", "reports", "running", "traces")
 STUDENT_FILES = (
-    *("tools/mlab", "tools/gnuplot/*", "tools/pages/*", "tools/native/*.c"),
+    *("tools/mlab", "tools/gnuplot/*", "tools/pages/*", "tools/native/**/*.[ch]"),
     *("tools/malloclab/*.py", "tools/malloclab/commands/__init__.py"),
     *(f"tools/malloclab/{package}/**/*.py" for package in STUDENT_PACKAGES),
     *(f"tools/malloclab/commands/{command}.py" for command in STUDENT_COMMANDS),
