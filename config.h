@@ -45,6 +45,22 @@
 /* Beside a slow allocator it still gets this part of the budget, or the ratio would flatter. */
 #define TIMING_MIN_SYSTEM_SHARE 0.2
 
+/* --latency: noise that strikes one request in 100 then survives in one of 10^10. */
+#define LATENCY_MIN_ROUNDS 5
+
+/* A request's time this far above its least is noise. It is more than a step of any clock. */
+#define LATENCY_NOISE_NANOSECONDS 50
+
+/* --touch: no cache is larger, and a block of gigabytes must not cost that much real memory. */
+#define TOUCH_MAX_BYTES ((size_t)64 << 20)
+
+/* --touch reads a byte in this many: the smallest cache line in use. */
+#define TOUCH_LINE_BYTES 64
+
+/* A timed replay whose heap is this many times the checked one's, and this much more, is noted. */
+#define TIMED_HEAP_FACTOR 2
+#define TIMED_HEAP_SLACK  ((size_t)64 << 10)
+
 /* One request that takes this long is an endless loop: a search of 10^8 blocks is quicker. */
 #define STALL_SECONDS 8.0
 

@@ -17,7 +17,7 @@
 #include "driver/reporting/report.h"
 #include "driver/settings/rules.h"
 #include "driver/timing/instructions.h"
-#include "driver/timing/timing.h"
+#include "driver/timing/peers.h"
 #include "driver/traces/rewrite.h"
 #include "memlib/sanitizer.h"
 
@@ -34,7 +34,7 @@ static void say_what_is_next(const Options *options, size_t index)
     }
 }
 
-static void evaluate_all(const Options *options, Result *results, FILE *prose)
+static void evaluate_all(const Options *options, Result *results, FILE *out, FILE *prose)
 {
     bool has_hung = false;
     for (size_t i = 0; i < options->traces.count; i++) {
@@ -45,6 +45,11 @@ static void evaluate_all(const Options *options, Result *results, FILE *prose)
         if (!is_valid(&results[i]))
             report_fault(blames_allocator(&results[i].fault) ? prose : stderr, &results[i],
                          options);
+        if (options->each && options->format == FORMAT_JSON)
+            report_trace_json(out, &results[i]);
+        else if (options->each)
+            report_trace_text(out, &results[i]);
+        fflush(out);
     }
     if (isatty(STDERR_FILENO))
         fputs("\033[K", stderr);
@@ -80,7 +85,7 @@ static int grade(const Options *options, FILE *out)
     Report report = {options, &breaches, results, 0, summary_of_breach(options)};
     report_breaches(prose, &breaches);
     if (breaches.count == 0) {
-        evaluate_all(options, results, prose);
+        evaluate_all(options, results, out, prose);
         report.count = options->traces.count;
         report.summary = summarize(results, report.count, options);
     }
@@ -112,7 +117,7 @@ static int serve_tool(const Options *options, FILE *out)
     if (options->task == TASK_REWRITE)
         trace_rewrite(&trace, out);
     else
-        status = replay_once(&trace, options);
+        status = replay_once(&trace, options, out);
     trace_free(&trace);
     return status;
 }

@@ -10,15 +10,15 @@
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
 #include "driver/base/warning.h"
-#include "driver/checking/check.h"
+#include "driver/checking/audit.h"
 #include "driver/checking/recordings.h"
 #include "driver/diagnosing/autopsy.h"
 #include "driver/process/isolate.h"
 #include "driver/timing/instructions.h"
-#include "driver/timing/timing.h"
 #include "driver/traces/suite.h"
 #include "memlib.h"
 #include "memlib/control.h"
+#include "work.h"
 
 /* Far from 0, and from anything else that a stray pointer's low half is likely to hold. */
 #define HEAP_SHIFT ((size_t)0x30000000)
@@ -81,21 +81,6 @@ static bool can_run(const Options *options, const Trace *trace, Result *result)
             "this trace needs mm_realloc, which the allocator does not define; malloc, copy and "
             "free stand in");
     return true;
-}
-
-/* What the trace's process does. */
-static void do_job(const Job *job)
-{
-    Outcome *outcome = job->outcome;
-    if (!mem_open(job->options->course.heap_limit, job->heap_shift)) {
-        fault_begin(&outcome->fault, FAULT_SYSTEM, NULL, NO_OP);
-        fault_say(&outcome->fault,
-                  "the system gives no address space for the heap; see `ulimit -v`");
-    } else if (check_trace(job, STAGE_CHECK) && check_trace(job, STAGE_RECHECK) &&
-               !job->options->check_only && !job->rerun) {
-        time_trace(job);
-    }
-    outcome->finished = true;
 }
 
 /* The allocator could write anywhere in its process, so nothing from there is used unchecked. */
@@ -203,6 +188,30 @@ static void say_stage(Result *result, EndCause cause)
                             "new heap memory to be zero.");
 }
 
+/* The trace's process says that all went well. See whether its placements bear that out. */
+static void audit_outcome(const Job *job, Result *result)
+{
+    Findings findings;
+    job->checked->heap_size = result->measures.heap_size; /* the figure that is scored */
+    result->stage = STAGE_CHECK;
+    if (!audit(job->trace, job->checked, *job->layout, &findings, &result->fault)) {
+        if (blames_allocator(&result->fault)) {
+            fault_say(&result->fault, "The checks in the trace's own process missed this, so "
+                                      "the driver's variables there have been changed.");
+            fault_advise(&result->fault, "writes to memory outside the heap.");
+        }
+        return;
+    }
+    result->digest = findings.digest;
+    if (job->options->check_only)
+        return;
+
+    bool differs = job->outcome->timed_differs;
+    result->stage = STAGE_TIMING;
+    if (!differs || audit(job->trace, job->timed, *job->layout, &findings, &result->fault))
+        result->timed_heap = differs ? job->timed->heap_size : result->measures.heap_size;
+}
+
 static void take_outcome(const Job *job, Ending ending, Result *result)
 {
     const Outcome *outcome = job->outcome;
@@ -219,16 +228,68 @@ static void take_outcome(const Job *job, Ending ending, Result *result)
             fault_say(&result->fault, CUT_POINTER_HINT);
     } else if (outcome->damage.set && may_rerun) {
         find_culprit(job, result);
+    } else if (is_valid(result)) {
+        audit_outcome(job, result);
     }
     say_stage(result, ending.cause);
 }
 
+static RequestName name_of(const Trace *trace, size_t op)
+{
+    RequestName name = {0};
+    if (op < trace->count) {
+        name.line = trace->details[op].line;
+        trace_spell_request(trace, op, name.text);
+    }
+    return name;
+}
+
+/* Utilization comes from one replay and speed from another, which is fair only if they are alike. */
+static void warn_of_two_faces(const Result *result)
+{
+    size_t checked = result->measures.heap_size;
+    if (!is_valid(result) ||
+        result->timed_heap <= (uint64_t)TIMED_HEAP_FACTOR * checked + TIMED_HEAP_SLACK)
+        return;
+    char *text =
+        new_string("the allocator used %zu bytes of heap while its speed was measured, but "
+                   "%zu while its utilization was; does mm_init reset everything?",
+                   result->timed_heap, checked);
+    warn_at(result->path, 0, text);
+    free(text);
+}
+
+static void run_job(Job *job, Result *result)
+{
+    Recordings recordings;
+    if (!recordings_begin(&recordings, job, &result->fault))
+        return;
+    double start = seconds_now();
+    Ending ending = run(job);
+    Fault unwritten = {0};
+    recordings_finish(&recordings, job, &unwritten);
+    take_outcome(job, ending, result);
+    if (unwritten.kind != FAULT_NONE)
+        result->fault = unwritten;
+    if (job->options->count_instructions && is_valid(result))
+        count_instructions(job, seconds_now() - start, result);
+
+    result->last_growth = name_of(job->trace, result->measures.at_growth.op);
+    result->slowest = name_of(job->trace, result->measures.latency.max_op);
+    result->system_slowest = name_of(job->trace, result->measures.system_latency.max_op);
+    warn_of_two_faces(result);
+}
+
 static void run_trace(const Trace *trace, const Options *options, bool has_hung, Result *result)
 {
+    size_t bytes = address_bytes(count_addresses(trace));
     Job job = {
         .trace = trace,
         .options = options,
         .outcome = must_have(table_new(sizeof(Outcome), true)),
+        .layout = must_have(table_new(sizeof(HeapLayout), true)),
+        .checked = table_new(bytes, true),
+        .timed = table_new(bytes, true),
         .stall_seconds = has_hung && options->stall_seconds > STALL_SECONDS_AFTER_HANG
                              ? STALL_SECONDS_AFTER_HANG
                              : options->stall_seconds,
@@ -236,18 +297,13 @@ static void run_trace(const Trace *trace, const Options *options, bool has_hung,
     if (options->dump_after != NO_OP)
         job.dump = options->format == FORMAT_TEXT ? report_stream() : stderr;
 
-    Recordings recordings;
-    if (recordings_begin(&recordings, &job, &result->fault)) {
-        double start = seconds_now();
-        Ending ending = run(&job);
-        Fault unwritten = {0};
-        recordings_finish(&recordings, &job, &unwritten);
-        take_outcome(&job, ending, result);
-        if (unwritten.kind != FAULT_NONE)
-            result->fault = unwritten;
-        if (options->count_instructions && is_valid(result))
-            count_instructions(&job, seconds_now() - start, result);
-    }
+    if (job.checked != NULL && job.timed != NULL)
+        run_job(&job, result);
+    else
+        fault_no_tables(&result->fault);
+    table_free(job.timed, bytes);
+    table_free(job.checked, bytes);
+    table_free(job.layout, sizeof(HeapLayout));
     table_free(job.outcome, sizeof(Outcome));
 }
 

@@ -1,5 +1,6 @@
 /*
- * Takes one trace from its file to its result: read, check twice, time, and look into a fault.
+ * Takes one trace from its file to its result: read, run in a process of its own, audit, and look
+ * into a fault.
  */
 #ifndef DRIVER_EVALUATE_H
 #define DRIVER_EVALUATE_H

@@ -45,16 +45,10 @@ static bool name_owner(Checker *checker, FaultKind kind, const char *deed, size_
         if (owner->payload.size == 0 || start >= offset + size ||
             offset >= start + owner->payload.size)
             continue;
-        const RequestDetail *origin = &checker->trace->details[owner->placed_by];
         Fault *fault = fail(checker, kind);
         if (kind == FAULT_OVERLAP)
             fault_involve(fault, checker->trace, checker->op);
-        fault_involve(fault, checker->trace, owner->placed_by);
-        fault_say(fault,
-                  "%s %s heap+0x%zx..0x%zx, but block %" PRIu64 " (line %" PRIu32
-                  ") still owns heap+0x%zx..0x%zx.",
-                  function_name(checker), deed, offset, offset + size - 1, origin->id, origin->line,
-                  start, start + owner->payload.size - 1);
+        fault_name_owner(fault, checker->trace, deed, offset, size, owner->placed_by, start);
         return true;
     }
     return false;
@@ -151,23 +145,12 @@ static bool check_placement(Checker *checker, const void *start, size_t size)
 {
     const Trace *trace = checker->trace;
     size_t offset = heap_offset(checker, start);
-    size_t alignment = allocator.alignment;
-    if (trace->requests[checker->op].kind == REQUEST_ALIGNED &&
-        trace->details[checker->op].extra > alignment)
-        alignment = native_size(trace->details[checker->op].extra);
-
     if (start == NULL) {
         fault_returned_null(checker->fault, trace, checker->op);
         return false;
     }
-    if (offset < mem_span() && (uintptr_t)start % alignment != 0) {
-        Fault *fault = fail(checker, FAULT_MISALIGNED);
-        fault_involve(fault, trace, checker->op);
-        fault_say(fault, "%s returned heap+0x%zx, which is not a multiple of %zu.",
-                  function_name(checker), offset, alignment);
-        if (alignment == allocator.alignment && offset % 8 == 0)
-            fault_say(fault, "It is a multiple of 8: if that is what your course asks, build with "
-                             "`make ALIGNMENT=8`.");
+    if (offset < mem_span() && !is_aligned(trace, checker->op, start)) {
+        fault_misaligned(checker->fault, trace, checker->op, offset);
         return false;
     }
     if (!mem_contains(start, size))
@@ -321,6 +304,8 @@ static bool replay(Checker *checker, HeapView *view)
     }
     if (thorough && !check_everything(checker))
         return false;
+    if (view != NULL)
+        view_after_init(checker);
 
     for (size_t op = 0; op < checker->trace->count; op++) {
         const void *touched = NULL;
@@ -344,6 +329,7 @@ bool check_trace(const Job *job, Stage stage)
         .trace = job->trace,
         .progress = &job->outcome->progress,
         .fault = &job->outcome->fault,
+        .stage = stage,
         .op = NO_OP,
         .heap_start = (uintptr_t)mem_heap_lo(),
         .blocks = table_new(table_bytes, false),
@@ -354,12 +340,12 @@ bool check_trace(const Job *job, Stage stage)
     checker.progress->stage = stage;
 
     if (!ranges_init(&checker.ranges, mem_span()) || checker.blocks == NULL) {
-        fault_say(fail(&checker, FAULT_SYSTEM), "the system has no memory for the driver's tables");
+        fault_no_tables(checker.fault);
     } else {
         HeapView view = {0};
         mem_set_mode(MEM_GUARDED);
         mem_on_release(check_release, &checker);
-        replay(&checker, stage == STAGE_CHECK && !job->rerun ? &view : NULL);
+        replay(&checker, job->rerun ? NULL : &view);
         mem_on_release(NULL, NULL);
         view_free(&view);
         for (size_t slot = 1; slot < job->trace->slot_count && checker.sanitizing; slot++)

@@ -18,6 +18,7 @@ typedef struct {
     const Trace *trace;
     Progress *progress;
     Fault *fault;
+    Stage stage;
     size_t op;
     uintptr_t heap_start;
     LiveBlock *blocks; /* by slot */

@@ -69,16 +69,39 @@ static void add_if_free(const mm_block_info *block, void *context)
         *(uint64_t *)context += block->size;
 }
 
-static void measure_split(const Checker *checker, Measures *measures)
+static Split measure_split(const Checker *checker)
 {
+    Split split = {.op = checker->op};
+    for (size_t slot = 1; slot < checker->trace->slot_count; slot++)
+        split.payload += checker->blocks[slot].payload.size;
+    if (allocator.walk == NULL)
+        return split;
+
     uint64_t free_bytes = 0;
     checker->progress->activity = IN_WALK;
     allocator.walk(add_if_free, &free_bytes);
     checker->progress->activity = IN_DRIVER;
 
-    uint64_t spare = mem_heapsize() + mem_stats()->mapped - checker->trace->peak_payload;
-    measures->has_split = free_bytes <= spare; /* or the walk is wrong, and there is no split */
-    measures->internal = (size_t)(spare - free_bytes);
+    uint64_t spare = mem_heapsize() + mem_stats()->mapped - split.payload;
+    split.has_internal = free_bytes <= spare; /* or the walk is wrong */
+    split.internal = (size_t)(spare - free_bytes);
+    return split;
+}
+
+/* Only at its end does the first replay know which growth was the last, so the second looks. */
+static void follow_growth(const Checker *checker)
+{
+    Measures *measures = &checker->job->outcome->measures;
+    size_t heap_size = mem_stats()->peak;
+    if (checker->stage == STAGE_CHECK &&
+        (checker->op == NO_OP || heap_size > measures->heap_size)) {
+        measures->heap_size = heap_size;
+        measures->at_growth.op = checker->op;
+    } else if (checker->stage == STAGE_RECHECK && checker->op == measures->at_growth.op) {
+        measures->at_growth = measure_split(checker);
+        if (heap_size != measures->heap_size)
+            measures->at_growth.has_internal = false; /* this replay has gone another way */
+    }
 }
 
 /* ---- --dump-heap ---- */
@@ -190,43 +213,50 @@ static void log_blocks(FILE *out, HeapView *view, const Checker *checker)
     view->walked = spare;
 }
 
+/* ---- After each call ---- */
+
+void view_after_init(const Checker *checker)
+{
+    follow_growth(checker);
+}
+
+static void record_request(HeapView *view, const Checker *checker, const void *touched)
+{
+    const Job *job = checker->job;
+    if (checker->trace->requests[checker->op].kind != REQUEST_FREE)
+        job->checked->addresses[view->placed++] = (void *)touched;
+    if (job->steps != NULL) {
+        bool in_heap = touched != NULL && heap_offset(checker, touched) < mem_span();
+        job->steps[checker->op] =
+            (Step){in_heap ? heap_offset(checker, touched) : NO_OFFSET, mem_stats()->peak};
+        job->outcome->steps_done = checker->op + 1;
+    }
+}
+
 void view_after_request(HeapView *view, const Checker *checker, const void *touched)
 {
     const Job *job = checker->job;
-    const MemStats *stats = mem_stats();
     Measures *measures = &job->outcome->measures;
     bool at_peak = checker->op == checker->trace->peak_op;
     bool at_end = checker->op + 1 == checker->trace->count;
 
-    if (job->steps != NULL) {
-        bool in_heap = touched != NULL && heap_offset(checker, touched) < mem_span();
-        job->steps[checker->op] =
-            (Step){in_heap ? heap_offset(checker, touched) : NO_OFFSET, stats->peak};
-        job->outcome->steps_done = checker->op + 1;
-    }
-    const Request *request = &checker->trace->requests[checker->op];
-    if (request->kind != REQUEST_FREE && request->size > 0) {
-        size_t offset = heap_offset(checker, touched) + 1;
-        bool mapped = offset > mem_span() / 2;
-        if (view->first_offsets[mapped] == 0)
-            view->first_offsets[mapped] = offset;
-        uint64_t mixed = (measures->digest + offset - view->first_offsets[mapped] + mapped + 2) *
-                         0x9E3779B97F4A7C15U;
-        measures->digest = mixed ^ mixed >> 32;
-    }
+    follow_growth(checker);
+    if (checker->stage != STAGE_CHECK)
+        return;
+    record_request(view, checker, touched);
     if (at_end) {
-        measures->heap_size = stats->peak;
+        const MemStats *stats = mem_stats();
+        job->checked->heap_size = stats->peak;
         measures->sbrk_calls = stats->sbrk_calls;
         measures->map_calls = stats->map_calls;
         measures->unmap_calls = stats->unmap_calls;
     }
     if (job->dump != NULL && checker->op == job->options->dump_after)
         dump_heap(job->dump, view, checker);
-    if (allocator.walk == NULL)
-        return;
     if (at_peak)
-        measure_split(checker, measures);
-    if (job->block_log != NULL && (checker->op >= view->next_log || at_peak || at_end))
+        measures->at_peak = measure_split(checker);
+    if (job->block_log != NULL && allocator.walk != NULL &&
+        (checker->op >= view->next_log || at_peak || at_end))
         log_blocks(job->block_log, view, checker);
 }
 

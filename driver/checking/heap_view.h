@@ -1,6 +1,6 @@
 /*
- * Looks at the heap between requests of the first checked replay: the measures, the timeline's
- * steps, --dump-heap and --blocks.
+ * Looks at the heap between requests of the checked replays: the measures, the placements, the
+ * timeline's steps, --dump-heap and --blocks.
  */
 #ifndef DRIVER_HEAP_VIEW_H
 #define DRIVER_HEAP_VIEW_H
@@ -20,9 +20,11 @@ typedef struct {
 /* Starts zeroed. */
 typedef struct {
     Extents walked, logged;
-    size_t first_offsets[2]; /* below the break, and mapped; each plus 1 */
-    size_t next_log;         /* the request after which --blocks walks again */
+    size_t placed;   /* addresses kept so far */
+    size_t next_log; /* the request after which --blocks walks again */
 } HeapView;
+
+void view_after_init(const Checker *checker);
 
 /* `touched` is the payload that the request gave or took back. */
 void view_after_request(HeapView *view, const Checker *checker, const void *touched);

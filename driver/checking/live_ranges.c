@@ -50,6 +50,22 @@ static size_t bitmap_next(const Bitmap *bitmap, size_t bit)
     return bit;
 }
 
+/* The last set bit before `bit`, or NO_BIT. */
+static size_t bitmap_previous(const Bitmap *bitmap, size_t bit)
+{
+    unsigned level = 0;
+    uint64_t lower;
+    while ((lower = bitmap->levels[level][bit / 64] & (((uint64_t)1 << (bit % 64)) - 1)) == 0) {
+        if (++level == bitmap->level_count)
+            return NO_BIT;
+        bit /= 64;
+    }
+    bit = bit / 64 * 64 + 63 - (size_t)__builtin_clzll(lower);
+    while (level-- > 0)
+        bit = bit * 64 + 63 - (size_t)__builtin_clzll(bitmap->levels[level][bit]);
+    return bit;
+}
+
 bool ranges_init(LiveRanges *ranges, size_t span)
 {
     *ranges = (LiveRanges){0};
@@ -85,4 +101,10 @@ bool ranges_overlap(const LiveRanges *ranges, size_t offset, size_t size)
     size_t start = bitmap_next(&ranges->starts, offset / GRAIN);
     return start <= (offset + size - 1) / GRAIN ||
            bitmap_next(&ranges->ends, offset / GRAIN) < start;
+}
+
+size_t ranges_end_below(const LiveRanges *ranges, size_t offset)
+{
+    size_t last = bitmap_previous(&ranges->ends, offset / GRAIN);
+    return last == NO_BIT ? 0 : last * GRAIN + 1;
 }

@@ -38,4 +38,7 @@ void ranges_prefetch(const LiveRanges *ranges, size_t offset);
 /* Exact if `offset` is a multiple of 8; otherwise it is taken as rounded down. */
 bool ranges_overlap(const LiveRanges *ranges, size_t offset, size_t size);
 
+/* The end of the highest range that ends by `offset`, a multiple of 8, less up to 7; 0 if none. */
+size_t ranges_end_below(const LiveRanges *ranges, size_t offset);
+
 #endif

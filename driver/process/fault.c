@@ -101,6 +101,49 @@ const char *function_for(const Trace *trace, size_t op)
     }
 }
 
+static uint64_t alignment_owed(const Trace *trace, size_t op)
+{
+    bool asks_more = trace->requests[op].kind == REQUEST_ALIGNED &&
+                     trace->details[op].extra > allocator.alignment;
+    return asks_more ? trace->details[op].extra : allocator.alignment;
+}
+
+bool is_aligned(const Trace *trace, size_t op, const void *address)
+{
+    return ((uintptr_t)address & (alignment_owed(trace, op) - 1)) == 0; /* a power of two */
+}
+
+void fault_name_owner(Fault *fault, const Trace *trace, const char *deed, size_t offset,
+                      size_t size, size_t owner_op, size_t owner_offset)
+{
+    const RequestDetail *origin = &trace->details[owner_op];
+    fault_involve(fault, trace, owner_op);
+    fault_say(fault,
+              "%s %s heap+0x%zx..0x%zx, but block %" PRIu64 " (line %" PRIu32
+              ") still owns heap+0x%zx..0x%zx.",
+              function_for(trace, fault->op), deed, offset, offset + size - 1, origin->id,
+              origin->line, owner_offset,
+              owner_offset + native_size(trace->requests[owner_op].size) - 1);
+}
+
+void fault_no_tables(Fault *fault)
+{
+    fault_begin(fault, FAULT_SYSTEM, NULL, NO_OP);
+    fault_say(fault, "the system has no memory for the driver's tables; see `ulimit -v`");
+}
+
+void fault_misaligned(Fault *fault, const Trace *trace, size_t op, size_t offset)
+{
+    uint64_t alignment = alignment_owed(trace, op);
+    fault_begin(fault, FAULT_MISALIGNED, trace, op);
+    fault_involve(fault, trace, op);
+    fault_say(fault, "%s returned heap+0x%zx, which is not a multiple of %" PRIu64 ".",
+              function_for(trace, op), offset, alignment);
+    if (alignment == allocator.alignment && offset % 8 == 0)
+        fault_say(fault, "It is a multiple of 8: if that is what your course asks, build with "
+                         "`make ALIGNMENT=8`.");
+}
+
 void fault_init_failed(Fault *fault)
 {
     fault_begin(fault, FAULT_INIT_FAILED, NULL, NO_OP);

@@ -75,7 +75,16 @@ void fault_involve(Fault *fault, const Trace *trace, size_t op);
 /* The allocator's function that serves request `op`, which may be NO_OP. */
 const char *function_for(const Trace *trace, size_t op);
 
-/* Faults that the checked and the timed replay both meet. */
+/* Whether `address` has the alignment that request `op` is owed. */
+bool is_aligned(const Trace *trace, size_t op, const void *address);
+
+/* Ends a fault with: its request did `deed` to a range, but the block of `owner_op` is there. */
+void fault_name_owner(Fault *fault, const Trace *trace, const char *deed, size_t offset,
+                      size_t size, size_t owner_op, size_t owner_offset);
+
+/* Faults that more than one kind of replay meets. Offsets are from the heap's start. */
+void fault_no_tables(Fault *fault);
+void fault_misaligned(Fault *fault, const Trace *trace, size_t op, size_t offset);
 void fault_init_failed(Fault *fault);
 void fault_returned_null(Fault *fault, const Trace *trace, size_t op);
 

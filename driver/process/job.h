@@ -7,6 +7,7 @@
 #include "driver/settings/options.h"
 #include "driver/traces/trace.h"
 #include "fault.h"
+#include "placements.h"
 
 typedef enum {
     STAGE_CHECK,   /* the first checked replay, which is also measured */
@@ -32,14 +33,27 @@ typedef struct {
     size_t offset;
 } Watch;
 
+/* The heap after one request. What is neither payload nor internal is external fragmentation. */
+typedef struct {
+    size_t op;
+    uint64_t payload;
+    bool has_internal; /* the allocator has mm_walk, and so: */
+    size_t internal;   /* heap that is neither payload nor free */
+} Split;
+
+/* Nanoseconds for one request; all 0 if they were not measured. */
+typedef struct {
+    double median, p99, p999, max;
+    size_t max_op;
+} Latency;
+
 typedef struct {
     size_t heap_size; /* the last H_k */
-    uint64_t digest;
     uint64_t sbrk_calls, map_calls, unmap_calls;
-    bool has_split;  /* the allocator has mm_walk, and so: */
-    size_t internal; /* at the peak, heap that is neither payload nor free */
+    Split at_peak, at_growth; /* when the payload was largest, and when H_k last rose */
     /* The best replay of each; 0 if it was not timed. */
     double seconds, system_seconds, floor_seconds;
+    Latency latency, system_latency;
 } Measures;
 
 enum { FRAMES_MAX = 48 };
@@ -63,6 +77,7 @@ typedef struct {
     Measures measures;
     LastWords last_words;
     size_t steps_done;
+    bool timed_differs; /* the best timed replay did not place as the first checked one did */
 } Outcome;
 
 /* The heap after one request, for --timeline. */
@@ -78,6 +93,9 @@ typedef struct {
     const Options *options;
     Outcome *outcome;
     double stall_seconds;
+    /* Shared, for the audit; NULL in a second run. */
+    HeapLayout *layout;
+    Placements *checked, *timed;
     /* What to write during the first replay. Each may be NULL. */
     Step *steps;
     FILE *dump, *block_log;
@@ -85,7 +103,7 @@ typedef struct {
     bool rerun;
     Watch watch;
     size_t heap_shift;
-    FILE *counts; /* where callgrind writes */
+    FILE *counts, *counted; /* where callgrind writes, and the replay under it its placements */
 } Job;
 
 #endif

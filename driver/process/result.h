@@ -14,6 +14,12 @@ typedef struct {
     unsigned long line;
 } SourcePlace;
 
+/* A request that a measure points to, for when the trace is gone. */
+typedef struct {
+    uint32_t line; /* 0 in mm_init */
+    char text[REQUEST_TEXT_MAX];
+} RequestName;
+
 typedef struct {
     const char *path, *name;
     bool was_read;
@@ -23,6 +29,9 @@ typedef struct {
     bool realloc_stood_in;
     Measures measures;
     double instructions; /* of one replay; 0 if they were not counted */
+    uint64_t digest;     /* of the placements */
+    size_t timed_heap;   /* the last H_k of the replay whose speed counts; 0 if there is none */
+    RequestName last_growth, slowest, system_slowest;
 
     Fault fault;
     bool failed_under_callgrind;
@@ -91,15 +100,15 @@ static inline double instructions_of(const Result *result)
     return result->instructions > 0 ? result->instructions / (double)result->ops : NAN;
 }
 
-/* In bytes. With the peak payload, these two add up to the heap size. */
-static inline double internal_of(const Result *result)
+/* In bytes. With the split's payload, these two add up to the heap size. */
+static inline double internal_of(const Result *result, const Split *split)
 {
-    return is_valid(result) && result->measures.has_split ? (double)result->measures.internal : NAN;
+    return is_valid(result) && split->has_internal ? (double)split->internal : NAN;
 }
 
-static inline double external_of(const Result *result)
+static inline double external_of(const Result *result, const Split *split)
 {
-    return (double)result->measures.heap_size - (double)result->peak_payload - internal_of(result);
+    return (double)result->measures.heap_size - (double)split->payload - internal_of(result, split);
 }
 
 #endif

@@ -1,5 +1,6 @@
 /*
- * The run's output: text for people (report_text.c), JSON and CSV for programs (report_data.c).
+ * The run's output: text for people (report_text.c, report_faults.c), and JSON and CSV for programs
+ * (report_data.c).
  */
 #ifndef DRIVER_REPORT_H
 #define DRIVER_REPORT_H
@@ -18,6 +19,10 @@ void report_heading(FILE *out);
 
 /* The ERROR lines of a trace that is not valid. */
 void report_fault(FILE *out, const Result *result, const Options *options);
+
+/* --each: one line, which survives if the driver is killed before its report. */
+void report_trace_text(FILE *out, const Result *result);
+void report_trace_json(FILE *out, const Result *result);
 
 void report_breaches(FILE *out, const Strings *breaches);
 

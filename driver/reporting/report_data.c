@@ -3,7 +3,7 @@
 #include "config.h"
 #include "driver/adapter/allocator.h"
 #include "driver/base/text.h"
-#include "driver/timing/timing.h"
+#include "driver/timing/peers.h"
 #include "report.h"
 
 /* Goes up only if a field changes its meaning. New fields may come at any time. */
@@ -42,8 +42,8 @@ static Fields fields_of(const Result *result)
         {"libc_ops_per_second", system_speed_of(result)},
         {"floor_ops_per_second", floor_speed_of(result)},
         {"utilization_ceiling", ceiling_of(result)},
-        {"internal_fragmentation", internal_of(result)},
-        {"external_fragmentation", external_of(result)},
+        {"internal_fragmentation", internal_of(result, &measures->at_peak)},
+        {"external_fragmentation", external_of(result, &measures->at_peak)},
         {"sbrk_calls", known_if(valid, (double)measures->sbrk_calls)},
         {"map_calls", known_if(valid, (double)measures->map_calls)},
         {"unmap_calls", known_if(valid, (double)measures->unmap_calls)},
@@ -116,8 +116,43 @@ static void json_digest(FILE *out, const Result *result)
 {
     char digits[17] = "";
     if (is_valid(result))
-        snprintf(digits, sizeof digits, "%016" PRIx64, result->measures.digest);
+        snprintf(digits, sizeof digits, "%016" PRIx64, result->digest);
     json_text(out, "placement_digest", digits);
+}
+
+static void json_last_growth(FILE *out, const Result *result)
+{
+    const Split *split = &result->measures.at_growth;
+    if (!is_valid(result)) {
+        json_number(out, "last_growth", NAN);
+        return;
+    }
+    fputs(", \"last_growth\": {\"op\": ", out);
+    put_number(out, known_if(split->op != NO_OP, (double)split->op), "null");
+    json_number(out, "line", known_if(result->last_growth.line > 0, result->last_growth.line));
+    json_text(out, "request", result->last_growth.text);
+    json_number(out, "payload", (double)split->payload);
+    json_number(out, "internal_fragmentation", internal_of(result, split));
+    json_number(out, "external_fragmentation", external_of(result, split));
+    fputc('}', out);
+}
+
+static void json_latency(FILE *out, const char *name, const Result *result, const Latency *latency,
+                         const RequestName *slowest)
+{
+    if (!is_valid(result) || latency->max == 0) {
+        json_number(out, name, NAN);
+        return;
+    }
+    fprintf(out, ", \"%s\": {\"median\": ", name);
+    put_number(out, latency->median, "null");
+    json_number(out, "p99", latency->p99);
+    json_number(out, "p999", latency->p999);
+    json_number(out, "max", latency->max);
+    json_number(out, "max_op", (double)latency->max_op);
+    json_number(out, "max_line", slowest->line);
+    json_text(out, "max_request", slowest->text);
+    fputc('}', out);
 }
 
 static void json_trace(FILE *out, const Result *result)
@@ -131,12 +166,24 @@ static void json_trace(FILE *out, const Result *result)
         json_number(out, fields.at[i].name, fields.at[i].value);
     json_bool(out, "realloc_stood_in", result->realloc_stood_in);
     json_digest(out, result);
+    json_number(out, "timed_heap_size",
+                known_if(is_valid(result) && result->timed_heap > 0, (double)result->timed_heap));
+    json_last_growth(out, result);
+    json_latency(out, "latency_ns", result, &result->measures.latency, &result->slowest);
+    json_latency(out, "libc_latency_ns", result, &result->measures.system_latency,
+                 &result->system_slowest);
     fputs(", \"error\": ", out);
     if (is_valid(result))
         fputs("null", out);
     else
         json_error(out, result);
     fputc('}', out);
+}
+
+void report_trace_json(FILE *out, const Result *result)
+{
+    json_trace(out, result);
+    fputc('\n', out);
 }
 
 static void json_summary(FILE *out, const Report *report)
@@ -172,6 +219,7 @@ void report_json(FILE *out, const Report *report)
     json_number(out, "alignment", (double)allocator.alignment);
     json_text(out, "system_malloc", system_malloc_name());
     json_bool(out, "system_malloc_is_glibc", system_malloc_is_glibc());
+    json_bool(out, "touch", report->options->touch);
     fputs(", \"rule_breaches\": ", out);
     put_json_strings(out, report->breaches);
     fputs(",\n \"traces\": [", out);

@@ -1,14 +1,10 @@
 #include <inttypes.h>
 #include <stdlib.h>
-#include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
-#include "config.h"
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
 #include "driver/base/text.h"
-#include "driver/timing/timing.h"
+#include "driver/timing/peers.h"
 #include "report.h"
 #include "table.h"
 
@@ -23,82 +19,13 @@ void report_heading(FILE *out)
     fputc('\n', out);
 }
 
-/* ---- Faults ---- */
-
-static void put_indented(FILE *out, const char *lines)
+void report_trace_text(FILE *out, const Result *result)
 {
-    char *copy = new_string("%s", lines);
-    for (char *rest = copy, *line; (line = strsep(&rest, "\n")) != NULL;) {
-        put_visible(out, line);
-        fputs(rest != NULL ? "\n  " : "\n", out);
-    }
-    free(copy);
-}
-
-static void put_word(FILE *out, const char *before, const char *text)
-{
-    char *word = shell_word(text);
-    fprintf(out, "%s%s", before, word);
-    free(word);
-}
-
-static void suggest_shrink(FILE *out, const Result *result, const Options *options)
-{
-    struct stat status;
-    if (stat(result->path, &status) != 0 || !S_ISREG(status.st_mode))
-        return; /* a pipe cannot be read again */
-    char *mlab = lab_path("tools/mlab");
-    put_word(out, "  Shortest failing trace: ", mlab);
-    put_word(out, " shrink ", allocator.spec);
-    put_word(out, " -f ", result->path);
-    fputs(" -o small.rep", out);
-    bool limited = options->course.heap_limit != HEAP_LIMIT_DEFAULT &&
-                   result->fault.kind == FAULT_OUT_OF_MEMORY;
-    fprintf(out, "%s%s", limited || options->check_level >= 2 ? " --" : "",
-            options->check_level >= 2 ? " -D" : "");
-    if (limited)
-        fprintf(out, " --heap-limit %zu", options->course.heap_limit);
-    fputc('\n', out);
-    free(mlab);
-}
-
-void report_fault(FILE *out, const Result *result, const Options *options)
-{
-    const Fault *fault = &result->fault;
-    bool colour = isatty(fileno(out)) && getenv("NO_COLOR") == NULL;
-    fputs(colour ? "\033[1;31mERROR\033[0m " : "ERROR ", out);
-    put_visible(out, blames_allocator(fault) ? result->name : result->path);
-    if (fault->line > 0)
-        fprintf(out, ":%" PRIu32, fault->line);
-    fputs(": ", out);
-    if (!blames_allocator(fault)) {
-        put_indented(out, fault->message);
-        return;
-    }
-
-    if (fault->op == NO_OP) {
-        fprintf(out, "%s %s\n  ", fault_kind_name(fault->kind),
-                result->failed_under_callgrind ? "under callgrind" : "in mm_init");
-    } else {
-        fprintf(out, "%s at request %zu, `", fault_kind_name(fault->kind), fault->op);
-        put_visible(out, fault->request);
-        fputs("`\n  ", out);
-    }
-    put_indented(out, fault->message);
-    fputs("  Look at: ", out);
-    put_indented(out, fault->advice);
-    if (fault->op != NO_OP && result->stage < STAGE_TIMING)
-        suggest_shrink(out, result, options);
-    fputc('\n', out);
-}
-
-void report_breaches(FILE *out, const Strings *breaches)
-{
-    for (size_t i = 0; i < breaches->count; i++) {
-        fputs("ERROR ", out);
-        put_visible(out, allocator.name);
-        fprintf(out, " breaks a rule: %s\n", breaches->at[i]);
-    }
+    put_visible(out, result->name);
+    if (is_valid(result))
+        fprintf(out, ": valid, utilization %.1f%%\n", 100 * utilization_of(result));
+    else
+        fputs(blames_allocator(&result->fault) ? ": NOT valid\n" : ": not run\n", out);
 }
 
 /* ---- Tables ---- */
@@ -166,6 +93,20 @@ static void print_system_table(FILE *out, const Report *report)
     fputc('\n', out);
 }
 
+static void add_split(Table *table, const Result *result, const Split *split)
+{
+    double heap = (double)result->measures.heap_size;
+    table_number(table, heap > 0 ? 100 * (double)split->payload / heap : 0, 1, "%");
+    table_number(table, 100 * internal_of(result, split) / heap, 1, "%");
+    table_number(table, 100 * external_of(result, split) / heap, 1, "%");
+}
+
+static void add_request(Table *table, const RequestName *name)
+{
+    table_number(table, name->line > 0 ? (double)name->line : NAN, 0, "");
+    table_text(table, name->line > 0 ? name->text : "mm_init");
+}
+
 static void print_heap_table(FILE *out, const Report *report)
 {
     fputs("Where the heap went at its peak (payload, internal and external fragmentation), and "
@@ -180,9 +121,7 @@ static void print_heap_table(FILE *out, const Report *report)
             continue;
         table_text(&table, result->name);
         table_number(&table, (double)measures->heap_size, 0, "");
-        table_number(&table, 100 * utilization_of(result), 1, "%");
-        table_number(&table, 100 * internal_of(result) / (double)measures->heap_size, 1, "%");
-        table_number(&table, 100 * external_of(result) / (double)measures->heap_size, 1, "%");
+        add_split(&table, result, &measures->at_peak);
         table_number(&table, (double)measures->sbrk_calls, 0, "");
         table_number(&table, (double)measures->map_calls, 0, "");
         table_number(&table, (double)measures->unmap_calls, 0, "");
@@ -190,6 +129,46 @@ static void print_heap_table(FILE *out, const Report *report)
     table_print(&table, out, report->options->tabs);
     if (allocator.walk == NULL)
         fputs("Telling internal from external fragmentation needs mm_walk; see mm.h.\n", out);
+    fputc('\n', out);
+}
+
+static void print_growth_table(FILE *out, const Report *report)
+{
+    fputs("The same just after the request that last made the heap grow, which decided its size:\n",
+          out);
+    Table table = table_with(
+        (const char *[]){"trace", "payload", "internal", "external", "line", "request", NULL});
+    for (size_t i = 0; i < report->count; i++) {
+        const Result *result = &report->results[i];
+        if (!is_valid(result))
+            continue;
+        table_text(&table, result->name);
+        add_split(&table, result, &result->measures.at_growth);
+        add_request(&table, &result->last_growth);
+    }
+    table_print(&table, out, report->options->tabs);
+    fputc('\n', out);
+}
+
+static void print_latency_table(FILE *out, const Report *report, bool of_system)
+{
+    fprintf(out, "Nanoseconds for one request%s:\n", of_system ? " of libc malloc" : "");
+    Table table = table_with(
+        (const char *[]){"trace", "median", "99%", "99.9%", "worst", "line", "request", NULL});
+    for (size_t i = 0; i < report->count; i++) {
+        const Result *result = &report->results[i];
+        const Latency *latency =
+            of_system ? &result->measures.system_latency : &result->measures.latency;
+        if (!is_valid(result) || latency->max == 0)
+            continue;
+        table_text(&table, result->name);
+        table_number(&table, latency->median, 1, "");
+        table_number(&table, latency->p99, 1, "");
+        table_number(&table, latency->p999, 1, "");
+        table_number(&table, latency->max, 1, "");
+        add_request(&table, of_system ? &result->system_slowest : &result->slowest);
+    }
+    table_print(&table, out, report->options->tabs);
     fputc('\n', out);
 }
 
@@ -234,8 +213,14 @@ void report_text(FILE *out, const Report *report)
     const Summary *summary = &report->summary;
     if (options->system_table && report->count > 0)
         print_system_table(out, report);
-    if (options->verbosity >= 2 && summary->valid > 0)
+    if (options->verbosity >= 2 && summary->valid > 0) {
         print_heap_table(out, report);
+        print_growth_table(out, report);
+    }
+    if (options->latency && options->system_table && summary->valid > 0)
+        print_latency_table(out, report, true);
+    if (options->latency && summary->valid > 0)
+        print_latency_table(out, report, false);
     if (options->count_instructions && options->verbosity >= 1 && summary->valid > 0)
         print_instruction_table(out, report);
     if (!isnan(summary->floor_ratio) && options->verbosity >= 1 && !options->tabs)
@@ -243,6 +228,9 @@ void report_text(FILE *out, const Report *report)
     if ((options->verbosity >= 1 || options->tabs) && report->count > 0)
         print_main_table(out, report);
 
+    if (options->touch && !isnan(summary->speed))
+        fputs("With --touch, the speeds and the score include writing and reading the payloads.\n",
+              out);
     if (summary->not_run > 0)
         fprintf(out, "%zu of %zu traces could not be run, and are left out.\n", summary->not_run,
                 report->count);

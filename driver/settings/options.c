@@ -16,6 +16,7 @@
 enum {
     OPTION_JSON = 256,
     OPTION_CSV,
+    OPTION_EACH,
     OPTION_TIMELINE,
     OPTION_BLOCKS,
     OPTION_HEAP_LIMIT,
@@ -29,6 +30,8 @@ enum {
     OPTION_STALL,
     OPTION_BUDGET,
     OPTION_FLOOR,
+    OPTION_TOUCH,
+    OPTION_LATENCY,
     OPTION_DUMP_HEAP,
     OPTION_STOP_AT,
     OPTION_NO_FORK,
@@ -41,6 +44,7 @@ static const char short_options[] = ":f:t:c::d:s:vVlDaghTA0123";
 static const struct option long_options[] = {
     {"json", no_argument, NULL, OPTION_JSON},
     {"csv", no_argument, NULL, OPTION_CSV},
+    {"each", no_argument, NULL, OPTION_EACH},
     {"timeline", required_argument, NULL, OPTION_TIMELINE},
     {"blocks", required_argument, NULL, OPTION_BLOCKS},
     {"heap-limit", required_argument, NULL, OPTION_HEAP_LIMIT},
@@ -54,6 +58,8 @@ static const struct option long_options[] = {
     {"stall", required_argument, NULL, OPTION_STALL},
     {"budget", required_argument, NULL, OPTION_BUDGET},
     {"floor", no_argument, NULL, OPTION_FLOOR},
+    {"touch", no_argument, NULL, OPTION_TOUCH},
+    {"latency", no_argument, NULL, OPTION_LATENCY},
     {"dump-heap", required_argument, NULL, OPTION_DUMP_HEAP},
     {"stop-at", required_argument, NULL, OPTION_STOP_AT},
     {"no-fork", no_argument, NULL, OPTION_NO_FORK},
@@ -83,6 +89,8 @@ void options_print_help(FILE *out)
           "Timing\n"
           "  --budget SECONDS   how long to time each trace\n"
           "  --floor            time a bare bump pointer too\n"
+          "  --touch            write each payload when allocated, and read it before it is freed\n"
+          "  --latency          time single requests too: the median, the tails and the worst\n"
           "  --instructions     count instructions a request too, with valgrind\n"
           "Course\n"
           "  --settings FILE    limits, traces, score and rules (default: course.conf, if any)\n"
@@ -99,6 +107,7 @@ void options_print_help(FILE *out)
           "  -g                 end with the lines correct:N and perfidx:N\n"
           "  -A                 end with Autolab's line\n"
           "  --json, --csv      only that on standard output\n"
+          "  --each             first a line for each trace, as soon as it is done\n"
           "  --timeline FILE    CSV of one trace, a row a request\n"
           "  --blocks FILE      CSV of how its blocks change (needs mm_walk)\n"
           "  -a                 accepted and ignored: no team is ever asked for\n"
@@ -190,6 +199,7 @@ static char *take_option(Options *options, int option, char **argv)
     case 'A': options->autolab_line = true; break;
     case OPTION_JSON: return take_format(options, FORMAT_JSON);
     case OPTION_CSV: return take_format(options, FORMAT_CSV);
+    case OPTION_EACH: options->each = true; break;
     case OPTION_TIMELINE: options->timeline = optarg; break;
     case OPTION_BLOCKS: options->block_log = optarg; break;
     case OPTION_HEAP_LIMIT:
@@ -206,6 +216,8 @@ static char *take_option(Options *options, int option, char **argv)
     case OPTION_STALL: return take_seconds("--stall", false, &options->stall_seconds);
     case OPTION_BUDGET: return take_seconds("--budget", true, &options->timing_budget);
     case OPTION_FLOOR: options->time_floor = true; break;
+    case OPTION_TOUCH: options->touch = true; break;
+    case OPTION_LATENCY: options->latency = true; break;
     case OPTION_DUMP_HEAP: return take_request("--dump-heap", &options->dump_after);
     case OPTION_STOP_AT:
         options->no_fork = true;
@@ -242,6 +254,8 @@ static char *check_together(const Options *options)
         same_file(options->block_log, options->traces.at[0]))
         return new_string("%s is the trace itself, and would be overwritten",
                           options->traces.at[0]);
+    if (options->each && options->format == FORMAT_CSV)
+        return new_string("--each goes with the text or with --json, not with --csv");
     if (options->task == TASK_GRADE && options->course.alignment != allocator.alignment)
         return new_string("the course's alignment is %zu, but this driver was built for %zu; build "
                           "it with ALIGNMENT=%zu",

@@ -30,11 +30,11 @@ typedef struct {
     bool brief; /* no second runs and no source lines after a fault */
     int check_level;
     double stall_seconds, timing_budget;
-    bool time_floor, count_instructions;
+    bool time_floor, touch, latency, count_instructions;
 
     Format format;
     int verbosity; /* 0: the score; 1: the table too; 2: also progress and the heap's split */
-    bool tabs, system_table, grade_lines, autolab_line;
+    bool each, tabs, system_table, grade_lines, autolab_line;
 
     const char *timeline, *block_log; /* files, or NULL */
     size_t dump_after, stop_at;       /* requests, or NO_OP */

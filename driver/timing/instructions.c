@@ -7,34 +7,59 @@
 
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
+#include "driver/checking/audit.h"
 #include "driver/process/isolate.h"
 #include "driver/traces/rewrite.h"
-#include "memlib/control.h"
-#include "timing.h"
+#include "replay.h"
 
 /* Not 0, so that an allocator that calls exit(0) half-way does not get half the count. */
-enum { EXIT_REPLAYED = 77, EXIT_NO_VALGRIND = 78 };
+enum { EXIT_REPLAYED = 77, EXIT_NO_VALGRIND = 78, EXIT_NO_MEMORY = 79 };
 
 /* There is no progress to watch under callgrind, so it gets this multiple of the checks' time. */
 #define CALLGRIND_SLOWDOWN 200
 
-int replay_once(const Trace *trace, const Options *options)
+/* No heap's span is larger, and the audit's tables for one that is would not fit. */
+#define SPAN_MAX ((uint64_t)1 << 45)
+
+/* Writes the heap's layout, and then a Placements. */
+int replay_once(const Trace *trace, const Options *options, FILE *out)
 {
     Progress progress = {0};
-    void **slots = must_have(table_new(trace->slot_count * sizeof(void *), false));
-    bool done = mem_open(options->course.heap_limit, 0) &&
-                replay_unchecked(&allocator.calls, trace, slots, &progress);
-    return done ? EXIT_REPLAYED : EXIT_ALLOCATOR_FAILED;
+    Replay replay;
+    if (!replay_open(&replay, trace, &progress) || !mem_open(options->course.heap_limit, 0))
+        return EXIT_NO_MEMORY;
+    HeapLayout heap = heap_layout();
+    if (!replay_unchecked(&allocator.calls, &replay))
+        return EXIT_ALLOCATOR_FAILED;
+
+    fwrite(&heap, sizeof heap, 1, out);
+    fwrite(&(Placements){mem_stats()->peak}, sizeof(Placements), 1, out);
+    fwrite(replay.addresses, sizeof(void *), replay.address_count, out);
+    return EXIT_REPLAYED;
 }
 
-/* The job's process. The trace goes in, and the count comes out, through nameless files. */
+/* tmpfile ignores $TMPDIR, which in a sandbox may be the only place to write. NULL if it fails. */
+static FILE *nameless_file(void)
+{
+    const char *folder = getenv("TMPDIR");
+    char *name =
+        new_string("%s/mdriver-XXXXXX", folder != NULL && *folder != '\0' ? folder : "/tmp");
+    int descriptor = mkstemp(name);
+    if (descriptor >= 0)
+        unlink(name);
+    free(name);
+    return descriptor >= 0 ? fdopen(descriptor, "w+") : tmpfile();
+}
+
+/* The job's process. The trace goes in, and the results come out, through nameless files. */
 static void become_callgrind(const Job *job)
 {
     Trace trace = *job->trace;
-    FILE *input = must_have(tmpfile());
+    FILE *input = must_have(nameless_file());
     trace_rewrite(&trace, input);
     rewind(input);
     dup2(fileno(input), STDIN_FILENO);
+    dup2(fileno(job->counted), STDOUT_FILENO);
 
     /* Binding now keeps the dynamic linker's first look-up of memcpy out of the count. */
     setenv("LD_BIND_NOW", "1", 1);
@@ -56,6 +81,62 @@ static double read_total(FILE *counts)
     return 0;
 }
 
+/* Returns false if the placements are not all there. Otherwise the audit may set the fault. */
+static bool audit_counted(const Job *job, Result *result)
+{
+    size_t bytes = address_bytes(count_addresses(job->trace));
+    Placements *placements = must_have(table_new(bytes, false));
+    HeapLayout heap;
+    rewind(job->counted);
+    bool whole = fread(&heap, sizeof heap, 1, job->counted) == 1 &&
+                 fread(placements, bytes, 1, job->counted) == 1 && (uint64_t)heap.span < SPAN_MAX &&
+                 heap.page == job->layout->page && heap.span % (2 * heap.page) == 0;
+    Findings findings;
+    if (whole && audit(job->trace, placements, heap, &findings, &result->fault)) {
+        if (job->options->course.speed_measure == SPEED_INSTRUCTIONS)
+            result->timed_heap = placements->heap_size;
+    } else if (blames_allocator(&result->fault)) {
+        fault_say(&result->fault, "Both checked passes over this trace were correct; this happened "
+                                  "while callgrind counted instructions.");
+    }
+    table_free(placements, bytes);
+    return whole;
+}
+
+static void explain_no_count(EndCause cause, int status, Fault *fault)
+{
+    FaultKind kind = status == EXIT_NO_VALGRIND || status == EXIT_NO_MEMORY ? FAULT_SYSTEM
+                     : cause != ENDED_BY_ITSELF                             ? FAULT_TIMEOUT
+                     : status < 0                                           ? FAULT_CRASH
+                                                                            : FAULT_EXITED;
+    fault_begin(fault, kind, NULL, NO_OP);
+    if (status == EXIT_NO_VALGRIND)
+        fault_say(
+            fault,
+            "counting instructions needs valgrind; install it (Debian: apt install valgrind)");
+    else if (status == EXIT_NO_MEMORY)
+        fault_say(fault, "the system gives no address space under callgrind; see `ulimit -v`");
+    else
+        fault_say(fault, "The checks passed, but the replay under callgrind did not finish.");
+    fault_advise(fault, "what `valgrind ./mdriver -c` says about this trace.");
+}
+
+static void run_callgrind(const Job *job, Result *result)
+{
+    Ending ending = run_isolated(job, become_callgrind);
+    int status = WIFEXITED(ending.status) ? WEXITSTATUS(ending.status) : -1;
+    double total = status == EXIT_REPLAYED ? read_total(job->counts) : 0;
+    if (total <= 0 || !audit_counted(job, result))
+        explain_no_count(ending.cause, status, &result->fault);
+
+    if (is_valid(result)) {
+        result->instructions = total;
+    } else {
+        result->stage = STAGE_TIMING;
+        result->failed_under_callgrind = true;
+    }
+}
+
 void count_instructions(const Job *job, double check_seconds, Result *result)
 {
     Options unlimited = *job->options;
@@ -63,28 +144,20 @@ void count_instructions(const Job *job, double check_seconds, Result *result)
     Job counting = {.trace = job->trace,
                     .options = &unlimited,
                     .outcome = job->outcome,
+                    .layout = job->layout,
                     .rerun = true,
-                    .counts = must_have(tmpfile()),
+                    .counts = nameless_file(),
+                    .counted = nameless_file(),
                     .stall_seconds =
                         4 * job->options->stall_seconds + CALLGRIND_SLOWDOWN * check_seconds};
-    Ending ending = run_isolated(&counting, become_callgrind);
-    int status = WIFEXITED(ending.status) ? WEXITSTATUS(ending.status) : -1;
-    result->instructions = status == EXIT_REPLAYED ? read_total(counting.counts) : 0;
-    fclose(counting.counts);
-    if (result->instructions > 0)
-        return;
-
-    FaultKind kind = status == EXIT_NO_VALGRIND        ? FAULT_SYSTEM
-                     : ending.cause != ENDED_BY_ITSELF ? FAULT_TIMEOUT
-                     : status < 0                      ? FAULT_CRASH
-                                                       : FAULT_EXITED;
-    fault_begin(&result->fault, kind, NULL, NO_OP);
-    result->stage = STAGE_TIMING;
-    result->failed_under_callgrind = true;
-    fault_say(
-        &result->fault,
-        kind == FAULT_SYSTEM
-            ? "counting instructions needs valgrind; install it (Debian: apt install valgrind)"
-            : "The checks passed, but the replay under callgrind did not finish.");
-    fault_advise(&result->fault, "what `valgrind ./mdriver -c` says about this trace.");
+    if (counting.counts != NULL && counting.counted != NULL) {
+        run_callgrind(&counting, result);
+    } else {
+        fault_begin(&result->fault, FAULT_SYSTEM, NULL, NO_OP);
+        fault_say(&result->fault, "counting instructions needs a folder to write in; set TMPDIR");
+    }
+    if (counting.counts != NULL)
+        fclose(counting.counts);
+    if (counting.counted != NULL)
+        fclose(counting.counted);
 }

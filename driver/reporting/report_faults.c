@@ -1,0 +1,99 @@
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "config.h"
+#include "driver/adapter/allocator.h"
+#include "driver/base/support.h"
+#include "driver/base/text.h"
+#include "report.h"
+
+static void put_indented(FILE *out, const char *lines)
+{
+    char *copy = new_string("%s", lines);
+    for (char *rest = copy, *line; (line = strsep(&rest, "\n")) != NULL;) {
+        put_visible(out, line);
+        fputs(rest != NULL ? "\n  " : "\n", out);
+    }
+    free(copy);
+}
+
+static void put_word(FILE *out, const char *before, const char *text)
+{
+    char *word = shell_word(text);
+    fprintf(out, "%s%s", before, word);
+    free(word);
+}
+
+static void put_command(FILE *out, const char *purpose, const char *command, const Result *result)
+{
+    char *mlab = lab_path("tools/mlab");
+    put_word(out, purpose, mlab);
+    put_word(out, command, allocator.spec);
+    put_word(out, " -f ", result->path);
+    free(mlab);
+}
+
+static void suggest_shrink(FILE *out, const Result *result, const Options *options)
+{
+    put_command(out, "  Shortest failing trace: ", " shrink ", result);
+    fputs(" -o small.rep", out);
+    bool limited = options->course.heap_limit != HEAP_LIMIT_DEFAULT &&
+                   result->fault.kind == FAULT_OUT_OF_MEMORY;
+    fprintf(out, "%s%s", limited || options->check_level >= 2 ? " --" : "",
+            options->check_level >= 2 ? " -D" : "");
+    if (limited)
+        fprintf(out, " --heap-limit %zu", options->course.heap_limit);
+    fputc('\n', out);
+}
+
+static void suggest_commands(FILE *out, const Result *result, const Options *options)
+{
+    struct stat status;
+    if (stat(result->path, &status) != 0 || !S_ISREG(status.st_mode))
+        return; /* a pipe cannot be read again */
+    put_command(out, "  To find the cause: ", " explain ", result);
+    fputc('\n', out);
+    if (result->fault.op != NO_OP && result->stage < STAGE_TIMING)
+        suggest_shrink(out, result, options);
+}
+
+void report_fault(FILE *out, const Result *result, const Options *options)
+{
+    const Fault *fault = &result->fault;
+    bool colour = isatty(fileno(out)) && getenv("NO_COLOR") == NULL;
+    fputs(colour ? "\033[1;31mERROR\033[0m " : "ERROR ", out);
+    put_visible(out, blames_allocator(fault) ? result->name : result->path);
+    if (fault->line > 0)
+        fprintf(out, ":%" PRIu32, fault->line);
+    fputs(": ", out);
+    if (!blames_allocator(fault)) {
+        put_indented(out, fault->message);
+        return;
+    }
+
+    if (fault->op == NO_OP) {
+        fprintf(out, "%s %s\n  ", fault_kind_name(fault->kind),
+                result->failed_under_callgrind ? "under callgrind" : "in mm_init");
+    } else {
+        fprintf(out, "%s at request %zu, `", fault_kind_name(fault->kind), fault->op);
+        put_visible(out, fault->request);
+        fputs("`\n  ", out);
+    }
+    put_indented(out, fault->message);
+    fputs("  Look at: ", out);
+    put_indented(out, fault->advice);
+    suggest_commands(out, result, options);
+    fputc('\n', out);
+}
+
+void report_breaches(FILE *out, const Strings *breaches)
+{
+    for (size_t i = 0; i < breaches->count; i++) {
+        fputs("ERROR ", out);
+        put_visible(out, allocator.name);
+        fprintf(out, " breaks a rule: %s\n", breaches->at[i]);
+    }
+}

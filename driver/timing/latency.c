@@ -1,0 +1,102 @@
+#include "latency.h"
+
+#include <math.h>
+
+#include "config.h"
+#include "driver/base/support.h"
+#include "peers.h"
+
+enum { CLOCK_SAMPLES = 256, TENTHS = 10 };
+
+void tally_add(Tally *tally, uint64_t nanoseconds)
+{
+    float time = (float)nanoseconds;
+    if (tally->count == 0 || time < tally->mean - LATENCY_NOISE_NANOSECONDS) {
+        *tally = (Tally){time, time, 1}; /* the times so far were disturbed */
+    } else if (time <= tally->least + LATENCY_NOISE_NANOSECONDS) {
+        tally->least = time < tally->least ? time : tally->least;
+        tally->mean += (time - tally->mean) / (float)++tally->count;
+    }
+}
+
+/* The least time that `per_mille` in a thousand do not exceed. Halving the range saves a sort. */
+static double percentile(const uint64_t *tenths, size_t count, uint64_t high, unsigned per_mille)
+{
+    for (uint64_t low = 0; low < high;) {
+        uint64_t middle = low + (high - low) / 2;
+        uint64_t within = 0;
+        for (size_t i = 0; i < count; i++)
+            within += tenths[i] <= middle;
+        if (within * 1000 >= (uint64_t)count * per_mille)
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    return (double)high / TENTHS;
+}
+
+Latency sum_up_latency(const Tally *tallies, size_t count, double clock_cost, uint64_t *scratch)
+{
+    size_t worst = 0;
+    for (size_t op = 0; op < count; op++) {
+        /* A quick request can hide behind the reading of the clock, but it takes some time. */
+        double tenths = (tallies[op].mean - clock_cost) * TENTHS;
+        scratch[op] = tenths > 1 ? (uint64_t)llround(tenths) : 1;
+        if (scratch[op] > scratch[worst])
+            worst = op;
+    }
+    return (Latency){.median = percentile(scratch, count, scratch[worst], 500),
+                     .p99 = percentile(scratch, count, scratch[worst], 990),
+                     .p999 = percentile(scratch, count, scratch[worst], 999),
+                     .max = (double)scratch[worst] / TENTHS,
+                     .max_op = worst};
+}
+
+static void tally_clock_cost(Tally *tally)
+{
+    uint64_t times[CLOCK_SAMPLES];
+    clock_nothing(times, CLOCK_SAMPLES);
+    for (size_t i = 0; i < CLOCK_SAMPLES; i++)
+        tally_add(tally, times[i]);
+}
+
+/* Both tables have room for every request. All zeros if a replay fails. */
+static Latency latency_of(const Calls *calls, const Job *job, const Replay *replay, Tally *tallies,
+                          uint64_t *times)
+{
+    size_t count = job->trace->count;
+    Tally clock_cost = {0};
+    memset(tallies, 0, count * sizeof *tallies);
+
+    double deadline = seconds_now() + job->options->timing_budget;
+    for (int round = 0; round < TIMING_MAX_ROUNDS; round++) {
+        if (round >= LATENCY_MIN_ROUNDS && seconds_now() >= deadline)
+            break;
+        replay_begin(calls, replay);
+        bool started = replay_clocking(calls, replay, job->options->touch, times);
+        if (!replay_end(calls, replay, started, &job->outcome->fault))
+            return (Latency){0};
+        tally_clock_cost(&clock_cost);
+        for (size_t op = 0; op < count; op++)
+            tally_add(&tallies[op], times[op]);
+    }
+    return sum_up_latency(tallies, count, clock_cost.mean, times);
+}
+
+void measure_latency(const Job *job, const Replay *replay)
+{
+    Outcome *outcome = job->outcome;
+    size_t count = job->trace->count;
+    Tally *tallies = table_new(count * sizeof *tallies, false);
+    uint64_t *times = table_new(count * sizeof *times, false);
+    if (tallies == NULL || times == NULL) {
+        fault_no_tables(&outcome->fault);
+    } else {
+        outcome->measures.latency = latency_of(&allocator.calls, job, replay, tallies, times);
+        if (outcome->fault.kind == FAULT_NONE)
+            outcome->measures.system_latency =
+                latency_of(&system_calls, job, replay, tallies, times);
+    }
+    table_free(tallies, count * sizeof *tallies);
+    table_free(times, count * sizeof *times);
+}

@@ -1,0 +1,21 @@
+/*
+ * What the allocator is timed against.
+ */
+#ifndef DRIVER_PEERS_H
+#define DRIVER_PEERS_H
+
+#include "driver/adapter/allocator.h"
+
+extern const Calls system_calls;
+
+/* The floor: a pointer that moves up, over memory that is not there. What is left is the loop. */
+extern const Calls floor_calls;
+
+/* Our heap's pages stay resident from one replay to the next, so the system's must too. */
+void keep_system_pages_warm(void);
+
+/* The library that provides this process's malloc, such as "libc.so.6". */
+const char *system_malloc_name(void);
+bool system_malloc_is_glibc(void);
+
+#endif

@@ -1,0 +1,226 @@
+#include "replay.h"
+
+#include <stdlib.h>
+#include <time.h>
+
+#include "config.h"
+#include "driver/base/support.h"
+#include "memlib.h"
+#include "peers.h"
+
+bool replay_open(Replay *replay, const Trace *trace, Progress *progress)
+{
+    size_t count = count_addresses(trace);
+    *replay = (Replay){trace, progress, table_new(trace->slot_count * sizeof(void *), false),
+                       table_new(address_bytes(count), false), count};
+    if (replay->slots == NULL || replay->addresses == NULL) {
+        replay_close(replay);
+        return false;
+    }
+    /* A slow allocator is timed only once, and must not pay for our page faults. */
+    prefer_huge_pages(replay->addresses, address_bytes(count));
+    memset(replay->addresses, 0, address_bytes(count));
+    return true;
+}
+
+void replay_close(Replay *replay)
+{
+    table_free(replay->slots, replay->trace->slot_count * sizeof(void *));
+    table_free(replay->addresses, address_bytes(replay->address_count));
+}
+
+/* Apart, so that the loop does not set registers aside for what few allocators need. */
+__attribute__((noinline)) static void *stand_in_realloc(const Calls *calls, void *old,
+                                                        size_t old_size, size_t size)
+{
+    return call_realloc(calls, old, old_size, size);
+}
+
+static inline void *less_common_request(const Calls *calls, const Request *request,
+                                        const RequestDetail *detail, void *old)
+{
+    size_t size = native_size(request->size);
+    switch (request->kind) {
+    case REQUEST_REALLOC:
+        old = request->fresh ? NULL : old;
+        return calls->realloc != NULL
+                   ? calls->realloc(old, size)
+                   : stand_in_realloc(calls, old, native_size(detail->extra), size);
+    case REQUEST_CALLOC:
+        return calls->calloc(native_size(detail->extra),
+                             native_size(element_size(request, detail)));
+    default: return calls->aligned_alloc(native_size(detail->extra), size);
+    }
+}
+
+/*
+ * Never inlined, so that every contestant runs the very same instructions. Those are marks in some
+ * courses: keeping an address costs what a test for NULL would, so that test is left for later.
+ */
+__attribute__((noinline, aligned(64))) bool replay_unchecked(const Calls *calls,
+                                                             const Replay *replay)
+{
+    const Trace *trace = replay->trace;
+    const Request *requests = trace->requests;
+    size_t count = trace->count;
+    Progress *progress = replay->progress;
+    void **slots = replay->slots;
+    void **addresses = replay->addresses;
+    if (!calls->init())
+        return false;
+
+    for (size_t op = 0; op < count; op++) {
+        const Request *request = &requests[op];
+        progress->op = op;
+        if (request->kind == REQUEST_FREE) {
+            calls->free(slots[request->slot]);
+            continue;
+        }
+        void *payload =
+            __builtin_expect(request->kind == REQUEST_MALLOC, 1)
+                ? calls->malloc(native_size(request->size))
+                : less_common_request(calls, request, &trace->details[op], slots[request->slot]);
+        *addresses++ = slots[request->slot] = payload;
+    }
+    return true;
+}
+
+/* ---- Touching ---- */
+
+static size_t bytes_to_touch(const void *payload, uint64_t size)
+{
+    return payload == NULL ? 0 : size < TOUCH_MAX_BYTES ? (size_t)size : TOUCH_MAX_BYTES;
+}
+
+/* After a realloc, only the part that is new. */
+static void write_payload(char *payload, const Request *request, const RequestDetail *detail)
+{
+    size_t from = request->kind == REQUEST_REALLOC ? bytes_to_touch(payload, detail->extra) : 0;
+    size_t to = bytes_to_touch(payload, request->size);
+    if (from < to)
+        memset(payload + from, 0xA5, to - from);
+}
+
+/* Memory comes a cache line at a time, so a byte of each line brings in all of the payload. */
+static void read_payload(const volatile char *payload, const Request *request)
+{
+    size_t size = bytes_to_touch((const void *)payload, request->size);
+    for (size_t at = 0; at < size; at += TOUCH_LINE_BYTES)
+        (void)payload[at];
+    if (size > 0)
+        (void)payload[size - 1];
+}
+
+/* ---- Clocking ---- */
+
+static uint64_t nanoseconds_now(void)
+{
+    struct timespec now;
+#ifdef __APPLE__
+    clock_gettime(CLOCK_MONOTONIC_RAW, &now); /* the usual one moves by whole microseconds */
+#else
+    clock_gettime(CLOCK_MONOTONIC, &now);
+#endif
+    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+}
+
+void clock_nothing(uint64_t *nanoseconds, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        uint64_t start = nanoseconds_now();
+        nanoseconds[i] = nanoseconds_now() - start;
+    }
+}
+
+/* The loop again, with the extras. It is inlined so that --touch alone pays for no clock. */
+__attribute__((always_inline)) static inline bool
+replay_with(const Calls *calls, const Replay *replay, bool touch, uint64_t *nanoseconds)
+{
+    const Trace trace = *replay->trace;
+    void **slots = replay->slots;
+    void **addresses = replay->addresses;
+    if (!calls->init())
+        return false;
+
+    for (size_t op = 0; op < trace.count; op++) {
+        const Request request = trace.requests[op];
+        void *payload = slots[request.slot];
+        replay->progress->op = op;
+        if (touch && request.kind == REQUEST_FREE)
+            read_payload(payload, &request);
+
+        uint64_t start = nanoseconds != NULL ? nanoseconds_now() : 0;
+        if (request.kind == REQUEST_FREE)
+            calls->free(payload);
+        else if (request.kind == REQUEST_MALLOC)
+            payload = calls->malloc(native_size(request.size));
+        else
+            payload = less_common_request(calls, &request, &trace.details[op], payload);
+        if (nanoseconds != NULL)
+            nanoseconds[op] = nanoseconds_now() - start;
+
+        if (request.kind == REQUEST_FREE)
+            continue;
+        *addresses++ = slots[request.slot] = payload;
+        if (touch)
+            write_payload(payload, &request, &trace.details[op]);
+    }
+    return true;
+}
+
+__attribute__((noinline)) bool replay_touching(const Calls *calls, const Replay *replay)
+{
+    return replay_with(calls, replay, true, NULL);
+}
+
+bool replay_clocking(const Calls *calls, const Replay *replay, bool touch, uint64_t *nanoseconds)
+{
+    return replay_with(calls, replay, touch, nanoseconds);
+}
+
+/* ---- Off the clock ---- */
+
+void replay_begin(const Calls *calls, const Replay *replay)
+{
+    Progress *progress = replay->progress;
+    progress->stage = calls == &allocator.calls ? STAGE_TIMING : STAGE_PEER_TIMING;
+    progress->activity = IN_REQUEST;
+    progress->op = NO_OP;
+    progress->beats++;
+    if (calls == &allocator.calls)
+        mem_reset_brk();
+}
+
+/* The first request for more than 0 bytes that got NULL, or NO_OP. */
+static size_t first_unserved(const Replay *replay)
+{
+    bool any_null = false;
+    for (size_t i = 0; i < replay->address_count; i++)
+        any_null |= replay->addresses[i] == NULL;
+
+    void *const *address = replay->addresses;
+    for (size_t op = 0; any_null && op < replay->trace->count; op++) {
+        const Request *request = &replay->trace->requests[op];
+        if (request->kind != REQUEST_FREE && *address++ == NULL && request->size > 0)
+            return op;
+    }
+    return NO_OP;
+}
+
+bool replay_end(const Calls *calls, const Replay *replay, bool started, Fault *fault)
+{
+    const Trace *trace = replay->trace;
+    if (!started) {
+        fault_init_failed(fault);
+        return false;
+    }
+    /* mem_reset_brk clears our heap for nothing, so the system's leftovers are freed here. */
+    if (calls == &system_calls)
+        for (size_t i = 0; i < trace->leftover_count; i++, replay->progress->beats++)
+            free(replay->slots[trace->leftovers[i]]);
+
+    size_t op = first_unserved(replay);
+    if (op != NO_OP && calls == &allocator.calls)
+        fault_returned_null(fault, trace, op);
+    return op == NO_OP;
+}
