@@ -1,0 +1,108 @@
+"""Runs the programs of tools/native/advice on a suite, within a budget of counted work."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+import os
+import subprocess
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+from ...running.build import build
+from ...running.driver import Json
+from ...running.spec import Spec
+from ..tracer import start
+
+# Budgets, in loads and stores. Counting one takes some ten times as long as just doing it.
+COUNTED_IN_SUITE = 1e8
+COUNTED_IN_TRACE_LEAST = 1e6
+FOLLOWED_TO_MOMENT = 4e7
+REPLAYED_IN_SUITE = 8e9
+
+# Only an allocator that hangs in the trials of its own meets this.
+HANG_SECONDS = 30
+
+# The weights of traces that count for each part of the score.
+SPACE_WEIGHTS = (1, 2)
+TIME_WEIGHTS = (1, 3)
+
+
+class Measured(NamedTuple):
+    trace: Path
+    work: Json  # see work.c
+    space: Json  # see space.c
+    thinning: int  # `space` kept one block in this many
+
+
+def scored(measured: Sequence[Measured], weights: Sequence[int]) -> list[Measured]:
+    """As in the driver, all traces count if none does."""
+    return [each for each in measured if each.work["weight"] in weights] or list(measured)
+
+
+def whole_trace_accesses(work: Json) -> float:
+    """With k times the blocks, there are k times the requests, and a loop is k times as long."""
+    thinning: int = work["thinning"]
+    in_loops: int = sum(accesses for _, accesses in work["loops"])
+    return float(thinning * (work["accesses"] + in_loops * (thinning - 1)))
+
+
+def fair_share(demands: Sequence[float], budget: float) -> float:
+    """The most that any one may have, if what the modest leave goes to the others."""
+    for served, demand in enumerate(sorted(demands)):
+        if demand * (len(demands) - served) > budget:
+            return budget / (len(demands) - served)
+        budget -= demand
+    return math.inf
+
+
+class Instruments:
+    def __init__(self, spec: Spec, effort: float) -> None:
+        knobs = tuple(knob for knob in spec.knobs if knob[0] not in ("SANITIZE", "DEBUG"))
+        self.folder = build(dataclasses.replace(spec, knobs=knobs), "build/advice/programs").parent
+        self.effort = effort
+
+    def ask(self, program: str, trace: Path, *numbers: float) -> Json | None:
+        """Its last whole answer."""
+        command = [str(self.folder / program), str(trace), *(str(int(n)) for n in numbers)]
+        with start(command) as process:
+            try:
+                output = process.communicate(timeout=HANG_SECONDS)[0]
+            except subprocess.TimeoutExpired:
+                process.kill()
+                output = process.communicate()[0]
+        answers = [line for line in output.splitlines() if line.endswith(b"}")]
+        try:
+            return dict(json.loads(answers[-1]))
+        except (IndexError, ValueError):
+            return None
+
+    def follow(self, measured: Measured, op: int, offsets: Sequence[int]) -> Json | None:
+        limit = FOLLOWED_TO_MOMENT * self.effort
+        return self.ask("work", measured.trace, limit, measured.thinning, op, *offsets)
+
+    def measure(self, traces: Sequence[Path], progress: Callable[[str], None]) -> list[Measured]:
+        """Leaves out any trace that the allocator cannot be replayed on."""
+        limit = max(COUNTED_IN_SUITE * self.effort / len(traces), COUNTED_IN_TRACE_LEAST)
+
+        def count(trace: Path) -> Json | None:
+            progress(f"counting the work on {trace.name}")
+            return self.ask("work", trace, limit)
+
+        def weigh(trace: Path, work: Json) -> Measured | None:
+            progress(f"accounting for the heap on {trace.name}")
+            accesses = whole_trace_accesses(work)
+            thinning = max(1, math.ceil(math.sqrt(accesses / allowed)))
+            # Looking for lost blocks may take half as long again as the replay.
+            patience = max(work["requests"] * work["thinning"] / thinning / 4, 1000)
+            space = self.ask("space", trace, thinning, patience)
+            return Measured(trace, work, space, thinning) if space and space["payload"] else None
+
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+            counted = [(t, work) for t, work in zip(traces, pool.map(count, traces)) if work]
+            demands = [whole_trace_accesses(work) for _, work in counted]
+            allowed = fair_share(demands, REPLAYED_IN_SUITE * self.effort)
+            return [each for each in pool.map(lambda pair: weigh(*pair), counted) if each]

@@ -1,0 +1,161 @@
+#include "counting.h"
+
+#include <string.h>
+
+typedef struct {
+    Site *caller;
+    Site *loop; /* the innermost one that the call was made in, or NULL */
+    uint64_t call;
+} Frame;
+
+Counting counting;
+
+static Frame frames[DEPTH_MAX];
+static size_t depth; /* may pass DEPTH_MAX; deeper calls share the last frame */
+static uint64_t calls;
+
+void counting_reset(uint64_t limit)
+{
+    memset(counting.sites, 0, sizeof counting.sites);
+    counting.accesses = 0;
+    counting.limit = limit;
+    depth = 0;
+}
+
+static inline Frame *innermost(void)
+{
+    return &frames[depth < DEPTH_MAX ? depth : DEPTH_MAX - 1];
+}
+
+/* Sites are at least 4 bytes apart, so only code of more than 64 KiB can make two share an entry. */
+static inline Site *site_at(const void *code)
+{
+    Site *site = &counting.sites[(uintptr_t)code / 4 % SITES_MAX];
+    site->code = code;
+    return site;
+}
+
+static inline Site *loop_of(Site *site)
+{
+    const Frame *frame = innermost();
+    bool again = depth > 0 && (site->call == frame->call || site->running > 0);
+    site->call = frame->call;
+    return again ? site : frame->loop;
+}
+
+static void take_stack(Stack *stack, const void *code)
+{
+    stack->code[0] = code;
+    stack->depth = 1;
+    for (const Frame *frame = innermost(); frame > frames + 1 && stack->depth < STACK_SHOWN;
+         frame--)
+        stack->code[stack->depth++] = frame->caller->code;
+}
+
+static inline void count(const void *code)
+{
+    Site *loop = loop_of(site_at(code));
+    if (loop != NULL)
+        loop->accesses++;
+    if (counting.following)
+        take_stack(&counting.latest, code);
+    if (++counting.accesses > counting.limit && counting.limit != 0)
+        longjmp(counting.over_limit, 1);
+}
+
+static inline void count_store(const char *address, size_t size, const void *code)
+{
+    for (size_t i = 0; i < WATCHED; i++) {
+        if ((uintptr_t)counting.watched[i] - (uintptr_t)address < size)
+            take_stack(&counting.writer, code);
+    }
+    count(code);
+}
+
+#define CALLER __builtin_return_address(0)
+
+/* Defines a function whose name, to the linker, is one that C reserves for the compiler. */
+#define HOOK(name, ...)                                                                            \
+    void hook_##name(__VA_ARGS__) __asm__("__tsan_" #name);                                        \
+    void hook_##name(__VA_ARGS__)
+
+#define ACCESS_HOOKS(prefix, size)                                                                 \
+    HOOK(prefix##read##size, void)                                                                 \
+    {                                                                                              \
+        count(CALLER);                                                                             \
+    }                                                                                              \
+    HOOK(prefix##write##size, char *address)                                                       \
+    {                                                                                              \
+        count_store(address, size, CALLER);                                                        \
+    }
+
+ACCESS_HOOKS(, 1)
+ACCESS_HOOKS(, 2)
+ACCESS_HOOKS(, 4)
+ACCESS_HOOKS(, 8)
+ACCESS_HOOKS(, 16)
+ACCESS_HOOKS(unaligned_, 2)
+ACCESS_HOOKS(unaligned_, 4)
+ACCESS_HOOKS(unaligned_, 8)
+ACCESS_HOOKS(unaligned_, 16)
+
+HOOK(read_range, void)
+{
+    count(CALLER);
+}
+
+HOOK(write_range, char *address, size_t size)
+{
+    count_store(address, size, CALLER);
+}
+
+HOOK(memcpy, char *to, const void *from, size_t size)
+{
+    count_store(memmove(to, from, size), size, CALLER);
+}
+
+HOOK(memmove, char *to, const void *from, size_t size)
+{
+    count_store(memmove(to, from, size), size, CALLER);
+}
+
+HOOK(memset, char *to, int byte, size_t size)
+{
+    count_store(memset(to, byte, size), size, CALLER);
+}
+
+HOOK(func_entry, const void *caller)
+{
+    Site *site = site_at(caller);
+    Site *loop = loop_of(site);
+    if (++depth < DEPTH_MAX) {
+        site->running++;
+        frames[depth] = (Frame){site, loop, ++calls};
+    }
+}
+
+HOOK(func_exit, void)
+{
+    if (depth < DEPTH_MAX)
+        frames[depth].caller->running--;
+    depth--;
+}
+
+HOOK(init, void)
+{
+}
+
+/* The linker's --wrap sends the allocator's calls of `name` here. */
+#define WRAP(name, Size)                                                                           \
+    void *real_##name(Size size) __asm__("__real_" #name);                                         \
+    void *wrap_##name(Size size) __asm__("__wrap_" #name);                                         \
+    void *wrap_##name(Size size)                                                                   \
+    {                                                                                              \
+        if (size > 0)                                                                              \
+            take_stack(&counting.grower, CALLER);                                                  \
+        return real_##name(size);                                                                  \
+    }
+
+WRAP(mem_sbrk, intptr_t)
+WRAP(mm_sbrk, intptr_t)
+WRAP(mem_map, size_t)

@@ -1,0 +1,49 @@
+/*
+ * Counts the loads and stores of an allocator that was compiled with -fsanitize=thread, and finds
+ * the loop that each belongs to.
+ *
+ * A "site" is a place in the code that loads, stores or calls. It is in a loop if one call of its
+ * function reaches it twice, or if it is reached while a call made from it is still running. What a
+ * helper does belongs to the loop that called it.
+ */
+#ifndef ADVICE_COUNTING_H
+#define ADVICE_COUNTING_H
+
+#include <setjmp.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum { SITES_MAX = 1 << 14, DEPTH_MAX = 1 << 12, STACK_SHOWN = 16, WATCHED = 2 };
+
+typedef struct {
+    const void *code;
+    uint64_t call;     /* the last call of its function that reached it */
+    uint64_t accesses; /* that belong to it as a part of a loop */
+    uint32_t running;  /* calls made from it that have not returned */
+} Site;
+
+/* Return addresses, innermost first. */
+typedef struct {
+    const void *code[STACK_SHOWN];
+    size_t depth;
+} Stack;
+
+typedef struct {
+    Site sites[SITES_MAX];
+    uint64_t accesses;
+    uint64_t limit; /* the access after this many jumps to `over_limit` */
+    jmp_buf over_limit;
+
+    const char *watched[WATCHED]; /* `writer` made the last store to any of these */
+    Stack writer;
+    bool following; /* while this is set, `latest` made the last access */
+    Stack latest;
+    Stack grower; /* made the last call for more heap */
+} Counting;
+
+extern Counting counting;
+
+void counting_reset(uint64_t limit);
+
+#endif

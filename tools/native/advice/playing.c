@@ -1,0 +1,93 @@
+#include "playing.h"
+
+#include <stdlib.h>
+
+#include "config.h"
+#include "driver/adapter/allocator.h"
+#include "driver/base/support.h"
+#include "memlib.h"
+#include "memlib/control.h"
+
+/* Blocks are kept or left out in runs, so that those that are kept have their usual neighbours. */
+enum { RUN_OF_BLOCKS = 32 };
+
+FILE *player_open(Player *player, const char *path)
+{
+    FILE *answers = must_have(fdopen(dup(STDOUT_FILENO), "w"));
+    FILE *file = fopen(path, "rb");
+    TraceNotes notes = {0};
+    if (file == NULL || !trace_read(file, allocator.alignment, false, &player->trace, &notes))
+        exit(EXIT_BAD_CALL);
+    if (player->trace.first_aligned_line != 0 && allocator.calls.aligned_alloc == NULL)
+        exit(EXIT_BAD_CALL);
+    fclose(file);
+
+    must_have(freopen("/dev/null", "w", stdout));
+    must_have(freopen("/dev/null", "w", stderr));
+    player->left_out = must_have(calloc(player->trace.count + 1, sizeof(bool)));
+    player->held = must_have(calloc(player->trace.slot_count + 1, sizeof(Held)));
+    return answers;
+}
+
+void player_thin(Player *player, size_t thinning)
+{
+    bool *slot_left_out = must_have(calloc(player->trace.slot_count + 1, sizeof(bool)));
+    size_t blocks = 0;
+    player->kept = 0;
+    for (size_t op = 0; op < player->trace.count; op++) {
+        const Request *request = &player->trace.requests[op];
+        if (request->fresh)
+            slot_left_out[request->slot] = blocks++ / RUN_OF_BLOCKS % thinning != 0;
+        player->left_out[op] = slot_left_out[request->slot];
+        player->kept += !player->left_out[op];
+    }
+    free(slot_left_out);
+}
+
+void player_start(Player *player)
+{
+    memset(player->held, 0, player->trace.slot_count * sizeof(Held));
+    if (!mem_open(HEAP_LIMIT_DEFAULT, 0) || !allocator.calls.init())
+        exit(EXIT_ALLOCATOR_FAILED);
+}
+
+static void *call_allocator(const Request *request, const RequestDetail *detail, Held old)
+{
+    const Calls *calls = &allocator.calls;
+    size_t size = native_size(request->size);
+    size_t extra = native_size(detail->extra);
+    switch (request->kind) {
+    case REQUEST_MALLOC: return calls->malloc(size);
+    case REQUEST_REALLOC: return call_realloc(calls, old.payload, old.asked, size);
+    case REQUEST_CALLOC: return calls->calloc(extra, native_size(element_size(request, detail)));
+    case REQUEST_ALIGNED: return calls->aligned_alloc(extra, size);
+    default: calls->free(old.payload); return NULL;
+    }
+}
+
+Held player_serve(Player *player, size_t op)
+{
+    const Request *request = &player->trace.requests[op];
+    Held *held = &player->held[request->slot];
+    Held old = request->fresh ? (Held){0} : *held;
+    char *payload = call_allocator(request, &player->trace.details[op], old);
+    *held = (Held){payload, request->kind == REQUEST_FREE ? 0 : native_size(request->size)};
+    if (held->asked > 0 && !mem_contains(payload, held->asked))
+        exit(EXIT_ALLOCATOR_FAILED);
+    return old;
+}
+
+size_t offset_of(const void *payload)
+{
+    return (uintptr_t)payload - (uintptr_t)mem_heap_lo();
+}
+
+void print_request(FILE *out, const Player *player, size_t op)
+{
+    char text[REQUEST_TEXT_MAX] = "";
+    if (op != NO_OP)
+        trace_spell_request(&player->trace, op, text);
+    fprintf(out, "\"op\": %lld, \"line\": %u, \"request\": \"%s\"",
+            op == NO_OP ? -1 : (long long)op, op == NO_OP ? 0 : player->trace.details[op].line,
+            text);
+}

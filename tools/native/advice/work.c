@@ -1,0 +1,141 @@
+/*
+ * work TRACE LIMIT
+ *     Counts the accesses of each loop, on as much of the trace as takes LIMIT accesses.
+ * work TRACE LIMIT THINNING REQUEST OFFSET OFFSET
+ *     Replays the trace up to a request (-1 for mm_init), and says which code ran in that request
+ *     and which last wrote the heap at either offset.
+ *
+ * The answer is a line of JSON. There is none if the limit is too low.
+ */
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "counting.h"
+#include "driver/base/support.h"
+#include "memlib.h"
+#include "memlib/control.h"
+#include "playing.h"
+
+enum { THINNING_MAX = 1 << 16 };
+
+static Player player;
+static size_t served;
+
+static void serve_up_to(size_t end)
+{
+    for (size_t op = 0; op < end && op < player.trace.count; op++) {
+        if (!player.left_out[op]) {
+            player_serve(&player, op);
+            served++;
+        }
+    }
+}
+
+static void print_loops(FILE *out)
+{
+    const char *comma = "";
+    fputs("\"loops\": [", out);
+    for (const Site *site = counting.sites; site < counting.sites + SITES_MAX; site++) {
+        if (site->accesses > 0) {
+            fprintf(out, "%s[%" PRIuPTR ", %" PRIu64 "]", comma, (uintptr_t)site->code,
+                    site->accesses);
+            comma = ", ";
+        }
+    }
+    fputs("]}\n", out);
+}
+
+static void print_stack(FILE *out, const char *name, const Stack *stack)
+{
+    fprintf(out, "\"%s\": [", name);
+    for (size_t i = 0; i < stack->depth; i++)
+        fprintf(out, "%s%" PRIuPTR, i == 0 ? "" : ", ", (uintptr_t)stack->code[i]);
+    fputs("], ", out);
+}
+
+/* The request with the most accesses, of those that were replayed with nothing left out. */
+static size_t longest_op;
+static uint64_t longest;
+
+static bool count_whole_trace(uint64_t limit)
+{
+    served = 0;
+    counting_reset(limit);
+    if (setjmp(counting.over_limit) != 0)
+        return false;
+    player_start(&player);
+    for (size_t op = 0; op < player.trace.count; op++) {
+        uint64_t before = counting.accesses;
+        if (player.left_out[op])
+            continue;
+        player_serve(&player, op);
+        served++;
+        if (player.kept == player.trace.count && counting.accesses - before > longest) {
+            longest = counting.accesses - before;
+            longest_op = op;
+        }
+    }
+    return true;
+}
+
+static void count_work(FILE *out, uint64_t limit)
+{
+    size_t thinning = 1;
+    player_thin(&player, thinning);
+    while (!count_whole_trace(limit)) {
+        /* A search takes time in proportion to the blocks, so this much of the trace should fit. */
+        thinning += thinning * player.kept / (served + 1);
+        if (thinning > THINNING_MAX)
+            return;
+        player_thin(&player, thinning);
+    }
+    fprintf(out,
+            "{\"weight\": %d, \"thinning\": %zu, \"requests\": %zu, \"accesses\": %" PRIu64
+            ", \"longest\": {\"accesses\": %" PRIu64 ", ",
+            player.trace.weight, thinning, served, counting.accesses, longest);
+    print_request(out, &player, longest > 0 ? longest_op : NO_OP);
+    fputs("}, ", out);
+    print_loops(out);
+}
+
+static void follow_request(FILE *out, uint64_t limit, char **arguments)
+{
+    size_t thinning = strtoul(arguments[0], NULL, 10);
+    long long op = strtoll(arguments[1], NULL, 10);
+    player_thin(&player, thinning > 0 ? thinning : 1);
+    counting_reset(limit);
+    if (setjmp(counting.over_limit) != 0)
+        return;
+    player_start(&player);
+    for (size_t i = 0; i < WATCHED; i++)
+        counting.watched[i] = (char *)mem_heap_lo() + strtoull(arguments[2 + i], NULL, 10);
+
+    if (op >= 0 && (size_t)op < player.trace.count) {
+        serve_up_to((size_t)op);
+        Stack earlier_writer = counting.writer;
+        counting_reset(limit);
+        counting.following = true;
+        player_serve(&player, (size_t)op);
+        fputc('{', out);
+        print_stack(out, "earlier_writer", &earlier_writer);
+    } else {
+        fputc('{', out);
+    }
+    print_stack(out, "writer", &counting.writer);
+    print_stack(out, "latest", &counting.latest);
+    print_stack(out, "grower", &counting.grower);
+    print_loops(out);
+}
+
+int main(int argc, char **argv)
+{
+    if (argc != 3 && argc != 5 + WATCHED)
+        return EXIT_BAD_CALL;
+    FILE *out = player_open(&player, argv[1]);
+    uint64_t limit = strtoull(argv[2], NULL, 10);
+    if (argc == 3)
+        count_work(out, limit);
+    else
+        follow_request(out, limit, argv + 3);
+    return fclose(out) == 0 ? EXIT_VALID : EXIT_BAD_CALL;
+}
