@@ -1,6 +1,8 @@
 """Write the autograder for Gradescope (a zip) or Autolab (two files in a folder).
 
-Either grades a submission as `mlab grade` does, without the secret variants.
+Either grades a submission as `mlab grade` does, and answers before the service's limits on time and
+memory would end the job. If you raise those on the service, say so with --time and --memory.
+A secret is needed, and goes into the package, only if the settings say score_on_variants.
 
 examples:
   mlab package gradescope --settings course.example.conf -o autograder.zip
@@ -10,8 +12,9 @@ examples:
 from __future__ import annotations
 
 import argparse
+import json
 import os
-import shutil
+from collections.abc import Mapping
 from pathlib import Path
 
 from .. import ROOT, LabError
@@ -19,36 +22,80 @@ from ..base import arguments
 from ..base.archives import write_tar, write_zip
 from ..base.files import draft_beside, new_files_in
 from ..base.text import note
-from ..course.settings import add_course_options, load_course, write_lab
+from ..course.services import SEED_FILE, SERVICES
+from ..course.settings import TOOL_FILES, Course, add_course_options, load_course, write_lab
+from ..course.variants import add_seed_options, read_seed, require_seed
 
-GRADER_FILES = ("tools/malloclab/**/*.py", "tools/native/no_allocator.c")
+GRADER_FILES = (
+    *TOOL_FILES,
+    *(f"tools/course/{name}" for name in ("confine.c", "find-python.sh", "grade-in-shell.sh")),
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("service", choices=("gradescope", "autolab"))
+    parser.add_argument("service", choices=tuple(SERVICES))
     add_course_options(parser)
     arguments.add_output(parser, "PATH", "the zip, or the folder for Autolab's files")
+    seconds = ", ".join(f"{each.seconds} on {name}" for name, each in SERVICES.items())
+    memory = ", ".join(f"{each.memory >> 20}M on {name}" for name, each in SERVICES.items())
+    parser.add_argument(
+        "--time",
+        metavar="SECONDS",
+        type=arguments.count,
+        help=f"that the service allows a job (default: {seconds})",
+    )
+    parser.add_argument(
+        "--memory",
+        metavar="SIZE",
+        type=arguments.size,
+        help=f"that the service allows a job (default: {memory})",
+    )
+    add_seed_options(parser)
+
+
+def write_script(name: str, folder: Path, values: Mapping[str, int]) -> None:
+    """From tools/course/, with a number in place of each @NAME@."""
+    text = (ROOT / "tools/course" / name).read_text("utf-8")
+    for key, value in values.items():
+        text = text.replace(f"@{key}@", str(value))
+    (folder / name).write_text(text, "utf-8")
+    (folder / name).chmod(0o755 if text.startswith("#!") else 0o644)
+
+
+def write_grader(course: Course, seed: str | None, lab: Path) -> None:
+    write_lab(course, lab, GRADER_FILES)
+    if seed is not None:
+        (lab / SEED_FILE).write_bytes(os.fsencode(seed))
+    no_score = {"scores": {course.settings["autolab_problem"]: 0}, "scoreboard": [0, 0, 0]}
+    (lab / "no-score.json").write_text(json.dumps(no_score) + "\n", "utf-8")
 
 
 def run(args: argparse.Namespace) -> int:
-    course = load_course(args.settings, args.traces)
+    course, seed = load_course(args.settings, args.traces), read_seed(args)
+    require_seed(course, seed)
+    if seed is not None and not course.settings["score_on_variants"]:
+        raise LabError("a package runs variants only if the settings say score_on_variants = yes")
     output: Path = args.output
     if args.service == "gradescope" and output.is_dir():
         raise LabError(f"{output} is a folder; name the zip, such as {output / 'autograder.zip'}")
+    service = SERVICES[args.service]
+    limits = {"SECONDS": args.time or service.seconds, "BYTES": args.memory or service.memory}
+
     with draft_beside(output.absolute()) as scratch:
         source = scratch / "source"
-        write_lab(course, source / "lab", GRADER_FILES)
+        write_grader(course, seed, source / "lab")
         if args.service == "gradescope":
             for script in ("setup.sh", "run_autograder"):
-                shutil.copyfile(ROOT / "tools/course" / script, source / script)
-                (source / script).chmod(0o755)
+                write_script(script, source, limits)
             write_zip(source, scratch / "zip")
             os.replace(scratch / "zip", output)
         else:
             with new_files_in(output) as draft:
                 write_tar(source / "lab", "lab", draft / "autograde.tar", compressed=False)
-                shutil.copyfile(
-                    ROOT / "tools/course/autograde-Makefile", draft / "autograde-Makefile"
-                )
-    note(f"wrote {output}")
+                write_script("autograde-Makefile", draft, limits)
+    note(f"wrote {output}, for {limits['SECONDS']} seconds and {limits['BYTES'] >> 20} MiB a job")
+    if args.service == "autolab":
+        loss = "cannot score on variants" if seed else "gives no findings from `mlab explain`"
+        if seed or course.settings["explain_feedback"]:
+            note(f"on an image without Python 3.9, such as Autolab's stock one, it {loss}")
     return 0

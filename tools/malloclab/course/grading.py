@@ -3,28 +3,45 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import shutil
 import tempfile
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import fmean
 from typing import NamedTuple
 
 from .. import LabError
 from ..base.files import require_program
-from ..running.build import digest, driver_objects, first_error
+from ..running.build import cache_folder, digest, driver_objects, first_error
 from ..running.driver import Json, describe_error
-from .sandbox import Finished, Limits, Sandbox
-from .settings import Course, write_lab
+from .findings import read_explanation, traces_to_explain
+from .limits import Limits
+from .sandbox import Finished, Sandbox, open_to_all
+from .settings import TOOL_FILES, Course, write_lab
 from .submissions import Submission
-from .variants import much_worse, write_variants
+from .variants import STRETCHES, require_seed, standing_out, write_variants
 
+MAKE_JOBS = min(os.cpu_count() or 1, 8)
 BUILD_LIMITS = Limits(seconds=60, memory=1 << 30, processes=32, output=1 << 20)
+EXPLAIN_LIMITS = Limits(seconds=60, memory=1 << 30, processes=64, output=1 << 20)
+
+# What explain is asked to fit its work into. A class has many more valid submissions than broken.
+EXPLAIN_SECONDS = {"broken": 12, "sound": 3}
 
 # The driver and a trace's process; addr2line and its shell come only after that has gone.
 DRIVER_PROCESSES = 3
 BWRAP_PROCESSES = 2
 LOG_BYTES_KEPT = 4000
+TIMED_HEAP_SLACK = 64 << 10
+
+# Seconds of timing each trace of a variant, so that all together take as long as the original.
+VARIANT_BUDGET = 0.12 / len(STRETCHES)
 
 
 class RunLimits(NamedTuple):
@@ -35,17 +52,26 @@ class RunLimits(NamedTuple):
 
 @dataclass
 class Grade:
+    """Saved grades are these fields, so a new one needs a default."""
+
     name: str
     score: float = 0
     status: str = "ok"  # or the kind of reason for a zero
     reason: str = ""
     log: str = ""  # the start of what the compiler or the allocator printed
-    report: Json = field(default_factory=dict)
-    variant_score: float | None = None
+    report: Json = field(default_factory=dict)  # after a limit, only the traces that finished
+    variant_score: float | None = None  # the mean over the variants
     variant_findings: list[str] = field(default_factory=list)
+    variant_summary: Json = field(default_factory=dict)  # their means, if the score is theirs
+    remarks: list[str] = field(default_factory=list)  # for the student
+    doubts: list[str] = field(default_factory=list)  # for the instructor alone
+    explanation: Json = field(default_factory=dict)
 
     def figure(self, name: str) -> float | None:
-        return self.report["summary"][name] if self.status == "ok" else None
+        if self.status != "ok":
+            return None
+        value: float | None = (self.variant_summary or self.report["summary"]).get(name)
+        return value
 
 
 class Zero(Exception):
@@ -57,8 +83,22 @@ def start_of(output: bytes, folder: Path) -> str:
     return output[:LOG_BYTES_KEPT].decode("utf-8", "replace").replace(f"{folder}/", "")
 
 
-def judge(report: Json) -> float:
+def report_of(done: Finished) -> Json:
+    """With --each, the driver prints each trace as it ends, and then the whole report."""
+    lines, start, rest = done.stdout.partition(b'{"format"')
+    with suppress(ValueError):
+        if not done.broke and done.status in (0, 1, 2):
+            report: Json = json.loads(start + rest)
+            return report
+    return {"traces": [json.loads(line) for line in lines.split(b"\n")[:-1]]}
+
+
+def judge(report: Json, broke: str) -> float:
     """The score, if the report gives the submission one."""
+    if broke:
+        raise Zero("limit", broke)
+    if "summary" not in report:
+        raise Zero("no_report", "it stopped the driver, which gave no report")
     if report["rule_breaches"]:
         raise Zero("rule", "; ".join(report["rule_breaches"]))
     for trace in report["traces"]:
@@ -69,51 +109,98 @@ def judge(report: Json) -> float:
     return float(report["summary"]["score"])
 
 
+def doubts_about(traces: Sequence[Json]) -> list[str]:
+    """An allocator could be thrifty while its space is measured, and hasty while it is timed."""
+    return [
+        f"{trace['name']}: {trace['timed_heap_size']} bytes of heap while timed, but"
+        f" {trace['heap_size']} while utilization was measured"
+        for trace in traces
+        if (trace["timed_heap_size"] or 0) > 2 * trace["heap_size"] + TIMED_HEAP_SLACK
+    ]
+
+
+def mean_summary(summaries: Sequence[Json], failures: int) -> Json:
+    """A variant that failed has no points, and no other figures."""
+    means: Json = dict.fromkeys(("score", "utilization_points", "speed_points"), 0.0)
+    for name in list(means):
+        means[name] = sum(summary[name] for summary in summaries) / (len(summaries) + failures)
+    for name in summaries[0].keys() - {"valid", *means} if summaries else ():
+        values = [summary[name] for summary in summaries]
+        means[name] = fmean(values) if all(isinstance(v, (int, float)) for v in values) else None
+    return means
+
+
 class Grader:
     """Holds a private copy of the lab, without our allocators, that all submissions build with."""
 
     def __init__(
-        self, course: Course, scratch: Path, sandbox: Sandbox, limits: RunLimits, seed: str | None
+        self,
+        course: Course,
+        scratch: Path,
+        sandbox: Sandbox,
+        limits: RunLimits,
+        seed: str | None,
+        deadline: float = math.inf,
     ) -> None:
+        """`scratch` is from the sandbox. No run goes past `deadline`, by time.monotonic()."""
+        require_seed(course, seed)
         if course.settings["speed_measure"] == "instructions":
             require_program("valgrind", "to count instructions", "valgrind")
+        self.settings, self.seed, self.deadline = course.settings, seed, deadline
         self.scratch, self.sandbox, self.lab = scratch, sandbox, scratch / "lab"
         processes = DRIVER_PROCESSES + (BWRAP_PROCESSES if sandbox.bwrap else 0)
         self.limits = Limits(limits.seconds, limits.memory, processes, limits.output)
-        write_lab(course, self.lab)
+        write_lab(course, self.lab, TOOL_FILES if self.settings["explain_feedback"] else ())
+        self.traces = sorted((self.lab / "traces").iterdir(), key=os.fsencode)  # as the driver does
 
         files = sorted(path for path in self.lab.rglob("*") if path.is_file())
         contents = [(str(path.relative_to(self.lab)), digest(path.read_bytes())) for path in files]
         self.identity = digest(contents, limits, seed)
 
-        self.variants = scratch / "variants" if seed is not None else None
-        if self.variants and seed is not None:
-            write_variants(sorted((self.lab / "traces").iterdir()), seed, self.variants)
+        self.variants: list[Path] = []
+        self.writing_variants = threading.Lock()
+        self.build_driver()
 
-        # The cached objects save compiling, if make finds that they have the right flags.
+    def build_driver(self) -> None:
+        """The cached objects save compiling, if make finds that they have the right flags."""
         objects = shutil.copytree(
-            driver_objects(), self.lab / "build/driver", copy_function=shutil.copy
+            driver_objects(),
+            self.lab / "build/driver",
+            ignore=shutil.ignore_patterns("tools"),
+            copy_function=shutil.copy,
         )
         for path in objects.rglob("*.o"):
             path.touch()
-        done = sandbox.run(
-            ["make", "-s", f"-j{os.cpu_count()}", "driver-objects"],
+        tracer = ["tracer-objects"] if self.settings["explain_feedback"] else []
+        done = self.sandbox.run(
+            ["make", "-s", f"-j{MAKE_JOBS}", "driver-objects", *tracer],
+            BUILD_LIMITS._replace(seconds=600, processes=1000),
             self.lab,
-            BUILD_LIMITS._replace(processes=1000),
-            [],
             self.lab,
+            writable=True,
         )
         if done.status != 0 or done.broke:
             raise LabError(
                 "the driver itself does not build:"
                 f" {done.broke or first_error(os.fsdecode(done.stderr))}"
             )
+        open_to_all(self.lab)
 
-    def build(self, submission: Submission, work: Path, grade: Grade) -> None:
-        if submission.problem:
-            raise Zero("missing", submission.problem)
-        for name, data in submission.files.items():
-            (work / name).write_bytes(data)
+    def in_time(self, limits: Limits) -> Limits:
+        left = self.deadline - time.monotonic()
+        return limits if limits.seconds <= left else limits._replace(seconds=max(0, int(left)))
+
+    @contextmanager
+    def folder_with(self, submission: Submission) -> Iterator[Path]:
+        work = Path(tempfile.mkdtemp(dir=self.scratch))
+        try:
+            for name, data in submission.files.items():
+                (work / name).write_bytes(data)
+            yield work
+        finally:
+            shutil.rmtree(work, ignore_errors=True)
+
+    def build(self, work: Path, grade: Grade) -> None:
         command = [
             "make",
             "-s",
@@ -121,7 +208,10 @@ class Grader:
             f"OUT={work}",
             "DRIVER_BUILD=build/driver",
         ]
-        done = self.sandbox.run(command, self.lab, BUILD_LIMITS, [self.lab], work)
+        limits = self.in_time(BUILD_LIMITS)
+        if self.deadline < math.inf:  # on a service, which has no more memory for the compiler
+            limits = limits._replace(memory=min(limits.memory, self.limits.memory))
+        done = self.sandbox.run(command, limits, self.lab, work, writable=True)
         grade.log = start_of(done.stderr, work)
         if done.broke or done.status != 0:
             cause = done.broke or first_error(
@@ -138,48 +228,122 @@ class Grader:
                 "it has a constructor or destructor, which would run outside the trace's process",
             )
 
-    def run_driver(self, work: Path, traces: Path) -> Finished:
-        command = [
-            str(work / "mdriver"),
-            "--json",
-            f"--settings={self.lab}/course.conf",
-            str(traces),
-        ]
-        return self.sandbox.run(command, work, self.limits, [self.lab, work, traces])
+    def run_driver(self, work: Path, *arguments: str) -> Finished:
+        command = [str(work / "mdriver"), "--json", "--each", "--settings=course.conf", *arguments]
+        return self.sandbox.run(command, self.in_time(self.limits), self.lab, work)
 
-    def report_of(self, done: Finished) -> Json:
+    def run_suite(self, work: Path, grade: Grade) -> None:
+        done = self.run_driver(work, "traces")
+        grade.report = report_of(done)
         if done.broke:
-            raise Zero("limit", done.broke)
-        try:
-            report: Json = json.loads(done.stdout)
-            if {"rule_breaches", "traces", "summary"} <= set(report):
-                return report
-        except (ValueError, TypeError):
-            pass
-        raise Zero("no_report", "it stopped the driver, which gave no report")
+            grade.log += start_of(done.stderr, work)
+            grade.remarks.append(
+                f"It was stopped after finishing {len(grade.report['traces'])} of the"
+                f" {len(self.traces)} traces. A score needs all of them."
+            )
+        grade.score = judge(grade.report, done.broke)
+        grade.doubts = doubts_about(grade.report["traces"])
 
-    def try_variants(self, work: Path, variants: Path, grade: Grade) -> None:
-        try:
-            report = self.report_of(self.run_driver(work, variants))
-            grade.variant_score = report["summary"]["score"]
-            grade.variant_findings = much_worse(grade.report["traces"], report["traces"])
-        except Zero as zero:
-            grade.variant_score, grade.variant_findings = 0, [zero.reason]
+    def run_variants(self, work: Path) -> Iterator[Finished]:
+        """As many as finish before the deadline. Only now do they come within the run's reach."""
+        assert self.seed is not None
+        with self.writing_variants:
+            if not self.variants:
+                private = Path(tempfile.mkdtemp(dir=self.scratch))
+                self.variants = write_variants(self.traces, self.seed, private)
+                for suite in self.variants:
+                    open_to_all(suite)
+        # Larger sizes must not push an honest allocator over the course's limit.
+        options = (f"--heap-limit={2 * self.settings['heap_limit']}", f"--budget={VARIANT_BUDGET}")
+        for suite in self.variants:
+            shown = shutil.copytree(suite, work / "variant", copy_function=os.link)
+            done = self.run_driver(work, "--brief", *options, str(shown))
+            shutil.rmtree(shown)
+            if done.broke and time.monotonic() > self.deadline - 1:
+                return
+            yield done
+
+    def try_variants(self, work: Path, grade: Grade) -> None:
+        """Nothing that the driver or the allocator says about a variant reaches the student."""
+        suites, summaries, zeros = [], [], []
+        for done in self.run_variants(work):
+            report = report_of(done)
+            suites.append(report["traces"])
+            try:
+                judge(report, done.broke)
+                summaries.append(report["summary"])
+            except Zero as zero:
+                zeros.append(zero)
+        if not suites:
+            raise Zero("limit", "no time was left for the variants of the traces")
+        means = mean_summary(summaries, len(zeros))
+        grade.variant_score = means["score"]
+        grade.variant_findings = standing_out(grade.report["traces"], suites)
+        if not summaries and not grade.variant_findings:
+            grade.variant_findings = [zeros[0].reason]
+        if not self.settings["score_on_variants"]:
+            return
+        if any(zero.status == "system" for zero in zeros):
+            raise Zero("system", "the machine could not run a variant of the traces")
+        grade.remarks.append(
+            f"The score is the mean over {len(suites)} variants of the traces, with other sizes."
+            f" On the traces as you have them, which are listed below, it is {grade.score:.1f}."
+        )
+        if zeros:
+            kinds = ", ".join(sorted({zero.status for zero in zeros}))
+            grade.remarks.append(f"It fails on {len(zeros)} of them ({kinds}), which count as 0.")
+        grade.score, grade.variant_summary = means["score"], means
+
+    def explain(self, submission: Submission, grade: Grade, seconds_left: float) -> None:
+        """In a folder of its own, which no variant has been in."""
+        traces = traces_to_explain(grade.report.get("traces", []))
+        if not traces:
+            return
+        verdict = "sound" if traces[0]["valid"] else "broken"
+        paths = [path for path, each in zip(self.traces, grade.report["traces"]) if each in traces]
+        limits = self.in_time(
+            EXPLAIN_LIMITS._replace(
+                seconds=min(EXPLAIN_LIMITS.seconds, seconds_left),
+                memory=min(EXPLAIN_LIMITS.memory, self.limits.memory),
+            )
+        )
+        if limits.seconds >= 1:
+            with self.folder_with(submission) as work:
+                # Where explain's own builds will look for the driver's objects.
+                cache = work / "cache/malloclab" / digest(str(self.lab.resolve()))
+                objects = driver_objects().relative_to(cache_folder())
+                shutil.copytree(self.lab / "build/driver", cache / objects)
+                command = [
+                    *(self.sandbox.python(), "tools/mlab", "explain", f"{work}/mm.c", "--json"),
+                    f"--time={min(EXPLAIN_SECONDS[verdict], limits.seconds / 2):g}",
+                    *(f"-f{path}" for path in paths),
+                ]
+                variables = {"XDG_CACHE_HOME": f"{work}/cache", "PYTHONUTF8": "1"}
+                done = self.sandbox.run(command, limits, self.lab, work, True, variables)
+            grade.explanation = read_explanation(done.stdout, verdict, (work, self.lab))
+        if not grade.explanation:
+            grade.remarks.append(
+                "`mlab explain` gave no findings within the grader's limits. Run it yourself:"
+                " tools/mlab explain mm.c"
+            )
 
     def grade(self, submission: Submission) -> Grade:
         grade = Grade(submission.name)
-        work = Path(tempfile.mkdtemp(dir=self.scratch))
+        suite_seconds = 0.0
         try:
-            self.build(submission, work, grade)
-            done = self.run_driver(work, self.lab / "traces")
-            if done.broke:
-                grade.log += start_of(done.stderr, work)
-            grade.report = self.report_of(done)
-            grade.score = judge(grade.report)
-            if self.variants:
-                self.try_variants(work, self.variants, grade)
+            if submission.problem:
+                raise Zero("missing", submission.problem)
+            with self.folder_with(submission) as work:
+                self.build(work, grade)
+                start = time.monotonic()
+                try:
+                    self.run_suite(work, grade)
+                finally:
+                    suite_seconds = time.monotonic() - start
+                if self.seed is not None:
+                    self.try_variants(work, grade)
         except Zero as zero:
-            grade.status, grade.reason = zero.status, zero.reason
-        finally:
-            shutil.rmtree(work, ignore_errors=True)
+            grade.score, grade.status, grade.reason = 0, zero.status, zero.reason
+        if self.settings["explain_feedback"] and grade.status != "system":
+            self.explain(submission, grade, self.limits.seconds - suite_seconds)
         return grade

@@ -1,52 +1,50 @@
-"""Runs a submission's build or driver under limits, and apart from the rest where it can.
+"""Runs a submission's code under limits, and as far apart from the rest as the machine allows.
 
-Limits on processes and memory are kept by watching, because the kernel's own do not bind root,
-and would count the heap's reserved address space as memory.
+Bubblewrap is the sandbox. Where it does not work, two lesser walls stand in, each where it can:
+Landlock, and a change of user when we are root. tools/course/confine.c puts those two up.
 """
 
 from __future__ import annotations
 
+import itertools
 import os
-import selectors
+import pwd
 import shutil
-import signal
+import socket
 import subprocess
+import sys
+import tempfile
 import threading
-import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-WATCH_EVERY_SECONDS = 0.05
-FILE_BYTES_MAX = 256 << 20
+from .. import ROOT, LabError
+from ..base.files import draft_beside, require_program
+from ..running.build import cache_folder, digest, first_error
+from .limits import Limits, kill_family, supervise
+
+TMP_BYTES_MAX = 256 << 20
 SYSTEM_FOLDERS = (
-    "/usr",
-    "/bin",
-    "/sbin",
-    "/lib",
-    "/lib32",
-    "/lib64",
-    "/etc/alternatives",
-    "/etc/ld.so.cache",
+    *("/usr", "/bin", "/sbin", "/lib", "/lib32", "/lib64"),
+    *("/etc/alternatives", "/etc/ld.so.cache"),
 )
 
-NO_SANDBOX_WARNING = (
-    "warning: bubblewrap is missing or does not work here, so there is NO SANDBOX: the limits hold,"
-    " but a submission can use the network, and read or change whatever this user can"
-)
+# Landlock is also for machines where bubblewrap cannot see the compiler, so it shows more.
+MORE_FOLDERS = ("/opt", "/nix", "/proc", "/dev/zero", "/dev/urandom")
+
+# Neither distributions nor systemd give out these ids. Each run takes the next, so that it can
+# touch neither another run's processes nor the program that its own build made.
+SPARE_IDS = range(60600, 61100)
+runs = itertools.count(os.getpid())
+
+NO_SANDBOX_WARNING = "warning: bubblewrap is missing or does not work here, so there is NO SANDBOX"
 
 # Set on Ctrl-C, to end the runs of all threads.
 stopping = threading.Event()
-
-
-class Limits(NamedTuple):
-    seconds: float
-    memory: int  # bytes resident, in all of its processes
-    processes: int
-    output: int  # bytes
 
 
 class Finished(NamedTuple):
@@ -56,156 +54,247 @@ class Finished(NamedTuple):
     broke: str  # the limit that it broke, in words; empty if none
 
 
-class Usage(NamedTuple):
-    processes: list[int]
-    memory: int
+@lru_cache(maxsize=None)
+def confine_program() -> Path:
+    source = ROOT / "tools/course/confine.c"
+    program = cache_folder() / f"confine-{digest(source.read_bytes())}"
+    if not program.exists():
+        compiler = require_program("cc", "to build allocators", "build-essential")
+        with draft_beside(program) as scratch:
+            command = [compiler, "-D_GNU_SOURCE", "-o", str(scratch / "confine"), str(source)]
+            if complaint := failure_of(command):
+                raise LabError(f"{source} does not build: {complaint}")
+            os.replace(scratch / "confine", program)
+    return program
 
 
-def usage_of(leader: int) -> Usage:
-    """Of the processes in the leader's session, and all that descend from them."""
-    children: dict[int, list[int]] = {}
-    resident: dict[int, int] = {}
-    family = {leader}
-    for name in filter(str.isdigit, os.listdir("/proc") if os.path.isdir("/proc") else ()):
-        with suppress(OSError, IndexError):
-            fields = Path("/proc", name, "stat").read_bytes().rpartition(b")")[2].split()
-            resident[int(name)] = int(fields[21]) * os.sysconf("SC_PAGESIZE")
-            children.setdefault(int(fields[1]), []).append(int(name))
-            if int(fields[3]) == leader:
-                family.add(int(name))
-    pending = list(family)
-    while pending:
-        found = set(children.get(pending.pop(), ())) - family
-        family |= found
-        pending += found
-    return Usage(sorted(family), sum(resident.get(pid, 0) for pid in family))
+def failure_of(command: Sequence[str]) -> str:
+    """Empty if the command succeeds."""
+    try:
+        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True)
+    except OSError as error:
+        return f"{command[0]}: {error.strerror}"
+    return first_error(os.fsdecode(done.stderr)) if done.returncode != 0 else ""
 
 
-def broken_limit(limits: Limits, seconds: float, usage: Usage) -> str:
-    if len(usage.processes) > limits.processes:
-        return "it forks: it started more processes than the limit allows"
-    if usage.memory > limits.memory:
-        return f"it used more than the limit of {limits.memory >> 20} MiB of memory"
-    if seconds > limits.seconds:
-        return f"it ran past the time limit of {limits.seconds:g} seconds"
-    return ""
+def remedy_for_bwrap() -> str:
+    def kernel_says(name: str, value: str) -> bool:
+        path = Path("/proc/sys", name)
+        return os.access(path, os.R_OK) and path.read_text("ascii").strip() == value
 
-
-def supervise(process: subprocess.Popen[bytes], limits: Limits) -> tuple[bytes, bytes, str]:
-    output = {process.stdout: bytearray(), process.stderr: bytearray()}
-    start = watched = time.monotonic()
-    broke = ""
-    with selectors.DefaultSelector() as selector:
-        for pipe, kept in output.items():
-            if pipe is not None:
-                selector.register(pipe, selectors.EVENT_READ, kept)
-        while not broke:
-            if stopping.is_set():
-                raise KeyboardInterrupt
-            # Not reaped yet, so that its id stays ours until its group has been killed.
-            ended = os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT)
-            ready = selector.select(
-                WATCH_EVERY_SECONDS if selector.get_map() and not ended else 0.002
-            )
-            if ended and not ready:
-                break
-            for key, _ in ready:
-                chunk = os.read(key.fd, 65536)
-                key.data.extend(chunk)
-                if not chunk:
-                    selector.unregister(key.fileobj)
-            if (
-                len(output[process.stderr]) > limits.output
-                or len(output[process.stdout]) > 16 * limits.output
-            ):
-                broke = f"it printed more than the limit of {limits.output >> 10} KiB of output"
-            elif time.monotonic() > watched + WATCH_EVERY_SECONDS:
-                watched = time.monotonic()
-                broke = broken_limit(limits, watched - start, usage_of(process.pid))
-    return bytes(output[process.stdout]), bytes(output[process.stderr]), broke
+    if not shutil.which("bwrap"):
+        return "install it (Debian: apt install bubblewrap)"
+    if kernel_says("kernel/apparmor_restrict_unprivileged_userns", "1") and os.geteuid() != 0:
+        return "add an AppArmor profile that grants `userns` to /usr/bin/bwrap"
+    if kernel_says("kernel/unprivileged_userns_clone", "0"):
+        return "allow user namespaces with `sysctl kernel.unprivileged_userns_clone=1`"
+    if kernel_says("user/max_user_namespaces", "0"):
+        return "allow user namespaces with `sysctl user.max_user_namespaces=10000`"
+    return "allow user namespaces; a container usually forbids them, so grade outside it"
 
 
 @lru_cache(maxsize=None)
 def scratch_space(bwrap: str) -> tuple[str, ...]:
     """/tmp is memory, so it gets a size where this version of bubblewrap can give one."""
     usage = subprocess.run([bwrap, "--help"], capture_output=True).stdout
-    return (*(("--size", str(FILE_BYTES_MAX)) if b"--size" in usage else ()), "--tmpfs", "/tmp")
+    return (*(("--size", str(TMP_BYTES_MAX)) if b"--size" in usage else ()), "--tmpfs", "/tmp")
+
+
+def spare_id() -> int:
+    for _ in SPARE_IDS:
+        candidate = SPARE_IDS[next(runs) % len(SPARE_IDS)]
+        try:
+            pwd.getpwuid(candidate)
+        except KeyError:
+            return candidate
+    raise LabError(f"all user ids from {SPARE_IDS[0]} to {SPARE_IDS[-1]} are taken")
+
+
+def tree(folder: Path) -> list[Path]:
+    return [folder, *folder.rglob("*")]
+
+
+def open_to_all(folder: Path) -> None:
+    """Whatever our umask is, a run under another user must be able to read these."""
+    for path in tree(folder):
+        path.chmod(0o755 if path.stat().st_mode & 0o100 else 0o644)
+
+
+def lend(folder: Path, user: int, writable: bool) -> None:
+    """Lets that user in, and no other."""
+    for path in tree(folder) if writable else [folder]:
+        os.chown(path, user if writable else 0, user, follow_symlinks=False)
+    folder.chmod(0o750)
+
+
+def all_but(path: Path, hidden: Sequence[Path]) -> list[Path]:
+    """Landlock can only allow, so a folder with something to hide is allowed piece by piece."""
+    if path in hidden:
+        return []
+    if not any(secret.is_relative_to(path) for secret in hidden):
+        return [path]
+    entries = (entry for entry in path.iterdir() if not entry.is_symlink())
+    return [part for entry in entries for part in all_but(entry, hidden)]
+
+
+def python_folders() -> list[Path]:
+    """Python may be a user's own, outside the system's folders."""
+    folders = {Path(sys.base_prefix).resolve() / name for name in ("bin", "lib", "lib64")}
+    return sorted(
+        folder
+        for folder in folders
+        if folder.is_dir() and not any(map(folder.is_relative_to, SYSTEM_FOLDERS))
+    )
+
+
+def compiler_folder() -> Path:
+    """Where it is installed, unless that is the user's whole home."""
+    programs = Path(shutil.which("cc") or "/usr/bin/cc").resolve().parent
+    home = Path(os.path.expanduser("~"))
+    return programs if home.is_relative_to(programs.parent) else programs.parent
 
 
 @dataclass
 class Sandbox:
     bwrap: str | None
     hidden: Sequence[Path] = ()  # kept from view even if they are inside a system folder
+    bwrap_failure: str = ""
+    landlock: bool = False
+    other_user: bool = False
 
     @classmethod
     def best_available(cls, hidden: Sequence[Path]) -> Sandbox:
-        sandbox = cls(shutil.which("bwrap"), hidden)
-        if (
-            sandbox.bwrap
-            and subprocess.run([*sandbox.walls([], None), "true"], capture_output=True).returncode
-            != 0
-        ):
+        sandbox = cls(shutil.which("bwrap"), [path.resolve() for path in hidden])
+        sandbox.bwrap_failure = (
+            failure_of([*sandbox.bubblewrap([], None), "true"])
+            if sandbox.bwrap
+            else "it is not installed"
+        )
+        if sandbox.bwrap_failure:
+            confine = str(confine_program())
             sandbox.bwrap = None
+            sandbox.landlock = not failure_of([confine, "-r", "/", "--", "true"])
+            sandbox.other_user = os.geteuid() == 0 and not failure_of(
+                [confine, "-u", str(spare_id()), "--", "true"]
+            )
         return sandbox
 
-    def walls(self, readable: Sequence[Path], writable: Path | None) -> list[str]:
+    def description(self) -> str:
+        """For the instructor: what protects them, and how to get more."""
+        if self.bwrap:
+            return "submissions run in bubblewrap, with no network and no view of each other"
+        walls = [
+            *(["as an unprivileged user"] if self.other_user else []),
+            *(["under Landlock"] if self.landlock else []),
+        ]
+        if self.landlock:
+            exposure = "can neither read your files nor write the results, but can use the network"
+        elif self.other_user:
+            exposure = (
+                "cannot write the results, but can use the network and read whatever every user can"
+            )
+        else:
+            exposure = "can use the network, and read or change whatever this user can"
+        return (
+            f"warning: bubblewrap does not work here ({self.bwrap_failure}), so there is NO"
+            f" SANDBOX; {remedy_for_bwrap()}. Meanwhile a submission runs"
+            f" {' '.join(walls) or 'under limits only'}: it {exposure}"
+        )
+
+    @contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """A folder for the runs' own folders. Another user cannot reach one in root's home."""
+        base = Path("/tmp") if self.other_user else cache_folder()
+        if self.other_user and os.statvfs(base).f_flag & getattr(os, "ST_NOEXEC", 0):
+            base = Path("/var/lib")
+        with tempfile.TemporaryDirectory(prefix="malloclab-grading-", dir=base) as name:
+            Path(name).chmod(0o711)
+            yield Path(name)
+
+    def python(self) -> str:
+        """This Python, unless it lies where another user cannot go."""
+        own = Path(sys.executable).resolve()
+        if self.other_user and not all(path.stat().st_mode & 0o001 for path in own.parents):
+            return shutil.which("python3", path="/usr/local/bin:/usr/bin") or str(own)
+        return str(own)
+
+    def bubblewrap(self, readable: Sequence[Path], writable: Path | None) -> list[str]:
         """No network, no other processes, and no files but the system's and these."""
-        if not self.bwrap:
-            return []
+        assert self.bwrap
         command = [self.bwrap, "--unshare-all", "--die-with-parent", "--cap-drop", "ALL"]
         for folder in SYSTEM_FOLDERS:
             command += ["--ro-bind-try", folder, folder]
-        for path in (path.resolve() for path in self.hidden):
-            if path.exists() and any(path.is_relative_to(folder) for folder in SYSTEM_FOLDERS):
+        for path in self.hidden:
+            if path.exists() and any(map(path.is_relative_to, SYSTEM_FOLDERS)):
                 command += (
                     ["--tmpfs", str(path)]
                     if path.is_dir()
                     else ["--ro-bind", "/dev/null", str(path)]
                 )
-        command += [
-            "--proc",
-            "/proc",
-            "--dev",
-            "/dev",
-            "--remount-ro",
-            "/dev",
-            *scratch_space(self.bwrap),
-        ]
+        command += ["--proc", "/proc", "--dev", "/dev", "--remount-ro", "/dev"]
+        command += scratch_space(self.bwrap)
         for path in readable:
             command += ["--ro-bind", str(path), str(path)]
         if writable:
             command += ["--bind", str(writable), str(writable)]
         return [*command, "--remount-ro", "/"]
 
+    def lesser_walls(self, lab: Path, own: Path, writable: bool, temporary: Path) -> list[str]:
+        """Options for confine."""
+        options = []
+        if self.other_user:
+            user = spare_id()
+            lend(own, user, writable)
+            lend(temporary, user, True)
+            options += ["-u", str(user)]
+        if self.landlock:
+            system = map(Path, SYSTEM_FOLDERS + MORE_FOLDERS)
+            for folder in {*system, *python_folders(), compiler_folder()}:
+                parts = all_but(folder, [*self.hidden, lab.parent])
+                options += [f"-r{part}" for part in parts]
+            options += [f"-r{lab}", f"-{'w' if writable else 'r'}{own}"]
+            options += [f"-w{temporary}", "-w/dev/null"]
+        return options
+
     def run(
         self,
         command: Sequence[str],
-        folder: Path,
         limits: Limits,
-        readable: Sequence[Path],
-        writable: Path | None = None,
+        lab: Path,
+        own: Path,
+        writable: bool = False,
+        variables: Mapping[str, str] | None = None,
     ) -> Finished:
-        cpu_seconds = int(limits.seconds) + 5  # in case we are killed, and nobody watches
-        limited = [
-            "sh",
-            "-c",
-            f'ulimit -c 0; ulimit -f {FILE_BYTES_MAX // 512}; ulimit -t {cpu_seconds}; exec "$@"',
-            "sh",
-        ]
-        walls = self.walls(readable, writable)
-        with subprocess.Popen(
-            [*walls, *(["--chdir", str(folder)] if walls else []), *limited, *command],
-            cwd=folder,
-            env={"PATH": os.environ.get("PATH", os.defpath), "LC_ALL": "C"},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            start_new_session=True,
-        ) as process:
-            try:
-                stdout, stderr, broke = supervise(process, limits)
-            finally:
-                for pid in (-process.pid, *usage_of(process.pid).processes):
-                    with suppress(ProcessLookupError, PermissionError):
-                        os.kill(pid, signal.SIGKILL)
+        """In `lab`, which all runs read. `own` is this run's alone. Both are in scratch()."""
+        # Only the command itself holds its standard output, and a socket cannot be opened again
+        # through /proc. So a submission has no other process through which to forge a report.
+        ours, theirs = socket.socketpair()
+        with ours, theirs, tempfile.TemporaryDirectory(dir=lab.parent) as temporary:
+            environment = {"PATH": os.environ.get("PATH", os.defpath), "LC_ALL": "C"}
+            start = [str(confine_program()), f"-t{int(limits.seconds) + 5}", f"-o{theirs.fileno()}"]
+            if self.bwrap:
+                readable = [confine_program(), *python_folders(), lab, own]
+                walls = self.bubblewrap(readable, own if writable else None)
+                start = [*walls, "--chdir", str(lab), *start]
+            else:
+                start += self.lesser_walls(lab, own, writable, Path(temporary))
+                environment["TMPDIR"] = temporary
+            with subprocess.Popen(
+                [*start, "--", *command],
+                cwd=lab,
+                env={**environment, **(variables or {})},
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.PIPE,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,
+            ) as process:
+                try:
+                    theirs.close()
+                    assert process.stderr
+                    stdout, stderr, broke = supervise(
+                        process.pid, ours.fileno(), process.stderr.fileno(), limits, stopping
+                    )
+                finally:
+                    kill_family(process.pid)
         return Finished(process.returncode, stdout, stderr, broke)

@@ -1,25 +1,38 @@
 """Grades one submission inside a package of `mlab package`, and answers as the service expects.
 
-python3 -m malloclab.course.services gradescope|autolab SUBMISSION_FOLDER OUTPUT
+python3 -m malloclab.course.services gradescope|autolab SUBMISSION_FOLDER OUTPUT SECONDS BYTES
+
+The last two are the service's own limits, past which it would end the job and show nothing.
 """
 
 from __future__ import annotations
 
 import json
+import os
 import sys
-import tempfile
+import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
-from .. import LabError
+from .. import ROOT, LabError
 from ..base.files import write_file
 from ..base.text import note, percent, ratio
-from ..running.build import cache_folder
 from ..running.driver import Json
 from .grading import Grade, Grader, RunLimits
+from .limits import memory_of_container
 from .marks import failure_text, feedback
-from .sandbox import NO_SANDBOX_WARNING, Sandbox
+from .sandbox import Sandbox
 from .settings import Course, load_course
 from .submissions import read_submission
+
+SEED_FILE = "seed"
+
+# Left to the service for starting the job, and to us for answering.
+SPARE_SECONDS, SPARE_SHARE_OF_TIME = 15, 0.25
+
+# For this Python, the service's own programs, and what a run can touch between two looks at it.
+SPARE_MEMORY, SPARE_SHARE_OF_MEMORY = 192 << 20, 0.5
 
 
 def gradescope_test(trace: Json) -> Json:
@@ -84,18 +97,48 @@ def autolab_answer(grade: Grade, course: Course) -> str:
     )
 
 
-ANSWERS = {"gradescope": gradescope_answer, "autolab": autolab_answer}
+class Service(NamedTuple):
+    answer: Callable[[Grade, Course], str]
+    seconds: int  # its limits, unless a course has changed them
+    memory: int
 
 
-def main(service: str, submission: str, output: str) -> None:
-    course = load_course(None)
-    walls = Sandbox.best_available([])
+SERVICES = {
+    "gradescope": Service(gradescope_answer, 600, 768 << 20),
+    "autolab": Service(autolab_answer, 180, RunLimits().memory),  # it sets no limit on memory
+}
+
+
+def working_seconds(seconds: float) -> float:
+    return seconds - min(SPARE_SECONDS, SPARE_SHARE_OF_TIME * seconds)
+
+
+def working_memory(memory: int) -> int:
+    memory = min(memory, memory_of_container() or memory)
+    return memory - min(SPARE_MEMORY, int(SPARE_SHARE_OF_MEMORY * memory))
+
+
+def grade_within(course: Course, submission: Path, limits: RunLimits, deadline: float) -> Grade:
+    seed_file = ROOT / SEED_FILE
+    seed = os.fsdecode(seed_file.read_bytes()) if seed_file.exists() else None
+    walls = Sandbox.best_available([Path.cwd()])
     if not walls.bwrap:
-        note(NO_SANDBOX_WARNING)
-    with tempfile.TemporaryDirectory(dir=cache_folder()) as scratch:
-        grader = Grader(course, Path(scratch), walls, RunLimits(), None)
-        grade = grader.grade(read_submission("your submission", Path(submission)))
-    write_file(Path(output), ANSWERS[service](grade, course))
+        note(walls.description())
+    with walls.scratch() as scratch:
+        grader = Grader(course, scratch, walls, limits, seed, deadline)
+        return grader.grade(read_submission("your submission", submission))
+
+
+def main(service: str, submission: str, output: str, seconds: str, memory: str) -> None:
+    limits = RunLimits(working_seconds(float(seconds)), working_memory(int(memory)))
+    deadline = time.monotonic() + limits.seconds
+    course = load_course(None)
+    try:
+        grade = grade_within(course, Path(submission), limits, deadline)
+    except (LabError, OSError, MemoryError) as error:
+        reason = f"the autograder failed, so please tell the course staff: {error}"
+        grade = Grade("your submission", status="system", reason=reason)
+    write_file(Path(output), SERVICES[service].answer(grade, course))
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ from ..running.driver import (
     Json,
     as_argument,
     complaint,
+    pass_on_warnings,
     path_from_json,
     require_readable,
     run_driver,
@@ -30,6 +31,9 @@ DRIVER_FILES = (
     *("Makefile", "LICENSE", "config.h", "mm.h", "memlib.h", "memlib.c", "mdriver.c"),
     *("memlib/*.h", "driver/**/*.[ch]", "scripts/build/*"),
 )
+
+# What runs mlab in such a copy, which grading needs for `mlab explain`.
+TOOL_FILES = ("tools/mlab", "tools/malloclab/**/*.py", "tools/native/**/*.[ch]")
 
 
 @dataclass
@@ -59,6 +63,7 @@ def load_course(settings: Path | None, traces: Sequence[Path] = ()) -> Course:
     done = subprocess.run([*command, *map(as_argument, traces)], capture_output=True)
     if done.returncode != 0:
         raise complaint(done.stderr)
+    pass_on_warnings(done.stderr)
     values = json.loads(done.stdout)
     paths = [path_from_json(path) for path in values.pop("traces")]
     require_readable(run_driver(trace_reader(), READ_ONLY, paths, warn=True))
