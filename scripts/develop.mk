@@ -16,7 +16,7 @@ SOURCE_FILES := $(LAB_FILES) CONTRIBUTING.md tests .ci .clang-format .clang-tidy
 	.gitattributes .gitignore pyproject.toml
 PACK := tar -cf - --exclude=__pycache__ --exclude='*~'
 
-.PHONY: setup test lint format fuzz traces program-traces bench compare plots install uninstall dist
+.PHONY: setup test quick lint format fuzz traces program-traces bench compare plots install uninstall dist
 
 setup:
 	@sh scripts/setup.sh
@@ -24,6 +24,10 @@ setup:
 # After setup, even with -j.
 test: $(filter setup,$(MAKECMDGOALS))
 	@python=$$(sh scripts/setup.sh --check) && "$$python" -B -m pytest -n $(TEST_JOBS) $(PYTEST_FLAGS)
+
+# For use while working: without the slow tests, and with the builds of the last run.
+quick: override PYTEST_FLAGS += -m 'not slow' --keep-builds $(BUILD)/test-cache
+quick: test
 
 lint:
 	@python=$$(sh scripts/setup.sh --check) && sh scripts/lint.sh "$$python"
