@@ -5,18 +5,24 @@
 #   DEBUG=1                      no optimization, for a debugger
 #   SANITIZE=address|undefined
 #   BITS=32                      for an allocator that keeps pointers in 4 bytes
+#   HEAP_LIMIT=20M               the most heap, unless settings or --heap-limit say otherwise
 #   OUT=dir                      put every product there
 
 # These count only on the command line: a stray DEBUG in the environment must not change a score.
 ALLOCATOR :=
-ALIGNMENT := $(if $(shell grep -Eis '^[[:space:]]*alignment[[:space:]]*=[[:space:]]*8' course.conf),8,16)
+COURSE_ALIGNMENT := $(shell grep -Eis '^[[:space:]]*alignment[[:space:]]*=' course.conf | \
+	sed 's/^[^=]*=[[:space:]]*8.*/8/; /=/s/.*/16/')
+ALIGNMENT := $(or $(lastword $(COURSE_ALIGNMENT)),16)
+HEAP_LIMIT :=
 DEBUG := 0
 SANITIZE :=
 BITS := 64
 OUT := .
 override ALLOCATOR := $(or $(value ALLOCATOR),$(shell echo $(patsubst -DMM_ALLOCATOR=MM_%,%, \
 	$(filter -DMM_ALLOCATOR=MM_%,$(CPPFLAGS) $(CFLAGS))) | tr '[:upper:]' '[:lower:]'))
-export ALLOCATOR ALIGNMENT BITS SANITIZE
+# If nobody has set it, an interface may have an alignment of its own.
+ALIGNMENT_IS_SET := $(if $(COURSE_ALIGNMENT)$(filter command,$(origin ALIGNMENT)),yes,no)
+export ALLOCATOR ALIGNMENT ALIGNMENT_IS_SET HEAP_LIMIT BITS SANITIZE CC
 
 CFLAGS ?= -O2
 
@@ -25,8 +31,8 @@ BUILD := $(OUT)/build
 DRIVER_BUILD := $(BUILD)/driver
 
 # Any other variable on the command line is a knob, so that a misspelled one is an error.
-NOT_KNOBS := ALLOCATOR ALIGNMENT DEBUG SANITIZE BITS OUT DRIVER_BUILD CC CFLAGS CPPFLAGS LDFLAGS \
-	LDLIBS NM OBJCOPY PYTHON PYTEST_FLAGS FUZZ_SECONDS PREFIX DESTDIR TRACES SHELL V VERBOSE
+NOT_KNOBS := ALLOCATOR ALIGNMENT HEAP_LIMIT DEBUG SANITIZE BITS OUT DRIVER_BUILD CC CFLAGS CPPFLAGS \
+	LDFLAGS LDLIBS NM OBJCOPY PYTHON PYTEST_FLAGS FUZZ_SECONDS PREFIX DESTDIR TRACES SHELL V VERBOSE
 KNOBS := $(sort $(filter-out $(NOT_KNOBS),$(foreach name,$(.VARIABLES), \
 	$(if $(filter command,$(origin $(name))),$(name)))))
 
@@ -57,7 +63,8 @@ ALLOCATOR_FLAGS := -DDRIVER -Wall -fno-strict-aliasing -fgnu89-inline \
 
 DRIVER_SOURCES := mdriver.c memlib.c $(filter-out driver/adapter/%,$(wildcard driver/*.c driver/*/*.c))
 DRIVER_OBJECTS := $(patsubst %.c,$(DRIVER_BUILD)/%.o,$(DRIVER_SOURCES))
-DRIVER_COMPILE := $(COMPILE) -D_GNU_SOURCE $(WARNINGS) $(if $(filter 1,$(DEBUG)),-O0)
+DRIVER_COMPILE := $(COMPILE) -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 $(WARNINGS) \
+	$(if $(filter 1,$(DEBUG)),-O0)
 CHOSEN := $(BUILD)/allocator
 
 .DELETE_ON_ERROR:
@@ -66,7 +73,11 @@ all: $(OUT)/mdriver
 
 $(OUT)/mdriver: $(CHOSEN)/allocator.o $(CHOSEN)/adapter.o $(DRIVER_OBJECTS)
 	@echo '  LINK  $@'
-	@$(CC) $(MACHINE_FLAGS) $(LDFLAGS) -o $@ $^ $(LDLIBS) -lm -ldl
+	@$(CC) $(MACHINE_FLAGS) $(LDFLAGS) -o $@ $^ $$(cat $(CHOSEN)/more-objects) $(LDLIBS) -lm -ldl
+ifeq ($(BITS),32)
+	@$@ --version >/dev/null 2>&1 || echo 'make: this system cannot run 32-bit programs;' \
+		'run `qemu-i386 $@` (Debian: qemu-user), under which speeds mean little' >&2
+endif
 
 driver-objects: $(DRIVER_OBJECTS)
 
@@ -83,7 +94,7 @@ $(DRIVER_BUILD)/flags: FORCE
 ifeq ($(BITS),32)
 	@printf '#include <errno.h>\nint main(void) { return errno; }\n' | \
 		$(CC) -m32 -x c - -o /dev/null 2>/dev/null || \
-		{ echo 'make: BITS=32 needs the 32-bit C library (Debian: gcc-multilib)' >&2; exit 1; }
+		{ echo 'make: BITS=32 needs the 32-bit C library (Debian on x86: gcc-multilib; macOS has none)' >&2; exit 1; }
 endif
 
 $(CHOSEN)/choice: FORCE
@@ -94,13 +105,13 @@ $(CHOSEN)/source.c: $(CHOSEN)/choice
 	@:
 
 ALLOCATOR_INPUTS := $(CHOSEN)/choice $(CHOSEN)/source.c $(DRIVER_BUILD)/flags \
-	$(wildcard scripts/build/*.sh)
+	$(wildcard scripts/build/*.sh driver/adapter/*.h driver/adapter/interfaces/*.h)
 
 $(CHOSEN)/allocator.o: $(ALLOCATOR_INPUTS)
 	@printf '  CC    %s\n' "$$(sed -n 2p $<)"
 	@sh scripts/build/compile-allocator.sh $(CHOSEN) $(CHOSEN) $(COMPILE) $(ALLOCATOR_FLAGS)
 
-$(CHOSEN)/adapter.o: driver/adapter/allocator.c driver/adapter/allocator.h config.h $(CHOSEN)/allocator.o
+$(CHOSEN)/adapter.o: driver/adapter/allocator.c config.h $(wildcard memlib/*.h) $(CHOSEN)/allocator.o
 	@$(DRIVER_COMPILE) -I$(CHOSEN) -c $< -o $@
 
 # Libraries for LD_PRELOAD. Without -fno-builtin, gcc may turn a malloc and a memset inside calloc
@@ -108,7 +119,10 @@ $(CHOSEN)/adapter.o: driver/adapter/allocator.c driver/adapter/allocator.h confi
 LIBRARY_FLAGS := -fPIC -fno-builtin-malloc -fno-builtin-calloc -pthread
 SHARED := $(BUILD)/shared
 
+REQUIRE_LINUX = [ "$$(uname)" = Linux ] || { echo 'make: $1 needs Linux' >&2; exit 1; }
+
 $(SHARED)/allocator.o: $(ALLOCATOR_INPUTS)
+	@$(call REQUIRE_LINUX,libmm.so)
 	@mkdir -p $(@D)
 	@sh scripts/build/compile-allocator.sh $(CHOSEN) $(SHARED) $(COMPILE) $(ALLOCATOR_FLAGS) \
 		$(LIBRARY_FLAGS) -fvisibility=hidden
@@ -125,6 +139,7 @@ libmm.so mdriver: %: $(OUT)/%
 endif
 
 $(OUT)/librecord.so: tools/native/recorder.c
+	@$(call REQUIRE_LINUX,librecord.so)
 	@mkdir -p $(@D)
 	@$(DRIVER_COMPILE) $(LIBRARY_FLAGS) -shared $(LDFLAGS) -o $@ $< -ldl
 

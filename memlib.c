@@ -23,6 +23,9 @@
 #include "memlib/page_runs.h"
 #include "memlib/sanitizer.h"
 
+/* The heap's own page. The system's may be larger, and then guards are only as fine as that. */
+#define PAGE ((size_t)4096)
+
 /* Never accessible. A multiple of every page size in use. */
 #define FENCE ((size_t)64 << 10)
 
@@ -35,6 +38,9 @@
 /* Above this, the kernel zeroes a mapping more cheaply than memset, and without using memory. */
 #define ZERO_BY_HAND_MAX ((size_t)64 << 10)
 
+/* A heap up to this size is cleared by hand between timed replays, to keep its pages warm. */
+#define WARM_ZEROS_MAX ((size_t)256 << 20)
+
 /* Each protected hole costs two of the kernel's 65,000 mappings, so only this many are. */
 #define PROTECTED_HOLES_MAX 8192
 
@@ -42,23 +48,38 @@
 #define RELEASE_SLACK ((size_t)256 << 10)
 
 static struct {
-    char *start;       /* of the break's area; NULL while there is no heap */
-    size_t size;       /* bytes below the break */
-    size_t reached;    /* MEM_RELEASING: the highest break since pages last went back */
-    char *map_start;   /* of the mapping area */
-    size_t map_dirty;  /* the mapping area has never been used from here up */
-    size_t area, page; /* the size of each area, and of a page */
+    char *start;      /* of the break's area; NULL while there is no heap */
+    size_t size;      /* bytes below the break */
+    size_t reached;   /* MEM_RELEASING: the highest break since pages last went back */
+    char *map_start;  /* of the mapping area */
+    size_t map_dirty; /* the mapping area has never been used from here up */
+    size_t area;      /* the size of each of the two */
+    size_t system_page;
+    size_t segment; /* see mem_open_segment */
+    bool promises_zeros;
     size_t limit;
     MemMode mode;
     MemStats stats;
     PageRuns runs;
     MemReleaseHook *release_hook;
     void *release_context;
+    MemRefusalHook *refusal_hook;
+    void *refusal_context;
 } heap;
 
 static size_t whole_pages(size_t size)
 {
-    return (size + heap.page - 1) & ~(heap.page - 1);
+    return (size + PAGE - 1) & ~(PAGE - 1);
+}
+
+static char *system_page_below(char *address)
+{
+    return address - ((uintptr_t)address & (heap.system_page - 1));
+}
+
+static char *system_page_above(char *address)
+{
+    return address + (-(uintptr_t)address & (heap.system_page - 1));
 }
 
 static void *reserve(uintptr_t hint, size_t size, int access)
@@ -85,9 +106,13 @@ static char *reserve_on_boundary(size_t size, size_t shift)
     return NULL;
 }
 
+/* A system page that is only partly in the range is opened, but never closed. */
 static bool set_access(char *start, size_t size, bool open)
 {
-    return size == 0 || mprotect(start, size, open ? PROT_READ | PROT_WRITE : PROT_NONE) == 0;
+    char *first = open ? system_page_below(start) : system_page_above(start);
+    char *end = open ? system_page_above(start + size) : system_page_below(start + size);
+    return size == 0 || first >= end ||
+           mprotect(first, (size_t)(end - first), open ? PROT_READ | PROT_WRITE : PROT_NONE) == 0;
 }
 
 static bool set_access_everywhere(bool open)
@@ -95,13 +120,22 @@ static bool set_access_everywhere(bool open)
     return set_access(heap.start, heap.area, open) && set_access(heap.map_start, heap.area, open);
 }
 
-/* Gives pages back to the system. They read as zero afterwards. */
+/* Zeroes a range that is open, and gives the system's whole pages in it back. */
 static void discard(char *start, size_t size)
 {
+    char *first = system_page_above(start);
+    char *end = system_page_below(start + size);
+    if (first >= end) {
+        memset(start, 0, size);
+        return;
+    }
+    memset(start, 0, (size_t)(first - start));
+    memset(end, 0, (size_t)(start + size - end));
 #ifdef __linux__
-    madvise(start, size, MADV_DONTNEED);
+    madvise(first, (size_t)(end - first), MADV_DONTNEED);
 #else
-    mmap(start, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0);
+    (void)mmap(first, (size_t)(end - first), PROT_READ | PROT_WRITE,
+               MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0);
 #endif
 }
 
@@ -115,7 +149,7 @@ static bool try_open(size_t area, size_t shift)
     heap.map_start = heap.start + area + FENCE;
 
     /* The driver needs room for its own tables too, so insist on some to spare. */
-    uint32_t pages = (uint32_t)(area / heap.page);
+    uint32_t pages = (uint32_t)(area / PAGE);
     void *spare = reserve(0, area / 2, PROT_NONE);
     void *table = spare ? reserve(0, runs_table_bytes(pages), PROT_READ | PROT_WRITE) : NULL;
     if (spare != NULL)
@@ -133,7 +167,7 @@ bool mem_open(size_t limit, size_t shift)
 
     for (; area >= AREA_MIN; area /= 2) {
         mem_deinit();
-        heap.page = mem_pagesize();
+        heap.system_page = (size_t)sysconf(_SC_PAGESIZE);
         if (try_open((size_t)area, shift)) {
             heap.limit = limit < area ? limit : (size_t)area;
             return true;
@@ -163,10 +197,10 @@ void mem_deinit(void)
 /* Page protection catches an access beyond the break's page; a sanitizer, one beyond the break. */
 static bool move_guard(size_t from, size_t to)
 {
-    size_t old_end = whole_pages(from);
-    size_t new_end = whole_pages(to);
-    bool moved = new_end >= old_end ? set_access(heap.start + old_end, new_end - old_end, true)
-                                    : set_access(heap.start + new_end, old_end - new_end, false);
+    char *old_end = system_page_above(heap.start + from);
+    char *new_end = system_page_above(heap.start + to);
+    bool moved = new_end >= old_end ? set_access(old_end, (size_t)(new_end - old_end), true)
+                                    : set_access(new_end, (size_t)(old_end - new_end), false);
     if (moved) {
         sanitizer_allow(heap.start + from, to > from && to - from < FENCE ? to - from : FENCE);
         sanitizer_forbid(heap.start + to, FENCE);
@@ -174,10 +208,21 @@ static bool move_guard(size_t from, size_t to)
     return moved;
 }
 
+/* Keeps mem_promise_zeros when the break is about to fall to `size`. Nothing above it is dirty. */
+static void zero_above(size_t size)
+{
+    if (heap.mode == MEM_WARM && heap.size - size <= WARM_ZEROS_MAX)
+        memset(heap.start + size, 0, heap.size - size);
+    else
+        discard(heap.start + size, heap.size - size);
+}
+
 void mem_set_mode(MemMode mode)
 {
     if (heap.mode == MEM_GUARDED)
         sanitizer_allow(heap.start + heap.size, FENCE);
+    if (heap.promises_zeros)
+        zero_above(0);
     if (heap.mode == MEM_GUARDED || mode == MEM_GUARDED)
         set_access_everywhere(mode != MEM_GUARDED);
     if (mode == MEM_GUARDED)
@@ -185,7 +230,7 @@ void mem_set_mode(MemMode mode)
     if (mode == MEM_RELEASING)
         discard(heap.map_start, heap.map_dirty); /* in this mode, pages not mapped are zero */
     heap.mode = mode;
-    heap.size = 0;
+    heap.size = heap.segment = 0;
     heap.stats = (MemStats){0};
     runs_reset(&heap.runs);
 }
@@ -206,6 +251,14 @@ static void update_peak(void)
         heap.stats.peak = heap.size + heap.stats.mapped;
 }
 
+static void refuse(size_t more)
+{
+    uint64_t held = heap.size + heap.stats.mapped;
+    if (heap.refusal_hook != NULL)
+        heap.refusal_hook(more > UINT64_MAX - held ? UINT64_MAX : held + more,
+                          heap.refusal_context);
+}
+
 static void release_above(size_t size)
 {
     if (heap.reached < heap.size)
@@ -221,10 +274,16 @@ static void release_above(size_t size)
 __attribute__((noinline)) static bool prepare_move(intptr_t increment)
 {
     size_t size = heap.size + (size_t)increment;
-    if (increment >= 0 ? (size_t)increment > room_left() : -(size_t)increment > heap.size)
+    if (increment >= 0 && (size_t)increment > room_left()) {
+        refuse((size_t)increment);
+        return false;
+    }
+    if (increment < 0 && -(size_t)increment > heap.size)
         return false;
     if (increment < 0 && heap.release_hook != NULL)
         heap.release_hook(heap.start + size, heap.size - size, heap.release_context);
+    if (increment < 0 && heap.promises_zeros)
+        zero_above(size);
     if (increment < 0 && heap.mode == MEM_RELEASING)
         release_above(size);
     return heap.mode != MEM_GUARDED || move_guard(heap.size, size);
@@ -242,6 +301,41 @@ void *mem_sbrk(intptr_t increment)
     heap.size += (size_t)increment;
     update_peak();
     return old_break;
+}
+
+void mem_promise_zeros(void)
+{
+    heap.promises_zeros = true;
+}
+
+bool mem_promises_zeros(void)
+{
+    return heap.promises_zeros;
+}
+
+bool mem_open_segment(uint64_t most)
+{
+    heap.segment = heap.limit < most ? heap.limit : (size_t)most;
+    if (heap.mode != MEM_GUARDED)
+        return true;
+    sanitizer_allow(heap.start, FENCE);
+    return set_access(heap.start, heap.segment, true);
+}
+
+size_t mem_segment_size(void)
+{
+    return heap.segment;
+}
+
+/* A payload that leaves the segment is not counted, so the driver finds it outside the heap. */
+void *mem_count_payload(void *payload, size_t size)
+{
+    size_t offset = (uintptr_t)payload - (uintptr_t)heap.start;
+    if (offset <= heap.segment && size <= heap.segment - offset && offset + size > heap.size) {
+        heap.size = offset + size;
+        update_peak();
+    }
+    return payload;
 }
 
 static void zero_mapping(char *start, size_t size)
@@ -262,14 +356,16 @@ void *mem_map(size_t size)
     heap.stats.map_calls++;
     uint32_t first = NO_PAGE;
     if (size > 0 && size <= room_left() && whole_pages(size) <= room_left())
-        first = runs_take(&heap.runs, (uint32_t)(whole_pages(size) / heap.page));
+        first = runs_take(&heap.runs, (uint32_t)(whole_pages(size) / PAGE));
     if (first == NO_PAGE) {
+        if (size > 0)
+            refuse(size);
         errno = size == 0 ? EINVAL : ENOMEM;
         return NULL;
     }
 
     size = whole_pages(size);
-    char *start = heap.map_start + first * heap.page;
+    char *start = heap.map_start + first * PAGE;
     if (heap.mode == MEM_GUARDED && !set_access(start, size, true))
         set_access(heap.map_start, heap.area, true); /* out of kernel mappings: stop guarding */
     zero_mapping(start, size);
@@ -283,8 +379,8 @@ static bool is_mapped(const void *start, size_t size)
     size_t offset = (uintptr_t)start - (uintptr_t)heap.map_start;
     if (offset >= heap.area || size > heap.area - offset)
         return false;
-    size_t first = offset / heap.page;
-    return runs_all_taken(&heap.runs, first, whole_pages(offset + size) / heap.page - first);
+    size_t first = offset / PAGE;
+    return runs_all_taken(&heap.runs, first, whole_pages(offset + size) / PAGE - first);
 }
 
 void mem_unmap(void *start, size_t size)
@@ -292,7 +388,7 @@ void mem_unmap(void *start, size_t size)
     heap.stats.unmap_calls++;
     if (size == 0)
         return;
-    if (!is_mapped(start, size) || (uintptr_t)start % heap.page != 0) {
+    if (!is_mapped(start, size) || (uintptr_t)start % PAGE != 0) {
         fprintf(stderr, "mem_unmap: %zu bytes at %p are not pages that mem_map has out\n", size,
                 start);
         abort();
@@ -301,8 +397,8 @@ void mem_unmap(void *start, size_t size)
     size = whole_pages(size);
     if (heap.release_hook != NULL)
         heap.release_hook(start, size, heap.release_context);
-    size_t first = (size_t)((char *)start - heap.map_start) / heap.page;
-    runs_give_back(&heap.runs, (uint32_t)first, (uint32_t)(size / heap.page));
+    size_t first = (size_t)((char *)start - heap.map_start) / PAGE;
+    runs_give_back(&heap.runs, (uint32_t)first, (uint32_t)(size / PAGE));
     heap.stats.mapped -= size;
     if (heap.mode == MEM_RELEASING)
         discard(start, size);
@@ -322,6 +418,12 @@ void mem_on_release(MemReleaseHook *hook, void *context)
     heap.release_context = context;
 }
 
+void mem_on_refusal(MemRefusalHook *hook, void *context)
+{
+    heap.refusal_hook = hook;
+    heap.refusal_context = context;
+}
+
 void *mem_heap_lo(void)
 {
     return heap.start;
@@ -339,7 +441,7 @@ size_t mem_heapsize(void)
 
 size_t mem_pagesize(void)
 {
-    return heap.page != 0 ? heap.page : (size_t)sysconf(_SC_PAGESIZE);
+    return PAGE;
 }
 
 size_t mem_limit(void)
@@ -369,3 +471,4 @@ void *mem_memset(void *to, int byte, size_t size)
 }
 
 #include "memlib/other_names.h"
+#include "memlib/unix_calls.h"

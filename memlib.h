@@ -22,7 +22,7 @@ void *mem_sbrk(intptr_t increment);
 void *mem_heap_lo(void);   /* the first byte below the break */
 void *mem_heap_hi(void);   /* the last one */
 size_t mem_heapsize(void); /* how many there are; mappings are not counted here */
-size_t mem_pagesize(void);
+size_t mem_pagesize(void); /* 4096 on every machine, so that utilization is the same on all */
 
 /*
  * Zeroed pages away from the break, which count as heap. Sizes are rounded up to whole pages.
@@ -34,6 +34,13 @@ void mem_unmap(void *start, size_t size);
 /* memcpy and memset, under the names that allocators since 2016 give them. */
 void *mem_memcpy(void *to, const void *from, size_t size);
 void *mem_memset(void *to, int byte, size_t size);
+
+/* From CMU's later labs: a number of 0 to 8 bytes, and for a debugger, bytes printed in hex. */
+#ifndef MM_COMPAT_OWN_PROBES
+uint64_t mem_read(const void *address, size_t length);
+void mem_write(void *address, uint64_t value, size_t length);
+void hprobe(void *ptr, int offset, size_t count);
+#endif
 
 /* The same calls as Penn State's lab spells them. */
 #ifndef MM_COMPAT_FEW_NAMES

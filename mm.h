@@ -13,6 +13,9 @@
 #if !defined(MM_COMPAT_FEW_NAMES) || defined(MM_COMPAT_BOOL_INIT)
 #include <stdbool.h>
 #endif
+#ifdef MM_COMPAT_32_BIT_SIZES
+#include <stdint.h>
+#endif
 
 /* Starts a new, empty heap each time it is called. Returns 0, or -1 on failure. */
 #ifndef MM_COMPAT_BOOL_INIT
@@ -22,13 +25,21 @@ bool mm_init(void); /* true on success */
 #endif
 
 /* Size 0 gives NULL. No memory gives NULL and sets errno to ENOMEM. */
+#ifndef MM_COMPAT_32_BIT_SIZES
 void *mm_malloc(size_t size);
+#else
+void *mm_malloc(uint32_t size);
+#endif
 
 /* Does nothing for NULL. */
 void mm_free(void *ptr);
 
 /* A NULL `ptr` allocates and size 0 frees. A failure leaves the old block intact. */
+#ifndef MM_COMPAT_32_BIT_SIZES
 void *mm_realloc(void *ptr, size_t size);
+#else
+void *mm_realloc(void *ptr, uint32_t size);
+#endif
 
 /* Tests the heap's invariants, and says which one broke. `line` is the caller's, for the message. */
 #if defined(MM_COMPAT_VOID_CHECKER)
@@ -63,11 +74,11 @@ void mm_walk(mm_visitor *visit, void *context);
 
 /* Allocators of the 2002 lab name their authors in a `team_t team`. The driver never reads it. */
 typedef struct {
-    char *teamname;
-    char *name1;
-    char *id1;
-    char *name2;
-    char *id2;
+    const char *teamname;
+    const char *name1;
+    const char *id1;
+    const char *name2;
+    const char *id2;
 } team_t;
 
 #endif

@@ -44,4 +44,21 @@ bool mem_contains(const void *start, size_t size);
 typedef void MemReleaseHook(void *start, size_t size, void *context);
 void mem_on_release(MemReleaseHook *hook, void *context);
 
+/* Has `hook` called when the heap may not grow, with the size that it would have had. NULL: none. */
+typedef void MemRefusalHook(uint64_t wanted, void *context);
+void mem_on_refusal(MemRefusalHook *hook, void *context);
+
+/* From now on, memory that the break has not reached is zero, as it is under a real sbrk. */
+void mem_promise_zeros(void);
+bool mem_promises_zeros(void);
+
+/*
+ * For an interface with one fixed segment: lets the allocator touch `most` bytes from
+ * mem_heap_lo(), or as many as the limit allows, until the heap is emptied. The break is then the
+ * highest end of the payloads that mem_count_payload was told of. It returns its `payload`.
+ */
+bool mem_open_segment(uint64_t most);
+size_t mem_segment_size(void); /* 0 if there is none */
+void *mem_count_payload(void *payload, size_t size);
+
 #endif

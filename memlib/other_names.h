@@ -1,11 +1,49 @@
 /*
- * memlib's calls as Penn State's lab spells them. They are weak, so that an allocator from
- * another course may use these names for functions of its own.
+ * What other courses' drivers give an allocator besides. These names are weak, so that an allocator
+ * may use them for things of its own.
  */
 #ifndef MEMLIB_OTHER_NAMES_H
 #define MEMLIB_OTHER_NAMES_H
 
+#include <stdio.h>
+#include <string.h>
+
 #include "../memlib.h"
+#include "control.h"
+
+/* CS:APP's drivers keep the level of -v here, and some allocators print when it is set. */
+__attribute__((weak)) int verbose = 0;
+
+/* CMU's, which take the machine to be little-endian, as all that the lab runs on are. */
+
+__attribute__((weak)) uint64_t mem_read(const void *address, size_t length)
+{
+    uint64_t value = 0;
+    memcpy(&value, address, length < sizeof value ? length : sizeof value);
+    return value;
+}
+
+__attribute__((weak)) void mem_write(void *address, uint64_t value, size_t length)
+{
+    memcpy(address, &value, length < sizeof value ? length : sizeof value);
+}
+
+/* The last byte comes first, so that a header reads as the number that it holds. */
+__attribute__((weak)) void hprobe(void *ptr, int offset, size_t count)
+{
+    const unsigned char *start = (const unsigned char *)ptr + offset;
+    if (!mem_contains(start, count)) {
+        fprintf(stderr, "hprobe: the %zu bytes at %p are not all in the heap\n", count,
+                (const void *)start);
+        return;
+    }
+    printf("%zu bytes at %p: 0x", count, (const void *)start);
+    while (count > 0)
+        printf("%02x", start[--count]);
+    printf("\n");
+}
+
+/* memlib's calls as Penn State spells them. */
 
 __attribute__((weak)) void *mm_sbrk(intptr_t increment)
 {

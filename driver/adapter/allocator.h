@@ -27,7 +27,9 @@ typedef struct {
     const KnobSetting *policy; /* ends with a NULL knob */
     const char *spec;          /* the same allocator as mlab names it */
     const char *root;          /* the folder that it was built in */
+    const char *interface;     /* the name of its file in interfaces/, such as "csapp" */
     size_t alignment;
+    size_t heap_limit; /* from HEAP_LIMIT, in place of the default; 0 if there was none */
     Calls calls;
     /* What the build found in its object file, for the rules. */
     const char *const *imports; /* the names that it uses but does not define; ends with NULL */

@@ -8,6 +8,10 @@
 #include <sys/mman.h>
 #include <time.h>
 #include <unistd.h>
+#ifdef __APPLE__
+#include <limits.h>
+#include <mach-o/dyld.h>
+#endif
 
 void *must_have(void *pointer)
 {
@@ -92,5 +96,11 @@ double seconds_now(void)
 
 char *own_executable(void)
 {
+#ifdef __APPLE__
+    char path[PATH_MAX];
+    uint32_t room = sizeof path;
+    return _NSGetExecutablePath(path, &room) == 0 ? realpath(path, NULL) : NULL;
+#else
     return realpath("/proc/self/exe", NULL);
+#endif
 }

@@ -8,6 +8,9 @@
 #include <string.h>
 #include <strings.h>
 #include <wchar.h>
+#ifdef __APPLE__
+#include <xlocale.h>
+#endif
 
 size_t utf8_decode(const unsigned char *bytes, size_t length, uint32_t *code)
 {
@@ -73,6 +76,8 @@ int text_width(const char *text)
     static locale_t utf8;
     if (utf8 == (locale_t)0)
         utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
+    if (utf8 == (locale_t)0)
+        utf8 = newlocale(LC_CTYPE_MASK, "en_US.UTF-8", (locale_t)0); /* macOS has no C.UTF-8 */
     locale_t previous = uselocale(utf8);
 
     char *visible = text_visible(text);

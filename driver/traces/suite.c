@@ -62,13 +62,17 @@ const char *suite_add(Strings *suite, const char *path)
         return strerror(errno);
 
     size_t first = suite->count;
-    for (const struct dirent *entry; (entry = readdir(folder)) != NULL;) {
+    /* Only errno tells an error from the end. */
+    for (const struct dirent *entry; errno = 0, (entry = readdir(folder)) != NULL;) {
         char *inside = new_string("%s%s%s", path, ends_with(path, "/") ? "" : "/", entry->d_name);
         if (is_trace(inside, entry->d_name))
             strings_add(suite, inside);
         free(inside);
     }
+    int error = errno;
     closedir(folder);
+    if (error != 0)
+        return strerror(error);
     if (suite->count == first)
         return "there are no traces in this folder (its subfolders are not searched)";
     qsort(suite->at + first, suite->count - first, sizeof(char *), compare_paths);

@@ -64,6 +64,33 @@ c_string() {
     esac
 }
 
+# bytes_from NAME VALUE: the number that 4096, 128K or 20M stands for
+bytes_from() {
+    digits=${2%[kKmMgG]}
+    case $2 in *[kK]) bits=10 ;; *[mM]) bits=20 ;; *[gG]) bits=30 ;; *) bits=0 ;; esac
+    case $digits:$bits in
+    :* | *[!0-9]*:* | ????????????*:* | ??????????*:30)
+        die "unknown $1=$2; valid: a number of bytes, such as 4096 or 128K" ;;
+    esac
+    digits=$(printf '%s' "$digits" | sed 's/^0*\(.\)/\1/') # or it would be read as octal
+    echo $((digits << bits))
+}
+
+# The byte-order marks of UTF-16 and UTF-8.
+utf16_mark=$(printf '\377\376|\376\377')
+utf8_mark=$(printf '\357\273\277')
+
+# copy_source FILE: as UTF-8, under a #line that keeps the original's name in every message
+copy_source() {
+    printf '#line 1 %s\n' "$(c_string "$1")"
+    IFS= read -r first_line <"$1" || true
+    case $first_line in
+    "${utf16_mark%|*}"* | "${utf16_mark#*|}"*)
+        iconv -f UTF-16 -t UTF-8 <"$1" || die "$1 is UTF-16, and iconv cannot convert it; save it as UTF-8" ;;
+    *) sed "1s/^$utf8_mark//" <"$1" ;;
+    esac
+}
+
 # replace_if_changed FILE: from FILE.new, so that make rebuilds only after a real change
 replace_if_changed() {
     if [ -f "$1" ] && [ "$(cksum <"$1")" = "$(cksum <"$1.new")" ]; then

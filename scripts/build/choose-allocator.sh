@@ -36,7 +36,7 @@ spec=$file
 defines=
 [ -z "$variant" ] || defines="-DMM_ALLOCATOR=MM_$(upper "$variant")"
 
-for knob in "$@"; do
+for knob do
     is_among "$knob" "$knobs" ||
         die "$name has no knob $knob; its knobs: ${knobs:+$knobs }ALIGNMENT (see \`make list\`)"
     value=$(printenv "$knob" || true)
@@ -45,27 +45,23 @@ for knob in "$@"; do
         is_among "$value" "$words" || die "unknown $knob=$value; valid: $words"
         case $value in [0-9]) macro=$value ;; *) macro=MM_${knob}_$(upper "$value") ;; esac
     else
-        digits=${value%[kKmM]}
-        case $digits in
-        '' | *[!0-9]* | ????????????*)
-            die "unknown $knob=$value; valid: a number of bytes, such as 4096 or 128K" ;;
-        esac
-        macro=$(printf '%s' "$digits" | sed 's/^0*\(.\)/\1/') # or C would read it as octal
-        case $value in *[kK]) macro=$((macro * 1024)) ;; *[mM]) macro=$((macro * 1048576)) ;; esac
+        macro=$(bytes_from "$knob" "$value")
     fi
     defines="$defines -DMM_$knob=$macro"
     spec=$spec:$knob=$value
 done
 [ "$ALIGNMENT" = 16 ] || spec=$spec:ALIGNMENT=$ALIGNMENT
 [ "$BITS" != 32 ] || spec=$spec:BITS=32
+heap_limit=0
+if [ -n "$HEAP_LIMIT" ]; then
+    heap_limit=$(bytes_from HEAP_LIMIT "$HEAP_LIMIT") spec=$spec:HEAP_LIMIT=$HEAP_LIMIT
+    [ "$heap_limit" != 0 ] || die 'HEAP_LIMIT must be more than 0'
+fi
 
 # The compiler reads a copy, beside stand-ins for our two headers, so that a course's own mm.h and
-# memlib.h next to the original are not used. #line keeps the original's name in every message.
+# memlib.h next to the original are not used.
 mkdir -p "$dir"
-{
-    printf '#line 1 %s\n' "$(c_string "$file")"
-    sed "1s/^$(printf '\357\273\277')//" <"$file"
-} >"$dir/source.c.new"
+copy_source "$file" >"$dir/source.c.new"
 replace_if_changed "$dir/source.c"
 for header in mm.h memlib.h; do
     [ -f "$dir/$header" ] || printf '#include <%s>\n' "$header" >"$dir/$header"
@@ -74,7 +70,15 @@ done
 # A user's allocator may name the shared parts as allocators/NAME.h, without their folder.
 [ ! -d allocators/parts ] || [ -e "$dir/allocators" ] || ln -sfn "$(pwd -P)/allocators/parts" "$dir/allocators"
 
+# Helpers and headers may be compiled from copies too, so the compiler cannot tell make about them.
+case $file in -*/*) folder=./${file%/*} ;; */*) folder=${file%/*} ;; *) folder=. ;; esac
+set -- /dev/null
+for neighbour in "$folder"/*.[ch]; do
+    [ ! -f "$neighbour" ] || [ ! -r "$neighbour" ] || set -- "$@" "$neighbour"
+done
+neighbours=$(cksum "$@" | cksum)
+
 # One fact a line, for compile-allocator.sh.
-printf '%s\0' "$name" "$spec" "$(dirname -- "$file")" "$knobs" "$defines" "$(pwd -P)" "$ALIGNMENT" |
-    tr '\n\0' ' \n' >"$dir/choice.new"
+printf '%s\0' "$name" "$spec" "$file" "${folder:-/}" "$knobs" "$defines" "$(pwd -P)" \
+    "$ALIGNMENT $ALIGNMENT_IS_SET $heap_limit $neighbours" | tr '\n\0' ' \n' >"$dir/choice.new"
 replace_if_changed "$dir/choice"

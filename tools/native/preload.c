@@ -257,11 +257,11 @@ EXPORT int posix_memalign(void **result, size_t alignment, size_t size)
 
 EXPORT void *valloc(size_t size)
 {
-    return allocate(mem_pagesize(), size);
+    return allocate((size_t)getpagesize(), size);
 }
 
 EXPORT void *pvalloc(size_t size)
 {
-    size_t pages = size / mem_pagesize() + (size % mem_pagesize() != 0 || size == 0);
-    return valloc(product(pages, mem_pagesize()));
+    size_t page = (size_t)getpagesize();
+    return valloc(product(size / page + (size % page != 0 || size == 0), page));
 }

@@ -19,9 +19,9 @@ from .. import LabError
 from ..base import arguments
 from ..base.files import new_file, refuse_to_overwrite
 from ..base.text import note
-from ..running.build import build_or_explain
-from ..running.driver import NOT_RUN, Json, describe_error, run_driver
-from ..running.spec import single
+from ..running.build import build_or_explain, helpers_of
+from ..running.driver import NOT_RUN, Json, describe_error, path_from_json, run_driver
+from ..running.spec import Spec, single, traces_for
 from ..traces.shrinking import Shrinker
 from ..traces.trace import Request, read_trace, write_trace
 
@@ -92,9 +92,24 @@ def search(requests: Sequence[Request], trial: Trial) -> tuple[list[Request], bo
     raise LabError("the fault does not come every time, so the trace cannot be shrunk")
 
 
+def shortest_failing_trace(spec: Spec, mdriver: Path, options: Sequence[str]) -> Path:
+    quick = ["-c", "--brief", "--stall", LONG_STALL, *options]
+    results = run_driver(mdriver, quick, traces_for([spec]))["traces"]
+    failed = [each for each in results if each["error"] and each["error"]["kind"] not in NOT_RUN]
+    if not failed:
+        raise LabError(f"{spec.label} fails on none of the {len(results)} traces; name one with -f")
+    return path_from_json(min(failed, key=lambda result: int(result["ops"]))["path"])
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("spec", metavar="SPEC", help="a name or a C file, with knobs")
-    parser.add_argument("-f", dest="trace", metavar="TRACE", type=Path, required=True)
+    parser.add_argument("spec", metavar="SPEC", help="a name, a C file or a folder, with knobs")
+    parser.add_argument(
+        "-f",
+        dest="trace",
+        metavar="TRACE",
+        type=Path,
+        help="default: the shortest that fails, of the folder's traces or else of the lab's",
+    )
     arguments.add_output(parser, "FILE", "the short trace")
     parser.add_argument(
         "--time",
@@ -108,8 +123,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     spec = single(args.spec)
-    refuse_to_overwrite(args.output, args.trace, Path(spec.allocator))
     mdriver = build_or_explain(spec)
+    args.trace = args.trace or shortest_failing_trace(spec, mdriver, args.rest)
+    refuse_to_overwrite(args.output, args.trace, Path(spec.allocator), *helpers_of(spec))
     requests = read_trace(args.trace, mdriver).requests
 
     with tempfile.TemporaryDirectory() as scratch, new_file(args.output) as out:

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from .. import ROOT, LabError
 from ..base.files import require_program
-from ..base.text import progress, visible_lines
+from ..base.text import note, progress, visible_lines
 from .spec import Spec
 
 # These change the driver's own objects; other knobs change the allocator's alone.
@@ -108,8 +108,12 @@ def driver_objects(*settings: str) -> Path:
     return folder / "build/driver"
 
 
+def build_folder(spec: Spec) -> Path:
+    return cache_folder() / digest(spec.allocator, sorted(spec.knobs))
+
+
 def build(spec: Spec, product: str = "mdriver") -> Path:
-    folder = cache_folder() / digest(spec.allocator, sorted(spec.knobs))
+    folder = build_folder(spec)
     shared = sorted(f"{knob}={value}" for knob, value in spec.knobs if knob in DRIVER_KNOBS)
     arguments = [f"ALLOCATOR={spec.allocator}", f"DRIVER_BUILD={driver_objects(*shared)}"]
     arguments += [f"{knob}={value}" for knob, value in spec.knobs]
@@ -117,13 +121,30 @@ def build(spec: Spec, product: str = "mdriver") -> Path:
     return folder / product
 
 
+def helpers_of(spec: Spec) -> list[Path]:
+    """The other C files that its last build took in."""
+    listing = build_folder(spec) / "build/allocator/helpers"
+    lines = listing.read_bytes().splitlines() if listing.exists() else []
+    return [ROOT / os.fsdecode(line) for line in lines]
+
+
+@lru_cache(maxsize=None)
+def say_what_was_found(spec: Spec) -> None:
+    """One line, once, if the SPEC is a folder. Call it after a build, which finds the helpers."""
+    if spec.folder:
+        note(spec.folder.summary(helpers_of(spec), dict(spec.knobs)))
+
+
 def build_or_explain(spec: Spec, product: str = "mdriver") -> Path:
     """For commands that cannot go on without it: shows the compiler's words."""
     try:
-        return build(spec, product)
+        built = build(spec, product)
     except CompileError as error:
+        say_what_was_found(spec)
         print(visible_lines(error.log), file=sys.stderr)
         raise
+    say_what_was_found(spec)
+    return built
 
 
 def build_all(specs: Sequence[Spec]) -> list[Path | CompileError]:
@@ -138,6 +159,7 @@ def build_all(specs: Sequence[Spec]) -> list[Path | CompileError]:
         built = []
         for spec, outcome in zip(specs, pool.map(attempt, specs)):
             built.append(outcome)
+            say_what_was_found(spec)
             progress(len(built), len(specs), f"built {spec.label}")
         return built
     finally:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import LabError
+from .machine import command_for
 
 Json = dict[str, Any]
 
@@ -58,7 +59,7 @@ def run_driver(
 ) -> Json:
     """The report of --json. What the allocator prints is dropped."""
     done = subprocess.run(
-        [str(mdriver), "--json", *options, *map(as_argument, traces)],
+        [*command_for(mdriver), "--json", *options, *map(as_argument, traces)],
         capture_output=True,
         env={**os.environ, **(environment or {})},
     )
@@ -69,6 +70,22 @@ def run_driver(
     except ValueError:
         raise complaint(done.stderr) from None
     return report
+
+
+def settings_under(mdriver: Path, options: Sequence[str]) -> Json:
+    """What the driver makes of these options; empty if it would not get as far as a trace."""
+    command = [*command_for(mdriver), *options, "--show-settings"]
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True)
+    try:
+        settings: Json = json.loads(done.stdout)
+    except ValueError:
+        return {}
+    return {**settings, "traces": [path_from_json(path) for path in settings["traces"]]}
+
+
+def names_traces(mdriver: Path, options: Sequence[str]) -> bool:
+    """Only the driver knows its options, so it gets them with one more trace, and counts."""
+    return settings_under(mdriver, [os.devnull, *options]).get("traces") != [Path(os.devnull)]
 
 
 def describe_error(trace: Json) -> str:

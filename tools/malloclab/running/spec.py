@@ -1,15 +1,17 @@
-"""A SPEC: an allocator's name or file, with knobs, where commas sweep."""
+"""A SPEC: an allocator's name, a C file or a lab's folder, with knobs, where commas sweep."""
 
 from __future__ import annotations
 
+import functools
 import itertools
 import os
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .. import ROOT, LabError
+from .folder import LabFolder, read_folder
 
 # The build judges knobs and their values. These would reach make as something else.
 NOT_KNOBS = re.compile(r"ALLOCATOR|OUT|DRIVER_BUILD|CC|NM|OBJCOPY|SHELL|LDLIBS|\w*FLAGS|MAKE\w*")
@@ -19,22 +21,48 @@ NOT_KNOBS = re.compile(r"ALLOCATOR|OUT|DRIVER_BUILD|CC|NM|OBJCOPY|SHELL|LDLIBS|\
 class Spec:
     name: str  # as the user wrote it
     allocator: str  # as the build needs it
-    knobs: tuple[tuple[str, str], ...] = ()
+    knobs: tuple[tuple[str, str], ...] = ()  # all that the build gets
+    folder: LabFolder | None = None
+    implied: tuple[str, ...] = ()  # the knobs that came from the folder, not from the user
 
     @property
     def label(self) -> str:
-        return ":".join([self.name, *(f"{knob}={value}" for knob, value in self.knobs)])
+        typed = (f"{knob}={value}" for knob, value in self.knobs if knob not in self.implied)
+        return ":".join([self.name, *typed])
+
+    def with_knob(self, knob: str, value: str) -> Spec:
+        return replace(
+            self,
+            knobs=tuple({**dict(self.knobs), knob: value}.items()),
+            implied=tuple(name for name in self.implied if name != knob),
+        )
 
 
-def locate(name: str) -> str:
-    """A file is looked for here first, then in the lab's folder."""
+def is_allocator_name(name: str) -> bool:
+    if not re.fullmatch(r"[\w-]+", name):
+        return False
+    mm_c = (ROOT / "mm.c").read_bytes() if (ROOT / "mm.c").is_file() else b""
+    return (ROOT / f"allocators/{name}.c").is_file() or f" * Knobs of {name}:".encode() in mm_c
+
+
+def for_the_build(path: Path) -> str:
+    path = path.parent.resolve() / path.name
+    return "mm.c" if path == ROOT / "mm.c" else str(path)
+
+
+def locate(name: str) -> Spec:
+    """An allocator's name wins over a folder's. A file is looked for here, then in the lab."""
+    path = Path(os.path.expanduser(name))
+    if path.is_dir() and not is_allocator_name(name):
+        folder = read_folder(path)
+        implied = tuple(knob for knob, _ in folder.knobs)
+        return Spec(name, for_the_build(folder.allocator), folder.knobs, folder, implied)
     if not name.endswith(".c") and "/" not in name:
-        return name
-    for path in (Path(os.path.expanduser(name)), ROOT / name):
-        if path.is_file():
-            path = path.parent.resolve() / path.name
-            return "mm.c" if path == ROOT / "mm.c" else str(path)
-    raise LabError(f"{name}: there is no such file")
+        return Spec(name, name)
+    for file in (path, ROOT / name):
+        if file.is_file():
+            return Spec(name, for_the_build(file))
+    raise LabError(f"{name}: there is no such file{'' if name.endswith('.c') else ' or folder'}")
 
 
 def parse_knob(text: str, setting: str) -> list[tuple[str, str]]:
@@ -46,16 +74,25 @@ def parse_knob(text: str, setting: str) -> list[tuple[str, str]]:
     return [(knob.upper(), value) for value in values.split(",")]
 
 
+def is_path(text: str) -> bool:
+    """Then its commas and colons are its own. A folder of results may be named after a SPEC."""
+    path = os.path.expanduser(text)
+    starts_with_name = is_allocator_name(re.split("[,:]", text)[0]) and "/" not in text
+    return os.path.isfile(path) or (os.path.isdir(path) and not starts_with_name)
+
+
 def expand(text: str) -> list[Spec]:
-    head, *settings = [text] if os.path.isfile(text) else re.split(r":(?=[A-Za-z_]+=)", text)
-    names = [head] if os.path.isfile(head) else head.split(",")
+    head, *settings = [text] if is_path(text) else re.split(r":(?=[A-Za-z_]+=)", text)
+    names = [head] if is_path(head) else head.split(",")
     if not all(names):
         raise LabError(f"`{text}` names no allocator")
     sweeps = [parse_knob(text, setting) for setting in settings]
     if len({sweep[0][0] for sweep in sweeps}) < len(sweeps):
         raise LabError(f"{text}: a knob is set twice; sweep it with commas")
     return [
-        Spec(name, locate(name), knobs) for name in names for knobs in itertools.product(*sweeps)
+        functools.reduce(lambda spec, setting: spec.with_knob(*setting), knobs, found)
+        for found in map(locate, names)
+        for knobs in itertools.product(*sweeps)
     ]
 
 
@@ -68,3 +105,9 @@ def single(text: str) -> Spec:
     if len(specs) > 1:
         raise LabError(f"{text} is {len(specs)} allocators, and this command takes one")
     return specs[0]
+
+
+def traces_for(specs: Sequence[Spec], named: Sequence[Path] = ()) -> list[Path]:
+    """Those named, or else those of the first folder that has any. None means the lab's own."""
+    owned = (spec.folder.traces for spec in specs if spec.folder and spec.folder.traces)
+    return list(named or next(owned, ()))

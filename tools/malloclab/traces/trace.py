@@ -13,6 +13,7 @@ from typing import IO, NamedTuple, TextIO
 from ..base.text import visible
 from ..running.build import trace_reader
 from ..running.driver import as_argument, complaint, pass_on_warnings
+from ..running.machine import command_for
 
 NULL_ID = -1
 
@@ -46,7 +47,7 @@ def parse_request(line: bytes) -> Request:
 
 
 def read_trace(path: Path, mdriver: Path | None = None, warn: bool = True) -> Trace:
-    command = [str(mdriver or trace_reader()), "--rewrite", "-f", as_argument(path)]
+    command = [*command_for(mdriver or trace_reader()), "--rewrite", "-f", as_argument(path)]
     done = subprocess.run(command, capture_output=True)
     if done.returncode != 0:
         raise complaint(done.stderr)

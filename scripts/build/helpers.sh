@@ -1,0 +1,112 @@
+# The files beside an allocator that it needs. Sourced by compile-allocator.sh.
+
+# Two kinds of header are read from a copy: one in UTF-16, and one that would bring the course's
+# mm.h or memlib.h into a source that has ours already.
+copy_awkward_headers() {
+    awkward="^($utf16_mark)"
+    ours='#[[:space:]]*include[[:space:]]*"(\./)?(mm|memlib)\.h"'
+    set --
+    for header in "$folder"/*.h; do
+        [ ! -f "$header" ] || [ ! -r "$header" ] || set -- "$@" "$header"
+    done
+    [ $# -gt 0 ] && [ ! "$folder" -ef allocators ] || return 0
+    [ "$folder" -ef . ] || ! grep -Eq "$ours" "$chosen/source.c" || awkward="$awkward|$ours"
+    grep -Eaq -e "$awkward" "$@" || return 0
+    # All of them, or one that stayed behind would include the original of another.
+    for header do
+        copy_source "$header" >"$work/first/${header##*/}"
+    done
+    rm -f "$work/first/mm.h" "$work/first/memlib.h"
+}
+
+# Whether memlib or the C library has the name, in which case no neighbour is asked for it.
+is_provided() {
+    printf 'char %s(void);\nint main(void) { return %s(); }\n' "$1" "$1" |
+        ${CC:-cc} -w -fno-builtin -x c - -o "$work/probe" -lm 2>/dev/null
+}
+
+# Whether a line of FILE starts like the definition of a function or variable in PATTERN.
+# seems_to_define PATTERN FILE...
+seems_to_define() {
+    pattern="^([A-Za-z_].*[[:space:]*])?($1)[[:space:]]*[[(=;,]|^($utf16_mark)"
+    shift
+    grep -Eaq -e "$pattern" "$@"
+}
+
+# take_if_needed FILE COMPILER...: compiles it, and keeps it if it defines a name in $needed
+take_if_needed() {
+    helper=$1 unit=$work/$((helper_count + 1))
+    shift
+    seems_to_define "$needed" "$helper" && ! grep -Fqx -e "$helper" "$dir/helpers" || return 1
+    copy_source "$helper" >"$unit.c"
+    if ! "$@" $colour -iquote "${helper%/*}" -c "$unit.c" -o "$unit.o" 2>"$unit.messages"; then
+        [ -f "$work/broken" ] || mv "$unit.messages" "$work/broken"
+        return 1
+    fi
+    read_symbols "$unit.o"
+    for function in main $required; do # a test program, or another allocator
+        ! is_among "$function" "$functions" || return 1
+    done
+    for symbol in $globals; do
+        case "|$needed|" in *"|$symbol|"*) ;; *) continue ;; esac
+        is_provided "$symbol" && continue
+        cat "$unit.messages" >&2
+        printf '%s\n' "$helper" >>"$dir/helpers"
+        helper_count=$((helper_count + 1)) objects="$objects $unit.o"
+        return 0
+    done
+    return 1
+}
+
+# Of chunk.c and chunkbase.c, the one to take is the one whose header is included.
+take_one_helper() {
+    sed -n 's/^[[:space:]]*#[[:space:]]*include[[:space:]]*"\(\.\/\)\{0,1\}\(.*\)\.h".*/\2.c/p' \
+        "$chosen/source.c" "$work"/[1-9]*.c 2>/dev/null >"$work/included" || true
+    while IFS= read -r included; do
+        is_candidate "$folder/$included" && take_if_needed "$folder/$included" "$@" </dev/null && return
+    done <"$work/included"
+    any_neighbour_seems_to_help || return 1
+    for neighbour in "$folder"/*.c; do
+        is_candidate "$neighbour" && take_if_needed "$neighbour" "$@" && return
+    done
+    return 1
+}
+
+is_candidate() {
+    case ${1##*/} in memlib.c | mdriver.c) return 1 ;; esac
+    [ -f "$1" ] && [ -r "$1" ] && [ ! "$1" -ef "$file" ]
+}
+
+# One grep for a whole folder, which nearly always ends the search.
+any_neighbour_seems_to_help() {
+    set -- /dev/null
+    for neighbour in "$folder"/*.c; do
+        ! is_candidate "$neighbour" || set -- "$@" "$neighbour"
+    done
+    seems_to_define "$needed" "$@"
+}
+
+# Adds to $objects, and to the list in $dir/helpers, until no neighbour has a name that is missing.
+compile_helpers() {
+    objects=$work/0.o helper_count=0
+    while :; do
+        needed=
+        for symbol in $imports; do
+            case $symbol in mem_unix_* | mem_sbrk | mem_heap* | mem_pagesize | verbose | __*) continue ;; esac
+            needed=${needed:+$needed|}$symbol
+        done
+        [ -n "$needed" ] || return 0
+        is_last=no
+        take_one_helper "$@" || is_last=yes
+        # shellcheck disable=SC2086 # $objects is several words
+        [ "$symbols_of" = "$objects" ] || read_symbols $objects
+        [ $is_last = no ] || break
+    done
+
+    # A neighbour that does not compile matters only if a name is still missing.
+    [ -f "$work/broken" ] || return 0
+    for symbol in $imports; do
+        case $symbol in mem_* | mm_* | hprobe | verbose | _*) continue ;; esac
+        is_provided "$symbol" || { cat "$work/broken" >&2 && exit 1; }
+    done
+}

@@ -1,0 +1,187 @@
+"""Another course's lab folder: its allocator, its limits and its traces. Nothing in it is run."""
+
+from __future__ import annotations
+
+import ast
+import operator
+import os
+import re
+import subprocess
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from .. import LabError
+from .machine import compiler, has_32_bits
+from .sources import choose_allocator, decoded, find_allocators
+
+DEPTH_MAX = 3  # enough for repository/labs/malloclab-handout/src/mm.c
+FILE_BYTES_MAX = 4 << 20
+
+# The macros in which courses state these things.
+ALIGNMENT_MACROS = ("ALIGNMENT", "R_ALIGNMENT")
+HEAP_MACROS = ("MAX_HEAP", "MAX_DENSE_HEAP", "MAX_HEAP_SIZE")
+
+TRACE_FOLDERS = ("traces", "tracefiles", "trace", "samples", ".")
+TRACE_ENDINGS = (".rep", ".script")
+
+ARITHMETIC: dict[type, Callable[[int, int], int]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.floordiv,
+    ast.LShift: lambda value, bits: value << min(bits, 64),
+}
+
+
+@dataclass(frozen=True)
+class LabFolder:
+    path: Path
+    allocator: Path
+    other_allocators: tuple[Path, ...]
+    knobs: tuple[tuple[str, str], ...]
+    traces: tuple[Path, ...]
+    lacks_32_bits: bool  # its Makefile asks for them, and this machine has none
+
+    def summary(self, helpers: Sequence[Path], knobs: Mapping[str, str]) -> str:
+        """`knobs` are those in force, which the user may have changed."""
+        source = str(self.allocator.relative_to(self.path))
+        if helpers:
+            source += f" with {', '.join(path.name for path in helpers)}"
+        if self.other_allocators:
+            source += f" (not {', '.join(path.name for path in self.other_allocators)})"
+        parts = [source]
+        for knob, value in self.knobs:
+            overridden = f" (overridden by {knob}={knobs[knob]})" if knobs[knob] != value else ""
+            parts.append(f"{knob}={value}{overridden}")
+        if self.lacks_32_bits and "BITS" not in knobs:
+            parts.append("-m32, which this machine cannot build or run, so 64 bits are tried")
+        count = len(self.traces)
+        parts.append(f"{count or 'no'} trace{'' if count == 1 else 's'} of its own")
+        return f"found in {self.path}: {'; '.join(parts)}"
+
+
+def is_readable(path: Path) -> bool:
+    return os.access(path, os.R_OK) and path.is_file() and path.stat().st_size <= FILE_BYTES_MAX
+
+
+def text_of(path: Path) -> str:
+    return decoded(path.read_bytes()).replace("\r\n", "\n") if is_readable(path) else ""
+
+
+def c_files_under(top: Path) -> Iterator[Path]:
+    for parent, folders, names in os.walk(top):
+        is_deepest = len(Path(parent).relative_to(top).parts) == DEPTH_MAX
+        folders[:] = [name for name in folders if not (is_deepest or name.startswith((".", "__")))]
+        paths = (Path(parent, name) for name in names if not name.startswith("."))
+        yield from (path for path in paths if path.suffix.lower() == ".c" and is_readable(path))
+
+
+def asks_for_32_bits(makefile: str) -> bool:
+    """Whether -m32 stands in it outside comments and conditions, which only make could decide."""
+    depth = 0
+    for line in makefile.replace("\\\n", " ").splitlines():
+        line = re.sub(r"#.*|\$\(if .*", "", line)
+        depth += bool(re.match(r"\s*ifn?(eq|def)\b", line)) - bool(re.match(r"\s*endif\b", line))
+        if depth == 0 and re.search(r"(^|[\s=])-m32\b", line):
+            return True
+    return False
+
+
+def expansion(headers: Sequence[str], macros: Sequence[str], flags: Sequence[str]) -> str:
+    """What the first header to define one of the macros makes of it. The first is config.h."""
+    for header in headers:
+        for macro in macros:
+            if not re.search(rf"#\s*define\s+{macro}\b", header):
+                continue
+            text = header if header is headers[0] else f"{headers[0]}\n{header}"
+            text = re.sub(r"(?m)^[ \t]*#[ \t]*(include|error).*", "", text)
+            done = subprocess.run(
+                [*compiler(), *flags, "-DDRIVER", "-E", "-P", "-w", "-x", "c", "-"],
+                input=f"{text}\n\nthe_value_is {macro}\n".encode(),
+                capture_output=True,
+            )
+            value = decoded(done.stdout).partition("the_value_is")[2].strip()
+            if value not in ("", macro):
+                return value
+    return ""
+
+
+def evaluate(node: ast.AST) -> int:
+    if isinstance(node, ast.Constant) and isinstance(node.value, (int, float)):
+        return int(node.value)
+    if isinstance(node, ast.BinOp) and type(node.op) in ARITHMETIC:
+        return ARITHMETIC[type(node.op)](evaluate(node.left), evaluate(node.right))
+    raise ValueError
+
+
+def number_from(expression: str) -> int:
+    """The value of C such as (20 * (1UL << 20)), or 0 if it is anything harder."""
+    plain = re.sub(r"\([a-z_][\w ]*\)|(?<=[0-9a-fA-F])[uUlL]+\b", "", expression)
+    try:
+        return evaluate(ast.parse(" ".join(plain.split()), mode="eval").body)
+    except (SyntaxError, ValueError, ArithmeticError, RecursionError):
+        return 0
+
+
+def as_size(count: int) -> str:
+    return f"{count >> 20}M" if count % (1 << 20) == 0 else str(count)
+
+
+def traces_in(folder: Path, listed: Sequence[str]) -> list[Path]:
+    """Those that the course's driver runs, or else all. MIT's have names like trace_c0_v0."""
+    if not os.access(folder, os.R_OK | os.X_OK) or not folder.is_dir():
+        return []
+    return [folder / name for name in listed if os.path.isfile(folder / name)] or [
+        path
+        for path in sorted(folder.iterdir())
+        if path.is_file()
+        and not path.name.startswith(".")
+        and (path.suffix.lower() in TRACE_ENDINGS or re.fullmatch(r"trace_\w+", path.name))
+    ]
+
+
+def find_traces(homes: Sequence[Path], headers: Sequence[str]) -> list[Path]:
+    named, listed = (
+        re.findall(r'"([^"\0]*)"', expansion(headers, [macro], []))
+        for macro in ("TRACEDIR", "DEFAULT_TRACEFILES")
+    )
+    # TRACEDIR is often a path on the course's own server.
+    names = [*(name for name in named if not os.path.isabs(name)), *TRACE_FOLDERS]
+    places = (Path(os.path.normpath(home / name)) for name in names for home in homes)
+    return next(filter(None, (traces_in(place, listed) for place in places)), [])
+
+
+def read_folder(top: Path) -> LabFolder:
+    files = {path.relative_to(top).as_posix(): path.read_bytes() for path in c_files_under(top)}
+    try:
+        allocator = top / choose_allocator(files)
+    except LabError as error:
+        raise LabError(f"{top}: {error}; name the allocator's file") from None
+    others = (top / name for name in find_allocators(files))
+
+    # From the allocator's own folder up to the one that was named.
+    homes = [top / parent for parent in allocator.relative_to(top).parents]
+    near = [*homes, *(home / "include" for home in homes)]
+    config = next((home / "config.h" for home in near if (home / "config.h").exists()), top)
+    rest = [path for home in near for path in (*sorted(home.glob("*.h")), home / "memlib.c")]
+    headers = [text_of(path) for path in (config, *rest)]
+
+    makefiles = (home / name for home in homes for name in ("GNUmakefile", "makefile", "Makefile"))
+    wants_32_bits = asks_for_32_bits(next(filter(None, map(text_of, makefiles)), ""))
+    flags = ["-m32"] if wants_32_bits and has_32_bits() else []
+    alignment = number_from(expansion(headers, ALIGNMENT_MACROS, flags))
+    heap_limit = number_from(expansion(headers, HEAP_MACROS, flags))
+    knobs = {
+        "ALIGNMENT": alignment > 0 and ("8" if alignment <= 8 else "16"),
+        "BITS": bool(flags) and "32",
+        "HEAP_LIMIT": 0 < heap_limit < 1 << 48 and as_size(heap_limit),
+    }
+    return LabFolder(
+        top,
+        allocator,
+        tuple(path for path in others if path != allocator and path.parent == allocator.parent),
+        tuple((knob, value) for knob, value in knobs.items() if isinstance(value, str)),
+        tuple(find_traces(homes, headers)),
+        lacks_32_bits=wants_32_bits and not flags,
+    )

@@ -1,0 +1,79 @@
+"""Finds out whether a failing file was just written for 8-byte alignment or for 32 bits."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from .. import ROOT, LabError
+from .build import CompileError, build
+from .driver import NOT_RUN, run_driver
+from .machine import has_32_bits
+from .spec import Spec, is_allocator_name
+
+# A wrong alignment or pointer size shows at once, so a sound allocator is not checked for long.
+FIRST_LOOK_SECONDS = 3
+STALL_SECONDS = "1"
+
+REASONS = {"ALIGNMENT": "8-byte alignment", "BITS": "4-byte pointers"}
+
+
+def first_failure(
+    spec: Spec, traces: list[Path], options: Sequence[str], seconds: float = float("inf")
+) -> str | None:
+    """Its kind. The trace moves to the front of the list, for the next attempt to start with."""
+    try:
+        mdriver = build(spec)
+    except CompileError as error:
+        if "static assert" not in error.log.replace("_", " "):
+            raise
+        return "compile_error"  # it may be the pointer's size that it asserts
+    deadline = time.monotonic() + seconds
+    for trace in traces:
+        report = run_driver(mdriver, ["-c", "--brief", "--stall", STALL_SECONDS, *options], [trace])
+        failure = report["traces"][0]["error"]
+        if failure and failure["kind"] not in NOT_RUN:
+            traces.insert(0, traces.pop(traces.index(trace)))
+            return str(failure["kind"])
+        if time.monotonic() > deadline:
+            break
+    return None
+
+
+def next_attempt(spec: Spec, failure: str) -> Spec | None:
+    knobs = dict(spec.knobs)
+    if failure == "misaligned" and "ALIGNMENT" not in knobs:
+        return spec.with_knob("ALIGNMENT", "8")
+    if "BITS" not in knobs and "SANITIZE" not in knobs and has_32_bits():
+        return spec.with_knob("BITS", "32")
+    return None
+
+
+def passing_variant(spec: Spec, traces: Sequence[Path], options: Sequence[str] = ()) -> Spec | None:
+    """The SPEC with ALIGNMENT=8, BITS=32 or both, if it fails on the traces and that passes all."""
+    is_settled = (ROOT / "course.conf").exists()  # the course has chosen for its students
+    if is_settled or is_allocator_name(spec.allocator) or not all(map(os.path.isfile, traces)):
+        return None
+    order = sorted(traces, key=os.path.getsize)
+    try:
+        failure = first_failure(spec, order, options, FIRST_LOOK_SECONDS)
+        while failure and (attempt := next_attempt(spec, failure)):
+            spec, failure = attempt, first_failure(attempt, order, options)
+            if not failure:
+                return spec
+    except LabError:
+        pass  # the run that the user asked for will say what is wrong
+    return None
+
+
+def variant_line(spec: Spec, variant: Spec, command: str) -> str:
+    added = [(knob, value) for knob, value in variant.knobs if (knob, value) not in spec.knobs]
+    return (
+        f"{spec.label} fails as it is, but passes with"
+        f" {' and '.join(f'{knob}={value}' for knob, value in added)}. If your course has"
+        f" {' and '.join(REASONS[knob] for knob, _ in added)}, use:"
+        f" mlab {command} {shlex.quote(variant.label)}"
+    )
