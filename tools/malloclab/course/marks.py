@@ -2,16 +2,55 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import count
+from typing import NamedTuple
 
 from ..base.text import csv_text, number, percent, ratio, table, visible, visible_lines
 from ..reports.pages import html_table, page
 from ..running.driver import Json
+from .findings import findings_text
 from .grading import Grade
 from .settings import Course
+from .sites import Student
 
 FIGURES = ("utilization", "ops_per_second", "speed_vs_libc", "instructions_per_request")
 FAILURES_SHOWN = 3
+
+
+class Mark(NamedTuple):
+    """A row of grades.csv."""
+
+    student: Student
+    grade: Grade
+    feedback_file: str
+
+
+def feedback_files(students: Sequence[Student]) -> list[str]:
+    """Distinct even where the file system ignores case. Namesakes are told apart by their ids."""
+    uses = Counter(student.name for student in students)
+    files: dict[str, str] = {}
+    for student in students:
+        whole = f"{student.name} {student.id}" if uses[student.name] > 1 else student.name
+        safe = re.sub(r'[\\/:*?"<>|]', "_", visible(whole))
+        stem = safe.encode()[:200].decode("utf-8", "ignore")
+        names = (f"feedback/{stem}{f'-{n}' if n > 1 else ''}.txt" for n in count(1))
+        name = next(name for name in names if name.casefold() not in files)
+        files[name.casefold()] = name
+    return list(files.values())
+
+
+def marks_of(groups: Sequence[Sequence[Student]], grades: Sequence[Grade]) -> list[Mark]:
+    """Each member of a group gets the group's grade, under their own name."""
+    pairs = [(student, grade) for group, grade in zip(groups, grades) for student in group]
+    files = feedback_files([student for student, _ in pairs])
+    return [
+        Mark(student, replace(grade, name=student.name), file)
+        for (student, grade), file in zip(pairs, files)
+    ]
 
 
 def failure_text(trace: Json) -> str:
@@ -57,6 +96,7 @@ def feedback(grade: Grade, course: Course) -> str:
         parts.append(visible(f"Reason: {grade.reason}"))
     traces = grade.report.get("traces", [])
     parts += [failure_text(trace) for trace in traces if trace["error"]][:FAILURES_SHOWN]
+    parts += findings_text(grade.remarks, grade.explanation)
     if traces:
         parts.append(traces_table(traces))
     if grade.log.strip():
@@ -64,7 +104,7 @@ def feedback(grade: Grade, course: Course) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def grades_csv(grades: Sequence[Grade], feedback_files: Sequence[str]) -> str:
+def grades_csv(marks: Sequence[Mark]) -> str:
     rows: list[list[object]] = [
         [
             "name",
@@ -75,9 +115,11 @@ def grades_csv(grades: Sequence[Grade], feedback_files: Sequence[str]) -> str:
             "variant_score",
             "much_worse_on_variants",
             "feedback",
+            "student_id",
+            "late",
         ]
     ]
-    for grade, file in zip(grades, feedback_files):
+    for student, grade, file in marks:
         variant_score = None if grade.variant_score is None else round(grade.variant_score, 2)
         figures = [grade.figure(name) for name in FIGURES]
         rows.append(
@@ -90,6 +132,8 @@ def grades_csv(grades: Sequence[Grade], feedback_files: Sequence[str]) -> str:
                 variant_score,
                 "; ".join(grade.variant_findings),
                 file,
+                student.id,
+                student.late,
             ]
         )
     return csv_text(rows)

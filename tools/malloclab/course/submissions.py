@@ -1,17 +1,26 @@
-"""Finds the submissions in a folder, as a course site exports them."""
+"""Picks what to build from the files that one student handed in."""
 
 from __future__ import annotations
 
 import codecs
-import os
-from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
-from ..base.text import note
+from .unpacking import (
+    NESTING_MAX,
+    Entry,
+    Unpacker,
+    files_among,
+    has_archive_name,
+    list_folder,
+    on_disk,
+)
 
 SOURCE_BYTES_MAX = 4 << 20
+ALL_SOURCES_BYTES_MAX = 32 << 20
+NO_ALLOCATOR = "it has no mm.c"
 
 # The student's copies of these may be stale or changed; the grader has its own.
 LAB_HEADERS = ("mm.h", "memlib.h", "config.h")
@@ -23,72 +32,81 @@ class Submission(NamedTuple):
     problem: str = ""  # why there is nothing to build
 
 
-def is_clutter(path: Path) -> bool:
-    return path.name.startswith(".") or path.name == "__MACOSX"
-
-
-def source_bytes(path: Path) -> bytes:
+def source_bytes(entry: Entry) -> bytes:
     """The compiler copes with CRLF and UTF-8's byte-order mark, but not with UTF-16."""
-    if path.is_symlink() or not path.is_file():
-        raise LabError(f"{path.name} is a link or not a regular file")
-    if path.stat().st_size > SOURCE_BYTES_MAX:
-        raise LabError(f"{path.name} is larger than {SOURCE_BYTES_MAX >> 20} MiB")
-    data = path.read_bytes()
+    data = entry.read(SOURCE_BYTES_MAX)
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", "replace").encode()
     return data
 
 
-def find_source(folder: Path) -> Path:
+def c_files(files: Sequence[Entry]) -> list[Entry]:
+    return [file for file in files if file.name.lower().endswith(".c")]
+
+
+def named_as_allocators(files: Sequence[Entry]) -> list[Entry]:
+    return [file for file in files if file.name.lower() == "mm.c"]
+
+
+def with_archives_opened(files: list[Entry]) -> list[Entry]:
+    """Opens no more than it takes to find the allocator, so a stray backup does no harm."""
+    unpacker = Unpacker()
+    for depth in range(NESTING_MAX + 1):
+        archives = list(filter(has_archive_name, files))
+        if named_as_allocators(files) or not archives:
+            break
+        files = [file for file in files if not has_archive_name(file)]
+        refusals = []
+        for archive in archives:
+            try:
+                if depth == NESTING_MAX:
+                    raise LabError(
+                        f"{archive.name} is refused: archives are nested over {NESTING_MAX} deep"
+                    )
+                files += unpacker.unpack(archive)
+            except LabError as error:
+                refusals.append(error)
+        if refusals and not named_as_allocators(files) and len(c_files(files)) != 1:
+            raise refusals[0]
+    return files
+
+
+def find_source(files: Sequence[Entry]) -> Entry:
     """The mm.c nearest the top, or else the only C file."""
-    sources: list[Path] = []
-    for parent, folders, names in os.walk(folder):
-        folders[:] = [name for name in folders if not is_clutter(Path(name))]
-        sources += [
-            Path(parent, name)
-            for name in names
-            if name.lower().endswith(".c") and not is_clutter(Path(name))
-        ]
-    named = [path for path in sources if path.name.lower() == "mm.c"]
-    nearest = [
-        path for path in named if len(path.parts) == min(len(other.parts) for other in named)
-    ]
-    choices = nearest or sources
+    named = named_as_allocators(files)
+    least_depth = min((len(file.path) for file in named), default=0)
+    nearest = [file for file in named if len(file.path) == least_depth]
+    choices = nearest or c_files(files)
     if len(choices) == 1:
         return choices[0]
     if nearest:
         raise LabError(f"it has {len(nearest)} files named mm.c, and none is at the top")
-    raise LabError("it has no mm.c")
+    raise LabError(NO_ALLOCATOR)
 
 
-def read_submission(name: str, path: Path) -> Submission:
+def sources_among(entries: Sequence[Entry]) -> dict[str, bytes]:
+    files = with_archives_opened(files_among(entries))
+    source = find_source(files)
+    headers = [
+        file
+        for file in sorted(files, key=lambda file: file.path)
+        if file.path[:-1] == source.path[:-1]
+        and file.name.endswith(".h")
+        and file.name not in LAB_HEADERS
+        and not file.is_link
+    ]
+    if sum(min(file.size, SOURCE_BYTES_MAX) for file in headers) > ALL_SOURCES_BYTES_MAX:
+        raise LabError(f"its sources are larger than {ALL_SOURCES_BYTES_MAX >> 20} MiB in all")
+    return {"mm.c": source_bytes(source), **{file.name: source_bytes(file) for file in headers}}
+
+
+def submission_from(name: str, entries: Sequence[Entry]) -> Submission:
     try:
-        if not path.is_dir() or path.is_symlink():
-            return Submission(name, {"mm.c": source_bytes(path)})
-        source = find_source(path)
-        files = {"mm.c": source_bytes(source)}
-        for header in sorted(source.parent.glob("*.h")):
-            if (
-                header.name not in LAB_HEADERS
-                and not is_clutter(header)
-                and not header.is_symlink()
-            ):
-                files[header.name] = source_bytes(header)
-        return Submission(name, files)
-    except (LabError, OSError) as error:
+        return Submission(name, sources_among(entries))
+    except LabError as error:
         return Submission(name, {}, str(error))
 
 
-def find_submissions(folder: Path, output: Path) -> list[Submission]:
-    entries = []
-    for path in sorted(folder.iterdir()):
-        if is_clutter(path) or path.resolve() == output.resolve():
-            continue
-        if path.is_dir() or path.suffix.lower() == ".c":
-            entries.append((path.name if path.is_dir() else path.stem, path))
-        else:
-            note(f"warning: {path} is neither a C file nor a folder, and is not graded")
-    if not entries:
-        raise LabError(f"{folder} has no C files and no folders")
-    uses = Counter(name for name, _ in entries)
-    return [read_submission(name if uses[name] == 1 else path.name, path) for name, path in entries]
+def read_submission(name: str, path: Path) -> Submission:
+    is_folder = path.is_dir() and not path.is_symlink()
+    return submission_from(name, list_folder(path) if is_folder else [on_disk(path, path.name)])

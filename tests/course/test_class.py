@@ -1,0 +1,166 @@
+"""`mlab grade` from the download to the gradebook, the instructor's page, and saved grades."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from classroom import SOUND
+from handed_in import tarred, zipped
+from lab import AWKWARD, ROOT, TRACES, gallery_with, mlab, read_csv, refusal
+from malloclab.commands.grade import grade_all
+from malloclab.course.class_page import class_page
+from malloclab.course.grading import Grade
+from malloclab.course.marks import feedback, grades_csv, marks_of
+from malloclab.course.matching import Match, Matches, PartialMatch, find_matches
+from malloclab.course.settings import Course
+from malloclab.course.sites import Student
+from malloclab.course.submissions import Submission
+from malloclab.running.build import digest
+
+# Written by release 1.0.0, with the scratch folder cut from the traces' paths.
+SAVED = Path(__file__).parent / "saved_grades_1"
+COURSE = Course({"title": "Malloc lab", "utilization_weight": 60, "speed_weight": 40}, [])
+GRADEBOOK = """\
+Student;ID;Section;Quiz (7);Heap (8)\r
+    Points Possible;;;10,00;20,00\r
+"Ä, Student";1001;L1;9,50;{}\r
+"B, Student";1002;L1;;{}\r
+"C, Student";1003;L1;;{}\r
+"D, Student";1004;L1;;\r
+"""
+
+
+@pytest.fixture
+def options(write, tmp_path):
+    """Without speed, a score can be compared exactly."""
+    settings = write("utilization_weight = 50\nspeed_weight = 0\nexplain_feedback = no\n", "c.conf")
+    trace = write("a 0 100; a 1 300; f 0; a 2 40; r 1 500")
+    return ["--settings", settings, "-t", trace, "-o", tmp_path / "out"]
+
+
+@pytest.mark.slow
+def test_from_canvas_and_back(tmp_path, write, options):
+    files = {
+        "astudent_1001_5001_lab.tar.gz": tarred({"lab/mm.c": SOUND}),
+        "bstudent_LATE_1002_5002_mm-1.c": '#include "extra.h"\n' + SOUND,
+        "bstudent_LATE_1002_5003_extra-1.h": "",
+        "cstudent_1003_5004_lab.zip": "damaged",
+        "estudent_1005_text.html": "",
+    }
+    export = write(GRADEBOOK.format("", "", "").encode("utf-16"), "export.csv")
+    command = ["grade", write(zipped(files), "submissions.zip"), *options, "--gradebook", export]
+    assert "`Quiz (7)`, `Heap (8)`" in refusal(*command) and not (tmp_path / "out").exists()
+
+    done = mlab(*command, "--column", "heap")
+    assert "from Canvas (students: 4, late: 1)" in done.stderr
+    assert "not in the gradebook: estudent (1005)" in done.stdout
+    assert "handed in nothing: D, Student (1004)" in done.stdout and "out of 20" in done.stdout
+    rows = read_csv(tmp_path / "out/grades.csv")
+    assert list(rows[0])[-2:] == ["student_id", "late"]
+    assert [(row["name"], row["score"], row["student_id"], row["late"]) for row in rows] == [
+        ("astudent", "27.22", "1001", "false"),  # 50 * 540 / 992
+        ("bstudent", "27.22", "1002", "true"),
+        ("cstudent", "0", "1003", "false"),
+        ("estudent", "0", "1005", "false"),
+    ]
+    assert "lab.zip is not a zip" in (tmp_path / "out" / rows[2]["feedback"]).read_text()
+    filled = tmp_path / "out/gradebook.csv"
+    assert filled.read_bytes() == GRADEBOOK.format("27,22", "27,22", 0).encode("utf-16")
+
+    assert "4 of 4 are graded already" in mlab(*command, "--column=Heap (8)", "--rescale").stderr
+    assert filled.read_bytes() == GRADEBOOK.format("10,89", "10,89", 0).encode("utf-16")
+    assert "is an input of this command" in refusal(*command, "--gradebook", filled)
+
+
+@pytest.mark.slow
+def test_a_group_is_graded_once_and_each_member_gets_a_row(tmp_path, write, options):
+    members = "".join(f"  - :name: Same Name\n    :sid: '{sid}'\n" for sid in ("01", "02"))
+    write(f"submission_1:\n  :submitters:\n{members}", "export/submission_metadata.yml")
+    write(SOUND, "export/submission_1/mm.c")
+    assert "[1/1]" in mlab("grade", tmp_path / "export", *options).stderr
+    rows = read_csv(tmp_path / "out/grades.csv")
+    assert [(row["score"], row["student_id"], row["late"], row["feedback"]) for row in rows] == [
+        ("27.22", sid, "", f"feedback/Same Name {sid}.txt") for sid in ("01", "02")
+    ]
+
+
+@pytest.mark.slow
+def test_copies_are_found_and_lose_nothing(tmp_path, write, options):
+    shutil.copytree(ROOT / "allocators/parts", tmp_path / "class/copier")
+    source = (ROOT / "allocators/list.c").read_text().replace('"parts/', '"')
+    write(source, "class/copier/mm.c")
+    write(SOUND, "class/one.c")
+    write(gallery_with("/* The same, in other words. */"), "class/twin.c")
+    write(gallery_with("request += 48;"), "class/own.c")
+    trace = write("".join((TRACES / "perl.rep").read_text().splitlines(True)[4:3000]), "perl.rep")
+    mlab("grade", tmp_path / "class", *options, "-t", trace)
+    page = (tmp_path / "out/instructor.html").read_text()
+    matches = re.findall(r">all 1</td><td [^>]*>([^<]*)", page)
+    assert sorted(matches) == ["one; twin", "the lab&#x27;s list; copier"]
+    assert "honest copies of the textbook" in page
+    assert all(float(row["score"]) > 0 for row in read_csv(tmp_path / "out/grades.csv"))
+
+
+def placed(name, layouts, ops=500):
+    traces = [
+        {"name": f"t{n}", "ops": ops, "placement_digest": None if layout == "-" else layout}
+        for n, layout in enumerate(layouts)
+    ]
+    return Grade(name, report={"traces": traces})
+
+
+def test_only_traces_on_which_designs_differ_count():
+    lab = {name: {"t0": "=", "t1": name, "t2": name, "t3": name} for name in "ABCD"}
+    layouts = {"a": "=xxx", "b": "?xxx", "c": "=AAA", "d": "=BB-", "e": "=xyy", "f": "=---"}
+    grades = [placed(*pair) for pair in layouts.items()]
+    grades += [placed("g", "=---"), placed("short", "=xxx", ops=9), Grade("unbuilt")]
+    assert find_matches(grades, lab) == Matches(
+        ["t1", "t2", "t3"],
+        [Match(["a", "b"], []), Match(["c"], ["A"])],
+        [PartialMatch(Match(["d"], []), Match([], ["B"]), 2)],
+    )
+    assert find_matches(grades, {}) == Matches([], [], [])
+
+
+def test_the_page_counts_faults_and_advice_and_keeps_text_as_text():
+    def advised(score, *kinds):
+        return Grade("", score, explanation={"advice": [{"kind": kind} for kind in kinds]})
+
+    suspects = {"suspects": [{"function": "coalesce", "why": AWKWARD}]}
+    grades = [
+        advised(100, "overhead"),
+        advised(62, "long_search", "overhead", "overhead"),
+        advised(64, AWKWARD),
+        Grade("", 0, "crash", AWKWARD),
+        *[Grade("", 0, "overlap", "why", explanation=suspects)] * 2,
+    ]
+    marks = marks_of([[Student(name)] for name in [*"abcde", AWKWARD]], grades)
+    matches = Matches([AWKWARD], [Match([AWKWARD], ["list"])], [])
+    page = class_page(marks, COURSE, matches, [AWKWARD])
+    rows = [re.findall(r"<td[^>]*>([^<]*)", row) for row in page.split("<tr>")]
+    assert [row[:2] for row in rows if row][:3] == [
+        *(["overlap", "2"], ["crash", "1"], ["coalesce", "2"])
+    ]
+    assert ["overhead", "headers, footers and padding", "2", "1", "a"] in rows
+    assert re.findall(r">(\d+)</text>", page)[:3] == ["3", "2", "1"]
+    assert "median score is 31.0 of 100" in page and "<b>" not in page
+
+
+def test_grades_that_the_first_release_saved_still_open(tmp_path):
+    submissions = [Submission(path.stem, {}) for path in sorted(SAVED.glob("*.json"))]
+    for submission in submissions:
+        shutil.copy(SAVED / f"{submission.name}.json", tmp_path / f"{digest('', submission)}.json")
+    grades = grade_all(SimpleNamespace(identity=""), submissions, tmp_path, jobs=1, again=False)
+    for grade in grades:
+        saved = json.loads((SAVED / f"{grade.name}.json").read_text())["grade"]
+        assert {field: getattr(grade, field) for field in saved} == saved
+        assert feedback(grade, COURSE) == (SAVED / f"{grade.name}.txt").read_text()
+
+    marks = marks_of([[Student(grade.name)] for grade in grades], grades)
+    header, *rows = (SAVED / "grades.csv").read_text().splitlines()
+    expected = [f"{header},student_id,late", *(f"{row},," for row in rows)]
+    assert grades_csv(marks).splitlines() == expected
+    assert "1 of 4 students" in class_page(marks, COURSE, find_matches(grades, {}), [])

@@ -1,0 +1,199 @@
+"""A gradebook is filled in, and no other byte of it changes."""
+
+import csv
+import io
+
+import pytest
+from malloclab import LabError
+from malloclab.course.downloads import Download, Handin
+from malloclab.course.gradebooks import Wanted, read_gradebook
+from malloclab.course.grading import Grade
+from malloclab.course.marks import marks_of
+from malloclab.course.roster import fill, with_group_members
+from malloclab.course.sites import Student
+from malloclab.course.submissions import Submission
+
+# In these, <text> marks a cell that is empty at first, and must then hold the text.
+CANVAS = """\
+Student,ID,SIS User ID,SIS Login ID,Section,Quiz (7),Malloc lab (8),Current Score
+,,,,,Manual Posting,Manual Posting,
+    Points Possible,,,,,10,100,(read only)
+"Ä, Student",1001,0042,a@example.edu,"L1; ""early""\",9,<81.25>,=1+1
+"B, Student",1002,0043,b,L1,,<0>,
+"C, Student",1003,0044,c,"two
+lines",EX,,
+"""
+MOODLE = """\
+Identifier,"Full name","Email address",Status,Grade,"Maximum Grade","Last modified (grade)"
+"Participant 1001","Student Ä",a@example.edu,"Submitted for grading - 1 day late",<81.25>,100.00,-
+"Participant 1002","Student B",b@example.edu,"Submitted for grading",<0>,100.00,-
+"Participant 1003","Student C",c@example.edu,"No submission",,100.00,-
+"""
+GERMAN_GROUPS = """\
+ID;Vollständiger Name;Status;Gruppe;Bewertung;Bestwertung;Zuletzt geändert (Bewertung)
+Teilnehmer/in1;Student A;Abgegeben;Team_Ü;<81,25>;100,00;Freitag, 1. März 2024, 10:00
+Teilnehmer/in2;Student B;Abgegeben;Team_Ü;<81,25>;100,00;-
+Teilnehmer/in3;Student C;Abgegeben;Team 2;<0>;100,00;-
+Teilnehmer/in4;Student D;Keine Abgabe;Team 3;;100,00;-
+"""
+MOODLE_EXPORT = """\
+First name,Last name,ID number,Email address,Assignment: Malloc lab (Real),Course total (Real)
+Student,Ä,,a@example.edu,<81.25>,-
+Student,B,,b@example.edu,<0>,-
+"""
+STUDENTS = [Student("Student Ä", "1001"), Student("Student B", "1002")]
+GRADES = [Grade("", 81.254), Grade("", 0, "crash"), Grade("", 5)]
+
+
+def blank(template):
+    return "".join(piece.rpartition(">")[2] for piece in template.split("<"))
+
+
+def filled(template):
+    return template.replace("<", "").replace(">", "")
+
+
+@pytest.fixture
+def enter(write):
+    def enter_scores(content, site="canvas", students=STUDENTS, column=None, grades=GRADES):
+        names = [student.name for student in students]
+        book = read_gradebook(write(content, "export.csv"), Wanted(column, "Malloc lab", names))
+        handins = [Handin([student], Submission("", {})) for student in students]
+        download = with_group_members(Download(site, handins, 0), book)
+        marks = marks_of([handin.students for handin in download.handins], grades)
+        enter_scores.students = download.students
+        return fill(book, site, marks, 1)
+
+    return enter_scores
+
+
+def respelled(text, separator, ending):
+    out = io.StringIO()
+    rows = csv.reader(io.StringIO(text))
+    csv.writer(out, delimiter=separator, lineterminator=ending).writerows(rows)
+    return out.getvalue()
+
+
+@pytest.mark.parametrize("site, template", [("canvas", CANVAS), ("moodle", MOODLE)], ids="cm")
+@pytest.mark.parametrize("separator, ending", zip(",;\t|", ["\n", "\r\n", "\r\n", "\r\n"]))
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac_roman"]
+)
+def test_any_encoding_and_separator(site, template, separator, ending, encoding, enter):
+    text = respelled(template, separator, ending)
+    result = enter(blank(text).encode(encoding), site)
+    assert result.data == filled(text).encode(encoding) and result.entered == 2
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: text.replace("\n", "\r"),
+        lambda text: text.rstrip(),
+        lambda text: text.replace("(8)", "（８）").replace("L1", "L\0"),
+        lambda text: f"sep=,\nGrades, spring\n\n{text},,,\n\n",
+        lambda text: text.replace(",1001,", ',"1,001",').replace(",1002,", ", 1002.0 ,"),
+        lambda text: text.replace("Student,ID", " STUDENT , id"),
+        lambda text: text.replace("Student,ID", "LastName,FirstName,ID")
+        .replace(', Student"', '",Student')
+        .replace("Possible", "Possible,")
+        .replace("\n,", "\n,,"),
+    ],
+)
+def test_as_people_save_it(change, enter):
+    assert enter(blank(change(CANVAS))).data.decode() == filled(change(CANVAS))
+
+
+def test_quotes_short_rows_and_decimal_commas_are_followed(enter):
+    text = 'Student,ID,Section,Lab (1)\nPoints Possible,,,"100,00"\nA,1001\nB,1002,L1,""\n'
+    expected = text.replace("1001", '1001,,"81,25"').replace('""', '"0"')
+    assert enter(text).data.decode() == expected
+
+
+def test_a_column_named_in_an_old_code_page(enter):
+    text = "Student,ID,Section,Тест (1),Куча (2)\nA,1001,,,<81.25>\n"
+    assert enter(blank(text).encode("cp1251"), column="Куча").data == filled(text).encode("cp1251")
+
+
+def test_who_is_in_one_and_not_the_other(enter):
+    students = [*STUDENTS, Student("anon_1003", "1003")]
+    assert enter(blank(CANVAS), students=students).remarks == [
+        "handed in, but is not in the gradebook: anon_1003",
+        "in the gradebook, but handed in nothing: C, Student (1003)",
+    ]
+
+
+def test_what_is_not_sure_is_not_entered(enter):
+    text = "Student,ID,SIS Login ID,Section,Lab (1)\nA,1,a,,EX\nB,2,b,,7\nC,3,c,,7\nD,4,d,,7\n"
+    grades = [Grade("", 5), Grade("", 0, "system"), Grade("", 5), Grade("", 6), Grade("", 9)]
+    result = enter(text, "plain", list(map(Student, "abcCd")), grades=grades)
+    assert result.data.decode() == text.replace("d,,7", "d,,9")
+    assert result.remarks == [
+        "not entered, as the student is excused: a",
+        "not entered, as the machine may be at fault: b",
+        "not entered, as another submission fits its row: c",
+        "not entered, as another submission fits its row: C",
+        "9 replaces 7: d",
+    ]
+
+
+def test_a_group_gets_its_members_from_a_worksheet_in_any_language(enter):
+    groups = [Student("Team Ü", "3"), Student("Team 2", "1"), Student("Renamed", "4")]
+    result = enter(blank(GERMAN_GROUPS).encode("cp1252"), "moodle", groups)
+    assert result.data == filled(GERMAN_GROUPS).encode("cp1252")
+    assert [student.label for student in enter.students] == [
+        *("Student A (1)", "Student B (2)", "Student C (3)", "Renamed (4)")
+    ]
+
+
+def test_the_worksheet_says_who_was_late(enter):
+    enter(blank(MOODLE), "moodle")
+    assert [student.late for student in enter.students] == [True, False]
+
+
+def test_blind_marking(enter):
+    text = "Identifiant,Statut,Note,Note maximale\nParticipant 1001,Remis,<81.25>,100.00\n"
+    result = enter(blank(text), "moodle", [Student("Participant", "1001")])
+    assert result.data.decode() == filled(text)
+
+
+@pytest.mark.parametrize(
+    "template, site, students",
+    [
+        (CANVAS, "gradescope", [Student("?", "0042"), Student("?", "1001", email="B@example.edu")]),
+        (CANVAS, "plain", [Student("Student_Ä"), Student("1002")]),
+        (MOODLE, "blackboard", [Student("?", "a"), Student("?", "b"), Student("?", "1003")]),
+        (MOODLE_EXPORT, "moodle", STUDENTS),
+    ],
+    ids=["gradescope", "plain", "blackboard", "moodle"],
+)
+def test_a_download_from_another_place(template, site, students, enter):
+    assert enter(blank(template), site, students).data.decode() == filled(template)
+
+
+def test_a_canvas_export_with_no_assignment_gains_one(enter):
+    result = enter("Student,ID,Section\nA,1001,L1\nC,1003,L1\n", column="Lab, 4")
+    assert result.data == b'Student,ID,Section,"Lab, 4"\nA,1001,L1,81.25\nC,1003,L1,\n'
+
+
+@pytest.mark.parametrize(
+    "content, column, message",
+    [
+        (blank(CANVAS), "Maloc", r"`Maloc` names none .* `Quiz \(7\)`, `Malloc lab \(8\)`$"),
+        (blank(CANVAS), "ID", "`ID` names none"),
+        (blank(CANVAS).replace("Malloc", "Heap"), None, "choose the scores' column with --column"),
+        (blank(CANVAS).replace("Quiz", "Malloc lab"), "malloc lab", "names 2 of"),
+        (blank(CANVAS) + "D, Student,1004,0045,d,L1,9,9,90", None, "line 8 has more"),
+        (blank(CANVAS) + '"D, Student,1004\n', None, "line 8 opens a quote"),
+        ("name,score\na,1\n", None, "neither Canvas's gradebook"),
+        ("ID,Section,Lab (1)\n1,L1,\n2,L2,\n", "Lab (1)", "neither Canvas's gradebook"),
+        ("Student,ID,Section,Lab (1)\n", None, "lists no students"),
+        ("", None, "neither Canvas's gradebook"),
+        (b"PK\x03\x04", None, "save it as CSV"),
+        (blank(CANVAS).encode("utf-16")[:-1], None, "cut short"),
+    ],
+    ids=range(12),
+)
+def test_a_gradebook_that_cannot_be_used(content, column, message, enter):
+    with pytest.raises(LabError, match=f"export.csv: .*{message}"):
+        enter(content, column=column)

@@ -1,0 +1,283 @@
+"""How each course site lays out its download: whose files are which, and their own names.
+
+A layout is a function from the names at the top of a download, each with what it holds, to the
+uploads that it finds there. It claims only names of its own form.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from .. import LabError
+from .gradescope_metadata import read_metadata
+from .unpacking import ARCHIVE_ENDING, Entry, has_archive_name, member_path, starts_as_archive
+
+RECEIPT_BYTES_MAX = 1 << 20
+METADATA = "submission_metadata.yml"
+METADATA_BYTES_MAX = 1 << 30  # it holds the autograder's output for every attempt
+
+
+class Student(NamedTuple):
+    name: str
+    id: str = ""  # the site's own
+    late: bool | None = None  # None where the site does not say
+    email: str = ""
+
+    @property
+    def label(self) -> str:
+        return self.name if self.id in self.name else f"{self.name} ({self.id})"
+
+
+@dataclass
+class Upload:
+    """One attempt, by one student or a group."""
+
+    students: list[Student]
+    claims: list[str] = field(default_factory=list)  # the names at the top that belong to it
+    files: list[Entry] = field(default_factory=list)  # under the names that the student gave them
+    attempt: float = 0  # greater is later
+    problem: str = ""
+
+
+class Item(NamedTuple):
+    """A name at the top of a download."""
+
+    entry: Entry
+    inside: list[Entry]  # for a folder, with paths that start below it
+
+
+class Top(NamedTuple):
+    name: str  # of the folder or zip itself
+    items: dict[str, Item]
+
+    def matching(self, pattern: re.Pattern[str]) -> Iterator[tuple[re.Match[str], Item]]:
+        for name, item in self.items.items():
+            if found := pattern.fullmatch(name):
+                yield found, item
+
+    def files_matching(self, pattern: re.Pattern[str]) -> list[tuple[re.Match[str], Entry]]:
+        matches = self.matching(pattern)
+        return [(found, item.entry) for found, item in matches if not item.entry.is_folder]
+
+
+def shared_start(names: Iterable[str], separator: str) -> list[str]:
+    """The words that all the names start with."""
+    return list(os.path.commonprefix([name.split(separator) for name in names]))
+
+
+# lastfirst[_LATE]_USERID_FILEID_mm.c, or [LATE_]anon_ID_FILEID_mm.c. A group's name stands in place
+# of a student's, and may end in a small number.
+CANVAS = re.compile(
+    r"(?:(?P<late_anonymous>LATE_)?anon_(?P<anonymous>[A-Za-z0-9]+)"
+    r"|(?P<name>[^A-Z.\s]*?(?:_\d\d?(?=_\d+_\d+_))?)(?P<late>_LATE|_late)?_(?P<user>[1-9]\d*))"
+    r"_(?:(?P<file_id>[1-9]\d*)_(?P<file>.+)|(?P<entry>text|link)\.html)",
+    re.ASCII,
+)
+CANVAS_REPEAT = re.compile(r"(?<=.)(?:-\d+)+(?=(?:\.[A-Za-z]\w*)+$)")  # mm-1.c, lab-2.tar.gz
+
+
+def canvas_student(found: re.Match[str]) -> Student:
+    late = bool(found["late"] or found["late_anonymous"])
+    if found["anonymous"]:
+        return Student(f"anon_{found['anonymous']}", found["anonymous"], late)
+    return Student(found["name"] or found["user"], found["user"], late)
+
+
+def canvas_upload(matches: Sequence[tuple[re.Match[str], Entry]]) -> Upload:
+    """Of two files with one name, the one with the greater id was uploaded later."""
+    ordered = sorted(matches, key=lambda match: int(match[0]["file_id"] or 0))
+    files = {}
+    for found, entry in ordered:
+        if name := found["file"]:
+            files[CANVAS_REPEAT.sub("", name)] = entry
+            if name.endswith(".h"):  # the number may be the student's own
+                files[name] = entry
+    last = ordered[-1][0]
+    return Upload(
+        [canvas_student(last)],
+        [entry.name for _, entry in matches],
+        [entry.named(name) for name, entry in files.items()],
+        problem="" if files else f"it is a {last['entry']} entry, with no file",
+    )
+
+
+def canvas(top: Top) -> list[Upload]:
+    people = defaultdict(list)
+    for found, entry in top.files_matching(CANVAS):
+        student = canvas_student(found)
+        people[student.name, student.id].append((found, entry))
+    # Names such as ann_2024_11_mm.c only look like Canvas's: students do not share an id.
+    if 2 * len({user for _, user in people}) <= len(people):
+        return []
+    return [canvas_upload(matches) for matches in people.values()]
+
+
+# Full Name_PID_assignsubmission_file, as a folder or before a file's name. The default group has
+# no number.
+MOODLE = re.compile(
+    r"(?P<name>.+?)(?:_(?P<number>\d+))?_assignsubmission_(?P<kind>[a-z]+)(?:_(?P<file>.*))?"
+)
+
+
+def moodle(top: Top) -> list[Upload]:
+    uploads: dict[Student, Upload] = {}
+    for found, (entry, inside) in top.matching(MOODLE):
+        student = Student(found["name"], found["number"] or "")
+        upload = uploads.setdefault(student, Upload([student]))
+        upload.claims.append(entry.name)
+        if found["kind"] == "file":
+            upload.files += inside if entry.is_folder else [entry.named(found["file"] or "file")]
+        elif found["kind"] == "onlinetext":
+            upload.problem = "it is online text, with no file"
+    for upload in uploads.values():
+        upload.problem = "" if upload.files else upload.problem
+    return list(uploads.values())
+
+
+# Title_username_attempt_TIME_mm.c, and a receipt that ends TIME.txt. `attempt` may be translated.
+BLACKBOARD = re.compile(
+    r"(?P<who>.+?_.+?)_[^_]+_(?P<time>\d{4}(?:-\d\d){5})(?:\.txt|_(?P<file>.+))"
+)
+
+
+def read_receipt(files: dict[str, Entry]) -> str:
+    """It is the file of an attempt that has no name of its own."""
+    with suppress(LabError, KeyError):
+        return files[""].start(RECEIPT_BYTES_MAX).decode("utf-8-sig", "replace")
+    return ""
+
+
+def blackboard_student(who: str, title: Sequence[str], receipts: Iterable[str]) -> Student:
+    """Both the title and the username may have underscores; a receipt settles it."""
+    for receipt in receipts:
+        found = re.match(r"[^:\n]+: *(.*) \((.+)\)", receipt)
+        if found and who.endswith(f"_{found[2]}"):
+            return Student(found[1].strip() or found[2], found[2])
+    words = who.split("_")
+    username = "_".join(words[min(len(title), len(words) - 1) :])
+    return Student(username, username)
+
+
+def blackboard_upload(student: Student, time: str, files: dict[str, Entry]) -> Upload:
+    """Blackboard spells out spaces and other signs in a name, and the receipt has the original."""
+    pairs = re.findall(
+        r"(?m)^[ \t]*Original filename: (.+?)\r?\n\s*Filename: (.+?)\r?$", read_receipt(files)
+    )
+    original = {stored: member_path(name)[-1:] for name, stored in pairs}
+    restored = [one.named(*original.get(one.name) or [name]) for name, one in files.items() if name]
+    return Upload(
+        [student],
+        [entry.name for entry in files.values()],
+        restored,
+        attempt=int(time.replace("-", "")),
+        problem="" if restored else f"the latest attempt, of {time}, has no file",
+    )
+
+
+def blackboard(top: Top) -> list[Upload]:
+    people: dict[str, dict[str, dict[str, Entry]]] = defaultdict(lambda: defaultdict(dict))
+    for found, entry in top.files_matching(BLACKBOARD):
+        people[found["who"]][found["time"]][found["file"] or ""] = entry
+    title = shared_start(people, "_")
+    uploads = []
+    for who, attempts in people.items():
+        student = blackboard_student(who, title, map(read_receipt, attempts.values()))
+        uploads += [blackboard_upload(student, time, files) for time, files in attempts.items()]
+    return uploads
+
+
+def gradescope(top: Top) -> list[Upload]:
+    if METADATA not in top.items:
+        return []
+    uploads = []
+    for folder, record in read_metadata(top.items[METADATA].entry.read(METADATA_BYTES_MAX)).items():
+        students = []
+        for person in record.submitters:
+            name, sid, email = (person.get(key, "") for key in ("name", "sid", "email"))
+            students.append(Student(name or email or folder, sid or email, email=email))
+        upload = Upload(students or [Student(folder)], [METADATA, folder], attempt=record.created)
+        if folder in top.items:
+            upload.files = top.items[folder].inside or [top.items[folder].entry]
+        else:
+            upload.problem = f"the download has no folder {folder}"
+        uploads.append(upload)
+    return uploads
+
+
+# EMAIL_VERSION_handin.c. Autolab puts the email before the last two words of the stored name,
+# which is VERSION_handin.c, or in older storage EMAIL_VERSION_handin.c.
+EMAIL = r"(?P<email>[^@\s]+@[^@\s_]+)"
+AUTOLAB = re.compile(rf"{EMAIL}_(?:(?P=email)_)?(?P<version>\d+)_(?P<file>.+)")
+AUTOLAB_LONG_HANDIN = re.compile(rf"(?P<version>\d+)_{EMAIL}_(?P<file>[^_]+_[^_]+)")
+
+
+def as_its_content(entry: Entry, name: str) -> Entry:
+    """Autolab gives every upload the same name, whatever it is."""
+    entry = entry.named(name)
+    with suppress(LabError):
+        start = entry.start(512)
+        if starts_as_archive(start) and not has_archive_name(entry):
+            return entry.named(f"{name}.tar")
+        if has_archive_name(entry) and b"\0" not in start and not starts_as_archive(start):
+            return entry.named(ARCHIVE_ENDING.sub(".c", name))
+    return entry
+
+
+def autolab(top: Top) -> list[Upload]:
+    matches = top.files_matching(AUTOLAB_LONG_HANDIN) + top.files_matching(AUTOLAB)
+    uploads: dict[tuple[str, int], Upload] = {}
+    for found, entry in {entry.name: (found, entry) for found, entry in matches}.values():
+        email, version = found["email"], int(found["version"])
+        new = Upload([Student(email, email, email=email)], attempt=version)
+        upload = uploads.setdefault((email, version), new)
+        upload.claims.append(entry.name)
+        upload.files.append(as_its_content(entry, found["file"].replace(f"{email}_", "")))
+    return list(uploads.values())
+
+
+def assignment_of(top: Top, checkouts: Sequence[str]) -> str:
+    """Both it and a username may have hyphens. `gh classroom clone` names the folder after it."""
+    named = top.name.removesuffix("-submissions")
+    if named != top.name and any(name.startswith(f"{named}-") for name in checkouts):
+        return named
+    ((first, _),) = Counter(name.partition("-")[0] for name in checkouts).most_common(1)
+    alike = [name for name in checkouts if name.startswith(f"{first}-")]
+    words = shared_start(alike, "-")
+    # Among several, a checkout with no username is the starter code.
+    return "-".join(words[:-1] if "-".join(words) in alike and len(alike) < 3 else words)
+
+
+def github_classroom(top: Top) -> list[Upload]:
+    checkouts = [
+        name
+        for name, item in top.items.items()
+        if "-" in name and any(entry.path[0] == ".git" for entry in item.inside)
+    ]
+    prefix = f"{assignment_of(top, checkouts)}-" if checkouts else ""
+    users = {name: name.removeprefix(prefix) for name in checkouts if name.startswith(prefix)}
+    return [
+        Upload([Student(user, user)], [name], top.items[name].inside)
+        for name, user in users.items()
+    ]
+
+
+class Site(NamedTuple):
+    title: str
+    layout: Callable[[Top], list[Upload]]
+
+
+# Where two find as much, the earlier wins, so the most distinctive names come first.
+SITES = {
+    "gradescope": Site("Gradescope", gradescope),
+    "moodle": Site("Moodle", moodle),
+    "blackboard": Site("Blackboard", blackboard),
+    "autolab": Site("Autolab", autolab),
+    "canvas": Site("Canvas", canvas),
+    "github": Site("GitHub Classroom", github_classroom),
+}

@@ -1,0 +1,248 @@
+"""Lists the files of a folder, a zip or a tar in one form, trusting none of them.
+
+An archive is read in memory and never extracted, so no name in it can cause a write. Links are
+listed, and never followed.
+"""
+
+from __future__ import annotations
+
+import importlib
+import io
+import os
+import re
+import stat
+import tarfile
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from .. import LabError
+
+# For all the archives of one submission together. A whole lab folder with its history fits.
+UNPACKED_BYTES_MAX = 100 << 20
+FILES_MAX = 5000
+NESTING_MAX = 3  # an archive in an archive in an archive
+FOLDER_DEPTH_MAX = 32
+
+ARCHIVE_ENDING = re.compile(r"(\.tar)?\.(zip|tar|t?gz|t?bz2?|t?xz|7z|rar|zst)$", re.IGNORECASE)
+COMPRESSORS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
+ZIP_START, ZIP_LISTING = (b"PK\x03\x04", b"PK\x05\x06"), b"PK\x01\x02"
+ZIP_ENCRYPTED, ZIP_UTF8 = 0x1, 0x800
+# Records that describe the member after them.
+TAR_PRELUDES = (
+    *(tarfile.GNUTYPE_LONGNAME, tarfile.GNUTYPE_LONGLINK),
+    *(tarfile.XHDTYPE, tarfile.XGLTYPE),
+)
+NAME_BYTES_MAX, PATH_BYTES_MAX = 255, 4096
+
+
+class Entry(NamedTuple):
+    path: tuple[str, ...]
+    size: int = 0
+    opener: Callable[[], IO[bytes]] | None = None  # only a regular file has one
+    is_folder: bool = False
+    is_link: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.path[-1]
+
+    def named(self, *path: str) -> Entry:
+        return self._replace(path=path)
+
+    def read(self, bytes_max: int) -> bytes:
+        if self.size > bytes_max:
+            raise LabError(f"{self.name} is larger than {bytes_max >> 20} MiB")
+        return self.start(bytes_max)
+
+    def start(self, count: int) -> bytes:
+        with reading(self.name), self.open() as file:
+            return file.read(min(count, self.size))
+
+    def open(self) -> IO[bytes]:
+        if self.opener is None:
+            raise LabError(f"{self.name} is a link or not a regular file")
+        return self.opener()
+
+
+@contextmanager
+def reading(name: str) -> Iterator[None]:
+    """The libraries answer damaged input with a dozen kinds of exception."""
+    try:
+        yield
+    except LabError:
+        raise
+    except Exception as error:
+        cause = getattr(error, "strerror", None) or str(error) or "it is damaged"
+        raise LabError(f"{name} cannot be read: {cause}") from error
+
+
+def is_clutter(name: str) -> bool:
+    return name.startswith(".") or name == "__MACOSX"
+
+
+def files_among(entries: Iterable[Entry]) -> list[Entry]:
+    return [one for one in entries if not one.is_folder and not any(map(is_clutter, one.path))]
+
+
+def has_archive_name(entry: Entry) -> bool:
+    return not entry.is_folder and bool(ARCHIVE_ENDING.search(entry.name))
+
+
+def is_tar(data: bytes) -> bool:
+    try:
+        tarfile.TarInfo.frombuf(data[: tarfile.BLOCKSIZE], "utf-8", "replace")
+    except tarfile.HeaderError:
+        return False
+    return True
+
+
+def starts_as_archive(data: bytes) -> bool:
+    return data.startswith((*ZIP_START, *COMPRESSORS)) or is_tar(data)
+
+
+def on_disk(file: Path, *path: str) -> Entry:
+    try:
+        status = file.lstat()
+    except OSError:
+        return Entry(path)
+    opener = (lambda: file.open("rb")) if stat.S_ISREG(status.st_mode) else None
+    return Entry(path, status.st_size, opener, os.path.isdir(file), stat.S_ISLNK(status.st_mode))
+
+
+def list_folder(folder: Path, leave_out: Path | None = None) -> list[Entry]:
+    """A hidden folder is listed, as .git marks a checkout, but what it holds is not."""
+    entries = []
+    unwanted = leave_out.resolve() if leave_out else None
+    for parent, folders, files in os.walk(folder.resolve()):
+        above = Path(parent).relative_to(folder.resolve()).parts
+        folders[:] = [name for name in folders if Path(parent, name) != unwanted]
+        entries += [on_disk(Path(parent, name), *above, name) for name in folders + files]
+        folders[:] = [name for name in folders if not is_clutter(name)]
+    return sorted(entries, key=lambda entry: entry.path)
+
+
+def member_path(name: str) -> tuple[str, ...]:
+    """Windows parts folders with backslashes. A step up is taken for a folder like any other."""
+    parts = (part for part in re.split(r"[/\\]", name.replace("\0", "")) if part not in ("", "."))
+    return tuple(
+        "__" if part == ".." else os.fsdecode(os.fsencode(part)[-NAME_BYTES_MAX:]) for part in parts
+    )
+
+
+def zip_member_name(member: zipfile.ZipInfo) -> str:
+    """Many programs write UTF-8 without saying so."""
+    if not member.flag_bits & ZIP_UTF8:
+        with suppress(UnicodeError):
+            return member.filename.encode("cp437").decode()
+    return member.filename
+
+
+def open_zip_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
+    if member.flag_bits & ZIP_ENCRYPTED:
+        raise ValueError("its zip needs a password")
+    # With the other methods, zipfile inflates a chunk whole, however large it turns out.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError("its zip is compressed by an unusual method; only deflate is read")
+    return archive.open(member)
+
+
+def list_zip(archive: zipfile.ZipFile) -> Iterator[Entry]:
+    for member in archive.infolist():
+        name = zip_member_name(member)
+        is_folder, is_link = name.endswith(("/", "\\")), stat.S_ISLNK(member.external_attr >> 16)
+        opener = None if is_folder or is_link else partial(open_zip_member, archive, member)
+        if path := member_path(name):
+            yield Entry(path, member.file_size, opener, is_folder, is_link)
+
+
+def tar_records(data: bytes) -> Iterator[tuple[tarfile.TarInfo, memoryview]]:
+    """Steps from header to header itself: a crafted one can keep tarfile's own loop for hours."""
+    at = 0
+    while (block := data[at : at + tarfile.BLOCKSIZE]).strip(b"\0"):
+        header = tarfile.TarInfo.frombuf(block, "utf-8", "surrogateescape")
+        size = 0 if header.isdir() or header.issym() or header.islnk() else header.size
+        at += tarfile.BLOCKSIZE
+        if not 0 <= size <= len(data) - at:
+            raise ValueError("it is cut short")
+        yield header, memoryview(data)[at : at + size]
+        at += size + -size % tarfile.BLOCKSIZE
+
+
+def list_tar(data: bytes) -> Iterator[Entry]:
+    long_name, preludes = b"", 0
+    for header, body in tar_records(data):
+        if header.type in TAR_PRELUDES:
+            preludes += 1
+            if preludes > len(TAR_PRELUDES):
+                raise ValueError("it is damaged")
+            if header.type == tarfile.GNUTYPE_LONGNAME:
+                long_name = bytes(body[:PATH_BYTES_MAX])
+            elif found := re.search(rb"(?m)^\d+ path=(.{1,%d})" % PATH_BYTES_MAX, body):
+                long_name = bytes(found[1])
+            continue
+        regular = header.isreg() and header.type != tarfile.GNUTYPE_SPARSE
+        opener = partial(io.BytesIO, body) if regular else None
+        path = member_path(os.fsdecode(long_name) or header.name) or (".",)
+        yield Entry(path, len(body), opener, header.isdir(), header.issym() or header.islnk())
+        long_name, preludes = b"", 0
+
+
+class Unpacker:
+    """Opens the archives of one submission, which share the limits."""
+
+    def __init__(self) -> None:
+        self.bytes_left, self.files_left = UNPACKED_BYTES_MAX, FILES_MAX
+
+    def spend(self, name: str, size: int = 0, files: int = 0) -> None:
+        self.bytes_left -= size
+        self.files_left -= files
+        if self.bytes_left < 0:
+            raise LabError(f"{name} is refused: it unpacks to over {UNPACKED_BYTES_MAX >> 20} MiB")
+        if self.files_left < 0:
+            raise LabError(f"{name} is refused: it holds over {FILES_MAX} files")
+
+    def inflate(self, name: str, data: bytes, module: str) -> bytes:
+        """The module is imported only now, since some Pythons are built without bz2 or lzma."""
+        chunks = []
+        with importlib.import_module(module).open(io.BytesIO(data)) as file:
+            while chunk := file.read(1 << 20):
+                self.spend(name, size=len(chunk))
+                chunks.append(chunk)
+        return b"".join(chunks)
+
+    def members(self, name: str, data: bytes) -> Iterator[Entry]:
+        """What the file is goes by its first bytes, since students rename archives freely."""
+        if data.startswith(ZIP_START):
+            self.spend(name, files=data.count(ZIP_LISTING))  # before zipfile lists them all
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            self.spend(name, size=sum(member.file_size for member in archive.infolist()))
+            yield from list_zip(archive)
+            return
+        module = next((COMPRESSORS[key] for key in COMPRESSORS if data.startswith(key)), None)
+        if module:
+            data = self.inflate(name, data, module)
+        if is_tar(data):
+            self.spend(name, size=0 if module else len(data))
+            for member in list_tar(data):
+                self.spend(name, files=1)
+                yield member
+        elif module:  # mm.c.gz
+            yield Entry((name.rpartition(".")[0],), len(data), partial(io.BytesIO, data))
+        else:
+            raise LabError(f"{name} is not a zip or tar archive")
+
+    def unpack(self, archive: Entry) -> list[Entry]:
+        """Its files, as if unpacked where it lies. Of two with one name, the later counts."""
+        if archive.size > UNPACKED_BYTES_MAX:
+            self.spend(archive.name, size=archive.size)
+        self.spend(archive.name, files=1)
+        with reading(archive.name):
+            data = archive.read(UNPACKED_BYTES_MAX)
+            members = {member.path: member for member in self.members(archive.name, data)}
+        if any(len(path) > FOLDER_DEPTH_MAX for path in members):
+            raise LabError(f"{archive.name} is refused: it is over {FOLDER_DEPTH_MAX} folders deep")
+        return files_among(one.named(*archive.path[:-1], *one.path) for one in members.values())
