@@ -7,8 +7,8 @@ TRACER_PARTS := $(TRACER_OBJECTS) $(addprefix $(DRIVER_BUILD)/,memlib.o driver/b
 	driver/checking/live_ranges.o driver/checking/payload.o)
 
 # Unoptimized, each access stays on its own line.
-PLAIN_FLAGS := -O0 -U_FORTIFY_SOURCE -fno-builtin -fno-common -include tools/native/explain/renames.h
-TRACED_FLAGS := $(PLAIN_FLAGS) -fsanitize=thread -fsanitize-coverage=trace-pc
+TRACED_FLAGS := -O0 -U_FORTIFY_SOURCE -fno-builtin -fno-common -fsanitize=thread \
+	-fsanitize-coverage=trace-pc -include tools/native/explain/renames.h
 
 # At fixed addresses, a pointer that is misread as a size does the same harm on every run.
 TRACER_LINK := $(CC) $(MACHINE_FLAGS) $(LDFLAGS) $(if $(filter Linux,$(shell uname)),-no-pie)
@@ -24,5 +24,6 @@ $(TRACED)/allocator.o: $(ALLOCATOR_INPUTS) tools/native/explain/renames.h script
 # The allocator comes last, so that an index past the end of its array reaches no variable of ours.
 $(TRACED)/tracer: $(TRACER_PARTS) $(CHOSEN)/adapter.o $(TRACED)/allocator.o
 	@$(TRACER_LINK) -o $@ $^ $(LDLIBS) -lm
+	@printf '%s\0' $(TRACER_LINK) $^ $(LDLIBS) -lm >$(TRACED)/link # for edited copies
 
 -include $(TRACER_OBJECTS:.o=.d) $(TRACED)/allocator.d

@@ -6,10 +6,11 @@ A block is known by its payload's address, and every offset here counts from the
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from .heap import Heap
+from .recording import Machine
 
 BLOCKS_MAX = 100_000
 
@@ -121,6 +122,7 @@ class Layout:
     ends: set[int] = field(default_factory=lambda: {0})  # values that end a list
     circular: bool = False
     unreliable: set[str] = field(default_factory=set)  # rules that a sound allocator broke
+    is_calibrated: bool = False  # a sound allocator was seen to keep all the others
 
     def size_at(self, heap: Heap, payload: int) -> int:
         return self.size.stored(self.header.read(heap, payload)) + self.size.extra
@@ -196,6 +198,27 @@ class Layout:
             words[end - (self.tail or 0) + self.header.offset] = Word("epilogue", self.header.width)
         words.update({address: Word("payload", size) for address, size in asked.items()})
         return words
+
+    def moved(self, old: Machine, new: Machine) -> Layout:
+        """For another build of the same source, in which the statics are elsewhere."""
+
+        def move(address: int) -> int:
+            static = old.static_at(address)
+            twin = next((s for s in new.statics if static and s.name == static.name), None)
+            if static and twin:
+                return address + twin.address - static.address
+            return address + (new.heap_start - old.heap_start) * old.in_heap(address)
+
+        def recode(code: LinkCode) -> LinkCode:
+            from_heap = abs(code.base - old.heap_start) < 1 << 20
+            return code._replace(base=code.base + (new.heap_start - old.heap_start) * from_heap)
+
+        return replace(
+            self,
+            link_fields=[link._replace(code=recode(link.code)) for link in self.link_fields],
+            roots=[Root(move(at), recode(code), is_head) for at, code, is_head in self.roots],
+            ends=set(map(move, self.ends)),
+        )
 
     def describe_flag(self, flag: Flag, true: str, false: str) -> str:
         where = f"bit {flag.bit}" if flag.field == self.header else f"a flag at {flag.field.offset}"

@@ -22,9 +22,10 @@ HEADER_MAX = 64  # bytes before a payload that may be its header
 LINKS_END = 48  # and after it, that may be links
 PREFIX_MAX = 1 << 14  # before the first block
 
+SIZE_BITS = (1 << 48) - 1  # the highest bits may be flags
 SIZE_CODES = [
-    *(SizeCode(0x3FFFFFFF & ~flags) for flags in (7, 15, 3)),
-    *(SizeCode(0x3FFFFFFF, shift, unit) for unit in (1, 16, 8, 4) for shift in (0, 1, 2, 3, 4)),
+    *(SizeCode(SIZE_BITS & ~flags) for flags in (7, 15, 3)),
+    *(SizeCode(SIZE_BITS, shift, unit) for unit in (1, 16, 8, 4) for shift in (0, 1, 2, 3, 4)),
 ]
 
 
@@ -86,6 +87,7 @@ def learn_size(moments: Sequence[Moment], fields: Sequence[Field]) -> Layout | N
     for field in fields if neighbours else ():
         seen = Counter((field.read(heap, at), distance) for heap, at, distance in neighbours)
         for code in SIZE_CODES:
+            code = code._replace(mask=code.mask & (1 << 8 * field.width - 2) - 1)
             extras: Counter[int] = Counter()
             for (word, distance), count in seen.items():
                 extras[distance - code.stored(word)] += count
@@ -339,7 +341,7 @@ def name_links(layout: Layout, samples: Sequence[Sample]) -> None:
         heads = {link.target for link in links if link.name == "head"}
         table = {(x.holder, x.address - x.holder): x.target for x in links if x.name == "next"}
         for (holder, offset), target in table.items():
-            used[offset] += bool(target)
+            used[offset] += (target, offset) in table
             from_heads[offset] += bool(target) and holder in heads
             ended += sample.heap.read(holder + offset, fields[0].code.width) == 0
             returns.update((offset, back) for back in offsets if table.get((target, back)) == holder)

@@ -65,7 +65,6 @@ class Machine:
     heap_span: int  # every heap address, mapped ones too, is less than this far above the start
     pointer_size: int
     alignment: int
-    has_realloc: bool
     statics: tuple[Static, ...]
 
     def in_heap(self, address: int) -> bool:

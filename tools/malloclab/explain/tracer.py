@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import enum
-import errno
 import struct
 import subprocess
 from array import array
@@ -14,8 +13,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
-from ..base.files import require_program
 from ..running.build import build
+from ..running.machine import command_for
 from ..running.spec import Spec
 from ..traces.trace import NULL_ID, Request
 from .recording import EVENT, INIT, Log, Machine, Recording
@@ -51,8 +50,8 @@ class Trial(NamedTuple):
 
     passed: int
     failed: int
-    heap_bytes: int  # the sum of the peaks, in the traces that passed
-    statements: int  # how many ran in those
+    sites: int  # how many of them were reached
+    heap_logs: int  # the sum of 1000 ln(peak heap) over the traces that passed
 
 
 def build_tracer(spec: Spec) -> Path:
@@ -62,13 +61,8 @@ def build_tracer(spec: Spec) -> Path:
 
 
 def start(command: Sequence[str]) -> subprocess.Popen[bytes]:
-    try:
-        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-    except OSError as error:
-        if error.errno != errno.ENOEXEC:
-            raise
-    emulator = require_program("qemu-i386", "to run 32-bit programs here", "qemu-user")
-    return subprocess.Popen([emulator, *command], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    whole = [*command_for(Path(command[0])), *command[1:]]
+    return subprocess.Popen(whole, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
 
 
 def encode(orders: Iterable[Request], watches: Iterable[int]) -> array[int]:
@@ -88,14 +82,16 @@ class Tracer:
         anchor, statics = find_statics(program, program.with_name("allocator.o"))
         ranges = [str(n) for at, size in ranges_of(statics) for n in (at - anchor, size)]
         self.process = start([str(program), str(heap_limit), *ranges])
-        loaded, start_at, span, pointer, alignment, realloc = struct.unpack("=6Q", self.read(48))
+        loaded, start_at, span, pointer, alignment = struct.unpack("=5Q", self.read(40))
         self.slide = loaded - anchor
         moved = tuple(static._replace(address=static.address + self.slide) for static in statics)
-        self.machine = Machine(start_at, span, pointer, alignment, bool(realloc), moved)
+        self.machine = Machine(start_at, span, pointer, alignment, moved)
         self.frames: list[tuple[int, int]] = [(0, 0)]  # each stack's caller and return address
         self.known_stacks: list[Stack] = [()]
         self.places: dict[int, Stack] = {}
         self.request_work = REQUEST_WORK
+        self.loop_is_confirmed = False
+        self.edit = 0  # in a program with edits compiled in, the one that `record` runs
 
     def __enter__(self) -> Tracer:
         return self
@@ -150,7 +146,7 @@ class Tracer:
         orders = [INIT, *requests] * (1 + twice)
         watches += [int(watch), *watches[1:]] * twice
         limit = self.request_work + REQUEST_WORK_FOR_EACH_REQUEST * len(requests)
-        self.send(array("Q", [len(orders), 0, limit, work, 0]), encode(orders, watches))
+        self.send(array("Q", [len(orders), 0, limit, work, 0, self.edit]), encode(orders, watches))
 
         end, address, stack, steps, events, data, stacks = struct.unpack("=7Q", self.read(56))
         parts = self.read(40 * steps), self.read(EVENT.size * events), self.read(data)
@@ -169,6 +165,6 @@ class Tracer:
             orders += encode([*trace, Request(".", NULL_ID)], [0] * (len(trace) + 1))
         if not edits:
             return []
-        command = array("Q", [len(orders) // 5, len(edits), work, RUN_WORK, patience])
+        command = array("Q", [len(orders) // 5, len(edits), work, RUN_WORK, patience, 0])
         self.send(command, orders, array("Q", edits))
         return [Trial(*row) for row in struct.iter_unpack("=4Q", self.read(32 * len(edits)))]

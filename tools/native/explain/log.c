@@ -24,7 +24,7 @@ static struct {
     Event *unsettled; /* a store whose hook has run */
     uint32_t order;   /* counts them, for `seen_in` */
     bool used_system; /* it holds memory of the system malloc */
-    uint32_t seen_in[STACKS_MAX];
+    uint32_t seen_in[UINT16_MAX + 1];
 } now;
 
 /* ---- Call stacks ---- */
@@ -140,12 +140,13 @@ void log_branch(const void *code)
 {
     log_settle();
     spend(code);
-    if (!(tracing.watch & WATCH_LINES))
-        return;
-    uint32_t stack = stack_on(0, code);
-    if (now.seen_in[stack] != now.order)
-        add(EVENT_LINE, stack, NULL, 0);
-    now.seen_in[stack] = now.order;
+}
+
+void log_site(uint16_t site)
+{
+    if (now.seen_in[site] != now.order)
+        add(EVENT_LINE, 0, (const void *)(uintptr_t)site, 0);
+    now.seen_in[site] = now.order;
 }
 
 static bool is_local(const void *address)

@@ -56,6 +56,7 @@ void log_range(EventKind kind, const void *start, size_t size);
 void log_enter(const void *code);
 void log_leave(void);
 void log_branch(const void *code);
+void log_site(uint16_t site);
 void log_access(EventKind kind, const void *address, size_t size, const void *code);
 void log_copy(const void *to, const void *from, size_t size, const void *code);
 void log_call(EventKind kind, const void *address, intptr_t size, const void *code);

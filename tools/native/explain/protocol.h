@@ -25,6 +25,7 @@ typedef struct {
     uint64_t order_count, edit_count;
     uint64_t order_work, total_work; /* more loads, stores and branches than this end the run */
     uint64_t patience;               /* an edit is given up after this many traces have failed */
+    uint64_t edit;                   /* the one in force in a recorded run, or 0 */
 } Command;
 
 typedef enum {
@@ -38,7 +39,7 @@ typedef enum {
     EVENT_UNMAP,
     EVENT_SYSTEM_MALLOC,
     EVENT_SYSTEM_FREE,
-    EVENT_LINE,
+    EVENT_LINE, /* in an edited allocator, `address` is a site's number */
 } EventKind;
 
 /* For a copy, a fill and a snapshot, `value` is where the bytes are in the log, or NO_BYTES. */
@@ -85,8 +86,8 @@ typedef struct {
 /* What one edit came to, over all the traces of a command. */
 typedef struct {
     uint64_t passed, failed;
-    uint64_t heap_bytes,
-        statements; /* the peaks' sum and the code that ran, in those that passed */
+    uint64_t sites;     /* how many of them were reached */
+    uint64_t heap_logs; /* the sum of 1000 ln(peak heap) over the traces that passed */
 } Trial;
 
 #endif

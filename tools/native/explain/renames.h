@@ -9,11 +9,15 @@
 #pragma redefine_extname mem_sbrk traced_sbrk
 #pragma redefine_extname mem_map traced_map
 #pragma redefine_extname mem_unmap traced_unmap
+#pragma redefine_extname exit traced_exit
+
+/* The system's, unless the build has already taken these names for the allocator's own. */
+#ifndef malloc
 #pragma redefine_extname malloc traced_malloc
 #pragma redefine_extname calloc traced_calloc
 #pragma redefine_extname realloc traced_realloc
 #pragma redefine_extname free traced_free
-#pragma redefine_extname exit traced_exit
+#endif
 
 /* With this macro, these names may be the allocator's own. */
 #ifndef MM_COMPAT_FEW_NAMES

@@ -146,7 +146,7 @@ static void serve(const Order *order, size_t op, Step *step)
 
 static void finish_step(Step *step)
 {
-    step->heap_size = mem_heapsize();
+    step->heap_size = mem_segment_size() != 0 ? mem_segment_size() : mem_heapsize();
     step->mapped = mem_stats()->mapped;
     step->accesses = tracing.accesses;
 }

@@ -73,6 +73,7 @@ static void record(const Command *command, const Order *orders, Step *steps)
     log->outcome = (Outcome){.end = END_CUT_SHORT, .stack_count = stacks_sent};
     memset(log->accesses, 0, (size_t)stacks_sent * sizeof *log->accesses);
     if (in_child(command)) {
+        choose_edit(command->edit);
         replay(orders, (size_t)command->order_count, command, steps);
         _exit(EXIT_SUCCESS);
     }
@@ -103,8 +104,10 @@ static void experiment(const Command *command, const Order *orders, Step *steps)
         size_t next = (*begun)++;
         if (!in_child(command))
             continue;
-        for (; next < count; *begun = ++next + 1)
-            try_edit(edits[next], command, orders, steps, &trials[next]);
+        for (; next < count; *begun = ++next + 1) {
+            choose_edit(edits[next]);
+            try_edit(command, orders, steps, &trials[next]);
+        }
         _exit(EXIT_SUCCESS);
     }
     send(trials, count, sizeof *trials);
@@ -128,6 +131,7 @@ int main(int argc, char **argv)
 {
     take_over_streams();
     uint64_t limit = argc > 1 ? strtoull(argv[1], NULL, 10) : 0;
+    limit = limit != 0 ? limit : allocator.heap_limit;
     if (!mem_open(limit == 0 ? HEAP_LIMIT_DEFAULT : (size_t)at_most(limit, SIZE_MAX), 0))
         return EXIT_FAILURE;
     mem_set_mode(MEM_GUARDED);
@@ -140,7 +144,7 @@ int main(int argc, char **argv)
 
     uint64_t greeting[] = {(uintptr_t)&tracing, (uintptr_t)mem_heap_lo(),
                            mem_span(),          sizeof(void *),
-                           allocator.alignment, allocator.calls.realloc != NULL};
+                           allocator.alignment};
     send(greeting, 1, sizeof greeting);
     while (fflush(answers) == 0) {
         Command *command = receive(1, sizeof *command);

@@ -1,5 +1,6 @@
 #include "trials.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -9,21 +10,56 @@
 #include "memlib/control.h"
 #include "replay.h"
 
-enum { STATEMENTS_MAX = 1 << 13, CLEARED_MAX = 1 << 20 };
+enum { SITES_MAX = 1 << 16, CLEARED_MAX = 1 << 20 };
 
-/* The edited source calls mlab_at before each statement, and runs the edit that it names. */
-static int edit_in_force;
-static bool ran[STATEMENTS_MAX];
-static size_t statement_count;
+/* The edited source (tools/malloclab/explain/experiments/harness.py) asks these what to run. */
+static struct {
+    int site;    /* where new code runs */
+    int host;    /* the site that holds that code */
+    int code;    /* its number there */
+    int skipped; /* a statement that does not run */
+} edit;
 
-int mlab_at(int statement)
+static bool reached[SITES_MAX];
+static uint64_t reached_count;
+
+void choose_edit(uint64_t number)
+{
+    edit.site = (uint16_t)number;
+    edit.host = (uint16_t)(number >> 16);
+    edit.code = (uint16_t)(number >> 32);
+    edit.skipped = (uint16_t)(number >> 48);
+}
+
+int mlab_at(int site)
 {
     if (tracing.work_left-- == 0)
         stop(END_TIMEOUT, NULL);
-    size_t at = (size_t)statement % STATEMENTS_MAX;
-    statement_count = at < statement_count ? statement_count : at + 1;
-    ran[at] = true;
-    return edit_in_force;
+    if (tracing.watch & WATCH_LINES)
+        log_site((uint16_t)site);
+    reached_count += !reached[(uint16_t)site];
+    reached[(uint16_t)site] = true;
+    return site == edit.site;
+}
+
+int mlab_runs(int site)
+{
+    return site != edit.skipped;
+}
+
+int mlab_site(void)
+{
+    return edit.site;
+}
+
+int mlab_host(void)
+{
+    return edit.host;
+}
+
+int mlab_code(void)
+{
+    return edit.code;
 }
 
 /* Much cheaper than a process for each trace. The first call remembers the variables' values. */
@@ -38,28 +74,25 @@ static void restore_process(void)
     }
     size_t used = (mem_heapsize() + mem_pagesize() - 1) / mem_pagesize() * mem_pagesize();
     memset(mem_heap_lo(), 0, used < CLEARED_MAX ? used : CLEARED_MAX);
-    memset(ran, 0, statement_count);
 }
 
-void try_edit(uint64_t edit, const Command *command, const Order *orders, Step *steps, Trial *trial)
+void try_edit(const Command *command, const Order *orders, Step *steps, Trial *trial)
 {
-    static bool counted[STATEMENTS_MAX];
-    memset(counted, 0, statement_count);
-    edit_in_force = (int)edit;
+    for (size_t site = 0; reached_count > 0 && site < SITES_MAX; site++) {
+        reached_count -= reached[site];
+        reached[site] = false;
+    }
     const Order *end = orders + command->order_count;
     for (size_t count; orders < end && trial->failed < command->patience; orders += count + 1) {
         for (count = 0; orders[count].kind != '.';)
             count++;
         restore_process();
         trial->failed++; /* in case the process dies */
-        if (replay(orders, count, command, steps) != END_PASSED)
-            continue;
-        trial->failed--;
-        trial->passed++;
-        trial->heap_bytes += mem_stats()->peak;
-        for (size_t i = 0; i < statement_count; i++) {
-            trial->statements += ran[i] && !counted[i];
-            counted[i] |= ran[i];
+        if (replay(orders, count, command, steps) == END_PASSED) {
+            trial->failed--;
+            trial->passed++;
+            trial->heap_logs += (uint64_t)(1000 * log((double)mem_stats()->peak + 1));
         }
+        trial->sites = reached_count;
     }
 }

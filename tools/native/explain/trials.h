@@ -6,8 +6,10 @@
 
 #include "protocol.h"
 
+/* 0 is the allocator as it was written. */
+void choose_edit(uint64_t number);
+
 /* In `orders`, one of kind '.' ends each trace. Every trace starts as a new process would. */
-void try_edit(uint64_t edit, const Command *command, const Order *orders, Step *steps,
-              Trial *trial);
+void try_edit(const Command *command, const Order *orders, Step *steps, Trial *trial);
 
 #endif

@@ -1,0 +1,77 @@
+"""Name the line that is wrong, or say why the score is low.
+
+It needs nothing from you but the allocator. If that is broken, it shows a shortest trace, the
+first word of the heap that went wrong, and up to three lines to suspect. If it is sound, it
+shows where the heap and the time go. The exit status is 1 for broken, and 0 for sound.
+
+example:
+  mlab explain mm.c -o explain.html
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..base import arguments
+from ..base.files import refuse_to_overwrite, write_file
+from ..base.text import note
+from ..running.spec import single, traces_for
+
+USUAL_SECONDS = 15
+
+
+@contextmanager
+def status_line() -> Iterator[Callable[[str], None]]:
+    """Shows what is being done, on a terminal only, and clears it at the end."""
+
+    def show(doing: str) -> None:
+        if sys.stderr.isatty():
+            print(f"\033[K{doing}{'...' * bool(doing)}\r", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield show
+    finally:
+        show("")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("spec", metavar="SPEC", help="a name, a C file or a folder, with knobs")
+    arguments.add_traces(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("-o", dest="output", metavar="FILE.html", type=Path, help="write a page that steps through the heap")
+    parser.add_argument("--settings", metavar="FILE", help="a course's, as for mdriver")
+    parser.add_argument("--no-advice", action="store_true", help="stop once it is found sound")
+    parser.add_argument(
+        "--time",
+        metavar="SECONDS",
+        type=arguments.positive,
+        default=USUAL_SECONDS,
+        help=f"do about this much work at most (default: {USUAL_SECONDS})",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    # These are many modules, which no other command should wait for.
+    from ..explain.advice import advise
+    from ..explain.diagnosis import diagnose
+    from ..explain.text import as_json, as_text
+
+    spec = single(args.spec)
+    traces = traces_for([spec], args.traces)
+    options = [f"--settings={args.settings}"] if args.settings else []
+    if args.output:
+        refuse_to_overwrite(args.output, Path(spec.allocator), *traces)
+    with status_line() as progress:
+        found = diagnose(spec, traces, options, args.time, progress)
+        answer, advice = as_json(found), ""
+        if not found.error and not args.no_advice:
+            report = advise(spec, traces, options, progress, args.time / USUAL_SECONDS)
+            answer["advice"], advice = [each.as_json() for each in report.advice], report.text()
+    text = as_text(spec.label, found, advice)
+    print(json.dumps({**answer, "text": text}, indent=1) if args.json else text)
+    return 1 if found.error else 0

@@ -1,0 +1,185 @@
+"""Mistakes of well-known kinds, which need plain words more than they need a search."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from .. import ROOT
+from ..running.driver import Json
+from .blame import Suspect
+from .experiments.harness import Workshop, run
+from .experiments.program import Program
+from .recording import INIT, Failure, Kind, Recording, Step
+from .scene import Scene
+from .symbols import Place
+
+CHECKER = re.compile(r"(?i)check|print|dump|debug|dbg|verify|valid|show|display|inspect")
+
+# Warnings of the compiler that are seldom harmless in an allocator, and how much each is believed.
+WARNINGS = {
+    "uninitialized": 0.95,
+    "return-type": 0.9,
+    "int-conversion": 0.7,
+    "int-to-pointer-cast": 0.6,
+    "pointer-to-int-cast": 0.6,
+    "maybe-uninitialized": 0.6,
+    "sometimes-uninitialized": 0.6,
+    "parentheses": 0.5,
+    "array-bounds": 0.8,
+    "infinite-recursion": 0.9,
+    "misleading-indentation": 0.6,
+    "unused-value": 0.6,
+    "sizeof-pointer-memaccess": 0.6,
+}
+
+CALLS = {"i": "init", "a": "malloc", "f": "free", "r": "realloc", "c": "calloc", "m": "aligned_alloc"}
+
+
+class Cause(NamedTuple):
+    words: str
+    suspects: list[Suspect]
+    is_certain: bool  # or else an experiment may know better
+
+
+def system_allocator(recording: Recording, failure: Failure) -> Cause | None:
+    last, machine = recording.steps[-1], recording.machine
+    calls = [e for step in recording.steps for e in step.events if e.kind in (Kind.SYSTEM_MALLOC, Kind.SYSTEM_FREE)]
+    given_ours = [call for call in calls if machine.in_heap(call.address)]
+    returned_theirs = failure.kind == "outside_heap" and not machine.in_heap(last.result)
+    if not given_ours and not (calls and returned_theirs):
+        return None
+    call = (given_ours or [call for call in calls if call.kind == Kind.SYSTEM_MALLOC] or calls)[-1]
+    which = "free" if call.kind == Kind.SYSTEM_FREE else "realloc" if call.address else "malloc"
+    harm = "knows nothing of blocks in the lab's heap" if given_ours else "gives memory outside the lab's heap"
+    words = (
+        f"It calls the system's `{which}` in place of its own. The C library's {which} {harm}. "
+        f"Inside your allocator, call `mm_{which}`, and get new memory only from `mem_sbrk`."
+    )
+    why = f"This calls the system's {which}, and not your own."
+    return Cause(words, [Suspect(place, why) for place in call.stack[:1]], True)
+
+
+def own_checker(failure: Failure, scene: Scene) -> Cause | None:
+    inside = [place for place in failure.stack[:-1] if CHECKER.search(place.function)]
+    if not inside or failure.kind not in ("crash", "timeout", "aborted", "exited"):
+        return None
+    checker = inside[-1].function
+    deed = {"crash": "crashed", "timeout": "loops for ever"}.get(failure.kind, "ended the program")
+    if scene.rule not in (failure.kind, "misread"):
+        words = f"Your own checker, `{checker}`, is what {deed}, but the heap was wrong before it ran."
+        return Cause(words, [], False)
+    caller = failure.stack[failure.stack.index(inside[-1]) + 1]
+    words = (
+        f"Your own checking or printing code, `{checker}`, is what {deed}, and nothing was found "
+        "wrong with the heap before that. It may walk past the last block, or run while a block is "
+        "half made. Take the call out to see whether the allocator itself is right."
+    )
+    suspects = [
+        Suspect(inside[0], f"This is where your checker {deed}."),
+        Suspect(caller, f"This calls {checker}."),
+    ]
+    return Cause(words, suspects, False)
+
+
+def is_unwritten(step: Step, failure: Failure, program: Program) -> bool:
+    """The function that failed touched no memory, and has hardly a statement."""
+    named = [f for f in program.functions if failure.stack and f.name == failure.stack[-1].function]
+    acting = [s for f in named for s in f.sites if s.tree and not s.lead and s.kind != "test"]
+    calls = [site for site in acting if site.tree and any(n.kind == "call" for n in site.tree.walk())]
+    return bool(named) and not step.accesses and not calls and len(failure.stack) == 1
+
+
+def no_growth(recording: Recording, failure: Failure, program: Program) -> Cause | None:
+    last = recording.steps[-1]
+    growths = [e for e in last.events if e.kind in (Kind.SBRK, Kind.MAP)]
+    where = failure.stack[-1:]
+    if failure.kind in ("out_of_memory", "init_failed") and is_unwritten(last, failure, program):
+        words = f"`{where[0].function}` is not written yet: it reports failure without doing anything."
+        return Cause(words, [Suspect(where[0], "This gives up at once.")], True)
+    if failure.kind not in ("out_of_memory", "outside_heap", "crash") or growths:
+        return None
+    if last.heap_size + last.mapped == 0 and (last.request is not INIT or recording.machine.in_heap(failure.address)):
+        words = (
+            "It never grew the heap. The heap starts with no bytes at all, and only `mem_sbrk` adds "
+            "any: call it before you store anything or hand out a block."
+        )
+        why = "This runs while the heap is still empty."
+        return Cause(words, [Suspect(place, why) for place in failure.stack[-1:]], not any("sbrk" in word or word == "mem_map" for word in program.words if word[:1] != "#"))
+    grew_in_requests = len({step.heap_size + step.mapped for step in recording.steps}) > 1
+    if failure.kind != "crash" and not grew_in_requests and last.request.kind != "r":
+        deed = "returned NULL" if failure.kind == "out_of_memory" else "handed out bytes beyond its end"
+        words = (
+            f"It never grew the heap beyond its first {last.heap_size} bytes. When no free block is "
+            f"large enough, it must ask `mem_sbrk` for more; this request {deed} instead."
+        )
+        return Cause(words, [Suspect(place, "This returns without having grown the heap.") for place in where], False)
+    return None
+
+
+def unusual_argument(recording: Recording, failure: Failure) -> Cause | None:
+    last = recording.steps[-1]
+    kind = last.request.kind
+    if kind not in "fr" or last.argument or not failure.stack:
+        return None
+    duty = "free must do nothing" if kind == "f" else "realloc must act as malloc"
+    words = f"This request passes NULL, for which {duty}."
+    return Cause(words, [Suspect(failure.stack[-1], "This uses the pointer without testing it for NULL.")], True)
+
+
+def plain_cause(recording: Recording, scene: Scene, program: Program) -> Cause | None:
+    failure = recording.failure
+    assert failure
+    return (
+        system_allocator(recording, failure)
+        or own_checker(failure, scene)
+        or unusual_argument(recording, failure)
+        or no_growth(recording, failure, program)
+    )
+
+
+def other_failures(explained: Recording, groups: Sequence[Sequence[Recording]]) -> list[str]:
+    """One note, if other calls fail too: several things may be unfinished at once."""
+
+    def call_of(recording: Recording) -> str:
+        return CALLS[recording.orders[max(recording.length, 1) - 1].kind]
+
+    failed = (recording for group in groups for recording in group if recording.failed)
+    others = [call for call in dict.fromkeys(map(call_of, failed)) if call != call_of(explained)]
+    if not others:
+        return []
+    return [
+        f"More than one thing may be wrong or unfinished: other traces fail in {' and in '.join(others)}. "
+        "The one above comes earliest, so fix it first, and then run `mlab explain` again."
+    ]
+
+
+def function_at(program: Program, file: str, line: int) -> str | None:
+    for function in program.functions:
+        first, last = program.tokens[function.opening], program.tokens[function.end - 1]
+        if first.file == file and first.line - 1 <= line <= last.line:
+            return function.name
+    return None
+
+
+def warnings(workshop: Workshop, reached: set[str] | None) -> Iterator[Suspect]:
+    """The compiler's, in the functions that ran if those are known."""
+    command = [word for word in workshop.command if word not in ("-w", "-O0") and not word.startswith("-fsanitize")]
+    said = run([*command, "-O1", "-g0", "-S", "-o", os.devnull, workshop.chosen / "source.c"]).stderr
+    found = []
+    for file, line, message, option in re.findall(r"^(.*?):(\d+):\d+: warning: (.*) \[-W([\w-]+)", said, re.MULTILINE):
+        path = os.path.normpath(ROOT / os.fsdecode(file.encode("latin-1")))
+        function = function_at(workshop.program, path, int(line))
+        if function and option in WARNINGS and (reached is None or function in reached):
+            found.append(Suspect(Place(path, int(line), function), f"The compiler warns here: {message}.", WARNINGS[option]))
+    return iter(sorted(found, key=lambda suspect: -suspect.weight))
+
+
+def driver_suspects(error: Json, program: Program) -> Iterator[Suspect]:
+    """Where the driver saw it die; it gives only the file's name."""
+    for function in program.functions:
+        file = program.tokens[function.opening].file
+        if function.name == error["function"] and os.path.basename(file) == error["source_file"]:
+            yield Suspect(Place(file, error["source_line"], function.name), "The driver saw it die here.", 0.3)

@@ -1,0 +1,203 @@
+"""The whole inquiry, from an allocator's SPEC to what is wrong with it."""
+
+from __future__ import annotations
+
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..running.build import build_or_explain, cache_folder
+from ..running.driver import Json
+from ..running.spec import Spec
+from ..traces.trace import read_trace
+from .blame import Blame, Suspect
+from .causes import driver_suspects, other_failures, plain_cause, warnings
+from .experiments.findings import NEAR, experiment, suspects_from, telling_lines
+from .experiments.harness import Workshop
+from .experiments.search import Run, Search
+from .layout import Layout
+from .learning import learn_layout
+from .probes import Trace, probes
+from .recording import Recording
+from .scene import Scene, find_scene, new_violations
+from .tracer import Tracer, Watch, build_tracer
+from .verdict import Case, Judge, driver_settings, failing_part, in_second_run, run_twice, shortest_case
+
+USUAL_SECONDS = 15.0
+SUITE_SHARE = 0.3  # of the time, for the driver to check whole traces
+SUSPECTS_MAX = 3
+LABELLED_MAX = 14  # failing traces whose scenes are found, and half as many that pass
+SHOWN_MAX = 120  # requests of a sound allocator's trace
+LOADS_WATCHED = 300  # the last requests of a trace that would not shrink
+
+
+@dataclass
+class Diagnosis:
+    requests: Trace
+    recording: Recording  # of those requests; twice over, if only a second run fails
+    layout: Layout | None
+    scene: Scene | None = None
+    error: Json | None = None  # the driver's; None if the allocator is sound
+    cause: str = ""  # in plain words, where the mistake is of a well-known kind
+    suspects: list[Suspect] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    failure_share: float = 0  # of the short traces
+
+
+def observe(tracer: Tracer, requests: Trace, layout: Layout | None) -> Diagnosis:
+    outcome = run_twice(tracer, requests)
+    last = len(failing_part(outcome))
+    loads = dict.fromkeys(range(max(0, last - LOADS_WATCHED), min(last, len(requests))), Watch.LOADS)
+    watch = Watch.STORES | Watch.LOADS if last <= LOADS_WATCHED else Watch.STORES
+    recording = tracer.record(requests, watch, loads, twice=outcome.failed and in_second_run(outcome))
+    return Diagnosis(requests, recording, layout, find_scene(recording, layout))
+
+
+def inspect(spec: Spec, requests: Trace) -> Diagnosis:
+    """A recording of exactly these requests, with the layout and the scene but no suspects."""
+    with Tracer(build_tracer(spec)) as tracer:
+        return observe(tracer, requests, learn_layout(tracer))
+
+
+def best_of(suspects: Sequence[Suspect]) -> list[Suspect]:
+    chosen: list[Suspect] = []
+    for suspect in suspects:
+        _, line, function = suspect.place
+        if not any(c.place.function == function and abs(c.place.line - line) <= NEAR for c in chosen):
+            chosen.append(suspect)
+    return chosen[:SUSPECTS_MAX]
+
+
+class Inquiry:
+    def __init__(self, tracer: Tracer, judge: Judge, seconds: float, progress: Callable[[str], None]) -> None:
+        self.tracer, self.judge, self.progress = tracer, judge, progress
+        self.seconds, self.effort = seconds, seconds / USUAL_SECONDS
+        self.deadline = time.monotonic() + 2 * seconds
+        self.groups: list[list[Recording]] = []
+
+    def probe(self, kinds: str) -> list[Recording]:
+        """The shortest failures among the traces that ask the least: the earliest thing to fix."""
+        self.progress("running short traces")
+        self.groups = [[run_twice(self.tracer, trace) for trace in group] for group in probes(kinds)]
+        failed = [[recording for recording in group if recording.failed] for group in self.groups]
+        first_runs = [[r for r in group if not in_second_run(r)] for group in failed]
+        earliest = next(filter(None, [*first_runs, *failed]), [])
+        return sorted(earliest, key=lambda recording: recording.length)[:2]
+
+    def find_case(self, traces: Sequence[Path], named: bool) -> Case | None:
+        """If the user named the traces, the verdict is on those alone."""
+        case = None if named else self.shortest(self.probe("afr"))
+        if case:
+            return case
+        self.progress("checking the traces")
+        case = self.judge.first_case(traces, self.seconds * SUITE_SHARE)
+        if case is None:
+            return None
+        if named:
+            self.probe("".join(sorted({"a", *(request.kind for request in case.requests)} - {"m"})))
+        recording = run_twice(self.tracer, case.requests)
+        self.groups.append([recording] * (len(case.requests) < 2000))
+        return self.shortest([recording] * recording.failed) or self.judge.shrink(case)
+
+    def shortest(self, failed: Sequence[Recording]) -> Case | None:
+        self.progress("looking for the shortest trace that fails")
+        return shortest_case(self.judge, self.tracer, failed, self.effort)
+
+    def runs(self, layout: Layout | None) -> list[Run]:
+        """The short traces as tests for the experiments: failures first, and shortest first."""
+        recordings = [recording for group in self.groups for recording in group if not recording.cut_short]
+        failed = [
+            Run(failing_part(r), in_second_run(r), True)
+            for r in sorted(recordings, key=lambda r: (in_second_run(r), any(q.kind == "r" for q in failing_part(r)), r.length))
+            if r.failed
+        ]
+        whole = [
+            Run(r.orders[1 : len(r.orders) // 2], index % 4 == 0, False)
+            for index, r in enumerate(recordings)
+        ]
+        passed = [run for run, r in zip(whole, recordings) if not r.failed]
+        labelled = [self.labelled(run, layout) for run in failed[:LABELLED_MAX]]
+        labelled += [self.labelled(run, layout) for run in passed[: 4 * LABELLED_MAX : 8]]
+        return [*labelled, *(run._replace(failed=r.failed) for run, r in zip(whole, recordings))]
+
+    def labelled(self, run: Run, layout: Layout | None) -> Run:
+        if len(run.requests) > 60:
+            return run
+        recording = self.tracer.record(run.requests, Watch.STORES | Watch.LOADS, twice=run.twice)
+        scene = find_scene(recording, layout)
+        if scene or layout is None:
+            return run._replace(scene=scene.step if scene else None)
+        return run._replace(scene=next((step.index for step, _, _ in new_violations(recording, layout)), None))
+
+    def explain(self, case: Case, scratch: Path) -> Diagnosis:
+        self.progress("learning the layout")
+        found = observe(self.tracer, case.requests, learn_layout(self.tracer))
+        found.error = case.error
+        everything = [recording.failed for group in self.groups for recording in group]
+        found.failure_share = sum(everything) / len(everything)
+        workshop = Workshop(self.tracer, scratch)
+        if found.scene is None:
+            return self.explain_from_outside(found, workshop)
+
+        clues = Blame(found.recording, found.layout, found.scene).suspects()
+        cause = plain_cause(found.recording, found.scene, workshop.program)
+        shortest = Run(case.requests, in_second_run(found.recording), True, found.scene.step)
+        search = Search(workshop, shortest, self.runs(found.layout), self.effort, self.deadline, self.progress)
+        self.search = search
+        if not (cause and cause.is_certain):
+            found.layout = experiment(search, found.layout, clues)
+            found.scene = find_scene(found.recording, found.layout) or found.scene
+            clues = Blame(found.recording, found.layout, found.scene).suspects()
+
+        mended = list(suspects_from(search, clues))
+        sure = [suspect for suspect in mended[:1] if suspect.confirmed]
+        if cause and (cause.is_certain or not sure):
+            found.cause, sure = cause.words, cause.suspects
+        others = [*mended, *clues, *telling_lines(search), *([] if sure else warnings(workshop, {site.place.function for site in search.telling} or None))]
+        others.sort(key=lambda suspect: -suspect.weight - suspect.confirmed)
+        found.suspects = best_of(sure if cause and cause.is_certain else [*sure, *others])
+        if not any(suspect.confirmed for suspect in found.suspects):
+            found.notes += other_failures(found.recording, self.groups)
+        return found
+
+    def explain_from_outside(self, found: Diagnosis, workshop: Workshop) -> Diagnosis:
+        """The tracer does not see the fault."""
+        assert found.error
+        found.cause = (
+            "It fails in the driver, but not when it is compiled without optimization and watched. "
+            "That usually means a variable that is used before it is set, a function that ends "
+            "without `return`, or an index beyond an array. `make SANITIZE=undefined` may name it."
+        )
+        found.suspects = best_of([*warnings(workshop, None), *driver_suspects(found.error, workshop.program)])
+        return found
+
+    def describe_sound(self, traces: Sequence[Path], named: bool) -> Diagnosis:
+        """With a short trace to step through: the user's, or the start of one of ours."""
+        self.progress("learning the layout")
+        requests: Trace = probes("afr")[3][1]
+        if named:
+            requests = read_trace(traces[0], self.judge.mdriver, warn=False).requests[:SHOWN_MAX]
+        recording = self.tracer.record(requests, Watch.STORES)
+        return Diagnosis(requests, recording, learn_layout(self.tracer))
+
+
+def diagnose(
+    spec: Spec,
+    named: Sequence[Path] = (),
+    options: Sequence[str] = (),
+    seconds: float = USUAL_SECONDS,
+    progress: Callable[[str], None] = lambda doing: None,
+) -> Diagnosis:
+    """`named` and `options` are traces and options as for mdriver."""
+    progress("building")
+    mdriver = build_or_explain(spec)
+    settings = driver_settings(mdriver, options, named)
+    with tempfile.TemporaryDirectory(prefix="mlab-", dir=cache_folder()) as scratch:
+        with Tracer(build_tracer(spec), settings["heap_limit"]) as tracer:
+            inquiry = Inquiry(tracer, Judge(mdriver, options, Path(scratch)), seconds, progress)
+            case = inquiry.find_case(settings["traces"], bool(named))
+            if case is None:
+                return inquiry.describe_sound(settings["traces"], bool(named))
+            return inquiry.explain(case, Path(scratch))

@@ -1,0 +1,81 @@
+"""A small drawing of the words around the wrong one, before and after the request."""
+
+from __future__ import annotations
+
+from ..base.text import table
+from .heap import Heap
+from .layout import Layout, Word
+from .recording import Kind, Recording
+from .scene import Scene, heap_after
+
+ROWS_MAX = 12
+WORDS = ("header", "footer", "epilogue", "link", "head", "pointer")
+
+
+class View:
+    """One moment's words, as a student would read them."""
+
+    def __init__(self, heap: Heap, layout: Layout | None) -> None:
+        self.heap, self.layout = heap, layout
+        self.roles = layout.roles(heap) if layout else {}
+        self.links = {link.address: link for link in layout.links(heap)} if layout else {}
+
+    def tag(self, layout: Layout, address: int, word: Word) -> str:
+        value = self.heap.read(address, word.size)
+        payload = address - layout.header.offset
+        used, below = layout.used, layout.below_used
+        if used and used.field != layout.header and self.roles.get(address - used.field.offset + layout.header.offset, word).role == "header" and address - used.field.offset + layout.header.offset in self.roles:
+            return f"flag {value}: {'allocated' if used.read(self.heap, address - used.field.offset) else 'free'}"
+        parts = [f"size {layout.size.stored(value) + layout.size.extra * (word.role != 'epilogue')}"]
+        if used and used.field == layout.header and (word.role != "footer" or layout.footer_mask >> used.bit & 1):
+            parts.append("allocated" if used.read(self.heap, payload) else "free")
+        if below and below.field == layout.header and word.role != "footer":
+            parts.append("below " + ("allocated" if below.read(self.heap, payload) else "free"))
+        return f"{word.role} {value:#x}: {', '.join(parts)}"
+
+    def cell(self, address: int, size: int) -> str:
+        heap, machine = self.heap, self.heap.machine
+        word, writer = self.roles.get(address), heap.writer(address)
+        if machine.in_heap(address) and not heap.contains(address):
+            return "(beyond the heap)"
+        if writer and writer.kind == Kind.FILL:
+            live = any(0 <= address - start < length for start, length in heap.live.values())
+            return "(payload)" if live else "(old payload bytes)"
+        value = heap.read(address, size)
+        if writer is None and machine.in_heap(address) and not value:
+            return "(never written)"
+        if address in self.links:
+            link = self.links[address]
+            return f"{link.name} -> {machine.name(link.target) if link.target else 'end'}"
+        if self.layout and word and word.role in WORDS:
+            return self.tag(self.layout, address, word)
+        return machine.name(value) if machine.in_heap(value) else f"{value:#x}"
+
+
+def drawing(recording: Recording, layout: Layout | None, scene: Scene) -> list[str]:
+    """A row for each word: the wrong one, those that the request stored, and tags near them."""
+    step, machine = recording.steps[scene.step], recording.machine
+    before = View(heap_after(recording, scene.step - 1), layout)
+    after = View(heap_after(recording, scene.step), layout)
+    width = layout.header.width if layout else machine.pointer_size
+    stored = {store.address: store.size for store in step.stores if store.kind == Kind.STORE}
+    tags = {at: w.size for view in (before, after) for at, w in view.roles.items() if w.role in WORDS[:4]}
+    sizes = {**tags, **{at: link.size for at, link in after.links.items()}, **stored}
+    wrong = [scene.address] if scene.word else []
+    centre = scene.address or max(stored, default=0)
+
+    def distance(address: int) -> tuple[bool, int]:
+        return address not in stored, abs(address - centre)
+
+    known = (at for at in {**tags, **stored} if machine.in_heap(at) or machine.static_at(at))
+    rows = list(dict.fromkeys([*wrong, *scene.others, *sorted(known, key=distance)]))[:ROWS_MAX]
+    if not stored and not wrong:
+        return []
+    lines = [["", "before", "after", ""]]
+    for address in sorted(rows):
+        size = sizes.get(address, width if machine.in_heap(address) else machine.pointer_size)
+        old, new = before.cell(address, size), after.cell(address, size)
+        mark = "<-- wrong" if address in wrong else ""
+        lines.append([machine.name(address), old, "| " + (new if new != old or mark else "the same"), mark])
+    lines[0][2] = "| after"
+    return table(lines, left=range(4)).splitlines()

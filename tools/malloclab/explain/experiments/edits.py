@@ -1,0 +1,119 @@
+"""All the edits that are worth trying in one function."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple, Optional
+
+from .additions import additions, twins
+from .changes import changes
+from .expressions import Node, binary, grouped
+from .program import NOTHING, Function, Program, Site
+from .vocabulary import Surroundings, Vocabulary, locals_of, looks_on
+
+JUMPS = {"break", "continue", "goto", "case", "default"}
+MOVED_TOKENS_MAX = 60
+MOVE_MAX = 4  # statements
+
+
+class Code(NamedTuple):
+    """New text. It is compiled once, at `host`, however many edits run it."""
+
+    host: Site
+    text: str
+
+
+class Edit(NamedTuple):
+    cost: float
+    kind: str  # missing, needless, moved, guard, or that of a Change
+    site: Site  # where the new code runs
+    code: Optional[Code]
+    skipped: Optional[Site] = None  # the statement that no longer runs
+    subject: str = ""
+
+
+class Editor:
+    def __init__(self, words: Vocabulary, function: Function) -> None:
+        self.words, self.function = words, function
+        self.program: Program = words.program
+        self.surroundings: dict[int, Surroundings] = {}
+        self.hosts: dict[tuple[object, ...], Code] = {}
+        self.additions: dict[int, dict[Code, float]] = {}
+
+    def near(self, site: Site) -> Surroundings:
+        if id(site.scope) not in self.surroundings:
+            self.surroundings[id(site.scope)] = Surroundings(self.words, self.function, site.scope)
+        return self.surroundings[id(site.scope)]
+
+    def shared(self, site: Site, tree: Node) -> Code:
+        """The same words mean the same wherever their variables are the same ones."""
+        key = (tree, *(site.scope[local].at for local in locals_of(tree, site.scope)))
+        if key not in self.hosts:
+            self.hosts[key] = Code(site, f"{tree};")
+        return self.hosts[key]
+
+    def changed(self, site: Site, tree: Node) -> Iterator[Edit]:
+        near, is_statement = self.near(site), site.kind == "statement"
+        for other, cost, kind, subject in changes(tree, near):
+            if is_statement and not site.lead and other.kind in ("group", "prefix", "name"):
+                continue  # it would only compute a value, and drop it
+            if cost < 3:
+                cost -= 0.5 * near.familiar(other)
+            text = f"{site.lead} {other};" if is_statement else str(other)
+            yield Edit(cost, kind, site, Code(site, text), site if is_statement else None, subject)
+        if site.kind == "test":
+            tests = [e for e, _ in near.expressions if e.text in ("==", "!=", "<", ">", ">=", "!")]
+            pointers = [n for n in dict.fromkeys(tree.walk()) if near.stars(n) > 0]
+            for test in (*tests, *pointers):
+                for joined in (binary(test, "&&", tree), binary(tree, "||", test)):
+                    yield Edit(3.5, "guard", site, Code(site, str(joined)), None, str(tree))
+        elif is_statement and not site.lead:
+            for pointer in dict.fromkeys(tree.walk()):
+                if near.stars(pointer) > 0 and pointer is not tree and pointer.kind != "group":
+                    code = Code(site, f"if ({grouped(pointer)}) {tree};")
+                    yield Edit(2.5, "guard", site, code, site, str(pointer))
+
+    def moved(self, site: Site) -> Iterator[Edit]:
+        words = self.program.words[site.start : site.end]
+        if len(words) > MOVED_TOKENS_MAX or len(words) < 2 or JUMPS.intersection(words):
+            return
+        if any(word[0] == "#" for word in words) or site.lead:
+            return
+        yield Edit(2.2, "needless", site, None, site)
+        code, index = Code(site, " ".join(words)), site.siblings.index(site)
+        for at, other in enumerate(site.siblings):
+            distance = index - at if at < index else at - index - 1
+            if 0 < distance <= MOVE_MAX:
+                yield Edit(0.2 + 0.6 * distance, "moved", other, code, site)
+
+    def added(self, site: Site) -> Iterator[Edit]:
+        near = self.near(site)
+        if id(site.scope) not in self.additions:
+            costs = self.additions[id(site.scope)] = {}
+            for tree, cost in sorted(additions(near), key=lambda option: -option[1]):
+                costs[self.shared(site, tree)] = cost
+        for code, cost in self.additions[id(site.scope)].items():
+            yield Edit(cost, "missing", site, code)
+        if site is site.siblings[-1] and self.function.stars != NOTHING:
+            for variable, cost in near.variables(self.function.stars):
+                yield Edit(2 + cost, "missing", site, Code(site, f"return {variable};"))
+
+    def doubled(self, site: Site) -> Iterator[Edit]:
+        index = site.siblings.index(site)
+        for tree, cost in twins(site, self.near(site)):
+            code = self.shared(site, tree)
+            for offset, more in ((1, 0.0), (0, 0.2), (2, 0.6), (-1, 0.8), (3, 1.0)):
+                if 0 <= index + offset < len(site.siblings):
+                    yield Edit(cost + more, "missing", site.siblings[index + offset], code)
+
+    def at(self, site: Site) -> Iterator[Edit]:
+        if site.tree and looks_on(site.tree):
+            yield from self.added(site) if site.siblings else ()
+            return
+        if site.tree:
+            yield from self.changed(site, site.tree)
+        if site.kind == "statement":
+            yield from self.moved(site)
+            yield from self.doubled(site)
+        if site.siblings:
+            yield from self.added(site)

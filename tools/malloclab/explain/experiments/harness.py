@@ -1,0 +1,210 @@
+"""Compiles many edits into one program, in which a number chooses among them at run time.
+
+Before each statement the edited source asks `mlab_at(site)`. If the edit in force is there, it
+jumps to the new code and back. That code is kept at one site, its host, so a statement that is
+tried in twenty places is compiled once. tools/native/explain/trials.c is the other side.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import subprocess
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from ... import ROOT
+from ...running.build import make_environment
+from ..tracer import Tracer
+from .edits import Code, Edit
+from .program import Function, Program, Site
+from .tokens import Writer, active, read_tokens, with_region_marks
+
+PROTOTYPES = "int mlab_at(int), mlab_runs(int), mlab_site(void), mlab_host(void), mlab_code(void);"
+COMPILE_ATTEMPTS = 4
+
+
+def arguments_in(path: Path) -> list[str]:
+    return os.fsdecode(path.read_bytes()).split("\0")[:-1]
+
+
+def run(command: Sequence[str | Path], text: str = "") -> subprocess.CompletedProcess[str]:
+    return subprocess.run(
+        command, cwd=ROOT, env=make_environment(), input=text, capture_output=True, encoding="latin-1"
+    )
+
+
+class EditedSource:
+    def __init__(self, program: Program, edits: Iterable[Edit]) -> None:
+        self.program = program
+        self.numbers: dict[Code, int] = {}
+        self.hosted: defaultdict[Site, list[Code]] = defaultdict(list)
+        self.jumps: set[Site] = set()  # the sites at which some edit runs code
+        for edit in edits:
+            if edit.code:
+                self.jumps.add(edit.site)
+                if edit.code not in self.numbers:
+                    self.numbers[edit.code] = len(self.numbers) + 1
+                    self.hosted[edit.code.host].append(edit.code)
+
+    def number(self, edit: Edit) -> int:
+        skipped = edit.skipped.number << 48 if edit.skipped else 0
+        if edit.code is None:
+            return skipped
+        where = edit.site.number | edit.code.host.number << 16
+        return skipped | self.numbers[edit.code] << 32 | where
+
+    def switch(self, out: Writer, site: Site, form: str) -> None:
+        """Each case is on the line of the file `edit` that has its number, to tell errors by."""
+        out.add("switch (mlab_code()) {")
+        for code in self.hosted[site]:
+            number = self.numbers[code]
+            out.go_to("edit", number)
+            out.add(f"case {number}: {form.replace('@', code.text)} break;")
+        out.go_to(site.place.file, site.place.line)
+        out.add("}")
+
+    def before_statement(self, out: Writer, site: Site) -> None:
+        n = site.number
+        out.add("{" * (site.kind == "statement"))
+        out.add(f"if (mlab_at({n})) goto mlab_go;" if site in self.jumps else f"mlab_at({n});")
+        if site in self.hosted:
+            out.add(f"if (0) {{ mlab_host_{n}:")
+            self.switch(out, site, "@")
+            out.add("goto mlab_back; }")
+        out.add(f"mlab_site_{n}:" * (site in self.jumps))
+        out.add(f"if (mlab_runs({n}))" if site.kind == "statement" else ";")
+
+    def before_expression(self, out: Writer, site: Site) -> None:
+        kind, form, end = {
+            "test": ("int", "mlab = !!(@);", ": !!("),
+            "value": (f"__typeof__(((void)0, {site.lead}))", "mlab = (@);", ": ("),
+            "effect": ("int", "@;", ": !((void)("),
+        }[site.kind]
+        out.add(f"(mlab_at({site.number}) ? ({{ {kind} mlab = 0;")
+        self.switch(out, site, form)
+        out.add(f"mlab; }}) {end}")
+
+    def junction(self, out: Writer, function: Function) -> None:
+        """Leads from the site of the edit in force to its host, and back."""
+        statements = [site for site in function.sites if site.siblings]
+        out.add("if (0) { mlab_go: switch (mlab_host()) {")
+        for n in (site.number for site in statements if site in self.hosted):
+            out.add(f"case {n}: goto mlab_host_{n};")
+        out.add("} mlab_back: switch (mlab_site()) {")
+        for n in (site.number for site in statements if site in self.jumps):
+            out.add(f"case {n}: goto mlab_site_{n};")
+        out.add("} }")
+
+    def write_function(self, out: Writer, function: Function) -> None:
+        """What opens at a token is written in the order of the sites, and closed in reverse."""
+        starts: defaultdict[int, list[Site]] = defaultdict(list)
+        for site in function.sites:
+            starts[site.start].append(site)
+        bare_bodies = dict(function.bare_bodies)
+        pending: list[tuple[int, str]] = []  # where, and what closes there
+        out.token(self.program.tokens[function.opening])
+        self.junction(out, function)
+        for at in range(function.opening + 1, function.end):
+            token, here = self.program.tokens[at], starts[at]
+            while pending and pending[-1][0] == at:
+                closer = pending.pop()[1]
+                if closer == "body":
+                    self.before_statement(out, here.pop(0))  # the gap at its end
+                out.add("}" if closer == "body" else closer)
+            if here and not token.is_directive:
+                out.go_to(token.file, token.line)
+            if at in bare_bodies:
+                out.add("{")
+                pending.append((bare_bodies[at], "body"))
+            for site in here:
+                if site.siblings:
+                    self.before_statement(out, site)
+                    pending += [(site.end, "}")] * (site.kind == "statement")
+                elif site in self.hosted:
+                    self.before_expression(out, site)
+                    pending.append((site.end, "), 0))" if site.kind == "effect" else "))"))
+                elif site.kind != "value" or token.text != "{":
+                    out.add(f"(mlab_at({site.number}), (")
+                    pending.append((site.end, "))"))
+            out.token(token)
+
+    def text(self) -> str:
+        out, at = Writer(), 0
+        out.add(PROTOTYPES)
+        for function in self.program.functions:
+            for token in self.program.tokens[at : function.opening]:
+                out.token(token)
+            self.write_function(out, function)
+            at = function.end
+        for token in self.program.tokens[at:]:
+            out.token(token)
+        return out.text()
+
+
+class Workshop:
+    """Builds edited copies of one allocator, as its tracer was built."""
+
+    def __init__(self, tracer: Tracer, scratch: Path) -> None:
+        self.tracer, self.scratch, self.builds = tracer, scratch, 0
+        traced = tracer.program.parent
+        self.chosen = traced.with_name("allocator")
+        self.command = arguments_in(traced / "command")
+        self.link = arguments_in(traced / "link")
+        self.original = str(traced / "allocator.o")
+        self.refused: set[Code] = set()
+
+        quoted = [ROOT / b for a, b in zip(self.command, self.command[1:]) if a == "-iquote"]
+        tokens = read_tokens(self.chosen / "source.c", [f for f in quoted if f != self.chosen])
+        marked = with_region_marks(tokens) + "#ifdef __clang__\nmlab_clang\n#endif\n"
+        left = run([*self.command, "-E", "-P", "-x", "c", "-"], marked).stdout
+        self.program = Program(active(tokens, {*map(int, re.findall(r"mlab_region_(\d+)", left))}))
+        gcc_flags = ["-ftrack-macro-expansion=0", "-fno-diagnostics-show-caret"]
+        clang_flags = ["-ferror-limit=0", "-fno-caret-diagnostics"]
+        self.command += clang_flags if "mlab_clang" in left else gcc_flags
+
+    def leave_out(self, source: EditedSource, errors: str) -> bool:
+        """Gives up the code that the compiler refused, or else the functions. False if neither."""
+        numbers = set(map(int, re.findall(r"^edit:(\d+):", errors, re.MULTILINE)))
+        self.refused.update(code for code, number in source.numbers.items() if number in numbers)
+        places = re.findall(r"^(.*):(\d+):\d+: error", errors, re.MULTILINE)
+        tokens, functions = self.program.tokens, self.program.functions
+        spoiled = [
+            function
+            for function in (() if numbers else functions)
+            if any(
+                file == tokens[function.opening].file
+                and tokens[function.opening].line <= int(line) <= tokens[function.end - 1].line
+                for file, line in places
+            )
+        ]
+        self.program.functions = [function for function in functions if function not in spoiled]
+        return bool(numbers or spoiled)
+
+    def build(self, edits: Sequence[Edit], traced: bool = False) -> tuple[Tracer, dict[Edit, int]] | None:
+        """The program, and the numbers of the edits that compiled."""
+        self.builds += 1
+        folder = self.scratch / str(self.builds)
+        folder.mkdir()
+        for file in (self.chosen / "choice", *self.chosen.glob("*.h")):
+            shutil.copy(file, folder)
+        untraced = [word for word in self.command if not word.startswith("-fsanitize")]
+        command = self.command if traced else [*untraced, "-g0"]
+        for _ in range(COMPILE_ATTEMPTS):
+            edits = [edit for edit in edits if edit.code not in self.refused]
+            source = EditedSource(self.program, edits)
+            (folder / "source.c").write_text(source.text(), "latin-1")
+            checked = run([*command, "-fsyntax-only", folder / "source.c"])
+            if checked.returncode == 0:
+                break
+            if not self.leave_out(source, checked.stderr):
+                return None
+        link = [str(folder / "allocator.o") if w == self.original else w for w in self.link]
+        compile_it = ["sh", "scripts/build/compile-allocator.sh", str(folder), str(folder), *command]
+        if any(step.returncode for step in map(run, (compile_it, [*link, "-o", str(folder / "tracer")]))):
+            return None
+        tracer = Tracer(folder / "tracer", self.tracer.heap_limit)
+        tracer.request_work = self.tracer.request_work
+        return tracer, {edit: source.number(edit) for edit in edits}

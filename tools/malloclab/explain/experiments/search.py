@@ -1,0 +1,201 @@
+"""Tries edits, the likeliest first, and keeps those with which the allocator passes: the mends.
+
+Passing is not enough: an allocator that never reuses a block passes too. A mend is believed less
+if it leaves code unreached, needs more heap, or breaks rules that other mends keep.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..blame import Suspect
+from ..probes import Trace
+from ..recording import INIT, Kind, Recording
+from ..tracer import Tracer, Trial, Watch
+from .edits import Code, Edit, Editor
+from .harness import Workshop
+from .program import Site
+from .vocabulary import Vocabulary
+
+# How many new pieces of code each round compiles, and how many edits it tries for each of them.
+ROUNDS = (1500, 3000, 6000)
+EDITS_FOR_EACH_CODE = 4
+EDITED_SITES_MAX = 220
+FINALISTS = 120
+
+LOST_SITE_COST = 0.8
+HEAP_COST = 2.5  # for needing e times the heap on one trace
+FAILURE_COST = 12.0  # for failing as many traces as before
+
+
+class Run(NamedTuple):
+    """A trace that the allocator ran as it is."""
+
+    requests: Trace
+    twice: bool
+    failed: bool
+    scene: int | None = None  # the step after which its heap was first wrong
+
+    @property
+    def orders(self) -> Trace:
+        return [INIT, *self.requests] * (1 + self.twice)
+
+
+@dataclass
+class Mend:
+    edit: Edit  # its cost includes the doubt about its site
+    trial: Trial
+    penalty: float = 0  # for what the trial showed
+    broken_rules: int = 0
+
+    @property
+    def cost(self) -> float:
+        return self.edit.cost + self.penalty + 2 * self.broken_rules
+
+
+@dataclass
+class Search:
+    workshop: Workshop
+    shortest: Run
+    runs: Sequence[Run]  # those that failed come first
+    effort: float
+    deadline: float
+    progress: Callable[[str], None]
+    mends: list[Mend] = field(default_factory=list)
+    telling: dict[Site, float] = field(default_factory=dict)  # each site's Ochiai measure
+    baseline: Trial = Trial(0, 0, 0, 0)
+    tried: int = 0
+
+    def trials(self, tracer: Tracer, numbers: Sequence[int], runs: Sequence[Run], patience: int) -> list[Trial]:
+        work = tracer.request_work // 5 + 30 * max(len(run.requests) for run in runs)
+        return tracer.try_edits(numbers, [run.orders for run in runs], patience, work)
+
+    # ---- Where to edit ----
+
+    def weigh_sites(self, clues: Sequence[Suspect]) -> dict[int, float]:
+        """A cost for each site that the shortest trace reaches. Empty if the source cannot be edited."""
+        built = self.workshop.build([])
+        if built is None:
+            return {}
+        with built[0] as tracer:
+            self.baseline = self.trials(tracer, [0], self.runs, len(self.runs))[0]
+            labelled = [self.shortest, *(run for run in self.runs if not run.failed or run.scene is not None)]
+            short = [run for run in labelled[:60] if len(run.requests) < 60 or run is self.shortest]
+            covered = [sites_by_step(tracer.record(run.requests, Watch.LINES, twice=run.twice)) for run in short]
+        in_good, in_bad, in_failing = Counter[int](), Counter[int](), Counter[int]()
+        for run, steps in zip(short, covered):
+            for sites in steps[: run.scene]:
+                in_good.update(sites)
+            if run.scene is not None:
+                in_bad.update(*steps[run.scene : run.scene + 1])
+            if run.failed:
+                in_failing.update(set().union(*steps))
+        scenes, failing = sum(run.scene is not None for run in short), sum(run.failed for run in short)
+        by_scene = set().union(*covered[0][: (self.shortest.scene or 0) + 1])
+        at_scene = covered[0][min(self.shortest.scene or 0, len(covered[0]) - 1)] if covered[0] else set()
+        reached = set().union(*covered[0])
+        sites = [s for f in self.workshop.program.functions for s in f.sites if s.number in reached]
+        for site in sites:
+            bad = in_bad[site.number]
+            self.telling[site] = bad / math.sqrt(scenes * (bad + in_good[site.number])) if bad else 0
+        most = max(self.telling.values(), default=0) or 1
+        return {
+            site.number: 3 * (1 - in_failing[site.number] / failing)
+            + 1.2 * (1 - self.telling[site] / most)
+            + (0 if site.number in at_scene else 0.4 if site.number in by_scene else 0.9)
+            + 1.2 * (1 - closeness(site, clues))
+            for site in sites
+        }
+
+    def proposals(self, doubts: dict[int, float]) -> list[Edit]:
+        words = Vocabulary(self.workshop.program)
+        chosen = set(sorted(doubts, key=lambda number: doubts[number])[:EDITED_SITES_MAX])
+        best: dict[tuple[Site, Code | None, Site | None], Edit] = {}
+        for function in words.functions:
+            editor = Editor(words, function)
+            for site in (site for site in function.sites if site.number in chosen):
+                for edit in editor.at(site):
+                    key, cost = (edit.site, edit.code, edit.skipped), edit.cost + doubts[site.number]
+                    if key not in best or cost < best[key].cost:
+                        best[key] = Edit(cost, *edit[1:])
+        return sorted(best.values(), key=lambda edit: edit.cost)
+
+    # ---- Trying them ----
+
+    def try_round(self, edits: Sequence[Edit]) -> None:
+        built = self.workshop.build(edits)
+        if built is None:
+            return
+        tracer, numbers = built
+        self.tried += len(numbers)
+
+        def run(edits: Sequence[Edit], runs: Sequence[Run], patience: int) -> list[Mend]:
+            return list(map(Mend, edits, self.trials(tracer, [numbers[e] for e in edits], runs, patience)))
+
+        with tracer:
+            alive = [mend.edit for mend in run(list(numbers), [self.shortest], 1) if mend.trial.passed]
+            failing = [run for run in self.runs if run.failed][:12] or [self.shortest]
+            heat = [m for m in run(alive, failing, 1 + len(failing) // 2) if m.trial.passed >= m.trial.failed]
+            self.judge(heat)
+            finalists = [mend.edit for mend in sorted(heat, key=lambda mend: mend.cost)[:FINALISTS]]
+            final = run(finalists, self.runs, 2)
+            whole = [mend for mend in final if not mend.trial.failed]
+            nearly = [m.edit for m in final if m.trial.failed][: 0 if len(whole) > 20 else 30]
+            partial = run(nearly, self.runs, 1 + self.baseline.failed * 2 // 3)
+        self.mends += whole + [m for m in partial if m.trial.passed + m.trial.failed == len(self.runs)]
+        self.judge(self.mends)
+        self.mends.sort(key=lambda mend: mend.cost)
+
+    def judge(self, mends: Sequence[Mend]) -> None:
+        """Against the best of them, since nothing says how well the allocator could do."""
+        whole = [mend.trial for mend in mends if not mend.trial.failed]
+        most = max((trial.sites for trial in whole or [m.trial for m in mends]), default=0)
+        least = min((trial.heap_logs for trial in whole if trial.sites >= most - 2), default=0)
+        for mend in mends:
+            _, failed, sites, heap_logs = mend.trial
+            lost = min(max(most - sites, 0), 8)
+            waste = min(max(heap_logs - least - 150, 0) / 1000, 2) if not failed else 0.4 * bool(whole)
+            failures = 3 + FAILURE_COST * failed / max(self.baseline.failed, failed) if failed else 0
+            mend.penalty = LOST_SITE_COST * lost + HEAP_COST * waste + failures
+
+    def convinces(self, mend: Mend) -> bool:
+        return not mend.trial.failed and mend.trial.sites >= self.baseline.sites - 2 and not mend.broken_rules
+
+    def rounds(self, clues: Sequence[Suspect]) -> Iterator[None]:
+        """Stops after each round that found something, so that the caller can examine it."""
+        self.progress("finding the code that the failing requests share")
+        pending = self.proposals(self.weigh_sites(clues))
+        for size in ROUNDS if self.effort <= 1 else (*ROUNDS, *[ROUNDS[-1]] * int(self.effort)):
+            if not pending or time.monotonic() > self.deadline:
+                return
+            edits, pending = next_round(pending, int(size * min(self.effort, 1)))
+            self.progress(f"trying {self.tried + len(edits)} small edits")
+            known = len(self.mends)
+            self.try_round(edits)
+            if len(self.mends) > known:
+                yield
+
+
+def sites_by_step(recording: Recording) -> list[set[int]]:
+    return [{e.address for e in step.events if e.kind == Kind.LINE} for step in recording.steps]
+
+
+def closeness(site: Site, clues: Sequence[Suspect]) -> float:
+    """From 0 to 1."""
+    own = [clue for clue in clues if clue.place.function == site.place.function]
+    near = (c.weight * max(0.5, 1 - abs(c.place.line - site.place.line) / 12) for c in own)
+    return max(near, default=0)
+
+
+def next_round(edits: Sequence[Edit], size: int) -> tuple[Sequence[Edit], Sequence[Edit]]:
+    codes: set[Code | None] = set()
+    for count, edit in enumerate(edits):
+        codes.add(edit.code)
+        if len(codes) > size or count > size * EDITS_FOR_EACH_CODE:
+            return edits[:count], edits[count:]
+    return edits, ()

@@ -1,0 +1,185 @@
+"""What an edit may be made of: the names, terms and statements that the author uses elsewhere."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from difflib import SequenceMatcher
+from functools import lru_cache
+
+from .expressions import Node, grouped, literal, name
+from .program import NOTHING, NUMBER, UNKNOWN, Function, Program, Routine, Scope, Site
+
+# These only look at the heap, and lines that call them are not worth editing or copying.
+ONLOOKERS = re.compile(r"(?i)print|check|assert|debug|dbg|dump|^puts$|^exit$|^abort$|fflush|mm_walk")
+
+
+def same_sort(one: int, other: int) -> bool:
+    """Pointers of any type, or numbers."""
+    return UNKNOWN in (one, other) or min(one, 1) == min(other, 1)
+
+
+@lru_cache(maxsize=None)
+def likeness(one: str, other: str) -> float:
+    """From 0 to 1. Names that look alike are the ones that get mixed up."""
+    return SequenceMatcher(None, one, other).ratio()
+
+
+def looks_on(tree: Node) -> bool:
+    return tree.kind == "call" and ONLOOKERS.search(tree.text) is not None
+
+
+class Vocabulary:
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.functions = [f for f in program.functions if not ONLOOKERS.search(f.name)]
+        self.sites = [
+            site for f in self.functions for site in f.sites if site.tree and not looks_on(site.tree)
+        ]
+        self.shapes: Counter[Node] = Counter()
+        self.operands: dict[str, Counter[Node]] = {}  # by operator: those with no local variable
+        self.uses: Counter[str] = Counter()
+        self.casts: Counter[str] = Counter()
+        self.loose_terms: dict[str, dict[Node, Scope]] = {}  # operands with one local variable
+        statements = [s.tree for s in self.sites if s.tree and s.kind == "statement" and not s.lead]
+        self.commands = {tree.text for tree in statements if tree.kind == "call"}
+        self.assigned = {tree.parts[0].text for tree in statements if tree.assigns}
+        self.assigned |= {"->" + field for field in program.fields}
+        trees = [(site.tree, site.scope) for site in self.sites if site.tree]
+        for tree, scope in trees:
+            for node in tree.walk():
+                self.count(node, scope)
+        for _, body in program.macros.values():
+            self.uses.update(node.text for node in body.walk())
+
+    def count(self, node: Node, scope: Scope) -> None:
+        self.uses[node.text] += 1
+        if node.parts:
+            self.shapes[self.shape(node, scope)] += 1
+        if node.kind == "cast":
+            self.casts[node.text] += 1
+        if node.kind == "binary":
+            for part in node.parts:
+                if self.is_constant(part.bare, scope):
+                    self.operands.setdefault(node.text.rstrip("="), Counter())[part] += 1
+                elif part.parts and len(locals_of(part, scope)) == 1:
+                    self.loose_terms.setdefault(node.text.rstrip("="), {})[part] = scope
+
+    def shape(self, node: Node, scope: Scope) -> Node:
+        """The same for two expressions that differ only in their local variables."""
+        if node.kind == "name" and node.text in scope:
+            return name("*" if scope[node.text].stars else "n")
+        if node.kind == "group":
+            return self.shape(node.parts[0], scope)
+        if not node.parts:
+            return node
+        return Node(node.kind, node.text, tuple(self.shape(part, scope) for part in node.parts))
+
+    def is_constant(self, node: Node, scope: Scope) -> bool:
+        if node.kind == "name":
+            known = node.text in self.program.constants or node.text in ("true", "false")
+            return known and node.text not in scope
+        if node.kind in ("binary", "group", "prefix"):
+            return all(self.is_constant(part, scope) for part in node.parts)
+        return node.kind == "literal" and node.text[0] != '"'
+
+    def constants(self, function: Function) -> list[Node]:
+        named = [c for c in self.program.constants.values() if c.at < function.opening]
+        sizes = [text for text in self.uses if text.startswith("sizeof(")]
+        return [*(name(c.name) for c in named if c.stars <= 0), *map(literal, sizes)]
+
+    def routines(self, function: Function) -> list[Routine]:
+        return [
+            routine
+            for routine in self.program.routines.values()
+            if routine.at < function.opening and not ONLOOKERS.search(routine.name)
+        ]
+
+    def expressions(self, function: Function) -> Iterator[tuple[Node, Site]]:
+        """The parts of a function's expressions that give a value and do nothing else."""
+        for site in function.sites:
+            for node in site.tree.walk() if site.tree and not looks_on(site.tree) else ():
+                worth_it = node.parts and node.kind != "group" and not node.assigns
+                if worth_it and not any(self.acts(part, site.scope) for part in node.walk()):
+                    yield node, site
+
+    def acts(self, node: Node, scope: Scope) -> bool:
+        if node.kind == "call":
+            is_void = self.program.stars(node, scope) == NOTHING
+            return is_void or bool(re.search(r"sbrk|malloc|extend|grow|mem_?(cpy|set)", node.text))
+        return node.assigns or node.text in ("++", "--")
+
+
+def locals_of(tree: Node, scope: Scope) -> list[str]:
+    names = (node.text for node in tree.walk() if node.kind == "name" and node.text in scope)
+    return list(dict.fromkeys(names))
+
+
+def renamed(tree: Node, names: Mapping[str, Node]) -> Node:
+    if tree.kind == "name":
+        return grouped(names.get(tree.text, tree))
+    return Node(tree.kind, tree.text, tuple(renamed(part, names) for part in tree.parts))
+
+
+class Surroundings:
+    """The part of the vocabulary that can be used where some local variables are in scope."""
+
+    def __init__(self, words: Vocabulary, function: Function, scope: Scope) -> None:
+        self.words, self.program, self.function, self.scope = words, words.program, function, scope
+        self.constants = words.constants(function)
+        self.routines = words.routines(function)
+        shared = self.program.globals.values()
+        self.globals = [v for v in shared if v.at < function.opening and v.name not in scope]
+        found = (
+            node
+            for node, site in words.expressions(function)
+            if all(local in scope for local in locals_of(node, site.scope))
+        )
+        self.expressions = [(node, self.stars(node)) for node in dict.fromkeys(found)]
+        used = Counter(
+            node.text for site in function.sites if site.tree for node in site.tree.walk()
+        )
+        self.idle = {local for local in scope if not used[local]}
+        self.borrowed = lru_cache(maxsize=None)(self.borrow)
+
+    def stars(self, node: Node) -> int:
+        return self.program.stars(node, self.scope)
+
+    def rarity(self, text: str) -> float:
+        """A discount for a name that nothing uses: it may be what the mistake left out."""
+        return -1.0 if text in self.idle or not self.words.uses[text] else 0.0
+
+    def variables(self, stars: int) -> Iterator[tuple[Node, float]]:
+        """Those of this sort, each with a cost."""
+        for group, cost in ((self.scope.values(), 0.0), (self.globals, 0.7)):
+            for variable in group:
+                if same_sort(variable.stars, stars) and not (variable.fixed and variable.stars):
+                    yield name(variable.name), cost + self.rarity(variable.name)
+
+    def steps_from(self, pointer: Node) -> Iterator[Node]:
+        """What one call or one arrow makes of a pointer."""
+        for routine in self.routines:
+            if routine.parameters and routine.stars != NOTHING and len(routine.parameters) == 1:
+                call = Node("call", routine.name, (pointer,))
+                if same_sort(routine.parameters[0], 1) and not self.words.acts(call, self.scope):
+                    yield call
+        if pointer.kind in ("name", "member", "call", "group", "index"):
+            for field in self.program.fields:
+                if self.words.uses["->" + field]:
+                    yield Node("member", "->" + field, (pointer,))
+
+    def borrow(self, op: str) -> list[Node]:
+        """Numbers that follow this operator elsewhere, or that a pointer here leads to."""
+        found = []
+        pointers = [name(v.name) for v in self.scope.values() if v.stars > 0]
+        for term, scope in self.words.loose_terms.get(op, {}).items():
+            local = scope[locals_of(term, scope)[0]]
+            if local.stars > 0 and self.program.stars(term, scope) == NUMBER:
+                found += [renamed(term, {local.name: pointer}) for pointer in pointers]
+        for pointer in pointers:
+            found += [step for step in self.steps_from(pointer) if self.stars(step) == NUMBER]
+        return list(dict.fromkeys(found))[:24]
+
+    def familiar(self, node: Node) -> bool:
+        return self.words.shapes[self.words.shape(node, self.scope)] > 0

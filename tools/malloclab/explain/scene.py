@@ -1,0 +1,190 @@
+"""Finds the scene: the first request after which the heap was wrong, and the word that was."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from .checks import Violation, violations
+from .heap import Heap, replay
+from .layout import Layout
+from .recording import INIT, Event, Failure, Kind, Recording, Step
+
+# Sound allocators break these on purpose, to defer their work.
+HARMLESS = ("leak", "unmerged")
+
+# After these, the request was over and the heap can be judged.
+RETURNED = ("payload_corrupted", "realloc_lost_data", "calloc_not_zero")
+
+STEPS_CHECKED = 300
+
+
+class Scene(NamedTuple):
+    step: int  # its index in the recording
+    address: int  # of the wrong word, or 0 if there is none
+    what: str
+    writer: Event | None  # the last store to that word, which may be from an earlier request
+    rule: str  # one of checks.py's; or stale, misread, or the kind of the failure
+    word: str = ""  # its name
+    others: tuple[int, ...] = ()  # words that it disagrees with
+
+
+def heap_after(recording: Recording, index: int) -> Heap:
+    heap = Heap(recording.machine)
+    for step in recording.steps[: index + 1]:
+        heap.advance(step)
+    return heap
+
+
+def own_writer(heap: Heap, address: int) -> Event | None:
+    return heap.writer(address) if heap.stored(address) else None
+
+
+def overlaps(event: Event, address: int) -> bool:
+    return event.address - 3 <= address < event.address + event.size
+
+
+def is_read_later(recording: Recording, index: int, address: int) -> bool:
+    for step in recording.steps[index + 1 :]:
+        for event in step.events:
+            if event.kind <= Kind.COPY and overlaps(event, address):
+                return event.kind == Kind.LOAD
+    return False
+
+
+def new_violations(recording: Recording, layout: Layout) -> Iterator[tuple[Step, Heap, Violation]]:
+    known: set[tuple[str, int]] = set()
+    last = recording.length - 1
+    stride = 1 + last // STEPS_CHECKED
+    for step, heap in replay(recording):
+        if step.index == last and recording.failed and recording.log.end not in RETURNED:
+            return
+        if step.index % stride and step.index < last - STEPS_CHECKED // 4:
+            continue
+        found = [v for v in violations(layout, heap) if v.rule not in HARMLESS]
+        yield from ((step, heap, v) for v in found if (v.rule, v.address) not in known)
+        known = {(violation.rule, violation.address) for violation in found}
+
+
+def broken_rule(recording: Recording, layout: Layout) -> Scene | None:
+    """An oddity is a cause only if the allocator goes on to read the word, or dies of it at once."""
+    unread = None
+    for step, heap, (rule, address, word, what, others) in new_violations(recording, layout):
+        scene = Scene(step.index, address, what, own_writer(heap, address), rule, word, others)
+        words = (address, *others) if rule in ("size", "unlisted") else (address,)
+        if rule in ("room", "alignment") or any(is_read_later(recording, step.index, w) for w in words):
+            return scene
+        if layout.is_calibrated or rule not in ("unlisted", "first_back", "above_end", "below_end"):
+            unread = unread or scene
+    return unread
+
+
+def loads_with_writers(recording: Recording, first: int) -> Iterator[tuple[Event, Event | None]]:
+    heap = heap_after(recording, first - 1)
+    for step in recording.steps[first:]:
+        heap.begin(step)
+        for event in step.events:
+            if event.kind == Kind.LOAD:
+                yield event, heap.writer(event.address)
+            heap.apply(event)
+        heap.finish(step)
+
+
+def stale_word(recording: Recording, in_heap: bool) -> Scene | None:
+    """A word that the second run read as the first run had left it."""
+    machine = recording.machine
+    again = next((s.index for s in recording.steps[1:] if s.request is INIT), None)
+    if again is None:
+        return None
+    initial, left = heap_after(recording, 0), heap_after(recording, again - 1)
+    stale = [
+        load
+        for load, writer in loads_with_writers(recording, again)
+        if writer is None
+        and (machine.in_heap(load.address) if in_heap else machine.static_at(load.address))
+        and left.writer(load.address)
+        and (load.value != initial.read(load.address, load.size) or not in_heap)
+    ]
+    load = next((load for load in stale if machine.in_heap(load.value)), stale[0] if stale else None)
+    if load is None:
+        return None
+    name = machine.name(load.address)
+    word = f"the word at {name}" if in_heap else f"`{name}`"
+    value = machine.name(load.value) if machine.in_heap(load.value) else f"{load.value:#x}"
+    what = f"The heap was emptied and started again, but {word} still holds {value}, from the run before."
+    return Scene(again, load.address, what, own_writer(left, load.address), "stale", word)
+
+
+def misread_word(recording: Recording) -> Scene | None:
+    """In the request that failed: a tag or a link was read where none had been stored."""
+    last, machine = recording.steps[-1], recording.machine
+    stored = {(store.address, store.order) for store in last.stores}
+    for load, writer in loads_with_writers(recording, last.index):
+        keeps_bits = any((load.address, load.order + later) in stored for later in (1, 2, 3))
+        unset = writer is None or writer.kind == Kind.FILL
+        if machine.in_heap(load.address) and unset and not keeps_bits:
+            word = f"the word at {machine.name(load.address)}"
+            held = "holds a payload's bytes" if writer else "was never written"
+            what = f"This request read {word} as a tag or a link, but that word {held}."
+            return Scene(last.index, load.address, what, None, "misread", word)
+    return None
+
+
+def damaged_payload(recording: Recording, failure: Failure) -> Scene | None:
+    """The store that spoiled the byte: where it is now, or where realloc copied it from."""
+    last, place = recording.steps[-1], failure.address
+    moved = failure.kind == "realloc_lost_data"
+    guilty = None
+    for event in (event for step in reversed(recording.steps) for event in reversed(step.events)):
+        if not Kind.STORE <= event.kind <= Kind.FILL or not 0 <= place - event.address < event.size:
+            continue
+        if event.kind == Kind.FILL:
+            break
+        if moved and event.kind == Kind.COPY and event.step == last.index and not guilty:
+            place, moved = event.old + place - event.address, False
+        else:
+            guilty = event
+            break
+    never_copied = moved and last.result != last.argument and not any(
+        store.kind == Kind.COPY and guilty and store.order < guilty.order for store in last.stores
+    )
+    if guilty is None or never_copied or failure.kind == "calloc_not_zero":
+        return None
+    word = f"the word at {recording.machine.name(guilty.address)}"
+    what = f"A store to {word} landed in a payload that the program still needs."
+    return Scene(guilty.step, guilty.address, what, guilty, "overwritten", word)
+
+
+def failure_itself(recording: Recording, failure: Failure) -> Scene:
+    last = recording.steps[-1]
+    at, result = recording.machine.name(failure.address), recording.machine.name(last.result)
+    what = {
+        "init_failed": "Starting the heap reported failure.",
+        "out_of_memory": "This request returned NULL.",
+        "misaligned": f"This request returned {result}, which is not aligned.",
+        "outside_heap": f"The block at {at} does not lie wholly inside the heap.",
+        "overlap": f"This request returned {result}, which shares bytes with a live payload.",
+        "payload_corrupted": f"The payload byte at {at} changed.",
+        "realloc_lost_data": f"The block is now at {result}, but from {at} on it lacks its old bytes.",
+        "calloc_not_zero": f"The block at {result} is not zero from {at} on.",
+        "crash": f"This request crashed; the last address that it used was {at}.",
+        "stray_store": f"This request stored to {at}, which is neither heap nor a variable of its own.",
+        "timeout": "This request never returned.",
+    }.get(failure.kind, "This request ended the program.")
+    address = failure.address if recording.machine.in_heap(failure.address) else 0
+    return Scene(last.index, address, what, None, failure.kind)
+
+
+def find_scene(recording: Recording, layout: Layout | None) -> Scene | None:
+    """None if the recording did not fail."""
+    failure = recording.failure
+    if failure is None or not recording.steps:
+        return None
+    stale = stale_word(recording, in_heap=False)
+    broken = broken_rule(recording, layout) if layout and not stale else None
+    damage = damaged_payload(recording, failure) if failure.kind in RETURNED else None
+    if broken and damage and damage.step <= broken.step and broken.rule != "room":
+        broken = None
+    early = stale or broken or damage or stale_word(recording, in_heap=True)
+    misread = None if early or failure.kind in RETURNED else misread_word(recording)
+    return early or misread or failure_itself(recording, failure)

@@ -1,0 +1,145 @@
+"""A diagnosis for the terminal, and as JSON."""
+
+from __future__ import annotations
+
+import os
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..base.text import visible
+from ..running.driver import Json
+from ..running.sources import decoded
+from .diagnosis import Diagnosis
+from .drawing import drawing
+from .recording import INIT, Machine, Step
+from .symbols import Place
+from .verdict import trace_text
+
+WIDTH = 96
+STEPS_SHOWN = 16
+
+NO_LAYOUT = (
+    "No layout of blocks with headers, end to end, fits what it stores, as with a buddy system or "
+    "slabs, or when it fails too early to tell."
+)
+
+
+def paragraph(text: str, indent: str = "") -> list[str]:
+    width = WIDTH - len(indent)
+    lines = textwrap.wrap(visible(text), width, break_long_words=False, break_on_hyphens=False)
+    return [indent + line for line in lines]
+
+
+def source_line(place: Place) -> list[str]:
+    relative = os.path.relpath(place.file)
+    name = place.file if relative.startswith("..") else relative
+    try:
+        code = decoded(Path(place.file).read_bytes()).split("\n")[place.line - 1]
+    except (OSError, IndexError):
+        code = ""
+    text = visible(code.expandtabs().strip()[: 2 * WIDTH])
+    return [visible(f"{name}:{place.line}, in {place.function}"), *[f"    {text}"] * bool(text)]
+
+
+def call_text(step: Step, machine: Machine) -> str:
+    if step.request is INIT:
+        return "mm_init again, on an emptied heap" if step.index else "mm_init"
+    kind, _, size, extra = step.request
+    old = machine.name(step.argument)
+    return {
+        "a": f"malloc({size})",
+        "f": f"free({old})",
+        "r": f"realloc({old}, {size})",
+        "c": f"calloc({extra}, {size})",
+        "m": f"aligned_alloc({extra}, {size})",
+    }[kind]
+
+
+def trace_lines(found: Diagnosis) -> Iterator[str]:
+    recording, scene = found.recording, found.scene
+    steps, machine = recording.steps, recording.machine
+    around_scene = range(scene.step - 3, scene.step + 2) if scene else ()
+    shown = [
+        step
+        for step in steps
+        if len(steps) <= STEPS_SHOWN or step.index in around_scene or step.index >= len(steps) - 5
+    ]
+    calls = [call_text(s, machine) + f" = {machine.name(s.result)}" * bool(s.result) for s in shown]
+    previous = -1
+    for step, call in zip(shown, calls):
+        marks = ["the heap is wrong after this"] * is_early(found, step)
+        marks += ["it fails here"] * (recording.failed and step is steps[-1])
+        number, request = ("", "") if step.request is INIT else (step.number, step.request)
+        mark = f"  <-- {', and '.join(marks)}" * bool(marks)
+        if step.index > previous + 1:
+            yield "    ..."
+        yield f"  {number:>3}  {request!s:<12} {call:<{max(map(len, calls))}}{mark}".rstrip()
+        previous = step.index
+
+
+def is_early(found: Diagnosis, step: Step) -> bool:
+    scene = found.scene
+    return scene is not None and scene.step == step.index and step is not found.recording.steps[-1]
+
+
+def broken_lines(label: str, found: Diagnosis, error: Json) -> Iterator[str]:
+    first = error["message"].splitlines()[0]
+    yield from paragraph(f"{label} is broken ({error['kind'].replace('_', ' ')}): {first}")
+    if found.cause:
+        yield from ["", *paragraph(found.cause)]
+    if found.layout or not found.cause:
+        yield from ["", *layout_lines(found)]
+    count = len(found.requests)
+    twice = ", run twice as the driver does" * (len(found.recording.orders) > count + 1)
+    yield from ["", f"A shortest trace that fails has {count} request{'s' * (count != 1)}{twice}:", ""]
+    yield from trace_lines(found)
+    if found.scene:
+        step = found.recording.steps[found.scene.step]
+        when = "mm_init" if step.number is None else f"request {step.number}"
+        yield from ["", f"What was wrong {'after' if is_early(found, step) else 'in'} {when}:", ""]
+        yield from paragraph(found.scene.what, "  ")
+        picture = drawing(found.recording, found.layout, found.scene)
+        yield from ["", *(f"  {line}" for line in picture)] if picture else ()
+    if found.suspects:
+        yield from ["", "Suspects, best first:" if len(found.suspects) > 1 else "The suspect:"]
+    for number, suspect in enumerate(found.suspects, 1):
+        where, *code = source_line(suspect.place)
+        yield from ["", f"{number}. {where}", *(f"   {line}" for line in code)]
+        yield from paragraph(suspect.why, "   ")
+
+
+def layout_lines(found: Diagnosis) -> list[str]:
+    return paragraph(f"Its layout: {found.layout.describe()}." if found.layout else NO_LAYOUT)
+
+
+def as_text(label: str, found: Diagnosis, advice: str = "") -> str:
+    if found.error:
+        lines = list(broken_lines(label, found, found.error))
+    else:
+        lines = [visible(f"{label} is sound: the driver found no fault."), "", *layout_lines(found)]
+    lines += ["", advice] * bool(advice)
+    for note in found.notes:
+        lines += ["", *paragraph(note)]
+    return "\n".join(lines)
+
+
+def as_json(found: Diagnosis) -> Json:
+    scene = found.scene if found.error else None
+    step = found.recording.steps[scene.step] if scene else None
+    return {
+        "format": 1,
+        "verdict": "broken" if found.error else "sound",
+        "error": found.error,
+        "trace": trace_text(found.requests) if found.error else None,
+        "request": step.number if step else found.error and found.error["op"],
+        "layout": found.layout.as_json() if found.layout else None,
+        "cause": found.cause or None,
+        "wrong": scene.what if scene else None,
+        "suspects": [
+            {**suspect.place._asdict(), "why": suspect.why, "confirmed": suspect.confirmed}
+            for suspect in found.suspects
+        ],
+        "advice": [],
+        "notes": found.notes,
+    }
