@@ -49,18 +49,25 @@ static void sort_extents(Extents *extents)
         qsort(extents->at, extents->count, sizeof(Extent), compare_extents);
 }
 
-/* The allocator's blocks in address order. */
-static void walk_heap(const Checker *checker, Extents *extents)
+/* Sets `view->walked` to the allocator's blocks in address order. False if they are not known. */
+static bool walk_heap(HeapView *view, const Checker *checker)
 {
+    Extents *extents = &view->walked;
     size_t most = mem_stats()->peak / 8;
     Walk walk = {checker, extents, most < TRACE_MAX_REQUESTS ? most : TRACE_MAX_REQUESTS, true};
     extents->count = 0;
-    checker->progress->activity = IN_WALK;
-    allocator.walk(collect, &walk);
-    checker->progress->activity = IN_DRIVER;
+    bool known = true;
+    if (allocator.walk != NULL) {
+        checker->progress->activity = IN_WALK;
+        allocator.walk(collect, &walk);
+        checker->progress->activity = IN_DRIVER;
+    } else {
+        known = learned_walk(&view->size_word, checker, collect, &walk);
+    }
     checker->progress->beats++;
     if (!walk.sorted)
         sort_extents(extents);
+    return known;
 }
 
 static void add_if_free(const mm_block_info *block, void *context)
@@ -145,15 +152,18 @@ static void dump_heap(FILE *out, HeapView *view, const Checker *checker)
     trace_spell_request(checker->trace, checker->op, request);
     fprintf(out, "Heap after request %zu, `%s`: %zu bytes below the break, %zu mapped\n",
             checker->op, request, mem_heapsize(), mem_stats()->mapped);
-    if (allocator.walk == NULL)
+    bool walked = walk_heap(view, checker);
+    if (!walked)
         fputs("  (payloads only: the allocator has no mm_walk)\n", out);
-    else
-        walk_heap(checker, &view->walked);
+    else if (allocator.walk == NULL)
+        fputs(
+            "  (the allocator has no mm_walk, so its blocks were worked out from their headers)\n",
+            out);
     fprintf(out, "  %-15s %12s  %s\n", "address", "bytes", "state");
 
     Extents live = live_payloads(checker);
-    const Extents *rows = allocator.walk != NULL ? &view->walked : &live;
-    const char *gap = allocator.walk != NULL ? "allocator's own\n" : "free or overhead\n";
+    const Extents *rows = walked ? &view->walked : &live;
+    const char *gap = walked ? "allocator's own\n" : "free or overhead\n";
     size_t end = 0;
     for (size_t i = 0; i < rows->count; i++, checker->progress->beats++) {
         Extent row = rows->at[i];
@@ -184,9 +194,19 @@ static bool same_extent(Extent a, Extent b)
 /* Writes how the blocks differ from the last walk's. */
 static void log_blocks(FILE *out, HeapView *view, const Checker *checker)
 {
-    walk_heap(checker, &view->walked);
+    bool walked = walk_heap(view, checker);
     const Extents *now = &view->walked;
     const Extents *before = &view->logged;
+
+    /* A learned walk looks through the live blocks a few times, even when it fails. */
+    size_t visits = allocator.walk != NULL ? 0 : 4 * checker->trace->slot_count + 1000;
+    if (visits < now->count)
+        visits = now->count;
+    view->next_log = checker->op + 1 +
+                     (size_t)((double)visits * (double)checker->trace->count / BLOCK_LOG_VISITS);
+    if (!walked && before->count == 0)
+        return;
+
     for (size_t n = 0, b = 0; n < now->count || b < before->count;) {
         if (n < now->count && b < before->count && same_extent(now->at[n], before->at[b])) {
             n++;
@@ -205,9 +225,6 @@ static void log_blocks(FILE *out, HeapView *view, const Checker *checker)
     fprintf(out, "%zu,0,%zu,break\n", checker->op, mem_heapsize());
     fflush(out); /* the next request may crash */
 
-    view->next_log =
-        checker->op + 1 +
-        (size_t)((double)now->count * (double)checker->trace->count / BLOCK_LOG_VISITS);
     Extents spare = view->logged;
     view->logged = view->walked;
     view->walked = spare;
@@ -255,8 +272,7 @@ void view_after_request(HeapView *view, const Checker *checker, const void *touc
         dump_heap(job->dump, view, checker);
     if (at_peak)
         measures->at_peak = measure_split(checker);
-    if (job->block_log != NULL && allocator.walk != NULL &&
-        (checker->op >= view->next_log || at_peak || at_end))
+    if (job->block_log != NULL && (checker->op >= view->next_log || at_peak || at_end))
         log_blocks(job->block_log, view, checker);
 }
 

@@ -6,6 +6,7 @@
 #define DRIVER_HEAP_VIEW_H
 
 #include "checker.h"
+#include "learned_walk.h"
 
 typedef struct {
     size_t offset, size;
@@ -20,8 +21,9 @@ typedef struct {
 /* Starts zeroed. */
 typedef struct {
     Extents walked, logged;
-    size_t placed;   /* addresses kept so far */
-    size_t next_log; /* the request after which --blocks walks again */
+    SizeWord size_word; /* for an allocator without mm_walk */
+    size_t placed;      /* addresses kept so far */
+    size_t next_log;    /* the request after which --blocks walks again */
 } HeapView;
 
 void view_after_init(const Checker *checker);

@@ -109,7 +109,7 @@ void options_print_help(FILE *out)
           "  --json, --csv      only that on standard output\n"
           "  --each             first a line for each trace, as soon as it is done\n"
           "  --timeline FILE    CSV of one trace, a row a request\n"
-          "  --blocks FILE      CSV of how its blocks change (needs mm_walk)\n"
+          "  --blocks FILE      CSV of how its blocks change\n"
           "  -a                 accepted and ignored: no team is ever asked for\n"
           "  -h, --help, --version\n"
           "\n"

@@ -215,10 +215,13 @@ def test_the_dump_shows_blocks_or_else_payloads(write):
         ),
         walked,
     )
-    assert re.search(
-        r"heap\+0x00000090 +20  used  id 8",
-        run(driver(GALLERY), "-c", trace, "--dump-heap", 2).stdout,
-    )
+    learned = run(driver(GALLERY), "-c", trace, "--dump-heap", 2).stdout
+    assert "worked out from their headers" in learned
+    assert re.findall(r"heap.*  (?:free|used).*", learned) == re.findall(r"heap.*  (?:free|used).*", walked)
+
+    headless = write(gallery_with("return mem_sbrk(4096);").replace("free(void *ptr)\n{", "free(void *ptr)\n{ return;"), "headless.c")
+    bare = run(driver(headless), "-c", trace, "--dump-heap", 2).stdout
+    assert "payloads only" in bare and re.search(r"heap\+0x00001010 +20  used  id 8", bare)
 
 
 def test_the_timeline_ends_at_a_crash(write, tmp_path):
