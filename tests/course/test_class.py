@@ -88,10 +88,27 @@ def test_a_group_is_graded_once_and_each_member_gets_a_row(tmp_path, write, opti
 
 
 @pytest.mark.slow
+def test_an_allocator_over_sbrk_with_a_helper_is_graded(tmp_path, write, options):
+    files = {
+        "heapmgr1.c": '#include "heapmgr.h"\n#include "chunk.h"\n'
+        "void *HeapMgr_malloc(size_t size) { return chunk_new(size); }\n"
+        "void HeapMgr_free(void *block) { (void)block; }\n",
+        "chunk.h": "void *chunk_new(size_t size);\n",
+        "chunk.c": "#include <unistd.h>\n"
+        "void *chunk_new(size_t size) { return sbrk((size + 15) / 16 * 16); }\n",
+        "test.c": "int main(void) { return 0; }\n",
+    }
+    for number, (name, text) in enumerate(files.items(), 1):
+        write(text, f"class/a_1001_{number}_{name.replace('.', '-1.')}")
+    mlab("grade", tmp_path / "class", *options)
+    (row,) = read_csv(tmp_path / "out/grades.csv")
+    assert (row["status"], row["score"]) == ("ok", "27.66")  # 50 * 540 / (112 + 304 + 48 + 512)
+
+
+@pytest.mark.slow
 def test_copies_are_found_and_lose_nothing(tmp_path, write, options):
-    shutil.copytree(ROOT / "allocators/parts", tmp_path / "class/copier")
-    source = (ROOT / "allocators/list.c").read_text().replace('"parts/', '"')
-    write(source, "class/copier/mm.c")
+    for path in (ROOT / "allocators/list.c", *ROOT.glob("allocators/parts/*.h")):
+        write(re.sub(r'"(parts/|(\.\./)+)', '"', path.read_text()), f"class/copier/{path.name}")
     write(SOUND, "class/one.c")
     write(gallery_with("/* The same, in other words. */"), "class/twin.c")
     write(gallery_with("request += 48;"), "class/own.c")

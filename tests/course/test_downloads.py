@@ -13,6 +13,7 @@ from malloclab.course import unpacking
 from malloclab.course.downloads import read_download
 from malloclab.course.submissions import read_submission
 
+UNNAMED = b"void *mm_malloc(size_t size) {}"
 RECEIPT = (
     "Name: {}\r\nAssignment: Lab_4\r\n\r\nFiles:\r\n\tOriginal filename: {}\r\n\tFilename: {}\r\n"
 )
@@ -234,7 +235,7 @@ def test_a_plain_folder(tmp_path, capsys):
         "b/mm.c": "folder",
         "b/backup.zip": "damaged",
         "b.tgz": tarred({"mm.c": "folder"}),
-        "c/mine.c": "c",
+        "c/mine.c": UNNAMED,
         "c/backup.zip": "damaged",
         "d/one/mm.c": "",
         "d/two/mm.c": "",
@@ -250,7 +251,7 @@ def test_a_plain_folder(tmp_path, capsys):
         "a.zip": {"mm.c": b"z"},
         "b.c": {"mm.c": b"b"},
         "b": {"mm.c": b"folder"},
-        "c": {"mm.c": b"c"},
+        "c": {"mm.c": UNNAMED},
         "d": "it has 2 files named mm.c, and none is at the top",
         "e": {"mm.c": b"e"},
         "f": "f is a link or not a regular file",
@@ -277,6 +278,29 @@ def test_a_damaged_member_costs_only_its_owner(write):
     assert found["a"] == {"mm.c": b"sound"} and "mm.c cannot be read: Bad CRC" in found["b"]
     with pytest.raises(LabError, match="half.zip is neither a folder nor a complete zip"):
         read(write(data[:100], "half.zip"))
+
+
+def defining(*functions):
+    return "".join(f"void *{function}(size_t size) {{}}\n" for function in functions).encode()
+
+
+@pytest.mark.parametrize(
+    "name, function",
+    [
+        ("malloc.c", "malloc"),
+        ("heapmgr1.c", "HeapMgr_malloc"),
+        ("explicit.c", "mymalloc"),
+        ("allocator.c", "my_malloc"),
+    ],
+)
+def test_the_allocator_of_another_course_is_found_with_its_helpers(name, function, write):
+    needed = {"chunk.c": defining("Chunk_next"), "chunk.h": b"h"}
+    others = {"test.c": defining("main"), "bump.c": defining(function), "memlib.c": b""}
+    files = {name: defining(function, "own"), "huge.c": bytes(5 << 20), **needed, **others}
+    archive = write(zipped({f"lab/{name}": data for name, data in files.items()}), "a/a.zip")
+    submission = read_submission("a", archive.parent)
+    assert submission.files == {"mm.c": files[name], **needed}
+    assert f"is lab/{name}." in submission.remarks[0]
 
 
 def nested(levels):
