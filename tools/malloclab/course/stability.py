@@ -1,0 +1,136 @@
+"""How far each speed measure moves between runs, under load, and with the toolchain."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from statistics import median
+
+from .. import LabError
+from ..base.text import note, progress, table, visible
+from ..reports.comparison import Entry
+from ..running.build import cache_folder, digest, make
+from ..running.driver import run_driver
+from ..running.repeated import require_run
+from ..running.spec import Spec
+from .calibration import aligned_for, settings_option, speeds_in, spell_speed
+from .settings import Course
+from .thresholds import Ramp
+
+# Each column's compiler. The others are compared with the first.
+COMPILERS = {"gcc": "gcc", "clang": "clang", "musl": "musl-gcc"}
+
+# Runs with the first compiler on the machine as it is, and in each other condition.
+USUAL_RUNS, OTHER_RUNS = 7, 3
+
+# Keeps a core and the caches busy, for as long as the process that started it lives.
+BUSY_PROGRAM = """
+import os, sys
+data = bytearray(32 << 20)
+while os.getppid() == int(sys.argv[1]):
+    data.reverse()
+"""
+BUSY_PER_CORE = 2
+
+# How many times faster a logarithmic scale's `full` is than its `zero`, for the table's points.
+LOG_SPAN = 100
+
+# For each measure, its value in each run of one condition.
+Samples = dict[str, list[float]]
+
+
+def build_with(compiler: str, spec: Spec) -> Path:
+    folder = cache_folder() / digest(compiler, spec.allocator, sorted(spec.knobs))
+    knobs = [f"{knob}={value}" for knob, value in spec.knobs]
+    make(folder, spec.label, [f"CC={compiler}", f"ALLOCATOR={spec.allocator}", *knobs])
+    return folder / "mdriver"
+
+
+@contextmanager
+def under_load() -> Iterator[None]:
+    command = [sys.executable, "-c", BUSY_PROGRAM, str(os.getpid())]
+    busy = [subprocess.Popen(command) for _ in range(BUSY_PER_CORE * (os.cpu_count() or 1))]
+    try:
+        yield
+    finally:
+        for process in busy:
+            process.kill()
+            process.wait()
+
+
+def sample(mdriver: Path, course: Course, runs: int, counted_runs: int) -> Samples:
+    """Counting instructions is slow, so only the first `counted_runs` runs do it."""
+    samples: Samples = {}
+    plain = {"speed_measure": "kops", "speed_scale": "linear", "speed_zero": 0, "speed_full": 1}
+    with settings_option(course, plain) as settings:
+        for run in range(runs):
+            counting = ["--instructions"] if run < counted_runs and shutil.which("valgrind") else []
+            report = run_driver(mdriver, [settings, "--floor", *counting], course.traces)
+            require_run(report)
+            failure = Entry("", traces=report["traces"]).failure
+            if failure:
+                raise LabError(failure)
+            for measure, value in speeds_in(report).items():
+                if value:
+                    samples.setdefault(measure, []).append(value)
+    return samples
+
+
+def movement(measure: str, usual: float, start: float, end: float, weight: float) -> str:
+    """The change in percent, and in points on scales where `usual` earns half of them."""
+    linear = Ramp(weight, 0, 2 * usual)
+    log = Ramp(weight, usual / LOG_SPAN**0.5, usual * LOG_SPAN**0.5, "log")
+    if measure == "instructions":
+        linear, log = (ramp._replace(zero=ramp.full, full=ramp.zero) for ramp in (linear, log))
+    points = (abs(ramp.points(end) - ramp.points(start)) for ramp in (linear, log))
+    return f"{100 * (end / start - 1):+.1f}% ({' / '.join(f'{p:.1f}' for p in points)})"
+
+
+def movement_rows(usual: Samples, others: dict[str, Samples], weight: float) -> list[list[str]]:
+    rows = [["measure", "usual", "between runs", *others]]
+    for measure, values in usual.items():
+        middle = median(values)
+        row = [measure, spell_speed(middle)]
+        row.append(movement(measure, middle, min(values), max(values), weight).lstrip("+"))
+        for condition, samples in others.items():
+            # A student is marked by one run, so under load it is the unluckiest that matters.
+            theirs = samples[measure]
+            farthest = max(theirs, key=lambda value: abs(value - middle))
+            end = farthest if condition == "under load" else median(theirs)
+            row.append(movement(measure, middle, middle, end, weight))
+        rows.append(row)
+    return rows
+
+
+def stability(course: Course, spec: Spec) -> str:
+    compilers = {name: command for name, command in COMPILERS.items() if shutil.which(command)}
+    missing = [tool for tool in (*COMPILERS.values(), "valgrind") if not shutil.which(tool)]
+    if missing:
+        note(f"not installed, so left out: {', '.join(missing)}")
+    if not compilers:
+        raise LabError("comparing compilers needs gcc, clang or musl-gcc")
+    note(f"building {spec.label} with {', '.join(compilers.values())}")
+    drivers = {name: build_with(cc, aligned_for(course, spec)) for name, cc in compilers.items()}
+    first, *rest = drivers
+
+    steps = len(drivers) + 1
+    progress(1, steps, f"running with {first}")
+    usual = sample(drivers[first], course, USUAL_RUNS, counted_runs=2)
+    progress(2, steps, "running under load")
+    with under_load():
+        others = {"under load": sample(drivers[first], course, OTHER_RUNS, counted_runs=1)}
+    for done, name in enumerate(rest, 3):
+        progress(done, steps, f"running with {name}")
+        others[name] = sample(drivers[name], course, OTHER_RUNS, counted_runs=1)
+
+    weight = course.settings["speed_weight"]
+    return (
+        f"How far the speed of {visible(spec.label)} moves from its usual value with {first}.\n"
+        f"In brackets: points of {weight:g}, on a linear / a logarithmic scale.\n\n"
+        + table(movement_rows(usual, others, weight))
+    )
