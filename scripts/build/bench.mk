@@ -1,6 +1,8 @@
-# The program with which `mlab bench` measures resident memory. Of the driver it takes only the
-# trace reader, so that nothing has called malloc by the time that its replay starts.
+# The program with which `mlab bench` measures resident memory. It must not take in the driver's
+# process/, which calls malloc before main: the replay would not start from a fresh heap.
+
+RESIDENT_PARTS := $(addprefix $(DRIVER_BUILD)/,memlib% driver/base/% driver/traces/% driver/timing/peers.o)
 
 $(BUILD)/resident: tools/native/resident.c $(CHOSEN)/allocator.o $(CHOSEN)/adapter.o \
-		$(filter $(addprefix $(DRIVER_BUILD)/,memlib% driver/base/% driver/traces/%),$(DRIVER_OBJECTS))
+		$(filter $(RESIDENT_PARTS),$(DRIVER_OBJECTS))
 	@$(DRIVER_COMPILE) $(LDFLAGS) -o $@ $^ $(LDLIBS) -lm -ldl

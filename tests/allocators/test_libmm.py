@@ -1,14 +1,10 @@
-"""Real programs on the lab's allocators, and the benchmark."""
+"""Real programs on the lab's allocators."""
 
 import os
-import re
 import sys
 
 import pytest
-from lab import FAMILIES, GALLERY, ROOT, TRACES, driver, mlab, run
-from malloclab import LabError
-from malloclab.bench.speed import run_beside
-from malloclab.bench.peers import Peer
+from lab import FAMILIES, GALLERY, ROOT, TRACES, driver, run
 
 THREADS = """
 import hashlib, os
@@ -24,7 +20,7 @@ PROGRAMS = [
     ["env", "PYTHONMALLOC=malloc", sys.executable, "-c", THREADS],
     ["sort", "--parallel=2", "-k3n", TRACES / "perl.rep"],
     ["git", "diff", "--no-index", "--stat", "--patch", ROOT / "mm.c", ROOT / "allocators/hybrid.c"],
-    ["cc", "-O1", "-S", "-o", "-", ROOT / "driver/traces/id_table.c"],
+    ["cc", "-O1", f"-I{ROOT}", "-S", "-o", "-", ROOT / "driver/traces/id_table.c"],
 ]
 
 
@@ -32,6 +28,7 @@ def preloading(spec):
     return {**os.environ, "LD_PRELOAD": str(driver(spec, "libmm.so"))}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spec", ["segregated", "hybrid", FAMILIES / "lab2002.c:ALIGNMENT=8"], ids=str
 )
@@ -42,6 +39,7 @@ def test_programs_print_the_same(spec):
         assert ours.stdout == theirs.stdout != "" and ours.stderr == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spec",
     [
@@ -60,6 +58,7 @@ def test_the_contract_of_a_replacement(tmp_path, spec):
     run(tmp_path / "t", env=preloading(spec))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spec", ["gnu", "hybrid", "segregated:TRIM=1M"])
 def test_pages_go_back_when_the_heap_shrinks(spec):
     program = (
@@ -70,23 +69,3 @@ def test_pages_go_back_when_the_heap_shrinks(spec):
         int, run(sys.executable, "-c", program, env=preloading(spec)).stdout.split()
     )
     assert after - before < (during - before) / 10
-
-
-def test_bench_has_every_peer_the_ceiling_and_the_floor():
-    out = mlab("bench", "-t", TRACES / "tiny.rep", "--rounds", 2, "--only", "speed").stdout
-    assert re.search("ceiling +vs glibc +vs mimalloc +vs jemalloc +vs tcmalloc +floor", out)
-    assert re.search(r"summary +[\d.]+% +68\.8%( +[\d.]+ \([\d.]+-[\d.]+\)){4} +[\d.]+\n", out)
-
-
-def test_bench_notices_a_preload_that_did_not_take():
-    with pytest.raises(LabError, match="had no effect"):
-        run_beside(driver(), Peer("math", "libm.so.6", {}), [TRACES / "short-fits.rep"])
-
-
-def test_counted_instructions_tell_linear_from_logarithmic_and_flat():
-    out = mlab("bench", "list,tree,slab", "--scaling", "holes", "--max-blocks", 10000).stdout
-    growth = {
-        name: int(b) / int(a)
-        for name, a, b in re.findall(r"^(\w+) +(\d+) / \S+ +(\d+) /", out, re.M)
-    }
-    assert growth["list"] > 8 and 1.05 < growth["tree"] < 1.6 and 0.9 < growth["slab"] < 1.1

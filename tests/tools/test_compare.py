@@ -6,13 +6,17 @@ import shutil
 from xml.etree import ElementTree
 
 import pytest
-from lab import AWKWARD, GALLERY, TRACES, mlab, read_csv, refusal, result, run
-from malloclab.reports.comparison import Entry, pareto_front
-from malloclab.reports.figures import LABEL_CLEARANCE, place_labels
+from lab import AWKWARD, FAMILIES, GALLERY, TRACES, mlab, read_csv, refusal, result, run
+from malloclab.reports.comparison import Entry, Standing, pareto_front
 
-FIGURES = ("pareto", "utilization", "fragmentation", "timeline")
+FIGURES = ("pareto", "utilization", "fragmentation", "tails", "timeline")
 
 
+def text_of(svg):
+    return "".join(ElementTree.parse(svg).getroot().itertext())
+
+
+@pytest.mark.slow
 def test_a_sweep_with_failures_and_awkward_names(tmp_path, write):
     shutil.copy(GALLERY, tmp_path / f"{AWKWARD}.c")
     write("int mm_init(", "broken.c")
@@ -40,10 +44,12 @@ def test_a_sweep_with_failures_and_awkward_names(tmp_path, write):
     )
     assert done.stdout.count("FAILED") == 2
 
+    clocked = [row for row in read_csv(out / "traces.csv") if row["valid"] == "true"]
+    assert all(0 < float(r["latency_median_ns"]) <= float(r["latency_max_ns"]) for r in clocked)
+    assert f".rep:{clocked[0]['latency_max_line']}" in text_of(out / "tails.svg")
+
     for figure in FIGURES:
-        assert f"{AWKWARD}.c" in "".join(
-            ElementTree.parse(out / f"{figure}.svg").getroot().itertext()
-        )
+        assert f"{AWKWARD}.c" in text_of(out / f"{figure}.svg")
         (out / f"{figure}.png").unlink()
         run("gnuplot", f"{figure}.gp", cwd=out)
         assert (out / f"{figure}.png").read_bytes().startswith(b"\x89PNG")
@@ -51,7 +57,7 @@ def test_a_sweep_with_failures_and_awkward_names(tmp_path, write):
     assert (
         html.escape(AWKWARD) in page
         and "<b>" not in page
-        and page.count('src="data:image/svg') == page.count("src=") == 4
+        and page.count('src="data:image/svg') == page.count("src=") == 5
     )
     assert not list(tmp_path.rglob("pwned"))
 
@@ -103,13 +109,46 @@ def test_a_bad_trace_is_found_before_any_work(tmp_path, write):
 
 def test_the_front_is_those_that_nothing_beats_at_both():
     points = {"a": (3, 0.5), "b": (2, 0.8), "c": (1, 0.7), "d": (0.5, 0.9), "e": (2, 0.6)}
-    entries = [
-        Entry(name, summary={"speed_vs_libc": speed, "utilization": share})
-        for name, (speed, share) in points.items()
+    standings = [Standing(name, *point) for name, point in points.items()]
+    assert [standing.label for standing in pareto_front(standings)] == ["a", "b", "d"]
+
+
+def test_a_tail_is_the_means_and_the_very_worst_of_the_timed_traces():
+    def trace(name, weight, *times):
+        latency = dict(zip(("median", "p99", "p999", "max", "max_line"), times))
+        return {"name": name, "weight": weight, "error": None, "latency_ns": latency}
+
+    traces = [trace("a", 1, 2, 10, 40, 900, 7), trace("b", 3, 8, 40, 90, 100, 8)]
+    tail = Entry("x", traces=[*traces, trace("unscored", 0, *[9999] * 5)]).tail()
+    assert tail.nanoseconds == pytest.approx([4, 20, 60, 900]) and tail.worst_place == "a:7"
+
+
+@pytest.mark.slow
+@pytest.mark.needs("peers")
+def test_the_peers_join_the_pareto_plot_and_leave_with_the_option(tmp_path):
+    arguments = ["compare", "segregated", "-t", TRACES / "git.rep", "-o", tmp_path]
+    mlab(*arguments, "--peers", "--no-large", "--", "--budget", 0.01)
+    rows = {row["allocator"]: row for row in read_csv(tmp_path / "peers.csv")}
+    assert list(rows) == ["segregated", "glibc", "mimalloc", "jemalloc", "tcmalloc"]
+    heap_share = float(read_csv(tmp_path / "results.csv")[0]["utilization"])
+    assert float(rows["segregated"]["resident_utilization"]) == pytest.approx(heap_share, abs=0.03)
+    assert all(word in text_of(tmp_path / "pareto.svg") for word in [*rows, "resident memory"])
+
+    mlab(*arguments, "--", "--budget", 0.01)
+    assert not (tmp_path / "peers.csv").exists() and "mimalloc" not in text_of(
+        tmp_path / "pareto.svg"
+    )
+
+
+@pytest.mark.slow
+def test_a_lab_folder_brings_its_settings_and_its_traces(tmp_path, write):
+    write((FAMILIES / "lab2002.c").read_text(), "theirs/mm.c")
+    write("#define ALIGNMENT 8\n", "theirs/config.h")
+    write((TRACES / "short-fits.rep").read_text(), "theirs/traces/own.rep")
+    done = mlab("compare", "theirs", "explicit", "-o", "out", "--", "--budget", 0.01, cwd=tmp_path)
+    rows = read_csv(tmp_path / "out/traces.csv")
+    assert sorted((row["allocator"], row["trace"], row["valid"]) for row in rows) == [
+        ("explicit", "own.rep", "true"),
+        ("theirs", "own.rep", "true"),
     ]
-    assert [entry.label for entry in pareto_front(entries)] == ["a", "b", "d"]
-
-
-def test_twenty_labels_of_one_point_do_not_overlap():
-    spots = [complex(*spot) for spot in place_labels([(600, 460)] * 20, line_x=570)]
-    assert min(abs(a - b) for i, a in enumerate(spots) for b in spots[:i]) >= LABEL_CLEARANCE
+    assert done.stderr.count("8-byte") + done.stderr.count("ALIGNMENT=8") == 1

@@ -1,40 +1,47 @@
-# Utilization against throughput. Points carry their rank, and the list at the right names them.
-width = 75 + plot_width + 60 + char_width * max(longest_name, 16)
-height = max(plot_height + 125, 19 * |names| + 125)
-top = 1 - 45.0 / height
-set lmargin at screen 75.0 / width
-set rmargin at screen (75.0 + plot_width) / width
-set tmargin at screen top
-set bmargin at screen top - 1.0 * plot_height / height
+# Utilization against throughput. Each name has a place that is clear of the others.
+with_peers = |names| > ours
+width = max(75 + plot_width + 30, subtitle_width)
+height = below_title + 20 + plot_height + 85 + 18 * with_peers
+eval area(75, below_title + 20, plot_width, plot_height)
 
-set title "Utilization against throughput" font ",16"
+title_text = "Utilization against throughput"
+eval heading
 set xlabel "throughput (million requests a second, logarithmic)"
-set ylabel "mean peak utilization (%)"
+set ylabel with_peers ? "mean utilization of resident memory (%)" : "mean peak utilization (%)"
+set label "Blue marks are the Pareto front: nothing beats them at both." \
+    center at graph 0.5, screen (14.0 + 18 * with_peers) / height textcolor rgb "#555555"
+if (with_peers) {
+    set label "Diamonds are production allocators." \
+        . (with_large ? " In brackets is what they reach on heaps of 50 MB and more." : "") \
+        center at graph 0.5, screen 14.0 / height textcolor rgb "#555555"
+}
+unset key
 set logscale x
 set xrange [slowest:fastest]
 set yrange [low:high]
 set xtics ()
+span = fastest / slowest
 do for [power = -4:4] {
-    do for [digit in (fastest / slowest > 2000 ? "1" : "1 2 5")] {
+    do for [digit in (span > 20000 ? "1" : span > 12 ? "1 2 5" : "1 1.2 1.5 2 3 4 5 6 8")] {
         set xtics add (sprintf("%g", digit * 10.0**power) digit * 10.0**power)
     }
 }
-set arrow from glibc, graph 0 to glibc, graph 1 nohead dashtype 2 linewidth 1.5 linecolor rgb grey
-set label "glibc's speed" at glibc, graph 0.02 rotate by 90 offset -1.2, 0 textcolor rgb "#555555"
-
-list = (75.0 + plot_width + 38) / width
-do for [i = 1:|names|] {
-    set label sprintf("%d", i) right at screen list - 8.0 / width, top - (19.0 * i + 36) / height
-    set label names[i] at screen list, top - (19.0 * i + 36) / height
+if (!with_peers) {
+    set arrow from libc, graph 0 to libc, graph 1 nohead dashtype 2 linewidth 1.5 linecolor rgb grey
+    set label "libc's speed" center at libc, graph 1 offset 0, 0.7 textcolor rgb "#555555"
 }
-set key at screen list - 30.0 / width, top left top Left reverse samplen 2
+
+do for [i = 1:|names|] {
+    set label names[i] center at name_x[i], name_y[i] textcolor rgb (i > ours ? "#00664A" : "black")
+}
+
+# Columns 4 and 5 say whether a point is on the front, and whether it is a peer's.
+colour(front, peer) = front ? 0x0072B2 : peer ? 0x009E73 : 0xD55E00
 
 do for [format in formats] {
     eval start(format)
-    plot data index 0 using 2:3:($5 - $2):($6 - $3) with vectors nohead linecolor rgb "#bbbbbb" notitle, \
-        "" index 0 using 2:($4 > 0 ? NaN : $3) with points pointtype 6 pointsize 1.2 linewidth 1.5 \
-            linecolor rgb vermilion title "beaten at both", \
-        "" index 1 using 2:3 with linespoints pointtype 7 pointsize 1.2 linewidth 1.5 \
-            linecolor rgb blue title "Pareto front", \
-        "" index 0 using 5:6:(sprintf("%d", $1)) with labels notitle
+    plot data index 0 using 2:3:($6 - $2):($7 - $3) with vectors nohead linecolor rgb "#999999", \
+        "" index 1 using 2:3 with lines linewidth 1.5 linecolor rgb blue, \
+        for [peer = 0:1] "" index 0 using 2:($5 == peer ? $3 : NaN):(colour(int($4), peer)) \
+            with points pointtype 7 + 6 * peer pointsize 1 + 0.4 * peer linecolor rgb variable
 }

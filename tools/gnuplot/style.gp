@@ -15,10 +15,31 @@ set border 3
 # A script sets `width` and `height` in pixels, then draws once for each format after
 # `eval start(format)`. noenhanced keeps an underscore in a name from making a subscript.
 max(a, b) = a > b ? a : b
-char_width = 7.6
 formats = "svg png"
 terminal(format) = format eq "svg" \
     ? "svg font 'DejaVu Sans,13'" : "pngcairo font 'DejaVu Sans,13' fontscale 0.75"
 start(format) = sprintf("set terminal %s size %d,%d noenhanced background 'white'; ", \
     terminal(format), width, height) . sprintf("set output '%s.%s'", figure, format)
 data = figure . ".dat"
+
+# `eval area(left, top, w, h)` puts the plot there, in pixels from the top left corner.
+area(left, top, w, h) = sprintf("set lmargin at screen %f; set rmargin at screen %f; ", \
+        1.0 * left / width, 1.0 * (left + w) / width) \
+    . sprintf("set tmargin at screen %f; set bmargin at screen %f", \
+        1 - 1.0 * top / height, 1 - 1.0 * (top + h) / height)
+
+# `eval heading` writes `title_text`, and the subtitle if there is one. They end at `below_title`,
+# and the subtitle needs a figure `subtitle_width` wide.
+if (!exists("subtitle")) { subtitle = "" }
+below_title = subtitle eq "" ? 45 : 63
+subtitle_width = 30 + 8.3 * strlen(subtitle)
+heading = "set label title_text center at screen 0.5, 1 - 22.0 / height font ',16'; " \
+    . "set label subtitle center at screen 0.5, 1 - 44.0 / height textcolor rgb '#555555'"
+
+# For a figure with a row for each allocator: `eval name_rows` names the rows at the left, and
+# `eval name_marks` names the first row's marks above the plot.
+name_rows = "do for [i = 1:|names|] { set label names[i] right at graph 0, first i offset -0.8, 0 }"
+name_marks = "do for [i = 1:|headings|] { " \
+    . "set label headings[i] center at first heading_places[i], graph 1 offset 0, 1.4; " \
+    . "set arrow from first heading_places[i], graph 1 + 13.0 / plot_height " \
+    . "to first heading_marks[i], 0.62 nohead linecolor rgb grey front }"

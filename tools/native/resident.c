@@ -9,7 +9,6 @@
  * moment inside realloc when both copies exist, and the kernel's own record of the peak comes from
  * counters that lag by dozens of pages.
  */
-#include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
@@ -21,6 +20,7 @@
 
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
+#include "driver/timing/peers.h"
 #include "driver/traces/trace.h"
 #include "memlib.h"
 #include "memlib/control.h"
@@ -95,11 +95,6 @@ static bool serve(const Calls *calls, const Script *script, void **slots)
 /* All that the replayer itself needs is resident before it raises SIGSTOP to start the count. */
 static int replay(bool lab)
 {
-    static const Calls system_calls = {.malloc = malloc,
-                                       .free = free,
-                                       .realloc = realloc,
-                                       .calloc = calloc,
-                                       .aligned_alloc = aligned_alloc};
     size_t bytes = (size_t)lseek(STDIN_FILENO, 0, SEEK_END);
     const Script *script = mmap(NULL, bytes, PROT_READ, MAP_SHARED, STDIN_FILENO, 0);
     require(script != MAP_FAILED, "map the requests");
@@ -221,8 +216,6 @@ int main(int argc, char **argv)
         return EXIT_BAD_CALL;
     }
     size_t growth = peak_growth(start_replayer(argv[1], write_script(argv[2])));
-    Dl_info library;
-    require(dladdr(dlsym(RTLD_DEFAULT, "malloc"), &library) != 0, "find malloc's library");
-    printf("%zu %s\n", growth, library.dli_fname);
+    printf("%zu %s\n", growth, system_malloc_name());
     return EXIT_VALID;
 }

@@ -5,14 +5,16 @@ from __future__ import annotations
 import os
 import subprocess
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from statistics import mean
 from typing import NamedTuple, Optional
 
-from .. import LabError
+from .. import ROOT, LabError
 from ..base.text import note, number, percent, progress, table
 from ..running.build import build_or_explain
 from ..running.driver import Json, as_argument, path_from_json, run_driver
+from ..running.machine import is_emulated
 from ..running.repeated import require_run
 from ..running.spec import Spec
 from .groups import FOR_SPACE, counted, summary_groups
@@ -21,6 +23,9 @@ from .peers import GLIBC, Peer
 
 # For the driver's check of a large trace. A linear search there would take hours.
 GIVE_UP_SECONDS = "30"
+
+# What the peers' replayer is built with, so that their figures depend on no SPEC.
+NO_ALLOCATOR = Spec("the replayer", str(ROOT / "tools/native/no_allocator.c"))
 
 # A utilization for each trace; None where it could not be measured.
 Shares = list[Optional[float]]
@@ -32,11 +37,20 @@ class Column(NamedTuple):
     shares: Shares
 
 
-def peak_growth(program: Path, trace: Path, peer: Peer | None = None) -> int:
-    """In bytes: of the peer, or without one of the allocator that `program` was built with."""
+@lru_cache(maxsize=None)
+def replayer(spec: Spec) -> Path:
+    return build_or_explain(spec, "build/resident")
+
+
+def peak_growth(contestant: Spec | Peer, trace: Path) -> int:
+    """In bytes."""
+    if isinstance(contestant, Peer):
+        program, side, peer = replayer(NO_ALLOCATOR), "system", contestant
+    else:
+        program, side, peer = replayer(contestant), "lab", GLIBC
     done = subprocess.run(
-        [str(program), "system" if peer else "lab", as_argument(trace)],
-        env=(peer or GLIBC).default_environment(),
+        [str(program), side, as_argument(trace)],
+        env=peer.default_environment(),
         stdin=subprocess.DEVNULL,
         capture_output=True,
     )
@@ -44,21 +58,28 @@ def peak_growth(program: Path, trace: Path, peer: Peer | None = None) -> int:
         cause = (os.fsdecode(done.stderr).strip().splitlines() or ["no message"])[-1]
         raise LabError(f"{trace.name}: measuring resident memory failed: {cause}")
     growth, source_of_malloc = os.fsdecode(done.stdout).strip().split(maxsplit=1)
-    (peer or GLIBC).require_loaded(source_of_malloc)
+    peer.require_loaded(source_of_malloc)
     return int(growth)
 
 
-def resident_share(program: Path, trace: Json, peer: Peer | None = None) -> float | None:
-    """`trace` is the driver's result for the allocator that `program` was built with."""
+def resident_share(contestant: Spec | Peer, trace: Json) -> float | None:
+    """`trace` is the driver's result: for this allocator, or for any one if this is a peer."""
     payload = trace["peak_payload"]
-    if not payload or not (peer or trace["valid"]):
+    needed = payload if isinstance(contestant, Peer) else trace["heap_size"]
+    if not payload or not needed:
         return None
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    if (payload if peer else trace["heap_size"]) > memory / 4:
+    if needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 4:
         note(f"{trace['name']}: left out, as it would fill over a quarter of this machine's memory")
         return None
     # A peer may serve a tiny trace from pages that it had before it was asked for anything.
-    return float(payload / max(peak_growth(program, path_from_json(trace["path"]), peer), payload))
+    return float(payload / max(peak_growth(contestant, path_from_json(trace["path"])), payload))
+
+
+def resident_shares(contestant: Spec | Peer, traces: Sequence[Json]) -> Shares:
+    if isinstance(contestant, Spec) and is_emulated(replayer(contestant)):
+        note(f"{contestant.label} runs only under qemu, whose memory cannot be told from its own")
+        return [None] * len(traces)
+    return [resident_share(contestant, trace) for trace in traces]
 
 
 def mean_share(traces: Sequence[Json], shares: Shares, group: Sequence[int]) -> float | None:
@@ -83,13 +104,12 @@ def memory_table(
     columns: list[Column] = []
     for done, spec in enumerate(specs, 1):
         progress(done, len(specs) + len(peers), f"measuring the memory of {spec.label}")
-        program, traces = build_or_explain(spec, "build/resident"), checked(spec, paths, options)
+        traces = checked(spec, paths, options)
         columns.append(Column(spec.label, "U_k", [trace["utilization"] for trace in traces]))
-        columns.append(Column(spec.label, "resident", [resident_share(program, t) for t in traces]))
+        columns.append(Column(spec.label, "resident", resident_shares(spec, traces)))
     for done, peer in enumerate(peers, len(specs) + 1):
         progress(done, len(specs) + len(peers), f"measuring the memory of {peer.name}")
-        shares = [resident_share(program, trace, peer) for trace in traces]
-        columns.append(Column(peer.name, "resident", shares))
+        columns.append(Column(peer.name, "resident", resident_shares(peer, traces)))
 
     rows = [
         ["", "payload", *(column.owner for column in columns)],

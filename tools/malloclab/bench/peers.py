@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import ctypes.util
 import os
-import sys
 from typing import NamedTuple
 
 from .. import LabError
 from ..base.text import note
+from ..running.machine import require_linux
 
 # The environment variables that tune one peer or another start with these.
 TUNING = ("MALLOC_", "MIMALLOC_", "TCMALLOC_", "GLIBC_TUNABLES")
@@ -29,7 +29,7 @@ class Peer(NamedTuple):
         return {**untuned, "LD_PRELOAD": self.soname or ""}
 
     def require_loaded(self, source_of_malloc: str) -> None:
-        if self.soname and os.path.basename(source_of_malloc) != os.path.basename(self.soname):
+        if self.soname and source_of_malloc != os.path.basename(self.soname):
             raise LabError(
                 f"preloading {self.soname} had no effect: malloc came from {source_of_malloc}"
             )
@@ -61,8 +61,7 @@ CANDIDATES = {
 
 def installed_peers() -> list[Peer]:
     """Those that are here, glibc first. Says which are not."""
-    if sys.platform != "linux":
-        raise LabError("measuring glibc, mimalloc, jemalloc and tcmalloc needs Linux")
+    require_linux("measuring glibc, mimalloc, jemalloc and tcmalloc")
     found, missing = [GLIBC], []
     for name, (libraries, keep_warm) in CANDIDATES.items():
         library = next(filter(None, map(ctypes.util.find_library, libraries)), None)

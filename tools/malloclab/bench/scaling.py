@@ -13,6 +13,7 @@ from pathlib import Path
 from .. import LabError
 from ..base.text import note, table
 from ..running.build import build_or_explain
+from ..running.machine import command_for
 from ..running.spec import Spec
 
 WORKLOADS = {
@@ -48,7 +49,7 @@ def count_instructions(command: Sequence[str], seconds: float) -> int | None:
 
 
 def measure(program: Path, workload: str, blocks: int) -> str | None:
-    command = [str(program), workload, str(blocks)]
+    command = [*command_for(program), workload, str(blocks)]
     start = time.monotonic()
     done = run_once(command, GIVE_UP_SECONDS)
     if done is None:

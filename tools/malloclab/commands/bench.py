@@ -23,8 +23,9 @@ from ..bench.programs import bench_programs
 from ..bench.scaling import WORKLOADS, bench_scaling
 from ..bench.speed import bench_speed
 from ..running.build import build_or_explain
+from ..running.machine import require_linux
 from ..running.repeated import require_traces
-from ..running.spec import Spec, expand_all
+from ..running.spec import Spec, expand_all, traces_for
 
 DEFAULT_SPECS = ["hybrid"]
 
@@ -44,12 +45,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def beside_peers(specs: list[Spec], args: argparse.Namespace) -> None:
-    require_traces(args.traces)
+    traces = traces_for(specs, args.traces)
+    require_traces(traces)
     peers = installed_peers()
     if args.only != "memory":
-        print(bench_speed(specs, peers, args.traces, args.rounds, args.touch) + "\n", flush=True)
+        print(bench_speed(specs, peers, traces, args.rounds, args.touch) + "\n", flush=True)
     if args.only != "speed":
-        print(bench_memory(specs, peers, args.traces, not args.no_large))
+        print(bench_memory(specs, peers, traces, not args.no_large))
 
 
 def run(args: argparse.Namespace) -> int:
@@ -59,6 +61,7 @@ def run(args: argparse.Namespace) -> int:
     if args.scaling:
         print(bench_scaling(specs, args.scaling, args.max_blocks))
     elif args.programs:
+        require_linux("--programs")
         for spec in specs:
             text = bench_programs(build_or_explain(spec, "libmm.so"), args.rounds)
             print(f"Allocator: {visible(spec.label)}\n{text}\n")

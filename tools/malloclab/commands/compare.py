@@ -3,8 +3,9 @@
 DIR gets report.html, results.csv, traces.csv, and each figure as SVG and PNG beside its gnuplot
 script and data. Options after -- go to mdriver. An allocator that fails is a marked row.
 
-example:
+examples:
   mlab compare explicit:FIT=first,best:ORDER=lifo,address mm.c -o results
+  mlab compare mm.c --peers -o results
 """
 
 from __future__ import annotations
@@ -12,17 +13,20 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from .. import LabError
 from ..base import arguments
 from ..base.files import new_files_in
 from ..base.text import note, progress, table
-from ..reports.comparison import Entry, ranked, ranking_csv, ranking_rows, traces_csv
+from ..bench.peers import installed_peers
+from ..bench.standings import standings_csv, standings_table, standings_with_peers
+from ..reports.comparison import Entry, ranked, ranking_csv, ranking_rows, standings_of, traces_csv
 from ..reports.figures import draw_all
 from ..reports.gnuplot import require_gnuplot
 from ..reports.pages import embedded_figure, html_table, page
 from ..running.build import CompileError, build_all, trace_reader
 from ..running.driver import READ_ONLY, require_readable, run_driver
-from ..running.spec import Spec, expand_all
+from ..running.machine import warn_if_emulated
+from ..running.repeated import refuse_streams, require_traces
+from ..running.spec import Spec, expand_all, traces_for
 
 FIGURES = {
     "pareto": (
@@ -34,16 +38,30 @@ FIGURES = {
         "Where the heap goes",
         "At the peak of the payload, as the mean over the scored traces.",
     ),
+    "tails": (
+        "Slow requests",
+        "One request in 100 takes longer than the 99th percentile. Work that an allocator puts off"
+        " shows at the right.",
+    ),
     "timeline": (
         "Over time",
         "One trace, with up to six allocators from the top to the bottom of the ranking.",
     ),
 }
+OPTIONAL_FILES = [
+    "peers.csv",
+    *(f"{name}.{end}" for name in FIGURES for end in ("svg", "png", "dat")),
+]
 TEXT_COLUMNS = (1, 6)
+
+# A run of its own, because a few replays show the tails: the whole budget would triple the wait.
+LATENCY_OPTIONS = ("-c", "--latency", "--budget", "0.02")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("specs", metavar="SPEC", nargs="+", help="names or C files, with knobs")
+    parser.add_argument(
+        "specs", metavar="SPEC", nargs="+", help="names, C files or lab folders, with knobs"
+    )
     arguments.add_traces(parser)
     parser.add_argument(
         "-o",
@@ -59,20 +77,33 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="the trace to draw over time (default: where they differ most)",
     )
+    parser.add_argument(
+        "--peers",
+        action="store_true",
+        help="plot glibc, mimalloc, jemalloc and tcmalloc too, by resident memory",
+    )
+    parser.add_argument(
+        "--no-large", action="store_true", help="with --peers: do not run them on large heaps too"
+    )
     parser.set_defaults(takes_rest=True)
 
 
 def measure(specs: list[Spec], traces: list[Path], options: list[str]) -> list[Entry]:
-    """All building is over before any timing starts."""
+    """In the order of `specs`. All building is over before any timing starts."""
     entries = []
     for spec, built in zip(specs, build_all(specs)):
         if isinstance(built, CompileError):
             entries.append(Entry(spec.label, build_error=f"does not build: {built.cause}"))
             continue
         progress(len(entries) + 1, len(specs), f"running {spec.label}")
+        warn_if_emulated(built)
         report = run_driver(built, options, traces)
         entries.append(Entry(spec.label, built, report["traces"], report["summary"]))
-    return ranked(entries)
+        if entries[-1].standing():
+            clocked = run_driver(built, [*options, *LATENCY_OPTIONS], traces)
+            for trace, again in zip(report["traces"], clocked["traces"]):
+                trace["latency_ns"] = again["latency_ns"]
+    return entries
 
 
 def report_page(entries: list[Entry], folder: Path) -> str:
@@ -86,22 +117,32 @@ def report_page(entries: list[Entry], folder: Path) -> str:
 
 def run(args: argparse.Namespace) -> int:
     specs = expand_all(args.specs)
+    traces = traces_for(specs, args.traces)
     require_gnuplot()
-    if "-" in map(str, args.traces):
-        raise LabError("a trace from standard input can be read only once; save it to a file")
-    require_readable(run_driver(trace_reader(), READ_ONLY, args.traces, warn=True))
+    peers = installed_peers() if args.peers else []
+    require_traces(traces)
     if args.timeline:
+        refuse_streams([args.timeline])
         require_readable(run_driver(trace_reader(), READ_ONLY, [args.timeline]))
 
     with new_files_in(args.output) as draft:
-        entries = measure(specs, args.traces, args.rest)
+        measured = measure(specs, traces, args.rest)
+        entries = ranked(measured)
         print(table(ranking_rows(entries), TEXT_COLUMNS), flush=True)
         (draft / "results.csv").write_text(ranking_csv(entries), "utf-8")
         (draft / "traces.csv").write_text(traces_csv(entries), "utf-8")
-        draw_all(draft, entries, args.timeline, args.rest)
+
+        standings = standings_of(entries)
+        if peers and standings:
+            timed = {spec: entry for spec, entry in zip(specs, measured) if entry.standing()}
+            standings = standings_with_peers(timed, peers, traces, args.rest, not args.no_large)
+            print(f"\n{standings_table(standings)}", flush=True)
+            (draft / "peers.csv").write_text(standings_csv(standings), "utf-8")
+
+        draw_all(draft, entries, standings, args.timeline, args.rest)
         (draft / "report.html").write_text(report_page(entries, draft), "utf-8")
-        undrawn = [name for name in FIGURES if not (draft / f"{name}.svg").exists()]
-    for stale in (f"{name}.{ending}" for name in undrawn for ending in ("svg", "png", "dat")):
-        (args.output / stale).unlink(missing_ok=True)  # an earlier run's would pass for this one's
+        unwritten = [name for name in OPTIONAL_FILES if not (draft / name).exists()]
+    for name in unwritten:
+        (args.output / name).unlink(missing_ok=True)  # an earlier run's would pass for this one's
     note(f"wrote {args.output / 'report.html'}, with the figures and CSV beside it")
     return 0

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from statistics import mean
+from statistics import geometric_mean, mean
+from typing import NamedTuple
 
 from ..base.text import csv_text, number, percent, ratio
 from ..running.driver import Json, describe_error
@@ -23,6 +25,24 @@ TRACE_FIELDS = (
     ),
     *("internal_fragmentation", "external_fragmentation", "sbrk_calls", "map_calls", "unmap_calls"),
 )
+LATENCY_FIELDS = ("median", "p99", "p999", "max")
+
+
+class Standing(NamedTuple):
+    """A point of the Pareto plot."""
+
+    label: str
+    speed: float  # over the system malloc's
+    utilization: float
+    is_peer: bool = False
+    on_large_heaps: float | None = None  # a peer's utilization once its fixed cost hardly counts
+
+
+class Tail(NamedTuple):
+    """Nanoseconds a request: geometric means over the traces, and the worst request of them all."""
+
+    nanoseconds: list[float]  # for each of LATENCY_FIELDS
+    worst_place: str
 
 
 @dataclass
@@ -52,6 +72,21 @@ class Entry:
             return None
         return float(mean(trace[name] / trace["heap_size"] for trace in traces))
 
+    def standing(self) -> Standing | None:
+        speed, share = self.figure("speed_vs_libc"), self.figure("utilization")
+        return Standing(self.label, speed, share) if speed and share is not None else None
+
+    def tail(self) -> Tail | None:
+        """Under a nanosecond counts as one: the timer cannot tell, and a logarithm needs it."""
+        traces = [trace for trace in self.traces if trace["latency_ns"]]
+        traces = [trace for trace in traces if trace["weight"] in (1, 3)] or traces
+        if self.failure or not traces:
+            return None
+        *usual, longest = ([max(t["latency_ns"][f], 1) for t in traces] for f in LATENCY_FIELDS)
+        worst = traces[longest.index(max(longest))]
+        place = f"{worst['name']}:{worst['latency_ns']['max_line']}"
+        return Tail([*map(geometric_mean, usual), max(longest)], place)
+
 
 def ranked(entries: list[Entry]) -> list[Entry]:
     return sorted(
@@ -60,20 +95,21 @@ def ranked(entries: list[Entry]) -> list[Entry]:
     )
 
 
-def pareto_front(entries: list[Entry]) -> list[Entry]:
+def standings_of(entries: Sequence[Entry]) -> list[Standing]:
+    return [standing for standing in (entry.standing() for entry in entries) if standing]
+
+
+def pareto_front(standings: Sequence[Standing]) -> list[Standing]:
     """Those that no other beats in both speed and utilization, from the fastest down."""
-    front: list[Entry] = []
-    timed = [entry for entry in entries if entry.figure("speed_vs_libc")]
-    for entry in sorted(
-        timed, key=lambda e: (e.summary["speed_vs_libc"], e.summary["utilization"]), reverse=True
-    ):
-        if not front or entry.summary["utilization"] > front[-1].summary["utilization"]:
-            front.append(entry)
+    front: list[Standing] = []
+    for standing in sorted(standings, key=lambda s: (s.speed, s.utilization), reverse=True):
+        if not front or standing.utilization > front[-1].utilization:
+            front.append(standing)
     return front
 
 
 def ranking_rows(entries: list[Entry]) -> list[list[str]]:
-    front = pareto_front(entries)
+    front = pareto_front(standings_of(entries))
     return [["rank", "allocator", "score", "utilization", "Mops/s", "vs libc", "note"]] + [
         [
             "-" if entry.failure else str(rank),
@@ -85,7 +121,9 @@ def ranking_rows(entries: list[Entry]) -> list[list[str]]:
             (
                 f"FAILED: {entry.failure}"
                 if entry.failure
-                else "Pareto front" if entry in front else ""
+                else "Pareto front"
+                if entry.standing() in front
+                else ""
             ),
         ]
         for rank, entry in enumerate(entries, 1)
@@ -93,7 +131,7 @@ def ranking_rows(entries: list[Entry]) -> list[list[str]]:
 
 
 def ranking_csv(entries: list[Entry]) -> str:
-    front = pareto_front(entries)
+    front = pareto_front(standings_of(entries))
     rows: list[list[object]] = [["rank", "allocator", "valid", *SUMMARY_FIELDS, "pareto", "error"]]
     for rank, entry in enumerate(entries, 1):
         figures = [entry.figure(name) for name in SUMMARY_FIELDS]
@@ -103,7 +141,7 @@ def ranking_csv(entries: list[Entry]) -> str:
                 entry.label,
                 not entry.failure,
                 *figures,
-                entry in front,
+                entry.standing() in front,
                 entry.failure,
             ]
         )
@@ -111,9 +149,12 @@ def ranking_csv(entries: list[Entry]) -> str:
 
 
 def traces_csv(entries: list[Entry]) -> str:
-    rows: list[list[object]] = [["allocator", "trace", *TRACE_FIELDS, "error"]]
+    latency_columns = [f"latency_{name}_ns" for name in LATENCY_FIELDS] + ["latency_max_line"]
+    rows: list[list[object]] = [["allocator", "trace", *TRACE_FIELDS, "error", *latency_columns]]
     for entry in entries:
         for trace in entry.traces:
             kind = trace["error"]["kind"] if trace["error"] else ""
-            rows.append([entry.label, trace["name"], *(trace[name] for name in TRACE_FIELDS), kind])
+            figures = [trace[name] for name in TRACE_FIELDS]
+            latency = map((trace["latency_ns"] or {}).get, (*LATENCY_FIELDS, "max_line"))
+            rows.append([entry.label, trace["name"], *figures, kind, *latency])
     return csv_text(rows)

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from statistics import geometric_mean
 
 from ..running.driver import path_from_json
-from ..running.timeline import replay
-from .comparison import Entry, pareto_front
+from ..running.timeline import Step, replay
+from .comparison import Entry, Standing
 from .gnuplot import Value, byte_unit, draw, shortened, thinned
+from .labels import LINE_HEIGHT, Axis, spread, text_width
+from .names import name_variables
+from .pareto import draw_pareto
 
-Point = tuple[float, float]
-
-# The Pareto plot's area in pixels, in which its labels are laid out.
-PLOT_WIDTH, PLOT_HEIGHT = 620, 470
-LABEL_CLEARANCE = 17
+# In pixels: the width of a plot of bars or curves, and the height of each half of the timeline.
+PLOT_WIDTH, PANEL_HEIGHT = 700, 240
 
 # As many curves as can be told apart.
 CURVES_MAX = 6
@@ -24,72 +23,25 @@ CURVES_MAX = 6
 # Heaps that differ by more than this factor are drawn on a logarithmic axis.
 LINEAR_RANGE_MAX = 8
 
+PART_NAMES = ("payload", "internal", "external")
+TAIL_NAMES = ("median", "99th percentile", "99.9th", "worst")
+PAYLOAD_NAME = "payload P_k"
+
 
 def names_of(entries: Sequence[Entry]) -> dict[str, Value]:
-    names = [shortened(entry.label) for entry in entries]
-    return {"names": names, "longest_name": max(map(len, names))}
+    return name_variables([entry.label for entry in entries])
 
 
-def place_labels(points: Sequence[Point], line_x: float) -> list[Point]:
-    """For each point, the nearest spot that is clear of the line, the points and earlier labels."""
-    taken = list(points)
-    for x, y in points:
-        spiral = (
-            (x + radius * math.cos(angle), y + radius * math.sin(angle))
-            for radius in range(LABEL_CLEARANCE + 1, PLOT_HEIGHT, 6)
-            for angle in (math.pi / 4 + turn * math.pi / 8 for turn in range(16))
-        )
-        clear = (
-            spot
-            for spot in spiral
-            if 10 < spot[0] < PLOT_WIDTH - 10
-            and 10 < spot[1] < PLOT_HEIGHT - 10
-            and abs(spot[0] - line_x) > 10
-            and all(math.dist(spot, other) >= LABEL_CLEARANCE for other in taken)
-        )
-        taken.append(next(clear, (x, y)))
-    return taken[len(points) :]
-
-
-def draw_pareto(folder: Path, entries: list[Entry]) -> None:
-    # Each was timed in turns with glibc, so the ratio is steadier than its own requests a second.
-    glibc = geometric_mean(entry.summary["libc_ops_per_second"] for entry in entries) / 1e6
-    speeds = [entry.summary["speed_vs_libc"] * glibc for entry in entries]
-    shares = [100 * entry.summary["utilization"] for entry in entries]
-    slowest, fastest = min(glibc, *speeds) / 1.6, max(glibc, *speeds) * 1.6
-    low, high = max(0, 5 * math.floor(min(shares) / 5 - 0.5)), min(
-        104, 5 * math.ceil(max(shares) / 5 + 0.5)
-    )
-    width = math.log(fastest / slowest)
-    points = [
-        (PLOT_WIDTH * math.log(speed / slowest) / width, PLOT_HEIGHT * (share - low) / (high - low))
-        for speed, share in zip(speeds, shares)
-    ]
-    labels = [
-        (slowest * math.exp(x / PLOT_WIDTH * width), low + y / PLOT_HEIGHT * (high - low))
-        for x, y in place_labels(points, PLOT_WIDTH * math.log(glibc / slowest) / width)
-    ]
-
-    front = pareto_front(entries)
-    rows = [
-        (rank, speeds[rank - 1], shares[rank - 1], int(entry in front), *labels[rank - 1])
-        for rank, entry in enumerate(entries, 1)
-    ]
-    variables: dict[str, Value] = {
-        "glibc": glibc,
-        "slowest": slowest,
-        "fastest": fastest,
-        "low": low,
-        "high": high,
+def headings_for(names: Sequence[str], marks: Sequence[float], axis: Axis) -> dict[str, Value]:
+    """Names above a plot, for the marks of its first row."""
+    widths = [text_width(name) + 16 for name in names]
+    places = spread([axis.pixel(mark) for mark in marks], widths, axis.pixels)
+    return {
+        "headings": names,
+        "heading_marks": marks,
+        "heading_places": [axis.value(place) for place in places],
+        "plot_width": axis.pixels,
     }
-    variables.update(names_of(entries), plot_width=PLOT_WIDTH, plot_height=PLOT_HEIGHT)
-    draw(
-        folder,
-        "pareto",
-        variables,
-        "rank Mops/s utilization% on-front label-x label-y; then the front alone",
-        [*rows, (), (), *(rows[entries.index(entry)] for entry in front)],
-    )
 
 
 def draw_utilization(folder: Path, entries: list[Entry]) -> None:
@@ -101,13 +53,15 @@ def draw_utilization(folder: Path, entries: list[Entry]) -> None:
     ]
     variables: dict[str, Value] = {
         "traces": traces,
-        "longest_trace": max(map(len, traces)),
+        "traces_width": max(map(text_width, traces)),
         **names_of(entries),
     }
     draw(folder, "utilization", variables, "allocator trace utilization% (-1: failed)", rows)
 
 
 def draw_fragmentation(folder: Path, entries: list[Entry]) -> None:
+    """Without mm_walk the rest of a heap cannot be split. Such rows go last."""
+    entries = sorted(entries, key=lambda entry: entry.mean_share("internal_fragmentation") is None)
     rows = []
     for row, entry in enumerate(entries, 1):
         payload = 100 * (entry.mean_share("peak_payload") or 0)
@@ -118,8 +72,11 @@ def draw_fragmentation(folder: Path, entries: list[Entry]) -> None:
             else (100 * internal, 100 - payload - 100 * internal, 0)
         )
         rows.append((row, payload, *rest))
+    _, *parts, unknown = rows[0]
+    middles = [sum(parts[:i]) + parts[i] / 2 for i in range(1 if unknown else len(parts))]
     variables: dict[str, Value] = {
         "any_unknown": int(any(row[-1] for row in rows)),
+        **headings_for(PART_NAMES[: len(middles)], middles, Axis(0, 100, PLOT_WIDTH)),
         **names_of(entries),
     }
     draw(
@@ -127,15 +84,63 @@ def draw_fragmentation(folder: Path, entries: list[Entry]) -> None:
     )
 
 
+def duration(nanoseconds: float) -> str:
+    units = (("s", 1e9), ("ms", 1e6), ("µs", 1e3))
+    unit, scale = next((unit for unit in units if nanoseconds >= unit[1]), ("ns", 1))
+    return f"{nanoseconds / scale:.{1 if nanoseconds < 10 * scale else 0}f} {unit}"
+
+
+def draw_tails(folder: Path, entries: list[Entry]) -> None:
+    tails = {entry.label: tail for entry in entries for tail in [entry.tail()] if tail}
+    if not tails:
+        return
+    times = [tail.nanoseconds for tail in tails.values()]
+    axis = Axis(
+        min(t[0] for t in times) / 2, max(10, *(t[-1] for t in times)) * 2, PLOT_WIDTH, True
+    )
+    worst = [f"{duration(t.nanoseconds[-1])} at {shortened(t.worst_place)}" for t in tails.values()]
+    variables: dict[str, Value] = {
+        "shortest": axis.low,
+        "longest": axis.high,
+        "worst": worst,
+        "worst_width": max(map(text_width, worst)),
+        **headings_for(TAIL_NAMES, times[0], axis),
+        **name_variables(list(tails)),
+    }
+    rows = [(row, *each) for row, each in enumerate(times, 1)]
+    draw(folder, "tails", variables, "allocator median p99 p99.9 worst, in nanoseconds", rows)
+
+
 def most_telling_trace(entries: list[Entry]) -> Path:
     """The scored one on which the allocators differ most."""
 
-    def spread(column: Sequence[dict[str, float]]) -> float:
+    def difference(column: Sequence[dict[str, float]]) -> float:
         return max(t["utilization"] for t in column) - min(t["utilization"] for t in column)
 
     return path_from_json(
-        max(zip(*(entry.scored_traces() for entry in entries)), key=spread)[0]["path"]
+        max(zip(*(entry.scored_traces() for entry in entries)), key=difference)[0]["path"]
     )
+
+
+def line_ends(values: Sequence[float], axis: Axis) -> list[float]:
+    """The heights of the names beside curves that end at these values."""
+    places = spread([axis.pixel(v) for v in values], [LINE_HEIGHT] * len(values), axis.pixels)
+    return [axis.value(place) for place in places]
+
+
+def payload_label(steps: Sequence[Step], sizes: Axis, scale: int) -> list[float]:
+    """Its request and size: where the area is tallest over the label's whole width.
+
+    No heap's curve enters the area. Where that is too flat to hold the label, it stands on top.
+    """
+    span = max(1, len(steps) * (text_width(PAYLOAD_NAME) + 10) // PLOT_WIDTH)
+    least, start = max(
+        (min(step.payload for step in steps[start : start + span]), start)
+        for start in range(0, len(steps) - span + 1, max(1, span // 4))
+    )
+    height = sizes.pixel(max(least / scale, sizes.low))
+    place = height / 2 if height >= LINE_HEIGHT else height + LINE_HEIGHT * 0.75
+    return [start + max(span - 1, 0.5) / 2, sizes.value(place)]
 
 
 def draw_timeline(folder: Path, entries: list[Entry], trace: Path, options: list[str]) -> None:
@@ -158,31 +163,47 @@ def draw_timeline(folder: Path, entries: list[Entry], trace: Path, options: list
                 else (None, None)
             )
         rows.append(row)
+
+    heaps = [max(steps[-1].heap, 1) / scale for steps in curves]
+    shares = [100 * steps[-1].utilization for steps in curves]
+    wide_range = max(heaps) > LINEAR_RANGE_MAX * min(heaps)
+    sizes = Axis(0, 1.08 * max(heaps), PANEL_HEIGHT)
+    if wide_range:
+        sizes = Axis(min(heaps) / 30, 1.5 * max(heaps), PANEL_HEIGHT, logarithmic=True)
     variables: dict[str, Value] = {
         "trace": shortened(trace.name),
         "unit": unit,
         "last": len(longest) - 1,
+        "wide_range": int(wide_range),
+        "size_range": [sizes.low, sizes.high],
+        "plot_width": PLOT_WIDTH,
+        "panel_height": PANEL_HEIGHT,
+        "payload_name": PAYLOAD_NAME,
+        "payload_label": payload_label(longest, sizes, scale),
+        "last_ks": [len(steps) - 1 for steps in curves],
+        "ends": [*heaps, *shares],
+        "name_places": line_ends(heaps, sizes) + line_ends(shares, Axis(0, 100, PANEL_HEIGHT)),
         **names_of(shown),
     }
-    heaps = [steps[-1].heap for steps in curves]
-    variables["wide_range"] = int(max(heaps) > LINEAR_RANGE_MAX * min(heaps))
-    draw(
-        folder,
-        "timeline",
-        variables,
-        f"k P_k, then H_k and U_k% of each allocator; sizes in {unit}",
-        rows,
-    )
+    columns = f"k P_k, then H_k and U_k% of each allocator; sizes in {unit}"
+    draw(folder, "timeline", variables, columns, rows)
 
 
 def draw_all(
-    folder: Path, entries: list[Entry], timeline_trace: Path | None, options: list[str]
+    folder: Path,
+    entries: list[Entry],
+    standings: Sequence[Standing],
+    timeline_trace: Path | None,
+    options: list[str],
 ) -> None:
     """A figure with nothing to show is left out."""
-    passed = [entry for entry in entries if entry.figure("speed_vs_libc")]
+    passed = [entry for entry in entries if entry.standing()]
+    if passed and standings:
+        libc_speed = geometric_mean(entry.summary["libc_ops_per_second"] for entry in passed) / 1e6
+        draw_pareto(folder, standings, libc_speed)
     if passed:
-        draw_pareto(folder, passed)
         draw_fragmentation(folder, passed)
         draw_timeline(folder, passed, timeline_trace or most_telling_trace(passed), options)
+    draw_tails(folder, entries)
     if any(entry.traces for entry in entries):
         draw_utilization(folder, [entry for entry in entries if entry.traces])

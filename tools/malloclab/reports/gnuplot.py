@@ -22,10 +22,10 @@ def require_gnuplot() -> str:
     return require_program("gnuplot", "to draw the figures", "gnuplot-nox")
 
 
-def shortened(label: str) -> str:
+def shortened(label: str, most: int = LABEL_MAX) -> str:
     """Keeps both ends: labels tend to differ in their last knob."""
     label = visible(label)
-    return label if len(label) <= LABEL_MAX else f"{label[:20]}…{label[21 - LABEL_MAX :]}"
+    return label if len(label) <= most else f"{label[:20]}…{label[21 - most :]}"
 
 
 def literal(value: Scalar) -> str:
