@@ -239,7 +239,7 @@ def test_a_plain_folder(tmp_path, capsys):
         "c/backup.zip": "damaged",
         "d/one/mm.c": "",
         "d/two/mm.c": "",
-        "e/test.c": "",
+        "e/test.c": "int main(void) {}",
         "e/lab.zip": zipped({"mm.c": "e"}),
         "notes.txt": "",
     }
