@@ -212,10 +212,25 @@ static void audit_outcome(const Job *job, Result *result)
         result->timed_heap = differs ? job->timed->heap_size : result->measures.heap_size;
 }
 
+/* Whatever the allocator did once the system had refused it memory, it is not to blame. */
+static void blame_address_space(const Job *job, Result *result)
+{
+    Fault seen = result->fault;
+    result->stalled = false;
+    fault_begin(&result->fault, FAULT_SYSTEM, job->trace,
+                seen.op < job->trace->count ? seen.op : NO_OP);
+    fault_say(&result->fault,
+              "the system's limit on address space (see `ulimit -v`) left the heap only %zu MiB of "
+              "the %zu MiB that it may have, and the allocator asked for more",
+              job->layout->limit >> 20, job->options->course.heap_limit >> 20);
+    fault_say(&result->fault, "After that: %s", seen.message);
+}
+
 static void take_outcome(const Job *job, Ending ending, Result *result)
 {
     const Outcome *outcome = job->outcome;
-    bool may_rerun = !job->options->brief && !job->options->no_fork;
+    bool starved = outcome->starved && job->layout->limit < job->options->course.heap_limit;
+    bool may_rerun = !job->options->brief && !job->options->no_fork && !starved;
     result->measures = outcome->measures;
     result->fault = outcome->fault;
     result->stage = outcome->progress.stage;
@@ -231,6 +246,8 @@ static void take_outcome(const Job *job, Ending ending, Result *result)
     } else if (is_valid(result)) {
         audit_outcome(job, result);
     }
+    if (starved && blames_allocator(&result->fault))
+        blame_address_space(job, result);
     say_stage(result, ending.cause);
 }
 

@@ -6,6 +6,13 @@
 #include "driver/timing/peers.h"
 #include "driver/timing/timing.h"
 
+static void note_refusal(uint64_t wanted, void *context)
+{
+    const Job *job = context;
+    if (starves(wanted, job->options->course.heap_limit))
+        job->outcome->starved = true;
+}
+
 static bool open_heap(const Job *job)
 {
     Outcome *outcome = job->outcome;
@@ -15,6 +22,7 @@ static bool open_heap(const Job *job)
                   "the system gives no address space for the heap; see `ulimit -v`");
         return false;
     }
+    mem_on_refusal(note_refusal, (void *)job);
     if (job->layout == NULL)
         return true;
 
@@ -45,5 +53,10 @@ void do_job(const Job *job)
     if (open_heap(job) && check_trace(job, STAGE_CHECK) && check_trace(job, STAGE_RECHECK) &&
         wants_speed)
         measure_speed(job);
+
+    /* An allocator with one fixed segment never asks for more, so memlib has refused it nothing. */
+    const Fault *fault = &job->outcome->fault;
+    if (fault->kind == FAULT_OUT_OF_MEMORY && mem_segment_size() != 0)
+        note_refusal(mem_heapsize() + job->trace->requests[fault->op].size, (void *)job);
     job->outcome->finished = true;
 }

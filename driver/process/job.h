@@ -77,6 +77,7 @@ typedef struct {
     Measures measures;
     LastWords last_words;
     size_t steps_done;
+    bool starved; /* the heap was refused a size that the course allows, but the system does not */
     bool timed_differs; /* the best timed replay did not place as the first checked one did */
 } Outcome;
 

@@ -24,6 +24,12 @@ static inline HeapLayout heap_layout(void)
     return (HeapLayout){(uintptr_t)mem_heap_lo(), mem_span(), mem_pagesize(), mem_limit()};
 }
 
+/* Whether a heap of `wanted` bytes is refused only because the system gave too little room. */
+static inline bool starves(uint64_t wanted, size_t allowed)
+{
+    return wanted > mem_limit() && wanted <= allowed;
+}
+
 static inline size_t count_addresses(const Trace *trace)
 {
     size_t count = 0;

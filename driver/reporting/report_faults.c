@@ -40,7 +40,7 @@ static void suggest_shrink(FILE *out, const Result *result, const Options *optio
 {
     put_command(out, "  Shortest failing trace: ", " shrink ", result);
     fputs(" -o small.rep", out);
-    bool limited = options->course.heap_limit != HEAP_LIMIT_DEFAULT &&
+    bool limited = options->course.heap_limit != course_defaults().heap_limit &&
                    result->fault.kind == FAULT_OUT_OF_MEMORY;
     fprintf(out, "%s%s", limited || options->check_level >= 2 ? " --" : "",
             options->check_level >= 2 ? " -D" : "");

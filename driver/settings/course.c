@@ -85,7 +85,7 @@ Course course_defaults(void)
         .title = "Malloc lab",
         .autolab_problem = AUTOLAB_PROBLEM,
         .alignment = allocator.alignment,
-        .heap_limit = HEAP_LIMIT_DEFAULT,
+        .heap_limit = allocator.heap_limit != 0 ? allocator.heap_limit : HEAP_LIMIT_DEFAULT,
         .utilization = {SCORE_UTILIZATION_WEIGHT, 0, 1, SCALE_LINEAR},
         .speed = {SCORE_SPEED_WEIGHT, 0, SCORE_FULL_SPEED_VS_LIBC, SCALE_LINEAR},
         .allow_mem_map = true,

@@ -317,7 +317,7 @@ char *options_parse(int argc, char **argv, Options *options)
         .dump_after = NO_OP,
         .stop_at = NO_OP,
     };
-    if (sanitizer_is_valgrind())
+    if (sanitizer_is_valgrind() && options->course.heap_limit > HEAP_LIMIT_UNDER_VALGRIND)
         options->course.heap_limit = HEAP_LIMIT_UNDER_VALGRIND;
     char *complaint = read_settings(argc, argv, options);
     if (options->task != TASK_GRADE)

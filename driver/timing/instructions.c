@@ -21,6 +21,12 @@ enum { EXIT_REPLAYED = 77, EXIT_NO_VALGRIND = 78, EXIT_NO_MEMORY = 79 };
 /* No heap's span is larger, and the audit's tables for one that is would not fit. */
 #define SPAN_MAX ((uint64_t)1 << 45)
 
+static void stop_if_starved(uint64_t wanted, void *context)
+{
+    if (starves(wanted, *(const size_t *)context))
+        _exit(EXIT_NO_MEMORY);
+}
+
 /* Writes the heap's layout, and then a Placements. */
 int replay_once(const Trace *trace, const Options *options, FILE *out)
 {
@@ -29,6 +35,7 @@ int replay_once(const Trace *trace, const Options *options, FILE *out)
     if (!replay_open(&replay, trace, &progress) || !mem_open(options->course.heap_limit, 0))
         return EXIT_NO_MEMORY;
     HeapLayout heap = heap_layout();
+    mem_on_refusal(stop_if_starved, (void *)&options->course.heap_limit);
     if (!replay_unchecked(&allocator.calls, &replay))
         return EXIT_ALLOCATOR_FAILED;
 
@@ -115,7 +122,9 @@ static void explain_no_count(EndCause cause, int status, Fault *fault)
             fault,
             "counting instructions needs valgrind; install it (Debian: apt install valgrind)");
     else if (status == EXIT_NO_MEMORY)
-        fault_say(fault, "the system gives no address space under callgrind; see `ulimit -v`");
+        fault_say(
+            fault,
+            "the system gives the heap too little address space under callgrind; see `ulimit -v`");
     else
         fault_say(fault, "The checks passed, but the replay under callgrind did not finish.");
     fault_advise(fault, "what `valgrind ./mdriver -c` says about this trace.");
