@@ -1,7 +1,8 @@
 # The two programs behind the advice of `mlab explain` (tools/native/advice): `space` has the
 # allocator as the driver has it, and `work` has it compiled to report its loads and stores.
 
-ADVICE := $(BUILD)/advice
+ADVICE := $(BUILD)/instruments
+COUNTED := $(ADVICE)/counted
 advice_parts = $(patsubst %,$(DRIVER_BUILD)/tools/native/advice/%.o,playing $1) $(CHOSEN)/adapter.o \
 	$(filter $(addprefix $(DRIVER_BUILD)/,memlib% driver/base/% driver/traces/% %/live_ranges.o), \
 	$(DRIVER_OBJECTS))
@@ -12,16 +13,16 @@ ADVICE_LINK := $(CC) $(MACHINE_FLAGS) $(LDFLAGS) -no-pie \
 $(ADVICE)/programs: $(ADVICE)/space $(ADVICE)/work
 	@:
 
-$(ADVICE)/allocator.o: $(ALLOCATOR_INPUTS) scripts/build/advice.mk
+$(COUNTED)/allocator.o: $(ALLOCATOR_INPUTS) scripts/build/advice.mk
 	@mkdir -p $(@D)
-	@sh scripts/build/compile-allocator.sh $(CHOSEN) $(ADVICE) $(COMPILE) $(ALLOCATOR_FLAGS) \
+	@sh scripts/build/compile-allocator.sh $(CHOSEN) $(COUNTED) $(COMPILE) $(ALLOCATOR_FLAGS) \
 		-O0 -U_FORTIFY_SOURCE -fsanitize=thread -w
 
 $(ADVICE)/space: $(call advice_parts,space ledger holes sizes) $(CHOSEN)/allocator.o
 	@mkdir -p $(@D)
 	@$(ADVICE_LINK) -o $@ $^ $(LDLIBS) -lm
 
-$(ADVICE)/work: $(call advice_parts,work counting) $(ADVICE)/allocator.o
+$(ADVICE)/work: $(call advice_parts,work counting) $(COUNTED)/allocator.o
 	@$(ADVICE_LINK) -o $@ $^ $(LDLIBS) -lm
 
--include $(wildcard $(DRIVER_BUILD)/tools/native/advice/*.d) $(ADVICE)/allocator.d
+-include $(wildcard $(DRIVER_BUILD)/tools/native/advice/*.d) $(COUNTED)/allocator.d

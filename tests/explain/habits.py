@@ -5,7 +5,6 @@
 
 import argparse
 import sys
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from malloclab.explain.advice import advise  # noqa: E402
 from malloclab.running.build import cache_folder, digest  # noqa: E402
 from malloclab.running.spec import single  # noqa: E402
 from mutator import HALVES, HERE  # noqa: E402
+from rate import cpu_of_children  # noqa: E402
 
 
 class Habit(NamedTuple):
@@ -69,14 +69,14 @@ def main():
     for habit in habits(chosen.half):
         if chosen.only not in f"{habit.allocator} {habit.kind}":
             continue
-        path, started = habit.plant(cache_folder() / "habits"), time.monotonic()
+        path, started = habit.plant(cache_folder() / "habits"), cpu_of_children()
         report = advise(single(str(path)), habit.traces)
         first = first_about(habit.kind, report.advice)
         right.append(first is not None and first.kind == habit.kind)
         place = f"{first.place.function}:{first.place.line}" if first and first.place else "no line"
         costs = ", ".join(f"{each.kind} {each.points:.1f}" for each in report.advice[:4])
         print("ok  " if right[-1] else "MISS", path.name, place, end=" ")
-        print(f"({time.monotonic() - started:.1f} s)\n       {costs}", flush=True)
+        print(f"({cpu_of_children() - started:.1f} CPU s)\n       {costs}", flush=True)
     print(f"{sum(right)} of {len(right)} habits came first")
 
 

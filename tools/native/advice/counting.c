@@ -66,7 +66,8 @@ static inline void count(const void *code)
 static inline void count_store(const char *address, size_t size, const void *code)
 {
     for (size_t i = 0; i < WATCHED; i++) {
-        if ((uintptr_t)counting.watched[i] - (uintptr_t)address < size)
+        if (counting.watched[i] - (uintptr_t)address < size ||
+            (uintptr_t)address - counting.watched[i] < counting.watched_size)
             take_stack(&counting.writer, code);
     }
     count(code);
@@ -145,6 +146,12 @@ HOOK(init, void)
 {
 }
 
+static void note_growth(const void *code)
+{
+    take_stack(&counting.grower, code);
+    counting.before_growth = counting.latest;
+}
+
 /* The linker's --wrap sends the allocator's calls of `name` here. */
 #define WRAP(name, Size)                                                                           \
     void *real_##name(Size size) __asm__("__real_" #name);                                         \
@@ -152,7 +159,7 @@ HOOK(init, void)
     void *wrap_##name(Size size)                                                                   \
     {                                                                                              \
         if (size > 0)                                                                              \
-            take_stack(&counting.grower, CALLER);                                                  \
+            note_growth(CALLER);                                                                   \
         return real_##name(size);                                                                  \
     }
 

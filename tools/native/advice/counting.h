@@ -35,11 +35,13 @@ typedef struct {
     uint64_t limit; /* the access after this many jumps to `over_limit` */
     jmp_buf over_limit;
 
-    const char *watched[WATCHED]; /* `writer` made the last store to any of these */
+    uintptr_t watched[WATCHED]; /* `writer` made the last store to any of these ranges */
+    size_t watched_size;
     Stack writer;
     bool following; /* while this is set, `latest` made the last access */
     Stack latest;
-    Stack grower; /* made the last call for more heap */
+    Stack grower;        /* made the last call for more heap */
+    Stack before_growth; /* `latest` at that time */
 } Counting;
 
 extern Counting counting;

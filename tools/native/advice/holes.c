@@ -146,6 +146,47 @@ static int largest_first(const void *one, const void *other)
     return a->size != b->size ? (a->size < b->size) - (a->size > b->size) : by_offset(a, b);
 }
 
+typedef struct {
+    const Holes *holes;
+    bool *came_back; /* for each hole */
+    void *(*ask)(size_t);
+    size_t patience;
+    size_t refused;        /* the last exact size that was */
+    size_t refused_powers; /* a bit for each power of two that was */
+} Drain;
+
+/* Asks for `size` until the hole comes back or the answer is no. Returns false on a no. */
+static bool ask_until_back(Drain *drain, const bool *back, size_t size)
+{
+    for (; !*back && drain->patience > 0; drain->patience--) {
+        void *payload = drain->ask(size);
+        if (payload == NULL) {
+            drain->patience--;
+            return false;
+        }
+        Hole *source = hole_at(drain->holes, offset_of(payload));
+        if (source != NULL)
+            drain->came_back[source - drain->holes->at] = true;
+    }
+    return true;
+}
+
+static bool never_comes(Drain *drain, const bool *back, size_t size)
+{
+    if (*back || (size != drain->refused && ask_until_back(drain, back, size)))
+        return false;
+    drain->refused = size;
+    /* Some searches pass over a block that only just fits, so try smaller requests too. */
+    for (size_t power = SIZE_MAX / 2 + 1; power > 0; power /= 2) {
+        if (power >= size || (drain->refused_powers & power))
+            continue;
+        if (ask_until_back(drain, back, power))
+            return false;
+        drain->refused_powers |= power;
+    }
+    return true;
+}
+
 void keep_lost(Holes *holes, const Sizes *sizes, void *(*ask)(size_t), size_t patience)
 {
     Extent *order = must_have(calloc(holes->count + 1, sizeof *order));
@@ -154,21 +195,11 @@ void keep_lost(Holes *holes, const Sizes *sizes, void *(*ask)(size_t), size_t pa
         order[i] = holes->at[i].extent;
     qsort(order, holes->count, sizeof *order, largest_first);
 
-    size_t hopeless = SIZE_MAX; /* the size of the last hole for which no request succeeded */
+    Drain drain = {.holes = holes, .came_back = came_back, .ask = ask, .patience = patience};
     for (size_t i = 0; i < holes->count; i++) {
         bool *back = &came_back[hole_at(holes, order[i].offset) - holes->at];
         size_t size = order[i].size > sizes->least_tags ? order[i].size - sizes->least_tags : 1;
-        /* Some searches pass over a block that only just fits, so try smaller requests too. */
-        while (!*back && size > 0 && order[i].size != hopeless && patience > 0) {
-            patience--;
-            void *payload = ask(size);
-            Hole *source = payload != NULL ? hole_at(holes, offset_of(payload)) : NULL;
-            if (source != NULL)
-                came_back[source - holes->at] = true;
-            if (payload == NULL && (size /= 2) == 0)
-                hopeless = order[i].size;
-        }
-        *back = *back || order[i].size != hopeless;
+        *back = !never_comes(&drain, back, size);
     }
 
     size_t kept = 0;

@@ -21,6 +21,9 @@
 /* The holes are surveyed when the surplus has risen by one part in this many of the heap. */
 enum { RESOLUTION = 128 };
 
+/* A prime, so that block sizes spread over a table of this length. */
+enum { SIZES_APART = 4093 };
+
 /* Sums over the live blocks. Each is at least the one before. */
 typedef struct {
     size_t asked, aligned, needed, taken;
@@ -37,6 +40,7 @@ typedef struct {
     size_t heap_before;
     bool surveyed;
     Moment last_growth;
+    size_t overhead_by_size[SIZES_APART]; /* the example is of the size that wastes most */
     size_t copied, copied_needlessly;
     Moment needless_copy;
 } Account;
@@ -133,7 +137,7 @@ static void take_out(size_t op, Held old)
 {
     size_t slot = player.trace.requests[op].slot;
     Hole *gone = hole_at(&lost, account.blocks[slot].offset);
-    if (gone != NULL)
+    if (gone != NULL && gone->extent.size == account.blocks[slot].size)
         gone->given_up_by = op;
     ranges_remove(&account.payloads, offset_of(old.payload), old.asked);
     account.live.asked -= old.asked;
@@ -169,7 +173,9 @@ static void put_in(size_t op, Held held, Extent block)
     Moment moment = {.op = op, .needed = needed, .one = block, .bytes = held.asked};
     Moment *moments = account.ledger.moments;
     offer_moment(&moments[UNSPLIT_BLOCK], moment, block.size - needed);
-    offer_moment(&moments[OVERHEAD], moment, (needed - aligned(held.asked)) * 1024 / needed);
+    size_t *overhead = &account.overhead_by_size[needed % SIZES_APART];
+    if (needed > aligned(held.asked))
+        offer_moment(&moments[OVERHEAD], moment, *overhead += needed - aligned(held.asked));
 }
 
 static void note_move(Held old, Held held)

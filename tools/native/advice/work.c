@@ -1,9 +1,9 @@
 /*
  * work TRACE LIMIT
  *     Counts the accesses of each loop, on as much of the trace as takes LIMIT accesses.
- * work TRACE LIMIT THINNING REQUEST OFFSET OFFSET
+ * work TRACE LIMIT THINNING REQUEST SIZE OFFSET OFFSET
  *     Replays the trace up to a request (-1 for mm_init), and says which code ran in that request
- *     and which last wrote the heap at either offset.
+ *     and which last wrote any of SIZE bytes of the heap at either offset.
  *
  * The answer is a line of JSON. There is none if the limit is too low.
  */
@@ -20,16 +20,6 @@ enum { THINNING_MAX = 1 << 16 };
 
 static Player player;
 static size_t served;
-
-static void serve_up_to(size_t end)
-{
-    for (size_t op = 0; op < end && op < player.trace.count; op++) {
-        if (!player.left_out[op]) {
-            player_serve(&player, op);
-            served++;
-        }
-    }
-}
 
 static void print_loops(FILE *out)
 {
@@ -98,38 +88,55 @@ static void count_work(FILE *out, uint64_t limit)
     print_loops(out);
 }
 
+/* The last writers of the watched bytes before the request that is followed. */
+static Stack earlier_writer, writer_in_free;
+
+static void serve_up_to(size_t end)
+{
+    for (size_t op = 0; op < end; op++) {
+        if (!player.left_out[op])
+            player_serve(&player, op);
+        if (counting.writer.depth == 0)
+            continue;
+        earlier_writer = counting.writer;
+        if (player.trace.requests[op].kind == REQUEST_FREE)
+            writer_in_free = counting.writer;
+        counting.writer.depth = 0;
+    }
+}
+
 static void follow_request(FILE *out, uint64_t limit, char **arguments)
 {
     size_t thinning = strtoul(arguments[0], NULL, 10);
-    long long op = strtoll(arguments[1], NULL, 10);
+    size_t op = (size_t)strtoll(arguments[1], NULL, 10);
     player_thin(&player, thinning > 0 ? thinning : 1);
     counting_reset(limit);
     if (setjmp(counting.over_limit) != 0)
         return;
     player_start(&player);
+    counting.watched_size = strtoul(arguments[2], NULL, 10);
     for (size_t i = 0; i < WATCHED; i++)
-        counting.watched[i] = (char *)mem_heap_lo() + strtoull(arguments[2 + i], NULL, 10);
+        counting.watched[i] = (uintptr_t)mem_heap_lo() + strtoull(arguments[3 + i], NULL, 10);
 
-    if (op >= 0 && (size_t)op < player.trace.count) {
-        serve_up_to((size_t)op);
-        Stack earlier_writer = counting.writer;
+    if (op < player.trace.count) {
+        serve_up_to(op);
         counting_reset(limit);
         counting.following = true;
-        player_serve(&player, (size_t)op);
-        fputc('{', out);
-        print_stack(out, "earlier_writer", &earlier_writer);
-    } else {
-        fputc('{', out);
+        player_serve(&player, op);
     }
+    fputc('{', out);
+    print_stack(out, "earlier_writer", &earlier_writer);
+    print_stack(out, "writer_in_free", &writer_in_free);
     print_stack(out, "writer", &counting.writer);
     print_stack(out, "latest", &counting.latest);
     print_stack(out, "grower", &counting.grower);
+    print_stack(out, "before_growth", &counting.before_growth);
     print_loops(out);
 }
 
 int main(int argc, char **argv)
 {
-    if (argc != 3 && argc != 5 + WATCHED)
+    if (argc != 3 && argc != 6 + WATCHED)
         return EXIT_BAD_CALL;
     FILE *out = player_open(&player, argv[1]);
     uint64_t limit = strtoull(argv[2], NULL, 10);

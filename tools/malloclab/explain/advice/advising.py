@@ -10,13 +10,12 @@ from pathlib import Path
 from ...running.build import build
 from ...running.driver import Json, as_argument, complaint, path_from_json
 from ...running.spec import Spec
-from ..symbols import find_places
 from . import wording
-from .lines import find_line
+from .lines import best_example
 from .measuring import SPACE_WEIGHTS, TIME_WEIGHTS, Instruments, Measured, scored
 from .report import Advice, Report
 from .space import Space, account_for_space, examples
-from .work import NEEDLESS_COPYING, Work, account_for_work
+from .work import NEEDLESS_COPYING, THE_REST, Work, account_for_work, needless_copies
 
 # Less of the heap, or of the work, is not worth a student's time.
 HEAP_SHARE_LEAST = 0.001
@@ -31,37 +30,32 @@ def read_settings(spec: Spec, traces: Sequence[Path], options: Sequence[str]) ->
     return dict(json.loads(done.stdout))
 
 
-def needless_copies(measured: Sequence[Measured]) -> list[tuple[Measured, Json]]:
-    worst = max(measured, key=lambda each: each.space["copied_needlessly"] / each.space["requests"])
-    return [(worst, worst.space["needless_copy"])] if worst.space["needless_copy"] else []
-
-
 def about_space(
-    instruments: Instruments, measured: Sequence[Measured], space: Space, work: Work
+    instruments: Instruments, measured: Sequence[Measured], space: Space
 ) -> Iterator[Advice]:
     for kind, share in space.shares.items():
-        moments = examples(scored(measured, SPACE_WEIGHTS), kind)
-        work_share, points = 0.0, space.points[kind]
-        if kind == "moving_realloc":
-            moments += needless_copies(measured)
-            work_share = work.shares[NEEDLESS_COPYING]
-            points += work.points[NEEDLESS_COPYING]
-        if moments and (share >= HEAP_SHARE_LEAST or work_share >= WORK_SHARE_LEAST):
-            # A slow allocator may not get as far as the best moment while it is being followed.
-            tried = ((*each, find_line(instruments, kind, *each)) for each in moments[:3])
-            example, moment, place = next((each for each in tried if each[2]), (*moments[0], None))
+        moments = examples(measured, kind)
+        if moments and share >= HEAP_SHARE_LEAST:
+            example, moment, place = best_example(instruments, kind, moments)
             headline = wording.headline(kind, example.space["header"] > 0)
             told = wording.describe_moment(kind, example, moment)
-            yield Advice(kind, headline, told, place, share, work_share, points)
+            yield Advice(kind, headline, told, place, share, 0, space.points[kind])
 
 
-def about_loops(work: Work) -> Iterator[Advice]:
-    for name, loop in work.loops.items():
-        if work.shares[name] >= WORK_SHARE_LEAST:
-            headline = wording.HEADLINES["long_search"]
-            told = wording.describe_loop(loop)
-            share, points = work.shares[name], work.points[name]
-            yield Advice("long_search", headline, told, loop.place, 0, share, points)
+def about_time(
+    instruments: Instruments, measured: Sequence[Measured], work: Work
+) -> Iterator[Advice]:
+    for name, share in work.shares.items():
+        if name == THE_REST or share < WORK_SHARE_LEAST:
+            continue
+        if name == NEEDLESS_COPYING:
+            kind, headline = "moving_realloc", wording.COPYING_HEADLINE
+            example, moment, place = best_example(instruments, kind, needless_copies(measured))
+            told = wording.describe_moment(kind, example, moment)
+        else:
+            kind, headline = "long_search", wording.HEADLINES["long_search"]
+            told, place = wording.describe_loop(work.loops[name]), work.loops[name].place
+        yield Advice(kind, headline, told, place, 0, share, work.points[name])
 
 
 def notes_on(traces: Sequence[Path], measured: Sequence[Measured]) -> Iterator[str]:
@@ -101,10 +95,10 @@ def advise(
         return Report(notes=notes)
 
     progress("finding the lines")
-    codes = sorted({code for each in measured for code, _ in each.work["loops"]})
-    places = find_places(instruments.folder / "work", codes)
-    space = account_for_space(scored(measured, SPACE_WEIGHTS), settings)
-    work = account_for_work(scored(measured, TIME_WEIGHTS), places, settings)
-    advice = [*about_space(instruments, measured, space, work), *about_loops(work)]
+    places = instruments.places({code for each in measured for code, _ in each.work["loops"]})
+    for_space, for_time = scored(measured, SPACE_WEIGHTS), scored(measured, TIME_WEIGHTS)
+    space = account_for_space(for_space, settings)
+    work = account_for_work(for_time, places, settings)
+    advice = [*about_space(instruments, for_space, space), *about_time(instruments, for_time, work)]
     advice.sort(key=lambda each: (-each.points, -each.utilization, -each.work))
     return Report(advice, space, notes)

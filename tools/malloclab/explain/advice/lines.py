@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from itertools import takewhile
 from pathlib import Path
 
 from ...running.driver import Json
-from ..symbols import Place, Stack, find_places
+from ..symbols import Place, Stack
 from .measuring import Instruments, Measured
 from .work import busiest
 
 # A function with so few lines only does as it is told, and the choice is its caller's.
 HELPER_LINES = 4
+
+# No one line is behind these.
+OF_THE_WHOLE_DESIGN = ("overhead", "pinned_holes")
+
+EXAMPLES_TRIED = 2
 
 
 def is_in_helper(place: Place) -> bool:
@@ -36,36 +42,58 @@ def outermost(stack: Stack) -> Place | None:
     return stack[-1] if stack else None
 
 
+def end_of_search(stacks: Mapping[str, Stack], loops: Counter[Place]) -> Place | None:
+    """The search's loop; if it has none, the last thing that it looked at."""
+    if loops:
+        return busiest(loops)
+    last, grower = deciding(stacks["before_growth"]), deciding(stacks["grower"])
+    in_growth = last is None or grower is None or last.function == grower.function
+    return outermost(stacks["grower"]) if in_growth else last
+
+
+def watched_bytes(kind: str, moment: Json, header: int) -> list[int]:
+    """How many, and two offsets. A lost block's header may have links that neighbours rewrite."""
+    one, other = (max(moment[name][0] - header, 0) for name in ("one", "other"))
+    if kind == "lost_block":
+        return [1, one, one]
+    if kind == "moving_realloc":
+        return [header, other, other]
+    return [header, one, other if kind == "unmerged_neighbours" else one]
+
+
 def find_line(
     instruments: Instruments, kind: str, measured: Measured, moment: Json
 ) -> Place | None:
-    if kind in ("overhead", "pinned_holes"):
-        return None  # they come of the whole design
-    blocks = {
-        "unmerged_neighbours": ("one", "other"),
-        "moving_realloc": ("other", "other"),
-    }.get(kind, ("one", "one"))
-    headers = [max(moment[block][0] - measured.space["header"], 0) for block in blocks]
-    seen = instruments.follow(measured, moment["op"], headers)
+    watched = watched_bytes(kind, moment, measured.space["header"])
+    seen = instruments.follow(measured, moment["op"], watched)
     if seen is None:
         return None
+    in_loops = dict(seen.pop("loops"))
+    places = instruments.places({*in_loops, *(code for codes in seen.values() for code in codes)})
+    stacks = {name: sum((places[code] for code in codes), ()) for name, codes in seen.items()}
+    loops: Counter[Place] = Counter()
+    for code, accesses in in_loops.items():
+        loops.update(dict.fromkeys(places[code][:1], accesses))
 
-    loops = dict(seen.pop("loops"))
-    codes = sorted({*loops, *(code for stack in seen.values() for code in stack)})
-    places = find_places(instruments.folder / "work", codes)
+    given_up = outermost(stacks["latest"])
+    return {
+        "unmerged_neighbours": deciding(stacks["writer_in_free"] or stacks["earlier_writer"]),
+        "missed_fit": end_of_search(stacks, loops),
+        "lost_block": given_up if moment["count"] else deciding(stacks["earlier_writer"]),
+        "unsplit_block": deciding(stacks["writer"] or stacks["latest"]),
+        "large_growth": deciding(stacks["grower"]),
+        "moving_realloc": outermost(stacks["writer"]),
+    }[kind]
 
-    def stack(name: str) -> Stack:
-        return tuple(place for code in seen.get(name, ()) for place in places[code])
 
-    if kind == "missed_fit":
-        search: Counter[Place] = Counter()
-        for code, accesses in loops.items():
-            search.update(dict.fromkeys(places[code][:1], accesses))
-        return busiest(search) if search else outermost(stack("grower"))
-    if kind == "lost_block" and moment["count"]:
-        return outermost(stack("latest"))
-    if kind == "moving_realloc":
-        return outermost(stack("writer"))
-    if kind == "large_growth":
-        return deciding(stack("grower"))
-    return deciding(stack("writer" if kind == "unsplit_block" else "earlier_writer"))
+def best_example(
+    instruments: Instruments, kind: str, examples: Sequence[tuple[Measured, Json]]
+) -> tuple[Measured, Json, Place | None]:
+    """The first that has a line. A slow allocator cannot be followed far into a trace."""
+    if kind not in OF_THE_WHOLE_DESIGN:
+        near = [each for each in examples if instruments.can_follow(each[0], each[1]["op"])]
+        for measured, moment in near[:EXAMPLES_TRIED]:
+            place = find_line(instruments, kind, measured, moment)
+            if place:
+                return measured, moment, place
+    return (*examples[0], None)

@@ -7,7 +7,7 @@ import json
 import math
 import os
 import subprocess
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
@@ -15,13 +15,16 @@ from typing import NamedTuple
 from ...running.build import build
 from ...running.driver import Json
 from ...running.spec import Spec
+from ..symbols import Stack, find_places
 from ..tracer import start
 
-# Budgets, in loads and stores. Counting one takes some ten times as long as just doing it.
-COUNTED_IN_SUITE = 1e8
+PROGRAMS = "build/instruments/programs"
+
+# Budgets, in loads and stores. On the default suite each is worth a few seconds at the most.
+COUNTED_IN_SUITE = 7e7
 COUNTED_IN_TRACE_LEAST = 1e6
-FOLLOWED_TO_MOMENT = 4e7
-REPLAYED_IN_SUITE = 8e9
+FOLLOWED_TO_MOMENT = 3e7
+REPLAYED_IN_SUITE = 2e9
 
 # Only an allocator that hangs in the trials of its own meets this.
 HANG_SECONDS = 30
@@ -62,7 +65,7 @@ def fair_share(demands: Sequence[float], budget: float) -> float:
 class Instruments:
     def __init__(self, spec: Spec, effort: float) -> None:
         knobs = tuple(knob for knob in spec.knobs if knob[0] not in ("SANITIZE", "DEBUG"))
-        self.folder = build(dataclasses.replace(spec, knobs=knobs), "build/advice/programs").parent
+        self.folder = build(dataclasses.replace(spec, knobs=knobs), PROGRAMS).parent
         self.effort = effort
 
     def ask(self, program: str, trace: Path, *numbers: float) -> Json | None:
@@ -80,9 +83,17 @@ class Instruments:
         except (IndexError, ValueError):
             return None
 
-    def follow(self, measured: Measured, op: int, offsets: Sequence[int]) -> Json | None:
+    def places(self, codes: Iterable[int]) -> dict[int, Stack]:
+        return find_places(self.folder / "work", sorted(codes))
+
+    def can_follow(self, measured: Measured, op: int) -> bool:
+        part = op / (measured.space["requests"] * measured.thinning)
+        accesses = whole_trace_accesses(measured.work) / measured.thinning**2
+        return bool(accesses * part**2 <= FOLLOWED_TO_MOMENT * self.effort / 2)
+
+    def follow(self, measured: Measured, op: int, watched: Sequence[int]) -> Json | None:
         limit = FOLLOWED_TO_MOMENT * self.effort
-        return self.ask("work", measured.trace, limit, measured.thinning, op, *offsets)
+        return self.ask("work", measured.trace, limit, measured.thinning, op, *watched)
 
     def measure(self, traces: Sequence[Path], progress: Callable[[str], None]) -> list[Measured]:
         """Leaves out any trace that the allocator cannot be replayed on."""
@@ -96,7 +107,7 @@ class Instruments:
             progress(f"accounting for the heap on {trace.name}")
             accesses = whole_trace_accesses(work)
             thinning = max(1, math.ceil(math.sqrt(accesses / allowed)))
-            # Looking for lost blocks may take half as long again as the replay.
+            # Looking for lost blocks may take about as long as the replay.
             patience = max(work["requests"] * work["thinning"] / thinning / 4, 1000)
             space = self.ask("space", trace, thinning, patience)
             return Measured(trace, work, space, thinning) if space and space["payload"] else None

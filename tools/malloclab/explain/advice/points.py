@@ -11,10 +11,14 @@ from ...running.driver import Json
 
 # The clock would give another answer each time, so speed is estimated from counted work. These
 # are round figures for an x86-64 machine of today (docs/advice.md).
-BYTES_COPIED_PER_ACCESS = 16
-NANOSECONDS_PER_ACCESS = 0.4
-SYSTEM_MALLOC_NANOSECONDS = 12
+BYTES_COPIED_PER_ACCESS = 32
+NANOSECONDS_PER_ACCESS = 0.35
+SYSTEM_MALLOC_NANOSECONDS = 10
 INSTRUCTIONS_PER_ACCESS = 2.5
+
+# A request that makes more accesses than this walks further than the fastest cache reaches.
+CACHED_ACCESSES = 400
+NANOSECONDS_PER_FAR_ACCESS = 2
 
 
 class Effort(NamedTuple):
@@ -22,6 +26,12 @@ class Effort(NamedTuple):
 
     requests: float
     accesses: float  # for each request
+    copying: float  # those of them that stand for copied bytes
+
+    @property
+    def nanoseconds(self) -> float:
+        far = max(self.accesses - self.copying - CACHED_ACCESSES, 0)
+        return (self.accesses - far) * NANOSECONDS_PER_ACCESS + far * NANOSECONDS_PER_FAR_ACCESS
 
 
 def points(settings: Json, part: str, value: float) -> float:
@@ -35,16 +45,15 @@ def points(settings: Json, part: str, value: float) -> float:
 
 
 def speed_points(settings: Json, efforts: Sequence[Effort]) -> float:
-    accesses = geometric_mean(max(effort.accesses, 1) for effort in efforts)
-    if settings["speed_measure"] == "total_kops":
-        total = sum(effort.requests * max(effort.accesses, 1) for effort in efforts)
-        accesses = total / sum(effort.requests for effort in efforts)
-    nanoseconds = accesses * NANOSECONDS_PER_ACCESS
-    speed = {
+    nanoseconds = geometric_mean(effort.nanoseconds for effort in efforts)
+    in_all = sum(effort.requests * effort.nanoseconds for effort in efforts)
+    speeds = {
         "vs_libc": SYSTEM_MALLOC_NANOSECONDS / nanoseconds,
-        "instructions": accesses * INSTRUCTIONS_PER_ACCESS,
-    }.get(settings["speed_measure"], 1e6 / nanoseconds)
-    return points(settings, "speed", speed)
+        "kops": 1e6 / nanoseconds,
+        "total_kops": 1e6 * sum(effort.requests for effort in efforts) / in_all,
+        "instructions": INSTRUCTIONS_PER_ACCESS * geometric_mean(e.accesses for e in efforts),
+    }
+    return points(settings, "speed", speeds[settings["speed_measure"]])
 
 
 def share_out(total: float, shares: Mapping[str, float]) -> dict[str, float]:

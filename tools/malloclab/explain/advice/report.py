@@ -30,9 +30,9 @@ class Advice:
 
     @property
     def cost(self) -> str:
-        shares = [f"{self.utilization * 100:.1f} points of utilization"] * (self.utilization > 0)
-        shares += [f"{percent(self.work)} of the work"] * (self.work >= 0.0005)
-        return f"It accounts for {' and '.join(shares)}."
+        if self.work:
+            return f"It accounts for {percent(self.work)} of the work."
+        return f"It accounts for {self.utilization * 100:.1f} points of utilization."
 
     def as_json(self) -> Json:
         file, line, function = self.place or (None, None, None)
@@ -79,8 +79,8 @@ class Report:
         rows = [["", "of the heap", "of the work", "points of the score"]]
         for number, each in enumerate(self.advice, 1):
             name = each.kind.replace("_", " ")
-            if each.kind == "long_search" and each.place:
-                name += f" in {each.place.function}"
+            if each.work and each.place:
+                name += f", time in {each.place.function}"
             rows.append(row(f"{number}. {name}", each.utilization, each.work, each.points))
         heap = sum(space.shares.values()) - sum(each.utilization for each in self.advice)
         rows.append(row("all else", heap, 1 - sum(each.work for each in self.advice)))

@@ -19,6 +19,7 @@ HEADLINES = {
     "pinned_holes": "Live blocks keep the free space apart, in holes that are too small.",
     "long_search": "Requests spend their time in one loop.",
 }
+COPYING_HEADLINE = "realloc spends time copying blocks that had room where they were."
 
 
 def block(extent: Sequence[int]) -> str:

@@ -83,11 +83,27 @@ def account_for_work(
 
     def points_with(names: Sequence[str]) -> float:
         efforts = [
-            Effort(each.space["requests"] * each.thinning, sum(part[name] for name in names))
+            Effort(
+                each.space["requests"] * each.thinning,
+                sum(part[name] for name in names),
+                part[NEEDLESS_COPYING] * (NEEDLESS_COPYING in names),
+            )
             for each, part in zip(measured, parts)
         ]
         return speed_points(settings, efforts)
 
-    lost = points_with([THE_REST]) - points_with(list(shares))
-    avoidable = {name: share for name, share in shares.items() if name != THE_REST}
-    return Work(shares, share_out(lost, avoidable), loops)
+    # Beside a long search, copying hardly matters: it costs what mending it alone would gain.
+    but_copying = points_with([*loops, THE_REST])
+    points = share_out(points_with([THE_REST]) - but_copying, {n: shares[n] for n in loops})
+    points[NEEDLESS_COPYING] = but_copying - points_with(list(shares))
+    return Work(shares, points, loops)
+
+
+def needless_copies(measured: Sequence[Measured]) -> list[tuple[Measured, Json]]:
+    """A moment from each trace that has one, best first."""
+
+    def bytes_per_request(each: Measured) -> float:
+        return float(each.space["copied_needlessly"] / each.space["requests"])
+
+    ranked = sorted(measured, key=bytes_per_request, reverse=True)
+    return [(each, each.space["needless_copy"]) for each in ranked if each.space["needless_copy"]]
