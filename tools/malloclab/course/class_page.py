@@ -202,6 +202,7 @@ def class_page(
     doubted = about_each(lambda grade: grade.doubts)
     unbuilt = about_each(lambda grade: [grade.reason] if grade.status in NOT_GRADED else [])
     sections = [
+        "<style>td.text { min-width: 11em; }</style>",  # or a long cell squeezes those beside it
         paragraph("This page names students and their faults, so keep it among the staff."),
         scores_section([mark.grade for mark in marks], course),
         faults_section(marks),

@@ -121,7 +121,8 @@ def list_folder(folder: Path, leave_out: Path | None = None) -> list[Entry]:
         above = Path(parent).relative_to(folder.resolve()).parts
         folders[:] = [name for name in folders if Path(parent, name) != unwanted]
         entries += [on_disk(Path(parent, name), *above, name) for name in folders + files]
-        folders[:] = [name for name in folders if not is_clutter(name)]
+        deep = len(above) > 2 * FOLDER_DEPTH_MAX  # os.walk would run out of stack in the end
+        folders[:] = [name for name in folders if not is_clutter(name) and not deep]
     return sorted(entries, key=lambda entry: entry.path)
 
 
