@@ -69,6 +69,21 @@ def pytest_runtest_setup(item):
             pytest.skip(f"needs {extra}; see `make setup`")
 
 
+@pytest.fixture(scope="session")
+def chromium():
+    from browser import start_browser  # skips the test if Selenium is missing
+
+    with start_browser() as started:
+        yield started
+
+
+@pytest.fixture
+def browser(chromium):
+    """A script error or a refused request in any page fails the test."""
+    yield chromium
+    assert [entry for entry in chromium.get_log("browser") if entry["level"] == "SEVERE"] == []
+
+
 @pytest.fixture
 def unoptimized(monkeypatch):
     """For tests that build whole copies of the lab, and do not care how fast they run."""

@@ -6,7 +6,9 @@ import pytest
 from lab import ROOT, TRACES, result, run
 
 HERE = ROOT / "tests/allocators"
-RELEASED = [line.split() for line in (HERE / "released_placements.txt").read_text().splitlines()][1:]
+RELEASED = [line.split() for line in (HERE / "released_placements.txt").read_text().splitlines()][
+    1:
+]
 
 
 @pytest.fixture(scope="module")

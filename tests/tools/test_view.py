@@ -1,37 +1,21 @@
 """The heap viewer, in headless Chromium."""
 
-import os
-import shutil
-
 import pytest
+from browser import IN_BROWSER, Keys, Page, webdriver
 from lab import AWKWARD, GALLERY, mlab, wait_until
-from selenium import webdriver
-from selenium.webdriver import ActionChains, Keys
-from selenium.webdriver.chrome.service import Service
-from selenium.webdriver.common.by import By
 
 PAYLOAD, OVERHEAD, FREE, UNKNOWN = [0, 114, 178], [230, 159, 0], [214, 230, 238], [190, 190, 190]
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = IN_BROWSER
 
 
-class Viewer:
-    def __init__(self, browser, path):
-        self.browser = browser
-        browser.get(path.as_uri())
-
-    def all(self, selector):
-        return self.browser.find_elements(By.CSS_SELECTOR, selector)
-
-    def text(self, selector):
-        return [element.text for element in self.all(selector)]
-
+class Viewer(Page):
     def click(self, name):
         self.all(f"#{name}")[0].click()
         return self.request()
 
     def press(self, key):
-        ActionChains(self.browser).send_keys(key).perform()
+        self.type(key)
         return self.request()
 
     def request(self):
@@ -59,25 +43,10 @@ class Viewer:
 
     def hover(self, pane, offset):
         canvas, (x, y) = self.all(".map")[pane], self.point(pane, offset)
-        ActionChains(self.browser).move_to_element_with_offset(
+        webdriver.ActionChains(self.browser).move_to_element_with_offset(
             canvas, x - canvas.size["width"] // 2, y - canvas.size["height"] // 2
         ).perform()
         return self.text("#tooltip")[0]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    options = webdriver.ChromeOptions()
-    flags = (
-        "headless disable-gpu disable-quic no-first-run disable-background-networking"
-        " disable-component-update disable-sync window-size=1300,1100"
-    )
-    for flag in flags.split() + (["no-sandbox"] if os.geteuid() == 0 else []):
-        options.add_argument(f"--{flag}")
-    with webdriver.Chrome(
-        service=Service(shutil.which("chromedriver")), options=options
-    ) as started:
-        yield started
 
 
 @pytest.fixture
@@ -86,8 +55,7 @@ def view(browser, tmp_path):
         mlab("view", *specs, "-f", trace, "-o", tmp_path / "v.html")
         return Viewer(browser, tmp_path / "v.html")
 
-    yield open_page
-    assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
+    return open_page
 
 
 def test_controls_colours_and_hover(view, write):
@@ -107,7 +75,7 @@ def test_controls_colours_and_hover(view, write):
 
     # Blocks of 224 bytes from offset 8, with payloads at 16, 240 and 464. The first is free.
     assert [page.colour(0, offset) for offset in (100, 300, 446)] == [FREE, PAYLOAD, OVERHEAD]
-    assert [page.colour(1, offset) for offset in (100, 300)] == [UNKNOWN, PAYLOAD]
+    assert [page.colour(1, offset) for offset in (100, 300)] == [FREE, PAYLOAD]  # no mm_walk
     assert (
         page.hover(0, 300)
         == "id 8: 200 bytes at heap+0xf0\nallocated at request 1, freed at 4: lifetime 3 requests"
@@ -125,7 +93,11 @@ def test_a_failure_and_awkward_names(view, write):
         write("a 0 32\na 1 16\nf 0\na 2 32\na 3 32\nf 3\n", f"{AWKWARD}<!--<script>.rep"),
         f"{GALLERY}:BUG=missed_unlink",
     )
-    assert AWKWARD in page.text("h1")[0] and page.all("b") == [] and page.text(".error") == [""]
+    assert (
+        AWKWARD in page.text("h1")[0]
+        and page.all("b") == []
+        and not page.all(".error")[0].is_displayed()
+    )
     assert page.click("failure") == 4 and "overlap at request 4" in page.text(".error")[0]
 
 
@@ -144,6 +116,26 @@ def test_a_long_trace_with_mappings(view, tmp_path):
     )
     page = view(tmp_path / "long.rep", "gnu")
     assert abs(page.click("scrub") - 50000) < 500 and abs(page.click("curve") - 50000) < 2500
-    assert "mappings follow the break" in page.text(".caption")[0]
+    assert "mappings follow the break" in page.text(".pane .caption")[0]
     assert page.browser.execute_script("return span") < 1 << 26
     assert page.click("end") == 99999
+
+
+def test_without_headers_it_shows_payloads_only(view, write):
+    bump = """#include "mm.h"\n#include "memlib.h"
+        int mm_init(void) { return 0; }
+        void *mm_malloc(size_t size) { return mem_sbrk((size + 15) / 16 * 16); }
+        void mm_free(void *ptr) {}"""
+    page = view(write("a 0 200; a 1 200; f 0"), write(bump, "bump.c"))
+    page.click("end")
+    assert [page.colour(0, offset) for offset in (100, 300)] == [UNKNOWN, PAYLOAD]
+    assert "payloads only" in page.text(".pane .caption")[0]
+
+
+def test_a_short_trace_is_also_shown_word_by_word(view, write):
+    page = view(write("a 0 40; a 1 40; f 0"), GALLERY, "explicit:CHUNK=0")
+    assert page.press(Keys.RIGHT) == 1 and "Request 1, malloc(40)" in page.text("#moment")[0]
+    assert page.click("end") == 2 and "Request 2, free(heap+0x10)" in page.text("#moment")[0]
+    assert page.text("#words .link")[0].endswith("link: next")
+    page.all("#subject option")[1].click()
+    assert any("free_list" in name for name in page.text("#words button"))

@@ -29,7 +29,6 @@ class HeapMap {
   constructor(canvas, pane, requests) {
     Object.assign(this, { canvas, pane, requests, first: 0 });
     this.cells = document.createElement("canvas");
-    this.hasWalk = pane.walks.at.length > 0;
 
     // Mappings lie gigabytes above the break. They are drawn just after its highest point.
     const peak = pane.heap.at(-1) || 0;
@@ -63,6 +62,11 @@ class HeapMap {
       else high = middle;
     }
     return low - 1;
+  }
+
+  // Without mm_walk, the driver works the blocks out from their headers, and may not always manage.
+  get hasWalk() {
+    return this.pane.walks.known[this.walkBefore(this.k)] ?? false;
   }
 
   isLive(placedBy, k) {
@@ -174,7 +178,7 @@ class HeapMap {
     const parts = [`${withCommas(this.rowBytes)} bytes a row, from ${asAddress(this.offsetOf(this.first))}`];
     const walked = this.pane.walks.at[this.walkBefore(this.k)];
     if (this.mapStart < Infinity) parts.push("mappings follow the break");
-    if (!this.hasWalk) parts.push("payloads only: the allocator has no mm_walk");
+    if (!this.hasWalk) parts.push("payloads only: the allocator has no mm_walk, and no headers were recognised");
     else if (walked < this.k) parts.push(`free blocks as of request ${withCommas(walked)}`);
     return parts.join("; ");
   }

@@ -44,6 +44,7 @@ function show(k) {
   byId("tooltip").hidden = true;
   views.forEach(drawPane);
   curve.draw(current);
+  dispatchEvent(new CustomEvent("viewer-moved", { detail: current }));
 }
 
 function pause() {
@@ -93,8 +94,8 @@ function hover(map, event) {
 
 function addLegend() {
   const entries = [["payload", COLOURS.payload]];
-  if (views.some((view) => view.map.hasWalk)) entries.push(["overhead", COLOURS.overhead], ["free", COLOURS.free]);
-  if (views.some((view) => !view.map.hasWalk)) entries.push(["free or overhead", COLOURS.unknown]);
+  if (panes.some(({ walks }) => walks.known.includes(true))) entries.push(["overhead", COLOURS.overhead], ["free", COLOURS.free]);
+  if (panes.some(({ walks }) => !walks.known.length || walks.known.includes(false))) entries.push(["free or overhead", COLOURS.unknown]);
   for (const [name, colour] of [...entries, ["this request", null]]) {
     const swatch = Object.assign(document.createElement("span"), { className: "swatch" });
     Object.assign(swatch.style, colour ? { background: `rgb(${colour})` } : { border: "2px solid black" });
@@ -125,6 +126,7 @@ for (const { map } of views) {
   map.canvas.addEventListener("mouseleave", () => (byId("tooltip").hidden = true));
 }
 addEventListener("keydown", onKey);
+addEventListener("debugger-moved", (event) => jump(event.detail));
 addEventListener("resize", () => show(current));
 addLegend();
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import html
+import json
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from string import Template
@@ -25,6 +26,16 @@ def page(title: str, body: str) -> str:
     return Template(part("page.html")).substitute(
         title=escape(title), style=part("style.css"), body=body
     )
+
+
+def data_script(name: str, data: object) -> str:
+    """With no "<" in it, no user's text can end the script element."""
+    text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    return f'<script id="{name}" type="application/json">{text}</script>\n'
+
+
+def scripts(*names: str) -> str:
+    return "".join(f"<script>\n{part(name)}</script>\n" for name in names)
 
 
 def html_table(
