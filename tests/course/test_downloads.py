@@ -215,6 +215,12 @@ def test_a_plain_folder_is_not_taken_for_a_site(names, tmp_path):
     assert by_name(tmp_path) == ("plain", {name: {"mm.c": name.encode()} for name in names})
 
 
+def test_namesakes_without_an_id_both_stay(tmp_path):
+    metadata = "".join(f"submission_{n}:\n  :submitters:\n  - :name: Same\n" for n in (1, 2))
+    unpacked({"submission_metadata.yml": metadata}, tmp_path)
+    assert len(read_download(tmp_path, tmp_path / "out").students) == 2
+
+
 def test_the_site_can_be_named(tmp_path):
     unpacked({"a_1_2_mm.c": "a"}, tmp_path)
     assert read(tmp_path, "plain") == ("plain", {("a_1_2_mm", "", None): {"mm.c": b"a"}})

@@ -151,9 +151,12 @@ def plain_uploads(top: Top, items: Sequence[Item], where: Path) -> list[Upload]:
 
 
 def latest_attempts(uploads: Sequence[Upload]) -> list[Upload]:
-    """A group's attempt counts for those of its members who have no later one."""
+    """A group's attempt counts for those of its members who have no later one.
+
+    Without an id, two of one name may be different people, so both stay.
+    """
     latest = {
-        (student.name, student.id, student.email): (student, number)
+        (student, student.id or number): (student, number)
         for number, upload in sorted(enumerate(uploads), key=lambda pair: pair[1].attempt)
         for student in upload.students
     }
