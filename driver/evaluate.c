@@ -89,7 +89,8 @@ static void make_safe(Outcome *outcome, const Trace *trace)
     Fault *fault = &outcome->fault;
     if (outcome->progress.op >= trace->count)
         outcome->progress.op = NO_OP;
-    if ((unsigned)fault->kind >= FAULT_KINDS || fault->block_count > FAULT_BLOCKS_MAX) {
+    bool known_kind = (unsigned)fault->kind <= FAULT_EXITED || fault->kind == FAULT_SYSTEM;
+    if (!known_kind || fault->block_count > FAULT_BLOCKS_MAX) {
         fault->kind = FAULT_NONE;
         outcome->finished = false;
     }
@@ -100,7 +101,7 @@ static void make_safe(Outcome *outcome, const Trace *trace)
         outcome->last_words.frame_count = 0;
     if (outcome->steps_done > trace->count)
         outcome->steps_done = 0;
-    if (outcome->damage.placed_by >= trace->count)
+    if (outcome->damage.placed_by >= trace->count || fault->kind != FAULT_PAYLOAD_CORRUPTED)
         outcome->damage.set = false;
 }
 

@@ -243,6 +243,9 @@ void report_text(FILE *out, const Report *report)
         double space = round(summary->utilization_points);
         fprintf(out, "Perf index = %.0f (util) + %.0f (thru) = %.0f/%g\n", space, whole - space,
                 whole, summary->max_score);
+    } else if (summary->withheld) {
+        fputs("There is no score, because the system kept a trace of the course from running.\n",
+              out);
     } else if (summary->failed == 0 && summary->valid > 0) {
         fprintf(out, "Correct. There is no score, because %s.\n",
                 options->check_only ? "-c does no timing" : "the system malloc could not be timed");

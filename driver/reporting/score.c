@@ -84,10 +84,11 @@ Summary summarize(const Result *results, size_t count, const Options *options)
     for (size_t i = 0; i < count; i++) {
         summary.valid += is_valid(&results[i]);
         summary.failed += blames_allocator(&results[i].fault);
+        summary.withheld |= course->from_file && results[i].fault.kind == FAULT_SYSTEM;
     }
     summary.not_run = count - summary.valid - summary.failed;
 
-    if (options->check_only) {
+    if (options->check_only || (summary.withheld && summary.failed == 0)) {
         summary.utilization_points = summary.speed_points = NAN;
     } else if (summary.failed == 0) {
         summary.utilization_points = points(course->utilization, summary.utilization);

@@ -7,8 +7,9 @@
 #include "driver/process/result.h"
 
 typedef struct {
-    size_t valid, failed, not_run;           /* traces */
-    double utilization;                      /* the mean */
+    size_t valid, failed, not_run; /* traces */
+    bool withheld;      /* the system stopped a trace, and a mark for the others would be wrong */
+    double utilization; /* the mean */
     double speed, system_speed, speed_ratio; /* geometric means */
     double floor_speed, floor_ratio;         /* likewise */
     double instructions;                     /* a request; the geometric mean */

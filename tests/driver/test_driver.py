@@ -139,6 +139,7 @@ def test_verbosity(flags, table, split):
         ("--heap-limit 1.5G", "--heap-limit needs a size"),
         ("-s soon", "-s needs"),
         ("--json --csv", "cannot both"),
+        ("--each --csv", "not with --csv"),
         ("--timeline t.csv", "take one trace"),
         (f"{SHORT} --timeline no/t.csv", "cannot write no/t.csv"),
         (f"{SHORT} --dump-heap 10", "numbered from 0 to 9"),
@@ -217,9 +218,16 @@ def test_the_dump_shows_blocks_or_else_payloads(write):
     )
     learned = run(driver(GALLERY), "-c", trace, "--dump-heap", 2).stdout
     assert "worked out from their headers" in learned
-    assert re.findall(r"heap.*  (?:free|used).*", learned) == re.findall(r"heap.*  (?:free|used).*", walked)
+    assert re.findall(r"heap.*  (?:free|used).*", learned) == re.findall(
+        r"heap.*  (?:free|used).*", walked
+    )
 
-    headless = write(gallery_with("return mem_sbrk(4096);").replace("free(void *ptr)\n{", "free(void *ptr)\n{ return;"), "headless.c")
+    headless = write(
+        gallery_with("return mem_sbrk(4096);").replace(
+            "free(void *ptr)\n{", "free(void *ptr)\n{ return;"
+        ),
+        "headless.c",
+    )
     bare = run(driver(headless), "-c", trace, "--dump-heap", 2).stdout
     assert "payloads only" in bare and re.search(r"heap\+0x00001010 +20  used  id 8", bare)
 
@@ -271,4 +279,4 @@ def test_an_interrupt_leaves_no_process(write, number):
         child = int(process.stderr.readline())
         process.send_signal(number)
         assert process.wait() == -number
-    wait_until(lambda: not is_running(child), seconds=5)
+    wait_until(lambda: not is_running(child))

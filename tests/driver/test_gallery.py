@@ -53,10 +53,17 @@ BUGS = {
 }
 
 
-@pytest.mark.parametrize("bug", BUGS)
+# Valgrind and the sanitizers can take seconds over one request on a busy machine.
+PATIENT = ("--stall", "200")
+
+
+@pytest.mark.parametrize(
+    "bug",
+    [pytest.param(bug, marks=[pytest.mark.slow] * (BUGS[bug][1] == "timeout")) for bug in BUGS],
+)
 def test_bug_is_named_and_placed(write, bug):
     text, kind, op, words = BUGS[bug]
-    options = {"missed_merge": ["-D"], "cyclic_list": ["--stall", "1"]}.get(bug, [])
+    options = ["-D"] if bug == "missed_merge" else []
     found = report(f"{GALLERY}:BUG={bug}", write(text), *options, status=1)
     error = found["traces"][0]["error"]
     assert (error["kind"], error["op"], error["line"]) == (kind, op, None if op is None else op + 1)
@@ -85,6 +92,7 @@ def test_the_text_report_and_the_other_traces(write):
         in out
     )
     assert f"mlab shrink {GALLERY}:BUG=missed_unlink -f {bad} -o small.rep" in out
+    assert f"mlab explain {GALLERY}:BUG=missed_unlink -f {bad}\n" in out
     assert out.endswith("= 0/100\ncorrect:1\nperfidx:0\n")
 
 
@@ -132,15 +140,18 @@ def test_what_the_allocator_prints_cannot_spoil_json(write):
     assert '"malloc": 8' in done.stderr and '"malloc": 8' not in done.stdout
 
 
+@pytest.mark.slow
 def test_a_slow_allocator_is_stopped_only_by_the_time_limit(write):
-    slow = write(gallery_with("usleep(30000);"), "slow.c")
-    trace = write("; ".join(["a 0 8; f 0"] * 25))
-    assert result(slow, trace, "--stall", "1")["valid"]
+    """Each pass sleeps for 4.25 seconds, so the two outlast the 8 that mean an endless loop."""
+    slow = write(gallery_with("usleep(50000);"), "slow.c")
+    trace = write("; ".join(["a 0 8; f 0"] * 85))
+    assert result(slow, trace)["valid"]
     assert "time limit of 0.3 seconds" in fault(slow, trace, "-s", "0.3")["message"]
 
 
-def test_an_endless_loop_is_stopped_unasked(write):
-    assert fault(f"{GALLERY}:BUG=cyclic_list", write(BUGS["cyclic_list"][0]))["kind"] == "timeout"
+def test_the_wait_for_an_endless_loop_can_be_shortened(write):
+    error = fault(f"{GALLERY}:BUG=cyclic_list", write(BUGS["cyclic_list"][0]), "--stall", "0.1")
+    assert error["kind"] == "timeout" and "no progress for 0.1 seconds" in error["message"]
 
 
 def line_of(text):
@@ -153,18 +164,23 @@ STRAYS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bug, trace, op, code", STRAYS)
 def test_address_sanitizer_names_the_line(write, bug, trace, op, code):
-    error = fault(f"{GALLERY}:BUG={bug}:SANITIZE=address", write(trace))
+    error = fault(f"{GALLERY}:BUG={bug}:SANITIZE=address", write(trace), *PATIENT)
     assert (error["op"], error["source_line"]) == (op, line_of(code))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bug, trace, op, code", STRAYS)
 def test_valgrind_names_the_line(write, bug, trace, op, code):
-    done = run("valgrind", "-q", driver(f"{GALLERY}:BUG={bug}"), "-c", write(trace), status=1)
+    done = run(
+        "valgrind", "-q", driver(f"{GALLERY}:BUG={bug}"), "-c", write(trace), *PATIENT, status=1
+    )
     assert f"(allocator.c:{line_of(code)})" in done.stderr and f"at request {op}" in done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["implicit", "gnu", "hybrid", "slab", "buddy"])
 def test_address_sanitizer_accuses_no_sound_allocator(tmp_path, name):
     mlab(
@@ -181,13 +197,14 @@ def test_address_sanitizer_accuses_no_sound_allocator(tmp_path, name):
         "-o",
         tmp_path / "t.rep",
     )
-    done = run(driver(f"{name}:SANITIZE=address"), "--budget", 0, tmp_path / "t.rep")
+    done = run(driver(f"{name}:SANITIZE=address"), "--budget", 0, *PATIENT, tmp_path / "t.rep")
     assert done.stderr == ""
 
 
+@pytest.mark.slow
 def test_valgrind_accuses_no_sound_allocator(write):
     trace = write("; ".join(f"a {i} 32" for i in range(600)) + "; f 590; f 599; r 591 40")
-    assert run("valgrind", "-q", driver("hybrid"), "-c", trace).stderr == ""
+    assert run("valgrind", "-q", driver("hybrid"), "-c", trace, *PATIENT).stderr == ""
 
 
 def test_gdb_stops_just_before_the_request(write):

@@ -1,6 +1,8 @@
 """The settings file, the score's formulas and the rules."""
 
 import json
+import math
+import os
 
 import pytest
 from lab import FAMILIES, ROOT, TRACES, driver, gallery_with, report, run
@@ -68,6 +70,47 @@ def test_a_bad_setting_is_placed_and_explained(write, text, words):
     assert words in run(driver(), "--settings", write(text, "c.conf"), status=2).stderr
 
 
+@pytest.mark.parametrize(
+    "title, encoding, read",
+    [
+        ("Tas et mémoire", "cp1252", "Tas et m?moire"),
+        ("Куча 4", "cp1251", "???? 4"),
+        ("é" * 150, "latin-1", "?" * 150),
+    ],
+)
+def test_a_title_in_an_old_code_page_costs_only_a_warning(write, title, encoding, read):
+    text = f"# {title}\r\ntitle = {title}\r\nheap_limit = 20M # {title}\r\n"
+    path = write(text.encode(encoding), "c.conf")
+    done = run(driver(), "--show-settings", "--settings", path)
+    found = json.loads(done.stdout)
+    assert (found["title"], found["heap_limit"]) == (read, 20 << 20)
+    assert done.stderr.startswith(f"warning: {path}:2: the title") and done.stderr.count("\n") == 1
+
+
+def test_the_floor_on_a_logarithmic_scale(write):
+    text = "speed_measure = vs_floor\nspeed_scale = log\nspeed_zero = 1e-12\nspeed_full = 1e12\n"
+    found = report("segregated", "--settings", write(text, "c.conf"), "--budget", 0, SHORT)
+    trace, summary = found["traces"][0], found["summary"]
+    ratio = trace["ops_per_second"] / trace["floor_ops_per_second"]
+    assert [trace["speed_vs_floor"], summary["scored_speed"]] == pytest.approx([ratio, ratio])
+    assert summary["speed_points"] == pytest.approx(40 * (math.log10(ratio) + 12) / 24)
+
+
+def test_another_system_malloc_is_warned_of_if_the_mark_depends_on_it(write):
+    def warnings(preload, *options):
+        environment = {**os.environ, "LD_PRELOAD": str(preload)}
+        done = run(driver(), "--json", "--budget", 0, SHORT, *options, env=environment)
+        assert json.loads(done.stdout)["system_malloc_is_glibc"] == (preload == "")
+        return done.stderr
+
+    source = "void *__libc_malloc(long); void *malloc(long size) { return __libc_malloc(size); }"
+    other = write(source, "other.c").with_name("libcustom.so")
+    run("cc", "-w", "-shared", "-fPIC", other.with_name("other.c"), "-o", other)
+    floor = write("speed_measure = vs_floor\nspeed_full = 0.5\n", "c.conf")
+    assert warnings(other).startswith("warning: libcustom.so: the system malloc is not glibc's")
+    assert warnings("") == warnings(other, "-c") == warnings(other, "--settings", floor) == ""
+
+
 def test_the_2002_formula(write):
     settings = write("speed_measure = total_kops\nspeed_full = 1e9\n", "c.conf")
     found = report(
@@ -103,6 +146,7 @@ def test_points_rise_between_the_bounds(write, zero, full, points):
     ] == pytest.approx(points)
 
 
+@pytest.mark.slow
 def test_counted_instructions_give_the_same_score_every_time(write):
     settings = write("speed_measure = instructions\nspeed_zero = 1000\nspeed_full = 10\n", "c.conf")
     first, second = (

@@ -1,0 +1,31 @@
+"""The parts of the verdict against plain models. The programs are in models/."""
+
+import pytest
+from lab import ROOT, run
+
+BASE = ["driver/base/support.c", "driver/base/text.c", "driver/base/lines.c"]
+RANGES = ["driver/checking/live_ranges.c", "driver/base/support.c"]
+FAULTS = [
+    *("driver/process/fault.c", "memlib.c", *BASE),
+    *(f"driver/traces/{name}.c" for name in ("trace", "trace_builder", "id_table")),
+]
+PARTS = {
+    "ranges": RANGES,
+    "payload": ["driver/checking/payload.c"],
+    "ids": ["driver/traces/id_table.c", "driver/base/support.c"],
+    "bounds": ["memlib.c"],
+    "score": ["driver/reporting/score.c"],
+    "audit": ["driver/checking/audit.c", "driver/checking/live_ranges.c", *FAULTS],
+    "latency": [
+        *(f"driver/timing/{name}.c" for name in ("latency", "replay", "peers")),
+        *("driver/traces/suite.c", *FAULTS),
+    ],
+}
+COMPILE = "cc -std=gnu11 -I. -D_GNU_SOURCE -fsanitize=undefined -fno-sanitize-recover=all".split()
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_a_part_agrees_with_its_model(tmp_path, part):
+    sources = [f"tests/driver/models/{part}.c", *PARTS[part]]
+    run(*COMPILE, *sources, "-lcmocka", "-lm", "-ldl", "-o", tmp_path / part, cwd=ROOT)
+    run(tmp_path / part)
