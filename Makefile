@@ -3,6 +3,7 @@
 #
 #   ALIGNMENT=8                  in place of 16
 #   DEBUG=1                      no optimization, for a debugger
+#   NDEBUG=1                     without the allocator's asserts
 #   SANITIZE=address|undefined
 #   BITS=32                      for an allocator that keeps pointers in 4 bytes
 #   HEAP_LIMIT=20M               the most heap, unless settings or --heap-limit say otherwise
@@ -15,6 +16,7 @@ COURSE_ALIGNMENT := $(shell grep -Eis '^[[:space:]]*alignment[[:space:]]*=' cour
 ALIGNMENT := $(or $(lastword $(COURSE_ALIGNMENT)),16)
 HEAP_LIMIT :=
 DEBUG := 0
+NDEBUG := 0
 SANITIZE :=
 BITS := 64
 OUT := .
@@ -22,7 +24,7 @@ override ALLOCATOR := $(or $(value ALLOCATOR),$(shell echo $(patsubst -DMM_ALLOC
 	$(filter -DMM_ALLOCATOR=MM_%,$(CPPFLAGS) $(CFLAGS))) | tr '[:upper:]' '[:lower:]'))
 # If nobody has set it, an interface may have an alignment of its own.
 ALIGNMENT_IS_SET := $(if $(COURSE_ALIGNMENT)$(filter command,$(origin ALIGNMENT)),yes,no)
-export ALLOCATOR ALIGNMENT ALIGNMENT_IS_SET HEAP_LIMIT BITS SANITIZE CC
+export ALLOCATOR ALIGNMENT ALIGNMENT_IS_SET HEAP_LIMIT NDEBUG BITS SANITIZE CC
 
 CFLAGS ?= -O2
 
@@ -31,8 +33,8 @@ BUILD := $(OUT)/build
 DRIVER_BUILD := $(BUILD)/driver
 
 # Any other variable on the command line is a knob, so that a misspelled one is an error.
-NOT_KNOBS := ALLOCATOR ALIGNMENT HEAP_LIMIT DEBUG SANITIZE BITS OUT DRIVER_BUILD CC CFLAGS CPPFLAGS \
-	LDFLAGS LDLIBS NM OBJCOPY PYTHON PYTEST_FLAGS FUZZ_SECONDS PREFIX DESTDIR TRACES SHELL V VERBOSE
+NOT_KNOBS := ALLOCATOR ALIGNMENT HEAP_LIMIT DEBUG NDEBUG SANITIZE BITS OUT DRIVER_BUILD CC CFLAGS \
+	CPPFLAGS LDFLAGS LDLIBS NM OBJCOPY PYTHON PYTEST_FLAGS FUZZ_SECONDS PLATFORMS ZIG PREFIX DESTDIR TRACES SHELL V VERBOSE
 KNOBS := $(sort $(filter-out $(NOT_KNOBS),$(foreach name,$(.VARIABLES), \
 	$(if $(filter command,$(origin $(name))),$(name)))))
 
@@ -40,6 +42,7 @@ require = $(if $(and $(filter 1,$(words $($1))),$(filter $2,$($1))),, \
 	$(error unknown $1=$($1); valid: $2))
 $(call require,ALIGNMENT,16 8)
 $(call require,DEBUG,0 1)
+$(call require,NDEBUG,0 1)
 $(call require,BITS,64 32)
 $(if $(SANITIZE),$(call require,SANITIZE,address undefined))
 $(if $(filter 1,$(words $(OUT))),,$(error OUT must be one folder, and make cannot use one with spaces))
@@ -158,4 +161,4 @@ clean:
 -include $(DRIVER_OBJECTS:.o=.d) $(CHOSEN)/allocator.d $(SHARED)/allocator.d
 
 # Tests, linters and packaging. A handout has none of them.
--include scripts/develop.mk
+-include scripts/develop.mk scripts/portability.mk

@@ -208,13 +208,13 @@ static bool move_guard(size_t from, size_t to)
     return moved;
 }
 
-/* Keeps mem_promise_zeros when the break is about to fall to `size`. Nothing above it is dirty. */
+/* Keeps mem_promise_zeros when the break is about to fall to `size`. */
 static void zero_above(size_t size)
 {
-    if (heap.mode == MEM_WARM && heap.size - size <= WARM_ZEROS_MAX)
-        memset(heap.start + size, 0, heap.size - size);
-    else
-        discard(heap.start + size, heap.size - size);
+    size_t dirty_end = heap.segment > heap.size ? heap.segment : heap.size;
+    size_t warm_end = heap.mode == MEM_WARM && heap.size <= WARM_ZEROS_MAX ? heap.size : size;
+    memset(heap.start + size, 0, warm_end - size);
+    discard(heap.start + warm_end, dirty_end - warm_end);
 }
 
 void mem_set_mode(MemMode mode)
@@ -315,6 +315,7 @@ bool mem_promises_zeros(void)
 
 bool mem_open_segment(uint64_t most)
 {
+    mem_promise_zeros();
     heap.segment = heap.limit < most ? heap.limit : (size_t)most;
     if (heap.mode != MEM_GUARDED)
         return true;

@@ -53,9 +53,9 @@ void mem_promise_zeros(void);
 bool mem_promises_zeros(void);
 
 /*
- * For an interface with one fixed segment: lets the allocator touch `most` bytes from
+ * For an interface with one fixed segment: lets the allocator touch `most` zeroed bytes from
  * mem_heap_lo(), or as many as the limit allows, until the heap is emptied. The break is then the
- * highest end of the payloads that mem_count_payload was told of. It returns its `payload`.
+ * highest end of the payloads that mem_count_payload was told of, which returns its `payload`.
  */
 bool mem_open_segment(uint64_t most);
 size_t mem_segment_size(void); /* 0 if there is none */

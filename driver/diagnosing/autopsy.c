@@ -113,6 +113,10 @@ static void say_place(const LastWords *words, Result *result)
                   places[i].function, places[i].file, places[i].line);
     if (count > 0)
         result->place = places[0];
+#ifndef __linux__
+    fault_say(&result->fault, "Naming the source line needs Linux; here, run mdriver --no-fork "
+                              "in a debugger.");
+#endif
 }
 
 /* Allocators written for the 2002 lab never met these arguments. */

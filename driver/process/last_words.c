@@ -6,7 +6,7 @@
 #if __has_include(<execinfo.h>)
 #include <execinfo.h>
 #else
-#define backtrace(frames, count) 0
+#define backtrace(frames, count) ((void)(frames), 0)
 #endif
 
 #include "memlib.h"

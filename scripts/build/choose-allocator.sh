@@ -52,6 +52,7 @@ for knob do
 done
 [ "$ALIGNMENT" = 16 ] || spec=$spec:ALIGNMENT=$ALIGNMENT
 [ "$BITS" != 32 ] || spec=$spec:BITS=32
+[ "$NDEBUG" = 0 ] || spec=$spec:NDEBUG=1 defines="$defines -DNDEBUG"
 heap_limit=0
 if [ -n "$HEAP_LIMIT" ]; then
     heap_limit=$(bytes_from HEAP_LIMIT "$HEAP_LIMIT") spec=$spec:HEAP_LIMIT=$HEAP_LIMIT

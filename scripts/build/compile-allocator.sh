@@ -66,4 +66,4 @@ print_policy() {
     print_object_facts
 } >"$dir/allocator_facts.h"
 
-seal_with_objcopy "$@" || seal_with_pragmas "$@"
+seal_with_objcopy "$@" || seal_by_compiling "$@"

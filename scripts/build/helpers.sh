@@ -25,8 +25,7 @@ is_provided() {
         ${CC:-cc} -w -fno-builtin -x c - -o "$work/probe" -lm 2>/dev/null
 }
 
-# Whether a line of FILE starts like the definition of a function or variable in PATTERN.
-# seems_to_define PATTERN FILE...
+# seems_to_define NAME|NAME... FILE...: whether a line starts like the definition of one of them
 seems_to_define() {
     pattern="^([A-Za-z_].*[[:space:]*])?($1)[[:space:]]*[[(=;,]|^($utf16_mark)"
     shift
@@ -39,7 +38,7 @@ take_if_needed() {
     shift
     seems_to_define "$needed" "$helper" && ! grep -Fqx -e "$helper" "$dir/helpers" || return 1
     copy_source "$helper" >"$unit.c"
-    if ! "$@" $colour -iquote "${helper%/*}" -c "$unit.c" -o "$unit.o" 2>"$unit.messages"; then
+    if ! "$@" $colour -iquote "${helper%/*}" -MMD -c "$unit.c" -o "$unit.o" 2>"$unit.messages"; then
         [ -f "$work/broken" ] || mv "$unit.messages" "$work/broken"
         return 1
     fi
@@ -67,7 +66,8 @@ take_one_helper() {
     done <"$work/included"
     any_neighbour_seems_to_help || return 1
     for neighbour in "$folder"/*.c; do
-        is_candidate "$neighbour" && take_if_needed "$neighbour" "$@" && return
+        is_candidate "$neighbour" && ! belongs_elsewhere "$neighbour" &&
+            take_if_needed "$neighbour" "$@" && return
     done
     return 1
 }
@@ -75,6 +75,12 @@ take_one_helper() {
 is_candidate() {
     case ${1##*/} in memlib.c | mdriver.c) return 1 ;; esac
     [ -f "$1" ] && [ -r "$1" ] && [ ! "$1" -ef "$file" ]
+}
+
+# A checker3.c whose checker3.h nobody includes is part of another allocator.
+belongs_elsewhere() {
+    header=${1##*/} && header=${header%.c}.h
+    [ -f "$folder/$header" ] && ! cat "$dir/allocator.d" "$work"/*.d 2>/dev/null | grep -Fqw -e "$header"
 }
 
 # One grep for a whole folder, which nearly always ends the search.

@@ -34,7 +34,7 @@ print_object_facts() {
     # A sanitizer adds variables and a constructor of its own, so with one these are not known.
     static_bytes=0 unasked=0
     if [ -z "${SANITIZE:-}" ]; then
-        if is_elf; then measure_elf; else measure_mach_o; fi
+        if is_mach_o; then measure_mach_o; else measure_elf; fi
     fi
     printf '\n#define ALLOCATOR_STATIC_BYTES %s\n' "$static_bytes"
     printf '#define ALLOCATOR_RUNS_UNASKED %s\n' "$unasked"

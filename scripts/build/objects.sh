@@ -13,19 +13,33 @@ try_tool() {
         "$tool" "$@" 2>/dev/null || "llvm-$tool" "$@" 2>/dev/null
 }
 
-is_elf() {
+# object_starts_with BYTES
+object_starts_with() {
     IFS= read -r magic <"$work/0.o" || true
-    case $magic in ?ELF*) return 0 ;; esac
+    case $magic in "$1"*) return 0 ;; esac
     return 1
+}
+
+elf_magic=$(printf '\177ELF')
+mach_o_magic=$(printf '\317\372\355\376')
+is_elf() { object_starts_with "$elf_magic"; }
+is_mach_o() { object_starts_with "$mach_o_magic"; }
+
+# GNU nm is ten times quicker with a target, which keeps it from loading the plugins for -flto.
+list_symbols() {
+    if [ -z "${NM:-}" ] && is_elf && nm -P --target=default "$@" >"$work/symbols" 2>/dev/null; then
+        grep -q '^__gnu_lto' "$work/symbols" || return 0
+    fi
+    try_tool nm "${NM:-}" -P "$@" >"$work/symbols" ||
+        die "no nm here can read what ${CC:-cc} compiles; name one with NM=, such as llvm-nm"
 }
 
 # read_symbols OBJECT...: sets functions and globals to what they define, and imports to what they
 # use besides, all as C spells them.
 read_symbols() {
     symbols_of=$* functions= globals= undefined= imports= prefix= has_ifunc=no
-    is_elf || prefix=_
-    try_tool nm "${NM:-}" -P "$@" >"$work/symbols" ||
-        die "no nm here can read what ${CC:-cc} compiles; name one with NM=, such as llvm-nm"
+    ! is_mach_o || prefix=_
+    list_symbols "$@"
     while read -r symbol type _; do
         symbol=${symbol#$prefix} && symbol=${symbol%%@*}
         [ "$type" != i ] || has_ifunc=yes
@@ -57,7 +71,7 @@ seal_with_objcopy() {
     for function in $exported; do edits="$edits -G $function"; done
     [ -z "$statics" ] || while read -r section _; do
         case $section in
-        .data.rel.ro*) ;;
+        *[!A-Za-z0-9_.]* | .data.rel.ro*) ;;
         .data* | .sdata* | .ldata*) edits="$edits --rename-section $section=allocator_data" ;;
         .bss* | .sbss* | .lbss*) edits="$edits --rename-section $section=allocator_bss" ;;
         esac
@@ -70,25 +84,30 @@ END
     : >"$dir/more-objects"
 }
 
-# Without objcopy, as on macOS, everything is compiled once more, and the compiler does the same.
-# The helpers stay objects of their own, which $dir/more-objects lists for the linker.
-seal_with_pragmas() {
-    {
-        for symbol in $globals; do
-            is_among "$symbol" "$exported" ||
-                printf '#pragma redefine_extname %s _allocator_%s\n' "$symbol" "$symbol"
-        done
-        is_elf && segment= || segment=__DATA,
-        [ -z "$statics" ] || cat <<END
-#ifndef __clang__
-#error "an allocator with no init needs objcopy (Debian: binutils) or clang"
-#endif
-#pragma clang section data="${segment}allocator_data" bss="${segment}allocator_bss"
-END
-    } >"$work/sealed.h"
+# Without objcopy, as on macOS, everything is compiled once more: the globals are renamed in C, and
+# the sections in the assembly. The helpers stay objects of their own, which
+# $dir/more-objects lists for the linker.
+seal_by_compiling() {
+    [ -z "$statics" ] || is_mach_o || die 'an allocator with no init needs objcopy (Debian: binutils)'
+    for symbol in $globals; do
+        # A debugger still knows the name after the pragma, but gcc's does not rename definitions.
+        is_among "$symbol" "$exported" || printf '%s\n' '#ifdef __clang__' \
+            "#pragma redefine_extname $symbol allocator_own_$symbol" '#else' \
+            "#define $symbol allocator_own_$symbol" '#endif'
+    done >"$work/renames.h"
     cp "$chosen/source.c" "$work/0.c"
     for object in $objects; do
-        [ ! -s "$work/sealed.h" ] || "$@" -w -include "$work/sealed.h" -c "${object%.o}.c" -o "$object"
+        unit=${object%.o}
+        if [ -n "$statics" ]; then
+            "$@" -w -include "$work/renames.h" -S "$unit.c" -o "$unit.plain.s"
+            sed -E '/^[[:space:]]*\.(section|zerofill)[[:space:]]/{
+                s/__DATA,__data/__DATA,allocator_data/
+                s/__DATA,__(bss|common)/__DATA,allocator_bss/
+            }' "$unit.plain.s" >"$unit.s"
+            "$@" -w -c "$unit.s" -o "$object"
+        elif [ -s "$work/renames.h" ]; then
+            "$@" -w -include "$work/renames.h" -c "$unit.c" -o "$object"
+        fi
     done
     echo "${objects#"$work/0.o"}" >"$dir/more-objects"
     cp "$work/0.o" "$dir/allocator.o"

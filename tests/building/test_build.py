@@ -2,9 +2,7 @@
 
 import json
 import os
-import platform
 import shutil
-import subprocess
 
 import pytest
 from lab import (
@@ -22,6 +20,8 @@ from lab import (
     run,
 )
 
+from malloclab.running.machine import command_for
+
 SHORT = TRACES / "short-realloc.rep"
 
 
@@ -30,6 +30,7 @@ def built(mdriver):
     return found["allocator"], found["policy"].get("FIT"), found["alignment"]
 
 
+@pytest.mark.slow
 def test_a_changed_flag_or_file_always_rebuilds(tmp_path, unoptimized):
     lab = copy_of_lab(tmp_path / "a lab")
     for arguments, expected in [
@@ -78,6 +79,8 @@ def test_a_changed_flag_or_file_always_rebuilds(tmp_path, unoptimized):
         ("CHUNK=-1", "a number of bytes"),
         ("GUARD=2", "valid: 0 1"),
         ("ALIGNMENT=4", "valid: 16 8"),
+        ("HEAP_LIMIT=big", "unknown HEAP_LIMIT=big; valid: a number of bytes"),
+        ("HEAP_LIMIT=0", "must be more than 0"),
         ("SANITIZE=all", "valid: address undefined"),
     ],
 )
@@ -153,14 +156,11 @@ def test_missing_functions_are_stood_in_for_or_named(write):
     )
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="needs gcc -m32")
+@pytest.mark.slow
+@pytest.mark.needs("32-bit")
 def test_four_byte_pointers_get_the_hint_and_work_with_bits_32(write):
     narrow = write("#define LINKS_IN_4_BYTES\n" + (FAMILIES / "lab2002.c").read_text(), "narrow.c")
     assert "BITS=32" in fault(f"{narrow}:ALIGNMENT=8", TRACES / "perl.rep")["message"]
     for spec in (f"{narrow}:ALIGNMENT=8:BITS=32", "segregated:BITS=32", "hybrid:BITS=32"):
-        command = [driver(spec), "--budget", "0", TRACES / "perl.rep"]
-        try:
-            subprocess.run([command[0], "--version"], capture_output=True)
-        except OSError:  # this kernel runs no 32-bit programs
-            command.insert(0, "qemu-i386")
+        command = [*command_for(driver(spec)), "--budget", "0", TRACES / "perl.rep"]
         assert "Perf index" in run(*command).stdout

@@ -26,6 +26,7 @@ from ..base import arguments
 from ..base.files import new_file
 from ..base.text import note
 from ..running.build import recorder_library
+from ..running.machine import require_linux
 from ..traces.recording import Log, convert, read_logs
 from ..traces.trace import writing_trace
 
@@ -139,6 +140,7 @@ def handle_others(others: list[Log], args: argparse.Namespace) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    require_linux("recording a program")
     if not args.rest:
         raise LabError("give the command after --, as in: mlab record -o ls.rep -- ls -l")
     if args.max_ops > OPS_MAX:

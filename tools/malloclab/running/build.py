@@ -23,6 +23,9 @@ from .spec import Spec
 # These change the driver's own objects; other knobs change the allocator's alone.
 DRIVER_KNOBS = ("BITS", "DEBUG", "SANITIZE")
 
+# Autolab allows a job 100 processes, however many cores its machine has.
+MAKE_JOBS = min(os.cpu_count() or 1, 8)
+
 
 class CompileError(LabError):
     """The allocator's own code does not build. `log` has the compiler's words."""
@@ -82,7 +85,7 @@ def make(folder: Path, label: str, arguments: Sequence[str]) -> None:
     require_program("make", "to build allocators", "build-essential")
     with locked(folder):
         done = subprocess.run(
-            ["make", "-s", f"-j{os.cpu_count() or 1}", f"OUT={folder}", *arguments],
+            ["make", "-s", f"-j{MAKE_JOBS}", f"OUT={folder}", *arguments],
             cwd=ROOT,
             env=make_environment(),
             stdout=subprocess.PIPE,

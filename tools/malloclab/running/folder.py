@@ -78,10 +78,10 @@ def c_files_under(top: Path) -> Iterator[Path]:
 
 
 def asks_for_32_bits(makefile: str) -> bool:
-    """Whether -m32 stands in it outside comments and conditions, which only make could decide."""
+    """Whether -m32 stands in it outside conditions, which only make could decide."""
     depth = 0
     for line in makefile.replace("\\\n", " ").splitlines():
-        line = re.sub(r"#.*|\$\(if .*", "", line)
+        line = re.sub(r"\$\(if .*", "", line)
         depth += bool(re.match(r"\s*ifn?(eq|def)\b", line)) - bool(re.match(r"\s*endif\b", line))
         if depth == 0 and re.search(r"(^|[\s=])-m32\b", line):
             return True
@@ -125,7 +125,8 @@ def number_from(expression: str) -> int:
 
 
 def as_size(count: int) -> str:
-    return f"{count >> 20}M" if count % (1 << 20) == 0 else str(count)
+    units = ((30, "G"), (20, "M"), (10, "K"), (0, ""))
+    return next(f"{count >> bits}{unit}" for bits, unit in units if count % (1 << bits) == 0)
 
 
 def traces_in(folder: Path, listed: Sequence[str]) -> list[Path]:
@@ -168,7 +169,8 @@ def read_folder(top: Path) -> LabFolder:
     headers = [text_of(path) for path in (config, *rest)]
 
     makefiles = (home / name for home in homes for name in ("GNUmakefile", "makefile", "Makefile"))
-    wants_32_bits = asks_for_32_bits(next(filter(None, map(text_of, makefiles)), ""))
+    makefile = re.sub(r"#.*", "", next(filter(None, map(text_of, makefiles)), ""))
+    wants_32_bits = asks_for_32_bits(makefile)
     flags = ["-m32"] if wants_32_bits and has_32_bits() else []
     alignment = number_from(expansion(headers, ALIGNMENT_MACROS, flags))
     heap_limit = number_from(expansion(headers, HEAP_MACROS, flags))
@@ -176,6 +178,8 @@ def read_folder(top: Path) -> LabFolder:
         "ALIGNMENT": alignment > 0 and ("8" if alignment <= 8 else "16"),
         "BITS": bool(flags) and "32",
         "HEAP_LIMIT": 0 < heap_limit < 1 << 48 and as_size(heap_limit),
+        # Courses whose asserts walk the whole heap leave them out when they time it.
+        "NDEBUG": bool(re.search(r"-D\s*NDEBUG\b", makefile)) and "1",
     }
     return LabFolder(
         top,
