@@ -24,14 +24,15 @@ from ..base.text import note
 from ..course.settings import Course, add_course_options, load_course, write_lab
 from ..reports.gnuplot import byte_unit
 
-STUDENT_COMMANDS = ("compare", "gen", "record", "run", "shrink", "stats", "view")
+STUDENT_COMMANDS = ("compare", "explain", "gen", "record", "run", "shrink", "stats", "view")
 STUDENT_PACKAGES = ("base", "bench", "explain", "reports", "running", "traces")
+STUDENT_PAGES = ("debugging", "driver", "measuring", "traces")
 STUDENT_FILES = (
     *("tools/mlab", "tools/gnuplot/*", "tools/pages/*", "tools/native/**/*.[ch]"),
     *("tools/malloclab/*.py", "tools/malloclab/commands/__init__.py"),
     *(f"tools/malloclab/{package}/**/*.py" for package in STUDENT_PACKAGES),
     *(f"tools/malloclab/commands/{command}.py" for command in STUDENT_COMMANDS),
-    *("docs/debugging.md", "docs/driver.md", "docs/measuring.md", "docs/traces.md"),
+    *(f"docs/{page}.md" for page in STUDENT_PAGES),
 )
 
 SPEED_MEASURES = {
