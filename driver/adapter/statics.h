@@ -19,15 +19,16 @@ typedef struct {
 
 #ifdef __APPLE__
 
-/* NOLINTNEXTLINE(bugprone-reserved-identifier): the linker defines it. */
-extern const char _mh_execute_header;
+#include <mach-o/dyld.h>
+
+/* From <mach-o/getsect.h>, which cross compilers lack. Image 0 is the program itself. */
 char *getsectiondata(const void *image, const char *segment, const char *name, unsigned long *size);
 
 static inline Section find_section(bool initialized)
 {
     unsigned long size = 0;
     const char *name = initialized ? "allocator_data" : "allocator_bss";
-    char *start = getsectiondata(&_mh_execute_header, "__DATA", name, &size);
+    char *start = getsectiondata(_dyld_get_image_header(0), "__DATA", name, &size);
     return (Section){start, start != NULL ? size : 0};
 }
 

@@ -10,6 +10,10 @@
 #define getpagesize mem_unix_getpagesize
 #define sysconf     mem_unix_sysconf
 
+#ifdef __APPLE__
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations" /* macOS frowns on its own sbrk */
+#endif
+
 /* A trace has one thread, and only ordinary statics can be restored between replays. */
 /* NOLINTBEGIN(bugprone-reserved-identifier) */
 #define __thread
