@@ -204,14 +204,17 @@ static char *unknown_setting(const char *name)
 /* A file does not say which code page it is in, and a title is not worth refusing it for. */
 static void mend_title(const char *path, uint32_t line, char *title)
 {
-    size_t width = strlen(REPLACEMENT_CHARACTER);
-    char *unknown = strstr(title, REPLACEMENT_CHARACTER);
-    if (unknown == NULL)
+    if (strstr(title, REPLACEMENT_CHARACTER) == NULL)
         return;
-    for (; unknown != NULL; unknown = strstr(unknown, REPLACEMENT_CHARACTER)) {
-        *unknown = '?';
-        memmove(unknown + 1, unknown + width, strlen(unknown + width) + 1);
+    /* Bytes that happen to form a character of UTF-8 are no more to be trusted than the rest. */
+    char *end = title;
+    for (const char *at = title; *at != '\0'; at++) {
+        if ((*at & 0x80) == 0)
+            *end++ = *at;
+        else if ((*at & 0xC0) == 0xC0)
+            *end++ = '?';
     }
+    *end = '\0';
     char *text = new_string(
         "the title is in an old code page, and was read as `%s`; save the file as UTF-8", title);
     warn_at(path, line, text);

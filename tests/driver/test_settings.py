@@ -75,6 +75,7 @@ def test_a_bad_setting_is_placed_and_explained(write, text, words):
     [
         ("Tas et mémoire", "cp1252", "Tas et m?moire"),
         ("Куча 4", "cp1251", "???? 4"),
+        ("Lab 淋厕", "gbk", "Lab ???"),
         ("é" * 150, "latin-1", "?" * 150),
     ],
 )
