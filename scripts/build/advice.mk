@@ -3,11 +3,13 @@
 
 ADVICE := $(BUILD)/instruments
 COUNTED := $(ADVICE)/counted
-advice_parts = $(patsubst %,$(DRIVER_BUILD)/tools/native/advice/%.o,playing $1) $(CHOSEN)/adapter.o \
+advice_parts = $(patsubst %,$(DRIVER_BUILD)/tools/native/advice/%.o,playing growth $1) \
+	$(CHOSEN)/adapter.o \
 	$(filter $(addprefix $(DRIVER_BUILD)/,memlib% driver/base/% driver/traces/% %/live_ranges.o), \
 	$(DRIVER_OBJECTS))
 ADVICE_LINK := $(CC) $(MACHINE_FLAGS) $(LDFLAGS) -no-pie \
-	-Wl,--wrap=mem_sbrk,--wrap=mm_sbrk,--wrap=mem_map
+	$(patsubst %,-Xlinker --wrap=%, \
+	mem_sbrk mm_sbrk mem_unix_sbrk mem_map mem_unix_brk mem_count_payload)
 
 # The empty recipe makes this a name for both.
 $(ADVICE)/programs: $(ADVICE)/space $(ADVICE)/work
@@ -20,9 +22,9 @@ $(COUNTED)/allocator.o: $(ALLOCATOR_INPUTS) scripts/build/advice.mk
 
 $(ADVICE)/space: $(call advice_parts,space ledger holes sizes) $(CHOSEN)/allocator.o
 	@mkdir -p $(@D)
-	@$(ADVICE_LINK) -o $@ $^ $(LDLIBS) -lm
+	@$(ADVICE_LINK) -o $@ $^ $$(cat $(CHOSEN)/more-objects) $(LDLIBS) -lm
 
 $(ADVICE)/work: $(call advice_parts,work counting) $(COUNTED)/allocator.o
-	@$(ADVICE_LINK) -o $@ $^ $(LDLIBS) -lm
+	@$(ADVICE_LINK) -o $@ $^ $$(cat $(COUNTED)/more-objects) $(LDLIBS) -lm
 
 -include $(wildcard $(DRIVER_BUILD)/tools/native/advice/*.d) $(COUNTED)/allocator.d

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "growth.h"
+
 typedef struct {
     Site *caller;
     Site *loop; /* the innermost one that the call was made in, or NULL */
@@ -146,23 +148,9 @@ HOOK(init, void)
 {
 }
 
-static void note_growth(const void *code)
+void before_growth(size_t increment, const void *caller)
 {
-    take_stack(&counting.grower, code);
+    (void)increment;
+    take_stack(&counting.grower, caller);
     counting.before_growth = counting.latest;
 }
-
-/* The linker's --wrap sends the allocator's calls of `name` here. */
-#define WRAP(name, Size)                                                                           \
-    void *real_##name(Size size) __asm__("__real_" #name);                                         \
-    void *wrap_##name(Size size) __asm__("__wrap_" #name);                                         \
-    void *wrap_##name(Size size)                                                                   \
-    {                                                                                              \
-        if (size > 0)                                                                              \
-            note_growth(CALLER);                                                                   \
-        return real_##name(size);                                                                  \
-    }
-
-WRAP(mem_sbrk, intptr_t)
-WRAP(mm_sbrk, intptr_t)
-WRAP(mem_map, size_t)

@@ -14,6 +14,7 @@
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
 #include "driver/checking/live_ranges.h"
+#include "growth.h"
 #include "ledger.h"
 #include "memlib.h"
 #include "memlib/control.h"
@@ -82,8 +83,9 @@ static size_t heap_required(size_t heap)
     return smaller(heap, account.heap_before + needed - (top < needed ? top : 0));
 }
 
-static void before_growth(size_t increment)
+void before_growth(size_t increment, const void *caller)
 {
+    (void)caller;
     if (on_growth == REFUSE)
         longjmp(refusal, 1);
     size_t heap = heap_now() + increment;
@@ -100,21 +102,6 @@ static void before_growth(size_t increment)
         account.surveyed = true;
     }
 }
-
-/* The linker's --wrap sends the allocator's calls of `name` here. */
-#define WRAP(name, Size)                                                                           \
-    void *real_##name(Size size) __asm__("__real_" #name);                                         \
-    void *wrap_##name(Size size) __asm__("__wrap_" #name);                                         \
-    void *wrap_##name(Size size)                                                                   \
-    {                                                                                              \
-        if (size > 0)                                                                              \
-            before_growth((size_t)size);                                                           \
-        return real_##name(size);                                                                  \
-    }
-
-WRAP(mem_sbrk, intptr_t)
-WRAP(mm_sbrk, intptr_t)
-WRAP(mem_map, size_t)
 
 static void after_growth(void)
 {

@@ -7,7 +7,7 @@ import subprocess
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from ...running.build import build
+from ...running.build import CompileError, build
 from ...running.driver import Json, as_argument, complaint, path_from_json
 from ...running.spec import Spec
 from . import wording
@@ -88,7 +88,10 @@ def advise(
     settings = read_settings(spec, traces, options)
     suite = [path_from_json(path) for path in settings["traces"]]
     progress("building the instruments")
-    instruments = Instruments(spec, effort)
+    try:
+        instruments = Instruments(spec, effort)
+    except CompileError as error:  # the driver builds, so the allocator is not to blame
+        return Report(notes=[f"There is no advice, as its programs do not build: {error.cause}"])
     measured = instruments.measure(suite, progress)
     notes = list(notes_on(suite, measured))
     if not measured:

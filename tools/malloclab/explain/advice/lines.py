@@ -75,9 +75,10 @@ def find_line(
     for code, accesses in in_loops.items():
         loops.update(dict.fromkeys(places[code][:1], accesses))
 
+    freer = stacks["writer_in_free"] or stacks["earlier_writer"]
     given_up = outermost(stacks["latest"])
     return {
-        "unmerged_neighbours": deciding(stacks["writer_in_free"] or stacks["earlier_writer"]),
+        "unmerged_neighbours": deciding(freer[-2:]),
         "missed_fit": end_of_search(stacks, loops),
         "lost_block": given_up if moment["count"] else deciding(stacks["earlier_writer"]),
         "unsplit_block": deciding(stacks["writer"] or stacks["latest"]),

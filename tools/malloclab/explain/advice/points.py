@@ -14,6 +14,7 @@ from ...running.driver import Json
 BYTES_COPIED_PER_ACCESS = 32
 NANOSECONDS_PER_ACCESS = 0.35
 SYSTEM_MALLOC_NANOSECONDS = 10
+BUMP_POINTER_NANOSECONDS = 2.3
 INSTRUCTIONS_PER_ACCESS = 2.5
 
 # A request that makes more accesses than this walks further than the fastest cache reaches.
@@ -49,6 +50,7 @@ def speed_points(settings: Json, efforts: Sequence[Effort]) -> float:
     in_all = sum(effort.requests * effort.nanoseconds for effort in efforts)
     speeds = {
         "vs_libc": SYSTEM_MALLOC_NANOSECONDS / nanoseconds,
+        "vs_floor": BUMP_POINTER_NANOSECONDS / nanoseconds,
         "kops": 1e6 / nanoseconds,
         "total_kops": 1e6 * sum(effort.requests for effort in efforts) / in_all,
         "instructions": INSTRUCTIONS_PER_ACCESS * geometric_mean(e.accesses for e in efforts),
