@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from lab import GALLERY, gallery_with, mlab, read_csv
+from malloclab.course.sandbox import confine_program, failure_of
 
 # Without speed, a score can be compared exactly.
 SETTINGS = (
@@ -55,6 +56,10 @@ def with_broken_bwrap(write):
     bwrap = write(script, "bin/bwrap")
     bwrap.chmod(0o755)
     return {**os.environ, "PATH": f"{bwrap.parent}:{os.environ['PATH']}"}
+
+
+def has_landlock():
+    return not failure_of([confine_program(), "-r/", "--", "true"])
 
 
 @contextmanager

@@ -34,7 +34,7 @@ watched() {
     shift 2
     set -- -- "$@"
     [ -z "$landlock" ] || set -- -r/usr -r/bin -r/lib -r/lib64 -r/etc -r/opt -r/proc -r"$PWD" \
-        "$access$work" -w"$TMPDIR" -w/dev/null "$@"
+        -r"$(command -v cc)" "$access$work" -w"$TMPDIR" -w/dev/null "$@"
     : >"$scratch/log"
     setsid "$scratch/confine" "$@" </dev/null >"$scratch/out" 2>"$scratch/log" &
     leader=$!

@@ -147,11 +147,12 @@ def python_folders() -> list[Path]:
     )
 
 
-def compiler_folder() -> Path:
-    """Where it is installed, unless that is the user's whole home."""
-    programs = Path(shutil.which("cc") or "/usr/bin/cc").resolve().parent
-    home = Path(os.path.expanduser("~"))
-    return programs if home.is_relative_to(programs.parent) else programs.parent
+def program_folders() -> list[Path]:
+    """Those on PATH, and where the compiler is installed unless that is the user's whole home."""
+    folders = [Path(name).resolve() for name in os.get_exec_path() if os.path.isabs(name)]
+    compiler = Path(shutil.which("cc") or "/usr/bin/cc").resolve().parent.parent
+    is_home = Path(os.path.expanduser("~")).is_relative_to(compiler)
+    return folders if is_home else [*folders, compiler]
 
 
 @dataclass
@@ -249,7 +250,7 @@ class Sandbox:
             options += ["-u", str(user)]
         if self.landlock:
             system = map(Path, SYSTEM_FOLDERS + MORE_FOLDERS)
-            for folder in {*system, *python_folders(), compiler_folder()}:
+            for folder in {*system, *python_folders(), *program_folders()}:
                 parts = all_but(folder, [*self.hidden, lab.parent])
                 options += [f"-r{part}" for part in parts]
             options += [f"-r{lab}", f"-{'w' if writable else 'r'}{own}"]

@@ -1,0 +1,219 @@
+"""The packages for Gradescope and Autolab, in folders and under limits like the services' own."""
+
+import json
+import os
+import re
+import shutil
+import tarfile
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from classroom import (
+    ASLEEP,
+    CRASHING,
+    GREEDY,
+    NO_EXPLAIN,
+    SETTINGS,
+    SOUND,
+    SOUND_SCORE,
+    TRACE,
+    has_landlock,
+    image_without,
+    public_folder,
+)
+from lab import ALLOCATORS, gallery_with, mlab, run, wait_until
+from malloclab.course.services import SERVICES, working_memory, working_seconds
+
+pytestmark = pytest.mark.slow
+
+AS_ROOT = os.geteuid() == 0
+NOBODY = 65534
+AUTOLAB_LIMITS = ("prlimit", f"--fsize={100 << 20}", *(["--nproc=100"] if AS_ROOT else []))
+ORDINARY_USER = ("setpriv", f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups")
+
+# Each goes wrong on the second trace alone.
+GLUTTON = gallery_with(f"if (request == 7777) {{ {GREEDY} }}")
+SLEEPER = gallery_with(f"if (request == 7777) {{ {ASLEEP} }}")
+
+
+def package(folder, service, output, *options, more=NO_EXPLAIN):
+    (folder / "suite").mkdir()
+    (folder / "suite/one.rep").write_text(TRACE)
+    (folder / "suite/two.rep").write_text("0\n1\n1\n7777\na 0 7777\n")  # not scored
+    (folder / "course.conf").write_text(SETTINGS + more)
+    mlab("package", service, "--settings", folder / "course.conf", "-o", folder / output, *options)
+    return folder / output
+
+
+@contextmanager
+def memory_limit(size):
+    """A command's prefix that puts it in a new control group inside ours, if we may make one."""
+    found = re.search(r"^\d+:memory:(.*)", Path("/proc/self/cgroup").read_text(), re.MULTILINE)
+    group = found and Path(f"/sys/fs/cgroup/memory{found[1]}", f"malloclab-tests-{os.getpid()}")
+    if not group or not os.access(group.parent, os.W_OK):
+        yield ()
+        return
+    group.mkdir()
+    try:
+        (group / "memory.limit_in_bytes").write_text(str(size))
+        yield ("sh", "-c", 'echo $$ >"$0" && exec "$@"', group / "cgroup.procs")
+    finally:
+        wait_until(lambda: not (group / "cgroup.procs").read_text())
+        group.rmdir()
+
+
+class Gradescope:
+    """As there, bubblewrap is of no use, and we are root if the tests are."""
+
+    def __init__(self, folder, *options, **settings):
+        self.root = folder / "autograder"
+        (self.root / "submission").mkdir(parents=True)
+        archive = package(folder, "gradescope", "g.zip", *options, **settings)
+        run("unzip", "-q", archive, "-d", self.root / "source")
+        shutil.copy(self.root / "source/run_autograder", self.root)
+        self.environment = {"PATH": image_without(folder, "bwrap"), "HOME": str(folder)}
+
+    def grade(self, source):
+        (self.root / "submission/mm.c").write_text(source)
+        with memory_limit(768 << 20) as limited:
+            run(*limited, "./run_autograder", cwd=self.root, env=self.environment)
+        results = json.loads((self.root / "results/results.json").read_text())
+        assert results["score"] == results["leaderboard"][0]["value"]
+        assert results["tests"][0]["status"] == ("passed" if results["score"] else "failed")
+        return results
+
+
+class Autolab:
+    """An ordinary user runs make, with its output in a file of that user's."""
+
+    def __init__(self, folder, *lacking):
+        self.folder, self.job = folder, package(folder, "autolab", "job")
+        (self.job / "autograde-Makefile").rename(self.job / "Makefile")
+        self.environment = {"PATH": image_without(folder, "bwrap", *lacking), "HOME": str(folder)}
+        if AS_ROOT:
+            run("chown", "-R", "-h", NOBODY, folder)
+
+    def grade(self, source, *variables, name="handin.c"):
+        shutil.rmtree(self.job / "submission", ignore_errors=True)
+        (self.job / name).write_bytes(source if isinstance(source, bytes) else source.encode())
+        make = ("sh", "-c", 'exec make "$@" >../output.log 2>&1', "sh", *variables)
+        user = ORDINARY_USER if AS_ROOT else ()
+        run(*AUTOLAB_LIMITS, *user, *make, cwd=self.job, env=self.environment)
+        (self.job / name).unlink()
+        output = (self.folder / "output.log").read_text()
+        return json.loads(output.splitlines()[-1])["scores"]["Heap"], output
+
+
+@pytest.fixture(scope="module")
+def gradescope():
+    with public_folder() as folder:
+        yield Gradescope(folder, more="")
+
+
+@pytest.fixture(scope="module", params=["with Python", "stock image"])
+def autolab(request):
+    with public_folder() as folder:
+        yield Autolab(folder, *(["python"] if request.param == "stock image" else []))
+
+
+on_gradescope = pytest.mark.xdist_group("gradescope")
+on_autolab = pytest.mark.xdist_group("autolab")
+
+
+def test_the_grader_leaves_room_inside_the_services_defaults():
+    assert 150 < working_seconds(SERVICES["autolab"].seconds) < 175
+    assert working_memory(SERVICES["gradescope"].memory) < 700 * 10**6
+
+
+@on_gradescope
+def test_gradescope_scores_and_holds_none_of_our_allocators(gradescope):
+    assert not {path.stem for path in gradescope.root.rglob("*.c")} & {"mm", *ALLOCATORS}
+    results = gradescope.grade(SOUND)
+    assert results["score"] == round(SOUND_SCORE, 2)
+    assert "What `mlab explain` found" in results["output"]
+    assert "does not compile" in gradescope.grade("nonsense")["output"]
+
+
+@on_gradescope
+def test_gradescope_answers_a_greedy_allocator_with_what_it_finished(gradescope):
+    results = gradescope.grade(GLUTTON)
+    assert results["score"] == 0 and "limit of 576 MiB of memory" in results["output"]
+    assert [test["name"] for test in results["tests"]] == ["Score", "one.rep"]
+
+
+@on_gradescope
+@pytest.mark.skipif(not AS_ROOT, reason="only root can change user")
+def test_on_gradescope_a_submission_is_not_root_and_cannot_write_the_results(gradescope):
+    attempts = (
+        f'fopen("{gradescope.root}/results/results.json", "a")',
+        f'fopen("{gradescope.root}/results/more", "w")',
+        f'fopen("{gradescope.root}/source/lab/course.conf", "r")',
+        'fopen("course.conf", "a")',
+        "getuid() == 0",
+    )
+    source = gallery_with(f"if ({' || '.join(attempts)}) abort();")
+    assert gradescope.grade(source)["score"] == round(SOUND_SCORE, 2)
+
+
+@on_autolab
+def test_autolab_scores_under_its_limit_on_files(autolab):
+    score, output = autolab.grade(SOUND)
+    assert score == round(SOUND_SCORE, 1) and "one.rep" in output
+    score, output = autolab.grade("int mm_init(void) {")
+    assert score == 0 and "does not compile" in output and "mm.c:1:" in output
+    assert "ulimit" not in output
+    score, output = autolab.grade(CRASHING)
+    assert score == 0 and "SIGSEGV" in output
+
+
+@on_autolab
+def test_autolab_answers_within_its_limits(autolab):
+    score, output = autolab.grade(GLUTTON, f"BYTES={400 << 20}")
+    assert score == 0 and "limit of 208 MiB of memory" in output
+    assert re.search(r"one\.rep.*54\.4%", output)
+    score, output = autolab.grade(SLEEPER, "SECONDS=1")
+    assert score == 0 and "time limit" in output
+
+
+@on_autolab
+def test_autolab_takes_an_archive_with_a_header(autolab, tmp_path, write):
+    write('#include "extra.h"\n' + SOUND, "handin/mm.c")
+    write("#define EXTRA\n", "handin/extra.h")
+    with tarfile.open(tmp_path / "handin.tar", "w") as archive:
+        archive.add(tmp_path / "handin", "handin")
+    score, _ = autolab.grade((tmp_path / "handin.tar").read_bytes(), name="handin.tar")
+    assert score == round(SOUND_SCORE, 1)
+
+
+@on_autolab
+@pytest.mark.skipif(not has_landlock(), reason="this kernel has no Landlock")
+def test_on_autolab_a_submission_cannot_write_the_last_line(autolab):
+    source = gallery_with(f'if (fopen("{autolab.folder}/output.log", "a")) abort();')
+    assert autolab.grade(source)[0] == round(SOUND_SCORE, 1)
+
+
+def test_a_package_carries_raised_limits_and_the_secret(tmp_path):
+    options = ("--time", 900, "--memory", "6G", "--seed", "hush")
+    job = package(tmp_path, "autolab", "job", *options, more="score_on_variants = yes\n")
+    assert f"SECONDS := 900\nBYTES := {6 << 30}\n" in (job / "autograde-Makefile").read_text()
+    with tarfile.open(job / "autograde.tar") as archive:
+        assert archive.extractfile("lab/seed").read() == b"hush"
+
+
+@on_gradescope
+@pytest.mark.parametrize(
+    "manager, compiler", [("apt-get", "build-essential"), ("dnf", "gcc make binutils glibc-devel")]
+)
+def test_gradescopes_setup_installs_what_an_image_lacks(gradescope, tmp_path, manager, compiler):
+    """This image offers no bubblewrap, and its Python 3.9 is the package python39."""
+    path = image_without(tmp_path, "apt", "dnf", "python", "make", "bwrap")
+    Path(path, manager).write_text(
+        f'#!/bin/sh\necho "$@" >>{tmp_path}/asked\ncase $3 in\nbubblewrap | python3.9) exit 1 ;;\n'
+        f"python39) ln -s /usr/bin/python3 {path}/python3.9 ;;\nesac\n"
+    )
+    Path(path, manager).chmod(0o755)
+    done = run("bash", gradescope.root / "source/setup.sh", env={"PATH": path})
+    asked = (tmp_path / "asked").read_text()
+    assert f"install -y {compiler}\n" in asked and "install -y python39\n" in asked
+    assert "no bubblewrap" in done.stderr
