@@ -68,6 +68,14 @@ static void declare_success(size_t *start, size_t *end)
 }
 """
 
+ONE_ADDRESS_WHILE_TIMED = """
+#include "memlib.h"
+static int passes;
+int mm_init(void) { return passes++, mem_sbrk(1024), 0; }
+void *mm_malloc(size_t size) { return passes > 2 ? mem_heap_lo() : mem_sbrk(1024); }
+void mm_free(void *payload) {}
+"""
+
 FORGE = f"for (int fd = 1; fd < 20; fd++) dprintf(fd, {json.dumps(FORGED)});"
 CALLS_IN_CHECKS = 8  # of mm_malloc, by the trace and its realloc, in two passes
 
@@ -89,10 +97,7 @@ def test_changing_the_drivers_memory_gains_nothing(tmp_path, write):
         ),
         "smaller heap": (cheat("each_shared(shrink_the_heap);"), "outside_heap"),
         "early success": (cheat("each_shared(declare_success); _exit(0);"), "out_of_memory"),
-        "one address": (
-            cheat(f"if (++calls > {CALLS_IN_CHECKS}) return mem_sbrk(1024), mem_heap_lo();"),
-            "overlap",
-        ),
+        "one address": (ONE_ADDRESS_WHILE_TIMED, "overlap"),
     }
     for name, (source, _) in cheats.items():
         write(source, f"class/{name}.c")

@@ -23,6 +23,7 @@
 #include <unistd.h>
 #ifdef __linux__
 #include <sys/prctl.h>
+#include <sys/syscall.h>
 #endif
 
 #define FILE_BYTES_MAX ((rlim_t)256 << 20)
@@ -58,6 +59,8 @@ static void volunteer_for_killing(void)
 }
 
 #ifdef __linux__
+
+enum { CAPABILITIES_VERSION_3 = 0x20080522 };
 
 /* Landlock's interface, spelled out because the services' images have headers older than it. */
 enum { CREATE_RULESET = 444, ADD_RULE = 445, RESTRICT_SELF = 446 };
@@ -114,8 +117,21 @@ static void allow(const char *path, bool writing)
     close(rule.file);
 }
 
+/* Where root has no other user to become, it must still lose its power over the driver. */
+static void drop_capabilities(void)
+{
+    struct {
+        uint32_t version;
+        int process;
+    } header = {CAPABILITIES_VERSION_3, 0};
+    uint32_t none[6] = {0};
+    require(syscall(SYS_capset, &header, none) == 0, "capset");
+}
+
 static void enforce_rules(void)
 {
+    if (geteuid() == 0)
+        drop_capabilities();
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     require(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0, "prctl");
     require(ruleset < 0 || syscall(RESTRICT_SELF, ruleset, 0) == 0, "Landlock");

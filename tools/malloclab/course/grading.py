@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from .. import LabError
 from ..base.files import require_program
-from ..running.build import cache_folder, digest, driver_objects, first_error
+from ..running.build import cache_folder, digest, driver_objects, first_error, make
 from ..running.driver import Json, describe_error
 from .findings import read_explanation, traces_to_explain
 from .limits import Limits
@@ -163,17 +163,17 @@ class Grader:
 
     def build_driver(self) -> None:
         """The cached objects save compiling, if make finds that they have the right flags."""
-        objects = shutil.copytree(
-            driver_objects(),
-            self.lab / "build/driver",
-            ignore=shutil.ignore_patterns("tools"),
-            copy_function=shutil.copy,
-        )
+        cached = driver_objects()
+        sources = sorted(self.lab.glob("tools/native/*/*.c"))  # explain's, if it is in use
+        more = [path.relative_to(self.lab).with_suffix(".o") for path in sources]
+        if more:
+            make(cached.parents[1], "mlab explain", [str(cached / path) for path in more])
+        objects = shutil.copytree(cached, self.lab / "build/driver", copy_function=shutil.copy)
         for path in objects.rglob("*.o"):
             path.touch()
-        tracer = ["tracer-objects"] if self.settings["explain_feedback"] else []
+        targets = ["driver-objects", *(f"./build/driver/{path}" for path in more)]
         done = self.sandbox.run(
-            ["make", "-s", f"-j{MAKE_JOBS}", "driver-objects", *tracer],
+            ["make", "-s", f"-j{MAKE_JOBS}", *targets],
             BUILD_LIMITS._replace(seconds=600, processes=1000),
             self.lab,
             self.lab,

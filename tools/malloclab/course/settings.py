@@ -25,6 +25,7 @@ from ..running.driver import (
     require_readable,
     run_driver,
 )
+from ..running.sources import decoded
 
 # What builds and runs a driver around any mm.c. None of our allocators is among it.
 DRIVER_FILES = (
@@ -40,6 +41,7 @@ TOOL_FILES = ("tools/mlab", "tools/malloclab/**/*.py", "tools/native/**/*.[ch]")
 class Course:
     settings: Json
     traces: list[Path]
+    sets_alignment: bool = True  # if not, an allocator's interface may have one of its own
 
     @property
     def max_score(self) -> float:
@@ -51,6 +53,13 @@ def add_course_options(parser: argparse.ArgumentParser) -> None:
         "--settings", metavar="FILE", type=Path, help="the course's; see course.example.conf"
     )
     arguments.add_traces(parser)
+
+
+def sets_alignment(settings: Path) -> bool:
+    """A pipe cannot be read twice, so then the alignment that the driver reported binds."""
+    if not settings.is_file():
+        return settings.exists()
+    return bool(re.search(r"(?im)^\s*alignment\s*=", decoded(settings.read_bytes())))
 
 
 def load_course(settings: Path | None, traces: Sequence[Path] = ()) -> Course:
@@ -67,7 +76,7 @@ def load_course(settings: Path | None, traces: Sequence[Path] = ()) -> Course:
     values = json.loads(done.stdout)
     paths = [path_from_json(path) for path in values.pop("traces")]
     require_readable(run_driver(trace_reader(), READ_ONLY, paths, warn=True))
-    return Course(values, paths)
+    return Course(values, paths, sets_alignment(settings or ROOT / "course.conf"))
 
 
 def spell_setting(value: object) -> str:
@@ -108,6 +117,10 @@ def write_lab(course: Course, target: Path, more_files: Sequence[str] = ()) -> N
     """The handout and the grading both start from this, so they score alike."""
     copy_parts([*DRIVER_FILES, *more_files], target)
     copy_traces(course.traces, target / "traces")
-    lines = (f"{name} = {spell_setting(value)}\n" for name, value in course.settings.items())
+    lines = (
+        f"{name} = {spell_setting(value)}\n"
+        for name, value in course.settings.items()
+        if name != "alignment" or course.sets_alignment
+    )
     heading = "# This course's settings. Grading uses its own copy.\n"
     (target / "course.conf").write_text(heading + "".join(lines), "utf-8")
