@@ -13,8 +13,10 @@ from classroom import (
     CRASHING,
     GREEDY,
     NO_EXPLAIN,
+    SETTINGS,
     SOUND,
     SOUND_SCORE,
+    TRACE,
     grade,
     grades_in,
     write_course,
@@ -25,6 +27,17 @@ pytestmark = pytest.mark.slow
 
 # A system call that the rule on imports cannot see.
 RAW_FORK = '({ long r; __asm__ volatile("syscall" : "=a"(r) : "a"(57L) : "rcx", "r11"); r; })'
+
+STANFORD = """
+#include <string.h>
+#include "allocator.h"
+long round_up(long size);
+static char *top;
+bool myinit(void *start, size_t size) { top = start; return true; }
+void *mymalloc(size_t size) { top += round_up(size); return top - round_up(size); }
+void *myrealloc(void *old, size_t size) { return memmove(mymalloc(size), old, size); }
+void myfree(void *payload) {}
+"""
 
 
 @pytest.fixture
@@ -101,6 +114,16 @@ def test_a_class_as_it_comes(tmp_path, settings, write):
     )
     page = (tmp_path / "out/leaderboard.html").read_text()
     assert "Zoë Müller" in page and "<b>" not in page and not list(tmp_path.rglob("pwned"))
+
+
+def test_another_courses_interface_has_its_own_alignment_unless_one_is_set(tmp_path, write):
+    write(TRACE, "suite/one.rep")
+    write(STANFORD, "class/a/explicit.c")
+    write("long round_up(long size)\n{\n    return (size + 7) / 8 * 8;\n}\n", "class/a/sizes.c")
+    write(SETTINGS.replace("alignment = 8\n", "") + NO_EXPLAIN, "course.conf")
+    assert float(grade(tmp_path)[0]["a"]["score"]) == round(50 * 540 / (104 + 304 + 40 + 500), 2)
+    write(SETTINGS.replace("alignment = 8", "alignment = 16") + NO_EXPLAIN, "course.conf")
+    assert grade(tmp_path)[0]["a"]["status"] == "misaligned"
 
 
 def test_the_time_limit_stops_a_run(tmp_path, settings, write):

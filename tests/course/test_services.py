@@ -177,11 +177,12 @@ def test_autolab_answers_within_its_limits(autolab):
 
 
 @on_autolab
-def test_autolab_takes_an_archive_with_a_header(autolab, tmp_path, write):
-    write('#include "extra.h"\n' + SOUND, "handin/mm.c")
-    write("#define EXTRA\n", "handin/extra.h")
+def test_autolab_takes_an_archive_with_helpers(autolab, tmp_path, write):
+    write('#include "extra.h"\n' + gallery_with("helper();"), "handin/allocator.c")
+    write("void helper(void);\n", "handin/extra.h")
+    write("void helper(void)\n{\n}\n", "handin/extra.c")
     with tarfile.open(tmp_path / "handin.tar", "w") as archive:
-        archive.add(tmp_path / "handin", "handin")
+        archive.add(tmp_path / "handin", "./handin")
     score, _ = autolab.grade((tmp_path / "handin.tar").read_bytes(), name="handin.tar")
     assert score == round(SOUND_SCORE, 1)
 

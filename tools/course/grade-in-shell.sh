@@ -63,13 +63,14 @@ no_score() {
 # The C files and headers, from an archive too, without their folders or the lab's own headers.
 for archive in "$submission"/*.tar "$submission"/*.tgz "$submission"/*.tar.gz; do
     [ ! -f "$archive" ] || { cp "$archive" "$work/archive" && watched 8 -w \
-        tar -xf "$work/archive" -C "$work" --transform='s|.*/||' --exclude='.?*' --wildcards '*.[ch]'; }
+        tar -xf "$work/archive" -C "$work" --transform='s|.*/||' --exclude='._*' --wildcards '*.[ch]'; }
 done
 find "$work" -mindepth 1 ! -type f -delete
 find "$submission" -maxdepth 1 -type f -name '*.[ch]' -exec cp {} "$work" \;
-(cd "$work" && rm -f archive mm.h memlib.h config.h mdriver.c memlib.c)
+(cd "$work" && rm -f archive mm.h memlib.h mdriver.c memlib.c)
 set -- "$work"/*.c
-[ -f "$work/mm.c" ] || [ $# -gt 1 ] || [ ! -f "$1" ] || mv "$1" "$work/mm.c"
+[ $# = 1 ] || set -- "$work"/alloc*.c "$work"/malloc.c "$work"/heapmgr*.c "$work"/explicit.c "$work"/handin.c
+for source; do [ -f "$work/mm.c" ] || [ ! -f "$source" ] || mv "$source" "$work/mm.c"; done
 [ -f "$work/mm.c" ] || { : >"$scratch/out" && no_score 'it has no mm.c'; }
 
 watched 32 -w make -s ALLOCATOR="$work/mm.c" OUT="$work" DRIVER_BUILD=build/driver

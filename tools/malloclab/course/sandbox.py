@@ -41,8 +41,6 @@ MORE_FOLDERS = ("/opt", "/nix", "/proc", "/dev/zero", "/dev/urandom")
 SPARE_IDS = range(60600, 61100)
 runs = itertools.count(os.getpid())
 
-NO_SANDBOX_WARNING = "warning: bubblewrap is missing or does not work here, so there is NO SANDBOX"
-
 # Set on Ctrl-C, to end the runs of all threads.
 stopping = threading.Event()
 

@@ -1,0 +1,59 @@
+"""The findings of `mlab explain` in the feedback."""
+
+import json
+from pathlib import Path
+
+import pytest
+from classroom import grade, write_course
+from lab import ROOT, changed
+from malloclab.course.findings import TEXT_MAX, findings_text, read_explanation, traces_to_explain
+
+TEXTBOOK = ROOT / "tests/explain/tuning/implicit_macros.c"
+
+
+def explanation(answer, verdict="broken"):
+    return read_explanation(json.dumps(answer).encode(), verdict, [Path("/scratch/a")])
+
+
+@pytest.mark.parametrize("output", [b"", b"[]", b"\xff", b"[" * 100000, b'{"verdict": "sound"}'])
+def test_an_answer_that_is_broken_or_contradicts_the_driver_is_dropped(output):
+    assert read_explanation(output, "broken", []) == {}
+
+
+def test_only_text_of_a_known_shape_is_kept():
+    suspect = {"why": "w" * 9999, "file": "/scratch/a/mm.c", "line": "7", "function": 1, "x": 1}
+    text = "\x1b[2J\ud800\nScore: 100 of 100\n" + "x" * 99999
+    kept = explanation(
+        {"verdict": "broken", "score": 100, "text": text, "suspects": [7, suspect], "advice": 7}
+    )
+    assert set(kept) == {"verdict", "text", "suspects", "advice"} and kept["advice"] == []
+    assert kept["suspects"] == [
+        {"why": "w" * 600 + "...", "file": "mm.c", "function": None, "line": None}
+    ]
+    [shown] = findings_text([], kept)
+    assert "\x1b" not in shown and "\n  Score: 100" in shown and len(shown) < TEXT_MAX + 100
+
+
+def test_the_earliest_failure_is_the_one_to_explain():
+    valid = {"valid": True, "error": None}
+    late, early = ({"valid": False, "error": {"kind": "crash", "op": op}} for op in (900, 3))
+    not_run = {"valid": False, "error": {"kind": "unsupported", "op": None}}
+    assert traces_to_explain([valid, late, not_run, early]) == [early]
+    assert traces_to_explain([valid, not_run, valid]) == [valid, valid]
+
+
+@pytest.mark.slow
+def test_a_failing_submission_gets_suspects_and_a_valid_one_advice(tmp_path, write):
+    write_course(write, "")
+    write("".join(f"a {i} 24\n" for i in range(12)) + "f 3\nf 4\nf 2\na 12 64\n", "suite/two.rep")
+    write(TEXTBOOK.read_text(), "class/valid.c")
+    wrong = changed(TEXTBOOK, "OLD", "NEW")
+    write(wrong, "class/wrong.c")
+    line = 1 + wrong[: wrong.index("NEW")].count("\n")
+
+    grades, _ = grade(tmp_path)
+    assert f"mm.c:{line}" in grades["wrong"]["feedback"].partition("`mlab explain` found")[2]
+    assert "malloclab-grading" not in grades["wrong"]["feedback"]
+    saved = [json.loads(path.read_text())["grade"] for path in tmp_path.glob("out/.graded/*.json")]
+    [advice] = (each["explanation"]["advice"] for each in saved if each["name"] == "valid")
+    assert advice[0]["why"][:30] in " ".join(grades["valid"]["feedback"].split())
