@@ -47,9 +47,10 @@ def test_a_failing_submission_gets_suspects_and_a_valid_one_advice(tmp_path, wri
     write_course(write, "")
     write("".join(f"a {i} 24\n" for i in range(12)) + "f 3\nf 4\nf 2\na 12 64\n", "suite/two.rep")
     write(TEXTBOOK.read_text(), "class/valid.c")
-    wrong = changed(TEXTBOOK, "OLD", "NEW")
+    mistake = "PUT(HDRP(ptr), PACK(size + QSIZE, 0));"
+    wrong = changed(TEXTBOOK, "PUT(HDRP(ptr), PACK(size, 0));", mistake)
     write(wrong, "class/wrong.c")
-    line = 1 + wrong[: wrong.index("NEW")].count("\n")
+    line = 1 + wrong[: wrong.index(mistake)].count("\n")
 
     grades, _ = grade(tmp_path)
     assert f"mm.c:{line}" in grades["wrong"]["feedback"].partition("`mlab explain` found")[2]

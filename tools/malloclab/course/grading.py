@@ -31,8 +31,8 @@ MAKE_JOBS = min(os.cpu_count() or 1, 8)
 BUILD_LIMITS = Limits(seconds=60, memory=1 << 30, processes=32, output=1 << 20)
 EXPLAIN_LIMITS = Limits(seconds=60, memory=1 << 30, processes=64, output=1 << 20)
 
-# What explain is asked to fit its work into. A class has many more valid submissions than broken.
-EXPLAIN_SECONDS = {"broken": 12, "sound": 3}
+# What explain is asked to fit its search for a mistake into.
+EXPLAIN_SECONDS = 10
 
 # The driver and a trace's process; addr2line and its shell come only after that has gone.
 DRIVER_PROCESSES = 3
@@ -294,13 +294,29 @@ class Grader:
             grade.remarks.append(f"It fails on {len(zeros)} of them ({kinds}), which count as 0.")
         grade.score, grade.variant_summary = means["score"], means
 
+    def run_explain(self, work: Path, traces: Sequence[Path], valid: bool, limits: Limits) -> bytes:
+        # Where its own builds will look for the driver's objects.
+        cache = work / "cache/malloclab" / digest(str(self.lab.resolve()))
+        objects = driver_objects().relative_to(cache_folder())
+        shutil.copytree(self.lab / "build/driver", cache / objects)
+        if valid:
+            command = ["-m", "malloclab.course.advising", f"{work}/mm.c", *map(str, traces)]
+        else:
+            seconds = min(EXPLAIN_SECONDS, limits.seconds / 4)
+            command = ["tools/mlab", "explain", f"{work}/mm.c", "--json", "--no-advice"]
+            command += [f"--time={seconds:g}", *(f"-f{trace}" for trace in traces)]
+        variables = {"XDG_CACHE_HOME": f"{work}/cache", "PYTHONPATH": "tools", "PYTHONUTF8": "1"}
+        command = [self.sandbox.python(), "-B", *command]
+        return self.sandbox.run(command, limits, self.lab, work, True, variables).stdout
+
     def explain(self, submission: Submission, grade: Grade, seconds_left: float) -> None:
         """In a folder of its own, which no variant has been in."""
-        traces = traces_to_explain(grade.report.get("traces", []))
-        if not traces:
+        results = grade.report.get("traces", [])
+        chosen = traces_to_explain(results)
+        if not chosen:
             return
-        verdict = "sound" if traces[0]["valid"] else "broken"
-        paths = [path for path, each in zip(self.traces, grade.report["traces"]) if each in traces]
+        traces = [path for path, result in zip(self.traces, results) if result in chosen]
+        valid = chosen[0]["valid"]
         limits = self.in_time(
             EXPLAIN_LIMITS._replace(
                 seconds=min(EXPLAIN_LIMITS.seconds, seconds_left),
@@ -309,18 +325,9 @@ class Grader:
         )
         if limits.seconds >= 1:
             with self.folder_with(submission) as work:
-                # Where explain's own builds will look for the driver's objects.
-                cache = work / "cache/malloclab" / digest(str(self.lab.resolve()))
-                objects = driver_objects().relative_to(cache_folder())
-                shutil.copytree(self.lab / "build/driver", cache / objects)
-                command = [
-                    *(self.sandbox.python(), "tools/mlab", "explain", f"{work}/mm.c", "--json"),
-                    f"--time={min(EXPLAIN_SECONDS[verdict], limits.seconds / 2):g}",
-                    *(f"-f{path}" for path in paths),
-                ]
-                variables = {"XDG_CACHE_HOME": f"{work}/cache", "PYTHONUTF8": "1"}
-                done = self.sandbox.run(command, limits, self.lab, work, True, variables)
-            grade.explanation = read_explanation(done.stdout, verdict, (work, self.lab))
+                answer = self.run_explain(work, traces, valid, limits)
+            verdict = "sound" if valid else "broken"
+            grade.explanation = read_explanation(answer, verdict, (work, self.lab))
         if not grade.explanation:
             grade.remarks.append(
                 "`mlab explain` gave no findings within the grader's limits. Run it yourself:"
@@ -328,7 +335,7 @@ class Grader:
             )
 
     def grade(self, submission: Submission) -> Grade:
-        grade = Grade(submission.name)
+        grade = Grade(submission.name, remarks=list(submission.remarks))
         suite_seconds = 0.0
         try:
             if submission.problem:
