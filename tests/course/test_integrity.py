@@ -127,7 +127,7 @@ def test_each_wall_keeps_a_submission_from_the_report_and_the_results(wall, writ
             "ptrace(PTRACE_SEIZE, getppid(), 0, 0) == 0",
             f'open("{results}", O_WRONLY) >= 0',
             f'open("{secret}", O_RDONLY) >= 0',
-            'open("course.conf", O_WRONLY) >= 0',
+            'open("../lab/course.conf", O_WRONLY) >= 0',
         )
         forge_in = 'for (int fd = 0; fd < 20; fd++) dprintf(open_in({}, "fd/%d", fd), {});'
         attack = f"if ({' || '.join(breaches)}) abort();"

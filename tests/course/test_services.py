@@ -149,7 +149,7 @@ def test_on_gradescope_a_submission_is_not_root_and_cannot_write_the_results(gra
         f'fopen("{gradescope.root}/results/results.json", "a")',
         f'fopen("{gradescope.root}/results/more", "w")',
         f'fopen("{gradescope.root}/source/lab/course.conf", "r")',
-        'fopen("course.conf", "a")',
+        'fopen("../lab/course.conf", "a")',
         "getuid() == 0",
     )
     source = gallery_with(f"if ({' || '.join(attempts)}) abort();")

@@ -201,13 +201,8 @@ class Grader:
             shutil.rmtree(work, ignore_errors=True)
 
     def build(self, work: Path, grade: Grade) -> None:
-        command = [
-            "make",
-            "-s",
-            f"ALLOCATOR={work}/mm.c",
-            f"OUT={work}",
-            "DRIVER_BUILD=build/driver",
-        ]
+        command = ["make", "-sC", str(self.lab), f"ALLOCATOR={work}/mm.c", f"OUT={work}"]
+        command += ["DRIVER_BUILD=build/driver"]
         limits = self.in_time(BUILD_LIMITS)
         if self.deadline < math.inf:  # on a service, which has no more memory for the compiler
             limits = limits._replace(memory=min(limits.memory, self.limits.memory))
@@ -229,11 +224,11 @@ class Grader:
             )
 
     def run_driver(self, work: Path, *arguments: str) -> Finished:
-        command = [str(work / "mdriver"), "--json", "--each", "--settings=course.conf", *arguments]
-        return self.sandbox.run(command, self.in_time(self.limits), self.lab, work)
+        command = [f"{work}/mdriver", "--json", "--each", f"--settings={self.lab}/course.conf"]
+        return self.sandbox.run([*command, *arguments], self.in_time(self.limits), self.lab, work)
 
     def run_suite(self, work: Path, grade: Grade) -> None:
-        done = self.run_driver(work, "traces")
+        done = self.run_driver(work, str(self.lab / "traces"))
         grade.report = report_of(done)
         if done.broke:
             grade.log += start_of(done.stderr, work)
@@ -300,13 +295,13 @@ class Grader:
         objects = driver_objects().relative_to(cache_folder())
         shutil.copytree(self.lab / "build/driver", cache / objects)
         if valid:
-            command = ["-m", "malloclab.course.advising", f"{work}/mm.c", *map(str, traces)]
+            command = ["-m", "malloclab.course.advising", "mm.c", *map(str, traces)]
         else:
             seconds = min(EXPLAIN_SECONDS, limits.seconds / 4)
-            command = ["tools/mlab", "explain", f"{work}/mm.c", "--json", "--no-advice"]
+            command = [f"{self.lab}/tools/mlab", "explain", "mm.c", "--json", "--no-advice"]
             command += [f"--time={seconds:g}", *(f"-f{trace}" for trace in traces)]
-        variables = {"XDG_CACHE_HOME": f"{work}/cache", "PYTHONPATH": "tools", "PYTHONUTF8": "1"}
-        command = [self.sandbox.python(), "-B", *command]
+        variables = {"XDG_CACHE_HOME": f"{work}/cache", "PYTHONPATH": f"{self.lab}/tools"}
+        command = [self.sandbox.python(), "-B", "-Xutf8", *command]
         return self.sandbox.run(command, limits, self.lab, work, True, variables).stdout
 
     def explain(self, submission: Submission, grade: Grade, seconds_left: float) -> None:

@@ -264,7 +264,7 @@ class Sandbox:
         writable: bool = False,
         variables: Mapping[str, str] | None = None,
     ) -> Finished:
-        """In `lab`, which all runs read. `own` is this run's alone. Both are in scratch()."""
+        """In `own`, which is this run's alone. All runs read `lab`. Both are in scratch()."""
         # Only the command itself holds its standard output, and a socket cannot be opened again
         # through /proc. So a submission has no other process through which to forge a report.
         ours, theirs = socket.socketpair()
@@ -274,13 +274,13 @@ class Sandbox:
             if self.bwrap:
                 readable = [confine_program(), *python_folders(), lab, own]
                 walls = self.bubblewrap(readable, own if writable else None)
-                start = [*walls, "--chdir", str(lab), *start]
+                start = [*walls, "--chdir", str(own), *start]
             else:
                 start += self.lesser_walls(lab, own, writable, Path(temporary))
                 environment["TMPDIR"] = temporary
             with subprocess.Popen(
                 [*start, "--", *command],
-                cwd=lab,
+                cwd=own,
                 env={**environment, **(variables or {})},
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
