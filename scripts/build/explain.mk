@@ -23,7 +23,7 @@ $(TRACED)/allocator.o: $(ALLOCATOR_INPUTS) tools/native/explain/renames.h script
 
 # The allocator comes last, so that an index past the end of its array reaches no variable of ours.
 $(TRACED)/tracer: $(TRACER_PARTS) $(CHOSEN)/adapter.o $(TRACED)/allocator.o
-	@$(TRACER_LINK) -o $@ $^ $(LDLIBS) -lm
+	@$(TRACER_LINK) -o $@ $^ $$(cat $(TRACED)/more-objects) $(LDLIBS) -lm
 	@printf '%s\0' $(TRACER_LINK) $^ $(LDLIBS) -lm >$(TRACED)/link # for edited copies
 
 -include $(TRACER_OBJECTS:.o=.d) $(TRACED)/allocator.d

@@ -19,7 +19,7 @@ from .experiments.harness import Workshop
 from .experiments.search import Run, Search
 from .layout import Layout
 from .learning import learn_layout
-from .probes import Trace, probes
+from .probes import Trace, kinds_in, probes
 from .recording import Recording
 from .scene import Scene, find_scene, new_violations
 from .tracer import Tracer, Watch, build_tracer
@@ -96,7 +96,7 @@ class Inquiry:
         if case is None:
             return None
         if named:
-            self.probe("".join(sorted({"a", *(request.kind for request in case.requests)} - {"m"})))
+            self.probe(kinds_in(case.requests))
         recording = run_twice(self.tracer, case.requests)
         self.groups.append([recording] * (len(case.requests) < 2000))
         return self.shortest([recording] * recording.failed) or self.judge.shrink(case)
@@ -105,22 +105,20 @@ class Inquiry:
         self.progress("looking for the shortest trace that fails")
         return shortest_case(self.judge, self.tracer, failed, self.effort)
 
-    def runs(self, layout: Layout | None) -> list[Run]:
-        """The short traces as tests for the experiments: failures first, and shortest first."""
-        recordings = [recording for group in self.groups for recording in group if not recording.cut_short]
-        failed = [
-            Run(failing_part(r), in_second_run(r), True)
-            for r in sorted(recordings, key=lambda r: (in_second_run(r), any(q.kind == "r" for q in failing_part(r)), r.length))
-            if r.failed
-        ]
+    def runs(self, layout: Layout | None, can_run_twice: bool) -> list[Run]:
+        """The short traces as tests for the experiments, with the earliest failures first."""
+        recordings = [r for group in self.groups for r in group if not r.cut_short]
+        failed = [Run(failing_part(r), in_second_run(r), True) for r in recordings if r.failed]
+        failed.sort(key=lambda run: (run.twice, "r" in kinds_in(run.requests), len(run.requests)))
         whole = [
-            Run(r.orders[1 : len(r.orders) // 2], index % 4 == 0, False)
-            for index, r in enumerate(recordings)
+            Run(r.orders[1 : len(r.orders) // 2], can_run_twice and index % 3 == 0, r.failed)
+            for group in self.groups
+            for index, r in enumerate(group[: 1 + len(group) * 2 // 5])
+            if not r.cut_short
         ]
-        passed = [run for run, r in zip(whole, recordings) if not r.failed]
-        labelled = [self.labelled(run, layout) for run in failed[:LABELLED_MAX]]
-        labelled += [self.labelled(run, layout) for run in passed[: 4 * LABELLED_MAX : 8]]
-        return [*labelled, *(run._replace(failed=r.failed) for run, r in zip(whole, recordings))]
+        passed = [run for run in whole if not run.failed and len(run.requests) < 60]
+        chosen = [*failed[:LABELLED_MAX], *passed[::4]]
+        return [*(self.labelled(run, layout) for run in chosen), *whole]
 
     def labelled(self, run: Run, layout: Layout | None) -> Run:
         if len(run.requests) > 60:
@@ -131,6 +129,13 @@ class Inquiry:
             return run._replace(scene=scene.step if scene else None)
         return run._replace(scene=next((step.index for step, _, _ in new_violations(recording, layout)), None))
 
+    def heap_needed(self) -> int:
+        """For the experiments: a wild edit then soon runs out of heap, and costs little time."""
+        recordings = [recording for group in self.groups for recording in group]
+        peaks = [max(r.numbers[2::5]) + max(r.numbers[3::5]) for r in recordings if not r.failed]
+        asked = [sum(request.bytes for request in r.orders) for r in recordings]
+        return min(2 * max(1 << 20, *peaks, *asked), self.tracer.heap_limit or 1 << 60)
+
     def explain(self, case: Case, scratch: Path) -> Diagnosis:
         self.progress("learning the layout")
         found = observe(self.tracer, case.requests, learn_layout(self.tracer))
@@ -138,13 +143,14 @@ class Inquiry:
         everything = [recording.failed for group in self.groups for recording in group]
         found.failure_share = sum(everything) / len(everything)
         workshop = Workshop(self.tracer, scratch)
+        workshop.heap_limit = self.heap_needed()
         if found.scene is None:
             return self.explain_from_outside(found, workshop)
 
         clues = Blame(found.recording, found.layout, found.scene).suspects()
         cause = plain_cause(found.recording, found.scene, workshop.program)
         shortest = Run(case.requests, in_second_run(found.recording), True, found.scene.step)
-        search = Search(workshop, shortest, self.runs(found.layout), self.effort, self.deadline, self.progress)
+        search = Search(workshop, shortest, self.runs(found.layout, workshop.can_run_twice), self.effort, self.deadline, self.progress)
         self.search = search
         if not (cause and cause.is_certain):
             found.layout = experiment(search, found.layout, clues)

@@ -10,7 +10,11 @@ from ..traces.trace import Request
 Trace = Sequence[Request]
 
 # The largest size in each trace, in turn. Small blocks meet the least size; large ones grow the heap.
-SCALES = (40, 130, 600, 24, 3000, 130, 9000, 64, 300, 70_000)
+SCALES = (40, 130, 600, 24, 3000, 130, 9000, 64, 300, 20_000)
+
+
+def kinds_in(trace: Trace) -> str:
+    return "".join(sorted({"a", *(request.kind for request in trace)}))
 
 
 def random_trace(chance: random.Random, length: int, largest: int, kinds: str) -> list[Request]:

@@ -34,22 +34,27 @@ class Static(NamedTuple):
     size: int
 
 
-def variables_in(binary: Path) -> list[Static]:
-    nm = require_program(os.environ.get("NM", "nm"), "to name variables", "binutils")
-    listing = subprocess.run([nm, "-S", str(binary)], capture_output=True).stdout
-    rows = re.findall(r"^(\w+) (\w+) [bBdDsSgG] (\S+)$", os.fsdecode(listing), re.MULTILINE)
-    return [Static(name, int(address, 16), int(size, 16)) for address, size, name in rows]
+def symbols_in(binary: Path, kind: str) -> list[Static]:
+    """Of kind OBJECT (variables), or FUNC (functions that other files can call)."""
+    readelf = require_program("readelf", "to name variables", "binutils")
+    listing = subprocess.run([readelf, "-sW", str(binary)], capture_output=True).stdout
+    binding = r"\w+" if kind == "OBJECT" else "GLOBAL"
+    row = rf"^ *\d+: (\w+) +(\w+) {kind} +{binding} +\w+ +\d+ (\S+)$"
+    rows = re.findall(row, os.fsdecode(listing), re.MULTILINE)
+    return [Static(name, int(address, 16), int(size, 0)) for address, size, name in rows]
 
 
 def find_statics(program: Path, allocator: Path) -> tuple[int, list[Static]]:
     """The address of the tracer's `tracing`, and the variables of the object file `allocator`."""
-    linked = variables_in(program)
-    anchor = max((v for v in linked if v.name in ("tracing", "_tracing")), key=lambda v: v.size)
+    linked = symbols_in(program, "OBJECT")
+    anchor = max((v for v in linked if v.name == "tracing"), key=lambda v: v.size)
+    # Constants are below this, and the tracer could not restore them.
+    data_start = min((v.address for v in linked if v.name == "__dso_handle"), default=0)
     found = []
-    for own in variables_in(allocator):
+    for own in symbols_in(allocator, "OBJECT"):
         # The allocator is linked last, so of two variables with one name it has the later.
         same = [v.address for v in linked if (v.name, v.size) == (own.name, own.size)]
-        if same:
+        if same and max(same) >= data_start:
             name = re.sub(r"\.\d+$", "", own.name)  # as gcc names a function's static
             found.append(Static(name, max(same), own.size))
     return anchor.address, sorted(found, key=lambda static: static.address)

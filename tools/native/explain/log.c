@@ -235,13 +235,16 @@ void stop(End end, const void *address)
 
 static void on_signal(int number)
 {
-    stop(number == SIGABRT ? END_ABORTED : END_CRASH, NULL);
+    if (number == SIGALRM)
+        tracing.log->has_waited = true;
+    bool too_long = number == SIGALRM || number == SIGVTALRM;
+    stop(too_long ? END_TIMEOUT : number == SIGABRT ? END_ABORTED : END_CRASH, NULL);
 }
 
 void stop_on_signals(void)
 {
     static char spare_stack[1 << 16];
-    static const int fatal[] = {SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP};
+    static const int fatal[] = {SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGALRM, SIGVTALRM};
     struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_ONSTACK | SA_NODEFER};
     sigaltstack(&(stack_t){.ss_sp = spare_stack, .ss_size = sizeof spare_stack}, NULL);
     for (size_t i = 0; i < sizeof fatal / sizeof *fatal; i++)

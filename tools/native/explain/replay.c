@@ -1,5 +1,7 @@
 #include "replay.h"
 
+#include <sys/time.h>
+
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
 #include "driver/checking/live_ranges.h"
@@ -181,16 +183,28 @@ static void run_orders(const Order *orders, size_t count, const Command *limits,
     }
 }
 
+/* Loops are stopped by counting their work. Timers are for waits, and for code with no hooks. */
+static void set_timer(int which, double seconds)
+{
+    long micros = (long)(seconds * 1e6);
+    setitimer(which, &(struct itimerval){.it_value = {micros / 1000000, micros % 1000000}}, NULL);
+}
+
 End replay(const Order *orders, size_t count, const Command *limits, Step *steps)
 {
     Outcome *outcome = &tracing.log->outcome;
     /* If the process dies here, it is a crash. */
     *outcome = (Outcome){.end = END_CRASH, .stack_count = outcome->stack_count};
     if (sigsetjmp(tracing.escape, 0) == 0) {
+        double seconds = 0.25 + 1e-3 * (double)count + 2e-8 * (double)limits->order_work;
+        set_timer(ITIMER_VIRTUAL, seconds);
+        set_timer(ITIMER_REAL, tracing.log->has_waited ? 0.03 : 12 * seconds);
         run_orders(orders, count, limits, steps);
         outcome->end = END_PASSED;
-    } else {
+    } else if (outcome->step_count > 0) {
         finish_step(&steps[outcome->step_count - 1]);
     }
+    set_timer(ITIMER_REAL, 0);
+    set_timer(ITIMER_VIRTUAL, 0);
     return (End)outcome->end;
 }

@@ -23,9 +23,6 @@
 #include "replay.h"
 #include "trials.h"
 
-/* Loops are stopped by counting their work. This is for an allocator that waits or sleeps. */
-enum { SECONDS_MAX = 10 };
-
 static FILE *commands, *answers;
 
 static void send(const void *data, uint64_t count, size_t size)
@@ -54,7 +51,6 @@ static bool in_child(const Command *command)
     }
     close(fileno(commands));
     close(fileno(answers));
-    alarm(SECONDS_MAX);
     stop_on_signals();
     if (!replay_prepare((size_t)command->order_count))
         _exit(EXIT_FAILURE);

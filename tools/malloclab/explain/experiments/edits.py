@@ -11,7 +11,7 @@ from .expressions import Node, binary, grouped
 from .program import NOTHING, Function, Program, Site
 from .vocabulary import Surroundings, Vocabulary, locals_of, looks_on
 
-JUMPS = {"break", "continue", "goto", "case", "default"}
+IMMOVABLE = {"break", "continue", "goto", "case", "default", "for", "while"}
 MOVED_TOKENS_MAX = 60
 MOVE_MAX = 4  # statements
 
@@ -75,7 +75,7 @@ class Editor:
 
     def moved(self, site: Site) -> Iterator[Edit]:
         words = self.program.words[site.start : site.end]
-        if len(words) > MOVED_TOKENS_MAX or len(words) < 2 or JUMPS.intersection(words):
+        if len(words) > MOVED_TOKENS_MAX or len(words) < 2 or IMMOVABLE.intersection(words):
             return
         if any(word[0] == "#" for word in words) or site.lead:
             return

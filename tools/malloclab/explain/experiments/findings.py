@@ -11,7 +11,7 @@ from ..checks import violations
 from ..heap import replay
 from ..layout import Layout
 from ..learning import learn_layout
-from ..probes import combs, random_traces
+from ..probes import combs, kinds_in, random_traces
 from ..symbols import Place
 from ..tracer import Tracer, Watch
 from .edits import Edit
@@ -59,7 +59,7 @@ def examine(search: Search, layout: Layout | None) -> Layout | None:
         return layout
     tracer, numbers = built
     original = search.workshop.tracer.machine
-    kinds = "".join(sorted({request.kind for run in search.runs for request in run.requests}))
+    kinds = kinds_in([request for run in search.runs for request in run.requests])
     with tracer:
         tracer.edit = numbers[chosen[0][0].edit]
         known = layout.moved(original, tracer.machine) if layout else None

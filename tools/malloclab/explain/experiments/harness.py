@@ -11,12 +11,14 @@ import os
 import re
 import shutil
 import subprocess
+import tempfile
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from ... import ROOT
 from ...running.build import make_environment
+from ..symbols import symbols_in
 from ..tracer import Tracer
 from .edits import Code, Edit
 from .program import Function, Program, Site
@@ -24,6 +26,8 @@ from .tokens import Writer, active, read_tokens, with_region_marks
 
 PROTOTYPES = "int mlab_at(int), mlab_runs(int), mlab_site(void), mlab_host(void), mlab_code(void);"
 COMPILE_ATTEMPTS = 4
+
+Built = tuple[Tracer, dict[Edit, int]]
 
 
 def arguments_in(path: Path) -> list[str]:
@@ -148,16 +152,21 @@ class Workshop:
     """Builds edited copies of one allocator, as its tracer was built."""
 
     def __init__(self, tracer: Tracer, scratch: Path) -> None:
-        self.tracer, self.scratch, self.builds = tracer, scratch, 0
+        self.tracer, self.scratch, self.heap_limit = tracer, scratch, tracer.heap_limit
         traced = tracer.program.parent
         self.chosen = traced.with_name("allocator")
         self.command = arguments_in(traced / "command")
         self.link = arguments_in(traced / "link")
         self.original = str(traced / "allocator.o")
+        helper_count = len((traced / "helpers").read_bytes().splitlines())
+        self.helpers = [traced / f"work/{1 + number}.o" for number in range(helper_count)]
+        self.exported = [function.name for function in symbols_in(Path(self.original), "FUNC")]
+        # Where the lab stands in for init, it restores statics that an edited copy keeps elsewhere.
+        self.can_run_twice = not re.search(b"allocator_(bss|data)", Path(self.original).read_bytes())
         self.refused: set[Code] = set()
 
         quoted = [ROOT / b for a, b in zip(self.command, self.command[1:]) if a == "-iquote"]
-        tokens = read_tokens(self.chosen / "source.c", [f for f in quoted if f != self.chosen])
+        tokens = read_tokens(self.chosen / "source.c", quoted)
         marked = with_region_marks(tokens) + "#ifdef __clang__\nmlab_clang\n#endif\n"
         left = run([*self.command, "-E", "-P", "-x", "c", "-"], marked).stdout
         self.program = Program(active(tokens, {*map(int, re.findall(r"mlab_region_(\d+)", left))}))
@@ -183,28 +192,40 @@ class Workshop:
         self.program.functions = [function for function in functions if function not in spoiled]
         return bool(numbers or spoiled)
 
-    def build(self, edits: Sequence[Edit], traced: bool = False) -> tuple[Tracer, dict[Edit, int]] | None:
-        """The program, and the numbers of the edits that compiled."""
-        self.builds += 1
-        folder = self.scratch / str(self.builds)
-        folder.mkdir()
-        for file in (self.chosen / "choice", *self.chosen.glob("*.h")):
-            shutil.copy(file, folder)
+    def compile(self, edits: Sequence[Edit], folder: Path, traced: bool) -> dict[Edit, int] | None:
+        """A compiler that finds errors stops early, so the first attempt costs little."""
         untraced = [word for word in self.command if not word.startswith("-fsanitize")]
-        command = self.command if traced else [*untraced, "-g0"]
+        command = self.command if traced else [*untraced, "-g0", "-fno-asynchronous-unwind-tables"]
         for _ in range(COMPILE_ATTEMPTS):
             edits = [edit for edit in edits if edit.code not in self.refused]
             source = EditedSource(self.program, edits)
-            (folder / "source.c").write_text(source.text(), "latin-1")
-            checked = run([*command, "-fsyntax-only", folder / "source.c"])
-            if checked.returncode == 0:
+            (folder / "edited.c").write_text(source.text(), "latin-1")
+            done = run([*command, "-pipe", "-c", folder / "edited.c", "-o", folder / "edited.o"])
+            if done.returncode == 0:
+                return {edit: source.number(edit) for edit in edits}
+            if not self.leave_out(source, done.stderr):
                 break
-            if not self.leave_out(source, checked.stderr):
-                return None
-        link = [str(folder / "allocator.o") if w == self.original else w for w in self.link]
-        compile_it = ["sh", "scripts/build/compile-allocator.sh", str(folder), str(folder), *command]
-        if any(step.returncode for step in map(run, (compile_it, [*link, "-o", str(folder / "tracer")]))):
+        return None
+
+    def link_steps(self, folder: Path) -> Iterator[Sequence[str | Path]]:
+        """As in the lab's own build, every global name is hidden but those that the adapter calls."""
+        joined, sealed = folder / "edited.o", folder / "allocator.o"
+        if self.helpers:
+            parts, joined = [joined, *self.helpers], folder / "joined.o"
+            machine = [word for word in self.link if word == "-m32"]
+            yield [self.link[0], *machine, "-r", "-nostdlib", "-Wl,-z,muldefs", *parts, "-o", joined]
+        if shutil.which("objcopy"):
+            yield ["objcopy", *(f"--keep-global-symbol={s}" for s in self.exported), joined, sealed]
+        else:
+            shutil.copy(joined, sealed)
+        yield [*(sealed if w == self.original else w for w in self.link), "-o", folder / "tracer"]
+
+    def build(self, edits: Sequence[Edit], traced: bool = False) -> Built | None:
+        """The program, and the numbers of the edits that compiled."""
+        folder = Path(tempfile.mkdtemp(dir=self.scratch))
+        numbers = self.compile(edits, folder, traced)
+        if numbers is None or any(run(step).returncode for step in self.link_steps(folder)):
             return None
-        tracer = Tracer(folder / "tracer", self.tracer.heap_limit)
+        tracer = Tracer(folder / "tracer", self.heap_limit)
         tracer.request_work = self.tracer.request_work
-        return tracer, {edit: source.number(edit) for edit in edits}
+        return tracer, numbers

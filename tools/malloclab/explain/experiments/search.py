@@ -26,7 +26,7 @@ from .vocabulary import Vocabulary
 ROUNDS = (1500, 3000, 6000)
 EDITS_FOR_EACH_CODE = 4
 EDITED_SITES_MAX = 220
-FINALISTS = 120
+FINALISTS = 70
 
 LOST_SITE_COST = 0.8
 HEAP_COST = 2.5  # for needing e times the heap on one trace
