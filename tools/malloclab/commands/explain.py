@@ -11,6 +11,7 @@ example:
 from __future__ import annotations
 
 import argparse
+import ctypes
 import json
 import sys
 from collections.abc import Callable, Iterator
@@ -23,6 +24,7 @@ from ..base.text import note
 from ..running.spec import single, traces_for
 
 USUAL_SECONDS = 15
+ADDR_NO_RANDOMIZE = 0x40000
 
 
 @contextmanager
@@ -39,13 +41,31 @@ def status_line() -> Iterator[Callable[[str], None]]:
         show("")
 
 
+def fix_addresses() -> None:
+    """Has the programs that we start load at the same addresses on every run, where Linux allows.
+
+    What a wild pointer hits, and so the driver's message, is then the same each time.
+    """
+    if sys.platform == "linux":
+        personality = ctypes.CDLL(None).personality
+        personality(personality(0xFFFFFFFF) | ADDR_NO_RANDOMIZE)
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("spec", metavar="SPEC", help="a name, a C file or a folder, with knobs")
     arguments.add_traces(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument("-o", dest="output", metavar="FILE.html", type=Path, help="write a page that steps through the heap")
+    parser.add_argument(
+        "-o",
+        dest="output",
+        metavar="FILE.html",
+        type=Path,
+        help="write a page that steps through the heap",
+    )
     parser.add_argument("--settings", metavar="FILE", help="a course's, as for mdriver")
-    parser.add_argument("--no-advice", action="store_true", help="stop once it is found sound")
+    only = parser.add_mutually_exclusive_group()
+    only.add_argument("--no-advice", action="store_true", help="stop once it is found sound")
+    only.add_argument("--advice-only", action="store_true", help="take it for sound, unchecked")
     parser.add_argument(
         "--time",
         metavar="SECONDS",
@@ -59,6 +79,7 @@ def run(args: argparse.Namespace) -> int:
     # These are many modules, which no other command should wait for.
     from ..explain.advice import advise
     from ..explain.diagnosis import diagnose
+    from ..explain.page import explanation_page
     from ..explain.text import as_json, as_text
 
     spec = single(args.spec)
@@ -66,12 +87,17 @@ def run(args: argparse.Namespace) -> int:
     options = [f"--settings={args.settings}"] if args.settings else []
     if args.output:
         refuse_to_overwrite(args.output, Path(spec.allocator), *traces)
+    fix_addresses()
     with status_line() as progress:
-        found = diagnose(spec, traces, options, args.time, progress)
+        skips_check = args.advice_only and not args.output
+        found = None if skips_check else diagnose(spec, traces, options, args.time, progress)
         answer, advice = as_json(found), ""
-        if not found.error and not args.no_advice:
+        if not answer["error"] and not args.no_advice:
             report = advise(spec, traces, options, progress, args.time / USUAL_SECONDS)
             answer["advice"], advice = [each.as_json() for each in report.advice], report.text()
     text = as_text(spec.label, found, advice)
     print(json.dumps({**answer, "text": text}, indent=1) if args.json else text)
-    return 1 if found.error else 0
+    if args.output and found:
+        write_file(args.output, explanation_page(spec.label, found, text))
+        note(f"wrote {args.output}")
+    return 1 if answer["error"] else 0

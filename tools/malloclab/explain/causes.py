@@ -11,7 +11,9 @@ from .. import ROOT
 from ..running.driver import Json
 from .blame import Suspect
 from .experiments.harness import Workshop, run
-from .experiments.program import Program
+from .experiments.program import Function, Program
+from .experiments.search import Mend
+from .experiments.vocabulary import looks_on
 from .recording import INIT, Failure, Kind, Recording, Step
 from .scene import Scene
 from .symbols import Place
@@ -35,8 +37,6 @@ WARNINGS = {
     "sizeof-pointer-memaccess": 0.6,
 }
 
-CALLS = {"i": "init", "a": "malloc", "f": "free", "r": "realloc", "c": "calloc", "m": "aligned_alloc"}
-
 
 class Cause(NamedTuple):
     words: str
@@ -46,14 +46,23 @@ class Cause(NamedTuple):
 
 def system_allocator(recording: Recording, failure: Failure) -> Cause | None:
     last, machine = recording.steps[-1], recording.machine
-    calls = [e for step in recording.steps for e in step.events if e.kind in (Kind.SYSTEM_MALLOC, Kind.SYSTEM_FREE)]
+    calls = [
+        e
+        for step in recording.steps
+        for e in step.events
+        if e.kind in (Kind.SYSTEM_MALLOC, Kind.SYSTEM_FREE)
+    ]
     given_ours = [call for call in calls if machine.in_heap(call.address)]
     returned_theirs = failure.kind == "outside_heap" and not machine.in_heap(last.result)
     if not given_ours and not (calls and returned_theirs):
         return None
     call = (given_ours or [call for call in calls if call.kind == Kind.SYSTEM_MALLOC] or calls)[-1]
     which = "free" if call.kind == Kind.SYSTEM_FREE else "realloc" if call.address else "malloc"
-    harm = "knows nothing of blocks in the lab's heap" if given_ours else "gives memory outside the lab's heap"
+    harm = (
+        "knows nothing of blocks in the lab's heap"
+        if given_ours
+        else "gives memory outside the lab's heap"
+    )
     words = (
         f"It calls the system's `{which}` in place of its own. The C library's {which} {harm}. "
         f"Inside your allocator, call `mm_{which}`, and get new memory only from `mem_sbrk`."
@@ -69,7 +78,9 @@ def own_checker(failure: Failure, scene: Scene) -> Cause | None:
     checker = inside[-1].function
     deed = {"crash": "crashed", "timeout": "loops for ever"}.get(failure.kind, "ended the program")
     if scene.rule not in (failure.kind, "misread"):
-        words = f"Your own checker, `{checker}`, is what {deed}, but the heap was wrong before it ran."
+        words = (
+            f"Your own checker, `{checker}`, is what {deed}, but the heap was wrong before it ran."
+        )
         return Cause(words, [], False)
     caller = failure.stack[failure.stack.index(inside[-1]) + 1]
     words = (
@@ -84,12 +95,16 @@ def own_checker(failure: Failure, scene: Scene) -> Cause | None:
     return Cause(words, suspects, False)
 
 
+def is_stub(function: Function) -> bool:
+    """It calls nothing but printf and the like, and assigns nothing."""
+    trees = [site.tree for site in function.sites if site.tree and not looks_on(site.tree)]
+    nodes = (node for tree in trees for node in tree.walk())
+    return not any(node.kind == "call" or node.assigns for node in nodes)
+
+
 def is_unwritten(step: Step, failure: Failure, program: Program) -> bool:
-    """The function that failed touched no memory, and has hardly a statement."""
-    named = [f for f in program.functions if failure.stack and f.name == failure.stack[-1].function]
-    acting = [s for f in named for s in f.sites if s.tree and not s.lead and s.kind != "test"]
-    calls = [site for site in acting if site.tree and any(n.kind == "call" for n in site.tree.walk())]
-    return bool(named) and not step.accesses and not calls and len(failure.stack) == 1
+    named = [f for f in program.functions if [f.name] == [p.function for p in failure.stack]]
+    return bool(named) and is_stub(named[0]) and not step.accesses
 
 
 def no_growth(recording: Recording, failure: Failure, program: Program) -> Cause | None:
@@ -97,25 +112,43 @@ def no_growth(recording: Recording, failure: Failure, program: Program) -> Cause
     growths = [e for e in last.events if e.kind in (Kind.SBRK, Kind.MAP)]
     where = failure.stack[-1:]
     if failure.kind in ("out_of_memory", "init_failed") and is_unwritten(last, failure, program):
-        words = f"`{where[0].function}` is not written yet: it reports failure without doing anything."
+        words = (
+            f"`{where[0].function}` is not written yet: it reports failure without doing anything."
+        )
         return Cause(words, [Suspect(where[0], "This gives up at once.")], True)
     if failure.kind not in ("out_of_memory", "outside_heap", "crash") or growths:
         return None
-    if last.heap_size + last.mapped == 0 and (last.request is not INIT or recording.machine.in_heap(failure.address)):
+    if last.heap_size + last.mapped == 0 and (
+        last.request is not INIT or recording.machine.in_heap(failure.address)
+    ):
         words = (
             "It never grew the heap. The heap starts with no bytes at all, and only `mem_sbrk` adds "
             "any: call it before you store anything or hand out a block."
         )
         why = "This runs while the heap is still empty."
-        return Cause(words, [Suspect(place, why) for place in failure.stack[-1:]], not any("sbrk" in word or word == "mem_map" for word in program.words if word[:1] != "#"))
+        return Cause(
+            words,
+            [Suspect(place, why) for place in failure.stack[-1:]],
+            not any(
+                "sbrk" in word or word == "mem_map" for word in program.words if word[:1] != "#"
+            ),
+        )
     grew_in_requests = len({step.heap_size + step.mapped for step in recording.steps}) > 1
     if failure.kind != "crash" and not grew_in_requests and last.request.kind != "r":
-        deed = "returned NULL" if failure.kind == "out_of_memory" else "handed out bytes beyond its end"
+        deed = (
+            "returned NULL"
+            if failure.kind == "out_of_memory"
+            else "handed out bytes beyond its end"
+        )
         words = (
             f"It never grew the heap beyond its first {last.heap_size} bytes. When no free block is "
             f"large enough, it must ask `mem_sbrk` for more; this request {deed} instead."
         )
-        return Cause(words, [Suspect(place, "This returns without having grown the heap.") for place in where], False)
+        return Cause(
+            words,
+            [Suspect(place, "This returns without having grown the heap.") for place in where],
+            False,
+        )
     return None
 
 
@@ -126,7 +159,11 @@ def unusual_argument(recording: Recording, failure: Failure) -> Cause | None:
         return None
     duty = "free must do nothing" if kind == "f" else "realloc must act as malloc"
     words = f"This request passes NULL, for which {duty}."
-    return Cause(words, [Suspect(failure.stack[-1], "This uses the pointer without testing it for NULL.")], True)
+    return Cause(
+        words,
+        [Suspect(failure.stack[-1], "This uses the pointer without testing it for NULL.")],
+        True,
+    )
 
 
 def plain_cause(recording: Recording, scene: Scene, program: Program) -> Cause | None:
@@ -140,20 +177,25 @@ def plain_cause(recording: Recording, scene: Scene, program: Program) -> Cause |
     )
 
 
-def other_failures(explained: Recording, groups: Sequence[Sequence[Recording]]) -> list[str]:
-    """One note, if other calls fail too: several things may be unfinished at once."""
-
-    def call_of(recording: Recording) -> str:
-        return CALLS[recording.orders[max(recording.length, 1) - 1].kind]
-
-    failed = (recording for group in groups for recording in group if recording.failed)
-    others = [call for call in dict.fromkeys(map(call_of, failed)) if call != call_of(explained)]
-    if not others:
-        return []
-    return [
-        f"More than one thing may be wrong or unfinished: other traces fail in {' and in '.join(others)}. "
-        "The one above comes earliest, so fix it first, and then run `mlab explain` again."
+def unfinished(explained: Recording, program: Program, mends: Sequence[Mend]) -> list[str]:
+    """One note, if there is a sign that the mistake above is not the only one."""
+    last = explained.failure.stack[-1:] if explained.failure else ()
+    stubs = [
+        f"`{function.name}`"
+        for function in program.functions
+        if re.fullmatch(r"(?i)(mm|my|your|heapmgr)_?(malloc|free|realloc)", function.name)
+        and is_stub(function)
+        and function.name not in (place.function for place in last)
     ]
+    advice = "The mistake above is the earliest, so fix it first, and run `mlab explain` again."
+    if stubs:
+        verb = "does" if len(stubs) == 1 else "do"
+        return [
+            f"Several things are unfinished: {' and '.join(stubs)} {verb} nothing yet. {advice}"
+        ]
+    if mends and all(mend.trial.failed for mend in mends):
+        return [f"There may be several mistakes: no one edit made every trace pass. {advice}"]
+    return []
 
 
 def function_at(program: Program, file: str, line: int) -> str | None:
@@ -166,14 +208,28 @@ def function_at(program: Program, file: str, line: int) -> str | None:
 
 def warnings(workshop: Workshop, reached: set[str] | None) -> Iterator[Suspect]:
     """The compiler's, in the functions that ran if those are known."""
-    command = [word for word in workshop.command if word not in ("-w", "-O0") and not word.startswith("-fsanitize")]
-    said = run([*command, "-O1", "-g0", "-S", "-o", os.devnull, workshop.chosen / "source.c"]).stderr
+    command = [
+        word
+        for word in workshop.command
+        if word not in ("-w", "-O0") and not word.startswith("-fsanitize")
+    ]
+    said = run(
+        [*command, "-O1", "-g0", "-S", "-o", os.devnull, workshop.chosen / "source.c"]
+    ).stderr
     found = []
-    for file, line, message, option in re.findall(r"^(.*?):(\d+):\d+: warning: (.*) \[-W([\w-]+)", said, re.MULTILINE):
+    for file, line, message, option in re.findall(
+        r"^(.*?):(\d+):\d+: warning: (.*) \[-W([\w-]+)", said, re.MULTILINE
+    ):
         path = os.path.normpath(ROOT / os.fsdecode(file.encode("latin-1")))
         function = function_at(workshop.program, path, int(line))
         if function and option in WARNINGS and (reached is None or function in reached):
-            found.append(Suspect(Place(path, int(line), function), f"The compiler warns here: {message}.", WARNINGS[option]))
+            found.append(
+                Suspect(
+                    Place(path, int(line), function),
+                    f"The compiler warns here: {message}.",
+                    WARNINGS[option],
+                )
+            )
     return iter(sorted(found, key=lambda suspect: -suspect.weight))
 
 
@@ -182,4 +238,6 @@ def driver_suspects(error: Json, program: Program) -> Iterator[Suspect]:
     for function in program.functions:
         file = program.tokens[function.opening].file
         if function.name == error["function"] and os.path.basename(file) == error["source_file"]:
-            yield Suspect(Place(file, error["source_line"], function.name), "The driver saw it die here.", 0.3)
+            yield Suspect(
+                Place(file, error["source_line"], function.name), "The driver saw it die here.", 0.3
+            )

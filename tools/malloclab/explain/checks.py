@@ -54,7 +54,11 @@ class Checker:
                 ends = f"but the heap ends at {self.name(end)}" if size % 4 == 0 else "which is odd"
                 yield self.of_header("size", at, f"gives its block {size} bytes, {ends}", *below)
             else:
-                why = f"the {blocks[-1].size}-byte block below ends here" if blocks else "the heap starts here"
+                why = (
+                    f"the {blocks[-1].size}-byte block below ends here"
+                    if blocks
+                    else "the heap starts here"
+                )
                 what = f"is missing: {why}, but {self.contents(header)}"
                 yield self.of_header("size", at, what, *below)
         elif layout.epilogue and layout.tail is not None:
@@ -63,7 +67,9 @@ class Checker:
                 what = f"The heap's last word, {self.name(header)}, is not an epilogue of size 0."
                 yield Violation("epilogue", header, word, what)
             elif layout.used and not layout.used.read(heap, at):
-                yield Violation("epilogue", header, word, f"{word.capitalize()} says that it is free.")
+                yield Violation(
+                    "epilogue", header, word, f"{word.capitalize()} says that it is free."
+                )
 
     def sizes(self) -> Iterator[Violation]:
         for block in self.blocks.values():
@@ -73,7 +79,9 @@ class Checker:
             if not self.heap.stored(self.header(block.payload)):
                 below = [b for b in self.blocks.values() if b.payload + b.size == block.payload]
                 what = f"is missing: {self.contents(self.header(block.payload))}"
-                yield self.of_header("size", block.payload, what, *(self.header(b.payload) for b in below))
+                yield self.of_header(
+                    "size", block.payload, what, *(self.header(b.payload) for b in below)
+                )
             elif hidden:
                 what = f"{gives}, which takes in the live payload at {self.name(hidden[0])}"
                 yield self.of_header("size", block.payload, what)
@@ -109,7 +117,9 @@ class Checker:
                 yield self.of_header("below_least", above, what, self.header(block.payload))
 
     def is_stop(self, payload: int) -> bool:
-        return any(at == payload and self.layout.is_end(self.heap, at, end) for end, _, at in self.walks)
+        return any(
+            at == payload and self.layout.is_end(self.heap, at, end) for end, _, at in self.walks
+        )
 
     def footers(self) -> Iterator[Violation]:
         layout, heap = self.layout, self.heap
@@ -121,14 +131,22 @@ class Checker:
             if not (footer ^ layout.header.read(heap, block.payload)) & layout.footer_mask:
                 continue
             size = layout.size.stored(footer) + layout.size.extra
-            word, header = f"the footer at {self.name(address)}", self.name(self.header(block.payload))
+            word, header = f"the footer at {self.name(address)}", self.name(
+                self.header(block.payload)
+            )
             if not heap.stored(address):
                 what = f"is missing: the {block.size}-byte block whose header is at {header} ends here, but {self.contents(address)}"
             elif size != block.size:
                 what = f"gives a size of {size}, but its header at {header} gives {block.size}"
             else:
                 what = f"says {state(not block.free)}, but its header at {header} says {state(block.free)}"
-            yield Violation("footer", address, word, f"{word.capitalize()} {what}.", (self.header(block.payload),))
+            yield Violation(
+                "footer",
+                address,
+                word,
+                f"{word.capitalize()} {what}.",
+                (self.header(block.payload),),
+            )
 
     def link_name(self, link: Link) -> str:
         at = self.name(link.address)
@@ -191,10 +209,14 @@ class Checker:
             if block is None:
                 yield self.of_link("link", link, self.not_a_block(link))
             elif not block.free or block.payload in self.live:
-                yield self.of_link("link", link, f"{self.leads_to(link)}, a block that is allocated")
+                yield self.of_link(
+                    "link", link, f"{self.leads_to(link)}, a block that is allocated"
+                )
             elif link.target in own:
                 if not (self.layout.circular and link.target == head.target):
-                    yield self.of_link("cycle", link, f"{self.leads_to(link)}, which is on the list already")
+                    yield self.of_link(
+                        "cycle", link, f"{self.leads_to(link)}, which is on the list already"
+                    )
             else:
                 reached[link.target] = link
                 own.add(link.target)
@@ -215,7 +237,9 @@ class Checker:
         for block in self.blocks.values():
             above = self.blocks.get(block.payload + block.size)
             if block.free and above and above.free:
-                yield self.of_header("unmerged", above.payload, "is that of a free block above another")
+                yield self.of_header(
+                    "unmerged", above.payload, "is that of a free block above another"
+                )
 
 
 def violations(layout: Layout, heap: Heap) -> list[Violation]:
@@ -223,6 +247,12 @@ def violations(layout: Layout, heap: Heap) -> list[Violation]:
     checker = Checker(layout, heap)
     found = list(checker.sizes())
     if not any(violation.rule == "size" for violation in found):
-        for rules in (checker.flags, checker.footers, checker.neighbours, checker.lists, checker.unmerged):
+        for rules in (
+            checker.flags,
+            checker.footers,
+            checker.neighbours,
+            checker.lists,
+            checker.unmerged,
+        ):
             found += rules()
     return [violation for violation in found if violation.rule not in layout.unreliable]

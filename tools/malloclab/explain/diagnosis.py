@@ -10,10 +10,11 @@ from pathlib import Path
 
 from ..running.build import build_or_explain, cache_folder
 from ..running.driver import Json
+from ..running.hints import passing_variant, variant_line
 from ..running.spec import Spec
 from ..traces.trace import read_trace
 from .blame import Blame, Suspect
-from .causes import driver_suspects, other_failures, plain_cause, warnings
+from .causes import driver_suspects, plain_cause, unfinished, warnings
 from .experiments.findings import NEAR, experiment, suspects_from, telling_lines
 from .experiments.harness import Workshop
 from .experiments.search import Run, Search
@@ -23,7 +24,15 @@ from .probes import Trace, kinds_in, probes
 from .recording import Recording
 from .scene import Scene, find_scene, new_violations
 from .tracer import Tracer, Watch, build_tracer
-from .verdict import Case, Judge, driver_settings, failing_part, in_second_run, run_twice, shortest_case
+from .verdict import (
+    Case,
+    Judge,
+    driver_settings,
+    failing_part,
+    in_second_run,
+    run_twice,
+    shortest_case,
+)
 
 USUAL_SECONDS = 15.0
 SUITE_SHARE = 0.3  # of the time, for the driver to check whole traces
@@ -43,15 +52,19 @@ class Diagnosis:
     cause: str = ""  # in plain words, where the mistake is of a well-known kind
     suspects: list[Suspect] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    failure_share: float = 0  # of the short traces
+    variant: str = ""  # says so if it passes with ALIGNMENT=8 or BITS=32
 
 
 def observe(tracer: Tracer, requests: Trace, layout: Layout | None) -> Diagnosis:
     outcome = run_twice(tracer, requests)
     last = len(failing_part(outcome))
-    loads = dict.fromkeys(range(max(0, last - LOADS_WATCHED), min(last, len(requests))), Watch.LOADS)
+    loads = dict.fromkeys(
+        range(max(0, last - LOADS_WATCHED), min(last, len(requests))), Watch.LOADS
+    )
     watch = Watch.STORES | Watch.LOADS if last <= LOADS_WATCHED else Watch.STORES
-    recording = tracer.record(requests, watch, loads, twice=outcome.failed and in_second_run(outcome))
+    recording = tracer.record(
+        requests, watch, loads, twice=outcome.failed and in_second_run(outcome)
+    )
     return Diagnosis(requests, recording, layout, find_scene(recording, layout))
 
 
@@ -65,13 +78,17 @@ def best_of(suspects: Sequence[Suspect]) -> list[Suspect]:
     chosen: list[Suspect] = []
     for suspect in suspects:
         _, line, function = suspect.place
-        if not any(c.place.function == function and abs(c.place.line - line) <= NEAR for c in chosen):
+        if not any(
+            c.place.function == function and abs(c.place.line - line) <= NEAR for c in chosen
+        ):
             chosen.append(suspect)
     return chosen[:SUSPECTS_MAX]
 
 
 class Inquiry:
-    def __init__(self, tracer: Tracer, judge: Judge, seconds: float, progress: Callable[[str], None]) -> None:
+    def __init__(
+        self, tracer: Tracer, judge: Judge, seconds: float, progress: Callable[[str], None]
+    ) -> None:
         self.tracer, self.judge, self.progress = tracer, judge, progress
         self.seconds, self.effort = seconds, seconds / USUAL_SECONDS
         self.deadline = time.monotonic() + 2 * seconds
@@ -80,7 +97,9 @@ class Inquiry:
     def probe(self, kinds: str) -> list[Recording]:
         """The shortest failures among the traces that ask the least: the earliest thing to fix."""
         self.progress("running short traces")
-        self.groups = [[run_twice(self.tracer, trace) for trace in group] for group in probes(kinds)]
+        self.groups = [
+            [run_twice(self.tracer, trace) for trace in group] for group in probes(kinds)
+        ]
         failed = [[recording for recording in group if recording.failed] for group in self.groups]
         first_runs = [[r for r in group if not in_second_run(r)] for group in failed]
         earliest = next(filter(None, [*first_runs, *failed]), [])
@@ -127,7 +146,15 @@ class Inquiry:
         scene = find_scene(recording, layout)
         if scene or layout is None:
             return run._replace(scene=scene.step if scene else None)
-        return run._replace(scene=next((step.index for step, _, _ in new_violations(recording, layout)), None))
+        return run._replace(
+            scene=next((step.index for step, _, _ in new_violations(recording, layout)), None)
+        )
+
+    def fails_at_once(self) -> bool:
+        """As an allocator does that was written for 8-byte alignment or for 4-byte pointers."""
+        recordings = [recording for group in self.groups[:3] for recording in group]
+        misaligned = any(recording.log.end == "misaligned" for recording in recordings)
+        return misaligned or sum(recording.failed for recording in recordings) > len(recordings) / 2
 
     def heap_needed(self) -> int:
         """For the experiments: a wild edit then soon runs out of heap, and costs little time."""
@@ -140,8 +167,6 @@ class Inquiry:
         self.progress("learning the layout")
         found = observe(self.tracer, case.requests, learn_layout(self.tracer))
         found.error = case.error
-        everything = [recording.failed for group in self.groups for recording in group]
-        found.failure_share = sum(everything) / len(everything)
         workshop = Workshop(self.tracer, scratch)
         workshop.heap_limit = self.heap_needed()
         if found.scene is None:
@@ -150,7 +175,14 @@ class Inquiry:
         clues = Blame(found.recording, found.layout, found.scene).suspects()
         cause = plain_cause(found.recording, found.scene, workshop.program)
         shortest = Run(case.requests, in_second_run(found.recording), True, found.scene.step)
-        search = Search(workshop, shortest, self.runs(found.layout, workshop.can_run_twice), self.effort, self.deadline, self.progress)
+        search = Search(
+            workshop,
+            shortest,
+            self.runs(found.layout, workshop.can_run_twice),
+            self.effort,
+            self.deadline,
+            self.progress,
+        )
         self.search = search
         if not (cause and cause.is_certain):
             found.layout = experiment(search, found.layout, clues)
@@ -161,11 +193,19 @@ class Inquiry:
         sure = [suspect for suspect in mended[:1] if suspect.confirmed]
         if cause and (cause.is_certain or not sure):
             found.cause, sure = cause.words, cause.suspects
-        others = [*mended, *clues, *telling_lines(search), *([] if sure else warnings(workshop, {site.place.function for site in search.telling} or None))]
+        others = [
+            *mended,
+            *clues,
+            *telling_lines(search),
+            *(
+                []
+                if sure
+                else warnings(workshop, {site.place.function for site in search.telling} or None)
+            ),
+        ]
         others.sort(key=lambda suspect: -suspect.weight - suspect.confirmed)
         found.suspects = best_of(sure if cause and cause.is_certain else [*sure, *others])
-        if not any(suspect.confirmed for suspect in found.suspects):
-            found.notes += other_failures(found.recording, self.groups)
+        found.notes += unfinished(found.recording, workshop.program, search.mends)
         return found
 
     def explain_from_outside(self, found: Diagnosis, workshop: Workshop) -> Diagnosis:
@@ -176,7 +216,9 @@ class Inquiry:
             "That usually means a variable that is used before it is set, a function that ends "
             "without `return`, or an index beyond an array. `make SANITIZE=undefined` may name it."
         )
-        found.suspects = best_of([*warnings(workshop, None), *driver_suspects(found.error, workshop.program)])
+        found.suspects = best_of(
+            [*warnings(workshop, None), *driver_suspects(found.error, workshop.program)]
+        )
         return found
 
     def describe_sound(self, traces: Sequence[Path], named: bool) -> Diagnosis:
@@ -206,4 +248,10 @@ def diagnose(
             case = inquiry.find_case(settings["traces"], bool(named))
             if case is None:
                 return inquiry.describe_sound(settings["traces"], bool(named))
-            return inquiry.explain(case, Path(scratch))
+            found = inquiry.explain(case, Path(scratch))
+    is_mended = any(suspect.confirmed for suspect in found.suspects)
+    if case.error["kind"] == "misaligned" or (inquiry.fails_at_once() and not is_mended):
+        progress("trying 8-byte alignment and 4-byte pointers")
+        variant = passing_variant(spec, settings["traces"], options)
+        found.variant = variant_line(spec, variant, "explain") if variant else ""
+    return found

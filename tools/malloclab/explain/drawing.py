@@ -24,10 +24,22 @@ class View:
         value = self.heap.read(address, word.size)
         payload = address - layout.header.offset
         used, below = layout.used, layout.below_used
-        if used and used.field != layout.header and self.roles.get(address - used.field.offset + layout.header.offset, word).role == "header" and address - used.field.offset + layout.header.offset in self.roles:
+        if (
+            used
+            and used.field != layout.header
+            and self.roles.get(address - used.field.offset + layout.header.offset, word).role
+            == "header"
+            and address - used.field.offset + layout.header.offset in self.roles
+        ):
             return f"flag {value}: {'allocated' if used.read(self.heap, address - used.field.offset) else 'free'}"
-        parts = [f"size {layout.size.stored(value) + layout.size.extra * (word.role != 'epilogue')}"]
-        if used and used.field == layout.header and (word.role != "footer" or layout.footer_mask >> used.bit & 1):
+        parts = [
+            f"size {layout.size.stored(value) + layout.size.extra * (word.role != 'epilogue')}"
+        ]
+        if (
+            used
+            and used.field == layout.header
+            and (word.role != "footer" or layout.footer_mask >> used.bit & 1)
+        ):
             parts.append("allocated" if used.read(self.heap, payload) else "free")
         if below and below.field == layout.header and word.role != "footer":
             parts.append("below " + ("allocated" if below.read(self.heap, payload) else "free"))
@@ -59,7 +71,12 @@ def drawing(recording: Recording, layout: Layout | None, scene: Scene) -> list[s
     after = View(heap_after(recording, scene.step), layout)
     width = layout.header.width if layout else machine.pointer_size
     stored = {store.address: store.size for store in step.stores if store.kind == Kind.STORE}
-    tags = {at: w.size for view in (before, after) for at, w in view.roles.items() if w.role in WORDS[:4]}
+    tags = {
+        at: w.size
+        for view in (before, after)
+        for at, w in view.roles.items()
+        if w.role in WORDS[:4]
+    }
     sizes = {**tags, **{at: link.size for at, link in after.links.items()}, **stored}
     wrong = [scene.address] if scene.word else []
     centre = scene.address or max(stored, default=0)
@@ -76,6 +93,8 @@ def drawing(recording: Recording, layout: Layout | None, scene: Scene) -> list[s
         size = sizes.get(address, width if machine.in_heap(address) else machine.pointer_size)
         old, new = before.cell(address, size), after.cell(address, size)
         mark = "<-- wrong" if address in wrong else ""
-        lines.append([machine.name(address), old, "| " + (new if new != old or mark else "the same"), mark])
+        lines.append(
+            [machine.name(address), old, "| " + (new if new != old or mark else "the same"), mark]
+        )
     lines[0][2] = "| after"
     return table(lines, left=range(4)).splitlines()

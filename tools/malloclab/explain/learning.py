@@ -344,7 +344,9 @@ def name_links(layout: Layout, samples: Sequence[Sample]) -> None:
             used[offset] += (target, offset) in table
             from_heads[offset] += bool(target) and holder in heads
             ended += sample.heap.read(holder + offset, fields[0].code.width) == 0
-            returns.update((offset, back) for back in offsets if table.get((target, back)) == holder)
+            returns.update(
+                (offset, back) for back in offsets if table.get((target, back)) == holder
+            )
     layout.circular = bool(fields) and ended < 0.1 * sum(used.values())
 
     def undoes(back: int, offset: int) -> bool:
@@ -370,7 +372,9 @@ def learn_links(layout: Layout, samples: Sequence[Sample], machine: Machine) -> 
         if code:
             name = neighbour_name(code, stored) or "next"
             layout.link_fields.append(LinkField(name, offset, code))
-            layout.ends.update(w.value for w in stored if ends_a_list(layout, machine, code, w.value))
+            layout.ends.update(
+                w.value for w in stored if ends_a_list(layout, machine, code, w.value)
+            )
     learn_roots(layout, words, machine)
     name_links(layout, samples)
 

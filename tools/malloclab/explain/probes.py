@@ -46,7 +46,9 @@ def random_trace(chance: random.Random, length: int, largest: int, kinds: str) -
         else:
             live.append(number)
             cleared = "c" in kinds and chance.random() < 0.2
-            requests.append(Request("c", number, size(), 2) if cleared else Request("a", number, size()))
+            requests.append(
+                Request("c", number, size(), 2) if cleared else Request("a", number, size())
+            )
     return requests
 
 

@@ -72,7 +72,9 @@ def broken_rule(recording: Recording, layout: Layout) -> Scene | None:
     for step, heap, (rule, address, word, what, others) in new_violations(recording, layout):
         scene = Scene(step.index, address, what, own_writer(heap, address), rule, word, others)
         words = (address, *others) if rule in ("size", "unlisted") else (address,)
-        if rule in ("room", "alignment") or any(is_read_later(recording, step.index, w) for w in words):
+        if rule in ("room", "alignment") or any(
+            is_read_later(recording, step.index, w) for w in words
+        ):
             return scene
         if layout.is_calibrated or rule not in ("unlisted", "first_back", "above_end", "below_end"):
             unread = unread or scene
@@ -105,7 +107,9 @@ def stale_word(recording: Recording, in_heap: bool) -> Scene | None:
         and left.writer(load.address)
         and (load.value != initial.read(load.address, load.size) or not in_heap)
     ]
-    load = next((load for load in stale if machine.in_heap(load.value)), stale[0] if stale else None)
+    load = next(
+        (load for load in stale if machine.in_heap(load.value)), stale[0] if stale else None
+    )
     if load is None:
         return None
     name = machine.name(load.address)
@@ -145,8 +149,13 @@ def damaged_payload(recording: Recording, failure: Failure) -> Scene | None:
         else:
             guilty = event
             break
-    never_copied = moved and last.result != last.argument and not any(
-        store.kind == Kind.COPY and guilty and store.order < guilty.order for store in last.stores
+    never_copied = (
+        moved
+        and last.result != last.argument
+        and not any(
+            store.kind == Kind.COPY and guilty and store.order < guilty.order
+            for store in last.stores
+        )
     )
     if guilty is None or never_copied or failure.kind == "calloc_not_zero":
         return None

@@ -2,44 +2,23 @@
 
 from __future__ import annotations
 
-import os
-import textwrap
+import re
 from collections.abc import Iterator
-from pathlib import Path
 
 from ..base.text import visible
 from ..running.driver import Json
-from ..running.sources import decoded
 from .diagnosis import Diagnosis
 from .drawing import drawing
 from .recording import INIT, Machine, Step
-from .symbols import Place
 from .verdict import trace_text
+from .wording import paragraph, source_line
 
-WIDTH = 96
 STEPS_SHOWN = 16
 
 NO_LAYOUT = (
     "No layout of blocks with headers, end to end, fits what it stores, as with a buddy system or "
     "slabs, or when it fails too early to tell."
 )
-
-
-def paragraph(text: str, indent: str = "") -> list[str]:
-    width = WIDTH - len(indent)
-    lines = textwrap.wrap(visible(text), width, break_long_words=False, break_on_hyphens=False)
-    return [indent + line for line in lines]
-
-
-def source_line(place: Place) -> list[str]:
-    relative = os.path.relpath(place.file)
-    name = place.file if relative.startswith("..") else relative
-    try:
-        code = decoded(Path(place.file).read_bytes()).split("\n")[place.line - 1]
-    except (OSError, IndexError):
-        code = ""
-    text = visible(code.expandtabs().strip()[: 2 * WIDTH])
-    return [visible(f"{name}:{place.line}, in {place.function}"), *[f"    {text}"] * bool(text)]
 
 
 def call_text(step: Step, machine: Machine) -> str:
@@ -84,7 +63,8 @@ def is_early(found: Diagnosis, step: Step) -> bool:
 
 
 def broken_lines(label: str, found: Diagnosis, error: Json) -> Iterator[str]:
-    first = error["message"].splitlines()[0]
+    first = re.sub(r" \(line \d+\)|line \d+, ", "", error["message"].splitlines()[0])
+    yield from [*paragraph(found.variant), ""] if found.variant else ()
     yield from paragraph(f"{label} is broken ({error['kind'].replace('_', ' ')}): {first}")
     if found.cause:
         yield from ["", *paragraph(found.cause)]
@@ -92,7 +72,11 @@ def broken_lines(label: str, found: Diagnosis, error: Json) -> Iterator[str]:
         yield from ["", *layout_lines(found)]
     count = len(found.requests)
     twice = ", run twice as the driver does" * (len(found.recording.orders) > count + 1)
-    yield from ["", f"A shortest trace that fails has {count} request{'s' * (count != 1)}{twice}:", ""]
+    yield from [
+        "",
+        f"A shortest trace that fails has {count} request{'s' * (count != 1)}{twice}:",
+        "",
+    ]
     yield from trace_lines(found)
     if found.scene:
         step = found.recording.steps[found.scene.step]
@@ -113,33 +97,36 @@ def layout_lines(found: Diagnosis) -> list[str]:
     return paragraph(f"Its layout: {found.layout.describe()}." if found.layout else NO_LAYOUT)
 
 
-def as_text(label: str, found: Diagnosis, advice: str = "") -> str:
-    if found.error:
+def as_text(label: str, found: Diagnosis | None, advice: str = "") -> str:
+    """Without a diagnosis, the allocator is known to be sound."""
+    if found and found.error:
         lines = list(broken_lines(label, found, found.error))
     else:
-        lines = [visible(f"{label} is sound: the driver found no fault."), "", *layout_lines(found)]
+        lines = [visible(f"{label} is sound: the driver found no fault.")]
+        lines += ["", *layout_lines(found)] if found else []
     lines += ["", advice] * bool(advice)
-    for note in found.notes:
+    for note in found.notes if found else ():
         lines += ["", *paragraph(note)]
     return "\n".join(lines)
 
 
-def as_json(found: Diagnosis) -> Json:
-    scene = found.scene if found.error else None
-    step = found.recording.steps[scene.step] if scene else None
-    return {
-        "format": 1,
-        "verdict": "broken" if found.error else "sound",
-        "error": found.error,
-        "trace": trace_text(found.requests) if found.error else None,
-        "request": step.number if step else found.error and found.error["op"],
-        "layout": found.layout.as_json() if found.layout else None,
-        "cause": found.cause or None,
-        "wrong": scene.what if scene else None,
-        "suspects": [
-            {**suspect.place._asdict(), "why": suspect.why, "confirmed": suspect.confirmed}
-            for suspect in found.suspects
-        ],
-        "advice": [],
-        "notes": found.notes,
-    }
+def as_json(found: Diagnosis | None) -> Json:
+    answer: Json = {"format": 1, "verdict": "sound", "error": None, "trace": None, "request": None}
+    answer.update(layout=None, cause=None, wrong=None, suspects=[], advice=[], notes=[])
+    if found:
+        answer.update(layout=found.layout and found.layout.as_json(), notes=found.notes)
+    if found and found.error:
+        scene = found.scene
+        answer.update(
+            verdict="broken",
+            error=found.error,
+            trace=trace_text(found.requests),
+            request=found.recording.steps[scene.step].number if scene else found.error["op"],
+            cause=" ".join(filter(None, (found.variant, found.cause))) or None,
+            wrong=scene and scene.what,
+            suspects=[
+                {**suspect.place._asdict(), "why": suspect.why, "confirmed": suspect.confirmed}
+                for suspect in found.suspects
+            ],
+        )
+    return answer

@@ -71,7 +71,9 @@ class Judge:
     def error_on(self, trace: Path, *options: str) -> Json | None:
         report = run_driver(self.mdriver, [*self.depth, *self.options, *options], [trace])
         if not report["traces"]:
-            raise LabError("the driver runs no trace: " + " ".join(map(str, report["rule_breaches"])))
+            raise LabError(
+                "the driver runs no trace: " + " ".join(map(str, report["rule_breaches"]))
+            )
         result = report["traces"][0]
         error: Json | None = result["error"]
         if error and error["kind"] in ("bad_trace", "system"):
@@ -106,7 +108,9 @@ class Judge:
             allowed, slow = max(share, TRACE_SECONDS_LEAST), []
             pool = ThreadPoolExecutor(workers)
             try:
-                for trace, error in zip(pending, pool.map(self.check, pending, [allowed] * len(pending))):
+                for trace, error in zip(
+                    pending, pool.map(self.check, pending, [allowed] * len(pending))
+                ):
                     if error and not is_slow(error):
                         return self.case_from(trace, error)
                     slow += [trace] * bool(error)
@@ -196,7 +200,9 @@ def shrink_in_tracer(tracer: Tracer, recording: Recording, effort: float) -> Tra
     return shrunk(failing_part(recording), test)
 
 
-def shortest_case(judge: Judge, tracer: Tracer, failed: Sequence[Recording], effort: float) -> Case | None:
+def shortest_case(
+    judge: Judge, tracer: Tracer, failed: Sequence[Recording], effort: float
+) -> Case | None:
     """The first of these, shrunk, that the driver fails too."""
     for recording in failed:
         for requests in (shrink_in_tracer(tracer, recording, effort), failing_part(recording)):

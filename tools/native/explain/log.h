@@ -14,7 +14,7 @@ enum { EVENTS_MAX = 1 << 21, BYTES_MAX = 1 << 26, STACKS_MAX = 1 << 15, STATICS_
 
 typedef struct {
     Outcome outcome;
-    bool has_waited; /* some run slept, or waited for a lock, until its time was up */
+    bool has_waited;          /* some run slept, or waited for a lock, until its time was up */
     Stack stacks[STACKS_MAX]; /* kept from run to run, so that a stack keeps its number */
     uint16_t stack_index[2 * STACKS_MAX];
     uint64_t accesses[STACKS_MAX];

@@ -138,9 +138,8 @@ int main(int argc, char **argv)
     }
     tracing.log = must_have(table_new(sizeof(Log), true));
 
-    uint64_t greeting[] = {(uintptr_t)&tracing, (uintptr_t)mem_heap_lo(),
-                           mem_span(),          sizeof(void *),
-                           allocator.alignment};
+    uint64_t greeting[] = {(uintptr_t)&tracing, (uintptr_t)mem_heap_lo(), mem_span(),
+                           sizeof(void *), allocator.alignment};
     send(greeting, 1, sizeof greeting);
     while (fflush(answers) == 0) {
         Command *command = receive(1, sizeof *command);

@@ -23,8 +23,8 @@ COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 class Change(NamedTuple):
     tree: Node
     cost: float
-    kind: str  # value, name, operator, term, or extra
-    subject: str  # the part that it replaces
+    kind: str  # value, name, operator, order, term, extra or type
+    subject: Node  # the part that it replaces
 
 
 Options = Iterator[tuple[Node, float, str]]
@@ -74,7 +74,7 @@ def other_calls(node: Node, near: Surroundings) -> Options:
         fits = len(routine.parameters) == len(given) and all(
             map(same_sort, routine.parameters, given)
         )
-        if fits and (same_sort(routine.stars, stars) or NOTHING in (routine.stars, stars)):
+        if fits and (same_sort(routine.stars, stars) or stars == NOTHING):
             cost = 1.8 - 1.5 * likeness(node.text, routine.name) + near.rarity(routine.name) / 2
             yield node._replace(text=routine.name), cost + (routine.stars != stars), "name"
     for one, other in itertools.combinations(range(len(given)), 2):
@@ -140,9 +140,10 @@ def replacements(node: Node, near: Surroundings) -> Options:
 def terms(op: str, near: Surroundings) -> Iterator[tuple[Node, float]]:
     """What may have been left out after this operator."""
     usual = near.words.operands.get(op, {})
-    yield from ((term, 0.0) for term in usual)
+    yield from ((term, 0.0) for term in usual if near.knows(term))
     if op != "|":
-        yield from ((term, 0.4) for term in near.words.operands.get("-" if op == "+" else "+", {}))
+        opposite = near.words.operands.get("-" if op == "+" else "+", {})
+        yield from ((term, 0.4) for term in opposite if near.knows(term))
     for constant in near.constants:
         yield constant, 1.0 + near.rarity(constant.text)
     for value in (1, 2, 4) if op == "|" else (8, 16, 4, 1, 7, 15):
@@ -156,7 +157,7 @@ def terms(op: str, near: Surroundings) -> Iterator[tuple[Node, float]]:
         yield expression, 1.2
 
 
-def enlargements(node: Node, parent: Node | None, near: Surroundings) -> Options:
+def enlargements(node: Node, parent: Node | None, near: Surroundings, limit: float) -> Options:
     """For a whole value, such as an argument or one side of an assignment."""
     stars = near.stars(node)
     if stars == NOTHING or node.assigns or node.kind == "other":
@@ -164,14 +165,19 @@ def enlargements(node: Node, parent: Node | None, near: Surroundings) -> Options
     is_test = node.text in (*COMPARISONS, "&&", "||", "!")
     in_test = parent is not None and parent.text in ("&&", "||")
     if stars <= 0 or in_test or parent is None:
-        yield Node("prefix", "!", (grouped(node),)), 1.2 if in_test or not parent else 2.5, "operator"
+        yield Node(
+            "prefix", "!", (grouped(node),)
+        ), 1.2 if in_test or not parent else 2.5, "operator"
     if is_test or in_test:
         return
     for op in ("+", "-") if stars > 0 else ("+", "-", "|"):
         # A pointer that is passed on as it is seldom lacks an offset.
         base = 1.8 + 0.8 * (stars > 0 and node.kind != "binary" and node.kind != "cast")
-        for term, cost in terms(op, near):
-            yield grouped(binary(node, op, term)), base + cost, "term"
+        if op not in near.terms:
+            near.terms[op] = list(terms(op, near))
+        for term, cost in near.terms[op]:
+            if base + cost <= limit:
+                yield grouped(binary(node, op, term)), base + cost, "term"
 
 
 def substitutes(node: Node, near: Surroundings) -> Options:
@@ -202,18 +208,20 @@ def is_whole_value(parent: Node | None, index: int) -> bool:
 
 
 def changes(
-    node: Node, near: Surroundings, parent: Node | None = None, index: int = 0, light: bool = False
+    node: Node, near: Surroundings, limit: float, parent: Node | None = None, index: int = 0
 ) -> Iterator[Change]:
-    """With `light`, only those that swap one name or constant for another."""
+    """Those that cost no more than `limit`."""
     options = replacements(node, near)
-    if not light:
+    if limit >= 2:
         options = itertools.chain(options, substitutes(node, near))
-        if is_whole_value(parent, index) and node.kind != "group":
-            options = itertools.chain(options, enlargements(node, parent, near))
-    subject = str(node)
+    if is_whole_value(parent, index) and node.kind != "group":
+        options = itertools.chain(options, enlargements(node, parent, near, limit))
+    is_followed = parent is not None and parent.kind in ("member", "index", "prefix") and not index
+    is_assigned = parent is not None and parent.assigns and not index
     for other, cost, kind in options:
-        if other != node and not (light and cost > 1.5):
-            yield Change(other, cost, kind, subject)
+        useless = other.kind == "literal" and (is_assigned or is_followed and near.stars(node) > 0)
+        if cost <= limit and other != node and not useless:
+            yield Change(other, cost, kind, node)
     for at, part in enumerate(node.parts):
-        for tree, cost, kind, subject in changes(part, near, node, at, light):
+        for tree, cost, kind, subject in changes(part, near, limit, node, at):
             yield Change(node.with_part(at, tree), cost, kind, subject)

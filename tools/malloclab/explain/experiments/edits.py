@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple, Optional
 
 from .additions import additions, twins
@@ -35,6 +35,7 @@ class Edit(NamedTuple):
 class Editor:
     def __init__(self, words: Vocabulary, function: Function) -> None:
         self.words, self.function = words, function
+        self.limits: Mapping[Site, float] = {}  # the most that an edit may cost at each site
         self.program: Program = words.program
         self.surroundings: dict[int, Surroundings] = {}
         self.hosts: dict[tuple[object, ...], Code] = {}
@@ -54,13 +55,14 @@ class Editor:
 
     def changed(self, site: Site, tree: Node) -> Iterator[Edit]:
         near, is_statement = self.near(site), site.kind == "statement"
-        for other, cost, kind, subject in changes(tree, near):
+        for other, cost, kind, subject in changes(tree, near, self.limits[site] + 0.4):
             if is_statement and not site.lead and other.kind in ("group", "prefix", "name"):
                 continue  # it would only compute a value, and drop it
-            if cost < 3:
-                cost -= 0.5 * near.familiar(other)
+            cost -= 0.4 * near.familiar(other)
             text = f"{site.lead} {other};" if is_statement else str(other)
-            yield Edit(cost, kind, site, Code(site, text), site if is_statement else None, subject)
+            yield Edit(
+                cost, kind, site, Code(site, text), site if is_statement else None, str(subject)
+            )
         if site.kind == "test":
             tests = [e for e, _ in near.expressions if e.text in ("==", "!=", "<", ">", ">=", "!")]
             pointers = [n for n in dict.fromkeys(tree.walk()) if near.stars(n) > 0]
@@ -90,30 +92,41 @@ class Editor:
         near = self.near(site)
         if id(site.scope) not in self.additions:
             costs = self.additions[id(site.scope)] = {}
-            for tree, cost in sorted(additions(near), key=lambda option: -option[1]):
+            limit = max(most for other, most in self.limits.items() if other.scope is site.scope)
+            for tree, cost in sorted(additions(near, limit), key=lambda option: -option[1]):
                 costs[self.shared(site, tree)] = cost
         for code, cost in self.additions[id(site.scope)].items():
-            yield Edit(cost, "missing", site, code)
+            if cost <= self.limits[site]:
+                yield Edit(cost, "missing", site, code)
         if site is site.siblings[-1] and self.function.stars != NOTHING:
             for variable, cost in near.variables(self.function.stars):
                 yield Edit(2 + cost, "missing", site, Code(site, f"return {variable};"))
 
     def doubled(self, site: Site) -> Iterator[Edit]:
         index = site.siblings.index(site)
-        for tree, cost in twins(site, self.near(site)):
+        for tree, cost in twins(site, self.near(site), self.limits[site]):
             code = self.shared(site, tree)
             for offset, more in ((1, 0.0), (0, 0.2), (2, 0.6), (-1, 0.8), (3, 1.0)):
-                if 0 <= index + offset < len(site.siblings):
+                if 0 <= index + offset < len(site.siblings) and cost + more <= self.limits[site]:
                     yield Edit(cost + more, "missing", site.siblings[index + offset], code)
 
     def at(self, site: Site) -> Iterator[Edit]:
+        if site.siblings:
+            yield from self.added(site)
         if site.tree and looks_on(site.tree):
-            yield from self.added(site) if site.siblings else ()
             return
         if site.tree:
             yield from self.changed(site, site.tree)
         if site.kind == "statement":
             yield from self.moved(site)
             yield from self.doubled(site)
-        if site.siblings:
-            yield from self.added(site)
+
+    def edits(self, doubts: Mapping[int, float], ceiling: float) -> Iterator[Edit]:
+        """Up to a cost, which includes the doubt about the site."""
+        sites = [site for site in self.function.sites if doubts.get(site.number, ceiling) < ceiling]
+        self.limits = {site: ceiling - doubts[site.number] for site in sites}
+        self.additions = {}
+        for site in sites:
+            for edit in self.at(site):
+                if edit.cost <= self.limits[site]:
+                    yield Edit(edit.cost + doubts[site.number], *edit[1:])

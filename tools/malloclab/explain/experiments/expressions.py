@@ -77,7 +77,9 @@ def literal(text: object) -> Node:
 
 def grouped(node: Node) -> Node:
     """Safe to put wherever a name can stand."""
-    return Node("group", "", (node,)) if node.kind in ("binary", "choice", "cast", "prefix") else node
+    return (
+        Node("group", "", (node,)) if node.kind in ("binary", "choice", "cast", "prefix") else node
+    )
 
 
 def binary(left: Node, op: str, right: Node) -> Node:

@@ -54,7 +54,9 @@ def examine(search: Search, layout: Layout | None) -> Layout | None:
     groups = distinct(whole)
     firsts = {place_of(group[0].edit): group for group in reversed(groups)}  # a fair share for each
     chosen = sorted(firsts.values(), key=lambda group: group[0].cost)[:EXAMINED]
-    built = search.workshop.build([group[0].edit for group in chosen], traced=True) if chosen else None
+    built = (
+        search.workshop.build([group[0].edit for group in chosen], traced=True) if chosen else None
+    )
     if built is None:
         return layout
     tracer, numbers = built
@@ -74,7 +76,9 @@ def examine(search: Search, layout: Layout | None) -> Layout | None:
     fewest = min(broken, key=len)
     for group, rules in zip(chosen, broken):
         for mend in (m for m in whole if m in group or place_of(m.edit) == place_of(group[0].edit)):
-            mend.broken_rules = min(len(rules - fewest), 2) if mend in group else min(len(rules - fewest), 1)
+            mend.broken_rules = (
+                min(len(rules - fewest), 2) if mend in group else min(len(rules - fewest), 1)
+            )
     search.mends.sort(key=lambda mend: mend.cost)
     best.unreliable, best.is_calibrated = fewest, True
     return best.moved(tracer.machine, original)
@@ -106,15 +110,25 @@ def why(mend: Mend, search: Search, clues: Sequence[Suspect]) -> str:
     seen = [
         clue.why
         for clue in clues
-        if clue.place.function == place.function and clue.weight >= 0.4 and clue.place.line == place.line
+        if clue.place.function == place.function
+        and clue.weight >= 0.4
+        and clue.place.line == place.line
     ]
     seen += [
         clue.why.replace("This", f"Line {clue.place.line}", 1)
         for clue in clues
-        if clue.place.function == place.function and clue.weight >= 0.7 and abs(clue.place.line - place.line) <= 3 * reach and clue.why.startswith("This ") and "This function" not in clue.why
+        if clue.place.function == place.function
+        and clue.weight >= 0.7
+        and abs(clue.place.line - place.line) <= 3 * reach
+        and clue.why.startswith("This ")
+        and "This function" not in clue.why
     ]
     total, failed = len(search.runs), mend.trial.failed
-    result = f"all {total} test traces pass" if not failed else f"only {failed} test traces fail, not {search.baseline.failed}"
+    result = (
+        f"all {total} test traces pass"
+        if not failed
+        else f"only {failed} test traces fail, not {search.baseline.failed}"
+    )
     return " ".join([*seen[:1], f"{hint(mend.edit)}, {result}."])
 
 
@@ -128,12 +142,16 @@ def suspects_from(search: Search, clues: Sequence[Suspect]) -> Iterator[Suspect]
     spread = Counter(mend.edit.code for mend in search.mends)
     for mend in (mend for mend in search.mends if mend.cost <= least + DOUBT_MAX):
         place = place_of(mend.edit)
-        weight = math.exp(1.3 * (least - mend.cost)) / math.sqrt(spread[mend.edit.code] if mend.edit.code else 1)
+        weight = math.exp(1.3 * (least - mend.cost)) / math.sqrt(
+            spread[mend.edit.code] if mend.edit.code else 1
+        )
         belief[place] = belief.get(place, 0) + weight * (0.3 if place in speaker else 1)
         speaker.setdefault(place, mend)
 
     def around(place: Place) -> list[Place]:
-        return [p for p in belief if p.function == place.function and abs(p.line - place.line) <= NEAR]
+        return [
+            p for p in belief if p.function == place.function and abs(p.line - place.line) <= NEAR
+        ]
 
     while belief:
         place = max(belief, key=lambda p: sum(belief[other] for other in around(p)) + belief[p] / 2)
@@ -148,7 +166,9 @@ def telling_lines(search: Search) -> Iterator[Suspect]:
     """Lines that run in the requests that go wrong, and seldom in others."""
     acting = [site for site in search.telling if site.tree and site.kind == "statement"]
     for site in sorted(acting, key=lambda site: -search.telling[site])[:6]:
-        why = "This line runs in the requests that spoil the heap far more often than in the others."
+        why = (
+            "This line runs in the requests that spoil the heap far more often than in the others."
+        )
         if search.telling[site] > 0.5:
             yield Suspect(site.place, why, 0.5 * search.telling[site])
 

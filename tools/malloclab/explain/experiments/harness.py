@@ -36,7 +36,12 @@ def arguments_in(path: Path) -> list[str]:
 
 def run(command: Sequence[str | Path], text: str = "") -> subprocess.CompletedProcess[str]:
     return subprocess.run(
-        command, cwd=ROOT, env=make_environment(), input=text, capture_output=True, encoding="latin-1"
+        command,
+        cwd=ROOT,
+        env=make_environment(),
+        input=text,
+        capture_output=True,
+        encoding="latin-1",
     )
 
 
@@ -162,7 +167,9 @@ class Workshop:
         self.helpers = [traced / f"work/{1 + number}.o" for number in range(helper_count)]
         self.exported = [function.name for function in symbols_in(Path(self.original), "FUNC")]
         # Where the lab stands in for init, it restores statics that an edited copy keeps elsewhere.
-        self.can_run_twice = not re.search(b"allocator_(bss|data)", Path(self.original).read_bytes())
+        self.can_run_twice = not re.search(
+            b"allocator_(bss|data)", Path(self.original).read_bytes()
+        )
         self.refused: set[Code] = set()
 
         quoted = [ROOT / b for a, b in zip(self.command, self.command[1:]) if a == "-iquote"]
@@ -213,7 +220,16 @@ class Workshop:
         if self.helpers:
             parts, joined = [joined, *self.helpers], folder / "joined.o"
             machine = [word for word in self.link if word == "-m32"]
-            yield [self.link[0], *machine, "-r", "-nostdlib", "-Wl,-z,muldefs", *parts, "-o", joined]
+            yield [
+                self.link[0],
+                *machine,
+                "-r",
+                "-nostdlib",
+                "-Wl,-z,muldefs",
+                *parts,
+                "-o",
+                joined,
+            ]
         if shutil.which("objcopy"):
             yield ["objcopy", *(f"--keep-global-symbol={s}" for s in self.exported), joined, sealed]
         else:

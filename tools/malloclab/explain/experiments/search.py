@@ -23,7 +23,8 @@ from .program import Site
 from .vocabulary import Vocabulary
 
 # How many new pieces of code each round compiles, and how many edits it tries for each of them.
-ROUNDS = (1500, 3000, 6000)
+ROUNDS = (1500, 3500, 6000)
+CEILINGS = (2.6, 3.3, 4.0, 4.7, 5.5, 7, 9)  # of cost, above that of the most suspect site
 EDITS_FOR_EACH_CODE = 4
 EDITED_SITES_MAX = 220
 FINALISTS = 70
@@ -71,7 +72,9 @@ class Search:
     baseline: Trial = Trial(0, 0, 0, 0)
     tried: int = 0
 
-    def trials(self, tracer: Tracer, numbers: Sequence[int], runs: Sequence[Run], patience: int) -> list[Trial]:
+    def trials(
+        self, tracer: Tracer, numbers: Sequence[int], runs: Sequence[Run], patience: int
+    ) -> list[Trial]:
         work = tracer.request_work // 5 + 30 * max(len(run.requests) for run in runs)
         return tracer.try_edits(numbers, [run.orders for run in runs], patience, work)
 
@@ -84,9 +87,15 @@ class Search:
             return {}
         with built[0] as tracer:
             self.baseline = self.trials(tracer, [0], self.runs, len(self.runs))[0]
-            labelled = [self.shortest, *(run for run in self.runs if not run.failed or run.scene is not None)]
+            labelled = [
+                self.shortest,
+                *(run for run in self.runs if not run.failed or run.scene is not None),
+            ]
             short = [run for run in labelled[:60] if len(run.requests) < 60 or run is self.shortest]
-            covered = [sites_by_step(tracer.record(run.requests, Watch.LINES, twice=run.twice)) for run in short]
+            covered = [
+                sites_by_step(tracer.record(run.requests, Watch.LINES, twice=run.twice))
+                for run in short
+            ]
         in_good, in_bad, in_failing = Counter[int](), Counter[int](), Counter[int]()
         for run, steps in zip(short, covered):
             for sites in steps[: run.scene]:
@@ -95,14 +104,20 @@ class Search:
                 in_bad.update(*steps[run.scene : run.scene + 1])
             if run.failed:
                 in_failing.update(set().union(*steps))
-        scenes, failing = sum(run.scene is not None for run in short), sum(run.failed for run in short)
+        scenes, failing = sum(run.scene is not None for run in short), sum(
+            run.failed for run in short
+        )
         by_scene = set().union(*covered[0][: (self.shortest.scene or 0) + 1])
-        at_scene = covered[0][min(self.shortest.scene or 0, len(covered[0]) - 1)] if covered[0] else set()
+        at_scene = (
+            covered[0][min(self.shortest.scene or 0, len(covered[0]) - 1)] if covered[0] else set()
+        )
         reached = set().union(*covered[0])
         sites = [s for f in self.workshop.program.functions for s in f.sites if s.number in reached]
         for site in sites:
             bad = in_bad[site.number]
-            self.telling[site] = bad / math.sqrt(scenes * (bad + in_good[site.number])) if bad else 0
+            self.telling[site] = (
+                bad / math.sqrt(scenes * (bad + in_good[site.number])) if bad else 0
+            )
         most = max(self.telling.values(), default=0) or 1
         return {
             site.number: 3 * (1 - in_failing[site.number] / failing)
@@ -112,18 +127,28 @@ class Search:
             for site in sites
         }
 
-    def proposals(self, doubts: dict[int, float]) -> list[Edit]:
+    def batches(self, doubts: dict[int, float]) -> Iterator[Sequence[Edit]]:
+        """Proposing edits takes time too, so the dearer ones are made only when they are needed."""
         words = Vocabulary(self.workshop.program)
-        chosen = set(sorted(doubts, key=lambda number: doubts[number])[:EDITED_SITES_MAX])
-        best: dict[tuple[Site, Code | None, Site | None], Edit] = {}
-        for function in words.functions:
-            editor = Editor(words, function)
-            for site in (site for site in function.sites if site.number in chosen):
-                for edit in editor.at(site):
-                    key, cost = (edit.site, edit.code, edit.skipped), edit.cost + doubts[site.number]
-                    if key not in best or cost < best[key].cost:
-                        best[key] = Edit(cost, *edit[1:])
-        return sorted(best.values(), key=lambda edit: edit.cost)
+        editors = [Editor(words, function) for function in words.functions]
+        doubts = dict(sorted(doubts.items(), key=lambda doubt: doubt[1])[:EDITED_SITES_MAX])
+        ceilings = (min(doubts.values(), default=0) + rise for rise in CEILINGS)
+        seen: set[tuple[Site, Code | None, Site | None]] = set()
+        pending: Sequence[Edit] = []
+        more = [ROUNDS[-1]] * int(self.effort - 1)
+        for size in (int(size * min(self.effort, 1)) for size in (*ROUNDS, *more)):
+            while len(next_round(pending, size * 2 // 3)[1]) == 0 and (
+                ceiling := next(ceilings, 0)
+            ):
+                fresh = [edit for editor in editors for edit in editor.edits(doubts, ceiling)]
+                pending = list(pending)
+                for edit in sorted(fresh, key=lambda edit: edit.cost):
+                    if (edit.site, edit.code, edit.skipped) not in seen:
+                        seen.add((edit.site, edit.code, edit.skipped))
+                        pending.append(edit)
+            batch, pending = next_round(pending, size)
+            if batch:
+                yield batch
 
     # ---- Trying them ----
 
@@ -135,19 +160,29 @@ class Search:
         self.tried += len(numbers)
 
         def run(edits: Sequence[Edit], runs: Sequence[Run], patience: int) -> list[Mend]:
-            return list(map(Mend, edits, self.trials(tracer, [numbers[e] for e in edits], runs, patience)))
+            return list(
+                map(Mend, edits, self.trials(tracer, [numbers[e] for e in edits], runs, patience))
+            )
 
         with tracer:
-            alive = [mend.edit for mend in run(list(numbers), [self.shortest], 1) if mend.trial.passed]
+            alive = [
+                mend.edit for mend in run(list(numbers), [self.shortest], 1) if mend.trial.passed
+            ]
             failing = [run for run in self.runs if run.failed][:12] or [self.shortest]
-            heat = [m for m in run(alive, failing, 1 + len(failing) // 2) if m.trial.passed >= m.trial.failed]
+            heat = [
+                m
+                for m in run(alive, failing, 1 + len(failing) // 2)
+                if m.trial.passed >= m.trial.failed
+            ]
             self.judge(heat)
             finalists = [mend.edit for mend in sorted(heat, key=lambda mend: mend.cost)[:FINALISTS]]
             final = run(finalists, self.runs, 2)
             whole = [mend for mend in final if not mend.trial.failed]
             nearly = [m.edit for m in final if m.trial.failed][: 0 if len(whole) > 20 else 30]
             partial = run(nearly, self.runs, 1 + self.baseline.failed * 2 // 3)
-        self.mends += whole + [m for m in partial if m.trial.passed + m.trial.failed == len(self.runs)]
+        self.mends += whole + [
+            m for m in partial if m.trial.passed + m.trial.failed == len(self.runs)
+        ]
         self.judge(self.mends)
         self.mends.sort(key=lambda mend: mend.cost)
 
@@ -159,21 +194,27 @@ class Search:
         for mend in mends:
             _, failed, sites, heap_logs = mend.trial
             lost = min(max(most - sites, 0), 8)
-            waste = min(max(heap_logs - least - 150, 0) / 1000, 2) if not failed else 0.4 * bool(whole)
-            failures = 3 + FAILURE_COST * failed / max(self.baseline.failed, failed) if failed else 0
+            waste = (
+                min(max(heap_logs - least - 150, 0) / 1000, 2) if not failed else 0.4 * bool(whole)
+            )
+            failures = (
+                3 + FAILURE_COST * failed / max(self.baseline.failed, failed) if failed else 0
+            )
             mend.penalty = LOST_SITE_COST * lost + HEAP_COST * waste + failures
 
     def convinces(self, mend: Mend) -> bool:
-        return not mend.trial.failed and mend.trial.sites >= self.baseline.sites - 2 and not mend.broken_rules
+        return (
+            not mend.trial.failed
+            and mend.trial.sites >= self.baseline.sites - 2
+            and not mend.broken_rules
+        )
 
     def rounds(self, clues: Sequence[Suspect]) -> Iterator[None]:
         """Stops after each round that found something, so that the caller can examine it."""
         self.progress("finding the code that the failing requests share")
-        pending = self.proposals(self.weigh_sites(clues))
-        for size in ROUNDS if self.effort <= 1 else (*ROUNDS, *[ROUNDS[-1]] * int(self.effort)):
-            if not pending or time.monotonic() > self.deadline:
+        for edits in self.batches(self.weigh_sites(clues)):
+            if time.monotonic() > self.deadline:
                 return
-            edits, pending = next_round(pending, int(size * min(self.effort, 1)))
             self.progress(f"trying {self.tried + len(edits)} small edits")
             known = len(self.mends)
             self.try_round(edits)

@@ -12,7 +12,9 @@ from .expressions import Node, grouped, literal, name
 from .program import NOTHING, NUMBER, UNKNOWN, Function, Program, Routine, Scope, Site
 
 # These only look at the heap, and lines that call them are not worth editing or copying.
-ONLOOKERS = re.compile(r"(?i)print|check|assert|debug|dbg|dump|^puts$|^exit$|^abort$|fflush|mm_walk")
+ONLOOKERS = re.compile(
+    r"(?i)print|check|assert|debug|dbg|dump|^puts$|^exit$|^abort$|fflush|mm_walk"
+)
 
 
 def same_sort(one: int, other: int) -> bool:
@@ -35,7 +37,10 @@ class Vocabulary:
         self.program = program
         self.functions = [f for f in program.functions if not ONLOOKERS.search(f.name)]
         self.sites = [
-            site for f in self.functions for site in f.sites if site.tree and not looks_on(site.tree)
+            site
+            for f in self.functions
+            for site in f.sites
+            if site.tree and not looks_on(site.tree)
         ]
         self.shapes: Counter[Node] = Counter()
         self.operands: dict[str, Counter[Node]] = {}  # by operator: those with no local variable
@@ -141,6 +146,7 @@ class Surroundings:
             node.text for site in function.sites if site.tree for node in site.tree.walk()
         )
         self.idle = {local for local in scope if not used[local]}
+        self.terms: dict[str, list[tuple[Node, float]]] = {}  # a cache for changes.py
         self.borrowed = lru_cache(maxsize=None)(self.borrow)
 
     def stars(self, node: Node) -> int:
@@ -175,11 +181,18 @@ class Surroundings:
         pointers = [name(v.name) for v in self.scope.values() if v.stars > 0]
         for term, scope in self.words.loose_terms.get(op, {}).items():
             local = scope[locals_of(term, scope)[0]]
-            if local.stars > 0 and self.program.stars(term, scope) == NUMBER:
+            if local.stars > 0 and self.program.stars(term, scope) == NUMBER and self.knows(term):
                 found += [renamed(term, {local.name: pointer}) for pointer in pointers]
         for pointer in pointers:
             found += [step for step in self.steps_from(pointer) if self.stars(step) == NUMBER]
         return list(dict.fromkeys(found))[:24]
+
+    def knows(self, tree: Node) -> bool:
+        """Whether all that it names is declared above this function."""
+        program = self.program
+        tables = (program.routines, program.globals, program.constants)
+        found = (table.get(node.text) for node in tree.walk() for table in tables)
+        return all(known.at < self.function.opening for known in found if known)
 
     def familiar(self, node: Node) -> bool:
         return self.words.shapes[self.words.shape(node, self.scope)] > 0
