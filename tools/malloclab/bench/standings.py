@@ -47,20 +47,18 @@ def standings_with_peers(
         else:
             standings.append(Standing(entry.label, entry.summary["speed_vs_libc"], share))
 
-    # The driver times one system malloc at a time, so the fastest entry is the common yardstick.
+    # The driver times one system malloc at a time, so the best entry is the common yardstick.
     # A 32-bit one cannot load the peers.
-    spec = max(
-        entries, key=lambda s: (("BITS", "32") not in s.knobs, entries[s].summary["speed_vs_libc"])
-    )
-    fastest = entries[spec]
+    spec = max(entries, key=lambda s: (("BITS", "32") not in s.knobs, entries[s].summary["score"]))
+    best = entries[spec]
     large = on_large_heaps(peers) if with_large else {}
     for done, peer in enumerate(peers, len(entries) + 1):
         progress(done, len(entries) + len(peers), f"measuring {peer.name}")
         speed = 1.0
         if peer != GLIBC:
             beside = run_beside(build_or_explain(spec), peer, traces, options)
-            speed = fastest.summary["speed_vs_libc"] / beside["summary"]["speed_vs_libc"]
-        share = mean_resident(peer, fastest.traces)
+            speed = best.summary["speed_vs_libc"] / beside["summary"]["speed_vs_libc"]
+        share = mean_resident(peer, best.traces)
         if share is not None:
             standings.append(Standing(peer.name, speed, share, True, large.get(peer.name)))
     return standings
