@@ -22,23 +22,23 @@ typedef struct {
 
 typedef struct {
     const char *path, *name;
-    bool was_read;
+    bool was_read, realloc_stood_in;
     int weight;
     size_t ops;
     uint64_t peak_payload, peak_rounded;
-    bool realloc_stood_in;
     Measures measures;
     double instructions; /* of one replay; 0 if they were not counted */
     uint64_t digest;     /* of the placements */
     size_t timed_heap;   /* the last H_k of the replay whose speed counts; 0 if there is none */
-    RequestName last_growth, slowest, system_slowest;
 
     Fault fault;
+    Stage stage; /* in which the fault came */
+    int signal;  /* of a crash; else 0 */
     bool failed_under_callgrind;
-    Stage stage;       /* in which the fault came */
-    int signal;        /* of a crash; else 0 */
     bool stalled;      /* it is a timeout for lack of progress */
     SourcePlace place; /* where the allocator was when it died; line 0 if not known */
+
+    RequestName last_growth, slowest, system_slowest;
 } Result;
 
 static inline bool is_valid(const Result *result)

@@ -19,7 +19,7 @@ enum { EXIT_REPLAYED = 77, EXIT_NO_VALGRIND = 78, EXIT_NO_MEMORY = 79 };
 #define CALLGRIND_SLOWDOWN 200
 
 /* No heap's span is larger, and the audit's tables for one that is would not fit. */
-#define SPAN_MAX ((uint64_t)1 << 45)
+#define SPAN_MAX (sizeof(size_t) > 4 ? (size_t)((uint64_t)1 << 45) : SIZE_MAX)
 
 static void stop_if_starved(uint64_t wanted, void *context)
 {
@@ -96,7 +96,7 @@ static bool audit_counted(const Job *job, Result *result)
     HeapLayout heap;
     rewind(job->counted);
     bool whole = fread(&heap, sizeof heap, 1, job->counted) == 1 &&
-                 fread(placements, bytes, 1, job->counted) == 1 && (uint64_t)heap.span < SPAN_MAX &&
+                 fread(placements, bytes, 1, job->counted) == 1 && heap.span < SPAN_MAX &&
                  heap.page == job->layout->page && heap.span % (2 * heap.page) == 0;
     Findings findings;
     if (whole && audit(job->trace, placements, heap, &findings, &result->fault)) {

@@ -158,23 +158,39 @@ static void the_audit_judges_as_a_map_of_bytes_does(void **state)
         assert_in_range(seen[kinds[i]], 20, 1400);
 }
 
-/* Four blocks of 8 bytes at these offsets. */
-static uint64_t digest_of(size_t a, size_t b, size_t c, size_t d)
+/* Audits four blocks of 16 bytes at these offsets, and returns their digest. */
+static uint64_t audit_four(size_t a, size_t b, size_t c, size_t d, Fault *fault)
 {
     const size_t offsets[] = {a, b, c, d};
     TraceBuilder builder = {.alignment = 16};
     Placements *placements = must_have(malloc(address_bytes(LENGTH(offsets))));
     placements->heap_size = SPAN;
     for (size_t i = 0; i < LENGTH(offsets); i++) {
-        builder_add(&builder, REQUEST_MALLOC, 8, (RequestDetail){.id = i});
+        builder_add(&builder, REQUEST_MALLOC, 16, (RequestDetail){.id = i});
         placements->addresses[i] = (void *)(START + offsets[i]);
     }
     Trace trace = builder_finish(&builder);
     Findings findings;
-    assert_true(audit(&trace, placements, heap, &findings, &(Fault){0}));
+    audit(&trace, placements, heap, &findings, fault);
     free(placements);
     trace_free(&trace);
     return findings.digest;
+}
+
+static void a_neighbour_is_not_named_as_the_owner(void **state)
+{
+    (void)state;
+    Fault fault = {0};
+    audit_four(0, 32, 16, 16, &fault);
+    assert_int_equal(fault.blocks[1].id, 2);
+}
+
+static uint64_t digest_of(size_t a, size_t b, size_t c, size_t d)
+{
+    Fault fault = {0};
+    uint64_t digest = audit_four(a, b, c, d, &fault);
+    assert_int_equal(fault.kind, FAULT_NONE);
+    return digest;
 }
 
 static void the_digest_sees_all_but_a_prologue(void **state)
@@ -193,6 +209,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_audit_judges_as_a_map_of_bytes_does),
+        cmocka_unit_test(a_neighbour_is_not_named_as_the_owner),
         cmocka_unit_test(the_digest_sees_all_but_a_prologue),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

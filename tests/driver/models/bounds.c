@@ -63,11 +63,23 @@ static void a_mapped_payload_needs_all_of_its_pages(void **state)
     mem_deinit();
 }
 
+static void a_mapping_may_fill_the_whole_area(void **state)
+{
+    (void)state;
+    size_t size = 16 << 20;
+    assert_true(mem_open(size, 0));
+    char *start = mem_map(size);
+    assert_true(mem_contains(start, size));
+    assert_false(mem_contains(start + 1, size));
+    mem_deinit();
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_break_bounds_a_payload_to_the_byte),
         cmocka_unit_test(a_mapped_payload_needs_all_of_its_pages),
+        cmocka_unit_test(a_mapping_may_fill_the_whole_area),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -40,11 +40,25 @@ static void true_times_come_through_noise_and_a_coarse_clock(void **state)
         }
         Latency latency = sum_up_latency(tallies, count, CLOCK_COST, scratch);
         qsort(times, count, sizeof *times, compare);
-        assert_true(latency.median == times[(count + 1) / 2 - 1]);
-        assert_true(latency.p99 == times[(99 * count + 99) / 100 - 1]);
-        assert_true(latency.p999 == times[(999 * count + 999) / 1000 - 1]);
+        int median = times[(count + 1) / 2 - 1];
+        int p99 = times[(99 * count + 99) / 100 - 1];
+        int p999 = times[(999 * count + 999) / 1000 - 1];
+        assert_true(latency.median == median && latency.p99 == p99 && latency.p999 == p999);
         assert_true(latency.max == 9001 && latency.max_op == worst);
     }
+}
+
+static void times_up_to_50_ns_apart_both_count_and_the_first_worst_is_named(void **state)
+{
+    (void)state;
+    Tally tallies[2] = {0};
+    for (size_t i = 0; i < 2; i++) {
+        tally_add(&tallies[i], i == 0 ? 100 : 150);
+        tally_add(&tallies[i], i == 0 ? 150 : 100);
+        tally_add(&tallies[i], 151);
+    }
+    Latency latency = sum_up_latency(tallies, 2, 0, (uint64_t[2]){0});
+    assert_true(latency.median == 125 && latency.max == 125 && latency.max_op == 0);
 }
 
 static void a_time_is_never_nothing(void **state)
@@ -59,6 +73,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(true_times_come_through_noise_and_a_coarse_clock),
+        cmocka_unit_test(times_up_to_50_ns_apart_both_count_and_the_first_worst_is_named),
         cmocka_unit_test(a_time_is_never_nothing),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
