@@ -1,5 +1,8 @@
 #include "ledger.h"
 
+/* A charge of this much makes as good an example as any later one. */
+enum { TELLING_BYTES = 4096 };
+
 static const char *const kind_names[KINDS] = {
     [UNMERGED_NEIGHBOURS] = "unmerged_neighbours",
     [MISSED_FIT] = "missed_fit",
@@ -40,7 +43,8 @@ static void charge(Ledger *ledger, Kind kind, double bytes, Moment moment)
         return;
     ledger->bytes[kind] += bytes;
     ledger->latest = kind;
-    offer_moment(&ledger->moments[kind], moment, (size_t)bytes + 1);
+    offer_moment(&ledger->moments[kind], moment,
+                 bytes < TELLING_BYTES ? (size_t)bytes + 1 : TELLING_BYTES);
 }
 
 /* Without headers, a hole may be many free slots of other sizes, so nothing is said to fit. */

@@ -31,17 +31,25 @@ FILE *player_open(Player *player, const char *path)
 
 void player_thin(Player *player, size_t thinning)
 {
-    bool *slot_left_out = must_have(calloc(player->trace.slot_count + 1, sizeof(bool)));
+    struct {
+        bool left_out;
+        size_t reallocs;
+    } *slots = must_have(calloc(player->trace.slot_count + 1, sizeof *slots));
     size_t blocks = 0;
     player->kept = 0;
     for (size_t op = 0; op < player->trace.count; op++) {
         const Request *request = &player->trace.requests[op];
-        if (request->fresh)
-            slot_left_out[request->slot] = blocks++ / RUN_OF_BLOCKS % thinning != 0;
-        player->left_out[op] = slot_left_out[request->slot];
+        bool skipped = false;
+        if (request->fresh) {
+            slots[request->slot].left_out = blocks++ / RUN_OF_BLOCKS % thinning != 0;
+            slots[request->slot].reallocs = 0;
+        } else if (request->kind == REQUEST_REALLOC && request->size > 0) {
+            skipped = slots[request->slot].reallocs++ % thinning != 0;
+        }
+        player->left_out[op] = skipped || slots[request->slot].left_out;
         player->kept += !player->left_out[op];
     }
-    free(slot_left_out);
+    free(slots);
 }
 
 void player_start(Player *player)

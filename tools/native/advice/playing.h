@@ -21,7 +21,7 @@ typedef struct {
 /* Reads the trace, and sends what the allocator prints to nowhere. Returns the stream for answers. */
 FILE *player_open(Player *player, const char *path);
 
-/* Leaves out all but one in `thinning` of the blocks, for an allocator that is very slow. */
+/* For a slow allocator: keeps one in `thinning` of the blocks, and of each one's reallocs. */
 void player_thin(Player *player, size_t thinning);
 
 /* Starts a new heap. Like player_serve, it ends the process if the allocator fails. */

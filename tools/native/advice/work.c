@@ -16,7 +16,7 @@
 #include "memlib/control.h"
 #include "playing.h"
 
-enum { THINNING_MAX = 1 << 16 };
+enum { THINNING_MAX = 1 << 12 };
 
 static Player player;
 static size_t served;
@@ -79,8 +79,9 @@ static void count_work(FILE *out, uint64_t limit)
             return;
         player_thin(&player, thinning);
     }
+    fprintf(out, "{\"heap\": %zu, ", mem_stats()->peak);
     fprintf(out,
-            "{\"weight\": %d, \"thinning\": %zu, \"requests\": %zu, \"accesses\": %" PRIu64
+            "\"weight\": %d, \"thinning\": %zu, \"requests\": %zu, \"accesses\": %" PRIu64
             ", \"longest\": {\"accesses\": %" PRIu64 ", ",
             player.trace.weight, thinning, served, counting.accesses, longest);
     print_request(out, &player, longest > 0 ? longest_op : NO_OP);

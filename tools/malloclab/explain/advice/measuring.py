@@ -26,6 +26,10 @@ COUNTED_IN_TRACE_LEAST = 1e6
 FOLLOWED_TO_MOMENT = 3e7
 REPLAYED_IN_SUITE = 2e9
 
+# A walk through a larger heap than this waits for memory.
+CACHED_HEAP = 8 << 20
+UNCACHED_SLOWDOWN = 5
+
 # Only an allocator that hangs in the trials of its own meets this.
 HANG_SECONDS = 30
 
@@ -51,6 +55,11 @@ def whole_trace_accesses(work: Json) -> float:
     thinning: int = work["thinning"]
     in_loops: int = sum(accesses for _, accesses in work["loops"])
     return float(thinning * (work["accesses"] + in_loops * (thinning - 1)))
+
+
+def replay_cost(work: Json) -> float:
+    scattered = work["heap"] * work["thinning"] > CACHED_HEAP
+    return whole_trace_accesses(work) * (UNCACHED_SLOWDOWN if scattered else 1)
 
 
 def fair_share(demands: Sequence[float], budget: float) -> float:
@@ -105,15 +114,14 @@ class Instruments:
 
         def weigh(trace: Path, work: Json) -> Measured | None:
             progress(f"accounting for the heap on {trace.name}")
-            accesses = whole_trace_accesses(work)
-            thinning = max(1, math.ceil(math.sqrt(accesses / allowed)))
+            thinning = max(1, math.ceil(math.sqrt(replay_cost(work) / allowed)))
             # Looking for lost blocks may take about as long as the replay.
-            patience = max(work["requests"] * work["thinning"] / thinning / 4, 1000)
+            patience = work["requests"] * work["thinning"] / thinning + 100
             space = self.ask("space", trace, thinning, patience)
             return Measured(trace, work, space, thinning) if space and space["payload"] else None
 
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
             counted = [(t, work) for t, work in zip(traces, pool.map(count, traces)) if work]
-            demands = [whole_trace_accesses(work) for _, work in counted]
+            demands = [replay_cost(work) for _, work in counted]
             allowed = fair_share(demands, REPLAYED_IN_SUITE * self.effort)
             return [each for each in pool.map(lambda pair: weigh(*pair), counted) if each]
