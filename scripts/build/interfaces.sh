@@ -73,7 +73,7 @@ compile_in_some_spelling() {
                     compile_source "$@" $colour 2>"$work/messages"
                     return
                 fi
-                errors=$(grep -c 'error.*:' "$work/messages" || true)
+                errors=$(grep -c ':[0-9][0-9]*:.*error: ' "$work/messages" || true)
                 if [ -z "$fewest" ] || [ "$errors" -lt "$fewest" ]; then
                     fewest=$errors best=$spelling
                 fi

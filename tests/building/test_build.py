@@ -108,6 +108,11 @@ def test_each_family_gets_a_score_unchanged(spec):
     assert report(FAMILIES / spec, "--budget", 0)["summary"]["score"] > 0
 
 
+def test_the_shared_parts_answer_to_their_first_paths(write):
+    text = changed(ROOT / "allocators/slab.c", '"parts/pages.h"', '"allocators/pages.h"')
+    assert result(write(text, "mine.c"), SHORT)["valid"]
+
+
 def test_penn_states_names(write):
     penn = write("#define PENN_STATE\n" + (FAMILIES / "lab2016.c").read_text(), "penn.c")
     assert result(penn, SHORT, "-D")["valid"]

@@ -138,6 +138,13 @@ def test_the_allocator_among_a_folders_files():
         choose_allocator({"a/mm.c": b"", "b/mm.c": b""})
 
 
+def test_traces_are_told_from_what_lies_around_them(write, tmp_path):
+    for name in ("src/allocator.c", "traces/README", "traces/gen.pl", "traces/old.rep~"):
+        write("int my_init() { }\n", name)
+    traces = [write("a 0 1\n", "traces/b.script"), write("9\n1\n1\n1\n\na 0 1\n", "traces/c0_v0")]
+    assert list(single(str(tmp_path)).folder.traces) == traces
+
+
 def test_a_folder_without_an_allocator_is_refused(tmp_path):
     assert "no other C file that defines an allocator" in refusal("run", tmp_path)
     assert "no such file or folder" in refusal("run", tmp_path / "absent")
@@ -156,6 +163,8 @@ def test_bits_32_is_found_out_and_runs(write, tmp_path):
     trace = write(REUSING)
     assert "passes with ALIGNMENT=8 and BITS=32. " in run_json(narrow, trace, status=1)[1][0]
     assert "passes with BITS=32. " in run_json(f"{narrow}:ALIGNMENT=8", trace, status=1)[1][0]
+    sure = write('_Static_assert(sizeof(void *) == 4, "");\n' + NARROW, "sure/mm.c")
+    assert "BITS=32 and ALIGNMENT=8. " in mlab("run", sure, "--", trace, status=2).stderr
 
     write("CFLAGS = -m32\n", "Makefile")
     found, said = run_json(f"{tmp_path}:ALIGNMENT=8", "-t", tmp_path)

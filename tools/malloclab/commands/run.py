@@ -18,7 +18,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..base.text import note
-from ..running.build import CompileError, build, build_or_explain, say_what_was_found, trace_reader
+from ..running.build import CompileError, build_or_explain, trace_reader
 from ..running.driver import as_argument, names_traces, settings_under
 from ..running.hints import passing_variant, variant_line
 from ..running.machine import command_for, warn_if_emulated
@@ -30,28 +30,28 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(takes_rest=True)
 
 
-def say_if_knobs_would_help(spec: Spec, mdriver: Path, options: Sequence[str]) -> None:
-    if is_allocator_name(spec.allocator):
+def say_if_knobs_would_help(spec: Spec, reader: Path, options: Sequence[str]) -> None:
+    """Of the options, only the limits are repeated: others write files, or wait for a debugger."""
+    settings = {} if is_allocator_name(spec.allocator) else settings_under(reader, options)
+    if not settings or any(option.startswith("--set") for option in options):
         return
-    settings = settings_under(mdriver, options)
-    is_limited = any(option.startswith(("--heap", "--settings")) for option in options)
-    if settings:
-        limit = [f"--heap-limit={settings['heap_limit']}"] if is_limited else []
-        if variant := passing_variant(spec, settings["traces"], limit):
-            note(variant_line(spec, variant, "run"))
+    is_limited = any(option.startswith("--heap") for option in options)
+    limit = [f"--heap-limit={settings['heap_limit']}"] if is_limited else []
+    if variant := passing_variant(spec, settings["traces"], limit):
+        note(variant_line(spec, variant, "run"))
 
 
 def prepare(spec: Spec, options: Sequence[str], traces: Sequence[Path]) -> list[str]:
     """Builds it, says what the user should know first, and returns the command."""
     try:
-        reader = build(spec)
-    except CompileError:
-        reader = trace_reader()
-    say_what_was_found(spec)
-    if traces and not names_traces(reader, options):
+        mdriver = build_or_explain(spec)
+    except CompileError as error:
+        if error.is_static_assertion:
+            say_if_knobs_would_help(spec, trace_reader(), options)
+        raise
+    if traces and not names_traces(mdriver, options):
         options = [*map(as_argument, traces), *options]
-    say_if_knobs_would_help(spec, reader, options)
-    mdriver = build_or_explain(spec)
+    say_if_knobs_would_help(spec, mdriver, options)
     warn_if_emulated(mdriver)
     return [*command_for(mdriver), *options]
 

@@ -34,10 +34,15 @@ class CompileError(LabError):
         self.log, self.cause = log, first_error(log)
         super().__init__(f"{label} does not build: {self.cause}")
 
+    @property
+    def is_static_assertion(self) -> bool:
+        """Then it may be the size of a pointer that is wrong."""
+        return "static assert" in self.log.replace("_", " ")
+
 
 def first_error(log: str) -> str:
     lines = log.splitlines() or ["no message"]
-    telling = re.compile(r"error|undefined reference|^make: [^*]")
+    telling = re.compile(r"error|undefined reference|^Undefined symbols|^make: [^*]")
     return next((line for line in lines if telling.search(line)), lines[-1]).strip()
 
 

@@ -129,17 +129,22 @@ def as_size(count: int) -> str:
     return next(f"{count >> bits}{unit}" for bits, unit in units if count % (1 << bits) == 0)
 
 
+def is_trace(path: Path) -> bool:
+    """MIT's have no ending, so they are told by their first lines."""
+    if path.name.startswith(".") or not path.is_file():
+        return False
+    if path.suffix or not os.access(path, os.R_OK):
+        return path.suffix.lower() in TRACE_ENDINGS
+    with path.open("rb") as file:
+        return bool(re.match(r"(\s*\d+\s*\n){0,4}\s*[arf]\s+\d", decoded(file.read(200))))
+
+
 def traces_in(folder: Path, listed: Sequence[str]) -> list[Path]:
-    """Those that the course's driver runs, or else all. MIT's have names like trace_c0_v0."""
+    """Those that the course's driver runs, or else all."""
     if not os.access(folder, os.R_OK | os.X_OK) or not folder.is_dir():
         return []
-    return [folder / name for name in listed if os.path.isfile(folder / name)] or [
-        path
-        for path in sorted(folder.iterdir())
-        if path.is_file()
-        and not path.name.startswith(".")
-        and (path.suffix.lower() in TRACE_ENDINGS or re.fullmatch(r"trace_\w+", path.name))
-    ]
+    present = [folder / name for name in listed if os.path.isfile(folder / name)]
+    return present or sorted(filter(is_trace, folder.iterdir()))
 
 
 def find_traces(homes: Sequence[Path], headers: Sequence[str]) -> list[Path]:

@@ -28,9 +28,9 @@ def first_failure(
     try:
         mdriver = build(spec)
     except CompileError as error:
-        if "static assert" not in error.log.replace("_", " "):
+        if not error.is_static_assertion:
             raise
-        return "compile_error"  # it may be the pointer's size that it asserts
+        return "compile_error"
     deadline = time.monotonic() + seconds
     for trace in traces:
         report = run_driver(mdriver, ["-c", "--brief", "--stall", STALL_SECONDS, *options], [trace])
@@ -54,7 +54,8 @@ def next_attempt(spec: Spec, failure: str) -> Spec | None:
 
 def passing_variant(spec: Spec, traces: Sequence[Path], options: Sequence[str] = ()) -> Spec | None:
     """The SPEC with ALIGNMENT=8, BITS=32 or both, if it fails on the traces and that passes all."""
-    is_settled = (ROOT / "course.conf").exists()  # the course has chosen for its students
+    # A course with settings has chosen for its students.
+    is_settled = (ROOT / "course.conf").exists() or any(o.startswith("--set") for o in options)
     if is_settled or is_allocator_name(spec.allocator) or not all(map(os.path.isfile, traces)):
         return None
     order = sorted(traces, key=os.path.getsize)
