@@ -11,7 +11,7 @@ export PREFIX DESTDIR PYTHON TRACES
 
 # What an installation needs, and what only a source tarball adds to it.
 LAB_FILES := Makefile LICENSE README.md config.h mm.h mm.c memlib.h memlib.c mdriver.c \
-	course.example.conf allocators docs driver memlib scripts tools traces
+	course.example.conf .devcontainer allocators docs driver memlib scripts tools traces
 SOURCE_FILES := $(LAB_FILES) CONTRIBUTING.md tests .ci .clang-format .clang-tidy .flake8 \
 	.gitattributes .gitignore pyproject.toml
 PACK := tar -cf - --exclude=__pycache__ --exclude='*~'

@@ -9,21 +9,26 @@ jobs=$(getconf _NPROCESSORS_ONLN)
 # driver/adapter/allocator.c includes what the build writes about an allocator.
 MAKEFLAGS= make -s OUT="$scratch" "$scratch/build/allocator/allocator.o" >/dev/null
 flags="-std=gnu11 -I. -I$scratch/build/allocator -D_GNU_SOURCE -DDRIVER"
+# Stand-ins for other courses' headers, as the build makes them.
+for pair in stanford:allocator stanford:debug_break mit:allocator_interface princeton:heapmgr; do
+    echo "#include <driver/adapter/interfaces/${pair%:*}.h>" >"$scratch/build/allocator/${pair#*:}.h"
+done
 warnings='-O2 -Werror -Wall -Wextra -Wshadow -Wstrict-prototypes -Wformat=2 -Wundef -Wvla'
 code=$(find ./*.[ch] allocators driver memlib tests tools -name '*.[ch]')
 
 # A line for each file. Those in other courses' styles get the spelling that the build would find.
 sources=$(printf '%s\n' "$code" | grep '\.c$' | sed '/lab2012/s/$/ -DMM_COMPAT_VOID_CHECKER/
+    /colorado/s/$/ -DMM_COMPAT_32_BIT_SIZES/
     /lab2016/s/$/ -DMM_COMPAT_BOOL_INIT/; /lab2002/s/$/ -DMM_COMPAT_FEW_NAMES -DMM_COMPAT_OWN_CHECKER/')
+sources="$sources
+mm.c -DMM_ALLOCATOR=MM_IMPLICIT -DMM_GUARD=1
+mm.c -DMM_ALLOCATOR=MM_EXPLICIT -DMM_GUARD=1"
 
 # shellcheck disable=SC2086 # the lists are several words
 {
     for compiler in gcc clang; do
         echo "$compiler"
         printf '%s\n' "$sources" | xargs -P "$jobs" -L 1 $compiler $flags $warnings -c -o /dev/null
-        for variant in MM_IMPLICIT MM_EXPLICIT; do
-            $compiler $flags $warnings -DMM_ALLOCATOR=$variant -DMM_GUARD=1 -c mm.c -o /dev/null
-        done
     done
     echo clang-format
     clang-format --dry-run -Werror $code

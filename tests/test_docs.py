@@ -1,7 +1,8 @@
 """The commands that the docs show work, and their links lead somewhere.
 
 Every `sh` block is run. A block of commands that take minutes, or change the machine, is marked
-`bash`; the other tests cover those on less.
+`bash`; the other tests cover those on less. The tutorial is run in a handout, and what it shows as
+output must be what the commands print.
 """
 
 import re
@@ -10,11 +11,27 @@ import pytest
 from lab import GALLERY, ROOT, copy_of_lab, driver, mlab, run
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 COMMANDS = sorted(path.stem for path in ROOT.glob("tools/malloclab/commands/[a-z]*.py"))
 
 
 def blocks_of(page):
-    return re.findall(r"^```sh\n(.*?)^```", page.read_text(), re.M | re.S)
+    """Each `sh` block, with the `text` block that follows it or ""."""
+    pattern = r"^```sh\n(.*?)^```(?:\n\n```text\n(.*?)^```)?"
+    return re.findall(pattern, page.read_text(), re.M | re.S)
+
+
+def dead_links(page):
+    links = re.findall(r"\]\(([^)#]+)", page.read_text())
+    return [link for link in links if not (page.parent / link).exists()]
+
+
+def output_of(block, folder):
+    # "# fails" marks a command that shows a bug, and so must exit with 1.
+    script = re.sub(
+        r"^(.*?) +# fails.*", r"status=0; \1 || status=$?; [ $status = 1 ]", block, flags=re.M
+    )
+    return run("bash", "-eo", "pipefail", "-c", script, cwd=folder).stdout
 
 
 @pytest.fixture(scope="module")
@@ -32,32 +49,38 @@ def lab(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks_of(page)], ids=lambda page: page.name
+    "page", [p for p in PAGES if blocks_of(p) and p != TUTORIAL], ids=lambda page: page.name
 )
+@pytest.mark.slow
 @pytest.mark.xdist_group("docs")
 def test_the_commands_work(lab, page):
-    for block in blocks_of(page):
-        # "# fails" marks a command that shows a bug, and so must exit with 1.
-        script = re.sub(
-            r"^(.*?) +# fails.*", r"status=0; \1 || status=$?; [ $status = 1 ]", block, flags=re.M
-        )
-        run("bash", "-eo", "pipefail", "-c", script, cwd=lab)
+    for block, _ in blocks_of(page):
+        output_of(block, lab)
+
+
+@pytest.mark.slow
+def test_the_tutorial_goes_as_it_says(tmp_path):
+    handout = tmp_path / "handout"
+    mlab("handout", "-o", handout)
+    for block, shown in blocks_of(handout / "docs/tutorial.md"):
+        printed = output_of(block, handout)
+        if "mlab compare" in block:  # its speeds differ from run to run
+            assert sorted(re.findall(r"\S+%", printed)) == sorted(re.findall(r"\S+%", shown)) != []
+        else:
+            assert shown.removesuffix("...\n") in printed
+    for page in [handout / "README.md", *handout.glob("docs/*.md")]:
+        assert dead_links(page) == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_make_targets_exist(page):
     text = page.read_text()
-    targets = re.findall(
-        r"^\.PHONY: (.*)",
-        (ROOT / "Makefile").read_text() + (ROOT / "scripts/develop.mk").read_text(),
-        re.M,
-    )
+    makefiles = [ROOT / "Makefile", *ROOT.glob("scripts/**/*.mk")]
+    targets = re.findall(r"^\.PHONY: (.*)", "".join(path.read_text() for path in makefiles), re.M)
     assert set(re.findall(r"(?:`|^)make ([a-z][\w.-]+)", text, re.M)) <= set(
         " ".join(targets).split()
     )
-    assert [
-        link for link in re.findall(r"\]\(([^)#]+)", text) if not (page.parent / link).exists()
-    ] == []
+    assert dead_links(page) == []
     assert page.parent.name != "docs" or f"docs/{page.name}" in (ROOT / "README.md").read_text()
 
 

@@ -38,6 +38,11 @@
     return done >= (scene.writer?.[0] === step ? scene.writer[1] : endOf(step)) ? scene.row : NOWHERE;
   }
 
+  function writerStack() {
+    const writer = subject.scene?.writer;
+    return writer ? subject.stacks[subject.steps[writer[0]].stores[writer[1] - 1].stack] : [];
+  }
+
   function drawArrows(cells, rows) {
     const middle = (row) => rows[row].offsetTop + rows[row].offsetHeight / 2;
     const paths = cells.flatMap(([, , meaning, target], row) => {
@@ -87,6 +92,7 @@
     const markAll = (places, name) => places.forEach((at) => at[0] === file && lines[at[1] - 1]?.classList.add(name));
     markAll(subject.suspects, "suspect");
     markAll(stack, "calling");
+    markAll(wrongRow() === NOWHERE ? [] : writerStack().slice(0, 1), "writer");
     markAll(place ? [place] : [], mark);
     if (lines[line - 1]) reveal(find("source"), lines[line - 1]);
   }
@@ -153,10 +159,11 @@
     if (!scene) return;
     if (scene.writer && step === scene.step && done === endOf(step)) return go(...scene.writer);
     go(scene.step);
-    const writer = scene.writer && subject.steps[scene.writer[0]].stores[scene.writer[1] - 1];
-    const stack = subject.stacks[writer?.stack] ?? subject.suspects.slice(0, 1);
-    const suspected = (place) => subject.suspects.some((other) => other[0] === place[0] && other[1] === place[1]);
-    if (stack.length) drawStack(writer ? "Last written by" : "Suspect", stack, writer ? "writer" : "running", stack.find(suspected));
+    const [best] = subject.suspects;
+    const stack = writerStack();
+    const shared = stack.find((place) => place[0] === best?.[0] && place[1] === best[1]);
+    if (best && !shared) drawStack("First suspect", [best], "running");
+    else if (stack.length) drawStack("Last written by", stack, "writer", shared);
   }
 
   function open(index) {
@@ -206,6 +213,6 @@
   find("subject").addEventListener("change", (event) => open(event.target.selectedIndex));
   open(0);
   if (subject.scene && !location.hash) goToWrongWord();
-  else go(subject.steps.findIndex(({ number }) => number === (Number.parseInt(location.hash.slice(1), 10) || 0)));
+  else go(subject.steps.findIndex(({ number }) => number === Number(find("scrub")?.value ?? 0)));
   find("debugger").focus({ preventScroll: true });
 })();

@@ -130,5 +130,5 @@ addEventListener("debugger-moved", (event) => jump(event.detail));
 addEventListener("resize", () => show(current));
 addLegend();
 
-// heap.html#1202 opens at that request.
-show(Number.parseInt(location.hash.slice(1), 10) || 0);
+// heap.html#1202 opens at that request, and heap.html#peak at the peak.
+show(location.hash === "#peak" ? peak : Number.parseInt(location.hash.slice(1), 10) || 0);

@@ -26,17 +26,19 @@ from ..reports.gnuplot import byte_unit
 
 STUDENT_COMMANDS = ("compare", "explain", "gen", "record", "run", "shrink", "stats", "view")
 STUDENT_PACKAGES = ("base", "bench", "explain", "reports", "running", "traces")
-STUDENT_PAGES = ("debugging", "driver", "measuring", "traces")
+STUDENT_PAGES = "building debugging driver measuring traces tutorial".split()
 STUDENT_FILES = (
     *("tools/mlab", "tools/gnuplot/*", "tools/pages/*", "tools/native/**/*.[ch]"),
     *("tools/malloclab/*.py", "tools/malloclab/commands/__init__.py"),
     *(f"tools/malloclab/{package}/**/*.py" for package in STUDENT_PACKAGES),
     *(f"tools/malloclab/commands/{command}.py" for command in STUDENT_COMMANDS),
     *(f"docs/{page}.md" for page in STUDENT_PAGES),
+    *("docs/images/explain.png", "docs/images/starter.png", ".devcontainer/*"),
 )
 
 SPEED_MEASURES = {
     "vs_libc": "speed over the system malloc's, as the geometric mean",
+    "vs_floor": "speed over that of a bare bump pointer, as the geometric mean",
     "kops": "thousands of requests a second, as the geometric mean",
     "total_kops": "thousands of requests a second, over all traces together",
     "instructions": "instructions a request, as the geometric mean",
@@ -78,8 +80,28 @@ def assignment_text(course: Course) -> str:
         max_score=f"{course.max_score:g}",
         utilization_zero=f"{100 * settings['utilization_zero']:g}%",
         utilization_full=f"{100 * settings['utilization_full']:g}%",
+        speed_scale=(
+            "Each doubling of the speed earns the same number of points."
+            if settings["speed_scale"] == "log"
+            else "The points for speed rise in a straight line, too."
+        ),
+        variants=(
+            "Grading scores the mean over traces like these with other sizes"
+            if settings["score_on_variants"]
+            else "Grading may also run traces like these with other sizes"
+        ),
         speed_measure=SPEED_MEASURES[settings["speed_measure"]],
     )
+
+
+def drop_dead_links(page: Path) -> None:
+    """A link to a page that is not handed out becomes plain words."""
+
+    def spelled(link: re.Match[str]) -> str:
+        return link[0] if (page.parent / link[2]).exists() else f"{link[1]} (in the lab's source)"
+
+    text = re.sub(r"\[([^]]*)\]\((\w+\.md)[^)]*\)", spelled, page.read_text("utf-8"))
+    page.write_text(text, "utf-8")
 
 
 def files_under(folder: Path) -> set[Path]:
@@ -117,6 +139,8 @@ def run(args: argparse.Namespace) -> int:
     with draft_beside(folder) as scratch:
         draft = scratch / "handout"
         write_lab(course, draft, STUDENT_FILES)
+        for page in draft.glob("docs/*.md"):
+            drop_dead_links(page)
         shutil.copyfile(ROOT / "tools/course/starter.c", draft / "mm.c")
         (draft / "README.md").write_text(assignment_text(course), "utf-8")
         write_tar(draft, folder.name, scratch / tarball.name, compressed=True)

@@ -69,7 +69,8 @@ class Subject:
 
     def stores_of(self, step: Step, picture: Picture, heap: Heap, first: list[Cell]) -> list[Json]:
         """Takes `heap` through the step."""
-        cells, stores = list(first), []
+        cells = list(first)
+        stores: list[Json] = []
         for event in step.events:
             heap.apply(event)
             if Kind.STORE <= event.kind <= Kind.COPY and len(stores) < STORES_MAX:

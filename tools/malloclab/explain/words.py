@@ -46,11 +46,12 @@ class Moment:
 
     def landmarks(self) -> list[Row]:
         """Empty lists' heads would crowd out the rest."""
+        heads = sum(word.role == "head" for word in self.words.values())
         return [
             Row(address, word.size)
             for address, word in self.words.items()
             if word.role not in ("payload", "padding")
-            and (word.role != "head" or self.links[address].target or len(self.links) < 12)
+            and (word.role != "head" or self.links[address].target or heads <= 2)
         ]
 
     def edges(self) -> list[int]:
@@ -137,7 +138,7 @@ class Picture:
     def meaning(self, row: Row, moment: Moment, value: int) -> str:
         start, role = moment.word_at(row.address)
         layout, block = moment.layout, moment.block_at(row.address)
-        if role == "payload":
+        if role == "payload" and start == row.address:
             return f"id {moment.owners[start]}, which asked for {moment.words[start].size}"
         if row.address in moment.links and role == "link":
             return moment.links[row.address].name
@@ -160,7 +161,7 @@ class Picture:
         meaning = self.meaning(row, moment, value)
         unwritten = self.machine.in_heap(row.address) and not heap.stored(row.address)
         if row.size > WORD_MAX or role in ("payload", "padding") and unwritten:
-            return Cell(f"{row.size} bytes", role, meaning, NOWHERE, state)
+            return Cell(f"{row.size} byte{'s' * (row.size > 1)}", role, meaning, NOWHERE, state)
         if unwritten:
             return Cell("not written", role, meaning, NOWHERE, state)
 
