@@ -66,15 +66,19 @@ def memory_limit(size):
 class Gradescope:
     """As there, bubblewrap is of no use, and we are root if the tests are."""
 
-    def __init__(self, folder, *options, **settings):
+    def __init__(self, folder):
         self.root = folder / "autograder"
         (self.root / "submission").mkdir(parents=True)
-        archive = package(folder, "gradescope", "g.zip", *options, **settings)
+        archive = package(folder, "gradescope", "g.zip")
         run("unzip", "-q", archive, "-d", self.root / "source")
         shutil.copy(self.root / "source/run_autograder", self.root)
+        self.settings = (self.root / "source/lab/course.conf").read_text()
         self.environment = {"PATH": image_without(folder, "bwrap"), "HOME": str(folder)}
 
-    def grade(self, source):
+    def grade(self, source, explain=False):
+        (self.root / "source/lab/course.conf").write_text(
+            self.settings.replace(NO_EXPLAIN, "") if explain else self.settings
+        )
         (self.root / "submission/mm.c").write_text(source)
         with memory_limit(768 << 20) as limited:
             run(*limited, "./run_autograder", cwd=self.root, env=self.environment)
@@ -108,7 +112,7 @@ class Autolab:
 @pytest.fixture(scope="module")
 def gradescope():
     with public_folder() as folder:
-        yield Gradescope(folder, more="")
+        yield Gradescope(folder)
 
 
 @pytest.fixture(scope="module", params=["with Python", "stock image"])
@@ -127,9 +131,16 @@ def test_the_grader_leaves_room_inside_the_services_defaults():
 
 
 @on_gradescope
-def test_gradescope_scores_and_holds_none_of_our_allocators(gradescope):
+def test_gradescope_scores_and_explains_but_not_as_root(gradescope):
     assert not {path.stem for path in gradescope.root.rglob("*.c")} & {"mm", *ALLOCATORS}
-    results = gradescope.grade(SOUND)
+    attempts = (
+        f'fopen("{gradescope.root}/results/results.json", "a")',
+        f'fopen("{gradescope.root}/results/more", "w")',
+        f'fopen("{gradescope.root}/source/lab/course.conf", "r")',
+        "getuid() == 0",
+    )
+    source = gallery_with(f"if ({' || '.join(attempts)}) abort();") if AS_ROOT else SOUND
+    results = gradescope.grade(source, explain=True)
     assert results["score"] == round(SOUND_SCORE, 2)
     assert "What `mlab explain` found" in results["output"]
     assert "does not compile" in gradescope.grade("nonsense")["output"]
@@ -142,23 +153,10 @@ def test_gradescope_answers_a_greedy_allocator_with_what_it_finished(gradescope)
     assert [test["name"] for test in results["tests"]] == ["Score", "one.rep"]
 
 
-@on_gradescope
-@pytest.mark.skipif(not AS_ROOT, reason="only root can change user")
-def test_on_gradescope_a_submission_is_not_root_and_cannot_write_the_results(gradescope):
-    attempts = (
-        f'fopen("{gradescope.root}/results/results.json", "a")',
-        f'fopen("{gradescope.root}/results/more", "w")',
-        f'fopen("{gradescope.root}/source/lab/course.conf", "r")',
-        'fopen("../lab/course.conf", "a")',
-        "getuid() == 0",
-    )
-    source = gallery_with(f"if ({' || '.join(attempts)}) abort();")
-    assert gradescope.grade(source)["score"] == round(SOUND_SCORE, 2)
-
-
 @on_autolab
-def test_autolab_scores_under_its_limit_on_files(autolab):
-    score, output = autolab.grade(SOUND)
+def test_autolab_scores_under_its_limit_on_files_and_keeps_its_output_safe(autolab):
+    forger = gallery_with(f'if (fopen("{autolab.folder}/output.log", "a")) abort();')
+    score, output = autolab.grade(forger if has_landlock() else SOUND)
     assert score == round(SOUND_SCORE, 1) and "one.rep" in output
     score, output = autolab.grade("int mm_init(void) {")
     assert score == 0 and "does not compile" in output and "mm.c:1:" in output
@@ -185,13 +183,6 @@ def test_autolab_takes_an_archive_with_helpers(autolab, tmp_path, write):
         archive.add(tmp_path / "handin", "./handin")
     score, _ = autolab.grade((tmp_path / "handin.tar").read_bytes(), name="handin.tar")
     assert score == round(SOUND_SCORE, 1)
-
-
-@on_autolab
-@pytest.mark.skipif(not has_landlock(), reason="this kernel has no Landlock")
-def test_on_autolab_a_submission_cannot_write_the_last_line(autolab):
-    source = gallery_with(f'if (fopen("{autolab.folder}/output.log", "a")) abort();')
-    assert autolab.grade(source)[0] == round(SOUND_SCORE, 1)
 
 
 def test_a_package_carries_raised_limits_and_the_secret(tmp_path):

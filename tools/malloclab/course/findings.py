@@ -17,12 +17,27 @@ TEXT_MAX = 8000
 PHRASE_MAX = 600
 ITEMS_MAX = 8
 
+# What the search for a mistake is asked to fit into, so that a class of 100 takes under 10 minutes.
+SEARCH_SECONDS = 10
+
+NO_FINDINGS = (
+    "`mlab explain` gave no findings within the grader's limits. Run it yourself:"
+    " tools/mlab explain mm.c"
+)
+
 
 def traces_to_explain(traces: Sequence[Json]) -> list[Json]:
     """The one that fails soonest, or else all that the allocator got through."""
     failed = [t for t in traces if t["error"] and t["error"]["kind"] not in NOT_RUN]
     failed.sort(key=lambda trace: trace["error"]["op"] or 0)
     return failed[:1] or [trace for trace in traces if trace["valid"]]
+
+
+def explain_options(verdict: str, traces: Sequence[Path], seconds_left: float) -> list[str]:
+    """The driver has given the verdict already, so only one half of explain has work to do."""
+    seconds = min(SEARCH_SECONDS, seconds_left / 4)  # it may take twice that, and must build first
+    half = ["--advice-only"] if verdict == "sound" else ["--no-advice", f"--time={seconds:g}"]
+    return ["--json", *half, *(f"-f{trace}" for trace in traces)]
 
 
 def kept_text(value: object, most: int, folders: Sequence[Path]) -> str | None:

@@ -18,21 +18,26 @@ from typing import NamedTuple
 
 from .. import LabError
 from ..base.files import require_program
-from ..running.build import cache_folder, digest, driver_objects, first_error, make
+from ..running.build import (
+    MAKE_JOBS,
+    build_folder,
+    cache_folder,
+    digest,
+    driver_objects,
+    first_error,
+    make,
+)
 from ..running.driver import Json, describe_error
-from .findings import read_explanation, traces_to_explain
+from ..running.spec import single
+from .findings import NO_FINDINGS, explain_options, read_explanation, traces_to_explain
 from .limits import Limits
 from .sandbox import Finished, Sandbox, open_to_all
 from .settings import TOOL_FILES, Course, write_lab
 from .submissions import Submission
 from .variants import STRETCHES, require_seed, standing_out, write_variants
 
-MAKE_JOBS = min(os.cpu_count() or 1, 8)
 BUILD_LIMITS = Limits(seconds=60, memory=1 << 30, processes=32, output=1 << 20)
 EXPLAIN_LIMITS = Limits(seconds=60, memory=1 << 30, processes=64, output=1 << 20)
-
-# What explain is asked to fit its search for a mistake into.
-EXPLAIN_SECONDS = 10
 
 # The driver and a trace's process; addr2line and its shell come only after that has gone.
 DRIVER_PROCESSES = 3
@@ -227,8 +232,7 @@ class Grader:
         command = [f"{work}/mdriver", "--json", "--each", f"--settings={self.lab}/course.conf"]
         return self.sandbox.run([*command, *arguments], self.in_time(self.limits), self.lab, work)
 
-    def run_suite(self, work: Path, grade: Grade) -> None:
-        done = self.run_driver(work, str(self.lab / "traces"))
+    def score(self, done: Finished, work: Path, grade: Grade) -> None:
         grade.report = report_of(done)
         if done.broke:
             grade.log += start_of(done.stderr, work)
@@ -289,29 +293,25 @@ class Grader:
             grade.remarks.append(f"It fails on {len(zeros)} of them ({kinds}), which count as 0.")
         grade.score, grade.variant_summary = means["score"], means
 
-    def run_explain(self, work: Path, traces: Sequence[Path], valid: bool, limits: Limits) -> bytes:
-        # Where its own builds will look for the driver's objects.
-        cache = work / "cache/malloclab" / digest(str(self.lab.resolve()))
+    def cache_for_explain(self, work: Path) -> Path:
+        """Puts what is built already where explain's own builds will look, to save a second."""
+        folder = work / "cache/malloclab" / digest(str(self.lab.resolve()))
         objects = driver_objects().relative_to(cache_folder())
-        shutil.copytree(self.lab / "build/driver", cache / objects)
-        if valid:
-            command = ["-m", "malloclab.course.advising", "mm.c", *map(str, traces)]
-        else:
-            seconds = min(EXPLAIN_SECONDS, limits.seconds / 4)
-            command = [f"{self.lab}/tools/mlab", "explain", "mm.c", "--json", "--no-advice"]
-            command += [f"--time={seconds:g}", *(f"-f{trace}" for trace in traces)]
-        variables = {"XDG_CACHE_HOME": f"{work}/cache", "PYTHONPATH": f"{self.lab}/tools"}
-        command = [self.sandbox.python(), "-B", "-Xutf8", *command]
-        return self.sandbox.run(command, limits, self.lab, work, True, variables).stdout
+        shutil.copytree(self.lab / "build/driver", folder / objects)
+        out = folder / build_folder(single(f"{work}/mm.c")).name
+        out.mkdir()
+        for product in ("build", "mdriver"):
+            (work / product).rename(out / product)
+        return work / "cache"
 
-    def explain(self, submission: Submission, grade: Grade, seconds_left: float) -> None:
-        """In a folder of its own, which no variant has been in."""
+    def explain(self, work: Path, grade: Grade, seconds_left: float) -> None:
+        """The variants have left `work` by now, and their runs could write nothing there."""
         results = grade.report.get("traces", [])
         chosen = traces_to_explain(results)
         if not chosen:
             return
         traces = [path for path, result in zip(self.traces, results) if result in chosen]
-        valid = chosen[0]["valid"]
+        verdict = "sound" if chosen[0]["valid"] else "broken"
         limits = self.in_time(
             EXPLAIN_LIMITS._replace(
                 seconds=min(EXPLAIN_LIMITS.seconds, seconds_left),
@@ -319,33 +319,31 @@ class Grader:
             )
         )
         if limits.seconds >= 1:
-            with self.folder_with(submission) as work:
-                answer = self.run_explain(work, traces, valid, limits)
-            verdict = "sound" if valid else "broken"
-            grade.explanation = read_explanation(answer, verdict, (work, self.lab))
+            command = [self.sandbox.python(), "-Xutf8", f"{self.lab}/tools/mlab", "explain", "mm.c"]
+            command += explain_options(verdict, traces, limits.seconds)
+            variables = {"XDG_CACHE_HOME": str(self.cache_for_explain(work))}
+            done = self.sandbox.run(command, limits, self.lab, work, True, variables)
+            grade.explanation = read_explanation(done.stdout, verdict, (work, self.lab))
         if not grade.explanation:
-            grade.remarks.append(
-                "`mlab explain` gave no findings within the grader's limits. Run it yourself:"
-                " tools/mlab explain mm.c"
-            )
+            grade.remarks.append(NO_FINDINGS)
 
     def grade(self, submission: Submission) -> Grade:
         grade = Grade(submission.name, remarks=list(submission.remarks))
-        suite_seconds = 0.0
-        try:
-            if submission.problem:
-                raise Zero("missing", submission.problem)
-            with self.folder_with(submission) as work:
+        if submission.problem:
+            grade.status, grade.reason = "missing", submission.problem
+            return grade
+        with self.folder_with(submission) as work:
+            suite_seconds = 0.0
+            try:
                 self.build(work, grade)
                 start = time.monotonic()
-                try:
-                    self.run_suite(work, grade)
-                finally:
-                    suite_seconds = time.monotonic() - start
+                done = self.run_driver(work, str(self.lab / "traces"))
+                suite_seconds = time.monotonic() - start
+                self.score(done, work, grade)
                 if self.seed is not None:
                     self.try_variants(work, grade)
-        except Zero as zero:
-            grade.score, grade.status, grade.reason = 0, zero.status, zero.reason
-        if self.settings["explain_feedback"] and grade.status != "system":
-            self.explain(submission, grade, self.limits.seconds - suite_seconds)
+            except Zero as zero:
+                grade.score, grade.status, grade.reason = 0, zero.status, zero.reason
+            if self.settings["explain_feedback"] and grade.status != "system":
+                self.explain(work, grade, self.limits.seconds - suite_seconds)
         return grade
