@@ -34,7 +34,7 @@ from .limits import Limits
 from .sandbox import Finished, Sandbox, open_to_all
 from .settings import TOOL_FILES, Course, write_lab
 from .submissions import Submission
-from .variants import STRETCHES, require_seed, standing_out, write_variants
+from .variants import require_seed, standing_out, write_variants
 
 BUILD_LIMITS = Limits(seconds=60, memory=1 << 30, processes=32, output=1 << 20)
 EXPLAIN_LIMITS = Limits(seconds=60, memory=1 << 30, processes=64, output=1 << 20)
@@ -45,8 +45,8 @@ BWRAP_PROCESSES = 2
 LOG_BYTES_KEPT = 4000
 TIMED_HEAP_SLACK = 64 << 10
 
-# Seconds of timing each trace of a variant, so that all together take as long as the original.
-VARIANT_BUDGET = 0.12 / len(STRETCHES)
+# Seconds of timing each trace of a variant, where no mark depends on it.
+VARIANT_BUDGET = 0.02
 
 
 class RunLimits(NamedTuple):
@@ -253,7 +253,8 @@ class Grader:
                 for suite in self.variants:
                     open_to_all(suite)
         # Larger sizes must not push an honest allocator over the course's limit.
-        options = (f"--heap-limit={2 * self.settings['heap_limit']}", f"--budget={VARIANT_BUDGET}")
+        options = [f"--heap-limit={2 * self.settings['heap_limit']}"]
+        options += [] if self.settings["score_on_variants"] else [f"--budget={VARIANT_BUDGET}"]
         for suite in self.variants:
             shown = shutil.copytree(suite, work / "variant", copy_function=os.link)
             done = self.run_driver(work, "--brief", *options, str(shown))
