@@ -45,6 +45,10 @@
 /* Beside a slow allocator it still gets this part of the budget, or the ratio would flatter. */
 #define TIMING_MIN_SYSTEM_SHARE 0.2
 
+/* Until a replay has no page fault, it goes on. mimalloc has needed 60 replays; musl's never ends. */
+#define TIMING_MAX_WARMING_ROUNDS 100
+#define TIMING_MAX_WARMING_SHARE  3.0
+
 /* --latency: noise that strikes one request in 100 then survives in one of 10^10. */
 #define LATENCY_MIN_ROUNDS 5
 

@@ -1,5 +1,7 @@
 #include "timing.h"
 
+#include <sys/resource.h>
+
 #include "config.h"
 #include "driver/base/support.h"
 #include "peers.h"
@@ -51,26 +53,54 @@ static bool time_peer(const Job *job, const Calls *calls, const Replay *replay, 
     return seconds > 0;
 }
 
+/* How the system malloc's replays have gone so far. */
+typedef struct {
+    int rounds;
+    double spent, first_spent;
+    bool failed;
+    bool was_warm; /* a replay has got by without a page fault */
+} SystemRecord;
+
+static long page_faults(void)
+{
+    struct rusage usage;
+    return getrusage(RUSAGE_SELF, &usage) == 0 ? usage.ru_minflt : 0;
+}
+
+static void time_system(const Job *job, const Replay *replay, SystemRecord *record)
+{
+    long faults = page_faults();
+    double start = seconds_now();
+    record->failed = !time_peer(job, &system_calls, replay, &job->outcome->measures.system_seconds);
+    record->spent += seconds_now() - start;
+    record->was_warm |= page_faults() == faults;
+    if (record->rounds++ == 0)
+        record->first_spent = record->spent;
+}
+
+/* Our heap was warmed by the checks, but a malloc may land on new pages for dozens of replays. */
+static bool system_needs_more(const SystemRecord *record, double budget)
+{
+    bool is_warming = !record->was_warm && record->rounds < TIMING_MAX_WARMING_ROUNDS &&
+                      record->spent - record->first_spent < budget * TIMING_MAX_WARMING_SHARE;
+    return !record->failed && (record->rounds < TIMING_MIN_SYSTEM_ROUNDS ||
+                               record->spent < budget * TIMING_MIN_SYSTEM_SHARE || is_warming);
+}
+
 bool time_trace(const Job *job, const Replay *replay)
 {
     /* They take turns, so that whatever else the machine is doing slows them alike. */
-    Measures *measures = &job->outcome->measures;
     double budget = job->options->timing_budget;
     double deadline = seconds_now() + budget;
-    double system_spent = 0;
-    bool system_copes = true;
+    SystemRecord system = {0};
     for (int round = 0; round < TIMING_MAX_ROUNDS; round++) {
         bool in_budget = round == 0 || seconds_now() < deadline;
-        bool system_is_warm =
-            round >= TIMING_MIN_SYSTEM_ROUNDS && system_spent >= budget * TIMING_MIN_SYSTEM_SHARE;
-        if (in_budget ? !time_allocator(job, replay) : system_is_warm)
+        if (in_budget ? !time_allocator(job, replay) : !system_needs_more(&system, budget))
             break;
-        double start = seconds_now();
-        system_copes =
-            system_copes && time_peer(job, &system_calls, replay, &measures->system_seconds);
-        system_spent += seconds_now() - start;
+        if (!system.failed)
+            time_system(job, replay, &system);
         if (job->options->time_floor)
-            time_peer(job, &floor_calls, replay, &measures->floor_seconds);
+            time_peer(job, &floor_calls, replay, &job->outcome->measures.floor_seconds);
     }
     return job->outcome->fault.kind == FAULT_NONE;
 }

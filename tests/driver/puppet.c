@@ -113,11 +113,11 @@ void *mm_malloc(size_t size)
         return (char *)mem_heap_lo() + strtol(script, &script, 10);
     if ((acts("slow") || acts("slow_one_address")) && size == 777)
         usleep(50000);
-    if ((acts("one_address") || acts("slow_one_address")) && calls > 1)
-        return (char *)mem_heap_lo() + HEADER;
-    if (acts("null") && calls == 2)
+    if (size == 0 || (acts("null") && calls == 2))
         return NULL;
     char *payload = bump(size);
+    if (acts("one_address") || acts("slow_one_address"))
+        return (char *)mem_heap_lo() + HEADER;
     if (acts("watch"))
         memset(payload, 0, size);
     return checker != NULL ? tamper(payload) : payload;

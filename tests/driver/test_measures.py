@@ -10,6 +10,12 @@ from puppet import PUPPET, play
 NAP = 50_000_000  # the nanoseconds that the puppet sleeps when it is slow
 
 
+def library(write, source):
+    path = write(source, "spy.c")
+    run("cc", "-w", "-shared", "-fPIC", path, "-o", path.with_suffix(".so"))
+    return path.with_suffix(".so")
+
+
 def test_only_touch_writes_the_payloads_of_a_timed_replay(write):
     trace = write("a 0 1; a 1 5000; r 2 70; r 2 90; a 3 0; f 0; f 1; f 2")
     report, seen = play(trace, "--floor", act="watch", first=3)
@@ -43,11 +49,31 @@ def test_the_system_malloc_is_touched_too(write):
                 dprintf(2, memchr(ptr, 0, 7771) ? "<not written>" : "<written>", watched = NULL);
             __libc_free(ptr);
         }"""
-    spy = write(source, "spy.c")
-    run("cc", "-w", "-shared", "-fPIC", spy, "-o", spy.with_suffix(".so"))
+    spy = library(write, source)
     for options, wanted in (((), "not written"), (("--touch",), "written")):
-        _, seen = play(write("a 0 7771; f 0"), *options, ld_preload=spy.with_suffix(".so"))
+        _, seen = play(write("a 0 7771; f 0"), *options, ld_preload=spy)
         assert set(re.findall("<(.*?)>", seen)) == {wanted}
+
+
+def test_the_system_malloc_is_timed_until_its_pages_are_warm(write):
+    """This one lands on a new page in its first 20 replays. Its clock gains 1 ms a reading."""
+    source = r"""#include <stdio.h>
+        #include <time.h>
+        void *__libc_malloc(size_t);
+        static volatile char pages[21][1 << 16];
+        static long replays, readings;
+        void *malloc(size_t size) {
+            if (size == 7771)
+                pages[replays < 20 ? ++replays : 0][0] = dprintf(2, "<replay>");
+            return __libc_malloc(size);
+        }
+        int clock_gettime(clockid_t clock, struct timespec *now) {
+            readings++;
+            *now = (struct timespec){readings / 1000, readings % 1000 * 1000000};
+            return 0;
+        }"""
+    _, seen = play(write("a 0 7771; f 0"), "--budget", 0.04, ld_preload=library(write, source))
+    assert 21 <= seen.count("<replay>") <= 24
 
 
 def test_latency_finds_the_slow_request_and_its_line(write):
