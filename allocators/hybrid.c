@@ -5,28 +5,42 @@
  *   | block | tables | run of 48s | slab of 32s | block | free | block |   top   |
  *
  * - Blocks have a 4-byte header, free ones are coalesced, and bins give a nearly best fit
- *   (hybrid/blocks.h, hybrid/bins.h).
+ *   (hybrid/blocks.h, bins.h, resize.h).
  * - Sizes for which even that header costs 16 bytes move to headerless slabs once they are
  *   common (hybrid/slabs.h).
  * - Small blocks and slots are recycled through quick lists, which are emptied before they
- *   make the heap grow by much (hybrid/cache.h).
+ *   make the heap grow by much (hybrid/cache.h, refill.h).
+ * - The tables for all this are in the heap, and come only when they pay (hybrid/tables.h).
+ *
+ * GOAL=speed gives up a few points of utilization: it has no slabs, so free reads just a header,
+ * and it searches less, lets more wait, and takes memory in larger steps.
  *
  * malloc and free: O(1), amortized, since each free pays for its later flush. Weaknesses: a few
  * survivors can pin many slabs, and the heap ends at 64 GiB.
  *
- * All memory comes from mem_sbrk, and the state outside the heap is under 128 bytes.
+ * All memory comes from mem_sbrk, and the state outside the heap is at most 128 bytes.
+ *
+ * Knobs: GOAL
  */
-#include "hybrid/cache.h"
+#define MM_GOAL_BALANCE 1
+#define MM_GOAL_SPEED   2
+#ifndef MM_GOAL
+#define MM_GOAL MM_GOAL_BALANCE
+#endif
+
+enum { FOR_SPEED = MM_GOAL == MM_GOAL_SPEED, HAS_SLABS = !FOR_SPEED };
+
 #include "hybrid/inspect.h"
+#include "hybrid/refill.h"
+#include "hybrid/resize.h"
 
 int mm_init(void)
 {
-    memset(&heap, 0, sizeof heap);
     heap.base = more_heap((size_t)FIRST_BLOCK * UNIT);
     if (heap.base == NULL)
         return -1;
-    use_bins(NULL);
-    heap.top = heap.end = FIRST_BLOCK;
+    heap.end = FIRST_BLOCK;
+    start_over();
     return 0;
 }
 
@@ -42,7 +56,7 @@ __attribute__((noinline)) static void *make_room(Units units)
 {
     Ref block = 0;
     if (units > heap.end / 4) {
-        cache_dissolve(); /* even the tables may be all that parts two large holes */
+        dissolve_cache(); /* even the tables may be all that parts two large holes */
         block = take_existing(units);
     } else if (flush_if_due()) {
         block = take_existing(units);
@@ -50,7 +64,7 @@ __attribute__((noinline)) static void *make_room(Units units)
     if (block == 0 && grow_top(units))
         block = take_top(units);
     if (block == 0) {
-        cache_dissolve();
+        dissolve_cache();
         block = take_or_grow(units);
     }
     return block != 0 ? words(block) : NULL;
@@ -62,186 +76,138 @@ static inline void *allocate_block(Units units)
     return block != 0 ? words(block) : make_room(units);
 }
 
-__attribute__((noinline, flatten)) static void *malloc_from_new_run(Units units)
+/* For a small request whose quick list is empty. */
+__attribute__((noinline, flatten)) static void *malloc_by_refill(size_t size)
 {
+    if (unlikely(!has_all_tables()))
+        grow_tables_if_due(size);
+    Units units = units_for(size);
+    if (HAS_SLABS) {
+        /* Requests of this size go on to use the list that serves this one. */
+        unsigned list = list_with_stock(size);
+        *route_for(size) = (uint8_t)(list != 0 ? list : block_list(units));
+        if (list != 0)
+            return quick_pop(list);
+    }
     void *payload = refill_blocks(units);
     return payload != NULL ? payload : allocate_block(units);
 }
 
-__attribute__((noinline, flatten)) static void *malloc_from_slab(unsigned list)
+__attribute__((noinline, flatten)) static void *malloc_from_bins(Units units)
 {
-    if (refill_slots(list))
-        return quick_pop(list);
-    if (heap.cache->quick[block_list(list / 2 + 1)] != 0)
-        return quick_pop(block_list(list / 2 + 1));
-    add_demand(list, run_length(list / 2 + 1));
-    return malloc_from_new_run(list / 2 + 1);
+    return allocate_block(units);
 }
 
-__attribute__((noinline, flatten)) static void *malloc_uncached(size_t size)
+__attribute__((noinline)) static void *malloc_with_few_tables(size_t size)
+{
+    grow_tables_if_due(size);
+    return malloc_from_bins(units_for(size));
+}
+
+__attribute__((noinline)) static void *malloc_uncached(size_t size)
 {
     if (!fits_any_heap(size))
         return refuse_request(size);
-    if (unlikely(heap.cache == NULL)) {
-        bool busy = size <= capacity_of(CACHED_UNITS_MAX) && ++heap.small_requests > CACHE_AFTER;
-        if (busy || single_bin_is_crowded())
-            cache_create();
-    }
-    return allocate_block(units_for(size));
+    Units units = units_for(size);
+    if (heap.nonempty_bins == 0 && units > SMALL_UNITS_MAX && units <= top_units())
+        return words(take_top(units));
+    return has_all_tables() ? malloc_from_bins(units) : malloc_with_few_tables(size);
 }
 
-__attribute__((flatten)) void *mm_malloc(size_t size)
+void *mm_malloc(size_t size)
 {
     if (unlikely(size - 1 >= heap.cached_bytes))
         return malloc_uncached(size);
-    size_t list = list_for_request(size);
-    if (likely(heap.cache->quick[list] != 0))
-        return quick_pop(list);
-    if (!is_slot_list(list))
-        return malloc_from_new_run(list / 2);
-
-    /* A block one unit larger can serve a slot's request, and does until the size is common. */
-    size_t with_header = block_list(list / 2 + 1);
-    if (!(heap.slab_sizes >> list / 2 & 1) && heap.cache->quick[with_header] != 0)
-        return quick_pop(with_header);
-    return malloc_from_slab(list);
+    size_t list = HAS_SLABS ? *route_for(size) : block_list(units_for(size));
+    if (unlikely(*quick_head(list) == NULL))
+        return malloc_by_refill(size);
+    return quick_pop(list);
 }
 
 /* ---- free ---- */
 
-/*
- * The quick list of a slot or a block; out of range for a large block. A block's list number is
- * its header without the lowest bit. Which of the two comes next cannot be predicted, so a mask
- * chooses. For a slot the word read is its own first, because the one before is a neighbour's.
- */
-static inline size_t list_in_page(const Word *payload, size_t entry)
+/* A block's list number is its header without the lowest bit: out of range, if it is large. */
+static inline size_t list_by_header(const Word *payload)
 {
-    size_t slot = entry & SLOT_UNITS_MAX;
-    ptrdiff_t mask = -(ptrdiff_t)(slot == 0);
-    return 2 * slot | (payload[mask] >> 1 & (size_t)mask);
+    return payload[-1] >> 1;
 }
 
-__attribute__((noinline, flatten)) static void free_uncached(Ref block)
+/*
+ * Whether a slot or a block comes next cannot be predicted, so both take the same steps, with no
+ * branch. The word before a slot is a neighbour's, so a zero is read in its place.
+ */
+static inline size_t list_in_page(const Word *payload, size_t page)
 {
+    size_t slot = heap.page_map[page] & SLOT_UNITS_MAX;
+    const Word *tag = slot != 0 ? &heap.tables->no_header : payload - 1;
+    return 2 * slot + (*tag >> 1);
+}
+
+static inline bool is_in_page_map(const void *ptr)
+{
+    return HAS_SLABS && page_of(ptr) < heap.mapped_pages;
+}
+
+__attribute__((noinline, flatten)) static void free_uncached(void *ptr)
+{
+    Ref block = ref_of(ptr);
     release(block, block_units(block));
     if (unlikely(top_units() > TRIM_UNITS))
         trim_top();
 }
 
+static inline void free_to_list(size_t list, void *ptr)
+{
+    if (likely((uint32_t)list < heap.cached_lists))
+        hold(list, ptr);
+    else
+        free_uncached(ptr);
+}
+
 void mm_free(void *ptr)
 {
     /* NULL is far outside the page map, so the usual case needs no test for it. */
-    size_t ref = ((uintptr_t)ptr - (uintptr_t)heap.base) / UNIT;
-    size_t list;
-    if (likely(ref / PAGE_UNITS < heap.mapped_pages))
-        list = list_in_page(ptr, heap.page_map[ref / PAGE_UNITS]);
+    if (likely(is_in_page_map(ptr)))
+        free_to_list(list_in_page(ptr, page_of(ptr)), ptr);
     else if (ptr != NULL)
-        list = list_in_page(ptr, 0);
-    else
-        return;
-
-    if (likely(list < heap.cached_lists))
-        quick_push(list, (Ref)ref, ptr);
-    else
-        free_uncached((Ref)ref);
+        free_to_list(list_by_header(ptr), ptr);
 }
 
 /* ---- realloc ---- */
 
-/* Grows a block into the free space after it, if that is enough. */
-static inline bool grow_in_place(Ref block, Units have, Units units)
+__attribute__((noinline, flatten)) static void *realloc_by_copy(void *ptr, size_t size, size_t list,
+                                                                size_t capacity)
 {
-    Ref next = block + have;
-    if (next == heap.top) {
-        if (top_units() < units - have)
-            return false;
-        heap.top = block + units;
-    } else if (is_free(next) && block_units(next) >= units - have) {
-        consume(next, block_units(next), units - have);
-    } else {
-        return false;
-    }
-    set_units(block, units);
-    return true;
-}
-
-/* Moves a block down by `distance` units into the free block before it, without resizing it. */
-static inline Ref slide_down(Ref block, Units have, Units distance)
-{
-    Units hole = *footer_before(block);
-    Ref first = take_free(block - hole, hole, hole);
-    set_units(first, hole + have);
-    memmove(words(block - distance), words(block), capacity_of(have));
-    return keep_part(first, hole - distance, have);
-}
-
-/* For a block that cannot grow where it is with the heap as it is. Returns 0 if it must move. */
-__attribute__((noinline)) static Ref grow_with_effort(Ref block, Units have, Units units)
-{
-    Ref next = block + have;
-    Units hole = prev_is_free(block) ? *footer_before(block) : 0;
-    if (next != heap.top) {
-        Units after = is_free(next) ? block_units(next) : 0;
-        if (hole < have / 8 || hole + have + after < units)
-            return 0;
-        block = slide_down(block, have, hole);
-        return grow_in_place(block, have, units) ? block : 0;
-    }
-
-    if (find_fit(units) != 0)
-        return 0;
-    /*
-     * The hole below is often where this block was before. Take most of it back, but only once
-     * the block has doubled: by then the small blocks that need a place there have found one. If
-     * they had to go to the top, each would force this block to move again.
-     */
-    bool slide = hole >= units / 32 && hole <= units / 2 && hole > 0;
-    Units distance = slide ? hole - hole / 16 : 0;
-    if (top_units() + distance < units - have && !grow_top(units - have - distance))
-        return 0;
-    if (slide)
-        block = slide_down(block, have, distance);
-    else if (heap.waiting > 0 && (have ^ units) > have / 16)
-        cache_flush(); /* now and then: a waiting block may be all that parts this from the hole */
-    return grow_in_place(block, have, units) ? block : 0;
-}
-
-__attribute__((noinline, flatten)) static void *realloc_block(void *ptr, size_t size)
-{
-    Ref block = ref_of(ptr);
-    Units have = block_units(block);
-    Units units = units_for(size);
-    if (units <= have)
-        return words(keep_part(block, 0, units));
-    if (grow_in_place(block, have, units))
-        return ptr;
-    block = grow_with_effort(block, have, units);
-    return block != 0 ? words(block) : NULL;
-}
-
-__attribute__((flatten)) void *mm_realloc(void *ptr, size_t size)
-{
-    if (unlikely(ptr == NULL || !fits_any_heap(size)))
-        return realloc_by_moving(ptr, size);
-
-    size_t list = list_in_page(ptr, page_entry(ref_of(ptr)));
-    size_t capacity = is_slot_list(list) ? (size_t)(list / 2) * UNIT : capacity_of(list / 2);
-    if (capacity - size < UNIT && list / 2 < HUGE)
-        return ptr;
-
-    /* Between small sizes, a copy through the quick lists is cheaper than splitting or merging. */
-    if (!is_slot_list(list) && (list >= heap.cached_lists || size > heap.cached_bytes)) {
-        void *resized = realloc_block(ptr, size);
-        if (resized != NULL)
-            return resized;
-        capacity = capacity_of(block_units(ref_of(ptr)));
-    }
     void *moved = mm_malloc(size);
     if (moved == NULL)
         return size <= capacity ? ptr : NULL;
     memcpy(moved, ptr, min_size(size, capacity));
-    mm_free(ptr);
+    free_to_list(list, ptr);
     return moved;
+}
+
+__attribute__((noinline, flatten)) static void *realloc_block(void *ptr, size_t size)
+{
+    Ref block = resize_block(ref_of(ptr), units_for(size));
+    if (block != 0)
+        return words(block);
+    return realloc_by_copy(ptr, size, list_by_header(ptr), capacity_of(block_units(ref_of(ptr))));
+}
+
+void *mm_realloc(void *ptr, size_t size)
+{
+    if (unlikely(ptr == NULL || !fits_any_heap(size)))
+        return realloc_by_moving(ptr, size);
+
+    size_t list = is_in_page_map(ptr) ? list_in_page(ptr, page_of(ptr)) : list_by_header(ptr);
+    size_t capacity = list_capacity(list);
+    if (capacity - size < UNIT && list / 2 < HUGE)
+        return ptr;
+
+    /* Between small sizes, a copy through the quick lists is cheaper than splitting or merging. */
+    if (is_slot_list(list) || (list < heap.cached_lists && size <= heap.cached_bytes))
+        return realloc_by_copy(ptr, size, list, capacity);
+    return realloc_block(ptr, size);
 }
 
 /* ---- The rest of mm.h ---- */

@@ -17,10 +17,11 @@ enum {
     FIRST_BLOCK = 1,
 
     /* How many blocks of a bin are compared. A bound keeps malloc's time flat. */
-    SEARCH_MAX = 6,
+    SEARCH_MAX = FOR_SPEED ? 1 : 6,
 
-    /* The break moves by at least this part of the heap: few calls, and 0.1% lost on average. */
-    GROWTH_DIVISOR = 512,
+    /* The break moves by at least this part of the heap, plus a little. Half a step is lost. */
+    GROWTH_DIVISOR = FOR_SPEED ? 128 : 512,
+    GROWTH_UNITS_MIN = FOR_SPEED ? 64 : 8,
 
     /* With 4 MiB free at the top, all but half of that goes back. It matters to real programs. */
     TRIM_UNITS = (4 << 20) / UNIT,
@@ -29,6 +30,9 @@ enum {
     PREV = 0,
     NEXT = 1,
 };
+
+/* The first block of a bin has no PREV. It keeps its bin's number there, counted from here. */
+#define FIRST_IN_BIN ((Ref)-BIN_COUNT)
 
 static inline Word *bin_head(unsigned bin)
 {
@@ -53,23 +57,23 @@ static inline void bin_insert(Ref block, Units units)
     Ref next = *bin_head(bin);
     write_header(block, units, PREV_ALLOCATED);
     *footer_before(block + units) = units;
-    words(block)[PREV] = 0;
+    words(block)[PREV] = FIRST_IN_BIN + bin;
     words(block)[NEXT] = next;
     words(next)[PREV] = block;
     *bin_head(bin) = block;
     heap.nonempty_bins |= (uint64_t)1 << bin;
 }
 
-static inline void bin_remove(Ref block, Units units)
+static inline void bin_remove(Ref block)
 {
     Ref prev = words(block)[PREV];
     Ref next = words(block)[NEXT];
     words(next)[PREV] = prev;
-    if (prev != 0) {
+    if (prev < FIRST_IN_BIN) {
         words(prev)[NEXT] = next;
         return;
     }
-    unsigned bin = bin_for(units);
+    unsigned bin = prev - FIRST_IN_BIN;
     *bin_head(bin) = next;
     heap.nonempty_bins ^= (uint64_t)(next == 0) << bin;
 }
@@ -98,9 +102,18 @@ static inline void use_bins(Word *table)
 static inline bool single_bin_is_crowded(void)
 {
     Ref block = *bin_head(1);
-    for (int left = SEARCH_MAX - 1; left > 0 && block != 0; left--)
+    for (int left = SEARCH_MAX; left > 0 && block != 0; left--)
         block = words(block)[NEXT];
     return block != 0;
+}
+
+static inline size_t binned_units(void)
+{
+    size_t units = 0;
+    for (uint64_t bins = heap.nonempty_bins; bins != 0; bins &= bins - 1)
+        for (Ref block = *bin_head(lowest_bit(bins)); block != 0; block = words(block)[NEXT])
+            units += block_units(block);
+    return units;
 }
 
 static inline Ref best_in_bin(unsigned bin, Units units)
@@ -135,7 +148,7 @@ static inline Ref find_fit(Units units)
 /* Removes the first `units` of a free block from the free space. Their header is not written. */
 static inline void consume(Ref block, Units have, Units units)
 {
-    bin_remove(block, have);
+    bin_remove(block);
     if (have > units)
         bin_insert(block + units, have - units);
     else
@@ -160,7 +173,8 @@ static inline bool grow_top(Units units)
     Units needed = units - top_units();
     if (needed > HEAP_UNITS_MAX - heap.end)
         return no_memory() != NULL;
-    size_t chunk = min_size(heap.end / GROWTH_DIVISOR, HEAP_UNITS_MAX - heap.end);
+    size_t chunk =
+        min_size(heap.end / GROWTH_DIVISOR + GROWTH_UNITS_MIN, HEAP_UNITS_MAX - heap.end);
     size_t growth = raise_break((size_t)needed * UNIT, chunk * UNIT);
     heap.end += (Units)(growth / UNIT);
     return growth > 0;
@@ -205,7 +219,7 @@ static inline void release(Ref block, Units units)
         Units before = *footer_before(block);
         block -= before;
         units += before;
-        bin_remove(block, before);
+        bin_remove(block);
     }
     if (next == heap.top) {
         heap.top = block;
@@ -214,7 +228,7 @@ static inline void release(Ref block, Units units)
     if (is_free(next)) {
         Units after = block_units(next);
         units += after;
-        bin_remove(next, after);
+        bin_remove(next);
     } else {
         *header(next) &= ~(Word)PREV_ALLOCATED;
     }

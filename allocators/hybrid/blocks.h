@@ -14,9 +14,15 @@
 
 #include "../parts/common.h"
 
-typedef uint32_t __attribute__((may_alias)) Word;
+typedef uint32_t Word;
 typedef uint32_t Ref; /* 0: none */
 typedef uint32_t Units;
+
+/* The payload of a block or slot that waits on a quick list. */
+typedef struct Link {
+    struct Link *next;
+    Ref next_in_slab; /* slots only: see hybrid/slabs.h */
+} Link;
 
 enum {
     UNIT = 16,
@@ -48,16 +54,17 @@ static struct {
 
     Word *bins; /* their heads */
     uint64_t nonempty_bins;
-    uint32_t last_bin;
+    uint16_t last_bin;
 
-    uint32_t small_requests; /* served while there is no cache */
-    struct Cache *cache;     /* NULL until it is worth its room */
-    size_t cached_bytes;     /* requests up to this size use the cache: 0 while there is none */
-    size_t cached_lists;     /* how many quick lists it has: 0 while there is none */
-    size_t waiting;          /* the sum of the list numbers of all on the quick lists */
+    uint16_t misses;       /* small requests that larger tables would have served */
+    uint32_t cached_lists; /* how many quick lists free may use */
+    size_t cached_bytes;   /* requests up to this size use them */
+    struct Tables *tables; /* NULL until they are worth their room */
+    size_t waiting;        /* the units on all quick lists */
+    Link *held;            /* the last one freed, which is not yet on its list */
+    uint32_t held_list;
 
     uint32_t slab_count;
-    uint32_t slab_sizes; /* bit n: requests for slots of n units are common enough for slabs */
     uint8_t *page_map;
     size_t mapped_pages;
 
@@ -69,6 +76,16 @@ _Static_assert(sizeof heap <= 128, "the strictest courses allow 128 bytes of sta
 static inline Word *words(Ref ref)
 {
     return (Word *)(heap.base + (size_t)ref * UNIT);
+}
+
+static inline Link *link_at(Ref ref)
+{
+    return (Link *)words(ref);
+}
+
+static inline Link *link_after(Link *link, Units units)
+{
+    return (Link *)((char *)link + (size_t)units * UNIT);
 }
 
 static inline Ref ref_of(const void *payload)

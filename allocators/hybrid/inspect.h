@@ -4,7 +4,7 @@
 #ifndef HYBRID_INSPECT_H
 #define HYBRID_INSPECT_H
 
-#include "cache.h"
+#include "tables.h"
 
 /* ---- The walk ---- */
 
@@ -12,20 +12,26 @@
  * What waits in the cache looks allocated. For the length of a walk, such blocks are marked free
  * and such slots are put on their slabs' lists; then both are undone.
  */
+static inline void reveal_one(Link *link, unsigned list, bool reveal)
+{
+    Ref ref = ref_of(link);
+    if (!is_slot_list(list)) {
+        *header(ref) ^= ALLOCATED;
+    } else if (reveal) {
+        link->next_in_slab = slab_first_free(slab_of(ref));
+        slab_set_first_free(slab_of(ref), ref);
+    } else {
+        slab_set_first_free(slab_of(ref), link_at(slab_first_free(slab_of(ref)))->next_in_slab);
+    }
+}
+
 static inline void reveal_cached(bool reveal)
 {
-    for (unsigned list = 2; list < heap.cached_lists; list++) {
-        for (Ref ref = heap.cache->quick[list]; ref != 0; ref = words(ref)[QUICK_LINK]) {
-            if (!is_slot_list(list)) {
-                *header(ref) ^= ALLOCATED;
-            } else if (reveal) {
-                words(ref)[SLAB_LINK] = slab_first_free(slab_of(ref));
-                slab_set_first_free(slab_of(ref), ref);
-            } else {
-                slab_set_first_free(slab_of(ref), words(slab_first_free(slab_of(ref)))[SLAB_LINK]);
-            }
-        }
-    }
+    for (unsigned list = FIRST_LIST; list < heap.cached_lists; list++)
+        for (Link *link = *quick_head(list); link != NULL; link = link->next)
+            reveal_one(link, list, reveal);
+    if (heap.held_list != 0)
+        reveal_one(heap.held, heap.held_list, reveal);
 }
 
 static inline void walk_slab(Ref block, mm_visitor *visit, void *context)
@@ -33,7 +39,7 @@ static inline void walk_slab(Ref block, mm_visitor *visit, void *context)
     bool slot_is_free[SLAB_PAGES_MAX * PAGE_UNITS] = {0};
     Ref slab = slab_of(block);
     Units units = slot_units(block);
-    for (Ref slot = slab_first_free(slab); slot != 0; slot = words(slot)[SLAB_LINK])
+    for (Ref slot = slab_first_free(slab); slot != 0; slot = link_at(slot)->next_in_slab)
         slot_is_free[slot - block] = true;
     for (Ref slot = block; slot + units <= slab; slot += units)
         visit_block(visit, context, words(slot), (size_t)units * UNIT,
@@ -47,7 +53,7 @@ static inline void walk_heap(mm_visitor *visit, void *context)
         void *payload = words(block);
         if (slot_units(block) != 0)
             walk_slab(block, visit, context);
-        else if (payload != heap.cache && payload != heap.page_map)
+        else if (payload != heap.tables && payload != heap.page_map)
             visit_block(visit, context, header(block), (size_t)block_units(block) * UNIT,
                         is_free(block) ? NULL : payload);
     }
@@ -71,8 +77,13 @@ static inline bool is_in_blocks(Ref ref)
 
 static inline bool is_slot(Ref ref, Units units)
 {
-    return is_in_blocks(ref) && slot_units(ref) == units && ref + units <= slab_of(ref) &&
-           (ref - slab_block(slab_of(ref))) % units == 0;
+    return units > 0 && is_in_blocks(ref) && slot_units(ref) == units &&
+           ref + units <= slab_of(ref) && (ref - slab_block(slab_of(ref))) % units == 0;
+}
+
+static inline bool links_agree(const Link *link)
+{
+    return link->next == (link->next_in_slab != 0 ? link_at(link->next_in_slab) : NULL);
 }
 
 static inline Verdict check_slab(Ref block, Units units, Totals *totals)
@@ -88,9 +99,8 @@ static inline Verdict check_slab(Ref block, Units units, Totals *totals)
     Ref slab = block + units - 1;
     unsigned count = slab_at(slab)->out;
     for (Ref ref = slab_first_free(slab); ref != 0 && count <= slots_in(pages, slot);
-         ref = words(ref)[SLAB_LINK], count++)
-        if (ref < block || ref >= slab || !is_slot(ref, slot) ||
-            words(ref)[QUICK_LINK] != words(ref)[SLAB_LINK])
+         ref = link_at(ref)->next_in_slab, count++)
+        if (ref < block || ref >= slab || !is_slot(ref, slot) || !links_agree(link_at(ref)))
             return heap_broken("a slab's free list leaves its slots", words(block));
     if (count != slots_in(pages, slot) || slab_at(slab)->out == 0)
         return heap_broken("a slab's count of slots is wrong, or it is empty and kept",
@@ -138,7 +148,7 @@ static inline Verdict check_bins(Totals *totals)
             if (!is_in_blocks(block) || !is_free(block) || bin_for(block_units(block)) != bin)
                 return heap_broken("a bin links to what is not a free block of its size",
                                    words(prev));
-            if (words(block)[PREV] != prev)
+            if (words(block)[PREV] != (prev != 0 ? prev : FIRST_IN_BIN + bin))
                 return heap_broken("a bin's next and previous links disagree", words(block));
             totals->free_refs -= block;
         }
@@ -146,16 +156,19 @@ static inline Verdict check_bins(Totals *totals)
     return totals->free_refs == 0 ? heap_ok() : heap_broken("a free block is in no bin", heap.base);
 }
 
-static inline bool could_wait(Ref ref, unsigned list)
+static inline bool could_wait(const Link *link, unsigned list)
 {
+    Ref ref = ref_of(link);
+    if (link != link_at(ref) || !is_in_blocks(ref))
+        return false;
     if (is_slot_list(list))
         return is_slot(ref, list / 2);
-    return is_in_blocks(ref) && slot_units(ref) == 0 && *header(ref) >> 1 == list;
+    return slot_units(ref) == 0 && *header(ref) >> 1 == list;
 }
 
 static inline Verdict check_partial_slabs(unsigned list, Totals *totals)
 {
-    Ref first = heap.cache->partial[list / 2];
+    Ref first = heap.tables->partial[list / 2];
     for (Ref prev = 0, slab = first; slab != 0; prev = slab, slab = slab_at(slab)->next) {
         if (!is_in_blocks(slab) || slot_units(slab) != list / 2 || slab_of(slab) != slab ||
             slab_at(slab)->prev != prev)
@@ -165,25 +178,43 @@ static inline Verdict check_partial_slabs(unsigned list, Totals *totals)
     return heap_ok();
 }
 
+static inline Verdict check_quick_list(unsigned list, size_t *waiting)
+{
+    /* A second pointer at half the speed is caught up with only in a cycle. */
+    Link *slow = *quick_head(list);
+    bool step = false;
+    for (Link *link = slow; link != NULL; step = !step) {
+        if (!could_wait(link, list))
+            return heap_broken("a quick list links to what is not of its size", quick_head(list));
+        if (link == heap.held)
+            return heap_broken("a block waits twice, as after a double free", link);
+        *waiting += list / 2;
+        link = link->next;
+        slow = step ? slow->next : slow;
+        if (link == slow)
+            return heap_broken("a quick list has a cycle, as after a double free", link);
+    }
+    return heap_ok();
+}
+
+static inline Verdict check_routes(void)
+{
+    for (size_t bytes = sizeof(Word); bytes <= heap.cached_bytes; bytes += sizeof(Word))
+        if (*route_for(bytes) >= heap.cached_lists || list_capacity(*route_for(bytes)) < bytes)
+            return heap_broken("a size is routed to a list that is too small for it",
+                               route_for(bytes));
+    return heap_ok();
+}
+
 static inline Verdict check_cache(Totals *totals)
 {
+    if (heap.held_list != 0 && !could_wait(heap.held, heap.held_list))
+        return heap_broken("the block last freed is not of its list's size", heap.held);
     size_t waiting = 0;
-    for (unsigned list = 2; list < heap.cached_lists; list++) {
-        /* A second pointer at half the speed is caught up with only in a cycle. */
-        Ref slow = heap.cache->quick[list];
-        bool step = false;
-        for (Ref ref = slow; ref != 0; step = !step, waiting += list) {
-            if (!could_wait(ref, list))
-                return heap_broken("a quick list links to what is not of its size",
-                                   &heap.cache->quick[list]);
-            ref = words(ref)[QUICK_LINK];
-            slow = step ? words(slow)[QUICK_LINK] : slow;
-            if (ref == slow)
-                return heap_broken("a quick list has a cycle, as after a double free", words(ref));
-        }
-        Verdict verdict = is_slot_list(list) && list / 2 <= SLOT_UNITS_MAX
-                              ? check_partial_slabs(list, totals)
-                              : heap_ok();
+    for (unsigned list = FIRST_LIST; list < heap.cached_lists; list++) {
+        Verdict verdict = check_quick_list(list, &waiting);
+        if (!verdict.broken && has_all_tables() && is_slot_list(list) && list / 2 <= SLOT_UNITS_MAX)
+            verdict = check_partial_slabs(list, totals);
         if (verdict.broken)
             return verdict;
     }
@@ -202,6 +233,8 @@ static inline Verdict check_heap(void)
     Verdict verdict = check_blocks(&totals);
     if (!verdict.broken)
         verdict = check_bins(&totals);
+    if (!verdict.broken)
+        verdict = check_routes();
     return verdict.broken ? verdict : check_cache(&totals);
 }
 

@@ -7,6 +7,9 @@
  *
  * The page map, itself a block, has a byte for each page up to the highest slab. It is 0 for
  * other pages; for a slab's, it holds the slots' size and how many of the slab's pages follow.
+ *
+ * A slab's free slots are linked twice over: by `next`, so that all of them can become a quick list
+ * at once, and by `next_in_slab`, which lets the block walk add others without changing that.
  */
 #ifndef HYBRID_SLABS_H
 #define HYBRID_SLABS_H
@@ -18,20 +21,22 @@ enum {
     SLAB_PAGES_MAX = 8,
     SLOT_BITS = 5, /* of a byte in the page map */
     SLOT_UNITS_MAX = (1 << SLOT_BITS) - 1,
-
-    /* A free slot is linked twice over, so that a slab's whole list can become a quick list. */
-    QUICK_LINK = 0,
-    SLAB_LINK = 1,
 };
 
 /* In a slab's last unit, whose Ref names the slab. */
-typedef struct __attribute__((may_alias)) {
+typedef struct {
     Ref prev, next;      /* among the slabs of this size that have free slots */
     uint16_t first_free; /* units below here; 0 for none */
     uint16_t out;        /* slots that are live or on a quick list */
 } Slab;
 
 _Static_assert(sizeof(Slab) + sizeof(Word) == UNIT, "the next block's header ends the unit");
+
+/* For NULL, a page far outside the heap. */
+static inline size_t page_of(const void *ptr)
+{
+    return ((uintptr_t)ptr - (uintptr_t)heap.base) / UNIT / PAGE_UNITS;
+}
 
 static inline unsigned page_entry(Ref ref)
 {
@@ -121,7 +126,7 @@ static inline unsigned best_slab_pages(Units slot, unsigned most)
     unsigned best_slots = 0;
     for (unsigned pages = 1; pages <= most; pages++) {
         unsigned slots = slots_in(pages, slot);
-        if (best == 0 || pages * best_slots < best * slots) {
+        if (best == 0 || pages * best_slots <= best * slots) {
             best = pages;
             best_slots = slots;
         }
@@ -143,12 +148,10 @@ static inline bool slab_create(Ref block, unsigned pages, Units slot)
             (uint8_t)(slot | (pages - 1 - page) << SLOT_BITS);
 
     unsigned count = slots_in(pages, slot);
-    Word *link = words(block) + QUICK_LINK;
-    for (Ref next = block + slot; next < block + count * slot; next += slot) {
-        *link = next;
-        link += slot * (UNIT / sizeof(Word));
-    }
-    *link = 0;
+    Link *link = link_at(block);
+    for (unsigned left = count - 1; left > 0; left--)
+        link = link->next = link_after(link, slot);
+    link->next = NULL;
     *slab_at(slab) = (Slab){.out = (uint16_t)count};
     heap.slab_count++;
     return true;
@@ -167,6 +170,20 @@ static inline unsigned slab_free_slots(Ref slab, Units slot)
     return (slab - slab_block(slab)) / slot - slab_at(slab)->out;
 }
 
+/* The units of all slabs, but for the slots that are out of them. */
+static inline size_t idle_slab_units(void)
+{
+    size_t units = 0;
+    for (size_t page = 0; page < heap.mapped_pages; page++) {
+        Ref last_unit = (Ref)(page * PAGE_UNITS + PAGE_UNITS - 1);
+        Units slot = slot_units(last_unit);
+        units += slot != 0 ? PAGE_UNITS : 0;
+        if (slot != 0 && slab_of(last_unit) == last_unit)
+            units -= (size_t)slab_at(last_unit)->out * slot;
+    }
+    return units;
+}
+
 /* Takes all free slots of the first slab in the list `*partial`, and returns the first. */
 static inline Ref slab_take_slots(Ref *partial, Units slot)
 {
@@ -178,12 +195,22 @@ static inline Ref slab_take_slots(Ref *partial, Units slot)
     return first;
 }
 
-/* Gives a slot back to its slab. If that ends the slab, returns how many slots it had; else 0. */
-static inline unsigned slab_return_slot(Ref slot, Ref *partial)
+/*
+ * Moves the first slot of `*list` to its slab, with those behind it that are in the same page. If
+ * that ends the slab, returns how many slots it had; else 0.
+ */
+static inline unsigned slab_return_slots(Link **list, Ref *partial)
 {
+    Link *last = *list;
+    Ref slot = ref_of(last);
+    unsigned returned = 1;
+    for (; page_of(last->next) == slot / PAGE_UNITS; last = last->next, returned++)
+        last->next_in_slab = ref_of(last->next);
+    *list = last->next;
+
     Ref slab = slab_of(slot);
     Ref next = slab_first_free(slab);
-    words(slot)[QUICK_LINK] = words(slot)[SLAB_LINK] = next;
+    *last = (Link){next != 0 ? link_at(next) : NULL, next};
     slab_set_first_free(slab, slot);
     if (next == 0) {
         slab_at(slab)->prev = 0;
@@ -192,7 +219,8 @@ static inline unsigned slab_return_slot(Ref slot, Ref *partial)
             slab_at(*partial)->prev = slab;
         *partial = slab;
     }
-    if (--slab_at(slab)->out > 0)
+    slab_at(slab)->out -= (uint16_t)returned;
+    if (slab_at(slab)->out > 0)
         return 0;
 
     Ref block = slab_block(slab);
