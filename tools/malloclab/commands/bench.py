@@ -27,7 +27,7 @@ from ..running.machine import require_linux
 from ..running.repeated import require_traces
 from ..running.spec import Spec, expand_all, traces_for
 
-DEFAULT_SPECS = ["hybrid"]
+DEFAULT_SPECS = ["hybrid", "hybrid:GOAL=speed"]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
