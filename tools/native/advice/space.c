@@ -258,12 +258,12 @@ static void close_ledger(void)
 static void report(FILE *out)
 {
     close_ledger();
-    fprintf(
-        out,
-        "{\"heap\": %zu, \"payload\": %zu, \"aligned\": %zu, \"header\": %u, \"requests\": %zu, "
-        "\"copied\": %zu, \"copied_needlessly\": %zu, \"needless_copy\": ",
-        mem_stats()->peak, account.peak.asked, account.peak.aligned, sizes->field.back, player.kept,
-        account.copied, account.copied_needlessly);
+    fprintf(out, "{\"weight\": %d, \"requests\": %zu, \"header\": %u, ", player.trace.weight,
+            player.kept, sizes->field.back);
+    fprintf(out, "\"heap\": %zu, \"payload\": %zu, \"aligned\": %zu, ", mem_stats()->peak,
+            account.peak.asked, account.peak.aligned);
+    fprintf(out, "\"copied\": %zu, \"copied_needlessly\": %zu, \"needless_copy\": ", account.copied,
+            account.copied_needlessly);
     print_moment(out, &player, &account.needless_copy);
     fputs(", \"kinds\": ", out);
     print_ledger(out, &player, &account.ledger);

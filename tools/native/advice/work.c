@@ -11,6 +11,7 @@
 #include <stdlib.h>
 
 #include "counting.h"
+#include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
 #include "memlib.h"
 #include "memlib/control.h"
@@ -79,11 +80,10 @@ static void count_work(FILE *out, uint64_t limit)
             return;
         player_thin(&player, thinning);
     }
-    fprintf(out, "{\"heap\": %zu, ", mem_stats()->peak);
     fprintf(out,
-            "\"weight\": %d, \"thinning\": %zu, \"requests\": %zu, \"accesses\": %" PRIu64
+            "{\"heap\": %zu, \"thinning\": %zu, \"requests\": %zu, \"accesses\": %" PRIu64
             ", \"longest\": {\"accesses\": %" PRIu64 ", ",
-            player.trace.weight, thinning, served, counting.accesses, longest);
+            mem_stats()->peak, thinning, served, counting.accesses, longest);
     print_request(out, &player, longest > 0 ? longest_op : NO_OP);
     fputs("}, ", out);
     print_loops(out);
@@ -123,6 +123,9 @@ static void follow_request(FILE *out, uint64_t limit, char **arguments)
         serve_up_to(op);
         counting_reset(limit);
         counting.following = true;
+        /* A free that does nothing makes no access, but it still has a first line. */
+        if (player.trace.requests[op].kind == REQUEST_FREE)
+            counting.latest = (Stack){{(const void *)((uintptr_t)allocator.calls.free + 1)}, 1};
         player_serve(&player, op);
     }
     fputc('{', out);

@@ -15,11 +15,13 @@ from .lines import best_example
 from .measuring import SPACE_WEIGHTS, TIME_WEIGHTS, Instruments, Measured, scored
 from .report import Advice, Report
 from .space import Space, account_for_space, examples
-from .work import NEEDLESS_COPYING, THE_REST, Work, account_for_work, needless_copies
+from .work import NEEDLESS_COPYING, THE_REST, account_for_work, needless_copies
 
 # Less of the heap, or of the work, is not worth a student's time.
 HEAP_SHARE_LEAST = 0.001
 WORK_SHARE_LEAST = 0.02
+
+TRACES_NAMED = 3
 
 
 def read_settings(spec: Spec, traces: Sequence[Path], options: Sequence[str]) -> Json:
@@ -43,8 +45,13 @@ def about_space(
 
 
 def about_time(
-    instruments: Instruments, measured: Sequence[Measured], work: Work
+    instruments: Instruments, measured: Sequence[Measured], settings: Json
 ) -> Iterator[Advice]:
+    measured = [each for each in measured if each.work["requests"]]
+    if not measured:
+        return
+    places = instruments.places({code for each in measured for code, _ in each.work["loops"]})
+    work = account_for_work(measured, places, settings)
     for name, share in work.shares.items():
         if name == THE_REST or share < WORK_SHARE_LEAST:
             continue
@@ -58,14 +65,26 @@ def about_time(
         yield Advice(kind, headline, told, place, 0, share, work.points[name])
 
 
+def names(traces: Sequence[Path]) -> str:
+    listed = ", ".join(trace.name for trace in traces[:TRACES_NAMED])
+    more = len(traces) - TRACES_NAMED
+    return f"{listed} and {more} more" if more > 0 else listed
+
+
 def notes_on(traces: Sequence[Path], measured: Sequence[Measured]) -> Iterator[str]:
-    missing = [trace.name for trace in traces if trace not in [each.trace for each in measured]]
-    thinned = [each.trace.name for each in measured if each.thinning > 1]
+    missing = [trace for trace in traces if trace not in [each.trace for each in measured]]
+    uncounted = [each.trace for each in measured if not each.work["requests"]]
+    thinned = [each.trace for each in measured if each.thinning > 1]
     if missing:
-        yield f"Nothing could be measured on {', '.join(missing)}."
+        yield f"Nothing could be measured on {names(missing)}."
+    if uncounted:
+        yield (
+            f"The work could not be counted on {names(uncounted)}. That needs a build without "
+            "optimization; if `make DEBUG=1` fails too, look for a variable that is used unset."
+        )
     if thinned:
         yield (
-            f"The allocator is too slow to replay all of {', '.join(thinned)} here. Some of "
+            f"The allocator is too slow to replay all of {names(thinned)} here. Some of "
             "their blocks were left out, so the shares of the heap are estimates."
         )
     if measured and not any(each.space["header"] for each in measured):
@@ -98,10 +117,9 @@ def advise(
         return Report(notes=notes)
 
     progress("finding the lines")
-    places = instruments.places({code for each in measured for code, _ in each.work["loops"]})
     for_space, for_time = scored(measured, SPACE_WEIGHTS), scored(measured, TIME_WEIGHTS)
     space = account_for_space(for_space, settings)
-    work = account_for_work(for_time, places, settings)
-    advice = [*about_space(instruments, for_space, space), *about_time(instruments, for_time, work)]
+    advice = list(about_space(instruments, for_space, space))
+    advice += about_time(instruments, for_time, settings)
     advice.sort(key=lambda each: (-each.points, -each.utilization, -each.work))
     return Report(advice, space, notes)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import takewhile
@@ -12,8 +13,8 @@ from ..symbols import Place, Stack
 from .measuring import Instruments, Measured
 from .work import busiest
 
-# A function with so few lines only does as it is told, and the choice is its caller's.
-HELPER_LINES = 4
+# A function this short, or twice as long with no branch, does as it is told: its caller decides.
+HELPER_LINES = 3
 
 # No one line is behind these.
 OF_THE_WHOLE_DESIGN = ("overhead", "pinned_holes")
@@ -31,7 +32,9 @@ def is_in_helper(place: Place) -> bool:
         return line[:1] in b" \t#"
 
     above, below = reversed(lines[: place.line]), lines[place.line :]
-    return len([*takewhile(inside, above), *takewhile(inside, below)]) <= HELPER_LINES
+    body = [line for line in (*takewhile(inside, above), *takewhile(inside, below)) if line.strip()]
+    branches = re.search(rb"\b(if|for|while|switch)\b", b" ".join(body))
+    return len(body) <= HELPER_LINES * (1 if branches else 2)
 
 
 def deciding(stack: Stack) -> Place | None:

@@ -37,6 +37,9 @@ HANG_SECONDS = 30
 SPACE_WEIGHTS = (1, 2)
 TIME_WEIGHTS = (1, 3)
 
+# For a trace on which the allocator works when it is optimized, but not when it is counted.
+NOT_COUNTED: Json = {"thinning": 1, "requests": 0, "accesses": 0, "heap": 0, "loops": []}
+
 
 class Measured(NamedTuple):
     trace: Path
@@ -47,7 +50,7 @@ class Measured(NamedTuple):
 
 def scored(measured: Sequence[Measured], weights: Sequence[int]) -> list[Measured]:
     """As in the driver, all traces count if none does."""
-    return [each for each in measured if each.work["weight"] in weights] or list(measured)
+    return [each for each in measured if each.space["weight"] in weights] or list(measured)
 
 
 def whole_trace_accesses(work: Json) -> float:
@@ -108,20 +111,19 @@ class Instruments:
         """Leaves out any trace that the allocator cannot be replayed on."""
         limit = max(COUNTED_IN_SUITE * self.effort / len(traces), COUNTED_IN_TRACE_LEAST)
 
-        def count(trace: Path) -> Json | None:
+        def count(trace: Path) -> Json:
             progress(f"counting the work on {trace.name}")
-            return self.ask("work", trace, limit)
+            return self.ask("work", trace, limit) or NOT_COUNTED
 
         def weigh(trace: Path, work: Json) -> Measured | None:
             progress(f"accounting for the heap on {trace.name}")
             thinning = max(1, math.ceil(math.sqrt(replay_cost(work) / allowed)))
             # Looking for lost blocks may take about as long as the replay.
-            patience = work["requests"] * work["thinning"] / thinning + 100
+            patience = work["requests"] * work["thinning"] / thinning + 1000
             space = self.ask("space", trace, thinning, patience)
             return Measured(trace, work, space, thinning) if space and space["payload"] else None
 
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-            counted = [(t, work) for t, work in zip(traces, pool.map(count, traces)) if work]
-            demands = [replay_cost(work) for _, work in counted]
-            allowed = fair_share(demands, REPLAYED_IN_SUITE * self.effort)
-            return [each for each in pool.map(lambda pair: weigh(*pair), counted) if each]
+            counted = list(pool.map(count, traces))
+            allowed = fair_share(list(map(replay_cost, counted)), REPLAYED_IN_SUITE * self.effort)
+            return [each for each in pool.map(weigh, traces, counted) if each]

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import os
-import textwrap
 from dataclasses import dataclass, field
-from pathlib import Path
 
-from ...base.text import percent, table, visible
+from ...base.text import percent, table
 from ...running.driver import Json
 from ..symbols import Place
+from ..wording import paragraph, source_line
 from .space import Space
-
-WIDTH = 96
 
 # The text lists all the advice in a table, and then goes into the first few.
 TOLD_IN_FULL = 4
@@ -46,23 +42,6 @@ class Advice:
             "work": round(self.work, 4),
             "points": round(self.points, 2),
         }
-
-
-def source_line(place: Place) -> list[str]:
-    relative = os.path.relpath(place.file)
-    name = place.file if relative.startswith("..") else relative
-    try:
-        code = Path(place.file).read_bytes().splitlines()[place.line - 1]
-    except (OSError, IndexError):
-        code = b""
-    text = visible(os.fsdecode(code).expandtabs().strip())
-    return [visible(f"{name}:{place.line}, in {place.function}"), *[f"    {text}"] * bool(text)]
-
-
-def paragraph(text: str, indent: str = "") -> list[str]:
-    width = WIDTH - len(indent)
-    lines = textwrap.wrap(visible(text), width, break_long_words=False, break_on_hyphens=False)
-    return [indent + line for line in lines]
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple
@@ -37,7 +38,15 @@ def account_for_space(measured: Sequence[Measured], settings: Json) -> Space:
 
 
 def examples(measured: Sequence[Measured], kind: str) -> list[tuple[Measured, Json]]:
-    """A moment from each trace that has one, best first: a whole trace, on which it costs much."""
-    ranked = sorted(measured, key=lambda each: (each.thinning > 1, -share_in(each, kind)))
-    moments = [(each, each.space["kinds"][kind][1]) for each in ranked if share_in(each, kind) > 0]
-    return [(each, moment) for each, moment in moments if moment]
+    """A moment from each trace that has one. The best is typical, costly, and of a whole trace."""
+    moments = [(each, each.space["kinds"][kind][1]) for each in measured if share_in(each, kind)]
+    moments = [(each, moment) for each, moment in moments if moment]
+    by_call: defaultdict[str, float] = defaultdict(float)
+    for each, moment in moments:
+        by_call[moment["request"][:1]] += share_in(each, kind)
+
+    def rank(example: tuple[Measured, Json]) -> tuple[float, bool, float]:
+        each, moment = example
+        return -by_call[moment["request"][:1]], each.thinning > 1, -share_in(each, kind)
+
+    return sorted(moments, key=rank)

@@ -52,10 +52,7 @@ def missed_fit(moment: Json) -> str:
 
 def lost_block(moment: Json) -> str:
     what = "the program gave up" if moment["count"] else "the heap grew, and nothing was using"
-    return (
-        f"{what} the block at {block(moment['one'])}. It never came back, not even when "
-        "everything had been freed and malloc was asked for its size."
-    )
+    return f"{what} the block at {block(moment['one'])}. No later request got any of it."
 
 
 def unsplit_block(moment: Json) -> str:
