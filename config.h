@@ -45,9 +45,11 @@
 /* Beside a slow allocator it still gets this part of the budget, or the ratio would flatter. */
 #define TIMING_MIN_SYSTEM_SHARE 0.2
 
-/* Until a replay has no page fault, it goes on. mimalloc has needed 60 replays; musl's never ends. */
+/* Before all that, it is replayed until it has no page fault. mimalloc has needed 60 replays. */
 #define TIMING_MAX_WARMING_ROUNDS 100
-#define TIMING_MAX_WARMING_SHARE  3.0
+
+/* A malloc that gives pages back never gets there, so it may take only this many budgets. */
+#define TIMING_MAX_WARMING_SHARE 5.0
 
 /* --latency: noise that strikes one request in 100 then survives in one of 10^10. */
 #define LATENCY_MIN_ROUNDS 5

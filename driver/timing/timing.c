@@ -53,54 +53,50 @@ static bool time_peer(const Job *job, const Calls *calls, const Replay *replay, 
     return seconds > 0;
 }
 
-/* How the system malloc's replays have gone so far. */
-typedef struct {
-    int rounds;
-    double spent, first_spent;
-    bool failed;
-    bool was_warm; /* a replay has got by without a page fault */
-} SystemRecord;
-
 static long page_faults(void)
 {
     struct rusage usage;
     return getrusage(RUSAGE_SELF, &usage) == 0 ? usage.ru_minflt : 0;
 }
 
-static void time_system(const Job *job, const Replay *replay, SystemRecord *record)
+/*
+ * The checks have warmed our heap, but a malloc may land on new pages for dozens of replays, and
+ * would spend the budget on page faults. Returns false if it cannot serve the trace.
+ */
+static bool warm_up_system(const Job *job, const Replay *replay)
 {
-    long faults = page_faults();
-    double start = seconds_now();
-    record->failed = !time_peer(job, &system_calls, replay, &job->outcome->measures.system_seconds);
-    record->spent += seconds_now() - start;
-    record->was_warm |= page_faults() == faults;
-    if (record->rounds++ == 0)
-        record->first_spent = record->spent;
-}
-
-/* Our heap was warmed by the checks, but a malloc may land on new pages for dozens of replays. */
-static bool system_needs_more(const SystemRecord *record, double budget)
-{
-    bool is_warming = !record->was_warm && record->rounds < TIMING_MAX_WARMING_ROUNDS &&
-                      record->spent - record->first_spent < budget * TIMING_MAX_WARMING_SHARE;
-    return !record->failed && (record->rounds < TIMING_MIN_SYSTEM_ROUNDS ||
-                               record->spent < budget * TIMING_MIN_SYSTEM_SHARE || is_warming);
+    double deadline = seconds_now() + TIMING_MAX_WARMING_SHARE * job->options->timing_budget;
+    for (int round = 0; round < TIMING_MAX_WARMING_ROUNDS && seconds_now() < deadline; round++) {
+        long faults = page_faults();
+        if (!time_peer(job, &system_calls, replay, &job->outcome->measures.system_seconds))
+            return false;
+        if (page_faults() == faults)
+            break;
+    }
+    return true;
 }
 
 bool time_trace(const Job *job, const Replay *replay)
 {
+    Measures *measures = &job->outcome->measures;
+    bool system_copes = warm_up_system(job, replay);
+
     /* They take turns, so that whatever else the machine is doing slows them alike. */
     double budget = job->options->timing_budget;
     double deadline = seconds_now() + budget;
-    SystemRecord system = {0};
+    double system_spent = 0;
     for (int round = 0; round < TIMING_MAX_ROUNDS; round++) {
         bool in_budget = round == 0 || seconds_now() < deadline;
-        if (in_budget ? !time_allocator(job, replay) : !system_needs_more(&system, budget))
+        bool system_had_enough =
+            round >= TIMING_MIN_SYSTEM_ROUNDS && system_spent >= budget * TIMING_MIN_SYSTEM_SHARE;
+        if (in_budget ? !time_allocator(job, replay) : system_had_enough)
             break;
-        if (!system.failed)
-            time_system(job, replay, &system);
+        double start = seconds_now();
+        system_copes =
+            system_copes && time_peer(job, &system_calls, replay, &measures->system_seconds);
+        system_spent += seconds_now() - start;
         if (job->options->time_floor)
-            time_peer(job, &floor_calls, replay, &job->outcome->measures.floor_seconds);
+            time_peer(job, &floor_calls, replay, &measures->floor_seconds);
     }
     return job->outcome->fault.kind == FAULT_NONE;
 }

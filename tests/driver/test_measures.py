@@ -55,7 +55,7 @@ def test_the_system_malloc_is_touched_too(write):
         assert set(re.findall("<(.*?)>", seen)) == {wanted}
 
 
-def test_the_system_malloc_is_timed_until_its_pages_are_warm(write):
+def test_the_system_malloc_is_replayed_until_its_pages_are_warm(write):
     """This one lands on a new page in its first 20 replays. Its clock gains 1 ms a reading."""
     source = r"""#include <stdio.h>
         #include <time.h>
@@ -72,8 +72,9 @@ def test_the_system_malloc_is_timed_until_its_pages_are_warm(write):
             *now = (struct timespec){readings / 1000, readings % 1000 * 1000000};
             return 0;
         }"""
-    _, seen = play(write("a 0 7771; f 0"), "--budget", 0.04, ld_preload=library(write, source))
-    assert 21 <= seen.count("<replay>") <= 24
+    spy = library(write, source)
+    _, seen = play(write("a 0 7771; f 0"), "--budget", 0.04, ld_preload=spy, act="watch", first=3)
+    assert 21 <= seen.partition("written")[0].count("<replay>") < 60
 
 
 def test_latency_finds_the_slow_request_and_its_line(write):
