@@ -194,10 +194,16 @@ __attribute__((noinline, flatten)) static void *realloc_block(void *ptr, size_t 
     return realloc_by_copy(ptr, size, list_by_header(ptr), capacity_of(block_units(ref_of(ptr))));
 }
 
+/* Out of line, as are the others, so that a realloc that changes nothing saves no registers. */
+__attribute__((noinline)) static void *realloc_edge_case(void *ptr, size_t size)
+{
+    return realloc_by_moving(ptr, size);
+}
+
 void *mm_realloc(void *ptr, size_t size)
 {
     if (unlikely(ptr == NULL || !fits_any_heap(size)))
-        return realloc_by_moving(ptr, size);
+        return realloc_edge_case(ptr, size);
 
     size_t list = is_in_page_map(ptr) ? list_in_page(ptr, page_of(ptr)) : list_by_header(ptr);
     size_t capacity = list_capacity(list);
