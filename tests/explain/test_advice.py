@@ -86,7 +86,7 @@ def test_the_moment_names_the_blocks_that_the_driver_saw(write):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("spec", [TEXTBOOK, "buddy", "slab", "segregated:MAP_MIN=4096:TRIM=8192"])
+@pytest.mark.parametrize("spec", [TEXTBOOK, "buddy", "hybrid", "segregated:MAP_MIN=4096:TRIM=8192"])
 def test_the_shares_add_up_from_the_drivers_utilization(spec):
     found = advice_on(spec, FEW_TRACES)
     driver = report(spec, "-c", *FEW_TRACES)["summary"]["utilization"]
@@ -96,7 +96,7 @@ def test_the_shares_add_up_from_the_drivers_utilization(spec):
     listed = sum(each.utilization for each in found.advice)
     assert listed == pytest.approx(sum(found.space.shares.values()), abs=0.005)
     assert not {"lost_block", "unmerged_neighbours"} & {each.kind for each in found.advice}
-    assert ("No header was found" in found.text()) == (spec in ("buddy", "slab"))
+    assert ("No header was found" in found.text()) == (spec in ("buddy", "hybrid"))
 
 
 def test_the_courses_weights_decide_the_order(write):

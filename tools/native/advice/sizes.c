@@ -17,6 +17,8 @@ enum {
     PROLOGUE_MAX = 4096,
     TRIED_SIZE_MAX = 1 << 20,
     TRIES = 4,
+    BURST = 1024, /* so many of one small size make an allocator that has slabs use them */
+    BURST_SIZE_MAX = 128,
     REMEMBERED = 1 << 14,
 };
 
@@ -117,6 +119,16 @@ static SizeField find_field(const Sample *samples)
     return best;
 }
 
+static bool small_blocks_have_it(const Sizes *sizes)
+{
+    new_heap();
+    for (size_t i = 0; i < BURST; i++) {
+        if (size_at(sizes, allocate(16)) < 16)
+            return false;
+    }
+    return true;
+}
+
 static void learn_field(Sizes *sizes)
 {
     Sample samples[SAMPLES];
@@ -136,21 +148,24 @@ static void learn_field(Sizes *sizes)
         least = excess < least ? excess : least;
     }
     sizes->least_tags = least;
+    if (!small_blocks_have_it(sizes))
+        sizes->field = (SizeField){0};
 }
 
 /* Offers a large free block, and sees what is cut from it. */
 static size_t try_size(const Sizes *sizes, size_t asked)
 {
-    Sample samples[TRIES];
+    static Sample samples[BURST];
+    size_t tries = sizes->field.back == 0 && asked <= BURST_SIZE_MAX ? BURST : TRIES;
     size_t large = 4 * TRIES * asked + (64 << 10);
     new_heap();
     allocator.calls.free((char *)mem_heap_lo() + allocate(large));
-    for (size_t i = 0; i < TRIES; i++)
+    for (size_t i = 0; i < tries; i++)
         samples[i].offset = allocate(asked);
-    measure_room(samples, TRIES);
+    measure_room(samples, tries);
 
     size_t least = SIZE_MAX;
-    for (size_t i = 0; i < TRIES; i++) {
+    for (size_t i = 0; i < tries; i++) {
         size_t size = size_at(sizes, samples[i].offset);
         if (size >= large) /* it does not split */
             return aligned(asked + sizes->least_tags);

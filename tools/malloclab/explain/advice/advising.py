@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import json
-import subprocess
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+from ... import LabError
 from ...running.build import CompileError, build
-from ...running.driver import Json, as_argument, complaint, path_from_json
+from ...running.driver import Json, as_argument, settings_under
 from ...running.spec import Spec
 from . import wording
 from .lines import best_example
@@ -22,14 +21,6 @@ HEAP_SHARE_LEAST = 0.001
 WORK_SHARE_LEAST = 0.02
 
 TRACES_NAMED = 3
-
-
-def read_settings(spec: Spec, traces: Sequence[Path], options: Sequence[str]) -> Json:
-    command = [str(build(spec)), "--show-settings", *options, *map(as_argument, traces)]
-    done = subprocess.run(command, capture_output=True)
-    if done.returncode != 0:
-        raise complaint(done.stderr)
-    return dict(json.loads(done.stdout))
 
 
 def about_space(
@@ -104,8 +95,10 @@ def advise(
     effort: float = 1,
 ) -> Report:
     """`traces` and `options` are as for mdriver. `effort` scales the budgets of counted work."""
-    settings = read_settings(spec, traces, options)
-    suite = [path_from_json(path) for path in settings["traces"]]
+    settings = settings_under(build(spec), [*options, *map(as_argument, traces)])
+    if not settings:
+        raise LabError("mdriver cannot use these settings or traces; run it with them to see why")
+    suite = settings["traces"]
     progress("building the instruments")
     try:
         instruments = Instruments(spec, effort)

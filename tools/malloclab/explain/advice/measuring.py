@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 from ...running.build import build
 from ...running.driver import Json
+from ...running.machine import command_for
 from ...running.spec import Spec
 from ..symbols import Stack, find_places
-from ..tracer import start
 
 PROGRAMS = "build/instruments/programs"
 
@@ -82,13 +82,13 @@ class Instruments:
 
     def ask(self, program: str, trace: Path, *numbers: float) -> Json | None:
         """Its last whole answer."""
-        command = [str(self.folder / program), str(trace), *(str(int(n)) for n in numbers)]
-        with start(command) as process:
-            try:
-                output = process.communicate(timeout=HANG_SECONDS)[0]
-            except subprocess.TimeoutExpired:
-                process.kill()
-                output = process.communicate()[0]
+        command = [*command_for(self.folder / program), str(trace), *(str(int(n)) for n in numbers)]
+        try:
+            output = subprocess.run(
+                command, stdin=subprocess.DEVNULL, capture_output=True, timeout=HANG_SECONDS
+            ).stdout
+        except subprocess.TimeoutExpired as hang:
+            output = hang.stdout or b""
         answers = [line for line in output.splitlines() if line.endswith(b"}")]
         try:
             return dict(json.loads(answers[-1]))
