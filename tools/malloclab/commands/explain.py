@@ -90,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
     fix_addresses()
     with status_line() as progress:
         skips_check = args.advice_only and not args.output
-        found = None if skips_check else diagnose(spec, traces, options, args.time, progress)
+        found = None if skips_check else diagnose(spec, args.traces, options, args.time, progress)
         answer, advice = as_json(found), ""
         if not answer["error"] and not args.no_advice:
             report = advise(spec, traces, options, progress, args.time / USUAL_SECONDS)

@@ -5,14 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .heap import Heap
 from .layout import Layout
-from .recording import Event, Kind, Recording, Step
-from .scene import Scene, heap_after
+from .recording import Event, Failure, Kind, Recording
+from .scene import Scene, heap_after, unset_loads
 from .symbols import Place, Stack
 
 # A function whose loads and stores are all within this many lines is a helper, and likely right.
 HELPER_LINES = 3
+
+ENDINGS = {
+    "crash": "is where it crashed",
+    "timeout": "is in the loop that never ends",
+    "stray_store": "stored outside the heap and the allocator's variables",
+    "aborted": "ended the program",
+    "exited": "ended the program",
+}
 
 
 class Suspect(NamedTuple):
@@ -20,215 +27,162 @@ class Suspect(NamedTuple):
     why: str
     weight: float = 1.0  # how much it is believed, up to 1
     confirmed: bool = False  # by an experiment
+    deed: str = ""  # what the line did, such as "wrote the footer at heap+0x58"
 
 
 class Blame:
     def __init__(self, recording: Recording, layout: Layout | None, scene: Scene) -> None:
         self.recording, self.layout, self.scene = recording, layout, scene
-        self.name = recording.machine.name
-        self.step: Step = recording.steps[scene.step]
-        self.heap: Heap = heap_after(recording, scene.step)
+        self.machine, self.name = recording.machine, recording.machine.name
+        self.step = recording.steps[scene.step]
+        self.before = heap_after(recording, scene.step - 1)
+        self.heap = heap_after(recording, scene.step)
         self.lines: dict[str, set[int]] = {}
-        for stack in recording.stacks():
-            for place in stack:
-                self.lines.setdefault(place.function, set()).add(place.line)
+        for place in (place for stack in recording.stacks() for place in stack):
+            self.lines.setdefault(place.function, set()).add(place.line)
 
     def is_helper(self, function: str) -> bool:
         return max(self.lines[function]) - min(self.lines[function]) < HELPER_LINES
 
-    def along(self, stack: Stack, why: str, weight: float) -> Iterator[Suspect]:
+    def along(self, stack: Stack, deed: str, weight: float) -> Iterator[Suspect]:
         """The first caller that is no small helper passed the wrong thing; then those around it."""
         main = next((i for i, place in enumerate(stack) if not self.is_helper(place.function)), 0)
-        for index, place in enumerate(stack):
-            if index == main:
-                yield Suspect(place, f"This {why}.", weight)
-            elif index < main:
-                yield Suspect(
-                    place, f"Called from line {stack[main].line}, this {why}.", weight / 2
-                )
-            else:
-                called = f"This called {stack[index - 1].function}, which {why}."
-                yield Suspect(place, called, weight / (1 + index - main))
+        for index, place in enumerate(stack[: main + 3]):
+            told = f"called {stack[index - 1].function}, which {deed}" if index > main else deed
+            yield Suspect(place, f"This {told}.", weight / (1 + abs(index - main)), deed=told)
 
     def in_scene(self, address: int) -> Event | None:
         writer = self.heap.writer(address)
         return writer if writer and writer.step == self.step.index and writer.stack else None
 
+    # ---- The wrong word ----
+
     def wrote(self, store: Event) -> str:
-        """What a store to the wrong word did."""
-        word, layout = self.scene.word, self.layout
-        if self.scene.rule == "overwritten":
+        word, rule, layout = self.scene.word, self.scene.rule, self.layout
+        if rule == "overwritten":
             return f"wrote {word}, inside a live payload"
         if store.kind != Kind.STORE:
             return f"copied {store.size} bytes over {word}"
-        if layout and self.scene.rule in ("size", "room", "alignment", "footer"):
-            size = layout.size.stored(store.value) + layout.size.extra
-            header = self.heap.writer(self.scene.others[0]) if self.scene.others else None
-            was = layout.size.stored(header.old) + layout.size.extra if header else 0
-            if (
-                self.scene.rule == "footer"
-                and header
-                and size == was
-                and header.old != header.value
-            ):
-                return f"wrote {word} as its header was before, with a size of {size}"
-            return f"wrote {word} with a size of {size}"
-        return f"stored {self.value(store.value)} in {word}"
+        if not layout or rule not in ("size", "room", "alignment", "footer"):
+            return f"stored {self.machine.value(store.value)} in {word}"
+        size = layout.size.stored(store.value) + layout.size.extra
+        header = self.in_scene(self.scene.others[0]) if rule == "footer" else None
+        if header and layout.size.stored(header.value) != layout.size.stored(store.value):
+            if layout.size.stored(header.old) == layout.size.stored(store.value):
+                return f"wrote {word} using the old size, {size}"
+        return f"wrote {word} as {store.value:#x}, which means a size of {size}"
 
-    def value(self, value: int) -> str:
-        return self.name(value) if self.recording.machine.in_heap(value) else f"{value:#x}"
-
-    def dangling_link(self) -> Iterator[Suspect]:
-        """The link is as it was, but the block that it led to has been merged or handed out."""
-        layout, address = self.layout, self.scene.address
-        assert layout
-        link = next((x for x in layout.links(self.heap) if x.address == address), None)
-        blocks = layout.blocks(self.heap)
-        block = next(
-            (b for b in blocks if link and b.start <= link.target < b.start + b.size), None
+    def left_on_list(self, layout: Layout) -> Iterator[Suspect]:
+        """A link still leads to a block that this request merged or handed out."""
+        link = next((x for x in layout.links(self.heap) if x.address == self.scene.address), None)
+        was = next(
+            (b for b in layout.blocks(self.before) if link and b.payload == link.target), None
         )
-        if link is None or block is None:
+        if link is None or was is None:
             return
-        merged = block.payload != link.target
+        now = next((b for b in layout.blocks(self.heap) if 0 <= was.start - b.start < b.size), was)
+        merged = now.payload != was.payload or now.size > was.size
         field = layout.used.field if layout.used and not merged else layout.header
-        store = self.in_scene(block.payload + field.offset)
-        deed = "merged the block at {}" if merged else "marked the block at {} allocated"
-        undone = (
-            "nothing took it off the list first"
-            if self.scene.rule == "link"
-            else f"nothing moved {self.scene.word} away from it"
-        )
-        if store:
-            yield from self.along(
-                store.stack, f"{deed.format(self.name(link.target))}, but {undone}", 0.9
-            )
+        store = self.in_scene(now.payload + field.offset)
+        block = f"the block at {self.name(was.payload)}"
+        deed = f"merged {block}" if merged else f"marked {block} allocated"
+        if link.name in ("pointer", "above", "below"):
+            deed += f", but nothing moved {self.scene.word} away from it"
+        else:
+            deed += ", but nothing took that block off the list first"
+        if store and now != was:
+            yield from self.along(store.stack, deed, 1)
+
+    def left_off_list(self, layout: Layout) -> Iterator[Suspect]:
+        word, address = self.scene.word, self.scene.address
+        for block in (b for b in layout.blocks(self.heap) if 0 <= address - b.start < b.size):
+            header = self.in_scene(block.payload + layout.header.offset)
+            if header:
+                yield from self.along(header.stack, f"made {word}, but no list has it", 0.9)
+            for link in (x for x in layout.links(self.before) if x.target == block.payload):
+                store = self.in_scene(link.address)
+                if store:
+                    yield from self.along(store.stack, f"replaced the link to {word}", 0.8)
 
     def wrong_word(self) -> Iterator[Suspect]:
-        scene = self.scene
-        store = self.in_scene(scene.address)
-        if scene.rule == "unlisted":
-            block = (
-                scene.address
-                - min(
-                    (x.offset for x in self.layout.link_fields if not x.in_every_block), default=0
-                )
-                if self.layout
-                else 0
-            )
-            header = self.in_scene(block + self.layout.header.offset) if self.layout else None
-            if header:
-                yield from self.along(
-                    header.stack, f"made {scene.word}, but nothing put it on a list", 0.9
-                )
-            for other in self.step.stores:
-                if other.old - block in range(-32, 1) and other.size >= 4:
-                    yield from self.along(
-                        other.stack, f"replaced the link that led to {scene.word}", 0.8
-                    )
-            return
+        scene, store = self.scene, self.in_scene(self.scene.address)
+        dangling = list(self.left_on_list(self.layout)) if self.layout else []
+        yield from dangling
         if store:
-            yield from self.along(store.stack, self.wrote(store), 1)
-        elif scene.rule in ("link", "pointer", "above", "below"):
-            yield from self.dangling_link()
-        for address in scene.others:
-            other = self.in_scene(address)
-            changed = f"changed the word at {self.name(address)}"
-            if other and store:
-                yield from self.along(
-                    other.stack, f"{changed}, which disagrees with {scene.word}", 0.7
-                )
-            elif other:
-                yield from self.along(
-                    other.stack, f"{changed}, but nothing updated {scene.word}", 0.9
-                )
+            is_bystander = dangling or (scene.rule == "followed" and not store.value)
+            yield from self.along(store.stack, self.wrote(store), 0.6 if is_bystander else 1)
+        for other in filter(None, map(self.in_scene, scene.others)):
+            relation = "which disagrees with" if store else "but nothing updated"
+            deed = f"changed the word at {self.name(other.address)}, {relation} {scene.word}"
+            yield from self.along(other.stack, deed, 0.7 if store else 0.9)
 
-    def stale(self) -> Iterator[Suspect]:
+    def not_reset(self) -> Iterator[Suspect]:
         stores = [store for store in self.step.stores if store.stack]
-        machine = self.recording.machine
-        resets = [store for store in stores if machine.static_at(store.address)] or stores
-        if resets:
-            why = f"This function starts a new heap, but nothing in it resets {self.scene.word}."
-            yield Suspect(resets[0].stack[-1], why)
+        resets = [store for store in stores if self.machine.static_at(store.address)] or stores
+        for store in resets[:1]:
+            deed = f"starts a new heap, but nothing in this function resets {self.scene.word}"
+            yield from self.along(store.stack[-1:], deed, 1)
+
+    # ---- What was read ----
 
     def readers(self) -> Iterator[Suspect]:
-        later = (e for step in self.recording.steps[self.step.index :] for e in step.loads)
+        later = (load for step in self.recording.steps[self.step.index :] for load in step.loads)
         load = next((load for load in later if load.address == self.scene.address), None)
         if load and self.scene.word:
             weight = 0.8 if self.scene.rule == "misread" else 0.3
             yield from self.along(load.stack, f"read {self.scene.word}, and trusted it", weight)
 
-    def unwritten(self) -> Iterator[Suspect]:
-        """A word that nothing ever stored was forgotten by the code that stored those around it."""
-        address, steps = self.scene.address, self.recording.steps[: self.step.index + 1]
-        stores = [store for step in steps for store in step.stores if store.kind == Kind.STORE]
-        beside = [store for store in stores if 0 < abs(store.address - address) <= 16]
-        if not self.heap.stored(address):
-            for store in sorted(beside, key=lambda s: (abs(s.address - address), -s.order))[:2]:
-                deed = f"wrote the word at {self.name(store.address)}, but not {self.scene.word}"
-                yield from self.along(
-                    store.stack, deed, 0.85 if not self.heap.writer(address) else 0.5
-                )
+    def forgot(self, load: Event, weight: float) -> Iterator[Suspect]:
+        """A word that nothing stored was forgotten by the code that stored those around it."""
+        stores = (s for step in self.recording.steps for s in step.stores if s.order < load.order)
+        beside = [store for store in stores if 0 < abs(store.address - load.address) <= 16]
+        for store in sorted(beside, key=lambda s: (abs(s.address - load.address), -s.order))[:2]:
+            wrote, missed = self.name(store.address), self.name(load.address)
+            deed = f"wrote the word at {wrote}, but nothing wrote {missed} before it was read"
+            yield from self.along(store.stack, deed, weight)
 
-    def last_request(self) -> Iterator[Suspect]:
-        failure, last = self.recording.failure, self.recording.steps[-1]
-        assert failure
+    def unset_words(self) -> Iterator[Suspect]:
+        loads = [load for load, writer in unset_loads(self.recording, 0) if writer is None]
+        for load in loads[:1]:
+            yield from self.forgot(load, 0.55)
+        for load in [load for load in loads if load.address == self.scene.address][:1]:
+            yield from self.forgot(load, 0.85)
+
+    # ---- The request that failed ----
+
+    def sizes_asked(self, failure: Failure, weight: float) -> Iterator[Suspect]:
+        events = (event for step in self.recording.steps for event in step.events)
+        growths = [event for event in events if event.kind in (Kind.SBRK, Kind.MAP)]
+        last = self.recording.steps[-1]
+        if failure.kind == "misaligned":
+            odd = [growth for growth in growths if growth.size % self.machine.alignment]
+            guilty = odd[-1:] or growths[: last.number == 0]
+        elif failure.kind in ("outside_heap", "out_of_memory"):
+            guilty = [growth for growth in growths if growth.step == last.index]
+        else:
+            guilty = []
+        for growth in guilty:
+            yield from self.along(growth.stack, f"asked for {growth.size} bytes of heap", weight)
+
+    def last_request(self, failure: Failure) -> Iterator[Suspect]:
         weight = 0.7 if self.scene.rule == failure.kind else 0.25
-        for event in last.events:
-            if event.kind == Kind.COPY and failure.kind in ("realloc_lost_data", "calloc_not_zero"):
-                yield from self.along(
-                    event.stack,
-                    f"filled only {event.size} bytes, from {self.name(event.address)}",
-                    weight + 0.2,
-                )
-            if event.kind == Kind.SBRK and (
-                failure.kind in ("outside_heap", "out_of_memory")
-                or event.size % self.recording.machine.alignment
-            ):
-                yield from self.along(
-                    event.stack, f"asked for {event.size} bytes of heap", weight + 0.1
-                )
-        if failure.kind == "misaligned" and last.number == 0:
-            for event in (e for e in self.recording.steps[0].events if e.kind == Kind.SBRK):
-                yield from self.along(
-                    event.stack,
-                    f"took {event.size} bytes of heap, which decides where the first payload is",
-                    weight + 0.1,
-                )
-                break
-        ended = {
-            "crash": "is where it crashed",
-            "timeout": "is in the loop that never ends",
-            "stray_store": "made that store",
-            "aborted": "ended the program",
-            "exited": "ended the program",
-        }
-        if failure.kind in ended:
-            yield from self.along(failure.stack, ended[failure.kind], weight)
-        elif failure.stack:
-            yield Suspect(failure.stack[-1], "The request that failed returned here.", weight / 2)
-        if failure.kind == "crash" and last.loads:
-            source = next(
-                (
-                    load
-                    for load in reversed(last.loads)
-                    if 0 <= failure.address - load.value + 64 <= 128
-                    and load.address != failure.address
-                ),
-                None,
-            )
-            store = self.heap.writer(source.address) if source else None
-            if source and store and store.stack:
-                yield from self.along(
-                    store.stack,
-                    f"stored {self.value(store.value)} at {self.name(store.address)}, which was later followed as a pointer",
-                    weight * 0.9,
-                )
+        yield from self.sizes_asked(failure, weight + 0.1)
+        for store in self.recording.steps[-1].stores:
+            if store.kind == Kind.COPY and failure.kind in ("realloc_lost_data", "calloc_not_zero"):
+                deed = f"filled {store.size} bytes, starting at {self.name(store.address)}"
+                yield from self.along(store.stack, deed, weight + 0.2)
+        if failure.kind in ENDINGS:
+            yield from self.along(failure.stack, ENDINGS[failure.kind], weight)
+        else:
+            yield from self.along(failure.stack[-1:], "is where the request ended", weight / 2)
 
     def suspects(self) -> list[Suspect]:
-        found = [*self.readers(), *self.last_request()]
-        found += self.unwritten() if self.scene.rule in ("misread", "size", "epilogue") else ()
+        assert self.recording.failure
+        found = [*self.readers(), *self.last_request(self.recording.failure), *self.unset_words()]
         if self.scene.rule == "stale":
-            found += self.stale()
+            found += self.not_reset()
+        elif self.scene.rule == "unlisted" and self.layout:
+            found += self.left_off_list(self.layout)
         elif self.scene.word and self.scene.rule != "misread":
             found += self.wrong_word()
         return sorted(found, key=lambda suspect: -suspect.weight)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from .. import ROOT
@@ -77,7 +77,7 @@ def own_checker(failure: Failure, scene: Scene) -> Cause | None:
         return None
     checker = inside[-1].function
     deed = {"crash": "crashed", "timeout": "loops for ever"}.get(failure.kind, "ended the program")
-    if scene.rule not in (failure.kind, "misread"):
+    if scene.rule not in (failure.kind, "misread", "followed"):
         words = (
             f"Your own checker, `{checker}`, is what {deed}, but the heap was wrong before it ran."
         )
@@ -206,7 +206,7 @@ def function_at(program: Program, file: str, line: int) -> str | None:
     return None
 
 
-def warnings(workshop: Workshop, reached: set[str] | None) -> Iterator[Suspect]:
+def warnings(workshop: Workshop, reached: Collection[str]) -> Iterator[Suspect]:
     """The compiler's, in the functions that ran if those are known."""
     command = [
         word
@@ -222,7 +222,7 @@ def warnings(workshop: Workshop, reached: set[str] | None) -> Iterator[Suspect]:
     ):
         path = os.path.normpath(ROOT / os.fsdecode(file.encode("latin-1")))
         function = function_at(workshop.program, path, int(line))
-        if function and option in WARNINGS and (reached is None or function in reached):
+        if function and option in WARNINGS and (not reached or function in reached):
             found.append(
                 Suspect(
                     Place(path, int(line), function),

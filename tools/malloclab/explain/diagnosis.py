@@ -11,7 +11,7 @@ from pathlib import Path
 from ..running.build import build_or_explain, cache_folder
 from ..running.driver import Json
 from ..running.hints import passing_variant, variant_line
-from ..running.spec import Spec
+from ..running.spec import Spec, traces_for
 from ..traces.trace import read_trace
 from .blame import Blame, Suspect
 from .causes import driver_suspects, plain_cause, unfinished, warnings
@@ -20,7 +20,7 @@ from .experiments.harness import Workshop
 from .experiments.search import Run, Search
 from .layout import Layout
 from .learning import learn_layout
-from .probes import Trace, kinds_in, probes
+from .probes import Trace, kinds_in, probes, variations
 from .recording import Recording
 from .scene import Scene, find_scene, new_violations
 from .tracer import Tracer, Watch, build_tracer
@@ -38,6 +38,7 @@ USUAL_SECONDS = 15.0
 SUITE_SHARE = 0.3  # of the time, for the driver to check whole traces
 SUSPECTS_MAX = 3
 LABELLED_MAX = 14  # failing traces whose scenes are found, and half as many that pass
+VARIATIONS = 24
 SHOWN_MAX = 120  # requests of a sound allocator's trace
 LOADS_WATCHED = 300  # the last requests of a trace that would not shrink
 
@@ -82,7 +83,12 @@ def best_of(suspects: Sequence[Suspect]) -> list[Suspect]:
             c.place.function == function and abs(c.place.line - line) <= NEAR for c in chosen
         ):
             chosen.append(suspect)
-    return chosen[:SUSPECTS_MAX]
+    return [
+        suspect._replace(why=f"Less likely. {suspect.why}")
+        if rank and chosen[0].confirmed
+        else suspect
+        for rank, suspect in enumerate(chosen[:SUSPECTS_MAX])
+    ]
 
 
 class Inquiry:
@@ -97,8 +103,10 @@ class Inquiry:
     def probe(self, kinds: str) -> list[Recording]:
         """The shortest failures among the traces that ask the least: the earliest thing to fix."""
         self.progress("running short traces")
+        room = (self.tracer.heap_limit or 1 << 60) // 8  # a course may allow little heap
         self.groups = [
-            [run_twice(self.tracer, trace) for trace in group] for group in probes(kinds)
+            [run_twice(self.tracer, t) for t in group if sum(r.bytes for r in t) < room]
+            for group in probes(kinds)
         ]
         failed = [[recording for recording in group if recording.failed] for group in self.groups]
         first_runs = [[r for r in group if not in_second_run(r)] for group in failed]
@@ -117,8 +125,10 @@ class Inquiry:
         if named:
             self.probe(kinds_in(case.requests))
         recording = run_twice(self.tracer, case.requests)
-        self.groups.append([recording] * (len(case.requests) < 2000))
-        return self.shortest([recording] * recording.failed) or self.judge.shrink(case)
+        case = self.shortest([recording] * recording.failed) or self.judge.shrink(case)
+        similar = variations(case.requests, VARIATIONS) if len(case.requests) < SHOWN_MAX else []
+        self.groups.append([run_twice(self.tracer, trace) for trace in (case.requests, *similar)])
+        return case
 
     def shortest(self, failed: Sequence[Recording]) -> Case | None:
         self.progress("looking for the shortest trace that fails")
@@ -183,28 +193,20 @@ class Inquiry:
             self.deadline,
             self.progress,
         )
-        self.search = search
         if not (cause and cause.is_certain):
-            found.layout = experiment(search, found.layout, clues)
+            found.layout = experiment(search, found.layout, found.scene, clues)
             found.scene = find_scene(found.recording, found.layout) or found.scene
             clues = Blame(found.recording, found.layout, found.scene).suspects()
 
         mended = list(suspects_from(search, clues))
-        sure = [suspect for suspect in mended[:1] if suspect.confirmed]
-        if cause and (cause.is_certain or not sure):
-            found.cause, sure = cause.words, cause.suspects
-        others = [
-            *mended,
-            *clues,
-            *telling_lines(search),
-            *(
-                []
-                if sure
-                else warnings(workshop, {site.place.function for site in search.telling} or None)
-            ),
-        ]
-        others.sort(key=lambda suspect: -suspect.weight - suspect.confirmed)
-        found.suspects = best_of(sure if cause and cause.is_certain else [*sure, *others])
+        first = [suspect for suspect in mended[:1] if suspect.confirmed]
+        if cause and (cause.is_certain or not first):
+            found.cause, first = cause.words, cause.suspects
+        others = [*mended, *clues, *telling_lines(search)]
+        if not first:
+            others += warnings(workshop, {site.place.function for site in search.telling})
+        others.sort(key=lambda suspect: -suspect.weight - suspect.confirmed / 2)
+        found.suspects = best_of(first if cause and cause.is_certain else [*first, *others])
         found.notes += unfinished(found.recording, workshop.program, search.mends)
         return found
 
@@ -217,7 +219,7 @@ class Inquiry:
             "without `return`, or an index beyond an array. `make SANITIZE=undefined` may name it."
         )
         found.suspects = best_of(
-            [*warnings(workshop, None), *driver_suspects(found.error, workshop.program)]
+            [*warnings(workshop, ()), *driver_suspects(found.error, workshop.program)]
         )
         return found
 
@@ -241,7 +243,7 @@ def diagnose(
     """`named` and `options` are traces and options as for mdriver."""
     progress("building")
     mdriver = build_or_explain(spec)
-    settings = driver_settings(mdriver, options, named)
+    settings = driver_settings(mdriver, options, traces_for([spec], named))
     with tempfile.TemporaryDirectory(prefix="mlab-", dir=cache_folder()) as scratch:
         with Tracer(build_tracer(spec), settings["heap_limit"]) as tracer:
             inquiry = Inquiry(tracer, Judge(mdriver, options, Path(scratch)), seconds, progress)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from ..base.text import table
+from .checks import state
 from .heap import Heap
 from .layout import Layout, Word
 from .recording import Kind, Recording
 from .scene import Scene, heap_after
 
 ROWS_MAX = 12
-WORDS = ("header", "footer", "epilogue", "link", "head", "pointer")
+TAGS = ("header", "flag", "footer", "epilogue")
 
 
 class View:
@@ -18,31 +19,26 @@ class View:
     def __init__(self, heap: Heap, layout: Layout | None) -> None:
         self.heap, self.layout = heap, layout
         self.roles = layout.roles(heap) if layout else {}
+        if layout and layout.used and layout.used.field != layout.header:
+            offset, width = layout.used.field
+            self.roles.update(
+                {b.payload + offset: Word("flag", width) for b in layout.blocks(heap)}
+            )
         self.links = {link.address: link for link in layout.links(heap)} if layout else {}
 
     def tag(self, layout: Layout, address: int, word: Word) -> str:
         value = self.heap.read(address, word.size)
         payload = address - layout.header.offset
         used, below = layout.used, layout.below_used
-        if (
-            used
-            and used.field != layout.header
-            and self.roles.get(address - used.field.offset + layout.header.offset, word).role
-            == "header"
-            and address - used.field.offset + layout.header.offset in self.roles
-        ):
-            return f"flag {value}: {'allocated' if used.read(self.heap, address - used.field.offset) else 'free'}"
-        parts = [
-            f"size {layout.size.stored(value) + layout.size.extra * (word.role != 'epilogue')}"
-        ]
-        if (
-            used
-            and used.field == layout.header
-            and (word.role != "footer" or layout.footer_mask >> used.bit & 1)
-        ):
-            parts.append("allocated" if used.read(self.heap, payload) else "free")
+        if used and word.role == "flag":
+            return f"flag {value}: {state(not used.read(self.heap, address - used.field.offset))}"
+        extra = layout.size.extra * (word.role != "epilogue")
+        parts = [f"size {layout.size.stored(value) + extra}"]
+        if used and used.field == layout.header:
+            if word.role != "footer" or layout.footer_mask >> used.bit & 1:
+                parts.append(state(not used.read(self.heap, payload)))
         if below and below.field == layout.header and word.role != "footer":
-            parts.append("below " + ("allocated" if below.read(self.heap, payload) else "free"))
+            parts.append(f"below {state(not below.read(self.heap, payload))}")
         return f"{word.role} {value:#x}: {', '.join(parts)}"
 
     def cell(self, address: int, size: int) -> str:
@@ -59,9 +55,9 @@ class View:
         if address in self.links:
             link = self.links[address]
             return f"{link.name} -> {machine.name(link.target) if link.target else 'end'}"
-        if self.layout and word and word.role in WORDS:
+        if self.layout and word and word.role in TAGS:
             return self.tag(self.layout, address, word)
-        return machine.name(value) if machine.in_heap(value) else f"{value:#x}"
+        return machine.value(value)
 
 
 def drawing(recording: Recording, layout: Layout | None, scene: Scene) -> list[str]:
@@ -75,7 +71,7 @@ def drawing(recording: Recording, layout: Layout | None, scene: Scene) -> list[s
         at: w.size
         for view in (before, after)
         for at, w in view.roles.items()
-        if w.role in WORDS[:4]
+        if w.role in (*TAGS, "link")
     }
     sizes = {**tags, **{at: link.size for at, link in after.links.items()}, **stored}
     wrong = [scene.address] if scene.word else []

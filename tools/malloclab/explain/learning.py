@@ -335,11 +335,13 @@ def name_links(layout: Layout, samples: Sequence[Sample]) -> None:
     returns: Counter[tuple[int, int]] = Counter()  # following one link and then another leads back
     used: Counter[int] = Counter()
     from_heads: Counter[int] = Counter()
-    ended = 0
+    ended = shared = 0
     for sample in samples:
         links = layout.links(sample.heap, sample.blocks)
         heads = {link.target for link in links if link.name == "head"}
         table = {(x.holder, x.address - x.holder): x.target for x in links if x.name == "next"}
+        targets = [*heads, *(t for (_, o), t in table.items() if o in offsets[:2])]
+        shared += sum(count - 1 for target, count in Counter(targets).items() if target)
         for (holder, offset), target in table.items():
             used[offset] += (target, offset) in table
             from_heads[offset] += bool(target) and holder in heads
@@ -355,7 +357,8 @@ def name_links(layout: Layout, samples: Sequence[Sample]) -> None:
     # In a circle either way will do, and the first link is taken for next.
     order = offsets if layout.circular else sorted(offsets, key=lambda offset: -from_heads[offset])
     names = dict.fromkeys(offsets, "next")
-    if len(order) == 2 and undoes(order[1], order[0]):
+    is_tree = shared < 0.15 * sum(used.values())  # in which no two links lead to one block
+    if len(order) == 2 and (undoes(order[1], order[0]) or not is_tree):
         names[order[1]] = "prev"
     elif len(order) >= 2:
         names.update(zip(sorted(order[:2]), ("left", "right")))

@@ -82,6 +82,18 @@ def combs(teeth: int) -> list[list[Request]]:
     return [comb(chance, size, teeth) for size in (8, 20, 40, 70, 150, 300, 1100)]
 
 
+def variations(trace: Trace, count: int) -> list[list[Request]]:
+    """A rare fault needs more than one trace, or any edit that moves a block would seem to mend it."""
+    chance, found = random.Random("variations"), []
+    for _ in range(count):
+        shifts = {r.size: chance.choice((0, 0, 0, 1, 8, 16, 32, 48, 256)) for r in trace}
+        varied = [r._replace(size=r.size + shifts[r.size]) if r.size else r for r in trace]
+        extra = Request("a", 1 + max(r.id for r in trace), chance.randint(1, 200))
+        at = chance.choice((0, len(trace), chance.randrange(len(trace))))
+        found.append([*varied[:at], extra, *varied[at:]])
+    return found
+
+
 def lessons() -> list[list[Request]]:
     """Traces to learn a layout from: small blocks of many sizes, and frees."""
     chance = random.Random("lessons")

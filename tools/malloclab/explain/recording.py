@@ -73,6 +73,10 @@ class Machine:
     def static_at(self, address: int) -> Static | None:
         return next((s for s in self.statics if 0 <= address - s.address < s.size), None)
 
+    def value(self, word: int) -> str:
+        """A pointer by its name, and anything else as a number."""
+        return self.name(word) if self.in_heap(word) or self.static_at(word) else f"{word:#x}"
+
     def name(self, address: int) -> str:
         """Such as heap+0x58, free_list, lists+16 or NULL."""
         offset = address - self.heap_start

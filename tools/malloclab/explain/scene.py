@@ -17,6 +17,7 @@ HARMLESS = ("leak", "unmerged")
 RETURNED = ("payload_corrupted", "realloc_lost_data", "calloc_not_zero")
 
 STEPS_CHECKED = 300
+FOLLOWED_MAX = 8  # loads before a crash
 
 
 class Scene(NamedTuple):
@@ -24,7 +25,7 @@ class Scene(NamedTuple):
     address: int  # of the wrong word, or 0 if there is none
     what: str
     writer: Event | None  # the last store to that word, which may be from an earlier request
-    rule: str  # one of checks.py's; or stale, misread, or the kind of the failure
+    rule: str  # one of checks.py's; or stale, misread, overwritten, followed, or the kind of the failure
     word: str = ""  # its name
     others: tuple[int, ...] = ()  # words that it disagrees with
 
@@ -114,23 +115,49 @@ def stale_word(recording: Recording, in_heap: bool) -> Scene | None:
         return None
     name = machine.name(load.address)
     word = f"the word at {name}" if in_heap else f"`{name}`"
-    value = machine.name(load.value) if machine.in_heap(load.value) else f"{load.value:#x}"
-    what = f"The heap was emptied and started again, but {word} still holds {value}, from the run before."
+    what = (
+        f"The heap was emptied and started again, but {word} still holds "
+        f"{machine.value(load.value)}, from the run before."
+    )
     return Scene(again, load.address, what, own_writer(left, load.address), "stale", word)
+
+
+def unset_loads(recording: Recording, first: int) -> Iterator[tuple[Event, Event | None]]:
+    """Loads of heap words that were never written, or that hold a payload's bytes."""
+    for load, writer in loads_with_writers(recording, first):
+        if (writer is None or writer.kind == Kind.FILL) and recording.machine.in_heap(load.address):
+            yield load, writer
 
 
 def misread_word(recording: Recording) -> Scene | None:
     """In the request that failed: a tag or a link was read where none had been stored."""
     last, machine = recording.steps[-1], recording.machine
     stored = {(store.address, store.order) for store in last.stores}
-    for load, writer in loads_with_writers(recording, last.index):
+    heap = heap_after(recording, last.index)
+    for load, writer in unset_loads(recording, last.index):
         keeps_bits = any((load.address, load.order + later) in stored for later in (1, 2, 3))
-        unset = writer is None or writer.kind == Kind.FILL
-        if machine.in_heap(load.address) and unset and not keeps_bits:
+        if not keeps_bits and heap.contains(load.address):
             word = f"the word at {machine.name(load.address)}"
             held = "holds a payload's bytes" if writer else "was never written"
             what = f"This request read {word} as a tag or a link, but that word {held}."
             return Scene(last.index, load.address, what, None, "misread", word)
+    return None
+
+
+def followed_word(recording: Recording, failure: Failure) -> Scene | None:
+    """The word from which the address that crashed was loaded."""
+    machine = recording.machine
+    loads = list(loads_with_writers(recording, recording.length - 1))
+    for load, store in reversed(loads[-FOLLOWED_MAX:] if failure.kind == "crash" else []):
+        is_source = load.size == machine.pointer_size and abs(failure.address - load.value) <= 64
+        if is_source and store and store.stack and load.address != failure.address:
+            name = machine.name(load.address)
+            word = f"the word at {name}" if machine.in_heap(load.address) else f"`{name}`"
+            what = (
+                f"{word[0].upper()}{word[1:]} holds {machine.name(load.value)}, and following that "
+                "as a pointer is what crashed."
+            )
+            return Scene(store.step, load.address, what, store, "followed", word)
     return None
 
 
@@ -196,4 +223,6 @@ def find_scene(recording: Recording, layout: Layout | None) -> Scene | None:
         broken = None
     early = stale or broken or damage or stale_word(recording, in_heap=True)
     misread = None if early or failure.kind in RETURNED else misread_word(recording)
-    return early or misread or failure_itself(recording, failure)
+    return (
+        early or misread or followed_word(recording, failure) or failure_itself(recording, failure)
+    )

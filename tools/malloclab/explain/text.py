@@ -16,8 +16,8 @@ from .wording import paragraph, source_line
 STEPS_SHOWN = 16
 
 NO_LAYOUT = (
-    "No layout of blocks with headers, end to end, fits what it stores, as with a buddy system or "
-    "slabs, or when it fails too early to tell."
+    "No layout of blocks with headers, end to end, fits what it stores, as with slabs or blocks in "
+    "powers of two, or when it fails too early to tell."
 )
 
 

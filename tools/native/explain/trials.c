@@ -10,7 +10,7 @@
 #include "memlib/control.h"
 #include "replay.h"
 
-enum { SITES_MAX = 1 << 16, CLEARED_MAX = 1 << 20 };
+enum { SITES_MAX = 1 << 16, CLEARED_MAX = 1 << 15 };
 
 /* The edited source (tools/malloclab/explain/experiments/harness.py) asks these what to run. */
 static struct {
@@ -73,7 +73,9 @@ static void restore_process(void)
         memcpy(range.start, initial[i], range.size);
     }
     size_t used = (mem_heapsize() + mem_pagesize() - 1) / mem_pagesize() * mem_pagesize();
-    memset(mem_heap_lo(), 0, used < CLEARED_MAX ? used : CLEARED_MAX);
+    size_t cleared = used < CLEARED_MAX ? used : CLEARED_MAX; /* a short trace uses the ends */
+    memset(mem_heap_lo(), 0, cleared);
+    memset((char *)mem_heap_lo() + used - cleared / 4, 0, cleared / 4);
 }
 
 void try_edit(const Command *command, const Order *orders, Step *steps, Trial *trial)

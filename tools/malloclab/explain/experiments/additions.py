@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from .changes import changes
 from .expressions import Node, binary, literal, name
-from .program import NOTHING, NUMBER, Site
-from .vocabulary import Surroundings, locals_of, looks_on, renamed, same_sort
+from .program import NOTHING, NUMBER, Site, Variable
+from .vocabulary import Surroundings, likeness, locals_of, looks_on, renamed, same_sort
 
 Choices = list[tuple[Node, float]]
 Options = Iterator[tuple[Node, float]]
@@ -28,7 +28,10 @@ def values(stars: int, near: Surroundings) -> Choices:
     ]
     if stars > 0:
         steps = (s for v, cost in near.variables(stars) if cost <= 0 for s in near.steps_from(v))
-        found += [(step, 1.4) for step in steps if near.stars(step) > 0]
+        found += [(s, 1.3 - near.familiar(s) / 2) for s in steps if near.stars(s) > 0]
+        own = [(name(v.name), v.stars) for v in near.scope.values()]
+        sums = (binary(p, "+", n) for p, deep in own if deep == 1 for n, flat in own if not flat)
+        found += [(total, 1.4 - near.familiar(total) / 2) for total in sums]
     return sorted(found, key=lambda option: option[1])
 
 
@@ -48,22 +51,32 @@ def copies(near: Surroundings, given: Mapping[int, Choices], limit: float) -> Op
             continue
         names = locals_of(site.tree, site.scope)
         if site in own and all(local in near.scope for local in names):
-            yield site.tree, 1.2
-        shape = near.words.shape(site.tree, site.scope), len(names), site in own
+            yield site.tree, 1.7
+        shape = near.words.shape(site.tree, site.scope), len(names)
         if shape not in seen and near.knows(site.tree):
             seen.add(shape)
-            base = 1.7 if site in own else 2.0
-            choices = [given[min(max(site.scope[local].stars, 0), 1)] for local in names]
-            for filling, cost in cheapest(choices, limit - base):
-                yield renamed(site.tree, dict(zip(names, filling))), base + cost
+            choices = [stand_ins(site.scope[local], near, given) for local in names]
+            for filling, cost in cheapest(choices, limit - 1.9):
+                repeats = len(filling) - len(set(filling))
+                yield renamed(site.tree, dict(zip(names, filling))), 1.9 + cost + repeats
+
+
+def stand_ins(variable: Variable, near: Surroundings, given: Mapping[int, Choices]) -> Choices:
+    """A size is more likely to stand for another size than for an index."""
+    found = [(literal(0), 0.7)] if variable.stars <= 0 else []
+    for value, cost in given[min(max(variable.stars, 0), 1)]:
+        unlike = 0.6 * (1 - likeness(variable.name, value.text)) * (variable.stars <= 0)
+        found.append((value, cost + unlike + (variable.stars > 1 and near.stars(value) == 1)))
+    return found
 
 
 def calls(near: Surroundings, given: Mapping[int, Choices], limit: float) -> Options:
     numbers = [*given[NUMBER], (literal(0), 0.2), (literal(1), 0.2)]
     for routine in near.routines:
-        if routine.stars == NOTHING or routine.name in near.words.commands:
+        is_command = routine.stars == NOTHING or routine.name in near.words.commands
+        if is_command and routine.name != near.function.name:
             choices = [given[1] if stars else numbers for stars in routine.parameters]
-            base = 0.9 + 0.3 * len(choices) + near.rarity(routine.name)
+            base = 1.0 + 0.4 * len(choices) + near.rarity(routine.name)
             for filling, cost in cheapest(choices, limit - base):
                 yield Node("call", routine.name, filling), base + cost
 
@@ -74,10 +87,13 @@ def assignments(near: Surroundings, given: Mapping[int, Choices], limit: float) 
         steps = (step for step in near.steps_from(pointer) if step.text in near.words.assigned)
         targets += [(step, 0.2 + cost) for step in steps]
     targets += [(e, 0.3) for e, _ in near.expressions if e.kind == "index" or e.text[:1] in "*-."]
+    for shape in near.words.targets:
+        if near.knows(shape):
+            targets += [(renamed(shape, {"$": p}), 0.1 + cost) for p, cost in given[1][:12]]
     increments = [*given[NUMBER][:12], *((constant, 0.6) for constant in near.constants[:12])]
-    for target, cost in (option for option in targets if option[0].kind != "binary"):
+    for target, cost in (option for option in dict(targets).items() if option[0].kind != "binary"):
         stars = min(max(near.stars(target), 0), 1)
-        constants = [(literal(0), 0.1), *([] if stars else [(literal(1), 0.3)])]
+        constants = [(literal(0), -0.3), *([] if stars else [(literal(1), 0.0)])]
         for (value,), more in cheapest([[*given[stars][:16], *constants]], limit - 1.8 - cost):
             if value != target:
                 yield Node("binary", "=", (target, value)), 1.8 + cost + more
@@ -130,7 +146,7 @@ def twins(site: Site, near: Surroundings, limit: float) -> Options:
         cost = 0.8 + first.cost
         yield first.tree, cost - FAMILIAR_DISCOUNT * near.familiar(first.tree)
         if first.kind in ("value", "name") and first.cost <= 1.5 and limit - cost > 0.8:
-            for second in changes(first.tree, near, min(limit - cost - 0.3, 1.5)):
-                if second.kind in ("value", "name"):
+            for second in changes(first.tree, near, min(limit - cost - 0.3, 1.9)):
+                if second.kind in ("value", "name", "term"):
                     yield second.tree, cost + second.cost + 0.3
     yield from mirrored(site.tree, near, limit)

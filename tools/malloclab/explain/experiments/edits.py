@@ -14,6 +14,7 @@ from .vocabulary import Surroundings, Vocabulary, locals_of, looks_on
 IMMOVABLE = {"break", "continue", "goto", "case", "default", "for", "while"}
 MOVED_TOKENS_MAX = 60
 MOVE_MAX = 4  # statements
+TWIN_MAX = 8  # lines
 
 
 class Code(NamedTuple):
@@ -30,6 +31,7 @@ class Edit(NamedTuple):
     code: Optional[Code]
     skipped: Optional[Site] = None  # the statement that no longer runs
     subject: str = ""
+    doubt: float = 0  # the part of the cost that comes from its site
 
 
 class Editor:
@@ -99,16 +101,27 @@ class Editor:
             if cost <= self.limits[site]:
                 yield Edit(cost, "missing", site, code)
         if site is site.siblings[-1] and self.function.stars != NOTHING:
-            for variable, cost in near.variables(self.function.stars):
-                yield Edit(2 + cost, "missing", site, Code(site, f"return {variable};"))
+            answers = [*near.variables(self.function.stars), *near.answers()]
+            for answer, cost in answers:
+                yield Edit(2 + cost, "missing", site, Code(site, f"return {answer};"))
+        elif site is site.siblings[-1]:
+            yield Edit(2, "missing", site, Code(site, "return;"))
 
     def doubled(self, site: Site) -> Iterator[Edit]:
-        index = site.siblings.index(site)
-        for tree, cost in twins(site, self.near(site), self.limits[site]):
-            code = self.shared(site, tree)
-            for offset, more in ((1, 0.0), (0, 0.2), (2, 0.6), (-1, 0.8), (3, 1.0)):
-                if 0 <= index + offset < len(site.siblings) and cost + more <= self.limits[site]:
-                    yield Edit(cost + more, "missing", site.siblings[index + offset], code)
+        """A twin is best right after its statement, but may belong in a branch nearby."""
+        after = site.siblings[site.siblings.index(site) + 1]
+        places = [
+            (other, 0 if other is after else 0.15 + 0.1 * distance)
+            for other in self.limits
+            if other.siblings and (distance := abs(other.place.line - site.place.line)) <= TWIN_MAX
+        ]
+        limit = max((self.limits[other] - more for other, more in places), default=0)
+        for tree, cost in twins(site, self.near(site), limit):
+            code, names = self.shared(site, tree), locals_of(tree, site.scope)
+            for other, more in places:
+                fits = cost + more <= self.limits[other]
+                if fits and all(other.scope.get(local) is site.scope[local] for local in names):
+                    yield Edit(cost + more, "missing", other, code)
 
     def at(self, site: Site) -> Iterator[Edit]:
         if site.siblings:
@@ -126,7 +139,7 @@ class Editor:
         sites = [site for site in self.function.sites if doubts.get(site.number, ceiling) < ceiling]
         self.limits = {site: ceiling - doubts[site.number] for site in sites}
         self.additions = {}
-        for site in sites:
-            for edit in self.at(site):
-                if edit.cost <= self.limits[site]:
-                    yield Edit(edit.cost + doubts[site.number], *edit[1:])
+        for edit in (edit for site in sites for edit in self.at(site)):
+            doubt = doubts.get((edit.skipped or edit.site).number, ceiling)
+            if edit.cost + doubt <= ceiling:
+                yield Edit(edit.cost + doubt, *edit[1:6], doubt)

@@ -5,17 +5,19 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from ..blame import Suspect
 from ..checks import violations
 from ..heap import replay
 from ..layout import Layout
 from ..learning import learn_layout
-from ..probes import combs, kinds_in, random_traces
+from ..probes import Trace, combs, kinds_in, random_traces
+from ..scene import HARMLESS, Scene, unset_loads
 from ..symbols import Place
 from ..tracer import Tracer, Watch
 from .edits import Edit
-from .search import Mend, Search
+from .search import Mend, Search, closeness
 
 NEAR = 3  # lines; mends this close together are one suspect
 EXAMINED = 10
@@ -33,11 +35,17 @@ def richness(layout: Layout | None) -> int:
     return sum(part is not None for part in parts) + bool(layout.roots) + layout.footer_on_used
 
 
-def rules_broken(tracer: Tracer, layout: Layout, kinds: str) -> set[str]:
-    traces = [*random_traces(3, 24, kinds), *combs(3)[:2]]
-    recordings = (tracer.record(trace, Watch.STORES) for trace in traces)
-    heaps = (heap for recording in recordings for _, heap in replay(recording))
-    return {violation.rule for heap in heaps for violation in violations(layout, heap)}
+def rules_broken(tracer: Tracer, layout: Layout | None, traces: Sequence[Trace]) -> set[str]:
+    broken = set()
+    for trace in traces:
+        recording = tracer.record(trace, Watch.STORES | Watch.LOADS)
+        for _, heap in replay(recording) if layout else ():
+            broken |= (
+                {violation.rule for violation in violations(layout, heap)} if layout else set()
+            )
+        # Where it reads, as well as that it does: a sound allocator has its harmless places.
+        broken |= {f"misread {load.stack[:1]}" for load, _ in unset_loads(recording, 0)}
+    return broken
 
 
 def distinct(mends: Sequence[Mend]) -> list[list[Mend]]:
@@ -48,40 +56,40 @@ def distinct(mends: Sequence[Mend]) -> list[list[Mend]]:
     return list(groups.values())
 
 
-def examine(search: Search, layout: Layout | None) -> Layout | None:
+def examine(search: Search, layout: Layout | None, scene: Scene) -> Layout | None:
     """Checks the best mends' heaps. A mended allocator also shows its layout more truly."""
     whole = [mend for mend in search.mends if not mend.trial.failed]
     groups = distinct(whole)
-    firsts = {place_of(group[0].edit): group for group in reversed(groups)}  # a fair share for each
-    chosen = sorted(firsts.values(), key=lambda group: group[0].cost)[:EXAMINED]
-    built = (
-        search.workshop.build([group[0].edit for group in chosen], traced=True) if chosen else None
-    )
+    firsts = {place_of(group[0].edit): group[0] for group in reversed(groups)}
+    chosen = sorted(firsts.values(), key=lambda mend: mend.cost)[:EXAMINED]
+    if all(mend.is_examined for mend in chosen):
+        return layout
+    built = search.workshop.build([mend.edit for mend in chosen], traced=True)
     if built is None:
         return layout
     tracer, numbers = built
     original = search.workshop.tracer.machine
     kinds = kinds_in([request for run in search.runs for request in run.requests])
+    traces = [search.shortest.requests[:100], *random_traces(2, 20, kinds), *combs(3)[:3:2]]
     with tracer:
-        tracer.edit = numbers[chosen[0][0].edit]
+        tracer.edit = numbers[chosen[0].edit]
         known = layout.moved(original, tracer.machine) if layout else None
         best = max(learn_layout(tracer), known, key=richness)
-        if best is None:
-            return None
-        best.unreliable = set()
-        broken = []
-        for group in chosen:
-            tracer.edit = numbers[group[0].edit]
-            broken.append(rules_broken(tracer, best, kinds))
-    fewest = min(broken, key=len)
-    for group, rules in zip(chosen, broken):
-        for mend in (m for m in whole if m in group or place_of(m.edit) == place_of(group[0].edit)):
-            mend.broken_rules = (
-                min(len(rules - fewest), 2) if mend in group else min(len(rules - fewest), 1)
-            )
+        best = best and replace(best, unreliable=set())
+        broken = {}
+        for mend in chosen:
+            tracer.edit = numbers[mend.edit]
+            broken[place_of(mend.edit)] = rules_broken(tracer, best, traces)
+    fewest = min(broken.values(), key=len)
+    for mend in whole:
+        rules = broken.get(place_of(mend.edit), broken[place_of(chosen[-1].edit)])
+        mend.broken_rules = min(len({rule.split()[0] for rule in rules - fewest}), 2)
+        mend.is_examined = True
+        mend.is_makeshift = any(rule.split()[0] in (scene.rule, *HARMLESS) for rule in rules)
     search.mends.sort(key=lambda mend: mend.cost)
-    best.unreliable, best.is_calibrated = fewest, True
-    return best.moved(tracer.machine, original)
+    if best is None:
+        return None
+    return replace(best.moved(tracer.machine, original), unreliable=fewest, is_calibrated=True)
 
 
 def hint(edit: Edit) -> str:
@@ -104,38 +112,39 @@ def hint(edit: Edit) -> str:
     }[edit.kind]
 
 
-def why(mend: Mend, search: Search, clues: Sequence[Suspect]) -> str:
-    place = place_of(mend.edit)
-    reach = NEAR if mend.edit.kind in ("missing", "moved") else 0
-    seen = [
-        clue.why
-        for clue in clues
-        if clue.place.function == place.function
-        and clue.weight >= 0.4
-        and clue.place.line == place.line
-    ]
-    seen += [
-        clue.why.replace("This", f"Line {clue.place.line}", 1)
-        for clue in clues
-        if clue.place.function == place.function
-        and clue.weight >= 0.7
-        and abs(clue.place.line - place.line) <= 3 * reach
-        and clue.why.startswith("This ")
-        and "This function" not in clue.why
-    ]
-    total, failed = len(search.runs), mend.trial.failed
-    result = (
-        f"all {total} test traces pass"
-        if not failed
-        else f"only {failed} test traces fail, not {search.baseline.failed}"
+def observed(place: Place, clues: Sequence[Suspect]) -> str:
+    """What the recording shows of this line, or else of the line that it points to most."""
+
+    def fitness(clue: Suspect) -> float:
+        return (
+            clue.weight
+            + 0.3 * (clue.place.function == place.function)
+            + 0.3 * (clue.place == place)
+        )
+
+    clue = max(
+        (clue for clue in clues if clue.deed and clue.weight >= 0.4), key=fitness, default=None
     )
-    return " ".join([*seen[:1], f"{hint(mend.edit)}, {result}."])
+    if clue is None or clue.place == place:
+        return clue.why if clue else ""
+    elsewhere = f", in {clue.place.function}," * (clue.place.function != place.function)
+    return f"Line {clue.place.line}{elsewhere} {clue.deed}."
+
+
+def tried(mend: Mend, search: Search) -> str:
+    total, failed = len(search.runs), mend.trial.failed
+    if failed:
+        return f"{hint(mend.edit)}, {failed} of {total} test traces fail, not {search.baseline.failed}."
+    return f"{hint(mend.edit)}, all {total} test traces pass."
 
 
 def suspects_from(search: Search, clues: Sequence[Suspect]) -> Iterator[Suspect]:
-    """Each is the line with the most belief near it. A statement that fits in many places counts once."""
+    """Each is the line with the most belief near it. Code that fits in many places is spread thin."""
     if not search.mends:
         return
+    for mend in search.mends:
+        mend.support = 1.2 * closeness(mend.edit.skipped or mend.edit.site, clues)
+    search.mends.sort(key=lambda mend: mend.cost)
     least = search.mends[0].cost
     belief: dict[Place, float] = {}
     speaker: dict[Place, Mend] = {}
@@ -153,11 +162,14 @@ def suspects_from(search: Search, clues: Sequence[Suspect]) -> Iterator[Suspect]
             p for p in belief if p.function == place.function and abs(p.line - place.line) <= NEAR
         ]
 
+    is_first = True
     while belief:
         place = max(belief, key=lambda p: sum(belief[other] for other in around(p)) + belief[p] / 2)
         mend = speaker[place]
         weight = math.exp((least - mend.cost) / 4) * (1 if search.convinces(mend) else 0.6)
-        yield Suspect(place, why(mend, search, clues), weight, confirmed=search.convinces(mend))
+        why = f"{observed(place, clues) * is_first} {tried(mend, search)}".strip()
+        yield Suspect(place, why, weight, confirmed=search.convinces(mend))
+        is_first = False
         for other in around(place):
             del belief[other]
 
@@ -173,10 +185,18 @@ def telling_lines(search: Search) -> Iterator[Suspect]:
             yield Suspect(site.place, why, 0.5 * search.telling[site])
 
 
-def experiment(search: Search, layout: Layout | None, clues: Sequence[Suspect]) -> Layout | None:
-    """Goes on until a mend convinces. Returns the best layout that is known by then."""
+def experiment(
+    search: Search, layout: Layout | None, scene: Scene, clues: Sequence[Suspect]
+) -> Layout | None:
+    """Goes on until a mend convinces. Returns the best layout that is known by then.
+
+    If the best mend only makes up for the mistake, two more rounds look for a better.
+    """
+    patience = 2
     for _ in search.rounds(clues):
-        layout = examine(search, layout)
+        layout = examine(search, layout, scene)
         if search.convinces(search.mends[0]):
-            break
+            if not (patience and search.mends[0].is_makeshift):
+                break
+            patience -= 1
     return layout

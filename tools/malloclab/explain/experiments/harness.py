@@ -21,10 +21,16 @@ from ...running.build import make_environment
 from ..symbols import symbols_in
 from ..tracer import Tracer
 from .edits import Code, Edit
+from .macros import Dials
 from .program import Function, Program, Site
 from .tokens import Writer, active, read_tokens, with_region_marks
 
-PROTOTYPES = "int mlab_at(int), mlab_runs(int), mlab_site(void), mlab_host(void), mlab_code(void);"
+# Loops count as work even in macros, and in functions that have no sites. There is no site 0.
+PRELUDE = """
+int mlab_at(int), mlab_runs(int), mlab_site(void), mlab_host(void), mlab_code(void);
+#define while(...) while (mlab_at(0), __VA_ARGS__)
+#define for(...) for (__VA_ARGS__) if (mlab_at(0), 0) {} else
+"""
 COMPILE_ATTEMPTS = 4
 
 Built = tuple[Tracer, dict[Edit, int]]
@@ -51,8 +57,13 @@ class EditedSource:
         self.numbers: dict[Code, int] = {}
         self.hosted: defaultdict[Site, list[Code]] = defaultdict(list)
         self.jumps: set[Site] = set()  # the sites at which some edit runs code
+        self.tokens = program.tokens
         for edit in edits:
-            if edit.code:
+            if edit.site.kind == "number":
+                self.tokens = (
+                    Dials(program).tokens() if self.tokens is program.tokens else self.tokens
+                )
+            elif edit.code:
                 self.jumps.add(edit.site)
                 if edit.code not in self.numbers:
                     self.numbers[edit.code] = len(self.numbers) + 1
@@ -62,6 +73,8 @@ class EditedSource:
         skipped = edit.skipped.number << 48 if edit.skipped else 0
         if edit.code is None:
             return skipped
+        if edit.site.kind == "number":
+            return edit.site.number | (int(edit.code.text) & 0xFFFF) << 32
         where = edit.site.number | edit.code.host.number << 16
         return skipped | self.numbers[edit.code] << 32 | where
 
@@ -142,13 +155,13 @@ class EditedSource:
 
     def text(self) -> str:
         out, at = Writer(), 0
-        out.add(PROTOTYPES)
+        out.add(PRELUDE)
         for function in self.program.functions:
-            for token in self.program.tokens[at : function.opening]:
+            for token in self.tokens[at : function.opening]:
                 out.token(token)
             self.write_function(out, function)
             at = function.end
-        for token in self.program.tokens[at:]:
+        for token in self.tokens[at:]:
             out.token(token)
         return out.text()
 
@@ -189,7 +202,7 @@ class Workshop:
         tokens, functions = self.program.tokens, self.program.functions
         spoiled = [
             function
-            for function in (() if numbers else functions)
+            for function in (() if numbers or source.tokens is not tokens else functions)
             if any(
                 file == tokens[function.opening].file
                 and tokens[function.opening].line <= int(line) <= tokens[function.end - 1].line

@@ -78,7 +78,7 @@ class Program:
         try:
             while at < len(tokens):
                 at = self.read_top(at)
-        except Unreadable:
+        except (Unreadable, IndexError):
             pass  # what was read so far can still be edited
         for macro, (parameters, body) in self.macros.items():
             self.give_type(macro, parameters, body)
@@ -249,7 +249,7 @@ class Program:
         try:
             BodyReader(self, function).block(brace, scope)
             self.functions.append(function)
-        except (Unreadable, RecursionError):
+        except (Unreadable, RecursionError, IndexError, ValueError):
             pass
         return function.end
 

@@ -11,6 +11,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, islice
 from typing import NamedTuple
 
 from ..blame import Suspect
@@ -19,15 +20,18 @@ from ..recording import INIT, Kind, Recording
 from ..tracer import Tracer, Trial, Watch
 from .edits import Code, Edit, Editor
 from .harness import Workshop
+from .macros import macro_edits
 from .program import Site
 from .vocabulary import Vocabulary
 
 # How many new pieces of code each round compiles, and how many edits it tries for each of them.
-ROUNDS = (1500, 3500, 6000)
+ROUNDS = (1500, 3500, 6000, 6000)
 CEILINGS = (2.6, 3.3, 4.0, 4.7, 5.5, 7, 9)  # of cost, above that of the most suspect site
 EDITS_FOR_EACH_CODE = 4
 EDITED_SITES_MAX = 220
 FINALISTS = 70
+AT_ONCE = 1000  # edits between looks at the clock
+USUAL_LENGTH = 100  # a longer shortest trace gets fewer edits
 
 LOST_SITE_COST = 0.8
 HEAP_COST = 2.5  # for needing e times the heap on one trace
@@ -52,11 +56,24 @@ class Mend:
     edit: Edit  # its cost includes the doubt about its site
     trial: Trial
     penalty: float = 0  # for what the trial showed
-    broken_rules: int = 0
+    support: float = 0  # from the recording
+    is_examined: bool = False
+    broken_rules: int = 0  # that other mends keep
+    is_makeshift: bool = False  # the wrong word is still wrong, or free blocks go unmerged
 
     @property
     def cost(self) -> float:
-        return self.edit.cost + self.penalty + 2 * self.broken_rules
+        """Once an edit works, it matters less where we looked first. There are more ways to add
+        a statement than to change one, so more additions work by luck."""
+        luck = 0.4 * (self.edit.kind == "missing")
+        return (
+            self.edit.cost
+            - 0.5 * self.edit.doubt
+            + luck
+            - self.support
+            + self.penalty
+            + 2 * self.broken_rules
+        )
 
 
 @dataclass
@@ -71,12 +88,16 @@ class Search:
     telling: dict[Site, float] = field(default_factory=dict)  # each site's Ochiai measure
     baseline: Trial = Trial(0, 0, 0, 0)
     tried: int = 0
+    most_sites: int = 0  # that any version reached
 
     def trials(
         self, tracer: Tracer, numbers: Sequence[int], runs: Sequence[Run], patience: int
     ) -> list[Trial]:
         work = tracer.request_work // 5 + 30 * max(len(run.requests) for run in runs)
-        return tracer.try_edits(numbers, [run.orders for run in runs], patience, work)
+        orders, found = [run.orders for run in runs], list[Trial]()
+        while len(found) < len(numbers) and (not found or time.monotonic() < self.deadline):
+            found += tracer.try_edits(numbers[len(found) :][:AT_ONCE], orders, patience, work)
+        return found
 
     # ---- Where to edit ----
 
@@ -121,9 +142,9 @@ class Search:
         most = max(self.telling.values(), default=0) or 1
         return {
             site.number: 3 * (1 - in_failing[site.number] / failing)
-            + 1.2 * (1 - self.telling[site] / most)
-            + (0 if site.number in at_scene else 0.4 if site.number in by_scene else 0.9)
-            + 1.2 * (1 - closeness(site, clues))
+            + 0.9 * (1 - self.telling[site] / most)
+            + (0 if site.number in at_scene else 0.2 if site.number in by_scene else 0.6)
+            + 1.0 * (1 - closeness(site, clues))
             for site in sites
         }
 
@@ -136,7 +157,8 @@ class Search:
         seen: set[tuple[Site, Code | None, Site | None]] = set()
         pending: Sequence[Edit] = []
         more = [ROUNDS[-1]] * int(self.effort - 1)
-        for size in (int(size * min(self.effort, 1)) for size in (*ROUNDS, *more)):
+        share = min(self.effort, 1) * min(1, USUAL_LENGTH / (1 + len(self.shortest.requests)))
+        for size in (1 + int(size * share) for size in (*ROUNDS, *more)):
             while len(next_round(pending, size * 2 // 3)[1]) == 0 and (
                 ceiling := next(ceilings, 0)
             ):
@@ -183,6 +205,7 @@ class Search:
         self.mends += whole + [
             m for m in partial if m.trial.passed + m.trial.failed == len(self.runs)
         ]
+        self.most_sites = max(self.baseline.sites, *(m.trial.sites for m in self.mends), 0)
         self.judge(self.mends)
         self.mends.sort(key=lambda mend: mend.cost)
 
@@ -205,20 +228,21 @@ class Search:
     def convinces(self, mend: Mend) -> bool:
         return (
             not mend.trial.failed
-            and mend.trial.sites >= self.baseline.sites - 2
+            and mend.trial.sites >= self.most_sites - 3
             and not mend.broken_rules
         )
 
     def rounds(self, clues: Sequence[Suspect]) -> Iterator[None]:
-        """Stops after each round that found something, so that the caller can examine it."""
+        """Once there is a mend, it pauses after each round, so that the caller can examine it."""
         self.progress("finding the code that the failing requests share")
-        for edits in self.batches(self.weigh_sites(clues)):
+        batches = self.batches(self.weigh_sites(clues))
+        in_macros = [list(macro_edits(self.workshop.program))] if self.telling else []
+        for edits in filter(None, chain(islice(batches, 1), in_macros, batches)):
             if time.monotonic() > self.deadline:
                 return
             self.progress(f"trying {self.tried + len(edits)} small edits")
-            known = len(self.mends)
             self.try_round(edits)
-            if len(self.mends) > known:
+            if self.mends:
                 yield
 
 
@@ -229,8 +253,8 @@ def sites_by_step(recording: Recording) -> list[set[int]]:
 def closeness(site: Site, clues: Sequence[Suspect]) -> float:
     """From 0 to 1."""
     own = [clue for clue in clues if clue.place.function == site.place.function]
-    near = (c.weight * max(0.5, 1 - abs(c.place.line - site.place.line) / 12) for c in own)
-    return max(near, default=0)
+    distances = ((clue.weight, abs(clue.place.line - site.place.line)) for clue in own)
+    return max((weight * max(0.4, 1 - lines / 8) for weight, lines in distances), default=0)
 
 
 def next_round(edits: Sequence[Edit], size: int) -> tuple[Sequence[Edit], Sequence[Edit]]:

@@ -51,6 +51,7 @@ class Vocabulary:
         self.commands = {tree.text for tree in statements if tree.kind == "call"}
         self.assigned = {tree.parts[0].text for tree in statements if tree.assigns}
         self.assigned |= {"->" + field for field in program.fields}
+        self.targets: dict[Node, None] = {}  # what is assigned to, with $ for its one pointer
         trees = [(site.tree, site.scope) for site in self.sites if site.tree]
         for tree, scope in trees:
             for node in tree.walk():
@@ -62,6 +63,9 @@ class Vocabulary:
         self.uses[node.text] += 1
         if node.parts:
             self.shapes[self.shape(node, scope)] += 1
+        names = locals_of(node.parts[0], scope) if node.assigns and node.parts[0].parts else []
+        if len(names) == 1 and scope[names[0]].stars > 0:
+            self.targets[renamed(node.parts[0], {names[0]: name("$")})] = None
         if node.kind == "cast":
             self.casts[node.text] += 1
         if node.kind == "binary":
@@ -186,6 +190,13 @@ class Surroundings:
         for pointer in pointers:
             found += [step for step in self.steps_from(pointer) if self.stars(step) == NUMBER]
         return list(dict.fromkeys(found))[:24]
+
+    def answers(self) -> Iterator[tuple[Node, float]]:
+        """What this function returns elsewhere."""
+        for site in self.function.sites:
+            if site.lead == "return" and site.tree:
+                if all(local in self.scope for local in locals_of(site.tree, site.scope)):
+                    yield site.tree, -0.3
 
     def knows(self, tree: Node) -> bool:
         """Whether all that it names is declared above this function."""

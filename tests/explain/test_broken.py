@@ -1,0 +1,253 @@
+"""mlab explain on broken allocators, and that it calls no sound one broken."""
+
+import json
+import os
+import pty
+import subprocess
+
+import pytest
+
+from lab import GALLERY, MLAB, TRACES, changed, fault, gallery_with, mlab, refusal
+from malloclab import ROOT
+from malloclab.explain.checks import violations
+from malloclab.explain.experiments.expressions import parse
+from malloclab.explain.experiments.program import Program
+from malloclab.explain.experiments.tokens import scan
+from malloclab.explain.heap import replay
+from malloclab.explain.learning import learn_layout
+from malloclab.explain.probes import random_traces
+from malloclab.explain.recording import Kind
+from malloclab.explain.scene import HARMLESS
+from malloclab.explain.tracer import Tracer, Watch, build_tracer
+from malloclab.running.spec import single
+from malloclab.traces.trace import Request
+
+STYLES = ROOT / "tests/explain/tuning"
+IMPLICIT = STYLES / "implicit_macros.c"
+OFFSETS = STYLES / "offset_macros.c"
+SHORT = TRACES / "short-coalesce.rep"
+HEADERS = '#include <stdlib.h>\n#include "memlib.h"\n#include "mm.h"\n'
+
+slow = pytest.mark.slow
+
+
+def tracer_of(spec):
+    return Tracer(build_tracer(single(str(spec))))
+
+
+def explain(spec, *arguments, status=1):
+    return json.loads(mlab("explain", spec, "--json", *arguments, status=status).stdout)
+
+
+def line_of(text, fragment):
+    return 1 + text[: text.index(fragment)].count("\n")
+
+
+@pytest.fixture
+def mistake(write):
+    """Plants one, and returns the file and the line."""
+
+    def plant(source, old, new):
+        return write(changed(source, old, new), "mm.c"), line_of(source.read_text(), old)
+
+    return plant
+
+
+# ---- The tracer and the layout ----
+
+
+def test_a_store_has_its_values_and_its_call_stack():
+    with tracer_of(IMPLICIT) as tracer:
+        step = tracer.record([Request("a", 0, 24)]).steps[1]
+    header = next(store for store in step.stores if store.address == step.result - 4)
+    assert (header.kind, header.size, header.old, header.value) == (Kind.STORE, 4, 4096, 32 | 1)
+    assert [(place.function, place.line) for place in header.stack] == [
+        ("place", line_of(IMPLICIT.read_text(), "PUT(HDRP(bp), PACK(asize, 1));")),
+        ("mm_malloc", line_of(IMPLICIT.read_text(), "    place(bp, asize);")),
+    ]
+
+
+@pytest.mark.parametrize(
+    "style, header, footers, links, heads",
+    [
+        ("implicit_macros", 4, "all", [], []),
+        ("mini_functions", 8, "free", ["next", "prev"], ["`lists`"]),
+        ("neighbour_structs", 8, "none", ["below", "above", "next", "prev"], ["`free_head`"]),
+        ("offset_macros", 4, "free", ["next", "prev"], ["the heap's first words"]),
+        ("ring_long", 8, "all", ["next", "prev"], ["the heap's first words"]),
+        ("tree_functions", 8, "all", ["left", "right"], ["`root`"]),
+    ],
+)
+def test_the_layout_is_learned_and_a_sound_heap_breaks_no_rule(
+    style, header, footers, links, heads
+):
+    with tracer_of(STYLES / f"{style}.c") as tracer:
+        layout = learn_layout(tracer)
+        recordings = [tracer.record(trace, Watch.STORES) for trace in random_traces(5, 30, "afr")]
+    found = layout.as_json()
+    assert (found["header_bytes"], found["footers"], found["heads"]) == (header, footers, heads)
+    assert [link["name"] for link in found["links"]] == links
+    heaps = (heap for recording in recordings for _, heap in replay(recording))
+    assert {found.rule for heap in heaps for found in violations(layout, heap)} <= set(HARMLESS)
+
+
+# ---- Reading C ----
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "PUT(FTRP(bp), PACK(size - (2 * W), 0))",
+        "* (size_t *)((char *)p + n) = a ? b : c | 1",
+        "lists[i]->next->prev = & block",
+    ],
+)
+def test_an_expression_is_written_back_as_it_was_read(text):
+    assert str(parse([token.text for token in scan(text, "")], ())) == text
+
+
+def test_a_function_that_cannot_be_read_does_not_hide_the_next():
+    text = "void odd(void) { WHEN(x) y() }\nint plain(char *p) { int n = 1; if (p) n++; return n; }"
+    (function,) = Program(list(scan(text, "mm.c"))).functions
+    assert function.name == "plain"
+    assert [str(site.tree) for site in function.sites if site.tree] == ["1", "p", "n++", "n"]
+
+
+# ---- One-line mistakes ----
+
+
+@slow
+def test_a_missing_unlink_is_told_in_full_and_the_same_each_time(mistake, write):
+    path, line = mistake(OFFSETS, "delete_node(next);", "")
+    answer = explain(path)
+    assert explain(path) == answer
+    first = answer["suspects"][0]
+    assert (answer["format"], answer["verdict"], answer["advice"]) == (1, "broken", [])
+    assert (first["file"], first["function"], first["confirmed"]) == (str(path), "coalesce", True)
+    assert abs(first["line"] - line) <= 3 and len(answer["suspects"]) <= 3
+    assert "nothing took that block off the list" in first["why"]
+    assert answer["layout"]["description"] in " ".join(answer["text"].split())
+    assert "<-- wrong" in answer["text"]
+
+    error = fault(path, write(answer["trace"]), "--stall", "0.3")
+    assert (error["kind"], error["op"]) == (answer["error"]["kind"], answer["error"]["op"])
+    assert answer["request"] <= error["op"] < 8
+
+
+@slow
+@pytest.mark.parametrize(
+    "old, new, function",
+    [
+        ("PUT(FTRP(bp), PACK(csize - asize, 0));", "PUT(FTRP(bp), PACK(csize, 0));", "place"),
+        ("GET_SIZE(HDRP(bp)) - DSIZE)", "GET_SIZE(HDRP(bp)) - WSIZE)", "FTRP"),
+    ],
+)
+def test_a_wrong_size_or_offset_is_found_to_the_line(mistake, old, new, function):
+    path, line = mistake(IMPLICIT, old, new)
+    first = explain(path)["suspects"][0]
+    assert (first["function"], first["line"], first["confirmed"]) == (function, line, True)
+
+
+@slow
+def test_a_static_that_init_does_not_reset_is_named():
+    answer = explain(f"{GALLERY}:BUG=stale_list", "--time", "3")
+    assert "`head` still holds" in answer["wrong"] and answer["request"] is None
+    assert answer["suspects"][0]["function"] == "mm_init"
+
+
+# ---- Mistakes of well-known kinds ----
+
+
+@slow
+def test_a_call_of_the_systems_free_gets_plain_words(write):
+    text = "#include <stdlib.h>\n" + changed(
+        IMPLICIT, "mm_free(ptr);\n    return newptr", "free(ptr);\n    return newptr"
+    )
+    answer = explain(write(text, "mm.c"))
+    assert "calls the system's `free`" in answer["cause"]
+    assert [each["line"] for each in answer["suspects"]] == [line_of(text, "    free(ptr);")]
+
+
+@slow
+def test_the_earliest_of_several_unfinished_things_is_named(write):
+    text = HEADERS + (
+        "int mm_init(void) { return 0; }\n"
+        "void *mm_malloc(size_t size) { return mem_heap_lo(); }\n"
+        "void mm_free(void *ptr) { }\n"
+        "void *mm_realloc(void *ptr, size_t size) { return NULL; }\n"
+    )
+    answer = explain(write(text, "mm.c"))
+    assert "never grew the heap" in answer["cause"]
+    assert answer["suspects"][0]["function"] == "mm_malloc"
+    assert "`mm_free` and `mm_realloc` do nothing yet" in answer["notes"][0]
+
+
+@slow
+def test_a_print_loop_that_crashes_is_not_blamed_on_the_heap(write):
+    printer = "static void print_heap(void)\n{\n    for (char *p = heap_listp;; p += 4096)\n"
+    printer += (
+        '        printf("%u\\n", GET(p));\n}\n\nvoid mm_free(void *ptr)\n{\n    print_heap();'
+    )
+    answer = explain(
+        write(changed(IMPLICIT, "void mm_free(void *ptr)\n{", printer), "mm.c"), "--time", "2"
+    )
+    assert "`print_heap`, is what crashed" in answer["cause"]
+    assert answer["suspects"][0]["function"] == "print_heap"
+
+
+@slow
+@pytest.mark.parametrize(
+    "code, kind",
+    [
+        ("for (;;) continue;", "timeout"),
+        ("pause();", "timeout"),
+        ("_exit(0);", "exited"),
+        ("for (volatile char *p = (char *)&head;; p++) *p = 7;", "crash"),
+    ],
+)
+def test_an_allocator_that_never_returns_still_gets_an_answer(write, code, kind):
+    text = gallery_with(code)
+    answer = explain(write(text, "mm.c"), "--time", "2")
+    assert answer["error"]["kind"] == kind
+    places = [
+        (each["function"], abs(each["line"] - line_of(text, code))) for each in answer["suspects"]
+    ]
+    assert any(function == "mm_malloc" and lines <= 3 for function, lines in places)
+
+
+# ---- Sound allocators, and wrong calls ----
+
+
+@slow
+@pytest.mark.parametrize("name", ["buddy", "segregated:COALESCE=deferred"])
+def test_a_sound_allocator_is_never_called_broken(name):
+    answer = explain(name, "--no-advice", "--time", "2", status=0)
+    assert (answer["verdict"], answer["error"], answer["suspects"]) == ("sound", None, [])
+    assert (answer["layout"] is None) == (name == "buddy")
+
+
+@slow
+def test_with_a_named_trace_the_verdict_is_on_that_trace():
+    spec = f"{GALLERY}:BUG=null_free"
+    assert explain(spec, "-f", SHORT, "--no-advice", status=0)["verdict"] == "sound"
+    answer = explain(spec, "-f", TRACES / "edge/null-and-zero.rep")
+    assert "passes NULL" in answer["cause"] and answer["trace"].splitlines()[4:] == ["f -1"]
+
+
+@slow
+def test_progress_shows_only_on_a_terminal():
+    command = [*MLAB, "explain", IMPLICIT, "-f", SHORT, "--no-advice"]
+    assert subprocess.run(command, capture_output=True).stderr == b""
+    reader, terminal = pty.openpty()
+    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, check=True)
+    assert b"learning the layout..." in os.read(reader, 4096)
+    os.close(reader)
+    os.close(terminal)
+
+
+def test_a_file_that_does_not_build_and_a_wrong_call_exit_with_2(write):
+    done = mlab("explain", write(HEADERS + "int mm_init(void) { oops }", "mm.c"), status=2)
+    assert "does not build" in done.stderr and done.stdout == ""
+    assert "no such file" in refusal("explain", "missing.c")
+    assert "missing.rep" in refusal("explain", IMPLICIT, "-f", "missing.rep")
+    assert "is an input" in refusal("explain", IMPLICIT, "-o", IMPLICIT)
