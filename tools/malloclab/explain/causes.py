@@ -14,7 +14,7 @@ from .experiments.harness import Workshop, run
 from .experiments.program import Function, Program
 from .experiments.search import Mend
 from .experiments.vocabulary import looks_on
-from .recording import INIT, Failure, Kind, Recording, Step
+from .recording import INIT, Failure, Kind, Recording
 from .scene import Scene
 from .symbols import Place
 
@@ -102,54 +102,38 @@ def is_stub(function: Function) -> bool:
     return not any(node.kind == "call" or node.assigns for node in nodes)
 
 
-def is_unwritten(step: Step, failure: Failure, program: Program) -> bool:
+def unwritten(recording: Recording, failure: Failure, program: Program) -> Cause | None:
     named = [f for f in program.functions if [f.name] == [p.function for p in failure.stack]]
-    return bool(named) and is_stub(named[0]) and not step.accesses
+    gave_up = failure.kind in ("out_of_memory", "init_failed") and not recording.steps[-1].accesses
+    if not (gave_up and named and is_stub(named[0])):
+        return None
+    words = f"`{named[0].name}` is not written yet: it reports failure without doing anything."
+    return Cause(words, [Suspect(failure.stack[0], "This gives up at once.")], True)
 
 
 def no_growth(recording: Recording, failure: Failure, program: Program) -> Cause | None:
-    last = recording.steps[-1]
-    growths = [e for e in last.events if e.kind in (Kind.SBRK, Kind.MAP)]
-    where = failure.stack[-1:]
-    if failure.kind in ("out_of_memory", "init_failed") and is_unwritten(last, failure, program):
-        words = (
-            f"`{where[0].function}` is not written yet: it reports failure without doing anything."
-        )
-        return Cause(words, [Suspect(where[0], "This gives up at once.")], True)
-    if failure.kind not in ("out_of_memory", "outside_heap", "crash") or growths:
+    last, where = recording.steps[-1], failure.stack[-1:]
+    asked = any(event.kind in (Kind.SBRK, Kind.MAP) for event in last.events)
+    sizes = {step.heap_size + step.mapped for step in recording.steps}
+    if failure.kind not in ("out_of_memory", "outside_heap", "crash") or asked or len(sizes) > 1:
         return None
-    if last.heap_size + last.mapped == 0 and (
-        last.request is not INIT or recording.machine.in_heap(failure.address)
-    ):
+    if sizes == {0}:
         words = (
-            "It never grew the heap. The heap starts with no bytes at all, and only `mem_sbrk` adds "
-            "any: call it before you store anything or hand out a block."
+            "It never grew the heap. The heap starts with no bytes at all, and only `mem_sbrk` "
+            "adds any: call it before you store anything or hand out a block."
         )
-        why = "This runs while the heap is still empty."
-        return Cause(
-            words,
-            [Suspect(place, why) for place in failure.stack[-1:]],
-            not any(
-                "sbrk" in word or word == "mem_map" for word in program.words if word[:1] != "#"
-            ),
-        )
-    grew_in_requests = len({step.heap_size + step.mapped for step in recording.steps}) > 1
-    if failure.kind != "crash" and not grew_in_requests and last.request.kind != "r":
-        deed = (
-            "returned NULL"
-            if failure.kind == "out_of_memory"
-            else "handed out bytes beyond its end"
-        )
-        words = (
-            f"It never grew the heap beyond its first {last.heap_size} bytes. When no free block is "
-            f"large enough, it must ask `mem_sbrk` for more; this request {deed} instead."
-        )
-        return Cause(
-            words,
-            [Suspect(place, "This returns without having grown the heap.") for place in where],
-            False,
-        )
-    return None
+        suspects = [Suspect(place, "This runs while the heap is still empty.") for place in where]
+        can_grow = any(re.fullmatch(r"\w*s?brk|mem_map", word) for word in program.words)
+        return Cause(words, suspects, not can_grow)
+    if failure.kind == "crash" or last.request.kind == "r" or last.request is INIT:
+        return None
+    deed = "returned NULL" if failure.kind == "out_of_memory" else "went beyond the heap's end"
+    words = (
+        f"It never grew the heap beyond its first {last.heap_size} bytes. When no free block is "
+        f"large enough, it must ask `mem_sbrk` for more; this request {deed} instead."
+    )
+    suspects = [Suspect(place, "This returns without having grown the heap.") for place in where]
+    return Cause(words, suspects, False)
 
 
 def unusual_argument(recording: Recording, failure: Failure) -> Cause | None:
@@ -173,6 +157,7 @@ def plain_cause(recording: Recording, scene: Scene, program: Program) -> Cause |
         system_allocator(recording, failure)
         or own_checker(failure, scene)
         or unusual_argument(recording, failure)
+        or unwritten(recording, failure, program)
         or no_growth(recording, failure, program)
     )
 

@@ -108,12 +108,14 @@ class Checker:
             if above not in self.blocks and not (layout.epilogue and self.is_stop(above)):
                 continue
             if layout.below_used and layout.below_used.read(self.heap, above) == block.free:
-                what = f"says that the block below is {state(not block.free)}, but it is {state(block.free)}"
+                said, truth = state(not block.free), state(block.free)
+                what = f"says that the block below is {said}, but it is {truth}"
                 yield self.of_header("below_used", above, what, self.header(block.payload))
             least = layout.below_least
             if least and least.read(self.heap, above) != (block.size == layout.least):
                 has = "does not have" if block.size == layout.least else "has"
-                what = f"says that the block below {has} {layout.least} bytes, but its size is {block.size}"
+                what = f"says that the block below {has} {layout.least} bytes, "
+                what += f"but its size is {block.size}"
                 yield self.of_header("below_least", above, what, self.header(block.payload))
 
     def is_stop(self, payload: int) -> bool:
@@ -135,11 +137,12 @@ class Checker:
                 self.header(block.payload)
             )
             if not heap.stored(address):
-                what = f"is missing: the {block.size}-byte block whose header is at {header} ends here, but {self.contents(address)}"
+                what = f"is missing: the {block.size}-byte block whose header is at {header} "
+                what += f"ends here, but {self.contents(address)}"
             elif size != block.size:
                 what = f"gives a size of {size}, but its header at {header} gives {block.size}"
             else:
-                what = f"says {state(not block.free)}, but its header at {header} says {state(block.free)}"
+                what = f"says {state(not block.free)}, but its header at {header} does not"
             yield Violation(
                 "footer",
                 address,
@@ -175,7 +178,8 @@ class Checker:
             wanted = {"above": above * (above in self.blocks), "below": ends.get(block.payload, 0)}
             for link in self.layout.links_of(self.heap, block):
                 if wanted.get(link.name) and link.target != wanted[link.name]:
-                    what = f"{self.leads_to(link)}, but the block {link.name} is at {self.name(wanted[link.name])}"
+                    truth = self.name(wanted[link.name])
+                    what = f"{self.leads_to(link)}, but the block {link.name} is at {truth}"
                     yield self.of_link(link.name, link, what)
                 elif wanted.get(link.name) == 0 and link.target:
                     what = f"{self.leads_to(link)}, but there is no block {link.name}"
@@ -227,7 +231,7 @@ class Checker:
     def way_back(self, link: Link, links: list[Link]) -> Iterator[Violation]:
         for back in (x for x in links if x.name in ("prev", "parent") and x.target != link.holder):
             if link.holder:
-                what = f"{self.leads_to(back)}, but the block that leads here is at {self.name(link.holder)}"
+                what = f"{self.leads_to(back)}, but the block before is at {self.name(link.holder)}"
                 yield self.of_link("way_back", back, what, link.address)
             elif not self.layout.circular:
                 what = f"{self.leads_to(back)}, but its block is the first on the list"

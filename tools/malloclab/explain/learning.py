@@ -329,7 +329,7 @@ def add_unused_heads(layout: Layout, group: dict[int, list[Stored]], code: LinkC
 
 
 def name_links(layout: Layout, samples: Sequence[Sample]) -> None:
-    """So far each link of a free block is called next. Tells next from prev, and lists from trees."""
+    """So far every link is called next. This tells next from prev, and lists from trees."""
     fields = [link for link in layout.link_fields if link.name == "next"]
     offsets = [link.offset for link in fields]
     returns: Counter[tuple[int, int]] = Counter()  # following one link and then another leads back

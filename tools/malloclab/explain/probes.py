@@ -9,7 +9,7 @@ from ..traces.trace import Request
 
 Trace = Sequence[Request]
 
-# The largest size in each trace, in turn. Small blocks meet the least size; large ones grow the heap.
+# Each trace's largest size, in turn. Small ones meet the least block; large ones grow the heap.
 SCALES = (40, 130, 600, 24, 3000, 130, 9000, 64, 300, 20_000)
 
 
@@ -83,7 +83,7 @@ def combs(teeth: int) -> list[list[Request]]:
 
 
 def variations(trace: Trace, count: int) -> list[list[Request]]:
-    """A rare fault needs more than one trace, or any edit that moves a block would seem to mend it."""
+    """With only one trace of a rare fault, any edit that moves a block would seem to mend it."""
     chance, found = random.Random("variations"), []
     for _ in range(count):
         shifts = {r.size: chance.choice((0, 0, 0, 1, 8, 16, 32, 48, 256)) for r in trace}

@@ -25,7 +25,7 @@ class Scene(NamedTuple):
     address: int  # of the wrong word, or 0 if there is none
     what: str
     writer: Event | None  # the last store to that word, which may be from an earlier request
-    rule: str  # one of checks.py's; or stale, misread, overwritten, followed, or the kind of the failure
+    rule: str  # one of checks.py's; stale, misread, overwritten or followed; or a failure's kind
     word: str = ""  # its name
     others: tuple[int, ...] = ()  # words that it disagrees with
 
@@ -68,7 +68,7 @@ def new_violations(recording: Recording, layout: Layout) -> Iterator[tuple[Step,
 
 
 def broken_rule(recording: Recording, layout: Layout) -> Scene | None:
-    """An oddity is a cause only if the allocator goes on to read the word, or dies of it at once."""
+    """An oddity is most likely the cause if the allocator goes on to read the word."""
     unread = None
     for step, heap, (rule, address, word, what, others) in new_violations(recording, layout):
         scene = Scene(step.index, address, what, own_writer(heap, address), rule, word, others)
@@ -201,10 +201,10 @@ def failure_itself(recording: Recording, failure: Failure) -> Scene:
         "outside_heap": f"The block at {at} does not lie wholly inside the heap.",
         "overlap": f"This request returned {result}, which shares bytes with a live payload.",
         "payload_corrupted": f"The payload byte at {at} changed.",
-        "realloc_lost_data": f"The block is now at {result}, but from {at} on it lacks its old bytes.",
+        "realloc_lost_data": f"The block is now at {result}, but lacks its old bytes from {at}.",
         "calloc_not_zero": f"The block at {result} is not zero from {at} on.",
         "crash": f"This request crashed; the last address that it used was {at}.",
-        "stray_store": f"This request stored to {at}, which is neither heap nor a variable of its own.",
+        "stray_store": f"This request stored to {at}, outside its heap and its variables.",
         "timeout": "This request never returned.",
     }.get(failure.kind, "This request ended the program.")
     address = failure.address if recording.machine.in_heap(failure.address) else 0

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "memlib.h"
@@ -221,6 +222,9 @@ void log_call(EventKind kind, const void *address, intptr_t size, const void *co
 
 void stop(End end, const void *address)
 {
+    if (!tracing.can_escape)
+        _exit(EXIT_FAILURE);
+    tracing.can_escape = false;
     Outcome *outcome = &tracing.log->outcome;
     Event *store = now.unsettled;
     now.unsettled = NULL;

@@ -35,6 +35,7 @@ typedef struct {
     uint64_t work_left; /* for that order */
     uint64_t accesses;  /* that it has made */
     sigjmp_buf escape;
+    bool can_escape; /* only once in a run: the allocator may have ruined the stack there too */
 } Tracing;
 
 extern Tracing tracing;

@@ -196,6 +196,7 @@ End replay(const Order *orders, size_t count, const Command *limits, Step *steps
     /* If the process dies here, it is a crash. */
     *outcome = (Outcome){.end = END_CRASH, .stack_count = outcome->stack_count};
     if (sigsetjmp(tracing.escape, 0) == 0) {
+        tracing.can_escape = true;
         double seconds = 0.25 + 1e-3 * (double)count + 2e-8 * (double)limits->order_work;
         set_timer(ITIMER_VIRTUAL, seconds);
         set_timer(ITIMER_REAL, tracing.log->has_waited ? 0.03 : 12 * seconds);
@@ -204,6 +205,7 @@ End replay(const Order *orders, size_t count, const Command *limits, Step *steps
     } else if (outcome->step_count > 0) {
         finish_step(&steps[outcome->step_count - 1]);
     }
+    tracing.can_escape = false;
     set_timer(ITIMER_REAL, 0);
     set_timer(ITIMER_VIRTUAL, 0);
     return (End)outcome->end;

@@ -23,6 +23,9 @@
 #include "replay.h"
 #include "trials.h"
 
+/* The last resort, for a child that the allocator has damaged beyond stopping itself. */
+enum { CPU_SECONDS_MAX = 8 };
+
 static FILE *commands, *answers;
 
 static void send(const void *data, uint64_t count, size_t size)
@@ -51,6 +54,7 @@ static bool in_child(const Command *command)
     }
     close(fileno(commands));
     close(fileno(answers));
+    setrlimit(RLIMIT_CPU, &(struct rlimit){CPU_SECONDS_MAX, CPU_SECONDS_MAX});
     stop_on_signals();
     if (!replay_prepare((size_t)command->order_count))
         _exit(EXIT_FAILURE);

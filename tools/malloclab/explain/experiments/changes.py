@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -133,16 +134,16 @@ def replacements(node: Node, near: Surroundings) -> Options:
         yield Node(kind, text, (parts[0], grouped(parts[2]), grouped(parts[1]))), 1.5, "order"
     elif kind == "cast":
         for other in near.words.casts:
-            if other.count("*") == text.count("*") or min(other.count("*"), text.count("*")):
+            if ("*" in other) == ("*" in text):
                 yield node._replace(text=other), 3, "type"
 
 
 def terms(op: str, near: Surroundings) -> Iterator[tuple[Node, float]]:
     """What may have been left out after this operator."""
-    usual = near.words.operands.get(op, {})
+    usual = near.words.operands.get(op, Counter())
     yield from ((term, 0.0) for term in usual if near.knows(term))
     if op != "|":
-        opposite = near.words.operands.get("-" if op == "+" else "+", {})
+        opposite = near.words.operands.get("-" if op == "+" else "+", Counter())
         yield from ((term, 0.4) for term in opposite if near.knows(term))
     for constant in near.constants:
         yield constant, 1.0 + near.rarity(constant.text)

@@ -134,12 +134,13 @@ def observed(place: Place, clues: Sequence[Suspect]) -> str:
 def tried(mend: Mend, search: Search) -> str:
     total, failed = len(search.runs), mend.trial.failed
     if failed:
-        return f"{hint(mend.edit)}, {failed} of {total} test traces fail, not {search.baseline.failed}."
+        before = search.baseline.failed
+        return f"{hint(mend.edit)}, {failed} of {total} test traces fail, and not {before}."
     return f"{hint(mend.edit)}, all {total} test traces pass."
 
 
 def suspects_from(search: Search, clues: Sequence[Suspect]) -> Iterator[Suspect]:
-    """Each is the line with the most belief near it. Code that fits in many places is spread thin."""
+    """Each is the line with the most belief near it, which code that fits anywhere shares out."""
     if not search.mends:
         return
     for mend in search.mends:

@@ -228,7 +228,7 @@ class Workshop:
         return None
 
     def link_steps(self, folder: Path) -> Iterator[Sequence[str | Path]]:
-        """As in the lab's own build, every global name is hidden but those that the adapter calls."""
+        """As in the lab's build, the only global names left are those that the adapter calls."""
         joined, sealed = folder / "edited.o", folder / "allocator.o"
         if self.helpers:
             parts, joined = [joined, *self.helpers], folder / "joined.o"
@@ -247,7 +247,8 @@ class Workshop:
             yield ["objcopy", *(f"--keep-global-symbol={s}" for s in self.exported), joined, sealed]
         else:
             shutil.copy(joined, sealed)
-        yield [*(sealed if w == self.original else w for w in self.link), "-o", folder / "tracer"]
+        link = [str(sealed) if word == self.original else word for word in self.link]
+        yield [*link, "-o", folder / "tracer"]
 
     def build(self, edits: Sequence[Edit], traced: bool = False) -> Built | None:
         """The program, and the numbers of the edits that compiled."""

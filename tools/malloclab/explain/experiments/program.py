@@ -39,7 +39,7 @@ Scope = Mapping[str, Variable]
 
 @dataclass(eq=False)
 class Site:
-    """A statement, a gap before a declaration or a closing brace, or an expression in a statement."""
+    """A statement, a gap before a declaration or a closing brace, or a part of a statement."""
 
     kind: str  # statement or gap; test, value (of a declaration) or effect (in a for's header)
     number: int
@@ -120,7 +120,7 @@ class Program:
         return NUMBER
 
     def give_type(self, macro: str, parameters: Sequence[str], body: Node) -> None:
-        """A macro's parameter is taken for a pointer if its name says so, or if it is used as one."""
+        """A parameter is taken for a pointer if its name says so, or if it is used as one."""
         if macro in self.constants:
             self.constants[macro] = self.constants[macro]._replace(stars=self.stars(body, {}))
         elif macro in self.routines:

@@ -102,7 +102,7 @@ class Search:
     # ---- Where to edit ----
 
     def weigh_sites(self, clues: Sequence[Suspect]) -> dict[int, float]:
-        """A cost for each site that the shortest trace reaches. Empty if the source cannot be edited."""
+        """A cost for each site that the shortest trace reaches, if the source can be edited."""
         built = self.workshop.build([])
         if built is None:
             return {}
@@ -119,8 +119,8 @@ class Search:
             ]
         in_good, in_bad, in_failing = Counter[int](), Counter[int](), Counter[int]()
         for run, steps in zip(short, covered):
-            for sites in steps[: run.scene]:
-                in_good.update(sites)
+            for numbers in steps[: run.scene]:
+                in_good.update(numbers)
             if run.scene is not None:
                 in_bad.update(*steps[run.scene : run.scene + 1])
             if run.failed:

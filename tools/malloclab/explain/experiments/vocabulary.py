@@ -9,7 +9,7 @@ from difflib import SequenceMatcher
 from functools import lru_cache
 
 from .expressions import Node, grouped, literal, name
-from .program import NOTHING, NUMBER, UNKNOWN, Function, Program, Routine, Scope, Site
+from .program import NOTHING, NUMBER, UNKNOWN, Function, Program, Routine, Scope, Site, Variable
 
 # These only look at the heap, and lines that call them are not worth editing or copying.
 ONLOOKERS = re.compile(
@@ -201,7 +201,8 @@ class Surroundings:
     def knows(self, tree: Node) -> bool:
         """Whether all that it names is declared above this function."""
         program = self.program
-        tables = (program.routines, program.globals, program.constants)
+        tables: list[Mapping[str, Routine | Variable]]
+        tables = [program.routines, program.globals, program.constants]
         found = (table.get(node.text) for node in tree.walk() for table in tables)
         return all(known.at < self.function.opening for known in found if known)
 
