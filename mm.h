@@ -73,6 +73,7 @@ void mm_walk(mm_visitor *visit, void *context);
 #endif
 
 /* Allocators of the 2002 lab name their authors in a `team_t team`. The driver never reads it. */
+#ifndef MM_COMPAT_OWN_TEAM
 typedef struct {
     const char *teamname;
     const char *name1;
@@ -80,5 +81,6 @@ typedef struct {
     const char *name2;
     const char *id2;
 } team_t;
+#endif
 
 #endif

@@ -52,6 +52,8 @@ compile_source() {
         -c "$chosen/source.c" -o "$work/0.o"
 }
 
+count_errors() { grep -c ':[0-9][0-9]*:.*error: ' "$work/messages" || true; }
+
 # A definition that disagrees with its declaration in our headers is an error. So try their
 # spellings, the commonest first, until the compiler has no complaint. If it always has, the
 # spelling with the fewest errors is the one whose errors are the author's own.
@@ -73,7 +75,7 @@ compile_in_some_spelling() {
                     compile_source "$@" $colour 2>"$work/messages"
                     return
                 fi
-                errors=$(grep -c ':[0-9][0-9]*:.*error: ' "$work/messages" || true)
+                errors=$(count_errors)
                 if [ -z "$fewest" ] || [ "$errors" -lt "$fewest" ]; then
                     fewest=$errors best=$spelling
                 fi
@@ -81,6 +83,16 @@ compile_in_some_spelling() {
         done
     done
     spelling=$best
+    is_among mm.h "$headers" && compile_with_its_own_header "$@"
+}
+
+# Some authors keep their types and macros in the course's mm.h. Then that is read before ours.
+compile_with_its_own_header() {
+    [ -f "$folder/mm.h" ] && [ ! "$folder/mm.h" -ef mm.h ] || return 1
+    copy_source "$folder/mm.h" >"$work/first/own-mm.h"
+    spelling="$best -DMM_COMPAT_OWN_TEAM -include $work/first/own-mm.h"
+    compile_source "$@" $colour 2>"$work/messages" && return
+    [ "$(count_errors)" -lt "$fewest" ] || spelling=$best
     return 1
 }
 

@@ -173,6 +173,13 @@ def test_sources_helpers_and_headers_in_utf_16(heapmgr, encoding):
     assert result(heapmgr, SHORT) == result(HEAPMGR / "heapmgr.c", SHORT)
 
 
+def test_what_an_author_added_to_the_courses_mm_h_is_read(write):
+    write('#include "memlib.h"\ntypedef struct { char *a[5]; } team_t;\nenum { W = 4 };\n', "mm.h")
+    write("void *mem_sbrk(int increment);\n", "memlib.h")
+    source = write(changed(FAMILIES / "lab2002.c", "WSIZE     4", "WSIZE W"), "mm.c")
+    assert result(f"{source}:ALIGNMENT=8", SHORT)["valid"]
+
+
 def test_a_header_beside_it_gets_our_memlib_too(write):
     write("void *mem_sbrk(int increment);\n", "memlib.h")
     write('#include "memlib.h"\n', "mine.h")

@@ -49,7 +49,9 @@ class LabFolder:
         if helpers:
             source += f" with {', '.join(path.name for path in helpers)}"
         if self.other_allocators:
-            source += f" (not {', '.join(path.name for path in self.other_allocators)})"
+            names = [path.name for path in self.other_allocators]
+            more = f" or {len(names) - 2} others" if len(names) > 3 else ""
+            source += f" (not {', '.join(names[:2] if more else names)}{more})"
         parts = [source]
         for knob, value in self.knobs:
             overridden = f" (overridden by {knob}={knobs[knob]})" if knobs[knob] != value else ""
