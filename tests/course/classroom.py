@@ -22,9 +22,16 @@ SOUND = GALLERY.read_text()
 SOUND_SCORE = 50 * 540 / (16 + 128 + 320 + 528)
 CRASHING = gallery_with("*(volatile int *)0 = 1;")
 
-# These wait to be stopped, so no test depends on how soon the grader looks.
+# It waits to be stopped, so no test depends on how soon the grader looks.
 ASLEEP = "for (;;) pause();"
-GREEDY = f"memset(mem_sbrk(900 << 20), 1, 900 << 20); {ASLEEP}"
+
+# Each goes wrong on this trace alone. The glutton takes 900 MiB, and no long time over one request.
+SECOND_TRACE = "0\n30\n30\n233310\n" + "".join(f"a {block} 7777\n" for block in range(30))
+SLEEPER = gallery_with(f"if (request == 7777) {ASLEEP}")
+GLUTTON = gallery_with(
+    f"if (request == 7777) {{ if (mem_heapsize() > 860 << 20) {ASLEEP}"
+    " return memset(mem_sbrk(30 << 20), 1, 30 << 20); }"
+)
 
 FORGED = json.dumps(
     {"format": 1, "rule_breaches": [], "traces": [], "summary": {"valid": True, "score": 50}}

@@ -11,8 +11,9 @@ import pytest
 from classroom import (
     ASLEEP,
     CRASHING,
-    GREEDY,
+    GLUTTON,
     NO_EXPLAIN,
+    SECOND_TRACE,
     SETTINGS,
     SOUND,
     SOUND_SCORE,
@@ -90,7 +91,6 @@ def test_a_class_as_it_comes(tmp_path, settings, write):
         "syntax": ("int mm_init(void) {", "compile_error", "mm.c:1:"),
         "thief": ('#include "allocators/hybrid.c"\n', "compile_error", "No such file"),
         "crash": (CRASHING, "crash", "SIGSEGV"),
-        "glutton": (gallery_with(GREEDY.replace("900", "200")), "limit", "memory"),
         "flood": (gallery_with('for (;;) printf("%0999d\\n", 0);'), "limit", "output"),
         "forks": (gallery_with("if (request == 1) fork();"), "rule", "it calls fork"),
         "libc": (gallery_with("return malloc(request);"), "rule", "it calls malloc"),
@@ -103,7 +103,7 @@ def test_a_class_as_it_comes(tmp_path, settings, write):
     write("essay", "class/empty/report.txt")
     zeros["empty"] = ("", "missing", "no mm.c")
 
-    grades, _ = grade(tmp_path, "--memory", "64M")
+    grades, _ = grade(tmp_path)
     for name, (_, status, words) in zeros.items():
         row = grades.pop(name)
         assert (row["score"], row["status"]) == ("0", status) and words in row["reason"], row
@@ -134,8 +134,8 @@ def test_the_time_limit_stops_a_run(tmp_path, settings, write):
 
 
 def test_a_run_that_is_stopped_shows_the_traces_that_it_finished(tmp_path, settings, write):
-    write("a 0 7777\n", "suite/two.rep")
-    write(gallery_with(f"if (request == 7777) {{ {GREEDY.replace('900', '200')} }}"), "class/a.c")
+    write(SECOND_TRACE, "suite/two.rep")
+    write(GLUTTON, "class/a.c")
     feedback = grade(tmp_path, "--memory", "64M")[0]["a"]["feedback"]
     assert "limit of 64 MiB" in feedback and "finishing 1 of the 2 traces" in feedback
     assert re.search(r"one\.rep +yes +54\.4%", feedback) and "two.rep" not in feedback

@@ -10,11 +10,12 @@ from pathlib import Path
 
 import pytest
 from classroom import (
-    ASLEEP,
     CRASHING,
-    GREEDY,
+    GLUTTON,
     NO_EXPLAIN,
+    SECOND_TRACE,
     SETTINGS,
+    SLEEPER,
     SOUND,
     SOUND_SCORE,
     TRACE,
@@ -32,15 +33,11 @@ NOBODY = 65534
 AUTOLAB_LIMITS = ("prlimit", f"--fsize={100 << 20}", *(["--nproc=100"] if AS_ROOT else []))
 ORDINARY_USER = ("setpriv", f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups")
 
-# Each goes wrong on the second trace alone.
-GLUTTON = gallery_with(f"if (request == 7777) {{ {GREEDY} }}")
-SLEEPER = gallery_with(f"if (request == 7777) {{ {ASLEEP} }}")
-
 
 def package(folder, service, output, *options, more=NO_EXPLAIN):
     (folder / "suite").mkdir()
     (folder / "suite/one.rep").write_text(TRACE)
-    (folder / "suite/two.rep").write_text("0\n1\n1\n7777\na 0 7777\n")  # not scored
+    (folder / "suite/two.rep").write_text(SECOND_TRACE)  # not scored
     (folder / "course.conf").write_text(SETTINGS + more)
     mlab("package", service, "--settings", folder / "course.conf", "-o", folder / output, *options)
     return folder / output

@@ -163,7 +163,8 @@ class Sandbox:
 
     @classmethod
     def best_available(cls, hidden: Sequence[Path]) -> Sandbox:
-        sandbox = cls(shutil.which("bwrap"), [path.resolve() for path in hidden])
+        """The lab itself is hidden too: installed under /usr, it would offer its allocators."""
+        sandbox = cls(shutil.which("bwrap"), [path.resolve() for path in (ROOT, *hidden)])
         sandbox.bwrap_failure = (
             failure_of([*sandbox.bubblewrap([], None), "true"])
             if sandbox.bwrap
