@@ -75,7 +75,7 @@ for source; do [ -f "$work/mm.c" ] || [ ! -f "$source" ] || mv "$source" "$work/
 
 watched 32 -w make -s ALLOCATOR="$work/mm.c" OUT="$work" DRIVER_BUILD=build/driver
 : >"$scratch/out"
-[ "$broke$status" = 0 ] || no_score "it does not compile${broke:+: $broke}"
+[ "$broke$status" = 0 ] || no_score "${broke:+while it was being built, }${broke:-it does not compile}"
 ! grep -q 'ALLOCATOR_RUNS_UNASKED 1' "$work/build/allocator/allocator_facts.h" ||
     no_score "it has a constructor or destructor, which would run outside the trace's process"
 

@@ -169,11 +169,14 @@ class Grader:
     def build_driver(self) -> None:
         """The cached objects save compiling, if make finds that they have the right flags."""
         cached = driver_objects()
-        sources = sorted(self.lab.glob("tools/native/*/*.c"))  # explain's, if it is in use
+        # Explain's too, once for a class. Under a deadline they must not take the score's time.
+        sources = [] if self.has_deadline else sorted(self.lab.glob("tools/native/*/*.c"))
         more = [path.relative_to(self.lab).with_suffix(".o") for path in sources]
         if more:
             make(cached.parents[1], "mlab explain", [str(cached / path) for path in more])
-        objects = shutil.copytree(cached, self.lab / "build/driver", copy_function=shutil.copy)
+        unchecked = None if more else shutil.ignore_patterns("tools")
+        objects = self.lab / "build/driver"
+        shutil.copytree(cached, objects, ignore=unchecked, copy_function=shutil.copy)
         for path in objects.rglob("*.o"):
             path.touch()
         targets = ["driver-objects", *(f"./build/driver/{path}" for path in more)]
@@ -190,6 +193,14 @@ class Grader:
                 f" {done.broke or first_error(os.fsdecode(done.stderr))}"
             )
         open_to_all(self.lab)
+
+    @property
+    def has_deadline(self) -> bool:
+        return self.deadline < math.inf
+
+    @property
+    def is_out_of_time(self) -> bool:
+        return time.monotonic() > self.deadline - 1
 
     def in_time(self, limits: Limits) -> Limits:
         left = self.deadline - time.monotonic()
@@ -209,10 +220,12 @@ class Grader:
         command = ["make", "-sC", str(self.lab), f"ALLOCATOR={work}/mm.c", f"OUT={work}"]
         command += ["DRIVER_BUILD=build/driver"]
         limits = self.in_time(BUILD_LIMITS)
-        if self.deadline < math.inf:  # on a service, which has no more memory for the compiler
+        if self.has_deadline:  # on a service, which has no more memory for the compiler
             limits = limits._replace(memory=min(limits.memory, self.limits.memory))
         done = self.sandbox.run(command, limits, self.lab, work, writable=True)
         grade.log = start_of(done.stderr, work)
+        if done.broke and self.is_out_of_time:
+            raise Zero("limit", "the service's time limit came before the build was finished")
         if done.broke or done.status != 0:
             cause = done.broke or first_error(
                 done.stderr.decode("utf-8", "replace").replace(f"{work}/", "")
@@ -259,7 +272,7 @@ class Grader:
             shown = shutil.copytree(suite, work / "variant", copy_function=os.link)
             done = self.run_driver(work, "--brief", *options, str(shown))
             shutil.rmtree(shown)
-            if done.broke and time.monotonic() > self.deadline - 1:
+            if done.broke and self.is_out_of_time:
                 return
             yield done
 
