@@ -8,7 +8,7 @@ modules='pytest:python3-pytest xdist:python3-pytest-xdist hypothesis:python3-hyp
     flake8:flake8 mypy:mypy'
 programs='cc:build-essential clang:clang clang-format:clang-format clang-tidy:clang-tidy gdb:gdb
     valgrind:valgrind gnuplot:gnuplot-nox git:git man:man-db perl:perl /usr/bin/time:time
-    unzip:unzip'
+    unzip:unzip llvm-nm:llvm'
 
 # What some systems cannot have. A test asks for one with @pytest.mark.needs("browser").
 extras='browser clang-sanitizers 32-bit peers bubblewrap'
