@@ -94,9 +94,15 @@ def test_the_shares_add_up_from_the_drivers_utilization(spec):
     assert whole(found.space) == pytest.approx(1)
     assert min(found.space.shares.values()) >= 0
     listed = sum(each.utilization for each in found.advice)
-    assert listed == pytest.approx(sum(found.space.shares.values()), abs=0.005)
+    assert listed == pytest.approx(sum(found.space.shares.values()), abs=0.01)
     assert not {"lost_block", "unmerged_neighbours"} & {each.kind for each in found.advice}
     assert ("No header was found" in found.text()) == (spec in ("buddy", "hybrid"))
+
+
+def test_a_needless_move_is_laid_to_the_call_that_got_the_new_block(write):
+    first = advice_on(TEXTBOOK, [write("a 0 4088; r 0 8184")]).advice[0]
+    assert first.kind == "moving_realloc" and first.utilization == pytest.approx(4096 / 12304)
+    assert "mm_malloc(size)" in TEXTBOOK.read_text().splitlines()[first.place.line - 1]
 
 
 def test_the_courses_weights_decide_the_order(write):

@@ -72,6 +72,8 @@ static inline void count_store(const char *address, size_t size, const void *cod
             (uintptr_t)address - counting.watched[i] < counting.watched_size)
             take_stack(&counting.writer, code);
     }
+    if (counting.following && counting.first_store.depth == 0)
+        take_stack(&counting.first_store, code);
     count(code);
 }
 

@@ -40,6 +40,7 @@ typedef struct {
     Stack writer;
     bool following; /* while this is set, `latest` made the last access */
     Stack latest;
+    Stack first_store;   /* since `following` was set */
     Stack grower;        /* made the last call for more heap */
     Stack before_growth; /* `latest` at that time */
 } Counting;

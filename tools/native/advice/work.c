@@ -132,6 +132,7 @@ static void follow_request(FILE *out, uint64_t limit, char **arguments)
     print_stack(out, "earlier_writer", &earlier_writer);
     print_stack(out, "writer_in_free", &writer_in_free);
     print_stack(out, "writer", &counting.writer);
+    print_stack(out, "first_store", &counting.first_store);
     print_stack(out, "latest", &counting.latest);
     print_stack(out, "grower", &counting.grower);
     print_stack(out, "before_growth", &counting.before_growth);

@@ -17,7 +17,7 @@ from .space import Space, account_for_space, examples
 from .work import NEEDLESS_COPYING, THE_REST, account_for_work, needless_copies
 
 # Less of the heap, or of the work, is not worth a student's time.
-HEAP_SHARE_LEAST = 0.001
+HEAP_SHARE_LEAST = 0.003
 WORK_SHARE_LEAST = 0.02
 
 TRACES_NAMED = 3

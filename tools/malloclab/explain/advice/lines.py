@@ -59,8 +59,6 @@ def watched_bytes(kind: str, moment: Json, header: int) -> list[int]:
     one, other = (max(moment[name][0] - header, 0) for name in ("one", "other"))
     if kind == "lost_block":
         return [1, one, one]
-    if kind == "moving_realloc":
-        return [header, other, other]
     return [header, one, other if kind == "unmerged_neighbours" else one]
 
 
@@ -86,7 +84,7 @@ def find_line(
         "lost_block": given_up if moment["count"] else deciding(stacks["earlier_writer"]),
         "unsplit_block": deciding(stacks["writer"] or stacks["latest"]),
         "large_growth": deciding(stacks["grower"]),
-        "moving_realloc": outermost(stacks["writer"]),
+        "moving_realloc": outermost(stacks["first_store"]),
     }[kind]
 
 

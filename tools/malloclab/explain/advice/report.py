@@ -10,9 +10,6 @@ from ..symbols import Place
 from ..wording import paragraph, source_line
 from .space import Space
 
-# The text lists all the advice in a table, and then goes into the first few.
-TOLD_IN_FULL = 4
-
 
 @dataclass
 class Advice:
@@ -72,7 +69,7 @@ class Report:
         if self.space:
             lines += ["Where the heap and the time go, costliest first:", ""]
             lines += [self.shares(self.space), ""]
-        for number, each in enumerate(self.advice[:TOLD_IN_FULL], 1):
+        for number, each in enumerate(self.advice, 1):
             lines += [f"{number}. {each.headline}", *paragraph(each.moment, "   ")]
             lines += [f"   {line}" for line in (source_line(each.place) if each.place else [])]
             lines.append("")
