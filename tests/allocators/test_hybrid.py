@@ -160,3 +160,11 @@ def test_the_heap_check_names_each_damage(tmp_path):
     run("cc", f"-I{ROOT}", tmp_path / "main.c", ROOT / "memlib.c", "-o", tmp_path / "t")
     for i, words in enumerate(DAMAGE.values()):
         assert words in run(tmp_path / "t", i, status=1).stderr
+
+
+@pytest.mark.parametrize("spec", SPECS)
+def test_the_block_last_freed_survives_the_growth_of_the_tables(write, spec):
+    """Holes crowd the single bin, so the last request brings larger tables as well as a refill."""
+    holes = f"{many(1000, range(20, 40))}; {freed(range(20, 40, 2))}"
+    trace = write(f"{many(40, range(14))}; a 14 100; {holes}; f 14; a 15 100; a 16 100")
+    assert result(spec, trace, "-D")["valid"]
