@@ -219,7 +219,7 @@ def test_an_allocator_that_never_returns_still_gets_an_answer(write, code, kind)
 
 
 @slow
-@pytest.mark.parametrize("name", ["buddy", "segregated:COALESCE=deferred"])
+@pytest.mark.parametrize("name", ["buddy", "segregated:COALESCE=scan"])
 def test_a_sound_allocator_is_never_called_broken(name):
     answer = explain(name, "--no-advice", "--time", "2", status=0)
     assert (answer["verdict"], answer["error"], answer["suspects"]) == ("sound", None, [])
