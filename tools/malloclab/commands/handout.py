@@ -26,7 +26,7 @@ from ..reports.gnuplot import byte_unit
 
 STUDENT_COMMANDS = ("compare", "explain", "gen", "record", "run", "shrink", "stats", "view")
 STUDENT_PACKAGES = ("base", "bench", "explain", "reports", "running", "traces")
-STUDENT_PAGES = "building debugging driver measuring traces tutorial".split()
+STUDENT_PAGES = "advice building debugging driver explain measuring traces tutorial".split()
 STUDENT_FILES = (
     *("tools/mlab", "tools/gnuplot/*", "tools/pages/*", "tools/native/**/*.[ch]"),
     *("tools/malloclab/*.py", "tools/malloclab/commands/__init__.py"),
