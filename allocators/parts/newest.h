@@ -11,11 +11,9 @@
 #include "size_classes.h"
 #include "tagged_check.h"
 
-enum {
-    NEWEST_WAITS = LIST_COUNT > 1 && MM_ORDER == MM_ORDER_LIFO &&MM_COALESCE ==
-                                         MM_COALESCE_IMMEDIATE &&MM_FIT != MM_FIT_NEXT &&MM_FIT !=
-                                         MM_FIT_WORST,
-};
+#define NEWEST_WAITS                                                                               \
+    (LIST_COUNT > 1 && MM_ORDER == MM_ORDER_LIFO && MM_COALESCE == MM_COALESCE_IMMEDIATE &&        \
+     MM_FIT != MM_FIT_NEXT && MM_FIT != MM_FIT_WORST)
 
 /* A free block with its size, which saves reading the header. Size 0 means that there is none. */
 typedef struct {
@@ -28,11 +26,10 @@ static Sized newest;
 /* Lets a block wait. Returns the one that must now go on its list, if there is one. */
 static inline Sized newest_exchange(Block *block, size_t size)
 {
-    Sized due = {block, size};
-    if (NEWEST_WAITS) {
-        due = newest;
-        newest = (Sized){block, size};
-    }
+    if (!NEWEST_WAITS)
+        return (Sized){block, size};
+    Sized due = newest;
+    newest = (Sized){block, size};
     return due;
 }
 
@@ -67,9 +64,9 @@ static inline bool newest_has_rivals(size_t size)
 /* Most requests need no search: the fit is clearly a block of the exact size, or the newest. */
 static inline Sized obvious_fit(size_t size)
 {
-    unsigned own = size_class(size);
-    if (!NEWEST_WAITS || !holds_one_size(own))
+    if (!NEWEST_WAITS || !holds_one_size(size_class(size)))
         return (Sized){NULL, 0};
+    unsigned own = size_class(size);
     uint64_t candidates = nonempty_classes >> own;
     if ((candidates & 1) && newest.size != size)
         return (Sized){free_set_first(own), size};

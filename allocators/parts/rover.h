@@ -32,8 +32,10 @@ static inline void rover_set(Block *block)
 /* `rest` takes the place of `block` on its list. */
 static inline void rover_hand_over(const Block *block, Block *rest)
 {
+    if (!HAS_ROVERS)
+        return;
     unsigned list = size_class(block_size(block));
-    if (HAS_ROVERS && rovers[list] == block)
+    if (rovers[list] == block)
         rovers[list] = rest;
 }
 

@@ -22,14 +22,14 @@ typedef struct {
 
 typedef struct {
     const char *path, *name;
-    bool was_read, realloc_stood_in;
-    int weight;
     size_t ops;
     uint64_t peak_payload, peak_rounded;
     Measures measures;
     double instructions; /* of one replay; 0 if they were not counted */
     uint64_t digest;     /* of the placements */
     size_t timed_heap;   /* the last H_k of the replay whose speed counts; 0 if there is none */
+    int weight;
+    bool was_read, realloc_stood_in;
 
     Fault fault;
     Stage stage; /* in which the fault came */

@@ -53,7 +53,7 @@ def test_the_handout_stands_alone_and_scores_as_grading_does(tmp_path, settings,
         archive.extractall(tmp_path)
     lab = tmp_path / "lab4"
 
-    text = b"".join(path.read_bytes() for path in lab.rglob("*") if path.is_file()).decode("latin-1")
+    text = "".join(path.read_text("latin-1") for path in lab.rglob("*") if path.is_file())
     assert (
         not re.search("hybrid|segregated|free_set_add|tag_allocated|buddy", text)
         and str(ROOT) not in text

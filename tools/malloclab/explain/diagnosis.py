@@ -110,7 +110,7 @@ class Inquiry:
         ]
         failed = [[recording for recording in group if recording.failed] for group in self.groups]
         first_runs = [[r for r in group if not in_second_run(r)] for group in failed]
-        earliest = next((group for group in (*first_runs, *failed) if group), [])
+        earliest: list[Recording] = next((group for group in (*first_runs, *failed) if group), [])
         return sorted(earliest, key=lambda recording: recording.length)[:2]
 
     def find_case(self, traces: Sequence[Path], named: bool) -> Case | None:

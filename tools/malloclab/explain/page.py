@@ -1,4 +1,4 @@
-"""The debugger page: the data that tools/pages/debugger.js steps through, and the HTML around it."""
+"""The debugger page: the data that tools/pages/debugger.js steps through, and its HTML."""
 
 from __future__ import annotations
 

@@ -74,7 +74,7 @@ class Moment:
 
 
 def choose_rows(words: Iterable[Row], moments: list[Moment]) -> list[Row]:
-    """Of words that overlap the first is kept. Stretches fill the rest of the heap. Statics lead."""
+    """Of words that overlap the first is kept. Stretches fill the rest. Statics come first."""
     taken: set[int] = set()
     rows = []
     for word in words:
