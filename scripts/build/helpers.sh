@@ -19,10 +19,20 @@ copy_awkward_headers() {
     rm -f "$work/first/mm.h" "$work/first/memlib.h"
 }
 
-# Whether memlib or the C library has the name, in which case no neighbour is asked for it.
+# Whether the name is one of memlib's, the driver's, the tracer's or the compiler's.
+is_the_labs() {
+    case $1 in mem_unix_* | mem_sbrk | mem_heap* | mem_pagesize | verbose | traced_* | __*) ;; *) return 1 ;; esac
+}
+
+# Whether the C library has the name, in which case no neighbour is asked for it.
 is_provided() {
     printf 'char %s(void);\nint main(void) { return %s(); }\n' "$1" "$1" |
         ${CC:-cc} -w -fno-builtin -x c - -o "$work/probe" -lm 2>/dev/null
+}
+
+is_missing() {
+    case $1 in mem_* | mm_* | hprobe | _*) return 1 ;; esac
+    ! is_the_labs "$1" && ! is_provided "$1"
 }
 
 # seems_to_define NAME|NAME... FILE...: whether a line starts like the definition of one of them
@@ -32,6 +42,14 @@ seems_to_define() {
     grep -Eaq -e "$pattern" "$@"
 }
 
+# For a neighbour that does not compile, whose text is all that there is to go by.
+has_a_missing_name() {
+    for symbol in $(echo "$needed" | tr '|' ' '); do
+        seems_to_define "$symbol" "$1" && is_missing "$symbol" && return
+    done
+    return 1
+}
+
 # take_if_needed FILE COMPILER...: compiles it, and keeps it if it defines a name in $needed
 take_if_needed() {
     helper=$1 unit=$work/$((helper_count + 1))
@@ -39,7 +57,7 @@ take_if_needed() {
     seems_to_define "$needed" "$helper" && ! grep -Fqx -e "$helper" "$dir/helpers" || return 1
     copy_source "$helper" >"$unit.c"
     if ! "$@" $colour -iquote "${helper%/*}" -MMD -c "$unit.c" -o "$unit.o" 2>"$unit.messages"; then
-        [ -f "$work/broken" ] || mv "$unit.messages" "$work/broken"
+        [ -f "$work/broken" ] || ! has_a_missing_name "$unit.c" || mv "$unit.messages" "$work/broken"
         return 1
     fi
     read_symbols "$unit.o"
@@ -98,8 +116,7 @@ compile_helpers() {
     while :; do
         needed=
         for symbol in $imports; do
-            case $symbol in mem_unix_* | mem_sbrk | mem_heap* | mem_pagesize | verbose | __*) continue ;; esac
-            needed=${needed:+$needed|}$symbol
+            is_the_labs "$symbol" || needed=${needed:+$needed|}$symbol
         done
         [ -n "$needed" ] || return 0
         is_last=no
@@ -112,7 +129,6 @@ compile_helpers() {
     # A neighbour that does not compile matters only if a name is still missing.
     [ -f "$work/broken" ] || return 0
     for symbol in $imports; do
-        case $symbol in mem_* | mm_* | hprobe | verbose | _*) continue ;; esac
-        is_provided "$symbol" || { cat "$work/broken" >&2 && exit 1; }
+        ! is_missing "$symbol" || { cat "$work/broken" >&2 && exit 1; }
     done
 }

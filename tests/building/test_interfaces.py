@@ -4,9 +4,21 @@ import json
 import shutil
 
 import pytest
-from lab import FAMILIES, TRACES, changed, driver, fault, mlab, read_csv, report, result, run
+from lab import (
+    FAMILIES,
+    GALLERY,
+    TRACES,
+    changed,
+    driver,
+    fault,
+    mlab,
+    read_csv,
+    report,
+    result,
+    run,
+)
 
-from malloclab.running.build import CompileError, helpers_of
+from malloclab.running.build import CompileError, build, helpers_of
 from malloclab.running.spec import single
 
 SHORT = TRACES / "short-realloc.rep"
@@ -154,6 +166,20 @@ def test_only_the_helpers_that_are_needed_are_linked(heapmgr):
     (heapmgr / "chunk.c").write_text(wild)
     error = json.loads(mlab("run", spec, "--", "--json", SHORT, status=1).stdout)
     assert error["traces"][0]["error"]["source_file"] == "chunk.c"
+
+
+@pytest.mark.parametrize("product", ["mdriver", "build/traced/tracer", "build/instruments/work"])
+def test_a_neighbour_that_does_not_compile_is_no_concern_of_a_whole_allocator(write, product):
+    write('#include "lost.h"\nvoid *memcpy(void *, const void *, size_t);\n', "draft.c")
+    spec = single(str(write(GALLERY.read_text(), "whole.c")))
+    assert build(spec, product).exists() and helpers_of(spec) == []
+
+
+def test_a_missing_name_is_not_blamed_on_a_neighbour_that_lacks_it(write):
+    write('#include "lost.h"\nvoid *memcpy(void *, const void *, size_t);\n', "draft.c")
+    text = GALLERY.read_text() + "void absent(void);\nint mm_walk(void) { absent(); return 0; }\n"
+    log = build_error(write(text, "partial.c"))
+    assert "absent" in log and "lost.h" not in log
 
 
 def test_what_is_wrong_is_said_in_the_courses_own_terms(heapmgr, write):
