@@ -28,6 +28,12 @@ void put_json_string(FILE *out, const char *text);
 void put_json_strings(FILE *out, const Strings *list);
 void put_csv_cell(FILE *out, const char *text);
 
+/* What follows a noun for this many of it. */
+static inline const char *plural(uint64_t count)
+{
+    return count == 1 ? "" : "s";
+}
+
 /* A copy, to be freed, that a shell reads as this one word. */
 char *shell_word(const char *text);
 

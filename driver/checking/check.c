@@ -6,6 +6,7 @@
 #include "checker.h"
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
+#include "driver/base/text.h"
 #include "heap_view.h"
 #include "memlib.h"
 #include "memlib/control.h"
@@ -76,10 +77,11 @@ static bool fail_corrupted(Checker *checker, const LiveBlock *block, size_t offs
     fault_involve(fault, checker->trace, block->placed_by);
     fault_say(fault,
               "%s changed byte %zu of block %" PRIu64 " (line %" PRIu32
-              ", %zu bytes), at heap+0x%zx, from 0x%02x to 0x%02x while the block was live.",
+              ", %zu byte%s), at heap+0x%zx, from 0x%02x to 0x%02x while the block was live.",
               caught ? function_name(checker) : "This or an earlier request", offset, origin->id,
-              origin->line, payload.size, heap_offset(checker, payload.start + offset),
-              payload_expected(payload, offset), payload.start[offset]);
+              origin->line, payload.size, plural(payload.size),
+              heap_offset(checker, payload.start + offset), payload_expected(payload, offset),
+              payload.start[offset]);
     checker->job->outcome->damage = (Watch){!caught, block->placed_by, offset};
     return false;
 }
@@ -126,13 +128,18 @@ static bool fail_outside(Checker *checker, const void *start, size_t size)
     fault_involve(fault, checker->trace, checker->op);
     if (offset < mem_span()) {
         fault_say(fault,
-                  "%s returned heap+0x%zx for %zu bytes, but the break is at heap+0x%zx and no "
-                  "mapping holds them.",
-                  function_name(checker), offset, size, mem_heapsize());
+                  "%s returned heap+0x%zx for %zu byte%s, but the break is at heap+0x%zx and no "
+                  "mapping holds %s.",
+                  function_name(checker), offset, size, plural(size), mem_heapsize(),
+                  size == 1 ? "it" : "them");
         return false;
     }
-    fault_say(fault, "%s returned %p, but the heap is at %p..%p.", function_name(checker), start,
-              mem_heap_lo(), mem_heap_hi());
+    if (mem_heapsize() == 0)
+        fault_say(fault, "%s returned %p, but the heap is at %p, and still empty.",
+                  function_name(checker), start, mem_heap_lo());
+    else
+        fault_say(fault, "%s returned %p, but the heap is at %p..%p.", function_name(checker),
+                  start, mem_heap_lo(), mem_heap_hi());
     if (sizeof(void *) > 4 && upper_half == 0 && (uint32_t)offset < mem_heapsize())
         fault_say(fault, CUT_POINTER_HINT);
     else
@@ -177,9 +184,10 @@ static bool check_contents(Checker *checker, Payload fresh, const LiveBlock *old
     if (!is_calloc) {
         fault_involve(fault, checker->trace, old->placed_by);
         fault_say(fault,
-                  "The block had %zu bytes at heap+0x%zx (line %" PRIu32
+                  "The block had %zu byte%s at heap+0x%zx (line %" PRIu32
                   "), and the first %zu had to be kept.",
-                  old->payload.size, heap_offset(checker, old->payload.start),
+                  old->payload.size, plural(old->payload.size),
+                  heap_offset(checker, old->payload.start),
                   checker->trace->details[old->placed_by].line,
                   wanted.size < fresh.size ? wanted.size : fresh.size);
     }

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "driver/adapter/allocator.h"
+#include "driver/base/text.h"
 #include "memlib.h"
 #include "memlib/control.h"
 
@@ -157,8 +158,9 @@ void fault_returned_null(Fault *fault, const Trace *trace, size_t op)
     fault_begin(fault, FAULT_OUT_OF_MEMORY, trace, op);
     fault_involve(fault, trace, op);
     fault_say(fault,
-              "%s returned NULL for %" PRIu64 " bytes, with %zu bytes of heap and a limit of %zu.",
-              function_for(trace, op), size, mem_heapsize() + mem_stats()->mapped, mem_limit());
+              "%s returned NULL for %" PRIu64 " byte%s, with %zu bytes of heap and a limit of %zu.",
+              function_for(trace, op), size, plural(size), mem_heapsize() + mem_stats()->mapped,
+              mem_limit());
     if (trace->peak_payload > mem_limit())
         fault_advise(fault,
                      "--heap-limit; this trace's live blocks alone need more than the limit.");

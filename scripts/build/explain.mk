@@ -10,8 +10,10 @@ TRACER_PARTS := $(TRACER_OBJECTS) $(addprefix $(DRIVER_BUILD)/,memlib.o driver/b
 TRACED_FLAGS := -O0 -U_FORTIFY_SOURCE -fno-builtin -fno-common -fsanitize=thread \
 	-fsanitize-coverage=trace-pc -include tools/native/explain/renames.h
 
-# At fixed addresses, a pointer that is misread as a size does the same harm on every run.
-TRACER_LINK := $(CC) $(MACHINE_FLAGS) $(LDFLAGS) $(if $(filter Linux,$(shell uname)),-no-pie)
+# At fixed addresses, a pointer that is misread as a size does the same harm on every run. With
+# read-only links to the C library, a wild store cannot take away the tracer's way out of a crash.
+TRACER_FIXED := -no-pie -Wl,-z,relro,-z,now
+TRACER_LINK := $(CC) $(MACHINE_FLAGS) $(LDFLAGS) $(if $(filter Linux,$(shell uname)),$(TRACER_FIXED))
 
 .PHONY: tracer-objects
 tracer-objects: $(TRACER_PARTS)

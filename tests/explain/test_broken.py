@@ -196,6 +196,27 @@ def test_a_print_loop_that_crashes_is_not_blamed_on_the_heap(write):
 
 
 @slow
+def test_a_checker_that_exits_is_named_though_an_edit_silences_it(write):
+    checker = "#define CHECKING 1\nstatic void check(void)\n{\n    if (CHECKING)\n"
+    checker += "        exit(0);\n}\n\nvoid mm_free(void *ptr)\n{\n    check();"
+    text = HEADERS + changed(IMPLICIT, "void mm_free(void *ptr)\n{", checker)
+    answer = explain(write(text, "mm.c"))
+    assert "`check`, is what ended the program" in answer["cause"]
+    assert answer["suspects"][0]["confirmed"]
+
+
+@slow
+def test_another_alignment_is_said_first_if_it_mends_and_last_if_it_helps(write):
+    text = HEADERS + "int mm_init(void) { return 0; }\nvoid mm_free(void *p) {}\n"
+    text += "void *mm_malloc(size_t n) { return (char *)mem_sbrk((n + 23) / 16 * 16) + 8; }\n"
+    mended = explain(write(text, "mended.c"), "-f", SHORT, "--time", "1")
+    assert "fails as it is, but passes with ALIGNMENT=8" in mended["cause"]
+    short = text.replace("(n + 23) / 16 * 16", "16")
+    helped = explain(write(short, "helped.c"), "-f", SHORT, "--time", "1")
+    assert helped["cause"] is None and "passes with ALIGNMENT=8" in helped["notes"][-1]
+
+
+@slow
 @pytest.mark.parametrize(
     "code, kind",
     [

@@ -42,6 +42,7 @@ class Cause(NamedTuple):
     words: str
     suspects: list[Suspect]
     is_certain: bool  # or else an experiment may know better
+    fact: str = ""  # the part that stays true if it does
 
 
 def system_allocator(recording: Recording, failure: Failure) -> Cause | None:
@@ -77,22 +78,21 @@ def own_checker(failure: Failure, scene: Scene) -> Cause | None:
         return None
     checker = inside[-1].function
     deed = {"crash": "crashed", "timeout": "loops for ever"}.get(failure.kind, "ended the program")
+    fact = f"Your own checking or printing code, `{checker}`, is what {deed}"
     if scene.rule not in (failure.kind, "misread", "followed"):
-        words = (
-            f"Your own checker, `{checker}`, is what {deed}, but the heap was wrong before it ran."
-        )
-        return Cause(words, [], False)
+        words = f"{fact}, but the heap was wrong before it ran."
+        return Cause(words, [], False, words)
     caller = failure.stack[failure.stack.index(inside[-1]) + 1]
     words = (
-        f"Your own checking or printing code, `{checker}`, is what {deed}, and nothing was found "
-        "wrong with the heap before that. It may walk past the last block, or run while a block is "
-        "half made. Take the call out to see whether the allocator itself is right."
+        f"{fact}, and nothing was found wrong with the heap before that. It may walk past the last "
+        "block, or run while a block is half made. Take the call out to see whether the allocator "
+        "itself is right."
     )
     suspects = [
         Suspect(inside[0], f"This is where your checker {deed}."),
         Suspect(caller, f"This calls {checker}."),
     ]
-    return Cause(words, suspects, False)
+    return Cause(words, suspects, False, f"{fact}.")
 
 
 def is_stub(function: Function) -> bool:
@@ -107,7 +107,7 @@ def unwritten(recording: Recording, failure: Failure, program: Program) -> Cause
     gave_up = failure.kind in ("out_of_memory", "init_failed") and not recording.steps[-1].accesses
     if not (gave_up and named and is_stub(named[0])):
         return None
-    words = f"`{named[0].name}` is not written yet: it reports failure without doing anything."
+    words = f"`{named[0].name}` is not written yet: it returns without doing anything."
     return Cause(words, [Suspect(failure.stack[0], "This gives up at once.")], True)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -32,6 +33,7 @@ from .verdict import (
     in_second_run,
     run_twice,
     shortest_case,
+    trace_text,
 )
 
 USUAL_SECONDS = 15.0
@@ -202,6 +204,8 @@ class Inquiry:
         first = [suspect for suspect in mended[:1] if suspect.confirmed]
         if cause and (cause.is_certain or not first):
             found.cause, first = cause.words, cause.suspects
+        elif cause:
+            found.cause = cause.fact
         others = [*mended, *clues, *telling_lines(search)]
         if not first:
             others += warnings(workshop, {site.place.function for site in search.telling})
@@ -233,6 +237,18 @@ class Inquiry:
         return Diagnosis(requests, recording, learn_layout(self.tracer))
 
 
+def other_build(
+    spec: Spec, traces: Sequence[Path], short: Path, options: Sequence[str]
+) -> tuple[str, list[str]]:
+    """What to say first if ALIGNMENT=8 or BITS=32 mends it, or last if that only helps."""
+    if variant := passing_variant(spec, traces, options):
+        return variant_line(spec, variant, "explain"), []
+    if variant := passing_variant(spec, [short], options):
+        finding = "This short trace, though not every trace, passes"
+        return "", [variant_line(spec, variant, "explain", finding)]
+    return "", []
+
+
 def diagnose(
     spec: Spec,
     named: Sequence[Path] = (),
@@ -250,10 +266,15 @@ def diagnose(
             case = inquiry.find_case(settings["traces"], bool(named))
             if case is None:
                 return inquiry.describe_sound(settings["traces"], bool(named))
-            found = inquiry.explain(case, Path(scratch))
-    is_mended = any(suspect.confirmed for suspect in found.suspects)
-    if case.error["kind"] == "misaligned" or (inquiry.fails_at_once() and not is_mended):
-        progress("trying 8-byte alignment and 4-byte pointers")
-        variant = passing_variant(spec, settings["traces"], options)
-        found.variant = variant_line(spec, variant, "explain") if variant else ""
+            with ThreadPoolExecutor(1) as pool:  # beside the search, which keeps one core busy
+                attempt = None
+                if case.error["kind"] == "misaligned" or inquiry.fails_at_once():
+                    short = Path(scratch) / "case.rep"
+                    short.write_text(trace_text(case.requests))
+                    attempt = pool.submit(other_build, spec, settings["traces"], short, options)
+                found = inquiry.explain(case, Path(scratch))
+                if attempt:
+                    progress("trying 8-byte alignment and 4-byte pointers")
+                    found.variant, notes = attempt.result()
+                    found.notes += notes
     return found

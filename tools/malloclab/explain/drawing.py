@@ -80,7 +80,12 @@ def drawing(recording: Recording, layout: Layout | None, scene: Scene) -> list[s
     def distance(address: int) -> tuple[bool, int]:
         return address not in stored, abs(address - centre)
 
-    known = (at for at in {**tags, **stored} if machine.in_heap(at) or machine.static_at(at))
+    def is_telling(at: int) -> bool:
+        """A table of list heads that was zero and stays zero would crowd out the heap."""
+        changed = before.heap.read(at, sizes[at]) != after.heap.read(at, sizes[at])
+        return machine.in_heap(at) or bool(machine.static_at(at) and (changed or at in tags))
+
+    known = filter(is_telling, {**tags, **stored})
     rows = list(dict.fromkeys([*wrong, *scene.others, *sorted(known, key=distance)]))[:ROWS_MAX]
     if not stored and not wrong:
         return []

@@ -176,7 +176,8 @@ def learn_flags(layout: Layout, samples: Sequence[Sample], fields: Sequence[Fiel
     layout.below_used = learn_flag(near, above_live, layout.used)
     least = [(s.heap, high.payload, low.size == layout.least) for s, low, high in pairs]
     layout.below_least = learn_flag([layout.header], least, layout.used, layout.below_used)
-    if layout.below_least and layout.size.mask >> layout.below_least.bit & 1:
+    is_size_bit = layout.below_least and layout.size.mask >> layout.below_least.bit & 1
+    if is_size_bit or not layout.below_used:
         layout.below_least = None
 
 
@@ -256,7 +257,8 @@ def ends_a_list(layout: Layout, machine: Machine, code: LinkCode, value: int) ->
 def learn_code(layout: Layout, width: int, words: Sequence[Stored]) -> LinkCode | None:
     machine = words[0].sample.heap.machine
     forms = [(1, False), (1, True), *((unit, False) for unit in (4, 8, 16) if width == 4)]
-    votes: Counter[LinkCode] = Counter()
+    # Each value votes once, or a sentinel's address would pass for that of the first block.
+    ballots: dict[tuple[LinkCode, int], None] = {}
     for sample, holder, value in [word for word in words if word.value][-150:]:
         for unit, relative in forms:
             origin = LinkCode(width, 0, unit, relative).target(value, holder)
@@ -264,8 +266,8 @@ def learn_code(layout: Layout, width: int, words: Sequence[Stored]) -> LinkCode 
                 base = block.payload - origin
                 from_heap = base - machine.heap_start
                 if abs(base) <= HEADER_MAX or abs(from_heap) <= layout.first + HEADER_MAX:
-                    votes[LinkCode(width, base, unit, relative)] += 1
-    for code, _ in votes.most_common(1):
+                    ballots[LinkCode(width, base, unit, relative), value] = None
+    for code, _ in Counter(code for code, _ in ballots).most_common(1):
         real = [w for w in words if not ends_a_list(layout, machine, code, w.value)]
         right = [w for w in real if named_block(code, w)]
         if len(right) >= 0.5 * len(real) and len({word.value for word in right}) >= 4:

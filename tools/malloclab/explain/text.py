@@ -15,11 +15,6 @@ from .wording import paragraph, source_line
 
 STEPS_SHOWN = 16
 
-NO_LAYOUT = (
-    "No layout of blocks with headers, end to end, fits what it stores, as with slabs or blocks in "
-    "powers of two, or when it fails too early to tell."
-)
-
 
 def call_text(step: Step, machine: Machine) -> str:
     if step.request is INIT:
@@ -94,7 +89,13 @@ def broken_lines(label: str, found: Diagnosis, error: Json) -> Iterator[str]:
 
 
 def layout_lines(found: Diagnosis) -> list[str]:
-    return paragraph(f"Its layout: {found.layout.describe()}." if found.layout else NO_LAYOUT)
+    if found.layout:
+        return paragraph(f"Its layout: {found.layout.describe()}.")
+    early = "it fails too early to tell, or " * bool(found.error)
+    return paragraph(
+        f"Its layout could not be worked out: {early}its blocks do not lie end to end with their "
+        "sizes in headers."
+    )
 
 
 def as_text(label: str, found: Diagnosis | None, advice: str = "") -> str:

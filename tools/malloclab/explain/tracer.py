@@ -91,6 +91,7 @@ class Tracer:
         self.places: dict[int, Stack] = {}
         self.request_work = REQUEST_WORK
         self.loop_is_confirmed = False
+        self.work = 0  # how many sites `try_edits` has gone through
         self.edit = 0  # in a program with edits compiled in, the one that `record` runs
 
     def __enter__(self) -> Tracer:
@@ -167,4 +168,6 @@ class Tracer:
             return []
         command = array("Q", [len(orders) // 5, len(edits), work, RUN_WORK, patience, 0])
         self.send(command, orders, array("Q", edits))
-        return [Trial(*row) for row in struct.iter_unpack("=4Q", self.read(32 * len(edits)))]
+        rows = list(struct.iter_unpack("=5Q", self.read(40 * len(edits))))
+        self.work += sum(row[4] for row in rows)
+        return [Trial(*row[:4]) for row in rows]

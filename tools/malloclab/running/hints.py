@@ -70,10 +70,11 @@ def passing_variant(spec: Spec, traces: Sequence[Path], options: Sequence[str] =
     return None
 
 
-def variant_line(spec: Spec, variant: Spec, command: str) -> str:
+def variant_line(spec: Spec, variant: Spec, command: str, finding: str = "") -> str:
+    """`finding` is for a variant that passes less than everything."""
     added = [(knob, value) for knob, value in variant.knobs if (knob, value) not in spec.knobs]
     return (
-        f"{spec.label} fails as it is, but passes with"
+        f"{finding or f'{spec.label} fails as it is, but passes'} with"
         f" {' and '.join(f'{knob}={value}' for knob, value in added)}. If your course has"
         f" {' and '.join(REASONS[knob] for knob, _ in added)}, use:"
         f" mlab {command} {shlex.quote(variant.label)}"

@@ -88,6 +88,7 @@ typedef struct {
     uint64_t passed, failed;
     uint64_t sites;     /* how many of them were reached */
     uint64_t heap_logs; /* the sum of 1000 ln(peak heap) over the traces that passed */
+    uint64_t work;      /* how many sites it went through */
 } Trial;
 
 #endif

@@ -104,6 +104,9 @@ static void experiment(const Command *command, const Order *orders, Step *steps)
         size_t next = (*begun)++;
         if (!in_child(command))
             continue;
+        /* printf returns at once from a stream that cannot be written. */
+        (void)!freopen("/dev/null", "r", stdout);
+        (void)!freopen("/dev/null", "r", stderr);
         for (; next < count; *begun = ++next + 1) {
             choose_edit(edits[next]);
             try_edit(command, orders, steps, &trials[next]);

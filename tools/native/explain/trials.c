@@ -21,7 +21,7 @@ static struct {
 } edit;
 
 static bool reached[SITES_MAX];
-static uint64_t reached_count;
+static uint64_t reached_count, work;
 
 void choose_edit(uint64_t number)
 {
@@ -37,6 +37,7 @@ int mlab_at(int site)
         stop(END_TIMEOUT, NULL);
     if (tracing.watch & WATCH_LINES)
         log_site((uint16_t)site);
+    work++;
     reached_count += !reached[(uint16_t)site];
     reached[(uint16_t)site] = true;
     return site == edit.site;
@@ -84,6 +85,7 @@ void try_edit(const Command *command, const Order *orders, Step *steps, Trial *t
         reached_count -= reached[site];
         reached[site] = false;
     }
+    work = 0;
     const Order *end = orders + command->order_count;
     for (size_t count; orders < end && trial->failed < command->patience; orders += count + 1) {
         for (count = 0; orders[count].kind != '.';)
@@ -96,5 +98,6 @@ void try_edit(const Command *command, const Order *orders, Step *steps, Trial *t
             trial->heap_logs += (uint64_t)(1000 * log((double)mem_stats()->peak + 1));
         }
         trial->sites = reached_count;
+        trial->work = work;
     }
 }

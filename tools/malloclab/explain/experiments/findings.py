@@ -15,12 +15,12 @@ from ..learning import learn_layout
 from ..probes import Trace, combs, kinds_in, random_traces
 from ..scene import HARMLESS, Scene, unset_loads
 from ..symbols import Place
-from ..tracer import Tracer, Watch
+from ..tracer import Tracer, Trial, Watch
 from .edits import Edit
 from .search import Mend, Search, closeness
 
 NEAR = 3  # lines; mends this close together are one suspect
-EXAMINED = 10
+EXAMINED, EXAMINED_AT_A_PLACE = 14, 3
 DOUBT_MAX = 7  # a mend that costs this much more than the best is not mentioned
 
 
@@ -48,20 +48,22 @@ def rules_broken(tracer: Tracer, layout: Layout | None, traces: Sequence[Trace])
     return broken
 
 
-def distinct(mends: Sequence[Mend]) -> list[list[Mend]]:
-    """Those that are one piece of code in different places, and that did equally well."""
-    groups: dict[object, list[Mend]] = {}
+def representatives(mends: Sequence[Mend]) -> list[Mend]:
+    """The cheapest of each way of behaving at each place. At one line, an edit that hides the
+    mistake may be cheaper than the one that corrects it."""
+    codes, chosen = set(), dict[tuple[Place, Trial], Mend]()
     for mend in mends:
-        groups.setdefault((mend.edit.code or mend.edit.skipped, mend.trial), []).append(mend)
-    return list(groups.values())
+        code, place = (mend.edit.code or mend.edit.skipped, mend.trial), place_of(mend.edit)
+        if code not in codes and sum(place == other for other, _ in chosen) < EXAMINED_AT_A_PLACE:
+            chosen.setdefault((place, mend.trial), mend)
+        codes.add(code)
+    return list(chosen.values())[:EXAMINED]
 
 
 def examine(search: Search, layout: Layout | None, scene: Scene) -> Layout | None:
     """Checks the best mends' heaps. A mended allocator also shows its layout more truly."""
     whole = [mend for mend in search.mends if not mend.trial.failed]
-    groups = distinct(whole)
-    firsts = {place_of(group[0].edit): group[0] for group in reversed(groups)}
-    chosen = sorted(firsts.values(), key=lambda mend: mend.cost)[:EXAMINED]
+    chosen = representatives(whole)
     if all(mend.is_examined for mend in chosen):
         return layout
     built = search.workshop.build([mend.edit for mend in chosen], traced=True)
@@ -79,10 +81,13 @@ def examine(search: Search, layout: Layout | None, scene: Scene) -> Layout | Non
         broken = {}
         for mend in chosen:
             tracer.edit = numbers[mend.edit]
-            broken[place_of(mend.edit)] = rules_broken(tracer, best, traces)
+            broken[place_of(mend.edit), mend.trial] = rules_broken(tracer, best, traces)
     fewest = min(broken.values(), key=len)
+    by_place = {place: rules for (place, _), rules in reversed(broken.items())}
     for mend in whole:
-        rules = broken.get(place_of(mend.edit), broken[place_of(chosen[-1].edit)])
+        place = place_of(mend.edit)
+        guess = by_place.get(place, by_place[place_of(chosen[-1].edit)])
+        rules = broken.get((place, mend.trial), guess)
         mend.broken_rules = min(len({rule.split()[0] for rule in rules - fewest}), 2)
         mend.is_examined = True
         mend.is_makeshift = any(rule.split()[0] in (scene.rule, *HARMLESS) for rule in rules)

@@ -26,8 +26,11 @@ from .program import Function, Program, Site
 from .tokens import Writer, active, read_tokens, with_region_marks
 
 # Loops count as work even in macros, and in functions that have no sites. There is no site 0.
+# A loop that has sites is written `for mlab_plain (`, which is no call of the macro: an error in
+# a macro's argument would not be reported on its edit's line.
 PRELUDE = """
 int mlab_at(int), mlab_runs(int), mlab_site(void), mlab_host(void), mlab_code(void);
+#define mlab_plain
 #define while(...) while (mlab_at(0), __VA_ARGS__)
 #define for(...) for (__VA_ARGS__) if (mlab_at(0), 0) {} else
 """
@@ -152,6 +155,8 @@ class EditedSource:
                     out.add(f"(mlab_at({site.number}), (")
                     pending.append((site.end, "))"))
             out.token(token)
+            if token.text in ("for", "while"):
+                out.add("mlab_plain")
 
     def text(self) -> str:
         out, at = Writer(), 0

@@ -31,6 +31,7 @@ EDITS_FOR_EACH_CODE = 4
 EDITED_SITES_MAX = 220
 FINALISTS = 70
 AT_ONCE = 1000  # edits between looks at the clock
+WORK_MAX = 1_000_000_000  # sites gone through, after which no round begins; about four seconds
 USUAL_LENGTH = 100  # a longer shortest trace gets fewer edits
 
 LOST_SITE_COST = 0.8
@@ -88,6 +89,7 @@ class Search:
     telling: dict[Site, float] = field(default_factory=dict)  # each site's Ochiai measure
     baseline: Trial = Trial(0, 0, 0, 0)
     tried: int = 0
+    work: int = 0
     most_sites: int = 0  # that any version reached
 
     def trials(
@@ -202,6 +204,7 @@ class Search:
             whole = [mend for mend in final if not mend.trial.failed]
             nearly = [m.edit for m in final if m.trial.failed][: 0 if len(whole) > 20 else 30]
             partial = run(nearly, self.runs, 1 + self.baseline.failed * 2 // 3)
+        self.work += tracer.work
         self.mends += whole + [
             m for m in partial if m.trial.passed + m.trial.failed == len(self.runs)
         ]
@@ -238,12 +241,12 @@ class Search:
         batches = self.batches(self.weigh_sites(clues))
         in_macros = [list(macro_edits(self.workshop.program))] if self.telling else []
         for edits in filter(None, chain(islice(batches, 1), in_macros, batches)):
-            if time.monotonic() > self.deadline:
-                return
             self.progress(f"trying {self.tried + len(edits)} small edits")
             self.try_round(edits)
             if self.mends:
                 yield
+            if self.work > WORK_MAX * self.effort or time.monotonic() > self.deadline:
+                return
 
 
 def sites_by_step(recording: Recording) -> list[set[int]]:
