@@ -10,6 +10,10 @@ TRACER_PARTS := $(TRACER_OBJECTS) $(addprefix $(DRIVER_BUILD)/,memlib.o driver/b
 TRACED_FLAGS := -O0 -U_FORTIFY_SOURCE -fno-builtin -fno-common -fsanitize=thread \
 	-fsanitize-coverage=trace-pc -include tools/native/explain/renames.h
 
+# A variable that is used before it is set then holds nonsense, and not what the stack had.
+AUTO_INIT = $(shell $(CC) -ftrivial-auto-var-init=pattern -E -x c /dev/null >/dev/null 2>&1 && \
+	echo -ftrivial-auto-var-init=pattern)
+
 # At fixed addresses, a pointer that is misread as a size does the same harm on every run. With
 # read-only links to the C library, a wild store cannot take away the tracer's way out of a crash.
 TRACER_FIXED := -no-pie -Wl,-z,relro,-z,now
@@ -21,7 +25,7 @@ tracer-objects: $(TRACER_PARTS)
 $(TRACED)/allocator.o: $(ALLOCATOR_INPUTS) tools/native/explain/renames.h scripts/build/explain.mk
 	@mkdir -p $(@D)
 	@sh scripts/build/compile-allocator.sh $(CHOSEN) $(TRACED) $(COMPILE) $(ALLOCATOR_FLAGS) \
-		$(TRACED_FLAGS) -w
+		$(TRACED_FLAGS) $(AUTO_INIT) -w
 
 # The allocator comes last, so that an index past the end of its array reaches no variable of ours.
 $(TRACED)/tracer: $(TRACER_PARTS) $(CHOSEN)/adapter.o $(TRACED)/allocator.o

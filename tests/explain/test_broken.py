@@ -149,6 +149,15 @@ def test_a_wrong_size_or_offset_is_found_to_the_line(mistake, old, new, function
 
 
 @slow
+def test_macros_with_free_variables_and_odd_names_do_not_stop_the_search(write):
+    text = changed(IMPLICIT, "        bp = NEXT_BLKP(bp);\n", "").replace("find_fit", "__fit__")
+    loose = "".join(f"#define LOOSE_{name} (*(char *)({name}))\n" for name in ("ptr", "q", "r"))
+    text = text.replace("static char *heap_listp;", loose + "static char *heap_listp;")
+    first = explain(write(text, "mm.c"))["suspects"][0]
+    assert (first["function"], first["confirmed"]) == ("place", True)
+
+
+@slow
 def test_a_static_that_init_does_not_reset_is_named():
     answer = explain(f"{GALLERY}:BUG=stale_list", "--time", "3")
     assert "`head` still holds" in answer["wrong"] and answer["request"] is None

@@ -23,6 +23,7 @@ CHECKER = re.compile(r"(?i)check|print|dump|debug|dbg|verify|valid|show|display|
 # Warnings of the compiler that are seldom harmless in an allocator, and how much each is believed.
 WARNINGS = {
     "uninitialized": 0.95,
+    "analyzer-use-of-uninitialized-value": 0.9,
     "return-type": 0.9,
     "int-conversion": 0.7,
     "int-to-pointer-cast": 0.6,
@@ -191,19 +192,21 @@ def function_at(program: Program, file: str, line: int) -> str | None:
     return None
 
 
-def warnings(workshop: Workshop, reached: Collection[str]) -> Iterator[Suspect]:
+def warnings(
+    workshop: Workshop, reached: Collection[str], flags: Sequence[str] = ("-O1",)
+) -> Iterator[Suspect]:
     """The compiler's, in the functions that ran if those are known."""
     command = [
         word
         for word in workshop.command
-        if word not in ("-w", "-O0") and not word.startswith("-fsanitize")
+        if word not in ("-w", "-O0") and not word.startswith(("-fsanitize", "-ftrivial"))
     ]
     said = run(
-        [*command, "-O1", "-g0", "-S", "-o", os.devnull, workshop.chosen / "source.c"]
+        [*command, *flags, "-g0", "-S", "-o", os.devnull, workshop.chosen / "source.c"]
     ).stderr
     found = []
     for file, line, message, option in re.findall(
-        r"^(.*?):(\d+):\d+: warning: (.*) \[-W([\w-]+)", said, re.MULTILINE
+        r"^(.*?):(\d+):\d+: warning: (.*?)(?: \[CWE-\d+\])? \[-W([\w-]+)", said, re.MULTILINE
     ):
         path = os.path.normpath(ROOT / os.fsdecode(file.encode("latin-1")))
         function = function_at(workshop.program, path, int(line))

@@ -222,9 +222,10 @@ class Inquiry:
             "That usually means a variable that is used before it is set, a function that ends "
             "without `return`, or an index beyond an array. `make SANITIZE=undefined` may name it."
         )
-        found.suspects = best_of(
-            [*warnings(workshop, ()), *driver_suspects(found.error, workshop.program)]
-        )
+        # gcc's optimizer can hide an unset variable from its warnings, but not from its analyzer.
+        warned = [*warnings(workshop, ()), *warnings(workshop, (), ("-O0", "-fanalyzer"))]
+        warned.sort(key=lambda suspect: -suspect.weight)
+        found.suspects = best_of([*warned, *driver_suspects(found.error, workshop.program)])
         return found
 
     def describe_sound(self, traces: Sequence[Path], named: bool) -> Diagnosis:

@@ -82,7 +82,9 @@ def examine(search: Search, layout: Layout | None, scene: Scene) -> Layout | Non
         for mend in chosen:
             tracer.edit = numbers[mend.edit]
             broken[place_of(mend.edit), mend.trial] = rules_broken(tracer, best, traces)
-    fewest = min(broken.values(), key=len)
+    # An edit that keeps code from running breaks few rules, but sets no standard.
+    fair = min(mend.penalty for mend in chosen) + 1.5
+    fewest = min((broken[place_of(m.edit), m.trial] for m in chosen if m.penalty <= fair), key=len)
     by_place = {place: rules for (place, _), rules in reversed(broken.items())}
     for mend in whole:
         place = place_of(mend.edit)

@@ -34,7 +34,7 @@ int mlab_at(int), mlab_runs(int), mlab_site(void), mlab_host(void), mlab_code(vo
 #define while(...) while (mlab_at(0), __VA_ARGS__)
 #define for(...) for (__VA_ARGS__) if (mlab_at(0), 0) {} else
 """
-COMPILE_ATTEMPTS = 4
+COMPILE_ATTEMPTS = 7
 
 Built = tuple[Tracer, dict[Edit, int]]
 
@@ -199,10 +199,27 @@ class Workshop:
         clang_flags = ["-ferror-limit=0", "-fno-caret-diagnostics"]
         self.command += clang_flags if "mlab_clang" in left else gcc_flags
 
+    def refuse_uses_of(self, unknown: str, codes: Iterable[Code]) -> None:
+        """gcc reports an unknown name once in a function. It is often a variable in a macro."""
+        words, macros = {unknown}, self.program.macros
+        while more := {
+            macro
+            for macro, (parameters, body) in macros.items()
+            if macro not in words and any(n.text in words - {*parameters} for n in body.walk())
+        }:
+            words |= more
+        mention = re.compile(rf"\b({'|'.join(words)})\b")
+        self.refused.update(
+            code for code in codes if unknown not in code.host.scope and mention.search(code.text)
+        )
+
     def leave_out(self, source: EditedSource, errors: str) -> bool:
         """Gives up the code that the compiler refused, or else the functions. False if neither."""
         numbers = set(map(int, re.findall(r"^edit:(\d+):", errors, re.MULTILINE)))
         self.refused.update(code for code, number in source.numbers.items() if number in numbers)
+        known = {*self.program.globals, *self.program.constants, *self.program.routines}
+        for unknown in {*re.findall(r"(?m)^edit:.* error: \W+(\w+)\W+ undeclared", errors)} - known:
+            self.refuse_uses_of(unknown, source.numbers)
         places = re.findall(r"^(.*):(\d+):\d+: error", errors, re.MULTILINE)
         tokens, functions = self.program.tokens, self.program.functions
         spoiled = [

@@ -16,6 +16,7 @@ NUMBER, NOTHING, UNKNOWN = 0, -1, -2
 
 LIBRARY = {"NULL": 1, "mem_sbrk": 1, "mem_heap_lo": 1, "mem_heap_hi": 1, "mem_map": 1, "malloc": 1}
 LIBRARY |= {"mm_sbrk": 1, "true": NUMBER, "false": NUMBER, "mem_heapsize": NUMBER}
+EXTENSION = re.compile(r"__(attribute|asm|typeof|extension|inline|restrict|const|volatile|thread)")
 
 
 class Variable(NamedTuple):
@@ -158,7 +159,7 @@ class Program:
                 stars += word in ("*", "[")
                 if number == 0 and word in self.types and at + 1 < stop:
                     base = self.types[word]
-                elif NAME.fullmatch(word) and word not in TYPE_WORDS and word[:2] != "__":
+                elif NAME.fullmatch(word) and word not in TYPE_WORDS and not EXTENSION.match(word):
                     named = named if words[at - 1] in ("struct", "union", "enum") else at
                 constant |= word == "const"
                 at = closing(words, at) + 1 if word in ("(", "[", "{") else at + 1
@@ -224,7 +225,7 @@ class Program:
             if words[at] == "{" and bracket and words[at - 1] == ")":
                 return self.read_function(start, bracket, at)
             is_call = words[at] == "(" and NAME.fullmatch(words[at - 1]) and words[at + 1] != "*"
-            if is_call and words[at - 1][:2] != "__" and "=" not in words[start:at]:
+            if is_call and not EXTENSION.match(words[at - 1]) and "=" not in words[start:at]:
                 bracket = at
             at = closing(words, at) + 1 if words[at] in ("(", "[", "{") else at + 1
         if bracket and words[start] != "typedef":

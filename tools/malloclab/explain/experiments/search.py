@@ -29,12 +29,14 @@ ROUNDS = (1500, 3500, 6000, 6000)
 CEILINGS = (2.6, 3.3, 4.0, 4.7, 5.5, 7, 9)  # of cost, above that of the most suspect site
 EDITS_FOR_EACH_CODE = 4
 EDITED_SITES_MAX = 220
-FINALISTS = 70
+FINALISTS, FINALS = 70, 6  # at once, and how many such groups at most
+MENDS_ENOUGH = 40  # from one round
 AT_ONCE = 1000  # edits between looks at the clock
 WORK_MAX = 1_000_000_000  # sites gone through, after which no round begins; about four seconds
 USUAL_LENGTH = 100  # a longer shortest trace gets fewer edits
 
 LOST_SITE_COST = 0.8
+SITES_BY_CHANCE = 3  # so many are reached or not as blocks happen to fall, and cost less
 HEAP_COST = 2.5  # for needing e times the heap on one trace
 FAILURE_COST = 12.0  # for failing as many traces as before
 
@@ -73,7 +75,7 @@ class Mend:
             + luck
             - self.support
             + self.penalty
-            + 2 * self.broken_rules
+            + 2.5 * self.broken_rules
         )
 
 
@@ -199,9 +201,13 @@ class Search:
                 if m.trial.passed >= m.trial.failed
             ]
             self.judge(heat)
-            finalists = [mend.edit for mend in sorted(heat, key=lambda mend: mend.cost)[:FINALISTS]]
-            final = run(finalists, self.runs, 2)
-            whole = [mend for mend in final if not mend.trial.failed]
+            heat.sort(key=lambda mend: mend.cost)
+            final: list[Mend] = []
+            for start in range(0, FINALS * FINALISTS, FINALISTS):
+                final += run([mend.edit for mend in heat[start:][:FINALISTS]], self.runs, 2)
+                whole = [mend for mend in final if not mend.trial.failed]
+                if len(whole) >= MENDS_ENOUGH or tracer.work > WORK_MAX * self.effort / 2:
+                    break
             nearly = [m.edit for m in final if m.trial.failed][: 0 if len(whole) > 20 else 30]
             partial = run(nearly, self.runs, 1 + self.baseline.failed * 2 // 3)
         self.work += tracer.work
@@ -215,38 +221,52 @@ class Search:
     def judge(self, mends: Sequence[Mend]) -> None:
         """Against the best of them, since nothing says how well the allocator could do."""
         whole = [mend.trial for mend in mends if not mend.trial.failed]
-        most = max((trial.sites for trial in whole or [m.trial for m in mends]), default=0)
-        least = min((trial.heap_logs for trial in whole if trial.sites >= most - 2), default=0)
+        # With a second, rarer mistake, the right mend still fails a few traces.
+        few = self.baseline.failed / 4
+        good = [m.trial for m in mends if m.trial.failed <= min(few, m.trial.passed / 4)]
+        most = max((trial.sites for trial in good or [m.trial for m in mends]), default=0)
+        most_whole = max((trial.sites for trial in whole), default=0)
+        least = min((t.heap_logs for t in whole if t.sites >= most_whole - 2), default=0)
         for mend in mends:
             _, failed, sites, heap_logs = mend.trial
-            lost = min(max(most - sites, 0), 8)
+            lost = min(max(most - sites, 0), 10)
+            lost_cost = LOST_SITE_COST * (lost - 0.6 * min(lost, SITES_BY_CHANCE))
             waste = (
                 min(max(heap_logs - least - 150, 0) / 1000, 2) if not failed else 0.4 * bool(whole)
             )
             failures = (
                 3 + FAILURE_COST * failed / max(self.baseline.failed, failed) if failed else 0
             )
-            mend.penalty = LOST_SITE_COST * lost + HEAP_COST * waste + failures
+            mend.penalty = lost_cost + HEAP_COST * waste + failures
 
     def convinces(self, mend: Mend) -> bool:
         return (
             not mend.trial.failed
-            and mend.trial.sites >= self.most_sites - 3
+            and mend.trial.sites >= self.most_sites - SITES_BY_CHANCE
             and not mend.broken_rules
         )
 
     def rounds(self, clues: Sequence[Suspect]) -> Iterator[None]:
-        """Once there is a mend, it pauses after each round, so that the caller can examine it."""
+        """Once there is a mend, it pauses after each round, so that the caller can examine it.
+
+        The first mend that convinces often only makes up for the mistake further on. So unless
+        little effort was asked for, there is no pause before the second round is done.
+        """
         self.progress("finding the code that the failing requests share")
         batches = self.batches(self.weigh_sites(clues))
         in_macros = [list(macro_edits(self.workshop.program))] if self.telling else []
-        for edits in filter(None, chain(islice(batches, 1), in_macros, batches)):
+        is_examined = True
+        for number, edits in enumerate(filter(None, chain(islice(batches, 2), in_macros, batches))):
             self.progress(f"trying {self.tried + len(edits)} small edits")
             self.try_round(edits)
-            if self.mends:
-                yield
+            is_examined = False
             if self.work > WORK_MAX * self.effort or time.monotonic() > self.deadline:
-                return
+                break
+            if self.mends and (number > 0 or self.effort < 1):
+                is_examined = True
+                yield
+        if self.mends and not is_examined:
+            yield
 
 
 def sites_by_step(recording: Recording) -> list[set[int]]:
