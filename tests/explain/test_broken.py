@@ -215,6 +215,16 @@ def test_a_checker_that_exits_is_named_though_an_edit_silences_it(write):
 
 
 @slow
+def test_running_out_of_heap_late_is_called_waste(write):
+    text = HEADERS + "int mm_init(void) { return 0; }\nvoid mm_free(void *p) {}\n"
+    text += "void *mm_malloc(size_t n)\n{\n"
+    text += "    void *p = mem_sbrk((n + 15) & -16);\n    return p == (void *)-1 ? 0 : p;\n}\n"
+    trace = write("".join(f"a {i} 64; f {i}; " for i in range(2000)))
+    answer = explain(f"{write(text, 'mm.c')}:HEAP_LIMIT=64K", "-f", trace, "--time", "3")
+    assert answer["error"]["kind"] == "out_of_memory" and "wastes space" in answer["cause"]
+
+
+@slow
 def test_another_alignment_is_said_first_if_it_mends_and_last_if_it_helps(write):
     text = HEADERS + "int mm_init(void) { return 0; }\nvoid mm_free(void *p) {}\n"
     text += "void *mm_malloc(size_t n) { return (char *)mem_sbrk((n + 23) / 16 * 16) + 8; }\n"

@@ -15,7 +15,7 @@ from ..running.hints import passing_variant, variant_line
 from ..running.spec import Spec, traces_for
 from ..traces.trace import read_trace
 from .blame import Blame, Suspect
-from .causes import driver_suspects, plain_cause, unfinished, warnings
+from .causes import driver_suspects, plain_cause, unfinished, warnings, wasted_heap
 from .experiments.findings import NEAR, experiment, suspects_from, telling_lines
 from .experiments.harness import Workshop
 from .experiments.search import Run, Search
@@ -181,6 +181,9 @@ class Inquiry:
         found.error = case.error
         workshop = Workshop(self.tracer, scratch)
         workshop.heap_limit = self.heap_needed()
+        if len(case.requests) > LOADS_WATCHED and (words := wasted_heap(case.error)):
+            found.cause = words
+            return found
         if found.scene is None:
             return self.explain_from_outside(found, workshop)
 
@@ -217,6 +220,10 @@ class Inquiry:
     def explain_from_outside(self, found: Diagnosis, workshop: Workshop) -> Diagnosis:
         """The tracer does not see the fault."""
         assert found.error
+        if found.recording.cut_short:
+            found.cause = "It fails only on a trace that is too long to watch to its end."
+            found.suspects = best_of(list(driver_suspects(found.error, workshop.program)))
+            return found
         found.cause = (
             "It fails in the driver, but not when it is compiled without optimization and watched. "
             "That usually means a variable that is used before it is set, a function that ends "

@@ -372,11 +372,18 @@ def name_links(layout: Layout, samples: Sequence[Sample]) -> None:
 
 def learn_links(layout: Layout, samples: Sequence[Sample], machine: Machine) -> None:
     words = stored_words(layout, samples)
-    for (in_block, (offset, width)), stored in sorted(words.items()):
-        code = learn_code(layout, width, stored) if in_block else None
-        if code:
-            name = neighbour_name(code, stored) or "next"
-            layout.link_fields.append(LinkField(name, offset, code))
+    codes = {
+        field: code
+        for (in_block, field), stored in sorted(words.items())
+        if in_block and (code := learn_code(layout, field.width, stored))
+    }
+    most = max((len(words[True, field]) for field in codes), default=0)
+    for field, code in codes.items():
+        stored = words[True, field]
+        # A rare one is the link of a block that the same request went on to merge.
+        if field.offset < 0 or len(stored) >= 0.2 * most:
+            name = neighbour_name(code, stored) if field.offset < 0 else None
+            layout.link_fields.append(LinkField(name or "next", field.offset, code))
             layout.ends.update(
                 w.value for w in stored if ends_a_list(layout, machine, code, w.value)
             )

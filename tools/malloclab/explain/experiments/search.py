@@ -25,7 +25,7 @@ from .program import Site
 from .vocabulary import Vocabulary
 
 # How many new pieces of code each round compiles, and how many edits it tries for each of them.
-ROUNDS = (1500, 3500, 6000, 6000)
+ROUNDS = (1500, 3500, 6000)
 CEILINGS = (2.6, 3.3, 4.0, 4.7, 5.5, 7, 9)  # of cost, above that of the most suspect site
 EDITS_FOR_EACH_CODE = 4
 EDITED_SITES_MAX = 220
@@ -160,7 +160,7 @@ class Search:
         ceilings = (min(doubts.values(), default=0) + rise for rise in CEILINGS)
         seen: set[tuple[Site, Code | None, Site | None]] = set()
         pending: Sequence[Edit] = []
-        more = [ROUNDS[-1]] * int(self.effort - 1)
+        more = [ROUNDS[-1]] * int(2 * (self.effort - 1))
         share = min(self.effort, 1) * min(1, USUAL_LENGTH / (1 + len(self.shortest.requests)))
         for size in (1 + int(size * share) for size in (*ROUNDS, *more)):
             while len(next_round(pending, size * 2 // 3)[1]) == 0 and (
