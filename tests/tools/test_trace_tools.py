@@ -208,19 +208,8 @@ def test_record_passes_input_output_and_status_through(out):
 
 
 def test_record_finds_the_compiler_behind_cc_and_keeps_to_the_cap(out):
-    mlab(
-        "record",
-        "--max-ops",
-        500,
-        "-o",
-        out,
-        "--",
-        "cc",
-        "-S",
-        "-o",
-        os.devnull,
-        ROOT / "driver/traces/id_table.c",
-    )
+    compile_one = ("cc", "-I", ROOT, "-S", "-o", os.devnull, ROOT / "driver/traces/id_table.c")
+    mlab("record", "--max-ops", 500, "-o", out, "--", *compile_one)
     assert (
         result("segregated", out, "--strict")["ops"] == 500
         and "heap calls of cc1" in out.read_text()
