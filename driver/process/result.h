@@ -32,11 +32,11 @@ typedef struct {
     bool was_read, realloc_stood_in;
 
     Fault fault;
-    Stage stage; /* in which the fault came */
-    int signal;  /* of a crash; else 0 */
-    bool failed_under_callgrind;
-    bool stalled;      /* it is a timeout for lack of progress */
     SourcePlace place; /* where the allocator was when it died; line 0 if not known */
+    Stage stage;       /* in which the fault came */
+    int signal;        /* of a crash; else 0 */
+    bool failed_under_callgrind;
+    bool stalled; /* it is a timeout for lack of progress */
 
     RequestName last_growth, slowest, system_slowest;
 } Result;

@@ -165,11 +165,13 @@ def plain_cause(recording: Recording, scene: Scene, program: Program) -> Cause |
 
 def wasted_heap(error: Json) -> str:
     """For a failure that needs a long trace."""
+    if error["kind"] != "out_of_memory":
+        return ""
     return (
         "It runs out of heap on a long trace, and on no short one. That usually means that it "
         "wastes space, and not that a line is wrong. To see where the space goes, ask again with a "
         "larger limit, such as `:HEAP_LIMIT=16G` after its name."
-    ) * (error["kind"] == "out_of_memory")
+    )
 
 
 def unfinished(explained: Recording, program: Program, mends: Sequence[Mend]) -> list[str]:
