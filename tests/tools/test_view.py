@@ -58,6 +58,15 @@ def view(browser, tmp_path):
     return open_page
 
 
+def test_a_link_to_the_peak_opens_there_at_the_top_of_the_page(view, write):
+    page = view(write("a 7 200; a 8 200; f 7; f 8"), "explicit")
+    address = page.browser.current_url
+    page.browser.get("about:blank")
+    page.browser.get(address + "#peak")
+    assert page.request() == 1
+    assert page.all(":target") == []
+
+
 def test_controls_colours_and_hover(view, write):
     page = view(write("a 7 200; a 8 200; a 9 200; f 7; f 8; f 9"), "explicit:CHUNK=0", GALLERY)
     assert [
@@ -65,7 +74,7 @@ def test_controls_colours_and_hover(view, write):
         page.click("forward"),
         page.click("end"),
         page.click("back"),
-        page.click("peak"),
+        page.click("to-peak"),
     ] == [0, 1, 5, 4, 2]
     assert [
         page.press(key) for key in (Keys.LEFT, Keys.HOME, Keys.LEFT, Keys.END, Keys.LEFT, Keys.LEFT)

@@ -109,7 +109,7 @@ const buttons = {
   play: togglePlay,
   forward: () => jump(current + 1),
   end: () => jump(last),
-  peak: () => jump(peak),
+  "to-peak": () => jump(peak), // the browser would scroll to an id of "peak" in heap.html#peak
   failure: () => jump(failures.find((k) => k > current) ?? failures[0]),
 };
 for (const [id, action] of Object.entries(buttons)) byId(id).addEventListener("click", action);
