@@ -135,6 +135,15 @@ def test_a_missing_unlink_is_told_in_full_and_the_same_each_time(mistake, write)
 
 
 @slow
+def test_a_merge_is_not_blamed_on_the_split_that_follows_it(mistake):
+    path, _ = mistake(OFFSETS, "PREV_BLOCK(bp);\n        delete_node(bp);", "PREV_BLOCK(bp);")
+    first, *others = explain(path)["suspects"]
+    merges = [each for each in others if "This merged" in each["why"]]
+    assert "in place, merged" not in first["why"] and "merged the block" in first["why"]
+    assert {each["function"] for each in [first, *merges]} == {"coalesce"}
+
+
+@slow
 @pytest.mark.parametrize(
     "old, new, function",
     [

@@ -72,6 +72,14 @@ class Blame:
                 return f"wrote {word} using the old size, {size}"
         return f"wrote {word} as {store.value:#x}, which means a size of {size}"
 
+    def stretched(self, layout: Layout, header: int, beyond: int) -> Event | None:
+        """The store that made a block larger than `beyond`. A later one may have split it again."""
+        for store in self.step.stores:
+            if store.kind == Kind.STORE and store.address == header and store.stack:
+                if layout.size.stored(store.value) + layout.size.extra > beyond:
+                    return store
+        return None
+
     def left_on_list(self, layout: Layout) -> Iterator[Suspect]:
         """A link still leads to a block that this request merged or handed out."""
         link = next((x for x in layout.links(self.heap) if x.address == self.scene.address), None)
@@ -83,7 +91,10 @@ class Blame:
         now = next((b for b in layout.blocks(self.heap) if 0 <= was.start - b.start < b.size), was)
         merged = now.payload != was.payload or now.size > was.size
         field = layout.used.field if layout.used and not merged else layout.header
-        store = self.in_scene(now.payload + field.offset)
+        word = now.payload + field.offset
+        store = self.in_scene(word)
+        if merged:
+            store = self.stretched(layout, word, was.start - now.start or was.size) or store
         block = f"the block at {self.name(was.payload)}"
         deed = f"merged {block}" if merged else f"marked {block} allocated"
         if link.name in ("pointer", "above", "below"):

@@ -315,7 +315,7 @@ class BodyReader:
                 scope, at = self.declare(at, end, scope), end + 1
             else:
                 at = self.statement(at, scope, siblings)
-        self.gap(at, scope, siblings, at)
+        self.gap(at, scope, siblings, at - 1)  # a line of code tells more than a brace
         return at + 1
 
     def body(self, at: int, scope: Scope) -> int:
