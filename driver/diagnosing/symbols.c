@@ -70,6 +70,8 @@ static bool is_lab_source(const char *path, const char *root)
     static const char *const ours[] = {"driver/", "mdriver.c", "memlib.c", "memlib/"};
     if (strncmp(path, "/usr/include/", strlen("/usr/include/")) == 0)
         return true; /* memcpy and the like, inlined */
+    if (strstr(path, "/driver/adapter/") != NULL)
+        return true; /* built with the allocator, perhaps in another copy of the lab */
     if (strncmp(path, root, strlen(root)) != 0)
         return false;
     path += strlen(root);

@@ -58,3 +58,14 @@ def test_a_failing_submission_gets_suspects_and_a_valid_one_advice(tmp_path, wri
     saved = [json.loads(path.read_text())["grade"] for path in tmp_path.glob("out/.graded/*.json")]
     [advice] = (each["explanation"]["advice"] for each in saved if each["name"] == "valid")
     assert advice[0]["why"][:30] in " ".join(grades["valid"]["feedback"].split())
+
+
+@pytest.mark.slow
+def test_feedback_on_a_crash_in_init_has_no_frame_of_the_lab_and_no_empty_drawing(tmp_path, write):
+    write_course(write, "")
+    text = "#include <stddef.h>\nstatic int *volatile heap;\nvoid mm_free(void *p) {}\n"
+    text += "int mm_init(void) { heap[2] = 1; return 0; }\n"
+    write(text + "void *mm_malloc(size_t n) { return heap; }\n", "class/early.c")
+    feedback = grade(tmp_path)[0]["early"]["feedback"]
+    assert "in mm_init at mm.c:4" in feedback and "never grew the heap" in feedback
+    assert ("called from" in feedback, "| after" in feedback) == (False, False)

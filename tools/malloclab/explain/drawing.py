@@ -87,7 +87,7 @@ def drawing(recording: Recording, layout: Layout | None, scene: Scene) -> list[s
 
     known = filter(is_telling, {**tags, **stored})
     rows = list(dict.fromkeys([*wrong, *scene.others, *sorted(known, key=distance)]))[:ROWS_MAX]
-    if not stored and not wrong:
+    if not rows or not (stored or wrong):
         return []
     lines = [["", "before", "after", ""]]
     for address in sorted(rows):
