@@ -68,12 +68,8 @@ compile_in_some_spelling() {
             for init in '' -DMM_COMPAT_BOOL_INIT; do
                 [ -z "$checker$init" ] || is_among mm.h "$headers" || continue
                 spelling="$probes $names $checker $init"
-                # shellcheck disable=SC2086
-                if [ -n "$probes$names$checker$init" ] &&
-                    "$@" $interface_flags $spelling -w -fsyntax-only "$chosen/source.c" 2>"$work/messages"
-                then
-                    compile_source "$@" $colour 2>"$work/messages"
-                    return
+                if [ -n "$probes$names$checker$init" ]; then
+                    compile_source "$@" $colour 2>"$work/messages" && return
                 fi
                 errors=$(count_errors)
                 if [ -z "$fewest" ] || [ "$errors" -lt "$fewest" ]; then
