@@ -78,6 +78,7 @@ def test_the_settings_cover_every_pair():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "setting", SETTINGS, ids=lambda s: "-".join(str(v).split("_")[-1].lower() for v in s.values())
 )
@@ -101,12 +102,14 @@ def test_near_the_defaults(run_property, flag):
     run_property("mm.c", [f"-DMM_{flag}"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alignment", [16, 8])
 @pytest.mark.parametrize("name", FURTHER_ALLOCATORS)
 def test_further_allocator(run_property, name, alignment):
     run_property(f"allocators/{name}.c", [], alignment, reuses=name not in ("minimal", "pad"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["explicit", "segregated", *FURTHER_ALLOCATORS])
 def test_passes_the_suite_and_the_edge_cases(name):
     traces = report(name, "-c", "--strict", TRACES, TRACES / "edge")["traces"]
@@ -115,6 +118,7 @@ def test_passes_the_suite_and_the_edge_cases(name):
         assert trace["internal_fragmentation"] >= 0 and trace["external_fragmentation"] >= 0
 
 
+@pytest.mark.slow
 def test_hybrid_with_blocks_enough_for_slabs(tmp_path):
     sources = ["tests/allocator_property.c", "allocators/hybrid.c", "memlib.c"]
     run("cc", *UBSAN, "-O1", "-DSLOTS=1200", *sources, "-lcmocka", "-o", tmp_path / "t", cwd=ROOT)

@@ -48,6 +48,7 @@ def run_json(spec, *options, **more):
     return json.loads(done.stdout), done.stderr.splitlines()
 
 
+@pytest.mark.slow
 def test_a_folder_brings_its_allocator_limits_and_traces(handout):
     found, said = run_json(handout, "-v", 1, "-s", 50, cwd=handout)
     assert said == [
@@ -63,6 +64,7 @@ def test_a_folder_brings_its_allocator_limits_and_traces(handout):
     assert run_json(handout, large, "--heap-limit", "40M")[0]["summary"]["valid"]
 
 
+@pytest.mark.slow
 def test_knobs_override_what_was_found(handout):
     found, said = run_json(f"{handout}:ALIGNMENT=16", status=1)
     assert found["traces"][0]["error"]["kind"] == "misaligned"

@@ -30,6 +30,7 @@ def from_clone(folder):
     return folder / "clone"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [from_tarball, from_clone])
 def test_installed_it_works_without_its_source_for_an_ordinary_user(tmp_path, source, unoptimized):
     with tempfile.TemporaryDirectory() as public:

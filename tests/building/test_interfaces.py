@@ -151,6 +151,7 @@ def test_mits_own_header_names_functions_that_only_its_driver_has(write):
     assert result(f"{source}:DEBUG=1", SHORT)["valid"]
 
 
+@pytest.mark.slow
 def test_only_the_helpers_that_are_needed_are_linked(heapmgr):
     (heapmgr / "chunkbase.h").write_text("\n")
     (heapmgr / "chunkbase.c").write_text("void *Chunk_new(void) { return 0; }\n")

@@ -294,6 +294,7 @@ def test_progress_shows_only_on_a_terminal():
     os.close(terminal)
 
 
+@slow
 def test_a_file_that_does_not_build_and_a_wrong_call_exit_with_2(write):
     done = mlab("explain", write(HEADERS + "int mm_init(void) { oops }", "mm.c"), status=2)
     assert "does not build" in done.stderr and done.stdout == ""

@@ -20,6 +20,7 @@ def out(tmp_path):
     return tmp_path / "out.rep"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pattern", PATTERNS)
 def test_every_pattern_is_strictly_valid_and_frees_all(out, pattern):
     for options in ([], ["--realloc", 0.2, "--calloc", 0.2, "--aligned", 0.1, "--lifetime", 7]):
@@ -29,6 +30,7 @@ def test_every_pattern_is_strictly_valid_and_frees_all(out, pattern):
         assert kinds.count("f") == sum(map(kinds.count, "acm"))
 
 
+@pytest.mark.slow
 def test_the_comment_is_a_command_that_gives_the_same_bytes(out, tmp_path):
     mlab(
         "gen",
@@ -102,6 +104,7 @@ def test_a_worst_case_hurts_its_own_fit(out, victim, other):
     assert hurt < 0.7 * spared
 
 
+@pytest.mark.slow
 def test_the_shipped_synthetic_traces_are_reproducible(tmp_path):
     run("sh", "scripts/make-traces.sh", tmp_path, cwd=ROOT)
     shipped = {
@@ -247,6 +250,7 @@ def test_record_refuses_a_static_program(out, write, tmp_path):
     assert "statically linked" in refusal("record", "-o", out, "--", tmp_path / "s")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "bug, kind, most",
     [
