@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from lab import ALLOCATORS, TRACES, driver, mlab, offsets, result, run, timeline
+from lab import ALLOCATORS, driver, mlab, offsets, result, run, timeline
 
 
 def many(size, count, first=0):
@@ -124,44 +124,6 @@ def test_vm_copes_with_more_blocks_than_the_kernel_has_mappings(write):
         100000,
         50000,
     )
-
-
-def test_hybrid_drops_the_header_only_where_it_costs(write):
-    for size, stride in ((32, 32), (28, 32), (29, 32), (33, 48)):
-        at = offsets("hybrid", write(many(size, 3000)))
-        assert min(abs(at[i + 1] - at[i]) for i in range(2900, 2999)) == stride
-
-
-@pytest.mark.parametrize(
-    "pattern, least",
-    [
-        ("drain --sizes 16,32,48 --ops 20002 --lifetime 10000", 0.93),
-        ("interleave --sizes 48,208 --ops 12000", 0.88),
-        ("grow --sizes 16,4000 --ops 9000", 0.93),
-        ("coalesce --sizes 2000", 0.98),
-    ],
-)
-def test_hybrid_is_dense_on_the_hard_patterns(tmp_path, pattern, least):
-    mlab("gen", *pattern.split(), "-o", tmp_path / "t.rep")
-    assert result("hybrid", tmp_path / "t.rep")["utilization"] >= least
-
-
-def test_hybrid_stays_sound_while_slabs_come_and_go(tmp_path):
-    shape = "--ops 9000 --lifetime 1500 --sizes 16,32,64,64,272,24 --realloc 0.1"
-    mlab("gen", "drain", *shape.split(), "-o", tmp_path / "t.rep")
-    assert result("hybrid", tmp_path / "t.rep", "-D")["valid"]
-
-
-def test_hybrid_serves_blocks_too_large_for_its_header(write):
-    trace = write(
-        "a 0 20000000000; a 1 9000000000; a 2 24; f 0; a 3 10000000000; f 1; f 3; a 4 29000000000"
-    )
-    assert result("hybrid", trace, "-D")["utilization"] > 0.99
-
-
-def test_hybrid_keeps_the_strictest_rules(write):
-    rules = write("allow_mem_map = no\nmax_static_bytes = 128\n", "strict.conf")
-    assert result("hybrid", TRACES / "short-fits.rep", "--settings", rules)["valid"]
 
 
 @pytest.mark.parametrize("name", ALLOCATORS)

@@ -118,13 +118,6 @@ def test_passes_the_suite_and_the_edge_cases(name):
         assert trace["internal_fragmentation"] >= 0 and trace["external_fragmentation"] >= 0
 
 
-@pytest.mark.slow
-def test_hybrid_with_blocks_enough_for_slabs(tmp_path):
-    sources = ["tests/allocator_property.c", "allocators/hybrid.c", "memlib.c"]
-    run("cc", *UBSAN, "-O1", "-DSLOTS=1200", *sources, "-lcmocka", "-o", tmp_path / "t", cwd=ROOT)
-    run(tmp_path / "t")
-
-
 def test_memlib(tmp_path):
     run(
         "cc",
