@@ -6,7 +6,6 @@ import re
 import signal
 import subprocess
 import tarfile
-from pathlib import Path
 
 import pytest
 from classroom import (
@@ -54,11 +53,11 @@ def test_the_handout_stands_alone_and_scores_as_grading_does(tmp_path, settings,
         archive.extractall(tmp_path)
     lab = tmp_path / "lab4"
 
-    for path in filter(Path.is_file, lab.rglob("*")):
-        text = path.read_text("latin-1")
-        assert not re.search("free_set_add|tag_allocated", text) and str(ROOT) not in text, path
-        if path.suffix != ".md":  # the manual may name a design, but nothing implements one
-            assert not re.search("hybrid|segregated|buddy", text), path
+    text = "".join(path.read_text("latin-1") for path in lab.rglob("*") if path.is_file())
+    assert (
+        not re.search("hybrid|segregated|free_set_add|tag_allocated|buddy", text)
+        and str(ROOT) not in text
+    )
     assignment = (lab / "README.md").read_text()
     assert (
         "aligned to 8 bytes" in assignment
