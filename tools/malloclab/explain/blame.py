@@ -65,7 +65,7 @@ class Blame:
             return f"copied {store.size} bytes over {word}"
         if not layout or rule not in ("size", "room", "alignment", "footer"):
             return f"stored {self.machine.value(store.value)} in {word}"
-        size = layout.size.stored(store.value) + layout.size.extra
+        size = layout.size.of_block(store.value)
         header = self.in_scene(self.scene.others[0]) if rule == "footer" else None
         if header and layout.size.stored(header.value) != layout.size.stored(store.value):
             if layout.size.stored(header.old) == layout.size.stored(store.value):
@@ -76,7 +76,7 @@ class Blame:
         """The store that made a block larger than `beyond`. A later one may have split it again."""
         for store in self.step.stores:
             if store.kind == Kind.STORE and store.address == header and store.stack:
-                if layout.size.stored(store.value) + layout.size.extra > beyond:
+                if layout.size.of_block(store.value) > beyond:
                     return store
         return None
 

@@ -132,7 +132,7 @@ class Checker:
             footer = heap.read(address, layout.header.width)
             if not (footer ^ layout.header.read(heap, block.payload)) & layout.footer_mask:
                 continue
-            size = layout.size.stored(footer) + layout.size.extra
+            size = layout.size.of_block(footer)
             word, header = f"the footer at {self.name(address)}", self.name(
                 self.header(block.payload)
             )

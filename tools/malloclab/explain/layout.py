@@ -43,6 +43,9 @@ class SizeCode(NamedTuple):
     def stored(self, word: int) -> int:
         return ((word & self.mask) >> self.shift) * self.unit
 
+    def of_block(self, word: int) -> int:
+        return self.stored(word) + self.extra
+
 
 class LinkCode(NamedTuple):
     """How a word names a block: the payload is at base + word * unit."""
@@ -125,7 +128,7 @@ class Layout:
     is_calibrated: bool = False  # a sound allocator was seen to keep all the others
 
     def size_at(self, heap: Heap, payload: int) -> int:
-        return self.size.stored(self.header.read(heap, payload)) + self.size.extra
+        return self.size.of_block(self.header.read(heap, payload))
 
     def is_end(self, heap: Heap, payload: int, end: int) -> bool:
         if self.tail is not None:
