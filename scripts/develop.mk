@@ -26,6 +26,7 @@ test: $(filter setup,$(MAKECMDGOALS))
 	@python=$$(sh scripts/setup.sh --check) && "$$python" -B -m pytest -n $(TEST_JOBS) $(PYTEST_FLAGS)
 
 # For use while working: without the slow tests, and with the builds of the last run.
+# Without the `=`, pytest would look for its tests and their options in that folder.
 quick: override PYTEST_FLAGS += -m 'not slow' --keep-builds=$(BUILD)/test-cache
 quick: test
 
