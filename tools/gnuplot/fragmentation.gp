@@ -6,7 +6,7 @@ height = below_title + 35 + plot_height + 65
 eval area(left, below_title + 35, plot_width, plot_height)
 
 title_text = "Where the heap goes: payload, internal and external fragmentation"
-eval heading
+eval write_title
 set xlabel "share of the heap (%), mean over the scored traces"
 set xrange [0:100]
 set yrange [|names| + 0.6:0.4]

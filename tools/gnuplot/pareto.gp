@@ -5,7 +5,7 @@ height = below_title + 20 + plot_height + 85 + 18 * with_peers
 eval area(75, below_title + 20, plot_width, plot_height)
 
 title_text = "Utilization against throughput"
-eval heading
+eval write_title
 set xlabel "throughput (million requests a second, logarithmic)"
 set ylabel with_peers ? "mean utilization of resident memory (%)" : "mean peak utilization (%)"
 set label "Blue marks are the Pareto front: nothing beats them at both." \

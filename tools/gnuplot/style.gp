@@ -28,12 +28,12 @@ area(left, top, w, h) = sprintf("set lmargin at screen %f; set rmargin at screen
     . sprintf("set tmargin at screen %f; set bmargin at screen %f", \
         1 - 1.0 * top / height, 1 - 1.0 * (top + h) / height)
 
-# `eval heading` writes `title_text`, and the subtitle if there is one. They end at `below_title`,
+# `eval write_title` writes `title_text`, and the subtitle if there is one. They end at `below_title`,
 # and the subtitle needs a figure `subtitle_width` wide.
 if (!exists("subtitle")) { subtitle = "" }
 below_title = subtitle eq "" ? 45 : 63
 subtitle_width = 30 + 8.3 * strlen(subtitle)
-heading = "set label title_text center at screen 0.5, 1 - 22.0 / height font ',16'; " \
+write_title = "set label title_text center at screen 0.5, 1 - 22.0 / height font ',16'; " \
     . "set label subtitle center at screen 0.5, 1 - 44.0 / height textcolor rgb '#555555'"
 
 # For a figure with a row for each allocator: `eval name_rows` names the rows at the left, and

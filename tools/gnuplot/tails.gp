@@ -6,7 +6,7 @@ height = below_title + 35 + plot_height + 65
 eval area(left, below_title + 35, plot_width, plot_height)
 
 title_text = "The time of one request, from the median to the worst"
-eval heading
+eval write_title
 set xlabel "time (logarithmic): means over the traces, and the worst request of them all"
 set logscale x
 set xrange [shortest:longest]

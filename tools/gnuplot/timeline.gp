@@ -19,7 +19,7 @@ do for [format in formats] {
     set multiplot
     unset label; unset arrow; unset xlabel
     title_text = "Over time: " . trace
-    eval heading
+    eval write_title
     eval area(80, below_title, plot_width, panel_height)
     set ylabel "heap H_k (" . unit . (wide_range ? ", logarithmic)" : ")")
     if (wide_range) { set logscale y }

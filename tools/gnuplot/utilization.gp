@@ -8,7 +8,7 @@ height = below_title + cells_height + below
 eval area(left, below_title, cells_width, cells_height)
 
 title_text = "Peak utilization for each trace (%)"
-eval heading
+eval write_title
 unset grid; unset key; unset tics; set border 0
 set xrange [0.5:|traces| + 0.5]
 set yrange [|names| + 0.5:0.5]
