@@ -4,10 +4,12 @@ import os
 import shutil
 
 import pytest
+from lab import wait_until
 
 webdriver = pytest.importorskip("selenium.webdriver")
 Keys = webdriver.Keys
 
+WIDE, NARROW, HEIGHT = 1300, 700, 1600
 IN_BROWSER = [pytest.mark.xdist_group("browser"), pytest.mark.needs("browser"), pytest.mark.slow]
 
 
@@ -24,9 +26,35 @@ def start_browser():
 
 
 class Page:
-    def __init__(self, browser, path):
+    def __init__(self, browser, path, place="", width=WIDE, height=HEIGHT, theme="light"):
+        """`place` is what follows the #, and `theme` is the system's."""
         self.browser = browser
-        browser.get(path.as_uri())
+        browser.get("about:blank")
+        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+        scheme = {"name": "prefers-color-scheme", "value": theme}
+        browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": [scheme]})
+        browser.get(path.as_uri() + (f"#{place}" if place else ""))
+
+    def script(self, code, *arguments):
+        return self.browser.execute_script(code, *arguments)
+
+    def go(self, place):
+        """As a reader does who edits the address. The page is not loaded again."""
+        code = "addEventListener('hashchange', () => arguments[1]()); location.hash = arguments[0]"
+        self.browser.execute_async_script(code, place)
+
+    def wait_for_place(self, place):
+        """A page changes its address only a few times a second."""
+        wait_until(lambda: self.script("return location.hash") == f"#{place}", seconds=20)
+
+    def scrolls_sideways(self):
+        code = "const e = document.documentElement; return e.scrollWidth > e.clientWidth"
+        return self.script(code)
+
+    def on_first_screen(self, selector):
+        box = self.all(selector)[0].rect
+        return 0 < box["height"] <= self.script("return innerHeight") - box["y"]
 
     def all(self, selector):
         return self.browser.find_elements("css selector", selector)

@@ -12,8 +12,7 @@ const COLOURS = {
 };
 
 const standsAt = (k, from, until) => from <= k && (until === NEVER || k < until);
-const withCommas = (number) => Math.round(number).toLocaleString("en-US");
-const asAddress = (offset) => "heap+0x" + Math.floor(offset).toString(16);
+const { withCommas, asAddress } = Kit;
 
 // A canvas whose units are CSS pixels, sharp on any screen.
 function freshContext(canvas) {

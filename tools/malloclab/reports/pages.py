@@ -1,16 +1,53 @@
-"""Self-contained HTML pages, from the parts in tools/pages."""
+"""Self-contained HTML pages, from the kit in tools/pages: page.html, style.css and kit.js.
+
+Every function here takes plain text and returns HTML, unless it says otherwise.
+"""
 
 from __future__ import annotations
 
 import base64
 import html
 import json
+import os
+import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from string import Template
+from typing import NamedTuple, Union
+from urllib.parse import quote
 
 from .. import ROOT
 from ..base.text import visible
+
+# What every page calls the parts of a heap, by the names of their colours in style.css.
+HEAP_WORDS = {
+    "payload": "payload",
+    "overhead": "overhead",
+    "free": "free",
+    "link": "link",
+    "unknown": "free or overhead",
+    "wrong": "wrong",
+    "current": "this request",
+}
+
+# A course site or a mail server takes a page of this size, and a browser opens it at once.
+PAGE_BYTES_MAX = 10_000_000
+
+# A table's cell with a longer word may break inside it.
+WORD_MAX = 28
+
+
+class Cell(NamedTuple):
+    """A table's cell that is more than its text."""
+
+    text: str
+    link: str = ""  # a file's path from the page's folder
+    key: float | None = None  # what to sort by, if not the text
+    style: str = ""  # faint, good or bad
+    is_prose: bool = False  # `this` is code; a name keeps its backticks
+
+
+Row = Sequence[Union[str, Cell]]
 
 
 def part(name: str) -> str:
@@ -21,10 +58,51 @@ def escape(text: str) -> str:
     return html.escape(visible(text))
 
 
+def prose(text: str) -> str:
+    """With `this` as code. Lines stay apart."""
+    return "\n".join(
+        re.sub("`([^`]+)`", r"<code>\1</code>", escape(line)) for line in text.split("\n")
+    )
+
+
+def paragraph(text: str, style: str = "") -> str:
+    """`style` may be caption, notice or error."""
+    return (f'<p class="{style}">' if style else "<p>") + prose(text) + "</p>"
+
+
+def section(title: str, *parts: str) -> str:
+    """`parts` are HTML."""
+    return "\n".join([f"<h2>{escape(title)}</h2>", *parts])
+
+
+def link(text: str, path: str) -> str:
+    """To a file, by its path from the page's folder. No file's name can make it a script."""
+    return f'<a href="{quote(os.fsencode(path))}">{escape(text)}</a>'
+
+
+def legend(*parts: str, tint: bool = False) -> str:
+    """For keys of HEAP_WORDS. `tint` is for a drawing that has text on its colours."""
+    shade = "-tint" if tint else ""
+    entries = (
+        f'<span><span class="swatch {name}" style="background: var(--{name}{shade})"></span>'
+        f"{HEAP_WORDS[name]}</span>"
+        for name in parts
+    )
+    return f'<span class="legend">{"".join(entries)}</span>'
+
+
+def source_notice(files: Collection[str]) -> str:
+    """For a page that holds these source files. An instructor who posts it publishes them."""
+    return paragraph(
+        f"This page holds the source of {', '.join(files)}. Use `--no-source` for one to share.",
+        "caption",
+    )
+
+
 def page(title: str, body: str) -> str:
     """`body` is HTML."""
     return Template(part("page.html")).substitute(
-        title=escape(title), style=part("style.css"), body=body
+        title=escape(title), style=part("style.css"), kit=scripts("kit.js"), body=body
     )
 
 
@@ -38,25 +116,50 @@ def scripts(*names: str) -> str:
     return "".join(f"<script>\n{part(name)}</script>\n" for name in names)
 
 
+def styles(*names: str) -> str:
+    return "".join(f"<style>\n{part(name)}</style>\n" for name in names)
+
+
+def table_cell(tag: str, cell: str | Cell, is_text: bool) -> str:
+    text, path, key, style, is_prose = Cell(cell) if isinstance(cell, str) else cell
+    content = link(text, path) if path else prose(text) if is_prose else escape(text)
+    if not path:
+        content = re.sub(r":(?=[A-Z_]+=)", ":<wbr>", content)  # a SPEC breaks before a knob
+    is_long = any(len(word) > WORD_MAX for word in re.split(r"[\s:]", text))
+    classes = ["text" if is_text else "number", "long" * is_long, style]
+    order = "" if key is None else f' data-key="{key}"'
+    return f'<{tag} class="{" ".join(filter(None, classes))}"{order}>{content}</{tag}>'
+
+
 def html_table(
-    rows: Sequence[Sequence[str]], left: Collection[int], marked: Collection[int] = ()
+    rows: Sequence[Row],
+    left: Collection[int],
+    marked: Collection[int] = (),
+    sort: str = "",
+    totals: int = 0,
 ) -> str:
-    """The first row is the heading. `left` has the columns of text, and `marked` failed rows."""
+    """The first row is the heading. `left` has the columns of text, and `marked` failed rows.
 
-    def line(index: int, row: Sequence[str]) -> str:
-        tag = "td" if index else "th"
-        cells = (
-            f'<{tag} class="{"text" if i in left else "number"}">{escape(cell)}</{tag}>'
-            for i, cell in enumerate(row)
-        )
-        return ('<tr class="failed">' if index in marked else "<tr>") + "".join(cells) + "</tr>"
+    With a name in `sort`, the reader can sort it. The last `totals` rows stay at the bottom.
+    """
 
-    return "<table>\n" + "\n".join(line(*row) for row in enumerate(rows)) + "\n</table>"
+    def line(index: int, row: Row) -> str:
+        cells = (table_cell("td" if index else "th", c, i in left) for i, c in enumerate(row))
+        return ('<tr class="failed">' if index in marked else "<tr>") + "".join(cells) + "</tr>\n"
+
+    head, *lines = (line(*row) for row in enumerate(rows))
+    body, foot = lines[: len(lines) - totals], lines[len(lines) - totals :]
+    opening = f'<table data-sort="{sort}">' if sort else "<table>"
+    return (
+        f'<div class="table">{opening}\n<thead>{head}</thead>\n<tbody>{"".join(body)}</tbody>\n'
+        + (f'<tfoot>{"".join(foot)}</tfoot>\n' if foot else "")
+        + "</table></div>"
+    )
 
 
 def embedded_figure(svg: Path, caption: str) -> str:
     data = base64.b64encode(svg.read_bytes()).decode()
     return (
-        f'<p>{escape(caption)}</p>\n<img alt="{escape(caption)}"'
+        f'{paragraph(caption)}\n<img class="figure" alt="{escape(caption)}"'
         f' src="data:image/svg+xml;base64,{data}">'
     )

@@ -1,0 +1,192 @@
+// What every page shares: the theme, the address, the keys, sorting and a few words.
+// Users' text reaches a page only as text nodes.
+"use strict";
+
+const Kit = (() => {
+  const byId = (id) => document.getElementById(id);
+  const withCommas = (number) => Math.round(number).toLocaleString("en-US");
+  const asAddress = (offset) => "heap+0x" + Math.floor(offset).toString(16);
+  const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
+
+  function make(tag, properties, ...children) {
+    const element = Object.assign(document.createElement(tag), properties);
+    element.append(...children);
+    return element;
+  }
+
+  // Nodes for a text in which `this` is code.
+  const prose = (text) => text.split(/`([^`\n]+)`/).map((part, i) => (i % 2 ? make("code", {}, part) : part));
+
+  // Shows the text beside the pointer. Without a text, it hides what was shown.
+  function tooltip(text, event) {
+    const box = byId("tooltip") ?? document.body.appendChild(make("div", { id: "tooltip" }));
+    Object.assign(box, { textContent: text ?? "", hidden: !text });
+    if (!text) return;
+    const below = event.clientY + 16;
+    box.style.left = `${clamp(event.clientX + 14, 0, innerWidth - box.offsetWidth - 20)}px`;
+    box.style.top = `${below + box.offsetHeight > innerHeight ? event.clientY - box.offsetHeight - 8 : below}px`;
+  }
+
+  // ---- The theme: the system's, until the reader chooses. ----
+
+  const systemIsDark = matchMedia("(prefers-color-scheme: dark)");
+  const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+  let chosenTheme = null;
+
+  // A page that a course site shows in a frame may have no storage.
+  function withStorage(use) {
+    try {
+      use(localStorage);
+    } catch {}
+  }
+
+  function applyTheme() {
+    const theme = chosenTheme ?? (systemIsDark.matches ? "dark" : "light");
+    document.documentElement.dataset.theme = theme;
+    if (byId("theme")) Object.assign(byId("theme"), { hidden: false, textContent: theme === "dark" ? "Light" : "Dark" });
+    dispatchEvent(new Event("theme-changed"));
+  }
+
+  function switchTheme() {
+    chosenTheme = document.documentElement.dataset.theme === "dark" ? "light" : "dark";
+    withStorage((storage) => storage.setItem("malloclab-theme", chosenTheme));
+    applyTheme();
+  }
+
+  // For what a script draws: it must be drawn again when the size or the colours change.
+  function onRedraw(draw) {
+    for (const type of ["resize", "theme-changed"]) addEventListener(type, () => draw());
+    matchMedia("print").addEventListener("change", () => draw());
+  }
+
+  // ---- The place. page.html#1202&store=3 is { at: "1202", store: "3" }. ----
+
+  const WRITE_PAUSE_MS = 350; // Safari allows 100 changes of the address in 30 seconds
+  const followers = [];
+  let fields = readAddress();
+  let pause = null;
+
+  function readAddress() {
+    const pairs = [...new URLSearchParams(location.hash.slice(1))];
+    return Object.fromEntries(pairs.map(([name, value]) => (value === "" ? ["at", name] : [name, value])));
+  }
+
+  function writeAddress() {
+    const { at, ...rest } = fields;
+    const text = [encodeURIComponent(at ?? ""), String(new URLSearchParams(rest))].filter(Boolean).join("&");
+    pause = null;
+    if (text === location.hash.slice(1)) return;
+    history.replaceState(null, "", `#${text}`);
+    pause = setTimeout(writeAddress, WRITE_PAUSE_MS);
+  }
+
+  const place = {
+    get: () => ({ ...fields }),
+
+    // Other fields stay, and null removes one.
+    set(changes) {
+      const pairs = Object.entries({ ...fields, ...changes }).filter(([, value]) => value !== null);
+      fields = Object.fromEntries(pairs.map(([name, value]) => [name, String(value)]));
+      if (pause === null) writeAddress();
+    },
+
+    // Calls `go` with the place: at once, and whenever the reader changes the address.
+    follow(go) {
+      followers.push(go);
+      go(place.get());
+    },
+  };
+
+  addEventListener("hashchange", () => {
+    const asked = (fields = readAddress());
+    followers.forEach((go) => go({ ...asked }));
+  });
+
+  // ---- The keys. They work wherever the focus is, except while the reader types. ----
+
+  const KEY_NAMES = { ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓", " ": "Space" };
+  const bindings = new Map();
+  const keyName = (key) => key.replace(/Arrow\w+| /, (name) => KEY_NAMES[name]);
+
+  // Each is { key, does, run } and perhaps the id of a `button` that does the same. A later one wins.
+  function keys(list) {
+    for (const binding of list) {
+      bindings.set(binding.key, binding);
+      const button = byId(binding.button);
+      if (button) Object.assign(button, { onclick: () => binding.run(), title: `Key: ${keyName(binding.key)}` });
+    }
+    const rows = [...bindings.values()].flatMap(({ key, does }) =>
+      [make("dt", {}, make("kbd", {}, keyName(key))), make("dd", {}, does)]);
+    byId("keys").querySelector("dl").replaceChildren(...rows);
+    byId("keys").hidden = false;
+  }
+
+  function bindingFor(event) {
+    if (event.altKey || event.ctrlKey || event.metaKey) return undefined;
+    if (event.target.matches?.("textarea, input:not([type=range], [type=checkbox])")) return undefined;
+    if (event.target.matches?.("select") && /^Arrow(Up|Down)$/.test(event.key)) return undefined;
+    const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
+    return (event.shiftKey && bindings.get(`Shift+${key}`)) || bindings.get(key);
+  }
+
+  addEventListener("keydown", (event) => {
+    const binding = bindingFor(event);
+    if (binding) {
+      event.preventDefault();
+      binding.run();
+    } else if (event.key === "?" || event.key === "Escape") {
+      byId("keys").open = event.key === "?" && !byId("keys").open;
+    }
+  });
+
+  // Space would also press the button that has the focus, as the key comes up. Enter still does.
+  addEventListener("keyup", (event) => bindingFor(event) && event.preventDefault());
+
+  // ---- Tables. The address has `sort-NAME=2` for the second column, or -2 for downwards. ----
+
+  // A number, a text, or null for a cell with nothing in it, which goes last either way.
+  function sortKey(cell) {
+    const text = (cell.dataset.key ?? cell.textContent).trim();
+    if (text === "" || text === "-") return null;
+    const number = cell.matches(".number, [data-key]") ? Number.parseFloat(text.replaceAll(",", "")) : NaN;
+    return Number.isNaN(number) ? text : number;
+  }
+
+  function compareKeys(a, b, direction) {
+    if (a === null || b === null) return (a === null) - (b === null);
+    if (typeof a !== typeof b) return typeof a === "number" ? -1 : 1;
+    return direction * (typeof a === "number" ? a - b : a.localeCompare(b, undefined, { numeric: true }));
+  }
+
+  function makeSortable(table) {
+    const field = `sort-${table.dataset.sort}`;
+    const [heads, rows] = [[...table.tHead.rows[0].cells], [...table.tBodies[0].rows]];
+    const sort = (order) => {
+      const column = Math.abs(order) - 1;
+      heads.forEach((head) => head.removeAttribute("aria-sort"));
+      heads[column]?.setAttribute("aria-sort", order > 0 ? "ascending" : "descending");
+      const compare = (a, b) => compareKeys(sortKey(a.cells[column]), sortKey(b.cells[column]), Math.sign(order));
+      table.tBodies[0].append(...(heads[column] ? [...rows].sort(compare) : rows));
+    };
+    heads.forEach((head, i) => {
+      const onclick = () => {
+        const order = head.getAttribute("aria-sort") === "ascending" ? -(i + 1) : i + 1;
+        place.set({ [field]: order });
+        sort(order);
+      };
+      head.replaceChildren(make("button", { onclick, title: "Sort by this column" }, ...head.childNodes));
+    });
+    place.follow((asked) => sort(Number(asked[field])));
+  }
+
+  withStorage((storage) => (chosenTheme = storage.getItem("malloclab-theme")));
+  applyTheme();
+  systemIsDark.addEventListener("change", applyTheme);
+  addEventListener("DOMContentLoaded", () => {
+    applyTheme();
+    byId("theme").addEventListener("click", switchTheme);
+    document.querySelectorAll("table[data-sort]").forEach(makeSortable);
+  });
+
+  return { byId, make, prose, withCommas, asAddress, clamp, tooltip, colour, onRedraw, place, keys };
+})();
