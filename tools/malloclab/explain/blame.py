@@ -26,8 +26,13 @@ class Suspect(NamedTuple):
     place: Place
     why: str
     weight: float = 1.0  # how much it is believed, up to 1
-    confirmed: bool = False  # by an experiment
+    level: str = "guess"  # or likely, or confirmed
     deed: str = ""  # what the line did, such as "wrote the footer at heap+0x58"
+    edit: str = ""  # the one that was tried there, in a sentence
+
+    @property
+    def confirmed(self) -> bool:
+        return self.level == "confirmed"
 
 
 class Blame:

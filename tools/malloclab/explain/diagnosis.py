@@ -56,6 +56,8 @@ class Diagnosis:
     suspects: list[Suspect] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     variant: str = ""  # says so if it passes with ALIGNMENT=8 or BITS=32
+    later: list[Suspect] = field(default_factory=list)  # mistakes that show once the first is gone
+    layout_is_sure: bool = True
 
 
 def observe(tracer: Tracer, requests: Trace, layout: Layout | None) -> Diagnosis:

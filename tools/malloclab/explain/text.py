@@ -14,6 +14,7 @@ from .verdict import trace_text
 from .wording import paragraph, source_line
 
 STEPS_SHOWN = 16
+LEVEL_WORDS = {"confirmed": "confirmed", "likely": "likely", "guess": "a guess"}
 
 
 def call_text(step: Step, machine: Machine) -> str:

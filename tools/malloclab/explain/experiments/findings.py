@@ -176,7 +176,7 @@ def suspects_from(search: Search, clues: Sequence[Suspect]) -> Iterator[Suspect]
         mend = speaker[place]
         weight = math.exp((least - mend.cost) / 4) * (1 if search.convinces(mend) else 0.6)
         why = f"{observed(place, clues) * is_first} {tried(mend, search)}".strip()
-        yield Suspect(place, why, weight, confirmed=search.convinces(mend))
+        yield Suspect(place, why, weight, "confirmed" if search.convinces(mend) else "guess")
         is_first = False
         for other in around(place):
             del belief[other]
