@@ -84,6 +84,10 @@
 #define PAYLOAD_SPOTS      62
 #define PAYLOAD_SPOT_BYTES 64
 
+/* New heap is filled too: this much of each growth, up to this size of heap, and its last page. */
+#define FRESH_FULL_GROWTH ((size_t)64 << 10)
+#define FRESH_FULL_HEAP   ((size_t)16 << 20)
+
 /* --blocks skips requests so as to visit about this many blocks in all: a second's work. */
 #define BLOCK_LOG_VISITS 1e8
 

@@ -88,6 +88,7 @@ static int grade(const Options *options, FILE *out)
         evaluate_all(options, results, out, prose);
         report.count = options->traces.count;
         report.summary = summarize(results, report.count, options);
+        share_out_losses(results, report.count, &report.summary, &options->course);
     }
 
     switch (options->format) {
@@ -129,6 +130,7 @@ static int do_task(const Options *options, FILE *out)
     case TASK_REWRITE:
     case TASK_REPLAY_ONCE: return serve_tool(options, out);
     case TASK_SHOW_SETTINGS: course_print_json(out, &options->course, &options->traces); break;
+    case TASK_POINTS: report_points(out, options); break;
     case TASK_HELP: options_print_help(out); break;
     case TASK_VERSION: fputs("mdriver (malloclab) " MALLOCLAB_VERSION "\n", out); break;
     }

@@ -58,6 +58,7 @@ static struct {
     size_t segment; /* see mem_open_segment */
     bool promises_zeros;
     size_t limit;
+    size_t limit_now; /* less, after mem_refuse_growth */
     MemMode mode;
     MemStats stats;
     PageRuns runs;
@@ -65,6 +66,7 @@ static struct {
     void *release_context;
     MemRefusalHook *refusal_hook;
     void *refusal_context;
+    MemMoveHook *move_hook;
 } heap;
 
 static size_t whole_pages(size_t size)
@@ -169,7 +171,7 @@ bool mem_open(size_t limit, size_t shift)
         mem_deinit();
         heap.system_page = (size_t)sysconf(_SC_PAGESIZE);
         if (try_open((size_t)area, shift)) {
-            heap.limit = limit < area ? limit : (size_t)area;
+            heap.limit = heap.limit_now = limit < area ? limit : (size_t)area;
             return true;
         }
     }
@@ -204,6 +206,8 @@ static bool move_guard(size_t from, size_t to)
     if (moved) {
         sanitizer_allow(heap.start + from, to > from && to - from < FENCE ? to - from : FENCE);
         sanitizer_forbid(heap.start + to, FENCE);
+        if (heap.move_hook != NULL)
+            heap.move_hook(from, to);
     }
     return moved;
 }
@@ -231,6 +235,7 @@ void mem_set_mode(MemMode mode)
         discard(heap.map_start, heap.map_dirty); /* in this mode, pages not mapped are zero */
     heap.mode = mode;
     heap.size = heap.segment = 0;
+    heap.limit_now = heap.limit;
     heap.stats = (MemStats){0};
     runs_reset(&heap.runs);
 }
@@ -242,7 +247,12 @@ void mem_reset_brk(void)
 
 static size_t room_left(void)
 {
-    return heap.limit - heap.size - heap.stats.mapped;
+    return heap.limit_now - heap.size - heap.stats.mapped;
+}
+
+void mem_refuse_growth(bool refusing)
+{
+    heap.limit_now = refusing ? heap.size + heap.stats.mapped : heap.limit;
 }
 
 static void update_peak(void)
@@ -423,6 +433,11 @@ void mem_on_refusal(MemRefusalHook *hook, void *context)
 {
     heap.refusal_hook = hook;
     heap.refusal_context = context;
+}
+
+void mem_on_move(MemMoveHook *hook)
+{
+    heap.move_hook = hook;
 }
 
 void *mem_heap_lo(void)

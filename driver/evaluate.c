@@ -41,7 +41,8 @@ static bool not_run(Result *result, FaultKind kind, uint32_t line, const char *w
 
 bool load_trace(const char *path, const Options *options, Trace *trace, Result *result)
 {
-    *result = (Result){.path = path, .name = trace_name(path)};
+    *result = (Result){
+        .path = path, .name = trace_name(path), .utilization_loss = NAN, .speed_loss = NAN};
     FILE *file = strcmp(result->path, "-") == 0 ? stdin : fopen(result->path, "rb");
     if (file == NULL)
         return not_run(result, FAULT_BAD_TRACE, 0, strerror(errno));

@@ -48,6 +48,13 @@ void mem_on_release(MemReleaseHook *hook, void *context);
 typedef void MemRefusalHook(uint64_t wanted, void *context);
 void mem_on_refusal(MemRefusalHook *hook, void *context);
 
+/* Has `hook` called just after the break has moved in MEM_GUARDED, with both sizes. NULL: none. */
+typedef void MemMoveHook(size_t from, size_t to);
+void mem_on_move(MemMoveHook *hook);
+
+/* While `refusing`, and until the heap is emptied, mem_sbrk and mem_map fail as at the limit. */
+void mem_refuse_growth(bool refusing);
+
 /* From now on, memory that the break has not reached is zero, as it is under a real sbrk. */
 void mem_promise_zeros(void);
 bool mem_promises_zeros(void);

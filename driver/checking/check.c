@@ -7,6 +7,7 @@
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
 #include "driver/base/text.h"
+#include "driver/traces/serve.h"
 #include "heap_view.h"
 #include "memlib.h"
 #include "memlib/control.h"
@@ -198,22 +199,10 @@ static bool check_contents(Checker *checker, Payload fresh, const LiveBlock *old
 
 static void *call_allocator(const Checker *checker, Payload old)
 {
-    const Request *request = &checker->trace->requests[checker->op];
-    const RequestDetail *detail = &checker->trace->details[checker->op];
-    const Calls *calls = &allocator.calls;
-    size_t size = native_size(request->size);
-
     if (checker->op == checker->job->options->stop_at && checker->progress->stage == STAGE_CHECK)
         raise(SIGTRAP); /* --stop-at: step on from here to enter the allocator */
-    switch (request->kind) {
-    case REQUEST_MALLOC: return calls->malloc(size);
-    case REQUEST_REALLOC: return call_realloc(calls, old.start, old.size, size);
-    case REQUEST_CALLOC:
-        return calls->calloc(native_size(detail->extra),
-                             native_size(element_size(request, detail)));
-    case REQUEST_ALIGNED: return calls->aligned_alloc(native_size(detail->extra), size);
-    default: calls->free(old.start); return NULL;
-    }
+    return serve_request(&allocator.calls, &checker->trace->requests[checker->op],
+                         &checker->trace->details[checker->op], old.start);
 }
 
 static bool came_back_clean(Checker *checker)
@@ -243,7 +232,8 @@ static bool check_request(Checker *checker, const void **touched)
 
     checker->progress->activity = IN_REQUEST;
     Payload payload = {call_allocator(checker, old.payload), native_size(request->size),
-                       old.payload.size > 0 ? old.payload.seed : payload_seed(checker->op)};
+                       old.payload.size > 0 ? old.payload.seed
+                                            : filling_seed(FILLING_NOISE, checker->op)};
     if (!came_back_clean(checker))
         return false;
     *touched = request->kind == REQUEST_FREE ? old.payload.start : payload.start;

@@ -230,6 +230,20 @@ static void log_blocks(FILE *out, HeapView *view, const Checker *checker)
     view->walked = spare;
 }
 
+static bool is_wished_for(HeapView *view, const Checker *checker)
+{
+    if (checker->op == 0) {
+        view->wishes = checker->job->options->blocks_at;
+        view->wished = NO_OP;
+    }
+    while (view->wishes != NULL && (view->wished == NO_OP || view->wished < checker->op)) {
+        char *end;
+        view->wished = (size_t)strtoull(view->wishes, &end, 10);
+        view->wishes = *end == ',' ? end + 1 : NULL;
+    }
+    return view->wished == checker->op;
+}
+
 /* ---- After each call ---- */
 
 void view_after_init(const Checker *checker)
@@ -272,7 +286,8 @@ void view_after_request(HeapView *view, const Checker *checker, const void *touc
         dump_heap(job->dump, view, checker);
     if (at_peak)
         measures->at_peak = measure_split(checker);
-    if (job->block_log != NULL && (checker->op >= view->next_log || at_peak || at_end))
+    if (job->block_log != NULL &&
+        (is_wished_for(view, checker) || checker->op >= view->next_log || at_peak || at_end))
         log_blocks(job->block_log, view, checker);
 }
 

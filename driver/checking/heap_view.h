@@ -24,6 +24,8 @@ typedef struct {
     SizeWord size_word; /* for an allocator without mm_walk */
     size_t placed;      /* addresses kept so far */
     size_t next_log;    /* the request after which --blocks walks again */
+    const char *wishes; /* what is left of --blocks-at after `wished` */
+    size_t wished;
 } HeapView;
 
 void view_after_init(const Checker *checker);

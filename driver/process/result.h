@@ -28,6 +28,7 @@ typedef struct {
     double instructions; /* of one replay; 0 if they were not counted */
     uint64_t digest;     /* of the placements */
     size_t timed_heap;   /* the last H_k of the replay whose speed counts; 0 if there is none */
+    double utilization_loss, speed_loss; /* its share of the points that the run lost */
     int weight;
     bool was_read, realloc_stood_in;
 

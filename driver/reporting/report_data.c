@@ -164,6 +164,8 @@ static void json_trace(FILE *out, const Result *result)
     Fields fields = fields_of(result);
     for (size_t i = 0; i < FIELD_COUNT; i++)
         json_number(out, fields.at[i].name, fields.at[i].value);
+    json_number(out, "utilization_points_lost", result->utilization_loss);
+    json_number(out, "speed_points_lost", result->speed_loss);
     json_bool(out, "realloc_stood_in", result->realloc_stood_in);
     json_digest(out, result);
     json_number(out, "timed_heap_size",
@@ -186,6 +188,25 @@ void report_trace_json(FILE *out, const Result *result)
     fputc('\n', out);
 }
 
+static void json_parts(FILE *out, Points points)
+{
+    json_number(out, "utilization_points", points.utilization);
+    json_number(out, "speed_points", points.speed);
+    json_number(out, "correctness_points", points.correctness);
+}
+
+void report_points(FILE *out, const Options *options)
+{
+    for (size_t i = 0; i < options->supposed_count; i++) {
+        Points points = points_for(&options->course, options->supposed[i]);
+        fputs(i == 0 ? "[{\"score\": " : ",\n {\"score\": ", out);
+        put_number(out, points.total, "null");
+        json_parts(out, points);
+        fputc('}', out);
+    }
+    fputs("]\n", out);
+}
+
 static void json_summary(FILE *out, const Report *report)
 {
     const Summary *summary = &report->summary;
@@ -199,9 +220,9 @@ static void json_summary(FILE *out, const Report *report)
     json_number(out, "speed_vs_floor", summary->floor_ratio);
     json_number(out, "instructions_per_request", summary->instructions);
     json_number(out, "scored_speed", summary->speed_measure);
-    json_number(out, "score", summary->score);
-    json_number(out, "utilization_points", summary->utilization_points);
-    json_number(out, "speed_points", summary->speed_points);
+    json_number(out, "total_kops", summary->total_speed / 1000);
+    json_number(out, "score", summary->points.total);
+    json_parts(out, summary->points);
     json_number(out, "max_score", summary->max_score);
     fputc('}', out);
 }

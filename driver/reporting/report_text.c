@@ -207,6 +207,19 @@ static double or_zero(double value)
     return isnan(value) ? 0 : value;
 }
 
+/* The parts are rounded so that the line adds up. Scripts match its start, so a third comes last. */
+static void print_score(FILE *out, const Summary *summary, const Course *course)
+{
+    Points points = summary->points;
+    double space = round(points.utilization);
+    double both = round(points.utilization + points.speed);
+    double whole = round(points.total);
+    fprintf(out, "Perf index = %.0f (util) + %.0f (thru)", space, both - space);
+    if (course->correctness_weight > 0)
+        fprintf(out, " + %.0f (valid)", whole - both);
+    fprintf(out, " = %.0f/%g\n", whole, summary->max_score);
+}
+
 void report_text(FILE *out, const Report *report)
 {
     const Options *options = report->options;
@@ -237,12 +250,8 @@ void report_text(FILE *out, const Report *report)
     if (summary->failed > 0)
         fprintf(out, "The allocator failed on %zu of %zu traces.\n", summary->failed,
                 report->count);
-    if (!isnan(summary->score)) {
-        /* Rounded so that the line adds up. */
-        double whole = round(summary->score);
-        double space = round(summary->utilization_points);
-        fprintf(out, "Perf index = %.0f (util) + %.0f (thru) = %.0f/%g\n", space, whole - space,
-                whole, summary->max_score);
+    if (!isnan(summary->points.total)) {
+        print_score(out, summary, &options->course);
     } else if (summary->withheld) {
         fputs("There is no score, because the system kept a trace of the course from running.\n",
               out);
@@ -256,12 +265,17 @@ void report_closing_lines(FILE *out, const Report *report)
 {
     const Summary *summary = &report->summary;
     if (report->options->grade_lines)
-        fprintf(out, "correct:%zu\nperfidx:%.0f\n", summary->valid, round(or_zero(summary->score)));
+        fprintf(out, "correct:%zu\nperfidx:%.0f\n", summary->valid,
+                round(or_zero(summary->points.total)));
     if (report->options->autolab_line) {
         fputs("{\"scores\": {", out);
         put_json_string(out, report->options->course.autolab_problem);
-        fprintf(out, ": %.1f}, \"scoreboard\": [%.1f, %.1f, %.0f]}\n", or_zero(summary->score),
-                or_zero(summary->score), 100 * or_zero(summary->utilization),
-                or_zero(summary->speed) / 1000);
+        if (summary->withheld) { /* Autolab takes anything but a null for a mark of 0 */
+            fputs(": null}, \"scoreboard\": []}\n", out);
+            return;
+        }
+        fprintf(out, ": %.1f}, \"scoreboard\": [%.1f, %.1f, %.0f]}\n",
+                or_zero(summary->points.total), or_zero(summary->points.total),
+                100 * or_zero(summary->utilization), or_zero(summary->speed) / 1000);
     }
 }

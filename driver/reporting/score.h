@@ -7,17 +7,33 @@
 #include "driver/process/result.h"
 
 typedef struct {
+    double correctness, utilization, speed;
+    double total;
+} Points;
+
+typedef struct {
     size_t valid, failed, not_run; /* traces */
     bool withheld;      /* the system stopped a trace, and a mark for the others would be wrong */
     double utilization; /* the mean */
     double speed, system_speed, speed_ratio; /* geometric means */
+    double total_speed;                      /* all requests over all seconds */
     double floor_speed, floor_ratio;         /* likewise */
     double instructions;                     /* a request; the geometric mean */
     double speed_measure;                    /* the one of these that the course scores */
-    double utilization_points, speed_points, score, max_score;
+    Points points;
+    double max_score;
 } Summary;
 
+/* The score's formula. Utilization and speed earn nothing unless every trace is valid. */
+Points points_for(const Course *course, Supposed result);
+
 Summary summarize(const Result *results, size_t count, const Options *options);
+
+/*
+ * Sets each result's losses. Those of utilization add up to what the score would gain if every
+ * trace reached its ceiling, and those of speed to all the speed points that are missing.
+ */
+void share_out_losses(Result *results, size_t count, const Summary *summary, const Course *course);
 
 /* For an allocator that breaks a rule, and so is not run. */
 Summary summary_of_breach(const Options *options);

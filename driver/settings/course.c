@@ -27,6 +27,7 @@ typedef enum {
     AS_MEASURE,
     AS_SCALE,
     AS_YES_NO,
+    AS_DEMAND,
     AS_TRACES
 } Type;
 
@@ -42,6 +43,7 @@ static const char *const wanted[] = {
     [AS_MEASURE] = "vs_libc, vs_floor, kops, total_kops or instructions",
     [AS_SCALE] = "linear or log",
     [AS_YES_NO] = "yes or no",
+    [AS_DEMAND] = "warn or required",
 };
 
 static const char *const measure_names[] = {
@@ -62,6 +64,7 @@ static const Setting settings[] = {
     {"heap_limit", AS_SIZE, offsetof(Course, heap_limit)},
     {"time_limit", AS_NUMBER, offsetof(Course, time_limit)},
     {"traces", AS_TRACES, offsetof(Course, traces)},
+    {"hidden_traces", AS_TRACES, offsetof(Course, hidden_traces)},
     {"utilization_weight", AS_NUMBER, offsetof(Course, utilization.weight)},
     {"utilization_zero", AS_SHARE, offsetof(Course, utilization.zero)},
     {"utilization_full", AS_SHARE, offsetof(Course, utilization.full)},
@@ -70,10 +73,14 @@ static const Setting settings[] = {
     {"speed_weight", AS_NUMBER, offsetof(Course, speed.weight)},
     {"speed_zero", AS_NUMBER, offsetof(Course, speed.zero)},
     {"speed_full", AS_NUMBER, offsetof(Course, speed.full)},
+    {"correctness_weight", AS_NUMBER, offsetof(Course, correctness_weight)},
+    {"checker_weight", AS_NUMBER, offsetof(Course, checker_weight)},
+    {"edge_cases", AS_DEMAND, offsetof(Course, requires_edge_cases)},
     {"allow_mem_map", AS_YES_NO, offsetof(Course, allow_mem_map)},
     {"max_static_bytes", AS_LIMIT, offsetof(Course, max_static_bytes)},
     {"score_on_variants", AS_YES_NO, offsetof(Course, score_on_variants)},
     {"explain_feedback", AS_YES_NO, offsetof(Course, explain_feedback)},
+    {"show_edit", AS_YES_NO, offsetof(Course, show_edit)},
     {"autolab_problem", AS_TEXT, offsetof(Course, autolab_problem)},
 };
 
@@ -91,6 +98,7 @@ Course course_defaults(void)
         .allow_mem_map = true,
         .max_static_bytes = NO_STATIC_LIMIT,
         .explain_feedback = true,
+        .show_edit = true,
     };
 }
 
@@ -112,6 +120,12 @@ static bool parse_yes_no(const char *text, bool *value)
 {
     *value = strcasecmp(text, "yes") == 0 || strcasecmp(text, "true") == 0;
     return *value || strcasecmp(text, "no") == 0 || strcasecmp(text, "false") == 0;
+}
+
+static bool parse_demand(const char *text, bool *required)
+{
+    *required = strcasecmp(text, "required") == 0;
+    return *required || strcasecmp(text, "warn") == 0;
 }
 
 static bool parse_measure(const char *text, SpeedMeasure *measure)
@@ -147,6 +161,7 @@ static bool parse_value(Type type, const char *text, void *field)
     case AS_SHARE: return parse_share(text, field);
     case AS_MEASURE: return parse_measure(text, field);
     case AS_SCALE: return parse_scale(text, field);
+    case AS_DEMAND: return parse_demand(text, field);
     default: return parse_yes_no(text, field);
     }
 }
@@ -241,7 +256,7 @@ static char *read_line(const char *path, LineReader *lines, bool seen[SETTING_CO
         if (*value == '\0')
             return new_string("%s has no value", name);
         if (setting->type == AS_TRACES)
-            return add_traces(path, value, &course->traces);
+            return add_traces(path, value, (Strings *)((char *)course + setting->offset));
         if (seen[i])
             return new_string("%s is set twice", name);
         seen[i] = true;
@@ -275,7 +290,9 @@ static const char *contradiction(const Course *course, const bool seen[SETTING_C
         return "speed_full must be above speed_zero";
     if (course->speed.scale == SCALE_LOG && (course->speed.zero == 0 || course->speed.full == 0))
         return "with speed_scale = log, speed_zero and speed_full must both be above 0";
-    return course->utilization.weight + course->speed.weight == 0 ? "both weights are 0" : NULL;
+    double others = course->correctness_weight + course->checker_weight;
+    return course->utilization.weight + course->speed.weight + others == 0 ? "both weights are 0"
+                                                                           : NULL;
 }
 
 char *course_read(const char *path, Course *course)
@@ -312,7 +329,7 @@ char *course_read(const char *path, Course *course)
 
 /* ---- --show-settings ---- */
 
-static void print_value(FILE *out, Type type, const void *field, const Strings *traces)
+static void print_value(FILE *out, Type type, const void *field)
 {
     switch (type) {
     case AS_FORMAT: fputs(SETTINGS_FORMAT, out); break;
@@ -325,7 +342,8 @@ static void print_value(FILE *out, Type type, const void *field, const Strings *
         put_json_string(out, *(const Scale *)field == SCALE_LOG ? "log" : "linear");
         break;
     case AS_YES_NO: fputs(*(const bool *)field ? "true" : "false", out); break;
-    case AS_TRACES: put_json_strings(out, traces); break;
+    case AS_DEMAND: put_json_string(out, *(const bool *)field ? "required" : "warn"); break;
+    case AS_TRACES: put_json_strings(out, field); break;
     default:
         if (*(const size_t *)field == NO_STATIC_LIMIT)
             fputs("null", out);
@@ -336,9 +354,11 @@ static void print_value(FILE *out, Type type, const void *field, const Strings *
 
 void course_print_json(FILE *out, const Course *course, const Strings *traces)
 {
+    Course shown = *course;
+    shown.traces = *traces;
     for (size_t i = 0; i < SETTING_COUNT; i++) {
         fprintf(out, "%s\"%s\": ", i == 0 ? "{" : ",\n ", settings[i].name);
-        print_value(out, settings[i].type, (const char *)course + settings[i].offset, traces);
+        print_value(out, settings[i].type, (const char *)&shown + settings[i].offset);
     }
     fputs("}\n", out);
 }

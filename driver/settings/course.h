@@ -36,12 +36,17 @@ typedef struct {
     size_t alignment;
     size_t heap_limit;
     double time_limit; /* seconds for a trace; 0 for none */
-    Strings traces;
+    Strings traces,
+        hidden_traces; /* the hidden ones are for grading to name; they never run unasked */
+    double correctness_weight;
     Ramp utilization, speed;
     SpeedMeasure speed_measure;
     bool allow_mem_map;
     size_t max_static_bytes;
-    bool score_on_variants, explain_feedback; /* for mlab grade; the driver only reads them */
+    bool requires_edge_cases;
+    /* For mlab; the driver only reads them. */
+    bool score_on_variants, explain_feedback, show_edit;
+    double checker_weight;
 } Course;
 
 Course course_defaults(void);

@@ -19,11 +19,14 @@ enum {
     OPTION_EACH,
     OPTION_TIMELINE,
     OPTION_BLOCKS,
+    OPTION_BLOCKS_AT,
+    OPTION_LINES,
     OPTION_HEAP_LIMIT,
     OPTION_STRICT,
     OPTION_REWRITE,
     OPTION_SETTINGS,
     OPTION_SHOW_SETTINGS,
+    OPTION_POINTS,
     OPTION_INSTRUCTIONS,
     OPTION_REPLAY_ONCE,
     OPTION_BRIEF,
@@ -47,11 +50,14 @@ static const struct option long_options[] = {
     {"each", no_argument, NULL, OPTION_EACH},
     {"timeline", required_argument, NULL, OPTION_TIMELINE},
     {"blocks", required_argument, NULL, OPTION_BLOCKS},
+    {"blocks-at", required_argument, NULL, OPTION_BLOCKS_AT},
+    {"lines", required_argument, NULL, OPTION_LINES},
     {"heap-limit", required_argument, NULL, OPTION_HEAP_LIMIT},
     {"strict", no_argument, NULL, OPTION_STRICT},
     {"rewrite", no_argument, NULL, OPTION_REWRITE},
     {"settings", required_argument, NULL, OPTION_SETTINGS},
     {"show-settings", no_argument, NULL, OPTION_SHOW_SETTINGS},
+    {"points", required_argument, NULL, OPTION_POINTS},
     {"instructions", no_argument, NULL, OPTION_INSTRUCTIONS},
     {"replay-once", no_argument, NULL, OPTION_REPLAY_ONCE}, /* only for --instructions itself */
     {"brief", no_argument, NULL, OPTION_BRIEF},
@@ -95,6 +101,7 @@ void options_print_help(FILE *out)
           "Course\n"
           "  --settings FILE    limits, traces, score and rules (default: course.conf, if any)\n"
           "  --show-settings    only print the settings in force, as JSON\n"
+          "  --points U,SPEED   only print the points for such a result, as JSON; may be repeated\n"
           "Debugging (requests count from 0)\n"
           "  --dump-heap N      print the heap after request N\n"
           "  --no-fork          run in one process, for a debugger\n"
@@ -110,6 +117,9 @@ void options_print_help(FILE *out)
           "  --each             first a line for each trace, as soon as it is done\n"
           "  --timeline FILE    CSV of one trace, a row a request\n"
           "  --blocks FILE      CSV of how its blocks change\n"
+          "  --blocks-at K,K    with --blocks: look after these requests too, however long the "
+          "trace\n"
+          "  --lines FILE       CSV of the lines that its requests are on\n"
           "  -a                 accepted and ignored: no team is ever asked for\n"
           "  -h, --help, --version\n"
           "\n"
@@ -141,6 +151,28 @@ static char *take_request(const char *option, size_t *op)
     return NULL;
 }
 
+static char *take_supposed(Options *options)
+{
+    double numbers[3] = {0, 0, 1};
+    size_t count = 0;
+    bool parsed = true;
+    char *copy = new_string("%s", optarg);
+    for (char *rest = copy; parsed && rest != NULL; count++)
+        parsed = count < 3 && parse_real(strsep(&rest, ","), &numbers[count]);
+    free(copy);
+    if (!parsed || count < 2 || numbers[2] > 1)
+        return needs(
+            "--points",
+            "a utilization and a speed, such as 0.85,1.2, and perhaps the share of valid traces");
+
+    if (!array_reserve(&options->supposed, &options->supposed_capacity, options->supposed_count,
+                       sizeof(Supposed)))
+        must_have(NULL);
+    options->supposed[options->supposed_count++] = (Supposed){numbers[0], numbers[1], numbers[2]};
+    options->task = TASK_POINTS;
+    return NULL;
+}
+
 static char *take_format(Options *options, Format format)
 {
     if (options->format != FORMAT_TEXT && options->format != format)
@@ -166,6 +198,18 @@ static char *take_folder(Options *options, const char *path)
 static bool is_level(const char *word)
 {
     return word != NULL && word[0] >= '0' && word[0] <= '3' && word[1] == '\0';
+}
+
+static bool are_rising(const char *list)
+{
+    char *end;
+    for (uint64_t least = 0; *list >= '0' && *list <= '9'; list = end + 1) {
+        uint64_t number = strtoull(list, &end, 10);
+        if (number < least || number >= NO_OP || *end != ',')
+            return number >= least && number < NO_OP && *end == '\0';
+        least = number;
+    }
+    return false;
 }
 
 static char *take_option(Options *options, int option, char **argv)
@@ -202,6 +246,12 @@ static char *take_option(Options *options, int option, char **argv)
     case OPTION_EACH: options->each = true; break;
     case OPTION_TIMELINE: options->timeline = optarg; break;
     case OPTION_BLOCKS: options->block_log = optarg; break;
+    case OPTION_LINES: options->lines = optarg; break;
+    case OPTION_BLOCKS_AT:
+        options->blocks_at = optarg;
+        return are_rising(optarg)
+                   ? NULL
+                   : needs("--blocks-at", "rising numbers of requests, such as 5,120");
     case OPTION_HEAP_LIMIT:
         if (!parse_bytes(optarg, &options->course.heap_limit) || options->course.heap_limit == 0)
             return needs("--heap-limit", "a size such as 65536, 20M or 1G");
@@ -210,6 +260,7 @@ static char *take_option(Options *options, int option, char **argv)
     case OPTION_REWRITE: options->task = TASK_REWRITE; break;
     case OPTION_REPLAY_ONCE: options->task = TASK_REPLAY_ONCE; break;
     case OPTION_SHOW_SETTINGS: options->task = TASK_SHOW_SETTINGS; break;
+    case OPTION_POINTS: return take_supposed(options);
     case OPTION_INSTRUCTIONS: options->count_instructions = true; break;
     case OPTION_SETTINGS: break; /* read_settings has seen to it */
     case OPTION_BRIEF: options->brief = true; break;
@@ -244,14 +295,15 @@ static char *check_together(const Options *options)
 {
     bool one_trace_only = options->task == TASK_REWRITE || options->timeline != NULL ||
                           options->block_log != NULL || options->dump_after != NO_OP ||
-                          options->stop_at != NO_OP;
+                          options->stop_at != NO_OP || options->lines != NULL;
     if (one_trace_only && options->traces.count != 1)
-        return new_string(
-            "--rewrite, --timeline, --blocks, --dump-heap and --stop-at take one trace, not "
-            "%zu; name it with -f",
-            options->traces.count);
-    if (same_file(options->timeline, options->traces.at[0]) ||
-        same_file(options->block_log, options->traces.at[0]))
+        return new_string("--rewrite, --timeline, --blocks, --lines, --dump-heap and --stop-at "
+                          "take one trace, not "
+                          "%zu; name it with -f",
+                          options->traces.count);
+    if (one_trace_only && (same_file(options->timeline, options->traces.at[0]) ||
+                           same_file(options->block_log, options->traces.at[0]) ||
+                           same_file(options->lines, options->traces.at[0])))
         return new_string("%s is the trace itself, and would be overwritten",
                           options->traces.at[0]);
     if (options->each && options->format == FORMAT_CSV)
@@ -327,7 +379,7 @@ char *options_parse(int argc, char **argv, Options *options)
         complaint = take_option(options, option, argv);
     for (; complaint == NULL && optind < argc; optind++)
         complaint = take_traces(options, argv[optind]);
-    if (complaint == NULL && options->traces.count == 0)
+    if (complaint == NULL && options->traces.count == 0 && options->task != TASK_POINTS)
         complaint = take_usual_traces(options);
     if (options->course.speed_measure == SPEED_INSTRUCTIONS && !options->check_only)
         options->count_instructions = true;
@@ -340,4 +392,6 @@ void options_free(Options *options)
 {
     strings_free(&options->traces);
     strings_free(&options->course.traces);
+    strings_free(&options->course.hidden_traces);
+    free(options->supposed);
 }

@@ -16,15 +16,24 @@ typedef enum {
     TASK_REWRITE,
     TASK_REPLAY_ONCE,
     TASK_SHOW_SETTINGS,
+    TASK_POINTS,
     TASK_HELP,
     TASK_VERSION
 } Task;
+
+/* --points: a result that nobody has measured, to be scored. */
+typedef struct {
+    double utilization, speed;
+    double valid_share;
+} Supposed;
 
 typedef struct {
     Task task;
     Strings traces; /* files only, once parsed: folders are already searched */
     Course course;
     bool strict;
+    Supposed *supposed;
+    size_t supposed_count, supposed_capacity;
 
     bool check_only;
     bool brief; /* no second runs and no source lines after a fault */
@@ -37,6 +46,8 @@ typedef struct {
     bool each, tabs, system_table, grade_lines, autolab_line;
 
     const char *timeline, *block_log; /* files, or NULL */
+    const char *lines;                /* likewise */
+    const char *blocks_at;            /* rising numbers of requests, with commas; or NULL */
     size_t dump_after, stop_at;       /* requests, or NO_OP */
     bool no_fork;
 } Options;

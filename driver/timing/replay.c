@@ -5,6 +5,7 @@
 
 #include "config.h"
 #include "driver/base/support.h"
+#include "driver/traces/serve.h"
 #include "memlib.h"
 #include "peers.h"
 
@@ -29,33 +30,10 @@ void replay_close(Replay *replay)
     table_free(replay->addresses, address_bytes(replay->address_count));
 }
 
-/* Apart, so that the loop does not set registers aside for what few allocators need. */
-__attribute__((noinline)) static void *stand_in_realloc(const Calls *calls, void *old,
-                                                        size_t old_size, size_t size)
-{
-    return call_realloc(calls, old, old_size, size);
-}
-
-static inline void *less_common_request(const Calls *calls, const Request *request,
-                                        const RequestDetail *detail, void *old)
-{
-    size_t size = native_size(request->size);
-    switch (request->kind) {
-    case REQUEST_REALLOC:
-        old = request->fresh ? NULL : old;
-        return calls->realloc != NULL
-                   ? calls->realloc(old, size)
-                   : stand_in_realloc(calls, old, native_size(detail->extra), size);
-    case REQUEST_CALLOC:
-        return calls->calloc(native_size(detail->extra),
-                             native_size(element_size(request, detail)));
-    default: return calls->aligned_alloc(native_size(detail->extra), size);
-    }
-}
-
 /*
  * Never inlined, so that every contestant runs the very same instructions. Those are marks in some
  * courses: keeping an address costs what a test for NULL would, so that test is left for later.
+ * For the same reason, a malloc or a free loads no argument that it does not need.
  */
 __attribute__((noinline, aligned(64))) bool replay_unchecked(const Calls *calls,
                                                              const Replay *replay)
@@ -73,13 +51,13 @@ __attribute__((noinline, aligned(64))) bool replay_unchecked(const Calls *calls,
         const Request *request = &requests[op];
         progress->op = op;
         if (request->kind == REQUEST_FREE) {
-            calls->free(slots[request->slot]);
+            serve_request(calls, request, NULL, slots[request->slot]);
             continue;
         }
         void *payload =
             __builtin_expect(request->kind == REQUEST_MALLOC, 1)
-                ? calls->malloc(native_size(request->size))
-                : less_common_request(calls, request, &trace->details[op], slots[request->slot]);
+                ? serve_request(calls, request, NULL, NULL)
+                : serve_request(calls, request, &trace->details[op], slots[request->slot]);
         *addresses++ = slots[request->slot] = payload;
     }
     return true;
@@ -150,12 +128,7 @@ replay_with(const Calls *calls, const Replay *replay, bool touch, uint64_t *nano
             read_payload(payload, &request);
 
         uint64_t start = nanoseconds != NULL ? nanoseconds_now() : 0;
-        if (request.kind == REQUEST_FREE)
-            calls->free(payload);
-        else if (request.kind == REQUEST_MALLOC)
-            payload = calls->malloc(native_size(request.size));
-        else
-            payload = less_common_request(calls, &request, &trace.details[op], payload);
+        payload = serve_request(calls, &request, &trace.details[op], payload);
         if (nanoseconds != NULL)
             nanoseconds[op] = nanoseconds_now() - start;
 

@@ -11,7 +11,7 @@ FAULTS = [
 ]
 PARTS = {
     "ranges": RANGES,
-    "payload": ["driver/checking/payload.c"],
+    "payload": ["driver/checking/payload.c", "driver/base/support.c", "memlib.c"],
     "ids": ["driver/traces/id_table.c", "driver/base/support.c"],
     "bounds": ["memlib.c"],
     "score": ["driver/reporting/score.c"],

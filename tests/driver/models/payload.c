@@ -3,6 +3,7 @@
  */
 #include "driver/checking/payload.h"
 #include "config.h"
+#include "memlib.h"
 #include "model.h"
 
 enum { MARGIN = 16, LARGEST = 3 * PAYLOAD_FULL_CHECK };
@@ -11,7 +12,7 @@ static unsigned char memory[MARGIN + LARGEST + MARGIN];
 
 static Payload filled(size_t size)
 {
-    Payload payload = {memory + MARGIN, size, payload_seed(below(1000))};
+    Payload payload = {memory + MARGIN, size, filling_seed(FILLING_NOISE, below(1000))};
     memset(memory, 0, MARGIN + size + MARGIN);
     payload_fill(payload, 0);
     for (size_t i = 0; i < MARGIN; i++)
@@ -90,13 +91,42 @@ static void bytes_from_another_block_or_another_place_are_wrong(void **state)
 {
     (void)state;
     for (size_t op = 0; op < 2000; op++) {
-        Payload payload = {memory, 64, payload_seed(op)};
+        Payload payload = {memory, 64, filling_seed(FILLING_NOISE, op)};
         payload_fill(payload, 0);
-        Payload other = {memory, 8, payload_seed(op + 1 + below(100))};
+        Payload other = {memory, 8, filling_seed(FILLING_NOISE, op + 1 + below(100))};
         Payload moved = {memory + 1 + below(48), 16, payload.seed};
         assert_int_not_equal(payload_find_damage(other, 8), PAYLOAD_INTACT);
         assert_int_not_equal(payload_find_damage(moved, 16), PAYLOAD_INTACT);
     }
+}
+
+static void no_store_goes_unseen_in_both_of_the_main_fillings(void **state)
+{
+    (void)state;
+    for (size_t op = 0; op < 50; op++) {
+        Payload one = {NULL, 9000, filling_seed(FILLING_MIXED, op)};
+        Payload other = {NULL, 9000, filling_seed(FILLING_OPPOSITE, op)};
+        for (size_t at = 0; at < one.size; at++) {
+            int difference = payload_expected(one, at) ^ payload_expected(other, at);
+            assert_true(at % 4 == 0 ? difference % 8 == 7 : difference != 0);
+        }
+    }
+}
+
+static void the_first_words_of_blocks_look_like_a_programs(void **state)
+{
+    (void)state;
+    size_t zeros = 0, odd = 0, tags = 0, links = 0;
+    for (size_t op = 0; op < 200; op++) {
+        uint64_t word;
+        payload_fill(
+            (Payload){(unsigned char *)&word, sizeof word, filling_seed(FILLING_MIXED, op)}, 0);
+        zeros += word == 0;
+        odd += word < 1000 && word % 2 == 1;
+        tags += word > 0 && word < 1000 && word % 16 == 0;
+        links += word - (uintptr_t)mem_heap_lo() < 4096;
+    }
+    assert_true(zeros >= 5 && odd >= 5 && tags >= 5 && links >= 5);
 }
 
 static void callocs_pattern_is_zeros(void **state)
@@ -115,7 +145,10 @@ int main(void)
         cmocka_unit_test(a_large_block_is_checked_wherever_it_was_written),
         cmocka_unit_test(a_block_that_realloc_resized_is_filled_whole),
         cmocka_unit_test(bytes_from_another_block_or_another_place_are_wrong),
+        cmocka_unit_test(no_store_goes_unseen_in_both_of_the_main_fillings),
+        cmocka_unit_test(the_first_words_of_blocks_look_like_a_programs),
         cmocka_unit_test(callocs_pattern_is_zeros),
     };
+    mem_init();
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
