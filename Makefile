@@ -26,6 +26,18 @@ override ALLOCATOR := $(or $(value ALLOCATOR),$(shell echo $(patsubst -DMM_ALLOC
 ALIGNMENT_IS_SET := $(if $(COURSE_ALIGNMENT)$(filter command,$(origin ALIGNMENT)),yes,no)
 export ALLOCATOR ALIGNMENT ALIGNMENT_IS_SET HEAP_LIMIT NDEBUG BITS SANITIZE CC
 
+# A build uses every core, unless -j says otherwise. Several goals, as in `make clean all`, must
+# be made in order, and a make that started this one decides for itself.
+ifeq ($(MAKELEVEL)$(word 2,$(MAKECMDGOALS))$(filter -j%,$(MAKEFLAGS)),0)
+ifeq ($(filter-out all %mdriver %libmm.so driver-objects install,$(MAKECMDGOALS)),)
+MAKEFLAGS += -j$(shell nproc 2>/dev/null || getconf _NPROCESSORS_ONLN 2>/dev/null || echo 1)
+endif
+endif
+
+# Code that runs once for a trace, not for each request, compiles in half the time unoptimized.
+RARELY_RUN := mdriver.c driver/evaluate.c driver/diagnosing/% driver/process/% driver/reporting/% \
+	driver/settings/% driver/timing/instructions.c driver/timing/peers.c driver/traces/suite.c
+RARELY_RUN_FLAGS := $(if $(CFLAGS)$(CPPFLAGS),,-O0)
 CFLAGS ?= -O2
 
 BUILD := $(OUT)/build
@@ -58,11 +70,15 @@ MACHINE_FLAGS := $(if $(filter 32,$(BITS)),-m32) \
 COMPILE := $(CC) -std=gnu11 -g -gdwarf-4 -falign-functions=64 -I. $(CPPFLAGS) $(CFLAGS) $(MACHINE_FLAGS)
 WARNINGS := -Wall -Wextra
 
+# gcc 14 made errors of more old mistakes, under options that other compilers refuse.
+PERMISSIVE := $(shell $(CC) -Werror -fpermissive -E -x c /dev/null >/dev/null 2>&1 && echo -fpermissive)
+
 # What allocators from other courses were written to expect: renamed functions under DRIVER,
 # punned pointers, an `inline` that always links, and old mistakes that are only warnings.
 ALLOCATOR_FLAGS := -DDRIVER -Wall -fno-strict-aliasing -fgnu89-inline \
 	-Wno-error=implicit-function-declaration -Wno-error=implicit-int -Wno-error=int-conversion \
-	-Wno-error=incompatible-pointer-types -Wno-error=return-type $(if $(filter 1,$(DEBUG)),-O0)
+	-Wno-error=incompatible-pointer-types -Wno-error=return-type \
+	$(PERMISSIVE) $(if $(filter 1,$(DEBUG)),-O0)
 
 DRIVER_SOURCES := mdriver.c memlib.c $(filter-out driver/adapter/%,$(wildcard driver/*.c driver/*/*.c))
 DRIVER_OBJECTS := $(patsubst %.c,$(DRIVER_BUILD)/%.o,$(DRIVER_SOURCES))
@@ -87,7 +103,7 @@ driver-objects: $(DRIVER_OBJECTS)
 $(DRIVER_BUILD)/%.o: %.c $(DRIVER_BUILD)/flags
 	@echo '  CC    $<'
 	@mkdir -p $(@D)
-	@$(DRIVER_COMPILE) -MMD -MP -c $< -o $@
+	@$(DRIVER_COMPILE) $(if $(filter $(RARELY_RUN),$<),$(RARELY_RUN_FLAGS)) -MMD -MP -c $< -o $@
 
 # Rewritten only when the flags change, and then everything is rebuilt.
 $(DRIVER_BUILD)/flags: export FLAGS := $(DRIVER_COMPILE) $(ALLOCATOR_FLAGS) $(LDFLAGS) $(LDLIBS)

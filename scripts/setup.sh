@@ -11,7 +11,7 @@ programs='cc:build-essential clang:clang clang-format:clang-format clang-tidy:cl
     unzip:unzip llvm-nm:llvm'
 
 # What some systems cannot have. A test asks for one with @pytest.mark.needs("browser").
-extras='browser clang-sanitizers 32-bit peers bubblewrap'
+extras='browser clang-sanitizers 32-bit peers bubblewrap similarity'
 
 has_program() { command -v "$1" >/dev/null; }
 compiles() { printf '%s\nint main(void) { return 0; }\n' "$2" | $1 -x c - -o /dev/null 2>/dev/null; }
@@ -37,6 +37,7 @@ has_extra() {
     32-bit) compiles 'cc -m32' '#include <errno.h>' && has_program qemu-i386 ;; # not all kernels run them
     peers) has_library libmimalloc && has_library libjemalloc && has_library libtcmalloc_minimal ;;
     bubblewrap) bwrap --unshare-all --ro-bind / / --proc /proc true 2>/dev/null ;;
+    similarity) has_program sim_c ;;
     *) echo "setup.sh: \`$1\` is not one of: $extras" >&2 && exit 2 ;;
     esac
 }
@@ -49,6 +50,7 @@ packages_for() {
     32-bit) [ "$(uname -m)" != x86_64 ] || echo gcc-multilib qemu-user ;;
     peers) echo libmimalloc-dev libjemalloc-dev libtcmalloc-minimal4 ;;
     bubblewrap) has_program bwrap || echo bubblewrap ;;
+    similarity) echo similarity-tester ;;
     esac
 }
 
@@ -59,6 +61,7 @@ tests_of() {
     32-bit) echo 'the tests of BITS=32, which need gcc -m32 and qemu-i386' ;;
     peers) echo 'the tests that run mimalloc, jemalloc and tcmalloc' ;;
     bubblewrap) echo 'the tests of the grading sandbox, which need a bubblewrap that works' ;;
+    similarity) echo 'the tests that run sim_c on a class' ;;
     esac
 }
 

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import atexit
 import csv
 import io
 import os
 import sys
+import threading
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Any, TextIO, cast
 
 UNSHOWABLE = {"Cc", "Cs", "Zl", "Zp"}
 REVERSING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
+ERASE_LINE = "\r\x1b[K"
 
 
 def visible(text: str) -> str:
@@ -92,5 +97,63 @@ def note(message: str) -> None:
     print(visible(message), file=sys.stderr, flush=True)
 
 
+class StatusLine:
+    """The terminal's last line, which is written over, and erased before anything else is."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.terminal: TextIO | None = None
+        self.is_shown = False
+
+    def show(self, text: str) -> None:
+        with self.lock:
+            if self.terminal is None:
+                self.terminal = sys.stderr
+                sys.stdout = cast(TextIO, ErasingStream(sys.stdout, self))
+                sys.stderr = cast(TextIO, ErasingStream(sys.stderr, self))
+                atexit.register(self.erase)
+            # A line that wrapped could not be erased.
+            room = (os.get_terminal_size(self.terminal.fileno()).columns or 80) - 1
+            text = text[:room]
+            while width(text) > room:
+                text = text[:-1]
+            print(ERASE_LINE + text, end="", file=self.terminal, flush=True)
+            self.is_shown = True
+
+    def erase(self) -> None:
+        with self.lock, suppress(OSError):
+            if self.is_shown:
+                self.is_shown = False
+                print(ERASE_LINE, end="", file=self.terminal, flush=True)
+
+
+class ErasingStream:
+    """Stands in for sys.stdout or sys.stderr, so that a plain print never joins the status line."""
+
+    def __init__(self, stream: TextIO, line: StatusLine) -> None:
+        self.stream, self.line = stream, line
+
+    def write(self, text: str) -> int:
+        self.line.erase()
+        return self.stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.stream, name)
+
+
+STATUS_LINE = StatusLine()
+
+
+def status(doing: str) -> None:
+    """Says how far long work has come. A pipe is told nothing, unless MLAB_PROGRESS=1 asks."""
+    if os.environ.get("MLAB_PROGRESS") == "1":
+        note(doing)
+    elif sys.stderr.isatty():
+        if os.environ.get("TERM") == "dumb":
+            note(doing)
+        else:
+            STATUS_LINE.show(visible(doing))
+
+
 def progress(done: int, total: int, doing: str) -> None:
-    note(f"[{done}/{total}] {doing}")
+    status(f"[{done}/{total}] {doing}")

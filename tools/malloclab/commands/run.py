@@ -11,13 +11,12 @@ examples:
 from __future__ import annotations
 
 import argparse
-import os
 import signal
-import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
 from ..base.text import note
+from ..running import processes
 from ..running.build import CompileError, build_or_explain, trace_reader
 from ..running.driver import as_argument, names_traces, settings_under
 from ..running.hints import passing_variant, variant_line
@@ -61,5 +60,6 @@ def run(args: argparse.Namespace) -> int:
     commands = [prepare(spec, args.rest, traces_for(specs)) for spec in specs]
     if len(commands) == 1:
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-        os.execv(commands[0][0], commands[0])
-    return max(abs(subprocess.run(command).returncode) for command in commands)
+        processes.become(commands[0])
+    finished = [processes.run(command, stdout=None, stderr=None) for command in commands]
+    return max(abs(done.returncode) for done in finished)

@@ -18,6 +18,7 @@ from pathlib import Path
 from .. import ROOT, LabError
 from ..base.files import require_program
 from ..base.text import note, progress, visible_lines
+from . import processes
 from .spec import Spec
 
 # These change the driver's own objects; other knobs change the allocator's alone.
@@ -89,24 +90,22 @@ def locked(folder: Path) -> Iterator[None]:
 def make(folder: Path, label: str, arguments: Sequence[str]) -> None:
     require_program("make", "to build allocators", "build-essential")
     with locked(folder):
-        done = subprocess.run(
+        done = processes.run(
             ["make", "-s", f"-j{MAKE_JOBS}", f"OUT={folder}", *arguments],
             cwd=ROOT,
             env=make_environment(),
-            stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            encoding="utf-8",
-            errors="surrogateescape",
         )
     if done.returncode == 0:
         return
+    log = done.stdout.decode("utf-8", "surrogateescape")
     # An unknown name, knob or value stops the build before the compiler starts.
-    wrong_call = re.search(r"^Makefile:\d+: \*\*\* (.*)\.  Stop", done.stdout, re.MULTILINE)
+    wrong_call = re.search(r"^Makefile:\d+: \*\*\* (.*)\.  Stop", log, re.MULTILINE)
     if wrong_call:
         raise LabError(wrong_call[1])
-    if "/choice] Error" in done.stdout:
-        raise LabError(first_error(done.stdout).removeprefix("make: "))
-    raise CompileError(label, done.stdout)
+    if "/choice] Error" in log:
+        raise LabError(first_error(log).removeprefix("make: "))
+    raise CompileError(label, log)
 
 
 @lru_cache(maxsize=None)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import LabError
+from . import processes
 from .machine import command_for
 
 Json = dict[str, Any]
@@ -58,9 +59,8 @@ def run_driver(
     warn: bool = False,
 ) -> Json:
     """The report of --json. What the allocator prints is dropped."""
-    done = subprocess.run(
+    done = processes.run(
         [*command_for(mdriver), "--json", *options, *map(as_argument, traces)],
-        capture_output=True,
         env={**os.environ, **(environment or {})},
     )
     if warn:
@@ -75,7 +75,7 @@ def run_driver(
 def settings_under(mdriver: Path, options: Sequence[str]) -> Json:
     """What the driver makes of these options; empty if it would not get as far as a trace."""
     command = [*command_for(mdriver), *options, "--show-settings"]
-    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True)
+    done = processes.run(command, stdin=subprocess.DEVNULL)
     try:
         settings: Json = json.loads(done.stdout)
     except ValueError:
