@@ -5,6 +5,7 @@ import random
 import stat
 import tarfile
 import zipfile
+from pathlib import Path
 
 import pytest
 from handed_in import tarred, unpacked, zipped
@@ -14,6 +15,7 @@ from malloclab.course.downloads import read_download
 from malloclab.course.submissions import read_submission
 
 UNNAMED = b"void *mm_malloc(size_t size) {}"
+UUID = "3f2b8c1e-0d4a-4e57-9a10-123456789012"
 RECEIPT = (
     "Name: {}\r\nAssignment: Lab_4\r\n\r\nFiles:\r\n\tOriginal filename: {}\r\n\tFilename: {}\r\n"
 )
@@ -66,6 +68,11 @@ DOWNLOADS = {
             "studentc_1003_4000_lab.tar.gz": tarred({"lab/mm.c": "earlier"}),
             "studentd_1004_5005_my_work.zip": zipped({"mm.c": "d", "__MACOSX/._mm.c": ""}),
             "studentd_1004_5006_list.h": "l",
+            f"studentg_1009_5010_mm-{UUID}.c": "g",
+            "studentg_1009_4000_mm-7.c": "earlier",
+            f"studentg_1009_5011_part-2-{UUID}.h": "h",
+            f"studenth_1010_5012_lab-{UUID}.tar.gz": tarred({"mm.c": "h"}),
+            "studenth_1010_4001_lab.tar.gz": tarred({"mm.c": "earlier"}),
             "studente_1005_text.html": "",
             "studente_LATE_1006_link.html": "",
             "étudiant_f_1007_5007_2024_report.pdf": "",
@@ -77,6 +84,8 @@ DOWNLOADS = {
             ("studentb", "1002", True): {"mm.c": b"b", "util.h": b"h", "util-2.h": b"h"},
             ("studentc", "1003", False): {"mm.c": b"c"},
             ("studentd", "1004", False): {"mm.c": b"d", "list.h": b"l"},
+            ("studentg", "1009", False): {"mm.c": b"g", "part.h": b"h", "part-2.h": b"h"},
+            ("studenth", "1010", False): {"mm.c": b"h"},
             ("studente", "1005", False): "it is a text entry, with no file",
             ("studente", "1006", True): "it is a link entry, with no file",
             ("étudiant_f", "1007", False): "it has no mm.c; what came is 2024_report.pdf",
@@ -282,6 +291,9 @@ def test_a_damaged_member_costs_only_its_owner(write):
     data = zipped({"a_1_2_mm.c": "sound", "b_3_4_mm.c": "spoilt"}, zipfile.ZIP_STORED)
     found = by_name(write(data.replace(b"spoilt", b"SPOILT"), "class.zip"))[1]
     assert found["a"] == {"mm.c": b"sound"} and "mm.c cannot be read: Bad CRC" in found["b"]
+    lost = read_download(write(data.replace(b"spoilt", b"SPOILT"), "class.zip"), Path("out"))
+    assert [handin.submission.is_lost for handin in lost.handins] == [False, True]
+    assert not read_submission("b", write(data.replace(b"sound", b"SOUND"), "b/b.zip")).is_lost
     with pytest.raises(LabError, match="half.zip is neither a folder nor a complete zip"):
         read(write(data[:100], "half.zip"))
 
@@ -307,6 +319,38 @@ def test_the_allocator_of_another_course_is_found_with_its_helpers(name, functio
     submission = read_submission("a", archive.parent)
     assert submission.files == {"mm.c": files[name], **needed}
     assert f"is lab/{name}." in submission.remarks[0]
+
+
+@pytest.mark.parametrize("name", ["handin.c", "handin.tar", "handin.tgz", "handin.zip", "handin"])
+@pytest.mark.parametrize("is_renamed", [True, False])
+def test_a_file_is_what_its_content_says(name, is_renamed, write):
+    files = {"mm.c": UNNAMED}
+    for content in (UNNAMED, UNNAMED.decode().encode("utf-16"), tarred(files, ""), zipped(files)):
+        assert read_submission("a", write(content, f"a/{name}").parent, is_renamed).files == files
+
+
+def test_what_the_allocator_includes_comes_along_and_the_rest_is_listed(write):
+    built = {
+        "mm.c": b'#include "config.h"\n#include "mm.h"\n #  include "parts/list.h"\n',
+        "config.h": b'#include "../include/sizes.h"\n#include "rest.c"\nint x = helper();',
+        "parts/list.h": b'#include "links.inc"\n#include "list.h"\n#include "../../../passwd"',
+        "parts/links.inc": b"links",
+        "../include/sizes.h": b"sizes",
+        "rest.c": defining("mm_malloc"),
+        "helper.c": defining("helper"),
+    }
+    left = dict.fromkeys(["mm.h", "Makefile", "mm.o", "traces/perl.rep", "build/x", "mdriver"], "")
+    own = dict.fromkeys(["README.md", "../report.pdf", "traces/mine.rep"], "")
+    for name, content in {**built, **left, **own}.items():
+        write(content, f"a/src/{name}")
+    submission = read_submission("a", write("", "a/.hidden").parent)
+    assert submission.files == built
+    assert submission.other_files == ("report.pdf", "src/README.md", "src/traces/mine.rep")
+
+
+def test_a_name_that_is_both_a_file_and_a_folder(write):
+    archive = write(zipped({"mm.c": '#include "a.h/b.h"', "a.h": "", "a.h/b.h": ""}), "a.zip")
+    assert read_submission("a", archive).problem == "a.h is both a file and a folder"
 
 
 def nested(levels):

@@ -41,16 +41,30 @@ First name,Last name,ID number,Email address,Assignment: Malloc lab (Real),Cours
 Student,Ä,,a@example.edu,<81.25>,-
 Student,B,,b@example.edu,<0>,-
 """
+BLACKBOARD = """\
+"Last Name","First Name","Username","Student ID","Last Access","Availability",\
+"Total [Total Pts: up to 60 Score] |71","Lab: malloc [Total Pts: 50 Score] |72"
+"Ä","Student","a","0042","2024-03-01 10:00:00","Yes","","<81.25>"
+"B","Student","b","0043","2024-03-01 10:00:00","Yes","","<0>"
+"C","Student","c","0044","","Yes","","Needs Grading"
+"""
+BRIGHTSPACE = """\
+OrgDefinedId,Username,Last Name,First Name,Email,Quiz Text Grade {Text},\
+Lab: malloc Points Grade {Numeric MaxPoints:50 Weight:10},End-of-Line Indicator
+#0042,#a,Ä,Student,a@example.edu,,<81.25>,#
+#0043,#b,B,Student,b@example.edu,,<0>,#
+"""
+ANGLES = str.maketrans("{}", "<>")
 STUDENTS = [Student("Student Ä", "1001"), Student("Student B", "1002")]
 GRADES = [Grade("", 81.254), Grade("", 0, "crash"), Grade("", 5)]
 
 
 def blank(template):
-    return "".join(piece.rpartition(">")[2] for piece in template.split("<"))
+    return "".join(piece.rpartition(">")[2] for piece in template.split("<")).translate(ANGLES)
 
 
 def filled(template):
-    return template.replace("<", "").replace(">", "")
+    return template.replace("<", "").replace(">", "").translate(ANGLES)
 
 
 @pytest.fixture
@@ -171,6 +185,23 @@ def test_a_download_from_another_place(template, site, students, enter):
     assert enter(blank(template), site, students).data.decode() == filled(template)
 
 
+@pytest.mark.parametrize("template", [BLACKBOARD, BRIGHTSPACE], ids=["blackboard", "brightspace"])
+@pytest.mark.parametrize(
+    "site, students",
+    [
+        ("blackboard", [Student("?", "a"), Student("?", "B")]),
+        ("gradescope", [Student("?", "0042"), Student("?", "0043")]),
+        ("plain", [Student("Ä, Student"), Student("b")]),
+    ],
+)
+def test_blackboard_and_brightspace(template, site, students, enter, write):
+    assert enter(blank(template), site, students).data.decode() == filled(template)
+    tabs = respelled(template, "\t", "\r\n")
+    assert enter(blank(tabs).encode("utf-16"), site, students).data == filled(tabs).encode("utf-16")
+    book = read_gradebook(write(blank(template), "b.csv"), Wanted("lab: Malloc", "", []))
+    assert book.points == 50
+
+
 def test_a_canvas_export_with_no_assignment_gains_one(enter):
     result = enter("Student,ID,Section\nA,1001,L1\nC,1003,L1\n", column="Lab, 4")
     assert result.data == b'Student,ID,Section,"Lab, 4"\nA,1001,L1,81.25\nC,1003,L1,\n'
@@ -188,11 +219,15 @@ def test_a_canvas_export_with_no_assignment_gains_one(enter):
         ("name,score\na,1\n", None, "neither Canvas's gradebook"),
         ("ID,Section,Lab (1)\n1,L1,\n2,L2,\n", "Lab (1)", "neither Canvas's gradebook"),
         ("Student,ID,Section,Lab (1)\n", None, "lists no students"),
+        (blank(BLACKBOARD).replace("Username", "Nutzer"), None, "Blackboard's .* in English"),
+        (blank(BLACKBOARD).replace("50 Score", "50 Letter"), None, "Blackboard's .* takes a score"),
+        ("Last Name,First Name,Username,Last Access\nA,B,a,\n", None, "Blackboard's .* no column"),
+        (blank(BRIGHTSPACE).replace("Points G", "Weighted G"), None, "Brightspace's .* points"),
         ("", None, "neither Canvas's gradebook"),
         (b"PK\x03\x04", None, "save it as CSV"),
         (blank(CANVAS).encode("utf-16")[:-1], None, "cut short"),
     ],
-    ids=range(12),
+    ids=range(16),
 )
 def test_a_gradebook_that_cannot_be_used(content, column, message, enter):
     with pytest.raises(LabError, match=f"export.csv: .*{message}"):

@@ -170,7 +170,7 @@ def latest_attempts(uploads: Sequence[Upload]) -> list[Upload]:
 def read_handin(upload: Upload) -> Handin:
     name = " and ".join(student.label for student in upload.students)
     if upload.problem:
-        return Handin(upload.students, Submission(name, {}, upload.problem))
+        return Handin(upload.students, Submission(name, {}, upload.problem, is_lost=upload.is_lost))
     submission = submission_from(name, upload.files)
     names = [file.name for file in files_among(upload.files)]
     if submission.problem == NO_ALLOCATOR and upload.students[0].id and names:

@@ -1,4 +1,4 @@
-"""Reads a gradebook exported from Canvas or Moodle: its students, and the column for the scores."""
+"""Reads a gradebook exported from a course site: its students, and the column for the scores."""
 
 from __future__ import annotations
 
@@ -20,12 +20,21 @@ NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:[Ee][-+]?\d\d?)?")
 
 # Columns that name a student in a way that other sites share.
 LOGINS = ("SIS User ID", "SIS Login ID", "Email address", "ID number", "Username")
+MORE_LOGINS = ("Student ID", "OrgDefinedId", "Email")  # Blackboard's and Brightspace's
 
 CANVAS_PERSONAL = ("Student", "LastName", "FirstName", "ID", "Section", "Integration ID", *LOGINS)
 CANVAS_ASSIGNMENT_ID = re.compile(r" *\(\d+\)$")
 CANVAS_TOTAL = re.compile(r"(Current|Final|Override) (Score|Points|Grade|Status)")
 MOODLE_ITEM = re.compile(r"^Assignment: | \(Real\)$")
 MOODLE_PARTICIPANT = re.compile(r"([^\W\d][^\d@]*?) ?(\d+)")
+
+# Lab [Total Pts: 100 Score] |1234. The words in brackets are in the teacher's language.
+BLACKBOARD_ITEM = re.compile(r"(?P<title>.*?)\s*(?:\[(?P<kind>[^][]*)\])?\s*\|\s*\d+", re.DOTALL)
+BLACKBOARD_NOT_POINTS = re.compile(r"\b(up to|Percentage|Letter|Text|Complete/Incomplete)\b", re.I)
+# Lab Points Grade <Numeric MaxPoints:100 Weight:10>
+BRIGHTSPACE_ITEM = re.compile(
+    r"(?P<title>.+?)\s+Points Grade\s*(?:<(?P<kind>[^<>]*)>)?", re.DOTALL | re.IGNORECASE
+)
 
 
 class Person(NamedTuple):
@@ -248,8 +257,83 @@ def read_moodle_export(sheet: Sheet, header: Row, rows: Sequence[Row], wanted: W
     return Gradebook(sheet, "", header, people, column, header.cell(column))
 
 
+def named_people(header: Row, rows: Sequence[Row], keys: Sequence[int | None]) -> list[Person]:
+    """Those with a cell in one of `keys`. Brightspace puts a # before each of its own."""
+    names = [column_of(header, "First name"), column_of(header, "Last name")]
+    columns = [*keys, *(column_of(header, title) for title in (*LOGINS, *MORE_LOGINS))]
+    people = []
+    for row in rows:
+        logins = [login for cell in cells_in(row, columns) if (login := cell.lstrip("#"))]
+        if logins and cells_in(row, keys):
+            name = " ".join(cells_in(row, names)) or logins[0]
+            people.append(Person(row, name, "", list(dict.fromkeys(logins))))
+    return people
+
+
+def items_in(header: Row, pattern: re.Pattern[str]) -> dict[int, re.Match[str]]:
+    found = enumerate(map(pattern.fullmatch, header.cells()))
+    return {column: item for column, item in found if item}
+
+
+def stated_points(item: re.Match[str]) -> float | None:
+    found = re.search(rf":\s*({NUMBER.pattern})", item["kind"] or "")
+    return as_number(found[1]) if found else None
+
+
+def is_blackboard(header: Row, rows: Sequence[Row]) -> bool:
+    items = items_in(header, BLACKBOARD_ITEM)
+    if any(item["kind"] and column > 0 for column, item in items.items()):
+        return True
+    has_own = bool(items) or column_of(header, "Last Access", "Availability") is not None
+    return has_own and column_of(header, "Username") is not None
+
+
+def read_blackboard(sheet: Sheet, header: Row, rows: Sequence[Row], wanted: Wanted) -> Gradebook:
+    """The Grade Center's `Work Offline` file. A calculated column is out of `up to` some points."""
+    username = column_of(header, "Username")
+    if username is None:
+        raise LabError(
+            "it is Blackboard's gradebook, but has no column `Username`; download it in English"
+        )
+    items = items_in(header, BLACKBOARD_ITEM)
+    choices = {
+        column: item["title"]
+        for column, item in items.items()
+        if not BLACKBOARD_NOT_POINTS.search(item["kind"] or "")
+    }
+    if not choices:
+        raise LabError(
+            "it is Blackboard's gradebook, but has no column that takes a score; create the"
+            " assignment with Score as its display, and download it again"
+        )
+    column = choose_column(header, choices, wanted)
+    people, points = named_people(header, rows, [username]), stated_points(items[column])
+    return Gradebook(sheet, "", header, people, column, header.cell(column), points)
+
+
+def is_brightspace(header: Row, rows: Sequence[Row]) -> bool:
+    has_own = column_of(header, "OrgDefinedId", "End-of-Line Indicator") is not None
+    return has_own or any(item["kind"] for item in items_in(header, BRIGHTSPACE_ITEM).values())
+
+
+def read_brightspace(sheet: Sheet, header: Row, rows: Sequence[Row], wanted: Wanted) -> Gradebook:
+    keys = [column_of(header, "Username"), column_of(header, "OrgDefinedId")]
+    items = items_in(header, BRIGHTSPACE_ITEM)
+    if keys == [None, None] or not items:
+        raise LabError(
+            "it is Brightspace's gradebook, but lacks `Username` and `OrgDefinedId`, or has no"
+            " column that ends in `Points Grade`; export it with both keys and the points grade"
+        )
+    column = choose_column(header, {index: item["title"] for index, item in items.items()}, wanted)
+    people, points = named_people(header, rows, keys), stated_points(items[column])
+    return Gradebook(sheet, "", header, people, column, header.cell(column), points)
+
+
+# Moodle's are told by less, so they come last.
 KINDS = (
     (is_canvas, read_canvas),
+    (is_brightspace, read_brightspace),
+    (is_blackboard, read_blackboard),
     (is_worksheet, read_worksheet),
     (is_moodle_export, read_moodle_export),
 )
@@ -280,7 +364,7 @@ def interpret(text: Text, wanted: Wanted) -> Gradebook:
                     return read(Sheet(text, separator, rows), header, filled[at:], wanted)
     raise LabError(
         "it is neither Canvas's gradebook (with columns Student and ID) nor Moodle's grading"
-        " worksheet (with Identifier and Grade)"
+        " worksheet (with Identifier and Grade), nor Blackboard's or Brightspace's gradebook"
     )
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import filecmp
 import json
 import os
 import re
 import shutil
 import subprocess
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from .. import ROOT, LabError
@@ -36,16 +37,23 @@ DRIVER_FILES = (
 # What runs mlab in such a copy, which grading needs for `mlab explain`.
 TOOL_FILES = ("tools/mlab", "tools/malloclab/**/*.py", "tools/native/**/*.[ch]")
 
+# Of a mark. The driver gives all but the last.
+PARTS = ("correctness", "utilization", "speed", "checker")
+
 
 @dataclass
 class Course:
     settings: Json
     traces: list[Path]
     sets_alignment: bool = True  # if not, an allocator's interface may have one of its own
+    hidden_traces: list[Path] = field(default_factory=list)  # never among `traces` or `settings`
+
+    def weight(self, part: str) -> float:
+        return float(self.settings.get(f"{part}_weight", 0))
 
     @property
     def max_score(self) -> float:
-        return float(self.settings["utilization_weight"] + self.settings["speed_weight"])
+        return sum(map(self.weight, PARTS))
 
 
 def add_course_options(parser: argparse.ArgumentParser) -> None:
@@ -62,6 +70,15 @@ def sets_alignment(settings: Path) -> bool:
     return bool(re.search(r"(?im)^\s*alignment\s*=", decoded(settings.read_bytes())))
 
 
+def without(hidden: Sequence[Path], traces: Sequence[Path]) -> list[Path]:
+    """A hidden trace may lie in the folder of the others, or be a copy of one there."""
+    return [
+        trace
+        for trace in traces
+        if not any(trace.is_file() and filecmp.cmp(trace, one, shallow=False) for one in hidden)
+    ]
+
+
 def load_course(settings: Path | None, traces: Sequence[Path] = ()) -> Course:
     """Fails now on a bad setting or trace, so that no student is blamed for it later."""
     command = [
@@ -74,9 +91,12 @@ def load_course(settings: Path | None, traces: Sequence[Path] = ()) -> Course:
         raise complaint(done.stderr)
     pass_on_warnings(done.stderr)
     values = json.loads(done.stdout)
-    paths = [path_from_json(path) for path in values.pop("traces")]
-    require_readable(run_driver(trace_reader(), READ_ONLY, paths, warn=True))
-    return Course(values, paths, sets_alignment(settings or ROOT / "course.conf"))
+    hidden = [path_from_json(path) for path in values.pop("hidden_traces", [])]
+    public = without(hidden, [path_from_json(path) for path in values.pop("traces")])
+    if not public:
+        raise LabError(f"{settings or 'course.conf'}: every trace is hidden; students need one")
+    require_readable(run_driver(trace_reader(), READ_ONLY, public + hidden, warn=True))
+    return Course(values, public, sets_alignment(settings or ROOT / "course.conf"), hidden)
 
 
 def spell_setting(value: object) -> str:

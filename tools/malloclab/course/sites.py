@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from .. import LabError
 from .gradescope_metadata import read_metadata
-from .unpacking import ARCHIVE_ENDING, Entry, has_archive_name, member_path, starts_as_archive
+from .unpacking import Entry, as_its_content, member_path
 
 RECEIPT_BYTES_MAX = 1 << 20
 METADATA = "submission_metadata.yml"
@@ -43,6 +43,7 @@ class Upload:
     files: list[Entry] = field(default_factory=list)  # under the names that the student gave them
     attempt: float = 0  # greater is later
     problem: str = ""
+    is_lost: bool = False  # the problem is the download's, and not the student's
 
 
 class Item(NamedTuple):
@@ -79,7 +80,9 @@ CANVAS = re.compile(
     r"_(?:(?P<file_id>[1-9]\d*)_(?P<file>.+)|(?P<entry>text|link)\.html)",
     re.ASCII,
 )
-CANVAS_REPEAT = re.compile(r"(?<=.)(?:-\d+)+(?=(?:\.[A-Za-z]\w*)+$)")  # mm-1.c, lab-2.tar.gz
+# A name that was uploaded before gains a number, and from the ninth time a UUID: lab-2.tar.gz.
+UUID = r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}"
+CANVAS_REPEAT = re.compile(rf"(?<=.)-(?:{UUID}|\d+)(?=(?:\.[A-Za-z]\w*)*$)")
 
 
 def canvas_student(found: re.Match[str]) -> Student:
@@ -89,15 +92,22 @@ def canvas_student(found: re.Match[str]) -> Student:
     return Student(found["name"] or found["user"], found["user"], late)
 
 
+def possible_names(name: str) -> list[str]:
+    """With one repeat mark less each time. Any of the numbers may be the student's own."""
+    shorter = CANVAS_REPEAT.sub("", name)
+    return [name] if shorter == name else [name, *possible_names(shorter)]
+
+
 def canvas_upload(matches: Sequence[tuple[re.Match[str], Entry]]) -> Upload:
     """Of two files with one name, the one with the greater id was uploaded later."""
     ordered = sorted(matches, key=lambda match: int(match[0]["file_id"] or 0))
     files = {}
     for found, entry in ordered:
         if name := found["file"]:
-            files[CANVAS_REPEAT.sub("", name)] = entry
-            if name.endswith(".h"):  # the number may be the student's own
-                files[name] = entry
+            *longer, shortest = possible_names(name)
+            files[shortest] = entry
+            if name.endswith(".h"):
+                files.update({one: entry for one in longer if not re.search(UUID, one)})
     last = ordered[-1][0]
     return Upload(
         [canvas_student(last)],
@@ -205,7 +215,7 @@ def gradescope(top: Top) -> list[Upload]:
         if folder in top.items:
             upload.files = top.items[folder].inside or [top.items[folder].entry]
         else:
-            upload.problem = f"the download has no folder {folder}"
+            upload.problem, upload.is_lost = f"the download has no folder {folder}", True
         uploads.append(upload)
     return uploads
 
@@ -217,18 +227,6 @@ AUTOLAB = re.compile(rf"{EMAIL}_(?:(?P=email)_)?(?P<version>\d+)_(?P<file>.+)")
 AUTOLAB_LONG_HANDIN = re.compile(rf"(?P<version>\d+)_{EMAIL}_(?P<file>[^_]+_[^_]+)")
 
 
-def as_its_content(entry: Entry, name: str) -> Entry:
-    """Autolab gives every upload the same name, whatever it is."""
-    entry = entry.named(name)
-    with suppress(LabError):
-        start = entry.start(512)
-        if starts_as_archive(start) and not has_archive_name(entry):
-            return entry.named(f"{name}.tar")
-        if has_archive_name(entry) and b"\0" not in start and not starts_as_archive(start):
-            return entry.named(ARCHIVE_ENDING.sub(".c", name))
-    return entry
-
-
 def autolab(top: Top) -> list[Upload]:
     matches = top.files_matching(AUTOLAB_LONG_HANDIN) + top.files_matching(AUTOLAB)
     uploads: dict[tuple[str, int], Upload] = {}
@@ -237,7 +235,7 @@ def autolab(top: Top) -> list[Upload]:
         new = Upload([Student(email, email, email=email)], attempt=version)
         upload = uploads.setdefault((email, version), new)
         upload.claims.append(entry.name)
-        upload.files.append(as_its_content(entry, found["file"].replace(f"{email}_", "")))
+        upload.files.append(as_its_content(entry.named(found["file"].replace(f"{email}_", ""))))
     return list(uploads.values())
 
 

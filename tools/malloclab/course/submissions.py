@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import codecs
+import os
+import posixpath
 from collections.abc import Sequence
-from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import NamedTuple
 
-from .. import LabError
-from ..running.sources import choose_allocator, find_allocators, possible_helpers
+from .. import ROOT, LabError
+from ..running.sources import REPLACED_FILES, choose_allocator, find_allocators, possible_helpers
+from .includes import in_use, included_by
 from .unpacking import (
     NESTING_MAX,
     Entry,
+    Undelivered,
     Unpacker,
+    as_its_content,
     files_among,
     has_archive_name,
     list_folder,
@@ -23,16 +27,20 @@ from .unpacking import (
 SOURCE_BYTES_MAX = 4 << 20
 ALL_SOURCES_BYTES_MAX = 16 << 20
 NO_ALLOCATOR = "it has no mm.c"
+TOO_LARGE = f"its sources are larger than {ALL_SOURCES_BYTES_MAX >> 20} MiB in all"
 
-# The student's copies of these may be stale or changed; the grader has its own.
-LAB_HEADERS = ("mm.h", "memlib.h", "config.h")
+# What a handout or a build leaves in a student's folder, besides the files that the lab has itself.
+LEFT_BY_THE_LAB = ("build", "mdriver", "course.conf")
+UNLISTED_ENDINGS = (".h", ".o", ".d", ".pyc")
 
 
 class Submission(NamedTuple):
     name: str
-    files: dict[str, bytes]  # the allocator as mm.c, with its headers and helpers
+    files: dict[str, bytes]  # the allocator as mm.c, and the rest by their paths from its folder
     problem: str = ""  # why there is nothing to build
     remarks: tuple[str, ...] = ()  # for the student
+    is_lost: bool = False  # the problem is the download's or the disk's
+    other_files: tuple[str, ...] = ()  # such as a write-up
 
 
 def source_bytes(entry: Entry) -> bytes:
@@ -53,7 +61,7 @@ def named_mm(files: Sequence[Entry]) -> list[Entry]:
 
 def require_small(files: Sequence[Entry]) -> None:
     if sum(min(file.size, SOURCE_BYTES_MAX) for file in files) > ALL_SOURCES_BYTES_MAX:
-        raise LabError(f"its sources are larger than {ALL_SOURCES_BYTES_MAX >> 20} MiB in all")
+        raise LabError(TOO_LARGE)
 
 
 def readable(files: Sequence[Entry]) -> dict[str, bytes]:
@@ -61,13 +69,26 @@ def readable(files: Sequence[Entry]) -> dict[str, bytes]:
     require_small(files)
     contents = {}
     for file in files:
-        with suppress(LabError):
+        try:
             contents["/".join(file.path)] = source_bytes(file)
+        except Undelivered:
+            raise
+        except LabError:
+            continue
     return contents
 
 
 def has_allocator(files: Sequence[Entry]) -> bool:
     return bool(named_mm(files) or find_allocators(readable(c_files(files))))
+
+
+def truly_named(files: Sequence[Entry]) -> list[Entry]:
+    """A C file may be an archive. Any file may be the allocator, if it is all that came."""
+    if len(files) == 1 and not c_files(files):
+        renamed = as_its_content(files[0])
+        is_promising = has_archive_name(renamed) or has_allocator([renamed])
+        return [renamed] if is_promising else list(files)
+    return [as_its_content(file) if file.name.endswith(".c") else file for file in files]
 
 
 def with_archives_opened(files: list[Entry]) -> list[Entry]:
@@ -109,7 +130,7 @@ def find_source(files: Sequence[Entry]) -> Entry:
     return next(file for file in choices if "/".join(file.path) == chosen)
 
 
-def companions(source: Entry, files: Sequence[Entry]) -> dict[str, bytes]:
+def neighbours(source: Entry, files: Sequence[Entry]) -> dict[str, bytes]:
     """The headers beside it, and the C files there that it may call."""
     beside = sorted(
         (file.named(file.name) for file in files if file.path[:-1] == source.path[:-1]),
@@ -118,7 +139,7 @@ def companions(source: Entry, files: Sequence[Entry]) -> dict[str, bytes]:
     headers = [
         file
         for file in beside
-        if file.name.endswith(".h") and file.name not in LAB_HEADERS and not file.is_link
+        if file.name.endswith(".h") and file.name not in REPLACED_FILES and not file.is_link
     ]
     require_small(headers)
     others = readable(c_files(beside))
@@ -128,19 +149,62 @@ def companions(source: Entry, files: Sequence[Entry]) -> dict[str, bytes]:
     }
 
 
+def path_from(source: Entry, path: str) -> str:
+    return posixpath.normpath(posixpath.join(*source.path[:-1], path))
+
+
+def sources_for(source: Entry, files: Sequence[Entry]) -> dict[str, bytes]:
+    """With whatever they include, in any folder and under any name."""
+    by_path = {"/".join(file.path): file for file in files if file.opener}
+
+    def read(path: str) -> bytes | None:
+        file = by_path.get(path_from(source, path))
+        return source_bytes(file) if file else None
+
+    sources = {**neighbours(source, files), "mm.c": source_bytes(source)}
+    room = ALL_SOURCES_BYTES_MAX
+    for path, data in included_by(dict(sources), read):
+        sources[path] = data
+        room -= len(data)
+        if room < 0:
+            raise LabError(TOO_LARGE)
+    # An archive can hold what no disk can.
+    if clash := sources.keys() & {str(up) for path in sources for up in PurePath(path).parents}:
+        raise LabError(f"{min(clash)} is both a file and a folder")
+    return sources
+
+
+def is_the_labs(path: str) -> bool:
+    """A write-up may well have replaced the README."""
+    if path.partition("/")[0] in LEFT_BY_THE_LAB or path.endswith(UNLISTED_ENDINGS):
+        return True
+    return path != "README.md" and not path.startswith("../") and os.path.isfile(ROOT / path)
+
+
+def other_files(source: Entry, files: Sequence[Entry], built: dict[str, bytes]) -> tuple[str, ...]:
+    folder = posixpath.join("/", *source.path[:-1])
+    used = {source.name, *in_use(built)}
+    paths = (posixpath.relpath(posixpath.join("/", *file.path), folder) for file in files)
+    others = (path for path in paths if path not in used and not is_the_labs(path))
+    return tuple(sorted(path_from(source, path) for path in others))
+
+
 def submission_from(name: str, entries: Sequence[Entry]) -> Submission:
+    arrived = files_among(entries)
     try:
-        files = with_archives_opened(files_among(entries))
+        files = with_archives_opened(truly_named(arrived))
         source = find_source(files)
-        sources = {**companions(source, files), "mm.c": source_bytes(source)}
+        sources = sources_for(source, files)
     except LabError as error:
-        return Submission(name, {}, str(error))
-    if named_mm(files) or len(c_files(files)) == 1:
-        return Submission(name, sources)
+        paths = tuple(sorted("/".join(file.path) for file in arrived))
+        return Submission(name, {}, str(error), (), isinstance(error, Undelivered), paths)
     remark = f"The allocator that was graded is {'/'.join(source.path)}. Messages call it mm.c."
-    return Submission(name, sources, remarks=(remark,))
+    remarks = () if named_mm(files) or len(c_files(files)) == 1 else (remark,)
+    return Submission(name, sources, "", remarks, other_files=other_files(source, files, sources))
 
 
-def read_submission(name: str, path: Path) -> Submission:
+def read_submission(name: str, path: Path, is_renamed: bool = False) -> Submission:
+    """`is_renamed` is for Autolab, where a file's name says nothing."""
     is_folder = path.is_dir() and not path.is_symlink()
-    return submission_from(name, list_folder(path) if is_folder else [on_disk(path, path.name)])
+    entries = list_folder(path) if is_folder else [on_disk(path, path.name)]
+    return submission_from(name, list(map(as_its_content, entries)) if is_renamed else entries)

@@ -13,6 +13,7 @@ import re
 import stat
 import tarfile
 import zipfile
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -30,6 +31,7 @@ FOLDER_DEPTH_MAX = 32
 ARCHIVE_ENDING = re.compile(r"(\.tar)?\.(zip|tar|t?gz|t?bz2?|t?xz|7z|rar|zst)$", re.IGNORECASE)
 COMPRESSORS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
 ZIP_START, ZIP_LISTING = (b"PK\x03\x04", b"PK\x05\x06"), b"PK\x01\x02"
+OTHER_STARTS = (b"%PDF", b"Rar!", b"7z\xbc\xaf")
 ZIP_ENCRYPTED, ZIP_UTF8 = 0x1, 0x800
 # Records that describe the member after them.
 TAR_PRELUDES = (
@@ -39,12 +41,17 @@ TAR_PRELUDES = (
 NAME_BYTES_MAX, PATH_BYTES_MAX = 255, 4096
 
 
+class Undelivered(LabError):
+    """The disk or the site's own zip does not give a file up, which is no fault of the student."""
+
+
 class Entry(NamedTuple):
     path: tuple[str, ...]
     size: int = 0
     opener: Callable[[], IO[bytes]] | None = None  # only a regular file has one
     is_folder: bool = False
     is_link: bool = False
+    is_unpacked: bool = False  # from an archive that the student made
 
     @property
     def name(self) -> str:
@@ -59,7 +66,8 @@ class Entry(NamedTuple):
         return self.start(bytes_max)
 
     def start(self, count: int) -> bytes:
-        with reading(self.name), self.open() as file:
+        failure = LabError if self.is_unpacked else Undelivered
+        with reading(self.name, failure), self.open() as file:
             return file.read(min(count, self.size))
 
     def open(self) -> IO[bytes]:
@@ -69,7 +77,7 @@ class Entry(NamedTuple):
 
 
 @contextmanager
-def reading(name: str) -> Iterator[None]:
+def reading(name: str, failure: type[LabError] = LabError) -> Iterator[None]:
     """The libraries answer damaged input with a dozen kinds of exception."""
     try:
         yield
@@ -77,7 +85,7 @@ def reading(name: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = getattr(error, "strerror", None) or str(error) or "it is damaged"
-        raise LabError(f"{name} cannot be read: {cause}") from error
+        raise failure(f"{name} cannot be read: {cause}") from error
 
 
 def is_clutter(name: str) -> bool:
@@ -102,6 +110,19 @@ def is_tar(data: bytes) -> bool:
 
 def starts_as_archive(data: bytes) -> bool:
     return data.startswith((*ZIP_START, *COMPRESSORS)) or is_tar(data)
+
+
+def as_its_content(entry: Entry) -> Entry:
+    """Named as an archive or as a C file, whichever it is. Autolab gives all uploads one name."""
+    with suppress(LabError):
+        start = entry.start(tarfile.BLOCKSIZE)
+        folder = entry.path[:-1]
+        if starts_as_archive(start):
+            return entry if has_archive_name(entry) else entry.named(*folder, f"{entry.name}.tar")
+        is_text = b"\0" not in start or start.startswith((BOM_UTF16_LE, BOM_UTF16_BE))
+        if is_text and not start.startswith(OTHER_STARTS) and not entry.name.endswith((".c", ".h")):
+            return entry.named(*folder, f"{ARCHIVE_ENDING.sub('', entry.name)}.c")
+    return entry
 
 
 def on_disk(file: Path, *path: str) -> Entry:
@@ -246,4 +267,7 @@ class Unpacker:
             members = {member.path: member for member in self.members(archive.name, data)}
         if any(len(path) > FOLDER_DEPTH_MAX for path in members):
             raise LabError(f"{archive.name} is refused: it is over {FOLDER_DEPTH_MAX} folders deep")
-        return files_among(one.named(*archive.path[:-1], *one.path) for one in members.values())
+        return files_among(
+            one._replace(path=archive.path[:-1] + one.path, is_unpacked=True)
+            for one in members.values()
+        )
