@@ -5,6 +5,10 @@
  * Allocators written for other courses declare some of these differently. The build finds out how
  * (scripts/build/compile-allocator.sh) and sets the MM_COMPAT macros; new code can ignore them.
  */
+#ifdef MM_COMPAT_OWN_HEADER
+#include "own-mm.h" /* what the author put in the course's mm.h */
+#endif
+
 #ifndef MALLOCLAB_MM_H
 #define MALLOCLAB_MM_H
 
@@ -14,8 +18,13 @@
 #include <stdbool.h>
 #endif
 #ifdef MM_COMPAT_32_BIT_SIZES
+#define MM_COMPAT_SIZE uint32_t
+#endif
+#ifdef MM_COMPAT_SIZE
 #include <stdint.h>
 #endif
+
+#ifndef MM_COMPAT_OWN_CALLS
 
 /* Starts a new, empty heap each time it is called. Returns 0, or -1 on failure. */
 #ifndef MM_COMPAT_BOOL_INIT
@@ -25,20 +34,22 @@ bool mm_init(void); /* true on success */
 #endif
 
 /* Size 0 gives NULL. No memory gives NULL and sets errno to ENOMEM. */
-#ifndef MM_COMPAT_32_BIT_SIZES
+#ifndef MM_COMPAT_SIZE
 void *mm_malloc(size_t size);
 #else
-void *mm_malloc(uint32_t size);
+void *mm_malloc(MM_COMPAT_SIZE size);
 #endif
 
 /* Does nothing for NULL. */
 void mm_free(void *ptr);
 
 /* A NULL `ptr` allocates and size 0 frees. A failure leaves the old block intact. */
-#ifndef MM_COMPAT_32_BIT_SIZES
+#ifndef MM_COMPAT_SIZE
 void *mm_realloc(void *ptr, size_t size);
 #else
-void *mm_realloc(void *ptr, uint32_t size);
+void *mm_realloc(void *ptr, MM_COMPAT_SIZE size);
+#endif
+
 #endif
 
 /* Tests the heap's invariants, and says which one broke. `line` is the caller's, for the message. */

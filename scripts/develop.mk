@@ -11,9 +11,10 @@ export PREFIX DESTDIR PYTHON TRACES
 
 # What an installation needs, and what only a source tarball adds to it.
 LAB_FILES := Makefile LICENSE README.md config.h mm.h mm.c memlib.h memlib.c mdriver.c \
-	course.example.conf .devcontainer allocators docs driver memlib scripts tools traces
+	course.example.conf .devcontainer .gitattributes .gitignore allocators docs driver memlib \
+	scripts tools traces
 SOURCE_FILES := $(LAB_FILES) CONTRIBUTING.md tests .ci .clang-format .clang-tidy .flake8 \
-	.gitattributes .gitignore pyproject.toml
+	pyproject.toml
 PACK := tar -cf - --exclude=__pycache__ --exclude='*~'
 
 .PHONY: setup test quick lint format fuzz traces program-traces bench compare plots install uninstall dist

@@ -34,6 +34,7 @@ const Allocator allocator = {
     .name = ALLOCATOR_NAME,
     .policy = policy,
     .spec = ALLOCATOR_SPEC,
+    .file = ALLOCATOR_FILE,
     .root = ALLOCATOR_ROOT,
     .interface = ALLOCATOR_INTERFACE,
     .alignment = MM_ALIGNMENT,

@@ -26,6 +26,7 @@ typedef struct {
     const char *name;
     const KnobSetting *policy; /* ends with a NULL knob */
     const char *spec;          /* the same allocator as mlab names it */
+    const char *file;          /* the source that was compiled */
     const char *root;          /* the folder that it was built in */
     const char *interface;     /* the name of its file in interfaces/, such as "csapp" */
     size_t alignment;

@@ -59,6 +59,7 @@ print_policy() {
 {
     print_interface_facts
     printf '#define ALLOCATOR_NAME %s\n' "$(c_string "$name")"
+    printf '#define ALLOCATOR_FILE %s\n' "$(c_string "$file")"
     printf '#define ALLOCATOR_SPEC %s\n' "$(c_string "$spec")"
     printf '#define ALLOCATOR_ROOT %s\n' "$(c_string "$root")"
     printf '#define ALLOCATOR_HEAP_LIMIT %sULL\n' "$heap_limit"
