@@ -303,7 +303,7 @@ static bool replay(Checker *checker, HeapView *view)
     if (thorough && !check_everything(checker))
         return false;
     if (view != NULL)
-        view_after_init(checker);
+        view_after_init(view, checker);
 
     for (size_t op = 0; op < checker->trace->count; op++) {
         const void *touched = NULL;

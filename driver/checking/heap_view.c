@@ -49,6 +49,18 @@ static void sort_extents(Extents *extents)
         qsort(extents->at, extents->count, sizeof(Extent), compare_extents);
 }
 
+/* Returns false if the allocator's blocks are not known. */
+static bool visit_blocks(HeapView *view, const Checker *checker, mm_visitor *visit, void *context)
+{
+    checker->progress->beats++;
+    if (allocator.walk == NULL)
+        return learned_walk(&view->layout, checker, visit, context);
+    checker->progress->activity = IN_WALK;
+    allocator.walk(visit, context);
+    checker->progress->activity = IN_DRIVER;
+    return true;
+}
+
 /* Sets `view->walked` to the allocator's blocks in address order. False if they are not known. */
 static bool walk_heap(HeapView *view, const Checker *checker)
 {
@@ -56,15 +68,7 @@ static bool walk_heap(HeapView *view, const Checker *checker)
     size_t most = mem_stats()->peak / 8;
     Walk walk = {checker, extents, most < TRACE_MAX_REQUESTS ? most : TRACE_MAX_REQUESTS, true};
     extents->count = 0;
-    bool known = true;
-    if (allocator.walk != NULL) {
-        checker->progress->activity = IN_WALK;
-        allocator.walk(collect, &walk);
-        checker->progress->activity = IN_DRIVER;
-    } else {
-        known = learned_walk(&view->size_word, checker, collect, &walk);
-    }
-    checker->progress->beats++;
+    bool known = visit_blocks(view, checker, collect, &walk);
     if (!walk.sorted)
         sort_extents(extents);
     return known;
@@ -76,18 +80,14 @@ static void add_if_free(const mm_block_info *block, void *context)
         *(uint64_t *)context += block->size;
 }
 
-static Split measure_split(const Checker *checker)
+static Split measure_split(HeapView *view, const Checker *checker)
 {
     Split split = {.op = checker->op};
     for (size_t slot = 1; slot < checker->trace->slot_count; slot++)
         split.payload += checker->blocks[slot].payload.size;
-    if (allocator.walk == NULL)
-        return split;
-
     uint64_t free_bytes = 0;
-    checker->progress->activity = IN_WALK;
-    allocator.walk(add_if_free, &free_bytes);
-    checker->progress->activity = IN_DRIVER;
+    if (!visit_blocks(view, checker, add_if_free, &free_bytes))
+        return split;
 
     uint64_t spare = mem_heapsize() + mem_stats()->mapped - split.payload;
     split.has_internal = free_bytes <= spare; /* or the walk is wrong */
@@ -96,7 +96,7 @@ static Split measure_split(const Checker *checker)
 }
 
 /* Only at its end does the first replay know which growth was the last, so the second looks. */
-static void follow_growth(const Checker *checker)
+static void follow_growth(HeapView *view, const Checker *checker)
 {
     Measures *measures = &checker->job->outcome->measures;
     size_t heap_size = mem_stats()->peak;
@@ -105,7 +105,7 @@ static void follow_growth(const Checker *checker)
         measures->heap_size = heap_size;
         measures->at_growth.op = checker->op;
     } else if (checker->stage == STAGE_RECHECK && checker->op == measures->at_growth.op) {
-        measures->at_growth = measure_split(checker);
+        measures->at_growth = measure_split(view, checker);
         if (heap_size != measures->heap_size)
             measures->at_growth.has_internal = false; /* this replay has gone another way */
     }
@@ -154,7 +154,8 @@ static void dump_heap(FILE *out, HeapView *view, const Checker *checker)
             checker->op, request, mem_heapsize(), mem_stats()->mapped);
     bool walked = walk_heap(view, checker);
     if (!walked)
-        fputs("  (payloads only: the allocator has no mm_walk)\n", out);
+        fputs("  (payloads only: the allocator has no mm_walk, and no headers were recognised)\n",
+              out);
     else if (allocator.walk == NULL)
         fputs(
             "  (the allocator has no mm_walk, so its blocks were worked out from their headers)\n",
@@ -198,8 +199,9 @@ static void log_blocks(FILE *out, HeapView *view, const Checker *checker)
     const Extents *now = &view->walked;
     const Extents *before = &view->logged;
 
-    /* A learned walk looks through the live blocks a few times, even when it fails. */
-    size_t visits = allocator.walk != NULL ? 0 : 4 * checker->trace->slot_count + 1000;
+    /* A learned walk looks through the live blocks a few times. One that fails has tried every word. */
+    size_t visits =
+        allocator.walk != NULL ? 0 : 4 * checker->trace->slot_count + (walked ? 1000 : 20000);
     if (visits < now->count)
         visits = now->count;
     view->next_log = checker->op + 1 +
@@ -246,9 +248,9 @@ static bool is_wished_for(HeapView *view, const Checker *checker)
 
 /* ---- After each call ---- */
 
-void view_after_init(const Checker *checker)
+void view_after_init(HeapView *view, const Checker *checker)
 {
-    follow_growth(checker);
+    follow_growth(view, checker);
 }
 
 static void record_request(HeapView *view, const Checker *checker, const void *touched)
@@ -271,7 +273,7 @@ void view_after_request(HeapView *view, const Checker *checker, const void *touc
     bool at_peak = checker->op == checker->trace->peak_op;
     bool at_end = checker->op + 1 == checker->trace->count;
 
-    follow_growth(checker);
+    follow_growth(view, checker);
     if (checker->stage != STAGE_CHECK)
         return;
     record_request(view, checker, touched);
@@ -285,7 +287,7 @@ void view_after_request(HeapView *view, const Checker *checker, const void *touc
     if (job->dump != NULL && checker->op == job->options->dump_after)
         dump_heap(job->dump, view, checker);
     if (at_peak)
-        measures->at_peak = measure_split(checker);
+        measures->at_peak = measure_split(view, checker);
     if (job->block_log != NULL &&
         (is_wished_for(view, checker) || checker->op >= view->next_log || at_peak || at_end))
         log_blocks(job->block_log, view, checker);

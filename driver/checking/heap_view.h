@@ -21,14 +21,14 @@ typedef struct {
 /* Starts zeroed. */
 typedef struct {
     Extents walked, logged;
-    SizeWord size_word; /* for an allocator without mm_walk */
-    size_t placed;      /* addresses kept so far */
-    size_t next_log;    /* the request after which --blocks walks again */
-    const char *wishes; /* what is left of --blocks-at after `wished` */
+    LearnedLayout layout; /* for an allocator without mm_walk */
+    size_t placed;        /* addresses kept so far */
+    size_t next_log;      /* the request after which --blocks walks again */
+    const char *wishes;   /* what is left of --blocks-at after `wished` */
     size_t wished;
 } HeapView;
 
-void view_after_init(const Checker *checker);
+void view_after_init(HeapView *view, const Checker *checker);
 
 /* `touched` is the payload that the request gave or took back. */
 void view_after_request(HeapView *view, const Checker *checker, const void *touched);

@@ -37,7 +37,7 @@ typedef struct {
 typedef struct {
     size_t op;
     uint64_t payload;
-    bool has_internal; /* the allocator has mm_walk, and so: */
+    bool has_internal; /* its blocks are known, and so: */
     size_t internal;   /* heap that is neither payload nor free */
 } Split;
 

@@ -20,7 +20,6 @@ enum {
     OPTION_TIMELINE,
     OPTION_BLOCKS,
     OPTION_BLOCKS_AT,
-    OPTION_LINES,
     OPTION_HEAP_LIMIT,
     OPTION_STRICT,
     OPTION_REWRITE,
@@ -51,7 +50,6 @@ static const struct option long_options[] = {
     {"timeline", required_argument, NULL, OPTION_TIMELINE},
     {"blocks", required_argument, NULL, OPTION_BLOCKS},
     {"blocks-at", required_argument, NULL, OPTION_BLOCKS_AT},
-    {"lines", required_argument, NULL, OPTION_LINES},
     {"heap-limit", required_argument, NULL, OPTION_HEAP_LIMIT},
     {"strict", no_argument, NULL, OPTION_STRICT},
     {"rewrite", no_argument, NULL, OPTION_REWRITE},
@@ -119,7 +117,6 @@ void options_print_help(FILE *out)
           "  --blocks FILE      CSV of how its blocks change\n"
           "  --blocks-at K,K    with --blocks: look after these requests too, however long the "
           "trace\n"
-          "  --lines FILE       CSV of the lines that its requests are on\n"
           "  -a                 accepted and ignored: no team is ever asked for\n"
           "  -h, --help, --version\n"
           "\n"
@@ -246,7 +243,6 @@ static char *take_option(Options *options, int option, char **argv)
     case OPTION_EACH: options->each = true; break;
     case OPTION_TIMELINE: options->timeline = optarg; break;
     case OPTION_BLOCKS: options->block_log = optarg; break;
-    case OPTION_LINES: options->lines = optarg; break;
     case OPTION_BLOCKS_AT:
         options->blocks_at = optarg;
         return are_rising(optarg)
@@ -295,15 +291,14 @@ static char *check_together(const Options *options)
 {
     bool one_trace_only = options->task == TASK_REWRITE || options->timeline != NULL ||
                           options->block_log != NULL || options->dump_after != NO_OP ||
-                          options->stop_at != NO_OP || options->lines != NULL;
+                          options->stop_at != NO_OP;
     if (one_trace_only && options->traces.count != 1)
-        return new_string("--rewrite, --timeline, --blocks, --lines, --dump-heap and --stop-at "
+        return new_string("--rewrite, --timeline, --blocks, --dump-heap and --stop-at "
                           "take one trace, not "
                           "%zu; name it with -f",
                           options->traces.count);
     if (one_trace_only && (same_file(options->timeline, options->traces.at[0]) ||
-                           same_file(options->block_log, options->traces.at[0]) ||
-                           same_file(options->lines, options->traces.at[0])))
+                           same_file(options->block_log, options->traces.at[0])))
         return new_string("%s is the trace itself, and would be overwritten",
                           options->traces.at[0]);
     if (options->each && options->format == FORMAT_CSV)

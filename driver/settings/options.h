@@ -46,7 +46,6 @@ typedef struct {
     bool each, tabs, system_table, grade_lines, autolab_line;
 
     const char *timeline, *block_log; /* files, or NULL */
-    const char *lines;                /* likewise */
     const char *blocks_at;            /* rising numbers of requests, with commas; or NULL */
     size_t dump_after, stop_at;       /* requests, or NO_OP */
     bool no_fork;
