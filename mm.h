@@ -95,3 +95,16 @@ typedef struct {
 #endif
 
 #endif
+
+/*
+ * The lab's mm.c has only the knobs of an assignment. For the others, make builds tunable.c. This
+ * does the same for a compiler that is run by hand, which would otherwise ignore the flag.
+ */
+#if defined(MM_PLAIN) && !defined(MM_KNOBS_CHECKED)
+#if defined(MM_SPLIT_END) || defined(MM_CLASSES) || defined(MM_TRIM) || defined(MM_MAP_MIN) ||     \
+    defined(MM_GUARD) || (MM_COALESCE != MM_COALESCE_IMMEDIATE && MM_COALESCE != MM_COALESCE_NONE)
+#undef MM_PLAIN
+#pragma message "mm.c lacks one of these knobs, so allocators/tunable.c must take its place"
+#include "allocators/tunable.c" /* NOLINT(bugprone-suspicious-include) */
+#endif
+#endif

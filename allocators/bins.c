@@ -7,15 +7,11 @@
  *         FREE
  *
  * malloc: O(1) for small sizes, O(large free blocks) for the rest. free: O(1).
- * Weakness: many large free blocks make one long list. These are settings of mm.c.
+ * Weakness: many large free blocks make one long list. These are settings of tunable.c.
  *
  * Knobs: FIT ORDER COALESCE SPLIT_MIN SPLIT_END FOOTERS CHUNK TRIM MAP_MIN GUARD
  */
 #define MM_ALLOCATOR MM_SEGREGATED
 #define MM_CLASSES   MM_CLASSES_BINS
 
-#include "../mm.c" /* NOLINT(bugprone-suspicious-include) */
-
-#ifndef MM_SEGREGATED
-#error "this allocator is a setting of the lab's own mm.c, which has been replaced"
-#endif
+#include "tunable.c" /* NOLINT(bugprone-suspicious-include) */

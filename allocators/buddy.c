@@ -6,7 +6,10 @@
  *   0         64        128               256
  *
  * malloc and free: O(log heap). Weakness: rounding up. 68 bytes take 128, and 1.5 KB takes 2.
- * The splitting and merging are in buddy_system.h.
+ * The splitting and merging are in buddy_system.h. START=64K begins with one free block of that
+ * size, as the books' examples do.
+ *
+ * Knobs: START
  */
 #include "parts/buddy_system.h"
 

@@ -11,6 +11,8 @@
  *
  * malloc: O(log heap). free: O(log heap) for each merge. Weakness: a split leaves a size that
  * nobody may want. The splitting and merging are in buddy_system.h.
+ *
+ * Knobs: START
  */
 #include "parts/buddy_system.h"
 

@@ -6,7 +6,7 @@
  *
  * Costs as for bins, and a system call for each large malloc and free. Strength: a large block
  * leaves no hole. Weakness: realloc copies a growing mapping, with both copies counted.
- * These are settings of mm.c; the two thresholds are glibc's initial ones.
+ * These are settings of tunable.c; the two thresholds are glibc's initial ones.
  *
  * Knobs: FIT ORDER COALESCE SPLIT_MIN SPLIT_END FOOTERS CHUNK TRIM MAP_MIN GUARD
  */
@@ -22,8 +22,4 @@
 #define MM_TRIM 131072
 #endif
 
-#include "../mm.c" /* NOLINT(bugprone-suspicious-include) */
-
-#ifndef MM_SEGREGATED
-#error "this allocator is a setting of the lab's own mm.c, which has been replaced"
-#endif
+#include "tunable.c" /* NOLINT(bugprone-suspicious-include) */

@@ -21,8 +21,9 @@ sources=$(printf '%s\n' "$code" | grep '\.c$' | sed '/lab2012/s/$/ -DMM_COMPAT_V
     /colorado/s/$/ -DMM_COMPAT_32_BIT_SIZES/
     /lab2016/s/$/ -DMM_COMPAT_BOOL_INIT/; /lab2002/s/$/ -DMM_COMPAT_FEW_NAMES -DMM_COMPAT_OWN_CHECKER/')
 sources="$sources
-mm.c -DMM_ALLOCATOR=MM_IMPLICIT -DMM_GUARD=1
-mm.c -DMM_ALLOCATOR=MM_EXPLICIT -DMM_GUARD=1"
+mm.c -DMM_ALLOCATOR=MM_IMPLICIT -DMM_FIT=MM_FIT_NEXT
+allocators/tunable.c -DMM_ALLOCATOR=MM_IMPLICIT -DMM_GUARD=1
+allocators/tunable.c -DMM_ALLOCATOR=MM_EXPLICIT -DMM_GUARD=1"
 
 # shellcheck disable=SC2086 # the lists are several words
 {

@@ -42,6 +42,18 @@ enum {
 
 _Static_assert(TAG_FLAGS < MM_ALIGNMENT, "sizes leave the flag bits clear");
 
+static Block *heap_first; /* the lowest block, or the epilogue in an empty heap */
+static Block *heap_epilogue;
+
+/* Whether a header could be at this address, so that it and a free node are safe to read. */
+static inline bool could_be_block(const Block *block)
+{
+    uintptr_t address = (uintptr_t)block;
+    return address >= (uintptr_t)heap_first && address < (uintptr_t)heap_epilogue &&
+           (uintptr_t)heap_epilogue - address >= BLOCK_MIN &&
+           (address + HEADER_BYTES) % MM_ALIGNMENT == 0;
+}
+
 static inline Block *block_at(const void *base, size_t offset)
 {
     return (Block *)((const char *)base + offset);

@@ -47,6 +47,11 @@ _Static_assert(sizeof(Header) == 8, "a header is one word");
 /* The heap grows by a block of at least this size, because growth is a system call. */
 #define LEAST_GROWTH 2048
 
+/* The knob START: mm_init makes one free block of at least this size. 0: the heap starts empty. */
+#ifndef MM_START
+#define MM_START 0
+#endif
+
 static char *arena; /* one header short of an aligned address */
 static size_t arena_size;
 static Ring free_lists[ORDERS];
@@ -177,7 +182,10 @@ int mm_init(void)
     nonempty = 0;
     for (unsigned order = 0; order < ORDERS; order++)
         ring_init(&free_lists[order]);
-    return 0;
+    if (MM_START == 0)
+        return 0;
+    unsigned order = MM_START > REQUEST_MAX ? NO_ORDER : order_for((size_t)MM_START);
+    return order != NO_ORDER && grow(order) ? 0 : -1;
 }
 
 void *mm_malloc(size_t size)

@@ -2,6 +2,13 @@
  * The free set is an allocator's way of finding its free blocks: a list, many lists, a tree, or
  * nothing but the headers. The allocator defines the functions below, and the shared parts call
  * them. They are the only calls from a shared boundary-tag part back into an allocator.
+ *
+ * The parts are in layers, and each uses only those below it:
+ *
+ *   all of mm.h         tagged_allocator.h, or tunable.c with guard.h and deferred.h
+ *   the heap            place_and_coalesce.h, tagged_heap.h, tagged_check.h
+ *   the free set        this file; node_set.h, or free_list.h with its classes, rovers and checks
+ *   a block             block.h
  */
 #ifndef ALLOCATORS_FREE_SET_H
 #define ALLOCATORS_FREE_SET_H
@@ -13,6 +20,13 @@ typedef struct {
     size_t count;
     uint64_t fingerprint;
 } Census;
+
+static inline void census_add(Census *census, const Block *block)
+{
+    uint64_t mixed = (uintptr_t)block * 0x9E3779B97F4A7C15U;
+    census->count++;
+    census->fingerprint += mixed ^ (mixed >> 29);
+}
 
 /* Makes the set empty. */
 static inline void free_set_clear(void);

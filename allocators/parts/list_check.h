@@ -6,7 +6,6 @@
 
 #include "free_list.h"
 #include "rover.h"
-#include "tagged_check.h"
 
 /* Checks list number `list`, and counts its blocks. */
 static inline Verdict check_list(const Ring *head, unsigned list, Census *listed)

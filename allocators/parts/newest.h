@@ -9,7 +9,6 @@
 #include "block.h"
 #include "free_set.h"
 #include "size_classes.h"
-#include "tagged_check.h"
 
 #define NEWEST_WAITS                                                                               \
     (LIST_COUNT > 1 && MM_ORDER == MM_ORDER_LIFO && MM_COALESCE == MM_COALESCE_IMMEDIATE &&        \

@@ -1,6 +1,6 @@
 /*
  * The textbook's three operations on a heap of boundary-tag blocks: grow, place and coalesce.
- * mm.c uses them, and so do the allocators that keep their free blocks in a tree.
+ * tunable.c uses them, and so do the allocators that keep their free blocks in a tree.
  *
  *   | prologue | block | block | ... | block | epilogue |
  *                                                       ^ the break
@@ -15,9 +15,6 @@
 #include "free_set.h"
 
 #define CHUNK_BYTES round_up(MM_CHUNK, MM_ALIGNMENT)
-
-static Block *heap_first; /* the lowest block, or the epilogue in an empty heap */
-static Block *heap_epilogue;
 
 static inline void write_epilogue(Block *at, bool prev_free)
 {

@@ -5,7 +5,7 @@
 #ifndef ALLOCATORS_ROVER_H
 #define ALLOCATORS_ROVER_H
 
-#include "place_and_coalesce.h"
+#include "free_set.h"
 #include "size_classes.h"
 
 enum { HAS_ROVERS = MM_FIT == MM_FIT_NEXT };

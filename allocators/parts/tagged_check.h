@@ -1,18 +1,11 @@
 /*
- * The invariants of tagged_heap.h. Nothing is followed before it is known to be in the heap, so
- * a corrupt heap gets a verdict, not a crash.
+ * The invariants of a heap of boundary-tag blocks. Nothing is followed before it is known to be in
+ * the heap, so a corrupt heap gets a verdict, not a crash.
  */
 #ifndef ALLOCATORS_TAGGED_CHECK_H
 #define ALLOCATORS_TAGGED_CHECK_H
 
-#include "tagged_heap.h"
-
-static inline void census_add(Census *census, const Block *block)
-{
-    uint64_t mixed = (uintptr_t)block * 0x9E3779B97F4A7C15U;
-    census->count++;
-    census->fingerprint += mixed ^ (mixed >> 29);
-}
+#include "free_set.h"
 
 static inline Verdict census_compare(Census in_heap, Census in_set)
 {
@@ -21,15 +14,6 @@ static inline Verdict census_compare(Census in_heap, Census in_set)
     if (in_set.count != in_heap.count || in_set.fingerprint != in_heap.fingerprint)
         return heap_broken("the free set holds something that is not a free block", heap_first);
     return heap_ok();
-}
-
-/* Whether a header could be at this address, so that it and a free node are safe to read. */
-static inline bool could_be_block(const Block *block)
-{
-    uintptr_t address = (uintptr_t)block;
-    return address >= (uintptr_t)heap_first && address < (uintptr_t)heap_epilogue &&
-           (uintptr_t)heap_epilogue - address >= BLOCK_MIN &&
-           (address + HEADER_BYTES) % MM_ALIGNMENT == 0;
 }
 
 static inline Verdict check_block(const Block *block, bool prev_free)

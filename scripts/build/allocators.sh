@@ -30,6 +30,12 @@ variants_in() {
     [ ! -f "$1" ] || sed -n 's/^ \* Knobs of \([a-z0-9_]*\):.*/\1/p' <"$1" | one_line
 }
 
+# default_variant FILE: the last, or nothing if the file holds one allocator
+default_variant() {
+    variants=$(variants_in "$1")
+    printf '%s' "${variants##* }"
+}
+
 # knobs_in FILE [VARIANT]
 knobs_in() {
     sed -n "s/^ \\* Knobs${2:+ of $2}: *\\([A-Z_ ]*\\)[[:space:]]*\$/\\1/p" <"$1" | one_line
@@ -45,15 +51,27 @@ find_allocators() {
     done
 }
 
-# words_for KNOB [FILE]: its valid words, or nothing if it takes a number of bytes. They are
-# defined as MM_KNOB_WORD, in knobs.h or in the allocator's own file.
+# The plain mm.c has the knobs of an assignment. This file has the same allocators with every knob.
+tunable=allocators/tunable.c
+
+# is_plain FILE: whether it is the lab's mm.c, or was made from it
+is_plain() { grep -q '^#define MM_PLAIN' <"$1"; }
+
+# words_for KNOB FILE [FILE]: its valid words, or nothing if it takes a number of bytes. They are
+# defined as MM_KNOB_WORD, in the allocator's own file or, unless that is plain, in knobs.h.
 words_for() {
     if [ "$1" = GUARD ]; then
         echo '0 1'
-    else
-        lower "$(cat -- allocators/parts/knobs.h "${2:-/dev/null}" 2>/dev/null |
-            sed -n "s/^#define MM_$1_\\([A-Z0-9_]*\\) .*/\\1/p" | one_line)"
+        return
     fi
+    all_words=
+    for word in $(lower "$(for source in "$2" ${3:+"$3"}; do
+        is_plain "$source" || cat allocators/parts/knobs.h 2>/dev/null || true
+        cat <"$source"
+    done | sed -n "s/^#define MM_$1_\\([A-Z0-9_]*\\) .*/\\1/p")"); do
+        is_among "$word" "$all_words" || all_words=${all_words:+$all_words }$word
+    done
+    echo "$all_words"
 }
 
 # c_string TEXT: as a C string literal

@@ -17,15 +17,16 @@ if is_among "$name" "$in_mm_c"; then
     file=mm.c variant=$name
 elif is_among "$name" "$all_names"; then
     file=allocators/$name.c
+    variant=$(default_variant "$file")
 else
     # A shell does not expand the tilde of ALLOCATOR=~/mm.c.
     case $name in "~/"*) file=$HOME/${name#??} ;; *) file=$name ;; esac
     if [ ! -f "$file" ] || [ ! -r "$file" ]; then
         case $file in */* | *.c) die "ALLOCATOR=$name: there is no such file to read" ;; esac
+        [ -n "$all_names" ] || die "this copy of the lab has no allocator $name; use mm.c, or the path of a C file"
         die "unknown ALLOCATOR=$name; valid: $all_names, or the path of a C file"
     fi
-    variants=$(variants_in "$file")
-    variant=${variants##* }
+    variant=$(default_variant "$file")
     name=${file##*/}
     [ "$file" != mm.c ] || name=${variant:-mm.c}
 fi
@@ -36,13 +37,61 @@ spec=$file
 defines=
 [ -z "$variant" ] || defines="-DMM_ALLOCATOR=MM_$(upper "$variant")"
 
+# What the plain mm.c always does, where tunable.c has a knob.
+fixed='SPLIT_END=MM_SPLIT_END_FRONT CLASSES=MM_CLASSES_FINE TRIM=0 MAP_MIN=0 GUARD=0'
+
+# lacks KNOB VALUE: whether this is a setting that tunable.c has, and the plain $file has not
+lacks() {
+    case " $fixed" in *" $1="*) ! is_among "$1" "$knobs" && return ;; esac
+    case $1=$2 in
+    COALESCE=scan | COALESCE=threshold) ! is_among "$2" "$(words_for "$1" "$file")" ;;
+    *) false ;;
+    esac
+}
+
+# Sets lacking to such a setting, whether it was given as a knob or as a compiler's flag.
+find_lacking() {
+    for knob do
+        value=$(printenv "$knob" || true)
+        ! lacks "$knob" "$value" || lacking=$knob=$value
+    done
+    for flag in ${CC:-} ${CPPFLAGS:-} ${CFLAGS:-}; do
+        case ${flag#-D} in MM_*) knob=${flag#*MM_} ;; *) continue ;; esac
+        case ${knob#*=} in *SCAN | 3) value=scan ;; *THRESHOLD | 4) value=threshold ;; *) value= ;; esac
+        ! lacks "${knob%%=*}" "$value" || lacking=$flag
+    done
+}
+
+lacking= fuller=
+if is_plain "$file"; then
+    [ "$file" != mm.c ] || [ ! -f $tunable ] || fuller=$tunable
+    find_lacking "$@"
+    if [ -n "$lacking" ] && [ -z "$fuller" ]; then
+        die "$file does not have $lacking; its knobs: $knobs ALIGNMENT (see \`make list\`)"
+    elif [ -n "$lacking" ]; then
+        file=$tunable knobs=$(knobs_in $tunable "$variant") fuller=
+    else
+        defines="$defines -DMM_KNOBS_CHECKED" # see the end of mm.h
+    fi
+fi
+
+# The driver reports the same knobs for both files, so that their results can be compared.
+if [ -n "$fuller" ]; then
+    own_knobs=$knobs knobs=$(knobs_in $tunable "$variant")
+    for knob in $own_knobs; do is_among "$knob" "$knobs" || knobs="${knobs:+$knobs }$knob"; done
+    for setting in $fixed; do
+        is_among "${setting%=*}" "$own_knobs" || defines="$defines -DMM_$setting"
+    done
+fi
+
 for knob do
     is_among "$knob" "$knobs" ||
         die "$name has no knob $knob; its knobs: ${knobs:+$knobs }ALIGNMENT (see \`make list\`)"
     value=$(printenv "$knob" || true)
-    words=$(words_for "$knob" "$file")
+    words=$(words_for "$knob" "$file" "$fuller")
     if [ -n "$words" ]; then
-        is_among "$value" "$words" || die "unknown $knob=$value; valid: $words"
+        is_among "$value" "$words" ||
+            die "unknown $knob=$value${lacking:+ in $file, which $lacking needs}; valid: $words"
         case $value in [0-9]) macro=$value ;; *) macro=MM_${knob}_$(upper "$value") ;; esac
     else
         macro=$(bytes_from "$knob" "$value")

@@ -130,3 +130,9 @@ def test_vm_copes_with_more_blocks_than_the_kernel_has_mappings(write):
 def test_fails_cleanly_at_the_heap_limit(write, name):
     error = result(name, write(many(5000, 100)), "--heap-limit", "100K", status=1)["error"]
     assert error["kind"] == "out_of_memory" and 8 <= error["op"] <= 20
+
+
+def test_a_buddy_heap_of_64_kib_is_halved_five_times_for_1536_bytes(write):
+    rows = timeline("buddy:START=64K", write("a 0 1536; a 1 32000; a 2 1536"))
+    assert [int(row["offset"]) - 16 for row in rows] == [0, 32 << 10, 2 << 10]
+    assert result("buddy:START=64K", write("a 0 8"))["heap_size"] == 8 + (64 << 10)

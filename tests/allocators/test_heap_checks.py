@@ -5,6 +5,8 @@ import signal
 import pytest
 from lab import FURTHER_ALLOCATORS, ROOT, run
 
+TUNABLE = "allocators/tunable.c"
+
 # Runs the statement that its argument picks, on five blocks of which two are free.
 PROGRAM = """
 #include <stdlib.h>
@@ -41,7 +43,9 @@ def outcomes(tmp_path, source, flags, statements):
     return [run(tmp_path / "t", i, status=None) for i in range(len(statements))]
 
 
-def test_each_invariant_of_mm_c_has_its_own_words(tmp_path):
+@pytest.mark.parametrize("source, link", [("mm.c", "- 8"), (TUNABLE, "")])
+def test_each_invariant_has_its_own_words(tmp_path, source, link):
+    """A link leads to a header in mm.c, and to a payload in tunable.c."""
     damage = {
         "((long *)b[2])[-1] = 1": "size is too small",
         "((long *)b[2])[-1] += 1 << 20": "runs past the end",
@@ -51,11 +55,11 @@ def test_each_invariant_of_mm_c_has_its_own_words(tmp_path):
         "*(long *)mem_heap_lo() = 0": "prologue",
         "((char *)mem_heap_hi())[-7] = 0": "epilogue",
         "((char **)b[1])[0] = local": "points outside the heap",
-        "((char **)b[1])[0] = b[2]": "allocated block is on a free list",
-        "((char **)b[1])[0] = b[1]": "links disagree",
+        f"((char **)b[1])[0] = b[2] {link}": "allocated block is on a free list",
+        f"((char **)b[1])[0] = b[1] {link}": "links disagree",
         "mem_sbrk(16)": "not at the break",
     }
-    for words, done in zip(damage.values(), outcomes(tmp_path, "mm.c", [], damage)):
+    for words, done in zip(damage.values(), outcomes(tmp_path, source, [], damage)):
         assert done.returncode == 1 and words in done.stderr, (words, done.stderr)
         assert "(line 42)" in done.stderr and "heap+0x" in done.stderr
 
@@ -81,7 +85,7 @@ def test_the_guard_names_the_callers_mistake(tmp_path, variant):
     }
     for words, done in zip(
         mistakes.values(),
-        outcomes(tmp_path, "mm.c", ["-DMM_GUARD=1", f"-DMM_ALLOCATOR={variant}"], mistakes),
+        outcomes(tmp_path, TUNABLE, ["-DMM_GUARD=1", f"-DMM_ALLOCATOR={variant}"], mistakes),
     ):
         assert done.returncode == -signal.SIGABRT and f"): {words}" in done.stderr, (
             words,

@@ -84,22 +84,23 @@ def test_the_settings_cover_every_pair():
 )
 def test_knob_combination(run_property, setting):
     flags = [f"-DMM_{knob}={value}" for knob, value in setting.items()]
-    run_property("mm.c", flags, setting["ALIGNMENT"])
+    run_property("allocators/tunable.c", flags, setting["ALIGNMENT"])
 
 
 @pytest.mark.parametrize(
-    "flag",
+    "source, knobs",
     [
-        "ALLOCATOR=MM_IMPLICIT",
-        "ALLOCATOR=MM_EXPLICIT",
-        "FIT=MM_FIT_FIRST",
-        "FIT=MM_FIT_GOOD",
-        "GUARD=1",
-        "TRIM=100",
+        ("mm.c", ""),
+        ("mm.c", "ALLOCATOR=MM_IMPLICIT FIT=MM_FIT_NEXT"),
+        ("mm.c", "ALLOCATOR=MM_EXPLICIT FIT=MM_FIT_NEXT COALESCE=MM_COALESCE_NONE CHUNK=0"),
+        ("allocators/tunable.c", "FIT=MM_FIT_GOOD"),
+        ("allocators/tunable.c", "GUARD=1"),
+        ("allocators/tunable.c", "TRIM=100"),
+        ("allocators/buddy.c", "START=65536"),
     ],
 )
-def test_near_the_defaults(run_property, flag):
-    run_property("mm.c", [f"-DMM_{flag}"])
+def test_near_the_defaults(run_property, source, knobs):
+    run_property(source, [f"-DMM_{knob}" for knob in knobs.split()])
 
 
 @pytest.mark.slow
