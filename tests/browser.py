@@ -41,7 +41,10 @@ class Page:
 
     def go(self, place):
         """As a reader does who edits the address. The page is not loaded again."""
-        code = "addEventListener('hashchange', () => arguments[1]()); location.hash = arguments[0]"
+        code = """const [place, done] = arguments;
+            if (location.hash === `#${place}`) done();
+            addEventListener("hashchange", () => done(), { once: true });
+            location.hash = place"""
         self.browser.execute_async_script(code, place)
 
     def wait_for_place(self, place):

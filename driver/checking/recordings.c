@@ -56,7 +56,7 @@ bool recordings_begin(Recordings *recordings, Job *job, Fault *fault)
 {
     *recordings = (Recordings){0};
     if (!output_open(&recordings->timeline, job->options->timeline,
-                     "k,op,id,size,offset,payload,heap,utilization\n", fault) ||
+                     "k,op,id,size,offset,payload,heap,utilization,line\n", fault) ||
         !output_open(&recordings->blocks, job->options->block_log, "k,offset,size,state\n",
                      fault)) {
         output_close(&recordings->timeline, NULL);
@@ -88,8 +88,8 @@ static void write_timeline(FILE *out, const Job *job)
                     request->size);
         if (step.offset != NO_OFFSET)
             fprintf(out, "%zu", step.offset);
-        fprintf(out, ",%" PRIu64 ",%zu,%.6f\n", payload, step.heap,
-                step.heap > 0 ? (double)peak / (double)step.heap : 0);
+        fprintf(out, ",%" PRIu64 ",%zu,%.6f,%" PRIu32 "\n", payload, step.heap,
+                step.heap > 0 ? (double)peak / (double)step.heap : 0, detail->line);
     }
 }
 

@@ -1,8 +1,13 @@
 """The heap viewer, in headless Chromium."""
 
+import shlex
+
 import pytest
-from browser import IN_BROWSER, Keys, Page, webdriver
-from lab import AWKWARD, GALLERY, mlab, wait_until
+from browser import IN_BROWSER, NARROW, Keys, Page, webdriver
+from lab import AWKWARD, FAMILIES, GALLERY, TRACES, driver, mlab, result, timeline, wait_until
+from malloclab.reports import viewer
+from malloclab.reports.pages import page as whole_page
+from malloclab.running.timeline import replay
 
 PAYLOAD, OVERHEAD, FREE, UNKNOWN = [0, 114, 178], [230, 159, 0], [214, 230, 238], [190, 190, 190]
 
@@ -10,124 +15,243 @@ pytestmark = IN_BROWSER
 
 
 class Viewer(Page):
+    def __init__(self, *arguments, **options):
+        super().__init__(*arguments, **options)
+        wait_until(lambda: self.text("#request")[0].startswith("request"))
+
     def click(self, name):
         self.all(f"#{name}")[0].click()
         return self.request()
 
-    def press(self, key):
-        self.type(key)
+    def press(self, *keys):
+        self.type(*keys)
         return self.request()
 
     def request(self):
         return int(self.text("#request")[0].split()[1].replace(",", ""))
 
+    def figures(self):
+        """The first pane's."""
+        return dict(zip(self.text(".pane:first-child dt"), self.text(".pane:first-child dd")))
+
     def point(self, pane, offset):
-        return self.browser.execute_script(
-            (
-                "const m = views[arguments[0]].map, cell = m.cellOf(arguments[1]);return"
-                " [Math.floor(cell % m.columns), Math.floor((Math.floor(cell / m.columns) + 0.5) *"
-                " m.rowHeight)]"
-            ),
-            pane,
-            offset,
-        )
+        code = """const map = player.panes[arguments[0]].map, cell = map.cellOf(arguments[1]);
+            return [cell % map.columns, (Math.floor(cell / map.columns) + 0.5) * map.rowHeight]"""
+        return [int(pixels) for pixels in self.script(code, pane, offset)]
 
     def colour(self, pane, offset):
-        script = (
-            "return [...arguments[0].getContext('2d').getImageData(arguments[1], arguments[2], 1,"
-            " 1).data].slice(0, 3)"
-        )
-        return self.browser.execute_script(
-            script, self.all(".map")[pane], *self.point(pane, offset)
+        code = """const [canvas, x, y] = arguments;
+            return [...canvas.getContext("2d").getImageData(x, y, 1, 1).data].slice(0, 3)"""
+        return self.script(code, self.all(".map")[pane], *self.point(pane, offset))
+
+    def pointer_at(self, offset):
+        canvas, (x, y) = self.all(".map")[0], self.point(0, offset)
+        return webdriver.ActionChains(self.browser, duration=0).move_to_element_with_offset(
+            canvas, x - canvas.size["width"] // 2, y - canvas.size["height"] // 2
         )
 
-    def hover(self, pane, offset):
-        canvas, (x, y) = self.all(".map")[pane], self.point(pane, offset)
-        webdriver.ActionChains(self.browser).move_to_element_with_offset(
-            canvas, x - canvas.size["width"] // 2, y - canvas.size["height"] // 2
-        ).perform()
+    def hover(self, offset):
+        self.pointer_at(offset).perform()
         return self.text("#tooltip")[0]
+
+    def wheel_at(self, offset, pixels):
+        box, (x, y) = self.all(".map")[0].rect, self.point(0, offset)
+        where = {"x": box["x"] + x, "y": box["y"] + y}
+        event = {"type": "mouseWheel", **where, "deltaX": 0, "deltaY": pixels}
+        before = self.text("#zoom")
+        self.browser.execute_cdp_cmd("Input.dispatchMouseEvent", event)
+        wait_until(lambda: self.text("#zoom") != before)
 
 
 @pytest.fixture
 def view(browser, tmp_path):
-    def open_page(trace, *specs):
-        mlab("view", *specs, "-f", trace, "-o", tmp_path / "v.html")
-        return Viewer(browser, tmp_path / "v.html")
+    def open_page(trace, *arguments, **options):
+        mlab("view", *arguments, "-f", trace, "-o", tmp_path / "v.html")
+        return Viewer(browser, tmp_path / "v.html", **options)
 
     return open_page
 
 
-def test_a_link_to_the_peak_opens_there_at_the_top_of_the_page(view, write):
-    page = view(write("a 7 200; a 8 200; f 7; f 8"), "explicit")
-    address = page.browser.current_url
-    page.browser.get("about:blank")
-    page.browser.get(address + "#peak")
-    assert page.request() == 1
-    assert page.all(":target") == []
+@pytest.fixture(scope="module")
+def powerlaw(tmp_path_factory):
+    """An allocator without mm_walk, on a trace so long that the driver skips most walks."""
+    path = tmp_path_factory.mktemp("view") / "powerlaw.html"
+    mlab("view", GALLERY, "-f", TRACES / "powerlaw.rep", "-o", path)
+    return path
 
 
 def test_controls_colours_and_hover(view, write):
-    page = view(write("a 7 200; a 8 200; a 9 200; f 7; f 8; f 9"), "explicit:CHUNK=0", GALLERY)
-    assert [
-        page.request(),
-        page.click("forward"),
-        page.click("end"),
-        page.click("back"),
-        page.click("to-peak"),
-    ] == [0, 1, 5, 4, 2]
-    assert [
-        page.press(key) for key in (Keys.LEFT, Keys.HOME, Keys.LEFT, Keys.END, Keys.LEFT, Keys.LEFT)
-    ] == [1, 0, 0, 5, 4, 3]
-    assert "free, id 7, 200 bytes" in page.text("#request")[0]
-    assert page.text(".figures")[0] == "payload 400 B · heap 688 B · U_k 87.2%"
+    trace = write("# a comment; a 7 200; a 8 208; a 9 200; f 7; r 8 200; f 8; f 9")
+    page = view(trace, "explicit:CHUNK=0", GALLERY)
+    clicks = ("forward", "end", "back", "to-peak")
+    assert [page.request(), *map(page.click, clicks)] == [0, 1, 6, 5, 2]
+    keys = (Keys.LEFT, Keys.HOME, Keys.LEFT, Keys.END, Keys.LEFT, Keys.LEFT)
+    assert [page.press(key) for key in keys] == [1, 0, 0, 6, 5, 4]
+    assert page.text("#request") == ["request 4 of 0–6: realloc, id 8, 200 bytes · t.rep:6"]
+    assert page.figures() == {
+        "payload": "400 B",
+        "free": "224 B",
+        "largest hole": "224 B",
+        "peak heap so far": "688 B",
+        "U_k so far": "88.4%",
+    }
 
     # Blocks of 224 bytes from offset 8, with payloads at 16, 240 and 464. The first is free.
     assert [page.colour(0, offset) for offset in (100, 300, 446)] == [FREE, PAYLOAD, OVERHEAD]
-    assert [page.colour(1, offset) for offset in (100, 300)] == [FREE, PAYLOAD]  # no mm_walk
-    assert (
-        page.hover(0, 300)
-        == "id 8: 200 bytes at heap+0xf0\nallocated at request 1, freed at 4: lifetime 3 requests"
-    )
-    assert "free block of 224 bytes" in page.hover(0, 100)
+    assert page.colour(1, 300) == FREE  # without mm_walk; its realloc always moves
+    assert page.hover(300).splitlines() == [
+        "id 8: 200 bytes at heap+0xf0",
+        "allocated at request 1, line 3",
+        "realloc from 208 bytes at request 4, line 6",
+        "freed at request 5, line 7: lifetime 4 requests",
+    ]
+    assert "free block of 224 bytes" in page.hover(100)
+    page.pointer_at(500).click().perform()
+    assert page.request() == 2
 
+    # Space plays, and does not press the last button again.
     page.click("start")
-    page.click("play")
-    wait_until(lambda: page.request() == 5 and page.text("#play") == ["Play"])
-    assert not page.all("#failure")[0].is_displayed()
+    page.type(Keys.SPACE)
+    wait_until(lambda: page.request() == 6 and page.text("#play") == ["Play"])
+    assert not page.all("#to-failure")[0].is_displayed()
+
+
+def test_the_peak_and_the_last_growth_are_two_moments(view, write):
+    trace = write("a 0 500; a 1 8; a 2 500; a 3 8; f 0; f 2; a 4 600; f 4")
+    page = view(trace, "explicit:CHUNK=0", "--no-source", place="peak")
+    assert page.request() == 3 and page.all(":target") == []
+    assert page.click("to-growth") == 6 and page.figures()["largest hole"] == "528 B"
+    assert "The heap last grows at request 6" in page.text(".outcome")[0]
+    page.wait_for_place("6")
+    assert [page.go(place) or page.request() for place in ("2", "growth", "peak")] == [2, 6, 3]
+    assert page.press("g", "5", Keys.ENTER, Keys.LEFT) == 4
+
+
+def test_zoom_is_aimed_dragged_and_kept_in_the_address(browser, powerlaw):
+    page = Viewer(browser, powerlaw, place="14000")
+    aim = 200_000
+    before = page.point(0, aim)
+    page.wheel_at(aim, -400)
+    x, y = page.point(0, aim)
+    assert page.text("#zoom") == ["4×"] and not page.all("#follow")[0].is_selected()
+    assert (x, y) == pytest.approx(before, abs=15)
+
+    page.pointer_at(aim).click_and_hold().move_by_offset(-60, -40).release().perform()
+    moved = page.point(0, aim)
+    assert moved == pytest.approx([x - 60, y - 40], abs=15) and page.request() == 14000
+    first = page.script("return player.zoom.first")
+    page.wait_for_place(f"14000&zoom=4&from={first:#x}")
+    page = Viewer(browser, powerlaw, place=f"14000&zoom=4&from={first:#x}")
+    assert page.point(0, aim) == moved
+
+    # Without a place of its own, it follows the request.
+    page.go("9000&zoom=64")
+    x, y = page.point(0, page.script("return player.panes[0].history.offset[9000]"))
+    assert 0 <= y < page.all(".map")[0].size["height"] and x >= 0
+
+
+def test_a_block_is_free_as_soon_as_it_is_freed_and_only_then(browser, powerlaw):
+    code = """const { history, requests } = player.panes[0], wrong = [];
+        let between = 0;
+        for (let k = 100; k < requests.length - 100; k += 23) {
+          const frame = history.frame(k), at = history.offset[k];
+          const isFree = frame.free.some(([offset, size]) => offset <= at && at < offset + size);
+          if (isFree !== (requests.op[k] === "f")) wrong.push(k);
+          between += frame.walked !== undefined;
+        }
+        return [wrong, between]"""
+    wrong, between = Viewer(browser, powerlaw).script(code)
+    assert wrong == [] and between > 500
+
+
+def test_four_long_names_are_whole_and_their_maps_level(view, write):
+    spec = "explicit:FIT=first,best:CHUNK=0"
+    source = write(GALLERY.read_text(), "a_folder_with_a_long_name/and_a_long_name_in_it.c")
+    trace = write("; ".join(f"a {i} 40" for i in range(101)))
+    page = view(trace, spec, GALLERY, source)
+    assert len({canvas.rect["y"] for canvas in page.all(".map")}) == 1
+    page = Viewer(page.browser, trace.with_name("v.html"), width=NARROW, theme="dark")
+    assert len({canvas.rect["y"] for canvas in page.all(".map")}) == 2
+    assert page.text(".pane h2")[-1].strip() == str(source) and not page.scrolls_sideways()
+    assert page.script("return player.panes.every(p => p.section.scrollWidth <= 340)")
+    assert page.colour(0, 30) != PAYLOAD
+    page.all("#theme")[0].click()
+    page.script("localStorage.clear()")
+    assert page.colour(0, 30) == PAYLOAD
 
 
 def test_a_failure_and_awkward_names(view, write):
-    page = view(
-        write("a 0 32\na 1 16\nf 0\na 2 32\na 3 32\nf 3\n", f"{AWKWARD}<!--<script>.rep"),
-        f"{GALLERY}:BUG=missed_unlink",
-    )
-    assert (
-        AWKWARD in page.text("h1")[0]
-        and page.all("b") == []
-        and not page.all(".error")[0].is_displayed()
-    )
-    assert page.click("failure") == 4 and "overlap at request 4" in page.text(".error")[0]
+    trace = write("a 0 32\na 1 16\nf 0\na 2 32\na 3 32\nf 3\n", f"{AWKWARD}<!--<script>.rep")
+    page = view(trace, f"{GALLERY}:BUG=missed_unlink", width=NARROW, height=700)
+    assert AWKWARD in page.text("h1")[0] and page.text("b") == ["It fails"]
+    assert "fails at request 4, a 3 32: overlap" in page.text(".error")[0]
+    assert page.on_first_screen(".error") and page.request() == 4
+    assert (page.click("start"), page.click("to-failure")) == (0, 4)
+    assert "as it was after request 3" in page.text(".pane .caption")[0]
 
 
-def test_a_long_trace_with_mappings(view, tmp_path):
-    mlab(
-        "gen",
-        "powerlaw",
-        "--ops",
-        100000,
-        "--max-size",
-        "1M",
-        "--alpha",
-        0.7,
-        "-o",
-        tmp_path / "long.rep",
-    )
-    page = view(tmp_path / "long.rep", "gnu")
-    assert abs(page.click("scrub") - 50000) < 500 and abs(page.click("curve") - 50000) < 2500
+def test_a_failure_at_once_names_a_spec_that_works(tmp_path, write):
+    arguments = ["-f", write("a 0 8; f 0"), "-o", tmp_path / "v.html", "--no-source"]
+    said = mlab("view", FAMILIES / "lab2002.c", *arguments, status=1).stderr
+    for text in said, (tmp_path / "v.html").read_text():
+        assert "misaligned" in text and "lab2002.c:ALIGNMENT=8" in text
+        assert "make ALIGNMENT" not in text
+    assert "wrote" not in said
+    command = next(line for line in said.splitlines() if "use: mlab " in line)
+    mlab(*shlex.split(command.partition("use: mlab ")[2]), *arguments)
+
+
+@pytest.fixture(scope="module")
+def with_mappings(tmp_path_factory):
+    path = tmp_path_factory.mktemp("view") / "long.rep"
+    sizes = ["--max-size", "1M", "--alpha", 0.7]
+    mlab("gen", "powerlaw", "--ops", 30000, *sizes, "-o", path)
+    return path
+
+
+def test_a_long_trace_with_mappings(view, with_mappings):
+    page = view(with_mappings, "gnu")
+    assert abs(page.click("scrub") - 15000) < 200 and abs(page.click("curve") - 15000) < 800
     assert "mappings follow the break" in page.text(".pane .caption")[0]
-    assert page.browser.execute_script("return span") < 1 << 26
-    assert page.click("end") == 99999
+    assert page.script("return player.zoom.span") < 1 << 26
+    assert page.click("end") == 29999 and page.all(".notice") == []
+
+
+@pytest.mark.parametrize("spec, name", [("gnu", "mappings"), ("explicit", "git.rep")])
+def test_a_thinned_page_says_so_and_agrees_with_the_whole_one(
+    browser, tmp_path, monkeypatch, with_mappings, spec, name
+):
+    trace = with_mappings if name == "mappings" else TRACES / name
+    facts = result(spec, trace)
+    walk_at = viewer.evenly_spaced(facts["ops"]) | viewer.moments_of([facts])
+    panes = [viewer.Pane(spec, replay(driver(spec), trace, [], tmp_path, walk_at), "")]
+    areas = """const { frame, map } = player.panes[0];
+        const area = (ranges) => ranges.reduce((sum, [, size, share]) => sum + size * share, 0);
+        return [frame.payloads, frame.free].map((ranges) => area(ranges) / map.span)"""
+    seen = []
+    for room in viewer.HISTORY_BYTES_MAX, 100_000:
+        monkeypatch.setattr(viewer, "HISTORY_BYTES_MAX", room)
+        monkeypatch.setattr(viewer, "PLAIN_BYTES_MAX", 0)
+        body, thinning = viewer.viewer(name, panes)
+        (tmp_path / "v.html").write_text(whole_page("", body), "utf-8")
+        page = Viewer(browser, tmp_path / "v.html")
+        assert page.text(".notice") == [thinning] * (room == 100_000)
+        for place in "peak", "growth", str(sorted(walk_at)[150]):
+            page.go(place)
+            seen.append((page.text("#request"), page.figures(), page.script(areas)))
+    for whole, thinned in zip(seen, seen[3:]):
+        assert whole[:2] == thinned[:2] and thinned[2] == pytest.approx(whole[2], abs=0.01)
+    assert f"of the {facts['ops']:,} requests" in thinning
+    assert len(body.partition('"body":')[2].partition("</script>")[0]) < room
+    page.go("7")
+    assert "the nearest to 7 that the page holds" in page.text("#request")[0]
+
+
+def test_the_curve_keeps_the_ends_and_the_peak(tmp_path, with_mappings):
+    steps = replay(driver("gnu"), with_mappings, [], tmp_path).outline()
+    payloads = [int(row["payload"]) for row in timeline("gnu", with_mappings)]
+    assert len(steps) <= 1502 and all(step.payload == payloads[step.k] for step in steps)
+    assert {0, payloads.index(max(payloads)), 29999} <= {step.k for step in steps}
 
 
 def test_without_headers_it_shows_payloads_only(view, write):
@@ -135,10 +259,10 @@ def test_without_headers_it_shows_payloads_only(view, write):
         int mm_init(void) { return 0; }
         void *mm_malloc(size_t size) { return mem_sbrk((size + 15) / 16 * 16); }
         void mm_free(void *ptr) {}"""
-    page = view(write("a 0 200; a 1 200; f 0"), write(bump, "bump.c"))
-    page.click("end")
+    page = view(write("a 0 200; a 1 200; f 0"), write(bump, "bump.c"), place="2")
     assert [page.colour(0, offset) for offset in (100, 300)] == [UNKNOWN, PAYLOAD]
     assert "payloads only" in page.text(".pane .caption")[0]
+    assert page.figures()["largest hole"] == "not known"
 
 
 def test_a_short_trace_is_also_shown_word_by_word(view, write):
@@ -148,3 +272,13 @@ def test_a_short_trace_is_also_shown_word_by_word(view, write):
     assert page.text("#words .link")[0].endswith("link: next")
     page.all("#subject option")[1].click()
     assert any("free_list" in name for name in page.text("#words button"))
+
+
+def test_source_goes_in_only_with_a_word_about_it(tmp_path):
+    line = "A sound explicit-list allocator"
+    assert line in GALLERY.read_text()
+    for options, has_source in ([], True), (["--no-source"], False):
+        arguments = ["-f", "-", "-o", tmp_path / "v.html", *options]
+        said = mlab("view", GALLERY, *arguments, input="a 0 8\nf 0\n").stderr
+        assert (line in (tmp_path / "v.html").read_text()) == has_source
+        assert ("holds the allocator's source" in said) == has_source

@@ -1,18 +1,10 @@
-// One allocator's heap as rows of pixels, lowest address first. A frame is drawn from the whole
-// history, with no state from the frame before, so a jump costs the same as a step.
+// A heap as rows of pixels, lowest address first. It draws the frame that it is given:
+//
+//   heap, payloads, free   lists of [offset, size], or [offset, size, share] if only partly so
+//   starts                 [offset, size] of the blocks that get a line where they begin
+//   marks                  { offset, size, colour, label } of what is outlined
+//   known                  whether the rest of the heap is overhead, or might be free too
 "use strict";
-
-const NEVER = -1;
-const COLOURS = {
-  payload: [0, 114, 178],
-  overhead: [230, 159, 0],
-  free: [214, 230, 238],
-  unknown: [190, 190, 190],
-  outside: [255, 255, 255],
-};
-
-const standsAt = (k, from, until) => from <= k && (until === NEVER || k < until);
-const { withCommas, asAddress } = Kit;
 
 // A canvas whose units are CSS pixels, sharp on any screen.
 function freshContext(canvas) {
@@ -21,187 +13,129 @@ function freshContext(canvas) {
   canvas.height = Math.round(canvas.clientHeight * scale);
   const context = canvas.getContext("2d");
   context.scale(scale, scale);
+  context.font = "12px system-ui, sans-serif";
   return context;
 }
 
 class HeapMap {
-  constructor(canvas, pane, requests) {
-    Object.assign(this, { canvas, pane, requests, first: 0 });
-    this.cells = document.createElement("canvas");
+  static BYTES_LEAST = 256;
+  static ROWS_LEAST = 4;
+  static ROW_PIXELS_LEAST = 7;
+  static EDGED_PIXELS_LEAST = 5; // narrower blocks would be all edge
 
-    // Mappings lie gigabytes above the break. They are drawn just after its highest point.
-    const peak = pane.heap.at(-1) || 0;
-    this.mapStart = Infinity;
-    let mapEnd = 0;
-    let breakEnd = pane.walks.break.reduce((a, b) => Math.max(a, b), 0);
-    for (const [offsets, sizes] of [[pane.offset, requests.size], [pane.blocks.offset, pane.blocks.size]]) {
-      offsets.forEach((offset, i) => {
-        if (offset > peak) {
-          this.mapStart = Math.min(this.mapStart, offset);
-          mapEnd = Math.max(mapEnd, offset + sizes[i]);
-        } else if (offset !== NEVER) {
-          breakEnd = Math.max(breakEnd, offset + sizes[i]);
-        }
-      });
-    }
-    this.breakEnd = mapEnd > 0 ? breakEnd : Math.max(breakEnd, peak);
-    this.span = this.breakEnd + Math.max(0, mapEnd - this.mapStart);
+  // Mappings start at `mapStart`, far above the break, and are drawn from `breakEnd` on.
+  constructor(canvas, { span, breakEnd = span, mapStart = 0 }) {
+    Object.assign(this, { canvas, span, breakEnd, mapStart: mapStart || Infinity });
+    this.view = { first: 0, bytes: span };
+    this.cells = document.createElement("canvas");
   }
 
   drawnAt(offset) {
     return offset >= this.mapStart ? offset - this.mapStart + this.breakEnd : offset;
   }
 
-  // The index of the last walk at or before request k, or -1.
-  walkBefore(k) {
-    let [low, high] = [0, this.pane.walks.at.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (this.pane.walks.at[middle] <= k) low = middle + 1;
-      else high = middle;
-    }
-    return low - 1;
-  }
-
-  // Without mm_walk, the driver works the blocks out from their headers, and may not always manage.
-  get hasWalk() {
-    return this.pane.walks.known[this.walkBefore(this.k)] ?? false;
-  }
-
-  isLive(placedBy, k) {
-    return this.requests.op[placedBy] !== "f" && standsAt(k, placedBy, this.requests.leaves[placedBy]);
-  }
-
-  layOut(k, span, zoom) {
-    this.columns = Math.max(1, this.canvas.clientWidth);
-    const shown = Math.max(span / zoom, 256);
-    this.rows = Math.min(48, Math.max(4, Math.ceil(shown / this.columns / 2)));
-    this.rowBytes = Math.ceil(shown / this.rows / 16) * 16;
-    this.rowHeight = this.canvas.clientHeight / this.rows;
-    this.cellBytes = this.rowBytes / this.columns;
-
-    const shownBytes = this.rowBytes * this.rows;
-    const focus = this.pane.offset[k] >= 0 ? this.drawnAt(this.pane.offset[k]) : this.first;
-    if (zoom === 1) this.first = 0;
-    else if (focus < this.first || focus >= this.first + shownBytes) this.first = focus - (focus % shownBytes);
+  offsetOf(drawn) {
+    return drawn >= this.breakEnd && this.mapStart < Infinity ? drawn - this.breakEnd + this.mapStart : drawn;
   }
 
   cellOf(offset) {
-    return (this.drawnAt(offset) - this.first) / this.cellBytes;
+    return (this.drawnAt(offset) - this.view.first) / this.cellBytes;
   }
 
-  // Adds to each cell the share of it that the range covers, so that small blocks blend.
-  cover(shares, offset, size) {
-    const start = this.cellOf(offset);
-    const end = Math.min(start + size / this.cellBytes, shares.length);
-    for (let cell = Math.max(0, Math.floor(start)); cell < end; cell++) {
-      shares[cell] += Math.min(end, cell + 1) - Math.max(start, cell);
-    }
+  // The distance in bytes from the first one shown to the one under the pointer.
+  bytesTo(event) {
+    const { left, top } = this.canvas.getBoundingClientRect();
+    const row = Math.floor((event.clientY - top) / this.rowHeight);
+    return row * this.rowBytes + (event.clientX - left) * this.cellBytes;
   }
 
-  measure(k) {
-    const { pane, requests } = this;
-    const layer = () => new Float32Array(this.columns * this.rows);
-    const layers = { heap: layer(), free: layer(), payload: layer(), edge: layer() };
-    const markEdge = (offset, size) => {
-      if (size / this.cellBytes >= 5) layers.edge[Math.floor(this.cellOf(offset))] = 1;
-    };
-
-    const size = this.hasWalk ? pane.walks.break[this.walkBefore(k)] : Math.min(pane.heap[k], this.breakEnd);
-    this.cover(layers.heap, 0, size || 0);
-    const blocks = pane.blocks;
-    for (let i = 0; i < blocks.from.length && blocks.from[i] <= k; i++) {
-      if (!standsAt(k, blocks.from[i], blocks.until[i])) continue;
-      if (blocks.offset[i] >= this.mapStart) this.cover(layers.heap, blocks.offset[i], blocks.size[i]);
-      if (blocks.free[i]) this.cover(layers.free, blocks.offset[i], blocks.size[i]);
-      markEdge(blocks.offset[i], blocks.size[i]);
-    }
-    for (let i = 0; i <= k; i++) {
-      if (!this.isLive(i, k) || pane.offset[i] === NEVER) continue;
-      this.cover(layers.payload, pane.offset[i], requests.size[i]);
-      if (!this.hasWalk) markEdge(pane.offset[i], requests.size[i]);
-    }
-    return layers;
+  offsetAt(event) {
+    return this.offsetOf(this.view.first + this.bytesTo(event));
   }
 
-  paint({ heap, free, payload, edge }) {
+  layOut() {
+    const shown = Math.max(this.view.bytes, HeapMap.BYTES_LEAST);
+    const most = Math.max(1, Math.floor(this.canvas.clientHeight / HeapMap.ROW_PIXELS_LEAST));
+    this.columns = Math.max(1, this.canvas.clientWidth);
+    this.rows = Math.min(most, Math.max(HeapMap.ROWS_LEAST, Math.ceil(shown / this.columns / 2)));
+    this.rowBytes = Math.ceil(shown / this.rows / 16) * 16;
+    this.rowHeight = this.canvas.clientHeight / this.rows;
+    this.cellBytes = this.rowBytes / this.columns;
+  }
+
+  // For each cell, the share of it that the ranges cover, so that small blocks blend.
+  cover(ranges = []) {
+    const shares = new Float32Array(this.columns * this.rows);
+    for (const [offset, size, share = 1] of ranges) {
+      const start = this.cellOf(offset);
+      const end = Math.min(start + size / this.cellBytes, shares.length);
+      for (let cell = Math.max(0, Math.floor(start)); cell < end; cell++) {
+        shares[cell] += share * (Math.min(end, cell + 1) - Math.max(start, cell));
+      }
+    }
+    return shares;
+  }
+
+  pixels(frame) {
+    const [heap, payload, free] = [frame.heap, frame.payloads, frame.free].map((ranges) => this.cover(ranges));
+    const edges = new Uint8Array(heap.length);
+    for (const [offset, size] of frame.starts ?? []) {
+      if (size / this.cellBytes >= HeapMap.EDGED_PIXELS_LEAST) edges[Math.floor(this.cellOf(offset))] = 1;
+    }
+    const channels = (name) => Kit.colour(name).match(/\w\w/g).map((hex) => Number.parseInt(hex, 16));
+    const [ofPayload, ofFree, ofRest, ofPaper] =
+      ["payload", "free", frame.known ? "overhead" : "unknown", "paper"].map(channels);
+
     const image = new ImageData(this.columns, this.rows);
-    const rest = this.hasWalk ? COLOURS.overhead : COLOURS.unknown;
     for (let cell = 0; cell < heap.length; cell++) {
       const used = Math.min(1, payload[cell]);
       const inside = Math.max(used, Math.min(1, heap[cell]));
       const spare = Math.min(free[cell], inside - used);
       for (let c = 0; c < 3; c++) {
-        const mixed = used * COLOURS.payload[c] + spare * COLOURS.free[c] +
-          (inside - used - spare) * rest[c] + (1 - inside) * COLOURS.outside[c];
-        image.data[4 * cell + c] = edge[cell] ? 0.55 * mixed : mixed;
+        const mixed = used * ofPayload[c] + spare * ofFree[c] + (inside - used - spare) * ofRest[c] + (1 - inside) * ofPaper[c];
+        image.data[4 * cell + c] = edges[cell] ? 0.55 * mixed : mixed;
       }
       image.data[4 * cell + 3] = 255;
     }
+    return image;
+  }
+
+  outline(context, { offset, size, colour = "ink", label }) {
+    const start = this.cellOf(offset);
+    const end = start + Math.max(size, 1) / this.cellBytes;
+    const firstRow = Math.max(0, Math.floor(start / this.columns));
+    for (let row = firstRow; row < this.rows && row * this.columns < end; row++) {
+      const [left, top] = [Math.max(0, start - row * this.columns), row * this.rowHeight];
+      const width = Math.min(this.columns, end - row * this.columns) - left;
+      for (const [name, lineWidth] of [["paper", 4], [colour, 2]]) {
+        Object.assign(context, { strokeStyle: Kit.colour(name), lineWidth });
+        context.strokeRect(left - 1, top, Math.max(width, 2) + 2, this.rowHeight - 1);
+      }
+      if (label && row === firstRow) this.tag(context, label, colour, left, top);
+    }
+  }
+
+  // Above the mark if there is room, and otherwise below it.
+  tag(context, label, colour, left, top) {
+    const [width, height] = [context.measureText(label).width + 8, 16];
+    const x = Kit.clamp(left - 2, 0, this.columns - width);
+    const y = Math.min(top >= height ? top - height : top + this.rowHeight, this.canvas.clientHeight - height);
+    context.fillStyle = Kit.colour(colour);
+    context.fillRect(x, y, width, height);
+    context.fillStyle = Kit.colour("paper");
+    context.fillText(label, x + 4, y + 12);
+  }
+
+  draw(frame) {
+    this.layOut();
     Object.assign(this.cells, { width: this.columns, height: this.rows });
-    this.cells.getContext("2d").putImageData(image, 0, 0);
+    this.cells.getContext("2d").putImageData(this.pixels(frame), 0, 0);
 
     const context = freshContext(this.canvas);
     context.imageSmoothingEnabled = false;
     context.drawImage(this.cells, 0, 0, this.columns, this.canvas.clientHeight);
-    context.fillStyle = "white";
+    context.fillStyle = Kit.colour("paper");
     for (let row = 1; row < this.rows; row++) context.fillRect(0, Math.round(row * this.rowHeight) - 1, this.columns, 1);
-    return context;
-  }
-
-  outline(context, offset, size) {
-    const start = this.cellOf(offset);
-    const end = start + size / this.cellBytes;
-    const firstRow = Math.max(0, Math.floor(start / this.columns));
-    for (let row = firstRow; row < this.rows && row * this.columns < end; row++) {
-      const left = Math.max(0, start - row * this.columns);
-      const width = Math.min(this.columns, end - row * this.columns) - left;
-      for (const [colour, lineWidth] of [["white", 4], ["black", 2]]) {
-        Object.assign(context, { strokeStyle: colour, lineWidth });
-        context.strokeRect(left - 1, row * this.rowHeight, Math.max(width, 2) + 2, this.rowHeight - 1);
-      }
-    }
-  }
-
-  // `span` is the same for every pane, so that they are drawn to one scale.
-  draw(request, span, zoom) {
-    this.k = Math.min(request, this.pane.offset.length - 1);
-    this.layOut(this.k, span, zoom);
-    const context = this.paint(this.measure(this.k));
-    if (this.k === request && this.pane.offset[request] !== NEVER) {
-      this.outline(context, this.pane.offset[request], this.requests.size[request]);
-    }
-  }
-
-  caption() {
-    const parts = [`${withCommas(this.rowBytes)} bytes a row, from ${asAddress(this.offsetOf(this.first))}`];
-    const walked = this.pane.walks.at[this.walkBefore(this.k)];
-    if (this.mapStart < Infinity) parts.push("mappings follow the break");
-    if (!this.hasWalk) parts.push("payloads only: the allocator has no mm_walk, and no headers were recognised");
-    else if (walked < this.k) parts.push(`free blocks as of request ${withCommas(walked)}`);
-    return parts.join("; ");
-  }
-
-  offsetOf(drawn) {
-    return drawn >= this.breakEnd && this.mapStart < Infinity ? drawn - this.breakEnd + this.mapStart : drawn;
-  }
-
-  // What is under a point of the canvas, in words; "" for nothing.
-  describe(x, y) {
-    const { pane, requests, k } = this;
-    const offset = this.offsetOf(this.first + Math.floor(y / this.rowHeight) * this.rowBytes + x * this.cellBytes);
-    const touches = (start, size) => start !== NEVER && start < offset + this.cellBytes && offset < start + size;
-    for (let i = k; i >= 0; i--) {
-      if (!this.isLive(i, k) || !touches(pane.offset[i], requests.size[i])) continue;
-      const [born, freed] = [requests.born[i], requests.freed[i]];
-      const lifetime = freed === NEVER ? "never freed" :
-        `freed at ${withCommas(freed)}: lifetime ${withCommas(freed - born)} requests`;
-      return `id ${requests.id[i]}: ${withCommas(requests.size[i])} bytes at ${asAddress(pane.offset[i])}\n` +
-        `allocated at request ${withCommas(born)}, ${lifetime}`;
-    }
-    const blocks = pane.blocks;
-    const i = blocks.from.findIndex((from, b) => standsAt(k, from, blocks.until[b]) && touches(blocks.offset[b], blocks.size[b]));
-    if (i < 0) return "";
-    return `${blocks.free[i] ? "free block" : "overhead of a block"} of ${withCommas(blocks.size[i])} bytes at ${asAddress(blocks.offset[i])}`;
+    for (const mark of frame.marks ?? []) this.outline(context, mark);
   }
 }

@@ -63,11 +63,11 @@ const Kit = (() => {
 
   const WRITE_PAUSE_MS = 350; // Safari allows 100 changes of the address in 30 seconds
   const followers = [];
-  let fields = readAddress();
+  let fields = readAddress(location.href);
   let pause = null;
 
-  function readAddress() {
-    const pairs = [...new URLSearchParams(location.hash.slice(1))];
+  function readAddress(address) {
+    const pairs = [...new URLSearchParams(new URL(address).hash.slice(1))];
     return Object.fromEntries(pairs.map(([name, value]) => (value === "" ? ["at", name] : [name, value])));
   }
 
@@ -97,8 +97,9 @@ const Kit = (() => {
     },
   };
 
-  addEventListener("hashchange", () => {
-    const asked = (fields = readAddress());
+  // Not from `location`, which a write of ours that was waiting may have changed again.
+  addEventListener("hashchange", ({ newURL }) => {
+    const asked = (fields = readAddress(newURL));
     followers.forEach((go) => go({ ...asked }));
   });
 

@@ -1,134 +1,250 @@
-// The viewer's controls. Users' text reaches the page only through textContent.
+// The viewer's controls: which request is shown, and which part of the heap.
 "use strict";
 
-const byId = (id) => document.getElementById(id);
-const { total, requests, panes } = JSON.parse(byId("data").textContent);
-const failures = [...new Set(panes.filter((pane) => pane.error).map((pane) => pane.error.op))].sort((a, b) => a - b);
-const last = Math.max(0, requests.op.length - 1, ...failures);
-const peak = requests.payload.reduce((best, payload, k) => (payload > requests.payload[best] ? k : best), 0);
+// All panes have one scale. With no `first`, each shows the part that has the current request.
+class Zoom {
+  static DRAG_PIXELS_LEAST = 4;
+  static WHEEL_PIXELS_TO_DOUBLE = 200;
 
-let current = 0;
-let playing = null; // the animation frame that is asked for
+  constructor(panes, redraw) {
+    Object.assign(this, { panes, redraw, factor: 1, first: null });
+    this.span = Math.max(HeapMap.BYTES_LEAST, ...panes.map(({ map }) => map.span));
+    for (const pane of panes) {
+      pane.map.canvas.addEventListener("wheel", (event) => this.onWheel(pane.map, event), { passive: false });
+      pane.map.canvas.addEventListener("pointerdown", (event) => this.startDrag(pane.map, event));
+    }
+  }
 
-const views = panes.map((pane) => {
-  const section = byId("pane").content.firstElementChild.cloneNode(true);
-  byId("panes").append(section);
-  section.querySelector("h2").textContent = pane.label;
-  return { pane, section, map: new HeapMap(section.querySelector("canvas"), pane, requests) };
-});
-const span = Math.max(...views.map((view) => view.map.span));
-const curve = new Curve(byId("curve"), panes, last);
+  get bytes() {
+    return this.span / this.factor;
+  }
 
-function requestText(k) {
-  if (k >= requests.op.length) return panes.find((pane) => pane.error?.op === k)?.error.request ?? "mm_init";
-  const call = { a: "malloc", r: "realloc", c: "calloc", m: "aligned_alloc", f: "free" }[requests.op[k]];
-  return `${call}, id ${requests.id[k]}, ${withCommas(requests.size[k])} bytes`;
-}
+  within(first) {
+    return Math.round(Kit.clamp(first, 0, this.span - this.bytes));
+  }
 
-function drawPane({ pane, section, map }) {
-  map.draw(current, span, Number(byId("zoom").value));
-  const k = map.k;
-  section.querySelector(".figures").textContent = k < 0 ? "No request was completed." :
-    `payload ${withCommas(requests.payload[k])} B · heap ${withCommas(pane.heap[k])} B · ` +
-    `U_k ${(100 * pane.utilization[k]).toFixed(1)}%`;
-  section.querySelector(".caption").textContent = map.caption();
-  const box = section.querySelector(".error");
-  box.hidden = !pane.error || current < pane.error.op;
-  if (pane.error) box.textContent = `${pane.error.kind} at request ${pane.error.op}\n${pane.error.message}`;
-}
+  set(factor, first) {
+    this.factor = Kit.clamp(Math.round(100 * factor) / 100, 1, this.span / HeapMap.BYTES_LEAST);
+    this.first = first === null || this.factor === 1 ? null : this.within(first);
+  }
 
-function show(k) {
-  current = Math.max(0, Math.min(last, k));
-  byId("scrub").value = current;
-  byId("request").textContent = `request ${withCommas(current)} of 0–${withCommas(total - 1)}: ${requestText(current)}`;
-  byId("tooltip").hidden = true;
-  views.forEach(drawPane);
-  curve.draw(current);
-  dispatchEvent(new CustomEvent("viewer-moved", { detail: current }));
-}
+  viewFor(pane, index) {
+    const { first, bytes } = pane.map.view;
+    const focus = pane.focus(index);
+    const stays = focus === null || (bytes === this.bytes && first <= focus && focus < first + bytes);
+    return { first: this.within(this.first ?? (stays ? first : focus - this.bytes / 2)), bytes: this.bytes };
+  }
 
-function pause() {
-  cancelAnimationFrame(playing);
-  playing = null;
-  byId("play").textContent = "Play";
-}
+  // About the current request, or else about the middle of what is shown.
+  by(times) {
+    const middle = this.first === null ? null : this.first + this.bytes / 2;
+    this.set(this.factor * times, null);
+    if (middle !== null) this.set(this.factor, middle - this.bytes / 2);
+    this.redraw();
+  }
 
-function jump(k) {
-  pause();
-  show(k);
-}
+  // The byte under the pointer stays there. With nothing left to zoom out of, the page scrolls.
+  onWheel(map, event) {
+    if (event.deltaY === 0 || (event.deltaY > 0 && this.factor === 1)) return;
+    event.preventDefault();
+    const aim = map.view.first + map.bytesTo(event);
+    const doublings = event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? event.deltaY / Zoom.WHEEL_PIXELS_TO_DOUBLE : Math.sign(event.deltaY) / 2;
+    this.set(this.factor * 2 ** -doublings, null);
+    map.view = { first: 0, bytes: this.bytes };
+    map.layOut();
+    this.set(this.factor, aim - map.bytesTo(event));
+    this.redraw();
+  }
 
-function togglePlay() {
-  if (playing !== null) return pause();
-  let position = current === last ? 0 : current;
-  let before = null;
-  const frame = (now) => {
-    position += (Number(byId("speed").value) * Math.min(now - (before ?? now), 200)) / 1000;
-    before = now;
-    if (Math.floor(position) !== current) show(Math.floor(position));
-    if (current === last) pause();
-    else playing = requestAnimationFrame(frame);
-  };
-  byId("play").textContent = "Pause";
-  playing = requestAnimationFrame(frame);
-}
+  // So does the byte that is dragged.
+  startDrag(map, start) {
+    const held = map.view.first + map.bytesTo(start);
+    this.hasDragged = false;
+    map.canvas.setPointerCapture(start.pointerId);
+    map.canvas.onlostpointercapture = () => (map.canvas.onpointermove = null);
+    map.canvas.onpointermove = (event) => {
+      this.hasDragged ||= Math.hypot(event.clientX - start.clientX, event.clientY - start.clientY) >= Zoom.DRAG_PIXELS_LEAST;
+      if (!this.hasDragged) return;
+      this.set(this.factor, held - map.bytesTo(event));
+      this.redraw();
+    };
+  }
 
-function onKey(event) {
-  if (event.altKey || event.ctrlKey || event.metaKey) return;
-  if (event.key === " " && event.target.matches("button, select")) return;
-  const stride = event.shiftKey ? 100 : 1;
-  const target = { ArrowLeft: current - stride, ArrowRight: current + stride, Home: 0, End: last }[event.key];
-  if (event.key === " ") togglePlay();
-  else if (target !== undefined) jump(target);
-  else return;
-  event.preventDefault();
-}
-
-function hover(map, event) {
-  const tooltip = byId("tooltip");
-  tooltip.textContent = map.describe(event.offsetX, event.offsetY);
-  tooltip.hidden = tooltip.textContent === "";
-  tooltip.style.left = `${Math.max(0, Math.min(event.clientX + 14, innerWidth - tooltip.offsetWidth - 20))}px`;
-  tooltip.style.top = `${event.clientY + 16}px`;
-}
-
-function addLegend() {
-  const entries = [["payload", COLOURS.payload]];
-  if (panes.some(({ walks }) => walks.known.includes(true))) entries.push(["overhead", COLOURS.overhead], ["free", COLOURS.free]);
-  if (panes.some(({ walks }) => !walks.known.length || walks.known.includes(false))) entries.push(["free or overhead", COLOURS.unknown]);
-  for (const [name, colour] of [...entries, ["this request", null]]) {
-    const swatch = Object.assign(document.createElement("span"), { className: "swatch" });
-    Object.assign(swatch.style, colour ? { background: `rgb(${colour})` } : { border: "2px solid black" });
-    byId("legend").append(swatch, name);
+  showControls() {
+    Kit.byId("zoom").textContent = `${this.factor < 10 ? Number(this.factor.toFixed(1)) : Kit.withCommas(this.factor)}×`;
+    Object.assign(Kit.byId("follow"), { checked: this.first === null, disabled: this.factor === 1 });
+    Kit.byId("panes").classList.toggle("zoomed", this.factor > 1);
   }
 }
 
-const buttons = {
-  start: () => jump(0),
-  back: () => jump(current - 1),
-  play: togglePlay,
-  forward: () => jump(current + 1),
-  end: () => jump(last),
-  "to-peak": () => jump(peak), // the browser would scroll to an id of "peak" in heap.html#peak
-  failure: () => jump(failures.find((k) => k > current) ?? failures[0]),
-};
-for (const [id, action] of Object.entries(buttons)) byId(id).addEventListener("click", action);
-byId("failure").hidden = failures.length === 0;
-byId("scrub").max = last;
-byId("scrub").addEventListener("input", (event) => jump(Number(event.target.value)));
-byId("speed").selectedIndex = Math.max(0, Math.min(4, Math.floor(Math.log10(total / 10))));
-byId("zoom").addEventListener("change", () => show(current));
-for (const type of ["pointerdown", "pointermove"]) {
-  byId("curve").addEventListener(type, (event) => event.buttons && jump(curve.requestAt(event.offsetX)));
-}
-for (const { map } of views) {
-  map.canvas.addEventListener("mousemove", (event) => hover(map, event));
-  map.canvas.addEventListener("mouseleave", () => (byId("tooltip").hidden = true));
-}
-addEventListener("keydown", onKey);
-addEventListener("debugger-moved", (event) => jump(event.detail));
-addEventListener("resize", () => show(current));
-addLegend();
+class Player {
+  static STRIDE = 100;
+  static FRAME_MS_MAX = 200;
 
-// heap.html#1202 opens at that request, and heap.html#peak at the peak.
-show(location.hash === "#peak" ? peak : Number.parseInt(location.hash.slice(1), 10) || 0);
+  constructor({ trace, total, panes }, { requests, histories }) {
+    Object.assign(this, { trace, total, requests: new Requests(requests), index: 0, playing: null });
+    this.panes = panes.map((summary, i) => new Pane(summary, histories[i], this.requests, i));
+    this.zoom = new Zoom(this.panes, () => this.draw());
+
+    const inOrder = (ks) => [...new Set(ks)].filter(Number.isInteger).sort((a, b) => a - b);
+    this.moments = {
+      peak: inOrder(panes.map(({ peak }) => peak)).slice(-1),
+      growth: inOrder(panes.map(({ growth }) => growth)),
+      failure: inOrder(panes.map(({ error }) => error?.op)),
+    };
+
+    // The requests that can be shown. One that every allocator failed is not in any history.
+    this.stops = [...this.requests.k, ...this.moments.failure.filter((k) => !(k <= this.requests.k.at(-1)))];
+    this.curve = new Curve(Kit.byId("curve"), panes, this.stops.at(-1));
+  }
+
+  get k() {
+    return this.stops[this.index];
+  }
+
+  requestText() {
+    const { index, requests } = this;
+    const failed = this.panes.find(({ summary }) => summary.error?.op === this.k)?.summary.error;
+    const [line, call] = index < requests.length ? [requests.line[index], requests.call(index)] : [failed.line, failed.request];
+    const nearest = this.asked === this.k ? "" : ` (the nearest to ${Kit.withCommas(this.asked)} that the page holds)`;
+    return `request ${Kit.withCommas(this.k)} of 0–${Kit.withCommas(this.total - 1)}: ${call}${line ? ` · ${this.trace}:${line}` : ""}${nearest}`;
+  }
+
+  draw() {
+    const { zoom, index, k } = this;
+    for (const pane of this.panes) pane.draw(index, k, zoom.viewFor(pane, index));
+    this.curve.draw(k);
+    zoom.showControls();
+    Kit.byId("scrub").value = k;
+    Kit.byId("request").textContent = this.requestText();
+    Kit.tooltip();
+
+    const unknown = this.panes.filter(({ frame }) => !frame.known).length;
+    const shown = { overhead: unknown < this.panes.length, free: unknown < this.panes.length, unknown: unknown > 0 };
+    for (const [name, isShown] of Object.entries(shown)) Kit.byId("legend").querySelector(`.${name}`).parentElement.hidden = !isShown;
+
+    const from = zoom.first === null ? null : `0x${zoom.first.toString(16)}`;
+    Kit.place.set({ zoom: zoom.factor > 1 ? zoom.factor : null, from });
+  }
+
+  nearestIndex(k) {
+    const below = Math.max(0, lastUpTo(this.stops, k));
+    return this.stops[below + 1] - k < k - this.stops[below] ? below + 1 : below;
+  }
+
+  // `asked` is the request that the reader named, who is told if this is another.
+  show(index, asked = null) {
+    this.index = Kit.clamp(index, 0, this.stops.length - 1);
+    this.asked = asked ?? this.k;
+    Kit.place.set({ at: this.k });
+    this.draw();
+    dispatchEvent(new CustomEvent("viewer-moved", { detail: this.k }));
+  }
+
+  jump(index, asked) {
+    this.pause();
+    this.show(index, asked);
+  }
+
+  // A request's number, or the name of a moment. If allocators differ in that, to each in turn.
+  goTo(place, after = -1) {
+    const moments = this.moments[place];
+    const k = Array.isArray(moments) ? moments.find((k) => k > after) ?? moments[0] : Number.parseInt(String(place).replaceAll(",", ""), 10);
+    if (Number.isInteger(k)) this.jump(this.nearestIndex(k), k);
+    return Number.isInteger(k);
+  }
+
+  pause() {
+    cancelAnimationFrame(this.playing);
+    this.playing = null;
+    Kit.byId("play").textContent = "Play";
+  }
+
+  togglePlay() {
+    if (this.playing !== null) return this.pause();
+    let position = this.k === this.stops.at(-1) ? 0 : this.k;
+    let before = null;
+    const frame = (now) => {
+      position += (Number(Kit.byId("speed").value) * Math.min(now - (before ?? now), Player.FRAME_MS_MAX)) / 1000;
+      before = now;
+      const index = lastUpTo(this.stops, position);
+      if (index !== this.index) this.show(index);
+      if (index === this.stops.length - 1) this.pause();
+      else this.playing = requestAnimationFrame(frame);
+    };
+    Kit.byId("play").textContent = "Pause";
+    this.playing = requestAnimationFrame(frame);
+  }
+
+  // The buttons' ids are not the moments' names, or the browser would scroll to one in heap.html#peak.
+  bindKeys() {
+    const step = (by) => () => this.jump(this.index + by);
+    const visit = (moment) => () => this.goTo(moment, this.k);
+    const failure = { key: "f", does: "the failure", button: "to-failure", run: visit("failure") };
+    Kit.keys([
+      { key: "ArrowLeft", does: "the request before", button: "back", run: step(-1) },
+      { key: "ArrowRight", does: "the next request", button: "forward", run: step(1) },
+      { key: "Shift+ArrowLeft", does: `${Player.STRIDE} steps back`, run: step(-Player.STRIDE) },
+      { key: "Shift+ArrowRight", does: `${Player.STRIDE} steps on`, run: step(Player.STRIDE) },
+      { key: "Home", does: "the first request", button: "start", run: step(-Infinity) },
+      { key: "End", does: "the last request", button: "end", run: step(Infinity) },
+      { key: " ", does: "play or pause", button: "play", run: () => this.togglePlay() },
+      { key: "g", does: "go to a request by its number", run: () => Kit.byId("go-to").select() },
+      { key: "p", does: "the peak payload", button: "to-peak", run: visit("peak") },
+      { key: "h", does: "the heap's last growth", button: "to-growth", run: visit("growth") },
+      ...(this.moments.failure.length ? [failure] : []),
+      { key: "+", does: "zoom in", button: "zoom-in", run: () => this.zoom.by(2) },
+      { key: "-", does: "zoom out", button: "zoom-out", run: () => this.zoom.by(1 / 2) },
+      { key: "0", does: "the whole heap", button: "zoom", run: () => this.zoom.by(0) },
+    ]);
+    for (const [name, ks] of Object.entries(this.moments)) Kit.byId(`to-${name}`).hidden = ks.length === 0;
+  }
+
+  bindPointer() {
+    const on = (id, type, act) => Kit.byId(id).addEventListener(type, act);
+    const scrub = (k) => this.jump(this.nearestIndex(k));
+    Kit.byId("scrub").max = this.stops.at(-1);
+    on("scrub", "input", ({ target }) => scrub(Number(target.value)));
+    for (const type of ["pointerdown", "pointermove"]) {
+      on("curve", type, (event) => event.buttons && scrub(this.curve.requestAt(event.offsetX)));
+    }
+    on("go-to", "keydown", ({ key, target }) => {
+      if (key === "Escape" || (key === "Enter" && this.goTo(target.value.trim()))) Object.assign(target, { value: "" }).blur();
+    });
+    on("follow", "change", ({ target }) => {
+      this.zoom.set(this.zoom.factor, target.checked ? null : this.panes[0].map.view.first);
+      this.draw();
+    });
+    for (const pane of this.panes) {
+      pane.map.canvas.addEventListener("mousemove", (event) => Kit.tooltip(event.buttons ? "" : pane.describe(event).text, event));
+      pane.map.canvas.addEventListener("mouseleave", () => Kit.tooltip());
+      pane.map.canvas.addEventListener("click", (event) => this.zoom.hasDragged || this.goTo(pane.describe(event).request));
+    }
+  }
+
+  start() {
+    const speeds = Kit.byId("speed");
+    speeds.selectedIndex = Kit.clamp(Math.floor(Math.log10(this.total / 10)), 0, speeds.length - 1);
+    Kit.byId("panes").dataset.count = this.panes.length;
+    this.bindKeys();
+    this.bindPointer();
+    addEventListener("debugger-moved", ({ detail }) => detail !== this.k && this.goTo(detail));
+    Kit.place.follow(({ at, zoom, from }) => {
+      this.zoom.set(Number(zoom) || 1, Number.isFinite(Number(from)) ? Number(from) : null);
+      if (!this.goTo(at ?? "failure")) this.jump(0);
+    });
+    Kit.onRedraw(() => this.draw());
+    return this;
+  }
+}
+
+async function unpack(text) {
+  const bytes = Uint8Array.from(atob(text), (char) => char.charCodeAt(0));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).json();
+}
+
+let player = null;
+(async () => {
+  const data = JSON.parse(Kit.byId("data").textContent);
+  player = new Player(data, typeof data.body === "string" ? await unpack(data.body) : data.body).start();
+})();

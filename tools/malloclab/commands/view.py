@@ -4,28 +4,41 @@ For a trace of up to 100 requests, it also shows the heap word by word beside yo
 The page is a single file and uses no network. Options after -- go to mdriver, such as -D.
 
 example:
-  mlab view explicit:FIT=first,best -f traces/powerlaw.rep -o heap.html
+  mlab view mm.c -f traces/powerlaw.rep -o heap.html
 """
 
 from __future__ import annotations
 
 import argparse
+import re
+import shlex
+import shutil
+import sys
+import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from .. import LabError
 from ..base import arguments
 from ..base.files import new_file, refuse_to_overwrite
-from ..base.text import note, progress, visible, visible_lines
-from ..reports.pages import data_script, page, part, scripts
-from ..running.build import build_or_explain
+from ..base.text import note, progress, visible_lines
+from ..reports.pages import PAGE_BYTES_MAX, page, paragraph, section
+from ..reports.viewer import Pane, evenly_spaced, moments_of, viewer
+from ..running.build import build_or_explain, trace_reader
 from ..running.driver import Json
+from ..running.hints import passing_variant, variant_line
 from ..running.spec import Spec, expand_all, traces_for
-from ..running.timeline import Replay, Step, replay
+from ..running.timeline import checked, replay
 from ..traces.trace import read_trace
 
 PANES_MAX = 4
 SHORT_TRACE = 100
-NEVER = -1
+
+# Up to this many requests, the driver walks the heap after every one without being asked.
+ALWAYS_WALKED = 2000
+
+# How the driver advises on a build that the allocator may have been written for.
+BUILD_ADVICE = re.compile(r"(?:build with )?`make ((?:ALIGNMENT|BITS)=\d+)`")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,92 +47,93 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "-f", dest="trace", metavar="TRACE", type=Path, help="default: a folder's first trace"
     )
     arguments.add_output(parser, "FILE.html", "the page")
+    parser.add_argument(
+        "--no-source", action="store_true", help="keep the allocator's source out of the page"
+    )
     parser.set_defaults(takes_rest=True)
 
 
-def request_columns(steps: list[Step]) -> Json:
-    """For a request that places a block: when it leaves that place, was born, and is freed."""
-    leaves, born, freed = [NEVER] * len(steps), list(range(len(steps))), [NEVER] * len(steps)
-    placed_by: dict[int, int] = {}
-    for k, step in enumerate(steps):
-        before = placed_by.pop(step.id, None)
-        if before is not None and step.op in "rf":
-            leaves[before], born[k] = k, born[before]
-            freed[born[k]] = k if step.op == "f" or step.size == 0 else NEVER
-        if step.op != "f":
-            placed_by[step.id] = k
-    return {
-        "op": "".join(step.op for step in steps),
-        "id": [step.id if step.id < 2**53 else str(step.id) for step in steps],
-        "size": [step.size for step in steps],
-        "payload": [step.payload for step in steps],
-        "leaves": leaves,
-        "born": born,
-        "freed": [freed[birth] for birth in born],
-    }
+def as_a_file(trace: Path, scratch: Path) -> Path:
+    """A pipe can be read only once, and the trace is needed several times."""
+    if str(trace) != "-" and not trace.is_fifo():
+        return trace
+    copy = scratch / "trace" / ("stdin" if str(trace) == "-" else trace.name)
+    copy.parent.mkdir()
+    with sys.stdin.buffer if str(trace) == "-" else trace.open("rb") as pipe, copy.open("wb") as to:
+        shutil.copyfileobj(pipe, to)
+    return copy
 
 
-def block_columns(run: Replay) -> Json:
-    """The allocator's own blocks, each with the requests from and until which it stands."""
-    blocks: list[list[int]] = []
-    standing: dict[int, list[int]] = {}
-    for change in run.changes:
-        if change.state == "gone" and change.offset in standing:
-            standing.pop(change.offset)[-1] = change.k
-        elif change.state in ("used", "free"):
-            blocks.append(
-                [change.offset, change.size, int(change.state == "free"), change.k, NEVER]
-            )
-            standing[change.offset] = blocks[-1]
-    names = ("offset", "size", "free", "from", "until")
-    return {name: [block[i] for block in blocks] for i, name in enumerate(names)}
+def failure_text(spec: Spec, trace: Path, options: Sequence[str], result: Json) -> str:
+    """What happened, and what to run next. mlab builds from a SPEC, so `make` would not help."""
+    error = result["error"]
+    if not error:
+        return ""
+    place = f"request {error['op']}, `{error['request']}`" if error["request"] else "`mm_init`"
+    again = "" if error["stage"] == "check" else " when the trace is run again"
+    lines = [f"{spec.label} fails at {place}{again}: {error['kind']}"]
+    lines += error["message"].splitlines()
+    if BUILD_ADVICE.search(error["message"]) and (
+        variant := passing_variant(spec, [trace], options)
+    ):
+        lines = [line for line in lines if not BUILD_ADVICE.search(line)]
+        return "\n".join([*lines, variant_line(spec, variant, "view")])
+    lines = [BUILD_ADVICE.sub(r"add `:\1` to the SPEC", line) for line in lines]
+    return "\n".join([*lines, f"To find the cause: `mlab explain {shlex.quote(spec.label)}`"])
 
 
-def walk_columns(run: Replay) -> Json:
-    """A walk that found no blocks under live payloads is one that the driver could not work out."""
-    walks: Json = {"at": [], "break": [], "known": []}
-    standing = 0
-    for change in run.changes:
-        if change.state != "break":
-            standing += -1 if change.state == "gone" else 1
-        elif change.k < len(run.steps):
-            walks["at"].append(change.k)
-            walks["break"].append(change.size)
-            walks["known"].append(standing > 0 or run.steps[change.k].payload == 0)
-    return walks
+def replay_all(
+    specs: Sequence[Spec], trace: Path, options: Sequence[str], scratch: Path
+) -> list[Pane]:
+    """On a long trace, a first run finds the requests after which the blocks must be exact."""
+    drivers = [build_or_explain(spec) for spec in specs]
+    total = checked(trace_reader(), trace, ["--settings=/dev/null"])["ops"]
+    walk_at: set[int] = set()
+    if total > ALWAYS_WALKED:
+        walk_at = evenly_spaced(total) | moments_of(checked(d, trace, options) for d in drivers)
+    panes: list[Pane] = []
+    for spec, mdriver in zip(specs, drivers):
+        progress(len(panes) + 1, len(specs), f"replaying on {spec.label}")
+        run = replay(mdriver, trace, options, Path(tempfile.mkdtemp(dir=scratch)), walk_at)
+        panes.append(Pane(spec.label, run, failure_text(spec, trace, options, run.result)))
+    return panes
 
 
-def pane_of(label: str, run: Replay) -> Json:
-    error = run.result["error"]
-    return {
-        "label": visible(label),
-        "offset": [NEVER if step.offset is None else step.offset for step in run.steps],
-        "heap": [step.heap for step in run.steps],
-        "utilization": [round(step.utilization, 4) for step in run.steps],
-        "blocks": block_columns(run),
-        "walks": walk_columns(run),
-        "error": error
-        and {
-            "op": error["op"] or 0,
-            "kind": error["kind"],
-            "request": error["request"],
-            "message": visible_lines(error["message"]),
-        },
-    }
-
-
-def word_by_word(specs: list[Spec], trace: Path) -> str:
-    """The debugger's part of the page, or "" where the allocators cannot be traced."""
+def word_by_word(specs: Sequence[Spec], trace: Path, source: bool, room: int) -> str:
+    """The debugger's part of the page. Raises LabError if the allocators cannot be traced."""
     # These are many modules, which no other command should wait for.
     from ..explain.diagnosis import inspect
     from ..explain.page import debugger
+    from ..reports.pages import scripts
 
     requests = read_trace(trace, warn=False).requests
-    try:
-        return debugger([(spec.label, inspect(spec, requests)) for spec in specs])
-    except LabError as error:
-        note(f"the page cannot show the heap word by word: {error}")
-        return ""
+    if not source:
+        raise LabError("that needs the source")
+    words = debugger([(spec.label, inspect(spec, requests)) for spec in specs])
+    words += scripts("debugger.js")
+    if len(words.encode()) > room:
+        raise LabError(f"that would take it over {PAGE_BYTES_MAX // 10**6} MB")
+    return words
+
+
+def heap_page(
+    specs: Sequence[Spec], trace: Path, panes: Sequence[Pane], source: bool
+) -> tuple[str, list[str]]:
+    """The page, and what its author should know of it."""
+    title = f"The heap of {trace.name}"
+    body, thinning = viewer(trace.name, panes) if any(p.has_heap for p in panes) else ("", "")
+    body = "".join(paragraph(pane.failure, "error") for pane in panes if pane.failure) + body
+    remarks = [thinning] if thinning else []
+    if panes[0].run.result["ops"] <= SHORT_TRACE:
+        try:
+            room = PAGE_BYTES_MAX * 99 // 100 - len(page(title, body).encode())
+            body += section("Word by word", word_by_word(specs, trace, source, room))
+            if source:
+                remarks.append("The page holds the allocator's source. --no-source leaves it out.")
+        except LabError as error:
+            remarks.append(f"The page cannot show the heap word by word: {error}")
+            body += paragraph(remarks[-1], "notice")
+    return page(title, body), remarks
 
 
 def run(args: argparse.Namespace) -> int:
@@ -129,27 +143,18 @@ def run(args: argparse.Namespace) -> int:
         raise LabError("name the trace to play, with -f TRACE")
     if len(specs) > PANES_MAX:
         raise LabError(f"that is {len(specs)} allocators, and a page has room for {PANES_MAX}")
-    if len(specs) > 1 and str(trace) == "-":
-        raise LabError("a trace from standard input can be read only once; save it to a file")
     refuse_to_overwrite(args.output, trace, *(Path(spec.allocator) for spec in specs))
 
-    with new_file(args.output) as out:
-        runs: list[Replay] = []
-        for spec in specs:
-            progress(len(runs) + 1, len(specs), f"replaying on {spec.label}")
-            runs.append(replay(build_or_explain(spec), trace, args.rest, with_blocks=True))
-        data = {
-            "total": runs[0].result["ops"],
-            "requests": request_columns(max((run.steps for run in runs), key=len)),
-            "panes": [pane_of(spec.label, run) for spec, run in zip(specs, runs)],
-        }
-        body = part("viewer.html") + data_script("data", data)
-        code = scripts("heap_map.js", "curve.js", "player.js")
-        words = (
-            word_by_word(specs, trace) if data["total"] <= SHORT_TRACE and trace.is_file() else ""
-        )
-        if words:
-            body, code = f"{words}<h2>The whole heap</h2>\n{body}", code + scripts("debugger.js")
-        out.write(page(f"The heap of {trace.name}", body + code))
+    with new_file(args.output) as out, tempfile.TemporaryDirectory(prefix="mlab-") as scratch:
+        trace = as_a_file(trace, Path(scratch))
+        panes = replay_all(specs, trace, args.rest, Path(scratch))
+        text, remarks = heap_page(specs, trace, panes, not args.no_source)
+        out.write(text)
+    for message in filter(None, [*(pane.failure for pane in panes), *remarks]):
+        print(visible_lines(message).replace("\n", "\n  "), file=sys.stderr)
+    stuck = [pane.label for pane in panes if not pane.has_heap]
+    if stuck:
+        note(f"{args.output} shows that failure, but no heap of {' or '.join(stuck)}")
+        return 1
     note(f"wrote {args.output}")
     return 0

@@ -7,9 +7,9 @@ from pathlib import Path
 from statistics import geometric_mean
 
 from ..running.driver import path_from_json
-from ..running.timeline import Step, replay
+from ..running.timeline import Step, outline_of
 from .comparison import Entry, Standing
-from .gnuplot import Value, byte_unit, draw, shortened, thinned
+from .gnuplot import Value, byte_unit, draw, shortened
 from .labels import LINE_HEIGHT, Axis, spread, text_width
 from .names import name_variables
 from .pareto import draw_pareto
@@ -26,6 +26,7 @@ LINEAR_RANGE_MAX = 8
 PART_NAMES = ("payload", "internal", "external")
 TAIL_NAMES = ("median", "99th percentile", "99.9th", "worst")
 PAYLOAD_NAME = "payload P_k"
+LABEL_PLACES = 30  # how many are tried for that name
 
 
 def names_of(entries: Sequence[Entry]) -> dict[str, Value]:
@@ -133,35 +134,33 @@ def payload_label(steps: Sequence[Step], sizes: Axis, scale: int) -> list[float]
 
     No heap's curve enters the area. Where that is too flat to hold the label, it stands on top.
     """
-    span = max(1, len(steps) * (text_width(PAYLOAD_NAME) + 10) // PLOT_WIDTH)
+    span = max(1, steps[-1].k) * (text_width(PAYLOAD_NAME) + 10) / PLOT_WIDTH
+    starts = [step.k for step in steps if step.k + span <= steps[-1].k] or [0]
     least, start = max(
-        (min(step.payload for step in steps[start : start + span]), start)
-        for start in range(0, len(steps) - span + 1, max(1, span // 4))
+        (min(step.payload for step in steps if start <= step.k < start + span + 1), start)
+        for start in starts[:: max(1, len(starts) // LABEL_PLACES)]
     )
     height = sizes.pixel(max(least / scale, sizes.low))
     place = height / 2 if height >= LINE_HEIGHT else height + LINE_HEIGHT * 0.75
-    return [start + max(span - 1, 0.5) / 2, sizes.value(place)]
+    return [start + span / 2, sizes.value(place)]
 
 
 def draw_timeline(folder: Path, entries: list[Entry], trace: Path, options: list[str]) -> None:
     count = min(len(entries), CURVES_MAX)
     shown = [entries[i * (len(entries) - 1) // max(count - 1, 1)] for i in range(count)]
-    replays = [(entry, replay(entry.mdriver, trace, options)) for entry in shown if entry.mdriver]
-    shown = [entry for entry, run in replays if run.steps]
-    curves = [run.steps for _, run in replays if run.steps]
+    outlines = [(e, outline_of(e.mdriver, trace, options)) for e in shown if e.mdriver]
+    shown = [entry for entry, steps in outlines if steps]
+    curves = [steps for _, steps in outlines if steps]
     if not curves:
         return
     unit, scale = byte_unit(max(steps[-1].heap for steps in curves))
-    longest = max(curves, key=len)
+    longest = max(curves, key=lambda steps: steps[-1].k)
+    by_request = [{step.k: step for step in steps} for steps in curves]
     rows = []
-    for k in thinned([step.payload for step in longest]):
-        row: list[float | None] = [k, longest[k].payload / scale]
-        for steps in curves:
-            row += (
-                (steps[k].heap / scale, 100 * steps[k].utilization)
-                if k < len(steps)
-                else (None, None)
-            )
+    for step in longest:
+        row: list[float | None] = [step.k, step.payload / scale]
+        for own in (steps.get(step.k) for steps in by_request):
+            row += (own.heap / scale, 100 * own.utilization) if own else (None, None)
         rows.append(row)
 
     heaps = [max(steps[-1].heap, 1) / scale for steps in curves]
@@ -173,14 +172,14 @@ def draw_timeline(folder: Path, entries: list[Entry], trace: Path, options: list
     variables: dict[str, Value] = {
         "trace": shortened(trace.name),
         "unit": unit,
-        "last": len(longest) - 1,
+        "last": longest[-1].k,
         "wide_range": int(wide_range),
         "size_range": [sizes.low, sizes.high],
         "plot_width": PLOT_WIDTH,
         "panel_height": PANEL_HEIGHT,
         "payload_name": PAYLOAD_NAME,
         "payload_label": payload_label(longest, sizes, scale),
-        "last_ks": [len(steps) - 1 for steps in curves],
+        "last_ks": [steps[-1].k for steps in curves],
         "ends": [*heaps, *shares],
         "name_places": line_ends(heaps, sizes) + line_ends(shares, Axis(0, 100, PANEL_HEIGHT)),
         **names_of(shown),

@@ -1,69 +1,122 @@
-"""Reads what mdriver's --timeline and --blocks write."""
+"""Reads what mdriver's --timeline and --blocks write, a row at a time: there may be millions."""
 
 from __future__ import annotations
 
-import csv
 import tempfile
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
 from .driver import NOT_RUN, Json, describe_error, run_driver
 
+NOWHERE = -1  # the offset of NULL
+
+# A curve of this many points looks like the whole one on any screen.
+OUTLINE_POINTS = 1500
+
 
 class Step(NamedTuple):
+    k: int
     op: str
     id: int
     size: int
-    offset: int | None
+    offset: int
     payload: int
-    heap: int
+    heap: int  # the largest so far
     utilization: float
+    line: int
 
 
-class BlockChange(NamedTuple):
-    k: int
+class Change(NamedTuple):
     offset: int
     size: int
-    state: str  # used, free, gone or break
+    state: str  # used, free or gone
 
 
-class Replay(NamedTuple):
+class Walk(NamedTuple):
+    """How the allocator's blocks after request k differ from those of the walk before."""
+
+    k: int
+    break_at: int
+    changes: list[Change]
+
+
+def parse_step(row: str) -> Step:
+    k, op, block, size, offset, payload, heap, share, line = row.split(",")
+    place = int(offset) if offset else NOWHERE
+    return Step(
+        int(k), op, int(block), int(size), place, int(payload), int(heap), float(share), int(line)
+    )
+
+
+def rows_of(path: Path) -> Iterator[str]:
+    with path.open(encoding="ascii", errors="replace") as file:
+        yield from islice(file, 1, None)
+
+
+@dataclass(frozen=True)
+class Replay:
+    """One run of one trace. If the allocator failed, the steps end before the failure."""
+
     result: Json
-    steps: list[Step]  # up to the failure, if there is one
-    changes: list[BlockChange]
+    folder: Path
+
+    def steps(self) -> Iterator[Step]:
+        return map(parse_step, rows_of(self.folder / "timeline.csv"))
+
+    def walks(self) -> Iterator[Walk]:
+        """A process that is killed may leave half a walk, which is dropped."""
+        changes: list[Change] = []
+        for row in rows_of(self.folder / "blocks.csv"):
+            if not row.endswith("\n"):
+                return
+            k, offset, size, state = row[:-1].split(",")
+            if state == "break":
+                yield Walk(int(k), int(size), changes)
+                changes = []
+            else:
+                changes.append(Change(int(offset), int(size), state))
+
+    def outline(self) -> list[Step]:
+        """Steps that keep the curves' shape: the lowest and highest payload of each stretch."""
+        rows = rows_of(self.folder / "timeline.csv")
+        stride = max(1, -(-2 * self.result["ops"] // OUTLINE_POINTS))
+        payload_column = Step._fields.index("payload")
+        kept: list[str] = []
+        last: list[str] = []
+        while stretch := list(islice(rows, stride)):
+            payloads = [int(row.split(",")[payload_column]) for row in stretch]
+            extremes = [payloads.index(extreme(payloads)) for extreme in (min, max)]
+            kept += (stretch[i] for i in (extremes if kept else [0, *extremes]))
+            last = stretch[-1:]
+        return sorted(set(map(parse_step, kept + last)))
 
 
-def rows_of(path: Path) -> list[list[str]]:
-    with path.open(newline="") as file:
-        return list(csv.reader(file))[1:]
+def checked(mdriver: Path, trace: Path, options: Sequence[str], warn: bool = False) -> Json:
+    """The trace's result, from a run without timing."""
+    report = run_driver(mdriver, ["-c", *options], [trace], warn=warn)
+    if report["rule_breaches"]:
+        raise LabError(f"{report['allocator']} breaks a rule: {report['rule_breaches'][0]}")
+    result: Json = report["traces"][0]
+    if result["error"] and result["error"]["kind"] in NOT_RUN:
+        raise LabError(describe_error(result))
+    return result
 
 
-def replay(mdriver: Path, trace: Path, options: list[str], with_blocks: bool = False) -> Replay:
-    with tempfile.TemporaryDirectory() as scratch:
-        timeline, blocks = Path(scratch, "timeline.csv"), Path(scratch, "blocks.csv")
-        outputs = ["--timeline", str(timeline), *(["--blocks", str(blocks)] if with_blocks else [])]
-        result = run_driver(mdriver, ["-c", *outputs, *options], [trace], warn=with_blocks)[
-            "traces"
-        ][0]
-        if result["error"] and result["error"]["kind"] in NOT_RUN:
-            raise LabError(describe_error(result))
-        steps = [
-            Step(
-                op,
-                int(block),
-                int(size),
-                int(offset) if offset else None,
-                int(payload),
-                int(heap),
-                float(share),
-            )
-            for _, op, block, size, offset, payload, heap, share in rows_of(timeline)
-        ]
-        # A process that is killed may leave half a row.
-        rows = [row for row in rows_of(blocks) if len(row) == 4] if with_blocks else []
-        return Replay(
-            result,
-            steps,
-            [BlockChange(int(k), int(at), int(size), state) for k, at, size, state in rows],
-        )
+def replay(
+    mdriver: Path, trace: Path, options: Sequence[str], folder: Path, walk_at: Collection[int] = ()
+) -> Replay:
+    """Keeps its files in `folder`. On a long trace, only the walks in `walk_at` are certain."""
+    outputs = ["--timeline", str(folder / "timeline.csv"), "--blocks", str(folder / "blocks.csv")]
+    if walk_at:
+        outputs += ["--blocks-at", ",".join(map(str, sorted(walk_at)))]
+    return Replay(checked(mdriver, trace, [*outputs, *options], warn=True), folder)
+
+
+def outline_of(mdriver: Path, trace: Path, options: Sequence[str]) -> list[Step]:
+    with tempfile.TemporaryDirectory(prefix="mlab-") as scratch:
+        result = checked(mdriver, trace, ["--timeline", f"{scratch}/timeline.csv", *options])
+        return Replay(result, Path(scratch)).outline()
