@@ -86,13 +86,17 @@ DRIVER_COMPILE := $(COMPILE) -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 $(WARNINGS) \
 	$(if $(filter 1,$(DEBUG)),-O0)
 CHOSEN := $(BUILD)/allocator
 
+# Ends a command that links the allocator which was compiled in the folder $1.
+NAMING_WHAT_IS_MISSING = 2>$1/link.log && cat $1/link.log >&2 || sh scripts/build/link-failed.sh $1
+
 .DELETE_ON_ERROR:
 .PHONY: all driver-objects list clean FORCE
 all: $(OUT)/mdriver
 
 $(OUT)/mdriver: $(CHOSEN)/allocator.o $(CHOSEN)/adapter.o $(DRIVER_OBJECTS)
 	@echo '  LINK  $@'
-	@$(CC) $(MACHINE_FLAGS) $(LDFLAGS) -o $@ $^ $$(cat $(CHOSEN)/more-objects) $(LDLIBS) -lm -ldl
+	@$(CC) $(MACHINE_FLAGS) $(LDFLAGS) -o $@ $^ $$(cat $(CHOSEN)/more-objects) $(LDLIBS) -lm -ldl \
+		$(call NAMING_WHAT_IS_MISSING,$(CHOSEN))
 ifeq ($(BITS),32)
 	@$@ --version >/dev/null 2>&1 || echo 'make: this system cannot run 32-bit programs;' \
 		'run `qemu-i386 $@` (Debian: qemu-user), under which speeds mean little' >&2
@@ -150,7 +154,7 @@ $(OUT)/libmm.so: tools/native/preload.c driver/adapter/allocator.c memlib.c $(SH
 		config.h driver/adapter/allocator.h $(wildcard memlib/*.h)
 	@echo '  LINK  $@'
 	@$(DRIVER_COMPILE) $(LIBRARY_FLAGS) -fvisibility=hidden -I$(SHARED) -shared -Wl,-z,defs \
-		$(LDFLAGS) -o $@ $(filter %.c %.o,$^) $(LDLIBS) -lm
+		$(LDFLAGS) -o $@ $(filter %.c %.o,$^) $(LDLIBS) -lm $(call NAMING_WHAT_IS_MISSING,$(SHARED))
 
 ifneq ($(OUT),.)
 .PHONY: libmm.so mdriver

@@ -10,7 +10,7 @@ jobs=$(getconf _NPROCESSORS_ONLN)
 MAKEFLAGS= make -s OUT="$scratch" "$scratch/build/allocator/allocator.o" >/dev/null
 flags="-std=gnu11 -I. -I$scratch/build/allocator -D_GNU_SOURCE -DDRIVER"
 # Stand-ins for other courses' headers, as the build makes them.
-for pair in stanford:allocator stanford:debug_break mit:allocator_interface princeton:heapmgr; do
+for pair in stanford:allocator stanford:debug_break mit:allocator_interface prefixed:heapmgr; do
     echo "#include <driver/adapter/interfaces/${pair%:*}.h>" >"$scratch/build/allocator/${pair#*:}.h"
 done
 warnings='-O2 -Werror -Wall -Wextra -Wshadow -Wstrict-prototypes -Wformat=2 -Wundef -Wvla'
@@ -18,7 +18,7 @@ code=$(find ./*.[ch] allocators driver memlib tests tools -name '*.[ch]')
 
 # A line for each file. Those in other courses' styles get the spelling that the build would find.
 sources=$(printf '%s\n' "$code" | grep '\.c$' | sed '/lab2012/s/$/ -DMM_COMPAT_VOID_CHECKER/
-    /colorado/s/$/ -DMM_COMPAT_32_BIT_SIZES/
+    /colorado/s/$/ -DMM_COMPAT_SIZE=uint32_t/
     /lab2016/s/$/ -DMM_COMPAT_BOOL_INIT/; /lab2002/s/$/ -DMM_COMPAT_FEW_NAMES -DMM_COMPAT_OWN_CHECKER/')
 sources="$sources
 mm.c -DMM_ALLOCATOR=MM_IMPLICIT -DMM_FIT=MM_FIT_NEXT

@@ -3,7 +3,13 @@
  * allocator_facts.h: its name and policy, its interface, and which functions it has. The
  * interface's file, one of interfaces/, defines FUNCTIONS: its part of the table below.
  */
-#include "allocator_facts.h" /* first: it chooses among mm.h's declarations */
+#include "allocator_facts.h"
+
+/* The interface's file declares these, as the allocator has them. */
+#define MM_COMPAT_OWN_CALLS
+#define MM_COMPAT_OWN_CHECKER
+
+#include <limits.h>
 
 #include "allocator.h"
 #include "config.h"
@@ -19,10 +25,6 @@ static inline void *stand_in_calloc(size_t count, size_t size)
     void *payload = allocator.calls.malloc(bytes);
     return payload == NULL ? NULL : memset(payload, 0, bytes);
 }
-
-/* The conditions are constants, so a function that is missing is never linked. */
-#define IF_DEFINED(function) (HAS_##function ? (function) : NULL)
-#define OR_STAND_IN(calloc)  (HAS_##calloc ? (calloc) : stand_in_calloc)
 
 #define IN_ADAPTER
 #include ALLOCATOR_INTERFACE_FILE

@@ -1,6 +1,6 @@
 /*
- * Stands in for mm_init where an interface has none. The build gathers the allocator's variables
- * in two sections of their own, and every replay finds them as the program's start left them.
+ * Gives a new start to an allocator that was written for a real process. The build gathers its
+ * variables in two sections of their own, and every replay finds them as they first were.
  */
 #ifndef DRIVER_STATICS_H
 #define DRIVER_STATICS_H

@@ -10,7 +10,9 @@ set -eu
 export LC_ALL=C
 . scripts/build/allocators.sh
 . scripts/build/objects.sh
+. scripts/build/headers.sh
 . scripts/build/interfaces.sh
+. scripts/build/functions.sh
 . scripts/build/helpers.sh
 . scripts/build/object-facts.sh
 chosen=$1
@@ -21,25 +23,50 @@ shift 2
     read -r knobs && read -r defines && IFS= read -r root
     read -r alignment alignment_is_set heap_limit _
 } <"$chosen/choice"
-rm -rf "$dir/allocator.o" "$dir/allocator_facts.h" "$dir/work"
-mkdir -p "$dir/work/first" "$dir/work/last"
+rm -rf "$dir/allocator.o" "$dir/allocator.d" "$dir/allocator_facts.h" "$dir/remarks" "$dir/work"
 work=$dir/work
+mkdir -p "$work/first" "$work/own" "$work/last"
 : >"$dir/helpers"
 
-# Headers are sought in this order: our mm.h and memlib.h, copies, the allocator's own folder,
-# the system, and stand-ins for a course's headers that are missing.
+# Headers are sought in this order: our mm.h and memlib.h, copies, the allocator's own folders,
+# the lab's, the system, and stand-ins for a course's headers that are missing.
+for word do
+    shift
+    [ "$word" != -I. ] || set -- "$@" -I"$work/own"
+    set -- "$@" "$word"
+done
 # shellcheck disable=SC2086 # $defines is several words
 set -- "$@" $defines -iquote "$chosen" -iquote "$work/first" -iquote "$folder" \
-    -idirafter "$folder" -idirafter "$folder/include" -idirafter "$folder/../include" \
-    -idirafter "$work/last"
+    -iquote "$folder/include" -iquote "$folder/../include" -idirafter "$work/last"
 [ ! "$folder" -ef allocators ] || set -- "$@" -iquote allocators/parts
 
+gather_text
+link_angled_headers
 copy_awkward_headers
+copy_own_header
 compile_for_its_interface "$@"
+if [ -n "$its_prefix" ]; then
+    plain_flags=$interface_flags
+    rename_clashing_functions
+    if [ -z "$its_init" ] || uses_the_real_break; then give_it_a_process; fi
+    [ "$interface_flags" = "$plain_flags" ] || compile_again "$@"
+fi
+cat "$work/messages" >&2
+compile_helpers "$@"
+if [ -n "$its_prefix" ] && [ -z "$statics" ] && uses_the_real_break; then # in a helper
+    give_it_a_process
+    compile_again "$@"
+    compile_helpers "$@"
+fi
+cat "$work/helpers-messages" >&2
+for remark in "$header_remark" "$init_remark"; do
+    [ -z "$remark" ] || printf 'note: %s\n' "$remark" | tee -a "$dir/remarks" >&2
+done
+write_dependencies
+
 # shellcheck disable=SC2086
 set -- "$@" $interface_flags $spelling
 printf '%s\0' "$@" >"$dir/command" # for mlab explain, which compiles edited copies
-compile_helpers "$@"
 
 # The knobs' values, defaults included, are whatever the preprocessor ends up with.
 print_policy() {

@@ -1,24 +1,5 @@
 # The files beside an allocator that it needs. Sourced by compile-allocator.sh.
 
-# Two kinds of header are read from a copy: one in UTF-16, and one that would bring the course's
-# mm.h or memlib.h into a source that has ours already.
-copy_awkward_headers() {
-    awkward="^($utf16_mark)"
-    ours='#[[:space:]]*include[[:space:]]*"(\./)?(mm|memlib)\.h"'
-    set --
-    for header in "$folder"/*.h; do
-        [ ! -f "$header" ] || [ ! -r "$header" ] || set -- "$@" "$header"
-    done
-    [ $# -gt 0 ] && [ ! "$folder" -ef allocators ] || return 0
-    [ "$folder" -ef . ] || ! grep -Eq "$ours" "$chosen/source.c" || awkward="$awkward|$ours"
-    grep -Eaq -e "$awkward" "$@" || return 0
-    # All of them, or one that stayed behind would include the original of another.
-    for header do
-        copy_source "$header" >"$work/first/${header##*/}"
-    done
-    rm -f "$work/first/mm.h" "$work/first/memlib.h"
-}
-
 # Whether the name is one of memlib's, the driver's, the tracer's or the compiler's.
 is_the_labs() {
     case $1 in mem_unix_* | mem_sbrk | mem_heap* | mem_pagesize | verbose | traced_* | __*) ;; *) return 1 ;; esac
@@ -54,9 +35,10 @@ has_a_missing_name() {
 take_if_needed() {
     helper=$1 unit=$work/$((helper_count + 1))
     shift
+    set -- "$@" $interface_flags $spelling
     seems_to_define "$needed" "$helper" && ! grep -Fqx -e "$helper" "$dir/helpers" || return 1
     copy_source "$helper" >"$unit.c"
-    if ! "$@" $colour -iquote "${helper%/*}" -MMD -c "$unit.c" -o "$unit.o" 2>"$unit.messages"; then
+    if ! compile_unit "$unit.c" "$unit" "$@" $colour -iquote "${helper%/*}" 2>"$unit.messages"; then
         [ -f "$work/broken" ] || ! has_a_missing_name "$unit.c" || mv "$unit.messages" "$work/broken"
         return 1
     fi
@@ -67,7 +49,7 @@ take_if_needed() {
     for symbol in $globals; do
         case "|$needed|" in *"|$symbol|"*) ;; *) continue ;; esac
         is_provided "$symbol" && continue
-        cat "$unit.messages" >&2
+        cat "$unit.messages" >>"$work/helpers-messages"
         printf '%s\n' "$helper" >>"$dir/helpers"
         helper_count=$((helper_count + 1)) objects="$objects $unit.o"
         return 0
@@ -98,7 +80,7 @@ is_candidate() {
 # A checker3.c whose checker3.h nobody includes is part of another allocator.
 belongs_elsewhere() {
     header=${1##*/} && header=${header%.c}.h
-    [ -f "$folder/$header" ] && ! cat "$dir/allocator.d" "$work"/*.d 2>/dev/null | grep -Fqw -e "$header"
+    [ -f "$folder/$header" ] && ! cat "$work"/*.d 2>/dev/null | grep -Fqw -e "$header"
 }
 
 # One grep for a whole folder, which nearly always ends the search.
@@ -113,6 +95,9 @@ any_neighbour_seems_to_help() {
 # Adds to $objects, and to the list in $dir/helpers, until no neighbour has a name that is missing.
 compile_helpers() {
     objects=$work/0.o helper_count=0
+    rm -f "$work/broken"
+    : >"$dir/helpers"
+    : >"$work/helpers-messages"
     while :; do
         needed=
         for symbol in $imports; do

@@ -3,148 +3,181 @@
 # There is no list. Each file in driver/adapter/interfaces/ is an interface, and its first comment
 # has the lines that read_interface takes; docs/building.md explains them.
 
-own_interface=driver/adapter/interfaces/csapp.h
+usual_interface=driver/adapter/interfaces/prefixed.h
 
 # read_interface FILE
 read_interface() {
-    interface=$1 required= optional= headers= replaced= interface_flags= statics= its_alignment=
+    interface=$1 sign= required= optional= its_prefix= condition= headers= replaced=
+    interface_flags= its_alignment= statics=
     while read -r star key value && [ "$star" != '*/' ]; do
         case $key in
         Sign:) sign=$value ;;
         Requires:) required=$value ;;
         Optional:) optional=$value ;;
+        Prefix:) its_prefix=$value ;;
+        Condition:) condition=$value ;;
         Headers:) headers=$value ;;
         Replaces:) replaced=$value ;;
         Flags:) interface_flags="$interface_flags $value" ;;
-        Statics:) statics=$value ;;
         Alignment:) its_alignment=$value ;;
         esac
     done <"$1"
     [ "$alignment_is_set" = no ] || its_alignment=
     interface_flags="$interface_flags -DMM_ALIGNMENT=${its_alignment:-$alignment}"
-    [ -z "$statics" ] || interface_flags="$interface_flags -fno-common"
 }
 
-# Those whose sign is in the source, and always ours. A file with no sign at all may include its
-# code from another, so it could have any.
+# Those whose sign is in the text, and the usual one, which comes first if mm_malloc is there too.
+# A file with no sign of any may have its code in a header's header, so it could have any.
 likely_interfaces() {
     likely= others=
     for path in driver/adapter/interfaces/*.h; do
         read_interface "$path"
-        if grep -Eq -e "$sign" "$chosen/source.c"; then likely="$likely $path"; fi
-        [ "$path" = $own_interface ] || others="$others $path"
+        [ -n "$sign" ] || continue
+        if grep -Eq -e "$sign" "$work/text"; then likely="$likely $path"; else others="$others $path"; fi
     done
-    is_among $own_interface "$likely" || likely="$likely $own_interface"
-    [ "$likely" != " $own_interface" ] || grep -q mm_ "$chosen/source.c" || likely=$likely$others
-    echo "$likely"
+    if grep -q 'mm_malloc[[:space:]]*(' "$work/text"; then
+        echo $usual_interface "$likely"
+    elif grep -q '[Mm]alloc' "$work/text"; then
+        echo "$likely" $usual_interface
+    else
+        echo "$likely" $usual_interface "$others"
+    fi
 }
 
 # use_interface FILE: makes its file answer to the names of the course's headers
 use_interface() {
     read_interface "$1"
-    for header in $headers; do printf '#include <%s>\n' "$interface" >"$work/last/$header"; done
+    for header in $headers; do
+        [ -e "$work/last/$header" ] || printf '#include <%s>\n' "$interface" >"$work/last/$header"
+    done
     for header in $replaced; do printf '#include <%s>\n' "$interface" >"$work/first/$header"; done
 }
 
+# compile_unit SOURCE UNIT COMPILER...: writes UNIT.o and UNIT.d
+compile_unit() {
+    input=$1 output=$2
+    shift 2
+    "$@" -MMD -MP -MF "$output.d" -MT "$dir/allocator.o" -c "$input" -o "$output.o"
+}
+
+# Leaves the compiler's words in $work/messages.
 compile_source() {
     # shellcheck disable=SC2086 # the flags are several words
-    "$@" $interface_flags $spelling -MMD -MP -MF "$dir/allocator.d" -MT "$dir/allocator.o" \
-        -c "$chosen/source.c" -o "$work/0.o"
+    compile_unit "$chosen/source.c" "$work/0" "$@" $interface_flags $spelling $colour 2>"$work/messages"
+}
+
+# Keeps the last attempt as the best so far.
+keep_spelling() {
+    best=$spelling
+    cp "$work/messages" "$work/best-messages"
+    grep ':[0-9][0-9]*:.*error: ' "$work/messages" >"$work/errors" || true
+    fewest=$(count_errors)
 }
 
 count_errors() { grep -c ':[0-9][0-9]*:.*error: ' "$work/messages" || true; }
 
-# A definition that disagrees with its declaration in our headers is an error. So try their
-# spellings, the commonest first, until the compiler has no complaint. If it always has, the
-# spelling with the fewest errors is the one whose errors are the author's own.
-compile_in_some_spelling() {
-    spelling= best= fewest= probes=
-    compile_source "$@" $colour 2>"$work/messages" && return
-    if grep -Eq 'error.*(mem_read|mem_write|hprobe)' "$work/messages"; then
-        probes=-DMM_COMPAT_OWN_PROBES
-    fi
-    for names in '' -DMM_COMPAT_FEW_NAMES; do
-        for checker in '' -DMM_COMPAT_VOID_CHECKER -DMM_COMPAT_OWN_CHECKER; do
-            for init in '' -DMM_COMPAT_BOOL_INIT; do
-                [ -z "$checker$init" ] || is_among mm.h "$headers" || continue
-                spelling="$probes $names $checker $init"
-                if [ -n "$probes$names$checker$init" ]; then
-                    compile_source "$@" $colour 2>"$work/messages" && return
-                fi
-                errors=$(count_errors)
-                if [ -z "$fewest" ] || [ "$errors" -lt "$fewest" ]; then
-                    fewest=$errors best=$spelling
-                fi
-            done
-        done
-    done
-    spelling=$best
-    is_among mm.h "$headers" && compile_with_its_own_header "$@"
-}
+# The other ways in which our headers can declare things, each with the errors that it may cure.
+spellings='BOOL_INIT mm_init
+VOID_CHECKER mm_checkheap
+OWN_CHECKER mm_checkheap
+SIZE=uint32_t mm_malloc|mm_realloc|uint32_t
+SIZE=long conflicting.*mm_(malloc|realloc)
+SIZE=int conflicting.*mm_(malloc|realloc)
+OWN_CALLS conflicting.*mm_(init|malloc|free|realloc)
+OWN_PROBES mem_read|mem_write|hprobe
+FEW_NAMES .
+OWN_HEADER .'
 
-# Some authors keep their types and macros in the course's mm.h. Then that is read before ours.
-compile_with_its_own_header() {
-    [ -f "$folder/mm.h" ] && [ ! "$folder/mm.h" -ef mm.h ] || return 1
-    copy_source "$folder/mm.h" >"$work/first/own-mm.h"
-    spelling="$best -DMM_COMPAT_OWN_TEAM -include $work/first/own-mm.h"
-    compile_source "$@" $colour 2>"$work/messages" && return
-    [ "$(count_errors)" -lt "$fewest" ] || spelling=$best
+# Adds to the spelling whatever lessens the errors. Succeeds when none is left.
+improve_spelling() {
+    while read -r change cures; do
+        flags=-DMM_COMPAT_$change
+        [ "$change" != OWN_HEADER ] || flags=$own_header
+        case $best in *"MM_COMPAT_${change%=*}"*) continue ;; esac
+        [ -n "$flags" ] && grep -Eq -e "$cures" "$work/errors" || continue
+        spelling="$best $flags"
+        compile_source "$@" </dev/null && return
+        [ "$(count_errors)" -ge "$fewest" ] || keep_spelling
+    done <<END
+$spellings
+END
     return 1
 }
 
-# Sets missing to the first required function that the object lacks.
-has_required_functions() {
-    read_symbols "$work/0.o"
-    for missing in $required; do
-        is_among "$missing" "$functions" || return 1
+# A definition that disagrees with its declaration in our headers is an error. So try their
+# spellings until the compiler has no complaint. If it always has, the spelling with the fewest
+# errors is the one whose errors are the author's own.
+compile_in_some_spelling() {
+    compile_source "$@" && return
+    keep_spelling
+    before=none
+    while [ "$before" != "$best" ]; do
+        before=$best
+        improve_spelling "$@" && return
     done
+    return 1
 }
 
-# Leaves $work/0.o and the interface's variables. If none fits, the likeliest one says why.
+compile_with_or_without_its_header() {
+    spelling= header_remark=
+    [ $own_header_matters = yes ] || { compile_in_some_spelling "$@"; return; }
+    spelling=$own_header
+    compile_in_some_spelling "$@" && return
+    spelling= header_remark="$own_header_file does not compile, so the lab's mm.h is used alone."
+    compile_in_some_spelling "$@"
+}
+
+# Whether $work/0.o has the interface's functions. If not, sets complaint.
+has_its_functions() {
+    read_symbols "$work/0.o"
+    for function in $required; do
+        is_among "$function" "$functions" ||
+            { complaint="does not define $function, which $headers requires" && return 1; }
+    done
+    if [ -n "$condition" ]; then
+        ask fits "$condition" >"$work/questions"
+        answer "$@" <"$work/questions"
+        is_among fits "$facts" || { complaint= && fewest=$unlikely && return 1; }
+    fi
+    [ -z "$its_prefix" ] || find_functions_by_prefix "$@"
+}
+unlikely=99999 # errors
+
+# Leaves $work/0.o and the interface's variables. If none fits, the nearest one says why.
 compile_for_its_interface() {
-    colour= first= first_spelling= first_missing=
+    colour= nearest=$((unlikely + 1))
     [ ! -t 2 ] || colour=-fdiagnostics-color=always
     for path in $(likely_interfaces); do
         use_interface "$path"
-        missing=
-        if compile_in_some_spelling "$@" && has_required_functions; then
-            [ ! -s "$work/messages" ] || cat "$work/messages" >&2
-            return
+        complaint= init_remark=
+        if compile_with_or_without_its_header "$@"; then
+            fewest=0
+            ! has_its_functions "$@" || return 0
         fi
-        [ -n "$first" ] || first=$path first_spelling=$spelling first_missing=$missing
+        [ "$fewest" -lt "$nearest" ] || continue
+        nearest=$fewest nearest_complaint=$complaint
+        [ ! -f "$work/best-messages" ] || cp "$work/best-messages" "$work/nearest-messages"
     done
+    [ -z "$nearest_complaint" ] || die "$name $nearest_complaint"
+    cat "$work/nearest-messages" >&2
+    exit 1
+}
 
-    use_interface "$first"
-    spelling=$first_spelling
-    [ -n "$first_missing" ] || { compile_source "$@"; exit 1; }
-    [ "$first_missing" != "${required%% *}" ] || is_among mm.h "$headers" || {
-        use_interface $own_interface # the sign was only a call or a comment
-        first_missing=mm_init
-    }
-    die "$name does not define ${first_missing#your_}, which ${headers:-the driver} requires"
+# After its flags have changed.
+compile_again() {
+    compile_source "$@" || { cat "$work/messages" >&2 && exit 1; }
+    read_symbols "$work/0.o"
 }
 
 # Sets exported to the functions that the adapter may call.
 print_interface_facts() {
     exported=$required
-    for flag in $interface_flags $spelling; do
-        case $flag in
-        -DMM_COMPAT_FEW_NAMES) ;;
-        -DMM_COMPAT_*) printf '#define %s\n' "${flag#-D}" ;;
-        -DMM_ALIGNMENT=*) printf '#define MM_ALIGNMENT %s\n' "${flag#*=}" ;;
-        esac
-    done
+    printf '#define MM_ALIGNMENT %s\n' "${its_alignment:-$alignment}"
+    [ -z "$its_prefix" ] || print_function_facts
     for function in $optional; do
         has=0
-        ! is_among "$function" "$functions" || has=1
-        # Only a function that mm.h declared in this spelling is known to have the right type.
-        case $function:$spelling in
-        mm_checkheap:*OWN_CHECKER*) has=0 ;;
-        mm_checkheap:* | mm_realloc:*) ;;
-        mm_*:*FEW_NAMES*) has=0 ;;
-        esac
+        ! is_among "$function" "$functions" || has=1 exported="$exported $function"
         printf '#define HAS_%s %s\n' "$function" $has
-        [ $has = 0 ] || exported="$exported $function"
     done
     short_name=${interface##*/}
     printf '#define ALLOCATOR_INTERFACE "%s"\n' "${short_name%.h}"

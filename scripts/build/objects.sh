@@ -56,7 +56,7 @@ read_symbols() {
 }
 
 # Sealing makes $dir/allocator.o. It hides every global name but those in $exported, so that none
-# can clash with the driver's or the C library's. If the interface has no init, it also gathers
+# can clash with the driver's or the C library's. If it expects a new process, it also gathers
 # the variables in the two sections that driver/adapter/statics.h restores.
 
 seal_with_objcopy() {
@@ -69,6 +69,7 @@ seal_with_objcopy() {
         "$@" -w -fno-sanitize=all -r -nostdlib -Wl,-z,muldefs $objects -o "$joined" || return 1
     fi
     for function in $exported; do edits="$edits -G $function"; done
+    [ -z "$statics" ] || sections=$(try_tool size '' -A "$joined") || return 1
     [ -z "$statics" ] || while read -r section _; do
         case $section in
         *[!A-Za-z0-9_.]* | .data.rel.ro*) ;;
@@ -76,9 +77,8 @@ seal_with_objcopy() {
         .bss* | .sbss* | .lbss*) edits="$edits --rename-section $section=allocator_bss" ;;
         esac
     done <<END
-$(try_tool size '' -A "$joined" | sed 's/ .*//' | sort -u)
+$(printf '%s\n' "$sections" | sed 's/ .*//' | sort -u)
 END
-    [ -z "$statics" ] || is_among --rename-section "$edits" || return 1
     # shellcheck disable=SC2086
     try_tool objcopy "${OBJCOPY:-}" --wildcard -G '__x86.*' $edits "$joined" "$dir/allocator.o" || return 1
     : >"$dir/more-objects"

@@ -53,7 +53,7 @@ def test_a_folder_brings_its_allocator_limits_and_traces(handout):
     found, said = run_json(handout, "-v", 1, "-s", 50, cwd=handout)
     assert said == [
         f"found in {handout}: handout/mm.c (not mm-naive.c); ALIGNMENT=8; HEAP_LIMIT=20M;"
-        " 2 traces of its own"
+        " 2 traces of its own, of 3 that it lists (absent: absent.rep)"
     ]
     assert [trace["name"] for trace in found["traces"]] == ["two.rep", "one.rep"]
     assert found["alignment"] == 8 and not list(handout.rglob("ran"))
@@ -145,6 +145,40 @@ def test_traces_are_told_from_what_lies_around_them(write, tmp_path):
         write("int my_init() { }\n", name)
     traces = [write("a 0 1\n", "traces/b.script"), write("9\n1\n1\n1\n\na 0 1\n", "traces/c0_v0")]
     assert list(single(str(tmp_path)).folder.traces) == traces
+
+
+@pytest.mark.parametrize(
+    "config, names, words",
+    [
+        ('#define BASE_TRACEFILES "b.rep"', ["b.rep"], "1 trace of its own"),
+        (
+            '#define A_TRACES "b" ".rep"\n#define MORE_TRACEFILES A_TRACES, "a.rep"\n'
+            '#define GIANT_TRACEFILES "c.rep"',
+            ["b.rep", "a.rep"],
+            "2 traces of its own",
+        ),
+        ('#define TRACES_DIR "./traces/"\n#define NUM_TRACES 3', ["a.rep", "b.rep", "c.rep"], "3"),
+        ('#define DEFAULT_TRACEFILES "x.rep"', [], "absent (x.rep), so the lab's are the default"),
+    ],
+)
+def test_only_listed_traces_are_run(write, tmp_path, config, names, words):
+    for name in ("sample.rep", "traces/a.rep", "traces/b.rep", "traces/c.rep"):
+        write("a 0 1\n", name)
+    write("", "mm.c")
+    write(config, "config.h")
+    found = single(str(tmp_path)).folder
+    assert [path.name for path in found.traces] == names and words in found.about_traces()
+
+
+def test_any_prefix_marks_an_allocator_unless_a_known_name_does():
+    files = {
+        "src/sfmm.c": b"void *sf_malloc(size_t n) { } void sf_free(void *p) { }",
+        "src/test.c": b"void *t_malloc(size_t n) { } void t_free(void *p) { } int main() { }",
+        "src/util.c": b"void *xmalloc(size_t n) { }",
+    }
+    assert choose_allocator(files) == "src/sfmm.c"
+    assert possible_helpers("src/sfmm.c", files) == ["src/util.c"]
+    assert choose_allocator({**files, "z.c": b"int my_init() { }"}) == "z.c"
 
 
 def test_a_folder_without_an_allocator_is_refused(tmp_path):

@@ -94,6 +94,69 @@ def test_the_interface_is_the_one_whose_functions_are_defined(write, text):
     assert result(write(text, "a.c"), write("a 0 20; a 1 1"))["heap_size"] == 48
 
 
+def bump(prefix, grow, size, more=""):
+    """It is valid only if `top` starts as NULL in every replay."""
+    malloc, free = ("Malloc", "Free") if prefix == "camel" else ("malloc", "free")
+    return f"""
+    #include <unistd.h>
+    #include "memlib.h"
+    static char *top;
+    char *{prefix}{malloc}({size} n) {{
+        if (!top) top = {grow}(0);
+        {grow}(n = (n + 15) & -16);
+        return (top += n) - n;
+    }}
+    void {prefix}{free}(void *p) {{}}
+    {more}
+    """
+
+
+@pytest.mark.parametrize(
+    "text, heap",
+    [
+        (bump("sf_", "mem_sbrk", "long"), 48),
+        (bump("camel", "sbrk", "int", "void camelInit(void) { sbrk(64); }"), 112),
+        (bump("mm_", "sbrk", "size_t", "int mm_init(void) { sbrk(16); return 0; }"), 64),
+        (bump("my", "sbrk", "size_t", "void myinit() { sbrk(16); }"), 64),
+        (bump("my_", "mem_sbrk", "size_t", "void my_init(void) { top = 0; mem_sbrk(16); }"), 64),
+        (bump("mem_", "sbrk", "size_t", "void mem_init(void) { sbrk(16); }"), 64),
+        ('#include "mm.h"' + bump("mm_", "mem_sbrk", "long", "void mm_init() { top = 0; }"), 48),
+    ],
+    ids=["no init", "capitals", "mm_ over sbrk", "not Stanford", "not MIT", "mem_", "own types"],
+)
+def test_any_prefix_with_any_init_over_either_break(write, text, heap):
+    rules = write("allow_mem_map = no\n", "c.conf")
+    found = result(write(text, "a.c"), write("a 0 20; a 1 1"), f"--settings={rules}")
+    assert found["heap_size"] == heap
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        (bump("my", "sbrk", "long", "int myinit(int n) { return n; }"), "`int myinit(void)`"),
+        (bump("a_", "sbrk", "long n0, long"), "`void *a_malloc(size_t size)`"),
+        (bump("a_", "sbrk", "long", "void *b_malloc(long n) {} void b_free() {}"), "b_malloc)"),
+        (bump("mm_", "mem_sbrk", "size_t", "int mm_Init(void) { return 0; }"), "is mm_Init meant"),
+        (
+            bump("a_", "a_grow", "long").replace("static", "void *a_grow(long); static"),
+            "a.c uses a_grow, which neither it nor the lab defines. If the name is right and your"
+            " course supplies it, define it in a C file beside a.c",
+        ),
+    ],
+    ids=["init", "malloc", "two", "misspelled", "a course's function"],
+)
+def test_what_the_rule_cannot_call_is_named(write, text, words):
+    with pytest.raises(CompileError) as caught:
+        driver(write(text, "a.c"))
+    assert words in caught.value.cause
+
+
+def test_an_init_under_another_name_is_remarked_on(write):
+    source = write(bump("a_", "sbrk", "long", "void init_heap(void) {}"), "a.c")
+    said = mlab("run", source, "--", "-c", write("a 0 8")).stderr
+    assert "never calls init_heap. If it must run first, name it a_init" in said
+
+
 def test_k_and_r_declarations(write):
     text = """
     static char *core(n) unsigned n; { char *sbrk(int); return sbrk((n + 15) & ~15); }

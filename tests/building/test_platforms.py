@@ -19,7 +19,7 @@ def test_the_heap_is_the_same_with_16_kib_pages(tmp_path, write, spec):
     built = driver(spec).parent / "build/allocator"
     objects = [path for path in driver_objects().rglob("*.o") if "tools" not in path.parts[-4:]]
     objects += [built / "allocator.o", built / "adapter.o", ROOT / "tests/building/large_pages.c"]
-    wraps = "-Wl,--wrap=sysconf,--wrap=mprotect,--wrap=madvise"
+    wraps = "-Wl,--wrap=sysconf,--wrap=mmap64,--wrap=mprotect,--wrap=madvise"
     run("cc", *objects, wraps, "-lm", "-ldl", "-o", tmp_path / "mdriver")
     found = json.loads(run(tmp_path / "mdriver", "--json", *arguments).stdout)
     assert found["traces"] == report(spec, *arguments)["traces"]

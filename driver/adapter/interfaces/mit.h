@@ -3,7 +3,8 @@
  *
  * Sign: my_init
  * Requires: my_init my_malloc my_free
- * Optional: my_realloc my_check
+ * Prefix: my_
+ * Optional: my_check
  * Headers: allocator_interface.h
  * Flags: -include driver/adapter/interfaces/mit.h
  */
@@ -18,18 +19,16 @@
 #pragma GCC optimize("toplevel-reorder")
 #endif
 
+int my_check(void);
+
+#ifndef IN_ADAPTER
+
 int my_init(void);
 void *my_malloc(size_t size);
 void *my_realloc(void *ptr, size_t size);
 void my_free(void *ptr);
-int my_check(void);
 
-#ifdef IN_ADAPTER
-
-static bool start(void)
-{
-    return my_init() >= 0;
-}
+#else
 
 static inline bool check(int line)
 {
@@ -37,10 +36,8 @@ static inline bool check(int line)
     return my_check() == 0;
 }
 
-#define FUNCTIONS                                                                                  \
-    .calls.init = start, .calls.malloc = my_malloc, .calls.free = my_free,                         \
-    .calls.realloc = IF_DEFINED(my_realloc), .calls.calloc = stand_in_calloc,                      \
-    .checkheap = HAS_my_check ? check : NULL
+#define CHECKER (HAS_my_check ? check : NULL)
+#include "prefixed.h"
 
 #endif
 #endif

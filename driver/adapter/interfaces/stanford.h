@@ -4,6 +4,7 @@
  *
  * Sign: myinit
  * Requires: myinit mymalloc myfree
+ * Condition: sizeof(myinit(0, 0)) && !TAKES_NOTHING(myinit, myinit(0, 0))
  * Optional: myrealloc validate_heap
  * Headers: allocator.h segment.h
  * Replaces: debug_break.h

@@ -137,9 +137,12 @@ def helpers_of(spec: Spec) -> list[Path]:
 
 @lru_cache(maxsize=None)
 def say_what_was_found(spec: Spec) -> None:
-    """One line, once, if the SPEC is a folder. Call it after a build, which finds the helpers."""
+    """Once: what a folder holds, and the build's remarks. Call it after a build."""
     if spec.folder:
         note(spec.folder.summary(helpers_of(spec), dict(spec.knobs)))
+    remarks = build_folder(spec) / "build/allocator/remarks"
+    for line in remarks.read_bytes().splitlines() if remarks.exists() else []:
+        note(os.fsdecode(line))
 
 
 def build_or_explain(spec: Spec, product: str = "mdriver") -> Path:

@@ -100,3 +100,15 @@ def require_readable(report: Json) -> None:
     for trace in report["traces"]:
         if trace["error"] and trace["error"]["kind"] in ("bad_trace", "system"):
             raise LabError(describe_error(trace))
+
+
+def points_for(
+    mdriver: Path, options: Sequence[str], results: Sequence[tuple[float, float]]
+) -> list[Json]:
+    """What the driver would give for each pair of a utilization and a speed."""
+    asked = [f"--points={utilization!r},{speed!r}" for utilization, speed in results]
+    done = processes.run([*command_for(mdriver), *options, *asked], stdin=subprocess.DEVNULL)
+    try:
+        return list(json.loads(done.stdout))
+    except ValueError:
+        raise complaint(done.stderr) from None

@@ -22,6 +22,9 @@ FILE_BYTES_MAX = 4 << 20
 ALIGNMENT_MACROS = ("ALIGNMENT", "R_ALIGNMENT")
 HEAP_MACROS = ("MAX_HEAP", "MAX_DENSE_HEAP", "MAX_HEAP_SIZE")
 
+TRACE_LIST_MACRO = re.compile(r"#\s*define\s+(\w*(?:TRACE_?FILES|TRACE_?LIST|TRACES)\w*)")
+EXTRA_TRACES = re.compile("GIANT|SPARSE")  # CMU's, for a driver that only emulates the heap
+
 TRACE_FOLDERS = ("traces", "tracefiles", "trace", "samples", ".")
 TRACE_ENDINGS = (".rep", ".script")
 
@@ -41,6 +44,7 @@ class LabFolder:
     other_allocators: tuple[Path, ...]
     knobs: tuple[tuple[str, str], ...]
     traces: tuple[Path, ...]
+    absent_traces: tuple[str, ...]  # listed in its headers
     lacks_32_bits: bool  # its Makefile asks for them, and this machine has none
 
     def summary(self, helpers: Sequence[Path], knobs: Mapping[str, str]) -> str:
@@ -58,9 +62,17 @@ class LabFolder:
             parts.append(f"{knob}={value}{overridden}")
         if self.lacks_32_bits and "BITS" not in knobs:
             parts.append("-m32, which this machine cannot build or run, so 64 bits are tried")
-        count = len(self.traces)
-        parts.append(f"{count or 'no'} trace{'' if count == 1 else 's'} of its own")
-        return f"found in {self.path}: {'; '.join(parts)}"
+        return f"found in {self.path}: {'; '.join([*parts, self.about_traces()])}"
+
+    def about_traces(self) -> str:
+        count, absent = len(self.traces), self.absent_traces
+        own = f"{count or 'no'} trace{'' if count == 1 else 's'} of its own"
+        if not absent:
+            return own
+        names = ", ".join(absent[:3]) + (f" and {len(absent) - 3} more" if absent[3:] else "")
+        if not count:
+            return f"the traces that it lists are absent ({names}), so the lab's are the default"
+        return f"{own}, of {count + len(absent)} that it lists (absent: {names})"
 
 
 def is_readable(path: Path) -> bool:
@@ -142,22 +154,42 @@ def is_trace(path: Path) -> bool:
 
 
 def traces_in(folder: Path, listed: Sequence[str]) -> list[Path]:
-    """Those that the course's driver runs, or else all."""
+    """Those that the course's driver runs, or all if it has no list."""
     if not os.access(folder, os.R_OK | os.X_OK) or not folder.is_dir():
         return []
-    present = [folder / name for name in listed if os.path.isfile(folder / name)]
-    return present or sorted(filter(is_trace, folder.iterdir()))
+    if listed:
+        return [folder / name for name in listed if os.path.isfile(folder / name)]
+    return sorted(filter(is_trace, folder.iterdir()))
 
 
-def find_traces(homes: Sequence[Path], headers: Sequence[str]) -> list[Path]:
-    named, listed = (
-        re.findall(r'"([^"\0]*)"', expansion(headers, [macro], []))
-        for macro in ("TRACEDIR", "DEFAULT_TRACEFILES")
-    )
+def strings_in(headers: Sequence[str], macros: Sequence[str]) -> list[str]:
+    """Literals that stand side by side are one string, as in C."""
+    literals = re.findall(r'(?:"[^"\0]*"\s*)+', expansion(headers, macros, []))
+    return ["".join(literal.split('"')[1::2]) for literal in literals]
+
+
+def listed_traces(headers: Sequence[str]) -> list[str]:
+    """DEFAULT_TRACEFILES, or else every list of traces, whatever the course has called them."""
+    macros = dict.fromkeys(TRACE_LIST_MACRO.findall("\n".join(headers)))
+    listed = strings_in(headers, ["DEFAULT_TRACEFILES"]) or [
+        name
+        for macro in macros
+        if not EXTRA_TRACES.search(macro)
+        for name in strings_in(headers, [macro])
+    ]
+    return list(dict.fromkeys(name for name in listed if not name.endswith("/")))
+
+
+def find_traces(homes: Sequence[Path], headers: Sequence[str]) -> tuple[list[Path], list[str]]:
+    """The traces, and the names of those that are listed but not there."""
+    listed = listed_traces(headers)
     # TRACEDIR is often a path on the course's own server.
-    names = [*(name for name in named if not os.path.isabs(name)), *TRACE_FOLDERS]
-    places = (Path(os.path.normpath(home / name)) for name in names for home in homes)
-    return next(filter(None, (traces_in(place, listed) for place in places)), [])
+    named = [name for name in strings_in(headers, ["TRACEDIR"]) if not os.path.isabs(name)]
+    places = [Path(os.path.normpath(h / name)) for name in (*named, *TRACE_FOLDERS) for h in homes]
+    found = [traces_in(place, listed) for place in places]
+    traces = max(found, key=len) if listed else next(filter(None, found), [])
+    present = {path.name for path in traces}
+    return traces, [name for name in listed if os.path.basename(name) not in present]
 
 
 def read_folder(top: Path) -> LabFolder:
@@ -188,11 +220,13 @@ def read_folder(top: Path) -> LabFolder:
         # Courses whose asserts walk the whole heap leave them out when they time it.
         "NDEBUG": bool(re.search(r"-D\s*NDEBUG\b", makefile)) and "1",
     }
+    traces, absent = find_traces(homes, headers)
     return LabFolder(
         top,
         allocator,
         tuple(path for path in others if path != allocator and path.parent == allocator.parent),
         tuple((knob, value) for knob, value in knobs.items() if isinstance(value, str)),
-        tuple(find_traces(homes, headers)),
+        tuple(traces),
+        tuple(absent),
         lacks_32_bits=wants_32_bits and not flags,
     )

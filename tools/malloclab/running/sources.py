@@ -5,13 +5,18 @@ from __future__ import annotations
 import codecs
 import re
 from collections.abc import Mapping
-from functools import lru_cache
 from pathlib import PurePosixPath
 
-from .. import ROOT, LabError
+from .. import LabError
 
 # What courses call the file that the student writes, the likeliest first.
 USUAL_NAMES = ("mm", "allocator", "alloc", "malloc", "heapmgr", "explicit", "implicit")
+
+# One of these is enough to mark the allocator, even in a file that is not finished.
+KNOWN_ENTRY_POINTS = frozenset(
+    ["mm_init", "my_init", "myinit"]
+    + [f"{prefix}malloc" for prefix in ("mm_", "my_", "my", "HeapMgr_", "heapmgr_", "")]
+)
 
 # The lab has its own of these, and a course's copy is never compiled.
 REPLACED_FILES = ("mm.h", "memlib.h", "memlib.c", "mdriver.c")
@@ -34,16 +39,25 @@ def functions_in(source: bytes) -> set[str]:
     return set(DEFINITION.findall(COMMENT_OR_LITERAL.sub(" ", decoded(source))))
 
 
-@lru_cache(maxsize=None)
-def entry_points() -> frozenset[str]:
-    """The init and the malloc of every interface, as their authors spell them."""
-    headers = (path.read_text("utf-8") for path in ROOT.glob("driver/adapter/interfaces/*.h"))
-    required = " ".join(re.findall(r"^ \* Requires: (.*)", "".join(headers), re.MULTILINE)).split()
-    return frozenset(name.removeprefix("your_") for name in required if "free" not in name)
+def mallocs_in(source: bytes) -> set[str]:
+    """The functions that make it an allocator: any PREFIXmalloc with its PREFIXfree."""
+    functions = functions_in(source)
+    return (functions & KNOWN_ENTRY_POINTS) | {
+        name
+        for name in functions
+        for malloc, free in (("malloc", "free"), ("Malloc", "Free"))
+        if name.endswith(malloc) and name.removesuffix(malloc) + free in functions
+    }
 
 
 def is_allocator(source: bytes) -> bool:
-    return not functions_in(source).isdisjoint(entry_points())
+    return bool(mallocs_in(source))
+
+
+def has_known_names(name: str, source: bytes) -> bool:
+    """An mm.c counts whatever it holds: its errors are worth seeing."""
+    is_mm_c = PurePosixPath(name.lower()).name == "mm.c"
+    return is_mm_c or not functions_in(source).isdisjoint(KNOWN_ENTRY_POINTS)
 
 
 def likelihood(name: str) -> tuple[int, int, int]:
@@ -57,14 +71,16 @@ def likelihood(name: str) -> tuple[int, int, int]:
 
 
 def find_allocators(files: Mapping[str, bytes]) -> list[str]:
-    """The likeliest first. An mm.c counts whatever it holds: its errors are worth seeing."""
-    found = [
-        name
+    """The likeliest first. Beside known names, another prefix is a helper's or a test's."""
+    sources = {
+        name: data
         for name, data in files.items()
-        if name.lower().endswith(".c")
-        and PurePosixPath(name).name not in REPLACED_FILES
-        and (PurePosixPath(name.lower()).name == "mm.c" or is_allocator(data))
-    ]
+        if name.lower().endswith(".c") and PurePosixPath(name).name not in REPLACED_FILES
+    }
+    found = [name for name, data in sources.items() if has_known_names(name, data)]
+    if not found:
+        found = [name for name, data in sources.items() if is_allocator(data)]
+        found = [name for name in found if "main" not in functions_in(sources[name])] or found
     return sorted(found, key=lambda name: (likelihood(name), name))
 
 
@@ -81,6 +97,7 @@ def choose_allocator(files: Mapping[str, bytes]) -> str:
 
 def possible_helpers(allocator: str, files: Mapping[str, bytes]) -> list[str]:
     """The C files beside the allocator that it might need. The build takes those that it does."""
+    rivals = {"main", *KNOWN_ENTRY_POINTS, *mallocs_in(files[allocator])}
     return [
         name
         for name, path in ((name, PurePosixPath(name)) for name in sorted(files))
@@ -88,5 +105,5 @@ def possible_helpers(allocator: str, files: Mapping[str, bytes]) -> list[str]:
         and path.parent == PurePosixPath(allocator).parent
         and path.name not in REPLACED_FILES
         and name != allocator
-        and functions_in(files[name]).isdisjoint({"main", *entry_points()})
+        and functions_in(files[name]).isdisjoint(rivals)
     ]

@@ -1,0 +1,87 @@
+# Lets an allocator find its own headers, whatever they are called. Sourced by compile-allocator.sh.
+
+include_line='^[[:space:]]*#[[:space:]]*include[[:space:]]*'
+
+# find_own NAME: sets found to the allocator's own file of that name, if it has one
+find_own() {
+    for found in "$folder/$1" "$folder/include/$1" "$folder/../include/$1"; do
+        [ ! -f "$found" ] || [ ! -r "$found" ] || return 0
+    done
+    return 1
+}
+
+# Writes $work/text: the source and the files of its own that it names, to look for words in.
+gather_text() {
+    sed -n "s/$include_line\"\\([^\"]*\\)\".*/\\1/p" "$chosen/source.c" >"$work/quoted"
+    set -- "$chosen/source.c"
+    while IFS= read -r included; do
+        case ${included##*/} in mm.h | memlib.h) continue ;; esac
+        ! find_own "$included" || set -- "$@" "$found"
+    done <"$work/quoted"
+    cat "$@" | tr -d '\000' >"$work/text"
+}
+
+# gcc ignores -iquote for a folder that is also searched for <NAME>. So such a header gets a link,
+# which comes before the lab's file of that name, but after the system's.
+link_angled_headers() {
+    set -- "$work/text"
+    for neighbour in "$folder"/*.[ch] "$folder"/include/*.h "$folder"/../include/*.h; do
+        [ ! -f "$neighbour" ] || [ ! -r "$neighbour" ] || set -- "$@" "$neighbour"
+    done
+    sed -n "s/$include_line<\\([^>]*\\)>.*/\\1/p" "$@" | sort -u >"$work/angled"
+    while IFS= read -r included; do
+        case $included in mm.h | memlib.h | /* | *..*) continue ;; esac
+        find_own "$included" && [ ! "$found" -ef "$included" ] || continue
+        case $found in /*) ;; *) found=$root/$found ;; esac
+        [ -f "$included" ] && link=$work/own/$included || link=$work/last/$included
+        mkdir -p "${link%/*}" && ln -sf "$found" "$link"
+    done <"$work/angled"
+}
+
+# Two kinds of included file are read from a copy: one in UTF-16, and one that would bring the
+# course's mm.h or memlib.h in place of ours.
+copy_awkward_headers() {
+    awkward="^($utf16_mark)"
+    ours="$include_line\"(\\./)?(mm|memlib)\\.h\""
+    set --
+    for header in "$folder"/*.h; do
+        [ ! -f "$header" ] || [ ! -r "$header" ] || set -- "$@" "$header"
+    done
+    while IFS= read -r included; do
+        case ${included#./} in */*) ;; *.c) [ ! -f "$folder/$included" ] || set -- "$@" "$folder/$included" ;; esac
+    done <"$work/quoted"
+    [ $# -gt 0 ] && [ ! "$folder" -ef allocators ] || return 0
+    [ "$folder" -ef . ] || ! grep -Eq "$ours" "$work/text" || awkward="$awkward|$ours"
+    grep -Eaq -e "$awkward" "$@" || return 0
+    # All of them, or one that stayed behind would include the original of another.
+    for header do
+        copy_source "$header" >"$work/first/${header##*/}"
+    done
+    rm -f "$work/first/mm.h" "$work/first/memlib.h"
+}
+
+# Some authors keep their types and macros in the course's mm.h, which ours can read first. Sets
+# own_header to the flags for that, and own_header_matters if it has a macro that the source names.
+copy_own_header() {
+    own_header= own_header_matters=no
+    find_own mm.h && [ ! "$found" -ef mm.h ] || return 0
+    own_header_file=$found own_header=-DMM_COMPAT_OWN_HEADER copy=$work/first/own-mm.h
+    { echo '#pragma once' && copy_source "$found"; } >"$copy"
+    ! grep -q team_t "$copy" || grep -q MM_COMPAT_OWN_TEAM "$copy" || own_header="$own_header -DMM_COMPAT_OWN_TEAM"
+    sed -n 's/^[[:space:]]*#[[:space:]]*define[[:space:]]\{1,\}\([A-Za-z0-9_]\{1,\}\).*/\1/p' "$copy" >"$work/macros"
+    [ ! -s "$work/macros" ] || ! grep -Fqw -f "$work/macros" "$work/text" || own_header_matters=yes
+}
+
+# Tells make which files went in. If it could not read one's name, it must build every time.
+write_dependencies() {
+    for object in $objects; do cat "${object%.o}.d"; done >"$work/dependencies"
+    if [ -n "$own_header" ]; then
+        escaped=$(printf '%s\n' "$own_header_file" | sed 's/ /\\ /g')
+        printf '%s: %s\n%s:\n' "$dir/allocator.o" "$escaped" "$escaped" >>"$work/dependencies"
+    fi
+    if sed 's/^[^ :]*: //; s/:$//; s/\\ //g; s/\\$//' "$work/dependencies" | grep -q '[][;:=%*?()|\\$#]'; then
+        echo "$dir/allocator.o: FORCE"
+    else
+        cat "$work/dependencies"
+    fi >"$dir/allocator.d"
+}
