@@ -5,7 +5,8 @@ ADVICE := $(BUILD)/instruments
 COUNTED := $(ADVICE)/counted
 advice_parts = $(patsubst %,$(DRIVER_BUILD)/tools/native/advice/%.o,playing growth $1) \
 	$(CHOSEN)/adapter.o \
-	$(filter $(addprefix $(DRIVER_BUILD)/,memlib% driver/base/% driver/traces/% %/live_ranges.o), \
+	$(filter $(addprefix $(DRIVER_BUILD)/,memlib% driver/base/% driver/traces/% %/live_ranges.o \
+	%/size_word.o), \
 	$(DRIVER_OBJECTS))
 ADVICE_LINK := $(CC) $(MACHINE_FLAGS) $(LDFLAGS) -no-pie \
 	$(patsubst %,-Xlinker --wrap=%, \
@@ -18,13 +19,14 @@ $(ADVICE)/programs: $(ADVICE)/space $(ADVICE)/work
 $(COUNTED)/allocator.o: $(ALLOCATOR_INPUTS) scripts/build/advice.mk
 	@mkdir -p $(@D)
 	@sh scripts/build/compile-allocator.sh $(CHOSEN) $(COUNTED) $(COMPILE) $(ALLOCATOR_FLAGS) \
-		-O0 -U_FORTIFY_SOURCE -fsanitize=thread -w
+		-O0 -U_FORTIFY_SOURCE -fsanitize=thread -fsanitize-coverage=trace-pc -w
 
-$(ADVICE)/space: $(call advice_parts,space ledger holes sizes) $(CHOSEN)/allocator.o
+$(ADVICE)/space: $(call advice_parts,space ledger holes moves vacated sizes) $(CHOSEN)/allocator.o
 	@mkdir -p $(@D)
 	@$(ADVICE_LINK) -o $@ $^ $$(cat $(CHOSEN)/more-objects) $(LDLIBS) -lm
 
-$(ADVICE)/work: $(call advice_parts,work counting) $(COUNTED)/allocator.o
+$(ADVICE)/work: $(call advice_parts,work counting) $(DRIVER_BUILD)/tools/native/explain/atomics.o \
+		$(COUNTED)/allocator.o
 	@$(ADVICE_LINK) -o $@ $^ $$(cat $(COUNTED)/more-objects) $(LDLIBS) -lm
 
 -include $(wildcard $(DRIVER_BUILD)/tools/native/advice/*.d) $(COUNTED)/allocator.d

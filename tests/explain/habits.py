@@ -55,7 +55,7 @@ def habits(half):
 def first_about(kind, advice):
     """The first advice about time if `kind` is, and otherwise the first about space."""
     about_time = kind == "long_search"
-    return next((each for each in advice if (each.kind == "long_search") == about_time), None)
+    return next((each for each in advice if bool(each.work) == about_time), None)
 
 
 def main():
@@ -70,7 +70,7 @@ def main():
         if chosen.only not in f"{habit.allocator} {habit.kind}":
             continue
         path, started = habit.plant(cache_folder() / "habits"), cpu_of_children()
-        report = advise(single(str(path)), habit.traces)
+        report = advise(single(str(path)), habit.traces, use_clock=False)
         first = first_about(habit.kind, report.advice)
         right.append(first is not None and first.kind == habit.kind)
         place = f"{first.place.function}:{first.place.line}" if first and first.place else "no line"

@@ -6,24 +6,30 @@ import re
 import pytest
 
 from habits import first_about, habits
-from lab import TRACES, changed, mlab, offsets, report
+from lab import TRACES, changed, driver, mlab, offsets, report
 from malloclab.explain.advice import advise
 from malloclab.explain.advice.measuring import fair_share
-from malloclab.explain.advice.points import Effort, points, speed_points
 from malloclab.running.spec import single
 from mutator import HERE
 
 TEXTBOOK = HERE / "tuning/implicit_macros.c"
 RING = HERE / "tuning/ring_long.c"
+OFFSETS = HERE / "tuning/offset_macros.c"
+GROW = TRACES / "grow.rep"
 FEW_TRACES = [TRACES / name for name in ("bash.rep", "lua.rep", "powerlaw.rep")]
 
 
 def advice_on(spec, traces, *options, **more):
-    return advise(single(str(spec)), traces, options, **more)
+    """Without the clock, so that the machine's load changes nothing."""
+    return advise(single(str(spec)), traces, options, **{"use_clock": False, **more})
 
 
 def of_kind(found, kind):
     return next(each for each in found.advice if each.kind == kind)
+
+
+def about_heap(found):
+    return [each for each in found.advice if each.utilization]
 
 
 def whole(space):
@@ -67,7 +73,7 @@ def test_pinned_holes_are_counted_to_the_byte(write):
     frees = "; ".join(f"f {i}" for i in range(1, 21, 2))
     found = advice_on(RING, [write(f"{pairs}; {frees}; a 99 10224")])
     heap = 32 + 21 * 1024 + 10240
-    first = found.advice[0]
+    first = about_heap(found)[0]
     assert first.kind == "pinned_holes" and first.utilization == pytest.approx(10240 / heap)
     assert first.moment == (
         "At request 31 (t.rep:32, `a 99 10224`) the heap grew by 10240 bytes for a block of 10240, "
@@ -80,7 +86,7 @@ def test_pinned_holes_are_counted_to_the_byte(write):
 def test_the_moment_names_the_blocks_that_the_driver_saw(write):
     source = write(changed(TEXTBOOK, "    coalesce(ptr);", "    ;"), "mm.c")
     trace = write("a 0 2040; a 1 2040; a 2 4088; f 0; f 1; a 3 4000")
-    first, where = advice_on(source, [trace]).advice[0], offsets(source, trace)
+    first, where = about_heap(advice_on(source, [trace]))[0], offsets(source, trace)
     assert first.kind == "unmerged_neighbours" and first.moment.startswith("At request 5 ")
     assert re.findall(r"heap\+(\w+)", first.moment) == [hex(where[0]), hex(where[1])]
 
@@ -89,8 +95,8 @@ def test_the_moment_names_the_blocks_that_the_driver_saw(write):
 @pytest.mark.parametrize("spec", [TEXTBOOK, "buddy", "hybrid", "segregated:MAP_MIN=4096:TRIM=8192"])
 def test_the_shares_add_up_from_the_drivers_utilization(spec):
     found = advice_on(spec, FEW_TRACES)
-    driver = report(spec, "-c", *FEW_TRACES)["summary"]["utilization"]
-    assert found.space.utilization == pytest.approx(driver, abs=1e-4)
+    measured = report(spec, "-c", *FEW_TRACES)["summary"]["utilization"]
+    assert found.space.utilization == pytest.approx(measured, abs=1e-4)
     assert whole(found.space) == pytest.approx(1)
     assert min(found.space.shares.values()) >= 0
     listed = sum(each.utilization for each in found.advice)
@@ -100,7 +106,7 @@ def test_the_shares_add_up_from_the_drivers_utilization(spec):
 
 
 def test_a_needless_move_is_laid_to_the_call_that_got_the_new_block(write):
-    first = advice_on(TEXTBOOK, [write("a 0 4088; r 0 8184")]).advice[0]
+    first = about_heap(advice_on(TEXTBOOK, [write("a 0 4088; r 0 8184")]))[0]
     assert first.kind == "moving_realloc" and first.utilization == pytest.approx(4096 / 12304)
     assert "mm_malloc(size)" in TEXTBOOK.read_text().splitlines()[first.place.line - 1]
 
@@ -144,19 +150,118 @@ def test_the_command_gives_the_same_answer_twice():
     answer = json.loads(first)
     assert first == again and answer["verdict"] == "sound"
     assert {"kind", "why", "file", "line", "function"} <= set(answer["advice"][0])
-    assert re.search(r"\d points of utilization\. At request \d", answer["advice"][0]["why"])
+    whys = " ".join(each["why"] for each in answer["advice"])
+    assert re.search(r"\d points of utilization\. At request \d", whys)
 
 
-def test_points_follow_the_courses_ramp():
-    ramp = {"speed_weight": 40, "speed_zero": 1, "speed_full": 16, "speed_scale": "log"}
-    assert [points(ramp, "speed", speed) for speed in (0.5, 4, 99)] == pytest.approx([0, 20, 40])
-    for measure, zero, full in (
-        *(("vs_libc", 0, 1), ("vs_floor", 0, 1), ("kops", 0, 1e5)),
-        *(("total_kops", 0, 1e5), ("instructions", 1000, 10)),
-    ):
-        course = dict(speed_measure=measure, speed_weight=40, speed_zero=zero, speed_full=full)
-        quick, slow = (speed_points(course, [Effort(100, n, 0)]) for n in (50, 200))
-        assert 40 > quick > slow > 0
+MOVE = "    void *fresh ="
+SLIDE_DOWN = """
+    size_t above = HDR(next) & USED ? 0 : SIZE(next);
+    char *below = HDR(ptr) & PREV_USED ? NULL : PREV_BLOCK((char *)ptr);
+    if (below != NULL && SIZE(below) + oldsize + above >= asize) {
+        delete_node(below);
+        if (above > 0)
+            delete_node(next);
+        memmove(below, ptr, oldsize - WSIZE);
+        place(below, SIZE(below) + oldsize + above, asize);
+        return below;
+    }
+"""
+EXTEND_UNDER_THE_LAST = """
+    size_t have = oldsize + (HDR(next) & USED ? 0 : SIZE(next));
+    if (SIZE((char *)ptr + have) == 0) {
+        delete_node(extend_heap(asize - have));
+        place(ptr, asize, asize);
+        return ptr;
+    }
+"""
+
+
+def with_realloc(write, name, *steps):
+    """An allocator that grows the heap by no more than it lacks, and tries these before a move."""
+    lack = (
+        "{ char *end = (char *)mem_heap_hi() + 1;"
+        " bp = extend_heap(asize - (HDR(end) & PREV_USED ? 0 : SIZE(PREV_BLOCK(end)))); }"
+    )
+    text = changed(OFFSETS, "bp = extend_heap(asize > CHUNK ? asize : CHUNK);", lack)
+    return write(text.replace(MOVE, "".join(steps) + MOVE), name)
+
+
+@pytest.mark.slow
+def test_the_holes_that_realloc_leaves_cost_what_extending_the_heap_gains(write):
+    """Most of its moves are forced by a small block, but only since the first one was needless."""
+    flawed = with_realloc(write, "flawed.c", SLIDE_DOWN)
+    mended = with_realloc(write, "mended.c", EXTEND_UNDER_THE_LAST, SLIDE_DOWN)
+    before, after = (
+        report(each, "-c", GROW)["summary"]["utilization"] for each in (flawed, mended)
+    )
+    assert before < 0.55 and after > 0.98
+    [first] = about_heap(advice_on(flawed, [GROW]))
+    assert first.kind == "moving_realloc"
+    assert first.points == pytest.approx(60 * (after - before), abs=1)
+    assert "it was the last live block" in first.moment
+    assert first.sight.marks[0].size > 50_000  # and not one of the first, tiny moves
+
+    in_suite = advice_on(flawed, [*FEW_TRACES, GROW])
+    assert (in_suite.traces[0].name, in_suite.traces[0].mostly) == ("grow.rep", "moving realloc")
+    assert "costs most on grow.rep" in about_heap(in_suite)[0].more
+
+
+def test_a_hole_is_charged_to_the_move_that_left_it_until_it_is_used_again(write):
+    hemmed_in = "a 0 2032; a 1 1008; r 0 4080; a 2 8176"
+    first = about_heap(advice_on(RING, [write(hemmed_in)]))[0]
+    assert first.kind == "blocked_realloc"
+    assert first.utilization == pytest.approx(2048 / (32 + 2048 + 1024 + 4096 + 8192))
+    assert "the live block at heap+0x820 (1024 bytes) was in its way" in first.moment
+
+    used_again = hemmed_in.replace("a 2", "a 3 2032; f 3; a 2")
+    assert about_heap(advice_on(RING, [write(used_again)]))[0].kind == "pinned_holes"
+
+
+def test_each_trace_loses_what_the_driver_says():
+    found, checked = advice_on(RING, FEW_TRACES), report(RING, "-c", *FEW_TRACES)["traces"]
+    assert {each.name: each.utilization_points_lost for each in found.traces} == pytest.approx(
+        {each["name"]: each["utilization_points_lost"] for each in checked}, abs=0.01
+    )
+    table = found.text().split("The traces that lose the most points:")[1]
+    assert re.findall(r"^(\S+\.rep) ", table, re.MULTILINE)[:3] == [t.name for t in found.traces]
+
+
+@pytest.mark.parametrize(
+    "measure, full", [("vs_libc", 20), ("vs_floor", 9), ("kops", 2e6), ("total_kops", 2e6)]
+)
+def test_every_lost_point_of_speed_is_in_a_row(measure, full, write):
+    """Against the very run that was timed, whatever that gave."""
+    course = write(f"speed_measure = {measure}\nspeed_full = {full:.0f}\n", "c.conf")
+    settings = f"--settings={course}"
+    found = advice_on(OFFSETS, [TRACES / "short-fits.rep", FEW_TRACES[1]], settings, use_clock=True)
+    [[timed]] = json.loads(driver(OFFSETS).with_name("timed.json").read_text()).values()
+    assert found.speed_lost == pytest.approx(timed["speed_points_lost"])
+    assert sum(each.speed_points_lost for each in found.traces) == pytest.approx(found.speed_lost)
+    assert {"long_search", "ordinary_work"} <= {each.kind for each in found.advice}
+
+    *rows, total = (row[-1] for row in found.share_rows(found.space)[1:] if row[-1])
+    assert sum(map(float, rows)) == pytest.approx(float(total), abs=0.05 * len(rows))
+    assert float(total) == pytest.approx(
+        60 * (1 - timed["utilization"]) + found.speed_lost, abs=0.1
+    )
+
+
+def test_a_loop_that_touches_no_memory_is_found_and_not_scaled_with_the_blocks():
+    def loops(trace, **more):
+        found = advice_on(OFFSETS, [TRACES / trace], **more)
+        return [each.place.function for each in found.advice if each.kind == "long_search"]
+
+    assert loops("lua.rep")[0] == "class_of"
+    assert loops("interleave.rep", effort=0.001) == ["find_fit"]
+
+
+def test_an_allocator_with_an_atomic_counter_gets_advice(write):
+    counted = changed(
+        RING, "    size_t have;", "    static _Atomic long calls;\n    size_t have = calls++;"
+    )
+    found = advice_on(write(counted, "mm.c"), FEW_TRACES[:1])
+    assert found.advice and "could not be counted" not in found.text()
 
 
 def test_what_modest_traces_leave_of_the_budget_goes_to_the_others():

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "growth.h"
+#include "weights.h"
 
 typedef struct {
     Site *caller;
@@ -37,12 +38,30 @@ static inline Site *site_at(const void *code)
     return site;
 }
 
+static inline void add_to_peak(Peak *peak, uint64_t call)
+{
+    peak->count = peak->call == call ? peak->count + 1 : 1;
+    peak->call = call;
+    if (peak->count > peak->most)
+        peak->most = peak->count;
+    if (counting.takes_examples &&
+        (call == peak->example_call || peak->count >= BETTER_EXAMPLE * peak->example_count)) {
+        peak->example_call = call;
+        peak->example_count = peak->count;
+        peak->example_op = counting.op;
+    }
+}
+
 static inline Site *loop_of(Site *site)
 {
     const Frame *frame = innermost();
     bool again = depth > 0 && (site->call == frame->call || site->running > 0);
     site->call = frame->call;
-    return again ? site : frame->loop;
+    if (!again)
+        return frame->loop;
+    site->turns++;
+    add_to_peak(&counting.turns[site - counting.sites], frame->call);
+    return site;
 }
 
 static void take_stack(Stack *stack, const void *code)
@@ -56,9 +75,15 @@ static void take_stack(Stack *stack, const void *code)
 
 static inline void count(const void *code)
 {
-    Site *loop = loop_of(site_at(code));
-    if (loop != NULL)
+    Site *site = site_at(code);
+    Site *loop = loop_of(site);
+    if (loop != NULL) {
         loop->accesses++;
+    } else {
+        Site *outermost = depth > 1 ? frames[2].caller : site;
+        outermost->ordinary++;
+        add_to_peak(&counting.ordinary[outermost - counting.sites], frames[1].call);
+    }
     if (counting.following)
         take_stack(&counting.latest, code);
     if (++counting.accesses > counting.limit && counting.limit != 0)
@@ -144,6 +169,13 @@ HOOK(func_exit, void)
     if (depth < DEPTH_MAX)
         frames[depth].caller->running--;
     depth--;
+}
+
+/* Called after each branch, so that a loop which touches no memory is seen too. */
+void hook_branch(void) __asm__("__sanitizer_cov_trace_pc");
+void hook_branch(void)
+{
+    loop_of(site_at(CALLER));
 }
 
 HOOK(init, void)

@@ -5,14 +5,7 @@
 #include "driver/base/support.h"
 #include "memlib.h"
 #include "memlib/control.h"
-
-/* Less than this between blocks, with no size in it, is a fence that the allocator put there. */
-enum { FENCE_MAX = 64 };
-
-static size_t end_of(Extent extent)
-{
-    return extent.offset + extent.size;
-}
+#include "weights.h"
 
 static void add_hole(Holes *holes, size_t offset, size_t size, bool tagged)
 {
@@ -25,7 +18,7 @@ static void add_hole(Holes *holes, size_t offset, size_t size, bool tagged)
 static void add_gap(Holes *holes, const Sizes *sizes, size_t from, size_t to)
 {
     while (from < to) {
-        size_t size = size_at(sizes, from);
+        size_t size = stride_at(&sizes->word, from);
         if (size == 0 || size > to - from)
             break;
         add_hole(holes, from, size, true);
@@ -51,7 +44,7 @@ void find_holes(Holes *holes, const Sizes *sizes, const Extent *blocks, size_t s
             live[count++] = blocks[slot];
     }
     /* The break is where the header of one more block would be. */
-    live[count++] = (Extent){mem_heapsize() + sizes->field.back, 0};
+    live[count++] = (Extent){mem_heapsize() + sizes->word.lead, 0};
     qsort(live, count, sizeof *live, by_offset);
 
     holes->count = 0;
@@ -78,16 +71,6 @@ Hole *hole_at(const Holes *holes, size_t offset)
     return bsearch(&offset, holes->at, holes->count, sizeof *holes->at, compare_with_hole);
 }
 
-Extent with_neighbours(const Holes *holes, Extent block)
-{
-    const Hole *hole;
-    while (block.offset > 0 && (hole = hole_at(holes, block.offset - 1)) != NULL)
-        block = (Extent){hole->extent.offset, end_of(block) - hole->extent.offset};
-    while ((hole = hole_at(holes, end_of(block))) != NULL)
-        block.size = end_of(hole->extent) - block.offset;
-    return block;
-}
-
 static bool is_at_top(Extent extent)
 {
     return extent.offset < mem_heapsize() && end_of(extent) + FENCE_MAX >= mem_heapsize();
@@ -97,8 +80,8 @@ static const Hole *as_lost(const Hole *hole, const Holes *lost, const Sizes *siz
 {
     /* Where blocks have headers, no search can come to a stretch that has none. */
     if (!hole->tagged)
-        return sizes->field.back != 0 && hole->extent.offset > 0 && !is_at_top(hole->extent) ? hole
-                                                                                             : NULL;
+        return sizes->word.lead != 0 && hole->extent.offset > 0 && !is_at_top(hole->extent) ? hole
+                                                                                            : NULL;
     const Hole *known = hole_at(lost, hole->extent.offset);
     return known != NULL && known->extent.size == hole->extent.size ? known : NULL;
 }

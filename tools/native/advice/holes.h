@@ -12,6 +12,11 @@ typedef struct {
     size_t offset, size;
 } Extent;
 
+static inline size_t end_of(Extent extent)
+{
+    return extent.offset + extent.size;
+}
+
 typedef struct {
     Extent extent;
     bool tagged;        /* it is one block, by its header; otherwise just a stretch of heap */
@@ -38,9 +43,6 @@ typedef struct {
 void find_holes(Holes *holes, const Sizes *sizes, const Extent *blocks, size_t slots);
 
 Survey survey_holes(const Holes *holes, const Holes *lost, const Sizes *sizes);
-
-/* A live block together with the holes that adjoin it. */
-Extent with_neighbours(const Holes *holes, Extent block);
 
 /* The hole that contains `offset`, or NULL. */
 Hole *hole_at(const Holes *holes, size_t offset);

@@ -3,7 +3,8 @@
  *
  * The "surplus" is the heap's size less the most that live blocks have ever taken. It can rise only
  * when the heap grows, and each rise is charged to whatever kept the holes from serving that
- * request. When the surplus falls, all the charges fall in proportion.
+ * request. If they were all too small, it is charged to what made them. When the surplus falls,
+ * all the charges fall in proportion.
  */
 #ifndef ADVICE_LEDGER_H
 #define ADVICE_LEDGER_H
@@ -18,6 +19,7 @@ typedef enum {
     LARGE_GROWTH,
     OVERHEAD,
     MOVING_REALLOC,
+    BLOCKED_REALLOC,
     PINNED_HOLES,
     KINDS,
 } Kind;
@@ -28,36 +30,43 @@ typedef struct {
     size_t needed; /* the block that the request needed */
     size_t grown;  /* how much the heap grew */
     Extent one, other;
+    Extent obstacle; /* the live block that kept `one` from growing */
     size_t count, bytes;
-    size_t weight; /* how good an example it is; 0 if there is none yet */
+    double weight; /* how good an example it is; 0 if there is none yet */
 } Moment;
 
 typedef struct {
+    Moment costliest;
+    Moment early; /* for an allocator that is too slow to be followed to the other */
+} Examples;
+
+typedef struct {
     double bytes[KINDS];
-    Moment moments[KINDS];
+    Examples examples[KINDS];
     Kind latest;
 } Ledger;
 
 /* A request for which the heap grew. */
 typedef struct {
     Moment moment;
-    Survey survey;     /* just before it grew */
-    Extent old, block; /* where a realloc's block was, and where the request's is now */
-    bool could_stay;   /* it is a realloc that moved, though it had room where it was */
-    size_t room;       /* `old` and the holes on both sides of it */
+    Survey survey;         /* just before it grew */
+    size_t vacated[KINDS]; /* of the holes' bytes then, those that each kind of move had left */
+    Extent left;           /* where the block was, if this is a realloc that moved it */
+    Kind move;             /* and then, of which kind the move was */
 } Growth;
 
 double charged(const Ledger *ledger);
 
-/* Keeps the earlier example unless the new one is much better: early ones are easier to follow. */
-void offer_moment(Moment *kept, Moment offered, size_t weight);
+/* An earlier example is kept unless the new one is much better: early ones are easier to follow. */
+bool is_better(const Moment *kept, double weight);
+void offer_example(Examples *examples, Moment offered, double weight);
 
 void lower_to(Ledger *ledger, double surplus);
 
 /* Charges whatever `surplus` is above the charges so far. */
 void charge_growth(Ledger *ledger, const Growth *growth, double surplus, bool has_headers);
 
-void print_moment(FILE *out, const Player *player, const Moment *moment);
+void print_examples(FILE *out, const Player *player, const Examples *examples);
 void print_ledger(FILE *out, const Player *player, const Ledger *ledger);
 
 #endif

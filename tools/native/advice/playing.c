@@ -5,11 +5,10 @@
 #include "config.h"
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
+#include "driver/traces/serve.h"
 #include "memlib.h"
 #include "memlib/control.h"
-
-/* Blocks are kept or left out in runs, so that those that are kept have their usual neighbours. */
-enum { RUN_OF_BLOCKS = 32 };
+#include "weights.h"
 
 FILE *player_open(Player *player, const char *path)
 {
@@ -59,26 +58,15 @@ void player_start(Player *player)
         exit(EXIT_ALLOCATOR_FAILED);
 }
 
-static void *call_allocator(const Request *request, const RequestDetail *detail, Held old)
-{
-    const Calls *calls = &allocator.calls;
-    size_t size = native_size(request->size);
-    size_t extra = native_size(detail->extra);
-    switch (request->kind) {
-    case REQUEST_MALLOC: return calls->malloc(size);
-    case REQUEST_REALLOC: return call_realloc(calls, old.payload, old.asked, size);
-    case REQUEST_CALLOC: return calls->calloc(extra, native_size(element_size(request, detail)));
-    case REQUEST_ALIGNED: return calls->aligned_alloc(extra, size);
-    default: calls->free(old.payload); return NULL;
-    }
-}
-
 Held player_serve(Player *player, size_t op)
 {
     const Request *request = &player->trace.requests[op];
     Held *held = &player->held[request->slot];
     Held old = request->fresh ? (Held){0} : *held;
-    char *payload = call_allocator(request, &player->trace.details[op], old);
+    RequestDetail detail = player->trace.details[op];
+    if (request->kind == REQUEST_REALLOC)
+        detail.extra = old.asked; /* the trace's own may be of a request that was left out */
+    char *payload = serve_request(&allocator.calls, request, &detail, old.payload);
     *held = (Held){payload, request->kind == REQUEST_FREE ? 0 : native_size(request->size)};
     if (held->asked > 0 && !mem_contains(payload, held->asked))
         exit(EXIT_ALLOCATOR_FAILED);

@@ -5,15 +5,11 @@
 #ifndef ADVICE_SIZES_H
 #define ADVICE_SIZES_H
 
+#include "driver/checking/size_word.h"
 #include "driver/traces/trace.h"
 
-/* The size is (the `bits` low bits at `back` bytes below the payload >> right << left) + bias. */
 typedef struct {
-    unsigned back, bits, right, left, bias;
-} SizeField;
-
-typedef struct {
-    SizeField field;   /* `back` is 0 if blocks have no such field, as with slabs */
+    SizeWord word;     /* its `lead` is 0 if blocks have no such word, as with slabs */
     size_t least_tags; /* the least by which a block exceeds its request */
     size_t first;      /* the offset of the lowest payload; below it is the allocator's own */
     size_t needed[];   /* for each request: the block that it gets when cut to measure */
@@ -22,9 +18,16 @@ typedef struct {
 /* An allocator that fails the trials gets sizes that are merely rounded up. */
 const Sizes *learn_sizes(const Trace *trace);
 
-/* Of the block, free or not, whose payload is at `offset`; 0 if it has no size that fits the heap. */
-size_t size_at(const Sizes *sizes, size_t offset);
-
 size_t aligned(size_t size);
+
+static inline size_t larger(size_t a, size_t b)
+{
+    return a > b ? a : b;
+}
+
+static inline size_t smaller(size_t a, size_t b)
+{
+    return a < b ? a : b;
+}
 
 #endif

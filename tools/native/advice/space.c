@@ -1,5 +1,5 @@
 /*
- * space TRACE THINNING PATIENCE
+ * space TRACE THINNING [PATIENCE]
  *
  * Replays a trace at full speed, and accounts for every byte of the heap in a line of JSON:
  *
@@ -7,7 +7,9 @@
  *   |<------- the most that live blocks ever took ------->|
  *
  * If blocks turn out to be lost, it replays the trace knowing which, and writes a better line.
+ * Without PATIENCE, it only says which requests the thinning keeps.
  */
+#include <math.h>
 #include <setjmp.h>
 #include <stdlib.h>
 
@@ -18,9 +20,8 @@
 #include "ledger.h"
 #include "memlib.h"
 #include "memlib/control.h"
-
-/* The holes are surveyed when the surplus has risen by one part in this many of the heap. */
-enum { RESOLUTION = 128 };
+#include "moves.h"
+#include "weights.h"
 
 /* A prime, so that block sizes spread over a table of this length. */
 enum { SIZES_APART = 4093 };
@@ -37,13 +38,16 @@ typedef struct {
     Totals live, peak;
     Totals fullest; /* when `taken` was at its peak */
     Ledger ledger;
-    Growth growth; /* of the request in progress */
+    Moves moves;
+
+    Growth growth; /* these are of the request in progress */
+    Extent old;    /* its block before */
     size_t heap_before;
     bool surveyed;
-    Moment last_growth;
-    size_t overhead_by_size[SIZES_APART]; /* the example is of the size that wastes most */
-    size_t copied, copied_needlessly;
-    Moment needless_copy;
+
+    Growth last_growth;
+    Moment
+        overhead_by_size[SIZES_APART]; /* the example is the first of the size that wastes most */
 } Account;
 
 static Player player;
@@ -53,16 +57,6 @@ static Account account;
 static enum { IGNORE, SURVEY, REFUSE } on_growth;
 static jmp_buf refusal;
 
-static size_t larger(size_t a, size_t b)
-{
-    return a > b ? a : b;
-}
-
-static size_t smaller(size_t a, size_t b)
-{
-    return a < b ? a : b;
-}
-
 static size_t heap_now(void)
 {
     return mem_heapsize() + mem_stats()->mapped;
@@ -70,7 +64,7 @@ static size_t heap_now(void)
 
 static bool has_headers(void)
 {
-    return sizes->field.back != 0;
+    return sizes->word.lead != 0;
 }
 
 /* ---- When the heap grows ---- */
@@ -92,13 +86,14 @@ void before_growth(size_t increment, const void *caller)
     if (on_growth == IGNORE || account.surveyed || heap <= mem_stats()->peak)
         return;
 
-    size_t taken = account.live.taken - account.growth.old.size + account.growth.moment.needed;
+    size_t taken = account.live.taken - account.old.size + account.growth.moment.needed;
     double surplus = (double)heap_required(heap) - (double)larger(account.peak.taken, taken);
     double so_far = charged(&account.ledger);
     if (surplus - so_far > (so_far > 0 ? (double)heap / RESOLUTION : 0)) {
         find_holes(&holes, sizes, account.blocks, player.trace.slot_count);
         account.growth.survey = survey_holes(&holes, &lost, sizes);
-        account.growth.room = with_neighbours(&holes, account.growth.old).size;
+        account.growth.vacated[MOVING_REALLOC] = account.moves.needless.vacated.bytes;
+        account.growth.vacated[BLOCKED_REALLOC] = account.moves.blocked.vacated.bytes;
         account.surveyed = true;
     }
 }
@@ -108,14 +103,13 @@ static void after_growth(void)
     Growth *growth = &account.growth;
     size_t heap = mem_stats()->peak;
     double surplus = (double)heap_required(heap) - (double)account.peak.taken;
-    growth->moment.grown = heap - account.heap_before;
     lower_to(&account.ledger, surplus);
     if (account.surveyed)
         charge_growth(&account.ledger, growth, surplus, has_headers());
 
-    account.last_growth = growth->moment;
-    account.last_growth.one = growth->survey.top;
-    account.last_growth.bytes = heap - heap_required(heap);
+    account.last_growth = *growth;
+    account.last_growth.moment.one = growth->survey.top;
+    account.last_growth.moment.bytes = heap - heap_required(heap);
 }
 
 /* ---- One request ---- */
@@ -136,8 +130,21 @@ static void take_out(size_t op, Held old)
 
 static Extent block_of(size_t op, Held held)
 {
-    size_t size = size_at(sizes, offset_of(held.payload));
+    size_t size = stride_at(&sizes->word, offset_of(held.payload));
     return (Extent){offset_of(held.payload), size >= held.asked ? size : sizes->needed[op]};
+}
+
+static void note_waste_inside(Moment moment)
+{
+    Examples *examples = account.ledger.examples;
+    offer_example(&examples[UNSPLIT_BLOCK], moment, (double)(moment.one.size - moment.needed));
+    if (moment.needed > aligned(moment.bytes)) {
+        Moment *first = &account.overhead_by_size[moment.needed % SIZES_APART];
+        if (first->weight == 0)
+            *first = moment;
+        first->weight += (double)(moment.needed - aligned(moment.bytes));
+        offer_example(&examples[OVERHEAD], *first, first->weight);
+    }
 }
 
 static void put_in(size_t op, Held held, Extent block)
@@ -156,53 +163,46 @@ static void put_in(size_t op, Held held, Extent block)
         peak->taken = live->taken;
         account.fullest = *live;
     }
-
-    Moment moment = {.op = op, .needed = needed, .one = block, .bytes = held.asked};
-    Moment *moments = account.ledger.moments;
-    offer_moment(&moments[UNSPLIT_BLOCK], moment, block.size - needed);
-    size_t *overhead = &account.overhead_by_size[needed % SIZES_APART];
-    if (needed > aligned(held.asked))
-        offer_moment(&moments[OVERHEAD], moment, *overhead += needed - aligned(held.asked));
+    note_use(&account.moves, block);
+    note_waste_inside((Moment){.op = op, .needed = needed, .one = block, .bytes = held.asked});
 }
 
-static void note_move(Held old, Held held)
+static void account_for_move(size_t slot, Extent block, size_t copied)
 {
-    Growth *growth = &account.growth;
-    size_t copied = smaller(old.asked, held.asked);
-    size_t reach = smaller(growth->moment.needed, mem_span() - growth->old.offset);
-    bool below_break = growth->old.offset < mem_heapsize();
-    growth->could_stay = has_headers() && below_break &&
-                         !ranges_overlap(&account.payloads, growth->old.offset, reach);
-    account.copied += copied;
-    if (growth->could_stay) {
-        Moment moment = {.op = growth->moment.op, .one = growth->old, .other = growth->block};
-        account.copied_needlessly += copied;
-        offer_moment(&account.needless_copy, moment, copied);
-    }
+    Move move = {account.growth.moment, slot, copied, account.heap_before};
+    move.moment.one = account.growth.left = account.old;
+    move.moment.other = block;
+    account.growth.move = note_move(&account.moves, move, &account.ledger);
 }
 
 static void account_for(size_t op)
 {
-    size_t slot = player.trace.requests[op].slot;
+    const Request *request = &player.trace.requests[op];
+    size_t slot = request->slot;
     size_t peak_before = mem_stats()->peak;
-    bool frees = player.trace.requests[op].kind == REQUEST_FREE;
-    account.growth = (Growth){.moment = {.op = op, .needed = frees ? 0 : sizes->needed[op]},
-                              .old = account.blocks[slot]};
+    size_t needed = request->kind == REQUEST_FREE ? 0 : sizes->needed[op];
+    account.growth = (Growth){.moment = {.op = op, .needed = needed}, .move = KINDS};
+    account.old = account.blocks[slot];
     account.heap_before = heap_now();
     account.surveyed = false;
+    account.moves.displaced[slot] &= !request->fresh;
 
     Held old = player_serve(&player, op);
     Held held = player.held[slot];
+    bool grew = mem_stats()->peak > peak_before;
+    account.growth.moment.grown = grew ? mem_stats()->peak - account.heap_before : 0;
     if (old.asked > 0)
         take_out(op, old);
     if (held.asked > 0) {
-        account.growth.block = block_of(op, held);
+        Extent block = block_of(op, held);
         if (old.asked > 0 && old.payload != held.payload)
-            note_move(old, held);
-        put_in(op, held, account.growth.block);
+            account_for_move(slot, block, smaller(old.asked, held.asked));
+        put_in(op, held, block);
     }
-    if (mem_stats()->peak > peak_before)
+    if (grew)
         after_growth();
+    else if (account.live.taken == account.peak.taken) /* the holes are coming into use */
+        lower_to(&account.ledger, (double)peak_before - (double)account.peak.taken);
 }
 
 /* ---- The whole trace ---- */
@@ -213,11 +213,16 @@ static void replay(void)
     account = (Account){.blocks = must_have(calloc(slots, sizeof(Extent))),
                         .needed = must_have(calloc(slots, sizeof(size_t))),
                         .ledger.latest = LARGE_GROWTH};
+    account.moves = (Moves){.displaced = must_have(calloc(slots, sizeof(bool))),
+                            .payloads = &account.payloads,
+                            .blocks = account.blocks,
+                            .slots = slots,
+                            .has_headers = has_headers()};
     on_growth = IGNORE;
     player_start(&player);
     if (!ranges_init(&account.payloads, mem_span()))
         must_have(NULL);
-    account.last_growth = (Moment){.op = NO_OP, .grown = heap_now(), .bytes = heap_now()};
+    account.last_growth.moment = (Moment){.op = NO_OP, .grown = heap_now(), .bytes = heap_now()};
     account.live.needed = account.live.taken = smaller(sizes->first, heap_now());
 
     on_growth = SURVEY;
@@ -229,6 +234,9 @@ static void replay(void)
     ranges_free(&account.payloads);
     free(account.blocks);
     free(account.needed);
+    free(account.moves.displaced);
+    free(account.moves.needless.vacated.at);
+    free(account.moves.blocked.vacated.at);
 }
 
 /* Shares out what no growth was charged for, so that the ledger adds up to the whole heap. */
@@ -239,12 +247,13 @@ static void close_ledger(void)
     double surplus = (double)(mem_stats()->peak - taken);
     lower_to(ledger, surplus);
     double rest = surplus - charged(ledger);
-    double unused = (double)account.last_growth.bytes;
-    unused = unused < rest ? unused : rest;
-    ledger->bytes[LARGE_GROWTH] += unused;
+    Moment last = account.last_growth.moment;
+    double unused = fmin((double)last.bytes, rest);
+    bool needless = account.last_growth.move == MOVING_REALLOC;
+    ledger->bytes[needless ? MOVING_REALLOC : LARGE_GROWTH] += unused;
     ledger->bytes[ledger->latest] += rest - unused;
-    account.last_growth.bytes = (size_t)ledger->bytes[LARGE_GROWTH];
-    offer_moment(&ledger->moments[LARGE_GROWTH], account.last_growth, account.last_growth.bytes);
+    last.bytes = (size_t)ledger->bytes[LARGE_GROWTH];
+    offer_example(&ledger->examples[LARGE_GROWTH], last, (double)last.bytes);
 
     Totals fullest = account.fullest;
     account.peak.aligned = smaller(account.peak.aligned, taken);
@@ -258,13 +267,11 @@ static void close_ledger(void)
 static void report(FILE *out)
 {
     close_ledger();
-    fprintf(out, "{\"weight\": %d, \"requests\": %zu, \"header\": %u, ", player.trace.weight,
-            player.kept, sizes->field.back);
+    fprintf(out, "{\"weight\": %d, \"requests\": %zu, \"header\": %zu, ", player.trace.weight,
+            player.kept, sizes->word.lead);
     fprintf(out, "\"heap\": %zu, \"payload\": %zu, \"aligned\": %zu, ", mem_stats()->peak,
             account.peak.asked, account.peak.aligned);
-    fprintf(out, "\"copied\": %zu, \"copied_needlessly\": %zu, \"needless_copy\": ", account.copied,
-            account.copied_needlessly);
-    print_moment(out, &player, &account.needless_copy);
+    print_moves(out, &player, &account.moves);
     fputs(", \"kinds\": ", out);
     print_ledger(out, &player, &account.ledger);
     fputs("}\n", out);
@@ -289,12 +296,29 @@ static void find_lost(size_t patience)
     keep_lost(&lost, sizes, malloc_without_growth, patience);
 }
 
+static void print_kept(FILE *out)
+{
+    const char *comma = "";
+    fputs("{\"kept\": [", out);
+    for (size_t op = 0; op < player.trace.count; op++) {
+        if (!player.left_out[op]) {
+            fprintf(out, "%s%zu", comma, op);
+            comma = ",";
+        }
+    }
+    fputs("]}\n", out);
+}
+
 int main(int argc, char **argv)
 {
-    if (argc != 4)
+    if (argc != 3 && argc != 4)
         return EXIT_BAD_CALL;
     FILE *out = player_open(&player, argv[1]);
     player_thin(&player, larger(1, strtoul(argv[2], NULL, 10)));
+    if (argc == 3) {
+        print_kept(out);
+        return EXIT_VALID;
+    }
     sizes = learn_sizes(&player.trace);
 
     replay();

@@ -1,6 +1,6 @@
 /*
  * work TRACE LIMIT
- *     Counts the accesses of each loop, on as much of the trace as takes LIMIT accesses.
+ *     Counts the accesses of each site, on as much of the trace as takes LIMIT accesses.
  * work TRACE LIMIT THINNING REQUEST SIZE OFFSET OFFSET
  *     Replays the trace up to a request (-1 for mm_init), and says which code ran in that request
  *     and which last wrote any of SIZE bytes of the heap at either offset.
@@ -22,16 +22,30 @@ enum { THINNING_MAX = 1 << 12 };
 static Player player;
 static size_t served;
 
-static void print_loops(FILE *out)
+static void print_peak(FILE *out, const char *name, const Peak *peak)
+{
+    fprintf(out, ", \"%s\": {\"most\": %" PRIu64 ", \"count\": %" PRIu64 ", ", name, peak->most,
+            peak->example_count);
+    print_request(out, &player, peak->example_count > 0 ? peak->example_op : NO_OP);
+    fputc('}', out);
+}
+
+static void print_sites(FILE *out)
 {
     const char *comma = "";
-    fputs("\"loops\": [", out);
-    for (const Site *site = counting.sites; site < counting.sites + SITES_MAX; site++) {
-        if (site->accesses > 0) {
-            fprintf(out, "%s[%" PRIuPTR ", %" PRIu64 "]", comma, (uintptr_t)site->code,
-                    site->accesses);
-            comma = ", ";
-        }
+    fputs("\"sites\": [", out);
+    for (size_t i = 0; i < SITES_MAX; i++) {
+        const Site *site = &counting.sites[i];
+        if (site->turns + site->ordinary == 0)
+            continue;
+        fprintf(out, "%s{\"code\": %" PRIuPTR ", \"turns\": %" PRIu64, comma, (uintptr_t)site->code,
+                site->turns);
+        fprintf(out, ", \"accesses\": %" PRIu64 ", \"ordinary\": %" PRIu64, site->accesses,
+                site->ordinary);
+        print_peak(out, "peak_of_turns", &counting.turns[i]);
+        print_peak(out, "peak_of_ordinary", &counting.ordinary[i]);
+        fputc('}', out);
+        comma = ", ";
     }
     fputs("]}\n", out);
 }
@@ -44,27 +58,21 @@ static void print_stack(FILE *out, const char *name, const Stack *stack)
     fputs("], ", out);
 }
 
-/* The request with the most accesses, of those that were replayed with nothing left out. */
-static size_t longest_op;
-static uint64_t longest;
-
 static bool count_whole_trace(uint64_t limit)
 {
     served = 0;
     counting_reset(limit);
     if (setjmp(counting.over_limit) != 0)
         return false;
+    counting.takes_examples = player.kept == player.trace.count;
+    counting.op = NO_OP;
     player_start(&player);
     for (size_t op = 0; op < player.trace.count; op++) {
-        uint64_t before = counting.accesses;
         if (player.left_out[op])
             continue;
+        counting.op = op;
         player_serve(&player, op);
         served++;
-        if (player.kept == player.trace.count && counting.accesses - before > longest) {
-            longest = counting.accesses - before;
-            longest_op = op;
-        }
     }
     return true;
 }
@@ -81,12 +89,9 @@ static void count_work(FILE *out, uint64_t limit)
         player_thin(&player, thinning);
     }
     fprintf(out,
-            "{\"heap\": %zu, \"thinning\": %zu, \"requests\": %zu, \"accesses\": %" PRIu64
-            ", \"longest\": {\"accesses\": %" PRIu64 ", ",
-            mem_stats()->peak, thinning, served, counting.accesses, longest);
-    print_request(out, &player, longest > 0 ? longest_op : NO_OP);
-    fputs("}, ", out);
-    print_loops(out);
+            "{\"heap\": %zu, \"thinning\": %zu, \"requests\": %zu, \"accesses\": %" PRIu64 ", ",
+            mem_stats()->peak, thinning, served, counting.accesses);
+    print_sites(out);
 }
 
 /* The last writers of the watched bytes before the request that is followed. */
@@ -136,7 +141,7 @@ static void follow_request(FILE *out, uint64_t limit, char **arguments)
     print_stack(out, "latest", &counting.latest);
     print_stack(out, "grower", &counting.grower);
     print_stack(out, "before_growth", &counting.before_growth);
-    print_loops(out);
+    print_sites(out);
 }
 
 int main(int argc, char **argv)

@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ... import LabError
 from ...running.build import CompileError, build
-from ...running.driver import Json, as_argument, settings_under
+from ...running.driver import as_argument, settings_under
 from ...running.spec import Spec
-from . import wording
+from . import weights, wording
 from .lines import best_example
-from .measuring import SPACE_WEIGHTS, TIME_WEIGHTS, Instruments, Measured, scored
-from .report import Advice, Report
-from .space import Space, account_for_space, examples
-from .work import NEEDLESS_COPYING, THE_REST, account_for_work, needless_copies
-
-# Less of the heap, or of the work, is not worth a student's time.
-HEAP_SHARE_LEAST = 0.003
-WORK_SHARE_LEAST = 0.02
+from .measuring import FOR_SPACE, FOR_TIME, Example, Instruments, Measured, scored
+from .points import Course
+from .report import Advice, Report, Sight, TraceLoss
+from .space import Space, account_for_space, examples, share_in
+from .timing import timed_speeds
+from .work import COPYING, LOOP, ORDINARY, Part, Work, account_for_work, busiest, copies
 
 TRACES_NAMED = 3
+
+
+def sight_of(instruments: Instruments, kind: str, example: Example) -> Sight:
+    measured, moment = example
+    is_before = kind in wording.SEEN_BEFORE_THE_REQUEST
+    marks = wording.marks(kind, moment)
+    return Sight(measured.trace, moment["op"], marks, is_before, instruments.kept(measured))
 
 
 def about_space(
@@ -28,32 +34,66 @@ def about_space(
 ) -> Iterator[Advice]:
     for kind, share in space.shares.items():
         moments = examples(measured, kind)
-        if moments and share >= HEAP_SHARE_LEAST:
-            example, moment, place = best_example(instruments, kind, moments)
-            headline = wording.headline(kind, example.space["header"] > 0)
-            told = wording.describe_moment(kind, example, moment)
-            yield Advice(kind, headline, told, place, share, 0, space.points[kind])
+        if moments and share >= weights.HEAP_SHARE_LEAST:
+            example, place = best_example(instruments, kind, moments)
+            headline = wording.headline(kind, example.measured.space["header"] > 0)
+            told = wording.describe_moment(kind, *example)
+            worst = max(measured, key=lambda each: share_in(each, kind))
+            more = [wording.describe_moves(kind, example.measured)]
+            more += [wording.describe_worst(worst, share_in(worst, kind))] * (len(measured) > 1)
+            sight, points = sight_of(instruments, kind, example), space.points[kind]
+            yield Advice(
+                kind, headline, told, place, share, 0, points, sight, " ".join(more).strip()
+            )
+
+
+def about_part(
+    instruments: Instruments, measured: Sequence[Measured], work: Work, part: Part
+) -> Advice:
+    if part.kind in COPYING:
+        example, place = best_example(instruments, part.kind, copies(measured, part.kind))
+        told = wording.describe_moment(part.kind, *example)
+        sight = sight_of(instruments, part.kind, example)
+    else:
+        tallies, lines = work.tallies_of(part), work.lines(part)
+        place = busiest(lines)
+        worst = max(measured, key=lambda each: tallies[each.trace].lines.get(place, -1))
+        there, peak = tallies[worst.trace], tallies[worst.trace].peaks[place]
+        if part.kind == LOOP:
+            told = wording.describe_loop(part.function, work.turns(part), worst, there.turns, peak)
+        else:
+            share = lines[place] / sum(lines.values())
+            accesses = sum(lines.values()) / len(measured)
+            told = wording.describe_ordinary(part.function, accesses, share, worst, peak)
+        sight = Sight(worst.trace, peak["op"], [], False, None)
+    headline = wording.TIME_HEADLINES[part.kind].format(function=part.function)
+    return Advice(part.kind, headline, told, place, 0, work.shares[part], work.points[part], sight)
 
 
 def about_time(
-    instruments: Instruments, measured: Sequence[Measured], settings: Json
+    instruments: Instruments, measured: Sequence[Measured], work: Work
 ) -> Iterator[Advice]:
-    measured = [each for each in measured if each.work["requests"]]
-    if not measured:
-        return
-    places = instruments.places({code for each in measured for code, _ in each.work["loops"]})
-    work = account_for_work(measured, places, settings)
-    for name, share in work.shares.items():
-        if name == THE_REST or share < WORK_SHARE_LEAST:
-            continue
-        if name == NEEDLESS_COPYING:
-            kind, headline = "moving_realloc", wording.COPYING_HEADLINE
-            example, moment, place = best_example(instruments, kind, needless_copies(measured))
-            told = wording.describe_moment(kind, example, moment)
-        else:
-            kind, headline = "long_search", wording.HEADLINES["long_search"]
-            told, place = wording.describe_loop(work.loops[name]), work.loops[name].place
-        yield Advice(kind, headline, told, place, 0, share, work.points[name])
+    """A habit is listed even if it costs no points. Ordinary work is no habit."""
+    for part, share in work.shares.items():
+        is_habit = part.kind in COPYING or work.turns(part) >= weights.TURNS_LEAST
+        costs = work.points[part] >= weights.POINTS_LEAST
+        if part.kind and share >= weights.WORK_SHARE_LEAST and (costs or is_habit):
+            yield about_part(instruments, measured, work, part)
+
+
+def trace_losses(measured: Sequence[Measured], space: Space, work: Work | None) -> list[TraceLoss]:
+    losses = []
+    for each in measured:
+        of_heap = space.by_trace.get(each.trace, {})
+        of_time = work.by_trace.get(each.trace, {}) if work else {}
+        by_kind: Counter[str] = Counter(of_heap)
+        for part, points in of_time.items():
+            by_kind.update({part.kind or ORDINARY: points})
+        if by_kind:
+            lost = sum(of_heap.values()), sum(of_time.values())
+            mostly = by_kind.most_common(1)[0][0].replace("_", " ")
+            losses.append(TraceLoss(each.trace.name, each.utilization, *lost, mostly))
+    return sorted(losses, key=lambda each: -each.points)
 
 
 def names(traces: Sequence[Path]) -> str:
@@ -83,8 +123,14 @@ def notes_on(traces: Sequence[Path], measured: Sequence[Measured]) -> Iterator[s
             "No header was found that gives a block's size, so free space could not be divided "
             "into blocks. Unmerged, missed and lost blocks all count as pinned holes."
         )
-    if measured:
-        yield "Points for time are estimated from counted loads and stores, not from the clock."
+
+
+def notes_on_time(measured: Sequence[Measured], timed: Mapping[Path, float]) -> Iterator[str]:
+    untimed = [each.trace for each in measured if each.trace not in timed]
+    if timed:
+        yield "Speed is from one timed run, so its points can differ a little from ./mdriver's."
+    if untimed:
+        yield f"On {names(untimed)}, speed was not timed but estimated from the counted work."
 
 
 def advise(
@@ -93,12 +139,14 @@ def advise(
     options: Sequence[str] = (),
     progress: Callable[[str], None] = lambda doing: None,
     effort: float = 1,
+    use_clock: bool = True,
 ) -> Report:
     """`traces` and `options` are as for mdriver. `effort` scales the budgets of counted work."""
-    settings = settings_under(build(spec), [*options, *map(as_argument, traces)])
+    mdriver = build(spec)
+    settings = settings_under(mdriver, [*options, *map(as_argument, traces)])
     if not settings:
         raise LabError("mdriver cannot use these settings or traces; run it with them to see why")
-    suite = settings["traces"]
+    course, suite = Course(mdriver, options, settings), settings["traces"]
     progress("building the instruments")
     try:
         instruments = Instruments(spec, effort)
@@ -109,10 +157,21 @@ def advise(
     if not measured:
         return Report(notes=notes)
 
+    for_space = scored(measured, FOR_SPACE)
+    space = account_for_space(for_space, course)
+    for_time = [each for each in scored(measured, FOR_TIME) if each.work["requests"]]
+    work = None
+    if for_time:
+        progress("timing")
+        quick = [each.trace for each in for_time if use_clock and instruments.can_time(each)]
+        timed = timed_speeds(course, quick)
+        notes += notes_on_time(for_time, timed)
+        places = instruments.places({s["code"] for each in for_time for s in each.work["sites"]})
+        work = account_for_work(for_time, places, timed, course)
+
     progress("finding the lines")
-    for_space, for_time = scored(measured, SPACE_WEIGHTS), scored(measured, TIME_WEIGHTS)
-    space = account_for_space(for_space, settings)
     advice = list(about_space(instruments, for_space, space))
-    advice += about_time(instruments, for_time, settings)
+    advice += about_time(instruments, for_time, work) if work else []
     advice.sort(key=lambda each: (-each.points, -each.utilization, -each.work))
-    return Report(advice, space, notes)
+    speed_lost = sum(work.points.values()) if work else 0
+    return Report(advice, space, notes, speed_lost, trace_losses(measured, space, work))

@@ -10,19 +10,16 @@ from pathlib import Path
 
 from ...running.driver import Json
 from ..symbols import Place, Stack
-from .measuring import Instruments, Measured
+from . import weights
+from .measuring import Example, Instruments, Measured
 from .work import busiest
-
-# A function this short, or twice as long with no branch, does as it is told: its caller decides.
-HELPER_LINES = 3
 
 # No one line is behind these.
 OF_THE_WHOLE_DESIGN = ("overhead", "pinned_holes")
 
-EXAMPLES_TRIED = 2
-
 
 def is_in_helper(place: Place) -> bool:
+    """Its caller is then the one that decides."""
     try:
         lines = Path(place.file).read_bytes().splitlines()
     except OSError:
@@ -34,7 +31,7 @@ def is_in_helper(place: Place) -> bool:
     above, below = reversed(lines[: place.line]), lines[place.line :]
     body = [line for line in (*takewhile(inside, above), *takewhile(inside, below)) if line.strip()]
     branches = re.search(rb"\b(if|for|while|switch)\b", b" ".join(body))
-    return len(body) <= HELPER_LINES * (1 if branches else 2)
+    return len(body) <= weights.HELPER_LINES * (1 if branches else 2)
 
 
 def deciding(stack: Stack) -> Place | None:
@@ -69,7 +66,7 @@ def find_line(
     seen = instruments.follow(measured, moment["op"], watched)
     if seen is None:
         return None
-    in_loops = dict(seen.pop("loops"))
+    in_loops = {site["code"]: site["accesses"] for site in seen.pop("sites") if site["accesses"]}
     places = instruments.places({*in_loops, *(code for codes in seen.values() for code in codes)})
     stacks = {name: sum((places[code] for code in codes), ()) for name, codes in seen.items()}
     loops: Counter[Place] = Counter()
@@ -85,17 +82,17 @@ def find_line(
         "unsplit_block": deciding(stacks["writer"] or stacks["latest"]),
         "large_growth": deciding(stacks["grower"]),
         "moving_realloc": outermost(stacks["first_store"]),
+        "blocked_realloc": outermost(stacks["first_store"]),
     }[kind]
 
 
 def best_example(
-    instruments: Instruments, kind: str, examples: Sequence[tuple[Measured, Json]]
-) -> tuple[Measured, Json, Place | None]:
+    instruments: Instruments, kind: str, examples: Sequence[Example]
+) -> tuple[Example, Place | None]:
     """The first that has a line. A slow allocator cannot be followed far into a trace."""
+    near = [each for each in examples if instruments.can_follow(each.measured, each.moment["op"])]
     if kind not in OF_THE_WHOLE_DESIGN:
-        near = [each for each in examples if instruments.can_follow(each[0], each[1]["op"])]
-        for measured, moment in near[:EXAMPLES_TRIED]:
-            place = find_line(instruments, kind, measured, moment)
-            if place:
-                return measured, moment, place
-    return (*examples[0], None)
+        for example in near[: weights.EXAMPLES_TRIED]:
+            if place := find_line(instruments, kind, *example):
+                return example, place
+    return examples[0], None

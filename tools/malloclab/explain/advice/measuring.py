@@ -12,33 +12,25 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
+from ...running import processes
 from ...running.build import build
 from ...running.driver import Json
 from ...running.machine import command_for
 from ...running.spec import Spec
 from ..symbols import Stack, find_places
+from . import weights
 
 PROGRAMS = "build/instruments/programs"
-
-# Budgets, in loads and stores. On the default suite each is worth a few seconds at the most.
-COUNTED_IN_SUITE = 7e7
-COUNTED_IN_TRACE_LEAST = 1e6
-FOLLOWED_TO_MOMENT = 3e7
-REPLAYED_IN_SUITE = 2e9
-
-# A walk through a larger heap than this waits for memory.
-CACHED_HEAP = 8 << 20
-UNCACHED_SLOWDOWN = 5
 
 # Only an allocator that hangs in the trials of its own meets this.
 HANG_SECONDS = 30
 
 # The weights of traces that count for each part of the score.
-SPACE_WEIGHTS = (1, 2)
-TIME_WEIGHTS = (1, 3)
+FOR_SPACE = (1, 2)
+FOR_TIME = (1, 3)
 
 # For a trace on which the allocator works when it is optimized, but not when it is counted.
-NOT_COUNTED: Json = {"thinning": 1, "requests": 0, "accesses": 0, "heap": 0, "loops": []}
+NOT_COUNTED: Json = {"thinning": 1, "requests": 0, "accesses": 0, "heap": 0, "sites": []}
 
 
 class Measured(NamedTuple):
@@ -47,22 +39,45 @@ class Measured(NamedTuple):
     space: Json  # see space.c
     thinning: int  # `space` kept one block in this many
 
+    @property
+    def utilization(self) -> float:
+        return float(self.space["payload"] / self.space["heap"])
 
-def scored(measured: Sequence[Measured], weights: Sequence[int]) -> list[Measured]:
+
+class Example(NamedTuple):
+    measured: Measured
+    moment: Json  # see ledger.h
+
+
+def best_first(
+    measured: Sequence[Measured],
+    cost: Callable[[Measured], float],
+    moments: Callable[[Measured], Sequence[Json]],
+) -> list[Example]:
+    """The examples of one kind, from the traces on which it costs most."""
+
+    def worth(each: Measured) -> float:
+        return cost(each) * (weights.THINNED_EXAMPLE if each.thinning > 1 else 1)
+
+    ranked = sorted(filter(cost, measured), key=worth, reverse=True)
+    return [Example(each, moment) for each in ranked for moment in moments(each)]
+
+
+def scored(measured: Sequence[Measured], counting: Sequence[int]) -> list[Measured]:
     """As in the driver, all traces count if none does."""
-    return [each for each in measured if each.space["weight"] in weights] or list(measured)
+    return [each for each in measured if each.space["weight"] in counting] or list(measured)
 
 
 def whole_trace_accesses(work: Json) -> float:
     """With k times the blocks, there are k times the requests, and a loop is k times as long."""
     thinning: int = work["thinning"]
-    in_loops: int = sum(accesses for _, accesses in work["loops"])
+    in_loops: int = sum(site["accesses"] for site in work["sites"])
     return float(thinning * (work["accesses"] + in_loops * (thinning - 1)))
 
 
 def replay_cost(work: Json) -> float:
-    scattered = work["heap"] * work["thinning"] > CACHED_HEAP
-    return whole_trace_accesses(work) * (UNCACHED_SLOWDOWN if scattered else 1)
+    scattered = work["heap"] * work["thinning"] > weights.CACHED_HEAP
+    return whole_trace_accesses(work) * (weights.UNCACHED_SLOWDOWN if scattered else 1)
 
 
 def fair_share(demands: Sequence[float], budget: float) -> float:
@@ -84,9 +99,7 @@ class Instruments:
         """Its last whole answer."""
         command = [*command_for(self.folder / program), str(trace), *(str(int(n)) for n in numbers)]
         try:
-            output = subprocess.run(
-                command, stdin=subprocess.DEVNULL, capture_output=True, timeout=HANG_SECONDS
-            ).stdout
+            output = processes.run(command, HANG_SECONDS, stdin=subprocess.DEVNULL).stdout
         except subprocess.TimeoutExpired as hang:
             output = hang.stdout or b""
         answers = [line for line in output.splitlines() if line.endswith(b"}")]
@@ -101,15 +114,25 @@ class Instruments:
     def can_follow(self, measured: Measured, op: int) -> bool:
         part = op / (measured.space["requests"] * measured.thinning)
         accesses = whole_trace_accesses(measured.work) / measured.thinning**2
-        return bool(accesses * part**2 <= FOLLOWED_TO_MOMENT * self.effort / 2)
+        return bool(accesses * part**2 <= weights.FOLLOWED_TO_MOMENT * self.effort / 2)
 
     def follow(self, measured: Measured, op: int, watched: Sequence[int]) -> Json | None:
-        limit = FOLLOWED_TO_MOMENT * self.effort
+        limit = weights.FOLLOWED_TO_MOMENT * self.effort
         return self.ask("work", measured.trace, limit, measured.thinning, op, *watched)
+
+    def can_time(self, measured: Measured) -> bool:
+        return replay_cost(measured.work) <= weights.TIMED_IN_TRACE * self.effort
+
+    def kept(self, measured: Measured) -> list[int] | None:
+        """The requests that were replayed, if not all."""
+        answer = measured.thinning > 1 and self.ask("space", measured.trace, measured.thinning)
+        return answer["kept"] if answer else None
 
     def measure(self, traces: Sequence[Path], progress: Callable[[str], None]) -> list[Measured]:
         """Leaves out any trace that the allocator cannot be replayed on."""
-        limit = max(COUNTED_IN_SUITE * self.effort / len(traces), COUNTED_IN_TRACE_LEAST)
+        limit = max(
+            weights.COUNTED_IN_SUITE * self.effort / len(traces), weights.COUNTED_IN_TRACE_LEAST
+        )
 
         def count(trace: Path) -> Json:
             progress(f"counting the work on {trace.name}")
@@ -119,11 +142,13 @@ class Instruments:
             progress(f"accounting for the heap on {trace.name}")
             thinning = max(1, math.ceil(math.sqrt(replay_cost(work) / allowed)))
             # Looking for lost blocks may take about as long as the replay.
-            patience = work["requests"] * work["thinning"] / thinning + 1000
+            patience = work["requests"] * work["thinning"] / thinning + weights.ASKED_BACK_LEAST
             space = self.ask("space", trace, thinning, patience)
             return Measured(trace, work, space, thinning) if space and space["payload"] else None
 
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
             counted = list(pool.map(count, traces))
-            allowed = fair_share(list(map(replay_cost, counted)), REPLAYED_IN_SUITE * self.effort)
+            allowed = fair_share(
+                list(map(replay_cost, counted)), weights.REPLAYED_IN_SUITE * self.effort
+            )
             return [each for each in pool.map(weigh, traces, counted) if each]

@@ -1,63 +1,50 @@
-"""What waste and work cost in points, under a course's settings."""
+"""What a result would score under a course's settings. The driver is asked, as only it knows."""
 
 from __future__ import annotations
 
-import math
+import json
+import subprocess
 from collections.abc import Mapping, Sequence
-from statistics import geometric_mean
-from typing import NamedTuple
+from pathlib import Path
+from typing import NamedTuple, TypeVar
 
-from ...running.driver import Json
+from ...running import processes
+from ...running.driver import Json, complaint
+from ...running.machine import command_for
 
-# The clock would give another answer each time, so speed is estimated from counted work. These
-# are round figures for an x86-64 machine of today (docs/advice.md).
-BYTES_COPIED_PER_ACCESS = 32
-NANOSECONDS_PER_ACCESS = 0.35
-SYSTEM_MALLOC_NANOSECONDS = 10
-BUMP_POINTER_NANOSECONDS = 2.3
-INSTRUCTIONS_PER_ACCESS = 2.5
-
-# A request that makes more accesses than this walks further than the fastest cache reaches.
-CACHED_ACCESSES = 400
-NANOSECONDS_PER_FAR_ACCESS = 2
+Key = TypeVar("Key")
 
 
-class Effort(NamedTuple):
-    """Of one trace."""
-
-    requests: float
-    accesses: float  # for each request
-    copying: float  # those of them that stand for copied bytes
-
-    @property
-    def nanoseconds(self) -> float:
-        far = max(self.accesses - self.copying - CACHED_ACCESSES, 0)
-        return (self.accesses - far) * NANOSECONDS_PER_ACCESS + far * NANOSECONDS_PER_FAR_ACCESS
-
-
-def points(settings: Json, part: str, value: float) -> float:
-    """The driver's ramp, for the part `utilization` or `speed`."""
-    weight, zero, full = (settings[f"{part}_{name}"] for name in ("weight", "zero", "full"))
-    if weight == 0:
-        return 0
-    if settings.get(f"{part}_scale") == "log":
-        value, zero, full = math.log(value), math.log(zero), math.log(full)
-    return float(weight * min(max((value - zero) / (full - zero), 0), 1))
+def points_for(
+    mdriver: Path, options: Sequence[str], results: Sequence[tuple[float, float]]
+) -> list[Json]:
+    """What the driver would give for each pair of a utilization and a speed."""
+    asked = [f"--points={utilization!r},{speed!r}" for utilization, speed in results]
+    done = processes.run([*command_for(mdriver), *options, *asked], stdin=subprocess.DEVNULL)
+    try:
+        return list(json.loads(done.stdout))
+    except ValueError:
+        raise complaint(done.stderr) from None
 
 
-def speed_points(settings: Json, efforts: Sequence[Effort]) -> float:
-    nanoseconds = geometric_mean(effort.nanoseconds for effort in efforts)
-    in_all = sum(effort.requests * effort.nanoseconds for effort in efforts)
-    speeds = {
-        "vs_libc": SYSTEM_MALLOC_NANOSECONDS / nanoseconds,
-        "vs_floor": BUMP_POINTER_NANOSECONDS / nanoseconds,
-        "kops": 1e6 / nanoseconds,
-        "total_kops": 1e6 * sum(effort.requests for effort in efforts) / in_all,
-        "instructions": INSTRUCTIONS_PER_ACCESS * geometric_mean(e.accesses for e in efforts),
-    }
-    return points(settings, "speed", speeds[settings["speed_measure"]])
+class Course(NamedTuple):
+    mdriver: Path
+    options: Sequence[str]
+    settings: Json
+
+    def lost_at_utilizations(self, *utilizations: float) -> list[float]:
+        results = [(each, self.settings["speed_full"]) for each in utilizations]
+        return self.lost("utilization", results)
+
+    def lost_at_speeds(self, *speeds: float) -> list[float]:
+        """They are in the course's `speed_measure`."""
+        return self.lost("speed", [(1, each) for each in speeds])
+
+    def lost(self, part: str, results: Sequence[tuple[float, float]]) -> list[float]:
+        earned = points_for(self.mdriver, self.options, results)
+        return [self.settings[f"{part}_weight"] - each[f"{part}_points"] for each in earned]
 
 
-def share_out(total: float, shares: Mapping[str, float]) -> dict[str, float]:
+def share_out(total: float, shares: Mapping[Key, float]) -> dict[Key, float]:
     whole = sum(shares.values())
-    return {name: total * share / whole if whole > 0 else 0 for name, share in shares.items()}
+    return {key: total * share / whole if whole > 0 else 0 for key, share in shares.items()}

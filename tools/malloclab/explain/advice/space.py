@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
+from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
-from ...running.driver import Json
-from .measuring import Measured
-from .points import points, share_out
+from .measuring import Example, Measured, best_first
+from .points import Course, share_out
 
 
 class Space(NamedTuple):
@@ -19,34 +18,34 @@ class Space(NamedTuple):
     alignment: float  # the padding that no allocator can avoid
     shares: dict[str, float]
     points: dict[str, float]
+    alignment_points: float
+    by_trace: dict[Path, dict[str, float]]  # the same points
 
 
 def share_in(measured: Measured, kind: str) -> float:
     return float(measured.space["kinds"][kind][0] / measured.space["heap"])
 
 
-def account_for_space(measured: Sequence[Measured], settings: Json) -> Space:
-    utilization = fmean(each.space["payload"] / each.space["heap"] for each in measured)
-    ceiling = fmean(each.space["aligned"] / each.space["heap"] for each in measured)
-    shares = {
-        kind: fmean(share_in(each, kind) for each in measured)
-        for kind in measured[0].space["kinds"]
-    }
-    within_reach = points(settings, "utilization", utilization + sum(shares.values()))
-    lost = within_reach - points(settings, "utilization", utilization)
-    return Space(utilization, ceiling - utilization, shares, share_out(lost, shares))
+def ceiling(measured: Measured) -> float:
+    """Its utilization if alignment were all that it lost."""
+    return float(measured.space["payload"] / measured.space["aligned"])
 
 
-def examples(measured: Sequence[Measured], kind: str) -> list[tuple[Measured, Json]]:
-    """A moment from each trace that has one. The best is typical, costly, and of a whole trace."""
-    moments = [(each, each.space["kinds"][kind][1]) for each in measured if share_in(each, kind)]
-    moments = [(each, moment) for each, moment in moments if moment]
-    by_call: defaultdict[str, float] = defaultdict(float)
-    for each, moment in moments:
-        by_call[moment["request"][:1]] += share_in(each, kind)
+def account_for_space(measured: Sequence[Measured], course: Course) -> Space:
+    utilization = fmean(each.utilization for each in measured)
+    alignment = fmean(each.space["aligned"] / each.space["heap"] for each in measured) - utilization
+    kinds = list(measured[0].space["kinds"])
+    shares = {kind: fmean(share_in(each, kind) for each in measured) for kind in kinds}
 
-    def rank(example: tuple[Measured, Json]) -> tuple[float, bool, float]:
-        each, moment = example
-        return -by_call[moment["request"][:1]], each.thinning > 1, -share_in(each, kind)
+    lost, unavoidable = course.lost_at_utilizations(utilization, fmean(map(ceiling, measured)))
+    gains = {(m.trace, kind): share_in(m, kind) * ceiling(m) for m in measured for kind in kinds}
+    cells = share_out(lost - unavoidable, gains)
+    by_trace = {each.trace: {kind: cells[each.trace, kind] for kind in kinds} for each in measured}
+    points = {kind: sum(each[kind] for each in by_trace.values()) for kind in kinds}
+    return Space(utilization, alignment, shares, points, unavoidable, by_trace)
 
-    return sorted(moments, key=rank)
+
+def examples(measured: Sequence[Measured], kind: str) -> list[Example]:
+    return best_first(
+        measured, lambda each: share_in(each, kind), lambda each: each.space["kinds"][kind][1]
+    )

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ...base.text import percent
 from ...running.driver import Json
 from .measuring import Measured
-from .work import Loop
+from .report import Mark
 
 HEADLINES = {
     "unmerged_neighbours": "Free blocks that lie side by side are not merged.",
@@ -16,10 +17,29 @@ HEADLINES = {
     "large_growth": "The heap grows by more than it comes to use.",
     "overhead": "Headers, footers, padding and the least block size take room from payloads.",
     "moving_realloc": "realloc moves blocks that had room where they were.",
+    "blocked_realloc": "Growing blocks are hemmed in, and each move leaves a hole behind.",
     "pinned_holes": "Live blocks keep the free space apart, in holes that are too small.",
-    "long_search": "Requests spend their time in one loop.",
 }
-COPYING_HEADLINE = "realloc spends time copying blocks that had room where they were."
+TIME_HEADLINES = {
+    "long_search": "Requests spend their time in one loop.",
+    "ordinary_work": "{function} does a lot of work in each call, apart from any loop.",
+    "moving_realloc": "realloc spends time copying blocks that had room where they were.",
+    "blocked_realloc": "realloc spends time copying blocks that are hemmed in.",
+}
+
+# What the blocks of a moment (ledger.h) are to each kind.
+MARKS = {
+    "unmerged_neighbours": {"one": "free", "other": "free too, and not merged"},
+    "missed_fit": {"one": "free, and large enough"},
+    "lost_block": {"one": "never used again"},
+    "unsplit_block": {"one": "handed out whole"},
+    "large_growth": {"one": "free, at the top"},
+    "overhead": {"one": "the least block for its payload"},
+    "moving_realloc": {"one": "where it was", "other": "where it goes"},
+    "blocked_realloc": {"one": "where it was", "obstacle": "in its way", "other": "where it goes"},
+    "pinned_holes": {"one": "the largest hole"},
+}
+SEEN_BEFORE_THE_REQUEST = ("unmerged_neighbours", "missed_fit", "pinned_holes")
 
 
 def block(extent: Sequence[int]) -> str:
@@ -75,17 +95,25 @@ def overhead(moment: Json) -> str:
     )
 
 
-def moving_realloc(moment: Json) -> str:
-    if moment["bytes"]:
-        room = f"with the free space on both sides it had {moment['bytes']} bytes, which was enough"
-    elif moment["other"][1] <= moment["one"][1]:
-        room = "it was already large enough"
-    else:
-        room = "no live block was in its way"
+def moved(moment: Json, why: str) -> str:
     growth = f" The heap grew by {moment['grown']} bytes for the copy." if moment["grown"] else ""
     return (
-        f"the block at {block(moment['one'])} was copied to {block(moment['other'])}, "
-        f"though {room}.{growth}"
+        f"the block at {block(moment['one'])} was copied to {block(moment['other'])}{why}.{growth}"
+    )
+
+
+def moving_realloc(moment: Json) -> str:
+    if moment["other"][1] <= moment["one"][1]:
+        return moved(moment, ", though it was already large enough")
+    if moment["count"]:
+        return moved(moment, ", though it was the last live block, with the heap's end above it")
+    return moved(moment, ", though no live block was in its way")
+
+
+def blocked_realloc(moment: Json) -> str:
+    obstacle = moment["obstacle"]
+    return moved(
+        moment, f", as the live block at {block(obstacle)} was in its way" * (obstacle[1] > 0)
     )
 
 
@@ -103,7 +131,7 @@ MOMENTS = {
     describe.__name__: describe
     for describe in (
         *(unmerged_neighbours, missed_fit, lost_block, unsplit_block),
-        *(large_growth, overhead, moving_realloc, pinned_holes),
+        *(large_growth, overhead, moving_realloc, blocked_realloc, pinned_holes),
     )
 }
 
@@ -119,14 +147,52 @@ def describe_moment(kind: str, measured: Measured, moment: Json) -> str:
     return f"{when(measured, moment)} {MOMENTS[kind](moment)}{thinned}"
 
 
-def roughly(count: float) -> str:
-    return f"about {float(f'{count:.2g}'):.0f}"
+def marks(kind: str, moment: Json) -> list[Mark]:
+    found = [Mark(moment[name][0], moment[name][1], label) for name, label in MARKS[kind].items()]
+    return [mark for mark in found if mark.size]
 
 
-def describe_loop(loop: Loop) -> str:
-    longest = loop.worst.work["longest"]
+def describe_moves(kind: str, measured: Measured) -> str:
+    """A hole is found too small long after the move that made it, so say how the two connect."""
+    space = measured.space
+    if kind == "blocked_realloc":
+        return (
+            "The points are for the holes that such moves leave. They are won only if other "
+            "blocks stop landing just above one that grows."
+        )
+    if kind != "moving_realloc":
+        return ""
+    count, later = space["moves_with_room"], space[kind]["count"] - space["moves_with_room"]
+    forced = f", and {later} more followed from where those put a block" if later else ""
     return (
-        f"The loop in {loop.place.function} makes {roughly(loop.accesses)} loads and stores for "
-        f"each request, and {roughly(loop.worst_accesses)} on {loop.worst.trace.name}. "
-        f"{when(loop.worst, longest)} the allocator made {longest['accesses']} in all."
+        f"This trace has {count} such move{'s' * (count != 1)}{forced}. "
+        "The points are for the holes that they leave."
+    )
+
+
+def describe_worst(measured: Measured, share: float) -> str:
+    return f"It costs most on {measured.trace.name}, where it takes {percent(share)} of the heap."
+
+
+def roughly(count: float) -> str:
+    return f"about {float(f'{count:.2g}'):.10g}"
+
+
+def describe_loop(function: str, turns: float, worst: Measured, there: float, peak: Json) -> str:
+    told = f"The loop in {function} makes {roughly(turns)} turns for each request"
+    if roughly(there) != roughly(turns) and there > turns:
+        told += f", and {roughly(there)} on {worst.trace.name}"
+    if peak["count"] > 1:
+        told += f". {when(worst, peak)} it made {peak['count']} in one call"
+    return f"{told}."
+
+
+def describe_ordinary(
+    function: str, accesses: float, line_share: float, worst: Measured, peak: Json
+) -> str:
+    example = f" {when(worst, peak)} that line led to {peak['count']}." * (peak["count"] > 1)
+    return (
+        f"Outside loops, {function} and what it calls make {roughly(accesses)} loads and stores "
+        f"for each request of a trace, {line_share:.0%} of them from one line.{example} Look for "
+        "words that are read or written twice, and for steps that the common case could skip."
     )

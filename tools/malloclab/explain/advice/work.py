@@ -1,109 +1,152 @@
-"""Where the time went: loads and stores by the loop that made them, and bytes copied."""
+"""Where the time went. The clock says how much there is, and counted work how it divides."""
 
 from __future__ import annotations
 
-from collections import Counter
+import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
 from ...running.driver import Json
 from ..symbols import Place, Stack
-from .measuring import Measured
-from .points import BYTES_COPIED_PER_ACCESS, Effort, share_out, speed_points
+from . import weights
+from .measuring import Example, Measured, best_first
+from .points import Course, share_out
+from .timing import Measure
 
-# Parts of the work that are no function's loops, under names that no function can have.
-NEEDLESS_COPYING = "needless copying"
-THE_REST = "the rest"
-
-# A loop that does less for each request than a split or a merge is not worth a word.
-SHORT_LOOP_ACCESSES = 5
+LOOP, ORDINARY = "long_search", "ordinary_work"
+COPYING = ("moving_realloc", "blocked_realloc")
 
 
-class Loop(NamedTuple):
-    place: Place
-    accesses: float  # for each request, as a mean of the traces
-    worst: Measured
-    worst_accesses: float
+class Part(NamedTuple):
+    """Of the work: one function's loops, the rest of one call, or one kind of copying."""
+
+    kind: str
+    function: str = ""
+
+
+THE_CALL_ITSELF = Part("")
+
+
+class Tally(NamedTuple):
+    """A part's work in one trace, for each request."""
+
+    units: float
+    turns: float = 0
+    lines: Mapping[Place, float] = {}  # how the units divide
+    peaks: Mapping[Place, Json] = {}  # a call in which each line did much; see counting.h
 
 
 class Work(NamedTuple):
-    """The keys are those of `loops`, NEEDLESS_COPYING and THE_REST. The shares add up to 1."""
+    shares: dict[Part, float]  # they add up to 1
+    points: dict[Part, float]  # and these to all that is lost
+    by_trace: dict[Path, dict[Part, float]]  # the same points
+    tallies: dict[Path, dict[Part, Tally]]
 
-    shares: dict[str, float]
-    points: dict[str, float]
-    loops: dict[str, Loop]  # by function
+    def tallies_of(self, part: Part) -> dict[Path, Tally]:
+        return {trace: each.get(part, Tally(0)) for trace, each in self.tallies.items()}
+
+    def turns(self, part: Part) -> float:
+        return fmean(tally.turns for tally in self.tallies_of(part).values())
+
+    def lines(self, part: Part) -> dict[Place, float]:
+        lines: defaultdict[Place, float] = defaultdict(float)
+        for tally in self.tallies_of(part).values():
+            for place, units in tally.lines.items():
+                lines[place] += units
+        return lines
 
 
-def lines_in_loops(work: Json, places: Mapping[int, Stack]) -> Counter[Place]:
-    """Accesses for each request, as they would be on the whole trace."""
-    lines: Counter[Place] = Counter()
-    for code, accesses in work["loops"]:
-        if places[code]:
-            lines[places[code][0]] += accesses * work["thinning"] / work["requests"]
-    return lines
-
-
-def busiest(lines: Counter[Place]) -> Place:
+def busiest(lines: Mapping[Place, float]) -> Place:
     return min(lines, key=lambda place: (-lines[place], place))
 
 
-def find_loops(measured: Sequence[Measured], lines: Sequence[Counter[Place]]) -> dict[str, Loop]:
-    loops = {}
-    everywhere: Counter[Place] = sum(lines, Counter())
-    for function in sorted({place.function for place in everywhere}):
-        own = Counter({place: n for place, n in everywhere.items() if place.function == function})
-        by_trace = [sum(each[place] for place in own) for each in lines]
-        if fmean(by_trace) >= SHORT_LOOP_ACCESSES:
-            worst = measured[by_trace.index(max(by_trace))]
-            loops[function] = Loop(busiest(own), fmean(by_trace), worst, max(by_trace))
-    return loops
+def tally_loop(sites: Sequence[tuple[Place, Json]], work: Json) -> Tally:
+    """As it would be on the whole trace, where a walk over blocks is `thinning` times as long."""
+    over_blocks = any(site["peak_of_turns"]["most"] > weights.BOUNDED_TURNS for _, site in sites)
+    scale = (work["thinning"] if over_blocks else 1) / work["requests"]
+    turns = max(site["turns"] for _, site in sites)
+    accesses = sum(site["accesses"] for _, site in sites)
+    lines: defaultdict[Place, float] = defaultdict(float)
+    for place, site in sites:
+        lines[place] += site["accesses" if accesses else "turns"] * scale
+    peak = max((site["peak_of_turns"] for _, site in sites), key=lambda peak: peak["count"])
+    units = accesses * weights.LOOP_ACCESS + turns * weights.LOOP_TURN
+    return Tally(units * scale, turns * scale, lines, dict.fromkeys(lines, peak))
 
 
-def parts_of(measured: Measured, lines: Counter[Place], loops: Mapping[str, Loop]) -> Json:
-    """Accesses for each request, as they would be on the whole trace."""
-    work, space = measured.work, measured.space
-    parts = {name: sum(n for place, n in lines.items() if place.function == name) for name in loops}
-    rest = work["accesses"] / work["requests"] - sum(parts.values()) / work["thinning"]
-    per_byte = 1 / BYTES_COPIED_PER_ACCESS / space["requests"]
+def tally_ordinary(sites: Sequence[tuple[Place, Json]], work: Json) -> Tally:
+    lines: defaultdict[Place, float] = defaultdict(float)
+    peaks = {}
+    for place, site in sorted(sites, key=lambda pair: pair[1]["ordinary"]):
+        lines[place] += site["ordinary"] / work["requests"]
+        peaks[place] = site["peak_of_ordinary"]
+    return Tally(sum(lines.values()), 0, lines, peaks)
+
+
+def tally_sites(work: Json, places: Mapping[int, Stack]) -> dict[Part, Tally]:
+    sites: defaultdict[Part, list[tuple[Place, Json]]] = defaultdict(list)
+    for site in work["sites"]:
+        for kind, count in ((LOOP, "turns"), (ORDINARY, "ordinary")):
+            if site[count] and places[site["code"]]:
+                place = places[site["code"]][0]
+                sites[Part(kind, place.function)].append((place, site))
     return {
-        **parts,
-        NEEDLESS_COPYING: space["copied_needlessly"] * per_byte,
-        THE_REST: max(rest, 1) + (space["copied"] - space["copied_needlessly"]) * per_byte,
+        part: (tally_loop if part.kind == LOOP else tally_ordinary)(own, work)
+        for part, own in sites.items()
+    }
+
+
+def tally_trace(measured: Measured, places: Mapping[int, Stack]) -> dict[Part, Tally]:
+    per_byte = weights.COPIED_BYTE / measured.space["requests"]
+    return {
+        **tally_sites(measured.work, places),
+        **{Part(kind): Tally(measured.space[kind]["copied"] * per_byte) for kind in COPYING},
+        THE_CALL_ITSELF: Tally(weights.THE_CALL_ITSELF),
     }
 
 
 def account_for_work(
-    measured: Sequence[Measured], places: Mapping[int, Stack], settings: Json
+    measured: Sequence[Measured],
+    places: Mapping[int, Stack],
+    timed: Mapping[Path, float],
+    course: Course,
 ) -> Work:
-    lines = [lines_in_loops(each.work, places) for each in measured]
-    loops = find_loops(measured, lines)
-    parts = [parts_of(*pair, loops) for pair in zip(measured, lines)]
-    shares = {name: fmean(each[name] / sum(each.values()) for each in parts) for name in parts[0]}
+    tallies = {each.trace: tally_trace(each, places) for each in measured}
+    units = {trace: {p: t.units for p, t in each.items()} for trace, each in tallies.items()}
+    within = {trace: share_out(1, each) for trace, each in units.items()}
+    parts = sorted({part for each in tallies.values() for part in each})
+    shares = {part: fmean(each.get(part, 0) for each in within.values()) for part in parts}
 
-    def points_with(names: Sequence[str]) -> float:
-        efforts = [
-            Effort(
-                each.space["requests"] * each.thinning,
-                sum(part[name] for name in names),
-                part[NEEDLESS_COPYING] * (NEEDLESS_COPYING in names),
-            )
-            for each, part in zip(measured, parts)
-        ]
-        return speed_points(settings, efforts)
+    measure = Measure(
+        course.settings, {m.trace: m.space["requests"] * m.thinning for m in measured}
+    )
+    speeds = {t: timed.get(t) or measure.estimate(sum(units[t].values())) for t in tallies}
 
-    # Beside a long search, copying hardly matters: it costs what mending it alone would gain.
-    but_copying = points_with([*loops, THE_REST])
-    points = share_out(points_with([THE_REST]) - but_copying, {n: shares[n] for n in loops})
-    points[NEEDLESS_COPYING] = but_copying - points_with(list(shares))
-    return Work(shares, points, loops)
+    def is_habit(part: Part) -> bool:
+        return part.kind in (LOOP, *COPYING)
+
+    def speedup(part: Part) -> float:
+        """Its logarithm, over the traces, if this part alone took no time."""
+        return -fmean(math.log1p(-each.get(part, 0)) for each in within.values())
+
+    # The habits share what mending them all would gain. Ordinary work has what is then left.
+    left = {t: sum(n for part, n in within[t].items() if not is_habit(part)) for t in speeds}
+    mended = {trace: measure.with_less_work(speeds[trace], left[trace]) for trace in speeds}
+    lost, still_lost = course.lost_at_speeds(measure.over_all(speeds), measure.over_all(mended))
+    points = share_out(lost - still_lost, {p: speedup(p) for p in parts if is_habit(p)})
+    points |= share_out(still_lost, {p: shares[p] for p in parts if not is_habit(p)})
+
+    shortfalls = share_out(lost, {t: measure.shortfall(t, speeds[t]) for t in speeds})
+    by_trace = {trace: share_out(shortfalls[trace], units[trace]) for trace in speeds}
+    return Work(shares, points, by_trace, tallies)
 
 
-def needless_copies(measured: Sequence[Measured]) -> list[tuple[Measured, Json]]:
-    """A moment from each trace that has one, best first."""
-
-    def bytes_per_request(each: Measured) -> float:
-        return float(each.space["copied_needlessly"] / each.space["requests"])
-
-    ranked = sorted(measured, key=bytes_per_request, reverse=True)
-    return [(each, each.space["needless_copy"]) for each in ranked if each.space["needless_copy"]]
+def copies(measured: Sequence[Measured], kind: str) -> list[Example]:
+    return best_first(
+        measured,
+        lambda each: each.space[kind]["copied"] / each.space["requests"],
+        lambda each: each.space[kind]["examples"],
+    )
