@@ -160,6 +160,9 @@ compile_for_its_interface() {
     done
     [ -z "$nearest_complaint" ] || die "$name $nearest_complaint"
     cat "$work/nearest-messages" >&2
+    # Courses since 2016 compile with clang, which takes a const variable for a constant.
+    ! grep -Eq 'variably modified|case label does not reduce' "$work/nearest-messages" ||
+        echo 'make: clang may accept this. If your course uses it, set CC=clang in the environment.' >&2
     exit 1
 }
 

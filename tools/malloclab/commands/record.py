@@ -2,9 +2,10 @@
 
 Each process is recorded apart, and FILE gets the one with the most calls: for `cc`, that is the
 compiler proper. The program's input, output and exit status pass through.
+--from converts a log of glibc's mtrace, or of `valgrind --trace-malloc=yes`, and runs nothing.
 
 example:
-  mlab record -o sort.rep -- sort README.md
+  mlab record -o sort.rep -- sort mm.c
 """
 
 from __future__ import annotations
@@ -17,16 +18,18 @@ import shutil
 import signal
 import struct
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from typing import TextIO
 
 from .. import LabError
 from ..base import arguments
-from ..base.files import new_file
+from ..base.files import new_file, refuse_to_overwrite
 from ..base.text import note
 from ..running.build import recorder_library
 from ..running.machine import require_linux
+from ..traces.logs import LogReader
 from ..traces.recording import Log, convert, read_logs
 from ..traces.trace import writing_trace
 
@@ -35,9 +38,10 @@ OTHERS_SHOWN = 5
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "mlab record [options] -o FILE -- COMMAND..."
+    parser.usage = "mlab record [options] -o FILE (-- COMMAND... | --from LOG)"
     add = parser.add_argument
     arguments.add_output(parser, "FILE", "the trace")
+    add("--from", dest="log", metavar="LOG", type=Path, help="a log; - for standard input")
     add(
         "--max-ops",
         metavar="N",
@@ -101,13 +105,19 @@ def run_program(command: list[str], folder: str, cap: int) -> int:
 def write_log(out: TextIO, path: Path, log: Log, args: argparse.Namespace) -> None:
     options = ["--max-ops", str(args.max_ops), *(["--plain"] if args.plain else [])]
     options += ["--process", args.process] if args.process else []
+    source = ["--from", args.log.name] if args.log else ["--", *args.rest]
     extent = f"the first {log.kept} of {log.seen}" if log.seen > log.kept else f"all {log.kept}"
     comments = [
-        shlex.join(["mlab", "record", *options, "-o", args.output.name, "--", *args.rest])[:4000],
+        shlex.join(["mlab", "record", *options, "-o", args.output.name, *source])[:4000],
         f"{extent} heap calls of {log.program}",
     ]
     with writing_trace(out, 1, [] if args.no_comments else comments) as writer:
-        convert(log, writer, args.plain)
+        strays = convert(log, writer, args.plain)
+    if strays and args.log:
+        note(
+            f"warning: {path}: frees of blocks that are not live are left out ({strays} in all):"
+            " the log began late, or the program forked, or it frees twice"
+        )
     note(f"mlab: wrote {path}: {comments[1]}")
 
 
@@ -139,12 +149,28 @@ def handle_others(others: list[Log], args: argparse.Namespace) -> None:
         note(f"mlab: other processes ({len(others)}): {names}; see --process and --all")
 
 
-def run(args: argparse.Namespace) -> int:
+def convert_log(args: argparse.Namespace) -> int:
+    if args.rest:
+        raise LabError("give --from or a command after --, not both")
+    refuse_to_overwrite(args.output, args.log)
+    is_piped = str(args.log) == "-"
+    with tempfile.TemporaryDirectory() as folder:
+        reader = LogReader("the input" if is_piped else args.log.name, Path(folder), args.max_ops)
+        with sys.stdin.buffer if is_piped else args.log.open("rb") as file:
+            logs = reader.read(file)
+        for warning in reader.warnings():
+            note(f"warning: {warning}")
+        chosen = choose(logs, args.process, reader.name)
+        with new_file(args.output) as out:
+            write_log(out, args.output, chosen, args)
+        handle_others([log for log in logs if log is not chosen], args)
+    return 0
+
+
+def record_program(args: argparse.Namespace) -> int:
     require_linux("recording a program")
     if not args.rest:
         raise LabError("give the command after --, as in: mlab record -o ls.rep -- ls -l")
-    if args.max_ops > OPS_MAX:
-        raise LabError(f"--max-ops may be {OPS_MAX} at most")
     program = shutil.which(args.rest[0])
     if program is None:
         raise LabError(f"{args.rest[0]}: there is no such program")
@@ -165,3 +191,9 @@ def run(args: argparse.Namespace) -> int:
         write_log(out, args.output, chosen, args)
         handle_others([log for log in logs if log is not chosen], args)
     return status
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.max_ops > OPS_MAX:
+        raise LabError(f"--max-ops may be {OPS_MAX} at most")
+    return convert_log(args) if args.log else record_program(args)

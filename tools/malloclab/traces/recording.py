@@ -47,12 +47,17 @@ def read_logs(folder: Path) -> list[Log]:
     return [log for log in logs if log.allocates()]
 
 
-def convert(log: Log, writer: TraceWriter, plain: bool) -> None:
-    """`plain`: only what the 2002 lab has, which is no calloc, alignment, NULL, size 0 or leak."""
+def convert(log: Log, writer: TraceWriter, plain: bool) -> int:
+    """Returns how many calls freed or resized a block that the log does not have.
+
+    `plain`: only what the 2002 lab has, which is no calloc, alignment, NULL, size 0 or leak.
+    """
+    strays = 0
     blocks: dict[int, int] = {}  # by address
     for code, address, size, extra in log.entries():
         kind = chr(code)
         block = blocks.pop(extra, None) if kind in "fr" else None
+        strays += block is None and kind in "fr" and extra != 0
         if address == 0:
             if block is not None:
                 writer.free(block)
@@ -69,3 +74,4 @@ def convert(log: Log, writer: TraceWriter, plain: bool) -> None:
             blocks[address] = writer.alloc(size, "a" if kind == "r" and extra else kind, extra)
     if plain:
         writer.free_all()
+    return strays

@@ -1,0 +1,212 @@
+"""Reads the logs of glibc's mtrace and of valgrind --trace-malloc, as if the recorder had run."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import re
+import struct
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from .. import LabError
+from ..base.text import status
+from .recording import ENTRIES_AT_ONCE, ENTRY, HEADER, Log
+
+LINE_BYTES_MAX = 1 << 16
+LINES_BETWEEN_REPORTS = 200_000
+
+# "@ ./ls:[0x1190] + 0x5601a2a0 0x18". The caller's place may be absent, or hold spaces.
+MTRACE_CALL = re.compile(r"(?:@ .* )?([-+<>!]) (0x[0-9a-f]+|\(nil\))(?: (0x[0-9a-f]+|0))?\s*$")
+MTRACE_BUFFER_BYTES = 512
+
+# "--71-- realloc(0x4A42040,200) = 0x4A42160". Valgrind writes the call and its result apart, so an
+# error's report, a second call, or another process's output may come between the two.
+VALGRIND_PROCESS = r"(?:[\d:.]+ )?(\d+)"
+VALGRIND_CALL = r"(\w+)\(((?:(?:al |size )?(?:0x[0-9A-Fa-f]+|\d+)(?:, ?)?){1,3})\)"
+VALGRIND_PIECE = re.compile(
+    rf"--{VALGRIND_PROCESS}-- (?:{VALGRIND_CALL})?|(?<=\)){VALGRIND_CALL}| = (0x[0-9A-Fa-f]+|0)\b"
+)
+VALGRIND_COMMAND = re.compile(rf"=={VALGRIND_PROCESS}== Command: ((?:\\.|\S)+)")
+VALGRIND_SIGN = re.compile(rf"--{VALGRIND_PROCESS}-- {VALGRIND_CALL}|{VALGRIND_COMMAND.pattern}")
+
+FREES = re.compile(r"c?free(_\w*sized)?|_Zd[la]\w+|__builtin_\w*delete")
+NEWS = re.compile(r"_Zn[wa]\w+|__builtin_\w*new")
+
+DOUBTS = {
+    "garbled": "mtrace did not write this line whole, so it is passed over",
+    "mixed": "two processes wrote at once, so a block may have gone to the wrong one; give each its"
+    " own log, with --log-file=log.%p",
+    "unsized": "the log does not give this block's size, so it is left out",
+}
+
+
+class Call(NamedTuple):
+    """As in the recorder's entries."""
+
+    kind: str
+    size: int
+    extra: int = 0
+
+
+class Process:
+    """Writes its calls in the recorder's format."""
+
+    def __init__(self, path: Path, program: str, cap: int) -> None:
+        self.path, self.program, self.cap = path, program, cap
+        self.seen = self.last_result = 0
+        self.unwritten = bytearray(HEADER.size)
+
+    def add(self, call: Call, result: int) -> None:
+        self.last_result = result
+        frees = call.kind == "f" or (call.kind == "r" and call.size == 0)
+        if not result and not (frees and call.extra):
+            return  # a failure, or free(NULL)
+        self.seen += 1
+        if self.seen <= self.cap:
+            self.unwritten += ENTRY.pack(ord(call.kind), result, call.size, call.extra)
+            if self.seen % ENTRIES_AT_ONCE == 0:
+                self.flush()
+
+    def flush(self) -> Log:
+        with self.path.open("ab") as file:
+            file.write(self.unwritten)
+        self.unwritten.clear()
+        return Log(self.path, self.program, min(self.seen, self.cap), self.seen)
+
+
+def valgrind_call(name: str, arguments: str) -> Call | None:
+    numbers = [int(n, 16 if "x" in n else 10) for n in re.findall(r"0x\w+|\d+", arguments)]
+    first, last = numbers[0], numbers[-1]
+    if FREES.fullmatch(name):
+        return Call("f", 0, first)
+    if name == "malloc" or NEWS.fullmatch(name):
+        return Call("m", first, last) if len(numbers) > 1 else Call("a", first)
+    if len(numbers) < 2:
+        return None
+    return {
+        "calloc": Call("c", last, first),
+        "realloc": Call("r", last, first),
+        "reallocarray": Call("r", numbers[-2] * last, first),
+        "memalign": Call("m", last, first),
+        "aligned_alloc": Call("m", last, first),
+        "posix_memalign": Call("m", last, numbers[-2]),
+    }.get(name)
+
+
+class LogReader:
+    def __init__(self, name: str, scratch: Path, cap: int) -> None:
+        self.name, self.scratch, self.cap = name, scratch, cap
+        self.processes: list[Process] = []
+        self.by_id: dict[str, Process] = {}
+        self.waiting: dict[Process, Call] = {}  # for their results, the latest last
+        self.line_number = 0
+        self.doubts: Counter[str] = Counter()
+        self.first_lines: dict[str, int] = {}
+
+    def lines_of(self, file: IO[bytes]) -> Iterator[str]:
+        length = 0
+        while line := file.readline(LINE_BYTES_MAX):
+            self.line_number += 1
+            length += len(line)
+            if self.line_number % LINES_BETWEEN_REPORTS == 0:
+                status(f"reading line {self.line_number} of {self.name}")
+            # A killed program's log ends with its last full buffer, perhaps within a number.
+            if line.endswith(b"\n") or length % MTRACE_BUFFER_BYTES:
+                yield line.decode("latin-1")
+
+    def doubt(self, kind: str) -> None:
+        self.doubts[kind] += 1
+        self.first_lines.setdefault(kind, self.line_number)
+
+    def warnings(self) -> list[str]:
+        return [
+            f"{self.name}:{self.first_lines[kind]}: {DOUBTS[kind]}"
+            + (f" ({count} times in all)" if count > 1 else "")
+            for kind, count in self.doubts.items()
+        ]
+
+    def begin(self, process_id: str, program: str) -> Process:
+        self.processes.append(Process(self.scratch / str(len(self.processes)), program, self.cap))
+        self.by_id[process_id] = self.processes[-1]
+        return self.processes[-1]
+
+    def read_mtrace(self, lines: Iterable[str]) -> None:
+        process = self.begin("", self.name)
+        old = 0
+        for line in lines:
+            found = MTRACE_CALL.match(line)
+            if not found or (found[1] in "+>" and not found[3]):
+                if line.strip() not in ("", "= Start", "= End"):
+                    self.doubt("garbled")
+                continue
+            sign, address = found[1], 0 if found[2] == "(nil)" else int(found[2], 16)
+            if sign == "-":
+                process.add(Call("f", 0, address), 0)
+            elif sign == "+":
+                process.add(Call("a", int(found[3], 16)), address)
+            elif sign == ">" and old:
+                process.add(Call("r", int(found[3], 16), old), address)
+            old = address if sign == "<" else 0
+
+    def read_valgrind(self, lines: Iterable[str]) -> None:
+        for line in lines:
+            if command := VALGRIND_COMMAND.search(line):  # after an exec, the heap is a new one
+                program = re.sub(r"\\(.)", r"\1", command[2]).rpartition("/")[2]
+                self.begin(command[1], os.fsdecode(program.encode("latin-1")))
+                continue
+            speaker, end = None, 0
+            for piece in VALGRIND_PIECE.finditer(line):
+                process_id, name, arguments, inner_name, inner_arguments, result = piece.groups()
+                if process_id:
+                    speaker = self.by_id.get(process_id) or self.begin(process_id, process_id)
+                    if name:
+                        self.take_call(speaker, valgrind_call(name, arguments))
+                elif piece.start() != end:
+                    continue  # the program's own words, or Valgrind's
+                elif result:
+                    self.take_result(speaker, int(result, 16))
+                elif speaker:
+                    inner = valgrind_call(inner_name, inner_arguments)
+                    # Some versions pass realloc(NULL, n) on to malloc.
+                    if not inner or self.waiting.get(speaker) != inner._replace(kind="r"):
+                        self.take_call(speaker, inner)
+                end = piece.end()
+
+    def take_call(self, process: Process, call: Call | None) -> None:
+        self.waiting.pop(process, None)  # it failed without a word
+        if call and call.kind == "f":
+            process.add(call, 0)
+        elif call:
+            self.waiting[process] = call
+
+    def take_result(self, speaker: Process | None, result: int) -> None:
+        if len(self.waiting) > 1:
+            self.doubt("mixed")
+        process = speaker if speaker in self.waiting else next(reversed(self.waiting), None)
+        if process:
+            process.add(self.waiting.pop(process), result)
+        elif speaker and result not in (0, speaker.last_result):  # reallocarray's comes twice
+            self.doubt("unsized")
+
+    def read(self, file: IO[bytes]) -> list[Log]:
+        lines = self.lines_of(file)
+        try:
+            for line in lines:
+                if line.strip() == "= Start" or MTRACE_CALL.match(line):
+                    self.read_mtrace(itertools.chain([line], lines))
+                    break
+                if VALGRIND_SIGN.search(line):
+                    self.read_valgrind(itertools.chain([line], lines))
+                    break
+        except (struct.error, ValueError):
+            raise LabError(f"{self.name}:{self.line_number}: a number has over 64 bits") from None
+        logs = [log for log in map(Process.flush, self.processes) if log.allocates()]
+        if not logs:
+            raise LabError(
+                f"{self.name} has no allocations as glibc's mtrace or `valgrind --trace-malloc=yes`"
+                " writes them"
+            )
+        return logs
