@@ -40,6 +40,7 @@ typedef struct {
 
 static char *heap_start;
 static FreeObject *free_lists[CLASS_COUNT];
+static uintptr_t free_sum; /* of their addresses: the checker's only record of which are free */
 
 /* Open addressing, at most three quarters full, in a mapping that counts as heap. */
 static Entry *table;
@@ -119,6 +120,7 @@ static inline void push(unsigned size_class, FreeObject *object)
 {
     object->next = free_lists[size_class];
     free_lists[size_class] = object;
+    free_sum += (uintptr_t)object;
 }
 
 /* Pages skipped for an alignment above a page's are lost. */
@@ -153,6 +155,7 @@ static inline void *allocate(size_t size, size_t alignment)
     }
     FreeObject *object = *link;
     *link = object->next;
+    free_sum -= (uintptr_t)object;
     return object;
 }
 
@@ -162,6 +165,7 @@ int mm_init(void)
 {
     heap_start = mem_heap_lo();
     memset(free_lists, 0, sizeof free_lists);
+    free_sum = 0;
     table = NULL;
     table_capacity = table_count = 0;
     return 0;
@@ -253,7 +257,7 @@ static Verdict check_table(void)
     return count == table_count ? heap_ok() : heap_broken("the table has lost an entry", table);
 }
 
-static Verdict check_list(unsigned size_class)
+static Verdict check_list(unsigned size_class, uintptr_t *sum)
 {
     size_t count = 0;
     const void *holder = heap_start;
@@ -267,6 +271,7 @@ static Verdict check_list(unsigned size_class)
             return heap_broken("a free list links to what is not an object of its size", holder);
         if (++count > mem_heapsize() / size)
             return heap_broken("a free list has a cycle, as after a double free", object);
+        *sum += (uintptr_t)object;
     }
     return heap_ok();
 }
@@ -274,7 +279,10 @@ static Verdict check_list(unsigned size_class)
 bool mm_checkheap(int line)
 {
     Verdict verdict = check_table();
+    uintptr_t sum = 0;
     for (unsigned size_class = 0; size_class < CLASS_COUNT && !verdict.broken; size_class++)
-        verdict = check_list(size_class);
+        verdict = check_list(size_class, &sum);
+    if (!verdict.broken && sum != free_sum)
+        verdict = heap_broken("a free object is on no list, or a live one is on one", heap_start);
     return report_verdict(verdict, line);
 }

@@ -56,6 +56,7 @@ static char *arena; /* one header short of an aligned address */
 static size_t arena_size;
 static Ring free_lists[ORDERS];
 static uint64_t nonempty; /* a bit for each list */
+static size_t used_count; /* for the checker: a wrong order can hide whole blocks from its walk */
 
 static inline Header *header_at(size_t offset)
 {
@@ -168,6 +169,7 @@ static inline void *allocate(size_t request)
     /* One bit scan finds the least order that has a block. */
     Place place = place_of(free_lists[order + lowest_bit(nonempty >> order)].next);
     list_remove(place);
+    used_count++;
     return header_at(split_down(place, order, false).offset) + 1;
 }
 
@@ -178,7 +180,7 @@ int mm_init(void)
     if (start == NULL)
         return -1;
     arena = start + padding;
-    arena_size = 0;
+    arena_size = used_count = 0;
     nonempty = 0;
     for (unsigned order = 0; order < ORDERS; order++)
         ring_init(&free_lists[order]);
@@ -195,8 +197,10 @@ void *mm_malloc(size_t size)
 
 void mm_free(void *ptr)
 {
-    if (ptr != NULL)
-        release(place_of(ptr));
+    if (ptr == NULL)
+        return;
+    used_count--;
+    release(place_of(ptr));
 }
 
 void *mm_realloc(void *ptr, size_t size)
@@ -248,6 +252,7 @@ static inline Verdict check_blocks(size_t *free_count)
 {
     if (arena + arena_size != (char *)mem_heap_hi() + 1)
         return heap_broken("the blocks do not end at the break", arena + arena_size);
+    size_t used = 0;
     for (size_t offset = 0; offset < arena_size; offset += order_size(header_at(offset)->order)) {
         Header *header = header_at(offset);
         Place place = {offset, header->order};
@@ -261,8 +266,9 @@ static inline Verdict check_blocks(size_t *free_count)
         if (header->state == BLOCK_FREE && is_whole_and_free(buddy_of(place)))
             return heap_broken("a block and its buddy are both free", header);
         *free_count += header->state == BLOCK_FREE;
+        used += header->state == BLOCK_USED;
     }
-    return heap_ok();
+    return used == used_count ? heap_ok() : heap_broken("an allocated block has vanished", arena);
 }
 
 static inline Verdict check_lists(size_t free_count)

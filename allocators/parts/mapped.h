@@ -18,6 +18,7 @@ typedef struct {
 } Mapping;
 
 static Ring mappings;
+static uintptr_t lowest_mapping = UINTPTR_MAX, highest_mapping; /* so that a wild link is seen */
 
 static inline bool wants_mapping(size_t request)
 {
@@ -59,6 +60,8 @@ static inline void *mapped_alloc(size_t request, size_t alignment)
     Block *block = block_of((void *)round_up((uintptr_t)start + front, alignment));
     *mapping_of(block) = (Mapping){.start = start, .length = length};
     ring_insert_after(&mapping_of(block)->ring, &mappings);
+    lowest_mapping = min_size(lowest_mapping, (uintptr_t)mapping_of(block));
+    highest_mapping = max_size(highest_mapping, (uintptr_t)mapping_of(block));
     tag_mapped(block);
     return block_payload(block);
 }
@@ -108,6 +111,8 @@ static inline Verdict mapped_check(void)
     for (Ring *ring = mappings.next; ring != &mappings; prev = ring, ring = ring->next) {
         Block *block = mapping_block(ring);
         Mapping *mapping = (Mapping *)ring;
+        if ((uintptr_t)ring < lowest_mapping || (uintptr_t)ring > highest_mapping)
+            return heap_broken("a link between mappings points outside them", prev);
         if (ring->prev != prev)
             return heap_broken("the links between mappings disagree", block);
         if (((uintptr_t)mapping->start | mapping->length) % mem_pagesize() != 0)
@@ -116,7 +121,7 @@ static inline Verdict mapped_check(void)
             block_size(block) != mapping_room(block))
             return heap_broken("a mapped block's header does not match its mapping", block);
     }
-    return heap_ok();
+    return mappings.prev == prev ? heap_ok() : heap_broken("the list of mappings ends early", prev);
 }
 
 #endif

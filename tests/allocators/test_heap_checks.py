@@ -64,12 +64,38 @@ def test_each_invariant_has_its_own_words(tmp_path, source, link):
         assert "(line 42)" in done.stderr and "heap+0x" in done.stderr
 
 
-@pytest.mark.parametrize("name", FURTHER_ALLOCATORS)
-def test_every_checker_sees_damage(tmp_path, name):
-    has_links = name not in ("minimal", "pad", "vm", "list")
-    damage = "memset(b[1], 0x7f, 24)" if has_links else "memset(b[2] - 8, 0x7f, 8)"
-    (done,) = outcomes(tmp_path, f"allocators/{name}.c", [], [damage])
-    assert done.returncode == 1 and "mm_checkheap (line 42): " in done.stderr
+@pytest.fixture(scope="module")
+def spoiler(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("spoiler")
+    sources = [ROOT / "tests/allocators/spoil_each_word.c", ROOT / "memlib.c"]
+    run("cc", f"-I{ROOT}", "-c", *sources, cwd=folder)
+    return folder
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        *(f"mm.c -DMM_ALLOCATOR=MM_{name}" for name in ("IMPLICIT", "EXPLICIT", "SEGREGATED")),
+        *(f"allocators/{name}.c" for name in FURTHER_ALLOCATORS if name != "vm"),
+    ],
+)
+def test_a_checker_reports_all_damage_that_matters_and_survives_it(spoiler, source):
+    objects = sorted(spoiler.glob("*.o"))
+    run("cc", "-I.", *source.split(), *objects, "-o", spoiler / "t", cwd=ROOT)
+    *missed, reported = run(spoiler / "t").stdout.splitlines()
+    assert missed == [] and int(reported) > 200
+
+
+@pytest.mark.parametrize(
+    "name, damage",
+    [
+        ("bibop", {"*(void **)b[3] = NULL": "on no list", "*(void **)b[3] = b[1] + 112": "list"}),
+        ("vm", {"((long *)b[2])[-5] = 64": "points outside", "((long *)b[2])[-1] = 1": "header"}),
+    ],
+)
+def test_damage_that_only_leaks_or_lies_in_a_mapping(tmp_path, name, damage):
+    for words, done in zip(damage.values(), outcomes(tmp_path, f"allocators/{name}.c", [], damage)):
+        assert done.returncode == 1 and words in done.stderr, (words, done.stderr)
 
 
 @pytest.mark.parametrize("variant", ["MM_IMPLICIT", "MM_SEGREGATED"])
