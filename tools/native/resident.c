@@ -21,6 +21,7 @@
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
 #include "driver/timing/peers.h"
+#include "driver/traces/serve.h"
 #include "driver/traces/trace.h"
 #include "memlib.h"
 #include "memlib/control.h"
@@ -62,29 +63,13 @@ __attribute__((noinline)) static void touch_stack(void)
     touch_pages(stack, sizeof stack);
 }
 
-static void *allocate(const Calls *calls, const struct Step *step, void *old)
-{
-    const Request *request = &step->request;
-    size_t size = native_size(request->size);
-    size_t extra = native_size(step->detail.extra);
-    switch (request->kind) {
-    case REQUEST_MALLOC: return calls->malloc(size);
-    case REQUEST_REALLOC: return call_realloc(calls, request->fresh ? NULL : old, extra, size);
-    case REQUEST_CALLOC:
-        return calls->calloc(extra, native_size(element_size(request, &step->detail)));
-    default: return calls->aligned_alloc(extra, size);
-    }
-}
-
 static bool serve(const Calls *calls, const Script *script, void **slots)
 {
     for (const struct Step *step = script->steps; step < script->steps + script->count; step++) {
         void **slot = &slots[step->request.slot];
-        if (step->request.kind == REQUEST_FREE) {
-            calls->free(*slot);
+        *slot = serve_request(calls, &step->request, &step->detail, *slot);
+        if (step->request.kind == REQUEST_FREE)
             continue;
-        }
-        *slot = allocate(calls, step, *slot);
         if (*slot == NULL && step->request.size > 0)
             return false;
         touch_pages(*slot, native_size(step->request.size));

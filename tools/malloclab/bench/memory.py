@@ -12,6 +12,7 @@ from typing import NamedTuple, Optional
 
 from .. import ROOT, LabError
 from ..base.text import note, number, percent, progress, table
+from ..running import processes
 from ..running.build import build_or_explain
 from ..running.driver import Json, as_argument, path_from_json, run_driver
 from ..running.machine import is_emulated
@@ -48,11 +49,10 @@ def peak_growth(contestant: Spec | Peer, trace: Path) -> int:
         program, side, peer = replayer(NO_ALLOCATOR), "system", contestant
     else:
         program, side, peer = replayer(contestant), "lab", GLIBC
-    done = subprocess.run(
+    done = processes.run(
         [str(program), side, as_argument(trace)],
         env=peer.default_environment(),
         stdin=subprocess.DEVNULL,
-        capture_output=True,
     )
     if done.returncode != 0:
         cause = (os.fsdecode(done.stderr).strip().splitlines() or ["no message"])[-1]

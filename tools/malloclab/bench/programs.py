@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import shutil
-import subprocess
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,6 +12,7 @@ from statistics import median
 from .. import ROOT, LabError
 from ..base.files import require_program
 from ..base.text import progress, table
+from ..running import processes
 
 PYTHON = "d = {str(i): [i] * (i % 9) for i in range(600000)}; print(len(sorted(d, reverse=True)))"
 PERL = 'my %h; push @{$h{$_ % 200003}}, "v$_" for 1 .. 1000000; print scalar keys %h'
@@ -28,9 +28,7 @@ def run_once(command: Sequence[str], preload: str) -> tuple[float, float, bytes]
     """Seconds, peak resident MiB, and output. A child of Python would inherit Python's peak."""
     measure = [require_program("time", "to measure peak memory", "time"), "-f", "%M"]
     start = time.perf_counter()
-    done = subprocess.run(
-        [*measure, "env", f"LD_PRELOAD={preload}", *command], cwd=ROOT, capture_output=True
-    )
+    done = processes.run([*measure, "env", f"LD_PRELOAD={preload}", *command], cwd=ROOT)
     seconds = time.perf_counter() - start
     if done.returncode != 0 or b"cannot be preloaded" in done.stderr:
         raise LabError(

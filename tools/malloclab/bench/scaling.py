@@ -12,6 +12,7 @@ from pathlib import Path
 
 from .. import LabError
 from ..base.text import note, table
+from ..running import processes
 from ..running.build import build_or_explain
 from ..running.machine import command_for
 from ..running.spec import Spec
@@ -25,12 +26,10 @@ GIVE_UP_SECONDS = 10
 CALLGRIND_SLOWDOWN = 30
 
 
-def run_once(command: Sequence[str], seconds: float) -> subprocess.CompletedProcess[str] | None:
+def run_once(command: Sequence[str], seconds: float) -> subprocess.CompletedProcess[bytes] | None:
     """None if it takes too long, as a linear search does in a large heap."""
     try:
-        return subprocess.run(
-            command, capture_output=True, text=True, errors="replace", timeout=seconds
-        )
+        return processes.run(command, seconds)
     except subprocess.TimeoutExpired:
         return None
 
@@ -44,7 +43,7 @@ def count_instructions(command: Sequence[str], seconds: float) -> int | None:
             f"--callgrind-out-file={scratch}/out",
         ]
         done = run_once([*callgrind, *command, "--alone"], 5 + CALLGRIND_SLOWDOWN * seconds)
-    found = re.search(r"Collected : (\d+)", done.stderr) if done and done.returncode == 0 else None
+    found = re.search(rb"Collected : (\d+)", done.stderr) if done and done.returncode == 0 else None
     return int(found[1]) if found else None
 
 
