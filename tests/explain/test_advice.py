@@ -256,6 +256,12 @@ def test_a_loop_that_touches_no_memory_is_found_and_not_scaled_with_the_blocks()
     assert loops("interleave.rep", effort=0.001) == ["find_fit"]
 
 
+def test_a_helper_that_a_loop_calls_is_no_loop():
+    found = advice_on(HERE / "tuning/mini_functions.c", [TRACES / "interleave.rep"], effort=0.01)
+    loops = {each.place.function for each in found.advice if each.kind == "long_search"}
+    assert loops == {"find_fit"}
+
+
 def test_an_allocator_with_an_atomic_counter_gets_advice(write):
     counted = changed(
         RING, "    size_t have;", "    static _Atomic long calls;\n    size_t have = calls++;"

@@ -17,6 +17,10 @@ static Frame frames[DEPTH_MAX];
 static size_t depth; /* may pass DEPTH_MAX; deeper calls share the last frame */
 static uint64_t calls;
 
+/* gcc reports a function's last stretch of code after its exit, from within this many bytes. */
+enum { EPILOGUE_MAX = 64 };
+static uintptr_t last_exit;
+
 void counting_reset(uint64_t limit)
 {
     memset(counting.sites, 0, sizeof counting.sites);
@@ -156,6 +160,7 @@ HOOK(memset, char *to, int byte, size_t size)
 
 HOOK(func_entry, const void *caller)
 {
+    last_exit = 0;
     Site *site = site_at(caller);
     Site *loop = loop_of(site);
     if (++depth < DEPTH_MAX) {
@@ -169,13 +174,15 @@ HOOK(func_exit, void)
     if (depth < DEPTH_MAX)
         frames[depth].caller->running--;
     depth--;
+    last_exit = (uintptr_t)CALLER;
 }
 
 /* Called after each branch, so that a loop which touches no memory is seen too. */
 void hook_branch(void) __asm__("__sanitizer_cov_trace_pc");
 void hook_branch(void)
 {
-    loop_of(site_at(CALLER));
+    if ((uintptr_t)CALLER - last_exit > EPILOGUE_MAX)
+        loop_of(site_at(CALLER));
 }
 
 HOOK(init, void)

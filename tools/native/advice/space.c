@@ -253,6 +253,8 @@ static void close_ledger(void)
     ledger->bytes[needless ? MOVING_REALLOC : LARGE_GROWTH] += unused;
     ledger->bytes[ledger->latest] += rest - unused;
     last.bytes = (size_t)ledger->bytes[LARGE_GROWTH];
+    if (mem_heapsize() == mem_stats()->peak)
+        last.other = (Extent){mem_heapsize() + sizes->word.lead - last.bytes, last.bytes};
     offer_example(&ledger->examples[LARGE_GROWTH], last, (double)last.bytes);
 
     Totals fullest = account.fullest;

@@ -33,7 +33,7 @@ MARKS = {
     "missed_fit": {"one": "free, and large enough"},
     "lost_block": {"one": "never used again"},
     "unsplit_block": {"one": "handed out whole"},
-    "large_growth": {"one": "free, at the top"},
+    "large_growth": {"one": "free, at the top", "other": "more than was needed"},
     "overhead": {"one": "the least block for its payload"},
     "moving_realloc": {"one": "where it was", "other": "where it goes"},
     "blocked_realloc": {"one": "where it was", "obstacle": "in its way", "other": "where it goes"},
