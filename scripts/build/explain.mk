@@ -4,7 +4,7 @@
 TRACED := $(BUILD)/traced
 TRACER_OBJECTS := $(patsubst %.c,$(DRIVER_BUILD)/%.o,$(wildcard tools/native/explain/*.c))
 TRACER_PARTS := $(TRACER_OBJECTS) $(addprefix $(DRIVER_BUILD)/,memlib.o driver/base/support.o \
-	driver/checking/live_ranges.o driver/checking/payload.o)
+	driver/checking/live_ranges.o driver/checking/payload.o driver/checking/fresh_heap.o)
 
 # Unoptimized, each access stays on its own line.
 TRACED_FLAGS := -O0 -U_FORTIFY_SOURCE -fno-builtin -fno-common -fsanitize=thread \
@@ -13,6 +13,9 @@ TRACED_FLAGS := -O0 -U_FORTIFY_SOURCE -fno-builtin -fno-common -fsanitize=thread
 # A variable that is used before it is set then holds nonsense, and not what the stack had.
 AUTO_INIT = $(shell $(CC) -ftrivial-auto-var-init=pattern -E -x c /dev/null >/dev/null 2>&1 && \
 	echo -ftrivial-auto-var-init=pattern)
+
+# An index beyond an array is reported too. clang has its own name for that.
+BOUNDS = -fsanitize=$(if $(findstring clang,$(shell $(CC) --version)),array-bounds,bounds)
 
 # At fixed addresses, a pointer that is misread as a size does the same harm on every run. With
 # read-only links to the C library, a wild store cannot take away the tracer's way out of a crash.
@@ -25,7 +28,7 @@ tracer-objects: $(TRACER_PARTS)
 $(TRACED)/allocator.o: $(ALLOCATOR_INPUTS) tools/native/explain/renames.h scripts/build/explain.mk
 	@mkdir -p $(@D)
 	@sh scripts/build/compile-allocator.sh $(CHOSEN) $(TRACED) $(COMPILE) $(ALLOCATOR_FLAGS) \
-		$(TRACED_FLAGS) $(AUTO_INIT) -w
+		$(TRACED_FLAGS) $(AUTO_INIT) $(BOUNDS) -w
 
 # The allocator comes last, so that an index past the end of its array reaches no variable of ours.
 $(TRACED)/tracer: $(TRACER_PARTS) $(CHOSEN)/adapter.o $(TRACED)/allocator.o

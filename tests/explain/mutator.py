@@ -46,17 +46,17 @@ class Mutant(NamedTuple):
     line: int
     replacement: tuple  # of that line, and for `order` of the next one too
 
-    @property
-    def text(self):
-        lines = self.source.read_text().splitlines()
-        start, end = self.line - 1, self.line - 1 + len(self.replacement)
-        lines[start:end] = self.replacement
-        return "\n".join(lines) + "\n"
-
     def __str__(self):
         was = self.source.read_text().splitlines()[self.line - 1].strip()
         now = " ".join(line.strip() for line in self.replacement)
         return f"{self.source.name}:{self.line} {self.function} [{self.kind}] `{was}` -> `{now}`"
+
+
+def with_mistakes(mistakes):
+    lines = mistakes[0].source.read_text().splitlines()
+    for mistake in mistakes:
+        lines[mistake.line - 1 : mistake.line - 1 + len(mistake.replacement)] = mistake.replacement
+    return "\n".join(lines) + "\n"
 
 
 def allocators(half):

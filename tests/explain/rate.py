@@ -1,9 +1,10 @@
 """How often does `mlab explain` name a planted mistake?
 
     python3 tests/explain/rate.py tuning --each 10 --misses
+    python3 tests/explain/rate.py tuning --each 10 --several
 
-A mutant counts if the driver rejects it. A suspect is right if it is in the function of the
-mistake and within 3 lines of it.
+A mistake counts if the driver rejects the allocator that has it alone. A suspect is right if it
+is within 2 lines of a planted mistake.
 """
 
 import argparse
@@ -13,7 +14,7 @@ import statistics
 import subprocess
 import sys
 import time
-from itertools import islice
+from itertools import cycle, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,16 +25,17 @@ from malloclab.base.text import table  # noqa: E402
 from malloclab.running.build import CompileError, build, cache_folder, digest  # noqa: E402
 from malloclab.running.driver import run_driver  # noqa: E402
 from malloclab.running.spec import single  # noqa: E402
-from mutator import HALVES, Mutant, allocators, mutants  # noqa: E402
+from mutator import HALVES, Mutant, allocators, mutants, with_mistakes  # noqa: E402
 
-NEAR = 3
+NEAR = 2
+LEVELS = ("confirmed", "likely", "guess")
 
 # Cheapest first, each with a limit in seconds that only an endless loop reaches.
 TRIALS = [("short-coalesce", 1), ("short-fits", 1), ("short-realloc", 1), ("bash", 5), ("lua", 5)]
 
 
 class Outcome(NamedTuple):
-    mutant: Mutant
+    mistakes: list[Mutant]
     path: Path
     suspects: list
     complaint: str
@@ -44,17 +46,17 @@ class Outcome(NamedTuple):
     def rank(self):
         """Of the first right suspect, from 1; None for a miss."""
         for rank, suspect in enumerate(self.suspects, 1):
-            near = abs((suspect["line"] or -NEAR) - self.mutant.line) <= NEAR
-            if near and suspect["function"] == self.mutant.function:
+            if any(abs(suspect["line"] - each.line) <= NEAR for each in self.mistakes):
                 return rank
         return None
 
 
-def planted(mutant, folder):
-    path = folder / f"{mutant.source.stem}-{mutant.line}-{digest(mutant.text)[:6]}.c"
+def planted(mistakes, folder):
+    text, lines = with_mistakes(mistakes), "-".join(str(each.line) for each in mistakes)
+    path = folder / f"{mistakes[0].source.stem}-{lines}-{digest(text)[:6]}.c"
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)
-        path.write_text(mutant.text)
+        path.write_text(text)
     return path
 
 
@@ -80,8 +82,21 @@ def fails(path):
 
 def failing_mutants(source, seed, folder, kinds=None):
     for mutant in mutants(source, seed):
-        if (not kinds or mutant.kind in kinds) and fails(planted(mutant, folder)):
+        if (not kinds or mutant.kind in kinds) and fails(planted([mutant], folder)):
             yield mutant
+
+
+def combinations(failing, folder):
+    """Two and three by turns, too far apart for one suspect to be near both."""
+    counts, group = cycle((2, 3)), []
+    count = next(counts)
+    for mutant in failing:
+        if all(abs(mutant.line - other.line) > 2 * NEAR for other in group):
+            group.append(mutant)
+        if len(group) == count:
+            if fails(planted(group, folder)):
+                yield group
+            group, count = [], next(counts)
 
 
 def cpu_of_children():
@@ -89,8 +104,8 @@ def cpu_of_children():
     return usage.ru_utime + usage.ru_stime
 
 
-def explained(mutant, folder):
-    path = planted(mutant, folder)
+def explained(mistakes, folder):
+    path = planted(mistakes, folder)
     started, cpu = time.monotonic(), cpu_of_children()
     command = [sys.executable, ROOT / "tools/mlab", "explain", path, "--json"]
     done = subprocess.run(command, capture_output=True, text=True)
@@ -101,13 +116,14 @@ def explained(mutant, folder):
     except ValueError:
         suspects, complaint = [], done.stderr.strip().rpartition("\n")[2] or "no answer"
     seconds = time.monotonic() - started
-    return Outcome(mutant, path, suspects, complaint, seconds, cpu_of_children() - cpu)
+    return Outcome(mistakes, path, suspects, complaint, seconds, cpu_of_children() - cpu)
 
 
 def describe(outcome):
     named = ", ".join(f"{each['function']}:{each['line']}" for each in outcome.suspects)
     verdict = f"rank {outcome.rank}" if outcome.rank else "MISS"
-    return f"{verdict} {outcome.mutant}\n    {outcome.complaint or named}\n    {outcome.path}"
+    mistakes = "\n    ".join(map(str, outcome.mistakes))
+    return f"{verdict} {mistakes}\n    {outcome.complaint or named}\n    {outcome.path}"
 
 
 def summary(outcomes):
@@ -117,9 +133,11 @@ def summary(outcomes):
         return [name, str(len(ranks)), *(f"{n} ({n / len(ranks):.0%})" for n in counts)]
 
     rows = [["", "mutants", "a suspect is right", "the first is"]]
-    for key in (lambda each: each.mutant.source.stem, lambda each: each.mutant.kind):
-        for name in sorted(set(map(key, outcomes))):
-            rows.append(row(name, [outcome for outcome in outcomes if key(outcome) == name]))
+    for name in sorted({outcome.mistakes[0].source.stem for outcome in outcomes}):
+        rows.append(row(name, [o for o in outcomes if o.mistakes[0].source.stem == name]))
+    for level in LEVELS:
+        group = [o for o in outcomes if o.suspects and o.suspects[0]["level"] == level]
+        rows += [row(f"first suspect: {level}", group)] if group else []
     lines = [table([*rows, row("all", outcomes)])]
     for name in ("seconds", "cpu_seconds"):
         times = [getattr(outcome, name) for outcome in outcomes]
@@ -133,6 +151,7 @@ def options():
     )
     parser.add_argument("half", choices=HALVES)
     parser.add_argument("--each", type=int, default=20, help="failing mutants of each allocator")
+    parser.add_argument("--several", action="store_true", help="plant two or three at once")
     parser.add_argument("--skip", type=int, default=0, help="leave out the first few of each")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--only", default="", help="allocators with this in their name")
@@ -151,11 +170,12 @@ def main():
         if chosen.only not in source.name:
             continue
         failing = failing_mutants(source, chosen.seed, folder, chosen.kind)
-        for mutant in islice(failing, chosen.skip, chosen.skip + chosen.each):
+        groups = combinations(failing, folder) if chosen.several else ([one] for one in failing)
+        for mistakes in islice(groups, chosen.skip, chosen.skip + chosen.each):
             if chosen.list:
-                print(planted(mutant, folder), mutant, flush=True)
+                print(planted(mistakes, folder), *mistakes, flush=True)
                 continue
-            outcomes.append(explained(mutant, folder))
+            outcomes.append(explained(mistakes, folder))
             if chosen.misses and outcomes[-1].rank != 1:
                 print(describe(outcomes[-1]), flush=True)
     if outcomes:

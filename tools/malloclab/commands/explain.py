@@ -63,6 +63,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="write a page that steps through the heap",
     )
     parser.add_argument("--settings", metavar="FILE", help="a course's, as for mdriver")
+    parser.add_argument("--show-edit", action="store_true", help="print the edits that it tried")
+    parser.add_argument(
+        "-D", dest="checks", action="store_true", help="call your checker, as mdriver -D does"
+    )
     only = parser.add_mutually_exclusive_group()
     only.add_argument("--no-advice", action="store_true", help="stop once it is found sound")
     only.add_argument("--advice-only", action="store_true", help="take it for sound, unchecked")
@@ -90,11 +94,15 @@ def run(args: argparse.Namespace) -> int:
     fix_addresses()
     with status_line() as progress:
         skips_check = args.advice_only and not args.output
-        found = None if skips_check else diagnose(spec, args.traces, options, args.time, progress)
+        found = None
+        if not skips_check:
+            checking = [*options, *["-D"] * args.checks]
+            found = diagnose(spec, args.traces, checking, args.time, progress, args.show_edit)
         answer, advice = as_json(found), ""
         if not answer["error"] and not args.no_advice:
             report = advise(spec, traces, options, progress, args.time / USUAL_SECONDS)
-            answer["advice"], advice = [each.as_json() for each in report.advice], report.text()
+            answer.update(report.as_json())
+            advice = report.text()
     text = as_text(spec.label, found, advice)
     print(json.dumps({**answer, "text": text}, indent=1) if args.json else text)
     if args.output and found:

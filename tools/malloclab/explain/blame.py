@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
+from . import weights
 from .layout import Layout
 from .recording import Event, Failure, Kind, Recording
 from .scene import Scene, heap_after, unset_loads
@@ -12,6 +13,8 @@ from .symbols import Place, Stack
 
 # A function whose loads and stores are all within this many lines is a helper, and likely right.
 HELPER_LINES = 3
+CALLERS_MAX = 2
+BESIDE = 16  # bytes
 
 ENDINGS = {
     "crash": "is where it crashed",
@@ -25,7 +28,7 @@ ENDINGS = {
 class Suspect(NamedTuple):
     place: Place
     why: str
-    weight: float = 1.0  # how much it is believed, up to 1
+    weight: float = weights.DIRECT  # how much it is believed
     level: str = "guess"  # or likely, or confirmed
     deed: str = ""  # what the line did, such as "wrote the footer at heap+0x58"
     edit: str = ""  # the one that was tried there, in a sentence
@@ -36,23 +39,31 @@ class Suspect(NamedTuple):
 
 
 class Blame:
-    def __init__(self, recording: Recording, layout: Layout | None, scene: Scene) -> None:
+    def __init__(
+        self,
+        recording: Recording,
+        layout: Layout | None,
+        scene: Scene,
+        innocent: Collection[str] = (),
+    ) -> None:
+        """The `innocent` functions only look on, and nothing that they do is a clue."""
+        self.innocent = innocent
         self.recording, self.layout, self.scene = recording, layout, scene
         self.machine, self.name = recording.machine, recording.machine.name
         self.step = recording.steps[scene.step]
         self.before = heap_after(recording, scene.step - 1)
         self.heap = heap_after(recording, scene.step)
-        self.lines: dict[str, set[int]] = {}
+        lines: dict[str, set[int]] = {}
         for place in (place for stack in recording.stacks() for place in stack):
-            self.lines.setdefault(place.function, set()).add(place.line)
-
-    def is_helper(self, function: str) -> bool:
-        return max(self.lines[function]) - min(self.lines[function]) < HELPER_LINES
+            lines.setdefault(place.function, set()).add(place.line)
+        self.helpers = {name for name, own in lines.items() if max(own) - min(own) < HELPER_LINES}
 
     def along(self, stack: Stack, deed: str, weight: float) -> Iterator[Suspect]:
         """The first caller that is no small helper passed the wrong thing; then those around it."""
-        main = next((i for i, place in enumerate(stack) if not self.is_helper(place.function)), 0)
-        for index, place in enumerate(stack[: main + 3]):
+        if any(place.function in self.innocent for place in stack):
+            return
+        main = next((i for i, place in enumerate(stack) if place.function not in self.helpers), 0)
+        for index, place in enumerate(stack[: main + CALLERS_MAX + 1]):
             told = f"called {stack[index - 1].function}, which {deed}" if index > main else deed
             yield Suspect(place, f"This {told}.", weight / (1 + abs(index - main)), deed=told)
 
@@ -66,6 +77,8 @@ class Blame:
         word, rule, layout = self.scene.word, self.scene.rule, self.layout
         if rule == "overwritten":
             return f"wrote {word}, inside a live payload"
+        if rule == "past_break":
+            return f"wrote {word}, past the end of the heap"
         if store.kind != Kind.STORE:
             return f"copied {store.size} bytes over {word}"
         if not layout or rule not in ("size", "room", "alignment", "footer"):
@@ -106,19 +119,24 @@ class Blame:
             deed += f", but nothing moved {self.scene.word} away from it"
         else:
             deed += ", but nothing took that block off the list first"
-        if store and now != was:
-            yield from self.along(store.stack, deed, 1)
+        is_handed_out = any(now.payload == payload.address for payload in self.heap.live.values())
+        if store and now != was and (merged or is_handed_out):
+            yield from self.along(store.stack, deed, weights.DIRECT)
 
     def left_off_list(self, layout: Layout) -> Iterator[Suspect]:
         word, address = self.scene.word, self.scene.address
         for block in (b for b in layout.blocks(self.heap) if 0 <= address - b.start < b.size):
             header = self.in_scene(block.payload + layout.header.offset)
             if header:
-                yield from self.along(header.stack, f"made {word}, but no list has it", 0.9)
+                yield from self.along(
+                    header.stack, f"made {word}, but no list has it", weights.STRONG
+                )
             for link in (x for x in layout.links(self.before) if x.target == block.payload):
                 store = self.in_scene(link.address)
                 if store:
-                    yield from self.along(store.stack, f"replaced the link to {word}", 0.8)
+                    yield from self.along(
+                        store.stack, f"replaced the link to {word}", weights.STRONG
+                    )
 
     def wrong_word(self) -> Iterator[Suspect]:
         scene, store = self.scene, self.in_scene(self.scene.address)
@@ -126,18 +144,20 @@ class Blame:
         yield from dangling
         if store:
             is_bystander = dangling or (scene.rule == "followed" and not store.value)
-            yield from self.along(store.stack, self.wrote(store), 0.6 if is_bystander else 1)
+            yield from self.along(
+                store.stack, self.wrote(store), weights.FAIR if is_bystander else weights.DIRECT
+            )
         for other in filter(None, map(self.in_scene, scene.others)):
             relation = "which disagrees with" if store else "but nothing updated"
             deed = f"changed the word at {self.name(other.address)}, {relation} {scene.word}"
-            yield from self.along(other.stack, deed, 0.7 if store else 0.9)
+            yield from self.along(other.stack, deed, weights.FAIR if store else weights.STRONG)
 
     def not_reset(self) -> Iterator[Suspect]:
         stores = [store for store in self.step.stores if store.stack]
         resets = [store for store in stores if self.machine.static_at(store.address)] or stores
         for store in resets[:1]:
             deed = f"starts a new heap, but nothing in this function resets {self.scene.word}"
-            yield from self.along(store.stack[-1:], deed, 1)
+            yield from self.along(store.stack[-1:], deed, weights.DIRECT)
 
     # ---- What was read ----
 
@@ -145,13 +165,13 @@ class Blame:
         later = (load for step in self.recording.steps[self.step.index :] for load in step.loads)
         load = next((load for load in later if load.address == self.scene.address), None)
         if load and self.scene.word:
-            weight = 0.8 if self.scene.rule == "misread" else 0.3
+            weight = weights.STRONG if self.scene.rule == "misread" else weights.WEAK
             yield from self.along(load.stack, f"read {self.scene.word}, and trusted it", weight)
 
     def forgot(self, load: Event, weight: float) -> Iterator[Suspect]:
         """A word that nothing stored was forgotten by the code that stored those around it."""
         stores = (s for step in self.recording.steps for s in step.stores if s.order < load.order)
-        beside = [store for store in stores if 0 < abs(store.address - load.address) <= 16]
+        beside = [store for store in stores if 0 < abs(store.address - load.address) <= BESIDE]
         for store in sorted(beside, key=lambda s: (abs(s.address - load.address), -s.order))[:2]:
             wrote, missed = self.name(store.address), self.name(load.address)
             deed = f"wrote the word at {wrote}, but nothing wrote {missed} before it was read"
@@ -160,9 +180,9 @@ class Blame:
     def unset_words(self) -> Iterator[Suspect]:
         loads = [load for load, writer in unset_loads(self.recording, 0) if writer is None]
         for load in loads[:1]:
-            yield from self.forgot(load, 0.55)
+            yield from self.forgot(load, weights.WEAK)
         for load in [load for load in loads if load.address == self.scene.address][:1]:
-            yield from self.forgot(load, 0.85)
+            yield from self.forgot(load, weights.FAIR)
 
     # ---- The request that failed ----
 
@@ -181,16 +201,18 @@ class Blame:
             yield from self.along(growth.stack, f"asked for {growth.size} bytes of heap", weight)
 
     def last_request(self, failure: Failure) -> Iterator[Suspect]:
-        weight = 0.7 if self.scene.rule == failure.kind else 0.25
-        yield from self.sizes_asked(failure, weight + 0.1)
+        is_first_sign = self.scene.rule == failure.kind
+        weight = weights.FAIR if is_first_sign else weights.WEAK
+        of_a_size = weights.STRONG if is_first_sign else weights.WEAK
+        yield from self.sizes_asked(failure, of_a_size)
         for store in self.recording.steps[-1].stores:
             if store.kind == Kind.COPY and failure.kind in ("realloc_lost_data", "calloc_not_zero"):
                 deed = f"filled {store.size} bytes, starting at {self.name(store.address)}"
-                yield from self.along(store.stack, deed, weight + 0.2)
+                yield from self.along(store.stack, deed, of_a_size)
         if failure.kind in ENDINGS:
             yield from self.along(failure.stack, ENDINGS[failure.kind], weight)
         else:
-            yield from self.along(failure.stack[-1:], "is where the request ended", weight / 2)
+            yield from self.along(failure.stack[-1:], "is where the request ended", weights.WEAK)
 
     def suspects(self) -> list[Suspect]:
         assert self.recording.failure
@@ -199,6 +221,6 @@ class Blame:
             found += self.not_reset()
         elif self.scene.rule == "unlisted" and self.layout:
             found += self.left_off_list(self.layout)
-        elif self.scene.word and self.scene.rule != "misread":
+        elif self.scene.word and self.scene.rule not in ("misread", "index"):
             found += self.wrong_word()
         return sorted(found, key=lambda suspect: -suspect.weight)

@@ -2,41 +2,44 @@
 
 from __future__ import annotations
 
-import os
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
-from .. import ROOT
 from ..running.driver import Json
+from . import weights
 from .blame import Suspect
-from .experiments.harness import Workshop, run
-from .experiments.program import Function, Program
-from .experiments.search import Mend
-from .experiments.vocabulary import looks_on
-from .recording import INIT, Failure, Kind, Recording
-from .scene import Scene
+from .experiments.effects import Effects
+from .experiments.program import Function, Program, Site
+from .heap import Heap
+from .layout import Layout
+from .origins import act_at, traced_back
+from .recording import INIT, Event, Failure, Kind, Recording
+from .scene import (
+    FAILURE_MET,
+    Scene,
+    events_with_heap,
+    heap_after,
+    index_past_array,
+    store_past_break,
+)
+from .slicing import Slicer
 from .symbols import Place
 
-CHECKER = re.compile(r"(?i)check|print|dump|debug|dbg|verify|valid|show|display|inspect")
+TAGS_MAX = 16  # bytes of a block that are not its payload, as a rule
+DECLARED_NEAR = 2  # lines
+CLOCKS = r"time|clock(_gettime)?|gettimeofday|getpid|getrandom|getentropy|arc4random\w*|__rdtsc"
+DICE = r"rand(_r|om)?|[dlm]rand48"
 
-# Warnings of the compiler that are seldom harmless in an allocator, and how much each is believed.
-WARNINGS = {
-    "uninitialized": 0.95,
-    "analyzer-use-of-uninitialized-value": 0.9,
-    "return-type": 0.9,
-    "int-conversion": 0.7,
-    "int-to-pointer-cast": 0.6,
-    "pointer-to-int-cast": 0.6,
-    "maybe-uninitialized": 0.6,
-    "sometimes-uninitialized": 0.6,
-    "parentheses": 0.5,
-    "array-bounds": 0.8,
-    "infinite-recursion": 0.9,
-    "misleading-indentation": 0.6,
-    "unused-value": 0.6,
-    "sizeof-pointer-memaccess": 0.6,
-}
+
+class Facts(NamedTuple):
+    recording: Recording
+    failure: Failure
+    layout: Layout | None
+    scene: Scene
+    effects: Effects
+    slicer: Slicer | None
+    passes_unchecked: Callable[[], bool]  # with the author's own checks left out; takes a build
 
 
 class Cause(NamedTuple):
@@ -46,7 +49,19 @@ class Cause(NamedTuple):
     fact: str = ""  # the part that stays true if it does
 
 
-def system_allocator(recording: Recording, failure: Failure) -> Cause | None:
+def calls_of(program: Program, pattern: str) -> list[tuple[Site, str]]:
+    """Of library functions, with each one's name."""
+    return [
+        (site, node.text)
+        for function in program.functions
+        for site in function.sites
+        for node in (site.tree.walk() if site.tree else ())
+        if node.kind == "call" and re.fullmatch(pattern, node.text)
+    ]
+
+
+def system_allocator(facts: Facts) -> Cause | None:
+    recording, failure = facts.recording, facts.failure
     last, machine = recording.steps[-1], recording.machine
     calls = [
         e
@@ -73,46 +88,69 @@ def system_allocator(recording: Recording, failure: Failure) -> Cause | None:
     return Cause(words, [Suspect(place, why) for place in call.stack[:1]], True)
 
 
-def own_checker(failure: Failure, scene: Scene) -> Cause | None:
-    inside = [place for place in failure.stack[:-1] if CHECKER.search(place.function)]
-    if not inside or failure.kind not in ("crash", "timeout", "aborted", "exited"):
+def failed_test(facts: Facts) -> list[Suspect]:
+    """The test on which the author's checker gave up."""
+    acts = facts.slicer.acts if facts.slicer else []
+    own = [act for act in acts if act.site.place.function in facts.effects.onlookers]
+    if not own or facts.failure.kind in ("crash", "timeout"):
+        return []
+    test = own[-1].decided_by if own[-1].hands_on and own[-1].decided_by else own[-1]
+    return [Suspect(test.site.place, "This is the test on which your checker gave up.")]
+
+
+def own_checker(facts: Facts) -> Cause | None:
+    failure = facts.failure
+    inside = [place for place in failure.stack if place.function in facts.effects.onlookers]
+    deed = {
+        "crash": "crashed",
+        "timeout": "loops for ever",
+        "aborted": "ended the program",
+        "exited": "ended the program",
+        "heap_check_failed": "reported a fault",
+    }.get(failure.kind)
+    if not inside or not deed:
         return None
-    checker = inside[-1].function
-    deed = {"crash": "crashed", "timeout": "loops for ever"}.get(failure.kind, "ended the program")
+    checker, tests = inside[-1].function, failed_test(facts)
     fact = f"Your own checking or printing code, `{checker}`, is what {deed}"
-    if scene.rule not in (failure.kind, "misread", "followed"):
+    fact += "".join(f", from its test in line {test.place.line}" for test in tests)
+    if facts.scene.rule not in (failure.kind, *FAILURE_MET):
         words = f"{fact}, but the heap was wrong before it ran."
         return Cause(words, [], False, words)
-    caller = failure.stack[failure.stack.index(inside[-1]) + 1]
+    if not facts.passes_unchecked():
+        words = f"{fact}, but it is only the first to notice: the allocator fails without it too."
+        return Cause(words, [], False, words)
     words = (
-        f"{fact}, and nothing was found wrong with the heap before that. It may walk past the last "
-        "block, or run while a block is half made. Take the call out to see whether the allocator "
-        "itself is right."
+        f"{fact}. With your checks left out, every test trace passes. The checker may walk past "
+        "the last block, run while a block is half made, or ask for more than your design keeps to."
     )
+    callers = failure.stack[failure.stack.index(inside[-1]) + 1 :]
     suspects = [
-        Suspect(inside[0], f"This is where your checker {deed}."),
-        Suspect(caller, f"This calls {checker}."),
+        *(tests or [Suspect(inside[0], f"This is where your checker {deed}.")]),
+        *(Suspect(caller, f"This calls {checker}.") for caller in callers[:1]),
     ]
     return Cause(words, suspects, False, f"{fact}.")
 
 
-def is_stub(function: Function) -> bool:
+def is_stub(function: Function, effects: Effects) -> bool:
     """It calls nothing but printf and the like, and assigns nothing."""
-    trees = [site.tree for site in function.sites if site.tree and not looks_on(site.tree)]
+    trees = [site.tree for site in function.sites if site.tree and not effects.looks_on(site.tree)]
     nodes = (node for tree in trees for node in tree.walk())
     return not any(node.kind == "call" or node.assigns for node in nodes)
 
 
-def unwritten(recording: Recording, failure: Failure, program: Program) -> Cause | None:
-    named = [f for f in program.functions if [f.name] == [p.function for p in failure.stack]]
-    gave_up = failure.kind in ("out_of_memory", "init_failed") and not recording.steps[-1].accesses
-    if not (gave_up and named and is_stub(named[0])):
+def unwritten(facts: Facts) -> Cause | None:
+    failure, functions = facts.failure, facts.effects.program.functions
+    named = [f for f in functions if [f.name] == [place.function for place in failure.stack]]
+    idle = not facts.recording.steps[-1].accesses
+    gave_up = failure.kind in ("out_of_memory", "init_failed") and idle
+    if not (gave_up and named and is_stub(named[0], facts.effects)):
         return None
     words = f"`{named[0].name}` is not written yet: it returns without doing anything."
     return Cause(words, [Suspect(failure.stack[0], "This gives up at once.")], True)
 
 
-def no_growth(recording: Recording, failure: Failure, program: Program) -> Cause | None:
+def no_growth(facts: Facts) -> Cause | None:
+    recording, failure, program = facts.recording, facts.failure, facts.effects.program
     last, where = recording.steps[-1], failure.stack[-1:]
     asked = any(event.kind in (Kind.SBRK, Kind.MAP) for event in last.events)
     sizes = {step.heap_size + step.mapped for step in recording.steps}
@@ -137,8 +175,8 @@ def no_growth(recording: Recording, failure: Failure, program: Program) -> Cause
     return Cause(words, suspects, False)
 
 
-def unusual_argument(recording: Recording, failure: Failure) -> Cause | None:
-    last = recording.steps[-1]
+def unusual_argument(facts: Facts) -> Cause | None:
+    last, failure = facts.recording.steps[-1], facts.failure
     kind = last.request.kind
     if kind not in "fr" or last.argument or not failure.stack:
         return None
@@ -151,20 +189,216 @@ def unusual_argument(recording: Recording, failure: Failure) -> Cause | None:
     )
 
 
-def plain_cause(recording: Recording, scene: Scene, program: Program) -> Cause | None:
-    failure = recording.failure
-    assert failure
+def string_copy(facts: Facts) -> Cause | None:
+    calls = calls_of(facts.effects.program, r"strn?(cpy|cat)")
+    if facts.failure.kind != "realloc_lost_data" or not calls:
+        return None
+    if any(store.kind == Kind.COPY for store in facts.recording.steps[-1].stores):
+        return None
+    site, name = calls[0]
+    words = (
+        f"realloc copies with `{name}`, which stops at the first zero byte. A payload may hold "
+        "any bytes, so use `memcpy`."
+    )
+    return Cause(words, [Suspect(site.place, "This copies a payload as if it were text.")], True)
+
+
+def last_copy(facts: Facts) -> Event | None:
+    """Of the old payload, in a realloc that failed."""
+    last = facts.recording.steps[-1]
+    copies = [s for s in last.stores if s.kind == Kind.COPY and s.old == last.argument and s.stack]
+    return copies[-1] if copies and last.argument and last.request.kind == "r" else None
+
+
+def old_payload(facts: Facts) -> int:
+    """Its size."""
+    recording = facts.recording
+    live = heap_after(recording, recording.length - 2).live
+    return live[recording.steps[-1].request.id].size
+
+
+def died_in(facts: Facts, copy: Event) -> bool:
+    return facts.failure.kind == "crash" and facts.failure.stack == copy.stack
+
+
+def size_from_nowhere(facts: Facts) -> Cause | None:
+    """The starter's realloc takes the word before the payload for the payload's size."""
+    last, layout, name = facts.recording.steps[-1], facts.layout, facts.recording.machine.name
+    copy = last_copy(facts)
+    if not copy or not (
+        copy.size < min(old_payload(facts), last.request.size) or died_in(facts, copy)
+    ):
+        return None
+    for load in last.loads:
+        below = last.argument - load.address
+        is_used_raw = copy.size == min(load.value, last.request.size)
+        is_header = (
+            layout.header == (-below, load.size) if layout else load.value >= old_payload(facts)
+        )
+        if (
+            not (0 < below <= TAGS_MAX and load.stack[1:] == copy.stack[1:] and is_used_raw)
+            or is_header
+        ):
+            continue
+        words = (
+            f"realloc takes the {load.size} bytes at {name(load.address)}, {below} before the "
+            "payload, for the old size. Many a starter keeps it there, but your blocks do not"
+        )
+        if layout:
+            header = name(last.argument + layout.header.offset)
+            words += f": their size is in the {layout.header.width}-byte header, here at {header}"
+        why = f"This read {load.value:#x}, which then decided how many bytes were copied."
+        words += ". Read the size as the rest of your code does."
+        return Cause(words, [Suspect(load.stack[0], why)], True)
+    return None
+
+
+def copy_too_long(facts: Facts) -> Cause | None:
+    copy = last_copy(facts)
+    if not copy or not died_in(facts, copy) or copy.size <= old_payload(facts) + TAGS_MAX:
+        return None
+    heap = next(
+        heap for event, heap in events_with_heap(facts.recording, copy.step) if event is copy
+    )
+    if heap.contains(copy.old, copy.size) or facts.scene.step < copy.step:
+        return None
+    words = (
+        f"realloc copies {copy.size} bytes from a payload of {old_payload(facts)}, and so reads "
+        "past the end of the heap. It may copy only the lesser of the old size and the new."
+    )
+    suspects = [Suspect(copy.stack[0], "This copies more than the old block holds.")]
+    return Cause(words, suspects, copy.size == facts.recording.steps[-1].request.size, words)
+
+
+def unset_local(slicer: Slicer | None) -> Cause | None:
+    for act, variable in slicer.unset_reads() if slicer else ():
+        assert slicer
+        used = act.site.place
+        declared = used._replace(line=slicer.program.tokens[variable.at].line)
+        words = (
+            f"In {used.function}, line {used.line} uses `{variable.name}` before it has a value. A "
+            "local variable starts with whatever was on the stack, and not with 0."
+        )
+        suspects = [
+            Suspect(used, f"This uses `{variable.name}`, which nothing has set on the way here."),
+            Suspect(declared, f"This declares `{variable.name}` without a value."),
+        ]
+        is_near = used.line - declared.line <= DECLARED_NEAR
+        return Cause(words, suspects[::-1] if is_near else suspects, True)
+    return None
+
+
+def made_at(facts: Facts, place: Place, step: int) -> list[Suspect]:
+    """The lines behind the values that this one used."""
+    act = act_at(facts.slicer, Suspect(place, ""), step) if facts.slicer else None
+    onlookers = facts.effects.onlookers
+    return traced_back(facts.slicer, act, weights.STRONG, onlookers) if act and facts.slicer else []
+
+
+def beyond_array(facts: Facts) -> Cause | None:
+    found = index_past_array(facts.recording)
+    if found is None or found.scene.step > facts.scene.step:
+        return None
+    place, words = found.stack[0], found.scene.what
+    suspects = [
+        Suspect(place, f"This uses {found.scene.word}."),
+        *made_at(facts, place, found.scene.step),
+    ]
+    return Cause(words, suspects if facts.scene.rule == "index" else [], False, words)
+
+
+def beyond_break(facts: Facts) -> Cause | None:
+    scene = store_past_break(facts.recording)
+    if scene is None or scene.step > facts.scene.step:
+        return None
+    words = (
+        "It stores past the break, which is the end of the heap. Only what `mem_sbrk` has already "
+        "handed out may be written."
+    )
+    return Cause(words, [], False, words)
+
+
+def link_without_room(layout: Layout, heap: Heap, store: Event) -> int | None:
+    """The payload of the free block whose link this is, if the link does not fit in it."""
+    footer = layout.header.width * (layout.footer is not None and layout.footer_on_least)
+    for link in (link for link in layout.link_fields if link.offset >= 0):
+        payload = store.address - link.offset
+        is_link = store.value in layout.ends or heap.contains(
+            link.code.target(store.value, payload)
+        )
+        header = heap.writer(payload + layout.header.offset)
+        size = layout.size_at(heap, payload)
+        if (
+            is_link
+            and store.size == link.code.width
+            and header
+            and header.step == store.step
+            and not (layout.used and layout.used.read(heap, payload))
+            and footer - layout.start <= size < link.offset + store.size + footer - layout.start
+        ):
+            return payload
+    return None
+
+
+def least_block(facts: Facts) -> Cause | None:
+    layout = facts.layout
+    for store, heap in events_with_heap(facts.recording, 0) if layout else ():
+        is_early = store.kind == Kind.STORE and store.step <= facts.scene.step
+        payload = link_without_room(layout, heap, store) if layout and is_early else None
+        if layout and payload:
+            links = [link for link in layout.link_fields if link.offset >= 0]
+            has_footer = layout.footer is not None and layout.footer_on_least
+            needed = max(link.offset + link.code.width for link in links) - layout.start
+            words = (
+                f"The free block at {heap.machine.name(payload)} has "
+                f"{layout.size_at(heap, payload)} bytes, but its header"
+                f"{', its footer' * has_footer} and its link{'s' * (len(links) > 1)} need "
+                f"{needed + layout.header.width * has_footer}. No block may be smaller than that, "
+                "whether malloc makes it or a split leaves it over."
+            )
+            return Cause(words, [], False, words)
+    return None
+
+
+def plain_cause(facts: Facts) -> Cause | None:
     return (
-        system_allocator(recording, failure)
-        or own_checker(failure, scene)
-        or unusual_argument(recording, failure)
-        or unwritten(recording, failure, program)
-        or no_growth(recording, failure, program)
+        system_allocator(facts)
+        or unset_local(facts.slicer)
+        or unusual_argument(facts)
+        or unwritten(facts)
+        or string_copy(facts)
+        or size_from_nowhere(facts)
+        or copy_too_long(facts)
+        or beyond_array(facts)
+        or least_block(facts)
+        or own_checker(facts)
+        or no_growth(facts)
+        or beyond_break(facts)
     )
 
 
-def wasted_heap(error: Json) -> str:
+def uses_clock(program: Program) -> bool:
+    """Or anything else that differs from run to run."""
+    return bool(calls_of(program, CLOCKS))
+
+
+def by_chance(program: Program) -> tuple[str, list[Suspect]]:
+    words = "The failure varies from run to run, on the same trace, so no shorter one was sought."
+    calls = [*calls_of(program, DICE), *calls_of(program, CLOCKS)] * uses_clock(program)
+    if not calls:
+        return f"{words} That usually means a variable that is used before it is set.", []
+    words += (
+        f" Your code calls `{calls[0][1]}`. Start from a fixed seed, and ask again: the failure "
+        "will then stay in one place."
+    )
+    why = "This depends on `{}`, which differs from run to run."
+    return words, [Suspect(site.place, why.format(name)) for site, name in calls]
+
+
+def long_trace_cause(error: Json) -> str:
     """For a failure that needs a long trace."""
+    if error["kind"] == "timeout" and "time limit" in error["message"]:
+        return "It is too slow for the course's limit on a trace's time. No one line need be wrong."
     if error["kind"] != "out_of_memory":
         return ""
     return (
@@ -174,69 +408,18 @@ def wasted_heap(error: Json) -> str:
     )
 
 
-def unfinished(explained: Recording, program: Program, mends: Sequence[Mend]) -> list[str]:
-    """One note, if there is a sign that the mistake above is not the only one."""
+def unfinished(explained: Recording, effects: Effects) -> list[str]:
+    """One note, if other functions are not written yet."""
     last = explained.failure.stack[-1:] if explained.failure else ()
     stubs = [
         f"`{function.name}`"
-        for function in program.functions
+        for function in effects.program.functions
         if re.fullmatch(r"(?i)(mm|my|your|heapmgr)_?(malloc|free|realloc)", function.name)
-        and is_stub(function)
+        and is_stub(function, effects)
         and function.name not in (place.function for place in last)
     ]
-    advice = "The mistake above is the earliest, so fix it first, and run `mlab explain` again."
-    if stubs:
-        verb = "does" if len(stubs) == 1 else "do"
-        return [
-            f"Several things are unfinished: {' and '.join(stubs)} {verb} nothing yet. {advice}"
-        ]
-    if mends and all(mend.trial.failed for mend in mends):
-        return [f"There may be several mistakes: no one edit made every trace pass. {advice}"]
-    return []
-
-
-def function_at(program: Program, file: str, line: int) -> str | None:
-    for function in program.functions:
-        first, last = program.tokens[function.opening], program.tokens[function.end - 1]
-        if first.file == file and first.line - 1 <= line <= last.line:
-            return function.name
-    return None
-
-
-def warnings(
-    workshop: Workshop, reached: Collection[str], flags: Sequence[str] = ("-O1",)
-) -> Iterator[Suspect]:
-    """The compiler's, in the functions that ran if those are known."""
-    command = [
-        word
-        for word in workshop.command
-        if word not in ("-w", "-O0") and not word.startswith(("-fsanitize", "-ftrivial"))
-    ]
-    said = run(
-        [*command, *flags, "-g0", "-S", "-o", os.devnull, workshop.chosen / "source.c"]
-    ).stderr
-    found = []
-    for file, line, message, option in re.findall(
-        r"^(.*?):(\d+):\d+: warning: (.*?)(?: \[CWE-\d+\])? \[-W([\w-]+)", said, re.MULTILINE
-    ):
-        path = os.path.normpath(ROOT / os.fsdecode(file.encode("latin-1")))
-        function = function_at(workshop.program, path, int(line))
-        if function and option in WARNINGS and (not reached or function in reached):
-            found.append(
-                Suspect(
-                    Place(path, int(line), function),
-                    f"The compiler warns here: {message}.",
-                    WARNINGS[option],
-                )
-            )
-    return iter(sorted(found, key=lambda suspect: -suspect.weight))
-
-
-def driver_suspects(error: Json, program: Program) -> Iterator[Suspect]:
-    """Where the driver saw it die; it gives only the file's name."""
-    for function in program.functions:
-        file = program.tokens[function.opening].file
-        if function.name == error["function"] and os.path.basename(file) == error["source_file"]:
-            yield Suspect(
-                Place(file, error["source_line"], function.name), "The driver saw it die here.", 0.3
-            )
+    verb = "does" if len(stubs) == 1 else "do"
+    return [
+        f"Several things are unfinished: {' and '.join(stubs)} {verb} nothing yet. The mistake "
+        "above is the earliest, so fix it first, and run `mlab explain` again."
+    ] * bool(stubs)

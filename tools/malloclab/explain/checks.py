@@ -164,7 +164,9 @@ class Checker:
         return Violation(rule, link.address, word, f"{word[0].upper()}{word[1:]} {what}.", others)
 
     def leads_to(self, link: Link) -> str:
-        return f"leads to {self.name(link.target)}" if link.target else "ends the list"
+        """A block is named by its payload, though the link may hold its header's address."""
+        place = "the block at " * (link.target in self.blocks) + self.name(link.target)
+        return f"leads to {place}" if link.target else "ends the list"
 
     def not_a_block(self, link: Link) -> str:
         around = [b for b in self.blocks.values() if b.payload < link.target < b.payload + b.size]
@@ -213,9 +215,7 @@ class Checker:
             if block is None:
                 yield self.of_link("link", link, self.not_a_block(link))
             elif not block.free or block.payload in self.live:
-                yield self.of_link(
-                    "link", link, f"{self.leads_to(link)}, a block that is allocated"
-                )
+                yield self.of_link("link", link, f"{self.leads_to(link)}, which is allocated")
             elif link.target in own:
                 if not (self.layout.circular and link.target == head.target):
                     yield self.of_link(

@@ -2,47 +2,60 @@
 
 from __future__ import annotations
 
+import math
 import tempfile
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
+from .. import LabError
 from ..running.build import build_or_explain, cache_folder
 from ..running.driver import Json
 from ..running.hints import passing_variant, variant_line
 from ..running.spec import Spec, traces_for
 from ..traces.trace import read_trace
-from .blame import Blame, Suspect
-from .causes import driver_suspects, plain_cause, unfinished, warnings, wasted_heap
-from .experiments.findings import NEAR, experiment, suspects_from, telling_lines
-from .experiments.harness import Workshop
-from .experiments.search import Run, Search
+from .blame import Suspect
+from .causes import by_chance, long_trace_cause, unfinished, unset_local, uses_clock
+from .cautions import (
+    Caution,
+    edge_cautions,
+    edge_inquiry,
+    edge_requests,
+    edge_suspects,
+    edge_words,
+    foreign_caution,
+)
+from .chain import pursue
+from .compiler import driver_suspects, warnings
+from .experiments.effects import ASKED_BY_DRIVER
+from .experiments.search import Budget
+from .inquiry import LOADS_WATCHED, Inquiry, best_of, observe
 from .layout import Layout
 from .learning import learn_layout
-from .probes import Trace, kinds_in, probes, variations
+from .probes import Trace, kinds_in, probes
 from .recording import Recording
-from .scene import Scene, find_scene, new_violations
-from .tracer import Tracer, Watch, build_tracer
+from .scene import Scene, find_scene
+from .survey import Survey
+from .symbols import symbols_in
+from .tracer import RUN_WORK, Run, Tracer, Watch, build_tracer
 from .verdict import (
     Case,
     Judge,
     driver_settings,
-    failing_part,
-    in_second_run,
-    run_twice,
+    failing_recording,
+    failing_run,
     shortest_case,
     trace_text,
 )
 
 USUAL_SECONDS = 15.0
-SUITE_SHARE = 0.3  # of the time, for the driver to check whole traces
-SUSPECTS_MAX = 3
-LABELLED_MAX = 14  # failing traces whose scenes are found, and half as many that pass
-VARIATIONS = 24
-SHOWN_MAX = 120  # requests of a sound allocator's trace
-LOADS_WATCHED = 300  # the last requests of a trace that would not shrink
+WALL_CLOCK_FACTOR = 3  # the experiments stop after this many times --time, however busy the machine
+SHOWN_MAX = 120  # requests of a sound allocator's trace that are recorded
+ALL_KINDS = "afr"
 
 
 @dataclass
@@ -58,193 +71,193 @@ class Diagnosis:
     variant: str = ""  # says so if it passes with ALIGNMENT=8 or BITS=32
     later: list[Suspect] = field(default_factory=list)  # mistakes that show once the first is gone
     layout_is_sure: bool = True
+    cautions: list[Caution] = field(default_factory=list)
 
-
-def observe(tracer: Tracer, requests: Trace, layout: Layout | None) -> Diagnosis:
-    outcome = run_twice(tracer, requests)
-    last = len(failing_part(outcome))
-    loads = dict.fromkeys(
-        range(max(0, last - LOADS_WATCHED), min(last, len(requests))), Watch.LOADS
-    )
-    watch = Watch.STORES | Watch.LOADS if last <= LOADS_WATCHED else Watch.STORES
-    recording = tracer.record(
-        requests, watch, loads, twice=outcome.failed and in_second_run(outcome)
-    )
-    return Diagnosis(requests, recording, layout, find_scene(recording, layout))
+    def hide_edits(self) -> None:
+        for suspects in (self.suspects, self.later, *(c.suspects for c in self.cautions)):
+            suspects[:] = [suspect._replace(edit="") for suspect in suspects]
 
 
 def inspect(spec: Spec, requests: Trace) -> Diagnosis:
     """A recording of exactly these requests, with the layout and the scene but no suspects."""
     with Tracer(build_tracer(spec)) as tracer:
-        return observe(tracer, requests, learn_layout(tracer))
+        failing, layout = failing_recording(tracer, requests), learn_layout(tracer)
+        run = failing_run(failing)._replace(requests=requests) if failing else Run(requests)
+        recording = observe(tracer, run)
+        return Diagnosis(requests, recording, layout, find_scene(recording, layout))
 
 
-def best_of(suspects: Sequence[Suspect]) -> list[Suspect]:
-    chosen: list[Suspect] = []
-    for suspect in suspects:
-        _, line, function = suspect.place
-        if not any(
-            c.place.function == function and abs(c.place.line - line) <= NEAR for c in chosen
-        ):
-            chosen.append(suspect)
-    return [
-        suspect._replace(why=f"Less likely. {suspect.why}")
-        if rank and chosen[0].confirmed
-        else suspect
-        for rank, suspect in enumerate(chosen[:SUSPECTS_MAX])
-    ]
-
-
-class Inquiry:
+class Investigation:
     def __init__(
-        self, tracer: Tracer, judge: Judge, seconds: float, progress: Callable[[str], None]
+        self, survey: Survey, judge: Judge, traces: Sequence[Path], named: bool, budget: Budget
     ) -> None:
-        self.tracer, self.judge, self.progress = tracer, judge, progress
-        self.seconds, self.effort = seconds, seconds / USUAL_SECONDS
-        self.deadline = time.monotonic() + 2 * seconds
-        self.groups: list[list[Recording]] = []
+        """If the user has `named` the traces, the verdict is on those alone."""
+        self.survey, self.tracer, self.judge, self.budget = survey, survey.tracer, judge, budget
+        self.traces, self.named, self.progress = traces, named, budget.progress
+        self.kinds = ALL_KINDS
 
-    def probe(self, kinds: str) -> list[Recording]:
-        """The shortest failures among the traces that ask the least: the earliest thing to fix."""
-        self.progress("running short traces")
-        room = (self.tracer.heap_limit or 1 << 60) // 8  # a course may allow little heap
-        self.groups = [
-            [run_twice(self.tracer, t) for t in group if sum(r.bytes for r in t) < room]
-            for group in probes(kinds)
-        ]
-        failed = [[recording for recording in group if recording.failed] for group in self.groups]
-        first_runs = [[r for r in group if not in_second_run(r)] for group in failed]
-        earliest: list[Recording] = next((group for group in (*first_runs, *failed) if group), [])
-        return sorted(earliest, key=lambda recording: recording.length)[:2]
-
-    def find_case(self, traces: Sequence[Path], named: bool) -> Case | None:
-        """If the user named the traces, the verdict is on those alone."""
-        case = None if named else self.shortest(self.probe("afr"))
-        if case:
-            return case
-        self.progress("checking the traces")
-        case = self.judge.first_case(traces, self.seconds * SUITE_SHARE)
-        if case is None:
-            return None
-        if named:
-            self.probe(kinds_in(case.requests))
-        recording = run_twice(self.tracer, case.requests)
-        case = self.shortest([recording] * recording.failed) or self.judge.shrink(case)
-        similar = variations(case.requests, VARIATIONS) if len(case.requests) < SHOWN_MAX else []
-        self.groups.append([run_twice(self.tracer, trace) for trace in (case.requests, *similar)])
-        return case
+    # ---- Broken or sound? ----
 
     def shortest(self, failed: Sequence[Recording]) -> Case | None:
         self.progress("looking for the shortest trace that fails")
-        return shortest_case(self.judge, self.tracer, failed, self.effort)
+        return shortest_case(self.judge, self.tracer, failed, self.budget.effort)
 
-    def runs(self, layout: Layout | None, can_run_twice: bool) -> list[Run]:
-        """The short traces as tests for the experiments, with the earliest failures first."""
-        recordings = [r for group in self.groups for r in group if not r.cut_short]
-        failed = [Run(failing_part(r), in_second_run(r), True) for r in recordings if r.failed]
-        failed.sort(key=lambda run: (run.twice, "r" in kinds_in(run.requests), len(run.requests)))
-        whole = [
-            Run(r.orders[1 : len(r.orders) // 2], can_run_twice and index % 3 == 0, r.failed)
-            for group in self.groups
-            for index, r in enumerate(group[: 1 + len(group) * 2 // 5])
-            if not r.cut_short
-        ]
-        passed = [run for run in whole if not run.failed and len(run.requests) < 60]
-        chosen = [*failed[:LABELLED_MAX], *passed[::4]]
-        return [*(self.labelled(run, layout) for run in chosen), *whole]
+    def case_from_probes(self) -> Case | None:
+        self.progress("running short traces")
+        self.survey.probe(ALL_KINDS)
+        return self.shortest(self.survey.earliest_failures())
 
-    def labelled(self, run: Run, layout: Layout | None) -> Run:
-        if len(run.requests) > 60:
-            return run
-        recording = self.tracer.record(run.requests, Watch.STORES | Watch.LOADS, twice=run.twice)
-        scene = find_scene(recording, layout)
-        if scene or layout is None:
-            return run._replace(scene=scene.step if scene else None)
-        return run._replace(
-            scene=next((step.index for step, _, _ in new_violations(recording, layout)), None)
-        )
+    def case_from_traces(self) -> Case | None:
+        self.progress("checking the traces")
+        case = self.judge.first_case(self.traces)
+        if case is None or long_trace_cause(case.error) and case.error["kind"] == "timeout":
+            return case
+        if uses_clock(self.survey.workshop.program) and self.judge.varies(case, waits=True):
+            return case._replace(varies=True)
+        recording = failing_recording(self.tracer, case.requests)
+        if recording is None and self.judge.varies(case):
+            return case._replace(varies=True)
+        return self.shortest([recording] if recording else []) or self.judge.shrink(case)
 
-    def fails_at_once(self) -> bool:
-        """As an allocator does that was written for 8-byte alignment or for 4-byte pointers."""
-        recordings = [recording for group in self.groups[:3] for recording in group]
-        misaligned = any(recording.log.end == "misaligned" for recording in recordings)
-        return misaligned or sum(recording.failed for recording in recordings) > len(recordings) / 2
+    def case_from_checker(self) -> Case | None:
+        """The author's own, which the driver calls only under -D."""
+        exported = symbols_in(self.tracer.program.with_name("allocator.o"), "FUNC")
+        if not any(ASKED_BY_DRIVER.fullmatch(function.name) for function in exported):
+            return None
+        self.progress("asking your own checker")
+        self.tracer.always, options = Watch.CHECKER, self.judge.options
+        self.judge.options = [*options, "-D"]
+        checked = Survey(self.tracer, self.survey.scratch, self.survey.closing)
+        if self.named:
+            work = RUN_WORK // len(self.traces)
+            traces = (self.requests_of(trace) for trace in self.traces)
+            checked.groups = [[self.tracer.record(t, Watch.NOTHING, work=work) for t in traces]]
+        else:
+            checked.probe(ALL_KINDS)
+        case = self.shortest(checked.earliest_failures())
+        if case and case.error["kind"] == "heap_check_failed":
+            self.survey.groups = [] if self.named else checked.groups
+            return case
+        self.tracer.always, self.judge.options = Watch.NOTHING, options
+        return None
 
-    def heap_needed(self) -> int:
-        """For the experiments: a wild edit then soon runs out of heap, and costs little time."""
-        recordings = [recording for group in self.groups for recording in group]
-        peaks = [max(r.numbers[2::5]) + max(r.numbers[3::5]) for r in recordings if not r.failed]
-        asked = [sum(request.bytes for request in r.orders) for r in recordings]
-        return min(2 * max(1 << 20, *peaks, *asked), self.tracer.heap_limit or 1 << 60)
+    def requests_of(self, trace: Path) -> Trace:
+        return read_trace(trace, self.judge.mdriver, warn=False).requests
 
-    def explain(self, case: Case, scratch: Path) -> Diagnosis:
-        self.progress("learning the layout")
-        found = observe(self.tracer, case.requests, learn_layout(self.tracer))
-        found.error = case.error
-        workshop = Workshop(self.tracer, scratch)
-        workshop.heap_limit = self.heap_needed()
-        if len(case.requests) > LOADS_WATCHED and (words := wasted_heap(case.error)):
-            found.cause = words
-            return found
-        if found.scene is None:
-            return self.explain_from_outside(found, workshop)
+    def find_case(self) -> Case | None:
+        is_steady = not uses_clock(self.survey.workshop.program)
+        case = self.case_from_probes() if is_steady and not self.named else None
+        case = case or self.case_from_traces() or self.case_from_checker()
+        if case and self.named:
+            self.kinds = kinds_in(case.requests)
+        if case and not self.survey.groups:
+            self.survey.probe(self.kinds)
+        return case
 
-        clues = Blame(found.recording, found.layout, found.scene).suspects()
-        cause = plain_cause(found.recording, found.scene, workshop.program)
-        shortest = Run(case.requests, in_second_run(found.recording), True, found.scene.step)
-        search = Search(
-            workshop,
-            shortest,
-            self.runs(found.layout, workshop.can_run_twice),
-            self.effort,
-            self.deadline,
-            self.progress,
-        )
-        if not (cause and cause.is_certain):
-            found.layout = experiment(search, found.layout, found.scene, clues)
-            found.scene = find_scene(found.recording, found.layout) or found.scene
-            clues = Blame(found.recording, found.layout, found.scene).suspects()
+    # ---- Why? ----
 
-        mended = list(suspects_from(search, clues))
-        first = [suspect for suspect in mended[:1] if suspect.confirmed]
-        if cause and (cause.is_certain or not first):
-            found.cause, first = cause.words, cause.suspects
-        elif cause:
-            found.cause = cause.fact
-        others = [*mended, *clues, *telling_lines(search)]
-        if not first:
-            others += warnings(workshop, {site.place.function for site in search.telling})
-        others.sort(key=lambda suspect: -suspect.weight - suspect.confirmed / 2)
-        found.suspects = best_of(first if cause and cause.is_certain else [*first, *others])
-        found.notes += unfinished(found.recording, workshop.program, search.mends)
+    def explain(self, case: Case) -> Diagnosis:
+        inquiry = Inquiry(self.survey, case.run or Run(case.requests), self.budget)
+        found = Diagnosis(case.requests, inquiry.recording, inquiry.layout, error=case.error)
+        if case.varies:
+            found.cause, found.suspects = by_chance(self.survey.workshop.program)
+            found.suspects = best_of(found.suspects or self.suspects_from_outside(case))
+        elif len(case.requests) > LOADS_WATCHED and (words := long_trace_cause(case.error)):
+            found.cause, found.scene = words, inquiry.scene
+        elif inquiry.scene is None:
+            self.explain_from_outside(inquiry, case, found)
+        else:
+            found.cause, found.suspects, found.later, has_more = pursue(inquiry, self.kinds)
+            found.layout, found.scene = inquiry.layout, inquiry.scene
+            found.layout_is_sure = inquiry.is_layout_sure()
+            found.notes = self.notes_on(inquiry, found, has_more)
         return found
 
-    def explain_from_outside(self, found: Diagnosis, workshop: Workshop) -> Diagnosis:
-        """The tracer does not see the fault."""
-        assert found.error
-        if found.recording.cut_short:
-            found.cause = "It fails only on a trace that is too long to watch to its end."
-            found.suspects = best_of(list(driver_suspects(found.error, workshop.program)))
-            return found
-        found.cause = (
-            "It fails in the driver, but not when it is compiled without optimization and watched. "
-            "That usually means a variable that is used before it is set, a function that ends "
-            "without `return`, or an index beyond an array. `make SANITIZE=undefined` may name it."
-        )
+    def notes_on(self, inquiry: Inquiry, found: Diagnosis, has_more: bool) -> list[str]:
+        program, search = self.survey.workshop.program, inquiry.search
+        notes = unfinished(found.recording, self.survey.workshop.effects)
+        if has_more and not notes:
+            notes.append("There may be more behind these. Fix them, and run `mlab explain` again.")
+        if found.suspects and found.suspects[0].confirmed:
+            return notes
+        if search and search.ran_short and inquiry.link is None or self.budget.is_late:
+            notes.append(
+                "The search ran short, before it had tried every edit. A larger `--time` may help."
+            )
+        unread = [f"`{name}`" for name in program.unread]
+        if program.unread_from:
+            unread.append(f"what follows line {program.unread_from.line}")
+        if self.survey.site_tracer is None:
+            unread = ["your file"]
+        if unread:
+            notes.append(f"No edits were tried in {' or '.join(unread)}: that C could not be read.")
+        return notes
+
+    def suspects_from_outside(self, case: Case) -> list[Suspect]:
         # gcc's optimizer can hide an unset variable from its warnings, but not from its analyzer.
+        workshop = self.survey.workshop
         warned = [*warnings(workshop, ()), *warnings(workshop, (), ("-O0", "-fanalyzer"))]
         warned.sort(key=lambda suspect: -suspect.weight)
-        found.suspects = best_of([*warned, *driver_suspects(found.error, workshop.program)])
+        return [*warned, *driver_suspects(case.error, workshop.program)]
+
+    def explain_from_outside(self, inquiry: Inquiry, case: Case, found: Diagnosis) -> None:
+        """The tracer does not see the fault."""
+        if found.recording.cut_short:
+            found.cause = "It fails only on a trace that is too long to watch to its end."
+            found.suspects = best_of([*driver_suspects(case.error, self.survey.workshop.program)])
+        elif cause := unset_local(inquiry.path and inquiry.path[1]):
+            found.cause = cause.words
+            found.suspects = best_of([s._replace(level="likely") for s in cause.suspects])
+        else:
+            found.cause = (
+                "It fails in the driver, but not when it is compiled without optimization and "
+                "watched. That usually means a variable that is used before it is set, a function "
+                "that ends without `return`, or an index beyond an array. "
+                "`make SANITIZE=undefined` may name it."
+            )
+            found.suspects = best_of(self.suspects_from_outside(case))
+
+    # ---- If no trace fails ----
+
+    def describe_sound(self) -> Diagnosis:
+        """With a trace to step through: the user's, or one of ours."""
+        self.progress("learning the layout")
+        requests = self.requests_of(self.traces[0]) if self.named else probes(ALL_KINDS)[3][1]
+        recording = self.tracer.record(requests[:SHOWN_MAX], Watch.STORES)
+        return Diagnosis(requests, recording, learn_layout(self.tracer))
+
+    def cautions(self, edges: Sequence[Json]) -> list[Caution]:
+        self.progress("looking into the driver's warnings")
+        warned = self.judge.foreign_reads
+        traces: list[Trace] = [] if self.named and not warned else [*chain(*probes(ALL_KINDS))]
+        traces += [self.requests_of(trace)[: 1 + read["op"]] for trace, read in warned[:1]]
+        foreign = foreign_caution(self.survey, traces, self.budget.effort)
+        if warned and foreign is None:
+            foreign = Caution("foreign_read", warned[0][1]["message"], [], [])
+        if edges and not self.survey.groups:
+            self.survey.probe(ALL_KINDS)
+        return [*([foreign] if foreign else []), *edge_cautions(self.survey, edges, self.budget)]
+
+    def explain_edge(self, edge: Json) -> Diagnosis:
+        """For a course that requires the edge cases."""
+        self.survey.probe(ALL_KINDS)
+        inquiry, requests = edge_inquiry(self.survey, edge, self.budget), edge_requests(edge)
+        if inquiry:
+            suspects = edge_suspects(inquiry)
+            found = Diagnosis(inquiry.shortest.requests, inquiry.recording, inquiry.layout)
+            found.scene, found.suspects = inquiry.scene, suspects
+        else:
+            found = Diagnosis(requests, observe(self.tracer, Run(requests)), None)
+        found.error = edge
+        found.cause = f"Your course requires the edge cases of mm.h. {edge_words(edge)}"
         return found
 
-    def describe_sound(self, traces: Sequence[Path], named: bool) -> Diagnosis:
-        """With a short trace to step through: the user's, or the start of one of ours."""
-        self.progress("learning the layout")
-        requests: Trace = probes("afr")[3][1]
-        if named:
-            requests = read_trace(traces[0], self.judge.mdriver, warn=False).requests[:SHOWN_MAX]
-        recording = self.tracer.record(requests, Watch.STORES)
-        return Diagnosis(requests, recording, learn_layout(self.tracer))
+    def without_failure(self, requires_edges: bool) -> Diagnosis:
+        edges = list(self.judge.edge_cases)
+        is_broken = requires_edges and bool(edges)
+        found = self.explain_edge(edges.pop(0)) if is_broken else self.describe_sound()
+        found.cautions = self.cautions(edges)
+        return found
 
 
 def other_build(
@@ -259,32 +272,50 @@ def other_build(
     return "", []
 
 
+def explain_case(spec: Spec, investigation: Investigation, case: Case) -> Diagnosis:
+    survey, judge = investigation.survey, investigation.judge
+    with ThreadPoolExecutor(1) as pool:  # beside the search, which keeps one core busy
+        attempt = None
+        if case.error["kind"] == "misaligned" or survey.fails_at_once():
+            short = survey.scratch / "case.rep"
+            short.write_text(trace_text(case.requests))
+            attempt = pool.submit(other_build, spec, investigation.traces, short, judge.options)
+        found = investigation.explain(case)
+        if attempt:
+            investigation.progress("trying 8-byte alignment and 4-byte pointers")
+            found.variant, notes = attempt.result()
+            found.notes += notes
+    return found
+
+
 def diagnose(
     spec: Spec,
     named: Sequence[Path] = (),
     options: Sequence[str] = (),
     seconds: float = USUAL_SECONDS,
     progress: Callable[[str], None] = lambda doing: None,
+    shows_edits: bool = False,
 ) -> Diagnosis:
     """`named` and `options` are traces and options as for mdriver."""
     progress("building")
     mdriver = build_or_explain(spec)
     settings = driver_settings(mdriver, options, traces_for([spec], named))
-    with tempfile.TemporaryDirectory(prefix="mlab-", dir=cache_folder()) as scratch:
-        with Tracer(build_tracer(spec), settings["heap_limit"]) as tracer:
-            inquiry = Inquiry(tracer, Judge(mdriver, options, Path(scratch)), seconds, progress)
-            case = inquiry.find_case(settings["traces"], bool(named))
-            if case is None:
-                return inquiry.describe_sound(settings["traces"], bool(named))
-            with ThreadPoolExecutor(1) as pool:  # beside the search, which keeps one core busy
-                attempt = None
-                if case.error["kind"] == "misaligned" or inquiry.fails_at_once():
-                    short = Path(scratch) / "case.rep"
-                    short.write_text(trace_text(case.requests))
-                    attempt = pool.submit(other_build, spec, settings["traces"], short, options)
-                found = inquiry.explain(case, Path(scratch))
-                if attempt:
-                    progress("trying 8-byte alignment and 4-byte pointers")
-                    found.variant, notes = attempt.result()
-                    found.notes += notes
+    if shows_edits and not settings["show_edit"]:
+        raise LabError("your course's settings do not allow --show-edit (show_edit = no)")
+    with ExitStack() as closing:
+        folder = tempfile.TemporaryDirectory(prefix="mlab-", dir=cache_folder())
+        scratch = Path(closing.enter_context(folder))
+        tracer = closing.enter_context(Tracer(build_tracer(spec), settings["heap_limit"]))
+        tracer.always = Watch.CHECKER if "-D" in options else Watch.NOTHING
+        budget = Budget(seconds / USUAL_SECONDS, math.inf, progress)
+        survey, judge = Survey(tracer, scratch, closing), Judge(mdriver, options, scratch)
+        investigation = Investigation(survey, judge, settings["traces"], bool(named), budget)
+        case = investigation.find_case()
+        budget.deadline = time.monotonic() + WALL_CLOCK_FACTOR * seconds
+        if case:
+            found = explain_case(spec, investigation, case)
+        else:
+            found = investigation.without_failure(settings["edge_cases"] == "required")
+    if not shows_edits:
+        found.hide_edits()
     return found

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .recording import INIT, Event, Kind, Machine, Recording, Step
+from .recording import INIT, Event, Kind, Machine, Recording, Step, is_refused
 
 PAGE = 4096
 GRAIN = 4  # writers are remembered for words of this size
@@ -99,7 +99,8 @@ class Heap:
 
     def finish(self, step: Step) -> None:
         self.end = self.start + step.heap_size
-        self.live.pop(step.request.id, None)
+        if step.result or not is_refused(step.request):
+            self.live.pop(step.request.id, None)
         if step.result and step.request.bytes:
             self.live[step.request.id] = Payload(step.result, step.request.bytes)
 

@@ -179,11 +179,11 @@ class Layout:
         blocks = self.blocks(heap) if blocks is None else blocks
         return [*self.root_links(heap), *(x for b in blocks for x in self.links_of(heap, b))]
 
-    def roles(self, heap: Heap) -> dict[int, Word]:
+    def roles(self, heap: Heap, blocks: Sequence[Block] | None = None) -> dict[int, Word]:
         """By address. A payload or a stretch of padding is one long word."""
         words = {}
         asked = dict(heap.live.values())
-        blocks = self.blocks(heap)
+        blocks = self.blocks(heap) if blocks is None else blocks
         for block in blocks:
             footer = self.footer_of(block)
             if not block.free and block.payload in asked:

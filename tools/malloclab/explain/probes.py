@@ -52,18 +52,19 @@ def random_trace(chance: random.Random, length: int, largest: int, kinds: str) -
     return requests
 
 
-def random_traces(count: int, length: int, kinds: str) -> list[list[Request]]:
-    chance = random.Random(f"{length} {kinds}")
+def random_traces(count: int, length: int, kinds: str, seed: int = 0) -> list[list[Request]]:
+    chance = random.Random(f"{length} {kinds}" + "+" * seed)
     return [random_trace(chance, length, SCALES[i % len(SCALES)], kinds) for i in range(count)]
 
 
-def probes(kinds: str) -> list[list[list[Request]]]:
+def probes(kinds: str, seed: int = 0) -> list[list[list[Request]]]:
     """Groups of traces with only these kinds of request. Each group asks more than the last."""
-    groups = [random_traces(10, 12, "a")]
+    groups = [random_traces(10, 12, "a", seed)]
     if "f" in kinds:
-        groups += [random_traces(30, 24, "af") + combs(5), random_traces(10, 200, "af")]
+        groups.append(random_traces(30, 24, "af", seed) + combs(5 + seed))
+        groups.append(random_traces(10, 200, "af", seed))
     if "r" in kinds or "c" in kinds:
-        groups += [random_traces(30, 24, kinds), random_traces(10, 200, kinds)]
+        groups += [random_traces(30, 24, kinds, seed), random_traces(10, 200, kinds, seed)]
     return groups
 
 
@@ -83,13 +84,13 @@ def combs(teeth: int) -> list[list[Request]]:
 
 
 def variations(trace: Trace, count: int) -> list[list[Request]]:
-    """With only one trace of a rare fault, any edit that moves a block would seem to mend it."""
+    """With other sizes, and one more block."""
     chance, found = random.Random("variations"), []
     for _ in range(count):
         shifts = {r.size: chance.choice((0, 0, 0, 1, 8, 16, 32, 48, 256)) for r in trace}
         varied = [r._replace(size=r.size + shifts[r.size]) if r.size else r for r in trace]
-        extra = Request("a", 1 + max(r.id for r in trace), chance.randint(1, 200))
-        at = chance.choice((0, len(trace), chance.randrange(len(trace))))
+        extra = Request("a", 1 + max((r.id for r in trace), default=0), chance.randint(1, 200))
+        at = chance.choice((0, len(trace), chance.randrange(len(trace) or 1)))
         found.append([*varied[:at], extra, *varied[at:]])
     return found
 

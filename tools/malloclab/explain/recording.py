@@ -18,6 +18,17 @@ INIT = Request("i", -1)  # stands for a call of mm_init on an empty heap
 EVENT = struct.Struct("=6Q")
 
 
+class Filling(NamedTuple):
+    """What lies in the payloads and in new heap, by the names of driver/checking/payload.h."""
+
+    payloads: str
+    fresh: str
+
+
+# A wrong read then finds nothing, or a word that no allocator would store, and shows at once.
+PLAIN = Filling("noise", "zeros")
+
+
 class Kind(enum.IntEnum):
     """As in tools/native/explain/protocol.h."""
 
@@ -31,7 +42,8 @@ class Kind(enum.IntEnum):
     UNMAP = 7
     SYSTEM_MALLOC = 8
     SYSTEM_FREE = 9
-    LINE = 10  # the stretch of code that starts at stack[0] ran
+    LINE = 10  # in an edited allocator, the site whose number is `address` ran
+    INDEX = 11  # `size` is an index beyond an array, whose length is `old`
 
 
 KINDS = list(Kind)
@@ -52,9 +64,18 @@ class Event(NamedTuple):
 class Failure(NamedTuple):
     """How the last step went wrong."""
 
-    kind: str  # one of the driver's, or `aborted` or `stray_store`
+    kind: str  # one of the driver's, or aborted, stray_store or past_break
     address: int  # the bad pointer or the damaged byte; for a crash, the last one that was used
     stack: Stack  # the last code that ran
+
+
+def refused(request: Request) -> Request:
+    """A malloc or a realloc during which the heap may not grow."""
+    return request._replace(extra=1)
+
+
+def is_refused(request: Request) -> bool:
+    return request.kind in "ar" and request.extra > 0
 
 
 @dataclass(frozen=True)
@@ -134,7 +155,9 @@ class Recording:
         orders: Sequence[Request],
         log: Log,
         stacks: Callable[[], Sequence[Stack]],
+        filling: Filling = PLAIN,
     ) -> None:
+        self.filling = filling
         self.machine, self.orders, self.log, self.stacks = machine, orders, log, stacks
         self.numbers = memoryview(log.steps).cast("Q")
         self.length = len(self.numbers) // 5  # the steps that began
@@ -160,8 +183,8 @@ class Recording:
             if request is INIT:
                 payloads, began = {}, index + 1
             argument = payloads.pop(request.id, 0)
-            if result:
-                payloads[request.id] = result
+            if result or (argument and is_refused(request)):
+                payloads[request.id] = result or argument
             number = None if request is INIT else index - began
             facts = (argument, result, heap_size, mapped, accesses)
             steps.append(Step(index, number, request, *facts, self.events_of))
@@ -188,7 +211,7 @@ class Recording:
             held = b""
             if 2 <= kind <= 4:
                 held, value = data[value : value + size], 0
-            elif kind == 5 and size >> 63:
+            elif kind in (5, 11) and size >> 63:
                 size -= 1 << 64
             events.append(
                 Event(KINDS[kind], stacks[stack], at, size, old, value, held, step, order)

@@ -9,14 +9,20 @@ from .checks import Violation, violations
 from .heap import Heap, replay
 from .layout import Layout
 from .recording import INIT, Event, Failure, Kind, Recording, Step
+from .symbols import Stack
 
 # Sound allocators break these on purpose, to defer their work.
 HARMLESS = ("leak", "unmerged")
 
 # After these, the request was over and the heap can be judged.
-RETURNED = ("payload_corrupted", "realloc_lost_data", "calloc_not_zero")
+DAMAGED = ("payload_corrupted", "realloc_lost_data", "calloc_not_zero")
+RETURNED = (*DAMAGED, "heap_check_failed", "past_break")
+
+# Scenes that say where a failure was met, and not that the heap was wrong before.
+FAILURE_MET = ("misread", "followed", "index")
 
 STEPS_CHECKED = 300
+PAST_BREAK_MAX = 1 << 16  # bytes; a store further on is simply wild
 FOLLOWED_MAX = 8  # loads before a crash
 
 
@@ -25,7 +31,7 @@ class Scene(NamedTuple):
     address: int  # of the wrong word, or 0 if there is none
     what: str
     writer: Event | None  # the last store to that word, which may be from an earlier request
-    rule: str  # one of checks.py's; stale, misread, overwritten or followed; or a failure's kind
+    rule: str  # one of checks.py's; one of those given below; or a failure's kind
     word: str = ""  # its name
     others: tuple[int, ...] = ()  # words that it disagrees with
 
@@ -56,13 +62,14 @@ def is_read_later(recording: Recording, index: int, address: int) -> bool:
 def new_violations(recording: Recording, layout: Layout) -> Iterator[tuple[Step, Heap, Violation]]:
     known: set[tuple[str, int]] = set()
     last = recording.length - 1
+    harmless = () if recording.log.end == "heap_check_failed" else HARMLESS
     stride = 1 + last // STEPS_CHECKED
     for step, heap in replay(recording):
         if step.index == last and recording.failed and recording.log.end not in RETURNED:
             return
         if step.index % stride and step.index < last - STEPS_CHECKED // 4:
             continue
-        found = [v for v in violations(layout, heap) if v.rule not in HARMLESS]
+        found = [v for v in violations(layout, heap) if v.rule not in harmless]
         yield from ((step, heap, v) for v in found if (v.rule, v.address) not in known)
         known = {(violation.rule, violation.address) for violation in found}
 
@@ -82,15 +89,61 @@ def broken_rule(recording: Recording, layout: Layout) -> Scene | None:
     return unread
 
 
-def loads_with_writers(recording: Recording, first: int) -> Iterator[tuple[Event, Event | None]]:
+def events_with_heap(recording: Recording, first: int) -> Iterator[tuple[Event, Heap]]:
+    """Each event from that step on, with the heap just before it."""
     heap = heap_after(recording, first - 1)
     for step in recording.steps[first:]:
         heap.begin(step)
         for event in step.events:
-            if event.kind == Kind.LOAD:
-                yield event, heap.writer(event.address)
+            yield event, heap
             heap.apply(event)
         heap.finish(step)
+
+
+def loads_with_writers(recording: Recording, first: int) -> Iterator[tuple[Event, Event | None]]:
+    for event, heap in events_with_heap(recording, first):
+        if event.kind == Kind.LOAD:
+            yield event, heap.writer(event.address)
+
+
+def store_past_break(recording: Recording) -> Scene | None:
+    if recording.log.end not in ("past_break", "crash"):
+        return None
+    name, has_grown = recording.machine.name, False
+    for store, heap in events_with_heap(recording, 0):
+        has_grown |= store.kind == Kind.SBRK
+        is_beyond = heap.end - store.size < store.address < heap.end + PAST_BREAK_MAX
+        if has_grown and store.kind in (Kind.STORE, Kind.COPY) and is_beyond:
+            word = f"the word at {name(store.address)}"
+            what = f"A store to {word} went past the break: the heap ends at {name(heap.end)}."
+            return Scene(store.step, store.address, what, store, "past_break", word)
+    return None
+
+
+class Indexing(NamedTuple):
+    scene: Scene
+    stack: Stack
+
+
+def index_past_array(recording: Recording) -> Indexing | None:
+    """The compiler tells the index and the length. The access that follows tells the array."""
+    events = [event for step in recording.steps for event in step.events]
+    for at, event in enumerate(events):
+        if event.kind != Kind.INDEX or not event.old or not event.stack:
+            continue
+        index, length = event.size, event.old
+        reached = [*(later.address for later in events[at + 1 : at + 4]), recording.log.address]
+        for array in (static for static in recording.machine.statics if static.size % length == 0):
+            element = array.size // length
+            address = array.address + index * element
+            if any(0 <= other - address < element for other in reached):
+                word = f"`{array.name}[{index}]`"
+                what = (
+                    f"It uses {word}, but `{array.name}` has {length} elements, so its indexes go "
+                    f"from 0 to {length - 1}."
+                )
+                return Indexing(Scene(event.step, 0, what, None, "index", word), event.stack)
+    return None
 
 
 def stale_word(recording: Recording, in_heap: bool) -> Scene | None:
@@ -205,24 +258,37 @@ def failure_itself(recording: Recording, failure: Failure) -> Scene:
         "calloc_not_zero": f"The block at {result} is not zero from {at} on.",
         "crash": f"This request crashed; the last address that it used was {at}.",
         "stray_store": f"This request stored to {at}, outside its heap and its variables.",
+        "past_break": f"This request changed the byte at {at}, past the end of the heap.",
+        "heap_check_failed": "Your own checker found fault with the heap after this request.",
         "timeout": "This request never returned.",
     }.get(failure.kind, "This request ended the program.")
     address = failure.address if recording.machine.in_heap(failure.address) else 0
     return Scene(last.index, address, what, None, failure.kind)
 
 
-def find_scene(recording: Recording, layout: Layout | None) -> Scene | None:
-    """None if the recording did not fail."""
+def find_scene(
+    recording: Recording, layout: Layout | None, misread: Scene | None = None
+) -> Scene | None:
+    """None if the recording did not fail. `misread` is known to have decided that it did."""
     failure = recording.failure
     if failure is None or not recording.steps:
         return None
-    stale = stale_word(recording, in_heap=False)
-    broken = broken_rule(recording, layout) if layout and not stale else None
-    damage = damaged_payload(recording, failure) if failure.kind in RETURNED else None
-    if broken and damage and damage.step <= broken.step and broken.rule != "room":
-        broken = None
-    early = stale or broken or damage or stale_word(recording, in_heap=True)
-    misread = None if early or failure.kind in RETURNED else misread_word(recording)
-    return (
-        early or misread or followed_word(recording, failure) or failure_itself(recording, failure)
+    if stale := stale_word(recording, in_heap=False):
+        return stale
+    broken = broken_rule(recording, layout) if layout else None
+    damage = damaged_payload(recording, failure) if failure.kind in DAMAGED else None
+    indexing = index_past_array(recording)
+    is_cramped = broken is not None and broken.rule == "room"
+    # In one request, each of these is more likely the cause than the effect of those after it.
+    known = (
+        indexing and indexing.scene,
+        misread,
+        broken if is_cramped else None,
+        damage,
+        store_past_break(recording),
+        broken,
     )
+    early = min(filter(None, known), key=lambda scene: scene.step, default=None)
+    early = early or stale_word(recording, in_heap=True)
+    met = None if early or failure.kind in RETURNED else misread_word(recording)
+    return early or met or followed_word(recording, failure) or failure_itself(recording, failure)

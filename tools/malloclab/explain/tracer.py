@@ -13,17 +13,21 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
+from ..running import processes
 from ..running.build import build
 from ..running.machine import command_for
 from ..running.spec import Spec
 from ..traces.trace import NULL_ID, Request
-from .recording import EVENT, INIT, Log, Machine, Recording
+from .recording import EVENT, INIT, PLAIN, Filling, Log, Machine, Recording
 from .symbols import Stack, find_places, find_statics, ranges_of
 
 ENDS = (
     "passed init_failed out_of_memory misaligned outside_heap overlap payload_corrupted "
-    "realloc_lost_data calloc_not_zero crash aborted timeout exited stray_store cut_short"
+    "realloc_lost_data calloc_not_zero crash aborted timeout exited stray_store past_break "
+    "heap_check_failed cut_short"
 ).split()
+FILLINGS = "zeros mixed opposite free_tags used_tags half_tags links noise none".split()
+REACHED_BITS = 4096
 
 # Loads, stores and branches in one request. More is an endless loop: counted, and not timed, so
 # that the answer is the same on every run. A longer trace gets more, for its longer searches.
@@ -42,16 +46,39 @@ class Watch(enum.IntFlag):
     LOADS = 2
     LINES = 4
     SNAPSHOT = 8  # all of the heap and the statics, before the request
+    PATH = 16  # as LINES, but every time that a site runs
+    CHECKER = 32  # calls the allocator's own afterwards
     EVERYTHING = STORES | LOADS | LINES
 
 
+class Run(NamedTuple):
+    """A trace, how to run it, and what the allocator did on it as it is."""
+
+    requests: Sequence[Request]
+    filling: Filling = PLAIN
+    twice: bool = False
+    failed: bool = False
+    scene: int | None = None  # the step after which its heap was first wrong
+
+    @property
+    def length(self) -> int:
+        return (1 + len(self.requests)) * (1 + self.twice)
+
+    @property
+    def sound_steps(self) -> int:
+        """So many are known to have gone well."""
+        return self.scene if self.scene is not None else 0 if self.failed else self.length
+
+
 class Trial(NamedTuple):
-    """How the allocator did on some traces with one edit."""
+    """How the allocator did on some runs with one edit."""
 
     passed: int
     failed: int
-    sites: int  # how many of them were reached
-    heap_logs: int  # the sum of 1000 ln(peak heap) over the traces that passed
+    reached: int  # a bit for each site
+    steps: tuple[int, ...]  # for each run, how many went well
+    peaks: tuple[int, ...]  # of the heap; 0 if the run failed or was not tried
+    placements: tuple[int, ...]  # a hash of the answers in the run's sound steps
 
 
 def build_tracer(spec: Spec) -> Path:
@@ -62,13 +89,15 @@ def build_tracer(spec: Spec) -> Path:
 
 def start(command: Sequence[str]) -> subprocess.Popen[bytes]:
     whole = [*command_for(Path(command[0])), *command[1:]]
-    return subprocess.Popen(whole, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    return processes.start(whole, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
 
 
-def encode(orders: Iterable[Request], watches: Iterable[int]) -> array[int]:
+def encode(orders: Iterable[Request], watches: Iterable[int], filling: Filling) -> array[int]:
     slots = {NULL_ID: 0}
     words = array("Q")
     for (kind, block, size, extra), watch in zip(orders, watches):
+        if kind == INIT.kind:
+            size, extra = map(FILLINGS.index, filling)
         words.extend((ord(kind), slots.setdefault(block, len(slots)), size, extra, watch))
     return words
 
@@ -91,6 +120,7 @@ class Tracer:
         self.places: dict[int, Stack] = {}
         self.request_work = REQUEST_WORK
         self.loop_is_confirmed = False
+        self.always = Watch.NOTHING  # for every request, in trials too
         self.work = 0  # how many sites `try_edits` has gone through
         self.edit = 0  # in a program with edits compiled in, the one that `record` runs
 
@@ -100,7 +130,7 @@ class Tracer:
     def __exit__(self, *error: object) -> None:
         self.process.kill()
         with contextlib.suppress(BrokenPipeError):
-            self.process.__exit__(None, None, None)
+            processes.finish(self.process)
 
     def read(self, size: int) -> bytes:
         assert self.process.stdout
@@ -133,12 +163,14 @@ class Tracer:
         also: Mapping[int, Watch] | None = None,
         twice: bool = False,
         work: int = RUN_WORK,
+        filling: Filling = PLAIN,
     ) -> Recording:
         """Runs mm_init and the requests in a new process, until one fails or the work is spent.
 
         `also` says what more to watch in some requests, by their numbers. With `twice`, the trace
         runs again in the same process after another mm_init, as it does in the driver.
         """
+        watch |= self.always
         watches = [int(watch)] * (1 + len(requests))
         for number, more in (also or {}).items():
             watches[1 + number] |= more
@@ -147,7 +179,8 @@ class Tracer:
         orders = [INIT, *requests] * (1 + twice)
         watches += [int(watch), *watches[1:]] * twice
         limit = self.request_work + REQUEST_WORK_FOR_EACH_REQUEST * len(requests)
-        self.send(array("Q", [len(orders), 0, limit, work, 0, self.edit]), encode(orders, watches))
+        command = array("Q", [len(orders), 0, limit, work, 0, self.edit])
+        self.send(command, encode(orders, watches, filling))
 
         end, address, stack, steps, events, data, stacks = struct.unpack("=7Q", self.read(56))
         parts = self.read(40 * steps), self.read(EVENT.size * events), self.read(data)
@@ -155,19 +188,28 @@ class Tracer:
         self.frames += [(caller, code - self.slide) for caller, code in new]
         ending = ENDS[end] if end < len(ENDS) else "crash"
         log = Log(*parts, self.read(8 * stacks), ending, address, stack)
-        return Recording(self.machine, orders, log, self.stacks)
+        return Recording(self.machine, orders, log, self.stacks, filling)
+
+    def watch(self, run: Run, watch: Watch = Watch.STORES | Watch.LOADS) -> Recording:
+        return self.record(run.requests, watch, twice=run.twice, filling=run.filling)
 
     def try_edits(
-        self, edits: Sequence[int], traces: Iterable[Sequence[Request]], patience: int, work: int
+        self, edits: Sequence[int], runs: Sequence[Run], patience: int, work: int
     ) -> list[Trial]:
-        """For a program with edits compiled in. Each trace has its own INIT requests."""
-        orders = array("Q")
-        for trace in traces:
-            orders += encode([*trace, Request(".", NULL_ID)], [0] * (len(trace) + 1))
+        """For a program with edits compiled in. An edit is given up after `patience` failures."""
         if not edits:
             return []
+        orders = array("Q")
+        for run in runs:
+            trace = [INIT, *run.requests] * (1 + run.twice)
+            trace.append(Request(".", NULL_ID, run.sound_steps))
+            orders += encode(trace, [int(self.always)] * len(trace), run.filling)
         command = array("Q", [len(orders) // 5, len(edits), work, RUN_WORK, patience, 0])
         self.send(command, orders, array("Q", edits))
-        rows = list(struct.iter_unpack("=5Q", self.read(40 * len(edits))))
-        self.work += sum(row[4] for row in rows)
-        return [Trial(*row[:4]) for row in rows]
+        form = struct.Struct(f"=3Q{REACHED_BITS // 8}s{3 * len(runs)}Q")
+        rows = list(form.iter_unpack(self.read(form.size * len(edits))))
+        self.work += sum(row[2] for row in rows)
+        return [
+            Trial(row[0], row[1], int.from_bytes(row[3], "little"), row[4::3], row[5::3], row[6::3])
+            for row in rows
+        ]

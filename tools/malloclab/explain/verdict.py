@@ -5,23 +5,22 @@ from __future__ import annotations
 import io
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
-from ..base.text import note
 from ..running.driver import NOT_RUN, Json, as_argument, describe_error, run_driver, settings_under
-from ..traces.shrinking import Shrinker
+from ..traces.shrinking import Shrinker, Test
 from ..traces.trace import NULL_ID, Request, read_trace, write_trace
 from .probes import Trace
-from .recording import INIT, Recording
-from .tracer import Tracer, Watch
+from .recording import INIT, PLAIN, Filling, Recording
+from .tracer import FILLINGS, Run, Tracer, Watch
 
 # The tracer counts work, so the driver need not wait long to agree that a loop is endless.
 BRIEF_STALL, LONG_STALL = "0.4", "2"
-TRACE_SECONDS_LEAST = 0.6
+REPEATS = 4  # of a failure, to see whether it varies
 
 # Shrinking is bounded by work, and not by time, so that it always ends in the same place.
 SHRINK_RUNS, SHRINK_REQUESTS, SHRINK_ACCESSES = 700, 1_500_000, 60_000_000
@@ -34,6 +33,8 @@ class Case(NamedTuple):
 
     requests: Trace
     error: Json
+    run: Run | None = None  # how the tracer comes to fail it too
+    varies: bool = False  # from one run of the driver to the next
 
 
 class Spent(Exception):
@@ -66,70 +67,60 @@ class Judge:
 
     def __init__(self, mdriver: Path, options: Sequence[str], scratch: Path) -> None:
         self.mdriver, self.options, self.path = mdriver, options, scratch / "short.rep"
-        self.depth = ["-c"]  # or what makes it time the allocator too
+        self.edge_cases: list[Json] = []  # that fail, and
+        self.foreign_reads: list[tuple[Path, Json]] = []  # warnings, from the whole traces
 
-    def error_on(self, trace: Path, *options: str) -> Json | None:
-        report = run_driver(self.mdriver, [*self.depth, *self.options, *options], [trace])
+    def report_on(self, trace: Path, *options: str) -> Json:
+        report = run_driver(self.mdriver, ["-c", *self.options, *options], [trace])
         if not report["traces"]:
             raise LabError(
                 "the driver runs no trace: " + " ".join(map(str, report["rule_breaches"]))
             )
-        result = report["traces"][0]
-        error: Json | None = result["error"]
+        error = report["traces"][0]["error"]
         if error and error["kind"] in ("bad_trace", "system"):
-            raise LabError(describe_error(result))
-        return None if not error or error["kind"] in NOT_RUN else error
+            raise LabError(describe_error(report["traces"][0]))
+        return report
 
     def case(self, requests: Trace, loops: bool = False, brief: bool = False) -> Case | None:
         """Where in a loop the driver stops it differs from run to run, so that is not asked."""
         self.path.write_text(trace_text(requests))
         options = ["--stall", BRIEF_STALL if loops else LONG_STALL, *["--brief"] * (loops or brief)]
-        error = self.error_on(self.path, *options)
+        error = error_in(self.report_on(self.path, *options))
         return Case(renumbered(requests), error) if error else None
 
-    def check(self, trace: Path, seconds: float) -> Json | None:
-        error = self.error_on(trace, "--brief", "--stall", BRIEF_STALL, "-s", f"{seconds:.2f}")
+    def check(self, trace: Path) -> Json:
+        report = self.report_on(trace, "--stall", BRIEF_STALL)
+        error = error_in(report)
         if error and error["kind"] == "timeout" and not is_slow(error):  # or the machine is busy
-            patience = f"{seconds + 2 * float(LONG_STALL):.2f}"
-            return self.error_on(trace, "--brief", "--stall", LONG_STALL, "-s", patience)
-        return error
+            return self.report_on(trace, "--brief", "--stall", LONG_STALL)
+        return report
 
-    def first_case(self, traces: Sequence[Path], seconds: float) -> Case | None:
-        """Among whole trace files. A slow allocator is checked as far as the time allows."""
-        deadline, workers = time.monotonic() + seconds, min(os.cpu_count() or 1, 4)
-        pending = sorted(traces, key=os.path.getsize)
-        smallest, allowed = pending[:2], 0.0
-        while pending:
-            share = (deadline - time.monotonic()) / -(-len(pending) // workers)
-            if allowed and share < 2 * allowed:
-                names = ", ".join(trace.name for trace in pending)
-                note(f"note: the allocator is slow, so only the start of {names} was checked")
-                break
-            allowed, slow = max(share, TRACE_SECONDS_LEAST), []
-            pool = ThreadPoolExecutor(workers)
-            try:
-                for trace, error in zip(
-                    pending, pool.map(self.check, pending, [allowed] * len(pending))
-                ):
-                    if error and not is_slow(error):
-                        return self.case_from(trace, error)
-                    slow += [trace] * bool(error)
-            finally:
-                pool.shutdown(cancel_futures=True)
-            pending = slow
-
-        self.depth = ["--budget", "0"]
-        for trace in (trace for trace in smallest if trace not in pending):
-            error = self.check(trace, TRACE_SECONDS_LEAST)
-            if error and not is_slow(error):
-                return self.case_from(trace, error)
+    def first_case(self, traces: Sequence[Path]) -> Case | None:
+        """Among whole trace files, the smallest first."""
+        ordered = sorted(traces, key=os.path.getsize)
+        pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))
+        try:
+            for trace, report in zip(ordered, pool.map(self.check, ordered)):
+                if error := error_in(report):
+                    requests = read_trace(trace, self.mdriver, warn=False).requests
+                    is_whole = error["stage"] != "check"
+                    return Case(requests if is_whole else requests[: 1 + (error["op"] or 0)], error)
+                read = report["traces"][0].get("foreign_read")
+                self.foreign_reads += [(trace, read)] * bool(read)
+                self.edge_cases = report.get("edge_cases") or self.edge_cases
+        finally:
+            pool.shutdown(cancel_futures=True)
         return None
 
-    def case_from(self, trace: Path, error: Json) -> Case:
-        requests = read_trace(trace, self.mdriver, warn=False).requests
-        if error["stage"] == "check":
-            requests = requests[: 1 + (error["op"] or 0)]
-        return Case(requests, error)
+    def varies(self, case: Case, waits: bool = False) -> bool:
+        """`waits` is for an allocator that may take its seed from the time in seconds."""
+        loops = case.error["kind"] == "timeout"
+        for _ in range(REPEATS):
+            again = self.case(case.requests, loops, brief=True)
+            if again is None or again.error["op"] != case.error["op"]:
+                return True
+            time.sleep(waits / 2)
+        return False
 
     def shrink(self, case: Case) -> Case:
         """For a fault that only the optimized build has. Each try costs a run of the driver."""
@@ -145,12 +136,17 @@ class Judge:
         return self.case(shrunk(case.requests, test), loops) or case
 
 
+def error_in(report: Json) -> Json | None:
+    error: Json | None = report["traces"][0]["error"]
+    return None if not error or error["kind"] in NOT_RUN else error
+
+
 def is_slow(error: Json) -> bool:
-    """It was making progress when our own limit on its time ran out."""
+    """It was making progress when the limit on its time ran out."""
     return bool(error["kind"] == "timeout" and "time limit" in error["message"])
 
 
-def shrunk(requests: Trace, test: Callable[[Trace], int | None]) -> Trace:
+def shrunk(requests: Trace, test: Test) -> Trace:
     shrinker = Shrinker(requests, test)
     try:
         shrinker.run()
@@ -163,41 +159,70 @@ def in_second_run(recording: Recording) -> bool:
     return recording.length > 1 and INIT in recording.orders[1 : recording.length]
 
 
-def failing_part(recording: Recording) -> Trace:
-    """The requests that it takes to fail."""
-    if in_second_run(recording):
-        return recording.orders[1 : len(recording.orders) // 2]
-    return recording.orders[1 : max(recording.length, 2)]
+def failing_run(recording: Recording) -> Run:
+    """With the requests that it takes to fail."""
+    twice = in_second_run(recording)
+    end = len(recording.orders) // 2 if twice else max(recording.length, 2)
+    return Run(recording.orders[1:end], recording.filling, twice, failed=True)
 
 
-def run_twice(tracer: Tracer, requests: Trace) -> Recording:
+def run_twice(tracer: Tracer, requests: Trace, filling: Filling = PLAIN) -> Recording:
     """As the driver does. The first loop that seems endless gets much longer, in case it is not."""
-    recording = tracer.record(requests, Watch.NOTHING, twice=True)
+    run = Run(requests, filling, twice=True)
+    recording = tracer.watch(run, Watch.NOTHING)
     if recording.log.end == "timeout" and not tracer.loop_is_confirmed:
         usual, tracer.request_work = tracer.request_work, tracer.request_work * PATIENT_FACTOR
-        patient = tracer.record(requests, Watch.NOTHING, twice=True)
+        patient = tracer.watch(run, Watch.NOTHING)
         if patient.length == recording.length and patient.log.end == "timeout":
             tracer.request_work, tracer.loop_is_confirmed = usual, True
         else:
             busiest = max(step.accesses for step in patient.steps[: recording.length])
             tracer.request_work = max(4 * usual, 8 * busiest)
-            return run_twice(tracer, requests) if patient.log.end == "timeout" else patient
+            return run_twice(tracer, requests, filling) if patient.log.end == "timeout" else patient
     return recording
 
 
-def shrink_in_tracer(tracer: Tracer, recording: Recording, effort: float) -> Trace:
-    left = [effort * limit for limit in (SHRINK_RUNS, SHRINK_REQUESTS, SHRINK_ACCESSES)]
-    twice = in_second_run(recording)
+def failing_recording(tracer: Tracer, requests: Trace) -> Recording | None:
+    """With the first filling that makes it fail. The uniform ones stay the same as it shrinks."""
+    names = sorted(FILLINGS, key=lambda name: name in ("mixed", "opposite", "none"))
+    for filling in (PLAIN, *(Filling(name, name) for name in names)):
+        recording = run_twice(tracer, requests, filling)
+        if recording.failed or recording.cut_short:
+            return recording if recording.failed else None
+    return None
 
-    def test(requests: Trace) -> int | None:
+
+def bounded(test: Test, effort: float) -> Test:
+    left = [effort * SHRINK_RUNS, effort * SHRINK_REQUESTS]
+
+    def counted(requests: Trace) -> int | None:
         if min(left) <= 0:
             raise Spent
-        tried = tracer.record(requests, Watch.NOTHING, twice=twice)
-        costs = (1, len(requests), sum(tried.numbers[4::5]))
-        left[:] = [have - cost for have, cost in zip(left, costs)]
-        return len(failing_part(tried)) if tried.failed else None
+        left[:] = left[0] - 1, left[1] - len(requests)
+        return test(requests)
 
-    return shrunk(failing_part(recording), test)
+    return counted
+
+
+def shrink_in_tracer(tracer: Tracer, recording: Recording, effort: float) -> Run:
+    run, accesses = failing_run(recording), 0
+
+    def test(requests: Trace) -> int | None:
+        nonlocal accesses
+        if accesses > effort * SHRINK_ACCESSES:
+            raise Spent
+        tried = tracer.watch(run._replace(requests=requests), Watch.NOTHING)
+        accesses += sum(tried.numbers[4::5])
+        return len(failing_run(tried).requests) if tried.failed else None
+
+    def plainer() -> Run:
+        plain = tracer.watch(run._replace(filling=PLAIN), Watch.NOTHING)
+        return failing_run(plain) if plain.failed else run
+
+    run = plainer()
+    run = run._replace(requests=shrunk(run.requests, bounded(test, effort)))
+    run = plainer()
+    return run._replace(requests=renumbered(run.requests))
 
 
 def shortest_case(
@@ -205,9 +230,9 @@ def shortest_case(
 ) -> Case | None:
     """The first of these, shrunk, that the driver fails too."""
     for recording in failed:
-        for requests in (shrink_in_tracer(tracer, recording, effort), failing_part(recording)):
-            loops = tracer.record(requests, Watch.NOTHING, twice=True).log.end == "timeout"
-            case = judge.case(requests, loops)
+        for run in (shrink_in_tracer(tracer, recording, effort), failing_run(recording)):
+            loops = tracer.watch(run, Watch.NOTHING).log.end == "timeout"
+            case = judge.case(run.requests, loops)
             if case:
-                return case
+                return case._replace(run=run._replace(requests=case.requests))
     return None

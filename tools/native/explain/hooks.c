@@ -2,8 +2,8 @@
  * The functions that a traced allocator calls.
  *
  * With -fsanitize=thread the compiler puts a call before every load and store, and at each end of
- * a function; with -fsanitize-coverage, one after every branch. We link these in place of the
- * sanitizer's library. renames.h sends the rest here.
+ * a function; with -fsanitize-coverage, one after every branch; with -fsanitize=bounds, one for
+ * an index beyond its array. We link these in place of the sanitizers' libraries. renames.h sends the rest here.
  */
 #include <stdlib.h>
 #include <string.h>
@@ -67,6 +67,23 @@ HOOK(sanitizer_cov_trace_pc, void)
 {
     if (tracing.log != NULL) /* not in a constructor, before main */
         log_branch(CALLER);
+}
+
+/* How both compilers describe an array's index that is out of range. */
+typedef struct {
+    const char *file;
+    uint32_t line, column;
+    const struct {
+        uint16_t kind, info;
+        char name[]; /* such as 'char *[12]' */
+    } * array;
+} Indexing;
+
+HOOK(ubsan_handle_out_of_bounds, const Indexing *indexing, uintptr_t index)
+{
+    const char *bracket = strchr(indexing->array->name, '[');
+    if (bracket != NULL)
+        log_index((int32_t)index, strtoul(bracket + 1, NULL, 10), CALLER);
 }
 
 static void *move(void *to, const void *from, size_t size, const void *code)

@@ -145,8 +145,8 @@ void log_branch(const void *code)
 
 void log_site(uint16_t site)
 {
-    if (now.seen_in[site] != now.order)
-        add(EVENT_LINE, 0, (const void *)(uintptr_t)site, 0);
+    if (now.seen_in[site] != now.order || tracing.watch & WATCH_PATH)
+        add(EVENT_LINE, current_calls(), (const void *)(uintptr_t)site, 0);
     now.seen_in[site] = now.order;
 }
 
@@ -216,6 +216,14 @@ void log_call(EventKind kind, const void *address, intptr_t size, const void *co
     now.used_system |= kind == EVENT_SYSTEM_MALLOC;
     if (tracing.watch & WATCH_STORES)
         add(kind, stack_on(current_calls(), code), address, (uint64_t)(int64_t)size);
+}
+
+void log_index(intptr_t index, size_t length, const void *code)
+{
+    log_settle();
+    if (tracing.watch & WATCH_STORES)
+        add(EVENT_INDEX, stack_on(current_calls(), code), NULL, (uint64_t)(int64_t)index)->old =
+            length;
 }
 
 /* ---- The end of a run ---- */

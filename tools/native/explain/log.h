@@ -62,5 +62,6 @@ void log_site(uint16_t site);
 void log_access(EventKind kind, const void *address, size_t size, const void *code);
 void log_copy(const void *to, const void *from, size_t size, const void *code);
 void log_call(EventKind kind, const void *address, intptr_t size, const void *code);
+void log_index(intptr_t index, size_t length, const void *code);
 
 #endif

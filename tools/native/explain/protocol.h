@@ -7,15 +7,22 @@
 
 #include <stdint.h>
 
-/* What to record during one order. */
+/* What to record during one order, and what else to do. */
 enum {
     WATCH_STORES = 1,   /* and copies, payload fills, and calls of memlib and the system malloc */
     WATCH_LOADS = 2,    /* of the heap and of the allocator's statics */
-    WATCH_LINES = 4,    /* each stretch of code that runs, once */
+    WATCH_LINES = 4,    /* in an edited allocator, each site that runs, once */
     WATCH_SNAPSHOT = 8, /* all of the heap and the statics, before the order */
+    WATCH_PATH = 16,    /* each site every time that it runs */
+    CALL_CHECKER = 32,  /* the allocator's own, after the order */
 };
 
-/* A request of a trace, or with kind 'i', an empty heap and a call of mm_init. */
+/*
+ * A request of a trace. For a malloc or a realloc, `extra` is 1 if the heap may not grow meanwhile.
+ * Kind 'i' is an empty heap and a call of mm_init: `size` is then the Filling of the payloads, and
+ * `extra` that of the fresh heap. Kind '.' ends a trace of a trial: its first `size` answers count
+ * in the Lap's `placements`.
+ */
 typedef struct {
     uint64_t kind, slot, size, extra, watch;
 } Order;
@@ -39,7 +46,8 @@ typedef enum {
     EVENT_UNMAP,
     EVENT_SYSTEM_MALLOC,
     EVENT_SYSTEM_FREE,
-    EVENT_LINE, /* in an edited allocator, `address` is a site's number */
+    EVENT_LINE,  /* in an edited allocator, `address` is a site's number */
+    EVENT_INDEX, /* `size` is an index beyond an array, and `old` that array's length */
 } EventKind;
 
 /* For a copy, a fill and a snapshot, `value` is where the bytes are in the log, or NO_BYTES. */
@@ -74,7 +82,9 @@ typedef enum {
     END_TIMEOUT,
     END_EXITED,
     END_STRAY_STORE, /* it was about to write over the tracer's own variables */
-    END_CUT_SHORT,   /* the log is full or the work is spent: not the allocator's fault */
+    END_PAST_BREAK,  /* it has changed a byte beyond the heap's end */
+    END_HEAP_CHECK_FAILED,
+    END_CUT_SHORT, /* the log is full or the work is spent: not the allocator's fault */
 } End;
 
 /* Followed by the steps, the events, their bytes, the new stacks, and each stack's accesses. */
@@ -83,12 +93,21 @@ typedef struct {
     uint64_t step_count, event_count, byte_count, stack_count;
 } Outcome;
 
-/* What one edit came to, over all the traces of a command. */
+/* What one edit came to on one trace. */
+typedef struct {
+    uint64_t steps;      /* the orders that went well */
+    uint64_t peak;       /* of the heap, plus 1, if all of them did; or else 0 */
+    uint64_t placements; /* a hash */
+} Lap;
+
+enum { REACHED_WORDS = 64 };
+
+/* What one edit came to, over all the traces of a command. A Lap for each of them follows. */
 typedef struct {
     uint64_t passed, failed;
-    uint64_t sites;     /* how many of them were reached */
-    uint64_t heap_logs; /* the sum of 1000 ln(peak heap) over the traces that passed */
-    uint64_t work;      /* how many sites it went through */
+    uint64_t work;                   /* how many sites it went through */
+    uint64_t reached[REACHED_WORDS]; /* a bit for each site; in a huge file, several share one */
+    Lap laps[];
 } Trial;
 
 #endif

@@ -4,8 +4,10 @@
 
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
+#include "driver/checking/fresh_heap.h"
 #include "driver/checking/live_ranges.h"
 #include "driver/checking/payload.h"
+#include "driver/traces/serve.h"
 #include "log.h"
 #include "memlib.h"
 #include "memlib/control.h"
@@ -15,6 +17,7 @@ enum { FEW_SLOTS = 64 };
 
 static Payload *blocks; /* by slot; slot 0 is always NULL */
 static size_t slots_used;
+static Filling filling; /* of the payloads */
 static LiveRanges ranges;
 static size_t map_end; /* no payload has been above this offset */
 
@@ -27,11 +30,6 @@ bool replay_prepare(size_t most_orders)
 static size_t offset_of(const void *address)
 {
     return (uintptr_t)address - (uintptr_t)mem_heap_lo();
-}
-
-static size_t native(uint64_t size)
-{
-    return size > SIZE_MAX ? SIZE_MAX : (size_t)size;
 }
 
 static void check_payload(Payload payload, size_t limit, End otherwise)
@@ -63,12 +61,14 @@ static Payload take_back(size_t slot)
     return old;
 }
 
-static void start_afresh(void)
+static void start_afresh(const Order *order)
 {
     while (slots_used > 0)
         take_back(--slots_used);
     mem_set_mode(MEM_GUARDED);
     mem_on_release(check_release, NULL);
+    filling = (Filling)order->size;
+    fresh_heap_fill((Filling)order->extra);
 }
 
 static void take_snapshot(void)
@@ -85,26 +85,28 @@ static void take_snapshot(void)
             log_range(EVENT_SNAPSHOT, heap + at, mem_pagesize());
 }
 
-static void *call_allocator(const Order *order, Payload old)
+static bool is_refused(const Order *order)
 {
-    const Calls *calls = &allocator.calls;
-    size_t size = native(order->size);
-    switch (order->kind) {
-    case 'a': return calls->malloc(size);
-    case 'r': return call_realloc(calls, old.start, old.size, size);
-    case 'c': return calls->calloc(native(order->extra), size);
-    case 'm':
-        if (calls->aligned_alloc == NULL)
-            stop(END_CUT_SHORT, NULL);
-        return calls->aligned_alloc(native(order->extra), size);
-    default: calls->free(old.start); return NULL;
-    }
+    return (order->kind == REQUEST_MALLOC || order->kind == REQUEST_REALLOC) && order->extra != 0;
+}
+
+static void *call_allocator(const Order *order, uint64_t size, Payload old)
+{
+    if (order->kind == REQUEST_ALIGNED && allocator.calls.aligned_alloc == NULL)
+        stop(END_CUT_SHORT, NULL);
+    Request request = {.size = size, .kind = (uint8_t)order->kind};
+    RequestDetail detail = {.extra = order->kind == REQUEST_REALLOC ? old.size : order->extra};
+    mem_refuse_growth(is_refused(order));
+    void *answer = serve_request(&allocator.calls, &request, &detail, old.start);
+    mem_refuse_growth(false);
+    log_settle();
+    return answer;
 }
 
 static void check_answer(const Order *order, Payload fresh, Payload old)
 {
     bool aligned_more = order->kind == 'm' && order->extra > allocator.alignment;
-    size_t alignment = aligned_more ? native(order->extra) : allocator.alignment;
+    size_t alignment = aligned_more ? native_size(order->extra) : allocator.alignment;
     if (fresh.start == NULL)
         stop(END_OUT_OF_MEMORY, NULL);
     if (offset_of(fresh.start) < mem_span() && (uintptr_t)fresh.start % alignment != 0)
@@ -127,12 +129,15 @@ static void serve(const Order *order, size_t op, Step *step)
     check_payload(blocks[slot], blocks[slot].size, END_PAYLOAD_CORRUPTED);
     Payload old = take_back(slot);
     uint64_t size = order->kind == 'c' ? order->size * order->extra : order->size;
-    Payload fresh = {call_allocator(order, old), native(size),
-                     old.size > 0 ? old.seed : payload_seed(op)};
-    log_settle();
+    Payload fresh = {call_allocator(order, size, old), native_size(size),
+                     old.size > 0 ? old.seed : filling_seed(filling, op)};
     step->result = (uintptr_t)fresh.start;
-    if (order->kind == 'f')
+    if (order->kind == REQUEST_FREE)
         return;
+    if (fresh.start == NULL && is_refused(order)) {
+        fresh = old; /* which must be as it was */
+        check_payload(old, old.size, END_PAYLOAD_CORRUPTED);
+    }
     if (fresh.size > 0) {
         check_answer(order, fresh, old);
         payload_fill(fresh, old.size);
@@ -144,6 +149,17 @@ static void serve(const Order *order, size_t op, Step *step)
     }
     blocks[slot] = fresh;
     slots_used = slot < slots_used ? slots_used : slot + 1;
+}
+
+static void check_afterwards(const Order *order, bool is_last)
+{
+    size_t stray = fresh_heap_find_stray().offset;
+    if (stray != PAYLOAD_INTACT)
+        stop(END_PAST_BREAK, (char *)mem_heap_lo() + stray);
+    if (is_last || (slots_used <= FEW_SLOTS && order->watch != 0))
+        check_all_payloads();
+    if (order->watch & CALL_CHECKER && allocator.checkheap != NULL && !allocator.checkheap(0))
+        stop(END_HEAP_CHECK_FAILED, NULL);
 }
 
 static void finish_step(Step *step)
@@ -167,7 +183,7 @@ static void run_orders(const Order *orders, size_t count, const Command *limits,
         if (order->watch & WATCH_SNAPSHOT)
             take_snapshot();
         if (order->kind == 'i') {
-            start_afresh();
+            start_afresh(order);
             op = 0;
             if (!allocator.calls.init())
                 stop(END_INIT_FAILED, NULL);
@@ -175,9 +191,7 @@ static void run_orders(const Order *orders, size_t count, const Command *limits,
         } else {
             serve(order, op++, step);
         }
-        bool last = order + 1 == orders + count || order[1].kind == 'i';
-        if (last || (slots_used <= FEW_SLOTS && order->watch != 0))
-            check_all_payloads();
+        check_afterwards(order, order + 1 == orders + count || order[1].kind == 'i');
         finish_step(step);
         work += limits->order_work - tracing.work_left;
     }

@@ -17,6 +17,7 @@
 #include "config.h"
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
+#include "driver/checking/payload.h"
 #include "log.h"
 #include "memlib.h"
 #include "memlib/control.h"
@@ -98,7 +99,10 @@ static void experiment(const Command *command, const Order *orders, Step *steps)
 {
     size_t count = (size_t)command->edit_count;
     uint64_t *edits = receive(count, sizeof *edits);
-    Trial *trials = must_have(table_new(count * sizeof *trials, true));
+    size_t trial_size = sizeof(Trial);
+    for (size_t i = 0; i < command->order_count; i++)
+        trial_size += orders[i].kind == '.' ? sizeof(Lap) : 0;
+    char *trials = must_have(table_new(count * trial_size, true));
     size_t *begun = must_have(table_new(sizeof *begun, true));
     while (*begun < count) {
         size_t next = (*begun)++;
@@ -109,13 +113,13 @@ static void experiment(const Command *command, const Order *orders, Step *steps)
         (void)!freopen("/dev/null", "r", stderr);
         for (; next < count; *begun = ++next + 1) {
             choose_edit(edits[next]);
-            try_edit(command, orders, steps, &trials[next]);
+            try_edit(command, orders, steps, (void *)(trials + next * trial_size));
         }
         _exit(EXIT_SUCCESS);
     }
-    send(trials, count, sizeof *trials);
+    send(trials, count, trial_size);
     table_free(begun, sizeof *begun);
-    table_free(trials, count * sizeof *trials);
+    table_free(trials, count * trial_size);
     free(edits);
 }
 
@@ -138,6 +142,8 @@ int main(int argc, char **argv)
     if (!mem_open(limit == 0 ? HEAP_LIMIT_DEFAULT : (size_t)at_most(limit, SIZE_MAX), 0))
         return EXIT_FAILURE;
     mem_set_mode(MEM_GUARDED);
+    for (Filling filling = 0; filling < FILLING_KINDS; filling++)
+        filling_seed(filling, 0); /* makes its pattern once, for all the children */
     for (int i = 2; i + 1 < argc && tracing.static_count < STATICS_MAX; i += 2) {
         uintptr_t start = (uintptr_t)&tracing + (uintptr_t)strtoll(argv[i], NULL, 10);
         tracing.statics[tracing.static_count++] =

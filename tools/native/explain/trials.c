@@ -1,6 +1,5 @@
 #include "trials.h"
 
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -10,8 +9,6 @@
 #include "memlib/control.h"
 #include "replay.h"
 
-enum { SITES_MAX = 1 << 16, CLEARED_MAX = 1 << 15 };
-
 /* The edited source (tools/malloclab/explain/experiments/harness.py) asks these what to run. */
 static struct {
     int site;    /* where new code runs */
@@ -20,8 +17,7 @@ static struct {
     int skipped; /* a statement that does not run */
 } edit;
 
-static bool reached[SITES_MAX];
-static uint64_t reached_count, work;
+static uint64_t reached[REACHED_WORDS], work;
 
 void choose_edit(uint64_t number)
 {
@@ -35,11 +31,10 @@ int mlab_at(int site)
 {
     if (tracing.work_left-- == 0)
         stop(END_TIMEOUT, NULL);
-    if (tracing.watch & WATCH_LINES)
+    if (tracing.watch & (WATCH_LINES | WATCH_PATH))
         log_site((uint16_t)site);
     work++;
-    reached_count += !reached[(uint16_t)site];
-    reached[(uint16_t)site] = true;
+    reached[(unsigned)site / 64 % REACHED_WORDS] |= (uint64_t)1 << (unsigned)site % 64;
     return site == edit.site;
 }
 
@@ -73,31 +68,38 @@ static void restore_process(void)
             initial[i] = memcpy(must_have(malloc(range.size)), range.start, range.size);
         memcpy(range.start, initial[i], range.size);
     }
-    size_t used = (mem_heapsize() + mem_pagesize() - 1) / mem_pagesize() * mem_pagesize();
-    size_t cleared = used < CLEARED_MAX ? used : CLEARED_MAX; /* a short trace uses the ends */
-    memset(mem_heap_lo(), 0, cleared);
-    memset((char *)mem_heap_lo() + used - cleared / 4, 0, cleared / 4);
+}
+
+static uint64_t hash_placements(const Step *steps, uint64_t count)
+{
+    enum { ODD_MULTIPLIER = 1000003 };
+    uint64_t hash = count;
+    for (uint64_t i = 0; i < count; i++)
+        if (steps[i].result != 0)
+            hash = hash * ODD_MULTIPLIER + (steps[i].result - (uintptr_t)mem_heap_lo());
+    return hash;
 }
 
 void try_edit(const Command *command, const Order *orders, Step *steps, Trial *trial)
 {
-    for (size_t site = 0; reached_count > 0 && site < SITES_MAX; site++) {
-        reached_count -= reached[site];
-        reached[site] = false;
-    }
+    memset(reached, 0, sizeof reached);
     work = 0;
     const Order *end = orders + command->order_count;
+    Lap *lap = trial->laps;
     for (size_t count; orders < end && trial->failed < command->patience; orders += count + 1) {
         for (count = 0; orders[count].kind != '.';)
             count++;
         restore_process();
         trial->failed++; /* in case the process dies */
-        if (replay(orders, count, command, steps) == END_PASSED) {
-            trial->failed--;
-            trial->passed++;
-            trial->heap_logs += (uint64_t)(1000 * log((double)mem_stats()->peak + 1));
-        }
-        trial->sites = reached_count;
+        bool passed = replay(orders, count, command, steps) == END_PASSED;
+        trial->failed -= passed;
+        trial->passed += passed;
+        uint64_t done = passed ? count : tracing.log->outcome.step_count - 1;
+        done = done < count ? done : count; /* the allocator may have reached the log */
+        *lap++ =
+            (Lap){done, passed ? mem_stats()->peak + 1 : 0,
+                  hash_placements(steps, done < orders[count].size ? done : orders[count].size)};
+        memcpy(trial->reached, reached, sizeof reached);
         trial->work = work;
     }
 }

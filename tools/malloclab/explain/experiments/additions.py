@@ -5,15 +5,15 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
+from .. import weights
 from .changes import changes
 from .expressions import Node, binary, literal, name
 from .program import NOTHING, NUMBER, Site, Variable
-from .vocabulary import Surroundings, likeness, locals_of, looks_on, renamed, same_sort
+from .vocabulary import Surroundings, alike, locals_of, renamed, same_sort
 
 Choices = list[tuple[Node, float]]
 Options = Iterator[tuple[Node, float]]
 
-FAMILIAR_DISCOUNT = 0.4  # for a statement of a shape that the file has already
 FILLINGS_MAX = 40  # ways to fill in one statement's variables
 
 
@@ -21,17 +21,21 @@ def values(stars: int, near: Surroundings) -> Choices:
     """What a statement might be given, the likeliest first."""
     found = list(near.variables(stars))
     found += [
-        (expression, 0.7 if stars > 0 else 1.2)
+        (expression, weights.LIKELIEST if stars > 0 else weights.COMMON)
         for expression, other in near.expressions
         if same_sort(stars, other)
         and (expression.kind in ("call", "member", "index") or expression.text in ("+", "-", "*"))
     ]
     if stars > 0:
         steps = (s for v, cost in near.variables(stars) if cost <= 0 for s in near.steps_from(v))
-        found += [(s, 1.3 - near.familiar(s) / 2) for s in steps if near.stars(s) > 0]
+        found += [
+            (s, weights.COMMON + weights.NUDGE - near.familiar(s))
+            for s in steps
+            if near.stars(s) > 0
+        ]
         own = [(name(v.name), v.stars) for v in near.scope.values()]
         sums = (binary(p, "+", n) for p, deep in own if deep == 1 for n, flat in own if not flat)
-        found += [(total, 1.4 - near.familiar(total) / 2) for total in sums]
+        found += [(total, weights.COMMON + weights.NUDGE - near.familiar(total)) for total in sums]
     return sorted(found, key=lambda option: option[1])
 
 
@@ -51,32 +55,41 @@ def copies(near: Surroundings, given: Mapping[int, Choices], limit: float) -> Op
             continue
         names = locals_of(site.tree, site.scope)
         if site in own and all(local in near.scope for local in names):
-            yield site.tree, 1.7
+            yield site.tree, weights.USUAL
         shape = near.words.shape(site.tree, site.scope), len(names)
         if shape not in seen and near.knows(site.tree):
             seen.add(shape)
             choices = [stand_ins(site.scope[local], near, given) for local in names]
-            for filling, cost in cheapest(choices, limit - 1.9):
+            for filling, cost in cheapest(choices, limit - weights.UNCOMMON):
                 repeats = len(filling) - len(set(filling))
-                yield renamed(site.tree, dict(zip(names, filling))), 1.9 + cost + repeats
+                yield renamed(
+                    site.tree, dict(zip(names, filling))
+                ), weights.UNCOMMON + cost + weights.COMMON * repeats
 
 
 def stand_ins(variable: Variable, near: Surroundings, given: Mapping[int, Choices]) -> Choices:
     """A size is more likely to stand for another size than for an index."""
-    found = [(literal(0), 0.7)] if variable.stars <= 0 else []
+    found = [(literal(0), weights.LIKELIEST)] if variable.stars <= 0 else []
     for value, cost in given[min(max(variable.stars, 0), 1)]:
-        unlike = 0.6 * (1 - likeness(variable.name, value.text)) * (variable.stars <= 0)
-        found.append((value, cost + unlike + (variable.stars > 1 and near.stars(value) == 1)))
+        unlike = (
+            (weights.ALIKE_NAMES - alike(variable.name, value.text)) / 2 * (variable.stars <= 0)
+        )
+        found.append(
+            (
+                value,
+                cost + unlike + weights.COMMON * (variable.stars > 1 and near.stars(value) == 1),
+            )
+        )
     return found
 
 
 def calls(near: Surroundings, given: Mapping[int, Choices], limit: float) -> Options:
-    numbers = [*given[NUMBER], (literal(0), 0.2), (literal(1), 0.2)]
+    numbers = [*given[NUMBER], (literal(0), weights.NUDGE), (literal(1), weights.NUDGE)]
     for routine in near.routines:
         is_command = routine.stars == NOTHING or routine.name in near.words.commands
         if is_command and routine.name != near.function.name:
             choices = [given[1] if stars else numbers for stars in routine.parameters]
-            base = 1.0 + 0.4 * len(choices) + near.rarity(routine.name)
+            base = weights.COMMON + weights.NUDGE * len(choices) + near.rarity(routine.name)
             for filling, cost in cheapest(choices, limit - base):
                 yield Node("call", routine.name, filling), base + cost
 
@@ -85,21 +98,30 @@ def assignments(near: Surroundings, given: Mapping[int, Choices], limit: float) 
     targets = [(name(v.name), 0.0) for v in (*near.scope.values(), *near.globals) if not v.fixed]
     for pointer, cost in given[1][:8]:
         steps = (step for step in near.steps_from(pointer) if step.text in near.words.assigned)
-        targets += [(step, 0.2 + cost) for step in steps]
-    targets += [(e, 0.3) for e, _ in near.expressions if e.kind == "index" or e.text[:1] in "*-."]
+        targets += [(step, weights.NUDGE + cost) for step in steps]
+    targets += [
+        (e, weights.NUDGE) for e, _ in near.expressions if e.kind == "index" or e.text[:1] in "*-."
+    ]
     for shape in near.words.targets:
         if near.knows(shape):
-            targets += [(renamed(shape, {"$": p}), 0.1 + cost) for p, cost in given[1][:12]]
-    increments = [*given[NUMBER][:12], *((constant, 0.6) for constant in near.constants[:12])]
+            targets += [(renamed(shape, {"$": p}), cost) for p, cost in given[1][:12]]
+    increments = [
+        *given[NUMBER][:12],
+        *((constant, weights.LIKELIEST) for constant in near.constants[:12]),
+    ]
     for target, cost in (option for option in dict(targets).items() if option[0].kind != "binary"):
         stars = min(max(near.stars(target), 0), 1)
-        constants = [(literal(0), -0.3), *([] if stars else [(literal(1), 0.0)])]
-        for (value,), more in cheapest([[*given[stars][:16], *constants]], limit - 1.8 - cost):
+        constants = [(literal(0), -weights.NUDGE), *([] if stars else [(literal(1), 0.0)])]
+        for (value,), more in cheapest(
+            [[*given[stars][:16], *constants]], limit - weights.USUAL - weights.NUDGE - cost
+        ):
             if value != target:
-                yield Node("binary", "=", (target, value)), 1.8 + cost + more
+                yield Node(
+                    "binary", "=", (target, value)
+                ), weights.USUAL + weights.NUDGE + cost + more
         if target.kind in ("name", "member"):
-            base = 2.2 + cost + stars / 2
-            borrowed = [] if stars else [(term, 0.5) for term in near.borrowed("+")]
+            base = (weights.RARE if stars else weights.UNCOMMON) + cost
+            borrowed = [] if stars else [(term, weights.LIKELIEST) for term in near.borrowed("+")]
             for (value,), more in cheapest([[*increments, *borrowed]], limit - base):
                 yield binary(target, "+=", value), base + more
 
@@ -108,15 +130,15 @@ def resets(near: Surroundings) -> Options:
     for variable in near.globals:
         whole = literal(f"sizeof {variable.name}")
         address = Node("prefix", "&", (name(variable.name),))
-        yield Node("call", "__builtin_memset", (address, literal(0), whole)), 0.8
+        yield Node("call", "__builtin_memset", (address, literal(0), whole)), weights.COMMON
 
 
 def additions(near: Surroundings, limit: float) -> Options:
     """Those that fit anywhere in one scope."""
     given = {stars: values(stars, near) for stars in (NUMBER, 1)}
     for propose in (copies, calls, assignments):
-        for tree, cost in propose(near, given, limit + FAMILIAR_DISCOUNT):
-            yield tree, cost - FAMILIAR_DISCOUNT * near.familiar(tree)
+        for tree, cost in propose(near, given, limit + weights.FAMILIAR_SHAPE):
+            yield tree, cost - near.familiar(tree)
     if near.function.name.endswith("init"):
         yield from resets(near)
 
@@ -127,9 +149,8 @@ def mirrored(tree: Node, near: Surroundings, limit: float) -> Options:
     for one, other in itertools.combinations(pointers[:6], 2):
         if one not in other.walk() and other not in one.walk():
             turned = swapped(tree, one, other)
-            yield from (
-                (c.tree, 0.7 + c.cost) for c in changes(turned, near, min(limit - 0.7, 1.5))
-            )
+            for change in changes(turned, near, min(limit - weights.TWIN, weights.USUAL)):
+                yield change.tree, weights.TWIN + change.cost
 
 
 def swapped(tree: Node, one: Node, other: Node) -> Node:
@@ -140,13 +161,21 @@ def swapped(tree: Node, one: Node, other: Node) -> Node:
 
 def twins(site: Site, near: Surroundings, limit: float) -> Options:
     """Statements much like this one, which belong next to it: a footer's beside a header's."""
-    if not site.tree or site.lead or looks_on(site.tree) or limit < 1:
+    if not site.tree or site.lead or near.words.looks_on(site.tree) or limit < weights.COMMON:
         return
-    for first in changes(site.tree, near, min(limit - 0.4, 1.9)):
-        cost = 0.8 + first.cost
-        yield first.tree, cost - FAMILIAR_DISCOUNT * near.familiar(first.tree)
-        if first.kind in ("value", "name") and first.cost <= 1.5 and limit - cost > 0.8:
-            for second in changes(first.tree, near, min(limit - cost - 0.3, 1.9)):
+    for first in changes(
+        site.tree, near, min(limit - weights.FAMILIAR_SHAPE, weights.USUAL + weights.NUDGE)
+    ):
+        cost = weights.TWIN + first.cost
+        yield first.tree, cost - near.familiar(first.tree)
+        if (
+            first.kind in ("value", "name")
+            and first.cost <= weights.USUAL
+            and limit - cost > weights.TWIN
+        ):
+            for second in changes(
+                first.tree, near, min(limit - cost - weights.NUDGE, weights.USUAL + weights.NUDGE)
+            ):
                 if second.kind in ("value", "name", "term"):
-                    yield second.tree, cost + second.cost + 0.3
+                    yield second.tree, cost + second.cost + weights.NUDGE
     yield from mirrored(site.tree, near, limit)

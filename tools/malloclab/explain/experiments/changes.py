@@ -8,9 +8,10 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from .. import weights
 from .expressions import Node, binary, grouped, literal, name
 from .program import NOTHING, NUMBER
-from .vocabulary import Surroundings, likeness, same_sort
+from .vocabulary import Surroundings, alike, same_sort
 
 OPERATORS = {
     "+": "- | *", "-": "+", "*": "/ +", "/": "* %", "%": "/", "&": "| &&", "|": "& +", "^": "| &",
@@ -39,33 +40,41 @@ def number_in(node: Node) -> int | None:
 def other_constants(node: Node, near: Surroundings) -> Options:
     value = number_in(node)
     if node.text in ("true", "false"):
-        yield name("false" if node.text == "true" else "true"), 0.5, "value"
+        yield name("false" if node.text == "true" else "true"), weights.LIKELIEST, "value"
     elif value is not None and value < 4:
         for other in range(4):
-            yield literal(other), 0.5 if other + value == 1 else 1.5, "value"
-        yield from ((literal(other), 2.5, "value") for other in (4, 7, 8, 15, 16))
+            yield literal(
+                other
+            ), weights.LIKELIEST if other + value == 1 else weights.USUAL, "value"
+        yield from ((literal(other), weights.RARE, "value") for other in (4, 7, 8, 15, 16))
     elif value is not None:
         close = (2 * value, value // 2, value + 8, value - 8, value + 1, value - 1, value + 4)
-        for rank, other in enumerate((*close, value - 4, 2 * value + 1, value + 16, value - 16)):
-            yield literal(max(other, 0)), 1 + rank / 6, "value"
+        further = (value - 4, 2 * value + 1, value + 16, value - 16)
+        yield from ((literal(max(other, 0)), weights.COMMON, "value") for other in close)
+        yield from ((literal(max(other, 0)), weights.UNCOMMON, "value") for other in further)
     else:
-        yield from ((literal(other), 2, "value") for other in (0, 1, 4, 8, 16))
-        yield grouped(binary(literal(2), "*", node)), 1.7, "value"
+        yield from ((literal(other), weights.UNCOMMON, "value") for other in (0, 1, 4, 8, 16))
+        yield grouped(binary(literal(2), "*", node)), weights.USUAL, "value"
     for constant in near.constants:
-        cost = 2 - 1.5 * likeness(node.text, constant.text) + near.rarity(constant.text) / 2
+        cost = weights.UNCOMMON - alike(node.text, constant.text) + near.rarity(constant.text)
         yield constant, cost, "value"
     for variable, cost in near.variables(NUMBER):
-        yield variable, 2 + cost, "value"
+        yield variable, weights.UNCOMMON + cost, "value"
 
 
 def other_names(node: Node, near: Surroundings) -> Options:
     stars = near.stars(node)
     for variable, cost in near.variables(stars):
-        yield variable, 1.2 + cost - 0.6 * likeness(node.text, variable.text), "name"
+        yield variable, weights.COMMON + weights.NUDGE + cost - alike(
+            node.text, variable.text
+        ), "name"
     if stars > 0:
-        yield literal(0), 2.5, "name"
+        yield literal(0), weights.RARE, "name"
     else:
-        yield from ((constant, 3, "name") for constant in (*near.constants, literal(0), literal(1)))
+        yield from (
+            (constant, weights.RAREST, "name")
+            for constant in (*near.constants, literal(0), literal(1))
+        )
 
 
 def other_calls(node: Node, near: Surroundings) -> Options:
@@ -76,36 +85,42 @@ def other_calls(node: Node, near: Surroundings) -> Options:
             map(same_sort, routine.parameters, given)
         )
         if fits and (same_sort(routine.stars, stars) or stars == NOTHING):
-            cost = 1.8 - 1.5 * likeness(node.text, routine.name) + near.rarity(routine.name) / 2
-            yield node._replace(text=routine.name), cost + (routine.stars != stars), "name"
+            cost = weights.USUAL - alike(node.text, routine.name) + near.rarity(routine.name)
+            yield node._replace(text=routine.name), cost + weights.COMMON * (
+                routine.stars != stars
+            ), "name"
     for one, other in itertools.combinations(range(len(given)), 2):
         if same_sort(given[one], given[other]):
             swapped = node.with_part(one, node.parts[other]).with_part(other, node.parts[one])
-            yield swapped, 1.5, "order"
+            yield swapped, weights.USUAL, "order"
     if len(given) == 1 and same_sort(given[0], stars):
-        yield grouped(node.parts[0]), 2, "extra"
+        yield grouped(node.parts[0]), weights.UNCOMMON, "extra"
 
 
 def other_operations(node: Node, near: Surroundings) -> Options:
     left, right = node.parts
     for rank, op in enumerate(OPERATORS.get(node.text, "").split()):
         changed = node._replace(text=op)
-        yield changed if node.assigns else grouped(changed), 0.8 + 0.6 * rank, "operator"
+        yield changed if node.assigns else grouped(changed), weights.LIKELIEST + weights.NUDGE * (
+            1 + 2 * rank
+        ), "operator"
     if node.text in ("-", "/", "=", "<<"):
-        yield Node("binary", node.text, (grouped(right), grouped(left))), 2.2, "order"
+        yield Node("binary", node.text, (grouped(right), grouped(left))), weights.UNCOMMON, "order"
     if not node.assigns and node.text not in COMPARISONS:
-        yield left, 1.8, "extra"
+        yield left, weights.USUAL, "extra"
         if same_sort(near.stars(right), near.stars(node)):
-            yield right, 2.2, "extra"
+            yield right, weights.UNCOMMON, "extra"
     if node.text in ("+", "-") and near.stars(left) > 0 and left.kind != "cast":
-        yield node.with_part(0, Node("cast", "char *", (grouped(left),))), 2, "type"
+        yield node.with_part(0, Node("cast", "char *", (grouped(left),))), weights.UNCOMMON, "type"
     if node.text in ("&", "&="):
-        yield node.with_part(1, Node("prefix", "~", (grouped(right),))), 1.2, "operator"
+        yield node.with_part(1, Node("prefix", "~", (grouped(right),))), weights.COMMON, "operator"
     if left.kind == "binary" and not node.assigns:  # brackets were forgotten
-        yield binary(left.parts[0], left.text, binary(left.parts[1], node.text, right)), 2.5, "type"
+        yield binary(
+            left.parts[0], left.text, binary(left.parts[1], node.text, right)
+        ), weights.RARE, "type"
     if right.kind == "binary" and not node.assigns:
         regrouped = binary(binary(left, node.text, right.parts[0]), right.text, right.parts[1])
-        yield regrouped, 2.5, "type"
+        yield regrouped, weights.RARE, "type"
 
 
 def replacements(node: Node, near: Surroundings) -> Options:
@@ -123,19 +138,21 @@ def replacements(node: Node, near: Surroundings) -> Options:
         own, fields = text.lstrip("->."), near.program.fields
         for field in (f for struct in near.program.structs if own in struct for f in struct):
             if same_sort(fields[field], fields[own]):
-                yield node._replace(text=text.replace(own, field)), 1, "name"
+                yield node._replace(text=text.replace(own, field)), weights.COMMON, "name"
         if fields.get(own):
-            yield parts[0], 2, "extra"
+            yield parts[0], weights.UNCOMMON, "extra"
     elif kind == "prefix" and text in ("!", "~", "-", "*"):
-        yield parts[0], 1.2 if text in "!~" else 2.5, "operator"
+        yield parts[0], weights.COMMON if text in "!~" else weights.RARE, "operator"
     elif text in ("++", "--"):
-        yield node._replace(text="--" if text == "++" else "++"), 1.5, "operator"
+        yield node._replace(text="--" if text == "++" else "++"), weights.USUAL, "operator"
     elif kind == "choice":
-        yield Node(kind, text, (parts[0], grouped(parts[2]), grouped(parts[1]))), 1.5, "order"
+        yield Node(
+            kind, text, (parts[0], grouped(parts[2]), grouped(parts[1]))
+        ), weights.USUAL, "order"
     elif kind == "cast":
         for other in near.words.casts:
             if ("*" in other) == ("*" in text):
-                yield node._replace(text=other), 3, "type"
+                yield node._replace(text=other), weights.RAREST, "type"
 
 
 def terms(op: str, near: Surroundings) -> Iterator[tuple[Node, float]]:
@@ -144,18 +161,18 @@ def terms(op: str, near: Surroundings) -> Iterator[tuple[Node, float]]:
     yield from ((term, 0.0) for term in usual if near.knows(term))
     if op != "|":
         opposite = near.words.operands.get("-" if op == "+" else "+", Counter())
-        yield from ((term, 0.4) for term in opposite if near.knows(term))
+        yield from ((term, weights.NUDGE) for term in opposite if near.knows(term))
     for constant in near.constants:
-        yield constant, 1.0 + near.rarity(constant.text)
+        yield constant, weights.COMMON + near.rarity(constant.text)
     for value in (1, 2, 4) if op == "|" else (8, 16, 4, 1, 7, 15):
-        yield literal(value), 1.2
+        yield literal(value), weights.COMMON
     for variable, cost in near.variables(NUMBER):
-        yield variable, 0.5 + cost
+        yield variable, weights.LIKELIEST + cost
     for expression, stars in near.expressions:
         if stars == NUMBER and expression.text not in (*COMPARISONS, "&&", "||", "!"):
-            yield expression, 1.2
+            yield expression, weights.COMMON
     for expression in near.borrowed(op):
-        yield expression, 1.2
+        yield expression, weights.COMMON
 
 
 def enlargements(node: Node, parent: Node | None, near: Surroundings, limit: float) -> Options:
@@ -166,14 +183,13 @@ def enlargements(node: Node, parent: Node | None, near: Surroundings, limit: flo
     is_test = node.text in (*COMPARISONS, "&&", "||", "!")
     in_test = parent is not None and parent.text in ("&&", "||")
     if stars <= 0 or in_test or parent is None:
-        yield Node(
-            "prefix", "!", (grouped(node),)
-        ), 1.2 if in_test or not parent else 2.5, "operator"
+        cost = weights.COMMON if in_test or not parent else weights.RARE
+        yield Node("prefix", "!", (grouped(node),)), cost, "operator"
     if is_test or in_test:
         return
     for op in ("+", "-") if stars > 0 else ("+", "-", "|"):
         # A pointer that is passed on as it is seldom lacks an offset.
-        base = 1.8 + 0.8 * (stars > 0 and node.kind != "binary" and node.kind != "cast")
+        base = weights.RARE if stars > 0 and node.kind not in ("binary", "cast") else weights.USUAL
         if op not in near.terms:
             near.terms[op] = list(terms(op, near))
         for term, cost in near.terms[op]:
@@ -188,16 +204,22 @@ def substitutes(node: Node, near: Surroundings) -> Options:
     if stars > 0 and node.text != "NULL":
         for step in near.steps_from(node):
             if near.stars(step) > 0:
-                yield step, 2, "name"
+                yield step, weights.UNCOMMON, "name"
     if stars == NUMBER and node.kind in ("name", "binary"):
         for routine in near.routines:
             if routine.parameters == (NUMBER,) and routine.stars == NUMBER:
-                yield Node("call", routine.name, (node,)), 2.8 + near.rarity(routine.name), "term"
+                yield Node("call", routine.name, (node,)), weights.RARE + near.rarity(
+                    routine.name
+                ), "term"
     for expression, other in near.expressions:
         if same_sort(stars, other) and expression.text not in (*COMPARISONS, "&&", "||"):
-            yield grouped(expression), 3.2, "name"
+            yield grouped(expression), weights.RAREST, "name"
+    if stars <= 0 and node.kind == "prefix":  # a word read by hand, where a routine would serve
+        yield from ((number, weights.RARE, "name") for number in near.borrowed("+"))
     if node.parts:
-        yield from ((variable, 2.4 + cost, "name") for variable, cost in near.variables(stars))
+        yield from (
+            (variable, weights.RARE + cost, "name") for variable, cost in near.variables(stars)
+        )
 
 
 def is_whole_value(parent: Node | None, index: int) -> bool:
@@ -213,7 +235,7 @@ def changes(
 ) -> Iterator[Change]:
     """Those that cost no more than `limit`."""
     options = replacements(node, near)
-    if limit >= 2:
+    if limit >= weights.UNCOMMON:
         options = itertools.chain(options, substitutes(node, near))
     if is_whole_value(parent, index) and node.kind != "group":
         options = itertools.chain(options, enlargements(node, parent, near, limit))

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple, Optional
 
+from .. import weights
+from ..symbols import Place
 from .additions import additions, twins
 from .changes import changes
 from .expressions import Node, binary, grouped
 from .program import NOTHING, Function, Program, Site
-from .vocabulary import Surroundings, Vocabulary, locals_of, looks_on
+from .vocabulary import Surroundings, Vocabulary, locals_of
 
 IMMOVABLE = {"break", "continue", "goto", "case", "default", "for", "while"}
 MOVED_TOKENS_MAX = 60
@@ -32,6 +34,10 @@ class Edit(NamedTuple):
     skipped: Optional[Site] = None  # the statement that no longer runs
     subject: str = ""
     doubt: float = 0  # the part of the cost that comes from its site
+
+    @property
+    def place(self) -> Place:
+        return (self.skipped or self.site).place
 
 
 class Editor:
@@ -57,10 +63,12 @@ class Editor:
 
     def changed(self, site: Site, tree: Node) -> Iterator[Edit]:
         near, is_statement = self.near(site), site.kind == "statement"
-        for other, cost, kind, subject in changes(tree, near, self.limits[site] + 0.4):
+        for other, cost, kind, subject in changes(
+            tree, near, self.limits[site] + weights.FAMILIAR_SHAPE
+        ):
             if is_statement and not site.lead and other.kind in ("group", "prefix", "name"):
                 continue  # it would only compute a value, and drop it
-            cost -= 0.4 * near.familiar(other)
+            cost -= near.familiar(other)
             text = f"{site.lead} {other};" if is_statement else str(other)
             yield Edit(
                 cost, kind, site, Code(site, text), site if is_statement else None, str(subject)
@@ -70,12 +78,14 @@ class Editor:
             pointers = [n for n in dict.fromkeys(tree.walk()) if near.stars(n) > 0]
             for test in (*tests, *pointers):
                 for joined in (binary(test, "&&", tree), binary(tree, "||", test)):
-                    yield Edit(3.5, "guard", site, Code(site, str(joined)), None, str(tree))
+                    yield Edit(
+                        weights.RAREST, "guard", site, Code(site, str(joined)), None, str(tree)
+                    )
         elif is_statement and not site.lead:
             for pointer in dict.fromkeys(tree.walk()):
                 if near.stars(pointer) > 0 and pointer is not tree and pointer.kind != "group":
                     code = Code(site, f"if ({grouped(pointer)}) {tree};")
-                    yield Edit(2.5, "guard", site, code, site, str(pointer))
+                    yield Edit(weights.RARE, "guard", site, code, site, str(pointer))
 
     def moved(self, site: Site) -> Iterator[Edit]:
         words = self.program.words[site.start : site.end]
@@ -83,12 +93,12 @@ class Editor:
             return
         if any(word[0] == "#" for word in words) or site.lead:
             return
-        yield Edit(2.2, "needless", site, None, site)
+        yield Edit(weights.UNCOMMON, "needless", site, None, site)
         code, index = Code(site, " ".join(words)), site.siblings.index(site)
         for at, other in enumerate(site.siblings):
             distance = index - at if at < index else at - index - 1
             if 0 < distance <= MOVE_MAX:
-                yield Edit(0.2 + 0.6 * distance, "moved", other, code, site)
+                yield Edit(weights.NUDGE * (1 + 2 * distance), "moved", other, code, site)
 
     def added(self, site: Site) -> Iterator[Edit]:
         near = self.near(site)
@@ -103,15 +113,17 @@ class Editor:
         if site is site.siblings[-1] and self.function.stars != NOTHING:
             answers = [*near.variables(self.function.stars), *near.answers()]
             for answer, cost in answers:
-                yield Edit(2 + cost, "missing", site, Code(site, f"return {answer};"))
+                yield Edit(
+                    weights.UNCOMMON + cost, "missing", site, Code(site, f"return {answer};")
+                )
         elif site is site.siblings[-1]:
-            yield Edit(2, "missing", site, Code(site, "return;"))
+            yield Edit(weights.UNCOMMON, "missing", site, Code(site, "return;"))
 
     def doubled(self, site: Site) -> Iterator[Edit]:
         """A twin is best right after its statement, but may belong in a branch nearby."""
         after = site.siblings[site.siblings.index(site) + 1]
         places = [
-            (other, 0 if other is after else 0.15 + 0.1 * distance)
+            (other, 0 if other is after else weights.NUDGE * (1 + distance) / 3)
             for other in self.limits
             if other.siblings and (distance := abs(other.place.line - site.place.line)) <= TWIN_MAX
         ]
@@ -126,7 +138,7 @@ class Editor:
     def at(self, site: Site) -> Iterator[Edit]:
         if site.siblings:
             yield from self.added(site)
-        if site.tree and looks_on(site.tree):
+        if site.tree and self.words.looks_on(site.tree):
             return
         if site.tree:
             yield from self.changed(site, site.tree)

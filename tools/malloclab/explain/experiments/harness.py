@@ -7,6 +7,7 @@ tried in twenty places is compiled once. tools/native/explain/trials.c is the ot
 
 from __future__ import annotations
 
+import copy
 import os
 import re
 import shutil
@@ -21,9 +22,10 @@ from ...running.build import make_environment
 from ..symbols import symbols_in
 from ..tracer import Tracer
 from .edits import Code, Edit
+from .effects import Effects
 from .macros import Dials
 from .program import Function, Program, Site
-from .tokens import Writer, active, read_tokens, with_region_marks
+from .tokens import Token, Writer, active, read_tokens, with_region_marks
 
 # Loops count as work even in macros, and in functions that have no sites. There is no site 0.
 # A loop that has sites is written `for mlab_plain (`, which is no call of the macro: an error in
@@ -195,9 +197,16 @@ class Workshop:
         marked = with_region_marks(tokens) + "#ifdef __clang__\nmlab_clang\n#endif\n"
         left = run([*self.command, "-E", "-P", "-x", "c", "-"], marked).stdout
         self.program = Program(active(tokens, {*map(int, re.findall(r"mlab_region_(\d+)", left))}))
+        self.effects = Effects(self.program)
         gcc_flags = ["-ftrack-macro-expansion=0", "-fno-diagnostics-show-caret"]
         clang_flags = ["-ferror-limit=0", "-fno-caret-diagnostics"]
         self.command += clang_flags if "mlab_clang" in left else gcc_flags
+
+    def for_source(self, tokens: Sequence[Token]) -> Workshop:
+        other = copy.copy(self)
+        other.program, other.refused = Program(tokens), set()
+        other.effects = Effects(other.program)
+        return other
 
     def refuse_uses_of(self, unknown: str, codes: Iterable[Code]) -> None:
         """gcc reports an unknown name once in a function. It is often a variable in a macro."""
@@ -232,6 +241,7 @@ class Workshop:
             )
         ]
         self.program.functions = [function for function in functions if function not in spoiled]
+        self.program.unread += [function.name for function in spoiled]
         return bool(numbers or spoiled)
 
     def compile(self, edits: Sequence[Edit], folder: Path, traced: bool) -> dict[Edit, int] | None:
@@ -272,12 +282,14 @@ class Workshop:
         link = [str(sealed) if word == self.original else word for word in self.link]
         yield [*link, "-o", folder / "tracer"]
 
-    def build(self, edits: Sequence[Edit], traced: bool = False) -> Built | None:
+    def build(
+        self, edits: Sequence[Edit], traced: bool = False, heap_limit: int | None = None
+    ) -> Built | None:
         """The program, and the numbers of the edits that compiled."""
         folder = Path(tempfile.mkdtemp(dir=self.scratch))
         numbers = self.compile(edits, folder, traced)
         if numbers is None or any(run(step).returncode for step in self.link_steps(folder)):
             return None
-        tracer = Tracer(folder / "tracer", self.heap_limit)
-        tracer.request_work = self.tracer.request_work
+        tracer = Tracer(folder / "tracer", self.heap_limit if heap_limit is None else heap_limit)
+        tracer.request_work, tracer.always = self.tracer.request_work, self.tracer.always
         return tracer, numbers

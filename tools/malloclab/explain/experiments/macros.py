@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterator
 
+from .. import weights
 from ..symbols import Place
 from .edits import Code, Edit
 from .expressions import Node
@@ -12,7 +13,6 @@ from .program import NUMBER, Program, Site
 from .tokens import Token
 
 VALUES = (0, 1, 2, 3, 4, 7, 8, 12, 15, 16, 24, 32, 48, 64, -4, -8, -16)
-COST = 4.0
 
 
 def must_be_constant(program: Program) -> set[str]:
@@ -40,6 +40,7 @@ class Dials:
 
     program: Program
     sites: list[tuple[Site, str]] = dataclasses.field(default_factory=list)  # with the number
+    setting: tuple[int, str] | None = None  # a site and its value for good, in place of dials
 
     def dial(self, node: Node, place: Place, parameters: list[str]) -> Node:
         constant = self.program.constants.get(node.text)
@@ -49,6 +50,8 @@ class Dials:
             return node._replace(parts=tuple(self.dial(p, place, parameters) for p in node.parts))
         number = self.program.site_count + len(self.sites) + 1
         self.sites.append((Site("number", number, 0, 0, place, {}), node.text))
+        if self.setting:
+            return Node("literal", f"({self.setting[1]})") if self.setting[0] == number else node
         chosen = f"(__typeof__({node}))(short)mlab_code()"
         return Node("literal", f"(mlab_site() == {number} ? {chosen} : ({node}))")
 
@@ -65,10 +68,18 @@ class Dials:
                     tokens[known.at] = token._replace(text=f"#define {macro}{listed} {dialled}")
         return tokens
 
+    def turned(self, site: Site, value: str) -> tuple[int, Token]:
+        """The one definition that this value changes, and its index among the tokens."""
+        self.setting = site.number, value
+        pairs = enumerate(zip(self.program.tokens, self.tokens()))
+        return next((at, new) for at, (old, new) in pairs if old is not new)
+
 
 def macro_edits(program: Program) -> Iterator[Edit]:
     dials = Dials(program)
     dials.tokens()
     for site, old in dials.sites:
         for value in VALUES:
-            yield Edit(COST, "value", site, Code(site, str(value)), None, old)
+            yield Edit(
+                weights.RAREST + weights.COMMON, "value", site, Code(site, str(value)), None, old
+            )

@@ -59,6 +59,8 @@ class Function:
     stars: int
     opening: int  # the index of its brace
     end: int
+    parameters: Scope
+    is_static: bool
     sites: list[Site] = field(default_factory=list)
     bare_bodies: list[tuple[int, int]] = field(default_factory=list)  # of an if or loop: no braces
 
@@ -71,6 +73,9 @@ class Program:
         self.constants: dict[str, Variable] = {}
         self.routines: dict[str, Routine] = {}
         self.macros: dict[str, tuple[list[str], Node]] = {}  # parameters and body
+        self.macro_words: dict[str, list[str]] = {}  # the body, even if it could not be parsed
+        self.unread: list[str] = []  # the functions that could not be
+        self.unread_from: Token | None = None  # nor could anything from here on
         self.fields: dict[str, int] = {}
         self.structs: list[list[str]] = []
         self.functions: list[Function] = []
@@ -80,7 +85,9 @@ class Program:
             while at < len(tokens):
                 at = self.read_top(at)
         except (Unreadable, IndexError):
-            pass  # what was read so far can still be edited
+            self.unread_from = tokens[
+                min(at, len(tokens) - 1)
+            ]  # what was read so far can still be edited
         for macro, (parameters, body) in self.macros.items():
             self.give_type(macro, parameters, body)
 
@@ -188,6 +195,7 @@ class Program:
         macro, listed = found[1], found[2]
         parameters = re.findall(r"\w+", listed or "")
         words = [token.text for token in scan(found[3], "")]
+        self.macro_words[macro] = words
         body = parse(words[:-1] if words[-1:] == [";"] else words, self.types)
         if body:
             self.macros[macro] = parameters, body
@@ -246,12 +254,13 @@ class Program:
         routine, scope = self.read_routine(start, bracket)
         renamed = self.macros.get(routine.name)  # as by `#define malloc mm_malloc`
         called = renamed[1].text if renamed and not renamed[0] else routine.name
-        function = Function(called, routine.stars, brace, closing(self.words, brace) + 1)
+        end, is_static = closing(self.words, brace) + 1, "static" in self.words[start:bracket]
+        function = Function(called, routine.stars, brace, end, scope, is_static)
         try:
             BodyReader(self, function).block(brace, scope)
             self.functions.append(function)
         except (Unreadable, RecursionError, IndexError, ValueError):
-            pass
+            self.unread.append(called)
         return function.end
 
 

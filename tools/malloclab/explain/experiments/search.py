@@ -1,8 +1,4 @@
-"""Tries edits, the likeliest first, and keeps those with which the allocator passes: the mends.
-
-Passing is not enough: an allocator that never reuses a block passes too. A mend is believed less
-if it leaves code unreached, needs more heap, or breaks rules that other mends keep.
-"""
+"""Tries edits, the likeliest first, and keeps those that pass the shortest trace: the mends."""
 
 from __future__ import annotations
 
@@ -12,156 +8,119 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
-from typing import NamedTuple
 
+from .. import weights
 from ..blame import Suspect
-from ..probes import Trace
-from ..recording import INIT, Kind, Recording
-from ..tracer import Tracer, Trial, Watch
+from ..probes import kinds_in
+from ..recording import Kind, Machine, Recording
+from ..tracer import Run, Tracer, Trial, Watch
 from .edits import Code, Edit, Editor
+from .evidence import Mend, Yardstick, working_statements
 from .harness import Workshop
 from .macros import macro_edits
 from .program import Site
+from .ranking import closeness, cost
 from .vocabulary import Vocabulary
 
 # How many new pieces of code each round compiles, and how many edits it tries for each of them.
-ROUNDS = (1500, 3500, 6000)
+ROUNDS = (1500, 3000, 5000)
 CEILINGS = (2.6, 3.3, 4.0, 4.7, 5.5, 7, 9)  # of cost, above that of the most suspect site
 EDITS_FOR_EACH_CODE = 4
 EDITED_SITES_MAX = 220
-FINALISTS, FINALS = 70, 6  # at once, and how many such groups at most
-MENDS_ENOUGH = 40  # from one round
+HEAT_RUNS = 6  # failing probes that choose the finalists, beside the shortest trace's kin
+FINALISTS = 160  # of one round
 AT_ONCE = 1000  # edits between looks at the clock
-WORK_MAX = 1_000_000_000  # sites gone through, after which no round begins; about four seconds
 USUAL_LENGTH = 100  # a longer shortest trace gets fewer edits
+COVERED_MAX = 60  # runs whose sites are compared, and requests in each
 
-LOST_SITE_COST = 0.8
-SITES_BY_CHANCE = 3  # so many are reached or not as blocks happen to fall, and cost less
-HEAP_COST = 2.5  # for needing e times the heap on one trace
-FAILURE_COST = 12.0  # for failing as many traces as before
-
-
-class Run(NamedTuple):
-    """A trace that the allocator ran as it is."""
-
-    requests: Trace
-    twice: bool
-    failed: bool
-    scene: int | None = None  # the step after which its heap was first wrong
-
-    @property
-    def orders(self) -> Trace:
-        return [INIT, *self.requests] * (1 + self.twice)
+# For all the searches of one diagnosis, at the usual effort. No round begins after this many
+# pieces of code, or this many sites gone through.
+CODES_MAX, WORK_MAX = 12_000, 1_000_000_000
 
 
 @dataclass
-class Mend:
-    edit: Edit  # its cost includes the doubt about its site
-    trial: Trial
-    penalty: float = 0  # for what the trial showed
-    support: float = 0  # from the recording
-    is_examined: bool = False
-    broken_rules: int = 0  # that other mends keep
-    is_makeshift: bool = False  # the wrong word is still wrong, or free blocks go unmerged
+class Budget:
+    """Work is counted, so that the answer is the same each time. The clock is a last resort."""
+
+    effort: float  # 1 is usual
+    deadline: float
+    progress: Callable[[str], None]
+    codes: int = 0
+    work: int = 0
 
     @property
-    def cost(self) -> float:
-        """Once an edit works, it matters less where we looked first. There are more ways to add
-        a statement than to change one, so more additions work by luck."""
-        luck = 0.4 * (self.edit.kind == "missing")
-        return (
-            self.edit.cost
-            - 0.5 * self.edit.doubt
-            + luck
-            - self.support
-            + self.penalty
-            + 2.5 * self.broken_rules
-        )
+    def is_late(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    @property
+    def is_spent(self) -> bool:
+        return max(self.codes / CODES_MAX, self.work / WORK_MAX) > self.effort or self.is_late
 
 
 @dataclass
 class Search:
     workshop: Workshop
+    machine: Machine  # of the tracer that the clues and the layout come from
     shortest: Run
-    runs: Sequence[Run]  # those that failed come first
-    effort: float
-    deadline: float
-    progress: Callable[[str], None]
-    mends: list[Mend] = field(default_factory=list)
+    kin: Sequence[Run]  # much like the shortest, and failing in the same way
+    probes: Sequence[Run]  # those that failed come first
+    clues: Sequence[Suspect]
+    budget: Budget
+    edits_onlookers: bool = False
+    mends: list[Mend] = field(default_factory=list)  # the best first
     telling: dict[Site, float] = field(default_factory=dict)  # each site's Ochiai measure
-    baseline: Trial = Trial(0, 0, 0, 0)
+    baseline: Trial | None = None
     tried: int = 0
-    work: int = 0
-    most_sites: int = 0  # that any version reached
+    ran_short: bool = False
 
-    def trials(
-        self, tracer: Tracer, numbers: Sequence[int], runs: Sequence[Run], patience: int
-    ) -> list[Trial]:
-        work = tracer.request_work // 5 + 30 * max(len(run.requests) for run in runs)
-        orders, found = [run.orders for run in runs], list[Trial]()
-        while len(found) < len(numbers) and (not found or time.monotonic() < self.deadline):
-            found += tracer.try_edits(numbers[len(found) :][:AT_ONCE], orders, patience, work)
-        return found
+    @property
+    def runs(self) -> list[Run]:
+        return [*self.kin, *self.probes]
 
     # ---- Where to edit ----
 
-    def weigh_sites(self, clues: Sequence[Suspect]) -> dict[int, float]:
-        """A cost for each site that the shortest trace reaches, if the source can be edited."""
-        built = self.workshop.build([])
-        if built is None:
-            return {}
-        with built[0] as tracer:
-            self.baseline = self.trials(tracer, [0], self.runs, len(self.runs))[0]
-            labelled = [
-                self.shortest,
-                *(run for run in self.runs if not run.failed or run.scene is not None),
-            ]
-            short = [run for run in labelled[:60] if len(run.requests) < 60 or run is self.shortest]
-            covered = [
-                sites_by_step(tracer.record(run.requests, Watch.LINES, twice=run.twice))
-                for run in short
-            ]
+    def weigh_sites(self, tracer: Tracer) -> dict[int, float]:
+        """A cost for each site that the shortest trace reaches. `tracer` tells of sites."""
+        labelled = [run for run in self.runs if not run.failed or run.scene is not None]
+        runs = [self.shortest, *(run for run in labelled if len(run.requests) < COVERED_MAX)]
+        covered = [sites_by_step(tracer.watch(run, Watch.LINES)) for run in runs[:COVERED_MAX]]
         in_good, in_bad, in_failing = Counter[int](), Counter[int](), Counter[int]()
-        for run, steps in zip(short, covered):
+        for run, steps in zip(runs, covered):
             for numbers in steps[: run.scene]:
                 in_good.update(numbers)
             if run.scene is not None:
                 in_bad.update(*steps[run.scene : run.scene + 1])
-            if run.failed:
-                in_failing.update(set().union(*steps))
-        scenes, failing = sum(run.scene is not None for run in short), sum(
-            run.failed for run in short
-        )
+        # Another trace may fail from another mistake, so only the kin say what this one needs.
+        alike = covered[: 1 + sum(run in self.kin for run in runs[1:])]
+        for steps in alike:
+            in_failing.update(set().union(*steps))
+        scenes = sum(run.scene is not None for run in runs[:COVERED_MAX])
         by_scene = set().union(*covered[0][: (self.shortest.scene or 0) + 1])
-        at_scene = (
-            covered[0][min(self.shortest.scene or 0, len(covered[0]) - 1)] if covered[0] else set()
-        )
         reached = set().union(*covered[0])
         sites = [s for f in self.workshop.program.functions for s in f.sites if s.number in reached]
         for site in sites:
             bad = in_bad[site.number]
-            self.telling[site] = (
-                bad / math.sqrt(scenes * (bad + in_good[site.number])) if bad else 0
-            )
+            self.telling[site] = bad and bad / math.sqrt(scenes * (bad + in_good[site.number]))
         most = max(self.telling.values(), default=0) or 1
         return {
-            site.number: 3 * (1 - in_failing[site.number] / failing)
-            + 0.9 * (1 - self.telling[site] / most)
-            + (0 if site.number in at_scene else 0.2 if site.number in by_scene else 0.6)
-            + 1.0 * (1 - closeness(site, clues))
+            site.number: weights.NOT_IN_EVERY_FAILURE * (1 - in_failing[site.number] / len(alike))
+            + weights.NOT_TELLING * (1 - self.telling[site] / most)
+            + weights.AFTER_THE_SCENE * (site.number not in by_scene)
+            + weights.FAR_FROM_CLUES * (1 - closeness(site.place, self.clues))
             for site in sites
         }
 
     def batches(self, doubts: dict[int, float]) -> Iterator[Sequence[Edit]]:
         """Proposing edits takes time too, so the dearer ones are made only when they are needed."""
-        words = Vocabulary(self.workshop.program)
+        words = Vocabulary(self.workshop.effects, self.edits_onlookers)
         editors = [Editor(words, function) for function in words.functions]
         doubts = dict(sorted(doubts.items(), key=lambda doubt: doubt[1])[:EDITED_SITES_MAX])
         ceilings = (min(doubts.values(), default=0) + rise for rise in CEILINGS)
         seen: set[tuple[Site, Code | None, Site | None]] = set()
         pending: Sequence[Edit] = []
-        more = [ROUNDS[-1]] * int(2 * (self.effort - 1))
-        share = min(self.effort, 1) * min(1, USUAL_LENGTH / (1 + len(self.shortest.requests)))
+        effort = self.budget.effort
+        more = [ROUNDS[-1]] * int(2 * (effort - 1))
+        share = min(effort, 1) * min(1, USUAL_LENGTH / (1 + len(self.shortest.requests)))
         for size in (1 + int(size * share) for size in (*ROUNDS, *more)):
             while len(next_round(pending, size * 2 // 3)[1]) == 0 and (
                 ceiling := next(ceilings, 0)
@@ -178,106 +137,72 @@ class Search:
 
     # ---- Trying them ----
 
+    def trials(
+        self, tracer: Tracer, numbers: Sequence[int], runs: Sequence[Run], patience: int
+    ) -> list[Trial]:
+        work = tracer.request_work // 5 + 30 * max(len(run.requests) for run in runs)
+        found = list[Trial]()
+        while len(found) < len(numbers) and not (found and self.budget.is_late):
+            found += tracer.try_edits(numbers[len(found) :][:AT_ONCE], runs, patience, work)
+        return found
+
+    def survivors(
+        self, tracer: Tracer, numbers: dict[Edit, int], runs: Sequence[Run]
+    ) -> dict[Edit, int]:
+        """Those that fail at most half of these runs."""
+        trials = self.trials(tracer, list(numbers.values()), runs, 1 + len(runs) // 2)
+        return {e: numbers[e] for e, t in zip(numbers, trials) if t.passed >= max(t.failed, 1)}
+
+    def measured(
+        self, tracer: Tracer, numbers: dict[Edit, int], runs: Sequence[Run]
+    ) -> tuple[Yardstick, list[Mend]]:
+        baseline, *trials = self.trials(tracer, [0, *numbers.values()], runs, len(runs))
+        kinds = kinds_in([request for run in runs for request in run.requests])
+        statements = working_statements(self.workshop.effects, kinds)
+        yardstick = Yardstick(runs, len(self.kin), baseline, statements)
+        mends = list(map(yardstick.measure, numbers, trials))
+        for mend in mends:
+            mend.support = closeness(mend.edit.place, self.clues)
+        return yardstick, sorted(mends, key=cost)
+
     def try_round(self, edits: Sequence[Edit]) -> None:
+        self.budget.progress(f"trying {self.tried + len(edits)} small edits")
+        self.budget.codes += len({edit.code for edit in edits})
         built = self.workshop.build(edits)
         if built is None:
             return
         tracer, numbers = built
         self.tried += len(numbers)
-
-        def run(edits: Sequence[Edit], runs: Sequence[Run], patience: int) -> list[Mend]:
-            return list(
-                map(Mend, edits, self.trials(tracer, [numbers[e] for e in edits], runs, patience))
-            )
-
         with tracer:
-            alive = [
-                mend.edit for mend in run(list(numbers), [self.shortest], 1) if mend.trial.passed
-            ]
-            failing = [run for run in self.runs if run.failed][:12] or [self.shortest]
-            heat = [
-                m
-                for m in run(alive, failing, 1 + len(failing) // 2)
-                if m.trial.passed >= m.trial.failed
-            ]
-            self.judge(heat)
-            heat.sort(key=lambda mend: mend.cost)
-            final: list[Mend] = []
-            for start in range(0, FINALS * FINALISTS, FINALISTS):
-                final += run([mend.edit for mend in heat[start:][:FINALISTS]], self.runs, 2)
-                whole = [mend for mend in final if not mend.trial.failed]
-                if len(whole) >= MENDS_ENOUGH or tracer.work > WORK_MAX * self.effort / 2:
-                    break
-            nearly = [m.edit for m in final if m.trial.failed][: 0 if len(whole) > 20 else 30]
-            partial = run(nearly, self.runs, 1 + self.baseline.failed * 2 // 3)
-        self.work += tracer.work
-        self.mends += whole + [
-            m for m in partial if m.trial.passed + m.trial.failed == len(self.runs)
-        ]
-        self.most_sites = max(self.baseline.sites, *(m.trial.sites for m in self.mends), 0)
-        self.judge(self.mends)
-        self.mends.sort(key=lambda mend: mend.cost)
+            alive = self.survivors(tracer, numbers, [self.shortest])
+            alive = self.survivors(tracer, alive, self.kin) if self.kin else alive
+            if len(alive) > FINALISTS:
+                heat = [*self.kin, *self.probes[:HEAT_RUNS]]
+                best = self.measured(tracer, alive, heat)[1][:FINALISTS]
+                alive = {mend.edit: numbers[mend.edit] for mend in best}
+            yardstick, mends = self.measured(tracer, alive, self.runs)
+        self.budget.work += tracer.work
+        self.baseline = yardstick.baseline
+        self.mends = sorted([*self.mends, *mends], key=cost)
+        yardstick.compare(self.mends)
+        self.mends.sort(key=cost)
 
-    def judge(self, mends: Sequence[Mend]) -> None:
-        """Against the best of them, since nothing says how well the allocator could do."""
-        whole = [mend.trial for mend in mends if not mend.trial.failed]
-        # With a second, rarer mistake, the right mend still fails a few traces.
-        few = self.baseline.failed / 4
-        good = [m.trial for m in mends if m.trial.failed <= min(few, m.trial.passed / 4)]
-        most = max((trial.sites for trial in good or [m.trial for m in mends]), default=0)
-        most_whole = max((trial.sites for trial in whole), default=0)
-        least = min((t.heap_logs for t in whole if t.sites >= most_whole - 2), default=0)
-        for mend in mends:
-            _, failed, sites, heap_logs = mend.trial
-            lost = min(max(most - sites, 0), 10)
-            lost_cost = LOST_SITE_COST * (lost - 0.6 * min(lost, SITES_BY_CHANCE))
-            waste = (
-                min(max(heap_logs - least - 150, 0) / 1000, 2) if not failed else 0.4 * bool(whole)
-            )
-            failures = (
-                3 + FAILURE_COST * failed / max(self.baseline.failed, failed) if failed else 0
-            )
-            mend.penalty = lost_cost + HEAP_COST * waste + failures
-
-    def convinces(self, mend: Mend) -> bool:
-        return (
-            not mend.trial.failed
-            and mend.trial.sites >= self.most_sites - SITES_BY_CHANCE
-            and not mend.broken_rules
-        )
-
-    def rounds(self, clues: Sequence[Suspect]) -> Iterator[None]:
-        """Once there is a mend, it pauses after each round, so that the caller can examine it.
-
-        The first mend that convinces often only makes up for the mistake further on. So unless
-        little effort was asked for, there is no pause before the second round is done.
-        """
-        self.progress("finding the code that the failing requests share")
-        batches = self.batches(self.weigh_sites(clues))
+    def rounds(self, tracer: Tracer) -> Iterator[int]:
+        """Gives the number of each round that is done, from 1. The third tries the macros."""
+        self.budget.progress("finding the code that the failing requests share")
+        batches = self.batches(self.weigh_sites(tracer))
         in_macros = [list(macro_edits(self.workshop.program))] if self.telling else []
-        is_examined = True
-        for number, edits in enumerate(filter(None, chain(islice(batches, 2), in_macros, batches))):
-            self.progress(f"trying {self.tried + len(edits)} small edits")
-            self.try_round(edits)
-            is_examined = False
-            if self.work > WORK_MAX * self.effort or time.monotonic() > self.deadline:
-                break
-            if self.mends and (number > 0 or self.effort < 1):
-                is_examined = True
-                yield
-        if self.mends and not is_examined:
-            yield
+        for number, edits in enumerate(chain(islice(batches, 2), in_macros, batches), 1):
+            if edits:
+                self.try_round(edits)
+            yield number
+            if self.budget.is_spent:
+                self.ran_short = True
+                return
 
 
 def sites_by_step(recording: Recording) -> list[set[int]]:
     return [{e.address for e in step.events if e.kind == Kind.LINE} for step in recording.steps]
-
-
-def closeness(site: Site, clues: Sequence[Suspect]) -> float:
-    """From 0 to 1."""
-    own = [clue for clue in clues if clue.place.function == site.place.function]
-    distances = ((clue.weight, abs(clue.place.line - site.place.line)) for clue in own)
-    return max((weight * max(0.4, 1 - lines / 8) for weight, lines in distances), default=0)
 
 
 def next_round(edits: Sequence[Edit], size: int) -> tuple[Sequence[Edit], Sequence[Edit]]:

@@ -8,13 +8,10 @@ from collections.abc import Iterator, Mapping
 from difflib import SequenceMatcher
 from functools import lru_cache
 
+from .. import weights
+from .effects import Effects
 from .expressions import Node, grouped, literal, name
-from .program import NOTHING, NUMBER, UNKNOWN, Function, Program, Routine, Scope, Site, Variable
-
-# These only look at the heap, and lines that call them are not worth editing or copying.
-ONLOOKERS = re.compile(
-    r"(?i)print|check|assert|debug|dbg|dump|^puts$|^exit$|^abort$|fflush|mm_walk"
-)
+from .program import NOTHING, NUMBER, UNKNOWN, Function, Routine, Scope, Site, Variable
 
 
 def same_sort(one: int, other: int) -> bool:
@@ -28,20 +25,20 @@ def likeness(one: str, other: str) -> float:
     return SequenceMatcher(None, one, other).ratio()
 
 
-def looks_on(tree: Node) -> bool:
-    return tree.kind == "call" and ONLOOKERS.search(tree.text) is not None
+def alike(one: str, other: str) -> float:
+    """The discount for that."""
+    return weights.ALIKE_NAMES * likeness(one, other)
 
 
 class Vocabulary:
-    def __init__(self, program: Program) -> None:
-        self.program = program
-        self.functions = [f for f in program.functions if not ONLOOKERS.search(f.name)]
-        self.sites = [
-            site
-            for f in self.functions
-            for site in f.sites
-            if site.tree and not looks_on(site.tree)
+    def __init__(self, effects: Effects, edits_onlookers: bool = False) -> None:
+        self.program = program = effects.program
+        self.onlookers, self.looks_on = effects.onlookers, effects.looks_on
+        self.functions = [
+            f for f in program.functions if edits_onlookers or f.name not in self.onlookers
         ]
+        sites = (site for function in self.functions for site in function.sites)
+        self.sites = [site for site in sites if site.tree and not self.looks_on(site.tree)]
         self.shapes: Counter[Node] = Counter()
         self.operands: dict[str, Counter[Node]] = {}  # by operator: those with no local variable
         self.uses: Counter[str] = Counter()
@@ -102,13 +99,13 @@ class Vocabulary:
         return [
             routine
             for routine in self.program.routines.values()
-            if routine.at < function.opening and not ONLOOKERS.search(routine.name)
+            if routine.at < function.opening and routine.name not in self.onlookers
         ]
 
     def expressions(self, function: Function) -> Iterator[tuple[Node, Site]]:
         """The parts of a function's expressions that give a value and do nothing else."""
         for site in function.sites:
-            for node in site.tree.walk() if site.tree and not looks_on(site.tree) else ():
+            for node in site.tree.walk() if site.tree and not self.looks_on(site.tree) else ():
                 worth_it = node.parts and node.kind != "group" and not node.assigns
                 if worth_it and not any(self.acts(part, site.scope) for part in node.walk()):
                     yield node, site
@@ -158,11 +155,11 @@ class Surroundings:
 
     def rarity(self, text: str) -> float:
         """A discount for a name that nothing uses: it may be what the mistake left out."""
-        return -1.0 if text in self.idle or not self.words.uses[text] else 0.0
+        return -weights.UNUSED_NAME if text in self.idle or not self.words.uses[text] else 0.0
 
     def variables(self, stars: int) -> Iterator[tuple[Node, float]]:
         """Those of this sort, each with a cost."""
-        for group, cost in ((self.scope.values(), 0.0), (self.globals, 0.7)):
+        for group, cost in ((self.scope.values(), 0.0), (self.globals, weights.LIKELIEST)):
             for variable in group:
                 if same_sort(variable.stars, stars) and not (variable.fixed and variable.stars):
                     yield name(variable.name), cost + self.rarity(variable.name)
@@ -196,7 +193,7 @@ class Surroundings:
         for site in self.function.sites:
             if site.lead == "return" and site.tree:
                 if all(local in self.scope for local in locals_of(site.tree, site.scope)):
-                    yield site.tree, -0.3
+                    yield site.tree, -weights.NUDGE
 
     def knows(self, tree: Node) -> bool:
         """Whether all that it names is declared above this function."""
@@ -206,5 +203,6 @@ class Surroundings:
         found = (table.get(node.text) for node in tree.walk() for table in tables)
         return all(known.at < self.function.opening for known in found if known)
 
-    def familiar(self, node: Node) -> bool:
-        return self.words.shapes[self.words.shape(node, self.scope)] > 0
+    def familiar(self, node: Node) -> float:
+        """A discount."""
+        return weights.FAMILIAR_SHAPE * (self.words.shape(node, self.scope) in self.words.shapes)

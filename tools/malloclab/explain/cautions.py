@@ -1,0 +1,101 @@
+"""What the driver warns of in a valid allocator: the edge cases, and a read of a foreign word."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from ..running.driver import Json
+from ..traces.trace import parse_request
+from .blame import Blame, Suspect
+from .chain import answer_of, link_from
+from .experiments.search import Budget
+from .foreign import read_that_parts
+from .inquiry import LOADS_WATCHED, Inquiry, best_of, observe
+from .probes import Trace
+from .recording import Filling, refused
+from .survey import Survey
+from .tracer import Run, Tracer, Watch
+from .verdict import bounded, failing_recording, failing_run, shrunk
+
+EDGE_WORDS = {
+    "free_null": "free(NULL) must do nothing.",
+    "realloc_null": "realloc(NULL, n) must act as malloc(n).",
+    "malloc_zero": "malloc(0) must return NULL, or a block that can be freed.",
+    "realloc_zero": (
+        "realloc(p, 0) must free the block just once, and return NULL or a block that can be freed."
+    ),
+    "malloc_no_memory": (
+        "When `mem_sbrk` fails, it returns `(void *)-1`, and not NULL. malloc must then return "
+        "NULL, and leave the heap as it was."
+    ),
+    "realloc_no_memory": (
+        "When `mem_sbrk` fails, realloc must return NULL, and leave the old block as it was."
+    ),
+}
+PARTED_BY = Filling("mixed", "mixed"), Filling("opposite", "opposite")
+
+
+class Caution(NamedTuple):
+    kind: str  # foreign_read, or an edge case's name
+    words: str
+    requests: Trace
+    suspects: list[Suspect]
+
+
+def edge_requests(edge: Json) -> Trace:
+    requests = [parse_request(line.encode()) for line in edge["requests"]]
+    return [refused(r) if op == edge["refused"] else r for op, r in enumerate(requests)]
+
+
+def edge_words(edge: Json) -> str:
+    return EDGE_WORDS.get(edge["name"], edge["message"].splitlines()[0])
+
+
+def edge_inquiry(survey: Survey, edge: Json, budget: Budget) -> Inquiry | None:
+    recording = failing_recording(survey.tracer, edge_requests(edge))
+    return Inquiry(survey, failing_run(recording), budget) if recording else None
+
+
+def edge_suspects(inquiry: Inquiry) -> list[Suspect]:
+    if not inquiry.budget.is_spent:
+        inquiry.experiment(is_thorough=False)
+    link = link_from(inquiry, inquiry.kinds, 1)
+    return (answer_of(link) if link else inquiry.answer())[1]
+
+
+def edge_cautions(survey: Survey, edges: Sequence[Json], budget: Budget) -> Iterator[Caution]:
+    for edge in edges:
+        inquiry = edge_inquiry(survey, edge, budget)
+        requests = inquiry.shortest.requests if inquiry else edge_requests(edge)
+        suspects = edge_suspects(inquiry)[:1] if inquiry else []
+        yield Caution(edge["name"], edge_words(edge), requests, suspects)
+
+
+def parting(tracer: Tracer, requests: Trace, fillings: Sequence[Filling] = PARTED_BY) -> int | None:
+    """How many requests it takes for the two fillings to place a block differently."""
+    one, other = (tracer.record(requests, Watch.NOTHING, filling=f).numbers[1::5] for f in fillings)
+    return next((index for index, (a, b) in enumerate(zip(one, other)) if a != b), None)
+
+
+def foreign_caution(survey: Survey, traces: Sequence[Trace], effort: float) -> Caution | None:
+    """From the first of these traces in which the placements depend on such a word."""
+    tracer = survey.tracer
+    found = next(((t, n) for t in traces if (n := parting(tracer, t)) is not None), None)
+    if found is None or parting(tracer, found[0], PARTED_BY[:1] * 2) is not None:
+        return None  # or it goes by chance
+    requests = shrunk(found[0][: found[1]], bounded(lambda t: parting(tracer, t), effort))
+    one, other = (observe(tracer, Run(requests, filling)) for filling in PARTED_BY)
+    read = read_that_parts(one, other) if len(requests) <= LOADS_WATCHED else None
+    if read is None:
+        return None
+    scene = read.scene(one)
+    step = one.steps[scene.step]
+    when = "mm_init" if step.number is None else f"request {step.number}"
+    words = (
+        "Where it puts blocks depends on a word that is not its own, so it may fail on another "
+        f"program's data. In the trace below, {scene.what.replace('This request', when)}"
+    )
+    suspects = Blame(one, None, scene).along(read.load.stack, f"read {scene.word}", 1)
+    ranked = sorted(suspects, key=lambda suspect: -suspect.weight)
+    return Caution("foreign_read", words, requests, best_of([ranked[0]._replace(level="likely")]))

@@ -1,0 +1,197 @@
+"""One failure of one version of the allocator: its scene, its clues, and the search for a mend."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Sequence
+from functools import cached_property
+
+from .blame import Blame, Suspect
+from .causes import Cause, Facts, plain_cause
+from .compiler import warnings
+from .experiments.evidence import Mend
+from .experiments.examining import examine
+from .experiments.findings import suspects_from, telling_lines
+from .experiments.ranking import is_credible, is_near
+from .experiments.search import Budget, Search
+from .foreign import foreign_read
+from .layout import Layout
+from .learning import learn_layout
+from .origins import origins
+from .probes import kinds_in, lessons
+from .recording import Recording
+from .scene import FAILURE_MET, Scene, find_scene, new_violations
+from .slicing import Slicer
+from .survey import Survey
+from .tracer import Run, Tracer, Watch
+
+SUSPECTS_MAX = 3
+LOADS_WATCHED = 300  # the last requests of a trace that would not shrink
+MACRO_ROUND = 3
+AT_ONCE = 2  # steps
+
+
+def observe(tracer: Tracer, run: Run, watch: Watch = Watch.LOADS) -> Recording:
+    """Stores are watched throughout, and the rest towards the end."""
+    count = len(run.requests)
+    late = dict.fromkeys(range(max(0, count - LOADS_WATCHED), count), watch)
+    always = Watch.STORES | watch if count <= LOADS_WATCHED else Watch.STORES
+    return tracer.record(run.requests, always, late, twice=run.twice, filling=run.filling)
+
+
+def commonly_broken(tracer: Tracer, layout: Layout) -> bool:
+    """Whether most short traces break a rule at once, or hardly any gets far enough to teach."""
+    recordings = [tracer.record(trace, Watch.STORES) for trace in lessons()[::3]]
+    firsts = [
+        next((step.index for step, _, _ in new_violations(recording, layout)), recording.length)
+        for recording in recordings
+    ]
+    return statistics.median(firsts) <= AT_ONCE
+
+
+def best_of(suspects: Sequence[Suspect]) -> list[Suspect]:
+    chosen: list[Suspect] = []
+    for suspect in suspects:
+        if not any(is_near(other.place, suspect.place) for other in chosen):
+            chosen.append(suspect._replace(level="guess") if chosen else suspect)
+    return chosen[:SUSPECTS_MAX]
+
+
+class Inquiry:
+    def __init__(self, survey: Survey, shortest: Run, budget: Budget) -> None:
+        self.survey, self.shortest, self.budget = survey, shortest, budget
+        self.kinds = "".join(sorted({"f", *kinds_in(shortest.requests)}))
+        budget.progress("learning the layout")
+        self.recording = observe(survey.tracer, shortest)
+        self.layout = learn_layout(survey.tracer)
+        is_short = self.recording.failed and len(shortest.requests) <= LOADS_WATCHED
+        read = foreign_read(survey.tracer, shortest, self.recording) if is_short else None
+        self.misread = read.scene(self.recording) if read else None
+        self.scene = find_scene(self.recording, self.layout, self.misread)
+        self.search: Search | None = None
+
+    # ---- What the recording shows ----
+
+    @cached_property
+    def path(self) -> tuple[Recording, Slicer] | None:
+        """The same run in the build that tells of its sites."""
+        tracer = self.survey.site_tracer
+        if tracer is None:
+            return None
+        recording = observe(tracer, self.shortest, Watch.LOADS | Watch.PATH)
+        return recording, Slicer(self.survey.workshop.program, recording)
+
+    @cached_property
+    def passes_unchecked(self) -> bool:
+        """Whether all is well once the author's own checks are left out."""
+        other = self.survey.without_checks()
+        if other is None or other.tracer.watch(self.shortest, Watch.NOTHING).failed:
+            return False
+        other.probe(self.kinds)
+        return other.passes(self.kinds)
+
+    @property
+    def doubts_checker(self) -> bool:
+        failure, onlookers = self.recording.failure, self.survey.workshop.effects.onlookers
+        return bool(
+            failure
+            and self.scene
+            and self.scene.rule in (failure.kind, *FAILURE_MET)
+            and any(place.function in onlookers for place in failure.stack)
+            and self.passes_unchecked
+        )
+
+    def clues(self, scene: Scene) -> list[Suspect]:
+        effects = self.survey.workshop.effects
+        innocent = set() if self.doubts_checker else effects.onlookers
+        blame = Blame(self.recording, self.layout, scene, innocent)
+        found = blame.suspects()
+        if self.path:
+            found += origins(self.path[1], found, scene, blame.helpers | innocent)
+        return sorted(found, key=lambda suspect: -suspect.weight)
+
+    @cached_property
+    def cause(self) -> Cause | None:
+        assert self.recording.failure and self.scene
+        return plain_cause(
+            Facts(
+                self.recording,
+                self.recording.failure,
+                self.layout,
+                self.scene,
+                self.survey.workshop.effects,
+                self.path[1] if self.path else None,
+                lambda: self.passes_unchecked,
+            )
+        )
+
+    # ---- Experiments ----
+
+    def experiment(self, is_thorough: bool, leads: Sequence[Suspect] = ()) -> None:
+        """The first mend that seems good often only makes up for the mistake further on, so a
+        thorough search goes on to the macros' round at least. `leads` are earlier suspects."""
+        survey, scene = self.survey, self.scene
+        if scene is None or survey.site_tracer is None or (self.cause and self.cause.is_certain):
+            return
+        survey.workshop.heap_limit = survey.heap_needed(self.shortest.requests)
+        self.search = search = Search(
+            survey.workshop,
+            survey.tracer.machine,
+            self.shortest._replace(scene=scene.step),
+            survey.kin_of(self.shortest, self.layout),
+            survey.tests(self.kinds, self.layout),
+            [*self.clues(scene), *leads, *(self.cause.suspects if self.cause else ())],
+            self.budget,
+            self.doubts_checker,
+        )
+        least = MACRO_ROUND if is_thorough and self.budget.effort >= 1 else 1
+        for number in search.rounds(survey.site_tracer):
+            if number >= least and self.has_mend(scene):
+                break
+        self.has_mend(scene)
+        self.scene = find_scene(self.recording, self.layout, self.misread) or scene
+
+    def has_mend(self, scene: Scene) -> bool:
+        assert self.search
+        if self.search.mends:
+            self.layout = examine(self.search, self.layout, scene)
+        return self.link is not None
+
+    @property
+    def link(self) -> Mend | None:
+        """The mend with which to look for a further mistake."""
+        mends = self.search.mends if self.search else []
+        return next((mend for mend in mends if mend.is_examined and is_credible(mend)), None)
+
+    def is_layout_sure(self) -> bool:
+        """A rule that is nearly always broken is more likely mislearned, unless a mend keeps it."""
+        layout, scene = self.layout, self.scene
+        if layout is None or scene is None or layout.is_calibrated:
+            return True
+        is_borne_out = self.link is not None and scene.rule not in FAILURE_MET and bool(scene.word)
+        return is_borne_out or not commonly_broken(self.survey.tracer, layout)
+
+    def adopt_layout(self, other: Inquiry) -> None:
+        """That of a mended copy is the truer one."""
+        if other.layout and other.layout.is_calibrated:
+            self.layout = other.layout.moved(other.recording.machine, self.recording.machine)
+            self.scene = find_scene(self.recording, self.layout, self.misread) or self.scene
+
+    # ---- The answer ----
+
+    def answer(self, passes_unseen: bool = False) -> tuple[str, list[Suspect]]:
+        """Plain words, if there are any, and the suspects."""
+        assert self.scene
+        cause, search, clues = self.cause, self.search, self.clues(self.scene)
+        if cause and cause.is_certain:
+            return cause.words, best_of([s._replace(level="likely") for s in cause.suspects])
+        found = list(suspects_from(search, clues, passes_unseen)) if search else []
+        is_mended = bool(found) and found[0].level != "guess"
+        others = [*found, *clues, *(telling_lines(search) if search else ())]
+        if not is_mended:
+            ran = {site.place.function for site in search.telling} if search else set()
+            others += warnings(self.survey.workshop, ran)
+        others.sort(key=lambda suspect: -suspect.weight)
+        if cause and not is_mended:
+            return cause.words, best_of([*cause.suspects, *others])
+        return cause.fact if cause else "", best_of([*found[:is_mended], *others])

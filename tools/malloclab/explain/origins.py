@@ -1,0 +1,43 @@
+"""Suspects from the slice: the lines that made the value that went wrong, or chose the way."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+from . import weights
+from .blame import Suspect
+from .scene import Scene
+from .slicing import Act, Slicer
+
+CLUES_FOLLOWED = 3
+
+
+def traced_back(
+    slicer: Slicer, start: Act, weight: float, passed: Collection[str]
+) -> list[Suspect]:
+    """`passed` are the functions that are not to be blamed."""
+    used = f"line {start.site.place.line}"
+    found = []
+    for act, steps_back in slicer.behind(start, passed):
+        deed = f"made a value that {used} then used"
+        if act.site.kind == "test":
+            deed = f"chose the branch that led to {used}"
+        if act is not start:
+            believed = weight * weights.PER_STEP_BACK**steps_back
+            found.append(Suspect(act.site.place, f"This {deed}.", believed))
+    return found
+
+
+def act_at(slicer: Slicer, clue: Suspect, step: int) -> Act | None:
+    """The latest run of the clue's line, up to the end of that step if it had run by then."""
+    acts = [act for act in slicer.acts if act.site.place == clue.place]
+    return next((act for act in reversed(acts) if act.step <= step), acts[-1] if acts else None)
+
+
+def origins(
+    slicer: Slicer, clues: Sequence[Suspect], scene: Scene, passed: Collection[str]
+) -> list[Suspect]:
+    starts = [(act_at(slicer, clue, scene.step), clue.weight) for clue in clues[:CLUES_FOLLOWED]]
+    if not scene.word and (last := slicer.last_in(scene.step)):
+        starts.append((last, weights.FAIR))  # what it returned, or where it died
+    return [s for act, weight in starts if act for s in traced_back(slicer, act, weight, passed)]

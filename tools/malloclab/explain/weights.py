@@ -1,0 +1,84 @@
+"""Every number that ranks one suspect or one edit above another.
+
+Evidence is gathered without these. tests/explain/rate.py measures the effect of a change.
+"""
+
+# ---- How unlikely a slip is. An edit that would undo it costs this much. ----
+
+LIKELIEST = 0.5  # 0 for 1, true for false
+COMMON = 1.1  # a neighbouring operator, number, field or variable; a lost `!`
+USUAL = 1.6  # another routine; two arguments exchanged; a lost term; a lost statement
+UNCOMMON = 2.1  # another constant; a term or a statement too many
+RARE = 2.5  # brackets; a lost test for NULL
+RAREST = 3.2  # a cast; a whole expression; a lost half of a test
+
+TWIN = 0.8  # a lost statement much like its neighbour, beyond what sets them apart
+NUDGE = 0.3  # for each way in which an edit strays further from what the author wrote
+ALIKE_NAMES = 1.2  # off, for two names that are nearly the same
+UNUSED_NAME = 0.7  # off, for a name that nothing uses: it may be what the mistake left out
+FAMILIAR_SHAPE = 0.4  # off, for code of a shape that the file has already
+
+# ---- Where to edit first. These are added to the cost of every edit at a site. ----
+
+NOT_IN_EVERY_FAILURE = 3.0  # times the share of failing traces that never reach it
+NOT_TELLING = 0.9  # it runs as often in requests that go well
+AFTER_THE_SCENE = 0.5  # it first runs when the heap is wrong already
+FAR_FROM_CLUES = 1.0
+
+# ---- How much an edit that passes the shortest trace is disbelieved, beyond its cost ----
+
+SITE_FORGIVEN = 0.5  # this share of its site's cost no longer counts, once it works
+ADDITION = 0.4  # there are more ways to add a statement, so more of them work by luck
+NEAR_A_CLUE = 1.2  # off
+STILL_FAILS = 2.0  # some trace: another mistake may do that
+WAY_LEFT = 1.5  # times the share of the failing traces' way that it does not go
+KIN_FAILS = 6.0  # times the share of traces much like the shortest that still fail
+SPOILS = 1.0  # for each trace that passed before, and fails with it
+LOST_STATEMENT = 1.2  # for each that it keeps from running
+WASTE = 2.5  # for needing e times the heap of its rivals, on one trace
+MOVES_BLOCKS = 3.0  # times the share of traces whose blocks it moves before anything was wrong
+BROKEN_RULE = 2.5  # of the heap, that its rivals keep
+KEEPS_THE_SCENE = 2.0  # the wrong word is still wrong
+COUNTED_MAX = 4  # statements, traces and so on: more of them add nothing
+
+# ---- From costs to beliefs, and from beliefs to levels ----
+
+SHARPNESS = 1.3  # a rival that costs 1 more has e^-1.3 of the weight
+ANOTHER_AT_THE_LINE = 0.3  # what a second edit adds to its line, as a share of its weight
+EVEN_COST = 8.0  # a mend that costs this much is believed as the best clue is
+COST_FOR_E_TIMES = 4.0  # and one that costs this much less, e times as much
+
+WASTE_BY_CHANCE = 0.15  # as blocks happen to fall
+UNREACHED_BY_CHANCE = 1  # statements, likewise
+MOVED_TRUSTED = 0.1  # a mend that moves blocks in more traces is never confirmed
+KIN_FAILED_TRUSTED = 0.25
+IDLE_TRUSTED = 0.25  # nor one that leaves more of the allocator's statements unreached
+CONFIRMED_SHARE = 0.9  # of the weight of all mends must lie around a confirmed line
+LIKELY_SHARE = 0.5
+
+# ---- How much a clue from the recording is believed ----
+
+DIRECT = 1.0  # the line wrote the wrong word
+STRONG = 0.85  # it made the word wrong by changing another, or read what is not its own
+FAIR = 0.65  # it is where the request failed, or may be a bystander
+WEAK = 0.3  # it only met the damage
+PER_STEP_BACK = 0.7  # times this, for each line that a value or a decision is traced back
+IN_THE_FUNCTION = 0.4  # a clue lends at least this share of itself to its whole function
+LINES_LENT = 8  # and more to the lines nearer than this
+
+# The compiler's warnings that are seldom harmless in an allocator.
+WARNINGS = {
+    "uninitialized": DIRECT,
+    "analyzer-use-of-uninitialized-value": STRONG,
+    "return-type": STRONG,
+    "infinite-recursion": STRONG,
+    "array-bounds": STRONG,
+    "int-to-pointer-cast": FAIR,
+    "pointer-to-int-cast": FAIR,
+    "maybe-uninitialized": FAIR,
+    "sometimes-uninitialized": FAIR,
+    "misleading-indentation": FAIR,
+    "unused-value": FAIR,
+    "sizeof-pointer-memaccess": FAIR,
+    "parentheses": WEAK,
+}
