@@ -1,10 +1,12 @@
-"""Write a page that plays a trace on the heap, for one allocator or several side by side.
+"""Show a trace on the heap, as a page or a figure, for one allocator or several side by side.
 
-For a trace of up to 100 requests, it also shows the heap word by word beside your source.
-The page is a single file and uses no network. Options after -- go to mdriver, such as -D.
+A page plays the trace. For up to 100 requests, it also shows the heap word by word beside your
+source. It is a single file and uses no network. A figure (.svg or .png) draws a short trace as
+the textbooks do, and holds no source. Options after -- go to mdriver, such as -D.
 
-example:
+examples:
   mlab view mm.c -f traces/powerlaw.rep -o heap.html
+  mlab view mm.c -f traces/classic/split.rep -o heap.svg
 """
 
 from __future__ import annotations
@@ -22,10 +24,14 @@ from .. import LabError
 from ..base import arguments
 from ..base.files import new_file, refuse_to_overwrite
 from ..base.text import note, progress, visible_lines
+from ..reports.gnuplot import require_gnuplot
 from ..reports.pages import PAGE_BYTES_MAX, page, paragraph, section
+from ..reports.shapes import Drawing
+from ..reports.strips import Picture
+from ..reports.textbook import BEFORE_ANY, Figure, column_of, walked_pictures
 from ..reports.viewer import Pane, evenly_spaced, moments_of, viewer
 from ..running.build import build_or_explain, trace_reader
-from ..running.driver import Json
+from ..running.driver import READ_ONLY, Json
 from ..running.hints import passing_variant, variant_line
 from ..running.spec import Spec, expand_all, traces_for
 from ..running.timeline import checked, replay
@@ -33,6 +39,8 @@ from ..traces.trace import read_trace
 
 PANES_MAX = 4
 SHORT_TRACE = 100
+STRIPS_MAX = 40
+FIGURE_FORMS = (".svg", ".png")
 
 # Up to this many requests, the driver walks the heap after every one without being asked.
 ALWAYS_WALKED = 2000
@@ -41,12 +49,23 @@ ALWAYS_WALKED = 2000
 BUILD_ADVICE = re.compile(r"(?:build with )?`make ((?:ALIGNMENT|BITS)=\d+)`")
 
 
+def span(text: str) -> range:
+    found = re.fullmatch(r"([0-9]{1,12})(?:-([0-9]{1,12}))?", text)
+    numbers = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
+    if not numbers:
+        raise argparse.ArgumentTypeError(f"`{text}` is not a request or a range such as 4-9")
+    return numbers
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("specs", metavar="SPEC", nargs="+", help="names, C files or folders")
     parser.add_argument(
         "-f", dest="trace", metavar="TRACE", type=Path, help="default: a folder's first trace"
     )
-    arguments.add_output(parser, "FILE.html", "the page")
+    arguments.add_output(parser, "FILE", "the page, or with .svg or .png a figure")
+    parser.add_argument(
+        "--requests", metavar="FIRST-LAST", type=span, help="draw only these in a figure"
+    )
     parser.add_argument(
         "--no-source", action="store_true", help="keep the allocator's source out of the page"
     )
@@ -83,11 +102,10 @@ def failure_text(spec: Spec, trace: Path, options: Sequence[str], result: Json) 
 
 
 def replay_all(
-    specs: Sequence[Spec], trace: Path, options: Sequence[str], scratch: Path
+    specs: Sequence[Spec], trace: Path, total: int, options: Sequence[str], scratch: Path
 ) -> list[Pane]:
     """On a long trace, a first run finds the requests after which the blocks must be exact."""
     drivers = [build_or_explain(spec) for spec in specs]
-    total = checked(trace_reader(), trace, ["--settings=/dev/null"])["ops"]
     walk_at: set[int] = set()
     if total > ALWAYS_WALKED:
         walk_at = evenly_spaced(total) | moments_of(checked(d, trace, options) for d in drivers)
@@ -136,6 +154,57 @@ def heap_page(
     return page(title, body), remarks
 
 
+def requests_to_draw(asked: range | None, total: int) -> range:
+    shown = asked or range(total)
+    if shown[-1] >= total:
+        raise LabError(f"the trace has no request {shown[-1]}; its last is {total - 1}")
+    if len(shown) > STRIPS_MAX:
+        raise LabError(
+            f"a figure has room for {STRIPS_MAX} requests, not {len(shown):,}. Choose some, as in"
+            " --requests 0-9, or write a page (-o heap.html)"
+        )
+    if total > ALWAYS_WALKED:
+        raise LabError(f"a figure needs a trace of at most {ALWAYS_WALKED:,} requests")
+    return shown
+
+
+def walked_after_init(spec: Spec) -> dict[int, Picture]:
+    """The driver looks at the heap only after a request, so it gets one that does nothing."""
+    with tempfile.TemporaryDirectory(prefix="mlab-") as scratch:
+        trace = Path(scratch, "nothing.rep")
+        trace.write_text("f -1\n")
+        run = replay(build_or_explain(spec), trace, [], Path(scratch))
+        return {BEFORE_ANY: picture for _, picture in walked_pictures(run, range(1))}
+
+
+def tagged_pictures(spec: Spec, trace: Path, shown: range) -> dict[int, Picture]:
+    from ..explain.pictures import traced_pictures
+
+    requests = read_trace(trace, warn=False).requests[: shown.stop]
+    pictures = {}
+    try:
+        pictures = traced_pictures(spec, requests, shown.start or BEFORE_ANY)
+    except LabError as error:
+        note(f"{spec.label} cannot be traced: {error}")
+    return pictures if pictures or shown.start else walked_after_init(spec)
+
+
+def heap_figure(
+    specs: Sequence[Spec], trace: Path, panes: Sequence[Pane], shown: range
+) -> tuple[Drawing, list[str]]:
+    """The figure, and what its author should know of it."""
+    columns = [
+        column_of(pane.label, pane.run, tagged_pictures(spec, trace, shown), shown)
+        for spec, pane in zip(specs, panes)
+    ]
+    remarks = [
+        f"{column.label} is drawn without tags or links: its headers were not recognised."
+        for column in columns
+        if any(picture and not picture.tag_key for picture, _, _ in column.moments.values())
+    ]
+    return Figure(columns).drawing(f"The heap of {trace.name}"), remarks
+
+
 def run(args: argparse.Namespace) -> int:
     specs = expand_all(args.specs)
     trace = args.trace or next(iter(traces_for(specs)), None)
@@ -145,11 +214,23 @@ def run(args: argparse.Namespace) -> int:
         raise LabError(f"that is {len(specs)} allocators, and a page has room for {PANES_MAX}")
     refuse_to_overwrite(args.output, trace, *(Path(spec.allocator) for spec in specs))
 
+    form = args.output.suffix.lower()
+    if args.requests and form not in FIGURE_FORMS:
+        raise LabError("--requests is for a figure; name one with -o heap.svg or -o heap.png")
+    if form == ".png":
+        require_gnuplot()
+
     with new_file(args.output) as out, tempfile.TemporaryDirectory(prefix="mlab-") as scratch:
         trace = as_a_file(trace, Path(scratch))
-        panes = replay_all(specs, trace, args.rest, Path(scratch))
-        text, remarks = heap_page(specs, trace, panes, not args.no_source)
-        out.write(text)
+        total = checked(trace_reader(), trace, READ_ONLY)["ops"]
+        shown = requests_to_draw(args.requests, total) if form in FIGURE_FORMS else None
+        panes = replay_all(specs, trace, total, args.rest, Path(scratch))
+        if shown:
+            drawing, remarks = heap_figure(specs, trace, panes, shown)
+            out.buffer.write(drawing.png() if form == ".png" else drawing.svg().encode())
+        else:
+            text, remarks = heap_page(specs, trace, panes, not args.no_source)
+            out.write(text)
     for message in filter(None, [*(pane.failure for pane in panes), *remarks]):
         print(visible_lines(message).replace("\n", "\n  "), file=sys.stderr)
     stuck = [pane.label for pane in panes if not pane.has_heap]

@@ -67,7 +67,12 @@ def draw(
         (scripts / "style.gp").read_text("utf-8"),
         (scripts / f"{script or name}.gp").read_text("utf-8"),
     ]
-    (folder / f"{name}.gp").write_text("\n".join(parts), "utf-8")
+    run_script(folder, name, "\n".join(parts))
+
+
+def run_script(folder: Path, name: str, script: str) -> None:
+    """As NAME.gp, in that folder."""
+    (folder / f"{name}.gp").write_text(script, "utf-8")
     done = subprocess.run(
         [require_gnuplot(), "-d", f"{name}.gp"],
         cwd=folder,

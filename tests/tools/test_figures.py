@@ -1,0 +1,154 @@
+"""The textbook figures of mlab view, and the text of the figures of mlab stats."""
+
+import re
+import struct
+from xml.etree import ElementTree
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from lab import AWKWARD, GALLERY, TRACES, driver, mlab, offsets, refusal
+from malloclab.reports.shapes import Stroke, Text
+from malloclab.reports.strips import Arc, Part, Picture, Scale, heap_drawing, label_of
+from malloclab.running.driver import settings_under
+
+CLASSIC = TRACES / "classic"
+
+
+def texts_in(svg):
+    found = ElementTree.parse(svg).getroot().iterfind(".//{*}text")
+    return [("".join(text.itertext()).strip(), text) for text in found]
+
+
+@pytest.fixture
+def figure(tmp_path):
+    def lines_of(trace, *arguments, **options):
+        """The figure as it reads, a line for each height that has text."""
+        mlab("view", *arguments, "-f", trace, "-o", tmp_path / "heap.svg", **options)
+        lines = {}
+        texts = texts_in(tmp_path / "heap.svg")
+        for words, text in sorted(texts, key=lambda pair: float(pair[1].get("x"))):
+            middle = float(text.get("y")) - 0.36 * float(text.get("font-size"))
+            near = next((y for y in lines if abs(y - middle) < 1), middle)
+            lines.setdefault(near, []).append(words)
+        return [" ".join(lines[y]).strip() for y in sorted(lines)]
+
+    return lines_of
+
+
+def test_the_four_cases_of_coalescing_with_their_tags(figure, tmp_path):
+    lines = figure(CLASSIC / "coalescing.rep", "explicit:CHUNK=0", "--requests", "5-9")
+    used = "32/1 p{} 32/1".format
+    assert [line for line in lines if line.startswith("free(")] == [
+        f"free(p1) {used(0)} 32/0 32/0 {used(2)} {used(3)} {used(4)} 0/1 45.5%",
+        f"free(p0) 64/0 64/0 {used(2)} {used(3)} {used(4)} 0/1 45.5%",
+        f"free(p2) 96/0 96/0 {used(3)} {used(4)} 0/1 45.5%",
+        f"free(p4) 96/0 96/0 {used(3)} 32/0 32/0 0/1 45.5%",
+        "free(p3) 160/0 160/0 0/1 45.5%",
+    ]
+    assert "tag: size/allocated" in lines[-2] + lines[-1]
+    curves = re.findall(r'<path d="M[^"]*C[^>]*>', (tmp_path / "heap.svg").read_text())
+    assert sorted("dasharray" in curve for curve in curves) == [False, True]  # next, and prev
+
+
+def test_each_fit_chooses_its_own_hole_and_equal_heaps_share_a_strip(figure):
+    lines = figure(CLASSIC / "fits.rep", "explicit:FIT=first,best,worst:CHUNK=0")
+    assert sum(" p1 " in line for line in lines) == 7 + 3
+    last = {line.split()[-1]: line for line in lines if "p5" in line}
+    orders = {fit: "".join(re.findall(r"(?<=/1 p)\d", line)) for fit, line in last.items()}
+    assert orders == {"FIT=first": "513", "FIT=best": "153", "FIT=worst": "135"}
+
+
+def test_the_other_classic_traces_show_what_they_say(tmp_path):
+    def places(spec, name):
+        (tmp_path / name).write_bytes((CLASSIC / name).read_bytes())
+        return offsets(f"{spec}:CHUNK=0", tmp_path / name)
+
+    split = places("explicit", "split.rep")
+    assert [split[block] for block in (2, 3, 4)] == [split[0], split[0] + 48, split[0] + 112]
+    first, next_ = (places(f"explicit:FIT={fit}", "next-fit.rep") for fit in ("first", "next"))
+    assert first[4] == first[0] and next_[4] == next_[3] + 64
+    suite = settings_under(driver("explicit:CHUNK=0"), [])["traces"]
+    assert {path.parent.name for path in suite} == {"traces"}
+
+
+def test_a_buddy_heap_is_drawn_from_its_walk(figure):
+    lines = figure(CLASSIC / "buddy.rep", "buddy:START=64K")
+    assert "mm_init() 64K free" in lines
+    assert "p0 = malloc(1536) p0 in 2K 2K free 4K free 8K free 16K free 32K free 2.3%" in lines
+
+
+def test_a_students_file_beside_a_broken_one_with_the_traces_ids(figure, write, tmp_path):
+    trace = write("a 50 32; a 1 16; f 50; a 2 32; a 3 32")
+    source = write(GALLERY.read_text(), f"{AWKWARD}.c")
+    lines = figure(trace, source, f"{GALLERY}:BUG=missed_unlink", cwd=tmp_path)
+    assert any("48/1 p2 48/1 32/1 p1 32/1 48/1 p3 48/1 0/1 55.6%" in line for line in lines)
+    assert any("fails here: overlap" in line for line in lines)
+    assert any("48/1 p50 48/1" in line for line in lines) and any(AWKWARD in x for x in lines)
+    assert "coalesce" not in (tmp_path / "heap.svg").read_text()
+
+    mlab("view", source, "-f", trace, "-o", "heap.png", cwd=tmp_path)
+    png = (tmp_path / "heap.png").read_bytes()
+    assert png.startswith(b"\x89PNG") and min(struct.unpack(">2I", png[16:24])) > 400
+    assert not list(tmp_path.rglob("pwned"))
+
+
+@pytest.mark.parametrize(
+    "arguments, words",
+    [
+        ("-f traces/tiny.rep -o heap.svg", "--requests 0-9"),
+        ("-f traces/classic/fits.rep -o heap.svg --requests 3-9", "its last is 8"),
+        ("-f traces/classic/fits.rep -o heap.svg --requests 3-1", "a range such as"),
+        ("-f traces/classic/fits.rep -o heap.html --requests 3", "is for a figure"),
+    ],
+)
+def test_what_cannot_be_a_figure_is_refused(tmp_path, arguments, words):
+    arguments = arguments.replace("traces/", f"{TRACES}/").split()
+    assert words in refusal("view", "explicit", *arguments, cwd=tmp_path)
+    assert list(tmp_path.iterdir()) == []
+
+
+def tiling(sizes):
+    starts = [8 + sum(sizes[:i]) for i in range(len(sizes))]
+    blocks = [Part(start, size, "free") for start, size in zip(starts, sizes)]
+    tags = [Part(at, 8, "tag", f"{b.size}/0") for b in blocks for at in (b.offset, b.end - 8)]
+    return Picture([Part(0, blocks[-1].end, "padding")], blocks, tags)
+
+
+@given(st.lists(st.lists(st.sampled_from([16, 32, 48, 4096, 1 << 30]), min_size=1), min_size=1))
+def test_every_text_fits_its_part_in_every_strip(heaps):
+    pictures = list(map(tiling, heaps))
+    scale = Scale(pictures)
+    for word in (word for picture in pictures for word in picture.words):
+        assert scale.x(word.end) - scale.x(word.offset) > label_of(word).width
+
+
+def test_a_link_leads_from_its_word_to_its_block_or_says_that_there_is_none():
+    picture = tiling([32, 48, 32])
+    words = [Part(16, 8, "link"), Part(96, 8, "link")]
+    picture.words += words
+    picture.arcs += [Arc("next", words[0], 88), Arc("next", words[1], None, is_wild=True)]
+    drawing, scale = heap_drawing(picture), Scale([picture])
+    curves = [s.points for s in drawing.shapes if isinstance(s, Stroke) and len(s.points) == 4]
+    margin = min(x for x, _ in drawing.shapes[0].corners)
+    assert scale.x(16) < curves[0][0][0] - margin < scale.x(24)
+    assert scale.x(88) < curves[0][-1][0] - margin < scale.x(96)
+    assert "no block" in [shape.text for shape in drawing.shapes if isinstance(shape, Text)]
+    assert "var(--link)" in drawing.svg(in_page=True) and "var(" not in drawing.svg()
+
+
+def test_the_figures_of_stats_say_just_what_they_should(tmp_path, write):
+    mlab("stats", write("a 0 24; a 1 300; f 0; f 1"), "-o", tmp_path / "out")
+    said = {
+        svg.stem: {words for words, _ in texts_in(svg) if re.search("[a-z]", words)}
+        for svg in (tmp_path / "out").glob("*.svg")
+    }
+    assert said == {
+        "sizes": {"Request sizes: t.rep", "size, up to (bytes)", "share of the requests (%)"},
+        "lifetimes": {
+            "Lifetimes: t.rep",
+            "lifetime, up to (requests)",
+            "share of the freed blocks (%)",
+        },
+        "payload": {"Live payload: t.rep", "request k", "payload P_k (bytes)"},
+    }
