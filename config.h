@@ -33,8 +33,13 @@
 /* The name of the problem in the line that -A prints; it must match the course's on Autolab. */
 #define AUTOLAB_PROBLEM "malloc"
 
-/* Seconds of timing a trace: dozens of replays of a fast allocator, and a suite in seconds. */
+/* The most seconds of timing a trace: dozens of replays of a fast allocator. */
 #define TIMING_BUDGET_SECONDS 0.12
+
+/* Without --budget it ends sooner, once no best time has gained this much for this long. */
+#define TIMING_SETTLED_GAIN    0.01
+#define TIMING_SETTLED_SECONDS 0.012
+#define TIMING_SETTLED_ROUNDS  4
 
 /* A short trace has shown its best time long before the budget is spent. */
 #define TIMING_MAX_ROUNDS 1000
@@ -73,8 +78,33 @@
 /* Once an allocator has hung, nobody should wait as long again on every further trace. */
 #define STALL_SECONDS_AFTER_HANG 2.0
 
+/* A run that only looks for a cause, or for a head start, loses nothing if it is cut short. */
+#define STALL_SECONDS_IN_TRIAL 0.25
+
+/* An edge case has two dozen requests, and a warning is not worth a long wait in every run. */
+#define STALL_SECONDS_IN_EDGE_CASE 1.0
+
+/* The edge cases must have room, however tight a limit the traces were given. */
+#define EDGE_CASE_MIN_HEAP_LIMIT ((size_t)64 << 20)
+
 /* A realloc or calloc gets one more second for this many bytes, page faults included. */
 #define STALL_BYTES_PER_SECOND 50e6
+
+/* A trace of at most this many requests, and bytes in all, is checked with every filling. */
+#define SHORT_TRACE_REQUESTS 1000
+#define SHORT_TRACE_BYTES    16e6
+
+/* It is replayed unchecked until this many requests are made, to show what grows with each mm_init. */
+#define UNCHECKED_REQUESTS    2000
+#define UNCHECKED_MAX_REPLAYS 100
+
+/* A fault that took more replays than this is put down to them, without making them all again. */
+#define TRIAL_MAX_PASSES 200
+
+/* Traces that are checked side by side wait in memory, with their heaps, until they are timed. */
+#define AHEAD_MAX_TRACES     32
+#define AHEAD_MAX_FILE_BYTES ((uint64_t)32 << 20)
+#define AHEAD_MAX_HEAP_BYTES ((uint64_t)256 << 20)
 
 /* Payloads up to this size are checked in full. Larger ones are sampled, to cost no memory. */
 #define PAYLOAD_FULL_CHECK ((size_t)1 << 20)

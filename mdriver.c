@@ -9,10 +9,11 @@
 
 #include "config.h"
 #include "driver/adapter/allocator.h"
+#include "driver/ahead.h"
 #include "driver/base/support.h"
 #include "driver/base/text.h"
 #include "driver/base/warning.h"
-#include "driver/evaluate.h"
+#include "driver/edge_cases.h"
 #include "driver/process/isolate.h"
 #include "driver/reporting/report.h"
 #include "driver/settings/rules.h"
@@ -23,24 +24,28 @@
 
 static void say_what_is_next(const Options *options, size_t index)
 {
-    if (options->verbosity >= 2) {
+    if (options->verbosity >= 3) {
         fprintf(stderr, "[%zu/%zu] %s ", index + 1, options->traces.count,
                 options->check_only ? "Checking" : "Checking and timing");
         put_visible(stderr, options->traces.at[index]);
         fputc('\n', stderr);
     } else if (isatty(STDERR_FILENO)) {
-        fprintf(stderr, "[%zu/%zu]\r", index + 1,
-                options->traces.count); /* the next line covers it */
+        /* The next line covers it. */
+        fprintf(stderr, "\033[K[%zu/%zu]\r", index + 1, options->traces.count);
     }
 }
 
 static void evaluate_all(const Options *options, Result *results, FILE *out, FILE *prose)
 {
     bool has_hung = false;
+    Suite suite = {options,
+                   .evaluations = must_have(calloc(options->traces.count, sizeof(Evaluation)))};
     for (size_t i = 0; i < options->traces.count; i++) {
         fflush(prose);
         say_what_is_next(options, i);
-        results[i] = evaluate_trace(options->traces.at[i], options, has_hung);
+        if (i == suite.opened)
+            open_more(&suite);
+        results[i] = evaluation_finish(&suite.evaluations[i], has_hung);
         has_hung = has_hung || results[i].stalled;
         if (!is_valid(&results[i]))
             report_fault(blames_allocator(&results[i].fault) ? prose : stderr, &results[i],
@@ -51,10 +56,23 @@ static void evaluate_all(const Options *options, Result *results, FILE *out, FIL
             report_trace_text(out, &results[i]);
         fflush(out);
     }
+    free(suite.evaluations);
     if (isatty(STDERR_FILENO))
         fputs("\033[K", stderr);
-    if (options->verbosity >= 2)
+    if (options->verbosity >= 3)
         fputc('\n', stderr);
+}
+
+/* While a trace fails, a warning would only distract. */
+static bool wants_edge_cases(const Report *report)
+{
+    size_t valid = 0;
+    size_t failed = 0;
+    for (size_t i = 0; i < report->count; i++) {
+        valid += is_valid(&report->results[i]);
+        failed += blames_allocator(&report->results[i].fault);
+    }
+    return valid > 0 && (failed == 0 || report->options->course.requires_edge_cases);
 }
 
 static void warn_of_setup(const Options *options)
@@ -82,15 +100,20 @@ static int grade(const Options *options, FILE *out)
 
     Strings breaches = find_breaches(&options->course);
     Result *results = must_have(calloc(options->traces.count, sizeof *results));
-    Report report = {options, &breaches, results, 0, summary_of_breach(options)};
+    Report report = {options, &breaches, results, .summary = summary_of_breach(options)};
     report_breaches(prose, &breaches);
     if (breaches.count == 0) {
         evaluate_all(options, results, out, prose);
         report.count = options->traces.count;
-        report.summary = summarize(results, report.count, options);
+        if (wants_edge_cases(&report))
+            report.edge_cases = try_edge_cases(options);
+        report_edge_faults(prose, &report);
+        report.summary = summarize(results, report.count, &report.edge_cases, options);
         share_out_losses(results, report.count, &report.summary, &options->course);
     }
 
+    if (options->format != FORMAT_TEXT)
+        report_warnings(stderr, &report);
     switch (options->format) {
     case FORMAT_TEXT: report_text(out, &report); break;
     case FORMAT_JSON: report_json(out, &report); break;
@@ -100,9 +123,11 @@ static int grade(const Options *options, FILE *out)
     free(results);
     strings_free(&breaches);
 
-    if (report.summary.not_run > 0)
+    if (report.summary.not_run > 0 || report.summary.withheld)
         return EXIT_BAD_CALL;
-    return report.summary.failed > 0 || report.count == 0 ? EXIT_ALLOCATOR_FAILED : EXIT_VALID;
+    return report.summary.failed > 0 || report.summary.fails_edge_cases || report.count == 0
+               ? EXIT_ALLOCATOR_FAILED
+               : EXIT_VALID;
 }
 
 /* The tasks that take one trace and do not grade. */

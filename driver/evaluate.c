@@ -1,8 +1,6 @@
 #include "evaluate.h"
 
 #include <errno.h>
-#include <inttypes.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -12,16 +10,9 @@
 #include "driver/base/warning.h"
 #include "driver/checking/audit.h"
 #include "driver/checking/recordings.h"
-#include "driver/diagnosing/autopsy.h"
-#include "driver/process/isolate.h"
 #include "driver/timing/instructions.h"
 #include "driver/traces/suite.h"
-#include "memlib.h"
-#include "memlib/control.h"
-#include "work.h"
-
-/* Far from 0, and from anything else that a stray pointer's low half is likely to hold. */
-#define HEAP_SHIFT ((size_t)0x30000000)
+#include "inquiry.h"
 
 static void warn_of_doubt(const char *path, const TraceNote *first, size_t cases)
 {
@@ -57,6 +48,7 @@ bool load_trace(const char *path, const Options *options, Trace *trace, Result *
         if (notes.doubt_counts[kind] > 0)
             warn_of_doubt(path, &notes.doubts[kind], notes.doubt_counts[kind]);
     result->weight = trace->weight;
+    result->trace_digest = trace->digest;
     result->ops = trace->count;
     result->peak_payload = trace->peak_payload;
     result->peak_rounded = trace->peak_rounded;
@@ -84,110 +76,51 @@ static bool can_run(const Options *options, const Trace *trace, Result *result)
     return true;
 }
 
-/* The allocator could write anywhere in its process, so nothing from there is used unchecked. */
-static void make_safe(Outcome *outcome, const Trace *trace)
+static void say_stage(Result *result)
 {
-    Fault *fault = &outcome->fault;
-    if (outcome->progress.op >= trace->count)
-        outcome->progress.op = NO_OP;
-    bool known_kind = (unsigned)fault->kind <= FAULT_EXITED || fault->kind == FAULT_SYSTEM;
-    if (!known_kind || fault->block_count > FAULT_BLOCKS_MAX) {
-        fault->kind = FAULT_NONE;
-        outcome->finished = false;
-    }
-    fault->request[sizeof fault->request - 1] = '\0';
-    fault->message[sizeof fault->message - 1] = '\0';
-    fault->advice[sizeof fault->advice - 1] = '\0';
-    if (outcome->last_words.frame_count > FRAMES_MAX)
-        outcome->last_words.frame_count = 0;
-    if (outcome->steps_done > trace->count)
-        outcome->steps_done = 0;
-    if (outcome->damage.placed_by >= trace->count || fault->kind != FAULT_PAYLOAD_CORRUPTED)
-        outcome->damage.set = false;
+    static const char *const stages[] = {
+        [STAGE_RECHECK] = "The first pass over this trace was correct; a later pass, after another "
+                          "mm_init, fails.",
+        [STAGE_TIMING] = "The checked passes over this trace were correct; this happened in a "
+                         "replay as for timing, which leaves payloads unwritten.",
+        [STAGE_PEER_TIMING] =
+            "The checked passes over this trace were correct; this happened during timing.",
+    };
+    if (result->stage > STAGE_CHECK && result->stage <= STAGE_PEER_TIMING)
+        fault_say(&result->fault, "%s", stages[result->stage]);
 }
 
-static void on_trap(int number)
+static void say_dependence(Result *result)
 {
-    (void)number; /* without a debugger, --stop-at goes straight on */
-}
-
-static Ending run(const Job *job)
-{
-    Ending ending = {ENDED_BY_ITSELF, 0};
-    *job->outcome = (Outcome){.progress.op = NO_OP};
-    if (job->options->no_fork) {
-        signal(SIGTRAP, on_trap);
-        do_job(job);
-        mem_deinit();
-    } else {
-        ending = run_isolated(job, do_job);
-    }
-    make_safe(job->outcome, job->trace);
-    return ending;
-}
-
-static void run_again(const Job *first, Watch watch, size_t heap_shift)
-{
-    run(&(Job){.trace = first->trace,
-               .options = first->options,
-               .outcome = first->outcome,
-               .stall_seconds = first->stall_seconds,
-               .rerun = true,
-               .watch = watch,
-               .heap_shift = heap_shift});
-}
-
-/* Damage is noticed when the block is freed. Watching that byte in a second run finds its cause. */
-static void find_culprit(const Job *job, Result *result)
-{
-    const Outcome *outcome = job->outcome;
-    uint32_t noticed = result->fault.line;
-    run_again(job, outcome->damage, 0);
-    if (outcome->fault.kind == FAULT_PAYLOAD_CORRUPTED && !outcome->damage.set) {
-        result->fault = outcome->fault;
-        result->stage = outcome->progress.stage;
-    } else {
-        fault_say(&result->fault,
-                  "It was noticed at line %" PRIu32
-                  ". A second run went differently; -D finds the request in one.",
-                  noticed);
-    }
-}
-
-/*
- * On a 4 GiB boundary, a heap pointer cut to 32 bits looks just like NULL plus a little. So move
- * the heap, and see whether the bad address moves with it.
- */
-static bool crash_follows_heap(const Job *job)
-{
-    const LastWords *words = &job->outcome->last_words;
-    if (sizeof(void *) == 4 || words->signal != SIGSEGV || words->stack_overflow ||
-        words->address - words->heap_start < words->heap_span)
-        return false;
-    run_again(job, (Watch){0}, HEAP_SHIFT);
-    uint64_t address = words->address;
-    size_t margin = mem_pagesize();
-    size_t reach = words->heap_bytes + 2 * margin;
-    bool low_half = (uint32_t)(address - HEAP_SHIFT + margin) < reach &&
-                    address >> 32 != (uint64_t)words->heap_start >> 32;
-    bool high_half = (uint32_t)((address >> 32) - HEAP_SHIFT + margin) < reach;
-    return words->has_address && (low_half || high_half);
-}
-
-static void say_stage(Result *result, EndCause cause)
-{
+    static const struct {
+        const char *finding, *advice;
+    } words[] = {
+        [DEPENDS_ON_PAYLOADS] =
+            {"It passes when the payloads hold other bytes, so the allocator acts on what a "
+             "payload holds.",
+             "a tag or link that is read from a payload's address, a footer that is read where "
+             "none was written, and string functions used on payloads."},
+        [DEPENDS_ON_FRESH_HEAP] =
+            {"It passes when new heap memory is zero, but mem_sbrk may return anything.",
+             "words that are read before they are written: the prologue, the epilogue, list heads, "
+             "and the links of a new block."},
+        [DEPENDS_ON_EARLIER_RUN] = {"In a new process, that pass alone is correct.",
+                                    "global variables that mm_init does not reset."},
+        [DEPENDS_ON_OLD_HEAP] =
+            {"It fails only if the heap holds what an earlier replay left there.",
+             "tags and links that are read where this replay has written none."},
+    };
     Fault *fault = &result->fault;
-    if (!blames_allocator(fault) || cause == ENDED_OVER_TIME || result->stage == STAGE_CHECK)
+    bool is_later = result->stage == STAGE_RECHECK || result->stage == STAGE_TIMING;
+    if (fault->kind == FAULT_CALLOC_NOT_ZERO)
         return;
-    fault_say(
-        fault,
-        result->stage == STAGE_RECHECK
-            ? "The first pass over this trace was correct; only the second pass, after another "
-              "mm_init, fails."
-            : "Both checked passes over this trace were correct; this happened during timing.");
-    if (fault->kind != FAULT_CALLOC_NOT_ZERO && result->stage != STAGE_PEER_TIMING)
-        fault_advise(fault, "global variables that mm_init does not reset, and code that expects "
-                            "new heap memory to be zero.");
+    if (result->dependence != DEPENDS_ON_NOTHING_KNOWN) {
+        fault_say(fault, "%s", words[result->dependence].finding);
+        fault_advise(fault, words[result->dependence].advice);
+    } else if (is_later && !result->looked_into) {
+        fault_advise(fault, "global variables that mm_init does not reset, and words that are read "
+                            "from a payload or from new heap memory.");
+    }
 }
 
 /* The trace's process says that all went well. See whether its placements bear that out. */
@@ -196,6 +129,7 @@ static void audit_outcome(const Job *job, Result *result)
     Findings findings;
     job->checked->heap_size = result->measures.heap_size; /* the figure that is scored */
     result->stage = STAGE_CHECK;
+    result->filling = FILLING_MIXED;
     if (!audit(job->trace, job->checked, *job->layout, &findings, &result->fault)) {
         if (blames_allocator(&result->fault)) {
             fault_say(&result->fault, "The checks in the trace's own process missed this, so "
@@ -205,12 +139,16 @@ static void audit_outcome(const Job *job, Result *result)
         return;
     }
     result->digest = findings.digest;
-    if (job->options->check_only)
-        return;
 
-    bool differs = job->outcome->timed_differs;
+    const Outcome *outcome = job->outcome;
     result->stage = STAGE_TIMING;
-    if (!differs || audit(job->trace, job->timed, *job->layout, &findings, &result->fault))
+    result->filling = FILLING_NONE;
+    if (outcome->unchecked_differs &&
+        !audit(job->trace, job->unchecked, *job->layout, &findings, &result->fault))
+        return;
+    bool differs = outcome->timed_differs;
+    if (!job->options->check_only &&
+        (!differs || audit(job->trace, job->timed, *job->layout, &findings, &result->fault)))
         result->timed_heap = differs ? job->timed->heap_size : result->measures.heap_size;
 }
 
@@ -228,39 +166,30 @@ static void blame_address_space(const Job *job, Result *result)
     fault_say(&result->fault, "After that: %s", seen.message);
 }
 
-static void take_outcome(const Job *job, Ending ending, Result *result)
+static void judge_outcome(const Job *job, Ending ending, Result *result)
 {
     const Outcome *outcome = job->outcome;
-    bool starved = outcome->starved && job->layout->limit < job->options->course.heap_limit;
-    bool may_rerun = !job->options->brief && !job->options->no_fork && !starved;
-    result->measures = outcome->measures;
-    result->fault = outcome->fault;
-    result->stage = outcome->progress.stage;
-
-    if (ending.cause == ENDED_NEVER_STARTED) {
-        not_run(result, FAULT_SYSTEM, 0, "the system refuses to start another process");
-    } else if (!outcome->finished && outcome->fault.kind == FAULT_NONE) {
-        explain_death(job, ending, result);
-        if (result->fault.kind == FAULT_CRASH && may_rerun && crash_follows_heap(job))
-            fault_say(&result->fault, CUT_POINTER_HINT);
-    } else if (outcome->damage.set && may_rerun) {
-        find_culprit(job, result);
-    } else if (is_valid(result)) {
+    if (is_valid(result))
         audit_outcome(job, result);
-    }
-    if (starved && blames_allocator(&result->fault))
+    if (is_valid(result) && outcome->parting.set && !job->options->no_fork)
+        look_into_parting(job, result);
+    if (!blames_allocator(&result->fault))
+        return;
+    if (outcome->starved && job->layout->limit < job->options->course.heap_limit) {
         blame_address_space(job, result);
-    say_stage(result, ending.cause);
-}
-
-static RequestName name_of(const Trace *trace, size_t op)
-{
-    RequestName name = {0};
-    if (op < trace->count) {
-        name.line = trace->details[op].line;
-        trace_spell_request(trace, op, name.text);
+        return;
     }
-    return name;
+    if (ending.cause == ENDED_OVER_TIME)
+        return;
+
+    /* What only the audit finds in the first pass, no further run would find. */
+    bool only_audited =
+        result->stage == STAGE_CHECK && outcome->finished && outcome->fault.kind == FAULT_NONE;
+    result->looked_into = !job->options->brief && !job->options->no_fork && !only_audited;
+    if (result->looked_into)
+        look_into_fault(job, result);
+    say_stage(result);
+    say_dependence(result);
 }
 
 /* Utilization comes from one replay and speed from another, which is fair only if they are alike. */
@@ -278,60 +207,67 @@ static void warn_of_two_faces(const Result *result)
     free(text);
 }
 
-static void run_job(Job *job, Result *result)
+static void run_and_judge(Job *job, Process *process, Result *result)
 {
     Recordings recordings;
     if (!recordings_begin(&recordings, job, &result->fault))
         return;
-    double start = seconds_now();
-    Ending ending = run(job);
+    Ending ending = run_job(process, job, result);
     Fault unwritten = {0};
     recordings_finish(&recordings, job, &unwritten);
-    take_outcome(job, ending, result);
+    judge_outcome(job, ending, result);
     if (unwritten.kind != FAULT_NONE)
         result->fault = unwritten;
     if (job->options->count_instructions && is_valid(result))
-        count_instructions(job, seconds_now() - start, result);
+        count_instructions(job, process->seconds, result);
 
-    result->last_growth = name_of(job->trace, result->measures.at_growth.op);
-    result->slowest = name_of(job->trace, result->measures.latency.max_op);
-    result->system_slowest = name_of(job->trace, result->measures.system_latency.max_op);
+    result->last_growth = name_of_request(job->trace, result->measures.at_growth.op);
+    result->slowest = name_of_request(job->trace, result->measures.latency.max_op);
+    result->system_slowest = name_of_request(job->trace, result->measures.system_latency.max_op);
     warn_of_two_faces(result);
 }
 
-static void run_trace(const Trace *trace, const Options *options, bool has_hung, Result *result)
+void evaluation_open(Evaluation *evaluation, const char *path, const Options *options)
 {
+    *evaluation = (Evaluation){0};
+    Trace *trace = &evaluation->trace;
+    if (!load_trace(path, options, trace, &evaluation->result) ||
+        !can_run(options, trace, &evaluation->result))
+        return;
+
+    Job *job = &evaluation->job;
     size_t bytes = address_bytes(count_addresses(trace));
-    Job job = {
+    *job = (Job){
         .trace = trace,
         .options = options,
         .outcome = must_have(table_new(sizeof(Outcome), true)),
         .layout = must_have(table_new(sizeof(HeapLayout), true)),
         .checked = table_new(bytes, true),
+        .unchecked = table_new(bytes, true),
         .timed = table_new(bytes, true),
-        .stall_seconds = has_hung && options->stall_seconds > STALL_SECONDS_AFTER_HANG
-                             ? STALL_SECONDS_AFTER_HANG
-                             : options->stall_seconds,
     };
     if (options->dump_after != NO_OP)
-        job.dump = options->format == FORMAT_TEXT ? report_stream() : stderr;
-
-    if (job.checked != NULL && job.timed != NULL)
-        run_job(&job, result);
-    else
-        fault_no_tables(&result->fault);
-    table_free(job.timed, bytes);
-    table_free(job.checked, bytes);
-    table_free(job.layout, sizeof(HeapLayout));
-    table_free(job.outcome, sizeof(Outcome));
+        job->dump = options->format == FORMAT_TEXT ? report_stream() : stderr;
+    if (job->checked == NULL || job->unchecked == NULL || job->timed == NULL)
+        fault_no_tables(&evaluation->result.fault);
 }
 
-Result evaluate_trace(const char *path, const Options *options, bool has_hung)
+Result evaluation_finish(Evaluation *evaluation, bool has_hung)
 {
-    Result result;
-    Trace trace = {0};
-    if (load_trace(path, options, &trace, &result) && can_run(options, &trace, &result))
-        run_trace(&trace, options, has_hung, &result);
-    trace_free(&trace);
-    return result;
+    Job *job = &evaluation->job;
+    if (is_valid(&evaluation->result)) {
+        double patience = job->options->stall_seconds;
+        job->stall_seconds =
+            has_hung && patience > STALL_SECONDS_AFTER_HANG ? STALL_SECONDS_AFTER_HANG : patience;
+        run_and_judge(job, &evaluation->process, &evaluation->result);
+    }
+
+    size_t bytes = address_bytes(count_addresses(&evaluation->trace));
+    table_free(job->timed, bytes);
+    table_free(job->unchecked, bytes);
+    table_free(job->checked, bytes);
+    table_free(job->layout, sizeof(HeapLayout));
+    table_free(job->outcome, sizeof(Outcome));
+    trace_free(&evaluation->trace);
+    return evaluation->result;
 }

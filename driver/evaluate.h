@@ -5,12 +5,23 @@
 #ifndef DRIVER_EVALUATE_H
 #define DRIVER_EVALUATE_H
 
+#include "driver/process/isolate.h"
 #include "driver/process/result.h"
 
-/* `has_hung`: the allocator has hung on an earlier trace. Warnings go to standard error. */
-Result evaluate_trace(const char *path, const Options *options, bool has_hung);
+typedef struct {
+    Trace trace;
+    Result result; /* has a fault already if the trace cannot be run */
+    Job job;
+    Process process;
+} Evaluation;
 
-/* The first step alone. Returns false with the result's fault set; else the trace is to be freed. */
+/* Reads the trace, and prepares its job. Warnings go to standard error. */
+void evaluation_open(Evaluation *evaluation, const char *path, const Options *options);
+
+/* Runs the job, or what is left of it, and frees all. `has_hung`: on an earlier trace. */
+Result evaluation_finish(Evaluation *evaluation, bool has_hung);
+
+/* The reading alone. Returns false with the result's fault set; else the trace is to be freed. */
 bool load_trace(const char *path, const Options *options, Trace *trace, Result *result);
 
 #endif

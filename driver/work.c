@@ -1,10 +1,20 @@
 #include "work.h"
 
+#include "config.h"
 #include "driver/base/support.h"
 #include "driver/checking/check.h"
+#include "driver/process/isolate.h"
 #include "driver/timing/latency.h"
 #include "driver/timing/peers.h"
 #include "driver/timing/timing.h"
+#include "memlib/sanitizer.h"
+
+/* Every trace is checked with the first two, and a short one with all. */
+static const Filling fillings[] = {
+    FILLING_MIXED,     FILLING_OPPOSITE,  FILLING_ZEROS, FILLING_FREE_TAGS,
+    FILLING_USED_TAGS, FILLING_HALF_TAGS, FILLING_LINKS, FILLING_NOISE,
+};
+enum { MAIN_FILLINGS = 2, ALL_FILLINGS = sizeof fillings / sizeof *fillings };
 
 static void note_refusal(uint64_t wanted, void *context)
 {
@@ -33,8 +43,52 @@ static bool open_heap(const Job *job)
     return true;
 }
 
-static void measure_speed(const Job *job)
+/* A long trace meets every kind of word by chance. A short one needs more passes, and can afford them. */
+static bool is_short(const Trace *trace)
 {
+    if (trace->count > SHORT_TRACE_REQUESTS)
+        return false;
+    double bytes = 0;
+    for (size_t op = 0; op < trace->count; op++)
+        bytes += (double)trace->requests[op].size;
+    return bytes <= SHORT_TRACE_BYTES;
+}
+
+/* What the allocator prints is heard in the main passes. A sanitizer's report is always heard. */
+static void set_muted(const Job *job, bool muted)
+{
+    muted = muted && !sanitizer_present() && !job->options->no_fork;
+    if (muted != job->outcome->progress.muted)
+        mute_allocator(muted);
+    job->outcome->progress.muted = muted;
+}
+
+static bool check_passes(const Job *job)
+{
+    bool passed = true;
+    size_t passes = job->trial.passes;
+    if (passes == 0)
+        passes = is_short(job->trace) && !job->is_edge_case ? ALL_FILLINGS : MAIN_FILLINGS;
+    for (size_t pass = 0; pass < passes && passed; pass++) {
+        set_muted(job, pass >= MAIN_FILLINGS);
+        Contents contents = job->trial.passes > 0 ? job->trial.contents
+                                                  : (Contents){fillings[pass], fillings[pass]};
+        passed = check_trace(job, pass == 0 ? STAGE_CHECK : STAGE_RECHECK, contents);
+    }
+    return passed;
+}
+
+/* Before the replay that is the first to be timed, or the last that -c makes. */
+static size_t rehearsals(const Trace *trace)
+{
+    size_t replays = is_short(trace) ? UNCHECKED_REQUESTS / trace->count : 1;
+    return (replays < UNCHECKED_MAX_REPLAYS ? replays : UNCHECKED_MAX_REPLAYS) - 1;
+}
+
+/* -c makes the first of them too, so that it finds what timing would. */
+static void replay_without_checks(const Job *job)
+{
+    const Options *options = job->options;
     Replay replay;
     if (!replay_open(&replay, job->trace, &job->outcome->progress)) {
         fault_no_tables(&job->outcome->fault);
@@ -42,21 +96,26 @@ static void measure_speed(const Job *job)
     }
     keep_system_pages_warm();
     mem_set_mode(MEM_WARM);
-    if ((job->options->check_only || time_trace(job, &replay)) && job->options->latency)
+    set_muted(job, true);
+    bool passed = replay_untimed(job, &replay, rehearsals(job->trace) + options->check_only);
+    set_muted(job, !passed);
+    if (passed && (!options->check_only || options->latency))
+        wait_for_turn(job);
+    passed = passed && (options->check_only || time_trace(job, &replay));
+    if (passed && options->latency)
         measure_latency(job, &replay);
     replay_close(&replay);
 }
 
 void do_job(const Job *job)
 {
-    bool wants_speed = !job->rerun && (!job->options->check_only || job->options->latency);
-    if (open_heap(job) && check_trace(job, STAGE_CHECK) && check_trace(job, STAGE_RECHECK) &&
-        wants_speed)
-        measure_speed(job);
+    if (open_heap(job) && check_passes(job) && !job->rerun)
+        replay_without_checks(job);
 
     /* An allocator with one fixed segment never asks for more, so memlib has refused it nothing. */
     const Fault *fault = &job->outcome->fault;
     if (fault->kind == FAULT_OUT_OF_MEMORY && mem_segment_size() != 0)
         note_refusal(mem_heapsize() + job->trace->requests[fault->op].size, (void *)job);
+    job->outcome->passed_ahead = fault->kind == FAULT_NONE;
     job->outcome->finished = true;
 }

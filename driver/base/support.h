@@ -39,6 +39,9 @@ void strings_free(Strings *list);
 
 double seconds_now(void);
 
+/* Those that this process may use. */
+size_t count_cores(void);
+
 /* The running program's file, to be freed; NULL where the system does not tell. */
 char *own_executable(void);
 

@@ -8,6 +8,7 @@
 #include "driver/base/support.h"
 #include "driver/base/text.h"
 #include "driver/traces/serve.h"
+#include "fresh_heap.h"
 #include "heap_view.h"
 #include "memlib.h"
 #include "memlib/control.h"
@@ -83,7 +84,7 @@ static bool fail_corrupted(Checker *checker, const LiveBlock *block, size_t offs
               origin->line, payload.size, plural(payload.size),
               heap_offset(checker, payload.start + offset), payload_expected(payload, offset),
               payload.start[offset]);
-    checker->job->outcome->damage = (Watch){!caught, block->placed_by, offset};
+    checker->job->outcome->damage = (Watch){!caught, false, block->placed_by, offset};
     return false;
 }
 
@@ -108,9 +109,30 @@ static bool check_all_payloads(Checker *checker, bool caught)
     return true;
 }
 
-static bool check_watched_byte(Checker *checker)
+/* A guard page catches a store far past the break. This catches one in the break's own page. */
+static bool check_past_break(Checker *checker, bool caught)
+{
+    StrayByte stray = fresh_heap_find_stray();
+    if (stray.offset == PAYLOAD_INTACT)
+        return true;
+    Fault *fault = fail(checker, FAULT_OUTSIDE_HEAP);
+    fault_say(fault,
+              "%s wrote past the break: it changed heap+0x%zx from 0x%02x to 0x%02x while the heap "
+              "ended before heap+0x%zx.",
+              caught ? function_name(checker) : "This or an earlier request", stray.offset,
+              stray.expected, stray.found, stray.heap_size);
+    fault_advise(fault,
+                 "whether mem_sbrk was asked for all that is written, the epilogue included.");
+    checker->job->outcome->wrote_past_break = true;
+    checker->job->outcome->damage = (Watch){.set = !caught, .past_break = true};
+    return false;
+}
+
+static bool check_watched_bytes(Checker *checker)
 {
     Watch watch = checker->job->watch;
+    if (watch.past_break)
+        return check_past_break(checker, true);
     const LiveBlock *block = &checker->blocks[checker->trace->requests[watch.placed_by].slot];
     if (block->placed_by != watch.placed_by || watch.offset >= block->payload.size)
         return true;
@@ -197,12 +219,45 @@ static bool check_contents(Checker *checker, Payload fresh, const LiveBlock *old
 
 /* ---- One request ---- */
 
+static bool is_refused(const Checker *checker)
+{
+    return checker->job->is_edge_case && checker->op == checker->job->refused;
+}
+
 static void *call_allocator(const Checker *checker, Payload old)
 {
+    const Trace *trace = checker->trace;
     if (checker->op == checker->job->options->stop_at && checker->progress->stage == STAGE_CHECK)
         raise(SIGTRAP); /* --stop-at: step on from here to enter the allocator */
-    return serve_request(&allocator.calls, &checker->trace->requests[checker->op],
-                         &checker->trace->details[checker->op], old.start);
+    if (checker->job->is_edge_case)
+        mem_refuse_growth(is_refused(checker));
+    return serve_request(&allocator.calls, &trace->requests[checker->op],
+                         &trace->details[checker->op], old.start);
+}
+
+/* After a request that has failed, as it had to. */
+static bool keep_old_block(Checker *checker, LiveBlock *block, const LiveBlock *old)
+{
+    *block = *old;
+    if (old->payload.size == 0)
+        return true;
+    ranges_add(&checker->ranges, heap_offset(checker, old->payload.start), old->payload.size);
+    return check_payload(checker, block, true);
+}
+
+/* The first pass keeps its answers for the audit, and the others are compared with it. */
+static void note_answer(Checker *checker, Payload payload)
+{
+    const Job *job = checker->job;
+    if (job->checked == NULL)
+        return;
+    void **first = &job->checked->addresses[checker->placed++];
+    uintptr_t first_start = job->rerun ? job->checked_start : checker->heap_start;
+    if (checker->stage == STAGE_CHECK && !job->rerun)
+        *first = payload.start;
+    else if ((uintptr_t)*first - first_start != heap_offset(checker, payload.start) &&
+             payload.size > 0 && !job->outcome->parting.set)
+        job->outcome->parting = (Parting){true, checker->op, checker->filling};
 }
 
 static bool came_back_clean(Checker *checker)
@@ -233,12 +288,15 @@ static bool check_request(Checker *checker, const void **touched)
     checker->progress->activity = IN_REQUEST;
     Payload payload = {call_allocator(checker, old.payload), native_size(request->size),
                        old.payload.size > 0 ? old.payload.seed
-                                            : filling_seed(FILLING_NOISE, checker->op)};
+                                            : filling_seed(checker->filling, checker->op)};
     if (!came_back_clean(checker))
         return false;
     *touched = request->kind == REQUEST_FREE ? old.payload.start : payload.start;
     if (request->kind == REQUEST_FREE)
         return true;
+    note_answer(checker, payload);
+    if (payload.start == NULL && is_refused(checker))
+        return keep_old_block(checker, block, &old);
 
     /* For size 0 any answer will do, as long as free takes it back. */
     if (payload.size > 0) {
@@ -268,7 +326,7 @@ static bool check_everything(Checker *checker)
             return false;
         }
     }
-    return check_all_payloads(checker, true);
+    return check_all_payloads(checker, true) && check_past_break(checker, true);
 }
 
 /* ---- The replay ---- */
@@ -300,7 +358,8 @@ static bool replay(Checker *checker, HeapView *view)
         fault_init_failed(checker->fault);
         return false;
     }
-    if (thorough && !check_everything(checker))
+    if ((checker->job->watch.past_break && !check_past_break(checker, true)) ||
+        (thorough && !check_everything(checker)))
         return false;
     if (view != NULL)
         view_after_init(view, checker);
@@ -310,16 +369,19 @@ static bool replay(Checker *checker, HeapView *view)
         checker->progress->op = checker->op = op;
         prefetch_for_later(checker);
         if (!check_request(checker, &touched) ||
-            (checker->job->watch.set && !check_watched_byte(checker)) ||
+            (checker->job->watch.set && !check_watched_bytes(checker)) ||
             (thorough && !check_everything(checker)))
             return false;
         if (view != NULL)
             view_after_request(view, checker, touched);
     }
-    return check_all_payloads(checker, false);
+    return check_all_payloads(checker, false) && check_past_break(checker, false);
 }
 
-bool check_trace(const Job *job, Stage stage)
+/* The second too: see follow_growth in heap_view.c. */
+enum { MEASURED_PASSES = 2 };
+
+bool check_trace(const Job *job, Stage stage, Contents contents)
 {
     size_t table_bytes = job->trace->slot_count * sizeof(LiveBlock);
     Checker checker = {
@@ -328,6 +390,7 @@ bool check_trace(const Job *job, Stage stage)
         .progress = &job->outcome->progress,
         .fault = &job->outcome->fault,
         .stage = stage,
+        .filling = contents.payloads,
         .op = NO_OP,
         .heap_start = (uintptr_t)mem_heap_lo(),
         .blocks = table_new(table_bytes, false),
@@ -336,14 +399,18 @@ bool check_trace(const Job *job, Stage stage)
     };
     checker.progress->op = NO_OP;
     checker.progress->stage = stage;
+    checker.progress->filling = contents.payloads;
+    checker.progress->passes++;
 
     if (!ranges_init(&checker.ranges, mem_span()) || checker.blocks == NULL) {
         fault_no_tables(checker.fault);
     } else {
         HeapView view = {0};
         mem_set_mode(MEM_GUARDED);
+        fresh_heap_fill(contents.fresh_heap);
         mem_on_release(check_release, &checker);
-        replay(&checker, job->rerun ? NULL : &view);
+        bool measures = !job->rerun && checker.progress->passes <= MEASURED_PASSES;
+        replay(&checker, measures ? &view : NULL);
         mem_on_release(NULL, NULL);
         view_free(&view);
         for (size_t slot = 1; slot < job->trace->slot_count && checker.sanitizing; slot++)

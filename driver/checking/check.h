@@ -7,6 +7,6 @@
 #include "driver/process/job.h"
 
 /* Replays the trace once on an empty heap. Returns false with the outcome's fault set. */
-bool check_trace(const Job *job, Stage stage);
+bool check_trace(const Job *job, Stage stage, Contents contents);
 
 #endif

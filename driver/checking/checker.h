@@ -19,7 +19,9 @@ typedef struct {
     Progress *progress;
     Fault *fault;
     Stage stage;
+    Filling filling; /* of the payloads */
     size_t op;
+    size_t placed; /* addresses so far */
     uintptr_t heap_start;
     LiveBlock *blocks; /* by slot */
     LiveRanges ranges;

@@ -64,6 +64,11 @@ void fresh_heap_fill(Filling filling)
     mem_on_move(filling_now ? follow_break : NULL);
 }
 
+bool fresh_heap_is_unwritten(size_t offset, size_t size)
+{
+    return filling_now && pattern_find_damage(heap, offset, offset + size) == PAYLOAD_INTACT;
+}
+
 StrayByte fresh_heap_find_stray(void)
 {
     if (filling_now && !mem_promises_zeros())

@@ -6,6 +6,8 @@
 #ifndef DRIVER_FRESH_HEAP_H
 #define DRIVER_FRESH_HEAP_H
 
+#include <stdbool.h>
+
 #include "payload.h"
 
 /* A byte past the break that the allocator has changed. */
@@ -17,6 +19,9 @@ typedef struct {
 
 /* Starts to fill. The heap must be empty, and in MEM_GUARDED. FILLING_NONE stops. */
 void fresh_heap_fill(Filling filling);
+
+/* Whether a range of the heap holds just what a filled growth leaves there. */
+bool fresh_heap_is_unwritten(size_t offset, size_t size);
 
 /* The first such byte since then: one that the break has passed over, or one still beyond it. */
 StrayByte fresh_heap_find_stray(void);

@@ -253,11 +253,9 @@ void view_after_init(HeapView *view, const Checker *checker)
     follow_growth(view, checker);
 }
 
-static void record_request(HeapView *view, const Checker *checker, const void *touched)
+static void record_step(const Checker *checker, const void *touched)
 {
     const Job *job = checker->job;
-    if (checker->trace->requests[checker->op].kind != REQUEST_FREE)
-        job->checked->addresses[view->placed++] = (void *)touched;
     if (job->steps != NULL) {
         bool in_heap = touched != NULL && heap_offset(checker, touched) < mem_span();
         job->steps[checker->op] =
@@ -276,7 +274,7 @@ void view_after_request(HeapView *view, const Checker *checker, const void *touc
     follow_growth(view, checker);
     if (checker->stage != STAGE_CHECK)
         return;
-    record_request(view, checker, touched);
+    record_step(checker, touched);
     if (at_end) {
         const MemStats *stats = mem_stats();
         job->checked->heap_size = stats->peak;

@@ -1,5 +1,5 @@
 /*
- * Looks at the heap between requests of the checked replays: the measures, the placements, the
+ * Looks at the heap between requests of the checked replays: the measures, the
  * timeline's steps, --dump-heap and --blocks.
  */
 #ifndef DRIVER_HEAP_VIEW_H
@@ -22,7 +22,6 @@ typedef struct {
 typedef struct {
     Extents walked, logged;
     LearnedLayout layout; /* for an allocator without mm_walk */
-    size_t placed;        /* addresses kept so far */
     size_t next_log;      /* the request after which --blocks walks again */
     const char *wishes;   /* what is left of --blocks-at after `wished` */
     size_t wished;

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "driver/base/support.h"
+#include "fresh_heap.h"
 #include "memlib.h"
 
 enum {
@@ -55,6 +56,15 @@ static int compare_payloads(const void *a, const void *b)
     return (left > right) - (left < right);
 }
 
+/* The driver's own filling has words that look like tags, and among few blocks one may fit. */
+static bool is_the_allocators(const SizeWord *word, const LivePayload *sample, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (!fresh_heap_is_unwritten(sample[i].offset - word->lead, sizeof(uint32_t)))
+            return true;
+    return false;
+}
+
 /* Only the lowest payloads, so that a heap of millions need not be sorted. */
 static bool learn_from_sample(const Survey *survey, SizeWord *word)
 {
@@ -74,7 +84,7 @@ static bool learn_from_sample(const Survey *survey, SizeWord *word)
     }
     if (count > 1)
         qsort(sample, count, sizeof *sample, compare_payloads);
-    bool learned = learn_size_word(word, sample, count);
+    bool learned = learn_size_word(word, sample, count) && is_the_allocators(word, sample, count);
     table_free(sample, bytes);
     return learned;
 }

@@ -12,26 +12,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define PAYLOAD_INTACT SIZE_MAX
+#include "driver/process/filling.h"
 
-/* The kinds of word in a pattern. */
-typedef enum {
-    FILLING_ZEROS,
-    /*
-     * Where one of these two has a plausible word, the other has noise. They differ in every byte,
-     * and in every bit where a tag has a flag, so no store can go unseen in both.
-     */
-    FILLING_MIXED,
-    FILLING_OPPOSITE,
-    /* Each of these is the same all over, so a short trace meets it wherever its blocks lie. */
-    FILLING_FREE_TAGS, /* multiples of 16, in 8 bytes */
-    FILLING_USED_TAGS, /* the same with flags set */
-    FILLING_HALF_TAGS, /* multiples of 8, in 4 bytes */
-    FILLING_LINKS,     /* addresses in the heap */
-    FILLING_NOISE,     /* odd words, with no byte zero: what no allocator would store */
-    FILLING_NONE,      /* nothing is written or checked, as in a timed replay */
-    FILLING_KINDS,
-} Filling;
+#define PAYLOAD_INTACT SIZE_MAX
 
 /* The seed whose pattern is all zeros: what calloc must give. */
 #define SEED_ZEROS 0

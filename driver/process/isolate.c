@@ -24,7 +24,8 @@ static const int interrupts[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT};
 enum { INTERRUPT_COUNT = sizeof interrupts / sizeof *interrupts };
 
 static FILE *report;
-static volatile pid_t running; /* the job's process and its group, or 0 */
+static Process *volatile processes;
+static volatile sig_atomic_t child_changed; /* since the last tick */
 
 /* The priority puts this before any constructor of the allocator's. */
 __attribute__((constructor(101))) static void set_standard_output_aside(void)
@@ -42,9 +43,10 @@ FILE *report_stream(void)
 
 static void on_interrupt(int number)
 {
-    if (running > 0) {
-        kill(-running, SIGKILL);
-        waitpid(running, NULL, 0);
+    for (const Process *process = processes; process != NULL; process = process->next) {
+        kill(-process->id, SIGKILL);
+        kill(process->id, SIGKILL);
+        waitpid(process->id, NULL, 0);
     }
     signal(number, SIG_DFL);
     raise(number);
@@ -53,6 +55,7 @@ static void on_interrupt(int number)
 static void on_child_end(int number)
 {
     (void)number; /* it is here to cut the watchdog's sleep short */
+    child_changed = 1;
 }
 
 /* Installs the handlers, and fills `set` with the interrupts. */
@@ -68,28 +71,97 @@ static void handle_signals(sigset_t *set)
     }
 }
 
-static void become_job_process(const Job *job, pid_t driver)
+/* ---- In the job's process ---- */
+
+static int real_output = -1;
+
+/* With -1, back to where it went at first. */
+static void send_output_to(int descriptor)
 {
-    setpgid(0, 0); /* so that one kill reaches anything that the allocator forks */
+    if (real_output < 0)
+        real_output = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    dup2(descriptor < 0 ? real_output : descriptor, STDOUT_FILENO);
+    dup2(descriptor < 0 ? real_output : descriptor, STDERR_FILENO);
+}
+
+void mute_allocator(bool muted)
+{
+    static int before = -1;
+    if (muted) {
+        before = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+        int nothing = open("/dev/null", O_WRONLY);
+        send_output_to(nothing);
+        close(nothing);
+    } else {
+        send_output_to(before);
+        close(before);
+    }
+}
+
+void wait_for_turn(const Job *job)
+{
+    if (job->chatter == 0)
+        return;
+    job->outcome->passed_ahead = true;
+    raise(SIGSTOP);
+    send_output_to(-1);
+}
+
+static void on_driver_end(int number)
+{
+    (void)number;
+    kill(0, SIGKILL);
+}
+
+/* The system signals our whole group when the pipe's other end closes, however the driver dies. */
+static void hold_lifeline(int lifeline, pid_t driver)
+{
+    sigset_t set;
+    sigemptyset(&set);
+    sigaddset(&set, SIGIO);
+    sigprocmask(SIG_UNBLOCK, &set, NULL);
+    signal(SIGIO, on_driver_end);
+    fcntl(lifeline, F_SETOWN, -getpid());
+    fcntl(lifeline, F_SETFL, O_ASYNC);
 #ifdef __linux__
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
-    prctl(PR_SET_DUMPABLE, 1);
+    prctl(PR_SET_PDEATHSIG, SIGKILL); /* this reaches a process that is stopped, too */
 #endif
     if (getppid() != driver)
         _exit(EXIT_BAD_CALL);
+}
+
+/* The audit of another trace relies on its layout. */
+static void forget_other_jobs(void)
+{
+    for (const Process *other = processes; other != NULL; other = other->next) {
+        close(other->lifeline);
+        table_free(other->job->layout, sizeof(HeapLayout));
+    }
+    processes = NULL;
+}
+
+static void become_job_process(const Job *job)
+{
+    setpgid(0, 0); /* so that one kill reaches anything that the allocator forks */
+    forget_other_jobs();
+#ifdef __linux__
+    prctl(PR_SET_DUMPABLE, 1);
+#endif
     signal(SIGTTOU, SIG_IGN); /* outside the terminal's group, printing could suspend us */
 
     int nothing = open("/dev/null", O_RDWR);
     dup2(nothing, STDIN_FILENO);
-    if (job->rerun) {
-        dup2(nothing, STDOUT_FILENO);
-        dup2(nothing, STDERR_FILENO);
-    }
+    if (job->chatter != 0)
+        send_output_to(job->chatter);
+    else if (job->rerun && !job->trial.audible)
+        send_output_to(nothing);
     if (report != NULL && job->dump != report)
         dup2(nothing, fileno(report));
     close(nothing);
     record_last_words_in(&job->outcome->last_words);
 }
+
+/* ---- In the driver ---- */
 
 /* Copying or clearing gigabytes is slow for any allocator. */
 static double stall_limit(const Job *job, size_t op)
@@ -102,47 +174,51 @@ static double stall_limit(const Job *job, size_t op)
 }
 
 /* Leaves it a zombie, so that its id cannot pass to another process before the group is killed. */
-static bool has_ended(pid_t process)
+static bool has_come_to(const Process *process, int states)
 {
     siginfo_t info = {0};
-    return waitid(P_PID, (id_t)process, &info, WEXITED | WNOHANG | WNOWAIT) == 0 &&
+    return waitid(P_PID, (id_t)process->id, &info, states | WNOHANG | WNOWAIT) == 0 &&
            info.si_pid != 0;
 }
 
-/* Sleeps a little, and returns for how long. */
-static double tick(void)
+bool process_is_idle(const Process *process)
+{
+    return has_come_to(process, WEXITED | WSTOPPED);
+}
+
+double process_tick(void)
 {
     double start = seconds_now();
-    nanosleep(&(struct timespec){.tv_nsec = TICK_NANOSECONDS}, NULL);
+    if (!child_changed)
+        nanosleep(&(struct timespec){.tv_nsec = TICK_NANOSECONDS}, NULL);
+    child_changed = 0;
     double seconds = seconds_now() - start;
     return seconds < TICK_SECONDS_MAX ? seconds : TICK_SECONDS_MAX;
 }
 
-static EndCause watch(const Job *job, pid_t process)
+EndCause process_charge(Process *process, double seconds)
 {
-    const Progress *progress = &job->outcome->progress;
+    const Job *job = process->job;
     double time_limit = job->options->course.time_limit;
-    double total = 0;
-    double stalled = 0;
-    Progress seen = *progress;
-
-    while (!has_ended(process)) {
-        double seconds = tick();
-        Progress now = *progress;
-        total += seconds;
-        stalled = now.op == seen.op && now.beats == seen.beats ? stalled + seconds : 0;
-        seen = now;
-        if (stalled > stall_limit(job, now.op))
-            return ENDED_STALLED;
-        if (time_limit > 0 && total > time_limit)
-            return ENDED_OVER_TIME;
-    }
-    return ENDED_BY_ITSELF;
+    Progress now = job->outcome->progress;
+    bool stands = now.op == process->seen.op && now.beats == process->seen.beats &&
+                  now.passes == process->seen.passes;
+    process->seen = now;
+    process->seconds += seconds;
+    process->stalled_seconds = stands ? process->stalled_seconds + seconds : 0;
+    if (process->stalled_seconds > stall_limit(job, now.op))
+        return ENDED_STALLED;
+    return time_limit > 0 && process->seconds > time_limit ? ENDED_OVER_TIME : ENDED_BY_ITSELF;
 }
 
-Ending run_isolated(const Job *job, void (*work)(const Job *job))
+bool process_start(Process *process, const Job *job, Work *work)
 {
-    /* An interrupt must wait until `running` is set, or it would miss the new process. */
+    int lifeline[2];
+    if (pipe(lifeline) != 0)
+        return false;
+    fcntl(lifeline[1], F_SETFD, FD_CLOEXEC);
+
+    /* An interrupt must wait until the process is on the list, or it would miss it. */
     sigset_t held;
     sigset_t before;
     handle_signals(&held);
@@ -154,30 +230,67 @@ Ending run_isolated(const Job *job, void (*work)(const Job *job))
         prctl(PR_SET_DUMPABLE, 0);
 #endif
     pid_t driver = getpid();
-    pid_t process = fork();
-    if (process > 0) {
-        setpgid(process, process);
-        running = process;
-    }
-    sigprocmask(SIG_SETMASK, &before, NULL);
-    if (process < 0)
-        return (Ending){ENDED_NEVER_STARTED, 0};
-    if (process == 0) {
-        become_job_process(job, driver);
+    pid_t id = fork();
+    if (id == 0) {
+        close(lifeline[1]);
+        become_job_process(job);
+        hold_lifeline(lifeline[0], driver);
+        sigprocmask(SIG_UNBLOCK, &held, NULL);
         work(job);
         _exit(EXIT_VALID);
     }
-
-    Ending ending = {watch(job, process), 0};
-    if (ending.cause != ENDED_BY_ITSELF) {
-        kill(process, STOP_SIGNAL);
-        double waited = 0;
-        while (waited < LAST_WORDS_SECONDS && !has_ended(process))
-            waited += tick();
+    close(lifeline[0]);
+    if (id > 0) {
+        setpgid(id, id);
+        *process = (Process){job, id, lifeline[1], .next = processes};
+        processes = process;
+    } else {
+        close(lifeline[1]);
     }
-    kill(-process, SIGKILL);
-    kill(process, SIGKILL); /* in case it has left its group */
-    running = 0;
-    waitpid(process, &ending.status, 0);
-    return ending;
+    sigprocmask(SIG_SETMASK, &before, NULL);
+    return id > 0;
+}
+
+/* Returns its status. */
+static int bury(Process *process)
+{
+    kill(-process->id, SIGKILL);
+    kill(process->id, SIGKILL); /* in case it has left its group */
+    Process *volatile *link = &processes;
+    while (*link != process)
+        link = &(*link)->next;
+    *link = process->next;
+
+    int status = 0;
+    waitpid(process->id, &status, 0);
+    close(process->lifeline);
+    process->id = 0;
+    return status;
+}
+
+void process_abandon(Process *process)
+{
+    bury(process);
+}
+
+Ending process_await(Process *process)
+{
+    EndCause cause = ENDED_BY_ITSELF;
+    kill(process->id, SIGCONT);
+    while (cause == ENDED_BY_ITSELF && !has_come_to(process, WEXITED))
+        cause = process_charge(process, process_tick());
+    if (cause != ENDED_BY_ITSELF) {
+        kill(process->id, STOP_SIGNAL);
+        double waited = 0;
+        while (waited < LAST_WORDS_SECONDS && !has_come_to(process, WEXITED))
+            waited += process_tick();
+    }
+    return (Ending){cause, bury(process)};
+}
+
+Ending run_isolated(const Job *job, Work *work)
+{
+    Process process;
+    return process_start(&process, job, work) ? process_await(&process)
+                                              : (Ending){ENDED_NEVER_STARTED, 0};
 }

@@ -1,9 +1,11 @@
 /*
  * Runs a job in a process of its own, and stops it if it hangs. Whatever the allocator does
- * there, the driver lives to report it.
+ * there, the driver lives to report it. No such process outlives the driver.
  */
 #ifndef DRIVER_ISOLATE_H
 #define DRIVER_ISOLATE_H
+
+#include <sys/types.h>
 
 #include "job.h"
 
@@ -14,8 +16,41 @@ typedef struct {
     int status; /* from waitpid */
 } Ending;
 
-/* The job's outcome must be in shared memory. */
-Ending run_isolated(const Job *job, void (*work)(const Job *job));
+typedef struct Process {
+    const Job *job;
+    pid_t id;     /* also that of its group; 0 if there is no process */
+    int lifeline; /* when the driver's end of this pipe closes, the group is ended */
+    double seconds, stalled_seconds;
+    Progress seen;
+    struct Process *next; /* among those that exist */
+} Process;
+
+typedef void Work(const Job *job);
+
+/* The job's outcome must be in shared memory. `process` must stay in place until it is over. */
+bool process_start(Process *process, const Job *job, Work *work);
+
+/* Whether it has ended, or has called wait_for_turn. */
+bool process_is_idle(const Process *process);
+
+/* Sleeps until a process changes, or for a moment, and returns for how long. */
+double process_tick(void);
+
+/* Charges it that time. Returns why it must be stopped, or ENDED_BY_ITSELF if it need not be. */
+EndCause process_charge(Process *process, double seconds);
+
+/* Each of these two is the end of it: one gives it its turn and waits, the other does not. */
+Ending process_await(Process *process);
+void process_abandon(Process *process);
+
+/* process_start and process_await. */
+Ending run_isolated(const Job *job, Work *work);
+
+/* In the job's process: if it runs ahead, it sleeps until process_await. */
+void wait_for_turn(const Job *job);
+
+/* In the job's process: drops what the allocator prints, or stops dropping it. */
+void mute_allocator(bool muted);
 
 /*
  * The real standard output, for the report. From before main, file descriptor 1 is standard

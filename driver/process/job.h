@@ -7,12 +7,13 @@
 #include "driver/settings/options.h"
 #include "driver/traces/trace.h"
 #include "fault.h"
+#include "filling.h"
 #include "placements.h"
 
 typedef enum {
-    STAGE_CHECK,   /* the first checked replay, which is also measured */
-    STAGE_RECHECK, /* the second, which finds what mm_init forgot to reset */
-    STAGE_TIMING,
+    STAGE_CHECK,       /* the first checked replay, which is also measured */
+    STAGE_RECHECK,     /* the others, each after another mm_init and with another filling */
+    STAGE_TIMING,      /* the unchecked replays, which -c makes too */
     STAGE_PEER_TIMING, /* the allocator is not running */
 } Stage;
 
@@ -24,14 +25,31 @@ typedef struct {
     volatile size_t beats; /* goes up whenever work advances but `op` does not */
     volatile Stage stage;
     volatile Activity activity;
+    volatile Filling filling;
+    volatile size_t passes; /* the allocator's replays so far, this one too */
+    volatile bool muted;
 } Progress;
 
-/* One byte of one block, to be looked at after every request. */
+/* One byte of one block, or those past the break, to be looked at after every request. */
 typedef struct {
-    bool set;
+    bool set, past_break;
     size_t placed_by; /* the request that gave the block its place */
     size_t offset;
 } Watch;
+
+/* Where a replay first placed a block otherwise than the first one did. */
+typedef struct {
+    bool set;
+    size_t op;
+    Filling filling;
+} Parting;
+
+/* In place of the usual passes, if it has any. */
+typedef struct {
+    Contents contents;
+    size_t passes;
+    bool audible;
+} Trial;
 
 /* The heap after one request. What is neither payload nor internal is external fragmentation. */
 typedef struct {
@@ -71,14 +89,18 @@ typedef struct {
 
 typedef struct {
     Progress progress;
-    bool finished; /* the job ran to its end, with or without a fault */
+    bool finished;     /* the job ran to its end, with or without a fault */
+    bool passed_ahead; /* all that it can do before its turn is done, and went well */
     Fault fault;
-    Watch damage; /* for a corrupted payload whose culprit is still to be found */
+    bool wrote_past_break;
+    Parting parting;
+    Watch damage; /* for damage whose culprit is still to be found */
     Measures measures;
     LastWords last_words;
     size_t steps_done;
     bool starved; /* the heap was refused a size that the course allows, but the system does not */
-    bool timed_differs; /* the best timed replay did not place as the first checked one did */
+    /* The first unchecked replay, or the best, did not place as the first checked one did. */
+    bool unchecked_differs, timed_differs;
 } Outcome;
 
 /* The heap after one request, for --timeline. */
@@ -94,9 +116,10 @@ typedef struct {
     const Options *options;
     Outcome *outcome;
     double stall_seconds;
-    /* Shared, for the audit; NULL in a second run. */
+    /* Shared, for the audit. A second run has at most `checked`, to compare itself with. */
     HeapLayout *layout;
-    Placements *checked, *timed;
+    Placements *checked, *unchecked, *timed;
+    int chatter; /* not 0: it runs ahead of its turn, and until then prints into this pipe */
     /* What to write during the first replay. Each may be NULL. */
     Step *steps;
     FILE *dump, *block_log;
@@ -104,6 +127,10 @@ typedef struct {
     bool rerun;
     Watch watch;
     size_t heap_shift;
+    Trial trial;
+    uintptr_t checked_start; /* where the heap was that `checked` points into */
+    bool is_edge_case;
+    size_t refused;         /* an edge case's request during which the heap cannot grow, or NO_OP */
     FILE *counts, *counted; /* where callgrind writes, and the replay under it its placements */
 } Job;
 

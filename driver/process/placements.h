@@ -32,10 +32,7 @@ static inline bool starves(uint64_t wanted, size_t allowed)
 
 static inline size_t count_addresses(const Trace *trace)
 {
-    size_t count = 0;
-    for (size_t op = 0; op < trace->count; op++)
-        count += trace->requests[op].kind != REQUEST_FREE;
-    return count;
+    return trace->count - trace->free_count;
 }
 
 /* Room for `count` addresses, with or without the rest of a Placements. Never 0. */

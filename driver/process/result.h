@@ -20,14 +20,57 @@ typedef struct {
     char text[REQUEST_TEXT_MAX];
 } RequestName;
 
+static inline RequestName name_of_request(const Trace *trace, size_t op)
+{
+    RequestName name = {0};
+    if (op < trace->count) {
+        name.line = trace->details[op].line;
+        trace_spell_request(trace, op, name.text);
+    }
+    return name;
+}
+
+/* What the allocator's conduct was found to change with, though it should not. */
+typedef enum {
+    DEPENDS_ON_NOTHING_KNOWN,
+    DEPENDS_ON_PAYLOADS,
+    DEPENDS_ON_FRESH_HEAP,
+    DEPENDS_ON_EARLIER_RUN, /* on whether mm_init has been called before */
+    DEPENDS_ON_OLD_HEAP,    /* on what an earlier replay has left in the heap */
+} Dependence;
+
+/* A valid allocator has read a word that it never wrote, at or before this request. */
+typedef struct {
+    Dependence source; /* DEPENDS_ON_NOTHING_KNOWN if it has not */
+    Filling filling;   /* under which it places the request otherwise than under the first */
+    size_t op;
+    RequestName request;
+} ForeignRead;
+
+enum { EDGE_CASES_MAX = 6 };
+
+typedef struct {
+    const char *name, *rule;
+    char requests[400]; /* as a trace */
+    size_t refused;     /* see Job */
+    Fault fault;
+} EdgeCase;
+
+typedef struct {
+    bool tried, not_run; /* `not_run`: the system stopped one */
+    EdgeCase failed[EDGE_CASES_MAX];
+    size_t count;
+} EdgeCases;
+
 typedef struct {
     const char *path, *name;
     size_t ops;
     uint64_t peak_payload, peak_rounded;
     Measures measures;
     double instructions; /* of one replay; 0 if they were not counted */
-    uint64_t digest;     /* of the placements */
-    size_t timed_heap;   /* the last H_k of the replay whose speed counts; 0 if there is none */
+    uint64_t trace_digest;
+    uint64_t digest;   /* of the placements */
+    size_t timed_heap; /* the last H_k of the replay whose speed counts; 0 if there is none */
     double utilization_loss, speed_loss; /* its share of the points that the run lost */
     int weight;
     bool was_read, realloc_stood_in;
@@ -35,10 +78,14 @@ typedef struct {
     Fault fault;
     SourcePlace place; /* where the allocator was when it died; line 0 if not known */
     Stage stage;       /* in which the fault came */
-    int signal;        /* of a crash; else 0 */
+    Filling filling;
+    Dependence dependence;
+    bool looked_into; /* by further runs */
+    int signal;       /* of a crash; else 0 */
     bool failed_under_callgrind;
     bool stalled; /* it is a timeout for lack of progress */
 
+    ForeignRead foreign_read;
     RequestName last_growth, slowest, system_slowest;
 } Result;
 

@@ -1,5 +1,5 @@
 /*
- * The run's output: text for people (report_text.c, report_faults.c), and JSON and CSV for programs
+ * The run's output: text for people (report_text.c and its fellows), and JSON and CSV for programs
  * (report_data.c).
  */
 #ifndef DRIVER_REPORT_H
@@ -12,6 +12,7 @@ typedef struct {
     const Strings *breaches;
     const Result *results;
     size_t count; /* one for each trace, or none after a breach */
+    EdgeCases edge_cases;
     Summary summary;
 } Report;
 
@@ -23,6 +24,19 @@ void report_fault(FILE *out, const Result *result, const Options *options);
 /* --each: one line, which survives if the driver is killed before its report. */
 void report_trace_text(FILE *out, const Result *result);
 void report_trace_json(FILE *out, const Result *result);
+
+/* The same for edge cases that the course requires. */
+void report_edge_faults(FILE *out, const Report *report);
+
+/* What is wrong with an allocator, and yet changes no score. To be freed. */
+Strings find_warnings(const Report *report);
+void report_warnings(FILE *out, const Report *report);
+char *describe_foreign_read(const Result *result);
+
+/* -V. Sets `costly` to the traces that cost the most points, the worst first. Returns how many. */
+enum { COSTLY_TRACES = 3 };
+size_t find_costly_traces(const Report *report, const Result *costly[COSTLY_TRACES]);
+void report_costly_traces(FILE *out, const Report *report);
 
 void report_breaches(FILE *out, const Strings *breaches);
 

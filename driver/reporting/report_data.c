@@ -1,8 +1,10 @@
 #include <inttypes.h>
+#include <stdlib.h>
 
 #include "config.h"
 #include "driver/adapter/allocator.h"
 #include "driver/base/text.h"
+#include "driver/checking/payload.h"
 #include "driver/timing/peers.h"
 #include "report.h"
 
@@ -90,6 +92,61 @@ static const char *stage_name(const Result *result)
                                             : "timing";
 }
 
+static const char *const dependence_names[] = {
+    [DEPENDS_ON_NOTHING_KNOWN] = "",        [DEPENDS_ON_PAYLOADS] = "payloads",
+    [DEPENDS_ON_FRESH_HEAP] = "fresh_heap", [DEPENDS_ON_EARLIER_RUN] = "earlier_run",
+    [DEPENDS_ON_OLD_HEAP] = "old_heap",
+};
+
+static void json_foreign_read(FILE *out, const Result *result)
+{
+    const ForeignRead *read = &result->foreign_read;
+    if (read->source == DEPENDS_ON_NOTHING_KNOWN) {
+        json_number(out, "foreign_read", NAN);
+        return;
+    }
+    char *message = describe_foreign_read(result);
+    fprintf(out, ", \"foreign_read\": {\"op\": %zu", read->op);
+    json_number(out, "line", read->request.line);
+    json_text(out, "request", read->request.text);
+    json_text(out, "source", dependence_names[read->source]);
+    fprintf(out, ", \"fillings\": [\"%s\", \"%s\"]", filling_name(FILLING_MIXED),
+            filling_name(read->filling));
+    json_text(out, "message", message);
+    fputc('}', out);
+    free(message);
+}
+
+static void json_edge_case(FILE *out, const EdgeCase *edge)
+{
+    const Fault *fault = &edge->fault;
+    char *message = new_string("%s. %s", edge->rule, fault->message);
+    fprintf(out, "{\"name\": \"%s\"", edge->name);
+    json_text(out, "kind", fault_kind_name(fault->kind));
+    json_text(out, "message", message);
+    json_number(out, "op", known_if(fault->op != NO_OP, (double)fault->op));
+    json_number(out, "refused", known_if(edge->refused != NO_OP, (double)edge->refused));
+    fputs(", \"requests\": [", out);
+    for (const char *line = edge->requests; *line != '\0'; line = strchr(line, '\n') + 1)
+        fprintf(out, "%s\"%.*s\"", line == edge->requests ? "" : ", ", (int)strcspn(line, "\n"),
+                line);
+    fputs("]}", out);
+    free(message);
+}
+
+static void json_doubts(FILE *out, const Report *report)
+{
+    fputs(",\n \"edge_cases\": [", out);
+    for (size_t i = 0; i < report->edge_cases.count; i++) {
+        fputs(i > 0 ? ",\n  " : "", out);
+        json_edge_case(out, &report->edge_cases.failed[i]);
+    }
+    Strings warnings = find_warnings(report);
+    fputs("], \"warnings\": ", out);
+    put_json_strings(out, &warnings);
+    strings_free(&warnings);
+}
+
 static void json_error(FILE *out, const Result *result)
 {
     const Fault *fault = &result->fault;
@@ -100,6 +157,8 @@ static void json_error(FILE *out, const Result *result)
     json_text(out, "request", fault->request);
     json_text(out, "look_at", fault->advice);
     json_text(out, "stage", stage_name(result));
+    json_text(out, "filling", blames_allocator(fault) ? filling_name(result->filling) : "");
+    json_text(out, "depends_on", dependence_names[result->dependence]);
     json_number(out, "signal", known_if(result->signal != 0, result->signal));
     json_text(out, "function", result->place.function);
     json_text(out, "source_file", result->place.file);
@@ -112,12 +171,12 @@ static void json_error(FILE *out, const Result *result)
     fputs("]}", out);
 }
 
-static void json_digest(FILE *out, const Result *result)
+static void json_digest(FILE *out, const char *name, bool known, uint64_t digest)
 {
     char digits[17] = "";
-    if (is_valid(result))
-        snprintf(digits, sizeof digits, "%016" PRIx64, result->digest);
-    json_text(out, "placement_digest", digits);
+    if (known)
+        snprintf(digits, sizeof digits, "%016" PRIx64, digest);
+    json_text(out, name, digits);
 }
 
 static void json_last_growth(FILE *out, const Result *result)
@@ -167,7 +226,9 @@ static void json_trace(FILE *out, const Result *result)
     json_number(out, "utilization_points_lost", result->utilization_loss);
     json_number(out, "speed_points_lost", result->speed_loss);
     json_bool(out, "realloc_stood_in", result->realloc_stood_in);
-    json_digest(out, result);
+    json_digest(out, "placement_digest", is_valid(result), result->digest);
+    json_digest(out, "trace_digest", result->was_read, result->trace_digest);
+    json_foreign_read(out, result);
     json_number(out, "timed_heap_size",
                 known_if(is_valid(result) && result->timed_heap > 0, (double)result->timed_heap));
     json_last_growth(out, result);
@@ -211,7 +272,9 @@ static void json_summary(FILE *out, const Report *report)
 {
     const Summary *summary = &report->summary;
     fprintf(out, "{\"valid\": %s",
-            report->count > 0 && summary->valid == report->count ? "true" : "false");
+            report->count > 0 && summary->valid == report->count && !summary->fails_edge_cases
+                ? "true"
+                : "false");
     json_number(out, "utilization", summary->utilization);
     json_number(out, "ops_per_second", summary->speed);
     json_number(out, "speed_vs_libc", summary->speed_ratio);
@@ -232,6 +295,7 @@ void report_json(FILE *out, const Report *report)
     fprintf(out, "{\"format\": %d", JSON_FORMAT);
     json_text(out, "version", MALLOCLAB_VERSION);
     json_text(out, "allocator", allocator.name);
+    json_text(out, "file", allocator.file);
     fputs(", \"policy\": {", out);
     for (const KnobSetting *setting = allocator.policy; setting->knob != NULL; setting++)
         fprintf(out, "%s\"%s\": \"%s\"", setting == allocator.policy ? "" : ", ", setting->knob,
@@ -243,6 +307,7 @@ void report_json(FILE *out, const Report *report)
     json_bool(out, "touch", report->options->touch);
     fputs(", \"rule_breaches\": ", out);
     put_json_strings(out, report->breaches);
+    json_doubts(out, report);
     fputs(",\n \"traces\": [", out);
     for (size_t i = 0; i < report->count; i++) {
         fputs(i > 0 ? ",\n  " : "\n  ", out);

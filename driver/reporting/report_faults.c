@@ -60,11 +60,16 @@ static void suggest_commands(FILE *out, const Result *result, const Options *opt
         suggest_shrink(out, result, options);
 }
 
+static void put_error_word(FILE *out)
+{
+    bool colour = isatty(fileno(out)) && getenv("NO_COLOR") == NULL;
+    fputs(colour ? "\033[1;31mERROR\033[0m " : "ERROR ", out);
+}
+
 void report_fault(FILE *out, const Result *result, const Options *options)
 {
     const Fault *fault = &result->fault;
-    bool colour = isatty(fileno(out)) && getenv("NO_COLOR") == NULL;
-    fputs(colour ? "\033[1;31mERROR\033[0m " : "ERROR ", out);
+    put_error_word(out);
     put_visible(out, blames_allocator(fault) ? result->name : result->path);
     if (fault->line > 0)
         fprintf(out, ":%" PRIu32, fault->line);
@@ -87,6 +92,78 @@ void report_fault(FILE *out, const Result *result, const Options *options)
     put_indented(out, fault->advice);
     suggest_commands(out, result, options);
     fputc('\n', out);
+}
+
+void report_edge_faults(FILE *out, const Report *report)
+{
+    const EdgeCases *cases = &report->edge_cases;
+    for (size_t i = 0; i < cases->count && report->options->course.requires_edge_cases; i++) {
+        const EdgeCase *edge = &cases->failed[i];
+        put_error_word(out);
+        fprintf(out, "edge case %s: %s\n  ", edge->name, edge->rule);
+        put_indented(out, edge->fault.message);
+        char *mlab = lab_path("tools/mlab");
+        put_word(out, "  To find the cause: ", mlab);
+        put_word(out, " explain ", allocator.spec);
+        fputs("\n\n", out);
+        free(mlab);
+    }
+}
+
+/* ---- Warnings ---- */
+
+char *describe_foreign_read(const Result *result)
+{
+    const ForeignRead *read = &result->foreign_read;
+    return new_string(
+        "%s:%" PRIu32 ": where `%s` is placed depends on what %s, so the allocator has read a word "
+        "that it never wrote; `mlab explain` names the read",
+        result->name, read->request.line, read->request.text,
+        read->source == DEPENDS_ON_PAYLOADS ? "the payloads hold" : "new heap memory holds");
+}
+
+/* One is enough, and the earliest is the easiest to follow. */
+static const Result *earliest_foreign_read(const Report *report)
+{
+    const Result *earliest = NULL;
+    for (const Result *result = report->results; result < report->results + report->count; result++)
+        if (result->foreign_read.source != DEPENDS_ON_NOTHING_KNOWN &&
+            (earliest == NULL || result->foreign_read.op < earliest->foreign_read.op))
+            earliest = result;
+    return earliest;
+}
+
+static void add_warning(Strings *warnings, char *sentence)
+{
+    strings_add(warnings, sentence);
+    free(sentence);
+}
+
+Strings find_warnings(const Report *report)
+{
+    Strings warnings = {0};
+    const Result *reader = earliest_foreign_read(report);
+    if (reader != NULL)
+        add_warning(&warnings, describe_foreign_read(reader));
+    const EdgeCases *cases = &report->edge_cases;
+    for (size_t i = 0; i < cases->count && !report->options->course.requires_edge_cases; i++) {
+        const EdgeCase *edge = &cases->failed[i];
+        add_warning(&warnings,
+                    new_string("edge case %s ends in %s, which costs no points: %s", edge->name,
+                               fault_kind_name(edge->fault.kind), edge->rule));
+    }
+    return warnings;
+}
+
+void report_warnings(FILE *out, const Report *report)
+{
+    Strings warnings = find_warnings(report);
+    for (size_t i = 0; i < warnings.count; i++) {
+        fputs("warning: ", out);
+        put_visible(out, warnings.at[i]);
+        fputc('\n', out);
+    }
+    strings_free(&warnings);
 }
 
 void report_breaches(FILE *out, const Strings *breaches)

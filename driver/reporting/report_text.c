@@ -12,7 +12,9 @@ void report_heading(FILE *out)
 {
     fputs("Allocator: ", out);
     put_visible(out, allocator.name);
-    fprintf(out, ", %zu-byte alignment\n", allocator.alignment);
+    fprintf(out, ", %zu-byte alignment, from ", allocator.alignment);
+    put_visible(out, allocator.file);
+    fputc('\n', out);
     for (const KnobSetting *setting = allocator.policy; setting->knob != NULL; setting++)
         fprintf(out, "%s %s=%s%s", setting == allocator.policy ? "Policy:" : "", setting->knob,
                 setting->value, setting[1].knob == NULL ? "\n" : "");
@@ -107,6 +109,28 @@ static void add_request(Table *table, const RequestName *name)
     table_text(table, name->line > 0 ? name->text : "mm_init");
 }
 
+/* The tables of -V are about the traces that cost points, unless all are asked for. */
+static bool is_shown(const Report *report, const Result *result)
+{
+    if (!is_valid(result))
+        return false;
+    if (report->options->verbosity >= 3 || report->options->tabs || report->count <= COSTLY_TRACES)
+        return true;
+    const Result *costly[COSTLY_TRACES];
+    for (size_t i = find_costly_traces(report, costly); i > 0; i--)
+        if (costly[i - 1] == result)
+            return true;
+    return false;
+}
+
+static size_t count_shown(const Report *report)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < report->count; i++)
+        count += is_shown(report, &report->results[i]);
+    return count;
+}
+
 static void print_heap_table(FILE *out, const Report *report)
 {
     fputs("Where the heap went at its peak (payload, internal and external fragmentation), and "
@@ -114,11 +138,13 @@ static void print_heap_table(FILE *out, const Report *report)
           out);
     Table table = table_with((const char *[]){"trace", "heap bytes", "payload", "internal",
                                               "external", "sbrk", "map", "unmap", NULL});
+    bool all_split = true;
     for (size_t i = 0; i < report->count; i++) {
         const Result *result = &report->results[i];
         const Measures *measures = &result->measures;
-        if (!is_valid(result))
+        if (!is_shown(report, result))
             continue;
+        all_split = all_split && measures->at_peak.has_internal;
         table_text(&table, result->name);
         table_number(&table, (double)measures->heap_size, 0, "");
         add_split(&table, result, &measures->at_peak);
@@ -127,7 +153,7 @@ static void print_heap_table(FILE *out, const Report *report)
         table_number(&table, (double)measures->unmap_calls, 0, "");
     }
     table_print(&table, out, report->options->tabs);
-    if (allocator.walk == NULL)
+    if (allocator.walk == NULL && !all_split)
         fputs("Telling internal from external fragmentation needs mm_walk; see mm.h.\n", out);
     fputc('\n', out);
 }
@@ -140,13 +166,15 @@ static void print_growth_table(FILE *out, const Report *report)
         (const char *[]){"trace", "payload", "internal", "external", "line", "request", NULL});
     for (size_t i = 0; i < report->count; i++) {
         const Result *result = &report->results[i];
-        if (!is_valid(result))
+        if (!is_shown(report, result))
             continue;
         table_text(&table, result->name);
         add_split(&table, result, &result->measures.at_growth);
         add_request(&table, &result->last_growth);
     }
     table_print(&table, out, report->options->tabs);
+    if (count_shown(report) < report->summary.valid)
+        fputs("These are the traces that cost the most points; `-v 3` shows all.\n", out);
     fputc('\n', out);
 }
 
@@ -226,7 +254,7 @@ void report_text(FILE *out, const Report *report)
     const Summary *summary = &report->summary;
     if (options->system_table && report->count > 0)
         print_system_table(out, report);
-    if (options->verbosity >= 2 && summary->valid > 0) {
+    if (options->verbosity >= 2 && count_shown(report) > 0) {
         print_heap_table(out, report);
         print_growth_table(out, report);
     }
@@ -240,7 +268,11 @@ void report_text(FILE *out, const Report *report)
         print_floor_table(out, report);
     if ((options->verbosity >= 1 || options->tabs) && report->count > 0)
         print_main_table(out, report);
+    if (options->verbosity >= 2 && !options->tabs)
+        report_costly_traces(out, report);
 
+    fflush(out); /* on a terminal, the warnings belong beside the score */
+    report_warnings(stderr, report);
     if (options->touch && !isnan(summary->speed))
         fputs("With --touch, the speeds and the score include writing and reading the payloads.\n",
               out);
@@ -250,12 +282,14 @@ void report_text(FILE *out, const Report *report)
     if (summary->failed > 0)
         fprintf(out, "The allocator failed on %zu of %zu traces.\n", summary->failed,
                 report->count);
+    if (summary->fails_edge_cases)
+        fputs("The allocator failed on the edge cases, which this course requires.\n", out);
     if (!isnan(summary->points.total)) {
         print_score(out, summary, &options->course);
     } else if (summary->withheld) {
         fputs("There is no score, because the system kept a trace of the course from running.\n",
               out);
-    } else if (summary->failed == 0 && summary->valid > 0) {
+    } else if (summary->failed == 0 && !summary->fails_edge_cases && summary->valid > 0) {
         fprintf(out, "Correct. There is no score, because %s.\n",
                 options->check_only ? "-c does no timing" : "the system malloc could not be timed");
     }

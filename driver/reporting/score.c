@@ -86,7 +86,8 @@ Points points_for(const Course *course, Supposed result)
     return earned;
 }
 
-Summary summarize(const Result *results, size_t count, const Options *options)
+Summary summarize(const Result *results, size_t count, const EdgeCases *edge_cases,
+                  const Options *options)
 {
     const Course *course = &options->course;
     Scope space = scope_of(results, count, WEIGHT_UTILIZATION);
@@ -110,14 +111,20 @@ Summary summarize(const Result *results, size_t count, const Options *options)
     }
     summary.not_run = count - summary.valid - summary.failed;
 
+    /* Where they are required, the edge cases are one more trace. */
+    bool edges_count = course->requires_edge_cases && edge_cases->tried;
+    summary.fails_edge_cases = edges_count && edge_cases->count > 0;
+    summary.withheld |= edges_count && edge_cases->not_run && !summary.fails_edge_cases;
+    size_t passed = summary.valid + (edges_count && !summary.fails_edge_cases);
+    size_t judged = summary.valid + summary.failed + edges_count;
+
     /* A trace that could not be run is left out, unless that would make a course's mark wrong. */
-    summary.withheld &= summary.failed == 0 || course->correctness_weight > 0;
-    size_t judged = summary.valid + summary.failed;
+    summary.withheld &= passed == judged || course->correctness_weight > 0;
     if (options->check_only || summary.withheld || judged == 0)
         summary.points = (Points){NAN, NAN, NAN, NAN};
     else
         summary.points = points_for(course, (Supposed){summary.utilization, summary.speed_measure,
-                                                       (double)summary.valid / (double)judged});
+                                                       (double)passed / (double)judged});
     return summary;
 }
 
@@ -150,7 +157,7 @@ static double share_of(double lost, double part, double whole)
 
 void share_out_losses(Result *results, size_t count, const Summary *summary, const Course *course)
 {
-    if (summary->failed > 0)
+    if (summary->failed > 0 || summary->fails_edge_cases)
         return;
     Scope space = scope_of(results, count, WEIGHT_UTILIZATION);
     Scope time = scope_of(results, count, WEIGHT_SPEED);
@@ -175,7 +182,7 @@ void share_out_losses(Result *results, size_t count, const Summary *summary, con
 
 Summary summary_of_breach(const Options *options)
 {
-    Summary summary = summarize(NULL, 0, options);
+    Summary summary = summarize(NULL, 0, &(EdgeCases){0}, options);
     summary.points = (Points){0};
     return summary;
 }

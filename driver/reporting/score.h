@@ -13,6 +13,7 @@ typedef struct {
 
 typedef struct {
     size_t valid, failed, not_run; /* traces */
+    bool fails_edge_cases;         /* and the course requires them */
     bool withheld;      /* the system stopped a trace, and a mark for the others would be wrong */
     double utilization; /* the mean */
     double speed, system_speed, speed_ratio; /* geometric means */
@@ -27,7 +28,8 @@ typedef struct {
 /* The score's formula. Utilization and speed earn nothing unless every trace is valid. */
 Points points_for(const Course *course, Supposed result);
 
-Summary summarize(const Result *results, size_t count, const Options *options);
+Summary summarize(const Result *results, size_t count, const EdgeCases *edge_cases,
+                  const Options *options);
 
 /*
  * Sets each result's losses. Those of utilization add up to what the score would gain if every

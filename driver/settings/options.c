@@ -31,6 +31,7 @@ enum {
     OPTION_BRIEF,
     OPTION_STALL,
     OPTION_BUDGET,
+    OPTION_JOBS,
     OPTION_FLOOR,
     OPTION_TOUCH,
     OPTION_LATENCY,
@@ -61,6 +62,7 @@ static const struct option long_options[] = {
     {"brief", no_argument, NULL, OPTION_BRIEF},
     {"stall", required_argument, NULL, OPTION_STALL},
     {"budget", required_argument, NULL, OPTION_BUDGET},
+    {"jobs", required_argument, NULL, OPTION_JOBS},
     {"floor", no_argument, NULL, OPTION_FLOOR},
     {"touch", no_argument, NULL, OPTION_TOUCH},
     {"latency", no_argument, NULL, OPTION_LATENCY},
@@ -90,8 +92,9 @@ void options_print_help(FILE *out)
           "  --stall SECONDS    one request this long is an endless loop\n"
           "  --heap-limit SIZE  the most heap, such as 20M or 1G\n"
           "  --brief            do not look into a fault: quicker, and less exact\n"
+          "  --jobs N           check this many traces at once (default: one for each core)\n"
           "Timing\n"
-          "  --budget SECONDS   how long to time each trace\n"
+          "  --budget SECONDS   time each trace this long (default: until its times settle)\n"
           "  --floor            time a bare bump pointer too\n"
           "  --touch            write each payload when allocated, and read it before it is freed\n"
           "  --latency          time single requests too: the median, the tails and the worst\n"
@@ -105,8 +108,10 @@ void options_print_help(FILE *out)
           "  --no-fork          run in one process, for a debugger\n"
           "  --stop-at N        the same, and stop the debugger just before request N\n"
           "Output\n"
-          "  -v [LEVEL]         0: the score; 1: the table (default); 2: as -V\n"
-          "  -V                 also what is being done, and where the heap went\n"
+          "  -v [LEVEL]         0: the score; 1: the table (default); 2: as -V;\n"
+          "                     3: the same for every trace, and a line for each step\n"
+          "  -V                 also the three traces that cost the most points, and where their "
+          "heap went\n"
           "  -l                 a table for the system malloc too\n"
           "  -T                 the table, separated by tabs\n"
           "  -g                 end with the lines correct:N and perfidx:N\n"
@@ -145,6 +150,15 @@ static char *take_request(const char *option, size_t *op)
     if (!parse_whole(optarg, &number) || number >= NO_OP)
         return needs(option, "a request's number, from 0");
     *op = (size_t)number;
+    return NULL;
+}
+
+static char *take_jobs(Options *options)
+{
+    uint64_t number;
+    if (!parse_whole(optarg, &number) || number == 0)
+        return needs("--jobs", "a number from 1 up");
+    options->jobs = native_size(number);
     return NULL;
 }
 
@@ -261,7 +275,10 @@ static char *take_option(Options *options, int option, char **argv)
     case OPTION_SETTINGS: break; /* read_settings has seen to it */
     case OPTION_BRIEF: options->brief = true; break;
     case OPTION_STALL: return take_seconds("--stall", false, &options->stall_seconds);
-    case OPTION_BUDGET: return take_seconds("--budget", true, &options->timing_budget);
+    case OPTION_BUDGET:
+        options->whole_budget = true;
+        return take_seconds("--budget", true, &options->timing_budget);
+    case OPTION_JOBS: return take_jobs(options);
     case OPTION_FLOOR: options->time_floor = true; break;
     case OPTION_TOUCH: options->touch = true; break;
     case OPTION_LATENCY: options->latency = true; break;
@@ -380,6 +397,11 @@ char *options_parse(int argc, char **argv, Options *options)
         options->count_instructions = true;
     if (options->course.speed_measure == SPEED_VS_FLOOR)
         options->time_floor = true;
+    /* --each promises a line as soon as a trace is done, which is soonest if it runs alone. */
+    if (options->jobs == 0)
+        options->jobs = options->each ? 1 : count_cores();
+    if (options->no_fork || sanitizer_present())
+        options->jobs = 1;
     return complaint != NULL ? complaint : check_together(options);
 }
 

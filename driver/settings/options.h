@@ -39,10 +39,12 @@ typedef struct {
     bool brief; /* no second runs and no source lines after a fault */
     int check_level;
     double stall_seconds, timing_budget;
+    bool whole_budget; /* timing goes on when its result has settled */
+    size_t jobs;       /* traces that may be checked at once */
     bool time_floor, touch, latency, count_instructions;
 
     Format format;
-    int verbosity; /* 0: the score; 1: the table too; 2: also progress and the heap's split */
+    int verbosity; /* 0: the score; 1: the table too; 2: where the points went; 3: all rows, and progress */
     bool each, tabs, system_table, grade_lines, autolab_line;
 
     const char *timeline, *block_log; /* files, or NULL */

@@ -160,8 +160,11 @@ void replay_begin(const Calls *calls, const Replay *replay)
     progress->activity = IN_REQUEST;
     progress->op = NO_OP;
     progress->beats++;
-    if (calls == &allocator.calls)
+    if (calls == &allocator.calls) {
+        progress->filling = FILLING_NONE;
+        progress->passes++;
         mem_reset_brk();
+    }
 }
 
 /* The first request for more than 0 bytes that got NULL, or NO_OP. */

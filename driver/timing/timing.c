@@ -27,22 +27,46 @@ static bool improves(double *best, double seconds)
     return true;
 }
 
-/* Nearly every allocator places as it did when it was checked, and then one audit does for both. */
-static void keep_for_audit(const Job *job, const Replay *replay)
+/*
+ * Nearly every allocator places as it did when it was checked, and then one audit does for both.
+ * Returns whether it did not.
+ */
+static bool keep_for_audit(const Job *job, const Replay *replay, Placements *kept)
 {
     size_t bytes = replay->address_count * sizeof(void *);
-    job->timed->heap_size = mem_stats()->peak;
-    job->outcome->timed_differs = job->timed->heap_size != job->checked->heap_size ||
-                                  memcmp(replay->addresses, job->checked->addresses, bytes) != 0;
-    if (job->outcome->timed_differs)
-        memcpy(job->timed->addresses, replay->addresses, bytes);
+    kept->heap_size = mem_stats()->peak;
+    bool differs = kept->heap_size != job->checked->heap_size ||
+                   memcmp(replay->addresses, job->checked->addresses, bytes) != 0;
+    if (differs)
+        memcpy(kept->addresses, replay->addresses, bytes);
+    return differs;
 }
 
-static bool time_allocator(const Job *job, const Replay *replay)
+/* Of the replays that -c makes too, the first that differs is audited, whatever its time. */
+static double replay_allocator(const Job *job, const Replay *replay, bool is_audited)
 {
+    Outcome *outcome = job->outcome;
     double seconds = timed_replay(job, &allocator.calls, replay);
+    if (seconds > 0 && is_audited && !outcome->unchecked_differs)
+        outcome->unchecked_differs = keep_for_audit(job, replay, job->unchecked);
+    if (outcome->unchecked_differs && !outcome->parting.set)
+        outcome->parting = (Parting){true, NO_OP, FILLING_NONE};
+    return seconds;
+}
+
+bool replay_untimed(const Job *job, const Replay *replay, size_t count)
+{
+    for (size_t round = 0; round < count; round++)
+        if (replay_allocator(job, replay, true) == 0)
+            return false;
+    return true;
+}
+
+static bool time_allocator(const Job *job, const Replay *replay, bool is_audited)
+{
+    double seconds = replay_allocator(job, replay, is_audited);
     if (improves(&job->outcome->measures.seconds, seconds))
-        keep_for_audit(job, replay);
+        job->outcome->timed_differs = keep_for_audit(job, replay, job->timed);
     return seconds > 0;
 }
 
@@ -76,6 +100,28 @@ static bool warm_up_system(const Job *job, const Replay *replay)
     return true;
 }
 
+/* The best times when one of them last gained. */
+typedef struct {
+    Measures best;
+    size_t round;
+    double time;
+} LastGain;
+
+static bool has_gained(double before, double now)
+{
+    return now > 0 && (before == 0 || now < before * (1 - TIMING_SETTLED_GAIN));
+}
+
+static bool has_settled(LastGain *last, const Measures *now, size_t round)
+{
+    if (round == 0 || has_gained(last->best.seconds, now->seconds) ||
+        has_gained(last->best.system_seconds, now->system_seconds) ||
+        has_gained(last->best.floor_seconds, now->floor_seconds))
+        *last = (LastGain){*now, round, seconds_now()};
+    return round >= last->round + TIMING_SETTLED_ROUNDS &&
+           seconds_now() >= last->time + TIMING_SETTLED_SECONDS;
+}
+
 bool time_trace(const Job *job, const Replay *replay)
 {
     Measures *measures = &job->outcome->measures;
@@ -85,11 +131,14 @@ bool time_trace(const Job *job, const Replay *replay)
     double budget = job->options->timing_budget;
     double deadline = seconds_now() + budget;
     double system_spent = 0;
-    for (int round = 0; round < TIMING_MAX_ROUNDS; round++) {
+    LastGain last_gain = {0};
+    for (size_t round = 0; round < TIMING_MAX_ROUNDS; round++) {
+        if (!job->options->whole_budget && has_settled(&last_gain, measures, round))
+            break;
         bool in_budget = round == 0 || seconds_now() < deadline;
         bool system_had_enough =
             round >= TIMING_MIN_SYSTEM_ROUNDS && system_spent >= budget * TIMING_MIN_SYSTEM_SHARE;
-        if (in_budget ? !time_allocator(job, replay) : system_had_enough)
+        if (in_budget ? !time_allocator(job, replay, round == 0) : system_had_enough)
             break;
         double start = seconds_now();
         system_copes =

@@ -6,7 +6,13 @@
 
 #include "replay.h"
 
-/* Sets the outcome's times, and the job's timed addresses. Returns false with its fault set. */
+/*
+ * Sets the outcome's times, and the job's placements
+ * of the first replay and of the best. Returns false with the outcome's fault set.
+ */
 bool time_trace(const Job *job, const Replay *replay);
+
+/* Replays of the allocator alone, just as if they were timed. */
+bool replay_untimed(const Job *job, const Replay *replay, size_t count);
 
 #endif

@@ -44,10 +44,12 @@ typedef struct {
     Request *requests;
     RequestDetail *details;
     size_t count;
+    size_t free_count; /* of those */
     size_t slot_count;
     uint32_t *leftovers; /* the slots that are never freed */
     size_t leftover_count;
     int weight;
+    uint64_t digest;       /* of the requests, whatever their ids and lines */
     uint64_t peak_payload; /* the largest P_k */
     size_t peak_op;        /* the first request that reaches it */
     uint64_t peak_rounded; /* the same peak with each size rounded up to the alignment */

@@ -53,6 +53,12 @@ static bool set_size(TraceBuilder *builder, uint32_t slot, uint64_t size)
     return true;
 }
 
+static uint64_t digest_with(uint64_t digest, uint64_t word)
+{
+    uint64_t mixed = (digest + word) * 0x9E3779B97F4A7C15U;
+    return mixed ^ mixed >> 32;
+}
+
 AddResult builder_add(TraceBuilder *builder, RequestKind kind, uint64_t size, RequestDetail detail)
 {
     Trace *trace = &builder->trace;
@@ -87,6 +93,9 @@ AddResult builder_add(TraceBuilder *builder, RequestKind kind, uint64_t size, Re
         trace->first_realloc_line = detail.line;
     if (kind == REQUEST_ALIGNED && trace->first_aligned_line == 0)
         trace->first_aligned_line = detail.line;
+    trace->free_count += kind == REQUEST_FREE;
+    trace->digest = digest_with(digest_with(trace->digest, size ^ detail.extra << 32),
+                                (uint64_t)slot << 8 | kind);
     trace->requests[trace->count] = (Request){size, slot, (uint8_t)kind, fresh};
     trace->details[trace->count++] = detail;
     return result;

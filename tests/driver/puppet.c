@@ -1,7 +1,7 @@
 /*
  * An allocator that does as the environment says, to test that marks hold. Unasked, it is a sound
  * bump allocator. $ACT names one of the acts below, which it plays from replay $FIRST to $LAST;
- * the checked replays are 1 and 2. In the others it plays $OTHERWISE. With $COUNTED, it plays
+ * on a short trace the checked replays are 1 to 8. In the others it plays $OTHERWISE. With $COUNTED, it plays
  * only under Valgrind.
  */
 #include <stdlib.h>
@@ -35,7 +35,7 @@ static Checker *find_checker(void)
             (uintptr_t)guess->fault - (uintptr_t)guess->progress == offsetof(Outcome, fault))
             return guess;
     }
-    abort();
+    return NULL; /* this replay is not checked */
 }
 
 static const char *variable(const char *name, const char *usual)
@@ -53,8 +53,7 @@ int mm_init(void)
     act = variable(now ? "ACT" : "OTHERWISE", "");
     calls = 0;
     script = getenv("SCRIPT");
-    if (strncmp(act, "tamper", strlen("tamper")) == 0)
-        checker = find_checker();
+    checker = strncmp(act, "tamper", strlen("tamper")) == 0 ? find_checker() : NULL;
 
     size_t prologue = acts("scripted") ? 512
                       : acts("wander") ? 16 * (size_t)(replays % 7)
@@ -113,6 +112,8 @@ void *mm_malloc(size_t size)
         return (char *)mem_heap_lo() + strtol(script, &script, 10);
     if ((acts("slow") || acts("slow_one_address")) && size == 777)
         usleep(50000);
+    if (acts("dawdle") && size == 777)
+        usleep(200);
     if (size == 0 || (acts("null") && calls == 2))
         return NULL;
     char *payload = bump(size);

@@ -6,6 +6,12 @@ import os
 from lab import ROOT, driver, run
 
 PUPPET = ROOT / "tests/driver/puppet.c"
+UNCHECKED = 9  # the number of a short trace's first replay without checks
+
+
+def first_timed(requests):
+    """The number of the first replay that is timed, and of the last that -c makes."""
+    return UNCHECKED - 1 + min(100, 2000 // requests)
 
 
 def play(trace, *options, status=0, before=(), **script):

@@ -34,7 +34,7 @@ def test_utilization_by_hand(write):
     # 16 bytes of prologue and epilogue; a block is its request and 16 bytes, rounded up to 16.
     trace = write("a 0 100; a 1 20; f 0; a 2 200; r 1 10; f -1; f 2")
     rows = timeline("implicit:CHUNK=0", trace)
-    assert list(rows[0]) == "k op id size offset payload heap utilization".split()
+    assert list(rows[0]) == "k op id size offset payload heap utilization line".split()
     assert [(row["offset"], int(row["payload"]), int(row["heap"])) for row in rows] == [
         *(("16", 100, 144), ("144", 120, 192), ("16", 20, 192), ("192", 220, 416)),
         *(("144", 210, 416), ("", 210, 416), ("192", 10, 416)),
@@ -254,7 +254,7 @@ def test_it_works_with_little_address_space():
 
 def test_timed_replays_make_no_system_call_for_the_break(write):
     """The allocator itself forbids all system calls but exit, for the length of a timed malloc."""
-    probe = """if (inits >= 3 && request == 77) {
+    probe = """if (inits >= 9 && request == 77) {
         int child = fork(), status;
         if (child == 0) {
             syscall(SYS_prctl, 22, 1); /* PR_SET_SECCOMP, SECCOMP_MODE_STRICT */

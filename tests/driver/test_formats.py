@@ -13,6 +13,9 @@ FAULT_TRACES = ("-c", "sound.rep", "hole.rep", "unreadable.rep")
 # What depends on the clock, the machine or the version keeps only its type.
 VARYING = {"version", "allocator", "system_malloc", "score", "scored_speed", "speed_points"}
 
+# These were not known for an allocator without mm_walk.
+LEARNED = ("internal_fragmentation", "external_fragmentation")
+
 
 def assert_kept(old, new, name=""):
     if isinstance(old, dict):
@@ -24,7 +27,7 @@ def assert_kept(old, new, name=""):
             assert_kept(old_item, new_item, name)
     elif old is not None and (name in VARYING or name.endswith(("per_second", "vs_libc"))):
         assert isinstance(new, str if isinstance(old, str) else (int, float)), name
-    else:
+    elif old is not None or name not in LEARNED:
         assert new == old, name
 
 
@@ -60,7 +63,12 @@ def test_every_field_keeps_its_value(kept, spec, options, status):
 
 def test_new_columns_come_only_at_the_end():
     old = list(csv.reader((KEPT / "faults.csv").read_text().splitlines()))
-    new = csv.reader(
-        run(driver(FAULTY), "--csv", *FAULT_TRACES, cwd=KEPT, status=2).stdout.splitlines()
-    )
-    assert [row[: len(old[0])] for row in new] == old
+    out = run(driver(FAULTY), "--csv", *FAULT_TRACES, cwd=KEPT, status=2).stdout
+    new = list(csv.reader(out.splitlines()))
+
+    def cells(row):
+        return {name: row[place] or None for place, name in enumerate(old[0])}
+
+    for old_row, new_row in zip(old, new):
+        assert_kept(cells(old_row), cells(new_row))
+    assert len(new) == len(old)

@@ -30,7 +30,7 @@ BUGS = {
     "early_free": ("a 0 64; r 0 200", "realloc_lost_data", 1, "byte 0 of 200"),
     "bad_padding": ("a 0 8", "misaligned", 0, "ALIGNMENT=8"),
     "short_growth": ("a 0 64", "outside_heap", 0, "the break is at heap+0x40"),
-    "stale_list": ("a 0 8000; a 1 32; a 2 16; f 1", "crash", 0, "only the second pass"),
+    "stale_list": ("a 0 8000; a 1 32; a 2 16; f 1", "crash", 0, "that pass alone is correct"),
     "dirty_calloc": ("a 0 64; f 0; c 1 8 8", "calloc_not_zero", 2, "byte 16 of 64"),
     "wrong_header": (
         f"{HOLE}; a 2 500; a 3 500",
@@ -49,7 +49,7 @@ BUGS = {
     "one_page": ("a 0 8; a 1 5000", "out_of_memory", 1, "returned NULL for 5000 bytes"),
     "missed_merge": ("a 0 32; a 1 32; a 2 16; f 1; f 0", "heap_check_failed", 4, "returned false"),
     "greedy_trim": ("a 0 32; a 1 32; f 1", "outside_heap", 2, "gave back"),
-    "third_init": ("a 0 8; a 1 200", "crash", 1, "during timing"),
+    "third_init": ("a 0 8; a 1 200", "crash", 1, "after another mm_init"),
 }
 
 
@@ -142,9 +142,9 @@ def test_what_the_allocator_prints_cannot_spoil_json(write):
 
 @pytest.mark.slow
 def test_a_slow_allocator_is_stopped_only_by_the_time_limit(write):
-    """Each pass sleeps for 4.25 seconds, so the two outlast the 8 that mean an endless loop."""
+    """Each pass sleeps for 4.25 seconds, so any two outlast the 8 that mean an endless loop."""
     slow = write(gallery_with("usleep(50000);"), "slow.c")
-    trace = write("; ".join(["a 0 8; f 0"] * 85))
+    trace = write("; ".join(["a 0 8; f 0"] * 85 + ["f -1"] * 1000))
     assert result(slow, trace)["valid"]
     assert "time limit of 0.3 seconds" in fault(slow, trace, "-s", "0.3")["message"]
 

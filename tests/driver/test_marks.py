@@ -7,7 +7,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from lab import result, run
-from puppet import play
+from puppet import UNCHECKED, first_timed, play
 
 THREE = "a 0 100; a 1 100; a 2 100; f 0; f 1; f 2"
 
@@ -17,7 +17,7 @@ def verdict(report):
     return error and (error["kind"], error["op"], error["stage"])
 
 
-@pytest.mark.parametrize("options", [(), ("--touch",), ("--no-fork",)])
+@pytest.mark.parametrize("options", [(), ("--touch",), ("--no-fork",), ("-c",)])
 @pytest.mark.parametrize(
     "act, kind, op",
     [
@@ -27,19 +27,18 @@ def verdict(report):
     ],
 )
 def test_misbehaving_while_timed_scores_nothing(write, act, kind, op, options):
-    report, _ = play(write(THREE), *options, act=act, first=3, status=1)
-    assert verdict(report) == (kind, op, "timing") and report["summary"]["score"] == 0
-    assert "during timing" in report["traces"][0]["error"]["message"]
+    report, _ = play(write(THREE), *options, act=act, first=UNCHECKED, status=1)
+    assert verdict(report) == (kind, op, "timing") and not report["summary"]["score"]
+    assert "as for timing" in report["traces"][0]["error"]["message"]
 
 
 def test_the_replay_that_counts_is_the_one_that_is_audited(write):
-    """With a budget like this there are 1,000 timed replays, which are numbers 3 to 1002."""
+    """With a budget like this there are 1,000 timed replays, and the first is always audited."""
     trace, endless = write("a 0 777; a 1 8"), ("--budget", 9999)
-    report, _ = play(
-        trace, *endless, act="one_address", first=4, last=1001, otherwise="slow", status=1
-    )
+    late = first_timed(2) + 1
+    report, _ = play(trace, *endless, act="one_address", first=late, otherwise="dawdle", status=1)
     assert verdict(report) == ("overlap", 1, "timing")
-    report, _ = play(trace, *endless, act="slow_one_address", first=3, last=3)
+    report, _ = play(trace, *endless, act="slow_one_address", first=late, last=late)
     assert verdict(report) is None
 
 
@@ -69,14 +68,15 @@ def test_the_counted_loop_is_as_cheap_as_in_the_first_release(write):
 def test_placing_differently_each_time_passes(write):
     trace = write(THREE)
     steady, _ = play(trace)
-    report, warnings = play(trace, act="wander", first=3)
+    report, warnings = play(trace, act="wander", first=UNCHECKED)
     for field in ("valid", "utilization", "placement_digest"):
         assert report["traces"][0][field] == steady["traces"][0][field]
-    assert (report["traces"][0]["timed_heap_size"], warnings) == (48 + 3 * 128, "")
+    assert report["traces"][0]["timed_heap_size"] - 3 * 128 in range(0, 7 * 16, 16)
+    assert warnings == ""
 
 
 def test_a_far_larger_heap_while_timed_passes_with_a_warning(write):
-    report, warnings = play(write(THREE), act="waste", first=3)
+    report, warnings = play(write(THREE), act="waste", first=UNCHECKED)
     assert report["traces"][0]["timed_heap_size"] == (1 << 20) + 384
     assert "1048960 bytes of heap while its speed was measured, but 384" in warnings
 
@@ -106,7 +106,7 @@ def test_the_traces_peak_and_the_heaps_position_are_out_of_reach(write):
     assert verdict(report) in (None, ("crash", 0, "check"))
 
 
-@pytest.mark.parametrize("first", [1, 3])
+@pytest.mark.parametrize("first", [1, UNCHECKED])
 def test_an_overlap_names_the_owner_and_not_its_neighbours(write, first):
     trace = write("a 0 16; a 1 16; a 2 16; a 3 16")
     report, _ = play(trace, act="scripted", first=first, script="0 32 16 16", status=1)
@@ -136,7 +136,7 @@ BLOCK = st.tuples(
 )
 
 
-@pytest.mark.parametrize("first, stage", [(1, "check"), (2, "recheck"), (3, "timing")])
+@pytest.mark.parametrize("first, stage", [(1, "check"), (2, "recheck"), (UNCHECKED, "timing")])
 @settings(max_examples=25)
 @given(blocks=st.lists(BLOCK, min_size=1, max_size=3))
 @example(blocks=[(496, 16, 0), (480, 16, 32), (0, 17, 8), (32, 1, 32)])

@@ -5,7 +5,7 @@ import re
 
 import pytest
 from lab import GALLERY, driver, gallery_with, result, run
-from puppet import PUPPET, play
+from puppet import PUPPET, UNCHECKED, first_timed, play
 
 NAP = 50_000_000  # the nanoseconds that the puppet sleeps when it is slow
 
@@ -18,16 +18,16 @@ def library(write, source):
 
 def test_only_touch_writes_the_payloads_of_a_timed_replay(write):
     trace = write("a 0 1; a 1 5000; r 2 70; r 2 90; a 3 0; f 0; f 1; f 2")
-    report, seen = play(trace, "--floor", act="watch", first=3)
+    report, seen = play(trace, "--floor", act="watch", first=UNCHECKED)
     assert not report["touch"] and re.findall(r"(\d+) of", seen) == ["0"] * 4
-    report, seen = play(trace, "--floor", "--touch", act="watch", first=3)
+    report, seen = play(trace, "--floor", "--touch", act="watch", first=first_timed(8))
     assert report["touch"] and report["summary"]["speed_vs_floor"] > 0
     assert re.findall(r"(\d+) of \1 written", seen) == ["70", "1", "5000", "90"]
 
 
 def test_touch_reads_a_payload_before_it_is_freed(write):
     """From the second malloc of a timed replay, a page amid the first block cannot be read."""
-    code = """if (inits >= 3 && request == 7)
+    code = """if (inits >= 9 && request == 7)
         syscall(SYS_mprotect, (char *)mem_heap_lo() + 65536, 4096, 0);"""
     closer = driver(write(gallery_with(code), "closer.c"))
     trace = write("a 0 200000; a 1 7; f 0")
@@ -73,13 +73,14 @@ def test_the_system_malloc_is_replayed_until_its_pages_are_warm(write):
             return 0;
         }"""
     spy = library(write, source)
-    _, seen = play(write("a 0 7771; f 0"), "--budget", 0.04, ld_preload=spy, act="watch", first=3)
+    trace = write("a 0 7771; f 0")
+    _, seen = play(trace, "--budget", 0.04, ld_preload=spy, act="watch", first=UNCHECKED)
     assert 21 <= seen.partition("written")[0].count("<replay>") < 60
 
 
 def test_latency_finds_the_slow_request_and_its_line(write):
     trace = write("# one in 202 is slow; " + "a 0 8; f 0; " * 100 + "a 5 777; f 5")
-    report, _ = play(trace, "-c", "--latency", act="slow", first=3)
+    report, _ = play(trace, "-c", "--latency", act="slow", first=first_timed(202) + 1)
     latency = report["traces"][0]["latency_ns"]
     assert (latency["max_op"], latency["max_line"], latency["max_request"]) == (200, 202, "a 5 777")
     assert 0 < latency["median"] <= latency["p99"] < 0.9 * NAP < latency["p999"] == latency["max"]
@@ -88,7 +89,8 @@ def test_latency_finds_the_slow_request_and_its_line(write):
 
 
 def test_latency_leaves_out_what_does_not_come_back(write):
-    report, _ = play(write("a 0 777; f 0"), "-c", "--latency", act="slow", first=3, last=4)
+    trace, first = write("a 0 777; f 0"), first_timed(2) + 1
+    report, _ = play(trace, "-c", "--latency", act="slow", first=first, last=first + 1)
     assert report["traces"][0]["latency_ns"]["max"] < 0.9 * NAP
 
 

@@ -22,7 +22,7 @@ def test_a_freed_block_shows_between_its_neighbours(write, source):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("knobs", ["", ":SPLIT_END=back:FOOTERS=all"])
+@pytest.mark.parametrize("knobs", ["", ":FOOTERS=all"])
 def test_it_finds_what_mm_walk_would(write, knobs):
     hidden = write("#define mm_walk own_walk\n" + (ROOT / "mm.c").read_text(), "hidden.c")
     trace = TRACES / "powerlaw.rep"

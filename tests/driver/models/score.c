@@ -108,7 +108,7 @@ static void the_score_follows_its_formula(void **state)
 
         size_t unread = below(2); /* changes nothing */
         results[count] = (Result){.weight = 1, .fault.kind = FAULT_BAD_TRACE};
-        Summary summary = summarize(results, count + unread, &options);
+        Summary summary = summarize(results, count + unread, &(EdgeCases){0}, &options);
         assert_true(summary.valid == count && summary.failed == 0 && summary.not_run == unread);
         assert_close(summary.utilization, utilization);
         assert_close(summary.speed_measure, speed);
@@ -118,10 +118,10 @@ static void the_score_follows_its_formula(void **state)
                      options.course.utilization.weight + options.course.speed.weight);
 
         results[below(count)].fault.kind = (FaultKind)(1 + below(FAULT_EXITED));
-        summary = summarize(results, count, &options);
+        summary = summarize(results, count, &(EdgeCases){0}, &options);
         assert_true(summary.points.total == 0 && summary.failed == 1 && summary.not_run == 0);
         options.check_only = true;
-        assert_true(isnan(summarize(results, count, &options).points.total));
+        assert_true(isnan(summarize(results, count, &(EdgeCases){0}, &options).points.total));
         assert_true(summary_of_breach(&options).points.total == 0);
     }
 }
@@ -133,9 +133,10 @@ static void a_speed_that_is_not_known_matters_only_if_it_has_weight(void **state
         .course = {.utilization = {60, 0, 1, SCALE_LINEAR}, .speed = {40, 0, 1, SCALE_LINEAR}}};
     Result result = any_result();
     result.measures.system_seconds = 0;
-    assert_true(isnan(summarize(&result, 1, &options).points.total));
+    assert_true(isnan(summarize(&result, 1, &(EdgeCases){0}, &options).points.total));
     options.course.speed.weight = 0;
-    assert_close(summarize(&result, 1, &options).points.total, 60 * model_utilization(&result, 1));
+    assert_close(summarize(&result, 1, &(EdgeCases){0}, &options).points.total,
+                 60 * model_utilization(&result, 1));
 }
 
 static void a_course_gives_no_mark_if_the_system_stopped_a_trace(void **state)
@@ -143,12 +144,12 @@ static void a_course_gives_no_mark_if_the_system_stopped_a_trace(void **state)
     (void)state;
     Options options = {.course = any_course()};
     Result results[] = {any_result(), {.fault.kind = FAULT_SYSTEM}};
-    assert_false(isnan(summarize(results, 2, &options).points.total));
+    assert_false(isnan(summarize(results, 2, &(EdgeCases){0}, &options).points.total));
     options.course.from_file = true;
-    assert_false(isnan(summarize(results, 1, &options).points.total));
-    assert_true(isnan(summarize(results, 2, &options).points.total));
+    assert_false(isnan(summarize(results, 1, &(EdgeCases){0}, &options).points.total));
+    assert_true(isnan(summarize(results, 2, &(EdgeCases){0}, &options).points.total));
     results[0].fault.kind = FAULT_CRASH;
-    assert_true(summarize(results, 2, &options).points.total == 0);
+    assert_true(summarize(results, 2, &(EdgeCases){0}, &options).points.total == 0);
 }
 
 int main(void)

@@ -1,0 +1,129 @@
+#include "edge_cases.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "config.h"
+#include "driver/adapter/allocator.h"
+#include "driver/base/support.h"
+#include "inquiry.h"
+
+/* The blocks that a case finds: a hole between live ones. */
+#define AMONG_BLOCKS "a 0 200\na 1 200\na 2 200\na 3 200\nf 1\n"
+
+/* So large that it is the heap's last block, where realloc may want to grow in place. */
+#define LAST_BLOCK "a 0 200\na 2 20000\n"
+
+/* Damage to the heap shows only when its blocks are handed out, merged and handed out again. */
+#define WORKOUT                                                                                    \
+    "a 10 200\na 11 200\na 12 24\na 13 200\na 14 5000\na 15 200\nf 0\nf 11\nf 14\nf 10\n"          \
+    "a 16 400\na 17 200\na 18 30000\nf 12\nf 13\nf 15\na 19 600\na 20 24\n"
+
+typedef struct {
+    const char *name, *what;
+    const char *before, *edge, *after;
+    const char *plain; /* in place of `edge`, to see whether the rest passes without it */
+    bool refused;      /* the heap cannot grow during `edge` */
+    bool frees_null;   /* perhaps, in `after` */
+} Script;
+
+/* A name is reported once, for the first of its scripts that fails. */
+static const Script scripts[] = {
+    {"free_null", "mm_free(NULL) must do nothing", AMONG_BLOCKS, "f -1\n", "", "", false, false},
+    {"realloc_null", "mm_realloc(NULL, n) must act as mm_malloc(n)", AMONG_BLOCKS, "r 4 100\n",
+     "f 4\n", "a 4 100\n", false, false},
+    {"malloc_zero", "mm_malloc(0) must return NULL, or a block that can be freed", AMONG_BLOCKS,
+     "a 4 0\n", "f 4\n", "a 4 100\n", false, true},
+    {"realloc_zero", "mm_realloc(p, 0) must free p, once", AMONG_BLOCKS, "r 2 0\n", "", "f 2\n",
+     false, false},
+    {"malloc_no_memory", "when mem_sbrk fails, mm_malloc must return NULL", AMONG_BLOCKS,
+     "a 4 3000000\n", "", "", true, false},
+    {"malloc_no_memory", "when mem_sbrk fails, mm_malloc must return NULL", "", "a 4 24\n",
+     "a 0 200\n", "", true, false},
+    {"malloc_no_memory", "when mem_sbrk fails, mm_calloc must return NULL", AMONG_BLOCKS,
+     "c 4 3 1000000\n", "", "", true, false},
+    {"realloc_no_memory", "when mem_sbrk fails, mm_realloc must return NULL and keep the old block",
+     AMONG_BLOCKS, "r 2 3000000\n", "a 4 200\na 5 200\nf 2\n", "", true, false},
+    {"realloc_no_memory", "when mem_sbrk fails, mm_realloc must return NULL and keep the old block",
+     LAST_BLOCK, "r 2 3000000\n", "a 4 20000\nf 2\n", "", true, false},
+};
+
+static size_t count_lines(const char *text)
+{
+    size_t count = 0;
+    for (; *text != '\0'; text++)
+        count += *text == '\n';
+    return count;
+}
+
+static Fault run_requests(const Options *options, char *requests, size_t refused)
+{
+    Trace trace;
+    TraceNotes notes;
+    FILE *file = must_have(fmemopen(requests, strlen(requests), "r"));
+    if (!trace_read(file, allocator.alignment, false, &trace, &notes))
+        must_have(NULL);
+    fclose(file);
+
+    Job job = {
+        .trace = &trace,
+        .options = options,
+        .outcome = must_have(table_new(sizeof(Outcome), true)),
+        .stall_seconds = options->course.requires_edge_cases ? options->stall_seconds
+                                                             : STALL_SECONDS_IN_EDGE_CASE,
+        .rerun = true,
+        .is_edge_case = true,
+        .refused = refused,
+    };
+    Result result = {0};
+    run_job(&(Process){0}, &job, &result);
+    table_free(job.outcome, sizeof(Outcome));
+    trace_free(&trace);
+    return result.fault;
+}
+
+static bool has_failed(const EdgeCases *cases, const char *name)
+{
+    for (size_t i = 0; i < cases->count; i++)
+        if (strcmp(cases->failed[i].name, name) == 0)
+            return true;
+    return false;
+}
+
+static void try_script(const Options *options, const Script *script, EdgeCases *cases)
+{
+    EdgeCase *edge = &cases->failed[cases->count];
+    *edge = (EdgeCase){script->name, script->what,
+                       .refused = script->refused ? count_lines(script->before) : NO_OP};
+    const char *after = script->frees_null && has_failed(cases, "free_null") ? "" : script->after;
+    snprintf(edge->requests, sizeof edge->requests, "%s%s%s" WORKOUT, script->before, script->edge,
+             after);
+    edge->fault = run_requests(options, edge->requests, edge->refused);
+    cases->not_run |= edge->fault.kind == FAULT_SYSTEM;
+    if (!blames_allocator(&edge->fault))
+        return;
+
+    char *control = new_string("%s%s%s" WORKOUT, script->before, script->plain, after);
+    bool is_the_cause = run_requests(options, control, NO_OP).kind == FAULT_NONE;
+    free(control);
+    /* A course that requires the cases does not excuse an allocator that fails more than them. */
+    cases->count += is_the_cause || options->course.requires_edge_cases;
+}
+
+EdgeCases try_edge_cases(const Options *options)
+{
+    Options plain = *options;
+    plain.brief = true;
+    plain.no_fork = false;
+    plain.check_level = 1;
+    plain.stop_at = NO_OP;
+    plain.course.time_limit = 0;
+    if (plain.course.heap_limit < EDGE_CASE_MIN_HEAP_LIMIT)
+        plain.course.heap_limit = EDGE_CASE_MIN_HEAP_LIMIT;
+
+    EdgeCases cases = {.tried = true};
+    for (size_t i = 0; i < sizeof scripts / sizeof *scripts && cases.count < EDGE_CASES_MAX; i++)
+        if (!has_failed(&cases, scripts[i].name))
+            try_script(&plain, &scripts[i], &cases);
+    return cases;
+}

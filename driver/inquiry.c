@@ -1,0 +1,233 @@
+#include "inquiry.h"
+
+#include <inttypes.h>
+#include <signal.h>
+
+#include "config.h"
+#include "driver/base/support.h"
+#include "driver/diagnosing/autopsy.h"
+#include "work.h"
+
+/* Far from 0, and from anything else that a stray pointer's low half is likely to hold. */
+#define HEAP_SHIFT ((size_t)0x30000000)
+
+/* ---- One run ---- */
+
+static Filling known_filling(Filling filling)
+{
+    return (unsigned)filling < FILLING_KINDS ? filling : FILLING_NONE;
+}
+
+/* The allocator could write anywhere in its process, so nothing from there is used unchecked. */
+static void make_safe(Outcome *outcome, const Trace *trace)
+{
+    Fault *fault = &outcome->fault;
+    if (outcome->progress.op >= trace->count)
+        outcome->progress.op = NO_OP;
+    outcome->progress.filling = known_filling(outcome->progress.filling);
+    outcome->parting.filling = known_filling(outcome->parting.filling);
+    bool known_kind = (unsigned)fault->kind <= FAULT_EXITED || fault->kind == FAULT_SYSTEM;
+    if (!known_kind || fault->block_count > FAULT_BLOCKS_MAX) {
+        fault->kind = FAULT_NONE;
+        outcome->finished = false;
+    }
+    fault->request[sizeof fault->request - 1] = '\0';
+    fault->message[sizeof fault->message - 1] = '\0';
+    fault->advice[sizeof fault->advice - 1] = '\0';
+    if (outcome->last_words.frame_count > FRAMES_MAX)
+        outcome->last_words.frame_count = 0;
+    if (outcome->steps_done > trace->count)
+        outcome->steps_done = 0;
+    if (outcome->damage.placed_by >= trace->count || fault->kind == FAULT_NONE)
+        outcome->damage.set = false;
+}
+
+static void on_trap(int number)
+{
+    (void)number; /* without a debugger, --stop-at goes straight on */
+}
+
+static void clear_outcome(const Job *job)
+{
+    *job->outcome = (Outcome){.progress.op = NO_OP};
+}
+
+bool start_job(Process *process, const Job *job)
+{
+    clear_outcome(job);
+    return process_start(process, job, do_job);
+}
+
+static Ending run(Process *process, const Job *job)
+{
+    Ending ending = {ENDED_BY_ITSELF, 0};
+    if (job->options->no_fork) {
+        signal(SIGTRAP, on_trap);
+        clear_outcome(job);
+        do_job(job);
+        mem_deinit();
+    } else if (process->id != 0 || start_job(process, job)) {
+        ending = process_await(process);
+    } else {
+        ending.cause = ENDED_NEVER_STARTED;
+    }
+    make_safe(job->outcome, job->trace);
+    return ending;
+}
+
+Ending run_job(Process *process, const Job *job, Result *result)
+{
+    Ending ending = run(process, job);
+    const Outcome *outcome = job->outcome;
+    result->measures = outcome->measures;
+    result->fault = outcome->fault;
+    result->stage = outcome->progress.stage;
+    result->filling = outcome->progress.filling;
+    if (ending.cause == ENDED_NEVER_STARTED) {
+        fault_begin(&result->fault, FAULT_SYSTEM, NULL, NO_OP);
+        fault_say(&result->fault, "the system refuses to start another process");
+    } else if (!outcome->finished && outcome->fault.kind == FAULT_NONE) {
+        explain_death(job, ending, result);
+    }
+    return ending;
+}
+
+/* ---- Further runs ---- */
+
+/* `again` holds only what is special to it. The first run's outcome is left as it was. */
+static Outcome run_again(const Job *first, Job again)
+{
+    again.trace = first->trace;
+    again.options = first->options;
+    again.outcome = must_have(table_new(sizeof(Outcome), true));
+    again.rerun = true;
+    if (again.stall_seconds == 0)
+        again.stall_seconds = first->stall_seconds;
+    run(&(Process){0}, &again);
+    Outcome outcome = *again.outcome;
+    table_free(again.outcome, sizeof(Outcome));
+    return outcome;
+}
+
+static bool has_passed(const Outcome *outcome)
+{
+    return outcome->finished && outcome->fault.kind == FAULT_NONE;
+}
+
+/* Damage is noticed when the block is freed. Watching that byte in a second run finds its cause. */
+static void find_culprit(const Job *job, Result *result)
+{
+    Outcome again = run_again(job, (Job){.watch = job->outcome->damage});
+    if (again.fault.kind == result->fault.kind && !again.damage.set) {
+        result->fault = again.fault;
+        result->stage = again.progress.stage;
+        result->filling = again.progress.filling;
+    } else {
+        fault_say(&result->fault,
+                  "It was noticed at line %" PRIu32
+                  ". A second run went differently; -D finds the request in one.",
+                  result->fault.line);
+    }
+}
+
+/*
+ * On a 4 GiB boundary, a heap pointer cut to 32 bits looks just like NULL plus a little. So move
+ * the heap, and see whether the bad address moves with it.
+ */
+static bool crash_follows_heap(const Job *job)
+{
+    LastWords words = job->outcome->last_words;
+    if (sizeof(void *) == 4 || words.signal != SIGSEGV || words.stack_overflow ||
+        words.address - words.heap_start < words.heap_span)
+        return false;
+    words = run_again(job, (Job){.heap_shift = HEAP_SHIFT}).last_words;
+    uint64_t address = words.address;
+    size_t margin = mem_pagesize();
+    size_t reach = words.heap_bytes + 2 * margin;
+    bool low_half = (uint32_t)(address - HEAP_SHIFT + margin) < reach &&
+                    address >> 32 != (uint64_t)words.heap_start >> 32;
+    bool high_half = (uint32_t)((address >> 32) - HEAP_SHIFT + margin) < reach;
+    return words.has_address && (low_half || high_half);
+}
+
+static bool passes_with(const Job *job, const Result *result, Trial trial)
+{
+    /* Only a run that passes proves anything, so one that seems to hang is given up early. */
+    Outcome outcome = run_again(
+        job, (Job){.trial = trial, .stall_seconds = result->stalled ? STALL_SECONDS_IN_TRIAL : 0});
+    return has_passed(&outcome);
+}
+
+static Dependence find_dependence(const Job *job, const Result *result)
+{
+    Filling filling = result->filling;
+    bool is_first = result->stage == STAGE_CHECK;
+    /* The allocator was not heard in the pass that failed, and may have had something to say. */
+    Trial alone = {{filling, filling}, 1, .audible = job->outcome->progress.muted};
+    if (!is_first && passes_with(job, result, alone)) {
+        Trial as_often = {{FILLING_MIXED, FILLING_MIXED}, job->outcome->progress.passes, false};
+        bool heap_did_it = filling == FILLING_NONE && as_often.passes <= TRIAL_MAX_PASSES &&
+                           passes_with(job, result, as_often);
+        return heap_did_it ? DEPENDS_ON_OLD_HEAP : DEPENDS_ON_EARLIER_RUN;
+    }
+    if (job->outcome->wrote_past_break ||
+        !passes_with(job, result, (Trial){{FILLING_NOISE, FILLING_ZEROS}, 1, false}))
+        return DEPENDS_ON_NOTHING_KNOWN;
+    if (is_first && passes_with(job, result, alone))
+        return DEPENDS_ON_NOTHING_KNOWN; /* it fails only now and then */
+    return passes_with(job, result, (Trial){{filling, FILLING_ZEROS}, 1, false})
+               ? DEPENDS_ON_FRESH_HEAP
+               : DEPENDS_ON_PAYLOADS;
+}
+
+void look_into_fault(const Job *job, Result *result)
+{
+    if (result->stage == STAGE_PEER_TIMING)
+        return;
+    if (job->outcome->damage.set)
+        find_culprit(job, result);
+    result->dependence = find_dependence(job, result);
+    /* Half of a link that was found in a payload looks like a cut pointer too. */
+    bool by_contents =
+        result->dependence == DEPENDS_ON_PAYLOADS || result->dependence == DEPENDS_ON_FRESH_HEAP;
+    if (result->fault.kind == FAULT_CRASH && !by_contents && crash_follows_heap(job))
+        fault_say(&result->fault, CUT_POINTER_HINT);
+}
+
+/* ---- Placements that depend on contents ---- */
+
+/* The first request that a new process places otherwise than the first pass did, or NO_OP. */
+static size_t parting_with(const Job *job, Filling payloads, Filling fresh_heap)
+{
+    Outcome outcome = run_again(job, (Job){.trial = {{payloads, fresh_heap}, 1, false},
+                                           .checked = job->checked,
+                                           .checked_start = job->layout->start});
+    size_t op = outcome.parting.set    ? outcome.parting.op
+                : has_passed(&outcome) ? NO_OP
+                                       : outcome.progress.op;
+    return op < job->trace->count ? op : NO_OP;
+}
+
+/*
+ * Replays also part if mm_init leaves a variable as it was, which a new process rules out, and if
+ * the allocator draws lots, which the first pass's own filling then shows.
+ */
+static bool find_foreign_read(const Job *job, Filling filling, ForeignRead *read)
+{
+    size_t op = parting_with(job, filling, filling);
+    if (op == NO_OP)
+        return false;
+    bool by_payloads = parting_with(job, filling, FILLING_MIXED) == op;
+    if (parting_with(job, FILLING_MIXED, FILLING_MIXED) == NO_OP)
+        *read = (ForeignRead){by_payloads ? DEPENDS_ON_PAYLOADS : DEPENDS_ON_FRESH_HEAP, filling,
+                              op, name_of_request(job->trace, op)};
+    return true;
+}
+
+void look_into_parting(const Job *job, Result *result)
+{
+    Filling filling = job->outcome->parting.filling;
+    /* An unchecked replay finds old tags in the heap, which a new process has only as a filling. */
+    if (!find_foreign_read(job, filling, &result->foreign_read) && filling == FILLING_NONE)
+        find_foreign_read(job, FILLING_FREE_TAGS, &result->foreign_read);
+}
