@@ -10,10 +10,26 @@ import pkgutil
 import re
 import signal
 import sys
+import textwrap
+from types import ModuleType
 from typing import NoReturn
 
 from . import ROOT, LabError, commands
 from .base.text import visible
+
+GROUPS = {
+    "for students, to get an allocator right": ("run", "explain", "shrink", "view", "checker"),
+    "for students, to compare policies": ("compare", "gen", "record", "stats", "bench"),
+    "for instructors": ("calibrate", "handout", "grade", "package", "quiz"),
+}
+
+EPILOG = """\
+A SPEC is a C file, a lab's folder or a name from `make list`. Knobs follow
+after colons, and commas sweep: for a file with those two knobs,
+mm.c:FIT=first,best:CHUNK=0,4096 is four allocators.
+
+example:
+  mlab run mm.c -- -c traces/short-fits.rep"""
 
 
 class Parser(argparse.ArgumentParser):
@@ -26,38 +42,59 @@ def version() -> str:
     return found.group(1) if found else "unknown"
 
 
-def make_parser() -> Parser:
+def installed() -> list[str]:
+    """A handout has only the students' commands."""
+    return [found.name for found in pkgutil.iter_modules(commands.__path__)]
+
+
+def module_of(name: str) -> tuple[ModuleType, str, str]:
+    """The command's module, its summary, and the rest of its help."""
+    module = importlib.import_module(f"{commands.__name__}.{name}")
+    summary, _, details = (module.__doc__ or "").partition("\n\n")
+    return module, summary, details
+
+
+def overview() -> str:
+    present = installed()
+    parts = ["Tools of the malloc lab. Each command has --help."]
+    for heading, names in GROUPS.items():
+        lines = [
+            textwrap.fill(f"  {name:11}{module_of(name)[1]}", 79, subsequent_indent=" " * 13)
+            for name in names
+            if name in present
+        ]
+        if lines:
+            parts.append("\n".join([f"{heading}:", *lines]))
+    return "\n\n".join(parts)
+
+
+def make_parser(wanted: str | None) -> Parser:
+    """Only the wanted command is loaded, because loading all takes longer than some run."""
+    present = installed()
     parser = Parser(
         prog="mlab",
-        description="Tools of the malloc lab.",
-        epilog=(
-            "A SPEC is an allocator's name or a C file, with knobs; commas sweep:\n"
-            "explicit:FIT=first,best:ORDER=lifo,address is four allocators.\n\n"
-            "example:\n  mlab run mm.c -- -V"
-        ),
+        usage="mlab COMMAND [arguments]",
+        description=None if wanted in present else overview(),
+        epilog=EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"mlab (malloclab) {version()}")
-    choices = parser.add_subparsers(metavar="COMMAND", required=True)
-    for found in pkgutil.iter_modules(commands.__path__):
-        module = importlib.import_module(f"{commands.__name__}.{found.name}")
-        summary, _, details = (module.__doc__ or "").partition("\n\n")
-        command = choices.add_parser(
-            found.name,
-            help=summary,
-            description=summary,
-            epilog=details,
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-        )
-        command.set_defaults(run=module.run, takes_rest=False)
-        module.configure(command)
+    choices = parser.add_subparsers(
+        prog="mlab", metavar="COMMAND", required=True, help=argparse.SUPPRESS
+    )
+    for name in present:
+        command = choices.add_parser(name, formatter_class=argparse.RawDescriptionHelpFormatter)
+        if name == wanted:
+            module, command.description, command.epilog = module_of(name)
+            command.set_defaults(run=module.run, takes_rest=False)
+            module.configure(command)
     return parser
 
 
 def dispatch(argv: list[str]) -> int:
     """What follows `--` belongs to another program, and reaches the command as `args.rest`."""
     cut = argv.index("--") if "--" in argv else len(argv)
-    args = make_parser().parse_args(argv[:cut])
+    args = make_parser(argv[0] if argv else None).parse_args(argv[:cut])
     args.rest = argv[cut + 1 :]
     if args.rest and not args.takes_rest:
         raise LabError(f"{argv[0]} takes nothing after `--`")
