@@ -22,6 +22,7 @@ sys.path[:0] = [str(HERE.parents[1] / "tools"), str(HERE.parent / "explain")]
 
 from malloclab import ROOT  # noqa: E402
 from malloclab.running.build import CompileError, build  # noqa: E402
+from malloclab.running.machine import command_for  # noqa: E402
 from malloclab.running.spec import single  # noqa: E402
 from mutator import STATEMENT, in_turns, substitutions  # noqa: E402
 
@@ -38,38 +39,35 @@ MORE_REWRITES = [
     ("decision", r" \|\| ", " && "),
     ("decision", r"(?<=[( ])!(?=[(\w])", ""),
 ]
-NAMES = [f"-D{theirs}={ours}" for theirs, ours in (
-    ("mem_memcpy", "memcpy"), ("mem_memset", "memset"), ("mm_memcpy", "memcpy"),
-    ("mm_memset", "memset"), ("mm_sbrk", "mem_sbrk"), ("mm_heap_lo", "mem_heap_lo"),
-    ("mm_heap_hi", "mem_heap_hi"), ("mm_heapsize", "mem_heapsize"), ("mm_pagesize", "mem_pagesize"),
-)]  # fmt: skip
-SPELLINGS = [[], ["-DMM_COMPAT_OWN_CHECKER"], ["-DMM_COMPAT_BOOL_INIT"]]
+
+# Other courses' names for what the harness and the C library have.
+NAMES = [
+    *(f"-D{prefix}_{name}={name}" for prefix in ("mem", "mm") for name in ("memcpy", "memset")),
+    *(f"-Dmm_{name}=mem_{name}" for name in ("sbrk", "heap_lo", "heap_hi", "heapsize", "pagesize")),
+]
+SPELLINGS = [["-DMM_COMPAT_OWN_CHECKER"], ["-DMM_COMPAT_OWN_CHECKER", "-DMM_COMPAT_BOOL_INIT"]]
 
 # Only an endless loop takes this long on a trace.
 SECONDS = 60
 
 
 def changes_of(line):
-    code = re.split(r"/[/*]", line)[0]
-    if STATEMENT.match(code.rstrip()):
+    if STATEMENT.match(line.rstrip()):
         yield "dropped", ";"
     for kind, pattern, new in [*substitutions([]), *MORE_REWRITES]:
-        for found in re.finditer(pattern, code):
+        for found in re.finditer(pattern, line):
             yield kind, line[: found.start()] + new + line[found.end() :]
 
 
 def mutants(text, seed):
     """(kind, line number, new line, new text), the kinds taking turns in a seeded order."""
-    lines = text.split("\n")
     bare = re.sub(r"(?s)/\*.*?\*/|//[^\n]*", lambda found: "\n" * found[0].count("\n"), text)
-    by_kind = {}
-    for index, code in enumerate(bare.split("\n")):
+    plain, by_kind = bare.split("\n"), {}
+    for index, code in enumerate(plain):
         for kind, new in changes_of(code):
             by_kind.setdefault(kind, []).append((kind, index + 1, new))
     for group in by_kind.values():
         random.Random(seed).shuffle(group)
-    plain = bare.split("\n")
-    assert len(plain) == len(lines)
     for kind, number, new in in_turns(by_kind.values()):
         yield kind, number, new, "\n".join([*plain[: number - 1], new, *plain[number:]])
 
@@ -81,21 +79,23 @@ class Judges:
         self.original = single(spec)
         self.source = folder / "allocator.c"
         self.program, self.harness = folder / "judged", folder / "harness.o"
-        subprocess.run(["cc", "-O2", "-c", HERE / "harness.c", "-o", self.harness], check=True)
+        self.compiler = ["cc", "-O2", *(["-m32"] if ("BITS", "32") in self.original.knobs else [])]
+        subprocess.run([*self.compiler, "-c", HERE / "harness.c", "-o", self.harness], check=True)
         self.text = Path(ROOT, self.original.allocator).read_text(errors="replace")
         self.spelling = next((each for each in SPELLINGS if self.links(self.text, each)), [])
 
     def links(self, text, spelling):
         self.source.write_text(text)
-        flags = ["-O2", "-w", "-fno-strict-aliasing", "-fgnu89-inline", "-DDRIVER", *NAMES]
-        command = ["cc", *flags, *spelling, f"-I{ROOT}", self.source, self.harness, "-lm"]
-        return subprocess.run([*command, "-o", self.program], capture_output=True).returncode == 0
+        flags = ["-w", "-fno-strict-aliasing", "-fgnu89-inline", "-DDRIVER", *NAMES]
+        files = [f"-I{ROOT}", self.source, self.harness, "-lm", "-o", self.program]
+        done = subprocess.run([*self.compiler, *flags, *spelling, *files], capture_output=True)
+        return done.returncode == 0
 
     def harness_says(self, text):
         """`sound`, `broken`, or None if it does not build or only wastes memory."""
         if not self.links(text, self.spelling):
             return None
-        command = [self.program, dict(self.original.knobs).get("ALIGNMENT", "16")]
+        command = [*command_for(self.program), dict(self.original.knobs).get("ALIGNMENT", "16")]
         done = subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         return {0: "sound", 1: "broken"}.get(done.returncode)
 
@@ -109,7 +109,7 @@ class Judges:
             return None
         traces = sorted(ROOT.glob("traces/*.rep"), key=lambda path: path.stat().st_size)
         for trace in traces:
-            command = [mdriver, "--json", "-s", str(SECONDS), "-c", trace]
+            command = [*command_for(mdriver), "--json", "-s", str(SECONDS), "-c", trace]
             done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
             if not json.loads(done.stdout)["traces"][0]["valid"]:
                 return "rejected"
