@@ -16,6 +16,7 @@ from typing import NoReturn
 
 from . import ROOT, LabError, commands
 from .base.text import visible
+from .running import processes
 
 GROUPS = {
     "for students, to get an allocator right": ("run", "explain", "shrink", "view", "checker"),
@@ -104,6 +105,7 @@ def dispatch(argv: list[str]) -> int:
 
 
 def interrupt(number: int, frame: object) -> NoReturn:
+    processes.stop_all()  # or a thread that waits for one would keep us
     raise KeyboardInterrupt
 
 
