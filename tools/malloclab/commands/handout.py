@@ -1,10 +1,15 @@
 """Write the students' handout: a folder that builds on its own, and DIR.tar.gz.
 
-It has the driver, the traces, the tools, a starter mm.c and the assignment's text, and none of
-the lab's allocators.
+It has the driver, the traces, the tools and an assignment's text. There are
+two assignments:
 
-example:
+  allocator  write an allocator. mm.c is a starter, and none of the lab's is there.
+  policies   predict, measure and add a policy. mm.c is the lab's. The instructor's
+             key is measured, in about a minute, and written beside it as DIR-key.md.
+
+examples:
   mlab handout --settings course.example.conf -o malloclab-handout
+  mlab handout --assignment policies -o policies-handout
 """
 
 from __future__ import annotations
@@ -14,93 +19,44 @@ import os
 import re
 import shutil
 from pathlib import Path
-from string import Template
 
 from .. import ROOT, LabError
 from ..base import arguments
 from ..base.archives import write_tar
 from ..base.files import draft_beside
 from ..base.text import note
-from ..course.settings import Course, add_course_options, load_course, write_lab
-from ..reports.gnuplot import byte_unit
+from ..course import policies
+from ..course.assignment import assignment_text, rules_page
+from ..course.settings import Course, add_course_options, copy_parts, load_course, write_lab
 
 STUDENT_COMMANDS = ("compare", "explain", "gen", "record", "run", "shrink", "stats", "view")
 STUDENT_PACKAGES = ("base", "bench", "explain", "reports", "running", "traces")
-STUDENT_PAGES = "advice building debugging driver explain measuring traces tutorial".split()
+STUDENT_PAGES = "advice building debugging driver explain measuring traces".split()
 STUDENT_FILES = (
     *("tools/mlab", "tools/gnuplot/*", "tools/pages/*", "tools/native/**/*.[ch]"),
     *("tools/malloclab/*.py", "tools/malloclab/commands/__init__.py"),
     *(f"tools/malloclab/{package}/**/*.py" for package in STUDENT_PACKAGES),
     *(f"tools/malloclab/commands/{command}.py" for command in STUDENT_COMMANDS),
     *(f"docs/{page}.md" for page in STUDENT_PAGES),
-    *("docs/images/explain.png", "docs/images/starter.png", ".devcontainer/*"),
+    *(".devcontainer/*", ".gitattributes", ".gitignore"),
 )
 
-SPEED_MEASURES = {
-    "vs_libc": "speed over the system malloc's, as the geometric mean",
-    "vs_floor": "speed over that of a bare bump pointer, as the geometric mean",
-    "kops": "thousands of requests a second, as the geometric mean",
-    "total_kops": "thousands of requests a second, over all traces together",
-    "instructions": "instructions a request, as the geometric mean",
+# For each assignment: the file that becomes mm.c, and what else it needs.
+ASSIGNMENTS = {
+    "allocator": ("tools/course/starter.c", ("docs/tutorial.md",)),
+    "policies": ("mm.c", ("docs/comparing.md",)),
 }
 
 
-def rules_text(course: Course) -> str:
-    settings = course.settings
-    source = "`mem_sbrk` or `mem_map`" if settings["allow_mem_map"] else "`mem_sbrk`"
-    rules = [
-        (
-            f"All memory comes from {source}: no calls to the system's `malloc`, `sbrk`, `mmap` and"
-            " the like."
-        ),
-        "No new processes or threads, no constructors, and no calls to the driver's own functions.",
-    ]
-    if settings["max_static_bytes"] is not None:
-        rules.append(
-            f"At most {settings['max_static_bytes']} bytes of writable global and static variables."
-        )
-    return "\n".join(f"- {rule}" for rule in rules)
-
-
-def assignment_text(course: Course) -> str:
-    settings = course.settings
-    unit, scale = byte_unit(4 * settings["heap_limit"])
-    seconds = settings["time_limit"]
-    return Template((ROOT / "tools/course/assignment.md").read_text("utf-8")).substitute(
-        settings,
-        title=re.sub(r"[\\`*_\[\]<>&]", r"\\\g<0>", settings["title"]),
-        needs=", and Valgrind" if settings["speed_measure"] == "instructions" else "",
-        heap_limit=f"{settings['heap_limit'] / scale:.10g} {unit}",
-        time_limit=(
-            f"A trace may take {seconds:g} seconds."
-            if seconds
-            else "Only an endless loop is stopped."
-        ),
-        rules=rules_text(course),
-        max_score=f"{course.max_score:g}",
-        utilization_zero=f"{100 * settings['utilization_zero']:g}%",
-        utilization_full=f"{100 * settings['utilization_full']:g}%",
-        speed_scale=(
-            "Each doubling of the speed earns the same number of points."
-            if settings["speed_scale"] == "log"
-            else "The points for speed rise in a straight line, too."
-        ),
-        variants=(
-            "Grading scores the mean over traces like these with other sizes"
-            if settings["score_on_variants"]
-            else "Grading may also run traces like these with other sizes"
-        ),
-        speed_measure=SPEED_MEASURES[settings["speed_measure"]],
-    )
-
-
-def drop_dead_links(page: Path) -> None:
-    """A link to a page that is not handed out becomes plain words."""
+def mend_links(page: Path) -> None:
+    """Brings the page's pictures. A link to a page that is not handed out becomes plain words."""
 
     def spelled(link: re.Match[str]) -> str:
         return link[0] if (page.parent / link[2]).exists() else f"{link[1]} (in the lab's source)"
 
-    text = re.sub(r"\[([^]]*)\]\((\w+\.md)[^)]*\)", spelled, page.read_text("utf-8"))
+    text = re.sub(r"\[([^]]*)\]\(([\w./]+\.md)[^)]*\)", spelled, page.read_text("utf-8"))
+    pictures = re.findall(r"\]\((images/[^)]+)", text)
+    copy_parts([f"docs/{picture}" for picture in pictures], page.parents[1])
     page.write_text(text, "utf-8")
 
 
@@ -126,28 +82,61 @@ def check_replaceable(old: Path) -> None:
     raise LabError(f"{old} exists and is not an untouched handout; remove it or choose another -o")
 
 
+def check_key_replaceable(key: Path, old: Path) -> None:
+    marker = old / ".handout"
+    if key.exists() and not (marker.is_file() and key.stat().st_mtime <= marker.stat().st_mtime):
+        raise LabError(f"{key} exists and may hold your own edits; remove it or choose another -o")
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
     add_course_options(parser)
+    parser.add_argument(
+        "--assignment", choices=ASSIGNMENTS, default="allocator", help="default: allocator"
+    )
+    parser.add_argument(
+        "--text",
+        metavar="FILE",
+        type=Path,
+        help="your own text, which becomes the README unchanged; the rules go to docs/rules.md",
+    )
     arguments.add_output(parser, "DIR", "the folder to make")
+
+
+def write_handout(course: Course, assignment: str, text: Path | None, folder: Path) -> None:
+    allocator, more_files = ASSIGNMENTS[assignment]
+    write_lab(course, folder, [*STUDENT_FILES, *more_files])
+    copy_parts(["traces/classic/*.rep"], folder)  # small examples, which are not scored
+    shutil.copyfile(ROOT / allocator, folder / "mm.c")
+    for page in sorted(folder.glob("docs/*.md")):
+        mend_links(page)
+    if text or assignment == "policies":
+        (folder / "docs/rules.md").write_text(rules_page(course), "utf-8")
+    if text:
+        (folder / f"README{text.suffix or '.md'}").write_bytes(text.read_bytes())
+    else:
+        readme = assignment_text(assignment, course, policies.FIELDS)
+        (folder / "README.md").write_text(readme, "utf-8")
 
 
 def run(args: argparse.Namespace) -> int:
     course = load_course(args.settings, args.traces)
     folder = args.output.resolve()
-    tarball = folder.with_name(f"{folder.name}.tar.gz")
+    tarball, key = (folder.with_name(folder.name + ending) for ending in (".tar.gz", "-key.md"))
+    beside = [tarball, key] if args.assignment == "policies" else [tarball]
     check_replaceable(folder)
+    if key in beside:
+        check_key_replaceable(key, folder)
     with draft_beside(folder) as scratch:
         draft = scratch / "handout"
-        write_lab(course, draft, STUDENT_FILES)
-        for page in draft.glob("docs/*.md"):
-            drop_dead_links(page)
-        shutil.copyfile(ROOT / "tools/course/starter.c", draft / "mm.c")
-        (draft / "README.md").write_text(assignment_text(course), "utf-8")
+        write_handout(course, args.assignment, args.text, draft)
         write_tar(draft, folder.name, scratch / tarball.name, compressed=True)
+        if key in beside:
+            (scratch / key.name).write_text(policies.measured_key(course, draft), "utf-8")
         (draft / ".handout").write_bytes(b"\0".join(map(os.fsencode, files_under(draft))))
         if folder.exists():
             folder.rename(scratch / "earlier")
         draft.rename(folder)
-        os.replace(scratch / tarball.name, tarball)
-    note(f"wrote {args.output} and {tarball.name} beside it")
+        for file in beside:
+            os.replace(scratch / file.name, file)
+    note(f"wrote {args.output} and {' and '.join(file.name for file in beside)} beside it")
     return 0
