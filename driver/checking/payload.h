@@ -31,11 +31,6 @@ const char *filling_name(Filling filling);
 /* For the block that request `op` starts. The heap must be open, since links point into it. */
 uint64_t filling_seed(Filling filling, size_t op);
 
-static inline uint64_t payload_seed(size_t op)
-{
-    return filling_seed(FILLING_NOISE, op);
-}
-
 /* Writes the pattern. The first `kept` bytes hold that of a block of `kept` bytes already. */
 void payload_fill(Payload payload, size_t kept);
 

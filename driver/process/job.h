@@ -119,7 +119,7 @@ typedef struct {
     /* Shared, for the audit. A second run has at most `checked`, to compare itself with. */
     HeapLayout *layout;
     Placements *checked, *unchecked, *timed;
-    int chatter; /* not 0: it runs ahead of its turn, and until then prints into this pipe */
+    int chatter; /* not 0: it runs ahead of its turn, and prints here until then */
     /* What to write during the first replay. Each may be NULL. */
     Step *steps;
     FILE *dump, *block_log;

@@ -55,7 +55,7 @@ static void suggest_commands(FILE *out, const Result *result, const Options *opt
     if (stat(result->path, &status) != 0 || !S_ISREG(status.st_mode))
         return; /* a pipe cannot be read again */
     put_command(out, "  To find the cause: ", " explain ", result);
-    fputc('\n', out);
+    fputs(options->check_level >= 2 ? " -D\n" : "\n", out);
     if (result->fault.op != NO_OP && result->stage < STAGE_TIMING)
         suggest_shrink(out, result, options);
 }

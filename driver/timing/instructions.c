@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -17,6 +18,9 @@ enum { EXIT_REPLAYED = 77, EXIT_NO_VALGRIND = 78, EXIT_NO_MEMORY = 79 };
 
 /* There is no progress to watch under callgrind, so it gets this multiple of the checks' time. */
 #define CALLGRIND_SLOWDOWN 200
+
+/* Valgrind keeps a table as large as this limit, and some containers set it to a billion. */
+#define OPEN_FILES_MAX 4096
 
 /* No heap's span is larger, and the audit's tables for one that is would not fit. */
 #define SPAN_MAX (sizeof(size_t) > 4 ? (size_t)((uint64_t)1 << 45) : SIZE_MAX)
@@ -35,6 +39,7 @@ int replay_once(const Trace *trace, const Options *options, FILE *out)
     if (!replay_open(&replay, trace, &progress) || !mem_open(options->course.heap_limit, 0))
         return EXIT_NO_MEMORY;
     HeapLayout heap = heap_layout();
+    mute_allocator(true); /* so that only Valgrind is heard */
     mem_on_refusal(stop_if_starved, (void *)&options->course.heap_limit);
     if (!replay_unchecked(&allocator.calls, &replay))
         return EXIT_ALLOCATOR_FAILED;
@@ -58,6 +63,14 @@ static FILE *nameless_file(void)
     return descriptor >= 0 ? fdopen(descriptor, "w+") : tmpfile();
 }
 
+static void limit_open_files(void)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0 || limit.rlim_max <= OPEN_FILES_MAX)
+        return;
+    setrlimit(RLIMIT_NOFILE, &(struct rlimit){OPEN_FILES_MAX, OPEN_FILES_MAX});
+}
+
 /* The job's process. The trace goes in, and the results come out, through nameless files. */
 static void become_callgrind(const Job *job)
 {
@@ -70,7 +83,9 @@ static void become_callgrind(const Job *job)
 
     /* Binding now keeps the dynamic linker's first look-up of memcpy out of the count. */
     setenv("LD_BIND_NOW", "1", 1);
-    execlp("valgrind", "valgrind", "--tool=callgrind", "--vgdb=no",
+    limit_open_files();
+    /* The first option shuts out .valgrindrc and $VALGRIND_OPTS, which are meant for other tools. */
+    execlp("valgrind", "valgrind", "--command-line-only=yes", "-q", "--tool=callgrind", "--vgdb=no",
            "--toggle-collect=replay_unchecked",
            new_string("--callgrind-out-file=/dev/fd/%d", fileno(job->counts)),
            must_have(own_executable()), "--replay-once", "--settings=/dev/null",
@@ -103,45 +118,56 @@ static bool audit_counted(const Job *job, Result *result)
         if (job->options->course.speed_measure == SPEED_INSTRUCTIONS)
             result->timed_heap = placements->heap_size;
     } else if (blames_allocator(&result->fault)) {
-        fault_say(&result->fault, "Both checked passes over this trace were correct; this happened "
+        fault_say(&result->fault, "The checked passes over this trace were correct; this happened "
                                   "while callgrind counted instructions.");
     }
     table_free(placements, bytes);
     return whole;
 }
 
-static void explain_no_count(EndCause cause, int status, Fault *fault)
+static void quote_valgrind(FILE *log, Fault *fault)
 {
-    FaultKind kind = status == EXIT_NO_VALGRIND || status == EXIT_NO_MEMORY ? FAULT_SYSTEM
-                     : cause != ENDED_BY_ITSELF                             ? FAULT_TIMEOUT
-                     : status < 0                                           ? FAULT_CRASH
-                                                                            : FAULT_EXITED;
-    fault_begin(fault, kind, NULL, NO_OP);
-    if (status == EXIT_NO_VALGRIND)
-        fault_say(
-            fault,
-            "counting instructions needs valgrind; install it (Debian: apt install valgrind)");
-    else if (status == EXIT_NO_MEMORY)
-        fault_say(
-            fault,
-            "the system gives the heap too little address space under callgrind; see `ulimit -v`");
-    else
-        fault_say(fault, "The checks passed, but the replay under callgrind did not finish.");
-    fault_advise(fault, "what `valgrind ./mdriver -c` says about this trace.");
+    enum { LINES_QUOTED = 3 };
+    char line[200];
+    rewind(log);
+    for (int i = 0; i < LINES_QUOTED && fgets(line, sizeof line, log) != NULL; i++)
+        fault_say(fault, "  %.*s", (int)strcspn(line, "\n"), line);
 }
 
-static void run_callgrind(const Job *job, Result *result)
+/* The same replay has just passed without Valgrind, so the allocator is never to blame. */
+static void explain_no_count(Ending ending, FILE *log, Fault *fault)
+{
+    int status = WIFEXITED(ending.status) ? WEXITSTATUS(ending.status) : -1;
+    const char *cause = "valgrind could not count the instructions";
+    if (ending.cause == ENDED_NEVER_STARTED)
+        cause = "the system refuses to start another process";
+    else if (ending.cause != ENDED_BY_ITSELF)
+        cause = "valgrind took too long to count the instructions";
+    else if (status == EXIT_NO_VALGRIND)
+        cause = "counting instructions needs valgrind; install it (Debian: apt install valgrind)";
+    else if (status == EXIT_NO_MEMORY)
+        cause =
+            "the system gives the heap too little address space under callgrind; see `ulimit -v`";
+    else if (status == EXIT_REPLAYED)
+        cause = "valgrind left no count of the instructions; is $TMPDIR full?";
+    fault_begin(fault, FAULT_SYSTEM, NULL, NO_OP);
+    fault_say(fault, "%s", cause);
+    quote_valgrind(log, fault);
+}
+
+static void run_callgrind(const Job *job, FILE *log, Result *result)
 {
     Ending ending = run_isolated(job, become_callgrind);
     int status = WIFEXITED(ending.status) ? WEXITSTATUS(ending.status) : -1;
     double total = status == EXIT_REPLAYED ? read_total(job->counts) : 0;
     if (total <= 0 || !audit_counted(job, result))
-        explain_no_count(ending.cause, status, &result->fault);
+        explain_no_count(ending, log, &result->fault);
 
     if (is_valid(result)) {
         result->instructions = total;
     } else {
         result->stage = STAGE_TIMING;
+        result->filling = FILLING_NONE;
         result->failed_under_callgrind = true;
     }
 }
@@ -150,21 +176,24 @@ void count_instructions(const Job *job, double check_seconds, Result *result)
 {
     Options unlimited = *job->options;
     unlimited.course.time_limit = 0;
+    FILE *log = nameless_file();
     Job counting = {.trace = job->trace,
                     .options = &unlimited,
                     .outcome = job->outcome,
                     .layout = job->layout,
-                    .rerun = true,
+                    .chatter = log != NULL ? fileno(log) : 0,
                     .counts = nameless_file(),
                     .counted = nameless_file(),
                     .stall_seconds =
                         4 * job->options->stall_seconds + CALLGRIND_SLOWDOWN * check_seconds};
-    if (counting.counts != NULL && counting.counted != NULL) {
-        run_callgrind(&counting, result);
+    if (log != NULL && counting.counts != NULL && counting.counted != NULL) {
+        run_callgrind(&counting, log, result);
     } else {
         fault_begin(&result->fault, FAULT_SYSTEM, NULL, NO_OP);
         fault_say(&result->fault, "counting instructions needs a folder to write in; set TMPDIR");
     }
+    if (log != NULL)
+        fclose(log);
     if (counting.counts != NULL)
         fclose(counting.counts);
     if (counting.counted != NULL)

@@ -12,6 +12,7 @@
 
 #include "driver/base/lines.h"
 #include "driver/base/text.h"
+#include "logs.h"
 #include "trace_builder.h"
 
 /* One more word than any line may have. */
@@ -235,6 +236,9 @@ static bool read_header_numbers(Parser *parser, const Words *words)
 
 static bool read_line(Parser *parser)
 {
+    const char *refusal = parser->in_requests ? NULL : refusal_of_log(parser->lines->text);
+    if (refusal != NULL)
+        return refuse(parser, "%s", refusal);
     Words words = split_words(parser->lines->text);
     if (words.count == 0)
         return true;

@@ -84,6 +84,17 @@ bool trace_read(FILE *file, size_t alignment, bool strict, Trace *trace, TraceNo
 
 void trace_free(Trace *trace);
 
+static inline uint32_t line_of(const Trace *trace, size_t op)
+{
+    return trace->details[op].line;
+}
+
+/* Whether request `op` is `f -1`. */
+static inline bool frees_no_id(const Trace *trace, size_t op)
+{
+    return trace->details[op].null_id;
+}
+
 /* Whether a file starts as a trace does, which tells an extensionless one from a README. */
 bool looks_like_trace(FILE *file);
 
