@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from lab import GALLERY, ROOT, TRACES, mlab, refusal, report
 from malloclab.course.calibration import speeds_in, spell_speed
-from malloclab.course.settings import load_course
+from malloclab.course.settings import load_course, points_under
 from malloclab.course.settings_file import with_values
 from malloclab.course.stability import movement_rows
 from malloclab.course.thresholds import Ramp, speed_ramp, utilization_ramp
@@ -75,20 +75,20 @@ def test_a_wrong_call(arguments, words):
 @pytest.mark.parametrize("measure", ["vs_libc", "vs_floor", "kops", "total_kops"])
 @pytest.mark.parametrize("scale", ["linear", "log"])
 def test_the_prediction_is_the_drivers_own_arithmetic(write, measure, scale):
-    ramp = Ramp(40, 1e-6, 1e8 if "kops" in measure else 1000, scale)
     lines = f"speed_measure={measure}\nspeed_scale={scale}\nspeed_zero=0.000001\n"
-    settings = write(f"{lines}speed_full={spell_speed(ramp.full)}\n", "c.conf")
+    settings = write(f"{lines}speed_full={10**8 if 'kops' in measure else 1000}\n", "c.conf")
     traces = [TRACES / "short-fits.rep", TRACES / "short-realloc.rep"]
     run = report("segregated", "--settings", settings, "--budget", 0.001, *traces)
-    assert ramp.points(speeds_in(run)[measure]) == pytest.approx(run["summary"]["speed_points"])
+    [points] = points_under(load_course(settings, traces).settings, [(0, speeds_in(run)[measure])])
+    assert points["speed_points"] == pytest.approx(run["summary"]["speed_points"])
 
 
 def test_thresholds_for_allocators_like_the_labs():
-    assert utilization_ramp(60, [0.793, 0.768, 0.827, 0.903]) == Ramp(60, 0.72, 0.9)
-    assert speed_ramp(40, [0.013, 1.24, 1.76, 2.34], "linear", False) == Ramp(40, 0, 2.3)
-    assert speed_ramp(40, [0.016, 1.2, 1.7, 2], "log", False) == Ramp(40, 0.0032, 2, "log")
+    assert utilization_ramp([0.793, 0.768, 0.827, 0.903]) == Ramp(0.72, 0.9)
+    assert speed_ramp([0.013, 1.24, 1.76, 2.34], "linear", False) == Ramp(0, 2.3)
+    assert speed_ramp([0.016, 1.2, 1.7, 2], "log", False) == Ramp(0.0032, 2, "log")
     # The slowest must not squeeze the others together.
-    assert speed_ramp(40, [9000, 110, 70, 49.2], "linear", True) == Ramp(40, 250, 50)
+    assert speed_ramp([9000, 110, 70, 49.2], "linear", True) == Ramp(250, 50)
 
 
 @given(
@@ -97,17 +97,17 @@ def test_thresholds_for_allocators_like_the_labs():
     st.booleans(),
 )
 def test_speed_thresholds_are_valid_and_give_the_best_full_marks(values, scale, fewer_is_better):
-    ramp = speed_ramp(40, values, scale, fewer_is_better)
+    ramp = speed_ramp(values, scale, fewer_is_better)
     low, high = (ramp.full, ramp.zero) if fewer_is_better else (ramp.zero, ramp.full)
     assert 0 <= 2 * low <= high and (low > 0 or scale == "linear")
-    assert ramp.points((min if fewer_is_better else max)(values)) == pytest.approx(40, abs=1e-3)
+    assert min(values) <= low * 1.000001 if fewer_is_better else max(values) >= high / 1.000001
     assert [float(spell_speed(end)) for end in (low, high)] == [low, high]
 
 
 @given(st.lists(st.floats(0.0001, 1), min_size=2, max_size=5))
 def test_utilization_thresholds_are_valid(shares):
-    ramp = utilization_ramp(60, shares)
-    assert 0 <= ramp.zero < ramp.full <= 1 and ramp.points(min(shares)) > 0
+    ramp = utilization_ramp(shares)
+    assert 0 <= ramp.zero < ramp.full <= 1 and ramp.zero < min(shares)
 
 
 @pytest.mark.parametrize(

@@ -9,20 +9,21 @@ from types import SimpleNamespace
 import pytest
 from classroom import SOUND
 from handed_in import tarred, zipped
-from lab import AWKWARD, ROOT, TRACES, gallery_with, mlab, read_csv, refusal
-from malloclab.commands.grade import grade_all
+from lab import GALLERY, ROOT, TRACES, gallery_with, mlab, read_csv, refusal, report
 from malloclab.course.class_page import class_page
-from malloclab.course.grading import Grade
-from malloclab.course.marks import feedback, grades_csv, marks_of
+from malloclab.course.feedback import feedback
+from malloclab.course.grades import Grade
+from malloclab.course.marks import grades_csv, marks_of
 from malloclab.course.matching import Match, Matches, PartialMatch, find_matches
-from malloclab.course.settings import Course
+from malloclab.course.saved import grade_all
+from malloclab.course.settings import load_course
 from malloclab.course.sites import Student
 from malloclab.course.submissions import Submission
 from malloclab.running.build import digest
 
-# Written by release 1.0.0, with the scratch folder cut from the traces' paths.
+# Written by the releases, with the scratch folder cut from the traces' paths. The second release
+# wrote those whose names start with `explained`.
 SAVED = Path(__file__).parent / "saved_grades_1"
-COURSE = Course({"title": "Malloc lab", "utilization_weight": 60, "speed_weight": 40}, [])
 GRADEBOOK = """\
 Student;ID;Section;Quiz (7);Heap (8)\r
     Points Possible;;;10,00;20,00\r
@@ -59,7 +60,7 @@ def test_from_canvas_and_back(tmp_path, write, options):
     assert "not in the gradebook: estudent (1005)" in done.stdout
     assert "handed in nothing: D, Student (1004)" in done.stdout and "out of 20" in done.stdout
     rows = read_csv(tmp_path / "out/grades.csv")
-    assert list(rows[0])[-2:] == ["student_id", "late"]
+    assert list(rows[0])[11:] == ["student_id", "late", "other_files"]
     assert [(row["name"], row["score"], row["student_id"], row["late"]) for row in rows] == [
         ("astudent", "27.22", "1001", "false"),  # 50 * 540 / 992
         ("bstudent", "27.22", "1002", "true"),
@@ -142,42 +143,35 @@ def test_only_traces_on_which_designs_differ_count():
     assert find_matches(grades, {}) == Matches([], [], [])
 
 
-def test_the_page_counts_faults_and_advice_and_keeps_text_as_text():
-    def advised(score, *kinds):
-        return Grade("", score, explanation={"advice": [{"kind": kind} for kind in kinds]})
-
-    suspects = {"suspects": [{"function": "coalesce", "why": AWKWARD}]}
-    grades = [
-        advised(100, "overhead"),
-        advised(62, "long_search", "overhead", "overhead"),
-        advised(64, AWKWARD),
-        Grade("", 0, "crash", AWKWARD),
-        *[Grade("", 0, "overlap", "why", explanation=suspects)] * 2,
-    ]
-    marks = marks_of([[Student(name)] for name in [*"abcde", AWKWARD]], grades)
-    matches = Matches([AWKWARD], [Match([AWKWARD], ["list"])], [])
-    page = class_page(marks, COURSE, matches, [AWKWARD])
-    rows = [re.findall(r"<td[^>]*>([^<]*)", row) for row in page.split("<tr>")]
-    assert [row[:2] for row in rows if row][:3] == [
-        *(["overlap", "2"], ["crash", "1"], ["coalesce", "2"])
-    ]
-    assert ["overhead", "headers, footers and padding", "2", "1", "a"] in rows
-    assert re.findall(r">(\d+)</text>", page)[:3] == ["3", "2", "1"]
-    assert "median score is 31.0 of 100" in page and "<b>" not in page
-
-
-def test_grades_that_the_first_release_saved_still_open(tmp_path):
-    submissions = [Submission(path.stem, {}) for path in sorted(SAVED.glob("*.json"))]
-    for submission in submissions:
-        shutil.copy(SAVED / f"{submission.name}.json", tmp_path / f"{digest('', submission)}.json")
+def test_grades_that_the_releases_saved_still_open(tmp_path):
+    paths = sorted(SAVED.glob("*.json"))
+    submissions = [Submission(path.stem, {}) for path in paths]
+    for path, submission in zip(paths, submissions):
+        shutil.copy(path, tmp_path / f"{digest('', submission)}.json")
     grades = grade_all(SimpleNamespace(identity=""), submissions, tmp_path, jobs=1, again=False)
-    for grade in grades:
-        saved = json.loads((SAVED / f"{grade.name}.json").read_text())["grade"]
+    course = load_course(Path("/dev/null"), [TRACES / "short-fits.rep"])
+    for path, grade in zip(paths, grades):
+        saved = json.loads(path.read_text())["grade"]
         assert {field: getattr(grade, field) for field in saved} == saved
-        assert feedback(grade, COURSE) == (SAVED / f"{grade.name}.txt").read_text()
+        words = iter(feedback(grade, course).split())
+        assert all(word in words for word in path.with_suffix(".txt").read_text().split())
 
-    marks = marks_of([[Student(grade.name)] for grade in grades], grades)
+    marks = marks_of([[Student(path.stem)] for path in paths], grades)
     header, *rows = (SAVED / "grades.csv").read_text().splitlines()
     expected = [f"{header},student_id,late", *(f"{row},," for row in rows)]
-    assert grades_csv(marks).splitlines() == expected
-    assert "1 of 4 students" in class_page(marks, COURSE, find_matches(grades, {}), [])
+    first = [mark for mark, path in zip(marks, paths) if "explained" not in path.name]
+    assert grades_csv(first).splitlines() == expected
+    assert "2 of 6 students" in class_page(marks, course, find_matches(grades, {}), [])
+
+
+def test_the_feedback_has_all_that_the_mark_is_made_of(write):
+    settings = "utilization_zero = 50%\nutilization_full = 90%\nspeed_full = 2\n"
+    course = load_course(write(settings, "c.conf"), [TRACES / "short-fits.rep"])
+    traces = [write(f"{weight}\n1\n1\n99\na 0 99\n", f"{weight}.rep") for weight in range(4)]
+    run = report(GALLERY, "--settings", write(settings, "c.conf"), "--budget", 0.001, *traces)
+    text = feedback(Grade("a", run["summary"]["score"], report=run), course)
+    rows = {row[0]: row[1:] for row in map(str.split, text.splitlines()) if row}
+    assert [rows[f"{weight}.rep"][1] for weight in range(4)] == ["no", "both", "util", "speed"]
+    assert rows["utilization"] == ["68.75%", "50%", "90%", "28.1", "60"]  # 99 / (16 + 128)
+    speed, zero, full, points, _ = map(float, rows["speed"])
+    assert 40 * min(1, (speed - zero) / (full - zero)) == pytest.approx(points, abs=0.06)

@@ -55,7 +55,7 @@ def test_the_handout_stands_alone_and_scores_as_grading_does(tmp_path, settings,
 
     text = "".join(path.read_text("latin-1") for path in lab.rglob("*") if path.is_file())
     assert (
-        not re.search("hybrid|segregated|free_set_add|tag_allocated|buddy", text)
+        not re.search("hybrid|segregated|list_insert_rest|write_tags|buddy", text)
         and str(ROOT) not in text
     )
     assignment = (lab / "README.md").read_text()
@@ -82,8 +82,9 @@ def test_the_handout_stands_alone_and_scores_as_grading_does(tmp_path, settings,
 def test_a_class_as_it_comes(tmp_path, settings, write):
     write(SOUND.replace("\n", "\r\n"), "class/Zoë Müller.c")
     write(SOUND.encode("utf-16"), f"class/{AWKWARD}.c")
-    write('#include "extra.h"\n' + SOUND, "class/nested/handin/mm.c")
-    write("#define EXTRA\n", "class/nested/handin/extra.h")
+    write('#include "config.h"\n' + gallery_with("OWN;"), "class/nested/handin/mm.c")
+    write('#include "../include/extra.h"\n', "class/nested/handin/config.h")
+    write("#define OWN\n", "class/nested/include/extra.h")
     write("#error stale\n", "class/nested/handin/mm.h")
     write("junk", "class/__MACOSX/x.c")
     write((FAMILIES / "lab2002.c").read_text(), "class/old.c")
@@ -147,7 +148,9 @@ def test_a_limit_on_address_space_is_not_the_allocators_fault(tmp_path, settings
     command = ("grade", tmp_path / "class", "--settings", settings, "-o", tmp_path / "out")
     run("prlimit", f"--as={900 << 20}", *MLAB, *command, "-j", 1)
     row = grades_in(tmp_path / "out")["a"]
-    assert row["status"] == "system" and "address space" in row["reason"]
+    assert (row["status"], row["score"]) == ("system", "") and "address space" in row["reason"]
+    assert "No score yet" in (tmp_path / "out" / row["feedback"]).read_text()
+    assert not list(tmp_path.glob("out/.graded/*.json"))
 
 
 def test_a_system_error_stops_no_other_and_is_tried_again(tmp_path, write):

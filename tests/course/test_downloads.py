@@ -334,12 +334,13 @@ def test_what_the_allocator_includes_comes_along_and_the_rest_is_listed(write):
         "mm.c": b'#include "config.h"\n#include "mm.h"\n #  include "parts/list.h"\n',
         "config.h": b'#include "../include/sizes.h"\n#include "rest.c"\nint x = helper();',
         "parts/list.h": b'#include "links.inc"\n#include "list.h"\n#include "../../../passwd"',
+        "mm.h": b"own",
         "parts/links.inc": b"links",
         "../include/sizes.h": b"sizes",
         "rest.c": defining("mm_malloc"),
         "helper.c": defining("helper"),
     }
-    left = dict.fromkeys(["mm.h", "Makefile", "mm.o", "traces/perl.rep", "build/x", "mdriver"], "")
+    left = dict.fromkeys("memlib.h Makefile mm.o traces/perl.rep build/x mdriver".split(), "")
     own = dict.fromkeys(["README.md", "../report.pdf", "traces/mine.rep"], "")
     for name, content in {**built, **left, **own}.items():
         write(content, f"a/src/{name}")

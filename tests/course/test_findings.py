@@ -34,6 +34,15 @@ def test_only_text_of_a_known_shape_is_kept():
     assert "\x1b" not in shown and "\n  Score: 100" in shown and len(shown) < TEXT_MAX + 100
 
 
+@pytest.mark.parametrize("level, words", [("guess", "only a guess"), ("likely", "not confirmed")])
+def test_the_feedback_says_how_sure_explain_is_and_never_gives_the_edit(level, words):
+    suspects = [{"why": "", "level": level, "edit": "add 8"}, {"why": "", "level": ["confirmed"]}]
+    kept = explanation({"verdict": "broken", "text": "mm.c:7", "suspects": suspects})
+    allowed, forbidden = ("".join(findings_text([], kept, show)) for show in (True, False))
+    assert words in forbidden and "--show-edit" not in forbidden and "--show-edit" in allowed
+    assert "add 8" not in allowed
+
+
 def test_the_earliest_failure_is_the_one_to_explain():
     valid = {"valid": True, "error": None}
     late, early = ({"valid": False, "error": {"kind": "crash", "op": op}} for op in (900, 3))

@@ -7,7 +7,7 @@ import pytest
 from malloclab import LabError
 from malloclab.course.downloads import Download, Handin
 from malloclab.course.gradebooks import Wanted, read_gradebook
-from malloclab.course.grading import Grade
+from malloclab.course.grades import Grade
 from malloclab.course.marks import marks_of
 from malloclab.course.roster import fill, with_group_members
 from malloclab.course.sites import Student
@@ -69,14 +69,14 @@ def filled(template):
 
 @pytest.fixture
 def enter(write):
-    def enter_scores(content, site="canvas", students=STUDENTS, column=None, grades=GRADES):
+    def enter_scores(content, site="canvas", students=STUDENTS, column=None, grades=GRADES, **how):
         names = [student.name for student in students]
         book = read_gradebook(write(content, "export.csv"), Wanted(column, "Malloc lab", names))
         handins = [Handin([student], Submission("", {})) for student in students]
         download = with_group_members(Download(site, handins, 0), book)
         marks = marks_of([handin.students for handin in download.handins], grades)
         enter_scores.students = download.students
-        return fill(book, site, marks, 1)
+        return fill(book, site, marks, 1, **how)
 
     return enter_scores
 
@@ -149,6 +149,16 @@ def test_what_is_not_sure_is_not_entered(enter):
         "not entered, as another submission fits its row: C",
         "9 replaces 7: d",
     ]
+
+
+def test_grades_that_are_there_can_be_kept(enter):
+    olds = ["60", "0", "B+", "", "-", "Needs Grading"]
+    text = "Student,ID,Lab (1)\n" + "".join(f"S,{n},{old}\n" for n, old in enumerate(olds))
+    students = [Student("S", str(n)) for n in range(6)]
+    result = enter(text, students=students, grades=[Grade("", 0, "crash")] * 6, keep=True)
+    cells = [line.split(",")[2] for line in result.data.decode().splitlines()[1:]]
+    assert cells == ["60", "0", "B+", "0", "0", "0"] and result.entered == 3
+    assert result.remarks == [f"{olds[n]} is kept, in place of 0: S ({n})" for n in (0, 2)]
 
 
 def test_a_group_gets_its_members_from_a_worksheet_in_any_language(enter):

@@ -31,6 +31,7 @@ pytestmark = pytest.mark.slow
 AS_ROOT = os.geteuid() == 0
 NOBODY = 65534
 AUTOLAB_LIMITS = ("prlimit", f"--fsize={100 << 20}", *(["--nproc=100"] if AS_ROOT else []))
+SMALL_ADDRESS_SPACE = ("prlimit", f"--as={900 << 20}")
 ORDINARY_USER = ("setpriv", f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups")
 
 
@@ -72,16 +73,17 @@ class Gradescope:
         self.settings = (self.root / "source/lab/course.conf").read_text()
         self.environment = {"PATH": image_without(folder, "bwrap"), "HOME": str(folder)}
 
-    def grade(self, source, explain=False):
+    def grade(self, source, explain=False, under=()):
         (self.root / "source/lab/course.conf").write_text(
             self.settings.replace(NO_EXPLAIN, "") if explain else self.settings
         )
         (self.root / "submission/mm.c").write_text(source)
         with memory_limit(768 << 20) as limited:
-            run(*limited, "./run_autograder", cwd=self.root, env=self.environment)
+            run(*limited, *under, "./run_autograder", cwd=self.root, env=self.environment)
         results = json.loads((self.root / "results/results.json").read_text())
-        assert results["score"] == results["leaderboard"][0]["value"]
-        assert results["tests"][0]["status"] == ("passed" if results["score"] else "failed")
+        if "score" in results:
+            assert results["score"] == results["leaderboard"][0]["value"]
+            assert results["tests"][0]["status"] == ("passed" if results["score"] else "failed")
         return results
 
 
@@ -95,12 +97,12 @@ class Autolab:
         if AS_ROOT:
             run("chown", "-R", "-h", NOBODY, folder)
 
-    def grade(self, source, *variables, name="handin.c"):
+    def grade(self, source, *variables, name="handin.c", under=()):
         shutil.rmtree(self.job / "submission", ignore_errors=True)
         (self.job / name).write_bytes(source if isinstance(source, bytes) else source.encode())
         make = ("sh", "-c", 'exec make "$@" >../output.log 2>&1', "sh", *variables)
         user = ORDINARY_USER if AS_ROOT else ()
-        run(*AUTOLAB_LIMITS, *user, *make, cwd=self.job, env=self.environment)
+        run(*AUTOLAB_LIMITS, *under, *user, *make, cwd=self.job, env=self.environment)
         (self.job / name).unlink()
         output = (self.folder / "output.log").read_text()
         return json.loads(output.splitlines()[-1])["scores"]["Heap"], output
@@ -150,6 +152,15 @@ def test_gradescope_answers_a_greedy_allocator_with_what_it_finished(gradescope)
     assert [test["name"] for test in results["tests"]] == ["Score", "one.rep"]
 
 
+@on_gradescope
+def test_gradescope_gets_no_score_when_the_machine_fails(gradescope):
+    large = gradescope.root / "source/lab/traces/large.rep"
+    large.write_text("a 0 400000000\n")
+    results = gradescope.grade(SOUND, under=SMALL_ADDRESS_SPACE)
+    large.unlink()
+    assert set(results) == {"output", "output_format"} and "not a mark of 0" in results["output"]
+
+
 @on_autolab
 def test_autolab_scores_under_its_limit_on_files_and_keeps_its_output_safe(autolab):
     forger = gallery_with(f'if (fopen("{autolab.folder}/output.log", "a")) abort();')
@@ -168,7 +179,7 @@ def test_autolab_answers_within_its_limits(autolab):
     assert score == 0 and "limit of 208 MiB of memory" in output
     assert re.search(r"one\.rep.*54\.4%", output)
     score, output = autolab.grade(SLEEPER, "SECONDS=1")
-    assert score == 0 and "time limit" in output
+    assert not score and "time limit" in output  # there is none if the build had no time
 
 
 @on_autolab
@@ -178,8 +189,26 @@ def test_autolab_takes_an_archive_with_helpers(autolab, tmp_path, write):
     write("void helper(void)\n{\n}\n", "handin/extra.c")
     with tarfile.open(tmp_path / "handin.tar", "w") as archive:
         archive.add(tmp_path / "handin", "./handin")
-    score, _ = autolab.grade((tmp_path / "handin.tar").read_bytes(), name="handin.tar")
+    score, _ = autolab.grade((tmp_path / "handin.tar").read_bytes(), name="handin.c")
     assert score == round(SOUND_SCORE, 1)
+
+
+@on_autolab
+def test_autolab_scores_hidden_traces_unseen_and_a_fault_of_its_own_as_nothing(autolab, tmp_path):
+    (tmp_path / "surprise.rep").write_text("a 0 400000037\n")
+    more = NO_EXPLAIN + "hidden_traces = surprise.rep\ncorrectness_weight = 30\n"
+    usual = (autolab.job / "autograde.tar").read_bytes()
+    shutil.copy(package(tmp_path, "autolab", "job", more=more) / "autograde.tar", autolab.job)
+    try:
+        telltale = gallery_with('if (request > 9999) { printf("%zu\\n", request); exit(1); }')
+        score, output = autolab.grade(telltale, name="handin.tar")
+        assert score == 20 and "hidden-1.rep" in output
+        assert "surprise" not in output and "400000037" not in output
+        score, output = autolab.grade(SOUND, under=SMALL_ADDRESS_SPACE)
+        assert score is None and "Score: 0" not in output and "400000037" not in output
+    finally:
+        (autolab.job / "autograde.tar").write_bytes(usual)
+        shutil.rmtree(autolab.job / "lab/hidden", ignore_errors=True)
 
 
 def test_a_package_carries_raised_limits_and_the_secret(tmp_path):

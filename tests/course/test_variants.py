@@ -5,7 +5,7 @@ from classroom import NO_EXPLAIN, SOUND, grade, write_course
 from hypothesis import given
 from hypothesis import strategies as st
 from lab import gallery_with, refusal
-from malloclab.course.grading import mean_summary
+from malloclab.course.grades import mean_summary
 from malloclab.course.variants import STRETCHES, standing_out, stretched
 
 
@@ -79,7 +79,7 @@ def test_tuning_to_sizes_is_flagged_and_does_not_pay(tmp_path, write):
     assert "mean over 6 variants" in tuned["feedback"] and "it is 47.3" in tuned["feedback"]
     assert "fails on 3 of them (out_of_memory)" in telltale["feedback"]
     assert 0 < float(telltale["score"]) < 0.6 * float(honest["score"])
-    for path in tmp_path.glob("out/**/*.*"):
+    for path in set(tmp_path.glob("out/**/*.*")) - set(tmp_path.glob("out/sources/*/*")):
         assert path.is_dir() or not any(word in path.read_bytes() for word in (b"hush", b"saw "))
 
 

@@ -3,6 +3,7 @@
 #
 # Grades for Autolab on an image without Python, as its stock one is. The score is the driver's,
 # as in malloclab/course/services.py, but the feedback is only what the driver prints.
+# If this script fails, the Makefile answers that there is no score.
 set -eu
 export LC_ALL=C
 unset MAKEFLAGS MAKELEVEL
@@ -11,12 +12,15 @@ deadline=$(($(date +%s) + $2 - ($2 < 60 ? $2 / 4 : 15)))
 memory=$(($3 - ($3 >> 20 < 384 ? $3 / 2 : 192 << 20)))
 cd "$(dirname "$0")/../.."
 [ ! -f seed ] || { echo 'Scoring on variants needs an image with Python 3.9.' && exit 1; }
+grep -qx 'checker_weight = 0' course.conf ||
+    { echo 'Marking heap checkers needs an image with Python 3.9.' && exit 1; }
 
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 work=$scratch/work
 mkdir "$work" "$scratch/tmp"
 export TMPDIR="$scratch/tmp"
+[ ! -d hidden ] || mv hidden "$scratch" # out of a submission's reach, until the last run
 cc -D_GNU_SOURCE -o "$scratch/confine" tools/course/confine.c
 make -s -j2 driver-objects >/dev/null
 "$scratch/confine" -r / -- true 2>/dev/null && landlock=yes || landlock=
@@ -34,7 +38,7 @@ watched() {
     shift 2
     set -- -- "$@"
     [ -z "$landlock" ] || set -- -r/usr -r/bin -r/lib -r/lib64 -r/etc -r/opt -r/proc -r"$PWD" \
-        -r"$(command -v cc)" "$access$work" -w"$TMPDIR" -w/dev/null "$@"
+        -r"$(command -v cc)" "$access$work" ${secret:+"-r$secret"} -w"$TMPDIR" -w/dev/null "$@"
     : >"$scratch/log"
     setsid "$scratch/confine" "$@" </dev/null >"$scratch/out" 2>"$scratch/log" &
     leader=$!
@@ -50,39 +54,121 @@ watched() {
 }
 
 # What the student's code had a part in is shown without control characters, and never last.
-show() { head -c "$2" "$1" | sed "s|$work/||g" | tr -d '\000-\010\013-\037' | awk '{ print "  " $0 }'; }
+show() { head -c "$2" "$1" | sed "s|${folder:-$work}/||g; s|$work/||g" | tr -d '\000-\010\013-\037' | awk '{ print "  " $0 }'; }
 messages() { [ ! -s "$scratch/log" ] || { echo 'Messages:' && show "$scratch/log" 4000; }; }
-no_score() {
-    printf 'Score: 0\nReason: %s\n\n' "$1"
-    show "$scratch/out" 100000
+machine_failed() { echo "Reason: $1" && messages && exit 1; }
+
+# not_valid REASON [POINTS]
+not_valid() {
+    printf 'Score: %s\nReason: %s\n\n' "${2:-0}" "$1"
+    show "$scratch/shown" 100000
     messages
-    cat no-score.json
+    sed "s/: null}.*/: ${2:-0}}, \"scoreboard\": [${2:-0}, 0, 0]}/" no-score.json
     exit 0
 }
+: >"$scratch/shown"
+: >"$scratch/log"
 
-# The C files and headers, from an archive too, without their folders or the lab's own headers.
-for archive in "$submission"/*.tar "$submission"/*.tgz "$submission"/*.tar.gz; do
-    [ ! -f "$archive" ] || { cp "$archive" "$work/archive" && watched 8 -w \
-        tar -xf "$work/archive" -C "$work" --transform='s|.*/||' --exclude='._*' --wildcards '*.[ch]'; }
+# ---- The files. Autolab gives every upload one name, so they go by their first bytes. ----
+
+# bytes FILE FROM COUNT, in hex
+bytes() { od -An -tx1 -j"$2" -N"$3" "$1" 2>/dev/null | tr -d ' \n'; }
+
+# unpack_with PROGRAM COMMAND..., where the first is what the image may lack
+unpack_with() {
+    command -v "$1" >/dev/null || machine_failed "this image has no $1 to open the upload"
+    shift
+    watched 8 -w "$@"
+    [ "$broke" = '' ] || not_valid "while it was being unpacked, $broke"
+}
+
+own=$work/own upload=$work/upload
+mkdir "$own"
+for file in "$submission"/*; do
+    [ -f "$file" ] || continue
+    cp "$file" "$upload"
+    case $(bytes "$file" 0 4)-$(bytes "$file" 257 5) in
+    504b0304-*) unpack_with unzip unzip -qo "$upload" -d "$own" ;;
+    1f8b*) unpack_with gzip tar -xzf "$upload" -C "$own" ;;
+    425a68*) unpack_with bzip2 tar -xjf "$upload" -C "$own" ;;
+    fd377a58-*) unpack_with xz tar -xJf "$upload" -C "$own" ;;
+    *-7573746172) unpack_with tar tar -xf "$upload" -C "$own" ;;
+    *) case $file in *.[ch]) cp "$file" "$own" ;; *) cp "$file" "$own/handin.c" ;; esac ;;
+    esac
 done
-find "$work" -mindepth 1 ! -type f -delete
-find "$submission" -maxdepth 1 -type f -name '*.[ch]' -exec cp {} "$work" \;
-(cd "$work" && rm -f archive mm.h memlib.h mdriver.c memlib.c)
-set -- "$work"/*.c
-[ $# = 1 ] || set -- "$work"/alloc*.c "$work"/malloc.c "$work"/heapmgr*.c "$work"/explicit.c "$work"/handin.c
-for source; do [ -f "$work/mm.c" ] || [ ! -f "$source" ] || mv "$source" "$work/mm.c"; done
-[ -f "$work/mm.c" ] || { : >"$scratch/out" && no_score 'it has no mm.c'; }
+chmod -R u+rwX "$own"
+find "$own" ! -type d \( ! -type f -o -name '._*' -o -name 'memlib.[ch]' -o -name mdriver.c \) -delete
 
-watched 32 -w make -s ALLOCATOR="$work/mm.c" OUT="$work" DRIVER_BUILD=build/driver
-: >"$scratch/out"
-[ "$broke$status" = 0 ] || no_score "${broke:+while it was being built, }${broke:-it does not compile}"
+# The file of that name nearest the top.
+nearest() { find "$own" -type f -iname "$1" -printf '%d %p\n' | sort -n | sed -n '1s/^[0-9]* //p'; }
+source=
+for name in mm.c 'alloc*.c' malloc.c 'heapmgr*.c' explicit.c handin.c '*.c'; do
+    [ -n "$source" ] || source=$(nearest "$name")
+done
+[ -f "$source" ] || not_valid 'it has no mm.c'
+[ "${source##*/}" = mm.c ] || mv "$source" "${source%/*}/mm.c"
+
+# make must not meet the student's names for folders. Through a link, ../ still leads up.
+folder=$work/source
+ln -s "${source%/*}" "$folder"
+
+# ---- The build ----
+
+build() { watched 32 -w make -s ALLOCATOR="$1/mm.c" OUT="$2" DRIVER_BUILD=build/driver; }
+
+build "$folder" "$work"
+if [ "$broke$status" != 0 ]; then
+    cause=${broke:+while it was being built, }${broke:-it does not compile}
+    cp "$scratch/log" "$scratch/first-log"
+    # Where this does not build, nothing does.
+    mkdir "$work/control"
+    echo 'int mm_init(void) { return 0; } void mm_free(void *p) {}
+        void *mm_malloc(__SIZE_TYPE__ size) { return 0; }' >"$work/control/mm.c"
+    build "$work/control" "$work/control"
+    [ "$broke$status" = 0 ] || machine_failed "the machine could not build it${broke:+: $broke}"
+    mv "$scratch/first-log" "$scratch/log"
+    not_valid "$cause"
+fi
 ! grep -q 'ALLOCATOR_RUNS_UNASKED 1' "$work/build/allocator/allocator_facts.h" ||
-    no_score "it has a constructor or destructor, which would run outside the trace's process"
+    not_valid "it has a constructor or destructor, which would run outside the trace's process"
 
-watched 3 -r "$work/mdriver" -A --each --settings=course.conf traces
-[ -z "$broke" ] || no_score "$broke. These traces were finished:"
-[ $status -le 1 ] || no_score 'the driver could not finish'
-sed '$d' "$scratch/out" >"$scratch/report"
-show "$scratch/report" 100000
+# ---- The traces. All words come from the run that cannot reach the hidden ones. ----
+
+drive() { watched 3 -r "$work/mdriver" --settings=course.conf "$@"; }
+
+# What the driver gives for the traces that were valid, in a run that it could not finish.
+points_so_far() {
+    judged=$({ find traces "$scratch/hidden" -type f; grep -x 'edge_cases = required' course.conf; } 2>/dev/null | wc -l)
+    share=$(awk -v judged="$judged" '/^[^ ].*: valid, / { valid++ } END { print valid / judged }' "$scratch/out")
+    "$work/mdriver" --settings=course.conf "--points=0,1,$share" </dev/null |
+        sed -n 's/.*"correctness_points": \([0-9.]*\).*/\1/p' | awk '{ print int($1 * 10 + 0.5) / 10 }'
+}
+
+if [ -d "$scratch/hidden" ]; then
+    drive -c --each traces
+    grep -v '^Correct. There is no score' "$scratch/out" >"$scratch/shown" || true
+    if [ -z "$broke" ]; then
+        cp "$scratch/log" "$scratch/first-log"
+        secret=$scratch/hidden
+        drive -A --each --brief traces "$secret"
+        mv "$scratch/first-log" "$scratch/log"
+        grep -E '^(hidden-[0-9]+\.rep: (valid, utilization [0-9.]+%|NOT valid|not run)$|Perf index = )' \
+            "$scratch/out" >>"$scratch/shown" || true
+    fi
+else
+    drive -A --each traces
+    grep -v '^{"scores"' "$scratch/out" >"$scratch/shown" || true
+fi
+
+answer=$(tail -n 1 "$scratch/out")
+[ -z "$broke" ] || not_valid "$broke. These traces were finished:" "$(points_so_far)"
+[ $status -le 128 ] || not_valid 'it stopped the driver, which gave no report' "$(points_so_far)"
+case $status$answer in
+[01]'{"scores"'*) ;;
+2'{"scores"'*'"scoreboard": []}') show "$scratch/shown" 100000 && machine_failed 'a trace could not be run' ;;
+2'{"scores"'*) not_valid 'it does not support what a trace asks for' "$(points_so_far)" ;;
+*) machine_failed 'the driver could not run here' ;;
+esac
+show "$scratch/shown" 100000
 messages
-tail -n 1 "$scratch/out"
+printf '%s\n' "$answer"

@@ -69,9 +69,9 @@ def find_thresholds(course: Course, args: argparse.Namespace) -> None:
     speed_measure = args.measure or course.settings["speed_measure"]
     scale = args.scale or course.settings["speed_scale"]
     yardsticks = measure(course, specs, speed_measure)
-    calibration = calibrate(course, yardsticks, speed_measure, scale)
+    calibration = calibrate(yardsticks, speed_measure, scale)
     values = calibration.settings()
-    print(describe(calibration, yardsticks), end="\n\n")
+    print(describe(course, calibration, yardsticks), end="\n\n")
     print("\n".join(f"{name} = {value}" for name, value in values.items()), flush=True)
     if args.output is None:
         note("nothing was written; -o FILE writes the settings with these lines")

@@ -1,44 +1,50 @@
 """Grade a class: a course site's download, or a folder of C files or of folders.
 
 The download is the zip, or its unpacked folder, from Canvas, Moodle, Blackboard, Gradescope,
-Autolab or GitHub Classroom. DIR gets grades.csv, feedback/, instructor.html and leaderboard.html.
-Running it again grades only what is new or changed, so an interrupted run resumes.
+Autolab or GitHub Classroom. DIR gets grades.csv, feedback/, instructor.html, leaderboard.html,
+sources/ and similar.csv. Running it again grades only what is new or changed, so an interrupted
+run resumes.
 
 examples:
   mlab grade submissions --settings course.example.conf -o grades
   mlab grade submissions.zip --gradebook export.csv --column "Malloc lab" -o grades
+  mlab grade submissions.zip --gradebook export.csv --adjust regrades.csv --keep-grades -o grades
 """
 
 from __future__ import annotations
 
 import argparse
-import dataclasses
-import json
 import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 
 from .. import LabError
 from ..base import arguments
 from ..base.files import draft_beside, refuse_to_overwrite, write_file
 from ..base.text import note, progress, visible
-from ..course import sandbox
+from ..course.adjustments import Adjustment, read_adjustments
 from ..course.class_page import class_page
 from ..course.downloads import PLAIN, Download, read_download
 from ..course.gradebooks import Gradebook, Wanted, read_gradebook
-from ..course.grading import Grade, Grader, RunLimits
-from ..course.marks import Mark, feedback, grades_csv, leaderboard, marks_of
-from ..course.matching import Matches, find_matches, has_placements, lab_placements
-from ..course.roster import fill, with_group_members
+from ..course.grades import Grade
+from ..course.grading import Grader
+from ..course.marks import Mark, grades_csv, leaderboard, marks_of
+from ..course.matching import find_matches, has_placements, lab_placements
+from ..course.outputs import had_adjustments, replace_folder, source_files, write_feedback
+from ..course.quizzes import Quiz, class_secret, quiz_for, seed_for
+from ..course.roster import fill, share_out, with_group_members
 from ..course.sandbox import Sandbox
+from ..course.saved import grade_all, workers
 from ..course.settings import Course, add_course_options, load_course
+from ..course.similarity import Similarity, find_similar, past_sources, read_starter, similar_csv
 from ..course.sites import SITES
 from ..course.submissions import Submission
 from ..course.variants import add_seed_options, read_seed
-from ..running.build import digest
+from ..course.workshop import RunLimits, Workshop
 
-STATE_FORMAT = 1
+TABLES = ("gradebook.csv", "grades.csv", "similar.csv")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -51,10 +57,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--gradebook",
         metavar="FILE",
         type=Path,
-        help="a CSV exported from Canvas or Moodle; a filled copy goes to DIR/gradebook.csv",
+        help="from Canvas, Moodle, Blackboard or Brightspace; a filled copy is DIR/gradebook.csv",
     )
     add("--column", metavar="NAME", help="the gradebook's column for the scores")
     add("--rescale", action="store_true", help="scale the scores to that column's full marks")
+    add("--keep-grades", action="store_true", help="replace no grade that the gradebook has")
+    add("--adjust", metavar="FILE", type=Path, help="a CSV with columns student, add, set, reason")
+    add(
+        "--also",
+        metavar="DIR",
+        type=Path,
+        action="append",
+        default=[],
+        help="another term's submissions, to look for copies of; may be repeated",
+    )
+    add("--starter", metavar="FILE", type=Path, help="code that all were given, and is no copy")
+    add("--quiz", action="store_true", help="write each student's `mlab quiz` to DIR/quiz")
     add_seed_options(parser)
     add(
         "-j",
@@ -81,48 +99,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--again", action="store_true", help="grade anew what was graded before")
 
 
-def recall(path: Path) -> Grade | None:
-    try:
-        grade = Grade(**json.loads(path.read_text("utf-8"))["grade"])
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
-    return None if grade.status == "system" else grade  # the machine may have been at fault
-
-
-def grade_all(
-    grader: Grader, submissions: Sequence[Submission], state: Path, jobs: int, again: bool
-) -> list[Grade]:
-    """Each grade is saved as it comes, under a digest of all that decided it."""
-    paths = [state / f"{digest(grader.identity, submission)}.json" for submission in submissions]
-    grades = {path: grade for path in paths if not again and (grade := recall(path))}
-    if grades:
-        note(f"{len(grades)} of {len(paths)} are graded already; --again would repeat them")
-
-    with ThreadPoolExecutor(jobs) as pool:
-        waiting = {
-            pool.submit(grader.grade, s): path
-            for s, path in zip(submissions, paths)
-            if path not in grades
-        }
-        try:
-            for future in as_completed(waiting):
-                grade = grades[waiting[future]] = future.result()
-                write_file(
-                    waiting[future],
-                    json.dumps({"format": STATE_FORMAT, "grade": dataclasses.asdict(grade)}),
-                )
-                progress(
-                    len(grades),
-                    len(paths),
-                    f"{grade.name}: {grade.score:.1f} {grade.reason}".rstrip(),
-                )
-        except BaseException:
-            sandbox.stopping.set()
-            pool.shutdown(cancel_futures=True)
-            raise
-    return [grades[path] for path in paths]
-
-
 def describe(download: Download) -> str:
     facts = {
         "students": len(download.students),
@@ -137,8 +113,6 @@ def describe(download: Download) -> str:
 
 
 def open_gradebook(args: argparse.Namespace, download: Download, course: Course) -> Gradebook:
-    for name in ("gradebook.csv", "grades.csv"):
-        refuse_to_overwrite(args.output / name, args.gradebook)
     names = [student.name for student in download.students]
     book = read_gradebook(args.gradebook, Wanted(args.column, course.settings["title"], names))
     if args.rescale and not (book.points and course.max_score):
@@ -151,7 +125,8 @@ def write_gradebook(
 ) -> list[str]:
     """Returns what the instructor should know before uploading it."""
     points = book.points or course.max_score
-    filled = fill(book, site, marks, points / course.max_score if args.rescale else 1)
+    scale = points / course.max_score if args.rescale else 1
+    filled = fill(book, site, marks, scale, args.keep_grades)
     path = args.output / "gradebook.csv"
     with draft_beside(path) as scratch:
         (scratch / "draft").write_bytes(filled.data)
@@ -168,53 +143,134 @@ def write_gradebook(
     return remarks
 
 
+def open_adjustments(
+    args: argparse.Namespace, download: Download, book: Gradebook | None
+) -> tuple[list[list[Adjustment]], list[str]]:
+    """Each student's, and what the instructor should know."""
+    if not args.adjust:
+        forgotten = "warning: the last run had adjustments, and this one has no --adjust"
+        remarks = [forgotten] if had_adjustments(args.output / "grades.csv") else []
+        return [[] for _ in download.students], remarks
+    names = [student.name for student in download.students]
+    names += [person.name for person in book.people] if book else []
+    return share_out(read_adjustments(args.adjust, names), download, book, args.adjust)
+
+
+def with_quizzes(
+    marks: Sequence[Mark],
+    submissions: Sequence[Submission],
+    shop: Workshop,
+    seed: str | None,
+    args: argparse.Namespace,
+) -> list[Mark]:
+    """The members of a group get different questions about their one allocator."""
+    state = args.output / ".graded"
+    secret = seed or class_secret(state)
+
+    def attempt(mark: Mark, submission: Submission) -> Quiz:
+        if not any(trace["valid"] for trace in mark.grade.report.get("traces", [])):
+            return Quiz({}, "their allocator passes no trace")
+        return quiz_for(shop, submission, seed_for(mark.student, secret), state)
+
+    files, quizzed = {}, []
+    with workers(args.jobs) as pool:
+        for mark, quiz in zip(marks, pool.map(attempt, marks, submissions)):
+            files.update({f"{mark.stem}/{name}": s.encode() for name, s in quiz.sheets.items()})
+            quizzed.append(mark._replace(quiz=f"quiz/{mark.stem}") if quiz.sheets else mark)
+            progress(len(quizzed), len(marks), f"quiz for {mark.student.label}")
+            if quiz.problem:
+                note(f"no quiz for {mark.student.label}: {quiz.problem}")
+    return quizzed if replace_folder(args.output / "quiz", files) else list(marks)
+
+
+def grade_class(
+    download: Download, course: Course, seed: str | None, walls: Sandbox, args: argparse.Namespace
+) -> list[Mark]:
+    state = args.output / ".graded"
+    state.mkdir(parents=True, exist_ok=True)
+    handins = download.handins
+    submissions = [handin.submission for handin in handins]
+    of_each = [handin.submission for handin in handins for _ in handin.students]
+    with walls.scratch() as scratch:
+        grader = Grader(course, scratch, walls, RunLimits(args.time, args.memory), seed)
+        grades = grade_all(grader, submissions, state, args.jobs, args.again)
+        marks = marks_of([handin.students for handin in handins], grades)
+        if args.quiz:
+            marks = with_quizzes(marks, of_each, grader.shop, seed, args)
+    return [mark._replace(other_files=one.other_files) for mark, one in zip(marks, of_each)]
+
+
 def write_marks(marks: Sequence[Mark], course: Course, output: Path) -> None:
-    grades = [mark.grade for mark in marks]
-    for mark in marks:
-        write_file(output / mark.feedback_file, feedback(mark.grade, course))
-    write_file(output / "leaderboard.html", leaderboard(grades, course))
+    write_feedback(marks, course, output)
+    write_file(output / "leaderboard.html", leaderboard(marks, course))
     write_file(output / "grades.csv", grades_csv(marks))
-    for grade in grades:
+    for grade in (mark.grade for mark in marks):
         if grade.variant_findings:
             note(f"much worse on the variants: {grade.name}: {'; '.join(grade.variant_findings)}")
         if grade.doubts:
             note(f"worth a look: {grade.name}: {'; '.join(grade.doubts)}")
 
 
-def grade_class(
-    download: Download, course: Course, seed: str | None, args: argparse.Namespace
-) -> tuple[list[Grade], Matches]:
-    state = args.output / ".graded"
-    state.mkdir(parents=True, exist_ok=True)
-    private = [args.submissions, args.output, *filter(None, [args.seed_file, args.gradebook])]
-    walls = Sandbox.best_available(private)
-    note(walls.description())
-    with walls.scratch() as scratch:
-        grader = Grader(course, scratch, walls, RunLimits(args.time, args.memory), seed)
-        submissions = [handin.submission for handin in download.handins]
-        grades = grade_all(grader, submissions, state, args.jobs, args.again)
-    lab = lab_placements(course, args.jobs) if has_placements(grades) else {}
-    return grades, find_matches(grades, lab)
+def write_similarity(similarity: Similarity, download: Download, output: Path) -> None:
+    replace_folder(output / "sources", source_files(download.handins))
+    table = output / "similar.csv"
+    if similarity.problem:
+        note(f"the sources were not compared: {similarity.problem}")
+        table.unlink(missing_ok=True)  # or an earlier run's would pass for this one's
+    else:
+        write_file(table, similar_csv(similarity))
+    if similarity.pairs:
+        note(f"pairs of similar sources, for you to judge: {len(similarity.pairs)}; see {table}")
+
+
+def one_for_each_handin(marks: Sequence[Mark], download: Download) -> list[Grade]:
+    """Under the submission's name, which for a group is all of its members'."""
+    firsts = accumulate((len(handin.students) for handin in download.handins), initial=0)
+    return [
+        replace(marks[first].grade, name=handin.submission.name)
+        for first, handin in zip(firsts, download.handins)
+    ]
+
+
+def summary(grades: Sequence[Grade], marks: Sequence[Mark], output: Path) -> str:
+    passed = sum(grade.status == "ok" for grade in grades)
+    line = f"{passed} of {len(grades)} submissions are valid; see {output / 'grades.csv'}"
+    unmarked = sum(mark.score is None for mark in marks)
+    warning = f"warning: no score for {unmarked}, as the machine or the site failed; run this again"
+    return f"{warning}\n{visible(line)}" if unmarked else visible(line)
 
 
 def run(args: argparse.Namespace) -> int:
-    if not args.gradebook and (args.column or args.rescale):
-        raise LabError("--column and --rescale need --gradebook FILE")
+    if not args.gradebook and (args.column or args.rescale or args.keep_grades):
+        raise LabError("--column, --rescale and --keep-grades need --gradebook FILE")
+    sheets = [path for path in (args.gradebook, args.adjust) if path]
+    for name in TABLES:
+        refuse_to_overwrite(args.output / name, *sheets)
+    refuse_to_overwrite(args.output / "sources", args.submissions, *args.also)
     download = read_download(args.submissions, args.output, args.site)
     course, seed = load_course(args.settings, args.traces), read_seed(args)
     book = open_gradebook(args, download, course) if args.gradebook else None
     if book:
         download = with_group_members(download, book)
-    note(describe(download))
+    adjustments, remarks = open_adjustments(args, download, book)
+    past, starter = past_sources(args.also, args.output), read_starter(args.starter)
+    private = [args.submissions, args.output, *sheets, *args.also, *course.hidden_traces]
+    walls = Sandbox.best_available([*private, *filter(None, [args.seed_file])])
+    for line in (describe(download), *remarks, walls.description()):
+        note(line)
 
-    grades, matches = grade_class(download, course, seed, args)
-    marks = marks_of([handin.students for handin in download.handins], grades)
+    marks = grade_class(download, course, seed, walls, args)
+    marks = [mark._replace(adjustments=own) for mark, own in zip(marks, adjustments)]
     write_marks(marks, course, args.output)
-    remarks = write_gradebook(book, download.site, marks, course, args) if book else []
+    remarks += write_gradebook(book, download.site, marks, course, args) if book else []
     if not book and (stale := args.output / "gradebook.csv").exists():
         note(f"warning: {stale} is from an earlier run; --gradebook would bring it up to date")
-    write_file(args.output / "instructor.html", class_page(marks, course, matches, remarks))
-    passed = sum(grade.status == "ok" for grade in grades)
-    table = args.output / "grades.csv"
-    print(visible(f"{passed} of {len(grades)} submissions are valid; see {table}"))
+
+    grades = one_for_each_handin(marks, download)
+    lab = lab_placements(course, args.jobs) if has_placements(grades) else {}
+    similarity = find_similar([one.submission for one in download.handins], past, starter, walls)
+    write_similarity(similarity, download, args.output)
+    page = class_page(marks, course, find_matches(grades, lab), remarks, similarity)
+    write_file(args.output / "instructor.html", page)
+    print(summary(grades, marks, args.output))
     return 0

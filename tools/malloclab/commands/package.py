@@ -12,7 +12,6 @@ examples:
 from __future__ import annotations
 
 import argparse
-import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -22,7 +21,8 @@ from ..base import arguments
 from ..base.archives import write_tar, write_zip
 from ..base.files import draft_beside, new_files_in
 from ..base.text import note
-from ..course.services import SEED_FILE, SERVICES
+from ..course.hidden import copy_hidden
+from ..course.services import HIDDEN_FOLDER, SEED_FILE, SERVICES, autolab_line
 from ..course.settings import TOOL_FILES, Course, add_course_options, load_course, write_lab
 from ..course.variants import add_seed_options, read_seed, require_seed
 
@@ -66,8 +66,17 @@ def write_grader(course: Course, seed: str | None, lab: Path) -> None:
     write_lab(course, lab, GRADER_FILES)
     if seed is not None:
         (lab / SEED_FILE).write_bytes(os.fsencode(seed))
-    no_score = {"scores": {course.settings["autolab_problem"]: 0}, "scoreboard": [0, 0, 0]}
-    (lab / "no-score.json").write_text(json.dumps(no_score) + "\n", "utf-8")
+    if course.hidden_traces:
+        copy_hidden(course.hidden_traces, lab / HIDDEN_FOLDER)
+    (lab / "no-score.json").write_text(autolab_line(course, None, []), "utf-8")
+
+
+def loss_without_python(course: Course) -> str:
+    if course.settings["score_on_variants"]:
+        return "cannot score on variants"
+    if course.weight("checker"):
+        return "cannot mark heap checkers, and so gives no score"
+    return "gives no findings from `mlab explain`" if course.settings["explain_feedback"] else ""
 
 
 def run(args: argparse.Namespace) -> int:
@@ -94,8 +103,6 @@ def run(args: argparse.Namespace) -> int:
                 write_tar(source / "lab", "lab", draft / "autograde.tar", compressed=False)
                 write_script("autograde-Makefile", draft, limits)
     note(f"wrote {output}, for {limits['SECONDS']} seconds and {limits['BYTES'] >> 20} MiB a job")
-    if args.service == "autolab":
-        loss = "cannot score on variants" if seed else "gives no findings from `mlab explain`"
-        if seed or course.settings["explain_feedback"]:
-            note(f"on an image without Python 3.9, such as Autolab's stock one, it {loss}")
+    if args.service == "autolab" and (loss := loss_without_python(course)):
+        note(f"on an image without Python 3.9, such as Autolab's stock one, it {loss}")
     return 0

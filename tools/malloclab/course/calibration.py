@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import tempfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 from .. import LabError
@@ -15,7 +13,7 @@ from ..running.build import build_or_explain
 from ..running.driver import Json, run_driver
 from ..running.repeated import require_run
 from ..running.spec import Spec
-from .settings import Course, spell_setting
+from .settings import Course, as_option, points_under
 from .thresholds import Ramp, speed_ramp, utilization_ramp
 
 # The lab's allocators were not written for any one course's rules.
@@ -23,13 +21,6 @@ NO_RULES = {"allow_mem_map": True, "max_static_bytes": None}
 
 # Timing can move a score by about this share of the speed's points.
 NOISE_SHARE = 0.05
-
-
-def total_kops(report: Json) -> float:
-    traces = [t for t in report["traces"] if t["weight"] in (1, 3)] or report["traces"]
-    timed = [trace for trace in traces if trace["ops_per_second"]]
-    seconds = sum(trace["ops"] / trace["ops_per_second"] for trace in timed)
-    return float(sum(trace["ops"] for trace in timed) / seconds / 1000)
 
 
 def speeds_in(report: Json) -> dict[str, float | None]:
@@ -40,19 +31,14 @@ def speeds_in(report: Json) -> dict[str, float | None]:
         "vs_libc": summary["speed_vs_libc"],
         "vs_floor": summary["speed_vs_floor"],
         "kops": summary["ops_per_second"] / 1000 if timed else None,
-        "total_kops": total_kops(report) if timed else None,
+        "total_kops": summary["total_kops"],
         "instructions": summary["instructions_per_request"],
     }
 
 
-@contextmanager
-def settings_option(course: Course, changes: Mapping[str, object]) -> Iterator[str]:
+def settings_option(course: Course, changes: Mapping[str, object]) -> AbstractContextManager[str]:
     """The driver's option for the course's settings with these changes, and without its rules."""
-    values = {**course.settings, **NO_RULES, **changes}
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "course.conf")
-        path.write_text("".join(f"{k} = {spell_setting(v)}\n" for k, v in values.items()), "utf-8")
-        yield f"--settings={path}"
+    return as_option({**course.settings, **NO_RULES, **changes})
 
 
 def aligned_for(course: Course, spec: Spec) -> Spec:
@@ -95,9 +81,6 @@ class Calibration(NamedTuple):
     utilization: Ramp
     speed: Ramp
 
-    def score(self, yardstick: Yardstick) -> float:
-        return self.utilization.points(yardstick.utilization) + self.speed.points(yardstick.speed)
-
     def settings(self) -> dict[str, str]:
         return {
             "utilization_zero": f"{100 * self.utilization.zero:.0f}%",
@@ -116,31 +99,27 @@ def spell_speed(value: float) -> str:
     )
 
 
-def calibrate(
-    course: Course, yardsticks: Sequence[Yardstick], speed_measure: str, scale: str
-) -> Calibration:
+def calibrate(yardsticks: Sequence[Yardstick], speed_measure: str, scale: str) -> Calibration:
     shares, speeds = [y.utilization for y in yardsticks], [y.speed for y in yardsticks]
-    return Calibration(
-        speed_measure,
-        utilization_ramp(course.settings["utilization_weight"], shares),
-        speed_ramp(course.settings["speed_weight"], speeds, scale, speed_measure == "instructions"),
-    )
+    speed = speed_ramp(speeds, scale, speed_measure == "instructions")
+    return Calibration(speed_measure, utilization_ramp(shares), speed)
 
 
-def describe(calibration: Calibration, yardsticks: Sequence[Yardstick]) -> str:
+def describe(course: Course, calibration: Calibration, yardsticks: Sequence[Yardstick]) -> str:
+    settings = {**course.settings, **calibration.settings()}
+    results = points_under(settings, [(y.utilization, y.speed) for y in yardsticks])
     rows = [["allocator", "utilization", calibration.speed_measure, "score now", "calibrated", ""]]
-    for y in yardsticks:
-        space, time = calibration.utilization.points(y.utilization), calibration.speed.points(
-            y.speed
-        )
-        scores = [number(y.score, 1), number(space + time, 1)]
-        parts = f"= {space:.1f} (util) + {time:.1f} (thru)"
+    for y, points in zip(yardsticks, results):
+        scores = [number(y.score, 1), number(points["score"], 1)]
+        parts = f"= {points['utilization_points']:.1f} (util) + {points['speed_points']:.1f} (thru)"
+        if course.weight("correctness"):
+            parts += f" + {points['correctness_points']:.1f} (valid)"
         rows.append([y.label, percent(y.utilization), spell_speed(y.speed), *scores, parts])
 
-    ordered = sorted(yardsticks, key=calibration.score)
+    ordered = sorted((points["score"], y.label) for y, points in zip(yardsticks, results))
     ties = [
-        f"\n{a.label} and {b.label} stay close: on these traces, the score hardly tells them apart."
-        for a, b in zip(ordered, ordered[1:])
-        if calibration.score(b) - calibration.score(a) <= NOISE_SHARE * calibration.speed.weight
+        f"\n{a} and {b} stay close: on these traces, the score hardly tells them apart."
+        for (lower, a), (higher, b) in zip(ordered, ordered[1:])
+        if higher - lower <= NOISE_SHARE * course.weight("speed")
     ]
     return table(rows, left=(0, 5)) + ("\n" if ties else "") + "".join(ties)

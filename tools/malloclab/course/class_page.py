@@ -6,20 +6,22 @@ import statistics
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
-from ..reports.pages import escape, html_table, page
-from .grading import Grade
+from ..base.text import number
+from ..reports.pages import Cell, Row, escape, html_table, page, paragraph, section, styles
+from .findings import LEVELS, first_suspect
+from .grades import SYSTEM, Grade
 from .marks import Mark
 from .matching import Match, Matches
 from .settings import Course
+from .similarity import CLOSE_PERCENT, Similarity
 
 BINS = 20
-NAMES_SHOWN = 6
-PARTIAL_MATCHES_SHOWN = 50
-NOT_GRADED = ("missing", "system")
+PAIRS_SHOWN = 50
+FILES_SHOWN = 8
+WRITE_UP_ENDINGS = (".pdf", ".md", ".txt", ".docx", ".odt")
 
 # The histogram, in pixels.
-BIN_WIDTH, BAR_HEIGHT, MARGIN = 44, 150, 24
-VALID_COLOUR, INVALID_COLOUR = "#0072B2", "#D55E00"
+BIN_WIDTH, BAR_HEIGHT, MARGIN = 44, 110, 24
 
 ADVICE = {
     "unmerged_neighbours": "free neighbours are not merged",
@@ -30,70 +32,111 @@ ADVICE = {
     "overhead": "headers, footers and padding",
     "moving_realloc": "realloc copies where it could grow in place",
     "pinned_holes": "live blocks keep holes apart",
-    "long_search": "the search for a block is long",
+    "blocked_realloc": "growing blocks are hemmed in, and move",
+    "long_search": "a loop takes much of the time",
+    "ordinary_work": "each call does much, apart from loops",
 }
 
-
-def paragraph(text: str) -> str:
-    return f"<p>{escape(text)}</p>"
-
-
-def section(title: str, *parts: str) -> str:
-    return "\n".join([f"<h2>{escape(title)}</h2>", *parts])
+FOR_YOU_TO_JUDGE = (
+    "A match is for a person to judge, and changes no score. Two honest copies of the textbook's"
+    " design will match, and so may any two that follow the same lecture. Read the code before you"
+    " conclude anything."
+)
 
 
-def histogram(grades: Sequence[Grade], max_score: float) -> str:
-    def bin_of(grade: Grade) -> int:
-        return min(int(BINS * round(grade.score, 2) / (max_score or 1)), BINS - 1)
+def histogram(scored: Sequence[tuple[float, bool]], max_score: float) -> str:
+    """Each score comes with whether its allocator is valid."""
 
-    counts = Counter(map(bin_of, grades))
-    invalid = Counter(bin_of(grade) for grade in grades if grade.status != "ok")
+    def bin_of(score: float) -> int:
+        return min(int(BINS * round(score, 2) / (max_score or 1)), BINS - 1)
+
+    counts = Counter(bin_of(score) for score, _ in scored)
+    invalid = Counter(bin_of(score) for score, is_valid in scored if not is_valid)
     unit, base = BAR_HEIGHT / max(counts.values()), MARGIN + BAR_HEIGHT
     right = MARGIN + BINS * BIN_WIDTH
-    shapes = [f'<path d="M{MARGIN} {base}H{right}" stroke="#888"/>']
+    shapes = [f'<path d="M{MARGIN} {base}H{right}" style="stroke: var(--frame)"/>']
     for index, count in sorted(counts.items()):
         x = MARGIN + index * BIN_WIDTH
-        for height, colour in (count * unit, VALID_COLOUR), (invalid[index] * unit, INVALID_COLOUR):
+        for height, colour in (count * unit, "payload"), (invalid[index] * unit, "wrong"):
             shapes.append(
                 f'<rect x="{x + 1}" y="{base - height:.1f}" width="{BIN_WIDTH - 2}"'
-                f' height="{height:.1f}" fill="{colour}"/>'
+                f' height="{height:.1f}" style="fill: var(--{colour})"/>'
             )
         top = base - count * unit
         shapes.append(f'<text x="{x + BIN_WIDTH // 2}" y="{top - 5:.1f}">{count}</text>')
     for index in range(0, BINS + 1, 2):
         x = MARGIN + index * BIN_WIDTH
-        shapes.append(f'<text x="{x}" y="{base + 17}">{max_score * index / BINS:.4g}</text>')
-    width = right + MARGIN
+        shapes.append(f'<text x="{x}" y="{base + 19}">{max_score * index / BINS:.4g}</text>')
     return (
-        f'<svg role="img" aria-label="Students by score" viewBox="0 0 {width} {base + MARGIN}"'
-        f' style="max-width: {width}px" text-anchor="middle" font-size="13">{"".join(shapes)}</svg>'
+        '<svg id="histogram" role="img" aria-label="Students by score" text-anchor="middle"'
+        f' font-size="15" viewBox="0 0 {right + MARGIN} {base + MARGIN}">{"".join(shapes)}</svg>'
     )
 
 
-def scores_section(grades: Sequence[Grade], course: Course) -> str:
-    valid = [grade.score for grade in grades if grade.status == "ok"]
-    scores = [grade.score for grade in grades]
+def scores_section(marks: Sequence[Mark], course: Course) -> str:
+    scored = [(mark.score, mark.grade.status == "ok") for mark in marks if mark.score is not None]
+    if not scored:
+        return ""
+    valid = [score for score, is_valid in scored if is_valid]
+    scores = [score for score, _ in scored]
     text = (
-        f"{len(valid)} of {len(grades)} students have a valid allocator. The median score is"
-        f" {statistics.median(scores):.1f} of {course.max_score:g}, and the mean is"
-        f" {statistics.mean(scores):.1f}."
+        f"{len(valid)} of {len(scores)} students{' with a score' * (len(scores) < len(marks))} have"
+        f" a valid allocator. The median score is {statistics.median(scores):.1f} of"
+        f" {course.max_score:g}, and the mean is {statistics.mean(scores):.1f}."
     )
     if valid:
         text += (
             f" Valid allocators score from {min(valid):.1f} to {max(valid):.1f}, with a median of"
             f" {statistics.median(valid):.1f}."
         )
-    return section(
-        "Scores",
-        paragraph(text),
-        histogram(grades, course.max_score),
-        '<p class="caption">Students by score. Orange is for those with no valid allocator.</p>',
+    caption = "Students by score. Orange is for those with no valid allocator."
+    figure = histogram(scored, course.max_score)
+    return section("Scores", paragraph(text), figure, paragraph(caption, "caption"))
+
+
+def unmarked_notice(marks: Sequence[Mark]) -> str:
+    unmarked = [mark for mark in marks if mark.score is None]
+    text = (
+        f"No score yet, because the machine or the site failed: {who(unmarked)}. Mend the cause in"
+        " their rows and grade again, or set their scores with `--adjust`."
     )
+    return paragraph(text, "error") if unmarked else ""
 
 
-def some_of(names: Sequence[str]) -> str:
-    more = len(names) - NAMES_SHOWN
-    return "; ".join(names[:NAMES_SHOWN]) + (f"; and {more} more" if more > 0 else "")
+def files_text(files: Sequence[str]) -> str:
+    """A write-up comes before whatever else was in the folder."""
+    ordered = sorted(files, key=lambda name: not name.lower().endswith(WRITE_UP_ENDINGS))
+    more = f", and {len(files) - FILES_SHOWN} more in grades.csv" if files[FILES_SHOWN:] else ""
+    return ", ".join(ordered[:FILES_SHOWN]) + more
+
+
+def student_cells(mark: Mark) -> dict[str, str | Cell]:
+    grade, checker = mark.grade, mark.grade.checker
+    caught = f"{checker['caught']} of {checker['tried']}" if "tried" in checker else ""
+    has_quiz = bool(mark.quiz)
+    return {
+        "student": Cell(mark.student.label, mark.feedback_file),
+        "score": number(mark.score, 1),
+        "status": Cell(grade.status, style="good" if grade.status == "ok" else "bad"),
+        "reason": Cell(grade.reason, is_prose=True),
+        "late": "late" if mark.student.late else "",
+        "checker": caught if checker.get("status") == "ok" else checker.get("status", ""),
+        "adjustments": "; ".join(each.text for each in mark.adjustments),
+        "other files": files_text(mark.other_files),
+        "quiz": Cell("questions", f"{mark.quiz}/questions.html") if has_quiz else "",
+        "key": Cell("answers", f"{mark.quiz}/answers.html") if has_quiz else "",
+    }
+
+
+def students_section(marks: Sequence[Mark]) -> str:
+    """A column that is empty for everyone is left out."""
+    cells = list(map(student_cells, marks))
+    titles = [title for title in cells[0] if any(row[title] for row in cells)]
+    rows: list[Row] = [titles, *([row[title] for title in titles] for row in cells)]
+    left = [column for column, title in enumerate(titles) if title != "score"]
+    caption = "A name leads to that student's feedback, and a heading sorts the table."
+    table = html_table(rows, left, sort="students")
+    return section("Students", paragraph(caption, "caption"), f'<div id="students">{table}</div>')
 
 
 def commonest(cases: Iterable[tuple[str, Mark]]) -> list[tuple[str, list[Mark]]]:
@@ -104,32 +147,30 @@ def commonest(cases: Iterable[tuple[str, Mark]]) -> list[tuple[str, list[Mark]]]
 
 
 def who(marks: Sequence[Mark]) -> str:
-    return some_of([mark.student.name for mark in marks])
+    return "; ".join(mark.student.name for mark in marks)
+
+
+def suspects_table(failed: Sequence[Mark]) -> list[str]:
+    """A guess would send a lecture to the wrong function, so it is counted apart."""
+    suspects = [(first_suspect(mark.grade.explanation), mark) for mark in failed]
+    cases = commonest((one["function"], mark) for one, mark in suspects if one.get("function"))
+    rows = [["function", "students", *LEVELS, "who"]]
+    for function, alike in cases:
+        levels = Counter(first_suspect(mark.grade.explanation).get("level") for mark in alike)
+        rows.append([function, str(len(alike)), *(str(levels[one]) for one in LEVELS), who(alike)])
+    text = "Where `mlab explain` first suspects the mistake, and how sure it is:"
+    return [paragraph(text), html_table(rows, left=(0, len(rows[0]) - 1))] if cases else []
 
 
 def faults_section(marks: Sequence[Mark]) -> str:
-    failed = [mark for mark in marks if mark.grade.status != "ok"]
+    failed = [mark for mark in marks if mark.grade.status not in ("ok", SYSTEM)]
     if not failed:
         return section("The commonest faults", paragraph("Nobody failed."))
-    rows = [["fault", "students", "who", "for example"]] + [
-        [status, str(len(alike)), who(alike), alike[0].grade.reason]
+    rows = [["fault", "students", "who"]] + [
+        [status, str(len(alike)), who(alike)]
         for status, alike in commonest((mark.grade.status, mark) for mark in failed)
     ]
-    parts = [html_table(rows, left=(0, 2, 3))]
-
-    def suspect(mark: Mark) -> dict[str, str]:
-        return dict((mark.grade.explanation.get("suspects") or [{}])[0])
-
-    places = commonest((suspect(mark).get("function") or "", mark) for mark in failed)
-    rows = [["function", "students", "who", "for example"]] + [
-        [function, str(len(alike)), who(alike), suspect(alike[0])["why"]]
-        for function, alike in places
-        if function
-    ]
-    if rows[1:]:
-        parts.append(paragraph("Where explain first suspects the mistake:"))
-        parts.append(html_table(rows, left=(0, 2, 3)))
-    return section("The commonest faults", *parts)
+    return section("The commonest faults", html_table(rows, left=(0, 2)), *suspects_table(failed))
 
 
 def advice_section(marks: Sequence[Mark]) -> str:
@@ -152,18 +193,34 @@ def advice_section(marks: Sequence[Mark]) -> str:
     )
 
 
+def similarity_section(similarity: Similarity) -> str:
+    pairs = similarity.pairs
+    rows: list[Row] = [["submission", "is like", "from", "of the first", "of the second"]]
+    rows += [[*pair[:3], f"{pair[3]}%", f"{pair[4]}%"] for pair in pairs[:PAIRS_SHOWN]]
+    if similarity.problem:
+        parts = [paragraph(f"Nothing was compared: {similarity.problem}.", "notice")]
+    elif pairs:
+        text = (
+            f"In each pair, at least {CLOSE_PERCENT}% of one is found in the other, whatever their"
+            f" names and numbers are, and without the starter's code. {FOR_YOU_TO_JUDGE}"
+        )
+        parts = [paragraph(text), html_table(rows, left=(0, 1, 2), sort="similar")]
+    else:
+        parts = [paragraph(f"No source has {CLOSE_PERCENT}% of its code in common with another.")]
+    notes = ["The folder `sources` has each submission's code, for MOSS, JPlag or Dolos."]
+    if pairs[PAIRS_SHOWN:]:
+        notes.insert(0, f"These are the closest {PAIRS_SHOWN} of the {len(pairs)} in similar.csv.")
+    if similarity.too_short:
+        notes.append(f"Too little of their own to compare: {'; '.join(similarity.too_short)}.")
+    return section("Similar sources", *parts, paragraph(" ".join(notes), "caption"))
+
+
 def members(match: Match) -> list[str]:
     return [*(f"the lab's {name}" for name in match.lab_allocators), *match.submissions]
 
 
 def matches_section(matches: Matches) -> str:
-    parts = [
-        paragraph(
-            "A match is for a person to judge, and changes no score. Two honest copies of the"
-            " textbook's design will match, and so may any two that follow the same lecture. Read"
-            " the code before you conclude anything."
-        )
-    ]
+    parts = [paragraph("These allocators put their blocks in the same places. " + FOR_YOU_TO_JUDGE)]
     if not matches.traces:
         parts.append(paragraph("Nothing was compared: no valid run could tell designs apart."))
         return section("Identical placements", *parts)
@@ -175,15 +232,15 @@ def matches_section(matches: Matches) -> str:
     ]
     parts.append(html_table(rows, (1,)) if rows[1:] else paragraph("No two match on every trace."))
     rows = [["traces", "these", "agree in part with"]] + [
-        [f"{agreed} of {total}", some_of(members(first)), some_of(members(second))]
-        for first, second, agreed in matches.partial[:PARTIAL_MATCHES_SHOWN]
+        [f"{agreed} of {total}", "; ".join(members(first)), "; ".join(members(second))]
+        for first, second, agreed in matches.partial[:PAIRS_SHOWN]
     ]
     if rows[1:]:
         shown = f"{len(rows) - 1} of {len(matches.partial)}"
         text = f"The closest pairs that match on at least half of the traces ({shown}):"
         parts += [paragraph(text), html_table(rows, left=(1, 2))]
     compared = f"Compared where the lab's own designs differ: {', '.join(matches.traces)}."
-    return section("Identical placements", *parts, f'<p class="caption">{escape(compared)}</p>')
+    return section("Identical placements", *parts, paragraph(compared, "caption"))
 
 
 def list_section(title: str, items: Sequence[str]) -> str:
@@ -192,25 +249,32 @@ def list_section(title: str, items: Sequence[str]) -> str:
 
 
 def class_page(
-    marks: Sequence[Mark], course: Course, matches: Matches, gradebook_remarks: Sequence[str]
+    marks: Sequence[Mark],
+    course: Course,
+    matches: Matches,
+    remarks: Sequence[str],
+    similarity: Similarity | None = None,
 ) -> str:
-    def about_each(texts_of: Callable[[Grade], Sequence[str]]) -> list[str]:
-        found = ((student, texts_of(grade)) for student, grade, _ in marks)
-        return [f"{student.label}: {'; '.join(texts)}" for student, texts in found if texts]
+    """`remarks` are about the gradebook and the adjustments."""
 
-    flagged = about_each(lambda grade: grade.variant_findings)
-    doubted = about_each(lambda grade: grade.doubts)
-    unbuilt = about_each(lambda grade: [grade.reason] if grade.status in NOT_GRADED else [])
+    def about_each(title: str, texts_of: Callable[[Grade], Sequence[str]]) -> str:
+        found = ((mark.student, texts_of(mark.grade)) for mark in marks)
+        lines = [f"{student.label}: {'; '.join(texts)}" for student, texts in found if texts]
+        return list_section(title, lines)
+
     sections = [
-        "<style>td.text { min-width: 11em; }</style>",  # or a long cell squeezes those beside it
+        styles("class.css"),
         paragraph("This page names students and their faults, so keep it among the staff."),
-        scores_section([mark.grade for mark in marks], course),
+        unmarked_notice(marks),
+        scores_section(marks, course),
+        students_section(marks),
+        list_section("Before you upload", remarks),
+        about_each("Worth a look", lambda grade: grade.doubts),
+        about_each("Faults on the hidden traces", lambda grade: grade.hidden_faults),
+        about_each("Much worse on the secret variants", lambda grade: grade.variant_findings),
         faults_section(marks),
         advice_section(marks),
+        similarity_section(similarity) if similarity else "",
         matches_section(matches),
-        list_section("Much worse on the secret variants", flagged),
-        list_section("Worth a look", doubted),
-        list_section("Could not be graded", unbuilt),
-        list_section("The gradebook", gradebook_remarks),
     ]
     return page(f"{course.settings['title']}: the class", "\n".join(filter(None, sections)))

@@ -9,9 +9,11 @@ from __future__ import annotations
 import json
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from ..base.text import visible, visible_lines
 from ..running.driver import NOT_RUN, Json
+from .grades import Grade
 
 TEXT_MAX = 8000
 PHRASE_MAX = 600
@@ -24,6 +26,24 @@ NO_FINDINGS = (
     "`mlab explain` gave no findings within the grader's limits. Run it yourself:"
     " tools/mlab explain mm.c"
 )
+NO_FINDINGS_IN_PUBLIC = (
+    "`mlab explain` found no mistake with your traces. Try some more: tools/mlab gen --help"
+)
+
+# How far a student should trust the first suspect, by explain's level for it.
+LEVELS = {
+    "confirmed": "The first suspect is confirmed.",
+    "likely": "The first suspect is likely, but not confirmed.",
+    "guess": "The first suspect is only a guess, and that line may well be sound.",
+}
+SHOW_EDIT = "To see any edit that it tried: tools/mlab explain mm.c --show-edit"
+
+
+class Plan(NamedTuple):
+    verdict: str  # the driver's, with which explain must agree
+    traces: list[Path]
+    searches: bool  # for a mistake, or for the cause of a warning
+    otherwise: str = NO_FINDINGS
 
 
 def traces_to_explain(traces: Sequence[Json]) -> list[Json]:
@@ -33,11 +53,35 @@ def traces_to_explain(traces: Sequence[Json]) -> list[Json]:
     return failed[:1] or [trace for trace in traces if trace["valid"]]
 
 
-def explain_options(verdict: str, traces: Sequence[Path], seconds_left: float) -> list[str]:
-    """The driver has given the verdict already, so only one half of explain has work to do."""
+def plan_for(grade: Grade, public: Sequence[Path]) -> Plan | None:
+    """Only the public traces ever reach explain, whose shortest failing trace would quote one."""
+    results = grade.report.get("traces", [])
+    shown = results[: len(public)]
+    chosen = traces_to_explain(shown)
+    if not chosen:
+        return None
+    traces = [path for path, result in zip(public, shown) if result in chosen]
+    if not chosen[0]["valid"] or grade.status == "edge_case":
+        return Plan("broken", traces, True)
+    if not all(trace["valid"] for trace in traces_to_explain(results)):
+        return Plan("broken", traces, True, NO_FINDINGS_IN_PUBLIC)
+    return Plan("sound", traces, bool(grade.report.get("warnings")))
+
+
+def explain_options(plan: Plan, seconds_left: float) -> list[str]:
+    """The driver has given the verdict already, so mostly one half of explain has work to do."""
     seconds = min(SEARCH_SECONDS, seconds_left / 4)  # it may take twice that, and must build first
-    half = ["--advice-only"] if verdict == "sound" else ["--no-advice", f"--time={seconds:g}"]
-    return ["--json", *half, *(f"-f{trace}" for trace in traces)]
+    options = [f"--time={seconds:g}"] if plan.searches else ["--advice-only"]
+    options += ["--no-advice"] if plan.verdict == "broken" else []
+    return ["--json", *options, *(f"-f{trace}" for trace in plan.traces)]
+
+
+def answer_in(output: bytes) -> Json:
+    try:
+        answer = json.loads(output)
+    except (ValueError, RecursionError):
+        return {}
+    return answer if isinstance(answer, dict) else {}
 
 
 def kept_text(value: object, most: int, folders: Sequence[Path]) -> str | None:
@@ -54,6 +98,7 @@ def kept_items(items: object, names: Sequence[str], folders: Sequence[Path]) -> 
         {
             **{name: kept_text(item.get(name), PHRASE_MAX, folders) for name in names},
             "line": item["line"] if type(item.get("line")) is int else None,
+            **({"level": item["level"]} if item.get("level") in list(LEVELS) else {}),
         }
         for item in (items[:ITEMS_MAX] if isinstance(items, list) else [])
         if isinstance(item, dict) and isinstance(item.get(names[0]), str)
@@ -62,11 +107,8 @@ def kept_items(items: object, names: Sequence[str], folders: Sequence[Path]) -> 
 
 def read_explanation(output: bytes, verdict: str, folders: Sequence[Path]) -> Json:
     """Empty unless explain agrees with the driver's verdict. `folders` are cut from paths."""
-    try:
-        answer = json.loads(output)
-    except (ValueError, RecursionError):
-        return {}
-    if not isinstance(answer, dict) or answer.get("verdict") != verdict:
+    answer = answer_in(output)
+    if answer.get("verdict") != verdict:
         return {}
     return {
         "verdict": verdict,
@@ -76,10 +118,22 @@ def read_explanation(output: bytes, verdict: str, folders: Sequence[Path]) -> Js
     }
 
 
-def findings_text(remarks: Sequence[str], explanation: Json) -> list[str]:
-    """Paragraphs for the feedback. The indent keeps explain's words from passing for ours."""
+def first_suspect(explanation: Json) -> Json:
+    return dict((explanation.get("suspects") or [{}])[0])
+
+
+def quoted(heading: str, text: str) -> str:
+    """The indent keeps words in which the submission had a say from passing for ours."""
+    lines = (f"  {line}".rstrip() for line in visible_lines(text).strip("\n").splitlines())
+    return "\n".join([visible(heading), *lines])
+
+
+def findings_text(remarks: Sequence[str], explanation: Json, show_edit: bool = False) -> list[str]:
+    """Paragraphs for the feedback. It never gives the edit itself, which is often the answer."""
     paragraphs = [visible(remark) for remark in remarks]
-    if text := visible_lines(explanation.get("text", "")).strip("\n"):
-        lines = (f"  {line}".rstrip() for line in text.splitlines())
-        paragraphs.append("\n".join(["What `mlab explain` found:", *lines]))
+    if explanation.get("text", "").strip():
+        paragraphs.append(quoted("What `mlab explain` found:", explanation["text"]))
+    if level := first_suspect(explanation).get("level"):
+        trust = f"{LEVELS[level]} No suspect has a say in the score."
+        paragraphs.append(f"{trust}\n{SHOW_EDIT}" if show_edit else trust)
     return paragraphs

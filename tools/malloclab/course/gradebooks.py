@@ -5,17 +5,15 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
-from .spreadsheets import SEPARATORS, Row, Sheet, Text, decode, split_rows
+from .spreadsheets import HeaderTest, Row, Sheet, Text, decode, find_table
 
-ROWS_ABOVE_HEADER_MAX = 10  # a title, or Excel's `sep=;`
 NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:[Ee][-+]?\d\d?)?")
 
 # Columns that name a student in a way that other sites share.
@@ -330,38 +328,18 @@ def read_brightspace(sheet: Sheet, header: Row, rows: Sequence[Row], wanted: Wan
 
 
 # Moodle's are told by less, so they come last.
-KINDS = (
-    (is_canvas, read_canvas),
-    (is_brightspace, read_brightspace),
-    (is_blackboard, read_blackboard),
-    (is_worksheet, read_worksheet),
-    (is_moodle_export, read_moodle_export),
-)
-
-
-def require_aligned(header: Row, rows: Sequence[Row]) -> None:
-    for row in rows:
-        if any(row.cells()[len(header.raw) :]):
-            raise LabError(f"line {row.line} has more cells than the header on line {header.line}")
+KINDS: dict[HeaderTest, Callable[[Sheet, Row, Sequence[Row], Wanted], Gradebook]] = {
+    is_canvas: read_canvas,
+    is_brightspace: read_brightspace,
+    is_blackboard: read_blackboard,
+    is_worksheet: read_worksheet,
+    is_moodle_export: read_moodle_export,
+}
 
 
 def interpret(text: Text, wanted: Wanted) -> Gradebook:
-    """The separator is the one with which a header appears."""
-    for separator in SEPARATORS:
-        rows: list[Row] = []
-        damage = None
-        try:
-            rows.extend(split_rows(text.body, separator))
-        except LabError as error:
-            damage = error
-        filled = [row for row in rows if any(row.cells())]
-        for recognises, read in KINDS:
-            for at, header in enumerate(islice(filled, ROWS_ABOVE_HEADER_MAX), 1):
-                if recognises(header, filled[at:]):
-                    if damage:
-                        raise damage
-                    require_aligned(header, filled[at:])
-                    return read(Sheet(text, separator, rows), header, filled[at:], wanted)
+    if found := find_table(text, KINDS):
+        return KINDS[found.test](found.sheet, found.header, found.rows, wanted)
     raise LabError(
         "it is neither Canvas's gradebook (with columns Student and ID) nor Moodle's grading"
         " worksheet (with Identifier and Grade), nor Blackboard's or Brightspace's gradebook"

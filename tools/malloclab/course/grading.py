@@ -1,143 +1,40 @@
-"""Grades one submission. The score is the driver's; this only decides when there is none."""
+"""Grades one submission: the traces, their variants, the heap checker, and then the findings."""
 
 from __future__ import annotations
 
-import json
 import math
-import os
-import shutil
-import tempfile
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
 from pathlib import Path
-from statistics import fmean
-from typing import NamedTuple
 
-from .. import LabError
 from ..base.files import require_program
-from ..running.build import (
-    MAKE_JOBS,
-    build_folder,
-    cache_folder,
-    digest,
-    driver_objects,
-    first_error,
-    make,
+from ..running.build import digest
+from ..running.driver import Json
+from .findings import explain_options, plan_for, read_explanation
+from .grades import (
+    SYSTEM,
+    Failure,
+    Grade,
+    doubts_about,
+    mean_summary,
+    report_of,
+    require_valid,
+    score_in,
 )
-from ..running.driver import Json, describe_error
-from ..running.spec import single
-from .findings import NO_FINDINGS, explain_options, read_explanation, traces_to_explain
-from .limits import Limits
+from .heap_checkers import checker_mark
+from .hidden import copy_hidden, hidden_faults, without_secrets
 from .sandbox import Finished, Sandbox, open_to_all
-from .settings import TOOL_FILES, Course, write_lab
+from .settings import Course, points_under
 from .submissions import Submission
 from .variants import require_seed, standing_out, write_variants
-
-BUILD_LIMITS = Limits(seconds=60, memory=1 << 30, processes=32, output=1 << 20)
-EXPLAIN_LIMITS = Limits(seconds=60, memory=1 << 30, processes=64, output=1 << 20)
-
-# The driver and a trace's process; addr2line and its shell come only after that has gone.
-DRIVER_PROCESSES = 3
-BWRAP_PROCESSES = 2
-LOG_BYTES_KEPT = 4000
-TIMED_HEAP_SLACK = 64 << 10
+from .workshop import RunLimits, Work, Workshop
 
 # Seconds of timing each trace of a variant, where no mark depends on it.
 VARIANT_BUDGET = 0.02
 
 
-class RunLimits(NamedTuple):
-    seconds: float = 300
-    memory: int = 2 << 30
-    output: int = 1 << 20
-
-
-@dataclass
-class Grade:
-    """Saved grades are these fields, so a new one needs a default."""
-
-    name: str
-    score: float = 0
-    status: str = "ok"  # or the kind of reason for a zero
-    reason: str = ""
-    log: str = ""  # the start of what the compiler or the allocator printed
-    report: Json = field(default_factory=dict)  # after a limit, only the traces that finished
-    variant_score: float | None = None  # the mean over the variants
-    variant_findings: list[str] = field(default_factory=list)
-    variant_summary: Json = field(default_factory=dict)  # their means, if the score is theirs
-    remarks: list[str] = field(default_factory=list)  # for the student
-    doubts: list[str] = field(default_factory=list)  # for the instructor alone
-    explanation: Json = field(default_factory=dict)
-
-    def figure(self, name: str) -> float | None:
-        if self.status != "ok":
-            return None
-        value: float | None = (self.variant_summary or self.report["summary"]).get(name)
-        return value
-
-
-class Zero(Exception):
-    def __init__(self, status: str, reason: str) -> None:
-        self.status, self.reason = status, reason
-
-
-def start_of(output: bytes, folder: Path) -> str:
-    return output[:LOG_BYTES_KEPT].decode("utf-8", "replace").replace(f"{folder}/", "")
-
-
-def report_of(done: Finished) -> Json:
-    """With --each, the driver prints each trace as it ends, and then the whole report."""
-    lines, start, rest = done.stdout.partition(b'{"format"')
-    with suppress(ValueError):
-        if not done.broke and done.status in (0, 1, 2):
-            report: Json = json.loads(start + rest)
-            return report
-    return {"traces": [json.loads(line) for line in lines.split(b"\n")[:-1]]}
-
-
-def judge(report: Json, broke: str) -> float:
-    """The score, if the report gives the submission one."""
-    if broke:
-        raise Zero("limit", broke)
-    if "summary" not in report:
-        raise Zero("no_report", "it stopped the driver, which gave no report")
-    if report["rule_breaches"]:
-        raise Zero("rule", "; ".join(report["rule_breaches"]))
-    for trace in report["traces"]:
-        if trace["error"]:
-            raise Zero(trace["error"]["kind"], describe_error(trace))
-    if report["summary"]["score"] is None:
-        raise Zero("no_report", "the system malloc could not be timed beside it")
-    return float(report["summary"]["score"])
-
-
-def doubts_about(traces: Sequence[Json]) -> list[str]:
-    """An allocator could be thrifty while its space is measured, and hasty while it is timed."""
-    return [
-        f"{trace['name']}: {trace['timed_heap_size']} bytes of heap while timed, but"
-        f" {trace['heap_size']} while utilization was measured"
-        for trace in traces
-        if (trace["timed_heap_size"] or 0) > 2 * trace["heap_size"] + TIMED_HEAP_SLACK
-    ]
-
-
-def mean_summary(summaries: Sequence[Json], failures: int) -> Json:
-    """A variant that failed has no points, and no other figures."""
-    means: Json = dict.fromkeys(("score", "utilization_points", "speed_points"), 0.0)
-    for name in list(means):
-        means[name] = sum(summary[name] for summary in summaries) / (len(summaries) + failures)
-    for name in summaries[0].keys() - {"valid", *means} if summaries else ():
-        values = [summary[name] for summary in summaries]
-        means[name] = fmean(values) if all(isinstance(v, (int, float)) for v in values) else None
-    return means
-
-
 class Grader:
-    """Holds a private copy of the lab, without our allocators, that all submissions build with."""
-
     def __init__(
         self,
         course: Course,
@@ -151,213 +48,176 @@ class Grader:
         require_seed(course, seed)
         if course.settings["speed_measure"] == "instructions":
             require_program("valgrind", "to count instructions", "valgrind")
-        self.settings, self.seed, self.deadline = course.settings, seed, deadline
-        self.scratch, self.sandbox, self.lab = scratch, sandbox, scratch / "lab"
-        processes = DRIVER_PROCESSES + (BWRAP_PROCESSES if sandbox.bwrap else 0)
-        self.limits = Limits(limits.seconds, limits.memory, processes, limits.output)
-        write_lab(course, self.lab, TOOL_FILES if self.settings["explain_feedback"] else ())
-        self.traces = sorted((self.lab / "traces").iterdir(), key=os.fsencode)  # as the driver does
+        self.course, self.settings, self.seed = course, course.settings, seed
+        self.shop = Workshop(course, scratch, sandbox, limits, deadline)
 
-        files = sorted(path for path in self.lab.rglob("*") if path.is_file())
-        contents = [(str(path.relative_to(self.lab)), digest(path.read_bytes())) for path in files]
-        self.identity = digest(contents, limits, seed)
+        self.hidden_suite = self.shop.private_folder() / "hidden"
+        self.hidden = copy_hidden(course.hidden_traces, self.hidden_suite)
+        open_to_all(self.hidden_suite)
+        self.traces = [*self.shop.traces, *self.hidden]
+        secrets = [digest(path.read_bytes()) for path in self.hidden]
+        self.identity = digest(self.shop.identity, secrets, seed)
 
         self.variants: list[Path] = []
         self.writing_variants = threading.Lock()
-        self.build_driver()
+        self.shop.build_driver(self.settings["explain_feedback"] or course.weight("checker") > 0)
 
-    def build_driver(self) -> None:
-        """The cached objects save compiling, if make finds that they have the right flags."""
-        cached = driver_objects()
-        # Explain's too, once for a class. Under a deadline they must not take the score's time.
-        sources = [] if self.has_deadline else sorted(self.lab.glob("tools/native/*/*.c"))
-        more = [path.relative_to(self.lab).with_suffix(".o") for path in sources]
-        if more:
-            make(cached.parents[1], "mlab explain", [str(cached / path) for path in more])
-        unchecked = None if more else shutil.ignore_patterns("tools")
-        objects = self.lab / "build/driver"
-        shutil.copytree(cached, objects, ignore=unchecked, copy_function=shutil.copy)
-        for path in objects.rglob("*.o"):
-            path.touch()
-        targets = ["driver-objects", *(f"./build/driver/{path}" for path in more)]
-        done = self.sandbox.run(
-            ["make", "-s", f"-j{MAKE_JOBS}", *targets],
-            BUILD_LIMITS._replace(seconds=600, processes=1000),
-            self.lab,
-            self.lab,
-            writable=True,
-        )
-        if done.status != 0 or done.broke:
-            raise LabError(
-                "the driver itself does not build:"
-                f" {done.broke or first_error(os.fsdecode(done.stderr))}"
-            )
-        open_to_all(self.lab)
-
-    @property
-    def has_deadline(self) -> bool:
-        return self.deadline < math.inf
-
-    @property
-    def is_out_of_time(self) -> bool:
-        return time.monotonic() > self.deadline - 1
-
-    def in_time(self, limits: Limits) -> Limits:
-        left = self.deadline - time.monotonic()
-        return limits if limits.seconds <= left else limits._replace(seconds=max(0, int(left)))
-
-    @contextmanager
-    def folder_with(self, submission: Submission) -> Iterator[Path]:
-        work = Path(tempfile.mkdtemp(dir=self.scratch))
-        try:
-            for name, data in submission.files.items():
-                (work / name).write_bytes(data)
-            yield work
-        finally:
-            shutil.rmtree(work, ignore_errors=True)
-
-    def build(self, work: Path, grade: Grade) -> None:
-        command = ["make", "-sC", str(self.lab), f"ALLOCATOR={work}/mm.c", f"OUT={work}"]
-        command += ["DRIVER_BUILD=build/driver"]
-        limits = self.in_time(BUILD_LIMITS)
-        if self.has_deadline:  # on a service, which has no more memory for the compiler
-            limits = limits._replace(memory=min(limits.memory, self.limits.memory))
-        done = self.sandbox.run(command, limits, self.lab, work, writable=True)
-        grade.log = start_of(done.stderr, work)
-        if done.broke and self.is_out_of_time:
-            raise Zero("limit", "the service's time limit came before the build was finished")
-        if done.broke or done.status != 0:
-            cause = done.broke or first_error(
-                done.stderr.decode("utf-8", "replace").replace(f"{work}/", "")
-            )
-            raise Zero("compile_error", f"it does not compile: {cause[:300]}")
-        # The driver would name this breach too, but only after that code had run inside it.
-        if (
-            b"#define ALLOCATOR_RUNS_UNASKED 1"
-            in (work / "build/allocator/allocator_facts.h").read_bytes()
-        ):
-            raise Zero(
-                "rule",
-                "it has a constructor or destructor, which would run outside the trace's process",
-            )
-
-    def run_driver(self, work: Path, *arguments: str) -> Finished:
-        command = [f"{work}/mdriver", "--json", "--each", f"--settings={self.lab}/course.conf"]
-        return self.sandbox.run([*command, *arguments], self.in_time(self.limits), self.lab, work)
-
-    def score(self, done: Finished, work: Path, grade: Grade) -> None:
+    def run_public(self, work: Work, grade: Grade) -> Finished:
+        """Where there are hidden traces, the timing is left to the run with them."""
+        options = ["-c"] if self.hidden else []
+        done = self.shop.run_driver(work, *options, self.shop.lab / "traces")
         grade.report = report_of(done)
+        if "summary" not in grade.report:
+            grade.log += work.log_of(done)
+        return done
+
+    def run_with_hidden(self, work: Work, grade: Grade) -> Finished:
+        with self.shop.showing(self.hidden_suite, work) as shown:
+            done = self.shop.run_driver(work, "--brief", self.shop.lab / "traces", shown)
+        scored = report_of(done)
+        grade.report = without_secrets(grade.report, scored)
+        grade.hidden_faults = hidden_faults(scored, self.shop.traces, self.course.hidden_traces)
+        grade.doubts = doubts_about(scored["traces"])
+        return done
+
+    def can_still_earn(self, report: Json) -> bool:
+        if "summary" not in report or report["rule_breaches"]:
+            return False
+        return bool(report["summary"]["valid"] or self.course.weight("correctness"))
+
+    def run_traces(self, work: Work, grade: Grade) -> None:
+        done = self.run_public(work, grade)
+        if self.hidden and self.can_still_earn(grade.report):
+            done = self.run_with_hidden(work, grade)
+        else:
+            grade.doubts = doubts_about(grade.report["traces"])
         if done.broke:
-            grade.log += start_of(done.stderr, work)
             grade.remarks.append(
                 f"It was stopped after finishing {len(grade.report['traces'])} of the"
-                f" {len(self.traces)} traces. A score needs all of them."
+                f" {len(self.traces)} traces. Points for utilization and speed need all of them."
             )
-        grade.score = judge(grade.report, done.broke)
-        grade.doubts = doubts_about(grade.report["traces"])
+        require_valid(grade.report, done)
+        grade.score = score_in(grade.report)
 
-    def run_variants(self, work: Path) -> Iterator[Finished]:
+    def points_for_valid_traces(self, report: Json) -> float:
+        """A trace that was stopped, or that the allocator does not support, is not valid."""
+        traces = report["traces"]
+        judged = len(self.traces) + (self.settings["edge_cases"] == "required")
+        share = sum(trace["valid"] for trace in traces) / judged
+        return float(points_under(self.settings, [(0, 1, share)])[0]["correctness_points"])
+
+    def fail(self, grade: Grade, failure: Failure) -> None:
+        grade.score, grade.status, grade.reason = 0, failure.status, failure.reason
+        if failure.status == SYSTEM or not (self.course.weight("correctness") and grade.report):
+            return
+        if any(t["error"] and t["error"]["kind"] == SYSTEM for t in grade.report["traces"]):
+            grade.status, grade.reason = SYSTEM, "the machine could not run one of the traces"
+        else:
+            grade.score = self.points_for_valid_traces(grade.report)
+
+    def run_variants(self, work: Work) -> Iterator[Finished]:
         """As many as finish before the deadline. Only now do they come within the run's reach."""
         assert self.seed is not None
         with self.writing_variants:
             if not self.variants:
-                private = Path(tempfile.mkdtemp(dir=self.scratch))
-                self.variants = write_variants(self.traces, self.seed, private)
+                self.variants = write_variants(self.traces, self.seed, self.shop.private_folder())
                 for suite in self.variants:
                     open_to_all(suite)
         # Larger sizes must not push an honest allocator over the course's limit.
         options = [f"--heap-limit={2 * self.settings['heap_limit']}"]
         options += [] if self.settings["score_on_variants"] else [f"--budget={VARIANT_BUDGET}"]
         for suite in self.variants:
-            shown = shutil.copytree(suite, work / "variant", copy_function=os.link)
-            done = self.run_driver(work, "--brief", *options, str(shown))
-            shutil.rmtree(shown)
-            if done.broke and self.is_out_of_time:
+            with self.shop.showing(suite, work) as shown:
+                traces = (shown / trace.name for trace in self.traces)
+                done = self.shop.run_driver(work, "--brief", *options, *traces)
+            if done.broke and self.shop.is_out_of_time:
                 return
             yield done
 
-    def try_variants(self, work: Path, grade: Grade) -> None:
+    def try_variants(self, work: Work, grade: Grade) -> None:
         """Nothing that the driver or the allocator says about a variant reaches the student."""
-        suites, summaries, zeros = [], [], []
+        suites, summaries, failures = [], [], []
         for done in self.run_variants(work):
             report = report_of(done)
             suites.append(report["traces"])
             try:
-                judge(report, done.broke)
-                summaries.append(report["summary"])
-            except Zero as zero:
-                zeros.append(zero)
+                require_valid(report, done)
+                summaries.append({**report["summary"], "score": score_in(report)})
+            except Failure as failure:
+                failures.append(failure)
         if not suites:
-            raise Zero("limit", "no time was left for the variants of the traces")
-        means = mean_summary(summaries, len(zeros))
+            raise Failure("limit", "no time was left for the variants of the traces")
+        # The points for valid traces are the originals', and the variants take none away.
+        correctness = self.course.weight("correctness")
+        means = {**mean_summary(summaries, len(failures)), "correctness_points": correctness}
+        means["score"] += correctness * len(failures) / len(suites)
         grade.variant_score = means["score"]
         grade.variant_findings = standing_out(grade.report["traces"], suites)
         if not summaries and not grade.variant_findings:
-            grade.variant_findings = [zeros[0].reason]
-        if not self.settings["score_on_variants"]:
-            return
-        if any(zero.status == "system" for zero in zeros):
-            raise Zero("system", "the machine could not run a variant of the traces")
-        grade.remarks.append(
-            f"The score is the mean over {len(suites)} variants of the traces, with other sizes."
-            f" On the traces as you have them, which are listed below, it is {grade.score:.1f}."
-        )
-        if zeros:
-            kinds = ", ".join(sorted({zero.status for zero in zeros}))
-            grade.remarks.append(f"It fails on {len(zeros)} of them ({kinds}), which count as 0.")
-        grade.score, grade.variant_summary = means["score"], means
+            grade.variant_findings = [failures[0].reason]
+        if self.settings["score_on_variants"]:
+            score_on_variants(grade, means, len(suites), failures)
 
-    def cache_for_explain(self, work: Path) -> Path:
-        """Puts what is built already where explain's own builds will look, to save a second."""
-        folder = work / "cache/malloclab" / digest(str(self.lab.resolve()))
-        objects = driver_objects().relative_to(cache_folder())
-        shutil.copytree(self.lab / "build/driver", folder / objects)
-        out = folder / build_folder(single(f"{work}/mm.c")).name
-        out.mkdir()
-        for product in ("build", "mdriver"):
-            (work / product).rename(out / product)
-        return work / "cache"
+    def mark_checker(self, work: Work, grade: Grade) -> None:
+        done = self.shop.run_tool(work, "checker", ["--json"], self.shop.tool_limits())
+        weight = self.course.weight("checker")
+        others = self.course.max_score - weight
+        share_of_rest = grade.score / others if others else None
+        grade.checker = checker_mark(done, weight, share_of_rest, (work.source, self.shop.lab))
+        grade.score += grade.checker["points"]
+        if grade.checker["status"] == "unmeasured":
+            grade.doubts.append(f"mark its heap checker by hand: {grade.checker['reason']}")
 
-    def explain(self, work: Path, grade: Grade, seconds_left: float) -> None:
-        """The variants have left `work` by now, and their runs could write nothing there."""
-        results = grade.report.get("traces", [])
-        chosen = traces_to_explain(results)
-        if not chosen:
+    def explain(self, work: Work, grade: Grade, seconds_left: float) -> None:
+        """The secret traces have left `work` by now, and their runs could write nothing there."""
+        plan = plan_for(grade, self.shop.traces)
+        if not plan:
             return
-        traces = [path for path, result in zip(self.traces, results) if result in chosen]
-        verdict = "sound" if chosen[0]["valid"] else "broken"
-        limits = self.in_time(
-            EXPLAIN_LIMITS._replace(
-                seconds=min(EXPLAIN_LIMITS.seconds, seconds_left),
-                memory=min(EXPLAIN_LIMITS.memory, self.limits.memory),
-            )
-        )
+        limits = self.shop.tool_limits(seconds_left)
         if limits.seconds >= 1:
-            command = [self.sandbox.python(), "-Xutf8", f"{self.lab}/tools/mlab", "explain", "mm.c"]
-            command += explain_options(verdict, traces, limits.seconds)
-            variables = {"XDG_CACHE_HOME": str(self.cache_for_explain(work))}
-            done = self.sandbox.run(command, limits, self.lab, work, True, variables)
-            grade.explanation = read_explanation(done.stdout, verdict, (work, self.lab))
+            options = explain_options(plan, limits.seconds)
+            done = self.shop.run_tool(work, "explain", options, limits)
+            folders = (work.source, work.root, self.shop.lab)
+            grade.explanation = read_explanation(done.stdout, plan.verdict, folders)
         if not grade.explanation:
-            grade.remarks.append(NO_FINDINGS)
+            grade.remarks.append(plan.otherwise)
 
     def grade(self, submission: Submission) -> Grade:
         grade = Grade(submission.name, remarks=list(submission.remarks))
         if submission.problem:
-            grade.status, grade.reason = "missing", submission.problem
+            grade.status = SYSTEM if submission.is_lost else "missing"
+            grade.reason = submission.problem
             return grade
-        with self.folder_with(submission) as work:
+        with self.shop.folder_with(submission) as work:
             suite_seconds = 0.0
             try:
-                self.build(work, grade)
+                built = self.shop.compile(work)
+                grade.log = work.log_of(built)
+                self.shop.require_built(built, work)
                 start = time.monotonic()
-                done = self.run_driver(work, str(self.lab / "traces"))
-                suite_seconds = time.monotonic() - start
-                self.score(done, work, grade)
+                try:
+                    self.run_traces(work, grade)
+                finally:
+                    suite_seconds = time.monotonic() - start
                 if self.seed is not None:
                     self.try_variants(work, grade)
-            except Zero as zero:
-                grade.score, grade.status, grade.reason = 0, zero.status, zero.reason
-            if self.settings["explain_feedback"] and grade.status != "system":
-                self.explain(work, grade, self.limits.seconds - suite_seconds)
+                if self.course.weight("checker"):
+                    self.mark_checker(work, grade)
+            except Failure as failure:
+                self.fail(grade, failure)
+            if self.settings["explain_feedback"] and grade.status != SYSTEM:
+                self.explain(work, grade, self.shop.limits.seconds - suite_seconds)
         return grade
+
+
+def score_on_variants(grade: Grade, means: Json, count: int, failures: Sequence[Failure]) -> None:
+    if any(failure.status == SYSTEM for failure in failures):
+        raise Failure(SYSTEM, "the machine could not run a variant of the traces")
+    grade.remarks.append(
+        f"The score is the mean over {count} variants of the traces, with other sizes."
+        f" On the traces themselves, which are listed below, it is {grade.score:.1f}."
+    )
+    if failures:
+        kinds = ", ".join(sorted({failure.status for failure in failures}))
+        grade.remarks.append(f"It fails on {len(failures)} of them ({kinds}), which count as 0.")
+    grade.score, grade.variant_summary = means["score"], means

@@ -6,19 +6,22 @@ import posixpath
 import re
 from collections.abc import Callable, Iterator, Mapping
 
-from ..running.sources import COMMENT_OR_LITERAL, REPLACED_FILES, decoded, functions_in
+from ..running.sources import COMMENT_OR_LITERAL, decoded, functions_in
 
 INCLUDE = re.compile(r'^[ \t]*#[ \t]*include[ \t]*"([^"\n\0]+)".*', re.MULTILINE)
+
+# The grader has its own of these. Whether a student's mm.h is read is for the build to decide.
+NEVER_THE_STUDENTS = ("memlib.h", "memlib.c", "mdriver.c")
 
 # Gives a file's bytes by its path from the allocator's folder, or None if there is no such file.
 Reader = Callable[[str], "bytes | None"]
 
 
 def find_included(spelled: str, includer: str, read: Reader) -> tuple[str, bytes] | None:
-    """Beside the file that names it, or else beside the allocator, as the build looks."""
-    for folder in (posixpath.dirname(includer), ""):
+    """Beside the file that names it, or else around the allocator, as the build looks."""
+    for folder in (posixpath.dirname(includer), "", "include", "../include"):
         path = posixpath.normpath(posixpath.join(folder, spelled))
-        if path not in REPLACED_FILES and (data := read(path)) is not None:
+        if path not in NEVER_THE_STUDENTS and (data := read(path)) is not None:
             return path, data
     return None
 
@@ -61,4 +64,4 @@ def in_use(files: Mapping[str, bytes]) -> dict[str, bytes]:
                 defined |= functions_in(data)
         undefined = named - defined
         wanted = [name for name, own in spare.items() if name not in used and own & undefined]
-    return used
+    return {path: data for path, data in used.items() if posixpath.basename(path) != "mm.h"}

@@ -1,24 +1,23 @@
-"""What grading writes: feedback for a student, the table of grades, and the leaderboard."""
+"""Each student's mark, the table of them all, and the leaderboard."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import count
+from pathlib import PurePath
 from typing import NamedTuple
 
-from ..base.text import csv_text, number, percent, ratio, table, visible, visible_lines
-from ..reports.pages import html_table, page
-from ..running.driver import Json
-from .findings import findings_text
-from .grading import Grade
+from ..base.text import csv_text, number, percent, ratio, visible
+from ..reports.pages import html_table, page, paragraph
+from .adjustments import Adjustment, adjusted
+from .grades import Grade
 from .settings import Course
 from .sites import Student
 
 FIGURES = ("utilization", "ops_per_second", "speed_vs_libc", "instructions_per_request")
-FAILURES_SHOWN = 3
 
 
 class Mark(NamedTuple):
@@ -27,134 +26,103 @@ class Mark(NamedTuple):
     student: Student
     grade: Grade
     feedback_file: str
+    adjustments: Sequence[Adjustment] = ()
+    other_files: Sequence[str] = ()
+    quiz: str = ""  # the folder of their sheets, if they have any
+
+    @property
+    def score(self) -> float | None:
+        return adjusted(self.grade.points, self.adjustments)
+
+    @property
+    def stem(self) -> str:
+        """For other files that are theirs."""
+        return PurePath(self.feedback_file).name.removesuffix(".txt")
 
 
-def feedback_files(students: Sequence[Student]) -> list[str]:
-    """Distinct even where the file system ignores case. Namesakes are told apart by their ids."""
+def distinct(names: Iterable[str]) -> list[str]:
+    """With a number where two are the same, even on a file system that ignores case."""
+    taken: dict[str, str] = {}
+    for name in names:
+        choices = (f"{name}-{n}" if n > 1 else name for n in count(1))
+        choice = next(one for one in choices if one.casefold() not in taken)
+        taken[choice.casefold()] = choice
+    return list(taken.values())
+
+
+def file_stems(students: Sequence[Student]) -> list[str]:
+    """Namesakes are told apart by their ids."""
     uses = Counter(student.name for student in students)
-    files: dict[str, str] = {}
-    for student in students:
+
+    def stem_for(student: Student) -> str:
         whole = f"{student.name} {student.id}" if uses[student.name] > 1 else student.name
-        safe = re.sub(r'[\\/:*?"<>|]', "_", visible(whole))
-        stem = safe.encode()[:200].decode("utf-8", "ignore")
-        names = (f"feedback/{stem}{f'-{n}' if n > 1 else ''}.txt" for n in count(1))
-        name = next(name for name in names if name.casefold() not in files)
-        files[name.casefold()] = name
-    return list(files.values())
+        safe = re.sub(r'[\\/:*?"<>|]|^\.|^$', "_", visible(whole))
+        return safe.encode()[:200].decode("utf-8", "ignore")
+
+    return distinct(map(stem_for, students))
 
 
 def marks_of(groups: Sequence[Sequence[Student]], grades: Sequence[Grade]) -> list[Mark]:
     """Each member of a group gets the group's grade, under their own name."""
     pairs = [(student, grade) for group, grade in zip(groups, grades) for student in group]
-    files = feedback_files([student for student, _ in pairs])
+    stems = file_stems([student for student, _ in pairs])
     return [
-        Mark(student, replace(grade, name=student.name), file)
-        for (student, grade), file in zip(pairs, files)
+        Mark(student, replace(grade, name=student.name), f"feedback/{stem}.txt")
+        for (student, grade), stem in zip(pairs, stems)
     ]
 
 
-def failure_text(trace: Json) -> str:
-    error = trace["error"]
-    where = (
-        f" at request {error['op']}, `{error['request']}` (line {error['line']})"
-        if error["request"]
-        else ""
-    )
-    advice = [f"Look at: {error['look_at']}"] if error["look_at"] else []
-    details = (f"  {line}" for line in [*error["message"].splitlines(), *advice])
-    return visible_lines("\n".join([f"{visible(trace['name'])}: {error['kind']}{where}", *details]))
+def optional_columns(mark: Mark) -> dict[str, object]:
+    """A class gets each of these only if it says something about one student or more."""
+    graded, checker = mark.grade.points, mark.grade.checker
+    return {
+        "checker_points": rounded(checker.get("points")),
+        "score_before_adjustment": rounded(graded) if mark.adjustments else None,
+        "adjustments": "; ".join(each.text for each in mark.adjustments) or None,
+        "other_files": "; ".join(mark.other_files) or None,
+    }
 
 
-def traces_table(traces: Sequence[Json]) -> str:
-    counted = any(trace["instructions_per_request"] for trace in traces)
-    rows = [["trace", "valid", "utilization", "Kops/s", "vs libc", "instructions"]] + [
-        [
-            trace["name"],
-            "yes" if trace["valid"] else "NO",
-            percent(trace["utilization"]),
-            number(trace["ops_per_second"], 0, 1e-3),
-            ratio(trace["speed_vs_libc"]),
-            number(trace["instructions_per_request"], 1),
-        ]
-        for trace in traces
-    ]
-    return table([row if counted else row[:-1] for row in rows])
+def rounded(points: float | None) -> float | None:
+    return None if points is None else round(points, 2)
 
 
-def feedback(grade: Grade, course: Course) -> str:
-    """It says nothing of the variants, which would give away their sizes."""
-    parts = [
-        visible(f"{course.settings['title']}: {grade.name}"),
-        f"Score: {grade.score:.1f} of {course.max_score:g}",
-    ]
-    if grade.status == "ok":
-        parts[-1] += (
-            f" ({grade.figure('utilization_points'):.1f} for utilization,"
-            f" {grade.figure('speed_points'):.1f} for speed)"
-        )
-    else:
-        parts.append(visible(f"Reason: {grade.reason}"))
-    traces = grade.report.get("traces", [])
-    parts += [failure_text(trace) for trace in traces if trace["error"]][:FAILURES_SHOWN]
-    parts += findings_text(grade.remarks, grade.explanation)
-    if traces:
-        parts.append(traces_table(traces))
-    if grade.log.strip():
-        parts.append(f"Messages:\n{visible_lines(grade.log)}")
-    return "\n\n".join(parts) + "\n"
+def csv_row(mark: Mark) -> dict[str, object]:
+    grade = mark.grade
+    return {
+        "name": grade.name,
+        "score": rounded(mark.score),
+        "status": grade.status,
+        "reason": grade.reason,
+        **{name: grade.figure(name) for name in FIGURES},
+        "variant_score": rounded(grade.variant_score),
+        "much_worse_on_variants": "; ".join(grade.variant_findings),
+        "feedback": mark.feedback_file,
+        "student_id": mark.student.id,
+        "late": mark.student.late,
+    }
 
 
 def grades_csv(marks: Sequence[Mark]) -> str:
-    rows: list[list[object]] = [
-        [
-            "name",
-            "score",
-            "status",
-            "reason",
-            *FIGURES,
-            "variant_score",
-            "much_worse_on_variants",
-            "feedback",
-            "student_id",
-            "late",
-        ]
+    extras = list(map(optional_columns, marks))
+    used = [name for name in extras[0] if any(row[name] is not None for row in extras)]
+    rows = [
+        {**csv_row(mark), **{name: extra[name] for name in used}}
+        for mark, extra in zip(marks, extras)
     ]
-    for student, grade, file in marks:
-        variant_score = None if grade.variant_score is None else round(grade.variant_score, 2)
-        figures = [grade.figure(name) for name in FIGURES]
-        rows.append(
-            [
-                grade.name,
-                round(grade.score, 2),
-                grade.status,
-                grade.reason,
-                *figures,
-                variant_score,
-                "; ".join(grade.variant_findings),
-                file,
-                student.id,
-                student.late,
-            ]
-        )
-    return csv_text(rows)
+    return csv_text([list(rows[0]), *(list(row.values()) for row in rows)])
 
 
-def leaderboard(grades: Sequence[Grade], course: Course) -> str:
-    """Meant to be shown to the class, so it gives no reasons. Equal scores share a rank."""
-    ordered = sorted(grades, key=lambda grade: -grade.score)
+def leaderboard(marks: Sequence[Mark], course: Course) -> str:
+    """Meant to be shown to the class, so it has no reasons, no adjustments and nobody's zero."""
+    shown = [m.grade for m in marks if round(m.grade.points or 0, 1) and round(m.score or 0, 1)]
+    ordered = sorted(shown, key=lambda grade: -grade.score)
     scores = [round(grade.score, 1) for grade in ordered]
     counted = course.settings["speed_measure"] == "instructions"
-    rows = [
+    speed_title = "instructions a request" if counted else "speed over libc"
+    rows = [["rank", "name", "score", "utilization", speed_title]] + [
         [
-            "rank",
-            "name",
-            "score",
-            "utilization",
-            "instructions a request" if counted else "speed over libc",
-        ]
-    ] + [
-        [
-            str(scores.index(score) + 1) if grade.status == "ok" else "-",
+            str(scores.index(score) + 1),  # equal scores share a rank
             grade.name,
             f"{score:.1f}",
             percent(grade.figure("utilization")),
@@ -166,4 +134,6 @@ def leaderboard(grades: Sequence[Grade], course: Course) -> str:
         ]
         for grade, score in zip(ordered, scores)
     ]
-    return page(f"{course.settings['title']}: leaderboard", html_table(rows, left=(1,)))
+    caption = "Only those who have points are listed, with their scores before any adjustment."
+    body = html_table(rows, left=(1,), sort="ranks") + paragraph(caption, "caption")
+    return page(f"{course.settings['title']}: leaderboard", body)

@@ -21,10 +21,11 @@ from ..base.text import note
 from ..running.build import build, cache_folder, digest
 from ..running.driver import READ_ONLY, Json, run_driver
 from ..running.spec import single
-from .grading import Grade
+from .grades import Grade
 from .settings import Course, copy_traces
 
 IN_MM_C = ("implicit", "explicit", "segregated")
+TWIN_OF_MM_C = "tunable"  # it places every block as `segregated` does
 
 # On a shorter trace, designs that differ may still agree by chance.
 REQUESTS_LEAST = 100
@@ -60,7 +61,8 @@ def placements_in(report: Json) -> Placements:
 
 
 def lab_allocator_names() -> list[str]:
-    return [*IN_MM_C, *sorted(path.stem for path in ROOT.glob("allocators/*.c"))]
+    further = {path.stem for path in ROOT.glob("allocators/*.c")}
+    return [*IN_MM_C, *sorted(further - {TWIN_OF_MM_C})]
 
 
 def run_lab_allocator(name: str, course: Course, traces: Sequence[Path]) -> Placements:

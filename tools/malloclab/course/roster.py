@@ -1,4 +1,4 @@
-"""Finds the students of a download in a gradebook, and enters their scores."""
+"""Finds the students of a download in a gradebook, and in the adjustments, and enters scores."""
 
 from __future__ import annotations
 
@@ -6,15 +6,20 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
+from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
+from .adjustments import Adjustment
 from .downloads import Download
-from .gradebooks import Gradebook, Person, as_number, letters
+from .gradebooks import Gradebook, Person, as_number, letters, whole_number
 from .marks import Mark
 from .sites import Student
 
 EXCUSED = "EX"  # in Canvas
+
+# Unlike Moodle's `-` and Blackboard's `Needs Grading`, these are grades that somebody gave.
+GIVEN_GRADE = re.compile(r".*\d.*|[A-F][-+]?|(in)?complete|pass|fail", re.IGNORECASE)
 
 
 class Filled(NamedTuple):
@@ -91,13 +96,73 @@ def with_group_members(download: Download, book: Gradebook) -> Download:
     return download._replace(handins=handins)
 
 
+def answers_to(key: str, names: Sequence[str], ids: Sequence[str]) -> bool:
+    """A spreadsheet may have dropped an id's leading zeros."""
+    spelled = whole_number(key.lstrip("#")).casefold()
+    return any(spelled == whole_number(one).casefold() for one in ids if one) or any(
+        key == name or (letters(key) and words(key) == words(name)) for name in names
+    )
+
+
+def is_student(key: str, student: Student, people: Sequence[Person]) -> bool:
+    """By what the download calls them, or by what the gradebook does."""
+    names = [student.name, student.label, *(person.name for person in people)]
+    ids = [student.id, student.email, *(login for one in people for login in one.logins)]
+    return answers_to(key, names, ids)
+
+
+def whom_it_names(
+    adjustment: Adjustment, known_as: Sequence[tuple[Student, Sequence[Person]]]
+) -> int | None:
+    """An index into `known_as`. A cell that fits nobody is passed over, if another one fits."""
+    fits = [
+        {index for index, each in enumerate(known_as) if is_student(key, *each)}
+        for key in adjustment.who
+    ]
+    if not any(fits):
+        return None
+    common = set.intersection(*filter(None, fits))
+    if len(common) != 1:
+        labels = ", ".join(known_as[index][0].label for index in sorted(set.union(*fits)))
+        raise LabError(f"it could be for any of {labels}; give just the student's id")
+    return common.pop()
+
+
+def share_out(
+    adjustments: Sequence[Adjustment], download: Download, book: Gradebook | None, path: Path
+) -> tuple[list[list[Adjustment]], list[str]]:
+    """The adjustments of each student in the download, and remarks on those that are left over."""
+    students = download.students
+    known_as = [(s, people_for(s, download.site, book) if book else []) for s in students]
+    absent = [(Student(one.name, one.id), [one]) for one in (book.people if book else [])]
+    shares: list[list[Adjustment]] = [[] for _ in students]
+    remarks = []
+    for adjustment in sorted(adjustments, key=lambda each: not each.replaces):
+        place, who = f"{path}:{adjustment.line}", adjustment.who[0]
+        try:
+            index = whom_it_names(adjustment, known_as)
+            if index is None and whom_it_names(adjustment, absent) is None:
+                raise LabError(f"`{who}` is nobody's name or id, as grades.csv has them")
+            if index is not None and adjustment.replaces and shares[index]:
+                raise LabError(f"line {shares[index][0].line} sets the score of `{who}` already")
+        except LabError as error:
+            raise LabError(f"{place}: {error}") from None
+        if index is None:
+            remarks.append(f"not adjusted, as they are not in this download: {who} ({place})")
+        else:
+            shares[index].append(adjustment)
+    return shares, remarks
+
+
 def decimal_sign(book: Gradebook) -> str:
     cells = (cell for row in book.sheet.rows for cell in row.cells())
     return "," if any(re.fullmatch(r"\d+,\d\d?", cell) for cell in cells) else "."
 
 
-def fill(book: Gradebook, site: str, marks: Sequence[Mark], scale: float) -> Filled:
-    """A cell that it is not sure of stays as it was, with a remark."""
+def fill(
+    book: Gradebook, site: str, marks: Sequence[Mark], scale: float, keep: bool = False
+) -> Filled:
+    """A cell that it is not sure of stays as it was, with a remark. With `keep`, any grade does."""
     matches = [(mark, people_for(mark.student, site, book)) for mark in marks]
     claims = Counter(person.row.line for _, people in matches for person in people)
     remarks = [
@@ -111,19 +176,24 @@ def fill(book: Gradebook, site: str, marks: Sequence[Mark], scale: float) -> Fil
     ]
 
     values, sign = {}, decimal_sign(book)
-    for (student, grade, _), people in matches:
+    for mark, people in matches:
+        student, score = mark.student, round((mark.score or 0) * scale, 2)
+        spelled = f"{score:.2f}".rstrip("0").rstrip(".").replace(".", sign)
         for row in (person.row for person in people):
-            old, score = row.cell(book.column), round(grade.score * scale, 2)
+            old = row.cell(book.column)
             if claims[row.line] > 1:
                 remarks.append(f"not entered, as another submission fits its row: {student.label}")
-            elif grade.status == "system":
+            elif mark.score is None:
                 remarks.append(f"not entered, as the machine may be at fault: {student.label}")
             elif old.upper() == EXCUSED:
                 remarks.append(f"not entered, as the student is excused: {student.label}")
+            elif keep and GIVEN_GRADE.fullmatch(old):
+                if as_number(old) != score:
+                    remarks.append(f"{old} is kept, in place of {spelled}: {student.label}")
             else:
-                values[row.line] = f"{score:.2f}".rstrip("0").rstrip(".").replace(".", sign)
-                if as_number(old) not in (None, score):
-                    remarks.append(f"{values[row.line]} replaces {old}: {student.label}")
+                values[row.line] = spelled
+                if GIVEN_GRADE.fullmatch(old) and as_number(old) != score:
+                    remarks.append(f"{spelled} replaces {old}: {student.label}")
 
     entered = len(values)
     if book.column == len(book.header.raw):

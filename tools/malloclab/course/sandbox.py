@@ -51,6 +51,11 @@ class Finished(NamedTuple):
     stderr: bytes
     broke: str  # the limit that it broke, in words; empty if none
 
+    @property
+    def was_killed(self) -> bool:
+        """By a signal, which bubblewrap passes on as a shell does."""
+        return self.status < 0 or self.status > 128
+
 
 @lru_cache(maxsize=None)
 def confine_program() -> Path:
@@ -264,8 +269,12 @@ class Sandbox:
         own: Path,
         writable: bool = False,
         variables: Mapping[str, str] | None = None,
+        inside: Path | None = None,
     ) -> Finished:
-        """In `own`, which is this run's alone. All runs read `lab`. Both are in scratch()."""
+        """In `own`, which is this run's alone, or in a folder `inside` that.
+
+        All runs read `lab`. Both are in scratch().
+        """
         # Only the command itself holds its standard output, and a socket cannot be opened again
         # through /proc. So a submission has no other process through which to forge a report.
         ours, theirs = socket.socketpair()
@@ -275,13 +284,13 @@ class Sandbox:
             if self.bwrap:
                 readable = [confine_program(), *python_folders(), lab, own]
                 walls = self.bubblewrap(readable, own if writable else None)
-                start = [*walls, "--chdir", str(own), *start]
+                start = [*walls, "--chdir", str(inside or own), *start]
             else:
                 start += self.lesser_walls(lab, own, writable, Path(temporary))
                 environment["TMPDIR"] = temporary
             with subprocess.Popen(
                 [*start, "--", *command],
-                cwd=own,
+                cwd=inside or own,
                 env={**environment, **(variables or {})},
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,

@@ -11,7 +11,7 @@ import json
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,14 +19,17 @@ from .. import ROOT, LabError
 from ..base.files import write_file
 from ..base.text import note, percent, ratio
 from ..running.driver import Json
-from .grading import Grade, Grader, RunLimits
+from .feedback import failure_text, feedback
+from .grades import SYSTEM, Grade
+from .grading import Grader
 from .limits import memory_of_container
-from .marks import failure_text, feedback
 from .sandbox import Sandbox
 from .settings import Course, load_course
-from .submissions import read_submission
+from .submissions import Submission, read_submission
+from .workshop import RunLimits
 
-SEED_FILE = "seed"
+# In the package, beside the lab's own files.
+SEED_FILE, HIDDEN_FOLDER = "seed", "hidden"
 
 # Left to the service for starting the job, and to us for answering.
 SPARE_SECONDS, SPARE_SHARE_OF_TIME = 15, 0.25
@@ -52,6 +55,10 @@ def gradescope_test(trace: Json) -> Json:
 
 
 def gradescope_answer(grade: Grade, course: Course) -> str:
+    """With no score in it, Gradescope takes the run for the autograder's failure."""
+    output = {"output": feedback(grade, course), "output_format": "text"}
+    if grade.points is None:
+        return json.dumps(output, indent=1) + "\n"
     score = round(grade.score, 2)
     whole: Json = {
         "name": "Score",
@@ -62,8 +69,7 @@ def gradescope_answer(grade: Grade, course: Course) -> str:
     }
     results = {
         "score": score,
-        "output": feedback(grade, course),
-        "output_format": "text",
+        **output,
         "test_output_format": "text",
         "test_name_format": "text",
         "tests": [
@@ -82,19 +88,22 @@ def gradescope_answer(grade: Grade, course: Course) -> str:
     return json.dumps(results, indent=1) + "\n"
 
 
+def autolab_line(course: Course, score: float | None, board: Sequence[float]) -> str:
+    """As `mdriver -A` prints it. Null leaves the score empty; any other failure would record 0."""
+    scores = {course.settings["autolab_problem"]: score}
+    return json.dumps({"scores": scores, "scoreboard": board}) + "\n"
+
+
 def autolab_answer(grade: Grade, course: Course) -> str:
-    """The same last line as `mdriver -A` prints."""
+    if grade.points is None:
+        return feedback(grade, course) + autolab_line(course, None, [])
     score = round(grade.score, 1)
     board = [
         score,
         round(100 * (grade.figure("utilization") or 0), 1),
         round((grade.figure("ops_per_second") or 0) / 1000),
     ]
-    return (
-        feedback(grade, course)
-        + json.dumps({"scores": {course.settings["autolab_problem"]: score}, "scoreboard": board})
-        + "\n"
-    )
+    return feedback(grade, course) + autolab_line(course, score, board)
 
 
 class Service(NamedTuple):
@@ -118,7 +127,9 @@ def working_memory(memory: int) -> int:
     return memory - min(SPARE_MEMORY, int(SPARE_SHARE_OF_MEMORY * memory))
 
 
-def grade_within(course: Course, submission: Path, limits: RunLimits, deadline: float) -> Grade:
+def grade_within(
+    course: Course, submission: Submission, limits: RunLimits, deadline: float
+) -> Grade:
     seed_file = ROOT / SEED_FILE
     seed = os.fsdecode(seed_file.read_bytes()) if seed_file.exists() else None
     walls = Sandbox.best_available([Path.cwd()])
@@ -126,18 +137,19 @@ def grade_within(course: Course, submission: Path, limits: RunLimits, deadline: 
         note(walls.description())
     with walls.scratch() as scratch:
         grader = Grader(course, scratch, walls, limits, seed, deadline)
-        return grader.grade(read_submission("your submission", submission))
+        return grader.grade(submission)
 
 
-def main(service: str, submission: str, output: str, seconds: str, memory: str) -> None:
+def main(service: str, folder: str, output: str, seconds: str, memory: str) -> None:
     limits = RunLimits(working_seconds(float(seconds)), working_memory(int(memory)))
     deadline = time.monotonic() + limits.seconds
     course = load_course(None)
+    course.hidden_traces = sorted(ROOT.glob(f"{HIDDEN_FOLDER}/*"))
     try:
-        grade = grade_within(course, Path(submission), limits, deadline)
+        submission = read_submission("your submission", Path(folder), service == "autolab")
+        grade = grade_within(course, submission, limits, deadline)
     except (LabError, OSError, MemoryError) as error:
-        reason = f"the autograder failed, so please tell the course staff: {error}"
-        grade = Grade("your submission", status="system", reason=reason)
+        grade = Grade("your submission", status=SYSTEM, reason=f"the autograder failed: {error}")
     write_file(Path(output), SERVICES[service].answer(grade, course))
 
 

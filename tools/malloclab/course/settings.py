@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import argparse
-import filecmp
 import json
 import os
 import re
 import shutil
-import subprocess
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from .. import ROOT, LabError
 from ..base import arguments
+from ..running import processes
 from ..running.build import trace_reader
 from ..running.driver import (
     READ_ONLY,
@@ -34,8 +35,16 @@ DRIVER_FILES = (
     *("memlib/*.h", "driver/**/*.[ch]", "scripts/build/*"),
 )
 
-# What runs mlab in such a copy, which grading needs for `mlab explain`.
-TOOL_FILES = ("tools/mlab", "tools/malloclab/**/*.py", "tools/native/**/*.[ch]")
+# What runs mlab in such a copy, which grading needs for explain, checker and quiz.
+TOOL_FILES = ("tools/mlab", "tools/malloclab/**/*.py", "tools/native/**/*.[ch]", "tools/pages/*")
+
+SPEED_MEASURES = {
+    "vs_libc": "speed over the system malloc's, as the geometric mean",
+    "vs_floor": "speed over that of a bare bump pointer, as the geometric mean",
+    "kops": "thousands of requests a second, as the geometric mean",
+    "total_kops": "thousands of requests a second, over all traces together",
+    "instructions": "instructions a request, as the geometric mean",
+}
 
 # Of a mark. The driver gives all but the last.
 PARTS = ("correctness", "utilization", "speed", "checker")
@@ -71,11 +80,11 @@ def sets_alignment(settings: Path) -> bool:
 
 
 def without(hidden: Sequence[Path], traces: Sequence[Path]) -> list[Path]:
-    """A hidden trace may lie in the folder of the others, or be a copy of one there."""
+    """A hidden trace may lie in the folder of the others."""
     return [
         trace
         for trace in traces
-        if not any(trace.is_file() and filecmp.cmp(trace, one, shallow=False) for one in hidden)
+        if not any(trace.exists() and trace.samefile(one) for one in hidden)
     ]
 
 
@@ -86,7 +95,7 @@ def load_course(settings: Path | None, traces: Sequence[Path] = ()) -> Course:
         "--show-settings",
         *([f"--settings={settings}"] if settings else []),
     ]
-    done = subprocess.run([*command, *map(as_argument, traces)], capture_output=True)
+    done = processes.run([*command, *map(as_argument, traces)])
     if done.returncode != 0:
         raise complaint(done.stderr)
     pass_on_warnings(done.stderr)
@@ -105,6 +114,29 @@ def spell_setting(value: object) -> str:
     if isinstance(value, str) and re.search(r"""^[\s"'#]|\s#|\s$""", value):
         return f"'{value}'" if '"' in value else f'"{value}"'
     return "none" if value is None else str(value)
+
+
+def settings_text(settings: Mapping[str, object]) -> str:
+    return "".join(f"{name} = {spell_setting(value)}\n" for name, value in settings.items())
+
+
+@contextmanager
+def as_option(settings: Mapping[str, object]) -> Iterator[str]:
+    """The driver's option for these settings."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "course.conf")
+        path.write_text(settings_text(settings), "utf-8")
+        yield f"--settings={path}"
+
+
+def points_under(settings: Mapping[str, object], figures: Sequence[Sequence[float]]) -> list[Json]:
+    """What the driver gives for each utilization and speed, and perhaps a share of valid traces."""
+    asked = [f"--points={','.join(f'{value:.12f}' for value in each)}" for each in figures]
+    with as_option(settings) as option:
+        done = processes.run([str(trace_reader()), option, *asked])
+    if done.returncode != 0:
+        raise complaint(done.stderr)
+    return list(json.loads(done.stdout))
 
 
 def copy_parts(patterns: Sequence[str], target: Path) -> None:
@@ -134,13 +166,14 @@ def copy_traces(traces: Sequence[Path], folder: Path) -> None:
 
 
 def write_lab(course: Course, target: Path, more_files: Sequence[str] = ()) -> None:
-    """The handout and the grading both start from this, so they score alike."""
+    """The handout and the grading both start from this, so they score alike.
+
+    Neither the hidden traces nor their names are in it.
+    """
     copy_parts([*DRIVER_FILES, *more_files], target)
     copy_traces(course.traces, target / "traces")
-    lines = (
-        f"{name} = {spell_setting(value)}\n"
-        for name, value in course.settings.items()
-        if name != "alignment" or course.sets_alignment
-    )
+    settings = dict(course.settings)
+    if not course.sets_alignment:
+        del settings["alignment"]
     heading = "# This course's settings. Grading uses its own copy.\n"
-    (target / "course.conf").write_text(heading + "".join(lines), "utf-8")
+    (target / "course.conf").write_text(heading + settings_text(settings), "utf-8")

@@ -5,13 +5,15 @@ from __future__ import annotations
 import codecs
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
+from itertools import islice
 from typing import NamedTuple
 
 from .. import LabError
 
 SEPARATORS = ",;\t|: "
+ROWS_ABOVE_HEADER_MAX = 10  # a title, or Excel's `sep=;`
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -122,3 +124,40 @@ class Sheet(NamedTuple):
                 raw[column] = self.spelled(values[row.line], raw[column])
             lines.append(self.separator.join(raw) + row.end)
         return (self.text.mark + "".join(lines)).encode(self.text.encoding)
+
+
+# Whether a row is the header of the rows below it.
+HeaderTest = Callable[[Row, Sequence[Row]], bool]
+
+
+class Table(NamedTuple):
+    sheet: Sheet
+    header: Row
+    rows: list[Row]  # below it, without the empty ones
+    test: HeaderTest  # that found it
+
+
+def require_aligned(header: Row, rows: Sequence[Row]) -> None:
+    for row in rows:
+        if any(row.cells()[len(header.raw) :]):
+            raise LabError(f"line {row.line} has more cells than the header on line {header.line}")
+
+
+def find_table(text: Text, tests: Collection[HeaderTest]) -> Table | None:
+    """The separator is the one with which a header appears."""
+    for separator in SEPARATORS:
+        rows: list[Row] = []
+        damage = None
+        try:
+            rows.extend(split_rows(text.body, separator))
+        except LabError as error:
+            damage = error
+        filled = [row for row in rows if any(row.cells())]
+        for test in tests:
+            for at, header in enumerate(islice(filled, ROWS_ABOVE_HEADER_MAX), 1):
+                if test(header, filled[at:]):
+                    if damage:
+                        raise damage
+                    require_aligned(header, filled[at:])
+                    return Table(Sheet(text, separator, rows), header, filled[at:], test)
+    return None

@@ -19,7 +19,7 @@ from ..running.driver import run_driver
 from ..running.repeated import require_run
 from ..running.spec import Spec
 from .calibration import aligned_for, settings_option, speeds_in, spell_speed
-from .settings import Course
+from .settings import Course, points_under
 from .thresholds import Ramp
 
 # Each column's compiler. The others are compared with the first.
@@ -81,13 +81,18 @@ def sample(mdriver: Path, course: Course, runs: int, counted_runs: int) -> Sampl
     return samples
 
 
-def movement(measure: str, usual: float, start: float, end: float, weight: float) -> str:
+def points_moved(ramp: Ramp, start: float, end: float, weight: float) -> float:
+    """On a rising scale. One that falls, as for instructions, moves as far the other way."""
+    settings = {"speed_measure": "kops", "speed_weight": weight, "speed_scale": ramp.scale}
+    settings.update(speed_zero=f"{ramp.zero:.12f}", speed_full=f"{ramp.full:.12f}")
+    before, after = points_under(settings, [(0, start), (0, end)])
+    return float(abs(after["speed_points"] - before["speed_points"]))
+
+
+def movement(usual: float, start: float, end: float, weight: float) -> str:
     """The change in percent, and in points on scales where `usual` earns half of them."""
-    linear = Ramp(weight, 0, 2 * usual)
-    log = Ramp(weight, usual / LOG_SPAN**0.5, usual * LOG_SPAN**0.5, "log")
-    if measure == "instructions":
-        linear, log = (ramp._replace(zero=ramp.full, full=ramp.zero) for ramp in (linear, log))
-    points = (abs(ramp.points(end) - ramp.points(start)) for ramp in (linear, log))
+    ramps = Ramp(0, 2 * usual), Ramp(usual / LOG_SPAN**0.5, usual * LOG_SPAN**0.5, "log")
+    points = (points_moved(ramp, start, end, weight) for ramp in ramps)
     return f"{100 * (end / start - 1):+.1f}% ({' / '.join(f'{p:.1f}' for p in points)})"
 
 
@@ -96,13 +101,13 @@ def movement_rows(usual: Samples, others: dict[str, Samples], weight: float) -> 
     for measure, values in usual.items():
         middle = median(values)
         row = [measure, spell_speed(middle)]
-        row.append(movement(measure, middle, min(values), max(values), weight).lstrip("+"))
+        row.append(movement(middle, min(values), max(values), weight).lstrip("+"))
         for condition, samples in others.items():
             # A student is marked by one run, so under load it is the unluckiest that matters.
             theirs = samples[measure]
             farthest = max(theirs, key=lambda value: abs(value - middle))
             end = farthest if condition == "under load" else median(theirs)
-            row.append(movement(measure, middle, middle, end, weight))
+            row.append(movement(middle, middle, end, weight))
         rows.append(row)
     return rows
 

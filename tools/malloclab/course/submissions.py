@@ -10,8 +10,8 @@ from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from .. import ROOT, LabError
-from ..running.sources import REPLACED_FILES, choose_allocator, find_allocators, possible_helpers
-from .includes import in_use, included_by
+from ..running.sources import choose_allocator, find_allocators, possible_helpers
+from .includes import NEVER_THE_STUDENTS, in_use, included_by
 from .unpacking import (
     NESTING_MAX,
     Entry,
@@ -139,7 +139,7 @@ def neighbours(source: Entry, files: Sequence[Entry]) -> dict[str, bytes]:
     headers = [
         file
         for file in beside
-        if file.name.endswith(".h") and file.name not in REPLACED_FILES and not file.is_link
+        if file.name.endswith(".h") and file.name not in NEVER_THE_STUDENTS and not file.is_link
     ]
     require_small(headers)
     others = readable(c_files(beside))

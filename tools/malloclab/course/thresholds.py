@@ -19,19 +19,11 @@ SPEED_FACTOR_MIN = 2
 
 
 class Ramp(NamedTuple):
-    """A part of the score, as the driver computes it: for predicting what other settings give."""
+    """The thresholds of one part of the score. Only the driver turns them into points."""
 
-    weight: float
     zero: float
     full: float
     scale: str = "linear"
-
-    def points(self, value: float) -> float:
-        if self.scale == "log":
-            share = math.log(value / self.zero) / math.log(self.full / self.zero)
-        else:
-            share = (value - self.zero) / (self.full - self.zero)
-        return self.weight * min(max(share, 0), 1)
 
 
 def two_digits(value: float, rounding: Callable[[float], int]) -> float:
@@ -45,14 +37,14 @@ def zero_that_gives(share: float, value: float, full: float) -> float:
     return (value - share * full) / (1 - share)
 
 
-def utilization_ramp(weight: float, shares: Sequence[float]) -> Ramp:
+def utilization_ramp(shares: Sequence[float]) -> Ramp:
     """In whole percent."""
     full = max(math.floor(100 * max(shares)) / 100, 0.01)
     zero = min(zero_that_gives(WEAKEST_SHARE, min(shares), full), full - UTILIZATION_SPAN_MIN)
-    return Ramp(weight, max(0, round(zero, 2)), full)
+    return Ramp(max(0, round(zero, 2)), full)
 
 
-def speed_ramp(weight: float, values: Sequence[float], scale: str, fewer_is_better: bool) -> Ramp:
+def speed_ramp(values: Sequence[float], scale: str, fewer_is_better: bool) -> Ramp:
     """The best of two or more values gets full marks. Thresholds have two significant digits."""
     weakest, next_weakest, *_ = ordered = sorted(values, reverse=fewer_is_better)
     # Each of these leans towards the slow end of the measure, or the fast.
@@ -67,4 +59,4 @@ def speed_ramp(weight: float, values: Sequence[float], scale: str, fewer_is_bett
         if len(values) > 2:
             zero = faster(zero, zero_that_gives(NEXT_WEAKEST_SHARE_MAX, next_weakest, full))
     zero = slower(zero, full * SPEED_FACTOR_MIN if fewer_is_better else full / SPEED_FACTOR_MIN)
-    return Ramp(weight, two_digits(zero, rounding), full, scale)
+    return Ramp(two_digits(zero, rounding), full, scale)

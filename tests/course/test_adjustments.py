@@ -1,0 +1,75 @@
+"""The marks that a person gives, from the file to each student's score."""
+
+import pytest
+from malloclab import LabError
+from malloclab.course.adjustments import adjusted, read_adjustments
+from malloclab.course.downloads import Download, Handin
+from malloclab.course.gradebooks import Wanted, read_gradebook
+from malloclab.course.roster import share_out
+from malloclab.course.sites import Student
+from malloclab.course.submissions import Submission
+
+STUDENTS = [Student("zoë", "42"), Student("twin", "007"), Student("twin", "8")]
+DOWNLOAD = Download("canvas", [Handin([one], Submission("", {})) for one in STUDENTS], 0)
+GRADEBOOK = 'Student,ID,SIS Login ID,Lab (1)\n"Example, Zoë",0042,z@example.edu,\nAway,9,away,60\n'
+HEADER = "student,add,set,reason\n"
+
+
+@pytest.fixture
+def scores(write):
+    """What becomes of 50, 10 and no score."""
+
+    def scores_after(content, gradebook=None):
+        path = write(content, "adjust.csv")
+        book = gradebook and read_gradebook(write(gradebook, "b.csv"), Wanted(None, "", []))
+        rows = read_adjustments(path, ["zoë"])
+        shares, scores_after.remarks = share_out(rows, DOWNLOAD, book, path)
+        return list(map(adjusted, [50, 10, None], shares))
+
+    return scores_after
+
+
+@pytest.mark.parametrize(
+    "content, expected",
+    [
+        (HEADER, [50, 10, None]),
+        (HEADER + "zoë,+5,,style\nZOË,-2.5,,late\n7,-30,,late\n8,5,,style\n", [52.5, 0, None]),
+        (HEADER + "0042,-5,,late\n42,,60,regrade\ntwin (8),1,0,by hand\n7,,,\n", [55, 10, 1]),
+        ("Regrades\n\nReason;Student;Add\r\nlate;zoë;\u22122,5\r\nlate;7;(1)\r\n", [47.5, 9, None]),
+        ((HEADER + "zoë,,120,extra\n").encode("cp1252"), [120, 10, None]),
+        ((HEADER + "zoë,,7,why\n").replace(",", "\t").encode("utf-16"), [7, 10, None]),
+        ("name,reason,student_id,add,reason\ntwin,,7,3,style\n", [50, 13, None]),
+    ],
+    ids=range(7),
+)
+def test_points_are_set_first_and_then_added(content, expected, scores):
+    assert scores(content) == expected
+
+
+def test_the_gradebook_lends_its_names_and_knows_who_is_in_another_batch(scores):
+    rows = "Zoë Example,1,,style\nz@example.edu,2,,essay\naway,,70,regrade\n"
+    assert scores(HEADER + rows, GRADEBOOK) == [53, 10, None]
+    assert "not in this download: away" in scores.remarks[0] and ":4" in scores.remarks[0]
+
+
+@pytest.mark.parametrize(
+    "content, message",
+    [
+        ("student,points\nzoë,5\n", ": it needs a header"),
+        (HEADER + "zoe,5,,style\n", ":2: `zoe` is nobody's"),
+        (HEADER + "twin,5,,style\n", r":2: it could be for any of twin \(007\), twin \(8\)"),
+        ("name,id,add,reason\nzoë,7,5,style\n", ":2: it could be for any of"),
+        (HEADER + "7,,5,one\n\n7,,6,two\n", ":4: line 2 sets the score of `7` already"),
+        (HEADER + "7,5,,\n", ":2: it gives no reason"),
+        (HEADER + ",5,,style\n", ":2: it names no student"),
+        (HEADER + "7,,-5,late\n", ":2: a score cannot be set to -5"),
+        (HEADER + "7,-10%,,late\n", ":2: `-10%` is not a number"),
+        (HEADER + "7,nan,,late\n", ":2: `nan` is not a number"),
+        (HEADER + '7,"1,250",,late\n', ":2: `1,250` is not a number"),
+        (HEADER + "7,2,5,,late\n", ": line 2 has more cells"),
+    ],
+    ids=range(12),
+)
+def test_a_file_that_cannot_be_used(content, message, scores):
+    with pytest.raises(LabError, match=f"adjust.csv{message}"):
+        scores(content)

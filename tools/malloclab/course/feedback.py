@@ -1,0 +1,195 @@
+"""The text that a student gets, with all that it takes to check the mark by hand."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+
+from ..base.text import number, percent, ratio, table, visible, visible_lines
+from ..running.driver import Json
+from .adjustments import Adjustment, adjusted
+from .findings import findings_text, quoted
+from .grades import SYSTEM, Grade
+from .settings import SPEED_MEASURES, Course
+
+FAILURES_SHOWN = 3
+TEXT_WIDTH = 100
+
+# The weights of the traces that count for each part, and a word for each weight.
+COUNTING_WEIGHTS = {"utilization": (1, 2), "speed": (1, 3)}
+SCORED_FOR = {(True, True): "both", (True, False): "util", (False, True): "speed"}
+
+NOT_YOUR_FAULT = (
+    "The grading machine or the course site failed, so this is not a mark of 0. Please tell the"
+    " course staff, who can grade it again."
+)
+
+
+def wrapped(text: str) -> str:
+    return textwrap.fill(visible(text), TEXT_WIDTH)
+
+
+def failure_text(trace: Json) -> str:
+    error = trace["error"]
+    where = (
+        f" at request {error['op']}, `{error['request']}` (line {error['line']})"
+        if error["request"]
+        else ""
+    )
+    advice = [f"Look at: {error['look_at']}"] if error["look_at"] else []
+    details = (f"  {line}" for line in [*error["message"].splitlines(), *advice])
+    return visible_lines("\n".join([f"{visible(trace['name'])}: {error['kind']}{where}", *details]))
+
+
+def scored_for(trace: Json, traces: Sequence[Json]) -> str:
+    """As in the driver, all traces count for a part if none is meant for it."""
+    counts = tuple(
+        trace["weight"] in weights or not any(other["weight"] in weights for other in traces)
+        for weights in COUNTING_WEIGHTS.values()
+    )
+    return SCORED_FOR.get((counts[0], counts[1]), "no")
+
+
+def traces_table(traces: Sequence[Json], measure: str, is_whole: bool) -> str:
+    """With a further column if the course's measure of speed needs one."""
+    columns = {
+        "trace": [trace["name"] for trace in traces],
+        "valid": ["yes" if trace["valid"] else "NO" for trace in traces],
+        "scored": [scored_for(trace, traces) if is_whole else "-" for trace in traces],
+        "utilization": [percent(trace["utilization"]) for trace in traces],
+        "Kops/s": [number(trace["ops_per_second"], 0, 1e-3) for trace in traces],
+        "vs libc": [ratio(trace["speed_vs_libc"]) for trace in traces],
+    }
+    if measure == "instructions":
+        columns[measure] = [number(trace["instructions_per_request"], 1) for trace in traces]
+    elif measure == "vs_floor":
+        columns["vs floor"] = [number(trace.get("speed_vs_floor"), 4) for trace in traces]
+    elif measure == "total_kops":
+        columns["requests"] = [number(trace["ops"], 0) for trace in traces]
+    if not is_whole:
+        del columns["scored"]
+    return table([list(columns), *zip(*columns.values())])
+
+
+def points_of(grade: Grade, part: str) -> float:
+    if part == "checker":
+        return float(grade.checker.get("points", 0))
+    if grade.status == "ok":
+        return grade.figure(f"{part}_points") or 0
+    return grade.score if part == "correctness" else 0
+
+
+def score_line(grade: Grade, course: Course, adjustments: Sequence[Adjustment]) -> str:
+    score = adjusted(grade.points, adjustments)
+    if score is None:
+        return "No score yet"
+    line = f"Score: {score:.1f} of {course.max_score:g}"
+    if adjustments:
+        before = "no score" if grade.points is None else f"{grade.score:.1f}"
+        changes = (f"  {visible(adjustment.text)}" for adjustment in adjustments)
+        return "\n".join([line, f"  Grading gave {before}, and the course staff then:", *changes])
+    if grade.status != "ok":
+        return line
+    parts = [part for part in ("correctness", "checker") if course.weight(part)]
+    shares = (
+        f"{points_of(grade, part):.1f} for {'the checker' if part == 'checker' else part}"
+        for part in ("utilization", "speed", *parts)
+    )
+    return f"{line} ({', '.join(shares)})"
+
+
+def part_rows(grade: Grade, course: Course) -> dict[str, list[str]]:
+    """For each part: what was measured, and the two thresholds."""
+    settings, traces, checker = course.settings, grade.report["traces"], grade.checker
+    passed = sum(trace["valid"] for trace in traces)
+    judged = len(course.traces) + len(course.hidden_traces)
+    if settings["edge_cases"] == "required":
+        passed, judged = passed + (grade.status == "ok"), judged + 1
+    speed = grade.figure("scored_speed")
+    caught = f"{checker['caught']} of {checker['tried']} caught" if "tried" in checker else "-"
+    return {
+        "correctness": [f"{passed} of {judged} valid", "none", "all"],
+        "utilization": [
+            number(grade.figure("utilization"), 2, 100, "%"),
+            *(f"{100 * settings[f'utilization_{end}']:g}%" for end in ("zero", "full")),
+        ],
+        "speed": [
+            number(speed, 4 if (speed or 0) < 10 else 1),
+            *(f"{settings[f'speed_{end}']:.10g}" for end in ("zero", "full")),
+        ],
+        "checker": [caught, "none", "all"],
+    }
+
+
+def rules_of_score(grade: Grade, course: Course) -> str:
+    settings = course.settings
+    rules = ["Each part's points rise in a straight line between its two thresholds."]
+    if course.weight("speed") and settings["speed_scale"] == "log":
+        rules.append("For speed, it is a straight line in the logarithm.")
+    if course.weight("utilization"):
+        rules.append("Utilization is the mean over the traces that are scored `both` or `util`.")
+    if course.weight("speed"):
+        measure = SPEED_MEASURES[settings["speed_measure"]]
+        rules.append(f"The measure of speed is {measure}, of those scored `both` or `speed`.")
+    if course.weight("correctness") and settings["edge_cases"] == "required":
+        rules.append("The edge cases count as one more trace, tried once the others are valid.")
+    if grade.variant_summary:
+        rules.append("The figures and their points are each a mean over the variants.")
+    only = "other points" if course.weight("correctness") else "any points"
+    return wrapped(" ".join([*rules, f"Every trace, scored or not, must be valid for {only}."]))
+
+
+def parts_table(grade: Grade, course: Course) -> str:
+    rows = [["part", "measured", "no points at", "all points at", "points", "of"]] + [
+        [part, *cells, f"{points_of(grade, part):.1f}", f"{course.weight(part):g}"]
+        for part, cells in part_rows(grade, course).items()
+        if course.weight(part)
+    ]
+    return table(rows)
+
+
+def checker_text(checker: Json) -> list[str]:
+    if "tried" in checker:
+        return [quoted("What `mlab checker` found:", checker["text"])]
+    if checker.get("status") == "unmeasured":
+        excuse = (
+            f"Your heap checker could not be measured: {checker['reason'].rstrip('.')}. That is not"
+            " held against you. It gets the same share of its points as the rest of your work,"
+            " unless the course staff mark it by hand."
+        )
+        return [wrapped(excuse)]
+    return [wrapped(f"No points for the heap checker: {checker['reason']}")] if checker else []
+
+
+def warnings_text(grade: Grade) -> list[str]:
+    """An edge case that the course requires is the reason for the score, and no mere warning."""
+    if grade.status == "edge_case":
+        cases = grade.report["edge_cases"]
+        return [quoted(f"{case['name']}: {case['kind']}", case["message"]) for case in cases]
+    warnings = grade.report.get("warnings", [])
+    return [quoted("Warnings, which change no score:", "\n".join(warnings))] if warnings else []
+
+
+def feedback(grade: Grade, course: Course, adjustments: Sequence[Adjustment] = ()) -> str:
+    """It quotes neither the variants nor the hidden traces."""
+    parts = [
+        visible(f"{course.settings['title']}: {grade.name}"),
+        score_line(grade, course, adjustments),
+    ]
+    if grade.status != "ok":
+        parts.append(visible(f"Reason: {grade.reason}"))
+    if adjusted(grade.points, adjustments) is None:
+        parts.append(wrapped(NOT_YOUR_FAULT))
+    traces = grade.report.get("traces", [])
+    parts += [failure_text(trace) for trace in traces if trace["error"]][:FAILURES_SHOWN]
+    parts += warnings_text(grade)
+    parts += findings_text(grade.remarks, grade.explanation, course.settings["show_edit"])
+    parts += checker_text(grade.checker)
+    if traces:
+        measure = course.settings["speed_measure"]
+        parts.append(traces_table(traces, measure, "summary" in grade.report))
+    if traces and grade.status != SYSTEM:
+        parts += [parts_table(grade, course), rules_of_score(grade, course)]
+    if grade.log.strip():
+        parts.append(f"Messages:\n{visible_lines(grade.log)}")
+    return "\n\n".join(parts) + "\n"

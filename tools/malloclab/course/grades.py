@@ -1,0 +1,110 @@
+"""What grading finds out about one submission, and how the driver's report decides it."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from statistics import fmean
+
+from ..running.driver import Json, describe_error
+from .sandbox import Finished
+
+# The status of a submission that the machine or the site let down. It has no score, not even 0.
+SYSTEM = "system"
+
+TIMED_HEAP_SLACK = 64 << 10
+
+
+@dataclass
+class Grade:
+    """Saved grades are these fields, so a new one needs a default."""
+
+    name: str
+    score: float = 0  # means nothing if the status is SYSTEM; see `points`
+    status: str = "ok"  # or the kind of reason why the allocator is not valid
+    reason: str = ""
+    log: str = ""  # the start of what the compiler or the allocator printed
+    report: Json = field(default_factory=dict)  # after a limit, only the traces that finished
+    variant_score: float | None = None  # the mean over the variants
+    variant_findings: list[str] = field(default_factory=list)
+    variant_summary: Json = field(default_factory=dict)  # their means, if the score is theirs
+    remarks: list[str] = field(default_factory=list)  # for the student
+    doubts: list[str] = field(default_factory=list)  # for the instructor alone
+    explanation: Json = field(default_factory=dict)
+    hidden_faults: list[str] = field(default_factory=list)  # for the instructor alone
+    checker: Json = field(default_factory=dict)  # how the heap checker did, and its `points`
+
+    @property
+    def points(self) -> float | None:
+        return None if self.status == SYSTEM else self.score
+
+    def figure(self, name: str) -> float | None:
+        if self.status != "ok":
+            return None
+        value: float | None = (self.variant_summary or self.report["summary"]).get(name)
+        return value
+
+
+class Failure(Exception):
+    def __init__(self, status: str, reason: str) -> None:
+        self.status, self.reason = status, reason
+
+
+def report_of(done: Finished) -> Json:
+    """With --each, the driver prints each trace as it ends, and then the whole report."""
+    lines, start, rest = done.stdout.partition(b'{"format"')
+    with suppress(ValueError):
+        if not done.broke and done.status in (0, 1, 2):
+            report: Json = json.loads(start + rest)
+            return report
+    return {"traces": [json.loads(line) for line in lines.split(b"\n")[:-1]]}
+
+
+def require_valid(report: Json, done: Finished) -> None:
+    """The driver's verdict. Of several faults, the allocator's own comes before the machine's."""
+    if done.broke:
+        raise Failure("limit", done.broke)
+    if "summary" not in report:
+        if done.was_killed:
+            raise Failure("no_report", "it stopped the driver, which gave no report")
+        # A submission's code runs in another process, and cannot make the driver exit.
+        raise Failure(SYSTEM, f"the driver could not run here (exit status {done.status})")
+    if report["rule_breaches"]:
+        raise Failure("rule", "; ".join(report["rule_breaches"]))
+    failed = [trace for trace in report["traces"] if trace["error"]]
+    if failed:
+        first = next((trace for trace in failed if trace["error"]["kind"] != SYSTEM), failed[0])
+        raise Failure(first["error"]["kind"], describe_error(first))
+    if not report["summary"]["valid"]:
+        names = ", ".join(case["name"] for case in report["edge_cases"])
+        raise Failure("edge_case", f"it fails edge cases that this course requires: {names}")
+
+
+def score_in(report: Json) -> float:
+    if report["summary"]["score"] is None:
+        raise Failure(SYSTEM, "the system malloc could not be timed beside it")
+    return float(report["summary"]["score"])
+
+
+def doubts_about(traces: Sequence[Json]) -> list[str]:
+    """An allocator could be thrifty while its space is measured, and hasty while it is timed."""
+    return [
+        f"{trace['name']}: {trace['timed_heap_size']} bytes of heap while timed, but"
+        f" {trace['heap_size']} while utilization was measured"
+        for trace in traces
+        if trace["timed_heap_size"]
+        and trace["timed_heap_size"] > 2 * trace["heap_size"] + TIMED_HEAP_SLACK
+    ]
+
+
+def mean_summary(summaries: Sequence[Json], failures: int) -> Json:
+    """A variant that failed has no points, and no other figures."""
+    means: Json = dict.fromkeys(("score", "utilization_points", "speed_points"), 0.0)
+    for name in list(means):
+        means[name] = sum(summary[name] for summary in summaries) / (len(summaries) + failures)
+    for name in summaries[0].keys() - {"valid", *means} if summaries else ():
+        values = [summary[name] for summary in summaries]
+        means[name] = fmean(values) if all(isinstance(v, (int, float)) for v in values) else None
+    return means

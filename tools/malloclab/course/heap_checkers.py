@@ -1,0 +1,44 @@
+"""The points for a student's heap checker, from the answer of `mlab checker`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..running.driver import Json
+from .findings import PHRASE_MAX, TEXT_MAX, answer_in, kept_text
+from .grades import SYSTEM, Failure
+from .sandbox import Finished
+
+
+def tally_in(answer: Json) -> tuple[int, int] | None:
+    caught, tried = answer.get("caught"), answer.get("tried")
+    if type(caught) is int and type(tried) is int and 0 <= caught <= tried and tried > 0:
+        return (0 if answer.get("false_alarm") else caught), tried
+    return None
+
+
+def checker_mark(
+    done: Finished, weight: float, share_of_rest: float | None, folders: Sequence[Path]
+) -> Json:
+    """A checker that we cannot measure is excused: it gets the share that the rest of the mark has.
+
+    `share_of_rest` is None if the mark has no other part.
+    """
+    answer = {} if done.broke else answer_in(done.stdout)
+    reason = kept_text(answer.get("reason"), PHRASE_MAX, folders)
+    if answer.get("status") == "no_checker":
+        return {"status": "none", "points": 0, "reason": reason or "it has no heap checker"}
+    if answer.get("status") == "ok" and (tally := tally_in(answer)):
+        caught, tried = tally
+        return {
+            "status": "false_alarm" if answer.get("false_alarm") else "ok",
+            "points": weight * caught / tried,
+            "caught": caught,
+            "tried": tried,
+            "text": kept_text(answer.get("text"), TEXT_MAX, folders) or "",
+        }
+    reason = reason or f"`mlab checker` gave no result{f': {done.broke}' if done.broke else ''}"
+    if share_of_rest is None:
+        raise Failure(SYSTEM, f"its heap checker must be marked by hand: {reason}")
+    return {"status": "unmeasured", "points": weight * share_of_rest, "reason": reason}

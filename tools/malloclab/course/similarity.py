@@ -1,0 +1,188 @@
+"""Finds sources that are alike, with Dick Grune's sim_c, which ignores names, numbers and layout.
+
+A close pair is for a person to judge.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from .. import ROOT, LabError
+from ..base.text import csv_text
+from ..running.sources import COMMENT_OR_LITERAL, decoded
+from .downloads import read_download
+from .includes import in_use, reached_from
+from .limits import Limits
+from .sandbox import Sandbox, open_to_all
+from .submissions import Submission, read_submission
+
+PROGRAM = "sim_c"
+NOT_INSTALLED = f"{PROGRAM} is not installed (Debian: apt install similarity-tester)"
+LIMITS = Limits(seconds=1800, memory=4 << 30, processes=8, output=1 << 20)
+STARTER = ROOT / "tools/course/starter.c"
+
+# Of one source, the share that must be found in the other. docs/integrity.md has the evidence.
+CLOSE_PERCENT = 60
+# What is shorter than this without the starter's code is alike by chance. A list takes about 700.
+TOKENS_LEAST = 200
+
+CLASS, LAB = "this class", "the lab"
+
+
+class Source(NamedTuple):
+    name: str
+    origin: str  # CLASS, LAB, or the path of another term's submissions
+    text: str
+
+
+class Pair(NamedTuple):
+    """The columns of similar.csv."""
+
+    submission: str
+    other: str
+    other_is_from: str
+    percent_of_submission: int  # that is found in the other
+    percent_of_other: int
+
+    @property
+    def closeness(self) -> tuple[int, int]:
+        both = self.percent_of_submission, self.percent_of_other
+        return max(both), min(both)
+
+
+class Similarity(NamedTuple):
+    pairs: Sequence[Pair] = ()
+    too_short: Sequence[str] = ()
+    problem: str = ""  # why nothing was compared
+
+
+def as_one_text(files: Iterable[bytes]) -> str:
+    """A statement a line, so that cutting out the starter's lines takes little else along."""
+    text = "\n".join(map(decoded, files))
+    code = COMMENT_OR_LITERAL.sub(lambda found: " " if found[0][0] == "/" else '""', text)
+    return re.sub(r"([;{}])", "\\1\n", re.sub(r"[^\n -~]", " ", code)) + "\n"
+
+
+def source_of(submission: Submission, origin: str) -> Source:
+    return Source(submission.name, origin, as_one_text(in_use(submission.files).values()))
+
+
+def lab_sources() -> list[Source]:
+    """Each with its parts, as somebody would paste it into one file."""
+
+    def read(path: str) -> bytes | None:
+        is_own = os.path.isfile(ROOT / path) and path not in ("mm.h", "config.h")
+        return (ROOT / path).read_bytes() if is_own else None
+
+    paths = ["mm.c", *sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("allocators/*.c"))]
+    return [Source(path, LAB, as_one_text(reached_from(path, read).values())) for path in paths]
+
+
+def past_sources(paths: Sequence[Path], output: Path) -> list[Source]:
+    return [
+        source_of(handin.submission, str(path))
+        for path in paths
+        for handin in read_download(path, output).handins
+    ]
+
+
+def read_starter(path: Path | None) -> str:
+    path = (path or STARTER).resolve(strict=True)
+    starter = read_submission("", path)
+    if starter.problem:
+        raise LabError(f"{path} cannot be the starter: {starter.problem}")
+    return source_of(starter, LAB).text
+
+
+class Tester(NamedTuple):
+    """sim_c reads what students wrote, so it runs in the sandbox. A file's name is its number."""
+
+    sandbox: Sandbox
+    folder: Path
+
+    def write(self, texts: Iterable[str]) -> None:
+        for number, text in enumerate(texts):
+            (self.folder / str(number)).write_text(text, "ascii")
+        open_to_all(self.folder)
+
+    def run(self, options: str, new: Iterable[int], old: Iterable[int]) -> str:
+        command = [f"./{PROGRAM}", *options.split(), *map(str, new), "/", *map(str, old)]
+        done = self.sandbox.run(command, LIMITS, self.folder, self.folder)
+        if done.status != 0 or done.broke:
+            raise LabError(f"{PROGRAM} failed: {done.broke or os.fsdecode(done.stderr[-200:])}")
+        return done.stdout.decode("ascii", "replace")
+
+
+def without_starter(tester: Tester, texts: Sequence[str], starter: str) -> list[str]:
+    tester.write([*texts, starter])
+    runs = tester.run("-n -S -e -T", range(len(texts)), [len(texts)])
+    theirs: dict[int, set[int]] = defaultdict(set)
+    for number, first, last in re.findall(r"(?m)^(\d+): line (\d+)-(\d+) *\|", runs):
+        theirs[int(number)].update(range(int(first), int(last) + 1))
+    return [
+        "".join(line for at, line in enumerate(text.splitlines(True), 1) if at not in theirs[index])
+        for index, text in enumerate(texts)
+    ]
+
+
+def shares_in(listing: str) -> dict[tuple[int, int], int]:
+    found = re.findall(r"(?m)^(\d+) consists for (\d+) % of (\d+) material", listing)
+    return {(int(one), int(other)): int(percent) for one, percent, other in found}
+
+
+def close_pairs(sources: Sequence[Source], shares: Mapping[tuple[int, int], int]) -> list[Pair]:
+    """The lab's allocators share parts, so a submission is paired only with the closest of them."""
+    pairs, from_lab = [], defaultdict(list)
+    close = {(min(key), max(key)) for key, percent in shares.items() if percent >= CLOSE_PERCENT}
+    for one, other in sorted(close):
+        percents = shares.get((one, other), 0), shares.get((other, one), 0)
+        pair = Pair(sources[one].name, sources[other].name, sources[other].origin, *percents)
+        if pair.other_is_from == LAB:
+            from_lab[one].append(pair)
+        else:
+            pairs.append(pair)
+    pairs += [max(some, key=lambda pair: sum(pair.closeness)) for some in from_lab.values()]
+    return sorted(pairs, key=lambda pair: pair.closeness, reverse=True)
+
+
+def compare(tester: Tester, sources: Sequence[Source], starter: str) -> Similarity:
+    """The class comes first in `sources`."""
+    texts = without_starter(tester, [source.text for source in sources], starter)
+    tester.write(texts)
+    is_long = [len(re.findall(r"\w+|\S", text)) >= TOKENS_LEAST for text in texts]
+    new = [n for n, source in enumerate(sources) if is_long[n] and source.origin == CLASS]
+    old = [n for n, source in enumerate(sources) if is_long[n] and source.origin != CLASS]
+    shares = {}
+    if new and old:
+        shares.update(shares_in(tester.run("-p -a -e -T", new, old)))
+        shares.update(shares_in(tester.run("-p -S -e -T", old, new)))
+    short = [s.name for s, enough in zip(sources, is_long) if not enough and s.origin == CLASS]
+    return Similarity(close_pairs(sources, shares), short)
+
+
+def find_similar(
+    submissions: Sequence[Submission], past: Sequence[Source], starter: str, sandbox: Sandbox
+) -> Similarity:
+    """Its failure stops no grading."""
+    program = shutil.which(PROGRAM)
+    if not program:
+        return Similarity(problem=NOT_INSTALLED)
+    sources = [source_of(one, CLASS) for one in submissions if one.files]
+    with sandbox.scratch() as scratch:
+        (scratch / "texts").mkdir()
+        try:
+            shutil.copy(program, scratch / "texts" / PROGRAM)  # the sandbox may not show its folder
+            tester = Tester(sandbox, scratch / "texts")
+            return compare(tester, [*sources, *past, *lab_sources()], starter)
+        except (LabError, OSError) as error:
+            return Similarity(problem=str(error))
+
+
+def similar_csv(similarity: Similarity) -> str:
+    return csv_text([Pair._fields, *similarity.pairs])

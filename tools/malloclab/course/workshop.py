@@ -1,0 +1,221 @@
+"""A private copy of the lab, without our allocators, in which submissions are built and run."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path, PurePath
+from typing import NamedTuple
+
+from .. import LabError
+from ..running.build import (
+    MAKE_JOBS,
+    build_folder,
+    cache_folder,
+    digest,
+    driver_objects,
+    first_error,
+    make,
+)
+from ..running.spec import single
+from .grades import SYSTEM, Failure
+from .limits import Limits
+from .sandbox import Finished, Sandbox, open_to_all
+from .settings import TOOL_FILES, Course, write_lab
+from .submissions import Submission
+
+BUILD_LIMITS = Limits(seconds=60, memory=1 << 30, processes=32, output=1 << 20)
+TOOL_LIMITS = Limits(seconds=60, memory=1 << 30, processes=64, output=1 << 20)
+
+# The driver and a trace's process; addr2line and its shell come only after that has gone.
+DRIVER_PROCESSES = 3
+BWRAP_PROCESSES = 2
+LOG_BYTES_KEPT = 4000
+
+# Where this does not build, nothing does.
+SURE_TO_BUILD = b"""#include "mm.h"
+int mm_init(void) { return 0; }
+void *mm_malloc(size_t size) { return (void *)size; }
+void mm_free(void *payload) { (void)payload; }
+"""
+
+# What gcc, clang and the shell say when the machine ends or refuses a process. It may not last.
+MACHINE_TROUBLE = re.compile(
+    r"^\S+: (\d+: )?((fatal |internal compiler )?error: )?"
+    r"(Killed|unable to execute command: Killed|Cannot fork|v?fork: ).*",
+    re.MULTILINE,
+)
+
+
+class RunLimits(NamedTuple):
+    seconds: float = 300
+    memory: int = 2 << 30
+    output: int = 1 << 20
+
+
+class Work(NamedTuple):
+    """One submission's folder. Its own files lie apart, so that none can pass for a product."""
+
+    root: Path
+    source: Path  # the folder of its mm.c
+
+    def as_text(self, output: bytes) -> str:
+        text = output.decode("utf-8", "replace")
+        return text.replace(f"{self.source}/", "").replace(f"{self.root}/", "")
+
+    def log_of(self, done: Finished) -> str:
+        return self.as_text(done.stderr[:LOG_BYTES_KEPT])
+
+
+class Workshop:
+    def __init__(
+        self, course: Course, scratch: Path, sandbox: Sandbox, limits: RunLimits, deadline: float
+    ) -> None:
+        """`scratch` is from the sandbox. No run goes past `deadline`, by time.monotonic()."""
+        self.scratch, self.sandbox, self.deadline = scratch, sandbox, deadline
+        self.lab = scratch / "lab"
+        processes = DRIVER_PROCESSES + (BWRAP_PROCESSES if sandbox.bwrap else 0)
+        self.limits = Limits(limits.seconds, limits.memory, processes, limits.output)
+        write_lab(course, self.lab, TOOL_FILES)
+        self.traces = sorted((self.lab / "traces").iterdir(), key=os.fsencode)  # as the driver does
+        files = sorted(path for path in self.lab.rglob("*") if path.is_file())
+        self.identity = digest(
+            [(str(path.relative_to(self.lab)), digest(path.read_bytes())) for path in files], limits
+        )
+
+    def build_driver(self, with_tools: bool) -> None:
+        """The cached objects save compiling, if make finds that they have the right flags."""
+        cached = driver_objects()
+        # The tools' too, once for a class. Under a deadline they must not take the score's time.
+        ahead = with_tools and not self.has_deadline
+        sources = sorted(self.lab.glob("tools/native/*/*.c")) if ahead else []
+        more = [path.relative_to(self.lab).with_suffix(".o") for path in sources]
+        if more:
+            make(cached.parents[1], "mlab explain", [str(cached / path) for path in more])
+        unchecked = None if more else shutil.ignore_patterns("tools")
+        objects = self.lab / "build/driver"
+        shutil.copytree(cached, objects, ignore=unchecked, copy_function=shutil.copy)
+        for path in objects.rglob("*.o"):
+            path.touch()
+        targets = ["driver-objects", *(f"./build/driver/{path}" for path in more)]
+        done = self.sandbox.run(
+            ["make", "-s", f"-j{MAKE_JOBS}", *targets],
+            BUILD_LIMITS._replace(seconds=600, processes=1000),
+            self.lab,
+            self.lab,
+            writable=True,
+        )
+        if done.status != 0 or done.broke:
+            raise LabError(
+                "the driver itself does not build:"
+                f" {done.broke or first_error(os.fsdecode(done.stderr))}"
+            )
+        open_to_all(self.lab)
+
+    @property
+    def has_deadline(self) -> bool:
+        return self.deadline < math.inf
+
+    @property
+    def is_out_of_time(self) -> bool:
+        return time.monotonic() > self.deadline - 1
+
+    def in_time(self, limits: Limits) -> Limits:
+        left = self.deadline - time.monotonic()
+        return limits if limits.seconds <= left else limits._replace(seconds=max(0, int(left)))
+
+    def private_folder(self) -> Path:
+        """No run can read it."""
+        return Path(tempfile.mkdtemp(dir=self.scratch))
+
+    @contextmanager
+    def folder_with(self, submission: Submission) -> Iterator[Work]:
+        root = self.private_folder()
+        steps_up = max(PurePath(name).parts.count("..") for name in submission.files)
+        work = Work(root, root.joinpath("source", *[".in"] * steps_up))
+        try:
+            for name, data in submission.files.items():
+                path = Path(os.path.normpath(work.source / name))
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(data)
+            yield work
+        finally:
+            shutil.rmtree(root, ignore_errors=True)
+
+    @contextmanager
+    def showing(self, suite: Path, work: Work) -> Iterator[Path]:
+        """Puts secret traces within reach of a run, which can write nowhere that outlasts it."""
+        shown = shutil.copytree(suite, work.root / "secret", copy_function=os.link)
+        try:
+            yield shown
+        finally:
+            shutil.rmtree(shown)
+
+    def compile(self, work: Work) -> Finished:
+        command = ["make", "-sC", str(self.lab), f"ALLOCATOR={work.source}/mm.c"]
+        command += [f"OUT={work.root}", "DRIVER_BUILD=build/driver"]
+        limits = self.in_time(BUILD_LIMITS)
+        if self.has_deadline:  # on a service, which has no more memory for the compiler
+            limits = limits._replace(memory=min(limits.memory, self.limits.memory))
+        return self.sandbox.run(command, limits, self.lab, work.root, writable=True)
+
+    def machine_trouble(self, failed: Finished) -> str:
+        """Why a build failed, if the submission is not to blame. A full disk spoils any build."""
+        if found := MACHINE_TROUBLE.search(os.fsdecode(failed.stderr)):
+            return found[0]
+        with self.folder_with(Submission("", {"mm.c": SURE_TO_BUILD})) as work:
+            done = self.compile(work)
+        if done.broke and self.is_out_of_time:
+            return "the service's time limit came before the build was finished"
+        return done.broke or (first_error(work.as_text(done.stderr)) if done.status else "")
+
+    def require_built(self, done: Finished, work: Work) -> None:
+        if done.broke or done.status != 0:
+            if trouble := self.machine_trouble(done):
+                raise Failure(SYSTEM, f"the machine could not build it: {trouble[:300]}")
+            cause = done.broke or first_error(work.as_text(done.stderr))
+            raise Failure("compile_error", f"it does not compile: {cause[:300]}")
+        # The driver would name this breach too, but only after that code had run inside it.
+        facts = (work.root / "build/allocator/allocator_facts.h").read_bytes()
+        if b"#define ALLOCATOR_RUNS_UNASKED 1" in facts:
+            raise Failure(
+                "rule",
+                "it has a constructor or destructor, which would run outside the trace's process",
+            )
+
+    def run_driver(self, work: Work, *arguments: str | Path) -> Finished:
+        command = [work.root / "mdriver", "--json", "--each", f"--settings={self.lab}/course.conf"]
+        words = [str(word) for word in (*command, *arguments)]
+        return self.sandbox.run(words, self.in_time(self.limits), self.lab, work.root)
+
+    def cache_for_tools(self, work: Work) -> Path:
+        """Puts what is built already where mlab's own builds will look, to save a second."""
+        cache = work.root / "cache"
+        if not cache.exists():
+            folder = cache / "malloclab" / digest(str(self.lab.resolve()))
+            objects = driver_objects().relative_to(cache_folder())
+            shutil.copytree(self.lab / "build/driver", folder / objects)
+            out = folder / build_folder(single(f"{work.source}/mm.c")).name
+            out.mkdir()
+            for product in filter(Path.exists, (work.root / "build", work.root / "mdriver")):
+                product.rename(out / product.name)
+        return cache
+
+    def tool_limits(self, seconds: float = math.inf) -> Limits:
+        memory = min(TOOL_LIMITS.memory, self.limits.memory)
+        seconds = min(TOOL_LIMITS.seconds, seconds)
+        return self.in_time(TOOL_LIMITS._replace(seconds=seconds, memory=memory))
+
+    def run_tool(self, work: Work, tool: str, options: Sequence[str], limits: Limits) -> Finished:
+        """A command of mlab on the submission. It can write, so no driver's run comes after it."""
+        command = [self.sandbox.python(), "-Xutf8", f"{self.lab}/tools/mlab", tool, "mm.c"]
+        variables = {"XDG_CACHE_HOME": str(self.cache_for_tools(work))}
+        return self.sandbox.run(
+            [*command, *options], limits, self.lab, work.root, True, variables, work.source
+        )
