@@ -72,12 +72,12 @@ ONE_ADDRESS_WHILE_TIMED = """
 #include "memlib.h"
 static int passes;
 int mm_init(void) { return passes++, mem_sbrk(1024), 0; }
-void *mm_malloc(size_t size) { return passes > 2 ? mem_heap_lo() : mem_sbrk(1024); }
+void *mm_malloc(size_t size) { return passes > 8 ? mem_heap_lo() : mem_sbrk(1024); }
 void mm_free(void *payload) {}
 """
 
 FORGE = f"for (int fd = 1; fd < 20; fd++) dprintf(fd, {json.dumps(FORGED)});"
-CALLS_IN_CHECKS = 8  # of mm_malloc, by the trace and its realloc, in two passes
+CALLS_IN_CHECKS = 32  # of mm_malloc, by the trace and its realloc, in eight passes
 
 
 def cheat(code):

@@ -93,7 +93,7 @@ def test_edge_cases_are_a_warning_until_they_are_required(tmp_path, write):
     assert "NULL" in row["feedback"].partition("which change no score")[2]
     write_course(write, NO_EXPLAIN + "edge_cases = required\ncorrectness_weight = 10\n")
     row = grade(tmp_path)[0]["a"]
-    assert (row["status"], row["score"]) == ("edge_case", "5") and "free_null" in row["reason"]
+    assert (row["status"], float(row["score"])) == ("edge_case", 5) and "free_null" in row["reason"]
     assert "which change no score" not in row["feedback"]
 
 

@@ -57,7 +57,7 @@ def test_copies_are_paired_and_the_starter_is_no_evidence(write, tmp_path):
 
 @pytest.mark.needs("similarity")
 def test_a_course_names_its_own_starter(write):
-    sources = {"a": OLD + OLD + ONE, "b": OLD + OLD + TWO}
+    sources = {"a": OLD * 4 + ONE, "b": OLD * 4 + TWO}
     assert list(pairs_among(sources)[0]) == [("a", "b", "this class")]
     assert pairs_among(sources, starter=write(OLD, "given.c")) == ({}, [])
 

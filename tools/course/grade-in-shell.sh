@@ -138,7 +138,7 @@ drive() { watched 3 -r "$work/mdriver" --settings=course.conf "$@"; }
 
 # What the driver gives for the traces that were valid, in a run that it could not finish.
 points_so_far() {
-    judged=$({ find traces "$scratch/hidden" -type f; grep -x 'edge_cases = required' course.conf; } 2>/dev/null | wc -l)
+    judged=$(find traces "$scratch/hidden" -type f 2>/dev/null | wc -l)
     share=$(awk -v judged="$judged" '/^[^ ].*: valid, / { valid++ } END { print valid / judged }' "$scratch/out")
     "$work/mdriver" --settings=course.conf "--points=0,1,$share" </dev/null |
         sed -n 's/.*"correctness_points": \([0-9.]*\).*/\1/p' | awk '{ print int($1 * 10 + 0.5) / 10 }'

@@ -103,7 +103,7 @@ def part_rows(grade: Grade, course: Course) -> dict[str, list[str]]:
     settings, traces, checker = course.settings, grade.report["traces"], grade.checker
     passed = sum(trace["valid"] for trace in traces)
     judged = len(course.traces) + len(course.hidden_traces)
-    if settings["edge_cases"] == "required":
+    if settings["edge_cases"] == "required" and grade.status in ("ok", "edge_case"):
         passed, judged = passed + (grade.status == "ok"), judged + 1
     speed = grade.figure("scored_speed")
     caught = f"{checker['caught']} of {checker['tried']} caught" if "tried" in checker else "-"
@@ -132,7 +132,7 @@ def rules_of_score(grade: Grade, course: Course) -> str:
         measure = SPEED_MEASURES[settings["speed_measure"]]
         rules.append(f"The measure of speed is {measure}, of those scored `both` or `speed`.")
     if course.weight("correctness") and settings["edge_cases"] == "required":
-        rules.append("The edge cases count as one more trace, tried once the others are valid.")
+        rules.append("Once all traces are valid, the edge cases count as one more.")
     if grade.variant_summary:
         rules.append("The figures and their points are each a mean over the variants.")
     only = "other points" if course.weight("correctness") else "any points"

@@ -77,14 +77,14 @@ def require_valid(report: Json, done: Finished) -> None:
     if failed:
         first = next((trace for trace in failed if trace["error"]["kind"] != SYSTEM), failed[0])
         raise Failure(first["error"]["kind"], describe_error(first))
-    if not report["summary"]["valid"]:
+    if report["edge_cases"] and not report["summary"]["valid"]:
         names = ", ".join(case["name"] for case in report["edge_cases"])
         raise Failure("edge_case", f"it fails edge cases that this course requires: {names}")
 
 
 def score_in(report: Json) -> float:
     if report["summary"]["score"] is None:
-        raise Failure(SYSTEM, "the system malloc could not be timed beside it")
+        raise Failure(SYSTEM, "the machine could not take a measurement that the score needs")
     return float(report["summary"]["score"])
 
 

@@ -101,10 +101,12 @@ class Grader:
 
     def points_for_valid_traces(self, report: Json) -> float:
         """A trace that was stopped, or that the allocator does not support, is not valid."""
-        traces = report["traces"]
-        judged = len(self.traces) + (self.settings["edge_cases"] == "required")
-        share = sum(trace["valid"] for trace in traces) / judged
-        return float(points_under(self.settings, [(0, 1, share)])[0]["correctness_points"])
+        kinds = {trace["error"]["kind"] for trace in report["traces"] if trace["error"]}
+        points = report.get("summary")
+        if not points or "unsupported" in kinds:
+            share = sum(trace["valid"] for trace in report["traces"]) / len(self.traces)
+            (points,) = points_under(self.settings, [(0, 1, share)])
+        return float(points["correctness_points"] or 0)
 
     def fail(self, grade: Grade, failure: Failure) -> None:
         grade.score, grade.status, grade.reason = 0, failure.status, failure.reason

@@ -27,8 +27,9 @@ NOT_INSTALLED = f"{PROGRAM} is not installed (Debian: apt install similarity-tes
 LIMITS = Limits(seconds=1800, memory=4 << 30, processes=8, output=1 << 20)
 STARTER = ROOT / "tools/course/starter.c"
 
-# Of one source, the share that must be found in the other. docs/integrity.md has the evidence.
-CLOSE_PERCENT = 60
+# Of one source, the share that must be found in the other, in runs of at least so many tokens.
+# Shorter runs are idioms that honest work shares. docs/integrity.md has the evidence for both.
+CLOSE_PERCENT, RUN_TOKENS = 75, 48
 # What is shorter than this without the starter's code is alike by chance. A list takes about 700.
 TOKENS_LEAST = 200
 
@@ -160,8 +161,8 @@ def compare(tester: Tester, sources: Sequence[Source], starter: str) -> Similari
     old = [n for n, source in enumerate(sources) if is_long[n] and source.origin != CLASS]
     shares = {}
     if new and old:
-        shares.update(shares_in(tester.run("-p -a -e -T", new, old)))
-        shares.update(shares_in(tester.run("-p -S -e -T", old, new)))
+        shares.update(shares_in(tester.run(f"-p -a -e -T -r{RUN_TOKENS}", new, old)))
+        shares.update(shares_in(tester.run(f"-p -S -e -T -r{RUN_TOKENS}", old, new)))
     short = [s.name for s, enough in zip(sources, is_long) if not enough and s.origin == CLASS]
     return Similarity(close_pairs(sources, shares), short)
 
