@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import argparse
 import ctypes
+import gc
 import json
 import sys
 from collections.abc import Callable, Iterator
@@ -24,6 +25,7 @@ from ..base.text import note
 from ..running.spec import single, traces_for
 
 USUAL_SECONDS = 15
+COLLECT_AFTER = 1_000_000  # objects; the search makes many small ones, and hardly any cycles
 ADDR_NO_RANDOMIZE = 0x40000
 
 
@@ -92,6 +94,7 @@ def run(args: argparse.Namespace) -> int:
     if args.output:
         refuse_to_overwrite(args.output, Path(spec.allocator), *traces)
     fix_addresses()
+    gc.set_threshold(COLLECT_AFTER)
     with status_line() as progress:
         skips_check = args.advice_only and not args.output
         found = None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from . import weights
 from .layout import Layout
 from .recording import Event, Failure, Kind, Recording
-from .scene import Scene, heap_after, unset_loads
+from .scene import SIZE_RULES, Scene, heap_after, unset_loads
 from .symbols import Place, Stack
 
 # A function whose loads and stores are all within this many lines is a helper, and likely right.
@@ -144,6 +144,7 @@ class Blame:
         yield from dangling
         if store:
             is_bystander = dangling or (scene.rule == "followed" and not store.value)
+            is_bystander = is_bystander or scene.rule in SIZE_RULES
             yield from self.along(
                 store.stack, self.wrote(store), weights.FAIR if is_bystander else weights.DIRECT
             )

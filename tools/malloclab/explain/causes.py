@@ -30,6 +30,13 @@ TAGS_MAX = 16  # bytes of a block that are not its payload, as a rule
 DECLARED_NEAR = 2  # lines
 CLOCKS = r"time|clock(_gettime)?|gettimeofday|getpid|getrandom|getentropy|arc4random\w*|__rdtsc"
 DICE = r"rand(_r|om)?|[dlm]rand48"
+CHECKERS_DEEDS = {
+    "crash": "crashed",
+    "timeout": "loops for ever",
+    "aborted": "ended the program",
+    "exited": "ended the program",
+    "heap_check_failed": "reported a fault",
+}
 
 
 class Facts(NamedTuple):
@@ -47,6 +54,7 @@ class Cause(NamedTuple):
     suspects: list[Suspect]
     is_certain: bool  # or else an experiment may know better
     fact: str = ""  # the part that stays true if it does
+    may_hide_more: bool = False  # though certain, it is worth mending to see what comes next
 
 
 def calls_of(program: Program, pattern: str) -> list[tuple[Site, str]]:
@@ -85,7 +93,7 @@ def system_allocator(facts: Facts) -> Cause | None:
         f"Inside your allocator, call `mm_{which}`, and get new memory only from `mem_sbrk`."
     )
     why = f"This calls the system's {which}, and not your own."
-    return Cause(words, [Suspect(place, why) for place in call.stack[:1]], True)
+    return Cause(words, [Suspect(place, why) for place in call.stack[:1]], True, may_hide_more=True)
 
 
 def failed_test(facts: Facts) -> list[Suspect]:
@@ -98,36 +106,49 @@ def failed_test(facts: Facts) -> list[Suspect]:
     return [Suspect(test.site.place, "This is the test on which your checker gave up.")]
 
 
+def own_check(failure: Failure, effects: Effects) -> list[Place]:
+    """The author's checking code in which the run ended, if it did: a checker, or an assertion."""
+    inside = [place for place in failure.stack if place.function in effects.onlookers]
+    if failure.kind not in CHECKERS_DEEDS or inside or failure.kind != "aborted":
+        return inside * (failure.kind in CHECKERS_DEEDS)
+    sites = (site for function in effects.program.functions for site in function.sites)
+    return [
+        s.place
+        for s in sites
+        if s.place in failure.stack[:1] and s.tree and effects.looks_on(s.tree)
+    ]
+
+
 def own_checker(facts: Facts) -> Cause | None:
-    failure = facts.failure
-    inside = [place for place in failure.stack if place.function in facts.effects.onlookers]
-    deed = {
-        "crash": "crashed",
-        "timeout": "loops for ever",
-        "aborted": "ended the program",
-        "exited": "ended the program",
-        "heap_check_failed": "reported a fault",
-    }.get(failure.kind)
-    if not inside or not deed:
+    failure, inside = facts.failure, own_check(facts.failure, facts.effects)
+    if not inside:
         return None
-    checker, tests = inside[-1].function, failed_test(facts)
-    fact = f"Your own checking or printing code, `{checker}`, is what {deed}"
-    fact += "".join(f", from its test in line {test.place.line}" for test in tests)
+    checker, deed = inside[-1].function, CHECKERS_DEEDS[failure.kind]
+    if checker in facts.effects.onlookers:
+        tests = failed_test(facts)
+        fact = f"Your own checking or printing code, `{checker}`, is what {deed}"
+        fact += "".join(f", from its test in line {test.place.line}" for test in tests)
+        callers = failure.stack[failure.stack.index(inside[-1]) + 1 :]
+        suspects = [
+            *(tests or [Suspect(inside[0], f"This is where your checker {deed}.")]),
+            *(Suspect(caller, f"This calls {checker}.") for caller in callers[:1]),
+        ]
+    else:
+        fact = f"Your own assertion in line {inside[0].line} is what {deed}"
+        suspects = [Suspect(inside[0], "This assertion failed.")]
     if facts.scene.rule not in (failure.kind, *FAILURE_MET):
         words = f"{fact}, but the heap was wrong before it ran."
         return Cause(words, [], False, words)
     if not facts.passes_unchecked():
-        words = f"{fact}, but it is only the first to notice: the allocator fails without it too."
+        words = (
+            f"{fact}, but it may only be the first to notice: the allocator fails without it too."
+        )
         return Cause(words, [], False, words)
     words = (
-        f"{fact}. With your checks left out, every test trace passes. The checker may walk past "
-        "the last block, run while a block is half made, or ask for more than your design keeps to."
+        f"{fact}. Nothing else was found wrong with the heap, and with your checks left out this "
+        "failure goes away. A check may walk past the last block, run while a block is half made, "
+        "or ask for more than your design keeps to."
     )
-    callers = failure.stack[failure.stack.index(inside[-1]) + 1 :]
-    suspects = [
-        *(tests or [Suspect(inside[0], f"This is where your checker {deed}.")]),
-        *(Suspect(caller, f"This calls {checker}.") for caller in callers[:1]),
-    ]
     return Cause(words, suspects, False, f"{fact}.")
 
 
@@ -284,7 +305,7 @@ def unset_local(slicer: Slicer | None) -> Cause | None:
             Suspect(declared, f"This declares `{variable.name}` without a value."),
         ]
         is_near = used.line - declared.line <= DECLARED_NEAR
-        return Cause(words, suspects[::-1] if is_near else suspects, True)
+        return Cause(words, suspects[::-1] if is_near else suspects, True, may_hide_more=True)
     return None
 
 

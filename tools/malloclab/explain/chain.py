@@ -16,7 +16,7 @@ from .survey import Survey
 from .tracer import Watch
 from .verdict import shrink_in_tracer
 
-LINKS_MAX = 4
+LINKS_MAX = 3
 
 
 class Answer(NamedTuple):

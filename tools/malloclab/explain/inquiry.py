@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from .blame import Blame, Suspect
-from .causes import Cause, Facts, plain_cause
+from .causes import Cause, Facts, own_check, plain_cause
 from .compiler import warnings
 from .experiments.evidence import Mend
 from .experiments.examining import examine
 from .experiments.findings import suspects_from, telling_lines
-from .experiments.ranking import is_credible, is_near
+from .experiments.ranking import is_clear, is_credible, is_near, is_trusted
 from .experiments.search import Budget, Search
 from .foreign import foreign_read
 from .layout import Layout
@@ -64,6 +64,8 @@ class Inquiry:
         budget.progress("learning the layout")
         self.recording = observe(survey.tracer, shortest)
         self.layout = learn_layout(survey.tracer)
+        if self.layout:
+            self.layout.unreliable = survey.harmless_rules(self.layout, self.kinds)
         is_short = self.recording.failed and len(shortest.requests) <= LOADS_WATCHED
         read = foreign_read(survey.tracer, shortest, self.recording) if is_short else None
         self.misread = read.scene(self.recording) if read else None
@@ -83,21 +85,21 @@ class Inquiry:
 
     @cached_property
     def passes_unchecked(self) -> bool:
-        """Whether all is well once the author's own checks are left out."""
+        """Whether this failure, and most others, go once the author's own checks are left out."""
         other = self.survey.without_checks()
         if other is None or other.tracer.watch(self.shortest, Watch.NOTHING).failed:
             return False
         other.probe(self.kinds)
-        return other.passes(self.kinds)
+        return 2 * other.failures(self.kinds) <= self.survey.failures(self.kinds)
 
     @property
     def doubts_checker(self) -> bool:
-        failure, onlookers = self.recording.failure, self.survey.workshop.effects.onlookers
+        failure, effects = self.recording.failure, self.survey.workshop.effects
         return bool(
             failure
             and self.scene
             and self.scene.rule in (failure.kind, *FAILURE_MET)
-            and any(place.function in onlookers for place in failure.stack)
+            and own_check(failure, effects)
             and self.passes_unchecked
         )
 
@@ -129,9 +131,12 @@ class Inquiry:
 
     def experiment(self, is_thorough: bool, leads: Sequence[Suspect] = ()) -> None:
         """The first mend that seems good often only makes up for the mistake further on, so a
-        thorough search goes on to the macros' round at least. `leads` are earlier suspects."""
+        thorough search goes on unless it is clearly the best. `leads` are earlier suspects."""
         survey, scene = self.survey, self.scene
-        if scene is None or survey.site_tracer is None or (self.cause and self.cause.is_certain):
+        if scene is None or survey.site_tracer is None:
+            return
+        cause = self.cause
+        if cause and cause.is_certain and not cause.may_hide_more:
             return
         survey.workshop.heap_limit = survey.heap_needed(self.shortest.requests)
         self.search = search = Search(
@@ -140,22 +145,24 @@ class Inquiry:
             self.shortest._replace(scene=scene.step),
             survey.kin_of(self.shortest, self.layout),
             survey.tests(self.kinds, self.layout),
-            [*self.clues(scene), *leads, *(self.cause.suspects if self.cause else ())],
+            [*self.clues(scene), *leads, *(cause.suspects if cause else ())],
             self.budget,
             self.doubts_checker,
         )
-        least = MACRO_ROUND if is_thorough and self.budget.effort >= 1 else 1
+        is_thorough &= self.budget.effort >= 1 and not (cause and cause.is_certain)
         for number in search.rounds(survey.site_tracer):
-            if number >= least and self.has_mend(scene):
+            if search.mends:
+                self.layout = examine(search, self.layout, scene)
+            if self.is_enough(number, is_thorough) or (cause and cause.is_certain):
                 break
-        self.has_mend(scene)
         self.scene = find_scene(self.recording, self.layout, self.misread) or scene
 
-    def has_mend(self, scene: Scene) -> bool:
+    def is_enough(self, rounds: int, is_thorough: bool) -> bool:
         assert self.search
-        if self.search.mends:
-            self.layout = examine(self.search, self.layout, scene)
-        return self.link is not None
+        link = self.link
+        if link is None or not is_thorough or rounds >= MACRO_ROUND:
+            return link is not None
+        return is_clear(link, self.search.frontier) or (rounds > 1 and is_trusted(link))
 
     @property
     def link(self) -> Mend | None:

@@ -236,7 +236,8 @@ def stored_words(layout: Layout, samples: Sequence[Sample]) -> Words:
             block = sample.blocks[index] if index < len(ends) else None
             holder = block.payload if block and store.address >= block.start else 0
             field = Field(store.address - holder, store.size)
-            if not holder or (field.offset < LINKS_END and field != layout.header):
+            in_header = 0 <= field.offset - layout.header.offset < layout.header.width
+            if not holder or (field.offset < LINKS_END and not in_header):
                 words.setdefault((bool(holder), field), []).append(
                     Stored(sample, holder, store.value)
                 )

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 from . import weights
 from .blame import Suspect
-from .scene import Scene
+from .scene import SIZE_RULES, Scene
 from .slicing import Act, Slicer
 
 CLUES_FOLLOWED = 3
@@ -28,6 +28,18 @@ def traced_back(
     return found
 
 
+def size_maker(slicer: Slicer, start: Act, passed: Collection[str]) -> list[Suspect]:
+    """A block too small for its request has its size from a sum, and not from the heap."""
+    for act, _ in slicer.behind(start, passed):
+        is_setting = act.site.lead or (act.tree.assigns and act.tree.parts[0].kind == "name")
+        value = act.tree if act.site.lead else act.tree.parts[-1]
+        is_number = slicer.program.stars(value, act.site.scope) <= 0
+        if is_setting and is_number and not act.sources and act.step == start.step:
+            deed = f"worked out the size that line {start.site.place.line} then stored"
+            return [Suspect(act.site.place, f"This {deed}.", weights.DIRECT, deed=deed)]
+    return []
+
+
 def act_at(slicer: Slicer, clue: Suspect, step: int) -> Act | None:
     """The latest run of the clue's line, up to the end of that step if it had run by then."""
     acts = [act for act in slicer.acts if act.site.place == clue.place]
@@ -40,4 +52,7 @@ def origins(
     starts = [(act_at(slicer, clue, scene.step), clue.weight) for clue in clues[:CLUES_FOLLOWED]]
     if not scene.word and (last := slicer.last_in(scene.step)):
         starts.append((last, weights.FAIR))  # what it returned, or where it died
-    return [s for act, weight in starts if act for s in traced_back(slicer, act, weight, passed)]
+    found = [s for act, weight in starts if act for s in traced_back(slicer, act, weight, passed)]
+    if scene.rule in SIZE_RULES and starts and starts[0][0]:
+        found += size_maker(slicer, starts[0][0], passed)
+    return found

@@ -21,6 +21,9 @@ RETURNED = (*DAMAGED, "heap_check_failed", "past_break")
 # Scenes that say where a failure was met, and not that the heap was wrong before.
 FAILURE_MET = ("misread", "followed", "index")
 
+# The block's size was worked out wrongly for its request.
+SIZE_RULES = ("room", "alignment")
+
 STEPS_CHECKED = 300
 PAST_BREAK_MAX = 1 << 16  # bytes; a store further on is simply wild
 FOLLOWED_MAX = 8  # loads before a crash
@@ -80,9 +83,7 @@ def broken_rule(recording: Recording, layout: Layout) -> Scene | None:
     for step, heap, (rule, address, word, what, others) in new_violations(recording, layout):
         scene = Scene(step.index, address, what, own_writer(heap, address), rule, word, others)
         words = (address, *others) if rule in ("size", "unlisted") else (address,)
-        if rule in ("room", "alignment") or any(
-            is_read_later(recording, step.index, w) for w in words
-        ):
+        if rule in SIZE_RULES or any(is_read_later(recording, step.index, w) for w in words):
             return scene
         if layout.is_calibrated or rule not in ("unlisted", "first_back", "above_end", "below_end"):
             unread = unread or scene

@@ -24,6 +24,7 @@ PROBE_FILLINGS = [f for name in FILLINGS[:-1] for f in (PLAIN, Filling(name, nam
 LABELLED_MAX = 12  # failing probes whose scenes are found
 LABELLED_LENGTH = 60  # requests
 VARIATIONS, KIN_MAX = 30, 10
+CALIBRATING = 5  # probes
 SLOWER_WITH_SITES = 3  # a build that tells of its sites does this much more work
 
 
@@ -53,12 +54,35 @@ class Survey:
         earliest: list[Recording] = next((group for group in (*first_runs, *failed) if group), [])
         return sorted(earliest, key=lambda recording: recording.length)[:2]
 
-    def passes(self, kinds: str) -> bool:
-        return not any(
+    def failures(self, kinds: str) -> int:
+        """That need only these kinds of request."""
+        return sum(
             recording.failed and set(kinds_in(failing_run(recording).requests)) <= set(kinds)
             for group in self.groups
             for recording in group
         )
+
+    def passes(self, kinds: str) -> bool:
+        return not self.failures(kinds)
+
+    def harmless_rules(self, layout: Layout, kinds: str) -> set[str]:
+        """Those that were mislearned, or that this design need not keep: it breaks them in mm_init
+        and yet mostly passes, or with malloc and free when only realloc fails."""
+        if len(self.groups) < 2:
+            return set()
+        passing = [recording for recording in self.groups[1] if not recording.failed]
+        is_all_well = kinds != "af" and self.passes("af")
+        if 2 * len(passing) < len(self.groups[1]):
+            return set()
+        traces = (r.orders[1 : len(r.orders) // 2] for r in passing[:CALIBRATING])
+        return {
+            violation.rule
+            for trace in traces
+            for step, _, violation in new_violations(
+                self.tracer.record(trace, Watch.STORES), layout
+            )
+            if step.index == 0 or (is_all_well and violation.rule != "room")
+        }
 
     def fails_at_once(self) -> bool:
         """As an allocator does that was written for 8-byte alignment or for 4-byte pointers."""
@@ -110,9 +134,21 @@ class Survey:
         for trace in variations(shortest.requests, VARIATIONS):
             run = shortest._replace(requests=trace, scene=None)
             tried = self.tracer.watch(run, Watch.NOTHING)
-            if tried.failed and tried.length >= run.length - 1 and len(kin) < KIN_MAX:
+            if tried.failed and tried.length >= run.length - 1:
                 kin.append(self.labelled(run, layout))
-        return kin
+            if len(kin) == KIN_MAX:
+                return kin
+        failed = (failing_run(r) for group in self.groups for r in group if r.failed)
+        short = [run for run in failed if len(run.requests) <= LABELLED_LENGTH][:LABELLED_MAX]
+        mark = self.mark_of(shortest, layout)
+        kin += [self.labelled(run, layout) for run in short if self.mark_of(run, layout) == mark]
+        return kin[:KIN_MAX]
+
+    def mark_of(self, run: Run, layout: Layout | None) -> tuple[object, ...]:
+        """The same for two failures from one mistake, as a rule."""
+        recording = self.tracer.watch(run)
+        scene = find_scene(recording, layout)
+        return (scene.rule, scene.writer and scene.writer.stack[:2]) if scene else ()
 
     # ---- Other builds of this version, and other versions ----
 

@@ -53,6 +53,7 @@ UNREACHED_BY_CHANCE = 1  # statements, likewise
 MOVED_TRUSTED = 0.1  # a mend that moves blocks in more traces is never confirmed
 KIN_FAILED_TRUSTED = 0.25
 IDLE_TRUSTED = 0.25  # nor one that leaves more of the allocator's statements unreached
+CLEAR_LEAD = 0.8  # the search stops at a good mend that is this much cheaper than the untried
 CONFIRMED_SHARE = 0.9  # of the weight of all mends must lie around a confirmed line
 LIKELY_SHARE = 0.5
 

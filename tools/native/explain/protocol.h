@@ -97,7 +97,7 @@ typedef struct {
 typedef struct {
     uint64_t steps;      /* the orders that went well */
     uint64_t peak;       /* of the heap, plus 1, if all of them did; or else 0 */
-    uint64_t placements; /* a hash */
+    uint64_t placements; /* a hash of the answers, and of the heap's sizes */
 } Lap;
 
 enum { REACHED_WORDS = 64 };

@@ -74,9 +74,10 @@ static uint64_t hash_placements(const Step *steps, uint64_t count)
 {
     enum { ODD_MULTIPLIER = 1000003 };
     uint64_t hash = count;
-    for (uint64_t i = 0; i < count; i++)
-        if (steps[i].result != 0)
-            hash = hash * ODD_MULTIPLIER + (steps[i].result - (uintptr_t)mem_heap_lo());
+    for (const Step *step = steps; step < steps + count; step++) {
+        uint64_t offset = step->result != 0 ? step->result - (uintptr_t)mem_heap_lo() : 0;
+        hash = (hash * ODD_MULTIPLIER + offset) * ODD_MULTIPLIER + step->heap_size;
+    }
     return hash;
 }
 

@@ -16,7 +16,8 @@ from .edits import Edit
 from .effects import Effects
 from .program import Site
 
-RIVALS_MAX = 30  # whose use of the heap an edit is compared with
+STEADY = 0.2  # a rival that moves more blocks than this may just grow the heap in smaller steps
+RIVALS_MAX = 10  # whose use of the heap an edit is compared with
 
 
 @dataclass
@@ -82,25 +83,32 @@ class Yardstick:
             kin_failed=share(not trial.peaks[i] for i in range(self.kin)),
             way_left=share(self.way_left(trial, i) for i in failing if i >= self.kin),
             spoiled=sum(bool(before.peaks[i] and not trial.peaks[i]) for i in runs),
-            moved=share(
-                trial.placements[i] != before.placements[i]
-                for i in runs
-                if 1 < self.runs[i].sound_steps <= trial.steps[i]
-            ),
+            moved=max(self.moved(trial, at_start) for at_start in (True, False)),
             lost=count(before.reached & ~trial.reached & self.statements),
             idle=count(self.statements & ~trial.reached) / (count(self.statements) or 1),
         )
 
+    def moved(self, trial: Trial, at_start: bool) -> float:
+        """Runs that go wrong in their first request show only whether mm_init is as it was."""
+        return share(
+            trial.placements[i] != self.baseline.placements[i]
+            for i, run in enumerate(self.runs)
+            if 0 < run.sound_steps <= trial.steps[i] and (run.sound_steps == 1) == at_start
+        )
+
     def way_left(self, trial: Trial, index: int) -> float:
         length = self.runs[index].length
-        return min((length - trial.steps[index]) / (length - self.baseline.steps[index] or 1), 1)
+        left = max(length - trial.steps[index], 0)
+        return min(left / max(length - self.baseline.steps[index], 1), 1)
 
     def compare(self, mends: Sequence[Mend]) -> None:
         """With each other, since nothing says how well the allocator could do. Best first."""
         fair = [m for m in mends if not m.lost and not m.kin_failed and not m.spoiled] or mends
         nearly_whole = [m for m in fair if 4 * m.trial.failed <= self.baseline.failed]
         most = max((count(m.trial.reached & self.statements) for m in nearly_whole), default=0)
-        rivals = list(dict.fromkeys(m.trial.peaks for m in fair))[:RIVALS_MAX]
+        steadiest = min((mend.moved for mend in fair), default=0)
+        steady = (mend for mend in fair if mend.moved <= steadiest + STEADY)
+        rivals = list(dict.fromkeys(mend.trial.peaks for mend in steady))[:RIVALS_MAX]
         rivals.append(self.baseline.peaks)
         wastes = {
             peaks: max(heap_beyond(peaks, rival) for rival in rivals)

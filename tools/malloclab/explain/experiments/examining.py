@@ -43,6 +43,11 @@ def rules_broken(tracer: Tracer, layout: Layout | None, runs: Sequence[Run]) -> 
     return broken
 
 
+def misreads_again(tracer: Tracer, shortest: Run, scene: Scene) -> bool:
+    loads = unset_loads(tracer.watch(shortest), scene.step) if scene.rule == "misread" else ()
+    return any((load.step, load.address) == (scene.step, scene.address) for load, _ in loads)
+
+
 def representatives(mends: Sequence[Mend]) -> list[Mend]:
     """The cheapest of each way of behaving at each place. At one line, an edit that hides the
     mistake may be cheaper than the one that corrects it."""
@@ -100,11 +105,15 @@ def examine(search: Search, layout: Layout | None, scene: Scene) -> Layout | Non
     with tracer:
         tracer.edit = numbers[chosen[0].edit]
         known = layout.moved(search.machine, tracer.machine) if layout else None
+        moved_by = tracer.machine.heap_start - search.machine.heap_start
+        moved_scene = scene._replace(address=scene.address + moved_by)
         best = max(learn_layout(tracer), known, key=richness)
-        best = best and replace(best, unreliable=set())
+        best = best and replace(best, unreliable=set(layout.unreliable if layout else ()))
         for mend in chosen:
             tracer.edit = numbers[mend.edit]
             near[id(mend)] = rules_broken(tracer, best, near_runs)
+            if misreads_again(tracer, search.shortest, moved_scene):
+                near[id(mend)].add(scene.rule)
             far[id(mend)] = near[id(mend)] | rules_broken(tracer, best, far_runs * mend.is_whole)
     near_standard, far_standard = standard(near, chosen), standard(far, whole)
     for mend in chosen:
@@ -118,5 +127,5 @@ def examine(search: Search, layout: Layout | None, scene: Scene) -> Layout | Non
         return None
     best = best.moved(tracer.machine, search.machine)
     if search.mends[0].is_whole and is_credible(search.mends[0]):
-        return replace(best, unreliable=far_standard, is_calibrated=True)
+        return replace(best, unreliable=best.unreliable | far_standard, is_calibrated=True)
     return best if richness(best) > richness(layout) else layout

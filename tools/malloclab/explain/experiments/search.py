@@ -23,19 +23,19 @@ from .ranking import closeness, cost
 from .vocabulary import Vocabulary
 
 # How many new pieces of code each round compiles, and how many edits it tries for each of them.
-ROUNDS = (1500, 3000, 5000)
+ROUNDS = (1400, 2800, 4500)
 CEILINGS = (2.6, 3.3, 4.0, 4.7, 5.5, 7, 9)  # of cost, above that of the most suspect site
 EDITS_FOR_EACH_CODE = 4
 EDITED_SITES_MAX = 220
 HEAT_RUNS = 6  # failing probes that choose the finalists, beside the shortest trace's kin
-FINALISTS = 160  # of one round
+FINALISTS = 120  # of one round
 AT_ONCE = 1000  # edits between looks at the clock
 USUAL_LENGTH = 100  # a longer shortest trace gets fewer edits
 COVERED_MAX = 60  # runs whose sites are compared, and requests in each
 
 # For all the searches of one diagnosis, at the usual effort. No round begins after this many
 # pieces of code, or this many sites gone through.
-CODES_MAX, WORK_MAX = 12_000, 1_000_000_000
+CODES_MAX, WORK_MAX = 9_000, 1_000_000_000
 
 
 @dataclass
@@ -71,6 +71,7 @@ class Search:
     telling: dict[Site, float] = field(default_factory=dict)  # each site's Ochiai measure
     baseline: Trial | None = None
     tried: int = 0
+    frontier: float = 0  # the cost up to which edits have been tried
     ran_short: bool = False
 
     @property
@@ -195,6 +196,7 @@ class Search:
         for number, edits in enumerate(chain(islice(batches, 2), in_macros, batches), 1):
             if edits:
                 self.try_round(edits)
+                self.frontier = max(self.frontier, edits[-1].cost)
             yield number
             if self.budget.is_spent:
                 self.ran_short = True

@@ -33,7 +33,8 @@ def alike(one: str, other: str) -> float:
 class Vocabulary:
     def __init__(self, effects: Effects, edits_onlookers: bool = False) -> None:
         self.program = program = effects.program
-        self.onlookers, self.looks_on = effects.onlookers, effects.looks_on
+        self.effects, self.onlookers = effects, effects.onlookers
+        self.edits_onlookers = edits_onlookers
         self.functions = [
             f for f in program.functions if edits_onlookers or f.name not in self.onlookers
         ]
@@ -55,6 +56,9 @@ class Vocabulary:
                 self.count(node, scope)
         for _, body in program.macros.values():
             self.uses.update(node.text for node in body.walk())
+
+    def looks_on(self, tree: Node) -> bool:
+        return self.effects.looks_on(tree) and not (self.edits_onlookers and "assert" in tree.text)
 
     def count(self, node: Node, scope: Scope) -> None:
         self.uses[node.text] += 1
@@ -99,7 +103,9 @@ class Vocabulary:
         return [
             routine
             for routine in self.program.routines.values()
-            if routine.at < function.opening and routine.name not in self.onlookers
+            if routine.at < function.opening
+            and routine.name not in self.onlookers
+            and (routine.name in self.effects.mentions or self.uses[routine.name])  # it will link
         ]
 
     def expressions(self, function: Function) -> Iterator[tuple[Node, Site]]:
