@@ -59,6 +59,10 @@
 /* --latency: noise that strikes one request in 100 then survives in one of 10^10. */
 #define LATENCY_MIN_ROUNDS 5
 
+/* --quick-latency makes fewer, down to two, once it has taken this long. */
+#define QUICK_LATENCY_MIN_ROUNDS 2
+#define QUICK_LATENCY_SECONDS    0.02
+
 /* A request's time this far above its least is noise. It is more than a step of any clock. */
 #define LATENCY_NOISE_NANOSECONDS 50
 

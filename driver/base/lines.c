@@ -111,8 +111,28 @@ static bool has_no_width(int32_t code)
     return code == 0xFEFF || code == 0x200B || code == 0x200E || code == 0x200F || code == 0x2060;
 }
 
+/* Nearly every line is plain ASCII, and all in the buffer. Returns false, with nothing read, if not. */
+static bool take_plain_line(LineReader *reader)
+{
+    const unsigned char *start = reader->buffer + reader->position;
+    size_t left = reader->filled - reader->position;
+    size_t most = left < TRACE_MAX_LINE ? left : TRACE_MAX_LINE;
+    size_t length = 0;
+    for (; length < most && start[length] >= ' ' && start[length] < 0x80; length++)
+        reader->text[length] = (char)start[length];
+    if (length == most || start[length] != '\n')
+        return false;
+    reader->text[length] = '\0';
+    reader->position += length + 1;
+    reader->number++;
+    return true;
+}
+
 LineStatus lines_next(LineReader *reader)
 {
+    if (reader->unit == 1 && !reader->after_return && take_plain_line(reader))
+        return LINE_READ;
+
     int32_t code = next_character(reader);
     if (code == '\n' && reader->after_return)
         code = next_character(reader);

@@ -258,7 +258,7 @@ void report_text(FILE *out, const Report *report)
         print_heap_table(out, report);
         print_growth_table(out, report);
     }
-    if (options->latency && options->system_table && summary->valid > 0)
+    if (options->latency && !options->quick_latency && options->system_table && summary->valid > 0)
         print_latency_table(out, report, true);
     if (options->latency && summary->valid > 0)
         print_latency_table(out, report, false);

@@ -35,6 +35,7 @@ enum {
     OPTION_FLOOR,
     OPTION_TOUCH,
     OPTION_LATENCY,
+    OPTION_QUICK_LATENCY,
     OPTION_DUMP_HEAP,
     OPTION_STOP_AT,
     OPTION_NO_FORK,
@@ -66,6 +67,7 @@ static const struct option long_options[] = {
     {"floor", no_argument, NULL, OPTION_FLOOR},
     {"touch", no_argument, NULL, OPTION_TOUCH},
     {"latency", no_argument, NULL, OPTION_LATENCY},
+    {"quick-latency", no_argument, NULL, OPTION_QUICK_LATENCY},
     {"dump-heap", required_argument, NULL, OPTION_DUMP_HEAP},
     {"stop-at", required_argument, NULL, OPTION_STOP_AT},
     {"no-fork", no_argument, NULL, OPTION_NO_FORK},
@@ -98,6 +100,7 @@ void options_print_help(FILE *out)
           "  --floor            time a bare bump pointer too\n"
           "  --touch            write each payload when allocated, and read it before it is freed\n"
           "  --latency          time single requests too: the median, the tails and the worst\n"
+          "  --quick-latency    the same from 2 to 5 replays, and of the allocator alone\n"
           "  --instructions     count instructions a request too, with valgrind\n"
           "Course\n"
           "  --settings FILE    limits, traces, score and rules (default: course.conf, if any)\n"
@@ -282,6 +285,7 @@ static char *take_option(Options *options, int option, char **argv)
     case OPTION_FLOOR: options->time_floor = true; break;
     case OPTION_TOUCH: options->touch = true; break;
     case OPTION_LATENCY: options->latency = true; break;
+    case OPTION_QUICK_LATENCY: options->latency = options->quick_latency = true; break;
     case OPTION_DUMP_HEAP: return take_request("--dump-heap", &options->dump_after);
     case OPTION_STOP_AT:
         options->no_fork = true;

@@ -41,7 +41,7 @@ typedef struct {
     double stall_seconds, timing_budget;
     bool whole_budget; /* timing goes on when its result has settled */
     size_t jobs;       /* traces that may be checked at once */
-    bool time_floor, touch, latency, count_instructions;
+    bool time_floor, touch, latency, quick_latency, count_instructions;
 
     Format format;
     int verbosity; /* 0: the score; 1: the table too; 2: where the points went; 3: all rows, and progress */

@@ -60,6 +60,14 @@ static void tally_clock_cost(Tally *tally)
         tally_add(tally, times[i]);
 }
 
+static bool has_enough(const Options *options, int rounds, double seconds)
+{
+    if (options->quick_latency)
+        return rounds >=
+               (seconds < QUICK_LATENCY_SECONDS ? LATENCY_MIN_ROUNDS : QUICK_LATENCY_MIN_ROUNDS);
+    return rounds >= (seconds < options->timing_budget ? TIMING_MAX_ROUNDS : LATENCY_MIN_ROUNDS);
+}
+
 /* Both tables have room for every request. All zeros if a replay fails. */
 static Latency latency_of(const Calls *calls, const Job *job, const Replay *replay, Tally *tallies,
                           uint64_t *times)
@@ -68,10 +76,8 @@ static Latency latency_of(const Calls *calls, const Job *job, const Replay *repl
     Tally clock_cost = {0};
     memset(tallies, 0, count * sizeof *tallies);
 
-    double deadline = seconds_now() + job->options->timing_budget;
-    for (int round = 0; round < TIMING_MAX_ROUNDS; round++) {
-        if (round >= LATENCY_MIN_ROUNDS && seconds_now() >= deadline)
-            break;
+    double start = seconds_now();
+    for (int round = 0; !has_enough(job->options, round, seconds_now() - start); round++) {
         replay_begin(calls, replay);
         bool started = replay_clocking(calls, replay, job->options->touch, times);
         if (!replay_end(calls, replay, started, &job->outcome->fault))
@@ -93,7 +99,7 @@ void measure_latency(const Job *job, const Replay *replay)
         fault_no_tables(&outcome->fault);
     } else {
         outcome->measures.latency = latency_of(&allocator.calls, job, replay, tallies, times);
-        if (outcome->fault.kind == FAULT_NONE)
+        if (outcome->fault.kind == FAULT_NONE && !job->options->quick_latency)
             outcome->measures.system_latency =
                 latency_of(&system_calls, job, replay, tallies, times);
     }
