@@ -2,14 +2,47 @@
 
 import html
 import os
+import re
 import shutil
+from statistics import geometric_mean
 from xml.etree import ElementTree
 
 import pytest
+from browser import IN_BROWSER, NARROW, Page
 from lab import AWKWARD, FAMILIES, GALLERY, TRACES, mlab, read_csv, refusal, result, run
 from malloclab.reports.comparison import Entry, Standing, pareto_front
+from malloclab.reports.difference import difference_rows, is_noise
+from malloclab.reports.tables import latex_table, markdown_table
 
 FIGURES = ("pareto", "utilization", "fragmentation", "tails", "timeline")
+
+# All the words of each figure, apart from names and numbers.
+FIGURE_TEXTS = {
+    "pareto": {
+        "Utilization against speed",
+        "speed over libc's (vs libc, logarithmic)",
+        "mean peak utilization (%)",
+        "libc's speed",
+        "Blue marks are the Pareto front: nothing beats them at both.",
+    },
+    "utilization": {"Peak utilization for each trace (%)"},
+    "fragmentation": {
+        "Where the heap goes: payload, internal and external fragmentation",
+        "share of the heap (%), mean over the scored traces",
+        *("payload", "internal", "external"),
+    },
+    "tails": {
+        "The time of one request, from the median to the worst",
+        "time (logarithmic): means over the traces, and the worst request of them all",
+        *("median", "99th percentile", "worst"),
+    },
+    "timeline": {"heap H_k (KiB)", "payload P_k", "request k", "utilization U_k (%)"},
+}
+
+
+def cells_of(markdown):
+    lines = markdown.read_text().splitlines()
+    return [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines[:1] + lines[2:]]
 
 
 def text_of(svg):
@@ -59,7 +92,112 @@ def test_a_sweep_with_failures_and_awkward_names(tmp_path, write):
         and "<b>" not in page
         and page.count('src="data:image/svg') == page.count("src=") == 5
     )
-    assert not list(tmp_path.rglob("pwned"))
+    assert not list(tmp_path.rglob("pwned")) and not (out / "difference.md").exists()
+
+
+@pytest.fixture(scope="module")
+def two_fits(tmp_path_factory):
+    out = tmp_path_factory.mktemp("compare")
+    traces = [f"-t{TRACES / name}.rep" for name in ("git", "sqlite", "short-fits")]
+    done = mlab("compare", "explicit:FIT=first,best:CHUNK=0", *traces, "-o", out)
+    return out, done.stdout
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("browser")
+def test_every_figure_says_just_what_it_should(two_fits):
+    out, _ = two_fits
+    for figure, expected in FIGURE_TEXTS.items():
+        texts = ElementTree.parse(out / f"{figure}.svg").getroot().iterfind(".//{*}text")
+        said = {"".join(text.itertext()).strip() for text in texts}
+        words = {text for text in said if re.search("[a-z]{3}", text)}
+        assert {text for text in words if not re.search(r"\.rep|explicit", text)} == expected
+    assert "short-fits.rep (not scored)" in text_of(out / "utilization.svg")
+    assert re.search(r"Over time: (git|sqlite)\.rep", text_of(out / "timeline.svg"))
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("browser")
+def test_tables_and_plot_give_one_figure_and_the_differences_add_up(two_fits):
+    out, printed = two_fits
+    results = read_csv(out / "results.csv")
+    plotted = [line.split()[1] for line in (out / "pareto.dat").read_text().splitlines()[1:3]]
+    assert [float(row["speed_vs_libc"]) for row in results] == pytest.approx([*map(float, plotted)])
+    ranking = cells_of(out / "ranking.md")
+    for name, column in ("utilization", 3), ("throughput", 4), ("speed", 5):
+        assert cells_of(out / f"{name}.md")[-1][2:] == [row[column] for row in ranking[1:]]
+    _, git, sqlite, unscored, mean = cells_of(out / "utilization.md")
+    shares = [float(row[2].rstrip("%")) for row in (git, sqlite, mean)]
+    assert unscored[1] == "no" and (shares[0] + shares[1]) / 2 == pytest.approx(shares[2], abs=0.1)
+
+    _, *traces, total = cells_of(out / "difference.md")
+    specs = (f"explicit:FIT={fit}:CHUNK=0" for fit in ("first", "best"))
+    first, best = (result(spec, TRACES / "git.rep") for spec in specs)
+    gain = best["utilization"] - first["utilization"]
+    assert (traces[0][4], traces[0][8]) == (f"{100 * gain:+.1f}", f"{60 * gain / 2:+.2f}")
+    scores = {row["allocator"].split(":")[1]: float(row["score"]) for row in results}
+    points = [sum(float(cell.split()[0]) for cell in row[8:]) for row in (*traces, total)]
+    expected = scores["FIT=best"] - scores["FIT=first"]
+    assert [sum(points[:-1]), points[-1]] == pytest.approx([expected] * 2, abs=0.03)
+    assert " ".join(traces[0]) in " ".join(printed.split())
+
+
+def test_a_change_within_the_runs_own_spread_is_noise():
+    assert is_noise([1.0, 1.2, 1.1], [1.15, 1.3, 1.4]) and is_noise([1.0, 1.0], [1.01, 1.01])
+    assert not is_noise([1.0, 1.1], [1.2, 1.3]) and not is_noise([1.2, 1.3], [1.0, 1.1])
+
+    def entry(points, *runs):
+        def report(speeds):
+            common = {"valid": True, "error": None, "weight": 1, "utilization": 0.5}
+            traces = [{**common, "name": "t", "speed_vs_libc": speed} for speed in speeds]
+            mean = {"speed_vs_libc": geometric_mean(speeds), "utilization_points": 30}
+            return {"traces": traces, "summary": {**common, **mean, "speed_points": points}}
+
+        reports = list(map(report, runs))
+        return Entry("", None, reports[0]["traces"], reports[0]["summary"], runs=reports)
+
+    before, after = entry(20, [0.5, 0.5], [0.4, 0.5]), entry(14, [1.0, 0.125], [0.45, 0.1])
+    assert [row[7:] for row in difference_rows(before, after, "vs_libc")[1:]] == [
+        ["+100% (noise)", "0", "+6.00 (noise)"],
+        ["-75%", "0", "-12.00"],
+        ["-29%", "0", "-6.00"],
+    ]
+
+
+def test_names_stay_text_in_markdown_and_latex():
+    rows = [["name", "n"], ["[a](b) <i>|*x*_ `c` $d$ SPLIT_MIN\\", "5%"], ["é 雪 ~^{}&#--\n", "-"]]
+    assert markdown_table(rows).splitlines()[2].split(" | ") == [
+        r"| \[a\](b) \<i\>\|\*x\*\_ \`c\` \$d\$ SPLIT_MIN\\",
+        " 5% |",
+    ]
+    lines = [" ".join(line.split()) for line in latex_table(rows).splitlines()]
+    assert lines[0] == r"\begin{tabular}{lr}" and lines[4].startswith("{[}a{]}(b) \\textless{}i")
+    assert lines[4].endswith(r"\$d\$ SPLIT\_MIN\textbackslash{} & 5\% \\")
+    assert lines[5] == (
+        r"é (U+96EA) \textasciitilde{}\textasciicircum{}\{\}\&\#-{}-\textbackslash{}x0a & - \\"
+    )
+
+
+class TestInBrowser:
+    pytestmark = IN_BROWSER
+
+    def test_the_report_links_its_files_and_says_how_it_scored(self, browser, two_fits):
+        out, _ = two_fits
+        page = Page(browser, out / "report.html", width=NARROW, height=700)
+        linked = {a.get_attribute("href").rpartition("/")[2] for a in page.all("a")}
+        assert linked == {p.name for p in out.iterdir() if p.suffix not in (".dat", ".html")}
+        assert "up to 60 points for the mean utilization" in page.text(".caption")[0]
+        assert "Measured on" in page.text(".caption")[0] and page.on_first_screen(".caption")
+        assert not page.scrolls_sideways()
+        assert "short-fits.rep" in page.text("[data-sort=speed] .faint")
+
+    def test_a_failed_row_does_not_squeeze_the_names(self, browser, tmp_path, write):
+        write("int mm_init(" + "a_long_word_" * 9, "broken.c")
+        specs = ["explicit:FIT=first,best:CHUNK=0", "broken.c"]
+        mlab("compare", *specs, "-t", TRACES / "short-fits.rep", cwd=tmp_path)
+        page = Page(browser, tmp_path / "results/report.html", width=NARROW)
+        assert page.all("tbody tr")[0].rect["height"] < 60 and not page.scrolls_sideways()
+        assert page.text(".error")[0].startswith("broken.c FAILED: does not build")
 
 
 def test_nothing_but_failures_is_still_a_report(tmp_path, write):

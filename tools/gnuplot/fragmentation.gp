@@ -1,7 +1,7 @@
 # Payload against internal and external fragmentation, as shares of the heap.
 left = 25 + names_width
 plot_height = max(26 * |names|, 40)
-width = max(left + plot_width + (any_unknown ? 170 : 30), subtitle_width)
+width = max(left + plot_width + (any_unknown ? 185 : 30), subtitle_width)
 height = below_title + 35 + plot_height + 65
 eval area(left, below_title + 35, plot_width, plot_height)
 
@@ -26,5 +26,5 @@ do for [format in formats] {
         for [p = 1:4] "" using (from(p) + share(p) / 2):1: \
             (share(p) >= 2.5 ? sprintf("%.0f", share(p)) : ""):(p == 1 ? 0xffffff : 0) \
             with labels textcolor rgb variable, \
-        "" using (100):1:(share(4) > 0 ? "not split: no mm_walk" : "") with labels left offset 0.8, 0
+        "" using (100):1:(share(4) > 0 ? "blocks not recognised" : "") with labels left offset 0.8, 0
 }

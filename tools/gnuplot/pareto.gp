@@ -1,12 +1,12 @@
-# Utilization against throughput. Each name has a place that is clear of the others.
+# Utilization against speed. Each name has a place that is clear of the others.
 with_peers = |names| > ours
 width = max(75 + plot_width + 30, subtitle_width)
-height = below_title + 20 + plot_height + 85 + 18 * with_peers
+height = below_title + 20 + plot_height + 100 + 18 * with_peers
 eval area(75, below_title + 20, plot_width, plot_height)
 
-title_text = "Utilization against throughput"
+title_text = "Utilization against speed"
 eval write_title
-set xlabel "throughput (million requests a second, logarithmic)"
+set xlabel "speed over libc's (vs libc, logarithmic)"
 set ylabel with_peers ? "mean utilization of resident memory (%)" : "mean peak utilization (%)"
 set label "Blue marks are the Pareto front: nothing beats them at both." \
     center at graph 0.5, screen (14.0 + 18 * with_peers) / height textcolor rgb "#555555"
@@ -27,8 +27,8 @@ do for [power = -4:4] {
     }
 }
 if (!with_peers) {
-    set arrow from libc, graph 0 to libc, graph 1 nohead dashtype 2 linewidth 1.5 linecolor rgb grey
-    set label "libc's speed" center at libc, graph 1 offset 0, 0.7 textcolor rgb "#555555"
+    set arrow from 1, graph 0 to 1, graph 1 nohead dashtype 2 linewidth 1.5 linecolor rgb grey
+    set label "libc's speed" center at 1, graph 1 offset 0, 0.7 textcolor rgb "#555555"
 }
 
 do for [i = 1:|names|] {

@@ -1,61 +1,44 @@
 """Rank allocators and policies, with figures and an HTML report.
 
-DIR gets report.html, results.csv, traces.csv, and each figure as SVG and PNG beside its gnuplot
-script and data. Options after -- go to mdriver. An allocator that fails is a marked row.
+With two allocators, it also shows what changed on each trace, and what is only noise. In a git
+repository, give mm.c@HEAD and mm.c to compare your last commit with your file.
+
+DIR gets report.html, the results as CSV, each table as Markdown and LaTeX, and each figure as SVG
+and PNG beside its gnuplot script and data. Options after -- go to mdriver. An allocator that
+fails is a marked row.
 
 examples:
-  mlab compare explicit:FIT=first,best:ORDER=lifo,address mm.c -o results
-  mlab compare mm.c --peers -o results
+  mlab compare mm.c -t traces/git.rep -t traces/grow.rep -o results
+  mlab compare mm.c:ALIGNMENT=16,8 -t traces/git.rep -o results
 """
 
 from __future__ import annotations
 
 import argparse
+import textwrap
+import time
 from pathlib import Path
 
 from ..base import arguments
 from ..base.files import new_files_in
-from ..base.text import note, progress, table
+from ..base.text import note, progress, table, visible
 from ..bench.peers import installed_peers
 from ..bench.standings import standings_csv, standings_table, standings_with_peers
-from ..reports.comparison import Entry, ranked, ranking_csv, ranking_rows, standings_of, traces_csv
+from ..reports.comparison import Entry, ranked, ranking_csv, standings_of, traces_csv
 from ..reports.figures import draw_all
 from ..reports.gnuplot import require_gnuplot
-from ..reports.pages import embedded_figure, html_table, page
+from ..reports.report import Table, optional_files, report_page, tables_of, write_tables
 from ..running.build import CompileError, build_all, trace_reader
-from ..running.driver import READ_ONLY, require_readable, run_driver
+from ..running.driver import READ_ONLY, require_readable, run_driver, settings_under
 from ..running.machine import warn_if_emulated
 from ..running.repeated import refuse_streams, require_traces
 from ..running.spec import Spec, expand_all, traces_for
 
-FIGURES = {
-    "pareto": (
-        "Space against speed",
-        "Up and to the right is better. No allocator beats one on the front at both.",
-    ),
-    "utilization": ("Utilization for each trace", "Peak payload over peak heap size, in percent."),
-    "fragmentation": (
-        "Where the heap goes",
-        "At the peak of the payload, as the mean over the scored traces.",
-    ),
-    "tails": (
-        "Slow requests",
-        "One request in 100 takes longer than the 99th percentile. Work that an allocator puts off"
-        " shows at the right.",
-    ),
-    "timeline": (
-        "Over time",
-        "One trace, with up to six allocators from the top to the bottom of the ranking.",
-    ),
-}
-OPTIONAL_FILES = [
-    "peers.csv",
-    *(f"{name}.{end}" for name in FIGURES for end in ("svg", "png", "dat")),
-]
-TEXT_COLUMNS = (1, 6)
+# Two allocators run several times, to tell a change from noise; fewer once so many seconds are up.
+RUNS_MOST, RUNS_LEAST, RUNS_SECONDS = 5, 3, 10
 
-# A run of its own, because a few replays show the tails: the whole budget would triple the wait.
-LATENCY_OPTIONS = ("-c", "--latency", "--budget", "0.02")
+# A few replays show the tails well enough, and --latency would triple the wait.
+LATENCY_OPTION = "--latency"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -88,6 +71,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(takes_rest=True)
 
 
+def first_run(label: str, mdriver: Path, traces: list[Path], options: list[str]) -> Entry:
+    report = run_driver(mdriver, [LATENCY_OPTION, *options], traces)
+    if report["rule_breaches"]:
+        return Entry(label, build_error=f"breaks a rule: {report['rule_breaches'][0]}")
+    return Entry(label, mdriver, report["traces"], report["summary"], runs=[report])
+
+
 def measure(specs: list[Spec], traces: list[Path], options: list[str]) -> list[Entry]:
     """In the order of `specs`. All building is over before any timing starts."""
     entries = []
@@ -97,22 +87,29 @@ def measure(specs: list[Spec], traces: list[Path], options: list[str]) -> list[E
             continue
         progress(len(entries) + 1, len(specs), f"running {spec.label}")
         warn_if_emulated(built)
-        report = run_driver(built, options, traces)
-        entries.append(Entry(spec.label, built, report["traces"], report["summary"]))
-        if entries[-1].standing():
-            clocked = run_driver(built, [*options, *LATENCY_OPTIONS], traces)
-            for trace, again in zip(report["traces"], clocked["traces"]):
-                trace["latency_ns"] = again["latency_ns"]
+        entries.append(first_run(spec.label, built, traces, options))
     return entries
 
 
-def report_page(entries: list[Entry], folder: Path) -> str:
-    failed = [rank for rank, entry in enumerate(entries, 1) if entry.failure]
-    body = ["<h2>Ranking</h2>", html_table(ranking_rows(entries), TEXT_COLUMNS, failed)]
-    for name, (heading, caption) in FIGURES.items():
-        if (folder / f"{name}.svg").exists():
-            body += [f"<h2>{heading}</h2>", embedded_figure(folder / f"{name}.svg", caption)]
-    return page("Allocators compared", "\n".join(body))
+def run_again(pair: list[Entry], traces: list[Path], options: list[str]) -> None:
+    """In turns, so that a drift of the machine's speed falls on both."""
+    deadline = time.monotonic() + RUNS_SECONDS
+    for done in range(1, RUNS_MOST):
+        if done >= RUNS_LEAST and time.monotonic() > deadline:
+            break
+        progress(done + 1, RUNS_MOST, "timing both again")
+        for entry in reversed(pair) if done % 2 else pair:
+            assert entry.mdriver
+            entry.runs.append(run_driver(entry.mdriver, options, traces))
+    for entry in pair:
+        entry.show_middle_run()
+
+
+def print_tables(tables: dict[str, Table]) -> None:
+    print(table(tables["ranking"].rows, tables["ranking"].left), flush=True)
+    if change := tables.get("difference"):
+        caption = textwrap.fill(visible(change.caption), 100, break_long_words=False)
+        print(f"\n{table(change.rows, change.left)}\n\n{caption}", flush=True)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -127,8 +124,13 @@ def run(args: argparse.Namespace) -> int:
 
     with new_files_in(args.output) as draft:
         measured = measure(specs, traces, args.rest)
+        if len(measured) == 2 and all(entry.standing() for entry in measured):
+            run_again(measured, traces, args.rest)
         entries = ranked(measured)
-        print(table(ranking_rows(entries), TEXT_COLUMNS), flush=True)
+        mdriver = next((entry.mdriver for entry in entries if entry.mdriver), None)
+        tables = tables_of(entries, measured, settings_under(mdriver, args.rest) if mdriver else {})
+        print_tables(tables)
+        write_tables(draft, tables)
         (draft / "results.csv").write_text(ranking_csv(entries), "utf-8")
         (draft / "traces.csv").write_text(traces_csv(entries), "utf-8")
 
@@ -140,9 +142,9 @@ def run(args: argparse.Namespace) -> int:
             (draft / "peers.csv").write_text(standings_csv(standings), "utf-8")
 
         draw_all(draft, entries, standings, args.timeline, args.rest)
-        (draft / "report.html").write_text(report_page(entries, draft), "utf-8")
-        unwritten = [name for name in OPTIONAL_FILES if not (draft / name).exists()]
+        (draft / "report.html").write_text(report_page(draft, tables), "utf-8")
+        unwritten = [name for name in optional_files() if not (draft / name).exists()]
     for name in unwritten:
         (args.output / name).unlink(missing_ok=True)  # an earlier run's would pass for this one's
-    note(f"wrote {args.output / 'report.html'}, with the figures and CSV beside it")
+    note(f"wrote {args.output / 'report.html'}, with the figures and tables beside it")
     return 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from pathlib import Path
 from statistics import geometric_mean, mean
 from typing import NamedTuple
@@ -26,6 +27,21 @@ TRACE_FIELDS = (
     *("internal_fragmentation", "external_fragmentation", "sbrk_calls", "map_calls", "unmap_calls"),
 )
 LATENCY_FIELDS = ("median", "p99", "p999", "max")
+
+# The weights of the traces that count for each measure.
+WEIGHTS = {"utilization": (1, 2), "speed": (1, 3)}
+SCORED = {(True, True): "both", (True, False): "util", (False, True): "speed", (False, False): "no"}
+
+
+def counts_for(traces: Sequence[Json], measure: str) -> list[bool]:
+    """As in the driver's means: if no trace is meant to count, all do."""
+    counts = [trace["weight"] in WEIGHTS[measure] for trace in traces]
+    return counts if any(counts) else [True] * len(traces)
+
+
+def scored_for(traces: Sequence[Json]) -> list[str]:
+    pairs = zip(counts_for(traces, "utilization"), counts_for(traces, "speed"))
+    return [SCORED[pair] for pair in pairs]
 
 
 class Standing(NamedTuple):
@@ -51,19 +67,32 @@ class Entry:
     mdriver: Path | None = None
     traces: list[Json] = field(default_factory=list)
     summary: Json = field(default_factory=dict)
-    build_error: str = ""
+    build_error: str = ""  # or any other reason why it did not run
+    runs: list[Json] = field(default_factory=list)  # the driver's reports; one gave the above
 
     @property
     def failure(self) -> str:
         """Empty if it passed every trace."""
-        return self.build_error or next((describe_error(t) for t in self.traces if t["error"]), "")
+        failures = [describe_error(trace) for trace in self.traces if trace["error"]]
+        if not failures and self.runs and not self.summary["valid"]:
+            failures = [f"edge case {case['name']}" for case in self.runs[0].get("edge_cases", [])]
+        return self.build_error or next(iter(failures), "")
+
+    def show_middle_run(self) -> None:
+        """By speed; or a run that failed, if any did. The first alone measured the latencies."""
+        in_order = sorted(self.runs, key=lambda run: run["summary"]["speed_vs_libc"] or 0)
+        failed = (run for run in in_order if not run["summary"]["valid"])
+        shown = next(failed, in_order[len(in_order) // 2])
+        for trace, first in zip(shown["traces"], self.runs[0]["traces"]):
+            trace["latency_ns"] = first["latency_ns"]
+        self.traces, self.summary = shown["traces"], shown["summary"]
 
     def figure(self, name: str) -> float | None:
         """A mean over only the traces that it passed would not be comparable."""
         return None if self.failure else self.summary[name]
 
     def scored_traces(self) -> list[Json]:
-        return [trace for trace in self.traces if trace["weight"] in (1, 2)] or self.traces
+        return list(compress(self.traces, counts_for(self.traces, "utilization")))
 
     def mean_share(self, name: str) -> float | None:
         """Of the heap, for a figure in bytes."""
@@ -79,7 +108,7 @@ class Entry:
     def tail(self) -> Tail | None:
         """Under a nanosecond counts as one: the timer cannot tell, and a logarithm needs it."""
         traces = [trace for trace in self.traces if trace["latency_ns"]]
-        traces = [trace for trace in traces if trace["weight"] in (1, 3)] or traces
+        traces = list(compress(traces, counts_for(traces, "speed")))
         if self.failure or not traces:
             return None
         *usual, longest = ([max(t["latency_ns"][f], 1) for t in traces] for f in LATENCY_FIELDS)

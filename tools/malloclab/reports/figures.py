@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from statistics import geometric_mean
 
 from ..running.driver import path_from_json
 from ..running.timeline import Step, outline_of
-from .comparison import Entry, Standing
+from .comparison import Entry, Standing, counts_for
 from .gnuplot import Value, byte_unit, draw, shortened
 from .labels import LINE_HEIGHT, Axis, spread, text_width
 from .names import name_variables
@@ -46,7 +47,11 @@ def headings_for(names: Sequence[str], marks: Sequence[float], axis: Axis) -> di
 
 
 def draw_utilization(folder: Path, entries: list[Entry]) -> None:
-    traces = [shortened(trace["name"]) for trace in entries[0].traces]
+    counted = counts_for(entries[0].traces, "utilization")
+    traces = [
+        shortened(trace["name"]) + ("" if counts else " (not scored)")
+        for trace, counts in zip(entries[0].traces, counted)
+    ]
     rows = [
         (row, column, 100 * trace["utilization"] if trace["valid"] else -1)
         for row, entry in enumerate(entries, 1)
@@ -61,7 +66,7 @@ def draw_utilization(folder: Path, entries: list[Entry]) -> None:
 
 
 def draw_fragmentation(folder: Path, entries: list[Entry]) -> None:
-    """Without mm_walk the rest of a heap cannot be split. Such rows go last."""
+    """Where the driver finds no blocks, the rest of a heap cannot be split. Such rows go last."""
     entries = sorted(entries, key=lambda entry: entry.mean_share("internal_fragmentation") is None)
     rows = []
     for row, entry in enumerate(entries, 1):
@@ -197,12 +202,16 @@ def draw_all(
 ) -> None:
     """A figure with nothing to show is left out."""
     passed = [entry for entry in entries if entry.standing()]
-    if passed and standings:
-        libc_speed = geometric_mean(entry.summary["libc_ops_per_second"] for entry in passed) / 1e6
-        draw_pareto(folder, standings, libc_speed)
-    if passed:
-        draw_fragmentation(folder, passed)
-        draw_timeline(folder, passed, timeline_trace or most_telling_trace(passed), options)
-    draw_tails(folder, entries)
-    if any(entry.traces for entry in entries):
-        draw_utilization(folder, [entry for entry in entries if entry.traces])
+    ran = [entry for entry in entries if entry.traces]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        jobs = [pool.submit(draw_tails, folder, entries)]
+        if passed:
+            trace = timeline_trace or most_telling_trace(passed)
+            jobs.append(pool.submit(draw_timeline, folder, passed, trace, options))
+            jobs.append(pool.submit(draw_fragmentation, folder, passed))
+        if passed and standings:
+            jobs.append(pool.submit(draw_pareto, folder, standings))
+        if ran:
+            jobs.append(pool.submit(draw_utilization, folder, ran))
+        for job in jobs:
+            job.result()

@@ -123,9 +123,9 @@ def styles(*names: str) -> str:
 def table_cell(tag: str, cell: str | Cell, is_text: bool) -> str:
     text, path, key, style, is_prose = Cell(cell) if isinstance(cell, str) else cell
     content = link(text, path) if path else prose(text) if is_prose else escape(text)
-    if not path:
-        content = re.sub(r":(?=[A-Z_]+=)", ":<wbr>", content)  # a SPEC breaks before a knob
-    is_long = any(len(word) > WORD_MAX for word in re.split(r"[\s:]", text))
+    if not (path or is_prose):  # a SPEC may break after a folder, or before a knob
+        content = re.sub(r":(?=[A-Z_]+=)|(?<=\w{3})/(?=[\w.-]{3})", r"\g<0><wbr>", content)
+    is_long = any(len(word) > WORD_MAX for word in re.split(r"[\s:/]", text))
     classes = ["text" if is_text else "number", "long" * is_long, style]
     order = "" if key is None else f' data-key="{key}"'
     return f'<{tag} class="{" ".join(filter(None, classes))}"{order}>{content}</{tag}>'

@@ -1,4 +1,4 @@
-"""The plot of utilization against throughput, with each point's name beside it."""
+"""The plot of utilization against speed, with each point's name beside it."""
 
 from __future__ import annotations
 
@@ -58,24 +58,21 @@ def peer_name(peer: Standing) -> str:
     return peer.label if share is None else f"{peer.label} ({100 * share:.0f}%)"
 
 
-def draw_pareto(folder: Path, standings: Sequence[Standing], libc_speed: float) -> None:
-    """Peers come last. Each speed is drawn as its ratio to libc's, times `libc_speed` in Mops/s.
-
-    Each was timed in turns with libc, so the ratio is steadier than its own requests a second.
-    """
+def draw_pareto(folder: Path, standings: Sequence[Standing]) -> None:
+    """Peers come last. A speed is the ranking's `vs libc`, which is steadier than its Mops/s."""
     peers = [peer_name(standing) for standing in standings if standing.is_peer]
     names, shared = tell_apart([standing.label for standing in standings if not standing.is_peer])
     names = [*map(shortened, names), *peers]
     across, up, labels = lay_out(standings, names, libc_line=not peers)
 
     def in_units(x: float, y: float) -> tuple[float, float]:
-        return libc_speed * across.value(x), up.value(y)
+        return across.value(x), up.value(y)
 
     name_x, name_y = zip(*(in_units(box.x, box.y) for box, _ in labels))
     front = pareto_front(standings)
     rows = [
         (
-            *(number, libc_speed * standing.speed, 100 * standing.utilization),
+            *(number, standing.speed, 100 * standing.utilization),
             *(int(standing in front), int(standing.is_peer)),
             *(in_units(*leader[1]) if leader else (None, None)),
         )
@@ -88,9 +85,8 @@ def draw_pareto(folder: Path, standings: Sequence[Standing], libc_speed: float) 
         "name_y": name_y,
         "ours": len(names) - len(peers),
         "with_large": int(any(standing.on_large_heaps for standing in standings)),
-        "libc": libc_speed,
-        "slowest": libc_speed * across.low,
-        "fastest": libc_speed * across.high,
+        "slowest": across.low,
+        "fastest": across.high,
         "low": up.low,
         "high": up.high,
         "plot_width": across.pixels,
@@ -100,6 +96,6 @@ def draw_pareto(folder: Path, standings: Sequence[Standing], libc_speed: float) 
         folder,
         "pareto",
         variables,
-        "name Mops/s utilization% on-front peer leader-x leader-y; then the front alone",
+        "name vs-libc utilization% on-front peer leader-x leader-y; then the front alone",
         [*rows, (), (), *(rows[standings.index(standing)] for standing in front)],
     )
