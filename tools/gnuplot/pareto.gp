@@ -1,8 +1,8 @@
 # Utilization against speed. Each name has a place that is clear of the others.
 with_peers = |names| > ours
-width = max(75 + plot_width + 30, subtitle_width)
+width = max(95 + plot_width + 30, subtitle_width)
 height = below_title + 20 + plot_height + 100 + 18 * with_peers
-eval area(75, below_title + 20, plot_width, plot_height)
+eval area(95, below_title + 20, plot_width, plot_height)
 
 title_text = "Utilization against speed"
 eval write_title

@@ -1,5 +1,5 @@
 # Payload and heap size above, utilization below, request by request. Each curve ends at its name.
-width = max(80 + plot_width + 50 + names_width, subtitle_width)
+width = max(95 + plot_width + 50 + names_width, subtitle_width)
 height = below_title + 2 * panel_height + 50 + 65
 dash(i) = (i - 1) % 5 + 1
 set xrange [0:max(last, 1)]
@@ -20,7 +20,7 @@ do for [format in formats] {
     unset label; unset arrow; unset xlabel
     title_text = "Over time: " . trace
     eval write_title
-    eval area(80, below_title, plot_width, panel_height)
+    eval area(95, below_title, plot_width, panel_height)
     set ylabel "heap H_k (" . unit . (wide_range ? ", logarithmic)" : ")")
     if (wide_range) { set logscale y }
     set yrange [size_range[1]:size_range[2]]
@@ -32,7 +32,7 @@ do for [format in formats] {
             linetype i dashtype dash(i) linewidth 2
 
     unset label; unset arrow; unset logscale y
-    eval area(80, below_title + panel_height + 50, plot_width, panel_height)
+    eval area(95, below_title + panel_height + 50, plot_width, panel_height)
     set xlabel "request k"
     set ylabel "utilization U_k (%)"
     set yrange [0:100]
