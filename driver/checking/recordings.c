@@ -81,7 +81,7 @@ static void write_timeline(FILE *out, const Job *job)
         if (peak < payload)
             peak = payload;
 
-        if (detail->null_id)
+        if (frees_no_id(job->trace, k))
             fprintf(out, "%zu,f,-1,0,", k);
         else
             fprintf(out, "%zu,%c,%" PRIu64 ",%" PRIu64 ",", k, request->kind, detail->id,
@@ -89,7 +89,7 @@ static void write_timeline(FILE *out, const Job *job)
         if (step.offset != NO_OFFSET)
             fprintf(out, "%zu", step.offset);
         fprintf(out, ",%" PRIu64 ",%zu,%.6f,%" PRIu32 "\n", payload, step.heap,
-                step.heap > 0 ? (double)peak / (double)step.heap : 0, detail->line);
+                step.heap > 0 ? (double)peak / (double)step.heap : 0, line_of(job->trace, k));
     }
 }
 
