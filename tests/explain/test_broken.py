@@ -7,12 +7,9 @@ import subprocess
 
 import pytest
 
+from asking import HEADERS, IMPLICIT, OFFSETS, SHORT, STYLES, explain, line_of, planted
 from lab import GALLERY, MLAB, TRACES, changed, fault, gallery_with, mlab, refusal
-from malloclab import ROOT
 from malloclab.explain.checks import violations
-from malloclab.explain.experiments.expressions import parse
-from malloclab.explain.experiments.program import Program
-from malloclab.explain.experiments.tokens import scan
 from malloclab.explain.heap import replay
 from malloclab.explain.learning import learn_layout
 from malloclab.explain.probes import random_traces
@@ -22,35 +19,11 @@ from malloclab.explain.tracer import Tracer, Watch, build_tracer
 from malloclab.running.spec import single
 from malloclab.traces.trace import Request
 
-STYLES = ROOT / "tests/explain/tuning"
-IMPLICIT = STYLES / "implicit_macros.c"
-OFFSETS = STYLES / "offset_macros.c"
-SHORT = TRACES / "short-coalesce.rep"
-HEADERS = '#include <stdlib.h>\n#include "memlib.h"\n#include "mm.h"\n'
-
 slow = pytest.mark.slow
 
 
 def tracer_of(spec):
     return Tracer(build_tracer(single(str(spec))))
-
-
-def explain(spec, *arguments, status=1):
-    return json.loads(mlab("explain", spec, "--json", *arguments, status=status).stdout)
-
-
-def line_of(text, fragment):
-    return 1 + text[: text.index(fragment)].count("\n")
-
-
-@pytest.fixture
-def mistake(write):
-    """Plants one, and returns the file and the line."""
-
-    def plant(source, old, new):
-        return write(changed(source, old, new), "mm.c"), line_of(source.read_text(), old)
-
-    return plant
 
 
 # ---- The tracer and the layout ----
@@ -91,43 +64,34 @@ def test_the_layout_is_learned_and_a_sound_heap_breaks_no_rule(
     assert {found.rule for heap in heaps for found in violations(layout, heap)} <= set(HARMLESS)
 
 
-# ---- Reading C ----
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "PUT(FTRP(bp), PACK(size - (2 * W), 0))",
-        "* (size_t *)((char *)p + n) = a ? b : c | 1",
-        "lists[i]->next->prev = & block",
-    ],
-)
-def test_an_expression_is_written_back_as_it_was_read(text):
-    assert str(parse([token.text for token in scan(text, "")], ())) == text
-
-
-def test_a_function_that_cannot_be_read_does_not_hide_the_next():
-    text = "void odd(void) { WHEN(x) y() }\nint plain(char *p) { int n = 1; if (p) n++; return n; }"
-    (function,) = Program(list(scan(text, "mm.c"))).functions
-    assert function.name == "plain"
-    assert [str(site.tree) for site in function.sites if site.tree] == ["1", "p", "n++", "n"]
-
-
 # ---- One-line mistakes ----
 
 
+def assert_same_shape(old, new):
+    """Every field that a script could read in the old answer is in the new one, of its type."""
+    if isinstance(old, dict):
+        for name, value in old.items():
+            assert_same_shape(value, new[name])
+    elif isinstance(old, list) and old:
+        assert_same_shape(old[0], new[0])
+    elif old is not None and new is not None:
+        assert type(new) is type(old)
+
+
 @slow
-def test_a_missing_unlink_is_told_in_full_and_the_same_each_time(mistake, write):
-    path, line = mistake(OFFSETS, "delete_node(next);", "")
+def test_a_missing_unlink_is_told_in_full_and_the_same_each_time(write):
+    path, line = planted(write, OFFSETS, "delete_node(next);", "")
     answer = explain(path)
     assert explain(path) == answer
     first = answer["suspects"][0]
     assert (answer["format"], answer["verdict"], answer["advice"]) == (1, "broken", [])
-    assert (first["file"], first["function"], first["confirmed"]) == (str(path), "coalesce", True)
+    assert (first["file"], first["function"], first["edit"]) == (str(path), "coalesce", None)
     assert abs(first["line"] - line) <= 3 and len(answer["suspects"]) <= 3
     assert "nothing took that block off the list" in first["why"]
     assert answer["layout"]["description"] in " ".join(answer["text"].split())
     assert "<-- wrong" in answer["text"]
+
+    assert_same_shape(json.loads((STYLES.parent / "format-1.json").read_text()), answer)
 
     error = fault(path, write(answer["trace"]), "--stall", "0.3")
     assert (error["kind"], error["op"]) == (answer["error"]["kind"], answer["error"]["op"])
@@ -135,8 +99,10 @@ def test_a_missing_unlink_is_told_in_full_and_the_same_each_time(mistake, write)
 
 
 @slow
-def test_a_merge_is_not_blamed_on_the_split_that_follows_it(mistake):
-    path, _ = mistake(OFFSETS, "PREV_BLOCK(bp);\n        delete_node(bp);", "PREV_BLOCK(bp);")
+def test_a_merge_is_not_blamed_on_the_split_that_follows_it(write):
+    path, _ = planted(
+        write, OFFSETS, "PREV_BLOCK(bp);\n        delete_node(bp);", "PREV_BLOCK(bp);"
+    )
     first, *others = explain(path)["suspects"]
     merges = [each for each in others if "This merged" in each["why"]]
     assert "in place, merged" not in first["why"] and "merged the block" in first["why"]
@@ -151,8 +117,8 @@ def test_a_merge_is_not_blamed_on_the_split_that_follows_it(mistake):
         ("GET_SIZE(HDRP(bp)) - DSIZE)", "GET_SIZE(HDRP(bp)) - WSIZE)", "FTRP"),
     ],
 )
-def test_a_wrong_size_or_offset_is_found_to_the_line(mistake, old, new, function):
-    path, line = mistake(IMPLICIT, old, new)
+def test_a_wrong_size_or_offset_is_found_to_the_line(write, old, new, function):
+    path, line = planted(write, IMPLICIT, old, new)
     first = explain(path)["suspects"][0]
     assert (first["function"], first["line"], first["confirmed"]) == (function, line, True)
 
@@ -173,54 +139,7 @@ def test_a_static_that_init_does_not_reset_is_named():
     assert answer["suspects"][0]["function"] == "mm_init"
 
 
-# ---- Mistakes of well-known kinds ----
-
-
-@slow
-def test_a_call_of_the_systems_free_gets_plain_words(write):
-    text = "#include <stdlib.h>\n" + changed(
-        IMPLICIT, "mm_free(ptr);\n    return newptr", "free(ptr);\n    return newptr"
-    )
-    answer = explain(write(text, "mm.c"))
-    assert "calls the system's `free`" in answer["cause"]
-    assert [each["line"] for each in answer["suspects"]] == [line_of(text, "    free(ptr);")]
-
-
-@slow
-def test_the_earliest_of_several_unfinished_things_is_named(write):
-    text = HEADERS + (
-        "int mm_init(void) { return 0; }\n"
-        "void *mm_malloc(size_t size) { return mem_heap_lo(); }\n"
-        "void mm_free(void *ptr) { }\n"
-        "void *mm_realloc(void *ptr, size_t size) { return NULL; }\n"
-    )
-    answer = explain(write(text, "mm.c"))
-    assert "never grew the heap" in answer["cause"]
-    assert answer["suspects"][0]["function"] == "mm_malloc"
-    assert "`mm_free` and `mm_realloc` do nothing yet" in answer["notes"][0]
-
-
-@slow
-def test_a_print_loop_that_crashes_is_not_blamed_on_the_heap(write):
-    printer = "static void print_heap(void)\n{\n    for (char *p = heap_listp;; p += 4096)\n"
-    printer += (
-        '        printf("%u\\n", GET(p));\n}\n\nvoid mm_free(void *ptr)\n{\n    print_heap();'
-    )
-    answer = explain(
-        write(changed(IMPLICIT, "void mm_free(void *ptr)\n{", printer), "mm.c"), "--time", "2"
-    )
-    assert "`print_heap`, is what crashed" in answer["cause"]
-    assert answer["suspects"][0]["function"] == "print_heap"
-
-
-@slow
-def test_a_checker_that_exits_is_named_though_an_edit_silences_it(write):
-    checker = "#define CHECKING 1\nstatic void check(void)\n{\n    if (CHECKING)\n"
-    checker += "        exit(0);\n}\n\nvoid mm_free(void *ptr)\n{\n    check();"
-    text = HEADERS + changed(IMPLICIT, "void mm_free(void *ptr)\n{", checker)
-    answer = explain(write(text, "mm.c"))
-    assert "`check`, is what ended the program" in answer["cause"]
-    assert answer["suspects"][0]["confirmed"]
+# ---- Failures of other kinds ----
 
 
 @slow
@@ -278,7 +197,7 @@ def test_a_sound_allocator_is_never_called_broken(name):
 @slow
 def test_with_a_named_trace_the_verdict_is_on_that_trace():
     spec = f"{GALLERY}:BUG=null_free"
-    assert explain(spec, "-f", SHORT, "--no-advice", status=0)["verdict"] == "sound"
+    assert explain(spec, "-f", SHORT, "--no-advice", "--time", "1", status=0)["verdict"] == "sound"
     answer = explain(spec, "-f", TRACES / "edge/null-and-zero.rep")
     assert "passes NULL" in answer["cause"] and answer["trace"].splitlines()[4:] == ["f -1"]
 

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 from ..running.driver import Json
 from ..traces.trace import parse_request
+from . import weights
 from .blame import Blame, Suspect
 from .chain import answer_of, link_from
+from .experiments.ranking import is_near
 from .experiments.search import Budget
 from .foreign import read_that_parts
 from .inquiry import LOADS_WATCHED, Inquiry, best_of, observe
@@ -16,7 +18,7 @@ from .probes import Trace
 from .recording import Filling, refused
 from .survey import Survey
 from .tracer import Run, Tracer, Watch
-from .verdict import bounded, failing_recording, failing_run, shrunk
+from .verdict import bounded, failing_recording, shrink_in_tracer, shrunk
 
 EDGE_WORDS = {
     "free_null": "free(NULL) must do nothing.",
@@ -54,7 +56,9 @@ def edge_words(edge: Json) -> str:
 
 def edge_inquiry(survey: Survey, edge: Json, budget: Budget) -> Inquiry | None:
     recording = failing_recording(survey.tracer, edge_requests(edge))
-    return Inquiry(survey, failing_run(recording), budget) if recording else None
+    if recording is None:
+        return None
+    return Inquiry(survey, shrink_in_tracer(survey.tracer, recording, budget.effort), budget)
 
 
 def edge_suspects(inquiry: Inquiry) -> list[Suspect]:
@@ -65,11 +69,15 @@ def edge_suspects(inquiry: Inquiry) -> list[Suspect]:
 
 
 def edge_cautions(survey: Survey, edges: Sequence[Json], budget: Budget) -> Iterator[Caution]:
+    """One mistake often fails two of them, and is told once."""
+    told: list[Suspect] = []
     for edge in edges:
         inquiry = edge_inquiry(survey, edge, budget)
         requests = inquiry.shortest.requests if inquiry else edge_requests(edge)
         suspects = edge_suspects(inquiry)[:1] if inquiry else []
-        yield Caution(edge["name"], edge_words(edge), requests, suspects)
+        is_told = any(is_near(new.place, old.place) for new in suspects for old in told)
+        told += suspects
+        yield Caution(edge["name"], edge_words(edge), requests, [] if is_told else suspects)
 
 
 def parting(tracer: Tracer, requests: Trace, fillings: Sequence[Filling] = PARTED_BY) -> int | None:
@@ -96,6 +104,6 @@ def foreign_caution(survey: Survey, traces: Sequence[Trace], effort: float) -> C
         "Where it puts blocks depends on a word that is not its own, so it may fail on another "
         f"program's data. In the trace below, {scene.what.replace('This request', when)}"
     )
-    suspects = Blame(one, None, scene).along(read.load.stack, f"read {scene.word}", 1)
+    suspects = Blame(one, None, scene).along(read.load.stack, f"read {scene.word}", weights.DIRECT)
     ranked = sorted(suspects, key=lambda suspect: -suspect.weight)
     return Caution("foreign_read", words, requests, best_of([ranked[0]._replace(level="likely")]))

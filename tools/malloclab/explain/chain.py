@@ -10,7 +10,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .blame import Suspect
+from .experiments.evidence import Mend
 from .experiments.patches import Patch
+from .experiments.ranking import is_near
 from .inquiry import Inquiry
 from .survey import Survey
 from .tracer import Watch
@@ -28,6 +30,7 @@ class Answer(NamedTuple):
 
 class Link(NamedTuple):
     inquiry: Inquiry
+    mend: Mend
     patch: Patch
     mended: Survey  # with this patch and those before it, probed with traces not seen before
 
@@ -41,7 +44,7 @@ def link_from(inquiry: Inquiry, kinds: str, seed: int) -> Link | None:
     if mended is None or mended.tracer.watch(inquiry.shortest, Watch.NOTHING).failed:
         return None
     mended.probe(kinds, seed)
-    return Link(inquiry, patch, mended)
+    return Link(inquiry, inquiry.link, patch, mended)
 
 
 def next_inquiry(link: Link) -> Inquiry | None:
@@ -58,7 +61,7 @@ def next_inquiry(link: Link) -> Inquiry | None:
 
 def answer_of(link: Link) -> tuple[str, list[Suspect]]:
     inquiry = link.inquiry
-    is_best = inquiry.search is not None and inquiry.link is inquiry.search.mends[0]
+    is_best = inquiry.search is not None and link.mend is inquiry.search.mends[0]
     return inquiry.answer(is_best and link.mended.passes(inquiry.kinds))
 
 
@@ -104,5 +107,10 @@ def pursue(first: Inquiry, kinds: str) -> Answer:
         first.adopt_layout(again.inquiry)
     cause, suspects = answer_of(lead)
     ends_well = links[-1].mended.passes(kinds)
-    later = [suspect for each in inquiries[1:] for suspect in later_suspect(each, ends_well)]
-    return Answer(cause, suspects, later, not ends_well)
+    named = suspects[:1]
+    if not any(is_near(s.place, link.mend.edit.place) for s in named for link in (lead, links[0])):
+        if not (first.cause and first.cause.is_certain):
+            return Answer(cause, suspects, [], False)  # what was mended is not what is said
+    for suspect in (s for inquiry in inquiries[1:] for s in later_suspect(inquiry, ends_well)):
+        named += [suspect] * (not any(is_near(suspect.place, s.place) for s in named))
+    return Answer(cause, suspects, named[1:], not ends_well)

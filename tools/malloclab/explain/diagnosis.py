@@ -19,7 +19,8 @@ from ..running.hints import passing_variant, variant_line
 from ..running.spec import Spec, traces_for
 from ..traces.trace import read_trace
 from .blame import Suspect
-from .causes import by_chance, long_trace_cause, unfinished, unset_local, uses_clock
+from .causes.chance import by_chance, unset_local, uses_clock
+from .causes.unfinished import long_trace_cause, unfinished
 from .cautions import (
     Caution,
     edge_cautions,
@@ -56,6 +57,7 @@ USUAL_SECONDS = 15.0
 WALL_CLOCK_FACTOR = 3  # the experiments stop after this many times --time, however busy the machine
 SHOWN_MAX = 120  # requests of a sound allocator's trace that are recorded
 ALL_KINDS = "afr"
+ERROR_FIELDS = "stage line request function source_file source_line".split()  # that an edge lacks
 
 
 @dataclass
@@ -248,7 +250,7 @@ class Investigation:
             found.scene, found.suspects = inquiry.scene, suspects
         else:
             found = Diagnosis(requests, observe(self.tracer, Run(requests)), None)
-        found.error = edge
+        found.error = {**dict.fromkeys(ERROR_FIELDS), **edge}
         found.cause = f"Your course requires the edge cases of mm.h. {edge_words(edge)}"
         return found
 

@@ -7,7 +7,9 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from .blame import Blame, Suspect
-from .causes import Cause, Facts, own_check, plain_cause
+from .causes import plain_cause
+from .causes.checkers import own_check
+from .causes.facts import Cause, Facts
 from .compiler import warnings
 from .experiments.evidence import Mend
 from .experiments.examining import examine
@@ -20,7 +22,7 @@ from .learning import learn_layout
 from .origins import origins
 from .probes import kinds_in, lessons
 from .recording import Recording
-from .scene import FAILURE_MET, Scene, find_scene, new_violations
+from .scene import FAILURE_MET, Scene, find_scene, new_violations, without_false_offsets
 from .slicing import Slicer
 from .survey import Survey
 from .tracer import Run, Tracer, Watch
@@ -65,6 +67,7 @@ class Inquiry:
         self.recording = observe(survey.tracer, shortest)
         self.layout = learn_layout(survey.tracer)
         if self.layout:
+            self.layout = without_false_offsets(self.layout, self.recording)
             self.layout.unreliable = survey.harmless_rules(self.layout, self.kinds)
         is_short = self.recording.failed and len(shortest.requests) <= LOADS_WATCHED
         read = foreign_read(survey.tracer, shortest, self.recording) if is_short else None

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 
 from .heap import Heap, replay
 from .layout import Block, Field, Flag, Layout, LinkCode, LinkField, Root, SizeCode
-from .probes import lessons
+from .probes import Trace, lessons
 from .recording import Kind, Machine, Step
 from .tracer import Tracer, Watch
 
@@ -408,9 +408,9 @@ def widen_header(layout: Layout, samples: Sequence[Sample], fields: Sequence[Fie
                 layout.start = field.offset
 
 
-def learn_layout(tracer: Tracer) -> Layout | None:
-    """None if no layout of blocks with headers, end to end, fits."""
-    recordings = [tracer.record(trace, Watch.STORES) for trace in lessons()]
+def learn_layout(tracer: Tracer, more: Sequence[Trace] = ()) -> Layout | None:
+    """None if no layout of blocks with headers, end to end, fits. It learns from `more` too."""
+    recordings = [tracer.record(trace, Watch.STORES) for trace in (*lessons(), *more)]
     moments = [
         Moment(step, heap.copy())
         for recording in recordings

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from .checks import Violation, violations
 from .heap import Heap, replay
 from .layout import Layout
+from .learning import HEADER_MAX
 from .recording import INIT, Event, Failure, Kind, Recording, Step
 from .symbols import Stack
 
@@ -213,6 +215,16 @@ def followed_word(recording: Recording, failure: Failure) -> Scene | None:
             )
             return Scene(store.step, load.address, what, store, "followed", word)
     return None
+
+
+def without_false_offsets(layout: Layout, recording: Recording) -> Layout:
+    """A pointer that was cut to 32 bits looks like an offset, until the allocator follows it."""
+    scene = followed_word(recording, recording.failure) if recording.failure else None
+    codes = [root.code for root in layout.roots if scene and root.address == scene.address]
+    if not any(recording.machine.in_heap(code.base + HEADER_MAX) for code in codes):
+        return layout
+    links = [link for link in layout.link_fields if link.code not in codes]
+    return replace(layout, link_fields=links, roots=[], root_names=[])
 
 
 def damaged_payload(recording: Recording, failure: Failure) -> Scene | None:

@@ -1,0 +1,27 @@
+"""What the tests of mlab explain share."""
+
+import json
+
+from lab import ROOT, TRACES, changed, mlab
+
+STYLES = ROOT / "tests/explain/tuning"
+IMPLICIT = STYLES / "implicit_macros.c"
+OFFSETS = STYLES / "offset_macros.c"
+MINI = STYLES / "mini_functions.c"
+EXAMPLE = ROOT / "docs/examples/buggy.c"
+SHORT = TRACES / "short-coalesce.rep"
+HEADERS = '#include <stdlib.h>\n#include "memlib.h"\n#include "mm.h"\n'
+BRIEFLY = ("--time", "1")
+
+
+def explain(spec, *arguments, status=1):
+    return json.loads(mlab("explain", spec, "--json", *arguments, status=status).stdout)
+
+
+def line_of(text, fragment):
+    return 1 + text[: text.index(fragment)].count("\n")
+
+
+def planted(write, source, old, new):
+    """The file with one mistake, and its line."""
+    return write(changed(source, old, new), "mm.c"), line_of(source.read_text(), old)

@@ -1,0 +1,115 @@
+"""Reading C, making an edit for good, and how far an edit is believed."""
+
+from dataclasses import replace
+
+import pytest
+
+from malloclab.explain.experiments.edits import Code, Edit
+from malloclab.explain.experiments.effects import Effects
+from malloclab.explain.experiments.evidence import Mend
+from malloclab.explain.experiments.expressions import parse
+from malloclab.explain.experiments.patches import Patch, edit_in_words, patched
+from malloclab.explain.experiments.program import Program
+from malloclab.explain.experiments.ranking import candidates, level_of
+from malloclab.explain.experiments.tokens import scan
+from malloclab.explain.tracer import Trial
+
+
+def program_of(text):
+    return Program(list(scan(text, "mm.c")))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "PUT(FTRP(bp), PACK(size - (2 * W), 0))",
+        "* (size_t *)((char *)p + n) = a ? b : c | 1",
+        "lists[i]->next->prev = & block",
+    ],
+)
+def test_an_expression_is_written_back_as_it_was_read(text):
+    assert str(parse([token.text for token in scan(text, "")], ())) == text
+
+
+def test_a_function_that_cannot_be_read_is_noted_and_does_not_hide_the_next():
+    text = "void odd(void) { WHEN(x) y() }\nint plain(char *p) { int n = 1; if (p) n++; return n; }"
+    program = program_of(text)
+    (function,) = program.functions
+    assert (function.name, program.unread) == ("plain", ["odd"])
+    assert [str(site.tree) for site in function.sites if site.tree] == ["1", "p", "n++", "n"]
+
+
+def test_an_onlooker_is_known_by_what_it_does_and_not_by_its_name():
+    program = program_of(
+        """
+        #define PUT(p, v) (*(int *)(p) = (v))
+        static void check_neighbours(int *p) { PUT(p, 0); }
+        static int *print_fit(int *p) { printf("%p", p); return p + *p; }
+        static int count(int *p) { int n = 0; while (*p++) n++; return n; }
+        static int is_sane(int *p) { return count(p) < 9; }
+        static void walk(int *p) { for (int i = 0; p[i]; i++) puts("block"); }
+        void mm_free(void *p) { if (!is_sane(p)) exit(1); walk(p); check_neighbours(print_fit(p)); }
+        """
+    )
+    assert Effects(program).onlookers == {"count", "is_sane", "walk"}
+
+
+TWO_BRANCHES = "void f(int a) {\n if (a)\n  g(1);\n else\n  g(2);\n h();\n\n\n\n k();\n}"
+
+
+def statement(program, text):
+    return next(site for site in program.functions[0].sites if str(site.tree) == text)
+
+
+def test_patches_keep_a_branch_together_and_fit_without_each_other():
+    program = program_of(TWO_BRANCHES)
+    end = statement(program, "g(1)").siblings[-1]
+    added = Edit(0, "missing", end, Code(end, "h();"))
+    first = Patch(program, added)
+    mended = Program(patched(program.tokens, [first]))
+    call = statement(mended, "g(2)")
+    changed = Edit(0, "value", call, Code(call, "g(3);"), call)
+    second = Patch(mended, changed)
+
+    def text(*patches):
+        return "".join(token.text for token in patched(program.tokens, patches))
+
+    assert "if(a){g(1);h();}else{g(3);;}h();" in text(first, second)
+    assert "if(a)g(1);else{g(3);;}h();" in text(second)
+    assert edit_in_words(program, added) == "Add `h();` after line 3."
+    assert edit_in_words(mended, changed) == "In line 5, write `g(3);` in place of `g(2);`."
+
+
+def passing_mend(text="g(1)"):
+    site = statement(program_of(TWO_BRANCHES), text)
+    edit = Edit(1, "value", site, Code(site, "g(0);"), site)
+    return Mend(edit, Trial(40, 0, 0, (), (), ()), 0, 0, 0, 0, 0, 0, is_examined=True)
+
+
+def level(*mends, passes_unseen=True):
+    return level_of(candidates(mends)[0], passes_unseen)
+
+
+def test_a_mend_is_confirmed_only_if_it_is_alone_and_passes_other_traces():
+    assert level(passing_mend()) == "confirmed"
+    assert level(passing_mend(), passes_unseen=False) == "likely"
+    assert level(passing_mend(), passing_mend("k()")) != "confirmed"
+
+
+@pytest.mark.parametrize(
+    "sign",
+    [
+        {"lost": 1},
+        {"unreached": 3},
+        {"idle": 0.5},
+        {"moved": 0.5},
+        {"waste": 1},
+        {"broken_rules": 1},
+        {"keeps_scene": True},
+        {"is_examined": False},
+        {"trial": Trial(39, 1, 0, (), (), ())},
+    ],
+    ids=lambda sign: next(iter(sign)),
+)
+def test_a_mend_with_any_sign_of_hiding_the_mistake_is_not_confirmed(sign):
+    assert level(replace(passing_mend(), **sign)) != "confirmed"

@@ -1,0 +1,172 @@
+"""Mistakes that get plain words, several mistakes at once, and warnings about a valid allocator."""
+
+import pytest
+
+from asking import BRIEFLY, EXAMPLE, HEADERS, IMPLICIT, MINI, SHORT, explain, line_of, planted
+from lab import GALLERY, TRACES, changed, refusal
+
+pytestmark = pytest.mark.slow
+
+OLD_SIZE = "size_t oldsize = GET_SIZE(HDRP(ptr)) - DSIZE;"
+COPY = "memcpy(newptr, ptr, size < oldsize ? size : oldsize);"
+EPILOGUE = "PUT(HDRP(NEXT_BLKP(bp)), PACK(0, 1));"
+
+
+def with_free(write, before, call):
+    """The implicit list, with something more at the start of its mm_free."""
+    opening = "void mm_free(void *ptr)\n{"
+    text = HEADERS + changed(IMPLICIT, opening, f"{before}\n{opening}\n    {call}")
+    return write(text, "mm.c"), text
+
+
+@pytest.mark.parametrize(
+    "old, new, words",
+    [
+        (OLD_SIZE, "size_t oldsize = *(unsigned *)((char *)ptr - 8);", "4-byte header, here at"),
+        (COPY, "strncpy(newptr, ptr, size < oldsize ? size : oldsize);", "first zero byte"),
+        (COPY, "memcpy(newptr, ptr, size + 0 * oldsize);", "reads past the end of the heap"),
+        ("char *start = rover;", "char *start; rover = start < rover ? rover : start;", "`start`"),
+        (EPILOGUE, f"{EPILOGUE} PUT(NEXT_BLKP(bp), 1);", "stores past the break"),
+    ],
+    ids=["starter's realloc", "strncpy", "long copy", "no value", "past the break"],
+)
+def test_plain_words_come_with_the_line(write, old, new, words):
+    path, line = planted(write, IMPLICIT, old, new)
+    answer = explain(path, *BRIEFLY)
+    assert words in answer["cause"] and answer["suspects"][0]["line"] == line
+
+
+def test_an_index_past_an_array_is_named_as_it_is_written(write):
+    path, line = planted(write, MINI, "lists[i] = NULL;", "lists[i + 1] = NULL;")
+    answer = explain(path, *BRIEFLY)
+    length = int(answer["cause"].split(" has ")[1].split()[0])
+    assert f"`lists[{length}]`" in answer["cause"] and "0x4" not in answer["wrong"]
+    assert abs(answer["suspects"][0]["line"] - line) <= 1
+
+
+def test_a_least_block_too_small_for_its_links_is_told_what_it_needs(write):
+    path = write(GALLERY.read_text().replace("spare >= LEAST", "spare >= 16"), "mm.c")
+    cause = explain(path, *BRIEFLY)["cause"]
+    assert "has 16 bytes, but its header, its footer and its links need 32" in cause
+
+
+def test_a_failure_that_varies_is_said_to(write):
+    dice = "#include <time.h>\n#include <unistd.h>\nstatic int frees;"
+    path, text = with_free(write, dice, "if (++frees > 50 + getpid() % 997) abort();")
+    answer = explain(path, "-f", TRACES / "perl.rep", *BRIEFLY)
+    assert "varies from run to run" in answer["cause"] and "`getpid`" in answer["cause"]
+    assert answer["suspects"][0]["line"] == line_of(text, "getpid")
+
+
+def test_a_call_of_the_systems_free_gets_plain_words(write):
+    text = HEADERS + changed(IMPLICIT, "mm_free(ptr);\n    return n", "free(ptr);\n    return n")
+    answer = explain(write(text, "mm.c"), *BRIEFLY)
+    assert "calls the system's `free`" in answer["cause"]
+    assert [each["line"] for each in answer["suspects"]] == [line_of(text, "    free(ptr);")]
+
+
+def test_the_earliest_of_several_unfinished_things_is_named(write):
+    text = HEADERS + (
+        "int mm_init(void) { return 0; }\n"
+        "void *mm_malloc(size_t size) { return mem_heap_lo(); }\n"
+        "void mm_free(void *ptr) { }\n"
+        "void *mm_realloc(void *ptr, size_t size) { return NULL; }\n"
+    )
+    answer = explain(write(text, "mm.c"))
+    assert "never grew the heap" in answer["cause"]
+    assert answer["suspects"][0]["function"] == "mm_malloc"
+    assert "`mm_free` and `mm_realloc` do nothing yet" in answer["notes"][0]
+
+
+# ---- The author's own checker ----
+
+
+def test_a_print_loop_that_crashes_is_not_blamed_on_the_heap(write):
+    printer = "static void show(void)\n{\n    for (char *p = heap_listp;; p += 4096)\n"
+    printer += '        printf("%u\\n", GET(p));\n}\n'
+    answer = explain(with_free(write, printer, "show();")[0], *BRIEFLY)
+    assert "`show`, is what crashed" in answer["cause"]
+    assert answer["suspects"][0]["function"] == "show"
+
+
+def test_a_checker_that_only_meets_the_damage_is_not_blamed(write):
+    walker = "static void audit(void)\n{\n    for (char *p = heap_listp; GET_SIZE(HDRP(p));"
+    walker += (
+        " p = NEXT_BLKP(p))\n        if (GET(HDRP(p)) != GET(FTRP(p)))\n            exit(1);\n}"
+    )
+    path, text = with_free(write, walker, "audit();")
+    path.write_text(text.replace("PUT(FTRP(bp), PACK(csize - asize, 0));", ""))
+    answer = explain(path, *BRIEFLY)
+    assert "the heap was wrong before it ran" in answer["cause"]
+    assert answer["suspects"][0]["function"] == "place"
+    assert "audit" not in [suspect["function"] for suspect in answer["suspects"]]
+
+
+def test_the_checkers_complaint_is_diagnosed():
+    answer = explain(f"{GALLERY}:BUG=missed_merge", "-f", SHORT, "--time", "5")
+    assert (answer["verdict"], answer["error"]["kind"]) == ("broken", "heap_check_failed")
+    assert "`mm_checkheap`" in answer["cause"] and "free block above another" in answer["wrong"]
+    assert answer["suspects"][0]["function"] == "mm_free"
+
+
+# ---- Several mistakes, and how sure it is ----
+
+
+def test_the_second_mistake_is_said_to_follow_and_the_edits_are_shown():
+    answer, text = explain(f"{EXAMPLE}:BUG=two", "--show-edit"), EXAMPLE.read_text()
+    first, (second,) = answer["suspects"][0], answer["later"]
+    assert abs(first["line"] - line_of(text, "rest->size = chunk->size;")) <= 2
+    assert second["line"] == line_of(text, "kept - 1")
+    assert "size" in first["edit"] and "More follows" in answer["text"]
+    assert first["edit"] in " ".join(answer["text"].split())
+
+
+def test_a_course_can_forbid_showing_the_edit(write):
+    settings = write("show_edit = no\n", "course.conf")
+    assert "show_edit = no" in refusal("explain", EXAMPLE, "--show-edit", "--settings", settings)
+
+
+def test_an_edit_that_turns_a_feature_off_confirms_nothing(write):
+    """The true mend is a loop, which no edit writes. Many edits do away with mini blocks."""
+    search = "while (*link != block)\n            link = &(*link)->next;"
+    path, line = planted(write, MINI, search, "\n")
+    answer = explain(path)
+    assert not any(suspect["confirmed"] for suspect in answer["suspects"])
+    assert "test traces pass" not in " ".join(answer["text"].split())
+    assert abs(answer["suspects"][0]["line"] - line) <= 2
+
+
+def test_a_wrong_decision_is_blamed_on_its_test(write):
+    path, line = planted(write, IMPLICIT, "if (newptr == NULL)", "if (newptr != NULL)")
+    first = explain(path, *BRIEFLY)["suspects"][0]
+    assert first["line"] == line and "branch" in first["why"]
+
+
+# ---- Valid, but warned of ----
+
+
+def test_an_edge_case_is_a_warning_unless_the_course_requires_it(write):
+    path, line = planted(write, IMPLICIT, "if (bp == (char *)-1)", "if (bp == NULL)")
+    answer = explain(path, "-f", SHORT, "--no-advice", "--time", "3", status=0)
+    warning = answer["warnings"][0]
+    assert (answer["verdict"], answer["suspects"]) == ("sound", [])
+    assert warning["kind"] == "malloc_no_memory" and "(void *)-1" in warning["words"]
+    assert warning["suspects"][0]["line"] == line
+
+    settings = write("edge_cases = required\n", "course.conf")
+    answer = explain(path, "-f", SHORT, "--settings", settings, "--time", "3")
+    assert (answer["verdict"], answer["error"]["kind"]) == ("broken", "crash")
+    assert answer["suspects"][0]["line"] == line
+
+
+def test_a_read_of_a_payload_is_named_though_no_trace_fails(write):
+    test = "if (!GET_ALLOC(HDRP(rover)) &&"
+    path, line = planted(write, IMPLICIT, test, f"{test} !GET_ALLOC(rover) &&")
+    answer = explain(path, "-f", TRACES / "short-fits.rep", "--no-advice", status=0)
+    (warning,) = answer["warnings"]
+    assert warning["kind"] == "foreign_read" and warning["suspects"][0]["line"] == line
+
+
+def test_an_allocator_with_atomics_can_be_watched(write):
+    path, _ = with_free(write, "static _Atomic long frees;", "frees++;")
+    assert explain(path, "-f", SHORT, "--no-advice", status=0)["layout"]["header_bytes"] == 4
