@@ -14,8 +14,11 @@ for figure in pareto utilization fragmentation timeline; do
     cp "$work/fits/$figure.png" "$images/fits-$figure.png"
 done
 
-tools/mlab compare segregated:COALESCE=immediate,threshold hybrid -o "$work/tails"
+tools/mlab compare explicit:FIT=first,best segregated -o "$work/tails"
 cp "$work/tails/tails.png" "$images/tails.png"
+
+tools/mlab view explicit:FIT=first,best,worst:CHUNK=0 -f traces/classic/fits.rep --requests 7-8 \
+    -o "$images/textbook.png"
 
 browser=$(command -v chromium || command -v chromium-browser) ||
     { echo "no Chromium, so the pages' pictures stay as they are" >&2 && exit 0; }
@@ -30,11 +33,11 @@ picture() {
 }
 
 tools/mlab view explicit:FIT=first,best -f traces/powerlaw.rep -o "$work/viewer.html"
-picture viewer 1200,810 '#14000'
+picture viewer 1300,860 '#growth'
 
 cp tools/course/starter.c "$work/mm.c"
 (cd "$work" && "$OLDPWD/tools/mlab" view ./mm.c -f "$OLDPWD/traces/powerlaw.rep" -o starter.html)
-picture starter 1200,620 '#peak'
+picture starter 1300,800 '#peak'
 
 # A student's allocator, with one unlink left out of its coalesce.
 sed '/bp = PREV_BLOCK(bp);/{n;d;}' tests/explain/tuning/offset_macros.c >"$work/mm.c"

@@ -38,7 +38,7 @@ from ..running.spec import Spec, expand_all, traces_for
 RUNS_MOST, RUNS_LEAST, RUNS_SECONDS = 5, 3, 10
 
 # A few replays show the tails well enough, and --latency would triple the wait.
-LATENCY_OPTION = "--latency"
+LATENCY_OPTION = "--quick-latency"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

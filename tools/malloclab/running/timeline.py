@@ -64,8 +64,10 @@ class Replay:
     result: Json
     folder: Path
 
-    def steps(self) -> Iterator[Step]:
-        return map(parse_step, rows_of(self.folder / "timeline.csv"))
+    def steps(self, without: str = "") -> Iterator[Step]:
+        """Leaving out the requests of the kinds in `without` saves most of their time."""
+        rows = rows_of(self.folder / "timeline.csv")
+        return (parse_step(row) for row in rows if row[row.index(",") + 1] not in without)
 
     def walks(self) -> Iterator[Walk]:
         """A process that is killed may leave half a walk, which is dropped."""
