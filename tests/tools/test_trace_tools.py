@@ -7,7 +7,23 @@ import subprocess
 import sys
 
 import pytest
-from lab import AWKWARD, GALLERY, MLAB, ROOT, TRACES, driver, fault, mlab, refusal, result, run
+from lab import (
+    AWKWARD,
+    GALLERY,
+    MLAB,
+    ROOT,
+    TRACES,
+    driver,
+    fault,
+    gallery_with,
+    mlab,
+    refusal,
+    result,
+    run,
+)
+
+from malloclab import cli
+from malloclab.traces import thinning
 from malloclab.traces.patterns import PATTERNS
 
 
@@ -283,3 +299,14 @@ def test_shrink_reaches_a_local_minimum(out, write, tmp_path, bug, kind, most):
             f": {original} at"
             not in run(driver(spec), "-c", "--stall", 1, rest, status=None).stdout
         )
+
+
+@pytest.mark.parametrize("seconds", [300, 1e-9])
+def test_a_trace_too_long_for_memory_is_thinned_in_files(out, write, monkeypatch, seconds):
+    spec = write(gallery_with("if (request == 777 && mem_heapsize() > 9999) abort();"), "a.c")
+    lines = [f"a {block} 8; r {block} 9; f -1; f {block}" for block in range(3, 200)]
+    long = write("; ".join([*lines[:99], "a 0 20000", *lines[99:], "a 1 777; a 2 8"]))
+    monkeypatch.setattr(thinning, "REQUESTS_IN_MEMORY", 4)
+    cli.dispatch(["shrink", str(spec), "-f", str(long), "-o", str(out), "--time", str(seconds)])
+    assert fault(spec, out, "--strict")["kind"] == "crash"
+    assert len(requests_in(out)) == (2 if seconds > 1 else 4 * 197 + 3)

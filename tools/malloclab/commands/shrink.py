@@ -4,12 +4,13 @@ Options after -- go to mdriver, such as -D or --heap-limit. If the time runs out
 Ctrl-C, the shortest failing trace so far is written.
 
 example:
-  mlab shrink mm.c -f traces/perl.rep -o small.rep
+  mlab shrink docs/examples/buggy.c:BUG=missed_unlink -f traces/perl.rep -o small.rep
 """
 
 from __future__ import annotations
 
 import argparse
+import itertools
 import tempfile
 import time
 from collections.abc import Sequence
@@ -18,17 +19,17 @@ from pathlib import Path
 from .. import LabError
 from ..base import arguments
 from ..base.files import new_file, refuse_to_overwrite
-from ..base.text import note
+from ..base.text import note, status
 from ..running.build import build_or_explain, helpers_of
 from ..running.driver import NOT_RUN, Json, describe_error, path_from_json, run_driver
 from ..running.spec import Spec, single, traces_for
 from ..traces.shrinking import Shrinker
-from ..traces.trace import Request, read_trace, write_trace
+from ..traces.thinning import Thinner
+from ..traces.trace import HEADER_LINES, Request, copy_trace, rewritten, write_trace
 
 # The search meets an endless loop many times, so it waits only briefly. A result is confirmed
 # with the long wait, and sought again with that if the machine was merely busy.
 BRIEF_STALL, LONG_STALL = "0.1", "1.5"
-REPORT_EVERY_SECONDS = 2
 
 
 class OutOfTime(Exception):
@@ -43,38 +44,48 @@ class Trial:
     ) -> None:
         self.mdriver, self.options, self.path = mdriver, list(options), scratch / "candidate.rep"
         self.deadline = time.monotonic() + seconds
-        self.next_report = time.monotonic() + REPORT_EVERY_SECONDS
         self.kind = ""
         self.stall = LONG_STALL
 
-    def result(self, requests: Sequence[Request]) -> Json:
-        self.path.write_text("\n".join(map(str, requests)))
-        report = run_driver(
-            self.mdriver, ["--brief", "--stall", self.stall, *self.options], [self.path]
-        )
-        result: Json = report["traces"][0]
+    def result(self, trace: Path) -> Json:
+        options = ["--brief", "--stall", self.stall, *self.options]
+        result: Json = run_driver(self.mdriver, options, [trace])["traces"][0]
         return result
 
-    def find_fault(self, requests: Sequence[Request]) -> Json:
+    def find_fault(self, trace: Path) -> Json:
         """Times the allocator only if the checks alone find nothing."""
         given = self.options
         for self.options in (["-c", *given], ["--budget", "0", *given]):
-            result = self.result(requests)
+            result = self.result(trace)
             if result["error"]:
                 self.kind = result["error"]["kind"]
                 break
         return result
 
-    def __call__(self, requests: Sequence[Request]) -> int | None:
+    def try_file(self, trace: Path, length: int) -> int | None:
         if time.monotonic() > self.deadline:
             raise OutOfTime
-        if time.monotonic() > self.next_report:
-            self.next_report = time.monotonic() + REPORT_EVERY_SECONDS
-            note(f"trying {len(requests)} requests")
-        error = self.result(requests)["error"]
+        status(f"trying {length} requests")
+        error = self.result(trace)["error"]
         if not error or error["kind"] != self.kind:
             return None
         return 1 + (error["op"] or 0)
+
+    def __call__(self, requests: Sequence[Request]) -> int | None:
+        with self.path.open("w") as out:
+            write_trace(out, requests)  # with the ids that the result will have
+        return self.try_file(self.path, len(requests))
+
+
+def thin(thinner: Thinner, error: Json) -> bool:
+    """False if it was stopped."""
+    try:
+        if thinner.is_long and error["op"] is not None:
+            thinner.cut_after(error["op"] + 1)
+        thinner.run()
+    except (OutOfTime, KeyboardInterrupt):
+        return False
+    return True
 
 
 def search(requests: Sequence[Request], trial: Trial) -> tuple[list[Request], bool]:
@@ -99,6 +110,14 @@ def shortest_failing_trace(spec: Spec, mdriver: Path, options: Sequence[str]) ->
     if not failed:
         raise LabError(f"{spec.label} fails on none of the {len(results)} traces; name one with -f")
     return path_from_json(min(failed, key=lambda result: int(result["ops"]))["path"])
+
+
+def require_fault(spec: Spec, trace: Path, result: Json) -> None:
+    error = result["error"]
+    if not error:
+        raise LabError(f"{spec.label} does not fail on {trace}: there is nothing to shrink")
+    if error["kind"] in NOT_RUN:
+        raise LabError(describe_error({"name": str(trace), "error": {**error, "line": None}}))
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -126,27 +145,25 @@ def run(args: argparse.Namespace) -> int:
     mdriver = build_or_explain(spec)
     args.trace = args.trace or shortest_failing_trace(spec, mdriver, args.rest)
     refuse_to_overwrite(args.output, args.trace, Path(spec.allocator), *helpers_of(spec))
-    requests = read_trace(args.trace, mdriver).requests
+    lines = itertools.islice(rewritten(args.trace, mdriver), HEADER_LINES, None)
 
     with tempfile.TemporaryDirectory() as scratch, new_file(args.output) as out:
+        status(f"reading {args.trace}")
         trial = Trial(mdriver, args.rest, Path(scratch), args.time)
-        result = trial.find_fault(requests)
-        if not result["error"]:
-            raise LabError(
-                f"{spec.label} does not fail on {args.trace}: there is nothing to shrink"
-            )
-        if trial.kind in NOT_RUN:
-            raise LabError(
-                describe_error(
-                    {**result, "name": str(args.trace), "error": {**result["error"], "line": None}}
-                )
-            )
-        note(f"{trial.kind} in {len(requests)} requests; shrinking")
-        best, minimal = search(requests, trial)
-        origin = f"{trial.kind} with {spec.label}; shrunk from {args.trace.name}"
-        write_trace(out, best, comments=[origin])
+        thinner = Thinner(lines, Path(scratch), trial.try_file)
+        result = trial.find_fault(thinner.best)
+        require_fault(spec, args.trace, result)
+        note(f"{trial.kind} in {thinner.length} requests; shrinking")
+        origin = [f"{trial.kind} with {spec.label}; shrunk from {args.trace.name}"]
+        if thin(thinner, result["error"]):
+            best, minimal = search(thinner.requests(), trial)
+            length = len(best)
+            write_trace(out, best, comments=origin)
+        else:
+            length, minimal = thinner.length, False
+            copy_trace(out, thinner.best, mdriver, origin)
     note(
-        f"wrote {args.output}: {len(best)} requests"
+        f"wrote {args.output}: {length} requests"
         + ("" if minimal else " (stopped early; it may shrink further)")
     )
     return 0

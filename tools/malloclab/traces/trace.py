@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
 import shutil
-import subprocess
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,11 +11,13 @@ from pathlib import Path
 from typing import IO, NamedTuple, TextIO
 
 from ..base.text import visible
+from ..running import processes
 from ..running.build import trace_reader
 from ..running.driver import as_argument, complaint, pass_on_warnings
 from ..running.machine import command_for
 
 NULL_ID = -1
+HEADER_LINES = 4
 
 
 class Request(NamedTuple):
@@ -46,15 +48,28 @@ def parse_request(line: bytes) -> Request:
     return Request(kind.decode(), int(block), *map(int, reversed(numbers)))
 
 
-def read_trace(path: Path, mdriver: Path | None = None, warn: bool = True) -> Trace:
+def rewritten(path: Path, mdriver: Path | None = None, warn: bool = True) -> Iterator[bytes]:
+    """Four lines of header, and one for each request. The ids count up from 0, one for a block."""
     command = [*command_for(mdriver or trace_reader()), "--rewrite", "-f", as_argument(path)]
-    done = subprocess.run(command, capture_output=True)
-    if done.returncode != 0:
-        raise complaint(done.stderr)
-    if warn:
-        pass_on_warnings(done.stderr)
-    lines = done.stdout.splitlines()
-    return Trace(int(lines[0]), [parse_request(line) for line in lines[4:]])
+    with tempfile.TemporaryFile() as text:
+        done = processes.run(command, stdout=text)
+        if done.returncode != 0:
+            raise complaint(done.stderr)
+        if warn:
+            pass_on_warnings(done.stderr)
+        text.seek(0)
+        yield from text
+
+
+def read_requests(path: Path, mdriver: Path | None = None, warn: bool = True) -> Iterator[Request]:
+    """For a trace of any length, which is never in memory."""
+    return map(parse_request, itertools.islice(rewritten(path, mdriver, warn), HEADER_LINES, None))
+
+
+def read_trace(path: Path, mdriver: Path | None = None, warn: bool = True) -> Trace:
+    lines = rewritten(path, mdriver, warn)
+    weight, *_ = itertools.islice(lines, HEADER_LINES)
+    return Trace(int(weight), list(map(parse_request, lines)))
 
 
 class TraceWriter:
@@ -99,14 +114,25 @@ class TraceWriter:
             self.peak = self.payload
 
 
+def write_header(out: TextIO, numbers: Iterable[int], comments: Sequence[str]) -> None:
+    out.writelines(f"{number}\n" for number in numbers)
+    out.writelines(f"# {visible(comment)}\n" for comment in comments)
+
+
+def copy_trace(out: TextIO, path: Path, mdriver: Path, comments: Sequence[str]) -> None:
+    """In the form that write_trace gives, for a trace of any length."""
+    lines = rewritten(path, mdriver, warn=False)
+    write_header(out, map(int, itertools.islice(lines, HEADER_LINES)), comments)
+    out.writelines(map(bytes.decode, lines))
+
+
 @contextmanager
 def writing_trace(out: TextIO, weight: int, comments: Sequence[str]) -> Iterator[TraceWriter]:
     """The requests wait in a temporary file until the header is known."""
     with tempfile.TemporaryFile("w+", encoding="ascii") as body:
         writer = TraceWriter(body)
         yield writer
-        out.write(f"{weight}\n{writer.ids}\n{writer.requests}\n{writer.peak}\n")
-        out.writelines(f"# {visible(comment)}\n" for comment in comments)
+        write_header(out, (weight, writer.ids, writer.requests, writer.peak), comments)
         body.seek(0)
         shutil.copyfileobj(body, out)
 
