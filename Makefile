@@ -35,8 +35,8 @@ endif
 endif
 
 # Code that runs once for a trace, not for each request, compiles in half the time unoptimized.
-RARELY_RUN := mdriver.c driver/evaluate.c driver/diagnosing/% driver/process/% driver/reporting/% \
-	driver/settings/% driver/timing/instructions.c driver/timing/peers.c driver/traces/suite.c
+RARELY_RUN := mdriver.c $(addprefix driver/,ahead.c edge_cases.c evaluate.c inquiry.c diagnosing/% \
+	process/% reporting/% settings/% timing/instructions.c timing/peers.c traces/suite.c)
 RARELY_RUN_FLAGS := $(if $(CFLAGS)$(CPPFLAGS),,-O0)
 CFLAGS ?= -O2
 
@@ -166,7 +166,7 @@ $(OUT)/librecord.so: tools/native/recorder.c
 	@mkdir -p $(@D)
 	@$(DRIVER_COMPILE) $(LIBRARY_FLAGS) -shared $(LDFLAGS) -o $@ $< -ldl
 
-$(BUILD)/scaling: tools/native/scaling.c $(CHOSEN)/allocator.o $(CHOSEN)/adapter.o \
+$(BUILD)/scaling $(BUILD)/meter: $(BUILD)/%: tools/native/%.c $(CHOSEN)/allocator.o $(CHOSEN)/adapter.o \
 		$(DRIVER_BUILD)/memlib.o $(DRIVER_BUILD)/driver/base/support.o
 	@$(DRIVER_COMPILE) $(LDFLAGS) -o $@ $^ $(LDLIBS) -lm
 

@@ -1,25 +1,40 @@
 """Write a synthetic trace. The same command always gives the same bytes.
 
-example:
+`against` searches for a short trace on which the loser has a far lower utilization than the winner,
+or with no winner, a low one. It takes about 10 seconds; Ctrl-C writes the best so far.
+
+examples:
   mlab gen powerlaw --ops 50000 --seed 7 --max-size 64K --realloc 0.1 -o mine.rep
+  mlab gen against --loser mm.c --ops 200 -o hard.rep
 """
 
 from __future__ import annotations
 
 import argparse
 import dataclasses
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
 
 from .. import LabError
 from ..base import arguments
-from ..base.files import new_file
-from ..base.text import note, table
+from ..base.files import new_file, refuse_to_overwrite
+from ..base.text import note, percent, status, table
+from ..running.spec import Spec, single
+from ..traces.against import Broken, search
 from ..traces.patterns import PATTERNS, generate
-from ..traces.trace import writing_trace
+from ..traces.trace import Request, write_trace, writing_trace
 from ..traces.workload import Shape
 
 # What mdriver reads at most.
 OPS_MAX = 50_000_000
-SLOW_OPS = 2_000_000
+SLOW_OPS = 200_000
+
+# `against` finds its own lifetimes, and the sizes' range depends on the allocators.
+AGAINST = "against"
+AGAINST_OPS, AGAINST_OPS_MAX = 200, 1000
+AGAINST_SIZE_MAX = 1 << 30
+NOT_FOR_AGAINST = ("lifetime", "alpha", "calloc", "aligned")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,12 +42,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
         (name, f"{p.min_size}-{p.max_size}", str(p.lifetime), p.play.__doc__ or "")
         for name, p in PATTERNS.items()
     ]
+    rows.append((AGAINST, "", "", "whatever hurts the allocator that --loser names"))
     parser.epilog = f"{table(rows, left=(0, 3))}\n\n{parser.epilog}"
     add = parser.add_argument
-    add("pattern", metavar="PATTERN", choices=list(PATTERNS), help="one of those below")
+    add("pattern", metavar="PATTERN", choices=[*PATTERNS, AGAINST], help="one of those below")
     arguments.add_output(parser, "FILE", "the trace; - for standard output")
+    add("--loser", metavar="SPEC", help="against: the allocator that is to do badly")
+    add("--winner", metavar="SPEC", help="against: the one that is to do well")
     add(
-        "--ops", metavar="N", type=arguments.count, help="requests, frees included (default: 10000)"
+        "--ops",
+        metavar="N",
+        type=arguments.count,
+        help=f"requests, frees included (default: 10000; against: {AGAINST_OPS} at most)",
     )
     add("--seed", metavar="S", type=int, help="default: 1")
     add("--min-size", metavar="SIZE", type=arguments.size)
@@ -63,8 +84,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def shape_of(name: str, given: dict[str, object]) -> Shape:
-    pattern = PATTERNS[name]
-    shape = Shape(pattern.min_size, pattern.max_size, pattern.lifetime)
+    if name == AGAINST:
+        shape = Shape(1, AGAINST_SIZE_MAX, 1, AGAINST_OPS)
+    else:
+        shape = Shape(PATTERNS[name].min_size, PATTERNS[name].max_size, PATTERNS[name].lifetime)
     vars(shape).update(given)
     if "max_size" not in given:
         shape.max_size = max(shape.max_size, shape.min_size)
@@ -84,24 +107,86 @@ def shape_of(name: str, given: dict[str, object]) -> Shape:
 
 
 def spell(option: str, value: object) -> str:
-    text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+    text = ",".join(map(str, value)) if isinstance(value, list) else shlex.quote(str(value))
     return f"--{option.replace('_', '-')} {text}"
+
+
+def command_line(args: argparse.Namespace, shape: Shape, given: dict[str, object]) -> str:
+    """Without -o, so that the bytes do not depend on where they go."""
+    rivals = {name: getattr(args, name) for name in ("loser", "winner") if getattr(args, name)}
+    options: dict[str, object] = {**rivals, "ops": shape.ops, "seed": shape.seed, **given}
+    if args.weight != 1:
+        options["weight"] = args.weight
+    return " ".join(["mlab gen", args.pattern, *(spell(*item) for item in options.items())])
+
+
+def rivals_in(args: argparse.Namespace, shape: Shape, given: dict[str, object]) -> list[Spec]:
+    if not args.loser:
+        raise LabError("`against` needs --loser, as in: mlab gen against --loser mm.c -o t.rep")
+    for name in NOT_FOR_AGAINST:
+        if name in given:
+            raise LabError(f"`against` takes no --{name}")
+    if shape.ops > AGAINST_OPS_MAX:
+        raise LabError(f"`against` takes an --ops of {AGAINST_OPS_MAX} at most")
+    if max(shape.sizes or [shape.max_size]) > AGAINST_SIZE_MAX:
+        raise LabError("`against` takes sizes of 1G at most")
+    specs = [single(text) for text in (args.loser, args.winner) if text]
+    refuse_to_overwrite(args.output, *(Path(spec.allocator) for spec in specs))
+    return specs
+
+
+def write_requests(args: argparse.Namespace, requests: Sequence[Request], *comments: str) -> None:
+    with new_file(args.output) as out:
+        write_trace(out, requests, args.weight, () if args.no_comments else comments)
+
+
+def report_broken(args: argparse.Namespace, broken: Broken, command: str) -> None:
+    label, error = broken.spec.label, broken.error
+    write_requests(args, broken.requests, command, f"{error['kind']} with {label}")
+    note(f"{label} is broken, so the search stopped: {error['kind']}")
+    note(f"  {error['message'].splitlines()[0]}")
+    note(f"wrote {args.output}: {len(broken.requests)} requests on which it fails")
+    note(f"To find the cause: {shlex.join(['mlab', 'explain', label, '-f', str(args.output)])}")
+
+
+def run_against(args: argparse.Namespace, shape: Shape, given: dict[str, object]) -> int:
+    specs, command = rivals_in(args, shape, given), command_line(args, shape, given)
+    labels = [spec.label for spec in specs]
+    if shape.sizes:
+        shape.min_size, shape.max_size = min(shape.sizes), max(shape.sizes)
+    try:
+        found = search(specs, shape, has_max_size=bool(given.keys() & {"max_size", "sizes"}))
+    except Broken as broken:
+        report_broken(args, broken, command)
+        return 1
+    loser, winner, *_ = [*found.utilizations, 1, 1]
+    if loser >= winner:
+        rival = labels[1] if args.winner else "100%"
+        note(f"found no trace on which the utilization of {labels[0]} is below that of {rival}")
+        return 1
+    results = (f"{percent(u)} with {label}" for u, label in zip(found.utilizations, labels))
+    summary = f"utilization {' and '.join(results)}"
+    write_requests(args, found.requests, command, summary)
+    early = " (stopped early)" if found.stopped_early else ""
+    note(f"wrote {args.output}: {len(found.requests)} requests{early}; {summary}")
+    view = ["mlab", "view", *labels, "-f", str(args.output), "-o", "heap.html"]
+    note(f"To see why: {shlex.join(view)}")
+    return 0
 
 
 def run(args: argparse.Namespace) -> int:
     names = [field.name for field in dataclasses.fields(Shape)]
     given = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
     shape = shape_of(args.pattern, given)
+    if args.pattern == AGAINST:
+        return run_against(args, shape, given)
+    if args.loser or args.winner:
+        raise LabError("--loser and --winner belong to the pattern `against`")
 
-    # Without -o, so that the bytes do not depend on where they go.
-    options = {"ops": shape.ops, "seed": shape.seed, **given}
-    if args.weight != 1:
-        options["weight"] = args.weight
-    command = " ".join(["mlab gen", args.pattern, *(spell(*item) for item in options.items())])
-    comments = [] if args.no_comments else [command, PATTERNS[args.pattern].play.__doc__ or ""]
-
+    about = [command_line(args, shape, given), PATTERNS[args.pattern].play.__doc__ or ""]
     if shape.ops >= SLOW_OPS:
-        note(f"writing {shape.ops} requests")
+        status(f"writing {shape.ops} requests")
+    comments = [] if args.no_comments else about
     with new_file(args.output) as out, writing_trace(out, args.weight, comments) as writer:
         generate(args.pattern, shape, writer)
     return 0

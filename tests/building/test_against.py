@@ -1,0 +1,73 @@
+"""`mlab gen against`. Most tests give the search a part of its work."""
+
+from functools import partial
+
+import pytest
+from lab import GALLERY, fault, gallery_with, mlab, refusal, result
+
+from malloclab import cli
+from malloclab.traces import adversary, against
+
+
+@pytest.fixture
+def gen(monkeypatch, tmp_path):
+    def run_gen(*options, work=adversary.WORK // 6, status=0):
+        monkeypatch.setattr(against, "Adversary", partial(adversary.Adversary, work=work))
+        trace = tmp_path / "found.rep"
+        assert cli.dispatch(["gen", "against", *map(str, options), "-o", str(trace)]) == status
+        return trace
+
+    return run_gen
+
+
+def requests_in(trace):
+    return [line.split() for line in trace.read_text().splitlines() if line[0].isalpha()]
+
+
+@pytest.mark.parametrize("fits", ["first best", "best first", "good best", "best good"])
+def test_two_fits_are_parted_by_30_points_in_a_short_trace(gen, fits):
+    loser, winner = (f"segregated:FIT={fit}" for fit in fits.split())
+    trace = gen("--loser", loser, "--winner", winner)
+    low, high = (result(spec, trace, "--strict")["utilization"] for spec in (loser, winner))
+    assert high - low >= 0.3 and len(requests_in(trace)) <= 40
+    assert f"{100 * low:.1f}% with {loser}" in trace.read_text()
+
+
+def test_one_file_alone_with_a_seed_and_limits(gen):
+    options = ["--loser", GALLERY, "--ops", 12, "--max-size", "32K", "--realloc", 0.2]
+    texts = [gen(*options, "--seed", seed, work=300_000).read_text() for seed in (2, 1, 1)]
+    assert texts[0].splitlines()[6:] != texts[1].splitlines()[6:] and texts[1] == texts[2]
+    trace = gen(*options, work=300_000)
+    requests, found = requests_in(trace), result(GALLERY, trace, "--strict")
+    assert len(requests) <= 12 and all(int(each[2]) <= 32768 for each in requests if each[2:])
+    assert found["utilization"] < 0.5 and found["peak_payload"] >= 16384
+
+
+def test_no_trace_is_written_for_two_that_place_alike(gen, capsys):
+    trace = gen("--loser", "mm.c", "--winner", "segregated", work=100_000, status=1)
+    assert not trace.exists() and "found no trace" in capsys.readouterr().err
+
+
+def test_a_broken_allocator_is_reported_with_its_trace(tmp_path):
+    broken, trace = f"{GALLERY}:BUG=missed_unlink", tmp_path / "t.rep"
+    said = mlab("gen", "against", "--loser", "mm.c", "--winner", broken, "-o", trace, status=1)
+    assert f"{broken} is broken, so the search stopped: overlap" in said.stderr
+    assert fault(broken, trace)["kind"] == "overlap"
+
+
+def test_so_is_one_that_only_the_search_breaks(gen, write, capsys):
+    rare = write(gallery_with("if (request == 65536) raise(SIGSEGV);"), "rare.c")
+    trace = gen("--loser", rare, "--max-size", "64K", status=1)
+    assert "is broken" in capsys.readouterr().err and fault(rare, trace)["kind"] == "crash"
+
+
+@pytest.mark.parametrize(
+    "options, words",
+    [
+        ("against", "needs --loser"),
+        ("against --loser mm.c --lifetime 5", "takes no --lifetime"),
+        ("uniform --loser mm.c", "belong to the pattern `against`"),
+    ],
+)
+def test_wrong_calls(tmp_path, options, words):
+    assert words in refusal("gen", *options.split(), "-o", tmp_path / "t.rep")

@@ -1,0 +1,133 @@
+"""Searches for a trace on which one allocator falls far behind another.
+
+Many random traces climb a little way, by keeping any edit that does no harm. The better half
+climbs further, and so on until one is left. That one is then made short, and its sizes round.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from ..base.text import status
+from ..running.meter import WHOLE
+from .mutations import Mutator, Words, id_of, sensible, size_of, with_size
+
+Gaps = Callable[[Sequence[Words]], Sequence[Sequence[int]]]
+
+POINT = WHOLE // 100
+
+# Work is counted in requests replayed, so that a seed gives the same trace on any machine. To make
+# and judge a candidate takes as long as to replay this many requests.
+WORK = 30_000_000
+CANDIDATE_WORK = 60
+
+STARTS = 64
+TRIES_FOR_A_START = 32
+MUTANTS_AT_ONCE = 24
+# Short traces climb fastest, but some weaknesses show only among many blocks.
+START_LENGTH = 40
+LONG_START_EVERY = 8
+
+# What a request must add to the gap to be worth reading, during the search and at its end.
+REQUEST_COST = POINT // 50
+FINAL_REQUEST_COST = POINT // 2
+# To be short, the trace may give up this much of the widest gap that was found,
+SHORTENING_LOSS = 0.25
+# and to have round sizes, this much of what is left.
+ROUNDING_LOSS = 0.02
+
+
+class Candidate(NamedTuple):
+    gap: int
+    words: Words
+
+
+def rounder_sizes(size: int) -> Iterator[int]:
+    """The roundest first."""
+    unit = 10 ** (len(str(size)) - 1)
+    while size % unit:
+        yield from (size // unit * unit, size // unit * unit + unit)
+        unit //= 10
+
+
+def shorter_traces(words: Words) -> Iterator[Words]:
+    for block in dict.fromkeys(map(id_of, words)):
+        yield [word for word in words if id_of(word) != block]
+    for run in (1, 2, 4, 8, 16, 32):
+        yield from (words[:at] + words[at + run :] for at in range(0, len(words), run))
+
+
+class Adversary:
+    """`best` can be used whenever the search is stopped."""
+
+    def __init__(self, mutator: Mutator, gaps: Gaps, work: int = WORK) -> None:
+        self.mutator, self.gaps, self.work = mutator, gaps, work
+        self.done = 0
+        self.best = Candidate(0, [])
+        self.request_cost, self.least_gap = REQUEST_COST, 0
+
+    def worth(self, candidate: Candidate) -> tuple[bool, int]:
+        gap, words = candidate
+        return gap >= self.least_gap, gap - self.request_cost * len(words)
+
+    def best_of(self, traces: Sequence[Words]) -> Candidate:
+        """A trace is cut where its gap is widest."""
+        self.done += sum(map(len, traces)) + CANDIDATE_WORK * len(traces)
+        found = []
+        for trace, gaps in zip(traces, self.gaps(traces)):
+            gap = max(gaps)
+            found.append(Candidate(gap, trace[: gaps.index(gap) or None]))
+        gap, words = max(found, key=self.worth)
+        return Candidate(gap, sensible(words) or words)
+
+    def start(self, number: int) -> Candidate:
+        most = self.mutator.shape.ops
+        length = min(most, START_LENGTH) if number % LONG_START_EVERY else most
+        return self.best_of([self.mutator.random_trace(length) for _ in range(TRIES_FOR_A_START)])
+
+    def climb(self, here: Candidate, work: int) -> Candidate:
+        end = self.done + work
+        while self.done < end:
+            there = self.best_of([self.mutator.mutant(here.words) for _ in range(MUTANTS_AT_ONCE)])
+            here = max(there, here, key=self.worth)  # of equals, the new one
+            if here.gap > self.best.gap:
+                self.best = here
+        done = min(100, 100 * self.done // self.work)
+        status(f"searching, {done}% done: {self.best.gap / POINT:.1f} points so far")
+        return here
+
+    def tournament(self, work_a_round: int) -> None:
+        field = [self.start(number) for number in range(STARTS)]
+        while field:
+            field = [self.climb(each, work_a_round // len(field)) for each in field]
+            field = sorted(field, key=self.worth, reverse=True)[: len(field) // 2]
+
+    def shortened(self, here: Candidate, work: int) -> Candidate:
+        """Until no block, and no run of requests, costs more than it is worth."""
+        end = self.done + work
+        while self.done < end:
+            there = self.best_of([here.words, *filter(None, shorter_traces(here.words))])
+            if self.worth(there) <= self.worth(here):
+                break
+            here = there
+        return here
+
+    def rounded(self, here: Candidate) -> Candidate:
+        enough = here.gap * (1 - ROUNDING_LOSS)
+        for size in sorted(set(map(size_of, here.words)) - {0}):
+            for rounder in map(self.mutator.allowed, rounder_sizes(size)):
+                trace = [with_size(w, rounder) if size_of(w) == size else w for w in here.words]
+                if (there := self.best_of([trace])).gap >= enough:
+                    here = there
+                    break
+        return here
+
+    def run(self) -> None:
+        share = self.work // (STARTS.bit_length() + 1)  # for each round, and for the end
+        self.tournament(share)
+        if self.best.gap > 0:
+            self.request_cost = FINAL_REQUEST_COST
+            self.least_gap = int(self.best.gap * (1 - SHORTENING_LOSS))
+            short = self.climb(self.shortened(self.best, share), share)
+            self.best = self.shortened(self.rounded(short), share)

@@ -1,0 +1,104 @@
+"""`mlab gen against`: has the adversary search, and the driver judge what it finds."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from .. import LabError
+from ..running.build import build_or_explain
+from ..running.driver import NOT_RUN, Json, describe_error, run_driver
+from ..running.meter import MeterEnded, contest_between
+from ..running.spec import Spec
+from .adversary import Adversary
+from .mutations import Mutator, as_requests
+from .trace import Request, write_trace
+from .workload import Shape
+
+# One byte in a heap's first chunk is the worst utilization of all, and teaches nothing. So the
+# payload must reach this many times the larger of the starting heaps, or of a page.
+STARTING_HEAPS = 4
+PAGE = 4096
+# Unless --max-size says otherwise, a block may be this many times that least payload.
+LARGEST_BLOCK = 4
+
+TRIAL_TRACES = 4
+STALL_SECONDS = "2"
+
+
+class Broken(Exception):
+    """An allocator is invalid on these requests."""
+
+    def __init__(self, spec: Spec, requests: Sequence[Request], error: Json) -> None:
+        super().__init__(spec.label)
+        self.spec, self.error = spec, error
+        self.requests = requests if error["op"] is None else requests[: error["op"] + 1]
+
+
+class Finding(NamedTuple):
+    requests: list[Request]
+    utilizations: list[float]  # the driver's, for the loser and the winner
+    stopped_early: bool
+
+
+def judged(spec: Spec, requests: Sequence[Request]) -> Json:
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "candidate.rep")
+        with path.open("w") as out:
+            write_trace(out, requests)
+        options = ["-c", "--brief", "--stall", STALL_SECONDS]
+        report = run_driver(build_or_explain(spec), options, [path])
+    if report["rule_breaches"]:
+        raise LabError(f"{spec.label} breaks a rule: {report['rule_breaches'][0]}")
+    result: Json = report["traces"][0]
+    if result["error"] and result["error"]["kind"] in NOT_RUN:
+        raise LabError(describe_error(result))
+    if result["error"]:
+        raise Broken(spec, requests, result["error"])
+    return result
+
+
+def require_valid(spec: Spec, traces: Iterable[Sequence[int]]) -> None:
+    """These may ask for more than the heap's limit, which is no fault of the allocator."""
+    for trace in traces:
+        try:
+            judged(spec, as_requests(trace))
+        except Broken as broken:
+            if broken.error["kind"] != "out_of_memory":
+                raise
+
+
+def search(specs: Sequence[Spec], shape: Shape, has_max_size: bool) -> Finding:
+    """`specs` are the loser and, if there is one, the winner."""
+    starting_heaps = [judged(spec, [Request("a", 0, 1)])["heap_size"] for spec in specs]
+    least_payload = STARTING_HEAPS * max(PAGE, *starting_heaps)
+    if not has_max_size:
+        shape = replace(shape, max_size=max(shape.min_size, LARGEST_BLOCK * least_payload))
+    least_payload = min(least_payload, shape.max_size * max(1, shape.ops // 8))
+
+    mutator = Mutator(shape)
+    trials = [mutator.random_trace(shape.ops) for _ in range(TRIAL_TRACES)]
+    for spec in specs:
+        require_valid(spec, trials)
+
+    stopped_early = False
+    with contest_between(specs, least_payload) as contest:
+        adversary = Adversary(mutator, contest.gaps)
+        try:
+            adversary.run()
+        except KeyboardInterrupt:
+            if not adversary.best.words:
+                raise
+            stopped_early = True
+        except MeterEnded as ended:
+            require_valid(ended.spec, ended.traces)
+            raise LabError(
+                f"{ended.spec.label} crashed or hung when it was given one trace after another,"
+                " though it passes each alone; see whether mm_init sets all of its variables"
+            ) from None
+    requests = as_requests(adversary.best.words)
+    utilizations = [judged(spec, requests)["utilization"] for spec in specs if requests]
+    return Finding(requests, utilizations, stopped_early)
