@@ -1,11 +1,12 @@
 """Build an allocator and run mdriver on it.
 
 Options after -- go to mdriver. The build is cached, outside the source's folder. If SPEC is
-another course's lab folder, its allocator is run with that course's limits and traces.
+another course's lab folder, its allocator is run with that course's limits and traces. A SPEC
+such as mm.c@HEAD names what git has at that revision.
 
 examples:
-  mlab run explicit:FIT=best -- -V
-  mlab run ~/malloclab-handout
+  mlab run mm.c -- -V traces/short-fits.rep
+  mlab run mm.c:DEBUG=1 -- -D -c traces/short-realloc.rep
 """
 
 from __future__ import annotations

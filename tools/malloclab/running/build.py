@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import fcntl
-import hashlib
 import os
 import re
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -19,6 +17,8 @@ from .. import ROOT, LabError
 from ..base.files import require_program
 from ..base.text import note, progress, visible_lines
 from . import processes
+from .cache import cache_folder as cache_folder
+from .cache import digest as digest
 from .spec import Spec
 
 # These change the driver's own objects; other knobs change the allocator's alone.
@@ -45,32 +45,6 @@ def first_error(log: str) -> str:
     lines = log.splitlines() or ["no message"]
     telling = re.compile(r"error|undefined reference|^Undefined symbols|^make: [^*]")
     return next((line for line in lines if telling.search(line)), lines[-1]).strip()
-
-
-def digest(*parts: object) -> str:
-    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
-
-
-@lru_cache(maxsize=None)
-def cache_folder() -> Path:
-    """Neither make nor LD_PRELOAD can use a path with spaces or colons, so those are passed by."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    private = f"malloclab-{os.getuid()}"
-    for base in (
-        Path(home, "malloclab"),
-        Path(tempfile.gettempdir(), private),
-        Path("/tmp", private),
-    ):
-        if not re.fullmatch(r"/[\w./+-]+", str(base)):
-            continue
-        try:
-            base.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if base.lstat().st_uid == os.getuid():  # or another user could swap our programs
-                (base / digest(str(ROOT))).mkdir(exist_ok=True)
-                return base / digest(str(ROOT))
-        except OSError:
-            continue
-    raise LabError("there is no folder to build in; set XDG_CACHE_HOME to one that you own")
 
 
 def make_environment() -> dict[str, str]:

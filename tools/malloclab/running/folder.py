@@ -46,6 +46,7 @@ class LabFolder:
     traces: tuple[Path, ...]
     absent_traces: tuple[str, ...]  # listed in its headers
     lacks_32_bits: bool  # its Makefile asks for them, and this machine has none
+    shown_as: str = ""  # if the path is only a copy's
 
     def summary(self, helpers: Sequence[Path], knobs: Mapping[str, str]) -> str:
         """`knobs` are those in force, which the user may have changed."""
@@ -62,7 +63,7 @@ class LabFolder:
             parts.append(f"{knob}={value}{overridden}")
         if self.lacks_32_bits and "BITS" not in knobs:
             parts.append("-m32, which this machine cannot build or run, so 64 bits are tried")
-        return f"found in {self.path}: {'; '.join([*parts, self.about_traces()])}"
+        return f"found in {self.shown_as or self.path}: {'; '.join([*parts, self.about_traces()])}"
 
     def about_traces(self) -> str:
         count, absent = len(self.traces), self.absent_traces

@@ -1,4 +1,4 @@
-"""A SPEC: an allocator's name, a C file or a lab's folder, with knobs, where commas sweep."""
+"""A SPEC: an allocator's name, a C file or a folder, perhaps at a git revision, with knobs."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from pathlib import Path
 
 from .. import ROOT, LabError
 from .folder import LabFolder, read_folder
+from .revisions import at_revision, only_variant
 
 # The build judges knobs and their values. These would reach make as something else.
 NOT_KNOBS = re.compile(r"ALLOCATOR|OUT|DRIVER_BUILD|CC|NM|OBJCOPY|SHELL|LDLIBS|\w*FLAGS|MAKE\w*")
@@ -50,13 +51,44 @@ def for_the_build(path: Path) -> str:
     return "mm.c" if path == ROOT / "mm.c" else str(path)
 
 
+def folder_spec(name: str, folder: LabFolder) -> Spec:
+    implied = tuple(knob for knob, _ in folder.knobs)
+    return Spec(name, for_the_build(folder.allocator), folder.knobs, folder, implied)
+
+
+def split_revision(name: str) -> tuple[str, str] | None:
+    """Both halves may have an @ of their own, as in me@home/mm.c@HEAD@{1}."""
+    for at in re.finditer("@", name):
+        source = name[: at.start()]
+        if source.endswith(".c") or is_allocator_name(source) or is_path(source):
+            return source, name[at.end() :]
+    return None
+
+
+def locate_at(name: str, source: str, revision: str) -> Spec:
+    if is_allocator_name(source):
+        own_file = ROOT / f"allocators/{source}.c"
+        if own_file.is_file():
+            return Spec(name, str(at_revision(own_file, revision)))
+        return Spec(name, str(only_variant(at_revision(ROOT / "mm.c", revision), source)))
+    path = Path(os.path.expanduser(source))
+    is_the_labs = not path.exists() and (ROOT / source).is_file()
+    copy = at_revision(ROOT / source if is_the_labs else path, revision)
+    if copy.is_dir():
+        return folder_spec(name, replace(read_folder(copy), shown_as=name))
+    return Spec(name, str(copy))
+
+
 def locate(name: str) -> Spec:
     """An allocator's name wins over a folder's. A file is looked for here, then in the lab."""
     path = Path(os.path.expanduser(name))
     if path.is_dir() and not is_allocator_name(name):
-        folder = read_folder(path)
-        implied = tuple(knob for knob, _ in folder.knobs)
-        return Spec(name, for_the_build(folder.allocator), folder.knobs, folder, implied)
+        return folder_spec(name, read_folder(path))
+    if not path.exists() and not (ROOT / name).exists() and (halves := split_revision(name)):
+        try:
+            return locate_at(name, *halves)
+        except LabError as error:
+            raise LabError(f"{name}: {error}") from None
     if not name.endswith(".c") and "/" not in name:
         return Spec(name, name)
     for file in (path, ROOT / name):

@@ -1,0 +1,38 @@
+"""The folder in which mlab keeps what it builds, outside the source tree."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+import tempfile
+from functools import lru_cache
+from pathlib import Path
+
+from .. import ROOT, LabError
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
+
+
+@lru_cache(maxsize=None)
+def cache_folder() -> Path:
+    """Neither make nor LD_PRELOAD can use a path with spaces or colons, so those are passed by."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    private = f"malloclab-{os.getuid()}"
+    for base in (
+        Path(home, "malloclab"),
+        Path(tempfile.gettempdir(), private),
+        Path("/tmp", private),
+    ):
+        if not re.fullmatch(r"/[\w./+-]+", str(base)):
+            continue
+        try:
+            base.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if base.lstat().st_uid == os.getuid():  # or another user could swap our programs
+                (base / digest(str(ROOT))).mkdir(exist_ok=True)
+                return base / digest(str(ROOT))
+        except OSError:
+            continue
+    raise LabError("there is no folder to build in; set XDG_CACHE_HOME to one that you own")
