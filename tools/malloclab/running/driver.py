@@ -103,10 +103,10 @@ def require_readable(report: Json) -> None:
 
 
 def points_for(
-    mdriver: Path, options: Sequence[str], results: Sequence[tuple[float, float]]
+    mdriver: Path, options: Sequence[str], results: Sequence[Sequence[float]]
 ) -> list[Json]:
-    """What the driver would give for each pair of a utilization and a speed."""
-    asked = [f"--points={utilization!r},{speed!r}" for utilization, speed in results]
+    """What the driver would give for each utilization, speed and perhaps share of valid traces."""
+    asked = [f"--points={','.join(map(repr, figures))}" for figures in results]
     done = processes.run([*command_for(mdriver), *options, *asked], stdin=subprocess.DEVNULL)
     try:
         return list(json.loads(done.stdout))

@@ -185,8 +185,8 @@ class LogReader:
     def take_result(self, speaker: Process | None, result: int) -> None:
         if len(self.waiting) > 1:
             self.doubt("mixed")
-        process = speaker if speaker in self.waiting else next(reversed(self.waiting), None)
-        if process:
+        if self.waiting:
+            process = speaker if speaker and speaker in self.waiting else [*self.waiting][-1]
             process.add(self.waiting.pop(process), result)
         elif speaker and result not in (0, speaker.last_result):  # reallocarray's comes twice
             self.doubt("unsized")

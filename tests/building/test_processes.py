@@ -1,0 +1,67 @@
+"""mlab's programs end with it, their output is capped, and its progress is for terminals."""
+
+import os
+import pty
+import signal
+import subprocess
+import sys
+
+import pytest
+from lab import MLAB, ROOT, TRACES, driver, gallery_with, is_running, run, wait_until
+
+from malloclab.running import processes
+
+STALL_SECONDS = 8
+
+
+def test_of_endless_output_the_start_and_the_end_are_kept():
+    done = processes.run(["sh", "-c", "(echo first; yes | head -c 30000000; echo last) >&2; echo x"])
+    assert done.stdout == b"x\n" and len(done.stderr) < 1.2 * processes.MESSAGE_BYTES_MAX
+    assert done.stderr.startswith(b"first\n") and done.stderr.endswith(b"y\nlast\n")
+
+
+@pytest.fixture(scope="module")
+def sleeper(tmp_path_factory):
+    """It writes down its own process and the driver's, and never returns."""
+    source = tmp_path_factory.mktemp("sleeper") / "sleeper.c"
+    code = """FILE *f = fopen(getenv("IDS"), "a"); fprintf(f, "%d %d\\n", getpid(), getppid());
+        fclose(f); for (;;) pause();"""
+    source.write_text(gallery_with(code))
+    driver(source)
+    return source
+
+
+@pytest.mark.parametrize(
+    "command, number",
+    [
+        ("compare {0} -f {1} -o out", signal.SIGTERM),
+        ("compare {0} -f {1} -o out", signal.SIGKILL),
+        ("shrink {0} -o out -- --stall 999 --jobs 1", signal.SIGKILL),
+    ],
+)
+def test_a_killed_mlab_leaves_no_driver(sleeper, tmp_path, command, number):
+    ids = tmp_path / "ids"
+    words = [word.format(sleeper, TRACES / "short-fits.rep") for word in command.split()]
+    with subprocess.Popen([*MLAB, *words], cwd=tmp_path, env={**os.environ, "IDS": ids}) as mlab:
+        wait_until(lambda: ids.exists() and ids.read_text().endswith("\n"), 200)
+        started = list(map(int, ids.read_text().split()))
+        mlab.send_signal(number)
+    # Sooner than a driver gives up on a stall, after which it would end by itself.
+    wait_until(lambda: not any(map(is_running, started)), STALL_SECONDS - 1)
+
+
+def test_progress_is_one_line_on_a_terminal_and_none_in_a_pipe():
+    script = "from malloclab.base.text import *; progress(1, 2, 'a'); status('b'); print('done')"
+    command = [sys.executable, "-B", "-c", script]
+    options = {"cwd": ROOT / "tools", "env": {"TERM": "xterm"}}
+    assert run(*command, **options).stderr == ""
+    assert run(*command, cwd=ROOT / "tools", env={"MLAB_PROGRESS": "1"}).stderr == "[1/2] a\nb\n"
+
+    ours, theirs = pty.openpty()
+    subprocess.run(command, stdout=theirs, stderr=theirs, check=True, **options)
+    shown = b""
+    while not shown.endswith(b"\n"):
+        shown += os.read(ours, 1000)
+    assert shown.split(b"\r\x1b[K") == [b"", b"[1/2] a", b"b", b"done\r\n"]
+    os.close(ours)
+    os.close(theirs)
