@@ -15,7 +15,8 @@ STALL_SECONDS = 8
 
 
 def test_of_endless_output_the_start_and_the_end_are_kept():
-    done = processes.run(["sh", "-c", "(echo first; yes | head -c 30000000; echo last) >&2; echo x"])
+    script = "(echo first; yes | head -c 30000000; echo last) >&2; echo x"
+    done = processes.run(["sh", "-c", script])
     assert done.stdout == b"x\n" and len(done.stderr) < 1.2 * processes.MESSAGE_BYTES_MAX
     assert done.stderr.startswith(b"first\n") and done.stderr.endswith(b"y\nlast\n")
 
