@@ -134,8 +134,10 @@ def test_a_trace_beyond_the_budget_is_thinned_and_says_so():
 @pytest.mark.slow
 def test_an_allocator_that_chatters_and_works_only_when_optimized(write):
     flaw = '    puts("{}");\n#ifndef __OPTIMIZE__\n    return NULL;\n#endif\n    size_t have;'
-    found = advice_on(write(changed(RING, "    size_t have;", flaw), "mm.c"), FEW_TRACES[:1])
-    assert found.advice[0].kind == "overhead"
+    found = advice_on(
+        write(changed(RING, "    size_t have;", flaw), "mm.c"), FEW_TRACES[:1], use_clock=True
+    )
+    assert found.advice[0].kind == "overhead" and found.speed_lost is not None
     assert "could not be counted on bash.rep" in found.notes[0]
 
 

@@ -1,218 +1,253 @@
-// The heap word by word, beside the source. Users' text reaches the page only through textContent.
-// A position is a request and a count of its stores; one past the last store is its end.
+// Steps through a recording, request by request and store by store, and opens each finding at its
+// place in one. A position is a step and a count of its stores; one past the last store is its end.
 "use strict";
 
 (() => {
-  const find = (id) => document.getElementById(id);
-  const subjects = JSON.parse(find("debugger-data").textContent);
-  const NOWHERE = -1;
-  let subject = subjects[0];
+  const { byId, make } = Kit;
+  const data = JSON.parse(byId("debugger-data").textContent);
+  const isAlone = byId("panes") === null; // and not below the viewer, which has a map of its own
+  const tabs = [...document.querySelectorAll("#findings [role=tab]")];
+  const source = new SourcePane(data.files, data.findings.filter(({ lead }) => lead === "Suspect").map(({ place }) => place));
+  const table = new WordTable({ onChoose: goToLastStore, onFollow: followLink });
+  let [subject, finding, map] = [null, null, null];
   let [step, done] = [0, 0];
-  let shownFile = null;
 
-  const make = (tag, properties, ...children) => {
-    const element = Object.assign(document.createElement(tag), properties);
-    element.append(...children);
-    return element;
-  };
   const endOf = (k) => subject.steps[k].stores.length + 1;
+  const plural = (count, noun) => `${Kit.withCommas(count)} ${noun}${count === 1 ? "" : "s"}`;
 
-  // Scrolls the column alone: scrollIntoView would move the page as well.
-  function reveal(column, element) {
-    const top = element.getBoundingClientRect().top - column.getBoundingClientRect().top;
-    if (top < 20 || top > column.clientHeight - 40) column.scrollTop += top - column.clientHeight / 2;
-  }
+  // ---- The scene ----
 
-  function cellsNow() {
-    const { before, after, stores } = subject.steps[step];
-    if (done > stores.length) return after;
-    const cells = [...before];
-    for (const store of stores.slice(0, done)) for (const [row, cell] of store.changes) cells[row] = cell;
-    return cells;
-  }
+  const isAtWriter = () => subject.scene?.writer?.[0] === step && subject.scene.writer[1] === done;
 
   // The word is wrong from the store that made it so, or else from the request's end.
-  function wrongRow() {
+  function isWrongNow() {
     const { scene } = subject;
-    if (!scene || step !== scene.step) return NOWHERE;
-    return done >= (scene.writer?.[0] === step ? scene.writer[1] : endOf(step)) ? scene.row : NOWHERE;
+    if (!scene || step !== scene.step) return false;
+    return done >= (scene.writer && !scene.later ? scene.writer[1] : endOf(step));
   }
 
   function writerStack() {
     const writer = subject.scene?.writer;
-    return writer ? subject.stacks[subject.steps[writer[0]].stores[writer[1] - 1].stack] : [];
+    return writer ? data.stacks[subject.steps[writer[0]].stores[writer[1] - 1].stack] : [];
   }
 
-  function drawArrows(cells, rows) {
-    const middle = (row) => rows[row].offsetTop + rows[row].offsetHeight / 2;
-    const paths = cells.flatMap(([, , meaning, target], row) => {
-      if (target === NOWHERE) return [];
-      const [from, to] = [middle(row) + 3, middle(target) - 3];
-      const reach = Math.min(90, 24 + 3 * Math.sqrt(Math.abs(to - from)));
-      const path = document.createElementNS("http://www.w3.org/2000/svg", "path");
-      path.setAttribute("d", `M0 ${from} C${reach} ${from} ${reach} ${to} 2 ${to} m7 -4 l-7 4 l7 4`);
-      path.setAttribute("class", row === wrongRow() ? "wrong" : /^(prev|parent|below)/.test(meaning) ? "back" : "");
-      return [path];
-    });
-    find("arrows").replaceChildren(...paths);
+  function sceneText() {
+    const { scene } = subject;
+    if (isAtWriter() && scene.later) return `This is the last store to that word. ${scene.later}`;
+    if (!isWrongNow() || !(isAtWriter() || done === endOf(step))) return "";
+    const doubt = scene.is_sure ? "" : "If the layout is as it seems: ";
+    return `${isAtWriter() ? "This is the last store to that word. " : ""}${doubt}${scene.what}`;
   }
+
+  // ---- Drawing ----
+
+  function rowsNow() {
+    const { rows, before, after, stores } = subject.steps[step];
+    const cells = [...before];
+    const changes = done > stores.length ? after : stores.slice(0, done).flatMap((store) => store.changes);
+    for (const [row, cell] of changes) cells[row] = cell;
+    return rows.map((number, row) => {
+      const [name, offset, size] = data.rows[number];
+      const [value, role, meaning, target, block] = data.cells[cells[row]];
+      const changed = value !== data.cells[before[row]][0] && stores.slice(0, done).some((store) => store.rows.includes(row));
+      return { name, offset, size, value, role, meaning, target, block, changed, stored: stores[done - 1]?.rows.includes(row) };
+    });
+  }
+
+  const marksNow = () => (step === subject.marked_step ? subject.marks : []);
 
   function drawWords() {
-    const { names, before, stores } = subject.steps[step];
-    const numbers = cellsNow();
-    const cells = numbers.map((number) => subject.cells[number]);
-    const stored = stores[done - 1]?.rows ?? [];
-    const rows = cells.map(([value, role, meaning, , block], row) => {
-      const label = { beyond: "past the break", free: "free space" }[role] ?? role;
-      const isWrong = row === wrongRow();
-      const texts = [names[row], value, [isWrong ? "WRONG " + label : label, meaning].filter(Boolean).join(": ")];
-      const classes = [role, block && `in-${block.toLowerCase()}`, /^[A-Z]/.test(block) && "starts",
-        value !== subject.cells[before[row]][0] && "changed", stored.includes(row) && "stored", isWrong && "wrong"];
-      return make("tr", { className: classes.filter(Boolean).join(" "), onclick: () => goToWriter(names[row]) },
-        ...texts.map((text, i) => make("td", {}, i ? text : make("button", {}, text))));
-    });
-    if (find("words").contains(document.activeElement)) find("debugger").focus({ preventScroll: true });
-    find("words").replaceChildren(...rows);
-    drawArrows(cells, rows);
-    const focus = rows[stored[0]] ?? rows[wrongRow()] ?? rows.find((row) => row.matches(".changed"));
-    if (focus) reveal(find("memory"), focus);
+    const { scene } = subject;
+    const word = scene?.is_word && (scene.is_sure ? "WRONG" : "SUSPECT");
+    const rows = rowsNow();
+    table.draw(rows, marksNow(), isWrongNow() ? { offset: scene.address, word } : null);
+    const wanted = [rows.findIndex((row) => row.stored), table.wrongRow, table.rowAt(marksNow()[0]?.[0]), rows.findLastIndex((row) => row.changed)];
+    table.reveal(wanted.find((index) => index >= 0));
+    byId("hint").textContent = table.isCrowded
+      ? "Point at a link for its arrow, or click it. Click an address for its last store."
+      : "Click a link to follow it, or an address for its last store.";
   }
 
-  // A place is [file, line, function], and a stack has the innermost first.
-  function showSource(place, stack, mark) {
-    const [file, line] = place ?? [shownFile ?? 0, 0];
-    if (file !== shownFile) {
-      const lines = (subject.files[file]?.lines ?? []).map((text) => make("div", {}, text));
-      lines.forEach((element, i) => (element.dataset.line = i + 1));
-      find("source").replaceChildren(...lines);
-      shownFile = file;
-    }
-    const lines = find("source").children;
-    for (const element of find("source").querySelectorAll("[class]")) element.removeAttribute("class");
-    const markAll = (places, name) => places.forEach((at) => at[0] === file && lines[at[1] - 1]?.classList.add(name));
-    markAll(subject.suspects, "suspect");
-    markAll(stack, "calling");
-    markAll(wrongRow() === NOWHERE ? [] : writerStack().slice(0, 1), "writer");
-    markAll(place ? [place] : [], mark);
-    if (lines[line - 1]) reveal(find("source"), lines[line - 1]);
+  function drawMap() {
+    const marks = marksNow().map(([offset, size, label]) => ({ offset, size, label }));
+    const wrong = isWrongNow() ? subject.scene.address ?? -1 : -1;
+    if (wrong >= 0) marks.push({ offset: wrong, size: 8, colour: "wrong", label: Kit.asAddress(wrong) });
+    map?.show(subject.steps[step].frame - (done < endOf(step) ? 1 : 0), marks);
   }
 
-  function drawStack(lead, stack, mark, first = stack[0]) {
-    const links = stack.flatMap((place, i) => [i ? " ← " : "",
-      make("button", { onclick: () => showSource(place, stack, mark) },
-        `${place[2]} ${subject.files[place[0]].name}:${place[1]}`)]);
-    find("stack").replaceChildren(stack.length ? `${lead}: ` : "", ...links);
-    showSource(first, stack, mark);
-  }
-
-  function draw() {
+  function drawMoment() {
     const { title, stores, ending, failure } = subject.steps[step];
-    const store = stores[done - 1];
     const atEnd = done > stores.length;
-    const writer = subject.scene?.writer;
-    const byWriter = writer?.[0] === step && writer[1] === done;
-    const lines = [`${title}: ${done === 0 ? "about to start" : atEnd ? ending : `store ${done} of ${stores.length}, ${store.text}`}`];
-    if (subject.scene && (byWriter || (atEnd && step === subject.scene.step))) {
-      lines.push((byWriter ? "This is the last store to the wrong word. " : "") + subject.scene.what);
-    }
-    find("moment").textContent = lines.join("\n");
-    find("moment").className = lines.length > 1 || (atEnd && failure) ? "failed" : "";
-
-    find("requests").querySelectorAll("button").forEach((button, k) => {
-      if (k === step) button.setAttribute("aria-current", "step");
-      else button.removeAttribute("aria-current");
-    });
-    reveal(find("requests").parentElement, find("requests").children[step]);
-    drawWords();
-    const stackOf = (event) => subject.stacks[event?.stack] ?? [];
-    if (store) drawStack("Stored by", stackOf(store), byWriter ? "writer" : "running");
-    else if (atEnd && failure) drawStack("Last ran", stackOf(failure), "running");
-    else drawStack("In", stackOf(stores.at(atEnd ? -1 : 0)).slice(-1), "calling");
+    const trace = finding && !subject.scene ? `${subject.label}: ` : "";
+    const lines = [`${trace}${title}: ${done === 0 ? "about to start" : atEnd ? ending : stores[done - 1].text}`, sceneText()];
+    byId("moment").replaceChildren(...Kit.prose(lines.filter(Boolean).join("\n")));
+    byId("moment").classList.toggle("failed", (lines[1] !== "" && isWrongNow()) || (atEnd && failure !== undefined));
   }
 
-  function go(k, stores = Infinity) {
-    step = Math.max(0, Math.min(subject.steps.length - 1, k));
-    done = Math.max(0, Math.min(endOf(step), stores));
-    draw();
-    const request = subject.steps[step].number;
-    if (request !== null) dispatchEvent(new CustomEvent("debugger-moved", { detail: request }));
+  function drawSource() {
+    const { stores, failure } = subject.steps[step];
+    const atEnd = done > stores.length;
+    const stackOf = (number) => data.stacks[number] ?? [];
+    if (stores[done - 1]) source.show("Stored by", stackOf(stores[done - 1].stack), isAtWriter() && isWrongNow() ? "writer" : "running");
+    else if (atEnd && failure !== undefined) source.show("Last ran", stackOf(failure), "running");
+    else source.show("In", stackOf(stores.at(atEnd ? -1 : 0)?.stack).slice(-1), "calling");
+  }
+
+  // A suspect is shown among the calls that wrote the wrong word, if it is one of them.
+  function drawFindingsLine() {
+    const { place, lead } = finding ?? {};
+    const stack = subject ? writerStack() : [];
+    const shared = stack.find(([file, line]) => file === place?.[0] && line === place[1]);
+    if (place && !shared) source.show(lead, [place], "running");
+    else if (stack.length) source.show("Last written by", stack, "writer", shared);
+    else if (finding && !subject?.scene) source.show(null, [], "");
+  }
+
+  function drawRequests() {
+    byId("requests").querySelector("[aria-current]")?.removeAttribute("aria-current");
+    const button = byId("requests").querySelectorAll("button")[step];
+    button.setAttribute("aria-current", "step");
+    revealIn(byId("requests").parentElement, button);
+  }
+
+  function listRequests() {
+    const gap = (count) => (count > 0 ? [make("li", { className: "gap" }, `${plural(count, "request")} left out`)] : []);
+    let next = 0;
+    const items = subject.steps.flatMap(({ index, label, failure }, k) => {
+      const skipped = index - Math.max(next, 1); // mm_init is no request
+      next = index + 1;
+      const className = failure !== undefined || k === subject.scene?.step ? "failed" : k === subject.marked_step ? "marked" : "";
+      return [...gap(skipped), make("li", { className }, make("button", { onclick: () => go(k), tabIndex: -1 }, label))];
+    });
+    byId("requests").replaceChildren(...items, ...gap(subject.count - next));
+  }
+
+  // ---- Places. The address has the finding, the request, the run, the store and a chosen word. ----
+
+  const isInSecondRun = (k) => subject.steps.slice(0, k + 1).some(({ number, index }) => number === null && index > 0);
+
+  function rememberPlace() {
+    const { number } = subject?.steps[step] ?? {};
+    const show = finding && data.findings.indexOf(finding) + 1;
+    if (!subject) return Kit.place.set({ show, at: null, run: null, store: null, word: null });
+    if (isAlone) Kit.place.set({ show, at: number ?? "init", run: isInSecondRun(step) ? 2 : null });
+    else if (number !== null) dispatchEvent(new CustomEvent("debugger-moved", { detail: number }));
+    Kit.place.set({ store: done === endOf(step) ? null : done, word: null });
+  }
+
+  function showPosition(k, stores = Infinity) {
+    step = Kit.clamp(k, 0, subject.steps.length - 1);
+    done = Kit.clamp(stores, 0, endOf(step));
+    for (const draw of [drawMoment, drawMap, drawRequests, drawWords, drawSource]) draw();
+  }
+
+  function go(k, stores) {
+    if (!subject) return;
+    showPosition(k, stores);
+    rememberPlace();
   }
 
   function goByStore(by) {
+    if (!subject) return;
     if (done + by < 0 && step > 0) go(step - 1);
     else if (done + by > endOf(step) && step + 1 < subject.steps.length) go(step + 1, 0);
     else go(step, done + by);
   }
 
-  function goToWriter(name) {
+  function goToLastStore(offset) {
     for (let k = step; k >= 0; k--) {
-      const { names, stores } = subject.steps[k];
-      const index = stores.slice(0, k === step ? done : undefined)
-        .findLastIndex((store) => store.rows.some((row) => names[row] === name));
+      const { rows, stores } = subject.steps[k];
+      const covers = (row) => data.rows[rows[row]][1] <= offset && offset < data.rows[rows[row]][1] + data.rows[rows[row]][2];
+      const index = stores.slice(0, k === step ? done : undefined).findLastIndex((store) => store.rows.some(covers));
       if (index >= 0) return go(k, index + 1);
+      if (k > 0 && subject.steps[k - 1].index !== subject.steps[k].index - 1) break;
     }
+    byId("hint").textContent = "No store to that word is in the requests that lead up to this one here.";
   }
 
-  // First to the request's end, where the word is wrong; from there, to the store that wrote it.
-  function goToWrongWord() {
-    const { scene } = subject;
-    if (!scene) return;
-    if (scene.writer && step === scene.step && done === endOf(step)) return go(...scene.writer);
-    go(scene.step);
-    const [best] = subject.suspects;
-    const stack = writerStack();
-    const shared = stack.find((place) => place[0] === best?.[0] && place[1] === best[1]);
-    if (best && !shared) drawStack("First suspect", [best], "running");
-    else if (stack.length) drawStack("Last written by", stack, "writer", shared);
+  function followLink(offset) {
+    table.choose(offset);
+    Kit.place.set({ word: offset });
   }
 
-  function open(index) {
-    subject = subjects[index];
-    shownFile = null;
-    const buttons = subject.steps.map(({ label, failure }, k) => make("li",
-      { className: failure || k === subject.scene?.step ? "failed" : "" },
-      make("button", { onclick: () => go(k), tabIndex: -1 }, label)));
-    find("requests").replaceChildren(...buttons);
-    find("wrong").hidden = !subject.scene;
-    [step, done] = [Math.min(step, subject.steps.length - 1), 0];
-    draw();
+  // Where a finding, or else the subject, is first shown.
+  function home() {
+    if (subject.scene) return [subject.scene.step, endOf(subject.scene.step)];
+    const k = subject.marked_step ?? 0;
+    return [k, finding?.opens === "before" ? 0 : endOf(k)];
   }
 
-  const actions = {
-    ArrowLeft: ["request-back", () => go(step - 1)],
-    ArrowRight: ["request-forward", () => go(step + 1)],
-    ArrowUp: ["store-back", () => goByStore(-1)],
-    ArrowDown: ["store-forward", () => goByStore(1)],
-    Home: [null, () => go(0)],
-    End: [null, () => go(Infinity)],
-    w: ["wrong", goToWrongWord],
-  };
-  for (const [id, action] of Object.values(actions)) find(id)?.addEventListener("click", action);
+  function showHome() {
+    if (subject) showPosition(...home());
+    if (finding?.opens !== "start") drawFindingsLine();
+  }
 
-  // Beside the viewer, which has keys of its own, these apply only while the debugger has the focus.
-  const alone = find("panes") === null;
-  (alone ? document : find("debugger")).addEventListener("keydown", (event) => {
-    const action = actions[event.key.length === 1 ? event.key.toLowerCase() : event.key]?.[1];
-    if (!action || event.altKey || event.ctrlKey || event.metaKey) return;
-    event.stopPropagation();
-    if (event.target.matches("select, #source")) return; // these use the arrows themselves
-    event.preventDefault();
-    action();
-  });
+  function goHome() {
+    showHome();
+    rememberPlace();
+  }
+
+  function openSubject(index) {
+    subject = data.subjects[index] ?? null;
+    const { scene, marked_step: marked = null } = subject ?? {};
+    const hasMap = isAlone && subject !== null && (marked !== null || subject.steps.some(({ has_gaps }) => has_gaps));
+    byId("debugger").className = subject ? (scene ? "has-scene" : "") : "without-heap";
+    byId("overview").hidden = !hasMap;
+    byId("writer").hidden = !scene?.writer;
+    byId("wrong").hidden = !scene && marked === null;
+    byId("wrong").textContent = `Go to the ${!scene ? "example" : !scene.is_word ? "failure" : scene.is_sure ? "wrong word" : "suspect word"}`;
+    map = hasMap ? new HeapStrip(byId("overview"), subject.ranges, subject.has_blocks) : null;
+    if (subject) listRequests();
+  }
+
+  function openFinding(index) {
+    const chosen = data.findings[index] ? index : 0;
+    finding = data.findings[chosen] ?? null;
+    tabs.forEach((tab, i) => tab.setAttribute("aria-selected", i === chosen));
+    document.querySelectorAll("#findings [role=tabpanel]").forEach((panel, i) => (panel.hidden = i !== chosen));
+    openSubject(finding ? finding.subject : Math.max(byId("subject").selectedIndex, 0));
+  }
+
+  function showPlace({ show, at, run, store, word }) {
+    openFinding(Number(show ?? 1) - 1);
+    const k = subject?.steps.findIndex(({ number }, i) => String(number ?? "init") === at && isInSecondRun(i) === (run === "2"));
+    const stores = k >= 0 && Math.min(Number.parseInt(store) >= 0 ? Number.parseInt(store) : Infinity, endOf(k));
+    if (k >= 0 && String([k, stores]) !== String(home())) showPosition(k, stores);
+    else showHome();
+    if (isAlone && subject && at && k < 0) byId("moment").prepend(`Request ${at} is not on this page.\n`);
+    if (subject && word) table.choose(Number(word));
+  }
+
+  Kit.keys([
+    { key: "ArrowLeft", does: "the request before", button: "request-back", run: () => go(step - 1) },
+    { key: "ArrowRight", does: "the next request", button: "request-forward", run: () => go(step + 1) },
+    { key: "ArrowUp", does: "the store before", button: "store-back", run: () => goByStore(-1) },
+    { key: "ArrowDown", does: "the next store", button: "store-forward", run: () => goByStore(1) },
+    { key: "w", does: "the wrong word, or the example", button: "wrong", run: () => byId("wrong").hidden || goHome() },
+    { key: "l", does: "the last store to the wrong word", button: "writer", run: () => subject?.scene?.writer && go(...subject.scene.writer) },
+    ...(isAlone ? [
+      { key: "Home", does: "the first request", run: () => go(0) },
+      { key: "End", does: "the last request", run: () => go(Infinity) },
+      { key: "n", does: "the next suspect, or piece of advice", run: () => tabs[(data.findings.indexOf(finding) + 1) % tabs.length]?.click() },
+    ] : []),
+  ]);
+  tabs.forEach((tab, i) => tab.addEventListener("click", () => {
+    openFinding(i);
+    goHome();
+  }));
+  byId("overview").addEventListener("click", (event) => followLink(Math.floor(map.offsetAt(event))));
   addEventListener("viewer-moved", ({ detail }) => {
-    const k = subject.steps.findIndex((other) => other.number === detail);
-    if (k < 0 || subject.steps[step].number === detail) return;
-    [step, done] = [k, endOf(k)];
-    draw();
+    const k = subject?.steps.findIndex(({ number }) => number === detail);
+    if (!(k >= 0) || subject.steps[step].number === detail) return;
+    showPosition(k);
+    Kit.place.set({ store: null, word: null });
   });
-  document.querySelectorAll(".suspects button").forEach((button, i) =>
-    button.addEventListener("click", () => drawStack("Suspect", [subject.suspects[i]], "running")));
-
-  find("subject").append(...subjects.map(({ label }) => make("option", {}, label)));
-  find("subject").hidden = subjects.length < 2;
-  find("subject").addEventListener("change", (event) => open(event.target.selectedIndex));
-  open(0);
-  if (subject.scene && !location.hash) goToWrongWord();
-  else go(subject.steps.findIndex(({ number }) => number === Number(find("scrub")?.value ?? 0)));
-  find("debugger").focus({ preventScroll: true });
+  if (!isAlone) byId("subject").append(...data.subjects.map(({ label }) => make("option", {}, label)));
+  byId("subject").hidden = byId("subject").length < 2;
+  byId("subject").addEventListener("change", ({ target }) => {
+    openSubject(target.selectedIndex);
+    go(step);
+  });
+  Kit.onRedraw(() => subject && (drawMap(), table.drawArrows()));
+  Kit.place.follow(showPlace);
 })();

@@ -84,6 +84,5 @@ void print_request(FILE *out, const Player *player, size_t op)
     if (op != NO_OP)
         trace_spell_request(&player->trace, op, text);
     fprintf(out, "\"op\": %lld, \"line\": %u, \"request\": \"%s\"",
-            op == NO_OP ? -1 : (long long)op, op == NO_OP ? 0 : player->trace.details[op].line,
-            text);
+            op == NO_OP ? -1 : (long long)op, op == NO_OP ? 0 : line_of(&player->trace, op), text);
 }

@@ -10,6 +10,7 @@ from ... import LabError
 from ...running.build import CompileError, build
 from ...running.driver import as_argument, settings_under
 from ...running.spec import Spec
+from ..symbols import Place
 from . import weights, wording
 from .lines import best_example
 from .measuring import FOR_SPACE, FOR_TIME, Example, Instruments, Measured, scored
@@ -47,27 +48,27 @@ def about_space(
             )
 
 
-def about_part(
-    instruments: Instruments, measured: Sequence[Measured], work: Work, part: Part
-) -> Advice:
-    if part.kind in COPYING:
-        example, place = best_example(instruments, part.kind, copies(measured, part.kind))
-        told = wording.describe_moment(part.kind, *example)
-        sight = sight_of(instruments, part.kind, example)
+def about_copying(
+    instruments: Instruments, measured: Sequence[Measured], part: Part
+) -> tuple[str, Place | None, Sight]:
+    example, place = best_example(instruments, part.kind, copies(measured, part.kind))
+    told = wording.describe_moment(part.kind, *example)
+    return told, place, sight_of(instruments, part.kind, example)
+
+
+def about_code(
+    measured: Sequence[Measured], work: Work, part: Part
+) -> tuple[str, Place | None, Sight]:
+    tallies, lines = work.tallies_of(part), work.lines(part)
+    place = busiest(lines)
+    worst = max(measured, key=lambda each: tallies[each.trace].lines.get(place, -1))
+    there, peak = tallies[worst.trace], tallies[worst.trace].peaks[place]
+    if part.kind == LOOP:
+        told = wording.describe_loop(part.function, work.turns(part), worst, there.turns, peak)
     else:
-        tallies, lines = work.tallies_of(part), work.lines(part)
-        place = busiest(lines)
-        worst = max(measured, key=lambda each: tallies[each.trace].lines.get(place, -1))
-        there, peak = tallies[worst.trace], tallies[worst.trace].peaks[place]
-        if part.kind == LOOP:
-            told = wording.describe_loop(part.function, work.turns(part), worst, there.turns, peak)
-        else:
-            share = lines[place] / sum(lines.values())
-            accesses = sum(lines.values()) / len(measured)
-            told = wording.describe_ordinary(part.function, accesses, share, worst, peak)
-        sight = Sight(worst.trace, peak["op"], [], False, None)
-    headline = wording.TIME_HEADLINES[part.kind].format(function=part.function)
-    return Advice(part.kind, headline, told, place, 0, work.shares[part], work.points[part], sight)
+        share, accesses = lines[place] / sum(lines.values()), sum(lines.values()) / len(measured)
+        told = wording.describe_ordinary(part.function, accesses, share, worst, peak)
+    return told, place, Sight(worst.trace, peak["op"], [], False, None)
 
 
 def about_time(
@@ -78,7 +79,12 @@ def about_time(
         is_habit = part.kind in COPYING or work.turns(part) >= weights.TURNS_LEAST
         costs = work.points[part] >= weights.POINTS_LEAST
         if part.kind and share >= weights.WORK_SHARE_LEAST and (costs or is_habit):
-            yield about_part(instruments, measured, work, part)
+            if part.kind in COPYING:
+                told, place, sight = about_copying(instruments, measured, part)
+            else:
+                told, place, sight = about_code(measured, work, part)
+            headline = wording.TIME_HEADLINES[part.kind].format(function=part.function)
+            yield Advice(part.kind, headline, told, place, 0, share, work.points[part], sight)
 
 
 def trace_losses(measured: Sequence[Measured], space: Space, work: Work | None) -> list[TraceLoss]:
@@ -111,7 +117,8 @@ def notes_on(traces: Sequence[Path], measured: Sequence[Measured]) -> Iterator[s
     if uncounted:
         yield (
             f"The work could not be counted on {names(uncounted)}. That needs a build without "
-            "optimization; if `make DEBUG=1` fails too, look for a variable that is used unset."
+            "optimization, which failed. Look for a variable that is used unset, or a function "
+            "that ends without `return`; `make DEBUG=1` may show it."
         )
     if thinned:
         yield (
@@ -159,19 +166,18 @@ def advise(
 
     for_space = scored(measured, FOR_SPACE)
     space = account_for_space(for_space, course)
-    for_time = [each for each in scored(measured, FOR_TIME) if each.work["requests"]]
-    work = None
-    if for_time:
-        progress("timing")
-        quick = [each.trace for each in for_time if use_clock and instruments.can_time(each)]
-        timed = timed_speeds(course, quick)
-        notes += notes_on_time(for_time, timed)
-        places = instruments.places({s["code"] for each in for_time for s in each.work["sites"]})
-        work = account_for_work(for_time, places, timed, course)
+    progress("timing")
+    for_time = scored(measured, FOR_TIME)
+    quick = [each.trace for each in for_time if use_clock and instruments.can_time(each)]
+    timed = timed_speeds(course, quick)
+    for_time = [each for each in for_time if each.work["requests"] or each.trace in timed]
+    notes += notes_on_time(for_time, timed)
+    places = instruments.places({s["code"] for each in for_time for s in each.work["sites"]})
+    work = account_for_work(for_time, places, timed, course) if for_time else None
 
     progress("finding the lines")
     advice = list(about_space(instruments, for_space, space))
     advice += about_time(instruments, for_time, work) if work else []
     advice.sort(key=lambda each: (-each.points, -each.utilization, -each.work))
-    speed_lost = sum(work.points.values()) if work else 0
+    speed_lost = sum(work.points.values()) if work else None
     return Report(advice, space, notes, speed_lost, trace_losses(measured, space, work))

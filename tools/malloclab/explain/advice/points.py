@@ -2,29 +2,13 @@
 
 from __future__ import annotations
 
-import json
-import subprocess
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from ...running import processes
-from ...running.driver import Json, complaint
-from ...running.machine import command_for
+from ...running.driver import Json, points_for
 
 Key = TypeVar("Key")
-
-
-def points_for(
-    mdriver: Path, options: Sequence[str], results: Sequence[tuple[float, float]]
-) -> list[Json]:
-    """What the driver would give for each pair of a utilization and a speed."""
-    asked = [f"--points={utilization!r},{speed!r}" for utilization, speed in results]
-    done = processes.run([*command_for(mdriver), *options, *asked], stdin=subprocess.DEVNULL)
-    try:
-        return list(json.loads(done.stdout))
-    except ValueError:
-        raise complaint(done.stderr) from None
 
 
 class Course(NamedTuple):

@@ -93,7 +93,7 @@ class Report:
     advice: list[Advice] = field(default_factory=list)  # costliest first
     space: Space | None = None
     notes: list[str] = field(default_factory=list)
-    speed_lost: float = 0
+    speed_lost: float | None = None
     traces: list[TraceLoss] = field(default_factory=list)  # costliest first
 
     @property
@@ -101,17 +101,15 @@ class Report:
         return sum(self.space.points.values()) + self.space.alignment_points if self.space else 0
 
     def summary(self) -> str:
-        return (
-            f"It loses {points_cell(self.utilization_lost)} points on utilization and "
-            f"{points_cell(self.speed_lost)} on speed."
-        )
+        speed = "" if self.speed_lost is None else f" and {points_cell(self.speed_lost)} on speed"
+        return f"It loses {points_cell(self.utilization_lost)} points on utilization{speed}."
 
     def share_rows(self, space: Space) -> list[list[str]]:
         def row(name: str, heap: float, work: float, points: float | None = None) -> list[str]:
             cells = [percent(share) if round(share, 3) > 0 else "" for share in (heap, work)]
             return [name, *cells, "" if points is None else points_cell(points)]
 
-        lost = self.utilization_lost + self.speed_lost
+        lost = self.utilization_lost + (self.speed_lost or 0)
         heap = sum(space.shares.values()) - sum(each.utilization for each in self.advice)
         work = 1 - sum(each.work for each in self.advice)
         points = lost - space.alignment_points - sum(each.points for each in self.advice)
@@ -141,7 +139,7 @@ class Report:
         others = self.traces[len(listed) :]
         rows = [[t.name, percent(t.utilization), *losses([t]), t.mostly] for t in listed]
         rows += [[f"{len(others)} more", "", *losses(others), ""]] * bool(others)
-        heading = ["trace", "utilization", "lost on it", "lost on speed", "mostly to"]
+        heading = ["trace", "utilization", "points lost: heap", "speed", "mostly to"]
         return [heading, *rows] if listed and len(self.traces) > 1 else []
 
     def text(self) -> str:

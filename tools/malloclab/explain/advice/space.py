@@ -47,5 +47,5 @@ def account_for_space(measured: Sequence[Measured], course: Course) -> Space:
 
 def examples(measured: Sequence[Measured], kind: str) -> list[Example]:
     return best_first(
-        measured, lambda each: share_in(each, kind), lambda each: each.space["kinds"][kind][1]
+        measured, lambda each: share_in(each, kind), lambda each: list(each.space["kinds"][kind][1])
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from operator import itemgetter
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
@@ -72,7 +73,7 @@ def tally_loop(sites: Sequence[tuple[Place, Json]], work: Json) -> Tally:
     lines: defaultdict[Place, float] = defaultdict(float)
     for place, site in sites:
         lines[place] += site["accesses" if accesses else "turns"] * scale
-    peak = max((site["peak_of_turns"] for _, site in sites), key=lambda peak: peak["count"])
+    peak = max((site["peak_of_turns"] for _, site in sites), key=itemgetter("count"))
     units = accesses * weights.LOOP_ACCESS + turns * weights.LOOP_TURN
     return Tally(units * scale, turns * scale, lines, dict.fromkeys(lines, peak))
 
@@ -80,7 +81,7 @@ def tally_loop(sites: Sequence[tuple[Place, Json]], work: Json) -> Tally:
 def tally_ordinary(sites: Sequence[tuple[Place, Json]], work: Json) -> Tally:
     lines: defaultdict[Place, float] = defaultdict(float)
     peaks = {}
-    for place, site in sorted(sites, key=lambda pair: pair[1]["ordinary"]):
+    for place, site in sorted(sites, key=lambda pair: int(pair[1]["ordinary"])):
         lines[place] += site["ordinary"] / work["requests"]
         peaks[place] = site["peak_of_ordinary"]
     return Tally(sum(lines.values()), 0, lines, peaks)
@@ -100,6 +101,8 @@ def tally_sites(work: Json, places: Mapping[int, Stack]) -> dict[Part, Tally]:
 
 
 def tally_trace(measured: Measured, places: Mapping[int, Stack]) -> dict[Part, Tally]:
+    if not measured.work["requests"]:  # it could be timed, but not counted
+        return {THE_CALL_ITSELF: Tally(weights.THE_CALL_ITSELF)}
     per_byte = weights.COPIED_BYTE / measured.space["requests"]
     return {
         **tally_sites(measured.work, places),
@@ -147,6 +150,6 @@ def account_for_work(
 def copies(measured: Sequence[Measured], kind: str) -> list[Example]:
     return best_first(
         measured,
-        lambda each: each.space[kind]["copied"] / each.space["requests"],
-        lambda each: each.space[kind]["examples"],
+        lambda each: float(each.space[kind]["copied"] / each.space["requests"]),
+        lambda each: list(each.space[kind]["examples"]),
     )
