@@ -150,6 +150,15 @@ static void one_round(size_t largest, Content content, size_t alignment)
     }
 }
 
+/* Courses promise a heap on a 4 GiB boundary, where a pointer's low half is its offset. */
+static unsigned char *reserve_heap(void)
+{
+    size_t boundary = sizeof(void *) > 4 ? (size_t)UINT32_MAX + 1 : PAGE;
+    int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE;
+    unsigned char *start = mmap(NULL, boundary + RESERVED, PROT_NONE, flags, -1, 0);
+    return start == MAP_FAILED ? NULL : start + -(uintptr_t)start % boundary;
+}
+
 /* The argument is the alignment. */
 int main(int argc, char **argv)
 {
@@ -160,8 +169,8 @@ int main(int argc, char **argv)
     for (size_t i = 0; i < sizeof signals / sizeof *signals; i++)
         sigaction(signals[i], &action, NULL);
 
-    heap = mmap(NULL, RESERVED, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    if (argc != 2 || heap == MAP_FAILED)
+    heap = reserve_heap();
+    if (argc != 2 || heap == NULL)
         return 2;
     const size_t largest[] = {64, 400, 3000, LARGEST};
     for (size_t i = 0; i < sizeof largest / sizeof *largest; i++)

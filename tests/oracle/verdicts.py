@@ -45,7 +45,12 @@ NAMES = [
     *(f"-D{prefix}_{name}={name}" for prefix in ("mem", "mm") for name in ("memcpy", "memset")),
     *(f"-Dmm_{name}=mem_{name}" for name in ("sbrk", "heap_lo", "heap_hi", "heapsize", "pagesize")),
 ]
-SPELLINGS = [["-DMM_COMPAT_OWN_CHECKER"], ["-DMM_COMPAT_OWN_CHECKER", "-DMM_COMPAT_BOOL_INIT"]]
+SPELLINGS = [
+    [],
+    ["-DMM_COMPAT_BOOL_INIT"],
+    ["-DMM_COMPAT_OWN_CHECKER"],
+    ["-DMM_COMPAT_OWN_CHECKER", "-DMM_COMPAT_FEW_NAMES"],
+]
 
 # Only an endless loop takes this long on a trace.
 SECONDS = 60
