@@ -31,14 +31,14 @@ from ..course.settings import Course, add_course_options, copy_parts, load_cours
 
 STUDENT_COMMANDS = ("compare", "explain", "gen", "record", "run", "shrink", "stats", "view")
 STUDENT_PACKAGES = ("base", "bench", "explain", "reports", "running", "traces")
-STUDENT_PAGES = "advice building debugging driver explain measuring traces".split()
+STUDENT_PAGES = "advice building debugging driver explain measuring traces viewing".split()
 STUDENT_FILES = (
     *("tools/mlab", "tools/gnuplot/*", "tools/pages/*", "tools/native/**/*.[ch]"),
     *("tools/malloclab/*.py", "tools/malloclab/commands/__init__.py"),
     *(f"tools/malloclab/{package}/**/*.py" for package in STUDENT_PACKAGES),
     *(f"tools/malloclab/commands/{command}.py" for command in STUDENT_COMMANDS),
     *(f"docs/{page}.md" for page in STUDENT_PAGES),
-    *(".devcontainer/*", ".gitattributes", ".gitignore"),
+    *("docs/examples/*.c", ".devcontainer/*", ".gitattributes", ".gitignore"),
 )
 
 # For each assignment: the file that becomes mm.c, and what else it needs.

@@ -8,15 +8,7 @@ from string import Template
 
 from .. import ROOT
 from ..reports.gnuplot import byte_unit
-from .settings import Course
-
-SPEED_MEASURES = {
-    "vs_libc": "speed over the system malloc's, as the geometric mean",
-    "vs_floor": "speed over that of a bare bump pointer, as the geometric mean",
-    "kops": "thousands of requests a second, as the geometric mean",
-    "total_kops": "thousands of requests a second, over all traces together",
-    "instructions": "instructions a request, as the geometric mean",
-}
+from .settings import SPEED_MEASURES, Course
 
 
 def breaches(course: Course) -> str:
