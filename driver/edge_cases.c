@@ -36,6 +36,8 @@ static const Script scripts[] = {
      "a 4 0\n", "f 4\n", "a 4 100\n", false, true},
     {"realloc_zero", "mm_realloc(p, 0) must free p, once", AMONG_BLOCKS, "r 2 0\n", "", "f 2\n",
      false, false},
+    {"realloc_zero", "mm_realloc(p, 0) must free p, once", AMONG_BLOCKS "a 4 400\na 5 400\n",
+     "r 4 0\n", "", "f 4\n", false, false},
     {"malloc_no_memory", "when mem_sbrk fails, mm_malloc must return NULL", AMONG_BLOCKS,
      "a 4 3000000\n", "", "", true, false},
     {"malloc_no_memory", "when mem_sbrk fails, mm_malloc must return NULL", "", "a 4 24\n",

@@ -185,6 +185,7 @@ bool audit(const Trace *trace, const Placements *placements, HeapLayout heap, Fi
                        .places = table_new(table_bytes, false),
                        .first_offsets = {NO_PAYLOAD_YET, NO_PAYLOAD_YET}};
     bool sound = ranges_init(&auditor.ranges, heap.span) && auditor.places != NULL;
+    prefer_huge_pages(auditor.places, table_bytes);
     if (sound)
         sound = go_through(&auditor, placements->addresses);
     else

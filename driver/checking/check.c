@@ -1,12 +1,10 @@
 #include "check.h"
 
-#include <inttypes.h>
 #include <signal.h>
 
-#include "checker.h"
+#include "check_faults.h"
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
-#include "driver/base/text.h"
 #include "driver/traces/serve.h"
 #include "fresh_heap.h"
 #include "heap_view.h"
@@ -27,36 +25,6 @@ static void unlock(const Checker *checker, Payload payload)
         payload_unlock(payload);
 }
 
-static Fault *fail(Checker *checker, FaultKind kind)
-{
-    fault_begin(checker->fault, kind, checker->trace, checker->op);
-    return checker->fault;
-}
-
-static const char *function_name(const Checker *checker)
-{
-    return function_for(checker->trace, checker->op);
-}
-
-/* Ends a sentence of the fault with the live block that shares bytes with a range, if one does. */
-static bool name_owner(Checker *checker, FaultKind kind, const char *deed, size_t offset,
-                       size_t size)
-{
-    for (size_t slot = 1; slot < checker->trace->slot_count; slot++) {
-        const LiveBlock *owner = &checker->blocks[slot];
-        size_t start = heap_offset(checker, owner->payload.start);
-        if (owner->payload.size == 0 || start >= offset + size ||
-            offset >= start + owner->payload.size)
-            continue;
-        Fault *fault = fail(checker, kind);
-        if (kind == FAULT_OVERLAP)
-            fault_involve(fault, checker->trace, checker->op);
-        fault_name_owner(fault, checker->trace, deed, offset, size, owner->placed_by, start);
-        return true;
-    }
-    return false;
-}
-
 /* memlib calls this when the break falls or pages are unmapped. */
 static void check_release(void *start, size_t size, void *context)
 {
@@ -69,24 +37,6 @@ static void check_release(void *start, size_t size, void *context)
 }
 
 /* ---- Payloads ---- */
-
-/* `caught` says that the current request did it; otherwise a second run has to find out which. */
-static bool fail_corrupted(Checker *checker, const LiveBlock *block, size_t offset, bool caught)
-{
-    const RequestDetail *origin = &checker->trace->details[block->placed_by];
-    Payload payload = block->payload;
-    Fault *fault = fail(checker, FAULT_PAYLOAD_CORRUPTED);
-    fault_involve(fault, checker->trace, block->placed_by);
-    fault_say(fault,
-              "%s changed byte %zu of block %" PRIu64 " (line %" PRIu32
-              ", %zu byte%s), at heap+0x%zx, from 0x%02x to 0x%02x while the block was live.",
-              caught ? function_name(checker) : "This or an earlier request", offset, origin->id,
-              origin->line, payload.size, plural(payload.size),
-              heap_offset(checker, payload.start + offset), payload_expected(payload, offset),
-              payload.start[offset]);
-    checker->job->outcome->damage = (Watch){!caught, false, block->placed_by, offset};
-    return false;
-}
 
 static bool check_payload(Checker *checker, const LiveBlock *block, bool caught)
 {
@@ -113,19 +63,7 @@ static bool check_all_payloads(Checker *checker, bool caught)
 static bool check_past_break(Checker *checker, bool caught)
 {
     StrayByte stray = fresh_heap_find_stray();
-    if (stray.offset == PAYLOAD_INTACT)
-        return true;
-    Fault *fault = fail(checker, FAULT_OUTSIDE_HEAP);
-    fault_say(fault,
-              "%s wrote past the break: it changed heap+0x%zx from 0x%02x to 0x%02x while the heap "
-              "ended before heap+0x%zx.",
-              caught ? function_name(checker) : "This or an earlier request", stray.offset,
-              stray.expected, stray.found, stray.heap_size);
-    fault_advise(fault,
-                 "whether mem_sbrk was asked for all that is written, the epilogue included.");
-    checker->job->outcome->wrote_past_break = true;
-    checker->job->outcome->damage = (Watch){.set = !caught, .past_break = true};
-    return false;
+    return stray.offset == PAYLOAD_INTACT || fail_past_break(checker, stray, caught);
 }
 
 static bool check_watched_bytes(Checker *checker)
@@ -142,34 +80,6 @@ static bool check_watched_bytes(Checker *checker)
 }
 
 /* ---- The allocator's answer ---- */
-
-static bool fail_outside(Checker *checker, const void *start, size_t size)
-{
-    Fault *fault = fail(checker, FAULT_OUTSIDE_HEAP);
-    size_t offset = heap_offset(checker, start);
-    uint64_t upper_half = (uint64_t)(uintptr_t)start >> 32;
-    fault_involve(fault, checker->trace, checker->op);
-    if (offset < mem_span()) {
-        fault_say(fault,
-                  "%s returned heap+0x%zx for %zu byte%s, but the break is at heap+0x%zx and no "
-                  "mapping holds %s.",
-                  function_name(checker), offset, size, plural(size), mem_heapsize(),
-                  size == 1 ? "it" : "them");
-        return false;
-    }
-    if (mem_heapsize() == 0)
-        fault_say(fault, "%s returned %p, but the heap is at %p, and still empty.",
-                  function_name(checker), start, mem_heap_lo());
-    else
-        fault_say(fault, "%s returned %p, but the heap is at %p..%p.", function_name(checker),
-                  start, mem_heap_lo(), mem_heap_hi());
-    if (sizeof(void *) > 4 && upper_half == 0 && (uint32_t)offset < mem_heapsize())
-        fault_say(fault, CUT_POINTER_HINT);
-    else
-        fault_advise(fault, "where this pointer comes from: all memory must come from mem_sbrk or "
-                            "mem_map, and mem_sbrk fails with (void *)-1.");
-    return false;
-}
 
 static bool check_placement(Checker *checker, const void *start, size_t size)
 {
@@ -196,25 +106,7 @@ static bool check_contents(Checker *checker, Payload fresh, const LiveBlock *old
     Payload wanted = {fresh.start, is_calloc ? fresh.size : old->payload.size,
                       is_calloc ? SEED_ZEROS : old->payload.seed};
     size_t damage = payload_find_damage(wanted, fresh.size);
-    if (damage == PAYLOAD_INTACT)
-        return true;
-
-    Fault *fault = fail(checker, is_calloc ? FAULT_CALLOC_NOT_ZERO : FAULT_REALLOC_LOST_DATA);
-    fault_involve(fault, checker->trace, checker->op);
-    fault_say(fault, "%s returned heap+0x%zx, where byte %zu of %zu is 0x%02x, not 0x%02x.",
-              function_name(checker), heap_offset(checker, fresh.start), damage, fresh.size,
-              fresh.start[damage], payload_expected(wanted, damage));
-    if (!is_calloc) {
-        fault_involve(fault, checker->trace, old->placed_by);
-        fault_say(fault,
-                  "The block had %zu byte%s at heap+0x%zx (line %" PRIu32
-                  "), and the first %zu had to be kept.",
-                  old->payload.size, plural(old->payload.size),
-                  heap_offset(checker, old->payload.start),
-                  checker->trace->details[old->placed_by].line,
-                  wanted.size < fresh.size ? wanted.size : fresh.size);
-    }
-    return false;
+    return damage == PAYLOAD_INTACT || fail_contents(checker, fresh, wanted, damage, old);
 }
 
 /* ---- One request ---- */
@@ -265,9 +157,9 @@ static bool came_back_clean(Checker *checker)
     checker->progress->activity = IN_DRIVER;
     if (checker->sanitizing && checker->fault->kind == FAULT_NONE &&
         sanitizer_error_count() > checker->sanitizer_errors)
-        fault_say(fail(checker, FAULT_CRASH),
+        fault_say(begin_fault(checker, FAULT_CRASH),
                   "Valgrind reported an error in %s; its report above names the line.",
-                  function_name(checker));
+                  running_function(checker));
     return checker->fault->kind == FAULT_NONE;
 }
 
@@ -317,12 +209,12 @@ static bool check_everything(Checker *checker)
     if (allocator.checkheap != NULL) {
         checker->progress->activity = IN_CHECKHEAP;
         bool sound = allocator.checkheap(
-            checker->op == NO_OP ? 0 : (int)checker->trace->details[checker->op].line);
+            checker->op == NO_OP ? 0 : (int)line_of(checker->trace, checker->op));
         if (!came_back_clean(checker))
             return false;
         if (!sound) {
-            fault_say(fail(checker, FAULT_HEAP_CHECK_FAILED),
-                      "mm_checkheap returned false after %s.", function_name(checker));
+            fault_say(begin_fault(checker, FAULT_HEAP_CHECK_FAILED),
+                      "mm_checkheap returned false after %s.", running_function(checker));
             return false;
         }
     }
@@ -341,6 +233,7 @@ static void prefetch_for_later(const Checker *checker)
     Payload payload = checker->blocks[soon->slot].payload;
     __builtin_prefetch(&checker->blocks[soon[AHEAD].slot]);
     if (payload.size > 0) {
+        __builtin_prefetch(payload.start - 1);
         __builtin_prefetch(payload.start);
         __builtin_prefetch(payload.start + payload.size);
         ranges_prefetch(&checker->ranges, heap_offset(checker, payload.start));
@@ -406,6 +299,7 @@ bool check_trace(const Job *job, Stage stage, Contents contents)
         fault_no_tables(checker.fault);
     } else {
         HeapView view = {0};
+        prefer_huge_pages(checker.blocks, table_bytes);
         mem_set_mode(MEM_GUARDED);
         fresh_heap_fill(contents.fresh_heap);
         mem_on_release(check_release, &checker);

@@ -143,7 +143,7 @@ static void dump_owner(FILE *out, const Checker *checker, const Extents *live, s
     }
     const RequestDetail *origin = &checker->trace->details[owner->payload];
     fprintf(out, "  id %" PRIu64 ", %zu bytes at heap+0x%zx (line %" PRIu32 ")", origin->id,
-            owner->size, owner->offset, origin->line);
+            owner->size, owner->offset, line_of(checker->trace, owner->payload));
 }
 
 static void dump_heap(FILE *out, HeapView *view, const Checker *checker)

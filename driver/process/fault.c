@@ -58,7 +58,7 @@ void fault_begin(Fault *fault, FaultKind kind, const Trace *trace, size_t op)
     *fault = (Fault){.kind = kind, .op = op};
     fault_advise(fault, kinds[kind].advice);
     if (op != NO_OP) {
-        fault->line = trace->details[op].line;
+        fault->line = line_of(trace, op);
         trace_spell_request(trace, op, fault->request);
     }
 }
@@ -83,7 +83,7 @@ void fault_involve(Fault *fault, const Trace *trace, size_t op)
 {
     if (fault->block_count < FAULT_BLOCKS_MAX)
         fault->blocks[fault->block_count++] =
-            (FaultBlock){trace->details[op].id, trace->requests[op].size, trace->details[op].line};
+            (FaultBlock){trace->details[op].id, trace->requests[op].size, line_of(trace, op)};
 }
 
 const char *function_for(const Trace *trace, size_t op)
@@ -102,18 +102,6 @@ const char *function_for(const Trace *trace, size_t op)
     }
 }
 
-static uint64_t alignment_owed(const Trace *trace, size_t op)
-{
-    bool asks_more = trace->requests[op].kind == REQUEST_ALIGNED &&
-                     trace->details[op].extra > allocator.alignment;
-    return asks_more ? trace->details[op].extra : allocator.alignment;
-}
-
-bool is_aligned(const Trace *trace, size_t op, const void *address)
-{
-    return ((uintptr_t)address & (alignment_owed(trace, op) - 1)) == 0; /* a power of two */
-}
-
 void fault_name_owner(Fault *fault, const Trace *trace, const char *deed, size_t offset,
                       size_t size, size_t owner_op, size_t owner_offset)
 {
@@ -123,7 +111,7 @@ void fault_name_owner(Fault *fault, const Trace *trace, const char *deed, size_t
               "%s %s heap+0x%zx..0x%zx, but block %" PRIu64 " (line %" PRIu32
               ") still owns heap+0x%zx..0x%zx.",
               function_for(trace, fault->op), deed, offset, offset + size - 1, origin->id,
-              origin->line, owner_offset,
+              line_of(trace, owner_op), owner_offset,
               owner_offset + native_size(trace->requests[owner_op].size) - 1);
 }
 

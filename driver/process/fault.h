@@ -9,6 +9,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "driver/adapter/allocator.h"
 #include "driver/traces/trace.h"
 
 typedef enum {
@@ -75,8 +76,18 @@ void fault_involve(Fault *fault, const Trace *trace, size_t op);
 /* The allocator's function that serves request `op`, which may be NO_OP. */
 const char *function_for(const Trace *trace, size_t op);
 
+static inline uint64_t alignment_owed(const Trace *trace, size_t op)
+{
+    bool asks_more = trace->requests[op].kind == REQUEST_ALIGNED &&
+                     trace->details[op].extra > allocator.alignment;
+    return asks_more ? trace->details[op].extra : allocator.alignment;
+}
+
 /* Whether `address` has the alignment that request `op` is owed. */
-bool is_aligned(const Trace *trace, size_t op, const void *address);
+static inline bool is_aligned(const Trace *trace, size_t op, const void *address)
+{
+    return ((uintptr_t)address & (alignment_owed(trace, op) - 1)) == 0; /* a power of two */
+}
 
 /* Ends a fault with: its request did `deed` to a range, but the block of `owner_op` is there. */
 void fault_name_owner(Fault *fault, const Trace *trace, const char *deed, size_t offset,

@@ -24,7 +24,7 @@ static inline RequestName name_of_request(const Trace *trace, size_t op)
 {
     RequestName name = {0};
     if (op < trace->count) {
-        name.line = trace->details[op].line;
+        name.line = line_of(trace, op);
         trace_spell_request(trace, op, name.text);
     }
     return name;

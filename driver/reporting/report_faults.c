@@ -149,7 +149,7 @@ Strings find_warnings(const Report *report)
     for (size_t i = 0; i < cases->count && !report->options->course.requires_edge_cases; i++) {
         const EdgeCase *edge = &cases->failed[i];
         add_warning(&warnings,
-                    new_string("edge case %s ends in %s, which costs no points: %s", edge->name,
+                    new_string("edge case %s fails (%s), which costs no points: %s", edge->name,
                                fault_kind_name(edge->fault.kind), edge->rule));
     }
     return warnings;

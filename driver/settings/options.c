@@ -76,63 +76,6 @@ static const struct option long_options[] = {
     {NULL, 0, NULL, 0},
 };
 
-void options_print_help(FILE *out)
-{
-    fputs("Usage: mdriver [options] [trace or folder ...]\n"
-          "Checks, measures and scores the allocator that it was built with. With no trace it\n"
-          "runs the lab's traces/. A trace named - is standard input.\n"
-          "\n"
-          "Traces\n"
-          "  -f FILE            a trace; may be repeated\n"
-          "  -t DIR             the traces in a folder\n"
-          "  --strict           refuse a doubtful trace instead of warning\n"
-          "  --rewrite          only print one trace in the plain 2016 form\n"
-          "Checking\n"
-          "  -c [FILE]          correctness and utilization only, no timing\n"
-          "  -D, -d 2           mm_checkheap and every live payload after each request\n"
-          "  -s SECONDS         time limit for a trace (default: none)\n"
-          "  --stall SECONDS    one request this long is an endless loop\n"
-          "  --heap-limit SIZE  the most heap, such as 20M or 1G\n"
-          "  --brief            do not look into a fault: quicker, and less exact\n"
-          "  --jobs N           check this many traces at once (default: one for each core)\n"
-          "Timing\n"
-          "  --budget SECONDS   time each trace this long (default: until its times settle)\n"
-          "  --floor            time a bare bump pointer too\n"
-          "  --touch            write each payload when allocated, and read it before it is freed\n"
-          "  --latency          time single requests too: the median, the tails and the worst\n"
-          "  --quick-latency    the same from 2 to 5 replays, and of the allocator alone\n"
-          "  --instructions     count instructions a request too, with valgrind\n"
-          "Course\n"
-          "  --settings FILE    limits, traces, score and rules (default: course.conf, if any)\n"
-          "  --show-settings    only print the settings in force, as JSON\n"
-          "  --points U,SPEED   only print the points for such a result, as JSON; may be repeated\n"
-          "Debugging (requests count from 0)\n"
-          "  --dump-heap N      print the heap after request N\n"
-          "  --no-fork          run in one process, for a debugger\n"
-          "  --stop-at N        the same, and stop the debugger just before request N\n"
-          "Output\n"
-          "  -v [LEVEL]         0: the score; 1: the table (default); 2: as -V;\n"
-          "                     3: the same for every trace, and a line for each step\n"
-          "  -V                 also the three traces that cost the most points, and where their "
-          "heap went\n"
-          "  -l                 a table for the system malloc too\n"
-          "  -T                 the table, separated by tabs\n"
-          "  -g                 end with the lines correct:N and perfidx:N\n"
-          "  -A                 end with Autolab's line\n"
-          "  --json, --csv      only that on standard output\n"
-          "  --each             first a line for each trace, as soon as it is done\n"
-          "  --timeline FILE    CSV of one trace, a row a request\n"
-          "  --blocks FILE      CSV of how its blocks change\n"
-          "  --blocks-at K,K    with --blocks: look after these requests too, however long the "
-          "trace\n"
-          "  -a                 accepted and ignored: no team is ever asked for\n"
-          "  -h, --help, --version\n"
-          "\n"
-          "Exit status: 0 all valid; 1 the allocator failed; 2 a wrong call or a trace not run.\n"
-          "Example: ./mdriver -D -c traces/short-coalesce.rep --dump-heap 5\n",
-          out);
-}
-
 /* Each function from here on returns NULL, or a complaint to be freed. */
 
 static char *needs(const char *option, const char *what)

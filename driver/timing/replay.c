@@ -18,10 +18,15 @@ bool replay_open(Replay *replay, const Trace *trace, Progress *progress)
         replay_close(replay);
         return false;
     }
-    /* A slow allocator is timed only once, and must not pay for our page faults. */
+    prefer_huge_pages(replay->slots, trace->slot_count * sizeof(void *));
     prefer_huge_pages(replay->addresses, address_bytes(count));
-    memset(replay->addresses, 0, address_bytes(count));
     return true;
+}
+
+void replay_warm(const Replay *replay)
+{
+    memset(replay->slots, 0, replay->trace->slot_count * sizeof(void *));
+    memset(replay->addresses, 0, address_bytes(replay->address_count));
 }
 
 void replay_close(Replay *replay)
@@ -60,6 +65,51 @@ __attribute__((noinline, aligned(64))) bool replay_unchecked(const Calls *calls,
                 : serve_request(calls, request, &trace->details[op], slots[request->slot]);
         *addresses++ = slots[request->slot] = payload;
     }
+    return true;
+}
+
+/* ---- Comparing ---- */
+
+/* With a million live blocks, waiting for their tags would be most of the time. */
+static void prefetch_for_later(const Replay *replay, size_t op)
+{
+    enum { AHEAD = 8 };
+    if (op + 2 * (size_t)AHEAD >= replay->trace->count)
+        return;
+    const Request *soon = &replay->trace->requests[op + AHEAD];
+    uintptr_t payload = (uintptr_t)replay->slots[soon->slot];
+    __builtin_prefetch(&replay->slots[soon[AHEAD].slot]);
+    __builtin_prefetch((void *)(payload - 1));
+    __builtin_prefetch((void *)(payload + native_size(soon->size)));
+}
+
+bool replay_comparing(const Replay *replay, const Placements *known, bool *differs)
+{
+    const Trace *trace = replay->trace;
+    size_t placed = 0;
+    size_t same = SIZE_MAX; /* the answers before the first that differs */
+    if (!allocator.calls.init())
+        return false;
+
+    for (size_t op = 0; op < trace->count; op++) {
+        const Request *request = &trace->requests[op];
+        void **slot = &replay->slots[request->slot];
+        replay->progress->op = op;
+        prefetch_for_later(replay, op);
+        void *payload = serve_request(&allocator.calls, request, &trace->details[op], *slot);
+        if (request->kind == REQUEST_FREE)
+            continue;
+        if (same == SIZE_MAX && payload != known->addresses[placed])
+            same = placed;
+        if (same != SIZE_MAX)
+            replay->addresses[placed] = payload;
+        *slot = payload;
+        placed++;
+    }
+    *differs = same != SIZE_MAX || mem_stats()->peak != known->heap_size;
+    if (*differs)
+        memcpy(replay->addresses, known->addresses,
+               (same < placed ? same : placed) * sizeof(void *));
     return true;
 }
 

@@ -20,10 +20,16 @@ typedef struct {
 bool replay_open(Replay *replay, const Trace *trace, Progress *progress);
 void replay_close(Replay *replay);
 
-/* Each of these three returns false if `calls->init` fails, and otherwise runs to the end. */
+/* Before the clock is used: a slow allocator is timed only once, and must not pay for our page faults. */
+void replay_warm(const Replay *replay);
+
+/* Each of these four returns false if `calls->init` fails, and otherwise runs to the end. */
 
 /* The loop that is timed, and that callgrind counts. */
 bool replay_unchecked(const Calls *calls, const Replay *replay);
+
+/* For a replay that is not timed. It keeps its addresses only if it `differs`, to save memory. */
+bool replay_comparing(const Replay *replay, const Placements *known, bool *differs);
 
 /* --touch: also writes each payload when it is allocated, and reads it before it is freed. */
 bool replay_touching(const Calls *calls, const Replay *replay);

@@ -43,28 +43,35 @@ static bool keep_for_audit(const Job *job, const Replay *replay, Placements *kep
 }
 
 /* Of the replays that -c makes too, the first that differs is audited, whatever its time. */
-static double replay_allocator(const Job *job, const Replay *replay, bool is_audited)
+static void keep_if_first_to_differ(const Job *job, const Replay *replay)
 {
     Outcome *outcome = job->outcome;
-    double seconds = timed_replay(job, &allocator.calls, replay);
-    if (seconds > 0 && is_audited && !outcome->unchecked_differs)
+    if (!outcome->unchecked_differs)
         outcome->unchecked_differs = keep_for_audit(job, replay, job->unchecked);
     if (outcome->unchecked_differs && !outcome->parting.set)
         outcome->parting = (Parting){true, NO_OP, FILLING_NONE};
-    return seconds;
 }
 
 bool replay_untimed(const Job *job, const Replay *replay, size_t count)
 {
-    for (size_t round = 0; round < count; round++)
-        if (replay_allocator(job, replay, true) == 0)
+    for (size_t round = 0; round < count; round++) {
+        bool differs = false;
+        replay_begin(&allocator.calls, replay);
+        bool started = replay_comparing(replay, job->checked, &differs);
+        if (started && !differs)
+            continue;
+        if (!replay_end(&allocator.calls, replay, started, &job->outcome->fault))
             return false;
+        keep_if_first_to_differ(job, replay);
+    }
     return true;
 }
 
-static bool time_allocator(const Job *job, const Replay *replay, bool is_audited)
+static bool time_allocator(const Job *job, const Replay *replay, bool is_first)
 {
-    double seconds = replay_allocator(job, replay, is_audited);
+    double seconds = timed_replay(job, &allocator.calls, replay);
+    if (seconds > 0 && is_first)
+        keep_if_first_to_differ(job, replay);
     if (improves(&job->outcome->measures.seconds, seconds))
         job->outcome->timed_differs = keep_for_audit(job, replay, job->timed);
     return seconds > 0;
@@ -125,6 +132,7 @@ static bool has_settled(LastGain *last, const Measures *now, size_t round)
 bool time_trace(const Job *job, const Replay *replay)
 {
     Measures *measures = &job->outcome->measures;
+    replay_warm(replay);
     bool system_copes = warm_up_system(job, replay);
 
     /* They take turns, so that whatever else the machine is doing slows them alike. */

@@ -12,7 +12,7 @@
  */
 bool time_trace(const Job *job, const Replay *replay);
 
-/* Replays of the allocator alone, just as if they were timed. */
+/* Replays of the allocator alone, on a heap and payloads as timing has them. */
 bool replay_untimed(const Job *job, const Replay *replay, size_t count);
 
 #endif

@@ -26,6 +26,11 @@ uint32_t id_table_get(const IdTable *table, uint64_t id)
     return table->count == 0 ? 0 : find(table, id)->slot;
 }
 
+void id_table_prefetch(const IdTable *table, uint64_t id)
+{
+    __builtin_prefetch(&table->entries[home_of(table, id)]);
+}
+
 static bool grow(IdTable *table)
 {
     IdTable larger = {.capacity = table->capacity ? 2 * table->capacity : 64,

@@ -15,7 +15,8 @@ static uint64_t renumber(Trace *trace)
         if (request->fresh)
             ids[request->slot] = count++;
         trace->details[op].id = ids[request->slot];
-        trace->details[op].null_id = request->slot == 0;
+        if (request->kind == REQUEST_FREE)
+            trace->details[op].extra = request->slot == 0;
     }
     free(ids);
     return count;

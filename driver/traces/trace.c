@@ -18,6 +18,9 @@
 /* One more word than any line may have. */
 enum { WORDS_MAX = 5, HEADER_MAX = 4, SNIFF_LINES = 1000 };
 
+/* Requests wait in a ring for this many lines, while the builder fetches what they will need. */
+enum { WAITING = 16 };
+
 typedef struct {
     char *at[WORDS_MAX];
     size_t count;
@@ -34,6 +37,8 @@ typedef struct {
     bool in_requests;
     bool has_last_size;
     uint64_t last_size;
+    ReadRequest waiting[WAITING];
+    size_t requests_read;
 } Parser;
 
 __attribute__((format(printf, 2, 3))) static bool refuse(Parser *parser, const char *format, ...)
@@ -147,24 +152,46 @@ static bool read_size(Parser *parser, char letter, const Words *words, uint64_t 
     return true;
 }
 
-static bool add_request(Parser *parser, RequestKind kind, uint64_t size, RequestDetail detail)
+static bool add_oldest_request(Parser *parser)
 {
-    if (parser->builder.trace.count == TRACE_MAX_REQUESTS)
-        return refuse(parser, "more than %d requests, the limit for one trace", TRACE_MAX_REQUESTS);
-    switch (builder_add(&parser->builder, kind, size, detail)) {
-    case ADDED_NOT_LIVE:
-        doubt(parser, DOUBT_NOT_LIVE, detail.line,
-              "id %" PRIu64 " is freed but is not live; replayed as free(NULL)", detail.id);
-        return true;
-    case ADDED_STILL_LIVE:
-        doubt(parser, DOUBT_STILL_LIVE, detail.line,
+    const ReadRequest *read = &parser->waiting[parser->builder.trace.count % WAITING];
+    AddResult result = builder_add(&parser->builder, read);
+    if (result == ADDED_NOT_LIVE)
+        doubt(parser, DOUBT_NOT_LIVE, read->line,
+              "id %" PRIu64 " is freed but is not live; replayed as free(NULL)", read->detail.id);
+    else if (result == ADDED_STILL_LIVE)
+        doubt(parser, DOUBT_STILL_LIVE, read->line,
               "id %" PRIu64 " is allocated but is still live; its first block stays allocated",
-              detail.id);
+              read->detail.id);
+    if (result != REFUSED_NO_MEMORY && result != REFUSED_OVERFLOW)
         return true;
-    case REFUSED_NO_MEMORY: return refuse(parser, "the driver has no memory for a trace this long");
-    case REFUSED_OVERFLOW: return refuse(parser, "the live sizes add up to more than 64 bits");
-    default: return true;
-    }
+    refuse(parser, result == REFUSED_OVERFLOW ? "the live sizes add up to more than 64 bits"
+                                              : "the driver has no memory for a trace this long");
+    parser->notes->error.line = read->line;
+    parser->requests_read = parser->builder.trace.count;
+    return false;
+}
+
+static bool add_request(Parser *parser, ReadRequest read)
+{
+    size_t op = parser->requests_read;
+    if (op == TRACE_MAX_REQUESTS)
+        return refuse(parser, "more than %d requests, the limit for one trace", TRACE_MAX_REQUESTS);
+    if (op >= WAITING && !add_oldest_request(parser))
+        return false;
+    builder_prefetch(&parser->builder, read.detail.id,
+                     parser->waiting[(op + WAITING / 2) % WAITING].detail.id);
+    parser->waiting[parser->requests_read++ % WAITING] = read;
+    return true;
+}
+
+/* Also after an error, since one among these is the earlier. */
+static bool add_waiting_requests(Parser *parser)
+{
+    while (parser->builder.trace.count < parser->requests_read)
+        if (!add_oldest_request(parser))
+            return false;
+    return true;
 }
 
 static bool read_request(Parser *parser, const Words *words)
@@ -180,9 +207,9 @@ static bool read_request(Parser *parser, const Words *words)
 
     parser->in_requests = true;
     uint64_t size = 0;
-    RequestDetail detail = {.line = parser->lines->number};
-    detail.null_id = letter == REQUEST_FREE && strcmp(words->at[1], "-1") == 0;
-    if (!detail.null_id && !read_number(parser, words->at[1], "id", &detail.id))
+    bool no_id = letter == REQUEST_FREE && strcmp(words->at[1], "-1") == 0;
+    RequestDetail detail = {.extra = no_id};
+    if (!no_id && !read_number(parser, words->at[1], "id", &detail.id))
         return false;
     if (letter != REQUEST_FREE && !read_size(parser, letter, words, &size, &detail.extra))
         return false;
@@ -190,7 +217,8 @@ static bool read_request(Parser *parser, const Words *words)
         parser->writes++;
         return true;
     }
-    return add_request(parser, (RequestKind)letter, size, detail);
+    return add_request(parser,
+                       (ReadRequest){(RequestKind)letter, size, detail, parser->lines->number});
 }
 
 /* True of mistyped numbers too, so that they are refused and not skipped as a title. */
@@ -325,6 +353,7 @@ bool trace_read(FILE *file, size_t alignment, bool strict, Trace *trace, TraceNo
     *notes = (TraceNotes){0};
     Parser parser = {.lines = lines_open(file), .notes = notes, .builder.alignment = alignment};
     bool read = read_lines(&parser);
+    read = add_waiting_requests(&parser) && read;
     if (read && parser.builder.trace.count == 0)
         read = refuse(&parser, "the trace has no requests");
     if (read)
@@ -342,6 +371,7 @@ void trace_free(Trace *trace)
 {
     free(trace->requests);
     free(trace->details);
+    free(trace->marks);
     free(trace->leftovers);
     *trace = (Trace){0};
 }
@@ -365,22 +395,4 @@ bool looks_like_trace(FILE *file)
     }
     free(lines);
     return found;
-}
-
-void trace_spell_request(const Trace *trace, size_t op, char text[REQUEST_TEXT_MAX])
-{
-    const Request *request = &trace->requests[op];
-    const RequestDetail *detail = &trace->details[op];
-    char kind = (char)request->kind;
-    if (detail->null_id)
-        snprintf(text, REQUEST_TEXT_MAX, "f -1");
-    else if (kind == REQUEST_FREE)
-        snprintf(text, REQUEST_TEXT_MAX, "f %" PRIu64, detail->id);
-    else if (kind == REQUEST_MALLOC || kind == REQUEST_REALLOC)
-        snprintf(text, REQUEST_TEXT_MAX, "%c %" PRIu64 " %" PRIu64, kind, detail->id,
-                 request->size);
-    else
-        snprintf(text, REQUEST_TEXT_MAX, "%c %" PRIu64 " %" PRIu64 " %" PRIu64, kind, detail->id,
-                 detail->extra,
-                 kind == REQUEST_CALLOC ? element_size(request, detail) : request->size);
 }

@@ -30,10 +30,14 @@ typedef struct {
 
 typedef struct {
     uint64_t id;
-    uint64_t extra; /* calloc: the count; aligned_alloc: the alignment; realloc: the old size */
-    uint32_t line;
-    bool null_id; /* `f -1` */
+    /* calloc: the count; aligned_alloc: the alignment; realloc: the old size; `f -1`: 1 */
+    uint64_t extra;
 } RequestDetail;
+
+/* From this request on, until the next such mark, each is on the line after the one before. */
+typedef struct {
+    uint32_t op, line;
+} LineMark;
 
 /* In place of a request's number: before the first one, in mm_init. */
 #define NO_OP SIZE_MAX
@@ -45,6 +49,8 @@ typedef struct {
     RequestDetail *details;
     size_t count;
     size_t free_count; /* of those */
+    LineMark *marks;
+    size_t mark_count;
     size_t slot_count;
     uint32_t *leftovers; /* the slots that are never freed */
     size_t leftover_count;
@@ -84,15 +90,12 @@ bool trace_read(FILE *file, size_t alignment, bool strict, Trace *trace, TraceNo
 
 void trace_free(Trace *trace);
 
-static inline uint32_t line_of(const Trace *trace, size_t op)
-{
-    return trace->details[op].line;
-}
+uint32_t line_of(const Trace *trace, size_t op);
 
 /* Whether request `op` is `f -1`. */
 static inline bool frees_no_id(const Trace *trace, size_t op)
 {
-    return trace->details[op].null_id;
+    return trace->requests[op].kind == REQUEST_FREE && trace->details[op].extra != 0;
 }
 
 /* Whether a file starts as a trace does, which tells an extensionless one from a README. */

@@ -59,15 +59,48 @@ static uint64_t digest_with(uint64_t digest, uint64_t word)
     return mixed ^ mixed >> 32;
 }
 
-AddResult builder_add(TraceBuilder *builder, RequestKind kind, uint64_t size, RequestDetail detail)
+void builder_prefetch(const TraceBuilder *builder, uint64_t later_id, uint64_t next_id)
+{
+    enum { CACHED_IDS = 10000 };
+    if (builder->ids.count < CACHED_IDS)
+        return;
+    id_table_prefetch(&builder->ids, later_id);
+    __builtin_prefetch(&builder->slots[id_table_get(&builder->ids, next_id)]);
+}
+
+static bool mark_line(TraceBuilder *builder, uint32_t line)
 {
     Trace *trace = &builder->trace;
-    if (!array_reserve(&trace->requests, &builder->request_capacity, trace->count,
-                       sizeof(Request)) ||
-        !array_reserve(&trace->details, &builder->detail_capacity, trace->count, sizeof detail))
+    const LineMark *last = trace->mark_count > 0 ? &trace->marks[trace->mark_count - 1] : NULL;
+    if (last != NULL && line - last->line == trace->count - last->op)
+        return true;
+    if (!array_reserve(&trace->marks, &builder->mark_capacity, trace->mark_count, sizeof *last))
+        return false;
+    trace->marks[trace->mark_count++] = (LineMark){(uint32_t)trace->count, line};
+    return true;
+}
+
+static bool make_room(TraceBuilder *builder)
+{
+    Trace *trace = &builder->trace;
+    return (trace->count < builder->request_capacity && trace->count < builder->detail_capacity) ||
+           (array_reserve(&trace->requests, &builder->request_capacity, trace->count,
+                          sizeof(Request)) &&
+            array_reserve(&trace->details, &builder->detail_capacity, trace->count,
+                          sizeof(RequestDetail)));
+}
+
+AddResult builder_add(TraceBuilder *builder, const ReadRequest *read)
+{
+    Trace *trace = &builder->trace;
+    RequestKind kind = read->kind;
+    uint64_t size = read->size;
+    RequestDetail detail = read->detail;
+    if (!make_room(builder) || !mark_line(builder, read->line))
         return REFUSED_NO_MEMORY;
 
-    uint32_t slot = detail.null_id ? 0 : id_table_get(&builder->ids, detail.id);
+    bool no_id = kind == REQUEST_FREE && detail.extra != 0;
+    uint32_t slot = no_id ? 0 : id_table_get(&builder->ids, detail.id);
     uint64_t old_size = slot != 0 ? builder->slots[slot].size : 0;
     bool fresh = kind != REQUEST_FREE && (kind != REQUEST_REALLOC || slot == 0);
     AddResult result = ADDED;
@@ -77,7 +110,7 @@ AddResult builder_add(TraceBuilder *builder, RequestKind kind, uint64_t size, Re
         end_block(builder, detail.id, slot);
         size = old_size;
     } else if (kind == REQUEST_FREE) {
-        result = detail.null_id ? ADDED : ADDED_NOT_LIVE;
+        result = no_id ? ADDED : ADDED_NOT_LIVE;
     } else {
         /* An id left with size 0 holds nothing, so using it again is no mistake. */
         result = fresh && old_size > 0 ? ADDED_STILL_LIVE : ADDED;
@@ -90,9 +123,9 @@ AddResult builder_add(TraceBuilder *builder, RequestKind kind, uint64_t size, Re
     if (kind == REQUEST_REALLOC)
         detail.extra = old_size;
     if (kind == REQUEST_REALLOC && trace->first_realloc_line == 0)
-        trace->first_realloc_line = detail.line;
+        trace->first_realloc_line = read->line;
     if (kind == REQUEST_ALIGNED && trace->first_aligned_line == 0)
-        trace->first_aligned_line = detail.line;
+        trace->first_aligned_line = read->line;
     trace->free_count += kind == REQUEST_FREE;
     trace->digest = digest_with(digest_with(trace->digest, size ^ detail.extra << 32),
                                 (uint64_t)slot << 8 | kind);

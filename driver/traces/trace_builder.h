@@ -18,7 +18,7 @@ typedef struct {
 typedef struct {
     size_t alignment;
     Trace trace;
-    size_t request_capacity, detail_capacity, slot_capacity;
+    size_t request_capacity, detail_capacity, slot_capacity, mark_capacity;
     IdTable ids;
     SlotState *slots;
     uint32_t first_unused;
@@ -34,7 +34,18 @@ typedef enum {
     REFUSED_OVERFLOW, /* the live sizes add up to more than 64 bits */
 } AddResult;
 
-AddResult builder_add(TraceBuilder *builder, RequestKind kind, uint64_t size, RequestDetail detail);
+/* A request as its line has it. */
+typedef struct {
+    RequestKind kind;
+    uint64_t size;
+    RequestDetail detail;
+    uint32_t line;
+} ReadRequest;
+
+AddResult builder_add(TraceBuilder *builder, const ReadRequest *read);
+
+/* With a million live ids, waiting for memory would be most of the reading.  */
+void builder_prefetch(const TraceBuilder *builder, uint64_t later_id, uint64_t next_id);
 
 /* Hands over the trace, and frees the rest. */
 Trace builder_finish(TraceBuilder *builder);

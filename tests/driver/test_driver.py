@@ -138,6 +138,9 @@ def test_verbosity(flags, table, split):
         ("missing.rep", "missing.rep: No such file"),
         ("--heap-limit 1.5G", "--heap-limit needs a size"),
         ("-s soon", "-s needs"),
+        ("--jobs 0", "--jobs needs a number"),
+        ("--points 0.5", "--points needs a utilization and a speed"),
+        ("--blocks-at 5,4", "--blocks-at needs rising"),
         ("--json --csv", "cannot both"),
         ("--each --csv", "not with --csv"),
         ("--timeline t.csv", "take one trace"),
@@ -232,6 +235,31 @@ def test_the_dump_shows_blocks_or_else_payloads(write):
     assert "payloads only" in bare and re.search(r"heap\+0x00001010 +20  used  id 8", bare)
 
 
+def test_the_first_line_names_the_file():
+    assert run(driver(), "-c", SHORT).stdout.startswith(
+        "Allocator: segregated, 16-byte alignment, from mm.c\n"
+    )
+
+
+@pytest.mark.parametrize(
+    "text, name",
+    [
+        ("= Start\n@ ./p:[0x1190] + 0x5601 0x18\n", "mtrace"),
+        ("+ 0x5601 0x18\n- 0x5601\n", "mtrace"),
+        ("==7== Memcheck\n--7-- malloc(24) = 0x4A40\n", "valgrind --trace-malloc"),
+        ("hello\n--00:00:00:00.123 7-- malloc(24) = 0x4A40\n", "valgrind --trace-malloc"),
+    ],
+)
+def test_a_log_is_named_with_the_command_that_converts_it(write, text, name):
+    errors = run(driver(), write(text, "p.log"), status=2).stderr
+    assert name in errors and "mlab record --from LOG" in errors
+
+
+def test_lines_stay_right_around_comments(write):
+    trace = write("# top; a 0 8; a 1 8; # gap; # gap; f 0; " + "f -1; " * 40 + "# gap; f 1")
+    assert [int(row["line"]) for row in timeline("segregated", trace)] == [2, 3, *range(6, 47), 48]
+
+
 def test_the_timeline_ends_at_a_crash(write, tmp_path):
     run(
         driver(f"{GALLERY}:BUG=null_free"),
@@ -272,11 +300,12 @@ def test_timed_replays_make_no_system_call_for_the_break(write):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupt_leaves_no_process(write, number):
-    looper = write(gallery_with('fprintf(stderr, "%d\\n", getpid()); for (;;) pause();'), "loop.c")
+    code = 'fork(); fprintf(stderr, "%d\\n", getpid()); for (;;) pause();'
+    looper = write(gallery_with(code), "loop.c")
     with subprocess.Popen(
         [driver(looper), write("a 0 8")], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
     ) as process:
-        child = int(process.stderr.readline())
+        children = [int(process.stderr.readline()) for _ in range(2)]
         process.send_signal(number)
         assert process.wait() == -number
-    wait_until(lambda: not is_running(child))
+    wait_until(lambda: not any(map(is_running, children)))

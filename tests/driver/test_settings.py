@@ -60,6 +60,8 @@ def test_settings_as_people_save_them(write, encoding):
         (b"time_limit = # later", ":1: time_limit has no value"),
         (b"traces = nowhere", "nowhere: No such file"),
         (b"", "c.conf: the file is empty"),
+        (b"edge_cases = yes", ":1: edge_cases must be warn or required"),
+        (b"hidden_traces = nowhere", "nowhere: No such file"),
         (b"format = 2", ":1: format must be 1"),
         (b"speed_measure = kops", "needs a speed_full"),
         (b"speed_measure = instructions\nspeed_full = 100", "fewer is better"),
@@ -110,6 +112,34 @@ def test_another_system_malloc_is_warned_of_if_the_mark_depends_on_it(write):
     floor = write("speed_measure = vs_floor\nspeed_full = 0.5\n", "c.conf")
     assert warnings(other).startswith("warning: libcustom.so: the system malloc is not glibc's")
     assert warnings("") == warnings(other, "-c") == warnings(other, "--settings", floor) == ""
+
+
+def test_hidden_traces_are_shown_but_not_run(write):
+    hidden = write("a 0 8", "hidden.rep")
+    settings = write(f"traces = {SHORT}\nhidden_traces = hidden.rep\n", "c.conf")
+    assert shown(settings)["hidden_traces"] == [str(hidden)]
+    assert "hidden" not in run(driver(), "-c", "--settings", settings).stdout
+
+
+def test_valid_traces_earn_the_correctness_points(write):
+    settings = write("correctness_weight = 12\nheap_limit = 64K\n", "c.conf")
+    traces = SHORT, SHORT, write("a 0 100000")
+    out = run(driver(), "--settings", settings, "--budget", 0, *traces, status=1).stdout
+    assert out.endswith("Perf index = 0 (util) + 0 (thru) + 8 (valid) = 8/112\n")
+
+
+@pytest.mark.slow
+def test_valgrind_is_shielded_and_its_failure_is_nobodys_zero(write, tmp_path):
+    write("--leak-check=full\n", ".valgrindrc")
+    settings = write("speed_measure = instructions\nspeed_zero = 1000\nspeed_full = 10\n", "c.conf")
+    command = driver(), "--settings", settings, "--budget", 0, SHORT
+    environment = {**os.environ, "HOME": str(tmp_path), "VALGRIND_OPTS": "--leak-check=full"}
+    run(*command, env=environment, cwd=tmp_path)
+
+    write("#!/bin/sh\necho valgrind: no tool >&2\nexit 1\n", "valgrind").chmod(0o755)
+    done = run(*command, "-A", env={**os.environ, "PATH": str(tmp_path)}, status=2)
+    assert "could not count the instructions\n    valgrind: no tool" in done.stderr
+    assert json.loads(done.stdout.splitlines()[-1])["scores"] == {"malloc": None}
 
 
 def test_the_2002_formula(write):

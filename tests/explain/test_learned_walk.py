@@ -1,11 +1,41 @@
-"""--dump-heap finds the blocks of an allocator that has no mm_walk."""
+"""--dump-heap finds the blocks of an allocator that has no mm_walk, and explain finds the same."""
 
 import re
 
 import pytest
-from lab import ROOT, TRACES, driver, run
+from lab import ROOT, TRACES, driver, result, run
+from malloclab.explain.heap import replay
+from malloclab.explain.learning import learn_layout
+from malloclab.explain.probes import random_traces
+from malloclab.explain.tracer import Tracer, Watch, build_tracer
+from malloclab.running.spec import single
+from malloclab.traces.trace import write_trace
 
 STYLES = sorted(ROOT.glob("tests/explain/tuning/*.c")) + [ROOT / "tools/course/starter.c"]
+
+# A list of headers that splits and never merges, with the header spelled in several ways.
+ENCODED = """#include "memlib.h"
+    static char *first, *end;
+    #define TAG(block) (*(unsigned long *)((block) - 8))
+    int mm_init(void) { first = end = (char *)mem_sbrk(16) + 16; return 0; }
+    void mm_free(void *ptr) { if (ptr) TAG((char *)ptr) &= ~USED; }
+    void *mm_malloc(size_t asked) {
+        size_t size = (asked + 23) / 16 * 16;
+        char *block = first;
+        while (block < end && (TAG(block) & USED || SIZE(TAG(block)) < size))
+            block += SIZE(TAG(block));
+        if (block == end)
+            mem_sbrk(size), end += size, TAG(end) = USED;
+        else if (SIZE(TAG(block)) > size)
+            TAG(block + size) = PACK(SIZE(TAG(block)) - size);
+        TAG(block) = PACK(size) | USED;
+        return block;
+    }"""
+ENCODINGS = {
+    "shifted": ("1UL", "(size) << 1", "(tag) >> 1"),
+    "in_units": ("1UL", "(size) / 16 << 2", "((tag) >> 2) * 16"),
+    "top_bit": ("1UL << 63", "size", "(tag) & ~USED"),
+}
 
 
 def blocks_after(spec, trace, request):
@@ -19,6 +49,33 @@ def test_a_freed_block_shows_between_its_neighbours(write, source):
     blocks = blocks_after(source, write("a 0 200; a 1 200; a 2 200; f 1"), 3)
     assert "used free used" in " ".join(state for _, _, state in blocks)
     assert sum(200 < int(size) <= 256 for _, size, _ in blocks) >= 3
+
+
+def assert_both_learners_agree(source, path):
+    (requests,) = random_traces(1, 60, "af")
+    with open(path, "w") as out:
+        write_trace(out, requests)
+    with Tracer(build_tracer(single(str(source)))) as tracer:
+        layout = learn_layout(tracer)
+        steps = list(replay(tracer.record(requests[:40], Watch.STORES)))
+    theirs = [(block.size, block.free) for block in layout.blocks(steps[-1][1])]
+    ours = [(int(size), state == "free") for _, size, state in blocks_after(source, path, 39)]
+    assert ours == theirs and len(ours) > 5
+    assert result(source, path)["external_fragmentation"] is not None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", STYLES[:-1], ids=lambda path: path.stem)
+def test_explain_finds_the_same_blocks(tmp_path, source):
+    assert_both_learners_agree(source, tmp_path / "t.rep")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ENCODINGS)
+def test_both_read_unusual_headers(write, tmp_path, name):
+    macros = "#define USED ({})\n#define PACK(size) ({})\n#define SIZE(tag) ({})\n"
+    source = write(macros.format(*ENCODINGS[name]) + ENCODED, f"{name}.c")
+    assert_both_learners_agree(source, tmp_path / "t.rep")
 
 
 @pytest.mark.slow

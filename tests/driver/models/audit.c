@@ -72,7 +72,7 @@ static void add_request(Model *model)
                   : one_in(3)                        ? 16 * (1 + below(9))
                                                      : 1 + below(70);
     size_t extra = kind == REQUEST_ALIGNED ? (size_t)4 << below(5) : 1;
-    builder_add(&model->builder, kind, size, (RequestDetail){.id = id, .extra = extra, .line = 1});
+    builder_add(&model->builder, &(ReadRequest){kind, size, {id, extra}, 1});
     for (size_t i = 0; i < SPAN; i++)
         if (model->owner[i] == id + 1)
             model->owner[i] = 0;
@@ -166,7 +166,7 @@ static uint64_t audit_four(size_t a, size_t b, size_t c, size_t d, Fault *fault)
     Placements *placements = must_have(malloc(address_bytes(LENGTH(offsets))));
     placements->heap_size = SPAN;
     for (size_t i = 0; i < LENGTH(offsets); i++) {
-        builder_add(&builder, REQUEST_MALLOC, 16, (RequestDetail){.id = i});
+        builder_add(&builder, &(ReadRequest){REQUEST_MALLOC, 16, {.id = i}, 1});
         placements->addresses[i] = (void *)(START + offsets[i]);
     }
     Trace trace = builder_finish(&builder);

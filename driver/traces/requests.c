@@ -1,0 +1,34 @@
+/*
+ * Where a request stands in its file, and how it is spelled there.
+ */
+#include <inttypes.h>
+
+#include "trace.h"
+
+uint32_t line_of(const Trace *trace, size_t op)
+{
+    size_t low = 0;
+    for (size_t high = trace->mark_count; high - low > 1;) {
+        size_t middle = low + (high - low) / 2;
+        *(trace->marks[middle].op <= op ? &low : &high) = middle;
+    }
+    return trace->marks[low].line + (uint32_t)(op - trace->marks[low].op);
+}
+
+void trace_spell_request(const Trace *trace, size_t op, char text[REQUEST_TEXT_MAX])
+{
+    const Request *request = &trace->requests[op];
+    const RequestDetail *detail = &trace->details[op];
+    char kind = (char)request->kind;
+    if (frees_no_id(trace, op))
+        snprintf(text, REQUEST_TEXT_MAX, "f -1");
+    else if (kind == REQUEST_FREE)
+        snprintf(text, REQUEST_TEXT_MAX, "f %" PRIu64, detail->id);
+    else if (kind == REQUEST_MALLOC || kind == REQUEST_REALLOC)
+        snprintf(text, REQUEST_TEXT_MAX, "%c %" PRIu64 " %" PRIu64, kind, detail->id,
+                 request->size);
+    else
+        snprintf(text, REQUEST_TEXT_MAX, "%c %" PRIu64 " %" PRIu64 " %" PRIu64, kind, detail->id,
+                 detail->extra,
+                 kind == REQUEST_CALLOC ? element_size(request, detail) : request->size);
+}

@@ -1,0 +1,37 @@
+"""Checking several traces at once changes nothing that a user sees, and disturbs no timing."""
+
+import re
+
+import pytest
+from flawed import run_flawed
+from lab import TRACES, driver, gallery_with, run
+from puppet import first_timed
+
+
+@pytest.mark.parametrize("flaw", ["", "chatty", "strncpy", "pads_by_payload"])
+def test_the_output_is_that_of_one_at_a_time(write, flaw):
+    texts = ["a 0 8", "a 0 9; a 1 8; a 2 8", "a 0 500; r 0 900", "a 0 x", "a 0 10; f 0"] * 8
+    traces = [write(text.replace("; ", "\n"), f"{n}.rep") for n, text in enumerate(texts)]
+    alone, together = (
+        run_flawed(flaw, "-c", "--json", "--jobs", jobs, *traces, status=2) for jobs in (1, 4)
+    )
+    assert (together.stdout, together.stderr) == (alone.stdout, alone.stderr)
+
+
+def test_all_are_checked_first_and_then_timed_one_at_a_time(write, tmp_path):
+    """The allocator logs its trace's one size, and whether it is being timed."""
+    log = tmp_path / "log"
+    code = f"""FILE *log = request - 1 < 8 ? fopen("{log}", "a") : NULL;
+        char stage = inits >= {first_timed(1)} ? 't' : 'c';
+        if (log) fprintf(log, "%c%zu ", stage, request), fclose(log);"""
+    traces = [write(f"a 0 {size}", f"{size}.rep") for size in (1, 2, 3)]
+    logger = driver(write(gallery_with(code), "logger.c"))
+    run(logger, "--jobs", 3, "--budget", 0.01, *traces)
+    # A busy machine may make the driver give the short cut up, but never mix timing with checks.
+    assert re.fullmatch(r"(c\d )+(t1 )+(c\d )*(t2 )+(c\d )*(t3 )+", log.read_text())
+
+
+def test_a_pipe_gets_no_line_for_each_step_unless_asked():
+    traces = TRACES.glob("short-*.rep")
+    assert run(driver(), "-V", "-c", *traces).stderr == ""
+    assert "[1/1] Checking" in run(driver(), "-v3", "-c", TRACES / "short-fits.rep").stderr
