@@ -28,29 +28,29 @@ typedef struct {
 } Supposed;
 
 typedef struct {
-    Task task;
     Strings traces; /* files only, once parsed: folders are already searched */
     Course course;
-    bool strict;
     Supposed *supposed;
     size_t supposed_count, supposed_capacity;
+    Task task;
+    bool strict;
 
     bool check_only;
     bool brief; /* no second runs and no source lines after a fault */
-    int check_level;
+    bool no_fork;
+    size_t jobs; /* traces that may be checked at once */
     double stall_seconds, timing_budget;
+    int check_level;
     bool whole_budget; /* timing goes on when its result has settled */
-    size_t jobs;       /* traces that may be checked at once */
     bool time_floor, touch, latency, quick_latency, count_instructions;
 
-    Format format;
-    int verbosity; /* 0: the score; 1: the table too; 2: where the points went; 3: all rows, and progress */
     bool each, tabs, system_table, grade_lines, autolab_line;
+    Format format;
+    int verbosity; /* 0: the score; 1: the table; 2: where the points went; 3: all, and progress */
 
     const char *timeline, *block_log; /* files, or NULL */
     const char *blocks_at;            /* rising numbers of requests, with commas; or NULL */
     size_t dump_after, stop_at;       /* requests, or NO_OP */
-    bool no_fork;
 } Options;
 
 /* Returns NULL, or a complaint to be freed. Call options_free in either case. */

@@ -72,7 +72,8 @@ static void add_request(Model *model)
                   : one_in(3)                        ? 16 * (1 + below(9))
                                                      : 1 + below(70);
     size_t extra = kind == REQUEST_ALIGNED ? (size_t)4 << below(5) : 1;
-    builder_add(&model->builder, &(ReadRequest){kind, size, {id, extra}, 1});
+    builder_add(&model->builder,
+                &(ReadRequest){kind, size, {id, kind == REQUEST_FREE ? 0 : extra}, 1});
     for (size_t i = 0; i < SPAN; i++)
         if (model->owner[i] == id + 1)
             model->owner[i] = 0;
