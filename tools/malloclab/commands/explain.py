@@ -69,6 +69,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-D", dest="checks", action="store_true", help="call your checker, as mdriver -D does"
     )
+    parser.add_argument("--no-source", action="store_true", help="leave your code out of the page")
     only = parser.add_mutually_exclusive_group()
     only.add_argument("--no-advice", action="store_true", help="stop once it is found sound")
     only.add_argument("--advice-only", action="store_true", help="take it for sound, unchecked")
@@ -101,7 +102,7 @@ def run(args: argparse.Namespace) -> int:
         if not skips_check:
             checking = [*options, *["-D"] * args.checks]
             found = diagnose(spec, args.traces, checking, args.time, progress, args.show_edit)
-        answer, advice = as_json(found), ""
+        answer, advice, report = as_json(found), "", None
         if not answer["error"] and not args.no_advice:
             report = advise(spec, traces, options, progress, args.time / USUAL_SECONDS)
             answer.update(report.as_json())
@@ -109,6 +110,10 @@ def run(args: argparse.Namespace) -> int:
     text = as_text(spec.label, found, advice)
     print(json.dumps({**answer, "text": text}, indent=1) if args.json else text)
     if args.output and found:
-        write_file(args.output, explanation_page(spec.label, found, text))
-        note(f"wrote {args.output}")
+        with status_line() as progress:
+            progress("making the page")
+            page = explanation_page(spec, found, text, report, args.traces, not args.no_source)
+        write_file(args.output, page)
+        holds = ". It holds your source; --no-source leaves that out."
+        note(f"wrote {args.output}{holds * (not args.no_source)}")
     return 1 if answer["error"] else 0

@@ -10,7 +10,6 @@ from ..traces.trace import parse_request
 from . import weights
 from .blame import Blame, Suspect
 from .chain import answer_of, link_from
-from .experiments.ranking import is_near
 from .experiments.search import Budget
 from .foreign import read_that_parts
 from .inquiry import LOADS_WATCHED, Inquiry, best_of, observe
@@ -54,11 +53,10 @@ def edge_words(edge: Json) -> str:
     return EDGE_WORDS.get(edge["name"], edge["message"].splitlines()[0])
 
 
-def edge_inquiry(survey: Survey, edge: Json, budget: Budget) -> Inquiry | None:
+def edge_run(survey: Survey, edge: Json, budget: Budget) -> Run | None:
+    """Its shortest form, if the tracer sees it fail."""
     recording = failing_recording(survey.tracer, edge_requests(edge))
-    if recording is None:
-        return None
-    return Inquiry(survey, shrink_in_tracer(survey.tracer, recording, budget.effort), budget)
+    return shrink_in_tracer(survey.tracer, recording, budget.effort) if recording else None
 
 
 def edge_suspects(inquiry: Inquiry) -> list[Suspect]:
@@ -70,14 +68,16 @@ def edge_suspects(inquiry: Inquiry) -> list[Suspect]:
 
 def edge_cautions(survey: Survey, edges: Sequence[Json], budget: Budget) -> Iterator[Caution]:
     """One mistake often fails two of them, and is told once."""
-    told: list[Suspect] = []
+    told: list[Trace] = []
     for edge in edges:
-        inquiry = edge_inquiry(survey, edge, budget)
-        requests = inquiry.shortest.requests if inquiry else edge_requests(edge)
-        suspects = edge_suspects(inquiry)[:1] if inquiry else []
-        is_told = any(is_near(new.place, old.place) for new in suspects for old in told)
-        told += suspects
-        yield Caution(edge["name"], edge_words(edge), requests, [] if is_told else suspects)
+        run = edge_run(survey, edge, budget)
+        requests = run.requests if run else edge_requests(edge)
+        if requests in told:
+            yield Caution(edge["name"], f"{edge_words(edge)} The cause is the one above.", [], [])
+            continue
+        told.append(requests)
+        suspects = edge_suspects(Inquiry(survey, run, budget))[:1] if run else []
+        yield Caution(edge["name"], edge_words(edge), requests, suspects)
 
 
 def parting(tracer: Tracer, requests: Trace, fillings: Sequence[Filling] = PARTED_BY) -> int | None:

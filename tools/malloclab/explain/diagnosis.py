@@ -19,13 +19,13 @@ from ..running.hints import passing_variant, variant_line
 from ..running.spec import Spec, traces_for
 from ..traces.trace import read_trace
 from .blame import Suspect
-from .causes.chance import by_chance, unset_local, uses_clock
+from .causes.chance import by_chance, no_return, unset_local, uses_clock
 from .causes.unfinished import long_trace_cause, unfinished
 from .cautions import (
     Caution,
     edge_cautions,
-    edge_inquiry,
     edge_requests,
+    edge_run,
     edge_suspects,
     edge_words,
     foreign_caution,
@@ -57,6 +57,7 @@ USUAL_SECONDS = 15.0
 WALL_CLOCK_FACTOR = 3  # the experiments stop after this many times --time, however busy the machine
 SHOWN_MAX = 120  # requests of a sound allocator's trace that are recorded
 ALL_KINDS = "afr"
+PROBE_SEEDS = (0, 8, 9)  # chain.py keeps those between for traces that a search has not seen
 ERROR_FIELDS = "stage line request function source_file source_line".split()  # that an edge lacks
 
 
@@ -106,8 +107,11 @@ class Investigation:
 
     def case_from_probes(self) -> Case | None:
         self.progress("running short traces")
-        self.survey.probe(ALL_KINDS)
-        return self.shortest(self.survey.earliest_failures())
+        for seed in PROBE_SEEDS:
+            self.survey.probe(ALL_KINDS, seed)
+            if case := self.shortest(self.survey.earliest_failures()):
+                return case
+        return None
 
     def case_from_traces(self) -> Case | None:
         self.progress("checking the traces")
@@ -207,7 +211,7 @@ class Investigation:
         if found.recording.cut_short:
             found.cause = "It fails only on a trace that is too long to watch to its end."
             found.suspects = best_of([*driver_suspects(case.error, self.survey.workshop.program)])
-        elif cause := unset_local(inquiry.path and inquiry.path[1]):
+        elif cause := unset_local(inquiry.slicer) or no_return(inquiry.slicer):
             found.cause = cause.words
             found.suspects = best_of([s._replace(level="likely") for s in cause.suspects])
         else:
@@ -243,8 +247,9 @@ class Investigation:
     def explain_edge(self, edge: Json) -> Diagnosis:
         """For a course that requires the edge cases."""
         self.survey.probe(ALL_KINDS)
-        inquiry, requests = edge_inquiry(self.survey, edge, self.budget), edge_requests(edge)
-        if inquiry:
+        run, requests = edge_run(self.survey, edge, self.budget), edge_requests(edge)
+        if run:
+            inquiry = Inquiry(self.survey, run, self.budget)
             suspects = edge_suspects(inquiry)
             found = Diagnosis(inquiry.shortest.requests, inquiry.recording, inquiry.layout)
             found.scene, found.suspects = inquiry.scene, suspects

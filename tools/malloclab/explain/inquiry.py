@@ -6,6 +6,7 @@ import statistics
 from collections.abc import Sequence
 from functools import cached_property
 
+from . import weights
 from .blame import Blame, Suspect
 from .causes import plain_cause
 from .causes.checkers import own_check
@@ -14,7 +15,7 @@ from .compiler import warnings
 from .experiments.evidence import Mend
 from .experiments.examining import examine
 from .experiments.findings import suspects_from, telling_lines
-from .experiments.ranking import is_clear, is_credible, is_near, is_trusted
+from .experiments.ranking import belief, is_clear, is_credible, is_near, is_trusted
 from .experiments.search import Budget, Search
 from .foreign import foreign_read
 from .layout import Layout
@@ -78,13 +79,13 @@ class Inquiry:
     # ---- What the recording shows ----
 
     @cached_property
-    def path(self) -> tuple[Recording, Slicer] | None:
-        """The same run in the build that tells of its sites."""
+    def slicer(self) -> Slicer | None:
+        """Of the same run in the build that tells of its sites."""
         tracer = self.survey.site_tracer
         if tracer is None:
             return None
         recording = observe(tracer, self.shortest, Watch.LOADS | Watch.PATH)
-        return recording, Slicer(self.survey.workshop.program, recording)
+        return Slicer(self.survey.workshop.program, recording)
 
     @cached_property
     def passes_unchecked(self) -> bool:
@@ -111,8 +112,8 @@ class Inquiry:
         innocent = set() if self.doubts_checker else effects.onlookers
         blame = Blame(self.recording, self.layout, scene, innocent)
         found = blame.suspects()
-        if self.path:
-            found += origins(self.path[1], found, scene, blame.helpers | innocent)
+        if self.slicer:
+            found += origins(self.slicer, found, scene, blame.helpers | innocent)
         return sorted(found, key=lambda suspect: -suspect.weight)
 
     @cached_property
@@ -125,7 +126,7 @@ class Inquiry:
                 self.layout,
                 self.scene,
                 self.survey.workshop.effects,
-                self.path[1] if self.path else None,
+                self.slicer,
                 lambda: self.passes_unchecked,
             )
         )
@@ -163,8 +164,11 @@ class Inquiry:
     def is_enough(self, rounds: int, is_thorough: bool) -> bool:
         assert self.search
         link = self.link
-        if link is None or not is_thorough or rounds >= MACRO_ROUND:
-            return link is not None
+        if link is None:
+            mends = self.search.mends
+            return rounds >= MACRO_ROUND and bool(mends) and belief(mends[0]) > weights.DIRECT
+        if not is_thorough or rounds >= MACRO_ROUND:
+            return True
         return is_clear(link, self.search.frontier) or (rounds > 1 and is_trusted(link))
 
     @property

@@ -61,7 +61,7 @@ def probes(kinds: str, seed: int = 0) -> list[list[list[Request]]]:
     """Groups of traces with only these kinds of request. Each group asks more than the last."""
     groups = [random_traces(10, 12, "a", seed)]
     if "f" in kinds:
-        groups.append(random_traces(30, 24, "af", seed) + combs(5 + seed))
+        groups.append(random_traces(30, 24, "af", seed) + combs(5 + seed % 4))
         groups.append(random_traces(10, 200, "af", seed))
     if "r" in kinds or "c" in kinds:
         groups += [random_traces(30, 24, kinds, seed), random_traces(10, 200, kinds, seed)]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from .experiments.effects import JUMPS, target_of
 from .experiments.expressions import Node
-from .experiments.program import Function, Program, Site, Variable
+from .experiments.program import NOTHING, Function, Program, Site, Variable
 from .recording import Event, Kind, Recording
 
 STEPS_BACK_MAX = 3  # lines that compute or decide; those that only hand a value on are free
@@ -39,6 +39,11 @@ class Act:
         inner = list(value.walk())[1:]
         is_plain = all(node.kind in ("name", "cast", "group") for node in inner)
         return self.site.kind != "test" and is_plain and value.kind not in ("binary", "choice")
+
+    def uses_result_of(self, function: str) -> bool:
+        is_dropped = self.site.kind == "statement" and not self.site.lead
+        nodes = list(self.tree.walk())[is_dropped:]
+        return any(node.kind == "call" and node.text == function for node in nodes)
 
 
 @dataclass(eq=False)
@@ -85,6 +90,7 @@ class Slicer:
         self.of_event: dict[int, Act] = {}  # by the event's order
         self.calls: list[Call] = []
         self.writers: dict[int, Act] = {}
+        self.unanswered: list[tuple[Act, Site]] = []  # callers, and the ends that gave them nothing
         self.reach: dict[Site, range] = {}
         for step in recording.steps:
             self.calls = []
@@ -131,6 +137,9 @@ class Slicer:
             call.tests += [act] * (site.kind == "test")
             if site.lead == "return" and call.caller:
                 call.caller.sources.append(act)
+        elif site is function.sites[-1] and function.stars != NOTHING and call.caller:
+            if call.caller.uses_result_of(function.name):
+                self.unanswered.append((call.caller, site))
         call.has_returned = site.lead == "return" or site is function.sites[-1]
 
     def access(self, event: Event) -> None:

@@ -63,10 +63,16 @@ def is_early(found: Diagnosis, step: Step) -> bool:
     return scene is not None and scene.step == step.index and step is not found.recording.steps[-1]
 
 
-def broken_lines(label: str, found: Diagnosis, error: Json) -> Iterator[str]:
+def verdict_line(label: str, error: Json | None) -> str:
+    if error is None:
+        return f"{label} is sound: the driver found no fault."
     first = re.sub(r" \(line \d+\)|line \d+, ", "", error["message"].splitlines()[0])
+    return f"{label} is broken ({error['kind'].replace('_', ' ')}): {first}"
+
+
+def broken_lines(label: str, found: Diagnosis, error: Json) -> Iterator[str]:
     yield from [*paragraph(found.variant), ""] if found.variant else ()
-    yield from paragraph(f"{label} is broken ({error['kind'].replace('_', ' ')}): {first}")
+    yield from paragraph(verdict_line(label, error))
     if error["kind"] == "heap_check_failed":
         yield from paragraph("The driver calls your checker only when it is given -D.")
     if found.cause:
@@ -143,7 +149,7 @@ def as_text(label: str, found: Diagnosis | None, advice: str = "") -> str:
     if found and found.error:
         lines = list(broken_lines(label, found, found.error))
     else:
-        lines = [visible(f"{label} is sound: the driver found no fault.")]
+        lines = [visible(verdict_line(label, None))]
         lines += ["", *layout_lines(found)] if found else []
     for caution in found.cautions if found else ():
         lines += caution_lines(caution)

@@ -14,6 +14,7 @@ RAREST = 3.2  # a cast; a whole expression; a lost half of a test
 
 TWIN = 0.8  # a lost statement much like its neighbour, beyond what sets them apart
 NUDGE = 0.3  # for each way in which an edit strays further from what the author wrote
+GROWS_THE_HEAP = 1.5  # for an added statement: more room hides many a mistake
 ALIKE_NAMES = 1.2  # off, for two names that are nearly the same
 UNUSED_NAME = 0.7  # off, for a name that nothing uses: it may be what the mistake left out
 FAMILIAR_SHAPE = 0.4  # off, for code of a shape that the file has already
@@ -54,6 +55,7 @@ MOVED_TRUSTED = 0.1  # a mend that moves blocks in more traces is never confirme
 KIN_FAILED_TRUSTED = 0.25
 IDLE_TRUSTED = 0.25  # nor one that leaves more of the allocator's statements unreached
 CLEAR_LEAD = 0.8  # the search stops at a good mend that is this much cheaper than the untried
+RIVAL_SLIP = 0.8  # a mend elsewhere that costs no more than this beyond it denies confirmation
 CONFIRMED_SHARE = 0.9  # of the weight of all mends must lie around a confirmed line
 LIKELY_SHARE = 0.5
 

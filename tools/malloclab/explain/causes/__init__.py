@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .bounds import beyond_array, beyond_break, least_block
-from .chance import unset_local
+from .chance import no_return, unset_local
 from .checkers import own_checker
 from .copies import copy_too_long, size_from_nowhere, string_copy
 from .facts import Cause, Facts
@@ -19,6 +19,7 @@ def plain_cause(facts: Facts) -> Cause | None:
         or string_copy(facts)
         or size_from_nowhere(facts)
         or copy_too_long(facts)
+        or no_return(facts.slicer, facts.scene)
         or beyond_array(facts)
         or least_block(facts)
         or own_checker(facts)

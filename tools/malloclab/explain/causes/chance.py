@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..blame import Suspect
 from ..experiments.program import Program
+from ..scene import Scene
 from ..slicing import Slicer
 from .facts import Cause, calls_of
 
@@ -27,6 +28,19 @@ def unset_local(slicer: Slicer | None) -> Cause | None:
         ]
         is_near = used.line - declared.line <= DECLARED_NEAR
         return Cause(words, suspects[::-1] if is_near else suspects, True, may_hide_more=True)
+    return None
+
+
+def no_return(slicer: Slicer | None, scene: Scene | None = None) -> Cause | None:
+    """It often works by luck, so it is certain only in the request that went wrong."""
+    for caller, end in reversed(slicer.unanswered) if slicer else ():
+        words = (
+            f"`{end.place.function}` comes to its end without a `return`, but line "
+            f"{caller.site.place.line} uses its result, which is then any value at all."
+        )
+        suspects = [Suspect(end.place, "The function ends here, and returns nothing.")]
+        is_certain = scene is None or caller.step == scene.step and not scene.writer
+        return Cause(words, suspects, is_certain, words, may_hide_more=True)
     return None
 
 

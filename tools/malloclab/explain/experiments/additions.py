@@ -138,7 +138,8 @@ def additions(near: Surroundings, limit: float) -> Options:
     given = {stars: values(stars, near) for stars in (NUMBER, 1)}
     for propose in (copies, calls, assignments):
         for tree, cost in propose(near, given, limit + weights.FAMILIAR_SHAPE):
-            yield tree, cost - near.familiar(tree)
+            grows = any(node.text in near.words.effects.growing for node in tree.walk())
+            yield tree, cost - near.familiar(tree) + weights.GROWS_THE_HEAP * grows
     if near.function.name.endswith("init"):
         yield from resets(near)
 

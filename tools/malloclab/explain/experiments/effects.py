@@ -62,6 +62,7 @@ class Effects:
         direct |= {*program.unread}
         direct |= {w for w in program.words if CHANGING.fullmatch(w) and self.is_library(w)}
         self.acting = direct | {name for name, reach in self.reach.items() if reach & direct}
+        self.growing = {n for n, reach in self.reach.items() if any("sbrk" in w for w in reach)}
         self.entries = {f.name for f in program.functions if self.is_entry(f)}
         self.onlookers = self.find_onlookers()
 

@@ -16,7 +16,7 @@ from .edits import Edit
 from .effects import Effects
 from .program import Site
 
-STEADY = 0.2  # a rival that moves more blocks than this may just grow the heap in smaller steps
+STEADY = 0.02  # a rival that moves more blocks than this may just grow the heap in smaller steps
 RIVALS_MAX = 10  # whose use of the heap an edit is compared with
 
 

@@ -18,6 +18,7 @@ from .ranking import cost, hiding, is_credible
 from .search import Search
 
 EXAMINED, EXAMINED_AT_A_PLACE = 16, 3
+EXAMINED_AGAIN = 4  # from an earlier look, to compare the new ones with
 REQUESTS_MAX = 100
 KIN_EXAMINED = 2
 FAIR_RIVAL = 1.5  # an edit that hides this much more than another breaks few rules, to no credit
@@ -89,21 +90,30 @@ def judge_by_likeness(mends: Sequence[Mend], chosen: Sequence[Mend]) -> None:
 
 
 def examine(search: Search, layout: Layout | None, scene: Scene) -> Layout | None:
-    """Returns the best layout that is known afterwards."""
-    chosen = representatives(search.mends)
-    if all(mend.is_examined for mend in chosen):
-        return layout
+    """Returns the best layout that is known afterwards. The best may turn out no good, and leave
+    others on top, so it may take a second look."""
+    for _ in range(2):
+        if not search.mends[0].is_examined:
+            known = [mend for mend in search.mends if mend.is_examined][:EXAMINED_AGAIN]
+            layout = examine_these(search, representatives([*known, *search.mends]), layout, scene)
+    return layout
+
+
+def examine_these(
+    search: Search, chosen: Sequence[Mend], layout: Layout | None, scene: Scene
+) -> Layout | None:
     built = search.workshop.build([mend.edit for mend in chosen], traced=True)
     if built is None:
         return layout
     tracer, numbers = built
+    chosen = [mend for mend in chosen if mend.edit in numbers]
     whole = [mend for mend in chosen if mend.is_whole]
     kinds = kinds_in([request for run in search.runs for request in run.requests])
     near_runs = [search.shortest, *search.kin[:KIN_EXAMINED]]
     far_runs = [Run(trace) for trace in (*random_traces(2, 20, kinds), *combs(3)[:3:2])]
     near, far = dict[int, set[str]](), dict[int, set[str]]()
     with tracer:
-        tracer.edit = numbers[chosen[0].edit]
+        tracer.edit = numbers[min(chosen, key=cost).edit]
         known = layout.moved(search.machine, tracer.machine) if layout else None
         moved_by = tracer.machine.heap_start - search.machine.heap_start
         moved_scene = scene._replace(address=scene.address + moved_by)

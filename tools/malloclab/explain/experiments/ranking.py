@@ -20,6 +20,7 @@ class Candidate(NamedTuple):
 
     mend: Mend
     share: float  # of the weight of all mends, that lies around this line
+    has_rival: bool  # an edit elsewhere, about as small, passes everything too
 
 
 def is_near(one: Place, other: Place) -> bool:
@@ -103,10 +104,22 @@ def is_clear(mend: Mend, frontier: float) -> bool:
 
 
 def level_of(candidate: Candidate, passes_unseen: bool) -> str:
-    mend, share = candidate
-    if is_trusted(mend) and passes_unseen and share >= weights.CONFIRMED_SHARE:
+    mend, share, has_rival = candidate
+    if is_trusted(mend) and passes_unseen and share >= weights.CONFIRMED_SHARE and not has_rival:
         return "confirmed"
     return "likely" if is_credible(mend) and share >= weights.LIKELY_SHARE else "guess"
+
+
+def is_rivalled(mend: Mend, mends: Sequence[Mend]) -> bool:
+    """Wherever the clues point, and though the other moves blocks: a size may have been wrong."""
+    limit = mend.edit.cost - mend.edit.doubt + weights.RIVAL_SLIP
+    return any(
+        other.is_whole
+        and other.edit.cost - other.edit.doubt <= limit
+        and not (silenced(other) or other.broken_rules or other.waste > weights.WASTE_BY_CHANCE)
+        and not is_near(other.edit.place, mend.edit.place)
+        for other in mends
+    )
 
 
 def candidates(mends: Sequence[Mend]) -> list[Candidate]:
@@ -127,6 +140,6 @@ def candidates(mends: Sequence[Mend]) -> list[Candidate]:
 
     while weight:
         place = max(weight, key=lambda place: around(place) + weight[place] / 2)
-        found.append(Candidate(best[place], around(place) / total))
+        found.append(Candidate(best[place], around(place) / total, is_rivalled(best[place], mends)))
         weight = {other: own for other, own in weight.items() if not is_near(place, other)}
     return found

@@ -23,7 +23,7 @@ from .ranking import closeness, cost
 from .vocabulary import Vocabulary
 
 # How many new pieces of code each round compiles, and how many edits it tries for each of them.
-ROUNDS = (1400, 2800, 4500)
+ROUNDS = (1400, 2600, 3600)
 CEILINGS = (2.6, 3.3, 4.0, 4.7, 5.5, 7, 9)  # of cost, above that of the most suspect site
 EDITS_FOR_EACH_CODE = 4
 EDITED_SITES_MAX = 220
@@ -35,7 +35,7 @@ COVERED_MAX = 60  # runs whose sites are compared, and requests in each
 
 # For all the searches of one diagnosis, at the usual effort. No round begins after this many
 # pieces of code, or this many sites gone through.
-CODES_MAX, WORK_MAX = 9_000, 1_000_000_000
+CODES_MAX, WORK_MAX = 7_500, 1_000_000_000
 
 
 @dataclass
