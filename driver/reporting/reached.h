@@ -22,6 +22,7 @@ static const struct {
     {0x77a13fd5ebbcbf3bU, 92.4}, /* interleave.rep */
     {0x77d3b57df0348a64U, 91.9}, /* jq.rep */
     {0x6e46badc9588c8a7U, 87.2}, /* lua.rep */
+    {0x0396c63d7673f445U, 75.7}, /* mixed.rep */
     {0x4fa69af8aff04b70U, 90.6}, /* perl.rep */
     {0x0788d974dff9a370U, 76.1}, /* powerlaw.rep */
     {0xc0a9977c381c9cdeU, 91.2}, /* python.rep */
