@@ -63,18 +63,17 @@ SOLUTION = [
         "#ifndef MM_HIGH_MIN\n#define MM_HIGH_MIN SIZE_MAX\n#endif\n#ifndef MM_CHUNK\n",
     ),
     (
-        "    if (spare >= max(MM_SPLIT_MIN, BLOCK_MIN)) {\n",
+        "    if (worth_splitting(spare)) {\n",
         """\
-    if (size >= MM_HIGH_MIN && spare >= max(MM_SPLIT_MIN, BLOCK_MIN)) {
-        list_remove(block);
+    if (size >= MM_HIGH_MIN && worth_splitting(spare)) {
         write_tags(block, spare, 0, prev_is_free(block));
-        list_insert(block, NULL);
+        list_insert(block);
         Block *high = block_after(block);
         write_tags(high, size, ALLOCATED, true);
         set_prev_free(block_after(high), false);
         return payload_of(high);
     }
-    if (spare >= max(MM_SPLIT_MIN, BLOCK_MIN)) {
+    if (worth_splitting(spare)) {
 """,
     ),
 ]
@@ -160,6 +159,8 @@ def paper_table(student: Student) -> str:
 
 
 def measured_key(course: Course, handout: Path) -> str:
+    before = (handout / "mm.c").read_text("utf-8")
+    after = solved(before)
     with tempfile.TemporaryDirectory(prefix="mlab-") as scratch:
         student = Student(handout, Path(scratch))
         fields = {**FIELDS, "machine": description(), "paper_table": paper_table(student)}
@@ -174,10 +175,7 @@ def measured_key(course: Course, handout: Path) -> str:
         fields["found_table"] = fits_table(student, "found.rep")
         fields["found_requests"] = student.report(BEST_FIT, "-c", "found.rep")["traces"][0]["ops"]
 
-        mm_c = student.folder / "mm.c"
-        before = mm_c.read_text("utf-8")
-        after = solved(before)
-        mm_c.write_text(after, "utf-8")
+        (student.folder / "mm.c").write_text(after, "utf-8")
         changes = difflib.unified_diff(before.splitlines(), after.splitlines(), "mm.c", "mm.c")
         fields["solution"] = "\n".join(line.rstrip("\n") for line in changes)
         fields["high_table"] = experiment_table(student, f"segregated {HIGH}")
