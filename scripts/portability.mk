@@ -1,6 +1,6 @@
-# make portability [PLATFORMS="arm64 musl clang macos"] [ZIG=path/to/zig]
+# make portability [PLATFORMS="arm64 musl clang gcc macos firefox"] [ZIG=path/to/zig]
 
-PLATFORMS := arm64 musl clang macos
+PLATFORMS := arm64 musl clang gcc macos firefox
 ZIG ?= zig
 
 .PHONY: portability
