@@ -7,6 +7,7 @@
 #   SANITIZE=address|undefined
 #   BITS=32                      for an allocator that keeps pointers in 4 bytes
 #   HEAP_LIMIT=20M               the most heap, unless settings or --heap-limit say otherwise
+#   V=1                          name each of the driver's files, as on a terminal
 #   OUT=dir                      put every product there
 
 # These count only on the command line: a stray DEBUG in the environment must not change a score.
@@ -34,10 +35,12 @@ MAKEFLAGS += -j$(shell nproc 2>/dev/null || getconf _NPROCESSORS_ONLN 2>/dev/nul
 endif
 endif
 
-# Code that runs once for a trace, not for each request, compiles in half the time unoptimized.
-RARELY_RUN := mdriver.c $(addprefix driver/,ahead.c edge_cases.c evaluate.c inquiry.c diagnosing/% \
-	process/% reporting/% settings/% timing/instructions.c timing/peers.c traces/suite.c)
-RARELY_RUN_FLAGS := $(if $(CFLAGS)$(CPPFLAGS),,-O0)
+# The first build is quicker with only line numbers for the driver, and without optimizing the code
+# that runs once for a trace, not for each request. Flags of the user's are left as they are.
+RARELY_RUN := mdriver.c $(addprefix driver/,ahead.c edge_cases.c evaluate.c inquiry.c base/warning.c \
+	diagnosing/% process/% reporting/% settings/% timing/instructions.c timing/peers.c traces/suite.c)
+HAS_OWN_FLAGS := $(CFLAGS)$(CPPFLAGS)
+quicker = $(if $(HAS_OWN_FLAGS),,-g1 $(if $(filter $(RARELY_RUN),$1),-O0))
 CFLAGS ?= -O2
 
 BUILD := $(OUT)/build
@@ -105,9 +108,9 @@ endif
 driver-objects: $(DRIVER_OBJECTS)
 
 $(DRIVER_BUILD)/%.o: %.c $(DRIVER_BUILD)/flags
-	@echo '  CC    $<'
-	@mkdir -p $(@D)
-	@$(DRIVER_COMPILE) $(if $(filter $(RARELY_RUN),$<),$(RARELY_RUN_FLAGS)) -MMD -MP -c $< -o $@
+	@if [ -t 1 ] || [ "$(V)$(VERBOSE)$$MLAB_PROGRESS" = 1 ]; then echo '  CC    $<'; fi; \
+	[ -d $(@D) ] || mkdir -p $(@D); \
+	$(DRIVER_COMPILE) $(if $(filter 0,$(DEBUG)),$(call quicker,$<)) -pipe -MMD -MP -c $< -o $@
 
 # Rewritten only when the flags change, and then everything is rebuilt.
 $(DRIVER_BUILD)/flags: export FLAGS := $(DRIVER_COMPILE) $(ALLOCATOR_FLAGS) $(LDFLAGS) $(LDLIBS)

@@ -33,7 +33,7 @@ class CompileError(LabError):
 
     def __init__(self, label: str, log: str) -> None:
         self.log, self.cause = log, first_error(log)
-        super().__init__(f"{label} does not build: {self.cause}")
+        super().__init__(f"{label} does not build: {self.cause.removeprefix('make: ')}")
 
     @property
     def is_static_assertion(self) -> bool:
