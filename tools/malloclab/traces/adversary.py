@@ -114,7 +114,7 @@ class Adversary:
         return here
 
     def rounded(self, here: Candidate) -> Candidate:
-        enough = here.gap * (1 - ROUNDING_LOSS)
+        enough = max(self.least_gap, here.gap * (1 - ROUNDING_LOSS))
         for size in sorted(set(map(size_of, here.words)) - {0}):
             for rounder in map(self.mutator.allowed, rounder_sizes(size)):
                 trace = [with_size(w, rounder) if size_of(w) == size else w for w in here.words]
