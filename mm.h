@@ -17,9 +17,6 @@
 #if !defined(MM_COMPAT_FEW_NAMES) || defined(MM_COMPAT_BOOL_INIT)
 #include <stdbool.h>
 #endif
-#ifdef MM_COMPAT_32_BIT_SIZES
-#define MM_COMPAT_SIZE uint32_t
-#endif
 #ifdef MM_COMPAT_SIZE
 #include <stdint.h>
 #endif
