@@ -38,7 +38,7 @@ def scores(write):
         ("Regrades\n\nReason;Student;Add\r\nlate;zoë;\u22122,5\r\nlate;7;(1)\r\n", [47.5, 9, None]),
         ((HEADER + "zoë,,120,extra\n").encode("cp1252"), [120, 10, None]),
         ((HEADER + "zoë,,7,why\n").replace(",", "\t").encode("utf-16"), [7, 10, None]),
-        ("name,reason,student_id,add,reason\ntwin,,7,3,style\n", [50, 13, None]),
+        ("name,status,reason,id,add,reason\ntwin,,,7,3E+00,style\nzoë,,bad,,,\n", [50, 13, None]),
     ],
     ids=range(7),
 )
@@ -61,6 +61,7 @@ def test_the_gradebook_lends_its_names_and_knows_who_is_in_another_batch(scores)
         ("name,id,add,reason\nzoë,7,5,style\n", ":2: it could be for any of"),
         (HEADER + "7,,5,one\n\n7,,6,two\n", ":4: line 2 sets the score of `7` already"),
         (HEADER + "7,5,,\n", ":2: it gives no reason"),
+        (HEADER + "7,,,late\n", ":2: it gives a reason, but no points"),
         (HEADER + ",5,,style\n", ":2: it names no student"),
         (HEADER + "7,,-5,late\n", ":2: a score cannot be set to -5"),
         (HEADER + "7,-10%,,late\n", ":2: `-10%` is not a number"),
@@ -68,7 +69,7 @@ def test_the_gradebook_lends_its_names_and_knows_who_is_in_another_batch(scores)
         (HEADER + '7,"1,250",,late\n', ":2: `1,250` is not a number"),
         (HEADER + "7,2,5,,late\n", ": line 2 has more cells"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_file_that_cannot_be_used(content, message, scores):
     with pytest.raises(LabError, match=f"adjust.csv{message}"):

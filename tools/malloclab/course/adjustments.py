@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
-from .gradebooks import column_of
+from .gradebooks import column_of, letters
 from .spreadsheets import Row, decode, find_table
 
 # A copy of grades.csv with more columns will do.
 WHO_TITLES = ("student", "student_id", "id", "name", "email", "username")
-POINTS = re.compile(r"(?P<sign>[-+]?) ?(?P<size>\d{1,6}(?:[.,]\d*)?|[.,]\d+)")
+POINTS = re.compile(r"(?P<sign>[-+]?) ?(?P<size>(\d{1,6}([.,]\d*)?|[.,]\d+)([Ee][-+]?0?\d)?)")
 THOUSANDS_OR_NOT = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -55,18 +55,21 @@ def is_header(header: Row, rows: Sequence[Row]) -> bool:
     return bool(who_columns(header)) and column_of(header, "add", "set") is not None
 
 
-def last_column(header: Row, title: str) -> int | None:
-    """grades.csv has a `reason` of its own, before any that a person adds."""
-    column = column_of(header._replace(raw=header.raw[::-1]), title)
-    return None if column is None else len(header.raw) - 1 - column
+def reason_column(header: Row) -> int | None:
+    """grades.csv has a `reason` of its own, after `status`, which is not a person's."""
+    titles = [letters(title) for title in header.cells()]
+    pairs = enumerate(zip(["", *titles], titles))
+    return next((n for n, (left, title) in pairs if title == "reason" and left != "status"), None)
 
 
 def read_row(header: Row, row: Row) -> list[Adjustment]:
-    """A row with no points is passed over, as a list of the whole class has many."""
+    """A row with only a name is passed over, as a list of the whole class has many."""
     setting, adding = (row.cell(column_of(header, title)) for title in ("set", "add"))
     who = list(filter(None, map(row.cell, who_columns(header))))
-    reason = " ".join(row.cell(last_column(header, "reason")).split())
+    reason = " ".join(row.cell(reason_column(header)).split())
     if not setting and not adding:
+        if reason:
+            raise LabError("it gives a reason, but no points under `add` or `set`")
         return []
     if not who:
         raise LabError("it names no student")
