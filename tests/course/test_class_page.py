@@ -50,7 +50,8 @@ def path(write):
 
 
 def rows_of(page, selector="tbody tr"):
-    return [text.split("\t") for text in page.text(selector)]
+    cells = "(row) => [...row.cells].map((cell) => cell.textContent)"
+    return page.script(f"return [...document.querySelectorAll('{selector}')].map({cells})")
 
 
 def test_each_student_has_a_row_and_nothing_is_cut_off(browser, path):
@@ -65,6 +66,7 @@ def test_each_student_has_a_row_and_nothing_is_cut_off(browser, path):
     assert [AWKWARD, "b", "this class", "97%", "88%"] in rows
     assert "unlucky" in page.text(".error")[0] and "mean is 12.9" in page.text("body")[0]
     assert not page.all("b") and not page.scrolls_sideways() and page.on_first_screen("#histogram")
+    assert page.script("const e = Kit.byId('students').firstChild; return e.scrollWidth") < NARROW
     colours = "getComputedStyle(document.querySelector('#histogram text')).fill"
     assert page.script(f"return {colours} === getComputedStyle(document.body).color")
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import statistics
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from itertools import count
 
 from ..base.text import number
 from ..reports.pages import Cell, Row, escape, html_table, page, paragraph, section, styles
@@ -15,13 +17,13 @@ from .matching import Match, Matches
 from .settings import Course
 from .similarity import CLOSE_PERCENT, Similarity
 
-BINS = 20
+BINS_MAX = 24
 PAIRS_SHOWN = 50
 FILES_SHOWN = 8
 WRITE_UP_ENDINGS = (".pdf", ".md", ".txt", ".docx", ".odt")
 
 # The histogram, in pixels.
-BIN_WIDTH, BAR_HEIGHT, MARGIN = 44, 110, 24
+PLOT_WIDTH, BAR_HEIGHT, MARGIN = 880, 110, 24
 
 ADVICE = {
     "unmerged_neighbours": "free neighbours are not merged",
@@ -44,29 +46,38 @@ FOR_YOU_TO_JUDGE = (
 )
 
 
+def round_step(max_score: float) -> float:
+    """The points that one bar spans."""
+    steps = (digit * 10.0**power for power in count(-2) for digit in (1, 2, 5))
+    return next(step for step in steps if step * BINS_MAX >= max_score)
+
+
 def histogram(scored: Sequence[tuple[float, bool]], max_score: float) -> str:
     """Each score comes with whether its allocator is valid."""
+    step = round_step(max_score)
+    bins = max(1, math.ceil(max_score / step))
+    width = PLOT_WIDTH // bins
 
     def bin_of(score: float) -> int:
-        return min(int(BINS * round(score, 2) / (max_score or 1)), BINS - 1)
+        return min(int(round(score, 2) / step), bins - 1)
 
     counts = Counter(bin_of(score) for score, _ in scored)
     invalid = Counter(bin_of(score) for score, is_valid in scored if not is_valid)
     unit, base = BAR_HEIGHT / max(counts.values()), MARGIN + BAR_HEIGHT
-    right = MARGIN + BINS * BIN_WIDTH
+    right = MARGIN + bins * width
     shapes = [f'<path d="M{MARGIN} {base}H{right}" style="stroke: var(--frame)"/>']
-    for index, count in sorted(counts.items()):
-        x = MARGIN + index * BIN_WIDTH
-        for height, colour in (count * unit, "payload"), (invalid[index] * unit, "wrong"):
+    for index, students in sorted(counts.items()):
+        x = MARGIN + index * width
+        for height, colour in (students * unit, "payload"), (invalid[index] * unit, "wrong"):
             shapes.append(
-                f'<rect x="{x + 1}" y="{base - height:.1f}" width="{BIN_WIDTH - 2}"'
+                f'<rect x="{x + 1}" y="{base - height:.1f}" width="{width - 2}"'
                 f' height="{height:.1f}" style="fill: var(--{colour})"/>'
             )
-        top = base - count * unit
-        shapes.append(f'<text x="{x + BIN_WIDTH // 2}" y="{top - 5:.1f}">{count}</text>')
-    for index in range(0, BINS + 1, 2):
-        x = MARGIN + index * BIN_WIDTH
-        shapes.append(f'<text x="{x}" y="{base + 19}">{max_score * index / BINS:.4g}</text>')
+        top = base - students * unit
+        shapes.append(f'<text x="{x + width // 2}" y="{top - 5:.1f}">{students}</text>')
+    for index in range(0, bins + 1, 2):
+        x = MARGIN + index * width
+        shapes.append(f'<text x="{x}" y="{base + 19}">{step * index:g}</text>')
     return (
         '<svg id="histogram" role="img" aria-label="Students by score" text-anchor="middle"'
         f' font-size="15" viewBox="0 0 {right + MARGIN} {base + MARGIN}">{"".join(shapes)}</svg>'
@@ -119,7 +130,7 @@ def student_cells(mark: Mark) -> dict[str, str | Cell]:
         "score": number(mark.score, 1),
         "status": Cell(grade.status, style="good" if grade.status == "ok" else "bad"),
         "reason": Cell(grade.reason, is_prose=True),
-        "late": "late" if mark.student.late else "",
+        "late": "yes" if mark.student.late else "",
         "checker": caught if checker.get("status") == "ok" else checker.get("status", ""),
         "adjustments": "; ".join(each.text for each in mark.adjustments),
         "other files": files_text(mark.other_files),
@@ -136,7 +147,12 @@ def students_section(marks: Sequence[Mark]) -> str:
     left = [column for column, title in enumerate(titles) if title != "score"]
     caption = "A name leads to that student's feedback, and a heading sorts the table."
     table = html_table(rows, left, sort="students")
-    return section("Students", paragraph(caption, "caption"), f'<div id="students">{table}</div>')
+    labels = "".join(
+        f'#students td:nth-child({number}) {{ --title: "{title}: " }}'
+        for number, title in enumerate(titles, 1)
+    )
+    parts = [f"<style>{labels}</style>", f'<div id="students">{table}</div>']
+    return section("Students", paragraph(caption, "caption"), *parts)
 
 
 def commonest(cases: Iterable[tuple[str, Mark]]) -> list[tuple[str, list[Mark]]]:

@@ -184,6 +184,8 @@ def feedback(grade: Grade, course: Course, adjustments: Sequence[Adjustment] = (
     parts += [failure_text(trace) for trace in traces if trace["error"]][:FAILURES_SHOWN]
     parts += warnings_text(grade)
     parts += findings_text(grade.remarks, grade.explanation, course.settings["show_edit"])
+    if grade.explanation.get("advice") and course.hidden_traces:
+        parts.append("That advice, and its points, come from the traces that you have.")
     parts += checker_text(grade.checker)
     if traces:
         measure = course.settings["speed_measure"]
