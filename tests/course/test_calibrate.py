@@ -123,9 +123,9 @@ def test_the_rest_of_the_file_keeps_its_bytes(encoding, end):
 
 
 def test_traces_are_still_found_from_another_folder(tmp_path):
-    old = b'traces = "set #1" # ours\ntraces = /srv/all\n'
+    old = b'traces = "set #1" # ours\ntraces = /srv/all\nhidden_traces = h\n'
     new = with_values(old, {}, tmp_path / "a", tmp_path / "b")
-    assert new == b'traces = "../a/set #1" # ours\ntraces = /srv/all\n'
+    assert new == b'traces = "../a/set #1" # ours\ntraces = /srv/all\nhidden_traces = ../a/h\n'
 
 
 def test_movement_is_the_range_between_runs_and_the_unluckiest_run_under_load():

@@ -184,9 +184,10 @@ def test_autolab_answers_within_its_limits(autolab):
 
 @on_autolab
 def test_autolab_takes_an_archive_with_helpers(autolab, tmp_path, write):
-    write('#include "extra.h"\n' + gallery_with("helper();"), "handin/allocator.c")
-    write("void helper(void);\n", "handin/extra.h")
-    write("void helper(void)\n{\n}\n", "handin/extra.c")
+    write('#include "config.h"\n' + gallery_with("HELP();"), "handin/my src/allocator.c")
+    write('#include "../more/extra.h"\n', "handin/my src/config.h")
+    write("void helper(void);\n#define HELP helper\n", "handin/more/extra.h")
+    write("void helper(void)\n{\n}\n", "handin/my src/extra.c")
     with tarfile.open(tmp_path / "handin.tar", "w") as archive:
         archive.add(tmp_path / "handin", "./handin")
     score, _ = autolab.grade((tmp_path / "handin.tar").read_bytes(), name="handin.c")

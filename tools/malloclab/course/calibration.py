@@ -59,11 +59,11 @@ class Yardstick(NamedTuple):
 def measure(course: Course, specs: Sequence[Spec], speed_measure: str) -> list[Yardstick]:
     drivers = [build_or_explain(aligned_for(course, spec)) for spec in specs]
     options = {"vs_floor": ["--floor"], "instructions": ["--instructions"]}.get(speed_measure, [])
-    yardsticks = []
+    yardsticks, traces = [], course.graded_traces
     with settings_option(course, {}) as settings:
         for done, (spec, mdriver) in enumerate(zip(specs, drivers), 1):
             progress(done, len(specs), f"running {spec.label}")
-            report = run_driver(mdriver, [settings, *options], course.traces, warn=done == 1)
+            report = run_driver(mdriver, [settings, *options], traces, warn=done == 1)
             require_run(report)
             failure = Entry(spec.label, traces=report["traces"]).failure
             share, speed = report["summary"]["utilization"], speeds_in(report)[speed_measure]

@@ -102,7 +102,7 @@ def part_rows(grade: Grade, course: Course) -> dict[str, list[str]]:
     """For each part: what was measured, and the two thresholds."""
     settings, traces, checker = course.settings, grade.report["traces"], grade.checker
     passed = sum(trace["valid"] for trace in traces)
-    judged = len(course.traces) + len(course.hidden_traces)
+    judged = len(course.graded_traces)
     if settings["edge_cases"] == "required" and grade.status in ("ok", "edge_case"):
         passed, judged = passed + (grade.status == "ok"), judged + 1
     speed = grade.figure("scored_speed")

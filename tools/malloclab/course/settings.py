@@ -24,6 +24,7 @@ from ..running.driver import (
     complaint,
     pass_on_warnings,
     path_from_json,
+    points_for,
     require_readable,
     run_driver,
 )
@@ -56,6 +57,10 @@ class Course:
     traces: list[Path]
     sets_alignment: bool = True  # if not, an allocator's interface may have one of its own
     hidden_traces: list[Path] = field(default_factory=list)  # never among `traces` or `settings`
+
+    @property
+    def graded_traces(self) -> list[Path]:
+        return self.traces + self.hidden_traces
 
     def weight(self, part: str) -> float:
         return float(self.settings.get(f"{part}_weight", 0))
@@ -131,12 +136,8 @@ def as_option(settings: Mapping[str, object]) -> Iterator[str]:
 
 def points_under(settings: Mapping[str, object], figures: Sequence[Sequence[float]]) -> list[Json]:
     """What the driver gives for each utilization and speed, and perhaps a share of valid traces."""
-    asked = [f"--points={','.join(f'{value:.12f}' for value in each)}" for each in figures]
     with as_option(settings) as option:
-        done = processes.run([str(trace_reader()), option, *asked])
-    if done.returncode != 0:
-        raise complaint(done.stderr)
-    return list(json.loads(done.stdout))
+        return points_for(trace_reader(), [option], figures)
 
 
 def copy_parts(patterns: Sequence[str], target: Path) -> None:

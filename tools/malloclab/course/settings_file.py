@@ -47,7 +47,7 @@ def with_values(
         found = SETTING.fullmatch(pieces[i])
         if found:
             before, name, old, after = found.groups()
-            if name.lower() == "traces":
+            if name.lower() in ("traces", "hidden_traces"):
                 new = moved(old, old_folder, new_folder)
             else:
                 new = missing.pop(name.lower(), old)

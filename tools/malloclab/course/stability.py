@@ -70,7 +70,7 @@ def sample(mdriver: Path, course: Course, runs: int, counted_runs: int) -> Sampl
     with settings_option(course, plain) as settings:
         for run in range(runs):
             counting = ["--instructions"] if run < counted_runs and shutil.which("valgrind") else []
-            report = run_driver(mdriver, [settings, "--floor", *counting], course.traces)
+            report = run_driver(mdriver, [settings, "--floor", *counting], course.graded_traces)
             require_run(report)
             failure = Entry("", traces=report["traces"]).failure
             if failure:
