@@ -142,7 +142,7 @@ def neighbours(source: Entry, files: Sequence[Entry]) -> dict[str, bytes]:
         if file.name.endswith(".h") and file.name not in NEVER_THE_STUDENTS and not file.is_link
     ]
     require_small(headers)
-    others = readable(c_files(beside))
+    others = {**readable(c_files(beside)), source.name: source_bytes(source)}
     return {
         **{file.name: source_bytes(file) for file in headers},
         **{name: others[name] for name in possible_helpers(source.name, others)},
