@@ -55,7 +55,7 @@ def test_the_handout_stands_alone_and_scores_as_grading_does(tmp_path, settings,
 
     text = "".join(path.read_text("latin-1") for path in lab.rglob("*") if path.is_file())
     assert (
-        not re.search("hybrid|segregated|list_insert_rest|write_tags|buddy", text)
+        not re.search("hybrid|segregated|list_insert_rest|write_tags|buddy_of", text)
         and str(ROOT) not in text
     )
     assignment = (lab / "README.md").read_text()

@@ -27,7 +27,7 @@ NO_FINDINGS = (
     " tools/mlab explain mm.c"
 )
 NO_FINDINGS_IN_PUBLIC = (
-    "`mlab explain` found no mistake with your traces. Try some more: tools/mlab gen --help"
+    "`mlab explain` gave no findings with your traces. Try some more: tools/mlab gen --help"
 )
 
 # How far a student should trust the first suspect, by explain's level for it.
