@@ -90,6 +90,7 @@ class WholeHistory {
     Object.assign(this, { requests, map, offset: sums(offset), heap: sums(heap) });
     this.blocks = { ...blocks, offset: sums(blocks.offset), from: sums(blocks.from) };
     this.walks = { at: sums(walks.at), break: sums(walks.break), known: walks.known };
+    this.hasBlocks = walks.known.includes(1);
   }
 
   // Each is [offset, size, 1, the request that placed it].
@@ -165,6 +166,7 @@ class WholeHistory {
 class ThinnedHistory {
   constructor({ offset, heap, ...rest }, requests, map) {
     Object.assign(this, { ...rest, map, offset: sums(offset), heap: sums(heap) });
+    this.hasBlocks = this.pictures.some((picture) => "free" in picture);
   }
 
   share(shades = "", cell) {

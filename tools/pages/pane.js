@@ -55,7 +55,8 @@ class Pane {
     const parts = [`${Kit.withCommas(map.rowBytes)} bytes a row, from ${Kit.asAddress(map.offsetOf(map.view.first))}`];
     if (hasStopped) parts.push(`as it was after request ${Kit.withCommas(this.requests.k[i])}`);
     if (map.mapStart < Infinity) parts.push("mappings follow the break");
-    if (!known) parts.push("payloads only: neither mm_walk nor the headers gave the blocks here");
+    const why = this.history.hasBlocks ? "the blocks are not known here" : "there is no mm_walk, and no headers were recognised";
+    if (!known) parts.push(`payloads only: ${why}`);
     if (walked !== undefined) parts.push(`≈: worked out from the blocks at request ${Kit.withCommas(walked)}`);
     return parts.join("; ");
   }

@@ -30,9 +30,10 @@ from ..reports.shapes import Drawing
 from ..reports.strips import Picture
 from ..reports.textbook import BEFORE_ANY, Figure, column_of, walked_pictures
 from ..reports.viewer import Pane, evenly_spaced, moments_of, viewer
-from ..running.build import build_or_explain, trace_reader
-from ..running.driver import READ_ONLY, Json
+from ..running.build import build_or_explain
+from ..running.driver import Json
 from ..running.hints import passing_variant, variant_line
+from ..running.repeated import count_requests
 from ..running.spec import Spec, expand_all, traces_for
 from ..running.timeline import checked, replay
 from ..traces.trace import read_trace
@@ -222,7 +223,7 @@ def run(args: argparse.Namespace) -> int:
 
     with new_file(args.output) as out, tempfile.TemporaryDirectory(prefix="mlab-") as scratch:
         trace = as_a_file(trace, Path(scratch))
-        total = checked(trace_reader(), trace, READ_ONLY)["ops"]
+        total = count_requests(trace)
         shown = requests_to_draw(args.requests, total) if form in FIGURE_FORMS else None
         panes = replay_all(specs, trace, total, args.rest, Path(scratch))
         if shown:

@@ -116,7 +116,10 @@ class Drawing:
 
     def svg(self, in_page: bool = False) -> str:
         """In a page it takes the theme's colours, and shrinks to fit."""
-        colour: Callable[[str], str] = "var(--{})".format if in_page else light_colour
+
+        def colour(name: str) -> str:
+            return f"var(--{name})" if in_page else light_colour(name)
+
         across, down = round(self.width), round(self.height)
         size = f'width="{across}"' + ("" if in_page else f' height="{down}"')
         shapes = "\n".join(svg_shape(shape, colour) for shape in self.in_order())

@@ -230,7 +230,8 @@ def ruler(
         if x >= taken:
             number = Text(x + 3, top + 8, format(offset, form), SMALL_TEXT, "start", "faint", True)
             taken = number.x + number.width + TEXT_ROOM
-            yield from (number, Stroke([(x, top + 2), (x, top + 14)], "frame"))
+            yield number
+            yield Stroke([(x, top + 2), (x, top + 14)], "frame")
 
 
 def key_for(pictures: Sequence[Picture], left: float, top: float, room: float) -> list[Shape]:

@@ -53,7 +53,8 @@ def moments_of(results: Iterable[Json]) -> set[int]:
     moments = set()
     for result in results:
         growth = (result["last_growth"] or {}).get("op") or 0
-        moments |= {growth - 1, growth, last_completed(result), last_completed(result) + 1}
+        failure = (result["error"] or {}).get("op") or 0
+        moments |= {growth - 1, growth, failure - 1, failure}
     return {k for k in moments if 0 <= k < result["ops"]}
 
 

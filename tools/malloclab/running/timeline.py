@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tempfile
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,8 +12,10 @@ from typing import NamedTuple
 
 from .. import LabError
 from .driver import NOT_RUN, Json, describe_error, run_driver
+from .repeated import require_run
 
 NOWHERE = -1  # the offset of NULL
+BLOCK_ROW = re.compile(r"(\d+),(\d+),(\d+),(used|free|gone|break)\n")
 
 # A curve of this many points looks like the whole one on any screen.
 OUTLINE_POINTS = 1500
@@ -70,12 +73,13 @@ class Replay:
         return (parse_step(row) for row in rows if row[row.index(",") + 1] not in without)
 
     def walks(self) -> Iterator[Walk]:
-        """A process that is killed may leave half a walk, which is dropped."""
+        """The allocator's process writes these, so a broken one may spoil or cut off the last."""
         changes: list[Change] = []
         for row in rows_of(self.folder / "blocks.csv"):
-            if not row.endswith("\n"):
+            found = BLOCK_ROW.fullmatch(row)
+            if not found:
                 return
-            k, offset, size, state = row[:-1].split(",")
+            k, offset, size, state = found.groups()
             if state == "break":
                 yield Walk(int(k), int(size), changes)
                 changes = []
@@ -100,8 +104,7 @@ class Replay:
 def checked(mdriver: Path, trace: Path, options: Sequence[str], warn: bool = False) -> Json:
     """The trace's result, from a run without timing."""
     report = run_driver(mdriver, ["-c", *options], [trace], warn=warn)
-    if report["rule_breaches"]:
-        raise LabError(f"{report['allocator']} breaks a rule: {report['rule_breaches'][0]}")
+    require_run(report)
     result: Json = report["traces"][0]
     if result["error"] and result["error"]["kind"] in NOT_RUN:
         raise LabError(describe_error(result))
