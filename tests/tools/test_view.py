@@ -269,7 +269,7 @@ def test_a_short_trace_is_also_shown_word_by_word(view, write):
     page = view(write("a 0 40; a 1 40; f 0"), GALLERY, "explicit:CHUNK=0")
     assert page.press(Keys.RIGHT) == 1 and "Request 1, malloc(40)" in page.text("#moment")[0]
     assert page.click("end") == 2 and "Request 2, free(heap+0x10)" in page.text("#moment")[0]
-    assert page.text("#words .link")[0].endswith("link: next")
+    assert "link: next" in page.text("#words .link")[0]
     page.all("#subject option")[1].click()
     assert any("free_list" in name for name in page.text("#words button"))
 

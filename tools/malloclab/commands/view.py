@@ -123,13 +123,9 @@ def word_by_word(specs: Sequence[Spec], trace: Path, source: bool, room: int) ->
     # These are many modules, which no other command should wait for.
     from ..explain.diagnosis import inspect
     from ..explain.page import debugger
-    from ..reports.pages import scripts
 
     requests = read_trace(trace, warn=False).requests
-    if not source:
-        raise LabError("that needs the source")
-    words = debugger([(spec.label, inspect(spec, requests)) for spec in specs])
-    words += scripts("debugger.js")
+    words = debugger([(spec.label, inspect(spec, requests)) for spec in specs], source)
     if len(words.encode()) > room:
         raise LabError(f"that would take it over {PAGE_BYTES_MAX // 10**6} MB")
     return words

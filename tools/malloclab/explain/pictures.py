@@ -50,26 +50,37 @@ def tags_of(heap: Heap, layout: Layout, blocks: Sequence[Block]) -> Iterator[Par
         first = start + layout.first + layout.start
         for address in range(first, start, -layout.header.width)[:PROLOGUE_WORDS]:
             address -= layout.header.width
-            size = layout.size_at(heap, address - layout.header.offset)
-            if address >= start and heap.stored(address) and 0 < size <= first - start:
+            payload = address - layout.header.offset
+            is_used = layout.used and layout.used.read(heap, payload)
+            fits = address >= start and 0 < layout.size_at(heap, payload) <= first - start
+            if fits and is_used and heap.stored(address):
                 yield tag_at(heap, layout, address)
 
 
-def arc_of(heap: Heap, link: Link, starts: dict[int, int]) -> Arc:
+def variable_name(heap: Heap, layout: Layout, link: Link) -> str:
+    """Where lists are rings around a variable, an offset into it would tell a reader nothing."""
+    static = heap.machine.static_at(link.address)
+    if static is None:
+        return link.name
+    is_ring = any(heap.machine.static_at(end) == static for end in layout.ends)
+    return static.name if is_ring else heap.machine.name(link.address)
+
+
+def arc_of(heap: Heap, layout: Layout, link: Link, starts: dict[int, int]) -> Arc:
     """`starts` has each block's offset, by its payload's address."""
     target = starts.get(link.target)
     if link.holder:
         word = Part(link.address - heap.start, link.size, "link")
         return Arc(link.name, word, target, is_wild=link.target != 0 and target is None)
-    is_named = heap.machine.static_at(link.address)
-    return Arc(heap.machine.name(link.address) if is_named else link.name, None, target)
+    return Arc(variable_name(heap, layout, link), None, target)
 
 
 def picture_of(heap: Heap, layout: Layout, blocks: Sequence[Block] | None = None) -> Picture:
     """For a heap whose sizes have been spoiled, pass the `blocks` that it had before."""
     blocks = layout.blocks(heap) if blocks is None else blocks
     starts = {block.payload: block.start - heap.start for block in blocks}
-    arcs = list(dict.fromkeys(arc_of(heap, link, starts) for link in layout.links(heap, blocks)))
+    links = layout.links(heap, blocks)
+    arcs = list(dict.fromkeys(arc_of(heap, layout, link, starts) for link in links))
     payloads = [
         Part(address - heap.start, size, "payload", f"p{block}")
         for block, (address, size) in sorted(heap.live.items())
@@ -95,8 +106,14 @@ def traced_pictures(spec: Spec, requests: Sequence[Request], first: int) -> dict
         layout = learn_layout(tracer)
         if layout is None:
             return {}
-        return {
+        recording = tracer.record(requests, Watch.STORES)
+        pictures = {
             step.index - 1: picture_of(heap, layout)
-            for step, heap in replay(tracer.record(requests, Watch.STORES))
+            for step, heap in replay(recording)
             if step.index - 1 >= first and is_understood(heap, layout)
         }
+
+    # In an allocator that works, a link that names no block is one that it does not use just now.
+    for picture in pictures.values():
+        picture.arcs = [arc for arc in picture.arcs if recording.failed or not arc.is_wild]
+    return pictures

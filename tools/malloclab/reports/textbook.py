@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from .. import LabError
 from ..base.text import percent
-from ..running.timeline import NOWHERE, Replay, Step
+from ..running.timeline import NOWHERE, Replay, Step, Walk
 from .names import subtitle_for, tell_apart
 from .shapes import Drawing, Shape, Stroke, Text
 from .strips import (
@@ -54,14 +54,30 @@ def pictures_of(columns: Iterable[Column]) -> list[Picture]:
     return [m.picture for column in columns for m in column.moments.values() if m.picture]
 
 
-def call_of(step: Step) -> str:
+def call_of(step: Step, is_live: bool) -> str:
     """The timeline has neither calloc's count nor an alignment, only the bytes."""
     name = f"p{step.id}" if step.id >= 0 else "NULL"
     if step.op == "f":
         return f"free({name})"
     if step.op == "r":
-        return f"{name} = realloc({name}, {step.size})"
+        return f"{name} = realloc({name if is_live else 'NULL'}, {step.size})"
     return f"{name} = {CALLS[step.op]}({'' if step.op == 'a' else '…'}{step.size})"
+
+
+def calls_of(run: Replay) -> Iterator[str]:
+    live: set[int] = set()
+    for step in run.steps():
+        yield call_of(step, step.id in live)
+        (live.discard if step.op == "f" or step.offset == NOWHERE else live.add)(step.id)
+
+
+def trusted_walks(run: Replay) -> Iterator[Walk]:
+    """Headers that the driver recognised only now and then were a coincidence."""
+    standing = known = 0
+    for walk in run.walks():
+        standing += sum(-1 if change.state == "gone" else 1 for change in walk.changes)
+        known += standing > 0
+    return run.walks() if 2 * known > sum(step.payload > 0 for step in run.steps()) else iter(())
 
 
 def size_text(size: int) -> str:
@@ -96,7 +112,7 @@ def walked_pictures(run: Replay, shown: range) -> Iterator[tuple[Step, Picture]]
     """Without tags or links: just the payloads, and the blocks that the driver could find."""
     payloads: dict[int, Part] = {}
     blocks: dict[int, Part] = {}
-    walks = run.walks()
+    walks = trusted_walks(run)
     walk = next(walks, None)
     for step in islice(run.steps(), shown.stop):
         payloads.pop(step.id, None)
@@ -129,7 +145,7 @@ def with_tags(plain: Picture, traced: Picture | None) -> Picture:
 
 def column_of(label: str, run: Replay, traced: Mapping[int, Picture], shown: range) -> Column:
     """`traced` has pictures with tags and links, for some requests or none."""
-    moments = {}
+    moments, calls = {}, list(calls_of(run))
     if BEFORE_ANY in traced and traced[BEFORE_ANY].blocks:
         moments[BEFORE_ANY] = Moment(traced[BEFORE_ANY], "", "mm_init()")
     for step, plain in walked_pictures(run, shown):
@@ -141,7 +157,7 @@ def column_of(label: str, run: Replay, traced: Mapping[int, Picture], shown: ran
             )
         if step.op != "f" and step.offset != NOWHERE and step.size:
             picture.marks[step.offset] = "ink"
-        moments[step.k] = Moment(picture, percent(step.utilization), call_of(step))
+        moments[step.k] = Moment(picture, percent(step.utilization), calls[step.k])
     error = run.result["error"]
     failed = max(error["op"] or 0, shown.start) if error and error["stage"] == "check" else None
     if failed is not None and failed in shown:
