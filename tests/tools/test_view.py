@@ -182,11 +182,12 @@ def test_four_long_names_are_whole_and_their_maps_level(view, write):
 
 def test_a_failure_and_awkward_names(view, write):
     trace = write("a 0 32\na 1 16\nf 0\na 2 32\na 3 32\nf 3\n", f"{AWKWARD}<!--<script>.rep")
-    page = view(trace, f"{GALLERY}:BUG=missed_unlink", width=NARROW, height=700)
-    assert AWKWARD in page.text("h1")[0] and page.text("b") == ["It fails"]
+    page = view(trace, f"{GALLERY}:BUG=missed_unlink", GALLERY, width=NARROW, height=700)
+    assert AWKWARD in page.text("h1")[0] and page.all("h1 *, #request *") == []
     assert "fails at request 4, a 3 32: overlap" in page.text(".error")[0]
     assert page.on_first_screen(".error") and page.request() == 4
     assert (page.click("start"), page.click("to-failure")) == (0, 4)
+    assert page.press(Keys.RIGHT) == 5  # the other allocator goes on
     assert "as it was after request 3" in page.text(".pane .caption")[0]
 
 
@@ -270,8 +271,9 @@ def test_a_short_trace_is_also_shown_word_by_word(view, write):
     assert page.press(Keys.RIGHT) == 1 and "Request 1, malloc(40)" in page.text("#moment")[0]
     assert page.click("end") == 2 and "Request 2, free(heap+0x10)" in page.text("#moment")[0]
     assert "link: next" in page.text("#words .link")[0]
+    assert page.all("#moment")[0].rect["y"] < 700
     page.all("#subject option")[1].click()
-    assert any("free_list" in name for name in page.text("#words button"))
+    assert any("lists" in name for name in page.text("#words button"))
 
 
 def test_source_goes_in_only_with_a_word_about_it(tmp_path):

@@ -100,19 +100,30 @@ class HeapMap {
     return image;
   }
 
+  // One line around all the rows that the block lies in, or a box in each if they do not touch.
   outline(context, { offset, size, colour = "ink", label }) {
-    const start = this.cellOf(offset);
-    const end = start + Math.max(size, 1) / this.cellBytes;
-    const firstRow = Math.max(0, Math.floor(start / this.columns));
-    for (let row = firstRow; row < this.rows && row * this.columns < end; row++) {
-      const [left, top] = [Math.max(0, start - row * this.columns), row * this.rowHeight];
-      const width = Math.min(this.columns, end - row * this.columns) - left;
-      for (const [name, lineWidth] of [["paper", 4], [colour, 2]]) {
-        Object.assign(context, { strokeStyle: Kit.colour(name), lineWidth });
-        context.strokeRect(left - 1, top, Math.max(width, 2) + 2, this.rowHeight - 1);
-      }
-      if (label && row === firstRow) this.tag(context, label, colour, left, top);
+    const start = Math.max(0, this.cellOf(offset));
+    const end = Math.min(this.cellOf(offset) + Math.max(size, 1) / this.cellBytes, this.rows * this.columns);
+    if (end <= start) return;
+    const [first, last] = [Math.floor(start / this.columns), Math.ceil(end / this.columns) - 1];
+    const [left, right] = [start - first * this.columns - 1, end - last * this.columns + 1];
+    const [y, height, width] = [(row) => row * this.rowHeight, this.rowHeight - 1, this.columns];
+
+    context.beginPath();
+    if (first === last) {
+      context.rect(left, y(first), Math.max(right - left, 4), height);
+    } else if (last === first + 1 && right < left) {
+      context.rect(left, y(first), width - left, height);
+      context.rect(0, y(last), right, height);
+    } else {
+      const corners = [[left, first], [width, first], [width, last], [right, last], [right, last + 1], [0, last + 1], [0, first + 1], [left, first + 1]];
+      for (const [x, row] of corners) context.lineTo(x, y(row));
+      context.closePath();
     }
+    for (const [name, lineWidth] of [["paper", 4], [colour, 2]]) {
+      Object.assign(context, { strokeStyle: Kit.colour(name), lineWidth }).stroke();
+    }
+    if (label) this.tag(context, label, colour, left + 1, y(first));
   }
 
   // Above the mark if there is room, and otherwise below it.

@@ -234,6 +234,12 @@ class Player {
       if (!this.goTo(at ?? "failure")) this.jump(0);
     });
     Kit.onRedraw(() => this.draw());
+
+    // The heap word by word may follow. It takes room, and its keys would stop where one allocator fails.
+    addEventListener("DOMContentLoaded", () => {
+      this.bindKeys();
+      this.draw();
+    });
     return this;
   }
 }
