@@ -26,6 +26,10 @@ static inline void *stand_in_calloc(size_t count, size_t size)
     return payload == NULL ? NULL : memset(payload, 0, bytes);
 }
 
+/* For the names on an interface's Optional line. One that is missing is never linked. */
+#define IF_DEFINED(function) (HAS_##function ? (function) : NULL)
+#define OR_STAND_IN(calloc)  (HAS_##calloc ? (calloc) : stand_in_calloc)
+
 #define IN_ADAPTER
 #include ALLOCATOR_INTERFACE_FILE
 

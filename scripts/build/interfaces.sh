@@ -19,6 +19,7 @@ read_interface() {
         Headers:) headers=$value ;;
         Replaces:) replaced=$value ;;
         Flags:) interface_flags="$interface_flags $value" ;;
+        Statics:) statics=$value interface_flags="$interface_flags -fno-common" ;;
         Alignment:) its_alignment=$value ;;
         esac
     done <"$1"

@@ -23,7 +23,8 @@ ALIGNMENT_MACROS = ("ALIGNMENT", "R_ALIGNMENT")
 HEAP_MACROS = ("MAX_HEAP", "MAX_DENSE_HEAP", "MAX_HEAP_SIZE")
 
 TRACE_LIST_MACRO = re.compile(r"#\s*define\s+(\w*(?:TRACE_?FILES|TRACE_?LIST|TRACES)\w*)")
-EXTRA_TRACES = re.compile("GIANT|SPARSE")  # CMU's, for a driver that only emulates the heap
+# Folders, and CMU's lists for a driver that only emulates the heap.
+NOT_THE_TRACE_LIST = re.compile("DIR|PATH|GIANT|SPARSE")
 
 TRACE_FOLDERS = ("traces", "tracefiles", "trace", "samples", ".")
 TRACE_ENDINGS = (".rep", ".script")
@@ -175,10 +176,10 @@ def listed_traces(headers: Sequence[str]) -> list[str]:
     listed = strings_in(headers, ["DEFAULT_TRACEFILES"]) or [
         name
         for macro in macros
-        if not EXTRA_TRACES.search(macro)
+        if not NOT_THE_TRACE_LIST.search(macro)
         for name in strings_in(headers, [macro])
     ]
-    return list(dict.fromkeys(name for name in listed if not name.endswith("/")))
+    return list(dict.fromkeys(listed))
 
 
 def find_traces(homes: Sequence[Path], headers: Sequence[str]) -> tuple[list[Path], list[str]]:
