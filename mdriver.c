@@ -63,7 +63,7 @@ static void evaluate_all(const Options *options, Result *results, FILE *out, FIL
         fputc('\n', stderr);
 }
 
-/* While a trace fails, a warning would only distract. */
+/* While a trace fails, a warning would only distract. --brief is for searches of many runs. */
 static bool wants_edge_cases(const Report *report)
 {
     size_t valid = 0;
@@ -72,7 +72,8 @@ static bool wants_edge_cases(const Report *report)
         valid += is_valid(&report->results[i]);
         failed += blames_allocator(&report->results[i].fault);
     }
-    return valid > 0 && (failed == 0 || report->options->course.requires_edge_cases);
+    const Options *options = report->options;
+    return valid > 0 && ((failed == 0 && !options->brief) || options->course.requires_edge_cases);
 }
 
 static void warn_of_setup(const Options *options)

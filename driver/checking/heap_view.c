@@ -271,6 +271,8 @@ void view_after_request(HeapView *view, const Checker *checker, const void *touc
     bool at_peak = checker->op == checker->trace->peak_op;
     bool at_end = checker->op + 1 == checker->trace->count;
 
+    if (allocator.walk == NULL)
+        learned_walk_follow(&view->layout, checker);
     follow_growth(view, checker);
     if (checker->stage != STAGE_CHECK)
         return;

@@ -10,6 +10,7 @@ enum {
     PAYLOAD_STEP = 8,
     PROLOGUE_MAX = 4096, /* room for any table of list heads before the first block */
     SAMPLE_MIN = 64,     /* live payloads to learn from, if there are as many */
+    PROOF_MIN = 8,       /* those that a doubtful allocator must have */
     SAMPLE_REACH = 4096, /* the stretch of heap that is searched for them first */
 };
 
@@ -111,14 +112,25 @@ static bool learn(const Survey *survey, LearnedLayout *known)
     SizeWord word = known->word;
     if (word.lead != 0 && tiles_heap(survey, &word, known->first))
         return true;
-    if (survey->live_count == 0)
+    if (survey->live_count < (known->is_doubtful && word.lead == 0 ? PROOF_MIN : 1))
         return false;
     bool still_holds = word.lead != 0 && tiles_heap(survey, &word, survey->lowest_live);
     if (!still_holds &&
         !(learn_from_sample(survey, &word) && tiles_heap(survey, &word, survey->lowest_live)))
         return false;
-    *known = (LearnedLayout){word, first_block(&word, survey->lowest_live)};
+    known->word = word;
+    known->first = first_block(&word, survey->lowest_live);
     return true;
+}
+
+void learned_walk_follow(LearnedLayout *known, const Checker *checker)
+{
+    if (known->has_looked || checker->trace->requests[checker->op].size == 0)
+        return;
+    Survey survey = survey_heap(checker);
+    known->has_looked = true;
+    /* What one block suggests is not kept: several words may fit it. */
+    known->is_doubtful = !learn(&survey, &(LearnedLayout){0});
 }
 
 bool learned_walk(LearnedLayout *known, const Checker *checker, mm_visitor *visit, void *context)

@@ -17,7 +17,7 @@ void options_print_help(FILE *out)
           "  -s SECONDS         time limit for a trace (default: none)\n"
           "  --stall SECONDS    one request this long is an endless loop\n"
           "  --heap-limit SIZE  the most heap, such as 20M or 1G\n"
-          "  --brief            do not look into a fault: quicker, and less exact\n"
+          "  --brief            do not look into a fault, or try optional edge cases\n"
           "  --jobs N           check this many traces at once (default: one for each core)\n"
           "Timing\n"
           "  --budget SECONDS   time each trace this long (default: until its times settle)\n"

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from lab import ROOT, TRACES, driver, result, run
+from lab import ROOT, TRACES, driver, report, result, run
 from malloclab.explain.heap import replay
 from malloclab.explain.learning import learn_layout
 from malloclab.explain.probes import random_traces
@@ -49,6 +49,17 @@ def test_a_freed_block_shows_between_its_neighbours(write, source):
     blocks = blocks_after(source, write("a 0 200; a 1 200; a 2 200; f 1"), 3)
     assert "used free used" in " ".join(state for _, _, state in blocks)
     assert sum(200 < int(size) <= 256 for _, size, _ in blocks) >= 3
+
+
+def test_tags_in_a_freed_payload_are_not_taken_for_headers(write):
+    source = """#include "memlib.h"
+        int mm_init(void) { return 0; }
+        void *mm_malloc(size_t size) { return mem_sbrk((size + 15) / 16 * 16); }
+        void mm_free(void *ptr) {}"""
+    sizes = range(16, 400, 8)
+    traces = [write(f"a 0 {size}\na 1 200\nf 0\na 2 8\n", f"{size}.rep") for size in sizes]
+    found = report(write(source, "bare.c"), "-c", *traces)["traces"]
+    assert {trace["last_growth"]["external_fragmentation"] for trace in found} == {None}
 
 
 def assert_both_learners_agree(source, path):
