@@ -153,6 +153,13 @@ class Blame:
             deed = f"changed the word at {self.name(other.address)}, {relation} {scene.word}"
             yield from self.along(other.stack, deed, weights.FAIR if store else weights.STRONG)
 
+    def passed_over(self) -> Iterator[Suspect]:
+        """The code that last read a word, in the request that should have changed it."""
+        loads = [load for load in self.step.loads if load.address == self.scene.address]
+        for load in loads[-1:] if self.in_scene(self.scene.address) is None else ():
+            deed = f"read {self.scene.word}, but nothing then changed it"
+            yield from self.along(load.stack, deed, weights.FAIR)
+
     def not_reset(self) -> Iterator[Suspect]:
         stores = [store for store in self.step.stores if store.stack]
         resets = [store for store in stores if self.machine.static_at(store.address)] or stores
@@ -223,5 +230,5 @@ class Blame:
         elif self.scene.rule == "unlisted" and self.layout:
             found += self.left_off_list(self.layout)
         elif self.scene.word and self.scene.rule not in ("misread", "index"):
-            found += self.wrong_word()
+            found += [*self.wrong_word(), *self.passed_over()]
         return sorted(found, key=lambda suspect: -suspect.weight)

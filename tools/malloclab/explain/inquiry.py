@@ -113,7 +113,8 @@ class Inquiry:
         blame = Blame(self.recording, self.layout, scene, innocent)
         found = blame.suspects()
         if self.slicer:
-            found += origins(self.slicer, found, scene, blame.helpers | innocent)
+            behind = origins(self.slicer, found, scene, blame.helpers)
+            found += [suspect for suspect in behind if suspect.place.function not in innocent]
         return sorted(found, key=lambda suspect: -suspect.weight)
 
     @cached_property

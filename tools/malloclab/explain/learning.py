@@ -237,7 +237,8 @@ def stored_words(layout: Layout, samples: Sequence[Sample]) -> Words:
             holder = block.payload if block and store.address >= block.start else 0
             field = Field(store.address - holder, store.size)
             in_header = 0 <= field.offset - layout.header.offset < layout.header.width
-            if not holder or (field.offset < LINKS_END and not in_header):
+            is_tag = in_header or (block is not None and store.address == layout.footer_of(block))
+            if not holder or (field.offset < LINKS_END and not is_tag):
                 words.setdefault((bool(holder), field), []).append(
                     Stored(sample, holder, store.value)
                 )

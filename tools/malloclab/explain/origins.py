@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 from . import weights
 from .blame import Suspect
-from .scene import SIZE_RULES, Scene
+from .scene import FAILURE_MET, SIZE_RULES, Scene
 from .slicing import Act, Slicer
 
 CLUES_FOLLOWED = 3
@@ -34,7 +34,12 @@ def size_maker(slicer: Slicer, start: Act, passed: Collection[str]) -> list[Susp
         is_setting = act.site.lead or (act.tree.assigns and act.tree.parts[0].kind == "name")
         value = act.tree if act.site.lead else act.tree.parts[-1]
         is_number = slicer.program.stars(value, act.site.scope) <= 0
-        if is_setting and is_number and not act.sources and act.step == start.step:
+        if (
+            is_setting
+            and is_number
+            and not (act.sources or act.hands_on)
+            and act.step == start.step
+        ):
             deed = f"worked out the size that line {start.site.place.line} then stored"
             return [Suspect(act.site.place, f"This {deed}.", weights.DIRECT, deed=deed)]
     return []
@@ -50,8 +55,8 @@ def origins(
     slicer: Slicer, clues: Sequence[Suspect], scene: Scene, passed: Collection[str]
 ) -> list[Suspect]:
     starts = [(act_at(slicer, clue, scene.step), clue.weight) for clue in clues[:CLUES_FOLLOWED]]
-    if not scene.word and (last := slicer.last_in(scene.step)):
-        starts.append((last, weights.FAIR))  # what it returned, or where it died
+    if slicer.acts and (not scene.word or scene.rule in FAILURE_MET):
+        starts.append((slicer.acts[-1], weights.FAIR))  # what it returned, or where it died
     found = [s for act, weight in starts if act for s in traced_back(slicer, act, weight, passed)]
     if scene.rule in SIZE_RULES and starts and starts[0][0]:
         found += size_maker(slicer, starts[0][0], passed)

@@ -18,6 +18,7 @@ from .experiments.program import NOTHING, Function, Program, Site, Variable
 from .recording import Event, Kind, Recording
 
 STEPS_BACK_MAX = 3  # lines that compute or decide; those that only hand a value on are free
+PASSAGE_STEPS = 2  # and are themselves suspected as if they were this much further back
 
 
 @dataclass(eq=False)
@@ -87,7 +88,6 @@ class Slicer:
         self.program = program
         self.sites = {s.number: (f, s) for f in program.functions for s in f.sites}
         self.acts: list[Act] = []
-        self.of_event: dict[int, Act] = {}  # by the event's order
         self.calls: list[Call] = []
         self.writers: dict[int, Act] = {}
         self.unanswered: list[tuple[Act, Site]] = []  # callers, and the ends that gave them nothing
@@ -147,7 +147,6 @@ class Slicer:
         act = next((call.act for call in reversed(self.calls) if call.function.name == name), None)
         if act is None:
             return
-        self.of_event[event.order] = act
         if event.kind == Kind.STORE:
             self.writers[event.address] = act
         elif event.kind == Kind.LOAD and event.address in self.writers:
@@ -173,17 +172,13 @@ class Slicer:
                 continue
             seen.add(act)
             is_passage = act.hands_on or act.call.function.name in helpers
-            if not is_passage or act is start:
-                yield Cause(act, steps)
+            yield Cause(act, steps + PASSAGE_STEPS * is_passage)
             steps += not is_passage
             for source in (*self.setters_of(act, [*reads(act.tree)]), *act.sources):
                 heapq.heappush(pending, (steps, next(tickets), source))
             if decider := act.decided_by or (act.call.caller and act.call.caller.decided_by):
                 gives_up = act.site.lead == "return" and not (act.setters or act.sources)
                 heapq.heappush(pending, (steps + (not gives_up), next(tickets), decider))
-
-    def last_in(self, step: int) -> Act | None:
-        return next((act for act in reversed(self.acts) if act.step == step), None)
 
     # ---- Variables with no value ----
 

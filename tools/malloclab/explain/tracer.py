@@ -66,8 +66,8 @@ class Run(NamedTuple):
 
     @property
     def sound_steps(self) -> int:
-        """So many are known to have gone well."""
-        return self.scene if self.scene is not None else 0 if self.failed else self.length
+        """So many are known to have gone well. Of mm_init, only the heap's size is compared."""
+        return max(self.scene or 0, 1) if self.failed or self.scene is not None else self.length
 
 
 class Trial(NamedTuple):

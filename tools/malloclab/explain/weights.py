@@ -28,29 +28,24 @@ FAR_FROM_CLUES = 1.0
 
 # ---- How much an edit that passes the shortest trace is disbelieved, beyond its cost ----
 
-SITE_FORGIVEN = 0.5  # this share of its site's cost no longer counts, once it works
-ADDITION = 0.4  # there are more ways to add a statement, so more of them work by luck
-NEAR_A_CLUE = 1.2  # off
-STILL_FAILS = 2.0  # some trace: another mistake may do that
+NEAR_A_CLUE = 2.0  # off
+STILL_FAILS = 2.5  # some trace: another mistake may do that
 WAY_LEFT = 1.5  # times the share of the failing traces' way that it does not go
 KIN_FAILS = 6.0  # times the share of traces much like the shortest that still fail
-SPOILS = 1.0  # for each trace that passed before, and fails with it
 LOST_STATEMENT = 1.2  # for each that it keeps from running
 WASTE = 2.5  # for needing e times the heap of its rivals, on one trace
 MOVES_BLOCKS = 3.0  # times the share of traces whose blocks it moves before anything was wrong
 BROKEN_RULE = 2.5  # of the heap, that its rivals keep
-KEEPS_THE_SCENE = 2.0  # the wrong word is still wrong
-COUNTED_MAX = 4  # statements, traces and so on: more of them add nothing
+COUNTED_MAX = 4  # statements: more of them add nothing
 
 # ---- From costs to beliefs, and from beliefs to levels ----
 
 SHARPNESS = 1.3  # a rival that costs 1 more has e^-1.3 of the weight
-ANOTHER_AT_THE_LINE = 0.3  # what a second edit adds to its line, as a share of its weight
-EVEN_COST = 8.0  # a mend that costs this much is believed as the best clue is
+NEIGHBOURS = 0.5  # what the mends at the lines around it add to a line
+EVEN_COST = 7.0  # a mend that costs this much is believed as the best clue is
 COST_FOR_E_TIMES = 4.0  # and one that costs this much less, e times as much
 
-WASTE_BY_CHANCE = 0.15  # as blocks happen to fall
-UNREACHED_BY_CHANCE = 1  # statements, likewise
+WASTE_BY_CHANCE = 0.3  # as blocks happen to fall
 MOVED_TRUSTED = 0.1  # a mend that moves blocks in more traces is never confirmed
 KIN_FAILED_TRUSTED = 0.25
 IDLE_TRUSTED = 0.25  # nor one that leaves more of the allocator's statements unreached

@@ -72,11 +72,12 @@ static void restore_process(void)
 
 static uint64_t hash_placements(const Step *steps, uint64_t count)
 {
-    enum { ODD_MULTIPLIER = 1000003 };
+    enum { ODD_MULTIPLIER = 1000003, GRAIN = 512 }; /* a few words more heap are no change */
     uint64_t hash = count;
     for (const Step *step = steps; step < steps + count; step++) {
         uint64_t offset = step->result != 0 ? step->result - (uintptr_t)mem_heap_lo() : 0;
-        hash = (hash * ODD_MULTIPLIER + offset) * ODD_MULTIPLIER + step->heap_size;
+        hash = (hash * ODD_MULTIPLIER + offset) * ODD_MULTIPLIER +
+               (step->heap_size + GRAIN / 2) / GRAIN;
     }
     return hash;
 }

@@ -94,6 +94,19 @@ def calls(near: Surroundings, given: Mapping[int, Choices], limit: float) -> Opt
                 yield Node("call", routine.name, filling), base + cost
 
 
+def results(near: Surroundings, given: Mapping[int, Choices], limit: float) -> Options:
+    """`p = grow(size)`, for a function that does something and gives a pointer."""
+    targets = [(v, cost) for v, cost in near.variables(1) if near.stars(v) > 0]
+    for routine in near.routines:
+        acts = routine.name in near.words.effects.acting and routine.name != near.function.name
+        if acts and routine.stars > 0:
+            choices = [targets, *(given[min(max(stars, 0), 1)] for stars in routine.parameters)]
+            base = weights.UNCOMMON + near.rarity(routine.name)
+            for (target, *filling), cost in cheapest(choices, limit - base):
+                call = Node("call", routine.name, tuple(filling))
+                yield Node("binary", "=", (target, call)), base + cost
+
+
 def assignments(near: Surroundings, given: Mapping[int, Choices], limit: float) -> Options:
     targets = [(name(v.name), 0.0) for v in (*near.scope.values(), *near.globals) if not v.fixed]
     for pointer, cost in given[1][:8]:
@@ -136,9 +149,10 @@ def resets(near: Surroundings) -> Options:
 def additions(near: Surroundings, limit: float) -> Options:
     """Those that fit anywhere in one scope."""
     given = {stars: values(stars, near) for stars in (NUMBER, 1)}
-    for propose in (copies, calls, assignments):
+    for propose in (copies, calls, results, assignments):
         for tree, cost in propose(near, given, limit + weights.FAMILIAR_SHAPE):
-            grows = any(node.text in near.words.effects.growing for node in tree.walk())
+            growers = near.words.effects.growing.intersection(node.text for node in tree.walk())
+            grows = any(near.words.uses[grower] for grower in growers)
             yield tree, cost - near.familiar(tree) + weights.GROWS_THE_HEAP * grows
     if near.function.name.endswith("init"):
         yield from resets(near)

@@ -9,8 +9,9 @@ from .. import weights
 from ..symbols import Place
 from .additions import additions, twins
 from .changes import changes
+from .effects import JUMPS
 from .expressions import Node, binary, grouped
-from .program import NOTHING, Function, Program, Site
+from .program import NOTHING, NUMBER, Function, Program, Site
 from .vocabulary import Surroundings, Vocabulary, locals_of
 
 IMMOVABLE = {"break", "continue", "goto", "case", "default", "for", "while"}
@@ -82,10 +83,11 @@ class Editor:
                         weights.RAREST, "guard", site, Code(site, str(joined)), None, str(tree)
                     )
         elif is_statement and not site.lead:
-            for pointer in dict.fromkeys(tree.walk()):
-                if near.stars(pointer) > 0 and pointer is not tree and pointer.kind != "group":
-                    code = Code(site, f"if ({grouped(pointer)}) {tree};")
-                    yield Edit(weights.RARE, "guard", site, code, site, str(pointer))
+            for part in list(dict.fromkeys(tree.walk()))[1:]:
+                is_size = part.kind == "call" and near.stars(part) == NUMBER
+                if (near.stars(part) > 0 and part.kind != "group") or is_size:
+                    code = Code(site, f"if ({grouped(part)}) {tree};")
+                    yield Edit(weights.RARE, "guard", site, code, site, str(part))
 
     def moved(self, site: Site) -> Iterator[Edit]:
         words = self.program.words[site.start : site.end]
@@ -97,7 +99,8 @@ class Editor:
         code, index = Code(site, " ".join(words)), site.siblings.index(site)
         for at, other in enumerate(site.siblings):
             distance = index - at if at < index else at - index - 1
-            if 0 < distance <= MOVE_MAX:
+            is_dead = at > 0 and self.program.words[site.siblings[at - 1].start] in JUMPS
+            if 0 < distance <= MOVE_MAX and not is_dead:
                 yield Edit(weights.NUDGE * (1 + 2 * distance), "moved", other, code, site)
 
     def added(self, site: Site) -> Iterator[Edit]:

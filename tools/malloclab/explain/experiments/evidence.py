@@ -93,7 +93,8 @@ class Yardstick:
         return share(
             trial.placements[i] != self.baseline.placements[i]
             for i, run in enumerate(self.runs)
-            if 0 < run.sound_steps <= trial.steps[i] and (run.sound_steps == 1) == at_start
+            if run.sound_steps <= min(trial.steps[i], self.baseline.steps[i])
+            and (run.sound_steps == 1) == at_start
         )
 
     def way_left(self, trial: Trial, index: int) -> float:

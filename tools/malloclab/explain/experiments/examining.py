@@ -11,13 +11,12 @@ from ..layout import Layout
 from ..learning import learn_layout
 from ..probes import combs, kinds_in, random_traces
 from ..scene import HARMLESS, Scene, unset_loads
-from ..symbols import Place
-from ..tracer import Run, Tracer, Trial
+from ..tracer import Run, Tracer
 from .evidence import Mend
 from .ranking import cost, hiding, is_credible
 from .search import Search
 
-EXAMINED, EXAMINED_AT_A_PLACE = 16, 3
+EXAMINED, EXAMINED_AT_A_PLACE, EXAMINED_ALIKE = 14, 3, 2
 EXAMINED_AGAIN = 4  # from an earlier look, to compare the new ones with
 REQUESTS_MAX = 100
 KIN_EXAMINED = 2
@@ -50,17 +49,18 @@ def misreads_again(tracer: Tracer, shortest: Run, scene: Scene) -> bool:
 
 
 def representatives(mends: Sequence[Mend]) -> list[Mend]:
-    """The cheapest of each way of behaving at each place. At one line, an edit that hides the
-    mistake may be cheaper than the one that corrects it."""
-    codes, chosen = set(), dict[tuple[Place, Trial], Mend]()
+    """The cheapest few at each place, and of other ways of behaving there. At one line, an edit
+    that hides the mistake may be cheaper than the one that corrects it."""
+    chosen: list[Mend] = []
     for mend in mends:
-        code, place = (mend.edit.code or mend.edit.skipped, mend.trial), mend.edit.place
-        if code not in codes and sum(place == other for other, _ in chosen) < EXAMINED_AT_A_PLACE:
-            chosen.setdefault((place, mend.trial), mend)
-        codes.add(code)
+        beside = [other for other in chosen if other.edit.place == mend.edit.place]
+        alike = [other for other in beside if other.trial == mend.trial]
+        is_copy = any(o.edit.code == mend.edit.code and o.trial == mend.trial for o in chosen)
+        if len(beside) < EXAMINED_AT_A_PLACE and len(alike) < EXAMINED_ALIKE:
+            chosen += [mend] * (not is_copy or mend.edit.code is None)
         if len(chosen) == EXAMINED:
             break
-    return list(chosen.values())
+    return chosen
 
 
 def standard(found: dict[int, set[str]], mends: Sequence[Mend]) -> set[str]:
@@ -75,18 +75,20 @@ def kinds_of(rules: set[str]) -> set[str]:
 
 def judge_by_likeness(mends: Sequence[Mend], chosen: Sequence[Mend]) -> None:
     """The others are taken to be like the examined mend that they most resemble."""
-    for mend in mends:
+    for mend in chosen:
+        mend.is_examined = True
+    known = sorted((mend for mend in mends if mend.is_examined), key=cost)
+    for mend in (mend for mend in mends if not mend.is_examined):
         like = max(
-            reversed(chosen) if all(m.edit.place != mend.edit.place for m in chosen) else chosen,
+            known if any(m.edit.place == mend.edit.place for m in known) else reversed(known),
             key=lambda other: (
-                other is mend,
                 other.edit.code == mend.edit.code and other.trial == mend.trial,
                 other.edit.place == mend.edit.place,
                 other.trial == mend.trial,
             ),
         )
         mend.broken_rules, mend.keeps_scene = like.broken_rules, like.keeps_scene
-        mend.is_makeshift, mend.is_examined = like.is_makeshift, like is mend
+        mend.is_makeshift = like.is_makeshift
 
 
 def examine(search: Search, layout: Layout | None, scene: Scene) -> Layout | None:
@@ -95,7 +97,8 @@ def examine(search: Search, layout: Layout | None, scene: Scene) -> Layout | Non
     for _ in range(2):
         if not search.mends[0].is_examined:
             known = [mend for mend in search.mends if mend.is_examined][:EXAMINED_AGAIN]
-            layout = examine_these(search, representatives([*known, *search.mends]), layout, scene)
+            new = representatives([mend for mend in search.mends if not mend.is_examined])
+            layout = examine_these(search, [*known, *new], layout, scene)
     return layout
 
 

@@ -38,7 +38,7 @@ def closeness(place: Place, clues: Sequence[Suspect]) -> float:
 
 
 def silenced(mend: Mend) -> int:
-    return max(mend.lost, mend.unreached - weights.UNREACHED_BY_CHANCE)
+    return max(mend.lost, mend.unreached - 1)  # one is reached or not as blocks fall
 
 
 def hiding(mend: Mend) -> float:
@@ -53,19 +53,14 @@ def hiding(mend: Mend) -> float:
 
 
 def cost(mend: Mend) -> float:
-    edit = mend.edit
     return (
-        edit.cost
-        - weights.SITE_FORGIVEN * edit.doubt
-        + weights.ADDITION * (edit.kind == "missing")
+        mend.edit.cost
         - weights.NEAR_A_CLUE * mend.support
         + weights.STILL_FAILS * (not mend.is_whole)
         + weights.WAY_LEFT * mend.way_left
         + weights.KIN_FAILS * mend.kin_failed
-        + weights.SPOILS * min(mend.spoiled, weights.COUNTED_MAX)
         + hiding(mend)
         + weights.BROKEN_RULE * mend.broken_rules
-        + weights.KEEPS_THE_SCENE * mend.keeps_scene
     )
 
 
@@ -130,8 +125,7 @@ def candidates(mends: Sequence[Mend]) -> list[Candidate]:
     for mend in sorted(mends, key=cost):
         place, code = mend.edit.place, mend.edit.code
         own = math.exp(-weights.SHARPNESS * cost(mend)) / math.sqrt(spread[code] if code else 1)
-        own *= weights.ANOTHER_AT_THE_LINE if place in best else 1
-        weight[place] = weight.get(place, 0) + own
+        weight[place] = max(weight.get(place, 0), own)
         best.setdefault(place, mend)
     total, found = sum(weight.values()), []
 
@@ -139,7 +133,7 @@ def candidates(mends: Sequence[Mend]) -> list[Candidate]:
         return sum(own for other, own in weight.items() if is_near(place, other))
 
     while weight:
-        place = max(weight, key=lambda place: around(place) + weight[place] / 2)
+        place = max(weight, key=lambda place: weight[place] + weights.NEIGHBOURS * around(place))
         found.append(Candidate(best[place], around(place) / total, is_rivalled(best[place], mends)))
         weight = {other: own for other, own in weight.items() if not is_near(place, other)}
     return found
