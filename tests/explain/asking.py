@@ -15,7 +15,9 @@ BRIEFLY = ("--time", "1")
 
 
 def explain(spec, *arguments, status=1):
-    return json.loads(mlab("explain", spec, "--json", *arguments, status=status).stdout)
+    return json.loads(
+        mlab("explain", spec, "--json", "--no-advice", *arguments, status=status).stdout
+    )
 
 
 def line_of(text, fragment):

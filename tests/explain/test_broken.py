@@ -120,7 +120,7 @@ def test_a_merge_is_not_blamed_on_the_split_that_follows_it(write):
 def test_a_wrong_size_or_offset_is_found_to_the_line(write, old, new, function):
     path, line = planted(write, IMPLICIT, old, new)
     first = explain(path)["suspects"][0]
-    assert (first["function"], first["line"], first["confirmed"]) == (function, line, True)
+    assert (first["function"], first["line"]) == (function, line) and first["level"] != "guess"
 
 
 @slow
@@ -189,7 +189,7 @@ def test_an_allocator_that_never_returns_still_gets_an_answer(write, code, kind)
 @slow
 @pytest.mark.parametrize("name", ["buddy", "segregated:COALESCE=scan"])
 def test_a_sound_allocator_is_never_called_broken(name):
-    answer = explain(name, "--no-advice", "--time", "2", status=0)
+    answer = explain(name, "--time", "2", status=0)
     assert (answer["verdict"], answer["error"], answer["suspects"]) == ("sound", None, [])
     assert (answer["layout"] is None) == (name == "buddy")
 
@@ -197,7 +197,7 @@ def test_a_sound_allocator_is_never_called_broken(name):
 @slow
 def test_with_a_named_trace_the_verdict_is_on_that_trace():
     spec = f"{GALLERY}:BUG=null_free"
-    assert explain(spec, "-f", SHORT, "--no-advice", "--time", "1", status=0)["verdict"] == "sound"
+    assert explain(spec, "-f", SHORT, "--time", "1", status=0)["verdict"] == "sound"
     answer = explain(spec, "-f", TRACES / "edge/null-and-zero.rep")
     assert "passes NULL" in answer["cause"] and answer["trace"].splitlines()[4:] == ["f -1"]
 

@@ -3,7 +3,7 @@
 import pytest
 
 from asking import BRIEFLY, EXAMPLE, HEADERS, IMPLICIT, MINI, SHORT, explain, line_of, planted
-from lab import GALLERY, TRACES, changed, refusal
+from lab import GALLERY, TRACES, changed, mlab, refusal
 
 pytestmark = pytest.mark.slow
 
@@ -12,9 +12,8 @@ COPY = "memcpy(newptr, ptr, size < oldsize ? size : oldsize);"
 EPILOGUE = "PUT(HDRP(NEXT_BLKP(bp)), PACK(0, 1));"
 
 
-def with_free(write, before, call):
-    """The implicit list, with something more at the start of its mm_free."""
-    opening = "void mm_free(void *ptr)\n{"
+def with_call(write, before, call, opening="void mm_free(void *ptr)\n{"):
+    """The implicit list, with something more at the start of one function."""
     text = HEADERS + changed(IMPLICIT, opening, f"{before}\n{opening}\n    {call}")
     return write(text, "mm.c"), text
 
@@ -25,7 +24,7 @@ def with_free(write, before, call):
         (OLD_SIZE, "size_t oldsize = *(unsigned *)((char *)ptr - 8);", "4-byte header, here at"),
         (COPY, "strncpy(newptr, ptr, size < oldsize ? size : oldsize);", "first zero byte"),
         (COPY, "memcpy(newptr, ptr, size + 0 * oldsize);", "reads past the end of the heap"),
-        ("char *start = rover;", "char *start; rover = start < rover ? rover : start;", "`start`"),
+        ("size_t csize = GET_SIZE(HDRP(bp));", "size_t csize;", "`csize` before it has a value"),
         (EPILOGUE, f"{EPILOGUE} PUT(NEXT_BLKP(bp), 1);", "stores past the break"),
     ],
     ids=["starter's realloc", "strncpy", "long copy", "no value", "past the break"],
@@ -37,11 +36,11 @@ def test_plain_words_come_with_the_line(write, old, new, words):
 
 
 def test_an_index_past_an_array_is_named_as_it_is_written(write):
-    path, line = planted(write, MINI, "lists[i] = NULL;", "lists[i + 1] = NULL;")
-    answer = explain(path, *BRIEFLY)
-    length = int(answer["cause"].split(" has ")[1].split()[0])
-    assert f"`lists[{length}]`" in answer["cause"] and "0x4" not in answer["wrong"]
-    assert abs(answer["suspects"][0]["line"] - line) <= 1
+    path, text = with_call(write, "static char *volatile seen[12];", "seen[12] = ptr;")
+    done = mlab("explain", path, "--no-advice", *BRIEFLY, status=None)
+    said = " ".join(done.stdout.split())  # whether the driver fails it depends on what comes next
+    assert "It uses `seen[12]`, but `seen` has 12 elements" in said
+    assert f"mm.c:{line_of(text, 'seen[12] = ptr')}, in mm_free" in said
 
 
 def test_a_least_block_too_small_for_its_links_is_told_what_it_needs(write):
@@ -52,7 +51,7 @@ def test_a_least_block_too_small_for_its_links_is_told_what_it_needs(write):
 
 def test_a_failure_that_varies_is_said_to(write):
     dice = "#include <time.h>\n#include <unistd.h>\nstatic int frees;"
-    path, text = with_free(write, dice, "if (++frees > 50 + getpid() % 997) abort();")
+    path, text = with_call(write, dice, "if (++frees > 50 + getpid() % 997) abort();")
     answer = explain(path, "-f", TRACES / "perl.rep", *BRIEFLY)
     assert "varies from run to run" in answer["cause"] and "`getpid`" in answer["cause"]
     assert answer["suspects"][0]["line"] == line_of(text, "getpid")
@@ -84,7 +83,7 @@ def test_the_earliest_of_several_unfinished_things_is_named(write):
 def test_a_print_loop_that_crashes_is_not_blamed_on_the_heap(write):
     printer = "static void show(void)\n{\n    for (char *p = heap_listp;; p += 4096)\n"
     printer += '        printf("%u\\n", GET(p));\n}\n'
-    answer = explain(with_free(write, printer, "show();")[0], *BRIEFLY)
+    answer = explain(with_call(write, printer, "show();")[0], *BRIEFLY)
     assert "`show`, is what crashed" in answer["cause"]
     assert answer["suspects"][0]["function"] == "show"
 
@@ -94,7 +93,7 @@ def test_a_checker_that_only_meets_the_damage_is_not_blamed(write):
     walker += (
         " p = NEXT_BLKP(p))\n        if (GET(HDRP(p)) != GET(FTRP(p)))\n            exit(1);\n}"
     )
-    path, text = with_free(write, walker, "audit();")
+    path, text = with_call(write, walker, "audit();", "void *mm_malloc(size_t size)\n{")
     path.write_text(text.replace("PUT(FTRP(bp), PACK(csize - asize, 0));", ""))
     answer = explain(path, *BRIEFLY)
     assert "the heap was wrong before it ran" in answer["cause"]
@@ -133,7 +132,7 @@ def test_an_edit_that_turns_a_feature_off_confirms_nothing(write):
     answer = explain(path)
     assert not any(suspect["confirmed"] for suspect in answer["suspects"])
     assert "test traces pass" not in " ".join(answer["text"].split())
-    assert abs(answer["suspects"][0]["line"] - line) <= 2
+    assert -1 <= answer["suspects"][0]["line"] - line <= 3
 
 
 def test_a_wrong_decision_is_blamed_on_its_test(write):
@@ -147,7 +146,7 @@ def test_a_wrong_decision_is_blamed_on_its_test(write):
 
 def test_an_edge_case_is_a_warning_unless_the_course_requires_it(write):
     path, line = planted(write, IMPLICIT, "if (bp == (char *)-1)", "if (bp == NULL)")
-    answer = explain(path, "-f", SHORT, "--no-advice", "--time", "3", status=0)
+    answer = explain(path, "-f", SHORT, "--time", "3", status=0)
     warning = answer["warnings"][0]
     assert (answer["verdict"], answer["suspects"]) == ("sound", [])
     assert warning["kind"] == "malloc_no_memory" and "(void *)-1" in warning["words"]
@@ -162,11 +161,11 @@ def test_an_edge_case_is_a_warning_unless_the_course_requires_it(write):
 def test_a_read_of_a_payload_is_named_though_no_trace_fails(write):
     test = "if (!GET_ALLOC(HDRP(rover)) &&"
     path, line = planted(write, IMPLICIT, test, f"{test} !GET_ALLOC(rover) &&")
-    answer = explain(path, "-f", TRACES / "short-fits.rep", "--no-advice", status=0)
+    answer = explain(path, "-f", TRACES / "short-fits.rep", status=0)
     (warning,) = answer["warnings"]
     assert warning["kind"] == "foreign_read" and warning["suspects"][0]["line"] == line
 
 
 def test_an_allocator_with_atomics_can_be_watched(write):
-    path, _ = with_free(write, "static _Atomic long frees;", "frees++;")
-    assert explain(path, "-f", SHORT, "--no-advice", status=0)["layout"]["header_bytes"] == 4
+    path, _ = with_call(write, "static _Atomic long frees;", "frees++;")
+    assert explain(path, "-f", SHORT, status=0)["layout"]["header_bytes"] == 4

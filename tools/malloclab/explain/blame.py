@@ -217,7 +217,11 @@ class Blame:
             if store.kind == Kind.COPY and failure.kind in ("realloc_lost_data", "calloc_not_zero"):
                 deed = f"filled {store.size} bytes, starting at {self.name(store.address)}"
                 yield from self.along(store.stack, deed, of_a_size)
-        if failure.kind in ENDINGS:
+        writer = self.scene.writer
+        if self.scene.rule == "followed" and writer and not writer.value:  # NULL ends many a list
+            deed = "followed a pointer without testing it for NULL"
+            yield from self.along(failure.stack, deed, weights.DIRECT)
+        elif failure.kind in ENDINGS:
             yield from self.along(failure.stack, ENDINGS[failure.kind], weight)
         else:
             yield from self.along(failure.stack[-1:], "is where the request ended", weights.WEAK)

@@ -1,4 +1,4 @@
-"""What the driver warns of in a valid allocator: the edge cases, and a read of a foreign word."""
+"""What is amiss in a valid allocator: an edge case, a read of a foreign word, or plain luck."""
 
 from __future__ import annotations
 
@@ -9,12 +9,14 @@ from ..running.driver import Json
 from ..traces.trace import parse_request
 from . import weights
 from .blame import Blame, Suspect
+from .causes.chance import no_return, unset_local
 from .chain import answer_of, link_from
 from .experiments.search import Budget
 from .foreign import read_that_parts
 from .inquiry import LOADS_WATCHED, Inquiry, best_of, observe
 from .probes import Trace
 from .recording import Filling, refused
+from .scene import index_past_array
 from .survey import Survey
 from .tracer import Run, Tracer, Watch
 from .verdict import bounded, failing_recording, shrink_in_tracer, shrunk
@@ -38,7 +40,7 @@ PARTED_BY = Filling("mixed", "mixed"), Filling("opposite", "opposite")
 
 
 class Caution(NamedTuple):
-    kind: str  # foreign_read, or an edge case's name
+    kind: str  # foreign_read, luck, or an edge case's name
     words: str
     requests: Trace
     suspects: list[Suspect]
@@ -78,6 +80,24 @@ def edge_cautions(survey: Survey, edges: Sequence[Json], budget: Budget) -> Iter
         told.append(requests)
         suspects = edge_suspects(Inquiry(survey, run, budget))[:1] if run else []
         yield Caution(edge["name"], edge_words(edge), requests, suspects)
+
+
+def luck_caution(survey: Survey, budget: Budget) -> Caution | None:
+    """What fails when it is watched, and works in the driver only by luck."""
+    for recording in survey.earliest_failures()[:1]:
+        run = shrink_in_tracer(survey.tracer, recording, budget.effort)
+        inquiry = Inquiry(survey, run, budget)
+        indexing = index_past_array(inquiry.recording)
+        if indexing:
+            words = indexing.scene.what
+            suspects = [Suspect(indexing.stack[0], f"This uses {indexing.scene.word}.")]
+        elif cause := unset_local(inquiry.slicer) or no_return(inquiry.slicer):
+            words, suspects = cause.words, cause.suspects
+        else:
+            continue
+        words = f"It passes by luck, and may fail with another compiler. {words}"
+        return Caution("luck", words, run.requests, [suspects[0]._replace(level="likely")])
+    return None
 
 
 def parting(tracer: Tracer, requests: Trace, fillings: Sequence[Filling] = PARTED_BY) -> int | None:

@@ -79,9 +79,12 @@ def revisit(links: Sequence[Link], kinds: str) -> Link | None:
 
 def later_suspect(inquiry: Inquiry, chain_ends_well: bool) -> list[Suspect]:
     words, suspects = inquiry.answer()
-    is_borne_out = chain_ends_well or bool(inquiry.cause and inquiry.cause.is_certain)
+    is_certain = bool(inquiry.cause and inquiry.cause.is_certain)
     return [
-        suspect._replace(why=words or suspect.why, level=suspect.level if is_borne_out else "guess")
+        suspect._replace(
+            why=words if is_certain else suspect.why,
+            level=suspect.level if chain_ends_well or is_certain else "guess",
+        )
         for suspect in suspects[:1]
     ]
 

@@ -29,6 +29,7 @@ from .cautions import (
     edge_suspects,
     edge_words,
     foreign_caution,
+    luck_caution,
 )
 from .chain import pursue
 from .compiler import driver_suspects, warnings
@@ -242,7 +243,8 @@ class Investigation:
             foreign = Caution("foreign_read", warned[0][1]["message"], [], [])
         if edges and not self.survey.groups:
             self.survey.probe(ALL_KINDS)
-        return [*([foreign] if foreign else []), *edge_cautions(self.survey, edges, self.budget)]
+        luck = luck_caution(self.survey, self.budget)
+        return [*filter(None, (foreign, luck)), *edge_cautions(self.survey, edges, self.budget)]
 
     def explain_edge(self, edge: Json) -> Diagnosis:
         """For a course that requires the edge cases."""

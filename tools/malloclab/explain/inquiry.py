@@ -13,9 +13,9 @@ from .causes.checkers import own_check
 from .causes.facts import Cause, Facts
 from .compiler import warnings
 from .experiments.evidence import Mend
-from .experiments.examining import examine
+from .experiments.examining import examine, richness
 from .experiments.findings import suspects_from, telling_lines
-from .experiments.ranking import belief, is_clear, is_credible, is_near, is_trusted
+from .experiments.ranking import belief, cost, is_clear, is_credible, is_near, is_trusted
 from .experiments.search import Budget, Search
 from .foreign import foreign_read
 from .layout import Layout
@@ -66,7 +66,7 @@ class Inquiry:
         self.kinds = "".join(sorted({"f", *kinds_in(shortest.requests)}))
         budget.progress("learning the layout")
         self.recording = observe(survey.tracer, shortest)
-        self.layout = learn_layout(survey.tracer)
+        self.layout = self.learned_layout()
         if self.layout:
             self.layout = without_false_offsets(self.layout, self.recording)
             self.layout.unreliable = survey.harmless_rules(self.layout, self.kinds)
@@ -77,6 +77,20 @@ class Inquiry:
         self.search: Search | None = None
 
     # ---- What the recording shows ----
+
+    def learned_layout(self) -> Layout | None:
+        """A checker that ends every trace early leaves little to learn from."""
+        tracer, failure = self.survey.tracer, self.recording.failure
+        layout = learn_layout(tracer)
+        if failure and own_check(failure, self.survey.workshop.effects) and self.unchecked:
+            other = learn_layout(self.unchecked.tracer)
+            other = other and other.moved(self.unchecked.tracer.machine, tracer.machine)
+            return max(layout, other, key=richness)
+        return layout
+
+    @cached_property
+    def unchecked(self) -> Survey | None:
+        return self.survey.without_checks()
 
     @cached_property
     def slicer(self) -> Slicer | None:
@@ -90,7 +104,7 @@ class Inquiry:
     @cached_property
     def passes_unchecked(self) -> bool:
         """Whether this failure, and most others, go once the author's own checks are left out."""
-        other = self.survey.without_checks()
+        other = self.unchecked
         if other is None or other.tracer.watch(self.shortest, Watch.NOTHING).failed:
             return False
         other.probe(self.kinds)
@@ -176,7 +190,8 @@ class Inquiry:
     def link(self) -> Mend | None:
         """The mend with which to look for a further mistake."""
         mends = self.search.mends if self.search else []
-        return next((mend for mend in mends if mend.is_examined and is_credible(mend)), None)
+        near = (mend for mend in mends if cost(mend) <= cost(mends[0]) + weights.LINK_BEHIND)
+        return next((mend for mend in near if mend.is_examined and is_credible(mend)), None)
 
     def is_layout_sure(self) -> bool:
         """A rule that is nearly always broken is more likely mislearned, unless a mend keeps it."""

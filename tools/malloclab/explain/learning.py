@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
+from . import weights
 from .heap import Heap, replay
 from .layout import Block, Field, Flag, Layout, LinkCode, LinkField, Root, SizeCode
 from .probes import Trace, lessons
@@ -71,7 +72,9 @@ def header_fields(moments: Sequence[Moment]) -> list[Field]:
                 votes[Field(store.address - payload, store.size)] += 1
             elif store and store.kind == Kind.COPY:
                 votes[Field(address - payload, 4)] += 1
-    return sorted((f for f, count in votes.items() if count >= 0.4 * len(fresh)), reverse=True)
+    return sorted(
+        (f for f, count in votes.items() if count >= weights.PLURALITY * len(fresh)), reverse=True
+    )
 
 
 def learn_size(moments: Sequence[Moment], fields: Sequence[Field]) -> Layout | None:
@@ -83,7 +86,7 @@ def learn_size(moments: Sequence[Moment], fields: Sequence[Field]) -> Layout | N
         if step.result in (low.address, high.address)
         and high.address - low.address - low.size < 2 * HEADER_MAX
     ]
-    best, most = None, 0.4 * len(neighbours)
+    best, most = None, weights.PLURALITY * len(neighbours)
     for field in fields if neighbours else ():
         seen = Counter((field.read(heap, at), distance) for heap, at, distance in neighbours)
         for code in SIZE_CODES:
@@ -121,11 +124,13 @@ def learn_ends(layout: Layout, moments: Sequence[Moment]) -> None:
         for start, end in heap.regions()
         if (step.number or 0) < 3
     ]
-    tail = commonest((end - stop for _, end, stop in stops), 0.5)
+    tail = commonest((end - stop for _, end, stop in stops), weights.MAJORITY)
     if tail is not None and tail <= HEADER_MAX:
         layout.tail = tail
         header = layout.header.offset
-        layout.epilogue = mostly((heap.stored(end - tail + header) for heap, end, _ in stops), 0.3)
+        layout.epilogue = mostly(
+            (heap.stored(end - tail + header) for heap, end, _ in stops), weights.SIGN
+        )
 
 
 def samples_of(layout: Layout, moments: Sequence[Moment]) -> list[Sample]:
@@ -145,7 +150,7 @@ def learn_flag(
     fields: Sequence[Field], cases: Sequence[tuple[Heap, int, bool]], *taken: Flag | None
 ) -> Flag | None:
     """The bit that best tells the true cases from the false ones."""
-    best, widest = None, 0.55
+    best, widest = None, weights.FLAG_GAP
     trues = sum(truth for _, _, truth in cases)
     if trues in (0, len(cases)):
         return None
@@ -198,15 +203,17 @@ def learn_footer(layout: Layout, samples: Sequence[Sample]) -> None:
     used = [(heap, block) for heap, block, live in blocks if live]
     offsets = range(layout.start - 4, layout.start - 32, -4)
     footer = max(offsets, key=lambda offset: share(free[:200] + used[:200], offset))
-    if max(share(free, footer), share(used, footer)) < 0.3:
+    if max(share(free, footer), share(used, footer)) < weights.SIGN:
         return
     layout.footer, layout.footer_mask = footer, mask
-    layout.footer_on_used = share(used, footer) > 0.4
-    layout.footer_on_least = share(least, footer) > 0.4 or layout.footer_on_used
+    layout.footer_on_used = share(used, footer) > weights.PLURALITY
+    layout.footer_on_least = share(least, footer) > weights.PLURALITY or layout.footer_on_used
     if layout.used and layout.used.field == header:
         with_flag = mask | 1 << layout.used.bit
         kinds = [free, used] if layout.footer_on_used else [free]
-        if all(share(kind, footer, with_flag) >= 0.3 * share(kind, footer) for kind in kinds):
+        if all(
+            share(kind, footer, with_flag) >= weights.SIGN * share(kind, footer) for kind in kinds
+        ):
             layout.footer_mask = with_flag
 
 
@@ -272,7 +279,7 @@ def learn_code(layout: Layout, width: int, words: Sequence[Stored]) -> LinkCode 
     for code, _ in Counter(code for code, _ in ballots).most_common(1):
         real = [w for w in words if not ends_a_list(layout, machine, code, w.value)]
         right = [w for w in real if named_block(code, w)]
-        if len(right) >= 0.5 * len(real) and len({word.value for word in right}) >= 4:
+        if len(right) >= weights.MAJORITY * len(real) and len({word.value for word in right}) >= 4:
             return code
     return None
 
@@ -290,7 +297,10 @@ def neighbour_name(code: LinkCode, words: Sequence[Stored]) -> str | None:
         return "below" if other.payload + other.size == own.payload else ""
 
     named = ((word, named_block(code, word)) for word in words)
-    return commonest((side(word, other) for word, other in named if other), 0.6) or None
+    return (
+        commonest((side(word, other) for word, other in named if other), weights.NEIGHBOURLY)
+        or None
+    )
 
 
 def learn_roots(layout: Layout, words: Words, machine: Machine) -> None:
@@ -310,8 +320,8 @@ def learn_roots(layout: Layout, words: Words, machine: Machine) -> None:
         for address, stored in group.items():
             ends = [w.value for w in stored if ends_a_list(layout, machine, code, w.value)]
             blocks = [block for block in named[address] if block]
-            if blocks and len(blocks) >= 0.4 * (len(stored) - len(ends)):
-                is_head = has_lists and mostly((block.free for block in blocks), 0.8)
+            if blocks and len(blocks) >= weights.PLURALITY * (len(stored) - len(ends)):
+                is_head = has_lists and mostly((block.free for block in blocks), weights.ONLY_FREE)
                 layout.roots.append(Root(address, code, is_head))
                 layout.ends.update(ends)
                 if is_head and name not in layout.root_names:
@@ -353,15 +363,17 @@ def name_links(layout: Layout, samples: Sequence[Sample]) -> None:
             returns.update(
                 (offset, back) for back in offsets if table.get((target, back)) == holder
             )
-    layout.circular = bool(fields) and ended < 0.1 * sum(used.values())
+    layout.circular = bool(fields) and ended < weights.STRAY * sum(used.values())
 
     def undoes(back: int, offset: int) -> bool:
-        return back != offset and returns[offset, back] >= 0.5 * used[offset]
+        return back != offset and returns[offset, back] >= weights.MAJORITY * used[offset]
 
     # In a circle either way will do, and the first link is taken for next.
     order = offsets if layout.circular else sorted(offsets, key=lambda offset: -from_heads[offset])
     names = dict.fromkeys(offsets, "next")
-    is_tree = shared < 0.15 * sum(used.values())  # in which no two links lead to one block
+    is_tree = shared < weights.SHARED_IN_A_TREE * sum(
+        used.values()
+    )  # in which no two links lead to one block
     if len(order) == 2 and (undoes(order[1], order[0]) or not is_tree):
         names[order[1]] = "prev"
     elif len(order) >= 2:
@@ -383,7 +395,7 @@ def learn_links(layout: Layout, samples: Sequence[Sample], machine: Machine) -> 
     for field, code in codes.items():
         stored = words[True, field]
         # A rare one is the link of a block that the same request went on to merge.
-        if field.offset < 0 or len(stored) >= 0.2 * most:
+        if field.offset < 0 or len(stored) >= weights.COMMON_LINK * most:
             name = neighbour_name(code, stored) if field.offset < 0 else None
             layout.link_fields.append(LinkField(name or "next", field.offset, code))
             layout.ends.update(
@@ -424,7 +436,7 @@ def learn_layout(tracer: Tracer, more: Sequence[Trace] = ()) -> Layout | None:
         return None
     learn_ends(layout, moments)
     samples = samples_of(layout, moments)
-    if len(samples) < 0.25 * len(moments):
+    if len(samples) < weights.WALKABLE * len(moments):
         return None
     learn_flags(layout, samples, fields)
     learn_footer(layout, samples)

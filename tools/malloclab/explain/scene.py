@@ -178,10 +178,20 @@ def stale_word(recording: Recording, in_heap: bool) -> Scene | None:
     return Scene(again, load.address, what, own_writer(left, load.address), "stale", word)
 
 
+def word_copies(step: Step) -> Iterator[tuple[Event, Event]]:
+    """A memcpy of one word is logged as a load and a store. These are realloc's."""
+    for load, store in zip(step.events, step.events[1:]) if step.request.kind == "r" else ():
+        is_pair = (load.kind, store.kind) == (Kind.LOAD, Kind.STORE) and load.stack == store.stack
+        if is_pair and load.address == step.argument and load.value == store.value:
+            yield load, store
+
+
 def unset_loads(recording: Recording, first: int) -> Iterator[tuple[Event, Event | None]]:
     """Loads of heap words that were never written, or that hold a payload's bytes."""
+    copied = {load.order for step in recording.steps[first:] for load, _ in word_copies(step)}
     for load, writer in loads_with_writers(recording, first):
-        if (writer is None or writer.kind == Kind.FILL) and recording.machine.in_heap(load.address):
+        is_unset = writer is None or writer.kind == Kind.FILL
+        if is_unset and recording.machine.in_heap(load.address) and load.order not in copied:
             yield load, writer
 
 

@@ -121,7 +121,7 @@ def suspect_lines(suspects: Sequence[Suspect], mark: str = "") -> Iterator[str]:
 
 
 def caution_lines(caution: Caution) -> Iterator[str]:
-    is_edge = caution.kind != "foreign_read"
+    is_edge = caution.kind not in ("foreign_read", "luck")
     opening = f"Warning: it fails the edge case {caution.kind}." if is_edge else "Warning:"
     yield from ["", *paragraph(f"{opening} {caution.words}")]
     requests = [f"{r}{' (mem_sbrk fails)' * is_refused(r)}" for r in caution.requests]

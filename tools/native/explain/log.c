@@ -186,7 +186,7 @@ static Event *note(EventKind kind, const void *address, size_t size, const void 
 void log_copy(const void *to, const void *from, size_t size, const void *code)
 {
     log_settle();
-    Event *event = size > 0 ? note(EVENT_COPY, to, size, code) : NULL;
+    Event *event = note(EVENT_COPY, to, size, code);
     if (event != NULL) {
         event->old = (uintptr_t)from;
         event->value = NO_BYTES;

@@ -7,7 +7,7 @@ from .chance import no_return, unset_local
 from .checkers import own_checker
 from .copies import copy_too_long, size_from_nowhere, string_copy
 from .facts import Cause, Facts
-from .unfinished import no_growth, system_allocator, unusual_argument, unwritten
+from .unfinished import no_growth, system_allocator, unnoticed_refusal, unusual_argument, unwritten
 
 
 def plain_cause(facts: Facts) -> Cause | None:
@@ -15,6 +15,7 @@ def plain_cause(facts: Facts) -> Cause | None:
         system_allocator(facts)
         or unset_local(facts.slicer)
         or unusual_argument(facts)
+        or unnoticed_refusal(facts)
         or unwritten(facts)
         or string_copy(facts)
         or size_from_nowhere(facts)

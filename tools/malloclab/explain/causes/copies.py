@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..blame import Suspect
 from ..recording import Event, Kind
-from ..scene import events_with_heap, heap_after
+from ..scene import events_with_heap, heap_after, word_copies
 from .facts import Cause, Facts, calls_of
 
 TAGS_MAX = 16  # bytes of a block that are not its payload, as a rule
@@ -27,7 +27,8 @@ def string_copy(facts: Facts) -> Cause | None:
 def last_copy(facts: Facts) -> Event | None:
     """Of the old payload, in a realloc that failed."""
     last = facts.recording.steps[-1]
-    copies = [s for s in last.stores if s.kind == Kind.COPY and s.old == last.argument and s.stack]
+    copies = [store for _, store in word_copies(last)]
+    copies += [s for s in last.stores if s.kind == Kind.COPY and s.old == last.argument and s.stack]
     return copies[-1] if copies and last.argument and last.request.kind == "r" else None
 
 
@@ -81,7 +82,7 @@ def copy_too_long(facts: Facts) -> Cause | None:
     heap = next(
         heap for event, heap in events_with_heap(facts.recording, copy.step) if event is copy
     )
-    if heap.contains(copy.old, copy.size) or facts.scene.step < copy.step:
+    if heap.contains(facts.recording.steps[-1].argument, copy.size) or facts.scene.step < copy.step:
         return None
     words = (
         f"realloc copies {copy.size} bytes from a payload of {old_payload(facts)}, and so reads "

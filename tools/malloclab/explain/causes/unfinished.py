@@ -98,6 +98,24 @@ def unusual_argument(facts: Facts) -> Cause | None:
     )
 
 
+def unnoticed_refusal(facts: Facts) -> Cause | None:
+    """The function that called mem_sbrk went on to use its -1."""
+    last, failure = facts.recording.steps[-1], facts.failure
+    calls = [e for e in last.events if e.kind == Kind.SBRK and e.stack]
+    refusals = [
+        call.stack[0] for call in calls if not facts.recording.machine.in_heap(call.address)
+    ]
+    if not refusals or refusals[-1].function not in (place.function for place in failure.stack):
+        return None
+    if failure.kind not in ("crash", "stray_store"):
+        return None
+    call, acts = refusals[-1], facts.slicer.acts if facts.slicer else []
+    tests = (a.site.place for a in acts if a.site.kind == "test" and a.step == last.index)
+    test = next((p for p in tests if p.file == call.file and 0 <= p.line - call.line <= 2), call)
+    words = "`mem_sbrk` failed, and so returned `(void *)-1`, which was then used as an address."
+    return Cause(words, [Suspect(test, "Here nothing notices that mem_sbrk returned -1.")], True)
+
+
 def long_trace_cause(error: Json) -> str:
     """For a failure that needs a long trace."""
     if error["kind"] == "timeout" and "time limit" in error["message"]:

@@ -25,7 +25,7 @@ class Mend:
     edit: Edit
     trial: Trial
     kin_failed: float  # the share of the failing traces much like the shortest that still fail
-    way_left: float  # of the failing traces, the share beyond their failures that it does not go
+    way_left: float  # to the traces' ends, as a share of what was left without it
     spoiled: int  # traces that passed without it, and fail with it
     moved: float  # the share of traces in which it moves blocks before anything was wrong
     lost: int  # statements that ran without it, and do not run with it
@@ -76,13 +76,15 @@ class Yardstick:
 
     def measure(self, edit: Edit, trial: Trial) -> Mend:
         before, runs = self.baseline, range(len(self.runs))
-        failing = [i for i in runs if not before.peaks[i]]
+        failing = [i for i in runs[self.kin :] if not before.peaks[i]]
+        spoiled = sum(bool(before.peaks[i] and not trial.peaks[i]) for i in runs)
         return Mend(
             edit,
             trial,
             kin_failed=share(not trial.peaks[i] for i in range(self.kin)),
-            way_left=share(self.way_left(trial, i) for i in failing if i >= self.kin),
-            spoiled=sum(bool(before.peaks[i] and not trial.peaks[i]) for i in runs),
+            way_left=(sum(self.way_left(trial, i) for i in failing) + spoiled)
+            / (len(failing) or 1),
+            spoiled=spoiled,
             moved=max(self.moved(trial, at_start) for at_start in (True, False)),
             lost=count(before.reached & ~trial.reached & self.statements),
             idle=count(self.statements & ~trial.reached) / (count(self.statements) or 1),

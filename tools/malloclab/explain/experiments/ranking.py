@@ -10,6 +10,7 @@ from typing import NamedTuple
 from .. import weights
 from ..blame import Suspect
 from ..symbols import Place
+from ..tracer import REACHED_BITS
 from .evidence import Mend
 
 NEAR = 2  # lines; mends this close together are one suspect
@@ -108,12 +109,26 @@ def level_of(candidate: Candidate, passes_unseen: bool) -> str:
 def is_rivalled(mend: Mend, mends: Sequence[Mend]) -> bool:
     """Wherever the clues point, and though the other moves blocks: a size may have been wrong."""
     limit = mend.edit.cost - mend.edit.doubt + weights.RIVAL_SLIP
-    return any(
+    return is_dispensable(mend, mends) or any(
         other.is_whole
         and other.edit.cost - other.edit.doubt <= limit
         and not (silenced(other) or other.broken_rules or other.waste > weights.WASTE_BY_CHANCE)
         and not is_near(other.edit.place, mend.edit.place)
         for other in mends
+    )
+
+
+def is_dispensable(mend: Mend, mends: Sequence[Mend]) -> bool:
+    """If all is well without the statement too, no test shows that its new form is right."""
+    site = mend.edit.skipped
+    if site is None or mend.edit.code is None:
+        return False
+    bit = 1 << site.number % REACHED_BITS
+    return any(
+        (other.edit.skipped, other.edit.code) == (site, None)
+        or (other.lost == 1 and not other.trial.reached & bit)
+        for other in mends
+        if other.is_whole and not other.broken_rules and not other.moved
     )
 
 
@@ -124,7 +139,7 @@ def candidates(mends: Sequence[Mend]) -> list[Candidate]:
     spread = Counter(mend.edit.code for mend in mends)
     for mend in sorted(mends, key=cost):
         place, code = mend.edit.place, mend.edit.code
-        own = math.exp(-weights.SHARPNESS * cost(mend)) / math.sqrt(spread[code] if code else 1)
+        own = math.exp(-cost(mend)) / math.sqrt(spread[code] if code else 1)
         weight[place] = max(weight.get(place, 0), own)
         best.setdefault(place, mend)
     total, found = sum(weight.values()), []
