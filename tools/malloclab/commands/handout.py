@@ -40,6 +40,8 @@ STUDENT_FILES = (
     *(f"docs/{page}.md" for page in STUDENT_PAGES),
     *("docs/examples/*.c", ".devcontainer/*", ".gitattributes", ".gitignore"),
 )
+# Small examples, which are not scored. The one for `buddy` needs that allocator.
+CLASSIC_TRACES = ("coalescing", "fits", "next-fit", "split")
 
 # For each assignment: the file that becomes mm.c, and what else it needs.
 ASSIGNMENTS = {
@@ -105,7 +107,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def write_handout(course: Course, assignment: str, text: Path | None, folder: Path) -> None:
     allocator, more_files = ASSIGNMENTS[assignment]
     write_lab(course, folder, [*STUDENT_FILES, *more_files])
-    copy_parts(["traces/classic/*.rep"], folder)  # small examples, which are not scored
+    copy_parts([f"traces/classic/{name}.rep" for name in CLASSIC_TRACES], folder)
     shutil.copyfile(ROOT / allocator, folder / "mm.c")
     for page in sorted(folder.glob("docs/*.md")):
         mend_links(page)
