@@ -28,6 +28,15 @@ TRACE_FIELDS = (
 )
 LATENCY_FIELDS = ("median", "p99", "p999", "max")
 
+# What a course's `speed_measure` means.
+SPEED_MEASURES = {
+    "vs_libc": "speed over the system malloc's, as the geometric mean",
+    "vs_floor": "speed over that of a bare bump pointer, as the geometric mean",
+    "kops": "thousands of requests a second, as the geometric mean",
+    "total_kops": "thousands of requests a second, over all traces together",
+    "instructions": "instructions a request, as the geometric mean",
+}
+
 # The weights of the traces that count for each measure.
 WEIGHTS = {"utilization": (1, 2), "speed": (1, 3)}
 SCORED = {(True, True): "both", (True, False): "util", (False, True): "speed", (False, False): "no"}

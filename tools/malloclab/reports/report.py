@@ -11,7 +11,7 @@ from ..base.text import number, percent, ratio
 from ..running import host
 from ..running.driver import Json
 from . import difference
-from .comparison import Entry, counts_for, ranking_rows, scored_for
+from .comparison import SPEED_MEASURES, Entry, counts_for, ranking_rows, scored_for
 from .names import subtitle_for, tell_apart
 from .pages import Cell, embedded_figure, escape, html_table, link, page, paragraph, section
 from .tables import latex_table, markdown_table
@@ -39,14 +39,6 @@ TABLE_FORMS = {"md": markdown_table, "tex": latex_table}
 FILE_FORMS = {"svg": "SVG", "png": "PNG", "gp": "gnuplot script", "md": "Markdown", "tex": "LaTeX"}
 CSV_FILES = ("results.csv", "traces.csv", "peers.csv")
 
-SPEED_MEASURES = {
-    "vs_libc": "the geometric mean of `vs libc`",
-    "vs_floor": "the geometric mean of the speed over a bare bump pointer's",
-    "kops": "the geometric mean of thousands of requests a second",
-    "total_kops": "thousands of requests a second over all the traces together",
-    "instructions": "the geometric mean of the instructions for a request",
-}
-
 
 class Table(NamedTuple):
     rows: list[list[str]]
@@ -63,7 +55,7 @@ def how_it_is_scored(settings: Json) -> str:
         ends = f"from none at {scale * zero:g}{unit} to all at {scale * full:g}{unit}"
         return f"up to {weight:g} points for {what}, {ends}"
 
-    speed = SPEED_MEASURES.get(settings["speed_measure"], settings["speed_measure"])
+    speed = SPEED_MEASURES[settings["speed_measure"]]
     parts = [ramp("utilization", "the mean utilization", 100, "%"), ramp("speed", speed)]
     if settings["speed_scale"] == "log":
         parts[-1] += ", on a logarithmic scale"
