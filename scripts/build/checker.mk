@@ -1,0 +1,8 @@
+# What `mlab checker` adds to a copy of the tracer, to spoil a heap and call the allocator's checker.
+
+EXAMINER := $(DRIVER_BUILD)/tools/native/checker/examiner.o
+
+$(BUILD)/examiner.o: $(EXAMINER)
+	@cp $< $@
+
+-include $(EXAMINER:.o=.d)

@@ -1,0 +1,203 @@
+"""mlab checker: which damage a heap checker catches, in whichever form it reports."""
+
+import json
+from pathlib import Path
+
+import pytest
+from lab import AWKWARD, mlab, refusal
+from malloclab.checker.calling import Response
+from malloclab.checker.copies import workshop_for
+from malloclab.checker.listening import Listener
+from malloclab.checker.marking import marks_of
+from malloclab.checker.report import as_json
+from malloclab.running.build import build
+from malloclab.running.spec import single
+
+ALLOCATOR = Path(__file__).with_name("explicit.c").read_text()
+
+# Each test is the only one here that sees its kind of damage. The walks keep within the heap and
+# end in any case, so that leaving a test out gives a miss and not a crash.
+TESTS = """
+static bool inside(void *at) { return at >= mem_heap_lo() && at <= mem_heap_hi(); }
+
+static bool is_sound(int half)
+{
+    char *block = first, *end = (char *)mem_heap_hi() + 1;
+    if (!is_used(first - TAGS)) COMPLAIN(prologue);
+    for (; block < end && size_of(block) > 0; block = after(block)) {
+        if ((size_t)block % 16) COMPLAIN(size);
+        if (*header(block) != *footer(block)) COMPLAIN(footer);
+        if (!is_used(block) && size_of(after(block)) && !is_used(after(block))) COMPLAIN(unmerged);
+        bool is_listed = false;
+        Node *node = head;
+        for (int i = 0; inside(node) && i < 999; node = node->next, i++)
+            is_listed |= (char *)node == block;
+        if (!is_used(block) && !is_listed) COMPLAIN(unlisted);
+    }
+    if (block != end) COMPLAIN(size);
+    if (!is_used(end)) COMPLAIN(epilogue);
+    Node *node = head, *last = NULL;
+    for (int i = 0; inside(node) && i < 999; last = node, node = node->next, i++) {
+        if (is_used(node)) COMPLAIN(allocated_listed);
+        if (node->prev != last && node != last->prev && last->prev != node->next)
+            COMPLAIN(back_link);
+    }
+    if (node != NULL && inside(node)) COMPLAIN(cycle);
+    if (node != NULL && !inside(node)) COMPLAIN(link_outside);
+    return true;
+}
+"""
+KINDS = (
+    "footer size unmerged unlisted allocated_listed back_link cycle link_outside prologue epilogue"
+).split()
+
+FOOTERS = "for (char *b = first; size_of(b) > 0; b = after(b)) if (*header(b) != *footer(b))"
+
+
+def marked(folder, checker, *options, status=1):
+    path = folder / "mm.c"
+    path.write_text(ALLOCATOR + checker)
+    return json.loads(mlab("checker", path, "--json", *options, status=status).stdout)
+
+
+def outcomes(mark):
+    return {kind["kind"]: kind["outcome"] for kind in mark["kinds"]}
+
+
+def caught(mark):
+    return [kind for kind, outcome in outcomes(mark).items() if outcome == "caught"]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """One file, so that the builds share what they can."""
+    return tmp_path_factory.mktemp("checker")
+
+
+@pytest.mark.parametrize(
+    "spec, kinds",
+    [("explicit", KINDS), ("segregated", [*KINDS, "below_bit", "wrong_class"])],
+)
+def test_the_labs_checker_catches_every_kind(spec, kinds):
+    mark = json.loads(mlab("checker", spec, "--json").stdout)
+    assert outcomes(mark) == dict.fromkeys(kinds, "caught")
+    assert (mark["format"], mark["status"], mark["false_alarm"]) == (1, "ok", False)
+    assert mark["caught"] == mark["tried"] == len(kinds)
+    assert f"caught {len(kinds)} of {len(kinds)}" in mark["text"]
+
+
+def every_mark(folder, checkers):
+    """By the call, with a D for -DDEBUG. One file has several checkers, to share the learning."""
+    path = folder / "mm.c"
+    path.write_text(ALLOCATOR + checkers)
+    spec = single(str(path))
+    marks = marks_of(workshop_for(spec, folder), build(spec, "build/examiner.o"), [])
+    return {f"{mark.call}{'D' * mark.with_debug}": as_json("mm.c", mark) for mark in marks}
+
+
+def test_a_kind_is_caught_by_its_own_test_and_by_no_other(folder):
+    halves = ", ".join(f"HALF_{kind} = {i % 2}" for i, kind in enumerate(KINDS))
+    checker = (
+        f"enum {{ {halves} }};\n#define COMPLAIN(kind) if (HALF_##kind == half) return false\n"
+        + TESTS
+        + "bool mm_checkheap(int half) { return is_sound(half); }"
+    )
+    marks = every_mark(folder, checker)
+    for half in (0, 1):
+        expected = {kind: "caught" if kind in KINDS[half::2] else "missed" for kind in KINDS}
+        assert outcomes(marks[f"mm_checkheap({half})"]) == expected
+
+
+def test_every_form_of_report_counts(folder):
+    marks = every_mark(
+        folder,
+        f"static int mm_check(void) {{ {FOOTERS} return 0; return 1; }}\n"
+        f"int my_check(void) {{ {FOOTERS} return -1; return 0; }}\n"
+        f"void validate_heap() {{ {FOOTERS} exit(0); }}\n"
+        'void mm_checkheap(int verbose) { printf("heap at %p\\n", first);'
+        f' if (verbose) {FOOTERS} puts("tags differ"); }}',
+    )
+    assert caught(marks.pop("mm_checkheap(0)")) == []
+    assert all(caught(mark) == ["footer"] for mark in marks.values())
+    assert {call: mark["kinds"][0]["how"].split(" at ")[0] for call, mark in marks.items()} == {
+        "mm_checkheap(1)": "printed a complaint",
+        "mm_check()": "returned 0",
+        "my_check()": "returned -1",
+        "validate_heap()": "exited",
+    }
+
+
+def test_a_checker_that_is_empty_without_debug_is_built_with_it(folder):
+    body = f"\n#ifdef DEBUG\n{FOOTERS} assert(0);\n#endif\nreturn true;"
+    mark = marked(folder, f"bool mm_checkheap(int line) {{{body}}}")
+    assert mark["debug"] and caught(mark) == ["footer"]
+    assert mark["kinds"][0]["how"].startswith("aborted at line")
+
+
+def test_a_crash_or_a_loop_is_no_report_and_each_miss_is_drawn(folder, browser):
+    checker = "void mm_check(void) { for (Node *n = head; n; n = n->next) is_used(n); }"
+    mark = marked(folder, checker, "-o", folder / "page.html")
+    special = {"cycle": "endless", "link_outside": "crashed"}
+    assert outcomes(mark) == {**dict.fromkeys(KINDS, "missed"), **special}
+    text = " ".join(mark["text"].split())
+    assert "caught 0 of 10" in text and "crashed at line" in text
+    assert all(kind["invariant"] in text for kind in mark["kinds"])
+    assert "heap+0x58 free 64/0 >>80/0<< heap+0xd8 heap+0x258" in text  # 40 bytes take 64
+
+    from browser import Page
+
+    page = Page(browser, folder / "page.html")
+    assert len(page.all("svg")) == len(KINDS) and not page.scrolls_sideways()
+
+
+def test_a_false_alarm_earns_nothing(folder):
+    marks = every_mark(
+        folder,
+        "bool validate_heap(void) { return false; }\n"
+        'void mm_check(void) { if (head && head->next && head->next->next) puts("é"); }\n'
+        f"int my_check(void) {{ {FOOTERS} return 1; return head->next->next == NULL; }}",
+    )
+    words = {"validate_heap()": "returned false", "mm_check()": "said: é", "my_check()": "crashed"}
+    for call, mark in marks.items():
+        assert (mark["false_alarm"], mark["caught"], mark["tried"]) == (True, 0, 10)
+        assert words.pop(call) in " ".join(mark["text"].split())
+    assert not words
+
+
+def test_what_is_not_a_mark_is_told_apart(tmp_path):
+    assert marked(tmp_path, "")["status"] == "no_checker"
+
+    path = tmp_path / f"{AWKWARD}.c"
+    path.write_text(ALLOCATOR.replace("    take_out(block);", "") + "void mm_check(void) {}")
+    broken = json.loads(mlab("checker", path, "--json", status=1).stdout)
+    assert broken["status"] == "broken" and "mlab explain" in broken["reason"]
+
+    slabs = json.loads(mlab("checker", "slab", "--json", status=1).stdout)
+    assert (slabs["status"], slabs["tried"], slabs["false_alarm"]) == ("no_layout", 0, False)
+    assert "says nothing against its checker" in slabs["reason"]
+    assert "is an input" in refusal("checker", path, "-o", path)
+
+
+def said(text):
+    return Response("returned", "void", 0, text, None, 0)
+
+
+@pytest.mark.parametrize(
+    "line, is_alarm",
+    [
+        ("Error: header does not match footer", True),
+        ("(112) Bad epilogue", True),
+        ("Checking for bad links", False),
+        ("Is any block invalid?", False),
+        ("No error found", False),
+        ("error count: 0", False),
+    ],
+)
+def test_in_a_checker_that_always_prints_only_a_plain_complaint_is_a_false_alarm(line, is_alarm):
+    assert bool(Listener([said(line)] * 3).false_alarm(said(line))) == is_alarm
+
+
+def test_other_numbers_in_a_dump_are_no_complaint():
+    listener = Listener([said("0x7f10: header [32:a] footer [32:a] next 7fe0")])
+    assert not listener.complaint(said("0xabcd: header [32:a] footer [48:f] next (nil) ffee"))
+    assert listener.complaint(said("0x7f10: bad footer"))

@@ -1,0 +1,136 @@
+"""Finds the heap checkers in an allocator's source, and calls one on a heap of our making.
+
+tools/native/checker/examiner.c is the other side.
+"""
+
+from __future__ import annotations
+
+import re
+import struct
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from .. import LabError
+from ..explain.experiments.harness import Workshop, run
+from ..explain.experiments.tokens import c_string, scan
+from ..explain.probes import Trace
+from ..explain.symbols import Place
+from ..explain.tracer import Tracer, Watch
+from .copies import source_of, traced_copy, with_more
+from .draft import Store
+
+# The two that assignments ask for, and those of MIT and Stanford.
+NAMES = ("mm_checkheap", "mm_check", "my_check", "validate_heap")
+
+# Beside one of those, a function with such a name is only a helper.
+OTHER_NAMES = ("checkheap", "check_heap")
+
+FORMS = ("void", "bool", "number")  # as in call.h
+ENDINGS = {"aborted": "aborted", "exited": "exited", "timeout": "endless"}
+
+
+class Call(NamedTuple):
+    """One way to call a checker."""
+
+    name: str
+    arguments: tuple[int, ...]
+    returns: bool  # its body returns a value; if not, what is in the register means nothing
+
+    def __str__(self) -> str:
+        return f"{self.name}({', '.join(map(str, self.arguments))})"
+
+
+class Response(NamedTuple):
+    ending: str  # returned, aborted, exited, crashed or endless
+    form: str  # one of FORMS; void if it did not return
+    value: int
+    said: str
+    place: Place | None  # where it stopped, if it did not return
+    accesses: int
+
+
+def returns_a_value(text: str) -> bool:
+    """Of the function whose body starts this text."""
+    depth, previous = 0, ""
+    for token in scan(text, ""):
+        depth += (token.text == "{") - (token.text == "}")
+        if depth == 0 or (previous == "return" and token.text != ";"):
+            return depth > 0
+        previous = token.text
+    return False
+
+
+def calls_in(code: str, names: Sequence[str], is_elsewhere: Sequence[str] = ()) -> Iterator[Call]:
+    """`code` is preprocessed. Those named in `is_elsewhere` are defined in a helper file.
+
+    A parameter may be a line's number or `verbose`, on which some checks depend: both are tried.
+    """
+    for name in names:
+        head = rf"\b\w+[\s*]+{name}\s*\(([^()]*)\)\s*"
+        found = re.search(head + r"\{", code)
+        returns = not found or returns_a_value(code[found.end() - 1 :])
+        if not found and name in is_elsewhere:
+            found = re.search(head + ";", code)
+        if found:
+            count = 0 if found[1].strip() in ("", "void") else 1 + found[1].count(",")
+            for value in (0, 1) if count else (0,):
+                yield Call(name, (value,) * count, returns)
+
+
+def preprocessed(workshop: Workshop) -> str:
+    return run([*workshop.command, "-E", "-P", workshop.chosen / "source.c"]).stdout
+
+
+def checkers_of(workshop: Workshop, code: str) -> list[Call]:
+    helpers = b"".join(path.read_bytes() for path in workshop.helpers)
+    elsewhere = [name for name in NAMES if f"{name}\0".encode() in helpers]
+    return list(calls_in(code, NAMES, elsewhere)) or list(calls_in(code, OTHER_NAMES))
+
+
+def build_examiner(
+    workshop: Workshop, calls: Sequence[Call], examiner: Path, folder: Path
+) -> Path | None:
+    """`examiner` is the object of examiner.c."""
+    cases = "".join(
+        f"if (mlab_which == {number}) return MLAB_ANSWER({call});\n"
+        for number, call in enumerate(calls)
+    )
+    source = source_of(workshop) + (
+        '\n#line 1 "tools/native/checker/call.h"\n#include <tools/native/checker/call.h>\n'
+        f"MlabAnswer mlab_call_checker(int mlab_which) {{\n{cases}return (MlabAnswer){{0}};\n}}\n"
+        f"const char *mlab_folder(void) {{ return {c_string(str(folder))}; }}\n"
+    )
+    linked = ["-Wl,--wrap=allocator", str(examiner)]
+    exported = ["mlab_call_checker", "mlab_folder"]
+    return traced_copy(with_more(workshop, (), linked, exported), source, folder)
+
+
+class Examiner:
+    """Calls one checker, each time in a new process that has just served some requests."""
+
+    def __init__(self, tracer: Tracer, number: int, call: Call) -> None:
+        self.tracer, self.number, self.call = tracer, number, call
+        self.order, self.said, self.answer = map(
+            tracer.program.with_name, ("order", "said", "answer")
+        )
+
+    def ask(self, requests: Trace, stores: Sequence[Store], work: int) -> Response:
+        """`work` is how many loads, stores and branches make a loop endless."""
+        for path in (self.said, self.answer):
+            path.unlink(missing_ok=True)
+        words = [self.number, *(number for store in stores for number in store)]
+        self.order.write_bytes(struct.pack(f"={len(words)}Q", *words))
+        self.tracer.request_work = work
+        recording = self.tracer.record(requests, Watch.NOTHING, {len(requests) - 1: Watch.CHECKER})
+        if not self.said.exists():
+            raise LabError("the allocator does not behave alike from run to run; try mlab explain")
+        said = self.said.read_text("utf-8", "replace")
+        accesses = recording.steps[-1].accesses
+        if self.answer.exists() and self.answer.stat().st_size == struct.calcsize("=2q"):
+            form, value = struct.unpack("=2q", self.answer.read_bytes())
+            is_known = self.call.returns and 0 <= form < len(FORMS)
+            return Response("returned", FORMS[form * is_known], value, said, None, accesses)
+        stack = recording.failure.stack if recording.failure else ()
+        ending = ENDINGS.get(recording.log.end, "crashed")
+        return Response(ending, "void", 0, said, stack[0] if stack else None, accesses)

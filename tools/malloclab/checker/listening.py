@@ -1,0 +1,84 @@
+"""Tells a checker's complaint from its chatter, by what it does on sound heaps."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from .calling import Response
+
+# Addresses and sizes differ from heap to heap. `bad` is a word, though it is a number too.
+NUMBERS = re.compile(r"\(nil\)|\b(?:0x)?(?!bad\b)[0-9a-f]+\b")
+WORD = re.compile(r"[^\W\d_]{2,}")
+
+# For a checker that prints about every heap, only such words show a false alarm. That costs the
+# whole mark, so a line that may be a heading, a question or an all-clear does not count.
+ALARMING = re.compile(
+    r"\b(error|bad|invalid|corrupt\w*|inconsistent|wrong|mismatch|does not match|not aligned)\b"
+)
+CALMING = re.compile(r"\?|\b(no|none|0|without|if|whether|count|(check|test|verify)(ing|s|ed)?)\b")
+
+
+def words_in(text: str) -> set[str]:
+    return set(WORD.findall(NUMBERS.sub(" ", text.lower())))
+
+
+def sign(number: int) -> int:
+    return (number > 0) - (number < 0)
+
+
+def returned(response: Response) -> str:
+    value = str(bool(response.value)).lower() if response.form == "bool" else response.value
+    return f"returned {value}"
+
+
+def ending_of(response: Response) -> str:
+    place = (
+        f" at line {response.place.line}, in {response.place.function}" if response.place else ""
+    )
+    if response.ending == "endless":  # where it was stopped says nothing
+        return "never returned"
+    return f"{response.ending}{place}"
+
+
+class Listener:
+    """Knows one checker's habits. Its answers are phrases that go on from `It`, or else empty."""
+
+    def __init__(self, on_sound_heaps: Sequence[Response]) -> None:
+        # Courses differ on whether an int is 0 or not 0 when all is well.
+        numbers = Counter(sign(r.value) for r in on_sound_heaps if r.form == "number")
+        self.usual = numbers.most_common(1)[0][0] if numbers else 1
+        self.is_quiet = 2 * sum(not r.said.strip() for r in on_sound_heaps) > len(on_sound_heaps)
+        self.chatter = {word for r in on_sound_heaps for word in words_in(r.said)}
+
+    def verdict(self, response: Response) -> str:
+        """What it does, apart from printing, to reject a heap."""
+        if response.ending in ("aborted", "exited"):
+            return ending_of(response)
+        is_unusual = response.form != "void" and sign(response.value) != self.usual
+        return returned(response) if is_unusual else ""
+
+    def lines(self, response: Response) -> list[str]:
+        return [line.strip() for line in response.said.splitlines() if line.strip()]
+
+    def complaint(self, response: Response) -> str:
+        """How it rejects a spoiled heap. A crash or an endless loop alone is no complaint."""
+        news = [x for x in self.lines(response) if self.is_quiet or words_in(x) - self.chatter]
+        return self.verdict(response) or ("printed a complaint" if news else "")
+
+    def alarming_line(self, response: Response) -> str:
+        """Of those that it prints about a sound heap."""
+        for line in self.lines(response):
+            if self.is_quiet or (
+                ALARMING.search(line.lower()) and not CALMING.search(line.lower())
+            ):
+                return line
+        return ""
+
+    def false_alarm(self, response: Response) -> str:
+        if response.ending != "returned":
+            return ending_of(response)
+        return self.verdict(response) or (
+            "printed a complaint" if self.alarming_line(response) else ""
+        )
