@@ -1,0 +1,208 @@
+"""mlab quiz. Each answer is read off the sheet, and found again without the quiz's code."""
+
+import html
+import re
+import subprocess
+
+import pytest
+from lab import AWKWARD, ROOT, fault, mlab, offsets, refusal, result
+
+SOURCE = (ROOT / "tests/checker/explicit.c").read_text()
+TITLES = ["The next malloc", "A free", "A header", "Utilization", "Two traces", "A changed line"]
+
+# Prints the heap's words, and then `head`, after the calls that take the place of CALLS.
+DUMP = """
+#include <stdint.h>
+static _Alignas(16) char heap[1 << 20];
+static size_t used;
+void *mem_sbrk(intptr_t more) { return heap + (used += more) - more; }
+static void show(size_t word)
+{
+    printf(word - (size_t)heap < sizeof heap ? "@%zu\\n" : "%zu\\n",
+           word - (size_t)heap < sizeof heap ? word - (size_t)heap : word);
+}
+#define TAKE(i, size) memset(p[i] = mm_malloc(size), 0x5a, size)
+int main(void)
+{
+    void *p[20];
+    mm_init();
+    CALLS
+    for (size_t at = 0; at < used; at += WORD)
+        show(*(size_t *)(heap + at));
+    show((size_t)head);
+}
+"""
+
+
+def plain(markup):
+    return html.unescape(re.sub(r"<[^>]+>", "", re.sub(r"(?s)<svg.*?</svg>", "", markup)))
+
+
+def sections(path):
+    found = re.findall(r"(?s)<h2>\d\. (.*?)</h2>(.*?)</section>", path.read_text())
+    return dict(found)
+
+
+def traces_in(section):
+    """Each list of calls, as a trace's lines."""
+    form = r"p(\d+) = malloc\((\d+)\)|free\(p(\d+)\)"
+    return [
+        [f"f {freed}" if freed else f"a {i} {size}" for i, size, freed in re.findall(form, calls)]
+        for calls in re.findall(r'<p class="calls">(.*?)</p>', section)
+    ]
+
+
+def answer_of(section):
+    return plain(re.search(r'<p class="notice answer">(.*?)</p>', section)[1])
+
+
+def numbers(text):
+    return [int(number) for number in re.findall(r"\d+", text)]
+
+
+class Sheets:
+    def __init__(self, folder, seed):
+        self.folder, self.source = folder, folder / "mm.c"
+        self.source.write_text(SOURCE)
+        mlab("quiz", self.source, "--seed", seed, "-o", folder)
+        self.answers = sections(folder / "answers.html")
+
+    def trace(self, lines):
+        path = self.folder / "check.rep"
+        path.write_text(f"0\n20\n{len(lines)}\n0\n" + "\n".join(lines) + "\n")
+        return path
+
+    def words(self, lines):
+        """By offset, from a program of the test's own. A pointer is `@offset`."""
+        calls = " ".join(
+            f"TAKE({block}, {size[0]});" if size else f"mm_free(p[{block}]);"
+            for _, block, *size in map(str.split, lines)
+        )
+        program = self.folder / "dump"
+        code = SOURCE.replace(
+            '#include "memlib.h"', "#include <stdint.h>\nvoid *mem_sbrk(intptr_t);"
+        )
+        subprocess.run(
+            ["cc", "-x", "c", "-", "-o", program],
+            input=(code + DUMP.replace("CALLS", calls)).encode(),
+            check=True,
+        )
+        *words, head = subprocess.check_output([program], text=True).split()
+        return {**{str(8 * i): word for i, word in enumerate(words)}, "head": head}
+
+
+@pytest.fixture(scope="module")
+def sheets(tmp_path_factory):
+    return Sheets(tmp_path_factory.mktemp("quiz"), AWKWARD)
+
+
+def test_the_questions_hold_no_answer(sheets):
+    questions = sections(sheets.folder / "questions.html")
+    assert list(questions) == list(sheets.answers) == TITLES
+    for title, section in questions.items():
+        assert plain(sheets.answers[title]).startswith(plain(section).strip("\n").join(["\n", ""]))
+        assert answer_of(sheets.answers[title]) not in plain(section)
+    assert "Its layout" not in (sheets.folder / "questions.html").read_text()
+
+
+def test_the_next_malloc_goes_there_and_other_fits_would_not(sheets):
+    section = sheets.answers["The next malloc"]
+    [before] = traces_in(section)
+    [size] = numbers(re.search(r"next call is (\S+)", plain(section))[1])
+    trace = [*before, f"a 6 {size}"]
+    payload, start, block = numbers(answer_of(section))
+    assert payload == start + 8 == offsets(sheets.source, sheets.trace(trace))[6]
+    assert sheets.words(trace)[str(start)] == str(block | 1)
+
+    fits = ("FIT=first:ORDER=lifo", "FIT=first:ORDER=address", "FIT=best")
+    places = [offsets(f"explicit:{fit}", sheets.trace(trace)) for fit in fits]
+    holes = [next(i for i in range(6) if place[i] == place[6]) for place in places]
+    assert sorted(holes) == [0, 2, 4]
+
+
+def test_the_free_changes_just_those_words(sheets):
+    section = sheets.answers["A free"]
+    [before] = traces_in(section)
+    [freed] = numbers(re.search(r"next call is (\S+)", plain(section))[1])
+    old, new = sheets.words(before), sheets.words([*before, f"f {freed}"])
+    rows = [re.findall(r"<td[^>]*>(.*?)</td>", row) for row in section.split("<tr>")[2:]]
+    unused = re.search(r"no use afterwards: (.*)", plain(section))
+    listed = [row[0] for row in rows] + re.findall(r"\d+", unused[1] if unused else "")
+    assert sorted(listed) == sorted(at for at in new if new[at] != old[at])
+    assert {"header", "footer", "head"} <= {row[1] for row in rows}
+    for at, role, _, after in rows:
+        if role in ("header", "footer"):
+            assert new[at] == str(sum(numbers(after)))
+        else:
+            assert new[at] == ("0" if after == "end" else f"@{numbers(after)[0] + 8}")
+
+
+def test_the_header_says_that(sheets):
+    section = sheets.answers["A header"]
+    word = int(re.search(r"0x[0-9a-f]{16}", section)[0], 16)
+    state = "allocated" if word & 1 else "free"
+    assert (
+        answer_of(section) == f"Its block has {word & ~7} bytes, overhead included; it is {state}."
+    )
+
+
+def test_the_utilization_is_that(sheets):
+    section = sheets.answers["Utilization"]
+    [trace] = traces_in(section)
+    live, peak = {}, 0
+    for _, block, *size in map(str.split, trace):
+        live[block] = sum(map(int, size))
+        peak = max(peak, sum(live.values()))
+    heap = 8 * (len(sheets.words(trace)) - 1)
+    assert len(trace) == 6 and answer_of(section) == f"{peak} / {heap} = {peak / heap:.1%}."
+
+
+def test_the_worse_trace_is_clearly_worse(sheets):
+    section = sheets.answers["Two traces"]
+    a, b = (result(sheets.source, sheets.trace(t))["utilization"] for t in traces_in(section))
+    assert abs(a - b) >= 0.05 and answer_of(section) == ("On A." if a < b else "On B.")
+
+
+def test_just_that_line_was_changed_and_the_driver_fails_it(sheets):
+    section = sheets.answers["A changed line"]
+    shown = plain(re.search(r'(?s)<pre class="listing">(.*?)</pre>', section)[1]).split("\n")
+    lines = SOURCE.split("\n")
+    [(number, text)] = [(int(x[:4]), x[6:]) for x in shown if x[6:] != lines[int(x[:4]) - 1]]
+    assert answer_of(section).startswith(f"Line {number}: ") and len(shown) >= 6
+
+    lines[number - 1] = text
+    (sheets.folder / "changed.c").write_text("\n".join(lines))
+    trace = sheets.trace(traces_in(section)[0])
+    assert fault(f"{sheets.folder / 'changed.c'}:DEBUG=1", trace)
+    assert result(sheets.source, trace)["valid"]
+
+
+def test_the_same_seed_gives_the_same_sheets_which_fit_a_narrow_screen(sheets, tmp_path, browser):
+    from browser import NARROW, Page
+
+    mlab("quiz", sheets.source, "--seed", AWKWARD, "-o", tmp_path)
+    for name in ("questions.html", "answers.html"):
+        text = (tmp_path / name).read_text()
+        assert text == (sheets.folder / name).read_text() and '<b>"x"' not in text
+    page = Page(browser, tmp_path / "questions.html", width=NARROW)
+    assert len(page.all("section")) == len(TITLES) and len(page.all("section svg")) == 2
+    assert not page.scrolls_sideways()
+
+
+def test_without_a_layout_the_other_questions_are_asked(tmp_path):
+    mlab("quiz", "buddy", "-o", tmp_path)
+    answers = sections(tmp_path / "answers.html")
+    assert list(answers) == [title for title in TITLES if title not in ("A free", "A header")]
+    assert "“A free” is left out" in (tmp_path / "answers.html").read_text()
+    assert "aligned to 16" in (tmp_path / "questions.html").read_text()  # no reader wrote it
+    block = numbers(answer_of(answers["The next malloc"]))[-1]
+    assert block & (block - 1) == 0
+
+
+def test_a_broken_allocator_gets_no_sheets(tmp_path):
+    path = tmp_path / "mm.c"
+    path.write_text(SOURCE.replace("    take_out(block);", ""))
+    done = mlab("quiz", path, "-o", tmp_path / "sheets", status=1)
+    assert "fails" in done.stderr and "mlab explain" in done.stderr
+    assert not (tmp_path / "sheets").exists()
+    assert "not a folder" in refusal("quiz", path, "-o", path)

@@ -1,0 +1,1 @@
+"""Makes questions about one allocator, and finds their answers by running it."""

@@ -1,0 +1,178 @@
+"""One line was changed, and this short trace fails: which line?
+
+The change is one of the edits that explain would try, of those that replace a single token. The
+sheet shows the changed lines, so the answer is certain though other changes could fail alike.
+"""
+
+from __future__ import annotations
+
+import os
+import random
+import tempfile
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from ..checker.copies import traced_copy
+from ..explain.experiments.edits import Editor
+from ..explain.experiments.program import Function, Site
+from ..explain.experiments.tokens import Token, Writer, scan
+from ..explain.experiments.vocabulary import Vocabulary
+from ..explain.probes import Trace, combs, random_traces
+from ..explain.recording import Kind
+from ..explain.tracer import Tracer, Watch
+from ..explain.verdict import renumbered, shrink_in_tracer
+from ..reports.pages import escape, paragraph
+from ..running.sources import decoded
+from .subject import Question, Subject, calls
+
+COST_MAX = 2.5  # of an edit: dearer ones look out of place
+COPIES_MAX = 12  # each costs a compile
+LINES_SHOWN, LINES_LEAST = 14, 6
+REQUESTS_LEAST, REQUESTS_MAX = 2, 8
+
+# Only faults that the driver reports in the same words, whatever the compiler's options.
+FAULTS = {
+    "overlap": "returns memory that overlaps a live payload",
+    "misaligned": "returns an address that is not aligned",
+    "outside_heap": "returns memory that is not inside the heap",
+    "payload_corrupted": "changes the bytes of a live payload",
+    "crash": "crashes",
+    "aborted": "fails one of the file's own assertions",
+}
+
+
+class Mutation(NamedTuple):
+    function: Function
+    at: int  # the token's index
+    text: str  # what stands in its place
+
+
+def probes() -> list[Trace]:
+    return [*random_traces(10, 24, "af"), *combs(4)]
+
+
+def busy_lines(tracer: Tracer) -> set[tuple[str, int]]:
+    """Those that store something during a request, or call what does."""
+    return {
+        (place.file, place.line)
+        for trace in probes()
+        for step in tracer.record(trace, Watch.STORES).steps[1:]
+        for event in step.events
+        if event.kind == Kind.STORE
+        for place in event.stack
+    }
+
+
+def one_token_changes(words: Vocabulary, function: Function, site: Site) -> Iterator[Mutation]:
+    old = words.program.words[site.start : site.end]
+    for edit in Editor(words, function).edits({site.number: 0}, COST_MAX):
+        if edit.code and edit.site is site and edit.kind in ("value", "name", "operator"):
+            new = [token.text for token in scan(edit.code.text, "")]
+            differing = [i for i, pair in enumerate(zip(old, new)) if pair[0] != pair[1]]
+            if len(old) != len(new) or len(differing) != 1:
+                continue
+            pair = {old[differing[0]], new[differing[0]]}
+            if pair == {"0", "1"} or not new[differing[0]].isdigit():  # a stray number stands out
+                yield Mutation(function, site.start + differing[0], new[differing[0]])
+
+
+def lines_of(tokens: Sequence[Token], function: Function) -> range:
+    return range(tokens[function.opening].line, tokens[function.end - 1].line + 1)
+
+
+def mutations(subject: Subject, chance: random.Random) -> Iterator[Mutation]:
+    words, busy = Vocabulary(subject.workshop.effects), busy_lines(subject.tracer)
+    tokens = words.program.tokens
+    sites = [
+        (function, site)
+        for function in words.functions
+        if len({token.line for token in tokens[function.opening : function.end]}) >= LINES_LEAST
+        for site in function.sites
+        if site.tree and (os.path.realpath(site.place.file), site.place.line) in busy
+    ]
+    for function, site in chance.sample(sites, len(sites)):
+        if options := list(one_token_changes(words, function, site)):
+            yield chance.choice(sorted(options, key=lambda option: option[1:]))
+
+
+def changed_source(tokens: Sequence[Token], mutation: Mutation) -> str:
+    out = Writer()
+    for at, token in enumerate(tokens):
+        out.token(token._replace(text=mutation.text) if at == mutation.at else token)
+    return out.text()
+
+
+def failing_trace(subject: Subject, mutation: Mutation) -> tuple[Trace, str] | None:
+    """A short one that the unchanged allocator passes, and the fault's kind."""
+    workshop = subject.workshop
+    folder = Path(tempfile.mkdtemp(dir=workshop.scratch))
+    program = traced_copy(workshop, changed_source(workshop.program.tokens, mutation), folder)
+    if program is None:
+        return None
+    with Tracer(program) as tracer:
+        recordings = (tracer.record(trace, Watch.NOTHING) for trace in probes())
+        failed = next((each for each in recordings if each.log.end in FAULTS), None)
+        if failed is None:
+            return None
+        requests = renumbered(shrink_in_tracer(tracer, failed, 1).requests)
+        shortest = tracer.record(requests, Watch.NOTHING)
+    fails_last = shortest.length == 1 + len(requests) and shortest.log.end in FAULTS
+    if not fails_last or not REQUESTS_LEAST <= len(requests) <= REQUESTS_MAX:
+        return None
+    return (
+        None
+        if subject.tracer.record(requests, Watch.NOTHING).failed
+        else (requests, shortest.log.end)
+    )
+
+
+def with_token(line: str, tokens: Sequence[Token], mutation: Mutation) -> str | None:
+    """The line as its author spaced it. None if the token cannot be found in it again."""
+    token = tokens[mutation.at]
+    own = [i for i, other in enumerate(tokens) if other[1:3] == token[1:3]]
+    if [each.text for each in scan(line, "")] != [tokens[i].text for i in own]:
+        return None
+    start = end = 0
+    for i in own[: own.index(mutation.at) + 1]:
+        start = line.index(tokens[i].text, end)
+        end = start + len(tokens[i].text)
+    changed = line[:start] + mutation.text + line[end:]
+    wanted = [mutation.text if i == mutation.at else tokens[i].text for i in own]
+    return changed if [each.text for each in scan(changed, "")] == wanted else None
+
+
+def listing(lines: Sequence[str], numbers: range) -> str:
+    rows = (f"{number:4}  {lines[number - 1].expandtabs(4).rstrip()}" for number in numbers)
+    return '<pre class="listing">' + "\n".join(map(escape, rows)) + "</pre>"
+
+
+def changed_line(subject: Subject, chance: random.Random) -> Question | None:
+    tokens = subject.workshop.program.tokens
+    for mutation in islice(mutations(subject, chance), COPIES_MAX):
+        _, file, number, _ = tokens[mutation.at]
+        lines = decoded(Path(file).read_bytes()).split("\n")
+        original = lines[number - 1] if number <= len(lines) else ""
+        changed = with_token(original, tokens, mutation)
+        found = failing_trace(subject, mutation) if changed else None
+        if not changed or not found:
+            continue
+        lines[number - 1] = changed
+        whole = lines_of(tokens, mutation.function)
+        windows = [whole[i : i + LINES_SHOWN] for i in range(max(1, len(whole) - LINES_SHOWN + 1))]
+        shown = chance.choice([window for window in windows if number in window])
+        where = f"`{mutation.function.name}` in {os.path.basename(file)}"
+        return Question(
+            "changed_line",
+            [
+                paragraph(f"These lines are from {where}, but one of them has been changed."),
+                listing(lines, shown),
+                paragraph(f"The last of these calls now {FAULTS[found[1]]}."),
+                calls(found[0]),
+                paragraph("Which line was changed, and what should it say?"),
+            ],
+            f"Line {number}: `{mutation.text}` should be `{tokens[mutation.at].text}`.",
+            [listing([*lines[: number - 1], original], range(number, number + 1))],
+        )
+    return None

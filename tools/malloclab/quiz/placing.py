@@ -1,0 +1,94 @@
+"""Given this heap, where does the next malloc go?"""
+
+from __future__ import annotations
+
+import random
+from typing import NamedTuple
+
+from ..explain.pictures import picture_of
+from ..explain.probes import Trace
+from ..reports.pages import paragraph
+from ..reports.strips import Part, Picture, heap_drawing
+from ..reports.textbook import BLOCKS_MAX, walked_pictures, with_tags
+from .models import FITS, Hole, chosen
+from .subject import Question, Subject, calls, frees, mallocs
+
+# Sizes are multiplied by these in turn, until the blocks pass by a design's slabs and caches.
+SCALES = (1, 1, 1, 8, 8, 40, 40)
+
+HOLE_SIZES, KEPT_SIZES, ASKED_SIZES = range(70, 200, 10), range(10, 60, 10), range(20, 70, 5)
+
+
+class Placement(NamedTuple):
+    requests: Trace  # the last is the one that is asked about
+    before: Picture
+    payload: int  # its offset
+    block: Part | None  # None if the allocator's blocks are not known
+    others: dict[str, Hole]  # what the textbook's policies would take
+
+    @property
+    def interest(self) -> tuple[bool, int]:
+        return any(w.kind == "tag" for w in self.before.words), len(set(self.others.values()))
+
+
+def three_holes(chance: random.Random, scale: int) -> Trace:
+    """The lowest, the smallest and the newest are different holes, and the request fits in all."""
+    sizes = sorted(chance.sample(HOLE_SIZES[::2], 3))
+    smallest, newest = chance.sample((1, 2), 2)
+    larger = chance.sample(sizes[1:], 2)
+    holes = [sizes[0] if number == smallest else larger.pop() for number in range(3)]
+    row = [size * scale for hole in holes for size in (hole, chance.choice(KEPT_SIZES))]
+    order = [*chance.sample((0, smallest), 2), newest]
+    asked = chance.choice(ASKED_SIZES) * scale
+    return [*mallocs(row), *frees([2 * hole for hole in order]), *mallocs([asked], len(row))]
+
+
+def holder(picture: Picture, offset: int) -> Part | None:
+    return next((block for block in picture.blocks if block.offset <= offset < block.end), None)
+
+
+def placement(subject: Subject, requests: Trace) -> Placement:
+    run = subject.replayed(requests)
+    steps = list(run.steps())
+    before, after = (p for _, p in walked_pictures(run, range(len(steps) - 2, len(steps))))
+    if (moments := subject.traced(requests)) and subject.layout:
+        before = with_tags(before, picture_of(moments[-2][1], subject.layout))
+        after = with_tags(after, picture_of(moments[-1][1], subject.layout))
+
+    offsets = {step.id: step.offset for step in steps if step.op == "a"}
+    ages = {holder(before, offsets[step.id]): step.k for step in steps if step.op == "f"}
+    free = (block for block in before.blocks if block.kind == "free")
+    holes = [Hole(block.offset, block.size, ages.get(block, -1)) for block in free]
+    block = holder(after, steps[-1].offset)
+    needed = block.size if block else requests[-1].size
+    others = {fit: hole for fit in FITS if (hole := chosen(fit, holes, needed))}
+    return Placement(requests, before, steps[-1].offset, block, others)
+
+
+def next_malloc(subject: Subject, chance: random.Random) -> Question:
+    tried = []
+    for scale in SCALES:
+        tried.append(placement(subject, three_holes(chance, scale)))
+        if tried[-1].interest == (subject.layout is not None, len(FITS)):
+            break
+    requests, before, payload, block, others = max(tried, key=lambda each: each.interest)
+    if len(before.blocks) > BLOCKS_MAX:  # a slab's many slots: the payloads alone are drawn
+        before.blocks, others = [], {}
+    taken = holder(before, payload)
+    where = f", in the free block at {taken.offset}" if taken and taken.kind == "free" else ""
+    would = [f"{fit} would take the one at {hole.start}" for fit, hole in others.items()]
+    size = " How many bytes does its block have, overhead included?" if block else ""
+    return Question(
+        "next_malloc",
+        [
+            paragraph("After `mm_init`, these calls leave this heap."),
+            calls(requests[:-1]),
+            heap_drawing(before).svg(in_page=True),
+            paragraph(
+                f"The next call is `malloc({requests[-1].size})`. At which offset is the payload "
+                f"that it returns?{size}"
+            ),
+        ],
+        f"At offset {payload}{where}." + (f" Its block has {block.size} bytes." if block else ""),
+        [paragraph(f"For comparison, {'; '.join(would)}.")] if would else [],
+    )

@@ -1,0 +1,92 @@
+"""The allocator that a quiz is about, and what its questions have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ..explain.experiments.harness import Workshop
+from ..explain.heap import Heap, replay
+from ..explain.layout import Layout
+from ..explain.pictures import is_understood
+from ..explain.probes import Trace
+from ..explain.recording import Step
+from ..explain.tracer import Tracer, Watch
+from ..explain.verdict import trace_text
+from ..reports.pages import escape
+from ..running.driver import Json, run_driver
+from ..running.timeline import Replay, checked
+from ..traces.trace import Request
+
+
+class Question(NamedTuple):
+    kind: str
+    asking: Sequence[str]  # HTML
+    answer: str  # in a line of plain text
+    working: Sequence[str] = ()  # HTML, for the interviewer
+
+
+class Broken(Exception):
+    """The allocator fails, so it has no right answers."""
+
+
+class Subject:
+    def __init__(
+        self, mdriver: Path, workshop: Workshop, tracer: Tracer, layout: Layout | None
+    ) -> None:
+        self.mdriver, self.workshop, self.tracer, self.layout = mdriver, workshop, tracer, layout
+
+    def written(self, requests: Trace, number: int = 0) -> Path:
+        path = self.workshop.scratch / f"{number}.rep"
+        path.write_text(trace_text(requests))
+        return path
+
+    def require_valid(self, result: Json, requests: Trace) -> Json:
+        if result["error"]:
+            kind = result["error"]["kind"].replace("_", " ")
+            raise Broken(f"fails ({kind}) on `{'; '.join(map(str, requests))}`")
+        return result
+
+    def results(self, traces: Sequence[Trace]) -> list[Json]:
+        """The driver's, for each."""
+        paths = [self.written(trace, number) for number, trace in enumerate(traces)]
+        report = run_driver(self.mdriver, ["-c", "--brief"], paths)
+        by_name = {result["name"]: result for result in report["traces"]}
+        if len(by_name) < len(paths):
+            raise Broken(f"breaks a rule of the course: {report['rule_breaches'][0]}")
+        return [self.require_valid(by_name[p.name], trace) for p, trace in zip(paths, traces)]
+
+    def replayed(self, requests: Trace) -> Replay:
+        """By the driver. It lasts until the next call."""
+        folder = self.workshop.scratch
+        files = [f"--{name}={folder / name}.csv" for name in ("timeline", "blocks")]
+        result = checked(self.mdriver, self.written(requests), ["--brief", *files])
+        return Replay(self.require_valid(result, requests), folder)
+
+    def traced(self, requests: Trace) -> list[tuple[Step, Heap]]:
+        """The heap after each request, word by word. Empty unless the layout fits all of them."""
+        recording = self.tracer.record(requests, Watch.STORES)
+        moments = [(step, heap.copy()) for step, heap in replay(recording)][1:]
+        fits = self.layout and all(is_understood(heap, self.layout) for _, heap in moments)
+        return moments if fits and not recording.failed else []
+
+
+def mallocs(sizes: Sequence[int], first: int = 0) -> list[Request]:
+    return [Request("a", block, size) for block, size in enumerate(sizes, first)]
+
+
+def frees(blocks: Sequence[int]) -> list[Request]:
+    return [Request("f", block) for block in blocks]
+
+
+def as_call(request: Request) -> str:
+    if request.kind == "f":
+        return f"free(p{request.id});"
+    return f"p{request.id} = malloc({request.size});"
+
+
+def calls(requests: Trace) -> str:
+    """As HTML. A line breaks between calls, and never inside one."""
+    spans = (f"<span>{escape(as_call(request))}</span>" for request in requests)
+    return f'<p class="calls">{" ".join(spans)}</p>'
