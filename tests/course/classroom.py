@@ -7,7 +7,7 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from lab import GALLERY, gallery_with, mlab, read_csv
+from lab import GALLERY, ROOT, gallery_with, mlab, read_csv
 from malloclab.course.sandbox import confine_program, failure_of
 
 # Without speed, a score can be compared exactly.
@@ -21,6 +21,10 @@ TRACE = "a 0 100\na 1 300\nf 0\na 2 40\nr 1 500\n"
 SOUND = GALLERY.read_text()
 SOUND_SCORE = 50 * 540 / (16 + 128 + 320 + 528)
 CRASHING = gallery_with("*(volatile int *)0 = 1;")
+WITH_FOOTER_CHECK = (ROOT / "tests/checker/explicit.c").read_text() + (
+    "bool mm_checkheap(int line) { for (char *b = first; size_of(b) > 0; b = after(b))"
+    " if (*header(b) != *footer(b)) return false; return true; }"
+)
 
 # It waits to be stopped, so no test depends on how soon the grader looks.
 ASLEEP = "for (;;) pause();"

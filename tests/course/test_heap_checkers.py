@@ -1,11 +1,15 @@
 """The points for a heap checker, and each student's quiz."""
 
 import json
+import re
 
 import pytest
+from classroom import NO_EXPLAIN, WITH_FOOTER_CHECK, grade, write_course
 from malloclab.course.grades import Failure
 from malloclab.course.heap_checkers import checker_mark
+from malloclab.course.quizzes import seed_for
 from malloclab.course.sandbox import Finished
+from malloclab.course.sites import Student
 
 
 def mark_for(answer, share_of_rest=0.8):
@@ -26,6 +30,34 @@ def mark_for(answer, share_of_rest=0.8):
 def test_a_checker_earns_its_share_or_is_excused(answer, status, points):
     mark = mark_for(answer)
     assert (mark["status"], mark["points"]) == (status, points)
+
+
+@pytest.mark.slow
+def test_a_class_gets_points_for_its_checkers_and_a_quiz(tmp_path, write):
+    write_course(write, NO_EXPLAIN + "checker_weight = 20\n")
+    write(WITH_FOOTER_CHECK, "class/careful.c")
+    write("nonsense", "class/unbuilt.c")
+    grades, messages = grade(tmp_path, "--quiz")
+    careful = grades["careful"]
+    caught, tried = map(int, re.search(r"(\d+) of (\d+) caught", careful["feedback"]).groups())
+    assert 0 < caught < tried and float(careful["checker_points"]) == round(20 * caught / tried, 2)
+    rest = 50 * float(careful["utilization"])
+    assert float(careful["score"]) == pytest.approx(rest + 20 * caught / tried, abs=0.01)
+    assert " of 70 (" in careful["feedback"] and "What `mlab checker` found" in careful["feedback"]
+
+    assert "no quiz for unbuilt" in messages
+    assert "quiz/careful/answers.html" in (tmp_path / "out/instructor.html").read_text()
+    questions = tmp_path / "out/quiz/careful/questions.html"
+    sheet = questions.read_text()
+    assert "<svg" in sheet and "default-src 'none'" in sheet and str(tmp_path) not in sheet
+    assert "<script" not in sheet and careful["feedback"].count("What must hold") == tried - caught
+    grade(tmp_path, "--quiz")
+    assert questions.read_text() == sheet
+
+
+def test_each_student_has_a_seed_that_only_the_secret_gives():
+    students = [Student("twin", "1"), Student("twin", "2")]
+    assert len({seed_for(student, secret) for student in students for secret in "ab"}) == 4
 
 
 def test_with_nothing_else_to_go_by_there_is_no_score():

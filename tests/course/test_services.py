@@ -19,6 +19,7 @@ from classroom import (
     SOUND,
     SOUND_SCORE,
     TRACE,
+    WITH_FOOTER_CHECK,
     has_landlock,
     image_without,
     public_folder,
@@ -73,9 +74,10 @@ class Gradescope:
         self.settings = (self.root / "source/lab/course.conf").read_text()
         self.environment = {"PATH": image_without(folder, "bwrap"), "HOME": str(folder)}
 
-    def grade(self, source, explain=False, under=()):
+    def grade(self, source, explain=False, under=(), checker=0):
+        settings = self.settings.replace("checker_weight = 0", f"checker_weight = {checker}")
         (self.root / "source/lab/course.conf").write_text(
-            self.settings.replace(NO_EXPLAIN, "") if explain else self.settings
+            settings.replace(NO_EXPLAIN, "") if explain else settings
         )
         (self.root / "submission/mm.c").write_text(source)
         with memory_limit(768 << 20) as limited:
@@ -96,6 +98,17 @@ class Autolab:
         self.environment = {"PATH": image_without(folder, "bwrap", *lacking), "HOME": str(folder)}
         if AS_ROOT:
             run("chown", "-R", "-h", NOBODY, folder)
+
+    @contextmanager
+    def repackaged(self, folder, settings):
+        usual = (self.job / "autograde.tar").read_bytes()
+        other = package(folder, "autolab", "job", more=NO_EXPLAIN + settings)
+        shutil.copy(other / "autograde.tar", self.job)
+        try:
+            yield
+        finally:
+            (self.job / "autograde.tar").write_bytes(usual)
+            shutil.rmtree(self.job / "lab/hidden", ignore_errors=True)
 
     def grade(self, source, *variables, name="handin.c", under=()):
         shutil.rmtree(self.job / "submission", ignore_errors=True)
@@ -153,6 +166,15 @@ def test_gradescope_answers_a_greedy_allocator_with_what_it_finished(gradescope)
 
 
 @on_gradescope
+def test_gradescope_marks_the_checker(gradescope):
+    results = gradescope.grade(WITH_FOOTER_CHECK, checker=20)
+    parts = re.search(r"([\d.]+) for utilization, .* ([\d.]+) for the checker", results["output"])
+    space, checker = map(float, parts.groups())
+    assert 0 < checker < 20 and results["score"] == pytest.approx(space + checker, abs=0.11)
+    assert results["tests"][0]["max_score"] == 70 and " caught" in results["output"]
+
+
+@on_gradescope
 def test_gradescope_gets_no_score_when_the_machine_fails(gradescope):
     large = gradescope.root / "source/lab/traces/large.rep"
     large.write_text("a 0 400000000\n")
@@ -197,19 +219,21 @@ def test_autolab_takes_an_archive_with_helpers(autolab, tmp_path, write):
 @on_autolab
 def test_autolab_scores_hidden_traces_unseen_and_a_fault_of_its_own_as_nothing(autolab, tmp_path):
     (tmp_path / "surprise.rep").write_text("a 0 400000037\n")
-    more = NO_EXPLAIN + "hidden_traces = surprise.rep\ncorrectness_weight = 30\n"
-    usual = (autolab.job / "autograde.tar").read_bytes()
-    shutil.copy(package(tmp_path, "autolab", "job", more=more) / "autograde.tar", autolab.job)
-    try:
+    with autolab.repackaged(tmp_path, "hidden_traces = surprise.rep\ncorrectness_weight = 30\n"):
         telltale = gallery_with('if (request > 9999) { printf("%zu\\n", request); exit(1); }')
         score, output = autolab.grade(telltale, name="handin.tar")
         assert score == 20 and "hidden-1.rep" in output
         assert "surprise" not in output and "400000037" not in output
         score, output = autolab.grade(SOUND, under=SMALL_ADDRESS_SPACE)
         assert score is None and "Score: 0" not in output and "400000037" not in output
-    finally:
-        (autolab.job / "autograde.tar").write_bytes(usual)
-        shutil.rmtree(autolab.job / "lab/hidden", ignore_errors=True)
+
+
+@on_autolab
+@pytest.mark.parametrize("autolab", ["stock image"], indirect=True)
+def test_without_python_a_course_that_marks_checkers_gets_no_score(autolab, tmp_path):
+    with autolab.repackaged(tmp_path, "checker_weight = 20\n"):
+        score, output = autolab.grade(WITH_FOOTER_CHECK)
+    assert score is None and "needs an image with Python" in output
 
 
 def test_a_package_carries_raised_limits_and_the_secret(tmp_path):

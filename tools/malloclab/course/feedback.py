@@ -6,18 +6,15 @@ import textwrap
 from collections.abc import Sequence
 
 from ..base.text import number, percent, ratio, table, visible, visible_lines
+from ..reports.comparison import SPEED_MEASURES, scored_for
 from ..running.driver import Json
 from .adjustments import Adjustment, adjusted
 from .findings import findings_text, quoted
 from .grades import SYSTEM, Grade
-from .settings import SPEED_MEASURES, Course
+from .settings import Course
 
 FAILURES_SHOWN = 3
 TEXT_WIDTH = 100
-
-# The weights of the traces that count for each part, and a word for each weight.
-COUNTING_WEIGHTS = {"utilization": (1, 2), "speed": (1, 3)}
-SCORED_FOR = {(True, True): "both", (True, False): "util", (False, True): "speed"}
 
 NOT_YOUR_FAULT = (
     "The grading machine or the course site failed, so this is not a mark of 0. Please tell the"
@@ -41,21 +38,12 @@ def failure_text(trace: Json) -> str:
     return visible_lines("\n".join([f"{visible(trace['name'])}: {error['kind']}{where}", *details]))
 
 
-def scored_for(trace: Json, traces: Sequence[Json]) -> str:
-    """As in the driver, all traces count for a part if none is meant for it."""
-    counts = tuple(
-        trace["weight"] in weights or not any(other["weight"] in weights for other in traces)
-        for weights in COUNTING_WEIGHTS.values()
-    )
-    return SCORED_FOR.get((counts[0], counts[1]), "no")
-
-
 def traces_table(traces: Sequence[Json], measure: str, is_whole: bool) -> str:
     """With a further column if the course's measure of speed needs one."""
     columns = {
         "trace": [trace["name"] for trace in traces],
         "valid": ["yes" if trace["valid"] else "NO" for trace in traces],
-        "scored": [scored_for(trace, traces) if is_whole else "-" for trace in traces],
+        "scored": scored_for(traces),
         "utilization": [percent(trace["utilization"]) for trace in traces],
         "Kops/s": [number(trace["ops_per_second"], 0, 1e-3) for trace in traces],
         "vs libc": [ratio(trace["speed_vs_libc"]) for trace in traces],

@@ -33,6 +33,8 @@ from .workshop import RunLimits, Work, Workshop
 # Seconds of timing each trace of a variant, where no mark depends on it.
 VARIANT_BUDGET = 0.02
 
+EXPLAIN_SECONDS = 60
+
 
 class Grader:
     def __init__(
@@ -175,7 +177,7 @@ class Grader:
         plan = plan_for(grade, self.shop.traces)
         if not plan:
             return
-        limits = self.shop.tool_limits(seconds_left)
+        limits = self.shop.tool_limits(min(EXPLAIN_SECONDS, seconds_left))
         if limits.seconds >= 1:
             options = explain_options(plan, limits.seconds)
             done = self.shop.run_tool(work, "explain", options, limits)

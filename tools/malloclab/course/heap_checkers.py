@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..running.driver import Json
-from .findings import PHRASE_MAX, TEXT_MAX, answer_in, kept_text
+from .findings import PHRASE_MAX, answer_in, kept_text
 from .grades import SYSTEM, Failure
 from .sandbox import Finished
+
+REPORT_MAX = 32_000  # characters; it draws a heap for each miss
 
 
 def tally_in(answer: Json) -> tuple[int, int] | None:
@@ -36,7 +38,7 @@ def checker_mark(
             "points": weight * caught / tried,
             "caught": caught,
             "tried": tried,
-            "text": kept_text(answer.get("text"), TEXT_MAX, folders) or "",
+            "text": kept_text(answer.get("text"), REPORT_MAX, folders) or "",
         }
     reason = reason or f"`mlab checker` gave no result{f': {done.broke}' if done.broke else ''}"
     if share_of_rest is None:

@@ -44,12 +44,18 @@ def seed_for(student: Student, secret: str) -> int:
     return int(digest(secret, student.name, student.id), 16) % 10**9
 
 
+def without_scripts(page: str) -> str:
+    """The kit's own, which the browser would refuse with a complaint. A sheet needs none."""
+    first, *rest = page.split("<script>")
+    return first + "".join(piece.partition("</script>")[2] for piece in rest)
+
+
 def read_sheet(work: Work, name: str) -> str:
     """Neither the file nor its folder may be a link to one of the instructor's."""
     if (work.root / "quiz").is_symlink():
         raise LabError("its folder is a link")
     sheet = on_disk(work.root / "quiz" / name, name).read(PAGE_BYTES_MAX)
-    return NO_SCRIPTS + sheet.decode("utf-8", "replace")
+    return NO_SCRIPTS + without_scripts(sheet.decode("utf-8", "replace"))
 
 
 def write_quiz(shop: Workshop, submission: Submission, seed: int) -> Quiz:

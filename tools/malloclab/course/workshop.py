@@ -31,7 +31,7 @@ from .settings import TOOL_FILES, Course, write_lab
 from .submissions import Submission
 
 BUILD_LIMITS = Limits(seconds=60, memory=1 << 30, processes=32, output=1 << 20)
-TOOL_LIMITS = Limits(seconds=60, memory=1 << 30, processes=64, output=1 << 20)
+TOOL_MEMORY, TOOL_PROCESSES = 1 << 30, 64
 
 # The driver and a trace's process; addr2line and its shell come only after that has gone.
 DRIVER_PROCESSES = 3
@@ -208,9 +208,9 @@ class Workshop:
         return cache
 
     def tool_limits(self, seconds: float = math.inf) -> Limits:
-        memory = min(TOOL_LIMITS.memory, self.limits.memory)
-        seconds = min(TOOL_LIMITS.seconds, seconds)
-        return self.in_time(TOOL_LIMITS._replace(seconds=seconds, memory=memory))
+        own = self.limits
+        most = min(seconds, own.seconds), min(TOOL_MEMORY, own.memory)
+        return self.in_time(Limits(*most, TOOL_PROCESSES, own.output))
 
     def run_tool(self, work: Work, tool: str, options: Sequence[str], limits: Limits) -> Finished:
         """A command of mlab on the submission. It can write, so no driver's run comes after it."""
