@@ -141,12 +141,12 @@ def checker_text(checker: Json) -> list[str]:
         return [quoted("What `mlab checker` found:", checker["text"])]
     if checker.get("status") == "unmeasured":
         excuse = (
-            f"Your heap checker could not be measured: {checker['reason'].rstrip('.')}. That is not"
-            " held against you. It gets the same share of its points as the rest of your work,"
-            " unless the course staff mark it by hand."
+            f"Your heap checker could not be measured. {checker['reason'].rstrip('.')}. It gets the"
+            " same share of its points as the rest of your work, unless the course staff mark it"
+            " by hand."
         )
         return [wrapped(excuse)]
-    return [wrapped(f"No points for the heap checker: {checker['reason']}")] if checker else []
+    return [wrapped(f"No points for the heap checker. {checker['reason']}")] if checker else []
 
 
 def warnings_text(grade: Grade) -> list[str]:

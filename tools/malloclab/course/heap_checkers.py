@@ -30,7 +30,7 @@ def checker_mark(
     answer = {} if done.broke else answer_in(done.stdout)
     reason = kept_text(answer.get("reason"), PHRASE_MAX, folders)
     if answer.get("status") == "no_checker":
-        return {"status": "none", "points": 0, "reason": reason or "it has no heap checker"}
+        return {"status": "none", "points": 0, "reason": reason or "It has none."}
     if answer.get("status") == "ok" and (tally := tally_in(answer)):
         caught, tried = tally
         return {
