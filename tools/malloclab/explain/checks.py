@@ -169,6 +169,8 @@ class Checker:
         return f"leads to {place}" if link.target else "ends the list"
 
     def not_a_block(self, link: Link) -> str:
+        if not self.heap.machine.in_heap(link.target):
+            return f"holds {self.heap.read(link.address, link.size):#x}, which is not in the heap"
         around = [b for b in self.blocks.values() if b.payload < link.target < b.payload + b.size]
         inside = f", inside the block at {self.name(around[0].payload)}" if around else ""
         return f"{self.leads_to(link)}{inside}, where no block starts"
@@ -191,7 +193,8 @@ class Checker:
         layout, heap = self.layout, self.heap
         roots = list(layout.root_links(heap))
         for link in roots:
-            known = link.target in self.blocks or self.is_stop(link.target)
+            in_prologue = 0 <= link.target - heap.start < layout.first  # where a rover may start
+            known = link.target in self.blocks or self.is_stop(link.target) or in_prologue
             if link.name == "pointer" and link.target and not known:
                 yield self.of_link("pointer", link, self.not_a_block(link))
         reached: dict[int, Link] = {}  # by which link

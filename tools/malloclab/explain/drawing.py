@@ -54,6 +54,8 @@ class View:
             return "(never written)"
         if address in self.links:
             link = self.links[address]
+            if link.target and not machine.in_heap(link.target):
+                return f"{link.name} -> {machine.value(value)}"
             return f"{link.name} -> {machine.name(link.target) if link.target else 'end'}"
         if self.layout and word and word.role in TAGS:
             return self.tag(self.layout, address, word)
