@@ -215,7 +215,8 @@ class Blame:
         yield from self.sizes_asked(failure, of_a_size)
         for store in self.recording.steps[-1].stores:
             if store.kind == Kind.COPY and failure.kind in ("realloc_lost_data", "calloc_not_zero"):
-                deed = f"{'copied' if store.old else 'filled'} {store.size} bytes, starting at {self.name(store.address)}"
+                verb = "copied" if store.old else "filled"
+                deed = f"{verb} {store.size} bytes, starting at {self.name(store.address)}"
                 yield from self.along(store.stack, deed, of_a_size)
         writer = self.scene.writer
         if self.scene.rule == "followed" and writer and not writer.value:  # NULL ends many a list

@@ -177,8 +177,9 @@ def as_json(found: Diagnosis | None) -> Json:
     answer.update(layout=None, cause=None, wrong=None, suspects=[], advice=[], notes=[])
     answer.update(later=[], warnings=[], points_lost=None, traces=[])
     if found:
-        layout = {**found.layout.as_json(), "sure": found.layout_is_sure} if found.layout else None
-        answer.update(layout=layout, notes=found.notes)
+        answer["notes"] = found.notes
+        if found.layout:
+            answer["layout"] = dict(found.layout.as_json(), sure=found.layout_is_sure)
         answer["warnings"] = [
             {"kind": kind, "words": words, "suspects": suspects_as_json(suspects)}
             for kind, words, _, suspects in found.cautions
