@@ -78,9 +78,9 @@ void *mm_realloc(void *ptr, size_t size)
 bool mm_checkheap(int line)
 {
     Chunk *chunk = mem_heap_lo();
-    while (chunk < past_the_last())
+    while (chunk < past_the_last() && chunk->room % 16 == 0 && chunk->room <= mem_heapsize())
         chunk = following(chunk);
     if (chunk != past_the_last())
-        printf("line %d: the last chunk does not end at the break\n", line);
+        printf("line %d: a chunk's room is wrong, so the chunks do not end at the break\n", line);
     return chunk == past_the_last();
 }

@@ -29,9 +29,9 @@ from ..course import policies
 from ..course.assignment import assignment_text, rules_page
 from ..course.settings import Course, add_course_options, copy_parts, load_course, write_lab
 
-STUDENT_COMMANDS = ("compare", "explain", "gen", "record", "run", "shrink", "stats", "view")
-STUDENT_PACKAGES = ("base", "bench", "explain", "reports", "running", "traces")
-STUDENT_PAGES = "advice building debugging driver explain measuring traces viewing".split()
+STUDENT_COMMANDS = "checker compare explain gen record run shrink stats view".split()
+STUDENT_PACKAGES = "base bench checker explain reports running traces".split()
+STUDENT_PAGES = "advice building checker debugging driver explain measuring traces viewing".split()
 STUDENT_FILES = (
     *("tools/mlab", "tools/gnuplot/*", "tools/pages/*", "tools/native/**/*.[ch]"),
     *("tools/malloclab/*.py", "tools/malloclab/commands/__init__.py"),

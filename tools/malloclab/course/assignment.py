@@ -7,8 +7,9 @@ from collections.abc import Mapping
 from string import Template
 
 from .. import ROOT
+from ..reports.comparison import SPEED_MEASURES
 from ..reports.gnuplot import byte_unit
-from .settings import SPEED_MEASURES, Course
+from .settings import Course
 
 
 def breaches(course: Course) -> str:
