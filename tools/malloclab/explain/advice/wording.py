@@ -166,7 +166,8 @@ def describe_moves(kind: str, measured: Measured) -> str:
     forced = f", and {later} more followed from where those put a block" if later else ""
     return (
         f"This trace has {count} such move{'s' * (count != 1)}{forced}. "
-        "The points are for the holes that they leave."
+        "The points are for the holes that they leave. To win them all, other blocks must also "
+        "keep out of the room above the one that grows."
     )
 
 
