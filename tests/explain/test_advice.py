@@ -7,7 +7,7 @@ import pytest
 
 from habits import first_about, habits
 from lab import TRACES, changed, driver, mlab, offsets, report
-from malloclab.explain.advice import advise
+from malloclab.explain.advice import advise, advising
 from malloclab.explain.advice.measuring import fair_share
 from malloclab.running.spec import single
 from mutator import HERE
@@ -247,6 +247,14 @@ def test_every_lost_point_of_speed_is_in_a_row(measure, full, write):
     assert float(total) == pytest.approx(
         60 * (1 - timed["utilization"]) + found.speed_lost, abs=0.1
     )
+
+
+def test_a_search_that_is_slower_than_its_counts_still_gets_the_points(monkeypatch):
+    """As when it misses the cache. The clock then says nothing of the ordinary work."""
+    trace = TRACES / "interleave.rep"
+    monkeypatch.setattr(advising, "timed_speeds", lambda *_: {trace: 1e-4})
+    found = advice_on(RING, [trace])
+    assert of_kind(found, "long_search").points > 35
 
 
 def test_a_loop_that_touches_no_memory_is_found_and_not_scaled_with_the_blocks():

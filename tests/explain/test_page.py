@@ -157,6 +157,11 @@ def test_a_store_into_another_payload_is_still_called_that(browser, write_page, 
     assert rows(page, ".stored") == ["heap+0x38 0x7 WRONG payload"]
 
 
+def test_without_a_layout_the_words_that_were_stored_are_still_shown(browser, write_page):
+    path = write_page(f"{GALLERY}:BUG=stale_footer", STALE_FOOTER, layout=None)
+    assert "heap+0x48 0x21" in rows(Page(browser, path, "3"), "tr")
+
+
 def test_a_stale_word_was_right_when_written(browser, write_page):
     page = Page(browser, write_page(f"{GALLERY}:BUG=stale_footer", STALE_FOOTER))
     page.all("#wrong")[0].click()

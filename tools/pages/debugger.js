@@ -61,7 +61,7 @@
     const word = scene?.is_word && (scene.is_sure ? "WRONG" : "SUSPECT");
     const rows = rowsNow();
     table.draw(rows, marksNow(), isWrongNow() ? { offset: scene.address, word } : null);
-    const wanted = [rows.findIndex((row) => row.stored), table.wrongRow, table.rowAt(marksNow()[0]?.[0]), rows.findLastIndex((row) => row.changed)];
+    const wanted = [rows.findIndex((row) => row.stored), table.wrongRow, table.firstRowOf(marksNow()[0]), rows.findLastIndex((row) => row.changed)];
     table.reveal(wanted.find((index) => index >= 0));
     byId("hint").textContent = table.isCrowded
       ? "Point at a link for its arrow, or click it. Click an address for its last store."
@@ -84,13 +84,16 @@
     byId("moment").classList.toggle("failed", (lines[1] !== "" && isWrongNow()) || (atEnd && failure !== undefined));
   }
 
+  // The line of mm_malloc, or its like, that made the request's first store, or at the end its last.
+  const entryOfStep = () => (data.stacks[subject.steps[step].stores.at(done > 0 ? -1 : 0)?.stack] ?? []).slice(-1);
+
   function drawSource() {
     const { stores, failure } = subject.steps[step];
     const atEnd = done > stores.length;
     const stackOf = (number) => data.stacks[number] ?? [];
     if (stores[done - 1]) source.show("Stored by", stackOf(stores[done - 1].stack), isAtWriter() && isWrongNow() ? "writer" : "running");
     else if (atEnd && failure !== undefined) source.show("Last ran", stackOf(failure), "running");
-    else source.show("In", stackOf(stores.at(atEnd ? -1 : 0)?.stack).slice(-1), "calling");
+    else source.show("In", entryOfStep(), "calling");
   }
 
   // A suspect is shown among the calls that wrote the wrong word, if it is one of them.
@@ -100,7 +103,7 @@
     const shared = stack.find(([file, line]) => file === place?.[0] && line === place[1]);
     if (place && !shared) source.show(lead, [place], "running");
     else if (stack.length) source.show("Last written by", stack, "writer", shared);
-    else if (finding && !subject?.scene) source.show(null, [], "");
+    else if (finding && !subject?.scene) source.show("No one line is behind this. The request is in", subject ? entryOfStep() : [], "calling");
   }
 
   function drawRequests() {

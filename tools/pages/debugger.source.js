@@ -15,7 +15,7 @@ class SourcePane {
   }
 
   open(file) {
-    const { lines, missing } = this.files[file] ?? { missing: "No one line is behind this." };
+    const { lines, missing } = this.files[file] ?? { missing: "There is no line to show." };
     const numbered = (text, i) => {
       const line = Kit.make("div", {}, text);
       line.dataset.line = i + 1;
@@ -28,7 +28,7 @@ class SourcePane {
   }
 
   showLine(place, stack, mark) {
-    const [file, line] = place ?? [undefined, 0];
+    const [file, line] = place ?? [this.file ?? -1, 0];
     if (file !== this.file) this.open(file);
     for (const element of this.pane.querySelectorAll("[class]")) element.removeAttribute("class");
     const markAll = (places, name) => places.forEach((at) => at[0] === file && this.lines[at[1] - 1]?.classList.add(name));
@@ -44,7 +44,6 @@ class SourcePane {
     const links = stack.flatMap((place, i) =>
       [i ? " ← " : "", Kit.make("button", { onclick: () => this.showLine(place, stack, mark) }, name(place))]);
     Kit.byId("stack").replaceChildren(stack.length ? `${lead}: ` : "", ...links);
-    if (first || this.file === null || lead === null) this.showLine(first, stack, mark);
-    else this.showLine([this.file, 0], [], mark);
+    this.showLine(first, stack, mark);
   }
 }

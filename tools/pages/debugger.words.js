@@ -19,6 +19,12 @@ class WordTable {
     return this.rows.findIndex((row) => row.offset <= offset && offset < row.offset + row.size);
   }
 
+  // A mark may begin inside a row, if it is of a stretch of heap and not of one block.
+  firstRowOf([offset, size] = [null, 0]) {
+    const inside = this.rows.findIndex((row) => offset <= row.offset && row.offset < offset + size);
+    return inside >= 0 ? inside : this.rowAt(offset);
+  }
+
   reveal(index) {
     if (this.elements[index]) revealIn(Kit.byId("memory"), this.elements[index]);
   }
@@ -26,7 +32,7 @@ class WordTable {
   description(row, index, marks, wrong) {
     const role = WordTable.ROLE_WORDS[row.role] ?? row.role;
     const name = index === this.wrongRow && wrong.word ? `${wrong.word} ${role}`.trim() : role;
-    const labels = marks.filter(([offset, , label]) => label && this.rowAt(offset) === index);
+    const labels = marks.filter((mark) => mark[2] && this.firstRowOf(mark) === index);
     return [...labels.map(([, , label]) => Kit.make("span", { className: "label" }, label)),
       [name, row.meaning].filter(Boolean).join(": ")];
   }

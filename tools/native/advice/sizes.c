@@ -15,6 +15,9 @@ enum {
     SAMPLES = 48,
     PROLOGUE_MAX = 4096, /* room for any table of list heads before the first block */
     TAGS_MAX = 1024,
+    SPARE_FACTOR =
+        4, /* the free block that is offered has room for all the tries, and plenty more */
+    SPARE_BYTES = 64 << 10,
     TRIED_SIZE_MAX = 1 << 20,
     REMEMBERED = 1 << 14,
 };
@@ -92,7 +95,7 @@ static size_t try_size(const Sizes *sizes, size_t asked)
 {
     static LivePayload samples[BURST];
     size_t tries = sizes->word.lead == 0 && asked <= BURST_SIZE_MAX ? BURST : TRIES;
-    size_t large = (size_t)4 * TRIES * asked + (64 << 10);
+    size_t large = (size_t)SPARE_FACTOR * TRIES * asked + SPARE_BYTES;
     new_heap();
     allocator.calls.free((char *)mem_heap_lo() + allocate(large));
     for (size_t i = 0; i < tries; i++)

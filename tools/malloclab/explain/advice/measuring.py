@@ -25,6 +25,8 @@ PROGRAMS = "build/instruments/programs"
 # Only an allocator that hangs in the trials of its own meets this.
 HANG_SECONDS = 30
 
+WORKERS_MAX = 4
+
 # The weights of traces that count for each part of the score.
 FOR_SPACE = (1, 2)
 FOR_TIME = (1, 3)
@@ -114,7 +116,7 @@ class Instruments:
     def can_follow(self, measured: Measured, op: int) -> bool:
         part = op / (measured.space["requests"] * measured.thinning)
         accesses = whole_trace_accesses(measured.work) / measured.thinning**2
-        return bool(accesses * part**2 <= weights.FOLLOWED_TO_MOMENT * self.effort / 2)
+        return bool(accesses * part**2 <= weights.ESTIMATED_TO_MOMENT * self.effort)
 
     def follow(self, measured: Measured, op: int, watched: Sequence[int]) -> Json | None:
         limit = weights.FOLLOWED_TO_MOMENT * self.effort
@@ -146,7 +148,7 @@ class Instruments:
             space = self.ask("space", trace, thinning, patience)
             return Measured(trace, work, space, thinning) if space and space["payload"] else None
 
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, WORKERS_MAX)) as pool:
             counted = list(pool.map(count, traces))
             allowed = fair_share(
                 list(map(replay_cost, counted)), weights.REPLAYED_IN_SUITE * self.effort

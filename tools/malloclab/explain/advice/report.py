@@ -102,7 +102,9 @@ class Report:
 
     def summary(self) -> str:
         speed = "" if self.speed_lost is None else f" and {points_cell(self.speed_lost)} on speed"
-        return f"It loses {points_cell(self.utilization_lost)} points on utilization{speed}."
+        fixed = points_cell(self.space.alignment_points if self.space else 0)
+        space = f"{points_cell(self.utilization_lost)} points on utilization ({fixed} unavoidably)"
+        return f"It loses {space}{speed}."
 
     def share_rows(self, space: Space) -> list[list[str]]:
         def row(name: str, heap: float, work: float, points: float | None = None) -> list[str]:

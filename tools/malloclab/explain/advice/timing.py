@@ -65,8 +65,12 @@ class Measure:
             "instructions": units * weights.INSTRUCTIONS_PER_UNIT,
         }.get(self.name, 1e6 / nanoseconds)
 
-    def with_less_work(self, speed: float, share_left: float) -> float:
-        return speed / share_left**self.sign
+    def with_less_work(self, speed: float, units: float, left: float) -> float:
+        """The less of the work is left, the less the clock has said of it, and the counts decide."""
+        share = left / units
+        by_clock, by_counts = speed / share**self.sign, self.estimate(left)
+        mended: float = by_clock**share * by_counts ** (1 - share)
+        return max(mended, speed) if self.sign > 0 else min(mended, speed)
 
     def over_all(self, speeds: Mapping[Path, float]) -> float:
         if self.name == "total_kops":

@@ -34,6 +34,7 @@ COUNTED_IN_TRACE_LEAST = 1e6
 REPLAYED_IN_SUITE = 2e9
 TIMED_IN_TRACE = 1e8
 FOLLOWED_TO_MOMENT = 3e7
+ESTIMATED_TO_MOMENT = FOLLOWED_TO_MOMENT / 2  # it is tried only if the estimate leaves room to err
 CACHED_HEAP = 8 << 20  # a walk through a larger heap than this waits for memory
 UNCACHED_SLOWDOWN = 5
 ASKED_BACK_LEAST = 1000  # calls of malloc in the search for lost blocks, on the shortest trace

@@ -136,8 +136,8 @@ def account_for_work(
         return -fmean(math.log1p(-each.get(part, 0)) for each in within.values())
 
     # The habits share what mending them all would gain. Ordinary work has what is then left.
-    left = {t: sum(n for part, n in within[t].items() if not is_habit(part)) for t in speeds}
-    mended = {trace: measure.with_less_work(speeds[trace], left[trace]) for trace in speeds}
+    left = {t: sum(n for part, n in units[t].items() if not is_habit(part)) for t in speeds}
+    mended = {t: measure.with_less_work(speeds[t], sum(units[t].values()), left[t]) for t in speeds}
     lost, still_lost = course.lost_at_speeds(measure.over_all(speeds), measure.over_all(mended))
     points = share_out(lost - still_lost, {p: speedup(p) for p in parts if is_habit(p)})
     points |= share_out(still_lost, {p: shares[p] for p in parts if not is_habit(p)})

@@ -25,7 +25,7 @@ from ...reports.pages import (
 from ...running.build import build
 from ...running.driver import Json
 from ...running.sources import decoded
-from ...running.spec import Spec, single
+from ...running.spec import Spec
 from ..advice import Report
 from ..diagnosis import Diagnosis
 from ..text import layout_lines
@@ -145,7 +145,6 @@ def explanation_page(
 ) -> str:
     """`text` is all that the terminal showed, and `named` the traces that the user chose."""
     report = report or Report()
-    spec = single(spec) if isinstance(spec, str) else spec
     if found.error:
         showing = showing_of(spec.label, found)
         findings = list(of_suspects(found, showing, source))

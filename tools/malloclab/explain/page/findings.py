@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from ..advice import Advice
 from ..blame import Suspect
 from ..diagnosis import Diagnosis
 from ..symbols import Place
-from ..text import LEVEL_WORDS
+from ..text import LEVEL_WORDS, verdict_line
 from .subject import Showing
 
 NOT_REACHED = (
@@ -32,10 +31,6 @@ class Finding(NamedTuple):
     group: str = ""  # a heading before it
 
 
-def where(place: Place) -> str:
-    return f"{os.path.basename(place.file)}:{place.line}"
-
-
 def of_suspect(name: str, suspect: Suspect, showing: Showing | None, source: bool) -> Finding:
     text = f"In <code>{escape(suspect.place.function)}</code>: {prose(suspect.why)}"
     if suspect.edit and source:
@@ -44,6 +39,15 @@ def of_suspect(name: str, suspect: Suspect, showing: Showing | None, source: boo
 
 
 def of_suspects(found: Diagnosis, showing: Showing | None, source: bool) -> Iterator[Finding]:
+    files = {suspect.place.file for suspect in (*found.suspects, *found.later)}
+
+    def where(place: Place) -> str:
+        return (
+            f"{os.path.basename(place.file)}:{place.line}"
+            if len(files) > 1
+            else f"line {place.line}"
+        )
+
     if not found.suspects:
         yield Finding("No line is suspected", "", "Step through the trace that fails.", showing)
     for number, suspect in enumerate(found.suspects, 1):
@@ -82,29 +86,24 @@ def of_trace(showing: Showing) -> Finding:
     return Finding(f"Step through {showing.label}", "", text, showing, opens="start")
 
 
-def verdict_line(found: Diagnosis) -> str:
-    if not found.error:
-        return "It is sound: the driver found no fault."
-    first = re.sub(r" \(line \d+\)|line \d+, ", "", found.error["message"].splitlines()[0])
-    return f"It is broken ({found.error['kind'].replace('_', ' ')}): {first}"
-
-
 def verdict(found: Diagnosis, summary: str) -> str:
     """What passes with another alignment comes first, as the suspects may then be innocent."""
     parts = [paragraph(found.variant, "notice")] if found.variant else []
-    parts.append(paragraph(f"{verdict_line(found)} {summary}".strip(), "verdict"))
+    line = f"{verdict_line('It', found.error)} {summary}".strip()
+    parts.append(paragraph(line, "verdict"))
     parts += [paragraph(found.cause, "error")] if found.cause else []
     parts += [paragraph(" ".join(found.notes), "caption")] if found.notes else []
     return "\n".join(parts)
 
 
+def tab(finding: Finding) -> str:
+    badge = f' <span class="badge">{escape(finding.badge)}</span>' * bool(finding.badge)
+    button = f'<button role="tab">{escape(finding.name)}{badge}</button>'
+    heading = f'<span class="heading">{escape(finding.group)}</span>'
+    return f'<span class="first">{heading} {button}</span>' if finding.group else button
+
+
 def tabs(findings: Sequence[Finding]) -> str:
-    buttons = "\n".join(
-        f'<span class="heading">{escape(each.group)}</span>' * bool(each.group)
-        + f'<button role="tab">{escape(each.name)}'
-        + f' <span class="badge">{escape(each.badge)}</span>' * bool(each.badge)
-        + "</button>"
-        for each in findings
-    )
+    buttons = "\n".join(map(tab, findings))
     texts = "\n".join(f'<p role="tabpanel" hidden>{each.text}</p>' for each in findings)
     return f'<div id="findings"><div role="tablist">\n{buttons}</div>\n{texts}</div>\n'

@@ -7,6 +7,7 @@ BLOCKS_IN_WINDOW = 50
 # Of one request.
 STORES_MAX = 300
 MARKS_MAX = 500
+LOOSE_WORDS_MAX = 200  # those outside every known block
 
 # Of one trace, a few seconds' work. It costs about one row to walk past this many blocks.
 ROWS_IN_TRACE = 120_000

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Generic, NamedTuple, TypeVar
 
 from ...base.text import visible
@@ -107,6 +108,7 @@ class Subject:
         self.scene_data: Json = {}
         self.steps: list[Json] = []
         self.frames = 0
+        self.stored: dict[int, int] = {}  # the sizes of the heap's words, the latest stored last
         self.ranges: list[list[object]] = []  # each with the frames from and until which it stands
         self.standing: dict[tuple[str, float, float, float], list[object]] = {}
 
@@ -139,6 +141,21 @@ class Subject:
             return [Row(scene.writer.address, scene.writer.size)]
         width = self.layout.header.width if self.layout else self.machine.pointer_size
         return [Row(scene.address - scene.address % width, width)]
+
+    def loose_words(self, moment: Moment, heap: Heap) -> list[Row]:
+        """What the allocator keeps outside the known blocks: with no layout, all of its tags."""
+        loose = (
+            Row(address, size)
+            for address, size in reversed(self.stored.items())
+            if not moment.block_at(address) and heap.stored(address) and heap.read(address, size)
+        )
+        return list(islice(loose, limits.LOOSE_WORDS_MAX))
+
+    def note_stores(self, step: Step) -> None:
+        for store in step.stores:
+            if store.kind == Kind.STORE and self.machine.in_heap(store.address):
+                self.stored.pop(store.address, None)
+                self.stored[store.address] = store.size
 
     def focus(self, step: Step, stores: Sequence[Event]) -> Iterable[int]:
         addresses = [step.argument, step.result, *(store.address for store in stores)]
@@ -188,7 +205,7 @@ class Subject:
             return {"ending": ending + more}
         ending = f"it fails here: {failure.kind.replace('_', ' ')}{more}"
         if crashed:
-            ending += f". It tried to store to {self.machine.name(crashed.address)}, and could not"
+            ending += f". It tried to store to {self.machine.name(crashed.address)}, and could not."
         return {"ending": ending, "failure": self.tables.stacks(failure.stack)}
 
     def number_of(self, step: Step) -> int | None:
@@ -211,7 +228,7 @@ class Subject:
             after, window, ahead, self.layout
         )
         words = [*stored_words(stores, new), *new.landmarks(), *old.landmarks()]
-        words += [*self.scene_rows(step), *self.variables]
+        words += [*self.scene_rows(step), *self.variables, *self.loose_words(before, heap)]
         rows = choose_rows(words, (old, new), window, self.machine)
 
         progress = Progress(self.reader, step, rows, (old, new), roles, heap)
@@ -267,6 +284,7 @@ class Subject:
         heap = ahead = Heap(self.machine)
         moment, shown = None, set(self.shown)
         for step in self.recording.steps[: self.shown[-1] + 1]:
+            self.note_stores(step)
             if step.index not in shown:
                 heap.advance(step)
                 moment = None

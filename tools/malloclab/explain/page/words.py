@@ -175,6 +175,8 @@ class Reader:
             return Cell(f"{row.size} bytes", "gap", f"{count} left out", None, "")
         if machine.in_heap(row.address) and not heap.contains(row.address):
             role = Role("beyond")
+            if not heap.stored(row.address):
+                return Cell("-", role.name, "", None, "")
         meaning = "" if owner is None else f"id {owner}, which asked for {role.size}"
         if (
             row.size > WORD_MAX
@@ -183,7 +185,8 @@ class Reader:
         ):
             return Cell(f"{row.size} byte{'s' * (row.size > 1)}", role.name, meaning, None, block)
         if machine.in_heap(row.address) and not self.is_written(heap, row.address):
-            return Cell("not written", role.name, role.link, None, block)
+            value_text = "old payload" if heap.writer(row.address) else "not written"
+            return Cell(value_text, role.name, role.link, None, block)
 
         value = heap.read(row.address, row.size)
         text, target = f"{value:#x}", 0
