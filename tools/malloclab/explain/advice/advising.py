@@ -135,7 +135,7 @@ def notes_on(traces: Sequence[Path], measured: Sequence[Measured]) -> Iterator[s
 def notes_on_time(measured: Sequence[Measured], timed: Mapping[Path, float]) -> Iterator[str]:
     untimed = [each.trace for each in measured if each.trace not in timed]
     if timed:
-        yield "Speed is timed once for each build, so its points can differ a little from mdriver's."
+        yield "Speed is timed once for each build, so its points may differ a bit from mdriver's."
     if untimed:
         yield f"On {names(untimed)}, speed was not timed but estimated from the counted work."
 

@@ -66,7 +66,7 @@ class Measure:
         }.get(self.name, 1e6 / nanoseconds)
 
     def with_less_work(self, speed: float, units: float, left: float) -> float:
-        """The less of the work is left, the less the clock has said of it, and the counts decide."""
+        """The less of the work is left, the less the clock says of it, and the more the counts."""
         share = left / units
         by_clock, by_counts = speed / share**self.sign, self.estimate(left)
         mended: float = by_clock**share * by_counts ** (1 - share)
