@@ -89,10 +89,8 @@ def find_line(
 def best_example(
     instruments: Instruments, kind: str, examples: Sequence[Example]
 ) -> tuple[Example, Place | None]:
-    """The first that has a line. A slow allocator cannot be followed far into a trace."""
+    """The first that can be followed: a slow allocator cannot be, far into a trace."""
     near = [each for each in examples if instruments.can_follow(each.measured, each.moment["op"])]
-    if kind not in OF_THE_WHOLE_DESIGN:
-        for example in near[: weights.EXAMPLES_TRIED]:
-            if place := find_line(instruments, kind, *example):
-                return example, place
-    return examples[0], None
+    if kind in OF_THE_WHOLE_DESIGN or not near:
+        return examples[0], None
+    return near[0], find_line(instruments, kind, *near[0])

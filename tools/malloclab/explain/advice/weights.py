@@ -25,7 +25,6 @@ TRACES_LISTED = 5
 
 # ---- Choosing an example, and its line ----
 THINNED_EXAMPLE = 0.5  # its addresses are not those of the whole trace, so it counts for less
-EXAMPLES_TRIED = 2
 HELPER_LINES = 3  # a function this short, or twice as long with no branch, does as it is told
 
 # ---- Budgets, in loads and stores. On the default suite each is worth a few seconds at most ----
