@@ -23,3 +23,4 @@ def test_it_is_called_sound(spec):
     options = ("-f", TRACES / "short-realloc.rep", "--no-advice", "--json")
     answer = json.loads(mlab("explain", spec, *options).stdout)
     assert (answer["verdict"], answer["error"], answer["suspects"]) == ("sound", None, [])
+    assert not answer["warnings"]

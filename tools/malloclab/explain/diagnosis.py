@@ -55,7 +55,7 @@ from .verdict import (
 )
 
 USUAL_SECONDS = 15.0
-WALL_CLOCK_FACTOR = 3  # the experiments stop after this many times --time, however busy the machine
+WALL_CLOCK_FACTOR = 2  # the experiments stop after this many times --time, however busy the machine
 SHOWN_MAX = 120  # requests of a sound allocator's trace that are recorded
 ALL_KINDS = "afr"
 PROBE_SEEDS = (0, 8, 9)  # chain.py keeps those between for traces that a search has not seen
@@ -187,7 +187,8 @@ class Investigation:
             notes.append("There may be more behind these. Fix them, and run `mlab explain` again.")
         if found.suspects and found.suspects[0].confirmed:
             return notes
-        if search and search.ran_short and inquiry.link is None or self.budget.is_late:
+        was_cut = search is not None and (search.ran_short or self.budget.effort < 1)
+        if (was_cut and inquiry.link is None) or self.budget.is_late:
             notes.append(
                 "The search ran short, before it had tried every edit. A larger `--time` may help."
             )

@@ -76,7 +76,7 @@ def drawing(recording: Recording, layout: Layout | None, scene: Scene) -> list[s
         if w.role in (*TAGS, "link")
     }
     sizes = {**tags, **{at: link.size for at, link in after.links.items()}, **stored}
-    wrong = [scene.address] if scene.word else []
+    wrong = [scene.address] if scene.word and scene.address else []
     centre = scene.address or max(stored, default=0)
 
     def distance(address: int) -> tuple[bool, int]:

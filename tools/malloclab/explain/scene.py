@@ -145,6 +145,8 @@ def index_past_array(recording: Recording) -> Indexing | None:
                     f"It uses {word}, but `{array.name}` has {length} elements, so its indexes go "
                     f"from 0 to {length - 1}."
                 )
+                victim = recording.machine.static_at(address)
+                what += f" That is where `{victim.name}` lies." if victim else ""
                 return Indexing(Scene(event.step, 0, what, None, "index", word), event.stack)
     return None
 

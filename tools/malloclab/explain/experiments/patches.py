@@ -69,7 +69,8 @@ def as_written(program: Program, site: Site) -> str:
 
 
 def tidied(code: str) -> str:
-    return re.sub(r"(^|[-+*/%&|^<>=!~,?:(] ?)([!~*&]) (?=[\w(*])", r"\1\2", code.strip())
+    """Node writes a space after a prefix operator, so that no two run together."""
+    return re.sub(r"(^|\(|[-+*/%&|^<>=!~,?:] )([!~*&]) (?=[\w(*])", r"\1\2", code.strip())
 
 
 def edit_in_words(program: Program, edit: Edit) -> str:
