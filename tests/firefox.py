@@ -24,7 +24,9 @@ COMMANDS = {
     "explain-broken": ["explain", f"{GALLERY}:BUG=missed_unlink", "-o", "OUT/a.html"],
     "explain-sound": ["explain", GALLERY, "-f", "traces/git.rep", "-o", "OUT/a.html"],
     "compare": ["compare", "explicit:FIT=first,best", "-t", "traces/git.rep", "-o", "OUT"],
-    "grade": ["grade", "OUT/../class", "-t", "traces/git.rep", "--quiz", "-o", "OUT"],
+    "grade": ["grade", "OUT/../class", "-t", "traces/git.rep", "-o", "OUT"],
+    "checker": ["checker", GALLERY, "-o", "OUT/a.html"],
+    "quiz": ["quiz", GALLERY, "--seed", "1", "-o", "OUT"],
 }
 
 # The pages need no network, so Firefox gets none.
