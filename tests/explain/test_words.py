@@ -142,9 +142,7 @@ def test_a_wrong_decision_is_blamed_on_its_test(write):
 
 
 def test_it_says_what_it_could_not_read_and_that_the_search_ran_short(write):
-    text = changed(
-        EXAMPLE, "    free_list = chunk;", "    free_list = chunk + (1 << 20);\n    DONE"
-    )
+    text = changed(EXAMPLE, "    free_list = chunk;", "    *(volatile char *)8 = 0;\n    DONE")
     notes = explain(write(f"#define DONE\n{text}", "mm.c"), *BRIEFLY)["notes"]
     assert "ran short" in notes[0] and "No edits were tried in `push`" in notes[1]
 

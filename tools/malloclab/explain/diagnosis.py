@@ -56,6 +56,7 @@ from .verdict import (
 
 USUAL_SECONDS = 15.0
 WALL_CLOCK_FACTOR = 2  # the experiments stop after this many times --time, however busy the machine
+WALL_CLOCK_LEAST = 20.0  # seconds; so that a brief search too gives the same answer each time
 SHOWN_MAX = 120  # requests of a sound allocator's trace that are recorded
 ALL_KINDS = "afr"
 PROBE_SEEDS = (0, 8, 9)  # chain.py keeps those between for traces that a search has not seen
@@ -321,7 +322,7 @@ def diagnose(
         survey, judge = Survey(tracer, scratch, closing), Judge(mdriver, options, scratch)
         investigation = Investigation(survey, judge, settings["traces"], bool(named), budget)
         case = investigation.find_case()
-        budget.deadline = time.monotonic() + WALL_CLOCK_FACTOR * seconds
+        budget.deadline = time.monotonic() + max(WALL_CLOCK_FACTOR * seconds, WALL_CLOCK_LEAST)
         if case:
             found = explain_case(spec, investigation, case)
         else:

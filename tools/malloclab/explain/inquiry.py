@@ -217,6 +217,8 @@ class Inquiry:
             return cause.words, best_of([s._replace(level="likely") for s in cause.suspects])
         found = list(suspects_from(search, clues, passes_unseen)) if search else []
         is_mended = bool(found) and found[0].level != "guess"
+        if found and found[0].confirmed:
+            del found[1:]  # the other edits only hide it
         others = [*found, *clues, *(telling_lines(search) if search else ())]
         if not is_mended:
             ran = {site.place.function for site in search.telling} if search else set()
