@@ -6,7 +6,7 @@ import re
 
 import pytest
 from browser import IN_BROWSER, NARROW, Keys, Page, webdriver
-from lab import AWKWARD, GALLERY, TRACES, changed, mlab
+from lab import AWKWARD, GALLERY, ROOT, TRACES, changed, mlab
 from malloclab.explain.advice import advise
 from malloclab.explain.blame import Suspect
 from malloclab.explain.diagnosis import inspect
@@ -160,6 +160,12 @@ def test_a_store_into_another_payload_is_still_called_that(browser, write_page, 
 def test_without_a_layout_the_words_that_were_stored_are_still_shown(browser, write_page):
     path = write_page(f"{GALLERY}:BUG=stale_footer", STALE_FOOTER, layout=None)
     assert "heap+0x48 0x21" in rows(Page(browser, path, "3"), "tr")
+
+
+def test_a_header_with_an_impossible_size_is_still_called_a_header(browser, write_page):
+    spec = ROOT / "docs/examples/buggy.c:BUG=wrong_size"
+    page = Page(browser, write_page(spec, "a 0 33; f 0; a 1 1; a 2 1; a 3 1"))
+    assert rows(page, ".wrong") == ["heap+0x20 0x40 WRONG header: size 64, free"]
 
 
 def test_a_stale_word_was_right_when_written(browser, write_page):

@@ -76,7 +76,7 @@ class Progress:
         is_last = store.kind == Kind.COPY or len(again) <= 1
         if will_be.name == "payload":
             return will_be if is_last and self.is_copied_to(address) else was
-        if store.kind == Kind.COPY and will_be.name:
+        if will_be.name == "header" and is_last or store.kind == Kind.COPY and will_be.name:
             return will_be
         return Role("free") if was.name == "payload" and self.step.request.kind == "f" else was
 

@@ -33,6 +33,15 @@ class Cell(NamedTuple):
     block: str  # of the block that it is in: used, free or ""; capitalised in its first row
 
 
+def unwalked_header(layout: Layout, moment: Moment, heap: Heap) -> dict[int, Role]:
+    """The word at which the walk stopped is still a header, though its size makes no sense."""
+    if not moment.blocks:
+        return {}
+    address = moment.blocks[-1].payload + moment.blocks[-1].size + layout.header.offset
+    is_there = heap.contains(address, layout.header.width) and heap.stored(address)
+    return {address: Role("header", layout.header.width)} if is_there else {}
+
+
 class Words:
     """The roles in the shown parts of the heap, between two requests."""
 
@@ -47,6 +56,7 @@ class Words:
             live, heap.live = heap.live, shown
             self.roles = roles_in(layout, heap, moment.blocks_in(window.shown))
             heap.live = live
+            self.roles = {**unwalked_header(layout, moment, heap), **self.roles}
         self.roles.update({address: Role("payload", size) for address, size in shown.values()})
         self.starts = sorted(self.roles)
 
