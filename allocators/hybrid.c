@@ -18,6 +18,8 @@
  * malloc and free: O(1), amortized, since each free pays for its later flush. Weaknesses: a few
  * survivors can pin many slabs, and the heap ends at 64 GiB.
  *
+ * With DEBUG=1, each step asserts what it relies on.
+ *
  * All memory comes from mem_sbrk, and the state outside the heap is at most 128 bytes.
  *
  * Knobs: GOAL
@@ -191,7 +193,11 @@ __attribute__((noinline, flatten)) static void *realloc_block(void *ptr, size_t 
     Ref block = resize_block(ref_of(ptr), units_for(size));
     if (block != 0)
         return words(block);
-    return realloc_by_copy(ptr, size, list_by_header(ptr), capacity_of(block_units(ref_of(ptr))));
+    size_t capacity = capacity_of(block_units(ref_of(ptr)));
+    size_t spare = (size_t)spare_units(units_for(size)) * UNIT;
+    void *moved =
+        spare > 0 ? realloc_by_copy(ptr, size + spare, list_by_header(ptr), capacity) : NULL;
+    return moved != NULL ? moved : realloc_by_copy(ptr, size, list_by_header(ptr), capacity);
 }
 
 /* Out of line, as are the others, so that a realloc that changes nothing saves no registers. */

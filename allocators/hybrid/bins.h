@@ -53,6 +53,7 @@ static inline unsigned bin_for(Units units)
 /* Makes a free block, between two allocated ones. The next one is the caller's to tell. */
 static inline void bin_insert(Ref block, Units units)
 {
+    assert(units > 0 && block + units < heap.top); /* or it would belong to the top */
     unsigned bin = bin_for(units);
     Ref next = *bin_head(bin);
     write_header(block, units, PREV_ALLOCATED);
@@ -66,6 +67,7 @@ static inline void bin_insert(Ref block, Units units)
 
 static inline void bin_remove(Ref block)
 {
+    assert(is_free(block) && !prev_is_free(block)); /* no two free blocks are neighbours */
     Ref prev = words(block)[PREV];
     Ref next = words(block)[NEXT];
     words(next)[PREV] = prev;
@@ -148,6 +150,7 @@ static inline Ref find_fit(Units units)
 /* Removes the first `units` of a free block from the free space. Their header is not written. */
 static inline void consume(Ref block, Units have, Units units)
 {
+    assert(have == block_units(block) && have >= units);
     bin_remove(block);
     if (have > units)
         bin_insert(block + units, have - units);
@@ -170,6 +173,7 @@ static inline Units top_units(void)
 /* Moves the break until the top has `units`, which it lacks now. */
 static inline bool grow_top(Units units)
 {
+    assert(units > top_units());
     Units needed = units - top_units();
     if (needed > HEAP_UNITS_MAX - heap.end)
         return no_memory() != NULL;
@@ -190,6 +194,7 @@ static inline void trim_top(void)
 /* The top must have that much. The block below the top is never free: it would have joined it. */
 static inline Ref take_top(Units units)
 {
+    assert(units <= top_units());
     Ref block = heap.top;
     heap.top += units;
     write_header(block, units, ALLOCATED | PREV_ALLOCATED);
@@ -214,6 +219,7 @@ static inline Ref take_or_grow(Units units)
 /* Frees an allocated block, merging it with free neighbours or into the top. */
 static inline void release(Ref block, Units units)
 {
+    assert(!is_free(block) && units > 0 && block + units <= heap.top);
     Ref next = block + units;
     if (prev_is_free(block)) {
         Units before = *footer_before(block);

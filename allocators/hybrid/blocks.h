@@ -12,6 +12,12 @@
 #ifndef HYBRID_BLOCKS_H
 #define HYBRID_BLOCKS_H
 
+/* The assertions are on the fast paths, so they run only without optimization: DEBUG=1. */
+#if defined(__OPTIMIZE__) && !defined(NDEBUG)
+#define NDEBUG
+#endif
+#include <assert.h>
+
 #include "../parts/common.h"
 
 typedef uint32_t Word;
@@ -138,6 +144,7 @@ static inline void set_units(Ref block, Units units)
 /* Cuts an allocated block of `total` units in two, and returns the second. */
 static inline Ref cut_in_two(Ref block, Units total, Units first)
 {
+    assert(!is_free(block) && first > 0 && first < total);
     set_units(block, first);
     write_header(block + first, total - first, ALLOCATED | PREV_ALLOCATED);
     return block + first;

@@ -19,6 +19,10 @@ enum {
     /* The heap grows without a flush while no more than this part of it, plus a little, waits. */
     FLUSH_DIVISOR = FOR_SPEED ? 8 : 32,
     FLUSH_UNITS_MIN = FOR_SPEED ? 512 : 32,
+
+    /* A small block pins the hole that it is cut from. Before one of 4 KiB is cut, less may wait. */
+    LARGE_HOLE_UNITS = 4096 / UNIT,
+    LARGE_HOLE_FLUSH_DIVISOR = 64,
 };
 
 /* A block like any other. A small heap may have only the start of it: see hybrid/tables.h. */
@@ -69,6 +73,7 @@ static inline Link **quick_head(size_t list)
 
 static inline void quick_push(size_t list, Link *link)
 {
+    assert(list < heap.cached_lists);
     link->next = *quick_head(list);
     *quick_head(list) = link;
     heap.waiting += list / 2;
@@ -77,6 +82,7 @@ static inline void quick_push(size_t list, Link *link)
 static inline void *quick_pop(size_t list)
 {
     Link *link = *quick_head(list);
+    assert(link != NULL && heap.waiting >= list / 2);
     *quick_head(list) = link->next;
     heap.waiting -= list / 2;
     return link;
@@ -125,6 +131,12 @@ static inline void flush_slots(unsigned list)
     while (*quick_head(list) != NULL)
         gone += slab_return_slots(quick_head(list), &heap.tables->partial[list / 2]);
     drop_demand(list, gone);
+
+    /* Smaller requests that have borrowed these slots go back to blocks of their own. */
+    Units units = list / 2;
+    for (size_t bytes = capacity_of(units); bytes > (size_t)(units - 1) * UNIT;
+         bytes -= sizeof(Word))
+        *route_for(bytes) = (uint8_t)block_list(units);
 }
 
 /* Neighbours in a list are often neighbours in the heap, and are then released as one. */
@@ -169,13 +181,25 @@ __attribute__((noinline, flatten)) static void cache_flush(void)
     heap.waiting = 0;
 }
 
-/* Called when the heap is about to grow. Returns whether it has emptied the cache. */
-static inline bool flush_if_due(void)
+static inline bool flush_if_over(Units allowed)
 {
-    if (heap.waiting <= heap.end / FLUSH_DIVISOR + FLUSH_UNITS_MIN)
+    if (heap.waiting <= allowed + FLUSH_UNITS_MIN)
         return false;
     cache_flush();
     return true;
+}
+
+/* Called when the heap is about to grow. Returns whether it has emptied the cache. */
+static inline bool flush_if_due(void)
+{
+    return flush_if_over(heap.end / FLUSH_DIVISOR);
+}
+
+/* The same, when a run is about to be cut from this hole. */
+static inline bool flush_to_spare(Ref hole)
+{
+    return !FOR_SPEED && block_units(hole) >= LARGE_HOLE_UNITS &&
+           flush_if_over(heap.end / LARGE_HOLE_FLUSH_DIVISOR);
 }
 
 #endif

@@ -10,10 +10,10 @@
 
 enum {
     /* A run, or a slab of several pages, is at most this part of what its size has in use. */
-    RESERVE_DIVISOR = FOR_SPEED ? 4 : 16,
+    RESERVE_DIVISOR = FOR_SPEED ? 8 : 16,
 
     /* Nor is a run longer than this many square roots of it. */
-    RUN_ROOTS = FOR_SPEED ? 8 : 2,
+    RUN_ROOTS = FOR_SPEED ? 4 : 2,
 
     /* With this many blocks of a size, their headers cost as much as a half-empty slab. */
     SLAB_DEMAND_MIN = 32,
@@ -40,6 +40,7 @@ static inline unsigned run_length(Units units)
 /* Cuts a run into blocks. Returns the first, and puts the others on their empty quick list. */
 static inline void *cut_run(Ref run, Units units, unsigned count)
 {
+    assert(count > 0 && *quick_head(block_list(units)) == NULL);
     Word tag = units << FLAG_BITS | ALLOCATED | PREV_ALLOCATED;
     Link *link = link_at(run);
     Link **last = quick_head(block_list(units));
@@ -61,7 +62,7 @@ static inline void *refill_blocks(Units units)
 {
     unsigned count = run_length(units);
     Ref run = find_fit(units);
-    if (run == 0 && top_units() < units && flush_if_due())
+    if (run != 0 ? flush_to_spare(run) : top_units() < units && flush_if_due())
         run = find_fit(units);
 
     Units room = run != 0 ? block_units(run) : top_units();
@@ -108,6 +109,7 @@ static inline unsigned slab_pages_wanted(unsigned list)
 /* Fills an empty quick list of slots from a slab that has free ones, if there is one. */
 static inline bool reuse_slots(Units slot)
 {
+    assert(has_all_tables() && *quick_head(slot_list(slot)) == NULL);
     Ref *partial = &heap.tables->partial[slot];
     if (*partial == 0)
         return false;
@@ -148,11 +150,15 @@ static inline bool refill_slots(Units slot)
     return true;
 }
 
-/* Slots that are free in their slabs can serve any request of their units, and nothing else. */
+/*
+ * Slots that are free in their slabs can serve any request of their units, and nothing else. But a
+ * borrower that outlives the others pins its slab, so this is only to keep the heap from growing.
+ */
 static inline bool borrow_slots(Units units)
 {
-    return has_all_tables() && units <= SLOT_UNITS_MAX && *quick_head(slot_list(units)) == NULL &&
-           reuse_slots(units);
+    bool has_room = top_units() >= units || heap.nonempty_bins >> units != 0;
+    return !has_room && has_all_tables() && units <= SLOT_UNITS_MAX &&
+           *quick_head(slot_list(units)) == NULL && reuse_slots(units);
 }
 
 /*

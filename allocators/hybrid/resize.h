@@ -10,7 +10,19 @@
 enum {
     /* A block that shrinks moves only for a hole this large, and an eighth of its own size. */
     SLIDE_UNITS_MIN = 64,
+
+    /*
+     * A block of 64 KiB or more that has had to move gets this part of its size to spare, and
+     * keeps it. Otherwise growing by a few bytes could move it again, and leave a hole as large.
+     */
+    SPARE_UNITS_MIN = (64 << 10) / UNIT,
+    SPARE_DIVISOR = 64,
 };
+
+static inline Units spare_units(Units units)
+{
+    return units >= SPARE_UNITS_MIN ? units / SPARE_DIVISOR : 0;
+}
 
 static inline Units hole_before(Ref block)
 {
@@ -37,6 +49,7 @@ static inline bool grow_in_place(Ref block, Units have, Units units)
 /* Moves a block down by `distance` units into the free block before it, without resizing it. */
 static inline Ref slide_down(Ref block, Units have, Units distance)
 {
+    assert(prev_is_free(block) && distance <= *footer_before(block));
     Units hole = *footer_before(block);
     Ref first = take_free(block - hole, hole, hole);
     set_units(first, hole + have);
@@ -96,7 +109,7 @@ static inline Ref resize_block(Ref block, Units units)
 {
     Units have = block_units(block);
     if (units <= have)
-        return shrink_block(block, units);
+        return have - units <= spare_units(units) ? block : shrink_block(block, units);
     return grow_in_place(block, have, units) ? block : grow_with_effort(block, have, units);
 }
 

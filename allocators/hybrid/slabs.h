@@ -138,6 +138,7 @@ static inline unsigned best_slab_pages(Units slot, unsigned most)
 /* Makes a slab of an allocated block of whole pages. All slots come out, linked from the first. */
 static inline bool slab_create(Ref block, unsigned pages, Units slot)
 {
+    assert(block % PAGE_UNITS == 0 && pages <= SLAB_PAGES_MAX && slot <= SLOT_UNITS_MAX);
     Ref slab = block + pages * PAGE_UNITS - 1;
     if (!map_reaches(slab + 1)) {
         release(block, pages * PAGE_UNITS);
@@ -219,6 +220,7 @@ static inline unsigned slab_return_slots(Link **list, Ref *partial)
             slab_at(*partial)->prev = slab;
         *partial = slab;
     }
+    assert(slab_at(slab)->out >= returned);
     slab_at(slab)->out -= (uint16_t)returned;
     if (slab_at(slab)->out > 0)
         return 0;

@@ -1,5 +1,7 @@
 """What makes hybrid dense, and what its two goals keep in common."""
 
+import signal
+
 import pytest
 from lab import ROOT, TRACES, driver, mlab, offsets, report, result, run, timeline
 
@@ -91,9 +93,35 @@ def test_neighbours_that_shrink_leave_one_hole(write, spec):
 
 
 @pytest.mark.parametrize("spec", SPECS)
+def test_a_large_block_that_has_moved_can_grow_a_little_where_it_is(write, spec):
+    grow = "; ".join(f"r 0 {size}" for size in range(200400, 203000, 400))
+    trace = write(f"a 0 2000; a 1 2000; r 0 200000; a 2 300000; {grow}")
+    assert result(spec, trace, "-D")["utilization"] > 0.97
+
+
+def test_the_spare_room_is_given_up_at_the_heaps_limit(write):
+    trace = write("a 0 2000; a 1 2000; r 0 1000000")
+    assert result("hybrid", trace, "--heap-limit", 1005000)["valid"]
+
+
+def test_lasting_blocks_do_not_pin_the_slabs_of_a_size_that_is_going(write):
+    """One in 40 of the 208-byte slots is followed by a lasting request that would fit a slot."""
+    thinned = f"{many(208, range(4000))}; {freed(range(0, 200, 2))}; {freed(range(200, 600))}"
+    going = "; ".join(f"a {4000 + i} 200; {freed(range(i, i + 40))}" for i in range(600, 4000, 40))
+    trace = write(f"{thinned}; a 9000 30000; {going}; {many(1000, range(10000, 10700))}")
+    assert result("hybrid", trace)["utilization"] > 0.9
+
+
+def test_what_waits_is_merged_before_a_large_hole_is_cut(write):
+    small = f"a 199 300000; {many(40, range(150))}; a 200 30000; a 201 600; {freed(range(150))}"
+    at = offsets("hybrid", write(f"{small}; f 200; {many(100, range(300, 330))}; a 203 30000"))
+    assert at[203] < at[201]
+
+
+@pytest.mark.parametrize("spec", SPECS)
 def test_stays_sound_while_slabs_and_tables_come_and_go(tmp_path, spec):
     shape = "drain --ops 9000 --lifetime 1500 --sizes 16,32,64,64,272,24 --realloc 0.1"
-    assert result(spec, generated(tmp_path, shape), "-D")["valid"]
+    assert result(f"{spec}:DEBUG=1", generated(tmp_path, shape), "-D")["valid"]
 
 
 @pytest.mark.parametrize("spec", SPECS)
@@ -152,6 +180,13 @@ DAMAGE = {
     "((Word *)large[2])[-2]++": "header and footer disagree",
     "slab_at(slab_of(ref_of(slot[700])))->out--": "count of slots is wrong",
 }
+
+
+def test_the_assertions_run_only_without_optimization(tmp_path):
+    (tmp_path / "main.c").write_text(DAMAGER.replace("CASES", "default: mm_free(large[1]);"))
+    run("cc", f"-I{ROOT}", tmp_path / "main.c", ROOT / "memlib.c", "-o", tmp_path / "t")
+    assert "!is_free(block)" in run(tmp_path / "t", 0, status=-signal.SIGABRT).stderr
+    assert "__assert_fail" not in run("cc", "-O2", "-E", "-P", ROOT / "allocators/hybrid.c").stdout
 
 
 def test_the_heap_check_names_each_damage(tmp_path):
