@@ -39,14 +39,6 @@ DRIVER_FILES = (
 # What runs mlab in such a copy, which grading needs for explain, checker and quiz.
 TOOL_FILES = ("tools/mlab", "tools/malloclab/**/*.py", "tools/native/**/*.[ch]", "tools/pages/*")
 
-SPEED_MEASURES = {
-    "vs_libc": "speed over the system malloc's, as the geometric mean",
-    "vs_floor": "speed over that of a bare bump pointer, as the geometric mean",
-    "kops": "thousands of requests a second, as the geometric mean",
-    "total_kops": "thousands of requests a second, over all traces together",
-    "instructions": "instructions a request, as the geometric mean",
-}
-
 # Of a mark. The driver gives all but the last.
 PARTS = ("correctness", "utilization", "speed", "checker")
 
