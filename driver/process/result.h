@@ -72,21 +72,21 @@ typedef struct {
     uint64_t digest;   /* of the placements */
     size_t timed_heap; /* the last H_k of the replay whose speed counts; 0 if there is none */
     double utilization_loss, speed_loss; /* its share of the points that the run lost */
-    int weight;
-    bool was_read, realloc_stood_in;
+    ForeignRead foreign_read;
+    RequestName last_growth, slowest, system_slowest;
 
     Fault fault;
     SourcePlace place; /* where the allocator was when it died; line 0 if not known */
     Stage stage;       /* in which the fault came */
     Filling filling;
     Dependence dependence;
-    bool looked_into; /* by further runs */
     int signal;       /* of a crash; else 0 */
+    bool looked_into; /* by further runs */
     bool failed_under_callgrind;
     bool stalled; /* it is a timeout for lack of progress */
 
-    ForeignRead foreign_read;
-    RequestName last_growth, slowest, system_slowest;
+    bool was_read, realloc_stood_in;
+    int weight;
 } Result;
 
 static inline bool is_valid(const Result *result)

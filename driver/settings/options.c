@@ -169,35 +169,9 @@ static bool are_rising(const char *list)
     return false;
 }
 
-static char *take_option(Options *options, int option, char **argv)
+static char *take_long_option(Options *options, int option)
 {
     switch (option) {
-    case 'f': return take_traces(options, optarg);
-    case 't': return take_folder(options, optarg);
-    case 'c':
-        options->check_only = true;
-        return optarg != NULL ? take_traces(options, optarg) : NULL;
-    case 'd':
-        if (!is_level(optarg))
-            return needs("-d", "a level of 0, 1 or 2");
-        options->check_level = optarg[0] - '0';
-        break;
-    case 'D': options->check_level = 2; break;
-    case 's': return take_seconds("-s", true, &options->course.time_limit);
-    case 'v':
-        if (is_level(argv[optind]))
-            options->verbosity = argv[optind++][0] - '0';
-        break;
-    case '0':
-    case '1':
-    case '2':
-    case '3': options->verbosity = option - '0'; break;
-    case 'V': options->verbosity = 2; break;
-    case 'l': options->system_table = true; break;
-    case 'a': break;
-    case 'g': options->grade_lines = true; break;
-    case 'T': options->tabs = true; break;
-    case 'A': options->autolab_line = true; break;
     case OPTION_JSON: return take_format(options, FORMAT_JSON);
     case OPTION_CSV: return take_format(options, FORMAT_CSV);
     case OPTION_EACH: options->each = true; break;
@@ -234,6 +208,42 @@ static char *take_option(Options *options, int option, char **argv)
         options->no_fork = true;
         return take_request("--stop-at", &options->stop_at);
     case OPTION_NO_FORK: options->no_fork = true; break;
+    default: break;
+    }
+    return NULL;
+}
+
+static char *take_option(Options *options, int option, char **argv)
+{
+    if (option >= OPTION_JSON)
+        return take_long_option(options, option);
+    switch (option) {
+    case 'f': return take_traces(options, optarg);
+    case 't': return take_folder(options, optarg);
+    case 'c':
+        options->check_only = true;
+        return optarg != NULL ? take_traces(options, optarg) : NULL;
+    case 'd':
+        if (!is_level(optarg))
+            return needs("-d", "a level of 0, 1 or 2");
+        options->check_level = optarg[0] - '0';
+        break;
+    case 'D': options->check_level = 2; break;
+    case 's': return take_seconds("-s", true, &options->course.time_limit);
+    case 'v':
+        if (is_level(argv[optind]))
+            options->verbosity = argv[optind++][0] - '0';
+        break;
+    case '0':
+    case '1':
+    case '2':
+    case '3': options->verbosity = option - '0'; break;
+    case 'V': options->verbosity = 2; break;
+    case 'l': options->system_table = true; break;
+    case 'a': break;
+    case 'g': options->grade_lines = true; break;
+    case 'T': options->tabs = true; break;
+    case 'A': options->autolab_line = true; break;
     case ':': return new_string("%s needs a value", argv[optind - 1]);
     default:
         if (optopt > 0 && optopt < OPTION_JSON)
