@@ -1,11 +1,15 @@
 """mlab quiz. Each answer is read off the sheet, and found again without the quiz's code."""
 
 import html
+import random
 import re
 import subprocess
+from types import SimpleNamespace
 
 import pytest
-from lab import AWKWARD, ROOT, fault, mlab, offsets, refusal, result
+from lab import AWKWARD, FAMILIES, ROOT, driver, fault, mlab, offsets, refusal, result
+from malloclab.quiz.placing import next_malloc
+from malloclab.quiz.subject import Subject
 
 SOURCE = (ROOT / "tests/checker/explicit.c").read_text()
 TITLES = ["The next malloc", "A free", "A header", "Utilization", "Two traces", "A changed line"]
@@ -126,14 +130,12 @@ def test_the_free_changes_just_those_words(sheets):
     [freed] = numbers(re.search(r"next call is (\S+)", plain(section))[1])
     old, new = sheets.words(before), sheets.words([*before, f"f {freed}"])
     rows = [re.findall(r"<td[^>]*>(.*?)</td>", row) for row in section.split("<tr>")[2:]]
-    unused = re.search(r"no use afterwards: (.*)", plain(section))
-    listed = [row[0] for row in rows] + re.findall(r"\d+", unused[1] if unused else "")
-    assert sorted(listed) == sorted(at for at in new if new[at] != old[at])
+    assert sorted(row[0] for row in rows) == sorted(at for at in new if new[at] != old[at])
     assert {"header", "footer", "head"} <= {row[1] for row in rows}
     for at, role, _, after in rows:
         if role in ("header", "footer"):
             assert new[at] == str(sum(numbers(after)))
-        else:
+        elif role != "other":
             assert new[at] == ("0" if after == "end" else f"@{numbers(after)[0] + 8}")
 
 
@@ -197,6 +199,18 @@ def test_without_a_layout_the_other_questions_are_asked(tmp_path):
     assert "aligned to 16" in (tmp_path / "questions.html").read_text()  # no reader wrote it
     block = numbers(answer_of(answers["The next malloc"]))[-1]
     assert block & (block - 1) == 0
+
+
+def test_offsets_in_mappings_count_from_their_first_page(tmp_path):
+    subject = Subject(driver(FAMILIES / "utah.c"), SimpleNamespace(scratch=tmp_path), None, None)
+    question = next_malloc(subject, random.Random(1))
+    [before] = traces_in("".join(question.asking))
+    [size] = numbers(re.search(r"next call is (\S+)", plain("".join(question.asking)))[1])
+    trace = tmp_path / "check.rep"
+    trace.write_text("0\n7\n10\n0\n" + "\n".join([*before, f"a 6 {size}\n"]))
+    places = offsets(FAMILIES / "utah.c", trace)
+    lowest = min(places[block] for block in range(7))
+    assert numbers(question.answer) == [places[6] - lowest + lowest % 4096]
 
 
 def test_a_broken_allocator_gets_no_sheets(tmp_path):

@@ -47,7 +47,7 @@ def with_more(
 def traced_copy(workshop: Workshop, source: str, folder: Path) -> Path | None:
     """The program for a Tracer, or None if the source does not build. It is read as Latin-1."""
     (folder / "edited.c").write_text(source, "latin-1")
-    compiling = [*workshop.command, "-c", folder / "edited.c", "-o", folder / "edited.o"]
+    compiling = [*workshop.command, "-c", f"{folder}/edited.c", "-o", f"{folder}/edited.o"]
     if run(compiling).returncode or any(run(s).returncode for s in workshop.link_steps(folder)):
         return None
     return folder / "tracer"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ..base.text import table, visible
 from ..explain.pictures import flags_of, is_understood
 from ..explain.probes import Trace
-from ..reports.pages import Cell, html_table, page, paragraph, section
+from ..reports.pages import Cell, Row, html_table, page, paragraph, section
 from ..running.driver import Json
 from .drawing import Exhibit
 from .kinds import DAMAGES
@@ -144,7 +144,7 @@ def as_json(label: str, mark: Mark) -> Json:
 def as_page(label: str, mark: Mark) -> str:
     parts = [paragraph(headline(label, mark), "notice")]
     if mark.findings and not mark.alarm:
-        rows = [
+        rows: list[Row] = [
             [Cell(f.outcome, style="bad" if f.spoiled else "good"), f.damage.title, f.how]
             for f in mark.findings
         ]

@@ -101,14 +101,14 @@ def worse_trace(subject: Subject, chance: random.Random) -> Question | None:
     for are_alike in (True, False):
         pairs = list(islice(telling_pairs(chance, unit, are_alike), PAIRS))
         results = subject.results([trace for pair in pairs for trace in pair])
-        shares = [result["utilization"] for result in results]
+        shares = [float(result["utilization"]) for result in results]
         best = max(range(PAIRS), key=lambda i: abs(shares[2 * i] - shares[2 * i + 1]))
         if abs(shares[2 * best] - shares[2 * best + 1]) >= GAP_LEAST:
             break
     else:
         return None
     figures = dict(zip("AB", results[2 * best : 2 * best + 2]))
-    worse = min(figures, key=lambda name: figures[name]["utilization"])
+    worse = "A" if shares[2 * best] < shares[2 * best + 1] else "B"
     working = (
         f"{name} reaches {f['peak_payload']} / {f['heap_size']} = {percent(f['utilization'])}."
         for name, f in figures.items()

@@ -25,7 +25,8 @@ FITS: dict[str, Callable[[Hole], int]] = {
 
 
 def chosen(fit: str, holes: Sequence[Hole], size: int) -> Hole | None:
-    return min((hole for hole in sorted(holes) if hole.size >= size), key=FITS[fit], default=None)
+    fitting = [hole for hole in sorted(holes) if hole.size >= size]
+    return min(fitting, key=FITS[fit]) if fitting else None
 
 
 def merged(freed: Hole, holes: list[Hole]) -> Hole:

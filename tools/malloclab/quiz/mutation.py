@@ -47,6 +47,7 @@ class Mutation(NamedTuple):
     function: Function
     at: int  # the token's index
     text: str  # what stands in its place
+    cost: float
 
 
 def probes() -> list[Trace]:
@@ -75,7 +76,7 @@ def one_token_changes(words: Vocabulary, function: Function, site: Site) -> Iter
                 continue
             pair = {old[differing[0]], new[differing[0]]}
             if pair == {"0", "1"} or not new[differing[0]].isdigit():  # a stray number stands out
-                yield Mutation(function, site.start + differing[0], new[differing[0]])
+                yield Mutation(function, site.start + differing[0], new[differing[0]], edit.cost)
 
 
 def lines_of(tokens: Sequence[Token], function: Function) -> range:
@@ -94,7 +95,7 @@ def mutations(subject: Subject, chance: random.Random) -> Iterator[Mutation]:
     ]
     for function, site in chance.sample(sites, len(sites)):
         if options := list(one_token_changes(words, function, site)):
-            yield chance.choice(sorted(options, key=lambda option: option[1:]))
+            yield min(options, key=lambda option: (option.cost, option.at, option.text))
 
 
 def changed_source(tokens: Sequence[Token], mutation: Mutation) -> str:

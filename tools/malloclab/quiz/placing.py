@@ -16,6 +16,8 @@ from .subject import Question, Subject, calls, frees, mallocs
 # Sizes are multiplied by these in turn, until the blocks pass by a design's slabs and caches.
 SCALES = (1, 1, 1, 8, 8, 40, 40)
 
+PAGE = 4096
+
 HOLE_SIZES, KEPT_SIZES, ASKED_SIZES = range(70, 200, 10), range(10, 60, 10), range(20, 70, 5)
 
 
@@ -25,6 +27,7 @@ class Placement(NamedTuple):
     payload: int  # its offset
     block: Part | None  # None if the allocator's blocks are not known
     others: dict[str, Hole]  # what the textbook's policies would take
+    origin: str = ""  # where offsets count from, if not from the heap's start
 
     @property
     def interest(self) -> tuple[bool, int]:
@@ -47,15 +50,26 @@ def holder(picture: Picture, offset: int) -> Part | None:
     return next((block for block in picture.blocks if block.offset <= offset < block.end), None)
 
 
+def in_mappings(requests: Trace, before: Picture, offsets: list[int]) -> Placement:
+    """Mappings lie gigabytes above the heap's start, so the lowest payload's page is the origin."""
+    origin = min(offsets) // PAGE * PAGE
+    payloads = [word._replace(offset=word.offset - origin) for word in before.words]
+    span = Part(0, max(payload.end for payload in payloads), "unknown")
+    said = " Its blocks are in mappings, so offsets count from the first page that it has used."
+    return Placement(requests, Picture([span], [], payloads), offsets[-1] - origin, None, {}, said)
+
+
 def placement(subject: Subject, requests: Trace) -> Placement:
     run = subject.replayed(requests)
     steps = list(run.steps())
     before, after = (p for _, p in walked_pictures(run, range(len(steps) - 2, len(steps))))
+    offsets = {step.id: step.offset for step in steps if step.op == "a"}
+    if min(offsets.values()) > steps[-1].heap:
+        return in_mappings(requests, before, list(offsets.values()))
     if (moments := subject.traced(requests)) and subject.layout:
         before = with_tags(before, picture_of(moments[-2][1], subject.layout))
         after = with_tags(after, picture_of(moments[-1][1], subject.layout))
 
-    offsets = {step.id: step.offset for step in steps if step.op == "a"}
     ages = {holder(before, offsets[step.id]): step.k for step in steps if step.op == "f"}
     free = (block for block in before.blocks if block.kind == "free")
     holes = [Hole(block.offset, block.size, ages.get(block, -1)) for block in free]
@@ -71,7 +85,7 @@ def next_malloc(subject: Subject, chance: random.Random) -> Question:
         tried.append(placement(subject, three_holes(chance, scale)))
         if tried[-1].interest == (subject.layout is not None, len(FITS)):
             break
-    requests, before, payload, block, others = max(tried, key=lambda each: each.interest)
+    requests, before, payload, block, others, origin = max(tried, key=lambda each: each.interest)
     if len(before.blocks) > BLOCKS_MAX:  # a slab's many slots: the payloads alone are drawn
         before.blocks, others = [], {}
     taken = holder(before, payload)
@@ -81,7 +95,7 @@ def next_malloc(subject: Subject, chance: random.Random) -> Question:
     return Question(
         "next_malloc",
         [
-            paragraph("After `mm_init`, these calls leave this heap."),
+            paragraph(f"After `mm_init`, these calls leave this heap.{origin}"),
             calls(requests[:-1]),
             heap_drawing(before).svg(in_page=True),
             paragraph(

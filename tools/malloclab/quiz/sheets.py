@@ -28,7 +28,7 @@ NEEDS_LAYOUT = "no layout of blocks with headers fits this allocator"
 # Each with its title, and why an allocator may have no such question.
 MAKERS = (
     (next_malloc, "The next malloc", ""),
-    (freed_words, "A free", NEEDS_LAYOUT),
+    (freed_words, "A free", f"{NEEDS_LAYOUT}, or its free changes no word"),
     (header_word, "A header", NEEDS_LAYOUT),
     (utilization, "Utilization", ""),
     (worse_trace, "Two traces", "no two short traces differed enough"),

@@ -24,6 +24,7 @@ CHANGES_MAX = 20  # more cannot be gone through in an interview
 # is not the newest hole, so that both the merging and the order of the list show.
 FREEINGS = (((2, 0), 3), ((3, 0), 2), ((0, 3), 1), ((1, 3), 0), ((2, 4), 1))
 
+OTHER = "other"  # an old tag inside a merged block, or a field that was not learned
 TAGS = ("header", "footer", "epilogue")
 HEADER_TRACES, HEADER_TRACE_LENGTH = 4, 14
 
@@ -45,7 +46,7 @@ class Reader:
             return f"{link.name} link" if link.holder else link.name
         if self.roles.get(address) in TAGS:
             return self.roles[address]
-        return "" if self.heap.machine.in_heap(address) else "variable"
+        return OTHER if self.heap.machine.in_heap(address) else "variable"
 
     def value(self, address: int, size: int) -> str:
         machine, word = self.heap.machine, self.heap.read(address, size)
@@ -53,14 +54,14 @@ class Reader:
             return f"to {self.place(link.target + self.layout.start)}" if link.target else "end"
         if self.role(address) in TAGS:
             return tag_at(self.heap, self.layout, address, self.role(address) == "footer").text
-        if machine.in_heap(address) and not self.role(address):
+        if machine.in_heap(address) and not self.heap.stored(address):
             return "–"
         return f"to {self.place(word)}" if machine.in_heap(word) else machine.value(word)
 
 
 class Change(NamedTuple):
     place: str
-    role: str  # afterwards; empty for a word that has no meaning then
+    role: str  # afterwards
     before: str
     after: str
 
@@ -84,11 +85,9 @@ def changes_in(layout: Layout, step: Step, before: Heap, after: Heap) -> list[Ch
 def freeing_question(layout: Layout, requests: Trace, heap: Heap, found: list[Change]) -> Question:
     picture = picture_of(heap, layout)
     picture.marks[heap.live[requests[-1].id].address - heap.start] = "ink"
-    counted = [change for change in found if change.role]
-    others = ", ".join(change.place for change in found if not change.role)
-    working = [html_table([["at", "word", "before", "after"], *counted], left=range(4))]
-    if others:
-        working.append(paragraph(f"These change too, but have no use afterwards: {others}."))
+    working = [html_table([["at", "word", "before", "after"], *found], left=range(4))]
+    if any(change.role == OTHER for change in found):
+        working.append(paragraph(f"An `{OTHER}` word is not known to be in use then.", "caption"))
     return Question(
         "free",
         [
@@ -96,12 +95,11 @@ def freeing_question(layout: Layout, requests: Trace, heap: Heap, found: list[Ch
             calls(requests[:-1]),
             heap_drawing(picture).svg(in_page=True),
             paragraph(
-                f"The next call is `free(p{requests[-1].id})`. Which tags, links and variables "
-                "does it change or make, and what do they hold then? Leave out words that have no "
-                "use afterwards."
+                f"The next call is `free(p{requests[-1].id})`. Which words of the heap and which "
+                "variables change, and what do they hold then?"
             ),
         ],
-        f"The word{'s' * (len(counted) > 1)} at {', '.join(change.place for change in counted)}.",
+        f"The word{'s' * (len(found) > 1)} at {', '.join(change.place for change in found)}.",
         working,
     )
 
@@ -117,7 +115,7 @@ def freed_words(subject: Subject, chance: random.Random) -> Question | None:
         if moments := subject.traced(requests)[-2:]:
             (_, before), (step, after) = moments
             found = changes_in(layout, step, before, after)
-            if len(found) <= CHANGES_MAX and any(change.role for change in found):
+            if 0 < len(found) <= CHANGES_MAX:
                 questions.append(freeing_question(layout, requests, before, found))
                 if any(change.role in TAGS for change in found):
                     return questions[-1]
