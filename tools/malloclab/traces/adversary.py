@@ -31,10 +31,11 @@ LONG_START_EVERY = 8
 
 # What a request must add to the gap to be worth reading, during the search and at its end.
 REQUEST_COST = POINT // 50
-FINAL_REQUEST_COST = POINT // 2
-# To be short, the trace may give up this much of the widest gap that was found,
+FINAL_REQUEST_COST = POINT
+# To be short, the trace may give up this much of the widest gap that was found, but it stays on
+# the same side of a gap that is striking. To have round sizes, it may give up a little.
 SHORTENING_LOSS = 0.25
-# and to have round sizes, this much of what is left.
+STRIKING_GAP = 32 * POINT
 ROUNDING_LOSS = 0.02
 
 
@@ -65,6 +66,7 @@ class Adversary:
         self.mutator, self.gaps, self.work = mutator, gaps, work
         self.done = 0
         self.best = Candidate(0, [])
+        self.best_by_length: dict[int, Candidate] = {}
         self.request_cost, self.least_gap = REQUEST_COST, 0
 
     def worth(self, candidate: Candidate) -> tuple[bool, int]:
@@ -86,13 +88,19 @@ class Adversary:
         length = min(most, START_LENGTH) if number % LONG_START_EVERY else most
         return self.best_of([self.mutator.random_trace(length) for _ in range(TRIES_FOR_A_START)])
 
+    def remember(self, found: Candidate) -> None:
+        """A long trace is often tangled, and a short one that was met on the way is plainer."""
+        length = len(found.words)
+        self.best_by_length[length] = max(found, self.best_by_length.get(length, found))
+        if found.gap > self.best.gap:
+            self.best = found
+
     def climb(self, here: Candidate, work: int) -> Candidate:
         end = self.done + work
         while self.done < end:
             there = self.best_of([self.mutator.mutant(here.words) for _ in range(MUTANTS_AT_ONCE)])
             here = max(there, here, key=self.worth)  # of equals, the new one
-            if here.gap > self.best.gap:
-                self.best = here
+            self.remember(there)
         done = min(100, 100 * self.done // self.work)
         status(f"searching, {done}% done: {self.best.gap / POINT:.1f} points so far")
         return here
@@ -129,5 +137,8 @@ class Adversary:
         if self.best.gap > 0:
             self.request_cost = FINAL_REQUEST_COST
             self.least_gap = int(self.best.gap * (1 - SHORTENING_LOSS))
-            short = self.climb(self.shortened(self.best, share), share)
+            if self.best.gap >= STRIKING_GAP:
+                self.least_gap = max(self.least_gap, STRIKING_GAP)
+            plainest = max(self.best_by_length.values(), key=self.worth)
+            short = self.climb(self.shortened(plainest, share), share)
             self.best = self.shortened(self.rounded(short), share)
