@@ -34,7 +34,7 @@ class Meter(NamedTuple):
     def send(self, batch: array[int]) -> None:
         assert self.process.stdin
         with suppress(BrokenPipeError):  # its answer will be short
-            self.process.stdin.write(batch)
+            self.process.stdin.write(batch.tobytes())
             self.process.stdin.flush()
 
     def receive(self, count: int) -> array[int] | None:
