@@ -5,13 +5,12 @@ import pty
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from lab import MLAB, ROOT, TRACES, driver, gallery_with, is_running, run, wait_until
 
 from malloclab.running import processes
-
-STALL_SECONDS = 8
 
 
 def test_of_endless_output_the_start_and_the_end_are_kept():
@@ -19,6 +18,11 @@ def test_of_endless_output_the_start_and_the_end_are_kept():
     done = processes.run(["sh", "-c", script])
     assert done.stdout == b"x\n" and len(done.stderr) < 1.2 * processes.MESSAGE_BYTES_MAX
     assert done.stderr.startswith(b"first\n") and done.stderr.endswith(b"y\nlast\n")
+
+
+def is_asleep(pid):
+    threads = Path(f"/proc/{pid}/task").glob("*/stat")
+    return all(path.read_text().rpartition(")")[2].split()[0] == "S" for path in threads)
 
 
 @pytest.fixture(scope="module")
@@ -45,10 +49,12 @@ def test_a_killed_mlab_leaves_no_driver(sleeper, tmp_path, command, number):
     words = [word.format(sleeper, TRACES / "short-fits.rep") for word in command.split()]
     with subprocess.Popen([*MLAB, *words], cwd=tmp_path, env={**os.environ, "IDS": ids}) as mlab:
         wait_until(lambda: ids.exists() and ids.read_text().endswith("\n"), 200)
+        # mlab is then waiting for the driver, and has had time to tell its guard of it.
+        wait_until(lambda: is_asleep(mlab.pid))
         started = list(map(int, ids.read_text().split()))
+        os.kill(started[1], signal.SIGSTOP)  # or it would give up on the stall, and end by itself
         mlab.send_signal(number)
-    # Sooner than a driver gives up on a stall, after which it would end by itself.
-    wait_until(lambda: not any(map(is_running, started)), STALL_SECONDS - 1)
+    wait_until(lambda: not any(map(is_running, started)))
 
 
 def test_progress_is_one_line_on_a_terminal_and_none_in_a_pipe():

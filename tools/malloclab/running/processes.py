@@ -26,7 +26,10 @@ GRACE_SECONDS = 2
 
 # No code of ours runs after SIGKILL, but the kernel closes our pipes. This shell is sent the ids of
 # the running programs whenever they change, and ends those of the last line when its pipe closes.
-GUARD_SCRIPT = 'while read -r ids; do last=$ids; done; [ -z "$last" ] || kill $last'
+GUARD_SCRIPT = f"""
+while read -r ids; do last=$ids; done
+[ -z "$last" ] || {{ kill $last; sleep {GRACE_SECONDS}; kill -KILL $last; }}
+"""
 
 
 class Guard:
