@@ -139,6 +139,13 @@ def test_a_static_that_init_does_not_reset_is_named():
     assert answer["suspects"][0]["function"] == "mm_init"
 
 
+@slow
+def test_a_macro_that_pastes_names_does_not_stop_the_search(write):
+    path, line = planted(write, GALLERY, "head->prev = block;", "head->prev = head;")
+    first = explain(path, "--time", "3")["suspects"][0]
+    assert first["line"] == line and first["level"] != "guess"
+
+
 # ---- Failures of other kinds ----
 
 

@@ -245,6 +245,6 @@ def changes(
         useless = other.kind == "literal" and (is_assigned or is_followed and near.stars(node) > 0)
         if cost <= limit and other != node and not useless:
             yield Change(other, cost, kind, node)
-    for at, part in enumerate(node.parts):
+    for at, part in enumerate(() if node.text in near.program.pasting else node.parts):
         for tree, cost, kind, subject in changes(part, near, limit, node, at):
             yield Change(node.with_part(at, tree), cost, kind, subject)

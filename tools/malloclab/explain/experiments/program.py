@@ -74,6 +74,7 @@ class Program:
         self.routines: dict[str, Routine] = {}
         self.macros: dict[str, tuple[list[str], Node]] = {}  # parameters and body
         self.macro_words: dict[str, list[str]] = {}  # the body, even if it could not be parsed
+        self.pasting: set[str] = set()  # macros whose arguments are spliced into names
         self.unread: list[str] = []  # the functions that could not be
         self.unread_from: Token | None = None  # nor could anything from here on
         self.fields: dict[str, int] = {}
@@ -196,6 +197,9 @@ class Program:
         parameters = re.findall(r"\w+", listed or "")
         words = [token.text for token in scan(found[3], "")]
         self.macro_words[macro] = words
+        if "##" in found[3]:
+            self.pasting.add(macro)
+            return
         body = parse(words[:-1] if words[-1:] == [";"] else words, self.types)
         if body:
             self.macros[macro] = parameters, body
