@@ -38,6 +38,10 @@ int mlab_at(int), mlab_runs(int), mlab_site(void), mlab_host(void), mlab_code(vo
 """
 COMPILE_ATTEMPTS = 7
 
+# In a 32-bit build every object has these, and the linker keeps one of each. An edit may need one
+# that the original did not.
+SHARED_THUNKS = "__x86.get_pc_thunk.*"
+
 Built = tuple[Tracer, dict[Edit, int]]
 
 
@@ -276,7 +280,8 @@ class Workshop:
                 joined,
             ]
         if shutil.which("objcopy"):
-            yield ["objcopy", *(f"--keep-global-symbol={s}" for s in self.exported), joined, sealed]
+            kept = [f"--keep-global-symbol={name}" for name in (*self.exported, SHARED_THUNKS)]
+            yield ["objcopy", "--wildcard", *kept, joined, sealed]
         else:
             shutil.copy(joined, sealed)
         link = [str(sealed) if word == self.original else word for word in self.link]
