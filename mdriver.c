@@ -73,7 +73,8 @@ static bool wants_edge_cases(const Report *report)
         failed += blames_allocator(&report->results[i].fault);
     }
     const Options *options = report->options;
-    return valid > 0 && ((failed == 0 && !options->brief) || options->course.requires_edge_cases);
+    bool is_cheap = !options->brief && !sanitizer_is_valgrind(); /* there, each takes seconds */
+    return valid > 0 && ((failed == 0 && is_cheap) || options->course.requires_edge_cases);
 }
 
 static void warn_of_setup(const Options *options)

@@ -109,7 +109,10 @@ static void replay_without_checks(const Job *job)
 
 void do_job(const Job *job)
 {
-    if (open_heap(job) && check_passes(job) && !job->rerun)
+    /* Valgrind takes seconds to lift the heap's guards, and sees nothing once they are lifted. */
+    const Options *options = job->options;
+    bool only_passes = sanitizer_is_valgrind() && options->check_only && !options->latency;
+    if (open_heap(job) && check_passes(job) && !job->rerun && !only_passes)
         replay_without_checks(job);
 
     /* An allocator with one fixed segment never asks for more, so memlib has refused it nothing. */
