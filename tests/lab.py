@@ -98,6 +98,18 @@ def copy_of_lab(folder):
     return Path(shutil.copytree(ROOT, folder, ignore=products))
 
 
+def cut_down(suite, folder):
+    """The short traces, and the start of those that the manual names, so commands take seconds."""
+    folder.mkdir()
+    for trace in suite.glob("*.rep"):
+        if trace.stem in ("perl", "powerlaw", "git", "grow", "tiny"):
+            lines = trace.read_text().splitlines(keepends=True)
+            (folder / trace.name).write_text("".join(lines[4:2000]))
+        elif trace.stem.startswith("short"):
+            shutil.copy(trace, folder)
+    return folder
+
+
 def wait_until(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not condition():

@@ -1,17 +1,20 @@
 """The commands that the docs show work, and their links lead somewhere.
 
 Every `sh` block is run. A block of commands that take minutes, or change the machine, is marked
-`bash`; the other tests cover those on less. The tutorial is run in a handout, and what it shows as
-output must be what the commands print.
+`bash`; the other tests cover those on less. The pages that students get are run by
+test_handout.py, but for the tutorial: what it shows as output must be what the commands print.
 """
 
 import re
 
 import pytest
-from lab import GALLERY, ROOT, copy_of_lab, driver, mlab, run
+from lab import GALLERY, ROOT, copy_of_lab, cut_down, driver, mlab, run
+
+from malloclab.cli import GROUPS
+from malloclab.commands.handout import STUDENT_PAGES
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
-TUTORIAL = ROOT / "docs/tutorial.md"
+HANDED_OUT = [*STUDENT_PAGES, "comparing", "tutorial"]
 COMMANDS = sorted(path.stem for path in ROOT.glob("tools/malloclab/commands/[a-z]*.py"))
 
 
@@ -39,17 +42,16 @@ def lab(tmp_path_factory):
     """A copy whose suite is cut down, so that the commands take seconds."""
     copy = copy_of_lab(tmp_path_factory.mktemp("docs") / "lab")
     for trace in copy.glob("traces/*.rep"):
-        if trace.stem in ("perl", "powerlaw"):
-            trace.write_text("".join(trace.read_text().splitlines(keepends=True)[4:5000]))
-        elif not trace.stem.startswith("short"):
-            trace.unlink()
+        trace.unlink()
+    for trace in cut_down(ROOT / "traces", copy.parent / "suite").iterdir():
+        trace.rename(copy / "traces" / trace.name)
     (copy / "submissions").mkdir()
     (copy / "submissions/one.c").write_text(GALLERY.read_text())
     return copy
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks_of(p) and p != TUTORIAL], ids=lambda page: page.name
+    "page", [p for p in PAGES if blocks_of(p) and p.stem not in HANDED_OUT], ids=lambda p: p.name
 )
 @pytest.mark.slow
 @pytest.mark.xdist_group("docs")
@@ -64,12 +66,11 @@ def test_the_tutorial_goes_as_it_says(tmp_path):
     mlab("handout", "-o", handout)
     for block, shown in blocks_of(handout / "docs/tutorial.md"):
         printed = output_of(block, handout)
-        if "mlab compare" in block:  # its speeds differ from run to run
-            assert sorted(re.findall(r"\S+%", printed)) == sorted(re.findall(r"\S+%", shown)) != []
+        if "points" in shown:  # those for speed differ from run to run
+            shares = sorted(re.findall(r"\d+\.\d%", shown))
+            assert sorted(re.findall(r"\d+\.\d%", printed)) == shares != []
         else:
             assert shown.removesuffix("...\n") in printed
-    for page in [handout / "README.md", *handout.glob("docs/*.md")]:
-        assert dead_links(page) == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -87,6 +88,7 @@ def test_links_and_make_targets_exist(page):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_each_command_has_help_with_an_example_and_is_in_the_manual(command):
     assert re.search(rf"examples?:\n  mlab {command} ", mlab(command, "--help").stdout)
+    assert any(command in group for group in GROUPS.values())
     assert f"\n.B {command}\n" in (ROOT / "docs/mlab.1").read_text()
 
 
