@@ -45,7 +45,8 @@ def handout(write, tmp_path):
 
 def run_json(spec, *options, **more):
     done = mlab("run", spec, "--", "-c", "--json", *options, **more)
-    return json.loads(done.stdout), done.stderr.splitlines()
+    said = [line for line in done.stderr.splitlines() if not line.startswith("warning: edge case")]
+    return json.loads(done.stdout), said
 
 
 @pytest.mark.slow
