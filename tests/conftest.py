@@ -38,6 +38,9 @@ def pytest_configure(config):
         os.environ["XDG_CACHE_HOME"] = (
             os.path.abspath(kept) if kept else tempfile.mkdtemp(prefix="malloclab-tests-")
         )
+        # mlab is started thousands of times, and would compile its modules anew each time.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ["PYTHONPYCACHEPREFIX"] = f"{os.environ['XDG_CACHE_HOME']}/python"
 
 
 def pytest_unconfigure(config):
