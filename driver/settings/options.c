@@ -338,9 +338,10 @@ char *options_parse(int argc, char **argv, Options *options)
         .dump_after = NO_OP,
         .stop_at = NO_OP,
     };
+    char *complaint = read_settings(argc, argv, options);
+    /* A handout's settings always name a limit. Only --heap-limit asks Valgrind to bear more. */
     if (sanitizer_is_valgrind() && options->course.heap_limit > HEAP_LIMIT_UNDER_VALGRIND)
         options->course.heap_limit = HEAP_LIMIT_UNDER_VALGRIND;
-    char *complaint = read_settings(argc, argv, options);
     if (options->task != TASK_GRADE)
         return NULL;
 
