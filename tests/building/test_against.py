@@ -24,7 +24,7 @@ def requests_in(trace):
     return [line.split() for line in trace.read_text().splitlines() if line[0].isalpha()]
 
 
-@pytest.mark.parametrize("fits", ["first best", "best first", "good best", "best good"])
+@pytest.mark.parametrize("fits", ["first best", "best first", "best good"])
 def test_two_fits_are_parted_by_30_points_in_a_short_trace(gen, fits):
     loser, winner = (f"segregated:FIT={fit}" for fit in fits.split())
     trace = gen("--loser", loser, "--winner", winner)

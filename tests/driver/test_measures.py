@@ -27,7 +27,7 @@ def test_only_touch_writes_the_payloads_of_a_timed_replay(write):
 
 def test_touch_reads_a_payload_before_it_is_freed(write):
     """From the second malloc of a timed replay, a page amid the first block cannot be read."""
-    code = """if (inits >= 9 && request == 7)
+    code = f"""if (inits >= {first_timed(3)} && request == 7)
         syscall(SYS_mprotect, (char *)mem_heap_lo() + 65536, 4096, 0);"""
     closer = driver(write(gallery_with(code), "closer.c"))
     trace = write("a 0 200000; a 1 7; f 0")
