@@ -73,20 +73,20 @@ typedef struct {
     size_t timed_heap; /* the last H_k of the replay whose speed counts; 0 if there is none */
     double utilization_loss, speed_loss; /* its share of the points that the run lost */
     ForeignRead foreign_read;
-    RequestName last_growth, slowest, system_slowest;
 
     Fault fault;
     SourcePlace place; /* where the allocator was when it died; line 0 if not known */
     Stage stage;       /* in which the fault came */
     Filling filling;
     Dependence dependence;
-    int signal;       /* of a crash; else 0 */
-    bool looked_into; /* by further runs */
+    int signal; /* of a crash; else 0 */
+
+    int weight;
+    RequestName last_growth, slowest, system_slowest;
+    bool looked_into; /* its fault was, by further runs */
     bool failed_under_callgrind;
     bool stalled; /* it is a timeout for lack of progress */
-
     bool was_read, realloc_stood_in;
-    int weight;
 } Result;
 
 static inline bool is_valid(const Result *result)
