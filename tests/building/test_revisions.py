@@ -11,7 +11,7 @@ SOURCE = """/*
  */
 #include "mm.h"
 #include "memlib.h"
-#include "../shared/grain.h"
+#include "../common/grain.h"
 #ifndef MM_PAD
 #define MM_PAD 0
 #endif
@@ -38,7 +38,7 @@ def commit(tmp_path, monkeypatch):
 def test_it_has_the_source_headers_helpers_and_limits_of_that_revision(commit, write):
     for step in (1, 2, 3):
         write(SOURCE % (16 * step), "me@lab/mm.c")
-        write(f"#define GRAIN {160 * step}\n", "shared/grain.h")
+        write(f"#define GRAIN {160 * step}\n", "common/grain.h")
         write(f"int extra(void) {{ return {1600 * step}; }}\n", "me@lab/extra.c")
         write(f"#define MAX_HEAP ({step} << 20)\n", "me@lab/config.h")
         if step < 3:
