@@ -16,6 +16,9 @@ HELPER_LINES = 3
 CALLERS_MAX = 2
 BESIDE = 16  # bytes
 
+# The wrong word repeats what a header says.
+COPIED_RULES = ("footer", "below_used", "below_least")
+
 ENDINGS = {
     "crash": "is where it crashed",
     "timeout": "is in the loop that never ends",
@@ -36,6 +39,12 @@ class Suspect(NamedTuple):
     @property
     def confirmed(self) -> bool:
         return self.level == "confirmed"
+
+
+def outdates(change: Event, copy: Event) -> bool:
+    """The copy was right when it was made, and other code then changed the original."""
+    callers = [[place.function for place in event.stack] for event in (change, copy)]
+    return change.order > copy.order and callers[0] != callers[1]
 
 
 class Blame:
@@ -70,6 +79,15 @@ class Blame:
     def in_scene(self, address: int) -> Event | None:
         writer = self.heap.writer(address)
         return writer if writer and writer.step == self.step.index and writer.stack else None
+
+    def last_change(self, address: int) -> Event | None:
+        """Of what a footer repeats: a header's other flags may be set afterwards."""
+        layout = self.layout
+        for store in reversed(self.step.stores) if self.scene.rule == "footer" else ():
+            if layout and store.kind == Kind.STORE and store.address == address and store.stack:
+                if (store.old ^ store.value) & layout.footer_mask:
+                    return store
+        return self.in_scene(address)
 
     # ---- The wrong word ----
 
@@ -142,16 +160,20 @@ class Blame:
         scene, store = self.scene, self.in_scene(self.scene.address)
         dangling = list(self.left_on_list(self.layout)) if self.layout else []
         yield from dangling
+        others = [other for other in map(self.last_change, scene.others) if other]
+        is_outdated = store is None or (
+            scene.rule in COPIED_RULES and any(outdates(other, store) for other in others)
+        )
         if store:
             is_bystander = dangling or (scene.rule == "followed" and not store.value)
-            is_bystander = is_bystander or scene.rule in SIZE_RULES
+            is_bystander = is_bystander or scene.rule in SIZE_RULES or is_outdated
             yield from self.along(
                 store.stack, self.wrote(store), weights.FAIR if is_bystander else weights.DIRECT
             )
-        for other in filter(None, map(self.in_scene, scene.others)):
-            relation = "which disagrees with" if store else "but nothing updated"
+        for other in others:
+            relation = "but nothing updated" if is_outdated else "which disagrees with"
             deed = f"changed the word at {self.name(other.address)}, {relation} {scene.word}"
-            yield from self.along(other.stack, deed, weights.FAIR if store else weights.STRONG)
+            yield from self.along(other.stack, deed, weights.STRONG if is_outdated else weights.FAIR)
 
     def passed_over(self) -> Iterator[Suspect]:
         """The code that last read a word, in the request that should have changed it."""

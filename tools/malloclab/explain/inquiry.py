@@ -181,10 +181,15 @@ class Inquiry:
         link = self.link
         if link is None:
             mends = self.search.mends
-            return rounds >= MACRO_ROUND and bool(mends) and belief(mends[0]) > weights.DIRECT
-        if not is_thorough or rounds >= MACRO_ROUND:
+            least = MACRO_ROUND + is_thorough
+            return rounds >= least and bool(mends) and belief(mends[0]) > weights.DIRECT
+        if not is_thorough or rounds > MACRO_ROUND:
             return True
-        return is_clear(link, self.search.frontier) or (rounds > 1 and is_trusted(link))
+        if rounds == MACRO_ROUND:
+            return link.is_whole or not (link.spoiled or link.is_makeshift)
+        if rounds == 1:
+            return link.is_whole and is_clear(link, self.search.frontier)
+        return is_clear(link, self.search.frontier) or is_trusted(link)
 
     @property
     def link(self) -> Mend | None:

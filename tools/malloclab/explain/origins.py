@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 
 from . import weights
 from .blame import Suspect
+from .experiments.program import Function
 from .scene import FAILURE_MET, SIZE_RULES, Scene
 from .slicing import Act, Slicer
 
@@ -28,6 +29,12 @@ def traced_back(
     return found
 
 
+def is_general(function: Function) -> bool:
+    """Such as `round_up(size, unit)`, which knows nothing of tags: its caller must."""
+    statements = [site for site in function.sites if site.tree]
+    return len(function.parameters) > 1 and len(statements) == 1
+
+
 def size_maker(slicer: Slicer, start: Act, passed: Collection[str]) -> list[Suspect]:
     """A block too small for its request has its size from a sum, and not from the heap."""
     for act, _ in slicer.behind(start, passed):
@@ -37,6 +44,7 @@ def size_maker(slicer: Slicer, start: Act, passed: Collection[str]) -> list[Susp
         if (
             is_setting
             and is_number
+            and not is_general(act.call.function)
             and not (act.sources or act.hands_on)
             and act.step == start.step
         ):

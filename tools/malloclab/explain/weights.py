@@ -17,6 +17,7 @@ NUDGE = 0.3  # for each way in which an edit strays further from what the author
 GROWS_THE_HEAP = 1.5  # for an added statement: more room hides many a mistake
 ALIKE_NAMES = 1.2  # off, for two names that are nearly the same
 UNUSED_NAME = 0.7  # off, for a name that nothing uses: it may be what the mistake left out
+SAME_AS_NEARBY = 0.8  # off, for a term that makes an expression like another in its function
 FAMILIAR_SHAPE = 0.4  # off, for code of a shape that the file has already
 
 # ---- Where to edit first. These are added to the cost of every edit at a site. ----

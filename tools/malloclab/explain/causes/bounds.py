@@ -66,12 +66,27 @@ def link_without_room(layout: Layout, heap: Heap, store: Event) -> int | None:
     return None
 
 
+def spoils_a_tag(facts: Facts, layout: Layout, link: Event, payload: int) -> bool:
+    """The heap first went wrong at this block, and other code kept a tag in the link's word."""
+    scene, end = facts.scene, link.address + link.size
+    is_at_scene = scene.step == link.step and payload + layout.start <= scene.address < end
+    steps = facts.recording.steps[: link.step + 1]
+    return is_at_scene and any(
+        store.kind == Kind.STORE
+        and link.address <= store.address < end
+        and store.stack != link.stack
+        and 0 < store.value < facts.recording.steps[link.step].heap_size
+        for step in steps
+        for store in step.stores
+    )
+
+
 def least_block(facts: Facts) -> Cause | None:
     layout = facts.layout
     for store, heap in events_with_heap(facts.recording, 0) if layout else ():
         is_early = store.kind == Kind.STORE and store.step <= facts.scene.step
         payload = link_without_room(layout, heap, store) if layout and is_early else None
-        if layout and payload:
+        if layout and payload and spoils_a_tag(facts, layout, store, payload):
             links = [link for link in layout.link_fields if link.offset >= 0]
             has_footer = layout.footer is not None and layout.footer_on_least
             needed = max(link.offset + link.code.width for link in links) - layout.start

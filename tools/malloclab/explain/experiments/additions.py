@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from .. import weights
 from .changes import changes
-from .expressions import Node, binary, literal, name
+from .expressions import Node, binary, grouped, literal, name
 from .program import NOTHING, NUMBER, Site, Variable
 from .vocabulary import Surroundings, alike, locals_of, renamed, same_sort
 
@@ -15,6 +15,7 @@ Choices = list[tuple[Node, float]]
 Options = Iterator[tuple[Node, float]]
 
 FILLINGS_MAX = 40  # ways to fill in one statement's variables
+COPIERS = ("memcpy", "memmove", "mem_memcpy")
 
 
 def values(stars: int, near: Surroundings) -> Choices:
@@ -61,10 +62,18 @@ def copies(near: Surroundings, given: Mapping[int, Choices], limit: float) -> Op
             seen.add(shape)
             choices = [stand_ins(site.scope[local], near, given) for local in names]
             for filling, cost in cheapest(choices, limit - weights.UNCOMMON):
-                repeats = len(filling) - len(set(filling))
-                yield renamed(
-                    site.tree, dict(zip(names, filling))
-                ), weights.UNCOMMON + cost + weights.COMMON * repeats
+                cost += weights.UNCOMMON + weights.COMMON * (len(filling) - len(set(filling)))
+                copy = renamed(site.tree, dict(zip(names, filling)))
+                yield from ((tree, cost) for tree in (copy, *opposites(copy)))
+
+
+def opposites(tree: Node) -> Iterator[Node]:
+    """A flag that is cleared in one place is set in another."""
+    if tree.assigns and tree.text == "|=":
+        cleared = Node("prefix", "~", (grouped(tree.parts[1]),))
+        yield Node("binary", "&=", (tree.parts[0], cleared))
+    elif tree.assigns and tree.text == "&=" and tree.parts[1].bare.text == "~":
+        yield Node("binary", "|=", (tree.parts[0], tree.parts[1].bare.parts[0]))
 
 
 def stand_ins(variable: Variable, near: Surroundings, given: Mapping[int, Choices]) -> Choices:
@@ -109,6 +118,7 @@ def results(near: Surroundings, given: Mapping[int, Choices], limit: float) -> O
 
 def assignments(near: Surroundings, given: Mapping[int, Choices], limit: float) -> Options:
     targets = [(name(v.name), 0.0) for v in (*near.scope.values(), *near.globals) if not v.fixed]
+    numbers = list(near.variables(NUMBER))
     for pointer, cost in given[1][:8]:
         steps = (step for step in near.steps_from(pointer) if step.text in near.words.assigned)
         targets += [(step, weights.NUDGE + cost) for step in steps]
@@ -117,7 +127,11 @@ def assignments(near: Surroundings, given: Mapping[int, Choices], limit: float) 
     ]
     for shape in near.words.targets:
         if near.knows(shape):
-            targets += [(renamed(shape, {"$": p}), cost) for p, cost in given[1][:12]]
+            offsets = numbers if name("#") in shape.walk() else [(literal(0), 0.0)]
+            fillings = cheapest([given[1][:12], offsets], limit - weights.USUAL)
+            targets += [(renamed(shape, dict(zip("$#", parts))), cost) for parts, cost in fillings]
+    flags = [flag for flag in near.words.operands.get("|", ()) if near.knows(flag)]
+    tags = [(binary(n, "|", flag), cost + weights.NUDGE) for n, cost in numbers for flag in flags]
     increments = [
         *given[NUMBER][:12],
         *((constant, weights.LIKELIEST) for constant in near.constants[:12]),
@@ -125,6 +139,7 @@ def assignments(near: Surroundings, given: Mapping[int, Choices], limit: float) 
     for target, cost in (option for option in dict(targets).items() if option[0].kind != "binary"):
         stars = min(max(near.stars(target), 0), 1)
         constants = [(literal(0), -weights.NUDGE), *([] if stars else [(literal(1), 0.0)])]
+        constants += tags if target.parts and not stars else []
         for (value,), more in cheapest(
             [[*given[stars][:16], *constants]], limit - weights.USUAL - weights.NUDGE - cost
         ):
@@ -139,6 +154,15 @@ def assignments(near: Surroundings, given: Mapping[int, Choices], limit: float) 
                 yield binary(target, "+=", value), base + more
 
 
+def payload_copies(near: Surroundings, given: Mapping[int, Choices], limit: float) -> Options:
+    """For a realloc in a file that never copies."""
+    if "realloc" in near.function.name and not any(near.words.uses[copier] for copier in COPIERS):
+        pointers = list(near.variables(1))
+        for filling, cost in cheapest([pointers, pointers, given[NUMBER]], limit - weights.COMMON):
+            if filling[0] != filling[1]:
+                yield Node("call", "__builtin_memcpy", filling), weights.COMMON + cost
+
+
 def resets(near: Surroundings) -> Options:
     for variable in near.globals:
         whole = literal(f"sizeof {variable.name}")
@@ -149,7 +173,7 @@ def resets(near: Surroundings) -> Options:
 def additions(near: Surroundings, limit: float) -> Options:
     """Those that fit anywhere in one scope."""
     given = {stars: values(stars, near) for stars in (NUMBER, 1)}
-    for propose in (copies, calls, results, assignments):
+    for propose in (copies, calls, results, assignments, payload_copies):
         for tree, cost in propose(near, given, limit + weights.FAMILIAR_SHAPE):
             growers = near.words.effects.growing.intersection(node.text for node in tree.walk())
             grows = any(near.words.uses[grower] for grower in growers)
@@ -174,6 +198,17 @@ def swapped(tree: Node, one: Node, other: Node) -> Node:
     return tree._replace(parts=tuple(swapped(part, one, other) for part in tree.parts))
 
 
+def companions(tree: Node, near: Surroundings) -> Options:
+    """`write_footer(b, size)` for `write_header(b, size, false)`."""
+    given = [near.stars(part) for part in tree.parts] if tree.kind == "call" else []
+    for routine in near.routines:
+        wanted = routine.parameters
+        fits = 0 < len(wanted) < len(given) and all(map(same_sort, wanted, given))
+        if fits and routine.stars == NOTHING:
+            call = Node("call", routine.name, tree.parts[: len(wanted)])
+            yield call, weights.TWIN + weights.USUAL - alike(tree.text, routine.name)
+
+
 def twins(site: Site, near: Surroundings, limit: float) -> Options:
     """Statements much like this one, which belong next to it: a footer's beside a header's."""
     if not site.tree or site.lead or near.words.looks_on(site.tree) or limit < weights.COMMON:
@@ -194,3 +229,4 @@ def twins(site: Site, near: Surroundings, limit: float) -> Options:
                 if second.kind in ("value", "name", "term"):
                     yield second.tree, cost + second.cost + weights.NUDGE
     yield from mirrored(site.tree, near, limit)
+    yield from ((call, cost - near.familiar(call)) for call, cost in companions(site.tree, near))

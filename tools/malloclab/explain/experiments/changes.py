@@ -193,8 +193,10 @@ def enlargements(node: Node, parent: Node | None, near: Surroundings, limit: flo
         if op not in near.terms:
             near.terms[op] = list(terms(op, near))
         for term, cost in near.terms[op]:
-            if base + cost <= limit:
-                yield grouped(binary(node, op, term)), base + cost, "term"
+            if base + cost - weights.SAME_AS_NEARBY <= limit:
+                longer = binary(node, op, term)
+                discount = weights.SAME_AS_NEARBY * ((longer, stars) in near.expressions)
+                yield grouped(longer), base + cost - discount, "term"
 
 
 def substitutes(node: Node, near: Surroundings) -> Options:
@@ -230,6 +232,12 @@ def is_whole_value(parent: Node | None, index: int) -> bool:
     return parent.kind == "cast" or (parent.kind == "index" and index == 1)
 
 
+def is_pointless(node: Node) -> bool:
+    """Nobody meant `size - size`. Such an edit only turns something off."""
+    is_pair = node.kind == "binary" and node.text not in ("+", "*", "<<")
+    return is_pair and node.parts[0].bare == node.parts[1].bare
+
+
 def changes(
     node: Node, near: Surroundings, limit: float, parent: Node | None = None, index: int = 0
 ) -> Iterator[Change]:
@@ -247,4 +255,6 @@ def changes(
             yield Change(other, cost, kind, node)
     for at, part in enumerate(() if node.text in near.program.pasting else node.parts):
         for tree, cost, kind, subject in changes(part, near, limit, node, at):
-            yield Change(node.with_part(at, tree), cost, kind, subject)
+            changed = node.with_part(at, tree)
+            if not is_pointless(changed) or is_pointless(node):
+                yield Change(changed, cost, kind, subject)

@@ -96,6 +96,7 @@ def is_trusted(mend: Mend) -> bool:
 def is_clear(mend: Mend, frontier: float) -> bool:
     """No edit that is dearer than those tried is likely to be believed as much."""
     is_steady = is_credible(mend) and not mend.kin_failed and mend.moved <= weights.MOVED_TRUSTED
+    is_steady &= not mend.spoiled
     return is_steady and not mend.is_makeshift and mend.edit.cost + weights.CLEAR_LEAD <= frontier
 
 

@@ -35,7 +35,7 @@ COVERED_MAX = 60  # runs whose sites are compared, and requests in each
 
 # For all the searches of one diagnosis, at the usual effort. No round begins after this many
 # pieces of code, or this many sites gone through.
-CODES_MAX, WORK_MAX = 7_500, 1_000_000_000
+CODES_MAX, WORK_MAX = 10_000, 1_000_000_000
 
 
 @dataclass
@@ -179,7 +179,7 @@ class Search:
             alive = self.survivors(tracer, alive, self.kin) if self.kin else alive
             if len(alive) > FINALISTS:
                 heat = [*self.kin, *self.probes[:HEAT_RUNS]]
-                best = self.measured(tracer, alive, heat)[1][:FINALISTS]
+                best = finalists(self.measured(tracer, alive, heat)[1])
                 alive = {mend.edit: numbers[mend.edit] for mend in best}
             yardstick, mends = self.measured(tracer, alive, self.runs)
         self.budget.work += tracer.work
@@ -201,6 +201,14 @@ class Search:
             if self.budget.is_spent:
                 self.ran_short = True
                 return
+
+
+def finalists(mends: Sequence[Mend]) -> list[Mend]:
+    """The best, and as many that fail least. A few short runs make a true mend look as if it
+    silenced code, when only the mistake led there."""
+    by_failures = sorted(mends, key=lambda mend: (mend.trial.failed, mend.edit.cost))
+    in_turns = chain.from_iterable(zip(mends, by_failures))
+    return list({mend.edit: mend for mend in in_turns}.values())[:FINALISTS]
 
 
 def sites_by_step(recording: Recording) -> list[set[int]]:

@@ -49,7 +49,7 @@ class Vocabulary:
         self.commands = {tree.text for tree in statements if tree.kind == "call"}
         self.assigned = {tree.parts[0].text for tree in statements if tree.assigns}
         self.assigned |= {"->" + field for field in program.fields}
-        self.targets: dict[Node, None] = {}  # what is assigned to, with $ for its one pointer
+        self.targets: dict[Node, None] = {}  # what is assigned to: $ is its pointer, # a number
         trees = [(site.tree, site.scope) for site in self.sites if site.tree]
         for tree, scope in trees:
             for node in tree.walk():
@@ -65,8 +65,9 @@ class Vocabulary:
         if node.parts:
             self.shapes[self.shape(node, scope)] += 1
         names = locals_of(node.parts[0], scope) if node.assigns and node.parts[0].parts else []
-        if len(names) == 1 and scope[names[0]].stars > 0:
-            self.targets[renamed(node.parts[0], {names[0]: name("$")})] = None
+        marks = {local: name("$" if scope[local].stars > 0 else "#") for local in names}
+        if sorted(mark.text for mark in marks.values()) in (["$"], ["#", "$"]):
+            self.targets[renamed(node.parts[0], marks)] = None
         if node.kind == "cast":
             self.casts[node.text] += 1
         if node.kind == "binary":
