@@ -8,13 +8,13 @@ from typing import NamedTuple
 from . import weights
 from .layout import Layout
 from .recording import Event, Failure, Kind, Recording
-from .scene import SIZE_RULES, Scene, heap_after, unset_loads
+from .scene import SIZE_RULES, Scene, heap_after, loads_with_writers, unset_loads
 from .symbols import Place, Stack
 
 # A function whose loads and stores are all within this many lines is a helper, and likely right.
 HELPER_LINES = 3
 CALLERS_MAX = 2
-BESIDE = 16  # bytes
+BESIDE, NEAR_NULL = 16, 64  # bytes
 
 # The wrong word repeats what a header says.
 COPIED_RULES = ("footer", "below_used", "below_least")
@@ -173,7 +173,8 @@ class Blame:
         for other in others:
             relation = "but nothing updated" if is_outdated else "which disagrees with"
             deed = f"changed the word at {self.name(other.address)}, {relation} {scene.word}"
-            yield from self.along(other.stack, deed, weights.STRONG if is_outdated else weights.FAIR)
+            weight = weights.STRONG if is_outdated else weights.FAIR
+            yield from self.along(other.stack, deed, weight)
 
     def passed_over(self) -> Iterator[Suspect]:
         """The code that last read a word, in the request that should have changed it."""
@@ -214,6 +215,23 @@ class Blame:
         for load in [load for load in loads if load.address == self.scene.address][:1]:
             yield from self.forgot(load, weights.FAIR)
 
+    def never_set(self, failure: Failure) -> Iterator[Suspect]:
+        """It crashed near NULL, just after it read a pointer variable that nothing had set."""
+        wrap = 1 << 8 * self.machine.pointer_size
+        if failure.kind != "crash" or min(failure.address, -failure.address % wrap) > NEAR_NULL:
+            return
+        stores = [store for store in self.recording.steps[0].stores if store.stack]
+        settings = [store for store in stores if len(store.stack) == 1] or stores
+        loads = loads_with_writers(self.recording, 0)
+        for load, writer in [pair for pair in loads if pair[0].address != failure.address][-1:]:
+            is_pointer = load.size == self.machine.pointer_size
+            variable = self.machine.static_at(load.address)
+            is_null = is_pointer and writer is None and not load.value
+            if is_null and variable and variable.size == load.size:
+                deed = f"starts the heap, but nothing sets `{variable.name}` before its use"
+                for store in settings[-1:]:
+                    yield from self.along(store.stack[-1:], deed, weights.DIRECT)
+
     # ---- The request that failed ----
 
     def sizes_asked(self, failure: Failure, weight: float) -> Iterator[Suspect]:
@@ -241,7 +259,10 @@ class Blame:
                 deed = f"{verb} {store.size} bytes, starting at {self.name(store.address)}"
                 yield from self.along(store.stack, deed, of_a_size)
         writer = self.scene.writer
-        if self.scene.rule == "followed" and writer and not writer.value:  # NULL ends many a list
+        if unset := list(self.never_set(failure)) * is_first_sign:
+            yield from unset
+            yield from self.along(failure.stack, ENDINGS[failure.kind], weights.WEAK)
+        elif self.scene.rule == "followed" and writer and not writer.value:  # NULL ends many a list
             deed = "followed a pointer without testing it for NULL"
             yield from self.along(failure.stack, deed, weights.DIRECT)
         elif failure.kind in ENDINGS:

@@ -148,7 +148,9 @@ class Inquiry:
 
     # ---- Experiments ----
 
-    def experiment(self, is_thorough: bool, leads: Sequence[Suspect] = ()) -> None:
+    def experiment(
+        self, is_thorough: bool, leads: Sequence[Suspect] = (), may_restart: bool = True
+    ) -> None:
         """The first mend that seems good often only makes up for the mistake further on, so a
         thorough search goes on unless it is clearly the best. `leads` are earlier suspects."""
         survey, scene = self.survey, self.scene
@@ -169,12 +171,23 @@ class Inquiry:
             self.doubts_checker,
         )
         is_thorough &= self.budget.effort >= 1 and not (cause and cause.is_certain)
+        may_restart &= is_thorough
         for number in search.rounds(survey.site_tracer):
             if search.mends:
                 self.layout = examine(search, self.layout, scene)
+            if may_restart and number < MACRO_ROUND and self.finds_earlier_scene(scene):
+                return self.experiment(is_thorough, leads, may_restart=False)
             if self.is_enough(number, is_thorough) or (cause and cause.is_certain):
                 break
         self.scene = find_scene(self.recording, self.layout, self.misread) or scene
+
+    def finds_earlier_scene(self, scene: Scene) -> bool:
+        """A mended copy may teach a rule that was broken before, and so give better clues."""
+        found = find_scene(self.recording, self.layout, self.misread)
+        if found is None or found.step >= scene.step:
+            return False
+        self.scene = found
+        return True
 
     def is_enough(self, rounds: int, is_thorough: bool) -> bool:
         assert self.search

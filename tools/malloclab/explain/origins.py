@@ -44,10 +44,11 @@ def size_maker(slicer: Slicer, start: Act, passed: Collection[str]) -> list[Susp
         if (
             is_setting
             and is_number
-            and not is_general(act.call.function)
             and not (act.sources or act.hands_on)
             and act.step == start.step
         ):
+            if act.call.caller and is_general(act.call.function):
+                act = act.call.caller
             deed = f"worked out the size that line {start.site.place.line} then stored"
             return [Suspect(act.site.place, f"This {deed}.", weights.DIRECT, deed=deed)]
     return []
