@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import pytest
 
-from malloclab.explain.experiments.edits import Code, Edit
+from malloclab.explain.experiments.edits import Code, Edit, Editor
 from malloclab.explain.experiments.effects import Effects
 from malloclab.explain.experiments.evidence import Mend
 from malloclab.explain.experiments.expressions import parse
 from malloclab.explain.experiments.patches import Patch, edit_in_words, patched
 from malloclab.explain.experiments.program import Program
 from malloclab.explain.experiments.ranking import candidates, level_of
+from malloclab.explain.experiments.search import FINALISTS, finalists
 from malloclab.explain.experiments.tokens import scan
+from malloclab.explain.experiments.vocabulary import Vocabulary
 from malloclab.explain.tracer import Trial
 
 
@@ -113,3 +115,49 @@ def test_a_mend_is_confirmed_only_if_it_is_alone_and_passes_other_traces():
 )
 def test_a_mend_with_any_sign_of_hiding_the_mistake_is_not_confirmed(sign):
     assert level(replace(passing_mend(), **sign)) != "confirmed"
+
+
+def test_a_mend_that_fails_no_trace_is_a_finalist_though_many_rank_above_it():
+    failing = [replace(passing_mend(), trial=Trial(9, 1, 0, (), (), ())) for _ in range(FINALISTS)]
+    whole = replace(passing_mend(), lost=4)
+    chosen = finalists([*failing, whole])
+    assert whole in chosen and failing[0] in chosen and len(chosen) == FINALISTS
+
+
+# ---- Which edits are proposed ----
+
+
+def proposed(text):
+    """The new code of each edit to the last function, without spaces."""
+    program = program_of(text)
+    function = program.functions[-1]
+    editor = Editor(Vocabulary(Effects(program)), function)
+    edits = editor.edits({site.number: 0 for site in function.sites}, 2.6)
+    return {edit.code.text.replace(" ", "") for edit in edits if edit.code}
+
+
+@pytest.mark.parametrize(
+    "text, missing",
+    [
+        (
+            "void clear(long *p) { *p &= ~2; }\nvoid mm_free(long *q) { clear(q); }",
+            "*q|=2;",
+        ),
+        (
+            "void foot(char *p, int n) { p[n] = n; }\nvoid head(char *p, int n, int u) { *p = n; }"
+            "\nvoid mm_free(char *p, int a, int b) { head(p + a, a * b, 0); }",
+            "foot(p+a,a*b);",
+        ),
+        (
+            "void *mm_realloc(char *old, int n) { char *p = mm_malloc(n); *p = 0; return p; }",
+            "__builtin_memcpy(p,old,n);",
+        ),
+    ],
+)
+def test_a_missing_statement_is_proposed_though_the_file_has_none_like_it(text, missing):
+    assert missing in proposed(text)
+
+
+def test_no_edit_takes_a_number_from_itself():
+    codes = proposed("void mm_free(int *p, int a, int b, int c) { *p = a - b; }")
+    assert "*p=a-c;" in codes and "*p=a-a;" not in codes
