@@ -38,7 +38,7 @@
 
 /* Without --budget it ends sooner, once no best time has gained this much for this long. */
 #define TIMING_SETTLED_GAIN    0.01
-#define TIMING_SETTLED_SECONDS 0.012
+#define TIMING_SETTLED_SECONDS 0.025
 #define TIMING_SETTLED_ROUNDS  4
 
 /* A short trace has shown its best time long before the budget is spent. */
