@@ -1,5 +1,9 @@
 """The kit that every page is made of, in headless Chromium."""
 
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
+
 import pytest
 from browser import IN_BROWSER, NARROW, Keys, Page
 from lab import AWKWARD
@@ -21,6 +25,7 @@ Kit.keys([{ key: " ", does: "count", button: "more", run: () => show(+Kit.place.
           { key: "r", does: "reset", button: "reset", run: () => show(0) }]);
 Kit.place.follow(({ at }) => show(at ?? 0));
 </script>"""
+PAPER = "return Kit.colour('paper')"
 
 
 @pytest.fixture
@@ -28,6 +33,17 @@ def sample(browser, write):
     table = html_table(ROWS, (0, 2), sort="t", totals=1)
     body = paragraph("Try `a < b`.") + legend("payload", "current") + table + COUNTER
     return lambda **options: Page(browser, write(page(AWKWARD, body), "p.html"), **options)
+
+
+@pytest.fixture
+def site(tmp_path):
+    """The address at which the test's folder is served."""
+    (tmp_path / "favicon.ico").touch()
+    handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        Thread(target=server.serve_forever, args=(0.01,)).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
 
 
 def test_text_stays_text_and_fits_half_a_screen(sample):
@@ -63,13 +79,20 @@ def test_keys_work_after_a_click_but_not_while_typing(sample):
     assert shown.text("#n") == ["40"]
 
 
-def test_the_theme_is_the_systems_until_it_is_switched_and_print_is_light(sample):
-    paper = "return Kit.colour('paper')"
-    assert sample().script(paper) == "#ffffff"
+def test_the_theme_is_the_systems_and_print_is_light(sample):
+    assert sample().script(PAPER) == "#ffffff"
     shown = sample(theme="dark")
-    assert shown.script(paper) != "#ffffff"
+    assert shown.script(PAPER) != "#ffffff"
     shown.browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
-    assert shown.script(paper) == "#ffffff" and not shown.all("#theme")[0].is_displayed()
-    sample().all("#theme")[0].click()
-    assert sample().script(paper) != "#ffffff"
-    shown.script("localStorage.clear()")
+    assert shown.script(PAPER) == "#ffffff" and not shown.all("#theme")[0].is_displayed()
+
+
+def test_a_chosen_theme_outlasts_a_reload(sample, site):
+    """Over HTTP: now and then Chromium gives a page from a file an empty storage of its own."""
+    shown = sample()
+    shown.browser.get(f"{site}/p.html")
+    assert shown.script(PAPER) == "#ffffff"
+    shown.all("#theme")[0].click()
+    dark = shown.script(PAPER)
+    shown.browser.refresh()
+    assert shown.script(PAPER) == dark != "#ffffff"
