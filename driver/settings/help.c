@@ -20,7 +20,7 @@ void options_print_help(FILE *out)
           "  --brief            do not look into a fault, or try optional edge cases\n"
           "  --jobs N           check this many traces at once (default: one for each core)\n"
           "Timing\n"
-          "  --budget SECONDS   time each trace this long (default: until its times settle)\n"
+          "  --budget SECONDS   time each trace this long, or `full` (default: until it settles)\n"
           "  --floor            time a bare bump pointer too\n"
           "  --touch            write each payload when allocated, and read it before it is freed\n"
           "  --latency          time single requests too: the median, the tails and the worst\n"

@@ -197,7 +197,10 @@ static char *take_long_option(Options *options, int option)
     case OPTION_STALL: return take_seconds("--stall", false, &options->stall_seconds);
     case OPTION_BUDGET:
         options->whole_budget = true;
-        return take_seconds("--budget", true, &options->timing_budget);
+        if (strcmp(optarg, "full") != 0)
+            return take_seconds("--budget", true, &options->timing_budget);
+        options->timing_budget = TIMING_BUDGET_SECONDS;
+        break;
     case OPTION_JOBS: return take_jobs(options);
     case OPTION_FLOOR: options->time_floor = true; break;
     case OPTION_TOUCH: options->touch = true; break;

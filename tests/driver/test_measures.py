@@ -77,6 +77,9 @@ def test_the_system_malloc_is_replayed_until_its_pages_are_warm(write):
     _, seen = play(trace, "--budget", 0.04, ld_preload=spy, act="watch", first=UNCHECKED)
     assert 21 <= seen.partition("written")[0].count("<replay>") < 60
 
+    full, same = (play(trace, "--budget", budget, ld_preload=spy)[1] for budget in ("full", 0.12))
+    assert full == same != play(trace, ld_preload=spy)[1]
+
 
 def test_latency_finds_the_slow_request_and_its_line(write):
     trace = write("# one in 202 is slow; " + "a 0 8; f 0; " * 100 + "a 5 777; f 5")

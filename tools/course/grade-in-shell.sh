@@ -134,7 +134,7 @@ fi
 
 # ---- The traces. All words come from the run that cannot reach the hidden ones. ----
 
-drive() { watched 3 -r "$work/mdriver" --settings=course.conf --budget=0.12 "$@"; }
+drive() { watched 3 -r "$work/mdriver" --settings=course.conf --budget=full "$@"; }
 
 # What the driver gives for the traces that were valid, in a run that it could not finish.
 points_so_far() {

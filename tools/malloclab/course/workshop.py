@@ -38,9 +38,6 @@ DRIVER_PROCESSES = 3
 BWRAP_PROCESSES = 2
 LOG_BYTES_KEPT = 4000
 
-# Seconds of timing for a trace. A run that stops once its times seem settled varies more.
-MARK_BUDGET = 0.12
-
 # Where this does not build, nothing does.
 SURE_TO_BUILD = b"""#include "mm.h"
 int mm_init(void) { return 0; }
@@ -194,7 +191,8 @@ class Workshop:
 
     def run_driver(self, work: Work, *arguments: str | Path) -> Finished:
         command = [work.root / "mdriver", "--json", "--each", f"--settings={self.lab}/course.conf"]
-        words = [str(word) for word in (*command, f"--budget={MARK_BUDGET}", *arguments)]
+        # A run that stops once its times seem settled varies more.
+        words = [str(word) for word in (*command, "--budget=full", *arguments)]
         return self.sandbox.run(words, self.in_time(self.limits), self.lab, work.root)
 
     def cache_for_tools(self, work: Work) -> Path:
