@@ -164,6 +164,9 @@ compile_for_its_interface() {
     # Courses since 2016 compile with clang, which takes a const variable for a constant.
     ! grep -Eq 'variably modified|case label does not reduce' "$work/nearest-messages" ||
         echo 'make: clang may accept this. If your course uses it, set CC=clang in the environment.' >&2
+    # gcc only warns of this, and clang has no option that would.
+    ! grep -q 'parameter list without types' "$work/nearest-messages" ||
+        echo 'make: gcc accepts this, but clang cannot. Give each parameter its type, or set CC=gcc in the environment.' >&2
     exit 1
 }
 

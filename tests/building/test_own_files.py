@@ -62,3 +62,11 @@ def test_a_header_that_only_sets_a_constant_counts_and_rebuilds(write, tmp_path,
         write(f"#define GRAIN {grain}\n", f"{folder}/include/{header}")
         report = run(build(single(str(source))), "-c", "--json", write("a 0 8")).stdout
         assert json.loads(report)["traces"][0]["heap_size"] == grain
+
+
+@pytest.mark.skipif(not shutil.which("clang"), reason="needs clang")
+def test_what_only_gcc_accepts_is_said_to_be_so(write, tmp_path):
+    source = write("#define GRAIN 16\nstatic void place(bp, asize);" + BUMP, "old.c")
+    settings = [f"OUT={tmp_path}", "CC=clang", f"ALLOCATOR={source}"]
+    done = run("make", "-C", ROOT, *settings, tmp_path / "build/allocator/allocator.o", status=2)
+    assert "gcc accepts this, but clang cannot" in done.stderr
