@@ -131,6 +131,24 @@ DOWNLOADS = {
             ("c", "c", None): "the latest attempt, of 2024-03-03-10-00-00, has no file",
         },
     ),
+    "brightspace": (
+        {
+            "index.html": "",
+            "11-900 - Ann-Marie A - Sep 24, 2024 105 PM/mm.c": "a",
+            "11-900 - Ann-Marie A - Sep 24, 2024 1259 PM/mm.c": "earlier",
+            "11-900 - Ann-Marie A - Sep 24, 2024 1259 PM/list.h": "l",
+            "11-900 - Ann-Marie A - Sept. 25, 2024 900\u202fa.m./report.zip": zipped({"r.pdf": ""}),
+            "12-900 - Same - 1 October 2024 0926 - lab - final.zip": zipped({"mm.c": "b"}),
+            "12-900 - Same - 30 September 2024 2326 - mm.c": "earlier",
+            "13-900 - Same- 3 févr. 2024 1000 - mm.c": "c",
+            "13-900 - Same- 3 févr. 2024 1000 - list.h": "l",
+        },
+        {
+            ("Ann-Marie A", "", None): {"mm.c": b"a", "list.h": b"l"},
+            ("Same", "12-900", None): {"mm.c": b"b"},
+            ("Same", "13-900", None): {"mm.c": b"c", "list.h": b"l"},
+        },
+    ),
     "gradescope": (
         {
             "assignment_5_export/submission_metadata.yml": METADATA,
@@ -202,6 +220,13 @@ def test_each_site(site, form, tmp_path, write):
         others = {"submissions.zip": zipped(files), "export.csv": "", "out/feedback/a.txt": ""}
         unpacked({**files, **others}, path)
     assert read(path) == (site, expected)
+
+
+@pytest.mark.parametrize("day", ["{} févr. 2024", "{}-2-2024"])
+def test_uploads_that_cannot_be_ordered_are_not_the_students_fault(day, tmp_path):
+    unpacked({f"1-9 - A - {day.format(number)} 1000/mm.c": "" for number in (3, 4)}, tmp_path)
+    ((_, submission),) = read_download(tmp_path, tmp_path / "out").handins
+    assert submission.is_lost and f"`{day.format(3)} 1000` cannot be read" in submission.problem
 
 
 def test_a_file_added_to_a_download_is_graded_too(tmp_path):

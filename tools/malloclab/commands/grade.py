@@ -1,9 +1,9 @@
 """Grade a class: a course site's download, or a folder of C files or of folders.
 
 The download is the zip, or its unpacked folder, from Canvas, Moodle, Blackboard, Gradescope,
-Autolab or GitHub Classroom. DIR gets grades.csv, feedback/, instructor.html, leaderboard.html,
-sources/ and similar.csv. Running it again grades only what is new or changed, so an interrupted
-run resumes.
+Brightspace, Autolab or GitHub Classroom. DIR gets grades.csv, feedback/, instructor.html,
+leaderboard.html, sources/ and similar.csv. Running it again grades only what is new or changed, so
+an interrupted run resumes.
 
 examples:
   mlab grade submissions --settings course.example.conf -o grades

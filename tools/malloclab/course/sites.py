@@ -12,11 +12,13 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import NamedTuple
 
 from .. import LabError
 from .gradescope_metadata import read_metadata
-from .unpacking import Entry, as_its_content, member_path
+from .submissions import holds_allocator
+from .unpacking import Entry, as_its_content, files_among, has_archive_name, member_path
 
 RECEIPT_BYTES_MAX = 1 << 20
 METADATA = "submission_metadata.yml"
@@ -202,6 +204,68 @@ def blackboard(top: Top) -> list[Upload]:
     return uploads
 
 
+# 1234-567 - Full Name - Sep 24, 2024 926 PM, as a folder or before " - mm.c". The numbers are in
+# no gradebook, and the time is in the teacher's language.
+BRIGHTSPACE = re.compile(
+    r"(?P<number>\d+-\d+) - (?P<name>.+?) ?- "
+    r"(?P<time>(?:(?! - ).)*20\d\d(?:(?! - ).)*\s\d\d?\D?\d\d(?:(?! - )\D)*)(?: - (?P<file>.+))?"
+)
+BRIGHTSPACE_DAYS = ("%b %d %Y", "%d %b %Y", "%Y-%m-%d")
+
+
+def brightspace_time(time: str) -> datetime:
+    """Months are cut to three letters. A day such as 3-4-2024 could be either of two."""
+    words = re.sub(r"(?<=[A-Z]{3})[A-Z]+|[,.]", "", time.upper())
+    if found := re.fullmatch(r"(.+)\s(\d\d?)\D?(\d\d)\s?([AP]M)?", words):
+        hour = int(found[2]) % 12 + 12 * (found[4] == "PM") if found[4] else int(found[2])
+        for form in BRIGHTSPACE_DAYS:
+            with suppress(ValueError):
+                return datetime.strptime(found[1], form).replace(hour=hour, minute=int(found[3]))
+    raise LabError(
+        f"the time `{time}` cannot be read, so the latest upload is not known; download again with"
+        " dates in English, or leave just one of this student's uploads"
+    )
+
+
+def latest_files(uploads: dict[str, list[Entry]]) -> list[Entry]:
+    """An upload may be just a write-up or one mended file, so each is laid over those before it."""
+    times = sorted(uploads, key=brightspace_time, reverse=True) if len(uploads) > 1 else uploads
+    files: dict[tuple[str, ...], Entry] = {}
+    has_one = False
+    for time in times:
+        allocators = list(filter(holds_allocator, files_among(uploads[time])))
+        for file in uploads[time]:
+            if not (has_one and file in allocators):
+                files.setdefault(file.path, file)
+        if not has_one and allocators and all(map(has_archive_name, allocators)):
+            break  # an archive is complete in itself
+        has_one = has_one or bool(allocators)
+    return list(files.values())
+
+
+def brightspace(top: Top) -> list[Upload]:
+    """Students get no id, so that a gradebook finds them by name, unless two share a name."""
+    people = defaultdict(list)
+    for found, item in top.matching(BRIGHTSPACE):
+        people[found["name"], found["number"]].append((found, item))
+    namesakes = Counter(name for name, _ in people)
+    uploads = []
+    for (name, number), matches in people.items():
+        upload = Upload([Student(name, number if namesakes[name] > 1 else "")], ["index.html"])
+        by_time: dict[str, list[Entry]] = defaultdict(list)
+        for found, (entry, inside) in matches:
+            upload.claims.append(entry.name)
+            by_time[found["time"]] += (
+                inside if entry.is_folder else [entry.named(found["file"] or "file")]
+            )
+        try:
+            upload.files = latest_files(by_time)
+        except LabError as error:
+            upload.problem, upload.is_lost = str(error), True
+        uploads.append(upload)
+    return uploads
+
+
 def gradescope(top: Top) -> list[Upload]:
     if METADATA not in top.items:
         return []
@@ -275,6 +339,7 @@ SITES = {
     "gradescope": Site("Gradescope", gradescope),
     "moodle": Site("Moodle", moodle),
     "blackboard": Site("Blackboard", blackboard),
+    "brightspace": Site("Brightspace", brightspace),
     "autolab": Site("Autolab", autolab),
     "canvas": Site("Canvas", canvas),
     "github": Site("GitHub Classroom", github_classroom),

@@ -114,6 +114,14 @@ def with_archives_opened(files: list[Entry]) -> list[Entry]:
     return files
 
 
+def holds_allocator(file: Entry) -> bool:
+    """An archive that cannot be opened may well, and must not be passed over in silence."""
+    try:
+        return has_allocator(with_archives_opened([file]))
+    except LabError:
+        return True
+
+
 def find_source(files: Sequence[Entry]) -> Entry:
     """The mm.c nearest the top, or the only C file, or the one that defines an allocator."""
     named = named_mm(files)
