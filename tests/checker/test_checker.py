@@ -198,6 +198,14 @@ def test_in_a_checker_that_always_prints_only_a_plain_complaint_is_a_false_alarm
 
 
 def test_other_numbers_in_a_dump_are_no_complaint():
-    listener = Listener([said("0x7f10: header [32:a] footer [32:a] next 7fe0")])
+    dump = "0x7f10: header [{0}:a] footer [{0}:a] next 7fe0"
+    listener = Listener([said(dump.format(size)) for size in (32, 64)])
     assert not listener.complaint(said("0xabcd: header [32:a] footer [48:f] next (nil) ffee"))
     assert listener.complaint(said("0x7f10: bad footer"))
+
+
+@pytest.mark.parametrize("sound, spoiled", [("0 errors", "2 errors"), ("heap is fine", "")])
+def test_a_missing_all_clear_is_a_complaint_unless_the_checker_crashed(sound, spoiled):
+    listener = Listener([said(sound)] * 3)
+    assert listener.complaint(said(spoiled)) and not listener.complaint(said(sound))
+    assert not listener.complaint(said("")._replace(ending="crashed"))

@@ -51,6 +51,8 @@ class Listener:
         self.usual = numbers.most_common(1)[0][0] if numbers else 1
         self.is_quiet = 2 * sum(not r.said.strip() for r in on_sound_heaps) > len(on_sound_heaps)
         self.chatter = {word for r in on_sound_heaps for word in words_in(r.said)}
+        outputs = {r.said for r in on_sound_heaps}
+        self.all_clear = outputs.pop() if len(outputs) == 1 else None
 
     def verdict(self, response: Response) -> str:
         """What it does, apart from printing, to reject a heap."""
@@ -65,7 +67,17 @@ class Listener:
     def complaint(self, response: Response) -> str:
         """How it rejects a spoiled heap. A crash or an endless loop alone is no complaint."""
         news = [x for x in self.lines(response) if self.is_quiet or words_in(x) - self.chatter]
-        return self.verdict(response) or ("printed a complaint" if news else "")
+        if how := self.verdict(response) or ("printed a complaint" if news else ""):
+            return how
+        # Such as `1 errors` for `0 errors`, or silence for `ok`.
+        if response.ending == "returned" and self.all_clear not in (None, response.said):
+            return "did not print what it prints for every sound heap"
+        return ""
+
+    def acceptance(self, response: Response) -> str:
+        """Its author may have meant that very number as a rejection."""
+        is_number = response.form == "number"
+        return f"{returned(response)}, as for a sound heap" if is_number else "accepted the heap"
 
     def alarming_line(self, response: Response) -> str:
         """Of those that it prints about a sound heap."""

@@ -88,7 +88,7 @@ def try_damage(
         response = ask(spoiled)
         hows.append(listener.complaint(response))
         if not hows[-1] and response.ending == "returned":
-            return Finding(damage, "missed", "accepted the heap", spoiled)
+            return Finding(damage, "missed", listener.acceptance(response), spoiled)
         if not hows[-1]:
             return Finding(damage, response.ending, ending_of(response), spoiled)
     return Finding(damage, "caught", hows[0])
