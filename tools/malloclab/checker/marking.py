@@ -67,8 +67,9 @@ class Mark:
 
 NO_CHECKER = "It has no heap checker. Write a function named `mm_checkheap` or `mm_check`."
 NO_LAYOUT = (
-    "No layout of blocks with headers, end to end, fits this allocator, so there is no word that "
-    "can be spoiled with certainty. That says nothing against its checker."
+    "Its checker was not tested, since its layout was not understood. That needs blocks that lie "
+    "end to end in the heap, each with its size in a header, and not the size's order or class. "
+    "This says nothing against its checker."
 )
 
 

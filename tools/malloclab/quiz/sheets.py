@@ -23,7 +23,7 @@ from .placing import next_malloc
 from .subject import Broken, Question, Subject, mallocs
 from .words import freed_words, header_word
 
-NEEDS_LAYOUT = "no layout of blocks with headers fits this allocator"
+NEEDS_LAYOUT = "this allocator's layout was not understood"
 
 # Each with its title, and why an allocator may have no such question.
 MAKERS = (
