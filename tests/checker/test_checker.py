@@ -1,6 +1,7 @@
 """mlab checker: which damage a heap checker catches, in whichever form it reports."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -83,13 +84,13 @@ def test_the_labs_checker_catches_every_kind(spec, kinds):
     assert outcomes(mark) == dict.fromkeys(kinds, "caught")
     assert (mark["format"], mark["status"], mark["false_alarm"]) == (1, "ok", False)
     assert mark["caught"] == mark["tried"] == len(kinds)
-    assert f"caught {len(kinds)} of {len(kinds)}" in mark["text"]
+    assert f"caught {len(kinds)} of {len(kinds)}." in mark["text"] and mark["untried"] == []
 
 
-def every_mark(folder, checkers):
+def every_mark(folder, checkers, allocator=ALLOCATOR):
     """By the call, with a D for -DDEBUG. One file has several checkers, to share the learning."""
     path = folder / "mm.c"
-    path.write_text(ALLOCATOR + checkers)
+    path.write_text(allocator + checkers)
     spec = single(str(path))
     marks = marks_of(workshop_for(spec, folder), build(spec, "build/examiner.o"), [])
     return {f"{mark.call}{'D' * mark.with_debug}": as_json("mm.c", mark) for mark in marks}
@@ -162,6 +163,28 @@ def test_a_false_alarm_earns_nothing(folder):
         assert (mark["false_alarm"], mark["caught"], mark["tried"]) == (True, 0, 10)
         assert words.pop(call) in " ".join(mark["text"].split())
     assert not words
+
+
+def test_a_list_that_is_not_understood_is_not_passed_over_in_silence(folder):
+    scrambled = re.sub(r"([\w>-]+)->(next|prev) = (.*);", r"\1->\2 = X(\3);", ALLOCATOR)
+    scrambled = re.sub(r"\w+->(next|prev)(?! = )", r"X(\g<0>)", scrambled)
+    key = "#define X(link) ((Node *)((size_t)(link) ^ 0x5a5a12345678))\n"
+    [mark] = every_mark(folder, "void mm_check(void) {}", key + scrambled).values()
+    assert list(outcomes(mark)) == ["footer", "size", "prologue", "epilogue"]
+    assert mark["untried"] == "unmerged unlisted allocated_listed cycle link_outside".split()
+    assert "caught 0 of 4, but 5 more could not be tried." in mark["text"]
+
+
+def test_a_word_that_marks_a_freed_block_is_no_list(folder):
+    implicit = re.sub(r"(?m)^ +(push|take_out)\(.*", "", ALLOCATOR)
+    search = """char *block = first;
+        while (size_of(block) && (is_used(block) || size_of(block) < size)) block = after(block);
+        if (size_of(block) == 0)"""
+    implicit = re.sub(r"(?s)Node \*block = head;.*?if \(block == NULL\)", search, implicit)
+    marking = implicit.replace("    return block;", "*(int *)block = 0xdead; return block;", 1)
+    [mark] = every_mark(folder, "int mm_check(void) { return 1; }", marking).values()
+    assert (mark["tried"], mark["untried"]) == (5, [])
+    assert mark["kinds"][0]["how"] == "returned 1, as for a sound heap"
 
 
 def test_what_is_not_a_mark_is_told_apart(tmp_path):

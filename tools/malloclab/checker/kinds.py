@@ -100,6 +100,8 @@ def misaligned(draft: Draft) -> str:
 
 def unmerged(draft: Draft) -> str:
     """A hole trades places with the block above it. Its size and its place on its list stay."""
+    if draft.survey.has_lists and not draft.layout.root_names:  # its list would break too
+        raise Unfit
     _, hole, between, other, _ = draft.row("afafa")
     moved = shifted(hole, between.size)
     draft.replace((between, shifted(between, -hole.size)), (hole, moved))
@@ -284,6 +286,18 @@ DAMAGES = (
         ["epilogue"],
     ),
 )
+
+
+def kinds_expected(survey: Survey) -> set[str]:
+    """Those that this design has, whether or not a heap can be spoiled in that way."""
+    layout, kinds = survey.layout, {"size"}
+    if survey.has_lists:
+        kinds |= {"unlisted", "allocated_listed", "cycle", "link_outside"}
+    if survey.has_lists and "unmerged" not in layout.unreliable:
+        kinds.add("unmerged")
+    if any(link.name in ("prev", "parent") for link in layout.link_fields):
+        kinds.add("back_link")
+    return kinds
 
 
 def spoiled_heaps(survey: Survey, damage: Damage) -> Iterator[Spoiled]:

@@ -16,7 +16,7 @@ from ..running.build import build, build_or_explain, cache_folder
 from ..running.spec import Spec
 from .calling import Call, Examiner, Response, build_examiner, checkers_of, preprocessed
 from .copies import with_more, workshop_for
-from .kinds import DAMAGES, Damage, Spoiled, spoiled_heaps
+from .kinds import DAMAGES, Damage, Spoiled, kinds_expected, spoiled_heaps
 from .listening import Listener, ending_of
 from .sound_layout import Failed, sound_layout
 from .survey import Sound, Survey
@@ -48,6 +48,7 @@ class Mark:
     with_debug: bool = False
     layout: Layout | None = None
     findings: list[Finding] = field(default_factory=list)
+    untried: list[Damage] = field(default_factory=list)  # though the design seems to have them
     alarm: Alarm | None = None
     notes: list[str] = field(default_factory=list)
 
@@ -98,6 +99,8 @@ def try_damage(
 def try_checker(examiner: Examiner, survey: Survey, plan: dict[str, list[Spoiled]]) -> Mark:
     mark = Mark("ok", call=examiner.call, layout=survey.layout)
     damages = [damage for damage in DAMAGES if plan[damage.name]]
+    missing = kinds_expected(survey) - {damage.name for damage in damages}
+    mark.untried = [damage for damage in DAMAGES if damage.name in missing]
     responses = []
     for sound in survey.heaps:
         responses.append(examiner.ask(sound.requests, (), PATIENT_WORK))

@@ -42,7 +42,8 @@ def headline(label: str, mark: Mark) -> str:
     checker = f"{label}: `{mark.call}`" + ", built with -DDEBUG," * mark.with_debug
     if mark.alarm:
         return f"{checker} has a false alarm, and so caught 0 of {len(mark.findings)}."
-    return f"{checker} caught {mark.caught} of {len(mark.findings)}."
+    more = f", but {len(mark.untried)} more could not be tried" * bool(mark.untried)
+    return f"{checker} caught {mark.caught} of {len(mark.findings)}{more}."
 
 
 def alarm_passage(mark: Mark, alarm: Alarm) -> Passage:
@@ -88,8 +89,14 @@ def remarks(mark: Mark) -> Iterator[str]:
     yield from mark.notes
     if not mark.layout:
         return
-    tried = {finding.damage.name for finding in mark.findings}
-    if others := [damage.title for damage in DAMAGES if damage.name not in tried]:
+    if mark.untried:
+        yield (
+            "Your allocator seems to keep its free blocks in a way that was not fully understood. "
+            "So this says nothing of whether your checker would catch: "
+            f"{'; '.join(damage.title for damage in mark.untried)}."
+        )
+    named = [*(finding.damage for finding in mark.findings), *mark.untried]
+    if others := [damage.title for damage in DAMAGES if damage not in named]:
         yield f"Not tried, since no such rule was found to hold always: {'; '.join(others)}."
     yield f"Your layout: {mark.layout.describe()}."
     if passages(mark):
@@ -136,6 +143,7 @@ def as_json(label: str, mark: Mark) -> Json:
         "tried": len(mark.findings),
         "false_alarm": mark.alarm is not None,
         "kinds": list(map(finding_json, mark.findings)),
+        "untried": [damage.name for damage in mark.untried],
         "notes": mark.notes,
         "text": as_text(label, mark),
     }

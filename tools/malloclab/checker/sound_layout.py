@@ -72,6 +72,17 @@ def correct_footers(layout: Layout, recordings: Sequence[Recording]) -> None:
             return
 
 
+def correct_links(layout: Layout, recordings: Sequence[Recording]) -> None:
+    """Where the real links are scrambled, a word that only looks like one may be taken for it."""
+    for heap in heaps_in(layout, recordings):
+        free = {block.payload for block in layout.blocks(heap) if block.free}
+        onward = [x for x in layout.links(heap) if x.name in ONWARD and x.target in free]
+        if len({link.target for link in onward if link.target != link.holder}) > 1:
+            return
+    layout.link_fields = [link for link in layout.link_fields if link.in_every_block]
+    layout.roots, layout.root_names, layout.circular = [], [], False
+
+
 def correct_heads(layout: Layout, recordings: Sequence[Recording]) -> None:
     """A head names the first block of a list at times, and never another block."""
     used, false = set(), set()
@@ -124,6 +135,7 @@ def sound_layout(tracer: Tracer) -> Layout | None:
     layout = learn_layout(tracer, more)
     if layout:
         correct_footers(layout, recordings)
+        correct_links(layout, recordings)
         correct_heads(layout, recordings)
         correct_direction(layout, recordings)
     return layout

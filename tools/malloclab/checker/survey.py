@@ -9,11 +9,14 @@ from ..explain.checks import violations
 from ..explain.heap import Heap, replay
 from ..explain.layout import Block, Layout
 from ..explain.probes import Trace, lessons
+from ..explain.recording import Kind
 from ..explain.tracer import Tracer, Watch
 from .sound_layout import ONWARD, stages, wider_traces
 
 # The checker sees the heap after every so many requests of a trace, and after its last.
 SOUND_HEAPS_A_TRACE = 4
+
+TAGS = ("header", "footer", "epilogue")
 
 PREFIX_BYTES_MAX = 1 << 12  # before the first block, in which a prologue is looked for
 
@@ -48,6 +51,25 @@ def broken_rules(layout: Layout, heap: Heap) -> set[str]:
     }
 
 
+def keeps_lists(tracer: Tracer, layout: Layout, trace: Trace) -> bool:
+    """Whether or not they were learned: apart from the tags, each free stores in a new place.
+
+    It stores a new value too, which tells a link from a word that only marks a block as freed.
+    """
+    places: set[int] = set()
+    values: set[int] = set()
+    for step, heap in replay(tracer.record(trace, Watch.STORES)):
+        if step.request.kind == "f":
+            tags = {at for at, word in layout.roles(heap).items() if word.role in TAGS}
+            stores = [s for s in step.stores if s.kind == Kind.STORE and s.address not in tags]
+            stores = [store for store in stores if heap.machine.in_heap(store.address)]
+            if {s.address for s in stores} <= places or {s.value for s in stores} <= values:
+                return False
+            places.update(store.address for store in stores)
+            values.update(store.value for store in stores)
+    return True
+
+
 class Survey:
     """It sets `layout.unreliable`: a rule that the allocator does not keep is not asked for."""
 
@@ -57,6 +79,10 @@ class Survey:
         self.footer_bits = layout.size.mask >> layout.size.shift << layout.size.shift
         self.spans: set[tuple[int, int]] = set()  # the least and largest size seen on one list
         self.prefix: dict[int, int] | None = None  # words before the first block that never change
+
+        self.has_lists = bool(layout.root_names and layout.link_fields) or any(
+            keeps_lists(tracer, layout, trace) for trace in stages()
+        )
 
         layout.unreliable = set()
         broken = set()

@@ -6,6 +6,7 @@ import random
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ..checker.survey import TAGS
 from ..explain.checks import state
 from ..explain.heap import Heap
 from ..explain.layout import Block, Layout
@@ -25,7 +26,6 @@ CHANGES_MAX = 20  # more cannot be gone through in an interview
 FREEINGS = (((2, 0), 3), ((3, 0), 2), ((0, 3), 1), ((1, 3), 0), ((2, 4), 1))
 
 OTHER = "other"  # an old tag inside a merged block, or a field that was not learned
-TAGS = ("header", "footer", "epilogue")
 HEADER_TRACES, HEADER_TRACE_LENGTH = 4, 14
 
 
