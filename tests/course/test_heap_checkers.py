@@ -6,7 +6,7 @@ import re
 import pytest
 from classroom import NO_EXPLAIN, WITH_FOOTER_CHECK, grade, write_course
 from malloclab.course.grades import Failure
-from malloclab.course.heap_checkers import checker_mark
+from malloclab.course.heap_checkers import checker_doubts, checker_mark
 from malloclab.course.quizzes import seed_for
 from malloclab.course.sandbox import Finished
 from malloclab.course.sites import Student
@@ -30,6 +30,12 @@ def mark_for(answer, share_of_rest=0.8):
 def test_a_checker_earns_its_share_or_is_excused(answer, status, points):
     mark = mark_for(answer)
     assert (mark["status"], mark["points"]) == (status, points)
+    assert bool(checker_doubts(mark)) == (status == "unmeasured")
+
+
+def test_points_from_only_some_kinds_are_worth_a_look():
+    mark = mark_for({"status": "ok", "caught": 4, "tried": 4, "untried": ["cycle", "unlisted"]})
+    assert mark["points"] == 20 and "only 4 of 6 kinds" in checker_doubts(mark)[0]
 
 
 @pytest.mark.slow

@@ -124,6 +124,7 @@ def files_text(files: Sequence[str]) -> str:
 def student_cells(mark: Mark) -> dict[str, str | Cell]:
     grade, checker = mark.grade, mark.grade.checker
     caught = f"{checker['caught']} of {checker['tried']}" if "tried" in checker else ""
+    caught += f", {checker['untried']} untried" if checker.get("untried") else ""
     has_quiz = bool(mark.quiz)
     return {
         "student": Cell(mark.student.label, mark.feedback_file),

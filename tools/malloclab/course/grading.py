@@ -22,7 +22,7 @@ from .grades import (
     require_valid,
     score_in,
 )
-from .heap_checkers import checker_mark
+from .heap_checkers import checker_doubts, checker_mark
 from .hidden import copy_hidden, hidden_faults, without_secrets
 from .sandbox import Finished, Sandbox, open_to_all
 from .settings import Course, points_under
@@ -169,8 +169,7 @@ class Grader:
         share_of_rest = grade.score / others if others else None
         grade.checker = checker_mark(done, weight, share_of_rest, (work.source, self.shop.lab))
         grade.score += grade.checker["points"]
-        if grade.checker["status"] == "unmeasured":
-            grade.doubts.append(f"mark its heap checker by hand: {grade.checker['reason']}")
+        grade.doubts += checker_doubts(grade.checker)
 
     def explain(self, work: Work, grade: Grade, seconds_left: float) -> None:
         """The secret traces have left `work` by now, and their runs could write nothing there."""

@@ -33,14 +33,25 @@ def checker_mark(
         return {"status": "none", "points": 0, "reason": reason or "It has none."}
     if answer.get("status") == "ok" and (tally := tally_in(answer)):
         caught, tried = tally
+        untried = answer.get("untried")
         return {
             "status": "false_alarm" if answer.get("false_alarm") else "ok",
             "points": weight * caught / tried,
             "caught": caught,
             "tried": tried,
+            "untried": len(untried) if isinstance(untried, list) else 0,
             "text": kept_text(answer.get("text"), REPORT_MAX, folders) or "",
         }
     reason = reason or f"`mlab checker` gave no result{f': {done.broke}' if done.broke else ''}"
     if share_of_rest is None:
         raise Failure(SYSTEM, f"its heap checker must be marked by hand: {reason}")
     return {"status": "unmeasured", "points": weight * share_of_rest, "reason": reason}
+
+
+def checker_doubts(checker: Json) -> list[str]:
+    if checker["status"] == "unmeasured":
+        return [f"mark its heap checker by hand: {checker['reason']}"]
+    if checker["status"] == "ok" and checker["untried"]:
+        kinds = f"{checker['tried']} of {checker['tried'] + checker['untried']} kinds of damage"
+        return [f"read its heap checker: its points come from only {kinds}"]
+    return []
