@@ -40,16 +40,19 @@ class Page:
         return self.browser.execute_script(code, *arguments)
 
     def go(self, place):
-        """As a reader does who edits the address. The page is not loaded again."""
+        """As a reader does who edits the address. The page is not loaded again.
+
+        The address lags behind the page, and so may name that place already, though it is stale.
+        """
         code = """const [place, done] = arguments;
-            if (location.hash === `#${place}`) done();
+            history.replaceState(null, "", "#-");
             addEventListener("hashchange", () => done(), { once: true });
             location.hash = place"""
         self.browser.execute_async_script(code, place)
 
     def wait_for_place(self, place):
         """A page changes its address only a few times a second."""
-        wait_until(lambda: self.script("return location.hash") == f"#{place}", seconds=20)
+        wait_until(lambda: self.script("return location.hash") == f"#{place}")
 
     def scrolls_sideways(self):
         code = "const e = document.documentElement; return e.scrollWidth > e.clientWidth"

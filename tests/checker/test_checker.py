@@ -135,6 +135,7 @@ def test_a_checker_that_is_empty_without_debug_is_built_with_it(folder):
     assert mark["kinds"][0]["how"].startswith("aborted at line")
 
 
+@pytest.mark.needs("browser")
 def test_a_crash_or_a_loop_is_no_report_and_each_miss_is_drawn(folder, browser):
     checker = "void mm_check(void) { for (Node *n = head; n; n = n->next) is_used(n); }"
     mark = marked(folder, checker, "-o", folder / "page.html")

@@ -4,7 +4,7 @@ from urllib.parse import unquote
 
 import pytest
 from browser import IN_BROWSER, NARROW, Page
-from lab import AWKWARD
+from lab import AWKWARD, wait_until
 from malloclab.course.adjustments import Adjustment
 from malloclab.course.class_page import class_page
 from malloclab.course.grades import Grade
@@ -80,4 +80,5 @@ def test_the_order_is_kept_in_the_address_and_a_name_leads_to_the_feedback(brows
     scores = [row[1] for row in rows_of(page, "#students tbody tr")]
     assert scores == ["95.0", "64.0", "9.0", *["0.0"] * 10, "-"]
     page.all("#students a")[1].click()
-    assert "pwned" in unquote(browser.current_url) and page.text("body") == ["their feedback"]
+    wait_until(lambda: page.text("body") == ["their feedback"])
+    assert "pwned" in unquote(browser.current_url)

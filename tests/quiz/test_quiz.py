@@ -179,6 +179,7 @@ def test_just_that_line_was_changed_and_the_driver_fails_it(sheets):
     assert result(sheets.source, trace)["valid"]
 
 
+@pytest.mark.needs("browser")
 def test_the_same_seed_gives_the_same_sheets_which_fit_a_narrow_screen(sheets, tmp_path, browser):
     from browser import NARROW, Page
 

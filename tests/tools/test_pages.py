@@ -36,13 +36,13 @@ def sample(browser, write):
 
 
 @pytest.fixture
-def site(tmp_path):
+def site(tmp_path, browser):
     """The address at which the test's folder is served."""
-    (tmp_path / "favicon.ico").touch()
     handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
     with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
         Thread(target=server.serve_forever, args=(0.01,)).start()
         yield f"http://127.0.0.1:{server.server_port}"
+        browser.get("about:blank")  # or a late request would be refused, and logged as an error
         server.shutdown()
 
 
