@@ -185,6 +185,7 @@ def test_a_failure_and_awkward_names(view, write):
     page = view(trace, f"{GALLERY}:BUG=missed_unlink", GALLERY, width=NARROW, height=700)
     assert AWKWARD in page.text("h1")[0] and page.all("h1 *, #request *") == []
     assert "fails at request 4, a 3 32: overlap" in page.text(".error")[0]
+    assert f"missed_unlink -f {trace.parent}" in page.text(".error")[0].replace("'", "")
     assert page.on_first_screen(".error") and page.request() == 4
     assert (page.click("start"), page.click("to-failure")) == (0, 4)
     assert page.press(Keys.RIGHT) == 5  # the other allocator goes on

@@ -84,7 +84,9 @@ def as_a_file(trace: Path, scratch: Path) -> Path:
     return copy
 
 
-def failure_text(spec: Spec, trace: Path, options: Sequence[str], result: Json) -> str:
+def failure_text(
+    spec: Spec, trace: Path, is_piped: bool, options: Sequence[str], result: Json
+) -> str:
     """What happened, and what to run next. mlab builds from a SPEC, so `make` would not help."""
     error = result["error"]
     if not error:
@@ -99,7 +101,8 @@ def failure_text(spec: Spec, trace: Path, options: Sequence[str], result: Json) 
         lines = [line for line in lines if not BUILD_ADVICE.search(line)]
         return "\n".join([*lines, variant_line(spec, variant, "view")])
     lines = [BUILD_ADVICE.sub(r"add `:\1` to the SPEC", line) for line in lines]
-    return "\n".join([*lines, f"To find the cause: `mlab explain {shlex.quote(spec.label)}`"])
+    command = shlex.join(["mlab", "explain", spec.label, "-f", "TRACE" if is_piped else str(trace)])
+    return "\n".join([*lines, f"To find the cause: `{command}`"])
 
 
 def replay_all(
@@ -114,7 +117,8 @@ def replay_all(
     for spec, mdriver in zip(specs, drivers):
         progress(len(panes) + 1, len(specs), f"replaying on {spec.label}")
         run = replay(mdriver, trace, options, Path(tempfile.mkdtemp(dir=scratch)), walk_at)
-        panes.append(Pane(spec.label, run, failure_text(spec, trace, options, run.result)))
+        failure = failure_text(spec, trace, scratch in trace.parents, options, run.result)
+        panes.append(Pane(spec.label, run, failure))
     return panes
 
 
