@@ -45,8 +45,9 @@ def path(write):
     marks[0] = marks[0]._replace(adjustments=[late], other_files=["a.c", "report.pdf"])
     matches = Matches([AWKWARD], [Match([AWKWARD], ["list"])], [])
     similar = Similarity([Pair(AWKWARD, "b", "this class", 97, 88)])
+    remarks = [AWKWARD, "scores entered under `Lab 5`"]
     write("their feedback", marks[2].feedback_file)
-    return write(class_page(marks, COURSE, matches, [AWKWARD], similar), "instructor.html")
+    return write(class_page(marks, COURSE, matches, remarks, similar), "instructor.html")
 
 
 def rows_of(page, selector="tbody tr"):
@@ -65,6 +66,7 @@ def test_each_student_has_a_row_and_nothing_is_cut_off(browser, path):
     assert ["overhead", "headers, footers and padding", "2", "1", "a"] in rows
     assert [AWKWARD, "b", "this class", "97%", "88%"] in rows
     assert "unlucky" in page.text(".error")[0] and "mean is 12.9" in page.text("body")[0]
+    assert page.text("li code")[-1] == "Lab 5"
     assert not page.all("b") and not page.scrolls_sideways() and page.on_first_screen("#histogram")
     assert page.script("const e = Kit.byId('students').firstChild; return e.scrollWidth") < NARROW
     colours = "getComputedStyle(document.querySelector('#histogram text')).fill"

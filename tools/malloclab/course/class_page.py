@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import count
 
 from ..base.text import number
-from ..reports.pages import Cell, Row, escape, html_table, page, paragraph, section, styles
+from ..reports.pages import Cell, Row, escape, html_table, page, paragraph, prose, section, styles
 from .findings import LEVELS, first_suspect
 from .grades import SYSTEM, Grade
 from .marks import Mark
@@ -261,7 +261,8 @@ def matches_section(matches: Matches) -> str:
 
 
 def list_section(title: str, items: Sequence[str]) -> str:
-    lines = "\n".join(f"<li>{escape(item)}</li>" for item in items)
+    """`items` are HTML."""
+    lines = "\n".join(f"<li>{item}</li>" for item in items)
     return section(title, f"<ul>\n{lines}\n</ul>") if items else ""
 
 
@@ -276,7 +277,7 @@ def class_page(
 
     def about_each(title: str, texts_of: Callable[[Grade], Sequence[str]]) -> str:
         found = ((mark.student, texts_of(mark.grade)) for mark in marks)
-        lines = [f"{student.label}: {'; '.join(texts)}" for student, texts in found if texts]
+        lines = [f"{escape(one.label)}: {prose('; '.join(texts))}" for one, texts in found if texts]
         return list_section(title, lines)
 
     sections = [
@@ -285,7 +286,7 @@ def class_page(
         unmarked_notice(marks),
         scores_section(marks, course),
         students_section(marks),
-        list_section("Before you upload", remarks),
+        list_section("Before you upload", list(map(prose, remarks))),
         about_each("Worth a look", lambda grade: grade.doubts),
         about_each("Faults on the hidden traces", lambda grade: grade.hidden_faults),
         about_each("Much worse on the secret variants", lambda grade: grade.variant_findings),
