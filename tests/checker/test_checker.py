@@ -146,10 +146,13 @@ def test_a_crash_or_a_loop_is_no_report_and_each_miss_is_drawn(folder, browser):
     assert all(kind["invariant"] in text for kind in mark["kinds"])
     assert "heap+0x58 free 64/0 >>80/0<< heap+0xd8 heap+0x258" in text  # 40 bytes take 64
 
-    from browser import Page
+    from browser import NARROW, Page
 
     page = Page(browser, folder / "page.html")
     assert len(page.all("svg")) == len(KINDS) and not page.scrolls_sideways()
+    assert page.all("svg")[0].is_displayed() and not page.all("pre")[0].is_displayed()
+    page = Page(browser, folder / "page.html", width=NARROW)
+    assert ">>80/0<<" in page.all("pre")[0].text and not page.all("svg")[0].is_displayed()
 
 
 def test_a_false_alarm_earns_nothing(folder):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ..base.text import table, visible
 from ..explain.pictures import flags_of, is_understood
 from ..explain.probes import Trace
-from ..reports.pages import Cell, Row, html_table, page, paragraph, section
+from ..reports.pages import Cell, Row, escape, html_table, page, paragraph, section
 from ..running.driver import Json
 from .drawing import Exhibit
 from .kinds import DAMAGES
@@ -19,7 +19,7 @@ from .marking import Alarm, Finding, Mark
 FORMAT = 1
 TEXT_WIDTH = 96
 SAID_MAX = 200  # characters of a checker's own line
-PAGE_BLOCKS_MAX = 40
+PAGE_BLOCKS_MAX = 16
 
 OUTCOMES = {"caught": "caught", "missed": "MISSED", "crashed": "CRASHED", "endless": "ENDLESS"}
 
@@ -149,6 +149,16 @@ def as_json(label: str, mark: Mark) -> Json:
     }
 
 
+def exhibit_html(title: str, exhibit: Exhibit | None) -> str:
+    """Where the drawing would be too small to read, the terminal's table stands in for it."""
+    if not exhibit:
+        return ""
+    rows = "\n".join(map(escape, exhibit.text().splitlines()))
+    if len(exhibit.blocks) > PAGE_BLOCKS_MAX:
+        return f"<pre>{rows}</pre>"
+    return f'<div class="wide-only">{exhibit.svg(title)}</div><pre class="narrow-only">{rows}</pre>'
+
+
 def as_page(label: str, mark: Mark) -> str:
     parts = [paragraph(headline(label, mark), "notice")]
     if mark.findings and not mark.alarm:
@@ -158,8 +168,6 @@ def as_page(label: str, mark: Mark) -> str:
         ]
         parts.append(html_table([["", "damage", "your checker"], *rows], left=(0, 1, 2)))
     for title, paragraphs, exhibit in passages(mark):
-        has_room = exhibit and len(exhibit.blocks) <= PAGE_BLOCKS_MAX
-        figure = [exhibit.svg(title)] if exhibit and has_room else []
-        parts.append(section(title, *map(paragraph, paragraphs), *figure))
+        parts.append(section(title, *map(paragraph, paragraphs), exhibit_html(title, exhibit)))
     parts += (paragraph(remark, "caption") for remark in remarks(mark))
     return page(f"The heap checker of {os.path.basename(label)}", "\n".join(parts))
