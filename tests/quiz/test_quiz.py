@@ -133,9 +133,9 @@ def test_the_free_changes_just_those_words(sheets):
     assert sorted(row[0] for row in rows) == sorted(at for at in new if new[at] != old[at])
     assert {"header", "footer", "head"} <= {row[1] for row in rows}
     for at, role, _, after in rows:
-        if role in ("header", "footer"):
+        if role.endswith(("header", "footer")):
             assert new[at] == str(sum(numbers(after)))
-        elif role != "other":
+        elif not role.startswith("old"):
             assert new[at] == ("0" if after == "end" else f"@{numbers(after)[0] + 8}")
 
 

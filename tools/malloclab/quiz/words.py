@@ -25,7 +25,7 @@ CHANGES_MAX = 20  # more cannot be gone through in an interview
 # is not the newest hole, so that both the merging and the order of the list show.
 FREEINGS = (((2, 0), 3), ((3, 0), 2), ((0, 3), 1), ((1, 3), 0), ((2, 4), 1))
 
-OTHER = "other"  # an old tag inside a merged block, or a field that was not learned
+OTHER = "other"  # a field that was not learned
 HEADER_TRACES, HEADER_TRACE_LENGTH = 4, 14
 
 
@@ -74,8 +74,17 @@ def words_stored(step: Step, width: int) -> Iterator[tuple[int, int]]:
 
 def changes_in(layout: Layout, step: Step, before: Heap, after: Heap) -> list[Change]:
     old, new, machine = Reader(layout, before), Reader(layout, after), after.machine
+
+    def change(at: int, size: int) -> Change:
+        role, was, now = new.role(at), old.role(at), new.value(at, size)
+        if role == OTHER and was != OTHER:  # it is inside a merged block now
+            role = f"old {was}"
+            if was in TAGS and size == layout.header.width:
+                now = tag_at(after, layout, at, was == "footer").text
+        return Change(new.place(at), role, old.value(at, size), now)
+
     return [
-        Change(new.place(at), new.role(at), old.value(at, size), new.value(at, size))
+        change(at, size)
         for at, size in sorted(dict(words_stored(step, layout.header.width)).items())
         if before.read(at, size) != after.read(at, size)
         and (machine.in_heap(at) or machine.static_at(at))
@@ -87,7 +96,7 @@ def freeing_question(layout: Layout, requests: Trace, heap: Heap, found: list[Ch
     picture.marks[heap.live[requests[-1].id].address - heap.start] = "ink"
     working = [html_table([["at", "word", "before", "after"], *found], left=range(4))]
     if any(change.role == OTHER for change in found):
-        working.append(paragraph(f"An `{OTHER}` word is not known to be in use then.", "caption"))
+        working.append(paragraph(f"What an `{OTHER}` word is for was not learned.", "caption"))
     return Question(
         "free",
         [
