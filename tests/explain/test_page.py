@@ -265,6 +265,7 @@ def test_each_piece_of_advice_opens_its_own_moment(browser, write_page):
         assert tab.text.endswith(f"{advice.points:.1f}")
         assert moment(page).startswith(f"{advice.sight.trace.name}: Request {advice.sight.op},")
         assert page.all("#words .marked") and page.on_first_screen("#source")
+        assert page.script("const e = Kit.byId('memory'); return e.scrollWidth <= e.clientWidth")
         lines = [line.get_attribute("data-line") for line in page.all("#source .running")]
         assert lines == ([str(advice.place.line)] if advice.place else [])
         if advice.kind in ("blocked_realloc", "pinned_holes"):

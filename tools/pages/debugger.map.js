@@ -3,6 +3,8 @@
 
 class HeapStrip extends HeapMap {
   static LABEL_PIXELS = 16;
+  static OUTLINES_MAX = 12; // more would hide the heap, so the blocks are underlined
+  static UNDERLINE_PIXELS = 6;
 
   // Each range is [layer, offset, size, share, first frame, frame at which it is gone or null].
   constructor(canvas, ranges, hasBlocks) {
@@ -27,8 +29,13 @@ class HeapStrip extends HeapMap {
     for (const [layer, offset, size, share, from, until] of this.ranges) {
       if (from <= now && (until === null || now < until)) frame[layer].push([offset, size, share]);
     }
-    this.draw({ ...frame, marks: marks.map((mark) => ({ ...mark, label: "" })) });
+    const isCrowded = marks.length > HeapStrip.OUTLINES_MAX;
+    this.draw({ ...frame, marks: marks.filter(({ label }) => label || !isCrowded).map((mark) => ({ ...mark, label: "" })) });
+    const context = Object.assign(this.canvas.getContext("2d"), { fillStyle: Kit.colour("ink") });
+    for (const { offset, size } of isCrowded ? marks : []) {
+      context.fillRect(this.cellOf(offset), this.rowHeight, Math.max(size / this.cellBytes, 1), -HeapStrip.UNDERLINE_PIXELS);
+    }
     marks.filter(({ label }) => label).forEach(({ offset, label, colour = "ink" }, line) =>
-      this.tag(this.canvas.getContext("2d"), label, colour, this.cellOf(offset), (line + 1) * HeapStrip.LABEL_PIXELS));
+      this.tag(context, label, colour, this.cellOf(offset), (line + 1) * HeapStrip.LABEL_PIXELS));
   }
 }

@@ -188,6 +188,8 @@ class Reader:
             if not heap.stored(row.address):
                 return Cell("-", role.name, "", None, "")
         meaning = "" if owner is None else f"id {owner}, which asked for {role.size}"
+        if layout and not role.name and 0 <= row.address - heap.start < layout.first + layout.start:
+            meaning = "before the first block"
         if (
             row.size > WORD_MAX
             or role.name in ("payload", "padding")
