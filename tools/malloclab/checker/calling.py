@@ -64,7 +64,7 @@ def returns_a_value(text: str) -> bool:
 def calls_in(code: str, names: Sequence[str], is_elsewhere: Sequence[str] = ()) -> Iterator[Call]:
     """`code` is preprocessed. Those named in `is_elsewhere` are defined in a helper file.
 
-    A parameter may be a line's number or `verbose`, on which some checks depend: both are tried.
+    A parameter may be a line's number or `verbose`, on which some checks depend: 0 and 1 are tried.
     """
     for name in names:
         head = rf"\b\w+[\s*]+{name}\s*\(([^()]*)\)\s*"
@@ -74,8 +74,9 @@ def calls_in(code: str, names: Sequence[str], is_elsewhere: Sequence[str] = ()) 
             found = re.search(head + ";", code)
         if found:
             count = 0 if found[1].strip() in ("", "void") else 1 + found[1].count(",")
-            for value in (0, 1) if count else (0,):
-                yield Call(name, (value,) * count, returns)
+            mixed = [(0, 1), (1, 0)] if count == 2 else []
+            for arguments in dict.fromkeys([(0,) * count, (1,) * count, *mixed]):
+                yield Call(name, arguments, returns)
 
 
 def preprocessed(workshop: Workshop) -> str:
