@@ -100,8 +100,8 @@ def misaligned(draft: Draft) -> str:
 
 def unmerged(draft: Draft) -> str:
     """A hole trades places with the block above it. Its size and its place on its list stay."""
-    if draft.survey.has_lists and not draft.layout.root_names:  # its list would break too
-        raise Unfit
+    if draft.survey.has_lists:
+        draft.chain()  # a list that cannot be followed would break too
     _, hole, between, other, _ = draft.row("afafa")
     moved = shifted(hole, between.size)
     draft.replace((between, shifted(between, -hole.size)), (hole, moved))
@@ -139,15 +139,24 @@ def back_link(draft: Draft) -> str:
     return f"{leads}, but it is the {at(draft, middle)} that leads to this one."
 
 
+def way_on(draft: Draft, middle: Block, last: Block) -> list[str]:
+    """The link that led there. In a list that hangs from a tree, `left` may be read by nothing."""
+    links = draft.layout.links_of(draft.heap, middle)
+    return [link.name for link in links if link.name in ONWARD and link.target == last.payload]
+
+
 def cycle(draft: Draft) -> str:
     *_, middle, last = draft.chain()
-    return f"{misdirect(draft, last, ONWARD, middle.payload)}, which comes before it."
+    leads = misdirect(draft, last, way_on(draft, middle, last), middle.payload)
+    return f"{leads}, which comes before it."
 
 
 def link_outside(draft: Draft) -> str:
-    last, end = draft.chain()[-1], draft.heap.regions()[-1][1]
+    *_, middle, last = draft.chain()
+    end = draft.heap.regions()[-1][1]
     target = last.payload + BEYOND * (2 + (end - last.payload) // BEYOND)
-    return f"{misdirect(draft, last, ONWARD, target)}, but the heap ends at {draft.name(end)}."
+    leads = misdirect(draft, last, way_on(draft, middle, last), target)
+    return f"{leads}, but the heap ends at {draft.name(end)}."
 
 
 def wrong_class(draft: Draft, is_growing: bool) -> str:
@@ -175,17 +184,23 @@ def wrong_class(draft: Draft, is_growing: bool) -> str:
 
 
 def prologue(draft: Draft) -> str:
-    """Its tags never change, and say allocated. One is next to the first block, or leads to it."""
+    """Its tags never change, and say allocated. One is next to the first block, or leads to it.
+
+    A word like that one is its other tag, which a size of 0 would not lead to.
+    """
     layout, start = draft.layout, draft.heap.regions()[0][0]
-    first = layout.first + layout.start
+    first, prefix = layout.first + layout.start, draft.survey.prefix or {}
     if not layout.used or layout.used.field != layout.header:
         raise Unfit
-    for offset, word in (draft.survey.prefix or {}).items():
-        payload, size = start + offset - layout.header.offset, layout.size.of_block(word)
+
+    def is_tag(offset: int, size: int) -> bool:
         is_footer = offset + layout.header.width == first and size <= first
-        if (is_footer or payload + size == start + layout.first) and layout.used.read(
-            draft.heap, payload
-        ):
+        return is_footer or offset - layout.header.offset + size == layout.first
+
+    tags = {word for at, word in prefix.items() if is_tag(at, layout.size.of_block(word))}
+    for offset, word in prefix.items():
+        payload = start + offset - layout.header.offset
+        if word in tags and layout.used.read(draft.heap, payload):
             draft.set_flag(payload, layout.used, False)
             draft.wrong.append(start + offset)
     if not draft.wrong:
