@@ -191,6 +191,33 @@ def test_a_word_that_marks_a_freed_block_is_no_list(folder):
     assert mark["kinds"][0]["how"] == "returned 1, as for a sound heap"
 
 
+RING = """
+static Node ring;
+static void push(Node *node)
+{
+    *node = (Node){&ring, ring.next};
+    ring.next = ring.next->prev = node;
+}
+static void take_out(Node *node) { node->prev->next = node->next, node->next->prev = node->prev; }
+"""
+
+
+def test_a_ring_with_a_sentinel_a_prologue_of_size_0_and_two_parameters(folder):
+    source = re.sub(r"(?s)static void push.*(?=static void \*release)", RING, ALLOCATOR)
+    for old, new in {
+        "TAGS | 1": "1",
+        "head = NULL": "ring = (Node){&ring, &ring}",
+        "block = head": "block = ring.next",
+        "block != NULL &&": "block != &ring &&",
+        "NULL)\n        block = grow": "&ring) block = grow",
+    }.items():
+        source = source.replace(old, new)
+    checker = "bool mm_check(int a, int b) { return a || !b || is_used(first - TAGS); }"
+    marks = every_mark(folder, checker, source)
+    assert list(outcomes(marks["mm_check(0, 1)"])) == KINDS
+    assert caught(marks["mm_check(0, 1)"]) == ["prologue"]
+
+
 def test_what_is_not_a_mark_is_told_apart(tmp_path):
     assert marked(tmp_path, "")["status"] == "no_checker"
 

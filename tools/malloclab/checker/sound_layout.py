@@ -89,8 +89,9 @@ def correct_heads(layout: Layout, recordings: Sequence[Recording]) -> None:
     for heap in heaps_in(layout, recordings):
         blocks = layout.blocks(heap)
         firsts = {block.payload for block in blocks if block.free}
-        if not layout.circular:
-            firsts -= {link.target for link in layout.links(heap, blocks) if link.name in ONWARD}
+        onward = {link.target for link in layout.links(heap, blocks) if link.name in ONWARD}
+        if not layout.circular or 0 in onward:  # a ring through a sentinel has an end, and a tail
+            firsts -= onward
         naming = [link for link in layout.root_links(heap) if link.target]
         used |= {link.address for link in naming}
         false |= {link.address for link in naming if link.target not in firsts}
@@ -136,6 +137,6 @@ def sound_layout(tracer: Tracer) -> Layout | None:
     if layout:
         correct_footers(layout, recordings)
         correct_links(layout, recordings)
-        correct_heads(layout, recordings)
         correct_direction(layout, recordings)
+        correct_heads(layout, recordings)
     return layout
