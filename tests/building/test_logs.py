@@ -87,6 +87,12 @@ def test_what_else_logs_hold(write, tmp_path, log, expected, warning):
     assert warning in said and ("warning" in said) == bool(warning)
 
 
+def test_a_log_in_utf_16(tmp_path):
+    (tmp_path / "log").write_text("--7-- malloc(5) = 0x10\r\n--7-- free(0x10)\r\n", "utf-16")
+    mlab("record", "--from", tmp_path / "log", "-o", tmp_path / "t.rep")
+    assert requests(tmp_path / "t.rep") == "a 0 5; f 0"
+
+
 def test_what_is_no_log_is_refused_and_no_log_is_overwritten(write, tmp_path):
     trace = write("a 0 8")
     said = refusal("record", "--from", trace, "-o", tmp_path / "new.rep")

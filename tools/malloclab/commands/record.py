@@ -156,7 +156,7 @@ def convert_log(args: argparse.Namespace) -> int:
     is_piped = str(args.log) == "-"
     with tempfile.TemporaryDirectory() as folder:
         reader = LogReader("the input" if is_piped else args.log.name, Path(folder), args.max_ops)
-        with sys.stdin.buffer if is_piped else args.log.open("rb") as file:
+        with open(sys.stdin.fileno() if is_piped else args.log, "rb") as file:
             logs = reader.read(file)
         for warning in reader.warnings():
             note(f"warning: {warning}")

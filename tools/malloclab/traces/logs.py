@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import codecs
+import io
 import itertools
 import os
 import re
@@ -9,7 +11,7 @@ import struct
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 from .. import LabError
 from ..base.text import status
@@ -106,16 +108,19 @@ class LogReader:
         self.doubts: Counter[str] = Counter()
         self.first_lines: dict[str, int] = {}
 
-    def lines_of(self, file: IO[bytes]) -> Iterator[str]:
+    def lines_of(self, file: io.BufferedReader) -> Iterator[str]:
+        """UTF-16 comes from a redirection in PowerShell. Otherwise a byte is a character."""
+        is_wide = file.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = io.TextIOWrapper(file, "utf-16" if is_wide else "latin-1", "replace", newline="\n")
         length = 0
-        while line := file.readline(LINE_BYTES_MAX):
+        while line := text.readline(LINE_BYTES_MAX):
             self.line_number += 1
             length += len(line)
             if self.line_number % LINES_BETWEEN_REPORTS == 0:
                 status(f"reading line {self.line_number} of {self.name}")
             # A killed program's log ends with its last full buffer, perhaps within a number.
-            if line.endswith(b"\n") or length % MTRACE_BUFFER_BYTES:
-                yield line.decode("latin-1")
+            if line.endswith("\n") or length % MTRACE_BUFFER_BYTES:
+                yield line
 
     def doubt(self, kind: str) -> None:
         self.doubts[kind] += 1
@@ -155,7 +160,7 @@ class LogReader:
         for line in lines:
             if command := VALGRIND_COMMAND.search(line):  # after an exec, the heap is a new one
                 program = re.sub(r"\\(.)", r"\1", command[2]).rpartition("/")[2]
-                self.begin(command[1], os.fsdecode(program.encode("latin-1")))
+                self.begin(command[1], os.fsdecode(program.encode("latin-1", "replace")))
                 continue
             speaker, end = None, 0
             for piece in VALGRIND_PIECE.finditer(line):
@@ -191,7 +196,7 @@ class LogReader:
         elif speaker and result not in (0, speaker.last_result):  # reallocarray's comes twice
             self.doubt("unsized")
 
-    def read(self, file: IO[bytes]) -> list[Log]:
+    def read(self, file: io.BufferedReader) -> list[Log]:
         lines = self.lines_of(file)
         try:
             for line in lines:
