@@ -68,11 +68,12 @@ static bool can_run(const Options *options, const Trace *trace, Result *result)
         return not_run(result, FAULT_UNSUPPORTED, trace->first_aligned_line,
                        "this trace needs mm_aligned_alloc, which the allocator does not define");
     result->realloc_stood_in = trace->first_realloc_line != 0 && allocator.calls.realloc == NULL;
-    if (result->realloc_stood_in)
-        warn_at(
-            result->path, trace->first_realloc_line,
-            "this trace needs mm_realloc, which the allocator does not define; malloc, copy and "
-            "free stand in");
+    static bool was_said;
+    if (result->realloc_stood_in && !was_said)
+        warn_at(result->path, trace->first_realloc_line,
+                "this trace needs mm_realloc, which the allocator does not define; malloc, copy "
+                "and free stand in for it in every trace");
+    was_said |= result->realloc_stood_in;
     return true;
 }
 

@@ -151,10 +151,9 @@ def test_old_habits_and_warnings_are_no_errors(write):
 
 def test_missing_functions_are_stood_in_for_or_named(write):
     utah = driver(FAMILIES / "utah.c")
-    assert (
-        "t.rep:2: this trace needs mm_realloc"
-        in run(utah, "-c", write("a 0 8; r 0 99; f 0; c 1 9 9")).stderr
-    )
+    trace = write("a 0 8; r 0 99; f 0; c 1 9 9")
+    said = run(utah, "-c", trace, write("a 0 8\nr 0 9\n", "u.rep")).stderr
+    assert "t.rep:2: this trace needs mm_realloc" in said and "u.rep" not in said
     assert (
         "t.rep:1: this trace needs mm_aligned_alloc"
         in run(utah, "-c", write("m 0 64 8"), status=2).stderr
