@@ -206,7 +206,7 @@ def test_autolab_answers_within_its_limits(autolab):
 
 @on_autolab
 def test_autolab_takes_an_archive_with_helpers(autolab, tmp_path, write):
-    write('#include "config.h"\n' + gallery_with("HELP();"), "handin/my src/allocator.c")
+    write('#include "config.h"\n' + gallery_with("HELP();"), "handin/my src/heap.c")
     write('#include "../more/extra.h"\n', "handin/my src/config.h")
     write("void helper(void);\n#define HELP helper\n", "handin/more/extra.h")
     write("void helper(void)\n{\n}\n", "handin/my src/extra.c")

@@ -100,11 +100,14 @@ chmod -R u+rwX "$own"
 find "$own" ! -type d \( ! -type f -o -name '._*' -o -name 'memlib.[ch]' -o -name mdriver.c \) -delete
 
 # The file of that name nearest the top.
-nearest() { find "$own" -type f -iname "$1" -printf '%d %p\n' | sort -n | sed -n '1s/^[0-9]* //p'; }
+nearest() { find "$own" -type f -iname "$@" -printf '%d %p\n' | sort -n | sed -n '1s/^[0-9]* //p'; }
 source=
-for name in mm.c 'alloc*.c' malloc.c 'heapmgr*.c' explicit.c handin.c '*.c'; do
+for name in mm.c 'alloc*.c' malloc.c 'heapmgr*.c' explicit.c handin.c; do
     [ -n "$source" ] || source=$(nearest "$name")
 done
+defines_a_malloc='^[[:alnum:]_ *]*[Mm]alloc *\([[:alnum:]_ ]+ [[:alnum:]_]+ *\)[^;]*($|\{)'
+[ -n "$source" ] || source=$(nearest '*.c' -exec grep -Eq "$defines_a_malloc" {} \;)
+[ -n "$source" ] || source=$(nearest '*.c')
 [ -f "$source" ] || not_valid 'it has no mm.c'
 [ "${source##*/}" = mm.c ] || mv "$source" "${source%/*}/mm.c"
 
