@@ -12,6 +12,9 @@
 #ifndef MM_ALIGNMENT
 #define MM_ALIGNMENT 16
 #endif
+#ifdef MM_COMPAT_COURSE_CONFIG /* the allocator came without its course's config.h */
+#define ALIGNMENT MM_ALIGNMENT
+#endif
 
 /* Address space costs nothing until it is touched, so leave room for blocks over 4 GiB. */
 #if UINTPTR_MAX > UINT32_MAX

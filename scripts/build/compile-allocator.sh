@@ -36,8 +36,8 @@ for word do
     set -- "$@" "$word"
 done
 # shellcheck disable=SC2086 # $defines is several words
-set -- "$@" $defines -iquote "$chosen" -iquote "$work/first" -iquote "$folder" \
-    -iquote "$folder/include" -iquote "$folder/../include" -idirafter "$work/last"
+set -- "$@" $defines -iquote "$chosen" -iquote "$work/first" -iquote "$folder" -idirafter "$work/last"
+for place in $header_folders; do set -- "$@" -iquote "$folder/$place"; done
 [ ! "$folder" -ef allocators ] || set -- "$@" -iquote allocators/parts
 
 gather_text

@@ -2,9 +2,14 @@
 
 include_line='^[[:space:]]*#[[:space:]]*include[[:space:]]*'
 
+# Where a course's Makefile is likely to have pointed -I, from the allocator's folder.
+header_folders='include inc ../include ../inc ..'
+
 # find_own NAME: sets found to the allocator's own file of that name, if it has one
 find_own() {
-    for found in "$folder/$1" "$folder/include/$1" "$folder/../include/$1"; do
+    for place in '' $header_folders; do
+        found=$folder/${place:+$place/}$1
+        [ "$place/$1" != ../mm.h ] || continue # as likely another allocator's
         [ ! -f "$found" ] || [ ! -r "$found" ] || return 0
     done
     return 1
@@ -25,8 +30,11 @@ gather_text() {
 # which comes before the lab's file of that name, but after the system's.
 link_angled_headers() {
     set -- "$work/text"
-    for neighbour in "$folder"/*.[ch] "$folder"/include/*.h "$folder"/../include/*.h; do
-        [ ! -f "$neighbour" ] || [ ! -r "$neighbour" ] || set -- "$@" "$neighbour"
+    for place in . $header_folders; do
+        [ "$place" = . ] && ending='[ch]' || ending=h
+        for neighbour in "$folder/$place"/*.$ending; do
+            [ ! -f "$neighbour" ] || [ ! -r "$neighbour" ] || set -- "$@" "$neighbour"
+        done
     done
     sed -n "s/$include_line<\\([^>]*\\)>.*/\\1/p" "$@" | sort -u >"$work/angled"
     while IFS= read -r included; do

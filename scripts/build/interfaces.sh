@@ -86,6 +86,7 @@ SIZE=long conflicting.*mm_(malloc|realloc)
 SIZE=int conflicting.*mm_(malloc|realloc)
 OWN_CALLS conflicting.*mm_(init|malloc|free|realloc)
 OWN_PROBES mem_read|mem_write|hprobe
+COURSE_CONFIG ALIGNMENT
 FEW_NAMES .
 OWN_HEADER .'
 
@@ -167,6 +168,8 @@ compile_for_its_interface() {
     # gcc only warns of this, and clang has no option that would.
     ! grep -q 'parameter list without types' "$work/nearest-messages" ||
         echo 'make: gcc accepts this, but clang cannot. Give each parameter its type, or set CC=gcc in the environment.' >&2
+    ! grep -qx config.h "$work/quoted" || find_own config.h ||
+        echo "make: $name includes config.h, and got the lab's. If it needs your course's, put that beside it." >&2
     exit 1
 }
 

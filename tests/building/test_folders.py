@@ -171,6 +171,24 @@ def test_only_listed_traces_are_run(write, tmp_path, config, names, words):
     assert [path.name for path in found.traces] == names and words in found.about_traces()
 
 
+@pytest.mark.parametrize("place", ["lab/tests/data", "traces"])
+def test_listed_traces_are_found_wherever_they_were_put(write, tmp_path, place):
+    write("", "lab/mm.c")
+    write('#define TRACEDIR "/afs/t/"\n#define DEFAULT_TRACEFILES "a.rep"', "lab/config.h")
+    trace = write("a 0 1\n", f"{place}/a.rep")
+    assert single(str(tmp_path / "lab")).folder.traces == (trace,)
+
+
+def test_a_makefiles_flags_are_not_dropped_in_silence(write, tmp_path, monkeypatch):
+    write("#if NEXT_FIT + CHUNK + DRIVER + DEBUG /* UNUSED */\n#endif\n", "mm.c")
+    flags = "CFLAGS=-DNEXT_FIT -DDRIVER -DUNUSED \\\n -DCHUNK=64\ndebug: CFLAGS += -DDEBUG\n"
+    write(flags, "Makefile")
+    found = single(str(tmp_path)).folder
+    assert "CPPFLAGS='-DNEXT_FIT -DCHUNK=64'" in found.summary([], {})
+    monkeypatch.setenv("CPPFLAGS", "-DCHUNK=64 -DNEXT_FIT")
+    assert "CPPFLAGS" not in found.summary([], {})
+
+
 def test_any_prefix_marks_an_allocator_unless_a_known_name_does():
     files = {
         "src/sfmm.c": b"void *sf_malloc(size_t n) { } void sf_free(void *p) { }",

@@ -70,3 +70,17 @@ def test_what_only_gcc_accepts_is_said_to_be_so(write, tmp_path):
     settings = [f"OUT={tmp_path}", "CC=clang", f"ALLOCATOR={source}"]
     done = run("make", "-C", ROOT, *settings, tmp_path / "build/allocator/allocator.o", status=2)
     assert "gcc accepts this, but clang cannot" in done.stderr
+
+
+def test_a_courses_config_h_is_sought_and_stood_in_for(write, tmp_path):
+    def compile(grain, status=0):
+        source = write(f'#include "config.h"\n#define GRAIN {grain}' + BUMP, "lab/src/mm.c")
+        settings = [f"OUT={tmp_path}", f"ALLOCATOR={source}"]
+        built = tmp_path / "build/allocator/allocator.o"
+        return run("make", "-C", ROOT, *settings, built, status=status).stderr
+
+    compile("ALIGNMENT")
+    assert "includes config.h, and got the lab's" in compile("THEIRS", status=2)
+    write('#include "sizes.h"\n', "lab/config.h")
+    write("#define THEIRS 32\n", "lab/inc/sizes.h")
+    compile("(THEIRS)")

@@ -13,13 +13,18 @@ INCLUDE = re.compile(r'^[ \t]*#[ \t]*include[ \t]*"([^"\n\0]+)".*', re.MULTILINE
 # The grader has its own of these. Whether a student's mm.h is read is for the build to decide.
 NEVER_THE_STUDENTS = ("memlib.h", "memlib.c", "mdriver.c")
 
+# As in scripts/build/headers.sh.
+HEADER_FOLDERS = ("include", "inc", "../include", "../inc", "..")
+
 # Gives a file's bytes by its path from the allocator's folder, or None if there is no such file.
 Reader = Callable[[str], "bytes | None"]
 
 
 def find_included(spelled: str, includer: str, read: Reader) -> tuple[str, bytes] | None:
     """Beside the file that names it, or else around the allocator, as the build looks."""
-    for folder in (posixpath.dirname(includer), "", "include", "../include"):
+    if spelled in NEVER_THE_STUDENTS:
+        return None
+    for folder in (posixpath.dirname(includer), "", *HEADER_FOLDERS):
         path = posixpath.normpath(posixpath.join(folder, spelled))
         if path not in NEVER_THE_STUDENTS and (data := read(path)) is not None:
             return path, data

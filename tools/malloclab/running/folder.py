@@ -6,6 +6,7 @@ import ast
 import operator
 import os
 import re
+import shlex
 import subprocess
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from pathlib import Path
 
 from .. import LabError
 from .machine import compiler, has_32_bits
-from .sources import choose_allocator, decoded, find_allocators
+from .sources import COMMENT_OR_LITERAL, choose_allocator, decoded, find_allocators
 
 DEPTH_MAX = 3  # enough for repository/labs/malloclab-handout/src/mm.c
 FILE_BYTES_MAX = 4 << 20
@@ -47,6 +48,7 @@ class LabFolder:
     traces: tuple[Path, ...]
     absent_traces: tuple[str, ...]  # listed in its headers
     lacks_32_bits: bool  # its Makefile asks for them, and this machine has none
+    unused_flags: tuple[str, ...]  # its Makefile's -D flags that matter to the allocator
     shown_as: str = ""  # if the path is only a copy's
 
     def summary(self, helpers: Sequence[Path], knobs: Mapping[str, str]) -> str:
@@ -64,6 +66,10 @@ class LabFolder:
             parts.append(f"{knob}={value}{overridden}")
         if self.lacks_32_bits and "BITS" not in knobs:
             parts.append("-m32, which this machine cannot build or run, so 64 bits are tried")
+        given = os.environ.get("CPPFLAGS", "").split()
+        if not set(self.unused_flags) <= set(given):
+            flags = shlex.quote(" ".join(self.unused_flags))
+            parts.append(f"its Makefile's -D flags are not used (set CPPFLAGS={flags} for those)")
         return f"found in {self.shown_as or self.path}: {'; '.join([*parts, self.about_traces()])}"
 
     def about_traces(self) -> str:
@@ -85,23 +91,41 @@ def text_of(path: Path) -> str:
     return decoded(path.read_bytes()).replace("\r\n", "\n") if is_readable(path) else ""
 
 
-def c_files_under(top: Path) -> Iterator[Path]:
+def folders_under(top: Path) -> Iterator[tuple[Path, list[str]]]:
+    """Each with the names of its files."""
     for parent, folders, names in os.walk(top):
         is_deepest = len(Path(parent).relative_to(top).parts) == DEPTH_MAX
-        folders[:] = [name for name in folders if not (is_deepest or name.startswith((".", "__")))]
-        paths = (Path(parent, name) for name in names if not name.startswith("."))
+        visible = (name for name in folders if not name.startswith((".", "__")))
+        folders[:] = [] if is_deepest else sorted(visible)
+        yield Path(parent), names
+
+
+def c_files_under(top: Path) -> Iterator[Path]:
+    for parent, names in folders_under(top):
+        paths = (parent / name for name in names if not name.startswith("."))
         yield from (path for path in paths if path.suffix.lower() == ".c" and is_readable(path))
 
 
-def asks_for_32_bits(makefile: str) -> bool:
-    """Whether -m32 stands in it outside conditions, which only make could decide."""
+def unconditional_lines(makefile: str) -> Iterator[str]:
+    """Only make could decide the conditions."""
     depth = 0
     for line in makefile.replace("\\\n", " ").splitlines():
         line = re.sub(r"\$\(if .*", "", line)
         depth += bool(re.match(r"\s*ifn?(eq|def)\b", line)) - bool(re.match(r"\s*endif\b", line))
-        if depth == 0 and re.search(r"(^|[\s=])-m32\b", line):
-            return True
-    return False
+        if depth == 0:
+            yield line
+
+
+def asks_for_32_bits(makefile: str) -> bool:
+    return any(re.search(r"(^|[\s=])-m32\b", line) for line in unconditional_lines(makefile))
+
+
+def flags_that_matter(makefile: str, source: str) -> list[str]:
+    """The -D flags of every build, for macros that the source names and the lab does not set."""
+    settings = filter(re.compile(r"\s*C(PP)?FLAGS\s*[:+?]?=").match, unconditional_lines(makefile))
+    flags = re.finditer(r"(?<![^\s=])-D(\w+)(=\w+)?(?!\S)", " ".join(settings))
+    names = set(re.findall(r"\w+", COMMENT_OR_LITERAL.sub(" ", source))) - {"DRIVER", "NDEBUG"}
+    return list(dict.fromkeys(flag[0] for flag in flags if flag[1] in names))
 
 
 def expansion(headers: Sequence[str], macros: Sequence[str], flags: Sequence[str]) -> str:
@@ -188,6 +212,9 @@ def find_traces(homes: Sequence[Path], headers: Sequence[str]) -> tuple[list[Pat
     # TRACEDIR is often a path on the course's own server.
     named = [name for name in strings_in(headers, ["TRACEDIR"]) if not os.path.isabs(name)]
     places = [Path(os.path.normpath(h / name)) for name in (*named, *TRACE_FOLDERS) for h in homes]
+    if listed:  # their names tell them apart, so they can be sought further afield
+        top = homes[-1]
+        places += [*(place for place, _ in folders_under(top)), top.resolve().parent / "traces"]
     found = [traces_in(place, listed) for place in places]
     traces = max(found, key=len) if listed else next(filter(None, found), [])
     present = {path.name for path in traces}
@@ -204,7 +231,7 @@ def read_folder(top: Path) -> LabFolder:
 
     # From the allocator's own folder up to the one that was named.
     homes = [top / parent for parent in allocator.relative_to(top).parents]
-    near = [*homes, *(home / "include" for home in homes)]
+    near = [*homes, *(home / name for name in ("include", "inc") for home in homes)]
     config = next((home / "config.h" for home in near if (home / "config.h").exists()), top)
     rest = [path for home in near for path in (*sorted(home.glob("*.h")), home / "memlib.c")]
     headers = [text_of(path) for path in (config, *rest)]
@@ -231,4 +258,5 @@ def read_folder(top: Path) -> LabFolder:
         tuple(traces),
         tuple(absent),
         lacks_32_bits=wants_32_bits and not flags,
+        unused_flags=tuple(flags_that_matter(makefile, text_of(allocator))),
     )
