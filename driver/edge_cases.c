@@ -19,35 +19,53 @@
     "a 10 200\na 11 200\na 12 24\na 13 200\na 14 5000\na 15 200\nf 0\nf 11\nf 14\nf 10\n"          \
     "a 16 400\na 17 200\na 18 30000\nf 12\nf 13\nf 15\na 19 600\na 20 24\n"
 
+/* Passes through the size that just fills a block, and the one after, whatever the overhead. */
+#define BYTE_BY_BYTE                                                                               \
+    "r 4 31\nr 4 32\nr 4 33\nr 4 34\nr 4 35\nr 4 36\nr 4 37\nr 4 38\nr 4 39\nr 4 40\nr 4 41\n"     \
+    "r 4 42\nr 4 43\nr 4 44\nr 4 45\nr 4 46\nr 4 47\nr 4 48\nr 4 49\nr 4 50\n"
+
+/* Twists of a script. */
+enum {
+    REFUSED = 1,    /* the heap cannot grow during `edge` */
+    FREES_NULL = 2, /* perhaps, in `after` */
+    OPTIONAL = 4,   /* a function that only returns NULL is one that was never written */
+    ALIGNS = 8,     /* it needs mm_aligned_alloc */
+};
+
 typedef struct {
     const char *name, *what;
     const char *before, *edge, *after;
     const char *plain; /* in place of `edge`, to see whether the rest passes without it */
-    bool refused;      /* the heap cannot grow during `edge` */
-    bool frees_null;   /* perhaps, in `after` */
+    unsigned twists;
 } Script;
 
 /* A name is reported once, for the first of its scripts that fails. */
 static const Script scripts[] = {
-    {"free_null", "mm_free(NULL) must do nothing", AMONG_BLOCKS, "f -1\n", "", "", false, false},
+    {"free_null", "mm_free(NULL) must do nothing", AMONG_BLOCKS, "f -1\n", "", "", 0},
     {"realloc_null", "mm_realloc(NULL, n) must act as mm_malloc(n)", AMONG_BLOCKS, "r 4 100\n",
-     "f 4\n", "a 4 100\n", false, false},
+     "f 4\n", "a 4 100\n", 0},
     {"malloc_zero", "mm_malloc(0) must return NULL, or a block that can be freed", AMONG_BLOCKS,
-     "a 4 0\n", "f 4\n", "a 4 100\n", false, true},
-    {"realloc_zero", "mm_realloc(p, 0) must free p, once", AMONG_BLOCKS, "r 2 0\n", "", "f 2\n",
-     false, false},
+     "a 4 0\n", "f 4\n", "a 4 100\n", FREES_NULL},
+    {"realloc_zero", "mm_realloc(p, 0) must free p, once", AMONG_BLOCKS, "r 2 0\n", "", "f 2\n", 0},
     {"realloc_zero", "mm_realloc(p, 0) must free p, once", AMONG_BLOCKS "a 4 400\na 5 400\n",
-     "r 4 0\n", "", "f 4\n", false, false},
+     "r 4 0\n", "", "f 4\n", 0},
     {"malloc_no_memory", "when mem_sbrk fails, mm_malloc must return NULL", AMONG_BLOCKS,
-     "a 4 3000000\n", "", "", true, false},
+     "a 4 3000000\n", "", "", REFUSED},
     {"malloc_no_memory", "when mem_sbrk fails, mm_malloc must return NULL", "", "a 4 24\n",
-     "a 0 200\n", "", true, false},
+     "a 0 200\n", "", REFUSED},
     {"malloc_no_memory", "when mem_sbrk fails, mm_calloc must return NULL", AMONG_BLOCKS,
-     "c 4 3 1000000\n", "", "", true, false},
+     "c 4 3 1000000\n", "", "", REFUSED},
     {"realloc_no_memory", "when mem_sbrk fails, mm_realloc must return NULL and keep the old block",
-     AMONG_BLOCKS, "r 2 3000000\n", "a 4 200\na 5 200\nf 2\n", "", true, false},
+     AMONG_BLOCKS, "r 2 3000000\n", "a 4 200\na 5 200\nf 2\n", "", REFUSED},
     {"realloc_no_memory", "when mem_sbrk fails, mm_realloc must return NULL and keep the old block",
-     LAST_BLOCK, "r 2 3000000\n", "a 4 20000\nf 2\n", "", true, false},
+     LAST_BLOCK, "r 2 3000000\n", "a 4 20000\nf 2\n", "", REFUSED},
+    {"realloc_by_a_byte", "mm_realloc must make room for even one more byte",
+     AMONG_BLOCKS "a 4 30\na 5 30\n", BYTE_BY_BYTE, "f 4\n", "", OPTIONAL},
+    {"calloc", "mm_calloc must return zeros, in old heap and in new", AMONG_BLOCKS,
+     "c 4 3 33\nc 5 1 3\nc 6 7 5001\n", "f 4\nf 6\n", "a 4 99\na 6 35007\n", OPTIONAL},
+    {"aligned_alloc", "mm_aligned_alloc must return an aligned block that can be freed",
+     AMONG_BLOCKS, "m 4 64 64\nm 5 32 32\nm 6 4096 4096\n", "f 4\nf 6\n", "a 4 64\na 6 4096\n",
+     OPTIONAL | ALIGNS},
 };
 
 static size_t count_lines(const char *text)
@@ -94,15 +112,19 @@ static bool has_failed(const EdgeCases *cases, const char *name)
 
 static void try_script(const Options *options, const Script *script, EdgeCases *cases)
 {
+    if (script->twists & ALIGNS && allocator.calls.aligned_alloc == NULL)
+        return;
     EdgeCase *edge = &cases->failed[cases->count];
     *edge = (EdgeCase){script->name, script->what,
-                       .refused = script->refused ? count_lines(script->before) : NO_OP};
-    const char *after = script->frees_null && has_failed(cases, "free_null") ? "" : script->after;
+                       .refused = script->twists & REFUSED ? count_lines(script->before) : NO_OP};
+    const char *after =
+        script->twists & FREES_NULL && has_failed(cases, "free_null") ? "" : script->after;
     snprintf(edge->requests, sizeof edge->requests, "%s%s%s" WORKOUT, script->before, script->edge,
              after);
     edge->fault = run_requests(options, edge->requests, edge->refused);
     cases->not_run |= edge->fault.kind == FAULT_SYSTEM;
-    if (!blames_allocator(&edge->fault))
+    if (!blames_allocator(&edge->fault) ||
+        (script->twists & OPTIONAL && edge->fault.kind == FAULT_OUT_OF_MEMORY))
         return;
 
     char *control = new_string("%s%s%s" WORKOUT, script->before, script->plain, after);

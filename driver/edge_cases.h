@@ -1,5 +1,6 @@
 /*
- * Tries what mm.h promises and few traces ask: NULL, size 0, and a heap that cannot grow.
+ * Tries what mm.h promises and few traces ask: NULL, size 0, a heap that cannot grow, growth by a
+ * single byte, and the optional functions.
  */
 #ifndef DRIVER_EDGE_CASES_H
 #define DRIVER_EDGE_CASES_H

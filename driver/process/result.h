@@ -47,11 +47,11 @@ typedef struct {
     RequestName request;
 } ForeignRead;
 
-enum { EDGE_CASES_MAX = 6 };
+enum { EDGE_CASES_MAX = 9 };
 
 typedef struct {
     const char *name, *rule;
-    char requests[400]; /* as a trace */
+    char requests[512]; /* as a trace */
     size_t refused;     /* see Job */
     Fault fault;
 } EdgeCase;

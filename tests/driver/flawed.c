@@ -127,6 +127,8 @@ void *mm_realloc(void *ptr, size_t size)
     if (ptr == NULL && !has("realloc_null"))
         return mm_malloc(size);
     size_t old_size = size_of(ptr) - TAGS;
+    if (has("a_byte_over") && size == old_size + 1)
+        return ptr;
     char *moved = mm_malloc(size);
     if (moved != NULL && has("strncpy"))
         strncpy(moved, ptr, size < old_size ? size : old_size);
@@ -137,4 +139,13 @@ void *mm_realloc(void *ptr, size_t size)
     if (moved != NULL || size == 0 || has("frees_on_failure"))
         mm_free(ptr);
     return moved;
+}
+
+void *mm_calloc(size_t count, size_t size)
+{
+    size_t heap = mem_heapsize();
+    void *payload = has("stubs") ? NULL : mm_malloc(count * size);
+    if (payload != NULL && !(has("trusts_new_heap") && mem_heapsize() > heap))
+        memset(payload, 0, count * size);
+    return payload;
 }

@@ -1,7 +1,7 @@
 """What mm.h promises for NULL, size 0 and a full heap is tried in every run."""
 
 import pytest
-from flawed import judge, run_flawed
+from flawed import FLAWED, judge, run_flawed
 from lab import report
 
 PLAIN = "a 0 40; a 1 80; r 0 200; f 1"
@@ -18,6 +18,9 @@ PLAIN = "a 0 40; a 1 80; r 0 200; f 1"
         ("zero_frees_more", {"realloc_zero": "overlap"}),
         ("sbrk_for_null", {"malloc_no_memory": "crash", "realloc_no_memory": "crash"}),
         ("frees_on_failure", {"realloc_no_memory": "overlap"}),
+        ("a_byte_over", {"realloc_by_a_byte": "realloc_lost_data"}),
+        ("trusts_new_heap", {"calloc": "calloc_not_zero"}),
+        ("stubs", {}),
     ],
 )
 def test_the_failing_cases_are_listed_and_cost_nothing(write, flaw, failing):
@@ -44,6 +47,12 @@ def test_a_course_may_require_them(write):
     assert (found["summary"]["score"], found["warnings"]) == (5, [])
     out = run_flawed("free_null", *call, "-c", status=1).stdout
     assert "\nERROR edge case free_null: " in out and "Correct" not in out
+
+
+def test_aligned_alloc_is_tried_where_there_is_one(write):
+    careless = "void *mm_aligned_alloc(size_t to, size_t size) { return mm_malloc(size); }"
+    found = report(write(FLAWED.read_text() + careless, "mm.c"), "-c", write(PLAIN))
+    assert [case["name"] for case in found["edge_cases"]] == ["aligned_alloc"]
 
 
 def test_a_tight_heap_limit_does_not_hide_them(write):
