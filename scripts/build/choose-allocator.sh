@@ -64,7 +64,7 @@ find_lacking() {
 
 lacking= fuller=
 if is_plain "$file"; then
-    [ "$file" != mm.c ] || [ ! -f $tunable ] || fuller=$tunable
+    [ ! "$file" -ef mm.c ] || [ ! -f $tunable ] || fuller=$tunable
     find_lacking "$@"
     if [ -n "$lacking" ] && [ -z "$fuller" ]; then
         die "$file does not have $lacking; its knobs: $knobs ALIGNMENT (see \`make list\`)"

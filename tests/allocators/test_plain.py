@@ -84,6 +84,7 @@ def choose(lab, out, arguments, status=0):
         ("CPPFLAGS=-DMM_FIT=MM_FIT_BEST", PLAIN),
         ("ALLOCATOR=implicit GUARD=0", TUNABLE),
         ("ALLOCATOR=mm.c COALESCE=scan FIT=best", TUNABLE),
+        ("ALLOCATOR=./mm.c TRIM=64K", TUNABLE),
         ("CPPFLAGS=-DMM_TRIM=4096", TUNABLE),
         ("CFLAGS=-DMM_COALESCE=MM_COALESCE_THRESHOLD", TUNABLE),
     ],

@@ -145,7 +145,7 @@ def report_broken(args: argparse.Namespace, broken: Broken, command: str) -> Non
     write_requests(args, broken.requests, command, f"{error['kind']} with {label}")
     note(f"{label} is broken, so the search stopped: {error['kind']}")
     note(f"  {error['message'].splitlines()[0]}")
-    note(f"wrote {args.output}: {len(broken.requests)} requests on which it fails")
+    note(f"wrote {args.output}: a trace on which it fails")
     note(f"To find the cause: {shlex.join(['mlab', 'explain', label, '-f', str(args.output)])}")
 
 
