@@ -128,9 +128,9 @@ def test_every_form_of_report_counts(folder):
     }
 
 
-def test_a_checker_that_is_empty_without_debug_is_built_with_it(folder):
-    body = f"\n#ifdef DEBUG\n{FOOTERS} assert(0);\n#endif\nreturn true;"
-    mark = marked(folder, f"bool mm_checkheap(int line) {{{body}}}")
+def test_a_checker_under_debug_is_built_with_it_whatever_mm_h_declares(folder):
+    own = f"#ifdef DEBUG\nstatic void mm_checkheap(void) {{ {FOOTERS} assert(0); }}\n#endif\n"
+    mark = marked(folder, f'#include "mm.h"\n{own}void mm_check(void) {{}}')
     assert mark["debug"] and caught(mark) == ["footer"]
     assert mark["kinds"][0]["how"].startswith("aborted at line")
 

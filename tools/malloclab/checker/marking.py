@@ -26,6 +26,9 @@ from .survey import Sound, Survey
 # so one that is silent when the first limit comes is given the second.
 BRIEF_WORK, BRIEF_FACTOR, PATIENT_WORK = 50_000, 20, 20_000_000
 
+# mm.h's declaration of the checker was chosen without -DDEBUG, and may clash with one under it.
+UNDECLARED = ("-UMM_COMPAT_VOID_CHECKER", "-DMM_COMPAT_OWN_CHECKER")
+
 
 class Finding(NamedTuple):
     damage: Damage
@@ -67,6 +70,7 @@ class Mark:
 
 
 NO_CHECKER = "It has no heap checker. Write a function named `mm_checkheap` or `mm_check`."
+NO_DEBUG_BUILD = "The file does not build with -DDEBUG, so the checker under it was not tried."
 NO_LAYOUT = (
     "Its checker was not tested, since its layout was not understood. That needs blocks that lie "
     "end to end in the heap, each with its size in a header, and not the size's order or class. "
@@ -149,8 +153,9 @@ def marks_of(workshop: Workshop, examiner: Path, notes: list[str]) -> Iterator[M
         program = build_examiner(variant, calls, examiner, folder)
         if program is None and not with_debug:
             raise LabError(f"the allocator does not build once a call of `{calls[0]}` is added")
+        program = program or build_examiner(with_more(variant, UNDECLARED), calls, examiner, folder)
         if program is None:
-            notes.append("The file does not build with -DDEBUG, so that was not tried.")
+            notes.append(NO_DEBUG_BUILD)
             continue
         for mark in marks_of_build(program, calls):
             mark.with_debug = with_debug
@@ -174,6 +179,8 @@ def mark_checker(spec: Spec) -> Mark:
             marks.append(mark)
             if mark.is_full:
                 break
-    best = max(marks, key=lambda mark: mark.rank, default=Mark("no_checker", NO_CHECKER))
+    if not marks:
+        return Mark("no_checker", NO_DEBUG_BUILD if notes else NO_CHECKER)
+    best = max(marks, key=lambda mark: mark.rank)
     best.notes = notes
     return best
