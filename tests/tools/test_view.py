@@ -5,8 +5,10 @@ import shlex
 import pytest
 from browser import IN_BROWSER, NARROW, Keys, Page, webdriver
 from lab import AWKWARD, FAMILIES, GALLERY, TRACES, driver, mlab, result, timeline, wait_until
+from malloclab.commands import view as view_command
 from malloclab.reports import viewer
 from malloclab.reports.pages import page as whole_page
+from malloclab.running.spec import single
 from malloclab.running.timeline import replay
 
 PAYLOAD, OVERHEAD, FREE, UNKNOWN = [0, 114, 178], [230, 159, 0], [214, 230, 238], [190, 190, 190]
@@ -190,6 +192,14 @@ def test_a_failure_and_awkward_names(view, write):
     assert (page.click("start"), page.click("to-failure")) == (0, 4)
     assert page.press(Keys.RIGHT) == 5  # the other allocator goes on
     assert "as it was after request 3" in page.text(".pane .caption")[0]
+
+
+def test_a_crash_at_once_is_tried_as_another_build_though_the_driver_advises_none(monkeypatch):
+    spec = single(str(GALLERY))
+    monkeypatch.setattr(view_command, "passing_variant", lambda *_: spec.with_knob("BITS", "32"))
+    error = {"op": 0, "request": "a 0 8", "stage": "check", "kind": "crash", "message": "it died"}
+    said = view_command.failure_text(spec, TRACES / "x.rep", False, [], {"error": error})
+    assert "passes with BITS=32" in said
 
 
 def test_a_failure_at_once_names_a_spec_that_works(tmp_path, write):

@@ -95,9 +95,8 @@ def failure_text(
     again = "" if error["stage"] == "check" else " when the trace is run again"
     lines = [f"{spec.label} fails at {place}{again}: {error['kind']}"]
     lines += error["message"].splitlines()
-    if BUILD_ADVICE.search(error["message"]) and (
-        variant := passing_variant(spec, [trace], options)
-    ):
+    may_be_the_build = not error["op"] or BUILD_ADVICE.search(error["message"])
+    if may_be_the_build and (variant := passing_variant(spec, [trace], options)):
         lines = [line for line in lines if not BUILD_ADVICE.search(line)]
         return "\n".join([*lines, variant_line(spec, variant, "view")])
     lines = [BUILD_ADVICE.sub(r"add `:\1` to the SPEC", line) for line in lines]
