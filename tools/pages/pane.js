@@ -27,7 +27,8 @@ class Pane {
     const linkTo = (k) => Kit.make("a", { href: `#${k}` }, `request ${Kit.withCommas(k)}`);
     if (error) return [Kit.make("b", {}, "It fails"), " at ", linkTo(error.op), "."];
     const share = `${(100 * curve.at(-1)[Curve.UTILIZATION]).toFixed(1)}%`;
-    return ["U_k ends at ", Kit.make("b", {}, share), ". The heap last grows at ", linkTo(growth), "."];
+    const grows = growth ? "last grows at" : "never grows after"; // mm_init may have done it all
+    return ["U_k ends at ", Kit.make("b", {}, share), `. The heap ${grows} `, linkTo(growth), "."];
   }
 
   // Where the block of request `i` is drawn, or null.
