@@ -81,7 +81,10 @@ def changes_in(layout: Layout, step: Step, before: Heap, after: Heap) -> list[Ch
             role = f"old {was}"
             if was in TAGS and size == layout.header.width:
                 now = tag_at(after, layout, at, was == "footer").text
-        return Change(new.place(at), role, old.value(at, size), now)
+        then = old.value(at, size)
+        if then == now:  # in a bit that was not learned, such as a tree's colour
+            then, now = (f"{heap.read(at, size):#x}" for heap in (before, after))
+        return Change(new.place(at), role, then, now)
 
     return [
         change(at, size)
