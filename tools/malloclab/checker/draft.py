@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ..explain.heap import Payload
 from ..explain.layout import Block, Flag, Link, LinkCode
 from ..explain.recording import Event, Kind
-from .sound_layout import ONWARD
+from .sound_layout import longest_chain
 from .survey import Sound, Survey
 
 CHAIN_LEAST = 3  # blocks: a first, a middle and a last
@@ -71,18 +71,7 @@ class Draft:
         raise Unfit
 
     def chain(self) -> list[Block]:
-        """The longest way along the links from a head: a list, or a path down a tree."""
-        free = {block.payload: block for block in self.blocks if block.free}
-
-        def longest(links: Iterator[Link], path: list[Block]) -> list[Block]:
-            steps = [free[x.target] for x in links if x.target in free]
-            paths = (longest(onward(block), [*path, block]) for block in steps if block not in path)
-            return max(paths, key=len, default=path)
-
-        def onward(block: Block) -> Iterator[Link]:
-            return (x for x in self.layout.links_of(self.heap, block) if x.name in ONWARD)
-
-        path = longest((x for x in self.layout.root_links(self.heap) if x.name == "head"), [])
+        path = longest_chain(self.layout, self.heap, self.blocks)
         if len(path) < CHAIN_LEAST:
             raise Unfit
         return path

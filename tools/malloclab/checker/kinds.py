@@ -100,8 +100,8 @@ def misaligned(draft: Draft) -> str:
 
 def unmerged(draft: Draft) -> str:
     """A hole trades places with the block above it. Its size and its place on its list stay."""
-    if draft.survey.has_lists:
-        draft.chain()  # a list that cannot be followed would break too
+    if draft.survey.has_lists and not draft.layout.root_names:  # its unknown links would break
+        raise Unfit
     _, hole, between, other, _ = draft.row("afafa")
     moved = shifted(hole, between.size)
     draft.replace((between, shifted(between, -hole.size)), (hole, moved))

@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from ..explain.heap import Heap, replay
-from ..explain.layout import Layout
+from ..explain.layout import Block, Layout, Link
 from ..explain.learning import learn_layout
 from ..explain.pictures import is_understood
 from ..explain.probes import Trace, lessons, random_trace
@@ -72,15 +72,29 @@ def correct_footers(layout: Layout, recordings: Sequence[Recording]) -> None:
             return
 
 
-def correct_links(layout: Layout, recordings: Sequence[Recording]) -> None:
-    """Where the real links are scrambled, a word that only looks like one may be taken for it."""
-    for heap in heaps_in(layout, recordings):
-        free = {block.payload for block in layout.blocks(heap) if block.free}
-        onward = [x for x in layout.links(heap) if x.name in ONWARD and x.target in free]
-        if len({link.target for link in onward if link.target != link.holder}) > 1:
+def longest_chain(layout: Layout, heap: Heap, blocks: Sequence[Block]) -> list[Block]:
+    """The longest way along the links from a head: a list, or a path down a tree."""
+    free = {block.payload: block for block in blocks if block.free}
+
+    def longest(links: Iterator[Link], path: list[Block]) -> list[Block]:
+        steps = [free[x.target] for x in links if x.target in free]
+        paths = (longest(onward(block), [*path, block]) for block in steps if block not in path)
+        return max(paths, key=len, default=path)
+
+    def onward(block: Block) -> Iterator[Link]:
+        return (x for x in layout.links_of(heap, block) if x.name in ONWARD)
+
+    return longest((x for x in layout.root_links(heap) if x.name == "head"), [])
+
+
+def correct_links(layout: Layout, staged: Sequence[Recording]) -> None:
+    """Links that lead nowhere from a head were misread, and would be drawn and spoiled wrongly."""
+    for heap in heaps_in(layout, staged):
+        if len(longest_chain(layout, heap, layout.blocks(heap))) > 1:
             return
-    layout.link_fields = [link for link in layout.link_fields if link.in_every_block]
-    layout.roots, layout.root_names, layout.circular = [], [], False
+    if any(not link.in_every_block for link in layout.link_fields) or layout.root_names:
+        layout.link_fields = [link for link in layout.link_fields if link.in_every_block]
+        layout.roots, layout.root_names, layout.circular = [], [], False
 
 
 def correct_heads(layout: Layout, recordings: Sequence[Recording]) -> None:
@@ -128,15 +142,16 @@ def correct_direction(layout: Layout, recordings: Sequence[Recording]) -> None:
 
 def sound_layout(tracer: Tracer) -> Layout | None:
     """None if no layout fits. A broken allocator may have none either, but that raises Failed."""
-    more = [*stages(), *wider_traces("af")]
-    recordings = [tracer.record(t, Watch.STORES | Watch.LOADS) for t in (*lessons(), *more)]
+    staged = list(stages())
+    more = [*staged, *wider_traces("af")]
+    recordings = [tracer.record(t, Watch.STORES | Watch.LOADS) for t in (*more, *lessons())]
     for recording in recordings:
         if recording.failed or recording.cut_short:
             raise Failed(recording)
     layout = learn_layout(tracer, more)
     if layout:
         correct_footers(layout, recordings)
-        correct_links(layout, recordings)
         correct_direction(layout, recordings)
         correct_heads(layout, recordings)
+        correct_links(layout, recordings[: len(staged)])
     return layout
