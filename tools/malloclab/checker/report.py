@@ -52,7 +52,8 @@ def alarm_passage(mark: Mark, alarm: Alarm) -> Passage:
     said = [f"It said: {visible(alarm.line[:SAID_MAX])}"] if alarm.line else []
     paragraphs = [
         f"Nothing was spoiled, and it {alarm.how}. A checker that rejects sound heaps cannot tell "
-        "you when yours goes wrong, so mend this first.",
+        "you when yours goes wrong, so mend this first. If the checker is right, the allocator "
+        "breaks a rule of its own that the driver cannot see.",
         *said,
         f"The heap is your allocator's own, after: {requests_text(alarm.sound.requests)}",
     ]
