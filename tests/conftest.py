@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -33,6 +34,8 @@ def pytest_configure(config):
     """All workers share one build cache, and none inherits the options of `make test`."""
     for name in ("MAKEFLAGS", "MFLAGS", "MAKELEVEL", "PREFIX", "DESTDIR", "TRACES"):
         os.environ.pop(name, None)
+    # A shell's background job ignores ^C, and so would the programs that the tests interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     if is_controller(config):
         kept = config.getoption("--keep-builds")
         os.environ["XDG_CACHE_HOME"] = (

@@ -19,16 +19,16 @@ def test_the_output_is_that_of_one_at_a_time(write, flaw):
 
 
 def test_all_are_checked_first_and_then_timed_one_at_a_time(write, tmp_path):
-    """The allocator logs its trace's one size, and whether it is being timed."""
+    """The allocator logs its trace's one size (no edge case has it), and whether it is timed."""
     log = tmp_path / "log"
-    code = f"""FILE *log = request - 1 < 8 ? fopen("{log}", "a") : NULL;
+    code = f"""FILE *log = request - 5 < 3 ? fopen("{log}", "a") : NULL;
         char stage = inits >= {first_timed(1)} ? 't' : 'c';
         if (log) fprintf(log, "%c%zu ", stage, request), fclose(log);"""
-    traces = [write(f"a 0 {size}", f"{size}.rep") for size in (1, 2, 3)]
+    traces = [write(f"a 0 {size}", f"{size}.rep") for size in (5, 6, 7)]
     logger = driver(write(gallery_with(code), "logger.c"))
     run(logger, "--jobs", 3, "--budget", 0.01, *traces)
     # A busy machine may make the driver give the short cut up, but never mix timing with checks.
-    assert re.fullmatch(r"(c\d )+(t1 )+(c\d )*(t2 )+(c\d )*(t3 )+", log.read_text())
+    assert re.fullmatch(r"(c\d )+(t5 )+(c\d )*(t6 )+(c\d )*(t7 )+", log.read_text())
 
 
 def test_a_pipe_gets_no_line_for_each_step_unless_asked():
