@@ -94,6 +94,9 @@
 /* The edge cases must have room, however tight a limit the traces were given. */
 #define EDGE_CASE_MIN_HEAP_LIMIT ((size_t)64 << 20)
 
+/* Except the one that looks for a leak. */
+#define EDGE_CASE_TIGHT_HEAP_LIMIT ((size_t)1 << 20)
+
 /* A realloc or calloc gets one more second for this many bytes, page faults included. */
 #define STALL_BYTES_PER_SECOND 50e6
 

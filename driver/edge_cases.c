@@ -24,12 +24,17 @@
     "r 4 31\nr 4 32\nr 4 33\nr 4 34\nr 4 35\nr 4 36\nr 4 37\nr 4 38\nr 4 39\nr 4 40\nr 4 41\n"     \
     "r 4 42\nr 4 43\nr 4 44\nr 4 45\nr 4 46\nr 4 47\nr 4 48\nr 4 49\nr 4 50\n"
 
+/* Of blocks of 100,000 bytes, this many fit in EDGE_CASE_TIGHT_HEAP_LIMIT only one after another. */
+#define THRICE(text)       text text text
+#define TWELVE_TIMES(text) THRICE(text text text text)
+
 /* Twists of a script. */
 enum {
     REFUSED = 1,    /* the heap cannot grow during `edge` */
     FREES_NULL = 2, /* perhaps, in `after` */
     OPTIONAL = 4,   /* a function that only returns NULL is one that was never written */
     ALIGNS = 8,     /* it needs mm_aligned_alloc */
+    TIGHT = 16,     /* the heap is so small that a leak fills it, as a wasteful design may too */
 };
 
 typedef struct {
@@ -49,6 +54,8 @@ static const Script scripts[] = {
     {"realloc_zero", "mm_realloc(p, 0) must free p, once", AMONG_BLOCKS, "r 2 0\n", "", "f 2\n", 0},
     {"realloc_zero", "mm_realloc(p, 0) must free p, once", AMONG_BLOCKS "a 4 400\na 5 400\n",
      "r 4 0\n", "", "f 4\n", 0},
+    {"realloc_zero", "mm_realloc(p, 0) must free p, or the heap fills", "a 0 200\n",
+     TWELVE_TIMES("a 4 100000\nr 4 0\n"), "", TWELVE_TIMES("a 4 100000\nf 4\n"), TIGHT},
     {"malloc_no_memory", "when mem_sbrk fails, mm_malloc must return NULL", AMONG_BLOCKS,
      "a 4 3000000\n", "", "", REFUSED},
     {"malloc_no_memory", "when mem_sbrk fails, mm_malloc must return NULL", "", "a 4 24\n",
@@ -110,8 +117,10 @@ static bool has_failed(const EdgeCases *cases, const char *name)
     return false;
 }
 
-static void try_script(const Options *options, const Script *script, EdgeCases *cases)
+static void try_script(Options options, const Script *script, EdgeCases *cases)
 {
+    if (script->twists & TIGHT)
+        options.course.heap_limit = EDGE_CASE_TIGHT_HEAP_LIMIT;
     if (script->twists & ALIGNS && allocator.calls.aligned_alloc == NULL)
         return;
     EdgeCase *edge = &cases->failed[cases->count];
@@ -121,17 +130,18 @@ static void try_script(const Options *options, const Script *script, EdgeCases *
         script->twists & FREES_NULL && has_failed(cases, "free_null") ? "" : script->after;
     snprintf(edge->requests, sizeof edge->requests, "%s%s%s" WORKOUT, script->before, script->edge,
              after);
-    edge->fault = run_requests(options, edge->requests, edge->refused);
+    edge->fault = run_requests(&options, edge->requests, edge->refused);
     cases->not_run |= edge->fault.kind == FAULT_SYSTEM;
     if (!blames_allocator(&edge->fault) ||
         (script->twists & OPTIONAL && edge->fault.kind == FAULT_OUT_OF_MEMORY))
         return;
 
     char *control = new_string("%s%s%s" WORKOUT, script->before, script->plain, after);
-    bool is_the_cause = run_requests(options, control, NO_OP).kind == FAULT_NONE;
+    bool is_the_cause = run_requests(&options, control, NO_OP).kind == FAULT_NONE;
     free(control);
     /* A course that requires the cases does not excuse an allocator that fails more than them. */
-    cases->count += is_the_cause || options->course.requires_edge_cases;
+    cases->count +=
+        is_the_cause || (options.course.requires_edge_cases && !(script->twists & TIGHT));
 }
 
 EdgeCases try_edge_cases(const Options *options)
@@ -148,6 +158,6 @@ EdgeCases try_edge_cases(const Options *options)
     EdgeCases cases = {.tried = true};
     for (size_t i = 0; i < sizeof scripts / sizeof *scripts && cases.count < EDGE_CASES_MAX; i++)
         if (!has_failed(&cases, scripts[i].name))
-            try_script(&plain, &scripts[i], &cases);
+            try_script(plain, &scripts[i], &cases);
     return cases;
 }

@@ -129,6 +129,8 @@ void *mm_realloc(void *ptr, size_t size)
     size_t old_size = size_of(ptr) - TAGS;
     if (has("a_byte_over") && size == old_size + 1)
         return ptr;
+    if (size == 0 && has("zero_leaks"))
+        return NULL;
     char *moved = mm_malloc(size);
     if (moved != NULL && has("strncpy"))
         strncpy(moved, ptr, size < old_size ? size : old_size);

@@ -16,6 +16,7 @@ PLAIN = "a 0 40; a 1 80; r 0 200; f 1"
         ("realloc_null", {"realloc_null": "crash"}),
         ("zero_loops", {"malloc_zero": "timeout", "realloc_zero": "timeout"}),
         ("zero_frees_more", {"realloc_zero": "overlap"}),
+        ("zero_leaks", {"realloc_zero": "out_of_memory"}),
         ("sbrk_for_null", {"malloc_no_memory": "crash", "realloc_no_memory": "crash"}),
         ("frees_on_failure", {"realloc_no_memory": "overlap"}),
         ("a_byte_over", {"realloc_by_a_byte": "realloc_lost_data"}),
