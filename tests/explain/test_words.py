@@ -1,9 +1,12 @@
 """Mistakes that get plain words, several mistakes at once, and warnings about a valid allocator."""
 
+import os
+import subprocess
+
 import pytest
 
 from asking import BRIEFLY, EXAMPLE, HEADERS, IMPLICIT, MINI, SHORT, explain, line_of, planted
-from lab import GALLERY, TRACES, changed, mlab, refusal
+from lab import GALLERY, MLAB, TRACES, changed, mlab, refusal
 
 pytestmark = pytest.mark.slow
 
@@ -47,6 +50,38 @@ def test_a_least_block_too_small_for_its_links_is_told_what_it_needs(write):
     path = write(GALLERY.read_text().replace("spare >= LEAST", "spare >= 16"), "mm.c")
     cause = explain(path, *BRIEFLY)["cause"]
     assert "has 16 bytes, but its header, its footer and its links need 32" in cause
+
+
+def test_a_constant_that_makes_the_least_block_too_small_is_named(write):
+    text = GALLERY.read_text().replace("spare >= LEAST", "spare >= SMALLEST")
+    first = explain(write(f"#define SMALLEST (2 * 8)\n{text}", "mm.c"), *BRIEFLY)["suspects"][0]
+    assert (first["line"], first["function"]) == (1, "SMALLEST")
+
+
+def test_a_sum_that_leaves_no_room_for_the_footer_is_named(write):
+    path, line = planted(write, IMPLICIT, "size + DSIZE + QSIZE", "size + WSIZE + QSIZE")
+    assert explain(path, *BRIEFLY)["suspects"][0]["line"] == line
+
+
+def test_a_rover_left_in_a_merged_block_is_blamed_on_the_merge(write):
+    moving = "if (rover > bp && rover < bp + size)\n        rover = bp;"
+    answer = explain(planted(write, IMPLICIT, moving, "")[0], *BRIEFLY)
+    assert "`rover` points at a block that was merged" in answer["cause"]
+    assert answer["suspects"][0]["function"] == "coalesce"
+
+
+def test_a_tag_that_mm_init_never_writes_is_blamed_there(write):
+    path, line = planted(write, IMPLICIT, "PUT(heap_listp + 2 * WSIZE, PACK(DSIZE, 1));", "")
+    answer = explain(path, *BRIEFLY)
+    assert "is read before anything is stored there" in answer["cause"]
+    assert abs(answer["suspects"][0]["line"] - line) <= 2
+
+
+def test_a_variable_that_outlives_the_heap_is_blamed_on_mm_init(write):
+    path, _ = planted(write, IMPLICIT, " rover = heap_listp;", "if (!rover) rover = heap_listp;")
+    answer = explain(path, *BRIEFLY)
+    assert "`rover` keeps its value from one run to the next" in answer["cause"]
+    assert answer["suspects"][0]["function"] == "mm_init"
 
 
 def test_a_failure_that_varies_is_said_to(write):
@@ -141,10 +176,33 @@ def test_a_wrong_decision_is_blamed_on_its_test(write):
     assert first["line"] == line and "branch" in first["why"]
 
 
+@pytest.mark.parametrize(
+    "old, new",
+    [
+        ("if (!GET_ALLOC(HDRP(rover)) && GET_SIZE", "if (GET_SIZE"),
+        ("GET_SIZE(HDRP(rover)) >= asize", "GET_SIZE(HDRP(rover)) - asize >= 0"),
+    ],
+    ids=["takes an allocated block", "unsigned difference"],
+)
+def test_a_search_that_takes_the_wrong_block_is_mended_at_its_test(write, old, new):
+    text = IMPLICIT.read_text().replace(old, new, 1)
+    first = explain(write(text, "mm.c"), "--show-edit")["suspects"][0]
+    assert first["line"] == line_of(IMPLICIT.read_text(), old) and first["edit"]
+
+
 def test_it_says_what_it_could_not_read_and_that_the_search_ran_short(write):
     text = changed(EXAMPLE, "    free_list = chunk;", "    *(volatile char *)8 = 0;\n    DONE")
     notes = explain(write(f"#define DONE\n{text}", "mm.c"), *BRIEFLY)["notes"]
     assert "ran short" in notes[0] and "No edits were tried in `push`" in notes[1]
+
+
+def test_the_page_is_written_though_the_reader_of_the_text_has_gone(tmp_path):
+    reading, writing = os.pipe()
+    os.close(reading)
+    call = [*MLAB, "explain", f"{GALLERY}:BUG=cut_pointer", *BRIEFLY, "-o", tmp_path / "p.html"]
+    subprocess.run(call, stdout=writing, env={**os.environ, "PYTHONUNBUFFERED": "1"})
+    os.close(writing)
+    assert "</html>" in (tmp_path / "p.html").read_text()
 
 
 # ---- Valid, but warned of ----

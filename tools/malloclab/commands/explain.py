@@ -108,12 +108,14 @@ def run(args: argparse.Namespace) -> int:
             answer.update(report.as_json())
             advice = report.text()
     text = as_text(spec.label, found, advice)
-    print(json.dumps({**answer, "text": text}, indent=1) if args.json else text)
-    if args.output and found:
-        with status_line() as progress:
-            progress("making the page")
-            page = explanation_page(spec, found, text, report, args.traces, not args.no_source)
-        write_file(args.output, page)
-        holds = ". It holds your source; --no-source leaves that out."
-        note(f"wrote {args.output}{holds * (not args.no_source)}")
+    try:
+        print(json.dumps({**answer, "text": text}, indent=1) if args.json else text)
+    finally:  # a reader such as `head` may have gone
+        if args.output and found:
+            with status_line() as progress:
+                progress("making the page")
+                page = explanation_page(spec, found, text, report, args.traces, not args.no_source)
+            write_file(args.output, page)
+            holds = ". It holds your source; --no-source leaves that out."
+            note(f"wrote {args.output}{holds * (not args.no_source)}")
     return 1 if answer["error"] else 0

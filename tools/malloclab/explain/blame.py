@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from . import weights
-from .layout import Layout
+from .layout import Block, Layout
 from .recording import Event, Failure, Kind, Recording
 from .scene import SIZE_RULES, Scene, heap_after, loads_with_writers, unset_loads
 from .symbols import Place, Stack
@@ -116,12 +116,22 @@ class Blame:
                     return store
         return None
 
+    def former_block(self, layout: Layout, payload: int) -> Block | None:
+        """As it was before this request, or as this request first made it."""
+        header = payload + layout.header.offset
+        made = (
+            Block(payload, payload + layout.start, layout.size.of_block(store.value), True)
+            for store in self.step.stores
+            if store.kind == Kind.STORE and store.address == header
+        )
+        is_gone = all(block.payload != payload for block in layout.blocks(self.heap))
+        blocks = (*layout.blocks(self.before), *(made if is_gone else ()))
+        return next((block for block in blocks if block.payload == payload), None)
+
     def left_on_list(self, layout: Layout) -> Iterator[Suspect]:
         """A link still leads to a block that this request merged or handed out."""
         link = next((x for x in layout.links(self.heap) if x.address == self.scene.address), None)
-        was = next(
-            (b for b in layout.blocks(self.before) if link and b.payload == link.target), None
-        )
+        was = link and self.former_block(layout, link.target)
         if link is None or was is None:
             return
         now = next((b for b in layout.blocks(self.heap) if 0 <= was.start - b.start < b.size), was)
@@ -229,8 +239,9 @@ class Blame:
             is_null = is_pointer and writer is None and not load.value
             if is_null and variable and variable.size == load.size:
                 deed = f"starts the heap, but nothing sets `{variable.name}` before its use"
-                for store in settings[-1:]:
-                    yield from self.along(store.stack[-1:], deed, weights.DIRECT)
+                uses = [use for use in self.recording.steps[0].loads if use.address == load.address]
+                for event in uses[:1] or settings[-1:]:
+                    yield from self.along(event.stack[-1:], deed, weights.DIRECT)
 
     # ---- The request that failed ----
 
@@ -247,6 +258,15 @@ class Blame:
             guilty = []
         for growth in guilty:
             yield from self.along(growth.stack, f"asked for {growth.size} bytes of heap", weight)
+
+    def took_allocated(self, layout: Layout) -> Iterator[Suspect]:
+        """The search is the first to read the header of the block that it chooses."""
+        payload = self.step.result
+        if layout.used and layout.used.read(self.before, payload) and not layout.link_fields:
+            words = {payload + part.offset for part in (layout.header, layout.used.field)}
+            for load in [load for load in self.step.loads if load.address in words][:1]:
+                deed = f"came to the block at {self.name(payload)}, which is marked allocated, "
+                yield from self.along(load.stack, deed + "and yet it was chosen", weights.DIRECT)
 
     def last_request(self, failure: Failure) -> Iterator[Suspect]:
         is_first_sign = self.scene.rule == failure.kind
@@ -275,6 +295,8 @@ class Blame:
         found = [*self.readers(), *self.last_request(self.recording.failure), *self.unset_words()]
         if self.scene.rule == "stale":
             found += self.not_reset()
+        elif self.scene.rule == "overlap" and self.layout:
+            found += self.took_allocated(self.layout)
         elif self.scene.rule == "unlisted" and self.layout:
             found += self.left_off_list(self.layout)
         elif self.scene.word and self.scene.rule not in ("misread", "index"):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from .blame import Suspect
 from .experiments.evidence import Mend
 from .experiments.patches import Patch
-from .experiments.ranking import is_near
+from .experiments.ranking import cost, is_near
 from .inquiry import Inquiry
 from .survey import Survey
 from .tracer import Watch
@@ -106,8 +106,10 @@ def pursue(first: Inquiry, kinds: str) -> Answer:
     lead = links[0]
     needed = next((n for n, link in enumerate(links, 1) if link.mended.passes(first.kinds)), 0)
     if needed > 1 and (again := revisit(links[:needed], kinds)):
-        lead = again
-        first.adopt_layout(again.inquiry)
+        is_same = is_near(again.mend.edit.place, lead.mend.edit.place)
+        if is_same or cost(again.mend) < cost(lead.mend):  # or the later edits only hid something
+            lead = again
+            first.adopt_layout(again.inquiry)
     cause, suspects = answer_of(lead)
     ends_well = links[-1].mended.passes(kinds)
     named = suspects[:1]

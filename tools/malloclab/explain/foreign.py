@@ -14,6 +14,7 @@ from .scene import Scene, unset_loads
 from .tracer import Run, Tracer
 
 OTHERS = (PLAIN, Filling("zeros", "zeros"), Filling("noise", "noise"))
+PREFIX_MAX = 512  # bytes; a larger first piece of heap has blocks in it too
 
 
 class ForeignRead(NamedTuple):
@@ -25,6 +26,14 @@ class ForeignRead(NamedTuple):
         held = "holds a payload's bytes" if self.is_payload else "was never written"
         what = f"This request read {word} and acted on it, but that word {held}."
         return Scene(self.load.step, self.load.address, what, None, "misread", word)
+
+
+def prefix_holding(recording: Recording, address: int) -> Event | None:
+    """The first call of mem_sbrk, if it was for a prologue or list heads, and gave this word."""
+    events = (event for step in recording.steps for event in step.events)
+    first = next((event for event in events if event.kind == Kind.SBRK and event.size), None)
+    holds = first and 0 <= address - first.address < first.size <= PREFIX_MAX
+    return first if holds else None
 
 
 def course_of(recording: Recording) -> Iterator[tuple[tuple[object, ...], Event | None]]:
@@ -48,9 +57,14 @@ def read_that_parts(one: Recording, other: Recording) -> ForeignRead | None:
 
 
 def foreign_read(tracer: Tracer, run: Run, recording: Recording) -> ForeignRead | None:
-    """For a run that fails, if it passes with other contents."""
+    """For a run that fails, if it passes with other contents. If it only fails differently, the
+    read may follow from an earlier mistake, unless the word was for mm_init to write."""
+    found = None
     for filling in (filling for filling in OTHERS if filling != run.filling):
         other = tracer.watch(run._replace(filling=filling))
+        read = read_that_parts(recording, other)
         if not other.failed:
-            return read_that_parts(recording, other)
-    return None
+            return read
+        if read and not read.is_payload and prefix_holding(recording, read.load.address):
+            found = found or read
+    return found

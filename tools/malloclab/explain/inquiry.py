@@ -15,7 +15,7 @@ from .compiler import warnings
 from .experiments.evidence import Mend
 from .experiments.examining import examine, richness
 from .experiments.findings import suspects_from, telling_lines
-from .experiments.ranking import belief, cost, is_clear, is_credible, is_near, is_trusted
+from .experiments.ranking import belief, cost, hiding, is_clear, is_credible, is_near, is_trusted
 from .experiments.search import Budget, Search
 from .foreign import foreign_read
 from .layout import Layout
@@ -23,7 +23,7 @@ from .learning import learn_layout
 from .origins import origins
 from .probes import kinds_in, lessons
 from .recording import Recording
-from .scene import FAILURE_MET, Scene, find_scene, new_violations, without_false_offsets
+from .scene import DOUBTFUL, FAILURE_MET, Scene, find_scene, new_violations, without_false_offsets
 from .slicing import Slicer
 from .survey import Survey
 from .tracer import Run, Tracer, Watch
@@ -169,22 +169,31 @@ class Inquiry:
             [*self.clues(scene), *leads, *(cause.suspects if cause else ())],
             self.budget,
             self.doubts_checker,
+            cause.within if cause else (),
         )
         is_thorough &= self.budget.effort >= 1 and not (cause and cause.is_certain)
         may_restart &= is_thorough
         for number in search.rounds(survey.site_tracer):
             if search.mends:
                 self.layout = examine(search, self.layout, scene)
-            if may_restart and number < MACRO_ROUND and self.finds_earlier_scene(scene):
+            if may_restart and number < MACRO_ROUND and self.finds_better_scene(scene):
                 return self.experiment(is_thorough, leads, may_restart=False)
             if self.is_enough(number, is_thorough) or (cause and cause.is_certain):
                 break
         self.scene = find_scene(self.recording, self.layout, self.misread) or scene
 
-    def finds_earlier_scene(self, scene: Scene) -> bool:
-        """A mended copy may teach a rule that was broken before, and so give better clues."""
+    def finds_better_scene(self, scene: Scene) -> bool:
+        """A mended copy may teach a rule that was broken before, or show that breaking this one
+        does no harm."""
+        assert self.search
+        whole = [m for m in self.search.mends if m.is_whole and m.is_examined and not hiding(m)]
+        if scene.rule in DOUBTFUL:
+            del whole[1:]
+        is_harmless = bool(whole) and all(mend.keeps_scene for mend in whole)
+        if self.layout and is_harmless:
+            self.layout.unreliable.add(scene.rule)
         found = find_scene(self.recording, self.layout, self.misread)
-        if found is None or found.step >= scene.step:
+        if found is None or found == scene or (found.step >= scene.step and not is_harmless):
             return False
         self.scene = found
         return True
@@ -227,10 +236,23 @@ class Inquiry:
 
     # ---- The answer ----
 
+    def is_refuted(self, cause: Cause) -> bool:
+        """A small edit somewhere else mends everything, and hides nothing."""
+        link = self.link
+        if link is None or not is_trusted(link) or cost(link) > weights.REFUTING_COST:
+            return False
+        edit, places = link.edit, [suspect.place for suspect in cause.suspects]
+        return not any(
+            place.function == edit.place.function or place.function in edit.subject
+            for place in places
+        )
+
     def answer(self, passes_unseen: bool = False) -> tuple[str, list[Suspect]]:
         """Plain words, if there are any, and the suspects."""
         assert self.scene
         cause, search, clues = self.cause, self.search, self.clues(self.scene)
+        if cause and cause.is_certain and self.is_refuted(cause):
+            cause = None
         if cause and cause.is_certain:
             return cause.words, best_of([s._replace(level="likely") for s in cause.suspects])
         found = list(suspects_from(search, clues, passes_unseen)) if search else []

@@ -186,6 +186,21 @@ def learn_flags(layout: Layout, samples: Sequence[Sample], fields: Sequence[Fiel
         layout.below_least = None
 
 
+def writes_footers(layout: Layout, samples: Sequence[Sample]) -> bool:
+    """As it hands a block out. If the block is too small, its payload then covers the footer."""
+    votes = (
+        any(
+            store.address == block.payload + block.size + (layout.footer or 0)
+            and store.value == layout.header.read(heap, block.payload)
+            for store in step.stores
+        )
+        for step, heap, blocks, _ in samples
+        for block in blocks
+        if block.payload == step.result
+    )
+    return mostly(votes, weights.MAJORITY)
+
+
 def learn_footer(layout: Layout, samples: Sequence[Sample]) -> None:
     header, mask = layout.header, layout.size.mask
     blocks = [(s.heap, b, b.payload in s.live) for s in samples for b in s.blocks]
@@ -206,7 +221,9 @@ def learn_footer(layout: Layout, samples: Sequence[Sample]) -> None:
     if max(share(free, footer), share(used, footer)) < weights.SIGN:
         return
     layout.footer, layout.footer_mask = footer, mask
-    layout.footer_on_used = share(used, footer) > weights.PLURALITY
+    layout.footer_on_used = share(used, footer) > weights.PLURALITY or (
+        layout.below_used is None and writes_footers(layout, samples)
+    )
     layout.footer_on_least = share(least, footer) > weights.PLURALITY or layout.footer_on_used
     if layout.used and layout.used.field == header:
         with_flag = mask | 1 << layout.used.bit

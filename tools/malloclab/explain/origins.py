@@ -29,25 +29,25 @@ def traced_back(
     return found
 
 
-def is_general(function: Function) -> bool:
-    """Such as `round_up(size, unit)`, which knows nothing of tags: its caller must."""
+def is_general(function: Function, caller: Act) -> bool:
+    """As in `round_up(size, unit)` or `align(size + 8)`: the tags are the caller's business."""
     statements = [site for site in function.sites if site.tree]
-    return len(function.parameters) > 1 and len(statements) == 1
+    adds = any(node.text == "+" for node in caller.tree.walk())
+    return (len(function.parameters) > 1 or adds) and len(statements) == 1
 
 
 def size_maker(slicer: Slicer, start: Act, passed: Collection[str]) -> list[Suspect]:
     """A block too small for its request has its size from a sum, and not from the heap."""
     for act, _ in slicer.behind(start, passed):
         is_setting = act.site.lead or (act.tree.assigns and act.tree.parts[0].kind == "name")
-        value = act.tree if act.site.lead else act.tree.parts[-1]
-        is_number = slicer.program.stars(value, act.site.scope) <= 0
+        is_number = slicer.program.stars(act.tree, act.site.scope) <= 0
         if (
             is_setting
             and is_number
             and not (act.sources or act.hands_on)
             and act.step == start.step
         ):
-            if act.call.caller and is_general(act.call.function):
+            if act.call.caller and is_general(act.call.function, act.call.caller):
                 act = act.call.caller
             deed = f"worked out the size that line {start.site.place.line} then stored"
             return [Suspect(act.site.place, f"This {deed}.", weights.DIRECT, deed=deed)]

@@ -16,6 +16,9 @@ from .symbols import Stack
 # Sound allocators break these on purpose, to defer their work.
 HARMLESS = ("leak", "unmerged")
 
+# Many a sound design breaks these, and so does a layout whose links were mislearned.
+DOUBTFUL = ("unlisted", "first_back", "above_end", "below_end")
+
 # After these, the request was over and the heap can be judged.
 DAMAGED = ("payload_corrupted", "realloc_lost_data", "calloc_not_zero")
 RETURNED = (*DAMAGED, "heap_check_failed", "past_break")
@@ -87,7 +90,7 @@ def broken_rule(recording: Recording, layout: Layout) -> Scene | None:
         words = (address, *others) if rule in ("size", "unlisted") else (address,)
         if rule in SIZE_RULES or any(is_read_later(recording, step.index, w) for w in words):
             return scene
-        if layout.is_calibrated or rule not in ("unlisted", "first_back", "above_end", "below_end"):
+        if layout.is_calibrated or rule not in DOUBTFUL:
             unread = unread or scene
     return unread
 

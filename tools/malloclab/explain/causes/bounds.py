@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
+
 from .. import weights
 from ..blame import Suspect
 from ..heap import Heap
 from ..layout import Layout
-from ..origins import act_at, traced_back
+from ..origins import act_at, size_maker, traced_back
 from ..recording import Event, Kind
 from ..scene import events_with_heap, index_past_array, store_past_break
 from ..symbols import Place
@@ -66,36 +68,69 @@ def link_without_room(layout: Layout, heap: Heap, store: Event) -> int | None:
     return None
 
 
-def spoils_a_tag(facts: Facts, layout: Layout, link: Event, payload: int) -> bool:
-    """The heap first went wrong at this block, and other code kept a tag in the link's word."""
-    scene, end = facts.scene, link.address + link.size
-    is_at_scene = scene.step == link.step and payload + layout.start <= scene.address < end
+def covers_a_tag(facts: Facts, link: Event) -> bool:
+    """Other code kept a size in the link's word."""
     steps = facts.recording.steps[: link.step + 1]
-    return is_at_scene and any(
+    return any(
         store.kind == Kind.STORE
-        and link.address <= store.address < end
+        and link.address <= store.address < link.address + link.size
         and store.stack != link.stack
-        and 0 < store.value < facts.recording.steps[link.step].heap_size
+        and 0 < store.value < steps[-1].heap_size
         for step in steps
         for store in step.stores
     )
 
 
+def least_size_named(facts: Facts, size: int, step: int) -> list[Suspect]:
+    """The constant for the least size, if this request used one that is this small."""
+    program, acts = facts.effects.program, facts.slicer.acts if facts.slicer else ()
+    used = (node for act in acts if act.step == step for node in act.tree.walk())
+    for node in (node for node in used if node.text in program.constants):
+        if re.search(r"(?i)min|least|small", node.text) and program.value_of(node) == size:
+            token = program.tokens[program.constants[node.text].at]
+            why = f"This lets a block be as small as {size} bytes."
+            return [Suspect(Place(token.file, token.line, node.text), why)]
+    return []
+
+
+def made_for_request(facts: Facts, layout: Layout, payload: int, size: int) -> list[Suspect]:
+    """The sum behind the block's size, if a request that fits in it was given it."""
+    for step in facts.recording.steps:
+        stores = (s for s in step.stores if s.address == payload + layout.header.offset and s.stack)
+        store = next((s for s in stores if layout.size.of_block(s.value) == size), None)
+        is_fitting = step.result in (0, payload) and 0 < step.request.size < size
+        if store and is_fitting and facts.slicer:
+            act = act_at(facts.slicer, Suspect(store.stack[0], ""), step.index)
+            makers = size_maker(facts.slicer, act, facts.effects.onlookers) if act else []
+            why = f"This gives a request for {step.request.size} a block of only {size} bytes."
+            named = least_size_named(facts, size, step.index)
+            places = [maker.place for maker in makers] or store.stack[:1]
+            return [*named, *(Suspect(place, why) for place in places)]
+    return []
+
+
 def least_block(facts: Facts) -> Cause | None:
-    layout = facts.layout
+    layout, scene = facts.layout, facts.scene
     for store, heap in events_with_heap(facts.recording, 0) if layout else ():
-        is_early = store.kind == Kind.STORE and store.step <= facts.scene.step
-        payload = link_without_room(layout, heap, store) if layout and is_early else None
-        if layout and payload and spoils_a_tag(facts, layout, store, payload):
+        is_early = store.step <= scene.step or scene.rule == "followed"
+        if not (layout and is_early and store.kind == Kind.STORE):
+            continue
+        payload = link_without_room(layout, heap, store)
+        if not (payload and covers_a_tag(facts, store)):
+            continue
+        size = layout.size_at(heap, payload)
+        suspects = made_for_request(facts, layout, payload, size)
+        is_at_scene = scene.step == store.step and 0 <= scene.address - payload - layout.start
+        if suspects or (is_at_scene and scene.address < store.address + store.size):
             links = [link for link in layout.link_fields if link.offset >= 0]
             has_footer = layout.footer is not None and layout.footer_on_least
             needed = max(link.offset + link.code.width for link in links) - layout.start
             words = (
-                f"The free block at {heap.machine.name(payload)} has "
-                f"{layout.size_at(heap, payload)} bytes, but its header"
+                f"The free block at {heap.machine.name(payload)} has {size} bytes, but its header"
                 f"{', its footer' * has_footer} and its link{'s' * (len(links) > 1)} need "
                 f"{needed + layout.header.width * has_footer}. No block may be smaller than that, "
                 "whether malloc makes it or a split leaves it over."
             )
-            return Cause(words, [], False, words)
+            suspects = suspects or least_size_named(facts, size, store.step)
+            return Cause(words, suspects, bool(suspects), words, may_hide_more=True)
     return None

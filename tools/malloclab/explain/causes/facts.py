@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from ..blame import Suspect
@@ -31,6 +31,7 @@ class Cause(NamedTuple):
     is_certain: bool  # or else an experiment may know better
     fact: str = ""  # the part that stays true if it does
     may_hide_more: bool = False  # though certain, it is worth mending to see what comes next
+    within: Collection[str] = ()  # the functions in which the mistake must be, if that is known
 
 
 def calls_of(program: Program, pattern: str) -> list[tuple[Site, str]]:

@@ -73,7 +73,8 @@ def no_growth(facts: Facts) -> Cause | None:
         suspects = [Suspect(place, "This runs while the heap is still empty.") for place in where]
         can_grow = any(re.fullmatch(r"\w*s?brk|mem_map", word) for word in program.words)
         return Cause(words, suspects * (not can_grow), not can_grow)
-    if failure.kind == "crash" or last.request.kind == "r" or last.request is INIT:
+    was_spoiled = facts.scene.step < last.index
+    if failure.kind == "crash" or last.request.kind == "r" or last.request is INIT or was_spoiled:
         return None
     deed = "returned NULL" if failure.kind == "out_of_memory" else "went beyond the heap's end"
     words = (

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -32,13 +31,8 @@ class Change(NamedTuple):
 Options = Iterator[tuple[Node, float, str]]
 
 
-def number_in(node: Node) -> int | None:
-    digits = re.fullmatch(r"(0[xX][\da-fA-F]+|0|[1-9]\d*)[uUlL]*", node.text)
-    return int(digits[1], 0) if digits and node.kind == "literal" else None
-
-
 def other_constants(node: Node, near: Surroundings) -> Options:
-    value = number_in(node)
+    value = node.number
     if node.text in ("true", "false"):
         yield name("false" if node.text == "true" else "true"), weights.LIKELIEST, "value"
     elif value is not None and value < 4:
@@ -112,6 +106,8 @@ def other_operations(node: Node, near: Surroundings) -> Options:
             yield right, weights.UNCOMMON, "extra"
     if node.text in ("+", "-") and near.stars(left) > 0 and left.kind != "cast":
         yield node.with_part(0, Node("cast", "char *", (grouped(left),))), weights.UNCOMMON, "type"
+    if node.text in (">=", "<") and right.number == 0:  # of an unsigned number, it never varies
+        yield node.with_part(0, Node("cast", "long", (grouped(left),))), weights.COMMON, "type"
     if node.text in ("&", "&="):
         yield node.with_part(1, Node("prefix", "~", (grouped(right),))), weights.COMMON, "operator"
     if left.kind == "binary" and not node.assigns:  # brackets were forgotten

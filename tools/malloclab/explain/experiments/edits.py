@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple, Optional
 
@@ -35,6 +36,7 @@ class Edit(NamedTuple):
     skipped: Optional[Site] = None  # the statement that no longer runs
     subject: str = ""
     doubt: float = 0  # the part of the cost that comes from its site
+    is_on_growth: bool = False  # its code calls what grows the heap, perhaps in other steps now
 
     @property
     def place(self) -> Place:
@@ -82,6 +84,10 @@ class Editor:
                     yield Edit(
                         weights.RAREST, "guard", site, Code(site, str(joined)), None, str(tree)
                     )
+            for test in near.flag_tests(tree):
+                for joined in (binary(tree, "&&", test), binary(tree, "||", test)):
+                    code = Code(site, str(joined))
+                    yield Edit(weights.RARE, "guard", site, code, None, str(tree))
         elif is_statement and not site.lead:
             for part in list(dict.fromkeys(tree.walk()))[1:]:
                 is_size = part.kind == "call" and near.stars(part) == NUMBER
@@ -154,7 +160,9 @@ class Editor:
         sites = [site for site in self.function.sites if doubts.get(site.number, ceiling) < ceiling]
         self.limits = {site: ceiling - doubts[site.number] for site in sites}
         self.additions = {}
+        growth = re.compile(rf"\b({'|'.join(('mem_sbrk', *self.words.effects.growing))})\(")
         for edit in (edit for site in sites for edit in self.at(site)):
             doubt = doubts.get((edit.skipped or edit.site).number, ceiling)
             if edit.cost + doubt <= ceiling:
-                yield Edit(edit.cost + doubt, *edit[1:6], doubt)
+                grows = bool(edit.code and growth.search(edit.code.text))
+                yield Edit(edit.cost + doubt, *edit[1:6], doubt, grows)

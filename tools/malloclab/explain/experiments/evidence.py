@@ -110,7 +110,11 @@ class Yardstick:
         nearly_whole = [m for m in fair if 4 * m.trial.failed <= self.baseline.failed]
         most = max((count(m.trial.reached & self.statements) for m in nearly_whole), default=0)
         steadiest = min((mend.moved for mend in fair), default=0)
-        steady = (mend for mend in fair if mend.moved <= steadiest + STEADY)
+        steady = (
+            mend
+            for mend in fair
+            if mend.moved <= steadiest + STEADY and (mend.is_whole or not mend.edit.is_on_growth)
+        )
         rivals = list(dict.fromkeys(mend.trial.peaks for mend in steady))[:RIVALS_MAX]
         rivals.append(self.baseline.peaks)
         wastes = {

@@ -59,6 +59,11 @@ class Node(NamedTuple):
         return Node(self.kind, self.text, (*self.parts[:index], part, *self.parts[index + 1 :]))
 
     @property
+    def number(self) -> int | None:
+        digits = re.fullmatch(r"(0[xX][\da-fA-F]+|0|[1-9]\d*)[uUlL]*", self.text)
+        return int(digits[1], 0) if digits and self.kind == "literal" else None
+
+    @property
     def assigns(self) -> bool:
         return self.kind == "binary" and self.text in ASSIGNMENTS
 

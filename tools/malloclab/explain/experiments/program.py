@@ -95,6 +95,17 @@ class Program:
     def text(self, start: int, end: int) -> str:
         return " ".join(self.words[start:end])
 
+    def value_of(self, node: Node, depth: int = 0) -> int | None:
+        """Of a sum or a product of numbers, and of macros for such."""
+        node = node.bare
+        if node.kind == "name" and node.text in self.macros and depth < 8:
+            return self.value_of(self.macros[node.text][1], depth + 1)
+        if node.kind == "binary" and node.text in ("+", "*"):
+            left, right = (self.value_of(part, depth) for part in node.parts)
+            if left is not None and right is not None:
+                return left + right if node.text == "+" else left * right
+        return node.number
+
     # ---- Types ----
 
     def stars(self, node: Node, scope: Scope, depth: int = 0) -> int:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 
@@ -67,6 +67,7 @@ class Search:
     clues: Sequence[Suspect]
     budget: Budget
     edits_onlookers: bool = False
+    within: Collection[str] = ()  # the only functions to edit, if there are any
     mends: list[Mend] = field(default_factory=list)  # the best first
     telling: dict[Site, float] = field(default_factory=dict)  # each site's Ochiai measure
     baseline: Trial | None = None
@@ -97,8 +98,9 @@ class Search:
             in_failing.update(set().union(*steps))
         scenes = sum(run.scene is not None for run in runs[:COVERED_MAX])
         by_scene = set().union(*covered[0][: (self.shortest.scene or 0) + 1])
-        reached = set().union(*covered[0])
-        sites = [s for f in self.workshop.program.functions for s in f.sites if s.number in reached]
+        reached, functions = set().union(*covered[0]), self.workshop.program.functions
+        functions = [f for f in functions if f.name in self.within or not self.within]
+        sites = [site for f in functions for site in f.sites if site.number in reached]
         for site in sites:
             bad = in_bad[site.number]
             self.telling[site] = bad and bad / math.sqrt(scenes * (bad + in_good[site.number]))

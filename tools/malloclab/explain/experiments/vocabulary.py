@@ -13,6 +13,9 @@ from .effects import Effects
 from .expressions import Node, grouped, literal, name
 from .program import NOTHING, NUMBER, UNKNOWN, Function, Routine, Scope, Site, Variable
 
+FLAG = re.compile(r"(?i)alloc|used|free|taken")
+FLAG_READS_MAX = 2
+
 
 def same_sort(one: int, other: int) -> bool:
     """Pointers of any type, or numbers."""
@@ -50,6 +53,7 @@ class Vocabulary:
         self.assigned = {tree.parts[0].text for tree in statements if tree.assigns}
         self.assigned |= {"->" + field for field in program.fields}
         self.targets: dict[Node, None] = {}  # what is assigned to: $ is its pointer, # a number
+        self.flag_reads: dict[Node, None] = {}  # of a block's allocated bit: $ is the block
         trees = [(site.tree, site.scope) for site in self.sites if site.tree]
         for tree, scope in trees:
             for node in tree.walk():
@@ -68,6 +72,10 @@ class Vocabulary:
         marks = {local: name("$" if scope[local].stars > 0 else "#") for local in names}
         if sorted(mark.text for mark in marks.values()) in (["$"], ["#", "$"]):
             self.targets[renamed(node.parts[0], marks)] = None
+        if node.kind in ("call", "member") and FLAG.search(node.text) and len(node.parts) == 1:
+            names = locals_of(node, scope)
+            if len(names) == 1 and self.program.stars(node, scope) == NUMBER:
+                self.flag_reads[renamed(node, {names[0]: name("$")})] = None
         if node.kind == "cast":
             self.casts[node.text] += 1
         if node.kind == "binary":
@@ -194,6 +202,16 @@ class Surroundings:
         for pointer in pointers:
             found += [step for step in self.steps_from(pointer) if self.stars(step) == NUMBER]
         return list(dict.fromkeys(found))[:24]
+
+    def flag_tests(self, condition: Node) -> Iterator[Node]:
+        """Whether a block here is allocated, or is not, as the file asks that of others."""
+        pointers = [name(v.name) for v in self.scope.values() if v.stars > 0]
+        numbers = [n for n in condition.walk() if len(n.parts) == 1 and self.stars(n) == NUMBER]
+        reads = sorted(filter(self.knows, self.words.flag_reads), key=lambda read: len(str(read)))
+        for test in reads[:FLAG_READS_MAX]:
+            beside = (test._replace(parts=n.parts) for n in numbers if n.kind == test.kind)
+            for read in (*beside, *(renamed(test, {"$": pointer}) for pointer in pointers)):
+                yield from (read, Node("prefix", "!", (read,)))
 
     def answers(self) -> Iterator[tuple[Node, float]]:
         """What this function returns elsewhere."""
