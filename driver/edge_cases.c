@@ -117,12 +117,13 @@ static bool has_failed(const EdgeCases *cases, const char *name)
     return false;
 }
 
-static void try_script(Options options, const Script *script, EdgeCases *cases)
+/* Returns false if it hangs without the edge too: then more cases would only cost more waiting. */
+static bool try_script(Options options, const Script *script, EdgeCases *cases)
 {
     if (script->twists & TIGHT)
         options.course.heap_limit = EDGE_CASE_TIGHT_HEAP_LIMIT;
     if (script->twists & ALIGNS && allocator.calls.aligned_alloc == NULL)
-        return;
+        return true;
     EdgeCase *edge = &cases->failed[cases->count];
     *edge = (EdgeCase){script->name, script->what,
                        .refused = script->twists & REFUSED ? count_lines(script->before) : NO_OP};
@@ -134,14 +135,15 @@ static void try_script(Options options, const Script *script, EdgeCases *cases)
     cases->not_run |= edge->fault.kind == FAULT_SYSTEM;
     if (!blames_allocator(&edge->fault) ||
         (script->twists & OPTIONAL && edge->fault.kind == FAULT_OUT_OF_MEMORY))
-        return;
+        return true;
 
     char *control = new_string("%s%s%s" WORKOUT, script->before, script->plain, after);
-    bool is_the_cause = run_requests(&options, control, NO_OP).kind == FAULT_NONE;
+    FaultKind without = run_requests(&options, control, NO_OP).kind;
     free(control);
     /* A course that requires the cases does not excuse an allocator that fails more than them. */
     cases->count +=
-        is_the_cause || (options.course.requires_edge_cases && !(script->twists & TIGHT));
+        without == FAULT_NONE || (options.course.requires_edge_cases && !(script->twists & TIGHT));
+    return without != FAULT_TIMEOUT;
 }
 
 EdgeCases try_edge_cases(const Options *options)
@@ -157,7 +159,7 @@ EdgeCases try_edge_cases(const Options *options)
 
     EdgeCases cases = {.tried = true};
     for (size_t i = 0; i < sizeof scripts / sizeof *scripts && cases.count < EDGE_CASES_MAX; i++)
-        if (!has_failed(&cases, scripts[i].name))
-            try_script(plain, &scripts[i], &cases);
+        if (!has_failed(&cases, scripts[i].name) && !try_script(plain, &scripts[i], &cases))
+            break;
     return cases;
 }

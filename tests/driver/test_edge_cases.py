@@ -1,8 +1,10 @@
 """What mm.h promises for NULL, size 0 and a full heap is tried in every run."""
 
+import os
+
 import pytest
 from flawed import FLAWED, judge, run_flawed
-from lab import report
+from lab import driver, gallery_with, report, run
 
 PLAIN = "a 0 40; a 1 80; r 0 200; f 1"
 
@@ -54,6 +56,13 @@ def test_aligned_alloc_is_tried_where_there_is_one(write):
     careless = "void *mm_aligned_alloc(size_t to, size_t size) { return mm_malloc(size); }"
     found = report(write(FLAWED.read_text() + careless, "mm.c"), "-c", write(PLAIN))
     assert [case["name"] for case in found["edge_cases"]] == ["aligned_alloc"]
+
+
+def test_they_end_when_the_plain_requests_hang_too(write):
+    code = 'if (request == 30000) for (fputs("hung\\n", fopen(getenv("LOG"), "a")), fflush(0);;);'
+    hangs, log = write(gallery_with(code), "hangs.c"), write("", "log")
+    run(driver(hangs), "-c", write(PLAIN), env={**os.environ, "LOG": str(log)})
+    assert log.read_text() == "hung\n" * 2  # the first case, with its edge and without
 
 
 def test_a_tight_heap_limit_does_not_hide_them(write):
