@@ -5,8 +5,8 @@ PREFIX ?= /usr/local
 TRACES :=
 FUZZ_SECONDS := 60
 PYTEST_FLAGS :=
-# One more than there are cores, because some tests only wait.
-TEST_JOBS = $$(($$(getconf _NPROCESSORS_ONLN) + 1))
+# Two more than there are cores, because some tests only wait.
+TEST_JOBS = $$(($$(getconf _NPROCESSORS_ONLN) + 2))
 export PREFIX DESTDIR PYTHON TRACES
 
 # What an installation needs, and what only a source tarball adds to it.

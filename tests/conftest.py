@@ -46,6 +46,11 @@ def pytest_configure(config):
         os.environ["PYTHONPYCACHEPREFIX"] = f"{os.environ['XDG_CACHE_HOME']}/python"
 
 
+def pytest_collection_modifyitems(items):
+    """A group has one worker to itself for minutes, so it must not be the last to start."""
+    items.sort(key=lambda item: item.get_closest_marker("xdist_group") is None)
+
+
 def pytest_unconfigure(config):
     if is_controller(config):
         if not config.getoption("--keep-builds"):
