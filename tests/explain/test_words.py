@@ -7,6 +7,8 @@ import pytest
 
 from asking import BRIEFLY, EXAMPLE, HEADERS, IMPLICIT, MINI, SHORT, explain, line_of, planted
 from lab import GALLERY, MLAB, TRACES, changed, mlab, refusal
+from malloclab.explain import diagnosis
+from malloclab.running.spec import single
 
 pytestmark = pytest.mark.slow
 
@@ -194,6 +196,14 @@ def test_it_says_what_it_could_not_read_and_that_the_search_ran_short(write):
     text = changed(EXAMPLE, "    free_list = chunk;", "    *(volatile char *)8 = 0;\n    DONE")
     notes = explain(write(f"#define DONE\n{text}", "mm.c"), *BRIEFLY)["notes"]
     assert "ran short" in notes[0] and "No edits were tried in `push`" in notes[1]
+
+
+def test_a_fault_in_the_search_is_owned_up_to_and_the_short_trace_is_kept(monkeypatch):
+    monkeypatch.setattr(diagnosis, "pursue", lambda *arguments: [][0])
+    found = diagnosis.diagnose(single(f"{GALLERY}:BUG=cut_pointer"), seconds=1)
+    assert found.error["kind"] == "crash" and 0 < len(found.requests) < 10
+    assert "a fault of mlab's own (IndexError" in found.notes[0]
+    assert {suspect.level for suspect in found.suspects} == {"guess"}
 
 
 def test_the_page_is_written_though_the_reader_of_the_text_has_gone(tmp_path):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import tempfile
 import time
+import traceback
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -175,11 +176,23 @@ class Investigation:
         elif inquiry.scene is None:
             self.explain_from_outside(inquiry, case, found)
         else:
-            found.cause, found.suspects, found.later, has_more = pursue(inquiry, self.kinds)
-            found.layout, found.scene = inquiry.layout, inquiry.scene
-            found.layout_is_sure = inquiry.is_layout_sure()
-            found.notes = self.notes_on(inquiry, found, has_more)
+            self.find_the_line(inquiry, case, found)
         return found
+
+    def find_the_line(self, inquiry: Inquiry, case: Case, found: Diagnosis) -> None:
+        """The search reads any C at all. If it trips, the short trace is still worth having."""
+        try:
+            found.cause, found.suspects, found.later, has_more = pursue(inquiry, self.kinds)
+            found.notes = self.notes_on(inquiry, found, has_more)
+        except (LookupError, TypeError, ValueError, AttributeError, AssertionError) as error:
+            where = traceback.extract_tb(error.__traceback__)[-1]
+            found.suspects = best_of([*driver_suspects(case.error, self.survey.workshop.program)])
+            found.notes = [
+                f"The search for the line stopped at a fault of mlab's own ({error!r} at "
+                f"{Path(where.filename).name}:{where.lineno}). Please report it, with your file."
+            ]
+        found.layout, found.scene = inquiry.layout, inquiry.scene
+        found.layout_is_sure = inquiry.is_layout_sure()
 
     def notes_on(self, inquiry: Inquiry, found: Diagnosis, has_more: bool) -> list[str]:
         program, search = self.survey.workshop.program, inquiry.search
