@@ -21,6 +21,7 @@ elif is_among "$name" "$all_names"; then
 else
     # A shell does not expand the tilde of ALLOCATOR=~/mm.c.
     case $name in "~/"*) file=$HOME/${name#??} ;; *) file=$name ;; esac
+    [ ! -d "$file" ] || die "ALLOCATOR=$name is a folder; name a C file, or give the folder to tools/mlab run"
     if [ ! -f "$file" ] || [ ! -r "$file" ]; then
         case $file in */* | *.c) die "ALLOCATOR=$name: there is no such file to read" ;; esac
         [ -n "$all_names" ] || die "this copy of the lab has no allocator $name; use mm.c, or the path of a C file"

@@ -72,6 +72,7 @@ def test_a_changed_flag_or_file_always_rebuilds(tmp_path, unoptimized):
     [
         ("ALLOCATOR=nope", "valid: implicit explicit segregated bibop"),
         ("ALLOCATOR=no/pe.c", "no such file"),
+        ("ALLOCATOR=./traces", "is a folder; name a C file, or give the folder to tools/mlab run"),
         ("FIT=fast", "valid: first next best worst good"),
         ("FITT=best", "segregated has no knob FITT; its knobs: FIT ORDER"),
         ("ALLOCATOR=implicit ORDER=fifo", "implicit has no knob ORDER"),
