@@ -7,8 +7,8 @@ import pytest
 
 from habits import first_about, habits
 from lab import TRACES, changed, driver, mlab, offsets, report
-from malloclab.explain.advice import advise, advising
-from malloclab.explain.advice.measuring import fair_share
+from malloclab.advice import advise, advising
+from malloclab.advice.measuring import fair_share
 from malloclab.running.spec import single
 from mutator import HERE
 

@@ -9,13 +9,13 @@ import pytest
 
 from asking import HEADERS, IMPLICIT, OFFSETS, SHORT, STYLES, explain, line_of, planted
 from lab import GALLERY, MLAB, TRACES, changed, fault, gallery_with, mlab, refusal
-from malloclab.explain.checks import violations
-from malloclab.explain.heap import replay
-from malloclab.explain.learning import learn_layout
-from malloclab.explain.probes import random_traces
-from malloclab.explain.recording import Kind
-from malloclab.explain.scene import HARMLESS
-from malloclab.explain.tracer import Tracer, Watch, build_tracer
+from malloclab.heap.rules import violations
+from malloclab.heap.state import replay
+from malloclab.heap.learning import learn_layout
+from malloclab.heap.probes import random_traces
+from malloclab.heap.recording import Kind
+from malloclab.diagnose.scene import HARMLESS
+from malloclab.heap.tracer import Tracer, Watch, build_tracer
 from malloclab.running.spec import single
 from malloclab.traces.trace import Request
 

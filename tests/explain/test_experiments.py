@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import pytest
 
-from malloclab.explain.experiments.edits import Code, Edit, Editor
-from malloclab.explain.experiments.effects import Effects
-from malloclab.explain.experiments.evidence import Mend
-from malloclab.explain.experiments.expressions import parse
-from malloclab.explain.experiments.patches import Patch, edit_in_words, patched
-from malloclab.explain.experiments.program import Program
-from malloclab.explain.experiments.ranking import candidates, level_of
-from malloclab.explain.experiments.search import FINALISTS, finalists
-from malloclab.explain.experiments.tokens import scan
-from malloclab.explain.experiments.vocabulary import Vocabulary
-from malloclab.explain.tracer import Trial
+from malloclab.csource.edits import Code, Edit, Editor
+from malloclab.csource.effects import Effects
+from malloclab.diagnose.experiments.evidence import Mend
+from malloclab.csource.expressions import parse
+from malloclab.csource.patches import Patch, edit_in_words, patched
+from malloclab.csource.program import Program
+from malloclab.diagnose.experiments.ranking import candidates, level_of
+from malloclab.diagnose.experiments.search import FINALISTS, finalists
+from malloclab.csource.tokens import scan
+from malloclab.csource.vocabulary import Vocabulary
+from malloclab.heap.tracer import Trial
 
 
 def program_of(text):

@@ -4,10 +4,10 @@ import re
 
 import pytest
 from lab import ROOT, TRACES, driver, report, result, run
-from malloclab.explain.heap import replay
-from malloclab.explain.learning import learn_layout
-from malloclab.explain.probes import random_traces
-from malloclab.explain.tracer import Tracer, Watch, build_tracer
+from malloclab.heap.state import replay
+from malloclab.heap.learning import learn_layout
+from malloclab.heap.probes import random_traces
+from malloclab.heap.tracer import Tracer, Watch, build_tracer
 from malloclab.running.spec import single
 from malloclab.traces.trace import write_trace
 

@@ -7,11 +7,11 @@ import re
 import pytest
 from browser import IN_BROWSER, NARROW, Keys, Page, webdriver
 from lab import AWKWARD, GALLERY, ROOT, TRACES, changed, mlab
-from malloclab.explain.advice import advise
-from malloclab.explain.blame import Suspect
-from malloclab.explain.diagnosis import inspect
-from malloclab.explain.page import document, explanation_page, limits
-from malloclab.explain.symbols import Place
+from malloclab.advice import advise
+from malloclab.diagnose.blame import Suspect
+from malloclab.diagnose.diagnosis import inspect
+from malloclab.views.page import document, explanation_page, limits
+from malloclab.heap.symbols import Place
 from malloclab.running.spec import single
 from malloclab.traces.trace import Request
 from mutator import HERE

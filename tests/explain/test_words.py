@@ -7,7 +7,7 @@ import pytest
 
 from asking import BRIEFLY, EXAMPLE, HEADERS, IMPLICIT, MINI, SHORT, explain, line_of, planted
 from lab import GALLERY, MLAB, TRACES, changed, mlab, refusal
-from malloclab.explain import diagnosis
+from malloclab.diagnose import diagnosis
 from malloclab.running.spec import single
 
 pytestmark = pytest.mark.slow

@@ -10,9 +10,9 @@ from xml.etree import ElementTree
 import pytest
 from browser import IN_BROWSER, NARROW, Page
 from lab import AWKWARD, FAMILIES, GALLERY, TRACES, mlab, read_csv, refusal, result, run
-from malloclab.reports.comparison import Entry, Standing, pareto_front
-from malloclab.reports.difference import difference_rows, is_noise
-from malloclab.reports.tables import latex_table, markdown_table
+from malloclab.compare.comparison import Entry, Standing, pareto_front
+from malloclab.compare.difference import difference_rows, is_noise
+from malloclab.views.tables import latex_table, markdown_table
 
 FIGURES = ("pareto", "utilization", "fragmentation", "tails", "timeline")
 

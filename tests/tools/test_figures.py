@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from lab import AWKWARD, GALLERY, TRACES, driver, mlab, offsets, refusal
-from malloclab.reports.shapes import Stroke, Text
-from malloclab.reports.strips import Arc, Part, Picture, Scale, heap_drawing, label_of
+from malloclab.views.shapes import Stroke, Text
+from malloclab.views.strips import Arc, Part, Picture, Scale, heap_drawing, label_of
 from malloclab.running.driver import settings_under
 
 CLASSIC = TRACES / "classic"

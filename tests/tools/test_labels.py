@@ -6,10 +6,10 @@ import random
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from malloclab.reports.comparison import Standing
-from malloclab.reports.labels import Axis, Box, spread
-from malloclab.reports.names import tell_apart
-from malloclab.reports.pareto import lay_out
+from malloclab.compare.comparison import Standing
+from malloclab.views.labels import Axis, Box, spread
+from malloclab.views.names import tell_apart
+from malloclab.compare.pareto import lay_out
 
 SWEEP = [
     f"FIT={fit}:ORDER={order}:FOOTERS={footers}"

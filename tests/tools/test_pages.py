@@ -7,7 +7,7 @@ from threading import Thread
 import pytest
 from browser import IN_BROWSER, NARROW, Keys, Page
 from lab import AWKWARD
-from malloclab.reports.pages import Cell, html_table, legend, page, paragraph
+from malloclab.views.pages import Cell, html_table, legend, page, paragraph
 
 pytestmark = IN_BROWSER
 

@@ -6,8 +6,8 @@ import pytest
 from browser import IN_BROWSER, NARROW, Keys, Page, webdriver
 from lab import AWKWARD, FAMILIES, GALLERY, TRACES, driver, mlab, result, timeline, wait_until
 from malloclab.commands import view as view_command
-from malloclab.reports import viewer
-from malloclab.reports.pages import page as whole_page
+from malloclab.views import viewer
+from malloclab.views.pages import page as whole_page
 from malloclab.running.spec import single
 from malloclab.running.timeline import replay
 

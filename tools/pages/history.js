@@ -1,4 +1,4 @@
-// Turns the data of reports/histories.py into frames for a HeapMap. A frame is made from the whole
+// Turns the data of views/histories.py into frames for a HeapMap. A frame is made from the whole
 // history, with no state from the frame before, so a jump costs the same as a step.
 "use strict";
 

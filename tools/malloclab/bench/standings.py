@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..base.text import csv_text, note, percent, progress, ratio, table
-from ..reports.comparison import Entry, Standing
+from ..compare.comparison import Entry, Standing
 from ..running.build import build_or_explain, trace_reader
 from ..running.driver import READ_ONLY, Json, run_driver
 from ..running.spec import Spec

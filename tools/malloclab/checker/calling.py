@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
-from ..explain.experiments.harness import Workshop, run
-from ..explain.experiments.tokens import c_string, scan
-from ..explain.probes import Trace
-from ..explain.symbols import Place
-from ..explain.tracer import Tracer, Watch
+from ..csource.harness import Workshop, run
+from ..csource.tokens import c_string, scan
+from ..heap.probes import Trace
+from ..heap.symbols import Place
+from ..heap.tracer import Tracer, Watch
 from .copies import source_of, traced_copy, with_more
 from .draft import Store
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..explain.experiments.harness import Workshop, run
-from ..explain.tracer import Tracer, build_tracer
+from ..csource.harness import Workshop, run
+from ..heap.tracer import Tracer, build_tracer
 from ..running.spec import Spec
 
 ZERO_LOCALS = "-ftrivial-auto-var-init=zero"

@@ -9,9 +9,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..explain.heap import Payload
-from ..explain.layout import Block, Flag, Link, LinkCode
-from ..explain.recording import Event, Kind
+from ..heap.state import Payload
+from ..heap.layout import Block, Flag, Link, LinkCode
+from ..heap.recording import Event, Kind
 from .sound_layout import longest_chain
 from .survey import Sound, Survey
 

@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from ..base.text import table
-from ..explain.checks import state
-from ..explain.heap import Heap
-from ..explain.layout import Block, Layout, Link
-from ..explain.pictures import picture_of, tag_at
-from ..reports.strips import heap_drawing
+from ..heap.rules import state
+from ..heap.state import Heap
+from ..heap.layout import Block, Layout, Link
+from ..views.pictures import picture_of, tag_at
+from ..views.strips import heap_drawing
 
 # Of a longer heap, such as one that a false alarm took many requests to reach, the start is shown.
 ROWS_MAX = 16

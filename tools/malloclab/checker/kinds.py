@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from ..explain.checks import state
-from ..explain.layout import Block
+from ..heap.rules import state
+from ..heap.layout import Block
 from .draft import Draft, Unfit, shifted
 from .sound_layout import ONWARD
 from .survey import Survey, broken_rules, lists_in
@@ -25,7 +25,7 @@ class Damage(NamedTuple):
     title: str
     invariant: str
     ways: Sequence[Callable[[Draft], str]]
-    rules: Sequence[str] = ()  # of explain/checks.py: a spoiled heap breaks some, and no others
+    rules: Sequence[str] = ()  # of heap/rules.py: a spoiled heap breaks some, and no others
 
 
 class Spoiled(NamedTuple):

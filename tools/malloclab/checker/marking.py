@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
-from ..explain.experiments.harness import Workshop
-from ..explain.layout import Layout
-from ..explain.tracer import Tracer
+from ..csource.harness import Workshop
+from ..heap.layout import Layout
+from ..heap.tracer import Tracer
 from ..running.build import build, build_or_explain, cache_folder
 from ..running.spec import Spec
 from .calling import Call, Examiner, Response, build_examiner, checkers_of, preprocessed

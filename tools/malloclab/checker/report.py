@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..base.text import table, visible
-from ..explain.pictures import flags_of, is_understood
-from ..explain.probes import Trace
-from ..reports.pages import Cell, Row, escape, html_table, page, paragraph, section
+from ..views.pictures import flags_of, is_understood
+from ..heap.probes import Trace
+from ..views.pages import Cell, Row, escape, html_table, page, paragraph, section
 from ..running.driver import Json
 from .drawing import Exhibit
 from .kinds import DAMAGES

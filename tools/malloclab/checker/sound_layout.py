@@ -10,13 +10,13 @@ import random
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from ..explain.heap import Heap, replay
-from ..explain.layout import Block, Layout, Link
-from ..explain.learning import learn_layout
-from ..explain.pictures import is_understood
-from ..explain.probes import Trace, lessons, random_trace
-from ..explain.recording import Recording
-from ..explain.tracer import Tracer, Watch
+from ..heap.state import Heap, replay
+from ..heap.layout import Block, Layout, Link
+from ..heap.learning import learn_layout
+from ..views.pictures import is_understood
+from ..heap.probes import Trace, lessons, random_trace
+from ..heap.recording import Recording
+from ..heap.tracer import Tracer, Watch
 from ..traces.trace import Request
 
 # Payloads for the heaps that are spoiled. They fall in different size classes, and the larger ones

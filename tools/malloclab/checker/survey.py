@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..explain.checks import violations
-from ..explain.heap import Heap, replay
-from ..explain.layout import Block, Layout
-from ..explain.probes import Trace, lessons
-from ..explain.recording import Kind
-from ..explain.tracer import Tracer, Watch
+from ..heap.rules import violations
+from ..heap.state import Heap, replay
+from ..heap.layout import Block, Layout
+from ..heap.probes import Trace, lessons
+from ..heap.recording import Kind
+from ..heap.tracer import Tracer, Watch
 from .sound_layout import ONWARD, stages, wider_traces
 
 # The checker sees the heap after every so many requests of a trace, and after its last.

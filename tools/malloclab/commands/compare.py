@@ -24,10 +24,10 @@ from ..base.files import new_files_in
 from ..base.text import note, progress, table, visible
 from ..bench.peers import installed_peers
 from ..bench.standings import standings_csv, standings_table, standings_with_peers
-from ..reports.comparison import Entry, ranked, ranking_csv, standings_of, traces_csv
-from ..reports.figures import draw_all
-from ..reports.gnuplot import require_gnuplot
-from ..reports.report import Table, optional_files, report_page, tables_of, write_tables
+from ..compare.comparison import Entry, ranked, ranking_csv, standings_of, traces_csv
+from ..compare.figures import draw_all
+from ..views.gnuplot import require_gnuplot
+from ..compare.report import Table, optional_files, report_page, tables_of, write_tables
 from ..running.build import CompileError, build_all, trace_reader
 from ..running.driver import READ_ONLY, require_readable, run_driver, settings_under
 from ..running.machine import warn_if_emulated

@@ -84,10 +84,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     # These are many modules, which no other command should wait for.
-    from ..explain.advice import advise
-    from ..explain.diagnosis import diagnose
-    from ..explain.page import explanation_page
-    from ..explain.text import as_json, as_text
+    from ..advice import advise
+    from ..diagnose.diagnosis import diagnose
+    from ..views.page import explanation_page
+    from ..diagnose.text import as_json, as_text
 
     spec = single(args.spec)
     traces = traces_for([spec], args.traces)

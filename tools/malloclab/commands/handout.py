@@ -30,7 +30,9 @@ from ..course.assignment import assignment_text, rules_page
 from ..course.settings import Course, add_course_options, copy_parts, load_course, write_lab
 
 STUDENT_COMMANDS = "checker compare explain gen record run shrink stats view".split()
-STUDENT_PACKAGES = "base bench checker explain reports running traces".split()
+STUDENT_PACKAGES = (
+    "advice base bench checker compare csource diagnose heap running traces views".split()
+)
 STUDENT_PAGES = "advice building checker debugging driver explain measuring traces viewing".split()
 STUDENT_FILES = (
     *("tools/mlab", "tools/gnuplot/*", "tools/pages/*", "tools/native/**/*.[ch]"),

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from ..base.files import new_files_in
 from ..base.text import note, percent, status, table, visible
-from ..reports.gnuplot import Value, byte_unit, draw, require_gnuplot, shortened, thinned
+from ..views.gnuplot import Value, byte_unit, draw, require_gnuplot, shortened, thinned
 from ..traces.trace import Request, read_requests
 
 KINDS = {"a": "malloc", "r": "realloc", "c": "calloc", "m": "aligned_alloc", "f": "free"}

@@ -24,12 +24,12 @@ from .. import LabError
 from ..base import arguments
 from ..base.files import new_file, refuse_to_overwrite
 from ..base.text import note, progress, visible_lines
-from ..reports.gnuplot import require_gnuplot
-from ..reports.pages import PAGE_BYTES_MAX, page, paragraph, section
-from ..reports.shapes import Drawing
-from ..reports.strips import Picture
-from ..reports.textbook import BEFORE_ANY, Figure, column_of, walked_pictures
-from ..reports.viewer import Pane, evenly_spaced, moments_of, viewer
+from ..views.gnuplot import require_gnuplot
+from ..views.pages import PAGE_BYTES_MAX, page, paragraph, section
+from ..views.shapes import Drawing
+from ..views.strips import Picture
+from ..views.textbook import BEFORE_ANY, Figure, column_of, walked_pictures
+from ..views.viewer import Pane, evenly_spaced, moments_of, viewer
 from ..running.build import build_or_explain
 from ..running.driver import Json
 from ..running.hints import passing_variant, variant_line
@@ -124,8 +124,8 @@ def replay_all(
 def word_by_word(specs: Sequence[Spec], trace: Path, source: bool, room: int) -> str:
     """The debugger's part of the page. Raises LabError if the allocators cannot be traced."""
     # These are many modules, which no other command should wait for.
-    from ..explain.diagnosis import inspect
-    from ..explain.page import debugger
+    from ..diagnose.diagnosis import inspect
+    from ..views.page import debugger
 
     requests = read_trace(trace, warn=False).requests
     words = debugger([(spec.label, inspect(spec, requests)) for spec in specs], source)
@@ -178,7 +178,7 @@ def walked_after_init(spec: Spec) -> dict[int, Picture]:
 
 
 def tagged_pictures(spec: Spec, trace: Path, shown: range) -> dict[int, Picture]:
-    from ..explain.pictures import traced_pictures
+    from ..views.pictures import traced_pictures
 
     requests = read_trace(trace, warn=False).requests[: shown.stop]
     pictures = {}

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from string import Template
 
 from .. import ROOT
-from ..reports.comparison import SPEED_MEASURES
-from ..reports.gnuplot import byte_unit
+from ..compare.comparison import SPEED_MEASURES
+from ..views.gnuplot import byte_unit
 from .settings import Course
 
 

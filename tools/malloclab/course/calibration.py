@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .. import LabError
 from ..base.text import note, number, percent, progress, table
-from ..reports.comparison import Entry
+from ..compare.comparison import Entry
 from ..running.build import build_or_explain
 from ..running.driver import Json, run_driver
 from ..running.repeated import require_run

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import count
 
 from ..base.text import number
-from ..reports.pages import Cell, Row, escape, html_table, page, paragraph, prose, section, styles
+from ..views.pages import Cell, Row, escape, html_table, page, paragraph, prose, section, styles
 from .findings import LEVELS, first_suspect
 from .grades import SYSTEM, Grade
 from .marks import Mark

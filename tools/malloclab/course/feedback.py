@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Sequence
 
 from ..base.text import number, percent, ratio, table, visible, visible_lines
-from ..reports.comparison import SPEED_MEASURES, scored_for
+from ..compare.comparison import SPEED_MEASURES, scored_for
 from ..running.driver import Json
 from .adjustments import Adjustment, adjusted
 from .findings import findings_text, quoted

@@ -11,7 +11,7 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from ..base.text import csv_text, number, percent, ratio, visible
-from ..reports.pages import html_table, page, paragraph
+from ..views.pages import html_table, page, paragraph
 from .adjustments import Adjustment, adjusted
 from .grades import Grade
 from .settings import Course

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from .. import LabError
 from ..base.text import number, percent, ratio, status
-from ..reports.tables import markdown_table
+from ..views.tables import markdown_table
 from ..running import processes
 from ..running.driver import Json, complaint
 from ..running.host import description

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from .. import LabError
 from ..base.files import write_file
-from ..reports.pages import PAGE_BYTES_MAX
+from ..views.pages import PAGE_BYTES_MAX
 from ..running.build import digest
 from .findings import PHRASE_MAX
 from .sites import Student

@@ -13,7 +13,7 @@ from statistics import median
 
 from .. import LabError
 from ..base.text import note, progress, table, visible
-from ..reports.comparison import Entry
+from ..compare.comparison import Entry
 from ..running.build import cache_folder, digest, make
 from ..running.driver import run_driver
 from ..running.repeated import require_run

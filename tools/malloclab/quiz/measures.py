@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 from ..base.text import percent
-from ..explain.probes import Trace
-from ..reports.pages import html_table, paragraph
+from ..heap.probes import Trace
+from ..views.pages import html_table, paragraph
 from .models import heaps_needed
 from .subject import Question, Subject, as_call, calls, frees, mallocs
 

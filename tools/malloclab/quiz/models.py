@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ..explain.probes import Trace
+from ..heap.probes import Trace
 
 
 class Hole(NamedTuple):

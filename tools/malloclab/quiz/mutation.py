@@ -15,15 +15,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..checker.copies import traced_copy
-from ..explain.experiments.edits import Editor
-from ..explain.experiments.program import Function, Site
-from ..explain.experiments.tokens import Token, Writer, scan
-from ..explain.experiments.vocabulary import Vocabulary
-from ..explain.probes import Trace, combs, random_traces
-from ..explain.recording import Kind
-from ..explain.tracer import Tracer, Watch
-from ..explain.verdict import renumbered, shrink_in_tracer
-from ..reports.pages import escape, paragraph
+from ..csource.edits import Editor
+from ..csource.program import Function, Site
+from ..csource.tokens import Token, Writer, scan
+from ..csource.vocabulary import Vocabulary
+from ..heap.probes import Trace, combs, random_traces
+from ..heap.recording import Kind
+from ..heap.tracer import Tracer, Watch
+from ..diagnose.verdict import renumbered, shrink_in_tracer
+from ..views.pages import escape, paragraph
 from ..running.sources import decoded
 from .subject import Question, Subject, calls
 

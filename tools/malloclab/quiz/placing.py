@@ -5,11 +5,11 @@ from __future__ import annotations
 import random
 from typing import NamedTuple
 
-from ..explain.pictures import picture_of
-from ..explain.probes import Trace
-from ..reports.pages import paragraph
-from ..reports.strips import Part, Picture, heap_drawing
-from ..reports.textbook import BLOCKS_MAX, walked_pictures, with_tags
+from ..views.pictures import picture_of
+from ..heap.probes import Trace
+from ..views.pages import paragraph
+from ..views.strips import Part, Picture, heap_drawing
+from ..views.textbook import BLOCKS_MAX, walked_pictures, with_tags
 from .models import FITS, Hole, chosen
 from .subject import Question, Subject, calls, frees, mallocs
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 from .. import LabError
 from ..checker.copies import source_of, traced_copy, workshop_for
 from ..checker.sound_layout import Failed, sound_layout
-from ..explain.tracer import Tracer
-from ..reports.pages import page, paragraph, prose, styles
+from ..heap.tracer import Tracer
+from ..views.pages import page, paragraph, prose, styles
 from ..running.build import build_or_explain, cache_folder
 from ..running.driver import run_driver
 from ..running.spec import Spec, is_allocator_name

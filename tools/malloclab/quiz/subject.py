@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ..explain.experiments.harness import Workshop
-from ..explain.heap import Heap, replay
-from ..explain.layout import Layout
-from ..explain.pictures import is_understood
-from ..explain.probes import Trace
-from ..explain.recording import Step
-from ..explain.tracer import Tracer, Watch
-from ..explain.verdict import trace_text
-from ..reports.pages import escape
+from ..csource.harness import Workshop
+from ..heap.state import Heap, replay
+from ..heap.layout import Layout
+from ..views.pictures import is_understood
+from ..heap.probes import Trace
+from ..heap.recording import Step
+from ..heap.tracer import Tracer, Watch
+from ..diagnose.verdict import trace_text
+from ..views.pages import escape
 from ..running.driver import Json, run_driver
 from ..running.timeline import Replay, checked
 from ..traces.trace import Request

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..checker.survey import TAGS
-from ..explain.checks import state
-from ..explain.heap import Heap
-from ..explain.layout import Block, Layout
-from ..explain.pictures import flags_of, picture_of, tag_at
-from ..explain.probes import Trace, random_trace
-from ..explain.recording import Kind, Step
-from ..reports.pages import html_table, paragraph
-from ..reports.strips import heap_drawing
+from ..heap.rules import state
+from ..heap.state import Heap
+from ..heap.layout import Block, Layout
+from ..views.pictures import flags_of, picture_of, tag_at
+from ..heap.probes import Trace, random_trace
+from ..heap.recording import Kind, Step
+from ..views.pages import html_table, paragraph
+from ..views.strips import heap_drawing
 from .placing import SCALES
 from .subject import Question, Subject, calls, frees, mallocs
 

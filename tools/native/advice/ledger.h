@@ -24,7 +24,7 @@ typedef enum {
     KINDS,
 } Kind;
 
-/* An example of one kind. tools/malloclab/explain/advice/wording.py puts it into words. */
+/* An example of one kind. tools/malloclab/advice/wording.py puts it into words. */
 typedef struct {
     size_t op;
     size_t needed; /* the block that the request needed */

@@ -1,6 +1,6 @@
 /*
  * The numbers that tune the advice's measurements. Those that turn them into points, and rank
- * them, are in tools/malloclab/explain/advice/weights.py.
+ * them, are in tools/malloclab/advice/weights.py.
  */
 #ifndef ADVICE_WEIGHTS_H
 #define ADVICE_WEIGHTS_H

@@ -1,5 +1,5 @@
 /*
- * What mlab and the tracer say to each other; tools/malloclab/explain/tracer.py is the other side.
+ * What mlab and the tracer say to each other; tools/malloclab/heap/tracer.py is the other side.
  * Every field has 64 bits, so that a 32-bit build speaks the same language.
  */
 #ifndef EXPLAIN_PROTOCOL_H

@@ -9,7 +9,7 @@
 #include "memlib/control.h"
 #include "replay.h"
 
-/* The edited source (tools/malloclab/explain/experiments/harness.py) asks these what to run. */
+/* The edited source (tools/malloclab/csource/harness.py) asks these what to run. */
 static struct {
     int site;    /* where new code runs */
     int host;    /* the site that holds that code */

@@ -1,0 +1,217 @@
+"""The data and variables for each figure of `mlab compare`. Entries come ranked."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from ..running.driver import path_from_json
+from ..running.timeline import Step, outline_of
+from .comparison import Entry, Standing, counts_for
+from ..views.gnuplot import Value, byte_unit, draw, shortened
+from ..views.labels import LINE_HEIGHT, Axis, spread, text_width
+from ..views.names import name_variables
+from .pareto import draw_pareto
+
+# In pixels: the width of a plot of bars or curves, and the height of each half of the timeline.
+PLOT_WIDTH, PANEL_HEIGHT = 700, 240
+
+# As many curves as can be told apart.
+CURVES_MAX = 6
+
+# Heaps that differ by more than this factor are drawn on a logarithmic axis.
+LINEAR_RANGE_MAX = 8
+
+PART_NAMES = ("payload", "internal", "external")
+TAIL_NAMES = ("median", "99th percentile", "99.9th", "worst")
+PAYLOAD_NAME = "payload P_k"
+LABEL_PLACES = 30  # how many are tried for that name
+
+
+def names_of(entries: Sequence[Entry]) -> dict[str, Value]:
+    return name_variables([entry.label for entry in entries])
+
+
+def headings_for(names: Sequence[str], marks: Sequence[float], axis: Axis) -> dict[str, Value]:
+    """Names above a plot, for the marks of its first row."""
+    widths = [text_width(name) + 16 for name in names]
+    places = spread([axis.pixel(mark) for mark in marks], widths, axis.pixels)
+    return {
+        "headings": names,
+        "heading_marks": marks,
+        "heading_places": [axis.value(place) for place in places],
+        "plot_width": axis.pixels,
+    }
+
+
+def draw_utilization(folder: Path, entries: list[Entry]) -> None:
+    counted = counts_for(entries[0].traces, "utilization")
+    traces = [
+        shortened(trace["name"]) + ("" if counts else " (not scored)")
+        for trace, counts in zip(entries[0].traces, counted)
+    ]
+    rows = [
+        (row, column, 100 * trace["utilization"] if trace["valid"] else -1)
+        for row, entry in enumerate(entries, 1)
+        for column, trace in enumerate(entry.traces, 1)
+    ]
+    variables: dict[str, Value] = {
+        "traces": traces,
+        "traces_width": max(map(text_width, traces)),
+        **names_of(entries),
+    }
+    draw(folder, "utilization", variables, "allocator trace utilization% (-1: failed)", rows)
+
+
+def draw_fragmentation(folder: Path, entries: list[Entry]) -> None:
+    """Where the driver finds no blocks, the rest of a heap cannot be split. Such rows go last."""
+    entries = sorted(entries, key=lambda entry: entry.mean_share("internal_fragmentation") is None)
+    rows = []
+    for row, entry in enumerate(entries, 1):
+        payload = 100 * (entry.mean_share("peak_payload") or 0)
+        internal = entry.mean_share("internal_fragmentation")
+        rest = (
+            (0, 0, 100 - payload)
+            if internal is None
+            else (100 * internal, 100 - payload - 100 * internal, 0)
+        )
+        rows.append((row, payload, *rest))
+    _, *parts, unknown = rows[0]
+    middles = [sum(parts[:i]) + parts[i] / 2 for i in range(1 if unknown else len(parts))]
+    variables: dict[str, Value] = {
+        "any_unknown": int(any(row[-1] for row in rows)),
+        **headings_for(PART_NAMES[: len(middles)], middles, Axis(0, 100, PLOT_WIDTH)),
+        **names_of(entries),
+    }
+    draw(
+        folder, "fragmentation", variables, "allocator payload% internal% external% unknown%", rows
+    )
+
+
+def duration(nanoseconds: float) -> str:
+    units = (("s", 1e9), ("ms", 1e6), ("µs", 1e3))
+    unit, scale = next((unit for unit in units if nanoseconds >= unit[1]), ("ns", 1))
+    return f"{nanoseconds / scale:.{1 if nanoseconds < 10 * scale else 0}f} {unit}"
+
+
+def draw_tails(folder: Path, entries: list[Entry]) -> None:
+    tails = {entry.label: tail for entry in entries for tail in [entry.tail()] if tail}
+    if not tails:
+        return
+    times = [tail.nanoseconds for tail in tails.values()]
+    axis = Axis(
+        min(t[0] for t in times) / 2, max(10, *(t[-1] for t in times)) * 2, PLOT_WIDTH, True
+    )
+    worst = [f"{duration(t.nanoseconds[-1])} at {shortened(t.worst_place)}" for t in tails.values()]
+    variables: dict[str, Value] = {
+        "shortest": axis.low,
+        "longest": axis.high,
+        "worst": worst,
+        "worst_width": max(map(text_width, worst)),
+        **headings_for(TAIL_NAMES, times[0], axis),
+        **name_variables(list(tails)),
+    }
+    rows = [(row, *each) for row, each in enumerate(times, 1)]
+    draw(folder, "tails", variables, "allocator median p99 p99.9 worst, in nanoseconds", rows)
+
+
+def most_telling_trace(entries: list[Entry]) -> Path:
+    """The scored one on which the allocators differ most."""
+
+    def difference(column: Sequence[dict[str, float]]) -> float:
+        return max(t["utilization"] for t in column) - min(t["utilization"] for t in column)
+
+    return path_from_json(
+        max(zip(*(entry.scored_traces() for entry in entries)), key=difference)[0]["path"]
+    )
+
+
+def line_ends(values: Sequence[float], axis: Axis) -> list[float]:
+    """The heights of the names beside curves that end at these values."""
+    places = spread([axis.pixel(v) for v in values], [LINE_HEIGHT] * len(values), axis.pixels)
+    return [axis.value(place) for place in places]
+
+
+def payload_label(steps: Sequence[Step], sizes: Axis, scale: int) -> list[float]:
+    """Its request and size: where the area is tallest over the label's whole width.
+
+    No heap's curve enters the area. Where that is too flat to hold the label, it stands on top.
+    """
+    span = max(1, steps[-1].k) * (text_width(PAYLOAD_NAME) + 10) / PLOT_WIDTH
+    starts = [step.k for step in steps if step.k + span <= steps[-1].k] or [0]
+    least, start = max(
+        (min(step.payload for step in steps if start <= step.k < start + span + 1), start)
+        for start in starts[:: max(1, len(starts) // LABEL_PLACES)]
+    )
+    height = sizes.pixel(max(least / scale, sizes.low))
+    place = height / 2 if height >= LINE_HEIGHT else height + LINE_HEIGHT * 0.75
+    return [start + span / 2, sizes.value(place)]
+
+
+def draw_timeline(folder: Path, entries: list[Entry], trace: Path, options: list[str]) -> None:
+    count = min(len(entries), CURVES_MAX)
+    shown = [entries[i * (len(entries) - 1) // max(count - 1, 1)] for i in range(count)]
+    outlines = [(e, outline_of(e.mdriver, trace, options)) for e in shown if e.mdriver]
+    shown = [entry for entry, steps in outlines if steps]
+    curves = [steps for _, steps in outlines if steps]
+    if not curves:
+        return
+    unit, scale = byte_unit(max(steps[-1].heap for steps in curves))
+    longest = max(curves, key=lambda steps: steps[-1].k)
+    by_request = [{step.k: step for step in steps} for steps in curves]
+    rows = []
+    for step in longest:
+        row: list[float | None] = [step.k, step.payload / scale]
+        for own in (steps.get(step.k) for steps in by_request):
+            row += (own.heap / scale, 100 * own.utilization) if own else (None, None)
+        rows.append(row)
+
+    heaps = [max(steps[-1].heap, 1) / scale for steps in curves]
+    shares = [100 * steps[-1].utilization for steps in curves]
+    wide_range = max(heaps) > LINEAR_RANGE_MAX * min(heaps)
+    sizes = Axis(0, 1.08 * max(heaps), PANEL_HEIGHT)
+    if wide_range:
+        sizes = Axis(min(heaps) / 30, 1.5 * max(heaps), PANEL_HEIGHT, logarithmic=True)
+    variables: dict[str, Value] = {
+        "trace": shortened(trace.name),
+        "unit": unit,
+        "last": longest[-1].k,
+        "wide_range": int(wide_range),
+        "size_range": [sizes.low, sizes.high],
+        "plot_width": PLOT_WIDTH,
+        "panel_height": PANEL_HEIGHT,
+        "payload_name": PAYLOAD_NAME,
+        "payload_label": payload_label(longest, sizes, scale),
+        "last_ks": [steps[-1].k for steps in curves],
+        "ends": [*heaps, *shares],
+        "name_places": line_ends(heaps, sizes) + line_ends(shares, Axis(0, 100, PANEL_HEIGHT)),
+        **names_of(shown),
+    }
+    columns = f"k P_k, then H_k and U_k% of each allocator; sizes in {unit}"
+    draw(folder, "timeline", variables, columns, rows)
+
+
+def draw_all(
+    folder: Path,
+    entries: list[Entry],
+    standings: Sequence[Standing],
+    timeline_trace: Path | None,
+    options: list[str],
+) -> None:
+    """A figure with nothing to show is left out."""
+    passed = [entry for entry in entries if entry.standing()]
+    ran = [entry for entry in entries if entry.traces]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        jobs = [pool.submit(draw_tails, folder, entries)]
+        if passed:
+            trace = timeline_trace or most_telling_trace(passed)
+            jobs.append(pool.submit(draw_timeline, folder, passed, trace, options))
+            jobs.append(pool.submit(draw_fragmentation, folder, passed))
+        if passed and standings:
+            jobs.append(pool.submit(draw_pareto, folder, standings))
+        if ran:
+            jobs.append(pool.submit(draw_utilization, folder, ran))
+        for job in jobs:
+            job.result()

@@ -1,0 +1,1 @@
+"""The one reader of C source, and the building of edited copies."""

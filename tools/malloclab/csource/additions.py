@@ -1,0 +1,232 @@
+"""Statements that may be missing, each with a cost. Most resemble one that is there."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+
+from ..diagnose import weights
+from .changes import changes
+from .expressions import Node, binary, grouped, literal, name
+from .program import NOTHING, NUMBER, Site, Variable
+from .vocabulary import Surroundings, alike, locals_of, renamed, same_sort
+
+Choices = list[tuple[Node, float]]
+Options = Iterator[tuple[Node, float]]
+
+FILLINGS_MAX = 40  # ways to fill in one statement's variables
+COPIERS = ("memcpy", "memmove", "mem_memcpy")
+
+
+def values(stars: int, near: Surroundings) -> Choices:
+    """What a statement might be given, the likeliest first."""
+    found = list(near.variables(stars))
+    found += [
+        (expression, weights.LIKELIEST if stars > 0 else weights.COMMON)
+        for expression, other in near.expressions
+        if same_sort(stars, other)
+        and (expression.kind in ("call", "member", "index") or expression.text in ("+", "-", "*"))
+    ]
+    if stars > 0:
+        steps = (s for v, cost in near.variables(stars) if cost <= 0 for s in near.steps_from(v))
+        found += [
+            (s, weights.COMMON + weights.NUDGE - near.familiar(s))
+            for s in steps
+            if near.stars(s) > 0
+        ]
+        own = [(name(v.name), v.stars) for v in near.scope.values()]
+        sums = (binary(p, "+", n) for p, deep in own if deep == 1 for n, flat in own if not flat)
+        found += [(total, weights.COMMON + weights.NUDGE - near.familiar(total)) for total in sums]
+    return sorted(found, key=lambda option: option[1])
+
+
+def cheapest(choices: Sequence[Choices], limit: float) -> list[tuple[tuple[Node, ...], float]]:
+    best: list[tuple[tuple[Node, ...], float]] = [((), 0.0)] if limit >= 0 else []
+    for options in choices:
+        longer = [((*so_far, x), a + b) for so_far, a in best for x, b in options if a + b <= limit]
+        best = sorted(longer, key=lambda filling: filling[1])[:FILLINGS_MAX]
+    return best
+
+
+def copies(near: Surroundings, given: Mapping[int, Choices], limit: float) -> Options:
+    """Statements from anywhere in the file, with this place's variables."""
+    seen, own = set(), set(near.function.sites)
+    for site in near.words.sites:
+        if site.kind not in ("statement", "effect") or site.lead or not site.tree:
+            continue
+        names = locals_of(site.tree, site.scope)
+        if site in own and all(local in near.scope for local in names):
+            yield site.tree, weights.USUAL
+        shape = near.words.shape(site.tree, site.scope), len(names)
+        if shape not in seen and near.knows(site.tree):
+            seen.add(shape)
+            choices = [stand_ins(site.scope[local], near, given) for local in names]
+            for filling, cost in cheapest(choices, limit - weights.UNCOMMON):
+                cost += weights.UNCOMMON + weights.COMMON * (len(filling) - len(set(filling)))
+                copy = renamed(site.tree, dict(zip(names, filling)))
+                yield from ((tree, cost) for tree in (copy, *opposites(copy)))
+
+
+def opposites(tree: Node) -> Iterator[Node]:
+    """A flag that is cleared in one place is set in another."""
+    if tree.assigns and tree.text == "|=":
+        cleared = Node("prefix", "~", (grouped(tree.parts[1]),))
+        yield Node("binary", "&=", (tree.parts[0], cleared))
+    elif tree.assigns and tree.text == "&=" and tree.parts[1].bare.text == "~":
+        yield Node("binary", "|=", (tree.parts[0], tree.parts[1].bare.parts[0]))
+
+
+def stand_ins(variable: Variable, near: Surroundings, given: Mapping[int, Choices]) -> Choices:
+    """A size is more likely to stand for another size than for an index."""
+    found = [(literal(0), weights.LIKELIEST)] if variable.stars <= 0 else []
+    for value, cost in given[min(max(variable.stars, 0), 1)]:
+        unlike = (
+            (weights.ALIKE_NAMES - alike(variable.name, value.text)) / 2 * (variable.stars <= 0)
+        )
+        found.append(
+            (
+                value,
+                cost + unlike + weights.COMMON * (variable.stars > 1 and near.stars(value) == 1),
+            )
+        )
+    return found
+
+
+def calls(near: Surroundings, given: Mapping[int, Choices], limit: float) -> Options:
+    numbers = [*given[NUMBER], (literal(0), weights.NUDGE), (literal(1), weights.NUDGE)]
+    for routine in near.routines:
+        is_command = routine.stars == NOTHING or routine.name in near.words.commands
+        if is_command and routine.name != near.function.name:
+            choices = [given[1] if stars else numbers for stars in routine.parameters]
+            base = weights.COMMON + weights.NUDGE * len(choices) + near.rarity(routine.name)
+            for filling, cost in cheapest(choices, limit - base):
+                yield Node("call", routine.name, filling), base + cost
+
+
+def results(near: Surroundings, given: Mapping[int, Choices], limit: float) -> Options:
+    """`p = grow(size)`, for a function that does something and gives a pointer."""
+    targets = [(v, cost) for v, cost in near.variables(1) if near.stars(v) > 0]
+    for routine in near.routines:
+        acts = routine.name in near.words.effects.acting and routine.name != near.function.name
+        if acts and routine.stars > 0:
+            choices = [targets, *(given[min(max(stars, 0), 1)] for stars in routine.parameters)]
+            base = weights.UNCOMMON + near.rarity(routine.name)
+            for (target, *filling), cost in cheapest(choices, limit - base):
+                call = Node("call", routine.name, tuple(filling))
+                yield Node("binary", "=", (target, call)), base + cost
+
+
+def assignments(near: Surroundings, given: Mapping[int, Choices], limit: float) -> Options:
+    targets = [(name(v.name), 0.0) for v in (*near.scope.values(), *near.globals) if not v.fixed]
+    numbers = list(near.variables(NUMBER))
+    for pointer, cost in given[1][:8]:
+        steps = (step for step in near.steps_from(pointer) if step.text in near.words.assigned)
+        targets += [(step, weights.NUDGE + cost) for step in steps]
+    targets += [
+        (e, weights.NUDGE) for e, _ in near.expressions if e.kind == "index" or e.text[:1] in "*-."
+    ]
+    for shape in near.words.targets:
+        if near.knows(shape):
+            offsets = numbers if name("#") in shape.walk() else [(literal(0), 0.0)]
+            fillings = cheapest([given[1][:12], offsets], limit - weights.USUAL)
+            targets += [(renamed(shape, dict(zip("$#", parts))), cost) for parts, cost in fillings]
+    flags = [flag for flag in near.words.operands.get("|", ()) if near.knows(flag)]
+    tags = [(binary(n, "|", flag), cost + weights.NUDGE) for n, cost in numbers for flag in flags]
+    increments = [
+        *given[NUMBER][:12],
+        *((constant, weights.LIKELIEST) for constant in near.constants[:12]),
+    ]
+    for target, cost in (option for option in dict(targets).items() if option[0].kind != "binary"):
+        stars = min(max(near.stars(target), 0), 1)
+        constants = [(literal(0), -weights.NUDGE), *([] if stars else [(literal(1), 0.0)])]
+        constants += tags if target.parts and not stars else []
+        for (value,), more in cheapest(
+            [[*given[stars][:16], *constants]], limit - weights.USUAL - weights.NUDGE - cost
+        ):
+            if value != target:
+                yield Node(
+                    "binary", "=", (target, value)
+                ), weights.USUAL + weights.NUDGE + cost + more
+        if target.kind in ("name", "member"):
+            base = (weights.RARE if stars else weights.UNCOMMON) + cost
+            borrowed = [] if stars else [(term, weights.LIKELIEST) for term in near.borrowed("+")]
+            for (value,), more in cheapest([[*increments, *borrowed]], limit - base):
+                yield binary(target, "+=", value), base + more
+
+
+def payload_copies(near: Surroundings, given: Mapping[int, Choices], limit: float) -> Options:
+    """For a realloc in a file that never copies."""
+    if "realloc" in near.function.name and not any(near.words.uses[copier] for copier in COPIERS):
+        pointers = list(near.variables(1))
+        for filling, cost in cheapest([pointers, pointers, given[NUMBER]], limit - weights.COMMON):
+            if filling[0] != filling[1]:
+                yield Node("call", "__builtin_memcpy", filling), weights.COMMON + cost
+
+
+def resets(near: Surroundings) -> Options:
+    for variable in near.globals:
+        whole = literal(f"sizeof {variable.name}")
+        address = Node("prefix", "&", (name(variable.name),))
+        yield Node("call", "__builtin_memset", (address, literal(0), whole)), weights.COMMON
+
+
+def additions(near: Surroundings, limit: float) -> Options:
+    """Those that fit anywhere in one scope."""
+    given = {stars: values(stars, near) for stars in (NUMBER, 1)}
+    for propose in (copies, calls, results, assignments, payload_copies):
+        for tree, cost in propose(near, given, limit + weights.FAMILIAR_SHAPE):
+            growers = near.words.effects.growing.intersection(node.text for node in tree.walk())
+            grows = any(near.words.uses[grower] for grower in growers)
+            yield tree, cost - near.familiar(tree) + weights.GROWS_THE_HEAP * grows
+    if near.function.name.endswith("init"):
+        yield from resets(near)
+
+
+def mirrored(tree: Node, near: Surroundings, limit: float) -> Options:
+    """`b->prev = a` for `a->next = b`, and the same with macros or functions."""
+    pointers = [n for n in dict.fromkeys(tree.walk()) if near.stars(n) > 0 and n is not tree]
+    for one, other in itertools.combinations(pointers[:6], 2):
+        if one not in other.walk() and other not in one.walk():
+            turned = swapped(tree, one, other)
+            for change in changes(turned, near, min(limit - weights.TWIN, weights.USUAL)):
+                yield change.tree, weights.TWIN + change.cost
+
+
+def swapped(tree: Node, one: Node, other: Node) -> Node:
+    if tree in (one, other):
+        return other if tree == one else one
+    return tree._replace(parts=tuple(swapped(part, one, other) for part in tree.parts))
+
+
+def companions(tree: Node, near: Surroundings) -> Options:
+    """`write_footer(b, size)` for `write_header(b, size, false)`."""
+    given = [near.stars(part) for part in tree.parts] if tree.kind == "call" else []
+    for routine in near.routines:
+        wanted = routine.parameters
+        fits = 0 < len(wanted) < len(given) and all(map(same_sort, wanted, given))
+        if fits and routine.stars == NOTHING:
+            call = Node("call", routine.name, tree.parts[: len(wanted)])
+            yield call, weights.TWIN + weights.USUAL - alike(tree.text, routine.name)
+
+
+def twins(site: Site, near: Surroundings, limit: float) -> Options:
+    """Statements much like this one, which belong next to it: a footer's beside a header's."""
+    if not site.tree or site.lead or near.words.looks_on(site.tree) or limit < weights.COMMON:
+        return
+    for first in changes(
+        site.tree, near, min(limit - weights.FAMILIAR_SHAPE, weights.USUAL + weights.NUDGE)
+    ):
+        cost = weights.TWIN + first.cost
+        yield first.tree, cost - near.familiar(first.tree)
+        if (
+            first.kind in ("value", "name")
+            and first.cost <= weights.USUAL
+            and limit - cost > weights.TWIN
+        ):
+            for second in changes(
+                first.tree, near, min(limit - cost - weights.NUDGE, weights.USUAL + weights.NUDGE)
+            ):
+                if second.kind in ("value", "name", "term"):
+                    yield second.tree, cost + second.cost + weights.NUDGE
+    yield from mirrored(site.tree, near, limit)
+    yield from ((call, cost - near.familiar(call)) for call, cost in companions(site.tree, near))

@@ -1,0 +1,256 @@
+"""Small changes to one expression, each with a cost: the likelier the slip, the lower."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..diagnose import weights
+from .expressions import Node, binary, grouped, literal, name
+from .program import NOTHING, NUMBER
+from .vocabulary import Surroundings, alike, same_sort
+
+OPERATORS = {
+    "+": "- | *", "-": "+", "*": "/ +", "/": "* %", "%": "/", "&": "| &&", "|": "& +", "^": "| &",
+    "<<": ">>", ">>": "<<", "&&": "|| &", "||": "&& |", "==": "!= >= <=", "!=": "== > <",
+    "<": "<= > >= !=", "<=": "< >= > ==", ">": ">= < <= !=", ">=": "> <= < ==",
+    "=": "+= -= |= &= ==", "+=": "= -=", "-=": "+= =", "|=": "= &=", "&=": "|= =", "^=": "|= &=",
+}  # fmt: skip
+COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+
+
+class Change(NamedTuple):
+    tree: Node
+    cost: float
+    kind: str  # value, name, operator, order, term, extra or type
+    subject: Node  # the part that it replaces
+
+
+Options = Iterator[tuple[Node, float, str]]
+
+
+def other_constants(node: Node, near: Surroundings) -> Options:
+    value = node.number
+    if node.text in ("true", "false"):
+        yield name("false" if node.text == "true" else "true"), weights.LIKELIEST, "value"
+    elif value is not None and value < 4:
+        for other in range(4):
+            yield literal(
+                other
+            ), weights.LIKELIEST if other + value == 1 else weights.USUAL, "value"
+        yield from ((literal(other), weights.RARE, "value") for other in (4, 7, 8, 15, 16))
+    elif value is not None:
+        close = (2 * value, value // 2, value + 8, value - 8, value + 1, value - 1, value + 4)
+        further = (value - 4, 2 * value + 1, value + 16, value - 16)
+        yield from ((literal(max(other, 0)), weights.COMMON, "value") for other in close)
+        yield from ((literal(max(other, 0)), weights.UNCOMMON, "value") for other in further)
+    else:
+        yield from ((literal(other), weights.UNCOMMON, "value") for other in (0, 1, 4, 8, 16))
+        yield grouped(binary(literal(2), "*", node)), weights.USUAL, "value"
+    for constant in near.constants:
+        cost = weights.UNCOMMON - alike(node.text, constant.text) + near.rarity(constant.text)
+        yield constant, cost, "value"
+    for variable, cost in near.variables(NUMBER):
+        yield variable, weights.UNCOMMON + cost, "value"
+
+
+def other_names(node: Node, near: Surroundings) -> Options:
+    stars = near.stars(node)
+    for variable, cost in near.variables(stars):
+        yield variable, weights.COMMON + weights.NUDGE + cost - alike(
+            node.text, variable.text
+        ), "name"
+    if stars > 0:
+        yield literal(0), weights.RARE, "name"
+    else:
+        yield from (
+            (constant, weights.RAREST, "name")
+            for constant in (*near.constants, literal(0), literal(1))
+        )
+
+
+def other_calls(node: Node, near: Surroundings) -> Options:
+    stars = near.stars(node)
+    given = [near.stars(part) for part in node.parts]
+    for routine in near.routines:
+        fits = len(routine.parameters) == len(given) and all(
+            map(same_sort, routine.parameters, given)
+        )
+        if fits and (same_sort(routine.stars, stars) or stars == NOTHING):
+            cost = weights.USUAL - alike(node.text, routine.name) + near.rarity(routine.name)
+            yield node._replace(text=routine.name), cost + weights.COMMON * (
+                routine.stars != stars
+            ), "name"
+    for one, other in itertools.combinations(range(len(given)), 2):
+        if same_sort(given[one], given[other]):
+            swapped = node.with_part(one, node.parts[other]).with_part(other, node.parts[one])
+            yield swapped, weights.USUAL, "order"
+    if len(given) == 1 and same_sort(given[0], stars):
+        yield grouped(node.parts[0]), weights.UNCOMMON, "extra"
+
+
+def other_operations(node: Node, near: Surroundings) -> Options:
+    left, right = node.parts
+    for rank, op in enumerate(OPERATORS.get(node.text, "").split()):
+        changed = node._replace(text=op)
+        yield changed if node.assigns else grouped(changed), weights.LIKELIEST + weights.NUDGE * (
+            1 + 2 * rank
+        ), "operator"
+    if node.text in ("-", "/", "=", "<<"):
+        yield Node("binary", node.text, (grouped(right), grouped(left))), weights.UNCOMMON, "order"
+    if not node.assigns and node.text not in COMPARISONS:
+        yield left, weights.USUAL, "extra"
+        if same_sort(near.stars(right), near.stars(node)):
+            yield right, weights.UNCOMMON, "extra"
+    if node.text in ("+", "-") and near.stars(left) > 0 and left.kind != "cast":
+        yield node.with_part(0, Node("cast", "char *", (grouped(left),))), weights.UNCOMMON, "type"
+    if node.text in (">=", "<") and right.number == 0:  # of an unsigned number, it never varies
+        yield node.with_part(0, Node("cast", "long", (grouped(left),))), weights.COMMON, "type"
+    if node.text in ("&", "&="):
+        yield node.with_part(1, Node("prefix", "~", (grouped(right),))), weights.COMMON, "operator"
+    if left.kind == "binary" and not node.assigns:  # brackets were forgotten
+        yield binary(
+            left.parts[0], left.text, binary(left.parts[1], node.text, right)
+        ), weights.RARE, "type"
+    if right.kind == "binary" and not node.assigns:
+        regrouped = binary(binary(left, node.text, right.parts[0]), right.text, right.parts[1])
+        yield regrouped, weights.RARE, "type"
+
+
+def replacements(node: Node, near: Surroundings) -> Options:
+    """Those that keep most of a node."""
+    kind, text, parts = node
+    if kind in ("name", "literal") and near.words.is_constant(node, near.scope):
+        yield from other_constants(node, near)
+    elif kind == "name":
+        yield from other_names(node, near)
+    elif kind == "call":
+        yield from other_calls(node, near)
+    elif kind == "binary":
+        yield from other_operations(node, near)
+    elif kind == "member":
+        own, fields = text.lstrip("->."), near.program.fields
+        for field in (f for struct in near.program.structs if own in struct for f in struct):
+            if same_sort(fields[field], fields[own]):
+                yield node._replace(text=text.replace(own, field)), weights.COMMON, "name"
+        if fields.get(own):
+            yield parts[0], weights.UNCOMMON, "extra"
+    elif kind == "prefix" and text in ("!", "~", "-", "*"):
+        yield parts[0], weights.COMMON if text in "!~" else weights.RARE, "operator"
+    elif text in ("++", "--"):
+        yield node._replace(text="--" if text == "++" else "++"), weights.USUAL, "operator"
+    elif kind == "choice":
+        yield Node(
+            kind, text, (parts[0], grouped(parts[2]), grouped(parts[1]))
+        ), weights.USUAL, "order"
+    elif kind == "cast":
+        for other in near.words.casts:
+            if ("*" in other) == ("*" in text):
+                yield node._replace(text=other), weights.RAREST, "type"
+
+
+def terms(op: str, near: Surroundings) -> Iterator[tuple[Node, float]]:
+    """What may have been left out after this operator."""
+    usual = near.words.operands.get(op, Counter())
+    yield from ((term, 0.0) for term in usual if near.knows(term))
+    if op != "|":
+        opposite = near.words.operands.get("-" if op == "+" else "+", Counter())
+        yield from ((term, weights.NUDGE) for term in opposite if near.knows(term))
+    for constant in near.constants:
+        yield constant, weights.COMMON + near.rarity(constant.text)
+    for value in (1, 2, 4) if op == "|" else (8, 16, 4, 1, 7, 15):
+        yield literal(value), weights.COMMON
+    for variable, cost in near.variables(NUMBER):
+        yield variable, weights.LIKELIEST + cost
+    for expression, stars in near.expressions:
+        if stars == NUMBER and expression.text not in (*COMPARISONS, "&&", "||", "!"):
+            yield expression, weights.COMMON
+    for expression in near.borrowed(op):
+        yield expression, weights.COMMON
+
+
+def enlargements(node: Node, parent: Node | None, near: Surroundings, limit: float) -> Options:
+    """For a whole value, such as an argument or one side of an assignment."""
+    stars = near.stars(node)
+    if stars == NOTHING or node.assigns or node.kind == "other":
+        return
+    is_test = node.text in (*COMPARISONS, "&&", "||", "!")
+    in_test = parent is not None and parent.text in ("&&", "||")
+    if stars <= 0 or in_test or parent is None:
+        cost = weights.COMMON if in_test or not parent else weights.RARE
+        yield Node("prefix", "!", (grouped(node),)), cost, "operator"
+    if is_test or in_test:
+        return
+    for op in ("+", "-") if stars > 0 else ("+", "-", "|"):
+        # A pointer that is passed on as it is seldom lacks an offset.
+        base = weights.RARE if stars > 0 and node.kind not in ("binary", "cast") else weights.USUAL
+        if op not in near.terms:
+            near.terms[op] = list(terms(op, near))
+        for term, cost in near.terms[op]:
+            if base + cost - weights.SAME_AS_NEARBY <= limit:
+                longer = binary(node, op, term)
+                discount = weights.SAME_AS_NEARBY * ((longer, stars) in near.expressions)
+                yield grouped(longer), base + cost - discount, "term"
+
+
+def substitutes(node: Node, near: Surroundings) -> Options:
+    stars = near.stars(node)
+    if stars == NOTHING or node.assigns or node.kind in ("other", "group"):
+        return
+    if stars > 0 and node.text != "NULL":
+        for step in near.steps_from(node):
+            if near.stars(step) > 0:
+                yield step, weights.UNCOMMON, "name"
+    if stars == NUMBER and node.kind in ("name", "binary"):
+        for routine in near.routines:
+            if routine.parameters == (NUMBER,) and routine.stars == NUMBER:
+                yield Node("call", routine.name, (node,)), weights.RARE + near.rarity(
+                    routine.name
+                ), "term"
+    for expression, other in near.expressions:
+        if same_sort(stars, other) and expression.text not in (*COMPARISONS, "&&", "||"):
+            yield grouped(expression), weights.RAREST, "name"
+    if stars <= 0 and node.kind == "prefix":  # a word read by hand, where a routine would serve
+        yield from ((number, weights.RARE, "name") for number in near.borrowed("+"))
+    if node.parts:
+        yield from (
+            (variable, weights.RARE + cost, "name") for variable, cost in near.variables(stars)
+        )
+
+
+def is_whole_value(parent: Node | None, index: int) -> bool:
+    if parent is None or parent.kind in ("call", "group", "choice"):
+        return True
+    if parent.kind == "binary":
+        return index == 1 if parent.assigns else parent.text in (*COMPARISONS, "&&", "||")
+    return parent.kind == "cast" or (parent.kind == "index" and index == 1)
+
+
+def is_pointless(node: Node) -> bool:
+    """Nobody meant `size - size`. Such an edit only turns something off."""
+    is_pair = node.kind == "binary" and node.text not in ("+", "*", "<<")
+    return is_pair and node.parts[0].bare == node.parts[1].bare
+
+
+def changes(
+    node: Node, near: Surroundings, limit: float, parent: Node | None = None, index: int = 0
+) -> Iterator[Change]:
+    """Those that cost no more than `limit`."""
+    options = replacements(node, near)
+    if limit >= weights.UNCOMMON:
+        options = itertools.chain(options, substitutes(node, near))
+    if is_whole_value(parent, index) and node.kind != "group":
+        options = itertools.chain(options, enlargements(node, parent, near, limit))
+    is_followed = parent is not None and parent.kind in ("member", "index", "prefix") and not index
+    is_assigned = parent is not None and parent.assigns and not index
+    for other, cost, kind in options:
+        useless = other.kind == "literal" and (is_assigned or is_followed and near.stars(node) > 0)
+        if cost <= limit and other != node and not useless:
+            yield Change(other, cost, kind, node)
+    for at, part in enumerate(() if node.text in near.program.pasting else node.parts):
+        for tree, cost, kind, subject in changes(part, near, limit, node, at):
+            changed = node.with_part(at, tree)
+            if not is_pointless(changed) or is_pointless(node):
+                yield Change(changed, cost, kind, subject)

@@ -1,0 +1,300 @@
+"""Compiles many edits into one program, in which a number chooses among them at run time.
+
+Before each statement the edited source asks `mlab_at(site)`. If the edit in force is there, it
+jumps to the new code and back. That code is kept at one site, its host, so a statement that is
+tried in twenty places is compiled once. tools/native/explain/trials.c is the other side.
+"""
+
+from __future__ import annotations
+
+import copy
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+from .. import ROOT
+from ..running.build import make_environment
+from ..heap.symbols import symbols_in
+from ..heap.tracer import Tracer
+from .edits import Code, Edit
+from .effects import Effects
+from ..diagnose.experiments.macros import Dials
+from .program import Function, Program, Site
+from .tokens import Token, Writer, active, read_tokens, with_region_marks
+
+# Loops count as work even in macros, and in functions that have no sites. There is no site 0.
+# A loop that has sites is written `for mlab_plain (`, which is no call of the macro: an error in
+# a macro's argument would not be reported on its edit's line.
+PRELUDE = """
+int mlab_at(int), mlab_runs(int), mlab_site(void), mlab_host(void), mlab_code(void);
+#define mlab_plain
+#define while(...) while (mlab_at(0), __VA_ARGS__)
+#define for(...) for (__VA_ARGS__) if (mlab_at(0), 0) {} else
+"""
+COMPILE_ATTEMPTS = 7
+
+# In a 32-bit build every object has these, and the linker keeps one of each. An edit may need one
+# that the original did not.
+SHARED_THUNKS = "__x86.get_pc_thunk.*"
+
+Built = tuple[Tracer, dict[Edit, int]]
+
+
+def arguments_in(path: Path) -> list[str]:
+    return os.fsdecode(path.read_bytes()).split("\0")[:-1]
+
+
+def run(command: Sequence[str | Path], text: str = "") -> subprocess.CompletedProcess[str]:
+    return subprocess.run(
+        command,
+        cwd=ROOT,
+        env=make_environment(),
+        input=text,
+        capture_output=True,
+        encoding="latin-1",
+    )
+
+
+class EditedSource:
+    def __init__(self, program: Program, edits: Iterable[Edit]) -> None:
+        self.program = program
+        self.numbers: dict[Code, int] = {}
+        self.hosted: defaultdict[Site, list[Code]] = defaultdict(list)
+        self.jumps: set[Site] = set()  # the sites at which some edit runs code
+        self.tokens = program.tokens
+        for edit in edits:
+            if edit.site.kind == "number":
+                self.tokens = (
+                    Dials(program).tokens() if self.tokens is program.tokens else self.tokens
+                )
+            elif edit.code:
+                self.jumps.add(edit.site)
+                if edit.code not in self.numbers:
+                    self.numbers[edit.code] = len(self.numbers) + 1
+                    self.hosted[edit.code.host].append(edit.code)
+
+    def number(self, edit: Edit) -> int:
+        skipped = edit.skipped.number << 48 if edit.skipped else 0
+        if edit.code is None:
+            return skipped
+        if edit.site.kind == "number":
+            return edit.site.number | (int(edit.code.text) & 0xFFFF) << 32
+        where = edit.site.number | edit.code.host.number << 16
+        return skipped | self.numbers[edit.code] << 32 | where
+
+    def switch(self, out: Writer, site: Site, form: str) -> None:
+        """Each case is on the line of the file `edit` that has its number, to tell errors by."""
+        out.add("switch (mlab_code()) {")
+        for code in self.hosted[site]:
+            number = self.numbers[code]
+            out.go_to("edit", number)
+            out.add(f"case {number}: {form.replace('@', code.text)} break;")
+        out.go_to(site.place.file, site.place.line)
+        out.add("}")
+
+    def before_statement(self, out: Writer, site: Site) -> None:
+        n = site.number
+        out.add("{" * (site.kind == "statement"))
+        out.add(f"if (mlab_at({n})) goto mlab_go;" if site in self.jumps else f"mlab_at({n});")
+        if site in self.hosted:
+            out.add(f"if (0) {{ mlab_host_{n}:")
+            self.switch(out, site, "@")
+            out.add("goto mlab_back; }")
+        out.add(f"mlab_site_{n}:" * (site in self.jumps))
+        out.add(f"if (mlab_runs({n}))" if site.kind == "statement" else ";")
+
+    def before_expression(self, out: Writer, site: Site) -> None:
+        kind, form, end = {
+            "test": ("int", "mlab = !!(@);", ": !!("),
+            "value": (f"__typeof__(((void)0, {site.lead}))", "mlab = (@);", ": ("),
+            "effect": ("int", "@;", ": !((void)("),
+        }[site.kind]
+        out.add(f"(mlab_at({site.number}) ? ({{ {kind} mlab = 0;")
+        self.switch(out, site, form)
+        out.add(f"mlab; }}) {end}")
+
+    def junction(self, out: Writer, function: Function) -> None:
+        """Leads from the site of the edit in force to its host, and back."""
+        statements = [site for site in function.sites if site.siblings]
+        out.add("if (0) { mlab_go: switch (mlab_host()) {")
+        for n in (site.number for site in statements if site in self.hosted):
+            out.add(f"case {n}: goto mlab_host_{n};")
+        out.add("} mlab_back: switch (mlab_site()) {")
+        for n in (site.number for site in statements if site in self.jumps):
+            out.add(f"case {n}: goto mlab_site_{n};")
+        out.add("} }")
+
+    def write_function(self, out: Writer, function: Function) -> None:
+        """What opens at a token is written in the order of the sites, and closed in reverse."""
+        starts: defaultdict[int, list[Site]] = defaultdict(list)
+        for site in function.sites:
+            starts[site.start].append(site)
+        bare_bodies = dict(function.bare_bodies)
+        pending: list[tuple[int, str]] = []  # where, and what closes there
+        out.token(self.program.tokens[function.opening])
+        self.junction(out, function)
+        for at in range(function.opening + 1, function.end):
+            token, here = self.program.tokens[at], starts[at]
+            while pending and pending[-1][0] == at:
+                closer = pending.pop()[1]
+                if closer == "body":
+                    self.before_statement(out, here.pop(0))  # the gap at its end
+                out.add("}" if closer == "body" else closer)
+            if here and not token.is_directive:
+                out.go_to(token.file, token.line)
+            if at in bare_bodies:
+                out.add("{")
+                pending.append((bare_bodies[at], "body"))
+            for site in here:
+                if site.siblings:
+                    self.before_statement(out, site)
+                    pending += [(site.end, "}")] * (site.kind == "statement")
+                elif site in self.hosted:
+                    self.before_expression(out, site)
+                    pending.append((site.end, "), 0))" if site.kind == "effect" else "))"))
+                elif site.kind != "value" or token.text != "{":
+                    out.add(f"(mlab_at({site.number}), (")
+                    pending.append((site.end, "))"))
+            out.token(token)
+            if token.text in ("for", "while"):
+                out.add("mlab_plain")
+
+    def text(self) -> str:
+        out, at = Writer(), 0
+        out.add(PRELUDE)
+        for function in self.program.functions:
+            for token in self.tokens[at : function.opening]:
+                out.token(token)
+            self.write_function(out, function)
+            at = function.end
+        for token in self.tokens[at:]:
+            out.token(token)
+        return out.text()
+
+
+class Workshop:
+    """Builds edited copies of one allocator, as its tracer was built."""
+
+    def __init__(self, tracer: Tracer, scratch: Path) -> None:
+        self.tracer, self.scratch, self.heap_limit = tracer, scratch, tracer.heap_limit
+        traced = tracer.program.parent
+        self.chosen = traced.with_name("allocator")
+        self.command = arguments_in(traced / "command")
+        self.link = arguments_in(traced / "link")
+        self.original = str(traced / "allocator.o")
+        helper_count = len((traced / "helpers").read_bytes().splitlines())
+        self.helpers = [traced / f"work/{1 + number}.o" for number in range(helper_count)]
+        self.exported = [function.name for function in symbols_in(Path(self.original), "FUNC")]
+        # Where the lab stands in for init, it restores statics that an edited copy keeps elsewhere.
+        self.can_run_twice = not re.search(
+            b"allocator_(bss|data)", Path(self.original).read_bytes()
+        )
+        self.refused: set[Code] = set()
+
+        quoted = [ROOT / b for a, b in zip(self.command, self.command[1:]) if a == "-iquote"]
+        tokens = read_tokens(self.chosen / "source.c", quoted)
+        marked = with_region_marks(tokens) + "#ifdef __clang__\nmlab_clang\n#endif\n"
+        left = run([*self.command, "-E", "-P", "-x", "c", "-"], marked).stdout
+        self.program = Program(active(tokens, {*map(int, re.findall(r"mlab_region_(\d+)", left))}))
+        self.effects = Effects(self.program)
+        gcc_flags = ["-ftrack-macro-expansion=0", "-fno-diagnostics-show-caret"]
+        clang_flags = ["-ferror-limit=0", "-fno-caret-diagnostics"]
+        self.command += clang_flags if "mlab_clang" in left else gcc_flags
+
+    def for_source(self, tokens: Sequence[Token]) -> Workshop:
+        other = copy.copy(self)
+        other.program, other.refused = Program(tokens), set()
+        other.effects = Effects(other.program)
+        return other
+
+    def refuse_uses_of(self, unknown: str, codes: Iterable[Code]) -> None:
+        """gcc reports an unknown name once in a function. It is often a variable in a macro."""
+        words, macros = {unknown}, self.program.macros
+        while more := {
+            macro
+            for macro, (parameters, body) in macros.items()
+            if macro not in words and any(n.text in words - {*parameters} for n in body.walk())
+        }:
+            words |= more
+        mention = re.compile(rf"\b({'|'.join(words)})\b")
+        self.refused.update(
+            code for code in codes if unknown not in code.host.scope and mention.search(code.text)
+        )
+
+    def leave_out(self, source: EditedSource, errors: str) -> bool:
+        """Gives up the code that the compiler refused, or else the functions. False if neither."""
+        numbers = set(map(int, re.findall(r"^edit:(\d+):", errors, re.MULTILINE)))
+        self.refused.update(code for code, number in source.numbers.items() if number in numbers)
+        known = {*self.program.globals, *self.program.constants, *self.program.routines}
+        for unknown in {*re.findall(r"(?m)^edit:.* error: \W+(\w+)\W+ undeclared", errors)} - known:
+            self.refuse_uses_of(unknown, source.numbers)
+        places = re.findall(r"^(.*):(\d+):\d+: error", errors, re.MULTILINE)
+        tokens, functions = self.program.tokens, self.program.functions
+        spoiled = [
+            function
+            for function in (() if numbers or source.tokens is not tokens else functions)
+            if any(
+                file == tokens[function.opening].file
+                and tokens[function.opening].line <= int(line) <= tokens[function.end - 1].line
+                for file, line in places
+            )
+        ]
+        self.program.functions = [function for function in functions if function not in spoiled]
+        self.program.unread += [function.name for function in spoiled]
+        return bool(numbers or spoiled)
+
+    def compile(self, edits: Sequence[Edit], folder: Path, traced: bool) -> dict[Edit, int] | None:
+        """A compiler that finds errors stops early, so the first attempt costs little."""
+        untraced = [word for word in self.command if not word.startswith("-fsanitize")]
+        command = self.command if traced else [*untraced, "-g0", "-fno-asynchronous-unwind-tables"]
+        for _ in range(COMPILE_ATTEMPTS):
+            edits = [edit for edit in edits if edit.code not in self.refused]
+            source = EditedSource(self.program, edits)
+            (folder / "edited.c").write_text(source.text(), "latin-1")
+            done = run([*command, "-pipe", "-c", folder / "edited.c", "-o", folder / "edited.o"])
+            if done.returncode == 0:
+                return {edit: source.number(edit) for edit in edits}
+            if not self.leave_out(source, done.stderr):
+                break
+        return None
+
+    def link_steps(self, folder: Path) -> Iterator[Sequence[str | Path]]:
+        """As in the lab's build, the only global names left are those that the adapter calls."""
+        joined, sealed = folder / "edited.o", folder / "allocator.o"
+        if self.helpers:
+            parts, joined = [joined, *self.helpers], folder / "joined.o"
+            machine = [word for word in self.link if word == "-m32"]
+            yield [
+                self.link[0],
+                *machine,
+                "-r",
+                "-nostdlib",
+                "-Wl,-z,muldefs",
+                *parts,
+                "-o",
+                joined,
+            ]
+        if shutil.which("objcopy"):
+            kept = [f"--keep-global-symbol={name}" for name in (*self.exported, SHARED_THUNKS)]
+            yield ["objcopy", "--wildcard", *kept, joined, sealed]
+        else:
+            shutil.copy(joined, sealed)
+        link = [str(sealed) if word == self.original else word for word in self.link]
+        yield [*link, "-o", folder / "tracer"]
+
+    def build(
+        self, edits: Sequence[Edit], traced: bool = False, heap_limit: int | None = None
+    ) -> Built | None:
+        """The program, and the numbers of the edits that compiled."""
+        folder = Path(tempfile.mkdtemp(dir=self.scratch))
+        numbers = self.compile(edits, folder, traced)
+        if numbers is None or any(run(step).returncode for step in self.link_steps(folder)):
+            return None
+        tracer = Tracer(folder / "tracer", self.heap_limit if heap_limit is None else heap_limit)
+        tracer.request_work, tracer.always = self.tracer.request_work, self.tracer.always
+        return tracer, numbers
