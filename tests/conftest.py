@@ -28,6 +28,7 @@ def is_controller(config):
 
 def pytest_addoption(parser):
     parser.addoption("--keep-builds", metavar="DIR", help="build there, and reuse it next time")
+    parser.addoption("--full", action="store_true", help="also run the tests marked `full`")
 
 
 def pytest_configure(config):
@@ -46,8 +47,10 @@ def pytest_configure(config):
         os.environ["PYTHONPYCACHEPREFIX"] = f"{os.environ['XDG_CACHE_HOME']}/python"
 
 
-def pytest_collection_modifyitems(items):
-    """A group has one worker to itself for minutes, so it must not be the last to start."""
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--full"):
+        items[:] = [item for item in items if item.get_closest_marker("full") is None]
+    # A group has one worker to itself for a long time, so it must not be the last to start.
     items.sort(key=lambda item: item.get_closest_marker("xdist_group") is None)
 
 
