@@ -17,7 +17,7 @@ SOURCE_FILES := $(LAB_FILES) CONTRIBUTING.md tests .ci .clang-format .clang-tidy
 	pyproject.toml
 PACK := tar -cf - --exclude=__pycache__ --exclude='*~'
 
-.PHONY: setup test quick lint format fuzz traces program-traces bench compare plots install uninstall dist
+.PHONY: setup test test-full quick lint format fuzz traces program-traces bench compare plots install uninstall dist
 
 setup:
 	@sh scripts/setup.sh
@@ -25,6 +25,10 @@ setup:
 # After setup, even with -j.
 test: $(filter setup,$(MAKECMDGOALS))
 	@python=$$(sh scripts/setup.sh --check) && "$$python" -B -m pytest -n $(TEST_JOBS) $(PYTEST_FLAGS)
+
+# Also the slow runs of the whole manual, and the success rates.
+test-full: override PYTEST_FLAGS += --full
+test-full: test
 
 # For use while working: without the slow tests, and with the builds of the last run.
 # Without the `=`, pytest would look for its tests and their options in that folder.
