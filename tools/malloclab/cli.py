@@ -16,6 +16,7 @@ from typing import NoReturn
 
 from . import ROOT, LabError, commands
 from .base.text import visible
+from .base.writing import checked_output
 from .running import processes
 
 GROUPS = {
@@ -99,7 +100,8 @@ def dispatch(argv: list[str]) -> int:
     args.rest = argv[cut + 1 :]
     if args.rest and not args.takes_rest:
         raise LabError(f"{argv[0]} takes nothing after `--`")
-    status: int = args.run(args)
+    with checked_output(argv[0], args):
+        status: int = args.run(args)
     sys.stdout.flush()
     return status
 

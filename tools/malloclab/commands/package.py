@@ -19,8 +19,9 @@ from pathlib import Path
 from .. import ROOT, LabError
 from ..base import arguments
 from ..base.archives import write_tar, write_zip
-from ..base.files import draft_beside, new_files_in
+from ..base.files import draft_beside
 from ..base.text import note
+from ..base.writing import FOLDER, OutputKind, add_output, new_files_in
 from ..course.hidden import copy_hidden
 from ..course.services import HIDDEN_FOLDER, SEED_FILE, SERVICES, autolab_line
 from ..course.settings import TOOL_FILES, Course, add_course_options, load_course, write_lab
@@ -31,11 +32,15 @@ GRADER_FILES = (
     *(f"tools/course/{name}" for name in ("confine.c", "find-python.sh", "grade-in-shell.sh")),
 )
 
+OUTPUTS = {"gradescope": OutputKind("a zip", (".zip",)), "autolab": FOLDER}
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("service", choices=tuple(SERVICES))
     add_course_options(parser)
-    arguments.add_output(parser, "PATH", "the zip, or the folder for Autolab's files")
+    add_output(
+        parser, lambda args: OUTPUTS[args.service], "the zip, or the folder for Autolab's files"
+    )
     seconds = ", ".join(f"{each.seconds} on {name}" for name, each in SERVICES.items())
     memory = ", ".join(f"{each.memory >> 20}M on {name}" for name, each in SERVICES.items())
     parser.add_argument(
@@ -85,8 +90,6 @@ def run(args: argparse.Namespace) -> int:
     if seed is not None and not course.settings["score_on_variants"]:
         raise LabError("a package runs variants only if the settings say score_on_variants = yes")
     output: Path = args.output
-    if args.service == "gradescope" and output.is_dir():
-        raise LabError(f"{output} is a folder; name the zip, such as {output / 'autograder.zip'}")
     service = SERVICES[args.service]
     limits = {"SECONDS": args.time or service.seconds, "BYTES": args.memory or service.memory}
 
