@@ -5,21 +5,26 @@ A block is known by its payload's address, and every offset here counts from the
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import bisect
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain, islice, takewhile
 from typing import NamedTuple
 
-from .state import Heap
+from .state import Memory
 from .recording import Machine
 
 BLOCKS_MAX = 100_000
+
+# A merge can reach this many blocks down, so a request has not moved the header below those.
+MERGED_BELOW = 2
 
 
 class Field(NamedTuple):
     offset: int
     width: int
 
-    def read(self, heap: Heap, payload: int) -> int:
+    def read(self, heap: Memory, payload: int) -> int:
         return heap.read(payload + self.offset, self.width)
 
 
@@ -28,7 +33,7 @@ class Flag(NamedTuple):
     bit: int
     set_if_true: bool
 
-    def read(self, heap: Heap, payload: int) -> bool:
+    def read(self, heap: Memory, payload: int) -> bool:
         return bool(self.field.read(heap, payload) >> self.bit & 1) == self.set_if_true
 
 
@@ -39,6 +44,10 @@ class SizeCode(NamedTuple):
     shift: int = 0
     unit: int = 1
     extra: int = 0  # bytes that the stored size leaves out
+
+    @property
+    def bits(self) -> int:
+        return self.mask >> self.shift << self.shift
 
     def stored(self, word: int) -> int:
         return ((word & self.mask) >> self.shift) * self.unit
@@ -88,6 +97,11 @@ class Block(NamedTuple):
     start: int
     size: int
     free: bool  # as its own tag says
+    is_sized: bool = True  # if not, its header's size is impossible, and `size` is only the gap
+
+    @property
+    def end(self) -> int:
+        return self.start + self.size
 
 
 class Link(NamedTuple):
@@ -114,11 +128,14 @@ class Layout:
     used: Flag | None = None
     below_used: Flag | None = None
     below_least: Flag | None = None  # the block below has the least size
+    other_bits: tuple[int, ...] = ()  # that headers use, for something that was not learned
     least: int = 0
     footer: int | None = None  # its offset from the next block's payload
     footer_on_used: bool = False
     footer_on_least: bool = True
     footer_mask: int = 0  # the bits in which it must agree with the header
+    footer_flags: int = 0  # the header's flag bits that footers have too
+    prologue: tuple[int, ...] = ()  # its tags' offsets from the heap's start
     link_fields: list[LinkField] = field(default_factory=list)
     roots: list[Root] = field(default_factory=list)
     root_names: list[str] = field(default_factory=list)
@@ -127,31 +144,93 @@ class Layout:
     unreliable: set[str] = field(default_factory=set)  # rules that a sound allocator broke
     is_calibrated: bool = False  # a sound allocator was seen to keep all the others
 
-    def size_at(self, heap: Heap, payload: int) -> int:
+    def size_at(self, heap: Memory, payload: int) -> int:
         return self.size.of_block(self.header.read(heap, payload))
 
-    def is_end(self, heap: Heap, payload: int, end: int) -> bool:
+    def is_end(self, heap: Memory, payload: int, end: int) -> bool:
         if self.tail is not None:
             return payload + self.tail >= end
         return payload > end or self.size_at(heap, payload) == self.size.extra
 
-    def walk(self, heap: Heap, start: int, end: int) -> tuple[list[Block], int]:
+    def last_payload(self, end: int) -> int:
+        """Where the epilogue's payload would be, in a region with this end."""
+        return end - (self.tail or 0)
+
+    def flags(self) -> list[tuple[Flag, str, str]]:
+        """Every flag in use, with what it means when its bit is 1, and when it is 0."""
+        known = [
+            (self.used, "allocated", "free"),
+            (self.below_used, "below allocated", "below free"),
+            (self.below_least, "below smallest", "below larger"),
+        ]
+        known += [
+            (Flag(self.header, bit, True), f"bit {bit} set", f"bit {bit} clear")
+            for bit in self.other_bits
+        ]
+        return [(f, yes, no) if f.set_if_true else (f, no, yes) for f, yes, no in known if f]
+
+    def key(self) -> str:
+        """How to read a tag's brief form, such as "size/allocated"."""
+        return "/".join(["size", *(yes for f, yes, _ in self.flags() if f.field == self.header)])
+
+    def walk(self, heap: Memory, start: int, end: int) -> tuple[list[Block], int]:
         """The blocks of one region, and the payload's address at which the walk stopped."""
+        live = set() if self.used else {payload.address for payload in heap.live.values()}
         blocks: list[Block] = []
-        live = {payload.address for payload in heap.live.values()}
         at = start + self.first
-        while not self.is_end(heap, at, end) and len(blocks) < BLOCKS_MAX:
-            size = self.size_at(heap, at)
-            if size <= 0 or size % 4 or at + size + (self.tail or self.start) > end:
-                break
-            free = not self.used.read(heap, at) if self.used else at not in live
-            blocks.append(Block(at, at + self.start, size, free))
-            at += size
+        while len(blocks) < BLOCKS_MAX and (block := self.block(heap, at, end, live)):
+            blocks.append(block)
+            at += block.size
         return blocks, at
 
-    def blocks(self, heap: Heap) -> list[Block]:
+    def block(self, heap: Memory, at: int, end: int, live: Container[int]) -> Block | None:
+        """The one with this payload, unless the region ends there or its size is impossible."""
+        size = self.size_at(heap, at)
+        if size <= 0 or size % 4 or at + size + (self.tail or self.start) > end:
+            return None
+        if self.is_end(heap, at, end):
+            return None
+        return Block(at, at + self.start, size, self.is_free(heap, at, live))
+
+    def is_free(self, heap: Memory, payload: int, live: Container[int]) -> bool:
+        return not self.used.read(heap, payload) if self.used else payload not in live
+
+    def blocks(self, heap: Memory) -> list[Block]:
         """In address order, as far as the sizes make sense."""
         return [block for region in heap.regions() for block in self.walk(heap, *region)[0]]
+
+    def walk_on(self, heap: Memory, at: int, end: int, known: Sequence[Block]) -> Iterator[Block]:
+        """Past a header that cannot be right, it goes on at the next live or `known` block."""
+        live = sorted(p.address for p in heap.live.values() if p.address != heap.argument)
+        in_use, last = {*live, heap.argument}, self.last_payload(end)
+        while at < last:
+            index = bisect.bisect_right(live, at)
+            limit = min([last, *live[index : index + 1]])
+            block = self.block(heap, at, end, in_use)
+            is_stored = heap.stored(at + self.header.offset)
+            if not (block and is_stored and (limit == last or at + block.size <= limit)):
+                if limit == last and self.is_end(heap, at, end):
+                    return
+                index = bisect.bisect_left(known, (at + 1,))
+                limit = min([limit, *(other.payload for other in known[index : index + 1])])
+                free = self.is_free(heap, at, in_use) if is_stored else at not in in_use
+                block = Block(at, at + self.start, limit - at, free, is_sized=False)
+            yield block
+            at += block.size
+
+    def blocks_despite_damage(self, heap: Memory, known: Sequence[Block] = ()) -> list[Block]:
+        """They cover the heap, whatever is in it. `known` has those of an earlier moment."""
+        walks = (
+            self.walk_on(heap, start + self.first, end, known) for start, end in heap.regions()
+        )
+        return list(islice(chain.from_iterable(walks), BLOCKS_MAX))
+
+    def blocks_near(self, heap: Memory, address: int, known: Sequence[Block]) -> list[Block]:
+        """The few that lead up to an address. `known` has the blocks before this request."""
+        start, end = next(((a, b) for a, b in heap.regions() if a <= address < b), (0, 0))
+        index = bisect.bisect_left(known, (address - self.start + 1,)) - 1 - MERGED_BELOW
+        at = max(known[index].payload if index >= 0 else 0, start + self.first)
+        return list(takewhile(lambda b: b.start <= address, self.walk_on(heap, at, end, known)))
 
     def footer_of(self, block: Block) -> int | None:
         if self.footer is None or not (block.free or self.footer_on_used):
@@ -160,7 +239,7 @@ class Layout:
             return None
         return block.payload + block.size + self.footer
 
-    def links_of(self, heap: Heap, block: Block) -> Iterator[Link]:
+    def links_of(self, heap: Memory, block: Block) -> Iterator[Link]:
         for link in self.link_fields:
             address, width = block.payload + link.offset, link.code.width
             fits = address + width <= block.start + block.size
@@ -169,17 +248,17 @@ class Layout:
                 target = 0 if word in self.ends else link.code.target(word, block.payload)
                 yield Link(address, width, link.name, block.payload, target)
 
-    def root_links(self, heap: Heap) -> Iterator[Link]:
+    def root_links(self, heap: Memory) -> Iterator[Link]:
         for address, code, is_head in self.roots:
             word = heap.read(address, code.width)
             target = 0 if word in self.ends else code.target(word)
             yield Link(address, code.width, "head" if is_head else "pointer", 0, target)
 
-    def links(self, heap: Heap, blocks: Sequence[Block] | None = None) -> list[Link]:
+    def links(self, heap: Memory, blocks: Sequence[Block] | None = None) -> list[Link]:
         blocks = self.blocks(heap) if blocks is None else blocks
         return [*self.root_links(heap), *(x for b in blocks for x in self.links_of(heap, b))]
 
-    def roles(self, heap: Heap, blocks: Sequence[Block] | None = None) -> dict[int, Word]:
+    def roles(self, heap: Memory, blocks: Sequence[Block] | None = None) -> dict[int, Word]:
         """By address. A payload or a stretch of padding is one long word."""
         words = {}
         asked = dict(heap.live.values())

@@ -22,6 +22,8 @@ T = TypeVar("T")
 HEADER_MAX = 64  # bytes before a payload that may be its header
 LINKS_END = 48  # and after it, that may be links
 PREFIX_MAX = 1 << 14  # before the first block
+PROLOGUE_MAX = 1 << 12  # of those, in which a prologue is looked for
+RARE_BIT = 0.01  # in a smaller share of the tags, a bit is damage and not a flag
 
 SIZE_BITS = (1 << 48) - 1  # the highest bits may be flags
 SIZE_CODES = [
@@ -232,6 +234,50 @@ def learn_footer(layout: Layout, samples: Sequence[Sample]) -> None:
             share(kind, footer, with_flag) >= weights.SIGN * share(kind, footer) for kind in kinds
         ):
             layout.footer_mask = with_flag
+
+
+def learn_other_bits(layout: Layout, samples: Sequence[Sample]) -> None:
+    """Whatever their meaning: the bits beside the size that headers and footers really use."""
+    width = layout.header.width
+
+    def bits_in(words: Sequence[int]) -> list[int]:
+        counts = Counter(word & ~layout.size.bits for word in words)
+        return [
+            bit
+            for bit in range(8 * width)
+            if sum(n for word, n in counts.items() if word >> bit & 1) > RARE_BIT * len(words)
+        ]
+
+    blocks = [(sample.heap, block) for sample in samples for block in sample.blocks]
+    known = [flag.bit for flag, _, _ in layout.flags() if flag.field == layout.header]
+    headers = [layout.header.read(heap, block.payload) for heap, block in blocks]
+    layout.other_bits = tuple(bit for bit in bits_in(headers) if bit not in known)
+    places = [(heap, layout.footer_of(block)) for heap, block in blocks]
+    footers = [heap.read(at, width) for heap, at in places if at and heap.stored(at)]
+    layout.footer_flags = layout.footer_mask & ~layout.size.mask
+    layout.footer_flags |= sum(1 << bit for bit in bits_in(footers))
+
+
+def prologue_in(layout: Layout, heap: Heap) -> tuple[int, ...]:
+    """Its tags say allocated, and one of them is next to the first block or leads to it.
+
+    A word like that one is its other tag, which a size of 0 would not lead to.
+    """
+    header, first, start = layout.header, layout.first + layout.start, heap.regions()[0][0]
+    offsets = range(first - header.width, max(-1, first - PROLOGUE_MAX), -header.width)
+    words = {
+        at: word
+        for at in offsets
+        if (word := heap.read(start + at, header.width))
+        and not layout.is_free(heap, start + at - header.offset, ())
+    }
+
+    def is_tag(offset: int, size: int) -> bool:
+        is_footer = offset + header.width == first and size <= first
+        return is_footer or offset - header.offset + size == layout.first
+
+    tags = {word for at, word in words.items() if is_tag(at, layout.size.of_block(word))}
+    return tuple(sorted(at for at, word in words.items() if word in tags))
 
 
 # ---- Links ----
@@ -458,5 +504,9 @@ def learn_layout(tracer: Tracer, more: Sequence[Trace] = ()) -> Layout | None:
     learn_flags(layout, samples, fields)
     learn_footer(layout, samples)
     widen_header(layout, samples, fields)
+    learn_other_bits(layout, samples)
+    if layout.used and layout.used.field == layout.header:
+        prologues = (prologue_in(layout, sample.heap) for sample in samples[::8])
+        layout.prologue = commonest(prologues, weights.MAJORITY) or ()
     learn_links(layout, samples_of(layout, moments), tracer.machine)
     return layout

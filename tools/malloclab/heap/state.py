@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -17,14 +18,47 @@ class Payload(NamedTuple):
     size: int
 
 
-class Heap:
-    """Memory that was not watched reads as zero."""
+class Memory(ABC):
+    """What the layout, the rules and the words need to know: from a recording, or from gdb."""
 
     def __init__(self, machine: Machine) -> None:
         self.machine = machine
         self.start = self.end = machine.heap_start  # `end` is the break
         self.mappings: dict[int, int] = {}  # their sizes, by address
         self.live: dict[int, Payload] = {}  # by the block's id in the trace
+        self.in_request = False
+        self.argument = 0  # the payload that this request frees or resizes
+
+    @abstractmethod
+    def read(self, address: int, size: int) -> int:
+        """Memory that is not there reads as zero."""
+
+    @abstractmethod
+    def stored(self, address: int) -> bool:
+        """Whether this word holds something that the allocator put there since mm_init began."""
+
+    @abstractmethod
+    def filled(self, address: int) -> bool:
+        """Whether the program wrote this word last, as part of a payload."""
+
+    def contains(self, address: int, size: int = 1) -> bool:
+        return self.start <= address <= self.end - size or any(
+            start <= address <= start + length - size for start, length in self.mappings.items()
+        )
+
+    def regions(self) -> list[tuple[int, int]]:
+        """Starts and ends of where the blocks are: below the break, or else in the mappings."""
+        if self.end > self.start:
+            return [(self.start, self.end)]
+        return sorted((start, start + size) for start, size in self.mappings.items())
+
+
+class Heap(Memory):
+    """The memory of a recording."""
+
+    def __init__(self, machine: Machine) -> None:
+        super().__init__(machine)
+        self.unseen_below = 0  # a snapshot does not say which of its words were ever written
         self.pages: dict[int, bytearray] = {}
         self.writers: dict[int, Event] = {}  # since mm_init was called
 
@@ -32,7 +66,8 @@ class Heap:
         other = Heap(self.machine)
         other.end, other.mappings, other.live = self.end, dict(self.mappings), dict(self.live)
         other.pages = {number: bytearray(page) for number, page in self.pages.items()}
-        other.writers = dict(self.writers)
+        other.writers, other.unseen_below = dict(self.writers), self.unseen_below
+        other.in_request, other.argument = self.in_request, self.argument
         return other
 
     def read(self, address: int, size: int) -> int:
@@ -47,21 +82,13 @@ class Heap:
         """The last store, copy or payload fill that reached this word."""
         return self.writers.get(address - address % GRAIN)
 
-    def contains(self, address: int, size: int = 1) -> bool:
-        return self.start <= address <= self.end - size or any(
-            start <= address <= start + length - size for start, length in self.mappings.items()
-        )
-
-    def regions(self) -> list[tuple[int, int]]:
-        """Starts and ends of where the blocks are: below the break, or else in the mappings."""
-        if self.end > self.start:
-            return [(self.start, self.end)]
-        return sorted((start, start + size) for start, size in self.mappings.items())
-
     def stored(self, address: int) -> bool:
-        """Whether this word holds something that the allocator put there since mm_init began."""
         writer = self.writer(address)
-        return writer is not None and writer.kind != Kind.FILL
+        return writer.kind != Kind.FILL if writer else self.start <= address < self.unseen_below
+
+    def filled(self, address: int) -> bool:
+        writer = self.writer(address)
+        return writer is not None and writer.kind == Kind.FILL
 
     def write(self, address: int, data: bytes) -> None:
         done = 0
@@ -94,10 +121,12 @@ class Heap:
 
     def begin(self, step: Step) -> None:
         """Call this, `apply` for each event, and `finish`, to go through a step store by store."""
+        self.in_request, self.argument = True, step.argument
         if step.request is INIT:
             self.end, self.mappings, self.live, self.writers = self.start, {}, {}, {}
 
     def finish(self, step: Step) -> None:
+        self.in_request, self.argument = False, 0
         self.end = self.start + step.heap_size
         if step.result or not is_refused(step.request):
             self.live.pop(step.request.id, None)
