@@ -30,9 +30,6 @@
 #define SCORE_UTILIZATION_WEIGHT 60.0
 #define SCORE_SPEED_WEIGHT       40.0
 
-/* Matching the system malloc earns all speed points: a ratio, so it holds on any machine. */
-#define SCORE_FULL_SPEED_VS_LIBC 1.0
-
 /* The name of the problem in the line that -A prints; it must match the course's on Autolab. */
 #define AUTOLAB_PROBLEM "malloc"
 

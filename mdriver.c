@@ -46,12 +46,12 @@ static void evaluate_all(const Options *options, Result *results, FILE *out, FIL
         if (i == suite.opened)
             open_more(&suite);
         results[i] = evaluation_finish(&suite.evaluations[i], has_hung);
-        has_hung = has_hung || results[i].stalled;
+        has_hung = has_hung || results[i].fault.cause == CAUSE_ENDLESS_LOOP;
         if (!is_valid(&results[i]))
             report_fault(blames_allocator(&results[i].fault) ? prose : stderr, &results[i],
                          options);
         if (options->each && options->format == FORMAT_JSON)
-            report_trace_json(out, &results[i]);
+            report_trace_json(out, &results[i], &options->course);
         else if (options->each)
             report_trace_text(out, &results[i]);
         fflush(out);
@@ -85,7 +85,7 @@ static void warn_of_setup(const Options *options)
 
     /* Under a sanitizer nobody takes the speed for a mark. */
     bool marks_against_libc = !options->check_only && options->course.speed.weight > 0 &&
-                              options->course.speed_measure == SPEED_VS_LIBC &&
+                              options->course.speed_measure->figure == FIGURE_VS_LIBC &&
                               !sanitizer_present();
     if (marks_against_libc && !system_malloc_is_glibc())
         warn_at(system_malloc_name(), 0,
@@ -157,6 +157,7 @@ static int do_task(const Options *options, FILE *out)
     case TASK_REWRITE:
     case TASK_REPLAY_ONCE: return serve_tool(options, out);
     case TASK_SHOW_SETTINGS: course_print_json(out, &options->course, &options->traces); break;
+    case TASK_SHOW_MEASURES: measures_print_json(out); break;
     case TASK_POINTS: report_points(out, options); break;
     case TASK_HELP: options_print_help(out); break;
     case TASK_VERSION: fputs("mdriver (malloclab) " MALLOCLAB_VERSION "\n", out); break;

@@ -157,7 +157,6 @@ static void audit_outcome(const Job *job, Result *result)
 static void blame_address_space(const Job *job, Result *result)
 {
     Fault seen = result->fault;
-    result->stalled = false;
     fault_begin(&result->fault, FAULT_SYSTEM, job->trace,
                 seen.op < job->trace->count ? seen.op : NO_OP);
     fault_say(&result->fault,

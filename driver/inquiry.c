@@ -27,8 +27,9 @@ static void make_safe(Outcome *outcome, const Trace *trace)
     outcome->progress.filling = known_filling(outcome->progress.filling);
     outcome->parting.filling = known_filling(outcome->parting.filling);
     bool known_kind = (unsigned)fault->kind <= FAULT_EXITED || fault->kind == FAULT_SYSTEM;
-    if (!known_kind || fault->block_count > FAULT_BLOCKS_MAX) {
-        fault->kind = FAULT_NONE;
+    if (!known_kind || (unsigned)fault->cause >= CAUSE_KINDS ||
+        fault->block_count > FAULT_BLOCKS_MAX) {
+        *fault = (Fault){0};
         outcome->finished = false;
     }
     fault->request[sizeof fault->request - 1] = '\0';
@@ -154,7 +155,9 @@ static bool passes_with(const Job *job, const Result *result, Trial trial)
 {
     /* Only a run that passes proves anything, so one that seems to hang is given up early. */
     Outcome outcome = run_again(
-        job, (Job){.trial = trial, .stall_seconds = result->stalled ? STALL_SECONDS_IN_TRIAL : 0});
+        job, (Job){.trial = trial,
+                   .stall_seconds =
+                       result->fault.cause == CAUSE_ENDLESS_LOOP ? STALL_SECONDS_IN_TRIAL : 0});
     return has_passed(&outcome);
 }
 
@@ -170,7 +173,7 @@ static Dependence find_dependence(const Job *job, const Result *result)
                            passes_with(job, result, as_often);
         return heap_did_it ? DEPENDS_ON_OLD_HEAP : DEPENDS_ON_EARLIER_RUN;
     }
-    if (job->outcome->wrote_past_break ||
+    if (job->outcome->fault.cause == CAUSE_STORE_PAST_BREAK ||
         !passes_with(job, result, (Trial){{FILLING_NOISE, FILLING_ZEROS}, 1, false}))
         return DEPENDS_ON_NOTHING_KNOWN;
     if (is_first && passes_with(job, result, alone))
@@ -191,7 +194,7 @@ void look_into_fault(const Job *job, Result *result)
     bool by_contents =
         result->dependence == DEPENDS_ON_PAYLOADS || result->dependence == DEPENDS_ON_FRESH_HEAP;
     if (result->fault.kind == FAULT_CRASH && !by_contents && crash_follows_heap(job))
-        fault_say(&result->fault, CUT_POINTER_HINT);
+        fault_set_cause(&result->fault, CAUSE_CUT_POINTER);
 }
 
 /* ---- Placements that depend on contents ---- */

@@ -32,8 +32,7 @@ static void check_release(void *start, size_t size, void *context)
     size_t offset = heap_offset(checker, start);
     if (checker->fault->kind == FAULT_NONE && ranges_overlap(&checker->ranges, offset, size) &&
         name_owner(checker, FAULT_OUTSIDE_HEAP, "gave back", offset, size))
-        fault_advise(checker->fault,
-                     "how much goes to mem_sbrk or mem_unmap when the heap shrinks.");
+        fault_set_cause(checker->fault, CAUSE_GAVE_BACK_LIVE_BLOCK);
 }
 
 /* ---- Payloads ---- */

@@ -39,14 +39,13 @@ bool fail_corrupted(Checker *checker, const LiveBlock *block, size_t offset, boo
     const RequestDetail *origin = &checker->trace->details[block->placed_by];
     Payload payload = block->payload;
     Fault *fault = begin_fault(checker, FAULT_PAYLOAD_CORRUPTED);
-    fault_involve(fault, checker->trace, block->placed_by);
     fault_say(fault,
-              "%s changed byte %zu of block %" PRIu64 " (line %" PRIu32
-              ", %zu byte%s), at heap+0x%zx, from 0x%02x to 0x%02x while the block was live.",
+              "%s changed byte %zu of block %" PRIu64
+              " (%zu byte%s), at heap+0x%zx, from 0x%02x to 0x%02x while the block was live.",
               caught ? running_function(checker) : "This or an earlier request", offset, origin->id,
-              line_of(checker->trace, block->placed_by), payload.size, plural(payload.size),
-              heap_offset(checker, payload.start + offset), payload_expected(payload, offset),
-              payload.start[offset]);
+              payload.size, plural(payload.size), heap_offset(checker, payload.start + offset),
+              payload_expected(payload, offset), payload.start[offset]);
+    fault_say_origin(fault, checker->trace, block->placed_by);
     checker->job->outcome->damage = (Watch){!caught, false, block->placed_by, offset};
     return false;
 }
@@ -63,6 +62,7 @@ bool fail_outside(Checker *checker, const void *start, size_t size)
                   "mapping holds %s.",
                   running_function(checker), offset, size, plural(size), mem_heapsize(),
                   size == 1 ? "it" : "them");
+        fault_set_cause(fault, CAUSE_BLOCK_PAST_BREAK);
         return false;
     }
     if (mem_heapsize() == 0)
@@ -72,7 +72,7 @@ bool fail_outside(Checker *checker, const void *start, size_t size)
         fault_say(fault, "%s returned %p, but the heap is at %p..%p.", running_function(checker),
                   start, mem_heap_lo(), mem_heap_hi());
     if (sizeof(void *) > 4 && upper_half == 0 && (uint32_t)offset < mem_heapsize())
-        fault_say(fault, CUT_POINTER_HINT);
+        fault_set_cause(fault, CAUSE_CUT_POINTER);
     else
         fault_advise(fault, "where this pointer comes from: all memory must come from mem_sbrk or "
                             "mem_map, and mem_sbrk fails with (void *)-1.");
@@ -87,9 +87,7 @@ bool fail_past_break(Checker *checker, StrayByte stray, bool caught)
               "ended before heap+0x%zx.",
               caught ? running_function(checker) : "This or an earlier request", stray.offset,
               stray.expected, stray.found, stray.heap_size);
-    fault_advise(fault,
-                 "whether mem_sbrk was asked for all that is written, the epilogue included.");
-    checker->job->outcome->wrote_past_break = true;
+    fault_set_cause(fault, CAUSE_STORE_PAST_BREAK);
     checker->job->outcome->damage = (Watch){.set = !caught, .past_break = true};
     return false;
 }

@@ -41,24 +41,20 @@ static void say_address(Fault *fault, const LastWords *words)
     size_t offset = words->address - words->heap_start;
     if (words->stack_overflow) {
         fault_say(fault, "It is a stack overflow.");
-        fault_advise(
-            fault,
-            "recursion that does not end, such as mm_malloc calling itself after the heap grows.");
+        fault_set_cause(fault, CAUSE_STACK_OVERFLOW);
     } else if (offset < words->heap_bytes) {
         fault_say(fault, "It touched heap+0x%zx%s.", offset,
                   words->by_sanitizer ? ", in another block's live payload" : "");
     } else if (offset < words->heap_span / 2) {
         fault_say(fault, "It touched heap+0x%zx, %zu bytes beyond the break at heap+0x%zx.", offset,
                   offset - words->heap_bytes, words->heap_bytes);
-        fault_advise(
-            fault,
-            "the epilogue, the size of the last block, and whether the heap grew by enough.");
+        fault_set_cause(fault, CAUSE_ACCESS_PAST_BREAK);
     } else if (offset < words->heap_span) {
         fault_say(fault, "It touched heap+0x%zx, among the mappings, where %s.", offset,
                   words->by_sanitizer ? "a live payload is" : "nothing is mapped now");
     } else if (-offset <= NEAR_HEAP) {
         fault_say(fault, "It touched heap-0x%zx, before the heap's start.", -offset);
-        fault_advise(fault, "the prologue: the first block has no block before it.");
+        fault_set_cause(fault, CAUSE_ACCESS_BEFORE_HEAP);
     } else {
         bool null = words->address < NULL_PAGE || -words->address < NULL_PAGE;
         fault_say(fault,
@@ -66,6 +62,7 @@ static void say_address(Fault *fault, const LastWords *words)
                   ".",
                   words->address, null ? "next to NULL" : "far outside the heap", words->heap_bytes,
                   words->heap_start);
+        fault_set_cause(fault, null ? CAUSE_NULL_POINTER : CAUSE_WILD_POINTER);
     }
 }
 
@@ -81,15 +78,14 @@ static void explain_signal(const Job *job, int number, Fault *fault)
         fault_say(fault, "%s died of %s (%s).", who_was_running(job), signal_name(number),
                   strsignal(number));
 
-    if (words->has_address)
+    if (words->has_address) {
         say_address(fault, words);
-    else if (number == SIGSEGV || number == SIGBUS)
-        fault_say(
-            fault,
-            "It used an impossible address, most often payload bytes read as a link or a size.");
-    else if (number == SIGKILL)
-        fault_advise(fault,
-                     "how much memory it touches; the system kills a process that takes too much.");
+    } else if (number == SIGSEGV || number == SIGBUS) {
+        fault_say(fault, "It used an address that no memory can have.");
+        fault_set_cause(fault, CAUSE_WILD_POINTER);
+    } else if (number == SIGKILL || number == SIGABRT) {
+        fault_set_cause(fault, number == SIGKILL ? CAUSE_KILLED : CAUSE_ABORTED);
+    }
 }
 
 static void explain_timeout(const Job *job, EndCause cause, Fault *fault)
@@ -97,11 +93,12 @@ static void explain_timeout(const Job *job, EndCause cause, Fault *fault)
     if (cause == ENDED_STALLED) {
         fault_say(fault, "%s made no progress for %g seconds: an endless loop.",
                   who_was_running(job), job->stall_seconds);
+        fault_set_cause(fault, CAUSE_ENDLESS_LOOP);
         return;
     }
     fault_say(fault, "%s was running when the trace passed its time limit of %g seconds.",
               who_was_running(job), job->options->course.time_limit);
-    fault_advise(fault, "an endless loop, or searches that visit every block; -s sets the limit.");
+    fault_set_cause(fault, CAUSE_TIME_LIMIT);
 }
 
 static void say_place(const LastWords *words, Result *result)
@@ -159,7 +156,6 @@ void explain_death(const Job *job, Ending ending, Result *result)
         fault_involve(fault, job->trace, progress->op);
 
     if (kind == FAULT_TIMEOUT) {
-        result->stalled = ending.cause == ENDED_STALLED;
         explain_timeout(job, ending.cause, fault);
     } else if (kind == FAULT_CRASH) {
         result->signal = number;

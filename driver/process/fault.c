@@ -48,6 +48,61 @@ static const struct {
     [FAULT_SYSTEM] = {"system", ""},
 };
 
+static const struct {
+    const char *name, *advice;
+    const char *build_with, *hint;
+} causes[CAUSE_KINDS] = {
+    [CAUSE_TRACE_OVER_LIMIT] =
+        {"trace_over_limit",
+         "--heap-limit; this trace's live blocks alone need more than the limit."},
+    [CAUSE_ALIGNED_TO_8] = {"aligned_to_8", NULL, "ALIGNMENT=8",
+                            "It is a multiple of 8: if that is what your course asks"},
+    [CAUSE_STORE_PAST_BREAK] =
+        {"store_past_break",
+         "whether mem_sbrk was asked for all that is written, the epilogue included."},
+    [CAUSE_BLOCK_PAST_BREAK] = {"block_past_break"},
+    [CAUSE_GAVE_BACK_LIVE_BLOCK] =
+        {"gave_back_live_block", "how much goes to mem_sbrk or mem_unmap when the heap shrinks."},
+    [CAUSE_CUT_POINTER] =
+        {"cut_pointer", NULL, "BITS=32",
+         "That looks like a pointer cut to 32 bits: if the allocator keeps pointers in 4 bytes"},
+    [CAUSE_STACK_OVERFLOW] =
+        {"stack_overflow",
+         "recursion that does not end, such as mm_malloc calling itself after the heap grows."},
+    [CAUSE_ACCESS_PAST_BREAK] =
+        {"access_past_break",
+         "the epilogue, the size of the last block, and whether the heap grew by enough."},
+    [CAUSE_ACCESS_BEFORE_HEAP] = {"access_before_heap",
+                                  "the prologue: the first block has no block before it."},
+    [CAUSE_NULL_POINTER] = {"null_pointer"},
+    [CAUSE_WILD_POINTER] = {"wild_pointer"},
+    [CAUSE_ABORTED] = {"aborted"},
+    [CAUSE_KILLED] =
+        {"killed", "how much memory it touches; the system kills a process that takes too much."},
+    [CAUSE_ENDLESS_LOOP] = {"endless_loop"},
+    [CAUSE_TIME_LIMIT] =
+        {"time_limit", "an endless loop, or searches that visit every block; -s sets the limit."},
+};
+
+const char *fault_cause_name(const Fault *fault)
+{
+    return fault->cause == CAUSE_OTHER ? kinds[fault->kind].name : causes[fault->cause].name;
+}
+
+const char *fault_build_with(const Fault *fault)
+{
+    return causes[fault->cause].build_with != NULL ? causes[fault->cause].build_with : "";
+}
+
+void fault_set_cause(Fault *fault, Cause cause)
+{
+    fault->cause = cause;
+    if (causes[cause].advice != NULL)
+        fault_advise(fault, causes[cause].advice);
+    if (causes[cause].hint != NULL)
+        fault_say(fault, "%s, build with `make %s`.", causes[cause].hint, causes[cause].build_with);
+}
+
 const char *fault_kind_name(FaultKind kind)
 {
     return kinds[kind].name;
@@ -105,14 +160,18 @@ const char *function_for(const Trace *trace, size_t op)
 void fault_name_owner(Fault *fault, const Trace *trace, const char *deed, size_t offset,
                       size_t size, size_t owner_op, size_t owner_offset)
 {
-    const RequestDetail *origin = &trace->details[owner_op];
-    fault_involve(fault, trace, owner_op);
-    fault_say(fault,
-              "%s %s heap+0x%zx..0x%zx, but block %" PRIu64 " (line %" PRIu32
-              ") still owns heap+0x%zx..0x%zx.",
-              function_for(trace, fault->op), deed, offset, offset + size - 1, origin->id,
-              line_of(trace, owner_op), owner_offset,
+    fault_say(fault, "%s %s heap+0x%zx..0x%zx, but block %" PRIu64 " still owns heap+0x%zx..0x%zx.",
+              function_for(trace, fault->op), deed, offset, offset + size - 1,
+              trace->details[owner_op].id, owner_offset,
               owner_offset + native_size(trace->requests[owner_op].size) - 1);
+    fault_say_origin(fault, trace, owner_op);
+}
+
+void fault_say_origin(Fault *fault, const Trace *trace, size_t op)
+{
+    fault_involve(fault, trace, op);
+    fault_say(fault, "Block %" PRIu64 " comes from line %" PRIu32 " of the trace.",
+              trace->details[op].id, line_of(trace, op));
 }
 
 void fault_no_tables(Fault *fault)
@@ -129,8 +188,7 @@ void fault_misaligned(Fault *fault, const Trace *trace, size_t op, size_t offset
     fault_say(fault, "%s returned heap+0x%zx, which is not a multiple of %" PRIu64 ".",
               function_for(trace, op), offset, alignment);
     if (alignment == allocator.alignment && offset % 8 == 0)
-        fault_say(fault, "It is a multiple of 8: if that is what your course asks, build with "
-                         "`make ALIGNMENT=8`.");
+        fault_set_cause(fault, CAUSE_ALIGNED_TO_8);
 }
 
 void fault_init_failed(Fault *fault)
@@ -150,6 +208,5 @@ void fault_returned_null(Fault *fault, const Trace *trace, size_t op)
               function_for(trace, op), size, plural(size), mem_heapsize() + mem_stats()->mapped,
               mem_limit());
     if (trace->peak_payload > mem_limit())
-        fault_advise(fault,
-                     "--heap-limit; this trace's live blocks alone need more than the limit.");
+        fault_set_cause(fault, CAUSE_TRACE_OVER_LIMIT);
 }

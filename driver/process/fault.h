@@ -33,9 +33,26 @@ typedef enum {
     FAULT_KINDS,
 } FaultKind;
 
-#define CUT_POINTER_HINT                                                                           \
-    "That looks like a pointer cut to 32 bits: if the allocator keeps pointers in 4 bytes, build " \
-    "with `make BITS=32`."
+/* Tells faults of one kind apart. Programs get it as `cause_kind`, so the names never change. */
+typedef enum {
+    CAUSE_OTHER,
+    CAUSE_TRACE_OVER_LIMIT,
+    CAUSE_ALIGNED_TO_8,
+    CAUSE_STORE_PAST_BREAK,
+    CAUSE_BLOCK_PAST_BREAK,
+    CAUSE_GAVE_BACK_LIVE_BLOCK,
+    CAUSE_CUT_POINTER,
+    CAUSE_STACK_OVERFLOW,
+    CAUSE_ACCESS_PAST_BREAK,
+    CAUSE_ACCESS_BEFORE_HEAP,
+    CAUSE_NULL_POINTER,
+    CAUSE_WILD_POINTER,
+    CAUSE_ABORTED,
+    CAUSE_KILLED,
+    CAUSE_ENDLESS_LOOP,
+    CAUSE_TIME_LIMIT,
+    CAUSE_KINDS,
+} Cause;
 
 typedef struct {
     uint64_t id, size;
@@ -46,10 +63,11 @@ enum { FAULT_BLOCKS_MAX = 2 };
 
 typedef struct {
     FaultKind kind;
+    Cause cause;
     size_t op;
     uint32_t line;                  /* 0 if there is none */
     char request[REQUEST_TEXT_MAX]; /* empty if there is none */
-    char message[1536];             /* sentences, one a line */
+    char message[1536];             /* sentences, one a line; the first can stand alone */
     char advice[256];               /* what to look at */
     FaultBlock blocks[FAULT_BLOCKS_MAX];
     size_t block_count;
@@ -62,6 +80,15 @@ static inline bool blames_allocator(const Fault *fault)
 
 const char *fault_kind_name(FaultKind kind);
 
+/* For CAUSE_OTHER, the name of the fault's kind. */
+const char *fault_cause_name(const Fault *fault);
+
+/* A variable for make, such as "BITS=32", with which the allocator may be correct; or "". */
+const char *fault_build_with(const Fault *fault);
+
+/* Sets the cause, and with it the advice and the hint that the cause has. */
+void fault_set_cause(Fault *fault, Cause cause);
+
 /* Starts a fault afresh, with its kind's usual advice. `trace` may be NULL if `op` is NO_OP. */
 void fault_begin(Fault *fault, FaultKind kind, const Trace *trace, size_t op);
 
@@ -72,6 +99,9 @@ void fault_advise(Fault *fault, const char *advice);
 
 /* Adds the block that request `op` placed. */
 void fault_involve(Fault *fault, const Trace *trace, size_t op);
+
+/* The same, and says where the block comes from. */
+void fault_say_origin(Fault *fault, const Trace *trace, size_t op);
 
 /* The allocator's function that serves request `op`, which may be NO_OP. */
 const char *function_for(const Trace *trace, size_t op);

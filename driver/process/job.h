@@ -92,7 +92,6 @@ typedef struct {
     bool finished;     /* the job ran to its end, with or without a fault */
     bool passed_ahead; /* all that it can do before its turn is done, and went well */
     Fault fault;
-    bool wrote_past_break;
     Parting parting;
     Watch damage; /* for damage whose culprit is still to be found */
     Measures measures;

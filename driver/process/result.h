@@ -85,7 +85,6 @@ typedef struct {
     RequestName last_growth, slowest, system_slowest;
     bool looked_into; /* its fault was, by further runs */
     bool failed_under_callgrind;
-    bool stalled; /* it is a timeout for lack of progress */
     bool was_read, realloc_stood_in;
 } Result;
 

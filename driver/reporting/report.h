@@ -23,7 +23,7 @@ void report_fault(FILE *out, const Result *result, const Options *options);
 
 /* --each: one line, which survives if the driver is killed before its report. */
 void report_trace_text(FILE *out, const Result *result);
-void report_trace_json(FILE *out, const Result *result);
+void report_trace_json(FILE *out, const Result *result, const Course *course);
 
 /* The same for edge cases that the course requires. */
 void report_edge_faults(FILE *out, const Report *report);

@@ -117,6 +117,15 @@ static void json_foreign_read(FILE *out, const Result *result)
     free(message);
 }
 
+static void json_cause(FILE *out, const Fault *fault)
+{
+    char *headline = new_string("%.*s", (int)strcspn(fault->message, "\n"), fault->message);
+    json_text(out, "headline", headline);
+    json_text(out, "cause_kind", fault_cause_name(fault));
+    json_text(out, "build_with", fault_build_with(fault));
+    free(headline);
+}
+
 static void json_edge_case(FILE *out, const EdgeCase *edge)
 {
     const Fault *fault = &edge->fault;
@@ -124,6 +133,8 @@ static void json_edge_case(FILE *out, const EdgeCase *edge)
     fprintf(out, "{\"name\": \"%s\"", edge->name);
     json_text(out, "kind", fault_kind_name(fault->kind));
     json_text(out, "message", message);
+    json_text(out, "rule", edge->rule);
+    json_cause(out, fault);
     json_number(out, "op", known_if(fault->op != NO_OP, (double)fault->op));
     json_number(out, "refused", known_if(edge->refused != NO_OP, (double)edge->refused));
     fputs(", \"requests\": [", out);
@@ -154,6 +165,7 @@ static void json_error(FILE *out, const Result *result)
     json_number(out, "op", known_if(fault->op != NO_OP, (double)fault->op));
     json_number(out, "line", known_if(fault->line > 0, fault->line));
     json_text(out, "message", fault->message);
+    json_cause(out, fault);
     json_text(out, "request", fault->request);
     json_text(out, "look_at", fault->advice);
     json_text(out, "stage", stage_name(result));
@@ -214,7 +226,7 @@ static void json_latency(FILE *out, const char *name, const Result *result, cons
     fputc('}', out);
 }
 
-static void json_trace(FILE *out, const Result *result)
+static void json_trace(FILE *out, const Result *result, const Course *course)
 {
     fputs("{\"name\": ", out);
     put_json_string(out, result->name);
@@ -223,6 +235,7 @@ static void json_trace(FILE *out, const Result *result)
     Fields fields = fields_of(result);
     for (size_t i = 0; i < FIELD_COUNT; i++)
         json_number(out, fields.at[i].name, fields.at[i].value);
+    json_number(out, "scored_speed", figure_of(result, course->speed_measure->figure));
     json_number(out, "utilization_points_lost", result->utilization_loss);
     json_number(out, "speed_points_lost", result->speed_loss);
     json_bool(out, "realloc_stood_in", result->realloc_stood_in);
@@ -243,9 +256,9 @@ static void json_trace(FILE *out, const Result *result)
     fputc('}', out);
 }
 
-void report_trace_json(FILE *out, const Result *result)
+void report_trace_json(FILE *out, const Result *result, const Course *course)
 {
-    json_trace(out, result);
+    json_trace(out, result, course);
     fputc('\n', out);
 }
 
@@ -268,6 +281,11 @@ void report_points(FILE *out, const Options *options)
     fputs("]\n", out);
 }
 
+static double speed_by(const Report *report, const SpeedMeasure *measure)
+{
+    return mean_speed(report->results, report->count, measure->figure, measure->mean);
+}
+
 static void json_summary(FILE *out, const Report *report)
 {
     const Summary *summary = &report->summary;
@@ -278,12 +296,18 @@ static void json_summary(FILE *out, const Report *report)
     json_number(out, "utilization", summary->utilization);
     json_number(out, "ops_per_second", summary->speed);
     json_number(out, "speed_vs_libc", summary->speed_ratio);
-    json_number(out, "libc_ops_per_second", summary->system_speed);
-    json_number(out, "floor_ops_per_second", summary->floor_speed);
+    json_number(out, "libc_ops_per_second", summary->speed / summary->speed_ratio);
+    json_number(out, "floor_ops_per_second", summary->speed / summary->floor_ratio);
     json_number(out, "speed_vs_floor", summary->floor_ratio);
-    json_number(out, "instructions_per_request", summary->instructions);
-    json_number(out, "scored_speed", summary->speed_measure);
-    json_number(out, "total_kops", summary->total_speed / 1000);
+    json_number(out, "instructions_per_request", speed_by(report, measure_named("instructions")));
+    json_number(out, "scored_speed", summary->scored_speed);
+    json_number(out, "total_kops", speed_by(report, measure_named("total_kops")));
+    for (const SpeedMeasure *measure = speed_measures; measure->name != NULL; measure++) {
+        fprintf(out, "%s\"%s\": ", measure == speed_measures ? ", \"speeds\": {" : ", ",
+                measure->name);
+        put_number(out, speed_by(report, measure), "null");
+    }
+    fputc('}', out);
     json_number(out, "score", summary->points.total);
     json_parts(out, summary->points);
     json_number(out, "max_score", summary->max_score);
@@ -302,6 +326,7 @@ void report_json(FILE *out, const Report *report)
                 setting->value);
     fputc('}', out);
     json_number(out, "alignment", (double)allocator.alignment);
+    json_text(out, "speed_measure", report->options->course.speed_measure->name);
     json_text(out, "system_malloc", system_malloc_name());
     json_bool(out, "system_malloc_is_glibc", system_malloc_is_glibc());
     json_bool(out, "touch", report->options->touch);
@@ -311,7 +336,7 @@ void report_json(FILE *out, const Report *report)
     fputs(",\n \"traces\": [", out);
     for (size_t i = 0; i < report->count; i++) {
         fputs(i > 0 ? ",\n  " : "\n  ", out);
-        json_trace(out, &report->results[i]);
+        json_trace(out, &report->results[i], &report->options->course);
     }
     fputs("],\n \"summary\": ", out);
     json_summary(out, report);

@@ -72,7 +72,7 @@ static void print_main_table(FILE *out, const Report *report)
     table_text(&table, "");
     table_number(&table, 100 * summary->utilization, 1, "%");
     table_number(&table, requests, 0, "");
-    add_speeds(&table, summary->speed, summary->system_speed, summary->speed_ratio);
+    add_speeds(&table, summary->speed, summary->speed / summary->speed_ratio, summary->speed_ratio);
     table_print(&table, out, report->options->tabs);
     fputc('\n', out);
     free(valid);
@@ -208,7 +208,9 @@ static void print_instruction_table(FILE *out, const Report *report)
         table_number(&table, instructions_of(&report->results[i]), 1, "");
     }
     table_text(&table, "summary");
-    table_number(&table, report->summary.instructions, 1, "");
+    table_number(&table,
+                 mean_speed(report->results, report->count, FIGURE_INSTRUCTIONS, MEAN_GEOMETRIC), 1,
+                 "");
     table_print(&table, out, report->options->tabs);
     fputc('\n', out);
 }
@@ -222,7 +224,7 @@ static void print_floor_table(FILE *out, const Report *report)
         table_number(&table, floor_ratio_of(&report->results[i]), 4, "");
     }
     table_text(&table, "summary");
-    table_number(&table, report->summary.floor_speed / 1000, 0, "");
+    table_number(&table, report->summary.speed / report->summary.floor_ratio / 1000, 0, "");
     table_number(&table, report->summary.floor_ratio, 4, "");
     table_print(&table, out, report->options->tabs);
     fputc('\n', out);

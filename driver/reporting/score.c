@@ -1,7 +1,5 @@
 #include "score.h"
 
-typedef double Figure(const Result *result);
-
 typedef struct {
     const Result *results;
     size_t count;
@@ -29,41 +27,53 @@ static bool counts(const Scope *scope, const Result *result)
     return !scope->any_weighs || weighs(scope, result);
 }
 
-static double mean(const Scope *scope, Figure *figure, bool geometric)
+static double plain_mean(const Scope *scope, double (*value_of)(const Result *result))
 {
     double sum = 0;
     double terms = 0;
-    for (size_t i = 0; i < scope->count; i++) {
-        double value = figure(&scope->results[i]);
-        if (!isnan(value) && counts(scope, &scope->results[i])) {
-            sum += geometric ? log(value) : value;
+    for (const Result *result = scope->results; result < scope->results + scope->count; result++) {
+        if (!isnan(value_of(result)) && counts(scope, result)) {
+            sum += value_of(result);
             terms++;
         }
     }
-    if (terms == 0)
-        return NAN;
-    return geometric ? exp(sum / terms) : sum / terms;
+    return terms > 0 ? sum / terms : NAN;
 }
 
-static double ops_of(const Result *result)
+double figure_of(const Result *result, Figure figure)
 {
-    return isnan(speed_of(result)) ? NAN : (double)result->ops;
-}
-
-static double seconds_of(const Result *result)
-{
-    return (double)result->ops / speed_of(result);
-}
-
-static double scored_speed(const Summary *summary, SpeedMeasure measure)
-{
-    switch (measure) {
-    case SPEED_VS_LIBC: return summary->speed_ratio;
-    case SPEED_VS_FLOOR: return summary->floor_ratio;
-    case SPEED_KOPS: return summary->speed / 1000;
-    case SPEED_TOTAL_KOPS: return summary->total_speed / 1000;
-    default: return summary->instructions;
+    switch (figure) {
+    case FIGURE_VS_LIBC: return speed_ratio_of(result);
+    case FIGURE_VS_FLOOR: return floor_ratio_of(result);
+    case FIGURE_KOPS: return speed_of(result) / 1000;
+    case FIGURE_INSTRUCTIONS: return instructions_of(result);
     }
+    return NAN;
+}
+
+/* Each mean adds up one term for each trace. A term falls as `value` rises. */
+static double term(Mean mean, const Result *result, double value)
+{
+    if (mean == MEAN_GEOMETRIC)
+        return -log(value);
+    return (mean == MEAN_TOTAL ? (double)result->ops : 1) / value;
+}
+
+double mean_speed(const Result *results, size_t count, Figure figure, Mean mean)
+{
+    Scope scope = scope_of(results, count, WEIGHT_SPEED);
+    double sum = 0;
+    double weights = 0;
+    for (const Result *result = results; result < results + count; result++) {
+        double value = figure_of(result, figure);
+        if (!isnan(value) && counts(&scope, result)) {
+            sum += term(mean, result, value);
+            weights += mean == MEAN_TOTAL ? (double)result->ops : 1;
+        }
+    }
+    if (weights == 0)
+        return NAN;
+    return mean == MEAN_GEOMETRIC ? exp(-sum / weights) : weights / sum;
 }
 
 static double points(Ramp ramp, double value)
@@ -91,19 +101,15 @@ Summary summarize(const Result *results, size_t count, const EdgeCases *edge_cas
 {
     const Course *course = &options->course;
     Scope space = scope_of(results, count, WEIGHT_UTILIZATION);
-    Scope time = scope_of(results, count, WEIGHT_SPEED);
+    const SpeedMeasure *measure = course->speed_measure;
     Summary summary = {
-        .utilization = mean(&space, utilization_of, false),
-        .speed = mean(&time, speed_of, true),
-        .system_speed = mean(&time, system_speed_of, true),
-        .speed_ratio = mean(&time, speed_ratio_of, true),
-        .total_speed = mean(&time, ops_of, false) / mean(&time, seconds_of, false),
-        .floor_speed = mean(&time, floor_speed_of, true),
-        .floor_ratio = mean(&time, floor_ratio_of, true),
-        .instructions = mean(&time, instructions_of, true),
+        .utilization = plain_mean(&space, utilization_of),
+        .speed = 1000 * mean_speed(results, count, FIGURE_KOPS, MEAN_GEOMETRIC),
+        .speed_ratio = mean_speed(results, count, FIGURE_VS_LIBC, MEAN_GEOMETRIC),
+        .floor_ratio = mean_speed(results, count, FIGURE_VS_FLOOR, MEAN_GEOMETRIC),
+        .scored_speed = mean_speed(results, count, measure->figure, measure->mean),
         .max_score = course->correctness_weight + course->utilization.weight + course->speed.weight,
     };
-    summary.speed_measure = scored_speed(&summary, course->speed_measure);
     for (size_t i = 0; i < count; i++) {
         summary.valid += is_valid(&results[i]);
         summary.failed += blames_allocator(&results[i].fault);
@@ -123,7 +129,7 @@ Summary summarize(const Result *results, size_t count, const EdgeCases *edge_cas
     if (options->check_only || summary.withheld || judged == 0)
         summary.points = (Points){NAN, NAN, NAN, NAN};
     else
-        summary.points = points_for(course, (Supposed){summary.utilization, summary.speed_measure,
+        summary.points = points_for(course, (Supposed){summary.utilization, summary.scored_speed,
                                                        (double)passed / (double)judged});
     return summary;
 }
@@ -138,15 +144,12 @@ static double room_shortfall(const Scope *scope, const Result *result)
 /* How far the trace pulls the course's measure below full marks, in the terms that its mean adds. */
 static double speed_shortfall(const Scope *scope, const Result *result, const Course *course)
 {
-    double full = course->speed.full;
-    double shortfall;
-    switch (course->speed_measure) {
-    case SPEED_VS_LIBC: shortfall = log(full / speed_ratio_of(result)); break;
-    case SPEED_VS_FLOOR: shortfall = log(full / floor_ratio_of(result)); break;
-    case SPEED_KOPS: shortfall = log(1000 * full / speed_of(result)); break;
-    case SPEED_TOTAL_KOPS: shortfall = seconds_of(result) - ops_of(result) / (1000 * full); break;
-    default: shortfall = log(instructions_of(result) / fmax(full, 1));
-    }
+    const SpeedMeasure *measure = course->speed_measure;
+    double full = lower_is_better(measure) ? fmax(course->speed.full, 1) : course->speed.full;
+    double shortfall = term(measure->mean, result, figure_of(result, measure->figure)) -
+                       term(measure->mean, result, full);
+    if (lower_is_better(measure))
+        shortfall = -shortfall;
     return counts(scope, result) ? fmax(shortfall, 0) : 0; /* fmax drops a NAN */
 }
 
@@ -161,7 +164,7 @@ void share_out_losses(Result *results, size_t count, const Summary *summary, con
         return;
     Scope space = scope_of(results, count, WEIGHT_UTILIZATION);
     Scope time = scope_of(results, count, WEIGHT_SPEED);
-    double room_lost = points(course->utilization, mean(&space, ceiling_of, false)) -
+    double room_lost = points(course->utilization, plain_mean(&space, ceiling_of)) -
                        points(course->utilization, summary->utilization);
     double speed_lost = course->speed.weight - summary->points.speed;
 

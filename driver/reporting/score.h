@@ -16,14 +16,16 @@ typedef struct {
     bool fails_edge_cases;         /* and the course requires them */
     bool withheld;      /* the system stopped a trace, and a mark for the others would be wrong */
     double utilization; /* the mean */
-    double speed, system_speed, speed_ratio; /* geometric means */
-    double total_speed;                      /* all requests over all seconds */
-    double floor_speed, floor_ratio;         /* likewise */
-    double instructions;                     /* a request; the geometric mean */
-    double speed_measure;                    /* the one of these that the course scores */
+    double speed, speed_ratio, floor_ratio; /* geometric means */
+    double scored_speed;                    /* in the course's measure */
     Points points;
     double max_score;
 } Summary;
+
+double figure_of(const Result *result, Figure figure);
+
+/* Over the traces that count for speed. */
+double mean_speed(const Result *results, size_t count, Figure figure, Mean mean);
 
 /* The score's formula. Utilization and speed earn nothing unless every trace is valid. */
 Points points_for(const Course *course, Supposed result);

@@ -40,15 +40,10 @@ static const char *const wanted[] = {
     [AS_LIMIT] = "a number of bytes, or none",
     [AS_NUMBER] = "a number such as 60 or 0.5",
     [AS_SHARE] = "a share such as 0.55 or 55%",
-    [AS_MEASURE] = "vs_libc, vs_floor, kops, total_kops or instructions",
+    [AS_MEASURE] = "one of the names that `mdriver --show-measures` lists",
     [AS_SCALE] = "linear or log",
     [AS_YES_NO] = "yes or no",
     [AS_DEMAND] = "warn or required",
-};
-
-static const char *const measure_names[] = {
-    [SPEED_VS_LIBC] = "vs_libc",       [SPEED_VS_FLOOR] = "vs_floor",         [SPEED_KOPS] = "kops",
-    [SPEED_TOTAL_KOPS] = "total_kops", [SPEED_INSTRUCTIONS] = "instructions",
 };
 
 typedef struct {
@@ -94,7 +89,8 @@ Course course_defaults(void)
         .alignment = allocator.alignment,
         .heap_limit = allocator.heap_limit != 0 ? allocator.heap_limit : HEAP_LIMIT_DEFAULT,
         .utilization = {SCORE_UTILIZATION_WEIGHT, 0, 1, SCALE_LINEAR},
-        .speed = {SCORE_SPEED_WEIGHT, 0, SCORE_FULL_SPEED_VS_LIBC, SCALE_LINEAR},
+        .speed = {SCORE_SPEED_WEIGHT, 0, speed_measures->full, SCALE_LINEAR},
+        .speed_measure = speed_measures,
         .allow_mem_map = true,
         .max_static_bytes = NO_STATIC_LIMIT,
         .explain_feedback = true,
@@ -128,14 +124,6 @@ static bool parse_demand(const char *text, bool *required)
     return *required || strcasecmp(text, "warn") == 0;
 }
 
-static bool parse_measure(const char *text, SpeedMeasure *measure)
-{
-    for (*measure = 0; *measure <= SPEED_INSTRUCTIONS; ++*measure)
-        if (strcasecmp(text, measure_names[*measure]) == 0)
-            return true;
-    return false;
-}
-
 static bool parse_scale(const char *text, Scale *scale)
 {
     bool logarithmic = strcasecmp(text, "log") == 0 || strcasecmp(text, "logarithmic") == 0;
@@ -159,7 +147,7 @@ static bool parse_value(Type type, const char *text, void *field)
         return strcasecmp(text, "none") == 0 || parse_bytes(text, size);
     case AS_NUMBER: return parse_real(text, field);
     case AS_SHARE: return parse_share(text, field);
-    case AS_MEASURE: return parse_measure(text, field);
+    case AS_MEASURE: return (*(const SpeedMeasure **)field = measure_named(text)) != NULL;
     case AS_SCALE: return parse_scale(text, field);
     case AS_DEMAND: return parse_demand(text, field);
     default: return parse_yes_no(text, field);
@@ -279,10 +267,10 @@ static bool was_set(const bool seen[SETTING_COUNT], size_t offset)
 
 static const char *contradiction(const Course *course, const bool seen[SETTING_COUNT])
 {
-    bool falls = course->speed_measure == SPEED_INSTRUCTIONS;
+    bool falls = lower_is_better(course->speed_measure);
     if (course->utilization.full <= course->utilization.zero)
         return "utilization_full must be above utilization_zero";
-    if (course->speed_measure != SPEED_VS_LIBC && !was_set(seen, offsetof(Course, speed.full)))
+    if (course->speed_measure->full == 0 && !was_set(seen, offsetof(Course, speed.full)))
         return "this speed_measure needs a speed_full in its own unit";
     if (falls && course->speed.full >= course->speed.zero)
         return "with instructions, fewer is better: speed_full must be below speed_zero";
@@ -337,7 +325,7 @@ static void print_value(FILE *out, Type type, const void *field)
     case AS_TEXT: put_json_string(out, field); break;
     case AS_NUMBER:
     case AS_SHARE: fprintf(out, "%.15g", *(const double *)field); break;
-    case AS_MEASURE: put_json_string(out, measure_names[*(const SpeedMeasure *)field]); break;
+    case AS_MEASURE: put_json_string(out, (*(const SpeedMeasure *const *)field)->name); break;
     case AS_SCALE:
         put_json_string(out, *(const Scale *)field == SCALE_LOG ? "log" : "linear");
         break;

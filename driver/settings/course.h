@@ -8,6 +8,7 @@
 #include <stdio.h>
 
 #include "driver/traces/suite.h"
+#include "measures.h"
 
 /* On the logarithmic scale every doubling earns the same points. */
 typedef enum { SCALE_LINEAR, SCALE_LOG } Scale;
@@ -17,14 +18,6 @@ typedef struct {
     double weight, zero, full;
     Scale scale;
 } Ramp;
-
-typedef enum {
-    SPEED_VS_LIBC,
-    SPEED_VS_FLOOR,
-    SPEED_KOPS,
-    SPEED_TOTAL_KOPS,
-    SPEED_INSTRUCTIONS
-} SpeedMeasure;
 
 enum { COURSE_TEXT_MAX = 200 };
 
@@ -40,7 +33,7 @@ typedef struct {
         hidden_traces; /* the hidden ones are for grading to name; they never run unasked */
     double correctness_weight;
     Ramp utilization, speed;
-    SpeedMeasure speed_measure;
+    const SpeedMeasure *speed_measure;
     bool allow_mem_map;
     size_t max_static_bytes;
     bool requires_edge_cases;

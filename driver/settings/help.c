@@ -29,6 +29,7 @@ void options_print_help(FILE *out)
           "Course\n"
           "  --settings FILE    limits, traces, score and rules (default: course.conf, if any)\n"
           "  --show-settings    only print the settings in force, as JSON\n"
+          "  --show-measures    only print the measures of speed that settings can name, as JSON\n"
           "  --points U,SPEED   only print the points for such a result, as JSON; may be repeated\n"
           "Debugging (requests count from 0)\n"
           "  --dump-heap N      print the heap after request N\n"

@@ -25,6 +25,7 @@ enum {
     OPTION_REWRITE,
     OPTION_SETTINGS,
     OPTION_SHOW_SETTINGS,
+    OPTION_SHOW_MEASURES,
     OPTION_POINTS,
     OPTION_INSTRUCTIONS,
     OPTION_REPLAY_ONCE,
@@ -57,6 +58,7 @@ static const struct option long_options[] = {
     {"rewrite", no_argument, NULL, OPTION_REWRITE},
     {"settings", required_argument, NULL, OPTION_SETTINGS},
     {"show-settings", no_argument, NULL, OPTION_SHOW_SETTINGS},
+    {"show-measures", no_argument, NULL, OPTION_SHOW_MEASURES},
     {"points", required_argument, NULL, OPTION_POINTS},
     {"instructions", no_argument, NULL, OPTION_INSTRUCTIONS},
     {"replay-once", no_argument, NULL, OPTION_REPLAY_ONCE}, /* only for --instructions itself */
@@ -190,6 +192,7 @@ static char *take_long_option(Options *options, int option)
     case OPTION_REWRITE: options->task = TASK_REWRITE; break;
     case OPTION_REPLAY_ONCE: options->task = TASK_REPLAY_ONCE; break;
     case OPTION_SHOW_SETTINGS: options->task = TASK_SHOW_SETTINGS; break;
+    case OPTION_SHOW_MEASURES: options->task = TASK_SHOW_MEASURES; break;
     case OPTION_POINTS: return take_supposed(options);
     case OPTION_INSTRUCTIONS: options->count_instructions = true; break;
     case OPTION_SETTINGS: break; /* read_settings has seen to it */
@@ -352,18 +355,21 @@ char *options_parse(int argc, char **argv, Options *options)
         complaint = take_option(options, option, argv);
     for (; complaint == NULL && optind < argc; optind++)
         complaint = take_traces(options, argv[optind]);
-    if (complaint == NULL && options->traces.count == 0 && options->task != TASK_POINTS)
+    if (complaint == NULL && options->traces.count == 0 && options->task != TASK_POINTS &&
+        options->task != TASK_SHOW_MEASURES)
         complaint = take_usual_traces(options);
-    if (options->course.speed_measure == SPEED_INSTRUCTIONS && !options->check_only)
+    if (complaint != NULL)
+        return complaint;
+    if (options->course.speed_measure->figure == FIGURE_INSTRUCTIONS && !options->check_only)
         options->count_instructions = true;
-    if (options->course.speed_measure == SPEED_VS_FLOOR)
+    if (options->course.speed_measure->figure == FIGURE_VS_FLOOR)
         options->time_floor = true;
     /* --each promises a line as soon as a trace is done, which is soonest if it runs alone. */
     if (options->jobs == 0)
         options->jobs = options->each ? 1 : count_cores();
     if (options->no_fork || sanitizer_present())
         options->jobs = 1;
-    return complaint != NULL ? complaint : check_together(options);
+    return check_together(options);
 }
 
 void options_free(Options *options)

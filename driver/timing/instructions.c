@@ -115,7 +115,7 @@ static bool audit_counted(const Job *job, Result *result)
                  heap.page == job->layout->page && heap.span % (2 * heap.page) == 0;
     Findings findings;
     if (whole && audit(job->trace, placements, heap, &findings, &result->fault)) {
-        if (job->options->course.speed_measure == SPEED_INSTRUCTIONS)
+        if (job->options->course.speed_measure->figure == FIGURE_INSTRUCTIONS)
             result->timed_heap = placements->heap_size;
     } else if (blames_allocator(&result->fault)) {
         fault_say(&result->fault, "The checked passes over this trace were correct; this happened "

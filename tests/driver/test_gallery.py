@@ -18,7 +18,7 @@ BUGS = {
         f"{HOLE}; a 2 32; a 3 32",
         "overlap",
         4,
-        "block 2 (line 4) still owns heap+0x10..0x2f",
+        "block 2 still owns heap+0x10..0x2f",
     ),
     "cyclic_list": (
         "a 0 32; a 1 32; a 2 16; f 0; f 1; a 3 999",

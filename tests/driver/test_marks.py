@@ -111,7 +111,7 @@ def test_an_overlap_names_the_owner_and_not_its_neighbours(write, first):
     trace = write("a 0 16; a 1 16; a 2 16; a 3 16")
     report, _ = play(trace, act="scripted", first=first, script="0 32 16 16", status=1)
     message = report["traces"][0]["error"]["message"]
-    assert "heap+0x10..0x1f, but block 2 (line 3) still owns heap+0x10..0x1f" in message
+    assert "heap+0x10..0x1f, but block 2 still owns heap+0x10..0x1f" in message
 
 
 def model_verdict(blocks):

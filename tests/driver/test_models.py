@@ -14,7 +14,7 @@ PARTS = {
     "payload": ["driver/checking/payload.c", "driver/base/support.c", "memlib.c"],
     "ids": ["driver/traces/id_table.c", "driver/base/support.c"],
     "bounds": ["memlib.c"],
-    "score": ["driver/reporting/score.c"],
+    "score": ["driver/reporting/score.c", "driver/settings/measures.c"],
     "audit": ["driver/checking/audit.c", "driver/checking/live_ranges.c", *FAULTS],
     "latency": [
         *(f"driver/timing/{name}.c" for name in ("latency", "replay", "peers")),

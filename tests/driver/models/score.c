@@ -32,11 +32,13 @@ static Result any_result(void)
 
 static Course any_course(void)
 {
+    static const char *const names[] = {"vs_libc",       "vs_floor",   "kops",
+                                        "harmonic_kops", "total_kops", "instructions"};
     Course course = {
         .utilization = {(double)below(3) * 30, between(0, 0.4), between(0.5, 0.7), SCALE_LINEAR},
         .speed = {(double)below(3) * 20, between(1, 2), between(2.5, 4), (Scale)below(2)},
-        .speed_measure = (SpeedMeasure)below(SPEED_INSTRUCTIONS + 1)};
-    if (course.speed_measure == SPEED_INSTRUCTIONS)
+        .speed_measure = measure_named(names[below(sizeof names / sizeof *names)])};
+    if (lower_is_better(course.speed_measure))
         course.speed.zero += 4;
     return course;
 }
@@ -62,8 +64,9 @@ static double model_utilization(const Result *results, size_t count)
     return sum / terms;
 }
 
-static double model_speed(const Result *results, size_t count, SpeedMeasure measure)
+static double model_speed(const Result *results, size_t count, const char *name)
 {
+    double slowness = 0;
     double product = 1;
     double terms = 0;
     double all_ops = 0;
@@ -73,15 +76,18 @@ static double model_speed(const Result *results, size_t count, SpeedMeasure meas
         double ops = (double)results[i].ops;
         if (!counts(results, count, i, 3))
             continue;
-        product *= measure == SPEED_VS_LIBC    ? times->system_seconds / times->seconds
-                   : measure == SPEED_VS_FLOOR ? times->floor_seconds / times->seconds
-                   : measure == SPEED_KOPS     ? ops / times->seconds / 1000
-                                               : results[i].instructions / ops;
+        product *= strcmp(name, "vs_libc") == 0    ? times->system_seconds / times->seconds
+                   : strcmp(name, "vs_floor") == 0 ? times->floor_seconds / times->seconds
+                   : strcmp(name, "kops") == 0     ? ops / times->seconds / 1000
+                                                   : results[i].instructions / ops;
         terms++;
+        slowness += times->seconds / ops;
         all_ops += ops;
         all_seconds += times->seconds;
     }
-    return measure == SPEED_TOTAL_KOPS ? all_ops / all_seconds / 1000 : pow(product, 1 / terms);
+    if (strcmp(name, "harmonic_kops") == 0)
+        return terms / slowness / 1000;
+    return strcmp(name, "total_kops") == 0 ? all_ops / all_seconds / 1000 : pow(product, 1 / terms);
 }
 
 static double model_points(Ramp ramp, double value)
@@ -102,7 +108,7 @@ static void the_score_follows_its_formula(void **state)
         for (size_t i = 0; i < count; i++)
             results[i] = any_result();
         double utilization = model_utilization(results, count);
-        double speed = model_speed(results, count, options.course.speed_measure);
+        double speed = model_speed(results, count, options.course.speed_measure->name);
         double space_points = model_points(options.course.utilization, utilization);
         double speed_points = model_points(options.course.speed, speed);
 
@@ -111,7 +117,7 @@ static void the_score_follows_its_formula(void **state)
         Summary summary = summarize(results, count + unread, &(EdgeCases){0}, &options);
         assert_true(summary.valid == count && summary.failed == 0 && summary.not_run == unread);
         assert_close(summary.utilization, utilization);
-        assert_close(summary.speed_measure, speed);
+        assert_close(summary.scored_speed, speed);
         assert_close(summary.points.utilization, space_points);
         assert_close(summary.points.total, space_points + speed_points);
         assert_close(summary.max_score,
@@ -129,8 +135,9 @@ static void the_score_follows_its_formula(void **state)
 static void a_speed_that_is_not_known_matters_only_if_it_has_weight(void **state)
 {
     (void)state;
-    Options options = {
-        .course = {.utilization = {60, 0, 1, SCALE_LINEAR}, .speed = {40, 0, 1, SCALE_LINEAR}}};
+    Options options = {.course = {.utilization = {60, 0, 1, SCALE_LINEAR},
+                                  .speed = {40, 0, 1, SCALE_LINEAR},
+                                  .speed_measure = measure_named("vs_libc")}};
     Result result = any_result();
     result.measures.system_seconds = 0;
     assert_true(isnan(summarize(&result, 1, &(EdgeCases){0}, &options).points.total));

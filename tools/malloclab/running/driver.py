@@ -92,7 +92,7 @@ def describe_error(trace: Json) -> str:
     """One line."""
     error = trace["error"]
     place = trace["name"] + (f":{error['line']}" if error["line"] else "")
-    cause = error["message"].splitlines()[0]
+    cause = error["message"].partition("\n")[0]
     return f"{place}: {cause}" if error["kind"] in NOT_RUN else f"{place}: {error['kind']}: {cause}"
 
 
