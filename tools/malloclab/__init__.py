@@ -7,3 +7,9 @@ ROOT = Path(__file__).resolve().parents[2]
 
 class LabError(Exception):
     """A wrong call or unusable input. The message is one line for the user."""
+
+
+class MachineError(LabError):
+    """The machine failed, as when a disk is full. It says nothing about an allocator."""
+
+    EXIT_STATUS = 3

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import errno
 import importlib
 import io
 import os
@@ -14,7 +15,7 @@ import textwrap
 from types import ModuleType
 from typing import NoReturn
 
-from . import ROOT, LabError, commands
+from . import ROOT, LabError, MachineError, commands
 from .base.text import visible
 from .base.writing import checked_output
 from .running import processes
@@ -32,6 +33,10 @@ mm.c:FIT=first,best:CHUNK=0,4096 is four allocators.
 
 example:
   mlab run mm.c -- -c traces/short-fits.rep"""
+
+
+# These errors of the system are the machine's failures. The others come from a wrong call.
+MACHINE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.ENOMEM, errno.EIO, errno.EMFILE, errno.EAGAIN)
 
 
 class Parser(argparse.ArgumentParser):
@@ -125,8 +130,11 @@ def main(argv: list[str]) -> int:
         print("mlab: interrupted", file=sys.stderr)
         return 128 + signal.SIGINT
     except LabError as error:
-        message = str(error)
+        message, machine_failed = str(error), isinstance(error, MachineError)
+    except MemoryError:
+        message, machine_failed = "the machine ran out of memory", True
     except OSError as error:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        machine_failed = error.errno in MACHINE_ERRORS
     print(f"mlab: {visible(message)}", file=sys.stderr)
-    return 2
+    return MachineError.EXIT_STATUS if machine_failed else 2
