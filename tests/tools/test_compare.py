@@ -185,7 +185,9 @@ class TestInBrowser:
         out, _ = two_fits
         page = Page(browser, out / "report.html", width=NARROW, height=700)
         linked = {a.get_attribute("href").rpartition("/")[2] for a in page.all("a")}
-        assert linked == {p.name for p in out.iterdir() if p.suffix not in (".dat", ".html")}
+        assert linked == {
+            p.name for p in out.iterdir() if p.suffix not in (".dat", ".html", ".json")
+        }
         assert "up to 60 points for the mean utilization" in page.text(".caption")[0]
         assert "Measured on" in page.text(".caption")[0] and page.on_first_screen(".caption")
         assert not page.scrolls_sideways()
@@ -200,20 +202,14 @@ class TestInBrowser:
         assert page.text(".error")[0].startswith("broken.c FAILED: does not build")
 
 
-def test_nothing_but_failures_is_still_a_report(tmp_path, write):
-    write("stale", "out/pareto.png")
-    mlab(
-        "compare",
-        write("nonsense", "broken.c"),
-        "-t",
-        TRACES / "short-fits.rep",
-        "-o",
-        tmp_path / "out",
-    )
-    assert (
-        "FAILED" in (tmp_path / "out/report.html").read_text()
-        and not (tmp_path / "out/pareto.png").exists()
-    )
+def test_nothing_but_failures_is_still_a_report_and_the_users_files_stay(tmp_path, write):
+    own = [write("mine", f"out/{name}") for name in ("difference.tex", "peers.csv", "ranking.md")]
+    arguments = [write("nonsense", "broken.c"), "-t", TRACES / "short-fits.rep"]
+    mlab("compare", *arguments, "-o", tmp_path / "out")
+    assert "FAILED" in (tmp_path / "out/report.html").read_text()
+    assert [path.read_text() for path in (*own[:2], tmp_path / "out/ranking.md.kept")] == [
+        "mine"
+    ] * 3
 
 
 @pytest.mark.parametrize(

@@ -19,15 +19,14 @@ import textwrap
 import time
 from pathlib import Path
 
-from ..base import arguments
-from ..base.files import new_files_in
+from ..base import arguments, writing
 from ..base.text import note, progress, table, visible
 from ..bench.peers import installed_peers
 from ..bench.standings import standings_csv, standings_table, standings_with_peers
 from ..compare.comparison import Entry, ranked, ranking_csv, standings_of, traces_csv
 from ..compare.figures import draw_all
 from ..views.gnuplot import require_gnuplot
-from ..compare.report import Table, optional_files, report_page, tables_of, write_tables
+from ..compare.report import Table, report_page, tables_of, write_tables
 from ..running.build import CompileError, build_all, trace_reader
 from ..running.driver import READ_ONLY, require_readable, run_driver, settings_under
 from ..running.machine import warn_if_emulated
@@ -46,13 +45,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "specs", metavar="SPEC", nargs="+", help="names, C files or lab folders, with knobs"
     )
     arguments.add_traces(parser)
-    parser.add_argument(
-        "-o",
-        dest="output",
-        metavar="DIR",
-        type=Path,
-        default=Path("results"),
-        help="default: results",
+    writing.add_output(
+        parser, writing.FOLDER, "the folder to write (default: results)", default=Path("results")
     )
     parser.add_argument(
         "--timeline",
@@ -122,7 +116,7 @@ def run(args: argparse.Namespace) -> int:
         refuse_streams([args.timeline])
         require_readable(run_driver(trace_reader(), READ_ONLY, [args.timeline]))
 
-    with new_files_in(args.output) as draft:
+    with writing.new_files_in(args.output) as draft:
         measured = measure(specs, traces, args.rest)
         if len(measured) == 2 and all(entry.standing() for entry in measured):
             run_again(measured, traces, args.rest)
@@ -143,8 +137,5 @@ def run(args: argparse.Namespace) -> int:
 
         draw_all(draft, entries, standings, args.timeline, args.rest)
         (draft / "report.html").write_text(report_page(draft, tables), "utf-8")
-        unwritten = [name for name in optional_files() if not (draft / name).exists()]
-    for name in unwritten:
-        (args.output / name).unlink(missing_ok=True)  # an earlier run's would pass for this one's
     note(f"wrote {args.output / 'report.html'}, with the figures and tables beside it")
     return 0

@@ -21,8 +21,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .. import LabError
-from ..base import arguments
-from ..base.files import new_file, refuse_to_overwrite
+from ..base import writing
+from ..base.files import new_file
 from ..base.text import note, progress, visible_lines
 from ..views.gnuplot import require_gnuplot
 from ..views.pages import PAGE_BYTES_MAX, page, paragraph, section
@@ -42,6 +42,7 @@ PANES_MAX = 4
 SHORT_TRACE = 100
 STRIPS_MAX = 40
 FIGURE_FORMS = (".svg", ".png")
+OUTPUT = writing.OutputKind("a web page or a figure", (*writing.PAGE.endings, *FIGURE_FORMS))
 
 # Up to this many requests, the driver walks the heap after every one without being asked.
 ALWAYS_WALKED = 2000
@@ -63,7 +64,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-f", dest="trace", metavar="TRACE", type=Path, help="default: a folder's first trace"
     )
-    arguments.add_output(parser, "FILE", "the page, or with .svg or .png a figure")
+    writing.add_output(parser, OUTPUT, "the page to write, or a figure if it ends in .svg or .png")
     parser.add_argument(
         "--requests", metavar="FIRST-LAST", type=span, help="draw only these in a figure"
     )
@@ -212,7 +213,6 @@ def run(args: argparse.Namespace) -> int:
         raise LabError("name the trace to play, with -f TRACE")
     if len(specs) > PANES_MAX:
         raise LabError(f"that is {len(specs)} allocators, and a page has room for {PANES_MAX}")
-    refuse_to_overwrite(args.output, trace, *(Path(spec.allocator) for spec in specs))
 
     form = args.output.suffix.lower()
     if args.requests and form not in FIGURE_FORMS:

@@ -175,10 +175,3 @@ def report_page(folder: Path, tables: dict[str, Table]) -> str:
         if parts:
             body.append(section(heading, *parts, links_to(folder, forms_of(name))))
     return page("Allocators compared", "\n".join(body))
-
-
-def optional_files() -> list[str]:
-    """Those that a run writes only if it has something to put in them."""
-    figures = [f"{name}.{end}" for name in FIGURE_CAPTIONS for end in ("svg", "png", "dat")]
-    tables = ("difference", "utilization", "speed", "throughput")
-    return ["peers.csv", *figures, *(f"{name}.{end}" for name in tables for end in TABLE_FORMS)]
