@@ -1,16 +1,19 @@
 """mlab's programs end with it, their output is capped, and its progress is for terminals."""
 
+import itertools
 import os
 import pty
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from lab import MLAB, ROOT, TRACES, driver, gallery_with, is_running, run, wait_until
 
-from malloclab.running import processes
+from malloclab.running import clock, processes
 
 
 def test_of_endless_output_the_start_and_the_end_are_kept():
@@ -72,3 +75,16 @@ def test_progress_is_one_line_on_a_terminal_and_none_in_a_pipe():
     assert shown.split(b"\r\x1b[K") == [b"", b"[1/2] a", b"b", b"done\r\n"]
     os.close(ours)
     os.close(theirs)
+
+
+def test_a_pause_does_not_count_towards_a_time_limit(monkeypatch):
+    """To a program that was paused, the system's clock seems to jump."""
+    real, readings = time.monotonic, itertools.count()
+    monkeypatch.setattr(clock, "CLOCK", clock.AwakeClock())
+    jumping = SimpleNamespace(sleep=time.sleep)
+    jumping.monotonic = lambda: real() + 3600 * min(next(readings), 3)
+    monkeypatch.setattr(clock, "time", jumping)
+    assert processes.run(["sh", "-c", "echo a; sleep 0.3; echo b"], 60).stdout == b"a\nb\n"
+    for script in ("exec sleep 60", "exec sleep 60 >&- 2>&-"):
+        with pytest.raises(subprocess.TimeoutExpired):
+            processes.run(["sh", "-c", script], 0.1)

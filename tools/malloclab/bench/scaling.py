@@ -6,7 +6,6 @@ import re
 import shutil
 import subprocess
 import tempfile
-import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from .. import LabError
 from ..base.text import note, table
 from ..running import processes
 from ..running.build import build_or_explain
+from ..running.clock import awake_time
 from ..running.machine import command_for
 from ..running.spec import Spec
 
@@ -49,7 +49,7 @@ def count_instructions(command: Sequence[str], seconds: float) -> int | None:
 
 def measure(program: Path, workload: str, blocks: int) -> str | None:
     command = [*command_for(program), workload, str(blocks)]
-    start = time.monotonic()
+    start = awake_time()
     done = run_once(command, GIVE_UP_SECONDS)
     if done is None:
         return None
@@ -57,7 +57,7 @@ def measure(program: Path, workload: str, blocks: int) -> str | None:
         raise LabError(f"the allocator failed with {blocks} blocks; `mlab run` may say why")
     requests, ours, system = map(float, done.stdout.split()[-3:])
     counted = (
-        count_instructions(command, time.monotonic() - start) if shutil.which("valgrind") else None
+        count_instructions(command, awake_time() - start) if shutil.which("valgrind") else None
     )
     return f"{f'{counted / requests:.0f}' if counted else '-'} / {ours / system:.1f}"
 

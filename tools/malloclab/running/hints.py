@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import os
 import shlex
-import time
 from collections.abc import Sequence
 from pathlib import Path
 
 from .. import ROOT, LabError
 from .build import CompileError, build
+from .clock import awake_time
 from .driver import NOT_RUN, run_driver
 from .machine import has_32_bits
 from .spec import Spec, is_allocator_name
@@ -31,14 +31,14 @@ def first_failure(
         if not error.is_static_assertion:
             raise
         return "compile_error"
-    deadline = time.monotonic() + seconds
+    deadline = awake_time() + seconds
     for trace in traces:
         report = run_driver(mdriver, ["-c", "--brief", "--stall", STALL_SECONDS, *options], [trace])
         failure = report["traces"][0]["error"]
         if failure and failure["kind"] not in NOT_RUN:
             traces.insert(0, traces.pop(traces.index(trace)))
             return str(failure["kind"])
-        if time.monotonic() > deadline:
+        if awake_time() > deadline:
             break
     return None
 

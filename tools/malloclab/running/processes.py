@@ -7,13 +7,13 @@ import os
 import selectors
 import subprocess
 import threading
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 from ..base.text import STATUS_LINE
+from .clock import awake_time
 
 # Of more output than this, the start and the end are kept. An allocator prints to the driver's
 # standard error. Standard output is a report, which is long when there are many traces.
@@ -133,16 +133,22 @@ class Capture:
         return b"".join([self.head, LEFT_OUT if self.is_cut else b"", self.tail])
 
 
-def read_to_end(pipes: Mapping[IO[bytes], Capture], seconds: float | None) -> bool:
-    """False if the time ran out."""
-    deadline = None if seconds is None else time.monotonic() + seconds
+def read_to_end(
+    process: subprocess.Popen[bytes], pipes: Mapping[IO[bytes], Capture], seconds: float | None
+) -> bool:
+    """Reads until the program has ended. False if the time ran out."""
+    deadline = None if seconds is None else awake_time() + seconds
     with selectors.DefaultSelector() as selector:
         for pipe, capture in pipes.items():
             selector.register(pipe, selectors.EVENT_READ, capture)
-        while selector.get_map():
-            left = None if deadline is None else deadline - time.monotonic()
+        while selector.get_map() or process.returncode is None:
+            left = None if deadline is None else deadline - awake_time()
             if left is not None and left <= 0:
                 return False
+            if not selector.get_map():
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(left)
+                continue
             for key, _ in selector.select(left):
                 if chunk := os.read(key.fd, 1 << 16):
                     key.data.add(chunk)
@@ -159,12 +165,11 @@ def run(
     out, errors = Capture(REPORT_BYTES_MAX), Capture(MESSAGE_BYTES_MAX)
     with started(command, **options) as process:
         streams = ((process.stdout, out), (process.stderr, errors))
-        if not read_to_end({pipe: capture for pipe, capture in streams if pipe}, timeout):
+        if not read_to_end(process, {pipe: capture for pipe, capture in streams if pipe}, timeout):
             raise subprocess.TimeoutExpired(command, timeout or 0, out.value(), errors.value())
-        status = process.wait(timeout)
     if process in GUARD.stopped:
         raise KeyboardInterrupt
-    return subprocess.CompletedProcess(command, status, out.value(), errors.value())
+    return subprocess.CompletedProcess(command, process.returncode, out.value(), errors.value())
 
 
 def become(command: Sequence[str]) -> None:
