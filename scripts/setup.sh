@@ -5,7 +5,7 @@
 set -eu
 
 modules='pytest:python3-pytest xdist:python3-pytest-xdist hypothesis:python3-hypothesis
-    flake8:flake8 mypy:mypy'
+    flake8:flake8 mypy:mypy yaml:python3-yaml charset_normalizer:python3-charset-normalizer'
 programs='cc:build-essential clang:clang clang-format:clang-format clang-tidy:clang-tidy gdb:gdb
     valgrind:valgrind gnuplot:gnuplot-nox git:git man:man-db perl:perl /usr/bin/time:time
     unzip:unzip llvm-nm:llvm'

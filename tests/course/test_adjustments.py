@@ -39,11 +39,35 @@ def scores(write):
         ((HEADER + "zoë,,120,extra\n").encode("cp1252"), [120, 10, None]),
         ((HEADER + "zoë,,7,why\n").replace(",", "\t").encode("utf-16"), [7, 10, None]),
         ("name,status,reason,id,add,reason\ntwin,,,7,3E+00,style\nzoë,,bad,,,\n", [50, 13, None]),
+        ("student,add,set,add,reason\nzoë,-2,,8,late and style\n", [56, 10, None]),
+        ("student,Add (style),add_2,add.1,address,reason\nzoë,1,2,4,8,all\n", [57, 10, None]),
+        ("name,name,add,reason\n,zoë,'-5,late\n", [45, 10, None]),
     ],
-    ids=range(7),
+    ids=range(10),
 )
 def test_points_are_set_first_and_then_added(content, expected, scores):
     assert scores(content) == expected
+
+
+@pytest.mark.parametrize(
+    "reason, encoding",
+    [
+        *((text, "utf-8") for text in ("O(n²); 2⁴ ½ ﬁt", "'tis  late", '"first fit"', "=1+1")),
+        *((text, "cp1252") for text in ("O(n²)", "très bien", "Verspätung", "it’s año")),
+        ("опоздание на два дня", "cp1251"),
+    ],
+)
+def test_a_reason_stays_as_it_was_typed(reason, encoding, write, capsys):
+    quoted = reason.replace('"', '""')
+    path = write(f'{HEADER}a,1,,"{quoted}"\n'.encode(encoding), "adjust.csv")
+    assert [one.reason for one in read_adjustments(path, ["a"])] == [reason]
+    assert ("several encodings" in capsys.readouterr().err) == (encoding != "utf-8")
+
+
+def test_no_column_is_dropped_in_silence(write, capsys):
+    path = write("student,add,reason,bonus,,empty,reason\na,1,late,5,x,,style\n", "adjust.csv")
+    assert [(one.points, one.reason) for one in read_adjustments(path, [])] == [(1, "late; style")]
+    assert capsys.readouterr().err.endswith("`bonus`, column 5\n")
 
 
 def test_the_gradebook_lends_its_names_and_knows_who_is_in_another_batch(scores):
@@ -68,8 +92,10 @@ def test_the_gradebook_lends_its_names_and_knows_who_is_in_another_batch(scores)
         (HEADER + "7,nan,,late\n", ":2: `nan` is not a number"),
         (HEADER + '7,"1,250",,late\n', ":2: `1,250` is not a number"),
         (HEADER + "7,2,5,,late\n", ": line 2 has more cells"),
+        ("student,set,set,reason\n7,5,6,two\n", ":2: line 2 sets the score"),
+        (HEADER + "7,2²,,late\n", ":2: `2²` is not a number"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_a_file_that_cannot_be_used(content, message, scores):
     with pytest.raises(LabError, match=f"adjust.csv{message}"):

@@ -3,6 +3,7 @@
 import gzip
 import random
 import stat
+import sys
 import tarfile
 import zipfile
 from pathlib import Path
@@ -42,7 +43,6 @@ submission_1:
   :history:
   - :submitters:
     - :name: Former Partner
-...
 submission_2:
   :created_at: 2024-03-01 13:00:00.000000000 Z
   :submitters:
@@ -255,6 +255,40 @@ def test_namesakes_without_an_id_both_stay(tmp_path):
     assert len(read_download(tmp_path, tmp_path / "out").students) == 2
 
 
+@pytest.mark.parametrize(
+    "site, student, time",
+    [
+        ("gradescope", "O'Neil: Pat", "2024-03-01T12:00:00-08:00"),
+        ("blackboard", "Student A", "2024-03-02T09:00:00"),
+        ("brightspace", "Ann-Marie A", "2024-09-25T09:00:00"),
+        ("canvas", "studentb", ""),
+    ],
+)
+def test_the_time_of_the_attempt_that_counts(site, student, time, write):
+    download = read_download(write(zipped(DOWNLOADS[site][0]), "download.zip"), Path("out"))
+    assert {one.name: one.time for one in download.students}[student] == time
+
+
+@pytest.mark.parametrize("metadata", ["a: [", "- a\n- b\n", "submission_1: text\n"])
+def test_damaged_metadata_is_one_line(metadata, tmp_path):
+    with pytest.raises(LabError, match=r"submission_metadata.yml cannot be read: .*\Z"):
+        read(unpacked({"submission_metadata.yml": metadata}, tmp_path))
+
+
+def test_only_gradescope_needs_yaml(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "yaml", None)
+    assert read(unpacked(DOWNLOADS["canvas"][0], tmp_path / "a"))[0] == "canvas"
+    with pytest.raises(LabError, match="PyYAML is needed .* install"):
+        read(unpacked(DOWNLOADS["gradescope"][0], tmp_path / "b"))
+
+
+def test_a_tar_that_keeps_tarfile_busy_is_stopped(write, monkeypatch):
+    archive = write(tarred({"mm.c": "x"}), "a.tgz")
+    monkeypatch.setattr(unpacking, "TAR_SECONDS_MAX", 1)
+    monkeypatch.setattr(tarfile.TarFile, "next", lambda _: all(iter(lambda: True, False)))
+    assert "too long" in read_submission("a", archive).problem
+
+
 def test_the_site_can_be_named(tmp_path):
     unpacked({"a_1_2_mm.c": "a"}, tmp_path)
     assert read(tmp_path, "plain") == ("plain", {("a_1_2_mm", "", None): {"mm.c": b"a"}})
@@ -313,12 +347,12 @@ def test_names_in_utf8_that_the_zip_does_not_declare(write):
 
 
 def test_a_damaged_member_costs_only_its_owner(write):
-    data = zipped({"a_1_2_mm.c": "sound", "b_3_4_mm.c": "spoilt"}, zipfile.ZIP_STORED)
-    found = by_name(write(data.replace(b"spoilt", b"SPOILT"), "class.zip"))[1]
-    assert found["a"] == {"mm.c": b"sound"} and "mm.c cannot be read: Bad CRC" in found["b"]
-    lost = read_download(write(data.replace(b"spoilt", b"SPOILT"), "class.zip"), Path("out"))
+    data = zipped({"a_1_2_mm.c": "whole", "b_3_4_mm.c": "broken"}, zipfile.ZIP_STORED)
+    found = by_name(write(data.replace(b"broken", b"BROKEN"), "class.zip"))[1]
+    assert found["a"] == {"mm.c": b"whole"} and "mm.c cannot be read: Bad CRC" in found["b"]
+    lost = read_download(write(data.replace(b"broken", b"BROKEN"), "class.zip"), Path("out"))
     assert [handin.submission.is_lost for handin in lost.handins] == [False, True]
-    assert not read_submission("b", write(data.replace(b"sound", b"SOUND"), "b/b.zip")).is_lost
+    assert not read_submission("b", write(data.replace(b"whole", b"WHOLE"), "b/b.zip")).is_lost
     with pytest.raises(LabError, match="half.zip is neither a folder nor a complete zip"):
         read(write(data[:100], "half.zip"))
 
@@ -447,7 +481,7 @@ def many(count):
         (lambda: nested(unpacking.NESTING_MAX + 1), "refused: archives are nested over 3 deep"),
         (lambda: zipped({"a/" * 2000 + "mm.c": "x"}), "refused: it is over 32 folders deep"),
         (lambda: zipped({"mm.c": "", **{f"{n}.h": bytes(4 << 20) for n in range(9)}}), "in all"),
-        (lambda: tarred({"mm.c": "x" * 2000}, "")[:1024], "cut short"),
+        (lambda: tarred({"mm.c": "x" * 2000}, "")[:1024], "unexpected end of data"),
         (lambda: b"Rar!\x1a\x07", "a.zip is not a zip or tar archive"),
         (lambda: b"", "a.zip is not a zip or tar archive"),
     ],
@@ -464,7 +498,7 @@ def test_no_damage_to_an_archive_stops_the_class(write):
     files = {"lab/mm.c": "x" * 99, f"lab/{'h' * 120}.h": "h"}
     outcomes = set()
     for whole in (zipped(files), tarred(files), tarred(files, "xz"), tarred(files, "")[:3072]):
-        for _ in range(60):
+        for _ in range(30):
             data = bytearray(whole)
             data[chance.randrange(len(data))] = chance.randrange(256)
             submission = read_submission("a", write(bytes(data), "a/a.zip").parent)

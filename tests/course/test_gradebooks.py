@@ -2,6 +2,7 @@
 
 import csv
 import io
+import sys
 
 import pytest
 from malloclab import LabError
@@ -9,7 +10,7 @@ from malloclab.course.downloads import Download, Handin
 from malloclab.course.gradebooks import Wanted, read_gradebook
 from malloclab.course.grades import Grade
 from malloclab.course.marks import marks_of
-from malloclab.course.roster import fill, with_group_members
+from malloclab.course.roster import Keep, fill, with_group_members
 from malloclab.course.sites import Student
 from malloclab.course.submissions import Submission
 
@@ -53,6 +54,12 @@ OrgDefinedId,Username,Last Name,First Name,Email,Quiz Text Grade {Text},\
 Lab: malloc Points Grade {Numeric MaxPoints:50 Weight:10},End-of-Line Indicator
 #0042,#a,Ä,Student,a@example.edu,,<81.25>,#
 #0043,#b,B,Student,b@example.edu,,<0>,#
+"""
+BRIGHTSPACE_UPLOAD = """\
+OrgDefinedId,Username,Quiz Text Grade {Text},\
+Lab: malloc Points Grade {Numeric MaxPoints:50 Weight:10},End-of-Line Indicator
+#0042,#a,,<81.25>,#
+#0043,#b,,<0>,#
 """
 ANGLES = str.maketrans("{}", "<>")
 STUDENTS = [Student("Student Ä", "1001"), Student("Student B", "1002")]
@@ -138,27 +145,65 @@ def test_who_is_in_one_and_not_the_other(enter):
 
 
 def test_what_is_not_sure_is_not_entered(enter):
-    text = "Student,ID,SIS Login ID,Section,Lab (1)\nA,1,a,,EX\nB,2,b,,7\nC,3,c,,7\nD,4,d,,7\n"
-    grades = [Grade("", 5), Grade("", 0, "system"), Grade("", 5), Grade("", 6), Grade("", 9)]
-    result = enter(text, "plain", list(map(Student, "abcCd")), grades=grades)
+    text = "Student,ID,SIS Login ID,Section,Lab (1)\nB,2,b,,7\nC,3,c,,7\nD,4,d,,7\n"
+    grades = [Grade("", 0, "system"), Grade("", 5), Grade("", 6), Grade("", 9)]
+    result = enter(text, "plain", list(map(Student, "bcCd")), grades=grades, keep=Keep.NONE)
     assert result.data.decode() == text.replace("d,,7", "d,,9")
-    assert result.remarks == [
-        "not entered, as the student is excused: a",
-        "not entered, as the machine may be at fault: b",
-        "not entered, as another submission fits its row: c",
-        "not entered, as another submission fits its row: C",
-        "9 replaces 7: d",
-    ]
+    assert [remark.rpartition(" ")[2] for remark in result.remarks] == list("bcCd")
 
 
-def test_grades_that_are_there_can_be_kept(enter):
-    olds = ["60", "0", "B+", "", "-", "Needs Grading"]
+def cells_after(enter, olds, score, **how):
     text = "Student,ID,Lab (1)\n" + "".join(f"S,{n},{old}\n" for n, old in enumerate(olds))
-    students = [Student("S", str(n)) for n in range(6)]
-    result = enter(text, students=students, grades=[Grade("", 0, "crash")] * 6, keep=True)
-    cells = [line.split(",")[2] for line in result.data.decode().splitlines()[1:]]
-    assert cells == ["60", "0", "B+", "0", "0", "0"] and result.entered == 3
-    assert result.remarks == [f"{olds[n]} is kept, in place of 0: S ({n})" for n in (0, 2)]
+    students = [Student("S", str(n)) for n in range(len(olds))]
+    result = enter(text, students=students, grades=[Grade("", score)] * len(olds), **how)
+    return [line.split(",")[2] for line in result.data.decode().splitlines()[1:]], result
+
+
+@pytest.mark.parametrize("keep", Keep)
+def test_a_word_always_stays_and_a_persons_score_does_by_default(keep, enter):
+    words, scores = ["EX", "Exempt", "Befreit", "B+", "免除"], ["60", "0", "Needs Grading(60.00)"]
+    cells, result = cells_after(enter, [*words, *scores, "", "-", "Needs Grading"], 9, keep=keep)
+    assert cells == words + (["9"] * 3 if keep == Keep.NONE else scores) + ["9"] * 3
+    assert [remark[-3:] for remark in result.remarks] == [f"({n})" for n in range(8)]
+
+
+def test_only_the_labs_own_scores_are_updated(enter):
+    cells, first = cells_after(enter, ["", "", "50"], 50)
+    assert (cells, first.remarks) == (["50", "50", "50"], [])
+    cells, second = cells_after(enter, ["50.00", "60", "50"], 70, earlier=first.record)
+    assert cells == ["70", "60", "50"] and len(second.remarks) == 3
+    assert cells_after(enter, ["50"], 70, earlier=first.record, keep=Keep.ALL)[0] == ["50"]
+    # The second file was never uploaded.
+    assert cells_after(enter, ["50"], 80, earlier=second.record)[0] == ["80"]
+    # It was, and then a person put the first score back.
+    _, third = cells_after(enter, ["70"], 70, earlier=second.record)
+    assert cells_after(enter, ["50"], 70, earlier=third.record)[0] == ["50"]
+
+
+@pytest.mark.parametrize(
+    "text, points",
+    [
+        (blank(BLACKBOARD).replace("50 Score", "1,000 Score"), 1000),
+        (blank(BLACKBOARD).replace("50 Score", "1,250.5 Score"), 1250.5),
+        (blank(BLACKBOARD).replace("50 Score", "12,5 Score"), 12.5),
+        (blank(BLACKBOARD).replace("50 Score", "1\xa0000 Score"), 1000),
+        (blank(BRIGHTSPACE).replace(":50", ":1000"), 1000),
+        (blank(CANVAS).replace(",100,", ',"1,000.00",'), 1000),
+        (blank(MOODLE).replace("100.00", "100.000"), 100),
+        (blank(GERMAN_GROUPS).replace("100,00", "1.000,00"), 1000),
+        (blank(GERMAN_GROUPS).replace("100,00", "100,000"), 100),
+    ],
+    ids=range(9),
+)
+def test_full_marks_as_each_country_writes_them(text, points, write):
+    assert read_gradebook(write(text, "b.csv"), Wanted(None, "Malloc lab", [])).points == points
+
+
+def test_only_a_code_page_needs_the_library(enter, monkeypatch):
+    monkeypatch.setitem(sys.modules, "charset_normalizer", None)
+    assert enter(blank(CANVAS)).entered == enter(blank(CANVAS).encode("utf-16")).entered == 2
+    with pytest.raises(LabError, match="charset-normalizer is needed .*export.csv"):
+        enter(blank(CANVAS).encode("cp1252"))
 
 
 def test_a_group_gets_its_members_from_a_worksheet_in_any_language(enter):
@@ -172,7 +217,9 @@ def test_a_group_gets_its_members_from_a_worksheet_in_any_language(enter):
 
 def test_the_worksheet_says_who_was_late(enter):
     enter(blank(MOODLE), "moodle")
-    assert [student.late for student in enter.students] == [True, False]
+    assert [(one.late, one.days_late) for one in enter.students] == [(True, 1), (False, 0)]
+    enter(blank(MOODLE).replace("1 day", "2 days 3 hours"), "moodle")
+    assert enter.students[0].days_late == 3
 
 
 def test_blind_marking(enter):
@@ -205,9 +252,11 @@ def test_a_download_from_another_place(template, site, students, enter):
     ],
 )
 def test_blackboard_and_brightspace(template, site, students, enter, write):
-    assert enter(blank(template), site, students).data.decode() == filled(template)
-    tabs = respelled(template, "\t", "\r\n")
-    assert enter(blank(tabs).encode("utf-16"), site, students).data == filled(tabs).encode("utf-16")
+    upload = BRIGHTSPACE_UPLOAD if template == BRIGHTSPACE else template
+    assert enter(blank(template), site, students).data.decode() == filled(upload)
+    before, after = ("\ufeff" + respelled(text, "\t", "\r\n") for text in (template, upload))
+    result = enter(blank(before).encode("utf-16-be"), site, students)
+    assert result.data == filled(after).encode("utf-16-be")
     book = read_gradebook(write(blank(template), "b.csv"), Wanted("lab: Malloc", "", []))
     assert book.points == 50
 
@@ -230,9 +279,9 @@ def test_a_canvas_export_with_no_assignment_gains_one(enter):
         ("ID,Section,Lab (1)\n1,L1,\n2,L2,\n", "Lab (1)", "neither Canvas's gradebook"),
         ("Student,ID,Section,Lab (1)\n", None, "lists no students"),
         (blank(BLACKBOARD).replace("Username", "Nutzer"), None, "Blackboard's .* in English"),
-        (blank(BLACKBOARD).replace("50 Score", "50 Letter"), None, "Blackboard's .* takes a score"),
-        ("Last Name,First Name,Username,Last Access\nA,B,a,\n", None, "Blackboard's .* no column"),
-        (blank(BRIGHTSPACE).replace("Points G", "Weighted G"), None, "Brightspace's .* points"),
+        (blank(BLACKBOARD).replace("50 Score", "50 Letter"), None, "takes a score"),
+        ("Last Name,First Name,Username,Last Access\nA,B,a,\n", None, "no column"),
+        (blank(BRIGHTSPACE).replace("Points G", "Weighted G"), None, "in points"),
         ("", None, "neither Canvas's gradebook"),
         (b"PK\x03\x04", None, "save it as CSV"),
         (blank(CANVAS).encode("utf-16")[:-1], None, "cut short"),

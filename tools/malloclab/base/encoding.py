@@ -2,7 +2,19 @@
 
 from __future__ import annotations
 
+import importlib
 import json
+import shutil
+import sys
+from typing import Any
+
+from .. import LabError
+
+# For each module that only instructors need: its name in Debian, and in pip.
+PACKAGES = {
+    "yaml": ("python3-yaml", "PyYAML"),
+    "charset_normalizer": ("python3-charset-normalizer", "charset-normalizer"),
+}
 
 
 def encoding_of(start: bytes) -> str:
@@ -16,3 +28,15 @@ def encoding_of(start: bytes) -> str:
 def to_text(data: bytes) -> str:
     """Without the byte-order mark. A byte that the encoding does not allow becomes U+FFFD."""
     return data.decode(encoding_of(data), "replace")
+
+
+def require_package(module: str, purpose: str) -> Any:
+    """Imports a reader of other formats only when a file needs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        debian, pip = PACKAGES[module]
+        # Only the system's own Python sees Debian's packages.
+        is_debians = sys.prefix == "/usr" and shutil.which("apt")
+        step = f"apt install {debian}" if is_debians else f"{sys.executable} -m pip install {pip}"
+        raise LabError(f"{pip} is needed {purpose}; install it with `{step}`") from None

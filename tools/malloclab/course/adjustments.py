@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
-from .gradebooks import column_of, letters
-from .spreadsheets import Row, decode, find_table
+from ..base.text import note
+from .spreadsheets import Row, Spreadsheet, letters, read_spreadsheet
 
 # A copy of grades.csv with more columns will do.
 WHO_TITLES = ("student", "student_id", "id", "name", "email", "username")
@@ -47,27 +47,38 @@ def points_in(text: str) -> float:
     return float(found["sign"] + found["size"].replace(",", "."))
 
 
-def who_columns(header: Row) -> list[int]:
-    return [column for title in WHO_TITLES if (column := column_of(header, title)) is not None]
+class AdjustmentColumns(NamedTuple):
+    """Any title may be there more than once, and all of its columns count."""
+
+    sheet: Spreadsheet
+    who: list[int]
+    setting: list[int]
+    adding: list[int]
+    reasons: list[int]
 
 
-def is_header(header: Row, rows: Sequence[Row]) -> bool:
-    return bool(who_columns(header)) and column_of(header, "add", "set") is not None
+def find_columns(sheet: Spreadsheet) -> AdjustmentColumns | None:
+    titles = list(enumerate(sheet.titles))
+    setting = [column for column, title in titles if re.fullmatch(r"set\d*", letters(title))]
+    adding = [column for column, title in titles if re.match(r"add(?![a-z])", title.lower())]
+    # grades.csv has a `reason` of its own, after `status`, which is not a person's.
+    reasons = [one for one in sheet.columns("reason") if one - 1 not in sheet.columns("status")]
+    who = sheet.columns(*WHO_TITLES)
+    return (
+        AdjustmentColumns(sheet, who, setting, adding, reasons)
+        if who and setting + adding
+        else None
+    )
 
 
-def reason_column(header: Row) -> int | None:
-    """grades.csv has a `reason` of its own, after `status`, which is not a person's."""
-    titles = [letters(title) for title in header.cells()]
-    pairs = enumerate(zip(["", *titles], titles))
-    return next((n for n, (left, title) in pairs if title == "reason" and left != "status"), None)
-
-
-def read_row(header: Row, row: Row) -> list[Adjustment]:
-    """A row with only a name is passed over, as a list of the whole class has many."""
-    setting, adding = (row.cell(column_of(header, title)) for title in ("set", "add"))
-    who = list(filter(None, map(row.cell, who_columns(header))))
-    reason = " ".join(row.cell(reason_column(header)).split())
-    if not setting and not adding:
+def read_row(row: Row, columns: AdjustmentColumns) -> list[Adjustment]:
+    """A row with only a name is skipped, as a list of the whole class has many."""
+    scores = list(map(points_in, row.cells(columns.setting)))
+    extras = list(map(points_in, row.cells(columns.adding)))
+    who, reason = row.cells(columns.who), re.sub(
+        r"\s*[\r\n]\s*", " ", "; ".join(row.cells(columns.reasons))
+    )
+    if not scores and not extras:
         if reason:
             raise LabError("it gives a reason, but no points under `add` or `set`")
         return []
@@ -75,23 +86,29 @@ def read_row(header: Row, row: Row) -> list[Adjustment]:
         raise LabError("it names no student")
     if not reason:
         raise LabError("it gives no reason, which the student will want to read")
-    if setting and points_in(setting) < 0:
-        raise LabError(f"a score cannot be set to {setting}; to take points off, use `add`")
-    cells = ((setting, True), (adding, False))
-    return [Adjustment(row.line, who, points_in(x), sets, reason) for x, sets in cells if x]
+    if min(scores, default=0) < 0:
+        raise LabError(f"a score cannot be set to {min(scores):g}; to take points off, use `add`")
+    added = [Adjustment(row.line, who, round(sum(extras), 9), False, reason)] if extras else []
+    return [Adjustment(row.line, who, score, True, reason) for score in scores] + added
 
 
 def read_adjustments(path: Path, names: Sequence[str]) -> list[Adjustment]:
-    """`names` are those in the class, which tell an old code page from another."""
-    place = str(path)
-    try:
-        found = find_table(decode(path.read_bytes(), names), [is_header])
-        if not found:
-            raise LabError("it needs a header with the columns student, add, set and reason")
-        adjustments = []
-        for row in found.rows:
-            place = f"{path}:{row.line}"
-            adjustments += read_row(found.header, row)
-        return adjustments
-    except LabError as error:
-        raise LabError(f"{place}: {error}") from None
+    """`names` are those in the class, which help to tell one code page from another."""
+    columns = read_spreadsheet(path, names, [find_columns])
+    if columns is None:
+        raise LabError(f"{path}: it needs a header with the columns student, add, set and reason")
+    sheet, used = columns.sheet, columns.who + columns.setting + columns.adding + columns.reasons
+    unused = [
+        f"`{title}`" if title else f"column {column + 1}"
+        for column, title in enumerate(sheet.titles)
+        if column not in used and sheet.cells_under(column)
+    ]
+    if unused:
+        note(f"warning: {path}: only `add` and `set` give points; not used: {', '.join(unused)}")
+    adjustments = []
+    for row in sheet.rows:
+        try:
+            adjustments += read_row(row, columns)
+        except LabError as error:
+            raise LabError(f"{path}:{row.line}: {error}") from None
+    return adjustments

@@ -163,7 +163,8 @@ def latest_attempts(uploads: Sequence[Upload]) -> list[Upload]:
     for upload in uploads:
         upload.students = []
     for student, number in latest.values():
-        uploads[number].students.append(student)
+        time = uploads[number].time
+        uploads[number].students.append(student._replace(time=time.isoformat() if time else ""))
     return [upload for upload in uploads if upload.students]
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from enum import Enum
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -12,20 +13,28 @@ from typing import NamedTuple
 from .. import LabError
 from .adjustments import Adjustment
 from .downloads import Download
-from .gradebooks import Gradebook, Person, as_number, letters, whole_number
+from .gradebooks import Gradebook, Person, whole_number
 from .marks import Mark
-from .sites import Student
+from .sites import SITES, Student
+from .spreadsheets import letters
 
-EXCUSED = "EX"  # in Canvas
+# What Moodle and Blackboard put in a cell before it has a grade. Any other word is a person's.
+NO_GRADE = re.compile(r"[-\u2013\u2014]?|Needs (Grading|Marking)|In Progress", re.IGNORECASE)
 
-# Unlike Moodle's `-` and Blackboard's `Needs Grading`, these are grades that somebody gave.
-GIVEN_GRADE = re.compile(r".*\d.*|[A-F][-+]?|(in)?complete|pass|fail", re.IGNORECASE)
+
+class Keep(Enum):
+    """Which of the gradebook's scores stay as they are. A word such as `Exempt` always does."""
+
+    ALL = "all"
+    OTHERS = "those that the lab did not enter"
+    NONE = "none"
 
 
 class Filled(NamedTuple):
     data: bytes
     entered: int
     remarks: list[str]
+    record: dict[str, list[float]]  # for each cell, the lab's own scores that it may hold next time
 
 
 @lru_cache(maxsize=None)
@@ -70,20 +79,27 @@ def people_for(student: Student, site: str, book: Gradebook) -> list[Person]:
     """The rows that are surely this student's. A name counts only where there is nothing better."""
     if site == book.site:
         return by_id(student, book)
-    # Canvas's and Moodle's own numbers mean nothing anywhere else.
-    found = [] if site in ("canvas", "moodle") else by_login(student, book)
-    if not found and (site == "moodle" or not student.id):
+    origin = SITES.get(site)  # a plain folder has none
+    found = by_login(student, book) if not origin or origin.ids_are_logins else []
+    if not found and (not student.id or (origin and origin.has_full_names)):
         found = by_name(student, book)
     return found if len({(one.name, one.id, *one.logins) for one in found}) == 1 else []
 
 
 def as_listed(student: Student, book: Gradebook) -> list[Student]:
     """Moodle's download names only the group. Its worksheet has the members, and who was late."""
-    if people := by_id(student, book):
-        return [student._replace(late=people[0].late)]
     group = letters(student.name)
+    people = by_id(student, book)[:1]
     members = [person for person in book.people if person.group and letters(person.group) == group]
-    return [Student(one.name, one.id, one.late) for one in members] or [student]
+    return [
+        Student(
+            student.name if people else one.name,
+            one.id,
+            late=None if one.days_late is None else one.days_late > 0,
+            days_late=one.days_late,
+        )
+        for one in people or members
+    ] or [student]
 
 
 def with_group_members(download: Download, book: Gradebook) -> Download:
@@ -154,52 +170,65 @@ def share_out(
     return shares, remarks
 
 
-def decimal_sign(book: Gradebook) -> str:
-    cells = (cell for row in book.sheet.rows for cell in row.cells())
-    return "," if any(re.fullmatch(r"\d+,\d\d?", cell) for cell in cells) else "."
-
-
-def fill(
-    book: Gradebook, site: str, marks: Sequence[Mark], scale: float, keep: bool = False
-) -> Filled:
-    """A cell that it is not sure of stays as it was, with a remark. With `keep`, any grade does."""
-    matches = [(mark, people_for(mark.student, site, book)) for mark in marks]
-    claims = Counter(person.row.line for _, people in matches for person in people)
-    remarks = [
+def unmatched(book: Gradebook, matches: Sequence[tuple[Mark, Sequence[Person]]]) -> list[str]:
+    found = {person.row.line for _, people in matches for person in people}
+    return [
         f"handed in, but is not in the gradebook: {mark.student.label}"
         for mark, people in matches
         if not people
     ] + [
         f"in the gradebook, but handed in nothing: {Student(person.name, person.id).label}"
         for person in book.people
-        if person.row.line not in claims
+        if person.row.line not in found
     ]
 
-    values, sign = {}, decimal_sign(book)
-    for mark, people in matches:
-        student, score = mark.student, round((mark.score or 0) * scale, 2)
-        spelled = f"{score:.2f}".rstrip("0").rstrip(".").replace(".", sign)
-        for row in (person.row for person in people):
-            old = row.cell(book.column)
-            if claims[row.line] > 1:
-                remarks.append(f"not entered, as another submission fits its row: {student.label}")
-            elif mark.score is None:
-                remarks.append(f"not entered, as the machine may be at fault: {student.label}")
-            elif old.upper() == EXCUSED:
-                remarks.append(f"not entered, as the student is excused: {student.label}")
-            elif keep and GIVEN_GRADE.fullmatch(old):
-                if as_number(old) != score:
-                    remarks.append(f"{old} is kept, in place of {spelled}: {student.label}")
-            else:
-                values[row.line] = spelled
-                if GIVEN_GRADE.fullmatch(old) and as_number(old) != score:
-                    remarks.append(f"{spelled} replaces {old}: {student.label}")
 
-    entered = len(values)
-    if book.column == len(book.header.raw):
-        below = (row.line for row in book.sheet.rows if row.line > book.header.line and row.raw[1:])
-        values = {**dict.fromkeys(below, ""), book.header.line: book.title, **values}
+def with_scores(book: Gradebook, scores: Mapping[int, str]) -> bytes:
+    """`scores` are by line. A new column gets its title, and a cell in every row."""
+    sheet = book.sheet
+    if book.new_title:
+        empty = {row.line: "" for row in sheet.rows}
+        scores = {**empty, sheet.header.line: book.new_title, **scores}
     try:
-        return Filled(book.sheet.with_column(book.column, values), entered, remarks)
+        return sheet.rewritten(book.column, scores, book.not_for_upload)
     except UnicodeError:
-        raise LabError(f"the gradebook's encoding cannot spell `{book.title}`") from None
+        raise LabError(f"the gradebook's encoding cannot hold `{book.title}`") from None
+
+
+def fill(
+    book: Gradebook,
+    site: str,
+    marks: Sequence[Mark],
+    scale: float,
+    keep: Keep | bool = Keep.OTHERS,
+    earlier: Mapping[str, list[float]] | None = None,
+) -> Filled:
+    """`earlier` is the last run's record. Each cell that stays as it was gets a remark."""
+    keep = Keep.ALL if keep is True else keep
+    matches = [(mark, people_for(mark.student, site, book)) for mark in marks]
+    claims = Counter(person.row.line for _, people in matches for person in people)
+    remarks, record, scores = unmatched(book, matches), dict(earlier or {}), {}
+    for mark, person in ((mark, person) for mark, people in matches for person in people):
+        cell = f"{book.title}: {person.id or person.logins[0]}"
+        old, score = person.row.cell(book.column), round((mark.score or 0) * scale, 2)
+        new = f"{score:.2f}".rstrip("0").rstrip(".").replace(".", book.sheet.decimal_sign)
+        # Blackboard shows a grade with a newer attempt as `Needs Grading(60.00)`.
+        old_score = book.sheet.number(re.sub(r"^Needs \w+ ?\((.*)\)$", r"\1", old))
+        ours = record.get(cell, [])
+        may_replace = keep == Keep.NONE or (keep != Keep.ALL and old_score in ours)
+        remark = ""
+        if claims[person.row.line] > 1:
+            remark = "not entered, as another submission fits its row"
+        elif mark.score is None:
+            remark = "not entered, as the machine may be at fault"
+        elif NO_GRADE.fullmatch(old) or (old_score is not None and may_replace):
+            scores[person.row.line] = new
+            # The site now has the old score, so we forget those that we entered before it.
+            since = ours[ours.index(old_score) :] if old_score in ours else ours
+            record[cell] = list(dict.fromkeys([*since, score]))
+            remark = f"{new} replaces {old}" if old_score not in (None, score) else ""
+        elif old_score != score:
+            remark = f"{old} is kept, in place of {new}"
+        if remark:
+            remarks.append(f"{remark}: {mark.student.label}")
+    return Filled(with_scores(book, scores), len(scores), remarks, record)

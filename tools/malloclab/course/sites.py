@@ -8,17 +8,18 @@ from __future__ import annotations
 
 import os
 import re
+from base64 import b64decode
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .. import LabError
-from .gradescope_metadata import read_metadata
+from ..base.encoding import require_package, to_text
 from .submissions import holds_allocator
-from .unpacking import Entry, as_its_content, files_among, has_archive_name, member_path
+from .unpacking import Entry, as_its_content, files_among, has_archive_name, member_path, reading
 
 RECEIPT_BYTES_MAX = 1 << 20
 METADATA = "submission_metadata.yml"
@@ -30,6 +31,8 @@ class Student(NamedTuple):
     id: str = ""  # the site's own
     late: bool | None = None  # None where the site does not say
     email: str = ""
+    time: str = ""  # of the attempt, in ISO 8601; without an offset it is the site's local time
+    days_late: int | None = None  # where the site counts them itself
 
     @property
     def label(self) -> str:
@@ -44,6 +47,7 @@ class Upload:
     claims: list[str] = field(default_factory=list)  # the names at the top that belong to it
     files: list[Entry] = field(default_factory=list)  # under the names that the student gave them
     attempt: float = 0  # greater is later
+    time: datetime | None = None
     problem: str = ""
     is_lost: bool = False  # the problem is the download's, and not the student's
 
@@ -161,7 +165,7 @@ BLACKBOARD = re.compile(
 def read_receipt(files: dict[str, Entry]) -> str:
     """It is the file of an attempt that has no name of its own."""
     with suppress(LabError, KeyError):
-        return files[""].start(RECEIPT_BYTES_MAX).decode("utf-8-sig", "replace")
+        return to_text(files[""].start(RECEIPT_BYTES_MAX))
     return ""
 
 
@@ -183,13 +187,12 @@ def blackboard_upload(student: Student, time: str, files: dict[str, Entry]) -> U
     )
     original = {stored: member_path(name)[-1:] for name, stored in pairs}
     restored = [one.named(*original.get(one.name) or [name]) for name, one in files.items() if name]
-    return Upload(
-        [student],
-        [entry.name for entry in files.values()],
-        restored,
-        attempt=int(time.replace("-", "")),
-        problem="" if restored else f"the latest attempt, of {time}, has no file",
-    )
+    claims = [entry.name for entry in files.values()]
+    upload = Upload([student], claims, restored, attempt=int(time.replace("-", "")))
+    upload.problem = "" if restored else f"the latest attempt, of {time}, has no file"
+    with suppress(ValueError):
+        upload.time = datetime.strptime(time, "%Y-%m-%d-%H-%M-%S")
+    return upload
 
 
 def blackboard(top: Top) -> list[Upload]:
@@ -228,7 +231,7 @@ def brightspace_time(time: str) -> datetime:
 
 
 def latest_files(uploads: dict[str, list[Entry]]) -> list[Entry]:
-    """An upload may be just a write-up or one mended file, so each is laid over those before it."""
+    """An upload may be just a write-up or one fixed file, so each is laid over those before it."""
     times = sorted(uploads, key=brightspace_time, reverse=True) if len(uploads) > 1 else uploads
     files: dict[tuple[str, ...], Entry] = {}
     has_one = False
@@ -259,28 +262,48 @@ def brightspace(top: Top) -> list[Upload]:
                 inside if entry.is_folder else [entry.named(found["file"] or "file")]
             )
         try:
-            upload.files = latest_files(by_time)
+            upload.time = max(map(brightspace_time, by_time))
         except LabError as error:
-            upload.problem, upload.is_lost = str(error), True
+            if len(by_time) > 1:
+                upload.problem, upload.is_lost = str(error), True
+        upload.files = [] if upload.is_lost else latest_files(by_time)
         uploads.append(upload)
     return uploads
+
+
+def read_metadata(entry: Entry) -> dict[str, Any]:
+    """Every value stays a string, so that an id keeps its zeros."""
+    yaml = require_package("yaml", "to read a download from Gradescope")
+    loader = type("Loader", (getattr(yaml, "CBaseLoader", yaml.BaseLoader),), {})
+    for tag in ("!binary", "tag:yaml.org,2002:binary"):  # as Ruby may write a name with accents
+        yaml.add_constructor(tag, lambda _, node: to_text(b64decode(node.value)), loader)
+    return dict(yaml.load(to_text(entry.read(METADATA_BYTES_MAX)), loader) or {})
+
+
+def gradescope_upload(folder: str, record: dict[str, Any]) -> Upload:
+    students = []
+    for person in record.get(":submitters") or []:
+        name, sid, email = (person.get(key, "") for key in (":name", ":sid", ":email"))
+        students.append(Student(name or email or folder, sid or email, email=email))
+    upload = Upload(students or [Student(folder)], [METADATA, folder])
+    with suppress(ValueError):
+        time = re.sub(r"\.\d+", "", str(record.get(":created_at")))
+        upload.time = datetime.strptime(time, "%Y-%m-%d %H:%M:%S %z")
+        upload.attempt = upload.time.timestamp()
+    return upload
 
 
 def gradescope(top: Top) -> list[Upload]:
     if METADATA not in top.items:
         return []
-    uploads = []
-    for folder, record in read_metadata(top.items[METADATA].entry.read(METADATA_BYTES_MAX)).items():
-        students = []
-        for person in record.submitters:
-            name, sid, email = (person.get(key, "") for key in ("name", "sid", "email"))
-            students.append(Student(name or email or folder, sid or email, email=email))
-        upload = Upload(students or [Student(folder)], [METADATA, folder], attempt=record.created)
+    with reading(METADATA):
+        records = read_metadata(top.items[METADATA].entry)
+        uploads = [gradescope_upload(*pair) for pair in records.items()]
+    for folder, upload in zip(records, uploads):
         if folder in top.items:
             upload.files = top.items[folder].inside or [top.items[folder].entry]
         else:
             upload.problem, upload.is_lost = f"the download has no folder {folder}", True
-        uploads.append(upload)
     return uploads
 
 
@@ -332,15 +355,17 @@ def github_classroom(top: Top) -> list[Upload]:
 class Site(NamedTuple):
     title: str
     layout: Callable[[Top], list[Upload]]
+    ids_are_logins: bool = True  # or else they are numbers that no other gradebook has
+    has_full_names: bool = False  # that may find a student in a gradebook if the id does not
 
 
 # Where two find as much, the earlier wins, so the most distinctive names come first.
 SITES = {
     "gradescope": Site("Gradescope", gradescope),
-    "moodle": Site("Moodle", moodle),
+    "moodle": Site("Moodle", moodle, ids_are_logins=False, has_full_names=True),
     "blackboard": Site("Blackboard", blackboard),
     "brightspace": Site("Brightspace", brightspace),
     "autolab": Site("Autolab", autolab),
-    "canvas": Site("Canvas", canvas),
+    "canvas": Site("Canvas", canvas, ids_are_logins=False),
     "github": Site("GitHub Classroom", github_classroom),
 }

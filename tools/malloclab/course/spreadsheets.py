@@ -2,162 +2,175 @@
 
 from __future__ import annotations
 
-import codecs
+import csv
+import io
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import islice
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 from .. import LabError
+from ..base.encoding import encoding_of, require_package
+from ..base.text import note
 
 SEPARATORS = ",;\t|: "
 ROWS_ABOVE_HEADER_MAX = 10  # a title, or Excel's `sep=;`
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
+WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?(?:[Ee][-+]?\d\d?)?")
+# Those that spreadsheets save in, the most common first.
 CODE_PAGES = (
     *("cp1252", "mac_roman", "cp850", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256"),
-    *("cp1257", "cp932", "gb18030", "cp949", "cp950", "latin-1"),
+    *("cp1257", "cp932", "gb18030", "cp949", "cp950", "latin_1"),
 )
-WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+CHAOS_MAX = 0.2  # charset-normalizer's own limit for text that makes sense
+
+Result = TypeVar("Result")
+
+
+@lru_cache(maxsize=None)
+def letters(text: str) -> str:
+    """For comparing titles and names, which a site may have changed to make a file's name."""
+    composed = unicodedata.normalize("NFKC", text).casefold()
+    return "".join(char for char in composed if unicodedata.category(char)[0] in "LMN")
+
+
+def code_page(path: Path, data: bytes, expected_words: Sequence[str]) -> str:
+    """A short file has too few accents for the library to decide, so the class's names count."""
+    library = require_package("charset_normalizer", f"to read {path}, which is not in UTF-8")
+    ranks = {
+        page: (sum(word in str(reading) for word in expected_words), reading.chaos < CHAOS_MAX)
+        for reading in library.from_bytes(data, cp_isolation=list(CODE_PAGES), threshold=99)
+        for page in reading.could_be_from_charset
+    }
+    best = [page for page in CODE_PAGES if ranks.get(page) == max(ranks.values(), default=())]
+    if len({data.decode(page) for page in best}) > 1:
+        note(f"warning: {path} could be in several encodings; we took {best[0]}. Save it as UTF-8")
+    return best[0] if best else "latin_1"
+
+
+def encoding_for(path: Path, data: bytes, expected_words: Sequence[str]) -> str:
+    """One that gives the same bytes back, so a wrong choice cannot damage the output."""
+    if data.startswith(WORKBOOK_STARTS):
+        raise LabError(f"{path}: it is a workbook; save it as CSV")
+    for encoding in (encoding_of(data), f"{encoding_of(data)}-be"):
+        with suppress(UnicodeError, LookupError):
+            if data.decode(encoding).encode(encoding) == data:
+                return encoding
+    if not encoding_of(data).startswith("utf-8"):
+        raise LabError(f"{path}: it is not text, or is cut short")
+    return code_page(path, data, expected_words)
 
 
 class Row(NamedTuple):
     line: int
-    raw: list[str]  # each cell as the file spells it
-    end: str
+    text: str  # as it is in the file, with its line end
+    fields: list[str]
 
     def cell(self, column: int | None) -> str:
-        """Without its quotes and padding, or the marks that keep a spreadsheet from changing it."""
-        text = self.raw[column].strip() if column is not None and column < len(self.raw) else ""
-        for _ in range(2):  # "=""0042"""
-            if found := re.fullmatch(r'=?"(.*)"', text, re.DOTALL):
-                text = found[1].replace('""', '"').strip()
-        return unicodedata.normalize("NFKC", text.lstrip("\ufeff'").strip())
+        """Without padding, or the marks that keep a spreadsheet from changing it: ="007", '-5."""
+        text = self.fields[column] if column is not None and column < len(self.fields) else ""
+        return re.sub(r"""^="(.*)"$|^'(?=[=+@-]|[\d.,]+$)""", r"\1", text.strip()).strip()
 
-    def cells(self) -> list[str]:
-        return [self.cell(column) for column in range(len(self.raw))]
+    def cells(self, columns: Iterable[int | None] | None = None) -> list[str]:
+        """Those that are not empty, in these columns or in all."""
+        chosen = range(len(self.fields)) if columns is None else columns
+        return list(filter(None, map(self.cell, chosen)))
 
 
-class Text(NamedTuple):
+def read_rows(text: str, separator: str) -> Iterator[Row]:
+    """A quote that is never closed takes in the extra last line, and its row gets no text."""
+    lines = io.StringIO(text, newline="").readlines()
+    source = [line.lstrip("\ufeff").replace("\0", "\ufffd") for line in lines]
+    csv.field_size_limit(max(csv.field_size_limit(), len(text) + 1))
+    reader = csv.reader([*source, "\n"], delimiter=separator, skipinitialspace=separator != " ")
+    start = 0
+    for fields in reader:
+        end = reader.line_num
+        yield Row(start + 1, "".join(lines[start:end]) if end <= len(lines) else "", fields)
+        start = end
+
+
+@dataclass
+class Spreadsheet:
     encoding: str
-    mark: str  # the byte-order mark, if it has one
-    body: str
-
-
-def encodings_for(data: bytes) -> Sequence[str]:
-    for mark, encoding in BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
-            return [encoding]
-    if 8 * data.count(0) > len(data):  # UTF-16 with no mark: ASCII has a zero byte on one side
-        return ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
-    return ["utf-8", *CODE_PAGES]
-
-
-def decode(data: bytes, expected_words: Sequence[str]) -> Text:
-    """Nothing marks a code page, so it takes the one that shows the most of the expected words.
-
-    A wrong choice spoils no output: only an encoding that gives the same bytes back is taken.
-    """
-    if data.startswith(WORKBOOK_STARTS):
-        raise LabError("it is a workbook; save it as CSV")
-    readings = {}
-    for encoding in encodings_for(data):
-        with suppress(UnicodeError):
-            if (text := data.decode(encoding)).encode(encoding) == data:
-                readings[encoding] = text
-        if "utf-8" in readings:
-            break
-    if not readings:
-        raise LabError("it is not text, or is cut short")
-    encoding = max(readings, key=lambda one: sum(word in readings[one] for word in expected_words))
-    body = readings[encoding].lstrip("\ufeff")
-    return Text(encoding, readings[encoding].removesuffix(body), body)
-
-
-def split_rows(text: str, separator: str) -> Iterator[Row]:
-    padding = "" if separator == " " else " *"
-    plain = f"[^{re.escape(separator)}\r\n]*"
-    cell = re.compile(f'({padding}"[^"]*(?:""[^"]*)*"(?!"))?{plain}')
-    line_end = re.compile(r"\r*\n|\r")
-    at, line = 0, 1
-    while at < len(text):
-        start, raw = at, []
-        while found := cell.match(text, at):
-            if not found[1] and found[0].lstrip().startswith('"'):
-                raise LabError(f"line {line} opens a quote that is never closed")
-            raw.append(found[0])
-            at = found.end()
-            if not text.startswith(separator, at):
-                break
-            at += 1
-        ending = line_end.match(text, at)
-        row = Row(line, raw, ending[0] if ending else "")
-        yield row
-        at += len(row.end)
-        line += len(line_end.findall(text, start, at))
-
-
-class Sheet(NamedTuple):
-    text: Text
     separator: str
-    rows: list[Row]
-
-    def spelled(self, value: str, like: str) -> str:
-        """In quotes if it needs them, or if the cell that it replaces had them."""
-        if like.lstrip().startswith('"') or set(value) & set(f'{self.separator}"\r\n'):
-            return '"' + value.replace('"', '""') + '"'
-        return value
-
-    def with_column(self, column: int, values: Mapping[int, str]) -> bytes:
-        """The file, with a new value in this column for each line of `values`."""
-        lines = []
-        for row in self.rows:
-            raw = list(row.raw)
-            if row.line in values:
-                raw += [""] * (column + 1 - len(raw))
-                raw[column] = self.spelled(values[row.line], raw[column])
-            lines.append(self.separator.join(raw) + row.end)
-        return (self.text.mark + "".join(lines)).encode(self.text.encoding)
-
-
-# Whether a row is the header of the rows below it.
-HeaderTest = Callable[[Row, Sequence[Row]], bool]
-
-
-class Table(NamedTuple):
-    sheet: Sheet
+    all_rows: list[Row]
     header: Row
-    rows: list[Row]  # below it, without the empty ones
-    test: HeaderTest  # that found it
+    rows: list[Row]  # below the header, without the empty ones
+
+    @cached_property
+    def titles(self) -> list[str]:
+        cells = map(self.header.cell, range(len(self.header.fields)))
+        return [unicodedata.normalize("NFKC", cell) for cell in cells]
+
+    def columns(self, *titles: str) -> list[int]:
+        present = list(enumerate(map(letters, self.titles)))
+        return [column for title in titles for column, one in present if one == letters(title)]
+
+    def column(self, *titles: str) -> int | None:
+        return next(iter(self.columns(*titles)), None)
+
+    def cells_under(self, column: int | None) -> list[str]:
+        return [cell for row in self.rows for cell in row.cells([column])]
+
+    @cached_property
+    def decimal_sign(self) -> str:
+        decimals = r"[\d.]+,\d+" if self.separator == ";" else r"[\d.]+,\d\d?"
+        cells = (cell for row in self.rows for cell in row.cells())
+        return "," if any(re.fullmatch(decimals, cell) for cell in cells) else "."
+
+    def number(self, text: str) -> float | None:
+        """The file's other numbers tell whether 1,000 is one or a thousand."""
+        grouping = r"[.'\s]" if self.decimal_sign == "," else r"[,'\s]"
+        if re.fullmatch(rf"[1-9]\d{{0,2}}({grouping}\d{{3}})+([.,]\d+)?", text):
+            text = re.sub(grouping, "", text)
+        return float(text.replace(",", ".")) if NUMBER.fullmatch(text) else None
+
+    def rewritten(self, column: int, values: Mapping[int, str], drop: Collection[int]) -> bytes:
+        """With a new cell in `column` for each line in `values`, and without the columns `drop`."""
+        lines, separator = [], self.separator
+        for row in self.all_rows:
+            body = row.text.rstrip("\r\n")
+            # Each cell as it was typed. The separators in its value say how many pieces it has.
+            pieces = iter(body.split(separator))
+            cells = [separator.join(next(pieces) for _ in x.split(separator)) for x in row.fields]
+            if (value := values.get(row.line)) is not None:
+                cells += [""] * (column + 1 - len(cells))
+                if cells[column].lstrip().startswith('"') or set(value) & {separator, '"', "\n"}:
+                    value = '"' + value.replace('"', '""') + '"'
+                cells[column] = value
+            kept = (cell for index, cell in enumerate(cells) if index not in drop)
+            lines.append(separator.join(kept) + row.text.removeprefix(body))
+        return "".join(lines).encode(self.encoding)
+
+    def require_whole(self) -> None:
+        for row in self.rows:
+            if not row.text:
+                raise LabError(f"line {row.line} opens a quote that is never closed")
+            if "".join(row.fields[len(self.titles) :]).strip():
+                raise LabError(f"line {row.line} has more cells than the header")
 
 
-def require_aligned(header: Row, rows: Sequence[Row]) -> None:
-    for row in rows:
-        if any(row.cells()[len(header.raw) :]):
-            raise LabError(f"line {row.line} has more cells than the header on line {header.line}")
-
-
-def find_table(text: Text, tests: Collection[HeaderTest]) -> Table | None:
-    """The separator is the one with which a header appears."""
-    for separator in SEPARATORS:
-        rows: list[Row] = []
-        damage = None
-        try:
-            rows.extend(split_rows(text.body, separator))
-        except LabError as error:
-            damage = error
-        filled = [row for row in rows if any(row.cells())]
-        for test in tests:
-            for at, header in enumerate(islice(filled, ROWS_ABOVE_HEADER_MAX), 1):
-                if test(header, filled[at:]):
-                    if damage:
-                        raise damage
-                    require_aligned(header, filled[at:])
-                    return Table(Sheet(text, separator, rows), header, filled[at:], test)
+def read_spreadsheet(
+    path: Path, words: Sequence[str], readers: Sequence[Callable[[Spreadsheet], Result | None]]
+) -> Result | None:
+    """Tries each separator and each first row as the header, until a reader knows the titles."""
+    data = path.read_bytes()
+    encoding = encoding_for(path, data, words)
+    try:
+        for separator in SEPARATORS:
+            rows = list(read_rows(data.decode(encoding), separator))
+            filled = [row for row in rows if row.cells()]
+            for read in readers:
+                for at, header in enumerate(filled[:ROWS_ABOVE_HEADER_MAX], 1):
+                    sheet = Spreadsheet(encoding, separator, rows, header, filled[at:])
+                    if (result := read(sheet)) is not None:
+                        sheet.require_whole()
+                        return result
+    except LabError as error:
+        raise LabError(f"{path}: {error}") from None
     return None

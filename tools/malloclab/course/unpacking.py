@@ -8,19 +8,23 @@ from __future__ import annotations
 
 import importlib
 import io
+import multiprocessing
 import os
 import re
+import resource
 import stat
 import tarfile
 import zipfile
-from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import IO, NamedTuple
 
 from .. import LabError
+from ..base.encoding import to_text
 
 # For all the archives of one submission together. A whole lab folder with its history fits.
 UNPACKED_BYTES_MAX = 100 << 20
@@ -33,12 +37,8 @@ COMPRESSORS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
 ZIP_START, ZIP_LISTING = (b"PK\x03\x04", b"PK\x05\x06"), b"PK\x01\x02"
 OTHER_STARTS = (b"%PDF", b"Rar!", b"7z\xbc\xaf")
 ZIP_ENCRYPTED, ZIP_UTF8 = 0x1, 0x800
-# Records that describe the member after them.
-TAR_PRELUDES = (
-    *(tarfile.GNUTYPE_LONGNAME, tarfile.GNUTYPE_LONGLINK),
-    *(tarfile.XHDTYPE, tarfile.XGLTYPE),
-)
-NAME_BYTES_MAX, PATH_BYTES_MAX = 255, 4096
+NAME_BYTES_MAX = 255
+TAR_SECONDS_MAX = 5  # of CPU time, to list one; the largest that is allowed takes under 1
 
 
 class Undelivered(LabError):
@@ -85,7 +85,7 @@ def reading(name: str, failure: type[LabError] = LabError) -> Iterator[None]:
         raise
     except Exception as error:
         cause = getattr(error, "strerror", None) or str(error) or "it is damaged"
-        raise failure(f"{name} cannot be read: {cause}") from error
+        raise failure(f"{name} cannot be read: {' '.join(cause.split())}") from error
 
 
 def is_clutter(name: str) -> bool:
@@ -119,7 +119,7 @@ def as_its_content(entry: Entry) -> Entry:
         folder = entry.path[:-1]
         if starts_as_archive(start):
             return entry if has_archive_name(entry) else entry.named(*folder, f"{entry.name}.tar")
-        is_text = b"\0" not in start or start.startswith((BOM_UTF16_LE, BOM_UTF16_BE))
+        is_text = "\0" not in to_text(start)
         if is_text and not start.startswith(OTHER_STARTS) and not entry.name.endswith((".c", ".h")):
             return entry.named(*folder, f"{ARCHIVE_ENDING.sub('', entry.name)}.c")
     return entry
@@ -148,7 +148,7 @@ def list_folder(folder: Path, leave_out: Path | None = None) -> list[Entry]:
 
 
 def member_path(name: str) -> tuple[str, ...]:
-    """Windows parts folders with backslashes. A step up is taken for a folder like any other."""
+    """Windows separates folders with backslashes. `..` counts as an ordinary folder."""
     parts = (part for part in re.split(r"[/\\]", name.replace("\0", "")) if part not in ("", "."))
     return tuple(
         "__" if part == ".." else os.fsdecode(os.fsencode(part)[-NAME_BYTES_MAX:]) for part in parts
@@ -181,36 +181,29 @@ def list_zip(archive: zipfile.ZipFile) -> Iterator[Entry]:
             yield Entry(path, member.file_size, opener, is_folder, is_link)
 
 
-def tar_records(data: bytes) -> Iterator[tuple[tarfile.TarInfo, memoryview]]:
-    """Steps from header to header itself: a crafted one can keep tarfile's own loop for hours."""
-    at = 0
-    while (block := data[at : at + tarfile.BLOCKSIZE]).strip(b"\0"):
-        header = tarfile.TarInfo.frombuf(block, "utf-8", "surrogateescape")
-        size = 0 if header.isdir() or header.issym() or header.islnk() else header.size
-        at += tarfile.BLOCKSIZE
-        if not 0 <= size <= len(data) - at:
-            raise ValueError("it is cut short")
-        yield header, memoryview(data)[at : at + size]
-        at += size + -size % tarfile.BLOCKSIZE
+def tar_headers(data: bytes) -> list[tarfile.TarInfo]:
+    """This runs in a process of its own, as a damaged archive can keep tarfile busy for hours."""
+    resource.setrlimit(resource.RLIMIT_CPU, (TAR_SECONDS_MAX, TAR_SECONDS_MAX))
+    archive, headers = tarfile.TarFile(fileobj=io.BytesIO(data), encoding="utf-8"), []
+    for header in islice(archive, FILES_MAX + 1):
+        header.pax_headers = {}  # each has a copy of the archive's, which may be large
+        headers.append(header)
+    if len(headers) <= FILES_MAX and data[archive.offset :][: tarfile.BLOCKSIZE].strip(b"\0"):
+        raise ValueError("it is damaged")  # tarfile takes a bad header for the end
+    return headers
 
 
 def list_tar(data: bytes) -> Iterator[Entry]:
-    long_name, preludes = b"", 0
-    for header, body in tar_records(data):
-        if header.type in TAR_PRELUDES:
-            preludes += 1
-            if preludes > len(TAR_PRELUDES):
-                raise ValueError("it is damaged")
-            if header.type == tarfile.GNUTYPE_LONGNAME:
-                long_name = bytes(body[:PATH_BYTES_MAX])
-            elif found := re.search(rb"(?m)^\d+ path=(.{1,%d})" % PATH_BYTES_MAX, body):
-                long_name = bytes(found[1])
-            continue
-        regular = header.isreg() and header.type != tarfile.GNUTYPE_SPARSE
-        opener = partial(io.BytesIO, body) if regular else None
-        path = member_path(os.fsdecode(long_name) or header.name) or (".",)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as process:
+        try:
+            headers = process.submit(tar_headers, data).result()
+        except BrokenExecutor:
+            raise ValueError("it takes too long to list") from None
+    for header in headers:
+        body = memoryview(data)[header.offset_data :][: header.size]
+        opener = partial(io.BytesIO, body) if header.isreg() and not header.issparse() else None
+        path = member_path(header.name) or (".",)
         yield Entry(path, len(body), opener, header.isdir(), header.issym() or header.islnk())
-        long_name, preludes = b"", 0
 
 
 class Unpacker:
