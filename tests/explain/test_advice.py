@@ -1,4 +1,4 @@
-"""The advice on a valid allocator: its ranking, its figures and its examples."""
+"""The advice on a correct allocator: its ranking, its figures and its examples."""
 
 import json
 import re
@@ -6,9 +6,13 @@ import re
 import pytest
 
 from habits import first_about, habits
-from lab import TRACES, changed, driver, mlab, offsets, report
-from malloclab.advice import advise, advising
+from lab import TRACES, changed, mlab, offsets, report
+from malloclab.advice import advise, milestones
 from malloclab.advice.measuring import fair_share
+from malloclab.advice.points import Scoring
+from malloclab.heap.tracer import Tracer, build_tracer
+from malloclab.running.driver import run_driver
+from malloclab.running.measures import all_measures
 from malloclab.running.spec import single
 from mutator import HERE
 
@@ -21,7 +25,7 @@ FEW_TRACES = [TRACES / name for name in ("bash.rep", "lua.rep", "powerlaw.rep")]
 
 def advice_on(spec, traces, *options, **more):
     """Without the clock, so that the machine's load changes nothing."""
-    return advise(single(str(spec)), traces, options, **{"use_clock": False, **more})
+    return advise(single(str(spec)), traces, options, **{"use_clock": False, "effort": 0.2, **more})
 
 
 def of_kind(found, kind):
@@ -75,11 +79,8 @@ def test_pinned_holes_are_counted_to_the_byte(write):
     heap = 32 + 21 * 1024 + 10240
     first = about_heap(found)[0]
     assert first.kind == "pinned_holes" and first.utilization == pytest.approx(10240 / heap)
-    assert first.moment == (
-        "At request 31 (t.rep:32, `a 99 10224`) the heap grew by 10240 bytes for a block of 10240, "
-        "though 10240 bytes were not in use, in 10 holes. "
-        "The largest was at heap+0x420 (1024 bytes)."
-    )
+    assert (first.sight.op, first.sight.marks[0][:2]) == (31, (0x420, 1024))
+    assert "t.rep:32, `a 99 10224`" in first.moment and "10 holes" in first.moment
 
 
 @pytest.mark.slow
@@ -154,6 +155,7 @@ def test_the_command_gives_the_same_answer_twice():
     assert {"kind", "why", "file", "line", "function"} <= set(answer["advice"][0])
     whys = " ".join(each["why"] for each in answer["advice"])
     assert re.search(r"\d points of utilization\. At request \d", whys)
+    assert answer["milestone"]["next"] == "size_classes" and answer["advice"][0]["hint"]
 
 
 MOVE = "    void *fresh ="
@@ -192,19 +194,19 @@ def with_realloc(write, name, *steps):
 @pytest.mark.slow
 def test_the_holes_that_realloc_leaves_cost_what_extending_the_heap_gains(write):
     """Most of its moves are forced by a small block, but only since the first one was needless."""
-    flawed = with_realloc(write, "flawed.c", SLIDE_DOWN)
-    mended = with_realloc(write, "mended.c", EXTEND_UNDER_THE_LAST, SLIDE_DOWN)
+    before_fix = with_realloc(write, "before_fix.c", SLIDE_DOWN)
+    fixed = with_realloc(write, "fixed.c", EXTEND_UNDER_THE_LAST, SLIDE_DOWN)
     before, after = (
-        report(each, "-c", GROW)["summary"]["utilization"] for each in (flawed, mended)
+        report(each, "-c", GROW)["summary"]["utilization"] for each in (before_fix, fixed)
     )
     assert before < 0.55 and after > 0.98
-    [first] = about_heap(advice_on(flawed, [GROW]))
+    [first] = about_heap(advice_on(before_fix, [GROW]))
     assert first.kind == "moving_realloc"
     assert first.points == pytest.approx(60 * (after - before), abs=1)
     assert "it was the last live block" in first.moment
     assert first.sight.marks[0].size > 50_000  # and not one of the first, tiny moves
 
-    in_suite = advice_on(flawed, [*FEW_TRACES, GROW])
+    in_suite = advice_on(before_fix, [*FEW_TRACES, GROW])
     assert (in_suite.traces[0].name, in_suite.traces[0].mostly) == ("grow.rep", "moving realloc")
     assert "costs most on grow.rep" in about_heap(in_suite)[0].more
 
@@ -225,19 +227,24 @@ def test_each_trace_loses_what_the_driver_says():
     assert {each.name: each.utilization_points_lost for each in found.traces} == pytest.approx(
         {each["name"]: each["utilization_points_lost"] for each in checked}, abs=0.01
     )
-    table = found.text().split("The traces that lose the most points:")[1]
+    table = found.text(in_full=True).split("The traces that lose the most points:")[1]
     assert re.findall(r"^(\S+\.rep) ", table, re.MULTILINE)[:3] == [t.name for t in found.traces]
 
 
-@pytest.mark.parametrize(
-    "measure, full", [("vs_libc", 20), ("vs_floor", 9), ("kops", 2e6), ("total_kops", 2e6)]
-)
-def test_every_lost_point_of_speed_is_in_a_row(measure, full, write):
+@pytest.mark.parametrize("measure", [m for m in all_measures() if m.is_timed], ids=lambda m: m.name)
+def test_every_lost_point_of_speed_is_in_a_row(measure, write, monkeypatch):
     """Against the very run that was timed, whatever that gave."""
-    course = write(f"speed_measure = {measure}\nspeed_full = {full:.0f}\n", "c.conf")
-    settings = f"--settings={course}"
-    found = advice_on(OFFSETS, [TRACES / "short-fits.rep", FEW_TRACES[1]], settings, use_clock=True)
-    [[timed]] = json.loads(driver(OFFSETS).with_name("timed.json").read_text()).values()
+    runs = []
+
+    def timed_run(scoring, traces):
+        runs.append(run_driver(scoring.mdriver, scoring.options, traces))
+        return runs[-1]
+
+    monkeypatch.setattr(Scoring, "timed_run", timed_run)
+    text = f"speed_measure = {measure.name}\nspeed_full = {20 * measure.typical:f}\n"
+    settings, traces = write(text, "c.conf"), [TRACES / "short-fits.rep", FEW_TRACES[1]]
+    found = advice_on(OFFSETS, traces, f"--settings={settings}", use_clock=True)
+    [[timed]] = [run["traces"] for run in runs]
     assert found.speed_lost == pytest.approx(timed["speed_points_lost"])
     assert sum(each.speed_points_lost for each in found.traces) == pytest.approx(found.speed_lost)
     assert {"long_search", "ordinary_work"} <= {each.kind for each in found.advice}
@@ -252,7 +259,7 @@ def test_every_lost_point_of_speed_is_in_a_row(measure, full, write):
 def test_a_search_that_is_slower_than_its_counts_still_gets_the_points(monkeypatch):
     """As when it misses the cache. The clock then says nothing of the ordinary work."""
     trace = TRACES / "interleave.rep"
-    monkeypatch.setattr(advising, "timed_speeds", lambda *_: {trace: 1e-4})
+    monkeypatch.setattr(Scoring, "timed_speeds", lambda *_: {trace: 1e-4})
     found = advice_on(RING, [trace])
     assert of_kind(found, "long_search").points > 35
 
@@ -280,6 +287,52 @@ def test_an_allocator_with_an_atomic_counter_gets_advice(write):
     assert found.advice and "could not be counted" not in found.text()
 
 
-def test_what_modest_traces_leave_of_the_budget_goes_to_the_others():
+@pytest.mark.parametrize("spec", [TEXTBOOK, "docs/examples/buggy.c", "buddy"])
+def test_the_short_form_has_the_three_costliest_in_400_words(spec):
+    found = advice_on(spec, [*FEW_TRACES[:1], GROW, TRACES / "interleave.rep"], effort=0.02)
+    short, full = found.text(), found.text(in_full=True)
+    assert len(found.advice) >= 3 and len(short.split()) <= 380  # explain adds a line
+    assert re.findall(r"^(\d+)\. .*", short, re.M) == ["1", "2", "3"]
+    assert short.count("Hint:") == 3 and full.count("Hint:") == len(found.advice)
+
+
+def test_a_free_that_does_nothing_is_named(write):
+    source = write(
+        changed(
+            RING,
+            "void mm_free(void *",
+            "void old_free(void *ptr);\nvoid mm_free(void *ptr)\n{\n}\nvoid old_free(void *",
+        ),
+        "mm.c",
+    )
+    found = advice_on(source, [write("; ".join(f"a {n} 5000; f {n}" for n in range(9)))])
+    assert of_kind(found, "lost_block").place.function == "mm_free"
+    assert found.progress.next == "implicit"
+
+
+@pytest.mark.parametrize(
+    "spec, expected",
+    [
+        ("implicit:COALESCE=none", "coalescing"),
+        ("implicit:FIT=next", "explicit"),
+        ("explicit", "size_classes"),
+        ("segregated:FOOTERS=all", "overhead"),
+        ("tree", None),
+    ],
+)
+def test_the_next_milestone_is_the_first_that_the_design_lacks(spec, expected):
+    with Tracer(build_tracer(single(spec))) as tracer:
+        assert milestones.progress_of(tracer, {}).next == expected
+
+
+def test_a_handout_says_what_the_next_milestone_is_worth(write, monkeypatch):
+    scores = write(json.dumps({"explicit": {"score": 61}, "size_classes": {"score": 80}}), "m.json")
+    with Tracer(build_tracer(single("explicit"))) as tracer:
+        assert milestones.progress_of(tracer, {"long_search": 7, "overhead": 3}).points == 7
+        monkeypatch.setattr(milestones, "EXPECTED", scores)
+        assert milestones.progress_of(tracer, {"long_search": 7}).points == 19
+
+
+def test_what_small_traces_leave_of_the_budget_goes_to_the_others():
     assert fair_share([1, 1, 50, 90], 42) == 20
     assert fair_share([1, 2], 42) > 2

@@ -1,6 +1,8 @@
-"""Why a valid allocator's score is low. docs/advice.md has the method."""
+"""Why a correct allocator's score is low. docs/advice.md has the method."""
 
 from .advising import advise
-from .report import Advice, Report, Sight
+from .report import Advice, AdviceReport, Sight
 
-__all__ = ["Advice", "Report", "Sight", "advise"]
+Report = AdviceReport
+
+__all__ = ["Advice", "AdviceReport", "Report", "Sight", "advise"]

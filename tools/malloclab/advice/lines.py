@@ -1,17 +1,19 @@
-"""The source line behind a moment, found by replaying the trace up to it."""
+"""The source line behind a moment, found by recording the trace up to it."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from itertools import takewhile
+from collections.abc import Iterable, Sequence
+from itertools import islice, takewhile
 from pathlib import Path
 
-from ..running.driver import Json
-from ..heap.symbols import Place, Stack
+from ..heap.recording import Event, Kind, Recording, Step
+from ..heap.symbols import Place, Stack, find_places, symbols_in
+from ..heap.tracer import Tracer, Watch
+from ..traces.trace import read_requests
 from . import weights
-from .measuring import Example, Instruments, Measured
+from .measuring import Example, Instruments
 from .work import busiest
 
 # No one line is behind these.
@@ -34,63 +36,91 @@ def is_in_helper(place: Place) -> bool:
     return len(body) <= weights.HELPER_LINES * (1 if branches else 2)
 
 
-def deciding(stack: Stack) -> Place | None:
-    return next((place for place in stack if not is_in_helper(place)), outermost(stack))
+def deciding(stack: Stack) -> Stack:
+    """Without the helpers at its top."""
+    while len(stack) > 1 and is_in_helper(stack[0]):
+        stack = stack[1:]
+    return stack
 
 
-def outermost(stack: Stack) -> Place | None:
-    return stack[-1] if stack else None
+def last_stack(events: Sequence[Event]) -> Stack:
+    return events[-1].stack if events else ()
 
 
-def end_of_search(stacks: Mapping[str, Stack], loops: Counter[Place]) -> Place | None:
-    """The search's loop; if it has none, the last thing that it looked at."""
-    if loops:
-        return busiest(loops)
-    last, grower = deciding(stacks["before_growth"]), deciding(stacks["grower"])
-    in_growth = last is None or grower is None or last.function == grower.function
-    return outermost(stacks["grower"]) if in_growth else last
+def accesses(step: Step) -> list[Event]:
+    return [event for event in step.events if event.kind <= Kind.COPY and event.stack]
 
 
-def watched_bytes(kind: str, moment: Json, header: int) -> list[int]:
-    """How many, and two offsets. A lost block's header may have links that neighbours rewrite."""
-    one, other = (max(moment[name][0] - header, 0) for name in ("one", "other"))
+def growths(step: Step) -> list[Event]:
+    return [event for event in step.events if event.kind in (Kind.SBRK, Kind.MAP)]
+
+
+def last_writer(steps: Iterable[Step], words: Sequence[int]) -> Stack:
+    """`steps` go back in time."""
+    stores = (store for step in steps for store in reversed(step.stores))
+    return next((s.stack for s in stores if any(0 <= at - s.address < s.size for at in words)), ())
+
+
+def search_in(step: Step) -> Stack:
+    """The search's loop. If it has none, the last thing that it looked at before the heap grew."""
+    growth = growths(step)[:1]
+    looks = [e.stack for e in accesses(step) if not growth or e.order < growth[0].order]
+    turns: Counter[Place] = Counter()
+    for stack, count in Counter(looks).items():
+        turns[deciding(stack)[0]] += count - 1
+    if any(turns.values()):
+        return (busiest(turns),)
+    grower, last = last_stack(growth), deciding(looks[-1]) if looks else ()
+    if last and grower and last[0].function != deciding(grower)[0].function:
+        return last
+    return grower[-1:]
+
+
+def start_of_free(tracer: Tracer) -> Stack:
+    """A free that does nothing makes no access, but it still has a first line."""
+    own = {each.name for each in symbols_in(tracer.program.with_name("allocator.o"), "FUNC")}
+    functions = symbols_in(tracer.program, "FUNC")
+    frees = [f.address + 1 for f in functions if f.name in own and f.name.endswith("free")]
+    return next(iter(find_places(tracer.program, frees).values()), ())
+
+
+def line_in(tracer: Tracer, recording: Recording, kind: str, example: Example) -> Stack:
+    """The moment is the recording's last step. The line is the first of the stack."""
+    measured, moment = example
+    step, earlier = recording.steps[-1], recording.steps[-2::-1]
+    origin = recording.machine.heap_start - measured.space["header"]
+    headers = [origin + moment[name][0] for name in ("one", "other")]
+    if kind == "unmerged_neighbours":
+        frees = [each for each in earlier if each.request.kind == "f"]
+        return deciding((last_writer(frees, headers) or last_writer(earlier, headers))[-2:])
+    if kind == "missed_fit":
+        return search_in(step)
+    if kind == "lost_block" and moment["count"]:  # this request gave it up
+        return last_stack(accesses(step))[-1:] or start_of_free(tracer)
     if kind == "lost_block":
-        return [1, one, one]
-    return [header, one, other if kind == "unmerged_neighbours" else one]
-
-
-def find_line(
-    instruments: Instruments, kind: str, measured: Measured, moment: Json
-) -> Place | None:
-    watched = watched_bytes(kind, moment, measured.space["header"])
-    seen = instruments.follow(measured, moment["op"], watched)
-    if seen is None:
-        return None
-    in_loops = {site["code"]: site["accesses"] for site in seen.pop("sites") if site["accesses"]}
-    places = instruments.places({*in_loops, *(code for codes in seen.values() for code in codes)})
-    stacks = {name: sum((places[code] for code in codes), ()) for name, codes in seen.items()}
-    loops: Counter[Place] = Counter()
-    for code, accesses in in_loops.items():
-        loops.update(dict.fromkeys(places[code][:1], accesses))
-
-    freer = stacks["writer_in_free"] or stacks["earlier_writer"]
-    given_up = outermost(stacks["latest"])
-    return {
-        "unmerged_neighbours": deciding(freer[-2:]),
-        "missed_fit": end_of_search(stacks, loops),
-        "lost_block": given_up if moment["count"] else deciding(stacks["earlier_writer"]),
-        "unsplit_block": deciding(stacks["writer"] or stacks["latest"]),
-        "large_growth": deciding(stacks["grower"]),
-        "moving_realloc": outermost(stacks["first_store"]),
-        "blocked_realloc": outermost(stacks["first_store"]),
-    }[kind]
+        return deciding(last_writer(earlier, headers[:1]))
+    if kind == "unsplit_block":
+        return deciding(last_writer([step], headers[:1]) or last_stack(accesses(step)))
+    if kind == "large_growth":
+        return deciding(last_stack(growths(step)))
+    return last_stack(step.stores[:1])[-1:]  # where realloc got the new block
 
 
 def best_example(
     instruments: Instruments, kind: str, examples: Sequence[Example]
 ) -> tuple[Example, Place | None]:
-    """The first that can be followed: a slow allocator cannot be, far into a trace."""
-    near = [each for each in examples if instruments.can_follow(each.measured, each.moment["op"])]
-    if kind in OF_THE_WHOLE_DESIGN or not near:
+    """The first that can be recorded: a slow allocator cannot be, far into a trace."""
+    tracer = instruments.tracer
+    if kind in OF_THE_WHOLE_DESIGN:
         return examples[0], None
-    return near[0], find_line(instruments, kind, *near[0])
+    for example in islice(filter(instruments.can_record, examples), weights.EXAMPLES_TRIED):
+        measured, op = example.measured, example.moment["op"]
+        requests = list(islice(read_requests(measured.trace, instruments.mdriver, False), op + 1))
+        if kept := instruments.kept(measured):
+            requests = [requests[number] for number in kept if number <= op]
+        watch = Watch.STORES if kind in ("unmerged_neighbours", "lost_block") else Watch.NOTHING
+        last = {len(requests) - 1: Watch.STORES | Watch.LOADS}
+        recording = tracer.record(requests, watch, last, work=tracer.request_work)
+        if recording.log.end == "passed":
+            return example, next(iter(line_in(tracer, recording, kind, example)), None)
+    return examples[0], None

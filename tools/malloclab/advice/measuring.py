@@ -12,12 +12,14 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
+from ..base.text import status
+from ..heap.symbols import Stack, find_places
+from ..heap.tracer import Tracer, build_tracer
 from ..running import processes
 from ..running.build import build
 from ..running.driver import Json
 from ..running.machine import command_for
 from ..running.spec import Spec
-from ..heap.symbols import Stack, find_places
 from . import weights
 
 PROGRAMS = "build/instruments/programs"
@@ -83,7 +85,7 @@ def replay_cost(work: Json) -> float:
 
 
 def fair_share(demands: Sequence[float], budget: float) -> float:
-    """The most that any one may have, if what the modest leave goes to the others."""
+    """The most that any one may have, if what the small ones do not need goes to the others."""
     for served, demand in enumerate(sorted(demands)):
         if demand * (len(demands) - served) > budget:
             return budget / (len(demands) - served)
@@ -92,10 +94,13 @@ def fair_share(demands: Sequence[float], budget: float) -> float:
 
 
 class Instruments:
-    def __init__(self, spec: Spec, effort: float) -> None:
+    def __init__(self, spec: Spec, mdriver: Path, effort: float) -> None:
         knobs = tuple(knob for knob in spec.knobs if knob[0] not in ("SANITIZE", "DEBUG"))
-        self.folder = build(dataclasses.replace(spec, knobs=knobs), PROGRAMS).parent
-        self.effort = effort
+        spec = dataclasses.replace(spec, knobs=knobs)
+        self.folder = build(spec, PROGRAMS).parent
+        self.mdriver, self.effort = mdriver, effort
+        self.tracer = Tracer(build_tracer(spec))
+        self.tracer.request_work = int(weights.RECORDED_TO_MOMENT * effort)  # no loop is endless
 
     def ask(self, program: str, trace: Path, *numbers: float) -> Json | None:
         """Its last whole answer."""
@@ -113,14 +118,12 @@ class Instruments:
     def places(self, codes: Iterable[int]) -> dict[int, Stack]:
         return find_places(self.folder / "work", sorted(codes))
 
-    def can_follow(self, measured: Measured, op: int) -> bool:
-        part = op / (measured.space["requests"] * measured.thinning)
+    def can_record(self, example: Example) -> bool:
+        """Half of the budget is left for an error in this estimate."""
+        measured, moment = example
+        part = moment["op"] / (measured.space["requests"] * measured.thinning)
         accesses = whole_trace_accesses(measured.work) / measured.thinning**2
-        return bool(accesses * part**2 <= weights.ESTIMATED_TO_MOMENT * self.effort)
-
-    def follow(self, measured: Measured, op: int, watched: Sequence[int]) -> Json | None:
-        limit = weights.FOLLOWED_TO_MOMENT * self.effort
-        return self.ask("work", measured.trace, limit, measured.thinning, op, *watched)
+        return bool(accesses * part**2 <= self.tracer.request_work / 2)
 
     def can_time(self, measured: Measured) -> bool:
         return replay_cost(measured.work) <= weights.TIMED_IN_TRACE * self.effort
@@ -130,18 +133,18 @@ class Instruments:
         answer = measured.thinning > 1 and self.ask("space", measured.trace, measured.thinning)
         return answer["kept"] if answer else None
 
-    def measure(self, traces: Sequence[Path], progress: Callable[[str], None]) -> list[Measured]:
+    def measure(self, traces: Sequence[Path]) -> list[Measured]:
         """Leaves out any trace that the allocator cannot be replayed on."""
         limit = max(
             weights.COUNTED_IN_SUITE * self.effort / len(traces), weights.COUNTED_IN_TRACE_LEAST
         )
 
         def count(trace: Path) -> Json:
-            progress(f"counting the work on {trace.name}")
+            status(f"counting the work on {trace.name}")
             return self.ask("work", trace, limit) or NOT_COUNTED
 
         def weigh(trace: Path, work: Json) -> Measured | None:
-            progress(f"accounting for the heap on {trace.name}")
+            status(f"accounting for the heap on {trace.name}")
             thinning = max(1, math.ceil(math.sqrt(replay_cost(work) / allowed)))
             # Looking for lost blocks may take about as long as the replay.
             patience = work["requests"] * work["thinning"] / thinning + weights.ASKED_BACK_LEAST

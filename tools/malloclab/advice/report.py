@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Optional
 
 from ..base.text import percent, table
-from ..running.driver import Json
 from ..heap.symbols import Place
+from ..running.driver import Json
 from ..views.terminal import paragraph, source_line
 from . import weights
+from .milestones import Progress
 from .space import Space
 
 
@@ -29,8 +30,12 @@ class Sight(NamedTuple):
     trace: Path
     op: int  # -1 for mm_init
     marks: Sequence[Mark]
-    is_before: bool  # the marked blocks are there before the request, and not only after it
+    is_before: bool  # the marked blocks are as described before the request; or else after it
     kept: Sequence[int] | None  # the requests that were replayed, if not all
+
+
+# What happened in words, the line behind it, and where it can be seen.
+Evidence = tuple[str, Optional[Place], Sight]
 
 
 @dataclass
@@ -39,11 +44,12 @@ class Advice:
     headline: str
     moment: str
     place: Place | None
-    utilization: float  # the share of the heap, from 0 to 1
-    work: float  # the share of the work
-    points: float  # of the score
     sight: Sight
-    more: str = ""  # on which trace it costs most, and what a mend can be expected to gain
+    points: float  # of the score
+    utilization: float = 0  # its share of the heap, from 0 to 1
+    work: float = 0  # its share of the work
+    more: str = ""  # on which trace it costs most
+    hint: str | None = None
 
     @property
     def name(self) -> str:
@@ -56,11 +62,22 @@ class Advice:
             return f"It accounts for {percent(self.work)} of the work."
         return f"It accounts for {self.utilization * 100:.1f} points of utilization."
 
+    def lines(self, number: int) -> list[str]:
+        cost = f"{points_cell(self.points)} points of {'speed' if self.work else 'utilization'}"
+        return [
+            *paragraph(f"{number}. {self.headline} ({cost})"),
+            *paragraph(f"{self.moment} {self.more}", "   "),
+            *(f"   {line}" for line in (source_line(self.place) if self.place else [])),
+            *(paragraph(f"Hint: {self.hint}", "   ") if self.hint else []),
+            "",
+        ]
+
     def as_json(self) -> Json:
         file, line, function = self.place or (None, None, None)
         return {
             "kind": self.kind,
             "why": f"{self.headline} {self.cost} {self.moment} {self.more}".rstrip(),
+            "hint": self.hint,
             "file": file,
             "line": line,
             "function": function,
@@ -89,12 +106,13 @@ def points_cell(points: float) -> str:
 
 
 @dataclass
-class Report:
+class AdviceReport:
     advice: list[Advice] = field(default_factory=list)  # costliest first
     space: Space | None = None
     notes: list[str] = field(default_factory=list)
     speed_lost: float | None = None
     traces: list[TraceLoss] = field(default_factory=list)  # costliest first
+    progress: Progress | None = None
 
     @property
     def utilization_lost(self) -> float:
@@ -103,8 +121,8 @@ class Report:
     def summary(self) -> str:
         speed = "" if self.speed_lost is None else f" and {points_cell(self.speed_lost)} on speed"
         fixed = points_cell(self.space.alignment_points if self.space else 0)
-        space = f"{points_cell(self.utilization_lost)} points on utilization ({fixed} unavoidably)"
-        return f"It loses {space}{speed}."
+        space = f"{points_cell(self.utilization_lost)} points on utilization"
+        return f"It loses {space}{speed}. No allocator can avoid {fixed} of them."
 
     def share_rows(self, space: Space) -> list[list[str]]:
         def row(name: str, heap: float, work: float, points: float | None = None) -> list[str]:
@@ -121,10 +139,10 @@ class Report:
                 row(f"{number}. {each.name}", each.utilization, each.work, each.points)
                 for number, each in enumerate(self.advice, 1)
             ),
-            row("all else", heap, work, points),
-            row("alignment, which none can avoid", space.alignment, 0, space.alignment_points),
+            row("everything else", heap, work, points),
+            row("alignment (cannot be avoided)", space.alignment, 0, space.alignment_points),
             row("payload: your utilization", space.utilization, 0),
-            row("in all", 1, 1, lost),
+            row("total", 1, 1, lost),
         ]
 
     def trace_rows(self) -> list[list[str]]:
@@ -140,23 +158,25 @@ class Report:
         listed = costly[: weights.TRACES_LISTED]
         others = self.traces[len(listed) :]
         rows = [[t.name, percent(t.utilization), *losses([t]), t.mostly] for t in listed]
-        rows += [[f"{len(others)} more", "", *losses(others), ""]] * bool(others)
+        if others:
+            rows.append([f"{len(others)} more", "", *losses(others), ""])
         heading = ["trace", "utilization", "points lost: heap", "speed", "mostly to"]
         return [heading, *rows] if listed and len(self.traces) > 1 else []
 
-    def text(self) -> str:
-        lines = []
-        if self.space:
-            lines += [f"{self.summary()} Costliest first:", ""]
+    def text(self, in_full: bool = False) -> str:
+        costly = [each for each in self.advice if each.points >= weights.POINTS_LEAST]
+        shown = self.advice if in_full else costly[: weights.ADVICE_SHOWN]
+        lines = [self.summary(), ""] if self.space else []
+        if in_full and self.space:
             lines += [table(self.share_rows(self.space)), ""]
-        if rows := self.trace_rows():
+        if in_full and (rows := self.trace_rows()):
             lines += ["The traces that lose the most points:", "", table(rows, left=(0, 4)), ""]
-        for number, each in enumerate(self.advice, 1):
-            lines += [f"{number}. {each.headline}", *paragraph(f"{each.moment} {each.more}", "   ")]
-            lines += [f"   {line}" for line in (source_line(each.place) if each.place else [])]
-            lines.append("")
-        for note in self.notes:
+        for number, each in enumerate(shown, 1):
+            lines += each.lines(number)
+        for note in [self.progress.text, *self.notes] if self.progress else self.notes:
             lines += paragraph(note)
+        if self.space and not in_full:
+            lines.append("Add --all-advice to see where every point goes.")
         return "\n".join(lines).rstrip()
 
     def as_json(self) -> Json:
@@ -170,4 +190,5 @@ class Report:
             "advice": [each.as_json() for each in self.advice],
             "points_lost": rounded(lost) if self.space else None,
             "traces": [rounded(each._asdict()) for each in self.traces],
+            "milestone": self.progress._asdict() if self.progress else None,
         }

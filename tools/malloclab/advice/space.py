@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from .measuring import Example, Measured, best_first
-from .points import Course, share_out
+from .points import Scoring, share_out
 
 
 class Space(NamedTuple):
@@ -31,13 +31,13 @@ def ceiling(measured: Measured) -> float:
     return float(measured.space["payload"] / measured.space["aligned"])
 
 
-def account_for_space(measured: Sequence[Measured], course: Course) -> Space:
+def account_for_space(measured: Sequence[Measured], scoring: Scoring) -> Space:
     utilization = fmean(each.utilization for each in measured)
     alignment = fmean(each.space["aligned"] / each.space["heap"] for each in measured) - utilization
     kinds = list(measured[0].space["kinds"])
     shares = {kind: fmean(share_in(each, kind) for each in measured) for kind in kinds}
 
-    lost, unavoidable = course.lost_at_utilizations(utilization, fmean(map(ceiling, measured)))
+    lost, unavoidable = scoring.lost_at_utilizations(utilization, fmean(map(ceiling, measured)))
     gains = {(m.trace, kind): share_in(m, kind) * ceiling(m) for m in measured for kind in kinds}
     cells = share_out(lost - unavoidable, gains)
     by_trace = {each.trace: {kind: cells[each.trace, kind] for kind in kinds} for each in measured}

@@ -1,45 +1,13 @@
-"""Each kind of advice in a student's words. They describe the problem, and leave the solution."""
+"""Each kind of advice in a student's words: the problem, and one direction to think in."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
-from ..base.text import percent
 from ..running.driver import Json
 from .measuring import Measured
 from .report import Mark
-
-HEADLINES = {
-    "unmerged_neighbours": "Free blocks that lie side by side are not merged.",
-    "missed_fit": "The search misses free blocks that are large enough.",
-    "lost_block": "Some of the heap is lost: it is not in use, and is never handed out again.",
-    "unsplit_block": "Blocks are much larger than their requests need.",
-    "large_growth": "The heap grows by more than it comes to use.",
-    "overhead": "Headers, footers, padding and the least block size take room from payloads.",
-    "moving_realloc": "realloc moves blocks that had room where they were.",
-    "blocked_realloc": "Growing blocks are hemmed in, and each move leaves a hole behind.",
-    "pinned_holes": "Live blocks keep the free space apart, in holes that are too small.",
-}
-TIME_HEADLINES = {
-    "long_search": "Requests spend their time in one loop.",
-    "ordinary_work": "{function} does a lot of work in each call, apart from any loop.",
-    "moving_realloc": "realloc spends time copying blocks that had room where they were.",
-    "blocked_realloc": "realloc spends time copying blocks that are hemmed in.",
-}
-
-# What the blocks of a moment (ledger.h) are to each kind.
-MARKS = {
-    "unmerged_neighbours": {"one": "free", "other": "free too, and not merged"},
-    "missed_fit": {"one": "free, and large enough"},
-    "lost_block": {"one": "never used again"},
-    "unsplit_block": {"one": "handed out whole"},
-    "large_growth": {"one": "free, at the top", "other": "more than was needed"},
-    "overhead": {"one": "the least block for its payload"},
-    "moving_realloc": {"one": "where it was", "other": "where it goes"},
-    "blocked_realloc": {"one": "where it was", "obstacle": "in its way", "other": "where it goes"},
-    "pinned_holes": {"one": "the largest hole"},
-}
-SEEN_BEFORE_THE_REQUEST = ("unmerged_neighbours", "missed_fit", "pinned_holes")
 
 
 def block(extent: Sequence[int]) -> str:
@@ -54,15 +22,14 @@ def when(measured: Measured, moment: Json) -> str:
 
 
 def grew(moment: Json) -> str:
-    return f"the heap grew by {moment['grown']} bytes for a block of {moment['needed']}"
+    reason = f" for a block of {moment['needed']}" if moment["needed"] else ""
+    return f"the heap grew by {moment['grown']} bytes{reason}"
 
 
 def unmerged_neighbours(moment: Json) -> str:
-    more = moment["count"] - 2
-    others = f", with {more} more above them" if more else ""
     return (
-        f"{grew(moment)}, though the blocks at {block(moment['one'])} and {block(moment['other'])}"
-        f" were free and adjacent{others}. Together they had {moment['bytes']} bytes."
+        f"{grew(moment)}, though {moment['count']} free blocks in a row had {moment['bytes']} "
+        f"bytes. The first two were at {block(moment['one'])} and {block(moment['other'])}."
     )
 
 
@@ -77,44 +44,39 @@ def lost_block(moment: Json) -> str:
 
 def unsplit_block(moment: Json) -> str:
     return (
-        f"{moment['bytes']} bytes got the whole block at {block(moment['one'])}, where a block "
-        f"of {moment['needed']} would have done. No other request could use the rest."
+        f"{moment['bytes']} bytes got the whole block at {block(moment['one'])}. A block of "
+        f"{moment['needed']} was enough."
     )
 
 
 def large_growth(moment: Json) -> str:
     top = f", with free space at its top, at {block(moment['one'])}" if moment["one"][1] else ""
-    growth = grew(moment) if moment["needed"] else f"the heap grew by {moment['grown']} bytes"
-    return f"{growth}{top}. The trace never needed {moment['bytes']} of those bytes."
+    return f"{grew(moment)}{top}. The trace never needed {moment['bytes']} of those bytes."
 
 
 def overhead(moment: Json) -> str:
     return (
         f"a payload of {moment['bytes']} bytes took a block of {moment['needed']}, "
-        f"at heap+{moment['one'][0]:#x}, which is the least that this allocator gives it."
+        f"at heap+{moment['one'][0]:#x}."
     )
 
 
-def moved(moment: Json, why: str) -> str:
-    growth = f" The heap grew by {moment['grown']} bytes for the copy." if moment["grown"] else ""
-    return (
-        f"the block at {block(moment['one'])} was copied to {block(moment['other'])}{why}.{growth}"
-    )
+def moved(moment: Json) -> str:
+    return f"the block at {block(moment['one'])} was copied to {block(moment['other'])}"
 
 
 def moving_realloc(moment: Json) -> str:
     if moment["other"][1] <= moment["one"][1]:
-        return moved(moment, ", though it was already large enough")
+        return f"{moved(moment)}, though it was already large enough."
     if moment["count"]:
-        return moved(moment, ", though it was the last live block, with the heap's end above it")
-    return moved(moment, ", though no live block was in its way")
+        return f"{moved(moment)}, though it was the last live block in the heap."
+    return f"{moved(moment)}, though no live block was in its way."
 
 
 def blocked_realloc(moment: Json) -> str:
-    obstacle = moment["obstacle"]
-    return moved(
-        moment, f", as the live block at {block(obstacle)} was in its way" * (obstacle[1] > 0)
-    )
+    if not moment["obstacle"][1]:
+        return f"{moved(moment)}."
+    return f"{moved(moment)}, because the live block at {block(moment['obstacle'])} was in its way."
 
 
 def pinned_holes(moment: Json) -> str:
@@ -127,52 +89,97 @@ def pinned_holes(moment: Json) -> str:
     )
 
 
-MOMENTS = {
-    describe.__name__: describe
-    for describe in (
-        *(unmerged_neighbours, missed_fit, lost_block, unsplit_block),
-        *(large_growth, overhead, moving_realloc, blocked_realloc, pinned_holes),
-    )
+class Wording(NamedTuple):
+    headline: str
+    hint: str
+    describe: Callable[[Json], str] = str
+    marks: Mapping[str, str] = {}  # what each block of a moment (ledger.h) is
+    is_seen_before: bool = False  # those blocks are there before the request
+
+
+WORDINGS = {
+    "unmerged_neighbours": Wording(
+        "Free blocks that lie side by side are not merged.",
+        "When a block becomes free, how can it find out whether each neighbour is free too?",
+        unmerged_neighbours,
+        {"one": "free", "other": "free too, and not merged"},
+        is_seen_before=True,
+    ),
+    "missed_fit": Wording(
+        "The search misses free blocks that are large enough.",
+        "Where does your search give up? It can look further before it grows the heap.",
+        missed_fit,
+        {"one": "free, and large enough"},
+        is_seen_before=True,
+    ),
+    "lost_block": Wording(
+        "Some of the heap is lost: it is not in use, and is never handed out again.",
+        "Follow this block after its last use. How would your search ever find it?",
+        lost_block,
+        {"one": "never used again"},
+    ),
+    "unsplit_block": Wording(
+        "Blocks are much larger than their requests need.",
+        "When is the rest of a block large enough to become a free block of its own?",
+        unsplit_block,
+        {"one": "handed out whole"},
+    ),
+    "large_growth": Wording(
+        "The heap grows by more than it ever uses.",
+        "Grow by less. If the last block is free, how much is really missing?",
+        large_growth,
+        {"other": "more than was needed"},
+    ),
+    "overhead": Wording(
+        "Headers, footers, padding and the smallest block size take room from payloads.",
+        "Which of a block's tags and links does anyone read while the block is allocated?",
+        overhead,
+        {"one": "the smallest block for its payload"},
+    ),
+    "moving_realloc": Wording(
+        "realloc copies blocks that had room where they were.",
+        "Before you copy, look at what lies just above the block: a free block, or the heap's end.",
+        moving_realloc,
+        {"one": "where it was", "other": "where it goes"},
+    ),
+    "blocked_realloc": Wording(
+        "realloc has to copy growing blocks, because other blocks are in their way.",
+        "A block that grew once often grows again. How can new blocks stay out of the room above?",
+        blocked_realloc,
+        {"one": "where it was", "obstacle": "in its way", "other": "where it goes"},
+    ),
+    "pinned_holes": Wording(
+        "Live blocks keep the free space apart, in holes that are too small.",
+        "Blocks of one size are often freed together. If small and large blocks came from "
+        "different ends of a free block, their holes could merge.",
+        pinned_holes,
+        {"one": "the largest hole"},
+        is_seen_before=True,
+    ),
+    "long_search": Wording(
+        "Requests spend their time in one loop.",
+        "Which blocks or sizes does the loop visit that can never be its answer? Keep those "
+        "somewhere else, or compute where to start.",
+    ),
+    "ordinary_work": Wording(
+        "Each call does a lot of work, apart from any loop.",
+        "Look for words that are read or written twice, and steps that the common case can skip.",
+    ),
 }
-
-
-def headline(kind: str, has_headers: bool) -> str:
-    if kind == "pinned_holes" and not has_headers:
-        return "Free space lies between live blocks, and requests do not get it."
-    return HEADLINES[kind]
+HOLES_WITHOUT_HEADERS = "Free space lies between live blocks, and requests do not get it."
 
 
 def describe_moment(kind: str, measured: Measured, moment: Json) -> str:
-    thinned = f" (Only one block in {measured.thinning} was replayed.)" * (measured.thinning > 1)
-    return f"{when(measured, moment)} {MOMENTS[kind](moment)}{thinned}"
+    told = f"{when(measured, moment)} {WORDINGS[kind].describe(moment)}"
+    if measured.thinning > 1:
+        return f"{told} (Only one block in {measured.thinning} was replayed.)"
+    return told
 
 
 def marks(kind: str, moment: Json) -> list[Mark]:
-    found = [Mark(moment[name][0], moment[name][1], label) for name, label in MARKS[kind].items()]
+    labels = WORDINGS[kind].marks
+    found = [Mark(moment[name][0], moment[name][1], label) for name, label in labels.items()]
     return [mark for mark in found if mark.size]
-
-
-def describe_moves(kind: str, measured: Measured) -> str:
-    """A hole is found too small long after the move that made it, so say how the two connect."""
-    space = measured.space
-    if kind == "blocked_realloc":
-        return (
-            "The points are for the holes that such moves leave. They are won only if other "
-            "blocks stop landing just above one that grows."
-        )
-    if kind != "moving_realloc":
-        return ""
-    count, later = space["moves_with_room"], space[kind]["count"] - space["moves_with_room"]
-    forced = f", and {later} more followed from where those put a block" if later else ""
-    return (
-        f"This trace has {count} such move{'s' * (count != 1)}{forced}. "
-        "The points are for the holes that they leave. To win them all, other blocks must also "
-        "keep out of the room above the one that grows."
-    )
-
-
-def describe_worst(measured: Measured, share: float) -> str:
-    return f"It costs most on {measured.trace.name}, where it takes {percent(share)} of the heap."
 
 
 def roughly(count: float) -> str:
@@ -188,12 +195,8 @@ def describe_loop(function: str, turns: float, worst: Measured, there: float, pe
     return f"{told}."
 
 
-def describe_ordinary(
-    function: str, accesses: float, line_share: float, worst: Measured, peak: Json
-) -> str:
-    example = f" {when(worst, peak)} that line led to {peak['count']}." * (peak["count"] > 1)
+def describe_ordinary(function: str, accesses: float, line_share: float) -> str:
     return (
         f"Outside loops, {function} and what it calls make {roughly(accesses)} loads and stores "
-        f"for each request of a trace, {line_share:.0%} of them from one line.{example} Look for "
-        "words that are read or written twice, and for steps that the common case could skip."
+        f"for each request of a trace, {line_share:.0%} of them from one line."
     )

@@ -10,12 +10,12 @@ from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
-from ..running.driver import Json
 from ..heap.symbols import Place, Stack
+from ..running.driver import Json
+from ..running.measures import measure_of
 from . import weights
 from .measuring import Example, Measured, best_first
-from .points import Course, share_out
-from .timing import Measure
+from .points import Scoring, share_out
 
 LOOP, ORDINARY = "long_search", "ordinary_work"
 COPYING = ("moving_realloc", "blocked_realloc")
@@ -115,7 +115,7 @@ def account_for_work(
     measured: Sequence[Measured],
     places: Mapping[int, Stack],
     timed: Mapping[Path, float],
-    course: Course,
+    scoring: Scoring,
 ) -> Work:
     tallies = {each.trace: tally_trace(each, places) for each in measured}
     units = {trace: {p: t.units for p, t in each.items()} for trace, each in tallies.items()}
@@ -123,28 +123,38 @@ def account_for_work(
     parts = sorted({part for each in tallies.values() for part in each})
     shares = {part: fmean(each.get(part, 0) for each in within.values()) for part in parts}
 
-    measure = Measure(
-        course.settings, {m.trace: m.space["requests"] * m.thinning for m in measured}
-    )
-    speeds = {t: timed.get(t) or measure.estimate(sum(units[t].values())) for t in tallies}
+    measure = measure_of(scoring.settings)
+    requests = [each.space["requests"] * each.thinning for each in measured]
 
     def is_habit(part: Part) -> bool:
         return part.kind in (LOOP, *COPYING)
+
+    def speed_of(trace: Path, work_left: float) -> float:
+        """The less of the work is left, the less the clock says of it, and the more the counts."""
+        power = 1 if measure.lower_is_better else -1
+        share = work_left / sum(units[trace].values())
+        by_counts: float = measure.typical * (work_left / weights.TYPICAL_UNITS) ** power
+        if trace not in timed:
+            return by_counts
+        speed: float = (timed[trace] * share**power) ** share * by_counts ** (1 - share)
+        return min(speed, timed[trace], key=lambda each: measure.cost(each, 1))
 
     def speedup(part: Part) -> float:
         """Its logarithm, over the traces, if this part alone took no time."""
         return -fmean(math.log1p(-each.get(part, 0)) for each in within.values())
 
-    # The habits share what mending them all would gain. Ordinary work has what is then left.
-    left = {t: sum(n for part, n in units[t].items() if not is_habit(part)) for t in speeds}
-    mended = {t: measure.with_less_work(speeds[t], sum(units[t].values()), left[t]) for t in speeds}
-    lost, still_lost = course.lost_at_speeds(measure.over_all(speeds), measure.over_all(mended))
+    # The habits share what fixing them all would gain. Ordinary work has what is then left.
+    now = [speed_of(t, sum(units[t].values())) for t in units]
+    fixed = [speed_of(t, sum(n for p, n in units[t].items() if not is_habit(p))) for t in units]
+    means = (measure.over_traces(speeds, requests) for speeds in (now, fixed))
+    lost, still_lost = scoring.lost_at_speeds(*means)
     points = share_out(lost - still_lost, {p: speedup(p) for p in parts if is_habit(p)})
     points |= share_out(still_lost, {p: shares[p] for p in parts if not is_habit(p)})
 
-    shortfalls = share_out(lost, {t: measure.shortfall(t, speeds[t]) for t in speeds})
-    by_trace = {trace: share_out(shortfalls[trace], units[trace]) for trace in speeds}
-    return Work(shares, points, by_trace, tallies)
+    full = scoring.settings["speed_full"] or 1
+    behind = [max(measure.cost(one, n) - measure.cost(full, n), 0) for one, n in zip(now, requests)]
+    lost_on = share_out(lost, dict(zip(units, behind)))
+    return Work(shares, points, {t: share_out(lost_on[t], units[t]) for t in units}, tallies)
 
 
 def copies(measured: Sequence[Measured], kind: str) -> list[Example]:

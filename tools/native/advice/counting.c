@@ -2,7 +2,6 @@
 
 #include <string.h>
 
-#include "growth.h"
 #include "weights.h"
 
 typedef struct {
@@ -68,15 +67,6 @@ static inline Site *loop_of(Site *site)
     return site;
 }
 
-static void take_stack(Stack *stack, const void *code)
-{
-    stack->code[0] = code;
-    stack->depth = 1;
-    for (const Frame *frame = innermost(); frame > frames + 1 && stack->depth < STACK_SHOWN;
-         frame--)
-        stack->code[stack->depth++] = frame->caller->code;
-}
-
 static inline void count(const void *code)
 {
     Site *site = site_at(code);
@@ -88,22 +78,8 @@ static inline void count(const void *code)
         outermost->ordinary++;
         add_to_peak(&counting.ordinary[outermost - counting.sites], frames[1].call);
     }
-    if (counting.following)
-        take_stack(&counting.latest, code);
     if (++counting.accesses > counting.limit && counting.limit != 0)
         longjmp(counting.over_limit, 1);
-}
-
-static inline void count_store(const char *address, size_t size, const void *code)
-{
-    for (size_t i = 0; i < WATCHED; i++) {
-        if (counting.watched[i] - (uintptr_t)address < size ||
-            (uintptr_t)address - counting.watched[i] < counting.watched_size)
-            take_stack(&counting.writer, code);
-    }
-    if (counting.following && counting.first_store.depth == 0)
-        take_stack(&counting.first_store, code);
-    count(code);
 }
 
 #define CALLER __builtin_return_address(0)
@@ -118,9 +94,9 @@ static inline void count_store(const char *address, size_t size, const void *cod
     {                                                                                              \
         count(CALLER);                                                                             \
     }                                                                                              \
-    HOOK(prefix##write##size, char *address)                                                       \
+    HOOK(prefix##write##size, void)                                                                \
     {                                                                                              \
-        count_store(address, size, CALLER);                                                        \
+        count(CALLER);                                                                             \
     }
 
 ACCESS_HOOKS(, 1)
@@ -138,24 +114,27 @@ HOOK(read_range, void)
     count(CALLER);
 }
 
-HOOK(write_range, char *address, size_t size)
+HOOK(write_range, void)
 {
-    count_store(address, size, CALLER);
+    count(CALLER);
 }
 
 HOOK(memcpy, char *to, const void *from, size_t size)
 {
-    count_store(memmove(to, from, size), size, CALLER);
+    memmove(to, from, size);
+    count(CALLER);
 }
 
 HOOK(memmove, char *to, const void *from, size_t size)
 {
-    count_store(memmove(to, from, size), size, CALLER);
+    memmove(to, from, size);
+    count(CALLER);
 }
 
 HOOK(memset, char *to, int byte, size_t size)
 {
-    count_store(memset(to, byte, size), size, CALLER);
+    memset(to, byte, size);
+    count(CALLER);
 }
 
 HOOK(func_entry, const void *caller)
@@ -187,11 +166,4 @@ void hook_branch(void)
 
 HOOK(init, void)
 {
-}
-
-void before_growth(size_t increment, const void *caller)
-{
-    (void)increment;
-    take_stack(&counting.grower, caller);
-    counting.before_growth = counting.latest;
 }

@@ -14,7 +14,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { SITES_MAX = 1 << 14, DEPTH_MAX = 1 << 12, STACK_SHOWN = 16, WATCHED = 2 };
+enum { SITES_MAX = 1 << 14, DEPTH_MAX = 1 << 12 };
 
 /* How often something happens within one call. */
 typedef struct {
@@ -33,12 +33,6 @@ typedef struct {
     uint32_t running;  /* calls made from it that have not returned */
 } Site;
 
-/* Return addresses, innermost first. */
-typedef struct {
-    const void *code[STACK_SHOWN];
-    size_t depth;
-} Stack;
-
 typedef struct {
     Site sites[SITES_MAX];
     Peak turns[SITES_MAX], ordinary[SITES_MAX]; /* of each site; a reset leaves them */
@@ -47,15 +41,6 @@ typedef struct {
     uint64_t accesses;
     uint64_t limit; /* the access after this many jumps to `over_limit` */
     jmp_buf over_limit;
-
-    uintptr_t watched[WATCHED]; /* `writer` made the last store to any of these ranges */
-    size_t watched_size;
-    Stack writer;
-    bool following; /* while this is set, `latest` made the last access */
-    Stack latest;
-    Stack first_store;   /* since `following` was set */
-    Stack grower;        /* made the last call for more heap */
-    Stack before_growth; /* `latest` at that time */
 } Counting;
 
 extern Counting counting;

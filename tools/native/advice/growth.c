@@ -1,7 +1,8 @@
-#include "growth.h"
-
+/*
+ * Calls before_growth when the heap is about to grow, by whichever call the allocator makes.
+ */
+#include "ledger.h"
 #include "memlib.h"
-#include "playing.h"
 
 /* The linker's --wrap sends calls of `name` to the function that this begins. */
 #define WRAP(Result, name, ...)                                                                    \
@@ -9,13 +10,11 @@
     Result wrap_##name(__VA_ARGS__) __asm__("__wrap_" #name);                                      \
     Result wrap_##name(__VA_ARGS__)
 
-#define CALLER __builtin_return_address(0)
-
 #define WRAP_INCREMENT(name, Size)                                                                 \
     WRAP(void *, name, Size size)                                                                  \
     {                                                                                              \
         if (size > 0)                                                                              \
-            before_growth((size_t)size, CALLER);                                                   \
+            before_growth((size_t)size);                                                           \
         return real_##name(size);                                                                  \
     }
 
@@ -24,15 +23,15 @@ WRAP_INCREMENT(mm_sbrk, intptr_t)
 WRAP_INCREMENT(mem_unix_sbrk, intptr_t)
 WRAP_INCREMENT(mem_map, size_t)
 
-static void before_growth_to(const void *end, const void *caller)
+static void before_growth_to(const void *end)
 {
     if (offset_of(end) > mem_heapsize())
-        before_growth(offset_of(end) - mem_heapsize(), caller);
+        before_growth(offset_of(end) - mem_heapsize());
 }
 
 WRAP(intptr_t, mem_unix_brk, void *end)
 {
-    before_growth_to(end, CALLER);
+    before_growth_to(end);
     return real_mem_unix_brk(end);
 }
 
@@ -40,6 +39,6 @@ WRAP(intptr_t, mem_unix_brk, void *end)
 WRAP(void *, mem_count_payload, char *payload, size_t size)
 {
     if (payload != NULL)
-        before_growth_to(payload + size, CALLER);
+        before_growth_to(payload + size);
     return real_mem_count_payload(payload, size);
 }

@@ -28,13 +28,6 @@ static void add_gap(Holes *holes, const Sizes *sizes, size_t from, size_t to)
         add_hole(holes, from, to - from, false);
 }
 
-static int by_offset(const void *one, const void *other)
-{
-    size_t a = ((const Extent *)one)->offset;
-    size_t b = ((const Extent *)other)->offset;
-    return (a > b) - (a < b);
-}
-
 void find_holes(Holes *holes, const Sizes *sizes, const Extent *blocks, size_t slots)
 {
     Extent *live = must_have(malloc((slots + 1) * sizeof *live));

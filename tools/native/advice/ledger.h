@@ -55,6 +55,9 @@ typedef struct {
     Kind move;             /* and then, of which kind the move was */
 } Growth;
 
+/* growth.c calls this, and space.c defines it. */
+void before_growth(size_t increment);
+
 double charged(const Ledger *ledger);
 
 /* An earlier example is kept unless the new one is much better: early ones are easier to follow. */

@@ -10,7 +10,6 @@
 
 #include "driver/checking/live_ranges.h"
 #include "ledger.h"
-#include "vacated.h"
 
 /* A realloc that has just moved its block. */
 typedef struct {
@@ -19,6 +18,16 @@ typedef struct {
     size_t copied;
     size_t heap_before; /* the break */
 } Move;
+
+/*
+ * The parts of the heap that moves left behind, and that no block has had since. The holes there
+ * were made by realloc, whichever request later finds them too small.
+ */
+typedef struct {
+    Extent *at; /* by offset */
+    size_t count, capacity;
+    size_t bytes;
+} Vacated;
 
 typedef struct {
     size_t count, copied;

@@ -42,10 +42,10 @@ static size_t allocate(size_t size)
     return offset_of(payload);
 }
 
-static int by_offset(const void *one, const void *other)
+int by_offset(const void *one, const void *other)
 {
-    size_t a = ((const LivePayload *)one)->offset;
-    size_t b = ((const LivePayload *)other)->offset;
+    size_t a = *(const size_t *)one;
+    size_t b = *(const size_t *)other;
     return (a > b) - (a < b);
 }
 

@@ -20,6 +20,9 @@ const Sizes *learn_sizes(const Trace *trace);
 
 size_t aligned(size_t size);
 
+/* For qsort, on structs whose first member is an offset. */
+int by_offset(const void *one, const void *other);
+
 static inline size_t larger(size_t a, size_t b)
 {
     return a > b ? a : b;

@@ -16,7 +16,6 @@
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
 #include "driver/checking/live_ranges.h"
-#include "growth.h"
 #include "ledger.h"
 #include "memlib.h"
 #include "memlib/control.h"
@@ -77,9 +76,8 @@ static size_t heap_required(size_t heap)
     return smaller(heap, account.heap_before + needed - (top < needed ? top : 0));
 }
 
-void before_growth(size_t increment, const void *caller)
+void before_growth(size_t increment)
 {
-    (void)caller;
     if (on_growth == REFUSE)
         longjmp(refusal, 1);
     size_t heap = heap_now() + increment;
