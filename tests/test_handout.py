@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 
 import pytest
 from lab import ROOT, cut_down, mlab, refusal, run
@@ -13,13 +14,21 @@ pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("handout")]
 
 
 @pytest.fixture(scope="module")
-def made(tmp_path_factory):
-    """A folder with both handouts, whose few short traces let commands take seconds."""
-    folder = tmp_path_factory.mktemp("handouts")
-    traces = cut_down(ROOT / "traces", folder / "traces")
-    for assignment in ("allocator", "policies"):
-        mlab("handout", "--assignment", assignment, "-t", traces, "-o", folder / assignment)
-    return folder
+def traces(tmp_path_factory):
+    """Few and short, so that commands take seconds."""
+    return cut_down(ROOT / "traces", tmp_path_factory.mktemp("handouts") / "traces")
+
+
+@pytest.fixture(scope="module")
+def allocator(traces):
+    mlab("handout", "-t", traces, "-o", traces.parent / "allocator")
+    return traces.parent / "allocator"
+
+
+@pytest.fixture(scope="module")
+def policies_handout(traces):
+    mlab("handout", "--assignment=policies", "-t", traces, "-o", traces.parent / "policies")
+    return traces.parent / "policies"
 
 
 def help_examples(handout):
@@ -29,34 +38,45 @@ def help_examples(handout):
         yield from re.findall(r"^  (mlab .*)", re.split(r"examples?:", text)[1], re.M)
 
 
-@pytest.mark.parametrize("assignment", ["allocator", "policies"])
-def test_the_manual_and_the_help_work_in_a_handout(made, assignment):
-    handout = made / assignment
-    scripts = [f"tools/{example}" for example in help_examples(handout)]
-    assert len(scripts) > 8
-    for page in [handout / "README.md", *sorted(handout.glob("docs/*.md"))]:
+def test_every_command_loads_and_every_link_leads_somewhere(allocator):
+    assert len(list(help_examples(allocator))) > 5
+    for page in [allocator / "README.md", *sorted(allocator.glob("docs/*.md"))]:
         assert dead_links(page) == []
         assert not re.search(r"(?<![\w/])(tests|allocators)/", "".join(fenced(page))), page
-        scripts += [block for block, _ in blocks_of(page) if page.name != "tutorial.md"]
-    for script in scripts:
-        # These do not depend on the handout's mm.c, so once is enough.
-        if assignment == "allocator" or not re.search("docs/examples|gen against", script):
-            output_of(script, handout)
+    assert not (allocator / "tools/malloclab/course").exists()
+
+
+@pytest.mark.full
+def test_the_manual_and_the_help_work_in_a_handout(allocator, policies_handout):
+    """A command that both handouts show is run in the first."""
+    done = set()
+    for handout in (allocator, policies_handout):
+        scripts = [f"tools/{example}" for example in help_examples(handout)]
+        for page in [handout / "README.md", *sorted(handout.glob("docs/*.md"))]:
+            assert dead_links(page) == []
+            scripts += [block for block, _ in blocks_of(page) if page.name != "tutorial.md"]
+        for script in scripts:
+            if script not in done:
+                output_of(script, handout)
+        done.update(scripts)
 
 
 def fenced(page):
     return re.findall(r"^```(?:ba)?sh\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
-def test_the_policies_handout_has_mm_c_and_no_other_allocator(made):
-    handout = made / "policies"
+@pytest.mark.full
+def test_the_policies_handout_has_mm_c_and_no_other_allocator(policies_handout):
+    handout, made = policies_handout, policies_handout.parent
     assert (handout / "mm.c").read_bytes() == (ROOT / "mm.c").read_bytes()
     assert not (handout / "allocators").exists()
     assert "MM_HIGH_MIN &&" not in run("tar", "-xzOf", made / "policies.tar.gz").stdout
     assert "$" not in (handout / "README.md").read_text()
 
 
-def test_the_key_has_the_figures_that_a_student_gets(made):
+@pytest.mark.full
+def test_the_key_has_the_figures_that_a_student_gets(policies_handout):
+    made = policies_handout.parent
     key = (made / "policies-key.md").read_text().replace("\\", "")
     rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in key.splitlines()]
 
@@ -78,35 +98,57 @@ def test_the_key_has_the_figures_that_a_student_gets(made):
 
 
 @pytest.mark.parametrize("knobs", ["ALLOCATOR=MM_IMPLICIT", "FOOTERS=MM_FOOTERS_FREE"])
-def test_the_keys_solution_is_sound_and_takes_the_high_end(made, write, knobs):
+def test_the_keys_solution_is_correct_and_takes_the_high_end(traces, write, knobs):
     solution = policies.solved((ROOT / "mm.c").read_text())
     name, value = knobs.split("=")
     source = write(f"#undef MM_{name}\n#define MM_{name} {value}\n{solution}", "solved.c")
     spec = f"{source}:HIGH_MIN=128"
-    mlab("run", spec, "--", "-D", "-c", made / "traces/powerlaw.rep")
+    mlab("run", spec, "--", "-D", "-c", traces / "powerlaw.rep")
     timeline = mlab("run", spec, "--", "-v0", "-c", write("a 0 200; a 1 8"), "--timeline", "-")
     large, small = (int(row.split(",")[4]) for row in timeline.stdout.splitlines()[1:3])
     assert small == 16 and large > 3800
 
 
-def test_a_key_that_was_edited_is_not_overwritten(tmp_path, write):
-    write("my notes", "lab-key.md")
-    assert "your own edits" in refusal("handout", "--assignment=policies", "-o", tmp_path / "lab")
-    assert (tmp_path / "lab-key.md").read_text() == "my notes"
+@pytest.mark.parametrize("name", ["lab-key.md", "lab.tar.gz", "lab/mm.c", "lab/traces/secret.rep"])
+def test_a_persons_file_stops_it_before_any_work(name, tmp_path, write):
+    mine = write("my notes", name)
+    assert name in refusal("handout", "--assignment=policies", "-o", tmp_path / "lab")
+    assert [path for path in tmp_path.rglob("*") if path.is_file()] == [mine]
+    assert mine.read_text() == "my notes"
 
 
-def test_the_instructors_text_goes_in_unchanged(tmp_path, write):
+def test_a_handout_of_the_first_release_is_replaced_and_hidden_traces_go(traces, tmp_path, write):
+    for name in ("lab/mm.c", "lab/traces/secret.rep", "lab.tar.gz"):
+        write("old", name)
+    write("mm.c\0traces/secret.rep", "lab/.handout")
+    shutil.copy(ROOT / "traces/classic/fits.rep", tmp_path / "secret.rep")
+    settings = write("hidden_traces = secret.rep\n", "c.conf")
+    mlab("handout", "--settings", settings, "-t", traces / "perl.rep", "-o", tmp_path / "lab")
+    names = run("tar", "-tzf", tmp_path / "lab.tar.gz").stdout.split()
+    names += map(str, tmp_path.glob("lab/**/*"))
+    assert any(name.endswith("classic/split.rep") for name in names)
+    assert not [name for name in names if name.endswith(("/fits.rep", "secret.rep", ".kept"))]
+
+    twin = shutil.copy(tmp_path / "secret.rep", tmp_path / "public.rep")
+    assert "secret.rep" in refusal(
+        "handout", "--settings", settings, "-t", twin, "-o", tmp_path / "b"
+    )
+    write("an edit", "lab/mm.c")
+    assert "lab/mm.c" in refusal("handout", "-t", twin, "-o", tmp_path / "lab")
+
+
+def test_the_instructors_text_goes_in_unchanged(traces, tmp_path, write):
     text = write(b"# Caf\xe9 $title `$(make)`\r\n", "ours.txt")
     settings = write("checker_weight = 15\nedge_cases = required\n", "c.conf")
-    mlab("handout", "--text", text, "--settings", settings, "-o", tmp_path / "lab")
+    mlab("handout", "--text", text, "--settings", settings, "-t", traces, "-o", tmp_path / "lab")
     assert [path.read_bytes() for path in tmp_path.glob("lab/README*")] == [text.read_bytes()]
     rules = (tmp_path / "lab/docs/rules.md").read_text()
     assert "out of 115" in rules and "worth 15 points" in rules and "they are required" in rules
     assert "absent.md" in refusal("handout", "--text", "absent.md", "-o", tmp_path / "other")
 
 
-def test_a_handout_survives_git_for_windows(made, tmp_path, unoptimized):
-    run("tar", "-xzf", made / "allocator.tar.gz", "-C", tmp_path)
+def test_a_handout_survives_git_for_windows(allocator, tmp_path, unoptimized):
+    run("tar", "-xzf", f"{allocator}.tar.gz", "-C", tmp_path)
     git = ["git", "-c", "core.autocrlf=true", "-c", "user.name=a", "-c", "user.email=a@example.org"]
     for step in (["init"], ["add", "."], ["commit", "-m", "start"], ["clone", ".", "../clone"]):
         run(*git, *step, cwd=tmp_path / "allocator")

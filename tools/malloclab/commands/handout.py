@@ -18,27 +18,21 @@ import argparse
 import os
 import re
 import shutil
+from modulefinder import ModuleFinder
 from pathlib import Path
 
 from .. import ROOT, LabError
-from ..base import arguments
+from ..base import writing
 from ..base.archives import write_tar
-from ..base.files import draft_beside
 from ..base.text import note
 from ..course import policies
 from ..course.assignment import assignment_text, rules_page
 from ..course.settings import Course, add_course_options, copy_parts, load_course, write_lab
 
 STUDENT_COMMANDS = "checker compare explain gen record run shrink stats view".split()
-STUDENT_PACKAGES = (
-    "advice base bench checker compare csource diagnose heap running traces views".split()
-)
 STUDENT_PAGES = "advice building checker debugging driver explain measuring traces viewing".split()
 STUDENT_FILES = (
     *("tools/mlab", "tools/gnuplot/*", "tools/pages/*", "tools/native/**/*.[ch]"),
-    *("tools/malloclab/*.py", "tools/malloclab/commands/__init__.py"),
-    *(f"tools/malloclab/{package}/**/*.py" for package in STUDENT_PACKAGES),
-    *(f"tools/malloclab/commands/{command}.py" for command in STUDENT_COMMANDS),
     *(f"docs/{page}.md" for page in STUDENT_PAGES),
     *("docs/examples/*.c", ".devcontainer/*", ".gitattributes", ".gitignore"),
 )
@@ -52,44 +46,61 @@ ASSIGNMENTS = {
 }
 
 
-def mend_links(page: Path) -> None:
+def python_files(commands: list[str]) -> list[str]:
+    """These commands, and all of our modules that they import."""
+    finder = ModuleFinder([str(ROOT / "tools")])
+    for module in ("cli", *(f"commands.{command}" for command in commands)):
+        finder.import_hook(f"malloclab.{module}")
+    paths = (getattr(module, "__file__") for module in finder.modules.values())
+    return [os.path.relpath(path, ROOT) for path in paths if path]
+
+
+def fix_links(page: Path) -> None:
     """Brings the page's pictures. A link to a page that is not handed out becomes plain words."""
 
-    def spelled(link: re.Match[str]) -> str:
+    def rewritten(link: re.Match[str]) -> str:
         return link[0] if (page.parent / link[2]).exists() else f"{link[1]} (in the lab's source)"
 
-    text = re.sub(r"\[([^]]*)\]\(([\w./]+\.md)[^)]*\)", spelled, page.read_text("utf-8"))
+    text = re.sub(r"\[([^]]*)\]\(([\w./]+\.md)[^)]*\)", rewritten, page.read_text("utf-8"))
     pictures = re.findall(r"\]\((images/[^)]+)", text)
     copy_parts([f"docs/{picture}" for picture in pictures], page.parents[1])
     page.write_text(text, "utf-8")
 
 
-def files_under(folder: Path) -> set[Path]:
-    return {path.relative_to(folder) for path in folder.rglob("*") if not path.is_dir()}
+def copy_examples(course: Course, folder: Path) -> None:
+    """A hidden trace is known by its contents, whatever its name is."""
+    hidden = {trace.read_bytes(): trace for trace in course.hidden_traces}
+    examples = (f"traces/classic/{name}.rep" for name in CLASSIC_TRACES)
+    copy_parts([path for path in examples if (ROOT / path).read_bytes() not in hidden], folder)
+    for trace in course.traces:
+        if twin := hidden.get(trace.read_bytes()):
+            raise LabError(f"the hidden trace {twin} is the same as {trace}, which students get")
 
 
-def check_replaceable(old: Path) -> None:
-    """Only an earlier handout that nobody has worked in may be replaced."""
-    if not old.exists() or (old.is_dir() and not any(old.iterdir())):
-        return
-    marker = old / ".handout"
-    if marker.is_file():
-        made = marker.stat().st_mtime
-        listed = {Path(os.fsdecode(name)) for name in marker.read_bytes().split(b"\0")}
-        present = {
-            path
-            for path in files_under(old)
-            if path.parts[0] not in ("build", "mdriver", ".handout")
+def require_untouched(folder: Path, beside: list[str]) -> None:
+    """A handout gets published, so a person's files must not stay in it, even under new names."""
+    written, marker = writing.WrittenFiles(folder), folder / ".handout"
+    if marker.is_file() and not written.digests:  # the first release kept only names and a time
+        names = os.fsdecode(marker.read_bytes()).split("\0") + [marker.name]
+        names += beside if "docs/comparing.md" in names else beside[:1]
+        times = {
+            name: written.path(name).stat().st_mtime
+            for name in names
+            if written.path(name).exists()
         }
-        if present <= listed and all((old / path).stat().st_mtime <= made for path in present):
-            return
-    raise LabError(f"{old} exists and is not an untouched handout; remove it or choose another -o")
-
-
-def check_key_replaceable(key: Path, old: Path) -> None:
-    marker = old / ".handout"
-    if key.exists() and not (marker.is_file() and key.stat().st_mtime <= marker.stat().st_mtime):
-        raise LabError(f"{key} exists and may hold your own edits; remove it or choose another -o")
+        written.adopt(name for name in times if times[name] <= times[marker.name])
+    present = (str(path.relative_to(folder)) for path in folder.rglob("*") if not path.is_dir())
+    theirs = [
+        written.path(name)
+        for name in (*sorted(present), *beside)
+        if name.partition("/")[0] not in ("build", "mdriver", written.record.name)
+        and os.path.lexists(written.path(name))
+        and not written.is_ours(name)
+    ]
+    if theirs:
+        raise LabError(
+            f"{writing.listed(theirs)} may hold your own work; move it or choose another -o"
+        )
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -103,16 +114,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="your own text, which becomes the README unchanged; the rules go to docs/rules.md",
     )
-    arguments.add_output(parser, "DIR", "the folder to make")
+    writing.add_output(parser, writing.FOLDER, "the folder to make")
 
 
 def write_handout(course: Course, assignment: str, text: Path | None, folder: Path) -> None:
     allocator, more_files = ASSIGNMENTS[assignment]
-    write_lab(course, folder, [*STUDENT_FILES, *more_files])
-    copy_parts([f"traces/classic/{name}.rep" for name in CLASSIC_TRACES], folder)
+    write_lab(course, folder, [*STUDENT_FILES, *python_files(STUDENT_COMMANDS), *more_files])
+    copy_examples(course, folder)
     shutil.copyfile(ROOT / allocator, folder / "mm.c")
     for page in sorted(folder.glob("docs/*.md")):
-        mend_links(page)
+        fix_links(page)
     if text or assignment == "policies":
         (folder / "docs/rules.md").write_text(rules_page(course), "utf-8")
     if text:
@@ -123,24 +134,14 @@ def write_handout(course: Course, assignment: str, text: Path | None, folder: Pa
 
 
 def run(args: argparse.Namespace) -> int:
-    course = load_course(args.settings, args.traces)
-    folder = args.output.resolve()
-    tarball, key = (folder.with_name(folder.name + ending) for ending in (".tar.gz", "-key.md"))
+    course, name = load_course(args.settings, args.traces), args.output.resolve().name
+    tarball, key = f"{name}.tar.gz", f"{name}-key.md"
     beside = [tarball, key] if args.assignment == "policies" else [tarball]
-    check_replaceable(folder)
-    if key in beside:
-        check_key_replaceable(key, folder)
-    with draft_beside(folder) as scratch:
-        draft = scratch / "handout"
+    require_untouched(args.output, [f"../{file}" for file in beside])
+    with writing.new_files_in(args.output) as draft:
         write_handout(course, args.assignment, args.text, draft)
-        write_tar(draft, folder.name, scratch / tarball.name, compressed=True)
+        write_tar(draft, name, draft.parent / tarball, compressed=True)
         if key in beside:
-            (scratch / key.name).write_text(policies.measured_key(course, draft), "utf-8")
-        (draft / ".handout").write_bytes(b"\0".join(map(os.fsencode, files_under(draft))))
-        if folder.exists():
-            folder.rename(scratch / "earlier")
-        draft.rename(folder)
-        for file in beside:
-            os.replace(scratch / file.name, file)
-    note(f"wrote {args.output} and {' and '.join(file.name for file in beside)} beside it")
+            (draft.parent / key).write_text(policies.measured_key(course, draft), "utf-8")
+    note(f"wrote {args.output} and {' and '.join(beside)} beside it")
     return 0

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from string import Template
 
 from .. import ROOT
-from ..compare.comparison import SPEED_MEASURES
+from ..running.measures import measure_of
 from ..views.gnuplot import byte_unit
 from .settings import Course
 
@@ -71,7 +71,7 @@ def rules_text(course: Course) -> str:
             if settings["speed_scale"] == "log"
             else "The points for speed rise in a straight line, too."
         ),
-        "speed_measure": SPEED_MEASURES[settings["speed_measure"]],
+        "speed_measure": measure_of(settings).meaning,
         "more_parts": more_parts(course),
         "variants": (
             "Grading scores the mean over traces like these with other sizes"

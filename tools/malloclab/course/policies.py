@@ -16,11 +16,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .. import LabError
-from ..base.text import number, percent, ratio, status
+from ..base.text import number, percent, status
 from ..views.tables import markdown_table
 from ..running import processes
 from ..running.driver import Json, complaint
 from ..running.host import description
+from ..running.measures import SPEED_FIELD, measure_of
 from ..running.spec import expand_all
 from .assignment import filled
 from .settings import Course
@@ -126,14 +127,15 @@ def experiment_table(student: Student, specs: str) -> str:
     traces = next(iter(reports.values()))["traces"]
     scored = [i for i, trace in enumerate(traces) if trace["weight"] in (1, 2)]
     telling = max(scored or range(len(traces)), key=spread)
-    rows = [["allocator", "utilization", "speed over libc's", "score", traces[telling]["name"]]]
+    measure = measure_of(next(iter(reports.values())))
+    rows = [["allocator", "utilization", measure.label, "score", traces[telling]["name"]]]
     for label, report in reports.items():
         summary = report["summary"]
         failed = next((trace for trace in report["traces"] if trace["error"]), None)
         if failed:
             rows.append([label, f"{failed['error']['kind']} on {failed['name']}", "-", "-", "-"])
             continue
-        figures = percent(summary["utilization"]), ratio(summary["speed_vs_libc"])
+        figures = percent(summary["utilization"]), measure.text(summary[SPEED_FIELD])
         there = percent(report["traces"][telling]["utilization"])
         rows.append([label, *figures, number(summary["score"], 1), there])
     return markdown_table(rows).rstrip("\n")

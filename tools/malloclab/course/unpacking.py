@@ -11,15 +11,15 @@ import io
 import multiprocessing
 import os
 import re
-import resource
+import signal
 import stat
 import tarfile
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -42,7 +42,7 @@ TAR_SECONDS_MAX = 5  # of CPU time, to list one; the largest that is allowed tak
 
 
 class Undelivered(LabError):
-    """The disk or the site's own zip does not give a file up, which is no fault of the student."""
+    """The machine or the site's own zip failed to give us a file. The student is not at fault."""
 
 
 class Entry(NamedTuple):
@@ -181,24 +181,37 @@ def list_zip(archive: zipfile.ZipFile) -> Iterator[Entry]:
             yield Entry(path, member.file_size, opener, is_folder, is_link)
 
 
-def tar_headers(data: bytes) -> list[tarfile.TarInfo]:
-    """This runs in a process of its own, as a damaged archive can keep tarfile busy for hours."""
-    resource.setrlimit(resource.RLIMIT_CPU, (TAR_SECONDS_MAX, TAR_SECONDS_MAX))
-    archive, headers = tarfile.TarFile(fileobj=io.BytesIO(data), encoding="utf-8"), []
-    for header in islice(archive, FILES_MAX + 1):
-        header.pax_headers = {}  # each has a copy of the archive's, which may be large
-        headers.append(header)
-    if len(headers) <= FILES_MAX and data[archive.offset :][: tarfile.BLOCKSIZE].strip(b"\0"):
-        raise ValueError("it is damaged")  # tarfile takes a bad header for the end
-    return headers
+def send_tar_headers(data: bytes, pipe: Connection) -> None:
+    """Sends the headers, or the reason why they cannot be read."""
+    signal.setitimer(signal.ITIMER_PROF, TAR_SECONDS_MAX)
+    try:
+        archive, headers = tarfile.TarFile(fileobj=io.BytesIO(data), encoding="utf-8"), []
+        for header in islice(archive, FILES_MAX + 1):
+            header.pax_headers = {}  # each has a copy of the archive's, which may be large
+            headers.append(header)
+        # tarfile takes a bad header for the end.
+        is_whole = headers[FILES_MAX:] or not any(data[archive.offset :][: tarfile.BLOCKSIZE])
+        pipe.send(headers if is_whole else "it is damaged")
+    except Exception as error:
+        pipe.send(str(error))
 
 
 def list_tar(data: bytes) -> Iterator[Entry]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as process:
-        try:
-            headers = process.submit(tar_headers, data).result()
-        except BrokenExecutor:
-            raise ValueError("it takes too long to list") from None
+    """A damaged archive can keep tarfile busy for hours, so it runs in a process with a limit."""
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+    child = multiprocessing.get_context("fork").Process(
+        target=send_tar_headers, args=(data, sender)
+    )
+    headers: list[tarfile.TarInfo] | str = "it takes too long to list"
+    with receiver, reading("an archive", Undelivered), suppress(EOFError):
+        with sender:
+            child.start()
+        headers = receiver.recv()
+    child.join()
+    if child.exitcode not in (0, -signal.SIGPROF):
+        raise Undelivered("the process that lists an archive was killed")
+    if isinstance(headers, str):
+        raise ValueError(headers)
     for header in headers:
         body = memoryview(data)[header.offset_data :][: header.size]
         opener = partial(io.BytesIO, body) if header.isreg() and not header.issparse() else None
