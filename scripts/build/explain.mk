@@ -6,8 +6,12 @@ TRACER_OBJECTS := $(patsubst %.c,$(DRIVER_BUILD)/%.o,$(wildcard tools/native/exp
 TRACER_PARTS := $(TRACER_OBJECTS) $(addprefix $(DRIVER_BUILD)/,memlib.o driver/base/support.o \
 	driver/checking/live_ranges.o driver/checking/payload.o driver/checking/fresh_heap.o)
 
+# clang has no thread sanitizer for 32 bits, but we need only its calls, which -Xclang gets.
+IS_CLANG = $(findstring clang,$(shell $(CC) --version))
+
 # Unoptimized, each access stays on its own line.
-TRACED_FLAGS := -O0 -U_FORTIFY_SOURCE -fno-builtin -fno-common -fsanitize=thread \
+TRACED_FLAGS = -O0 -U_FORTIFY_SOURCE -fno-builtin -fno-common \
+	$(if $(IS_CLANG),-Xclang) -fsanitize=thread \
 	-fsanitize-coverage=trace-pc -include tools/native/explain/renames.h
 
 # A variable that is used before it is set then holds nonsense, and not what the stack had.
@@ -15,12 +19,11 @@ AUTO_INIT = $(shell $(CC) -ftrivial-auto-var-init=pattern -E -x c /dev/null >/de
 	echo -ftrivial-auto-var-init=pattern)
 
 # An index beyond an array is reported too. clang has its own name for that.
-BOUNDS = -fsanitize=$(if $(findstring clang,$(shell $(CC) --version)),array-bounds,bounds)
+BOUNDS = -fsanitize=$(if $(IS_CLANG),array-bounds,bounds)
 
 # At fixed addresses, a pointer that is misread as a size does the same harm on every run. With
 # read-only links to the C library, a wild store cannot take away the tracer's way out of a crash.
-TRACER_FIXED := -no-pie -Wl,-z,relro,-z,now
-TRACER_LINK := $(CC) $(MACHINE_FLAGS) $(LDFLAGS) $(if $(filter Linux,$(shell uname)),$(TRACER_FIXED))
+TRACER_LINK := $(CC) $(MACHINE_FLAGS) $(LDFLAGS) -no-pie -Wl,-z,relro,-z,now
 
 .PHONY: tracer-objects
 tracer-objects: $(TRACER_PARTS)

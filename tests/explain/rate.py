@@ -22,7 +22,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tools"))
 
 from malloclab import ROOT  # noqa: E402
 from malloclab.base.text import table  # noqa: E402
-from malloclab.running.build import CompileError, build, cache_folder, digest  # noqa: E402
+from malloclab.running.build import CompileError, build  # noqa: E402
+from malloclab.running.cache import cache_folder, digest  # noqa: E402
 from malloclab.running.driver import run_driver  # noqa: E402
 from malloclab.running.spec import single  # noqa: E402
 from mutator import HALVES, Mutant, allocators, mutants, with_mistakes  # noqa: E402

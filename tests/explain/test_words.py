@@ -45,7 +45,7 @@ def test_an_index_past_an_array_is_named_as_it_is_written(write):
     done = mlab("explain", path, "--no-advice", *BRIEFLY, status=None)
     said = " ".join(done.stdout.split())  # whether the driver fails it depends on what comes next
     assert "It uses `seen[12]`, but `seen` has 12 elements" in said
-    assert f"mm.c:{line_of(text, 'seen[12] = ptr')}, in mm_free" in said
+    assert f"mm.c:{line_of(text, 'seen[12] = ptr')}: in mm_free" in said
 
 
 def test_a_least_block_too_small_for_its_links_is_told_what_it_needs(write):

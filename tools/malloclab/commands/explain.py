@@ -11,58 +11,26 @@ example:
 from __future__ import annotations
 
 import argparse
-import ctypes
 import gc
 import json
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
-from ..base import arguments
-from ..base.files import refuse_to_overwrite, write_file
-from ..base.text import note
+from ..base import arguments, writing
+from ..base.files import write_file
+from ..base.text import note, status
+from ..heap.tracer import fix_addresses as fix_addresses
 from ..running.spec import single, traces_for
 
 USUAL_SECONDS = 15
 COLLECT_AFTER = 1_000_000  # objects; the search makes many small ones, and hardly any cycles
-ADDR_NO_RANDOMIZE = 0x40000
-
-
-@contextmanager
-def status_line() -> Iterator[Callable[[str], None]]:
-    """Shows what is being done, on a terminal only, and clears it at the end."""
-
-    def show(doing: str) -> None:
-        if sys.stderr.isatty():
-            print(f"\033[K{doing}{'...' * bool(doing)}\r", end="", file=sys.stderr, flush=True)
-
-    try:
-        yield show
-    finally:
-        show("")
-
-
-def fix_addresses() -> None:
-    """Has the programs that we start load at the same addresses on every run, where Linux allows.
-
-    What a wild pointer hits, and so the driver's message, is then the same each time.
-    """
-    if sys.platform == "linux":
-        personality = ctypes.CDLL(None).personality
-        personality(personality(0xFFFFFFFF) | ADDR_NO_RANDOMIZE)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("spec", metavar="SPEC", help="a name, a C file or a folder, with knobs")
     arguments.add_traces(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument(
-        "-o",
-        dest="output",
-        metavar="FILE.html",
-        type=Path,
-        help="write a page that steps through the heap",
+    writing.add_output(
+        parser, writing.PAGE, "write a page that steps through the heap", required=False
     )
     parser.add_argument("--settings", metavar="FILE", help="a course's, as for mdriver")
     parser.add_argument("--show-edit", action="store_true", help="print the edits that it tried")
@@ -92,29 +60,24 @@ def run(args: argparse.Namespace) -> int:
     spec = single(args.spec)
     traces = traces_for([spec], args.traces)
     options = [f"--settings={args.settings}"] if args.settings else []
-    if args.output:
-        refuse_to_overwrite(args.output, Path(spec.allocator), *traces)
-    fix_addresses()
+    writing.reads(Path(spec.allocator), *traces)
     gc.set_threshold(COLLECT_AFTER)
-    with status_line() as progress:
-        skips_check = args.advice_only and not args.output
-        found = None
-        if not skips_check:
-            checking = [*options, *["-D"] * args.checks]
-            found = diagnose(spec, args.traces, checking, args.time, progress, args.show_edit)
-        answer, advice, report = as_json(found), "", None
-        if not answer["error"] and not args.no_advice:
-            report = advise(spec, traces, options, progress, args.time / USUAL_SECONDS)
-            answer.update(report.as_json())
-            advice = report.text()
+    found = None
+    if args.output or not args.advice_only:
+        checking = [*options, "-D"] if args.checks else options
+        found = diagnose(spec, args.traces, checking, args.time, status, args.show_edit)
+    answer, advice, report = as_json(found), "", None
+    if not answer["error"] and not args.no_advice:
+        report = advise(spec, traces, options, effort=args.time / USUAL_SECONDS)
+        answer.update(report.as_json())
+        advice = report.text()
     text = as_text(spec.label, found, advice)
     try:
         print(json.dumps({**answer, "text": text}, indent=1) if args.json else text)
     finally:  # a reader such as `head` may have gone
         if args.output and found:
-            with status_line() as progress:
-                progress("making the page")
-                page = explanation_page(spec, found, text, report, args.traces, not args.no_source)
+            status("making the page")
+            page = explanation_page(spec, found, text, report, args.traces, not args.no_source)
             write_file(args.output, page)
             holds = ". It holds your source; --no-source leaves that out."
             note(f"wrote {args.output}{holds * (not args.no_source)}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
-from ..diagnose import weights
+from . import costs
 from .changes import changes
 from .expressions import Node, binary, grouped, literal, name
 from .program import NOTHING, NUMBER, Site, Variable
@@ -22,7 +22,7 @@ def values(stars: int, near: Surroundings) -> Choices:
     """What a statement might be given, the likeliest first."""
     found = list(near.variables(stars))
     found += [
-        (expression, weights.LIKELIEST if stars > 0 else weights.COMMON)
+        (expression, costs.LIKELIEST if stars > 0 else costs.COMMON)
         for expression, other in near.expressions
         if same_sort(stars, other)
         and (expression.kind in ("call", "member", "index") or expression.text in ("+", "-", "*"))
@@ -30,13 +30,11 @@ def values(stars: int, near: Surroundings) -> Choices:
     if stars > 0:
         steps = (s for v, cost in near.variables(stars) if cost <= 0 for s in near.steps_from(v))
         found += [
-            (s, weights.COMMON + weights.NUDGE - near.familiar(s))
-            for s in steps
-            if near.stars(s) > 0
+            (s, costs.COMMON + costs.NUDGE - near.familiar(s)) for s in steps if near.stars(s) > 0
         ]
         own = [(name(v.name), v.stars) for v in near.scope.values()]
         sums = (binary(p, "+", n) for p, deep in own if deep == 1 for n, flat in own if not flat)
-        found += [(total, weights.COMMON + weights.NUDGE - near.familiar(total)) for total in sums]
+        found += [(total, costs.COMMON + costs.NUDGE - near.familiar(total)) for total in sums]
     return sorted(found, key=lambda option: option[1])
 
 
@@ -56,13 +54,13 @@ def copies(near: Surroundings, given: Mapping[int, Choices], limit: float) -> Op
             continue
         names = locals_of(site.tree, site.scope)
         if site in own and all(local in near.scope for local in names):
-            yield site.tree, weights.USUAL
+            yield site.tree, costs.USUAL
         shape = near.words.shape(site.tree, site.scope), len(names)
         if shape not in seen and near.knows(site.tree):
             seen.add(shape)
             choices = [stand_ins(site.scope[local], near, given) for local in names]
-            for filling, cost in cheapest(choices, limit - weights.UNCOMMON):
-                cost += weights.UNCOMMON + weights.COMMON * (len(filling) - len(set(filling)))
+            for filling, cost in cheapest(choices, limit - costs.UNCOMMON):
+                cost += costs.UNCOMMON + costs.COMMON * (len(filling) - len(set(filling)))
                 copy = renamed(site.tree, dict(zip(names, filling)))
                 yield from ((tree, cost) for tree in (copy, *opposites(copy)))
 
@@ -78,27 +76,25 @@ def opposites(tree: Node) -> Iterator[Node]:
 
 def stand_ins(variable: Variable, near: Surroundings, given: Mapping[int, Choices]) -> Choices:
     """A size is more likely to stand for another size than for an index."""
-    found = [(literal(0), weights.LIKELIEST)] if variable.stars <= 0 else []
+    found = [(literal(0), costs.LIKELIEST)] if variable.stars <= 0 else []
     for value, cost in given[min(max(variable.stars, 0), 1)]:
-        unlike = (
-            (weights.ALIKE_NAMES - alike(variable.name, value.text)) / 2 * (variable.stars <= 0)
-        )
+        unlike = (costs.ALIKE_NAMES - alike(variable.name, value.text)) / 2 * (variable.stars <= 0)
         found.append(
             (
                 value,
-                cost + unlike + weights.COMMON * (variable.stars > 1 and near.stars(value) == 1),
+                cost + unlike + costs.COMMON * (variable.stars > 1 and near.stars(value) == 1),
             )
         )
     return found
 
 
 def calls(near: Surroundings, given: Mapping[int, Choices], limit: float) -> Options:
-    numbers = [*given[NUMBER], (literal(0), weights.NUDGE), (literal(1), weights.NUDGE)]
+    numbers = [*given[NUMBER], (literal(0), costs.NUDGE), (literal(1), costs.NUDGE)]
     for routine in near.routines:
         is_command = routine.stars == NOTHING or routine.name in near.words.commands
         if is_command and routine.name != near.function.name:
             choices = [given[1] if stars else numbers for stars in routine.parameters]
-            base = weights.COMMON + weights.NUDGE * len(choices) + near.rarity(routine.name)
+            base = costs.COMMON + costs.NUDGE * len(choices) + near.rarity(routine.name)
             for filling, cost in cheapest(choices, limit - base):
                 yield Node("call", routine.name, filling), base + cost
 
@@ -110,7 +106,7 @@ def results(near: Surroundings, given: Mapping[int, Choices], limit: float) -> O
         acts = routine.name in near.words.effects.acting and routine.name != near.function.name
         if acts and routine.stars > 0:
             choices = [targets, *(given[min(max(stars, 0), 1)] for stars in routine.parameters)]
-            base = weights.UNCOMMON + near.rarity(routine.name)
+            base = costs.UNCOMMON + near.rarity(routine.name)
             for (target, *filling), cost in cheapest(choices, limit - base):
                 call = Node("call", routine.name, tuple(filling))
                 yield Node("binary", "=", (target, call)), base + cost
@@ -121,35 +117,33 @@ def assignments(near: Surroundings, given: Mapping[int, Choices], limit: float) 
     numbers = list(near.variables(NUMBER))
     for pointer, cost in given[1][:8]:
         steps = (step for step in near.steps_from(pointer) if step.text in near.words.assigned)
-        targets += [(step, weights.NUDGE + cost) for step in steps]
+        targets += [(step, costs.NUDGE + cost) for step in steps]
     targets += [
-        (e, weights.NUDGE) for e, _ in near.expressions if e.kind == "index" or e.text[:1] in "*-."
+        (e, costs.NUDGE) for e, _ in near.expressions if e.kind == "index" or e.text[:1] in "*-."
     ]
     for shape in near.words.targets:
         if near.knows(shape):
             offsets = numbers if name("#") in shape.walk() else [(literal(0), 0.0)]
-            fillings = cheapest([given[1][:12], offsets], limit - weights.USUAL)
+            fillings = cheapest([given[1][:12], offsets], limit - costs.USUAL)
             targets += [(renamed(shape, dict(zip("$#", parts))), cost) for parts, cost in fillings]
     flags = [flag for flag in near.words.operands.get("|", ()) if near.knows(flag)]
-    tags = [(binary(n, "|", flag), cost + weights.NUDGE) for n, cost in numbers for flag in flags]
+    tags = [(binary(n, "|", flag), cost + costs.NUDGE) for n, cost in numbers for flag in flags]
     increments = [
         *given[NUMBER][:12],
-        *((constant, weights.LIKELIEST) for constant in near.constants[:12]),
+        *((constant, costs.LIKELIEST) for constant in near.constants[:12]),
     ]
     for target, cost in (option for option in dict(targets).items() if option[0].kind != "binary"):
         stars = min(max(near.stars(target), 0), 1)
-        constants = [(literal(0), -weights.NUDGE), *([] if stars else [(literal(1), 0.0)])]
+        constants = [(literal(0), -costs.NUDGE), *([] if stars else [(literal(1), 0.0)])]
         constants += tags if target.parts and not stars else []
         for (value,), more in cheapest(
-            [[*given[stars][:16], *constants]], limit - weights.USUAL - weights.NUDGE - cost
+            [[*given[stars][:16], *constants]], limit - costs.USUAL - costs.NUDGE - cost
         ):
             if value != target:
-                yield Node(
-                    "binary", "=", (target, value)
-                ), weights.USUAL + weights.NUDGE + cost + more
+                yield Node("binary", "=", (target, value)), costs.USUAL + costs.NUDGE + cost + more
         if target.kind in ("name", "member"):
-            base = (weights.RARE if stars else weights.UNCOMMON) + cost
-            borrowed = [] if stars else [(term, weights.LIKELIEST) for term in near.borrowed("+")]
+            base = (costs.RARE if stars else costs.UNCOMMON) + cost
+            borrowed = [] if stars else [(term, costs.LIKELIEST) for term in near.borrowed("+")]
             for (value,), more in cheapest([[*increments, *borrowed]], limit - base):
                 yield binary(target, "+=", value), base + more
 
@@ -158,26 +152,26 @@ def payload_copies(near: Surroundings, given: Mapping[int, Choices], limit: floa
     """For a realloc in a file that never copies."""
     if "realloc" in near.function.name and not any(near.words.uses[copier] for copier in COPIERS):
         pointers = list(near.variables(1))
-        for filling, cost in cheapest([pointers, pointers, given[NUMBER]], limit - weights.COMMON):
+        for filling, cost in cheapest([pointers, pointers, given[NUMBER]], limit - costs.COMMON):
             if filling[0] != filling[1]:
-                yield Node("call", "__builtin_memcpy", filling), weights.COMMON + cost
+                yield Node("call", "__builtin_memcpy", filling), costs.COMMON + cost
 
 
 def resets(near: Surroundings) -> Options:
     for variable in near.globals:
         whole = literal(f"sizeof {variable.name}")
         address = Node("prefix", "&", (name(variable.name),))
-        yield Node("call", "__builtin_memset", (address, literal(0), whole)), weights.COMMON
+        yield Node("call", "__builtin_memset", (address, literal(0), whole)), costs.COMMON
 
 
 def additions(near: Surroundings, limit: float) -> Options:
     """Those that fit anywhere in one scope."""
     given = {stars: values(stars, near) for stars in (NUMBER, 1)}
     for propose in (copies, calls, results, assignments, payload_copies):
-        for tree, cost in propose(near, given, limit + weights.FAMILIAR_SHAPE):
+        for tree, cost in propose(near, given, limit + costs.FAMILIAR_SHAPE):
             growers = near.words.effects.growing.intersection(node.text for node in tree.walk())
             grows = any(near.words.uses[grower] for grower in growers)
-            yield tree, cost - near.familiar(tree) + weights.GROWS_THE_HEAP * grows
+            yield tree, cost - near.familiar(tree) + costs.GROWS_THE_HEAP * grows
     if near.function.name.endswith("init"):
         yield from resets(near)
 
@@ -188,8 +182,8 @@ def mirrored(tree: Node, near: Surroundings, limit: float) -> Options:
     for one, other in itertools.combinations(pointers[:6], 2):
         if one not in other.walk() and other not in one.walk():
             turned = swapped(tree, one, other)
-            for change in changes(turned, near, min(limit - weights.TWIN, weights.USUAL)):
-                yield change.tree, weights.TWIN + change.cost
+            for change in changes(turned, near, min(limit - costs.TWIN, costs.USUAL)):
+                yield change.tree, costs.TWIN + change.cost
 
 
 def swapped(tree: Node, one: Node, other: Node) -> Node:
@@ -206,27 +200,27 @@ def companions(tree: Node, near: Surroundings) -> Options:
         fits = 0 < len(wanted) < len(given) and all(map(same_sort, wanted, given))
         if fits and routine.stars == NOTHING:
             call = Node("call", routine.name, tree.parts[: len(wanted)])
-            yield call, weights.TWIN + weights.USUAL - alike(tree.text, routine.name)
+            yield call, costs.TWIN + costs.USUAL - alike(tree.text, routine.name)
 
 
 def twins(site: Site, near: Surroundings, limit: float) -> Options:
     """Statements much like this one, which belong next to it: a footer's beside a header's."""
-    if not site.tree or site.lead or near.words.looks_on(site.tree) or limit < weights.COMMON:
+    if not site.tree or site.lead or near.words.looks_on(site.tree) or limit < costs.COMMON:
         return
     for first in changes(
-        site.tree, near, min(limit - weights.FAMILIAR_SHAPE, weights.USUAL + weights.NUDGE)
+        site.tree, near, min(limit - costs.FAMILIAR_SHAPE, costs.USUAL + costs.NUDGE)
     ):
-        cost = weights.TWIN + first.cost
+        cost = costs.TWIN + first.cost
         yield first.tree, cost - near.familiar(first.tree)
         if (
             first.kind in ("value", "name")
-            and first.cost <= weights.USUAL
-            and limit - cost > weights.TWIN
+            and first.cost <= costs.USUAL
+            and limit - cost > costs.TWIN
         ):
             for second in changes(
-                first.tree, near, min(limit - cost - weights.NUDGE, weights.USUAL + weights.NUDGE)
+                first.tree, near, min(limit - cost - costs.NUDGE, costs.USUAL + costs.NUDGE)
             ):
                 if second.kind in ("value", "name", "term"):
-                    yield second.tree, cost + second.cost + weights.NUDGE
+                    yield second.tree, cost + second.cost + costs.NUDGE
     yield from mirrored(site.tree, near, limit)
     yield from ((call, cost - near.familiar(call)) for call, cost in companions(site.tree, near))

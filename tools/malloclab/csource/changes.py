@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..diagnose import weights
+from . import costs
 from .expressions import Node, binary, grouped, literal, name
 from .program import NOTHING, NUMBER
 from .vocabulary import Surroundings, alike, same_sort
@@ -34,39 +34,35 @@ Options = Iterator[tuple[Node, float, str]]
 def other_constants(node: Node, near: Surroundings) -> Options:
     value = node.number
     if node.text in ("true", "false"):
-        yield name("false" if node.text == "true" else "true"), weights.LIKELIEST, "value"
+        yield name("false" if node.text == "true" else "true"), costs.LIKELIEST, "value"
     elif value is not None and value < 4:
         for other in range(4):
-            yield literal(
-                other
-            ), weights.LIKELIEST if other + value == 1 else weights.USUAL, "value"
-        yield from ((literal(other), weights.RARE, "value") for other in (4, 7, 8, 15, 16))
+            yield literal(other), costs.LIKELIEST if other + value == 1 else costs.USUAL, "value"
+        yield from ((literal(other), costs.RARE, "value") for other in (4, 7, 8, 15, 16))
     elif value is not None:
         close = (2 * value, value // 2, value + 8, value - 8, value + 1, value - 1, value + 4)
         further = (value - 4, 2 * value + 1, value + 16, value - 16)
-        yield from ((literal(max(other, 0)), weights.COMMON, "value") for other in close)
-        yield from ((literal(max(other, 0)), weights.UNCOMMON, "value") for other in further)
+        yield from ((literal(max(other, 0)), costs.COMMON, "value") for other in close)
+        yield from ((literal(max(other, 0)), costs.UNCOMMON, "value") for other in further)
     else:
-        yield from ((literal(other), weights.UNCOMMON, "value") for other in (0, 1, 4, 8, 16))
-        yield grouped(binary(literal(2), "*", node)), weights.USUAL, "value"
+        yield from ((literal(other), costs.UNCOMMON, "value") for other in (0, 1, 4, 8, 16))
+        yield grouped(binary(literal(2), "*", node)), costs.USUAL, "value"
     for constant in near.constants:
-        cost = weights.UNCOMMON - alike(node.text, constant.text) + near.rarity(constant.text)
+        cost = costs.UNCOMMON - alike(node.text, constant.text) + near.rarity(constant.text)
         yield constant, cost, "value"
     for variable, cost in near.variables(NUMBER):
-        yield variable, weights.UNCOMMON + cost, "value"
+        yield variable, costs.UNCOMMON + cost, "value"
 
 
 def other_names(node: Node, near: Surroundings) -> Options:
     stars = near.stars(node)
     for variable, cost in near.variables(stars):
-        yield variable, weights.COMMON + weights.NUDGE + cost - alike(
-            node.text, variable.text
-        ), "name"
+        yield variable, costs.COMMON + costs.NUDGE + cost - alike(node.text, variable.text), "name"
     if stars > 0:
-        yield literal(0), weights.RARE, "name"
+        yield literal(0), costs.RARE, "name"
     else:
         yield from (
-            (constant, weights.RAREST, "name")
+            (constant, costs.RAREST, "name")
             for constant in (*near.constants, literal(0), literal(1))
         )
 
@@ -79,44 +75,44 @@ def other_calls(node: Node, near: Surroundings) -> Options:
             map(same_sort, routine.parameters, given)
         )
         if fits and (same_sort(routine.stars, stars) or stars == NOTHING):
-            cost = weights.USUAL - alike(node.text, routine.name) + near.rarity(routine.name)
-            yield node._replace(text=routine.name), cost + weights.COMMON * (
+            cost = costs.USUAL - alike(node.text, routine.name) + near.rarity(routine.name)
+            yield node._replace(text=routine.name), cost + costs.COMMON * (
                 routine.stars != stars
             ), "name"
     for one, other in itertools.combinations(range(len(given)), 2):
         if same_sort(given[one], given[other]):
             swapped = node.with_part(one, node.parts[other]).with_part(other, node.parts[one])
-            yield swapped, weights.USUAL, "order"
+            yield swapped, costs.USUAL, "order"
     if len(given) == 1 and same_sort(given[0], stars):
-        yield grouped(node.parts[0]), weights.UNCOMMON, "extra"
+        yield grouped(node.parts[0]), costs.UNCOMMON, "extra"
 
 
 def other_operations(node: Node, near: Surroundings) -> Options:
     left, right = node.parts
     for rank, op in enumerate(OPERATORS.get(node.text, "").split()):
         changed = node._replace(text=op)
-        yield changed if node.assigns else grouped(changed), weights.LIKELIEST + weights.NUDGE * (
+        yield changed if node.assigns else grouped(changed), costs.LIKELIEST + costs.NUDGE * (
             1 + 2 * rank
         ), "operator"
     if node.text in ("-", "/", "=", "<<"):
-        yield Node("binary", node.text, (grouped(right), grouped(left))), weights.UNCOMMON, "order"
+        yield Node("binary", node.text, (grouped(right), grouped(left))), costs.UNCOMMON, "order"
     if not node.assigns and node.text not in COMPARISONS:
-        yield left, weights.USUAL, "extra"
+        yield left, costs.USUAL, "extra"
         if same_sort(near.stars(right), near.stars(node)):
-            yield right, weights.UNCOMMON, "extra"
+            yield right, costs.UNCOMMON, "extra"
     if node.text in ("+", "-") and near.stars(left) > 0 and left.kind != "cast":
-        yield node.with_part(0, Node("cast", "char *", (grouped(left),))), weights.UNCOMMON, "type"
+        yield node.with_part(0, Node("cast", "char *", (grouped(left),))), costs.UNCOMMON, "type"
     if node.text in (">=", "<") and right.number == 0:  # of an unsigned number, it never varies
-        yield node.with_part(0, Node("cast", "long", (grouped(left),))), weights.COMMON, "type"
+        yield node.with_part(0, Node("cast", "long", (grouped(left),))), costs.COMMON, "type"
     if node.text in ("&", "&="):
-        yield node.with_part(1, Node("prefix", "~", (grouped(right),))), weights.COMMON, "operator"
+        yield node.with_part(1, Node("prefix", "~", (grouped(right),))), costs.COMMON, "operator"
     if left.kind == "binary" and not node.assigns:  # brackets were forgotten
         yield binary(
             left.parts[0], left.text, binary(left.parts[1], node.text, right)
-        ), weights.RARE, "type"
+        ), costs.RARE, "type"
     if right.kind == "binary" and not node.assigns:
         regrouped = binary(binary(left, node.text, right.parts[0]), right.text, right.parts[1])
-        yield regrouped, weights.RARE, "type"
+        yield regrouped, costs.RARE, "type"
 
 
 def replacements(node: Node, near: Surroundings) -> Options:
@@ -134,21 +130,21 @@ def replacements(node: Node, near: Surroundings) -> Options:
         own, fields = text.lstrip("->."), near.program.fields
         for field in (f for struct in near.program.structs if own in struct for f in struct):
             if same_sort(fields[field], fields[own]):
-                yield node._replace(text=text.replace(own, field)), weights.COMMON, "name"
+                yield node._replace(text=text.replace(own, field)), costs.COMMON, "name"
         if fields.get(own):
-            yield parts[0], weights.UNCOMMON, "extra"
+            yield parts[0], costs.UNCOMMON, "extra"
     elif kind == "prefix" and text in ("!", "~", "-", "*"):
-        yield parts[0], weights.COMMON if text in "!~" else weights.RARE, "operator"
+        yield parts[0], costs.COMMON if text in "!~" else costs.RARE, "operator"
     elif text in ("++", "--"):
-        yield node._replace(text="--" if text == "++" else "++"), weights.USUAL, "operator"
+        yield node._replace(text="--" if text == "++" else "++"), costs.USUAL, "operator"
     elif kind == "choice":
         yield Node(
             kind, text, (parts[0], grouped(parts[2]), grouped(parts[1]))
-        ), weights.USUAL, "order"
+        ), costs.USUAL, "order"
     elif kind == "cast":
         for other in near.words.casts:
             if ("*" in other) == ("*" in text):
-                yield node._replace(text=other), weights.RAREST, "type"
+                yield node._replace(text=other), costs.RAREST, "type"
 
 
 def terms(op: str, near: Surroundings) -> Iterator[tuple[Node, float]]:
@@ -157,18 +153,18 @@ def terms(op: str, near: Surroundings) -> Iterator[tuple[Node, float]]:
     yield from ((term, 0.0) for term in usual if near.knows(term))
     if op != "|":
         opposite = near.words.operands.get("-" if op == "+" else "+", Counter())
-        yield from ((term, weights.NUDGE) for term in opposite if near.knows(term))
+        yield from ((term, costs.NUDGE) for term in opposite if near.knows(term))
     for constant in near.constants:
-        yield constant, weights.COMMON + near.rarity(constant.text)
+        yield constant, costs.COMMON + near.rarity(constant.text)
     for value in (1, 2, 4) if op == "|" else (8, 16, 4, 1, 7, 15):
-        yield literal(value), weights.COMMON
+        yield literal(value), costs.COMMON
     for variable, cost in near.variables(NUMBER):
-        yield variable, weights.LIKELIEST + cost
+        yield variable, costs.LIKELIEST + cost
     for expression, stars in near.expressions:
         if stars == NUMBER and expression.text not in (*COMPARISONS, "&&", "||", "!"):
-            yield expression, weights.COMMON
+            yield expression, costs.COMMON
     for expression in near.borrowed(op):
-        yield expression, weights.COMMON
+        yield expression, costs.COMMON
 
 
 def enlargements(node: Node, parent: Node | None, near: Surroundings, limit: float) -> Options:
@@ -179,19 +175,19 @@ def enlargements(node: Node, parent: Node | None, near: Surroundings, limit: flo
     is_test = node.text in (*COMPARISONS, "&&", "||", "!")
     in_test = parent is not None and parent.text in ("&&", "||")
     if stars <= 0 or in_test or parent is None:
-        cost = weights.COMMON if in_test or not parent else weights.RARE
+        cost = costs.COMMON if in_test or not parent else costs.RARE
         yield Node("prefix", "!", (grouped(node),)), cost, "operator"
     if is_test or in_test:
         return
     for op in ("+", "-") if stars > 0 else ("+", "-", "|"):
         # A pointer that is passed on as it is seldom lacks an offset.
-        base = weights.RARE if stars > 0 and node.kind not in ("binary", "cast") else weights.USUAL
+        base = costs.RARE if stars > 0 and node.kind not in ("binary", "cast") else costs.USUAL
         if op not in near.terms:
             near.terms[op] = list(terms(op, near))
         for term, cost in near.terms[op]:
-            if base + cost - weights.SAME_AS_NEARBY <= limit:
+            if base + cost - costs.SAME_AS_NEARBY <= limit:
                 longer = binary(node, op, term)
-                discount = weights.SAME_AS_NEARBY * ((longer, stars) in near.expressions)
+                discount = costs.SAME_AS_NEARBY * ((longer, stars) in near.expressions)
                 yield grouped(longer), base + cost - discount, "term"
 
 
@@ -202,21 +198,21 @@ def substitutes(node: Node, near: Surroundings) -> Options:
     if stars > 0 and node.text != "NULL":
         for step in near.steps_from(node):
             if near.stars(step) > 0:
-                yield step, weights.UNCOMMON, "name"
+                yield step, costs.UNCOMMON, "name"
     if stars == NUMBER and node.kind in ("name", "binary"):
         for routine in near.routines:
             if routine.parameters == (NUMBER,) and routine.stars == NUMBER:
-                yield Node("call", routine.name, (node,)), weights.RARE + near.rarity(
+                yield Node("call", routine.name, (node,)), costs.RARE + near.rarity(
                     routine.name
                 ), "term"
     for expression, other in near.expressions:
         if same_sort(stars, other) and expression.text not in (*COMPARISONS, "&&", "||"):
-            yield grouped(expression), weights.RAREST, "name"
+            yield grouped(expression), costs.RAREST, "name"
     if stars <= 0 and node.kind == "prefix":  # a word read by hand, where a routine would serve
-        yield from ((number, weights.RARE, "name") for number in near.borrowed("+"))
+        yield from ((number, costs.RARE, "name") for number in near.borrowed("+"))
     if node.parts:
         yield from (
-            (variable, weights.RARE + cost, "name") for variable, cost in near.variables(stars)
+            (variable, costs.RARE + cost, "name") for variable, cost in near.variables(stars)
         )
 
 
@@ -239,7 +235,7 @@ def changes(
 ) -> Iterator[Change]:
     """Those that cost no more than `limit`."""
     options = replacements(node, near)
-    if limit >= weights.UNCOMMON:
+    if limit >= costs.UNCOMMON:
         options = itertools.chain(options, substitutes(node, near))
     if is_whole_value(parent, index) and node.kind != "group":
         options = itertools.chain(options, enlargements(node, parent, near, limit))

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple, Optional
 
-from ..diagnose import weights
+from . import costs
 from ..heap.symbols import Place
 from .additions import additions, twins
 from .changes import changes
@@ -67,7 +67,7 @@ class Editor:
     def changed(self, site: Site, tree: Node) -> Iterator[Edit]:
         near, is_statement = self.near(site), site.kind == "statement"
         for other, cost, kind, subject in changes(
-            tree, near, self.limits[site] + weights.FAMILIAR_SHAPE
+            tree, near, self.limits[site] + costs.FAMILIAR_SHAPE
         ):
             if is_statement and not site.lead and other.kind in ("group", "prefix", "name"):
                 continue  # it would only compute a value, and drop it
@@ -82,18 +82,18 @@ class Editor:
             for test in (*tests, *pointers):
                 for joined in (binary(test, "&&", tree), binary(tree, "||", test)):
                     yield Edit(
-                        weights.RAREST, "guard", site, Code(site, str(joined)), None, str(tree)
+                        costs.RAREST, "guard", site, Code(site, str(joined)), None, str(tree)
                     )
             for test in near.flag_tests(tree):
                 for joined in (binary(tree, "&&", test), binary(tree, "||", test)):
                     code = Code(site, str(joined))
-                    yield Edit(weights.RARE, "guard", site, code, None, str(tree))
+                    yield Edit(costs.RARE, "guard", site, code, None, str(tree))
         elif is_statement and not site.lead:
             for part in list(dict.fromkeys(tree.walk()))[1:]:
                 is_size = part.kind == "call" and near.stars(part) == NUMBER
                 if (near.stars(part) > 0 and part.kind != "group") or is_size:
                     code = Code(site, f"if ({grouped(part)}) {tree};")
-                    yield Edit(weights.RARE, "guard", site, code, site, str(part))
+                    yield Edit(costs.RARE, "guard", site, code, site, str(part))
 
     def moved(self, site: Site) -> Iterator[Edit]:
         words = self.program.words[site.start : site.end]
@@ -101,38 +101,36 @@ class Editor:
             return
         if any(word[0] == "#" for word in words) or site.lead:
             return
-        yield Edit(weights.UNCOMMON, "needless", site, None, site)
+        yield Edit(costs.UNCOMMON, "needless", site, None, site)
         code, index = Code(site, " ".join(words)), site.siblings.index(site)
         for at, other in enumerate(site.siblings):
             distance = index - at if at < index else at - index - 1
             is_dead = at > 0 and self.program.words[site.siblings[at - 1].start] in JUMPS
             if 0 < distance <= MOVE_MAX and not is_dead:
-                yield Edit(weights.NUDGE * (1 + 2 * distance), "moved", other, code, site)
+                yield Edit(costs.NUDGE * (1 + 2 * distance), "moved", other, code, site)
 
     def added(self, site: Site) -> Iterator[Edit]:
         near = self.near(site)
         if id(site.scope) not in self.additions:
-            costs = self.additions[id(site.scope)] = {}
+            priced = self.additions[id(site.scope)] = {}
             limit = max(most for other, most in self.limits.items() if other.scope is site.scope)
             for tree, cost in sorted(additions(near, limit), key=lambda option: -option[1]):
-                costs[self.shared(site, tree)] = cost
+                priced[self.shared(site, tree)] = cost
         for code, cost in self.additions[id(site.scope)].items():
             if cost <= self.limits[site]:
                 yield Edit(cost, "missing", site, code)
         if site is site.siblings[-1] and self.function.stars != NOTHING:
             answers = [*near.variables(self.function.stars), *near.answers()]
             for answer, cost in answers:
-                yield Edit(
-                    weights.UNCOMMON + cost, "missing", site, Code(site, f"return {answer};")
-                )
+                yield Edit(costs.UNCOMMON + cost, "missing", site, Code(site, f"return {answer};"))
         elif site is site.siblings[-1]:
-            yield Edit(weights.UNCOMMON, "missing", site, Code(site, "return;"))
+            yield Edit(costs.UNCOMMON, "missing", site, Code(site, "return;"))
 
     def doubled(self, site: Site) -> Iterator[Edit]:
         """A twin is best right after its statement, but may belong in a branch nearby."""
         after = site.siblings[site.siblings.index(site) + 1]
         places = [
-            (other, 0 if other is after else weights.NUDGE * (1 + distance) / 3)
+            (other, 0 if other is after else costs.NUDGE * (1 + distance) / 3)
             for other in self.limits
             if other.siblings and (distance := abs(other.place.line - site.place.line)) <= TWIN_MAX
         ]

@@ -13,7 +13,9 @@ from .program import NOTHING, Function, Program, Site
 
 # The names of the C library and of the lab's interfaces.
 REPORTING = re.compile(r"v?[fd]?printf|f?puts|f?putc(har)?|perror|fflush|assert|_?exit|abort")
-CHANGING = re.compile(r"(\w+_)?(s?brk|mem(cpy|move|set)|(un)?map|[mc]alloc|realloc|free)|str\w*cpy")
+CHANGING = re.compile(
+    r"(\w+_)?(s?brk|mem(cpy|move|set|_write)|(un)?map|[mc]alloc|realloc|free)|str\w*cpy"
+)
 CALLED_BY_DRIVER = re.compile(r"\w*(?i:malloc|free|init|realloc|calloc|aligned_alloc)")
 ASKED_BY_DRIVER = re.compile(r"mm_checkheap|mm_walk|validate_heap")
 

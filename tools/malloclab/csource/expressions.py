@@ -14,6 +14,7 @@ PREFIXES = {"!", "~", "-", "+", "*", "&", "++", "--"}
 TYPE_WORDS = {
     *"void char short int long unsigned signed float double bool _Bool struct union enum".split(),
     *"const volatile static extern register inline typedef FILE __typeof__ typeof".split(),
+    *"uint ulong ushort u_char u_short u_int u_long".split(),
 }
 NAME = re.compile(r"[A-Za-z_$][\w$]*")
 CLOSERS = {"(": ")", "[": "]", "{": "}"}

@@ -17,15 +17,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from .. import ROOT
+from .. import ROOT, MachineError
 from ..running.build import make_environment
 from ..heap.symbols import symbols_in
 from ..heap.tracer import Tracer
 from .edits import Code, Edit
 from .effects import Effects
-from ..diagnose.experiments.macros import Dials
+from .macros import Dials
 from .program import Function, Program, Site
-from .tokens import Token, Writer, active, read_tokens, with_region_marks
+from .tokens import Token, Writer, active, own_declarations, read_tokens, with_region_marks
 
 # Loops count as work even in macros, and in functions that have no sites. There is no site 0.
 # A loop that has sites is written `for mlab_plain (`, which is no call of the macro: an error in
@@ -42,6 +42,12 @@ COMPILE_ATTEMPTS = 7
 # that the original did not.
 SHARED_THUNKS = "__x86.get_pc_thunk.*"
 
+# What the compiler and the linker say, under LC_ALL=C, when the disk or the memory is full.
+MACHINE_TROUBLE = re.compile(
+    r"No space left on device|Disk quota exceeded|File too large|Cannot allocate memory"
+    r"|Resource temporarily unavailable|memory exhausted|Killed signal|signal 9|failed: Killed"
+)
+
 Built = tuple[Tracer, dict[Edit, int]]
 
 
@@ -50,7 +56,8 @@ def arguments_in(path: Path) -> list[str]:
 
 
 def run(command: Sequence[str | Path], text: str = "") -> subprocess.CompletedProcess[str]:
-    return subprocess.run(
+    """Runs a tool of the build. If it fails, the source is to blame, and not the machine."""
+    done = subprocess.run(
         command,
         cwd=ROOT,
         env=make_environment(),
@@ -58,6 +65,10 @@ def run(command: Sequence[str | Path], text: str = "") -> subprocess.CompletedPr
         capture_output=True,
         encoding="latin-1",
     )
+    complaint = MACHINE_TROUBLE.search(done.stderr) if done.returncode else None
+    if complaint or done.returncode < 0:
+        raise MachineError(f"{command[0]} failed: {complaint[0] if complaint else 'it was killed'}")
+    return done
 
 
 class EditedSource:
@@ -114,7 +125,7 @@ class EditedSource:
             "value": (f"__typeof__(((void)0, {site.lead}))", "mlab = (@);", ": ("),
             "effect": ("int", "@;", ": !((void)("),
         }[site.kind]
-        out.add(f"(mlab_at({site.number}) ? ({{ {kind} mlab = 0;")
+        out.add(f"(mlab_at({site.number}) ? ({{ {kind} mlab = {{0}};")
         self.switch(out, site, form)
         out.add(f"mlab; }}) {end}")
 
@@ -199,8 +210,9 @@ class Workshop:
         quoted = [ROOT / b for a, b in zip(self.command, self.command[1:]) if a == "-iquote"]
         tokens = read_tokens(self.chosen / "source.c", quoted)
         marked = with_region_marks(tokens) + "#ifdef __clang__\nmlab_clang\n#endif\n"
-        left = run([*self.command, "-E", "-P", "-x", "c", "-"], marked).stdout
-        self.program = Program(active(tokens, {*map(int, re.findall(r"mlab_region_(\d+)", left))}))
+        left = run([*self.command, "-E", "-dD", "-x", "c", "-"], marked).stdout
+        taken = {*map(int, re.findall(r"mlab_region_(\d+)", left))}
+        self.program = Program(active(tokens, taken), Program(own_declarations(left)))
         self.effects = Effects(self.program)
         gcc_flags = ["-ftrack-macro-expansion=0", "-fno-diagnostics-show-caret"]
         clang_flags = ["-ferror-limit=0", "-fno-caret-diagnostics"]
@@ -208,7 +220,7 @@ class Workshop:
 
     def for_source(self, tokens: Sequence[Token]) -> Workshop:
         other = copy.copy(self)
-        other.program, other.refused = Program(tokens), set()
+        other.program, other.refused = Program(tokens, self.program.headers), set()
         other.effects = Effects(other.program)
         return other
 
@@ -248,10 +260,15 @@ class Workshop:
         self.program.unread += [function.name for function in spoiled]
         return bool(numbers or spoiled)
 
+    def plain_command(self) -> list[str]:
+        """Without the hooks."""
+        return [word for word in self.command if not word.startswith(("-fsanitize", "-Xclang"))]
+
     def compile(self, edits: Sequence[Edit], folder: Path, traced: bool) -> dict[Edit, int] | None:
         """A compiler that finds errors stops early, so the first attempt costs little."""
-        untraced = [word for word in self.command if not word.startswith("-fsanitize")]
-        command = self.command if traced else [*untraced, "-g0", "-fno-asynchronous-unwind-tables"]
+        command = self.command
+        if not traced:
+            command = [*self.plain_command(), "-g0", "-fno-asynchronous-unwind-tables"]
         for _ in range(COMPILE_ATTEMPTS):
             edits = [edit for edit in edits if edit.code not in self.refused]
             source = EditedSource(self.program, edits)

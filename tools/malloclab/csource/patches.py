@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from .edits import Edit
-from ..diagnose.experiments.macros import Dials
+from .macros import Dials
 from .program import Program, Site
 from .tokens import Token, scan
 

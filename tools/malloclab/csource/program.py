@@ -66,7 +66,9 @@ class Function:
 
 
 class Program:
-    def __init__(self, tokens: Sequence[Token]) -> None:
+    def __init__(self, tokens: Sequence[Token], headers: Program | None = None) -> None:
+        """What `headers` declares is known, but is not edited."""
+        self.headers = headers
         self.tokens, self.words = tokens, [*(token.text for token in tokens), ""]
         self.types: dict[str, int] = {}  # typedefs' stars
         self.globals: dict[str, Variable] = {}
@@ -81,19 +83,26 @@ class Program:
         self.structs: list[list[str]] = []
         self.functions: list[Function] = []
         self.site_count = 0
+        if headers:
+            self.take_declarations(headers)
         at = 0
         try:
             while at < len(tokens):
                 at = self.read_top(at)
         except (Unreadable, IndexError):
-            self.unread_from = tokens[
-                min(at, len(tokens) - 1)
-            ]  # what was read so far can still be edited
+            self.unread_from = tokens[min(at, len(tokens) - 1)]  # the rest can still be edited
         for macro, (parameters, body) in self.macros.items():
             self.give_type(macro, parameters, body)
 
-    def text(self, start: int, end: int) -> str:
-        return " ".join(self.words[start:end])
+    def take_declarations(self, headers: Program) -> None:
+        """They come before all tokens, at -1."""
+        for table in ("types", "fields", "macros", "macro_words", "pasting"):
+            getattr(self, table).update(getattr(headers, table))
+        for table in ("globals", "constants", "routines"):
+            for name, known in getattr(headers, table).items():
+                getattr(self, table)[name] = known._replace(at=-1)
+        self.structs += headers.structs
+        self.unread += [function.name for function in headers.functions]
 
     def value_of(self, node: Node, depth: int = 0) -> int | None:
         """Of a sum or a product of numbers, and of macros for such."""

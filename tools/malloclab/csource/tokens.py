@@ -2,49 +2,17 @@
 
 from __future__ import annotations
 
-import ast
 import os
 import re
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from .. import ROOT
+from ..running.tokens import Token as Token
+from ..running.tokens import scan as scan
 
-TOKEN = re.compile(
-    r"""(?P<directive>\#(?:/\*.*?\*/|\\\r?\n|"(?:\\.|[^"\\\n])*"|//[^\n]*|[^\n])*)
-    | (?P<blank>/\*.*?\*/ | //(?:\\\r?\n|[^\n])* | \\\r?\n | \s+)
-    | "(?:\\.|[^"\\\n])*" | '(?:\\.|[^'\\\n])+' | \.?\d(?:[eEpP][-+]|[\w.])* | [\w$]+
-    | <<= | >>= | \.\.\. | -> | \+\+ | -- | << | >> | && | \|\| | [-+*/%&|^<>=!]= | .""",
-    re.VERBOSE | re.DOTALL,
-)
 CONDITIONAL = re.compile(r"#\s*(if|ifdef|ifndef|elif|else|endif)\b")
 LAB_HEADERS = ("mm.h", "memlib.h", "config.h")
-
-
-class Token(NamedTuple):
-    text: str  # a directive is one token
-    file: str
-    line: int
-    gap: bool  # there is space before it
-
-    @property
-    def is_directive(self) -> bool:
-        return self.text[0] == "#"
-
-
-def scan(text: str, file: str, line: int = 1) -> Iterator[Token]:
-    gap = True
-    for found in TOKEN.finditer(text):
-        moved = found.lastgroup == "directive" and re.match(r'#\s*line (\d+) (".*")', found[0])
-        if moved:
-            name = os.fsdecode(ast.literal_eval(moved[2]).encode("latin-1"))
-            line, file = int(moved[1]) - 1, os.path.normpath(ROOT / name)
-            continue
-        if found.lastgroup != "blank":
-            yield Token(found[0], file, line, gap)
-        gap = found.lastgroup == "blank"
-        line += found[0].count("\n")
 
 
 def read_tokens(path: Path, folders: Sequence[Path], seen: set[Path] | None = None) -> list[Token]:
@@ -109,6 +77,17 @@ def with_region_marks(tokens: Sequence[Token]) -> str:
             if CONDITIONAL.match(token.text):
                 lines.append(f"mlab_region_{index}")
     return "\n".join(lines) + "\n"
+
+
+def own_declarations(preprocessed: str) -> list[Token]:
+    """From the author's headers that read_tokens leaves to the compiler, such as their own mm.h."""
+    _, *parts = re.split(r'(?m)^# \d+ "(.*)"(.*)\n', preprocessed)
+    tokens: list[Token] = []
+    for file, flags, text in zip(parts[::3], parts[1::3], parts[2::3]):
+        is_system = "3" in flags
+        if os.path.isabs(file) and not is_system and not Path(file).is_relative_to(ROOT):
+            tokens += scan(text, file)
+    return tokens
 
 
 def active(tokens: Sequence[Token], marks: Container[int]) -> list[Token]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from difflib import SequenceMatcher
 from functools import lru_cache
 
-from ..diagnose import weights
+from . import costs
 from .effects import Effects
 from .expressions import Node, grouped, literal, name
 from .program import NOTHING, NUMBER, UNKNOWN, Function, Routine, Scope, Site, Variable
@@ -30,7 +30,7 @@ def likeness(one: str, other: str) -> float:
 
 def alike(one: str, other: str) -> float:
     """The discount for that."""
-    return weights.ALIKE_NAMES * likeness(one, other)
+    return costs.ALIKE_NAMES * likeness(one, other)
 
 
 class Vocabulary:
@@ -170,11 +170,11 @@ class Surroundings:
 
     def rarity(self, text: str) -> float:
         """A discount for a name that nothing uses: it may be what the mistake left out."""
-        return -weights.UNUSED_NAME if text in self.idle or not self.words.uses[text] else 0.0
+        return -costs.UNUSED_NAME if text in self.idle or not self.words.uses[text] else 0.0
 
     def variables(self, stars: int) -> Iterator[tuple[Node, float]]:
         """Those of this sort, each with a cost."""
-        for group, cost in ((self.scope.values(), 0.0), (self.globals, weights.LIKELIEST)):
+        for group, cost in ((self.scope.values(), 0.0), (self.globals, costs.LIKELIEST)):
             for variable in group:
                 if same_sort(variable.stars, stars) and not (variable.fixed and variable.stars):
                     yield name(variable.name), cost + self.rarity(variable.name)
@@ -218,7 +218,7 @@ class Surroundings:
         for site in self.function.sites:
             if site.lead == "return" and site.tree:
                 if all(local in self.scope for local in locals_of(site.tree, site.scope)):
-                    yield site.tree, -weights.NUDGE
+                    yield site.tree, -costs.NUDGE
 
     def knows(self, tree: Node) -> bool:
         """Whether all that it names is declared above this function."""
@@ -230,4 +230,4 @@ class Surroundings:
 
     def familiar(self, node: Node) -> float:
         """A discount."""
-        return weights.FAMILIAR_SHAPE * (self.words.shape(node, self.scope) in self.words.shapes)
+        return costs.FAMILIAR_SHAPE * (self.words.shape(node, self.scope) in self.words.shapes)

@@ -29,8 +29,8 @@ def warnings(
     """The compiler's, in the functions that ran if those are known."""
     command = [
         word
-        for word in workshop.command
-        if word not in ("-w", "-O0") and not word.startswith(("-fsanitize", "-ftrivial"))
+        for word in workshop.plain_command()
+        if word not in ("-w", "-O0") and not word.startswith("-ftrivial")
     ]
     said = run(
         [*command, *flags, "-g0", "-S", "-o", os.devnull, workshop.chosen / "source.c"]

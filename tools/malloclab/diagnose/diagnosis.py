@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import tempfile
-import time
 import traceback
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +13,9 @@ from itertools import chain
 from pathlib import Path
 
 from .. import LabError
-from ..running.build import build_or_explain, cache_folder
+from ..running.build import build_or_explain
+from ..running.cache import cache_folder
+from ..running.clock import awake_time
 from ..running.driver import Json
 from ..running.hints import passing_variant, variant_line
 from ..running.spec import Spec, traces_for
@@ -335,7 +336,7 @@ def diagnose(
         survey, judge = Survey(tracer, scratch, closing), Judge(mdriver, options, scratch)
         investigation = Investigation(survey, judge, settings["traces"], bool(named), budget)
         case = investigation.find_case()
-        budget.deadline = time.monotonic() + max(WALL_CLOCK_FACTOR * seconds, WALL_CLOCK_LEAST)
+        budget.deadline = awake_time() + max(WALL_CLOCK_FACTOR * seconds, WALL_CLOCK_LEAST)
         if case:
             found = explain_case(spec, investigation, case)
         else:

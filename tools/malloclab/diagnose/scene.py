@@ -85,7 +85,7 @@ def new_violations(recording: Recording, layout: Layout) -> Iterator[tuple[Step,
 def broken_rule(recording: Recording, layout: Layout) -> Scene | None:
     """An oddity is most likely the cause if the allocator goes on to read the word."""
     unread = None
-    for step, heap, (rule, address, word, what, others) in new_violations(recording, layout):
+    for step, heap, (rule, address, word, what, others, *_) in new_violations(recording, layout):
         scene = Scene(step.index, address, what, own_writer(heap, address), rule, word, others)
         words = (address, *others) if rule in ("size", "unlisted") else (address,)
         if rule in SIZE_RULES or any(is_read_later(recording, step.index, w) for w in words):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 
 from ..base.text import visible
@@ -11,26 +10,12 @@ from .blame import Suspect
 from .cautions import Caution
 from .diagnosis import Diagnosis
 from ..views.drawing import drawing
-from ..heap.recording import INIT, Machine, Step, is_refused
+from ..heap.recording import INIT, Step, call_text, is_refused
 from .verdict import trace_text
 from ..views.terminal import paragraph, source_line
 
 STEPS_SHOWN = 16
 LEVEL_WORDS = {"confirmed": "confirmed", "likely": "likely", "guess": "a guess"}
-
-
-def call_text(step: Step, machine: Machine) -> str:
-    if step.request is INIT:
-        return "mm_init again, on an emptied heap" if step.index else "mm_init"
-    kind, _, size, extra = step.request
-    old = machine.name(step.argument)
-    return {
-        "a": f"malloc({size})",
-        "f": f"free({old})",
-        "r": f"realloc({old}, {size})",
-        "c": f"calloc({extra}, {size})",
-        "m": f"aligned_alloc({extra}, {size})",
-    }[kind]
 
 
 def trace_lines(found: Diagnosis) -> Iterator[str]:
@@ -66,7 +51,7 @@ def is_early(found: Diagnosis, step: Step) -> bool:
 def verdict_line(label: str, error: Json | None) -> str:
     if error is None:
         return f"{label} is sound: the driver found no fault."
-    first = re.sub(r" \(line \d+\)|line \d+, ", "", error["message"].splitlines()[0])
+    first = error["headline"]
     return f"{label} is broken ({error['kind'].replace('_', ' ')}): {first}"
 
 

@@ -143,7 +143,7 @@ def error_in(report: Json) -> Json | None:
 
 def is_slow(error: Json) -> bool:
     """It was making progress when the limit on its time ran out."""
-    return bool(error["kind"] == "timeout" and "time limit" in error["message"])
+    return bool(error["cause_kind"] == "time_limit")
 
 
 def shrunk(requests: Trace, test: Test) -> Trace:

@@ -6,12 +6,13 @@ import enum
 import struct
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 from ..traces.trace import Request
 from .symbols import Stack, Static
+from .variables import VariableTypes
 
 INIT = Request("i", -1)  # stands for a call of mm_init on an empty heap
 
@@ -87,6 +88,7 @@ class Machine:
     pointer_size: int
     alignment: int
     statics: tuple[Static, ...]
+    types: VariableTypes = field(compare=False)
 
     def in_heap(self, address: int) -> bool:
         return 0 <= address - self.heap_start < self.heap_span
@@ -96,17 +98,20 @@ class Machine:
 
     def value(self, word: int) -> str:
         """A pointer by its name, and anything else as a number."""
-        return self.name(word) if self.in_heap(word) or self.static_at(word) else f"{word:#x}"
+        if static := self.static_at(word):
+            offset = word - static.address
+            return "&" + self.types.name(static.name, static.size, offset, outermost=True)
+        return self.name(word) if self.in_heap(word) else f"{word:#x}"
 
     def name(self, address: int) -> str:
-        """Such as heap+0x58, free_list, lists+16 or NULL."""
+        """Such as heap+0x58, free_list, lists[2] or NULL."""
         offset = address - self.heap_start
         if -(1 << 20) <= offset < self.heap_span:
             return f"heap{offset:+#x}"
         static = self.static_at(address)
         if static is None:
             return f"{address:#x}" if address else "NULL"
-        return static.name + (f"+{address - static.address}" if address > static.address else "")
+        return self.types.name(static.name, static.size, address - static.address)
 
 
 @dataclass
@@ -132,6 +137,20 @@ class Step:
     @property
     def loads(self) -> list[Event]:
         return [event for event in self.events if event.kind == Kind.LOAD]
+
+
+def call_text(step: Step, machine: Machine) -> str:
+    if step.request is INIT:
+        return "mm_init again, on an emptied heap" if step.index else "mm_init"
+    kind, _, size, extra = step.request
+    old = machine.name(step.argument)
+    return {
+        "a": f"malloc({size})",
+        "f": f"free({old})",
+        "r": f"realloc({old}, {size})",
+        "c": f"calloc({extra}, {size})",
+        "m": f"aligned_alloc({extra}, {size})",
+    }[kind]
 
 
 class Log(NamedTuple):

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import dataclasses
 import enum
 import struct
 import subprocess
+import sys
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from .. import LabError
+from .. import LabError, MachineError
 from ..running import processes
-from ..running.build import build
+from ..running.build import CompileError, build
 from ..running.machine import command_for
 from ..running.spec import Spec
 from ..traces.trace import NULL_ID, Request
 from .recording import EVENT, INIT, PLAIN, Filling, Log, Machine, Recording
 from .symbols import Stack, find_places, find_statics, ranges_of
+from .variables import VariableTypes
 
 ENDS = (
     "passed init_failed out_of_memory misaligned outside_heap overlap payload_corrupted "
@@ -36,6 +39,8 @@ REQUEST_WORK_FOR_EACH_REQUEST = 100
 
 # A run is cut short after this much: about two seconds.
 RUN_WORK = 200_000_000
+
+ADDR_NO_RANDOMIZE = 0x40000
 
 
 class Watch(enum.IntFlag):
@@ -70,6 +75,15 @@ class Run(NamedTuple):
         return max(self.scene or 0, 1) if self.failed or self.scene is not None else self.length
 
 
+class Correction(NamedTuple):
+    """A store that the tracer makes in the running heap, just before the event of this order."""
+
+    order: int
+    address: int
+    size: int
+    value: int
+
+
 class Trial(NamedTuple):
     """How the allocator did on some runs with one edit."""
 
@@ -82,14 +96,29 @@ class Trial(NamedTuple):
 
 
 def build_tracer(spec: Spec) -> Path:
-    """The tracer's hooks take the place of a sanitizer's."""
-    knobs = tuple(knob for knob in spec.knobs if knob[0] != "SANITIZE")
-    return build(dataclasses.replace(spec, knobs=knobs), "build/traced/tracer")
+    """Raises CompileError only if the allocator does not build for the driver either."""
+    if sys.platform != "linux":
+        raise LabError("watching an allocator's loads and stores needs Linux; try a container")
+    knobs = tuple(knob for knob in spec.knobs if knob[0] != "SANITIZE")  # our hooks replace it
+    spec = dataclasses.replace(spec, knobs=knobs)
+    try:
+        return build(spec, "build/traced/tracer")
+    except CompileError as error:
+        build(spec)
+        raise MachineError(
+            f"mlab cannot build its tracer with this compiler, though {spec.label} itself builds "
+            f"(try CC=gcc): {error.cause}"
+        ) from None
 
 
-def start(command: Sequence[str]) -> subprocess.Popen[bytes]:
-    whole = [*command_for(Path(command[0])), *command[1:]]
-    return processes.start(whole, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+def fix_addresses() -> None:
+    """Asks Linux to load the programs that we start at the same addresses every time.
+
+    A wild pointer then hits the same thing in every run. Docker refuses the call, and only that
+    is lost: every address that we use comes from the running tracer.
+    """
+    personality = ctypes.CDLL(None).personality
+    personality(personality(0xFFFFFFFF) | ADDR_NO_RANDOMIZE)
 
 
 def encode(orders: Iterable[Request], watches: Iterable[int], filling: Filling) -> array[int]:
@@ -105,16 +134,21 @@ def encode(orders: Iterable[Request], watches: Iterable[int], filling: Filling) 
 class Tracer:
     """One traced allocator, ready to run traces. Use it in a `with` statement."""
 
-    def __init__(self, program: Path, heap_limit: int = 0) -> None:
-        """`program` is from build_tracer. A `heap_limit` of 0 is the driver's default."""
+    def __init__(self, program: Path, heap_limit: int = 0, files: Sequence[int] = ()) -> None:
+        """`program` is from build_tracer. A `heap_limit` of 0 is the driver's default. The program
+        inherits the open `files`."""
         self.program, self.heap_limit = program, heap_limit
         anchor, statics = find_statics(program, program.with_name("allocator.o"))
         ranges = [str(n) for at, size in ranges_of(statics) for n in (at - anchor, size)]
-        self.process = start([str(program), str(heap_limit), *ranges])
+        command = [*command_for(program), str(heap_limit), *ranges]
+        fix_addresses()
+        pipe = subprocess.PIPE
+        self.process = processes.start(command, stdin=pipe, stdout=pipe, pass_fds=files)
         loaded, start_at, span, pointer, alignment = struct.unpack("=5Q", self.read(40))
         self.slide = loaded - anchor
         moved = tuple(static._replace(address=static.address + self.slide) for static in statics)
-        self.machine = Machine(start_at, span, pointer, alignment, moved)
+        types = VariableTypes(program.with_name("allocator.o").read_bytes())
+        self.machine = Machine(start_at, span, pointer, alignment, moved, types)
         self.frames: list[tuple[int, int]] = [(0, 0)]  # each stack's caller and return address
         self.known_stacks: list[Stack] = [()]
         self.places: dict[int, Stack] = {}
@@ -136,7 +170,7 @@ class Tracer:
         assert self.process.stdout
         data = self.process.stdout.read(size)
         if len(data) < size:
-            raise LabError("the tracer ended without an answer; the system may be out of memory")
+            raise MachineError("the tracer was stopped; the system may be out of memory")
         return data
 
     def send(self, *parts: array[int]) -> None:
@@ -164,6 +198,7 @@ class Tracer:
         twice: bool = False,
         work: int = RUN_WORK,
         filling: Filling = PLAIN,
+        corrections: Sequence[Correction] = (),
     ) -> Recording:
         """Runs mm_init and the requests in a new process, until one fails or the work is spent.
 
@@ -179,8 +214,8 @@ class Tracer:
         orders = [INIT, *requests] * (1 + twice)
         watches += [int(watch), *watches[1:]] * twice
         limit = self.request_work + REQUEST_WORK_FOR_EACH_REQUEST * len(requests)
-        command = array("Q", [len(orders), 0, limit, work, 0, self.edit])
-        self.send(command, encode(orders, watches, filling))
+        command = array("Q", [len(orders), len(corrections), 0, limit, work, 0, self.edit])
+        self.send(command, encode(orders, watches, filling), *(array("Q", c) for c in corrections))
 
         end, address, stack, steps, events, data, stacks = struct.unpack("=7Q", self.read(56))
         parts = self.read(40 * steps), self.read(EVENT.size * events), self.read(data)
@@ -204,7 +239,7 @@ class Tracer:
             trace = [INIT, *run.requests] * (1 + run.twice)
             trace.append(Request(".", NULL_ID, run.sound_steps))
             orders += encode(trace, [int(self.always)] * len(trace), run.filling)
-        command = array("Q", [len(orders) // 5, len(edits), work, RUN_WORK, patience, 0])
+        command = array("Q", [len(orders) // 5, 0, len(edits), work, RUN_WORK, patience, 0])
         self.send(command, orders, array("Q", edits))
         form = struct.Struct(f"=3Q{REACHED_BITS // 8}s{3 * len(runs)}Q")
         rows = list(form.iter_unpack(self.read(form.size * len(edits))))

@@ -6,11 +6,11 @@ import os
 import textwrap
 from pathlib import Path
 
+from ..base.encoding import to_text
 from ..base.text import visible
-from ..running.sources import decoded
 from ..heap.symbols import Place
 
-WIDTH = 96
+WIDTH = 80
 
 
 def paragraph(text: str, indent: str = "") -> list[str]:
@@ -23,8 +23,9 @@ def source_line(place: Place) -> list[str]:
     relative = os.path.relpath(place.file)
     name = place.file if relative.startswith("..") else relative
     try:
-        code = decoded(Path(place.file).read_bytes()).split("\n")[place.line - 1]
+        code = to_text(Path(place.file).read_bytes()).split("\n")[place.line - 1]
     except (OSError, IndexError):
         code = ""
     text = visible(code.expandtabs().strip()[: 2 * WIDTH])
-    return [visible(f"{name}:{place.line}, in {place.function}"), *[f"    {text}"] * bool(text)]
+    where = visible(f"{name}:{place.line}: in {place.function}")  # editors make a link of this
+    return [where, f"    {text}"] if text else [where]

@@ -3,13 +3,15 @@
  *
  * With -fsanitize=thread the compiler puts a call before every load and store, and at each end of
  * a function; with -fsanitize-coverage, one after every branch; with -fsanitize=bounds, one for
- * an index beyond its array. We link these in place of the sanitizers' libraries. renames.h sends the rest here.
+ * an index beyond its array. We link these in place of the sanitizers' libraries. renames.h sends
+ * the rest here.
  */
 #include <stdlib.h>
 #include <string.h>
 
 #include "log.h"
 #include "memlib.h"
+#include "memlib/control.h"
 
 #define CALLER __builtin_return_address(0)
 
@@ -135,12 +137,48 @@ void *traced_memset(void *to, int byte, size_t size)
     return set(to, byte, size, CALLER);
 }
 
-void *traced_sbrk(intptr_t increment)
+/* mem_read and mem_write are a load and a store of the line that calls them. */
+uint64_t traced_read(const void *address, size_t length)
+{
+    uint64_t value = 0;
+    length = length < sizeof value ? length : sizeof value;
+    log_access(EVENT_LOAD, address, length, CALLER);
+    memcpy(&value, address, length);
+    return value;
+}
+
+void traced_write(void *address, uint64_t value, size_t length)
+{
+    length = length < sizeof value ? length : sizeof value;
+    log_access(EVENT_STORE, address, length, CALLER);
+    memcpy(address, &value, length);
+    log_settle();
+}
+
+static void *move_break(intptr_t increment, const void *code)
 {
     log_settle();
     void *start = mem_sbrk(increment);
-    log_call(EVENT_SBRK, start, increment, CALLER);
+    log_call(EVENT_SBRK, start, increment, code);
     return start;
+}
+
+void *traced_sbrk(intptr_t increment)
+{
+    return move_break(increment, CALLER);
+}
+
+void *traced_unix_sbrk(intptr_t increment)
+{
+    mem_promise_zeros();
+    return move_break(increment, CALLER);
+}
+
+intptr_t traced_unix_brk(void *end)
+{
+    mem_promise_zeros();
+    uintptr_t now = (uintptr_t)mem_heap_lo() + mem_heapsize();
+    return move_break((intptr_t)((uintptr_t)end - now), CALLER) == (void *)-1 ? -1 : 0;
 }
 
 void *traced_map(size_t size)

@@ -4,6 +4,7 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 
 #include "memlib.h"
 #include "memlib/control.h"
@@ -118,6 +119,20 @@ void log_settle(void)
         keep_bytes(store);
 }
 
+void log_correct(void)
+{
+    while (tracing.corrections != tracing.corrections_end &&
+           tracing.corrections->event <= tracing.log->outcome.event_count) {
+        const Correction *due = tracing.corrections++;
+        void *word = (void *)(uintptr_t)due->address;
+        log_settle();
+        Event *store = add(EVENT_STORE, 0, word, due->size);
+        store->old = value_at(due->address, due->size);
+        store->value = due->value;
+        memcpy(word, &due->value, (size_t)due->size);
+    }
+}
+
 void log_range(EventKind kind, const void *start, size_t size)
 {
     Event *event = add(kind, 0, start, size);
@@ -173,6 +188,7 @@ static Event *note(EventKind kind, const void *address, size_t size, const void 
     spend(code);
     if (is_local(address))
         return NULL;
+    log_correct();
     uint32_t stack = stack_on(current_calls(), code);
     tracing.accesses++;
     tracing.log->accesses[stack]++;
@@ -245,8 +261,24 @@ void stop(End end, const void *address)
     siglongjmp(tracing.escape, 1);
 }
 
+static sigset_t continued; /* SIGCONT, which is blocked so that it stays pending after a pause */
+
+/* Whether the allocator has slept since the last look. Ctrl-Z and a busy machine do not count. */
+static bool has_slept(void)
+{
+    static long sleeps;
+    struct rusage usage;
+    getrusage(RUSAGE_SELF, &usage);
+    bool was_paused = sigtimedwait(&continued, NULL, &(struct timespec){0}) > 0;
+    bool slept = usage.ru_nvcsw > sleeps && !was_paused;
+    sleeps = usage.ru_nvcsw;
+    return slept;
+}
+
 static void on_signal(int number)
 {
+    if (number == SIGALRM && !has_slept())
+        return;
     if (number == SIGALRM)
         tracing.log->has_waited = true;
     bool too_long = number == SIGALRM || number == SIGVTALRM;
@@ -258,6 +290,9 @@ void stop_on_signals(void)
     static char spare_stack[1 << 16];
     static const int fatal[] = {SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGALRM, SIGVTALRM};
     struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_ONSTACK | SA_NODEFER};
+    sigemptyset(&continued);
+    sigaddset(&continued, SIGCONT);
+    sigprocmask(SIG_BLOCK, &continued, NULL);
     sigaltstack(&(stack_t){.ss_sp = spare_stack, .ss_size = sizeof spare_stack}, NULL);
     for (size_t i = 0; i < sizeof fatal / sizeof *fatal; i++)
         sigaction(fatal[i], &action, NULL);

@@ -31,9 +31,10 @@ typedef struct {
     Log *log;
     Range statics[STATICS_MAX]; /* the allocator's variables */
     size_t static_count;
-    uint64_t watch;     /* of the order that is running */
-    uint64_t work_left; /* for that order */
-    uint64_t accesses;  /* that it has made */
+    uint64_t watch;                                  /* of the order that is running */
+    uint64_t work_left;                              /* for that order */
+    uint64_t accesses;                               /* that it has made */
+    const Correction *corrections, *corrections_end; /* those that are still to be made */
     sigjmp_buf escape;
     bool can_escape; /* only once in a run: the allocator may have ruined the stack there too */
 } Tracing;
@@ -50,6 +51,9 @@ void log_begin_order(uint64_t watch, uint64_t work);
 
 /* Completes the last store, whose value was not yet known when its hook ran. */
 void log_settle(void);
+
+/* Makes the corrections that are due. Each is logged as a store with an empty stack. */
+void log_correct(void);
 
 /* Records what a range holds now. */
 void log_range(EventKind kind, const void *start, size_t size);

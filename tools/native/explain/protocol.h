@@ -27,9 +27,14 @@ typedef struct {
     uint64_t kind, slot, size, extra, watch;
 } Order;
 
-/* Followed by the orders, and then by the edits' numbers. With no edits, the run is recorded. */
+/* A store that the tracer makes for the allocator, as soon as the log holds `event` events. */
 typedef struct {
-    uint64_t order_count, edit_count;
+    uint64_t event, address, size, value;
+} Correction;
+
+/* Followed by the orders, the corrections and the edits' numbers. With no edits, it is recorded. */
+typedef struct {
+    uint64_t order_count, correction_count, edit_count;
     uint64_t order_work, total_work; /* more loads, stores and branches than this end the run */
     uint64_t patience;               /* an edit is given up after this many traces have failed */
     uint64_t edit;                   /* the one in force in a recorded run, or 0 */

@@ -7,6 +7,8 @@
 #pragma redefine_extname memset traced_memset
 #pragma redefine_extname mem_memset traced_memset
 #pragma redefine_extname mem_sbrk traced_sbrk
+#pragma redefine_extname mem_unix_sbrk traced_unix_sbrk
+#pragma redefine_extname mem_unix_brk traced_unix_brk
 #pragma redefine_extname mem_map traced_map
 #pragma redefine_extname mem_unmap traced_unmap
 #pragma redefine_extname exit traced_exit
@@ -19,7 +21,11 @@
 #pragma redefine_extname free traced_free
 #endif
 
-/* With this macro, these names may be the allocator's own. */
+/* With these macros, the names may be the allocator's own. */
+#ifndef MM_COMPAT_OWN_PROBES
+#pragma redefine_extname mem_read traced_read
+#pragma redefine_extname mem_write traced_write
+#endif
 #ifndef MM_COMPAT_FEW_NAMES
 #pragma redefine_extname mm_memcpy traced_memmove
 #pragma redefine_extname mm_memset traced_memset

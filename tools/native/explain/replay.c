@@ -100,6 +100,7 @@ static void *call_allocator(const Order *order, uint64_t size, Payload old)
     void *answer = serve_request(&allocator.calls, &request, &detail, old.start);
     mem_refuse_growth(false);
     log_settle();
+    log_correct();
     return answer;
 }
 
@@ -188,6 +189,7 @@ static void run_orders(const Order *orders, size_t count, const Command *limits,
             if (!allocator.calls.init())
                 stop(END_INIT_FAILED, NULL);
             log_settle();
+            log_correct();
         } else {
             serve(order, op++, step);
         }
@@ -201,7 +203,8 @@ static void run_orders(const Order *orders, size_t count, const Command *limits,
 static void set_timer(int which, double seconds)
 {
     long micros = (long)(seconds * 1e6);
-    setitimer(which, &(struct itimerval){.it_value = {micros / 1000000, micros % 1000000}}, NULL);
+    struct timeval period = {micros / 1000000, micros % 1000000};
+    setitimer(which, &(struct itimerval){period, period}, NULL);
 }
 
 End replay(const Order *orders, size_t count, const Command *limits, Step *steps)

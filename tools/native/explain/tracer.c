@@ -7,6 +7,7 @@
  * processes, so it may crash, exit or write anywhere. Offsets count from the variable `tracing`.
  */
 #include <fcntl.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -50,12 +51,15 @@ static bool in_child(const Command *command)
     if (child < 0)
         exit(EXIT_FAILURE);
     if (child > 0) {
-        waitpid(child, NULL, 0);
+        int status = 0;
+        waitpid(child, &status, 0);
+        if (WIFSIGNALED(status) && WTERMSIG(status) == SIGKILL)
+            exit(EXIT_FAILURE); /* the system ended it, so the run says nothing of the allocator */
         return false;
     }
     close(fileno(commands));
     close(fileno(answers));
-    setrlimit(RLIMIT_CPU, &(struct rlimit){CPU_SECONDS_MAX, CPU_SECONDS_MAX});
+    setrlimit(RLIMIT_CPU, &(struct rlimit){CPU_SECONDS_MAX, CPU_SECONDS_MAX + 1});
     stop_on_signals();
     if (!replay_prepare((size_t)command->order_count))
         _exit(EXIT_FAILURE);
@@ -157,6 +161,9 @@ int main(int argc, char **argv)
     while (fflush(answers) == 0) {
         Command *command = receive(1, sizeof *command);
         Order *orders = receive(command->order_count, sizeof *orders);
+        Correction *corrections = receive(command->correction_count, sizeof *corrections);
+        tracing.corrections = corrections;
+        tracing.corrections_end = corrections + command->correction_count;
         size_t step_bytes = ((size_t)command->order_count + 1) * sizeof(Step);
         Step *steps = must_have(table_new(step_bytes, true));
         if (command->edit_count == 0)
@@ -164,6 +171,7 @@ int main(int argc, char **argv)
         else
             experiment(command, orders, steps);
         table_free(steps, step_bytes);
+        free(corrections);
         free(orders);
         free(command);
     }

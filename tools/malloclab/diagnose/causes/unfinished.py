@@ -119,7 +119,7 @@ def unnoticed_refusal(facts: Facts) -> Cause | None:
 
 def long_trace_cause(error: Json) -> str:
     """For a failure that needs a long trace."""
-    if error["kind"] == "timeout" and "time limit" in error["message"]:
+    if error["cause_kind"] == "time_limit":
         return "It is too slow for the course's limit on a trace's time. No one line need be wrong."
     if error["kind"] != "out_of_memory":
         return ""

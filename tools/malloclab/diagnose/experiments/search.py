@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import time
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
 
+from ...running.clock import awake_time
 from .. import weights
 from ..blame import Suspect
 from ...heap.probes import kinds_in
@@ -17,7 +17,7 @@ from ...heap.tracer import Run, Tracer, Trial, Watch
 from ...csource.edits import Code, Edit, Editor
 from .evidence import Mend, Yardstick, working_statements
 from ...csource.harness import Workshop
-from .macros import macro_edits
+from ...csource.macros import macro_edits
 from ...csource.program import Site
 from .ranking import closeness, cost
 from ...csource.vocabulary import Vocabulary
@@ -50,7 +50,7 @@ class Budget:
 
     @property
     def is_late(self) -> bool:
-        return time.monotonic() > self.deadline
+        return awake_time() > self.deadline
 
     @property
     def is_spent(self) -> bool:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Iterator
 
-from .. import weights
-from ...heap.symbols import Place
-from ...csource.edits import Code, Edit
-from ...csource.expressions import Node
-from ...csource.program import NUMBER, Program, Site
-from ...csource.tokens import Token
+from . import costs
+from ..heap.symbols import Place
+from .edits import Code, Edit
+from .expressions import Node
+from .program import NUMBER, Program, Site
+from .tokens import Token
 
 VALUES = (0, 1, 2, 3, 4, 7, 8, 12, 15, 16, 24, 32, 48, 64, -4, -8, -16)
 
@@ -60,7 +60,7 @@ class Dials:
         fixed = must_be_constant(program)
         for macro, (parameters, body) in program.macros.items():
             known = program.routines.get(macro) or program.constants.get(macro)
-            if known and macro not in fixed and tokens[known.at].is_directive:
+            if known and known.at >= 0 and macro not in fixed and tokens[known.at].is_directive:
                 token = tokens[known.at]
                 dialled = self.dial(body, Place(token.file, token.line, macro), parameters)
                 listed = f"({', '.join(parameters)})" * (macro in program.routines)
@@ -81,5 +81,5 @@ def macro_edits(program: Program) -> Iterator[Edit]:
     for site, old in dials.sites:
         for value in VALUES:
             yield Edit(
-                weights.RAREST + weights.COMMON, "value", site, Code(site, str(value)), None, old
+                costs.RAREST + costs.COMMON, "value", site, Code(site, str(value)), None, old
             )
