@@ -18,7 +18,7 @@ from pathlib import Path
 from ..base import arguments, writing
 from ..base.files import write_file
 from ..base.text import note, status
-from ..heap.tracer import fix_addresses as fix_addresses
+from ..heap.tracer import fix_addresses as fix_addresses  # noqa: F401
 from ..running.spec import single, traces_for
 
 USUAL_SECONDS = 15
@@ -38,6 +38,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "-D", dest="checks", action="store_true", help="call your checker, as mdriver -D does"
     )
     parser.add_argument("--no-source", action="store_true", help="leave your code out of the page")
+    parser.add_argument(
+        "--all-advice",
+        action="store_true",
+        help="show every piece of advice, and tables of where the points go",
+    )
     only = parser.add_mutually_exclusive_group()
     only.add_argument("--no-advice", action="store_true", help="stop once it is found sound")
     only.add_argument("--advice-only", action="store_true", help="take it for sound, unchecked")
@@ -70,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
     if not answer["error"] and not args.no_advice:
         report = advise(spec, traces, options, effort=args.time / USUAL_SECONDS)
         answer.update(report.as_json())
-        advice = report.text()
+        advice = report.text(in_full=args.all_advice)
     text = as_text(spec.label, found, advice)
     try:
         print(json.dumps({**answer, "text": text}, indent=1) if args.json else text)

@@ -10,7 +10,8 @@ from .blame import Suspect
 from .cautions import Caution
 from .diagnosis import Diagnosis
 from ..views.drawing import drawing
-from ..heap.recording import INIT, Step, call_text, is_refused
+from ..heap.recording import INIT, Step, is_refused
+from ..heap.recording import call_text as call_text
 from .verdict import trace_text
 from ..views.terminal import paragraph, source_line
 
