@@ -21,7 +21,7 @@ BLOCK_ROW = re.compile(r"(\d+),(\d+),(\d+),(used|free|gone|break)\n")
 OUTLINE_POINTS = 1500
 
 
-class Step(NamedTuple):
+class TimelineRow(NamedTuple):
     k: int
     op: str
     id: int
@@ -32,8 +32,15 @@ class Step(NamedTuple):
     utilization: float
     line: int
 
+    @property
+    def places_payload(self) -> bool:
+        return self.op != "f" and self.offset != NOWHERE and self.size > 0
 
-class Change(NamedTuple):
+
+Step = TimelineRow
+
+
+class BlockChange(NamedTuple):
     offset: int
     size: int
     state: str  # used, free or gone
@@ -44,13 +51,13 @@ class Walk(NamedTuple):
 
     k: int
     break_at: int
-    changes: list[Change]
+    changes: list[BlockChange]
 
 
-def parse_step(row: str) -> Step:
+def parse_step(row: str) -> TimelineRow:
     k, op, block, size, offset, payload, heap, share, line = row.split(",")
     place = int(offset) if offset else NOWHERE
-    return Step(
+    return TimelineRow(
         int(k), op, int(block), int(size), place, int(payload), int(heap), float(share), int(line)
     )
 
@@ -67,14 +74,12 @@ class Replay:
     result: Json
     folder: Path
 
-    def steps(self, without: str = "") -> Iterator[Step]:
-        """Leaving out the requests of the kinds in `without` saves most of their time."""
-        rows = rows_of(self.folder / "timeline.csv")
-        return (parse_step(row) for row in rows if row[row.index(",") + 1] not in without)
+    def steps(self) -> Iterator[TimelineRow]:
+        return map(parse_step, rows_of(self.folder / "timeline.csv"))
 
     def walks(self) -> Iterator[Walk]:
-        """The allocator's process writes these, so a broken one may spoil or cut off the last."""
-        changes: list[Change] = []
+        """The allocator's process writes these, so a broken one may damage or cut off the last."""
+        changes: list[BlockChange] = []
         for row in rows_of(self.folder / "blocks.csv"):
             found = BLOCK_ROW.fullmatch(row)
             if not found:
@@ -84,13 +89,13 @@ class Replay:
                 yield Walk(int(k), int(size), changes)
                 changes = []
             else:
-                changes.append(Change(int(offset), int(size), state))
+                changes.append(BlockChange(int(offset), int(size), state))
 
-    def outline(self) -> list[Step]:
+    def outline(self) -> list[TimelineRow]:
         """Steps that keep the curves' shape: the lowest and highest payload of each stretch."""
         rows = rows_of(self.folder / "timeline.csv")
         stride = max(1, -(-2 * self.result["ops"] // OUTLINE_POINTS))
-        payload_column = Step._fields.index("payload")
+        payload_column = TimelineRow._fields.index("payload")
         kept: list[str] = []
         last: list[str] = []
         while stretch := list(islice(rows, stride)):
@@ -121,7 +126,7 @@ def replay(
     return Replay(checked(mdriver, trace, [*outputs, *options], warn=True), folder)
 
 
-def outline_of(mdriver: Path, trace: Path, options: Sequence[str]) -> list[Step]:
+def outline_of(mdriver: Path, trace: Path, options: Sequence[str]) -> list[TimelineRow]:
     with tempfile.TemporaryDirectory(prefix="mlab-") as scratch:
         result = checked(mdriver, trace, ["--timeline", f"{scratch}/timeline.csv", *options])
         return Replay(result, Path(scratch)).outline()

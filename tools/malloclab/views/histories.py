@@ -38,7 +38,7 @@ def extent_of(run: Replay, peak_heap: int) -> Extent:
     """Nothing below the break lies further out than the heap was ever large."""
 
     def ranges() -> Iterator[tuple[int, int]]:
-        yield from ((step.offset, step.size) for step in run.steps(without="f"))
+        yield from ((step.offset, step.size) for step in run.steps())
         for walk in run.walks():
             yield 0, walk.break_at
             yield from ((change.offset, change.size) for change in walk.changes)
@@ -161,7 +161,7 @@ class CoarseHeap:
         self.walk = Walk(NEVER, 0, [])
 
         # Only for realloc does the timeline not say where the block was.
-        resized = {step.id for step in run.steps(without="afcm")}
+        resized = {step.id for step in run.steps()}
         self.places: dict[int, tuple[int, int] | None] = dict.fromkeys(resized)
 
     def take_step(self, step: Step) -> None:
