@@ -30,44 +30,40 @@ lacking_essentials() {
     [ -d /usr/share/fonts/truetype/dejavu ] || printf ' fonts-dejavu-core'
 }
 
+# Succeeds if the extra works. Sets `packages` to what would provide it, and `tests` to what needs it.
 has_extra() {
     case $1 in
-    browser) has_module "$python" selenium && chromedriver --version >/dev/null 2>&1 ;;
-    clang-sanitizers) compiles 'clang -fsanitize=address' '' ;;
-    32-bit) compiles 'cc -m32' '#include <errno.h>' && has_program qemu-i386 ;; # not all kernels run them
-    peers) has_library libmimalloc && has_library libjemalloc && has_library libtcmalloc_minimal ;;
-    bubblewrap) bwrap --unshare-all --ro-bind / / --proc /proc true 2>/dev/null ;;
-    similarity) has_program sim_c ;;
+    browser)
+        packages='python3-selenium chromium-driver'
+        # Ubuntu's Chromium is a wrapper for a snap, which hangs or fails to install in a container.
+        ! grep -Eqs '^ID(_LIKE)?=.*ubuntu' /etc/os-release || packages=
+        tests='the tests of pages in a browser, which need Selenium and a chromedriver that runs'
+        has_module "$python" selenium && chromedriver --version >/dev/null 2>&1 ;;
+    clang-sanitizers)
+        packages=libclang-rt-dev tests="the tests that need clang's sanitizers, and \`make fuzz\`"
+        compiles 'clang -fsanitize=address' '' ;;
+    32-bit)
+        packages='gcc-multilib qemu-user' tests='the tests of BITS=32, which need gcc -m32 and qemu-i386'
+        [ "$(uname -m)" = x86_64 ] || packages=
+        compiles 'cc -m32' '#include <errno.h>' && has_program qemu-i386 ;; # not all kernels run them
+    peers)
+        packages='libmimalloc-dev libjemalloc-dev libtcmalloc-minimal4'
+        tests='the tests that run mimalloc, jemalloc and tcmalloc'
+        has_library libmimalloc && has_library libjemalloc && has_library libtcmalloc_minimal ;;
+    bubblewrap)
+        packages=bubblewrap tests='the tests of the grading sandbox, which need a bubblewrap that works'
+        ! has_program bwrap || packages=
+        bwrap --unshare-all --ro-bind / / --proc /proc true 2>/dev/null ;;
+    similarity)
+        packages=similarity-tester tests='the tests that run sim_c on a class'
+        has_program sim_c ;;
     *) echo "setup.sh: \`$1\` is not one of: $extras" >&2 && exit 2 ;;
-    esac
-}
-
-packages_for() {
-    case $1 in
-    # Ubuntu's Chromium is a wrapper for a snap, which hangs or fails to install in a container.
-    browser) grep -Eqs '^ID(_LIKE)?=.*ubuntu' /etc/os-release || echo python3-selenium chromium-driver ;;
-    clang-sanitizers) echo libclang-rt-dev ;;
-    32-bit) [ "$(uname -m)" != x86_64 ] || echo gcc-multilib qemu-user ;;
-    peers) echo libmimalloc-dev libjemalloc-dev libtcmalloc-minimal4 ;;
-    bubblewrap) has_program bwrap || echo bubblewrap ;;
-    similarity) echo similarity-tester ;;
-    esac
-}
-
-tests_of() {
-    case $1 in
-    browser) echo 'the tests of pages in a browser, which need Selenium and a chromedriver that runs' ;;
-    clang-sanitizers) echo "the tests that need clang's sanitizers, and \`make fuzz\`" ;;
-    32-bit) echo 'the tests of BITS=32, which need gcc -m32 and qemu-i386' ;;
-    peers) echo 'the tests that run mimalloc, jemalloc and tcmalloc' ;;
-    bubblewrap) echo 'the tests of the grading sandbox, which need a bubblewrap that works' ;;
-    similarity) echo 'the tests that run sim_c on a class' ;;
     esac
 }
 
 say_what_is_skipped() {
     for extra in $extras; do
-        has_extra "$extra" || echo "Will be skipped: $(tests_of "$extra")." >&2
+        has_extra "$extra" || echo "Will be skipped: $tests." >&2
     done
 }
 
@@ -107,7 +103,7 @@ case ${1:-} in
     ;;
 *)
     # shellcheck disable=SC2046 # several words
-    set -- $(lacking_essentials) $(for extra in $extras; do has_extra "$extra" || packages_for "$extra"; done)
+    set -- $(lacking_essentials) $(for extra in $extras; do has_extra "$extra" || echo "$packages"; done)
     [ $# = 0 ] || install "$@"
     say_what_is_skipped
     missing=$(lacking_essentials)

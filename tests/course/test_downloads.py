@@ -88,7 +88,7 @@ DOWNLOADS = {
             ("studenth", "1010", False): {"mm.c": b"h"},
             ("studente", "1005", False): "it is a text entry, with no file",
             ("studente", "1006", True): "it is a link entry, with no file",
-            ("étudiant_f", "1007", False): "it has no mm.c; what came is 2024_report.pdf",
+            ("étudiant_f", "1007", False): "it has no mm.c, only 2024_report.pdf",
             ("team_5", "1008", False): {"mm.c": b"t"},
             ("anon_Ab3xZ", "Ab3xZ", True): {"mm.c": b"n"},
         },

@@ -26,7 +26,7 @@ from ..base import writing
 from ..base.archives import write_tar
 from ..base.text import note
 from ..course import policies
-from ..course.assignment import assignment_text, rules_page
+from ..course.assignment import filled
 from ..course.settings import Course, add_course_options, copy_parts, load_course, write_lab
 
 STUDENT_COMMANDS = "checker compare explain gen record run shrink stats view".split()
@@ -125,11 +125,11 @@ def write_handout(course: Course, assignment: str, text: Path | None, folder: Pa
     for page in sorted(folder.glob("docs/*.md")):
         fix_links(page)
     if text or assignment == "policies":
-        (folder / "docs/rules.md").write_text(rules_page(course), "utf-8")
+        (folder / "docs/rules.md").write_text(filled("rules-page", course, {}), "utf-8")
     if text:
         (folder / f"README{text.suffix or '.md'}").write_bytes(text.read_bytes())
     else:
-        readme = assignment_text(assignment, course, policies.FIELDS)
+        readme = filled(assignment, course, policies.FIELDS)
         (folder / "README.md").write_text(readme, "utf-8")
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from .. import LabError
 from ..base.text import note
-from .spreadsheets import Row, Spreadsheet, letters, read_spreadsheet
+from .spreadsheets import SheetRow, Spreadsheet, letters, read_spreadsheet
 
 # A copy of grades.csv with more columns will do.
 WHO_TITLES = ("student", "student_id", "id", "name", "email", "username")
@@ -71,7 +71,7 @@ def find_columns(sheet: Spreadsheet) -> AdjustmentColumns | None:
     )
 
 
-def read_row(row: Row, columns: AdjustmentColumns) -> list[Adjustment]:
+def read_row(row: SheetRow, columns: AdjustmentColumns) -> list[Adjustment]:
     """A row with only a name is skipped, as a list of the whole class has many."""
     scores = list(map(points_in, row.cells(columns.setting)))
     extras = list(map(points_in, row.cells(columns.adding)))

@@ -1,4 +1,9 @@
-"""The assignments' texts, with the course's settings written into them."""
+"""The assignments' texts, in tools/course/assignments/, with the course's settings filled in.
+
+A text has `$name` for a setting or a field, and `<!-- include FILE -->` for another text. What is
+between `<!-- if name -->` or `<!-- if name=value -->`, `<!-- else -->` and `<!-- end -->` is chosen
+by a setting or a field.
+"""
 
 from __future__ import annotations
 
@@ -11,89 +16,41 @@ from ..running.measures import measure_of
 from ..views.gnuplot import byte_unit
 from .settings import Course
 
-
-def breaches(course: Course) -> str:
-    settings = course.settings
-    source = "`mem_sbrk` or `mem_map`" if settings["allow_mem_map"] else "`mem_sbrk`"
-    rules = [
-        (
-            f"All memory comes from {source}: no calls to the system's `malloc`, `sbrk`, `mmap` and"
-            " the like."
-        ),
-        "No new processes or threads, no constructors, and no calls to the driver's own functions.",
-    ]
-    if settings["max_static_bytes"] is not None:
-        rules.append(
-            f"At most {settings['max_static_bytes']} bytes of writable global and static variables."
-        )
-    return "\n".join(f"- {rule}" for rule in rules)
+CHOICE = re.compile(
+    r"<!-- if (?P<name>\w+)(?:=(?P<value>\w+))? -->(?P<yes>.*?)(?:<!-- else -->(?P<no>.*?))?<!-- end -->",
+    re.DOTALL,
+)
 
 
-def filled(name: str, course: Course, fields: Mapping[str, object]) -> str:
-    title = re.sub(r"[\\`*_\[\]<>&]", r"\\\g<0>", course.settings["title"])
+def template(name: str) -> str:
+    """A marker on a line of its own leaves no empty line."""
     text = (ROOT / f"tools/course/assignments/{name}.md").read_text("utf-8")
-    return Template(text).substitute({**course.settings, **fields}, title=title).rstrip("\n")
+    text = re.sub(r"(?m)^(<!--[^<]*-->)\n", r"\1", text)
+    return re.sub(r"<!-- include ([\w-]+) -->", lambda found: template(found[1]), text)
 
 
-def more_parts(course: Course) -> str:
-    """The rows of the score's table that most courses leave out."""
-    rows = {
-        "correctness": "correctness: the share of the traces that pass | {} | none | all",
-        "checker": "your heap checker: the share of the damage that it reports | {} | none | all",
-    }
-    return "".join(
-        f"\n| {row.format(f'{course.weight(part):g}')} |"
-        for part, row in rows.items()
-        if course.weight(part)
-    )
-
-
-def rules_text(course: Course) -> str:
+def settings_in_words(course: Course) -> dict[str, object]:
     settings = course.settings
     unit, scale = byte_unit(4 * settings["heap_limit"])
-    seconds = settings["time_limit"]
-    fields = {
+    return {
+        **settings,
+        "title": re.sub(r"[\\`*_\[\]<>&]", r"\\\g<0>", settings["title"]),
         "heap_limit": f"{settings['heap_limit'] / scale:.10g} {unit}",
-        "time_limit": (
-            f"A trace may take {seconds:g} seconds."
-            if seconds
-            else "Only an endless loop is stopped."
-        ),
-        "edge_cases": (
-            "are required" if settings["edge_cases"] == "required" else "cost no points"
-        ),
-        "breaches": breaches(course),
+        "has_static_limit": settings["max_static_bytes"] is not None,
+        "has_hidden_traces": bool(course.hidden_traces),
         "max_score": f"{course.max_score:g}",
         "utilization_zero": f"{100 * settings['utilization_zero']:g}%",
         "utilization_full": f"{100 * settings['utilization_full']:g}%",
-        "speed_scale": (
-            "Each doubling of the speed earns the same number of points."
-            if settings["speed_scale"] == "log"
-            else "The points for speed rise in a straight line, too."
-        ),
-        "speed_measure": measure_of(settings).meaning,
-        "more_parts": more_parts(course),
-        "variants": (
-            "Grading scores the mean over traces like these with other sizes"
-            if settings["score_on_variants"]
-            else "Grading may also run traces like these with other sizes"
-        ),
-        "hidden": "\nIt also scores traces that you do not have." if course.hidden_traces else "",
-        "checker": f"\n\n{filled('checker', course, {})}" if course.weight("checker") else "",
+        "speed_meaning": measure_of(settings).meaning,
     }
-    return filled("rules", course, fields)
 
 
-def machines_text(course: Course) -> str:
-    counts = course.settings["speed_measure"] == "instructions"
-    return filled("machines", course, {"needs": ", and Valgrind" if counts else ""})
+def filled(name: str, course: Course, fields: Mapping[str, object]) -> str:
+    values = {**settings_in_words(course), **fields}
 
+    def chosen(choice: re.Match[str]) -> str:
+        value = values[choice["name"]]
+        holds = str(value) == choice["value"] if choice["value"] else value
+        return choice["yes"] if holds else choice["no"] or ""
 
-def rules_page(course: Course) -> str:
-    """For a handout whose README does not hold the rules."""
-    return f"# What the lab checks and scores\n\n{rules_text(course)}\n\n{machines_text(course)}\n"
-
-
-def assignment_text(name: str, course: Course, fields: Mapping[str, str]) -> str:
-    parts = {"rules": rules_text(course), "machines": machines_text(course)}
-    return filled(name, course, {**parts, **fields}) + "\n"
+    return Template(CHOICE.sub(chosen, template(name))).substitute(values)

@@ -81,14 +81,14 @@ def unclaimed(top: Top, uploads: Sequence[Upload]) -> list[Item]:
     return [item for name, item in top.items.items() if name not in claimed]
 
 
-def recognise(top: Top, sites: Sequence[str], insist: bool) -> tuple[str, list[Upload]]:
+def recognise(top: Top, sites: Sequence[str], is_named: bool) -> tuple[str, list[Upload]]:
     """A site must account for most of the work, so that one odd name does not decide."""
     found = {site: SITES[site].layout(top) for site in sites}
     site = min(found, key=lambda site: len(unclaimed(top, found[site])), default=PLAIN)
     uploads = found.get(site, [])
     others = unclaimed(top, uploads)
     outnumbered = sum(is_loose_work(item.entry) for item in others) >= len(top.items) - len(others)
-    return (site, uploads) if uploads and (insist or not outnumbered) else (PLAIN, [])
+    return (site, uploads) if uploads and (is_named or not outnumbered) else (PLAIN, [])
 
 
 def layers(top: Top) -> Iterator[Top]:
@@ -108,8 +108,8 @@ def layers(top: Top) -> Iterator[Top]:
 
 def is_unpacked_in(top: Top, archive: Entry) -> bool:
     """Whether this is only the archive that the instructor made the files beside it from."""
-    namesake = top.items.get(plain_name(archive))
-    if namesake and namesake.entry.is_folder:
+    same_name = top.items.get(plain_name(archive))
+    if same_name and same_name.entry.is_folder:
         return True
     present = {(entry.path, entry.size) for entry, _ in top.items.values()} | {
         ((name, *one.path), one.size) for name, item in top.items.items() for one in item.inside
@@ -176,14 +176,14 @@ def read_handin(upload: Upload) -> Handin:
     names = [file.name for file in files_among(upload.files)]
     if submission.problem == NO_ALLOCATOR and upload.students[0].id and names:
         listed = ", ".join(names[:NAMES_SHOWN]) + (", ..." if names[NAMES_SHOWN:] else "")
-        submission = submission._replace(problem=f"{NO_ALLOCATOR}; what came is {listed}")
+        submission = submission._replace(problem=f"{NO_ALLOCATOR}, only {listed}")
     return Handin(upload.students, submission)
 
 
 def find_uploads(top: Top, path: Path, site: str | None) -> tuple[str, list[Upload]]:
     sites = [name for name in SITES if site in (None, name)]
     for layer in layers(top):
-        found, uploads = recognise(layer, sites, insist=site is not None)
+        found, uploads = recognise(layer, sites, is_named=site is not None)
         if uploads:
             uploads.sort(key=lambda upload: upload.students[0].name.casefold())
             return found, uploads + plain_uploads(layer, unclaimed(layer, uploads), path)

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
-from .spreadsheets import Row, Spreadsheet, letters, read_spreadsheet
+from .spreadsheets import SheetRow, Spreadsheet, letters, read_spreadsheet
 
 # Columns that name a student in a way that other sites share.
 LOGINS = (
@@ -26,7 +26,7 @@ LOGINS = (
 
 
 class Person(NamedTuple):
-    row: Row
+    row: SheetRow
     name: str
     id: str  # as that site's download has it
     logins: list[str]

@@ -9,7 +9,6 @@ import json
 import tempfile
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import combinations
 from pathlib import Path
@@ -22,10 +21,8 @@ from ..running.build import build, cache_folder, digest
 from ..running.driver import READ_ONLY, Json, run_driver
 from ..running.spec import single
 from .grades import Grade
+from .saved import workers
 from .settings import Course, copy_traces
-
-IN_MM_C = ("implicit", "explicit", "segregated")
-TWIN_OF_MM_C = "tunable"  # it places every block as `segregated` does
 
 # On a shorter trace, designs that differ may still agree by chance.
 REQUESTS_LEAST = 100
@@ -61,48 +58,41 @@ def placements_in(report: Json) -> Placements:
 
 
 def lab_allocator_names() -> list[str]:
-    further = {path.stem for path in ROOT.glob("allocators/*.c")}
-    return [*IN_MM_C, *sorted(further - {TWIN_OF_MM_C})]
+    """Without `tunable`, which places every block as `segregated` does."""
+    further = {path.stem for path in ROOT.glob("allocators/*.c")} - {"tunable"}
+    return ["implicit", "explicit", "segregated", *sorted(further)]
 
 
-def run_lab_allocator(name: str, course: Course, traces: Sequence[Path]) -> Placements:
+def run_lab_allocator(name: str, course: Course, folder: Path) -> Placements:
     """Empty if this copy of the lab lacks it, as when mm.c has been replaced."""
     knobs = ":ALIGNMENT=8" if course.settings["alignment"] == 8 else ""
     with suppress(LabError):
         mdriver = build(single(name + knobs))
-        return placements_in(run_driver(mdriver, READ_ONLY, traces))
+        return placements_in(run_driver(mdriver, READ_ONLY, [folder / "traces"]))
     return {}
 
 
 def lab_placements(course: Course, jobs: int) -> dict[str, Placements]:
-    with tempfile.TemporaryDirectory(dir=cache_folder()) as scratch:
-        copy_traces(course.traces, Path(scratch, "traces"))  # for the names that grading gives them
-        return placements_on(sorted(Path(scratch, "traces").iterdir()), course, jobs)
-
-
-def placements_on(traces: list[Path], course: Course, jobs: int) -> dict[str, Placements]:
     """They are kept until the lab or the traces change."""
     patterns = ("*.[ch]", "allocators/**/*.[ch]", "memlib/*.h", "driver/**/*.[ch]")
     sources = sorted(path for pattern in patterns for path in ROOT.glob(pattern))
-    contents = [(path.name, digest(path.read_bytes())) for path in sources + traces]
+    contents = [(path.name, digest(path.read_bytes())) for path in sources + course.traces]
     kept = cache_folder() / f"placements-{digest(contents, course.settings['alignment'])}.json"
     with suppress(OSError, ValueError):
         return dict(json.loads(kept.read_text("utf-8")))
 
     note("running the lab's own allocators once, to compare the submissions with them")
     names = lab_allocator_names()
-    pool = ThreadPoolExecutor(jobs)
-    try:
-        results = pool.map(lambda name: run_lab_allocator(name, course, traces), names)
+    with tempfile.TemporaryDirectory(dir=cache_folder()) as scratch, workers(jobs) as pool:
+        copy_traces(course.traces, Path(scratch, "traces"))  # for the names that grading gives them
+        results = pool.map(lambda name: run_lab_allocator(name, course, Path(scratch)), names)
         found = {name: placements for name, placements in zip(names, results) if placements}
-    finally:
-        pool.shutdown(cancel_futures=True)
     if len(found) == len(names):
         write_file(kept, json.dumps(found))
     return found
 
 
-def telling_traces(lab: Mapping[str, Placements]) -> list[str]:
+def traces_that_differ(lab: Mapping[str, Placements]) -> list[str]:
     layouts = defaultdict(list)
     for placements in lab.values():
         for trace, layout in placements.items():
@@ -121,7 +111,7 @@ def has_placements(grades: Sequence[Grade]) -> bool:
 
 def find_matches(grades: Sequence[Grade], lab: Mapping[str, Placements]) -> Matches:
     """A trace that an allocator fails shows no layout, and so agrees with nothing."""
-    traces = telling_traces(lab)
+    traces = traces_that_differ(lab)
     alike: dict[tuple[object, ...], Match] = defaultdict(lambda: Match([], []))
 
     def match_for(placements: Placements) -> Match:

@@ -88,7 +88,7 @@ def solved(source: str) -> str:
     return source
 
 
-class Student:
+class HandoutCopy:
     """Runs a copy of the handout with that copy's own tools."""
 
     def __init__(self, handout: Path, scratch: Path) -> None:
@@ -116,8 +116,8 @@ class Student:
         return name
 
 
-def experiment_table(student: Student, specs: str) -> str:
-    reports = {spec.label: student.report(spec.label) for spec in expand_all(specs.split())}
+def experiment_table(copy: HandoutCopy, specs: str) -> str:
+    reports = {spec.label: copy.report(spec.label) for spec in expand_all(specs.split())}
     passed = [report["traces"] for report in reports.values() if report["summary"]["valid"]]
 
     def spread(position: int) -> float:
@@ -141,18 +141,18 @@ def experiment_table(student: Student, specs: str) -> str:
     return markdown_table(rows).rstrip("\n")
 
 
-def fits_table(student: Student, trace: str) -> str:
+def fits_table(copy: HandoutCopy, trace: str) -> str:
     rows = [["allocator", "heap size", "utilization"]]
     for spec in (FIRST_FIT, BEST_FIT):
-        result = student.report(spec, "-c", trace)["traces"][0]
+        result = copy.report(spec, "-c", trace)["traces"][0]
         rows.append([spec, str(result["heap_size"]), percent(result["utilization"])])
     return markdown_table(rows).rstrip("\n")
 
 
-def paper_table(student: Student) -> str:
-    trace = student.write_trace("paper.rep", PAPER_TRACE)
-    student.mlab("run", PAPER, "--", "-c", trace, "--timeline", "paper.csv")
-    _, *steps = csv.reader((student.folder / "paper.csv").read_text("ascii").splitlines())
+def paper_table(copy: HandoutCopy) -> str:
+    trace = copy.write_trace("paper.rep", PAPER_TRACE)
+    copy.mlab("run", PAPER, "--", "-c", trace, "--timeline", "paper.csv")
+    _, *steps = csv.reader((copy.folder / "paper.csv").read_text("ascii").splitlines())
     rows: list[Sequence[str]] = [["request", "payload's offset", "live payload", "heap", "U_k"]]
     for request, (_, _, _, _, offset, live, heap, share, *_) in zip(PAPER_TRACE.split("; "), steps):
         placed = offset if request.startswith("a") else ""
@@ -164,21 +164,21 @@ def measured_key(course: Course, handout: Path) -> str:
     before = (handout / "mm.c").read_text("utf-8")
     after = solved(before)
     with tempfile.TemporaryDirectory(prefix="mlab-") as scratch:
-        student = Student(handout, Path(scratch))
-        fields = {**FIELDS, "machine": description(), "paper_table": paper_table(student)}
+        copy = HandoutCopy(handout, Path(scratch))
+        fields = {**FIELDS, "machine": description(), "paper_table": paper_table(copy)}
         for name, specs in EXPERIMENTS.items():
-            fields[f"{name}_table"] = experiment_table(student, specs)
+            fields[f"{name}_table"] = experiment_table(copy, specs)
         for name, requests in HAND_TRACES.items():
             fields[f"{name}_trace"] = requests
-            trace = student.write_trace(f"{name}.rep", requests)
-            fields[f"{name}_table"] = fits_table(student, trace)
+            trace = copy.write_trace(f"{name}.rep", requests)
+            fields[f"{name}_table"] = fits_table(copy, trace)
 
-        student.mlab("gen", "against", *AGAINST.split(), "-o", "found.rep")
-        fields["found_table"] = fits_table(student, "found.rep")
-        fields["found_requests"] = student.report(BEST_FIT, "-c", "found.rep")["traces"][0]["ops"]
+        copy.mlab("gen", "against", *AGAINST.split(), "-o", "found.rep")
+        fields["found_table"] = fits_table(copy, "found.rep")
+        fields["found_requests"] = copy.report(BEST_FIT, "-c", "found.rep")["traces"][0]["ops"]
 
-        (student.folder / "mm.c").write_text(after, "utf-8")
+        (copy.folder / "mm.c").write_text(after, "utf-8")
         changes = difflib.unified_diff(before.splitlines(), after.splitlines(), "mm.c", "mm.c")
         fields["solution"] = "\n".join(line.rstrip("\n") for line in changes)
-        fields["high_table"] = experiment_table(student, f"segregated {HIGH}")
-    return filled("policies-key", course, fields) + "\n"
+        fields["high_table"] = experiment_table(copy, f"segregated {HIGH}")
+    return filled("policies-key", course, fields)

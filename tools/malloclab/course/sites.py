@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import product
 from typing import Any, NamedTuple
 
 from .. import LabError
@@ -58,6 +59,10 @@ class Item(NamedTuple):
     entry: Entry
     inside: list[Entry]  # for a folder, with paths that start below it
 
+    def files(self, own_name: str | None) -> list[Entry]:
+        """For a site that may give each student a folder, or put their name before each file's."""
+        return self.inside if self.entry.is_folder else [self.entry.named(own_name or "file")]
+
 
 class Top(NamedTuple):
     name: str  # of the folder or zip itself
@@ -99,7 +104,7 @@ def canvas_student(found: re.Match[str]) -> Student:
 
 
 def possible_names(name: str) -> list[str]:
-    """With one repeat mark less each time. Any of the numbers may be the student's own."""
+    """Each has one repeat number fewer. Any of the numbers may be the student's own."""
     shorter = CANVAS_REPEAT.sub("", name)
     return [name] if shorter == name else [name, *possible_names(shorter)]
 
@@ -143,12 +148,12 @@ MOODLE = re.compile(
 
 def moodle(top: Top) -> list[Upload]:
     uploads: dict[Student, Upload] = {}
-    for found, (entry, inside) in top.matching(MOODLE):
+    for found, item in top.matching(MOODLE):
         student = Student(found["name"], found["number"] or "")
         upload = uploads.setdefault(student, Upload([student]))
-        upload.claims.append(entry.name)
+        upload.claims.append(item.entry.name)
         if found["kind"] == "file":
-            upload.files += inside if entry.is_folder else [entry.named(found["file"] or "file")]
+            upload.files += item.files(found["file"])
         elif found["kind"] == "onlinetext":
             upload.problem = "it is online text, with no file"
     for upload in uploads.values():
@@ -170,7 +175,7 @@ def read_receipt(files: dict[str, Entry]) -> str:
 
 
 def blackboard_student(who: str, title: Sequence[str], receipts: Iterable[str]) -> Student:
-    """Both the title and the username may have underscores; a receipt settles it."""
+    """Both the title and the username may have underscores, so we look in the receipts."""
     for receipt in receipts:
         found = re.match(r"[^:\n]+: *(.*) \((.+)\)", receipt)
         if found and who.endswith(f"_{found[2]}"):
@@ -181,7 +186,7 @@ def blackboard_student(who: str, title: Sequence[str], receipts: Iterable[str]) 
 
 
 def blackboard_upload(student: Student, time: str, files: dict[str, Entry]) -> Upload:
-    """Blackboard spells out spaces and other signs in a name, and the receipt has the original."""
+    """Blackboard replaces spaces and other signs in a name. The receipt has the original."""
     pairs = re.findall(
         r"(?m)^[ \t]*Original filename: (.+?)\r?\n\s*Filename: (.+?)\r?$", read_receipt(files)
     )
@@ -213,17 +218,15 @@ BRIGHTSPACE = re.compile(
     r"(?P<number>\d+-\d+) - (?P<name>.+?) ?- "
     r"(?P<time>(?:(?! - ).)*20\d\d(?:(?! - ).)*\s\d\d?\D?\d\d(?:(?! - )\D)*)(?: - (?P<file>.+))?"
 )
-BRIGHTSPACE_DAYS = ("%b %d %Y", "%d %b %Y", "%Y-%m-%d")
 
 
 def brightspace_time(time: str) -> datetime:
     """Months are cut to three letters. A day such as 3-4-2024 could be either of two."""
     words = re.sub(r"(?<=[A-Z]{3})[A-Z]+|[,.]", "", time.upper())
-    if found := re.fullmatch(r"(.+)\s(\d\d?)\D?(\d\d)\s?([AP]M)?", words):
-        hour = int(found[2]) % 12 + 12 * (found[4] == "PM") if found[4] else int(found[2])
-        for form in BRIGHTSPACE_DAYS:
-            with suppress(ValueError):
-                return datetime.strptime(found[1], form).replace(hour=hour, minute=int(found[3]))
+    words = re.sub(r"\s(\d\d?)\D?(\d\d)\s?([AP]M)?$", r" \1:\2\3", words)
+    for day, hour in product(("%b %d %Y", "%d %b %Y", "%Y-%m-%d"), ("%I:%M%p", "%H:%M")):
+        with suppress(ValueError):
+            return datetime.strptime(words, f"{day} {hour}")
     raise LabError(
         f"the time `{time}` cannot be read, so the latest upload is not known; download again with"
         " dates in English, or leave just one of this student's uploads"
@@ -251,16 +254,14 @@ def brightspace(top: Top) -> list[Upload]:
     people = defaultdict(list)
     for found, item in top.matching(BRIGHTSPACE):
         people[found["name"], found["number"]].append((found, item))
-    namesakes = Counter(name for name, _ in people)
+    name_counts = Counter(name for name, _ in people)
     uploads = []
     for (name, number), matches in people.items():
-        upload = Upload([Student(name, number if namesakes[name] > 1 else "")], ["index.html"])
+        upload = Upload([Student(name, number if name_counts[name] > 1 else "")], ["index.html"])
         by_time: dict[str, list[Entry]] = defaultdict(list)
-        for found, (entry, inside) in matches:
-            upload.claims.append(entry.name)
-            by_time[found["time"]] += (
-                inside if entry.is_folder else [entry.named(found["file"] or "file")]
-            )
+        for found, item in matches:
+            upload.claims.append(item.entry.name)
+            by_time[found["time"]] += item.files(found["file"])
         try:
             upload.time = max(map(brightspace_time, by_time))
         except LabError as error:
@@ -352,7 +353,7 @@ def github_classroom(top: Top) -> list[Upload]:
     ]
 
 
-class Site(NamedTuple):
+class CourseSite(NamedTuple):
     title: str
     layout: Callable[[Top], list[Upload]]
     ids_are_logins: bool = True  # or else they are numbers that no other gradebook has
@@ -361,11 +362,11 @@ class Site(NamedTuple):
 
 # Where two find as much, the earlier wins, so the most distinctive names come first.
 SITES = {
-    "gradescope": Site("Gradescope", gradescope),
-    "moodle": Site("Moodle", moodle, ids_are_logins=False, has_full_names=True),
-    "blackboard": Site("Blackboard", blackboard),
-    "brightspace": Site("Brightspace", brightspace),
-    "autolab": Site("Autolab", autolab),
-    "canvas": Site("Canvas", canvas, ids_are_logins=False),
-    "github": Site("GitHub Classroom", github_classroom),
+    "gradescope": CourseSite("Gradescope", gradescope),
+    "moodle": CourseSite("Moodle", moodle, ids_are_logins=False, has_full_names=True),
+    "blackboard": CourseSite("Blackboard", blackboard),
+    "brightspace": CourseSite("Brightspace", brightspace),
+    "autolab": CourseSite("Autolab", autolab),
+    "canvas": CourseSite("Canvas", canvas, ids_are_logins=False),
+    "github": CourseSite("GitHub Classroom", github_classroom),
 }

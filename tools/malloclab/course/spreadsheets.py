@@ -65,7 +65,7 @@ def encoding_for(path: Path, data: bytes, expected_words: Sequence[str]) -> str:
     return code_page(path, data, expected_words)
 
 
-class Row(NamedTuple):
+class SheetRow(NamedTuple):
     line: int
     text: str  # as it is in the file, with its line end
     fields: list[str]
@@ -81,7 +81,7 @@ class Row(NamedTuple):
         return list(filter(None, map(self.cell, chosen)))
 
 
-def read_rows(text: str, separator: str) -> Iterator[Row]:
+def read_rows(text: str, separator: str) -> Iterator[SheetRow]:
     """A quote that is never closed takes in the extra last line, and its row gets no text."""
     lines = io.StringIO(text, newline="").readlines()
     source = [line.lstrip("\ufeff").replace("\0", "\ufffd") for line in lines]
@@ -90,7 +90,7 @@ def read_rows(text: str, separator: str) -> Iterator[Row]:
     start = 0
     for fields in reader:
         end = reader.line_num
-        yield Row(start + 1, "".join(lines[start:end]) if end <= len(lines) else "", fields)
+        yield SheetRow(start + 1, "".join(lines[start:end]) if end <= len(lines) else "", fields)
         start = end
 
 
@@ -98,9 +98,9 @@ def read_rows(text: str, separator: str) -> Iterator[Row]:
 class Spreadsheet:
     encoding: str
     separator: str
-    all_rows: list[Row]
-    header: Row
-    rows: list[Row]  # below the header, without the empty ones
+    all_rows: list[SheetRow]
+    header: SheetRow
+    rows: list[SheetRow]  # below the header, without the empty ones
 
     @cached_property
     def titles(self) -> list[str]:
