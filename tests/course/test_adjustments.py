@@ -42,8 +42,9 @@ def scores(write):
         ("student,add,set,add,reason\nzoë,-2,,8,late and style\n", [56, 10, None]),
         ("student,Add (style),add_2,add.1,address,reason\nzoë,1,2,4,8,all\n", [57, 10, None]),
         ("name,name,add,reason\n,zoë,'-5,late\n", [45, 10, None]),
+        (HEADER + "４２,－５．５,,late\n", [44.5, 10, None]),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_points_are_set_first_and_then_added(content, expected, scores):
     assert scores(content) == expected

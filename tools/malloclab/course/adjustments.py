@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from .. import LabError
 from ..base.text import note
-from .spreadsheets import SheetRow, Spreadsheet, letters, read_spreadsheet
+from .spreadsheets import SheetRow, Spreadsheet, letters, narrow, read_spreadsheet
 
 # A copy of grades.csv with more columns will do.
 WHO_TITLES = ("student", "student_id", "id", "name", "email", "username")
@@ -40,7 +40,7 @@ def adjusted(score: float | None, adjustments: Sequence[Adjustment]) -> float | 
 
 def points_in(text: str) -> float:
     """A word processor makes a minus into a dash, and an accountant puts it in brackets."""
-    plain = re.sub(r"^\((.*)\)$", r"-\1", re.sub("[\u2212\u2010-\u2014]", "-", text))
+    plain = re.sub(r"^\((.*)\)$", r"-\1", re.sub("[\u2212\u2010-\u2014]", "-", narrow(text)))
     found = POINTS.fullmatch(plain)
     if not found or THOUSANDS_OR_NOT.fullmatch(found["size"]):
         raise LabError(f"`{text}` is not a number of points such as 5, -2.5 or 87.25")

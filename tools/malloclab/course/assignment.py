@@ -17,7 +17,8 @@ from ..views.gnuplot import byte_unit
 from .settings import Course
 
 CHOICE = re.compile(
-    r"<!-- if (?P<name>\w+)(?:=(?P<value>\w+))? -->(?P<yes>.*?)(?:<!-- else -->(?P<no>.*?))?<!-- end -->",
+    r"<!-- if (?P<name>\w+)(?:=(?P<value>\w+))? -->"
+    r"(?P<yes>.*?)(?:<!-- else -->(?P<no>.*?))?<!-- end -->",
     re.DOTALL,
 )
 

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
-from .spreadsheets import SheetRow, Spreadsheet, letters, read_spreadsheet
+from .spreadsheets import SheetRow, Spreadsheet, letters, narrow, read_spreadsheet
 
 # Columns that name a student in a way that other sites share.
 LOGINS = (
@@ -57,7 +57,7 @@ class Wanted(NamedTuple):
 
 def whole_number(text: str) -> str:
     """A spreadsheet may have made the id 1002 into 1,002 or 1002.00."""
-    found = re.fullmatch(r"(\d{1,3}(?:[,.'\s]\d{3})+|\d+)(?:[.,]0{1,2})?", text)
+    found = re.fullmatch(r"(\d{1,3}(?:[,.'\s]\d{3})+|\d+)(?:[.,]0{1,2})?", narrow(text))
     return str(int(re.sub(r"\D", "", found[1]))) if found and len(text) < 40 else text
 
 
@@ -68,7 +68,7 @@ def people_in(
     name_columns, login_columns = sheet.columns(*names), sheet.columns(*LOGINS)
     people = []
     for row in sheet.rows:
-        logins = [cell.lstrip("#") for cell in row.cells(login_columns) if cell != "#"]
+        logins = [narrow(cell).lstrip("#") for cell in row.cells(login_columns) if cell != "#"]
         if logins or row.cell(id_column):
             name = joint.join(row.cells(name_columns)) or "".join(logins[:1])
             people.append(Person(row, name, whole_number(row.cell(id_column)), logins))
@@ -243,8 +243,9 @@ def moodle_worksheet(sheet: Spreadsheet, wanted: Wanted) -> Gradebook | None:
         participant = row.cell(number)
         emails = [cell for cell in row.cells() if re.fullmatch(r"[^@\s]+@[^@\s]+", cell)]
         logins = row.cells(login_columns) + emails
-        person = Person(row, row.cell(name) or participant, re.sub(r"\D", "", participant), logins)
-        people.append(person._replace(group=row.cell(group), days_late=days_late(row.cell(status))))
+        own_id, late = re.sub(r"\D", "", narrow(participant)), days_late(row.cell(status))
+        full_name = row.cell(name) or participant
+        people.append(Person(row, full_name, own_id, logins, row.cell(group), late))
     points = next(filter(None, map(own.number, own.cells_under(maximum))), None)
     return Gradebook(sheet, people, column, points, "moodle")
 

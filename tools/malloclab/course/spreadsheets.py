@@ -38,6 +38,11 @@ def letters(text: str) -> str:
     return "".join(char for char in composed if unicodedata.category(char)[0] in "LMN")
 
 
+def narrow(text: str) -> str:
+    """An East Asian keyboard gives wide digits and signs. Unlike NFKC, this leaves 2² alone."""
+    return re.sub("[\uff01-\uff5e]+", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
+
+
 def code_page(path: Path, data: bytes, expected_words: Sequence[str]) -> str:
     """A short file has too few accents for the library to decide, so the class's names count."""
     library = require_package("charset_normalizer", f"to read {path}, which is not in UTF-8")
@@ -125,6 +130,7 @@ class Spreadsheet:
 
     def number(self, text: str) -> float | None:
         """The file's other numbers tell whether 1,000 is one or a thousand."""
+        text = narrow(text)
         grouping = r"[.'\s]" if self.decimal_sign == "," else r"[,'\s]"
         if re.fullmatch(rf"[1-9]\d{{0,2}}({grouping}\d{{3}})+([.,]\d+)?", text):
             text = re.sub(grouping, "", text)
