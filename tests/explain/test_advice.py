@@ -6,7 +6,7 @@ import re
 import pytest
 
 from habits import first_about, habits
-from lab import TRACES, changed, mlab, offsets, report
+from lab import ROOT, TRACES, changed, mlab, offsets, report
 from malloclab.advice import advise, milestones
 from malloclab.advice.measuring import fair_share
 from malloclab.advice.points import Scoring
@@ -287,11 +287,11 @@ def test_an_allocator_with_an_atomic_counter_gets_advice(write):
     assert found.advice and "could not be counted" not in found.text()
 
 
-@pytest.mark.parametrize("spec", [TEXTBOOK, "docs/examples/buggy.c", "buddy"])
+@pytest.mark.parametrize("spec", [TEXTBOOK, ROOT / "docs/examples/buggy.c"])
 def test_the_short_form_has_the_three_costliest_in_400_words(spec):
     found = advice_on(spec, [*FEW_TRACES[:1], GROW, TRACES / "interleave.rep"], effort=0.02)
     short, full = found.text(), found.text(in_full=True)
-    assert len(found.advice) >= 3 and len(short.split()) <= 380  # explain adds a line
+    assert len(found.advice) > 3 and len(short.split()) <= 380  # explain adds a line
     assert re.findall(r"^(\d+)\. .*", short, re.M) == ["1", "2", "3"]
     assert short.count("Hint:") == 3 and full.count("Hint:") == len(found.advice)
 

@@ -19,7 +19,7 @@ from .points import Scoring
 from .report import Advice, AdviceReport, Evidence, Sight, TraceLoss
 from .space import Space, account_for_space, examples, share_in
 from .wording import WORDINGS
-from .work import COPYING, LOOP, ORDINARY, Part, Work, account_for_work, busiest, copies
+from .work import COPYING, LOOP, ORDINARY, WorkPart, WorkAccount, account_for_work, busiest, copies
 
 TRACES_NAMED = 3
 
@@ -31,7 +31,7 @@ def at_a_moment(instruments: Instruments, kind: str, moments: Sequence[Example])
     return wording.describe_moment(kind, measured, moment), place, sight
 
 
-def in_the_code(measured: Sequence[Measured], work: Work, part: Part) -> Evidence:
+def in_the_code(measured: Sequence[Measured], work: WorkAccount, part: WorkPart) -> Evidence:
     tallies, lines = work.tallies_of(part), work.lines(part)
     place = busiest(lines)
     worst = max(measured, key=lambda each: tallies[each.trace].lines.get(place, -1))
@@ -64,7 +64,7 @@ def about_space(
 
 
 def about_time(
-    instruments: Instruments, measured: Sequence[Measured], work: Work
+    instruments: Instruments, measured: Sequence[Measured], work: WorkAccount
 ) -> Iterator[Advice]:
     """A habit is listed even if it costs no points. Ordinary work is no habit."""
     for part, share in work.shares.items():
@@ -79,7 +79,9 @@ def about_time(
             yield Advice(part.kind, headline, *evidence, work.points[part], work=share)
 
 
-def trace_losses(measured: Sequence[Measured], space: Space, work: Work | None) -> list[TraceLoss]:
+def trace_losses(
+    measured: Sequence[Measured], space: Space, work: WorkAccount | None
+) -> list[TraceLoss]:
     losses = []
     for each in measured:
         of_heap = space.by_trace.get(each.trace, {})
@@ -155,7 +157,6 @@ def advise(
     spec: Spec,
     traces: Sequence[Path] = (),
     options: Sequence[str] = (),
-    progress: object = None,
     effort: float = 1,
     use_clock: bool = True,
 ) -> AdviceReport:

@@ -81,14 +81,14 @@ MILESTONES = (
 )
 
 
-class Progress(NamedTuple):
+class RouteProgress(NamedTuple):
     reached: list[str]
     next: str | None  # the first that is not reached
     points: float  # that the next is worth
     text: str
 
 
-def progress_of(tracer: Tracer, points_lost: Mapping[str, float]) -> Progress | None:
+def progress_of(tracer: Tracer, points_lost: Mapping[str, float]) -> RouteProgress | None:
     """None for a design that is not on the route, as one with no layout that we can learn."""
     layout = learn_layout(tracer)
     if layout is None:
@@ -96,7 +96,7 @@ def progress_of(tracer: Tracer, points_lost: Mapping[str, float]) -> Progress | 
     reached = [each.name for each in MILESTONES if each.is_reached(tracer, layout)]
     done = next((n for n, each in enumerate(MILESTONES) if each.name not in reached), None)
     if done is None:
-        return Progress(reached, None, 0, "Your allocator has reached all six milestones.")
+        return RouteProgress(reached, None, 0, "Your allocator has reached all six milestones.")
 
     goal, last = MILESTONES[done], MILESTONES[done - 1]
     points = sum(points_lost.get(kind, 0) for kind in goal.helps_with)
@@ -108,4 +108,4 @@ def progress_of(tracer: Tracer, points_lost: Mapping[str, float]) -> Progress | 
     text = f"Next is milestone {done + 1} ({goal.title.lower()}), {worth}."
     if done > 0:
         text = f"You have reached milestone {done} ({last.title.lower()}). {text}"
-    return Progress(reached, goal.name, round(points, 2), text)
+    return RouteProgress(reached, goal.name, round(points, 2), text)

@@ -12,11 +12,11 @@ from ..heap.symbols import Place
 from ..running.driver import Json
 from ..views.terminal import paragraph, source_line
 from . import weights
-from .milestones import Progress
+from .milestones import RouteProgress
 from .space import Space
 
 
-class Mark(NamedTuple):
+class NamedBlock(NamedTuple):
     """A block that a piece of advice speaks of."""
 
     offset: int  # of its payload
@@ -29,7 +29,7 @@ class Sight(NamedTuple):
 
     trace: Path
     op: int  # -1 for mm_init
-    marks: Sequence[Mark]
+    marks: Sequence[NamedBlock]
     is_before: bool  # the marked blocks are as described before the request; or else after it
     kept: Sequence[int] | None  # the requests that were replayed, if not all
 
@@ -112,7 +112,7 @@ class AdviceReport:
     notes: list[str] = field(default_factory=list)
     speed_lost: float | None = None
     traces: list[TraceLoss] = field(default_factory=list)  # costliest first
-    progress: Progress | None = None
+    progress: RouteProgress | None = None
 
     @property
     def utilization_lost(self) -> float:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..running.driver import Json
 from .measuring import Measured
-from .report import Mark
+from .report import NamedBlock
 
 
 def block(extent: Sequence[int]) -> str:
@@ -176,9 +176,9 @@ def describe_moment(kind: str, measured: Measured, moment: Json) -> str:
     return told
 
 
-def marks(kind: str, moment: Json) -> list[Mark]:
+def marks(kind: str, moment: Json) -> list[NamedBlock]:
     labels = WORDINGS[kind].marks
-    found = [Mark(moment[name][0], moment[name][1], label) for name, label in labels.items()]
+    found = [NamedBlock(moment[name][0], moment[name][1], label) for name, label in labels.items()]
     return [mark for mark in found if mark.size]
 
 

@@ -21,14 +21,14 @@ LOOP, ORDINARY = "long_search", "ordinary_work"
 COPYING = ("moving_realloc", "blocked_realloc")
 
 
-class Part(NamedTuple):
+class WorkPart(NamedTuple):
     """Of the work: one function's loops, the rest of one call, or one kind of copying."""
 
     kind: str
     function: str = ""
 
 
-THE_CALL_ITSELF = Part("")
+THE_CALL_ITSELF = WorkPart("")
 
 
 class Tally(NamedTuple):
@@ -40,19 +40,19 @@ class Tally(NamedTuple):
     peaks: Mapping[Place, Json] = {}  # a call in which each line did much; see counting.h
 
 
-class Work(NamedTuple):
-    shares: dict[Part, float]  # they add up to 1
-    points: dict[Part, float]  # and these to all that is lost
-    by_trace: dict[Path, dict[Part, float]]  # the same points
-    tallies: dict[Path, dict[Part, Tally]]
+class WorkAccount(NamedTuple):
+    shares: dict[WorkPart, float]  # they add up to 1
+    points: dict[WorkPart, float]  # and these to all that is lost
+    by_trace: dict[Path, dict[WorkPart, float]]  # the same points
+    tallies: dict[Path, dict[WorkPart, Tally]]
 
-    def tallies_of(self, part: Part) -> dict[Path, Tally]:
+    def tallies_of(self, part: WorkPart) -> dict[Path, Tally]:
         return {trace: each.get(part, Tally(0)) for trace, each in self.tallies.items()}
 
-    def turns(self, part: Part) -> float:
+    def turns(self, part: WorkPart) -> float:
         return fmean(tally.turns for tally in self.tallies_of(part).values())
 
-    def lines(self, part: Part) -> dict[Place, float]:
+    def lines(self, part: WorkPart) -> dict[Place, float]:
         lines: defaultdict[Place, float] = defaultdict(float)
         for tally in self.tallies_of(part).values():
             for place, units in tally.lines.items():
@@ -87,26 +87,26 @@ def tally_ordinary(sites: Sequence[tuple[Place, Json]], work: Json) -> Tally:
     return Tally(sum(lines.values()), 0, lines, peaks)
 
 
-def tally_sites(work: Json, places: Mapping[int, Stack]) -> dict[Part, Tally]:
-    sites: defaultdict[Part, list[tuple[Place, Json]]] = defaultdict(list)
+def tally_sites(work: Json, places: Mapping[int, Stack]) -> dict[WorkPart, Tally]:
+    sites: defaultdict[WorkPart, list[tuple[Place, Json]]] = defaultdict(list)
     for site in work["sites"]:
         for kind, count in ((LOOP, "turns"), (ORDINARY, "ordinary")):
             if site[count] and places[site["code"]]:
                 place = places[site["code"]][0]
-                sites[Part(kind, place.function)].append((place, site))
+                sites[WorkPart(kind, place.function)].append((place, site))
     return {
         part: (tally_loop if part.kind == LOOP else tally_ordinary)(own, work)
         for part, own in sites.items()
     }
 
 
-def tally_trace(measured: Measured, places: Mapping[int, Stack]) -> dict[Part, Tally]:
+def tally_trace(measured: Measured, places: Mapping[int, Stack]) -> dict[WorkPart, Tally]:
     if not measured.work["requests"]:  # it could be timed, but not counted
         return {THE_CALL_ITSELF: Tally(weights.THE_CALL_ITSELF)}
     per_byte = weights.COPIED_BYTE / measured.space["requests"]
     return {
         **tally_sites(measured.work, places),
-        **{Part(kind): Tally(measured.space[kind]["copied"] * per_byte) for kind in COPYING},
+        **{WorkPart(kind): Tally(measured.space[kind]["copied"] * per_byte) for kind in COPYING},
         THE_CALL_ITSELF: Tally(weights.THE_CALL_ITSELF),
     }
 
@@ -116,7 +116,7 @@ def account_for_work(
     places: Mapping[int, Stack],
     timed: Mapping[Path, float],
     scoring: Scoring,
-) -> Work:
+) -> WorkAccount:
     tallies = {each.trace: tally_trace(each, places) for each in measured}
     units = {trace: {p: t.units for p, t in each.items()} for trace, each in tallies.items()}
     within = {trace: share_out(1, each) for trace, each in units.items()}
@@ -126,7 +126,7 @@ def account_for_work(
     measure = measure_of(scoring.settings)
     requests = [each.space["requests"] * each.thinning for each in measured]
 
-    def is_habit(part: Part) -> bool:
+    def is_habit(part: WorkPart) -> bool:
         return part.kind in (LOOP, *COPYING)
 
     def speed_of(trace: Path, work_left: float) -> float:
@@ -139,7 +139,7 @@ def account_for_work(
         speed: float = (timed[trace] * share**power) ** share * by_counts ** (1 - share)
         return min(speed, timed[trace], key=lambda each: measure.cost(each, 1))
 
-    def speedup(part: Part) -> float:
+    def speedup(part: WorkPart) -> float:
         """Its logarithm, over the traces, if this part alone took no time."""
         return -fmean(math.log1p(-each.get(part, 0)) for each in within.values())
 
@@ -154,7 +154,7 @@ def account_for_work(
     full = scoring.settings["speed_full"] or 1
     behind = [max(measure.cost(one, n) - measure.cost(full, n), 0) for one, n in zip(now, requests)]
     lost_on = share_out(lost, dict(zip(units, behind)))
-    return Work(shares, points, {t: share_out(lost_on[t], units[t]) for t in units}, tallies)
+    return WorkAccount(shares, points, {t: share_out(lost_on[t], units[t]) for t in units}, tallies)
 
 
 def copies(measured: Sequence[Measured], kind: str) -> list[Example]:

@@ -1,7 +1,9 @@
 #include "counting.h"
 
+#include <stdlib.h>
 #include <string.h>
 
+#include "tools/native/explain/log.h"
 #include "weights.h"
 
 typedef struct {
@@ -16,9 +18,8 @@ static Frame frames[DEPTH_MAX];
 static size_t depth; /* may pass DEPTH_MAX; deeper calls share the last frame */
 static uint64_t calls;
 
-/* gcc reports a function's last stretch of code after its exit, from within this many bytes. */
-enum { EPILOGUE_MAX = 64 };
-static uintptr_t last_exit;
+/* gcc reports one more branch after a function's exit. It must not count for the caller. */
+static bool has_just_left;
 
 void counting_reset(uint64_t limit)
 {
@@ -82,88 +83,65 @@ static inline void count(const void *code)
         longjmp(counting.over_limit, 1);
 }
 
-#define CALLER __builtin_return_address(0)
+/* ---- What the tracer's hooks call ---- */
 
-/* Defines a function whose name, to the linker, is one that C reserves for the compiler. */
-#define HOOK(name, ...)                                                                            \
-    void hook_##name(__VA_ARGS__) __asm__("__tsan_" #name);                                        \
-    void hook_##name(__VA_ARGS__)
+/* A count needs only the place in the code. NOLINTBEGIN(misc-unused-parameters) */
+#pragma GCC diagnostic ignored "-Wunused-parameter"
 
-#define ACCESS_HOOKS(prefix, size)                                                                 \
-    HOOK(prefix##read##size, void)                                                                 \
-    {                                                                                              \
-        count(CALLER);                                                                             \
-    }                                                                                              \
-    HOOK(prefix##write##size, void)                                                                \
-    {                                                                                              \
-        count(CALLER);                                                                             \
-    }
+static Log unused_log; /* the hooks are silent without one */
+Tracing tracing = {.log = &unused_log};
 
-ACCESS_HOOKS(, 1)
-ACCESS_HOOKS(, 2)
-ACCESS_HOOKS(, 4)
-ACCESS_HOOKS(, 8)
-ACCESS_HOOKS(, 16)
-ACCESS_HOOKS(unaligned_, 2)
-ACCESS_HOOKS(unaligned_, 4)
-ACCESS_HOOKS(unaligned_, 8)
-ACCESS_HOOKS(unaligned_, 16)
-
-HOOK(read_range, void)
+void log_access(EventKind kind, const void *address, size_t size, const void *code)
 {
-    count(CALLER);
+    count(code);
 }
 
-HOOK(write_range, void)
+void log_copy(const void *to, const void *from, size_t size, const void *code)
 {
-    count(CALLER);
+    count(code);
 }
 
-HOOK(memcpy, char *to, const void *from, size_t size)
+void log_enter(const void *code)
 {
-    memmove(to, from, size);
-    count(CALLER);
-}
-
-HOOK(memmove, char *to, const void *from, size_t size)
-{
-    memmove(to, from, size);
-    count(CALLER);
-}
-
-HOOK(memset, char *to, int byte, size_t size)
-{
-    memset(to, byte, size);
-    count(CALLER);
-}
-
-HOOK(func_entry, const void *caller)
-{
-    last_exit = 0;
-    Site *site = site_at(caller);
+    Site *site = site_at(code);
     Site *loop = loop_of(site);
+    has_just_left = false;
     if (++depth < DEPTH_MAX) {
         site->running++;
         frames[depth] = (Frame){site, loop, ++calls};
     }
 }
 
-HOOK(func_exit, void)
+void log_leave(void)
 {
     if (depth < DEPTH_MAX)
         frames[depth].caller->running--;
     depth--;
-    last_exit = (uintptr_t)CALLER;
+    has_just_left = true;
 }
 
-/* Called after each branch, so that a loop which touches no memory is seen too. */
-void hook_branch(void) __asm__("__sanitizer_cov_trace_pc");
-void hook_branch(void)
+/* With this, a loop that touches no memory is seen too. */
+void log_branch(const void *code)
 {
-    if ((uintptr_t)CALLER - last_exit > EPILOGUE_MAX)
-        loop_of(site_at(CALLER));
+    if (!has_just_left)
+        loop_of(site_at(code));
+    has_just_left = false;
 }
 
-HOOK(init, void)
+void log_settle(void)
 {
 }
+
+void log_call(EventKind kind, const void *address, intptr_t size, const void *code)
+{
+}
+
+void log_index(intptr_t index, size_t length, const void *code)
+{
+}
+
+void stop(End end, const void *address)
+{
+    exit(EXIT_FAILURE);
+}
+/* NOLINTEND(misc-unused-parameters) */

@@ -1,6 +1,6 @@
 /*
- * Counts the loads and stores of an allocator that was compiled with -fsanitize=thread, and finds
- * the loop that each belongs to.
+ * Takes the place of the tracer's log. It counts the allocator's loads and stores, and finds the
+ * loop that each belongs to.
  *
  * A "site" is a place in the code that loads, stores, calls or is branched to. It is in a loop if
  * one call of its function reaches it twice, or if it is reached while a call made from it is still

@@ -1,5 +1,5 @@
 /*
- * Replays a trace, without checks, for an allocator that the driver has found valid.
+ * Replays a trace, without checks, for an allocator that the driver has found correct.
  */
 #ifndef ADVICE_PLAYING_H
 #define ADVICE_PLAYING_H
