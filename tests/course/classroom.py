@@ -57,7 +57,7 @@ def grade(folder, *options, **how):
     done = mlab("grade", *places, *options, **how)
     grades = grades_in(folder / "out")
     for row in grades.values():
-        row["feedback"] = (folder / "out" / row["feedback"]).read_text()
+        row["feedback"] = (folder / "out" / row["feedback"]).read_text("utf-8-sig")
     return grades, done.stderr
 
 

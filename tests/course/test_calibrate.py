@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from lab import GALLERY, ROOT, TRACES, mlab, refusal, report
-from malloclab.course.calibration import speeds_in, spell_speed
+from malloclab.course.calibration import spell_speed
 from malloclab.course.settings import load_course, points_under
 from malloclab.course.settings_file import with_values
 from malloclab.course.stability import movement_rows
@@ -56,6 +56,7 @@ def test_a_course_with_strict_rules_and_an_allocator_that_fails(write, short_tra
     share = report("explicit:ALIGNMENT=8", "-c", short_trace)["summary"]["utilization"]
     assert re.search(rf"explicit +{100 * share:.1f}%", done.stdout)
     assert settings.read_text().startswith(rules)
+    assert settings.with_name("course.conf.kept").read_text() == rules
     assert load_course(settings).settings["utilization_full"] < 1
 
 
@@ -63,7 +64,7 @@ def test_a_course_with_strict_rules_and_an_allocator_that_fails(write, short_tra
     "arguments, words",
     [
         (["segregated"], "two allocators"),
-        (["-o", ROOT], "not a plain file"),
+        (["-o", ROOT], "is a folder"),
         (["--stability", "--scale", "log"], "every measure"),
         (["--settings", "no.conf"], "no.conf: No such file"),
     ],
@@ -79,7 +80,9 @@ def test_the_prediction_is_the_drivers_own_arithmetic(write, measure, scale):
     settings = write(f"{lines}speed_full={10**8 if 'kops' in measure else 1000}\n", "c.conf")
     traces = [TRACES / "short-fits.rep", TRACES / "short-realloc.rep"]
     run = report("segregated", "--settings", settings, "--budget", 0.001, *traces)
-    [points] = points_under(load_course(settings, traces).settings, [(0, speeds_in(run)[measure])])
+    [points] = points_under(
+        load_course(settings, traces).settings, [(0, run["summary"]["speeds"][measure])]
+    )
     assert points["speed_points"] == pytest.approx(run["summary"]["speed_points"])
 
 

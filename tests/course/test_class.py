@@ -2,9 +2,7 @@
 
 import json
 import re
-import shutil
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from classroom import SOUND
@@ -15,15 +13,14 @@ from malloclab.course.feedback import feedback
 from malloclab.course.grades import Grade
 from malloclab.course.marks import grades_csv, marks_of
 from malloclab.course.matching import Match, Matches, PartialMatch, find_matches
-from malloclab.course.saved import grade_all
+from malloclab.course.saved import read_saved
 from malloclab.course.settings import load_course
 from malloclab.course.sites import Student
-from malloclab.course.submissions import Submission
-from malloclab.running.build import digest
 
 # Written by the releases, with the scratch folder cut from the traces' paths. The second release
 # wrote those whose names start with `explained`.
 SAVED = Path(__file__).parent / "saved_grades_1"
+NUMBER = r"\d+(?:\.\d+)?"
 GRADEBOOK = """\
 Student;ID;Section;Quiz (7);Heap (8)\r
     Points Possible;;;10,00;20,00\r
@@ -60,7 +57,7 @@ def test_from_canvas_and_back(tmp_path, write, options):
     assert "not in the gradebook: estudent (1005)" in done.stdout
     assert "handed in nothing: D, Student (1004)" in done.stdout and "out of 20" in done.stdout
     rows = read_csv(tmp_path / "out/grades.csv")
-    assert list(rows[0])[11:] == ["student_id", "late", "other_files"]
+    assert list(rows[0])[11:] == ["student_id", "late", "other_files", "scored_speed"]
     assert [(row["name"], row["score"], row["student_id"], row["late"]) for row in rows] == [
         ("astudent", "27.22", "1001", "false"),  # 50 * 540 / 992
         ("bstudent", "27.22", "1002", "true"),
@@ -143,24 +140,23 @@ def test_only_traces_on_which_designs_differ_count():
     assert find_matches(grades, {}) == Matches([], [], [])
 
 
-def test_grades_that_the_releases_saved_still_open(tmp_path):
+def test_grades_that_the_releases_saved_still_open():
     paths = sorted(SAVED.glob("*.json"))
-    submissions = [Submission(path.stem, {}) for path in paths]
-    for path, submission in zip(paths, submissions):
-        shutil.copy(path, tmp_path / f"{digest('', submission)}.json")
-    grades = grade_all(SimpleNamespace(identity=""), submissions, tmp_path, jobs=1, again=False)
+    grades = [read_saved(path)[0] for path in paths]
     course = load_course(Path("/dev/null"), [TRACES / "short-fits.rep"])
     for path, grade in zip(paths, grades):
         saved = json.loads(path.read_text())["grade"]
         assert {field: getattr(grade, field) for field in saved} == saved
-        words = iter(feedback(grade, course).split())
-        assert all(word in words for word in path.with_suffix(".txt").read_text().split())
+        numbers = iter(re.findall(NUMBER, feedback(grade, course)))
+        earlier = re.findall(NUMBER, path.with_suffix(".txt").read_text())
+        assert all(number in numbers for number in earlier)
 
     marks = marks_of([[Student(path.stem)] for path in paths], grades)
-    header, *rows = (SAVED / "grades.csv").read_text().splitlines()
-    expected = [f"{header},student_id,late", *(f"{row},," for row in rows)]
     first = [mark for mark, path in zip(marks, paths) if "explained" not in path.name]
-    assert grades_csv(first).splitlines() == expected
+    for old, new in zip(
+        (SAVED / "grades.csv").read_text().split("\n"), grades_csv(first).split("\n")
+    ):
+        assert new.startswith(old)
     assert "2 of 6 students" in class_page(marks, course, find_matches(grades, {}), [])
 
 

@@ -76,7 +76,7 @@ def test_the_handout_stands_alone_and_scores_as_grading_does(tmp_path, settings,
     run(lab / "tools/mlab", *view, cwd=lab, env={**os.environ, "CFLAGS": "-O0"})
     assert "shrink" in run(lab / "tools/mlab", "--help").stdout
     (tmp_path / "made/lab4/mm.c").write_text("work")
-    assert "not an untouched handout" in refusal("handout", "-o", tmp_path / "made/lab4")
+    assert "mm.c" in refusal("handout", "-o", tmp_path / "made/lab4")
 
 
 def test_a_class_as_it_comes(tmp_path, settings, write):

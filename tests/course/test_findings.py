@@ -6,18 +6,24 @@ from pathlib import Path
 import pytest
 from classroom import grade, write_course
 from lab import ROOT, changed
-from malloclab.course.findings import TEXT_MAX, findings_text, read_explanation, traces_to_explain
+from malloclab.course.findings import (
+    TEXT_MAX,
+    Plan,
+    findings_text,
+    read_explanation,
+    traces_to_explain,
+)
 
 TEXTBOOK = ROOT / "tests/explain/tuning/implicit_macros.c"
 
 
-def explanation(answer, verdict="broken"):
-    return read_explanation(json.dumps(answer).encode(), verdict, [Path("/scratch/a")])
+def explanation(answer):
+    return read_explanation(json.dumps(answer).encode(), Plan(True, []), [Path("/scratch/a")])
 
 
 @pytest.mark.parametrize("output", [b"", b"[]", b"\xff", b"[" * 100000, b'{"verdict": "sound"}'])
 def test_an_answer_that_is_broken_or_contradicts_the_driver_is_dropped(output):
-    assert read_explanation(output, "broken", []) == {}
+    assert read_explanation(output, Plan(True, []), []) == {}
 
 
 def test_only_text_of_a_known_shape_is_kept():

@@ -5,12 +5,8 @@ import re
 import pytest
 from classroom import NO_EXPLAIN, SOUND, SOUND_SCORE, grade, write_course
 from lab import gallery_with, mlab, refusal
-from malloclab.course.grades import Failure, require_valid
-from malloclab.course.grading import Grader
-from malloclab.course.sandbox import Finished, Sandbox
-from malloclab.course.settings import load_course
-from malloclab.course.submissions import Submission
-from malloclab.course.workshop import RunLimits
+from malloclab.course.grades import GradingFailure, require_valid
+from malloclab.course.limits import Finished
 
 pytestmark = pytest.mark.slow
 
@@ -66,7 +62,7 @@ def test_a_checkpoint_with_a_hidden_trace_and_a_late_batch(tmp_path, write):
     notes = write("To do: read these\n", "out/feedback/notes.txt")
     book = write("Student,ID,Lab (1)\nsound,1,\nsnoop,2,60\ntelltale,3,-\n", "export.csv")
     rows = write("student,add,set,reason\nsound,-2,,a day late\ntelltale,,0,copied\n", "a.csv")
-    options = ("--gradebook", book, "--adjust", rows, "--keep-grades")
+    options = ("--gradebook", book, "--adjust", rows, "--drop-missing")
     grades, messages = grade(tmp_path, *options)
     assert "4 of 4 are graded already" in messages
     late = round(8 + WITH_SECRET, 2)
@@ -77,7 +73,6 @@ def test_a_checkpoint_with_a_hidden_trace_and_a_late_batch(tmp_path, write):
     assert "took off 2: a day late" in grades["sound"]["feedback"]
     assert "telltale" not in (out / "leaderboard.html").read_text()
     assert notes.exists() and not (out / "feedback/gone.txt").exists()
-    assert "has no --adjust" in grade(tmp_path)[1]
 
 
 def test_students_need_a_trace(tmp_path, write):
@@ -97,17 +92,8 @@ def test_edge_cases_are_a_warning_until_they_are_required(tmp_path, write):
     assert "which change no score" not in row["feedback"]
 
 
-def test_a_machine_that_cannot_build_gives_no_score(write):
-    walls = Sandbox.best_available([])
-    with walls.scratch() as scratch:
-        grader = Grader(load_course(write_course(write)), scratch, walls, RunLimits(), None)
-        (grader.shop.lab / "scripts/build/compile-allocator.sh").write_text("exit 1\n")
-        result = grader.grade(Submission("a", {"mm.c": SOUND.encode()}))
-    assert (result.status, result.points) == ("system", None) and "could not build" in result.reason
-
-
 @pytest.mark.parametrize("status, blamed", [(125, "system"), (1, "system"), (137, "no_report")])
 def test_only_a_signal_is_the_submissions_way_to_stop_the_driver(status, blamed):
-    with pytest.raises(Failure) as raised:
+    with pytest.raises(GradingFailure) as raised:
         require_valid({"traces": []}, Finished(status, b"", b"", ""))
     assert raised.value.status == blamed

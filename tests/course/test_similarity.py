@@ -6,7 +6,7 @@ import pytest
 from lab import ROOT
 from malloclab.course import similarity
 from malloclab.course.downloads import Handin
-from malloclab.course.outputs import replace_folder, source_files
+from malloclab.course.outputs import source_files
 from malloclab.course.sandbox import Sandbox
 from malloclab.course.similarity import STARTER, find_similar, past_sources, read_starter
 from malloclab.course.submissions import Submission
@@ -67,7 +67,7 @@ def test_without_the_program_it_says_what_to_install(monkeypatch):
     assert "similarity-tester" in find_similar([], [], "", Sandbox(None)).problem
 
 
-def test_the_sources_are_only_the_students_own_and_replace_only_ours(tmp_path, write):
+def test_the_sources_are_only_the_students_own():
     files = {
         "mm.c": b'#include "mm.h"\n#include "../in/a.h"\nvoid f(void) { help(); }',
         "../in/a.h": b"a",
@@ -76,10 +76,8 @@ def test_the_sources_are_only_the_students_own_and_replace_only_ours(tmp_path, w
         "clock.c": b"void tick(void) {}",
     }
     handins = [Handin([], Submission(name, files)) for name in ("A b (1)", "a/b 1", "..")]
-    folder = tmp_path / "sources"
-    assert replace_folder(folder, source_files(handins))
-    assert sorted(path.name for path in folder.glob("[!.]*")) == ["A_b_1", "a_b_1-2", "unnamed"]
-    assert sorted(path.name for path in folder.glob("A_b_1/*")) == ["help.c", "in_a.h", "mm.c"]
-    assert replace_folder(folder, source_files(handins[:1])) and not (folder / "unnamed").exists()
-    own = write("mine", "theirs/notes.txt")
-    assert not replace_folder(own.parent, {}) and own.exists()
+    assert sorted(source_files(handins)) == [
+        f"sources/{folder}/{name}"
+        for folder in ("A_b_1", "a_b_1-2", "unnamed")
+        for name in ("help.c", "in_a.h", "mm.c")
+    ]

@@ -40,6 +40,8 @@ def new_file(path: Path) -> Iterator[TextIO]:
         with draft_beside(path.resolve()) as scratch:
             with (scratch / "draft").open("w", encoding="utf-8", newline="\n") as out:
                 yield out
+            if path.exists():
+                shutil.copymode(path, scratch / "draft")
             os.replace(scratch / "draft", path.resolve())
 
 

@@ -31,6 +31,7 @@ class OutputKind(NamedTuple):
     name: str
     endings: tuple[str, ...] = ()  # of a file's name; a folder has none
     entries: tuple[str, ...] = ()  # in a folder: names that the command writes, so never inputs
+    is_edit: bool = False  # it may be the input, if the command keeps that under `kept_name`
 
 
 FOLDER = OutputKind("a folder")
@@ -151,7 +152,7 @@ def reads(*inputs: Path) -> None:
     Raises LabError if its output would replace one of them, or be read as one of them.
     """
     output, kind = current.path, current.kind
-    if output is None or not (os.path.isfile(output) or os.path.isdir(output)):
+    if output is None or kind.is_edit or not (os.path.isfile(output) or os.path.isdir(output)):
         return
     for source in filter(os.path.exists, inputs):
         if source.samefile(output) or any(is_within(source, output / e) for e in kind.entries):
@@ -209,35 +210,35 @@ class WrittenFiles:
                 (self.folder / parent).rmdir()
 
     def update(self, drafts: dict[str, Path], keep: tuple[str, ...]) -> None:
-        """Moves the drafts in, and deletes what is left of the last run."""
+        """Deletes what only the last run wrote, and moves the drafts in."""
         moved, left = [], []
-        for name, draft in drafts.items():
-            target, new = self.path(name), digest(draft)
-            if os.path.lexists(target) and not self.is_ours(name) and digest(target) != new:
-                if self.digests.get(name) == new:  # the lab has nothing new to say in this file
-                    left.append(target)
-                    continue
-                moved.append(move_aside(target))
-            target.parent.mkdir(parents=True, exist_ok=True)
-            os.replace(draft, target)
-            self.digests[name] = new
         for name in [n for n in self.digests if n not in drafts and not n.startswith(keep)]:
             if self.is_ours(name):
                 self.delete(name)
             elif os.path.lexists(self.path(name)):
                 left.append(self.path(name))
             del self.digests[name]
+        for name, draft in drafts.items():
+            target, new = self.path(name), digest(draft)
+            if os.path.lexists(target) and not self.is_ours(name) and digest(target) != new:
+                if self.digests.get(name) == new:  # the lab has nothing new to say in this file
+                    left.append(target)
+                    continue
+                moved.append(target.rename(kept_name(target)))
+            target.parent.mkdir(parents=True, exist_ok=True)
+            os.replace(draft, target)
+            self.digests[name] = new
         if moved:
             note(f"warning: these may hold your own work, so they were kept as {listed(moved)}")
         if left:
             note(f"warning: you changed these, so they were left as they are: {listed(left)}")
 
 
-def move_aside(path: Path) -> Path:
-    """The new name has another ending, so that a pattern such as *.txt does not pick it up."""
+def kept_name(path: Path) -> Path:
+    """It has another ending, so that a pattern such as *.txt does not pick it up."""
     endings = itertools.chain([".kept"], (f".kept{number}" for number in itertools.count(2)))
     names = (path.with_name(path.name + ending) for ending in endings)
-    return path.rename(next(name for name in names if not os.path.lexists(name)))
+    return next(name for name in names if not os.path.lexists(name))
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 It runs the lab's implicit, explicit, segregated and hybrid, or the allocators that you name, and
 shows what each scores now and would score. -o writes your settings again with the new thresholds.
-Run it on the machine that will grade, while that is idle. docs/scoring.md explains the choices.
+Run it on the machine that will grade. docs/scoring.md explains the choices.
 
 examples:
   mlab calibrate --settings course.conf -o calibrated.conf
@@ -13,32 +13,33 @@ examples:
 from __future__ import annotations
 
 import argparse
-import os
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
 from .. import ROOT, LabError
-from ..base.files import draft_beside
+from ..base.files import new_file
 from ..base.text import note
+from ..base.writing import OutputKind, add_output, kept_name
 from ..course.calibration import NO_RULES, calibrate, describe, measure
 from ..course.settings import Course, add_course_options, load_course
 from ..course.settings_file import with_values
 from ..course.stability import stability
+from ..running.measures import measure_named
 from ..running.repeated import refuse_streams
 from ..running.spec import expand_all
 
-YARDSTICKS = ["implicit", "explicit", "segregated", "hybrid"]
-MEASURES = ("vs_libc", "vs_floor", "kops", "total_kops", "instructions")
+USUAL_SPECS = ["implicit", "explicit", "segregated", "hybrid"]
+SETTINGS = OutputKind("a settings file", (".conf", ".txt"), is_edit=True)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("specs", metavar="SPEC", nargs="*", help=f"default: {' '.join(YARDSTICKS)}")
+    add("specs", metavar="SPEC", nargs="*", help=f"default: {' '.join(USUAL_SPECS)}")
     add_course_options(parser)
-    add("--measure", choices=MEASURES, help="of speed (default: the settings')")
-    add("--scale", choices=("linear", "log"), help="of speed (default: the settings')")
-    add("-o", dest="output", metavar="FILE", type=Path, help="the settings to write")
+    add("--measure", metavar="NAME", help="the measure of speed (default: as in the settings)")
+    add("--scale", choices=("linear", "log"), help="for speed (default: as in the settings)")
+    add_output(parser, SETTINGS, "the settings to write", required=False)
     add(
         "--stability",
         action="store_true",
@@ -53,25 +54,24 @@ def write_settings(source: Path | None, values: Mapping[str, str], output: Path)
         source = ROOT / "course.conf"
     old = source.read_bytes() if source else b""
     new = with_values(old or b"format = 1\n", values, (source or output).parent, output.parent)
-    with draft_beside(output.resolve()) as scratch:
-        (scratch / "draft").write_bytes(new)
-        if output.exists():
-            shutil.copymode(output, scratch / "draft")
-        os.replace(scratch / "draft", output.resolve())
+    with new_file(output) as out:
+        out.buffer.write(new)
+        if output.is_file() and output.read_bytes() != new:
+            note(f"the earlier settings are kept as {shutil.copy(output, kept_name(output))}")
 
 
 def find_thresholds(course: Course, args: argparse.Namespace) -> None:
-    specs = expand_all(args.specs or YARDSTICKS)
+    specs = expand_all(args.specs or USUAL_SPECS)
     if len(specs) < 2:
         raise LabError("name two allocators or more, or none for the lab's four")
     if any(course.settings[rule] != free for rule, free in NO_RULES.items()):
         note("the course's rules on mem_map and static variables are not applied to these runs")
-    speed_measure = args.measure or course.settings["speed_measure"]
+    speed_measure = measure_named(args.measure or course.settings["speed_measure"])
     scale = args.scale or course.settings["speed_scale"]
-    yardsticks = measure(course, specs, speed_measure)
-    calibration = calibrate(yardsticks, speed_measure, scale)
+    results = measure(course, specs, speed_measure)
+    calibration = calibrate(results, speed_measure, scale)
     values = calibration.settings()
-    print(describe(course, calibration, yardsticks), end="\n\n")
+    print(describe(course, calibration, results), end="\n\n")
     print("\n".join(f"{name} = {value}" for name, value in values.items()), flush=True)
     if args.output is None:
         note("nothing was written; -o FILE writes the settings with these lines")
@@ -85,8 +85,6 @@ def find_thresholds(course: Course, args: argparse.Namespace) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.stability and (args.output or args.measure or args.scale):
         raise LabError("--stability covers every measure and scale, and writes no settings")
-    if args.output and args.output.exists() and not args.output.is_file():
-        raise LabError(f"cannot write {args.output}: it is not a plain file")
     refuse_streams(args.traces)
     course = load_course(args.settings, args.traces)
     if args.stability:

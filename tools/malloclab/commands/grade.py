@@ -1,14 +1,14 @@
 """Grade a class: a course site's download, or a folder of C files or of folders.
 
-The download is the zip, or its unpacked folder, from Canvas, Moodle, Blackboard, Gradescope,
-Brightspace, Autolab or GitHub Classroom. DIR gets grades.csv, feedback/, instructor.html,
-leaderboard.html, sources/ and similar.csv. Running it again grades only what is new or changed, so
-an interrupted run resumes.
+The download is the zip, or its unpacked folder, from one of the sites that --site lists. DIR gets
+grades.csv, feedback/, instructor.html, leaderboard.html, sources/ and similar.csv. It remembers
+the class and its adjustments. Running the command again grades only what is new or changed, and a
+late batch joins the rest.
 
 examples:
   mlab grade submissions --settings course.example.conf -o grades
   mlab grade submissions.zip --gradebook export.csv --column "Malloc lab" -o grades
-  mlab grade submissions.zip --gradebook export.csv --adjust regrades.csv --keep-grades -o grades
+  mlab grade submissions.zip --adjust regrades.csv -o grades
 """
 
 from __future__ import annotations
@@ -16,53 +16,57 @@ from __future__ import annotations
 import argparse
 import os
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import accumulate
 from pathlib import Path
 
 from .. import LabError
 from ..base import arguments
-from ..base.files import draft_beside, refuse_to_overwrite, write_file
 from ..base.text import note, progress, visible
+from ..base.writing import OutputKind, add_output, is_within, new_files_in
 from ..course.adjustments import Adjustment, read_adjustments
 from ..course.class_page import class_page
 from ..course.downloads import PLAIN, Download, read_download
+from ..course.feedback import feedback
 from ..course.gradebooks import Gradebook, Wanted, read_gradebook
 from ..course.grades import Grade
 from ..course.grading import Grader
 from ..course.marks import Mark, grades_csv, leaderboard, marks_of
 from ..course.matching import find_matches, has_placements, lab_placements
-from ..course.outputs import had_adjustments, replace_folder, source_files, write_feedback
-from ..course.quizzes import Quiz, class_secret, quiz_for, seed_for
-from ..course.roster import fill, share_out, with_group_members
+from ..course.outputs import source_files
+from ..course.quizzes import QuizSheets, class_secret, quiz_for, seed_for
+from ..course.register import Register, read_register
+from ..course.roster import Keep, fill, share_out, with_group_members
 from ..course.sandbox import Sandbox
-from ..course.saved import grade_all, workers
+from ..course.saved import STATE_FOLDER, SavedGrades, grade_all, workers
 from ..course.settings import Course, add_course_options, load_course
 from ..course.similarity import Similarity, find_similar, past_sources, read_starter, similar_csv
 from ..course.sites import SITES
 from ..course.submissions import Submission
 from ..course.variants import add_seed_options, read_seed
-from ..course.workshop import RunLimits, Workshop
+from ..course.workshop import RunLimits, GradingShop
 
-TABLES = ("gradebook.csv", "grades.csv", "similar.csv")
+RESULTS = OutputKind(
+    "a folder",
+    entries=("gradebook.csv", "grades.csv", "similar.csv", "feedback", "sources", "quiz"),
+)
+
+# The files of the output folder, by their paths in it.
+Files = dict[str, bytes]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add, usual = parser.add_argument, RunLimits()
     add("submissions", metavar="SUBMISSIONS", type=Path, help="a zip or a folder")
-    arguments.add_output(parser, "DIR", "for the results")
+    add_output(parser, RESULTS, "the folder for the results")
     add_course_options(parser)
     add("--site", choices=[*SITES, PLAIN], help="where they came from (default: by their names)")
-    add(
-        "--gradebook",
-        metavar="FILE",
-        type=Path,
-        help="from Canvas, Moodle, Blackboard or Brightspace; a filled copy is DIR/gradebook.csv",
-    )
+    add("--gradebook", metavar="FILE", type=Path, help="the site's; DIR gets a filled copy")
     add("--column", metavar="NAME", help="the gradebook's column for the scores")
     add("--rescale", action="store_true", help="scale the scores to that column's full marks")
-    add("--keep-grades", action="store_true", help="replace no grade that the gradebook has")
+    keep = parser.add_mutually_exclusive_group().add_argument
+    keep("--keep-grades", action="store_true", help="do not update even the lab's earlier scores")
+    keep("--replace-grades", action="store_true", help="also replace scores that a person entered")
     add("--adjust", metavar="FILE", type=Path, help="a CSV with columns student, add, set, reason")
+    add("--drop-missing", action="store_true", help="remove students who are not in SUBMISSIONS")
     add(
         "--also",
         metavar="DIR",
@@ -71,7 +75,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="another term's submissions, to look for copies of; may be repeated",
     )
-    add("--starter", metavar="FILE", type=Path, help="code that all were given, and is no copy")
+    add("--starter", metavar="FILE", type=Path, help="the code that all students began with")
     add("--quiz", action="store_true", help="write each student's `mlab quiz` to DIR/quiz")
     add_seed_options(parser)
     add(
@@ -80,23 +84,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         type=arguments.count,
         default=os.cpu_count(),
-        help="at once (default: one a core)",
+        help="how many submissions to grade in parallel (default: the number of cores)",
     )
     add(
         "--time",
         metavar="SECONDS",
         type=arguments.positive,
         default=usual.seconds,
-        help=f"for a submission's whole run (default: {usual.seconds})",
+        help=f"the time limit for running a submission (default: {usual.seconds})",
     )
     add(
         "--memory",
         metavar="SIZE",
         type=arguments.size,
         default=usual.memory,
-        help=f"for a submission (default: {usual.memory >> 30}G)",
+        help=f"the memory limit for a submission (default: {usual.memory >> 30}G)",
     )
-    add("--again", action="store_true", help="grade anew what was graded before")
+    add("--again", action="store_true", help="grade everyone again, even if nothing changed")
 
 
 def describe(download: Download) -> str:
@@ -120,157 +124,171 @@ def open_gradebook(args: argparse.Namespace, download: Download, course: Course)
     return book
 
 
-def write_gradebook(
-    book: Gradebook, site: str, marks: Sequence[Mark], course: Course, args: argparse.Namespace
-) -> list[str]:
-    """Returns what the instructor should know before uploading it."""
-    points = book.points or course.max_score
-    scale = points / course.max_score if args.rescale else 1
-    filled = fill(book, site, marks, scale, args.keep_grades)
-    path = args.output / "gradebook.csv"
-    with draft_beside(path) as scratch:
-        (scratch / "draft").write_bytes(filled.data)
-        os.replace(scratch / "draft", path)
-    remarks = filled.remarks
-    if points != course.max_score and not args.rescale:
+def fill_gradebook(
+    book: Gradebook,
+    register: Register,
+    marks: Sequence[Mark],
+    full: float,
+    args: argparse.Namespace,
+) -> tuple[bytes, list[str]]:
+    """The filled copy, and what the instructor should know before uploading it."""
+    points = book.points or full
+    keep = Keep.ALL if args.keep_grades else Keep.NONE if args.replace_grades else Keep.OTHERS
+    scale = points / full if args.rescale else 1
+    filled = fill(book, register.site, marks, scale, keep, register.entered)
+    register.entered, remarks = filled.record, filled.remarks
+    if points != full and not args.rescale:
         remarks.append(
-            f"warning: the scores are out of {course.max_score:g}, but `{book.title}` is out of"
+            f"warning: the scores are out of {full:g}, but `{book.title}` is out of"
             f" {points:g}; --rescale converts them"
         )
+    path = args.output / "gradebook.csv"
     remarks.append(f"scores entered under `{book.title}` in {path}: {filled.entered}")
-    for remark in remarks:
-        print(visible(remark))
-    return remarks
+    print(*map(visible, remarks), sep="\n")
+    return filled.data, remarks
 
 
-def open_adjustments(
-    args: argparse.Namespace, download: Download, book: Gradebook | None
+def adjust_class(
+    register: Register, whole: Download, book: Gradebook | None, path: Path | None
 ) -> tuple[list[list[Adjustment]], list[str]]:
-    """Each student's, and what the instructor should know."""
-    if not args.adjust:
-        forgotten = "warning: the last run had adjustments, and this one has no --adjust"
-        remarks = [forgotten] if had_adjustments(args.output / "grades.csv") else []
-        return [[] for _ in download.students], remarks
-    names = [student.name for student in download.students]
-    names += [person.name for person in book.people] if book else []
-    return share_out(read_adjustments(args.adjust, names), download, book, args.adjust)
+    """Each student's adjustments, and what the instructor should know."""
+    shares: list[list[Adjustment]] = [[] for _ in whole.students]
+    remarks: list[str] = []
+    if path:
+        names = [student.name for student in whole.students]
+        names += [person.name for person in book.people] if book else []
+        shares, remarks = share_out(read_adjustments(path, names), whole, book, path)
+    for number, student in enumerate(whole.students):
+        shares[number], changes = register.adjust(student, shares[number], path)
+        remarks += changes
+    return shares, remarks
 
 
 def with_quizzes(
     marks: Sequence[Mark],
     submissions: Sequence[Submission],
-    shop: Workshop,
+    shop: GradingShop,
     seed: str | None,
     args: argparse.Namespace,
-) -> list[Mark]:
+) -> tuple[list[Mark], Files]:
     """The members of a group get different questions about their one allocator."""
-    state = args.output / ".graded"
+    state = args.output / STATE_FOLDER
     secret = seed or class_secret(state)
 
-    def attempt(mark: Mark, submission: Submission) -> Quiz:
-        if not any(trace["valid"] for trace in mark.grade.report.get("traces", [])):
-            return Quiz({}, "their allocator passes no trace")
+    def attempt(mark: Mark, submission: Submission) -> QuizSheets:
+        if not submission.files or not any(t["valid"] for t in mark.grade.report.get("traces", [])):
+            return QuizSheets({}, "their allocator passes no trace")
         return quiz_for(shop, submission, seed_for(mark.student, secret), state)
 
     files, quizzed = {}, []
     with workers(args.jobs) as pool:
         for mark, quiz in zip(marks, pool.map(attempt, marks, submissions)):
-            files.update({f"{mark.stem}/{name}": s.encode() for name, s in quiz.sheets.items()})
-            quizzed.append(mark._replace(quiz=f"quiz/{mark.stem}") if quiz.sheets else mark)
+            folder = f"quiz/{mark.stem}"
+            files.update({f"{folder}/{name}": text.encode() for name, text in quiz.sheets.items()})
+            quizzed.append(mark._replace(quiz=folder) if quiz.sheets else mark)
             progress(len(quizzed), len(marks), f"quiz for {mark.student.label}")
             if quiz.problem:
                 note(f"no quiz for {mark.student.label}: {quiz.problem}")
-    return quizzed if replace_folder(args.output / "quiz", files) else list(marks)
+    return quizzed, files
 
 
 def grade_class(
-    download: Download, course: Course, seed: str | None, walls: Sandbox, args: argparse.Namespace
-) -> list[Mark]:
-    state = args.output / ".graded"
-    state.mkdir(parents=True, exist_ok=True)
-    handins = download.handins
-    submissions = [handin.submission for handin in handins]
-    of_each = [handin.submission for handin in handins for _ in handin.students]
+    register: Register, course: Course, seed: str | None, walls: Sandbox, args: argparse.Namespace
+) -> tuple[list[Grade], list[Mark], Files]:
+    """A grade for each submission, a mark for each student, and any quizzes."""
+    groups, submissions = zip(*register.handins)
+    old = register.old_grades
+    of_each = [submission for group, submission in register.handins for _ in group]
+    files: Files = {}
     with walls.scratch() as scratch:
         grader = Grader(course, scratch, walls, RunLimits(args.time, args.memory), seed)
-        grades = grade_all(grader, submissions, state, args.jobs, args.again)
-        marks = marks_of([handin.students for handin in handins], grades)
+        saved = SavedGrades(grader, args.output / STATE_FOLDER)
+        gradable = [one for one in submissions if one.name not in old]
+        new = iter(grade_all(saved, gradable, args.jobs, args.again))
+        grades = [old.get(one.name) or next(new) for one in submissions]
+        marks = marks_of(groups, grades)
         if args.quiz:
-            marks = with_quizzes(marks, of_each, grader.shop, seed, args)
-    return [mark._replace(other_files=one.other_files) for mark, one in zip(marks, of_each)]
+            marks, files = with_quizzes(marks, of_each, grader.shop, seed, args)
+    marks = [mark._replace(other_files=one.other_files) for mark, one in zip(marks, of_each)]
+    return grades, marks, files
 
 
-def write_marks(marks: Sequence[Mark], course: Course, output: Path) -> None:
-    write_feedback(marks, course, output)
-    write_file(output / "leaderboard.html", leaderboard(marks, course))
-    write_file(output / "grades.csv", grades_csv(marks))
-    for grade in (mark.grade for mark in marks):
+def summarize(grades: Sequence[Grade], marks: Sequence[Mark], found: Similarity, out: Path) -> None:
+    for grade in grades:
         if grade.variant_findings:
             note(f"much worse on the variants: {grade.name}: {'; '.join(grade.variant_findings)}")
         if grade.doubts:
             note(f"worth a look: {grade.name}: {'; '.join(grade.doubts)}")
-
-
-def write_similarity(similarity: Similarity, download: Download, output: Path) -> None:
-    replace_folder(output / "sources", source_files(download.handins))
-    table = output / "similar.csv"
-    if similarity.problem:
-        note(f"the sources were not compared: {similarity.problem}")
-        table.unlink(missing_ok=True)  # or an earlier run's would pass for this one's
-    else:
-        write_file(table, similar_csv(similarity))
-    if similarity.pairs:
-        note(f"pairs of similar sources, for you to judge: {len(similarity.pairs)}; see {table}")
-
-
-def one_for_each_handin(marks: Sequence[Mark], download: Download) -> list[Grade]:
-    """Under the submission's name, which for a group is all of its members'."""
-    firsts = accumulate((len(handin.students) for handin in download.handins), initial=0)
-    return [
-        replace(marks[first].grade, name=handin.submission.name)
-        for first, handin in zip(firsts, download.handins)
-    ]
-
-
-def summary(grades: Sequence[Grade], marks: Sequence[Mark], output: Path) -> str:
+    if found.problem:
+        note(f"the sources were not compared: {found.problem}")
+    if found.pairs:
+        note(f"pairs of similar sources to check: {len(found.pairs)}; see {out / 'similar.csv'}")
+    if unmarked := sum(mark.score is None for mark in marks):
+        print(
+            f"warning: no score for {unmarked}, as the machine or the site failed; run this again"
+        )
     passed = sum(grade.status == "ok" for grade in grades)
-    line = f"{passed} of {len(grades)} submissions are valid; see {output / 'grades.csv'}"
-    unmarked = sum(mark.score is None for mark in marks)
-    warning = f"warning: no score for {unmarked}, as the machine or the site failed; run this again"
-    return f"{warning}\n{visible(line)}" if unmarked else visible(line)
+    print(visible(f"{passed} of {len(grades)} submissions are valid; see {out / 'grades.csv'}"))
+
+
+def write_results(output: Path, files: Files, texts: dict[str, str], has_quizzes: bool) -> None:
+    """What only an option writes stays, if this run was without that option."""
+    if "gradebook.csv" not in files and (stale := output / "gradebook.csv").exists():
+        note(f"warning: {stale} is from an earlier run; --gradebook would bring it up to date")
+    keep = ("gradebook.csv",) if has_quizzes else ("gradebook.csv", "quiz/")
+    with new_files_in(output, keep) as draft:
+        for name, data in {**files, **{name: t.encode() for name, t in texts.items()}}.items():
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            (draft / name).write_bytes(data)
+
+
+def check_call(args: argparse.Namespace) -> None:
+    if not args.gradebook and (
+        args.column or args.rescale or args.keep_grades or args.replace_grades
+    ):
+        raise LabError("--column, --rescale, --keep-grades and --replace-grades need --gradebook")
+    is_in_use = any(args.output.glob("*")) and not (args.output / STATE_FOLDER).exists()
+    if is_in_use and is_within(args.output, args.submissions):
+        raise LabError(f"{args.output} is one of the submissions; choose another output")
 
 
 def run(args: argparse.Namespace) -> int:
-    if not args.gradebook and (args.column or args.rescale or args.keep_grades):
-        raise LabError("--column, --rescale and --keep-grades need --gradebook FILE")
-    sheets = [path for path in (args.gradebook, args.adjust) if path]
-    for name in TABLES:
-        refuse_to_overwrite(args.output / name, *sheets)
-    refuse_to_overwrite(args.output / "sources", args.submissions, *args.also)
-    download = read_download(args.submissions, args.output, args.site)
+    check_call(args)
+    batch = read_download(args.submissions, args.output, args.site)
     course, seed = load_course(args.settings, args.traces), read_seed(args)
-    book = open_gradebook(args, download, course) if args.gradebook else None
+    book = open_gradebook(args, batch, course) if args.gradebook else None
     if book:
-        download = with_group_members(download, book)
-    adjustments, remarks = open_adjustments(args, download, book)
+        batch = with_group_members(batch, book)
+    register = read_register(args.output)
+    if args.drop_missing:
+        register.handins = []
+    whole = register.add(batch)
+    adjustments, remarks = adjust_class(register, whole, book, args.adjust)
+    if kept := len(whole.students) - len(batch.students):
+        remarks.append(f"students kept from earlier runs: {kept}; --drop-missing removes them")
     past, starter = past_sources(args.also, args.output), read_starter(args.starter)
-    private = [args.submissions, args.output, *sheets, *args.also, *course.hidden_traces]
-    walls = Sandbox.best_available([*private, *filter(None, [args.seed_file])])
-    for line in (describe(download), *remarks, walls.description()):
+    private = [args.submissions, args.output, args.gradebook, args.adjust, args.seed_file]
+    walls = Sandbox.best_available([*filter(None, private), *args.also, *course.hidden_traces])
+    for line in (describe(batch), *remarks, walls.description()):
         note(line)
+    register.save(args.output)
 
-    marks = grade_class(download, course, seed, walls, args)
+    grades, marks, files = grade_class(register, course, seed, walls, args)
     marks = [mark._replace(adjustments=own) for mark, own in zip(marks, adjustments)]
-    write_marks(marks, course, args.output)
-    remarks += write_gradebook(book, download.site, marks, course, args) if book else []
-    if not book and (stale := args.output / "gradebook.csv").exists():
-        note(f"warning: {stale} is from an earlier run; --gradebook would bring it up to date")
-
-    grades = one_for_each_handin(marks, download)
+    if book:
+        files["gradebook.csv"], more = fill_gradebook(book, register, marks, course.max_score, args)
+        remarks += more
+        register.save(args.output)
     lab = lab_placements(course, args.jobs) if has_placements(grades) else {}
-    similarity = find_similar([one.submission for one in download.handins], past, starter, walls)
-    write_similarity(similarity, download, args.output)
-    page = class_page(marks, course, find_matches(grades, lab), remarks, similarity)
-    write_file(args.output / "instructor.html", page)
-    print(summary(grades, marks, args.output))
+    similarity = find_similar([one.submission for one in whole.handins], past, starter, walls)
+    texts = {mark.feedback_file: feedback(mark.grade, course, mark.adjustments) for mark in marks}
+    texts["grades.csv"] = grades_csv(marks)
+    texts["leaderboard.html"] = leaderboard(marks, course)
+    texts["instructor.html"] = class_page(
+        marks, course, find_matches(grades, lab), remarks, similarity
+    )
+    if not similarity.problem:
+        texts["similar.csv"] = similar_csv(similarity)
+    write_results(args.output, {**files, **source_files(whole.handins)}, texts, args.quiz)
+    summarize(grades, marks, similarity, args.output)
     return 0

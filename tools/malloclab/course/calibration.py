@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
-from .. import LabError
+from .. import LabError, MachineError
 from ..base.text import note, number, percent, progress, table
-from ..compare.comparison import Entry
 from ..running.build import build_or_explain
-from ..running.driver import Json, run_driver
+from ..running.driver import Json, describe_error, run_driver
+from ..running.measures import SpeedMeasure
 from ..running.repeated import require_run
 from ..running.spec import Spec
 from .settings import Course, as_option, points_under
@@ -23,22 +23,19 @@ NO_RULES = {"allow_mem_map": True, "max_static_bytes": None}
 NOISE_SHARE = 0.05
 
 
-def speeds_in(report: Json) -> dict[str, float | None]:
-    """By each value of `speed_measure`; None for one that the run did not take."""
-    summary = report["summary"]
-    timed = bool(summary["ops_per_second"])
-    return {
-        "vs_libc": summary["speed_vs_libc"],
-        "vs_floor": summary["speed_vs_floor"],
-        "kops": summary["ops_per_second"] / 1000 if timed else None,
-        "total_kops": summary["total_kops"],
-        "instructions": summary["instructions_per_request"],
-    }
+def run_course(mdriver: Path, course: Course, changes: Json, *options: str) -> tuple[Json, str]:
+    """The summary and the first failure, with these changes to the settings and with no rules."""
+    with as_option({**course.settings, **NO_RULES, **changes}) as settings:
+        report = run_driver(mdriver, [settings, *options], course.graded_traces)
+    require_run(report)
+    failures = (describe_error(trace) for trace in report["traces"] if trace["error"])
+    return report["summary"], next(failures, "")
 
 
-def settings_option(course: Course, changes: Mapping[str, object]) -> AbstractContextManager[str]:
-    """The driver's option for the course's settings with these changes, and without its rules."""
-    return as_option({**course.settings, **NO_RULES, **changes})
+def scored_by(measure: SpeedMeasure) -> Json:
+    """Settings that make the driver take this measure. The thresholds are only valid ones."""
+    zero, full = (2, 1) if measure.lower_is_better else (1, 2)
+    return {"speed_measure": measure.name, "speed_zero": zero, "speed_full": full}
 
 
 def aligned_for(course: Course, spec: Spec) -> Spec:
@@ -47,7 +44,7 @@ def aligned_for(course: Course, spec: Spec) -> Spec:
     return spec.with_knob("ALIGNMENT", str(course.settings["alignment"]))
 
 
-class Yardstick(NamedTuple):
+class Reference(NamedTuple):
     """An allocator that has passed."""
 
     label: str
@@ -56,24 +53,25 @@ class Yardstick(NamedTuple):
     score: float  # under the settings as they were
 
 
-def measure(course: Course, specs: Sequence[Spec], speed_measure: str) -> list[Yardstick]:
+def measure(course: Course, specs: Sequence[Spec], speed_measure: SpeedMeasure) -> list[Reference]:
     drivers = [build_or_explain(aligned_for(course, spec)) for spec in specs]
-    options = {"vs_floor": ["--floor"], "instructions": ["--instructions"]}.get(speed_measure, [])
-    yardsticks, traces = [], course.graded_traces
-    with settings_option(course, {}) as settings:
-        for done, (spec, mdriver) in enumerate(zip(specs, drivers), 1):
-            progress(done, len(specs), f"running {spec.label}")
-            report = run_driver(mdriver, [settings, *options], traces, warn=done == 1)
-            require_run(report)
-            failure = Entry(spec.label, traces=report["traces"]).failure
-            share, speed = report["summary"]["utilization"], speeds_in(report)[speed_measure]
-            if failure or not (share and speed):
-                note(f"{spec.label} is left out: {failure or 'these traces give it no figures'}")
-            else:
-                yardsticks.append(Yardstick(spec.label, share, speed, report["summary"]["score"]))
-    if len(yardsticks) < 2:
+    results = []
+    for done, (spec, mdriver) in enumerate(zip(specs, drivers), 1):
+        progress(done, len(specs), f"running {spec.label}")
+        summary, failure = run_course(mdriver, course, {})
+        if summary.get("timing_disturbed"):
+            raise MachineError("the machine is too busy to time allocators; try again later")
+        speeds = summary["speeds"]
+        if not (failure or speeds[speed_measure.name]):
+            speeds = run_course(mdriver, course, scored_by(speed_measure))[0]["speeds"]
+        share, speed = summary["utilization"], speeds[speed_measure.name]
+        if failure or not (share and speed):
+            note(f"{spec.label} is left out: {failure or 'these traces give it no figures'}")
+        else:
+            results.append(Reference(spec.label, share, speed, summary["score"]))
+    if len(results) < 2:
         raise LabError("calibrating needs two allocators that pass under these settings")
-    return yardsticks
+    return results
 
 
 class Calibration(NamedTuple):
@@ -99,24 +97,24 @@ def spell_speed(value: float) -> str:
     )
 
 
-def calibrate(yardsticks: Sequence[Yardstick], speed_measure: str, scale: str) -> Calibration:
-    shares, speeds = [y.utilization for y in yardsticks], [y.speed for y in yardsticks]
-    speed = speed_ramp(speeds, scale, speed_measure == "instructions")
-    return Calibration(speed_measure, utilization_ramp(shares), speed)
+def calibrate(results: Sequence[Reference], speed_measure: SpeedMeasure, scale: str) -> Calibration:
+    shares, speeds = [one.utilization for one in results], [one.speed for one in results]
+    speed = speed_ramp(speeds, scale, speed_measure.lower_is_better)
+    return Calibration(speed_measure.name, utilization_ramp(shares), speed)
 
 
-def describe(course: Course, calibration: Calibration, yardsticks: Sequence[Yardstick]) -> str:
+def describe(course: Course, calibration: Calibration, results: Sequence[Reference]) -> str:
     settings = {**course.settings, **calibration.settings()}
-    results = points_under(settings, [(y.utilization, y.speed) for y in yardsticks])
+    new_points = points_under(settings, [(one.utilization, one.speed) for one in results])
     rows = [["allocator", "utilization", calibration.speed_measure, "score now", "calibrated", ""]]
-    for y, points in zip(yardsticks, results):
-        scores = [number(y.score, 1), number(points["score"], 1)]
+    for one, points in zip(results, new_points):
+        scores = [number(one.score, 1), number(points["score"], 1)]
         parts = f"= {points['utilization_points']:.1f} (util) + {points['speed_points']:.1f} (thru)"
         if course.weight("correctness"):
             parts += f" + {points['correctness_points']:.1f} (valid)"
-        rows.append([y.label, percent(y.utilization), spell_speed(y.speed), *scores, parts])
+        rows.append([one.label, percent(one.utilization), spell_speed(one.speed), *scores, parts])
 
-    ordered = sorted((points["score"], y.label) for y, points in zip(yardsticks, results))
+    ordered = sorted((points["score"], one.label) for one, points in zip(results, new_points))
     ties = [
         f"\n{a} and {b} stay close: on these traces, the score hardly tells them apart."
         for (lower, a), (higher, b) in zip(ordered, ordered[1:])

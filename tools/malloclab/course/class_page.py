@@ -90,8 +90,9 @@ def scores_section(marks: Sequence[Mark], course: Course) -> str:
         return ""
     valid = [score for score, is_valid in scored if is_valid]
     scores = [score for score, _ in scored]
+    students = "students with a score" if len(scores) < len(marks) else "students"
     text = (
-        f"{len(valid)} of {len(scores)} students{' with a score' * (len(scores) < len(marks))} have"
+        f"{len(valid)} of {len(scores)} {students} have"
         f" a valid allocator. The median score is {statistics.median(scores):.1f} of"
         f" {course.max_score:g}, and the mean is {statistics.mean(scores):.1f}."
     )

@@ -6,8 +6,9 @@ import textwrap
 from collections.abc import Sequence
 
 from ..base.text import number, percent, ratio, table, visible, visible_lines
-from ..compare.comparison import SPEED_MEASURES, scored_for
+from ..compare.comparison import scored_for
 from ..running.driver import Json
+from ..running.measures import SPEED_FIELD, SpeedMeasure, measure_of
 from .adjustments import Adjustment, adjusted
 from .findings import findings_text, quoted
 from .grades import SYSTEM, Grade
@@ -38,7 +39,7 @@ def failure_text(trace: Json) -> str:
     return visible_lines("\n".join([f"{visible(trace['name'])}: {error['kind']}{where}", *details]))
 
 
-def traces_table(traces: Sequence[Json], measure: str, is_whole: bool) -> str:
+def traces_table(traces: Sequence[Json], measure: SpeedMeasure, is_whole: bool) -> str:
     """With a further column if the course's measure of speed needs one."""
     columns = {
         "trace": [trace["name"] for trace in traces],
@@ -48,11 +49,8 @@ def traces_table(traces: Sequence[Json], measure: str, is_whole: bool) -> str:
         "Kops/s": [number(trace["ops_per_second"], 0, 1e-3) for trace in traces],
         "vs libc": [ratio(trace["speed_vs_libc"]) for trace in traces],
     }
-    if measure == "instructions":
-        columns[measure] = [number(trace["instructions_per_request"], 1) for trace in traces]
-    elif measure == "vs_floor":
-        columns["vs floor"] = [number(trace.get("speed_vs_floor"), 4) for trace in traces]
-    elif measure == "total_kops":
+    columns.setdefault(measure.label, [measure.text(trace.get(SPEED_FIELD)) for trace in traces])
+    if measure.mean == "total":
         columns["requests"] = [number(trace["ops"], 0) for trace in traces]
     if not is_whole:
         del columns["scored"]
@@ -93,7 +91,7 @@ def part_rows(grade: Grade, course: Course) -> dict[str, list[str]]:
     judged = len(course.graded_traces)
     if settings["edge_cases"] == "required" and grade.status in ("ok", "edge_case"):
         passed, judged = passed + (grade.status == "ok"), judged + 1
-    speed = grade.figure("scored_speed")
+    speed = grade.figure(SPEED_FIELD)
     caught = f"{checker['caught']} of {checker['tried']} caught" if "tried" in checker else "-"
     return {
         "correctness": [f"{passed} of {judged} valid", "none", "all"],
@@ -117,7 +115,7 @@ def rules_of_score(grade: Grade, course: Course) -> str:
     if course.weight("utilization"):
         rules.append("Utilization is the mean over the traces that are scored `both` or `util`.")
     if course.weight("speed"):
-        measure = SPEED_MEASURES[settings["speed_measure"]]
+        measure = measure_of(settings).meaning
         rules.append(f"The measure of speed is {measure}, of those scored `both` or `speed`.")
     if course.weight("correctness") and settings["edge_cases"] == "required":
         rules.append("Once all traces are valid, the edge cases count as one more.")
@@ -176,8 +174,7 @@ def feedback(grade: Grade, course: Course, adjustments: Sequence[Adjustment] = (
         parts.append("That advice, and its points, come from the traces that you have.")
     parts += checker_text(grade.checker)
     if traces:
-        measure = course.settings["speed_measure"]
-        parts.append(traces_table(traces, measure, "summary" in grade.report))
+        parts.append(traces_table(traces, measure_of(course.settings), "summary" in grade.report))
     if traces and grade.status != SYSTEM:
         parts += [parts_table(grade, course), rules_of_score(grade, course)]
     if grade.log.strip():

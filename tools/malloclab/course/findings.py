@@ -40,9 +40,8 @@ SHOW_EDIT = "To see any edit that it tried: tools/mlab explain mm.c --show-edit"
 
 
 class Plan(NamedTuple):
-    verdict: str  # the driver's, with which explain must agree
+    is_broken: bool  # as the driver found it. Explain may find a bug that the driver did not.
     traces: list[Path]
-    searches: bool  # for a mistake, or for the cause of a warning
     otherwise: str = NO_FINDINGS
 
 
@@ -55,6 +54,8 @@ def traces_to_explain(traces: Sequence[Json]) -> list[Json]:
 
 def plan_for(grade: Grade, public: Sequence[Path]) -> Plan | None:
     """Only the public traces ever reach explain, whose shortest failing trace would quote one."""
+    if grade.report.get("rule_breaches"):  # the driver stopped before the first trace
+        return Plan(False, list(public))
     results = grade.report.get("traces", [])
     shown = results[: len(public)]
     chosen = traces_to_explain(shown)
@@ -62,18 +63,16 @@ def plan_for(grade: Grade, public: Sequence[Path]) -> Plan | None:
         return None
     traces = [path for path, result in zip(public, shown) if result in chosen]
     if not chosen[0]["valid"] or grade.status == "edge_case":
-        return Plan("broken", traces, True)
+        return Plan(True, traces)
     if not all(trace["valid"] for trace in traces_to_explain(results)):
-        return Plan("broken", traces, True, NO_FINDINGS_IN_PUBLIC)
-    return Plan("sound", traces, bool(grade.report.get("warnings")))
+        return Plan(True, traces, NO_FINDINGS_IN_PUBLIC)
+    return Plan(False, traces)
 
 
 def explain_options(plan: Plan, seconds_left: float) -> list[str]:
-    """The driver has given the verdict already, so mostly one half of explain has work to do."""
     seconds = min(SEARCH_SECONDS, seconds_left / 4)  # it may take twice that, and must build first
-    options = [f"--time={seconds:g}"] if plan.searches else ["--advice-only"]
-    options += ["--no-advice"] if plan.verdict == "broken" else []
-    return ["--json", *options, *(f"-f{trace}" for trace in plan.traces)]
+    options = ["--json", f"--time={seconds:g}", *(f"-f{trace}" for trace in plan.traces)]
+    return [*options, "--no-advice"] if plan.is_broken else options
 
 
 def answer_in(output: bytes) -> Json:
@@ -105,10 +104,11 @@ def kept_items(items: object, names: Sequence[str], folders: Sequence[Path]) -> 
     ]
 
 
-def read_explanation(output: bytes, verdict: str, folders: Sequence[Path]) -> Json:
-    """Empty unless explain agrees with the driver's verdict. `folders` are cut from paths."""
+def read_explanation(output: bytes, plan: Plan, folders: Sequence[Path]) -> Json:
+    """Empty if explain calls correct what the driver failed. `folders` are cut from paths."""
     answer = answer_in(output)
-    if answer.get("verdict") != verdict:
+    verdict = answer.get("verdict")
+    if verdict != "broken" and (plan.is_broken or verdict != "sound"):
         return {}
     return {
         "verdict": verdict,
@@ -130,7 +130,7 @@ def quoted(heading: str, text: str) -> str:
 
 def findings_text(remarks: Sequence[str], explanation: Json, show_edit: bool = False) -> list[str]:
     """Paragraphs for the feedback. It never gives the edit itself, which is often the answer."""
-    paragraphs = [visible(remark) for remark in remarks]
+    paragraphs = [visible(remark) for remark in (*remarks, explanation.get("missing")) if remark]
     if explanation.get("text", "").strip():
         paragraphs.append(quoted("What `mlab explain` found:", explanation["text"]))
     if level := first_suspect(explanation).get("level"):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from statistics import fmean
 
 from ..running.driver import Json, describe_error
-from .sandbox import Finished
+from .limits import Finished
 
 # The status of a submission that the machine or the site let down. It has no score, not even 0.
 SYSTEM = "system"
@@ -35,6 +35,8 @@ class Grade:
     explanation: Json = field(default_factory=dict)
     hidden_faults: list[str] = field(default_factory=list)  # for the instructor alone
     checker: Json = field(default_factory=dict)  # how the heap checker did, and its `points`
+    # The seconds and the bytes that the runs behind the mark needed. Empty if a limit stopped one.
+    needs: list[float] = field(default_factory=list)
 
     @property
     def points(self) -> float | None:
@@ -47,7 +49,7 @@ class Grade:
         return value
 
 
-class Failure(Exception):
+class GradingFailure(Exception):
     def __init__(self, status: str, reason: str) -> None:
         self.status, self.reason = status, reason
 
@@ -65,27 +67,34 @@ def report_of(done: Finished) -> Json:
 def require_valid(report: Json, done: Finished) -> None:
     """The driver's verdict. Of several faults, the allocator's own comes before the machine's."""
     if done.broke:
-        raise Failure("limit", done.broke)
+        raise GradingFailure("limit", done.broke)
     if "summary" not in report:
         if done.was_killed:
-            raise Failure("no_report", "it stopped the driver, which gave no report")
+            raise GradingFailure("no_report", "it stopped the driver, which gave no report")
         # A submission's code runs in another process, and cannot make the driver exit.
-        raise Failure(SYSTEM, f"the driver could not run here (exit status {done.status})")
+        raise GradingFailure(SYSTEM, f"the driver could not run here (exit status {done.status})")
     if report["rule_breaches"]:
-        raise Failure("rule", "; ".join(report["rule_breaches"]))
+        raise GradingFailure("rule", "; ".join(report["rule_breaches"]))
     failed = [trace for trace in report["traces"] if trace["error"]]
     if failed:
         first = next((trace for trace in failed if trace["error"]["kind"] != SYSTEM), failed[0])
-        raise Failure(first["error"]["kind"], describe_error(first))
+        raise GradingFailure(first["error"]["kind"], describe_error(first))
     if report["edge_cases"] and not report["summary"]["valid"]:
         names = ", ".join(case["name"] for case in report["edge_cases"])
-        raise Failure("edge_case", f"it fails edge cases that this course requires: {names}")
+        raise GradingFailure("edge_case", f"it fails edge cases that this course requires: {names}")
 
 
 def score_in(report: Json) -> float:
     if report["summary"]["score"] is None:
-        raise Failure(SYSTEM, "the machine could not take a measurement that the score needs")
+        raise GradingFailure(
+            SYSTEM, "the machine could not take a measurement that the score needs"
+        )
     return float(report["summary"]["score"])
+
+
+def require_settled(report: Json) -> None:
+    if report["summary"].get("timing_disturbed"):
+        raise GradingFailure(SYSTEM, "the machine was too busy to time it")
 
 
 def doubts_about(traces: Sequence[Json]) -> list[str]:

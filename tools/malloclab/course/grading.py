@@ -4,31 +4,35 @@ from __future__ import annotations
 
 import math
 import threading
-import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from .. import MachineError
 from ..base.files import require_program
-from ..running.build import digest
+from ..running.cache import digest
 from ..running.driver import Json
+from ..running.measures import measure_of
 from .findings import explain_options, plan_for, read_explanation
 from .grades import (
     SYSTEM,
-    Failure,
+    GradingFailure,
     Grade,
     doubts_about,
     mean_summary,
     report_of,
+    require_settled,
     require_valid,
     score_in,
 )
 from .heap_checkers import checker_doubts, checker_mark
 from .hidden import copy_hidden, hidden_faults, without_secrets
-from .sandbox import Finished, Sandbox, open_to_all
+from .limits import Finished
+from .sandbox import Sandbox, open_to_all
 from .settings import Course, points_under
 from .submissions import Submission
 from .variants import require_seed, standing_out, write_variants
-from .workshop import RunLimits, Work, Workshop
+from .workshop import RunLimits, WorkFolder, GradingShop
 
 # Seconds of timing each trace of a variant, where no mark depends on it.
 VARIANT_BUDGET = 0.02
@@ -48,23 +52,26 @@ class Grader:
     ) -> None:
         """`scratch` is from the sandbox. No run goes past `deadline`, by time.monotonic()."""
         require_seed(course, seed)
-        if course.settings["speed_measure"] == "instructions":
+        if not measure_of(course.settings).is_timed:
             require_program("valgrind", "to count instructions", "valgrind")
         self.course, self.settings, self.seed = course, course.settings, seed
-        self.shop = Workshop(course, scratch, sandbox, limits, deadline)
+        self.shop = GradingShop(course, scratch, sandbox, limits, deadline)
 
         self.hidden_suite = self.shop.private_folder() / "hidden"
         self.hidden = copy_hidden(course.hidden_traces, self.hidden_suite)
         open_to_all(self.hidden_suite)
         self.traces = [*self.shop.traces, *self.hidden]
         secrets = [digest(path.read_bytes()) for path in self.hidden]
-        self.identity = digest(self.shop.identity, secrets, seed)
+        # All that decides a mark, and all else that decides the findings which come with it.
+        self.scores_variants = self.settings["score_on_variants"]
+        self.identity = digest(self.shop.identity, secrets, seed if self.scores_variants else None)
+        self.findings_identity = digest(self.settings["explain_feedback"], seed)
 
         self.variants: list[Path] = []
         self.writing_variants = threading.Lock()
         self.shop.build_driver(self.settings["explain_feedback"] or course.weight("checker") > 0)
 
-    def run_public(self, work: Work, grade: Grade) -> Finished:
+    def run_public(self, work: WorkFolder, grade: Grade) -> Finished:
         """Where there are hidden traces, the timing is left to the run with them."""
         options = ["-c"] if self.hidden else []
         done = self.shop.run_driver(work, *options, self.shop.lab / "traces")
@@ -73,7 +80,7 @@ class Grader:
             grade.log += work.log_of(done)
         return done
 
-    def run_with_hidden(self, work: Work, grade: Grade) -> Finished:
+    def run_with_hidden(self, work: WorkFolder, grade: Grade) -> Finished:
         with self.shop.showing(self.hidden_suite, work) as shown:
             done = self.shop.run_driver(work, "--brief", self.shop.lab / "traces", shown)
         scored = report_of(done)
@@ -87,7 +94,7 @@ class Grader:
             return False
         return bool(report["summary"]["valid"] or self.course.weight("correctness"))
 
-    def run_traces(self, work: Work, grade: Grade) -> None:
+    def run_traces(self, work: WorkFolder, grade: Grade) -> None:
         done = self.run_public(work, grade)
         if self.hidden and self.can_still_earn(grade.report):
             done = self.run_with_hidden(work, grade)
@@ -99,6 +106,7 @@ class Grader:
                 f" {len(self.traces)} traces. Points for utilization and speed need all of them."
             )
         require_valid(grade.report, done)
+        require_settled(grade.report)
         grade.score = score_in(grade.report)
 
     def points_for_valid_traces(self, report: Json) -> float:
@@ -110,7 +118,7 @@ class Grader:
             (points,) = points_under(self.settings, [(0, 1, share)])
         return float(points["correctness_points"] or 0)
 
-    def fail(self, grade: Grade, failure: Failure) -> None:
+    def fail(self, grade: Grade, failure: GradingFailure) -> None:
         grade.score, grade.status, grade.reason = 0, failure.status, failure.reason
         if failure.status == SYSTEM or not (self.course.weight("correctness") and grade.report):
             return
@@ -119,7 +127,7 @@ class Grader:
         else:
             grade.score = self.points_for_valid_traces(grade.report)
 
-    def run_variants(self, work: Work) -> Iterator[Finished]:
+    def run_variants(self, work: WorkFolder) -> Iterator[Finished]:
         """As many as finish before the deadline. Only now do they come within the run's reach."""
         assert self.seed is not None
         with self.writing_variants:
@@ -129,7 +137,7 @@ class Grader:
                     open_to_all(suite)
         # Larger sizes must not push an honest allocator over the course's limit.
         options = [f"--heap-limit={2 * self.settings['heap_limit']}"]
-        options += [] if self.settings["score_on_variants"] else [f"--budget={VARIANT_BUDGET}"]
+        options += [] if self.scores_variants else [f"--budget={VARIANT_BUDGET}"]
         for suite in self.variants:
             with self.shop.showing(suite, work) as shown:
                 traces = (shown / trace.name for trace in self.traces)
@@ -138,7 +146,7 @@ class Grader:
                 return
             yield done
 
-    def try_variants(self, work: Work, grade: Grade) -> None:
+    def try_variants(self, work: WorkFolder, grade: Grade) -> None:
         """Nothing that the driver or the allocator says about a variant reaches the student."""
         suites, summaries, failures = [], [], []
         for done in self.run_variants(work):
@@ -146,11 +154,13 @@ class Grader:
             suites.append(report["traces"])
             try:
                 require_valid(report, done)
+                if self.scores_variants:
+                    require_settled(report)
                 summaries.append({**report["summary"], "score": score_in(report)})
-            except Failure as failure:
+            except GradingFailure as failure:
                 failures.append(failure)
         if not suites:
-            raise Failure("limit", "no time was left for the variants of the traces")
+            raise GradingFailure("limit", "no time was left for the variants of the traces")
         # The points for valid traces are the originals', and the variants take none away.
         correctness = self.course.weight("correctness")
         means = {**mean_summary(summaries, len(failures)), "correctness_points": correctness}
@@ -159,11 +169,15 @@ class Grader:
         grade.variant_findings = standing_out(grade.report["traces"], suites)
         if not summaries and not grade.variant_findings:
             grade.variant_findings = [failures[0].reason]
-        if self.settings["score_on_variants"]:
+        if self.scores_variants:
             score_on_variants(grade, means, len(suites), failures)
 
-    def mark_checker(self, work: Work, grade: Grade) -> None:
+    def mark_checker(self, work: WorkFolder, grade: Grade) -> None:
         done = self.shop.run_tool(work, "checker", ["--json"], self.shop.tool_limits())
+        if done.status == MachineError.EXIT_STATUS or (done.was_killed and not done.broke):
+            raise GradingFailure(
+                SYSTEM, f"the machine could not test its checker: {work.last_line(done)}"
+            )
         weight = self.course.weight("checker")
         others = self.course.max_score - weight
         share_of_rest = grade.score / others if others else None
@@ -171,51 +185,72 @@ class Grader:
         grade.score += grade.checker["points"]
         grade.doubts += checker_doubts(grade.checker)
 
-    def explain(self, work: Work, grade: Grade, seconds_left: float) -> None:
+    def explain(self, work: WorkFolder, grade: Grade) -> None:
         """The secret traces have left `work` by now, and their runs could write nothing there."""
         plan = plan_for(grade, self.shop.traces)
         if not plan:
             return
+        seconds_left = self.shop.limits.seconds - (work.runs[0].seconds if work.runs else 0)
         limits = self.shop.tool_limits(min(EXPLAIN_SECONDS, seconds_left))
+        grade.explanation = {"missing": plan.otherwise}
         if limits.seconds >= 1:
             options = explain_options(plan, limits.seconds)
             done = self.shop.run_tool(work, "explain", options, limits)
             folders = (work.source, work.root, self.shop.lab)
-            grade.explanation = read_explanation(done.stdout, plan.verdict, folders)
-        if not grade.explanation:
-            grade.remarks.append(plan.otherwise)
+            grade.explanation = read_explanation(done.stdout, plan, folders) or grade.explanation
 
-    def grade(self, submission: Submission) -> Grade:
-        grade = Grade(submission.name, remarks=list(submission.remarks))
+    def mark(self, work: WorkFolder, grade: Grade) -> None:
+        try:
+            built = self.shop.compile(work)
+            grade.log = work.log_of(built)
+            self.shop.require_built(built, work)
+            self.run_traces(work, grade)
+            if self.seed is not None:
+                self.try_variants(work, grade)
+            if self.course.weight("checker"):
+                self.mark_checker(work, grade)
+        except GradingFailure as failure:
+            self.fail(grade, failure)
+        if not any(run.broke for run in work.runs):
+            used = [(run.seconds, run.memory) for run in work.runs]
+            grade.needs = [max(amounts) for amounts in zip((0, 0), *used)]
+
+    def renew_variants(self, work: WorkFolder, grade: Grade) -> None:
+        grade.variant_score, grade.variant_findings = None, []
+        if self.seed is not None and grade.status == "ok":
+            self.shop.require_built(self.shop.compile(work), work)
+            self.try_variants(work, grade)
+
+    def grade(self, submission: Submission, marked: Grade | None = None) -> Grade:
+        """A grade that is `marked` already keeps its mark, and only gets new findings."""
         if submission.problem:
-            grade.status = SYSTEM if submission.is_lost else "missing"
-            grade.reason = submission.problem
-            return grade
-        with self.shop.folder_with(submission) as work:
-            suite_seconds = 0.0
-            try:
-                built = self.shop.compile(work)
-                grade.log = work.log_of(built)
-                self.shop.require_built(built, work)
-                start = time.monotonic()
-                try:
-                    self.run_traces(work, grade)
-                finally:
-                    suite_seconds = time.monotonic() - start
-                if self.seed is not None:
-                    self.try_variants(work, grade)
-                if self.course.weight("checker"):
-                    self.mark_checker(work, grade)
-            except Failure as failure:
-                self.fail(grade, failure)
-            if self.settings["explain_feedback"] and grade.status != SYSTEM:
-                self.explain(work, grade, self.shop.limits.seconds - suite_seconds)
+            status = SYSTEM if submission.is_lost else "missing"
+            return Grade(submission.name, status=status, reason=submission.problem)
+        grade = Grade(submission.name, remarks=list(submission.remarks))
+        try:
+            with self.shop.folder_with(submission) as work:
+                if marked is None:
+                    self.mark(work, grade)
+                else:
+                    grade = replace(marked, explanation={})
+                    if not self.scores_variants:
+                        self.renew_variants(work, grade)
+                self.shop.require_room()
+                if self.settings["explain_feedback"] and grade.status != SYSTEM:
+                    self.explain(work, grade)
+        except GradingFailure as failure:
+            return Grade(submission.name, status=SYSTEM, reason=failure.reason)
+        except OSError as error:
+            reason = f"the machine failed: {self.shop.scratch.parent}: {error.strerror}"
+            return Grade(submission.name, status=SYSTEM, reason=reason)
         return grade
 
 
-def score_on_variants(grade: Grade, means: Json, count: int, failures: Sequence[Failure]) -> None:
+def score_on_variants(
+    grade: Grade, means: Json, count: int, failures: Sequence[GradingFailure]
+) -> None:
     if any(failure.status == SYSTEM for failure in failures):
-        raise Failure(SYSTEM, "the machine could not run a variant of the traces")
+        raise GradingFailure(SYSTEM, "the machine could not run a variant of the traces")
     grade.remarks.append(
         f"The score is the mean over {count} variants of the traces, with other sizes."
         f" On the traces themselves, which are listed below, it is {grade.score:.1f}."

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from ..running.driver import Json
 from .findings import PHRASE_MAX, answer_in, kept_text
-from .grades import SYSTEM, Failure
-from .sandbox import Finished
+from .grades import SYSTEM, GradingFailure
+from .limits import Finished
 
 REPORT_MAX = 32_000  # characters; it draws a heap for each miss
 
@@ -44,7 +44,7 @@ def checker_mark(
         }
     reason = reason or f"`mlab checker` gave no result{f': {done.broke}' if done.broke else ''}"
     if share_of_rest is None:
-        raise Failure(SYSTEM, f"its heap checker must be marked by hand: {reason}")
+        raise GradingFailure(SYSTEM, f"its heap checker must be marked by hand: {reason}")
     return {"status": "unmeasured", "points": weight * share_of_rest, "reason": reason}
 
 

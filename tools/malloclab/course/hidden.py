@@ -11,12 +11,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..running.driver import Json, describe_error
+from ..running.measures import SPEED_FIELD
 
 # What the student needs to check the score by hand. The number of requests is not among it.
-FIGURES = (
-    *("valid", "weight", "utilization", "ops_per_second"),
-    *("speed_vs_libc", "speed_vs_floor", "instructions_per_request"),
-)
+FIGURES = ("valid", "weight", "utilization", "ops_per_second", "speed_vs_libc", SPEED_FIELD)
 
 
 def copy_hidden(traces: Sequence[Path], folder: Path) -> list[Path]:

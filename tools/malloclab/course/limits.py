@@ -6,82 +6,135 @@ heap's reserved address space as memory.
 
 from __future__ import annotations
 
+import math
 import os
 import selectors
 import signal
+import subprocess
 import threading
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from ..running.clock import awake_time
+
+PROC = Path("/proc")
 WATCH_EVERY_SECONDS = 0.05
+
+# Of the time that a run waits for a core, only this share counts, so that every run ends.
+WAITING_SHARE = 0.05
 
 # A report is written by our own programs, and is long when there are many traces.
 REPORT_BYTES_MAX = 16 << 20
 
 
 class Limits(NamedTuple):
-    seconds: float
+    seconds: float  # in which it could run: neither a pause nor a wait for a core counts
     memory: int  # bytes resident, in all of its processes
     processes: int
     output: int  # bytes
+    deadline: float = math.inf  # a service's, by time.monotonic(), which does not wait for us
 
 
-class Usage(NamedTuple):
-    processes: list[int]
-    memory: int
+class Finished(NamedTuple):
+    status: int
+    stdout: bytes
+    stderr: bytes
+    broke: str  # the limit that it broke, in words; empty if none
+    seconds: float = 0
+    memory: int = 0  # the most that was seen
+
+    @property
+    def was_killed(self) -> bool:
+        """By a signal, which bubblewrap passes on as a shell does."""
+        return self.status < 0 or self.status > 128
 
 
-def usage_of(leader: int) -> Usage:
-    """Of the processes in the leader's session, and all that descend from them."""
-    children: dict[int, list[int]] = {}
-    resident: dict[int, int] = {}
-    family = {leader}
-    for name in filter(str.isdigit, os.listdir("/proc") if os.path.isdir("/proc") else ()):
+class ProcessState(NamedTuple):
+    id: int
+    parent: int
+    session: int
+    kib: int  # resident
+    cpu_seconds: float = 0  # with those of its children that have ended
+    wants_core: bool = False
+
+
+def all_processes() -> Iterator[ProcessState]:
+    """Without /proc, as on macOS, `ps` says less, and gives the group in place of the session."""
+    if not (PROC / "self/stat").exists():
+        listing = subprocess.check_output(["ps", "-A", "-opid=", "-oppid=", "-opgid=", "-orss="])
+        for line in listing.splitlines():
+            process, parent, group, kib = map(int, line.split())
+            yield ProcessState(process, parent, group, kib)
+        return
+    for name in filter(str.isdigit, os.listdir(PROC)):
         with suppress(OSError, IndexError):
-            fields = Path("/proc", name, "stat").read_bytes().rpartition(b")")[2].split()
-            resident[int(name)] = int(fields[21]) * os.sysconf("SC_PAGESIZE")
-            children.setdefault(int(fields[1]), []).append(int(name))
-            if int(fields[3]) == leader:
-                family.add(int(name))
-    pending = list(family)
-    while pending:
-        found = set(children.get(pending.pop(), ())) - family
-        family |= found
-        pending += found
-    return Usage(sorted(family), sum(resident.get(pid, 0) for pid in family))
+            fields = (PROC / name / "stat").read_bytes().rpartition(b")")[2].split()
+            kib = int(fields[21]) * os.sysconf("SC_PAGESIZE") >> 10
+            cpu = sum(map(int, fields[11:15])) / os.sysconf("SC_CLK_TCK")
+            parent, session = int(fields[1]), int(fields[3])
+            yield ProcessState(int(name), parent, session, kib, cpu, fields[0] == b"R")
 
 
-def broken_limit(limits: Limits, seconds: float, usage: Usage) -> str:
-    if len(usage.processes) > limits.processes:
-        return "it forks: it started more processes than the limit allows"
-    if usage.memory > limits.memory:
-        return f"it used more than the limit of {limits.memory >> 20} MiB of memory"
-    if seconds > limits.seconds:
-        return f"it ran past the time limit of {limits.seconds:g} seconds"
-    return ""
+def family_of(leader: int) -> list[ProcessState]:
+    """The processes in the leader's session, and all that descend from them."""
+    processes = list(all_processes())
+    family: dict[int, ProcessState] = {}
+    found = [one for one in processes if one.session == leader]
+    while found:
+        family.update({one.id: one for one in found})
+        found = [one for one in processes if one.parent in family and one.id not in family]
+    return list(family.values())
+
+
+class Usage:
+    """What one run has used so far."""
+
+    def __init__(self, leader: int) -> None:
+        self.leader, self.looked_at = leader, awake_time()
+        self.seconds = self.cpu_seconds = 0.0
+        self.memory = self.processes = 0
+
+    def look(self) -> None:
+        family, now = family_of(self.leader), awake_time()
+        passed, cpu_seconds = now - self.looked_at, sum(one.cpu_seconds for one in family)
+        if any(one.wants_core for one in family):
+            passed = min(passed, max(cpu_seconds - self.cpu_seconds, WAITING_SHARE * passed))
+        self.seconds += passed
+        self.looked_at, self.cpu_seconds, self.processes = now, cpu_seconds, len(family)
+        self.memory = max(self.memory, sum(one.kib for one in family) << 10)
+
+    def broken_limit(self, limits: Limits) -> str:
+        if self.processes > limits.processes:
+            return "it forks: it started more processes than the limit allows"
+        if self.memory > limits.memory:
+            return f"it used more than the limit of {limits.memory >> 20} MiB of memory"
+        if self.seconds > limits.seconds or time.monotonic() > limits.deadline:
+            return f"it ran past the time limit of {limits.seconds:g} seconds"
+        return ""
 
 
 def supervise(
-    leader: int, stdout: int, stderr: int, limits: Limits, stopping: threading.Event
-) -> tuple[bytes, bytes, str]:
-    """Reads both streams until the leader ends or breaks a limit, and says which it broke."""
+    leader: subprocess.Popen[bytes], stdout: int, limits: Limits, stopping: threading.Event
+) -> Finished:
+    """Reads its output until it ends or breaks a limit. Then it kills all that it started."""
+    assert leader.stderr
+    stderr = leader.stderr.fileno()
     output = {stdout: bytearray(), stderr: bytearray()}
-    start = watched = time.monotonic()
-    broke = ""
-    with selectors.DefaultSelector() as selector:
+    usage, broke = Usage(leader.pid), ""
+    selector = selectors.DefaultSelector()
+    try:
         for stream in output:
             selector.register(stream, selectors.EVENT_READ)
         while not broke:
             if stopping.is_set():
                 raise KeyboardInterrupt
-            # Not reaped yet, so that its id stays ours until its group has been killed.
-            ended = os.waitid(os.P_PID, leader, os.WEXITED | os.WNOHANG | os.WNOWAIT)
-            ready = selector.select(
-                WATCH_EVERY_SECONDS if selector.get_map() and not ended else 0.002
-            )
-            if ended and not ready:
+            has_ended = leader.poll() is not None
+            is_talking = selector.get_map() and not has_ended
+            ready = selector.select(WATCH_EVERY_SECONDS if is_talking else 0.002)
+            if has_ended and not ready:
                 break
             for key, _ in ready:
                 chunk = os.read(key.fd, 65536)
@@ -90,16 +143,16 @@ def supervise(
                     selector.unregister(key.fd)
             if len(output[stderr]) > limits.output or len(output[stdout]) > REPORT_BYTES_MAX:
                 broke = f"it printed more than the limit of {limits.output >> 10} KiB of output"
-            elif time.monotonic() > watched + WATCH_EVERY_SECONDS:
-                watched = time.monotonic()
-                broke = broken_limit(limits, watched - start, usage_of(leader))
-    return bytes(output[stdout]), bytes(output[stderr]), broke
-
-
-def kill_family(leader: int) -> None:
-    for pid in (-leader, *usage_of(leader).processes):
-        with suppress(ProcessLookupError, PermissionError):
-            os.kill(pid, signal.SIGKILL)
+            elif awake_time() > usage.looked_at + WATCH_EVERY_SECONDS:
+                usage.look()
+                broke = usage.broken_limit(limits)
+    finally:
+        selector.close()
+        for process in (-leader.pid, *(one.id for one in family_of(leader.pid))):
+            with suppress(ProcessLookupError, PermissionError):
+                os.kill(process, signal.SIGKILL)
+    streams = bytes(output[stdout]), bytes(output[stderr])
+    return Finished(leader.wait(), *streams, broke, usage.seconds, usage.memory)
 
 
 def memory_of_container() -> int | None:

@@ -10,7 +10,8 @@ from itertools import count
 from pathlib import PurePath
 from typing import NamedTuple
 
-from ..base.text import csv_text, number, percent, ratio, visible
+from ..base.text import csv_text, percent, visible
+from ..running.measures import SPEED_FIELD, measure_of
 from ..views.pages import html_table, page, paragraph
 from .adjustments import Adjustment, adjusted
 from .grades import Grade
@@ -80,6 +81,7 @@ def optional_columns(mark: Mark) -> dict[str, object]:
         "score_before_adjustment": rounded(graded) if mark.adjustments else None,
         "adjustments": "; ".join(each.text for each in mark.adjustments) or None,
         "other_files": "; ".join(mark.other_files) or None,
+        SPEED_FIELD: mark.grade.figure(SPEED_FIELD),
     }
 
 
@@ -118,19 +120,14 @@ def leaderboard(marks: Sequence[Mark], course: Course) -> str:
     shown = [m.grade for m in marks if round(m.grade.points or 0, 1) and round(m.score or 0, 1)]
     ordered = sorted(shown, key=lambda grade: -grade.score)
     scores = [round(grade.score, 1) for grade in ordered]
-    counted = course.settings["speed_measure"] == "instructions"
-    speed_title = "instructions a request" if counted else "speed over libc"
-    rows = [["rank", "name", "score", "utilization", speed_title]] + [
+    measure = measure_of(course.settings)
+    rows = [["rank", "name", "score", "utilization", measure.label]] + [
         [
             str(scores.index(score) + 1),  # equal scores share a rank
             grade.name,
             f"{score:.1f}",
             percent(grade.figure("utilization")),
-            (
-                number(grade.figure("instructions_per_request"), 1)
-                if counted
-                else ratio(grade.figure("speed_vs_libc"))
-            ),
+            measure.text(grade.figure(SPEED_FIELD)),
         ]
         for grade, score in zip(ordered, scores)
     ]

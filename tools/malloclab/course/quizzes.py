@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 from .. import LabError
 from ..base.files import write_file
+from ..running.cache import digest
 from ..views.pages import PAGE_BYTES_MAX
-from ..running.build import digest
-from .findings import PHRASE_MAX
 from .sites import Student
 from .submissions import Submission
 from .unpacking import on_disk
-from .workshop import Work, Workshop
+from .workshop import WorkFolder, GradingShop
 
 SHEETS = ("questions.html", "answers.html")
 
@@ -27,7 +26,7 @@ NO_SCRIPTS = (
 )
 
 
-class Quiz(NamedTuple):
+class QuizSheets(NamedTuple):
     sheets: dict[str, str]  # by their names
     problem: str = ""  # why there are none
 
@@ -50,7 +49,7 @@ def without_scripts(page: str) -> str:
     return first + "".join(piece.partition("</script>")[2] for piece in rest)
 
 
-def read_sheet(work: Work, name: str) -> str:
+def read_sheet(work: WorkFolder, name: str) -> str:
     """Neither the file nor its folder may be a link to one of the instructor's."""
     if (work.root / "quiz").is_symlink():
         raise LabError("its folder is a link")
@@ -58,23 +57,22 @@ def read_sheet(work: Work, name: str) -> str:
     return NO_SCRIPTS + without_scripts(sheet.decode("utf-8", "replace"))
 
 
-def write_quiz(shop: Workshop, submission: Submission, seed: int) -> Quiz:
+def write_quiz(shop: GradingShop, submission: Submission, seed: int) -> QuizSheets:
     with shop.folder_with(submission) as work:
         options = [f"--seed={seed}", "-o", str(work.root / "quiz")]
         done = shop.run_tool(work, "quiz", options, shop.tool_limits())
         if done.broke or done.status != 0:
-            said = work.as_text(done.stderr).strip().rpartition("\n")[2].removeprefix("mlab: ")
-            return Quiz({}, done.broke or said[:PHRASE_MAX] or "`mlab quiz` failed")
+            return QuizSheets({}, done.broke or work.last_line(done))
         try:
-            return Quiz({name: read_sheet(work, name) for name in SHEETS})
+            return QuizSheets({name: read_sheet(work, name) for name in SHEETS})
         except LabError as error:
-            return Quiz({}, str(error))
+            return QuizSheets({}, str(error))
 
 
-def quiz_for(shop: Workshop, submission: Submission, seed: int, state: Path) -> Quiz:
+def quiz_for(shop: GradingShop, submission: Submission, seed: int, state: Path) -> QuizSheets:
     kept = state / f"quiz-{digest(shop.identity, submission.files, seed)}"
     with suppress(OSError, ValueError):
-        return Quiz(json.loads(kept.read_text("utf-8")))
+        return QuizSheets(json.loads(kept.read_text("utf-8")))
     quiz = write_quiz(shop, submission, seed)
     if quiz.sheets:
         write_file(kept, json.dumps(quiz.sheets))

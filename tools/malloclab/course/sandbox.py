@@ -20,12 +20,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
 
 from .. import ROOT, LabError
 from ..base.files import draft_beside, require_program
-from ..running.build import cache_folder, digest, first_error
-from .limits import Limits, kill_family, supervise
+from ..running.build import first_error
+from ..running.cache import cache_folder, digest
+from .limits import Finished, Limits, supervise
 
 TMP_BYTES_MAX = 256 << 20
 SYSTEM_FOLDERS = (
@@ -43,18 +43,6 @@ runs = itertools.count(os.getpid())
 
 # Set on Ctrl-C, to end the runs of all threads.
 stopping = threading.Event()
-
-
-class Finished(NamedTuple):
-    status: int
-    stdout: bytes
-    stderr: bytes
-    broke: str  # the limit that it broke, in words; empty if none
-
-    @property
-    def was_killed(self) -> bool:
-        """By a signal, which bubblewrap passes on as a shell does."""
-        return self.status < 0 or self.status > 128
 
 
 @lru_cache(maxsize=None)
@@ -298,12 +286,5 @@ class Sandbox:
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,
             ) as process:
-                try:
-                    theirs.close()
-                    assert process.stderr
-                    stdout, stderr, broke = supervise(
-                        process.pid, ours.fileno(), process.stderr.fileno(), limits, stopping
-                    )
-                finally:
-                    kill_family(process.pid)
-        return Finished(process.returncode, stdout, stderr, broke)
+                theirs.close()
+                return supervise(process, ours.fileno(), limits, stopping)

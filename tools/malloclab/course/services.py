@@ -90,8 +90,9 @@ def gradescope_answer(grade: Grade, course: Course) -> str:
 
 def autolab_line(course: Course, score: float | None, board: Sequence[float]) -> str:
     """As `mdriver -A` prints it. Null leaves the score empty; any other failure would record 0."""
-    scores = {course.settings["autolab_problem"]: score}
-    return json.dumps({"scores": scores, "scoreboard": board}) + "\n"
+    # Autolab puts quotes around every `word:` of this line before it reads it, even in a string.
+    problem = json.dumps(course.settings["autolab_problem"]).replace(":", r"\u003a")
+    return f'{{"scores": {{{problem}: {json.dumps(score)}}}, "scoreboard": {json.dumps(board)}}}\n'
 
 
 def autolab_answer(grade: Grade, course: Course) -> str:

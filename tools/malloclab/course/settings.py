@@ -42,6 +42,9 @@ TOOL_FILES = ("tools/mlab", "tools/malloclab/**/*.py", "tools/native/**/*.[ch]",
 # Of a mark. The driver gives all but the last.
 PARTS = ("correctness", "utilization", "speed", "checker")
 
+# A change to one of these cannot change what a run scores, so nobody is timed again for it.
+NOT_MARKING = ("title", "autolab_problem", "explain_feedback", "show_edit")
+
 
 @dataclass
 class Course:
@@ -53,6 +56,11 @@ class Course:
     @property
     def graded_traces(self) -> list[Path]:
         return self.traces + self.hidden_traces
+
+    @property
+    def marking_settings(self) -> object:
+        kept = {name: value for name, value in self.settings.items() if name not in NOT_MARKING}
+        return kept, self.sets_alignment
 
     def weight(self, part: str) -> float:
         return float(self.settings.get(f"{part}_weight", 0))

@@ -7,25 +7,14 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from ..base.encoding import encoding_of
 from .settings import spell_setting
 
-# What comes before a value, the value, and the comment after it. A byte-order mark counts as space.
+# What comes before a value, the value, and the comment after it.
 SETTING = re.compile(
-    r"""([\s\ufeff]*(\w+)\s*=\s*)("[^"]*"(?=\s*(?:#|$))|'[^']*'(?=\s*(?:#|$))|.*?)(\s+#.*|\s*)"""
+    r"""(\s*(\w+)\s*=\s*)("[^"]*"(?=\s*(?:#|$))|'[^']*'(?=\s*(?:#|$))|.*?)(\s+#.*|\s*)"""
 )
 LINE_END = re.compile("(\r\n|[\r\n\x85\u2028\u2029])")
-
-
-def encoding_of(data: bytes) -> tuple[str, str]:
-    """A codec, and the error handler with which any bytes survive being decoded and encoded.
-
-    As the driver has it, a file starts with a byte-order mark or with ASCII.
-    """
-    for codec in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
-        first = data[: len("a".encode(codec))].decode(codec, "replace")
-        if first == "\ufeff" or "\0" < first < "\x80":
-            return codec, "surrogatepass"
-    return "utf-8", "surrogateescape"
 
 
 def moved(value: str, old_folder: Path, new_folder: Path) -> str:
@@ -40,14 +29,14 @@ def with_values(
     data: bytes, values: Mapping[str, str], old_folder: Path, new_folder: Path
 ) -> bytes:
     """The file as it should stand in `new_folder`. A setting that it lacks is added at its end."""
-    encoding = encoding_of(data)
+    encoding = encoding_of(data), "surrogateescape"
     pieces = LINE_END.split(data.decode(*encoding))  # lines, and the ends between them
     missing = dict(values)
     for i in range(0, len(pieces), 2):
         found = SETTING.fullmatch(pieces[i])
         if found:
             before, name, old, after = found.groups()
-            if name.lower() in ("traces", "hidden_traces"):
+            if name.lower().endswith("traces"):
                 new = moved(old, old_folder, new_folder)
             else:
                 new = missing.pop(name.lower(), old)

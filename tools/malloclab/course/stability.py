@@ -13,12 +13,11 @@ from statistics import median
 
 from .. import LabError
 from ..base.text import note, progress, table, visible
-from ..compare.comparison import Entry
-from ..running.build import cache_folder, digest, make
-from ..running.driver import run_driver
-from ..running.repeated import require_run
+from ..running.build import make
+from ..running.cache import cache_folder, digest
+from ..running.measures import all_measures
 from ..running.spec import Spec
-from .calibration import aligned_for, settings_option, speeds_in, spell_speed
+from .calibration import aligned_for, run_course, scored_by, spell_speed
 from .settings import Course, points_under
 from .thresholds import Ramp
 
@@ -66,18 +65,15 @@ def under_load() -> Iterator[None]:
 def sample(mdriver: Path, course: Course, runs: int, counted_runs: int) -> Samples:
     """Counting instructions is slow, so only the first `counted_runs` runs do it."""
     samples: Samples = {}
-    plain = {"speed_measure": "kops", "speed_scale": "linear", "speed_zero": 0, "speed_full": 1}
-    with settings_option(course, plain) as settings:
-        for run in range(runs):
-            counting = ["--instructions"] if run < counted_runs and shutil.which("valgrind") else []
-            report = run_driver(mdriver, [settings, "--floor", *counting], course.graded_traces)
-            require_run(report)
-            failure = Entry("", traces=report["traces"]).failure
-            if failure:
-                raise LabError(failure)
-            for measure, value in speeds_in(report).items():
-                if value:
-                    samples.setdefault(measure, []).append(value)
+    for run in range(runs):
+        counting = ["--instructions"] if run < counted_runs and shutil.which("valgrind") else []
+        usual = scored_by(all_measures()[0])
+        summary, failure = run_course(mdriver, course, usual, "--floor", *counting)
+        if failure:
+            raise LabError(failure)
+        for measure, value in summary["speeds"].items():
+            if value:
+                samples.setdefault(measure, []).append(value)
     return samples
 
 

@@ -13,20 +13,14 @@ from contextlib import contextmanager
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
-from .. import LabError
-from ..running.build import (
-    MAKE_JOBS,
-    build_folder,
-    cache_folder,
-    digest,
-    driver_objects,
-    first_error,
-    make,
-)
+from .. import MachineError
+from ..running.build import MAKE_JOBS, build_folder, driver_objects, first_error, make
+from ..running.cache import cache_folder, digest
 from ..running.spec import single
-from .grades import SYSTEM, Failure
-from .limits import Limits
-from .sandbox import Finished, Sandbox, open_to_all
+from .findings import PHRASE_MAX
+from .grades import SYSTEM, GradingFailure
+from .limits import Finished, Limits
+from .sandbox import Sandbox, open_to_all
 from .settings import TOOL_FILES, Course, write_lab
 from .submissions import Submission
 
@@ -37,6 +31,9 @@ TOOL_MEMORY, TOOL_PROCESSES = 1 << 30, 64
 DRIVER_PROCESSES = 3
 BWRAP_PROCESSES = 2
 LOG_BYTES_KEPT = 4000
+
+# Several times what one submission's builds write. With less room, any of them may have failed.
+ROOM_BYTES = 32 << 20
 
 # Where this does not build, nothing does.
 SURE_TO_BUILD = b"""#include "mm.h"
@@ -59,21 +56,34 @@ class RunLimits(NamedTuple):
     output: int = 1 << 20
 
 
-class Work(NamedTuple):
+class WorkFolder(NamedTuple):
     """One submission's folder. Its own files lie apart, so that none can pass for a product."""
 
     root: Path
     source: Path  # the folder of its mm.c
+    runs: list[Finished]  # of the driver and the tools, so far
 
     def as_text(self, output: bytes) -> str:
         text = output.decode("utf-8", "replace")
         return text.replace(f"{self.source}/", "").replace(f"{self.root}/", "")
 
+    def last_line(self, done: Finished) -> str:
+        line = self.as_text(done.stderr).strip().rpartition("\n")[2].removeprefix("mlab: ")
+        return line[:PHRASE_MAX] or f"exit status {done.status}"
+
     def log_of(self, done: Finished) -> str:
         return self.as_text(done.stderr[:LOG_BYTES_KEPT])
 
 
-class Workshop:
+def copy_folder(source: Path, target: Path) -> None:
+    """Unlike shutil.copytree, it stops at the first error, which says why."""
+    for path in filter(Path.is_file, source.rglob("*")):
+        copy = target / path.relative_to(source)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(path, copy)
+
+
+class GradingShop:
     def __init__(
         self, course: Course, scratch: Path, sandbox: Sandbox, limits: RunLimits, deadline: float
     ) -> None:
@@ -84,10 +94,9 @@ class Workshop:
         self.limits = Limits(limits.seconds, limits.memory, processes, limits.output)
         write_lab(course, self.lab, TOOL_FILES)
         self.traces = sorted((self.lab / "traces").iterdir(), key=os.fsencode)  # as the driver does
-        files = sorted(path for path in self.lab.rglob("*") if path.is_file())
-        self.identity = digest(
-            [(str(path.relative_to(self.lab)), digest(path.read_bytes())) for path in files], limits
-        )
+        files = sorted(set(filter(Path.is_file, self.lab.rglob("*"))) - {self.lab / "course.conf"})
+        contents = [(str(path.relative_to(self.lab)), digest(path.read_bytes())) for path in files]
+        self.identity = digest(contents, course.marking_settings)
 
     def build_driver(self, with_tools: bool) -> None:
         """The cached objects save compiling, if make finds that they have the right flags."""
@@ -98,9 +107,10 @@ class Workshop:
         more = [path.relative_to(self.lab).with_suffix(".o") for path in sources]
         if more:
             make(cached.parents[1], "mlab explain", [str(cached / path) for path in more])
-        unchecked = None if more else shutil.ignore_patterns("tools")
         objects = self.lab / "build/driver"
-        shutil.copytree(cached, objects, ignore=unchecked, copy_function=shutil.copy)
+        copy_folder(cached, objects)
+        if not more:
+            shutil.rmtree(objects / "tools", ignore_errors=True)
         for path in objects.rglob("*.o"):
             path.touch()
         targets = ["driver-objects", *(f"./build/driver/{path}" for path in more)]
@@ -112,10 +122,8 @@ class Workshop:
             writable=True,
         )
         if done.status != 0 or done.broke:
-            raise LabError(
-                "the driver itself does not build:"
-                f" {done.broke or first_error(os.fsdecode(done.stderr))}"
-            )
+            cause = done.broke or first_error(os.fsdecode(done.stderr))
+            raise MachineError(f"the driver itself does not build: {cause}")
         open_to_all(self.lab)
 
     @property
@@ -127,18 +135,24 @@ class Workshop:
         return time.monotonic() > self.deadline - 1
 
     def in_time(self, limits: Limits) -> Limits:
-        left = self.deadline - time.monotonic()
-        return limits if limits.seconds <= left else limits._replace(seconds=max(0, int(left)))
+        left = max(0, self.deadline - time.monotonic())
+        seconds = limits.seconds if limits.seconds <= left else int(left)
+        return limits._replace(seconds=seconds, deadline=self.deadline)
+
+    def require_room(self) -> None:
+        """Raises OSError on a nearly full disk. It writes, because a quota may be the cause."""
+        with tempfile.TemporaryFile(dir=self.scratch) as file:
+            file.write(bytes(ROOM_BYTES))
 
     def private_folder(self) -> Path:
         """No run can read it."""
         return Path(tempfile.mkdtemp(dir=self.scratch))
 
     @contextmanager
-    def folder_with(self, submission: Submission) -> Iterator[Work]:
+    def folder_with(self, submission: Submission) -> Iterator[WorkFolder]:
         root = self.private_folder()
         steps_up = max(PurePath(name).parts.count("..") for name in submission.files)
-        work = Work(root, root.joinpath("source", *[".in"] * steps_up))
+        work = WorkFolder(root, root.joinpath("source", *[".in"] * steps_up), [])
         try:
             for name, data in submission.files.items():
                 path = Path(os.path.normpath(work.source / name))
@@ -149,7 +163,7 @@ class Workshop:
             shutil.rmtree(root, ignore_errors=True)
 
     @contextmanager
-    def showing(self, suite: Path, work: Work) -> Iterator[Path]:
+    def showing(self, suite: Path, work: WorkFolder) -> Iterator[Path]:
         """Puts secret traces within reach of a run, which can write nowhere that outlasts it."""
         shown = shutil.copytree(suite, work.root / "secret", copy_function=os.link)
         try:
@@ -157,7 +171,7 @@ class Workshop:
         finally:
             shutil.rmtree(shown)
 
-    def compile(self, work: Work) -> Finished:
+    def compile(self, work: WorkFolder) -> Finished:
         command = ["make", "-sC", str(self.lab), f"ALLOCATOR={work.source}/mm.c"]
         command += [f"OUT={work.root}", "DRIVER_BUILD=build/driver"]
         limits = self.in_time(BUILD_LIMITS)
@@ -175,33 +189,34 @@ class Workshop:
             return "the service's time limit came before the build was finished"
         return done.broke or (first_error(work.as_text(done.stderr)) if done.status else "")
 
-    def require_built(self, done: Finished, work: Work) -> None:
+    def require_built(self, done: Finished, work: WorkFolder) -> None:
         if done.broke or done.status != 0:
             if trouble := self.machine_trouble(done):
-                raise Failure(SYSTEM, f"the machine could not build it: {trouble[:300]}")
+                raise GradingFailure(SYSTEM, f"the machine could not build it: {trouble[:300]}")
             cause = done.broke or first_error(work.as_text(done.stderr))
-            raise Failure("compile_error", f"it does not compile: {cause[:300]}")
+            raise GradingFailure("compile_error", f"it does not compile: {cause[:300]}")
         # The driver would name this breach too, but only after that code had run inside it.
         facts = (work.root / "build/allocator/allocator_facts.h").read_bytes()
         if b"#define ALLOCATOR_RUNS_UNASKED 1" in facts:
-            raise Failure(
+            raise GradingFailure(
                 "rule",
                 "it has a constructor or destructor, which would run outside the trace's process",
             )
 
-    def run_driver(self, work: Work, *arguments: str | Path) -> Finished:
+    def run_driver(self, work: WorkFolder, *arguments: str | Path) -> Finished:
         command = [work.root / "mdriver", "--json", "--each", f"--settings={self.lab}/course.conf"]
         # A run that stops once its times seem settled varies more.
         words = [str(word) for word in (*command, "--budget=full", *arguments)]
-        return self.sandbox.run(words, self.in_time(self.limits), self.lab, work.root)
+        work.runs.append(self.sandbox.run(words, self.in_time(self.limits), self.lab, work.root))
+        return work.runs[-1]
 
-    def cache_for_tools(self, work: Work) -> Path:
+    def cache_for_tools(self, work: WorkFolder) -> Path:
         """Puts what is built already where mlab's own builds will look, to save a second."""
         cache = work.root / "cache"
         if not cache.exists():
             folder = cache / "malloclab" / digest(str(self.lab.resolve()))
             objects = driver_objects().relative_to(cache_folder())
-            shutil.copytree(self.lab / "build/driver", folder / objects)
+            copy_folder(self.lab / "build/driver", folder / objects)
             out = folder / build_folder(single(f"{work.source}/mm.c")).name
             out.mkdir()
             for product in filter(Path.exists, (work.root / "build", work.root / "mdriver")):
@@ -213,10 +228,13 @@ class Workshop:
         most = min(seconds, own.seconds), min(TOOL_MEMORY, own.memory)
         return self.in_time(Limits(*most, TOOL_PROCESSES, own.output))
 
-    def run_tool(self, work: Work, tool: str, options: Sequence[str], limits: Limits) -> Finished:
+    def run_tool(
+        self, work: WorkFolder, tool: str, options: Sequence[str], limits: Limits
+    ) -> Finished:
         """A command of mlab on the submission. It can write, so no driver's run comes after it."""
         command = [self.sandbox.python(), "-Xutf8", f"{self.lab}/tools/mlab", tool, "mm.c"]
         variables = {"XDG_CACHE_HOME": str(self.cache_for_tools(work))}
-        return self.sandbox.run(
-            [*command, *options], limits, self.lab, work.root, True, variables, work.source
-        )
+        command += options
+        done = self.sandbox.run(command, limits, self.lab, work.root, True, variables, work.source)
+        work.runs.append(done)
+        return done

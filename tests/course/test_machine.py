@@ -1,0 +1,132 @@
+"""A pause, a busy machine or a full disk is never a student's mark."""
+
+import errno
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import threading
+import time
+from types import SimpleNamespace
+
+import pytest
+from classroom import SOUND, write_course
+from lab import wait_until
+from malloclab.course import limits, workshop
+from malloclab.course.grades import GradingFailure, Grade, require_settled
+from malloclab.course.grading import Grader
+from malloclab.course.limits import Finished, Limits, ProcessState, Usage, supervise
+from malloclab.course.sandbox import Sandbox
+from malloclab.course.saved import SavedGrades, grade_all
+from malloclab.course.services import autolab_line
+from malloclab.course.settings import Course, load_course
+from malloclab.course.submissions import Submission
+from malloclab.course.workshop import RunLimits
+
+WATCHER = """
+import subprocess, sys, threading
+from malloclab.course.limits import Limits, supervise
+child = subprocess.Popen(
+    ["sh", "-c", f"touch {sys.argv[1]}; read line; echo done"],
+    stdout=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True,
+)
+done = supervise(child, child.stdout.fileno(), Limits(900, 1 << 30, 9, 999), threading.Event())
+print(done.seconds)
+"""
+
+
+def test_a_pause_is_not_counted(tmp_path):
+    command = [sys.executable, "-c", WATCHER, tmp_path / "started"]
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    start = time.monotonic()
+    with subprocess.Popen(command, env=environment, **pipes) as watcher:
+        wait_until((tmp_path / "started").exists)
+        time.sleep(0.2)
+        watcher.send_signal(signal.SIGSTOP)
+        time.sleep(2)
+        watcher.send_signal(signal.SIGCONT)
+        time.sleep(0.2)
+        counted = float(watcher.communicate(b"\n")[0])
+    assert counted < time.monotonic() - start - 1
+
+
+@pytest.mark.parametrize(
+    "cpu_seconds, wants_core, counted",
+    [(2, True, 2), (0, True, 0.5), (30, True, 10), (0, False, 10)],
+)
+def test_a_wait_for_a_core_is_hardly_counted(monkeypatch, cpu_seconds, wants_core, counted):
+    monkeypatch.setattr(limits, "awake_time", iter([0, 10]).__next__)
+    process = ProcessState(7, 1, 7, 0, cpu_seconds, wants_core)
+    monkeypatch.setattr(limits, "all_processes", lambda: [process])
+    usage = Usage(7)
+    usage.look()
+    assert usage.seconds == counted
+
+
+def test_the_limits_hold_without_proc_and_waitid_as_on_macos(monkeypatch, tmp_path):
+    monkeypatch.setattr(limits, "PROC", tmp_path)
+    monkeypatch.delattr(os, "waitid")
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "start_new_session": True}
+    for memory, processes, word in ((1 << 30, 2, "forks"), (1024, 9, "memory")):
+        with subprocess.Popen(["sh", "-c", "sleep 99 & sleep 99 & wait"], **pipes) as child:
+            most = Limits(60, memory, processes, 99)
+            assert word in supervise(child, child.stdout.fileno(), most, threading.Event()).broke
+
+
+def test_a_timing_that_never_settled_is_no_mark():
+    require_settled({"summary": {"timing_disturbed": False}})
+    with pytest.raises(GradingFailure) as raised:
+        require_settled({"summary": {"timing_disturbed": True}})
+    assert raised.value.status == "system"
+
+
+def saved_in(folder, outcomes, limits=RunLimits()):
+    grader = SimpleNamespace(identity="", findings_identity="", shop=SimpleNamespace(limits=limits))
+    grader.grade = lambda submission, marked: outcomes.pop(0)
+    return SavedGrades(grader, folder)
+
+
+def test_what_the_machine_failed_is_tried_alone_and_never_saved(tmp_path):
+    failed, fine, one = Grade("a", status="system"), Grade("a", 70), [Submission("a", {})]
+    assert grade_all(saved_in(tmp_path, [failed, failed]), one, 2, False) == [failed]
+    assert not list(tmp_path.iterdir())
+    assert grade_all(saved_in(tmp_path, [failed, fine]), one, 2, False) == [fine]
+
+
+@pytest.mark.parametrize(
+    "needs, seconds, holds",
+    [([9, 9], 10, True), ([9, 9], 8, False), ([], 300, True), ([], 600, False)],
+)
+def test_a_grade_holds_under_any_limits_that_it_fits(tmp_path, needs, seconds, holds):
+    saved_in(tmp_path, []).save(Submission("a", {}), Grade("a", needs=needs))
+    assert saved_in(tmp_path, [], RunLimits(seconds)).recall(Submission("a", {}))[1] == holds
+
+
+@pytest.mark.slow
+def test_a_machine_that_fails_gives_no_score(write, monkeypatch):
+    def full(**_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    walls, submission = Sandbox.best_available([]), Submission("a", {"mm.c": SOUND.encode()})
+    course = load_course(write_course(write, "explain_feedback = no\n"))
+    with walls.scratch() as scratch:
+        grader = Grader(course, scratch, walls, RunLimits(), None)
+        with monkeypatch.context() as patch:
+            patch.setattr(workshop.tempfile, "TemporaryFile", full)
+            results = [grader.grade(submission)]
+        course.settings["checker_weight"] = 20
+        grader.shop.run_tool = lambda *_: Finished(3, b"", b"mlab: Disk quota exceeded", "")
+        results.append(grader.grade(submission))
+        (grader.shop.lab / "scripts/build/compile-allocator.sh").write_text("exit 1\n")
+        results.append(grader.grade(submission))
+    for result, cause in zip(results, ("No space", "quota", "could not build")):
+        assert result.status == "system" and cause in result.reason and "\n" not in result.reason
+
+
+def test_autolab_can_read_a_problem_with_a_colon():
+    line = autolab_line(Course({"autolab_problem": "Part 1: heap"}, []), 7, [7])
+    as_autolab_quotes_it = re.sub(r"([a-zA-Z0-9]+):", r'"\1":', line)
+    assert json.loads(as_autolab_quotes_it) == {"scores": {"Part 1: heap": 7}, "scoreboard": [7]}

@@ -1,0 +1,154 @@
+"""What an output folder remembers of its class: who is in it, and the marks that people gave."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+
+from .. import LabError
+from ..base.encoding import to_text
+from ..base.files import write_file
+from ..running.driver import Json
+from .adjustments import Adjustment
+from .downloads import PLAIN, Download, Handin
+from .grades import Grade
+from .outputs import plain_word
+from .saved import STATE_FOLDER, STATE_FORMAT, read_saved
+from .sites import Student
+from .submissions import Submission
+
+REGISTER = f"{STATE_FOLDER}/class"
+
+# As `Adjustment.text` writes them in grades.csv, with `; ` between them.
+VERBS = "set it to|took off|added"
+ADJUSTMENT_TEXT = re.compile(rf"({VERBS}) ([\d.e+-]+): (.*?)(?=; (?:{VERBS}) [\d.e+-]+: |$)")
+
+
+def key_of(student: Student) -> str:
+    return f"id {student.id}" if student.id else f"name {student.name}"
+
+
+def earlier_keys(student: Student) -> list[str]:
+    """An earlier batch may have had their name alone."""
+    return [key_of(student), key_of(student._replace(id=""))]
+
+
+def corrects(new: Adjustment, old: Adjustment) -> bool:
+    return new.replaces == old.replaces and (new.replaces or new.reason == old.reason)
+
+
+@dataclass
+class Register:
+    site: str = PLAIN
+    handins: list[Handin] = field(default_factory=list)
+    # By `key_of` a student, each with the path of the file that it came from.
+    adjustments: dict[str, list[tuple[str, Adjustment]]] = field(default_factory=dict)
+    entered: Json = field(default_factory=dict)  # the lab's own scores in the gradebook
+    # By a submission's name: grades from a release that did not keep the files to grade again.
+    old_grades: dict[str, Grade] = field(default_factory=dict)
+
+    def add(self, batch: Download) -> Download:
+        """Returns the whole class. A student's new work takes the place of their earlier work."""
+        if self.handins and len({self.site, batch.site} - {PLAIN}) > 1:
+            raise LabError(
+                f"the output folder has a class from {self.site}, whose ids are not those of"
+                f" {batch.site}; choose another folder, or start again with --drop-missing"
+            )
+        new_keys = {key for student in batch.students for key in earlier_keys(student)}
+        new_names = {handin.submission.name for handin in batch.handins}
+        kept = [
+            Handin(students, submission)
+            for group, submission in self.handins
+            if (students := [one for one in group if key_of(one) not in new_keys])
+            and submission.name not in new_names
+        ]
+        self.site = self.site if kept and batch.site == PLAIN else batch.site
+        self.handins = kept + batch.handins
+        if kept:
+            self.handins.sort(key=lambda handin: handin.students[0].name.casefold())
+        self.old_grades = {name: g for name, g in self.old_grades.items() if name not in new_names}
+        return batch._replace(site=self.site, handins=self.handins)
+
+    def adjust(
+        self, student: Student, new: Sequence[Adjustment], path: Path | None
+    ) -> tuple[list[Adjustment], list[str]]:
+        """All of their adjustments, and remarks on the earlier ones.
+
+        A file replaces what it said before. Another file replaces only what it corrects.
+        """
+        source = str(path.resolve()) if path else None
+        earlier = [pair for key in earlier_keys(student) for pair in self.adjustments.pop(key, [])]
+        rows, remarks = [(source or "", one) for one in new], []
+        for origin, old in earlier:
+            if origin != source and not any(corrects(one, old) for one in new):
+                rows.append((origin, old))
+                remarks.append(f"kept from an earlier --adjust: {student.label}: {old.text}")
+            elif all(one.text != old.text for one in new):
+                remarks.append(f"no longer applies: {student.label}: {old.text}")
+        if rows:
+            self.adjustments[key_of(student)] = sorted(rows, key=lambda row: not row[1].replaces)
+        return [one for _, one in self.adjustments.get(key_of(student), [])], remarks
+
+    def save(self, output: Path) -> None:
+        text = json.dumps(
+            {"format": STATE_FORMAT, **asdict(self)}, default=lambda data: data.decode("latin-1")
+        )
+        write_file(output / REGISTER, text)
+
+
+def from_json(saved: Json) -> Register:
+    register = Register(saved["site"], entered=saved["entered"])
+    for students, (name, texts, problem, remarks, is_lost, others) in saved["handins"]:
+        files = {path: text.encode("latin-1") for path, text in texts.items()}
+        submission = Submission(name, files, problem, tuple(remarks), is_lost, tuple(others))
+        register.handins.append(Handin([Student(*fields) for fields in students], submission))
+    for key, rows in saved["adjustments"].items():
+        register.adjustments[key] = [(origin, Adjustment(*fields)) for origin, fields in rows]
+    register.old_grades = {name: Grade(**fields) for name, fields in saved["old_grades"].items()}
+    return register
+
+
+def from_grades_csv(output: Path) -> Register:
+    """For a folder from a release that kept only the grades, and the table made from them."""
+    paths = sorted(output.glob(f"{STATE_FOLDER}/*.json"), key=lambda path: -path.stat().st_mtime)
+    grades = [grade for path in paths if (grade := read_saved(path)[0])]
+    register, text = Register(), to_text((output / "grades.csv").read_bytes())
+    table = csv.DictReader(io.StringIO(text, newline=""), restval="")
+    if not {"name", "score"} <= set(table.fieldnames or ()):
+        raise ValueError("its columns are not the lab's")
+    for row in (row for row in table if row["name"]):
+        name, late = re.sub("^'(?=[-=+@])", "", row["name"]), row.get("late", "").lower()
+        student = Student(name, row.get("student_id", ""), late == "true" if late else None)
+        theirs = [one for one in grades if f" and {student.label} and " in f" and {one.name} and "]
+        shown = row.get("score_before_adjustment") or row["score"]
+        theirs.sort(key=lambda grade: f"{round(grade.score, 2):g}" != shown)
+        submission = Submission(student.label, {}, "its grade was not saved", is_lost=True)
+        if theirs and shown:
+            register.old_grades[student.label] = replace(theirs[0], name=student.label)
+            sources = (output / "sources" / plain_word(theirs[0].name)).glob("*.*")
+            submission = Submission(student.label, {one.name: one.read_bytes() for one in sources})
+        register.handins.append(Handin([student], submission))
+        for verb, size, reason in ADJUSTMENT_TEXT.findall(row.get("adjustments", "")):
+            points = -float(size) if verb == "took off" else float(size)
+            adjustment = Adjustment(0, [name], points, verb == "set it to", reason)
+            register.adjustments.setdefault(key_of(student), []).append(("", adjustment))
+    return register
+
+
+def read_register(output: Path) -> Register:
+    path = output / REGISTER
+    try:
+        if path.exists():
+            return from_json(json.loads(path.read_bytes()))
+        path = output / "grades.csv"
+        is_older = path.exists() and (output / STATE_FOLDER).exists()
+        return from_grades_csv(output) if is_older else Register()
+    except (ValueError, KeyError, TypeError, csv.Error) as error:
+        raise LabError(
+            f"{path}: the earlier class cannot be read from it ({error}); move it away to go on"
+        ) from None
