@@ -25,7 +25,7 @@ override ALLOCATOR := $(or $(value ALLOCATOR),$(shell echo $(patsubst -DMM_ALLOC
 	$(filter -DMM_ALLOCATOR=MM_%,$(CPPFLAGS) $(CFLAGS))) | tr '[:upper:]' '[:lower:]'))
 # If nobody has set it, an interface may have an alignment of its own.
 ALIGNMENT_IS_SET := $(if $(COURSE_ALIGNMENT)$(filter command,$(origin ALIGNMENT)),yes,no)
-export ALLOCATOR ALIGNMENT ALIGNMENT_IS_SET HEAP_LIMIT NDEBUG BITS SANITIZE CC
+export ALLOCATOR ALIGNMENT ALIGNMENT_IS_SET HEAP_LIMIT DEBUG NDEBUG BITS SANITIZE CC
 
 # A build uses every core, unless -j says otherwise. Several goals, as in `make clean all`, must
 # be made in order, and a make that started this one decides for itself.
@@ -49,17 +49,10 @@ DRIVER_BUILD := $(BUILD)/driver
 
 # Any other variable on the command line is a knob, so that a misspelled one is an error.
 NOT_KNOBS := ALLOCATOR ALIGNMENT HEAP_LIMIT DEBUG NDEBUG SANITIZE BITS OUT DRIVER_BUILD CC CFLAGS \
-	CPPFLAGS LDFLAGS LDLIBS NM OBJCOPY PYTHON PYTEST_FLAGS FUZZ_SECONDS PLATFORMS ZIG PREFIX DESTDIR TRACES SHELL V VERBOSE
+	CPPFLAGS LDFLAGS LDLIBS NM OBJCOPY PYTHON PYTEST_FLAGS FUZZ_SECONDS PLATFORMS ZIG PREFIX DESTDIR TRACES SHELL V
 KNOBS := $(sort $(filter-out $(NOT_KNOBS),$(foreach name,$(.VARIABLES), \
 	$(if $(filter command,$(origin $(name))),$(name)))))
 
-require = $(if $(and $(filter 1,$(words $($1))),$(filter $2,$($1))),, \
-	$(error unknown $1=$($1); valid: $2))
-$(call require,ALIGNMENT,16 8)
-$(call require,DEBUG,0 1)
-$(call require,NDEBUG,0 1)
-$(call require,BITS,64 32)
-$(if $(SANITIZE),$(call require,SANITIZE,address undefined))
 $(if $(filter 1,$(words $(OUT))),,$(error OUT must be one folder, and make cannot use one with spaces))
 
 ifeq ($(abspath $(OUT)),$(CURDIR))
@@ -73,14 +66,22 @@ MACHINE_FLAGS := $(if $(filter 32,$(BITS)),-m32) \
 COMPILE := $(CC) -std=gnu11 -g -gdwarf-4 -falign-functions=64 -I. $(CPPFLAGS) $(CFLAGS) $(MACHINE_FLAGS)
 WARNINGS := -Wall -Wextra
 
+SYSTEM := $(shell uname)
+LIBRARIES := $(LDLIBS) -lm -ldl $(if $(filter Darwin,$(SYSTEM)),-liconv)
+# With PIE, older AddressSanitizers fail at random where the kernel's vm.mmap_rnd_bits is 32.
+LINK_FLAGS := $(if $(filter Linux:address,$(SYSTEM):$(SANITIZE)),-no-pie) $(LDFLAGS)
+
 # gcc 14 made errors of more old mistakes, under options that other compilers refuse.
 PERMISSIVE := $(shell $(CC) -Werror -fpermissive -E -x c /dev/null >/dev/null 2>&1 && echo -fpermissive)
 
 # What allocators from other courses were written to expect: renamed functions under DRIVER,
 # punned pointers, an `inline` that always links, and old mistakes that are only warnings.
+# A renamed malloc inherits glibc's attributes. With those, _FORTIFY_SOURCE and the object-size
+# sanitizer would stop an allocator that touches a header, or the padding after a payload.
 ALLOCATOR_FLAGS := -DDRIVER -Wall -fno-strict-aliasing -fgnu89-inline \
 	-Wno-error=implicit-function-declaration -Wno-error=implicit-int -Wno-error=int-conversion \
 	-Wno-error=incompatible-pointer-types -Wno-error=return-type \
+	-U_FORTIFY_SOURCE $(if $(filter undefined,$(SANITIZE)),-fno-sanitize=object-size) \
 	$(PERMISSIVE) $(if $(filter 1,$(DEBUG)),-O0)
 
 DRIVER_SOURCES := mdriver.c memlib.c $(filter-out driver/adapter/%,$(wildcard driver/*.c driver/*/*.c))
@@ -93,12 +94,12 @@ CHOSEN := $(BUILD)/allocator
 NAMING_WHAT_IS_MISSING = 2>$1/link.log && cat $1/link.log >&2 || sh scripts/build/link-failed.sh $1
 
 .DELETE_ON_ERROR:
-.PHONY: all driver-objects list clean FORCE
+.PHONY: all driver-objects check-flags choose list clean FORCE
 all: $(OUT)/mdriver
 
 $(OUT)/mdriver: $(CHOSEN)/allocator.o $(CHOSEN)/adapter.o $(DRIVER_OBJECTS)
 	@echo '  LINK  $@'
-	@$(CC) $(MACHINE_FLAGS) $(LDFLAGS) -o $@ $^ $$(cat $(CHOSEN)/more-objects) $(LDLIBS) -lm -ldl \
+	@$(CC) $(MACHINE_FLAGS) $(LINK_FLAGS) -o $@ $^ $$(cat $(CHOSEN)/more-objects) $(LIBRARIES) \
 		$(call NAMING_WHAT_IS_MISSING,$(CHOSEN))
 ifeq ($(BITS),32)
 	@$@ --version >/dev/null 2>&1 || echo 'make: this system cannot run 32-bit programs;' \
@@ -108,30 +109,30 @@ endif
 driver-objects: $(DRIVER_OBJECTS)
 
 $(DRIVER_BUILD)/%.o: %.c $(DRIVER_BUILD)/flags
-	@if [ -t 1 ] || [ "$(V)$(VERBOSE)$$MLAB_PROGRESS" = 1 ]; then echo '  CC    $<'; fi; \
+	@if [ -t 1 ] || [ "$(V)$$MLAB_PROGRESS" = 1 ]; then echo '  CC    $<'; fi; \
 	[ -d $(@D) ] || mkdir -p $(@D); \
 	$(DRIVER_COMPILE) $(if $(filter 0,$(DEBUG)),$(call quicker,$<)) -pipe -MMD -MP -c $< -o $@
 
-# Rewritten only when the flags change, and then everything is rebuilt.
-$(DRIVER_BUILD)/flags: export FLAGS := $(DRIVER_COMPILE) $(ALLOCATOR_FLAGS) $(LDFLAGS) $(LDLIBS)
-$(DRIVER_BUILD)/flags: FORCE
-	@mkdir -p $(@D)
-	@[ "$$(cat $@ 2>/dev/null)" = "$$FLAGS" ] || printf '%s\n' "$$FLAGS" >$@
-ifeq ($(BITS),32)
-	@printf '#include <errno.h>\nint main(void) { return errno; }\n' | \
-		$(CC) -m32 -x c - -o /dev/null 2>/dev/null || \
-		{ echo 'make: BITS=32 needs the 32-bit C library (Debian on x86: gcc-multilib; macOS has none)' >&2; exit 1; }
-endif
+# All that is built from the chosen allocator.
+PRODUCTS = $(OUT)/mdriver $(OUT)/libmm.so $(CHOSEN) $(SHARED) $(TRACED) $(ADVICE) \
+	$(addprefix $(BUILD)/,scaling meter resident examiner.o)
 
-$(CHOSEN)/choice: FORCE
-	@sh scripts/build/choose-allocator.sh $(CHOSEN) $(KNOBS)
+# These two steps mark products as out of date, so they must run before make reads the time of any
+# file. Make brings its own Makefile up to date before all else.
+GOALS := $(or $(MAKECMDGOALS),all)
+Makefile: | $(if $(filter all install %mdriver %libmm.so,$(GOALS))$(findstring build/,$(GOALS)),choose) \
+	$(if $(filter %-objects %librecord.so,$(GOALS)),check-flags)
 
-# The empty recipe makes make look at the file's time again after the script has run.
-$(CHOSEN)/source.c: $(CHOSEN)/choice
-	@:
+check-flags choose $(DRIVER_BUILD)/flags $(CHOSEN)/choice: export FLAGS := \
+	$(DRIVER_COMPILE) $(ALLOCATOR_FLAGS) $(LINK_FLAGS) $(LDLIBS)
+check-flags $(DRIVER_BUILD)/flags:
+	@sh scripts/build/check-flags.sh $(DRIVER_BUILD)
 
-ALLOCATOR_INPUTS := $(CHOSEN)/choice $(CHOSEN)/source.c $(DRIVER_BUILD)/flags \
-	$(wildcard scripts/build/*.sh driver/adapter/*.h driver/adapter/interfaces/*.h)
+choose: check-flags
+choose $(CHOSEN)/choice:
+	@PRODUCTS='$(PRODUCTS)' sh scripts/build/choose-allocator.sh $(CHOSEN) $(KNOBS)
+
+ALLOCATOR_INPUTS := $(CHOSEN)/choice $(wildcard scripts/build/*.sh driver/adapter/*.h driver/adapter/*/*.h)
 
 $(CHOSEN)/allocator.o: $(ALLOCATOR_INPUTS)
 	@printf '  CC    %s\n' "$$(sed -n 2p $<)"
@@ -145,7 +146,7 @@ $(CHOSEN)/adapter.o: driver/adapter/allocator.c config.h $(wildcard memlib/*.h) 
 LIBRARY_FLAGS := -fPIC -fno-builtin-malloc -fno-builtin-calloc -pthread
 SHARED := $(BUILD)/shared
 
-REQUIRE_LINUX = [ "$$(uname)" = Linux ] || { echo 'make: $1 needs Linux' >&2; exit 1; }
+REQUIRE_LINUX = [ $(SYSTEM) = Linux ] || { echo 'make: $1 needs Linux' >&2; exit 1; }
 
 $(SHARED)/allocator.o: $(ALLOCATOR_INPUTS)
 	@$(call REQUIRE_LINUX,libmm.so)
@@ -169,19 +170,24 @@ $(OUT)/librecord.so: tools/native/recorder.c
 	@mkdir -p $(@D)
 	@$(DRIVER_COMPILE) $(LIBRARY_FLAGS) -shared $(LDFLAGS) -o $@ $< -ldl
 
-$(BUILD)/scaling $(BUILD)/meter: $(BUILD)/%: tools/native/%.c $(CHOSEN)/allocator.o $(CHOSEN)/adapter.o \
-		$(DRIVER_BUILD)/memlib.o $(DRIVER_BUILD)/driver/base/support.o
-	@$(DRIVER_COMPILE) $(LDFLAGS) -o $@ $^ $(LDLIBS) -lm
+# The programs behind `mlab bench` and `mlab gen against`. They must not link the driver's process/,
+# which calls malloc before main: `resident` would not start from a fresh heap.
+$(BUILD)/scaling $(BUILD)/meter $(BUILD)/resident: $(BUILD)/%: tools/native/%.c \
+		$(CHOSEN)/allocator.o $(CHOSEN)/adapter.o $(filter $(addprefix $(DRIVER_BUILD)/, \
+		memlib% driver/base/% driver/traces/% driver/timing/peers.o),$(DRIVER_OBJECTS))
+	@$(DRIVER_COMPILE) $(LINK_FLAGS) -o $@ $^ $$(cat $(CHOSEN)/more-objects) $(LIBRARIES)
 
 include $(wildcard scripts/build/*.mk)
 
 list:
 	@sh scripts/build/list-allocators.sh
 
+# OUT may have a folder `build` of its own, so this deletes only what it knows by name.
 clean:
-	rm -rf $(BUILD) $(OUT)/mdriver $(OUT)/libmm.so
+	rm -rf $(PRODUCTS) $(BUILD)/driver $(SCRATCH)
+	@rmdir $(BUILD) 2>/dev/null || true
 
 -include $(DRIVER_OBJECTS:.o=.d) $(CHOSEN)/allocator.d $(SHARED)/allocator.d
 
 # Tests, linters and packaging. A handout has none of them.
--include scripts/develop.mk scripts/portability.mk
+-include scripts/develop.mk

@@ -31,26 +31,8 @@ size_t mem_pagesize(void); /* 4096 on every machine, so that utilization is the 
 void *mem_map(size_t size);
 void mem_unmap(void *start, size_t size);
 
-/* memcpy and memset, under the names that allocators since 2016 give them. */
+/* memcpy and memset, under the names that CMU's lab gives them. */
 void *mem_memcpy(void *to, const void *from, size_t size);
 void *mem_memset(void *to, int byte, size_t size);
-
-/* From CMU's later labs: a number of 0 to 8 bytes, and for a debugger, bytes printed in hex. */
-#ifndef MM_COMPAT_OWN_PROBES
-uint64_t mem_read(const void *address, size_t length);
-void mem_write(void *address, uint64_t value, size_t length);
-void hprobe(void *ptr, int offset, size_t count);
-#endif
-
-/* The same calls as Penn State's lab spells them. */
-#ifndef MM_COMPAT_FEW_NAMES
-void *mm_sbrk(intptr_t increment);
-void *mm_heap_lo(void);
-void *mm_heap_hi(void);
-size_t mm_heapsize(void);
-size_t mm_pagesize(void);
-void *mm_memcpy(void *to, const void *from, size_t size);
-void *mm_memset(void *to, int byte, size_t size);
-#endif
 
 #endif

@@ -4,20 +4,16 @@ VERSION := $(shell sed -n 's/.*MALLOCLAB_VERSION "\(.*\)"/\1/p' config.h)
 PREFIX ?= /usr/local
 TRACES :=
 FUZZ_SECONDS := 60
+SCRATCH := $(addprefix $(BUILD)/,test-cache fuzz plots portability)
 PYTEST_FLAGS :=
+PLATFORMS := arm64 musl clang gcc macos firefox
+ZIG ?= zig
 # Two more than there are cores, because some tests only wait.
 TEST_JOBS = $$(($$(getconf _NPROCESSORS_ONLN) + 2))
-export PREFIX DESTDIR PYTHON TRACES
+export PREFIX DESTDIR PYTHON TRACES ZIG
 
-# What an installation needs, and what only a source tarball adds to it.
-LAB_FILES := Makefile LICENSE README.md config.h mm.h mm.c memlib.h memlib.c mdriver.c \
-	course.example.conf .devcontainer .gitattributes .gitignore allocators docs driver memlib \
-	scripts tools traces
-SOURCE_FILES := $(LAB_FILES) CONTRIBUTING.md tests .ci .clang-format .clang-tidy .flake8 \
-	pyproject.toml
-PACK := tar -cf - --exclude=__pycache__ --exclude='*~'
-
-.PHONY: setup test test-full quick lint format fuzz traces program-traces bench compare plots install uninstall dist
+.PHONY: setup test test-full quick lint format fuzz traces program-traces bench compare plots \
+	portability install uninstall dist
 
 setup:
 	@sh scripts/setup.sh
@@ -70,24 +66,15 @@ compare:
 plots:
 	sh scripts/make-plots.sh $(BUILD)/plots docs/images
 
-# The lab is installed whole, because mlab builds allocators against the driver's source.
+portability:
+	@sh scripts/portability.sh $(BUILD)/portability $(PLATFORMS)
+
+SHIP = PYTHONPATH=tools "$${PYTHON:-python3}" -B scripts/install.py
 install: $(OUT)/mdriver
-	set -e; prefix="$$DESTDIR$$PREFIX"; lab="$$prefix/lib/malloclab"; umask 022; \
-	rm -rf "$$lab"; mkdir -p "$$lab" "$$prefix/bin" "$$prefix/share/man/man1"; \
-	$(PACK) $(LAB_FILES) | tar -xof - -C "$$lab"; \
-	cp $(OUT)/mdriver "$$lab/mdriver"; \
-	chmod -R u+w,a+rX,go-w "$$lab"; \
-	ln -sf ../lib/malloclab/mdriver "$$prefix/bin/mdriver"; \
-	ln -sf ../lib/malloclab/tools/mlab "$$prefix/bin/mlab"; \
-	install -m 644 docs/mdriver.1 docs/mlab.1 "$$prefix/share/man/man1"
+	@$(SHIP) install "$$DESTDIR$$PREFIX" $<
 
 uninstall:
-	cd "$$DESTDIR$$PREFIX" && rm -rf lib/malloclab && \
-		rm -f bin/mdriver bin/mlab share/man/man1/mdriver.1 share/man/man1/mlab.1
+	@$(SHIP) uninstall "$$DESTDIR$$PREFIX"
 
-DIST := malloclab-$(VERSION)
 dist:
-	rm -rf $(BUILD)/$(DIST) && mkdir -p $(BUILD)/$(DIST)
-	$(PACK) $(SOURCE_FILES) >$(BUILD)/$(DIST).tar && tar -xf $(BUILD)/$(DIST).tar -C $(BUILD)/$(DIST)
-	tar -czf $(OUT)/$(DIST).tar.gz --owner=0 --group=0 --numeric-owner -C $(BUILD) $(DIST)
-	rm -r $(BUILD)/$(DIST) $(BUILD)/$(DIST).tar
+	@$(SHIP) dist $(OUT)/malloclab-$(VERSION).tar.gz

@@ -9,6 +9,8 @@
 #define MM_COMPAT_OWN_CALLS
 #define MM_COMPAT_OWN_CHECKER
 
+#include "compat/mm.h"
+
 #include <limits.h>
 
 #include "allocator.h"
@@ -34,6 +36,7 @@ static inline void *stand_in_calloc(size_t count, size_t size)
 #include ALLOCATOR_INTERFACE_FILE
 
 static const KnobSetting policy[] = {ALLOCATOR_POLICY{NULL, NULL}};
+static const StaticVariable statics[] = {ALLOCATOR_STATICS{NULL, 0}};
 static const char *const imports[] = {ALLOCATOR_IMPORTS NULL};
 
 const Allocator allocator = {
@@ -46,6 +49,7 @@ const Allocator allocator = {
     .alignment = MM_ALIGNMENT,
     .heap_limit = ALLOCATOR_HEAP_LIMIT < SIZE_MAX ? (size_t)ALLOCATOR_HEAP_LIMIT : SIZE_MAX,
     .imports = imports,
+    .statics = statics,
     .static_bytes = ALLOCATOR_STATIC_BYTES,
     .runs_unasked = ALLOCATOR_RUNS_UNASKED,
     FUNCTIONS,

@@ -24,6 +24,11 @@ typedef struct {
 
 typedef struct {
     const char *name;
+    size_t bytes;
+} StaticVariable;
+
+typedef struct {
+    const char *name;
     const KnobSetting *policy; /* ends with a NULL knob */
     const char *spec;          /* the same allocator as mlab names it */
     const char *file;          /* the source that was compiled */
@@ -33,9 +38,10 @@ typedef struct {
     size_t heap_limit; /* from HEAP_LIMIT, in place of the default; 0 if there was none */
     Calls calls;
     /* What the build found in its object file, for the rules. */
-    const char *const *imports; /* the names that it uses but does not define; ends with NULL */
-    size_t static_bytes;
-    bool runs_unasked;
+    const char *const *imports;    /* the names that it uses but does not define; ends with NULL */
+    const StaticVariable *statics; /* its writable variables; ends with a NULL name */
+    size_t static_bytes;           /* the sum of their sizes */
+    bool runs_unasked;             /* it has a constructor or a destructor */
     /* Each of these may be NULL. */
     bool (*checkheap)(int line);
     size_t (*usable_size)(void *ptr);

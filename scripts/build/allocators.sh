@@ -11,13 +11,6 @@ die() {
 upper() { printf '%s' "$1" | tr '[:lower:]' '[:upper:]'; }
 lower() { printf '%s' "$1" | tr '[:upper:]' '[:lower:]'; }
 
-# Joins the lines of its input with spaces. It starts no process: these scripts run on every make.
-one_line() {
-    joined=
-    while read -r line; do joined=${joined:+$joined }$line; done
-    printf '%s' "$joined"
-}
-
 # is_among WORD "WORD WORD ..."
 is_among() {
     case $1 in '' | *' '*) return 1 ;; esac
@@ -25,9 +18,17 @@ is_among() {
     return 1
 }
 
+# unique WORD...: on one line, without repeats
+unique() {
+    seen=
+    for word do is_among "$word" "$seen" || seen=${seen:+$seen }$word; done
+    printf '%s' "$seen"
+}
+
 # variants_in FILE
 variants_in() {
-    [ ! -f "$1" ] || sed -n 's/^ \* Knobs of \([a-z0-9_]*\):.*/\1/p' <"$1" | one_line
+    # shellcheck disable=SC2046 # several words
+    [ ! -f "$1" ] || unique $(sed -n 's/^ \* Knobs of \([a-z0-9_]*\):.*/\1/p' <"$1")
 }
 
 # default_variant FILE: the last, or nothing if the file holds one allocator
@@ -38,7 +39,8 @@ default_variant() {
 
 # knobs_in FILE [VARIANT]
 knobs_in() {
-    sed -n "s/^ \\* Knobs${2:+ of $2}: *\\([A-Z_ ]*\\)[[:space:]]*\$/\\1/p" <"$1" | one_line
+    # shellcheck disable=SC2046
+    unique $(sed -n "s/^ \\* Knobs${2:+ of $2}: *\\([A-Z_ ]*\\)[[:space:]]*\$/\\1/p" <"$1")
 }
 
 # Sets in_mm_c to the allocators in mm.c, and all_names to those and the rest.
@@ -51,27 +53,18 @@ find_allocators() {
     done
 }
 
-# The plain mm.c has the knobs of an assignment. This file has the same allocators with every knob.
+# mm.c has the knobs of an assignment. This file has the same allocators with every knob.
 tunable=allocators/tunable.c
 
-# is_plain FILE: whether it is the lab's mm.c, or was made from it
-is_plain() { grep -q '^#define MM_PLAIN' <"$1"; }
-
-# words_for KNOB FILE [FILE]: its valid words, or nothing if it takes a number of bytes. They are
-# defined as MM_KNOB_WORD, in the allocator's own file or, unless that is plain, in knobs.h.
+# words_for KNOB FILE: its valid words, or nothing if it takes a number of bytes. They are defined
+# as MM_KNOB_WORD, in the allocator's own file or else in knobs.h.
 words_for() {
-    if [ "$1" = GUARD ]; then
-        echo '0 1'
-        return
-    fi
-    all_words=
-    for word in $(lower "$(for source in "$2" ${3:+"$3"}; do
-        is_plain "$source" || cat allocators/parts/knobs.h 2>/dev/null || true
-        cat <"$source"
-    done | sed -n "s/^#define MM_$1_\\([A-Z0-9_]*\\) .*/\\1/p")"); do
-        is_among "$word" "$all_words" || all_words=${all_words:+$all_words }$word
+    [ "$1" != GUARD ] || { echo '0 1' && return; }
+    for source in "$2" allocators/parts/knobs.h; do
+        [ ! -f "$source" ] || found=$(sed -n "s/^#define MM_$1_\\([A-Z0-9_]*\\) .*/\\1/p" <"$source")
+        # shellcheck disable=SC2086 # several words
+        [ -z "$found" ] || { lower "$(unique $found)" && return; }
     done
-    echo "$all_words"
 }
 
 # c_string TEXT: as a C string literal
@@ -109,11 +102,6 @@ copy_source() {
     esac
 }
 
-# replace_if_changed FILE: from FILE.new, so that make rebuilds only after a real change
-replace_if_changed() {
-    if [ -f "$1" ] && [ "$(cksum <"$1")" = "$(cksum <"$1.new")" ]; then
-        rm "$1.new"
-    else
-        mv "$1.new" "$1"
-    fi
-}
+# make_out_of_date PATH...: so that make builds these files again. It is not enough to write a newer
+# file that they depend on, because macOS's make compares whole seconds.
+make_out_of_date() { find "$@" -type f -exec touch -t 198001010000 {} + 2>/dev/null || true; }

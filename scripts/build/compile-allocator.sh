@@ -1,20 +1,24 @@
 #!/bin/sh
 # compile-allocator.sh CHOSEN DIR COMPILER [FLAG...]
 #
-# Compiles the allocator that choose-allocator.sh left in CHOSEN, whichever course it was written
-# for. Writes to DIR allocator.o, and allocator_facts.h for driver/adapter/allocator.c.
+# Compiles an allocator, whichever course it was written for.
 #
-# Each step is a function in a file beside this one, and takes the compiler's command as its
-# arguments.
+# Reads   CHOSEN/source.c and CHOSEN/choice, from choose-allocator.sh
+# Writes  in DIR:
+#           allocator.o, more-objects   what to link
+#           allocator_facts.h           for driver/adapter/allocator.c
+#           files                       the author's files that went in, the allocator first
+#           remarks                     notes for the author
+#           command                     the compiler's command, for building edited copies
+#           allocator.d                 for make
+#
+# The steps are functions, in files that say at the top what they read and set. All of them may read
+# the facts in `choice`, and keep scratch files in $work. Their arguments are the compiler's command.
 set -eu
 export LC_ALL=C
-. scripts/build/allocators.sh
-. scripts/build/objects.sh
-. scripts/build/headers.sh
-. scripts/build/interfaces.sh
-. scripts/build/functions.sh
-. scripts/build/helpers.sh
-. scripts/build/object-facts.sh
+for step in allocators objects headers interfaces functions helpers object-facts; do
+    . scripts/build/$step.sh
+done
 chosen=$1
 dir=$2
 shift 2
@@ -23,27 +27,23 @@ shift 2
     read -r knobs && read -r defines && IFS= read -r root
     read -r alignment alignment_is_set heap_limit _
 } <"$chosen/choice"
-rm -rf "$dir/allocator.o" "$dir/allocator.d" "$dir/allocator_facts.h" "$dir/remarks" "$dir/work"
+rm -rf "$dir/allocator.o" "$dir/allocator.d" "$dir/allocator_facts.h" "$dir/remarks" "$dir/files" "$dir/work"
 work=$dir/work
 mkdir -p "$work/first" "$work/own" "$work/last"
-: >"$dir/helpers"
+cp "$chosen/source.c" "$work/0.c"
 
 # Headers are sought in this order: our mm.h and memlib.h, copies, the allocator's own folders,
 # the lab's, the system, and stand-ins for a course's headers that are missing.
 for word do
     shift
-    [ "$word" != -I. ] || set -- "$@" -I"$work/own"
+    [ "$word" != -I. ] || set -- "$@" -Idriver/adapter/compat -I"$work/own"
     set -- "$@" "$word"
 done
 # shellcheck disable=SC2086 # $defines is several words
-set -- "$@" $defines -iquote "$chosen" -iquote "$work/first" -iquote "$folder" -idirafter "$work/last"
+set -- "$@" $defines -iquote driver/adapter/compat -iquote "$work/first" -iquote "$folder" -idirafter "$work/last"
 for place in $header_folders; do set -- "$@" -iquote "$folder/$place"; done
-[ ! "$folder" -ef allocators ] || set -- "$@" -iquote allocators/parts
 
-gather_text
-link_angled_headers
-copy_awkward_headers
-copy_own_header
+prepare_headers
 compile_for_its_interface "$@"
 if [ -n "$its_prefix" ]; then
     plain_flags=$interface_flags
@@ -62,23 +62,25 @@ cat "$work/helpers-messages" >&2
 for remark in "$header_remark" "$init_remark"; do
     [ -z "$remark" ] || printf 'note: %s\n' "$remark" | tee -a "$dir/remarks" >&2
 done
+record_files >"$dir/files"
 write_dependencies
 
 # shellcheck disable=SC2086
 set -- "$@" $interface_flags $spelling
-printf '%s\0' "$@" >"$dir/command" # for mlab explain, which compiles edited copies
+printf '%s\0' "$@" >"$dir/command"
 
-# The knobs' values, defaults included, are whatever the preprocessor ends up with.
+# The knobs' values, defaults included, are whatever the preprocessor ends up with. For a knob that
+# only tunable.c has, the value is what mm.c always does.
 print_policy() {
     macros=$([ -z "$knobs" ] || "$@" -w -E -dM "$chosen/source.c" |
-        grep '^#define MM_[A-Z_]* [A-Z0-9_]*$' | tr '[:upper:]\n' '[:lower:] ')
-    # shellcheck disable=SC2046
-    set -- $(lower "$knobs")
+        sed -n 's/^#define MM_\([A-Z_]*\) \([A-Z0-9_]*\)$/\1=\2/p' | tr '\n' ' ')
+    macros=" $macros SPLIT_END=FRONT CLASSES=FINE TRIM=0 MAP_MIN=0 GUARD=0 "
     printf '#define ALLOCATOR_POLICY'
-    for knob in $knobs; do
-        value=${macros#*"#define mm_$1 "}
-        [ "$value" = "$macros" ] || { value=${value%% *} && printf ' {"%s", "%s"},' "$knob" "${value#"mm_$1_"}"; }
-        shift
+    # shellcheck disable=SC2086
+    for knob in $(unique $knobs); do
+        case $macros in *" $knob="*) value=${macros#*" $knob="} ;; *) continue ;; esac
+        value=${value%% *}
+        printf ' {"%s", "%s"},' "$knob" "$(lower "${value#"MM_${knob}_"}")"
     done
     echo
 }
@@ -91,7 +93,7 @@ print_policy() {
     printf '#define ALLOCATOR_ROOT %s\n' "$(c_string "$root")"
     printf '#define ALLOCATOR_HEAP_LIMIT %sULL\n' "$heap_limit"
     print_policy "$@"
-    print_object_facts
+    print_object_facts "$@"
 } >"$dir/allocator_facts.h"
 
 seal_with_objcopy "$@" || seal_by_compiling "$@"

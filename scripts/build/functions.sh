@@ -1,5 +1,9 @@
-# Finds an allocator's functions by one rule: PREFIXmalloc, PREFIXfree and their fellows. Their
+# Finds an allocator's functions by one rule: PREFIXmalloc, PREFIXfree and so on. Their
 # types are learned from the compiler. Sourced by compile-allocator.sh, for interfaces/prefixed.h.
+#
+# Reads   $functions and $imports of $work/0.o, $its_prefix, $spelling
+# Sets    $its_malloc and the others in $roles, $facts about their types, $size_max, $required and
+#         $init_remark; or $complaint, if it fails. May add to $interface_flags, and set $statics.
 
 # Sets stem to the prefix, and capital if the names are spelled as myMalloc is.
 choose_prefix() {
@@ -58,7 +62,7 @@ has_type() { printf '__builtin_types_compatible_p(__typeof__(%s), %s)' "$1" "$2"
 # answer COMPILER...: sets facts, from the questions on its input
 answer() {
     {
-        echo '#include "source.c"'
+        echo '#include "0.c"'
         echo "#define TAKES_NOTHING(f, call) $(has_type f '__typeof__(call)(void)')"
         cat
     } >"$work/questions.c"
@@ -104,7 +108,14 @@ require_type() {
         { complaint="defines $2 in a way that the driver cannot call; declare it as \`$3\`" && return 1; }
 }
 
+# If it compiled with the lab's own mm.h, the compiler has already checked the types.
+fits_mm_h() {
+    [ "$stem$capital$spelling$its_init" = mm_mm_init ] && grep -q '/compat/mm\.h' "$work/0.d"
+}
+
 check_types() {
+    facts="$roles INIT_RETURNS_INT CHECKHEAP_RETURNS_BOOL" size_max=SIZE_MAX
+    ! fits_mm_h || return 0
     ask_about_types >"$work/questions"
     answer "$@" <"$work/questions"
     size_max=
@@ -121,10 +132,10 @@ check_types() {
     done
 }
 
-# Without this, a misspelled mm_init would never be called, and the crash would be a riddle.
+# Without this, a misspelled mm_init would never be called, and the crash would be hard to explain.
 check_for_a_lost_init() {
     [ "$stem" != mm_ ] || uses_the_real_break ||
-        init_remark="$name has no mm_init, so its variables are set back before each replay."
+        init_remark="$name has no mm_init, so its variables are reset before each replay."
     for function in $own_functions; do
         case $stem:$function in
         mm_:mm*[Ii]n[it][it]*) complaint="does not define mm_init; is $function meant to be it?" && return 1 ;;

@@ -1,4 +1,8 @@
 # Lets an allocator find its own headers, whatever they are called. Sourced by compile-allocator.sh.
+#
+# prepare_headers  writes $work/text and $work/quoted (the names that it includes), fills the folders
+#                  $work/first, own and last, and sets $own_header and $own_header_matters
+# record_files     and write_dependencies read $objects and $work/helpers
 
 include_line='^[[:space:]]*#[[:space:]]*include[[:space:]]*'
 
@@ -59,7 +63,7 @@ copy_awkward_headers() {
         case ${included#./} in */*) ;; *.c) [ ! -f "$folder/$included" ] || set -- "$@" "$folder/$included" ;; esac
     done <"$work/quoted"
     [ $# -gt 0 ] && [ ! "$folder" -ef allocators ] || return 0
-    [ "$folder" -ef . ] || ! grep -Eq "$ours" "$work/text" || awkward="$awkward|$ours"
+    ! grep -Eq "$ours" "$work/text" || awkward="$awkward|$ours"
     grep -Eaq -e "$awkward" "$@" || return 0
     # All of them, or one that stayed behind would include the original of another.
     for header do
@@ -75,9 +79,33 @@ copy_own_header() {
     find_own mm.h && [ ! "$found" -ef mm.h ] || return 0
     own_header_file=$found own_header=-DMM_COMPAT_OWN_HEADER copy=$work/first/own-mm.h
     { echo '#pragma once' && copy_source "$found"; } >"$copy"
-    ! grep -q team_t "$copy" || grep -q MM_COMPAT_OWN_TEAM "$copy" || own_header="$own_header -DMM_COMPAT_OWN_TEAM"
+    ! grep -q team_t "$copy" || own_header="$own_header -DMM_COMPAT_OWN_TEAM"
     sed -n 's/^[[:space:]]*#[[:space:]]*define[[:space:]]\{1,\}\([A-Za-z0-9_]\{1,\}\).*/\1/p' "$copy" >"$work/macros"
     [ ! -s "$work/macros" ] || ! grep -Fqw -f "$work/macros" "$work/text" || own_header_matters=yes
+}
+
+prepare_headers() {
+    gather_text
+    link_angled_headers
+    copy_awkward_headers
+    copy_own_header
+}
+
+# The compiler has listed the headers that it read. A copy or a link stands for its original.
+record_files() {
+    printf '%s\n' "$file"
+    cat "$work/helpers"
+    {
+        for object in $objects; do sed -n 's/\\\([ #]\)/\1/g; s/\$\$/$/g; s/:$//p' "${object%.o}.d"; done
+        find "${work#./}/last" -type l # which it leaves out, as if they were the system's
+    } | sort -u | while IFS= read -r header; do
+        case $header in
+        */work/first/own-mm.h) printf '%s\n' "$own_header_file" ;;
+        "${work#./}"/*) ! find_own "${header#"${work#./}"/*/}" || printf '%s\n' "$found" ;;
+        driver/adapter/* | config.h | ./config.h) ;;
+        *) printf '%s\n' "$header" ;;
+        esac
+    done
 }
 
 # Tells make which files went in. If it could not read one's name, it must build every time.

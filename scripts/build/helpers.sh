@@ -1,4 +1,8 @@
 # The files beside an allocator that it needs. Sourced by compile-allocator.sh.
+#
+# Reads   $work/0.o and its $imports, $required, $interface_flags, $spelling
+# Sets    $objects, and what read_symbols sets for all of them together
+# Writes  $work/helpers (their paths) and $work/helpers-messages
 
 # Whether the name is one of memlib's, the driver's, the tracer's or the compiler's.
 is_the_labs() {
@@ -36,7 +40,7 @@ take_if_needed() {
     helper=$1 unit=$work/$((helper_count + 1))
     shift
     set -- "$@" $interface_flags $spelling
-    seems_to_define "$needed" "$helper" && ! grep -Fqx -e "$helper" "$dir/helpers" || return 1
+    seems_to_define "$needed" "$helper" && ! grep -Fqx -e "$helper" "$work/helpers" || return 1
     copy_source "$helper" >"$unit.c"
     if ! compile_unit "$unit.c" "$unit" "$@" $colour -iquote "${helper%/*}" 2>"$unit.messages"; then
         [ -f "$work/broken" ] || ! has_a_missing_name "$unit.c" || mv "$unit.messages" "$work/broken"
@@ -50,7 +54,7 @@ take_if_needed() {
         case "|$needed|" in *"|$symbol|"*) ;; *) continue ;; esac
         is_provided "$symbol" && continue
         cat "$unit.messages" >>"$work/helpers-messages"
-        printf '%s\n' "$helper" >>"$dir/helpers"
+        printf '%s\n' "$helper" >>"$work/helpers"
         helper_count=$((helper_count + 1)) objects="$objects $unit.o"
         return 0
     done
@@ -92,11 +96,11 @@ any_neighbour_seems_to_help() {
     seems_to_define "$needed" "$@"
 }
 
-# Adds to $objects, and to the list in $dir/helpers, until no neighbour has a name that is missing.
+# Adds to $objects, and to the list in $work/helpers, until no neighbour has a name that is missing.
 compile_helpers() {
     objects=$work/0.o helper_count=0
     rm -f "$work/broken"
-    : >"$dir/helpers"
+    : >"$work/helpers"
     : >"$work/helpers-messages"
     while :; do
         needed=

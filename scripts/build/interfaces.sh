@@ -2,6 +2,10 @@
 #
 # There is no list. Each file in driver/adapter/interfaces/ is an interface, and its first comment
 # has the lines that read_interface takes; docs/building.md explains them.
+#
+# Reads   what prepare_headers writes and sets
+# Sets    what read_interface and functions.sh set, $spelling (MM_COMPAT flags) and $header_remark
+# Writes  $work/0.o, and the compiler's warnings in $work/messages
 
 usual_interface=driver/adapter/interfaces/prefixed.h
 
@@ -77,7 +81,7 @@ keep_spelling() {
 
 count_errors() { grep -c ':[0-9][0-9]*:.*error: ' "$work/messages" || true; }
 
-# The other ways in which our headers can declare things, each with the errors that it may cure.
+# The other declarations that driver/adapter/compat/ has, each with the errors that it may fix.
 spellings='BOOL_INIT mm_init
 VOID_CHECKER mm_checkheap
 OWN_CHECKER mm_checkheap

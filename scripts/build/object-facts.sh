@@ -1,30 +1,50 @@
-# Prints what the course's rules need to know about $objects and their symbols, as macros.
-# Sourced by compile-allocator.sh. The rules themselves are in driver/settings/rules.c.
+# Finds what a course's rules need to know about the compiled allocator. The rules themselves are
+# in driver/settings/rules.c. Sourced by compile-allocator.sh.
+#
+# Reads   $objects, and $imports and $has_ifunc from read_symbols
+# Prints  ALLOCATOR_IMPORTS, _STATICS, _STATIC_BYTES and _RUNS_UNASKED, for allocator_facts.h
 
-# Writable bytes are data and bss, less constant tables of pointers, which only the loader writes,
-# and less the 2002 lab's team structure, which was required.
+# add_variable NAME BYTES
+add_variable() {
+    variables="$variables {$(c_string "$1"), $2}," static_bytes=$((static_bytes + $2))
+}
+
+# Counts each variable's own size, not the padding that one compiler or another puts between them.
+# A constant table of pointers does not count, because only the loader writes it. Nor does the team
+# structure, which the 2002 lab required.
 # shellcheck disable=SC2086 # $objects is several words
 measure_elf() {
     sections=$(try_tool size '' -A $objects || true)
-    writable=$(try_tool size '' -B --common $objects |
-        sed -n '2,$s/^[[:space:]]*[0-9]*[[:space:]]*\([0-9]*\)[[:space:]]*\([0-9]*\).*/+\1+\2/p')
-    constant=$(printf '%s\n' "$sections" | sed -n 's/^\.data\.rel\.ro[^ ]*  *\([0-9]*\) .*/-\1/p')
-    team=$(sed -En 's/^team D [0-9a-f]* 0*(28|14)$/-0x\1/p' "$work/symbols")
-    static_bytes=$((0 $writable $constant $team))
+    unnamed=$((0 $(try_tool size '' -B --common $objects |
+        sed -n '2,$s/^[[:space:]]*[0-9]*[[:space:]]*\([0-9]*\)[[:space:]]*\([0-9]*\).*/+\1+\2/p')))
+    while IFS='|' read -r symbol _ class _ bytes _ section; do
+        case $class:$bytes in [bBdDCsSgGV]:?*) bytes=$((0x$bytes)) ;; *) continue ;; esac
+        unnamed=$((unnamed - bytes - most_padding))
+        case $symbol:$bytes:$section in
+        *:.data.rel.ro* | *:.rodata* | team:40:.data* | team:20:.data* | *:0:*) ;;
+        *) add_variable "${symbol%.[0-9]*}" $bytes ;;
+        esac
+    done <<END
+$(try_tool nm "${NM:-}" -f sysv $objects | tr -d ' ')
+END
+    [ $unnamed -le $most_padding ] || add_variable '(data with no name)' $unnamed
     if printf '%s\n' "$sections" | grep -Eq '^\.((pre)?init|fini|ctors|dtors)' || [ $has_ifunc = yes ]; then
-        unasked=1
+        has_constructor=1
     fi
 }
+most_padding=64
 
+# Mach-O has no sizes for symbols, but its assembly has them for the variables that start as zero.
 # shellcheck disable=SC2086
 measure_mach_o() {
+    for object in $objects; do "$@" -w -S "${object%.o}.c" -o -; done |
+        sed -En 's/^[[:space:]]*\.(zerofill __DATA,__[a-z]*,|comm[[:space:]]*)_([^,]*),([0-9]*).*/\2 \3/p' >"$work/zeroed"
+    while read -r symbol bytes; do add_variable "$symbol" "$bytes"; done <"$work/zeroed"
     sections=$(try_tool size '' -m $objects || true)
-    writable=$(printf '%s\n' "$sections" | sed -En 's/.*\(__DATA, __(data|bss|common)\): ([0-9]+).*/+\2/p')
-    static_bytes=$((0 $writable))
-    if grep -q '^_team D' "$work/symbols" && [ $static_bytes -ge 40 ]; then
-        static_bytes=$((static_bytes - 40))
-    fi
-    case $sections in *__mod_init_func* | *__mod_term_func*) unasked=1 ;; esac
+    bytes=$((0 $(printf '%s\n' "$sections" | sed -En 's/.*\(__DATA, __data\): ([0-9]+).*/+\1/p')))
+    ! grep -q '^_team D' "$work/symbols" || [ $bytes -lt 40 ] || bytes=$((bytes - 40))
+    [ $bytes = 0 ] || add_variable '(variables with initial values)' $bytes
+    case $sections in *__mod_init_func* | *__mod_term_func*) has_constructor=1 ;; esac
 }
 
 print_object_facts() {
@@ -32,10 +52,11 @@ print_object_facts() {
     for symbol in $imports; do printf ' "%s",' "$symbol"; done
 
     # A sanitizer adds variables and a constructor of its own, so with one these are not known.
-    static_bytes=0 unasked=0
+    variables= static_bytes=0 has_constructor=0
     if [ -z "${SANITIZE:-}" ]; then
-        if is_mach_o; then measure_mach_o; else measure_elf; fi
+        if is_mach_o; then measure_mach_o "$@"; else measure_elf; fi
     fi
-    printf '\n#define ALLOCATOR_STATIC_BYTES %s\n' "$static_bytes"
-    printf '#define ALLOCATOR_RUNS_UNASKED %s\n' "$unasked"
+    printf '\n#define ALLOCATOR_%s %s' STATICS "$variables" STATIC_BYTES $static_bytes \
+        RUNS_UNASKED $has_constructor
+    echo
 }

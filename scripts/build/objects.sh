@@ -1,4 +1,8 @@
 # Reads and seals object files, ELF or Mach-O. Sourced by compile-allocator.sh.
+#
+# read_symbols       sets $functions, $globals, $imports and $has_ifunc
+# seal_with_objcopy  and seal_by_compiling read $objects, $exported and $statics, and write
+#                    $dir/allocator.o and $dir/more-objects
 
 # try_tool NAME CHOICE ARGUMENT...: runs the user's CHOICE, or else the first that can do the job
 # of the compiler's own tool, which knows a cross compiler's target, the system's, and LLVM's.
@@ -62,7 +66,7 @@ read_symbols() {
 seal_with_objcopy() {
     is_elf || return 1
     joined=$work/0.o edits=
-    if [ "$helper_count" != 0 ]; then
+    if [ "$objects" != "$joined" ]; then
         # Old code defines a variable in a header, and so once in each file.
         joined=$work/joined.o
         # shellcheck disable=SC2086 # the lists are several words
@@ -95,7 +99,6 @@ seal_by_compiling() {
             "#pragma redefine_extname $symbol allocator_own_$symbol" '#else' \
             "#define $symbol allocator_own_$symbol" '#endif'
     done >"$work/renames.h"
-    cp "$chosen/source.c" "$work/0.c"
     for object in $objects; do
         unit=${object%.o}
         if [ -n "$statics" ]; then

@@ -42,9 +42,7 @@ def shared_settings():
 )
 def test_the_two_files_place_each_block_alike(setting):
     flags = [f"-DMM_{knob}={value}" for knob, value in setting.items()]
-    assert digest_of(ROOT / PLAIN, "-DMM_KNOBS_CHECKED", *flags) == digest_of(
-        ROOT / TUNABLE, *flags
-    )
+    assert digest_of(ROOT / PLAIN, *flags) == digest_of(ROOT / TUNABLE, *flags)
 
 
 def test_mm_c_needs_no_other_file():
@@ -83,13 +81,10 @@ def choose(lab, out, arguments, status=0):
         ("ALLOCATOR=explicit FIT=good ORDER=size COALESCE=none CHUNK=1K", PLAIN),
         ("CPPFLAGS=-DMM_FIT=MM_FIT_BEST", PLAIN),
         ("ALLOCATOR=implicit GUARD=0", TUNABLE),
-        ("ALLOCATOR=mm.c COALESCE=scan FIT=best", TUNABLE),
-        ("ALLOCATOR=./mm.c TRIM=64K", TUNABLE),
-        ("CPPFLAGS=-DMM_TRIM=4096", TUNABLE),
-        ("CFLAGS=-DMM_COALESCE=MM_COALESCE_THRESHOLD", TUNABLE),
+        ("ALLOCATOR=segregated COALESCE=scan FIT=best", TUNABLE),
     ],
 )
-def test_a_knob_that_mm_c_lacks_builds_the_other_file(tmp_path, arguments, file):
+def test_a_named_design_has_every_knob(tmp_path, arguments, file):
     assert choose(ROOT, tmp_path, arguments) == file
 
 
@@ -100,9 +95,22 @@ def test_both_files_report_the_same_policy():
     assert list(plain["policy"].items()) == list(tunable["policy"].items())
 
 
-def test_a_compiler_run_by_hand_says_that_it_took_the_other_file():
-    done = run("cc", "-fsyntax-only", "-Wall", "-Werror", "-DMM_GUARD=1", PLAIN, cwd=ROOT)
-    assert "allocators/tunable.c must take its place" in done.stderr
+@pytest.mark.parametrize(
+    "arguments, command",
+    [
+        ("GUARD=1", "make ALLOCATOR=segregated GUARD=1"),
+        ("ALLOCATOR=mm.c FIT=best COALESCE=scan", "segregated:COALESCE=scan:FIT=best"),
+        ("ALLOCATOR=./mm.c TRIM=64K", "make ALLOCATOR=segregated TRIM=64K"),
+    ],
+)
+def test_mm_c_is_never_replaced_by_the_other_file(tmp_path, arguments, command):
+    assert command in choose(ROOT, tmp_path, arguments, status=2)
+
+
+@pytest.mark.parametrize("flag", ["-DMM_GUARD=1", "-DMM_COALESCE=MM_COALESCE_THRESHOLD"])
+def test_a_flag_that_mm_c_would_ignore_is_an_error(flag):
+    done = run("cc", "-E", flag, PLAIN, cwd=ROOT, status=1)
+    assert "make ALLOCATOR=segregated" in done.stderr
 
 
 @pytest.fixture(scope="module")
@@ -118,10 +126,8 @@ def handout(tmp_path_factory):
 @pytest.mark.parametrize(
     "arguments, words",
     [
-        ("GUARD=1", "mm.c does not have GUARD=1; its knobs: FIT ORDER COALESCE SPLIT_MIN FOOTERS"),
-        ("COALESCE=scan", "mm.c does not have COALESCE=scan"),
-        ("CPPFLAGS=-DMM_MAP_MIN=9", "mm.c does not have -DMM_MAP_MIN=9"),
-        ("COALESCE=late", "valid: immediate none\n"),
+        ("GUARD=1", "has no knob GUARD; its knobs: FIT ORDER COALESCE SPLIT_MIN FOOTERS"),
+        ("COALESCE=scan", "valid: immediate none\n"),
         ("ALLOCATOR=buddy", "valid: implicit explicit segregated, or the path"),
     ],
 )

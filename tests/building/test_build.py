@@ -2,7 +2,9 @@
 
 import json
 import os
+import re
 import shutil
+import time
 
 import pytest
 from lab import (
@@ -20,7 +22,10 @@ from lab import (
     run,
 )
 
+from malloclab import MachineError
+from malloclab.running.build import build, files_of
 from malloclab.running.machine import command_for
+from malloclab.running.spec import single
 
 SHORT = TRACES / "short-realloc.rep"
 
@@ -39,10 +44,11 @@ def test_a_changed_flag_or_file_always_rebuilds(tmp_path, unoptimized):
         (["ALLOCATOR=explicit", "ALIGNMENT=8"], ("explicit", "first", 8)),
         ([], ("segregated", "first", 16)),
     ]:
-        assert (
-            run("make", "-j2", *arguments, cwd=lab, env={**os.environ, "FIT": "worst"}).stderr == ""
-        )
+        said = run("make", *arguments, cwd=lab, env={**os.environ, "FIT": "worst"}).stderr
+        assert all("future" in line or "skew" in line for line in said.splitlines())
         assert built(lab / "mdriver") == expected
+        for product in (lab / "mdriver", *lab.glob("build/allocator/*.o")):
+            os.utime(product, (time.time() + 3600,) * 2)  # so only the choice can tell make
     assert "CC" not in run("make", cwd=lab).stdout
 
     (lab / "traces/dropped.rep").write_text("a 0 8\n")
@@ -78,7 +84,7 @@ def test_a_changed_flag_or_file_always_rebuilds(tmp_path, unoptimized):
         ("ALLOCATOR=implicit ORDER=fifo", "implicit has no knob ORDER"),
         ("ALLOCATOR=buddy FIT=best", "buddy has no knob FIT"),
         ("CHUNK=-1", "a number of bytes"),
-        ("GUARD=2", "valid: 0 1"),
+        ("ALLOCATOR=explicit GUARD=2", "valid: 0 1"),
         ("ALIGNMENT=4", "valid: 16 8"),
         ("HEAP_LIMIT=big", "unknown HEAP_LIMIT=big; valid: a number of bytes"),
         ("HEAP_LIMIT=0", "must be more than 0"),
@@ -107,11 +113,6 @@ def test_plain_make_test_says_what_to_install(tmp_path):
 )
 def test_each_family_gets_a_score_unchanged(spec):
     assert report(FAMILIES / spec, "--budget", 0)["summary"]["score"] > 0
-
-
-def test_the_shared_parts_answer_to_their_first_paths(write):
-    text = changed(ROOT / "allocators/slab.c", '"parts/pages.h"', '"allocators/pages.h"')
-    assert result(write(text, "mine.c"), SHORT)["valid"]
 
 
 def test_penn_states_names(write):
@@ -169,3 +170,66 @@ def test_four_byte_pointers_get_the_hint_and_work_with_bits_32(write):
     for spec in (f"{narrow}:ALIGNMENT=8:BITS=32", "segregated:BITS=32", "hybrid:BITS=32"):
         command = [*command_for(driver(spec)), "--budget", "0", TRACES / "perl.rep"]
         assert "Perf index" in run(*command).stdout
+
+
+def facts_of(source, folder, *settings):
+    built = folder / "build/allocator"
+    run(
+        "make", "-C", ROOT, f"OUT={folder}", f"ALLOCATOR={source}", *settings, built / "allocator.o"
+    )
+    return (built / "allocator_facts.h").read_text()
+
+
+BUMP = """
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+__attribute__((noinline)) void *malloc(size_t size) { return sbrk((size + 15) & -16); }
+void free(void *ptr) {}
+"""
+
+
+def test_variables_count_by_their_own_sizes(write, tmp_path):
+    variables = """
+    char flag; long lists[14]; char *const names[] = {"a", "b"};
+    int count(void) { static int calls = 1; return calls++; }
+    __asm__(".pushsection .bss; .skip 9000; .popsection");
+    """
+    facts = facts_of(write(BUMP + variables, "a.c"), tmp_path)
+    listed = dict(re.findall(r'{"(.*?)", (\d+)}', facts))
+    assert 8500 < int(listed.pop("(data with no name)")) <= 9000
+    assert listed == {"flag": "1", "lists": "112", "calls": "4"}
+
+
+def test_a_renamed_malloc_is_not_fortified(write, tmp_path):
+    calloc = """
+    void *calloc(size_t n, size_t m) { return memset(malloc(n * m), 0, (n * m + 15) & -16); }
+    """
+    facts = facts_of(write(BUMP + calloc, "a.c"), tmp_path, "CPPFLAGS=-D_FORTIFY_SOURCE=3")
+    assert '"memset"' in facts and "_chk" not in facts
+
+
+def test_what_the_compiler_cannot_build_is_not_the_authors_fault(write, monkeypatch):
+    driver()
+    refuser = write(
+        '#!/bin/sh\ncase $* in *-fPIC*) exit 1; esac\nexec /usr/bin/cc "$@"\n', "bin/cc"
+    )
+    refuser.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{refuser.parent}:{os.environ['PATH']}")
+    with pytest.raises(MachineError):
+        build(single(str(write(BUMP, "a.c"))), "libmm.so")
+
+
+def test_the_build_records_the_files_that_it_used(write, tmp_path):
+    names = ["src/a.c", "src/helper.c", "src/mm.h", "include/b c.h", "src/angled.h"]
+    includes = '#include "mm.h"\n#include "b c.h"\n#include <angled.h>\n#include "config.h"\n'
+    source = write(
+        includes + BUMP + "int help(void); int f(void) { return help() + MINE; }", names[0]
+    )
+    write("int help(void) { return 1; }", names[1])
+    for name in (*names[2:], "src/unused.h"):
+        write("#define MINE 1\n", name)
+    spec = single(str(source))
+    build(spec, "build/allocator/allocator.o")
+    used = [str(path.resolve().relative_to(tmp_path)) for path in files_of(spec)]
+    assert used[0] == names[0] and sorted(used) == sorted(names)

@@ -1,45 +1,41 @@
-"""Installation, from the tarball and from a clone."""
+"""make install, uninstall, dist and clean."""
 
+import json
 import os
 import shutil
+import tarfile
 import tempfile
+import time
 from pathlib import Path
 
 import pytest
-from lab import GALLERY, TRACES, copy_of_lab, run
+from lab import GALLERY, ROOT, TRACES, copy_of_lab, driver, run
 
 NOBODY = 65534
 
 
-def from_tarball(folder):
-    lab = copy_of_lab(folder / "origin")
-    run("make", "dist", cwd=lab)
-    run("tar", "xf", *lab.glob("malloclab-*.tar.gz"), cwd=folder)
-    return next(folder.glob("malloclab-*"))
+def make(lab, *arguments, status=0):
+    """With a driver that is already built."""
+    built = driver()
+    ready = [f"OUT={built.parent}", "-o", built, "-o", "choose"]
+    return run("make", "-s", "-C", lab, *ready, *arguments, status=status).stderr
 
 
-def from_clone(folder):
-    lab = copy_of_lab(folder / "origin")
-    for command in (
-        ["init", "-q"],
-        ["add", "-A"],
-        ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "commit", "-qm", "all"],
-    ):
-        run("git", *command, cwd=lab)
-    run("git", "clone", "-q", lab.as_uri(), folder / "clone")
-    return folder / "clone"
+def files_in(folder):
+    return {str(path.relative_to(folder)) for path in folder.rglob("*") if not path.is_dir()}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("source", [from_tarball, from_clone])
-def test_installed_it_works_without_its_source_for_an_ordinary_user(tmp_path, source, unoptimized):
+@pytest.mark.full
+def test_installed_from_the_tarball_it_works_for_an_ordinary_user(tmp_path, unoptimized):
+    run("make", "-C", ROOT, "dist", f"OUT={tmp_path}")
+    run("tar", "xf", *tmp_path.glob("malloclab-*.tar.gz"), cwd=tmp_path)
     with tempfile.TemporaryDirectory() as public:
         os.chmod(public, 0o755)
         prefix, home = Path(public, "stage/opt/my lab"), Path(public, "home dir")
         places = [f"DESTDIR={public}/stage", "PREFIX=/opt/my lab"]
-        run("make", "-j2", "install", *places, cwd=source(tmp_path))
-        for folder in list(tmp_path.iterdir()):
-            shutil.rmtree(folder)
+        source = next(path for path in tmp_path.iterdir() if path.is_dir())
+        run("make", "install", *places, cwd=source)
+        shutil.rmtree(source)
 
         home.mkdir()
         shutil.copy(GALLERY, home / "my_mm.c")
@@ -57,13 +53,82 @@ def test_installed_it_works_without_its_source_for_an_ordinary_user(tmp_path, so
                 os.chown(folder, NOBODY, NOBODY)
             user.update(user=NOBODY, group=NOBODY, extra_groups=[])
 
-        assert "perl.rep" in run("mlab", "run", "my_mm.c", "--", "-c", **user).stdout
-        assert "perl.rep" in run("mdriver", "-c", **user).stdout
+        assert "perl.rep" in run("mdriver", "--show-settings", **user).stdout
         run("mlab", "compare", "my_mm.c", "buddy", "-t", "short-fits.rep", "-o", "out", **user)
-        assert (home / "out/pareto.png").exists()
+        assert list((home / "out").rglob("pareto.png"))
         for page in ("mdriver", "mlab"):
             manual = run("man", "--warnings", "-l", prefix / f"share/man/man1/{page}.1")
             assert "SYNOPSIS" in manual.stdout and manual.stderr == ""
 
         run("make", "uninstall", *places, cwd=prefix / "lib/malloclab")
-        assert [path for path in prefix.rglob("*") if not path.is_dir()] == []
+        assert files_in(prefix) == set()
+
+
+def test_a_persons_files_survive_install_and_uninstall(tmp_path):
+    lab = tmp_path / "lib/malloclab"
+    make(ROOT, "install", f"PREFIX={tmp_path}")
+    own = {
+        "course.conf": "title = Ours\n",
+        "config.h": "/* changed */\n",
+        "traces/x.rep": "a 0 1\n",
+    }
+    for name, text in own.items():
+        (lab / name).write_text(text)
+    assert "config.h" in make(ROOT, "install", f"PREFIX={tmp_path}")
+    make(ROOT, "uninstall", f"PREFIX={tmp_path}")
+    assert {name: (lab / name).read_text() for name in files_in(lab)} == own
+    assert len(files_in(tmp_path)) == len(own)
+
+
+@pytest.mark.parametrize("name", ["lib/malloclab/.git/HEAD", "bin/mlab", "share/man/man1/mlab.1"])
+def test_a_clone_or_another_program_is_not_replaced(tmp_path, write, name):
+    write("theirs", name)
+    assert "another PREFIX" in make(ROOT, "install", f"PREFIX={tmp_path}", status=2)
+    make(ROOT, "uninstall", f"PREFIX={tmp_path}")
+    assert files_in(tmp_path) == {name}
+
+
+def test_a_clone_at_its_own_prefix_only_gets_links(tmp_path):
+    lab = copy_of_lab(tmp_path / "lib/malloclab")
+    shutil.copy(driver(), lab)
+    before = files_in(lab)
+    for goal in ("install", "uninstall"):
+        run("make", "-o", "mdriver", "-o", "choose", goal, f"PREFIX={tmp_path}", cwd=lab)
+        assert files_in(lab) == before and (tmp_path / "bin/mlab").exists() == (goal == "install")
+
+
+def test_an_installation_of_release_1_is_upgraded(tmp_path, write):
+    for name in ("mdriver", "mm.c", "config.h", "driver/gone.c", "docs/mlab.1"):
+        write("old", f"lib/malloclab/{name}")
+    last = write("old", "share/man/man1/mlab.1")
+    while write("changed", "lib/malloclab/config.h").stat().st_ctime_ns <= last.stat().st_ctime_ns:
+        time.sleep(0.01)
+    make(ROOT, "install", f"PREFIX={tmp_path}")
+    lab = tmp_path / "lib/malloclab"
+    assert [path.read_text() for path in lab.rglob("*.kept")] == ["changed"]
+    assert not (lab / "driver/gone.c").exists()
+    assert last.read_bytes() == (ROOT / "docs/mlab.1").read_bytes()
+
+
+def test_the_settings_are_shipped_and_hidden_traces_are_not(tmp_path, write, unoptimized):
+    lab = copy_of_lab(tmp_path / "lab")
+    for number, name in enumerate(["secret.rep", "graders/one.rep", "edge/spring.rep"]):
+        write(f"a 0 424242{number}\n", f"lab/traces/{name}")
+    write("a 0 8\n", "elsewhere/open.rep")
+    write("hidden_traces = traces/edge/spring.rep\n", "lab/spring.conf")
+    settings = "title = Ours\ntraces = ../elsewhere\nhidden_traces = traces/secret.rep\n"
+    write(settings, "lab/course.conf")
+    make(lab, "install", f"PREFIX={tmp_path}/p")
+    run("make", "dist", cwd=lab)
+    with tarfile.open(*lab.glob("*.tar.gz")) as archive:
+        archive.extractall(tmp_path / "p/source")
+    assert run("grep", "-rlE", "a 0 424242[0-9]", tmp_path / "p", status=1).stdout == ""
+    shown = json.loads(run(tmp_path / "p/bin/mdriver", "--show-settings").stdout)
+    assert shown["title"] == "Ours" and [Path(t).name for t in shown["traces"]] == ["open.rep"]
+
+
+def test_clean_deletes_only_what_the_lab_builds(tmp_path, write):
+    for name in ("mdriver", "build/driver/memlib.o", "build/allocator/choice", "build/thesis.pdf"):
+        write("", name)
+    run("make", "-C", ROOT, "clean", f"OUT={tmp_path}")
+    assert files_in(tmp_path) == {"build/thesis.pdf"}

@@ -75,11 +75,17 @@ def test_a_real_valgrind_log_of_two_processes(program, tmp_path):
             "a 0 1; f 0",
             "log:1: two processes wrote at once",
         ),
+        (
+            "--7-- posix_memalign(al 64, size 100)\n--7-- posix_memalign(al 3, size 1)\n"
+            "--7-- malloc(5) = 0x10\n--7-- free(0x40)\n--7-- free(0x10)\n",
+            "m 0 64 100; a 1 5; f 0; f 1",
+            "log:1: this version of Valgrind does not log the result",
+        ),
         ("= Start\n+ 0x10 0x8\n@ ./p:[0x11\n- 0x10\n", "a 0 8; f 0", "log:3: mtrace did not"),
         ("= Start\n- 0x20\n+ 0x10 0x1\n+ 0x20 0\n", "a 0 1; a 1 0", "not live are left out (1 "),
         ("+ 0x10 0x8\n".ljust(499) + "\n+ 0x20 0x123", "a 0 8", ""),
     ],
-    ids=["C++", "later versions", "at once", "garbled", "began late", "cut short"],
+    ids=["C++", "later versions", "at once", "3.23", "garbled", "began late", "cut short"],
 )
 def test_what_else_logs_hold(write, tmp_path, log, expected, warning):
     said = mlab("record", "--from", write(log, "log"), "-o", tmp_path / "t.rep").stderr

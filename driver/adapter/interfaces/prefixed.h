@@ -46,7 +46,7 @@ static bool start(void)
 }
 
 #if defined(CHECKER) /* mit.h has its own */
-#elif CHECKHEAP_RETURNS_BOOL
+#elif HAS_CHECKHEAP && CHECKHEAP_RETURNS_BOOL
 bool ITS_CHECKHEAP(int line);
 #define CHECKER ITS_CHECKHEAP
 #elif HAS_CHECKHEAP

@@ -10,10 +10,10 @@ from pathlib import Path
 from statistics import mean
 from typing import NamedTuple, Optional
 
-from .. import ROOT, LabError
+from .. import LabError
 from ..base.text import note, number, percent, progress, table
 from ..running import processes
-from ..running.build import build_or_explain
+from ..running.build import NO_ALLOCATOR, build_or_explain
 from ..running.driver import Json, as_argument, path_from_json, run_driver
 from ..running.machine import is_emulated
 from ..running.repeated import require_run
@@ -24,9 +24,6 @@ from .peers import GLIBC, Peer
 
 # For the driver's check of a large trace. A linear search there would take hours.
 GIVE_UP_SECONDS = "30"
-
-# What the peers' replayer is built with, so that their figures depend on no SPEC.
-NO_ALLOCATOR = Spec("the replayer", str(ROOT / "tools/native/no_allocator.c"))
 
 # A utilization for each trace; None where it could not be measured.
 Shares = list[Optional[float]]

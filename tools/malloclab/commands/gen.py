@@ -14,11 +14,10 @@ import argparse
 import dataclasses
 import shlex
 from collections.abc import Sequence
-from pathlib import Path
 
 from .. import LabError
-from ..base import arguments
-from ..base.files import new_file, refuse_to_overwrite
+from ..base import arguments, writing
+from ..base.files import new_file
 from ..base.text import note, percent, status, table
 from ..running.spec import Spec, single
 from ..traces.against import Broken, search
@@ -46,7 +45,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = f"{table(rows, left=(0, 3))}\n\n{parser.epilog}"
     add = parser.add_argument
     add("pattern", metavar="PATTERN", choices=[*PATTERNS, AGAINST], help="one of those below")
-    arguments.add_output(parser, "FILE", "the trace; - for standard output")
+    writing.add_output(parser, writing.TRACE, "the trace; - for standard output")
     add("--loser", metavar="SPEC", help="against: the allocator that is to do badly")
     add("--winner", metavar="SPEC", help="against: the one that is to do well")
     add(
@@ -130,9 +129,7 @@ def rivals_in(args: argparse.Namespace, shape: Shape, given: dict[str, object]) 
         raise LabError(f"`against` takes an --ops of {AGAINST_OPS_MAX} at most")
     if max(shape.sizes or [shape.max_size]) > AGAINST_SIZE_MAX:
         raise LabError("`against` takes sizes of 1G at most")
-    specs = [single(text) for text in (args.loser, args.winner) if text]
-    refuse_to_overwrite(args.output, *(Path(spec.allocator) for spec in specs))
-    return specs
+    return [single(text) for text in (args.loser, args.winner) if text]
 
 
 def write_requests(args: argparse.Namespace, requests: Sequence[Request], *comments: str) -> None:

@@ -24,8 +24,8 @@ from pathlib import Path
 from typing import TextIO
 
 from .. import LabError
-from ..base import arguments
-from ..base.files import new_file, refuse_to_overwrite
+from ..base import arguments, writing
+from ..base.files import new_file
 from ..base.text import note
 from ..running.build import recorder_library
 from ..running.machine import require_linux
@@ -40,7 +40,7 @@ OTHERS_SHOWN = 5
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "mlab record [options] -o FILE (-- COMMAND... | --from LOG)"
     add = parser.add_argument
-    arguments.add_output(parser, "FILE", "the trace")
+    writing.add_output(parser, writing.TRACE, "the trace")
     add("--from", dest="log", metavar="LOG", type=Path, help="a log; - for standard input")
     add(
         "--max-ops",
@@ -116,7 +116,7 @@ def write_log(out: TextIO, path: Path, log: Log, args: argparse.Namespace) -> No
     if strays and args.log:
         note(
             f"warning: {path}: frees of blocks that are not live are left out ({strays} in all):"
-            " the log began late, or the program forked, or it frees twice"
+            " the log may have begun late, or the program may have forked or freed a block twice"
         )
     note(f"mlab: wrote {path}: {comments[1]}")
 
@@ -138,11 +138,13 @@ def choose(logs: list[Log], name: str | None, program: str) -> Log:
 
 def handle_others(others: list[Log], args: argparse.Namespace) -> None:
     if args.all:
-        for number, log in enumerate(others, 1):
-            name = re.sub(r"[^\w+-]", "_", log.program)
-            path = args.output.with_name(f"{args.output.stem}.{number}.{name}.rep")
-            with new_file(path) as out:
-                write_log(out, path, log, args)
+        # The user did not name these files, so the rule for a folder protects them.
+        folder, stem = args.output.parent, args.output.stem
+        with writing.new_files_in(folder, keep=("",)) as draft:
+            for number, log in enumerate(others, 1):
+                name = f"{stem}.{number}." + re.sub(r"[^\w+-]", "_", log.program) + ".rep"
+                with new_file(draft / name) as out:
+                    write_log(out, folder / name, log, args)
     elif others:
         busiest = sorted(others, key=lambda log: -log.seen)[:OTHERS_SHOWN]
         names = ", ".join(f"{log.program} ({log.seen})" for log in busiest)
@@ -152,7 +154,6 @@ def handle_others(others: list[Log], args: argparse.Namespace) -> None:
 def convert_log(args: argparse.Namespace) -> int:
     if args.rest:
         raise LabError("give --from or a command after --, not both")
-    refuse_to_overwrite(args.output, args.log)
     is_piped = str(args.log) == "-"
     with tempfile.TemporaryDirectory() as folder:
         reader = LogReader("the input" if is_piped else args.log.name, Path(folder), args.max_ops)

@@ -1,4 +1,4 @@
-"""Reduce a failing trace to a minimal one with the same kind of fault.
+"""Make a failing trace as short as possible, keeping the same kind of error.
 
 Options after -- go to mdriver, such as -D or --heap-limit. If the time runs out or you press
 Ctrl-C, the shortest failing trace so far is written.
@@ -12,95 +12,21 @@ from __future__ import annotations
 import argparse
 import itertools
 import tempfile
-import time
 from collections.abc import Sequence
 from pathlib import Path
 
 from .. import LabError
-from ..base import arguments
-from ..base.files import new_file, refuse_to_overwrite
+from ..base import arguments, writing
+from ..base.files import new_file
 from ..base.text import note, status
-from ..running.build import build_or_explain, helpers_of
+from ..running.build import build_or_explain
 from ..running.driver import NOT_RUN, Json, describe_error, path_from_json, run_driver
+from ..running.repeated import require_run
 from ..running.spec import Spec, single, traces_for
-from ..traces.shrinking import Shrinker
+from ..traces.reducing import LONG_STALL, Reducer
+from ..traces.shrinking import OutOfBudget
 from ..traces.thinning import Thinner
-from ..traces.trace import HEADER_LINES, Request, copy_trace, rewritten, write_trace
-
-# The search meets an endless loop many times, so it waits only briefly. A result is confirmed
-# with the long wait, and sought again with that if the machine was merely busy.
-BRIEF_STALL, LONG_STALL = "0.1", "1.5"
-
-
-class OutOfTime(Exception):
-    pass
-
-
-class Trial:
-    """Runs the allocator on candidate traces."""
-
-    def __init__(
-        self, mdriver: Path, options: Sequence[str], scratch: Path, seconds: float
-    ) -> None:
-        self.mdriver, self.options, self.path = mdriver, list(options), scratch / "candidate.rep"
-        self.deadline = time.monotonic() + seconds
-        self.kind = ""
-        self.stall = LONG_STALL
-
-    def result(self, trace: Path) -> Json:
-        options = ["--brief", "--stall", self.stall, *self.options]
-        result: Json = run_driver(self.mdriver, options, [trace])["traces"][0]
-        return result
-
-    def find_fault(self, trace: Path) -> Json:
-        """Times the allocator only if the checks alone find nothing."""
-        given = self.options
-        for self.options in (["-c", *given], ["--budget", "0", *given]):
-            result = self.result(trace)
-            if result["error"]:
-                self.kind = result["error"]["kind"]
-                break
-        return result
-
-    def try_file(self, trace: Path, length: int) -> int | None:
-        if time.monotonic() > self.deadline:
-            raise OutOfTime
-        status(f"trying {length} requests")
-        error = self.result(trace)["error"]
-        if not error or error["kind"] != self.kind:
-            return None
-        return 1 + (error["op"] or 0)
-
-    def __call__(self, requests: Sequence[Request]) -> int | None:
-        with self.path.open("w") as out:
-            write_trace(out, requests)  # with the ids that the result will have
-        return self.try_file(self.path, len(requests))
-
-
-def thin(thinner: Thinner, error: Json) -> bool:
-    """False if it was stopped."""
-    try:
-        if thinner.is_long and error["op"] is not None:
-            thinner.cut_after(error["op"] + 1)
-        thinner.run()
-    except (OutOfTime, KeyboardInterrupt):
-        return False
-    return True
-
-
-def search(requests: Sequence[Request], trial: Trial) -> tuple[list[Request], bool]:
-    """The shortest failing requests, and whether they are a local minimum."""
-    for stall in (BRIEF_STALL, LONG_STALL):
-        shrinker = Shrinker(requests, trial)
-        trial.stall = stall
-        try:
-            shrinker.run()
-            trial.stall = LONG_STALL
-            if trial(shrinker.best) is not None:
-                return shrinker.best, True
-        except (OutOfTime, KeyboardInterrupt):
-            return shrinker.best, False
-    raise LabError("the fault does not come every time, so the trace cannot be shrunk")
+from ..traces.trace import HEADER_LINES, copy_trace, rewritten, write_trace
 
 
 def shortest_failing_trace(spec: Spec, mdriver: Path, options: Sequence[str]) -> Path:
@@ -112,12 +38,14 @@ def shortest_failing_trace(spec: Spec, mdriver: Path, options: Sequence[str]) ->
     return path_from_json(min(failed, key=lambda result: int(result["ops"]))["path"])
 
 
-def require_fault(spec: Spec, trace: Path, result: Json) -> None:
-    error = result["error"]
-    if not error:
-        raise LabError(f"{spec.label} does not fail on {trace}: there is nothing to shrink")
-    if error["kind"] in NOT_RUN:
-        raise LabError(describe_error({"name": str(trace), "error": {**error, "line": None}}))
+def find_error(mdriver: Path, trace: Path, given: Sequence[str]) -> tuple[Json | None, list[str]]:
+    """With the options that show it. Times the allocator only if the checks alone find nothing."""
+    for options in (["-c", *given], ["--budget", "0", *given]):
+        report = run_driver(mdriver, ["--brief", "--stall", LONG_STALL, *options], [trace])
+        require_run(report)
+        if error := report["traces"][0]["error"]:
+            break
+    return error, options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -129,7 +57,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="default: the shortest that fails, of the folder's traces or else of the lab's",
     )
-    arguments.add_output(parser, "FILE", "the short trace")
+    writing.add_output(parser, writing.TRACE, "the short trace")
     parser.add_argument(
         "--time",
         metavar="SECONDS",
@@ -144,26 +72,35 @@ def run(args: argparse.Namespace) -> int:
     spec = single(args.spec)
     mdriver = build_or_explain(spec)
     args.trace = args.trace or shortest_failing_trace(spec, mdriver, args.rest)
-    refuse_to_overwrite(args.output, args.trace, Path(spec.allocator), *helpers_of(spec))
+    writing.reads(args.trace)
     lines = itertools.islice(rewritten(args.trace, mdriver), HEADER_LINES, None)
 
     with tempfile.TemporaryDirectory() as scratch, new_file(args.output) as out:
         status(f"reading {args.trace}")
-        trial = Trial(mdriver, args.rest, Path(scratch), args.time)
-        thinner = Thinner(lines, Path(scratch), trial.try_file)
-        result = trial.find_fault(thinner.best)
-        require_fault(spec, args.trace, result)
-        note(f"{trial.kind} in {thinner.length} requests; shrinking")
-        origin = [f"{trial.kind} with {spec.label}; shrunk from {args.trace.name}"]
-        if thin(thinner, result["error"]):
-            best, minimal = search(thinner.requests(), trial)
-            length = len(best)
-            write_trace(out, best, comments=origin)
+        thinner = Thinner(lines, Path(scratch))
+        error, options = find_error(mdriver, thinner.best, args.rest)
+        if not error:
+            raise LabError(
+                f"{spec.label} does not fail on {args.trace}: there is nothing to shrink"
+            )
+        if error["kind"] in NOT_RUN:
+            place = {"name": str(args.trace), "error": {**error, "line": None}}
+            raise LabError(describe_error(place))
+        note(f"{error['kind']} in {thinner.length} requests; shrinking")
+
+        reducer = Reducer(mdriver, options, error["kind"], args.time)
+        try:
+            thinner.run(reducer.test_file, error["op"])
+            ending = reducer.shrink(thinner.requests())
+        except (OutOfBudget, KeyboardInterrupt):
+            ending = "stopped"
+        if ending == "varies":
+            raise LabError("the allocator does not fail every time, so the trace cannot be shrunk")
+        origin = [f"{error['kind']} with {spec.label}; shrunk from {args.trace.name}"]
+        if reducer.best:
+            write_trace(out, reducer.best, comments=origin)
         else:
-            length, minimal = thinner.length, False
             copy_trace(out, thinner.best, mdriver, origin)
-    note(
-        f"wrote {args.output}: {length} requests"
-        + ("" if minimal else " (stopped early; it may shrink further)")
-    )
+    early = " (stopped early; it may shrink further)" if ending == "stopped" else ""
+    note(f"wrote {args.output}: {len(reducer.best) or thinner.length} requests{early}")
     return 0

@@ -15,7 +15,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..base.files import new_files_in
+from ..base import writing
 from ..base.text import note, percent, status, table, visible
 from ..views.gnuplot import Value, byte_unit, draw, require_gnuplot, shortened, thinned
 from ..traces.trace import Request, read_requests
@@ -141,7 +141,7 @@ def draw_stats(folder: Path, name: str, stats: Stats) -> None:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("trace", metavar="TRACE", type=Path)
-    parser.add_argument("-o", dest="output", metavar="DIR", type=Path, help="draw plots there too")
+    writing.add_output(parser, writing.FOLDER, "also draw plots in this folder", required=False)
     parser.add_argument(
         "--alignment", type=int, choices=(8, 16), default=16, help="for the ceiling"
     )
@@ -153,7 +153,7 @@ def run(args: argparse.Namespace) -> int:
     stats = gather(read_requests(args.trace), args.alignment)
     print(describe(args.trace.name, stats, args.alignment))
     if args.output:
-        with new_files_in(args.output) as draft:
+        with writing.new_files_in(args.output) as draft:
             draw_stats(draft, shortened(args.trace.name), stats)
         note(f"wrote the plots to {args.output}")
     return 0

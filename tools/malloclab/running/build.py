@@ -5,6 +5,8 @@ from __future__ import annotations
 import fcntl
 import os
 import re
+import shlex
+import shutil
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
@@ -13,12 +15,14 @@ from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 
-from .. import ROOT, LabError
+from .. import ROOT, LabError, MachineError
 from ..base.files import require_program
 from ..base.text import note, progress, visible_lines
+from ..base.writing import reads
 from . import processes
 from .cache import cache_folder as cache_folder
 from .cache import digest as digest
+from .machine import compiler
 from .spec import Spec
 
 # These change the driver's own objects; other knobs change the allocator's alone.
@@ -26,6 +30,11 @@ DRIVER_KNOBS = ("BITS", "DEBUG", "SANITIZE")
 
 # Autolab allows a job 100 processes, however many cores its machine has.
 MAKE_JOBS = min(os.cpu_count() or 1, 8)
+
+# More than any build needs.
+BUILD_BYTES = 16 << 20
+
+NO_ALLOCATOR = Spec("no allocator", str(ROOT / "tools/native/no_allocator.c"))
 
 
 class CompileError(LabError):
@@ -61,7 +70,8 @@ def locked(folder: Path) -> Iterator[None]:
         yield
 
 
-def make(folder: Path, label: str, arguments: Sequence[str]) -> None:
+def run_make(folder: Path, arguments: Sequence[str]) -> str | None:
+    """Make's output if it failed, or else None."""
     require_program("make", "to build allocators", "build-essential")
     with locked(folder):
         done = processes.run(
@@ -70,22 +80,30 @@ def make(folder: Path, label: str, arguments: Sequence[str]) -> None:
             env=make_environment(),
             stderr=subprocess.STDOUT,
         )
-    if done.returncode == 0:
-        return
-    log = done.stdout.decode("utf-8", "surrogateescape")
-    # An unknown name, knob or value stops the build before the compiler starts.
-    wrong_call = re.search(r"^Makefile:\d+: \*\*\* (.*)\.  Stop", log, re.MULTILINE)
-    if wrong_call:
-        raise LabError(wrong_call[1])
-    if "/choice] Error" in log:
+    if done.returncode != 0 and shutil.disk_usage(folder).free < BUILD_BYTES:
+        raise MachineError(f"the disk is too full to build in {folder}")
+    return os.fsdecode(done.stdout) if done.returncode != 0 else None
+
+
+def make(folder: Path, label: str, arguments: Sequence[str]) -> None:
+    """For the lab's own code, which fails to build only if something is wrong with the machine."""
+    if (log := run_make(folder, arguments)) is not None:
+        cause = first_error(log).removeprefix("make: ")
+        raise MachineError(f"{shlex.join(compiler())} cannot build {label} here: {cause}")
+
+
+def require_valid_call(folder: Path, arguments: Sequence[str]) -> None:
+    """For the steps of the build that check names, knobs and values."""
+    if (log := run_make(folder, arguments)) is not None:
         raise LabError(first_error(log).removeprefix("make: "))
-    raise CompileError(label, log)
 
 
 @lru_cache(maxsize=None)
 def driver_objects(*settings: str) -> Path:
     folder = cache_folder() / f"driver-{digest(settings)}"
-    make(folder, "the driver", ["driver-objects", *settings])
+    if run_make(folder, ["driver-objects", *settings]) is not None:
+        require_valid_call(folder, ["check-flags", *settings])
+        make(folder, "the driver", ["driver-objects", *settings])
     return folder / "build/driver"
 
 
@@ -95,18 +113,36 @@ def build_folder(spec: Spec) -> Path:
 
 def build(spec: Spec, product: str = "mdriver") -> Path:
     folder = build_folder(spec)
-    shared = sorted(f"{knob}={value}" for knob, value in spec.knobs if knob in DRIVER_KNOBS)
-    arguments = [f"ALLOCATOR={spec.allocator}", f"DRIVER_BUILD={driver_objects(*shared)}"]
-    arguments += [f"{knob}={value}" for knob, value in spec.knobs]
-    make(folder, spec.label, [*arguments, str(folder / product)])
-    return folder / product
+    knobs = {knob: f"{knob}={value}" for knob, value in spec.knobs}
+    shared = [knobs[knob] for knob in DRIVER_KNOBS if knob in knobs]
+    objects = f"DRIVER_BUILD={driver_objects(*shared)}"
+    arguments = [f"ALLOCATOR={spec.allocator}", objects, *knobs.values()]
+    log = run_make(folder, [*arguments, str(folder / product)])
+    if log is None:
+        return folder / product
+
+    # The allocator is to blame only if the call is valid, and an empty allocator does build.
+    require_valid_call(folder, [*arguments, "choose"])
+    control = build_folder(NO_ALLOCATOR) / digest(shared)
+    label = " with ".join([f"the lab's {Path(product).name}", *shared])
+    empty = f"ALLOCATOR={NO_ALLOCATOR.allocator}"
+    make(control, label, [empty, objects, *shared, str(control / product)])
+    raise CompileError(spec.label, log)
+
+
+def recorded_lines(folder: Path, name: str) -> list[str]:
+    """One of the lists that scripts/build/compile-allocator.sh writes. `folder` is make's OUT."""
+    record = folder / "build/allocator" / name
+    return list(map(os.fsdecode, record.read_bytes().splitlines())) if record.exists() else []
+
+
+def files_of(spec: Spec) -> list[Path]:
+    """The author's files that the last build used: the allocator, its helpers and its headers."""
+    return [ROOT / line for line in recorded_lines(build_folder(spec), "files")]
 
 
 def helpers_of(spec: Spec) -> list[Path]:
-    """The other C files that its last build took in."""
-    listing = build_folder(spec) / "build/allocator/helpers"
-    lines = listing.read_bytes().splitlines() if listing.exists() else []
-    return [ROOT / os.fsdecode(line) for line in lines]
+    return [path for path in files_of(spec)[1:] if path.suffix == ".c"]
 
 
 @lru_cache(maxsize=None)
@@ -114,9 +150,8 @@ def say_what_was_found(spec: Spec) -> None:
     """Once: what a folder holds, and the build's remarks. Call it after a build."""
     if spec.folder:
         note(spec.folder.summary(helpers_of(spec), dict(spec.knobs)))
-    remarks = build_folder(spec) / "build/allocator/remarks"
-    for line in remarks.read_bytes().splitlines() if remarks.exists() else []:
-        note(os.fsdecode(line))
+    for line in recorded_lines(build_folder(spec), "remarks"):
+        note(line)
 
 
 def build_or_explain(spec: Spec, product: str = "mdriver") -> Path:
@@ -128,6 +163,7 @@ def build_or_explain(spec: Spec, product: str = "mdriver") -> Path:
         print(visible_lines(error.log), file=sys.stderr)
         raise
     say_what_was_found(spec)
+    reads(*files_of(spec))
     return built
 
 
@@ -159,4 +195,4 @@ def recorder_library() -> Path:
 @lru_cache(maxsize=None)
 def trace_reader() -> Path:
     """A driver for reading traces, which must work while the user's mm.c does not."""
-    return build(Spec("the trace reader", str(ROOT / "tools/native/no_allocator.c")))
+    return build(NO_ALLOCATOR)

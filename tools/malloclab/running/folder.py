@@ -13,8 +13,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .. import LabError
+from ..base.encoding import to_text
 from .machine import compiler, has_32_bits
-from .sources import COMMENT_OR_LITERAL, choose_allocator, decoded, find_allocators
+from .sources import choose_allocator, find_allocators
+from .tokens import spellings
 
 DEPTH_MAX = 3  # enough for repository/labs/malloclab-handout/src/mm.c
 FILE_BYTES_MAX = 4 << 20
@@ -88,7 +90,7 @@ def is_readable(path: Path) -> bool:
 
 
 def text_of(path: Path) -> str:
-    return decoded(path.read_bytes()).replace("\r\n", "\n") if is_readable(path) else ""
+    return to_text(path.read_bytes()).replace("\r\n", "\n") if is_readable(path) else ""
 
 
 def folders_under(top: Path) -> Iterator[tuple[Path, list[str]]]:
@@ -124,7 +126,7 @@ def flags_that_matter(makefile: str, source: str) -> list[str]:
     """The -D flags of every build, for macros that the source names and the lab does not set."""
     settings = filter(re.compile(r"\s*C(PP)?FLAGS\s*[:+?]?=").match, unconditional_lines(makefile))
     flags = re.finditer(r"(?<![^\s=])-D(\w+)(=\w+)?(?!\S)", " ".join(settings))
-    names = set(re.findall(r"\w+", COMMENT_OR_LITERAL.sub(" ", source))) - {"DRIVER", "NDEBUG"}
+    names = set(spellings(source)) - {"DRIVER", "NDEBUG"}
     return list(dict.fromkeys(flag[0] for flag in flags if flag[1] in names))
 
 
@@ -141,7 +143,7 @@ def expansion(headers: Sequence[str], macros: Sequence[str], flags: Sequence[str
                 input=f"{text}\n\nthe_value_is {macro}\n".encode(),
                 capture_output=True,
             )
-            value = decoded(done.stdout).partition("the_value_is")[2].strip()
+            value = to_text(done.stdout).partition("the_value_is")[2].strip()
             if value not in ("", macro):
                 return value
     return ""
@@ -176,7 +178,7 @@ def is_trace(path: Path) -> bool:
     if path.suffix or not os.access(path, os.R_OK):
         return path.suffix.lower() in TRACE_ENDINGS
     with path.open("rb") as file:
-        return bool(re.match(r"(\s*\d+\s*\n){0,4}\s*[arf]\s+\d", decoded(file.read(200))))
+        return bool(re.match(r"(\s*\d+\s*\n){0,4}\s*[arf]\s+\d", to_text(file.read(200))))
 
 
 def traces_in(folder: Path, listed: Sequence[str]) -> list[Path]:

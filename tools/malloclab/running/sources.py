@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import PurePosixPath
 
 from .. import LabError
+from ..base.encoding import to_text
+from .tokens import spellings
 
 # What courses call the file that the student writes, the likeliest first.
 USUAL_NAMES = ("mm", "allocator", "alloc", "malloc", "heapmgr", "explicit", "implicit")
@@ -26,20 +28,20 @@ COMMENT_OR_LITERAL = re.compile(
 )
 
 # A name, its parameters, the declarations that K&R put after them, and a body.
-DEFINITION = re.compile(r"\b(\w+)\s*\([^(){};]*\)\s*(?:\w[\w\s*,]{0,80};\s*){0,4}\{", re.ASCII)
+DEFINITION = re.compile(r"\b(\w+) \([^(){};]*\) (?:\w[\w *,]{0,100}; ){0,4}\{", re.ASCII)
 
 
 def decoded(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace")
-    return data.decode("utf-8-sig", "replace")
+    return to_text(data)
 
 
-def functions_in(source: bytes) -> set[str]:
-    return set(DEFINITION.findall(COMMENT_OR_LITERAL.sub(" ", decoded(source))))
+@lru_cache(maxsize=256)
+def functions_in(source: bytes) -> frozenset[str]:
+    code = (word for word in spellings(to_text(source)) if word[0] not in "\"'")
+    return frozenset(DEFINITION.findall(" ".join(code)))
 
 
-def mallocs_in(source: bytes) -> set[str]:
+def mallocs_in(source: bytes) -> frozenset[str]:
     """The functions that make it an allocator: any PREFIXmalloc with its PREFIXfree."""
     functions = functions_in(source)
     return (functions & KNOWN_ENTRY_POINTS) | {

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
 from ..running.build import build_or_explain
-from ..running.driver import NOT_RUN, Json, describe_error, run_driver
+from ..running.driver import NOT_RUN, Json, describe_error
 from ..running.meter import MeterEnded, contest_between
+from ..running.repeated import require_run
 from ..running.spec import Spec
 from .adversary import Adversary
 from .mutations import Mutator, as_requests
-from .trace import Request, write_trace
+from .reducing import LONG_STALL, report_on
+from .trace import Request
 from .workload import Shape
 
 # One byte in a heap's first chunk is the worst utilization of all, and teaches nothing. So the
@@ -26,7 +26,6 @@ PAGE = 4096
 LARGEST_BLOCK = 4
 
 TRIAL_TRACES = 4
-STALL_SECONDS = "2"
 
 
 class Broken(Exception):
@@ -45,14 +44,8 @@ class Finding(NamedTuple):
 
 
 def judged(spec: Spec, requests: Sequence[Request]) -> Json:
-    with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, "candidate.rep")
-        with path.open("w") as out:
-            write_trace(out, requests)
-        options = ["-c", "--brief", "--stall", STALL_SECONDS]
-        report = run_driver(build_or_explain(spec), options, [path])
-    if report["rule_breaches"]:
-        raise LabError(f"{spec.label} breaks a rule: {report['rule_breaches'][0]}")
+    report = report_on(build_or_explain(spec), ["-c", "--brief", "--stall", LONG_STALL], requests)
+    require_run(report)
     result: Json = report["traces"][0]
     if result["error"] and result["error"]["kind"] in NOT_RUN:
         raise LabError(describe_error(result))

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import codecs
 import io
 import itertools
-import os
 import re
 import struct
 from collections import Counter
@@ -14,8 +12,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
+from ..base.encoding import encoding_of
 from ..base.text import status
-from .recording import ENTRIES_AT_ONCE, ENTRY, HEADER, Log
+from .recording import ENTRIES_AT_ONCE, ENTRY, HEADER, UNKNOWN_ADDRESS, Log
 
 LINE_BYTES_MAX = 1 << 16
 LINES_BETWEEN_REPORTS = 200_000
@@ -38,9 +37,11 @@ FREES = re.compile(r"c?free(_\w*sized)?|_Zd[la]\w+|__builtin_\w*delete")
 NEWS = re.compile(r"_Zn[wa]\w+|__builtin_\w*new")
 
 DOUBTS = {
-    "garbled": "mtrace did not write this line whole, so it is passed over",
+    "garbled": "mtrace did not write this line whole, so it is skipped",
     "mixed": "two processes wrote at once, so a block may have gone to the wrong one; give each its"
     " own log, with --log-file=log.%p",
+    "no address": "this version of Valgrind does not log the result of posix_memalign, so a free of"
+    " an unknown address is taken to be the free of the newest such block",
     "unsized": "the log does not give this block's size, so it is left out",
 }
 
@@ -109,13 +110,11 @@ class LogReader:
         self.first_lines: dict[str, int] = {}
 
     def lines_of(self, file: io.BufferedReader) -> Iterator[str]:
-        """UTF-16 comes from a redirection in PowerShell. Otherwise a byte is a character."""
-        is_wide = file.peek(2).startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = io.TextIOWrapper(file, "utf-16" if is_wide else "latin-1", "replace", newline="\n")
+        text = io.TextIOWrapper(file, encoding_of(file.peek(4)), "replace", newline="\n")
         length = 0
         while line := text.readline(LINE_BYTES_MAX):
             self.line_number += 1
-            length += len(line)
+            length += len(line.encode())
             if self.line_number % LINES_BETWEEN_REPORTS == 0:
                 status(f"reading line {self.line_number} of {self.name}")
             # A killed program's log ends with its last full buffer, perhaps within a number.
@@ -160,14 +159,16 @@ class LogReader:
         for line in lines:
             if command := VALGRIND_COMMAND.search(line):  # after an exec, the heap is a new one
                 program = re.sub(r"\\(.)", r"\1", command[2]).rpartition("/")[2]
-                self.begin(command[1], os.fsdecode(program.encode("latin-1", "replace")))
+                self.begin(command[1], program)
                 continue
             speaker, end = None, 0
             for piece in VALGRIND_PIECE.finditer(line):
                 process_id, name, arguments, inner_name, inner_arguments, result = piece.groups()
                 if process_id:
                     speaker = self.by_id.get(process_id) or self.begin(process_id, process_id)
-                    if name:
+                    if name == "posix_memalign" and not line[piece.end() :].strip():
+                        self.take_call_without_result(speaker, valgrind_call(name, arguments))
+                    elif name:
                         self.take_call(speaker, valgrind_call(name, arguments))
                 elif piece.start() != end:
                     continue  # the program's own words, or Valgrind's
@@ -186,6 +187,12 @@ class LogReader:
             process.add(call, 0)
         elif call:
             self.waiting[process] = call
+
+    def take_call_without_result(self, process: Process, call: Call | None) -> None:
+        is_valid = call and call.extra >= 4 and call.extra & (call.extra - 1) == 0
+        if call and is_valid:
+            self.doubt("no address")
+            process.add(call, UNKNOWN_ADDRESS)
 
     def take_result(self, speaker: Process | None, result: int) -> None:
         if len(self.waiting) > 1:

@@ -13,6 +13,7 @@ from .trace import TraceWriter
 HEADER = struct.Struct("=QQ48s")
 ENTRY = struct.Struct("=QQQQ")
 ENTRIES_AT_ONCE = 65536
+UNKNOWN_ADDRESS = 1  # of an aligned block, in some logs of Valgrind
 
 
 class Log(NamedTuple):
@@ -54,10 +55,13 @@ def convert(log: Log, writer: TraceWriter, plain: bool) -> int:
     """
     strays = 0
     blocks: dict[int, int] = {}  # by address
+    unplaced: list[int] = []  # the blocks at UNKNOWN_ADDRESS
     for code, address, size, extra in log.entries():
         kind = chr(code)
         block = blocks.pop(extra, None) if kind in "fr" else None
-        strays += block is None and kind in "fr" and extra != 0
+        if block is None and kind in "fr" and extra != 0:
+            block = unplaced.pop() if unplaced else None
+            strays += block is None
         if address == 0:
             if block is not None:
                 writer.free(block)
@@ -72,6 +76,8 @@ def convert(log: Log, writer: TraceWriter, plain: bool) -> int:
             blocks[address] = writer.alloc(size, "m", 1 << max(extra - 1, 0).bit_length())
         else:  # a realloc of a block from before a fork starts a block of this process
             blocks[address] = writer.alloc(size, "a" if kind == "r" and extra else kind, extra)
+        if UNKNOWN_ADDRESS in blocks:
+            unplaced.append(blocks.pop(UNKNOWN_ADDRESS))
     if plain:
         writer.free_all()
     return strays

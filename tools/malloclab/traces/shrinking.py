@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Container, Sequence
+from contextlib import suppress
 from typing import Optional
 
 from .trace import NULL_ID, Request
@@ -13,6 +14,10 @@ Test = Callable[[Sequence[Request]], Optional[int]]
 
 # Pairs grow with the square of this.
 PAIRED_MAX = 8
+
+
+class OutOfBudget(Exception):
+    """A test raises this to stop the search."""
 
 
 def repaired(requests: Sequence[Request], began_with_null: set[int]) -> list[Request]:
@@ -138,3 +143,10 @@ class Shrinker:
             self.drop_requests()
             self.lower_together()
             self.lower_sizes()
+
+
+def shrunk(requests: Sequence[Request], test: Test) -> list[Request]:
+    shrinker = Shrinker(requests, test)
+    with suppress(OutOfBudget):
+        shrinker.run()
+    return shrinker.best

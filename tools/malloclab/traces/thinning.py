@@ -23,8 +23,8 @@ def id_in(line: bytes) -> int:
 class Thinner:
     """The file `best` always fails. Its lines are as `mdriver --rewrite` prints them."""
 
-    def __init__(self, lines: Iterable[bytes], scratch: Path, test: FileTest) -> None:
-        self.best, self.draft, self.test = scratch / "best.rep", scratch / "draft.rep", test
+    def __init__(self, lines: Iterable[bytes], scratch: Path) -> None:
+        self.best, self.draft = scratch / "best.rep", scratch / "draft.rep"
         self.length, self.blocks = self.write(self.best, lines)
 
     @staticmethod
@@ -89,8 +89,11 @@ class Thinner:
             if not self.attempt(without(start, start + stride)):
                 start += stride
 
-    def run(self) -> None:
+    def run(self, test: FileTest, failing_request: int | None) -> None:
         """Removes halves, then quarters and so on, until the rest is short enough."""
+        self.test = test
+        if self.is_long and failing_request is not None:
+            self.cut_after(failing_request + 1)
         parts = 2
         while self.is_long and parts <= self.length:
             self.drop(parts, lambda: self.blocks, self.without_blocks)

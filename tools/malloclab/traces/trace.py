@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import itertools
 import shutil
 import tempfile
@@ -150,3 +151,15 @@ def write_trace(
                 writer.realloc(ids[request.id], request.size)
             else:
                 ids[request.id] = writer.alloc(request.size, request.kind, request.extra)
+
+
+def trace_text(requests: Iterable[Request]) -> str:
+    out = io.StringIO()
+    write_trace(out, requests)
+    return out.getvalue()
+
+
+def renumbered(requests: Iterable[Request]) -> list[Request]:
+    """With the ids that write_trace gives."""
+    ids = {NULL_ID: NULL_ID}
+    return [r._replace(id=ids.setdefault(r.id, len(ids) - 1)) for r in requests]
