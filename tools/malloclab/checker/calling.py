@@ -18,7 +18,7 @@ from ..heap.probes import Trace
 from ..heap.symbols import Place
 from ..heap.tracer import Tracer, Watch
 from .copies import source_of, traced_copy, with_more
-from .draft import Store
+from ..heap.layout import Store
 
 # The two that assignments ask for, and those of MIT and Stanford.
 NAMES = ("mm_checkheap", "mm_check", "my_check", "validate_heap")

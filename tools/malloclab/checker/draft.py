@@ -7,21 +7,14 @@ no credit for a kind of damage that it stumbles on by way of another.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from ..heap.state import Payload
-from ..heap.layout import Block, Flag, Link, LinkCode
+from ..heap.layout import Block, Flag, Link, LinkCode, Store
 from ..heap.recording import Event, Kind
 from .sound_layout import longest_chain
 from .survey import Sound, Survey
 
 CHAIN_LEAST = 3  # blocks: a first, a middle and a last
-
-
-class Store(NamedTuple):
-    address: int
-    size: int
-    value: int
 
 
 class Unfit(Exception):

@@ -148,7 +148,7 @@ def sound_layout(tracer: Tracer) -> Layout | None:
     for recording in recordings:
         if recording.failed or recording.cut_short:
             raise Failed(recording)
-    layout = learn_layout(tracer, more)
+    layout = learn_layout(tracer)
     if layout:
         correct_footers(layout, recordings)
         correct_direction(layout, recordings)

@@ -6,18 +6,29 @@ A block is known by its payload's address, and every offset here counts from the
 from __future__ import annotations
 
 import bisect
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice, takewhile
 from typing import NamedTuple
 
-from .state import Memory
 from .recording import Machine
+from .state import Memory
 
 BLOCKS_MAX = 100_000
 
 # A merge can reach this many blocks down, so a request has not moved the header below those.
 MERGED_BELOW = 2
+
+
+ONWARD = ("next", "left", "right")  # the links that lead away from a head
+BACKWARD = ("prev", "parent")
+NEIGHBOURS = ("above", "below")  # in memory; every block has these, and not only a free one
+
+
+class Store(NamedTuple):
+    address: int
+    size: int
+    value: int
 
 
 class Field(NamedTuple):
@@ -35,6 +46,13 @@ class Flag(NamedTuple):
 
     def read(self, heap: Memory, payload: int) -> bool:
         return bool(self.field.read(heap, payload) >> self.bit & 1) == self.set_if_true
+
+    def set_in(self, word: int, truth: bool) -> int:
+        return word & ~(1 << self.bit) | (truth == self.set_if_true) << self.bit
+
+    def store(self, heap: Memory, payload: int, truth: bool) -> Store:
+        word = self.set_in(self.field.read(heap, payload), truth)
+        return Store(payload + self.field.offset, self.field.width, word)
 
 
 class SizeCode(NamedTuple):
@@ -55,6 +73,9 @@ class SizeCode(NamedTuple):
     def of_block(self, word: int) -> int:
         return self.stored(word) + self.extra
 
+    def set_in(self, word: int, size: int) -> int:
+        return word & ~self.bits | max(size - self.extra, 0) // self.unit << self.shift
+
 
 class LinkCode(NamedTuple):
     """How a word names a block: the payload is at base + word * unit."""
@@ -67,21 +88,24 @@ class LinkCode(NamedTuple):
     def target(self, word: int, holder: int = 0) -> int:
         if self.relative and word >> 8 * self.width - 1:
             word -= 1 << 8 * self.width
-        return self.base + word * self.unit + holder * self.relative
+        return self.base + word * self.unit + (holder if self.relative else 0)
+
+    def word_for(self, target: int, holder: int) -> int:
+        return (target - self.target(0, holder)) // self.unit & (1 << 8 * self.width) - 1
 
 
 class LinkField(NamedTuple):
-    name: str  # next, prev, left, right, parent; or, for a neighbour in memory, above or below
+    name: str  # one of ONWARD, BACKWARD and NEIGHBOURS
     offset: int
     code: LinkCode
 
     @property
     def in_every_block(self) -> bool:
-        return self.name in ("above", "below")
+        return self.name in NEIGHBOURS
 
     @property
     def leads_on(self) -> bool:
-        return self.name in ("next", "left", "right")
+        return self.name in ONWARD
 
 
 class Root(NamedTuple):
@@ -110,6 +134,10 @@ class Link(NamedTuple):
     name: str  # a LinkField's, or head or pointer
     holder: int  # the block that it is in, or 0
     target: int  # the payload that it names, or 0 at the end of a list
+    code: LinkCode
+
+    def leading_to(self, target: int) -> Store:
+        return Store(self.address, self.size, self.code.word_for(target, self.holder))
 
 
 class Word(NamedTuple):
@@ -138,11 +166,11 @@ class Layout:
     prologue: tuple[int, ...] = ()  # its tags' offsets from the heap's start
     link_fields: list[LinkField] = field(default_factory=list)
     roots: list[Root] = field(default_factory=list)
-    root_names: list[str] = field(default_factory=list)
+    root_names: list[str] = field(default_factory=list)  # of the variables with heads in them
     ends: set[int] = field(default_factory=lambda: {0})  # values that end a list
     circular: bool = False
-    unreliable: set[str] = field(default_factory=set)  # rules that a sound allocator broke
-    is_calibrated: bool = False  # a sound allocator was seen to keep all the others
+    unreliable: set[str] = field(default_factory=set)  # rules that this design need not keep
+    is_calibrated: bool = False  # a correct allocator was seen to keep all the others
 
     def size_at(self, heap: Memory, payload: int) -> int:
         return self.size.of_block(self.header.read(heap, payload))
@@ -161,7 +189,7 @@ class Layout:
         known = [
             (self.used, "allocated", "free"),
             (self.below_used, "below allocated", "below free"),
-            (self.below_least, "below smallest", "below larger"),
+            (self.below_least, "below smallest", "below not smallest"),
         ]
         known += [
             (Flag(self.header, bit, True), f"bit {bit} set", f"bit {bit} clear")
@@ -201,11 +229,12 @@ class Layout:
 
     def walk_on(self, heap: Memory, at: int, end: int, known: Sequence[Block]) -> Iterator[Block]:
         """Past a header that cannot be right, it goes on at the next live or `known` block."""
-        live = sorted(p.address for p in heap.live.values() if p.address != heap.argument)
-        in_use, last = {*live, heap.argument}, self.last_payload(end)
+        live, last = heap.payloads(), self.last_payload(end)
+        in_use = set() if self.used else {payload.address for payload in live}
         while at < last:
-            index = bisect.bisect_right(live, at)
-            limit = min([last, *live[index : index + 1]])
+            index = bisect.bisect_left(live, (at + 1,))
+            above = (p.address for p in live[index : index + 2] if p.address != heap.argument)
+            limit = min([last, *above])
             block = self.block(heap, at, end, in_use)
             is_stored = heap.stored(at + self.header.offset)
             if not (block and is_stored and (limit == last or at + block.size <= limit)):
@@ -213,7 +242,7 @@ class Layout:
                     return
                 index = bisect.bisect_left(known, (at + 1,))
                 limit = min([limit, *(other.payload for other in known[index : index + 1])])
-                free = self.is_free(heap, at, in_use) if is_stored else at not in in_use
+                free = self.is_free(heap, at, in_use) if is_stored else not heap.filled(at)
                 block = Block(at, at + self.start, limit - at, free, is_sized=False)
             yield block
             at += block.size
@@ -232,6 +261,21 @@ class Layout:
         at = max(known[index].payload if index >= 0 else 0, start + self.first)
         return list(takewhile(lambda b: b.start <= address, self.walk_on(heap, at, end, known)))
 
+    def covers(self, heap: Memory) -> bool:
+        """Whether every payload has a block of its own. In a slab, for one, it has not."""
+        ends = {block.payload: block.end for block in self.blocks(heap)}
+        return all(address + size <= ends.get(address, 0) for address, size in heap.live.values())
+
+    def room_in(self, block: Block) -> int:
+        """For a payload."""
+        return (self.footer_of(block) or block.end) - block.payload
+
+    def footer_store(self, heap: Memory, block: Block) -> list[Store]:
+        """What makes its footer agree with its header, if it has one."""
+        footer = self.footer_of(block)
+        word = self.header.read(heap, block.payload) & (self.size.bits | self.footer_flags)
+        return [] if footer is None else [Store(footer, self.header.width, word)]
+
     def footer_of(self, block: Block) -> int | None:
         if self.footer is None or not (block.free or self.footer_on_used):
             return None
@@ -242,21 +286,35 @@ class Layout:
     def links_of(self, heap: Memory, block: Block) -> Iterator[Link]:
         for link in self.link_fields:
             address, width = block.payload + link.offset, link.code.width
-            fits = address + width <= block.start + block.size
+            fits = address + width <= block.end
             if fits and (block.free or link.in_every_block):
                 word = heap.read(address, width)
                 target = 0 if word in self.ends else link.code.target(word, block.payload)
-                yield Link(address, width, link.name, block.payload, target)
+                yield Link(address, width, link.name, block.payload, target, link.code)
 
     def root_links(self, heap: Memory) -> Iterator[Link]:
         for address, code, is_head in self.roots:
             word = heap.read(address, code.width)
             target = 0 if word in self.ends else code.target(word)
-            yield Link(address, code.width, "head" if is_head else "pointer", 0, target)
+            yield Link(address, code.width, "head" if is_head else "pointer", 0, target, code)
 
     def links(self, heap: Memory, blocks: Sequence[Block] | None = None) -> list[Link]:
         blocks = self.blocks(heap) if blocks is None else blocks
         return [*self.root_links(heap), *(x for b in blocks for x in self.links_of(heap, b))]
+
+    def follow(self, heap: Memory, head: Link, blocks: Mapping[int, Block]) -> Iterator[Link]:
+        """The head and each link after it, in order. `blocks` is by payload.
+
+        It goes on only through free blocks, and through each only once.
+        """
+        pending, seen = [head], set()
+        while pending:
+            link = pending.pop()
+            yield link
+            block = blocks.get(link.target)
+            if block and block.free and block not in seen:
+                seen.add(block)
+                pending += reversed([x for x in self.links_of(heap, block) if x.name in ONWARD])
 
     def roles(self, heap: Memory, blocks: Sequence[Block] | None = None) -> dict[int, Word]:
         """By address. A payload or a stretch of padding is one long word."""
@@ -283,17 +341,18 @@ class Layout:
 
     def moved(self, old: Machine, new: Machine) -> Layout:
         """For another build of the same source, in which the statics are elsewhere."""
+        shift = new.heap_start - old.heap_start
 
         def move(address: int) -> int:
             static = old.static_at(address)
             twin = next((s for s in new.statics if static and s.name == static.name), None)
             if static and twin:
                 return address + twin.address - static.address
-            return address + (new.heap_start - old.heap_start) * old.in_heap(address)
+            return address + shift if old.in_heap(address) else address
 
         def recode(code: LinkCode) -> LinkCode:
             from_heap = abs(code.base - old.heap_start) < 1 << 20
-            return code._replace(base=code.base + (new.heap_start - old.heap_start) * from_heap)
+            return code._replace(base=code.base + shift) if from_heap else code
 
         return replace(
             self,
@@ -301,10 +360,6 @@ class Layout:
             roots=[Root(move(at), recode(code), is_head) for at, code, is_head in self.roots],
             ends=set(map(move, self.ends)),
         )
-
-    def describe_flag(self, flag: Flag, true: str, false: str) -> str:
-        where = f"bit {flag.bit}" if flag.field == self.header else f"a flag at {flag.field.offset}"
-        return f"{where} means {true if flag.set_if_true else false}"
 
     def describe_links(self) -> Iterator[str]:
         for kind, neighbours in (("pointers to its neighbours", True), ("links", False)):
@@ -319,7 +374,7 @@ class Layout:
             yield "circular lists"
         if self.root_names:
             several = sum(root.is_head for root in self.roots) > 1
-            yield f"head{'s' * several} in {' and '.join(self.root_names)}"
+            yield f"{'heads' if several else 'head'} in {' and '.join(self.root_names)}"
 
     def describe(self) -> str:
         tags = f"{self.header.width}-byte header"
@@ -332,14 +387,12 @@ class Layout:
             parts.append(f"the size leaves out {self.size.extra} bytes of tags")
         if self.size.unit > 1:
             parts.append(f"the size counts units of {self.size.unit} bytes")
-        if self.used:
-            parts.append(self.describe_flag(self.used, "allocated", "free"))
-        if self.below_used:
-            below = "the block below is "
-            parts.append(self.describe_flag(self.below_used, below + "allocated", below + "free"))
-        if self.below_least:
-            below = f"the block below has {self.least} bytes"
-            parts.append(self.describe_flag(self.below_least, below, f"not that {below}"))
+        for flag, meaning, _ in self.flags():
+            is_own_word = flag.field != self.header
+            where = f"a flag at {flag.field.offset}" if is_own_word else f"bit {flag.bit}"
+            meaning = meaning.replace("below ", "the block below is ").replace("small", "the small")
+            is_known = flag.bit not in self.other_bits or is_own_word
+            parts.append(f"{where} means {meaning}" if is_known else f"{where} is used too")
         return ", ".join([*parts, *self.describe_links()])
 
     def as_json(self) -> dict[str, object]:

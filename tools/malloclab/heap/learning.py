@@ -1,28 +1,28 @@
 """Works out an allocator's layout from what it stores during short traces.
 
-Every fact is put to a vote, since the allocator may be broken and some heaps already spoiled.
+This file learns the tags, and learning_links.py the links. `learn_layout` is the one entry point.
 """
 
 from __future__ import annotations
 
-import bisect
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Iterator, Sequence
 
-from ..diagnose import weights
+from .layout import Block, Field, Flag, Layout, SizeCode
+from .learning_links import learn_links, widen_header
+from .lessons import MAJORITY, PLURALITY, SIGN, Sample, all_lessons, commonest, mostly
+from .lessons import thinned
+from .recording import Kind
+from .rules import rules_broken
 from .state import Heap, replay
-from .layout import Block, Field, Flag, Layout, LinkCode, LinkField, Root, SizeCode
-from .probes import Trace, lessons
-from .recording import Kind, Machine, Step
 from .tracer import Tracer, Watch
 
-T = TypeVar("T")
-
 HEADER_MAX = 64  # bytes before a payload that may be its header
-LINKS_END = 48  # and after it, that may be links
-PREFIX_MAX = 1 << 14  # before the first block
+PREFIX_MAX = 1 << 14  # bytes before the first block
 PROLOGUE_MAX = 1 << 12  # of those, in which a prologue is looked for
+
+WALKABLE = 0.25  # of all heaps, or there is no layout
+FLAG_GAP = 0.55  # between how often a bit is set when its meaning holds, and when it does not
 RARE_BIT = 0.01  # in a smaller share of the tags, a bit is damage and not a flag
 
 SIZE_BITS = (1 << 48) - 1  # the highest bits may be flags
@@ -32,41 +32,13 @@ SIZE_CODES = [
 ]
 
 
-class Moment(NamedTuple):
-    step: Step
-    heap: Heap  # after it
-
-
-class Sample(NamedTuple):
-    step: Step
-    heap: Heap
-    blocks: list[Block]
-    live: set[int]
-
-
-def commonest(votes: Iterable[T], share: float) -> T | None:
-    """The winner, if it has that share of the votes."""
-    counts = Counter(votes)
-    winner, count = counts.most_common(1)[0] if counts else (None, 0)
-    return winner if count >= share * sum(counts.values()) else None
-
-
-def pairs_in(items: Sequence[T]) -> Iterator[tuple[T, T]]:
-    return zip(items, items[1:])
-
-
-def mostly(votes: Iterable[bool], share: float) -> bool:
-    cast = list(votes)
-    return bool(cast) and sum(cast) >= share * len(cast)
-
-
 # ---- Sizes ----
 
 
-def header_fields(moments: Sequence[Moment]) -> list[Field]:
+def header_fields(samples: Sequence[Sample]) -> list[Field]:
     """The words before a new payload that are usually stored as such, the nearest first."""
     votes: Counter[Field] = Counter()
-    fresh = [(step.result, heap) for step, heap in moments if step.result]
+    fresh = [(step.result, heap) for step, heap, _, _ in samples if step.result]
     for payload, heap in fresh:
         for address in range(payload - 4, payload - HEADER_MAX - 1, -4):
             store = heap.writer(address)
@@ -75,20 +47,21 @@ def header_fields(moments: Sequence[Moment]) -> list[Field]:
             elif store and store.kind == Kind.COPY:
                 votes[Field(address - payload, 4)] += 1
     return sorted(
-        (f for f, count in votes.items() if count >= weights.PLURALITY * len(fresh)), reverse=True
+        (f for f, count in votes.items() if count >= PLURALITY * len(fresh)), reverse=True
     )
 
 
-def learn_size(moments: Sequence[Moment], fields: Sequence[Field]) -> Layout | None:
+def learn_size(samples: Sequence[Sample], fields: Sequence[Field]) -> Layout | None:
     """The header is the word that predicts the distance to the next payload."""
     neighbours = [
         (heap, low.address, high.address - low.address)
-        for step, heap in moments
-        for low, high in pairs_in(sorted(heap.live.values()))
+        for step, heap, _, _ in samples
+        for live in [heap.payloads()]
+        for low, high in zip(live, live[1:])
         if step.result in (low.address, high.address)
         and high.address - low.address - low.size < 2 * HEADER_MAX
     ]
-    best, most = None, weights.PLURALITY * len(neighbours)
+    best, most = None, PLURALITY * len(neighbours)
     for field in fields if neighbours else ():
         seen = Counter((field.read(heap, at), distance) for heap, at, distance in neighbours)
         for code in SIZE_CODES:
@@ -103,9 +76,9 @@ def learn_size(moments: Sequence[Moment], fields: Sequence[Field]) -> Layout | N
     return best
 
 
-def first_payloads(layout: Layout, moments: Sequence[Moment]) -> Iterator[int]:
+def first_payloads(layout: Layout, samples: Sequence[Sample]) -> Iterator[int]:
     """Where a walk must start to reach a trace's first payload past one free block at most."""
-    for step, heap in moments:
+    for step, heap, _, _ in samples:
         start = next((start for start, end in heap.regions() if start <= step.result < end), None)
         if step.number == 0 and start is not None:
             below = (
@@ -118,31 +91,25 @@ def first_payloads(layout: Layout, moments: Sequence[Moment]) -> Iterator[int]:
             yield next(below, step.result) - start
 
 
-def learn_ends(layout: Layout, moments: Sequence[Moment]) -> None:
-    layout.first = commonest(first_payloads(layout, moments), 0) or 0
+def learn_ends(layout: Layout, samples: Sequence[Sample]) -> None:
+    layout.first = commonest(first_payloads(layout, samples), 0) or 0
     stops = [
         (heap, end, layout.walk(heap, start, end)[1])
-        for step, heap in moments
+        for step, heap, _, _ in samples
         for start, end in heap.regions()
         if (step.number or 0) < 3
     ]
-    tail = commonest((end - stop for _, end, stop in stops), weights.MAJORITY)
+    tail = commonest((end - stop for _, end, stop in stops), MAJORITY)
     if tail is not None and tail <= HEADER_MAX:
         layout.tail = tail
         header = layout.header.offset
-        layout.epilogue = mostly(
-            (heap.stored(end - tail + header) for heap, end, _ in stops), weights.SIGN
-        )
+        layout.epilogue = mostly((heap.stored(end - tail + header) for heap, end, _ in stops), SIGN)
 
 
-def samples_of(layout: Layout, moments: Sequence[Moment]) -> list[Sample]:
-    """The moments at which a walk finds every live payload."""
-    samples = []
-    for step, heap in moments:
-        blocks, live = layout.blocks(heap), {payload.address for payload in heap.live.values()}
-        if blocks and live <= {block.payload for block in blocks}:
-            samples.append(Sample(step, heap, blocks, live))
-    return samples
+def walked(layout: Layout, samples: Sequence[Sample]) -> list[Sample]:
+    """Those in which a walk finds every live payload, with their blocks."""
+    found = (sample._replace(blocks=layout.blocks(sample.heap)) for sample in samples)
+    return [s for s in found if s.blocks and s.live <= {block.payload for block in s.blocks}]
 
 
 # ---- Flags and footers ----
@@ -152,7 +119,7 @@ def learn_flag(
     fields: Sequence[Field], cases: Sequence[tuple[Heap, int, bool]], *taken: Flag | None
 ) -> Flag | None:
     """The bit that best tells the true cases from the false ones."""
-    best, widest = None, weights.FLAG_GAP
+    best, widest = None, FLAG_GAP
     trues = sum(truth for _, _, truth in cases)
     if trues in (0, len(cases)):
         return None
@@ -171,8 +138,7 @@ def learn_flag(
 
 def learn_flags(layout: Layout, samples: Sequence[Sample], fields: Sequence[Field]) -> None:
     own = [(s.heap, b.payload, b.payload in s.live) for s in samples for b in s.blocks]
-    pairs = [(s, *pair) for s in samples for pair in pairs_in(s.blocks)]
-    layout.least = min(block.size for sample in samples for block in sample.blocks)
+    pairs = [(s, *pair) for s in samples for pair in zip(s.blocks, s.blocks[1:])]
     layout.used = learn_flag(fields, own)
     if layout.used:
         layout.start = min(layout.start, layout.used.field.offset)
@@ -188,19 +154,19 @@ def learn_flags(layout: Layout, samples: Sequence[Sample], fields: Sequence[Fiel
         layout.below_least = None
 
 
-def writes_footers(layout: Layout, samples: Sequence[Sample]) -> bool:
-    """As it hands a block out. If the block is too small, its payload then covers the footer."""
+def writes_footers(layout: Layout, samples: Sequence[Sample], footer: int) -> bool:
+    """As it hands a block out. A footer that is merely there may be left from a free block."""
     votes = (
         any(
-            store.address == block.payload + block.size + (layout.footer or 0)
-            and store.value == layout.header.read(heap, block.payload)
+            0 <= block.payload + block.size + footer - store.address < store.size
+            and (store.kind == Kind.COPY or layout.size.of_block(store.value) == block.size)
             for store in step.stores
         )
-        for step, heap, blocks, _ in samples
+        for step, heap, _, blocks in samples
         for block in blocks
         if block.payload == step.result
     )
-    return mostly(votes, weights.MAJORITY)
+    return mostly(votes, PLURALITY)
 
 
 def learn_footer(layout: Layout, samples: Sequence[Sample]) -> None:
@@ -219,20 +185,16 @@ def learn_footer(layout: Layout, samples: Sequence[Sample]) -> None:
     least = [(heap, b) for heap, b, live in blocks if not live and b.size == layout.least]
     used = [(heap, block) for heap, block, live in blocks if live]
     offsets = range(layout.start - 4, layout.start - 32, -4)
-    footer = max(offsets, key=lambda offset: share(free[:200] + used[:200], offset))
-    if max(share(free, footer), share(used, footer)) < weights.SIGN:
+    footer = max(offsets, key=lambda offset: share(free[:100] + used[:100], offset))
+    if max(share(free, footer), share(used, footer)) < SIGN:
         return
     layout.footer, layout.footer_mask = footer, mask
-    layout.footer_on_used = share(used, footer) > weights.PLURALITY or (
-        layout.below_used is None and writes_footers(layout, samples)
-    )
-    layout.footer_on_least = share(least, footer) > weights.PLURALITY or layout.footer_on_used
+    layout.footer_on_used = writes_footers(layout, samples, footer)
+    layout.footer_on_least = layout.footer_on_used or share(least, footer) > PLURALITY
     if layout.used and layout.used.field == header:
         with_flag = mask | 1 << layout.used.bit
         kinds = [free, used] if layout.footer_on_used else [free]
-        if all(
-            share(kind, footer, with_flag) >= weights.SIGN * share(kind, footer) for kind in kinds
-        ):
+        if all(share(kind, footer, with_flag) >= SIGN * share(kind, footer) for kind in kinds):
             layout.footer_mask = with_flag
 
 
@@ -280,233 +242,46 @@ def prologue_in(layout: Layout, heap: Heap) -> tuple[int, ...]:
     return tuple(sorted(at for at, word in words.items() if word in tags))
 
 
-# ---- Links ----
+# ---- The whole layout ----
 
 
-class Stored(NamedTuple):
-    """A word that a request stored, and left."""
+def learn_layout(tracer: Tracer, trusted: bool = False) -> Layout | None:
+    """None unless the heap is made of blocks that lie end to end, each with its size in a header.
 
-    sample: Sample
-    holder: int  # the payload of the block that it is in, or 0
-    value: int
-
-
-Words = dict[tuple[bool, Field], list[Stored]]
-
-
-def stored_words(layout: Layout, samples: Sequence[Sample]) -> Words:
-    """By whether they are in a block, and their offset there; outside one, their address."""
-    words: Words = {}
-    for sample in samples:
-        ends = [block.start + block.size for block in sample.blocks]
-        for store in sample.step.stores:
-            if store.size not in (4, 8) or sample.heap.writer(store.address) is not store:
-                continue
-            index = bisect.bisect(ends, store.address)
-            block = sample.blocks[index] if index < len(ends) else None
-            holder = block.payload if block and store.address >= block.start else 0
-            field = Field(store.address - holder, store.size)
-            in_header = 0 <= field.offset - layout.header.offset < layout.header.width
-            is_tag = in_header or (block is not None and store.address == layout.footer_of(block))
-            if not holder or (field.offset < LINKS_END and not is_tag):
-                words.setdefault((bool(holder), field), []).append(
-                    Stored(sample, holder, store.value)
-                )
-    return words
-
-
-def ends_a_list(layout: Layout, machine: Machine, code: LinkCode, value: int) -> bool:
-    """NULL, or the address of a sentinel among the statics or at the heap's start."""
-    target = code.target(value)
-    return (
-        value in (0, (1 << 8 * code.width) - 1)
-        or machine.static_at(value) is not None
-        or machine.static_at(target) is not None
-        or 0 <= target - machine.heap_start < layout.first
-    )
-
-
-def learn_code(layout: Layout, width: int, words: Sequence[Stored]) -> LinkCode | None:
-    machine = words[0].sample.heap.machine
-    forms = [(1, False), (1, True), *((unit, False) for unit in (4, 8, 16) if width == 4)]
-    # Each value votes once, or a sentinel's address would pass for that of the first block.
-    ballots: dict[tuple[LinkCode, int], None] = {}
-    for sample, holder, value in [word for word in words if word.value][-150:]:
-        for unit, relative in forms:
-            origin = LinkCode(width, 0, unit, relative).target(value, holder)
-            for block in sample.blocks:
-                base = block.payload - origin
-                from_heap = base - machine.heap_start
-                if abs(base) <= HEADER_MAX or abs(from_heap) <= layout.first + HEADER_MAX:
-                    ballots[LinkCode(width, base, unit, relative), value] = None
-    for code, _ in Counter(code for code, _ in ballots).most_common(1):
-        real = [w for w in words if not ends_a_list(layout, machine, code, w.value)]
-        right = [w for w in real if named_block(code, w)]
-        if len(right) >= weights.MAJORITY * len(real) and len({word.value for word in right}) >= 4:
-            return code
-    return None
-
-
-def named_block(code: LinkCode, word: Stored) -> Block | None:
-    target = code.target(word.value, word.holder)
-    return next((block for block in word.sample.blocks if block.payload == target), None)
-
-
-def neighbour_name(code: LinkCode, words: Sequence[Stored]) -> str | None:
-    def side(word: Stored, other: Block) -> str:
-        own = next(block for block in word.sample.blocks if block.payload == word.holder)
-        if other.payload == own.payload + own.size:
-            return "above"
-        return "below" if other.payload + other.size == own.payload else ""
-
-    named = ((word, named_block(code, word)) for word in words)
-    return (
-        commonest((side(word, other) for word, other in named if other), weights.NEIGHBOURLY)
-        or None
-    )
-
-
-def learn_roots(layout: Layout, words: Words, machine: Machine) -> None:
-    """The elements of one array, and the words at the heap's start, are judged together."""
-    groups: dict[tuple[str, int], dict[int, list[Stored]]] = {}
-    for (in_block, (address, width)), stored in sorted(words.items()):
-        static = machine.static_at(address)
-        if not in_block and (static or 0 <= address - machine.heap_start < layout.first):
-            name = f"`{static.name}`" if static else "the heap's first words"
-            groups.setdefault((name, width), {})[address] = stored
-    has_lists = any(link.name == "next" for link in layout.link_fields)
-    for (name, width), group in groups.items():
-        code = learn_code(layout, width, [word for stored in group.values() for word in stored])
-        if code is None:
-            continue
-        named = {at: [named_block(code, word) for word in stored] for at, stored in group.items()}
-        for address, stored in group.items():
-            ends = [w.value for w in stored if ends_a_list(layout, machine, code, w.value)]
-            blocks = [block for block in named[address] if block]
-            if blocks and len(blocks) >= weights.PLURALITY * (len(stored) - len(ends)):
-                is_head = has_lists and mostly((block.free for block in blocks), weights.ONLY_FREE)
-                layout.roots.append(Root(address, code, is_head))
-                layout.ends.update(ends)
-                if is_head and name not in layout.root_names:
-                    layout.root_names.append(name)
-        add_unused_heads(layout, group, code)
-
-
-def add_unused_heads(layout: Layout, group: dict[int, list[Stored]], code: LinkCode) -> None:
-    """In a table of heads, those of large sizes were only ever cleared."""
-    known = {root.address: root.is_head for root in layout.roots if root.address in group}
-    if sum(known.values()) < 3:
-        return
-    for address, stored in group.items():
-        machine = stored[0].sample.heap.machine
-        cleared = all(ends_a_list(layout, machine, code, word.value) for word in stored)
-        if cleared and address not in known:
-            layout.roots.append(Root(address, code, True))
-            layout.ends.update(word.value for word in stored)
-
-
-def name_links(layout: Layout, samples: Sequence[Sample]) -> None:
-    """So far every link is called next. This tells next from prev, and lists from trees."""
-    fields = [link for link in layout.link_fields if link.name == "next"]
-    offsets = [link.offset for link in fields]
-    returns: Counter[tuple[int, int]] = Counter()  # following one link and then another leads back
-    used: Counter[int] = Counter()
-    from_heads: Counter[int] = Counter()
-    ended = shared = 0
-    for sample in samples:
-        links = layout.links(sample.heap, sample.blocks)
-        heads = {link.target for link in links if link.name == "head"}
-        table = {(x.holder, x.address - x.holder): x.target for x in links if x.name == "next"}
-        targets = [*heads, *(t for (_, o), t in table.items() if o in offsets[:2])]
-        shared += sum(count - 1 for target, count in Counter(targets).items() if target)
-        for (holder, offset), target in table.items():
-            used[offset] += (target, offset) in table
-            from_heads[offset] += bool(target) and holder in heads
-            ended += sample.heap.read(holder + offset, fields[0].code.width) == 0
-            returns.update(
-                (offset, back) for back in offsets if table.get((target, back)) == holder
-            )
-    layout.circular = bool(fields) and ended < weights.STRAY * sum(used.values())
-
-    def undoes(back: int, offset: int) -> bool:
-        return back != offset and returns[offset, back] >= weights.MAJORITY * used[offset]
-
-    # In a circle either way will do, and the first link is taken for next.
-    order = offsets if layout.circular else sorted(offsets, key=lambda offset: -from_heads[offset])
-    names = dict.fromkeys(offsets, "next")
-    is_tree = shared < weights.SHARED_IN_A_TREE * sum(
-        used.values()
-    )  # in which no two links lead to one block
-    if len(order) == 2 and (undoes(order[1], order[0]) or not is_tree):
-        names[order[1]] = "prev"
-    elif len(order) >= 2:
-        names.update(zip(sorted(order[:2]), ("left", "right")))
-        names.update({o: "parent" for o in order[2:3] if all(undoes(o, c) for c in order[:2])})
-    layout.link_fields = [
-        link._replace(name=names.get(link.offset, link.name)) for link in layout.link_fields
-    ]
-
-
-def learn_links(layout: Layout, samples: Sequence[Sample], machine: Machine) -> None:
-    words = stored_words(layout, samples)
-    codes = {
-        field: code
-        for (in_block, field), stored in sorted(words.items())
-        if in_block and (code := learn_code(layout, field.width, stored))
-    }
-    most = max((len(words[True, field]) for field in codes), default=0)
-    for field, code in codes.items():
-        stored = words[True, field]
-        # A rare one is the link of a block that the same request went on to merge.
-        if field.offset < 0 or len(stored) >= weights.COMMON_LINK * most:
-            name = neighbour_name(code, stored) if field.offset < 0 else None
-            layout.link_fields.append(LinkField(name or "next", field.offset, code))
-            layout.ends.update(
-                w.value for w in stored if ends_a_list(layout, machine, code, w.value)
-            )
-    learn_roots(layout, words, machine)
-    name_links(layout, samples)
-
-
-def widen_header(layout: Layout, samples: Sequence[Sample], fields: Sequence[Field]) -> None:
-    """A struct header may begin with its links, or with other fields that its size leaves out."""
-    if layout.footer is None:
-        layout.start = min(layout.start, -layout.size.extra)
-    for field in fields:
-        if field.offset < layout.start and field.width == samples[0].heap.machine.pointer_size:
-            words = [
-                Stored(sample, block.payload, field.read(sample.heap, block.payload))
-                for sample in samples[::4]
-                for block in sample.blocks
-            ]
-            code = learn_code(layout, field.width, words)
-            if code and neighbour_name(code, words):
-                layout.start = field.offset
-
-
-def learn_layout(tracer: Tracer, more: Sequence[Trace] = ()) -> Layout | None:
-    """None if no layout of blocks with headers, end to end, fits. It learns from `more` too."""
-    recordings = [tracer.record(trace, Watch.STORES) for trace in (*lessons(), *more)]
-    moments = [
-        Moment(step, heap.copy())
+    `trusted` says that malloc and free are correct, so a rule that they break is not this design's.
+    """
+    recordings = [tracer.record(trace, Watch.STORES) for trace in all_lessons()]
+    samples = [
+        Sample(step, heap.copy(), {payload.address for payload in heap.live.values()})
         for recording in recordings
         for step, heap in replay(recording)
         if step.result or not (recording.failed and step is recording.steps[-1])
     ]
-    fields = header_fields(moments)
-    layout = learn_size(moments, fields)
+    fields = header_fields(samples)
+    layout = learn_size(samples, fields)
     if layout is None:
         return None
-    learn_ends(layout, moments)
-    samples = samples_of(layout, moments)
-    if len(samples) < weights.WALKABLE * len(moments):
+    learn_ends(layout, samples)
+    usable = walked(layout, samples)
+    if len(usable) < WALKABLE * len(samples):
         return None
-    learn_flags(layout, samples, fields)
-    learn_footer(layout, samples)
-    widen_header(layout, samples, fields)
-    learn_other_bits(layout, samples)
+    some, start = thinned(usable), layout.start
+    layout.least = min(block.size for sample in usable for block in sample.blocks)
+    learn_flags(layout, some, fields)
+    learn_footer(layout, some)
+    learn_other_bits(layout, some)
+    if layout.footer is None:  # a struct may begin with fields that its size leaves out
+        layout.start = min(layout.start, -layout.size.extra)
+    widen_header(layout, some, fields)
+    if layout.start != start:
+        usable = walked(layout, usable)
+    learn_links(layout, usable, tracer, recordings)
     if layout.used and layout.used.field == layout.header:
-        prologues = (prologue_in(layout, sample.heap) for sample in samples[::8])
-        layout.prologue = commonest(prologues, weights.MAJORITY) or ()
-    learn_links(layout, samples_of(layout, moments), tracer.machine)
+        prologues = (prologue_in(layout, sample.heap) for sample in some[::4])
+        layout.prologue = commonest(prologues, MAJORITY) or ()
+
+    # What mm_init breaks, in an allocator that mostly works, was learned wrongly or is not needed.
+    works = mostly((not recording.failed for recording in recordings), MAJORITY)
+    examples = usable if trusted else [s for s in samples[:1] if works and s.step.number is None]
+    layout.unreliable = {rule for s in examples for rule in rules_broken(layout, s.heap)}
     return layout

@@ -1,15 +1,31 @@
-"""The heap checker that the student did not have to write: what must hold between requests."""
+"""What must hold in a heap between two requests: the heap checker that nobody had to write.
+
+To add a rule, write a function that yields a Violation for each place that breaks it, and mark it
+with @rule. `mlab explain` and gdb's `heap check` then use it.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import bisect
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from .state import Heap
-from .layout import Block, Layout, Link
-from .recording import Kind
+from .layout import BACKWARD, NEIGHBOURS, ONWARD, Block, Layout, Link, Store
+from .recording import Recording, Step
+from .state import Heap, Memory, replay
 
-UNDONE_BY = {"next": "prev", "left": "parent", "right": "parent"}
+# Correct allocators break these on purpose, to put work off until later.
+HARMLESS = ("leak", "unmerged")
+
+# Many correct designs break these, and so does a layout whose links were learned wrongly.
+DOUBTFUL = ("unlisted", "first_back", "above_end", "below_end")
+
+# After these failures the request had returned, so its heap can still be checked.
+RETURNED = (
+    "payload_corrupted realloc_lost_data calloc_not_zero heap_check_failed past_break".split()
+)
+
+STEPS_CHECKED = 300  # of a longer recording; a quarter of that many at its end are all checked
 
 
 class Violation(NamedTuple):
@@ -18,155 +34,93 @@ class Violation(NamedTuple):
     word: str  # its name, such as "the footer at heap+0x58"
     what: str  # a whole sentence
     others: tuple[int, ...] = ()  # words that it disagrees with: one of them may be the wrong one
+    should: tuple[Store, ...] = ()  # the stores that would make the rule hold, if it knows any
 
 
 def state(free: bool) -> str:
     return "free" if free else "allocated"
 
 
-class Checker:
-    def __init__(self, layout: Layout, heap: Heap) -> None:
+def wrong(
+    rule: str,
+    address: int,
+    word: str,
+    what: str,
+    others: Iterable[int] = (),
+    should: Iterable[Store] = (),
+) -> Violation:
+    sentence = f"{word[0].upper()}{word[1:]} {what}."
+    return Violation(rule, address, word, sentence, tuple(others), tuple(should))
+
+
+class Inspection:
+    """One heap's blocks, and the phrases that the rules share."""
+
+    def __init__(self, layout: Layout, heap: Memory) -> None:
         self.layout, self.heap, self.name = layout, heap, heap.machine.name
         self.walks = [(end, *layout.walk(heap, start, end)) for start, end in heap.regions()]
         self.blocks = {block.payload: block for _, blocks, _ in self.walks for block in blocks}
-        self.live = dict(heap.live.values())
+        self.below = {block.payload + block.size: block for block in self.blocks.values()}
+        self.ends = [at for end, _, at in self.walks if layout.is_end(heap, at, end)]
+        self.live = dict(heap.payloads())
 
     def header(self, payload: int) -> int:
         return payload + self.layout.header.offset
 
-    def of_header(self, rule: str, payload: int, what: str, *others: int) -> Violation:
-        word = f"the header at {self.name(self.header(payload))}"
-        return Violation(rule, self.header(payload), word, f"{word.capitalize()} {what}.", others)
+    def of_header(
+        self, rule: str, payload: int, what: str, should: Iterable[Store] = ()
+    ) -> Violation:
+        """A header is found from the one below it, and a bit may speak of that block."""
+        at, below = self.header(payload), self.below.get(payload)
+        is_about_below = rule in ("size", "below_used", "below_least")
+        others = [self.header(below.payload)] if below and is_about_below else []
+        return wrong(rule, at, f"the header at {self.name(at)}", what, others, should)
 
     def contents(self, address: int) -> str:
-        """What is in a word that the allocator did not store."""
-        writer = self.heap.writer(address)
-        if writer is None:
-            return "nothing was written there"
-        return "those bytes are a payload's" if writer.kind == Kind.FILL else "it holds no size"
+        """What is in a word that should be a tag or a link, and is not."""
+        if self.heap.filled(address):
+            return "those bytes are a payload's"
+        return "it holds no size" if self.heap.stored(address) else "nothing was written there"
 
-    def stop_of_walk(self, end: int, blocks: list[Block], at: int) -> Iterator[Violation]:
+    def filling_the_gap(self, payload: int) -> list[Store]:
+        """A header for a block that reaches the next live payload, or a footer that fits."""
         layout, heap = self.layout, self.heap
-        below = [self.header(blocks[-1].payload)] if blocks else []
-        header, size = self.header(at), layout.size_at(heap, at)
-        if not layout.is_end(heap, at, end):
-            if heap.stored(header) and size > layout.size.extra:
-                ends = f"but the heap ends at {self.name(end)}" if size % 4 == 0 else "which is odd"
-                yield self.of_header("size", at, f"gives its block {size} bytes, {ends}", *below)
-            else:
-                why = (
-                    f"the {blocks[-1].size}-byte block below ends here"
-                    if blocks
-                    else "the heap starts here"
-                )
-                what = f"is missing: {why}, but {self.contents(header)}"
-                yield self.of_header("size", at, what, *below)
-        elif layout.epilogue and layout.tail is not None:
-            word = f"the epilogue at {self.name(header)}"
-            if not heap.stored(header) or size > layout.size.extra:
-                what = f"The heap's last word, {self.name(header)}, is not an epilogue of size 0."
-                yield Violation("epilogue", header, word, what)
-            elif layout.used and not layout.used.read(heap, at):
-                yield Violation(
-                    "epilogue", header, word, f"{word.capitalize()} says that it is free."
-                )
+        end = next((end for end, _, _ in self.walks if payload <= end), payload)
+        gap = min([layout.last_payload(end), *(at for at in self.live if at > payload)]) - payload
+        sizes = range(gap, 0, -heap.machine.alignment) if layout.footer and gap < 1 << 16 else ()
+        footers = ((n, payload + n + (layout.footer or 0) - layout.header.offset) for n in sizes)
+        size = next((n for n, at in footers if layout.size_at(heap, at) == n), gap)
+        word = layout.header.read(heap, payload) if heap.stored(self.header(payload)) else 0
+        below = self.below.get(payload)
+        for flag, truth in (
+            (layout.used, payload in self.live),
+            (layout.below_used, not (below and below.free)),
+        ):
+            if flag and flag.field == layout.header:
+                word = flag.set_in(word, truth)
+        return [Store(self.header(payload), layout.header.width, layout.size.set_in(word, size))]
 
-    def sizes(self) -> Iterator[Violation]:
-        for block in self.blocks.values():
-            hidden = [at for at in self.live if block.payload < at < block.payload + block.size]
-            room = (self.layout.footer_of(block) or block.start + block.size) - block.payload
-            gives = f"gives its block {block.size} bytes"
-            if not self.heap.stored(self.header(block.payload)):
-                below = [b for b in self.blocks.values() if b.payload + b.size == block.payload]
-                what = f"is missing: {self.contents(self.header(block.payload))}"
-                yield self.of_header(
-                    "size", block.payload, what, *(self.header(b.payload) for b in below)
-                )
-            elif hidden:
-                what = f"{gives}, which takes in the live payload at {self.name(hidden[0])}"
-                yield self.of_header("size", block.payload, what)
-            elif self.live.get(block.payload, 0) > room and not block.free:
-                what = f"{gives}, too few for a payload of {self.live[block.payload]} and its tags"
-                yield self.of_header("room", block.payload, what)
-            elif block.size % self.heap.machine.alignment:
-                what = f"{gives}, which is not a multiple of {self.heap.machine.alignment}"
-                yield self.of_header("alignment", block.payload, what)
-        for walk in self.walks:
-            yield from self.stop_of_walk(*walk)
-
-    def flags(self) -> Iterator[Violation]:
-        layout = self.layout
-        for block in self.blocks.values() if layout.used else ():
-            assert layout.used
-            if block.free == (block.payload in self.live):
-                what = "the program still uses it" if block.free else "the program does not have it"
-                rule = "used" if block.free else "leak"
-                found = self.of_header(rule, block.payload, f"says {state(block.free)}, but {what}")
-                yield found._replace(address=block.payload + layout.used.field.offset)
-        for block in self.blocks.values():
-            above = block.payload + block.size
-            if above not in self.blocks and not (layout.epilogue and self.is_stop(above)):
-                continue
-            if layout.below_used and layout.below_used.read(self.heap, above) == block.free:
-                said, truth = state(not block.free), state(block.free)
-                what = f"says that the block below is {said}, but it is {truth}"
-                yield self.of_header("below_used", above, what, self.header(block.payload))
-            least = layout.below_least
-            if least and least.read(self.heap, above) != (block.size == layout.least):
-                has = "does not have" if block.size == layout.least else "has"
-                what = f"says that the block below {has} {layout.least} bytes, "
-                what += f"but its size is {block.size}"
-                yield self.of_header("below_least", above, what, self.header(block.payload))
-
-    def is_stop(self, payload: int) -> bool:
-        return any(
-            at == payload and self.layout.is_end(self.heap, at, end) for end, _, at in self.walks
-        )
-
-    def footers(self) -> Iterator[Violation]:
-        layout, heap = self.layout, self.heap
-        for block in self.blocks.values():
-            address = layout.footer_of(block)
-            if address is None:
-                continue
-            footer = heap.read(address, layout.header.width)
-            if not (footer ^ layout.header.read(heap, block.payload)) & layout.footer_mask:
-                continue
-            size = layout.size.of_block(footer)
-            word, header = f"the footer at {self.name(address)}", self.name(
-                self.header(block.payload)
-            )
-            if not heap.stored(address):
-                what = f"is missing: the {block.size}-byte block whose header is at {header} "
-                what += f"ends here, but {self.contents(address)}"
-            elif size != block.size:
-                what = f"gives a size of {size}, but its header at {header} gives {block.size}"
-            else:
-                what = f"says {state(not block.free)}, but its header at {header} does not"
-            yield Violation(
-                "footer",
-                address,
-                word,
-                f"{word.capitalize()} {what}.",
-                (self.header(block.payload),),
-            )
-
-    def link_name(self, link: Link) -> str:
+    def of_link(
+        self, rule: str, link: Link, what: str, target: int | None = None, other: int = 0
+    ) -> Violation:
+        """`target` is where it should lead, or 0 if it should end the list."""
         at = self.name(link.address)
         if link.holder:
-            return f"the `{link.name}` link at {at}"
-        return f"the list head at {at}" if self.heap.machine.in_heap(link.address) else f"`{at}`"
-
-    def of_link(self, rule: str, link: Link, what: str, *others: int) -> Violation:
-        word = self.link_name(link)
+            word = f"the `{link.name}` link at {at}"
+        else:
+            word = f"the list head at {at}" if self.heap.contains(link.address) else f"`{at}`"
         if link.holder and not self.heap.stored(link.address):
             what = f"was never set: {self.contents(link.address)}"
-        return Violation(rule, link.address, word, f"{word[0].upper()}{word[1:]} {what}.", others)
+        should = [link.leading_to(target)] if target else []
+        if target == 0 and len(self.layout.ends) == 1:  # else each list has an end of its own
+            should = [Store(link.address, link.size, min(self.layout.ends))]
+        return wrong(rule, link.address, word, what, [other] if other else [], should)
 
     def leads_to(self, link: Link) -> str:
         """A block is named by its payload, though the link may hold its header's address."""
-        place = "the block at " * (link.target in self.blocks) + self.name(link.target)
-        return f"leads to {place}" if link.target else "ends the list"
+        if link.target in self.blocks:
+            return f"leads to the block at {self.name(link.target)}"
+        return f"leads to {self.name(link.target)}" if link.target else "ends the list"
 
     def not_a_block(self, link: Link) -> str:
         if not self.heap.machine.in_heap(link.target):
@@ -175,91 +129,240 @@ class Checker:
         inside = f", inside the block at {self.name(around[0].payload)}" if around else ""
         return f"{self.leads_to(link)}{inside}, where no block starts"
 
-    def neighbours(self) -> Iterator[Violation]:
-        ends = {block.payload + block.size: block.payload for block in self.blocks.values()}
-        for block in self.blocks.values():
-            above = block.payload + block.size
-            wanted = {"above": above * (above in self.blocks), "below": ends.get(block.payload, 0)}
-            for link in self.layout.links_of(self.heap, block):
-                if wanted.get(link.name) and link.target != wanted[link.name]:
-                    truth = self.name(wanted[link.name])
-                    what = f"{self.leads_to(link)}, but the block {link.name} is at {truth}"
-                    yield self.of_link(link.name, link, what)
-                elif wanted.get(link.name) == 0 and link.target:
-                    what = f"{self.leads_to(link)}, but there is no block {link.name}"
-                    yield self.of_link(link.name + "_end", link, what)
 
-    def lists(self) -> Iterator[Violation]:
-        layout, heap = self.layout, self.heap
-        roots = list(layout.root_links(heap))
-        for link in roots:
-            in_prologue = 0 <= link.target - heap.start < layout.first  # where a rover may start
-            known = link.target in self.blocks or self.is_stop(link.target) or in_prologue
-            if link.name == "pointer" and link.target and not known:
-                yield self.of_link("pointer", link, self.not_a_block(link))
-        reached: dict[int, Link] = {}  # by which link
-        for head in (link for link in roots if link.name == "head"):
-            yield from self.follow(head, reached)
-        for block in self.blocks.values() if layout.root_names else ():
-            if block.free and block.payload not in reached:
-                links = [link.address for link in layout.links_of(heap, block)]
-                word = f"the free block at {self.name(block.payload)}"
-                what = f"{word.capitalize()} is on no list, so it cannot be found or taken off one."
-                yield Violation("unlisted", (*links, block.payload)[0], word, what, tuple(links))
+Rule = Callable[[Inspection], Iterator[Violation]]
+RULES: list[Rule] = []  # the most serious first
 
-    def follow(self, head: Link, reached: dict[int, Link]) -> Iterator[Violation]:
-        """Everything that one head leads to. A second head, such as a tail, may share it."""
-        pending, own = [head], set()
-        while pending:
-            link = pending.pop()
-            block = self.blocks.get(link.target)
-            if not link.target or (link.target in reached and link.target not in own):
+
+def rule(check: Rule) -> Rule:
+    RULES.append(check)
+    return check
+
+
+@rule
+def sizes_fit(it: Inspection) -> Iterator[Violation]:
+    """Each block has a header, holds its payload and no other, and keeps the next one aligned."""
+    live, alignment = list(it.live), it.heap.machine.alignment
+    for at, block in it.blocks.items():
+        index = bisect.bisect_right(live, at)
+        gives = f"gives its block {block.size} bytes"
+        if not it.heap.stored(it.header(at)):
+            what = f"is missing: {it.contents(it.header(at))}"
+            yield it.of_header("size", at, what, it.filling_the_gap(at))
+        elif index < len(live) and live[index] < at + block.size:
+            what = f"{gives}, which takes in the live payload at {it.name(live[index])}"
+            yield it.of_header("size", at, what, it.filling_the_gap(at))._replace(others=())
+        elif it.live.get(at, 0) > it.layout.room_in(block) and not block.free:
+            what = f"{gives}, too few for a payload of {it.live[at]} and its tags"
+            yield it.of_header("room", at, what)
+        elif block.size % alignment:
+            yield it.of_header("alignment", at, f"{gives}, which is not a multiple of {alignment}")
+
+
+@rule
+def blocks_fill_the_heap(it: Inspection) -> Iterator[Violation]:
+    """They lie end to end, as far as the epilogue or the heap's end."""
+    layout, heap = it.layout, it.heap
+    for end, blocks, at in it.walks:
+        header, size = it.header(at), layout.size_at(heap, at)
+        has_size = heap.stored(header) and size > layout.size.extra
+        if at not in it.ends:
+            if has_size:
+                why = "which is odd" if size % 4 else f"but the heap ends at {it.name(end)}"
+                what = f"gives its block {size} bytes, {why}"
+            else:
+                why = (
+                    f"the {blocks[-1].size}-byte block below ends" if blocks else "the heap starts"
+                )
+                what = f"is missing: {why} here, but {it.contents(header)}"
+            yield it.of_header("size", at, what, it.filling_the_gap(at))
+        elif layout.epilogue and layout.tail is not None:
+            word = f"the epilogue at {it.name(header)}"
+            if has_size or not heap.stored(header):
+                what = f"is missing: the heap ends here, but {it.contents(header)}"
+                what = f"has a size of {size}, and not 0" if has_size else what
+            elif layout.used and not layout.used.read(heap, at):
+                what = "says that it is free"
+            else:
+                continue
+            value = layout.used.set_in(0, True) if layout.used else 0
+            if layout.below_used and blocks:
+                value = layout.below_used.set_in(value, not blocks[-1].free)
+            yield wrong(
+                "epilogue", header, word, what, (), [Store(header, layout.header.width, value)]
+            )
+
+
+@rule
+def flags_are_true(it: Inspection) -> Iterator[Violation]:
+    """A block says that it is allocated exactly when the program has it."""
+    used = it.layout.used
+    for at, block in it.blocks.items():
+        if used and block.free == (at in it.live):
+            why = "the program still uses it" if block.free else "the program does not have it"
+            store = used.store(it.heap, at, block.free)
+            what = f"says {state(block.free)}, but {why}"
+            found = it.of_header("used" if block.free else "leak", at, what, [store])
+            yield found._replace(address=store.address)
+
+
+@rule
+def flags_for_the_block_below_are_true(it: Inspection) -> Iterator[Violation]:
+    layout, heap = it.layout, it.heap
+    used, least = layout.below_used, layout.below_least
+    for at, below in it.below.items():
+        if at not in it.blocks and not (layout.epilogue and at in it.ends):
+            continue
+        if used and used.read(heap, at) == below.free:
+            what = f"says that the block below is {state(not below.free)}, "
+            what += f"but it is {state(below.free)}"
+            yield it.of_header("below_used", at, what, [used.store(heap, at, not below.free)])
+        is_least = below.size == layout.least
+        if least and least.read(heap, at) != is_least:
+            what = f"says that the block below {'does not have' if is_least else 'has'} "
+            what += f"{layout.least} bytes, but its size is {below.size}"
+            yield it.of_header("below_least", at, what, [least.store(heap, at, is_least)])
+
+
+@rule
+def footers_match_headers(it: Inspection) -> Iterator[Violation]:
+    layout, heap = it.layout, it.heap
+    for at, block in it.blocks.items():
+        address = layout.footer_of(block)
+        if address is None:
+            continue
+        footer = heap.read(address, layout.header.width)
+        if not (footer ^ layout.header.read(heap, at)) & layout.footer_mask:
+            continue
+        size, header = layout.size.of_block(footer), it.name(it.header(at))
+        if not heap.stored(address):
+            what = f"is missing: the {block.size}-byte block whose header is at {header} "
+            what += f"ends here, but {it.contents(address)}"
+        elif size != block.size:
+            what = f"gives a size of {size}, but its header at {header} gives {block.size}"
+        else:
+            what = f"says {state(not block.free)}, but its header at {header} does not"
+        word, should = f"the footer at {it.name(address)}", layout.footer_store(heap, block)
+        yield wrong("footer", address, word, what, [it.header(at)], should)
+
+
+@rule
+def neighbour_links_are_true(it: Inspection) -> Iterator[Violation]:
+    """For headers with pointers to the blocks above and below."""
+    has_any = any(field.in_every_block for field in it.layout.link_fields)
+    for at, block in it.blocks.items() if has_any else ():
+        for link in (x for x in it.layout.links_of(it.heap, block) if x.name in NEIGHBOURS):
+            other = it.below.get(at) if link.name == "below" else it.blocks.get(at + block.size)
+            if other and link.target != other.payload:
+                what = f"but the block {link.name} is at {it.name(other.payload)}"
+                yield it.of_link(link.name, link, f"{it.leads_to(link)}, {what}", other.payload)
+            elif not other and link.target:
+                what = f"{it.leads_to(link)}, but there is no block {link.name}"
+                yield it.of_link(f"{link.name}_end", link, what, 0)
+
+
+@rule
+def pointers_name_blocks(it: Inspection) -> Iterator[Violation]:
+    """Such as next fit's rover, which may also rest on the prologue or the epilogue."""
+    for link in it.layout.root_links(it.heap):
+        in_prologue = 0 <= link.target - it.heap.start < it.layout.first
+        is_known = link.target in it.blocks or link.target in it.ends or in_prologue
+        if link.name == "pointer" and link.target and not is_known:
+            inside = [at for at in it.blocks if at < link.target and it.heap.contains(link.target)]
+            yield it.of_link("pointer", link, it.not_a_block(link), max(inside, default=None))
+
+
+def links_back(it: Inspection, link: Link, block: Block) -> Iterator[Violation]:
+    for back in it.layout.links_of(it.heap, block):
+        if back.name not in BACKWARD or back.target == link.holder:
+            continue
+        if link.holder:
+            what = f"{it.leads_to(back)}, but the block before is at {it.name(link.holder)}"
+            yield it.of_link("way_back", back, what, link.holder, link.address)
+        elif not it.layout.circular:
+            what = f"{it.leads_to(back)}, but its block is the first on the list"
+            yield it.of_link("first_back", back, what, 0, link.address)
+
+
+def after(it: Inspection, block: Block) -> int | None:
+    """Where a list went on from a block that is no longer free, if that can still be read."""
+    links = [x for x in it.layout.links_of(it.heap, block._replace(free=True)) if x.name in ONWARD]
+    return links[0].target if len(links) == 1 and it.heap.stored(links[0].address) else None
+
+
+@rule
+def lists_hold_the_free_blocks(it: Inspection) -> Iterator[Violation]:
+    """All of them, each once, and nothing else. Two heads may share blocks, as with a tail."""
+    layout, heap = it.layout, it.heap
+    listed: set[int] = set()
+    for head in (link for link in layout.root_links(heap) if link.name == "head"):
+        own: set[int] = set()
+        for link in layout.follow(heap, head, it.blocks) if head.target not in listed else ():
+            block = it.blocks.get(link.target)
+            if not link.target or link.target in listed:
                 continue
             if block is None:
-                yield self.of_link("link", link, self.not_a_block(link))
-            elif not block.free or block.payload in self.live:
-                yield self.of_link("link", link, f"{self.leads_to(link)}, which is allocated")
-            elif link.target in own:
-                if not (self.layout.circular and link.target == head.target):
-                    yield self.of_link(
-                        "cycle", link, f"{self.leads_to(link)}, which is on the list already"
-                    )
-            else:
-                reached[link.target] = link
+                yield it.of_link("link", link, it.not_a_block(link))
+            elif not block.free or block.payload in it.live:
+                what = f"{it.leads_to(link)}, which is allocated"
+                yield it.of_link("link", link, what, after(it, block))
+            elif link.target not in own:
                 own.add(link.target)
-                links = list(self.layout.links_of(self.heap, block))
-                pending += [x for x in links if x.name in UNDONE_BY]
-                yield from self.way_back(link, links)
-
-    def way_back(self, link: Link, links: list[Link]) -> Iterator[Violation]:
-        for back in (x for x in links if x.name in ("prev", "parent") and x.target != link.holder):
-            if link.holder:
-                what = f"{self.leads_to(back)}, but the block before is at {self.name(link.holder)}"
-                yield self.of_link("way_back", back, what, link.address)
-            elif not self.layout.circular:
-                what = f"{self.leads_to(back)}, but its block is the first on the list"
-                yield self.of_link("first_back", back, what, link.address)
-
-    def unmerged(self) -> Iterator[Violation]:
-        for block in self.blocks.values():
-            above = self.blocks.get(block.payload + block.size)
-            if block.free and above and above.free:
-                yield self.of_header(
-                    "unmerged", above.payload, "is that of a free block above another"
-                )
+                yield from links_back(it, link, block)
+            elif not (layout.circular and link.target == head.target):
+                what = f"{it.leads_to(link)}, which is on the list already"
+                yield it.of_link("cycle", link, what, 0)
+        listed |= own
+    for at, block in it.blocks.items() if layout.root_names else ():
+        if block.free and at not in listed:
+            links = [link.address for link in layout.links_of(heap, block)]
+            what = "is on no list, so it cannot be found or taken off one"
+            yield wrong(
+                "unlisted", (*links, at)[0], f"the free block at {it.name(at)}", what, links
+            )
 
 
-def violations(layout: Layout, heap: Heap) -> list[Violation]:
-    """The weightiest first. While the sizes are wrong, nothing else can be judged."""
-    checker = Checker(layout, heap)
-    found = list(checker.sizes())
-    if not any(violation.rule == "size" for violation in found):
-        for rules in (
-            checker.flags,
-            checker.footers,
-            checker.neighbours,
-            checker.lists,
-            checker.unmerged,
-        ):
-            found += rules()
+@rule
+def free_neighbours_are_merged(it: Inspection) -> Iterator[Violation]:
+    for at, below in it.below.items():
+        if below.free and at in it.blocks and it.blocks[at].free:
+            yield it.of_header("unmerged", at, "says free, and so does the header below it")
+
+
+def violations(layout: Layout, heap: Memory) -> list[Violation]:
+    """The most serious first. While a size is wrong, only the sizes can be checked."""
+    inspection = Inspection(layout, heap)
+    found: list[Violation] = []
+    for check in RULES:
+        found += check(inspection)
+        if check is blocks_fill_the_heap and any(each.rule == "size" for each in found):
+            break
     return [violation for violation in found if violation.rule not in layout.unreliable]
+
+
+def rules_broken(layout: Layout, heap: Memory) -> set[str]:
+    """For judging a design: many keep their last block, or their smallest ones, off the lists."""
+    found = violations(layout, heap)
+    blocks = layout.blocks(heap) if found else []
+    excused = [*blocks[-1:], *(block for block in blocks if block.size <= layout.least)]
+    return {
+        each.rule
+        for each in found
+        if each.rule != "unlisted" or not any(b.start <= each.address < b.end for b in excused)
+    }
+
+
+def new_violations(recording: Recording, layout: Layout) -> Iterator[tuple[Step, Heap, Violation]]:
+    """Each when it first appears, with the heap after that step. Copy the heap to keep it."""
+    known: set[tuple[str, int]] = set()
+    last = recording.length - 1
+    harmless = () if recording.log.end == "heap_check_failed" else HARMLESS
+    stride = 1 + last // STEPS_CHECKED
+    for step, heap in replay(recording):
+        if step.index == last and recording.failed and recording.log.end not in RETURNED:
+            return
+        if step.index % stride and step.index < last - STEPS_CHECKED // 4:
+            continue
+        found = [v for v in violations(layout, heap) if v.rule not in harmless]
+        yield from ((step, heap, v) for v in found if (v.rule, v.address) not in known)
+        known = {(violation.rule, violation.address) for violation in found}

@@ -1,7 +1,8 @@
-"""The heap and the statics at any moment of a recording, and who wrote each word."""
+"""The heap and the static variables at any moment of a recording, and who wrote each word."""
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from .recording import INIT, Event, Kind, Machine, Recording, Step, is_refused
 
 PAGE = 4096
 GRAIN = 4  # writers are remembered for words of this size
-WRITERS_MAX = 1 << 16  # and only for the start of a longer range
+WRITERS_MAX = 1 << 17  # and only for this many bytes of a longer range
 
 
 class Payload(NamedTuple):
@@ -28,6 +29,7 @@ class Memory(ABC):
         self.live: dict[int, Payload] = {}  # by the block's id in the trace
         self.in_request = False
         self.argument = 0  # the payload that this request frees or resizes
+        self.sorted_live: list[Payload] = []
 
     @abstractmethod
     def read(self, address: int, size: int) -> int:
@@ -52,6 +54,17 @@ class Memory(ABC):
             return [(self.start, self.end)]
         return sorted((start, start + size) for start, size in self.mappings.items())
 
+    def payloads(self) -> list[Payload]:
+        """In address order. They do not change during a request, so they are sorted once."""
+        if not (self.in_request and self.sorted_live):
+            self.sorted_live = sorted(self.live.values())
+        return self.sorted_live
+
+
+class HeapPage(NamedTuple):
+    data: bytearray
+    writers: list[Event | None]  # of each word, since mm_init was called
+
 
 class Heap(Memory):
     """The memory of a recording."""
@@ -59,15 +72,13 @@ class Heap(Memory):
     def __init__(self, machine: Machine) -> None:
         super().__init__(machine)
         self.unseen_below = 0  # a snapshot does not say which of its words were ever written
-        self.pages: dict[int, bytearray] = {}
-        self.writers: dict[int, Event] = {}  # since mm_init was called
+        self.pages: dict[int, HeapPage] = {}
+        self.own_pages: set[int] = set()  # the others are shared with copies
 
     def copy(self) -> Heap:
-        other = Heap(self.machine)
-        other.end, other.mappings, other.live = self.end, dict(self.mappings), dict(self.live)
-        other.pages = {number: bytearray(page) for number, page in self.pages.items()}
-        other.writers, other.unseen_below = dict(self.writers), self.unseen_below
-        other.in_request, other.argument = self.in_request, self.argument
+        other = copy.copy(self)
+        other.mappings, other.live = dict(self.mappings), dict(self.live)
+        other.pages, other.own_pages, self.own_pages = dict(self.pages), set(), set()
         return other
 
     def read(self, address: int, size: int) -> int:
@@ -76,11 +87,12 @@ class Heap(Memory):
             low = PAGE - at
             return self.read(address, low) | self.read(address + low, size - low) << 8 * low
         page = self.pages.get(number)
-        return int.from_bytes(page[at : at + size], "little") if page else 0
+        return int.from_bytes(page.data[at : at + size], "little") if page else 0
 
     def writer(self, address: int) -> Event | None:
         """The last store, copy or payload fill that reached this word."""
-        return self.writers.get(address - address % GRAIN)
+        page = self.pages.get(address // PAGE)
+        return page.writers[address % PAGE // GRAIN] if page else None
 
     def stored(self, address: int) -> bool:
         writer = self.writer(address)
@@ -90,40 +102,58 @@ class Heap(Memory):
         writer = self.writer(address)
         return writer is not None and writer.kind == Kind.FILL
 
+    def own_page(self, number: int) -> HeapPage:
+        if number not in self.own_pages:
+            data, writers = self.pages.get(number) or (bytes(PAGE), [None] * (PAGE // GRAIN))
+            self.pages[number] = HeapPage(bytearray(data), list(writers))
+            self.own_pages.add(number)
+        return self.pages[number]
+
+    def spans(self, address: int, size: int) -> Iterator[tuple[HeapPage, int, int]]:
+        """The pages of a range, ready to be changed, each with the range's start and end in it."""
+        for number in range(address // PAGE, (address + size - 1) // PAGE + 1) if size else ():
+            start = address - number * PAGE
+            yield self.own_page(number), max(start, 0), min(start + size, PAGE)
+
     def write(self, address: int, data: bytes) -> None:
         done = 0
-        while done < len(data):
-            number, at = divmod(address + done, PAGE)
-            part = data[done : done + PAGE - at]
-            if number not in self.pages:
-                self.pages[number] = bytearray(PAGE)
-            self.pages[number][at : at + len(part)] = part
-            done += len(part)
+        for page, start, end in self.spans(address, len(data)):
+            page.data[start:end] = data[done : done + end - start]
+            done += end - start
 
     def apply(self, event: Event) -> None:
         kind, _, address, size = event[:4]
         if kind == Kind.LOAD or kind == Kind.LINE:
             return
-        if kind <= Kind.SNAPSHOT:
-            stored = event.value.to_bytes(8, "little")[:size] if kind == Kind.STORE else event.data
-            self.write(address, stored)
-            if kind != Kind.SNAPSHOT:
-                words = range(address - address % GRAIN, address + min(size, WRITERS_MAX), GRAIN)
-                self.writers.update(dict.fromkeys(words, event))
+        at = address % PAGE
+        if kind == Kind.STORE and at % GRAIN == 0 and at + size <= PAGE:  # nearly all of them
+            page = self.own_page(address // PAGE)
+            page.data[at : at + size] = event.value.to_bytes(8, "little")[:size]
+            page.writers[at // GRAIN] = page.writers[(at + size - 1) // GRAIN] = event
+        elif kind <= Kind.SNAPSHOT:
+            data = event.value.to_bytes(8, "little")[:size] if kind == Kind.STORE else event.data
+            self.write(address, data)
+            reach = 0 if kind == Kind.SNAPSHOT else min(size, WRITERS_MAX)
+            for page, start, end in self.spans(address, reach):
+                first, last = start // GRAIN, -(-end // GRAIN)
+                page.writers[first:last] = [event] * (last - first)
         elif kind == Kind.SBRK and address == self.end:
             self.end += size
         elif kind == Kind.MAP and address:
             self.mappings[address] = size = -(-size // PAGE) * PAGE
             for number in [n for n in self.pages if 0 <= n * PAGE - address < size]:
                 del self.pages[number]
+                self.own_pages.discard(number)
         elif kind == Kind.UNMAP:
             self.mappings.pop(address, None)
 
     def begin(self, step: Step) -> None:
         """Call this, `apply` for each event, and `finish`, to go through a step store by store."""
-        self.in_request, self.argument = True, step.argument
+        self.in_request, self.argument, self.sorted_live = True, step.argument, []
         if step.request is INIT:
-            self.end, self.mappings, self.live, self.writers = self.start, {}, {}, {}
+            self.end, self.mappings, self.live = self.start, {}, {}
+            for number in self.pages:
+                self.own_page(number).writers[:] = [None] * (PAGE // GRAIN)
 
     def finish(self, step: Step) -> None:
         self.in_request, self.argument = False, 0
@@ -146,3 +176,10 @@ def replay(recording: Recording) -> Iterator[tuple[Step, Heap]]:
     for step in recording.steps:
         heap.advance(step)
         yield step, heap
+
+
+def heap_after(recording: Recording, index: int) -> Heap:
+    heap = Heap(recording.machine)
+    for step in recording.steps[: index + 1]:
+        heap.advance(step)
+    return heap

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from .layout import Block, Field, Layout, Link
+from .layout import NEIGHBOURS, Block, Field, Layout, Link
 from .recording import Event, Kind, Step
 from .state import Heap, Memory, Payload
 
@@ -75,7 +75,7 @@ class Words:
 
     @cached_property
     def payloads(self) -> list[Payload]:
-        return sorted(self.heap.live.values())
+        return self.heap.payloads()
 
     def block_at(self, address: int) -> Block | None:
         start = self.layout.start if self.layout else 0
@@ -104,7 +104,7 @@ class Words:
         is_unreturned = heap.in_request and self.payload_at(block.payload) is None
         footer = layout.footer_of(block) if block.is_sized else None
         for link in layout.links_of(heap, block._replace(free=block.free or is_unreturned)):
-            if block.free or link.name in ("above", "below") or heap.stored(link.address):
+            if block.free or link.name in NEIGHBOURS or heap.stored(link.address):
                 yield self.link(link, block)
         if footer is not None:
             yield self.tag("footer", footer, block)
@@ -171,7 +171,8 @@ class Words:
             return word._replace(text="old payload" if heap.filled(address) else "never written")
         value = heap.read(address, size)
         if size == self.machine.pointer_size and self.is_address(value):
-            return word._replace(value=value, text=self.place(value), target=value)
+            text = self.place(value) if self.machine.in_heap(value) else self.machine.value(value)
+            return word._replace(value=value, text=text, target=value)
         return word._replace(value=value, text=f"{value:#x}")
 
     def tag(self, role: str, address: int, block: Block | None, field: Field | None = None) -> Word:
@@ -230,14 +231,16 @@ def word_at(
     return Words(layout, heap, near).at(address, size)
 
 
-def stored_words(layout: Layout | None, heap: Heap, step: Step, most: int = -1) -> dict[int, Word]:
+def stored_words(
+    layout: Layout | None, heap: Heap, step: Step, most: int = -1, known: Sequence[Block] = ()
+) -> dict[int, Word]:
     """The tag or link that each of the first `most` stores wrote, by the store's `order`.
 
     A request sets its words in any order, and a footer is not one until its header says so. So a
     store is known by the first role that its word has afterwards. `heap` is as it was before the
-    step, and is taken through its events; call `heap.finish` next.
+    step, and is taken through its events; call `heap.finish` next. `known` has its blocks.
     """
-    known = layout.blocks_despite_damage(heap) if layout else []
+    known = known or (layout.blocks_despite_damage(heap) if layout else [])
     found: dict[int, Word] = {}
     waiting: dict[int, Event] = {}
     heap.begin(step)

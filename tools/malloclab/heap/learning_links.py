@@ -1,0 +1,288 @@
+"""Works out which words of a block are links, how they name a block, and where the lists start."""
+
+from __future__ import annotations
+
+import bisect
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from .layout import Block, Field, Layout, LinkCode, LinkField, Root
+from .lessons import MAJORITY, PLURALITY, SIGN, Sample, commonest, mostly
+from .lessons import stages, thinned
+from .recording import Machine, Recording
+from .state import replay
+from .tracer import Tracer, Watch
+
+NEAR = 64  # a link may name any word this near to a payload, such as its header
+LINKS_END = 48  # bytes of a payload that may hold links
+
+COMMON_LINK = 0.2  # of the stores of the commonest link; a rarer one is not a link
+NEIGHBOURLY = 0.6  # of a link's targets lie next to its block, if it is for that
+ONLY_FREE = 0.8  # of a word's targets are free, if it is a list's head
+STRAY = 0.1  # of a circular list's links may be NULL
+SHARED_IN_A_TREE = 0.15  # of its links may lead to a block that another leads to
+
+
+class Written(NamedTuple):
+    """A word that a request stored, and left."""
+
+    sample: Sample
+    holder: int  # the payload of the block that it is in, or 0
+    value: int
+
+
+Writes = dict[tuple[bool, Field], list[Written]]
+
+
+def written_words(layout: Layout, samples: Sequence[Sample]) -> Writes:
+    """By whether they are in a block, and their offset there; outside one, their address."""
+    words: Writes = {}
+    for sample in samples:
+        ends = [block.end for block in sample.blocks]
+        for store in sample.step.stores:
+            if store.size not in (4, 8) or sample.heap.writer(store.address) is not store:
+                continue
+            index = bisect.bisect(ends, store.address)
+            block = sample.blocks[index] if index < len(ends) else None
+            holder = block.payload if block and store.address >= block.start else 0
+            field = Field(store.address - holder, store.size)
+            in_header = 0 <= field.offset - layout.header.offset < layout.header.width
+            is_tag = in_header or (block is not None and store.address == layout.footer_of(block))
+            if not holder or (field.offset < LINKS_END and not is_tag):
+                words.setdefault((bool(holder), field), []).append(
+                    Written(sample, holder, store.value)
+                )
+    return words
+
+
+def ends_a_list(layout: Layout, machine: Machine, code: LinkCode, value: int) -> bool:
+    """NULL, or the address of a sentinel among the statics or at the heap's start."""
+    target = code.target(value)
+    return (
+        value in (0, (1 << 8 * code.width) - 1)
+        or machine.static_at(value) is not None
+        or machine.static_at(target) is not None
+        or 0 <= target - machine.heap_start < layout.first
+    )
+
+
+def learn_code(layout: Layout, width: int, words: Sequence[Written]) -> LinkCode | None:
+    machine = words[0].sample.heap.machine
+    forms = [(1, False), (1, True), *((unit, False) for unit in (4, 8, 16) if width == 4)]
+    # Each value votes once, or a sentinel's address would pass for that of the first block.
+    ballots: dict[tuple[LinkCode, int], None] = {}
+    for sample, holder, value in [word for word in words if word.value][-150:]:
+        for unit, relative in forms:
+            origin = LinkCode(width, 0, unit, relative).target(value, holder)
+            for block in sample.blocks:
+                base = block.payload - origin
+                from_heap = base - machine.heap_start
+                if abs(base) <= NEAR or abs(from_heap) <= layout.first + NEAR:
+                    ballots[LinkCode(width, base, unit, relative), value] = None
+    for code, _ in Counter(code for code, _ in ballots).most_common(1):
+        real = [w for w in words if not ends_a_list(layout, machine, code, w.value)]
+        right = [w for w in real if named_block(code, w)]
+        if len(right) >= MAJORITY * len(real) and len({word.value for word in right}) >= 4:
+            return code
+    return None
+
+
+def named_block(code: LinkCode, word: Written) -> Block | None:
+    target = code.target(word.value, word.holder)
+    return next((block for block in word.sample.blocks if block.payload == target), None)
+
+
+def neighbour_name(code: LinkCode, words: Sequence[Written]) -> str | None:
+    def side(word: Written, other: Block) -> str:
+        own = next(block for block in word.sample.blocks if block.payload == word.holder)
+        if other.payload == own.payload + own.size:
+            return "above"
+        return "below" if other.payload + other.size == own.payload else ""
+
+    named = ((word, named_block(code, word)) for word in words)
+    return commonest((side(word, other) for word, other in named if other), NEIGHBOURLY) or None
+
+
+def place_of(machine: Machine, root: int) -> str:
+    static = machine.static_at(root)
+    return f"`{static.name}`" if static else "the heap's first words"
+
+
+def learn_roots(layout: Layout, words: Writes, machine: Machine, crashes: Sequence[int]) -> None:
+    """The elements of one array, and the words at the heap's start, are judged together."""
+    groups: dict[tuple[str, int], dict[int, list[Written]]] = {}
+    for (in_block, (address, width)), stored in sorted(words.items()):
+        in_prefix = 0 <= address - machine.heap_start < layout.first
+        if not in_block and (in_prefix or machine.static_at(address)):
+            groups.setdefault((place_of(machine, address), width), {})[address] = stored
+    has_lists = any(link.name == "next" for link in layout.link_fields)
+    for (_, width), group in groups.items():
+        written = [word for stored in group.values() for word in stored]
+        code = learn_code(layout, width, written)
+        if code is None or is_cut_pointer(code, written, crashes):
+            continue
+        named = {at: [named_block(code, word) for word in stored] for at, stored in group.items()}
+        for address, stored in group.items():
+            ends = [w.value for w in stored if ends_a_list(layout, machine, code, w.value)]
+            blocks = [block for block in named[address] if block]
+            if blocks and len(blocks) >= PLURALITY * (len(stored) - len(ends)):
+                is_head = has_lists and mostly((block.free for block in blocks), ONLY_FREE)
+                layout.roots.append(Root(address, code, is_head))
+                layout.ends.update(ends)
+        add_unused_heads(layout, group, code)
+
+
+def add_unused_heads(layout: Layout, group: dict[int, list[Written]], code: LinkCode) -> None:
+    """In a table of heads, those of large sizes were only ever cleared."""
+    known = {root.address: root.is_head for root in layout.roots if root.address in group}
+    if sum(known.values()) < 3:
+        return
+    for address, stored in group.items():
+        machine = stored[0].sample.heap.machine
+        cleared = all(ends_a_list(layout, machine, code, word.value) for word in stored)
+        if cleared and address not in known:
+            layout.roots.append(Root(address, code, True))
+            layout.ends.update(word.value for word in stored)
+
+
+def name_links(layout: Layout, samples: Sequence[Sample]) -> None:
+    """So far every link is called next. This tells next from prev, and lists from trees."""
+    fields = [link for link in layout.link_fields if link.name == "next"]
+    offsets = [link.offset for link in fields]
+    returns: Counter[tuple[int, int]] = Counter()  # following one link and then another leads back
+    used: Counter[int] = Counter()
+    from_heads: Counter[int] = Counter()
+    ended = shared = 0
+    for sample in samples:
+        links = layout.links(sample.heap, sample.blocks)
+        heads = {link.target for link in links if link.name == "head"}
+        table = {(x.holder, x.address - x.holder): x.target for x in links if x.name == "next"}
+        targets = [*heads, *(t for (_, o), t in table.items() if o in offsets[:2])]
+        shared += sum(count - 1 for target, count in Counter(targets).items() if target)
+        for (holder, offset), target in table.items():
+            used[offset] += (target, offset) in table
+            from_heads[offset] += bool(target) and holder in heads
+            ended += sample.heap.read(holder + offset, fields[0].code.width) == 0
+            returns.update(
+                (offset, back) for back in offsets if table.get((target, back)) == holder
+            )
+    layout.circular = bool(fields) and ended < STRAY * sum(used.values())
+
+    def undoes(back: int, offset: int) -> bool:
+        return back != offset and returns[offset, back] >= MAJORITY * used[offset]
+
+    # In a circle either way will do, and the first link is taken for next.
+    order = offsets if layout.circular else sorted(offsets, key=lambda offset: -from_heads[offset])
+    names = dict.fromkeys(offsets, "next")
+    is_tree = shared < SHARED_IN_A_TREE * sum(used.values())
+    if len(order) == 2 and (undoes(order[1], order[0]) or not is_tree):
+        names[order[1]] = "prev"
+    elif len(order) >= 2:
+        names.update(zip(sorted(order[:2]), ("left", "right")))
+        names.update({o: "parent" for o in order[2:3] if all(undoes(o, c) for c in order[:2])})
+    layout.link_fields = [
+        link._replace(name=names.get(link.offset, link.name)) for link in layout.link_fields
+    ]
+
+
+def learn_direction(layout: Layout, tracer: Tracer) -> None:
+    """In a ring both links look alike. `next` is the one that a search reads as it passes."""
+    passed: Counter[str] = Counter()
+    for step, heap in replay(tracer.record(stages()[-1], Watch.STORES | Watch.LOADS)):
+        stored = {store.address for store in step.stores}
+        loaded = {load.address for load in step.loads}
+        firsts = {link.target for link in layout.root_links(heap)}  # read to find the ring's end
+        for block in layout.blocks(heap) if step.request.kind == "a" else ():
+            links = list(layout.links_of(heap, block))
+            if block.payload not in firsts and not any(link.address in stored for link in links):
+                passed.update(link.name for link in links if link.address in loaded)
+    if passed["prev"] > passed["next"]:
+        other = {"next": "prev", "prev": "next"}
+        layout.link_fields = [
+            x._replace(name=other.get(x.name, x.name)) for x in layout.link_fields
+        ]
+
+
+def drop_needless_heads(layout: Layout, samples: Sequence[Sample]) -> None:
+    """A rover or a list's tail leads only to blocks that a real head leads to as well."""
+    reached: list[dict[int, set[int]]] = []  # in each heap, the blocks that each head leads to
+    for _, heap, _, blocks in samples:
+        free = {block.payload: block for block in blocks if block.free}
+        heads = (x for x in layout.root_links(heap) if x.name == "head" and x.target in free)
+        reached.append({x.address: {y.target for y in layout.follow(heap, x, free)} for x in heads})
+
+    def is_needed(head: int) -> bool:
+        votes = [
+            not any(each[head] <= each[other] for other in each if other != head)
+            for each in reached
+            if head in each
+        ]
+        return not votes or mostly(votes, STRAY)
+
+    for index, root in reversed(list(enumerate(layout.roots))):
+        if root.is_head and not is_needed(root.address):
+            layout.roots[index] = root._replace(is_head=False)
+            for each in reached:
+                each.pop(root.address, None)
+
+
+def is_in_free_blocks(layout: Layout, link: LinkField, samples: Sequence[Sample]) -> bool:
+    """A size can pass for an offset, but a real link is set in the free blocks, and stays there."""
+    votes = (
+        heap.stored(block.payload + link.offset)
+        for _, heap, _, blocks in samples
+        for block in blocks
+        if block.free and link.offset + link.code.width <= layout.room_in(block)
+    )
+    return link.in_every_block or mostly(votes, SIGN)
+
+
+def is_cut_pointer(code: LinkCode, words: Sequence[Written], crashes: Sequence[int]) -> bool:
+    """A pointer that was cut to 32 bits looks like an offset, until the allocator follows it."""
+    machine, values = words[0].sample.heap.machine, {word.value for word in words} - {0}
+    is_offset = machine.in_heap(code.base + NEAR) and code.width == 8
+    followed = (any(abs(at - value) <= NEAR for value in values) for at in crashes)
+    return is_offset and mostly(followed, MAJORITY)
+
+
+def widen_header(layout: Layout, samples: Sequence[Sample], fields: Sequence[Field]) -> None:
+    """A struct header may begin with its links to its neighbours."""
+    for field in fields:
+        if field.offset < layout.start and field.width == samples[0].heap.machine.pointer_size:
+            words = [
+                Written(sample, block.payload, field.read(sample.heap, block.payload))
+                for sample in samples
+                for block in sample.blocks
+            ]
+            code = learn_code(layout, field.width, words)
+            if code and neighbour_name(code, words):
+                layout.start = field.offset
+
+
+def learn_links(
+    layout: Layout, samples: Sequence[Sample], tracer: Tracer, recordings: Sequence[Recording]
+) -> None:
+    machine, words = tracer.machine, written_words(layout, samples)
+    crashes = [each.log.address for each in recordings if each.log.end == "crash"]
+    found, some = {}, thinned(samples)
+    for (in_block, field), written in sorted(words.items()):
+        code = learn_code(layout, field.width, written) if in_block else None
+        if code and not is_cut_pointer(code, written, crashes):
+            name = neighbour_name(code, written) if field.offset < 0 else None
+            found[LinkField(name or "next", field.offset, code)] = written
+    most = max(map(len, found.values()), default=0)
+    for link, written in found.items():
+        # A rare one is the link of a block that the same request went on to merge.
+        is_common = link.offset < 0 or len(written) >= COMMON_LINK * most
+        if is_common and is_in_free_blocks(layout, link, some):
+            layout.link_fields.append(link)
+            values = {word.value for word in written}
+            layout.ends.update(v for v in values if ends_a_list(layout, machine, link.code, v))
+    learn_roots(layout, words, machine, crashes)
+    name_links(layout, some)
+    if layout.circular:
+        learn_direction(layout, tracer)
+    drop_needless_heads(layout, some)
+    heads = (root.address for root in layout.roots if root.is_head)
+    layout.root_names = list(dict.fromkeys(place_of(machine, head) for head in heads))
