@@ -94,6 +94,7 @@ def test_an_allocator_over_sbrk_with_a_helper_is_graded(tmp_path, write, options
         "chunk.h": "void *chunk_new(size_t size);\n",
         "chunk.c": "#include <unistd.h>\n"
         "void *chunk_new(size_t size) { return sbrk((size + 15) / 16 * 16); }\n",
+        "unused.c": "void unused(void) {}\n",
         "test.c": "int main(void) { return 0; }\n",
     }
     for number, (name, text) in enumerate(files.items(), 1):
@@ -101,6 +102,8 @@ def test_an_allocator_over_sbrk_with_a_helper_is_graded(tmp_path, write, options
     mlab("grade", tmp_path / "class", *options)
     (row,) = read_csv(tmp_path / "out/grades.csv")
     assert (row["status"], row["score"]) == ("ok", "27.66")  # 50 * 540 / (112 + 304 + 48 + 512)
+    own = sorted(path.name for path in tmp_path.glob("out/sources/*/*"))
+    assert own == ["chunk.c", "chunk.h", "mm.c"]
 
 
 @pytest.mark.slow
@@ -113,8 +116,8 @@ def test_copies_are_found_and_lose_nothing(tmp_path, write, options):
     trace = write("".join((TRACES / "perl.rep").read_text().splitlines(True)[4:3000]), "perl.rep")
     mlab("grade", tmp_path / "class", *options, "-t", trace)
     page = (tmp_path / "out/instructor.html").read_text()
-    matches = re.findall(r">all 1</td><td [^>]*>([^<]*)", page)
-    assert sorted(matches) == ["one; twin", "the lab&#x27;s list; copier"]
+    matches = re.findall(r">1 of 1</td><td [^>]*>([^<]*)", page)
+    assert sorted(matches) == ["copier; the lab&#x27;s list", "one; twin"]
     assert "honest copies of the textbook" in page
     assert all(float(row["score"]) > 0 for row in read_csv(tmp_path / "out/grades.csv"))
 

@@ -5,6 +5,7 @@ from urllib.parse import unquote
 import pytest
 from browser import IN_BROWSER, NARROW, Page
 from lab import AWKWARD, wait_until
+from malloclab.advice.wording import WORDINGS
 from malloclab.course.adjustments import Adjustment
 from malloclab.course.class_page import class_page
 from malloclab.course.grades import Grade
@@ -44,7 +45,8 @@ def path(write):
     late = Adjustment(2, [], -5, False, "late")
     marks[0] = marks[0]._replace(adjustments=[late], other_files=["a.c", "report.pdf"])
     matches = Matches([AWKWARD], [Match([AWKWARD], ["list"])], [])
-    similar = Similarity([Pair(AWKWARD, "b", "this class", 97, 88)])
+    pairs = [(AWKWARD, "b", "this class", 97, 88), ("sure", "a", "2023", 90, 9)]
+    similar = Similarity([Pair(*one) for one in (*pairs, ("a", "b", "this class", 70, 80))])
     remarks = [AWKWARD, "scores entered under `Lab 5`"]
     write("their feedback", marks[2].feedback_file)
     return write(class_page(marks, COURSE, matches, remarks, similar), "instructor.html")
@@ -63,8 +65,8 @@ def test_each_student_has_a_row_and_nothing_is_cut_off(browser, path):
     assert [row[3] for row in rows[6:14]] == [f"error of {name}" for name in UNBUILT]
     assert ["compile_error", "8", "; ".join(UNBUILT)] in rows
     assert ["coalesce", "2", "1", "0", "1", "sure; unsure"] in rows
-    assert ["overhead", "headers, footers and padding", "2", "1", "a"] in rows
-    assert [AWKWARD, "b", "this class", "97%", "88%"] in rows
+    assert ["overhead", WORDINGS["overhead"].headline, "2", "1", "a"] in rows
+    assert ["3", "80 to 97%", f"{AWKWARD}; a; b"] in rows and ["2", "90%", "a (2023); sure"] in rows
     assert "unlucky" in page.text(".error")[0] and "mean is 12.9" in page.text("body")[0]
     assert page.text("li code")[-1] == "Lab 5"
     assert not page.all("b") and not page.scrolls_sideways() and page.on_first_screen("#histogram")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from classroom import grade, write_course
-from lab import ROOT, changed
+from lab import ROOT, changed, mlab
 from malloclab.course.findings import (
     TEXT_MAX,
     Plan,
@@ -13,6 +13,7 @@ from malloclab.course.findings import (
     read_explanation,
     traces_to_explain,
 )
+from malloclab.course.saved import read_saved
 
 TEXTBOOK = ROOT / "tests/explain/tuning/implicit_macros.c"
 
@@ -73,6 +74,27 @@ def test_a_failing_submission_gets_suspects_and_a_valid_one_advice(tmp_path, wri
     saved = [json.loads(path.read_text())["grade"] for path in tmp_path.glob("out/.graded/*.json")]
     [advice] = (each["explanation"]["advice"] for each in saved if each["name"] == "valid")
     assert advice[0]["why"][:30] in " ".join(grades["valid"]["feedback"].split())
+
+
+@pytest.mark.slow
+def test_a_bug_that_only_explain_finds_is_told_to_the_student_and_the_staff(tmp_path, write):
+    write_course(write, "")
+    write(
+        TEXTBOOK.read_text()
+        + "#include <stdbool.h>\nbool mm_checkheap(int line) { return false; }",
+        "class/a.c",
+    )
+    grades, messages = grade(tmp_path)
+    verdict = json.loads(
+        mlab("explain", tmp_path / "class/a.c", "-t", tmp_path / "suite", "--json", status=1).stdout
+    )["verdict"]
+    (path,) = tmp_path.glob("out/.graded/*.json")
+    saved = read_saved(path)[0]
+    assert saved.status == "ok" and saved.explanation["verdict"] == verdict == "broken"
+    assert saved.unchecked_bug in messages and saved.unchecked_bug in " ".join(
+        grades["a"]["feedback"].split()
+    )
+    assert "Worth a look" in (tmp_path / "out/instructor.html").read_text()
 
 
 @pytest.mark.slow

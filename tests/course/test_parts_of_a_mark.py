@@ -85,11 +85,11 @@ def test_edge_cases_are_a_warning_until_they_are_required(tmp_path, write):
     write_course(write)
     row = grade(tmp_path)[0]["a"]
     assert (row["status"], float(row["score"])) == ("ok", round(SOUND_SCORE, 2))
-    assert "NULL" in row["feedback"].partition("which change no score")[2]
+    assert "NULL" in row["feedback"].partition("Warnings")[2]
     write_course(write, NO_EXPLAIN + "edge_cases = required\ncorrectness_weight = 10\n")
     row = grade(tmp_path)[0]["a"]
     assert (row["status"], float(row["score"])) == ("edge_case", 5) and "free_null" in row["reason"]
-    assert "which change no score" not in row["feedback"]
+    assert "Warnings" not in row["feedback"]
 
 
 @pytest.mark.parametrize("status, blamed", [(125, "system"), (1, "system"), (137, "no_report")])

@@ -5,10 +5,14 @@ import re
 import pytest
 from lab import ROOT
 from malloclab.course import similarity
-from malloclab.course.downloads import Handin
-from malloclab.course.outputs import source_files
 from malloclab.course.sandbox import Sandbox
-from malloclab.course.similarity import STARTER, find_similar, past_sources, read_starter
+from malloclab.course.similarity import (
+    STARTER,
+    find_similar,
+    past_sources,
+    read_starter,
+    source_files,
+)
 from malloclab.course.submissions import Submission
 
 ONE, TWO, OLD = (
@@ -75,7 +79,8 @@ def test_the_sources_are_only_the_students_own():
         **dict.fromkeys(["mm.h", "clock.h"], b""),
         "clock.c": b"void tick(void) {}",
     }
-    handins = [Handin([], Submission(name, files)) for name in ("A b (1)", "a/b 1", "..")]
+    used = ["mm.h", "../in/a.h", "help.c"]
+    handins = [Submission(name, files).only(used) for name in ("A b (1)", "a/b 1", "..")]
     assert sorted(source_files(handins)) == [
         f"sources/{folder}/{name}"
         for folder in ("A_b_1", "a_b_1-2", "unnamed")

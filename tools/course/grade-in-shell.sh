@@ -99,11 +99,12 @@ done
 chmod -R u+rwX "$own"
 find "$own" ! -type d \( ! -type f -o -name '._*' -o -name 'memlib.[ch]' -o -name mdriver.c \) -delete
 
-# The file of that name nearest the top.
-nearest() { find "$own" -type f -iname "$@" -printf '%d %p\n' | sort -n | sed -n '1s/^[0-9]* //p'; }
+# The file of that name nearest the top. Of numbered steps, the last is the finished work.
+nearest() { find "$own" -type f -iname "$@" -printf '%d %p\n' | sort -k1,1n -k2r | sed -n '1s/^[0-9]* //p'; }
 source=
-for name in mm.c 'alloc*.c' malloc.c 'heapmgr*.c' explicit.c handin.c; do
-    [ -n "$source" ] || source=$(nearest "$name")
+for name in @NAMES@ handin; do # `mlab package` puts in the names that mlab itself looks for
+    [ -n "$source" ] || source=$(nearest "$name.c")
+    [ -n "$source" ] || source=$(nearest "${name}[0-9].c")
 done
 defines_a_malloc='^[[:alnum:]_ *]*[Mm]alloc *\([[:alnum:]_ ]+ [[:alnum:]_]+ *\)[^;]*($|\{)'
 [ -n "$source" ] || source=$(nearest '*.c' -exec grep -Eq "$defines_a_malloc" {} \;)

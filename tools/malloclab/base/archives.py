@@ -1,9 +1,8 @@
-"""Archives of a folder that say nothing about who made them, or where."""
+"""A tar archive of a folder that says nothing about who made it, or where."""
 
 from __future__ import annotations
 
 import tarfile
-import zipfile
 from pathlib import Path
 
 
@@ -17,9 +16,3 @@ def anonymous(member: tarfile.TarInfo) -> tarfile.TarInfo:
 def write_tar(folder: Path, name_inside: str, path: Path, compressed: bool) -> None:
     with tarfile.open(path, "w:gz" if compressed else "w") as archive:
         archive.add(folder, name_inside, filter=anonymous)
-
-
-def write_zip(folder: Path, path: Path) -> None:
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        for file in sorted(folder.rglob("*")):
-            archive.write(file, file.relative_to(folder))

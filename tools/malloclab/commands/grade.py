@@ -22,23 +22,23 @@ from .. import LabError
 from ..base import arguments
 from ..base.text import note, progress, visible
 from ..base.writing import OutputKind, add_output, is_within, new_files_in
+from ..course import similarity
 from ..course.adjustments import Adjustment, read_adjustments
 from ..course.class_page import class_page
 from ..course.downloads import PLAIN, Download, read_download
-from ..course.feedback import feedback
+from ..course.feedback import feedback_file
 from ..course.gradebooks import Gradebook, Wanted, read_gradebook
 from ..course.grades import Grade
 from ..course.grading import Grader
+from ..course.lateness import with_days_late, with_late_points
 from ..course.marks import Mark, grades_csv, leaderboard, marks_of
 from ..course.matching import find_matches, has_placements, lab_placements
-from ..course.outputs import source_files
 from ..course.quizzes import QuizSheets, class_secret, quiz_for, seed_for
 from ..course.register import Register, read_register
 from ..course.roster import Keep, fill, share_out, with_group_members
 from ..course.sandbox import Sandbox
 from ..course.saved import STATE_FOLDER, SavedGrades, grade_all, workers
 from ..course.settings import Course, add_course_options, load_course
-from ..course.similarity import Similarity, find_similar, past_sources, read_starter, similar_csv
 from ..course.sites import SITES
 from ..course.submissions import Submission
 from ..course.variants import add_seed_options, read_seed
@@ -193,15 +193,15 @@ def with_quizzes(
 
 
 def grade_class(
-    register: Register, course: Course, seed: str | None, walls: Sandbox, args: argparse.Namespace
+    register: Register, course: Course, seed: str | None, sandbox: Sandbox, args: argparse.Namespace
 ) -> tuple[list[Grade], list[Mark], Files]:
     """A grade for each submission, a mark for each student, and any quizzes."""
     groups, submissions = zip(*register.handins)
     old = register.old_grades
     of_each = [submission for group, submission in register.handins for _ in group]
     files: Files = {}
-    with walls.scratch() as scratch:
-        grader = Grader(course, scratch, walls, RunLimits(args.time, args.memory), seed)
+    with sandbox.scratch() as scratch:
+        grader = Grader(course, scratch, sandbox, RunLimits(args.time, args.memory), seed)
         saved = SavedGrades(grader, args.output / STATE_FOLDER)
         gradable = [one for one in submissions if one.name not in old]
         new = iter(grade_all(saved, gradable, args.jobs, args.again))
@@ -213,12 +213,14 @@ def grade_class(
     return grades, marks, files
 
 
-def summarize(grades: Sequence[Grade], marks: Sequence[Mark], found: Similarity, out: Path) -> None:
+def summarize(
+    grades: Sequence[Grade], marks: Sequence[Mark], found: similarity.Similarity, out: Path
+) -> None:
     for grade in grades:
         if grade.variant_findings:
             note(f"much worse on the variants: {grade.name}: {'; '.join(grade.variant_findings)}")
-        if grade.doubts:
-            note(f"worth a look: {grade.name}: {'; '.join(grade.doubts)}")
+        if grade.worth_a_look:
+            note(f"worth a look: {grade.name}: {'; '.join(grade.worth_a_look)}")
     if found.problem:
         note(f"the sources were not compared: {found.problem}")
     if found.pairs:
@@ -266,29 +268,36 @@ def run(args: argparse.Namespace) -> int:
     adjustments, remarks = adjust_class(register, whole, book, args.adjust)
     if kept := len(whole.students) - len(batch.students):
         remarks.append(f"students kept from earlier runs: {kept}; --drop-missing removes them")
-    past, starter = past_sources(args.also, args.output), read_starter(args.starter)
+    students = [with_days_late(student, course) for student in whole.students]
+    if course.settings.get("late_points_per_day") and all(one.late is None for one in students):
+        remarks.append("warning: no late points are taken off, as nothing says who was late")
+    past = similarity.past_sources(args.also, args.output)
+    starter = similarity.read_starter(args.starter)
     private = [args.submissions, args.output, args.gradebook, args.adjust, args.seed_file]
-    walls = Sandbox.best_available([*filter(None, private), *args.also, *course.hidden_traces])
-    for line in (describe(batch), *remarks, walls.description()):
+    sandbox = Sandbox.best_available([*filter(None, private), *args.also, *course.hidden_traces])
+    for line in (describe(batch), *remarks, sandbox.description()):
         note(line)
     register.save(args.output)
 
-    grades, marks, files = grade_class(register, course, seed, walls, args)
-    marks = [mark._replace(adjustments=own) for mark, own in zip(marks, adjustments)]
+    grades, marks, files = grade_class(register, course, seed, sandbox, args)
+    marks = [
+        with_late_points(mark._replace(student=student, adjustments=own), course)
+        for mark, student, own in zip(marks, students, adjustments)
+    ]
     if book:
         files["gradebook.csv"], more = fill_gradebook(book, register, marks, course.max_score, args)
         remarks += more
         register.save(args.output)
     lab = lab_placements(course, args.jobs) if has_placements(grades) else {}
-    similarity = find_similar([one.submission for one in whole.handins], past, starter, walls)
-    texts = {mark.feedback_file: feedback(mark.grade, course, mark.adjustments) for mark in marks}
+    matches = find_matches(grades, lab)
+    own_code = [one.only(grade.files) for (_, one), grade in zip(whole.handins, grades)]
+    similar = similarity.find_similar(own_code, past, starter, sandbox)
+    texts = {mark.feedback_file: feedback_file(mark, course) for mark in marks}
     texts["grades.csv"] = grades_csv(marks)
     texts["leaderboard.html"] = leaderboard(marks, course)
-    texts["instructor.html"] = class_page(
-        marks, course, find_matches(grades, lab), remarks, similarity
-    )
-    if not similarity.problem:
-        texts["similar.csv"] = similar_csv(similarity)
-    write_results(args.output, {**files, **source_files(whole.handins)}, texts, args.quiz)
-    summarize(grades, marks, similarity, args.output)
+    texts["instructor.html"] = class_page(marks, course, matches, remarks, similar)
+    if not similar.problem:
+        texts["similar.csv"] = similarity.similar_csv(similar)
+    write_results(args.output, {**files, **similarity.source_files(own_code)}, texts, args.quiz)
+    summarize(grades, marks, similar, args.output)
     return 0

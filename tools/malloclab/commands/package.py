@@ -13,12 +13,13 @@ from __future__ import annotations
 
 import argparse
 import os
+import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
 from .. import ROOT, LabError
 from ..base import arguments
-from ..base.archives import write_tar, write_zip
+from ..base.archives import write_tar
 from ..base.files import draft_beside
 from ..base.text import note
 from ..base.writing import FOLDER, OutputKind, add_output, new_files_in
@@ -26,12 +27,9 @@ from ..course.hidden import copy_hidden
 from ..course.services import HIDDEN_FOLDER, SEED_FILE, SERVICES, autolab_line
 from ..course.settings import TOOL_FILES, Course, add_course_options, load_course, write_lab
 from ..course.variants import add_seed_options, read_seed, require_seed
+from ..running.sources import USUAL_NAMES
 
-GRADER_FILES = (
-    *TOOL_FILES,
-    *(f"tools/course/{name}" for name in ("confine.c", "find-python.sh", "grade-in-shell.sh")),
-)
-
+GRADER_FILES = (*TOOL_FILES, "tools/course/confine.c", "tools/course/find-python.sh")
 OUTPUTS = {"gradescope": OutputKind("a zip", (".zip",)), "autolab": FOLDER}
 
 
@@ -47,19 +45,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--time",
         metavar="SECONDS",
         type=arguments.count,
-        help=f"that the service allows a job (default: {seconds})",
+        help=f"the service's time limit for a job (default: {seconds})",
     )
     parser.add_argument(
         "--memory",
         metavar="SIZE",
         type=arguments.size,
-        help=f"that the service allows a job (default: {memory})",
+        help=f"the service's memory limit for a job (default: {memory})",
     )
     add_seed_options(parser)
 
 
-def write_script(name: str, folder: Path, values: Mapping[str, int]) -> None:
-    """From tools/course/, with a number in place of each @NAME@."""
+def write_script(name: str, folder: Path, values: Mapping[str, object]) -> None:
+    """From tools/course/, with a value in place of each @NAME@."""
     text = (ROOT / "tools/course" / name).read_text("utf-8")
     for key, value in values.items():
         text = text.replace(f"@{key}@", str(value))
@@ -69,6 +67,7 @@ def write_script(name: str, folder: Path, values: Mapping[str, int]) -> None:
 
 def write_grader(course: Course, seed: str | None, lab: Path) -> None:
     write_lab(course, lab, GRADER_FILES)
+    write_script("grade-in-shell.sh", lab / "tools/course", {"NAMES": " ".join(USUAL_NAMES)})
     if seed is not None:
         (lab / SEED_FILE).write_bytes(os.fsencode(seed))
     if course.hidden_traces:
@@ -93,14 +92,13 @@ def run(args: argparse.Namespace) -> int:
     service = SERVICES[args.service]
     limits = {"SECONDS": args.time or service.seconds, "BYTES": args.memory or service.memory}
 
-    with draft_beside(output.absolute()) as scratch:
+    with draft_beside(output.resolve()) as scratch:
         source = scratch / "source"
         write_grader(course, seed, source / "lab")
         if args.service == "gradescope":
             for script in ("setup.sh", "run_autograder"):
                 write_script(script, source, limits)
-            write_zip(source, scratch / "zip")
-            os.replace(scratch / "zip", output)
+            os.replace(shutil.make_archive(str(scratch / "zip"), "zip", source), output.resolve())
         else:
             with new_files_in(output) as draft:
                 write_tar(source / "lab", "lab", draft / "autograde.tar", compressed=False)

@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from itertools import count
 
+from ..advice.wording import WORDINGS
 from ..base.text import number
 from ..views.pages import Cell, Row, escape, html_table, page, paragraph, prose, section, styles
 from .findings import LEVELS, first_suspect
@@ -18,26 +19,11 @@ from .settings import Course
 from .similarity import CLOSE_PERCENT, Similarity
 
 BINS_MAX = 24
-PAIRS_SHOWN = 50
 FILES_SHOWN = 8
 WRITE_UP_ENDINGS = (".pdf", ".md", ".txt", ".docx", ".odt")
 
 # The histogram, in pixels.
 PLOT_WIDTH, BAR_HEIGHT, MARGIN = 880, 110, 24
-
-ADVICE = {
-    "unmerged_neighbours": "free neighbours are not merged",
-    "missed_fit": "the search misses a block that fits",
-    "lost_block": "free memory is never considered again",
-    "unsplit_block": "blocks are much larger than their requests",
-    "large_growth": "the heap grows by more than is used",
-    "overhead": "headers, footers and padding",
-    "moving_realloc": "realloc copies where it could grow in place",
-    "pinned_holes": "live blocks keep holes apart",
-    "blocked_realloc": "growing blocks are hemmed in, and move",
-    "long_search": "a loop takes much of the time",
-    "ordinary_work": "each call does much, apart from loops",
-}
 
 FOR_YOU_TO_JUDGE = (
     "A match is for a person to judge, and changes no score. Two honest copies of the textbook's"
@@ -109,7 +95,7 @@ def scores_section(marks: Sequence[Mark], course: Course) -> str:
 def unmarked_notice(marks: Sequence[Mark]) -> str:
     unmarked = [mark for mark in marks if mark.score is None]
     text = (
-        f"No score yet, because the machine or the site failed: {who(unmarked)}. Mend the cause in"
+        f"No score yet, because the machine or the site failed: {who(unmarked)}. Fix the cause in"
         " their rows and grade again, or set their scores with `--adjust`."
     )
     return paragraph(text, "error") if unmarked else ""
@@ -131,7 +117,7 @@ def student_cells(mark: Mark) -> dict[str, str | Cell]:
         "student": Cell(mark.student.label, mark.feedback_file),
         "score": number(mark.score, 1),
         "status": Cell(grade.status, style="good" if grade.status == "ok" else "bad"),
-        "reason": Cell(grade.reason, is_prose=True),
+        "reason": Cell(grade.reason or grade.unchecked_bug, is_prose=True),
         "late": "yes" if mark.student.late else "",
         "checker": caught if checker.get("status") == "ok" else checker.get("status", ""),
         "adjustments": "; ".join(each.text for each in mark.adjustments),
@@ -157,7 +143,7 @@ def students_section(marks: Sequence[Mark]) -> str:
     return section("Students", paragraph(caption, "caption"), *parts)
 
 
-def commonest(cases: Iterable[tuple[str, Mark]]) -> list[tuple[str, list[Mark]]]:
+def most_common(cases: Iterable[tuple[str, Mark]]) -> list[tuple[str, list[Mark]]]:
     kinds = defaultdict(list)
     for kind, mark in cases:
         kinds[kind].append(mark)
@@ -171,65 +157,77 @@ def who(marks: Sequence[Mark]) -> str:
 def suspects_table(failed: Sequence[Mark]) -> list[str]:
     """A guess would send a lecture to the wrong function, so it is counted apart."""
     suspects = [(first_suspect(mark.grade.explanation), mark) for mark in failed]
-    cases = commonest((one["function"], mark) for one, mark in suspects if one.get("function"))
+    cases = most_common((one["function"], mark) for one, mark in suspects if one.get("function"))
     rows = [["function", "students", *LEVELS, "who"]]
     for function, alike in cases:
         levels = Counter(first_suspect(mark.grade.explanation).get("level") for mark in alike)
         rows.append([function, str(len(alike)), *(str(levels[one]) for one in LEVELS), who(alike)])
-    text = "Where `mlab explain` first suspects the mistake, and how sure it is:"
+    text = "Where `mlab explain` first suspects the bug, and how sure it is:"
     return [paragraph(text), html_table(rows, left=(0, len(rows[0]) - 1))] if cases else []
 
 
 def faults_section(marks: Sequence[Mark]) -> str:
     failed = [mark for mark in marks if mark.grade.status not in ("ok", SYSTEM)]
     if not failed:
-        return section("The commonest faults", paragraph("Nobody failed."))
-    rows = [["fault", "students", "who"]] + [
+        return section("The most common bugs", paragraph("Nobody failed."))
+    rows = [["status", "students", "who"]] + [
         [status, str(len(alike)), who(alike)]
-        for status, alike in commonest((mark.grade.status, mark) for mark in failed)
+        for status, alike in most_common((mark.grade.status, mark) for mark in failed)
     ]
-    return section("The commonest faults", html_table(rows, left=(0, 2)), *suspects_table(failed))
+    return section("The most common bugs", html_table(rows, left=(0, 2)), *suspects_table(failed))
 
 
 def advice_section(marks: Sequence[Mark]) -> str:
     def kinds(mark: Mark) -> list[str]:
         return [advice["kind"] for advice in mark.grade.explanation.get("advice", [])]
 
-    cases = commonest((kind, mark) for mark in marks for kind in set(kinds(mark)))
+    cases = most_common((kind, mark) for mark in marks for kind in set(kinds(mark)))
     if not cases:
-        return section("The commonest advice", paragraph("Nobody was given advice."))
+        return section("The most common advice", paragraph("Nobody was given advice."))
     rows = [["advice", "meaning", "given to", "costliest for", "who"]]
     for kind, alike in cases:
         costliest = [mark for mark in alike if kinds(mark)[0] == kind]
-        rows.append(
-            [kind, ADVICE.get(kind, ""), str(len(alike)), str(len(costliest)), who(costliest)]
-        )
+        meaning = WORDINGS[kind].headline if kind in WORDINGS else ""
+        rows.append([kind, meaning, str(len(alike)), str(len(costliest)), who(costliest)])
     return section(
-        "The commonest advice",
+        "The most common advice",
         paragraph("What explain told the students whose allocators are valid."),
         html_table(rows, left=(0, 1, 4)),
     )
 
 
+def families_table(pairs: Sequence[tuple[Sequence[str], int]], title: str, unit: str) -> str:
+    """Each pair is some names, and how alike they are. Pairs that share a name are one family."""
+    families: list[tuple[set[str], list[int]]] = []
+    for names, amount in pairs:
+        members, amounts = set(names), [amount]
+        for family in [family for family in families if not family[0].isdisjoint(names)]:
+            families.remove(family)
+            members, amounts = members | family[0], amounts + family[1]
+        families.append((members, amounts))
+    rows: list[Row] = [["size", title, "family"]]
+    for members, amounts in sorted(families, key=lambda family: -max(family[1])):
+        span = " to ".join(map(str, sorted({min(amounts), max(amounts)})))
+        rows.append([str(len(members)), span + unit, "; ".join(sorted(members, key=str.casefold))])
+    return html_table(rows, left=(2,))
+
+
 def similarity_section(similarity: Similarity) -> str:
-    pairs = similarity.pairs
-    rows: list[Row] = [["submission", "is like", "from", "of the first", "of the second"]]
-    rows += [[*pair[:3], f"{pair[3]}%", f"{pair[4]}%"] for pair in pairs[:PAIRS_SHOWN]]
     if similarity.problem:
         parts = [paragraph(f"Nothing was compared: {similarity.problem}.", "notice")]
-    elif pairs:
+    elif similarity.pairs:
         text = (
-            f"In each pair, at least {CLOSE_PERCENT}% of one is found in the other, whatever their"
-            f" names and numbers are, and without the starter's code. {FOR_YOU_TO_JUDGE}"
+            f"Two sources are in one family if {CLOSE_PERCENT}% of one is found in the other."
+            " Names, numbers and the starter's code do not count. `similar.csv` has every"
+            f" pair. {FOR_YOU_TO_JUDGE}"
         )
-        parts = [paragraph(text), html_table(rows, left=(0, 1, 2), sort="similar")]
+        pairs = [(pair.names, pair.closeness[0]) for pair in similarity.pairs]
+        parts = [paragraph(text), families_table(pairs, "in common", "%")]
     else:
         parts = [paragraph(f"No source has {CLOSE_PERCENT}% of its code in common with another.")]
     notes = ["The folder `sources` has each submission's code, for MOSS, JPlag or Dolos."]
-    if pairs[PAIRS_SHOWN:]:
-        notes.insert(0, f"These are the closest {PAIRS_SHOWN} of the {len(pairs)} in similar.csv.")
     if similarity.too_short:
-        notes.append(f"Too little of their own to compare: {'; '.join(similarity.too_short)}.")
+        notes.append(f"Too little code of their own to compare: {'; '.join(similarity.too_short)}.")
     return section("Similar sources", *parts, paragraph(" ".join(notes), "caption"))
 
 
@@ -242,21 +240,14 @@ def matches_section(matches: Matches) -> str:
     if not matches.traces:
         parts.append(paragraph("Nothing was compared: no valid run could tell designs apart."))
         return section("Identical placements", *parts)
-
     total = len(matches.traces)
-    rows = [["traces", "these place every block identically"]] + [
-        [f"all {total}", "; ".join(members(match))]
-        for match in sorted(matches.whole, key=lambda match: len(members(match)))
-    ]
-    parts.append(html_table(rows, (1,)) if rows[1:] else paragraph("No two match on every trace."))
-    rows = [["traces", "these", "agree in part with"]] + [
-        [f"{agreed} of {total}", "; ".join(members(first)), "; ".join(members(second))]
-        for first, second, agreed in matches.partial[:PAIRS_SHOWN]
-    ]
-    if rows[1:]:
-        shown = f"{len(rows) - 1} of {len(matches.partial)}"
-        text = f"The closest pairs that match on at least half of the traces ({shown}):"
-        parts += [paragraph(text), html_table(rows, left=(1, 2))]
+    whole = [(members(match), total) for match in matches.whole]
+    partial = [(members(one) + members(other), agreed) for one, other, agreed in matches.partial]
+    none = paragraph("No two match on every trace.")
+    parts.append(families_table(whole, "traces", f" of {total}") if whole else none)
+    if partial:
+        text = "Each of these matches another member of its family on at least half of the traces:"
+        parts += [paragraph(text), families_table(partial, "traces", f" of {total}")]
     compared = f"Compared where the lab's own designs differ: {', '.join(matches.traces)}."
     return section("Identical placements", *parts, paragraph(compared, "caption"))
 
@@ -283,13 +274,13 @@ def class_page(
 
     sections = [
         styles("class.css"),
-        paragraph("This page names students and their faults, so keep it among the staff."),
+        paragraph("This page names students and their bugs, so it is for the staff only."),
         unmarked_notice(marks),
         scores_section(marks, course),
         students_section(marks),
         list_section("Before you upload", list(map(prose, remarks))),
-        about_each("Worth a look", lambda grade: grade.doubts),
-        about_each("Faults on the hidden traces", lambda grade: grade.hidden_faults),
+        about_each("Worth a look", lambda grade: grade.worth_a_look),
+        about_each("Failures on the hidden traces", lambda grade: grade.hidden_faults),
         about_each("Much worse on the secret variants", lambda grade: grade.variant_findings),
         faults_section(marks),
         advice_section(marks),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Sequence
 
 from ..base.text import number, percent, ratio, table, visible, visible_lines
@@ -10,21 +9,17 @@ from ..compare.comparison import scored_for
 from ..running.driver import Json
 from ..running.measures import SPEED_FIELD, SpeedMeasure, measure_of
 from .adjustments import Adjustment, adjusted
-from .findings import findings_text, quoted
+from .findings import findings_text, quoted, wrapped
 from .grades import SYSTEM, Grade
+from .marks import Mark
 from .settings import Course
 
 FAILURES_SHOWN = 3
-TEXT_WIDTH = 100
 
 NOT_YOUR_FAULT = (
     "The grading machine or the course site failed, so this is not a mark of 0. Please tell the"
     " course staff, who can grade it again."
 )
-
-
-def wrapped(text: str) -> str:
-    return textwrap.fill(visible(text), TEXT_WIDTH)
 
 
 def failure_text(trace: Json) -> str:
@@ -34,9 +29,8 @@ def failure_text(trace: Json) -> str:
         if error["request"]
         else ""
     )
-    advice = [f"Look at: {error['look_at']}"] if error["look_at"] else []
-    details = (f"  {line}" for line in [*error["message"].splitlines(), *advice])
-    return visible_lines("\n".join([f"{visible(trace['name'])}: {error['kind']}{where}", *details]))
+    advice = f"\nLook at: {error['look_at']}" if error["look_at"] else ""
+    return quoted(f"{trace['name']}: {error['kind']}{where}", wrapped(error["message"] + advice))
 
 
 def traces_table(traces: Sequence[Json], measure: SpeedMeasure, is_whole: bool) -> str:
@@ -148,22 +142,30 @@ def checker_text(checker: Json) -> list[str]:
 
 
 def warnings_text(grade: Grade) -> list[str]:
-    """An edge case that the course requires is the reason for the score, and no mere warning."""
+    """An edge case that the course requires is the reason for the score, not a warning."""
     if grade.status == "edge_case":
         cases = grade.report["edge_cases"]
-        return [quoted(f"{case['name']}: {case['kind']}", case["message"]) for case in cases]
+        return [
+            quoted(f"{case['name']}: {case['kind']}", wrapped(case["message"])) for case in cases
+        ]
     warnings = grade.report.get("warnings", [])
-    return [quoted("Warnings, which change no score:", "\n".join(warnings))] if warnings else []
+    return (
+        [quoted("Warnings, which do not change the score:", wrapped("\n".join(warnings)))]
+        if warnings
+        else []
+    )
 
 
 def feedback(grade: Grade, course: Course, adjustments: Sequence[Adjustment] = ()) -> str:
-    """It quotes neither the variants nor the hidden traces."""
+    """It never quotes the variants or the hidden traces."""
     parts = [
         visible(f"{course.settings['title']}: {grade.name}"),
         score_line(grade, course, adjustments),
     ]
     if grade.status != "ok":
-        parts.append(visible(f"Reason: {grade.reason}"))
+        parts.append(wrapped(visible(f"Reason: {grade.reason}")))
+    if grade.unchecked_bug:
+        parts.append(wrapped(f"Note: {grade.unchecked_bug}. This does not change the score."))
     if adjusted(grade.points, adjustments) is None:
         parts.append(wrapped(NOT_YOUR_FAULT))
     traces = grade.report.get("traces", [])
@@ -171,7 +173,7 @@ def feedback(grade: Grade, course: Course, adjustments: Sequence[Adjustment] = (
     parts += warnings_text(grade)
     parts += findings_text(grade.remarks, grade.explanation, course.settings["show_edit"])
     if grade.explanation.get("advice") and course.hidden_traces:
-        parts.append("That advice, and its points, come from the traces that you have.")
+        parts.append("That advice and its points come only from the traces that you have.")
     parts += checker_text(grade.checker)
     if traces:
         parts.append(traces_table(traces, measure_of(course.settings), "summary" in grade.report))
@@ -180,3 +182,9 @@ def feedback(grade: Grade, course: Course, adjustments: Sequence[Adjustment] = (
     if grade.log.strip():
         parts.append(f"Messages:\n{visible_lines(grade.log)}")
     return "\n\n".join(parts) + "\n"
+
+
+def feedback_file(mark: Mark, course: Course) -> str:
+    """A plain web server names no encoding, so a byte-order mark tells the browser."""
+    text = feedback(mark.grade, course, mark.adjustments)
+    return text if text.isascii() else f"\ufeff{text}"

@@ -1,12 +1,13 @@
 """What `mlab explain` found in a submission: what to ask it, and what to keep of its answer.
 
 It runs the submission's code, which may have written that answer. So only text and numbers of a
-known shape and size are kept, and none of it has a say in the score.
+known shape and size are kept, and none of it changes the score.
 """
 
 from __future__ import annotations
 
 import json
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -18,23 +19,24 @@ from .grades import Grade
 TEXT_MAX = 8000
 PHRASE_MAX = 600
 ITEMS_MAX = 8
+TEXT_WIDTH = 78  # with an indent, this fits a terminal or a window of 700 pixels
 
 # What the search for a mistake is asked to fit into, so that a class of 100 takes under 10 minutes.
 SEARCH_SECONDS = 10
 
 NO_FINDINGS = (
-    "`mlab explain` gave no findings within the grader's limits. Run it yourself:"
+    "`mlab explain` found nothing within the grader's limits. Run it yourself:"
     " tools/mlab explain mm.c"
 )
 NO_FINDINGS_IN_PUBLIC = (
-    "`mlab explain` gave no findings with your traces. Try some more: tools/mlab gen --help"
+    "`mlab explain` found nothing with your traces. Try some more: tools/mlab gen --help"
 )
 
 # How far a student should trust the first suspect, by explain's level for it.
 LEVELS = {
     "confirmed": "The first suspect is confirmed.",
     "likely": "The first suspect is likely, but not confirmed.",
-    "guess": "The first suspect is only a guess, and that line may well be sound.",
+    "guess": "The first suspect is only a guess, and that line may be correct.",
 }
 SHOW_EDIT = "To see any edit that it tried: tools/mlab explain mm.c --show-edit"
 
@@ -54,7 +56,7 @@ def traces_to_explain(traces: Sequence[Json]) -> list[Json]:
 
 def plan_for(grade: Grade, public: Sequence[Path]) -> Plan | None:
     """Only the public traces ever reach explain, whose shortest failing trace would quote one."""
-    if grade.report.get("rule_breaches"):  # the driver stopped before the first trace
+    if set(grade.report.get("rule_breach_kinds", ())) == {"static_bytes"}:  # no trace was run
         return Plan(False, list(public))
     results = grade.report.get("traces", [])
     shown = results[: len(public)]
@@ -122,18 +124,23 @@ def first_suspect(explanation: Json) -> Json:
     return dict((explanation.get("suspects") or [{}])[0])
 
 
+def wrapped(text: str) -> str:
+    fill = textwrap.TextWrapper(TEXT_WIDTH, break_on_hyphens=False, break_long_words=False).fill
+    return "\n".join(map(fill, visible_lines(text).splitlines()))
+
+
 def quoted(heading: str, text: str) -> str:
-    """The indent keeps words in which the submission had a say from passing for ours."""
+    """The indent shows which words the submission may have written."""
     lines = (f"  {line}".rstrip() for line in visible_lines(text).strip("\n").splitlines())
     return "\n".join([visible(heading), *lines])
 
 
 def findings_text(remarks: Sequence[str], explanation: Json, show_edit: bool = False) -> list[str]:
     """Paragraphs for the feedback. It never gives the edit itself, which is often the answer."""
-    paragraphs = [visible(remark) for remark in (*remarks, explanation.get("missing")) if remark]
+    paragraphs = [wrapped(remark) for remark in (*remarks, explanation.get("missing")) if remark]
     if explanation.get("text", "").strip():
         paragraphs.append(quoted("What `mlab explain` found:", explanation["text"]))
     if level := first_suspect(explanation).get("level"):
-        trust = f"{LEVELS[level]} No suspect has a say in the score."
+        trust = wrapped(f"{LEVELS[level]} Suspects do not change the score.")
         paragraphs.append(f"{trust}\n{SHOW_EDIT}" if show_edit else trust)
     return paragraphs

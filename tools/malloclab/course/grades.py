@@ -11,7 +11,7 @@ from statistics import fmean
 from ..running.driver import Json, describe_error
 from .limits import Finished
 
-# The status of a submission that the machine or the site let down. It has no score, not even 0.
+# The status of a submission for which the machine or the site failed. It has no score, not even 0.
 SYSTEM = "system"
 
 TIMED_HEAP_SLACK = 64 << 10
@@ -35,12 +35,23 @@ class Grade:
     explanation: Json = field(default_factory=dict)
     hidden_faults: list[str] = field(default_factory=list)  # for the instructor alone
     checker: Json = field(default_factory=dict)  # how the heap checker did, and its `points`
+    files: list[str] = field(default_factory=list)  # of the submission, that the build used
     # The seconds and the bytes that the runs behind the mark needed. Empty if a limit stopped one.
     needs: list[float] = field(default_factory=list)
 
     @property
     def points(self) -> float | None:
         return None if self.status == SYSTEM else self.score
+
+    @property
+    def unchecked_bug(self) -> str:
+        """The driver checks only what a program can see. Explain also looks inside the heap."""
+        has_bug = self.status == "ok" and self.explanation.get("verdict") == "broken"
+        return "it passes the traces, but `mlab explain` found a bug" if has_bug else ""
+
+    @property
+    def worth_a_look(self) -> list[str]:
+        return [text for text in (self.unchecked_bug, *self.doubts) if text]
 
     def figure(self, name: str) -> float | None:
         if self.status != "ok":
@@ -98,7 +109,7 @@ def require_settled(report: Json) -> None:
 
 
 def doubts_about(traces: Sequence[Json]) -> list[str]:
-    """An allocator could be thrifty while its space is measured, and hasty while it is timed."""
+    """An allocator could save space while that is measured, and waste it to be fast when timed."""
     return [
         f"{trace['name']}: {trace['timed_heap_size']} bytes of heap while timed, but"
         f" {trace['heap_size']} while utilization was measured"

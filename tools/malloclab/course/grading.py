@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from .. import MachineError
 from ..base.files import require_program
+from ..running.build import recorded_lines
 from ..running.cache import digest
 from ..running.driver import Json
 from ..running.measures import measure_of
@@ -65,7 +67,9 @@ class Grader:
         # All that decides a mark, and all else that decides the findings which come with it.
         self.scores_variants = self.settings["score_on_variants"]
         self.identity = digest(self.shop.identity, secrets, seed if self.scores_variants else None)
-        self.findings_identity = digest(self.settings["explain_feedback"], seed)
+        self.findings_identity = digest(
+            self.settings["explain_feedback"], self.settings.get("hints"), seed
+        )
 
         self.variants: list[Path] = []
         self.writing_variants = threading.Lock()
@@ -204,6 +208,8 @@ class Grader:
             built = self.shop.compile(work)
             grade.log = work.log_of(built)
             self.shop.require_built(built, work)
+            used = recorded_lines(work.root, "files")
+            grade.files = [os.path.relpath(path, work.source) for path in used]
             self.run_traces(work, grade)
             if self.seed is not None:
                 self.try_variants(work, grade)
@@ -212,8 +218,8 @@ class Grader:
         except GradingFailure as failure:
             self.fail(grade, failure)
         if not any(run.broke for run in work.runs):
-            used = [(run.seconds, run.memory) for run in work.runs]
-            grade.needs = [max(amounts) for amounts in zip((0, 0), *used)]
+            amounts = [(run.seconds, run.memory) for run in work.runs]
+            grade.needs = [max(column) for column in zip((0, 0), *amounts)]
 
     def renew_variants(self, work: WorkFolder, grade: Grade) -> None:
         grade.variant_score, grade.variant_findings = None, []

@@ -23,7 +23,7 @@ def tally_in(answer: Json) -> tuple[int, int] | None:
 def checker_mark(
     done: Finished, weight: float, share_of_rest: float | None, folders: Sequence[Path]
 ) -> Json:
-    """A checker that we cannot measure is excused: it gets the share that the rest of the mark has.
+    """A checker that we cannot measure gets the same share of its points as the rest of the mark.
 
     `share_of_rest` is None if the mark has no other part.
     """
@@ -52,6 +52,6 @@ def checker_doubts(checker: Json) -> list[str]:
     if checker["status"] == "unmeasured":
         return [f"mark its heap checker by hand: {checker['reason']}"]
     if checker["status"] == "ok" and checker["untried"]:
-        kinds = f"{checker['tried']} of {checker['tried'] + checker['untried']} kinds of damage"
+        kinds = f"{checker['tried']} of {checker['tried'] + checker['untried']} kinds of error"
         return [f"read its heap checker: its points come from only {kinds}"]
     return []

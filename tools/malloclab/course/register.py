@@ -17,8 +17,8 @@ from ..running.driver import Json
 from .adjustments import Adjustment
 from .downloads import PLAIN, Download, Handin
 from .grades import Grade
-from .outputs import plain_word
 from .saved import STATE_FOLDER, STATE_FORMAT, read_saved
+from .similarity import plain_word
 from .sites import Student
 from .submissions import Submission
 
@@ -129,9 +129,10 @@ def from_grades_csv(output: Path) -> Register:
         theirs.sort(key=lambda grade: f"{round(grade.score, 2):g}" != shown)
         submission = Submission(student.label, {}, "its grade was not saved", is_lost=True)
         if theirs and shown:
-            register.old_grades[student.label] = replace(theirs[0], name=student.label)
             sources = (output / "sources" / plain_word(theirs[0].name)).glob("*.*")
             submission = Submission(student.label, {one.name: one.read_bytes() for one in sources})
+            old = replace(theirs[0], name=student.label, files=list(submission.files))
+            register.old_grades[student.label] = old
         register.handins.append(Handin([student], submission))
         for verb, size, reason in ADJUSTMENT_TEXT.findall(row.get("adjustments", "")):
             points = -float(size) if verb == "took off" else float(size)

@@ -1,7 +1,7 @@
 """Runs a submission's code under limits, and as far apart from the rest as the machine allows.
 
-Bubblewrap is the sandbox. Where it does not work, two lesser walls stand in, each where it can:
-Landlock, and a change of user when we are root. tools/course/confine.c puts those two up.
+Bubblewrap is the sandbox. Where it does not work, two weaker protections are used if they can be:
+Landlock, and a change of user when we are root. tools/course/confine.c sets up those two.
 """
 
 from __future__ import annotations
@@ -68,7 +68,7 @@ def failure_of(command: Sequence[str]) -> str:
     return first_error(os.fsdecode(done.stderr)) if done.returncode != 0 else ""
 
 
-def remedy_for_bwrap() -> str:
+def how_to_get_bwrap() -> str:
     def kernel_says(name: str, value: str) -> bool:
         path = Path("/proc/sys", name)
         return os.access(path, os.R_OK) and path.read_text("ascii").strip() == value
@@ -111,7 +111,7 @@ def open_to_all(folder: Path) -> None:
         path.chmod(0o755 if path.stat().st_mode & 0o100 else 0o644)
 
 
-def lend(folder: Path, user: int, writable: bool) -> None:
+def give_access(folder: Path, user: int, writable: bool) -> None:
     """Lets that user in, and no other."""
     for path in tree(folder) if writable else [folder]:
         os.chown(path, user if writable else 0, user, follow_symlinks=False)
@@ -176,7 +176,7 @@ class Sandbox:
         """For the instructor: what protects them, and how to get more."""
         if self.bwrap:
             return "submissions run in bubblewrap, with no network and no view of each other"
-        walls = [
+        protections = [
             *(["as an unprivileged user"] if self.other_user else []),
             *(["under Landlock"] if self.landlock else []),
         ]
@@ -190,8 +190,8 @@ class Sandbox:
             exposure = "can use the network, and read or change whatever this user can"
         return (
             f"warning: bubblewrap does not work here ({self.bwrap_failure}), so there is NO"
-            f" SANDBOX; {remedy_for_bwrap()}. Meanwhile a submission runs"
-            f" {' '.join(walls) or 'under limits only'}: it {exposure}"
+            f" SANDBOX; {how_to_get_bwrap()}. Meanwhile a submission runs"
+            f" {' '.join(protections) or 'under limits only'}: it {exposure}"
         )
 
     @contextmanager
@@ -232,13 +232,12 @@ class Sandbox:
             command += ["--bind", str(writable), str(writable)]
         return [*command, "--remount-ro", "/"]
 
-    def lesser_walls(self, lab: Path, own: Path, writable: bool, temporary: Path) -> list[str]:
-        """Options for confine."""
+    def confine_options(self, lab: Path, own: Path, writable: bool, temporary: Path) -> list[str]:
         options = []
         if self.other_user:
             user = spare_id()
-            lend(own, user, writable)
-            lend(temporary, user, True)
+            give_access(own, user, writable)
+            give_access(temporary, user, True)
             options += ["-u", str(user)]
         if self.landlock:
             system = map(Path, SYSTEM_FOLDERS + MORE_FOLDERS)
@@ -271,10 +270,10 @@ class Sandbox:
             start = [str(confine_program()), f"-t{int(limits.seconds) + 5}", f"-o{theirs.fileno()}"]
             if self.bwrap:
                 readable = [confine_program(), *python_folders(), lab, own]
-                walls = self.bubblewrap(readable, own if writable else None)
-                start = [*walls, "--chdir", str(inside or own), *start]
+                sandbox = self.bubblewrap(readable, own if writable else None)
+                start = [*sandbox, "--chdir", str(inside or own), *start]
             else:
-                start += self.lesser_walls(lab, own, writable, Path(temporary))
+                start += self.confine_options(lab, own, writable, Path(temporary))
                 environment["TMPDIR"] = temporary
             with subprocess.Popen(
                 [*start, "--", *command],

@@ -133,11 +133,11 @@ def grade_within(
 ) -> Grade:
     seed_file = ROOT / SEED_FILE
     seed = os.fsdecode(seed_file.read_bytes()) if seed_file.exists() else None
-    walls = Sandbox.best_available([Path.cwd()])
-    if not walls.bwrap:
-        note(walls.description())
-    with walls.scratch() as scratch:
-        grader = Grader(course, scratch, walls, limits, seed, deadline)
+    sandbox = Sandbox.best_available([Path.cwd()])
+    if not sandbox.bwrap:
+        note(sandbox.description())
+    with sandbox.scratch() as scratch:
+        grader = Grader(course, scratch, sandbox, limits, seed, deadline)
         return grader.grade(submission)
 
 

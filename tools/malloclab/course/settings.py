@@ -15,6 +15,7 @@ from pathlib import Path
 
 from .. import ROOT, LabError
 from ..base import arguments
+from ..base.encoding import to_text
 from ..running import processes
 from ..running.build import trace_reader
 from ..running.driver import (
@@ -28,7 +29,6 @@ from ..running.driver import (
     require_readable,
     run_driver,
 )
-from ..running.sources import decoded
 
 # What builds and runs a driver around any mm.c. None of our allocators is among it.
 DRIVER_FILES = (
@@ -43,7 +43,15 @@ TOOL_FILES = ("tools/mlab", "tools/malloclab/**/*.py", "tools/native/**/*.[ch]",
 PARTS = ("correctness", "utilization", "speed", "checker")
 
 # A change to one of these cannot change what a run scores, so nobody is timed again for it.
-NOT_MARKING = ("title", "autolab_problem", "explain_feedback", "show_edit")
+NOT_MARKING = (
+    "title",
+    "autolab_problem",
+    "explain_feedback",
+    "show_edit",
+    "hints",
+    "due",
+    "late_points_per_day",
+)
 
 
 @dataclass
@@ -81,7 +89,7 @@ def sets_alignment(settings: Path) -> bool:
     """A pipe cannot be read twice, so then the alignment that the driver reported binds."""
     if not settings.is_file():
         return settings.exists()
-    return bool(re.search(r"(?im)^\s*alignment\s*=", decoded(settings.read_bytes())))
+    return bool(re.search(r"(?im)^\s*alignment\s*=", to_text(settings.read_bytes())))
 
 
 def without(hidden: Sequence[Path], traces: Sequence[Path]) -> list[Path]:

@@ -14,13 +14,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import ROOT, LabError
+from ..base.encoding import to_text
 from ..base.text import csv_text
-from ..running.sources import COMMENT_OR_LITERAL, decoded
+from ..running.tokens import TOKEN
 from .downloads import read_download
-from .includes import in_use, reached_from
 from .limits import Limits
+from .marks import distinct
 from .sandbox import Sandbox, open_to_all
-from .submissions import Submission, read_submission
+from .submissions import Submission, read_submission, with_includes
 
 PROGRAM = "sim_c"
 NOT_INSTALLED = f"{PROGRAM} is not installed (Debian: apt install similarity-tester)"
@@ -52,6 +53,14 @@ class Pair(NamedTuple):
     percent_of_other: int
 
     @property
+    def names(self) -> tuple[str, str]:
+        is_classmate = self.other_is_from == CLASS
+        return (
+            self.submission,
+            self.other if is_classmate else f"{self.other} ({self.other_is_from})",
+        )
+
+    @property
     def closeness(self) -> tuple[int, int]:
         both = self.percent_of_submission, self.percent_of_other
         return max(both), min(both)
@@ -63,26 +72,27 @@ class Similarity(NamedTuple):
     problem: str = ""  # why nothing was compared
 
 
-def as_one_text(files: Iterable[bytes]) -> str:
+def plain_token(token: re.Match[str]) -> str:
     """A statement a line, so that cutting out the starter's lines takes little else along."""
-    text = "\n".join(map(decoded, files))
-    code = COMMENT_OR_LITERAL.sub(lambda found: " " if found[0][0] == "/" else '""', text)
-    return re.sub(r"([;{}])", "\\1\n", re.sub(r"[^\n -~]", " ", code)) + "\n"
+    if token[0].startswith(("/*", "//")):
+        return " "
+    return '""' if token[0][0] in "\"'" else f"{token[0]}\n" if token[0] in ";{}" else token[0]
 
 
 def source_of(submission: Submission, origin: str) -> Source:
-    return Source(submission.name, origin, as_one_text(in_use(submission.files).values()))
+    files = submission.only(list(submission.files)).files
+    code = "\n".join(TOKEN.sub(plain_token, to_text(data)) for data in files.values())
+    return Source(submission.name, origin, re.sub(r"[^\n -~]", " ", code) + "\n")
 
 
 def lab_sources() -> list[Source]:
     """Each with its parts, as somebody would paste it into one file."""
-
-    def read(path: str) -> bytes | None:
-        is_own = os.path.isfile(ROOT / path) and path not in ("mm.h", "config.h")
-        return (ROOT / path).read_bytes() if is_own else None
-
-    paths = ["mm.c", *sorted(str(path.relative_to(ROOT)) for path in ROOT.glob("allocators/*.c"))]
-    return [Source(path, LAB, as_one_text(reached_from(path, read).values())) for path in paths]
+    parts = {str(path): path.read_bytes for path in ROOT.glob("allocators/**/*.h")}
+    sources = []
+    for path in (ROOT / "mm.c", *sorted(ROOT.glob("allocators/*.c"))):
+        files = with_includes({"mm.c": path.read_bytes()}, parts)
+        sources.append(source_of(Submission(str(path.relative_to(ROOT)), files), LAB))
+    return sources
 
 
 def past_sources(paths: Sequence[Path], output: Path) -> list[Source]:
@@ -187,3 +197,18 @@ def find_similar(
 
 def similar_csv(similarity: Similarity) -> str:
     return csv_text([Pair._fields, *similarity.pairs])
+
+
+def plain_word(name: str) -> str:
+    """MOSS splits its names at spaces, and JPlag skips hidden ones."""
+    word = re.sub(r"[^\w.@+-]+", "_", name.encode("utf-8", "replace")[:200].decode(errors="ignore"))
+    return word.strip("_").lstrip(".-") or "unnamed"
+
+
+def source_files(submissions: Sequence[Submission]) -> dict[str, bytes]:
+    """A flat folder for each submission, for other tools that look for copies."""
+    files = {}
+    for folder, one in zip(distinct(plain_word(one.name) for one in submissions), submissions):
+        names = distinct(plain_word(path.replace("../", "")) for path in one.files)
+        files.update({f"sources/{folder}/{n}": data for n, data in zip(names, one.files.values())})
+    return files

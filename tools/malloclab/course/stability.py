@@ -99,7 +99,7 @@ def movement_rows(usual: Samples, others: dict[str, Samples], weight: float) -> 
         row = [measure, spell_speed(middle)]
         row.append(movement(middle, min(values), max(values), weight).lstrip("+"))
         for condition, samples in others.items():
-            # A student is marked by one run, so under load it is the unluckiest that matters.
+            # A student is marked by one run, so under load it is the worst run that matters.
             theirs = samples[measure]
             farthest = max(theirs, key=lambda value: abs(value - middle))
             end = farthest if condition == "under load" else median(theirs)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 import posixpath
-from collections.abc import Sequence
+import re
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from .. import ROOT, LabError
+from ..base.encoding import encoding_of, to_text
 from ..running.sources import choose_allocator, find_allocators, possible_helpers
-from .includes import NEVER_THE_STUDENTS, in_use, included_by
 from .unpacking import (
     NESTING_MAX,
     Entry,
@@ -29,6 +31,11 @@ ALL_SOURCES_BYTES_MAX = 16 << 20
 NO_ALLOCATOR = "it has no mm.c"
 TOO_LARGE = f"its sources are larger than {ALL_SOURCES_BYTES_MAX >> 20} MiB in all"
 
+INCLUDED_NAME = re.compile(r'^[ \t]*#[ \t]*include[ \t]*"(?:[^"\n]*/)?([^"/\n]+)"', re.MULTILINE)
+
+# The grader has its own of these. Whether a student's mm.h is read is for the build to decide.
+NEVER_THE_STUDENTS = ("memlib.h", "memlib.c", "mdriver.c")
+
 # What a handout or a build leaves in a student's folder, besides the files that the lab has itself.
 LEFT_BY_THE_LAB = ("build", "mdriver", "course.conf")
 UNLISTED_ENDINGS = (".h", ".o", ".d", ".pyc")
@@ -42,13 +49,17 @@ class Submission(NamedTuple):
     is_lost: bool = False  # the problem is the download's or the disk's
     other_files: tuple[str, ...] = ()  # such as a write-up
 
+    def only(self, used: Sequence[str]) -> Submission:
+        """With just the student's own code, given the files that its build used."""
+        paths = [path for path in self.files if path in ("mm.c", *used)]
+        own = {path: self.files[path] for path in paths if posixpath.basename(path) != "mm.h"}
+        return self._replace(files=own)
+
 
 def source_bytes(entry: Entry) -> bytes:
-    """The compiler copes with CRLF and UTF-8's byte-order mark, but not with UTF-16."""
+    """The compiler can read CRLF and UTF-8's byte-order mark, but not with UTF-16."""
     data = entry.read(SOURCE_BYTES_MAX)
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace").encode()
-    return data
+    return data if encoding_of(data).startswith("utf-8") else to_text(data).encode()
 
 
 def c_files(files: Sequence[Entry]) -> list[Entry]:
@@ -115,7 +126,7 @@ def with_archives_opened(files: list[Entry]) -> list[Entry]:
 
 
 def holds_allocator(file: Entry) -> bool:
-    """An archive that cannot be opened may well, and must not be passed over in silence."""
+    """An archive that cannot be opened may hold one, so it must not be skipped in silence."""
     try:
         return has_allocator(with_archives_opened([file]))
     except LabError:
@@ -138,44 +149,42 @@ def find_source(files: Sequence[Entry]) -> Entry:
     return next(file for file in choices if "/".join(file.path) == chosen)
 
 
-def neighbours(source: Entry, files: Sequence[Entry]) -> dict[str, bytes]:
-    """The headers beside it, and the C files there that it may call."""
-    beside = sorted(
-        (file.named(file.name) for file in files if file.path[:-1] == source.path[:-1]),
-        key=lambda file: file.name,
-    )
-    headers = [
-        file
-        for file in beside
-        if file.name.endswith(".h") and file.name not in NEVER_THE_STUDENTS and not file.is_link
-    ]
-    require_small(headers)
-    others = {**readable(c_files(beside)), source.name: source_bytes(source)}
-    return {
-        **{file.name: source_bytes(file) for file in headers},
-        **{name: others[name] for name in possible_helpers(source.name, others)},
-    }
+def with_includes(
+    sources: Mapping[str, bytes], others: Mapping[str, Callable[[], bytes]]
+) -> dict[str, bytes]:
+    """Adds each file whose name they include, from any folder. The build chooses among those."""
+    by_name = defaultdict(list)
+    for path in sorted(others.keys() - sources.keys()):
+        by_name[posixpath.basename(path)].append(path)
+    found, pending = dict(sources), list(sources.values())
+    while pending:
+        for name in INCLUDED_NAME.findall(to_text(pending.pop())):
+            for path in by_name.pop(name, ()):
+                found[path] = others[path]()
+                pending.append(found[path])
+                if sum(map(len, found.values())) > ALL_SOURCES_BYTES_MAX:
+                    raise LabError(TOO_LARGE)
+    return found
 
 
-def path_from(source: Entry, path: str) -> str:
-    return posixpath.normpath(posixpath.join(*source.path[:-1], path))
+def by_path_from(source: Entry, files: Sequence[Entry]) -> dict[str, Entry]:
+    folder = posixpath.join("/", *source.path[:-1])
+    return {posixpath.relpath(posixpath.join("/", *file.path), folder): file for file in files}
 
 
 def sources_for(source: Entry, files: Sequence[Entry]) -> dict[str, bytes]:
-    """With whatever they include, in any folder and under any name."""
-    by_path = {"/".join(file.path): file for file in files if file.opener}
-
-    def read(path: str) -> bytes | None:
-        file = by_path.get(path_from(source, path))
-        return source_bytes(file) if file else None
-
-    sources = {**neighbours(source, files), "mm.c": source_bytes(source)}
-    room = ALL_SOURCES_BYTES_MAX
-    for path, data in included_by(dict(sources), read):
-        sources[path] = data
-        room -= len(data)
-        if room < 0:
-            raise LabError(TOO_LARGE)
+    """The allocator, the headers and possible helpers beside it, and whatever they may include."""
+    own = [file for file in files if file.opener and file.name not in NEVER_THE_STUDENTS]
+    beside = [file.named(file.name) for file in own if file.path[:-1] == source.path[:-1]]
+    headers = [file for file in beside if file.name.endswith(".h")]
+    require_small(headers)
+    code = {**readable(c_files(beside)), source.name: source_bytes(source)}
+    sources = {name: code[name] for name in possible_helpers(source.name, code)}
+    sources.update({file.name: source_bytes(file) for file in headers})
+    readers = {
+        path: partial(source_bytes, file) for path, file in by_path_from(source, own).items()
+    }
+    sources = dict(sorted(with_includes({**sources, "mm.c": code[source.name]}, readers).items()))
     # An archive can hold what no disk can.
     if clash := sources.keys() & {str(up) for path in sources for up in PurePath(path).parents}:
         raise LabError(f"{min(clash)} is both a file and a folder")
@@ -183,18 +192,18 @@ def sources_for(source: Entry, files: Sequence[Entry]) -> dict[str, bytes]:
 
 
 def is_the_labs(path: str) -> bool:
-    """A write-up may well have replaced the README."""
+    """A write-up may have replaced the README."""
     if path.partition("/")[0] in LEFT_BY_THE_LAB or path.endswith(UNLISTED_ENDINGS):
         return True
     return path != "README.md" and not path.startswith("../") and os.path.isfile(ROOT / path)
 
 
 def other_files(source: Entry, files: Sequence[Entry], built: dict[str, bytes]) -> tuple[str, ...]:
-    folder = posixpath.join("/", *source.path[:-1])
-    used = {source.name, *in_use(built)}
-    paths = (posixpath.relpath(posixpath.join("/", *file.path), folder) for file in files)
-    others = (path for path in paths if path not in used and not is_the_labs(path))
-    return tuple(sorted(path_from(source, path) for path in others))
+    return tuple(
+        "/".join(file.path)
+        for path, file in sorted(by_path_from(source, files).items())
+        if file is not source and path not in built and not is_the_labs(path)
+    )
 
 
 def submission_from(name: str, entries: Sequence[Entry]) -> Submission:

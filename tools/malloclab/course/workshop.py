@@ -31,16 +31,10 @@ TOOL_MEMORY, TOOL_PROCESSES = 1 << 30, 64
 DRIVER_PROCESSES = 3
 BWRAP_PROCESSES = 2
 LOG_BYTES_KEPT = 4000
+EMPTY = "tools/native/no_allocator.c"  # if this does not build, the machine is at fault
 
 # Several times what one submission's builds write. With less room, any of them may have failed.
 ROOM_BYTES = 32 << 20
-
-# Where this does not build, nothing does.
-SURE_TO_BUILD = b"""#include "mm.h"
-int mm_init(void) { return 0; }
-void *mm_malloc(size_t size) { return (void *)size; }
-void mm_free(void *payload) { (void)payload; }
-"""
 
 # What gcc, clang and the shell say when the machine ends or refuses a process. It may not last.
 MACHINE_TROUBLE = re.compile(
@@ -57,7 +51,7 @@ class RunLimits(NamedTuple):
 
 
 class WorkFolder(NamedTuple):
-    """One submission's folder. Its own files lie apart, so that none can pass for a product."""
+    """One submission's folder. Its own files are apart, so none is taken for a built file."""
 
     root: Path
     source: Path  # the folder of its mm.c
@@ -100,27 +94,22 @@ class GradingShop:
 
     def build_driver(self, with_tools: bool) -> None:
         """The cached objects save compiling, if make finds that they have the right flags."""
-        cached = driver_objects()
+        cached, objects = driver_objects(), self.lab / "build/driver"
         # The tools' too, once for a class. Under a deadline they must not take the score's time.
         ahead = with_tools and not self.has_deadline
         sources = sorted(self.lab.glob("tools/native/*/*.c")) if ahead else []
         more = [path.relative_to(self.lab).with_suffix(".o") for path in sources]
+        goals = [f"ALLOCATOR={EMPTY}", "driver-objects"]
         if more:
-            make(cached.parents[1], "mlab explain", [str(cached / path) for path in more])
-        objects = self.lab / "build/driver"
+            make(cached.parents[1], "mlab explain", [*goals, *(str(cached / one) for one in more)])
         copy_folder(cached, objects)
         if not more:
             shutil.rmtree(objects / "tools", ignore_errors=True)
         for path in objects.rglob("*.o"):
             path.touch()
-        targets = ["driver-objects", *(f"./build/driver/{path}" for path in more)]
-        done = self.sandbox.run(
-            ["make", "-s", f"-j{MAKE_JOBS}", *targets],
-            BUILD_LIMITS._replace(seconds=600, processes=1000),
-            self.lab,
-            self.lab,
-            writable=True,
-        )
+        command = ["make", "-s", f"-j{MAKE_JOBS}", *goals, *(f"./build/driver/{p}" for p in more)]
+        limits = BUILD_LIMITS._replace(seconds=600, processes=1000)
+        done = self.sandbox.run(command, limits, self.lab, self.lab, writable=True)
         if done.status != 0 or done.broke:
             cause = done.broke or first_error(os.fsdecode(done.stderr))
             raise MachineError(f"the driver itself does not build: {cause}")
@@ -180,10 +169,10 @@ class GradingShop:
         return self.sandbox.run(command, limits, self.lab, work.root, writable=True)
 
     def machine_trouble(self, failed: Finished) -> str:
-        """Why a build failed, if the submission is not to blame. A full disk spoils any build."""
+        """Why a build failed, if the submission is not to blame. A full disk breaks any build."""
         if found := MACHINE_TROUBLE.search(os.fsdecode(failed.stderr)):
             return found[0]
-        with self.folder_with(Submission("", {"mm.c": SURE_TO_BUILD})) as work:
+        with self.folder_with(Submission("", {"mm.c": (self.lab / EMPTY).read_bytes()})) as work:
             done = self.compile(work)
         if done.broke and self.is_out_of_time:
             return "the service's time limit came before the build was finished"
