@@ -198,7 +198,7 @@ class Workshop:
         self.command = arguments_in(traced / "command")
         self.link = arguments_in(traced / "link")
         self.original = str(traced / "allocator.o")
-        helper_count = len((traced / "helpers").read_bytes().splitlines())
+        helper_count = len((traced / "work/helpers").read_bytes().splitlines())
         self.helpers = [traced / f"work/{1 + number}.o" for number in range(helper_count)]
         self.exported = [function.name for function in symbols_in(Path(self.original), "FUNC")]
         # Where the lab stands in for init, it restores statics that an edited copy keeps elsewhere.
