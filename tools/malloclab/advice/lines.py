@@ -64,16 +64,15 @@ def last_writer(steps: Iterable[Step], words: Sequence[int]) -> Stack:
 def search_in(step: Step) -> Stack:
     """The search's loop. If it has none, the last thing that it looked at before the heap grew."""
     growth = growths(step)[:1]
-    looks = [e.stack for e in accesses(step) if not growth or e.order < growth[0].order]
+    grower = last_stack(growth)[-1:]
+    early = [event for event in accesses(step) if not growth or event.order < growth[0].order]
+    looks = [event.stack for event in early if event.stack[-1:] != grower]
     turns: Counter[Place] = Counter()
     for stack, count in Counter(looks).items():
         turns[deciding(stack)[0]] += count - 1
     if any(turns.values()):
         return (busiest(turns),)
-    grower, last = last_stack(growth), deciding(looks[-1]) if looks else ()
-    if last and grower and last[0].function != deciding(grower)[0].function:
-        return last
-    return grower[-1:]
+    return deciding(looks[-1]) if looks else grower
 
 
 def start_of_free(tracer: Tracer) -> Stack:

@@ -90,7 +90,7 @@ class RouteProgress(NamedTuple):
 
 def progress_of(tracer: Tracer, points_lost: Mapping[str, float]) -> RouteProgress | None:
     """None for a design that is not on the route, as one with no layout that we can learn."""
-    layout = learn_layout(tracer)
+    layout = learn_layout(tracer, trusted=True)
     if layout is None:
         return None
     reached = [each.name for each in MILESTONES if each.is_reached(tracer, layout)]
