@@ -17,7 +17,8 @@ warnings='-O2 -Werror -Wall -Wextra -Wshadow -Wstrict-prototypes -Wformat=2 -Wun
 code=$(find ./*.[ch] allocators driver memlib tests tools -name '*.[ch]')
 
 # A line for each file. Those in other courses' styles get the spelling that the build would find.
-sources=$(printf '%s\n' "$code" | grep '\.c$' | sed '/lab2012/s/$/ -DMM_COMPAT_VOID_CHECKER/
+sources=$(printf '%s\n' "$code" | grep '\.c$' | sed '/families/s/$/ -iquote driver\/adapter\/compat/
+    /lab2012/s/$/ -DMM_COMPAT_VOID_CHECKER/
     /colorado/s/$/ -DMM_COMPAT_SIZE=uint32_t/
     /lab2016/s/$/ -DMM_COMPAT_BOOL_INIT/; /lab2002/s/$/ -DMM_COMPAT_FEW_NAMES -DMM_COMPAT_OWN_CHECKER/')
 sources="$sources
