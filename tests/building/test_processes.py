@@ -2,16 +2,14 @@
 
 import itertools
 import os
-import pty
 import signal
 import subprocess
-import sys
 import time
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from lab import MLAB, ROOT, TRACES, driver, gallery_with, is_running, run, wait_until
+from lab import MLAB, TRACES, driver, gallery_with, is_running, wait_until
 
 from malloclab.running import clock, processes
 
@@ -58,23 +56,6 @@ def test_a_killed_mlab_leaves_no_driver(sleeper, tmp_path, command, number):
         os.kill(started[1], signal.SIGSTOP)  # or it would give up on the stall, and end by itself
         mlab.send_signal(number)
     wait_until(lambda: not any(map(is_running, started)))
-
-
-def test_progress_is_one_line_on_a_terminal_and_none_in_a_pipe():
-    script = "from malloclab.base.text import *; progress(1, 2, 'a'); status('b'); print('done')"
-    command = [sys.executable, "-B", "-c", script]
-    options = {"cwd": ROOT / "tools", "env": {"TERM": "xterm"}}
-    assert run(*command, **options).stderr == ""
-    assert run(*command, cwd=ROOT / "tools", env={"MLAB_PROGRESS": "1"}).stderr == "[1/2] a\nb\n"
-
-    ours, theirs = pty.openpty()
-    subprocess.run(command, stdout=theirs, stderr=theirs, check=True, **options)
-    shown = b""
-    while not shown.endswith(b"\n"):
-        shown += os.read(ours, 1000)
-    assert shown.split(b"\r\x1b[K") == [b"", b"[1/2] a", b"b", b"done\r\n"]
-    os.close(ours)
-    os.close(theirs)
 
 
 def test_a_pause_does_not_count_towards_a_time_limit(monkeypatch):

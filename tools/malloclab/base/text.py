@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-import atexit
 import csv
 import io
 import os
 import sys
-import threading
 import unicodedata
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
-from typing import Any, TextIO, cast
 
 UNSHOWABLE = {"Cc", "Cs", "Zl", "Zp"}
 REVERSING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
-ERASE_LINE = "\r\x1b[K"
+ERASE_LINE, NO_WRAPPING, WRAPPING = "\x1b[K", "\x1b[?7l", "\x1b[?7h"
 
 
 def visible(text: str) -> str:
@@ -45,8 +41,8 @@ def width(text: str) -> int:
     )
 
 
-def table(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> str:
-    """Lines up the rows. Columns not in `left` are right-aligned."""
+def lined_up(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> list[list[str]]:
+    """Pads each cell to its column's width. Columns not in `left` are right-aligned."""
     cells = [[visible(cell) for cell in row] for row in rows]
     widths = [max(width(cell) for cell in column) for column in zip(*cells)]
 
@@ -54,7 +50,11 @@ def table(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> str:
         padding = " " * (widths[column] - width(cell))
         return cell + padding if column in left else padding + cell
 
-    return "\n".join("  ".join(pad(*cell) for cell in enumerate(row)).rstrip() for row in cells)
+    return [[pad(*cell) for cell in enumerate(row)] for row in cells]
+
+
+def table(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> str:
+    return "\n".join("  ".join(row).rstrip() for row in lined_up(rows, left))
 
 
 def csv_cell(value: object) -> object:
@@ -97,62 +97,18 @@ def note(message: str) -> None:
     print(visible(message), file=sys.stderr, flush=True)
 
 
-class StatusLine:
-    """The terminal's last line, which is written over, and erased before anything else is."""
-
-    def __init__(self) -> None:
-        self.lock = threading.RLock()
-        self.terminal: TextIO | None = None
-        self.is_shown = False
-
-    def show(self, text: str) -> None:
-        with self.lock:
-            if self.terminal is None:
-                self.terminal = sys.stderr
-                sys.stdout = cast(TextIO, ErasingStream(sys.stdout, self))
-                sys.stderr = cast(TextIO, ErasingStream(sys.stderr, self))
-                atexit.register(self.erase)
-            # A line that wrapped could not be erased.
-            room = (os.get_terminal_size(self.terminal.fileno()).columns or 80) - 1
-            text = text[:room]
-            while width(text) > room:
-                text = text[:-1]
-            print(ERASE_LINE + text, end="", file=self.terminal, flush=True)
-            self.is_shown = True
-
-    def erase(self) -> None:
-        with self.lock, suppress(OSError):
-            if self.is_shown:
-                self.is_shown = False
-                print(ERASE_LINE, end="", file=self.terminal, flush=True)
-
-
-class ErasingStream:
-    """Stands in for sys.stdout or sys.stderr, so that a plain print never joins the status line."""
-
-    def __init__(self, stream: TextIO, line: StatusLine) -> None:
-        self.stream, self.line = stream, line
-
-    def write(self, text: str) -> int:
-        self.line.erase()
-        return self.stream.write(text)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.stream, name)
-
-
-STATUS_LINE = StatusLine()
-
-
 def status(doing: str) -> None:
     """Says how far long work has come. A pipe is told nothing, unless MLAB_PROGRESS=1 asks."""
-    if os.environ.get("MLAB_PROGRESS") == "1":
+    is_terminal = sys.stderr.isatty()
+    if os.environ.get("MLAB_PROGRESS") == "1" or (is_terminal and os.environ.get("TERM") == "dumb"):
         note(doing)
-    elif sys.stderr.isatty():
-        if os.environ.get("TERM") == "dumb":
-            note(doing)
-        else:
-            STATUS_LINE.show(visible(doing))
+    elif is_terminal:
+        sys.stderr.write(f"{ERASE_LINE}{NO_WRAPPING}{visible(doing)}{WRAPPING}\r")
+        sys.stderr.flush()
+        # This waits in each buffer, so whatever is printed next erases the status first.
+        for stream in (sys.stdout, sys.stderr):
+            if stream.isatty():
+                stream.write(ERASE_LINE)
 
 
 def progress(done: int, total: int, doing: str) -> None:

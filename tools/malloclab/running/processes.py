@@ -6,13 +6,13 @@ import atexit
 import os
 import selectors
 import subprocess
+import sys
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from ..base.text import STATUS_LINE
 from .clock import awake_time
 
 # Of more output than this, the start and the end are kept. An allocator prints to the driver's
@@ -174,6 +174,6 @@ def run(
 
 def become(command: Sequence[str]) -> None:
     """Replaces mlab by the program."""
-    STATUS_LINE.erase()
+    sys.stderr.flush()  # erases the status line
     GUARD.close()
     os.execv(command[0], list(command))
