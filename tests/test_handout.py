@@ -8,7 +8,9 @@ import pytest
 from lab import ROOT, cut_down, mlab, refusal, run
 from test_docs import blocks_of, dead_links, output_of
 
-from malloclab.course import policies
+from malloclab.advice.milestones import MILESTONES
+from malloclab.course.assignments import route
+from malloclab.course.settings import load_course, points_under
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("handout")]
 
@@ -76,37 +78,55 @@ def test_the_policies_handout_has_mm_c_and_no_other_allocator(policies_handout):
 
 @pytest.mark.full
 def test_the_key_has_the_figures_that_a_student_gets(policies_handout):
-    made = policies_handout.parent
-    key = (made / "policies-key.md").read_text().replace("\\", "")
+    key = (policies_handout.parent / "policies-key.md").read_text().replace("\\", "")
     rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in key.splitlines()]
-
-    def utilization(spec):
-        done = run("tools/mlab", "run", spec, "--", "--json", "-c", cwd=made / "policies")
-        return f"{json.loads(done.stdout)['summary']['utilization']:.1%}"
-
-    spec = "explicit:FIT=worst"
-    assert [row[1] for row in rows if row[:1] == [spec]] == [utilization(spec)]
-    # Blocks of 64, 32 and 128 bytes after 16 of prologue and epilogue; 60 bytes do not fit in 48.
-    assert ["a 3 20", "16", "120", "240", "62.1%"] in rows
-    assert ["a 4 60", "240", "180", "320", "56.2%"] in rows
-    first, best = (
-        [int(row[1]) for row in rows if row[:1] == [fit]]
-        for fit in (policies.FIRST_FIT, policies.BEST_FIT)
-    )
-    assert [one > other for one, other in zip(first, best)] == [True, False, False]
-    assert first[1] < best[1] and first[2] < best[2]
+    spec = "explicit:ORDER=fifo"
+    command = ("tools/mlab", "run", spec, "--", "--json", "-c", "-t", "experiments")
+    traces = json.loads(run(*command, cwd=policies_handout).stdout)["traces"]
+    shares = [f"{trace['utilization']:.1%}" for trace in traces]
+    assert [row[1:-1] for row in rows if row[:1] == [spec]] == [shares]
+    assert "[[" not in key and "$" not in key
 
 
-@pytest.mark.parametrize("knobs", ["ALLOCATOR=MM_IMPLICIT", "FOOTERS=MM_FOOTERS_FREE"])
-def test_the_keys_solution_is_correct_and_takes_the_high_end(traces, write, knobs):
-    solution = policies.solved((ROOT / "mm.c").read_text())
-    name, value = knobs.split("=")
-    source = write(f"#undef MM_{name}\n#define MM_{name} {value}\n{solution}", "solved.c")
-    spec = f"{source}:HIGH_MIN=128"
-    mlab("run", spec, "--", "-D", "-c", traces / "powerlaw.rep")
-    timeline = mlab("run", spec, "--", "-v0", "-c", write("a 0 200; a 1 8"), "--timeline", "-")
-    large, small = (int(row.split(",")[4]) for row in timeline.stdout.splitlines()[1:3])
-    assert small == 16 and large > 3800
+def test_each_milestone_has_its_figures(allocator):
+    expected = json.loads((allocator / "milestones.json").read_text())
+    assert list(expected) == [milestone.name for milestone in MILESTONES]
+    shown = re.findall(r"Expect:\*\* utilization (\d+%)", (allocator / "README.md").read_text())
+    assert shown == [f"{figures['utilization']:.0%}" for figures in expected.values()]
+    shares = [figures["utilization"] for figures in expected.values()]
+    assert shares[0] < shares[1] and shares[3] < shares[4] < shares[5]
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("reached", range(2, len(MILESTONES) + 1))
+def test_explain_and_the_text_agree_on_each_milestone(reached):
+    spec = route.reference_for(MILESTONES[reached - 1].name)
+    found = json.loads(mlab("explain", spec, "--json", "-f", ROOT / "traces/short-fits.rep").stdout)
+    following = [milestone.name for milestone in MILESTONES[reached:]]
+    assert found["milestone"]["next"] == next(iter(following), None)
+
+
+def test_an_explicit_list_passes_the_checkpoint(allocator):
+    course = load_course(allocator / "checkpoint.conf")
+    assert {trace.parent for trace in course.traces} == {allocator / "traces"}
+    expected = json.loads((allocator / "milestones.json").read_text())
+    ours = expected["explicit"]
+    figures = [(ours["utilization"], ours["speed"] / 2, 1), (0, ours["speed"] / 100, 1)]
+    assert [one["score"] for one in points_under(course.settings, figures)] == [100, 40]
+
+
+@pytest.mark.parametrize(
+    "assignment, setting, cause",
+    [
+        ("allocator", "heap_limit = 1M", "out_of_memory"),
+        ("policies", "max_static_bytes=128", "128"),
+    ],
+)
+def test_settings_that_the_starter_fails_are_refused(assignment, setting, cause, traces, write):
+    settings, output = write(setting, "c.conf"), traces.parent / "refused"
+    options = ("--assignment", assignment, "--settings", settings, "-t", traces / "grow.rep")
+    assert cause in refusal("handout", *options, "-o", output)
+    assert not list(traces.parent.glob("refused*"))
 
 
 @pytest.mark.parametrize("name", ["lab-key.md", "lab.tar.gz", "lab/mm.c", "lab/traces/secret.rep"])
@@ -123,7 +143,7 @@ def test_a_handout_of_the_first_release_is_replaced_and_hidden_traces_go(traces,
     write("mm.c\0traces/secret.rep", "lab/.handout")
     shutil.copy(ROOT / "traces/classic/fits.rep", tmp_path / "secret.rep")
     settings = write("hidden_traces = secret.rep\n", "c.conf")
-    mlab("handout", "--settings", settings, "-t", traces / "perl.rep", "-o", tmp_path / "lab")
+    mlab("handout", "--settings", settings, "-t", traces / "short-fits.rep", "-o", tmp_path / "lab")
     names = run("tar", "-tzf", tmp_path / "lab.tar.gz").stdout.split()
     names += map(str, tmp_path.glob("lab/**/*"))
     assert any(name.endswith("classic/split.rep") for name in names)
@@ -147,6 +167,7 @@ def test_the_instructors_text_goes_in_unchanged(traces, tmp_path, write):
     assert "absent.md" in refusal("handout", "--text", "absent.md", "-o", tmp_path / "other")
 
 
+@pytest.mark.full
 def test_a_handout_survives_git_for_windows(allocator, tmp_path, unoptimized):
     run("tar", "-xzf", f"{allocator}.tar.gz", "-C", tmp_path)
     git = ["git", "-c", "core.autocrlf=true", "-c", "user.name=a", "-c", "user.email=a@example.org"]

@@ -316,6 +316,8 @@ def test_a_plain_folder(tmp_path, capsys):
         "e/test.c": "int main(void) {}",
         "e/lab.zip": zipped({"mm.c": "e"}),
         "notes.txt": "",
+        "grades/.graded/a.json": "",
+        "grades/sources/a/mm.c": "a",
     }
     unpacked(files, tmp_path)
     (tmp_path / "f").symlink_to("b")

@@ -1,11 +1,12 @@
 """Write the students' handout: a folder that builds on its own, and DIR.tar.gz.
 
-It has the driver, the traces, the tools and an assignment's text. There are
-two assignments:
+It has the driver, the traces, the tools and an assignment's text. Its mm.c must
+pass with your settings. There are two assignments:
 
   allocator  write an allocator. mm.c is a starter, and none of the lab's is there.
+             The figures for its milestones are measured with your settings.
   policies   predict, measure and add a policy. mm.c is the lab's. The instructor's
-             key is measured, in about a minute, and written beside it as DIR-key.md.
+             key is measured, and written beside it as DIR-key.md.
 
 examples:
   mlab handout --settings course.example.conf -o malloclab-handout
@@ -25,17 +26,19 @@ from .. import ROOT, LabError
 from ..base import writing
 from ..base.archives import write_tar
 from ..base.text import note
-from ..course import policies
-from ..course.assignment import filled
+from ..course.assignments import key, route
+from ..course.assignments.runs import QUICK_TIMING, require_passing, run_under
+from ..course.assignments.texts import filled
 from ..course.settings import Course, add_course_options, copy_parts, load_course, write_lab
 
 STUDENT_COMMANDS = "checker compare explain gen record run shrink stats view".split()
-STUDENT_PAGES = "advice building checker debugging driver explain measuring traces viewing".split()
+STUDENT_PAGES = ["debugging", "driver"]
 STUDENT_FILES = (
     *("tools/mlab", "tools/gnuplot/*", "tools/pages/*", "tools/native/**/*.[ch]"),
     *(f"docs/{page}.md" for page in STUDENT_PAGES),
     *("docs/examples/*.c", ".devcontainer/*", ".gitattributes", ".gitignore"),
 )
+INSTRUCTORS_FILES = ("tools/pages/class.css", "tools/pages/quiz.css")
 # Small examples, which are not scored. The one for `buddy` needs that allocator.
 CLASSIC_TRACES = ("coalescing", "fits", "next-fit", "split")
 
@@ -67,12 +70,18 @@ def fix_links(page: Path) -> None:
     page.write_text(text, "utf-8")
 
 
-def copy_examples(course: Course, folder: Path) -> None:
+def copy_examples(course: Course, assignment: str, folder: Path) -> None:
     """A hidden trace is known by its contents, whatever its name is."""
     hidden = {trace.read_bytes(): trace for trace in course.hidden_traces}
+    needed = list(course.traces)
+    if assignment == "policies":
+        for name, place in key.TRACES.items():
+            needed.append(ROOT / f"traces/{name}.rep")
+            (folder / place).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(needed[-1], folder / place)
     examples = (f"traces/classic/{name}.rep" for name in CLASSIC_TRACES)
     copy_parts([path for path in examples if (ROOT / path).read_bytes() not in hidden], folder)
-    for trace in course.traces:
+    for trace in needed:
         if twin := hidden.get(trace.read_bytes()):
             raise LabError(f"the hidden trace {twin} is the same as {trace}, which students get")
 
@@ -120,7 +129,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def write_handout(course: Course, assignment: str, text: Path | None, folder: Path) -> None:
     allocator, more_files = ASSIGNMENTS[assignment]
     write_lab(course, folder, [*STUDENT_FILES, *python_files(STUDENT_COMMANDS), *more_files])
-    copy_examples(course, folder)
+    for name in INSTRUCTORS_FILES:
+        (folder / name).unlink(missing_ok=True)
+    if course.weight("checker"):
+        copy_parts(["docs/checker.md"], folder)
+    copy_examples(course, assignment, folder)
     shutil.copyfile(ROOT / allocator, folder / "mm.c")
     for page in sorted(folder.glob("docs/*.md")):
         fix_links(page)
@@ -128,20 +141,24 @@ def write_handout(course: Course, assignment: str, text: Path | None, folder: Pa
         (folder / "docs/rules.md").write_text(filled("rules-page", course, {}), "utf-8")
     if text:
         (folder / f"README{text.suffix or '.md'}").write_bytes(text.read_bytes())
-    else:
-        readme = filled(assignment, course, policies.FIELDS)
-        (folder / "README.md").write_text(readme, "utf-8")
+
+    starter = run_under(course, str(ROOT / allocator), course.traces, QUICK_TIMING)
+    require_passing(starter, "the handout's mm.c")
+    if not text:
+        has_route = assignment == "allocator"
+        fields = route.write_route(course, starter, folder) if has_route else key.FIELDS
+        (folder / "README.md").write_text(filled(assignment, course, fields), "utf-8")
 
 
 def run(args: argparse.Namespace) -> int:
     course, name = load_course(args.settings, args.traces), args.output.resolve().name
-    tarball, key = f"{name}.tar.gz", f"{name}-key.md"
-    beside = [tarball, key] if args.assignment == "policies" else [tarball]
+    tarball, answers = f"{name}.tar.gz", f"{name}-key.md"
+    beside = [tarball, answers] if args.assignment == "policies" else [tarball]
     require_untouched(args.output, [f"../{file}" for file in beside])
     with writing.new_files_in(args.output) as draft:
         write_handout(course, args.assignment, args.text, draft)
         write_tar(draft, name, draft.parent / tarball, compressed=True)
-        if key in beside:
-            (draft.parent / key).write_text(policies.measured_key(course, draft), "utf-8")
+        if answers in beside:
+            (draft.parent / answers).write_text(key.measured_key(course), "utf-8")
     note(f"wrote {args.output} and {' and '.join(beside)} beside it")
     return 0

@@ -47,7 +47,8 @@ class Download(NamedTuple):
 
 def top_of(name: str, entries: Iterable[Entry]) -> Top:
     items: dict[str, Item] = {}
-    for entry in sorted(entries, key=lambda entry: entry.path):
+    listed = sorted(entries, key=lambda entry: entry.path)
+    for entry in listed:
         first, *rest = entry.path
         if not is_clutter(first):
             item = items.setdefault(first, Item(Entry((first,), is_folder=True), []))
@@ -55,7 +56,9 @@ def top_of(name: str, entries: Iterable[Entry]) -> Top:
                 item.inside.append(entry.named(*rest))
             else:
                 items[first] = item._replace(entry=entry)
-    return Top(name, items)
+    # A folder with .graded in it is an earlier output of `mlab grade`.
+    outputs = {entry.path[0] for entry in listed if entry.path[1:2] == (".graded",)}
+    return Top(name, {key: item for key, item in items.items() if key not in outputs})
 
 
 @contextmanager

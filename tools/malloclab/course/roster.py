@@ -77,9 +77,9 @@ def by_name(student: Student, book: Gradebook) -> list[Person]:
 
 def people_for(student: Student, site: str, book: Gradebook) -> list[Person]:
     """The rows that are surely this student's. A name counts only where there is nothing better."""
-    if site == book.site:
+    if site == book.site and student.id:
         return by_id(student, book)
-    origin = SITES.get(site)  # a plain folder has none
+    origin = SITES.get(site) if student.id else None  # a file that was added by hand has no id
     found = by_login(student, book) if not origin or origin.ids_are_logins else []
     if not found and (not student.id or (origin and origin.has_full_names)):
         found = by_name(student, book)
@@ -200,11 +200,10 @@ def fill(
     site: str,
     marks: Sequence[Mark],
     scale: float,
-    keep: Keep | bool = Keep.OTHERS,
+    keep: Keep = Keep.OTHERS,
     earlier: Mapping[str, list[float]] | None = None,
 ) -> Filled:
     """`earlier` is the last run's record. Each cell that stays as it was gets a remark."""
-    keep = Keep.ALL if keep is True else keep
     matches = [(mark, people_for(mark.student, site, book)) for mark in marks]
     claims = Counter(person.row.line for _, people in matches for person in people)
     remarks, record, scores = unmatched(book, matches), dict(earlier or {}), {}

@@ -11,10 +11,10 @@ import re
 from collections.abc import Mapping
 from string import Template
 
-from .. import ROOT
-from ..running.measures import measure_of
-from ..views.gnuplot import byte_unit
-from .settings import Course
+from ... import ROOT
+from ...running.measures import measure_of
+from ...views.gnuplot import byte_unit
+from ..settings import Course
 
 CHOICE = re.compile(
     r"<!-- if (?P<name>\w+)(?:=(?P<value>\w+))? -->"

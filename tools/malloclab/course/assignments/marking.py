@@ -1,0 +1,152 @@
+"""Marks the policies assignment: where the new policy puts blocks, and what the traces show."""
+
+from __future__ import annotations
+
+import csv
+import random
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+from ...base.encoding import to_text
+from ...running.driver import describe_error
+from ..grades import SYSTEM, GradingFailure, report_of, require_valid
+from ..settings import Course
+from ..submissions import Submission
+from ..workshop import GradingShop, WorkFolder
+from .runs import run_under
+
+POLICY_SHARE = 0.6  # of the mark; the rest is for the traces
+REQUESTS_MAX = 12
+TRACE_BYTES_MAX, TRACES_MAX = 1 << 16, 20
+
+# Each design gets another HIGH_MIN, so that no fixed number passes.
+HIGH_MINS = {"implicit": 128, "explicit": 256, "segregated": 512}
+TAG_BYTES = {"all": 16, "free": 8}  # in an allocated block, for each value of FOOTERS
+GAP_WITH_A_BLOCK = 40  # neighbours' payloads are closer than this
+
+
+class MarkedPart(NamedTuple):
+    title: str
+    points: float
+    most: float
+    remark: str  # why points are missing
+
+
+def probe_sizes(high_min: int, tag_bytes: int) -> list[int]:
+    """Block 0 is freed to make one hole, below block 1. The others must go to its two ends."""
+    return [6000, 8, 3 * high_min, 8, high_min - 32, high_min - tag_bytes]
+
+
+def stress_trace() -> str:
+    """Small and large blocks that are freed and resized in every order."""
+    chance, live, lines = random.Random(1), [], []
+    for block in range(600):
+        lines.append(f"a {block} {int(2 ** chance.uniform(0, 12))}")
+        live.append(block)
+        if chance.random() < 0.2:
+            lines.append(f"r {chance.choice(live)} {int(2 ** chance.uniform(0, 12))}")
+        while live and chance.random() < 0.46:
+            lines.append(f"f {live.pop(chance.randrange(len(live)))}")
+    return "\n".join(lines) + "\n"
+
+
+def misplaced(offsets: Sequence[int], sizes: Sequence[int]) -> tuple[float, str]:
+    """The share of the points that these places earn, and what is wrong with them."""
+
+    def is_below(block: int, above: int) -> bool:
+        return 0 <= offsets[above] - offsets[block] - sizes[block] < GAP_WITH_A_BLOCK
+
+    if len(offsets) != len(sizes):
+        return 0, "it failed on a trace that it had passed before"
+    if not is_below(2, 1):
+        return 0, f"a request of {sizes[2]} bytes did not get the high end of a free block"
+    if offsets[3] != offsets[0] or not is_below(3, 4):
+        return 0, "a block smaller than HIGH_MIN did not get the low end of a free block"
+    if not is_below(5, 2):
+        return 0.5, "a block of exactly HIGH_MIN bytes, with its tags, did not get the high end"
+    return 1, ""
+
+
+def offsets_in(shop: GradingShop, work: WorkFolder) -> list[int]:
+    command = [f"{work.root}/mdriver", "-v0", "-c", f"{work.source}/probe.rep", "--timeline", "-"]
+    done = shop.sandbox.run(command, shop.in_time(shop.limits), shop.lab, work.root)
+    rows = csv.reader(to_text(done.stdout).splitlines())
+    return [int(row[4]) for row in rows if row[1:2] == ["a"] and "".join(row[4:5]).isdecimal()]
+
+
+def mark_design(
+    shop: GradingShop, submission: Submission, design: str, footers: str
+) -> tuple[float, str]:
+    knobs = {
+        "ALLOCATOR": f"MM_{design.upper()}",
+        "FOOTERS": f"MM_FOOTERS_{footers.upper()}",
+        "HIGH_MIN": HIGH_MINS[design],
+        "CHUNK": 0,
+        "FIT": "MM_FIT_FIRST",
+    }
+    start = "".join(f"#undef MM_{knob}\n#define MM_{knob} {one}\n" for knob, one in knobs.items())
+    sizes = probe_sizes(HIGH_MINS[design], TAG_BYTES[footers])
+    probe = [f"a {block} {size}" for block, size in enumerate(sizes)]
+    texts = {
+        "mm.c": f"{start}#line 1\n{to_text(submission.files['mm.c'])}",
+        "probe.rep": "\n".join([*probe[:2], "f 0", *probe[2:]]),
+        "stress.rep": stress_trace(),
+    }
+    files = {**submission.files, **{name: text.encode() for name, text in texts.items()}}
+    with shop.folder_with(submission._replace(files=files)) as work:
+        try:
+            shop.require_built(shop.compile(work), work)
+            traces = work.source / "probe.rep", work.source / "stress.rep"
+            done = shop.run_driver(work, "-c", "-D", "--brief", *traces)
+            require_valid(report_of(done), done)
+        except GradingFailure as failure:
+            if failure.status == SYSTEM:
+                raise
+            return 0, failure.reason
+        return misplaced(offsets_in(shop, work), sizes)
+
+
+def winner_on(course: Course, name: str, data: bytes) -> tuple[str, str]:
+    """The fit that needs the smaller heap in the lab's own mm.c, and a sentence that says so."""
+    heaps = {}
+    with tempfile.TemporaryDirectory() as folder:
+        trace = Path(folder, "trace.rep")
+        trace.write_bytes(data[:TRACE_BYTES_MAX])
+        for fit in ("first", "best"):
+            spec = f"implicit:FIT={fit}:CHUNK=0"
+            result = run_under(course, spec, [trace], "-c", "--heap-limit=256M")["traces"][0]
+            if result["error"] and result["error"]["kind"] == SYSTEM:
+                raise GradingFailure(SYSTEM, "the machine could not run one of the traces")
+            if result["error"]:
+                return "", describe_error({**result, "name": name})
+            if result["ops"] > REQUESTS_MAX or len(data) > TRACE_BYTES_MAX:
+                return "", f"{name} has more than {REQUESTS_MAX} requests"
+            heaps[fit] = result["heap_size"]
+    said = f"{name} needs {heaps['first']} bytes with first fit and {heaps['best']} with best fit"
+    return "" if heaps["first"] == heaps["best"] else min(heaps, key=heaps.__getitem__), said
+
+
+def mark_policies(
+    shop: GradingShop, course: Course, submission: Submission, traces: Mapping[str, bytes]
+) -> Iterator[MarkedPart]:
+    """`traces` are all that were handed in. Their names do not matter, and ours earn nothing."""
+    designs = list(product(HIGH_MINS, TAG_BYTES))
+    most = course.max_score * POLICY_SHARE / len(designs)
+    for design, footers in designs:
+        share, remark = mark_design(shop, submission, design, footers)
+        title = f"{design}:FOOTERS={footers}:HIGH_MIN={HIGH_MINS[design]}"
+        yield MarkedPart(title, share * most, most, remark)
+
+    ours = {tuple(to_text(path.read_bytes()).split()) for path in course.traces}
+    own = [name for name, data in traces.items() if tuple(to_text(data).split()) not in ours]
+    shortest = sorted(own, key=lambda name: len(traces[name]))[:TRACES_MAX]
+    outcomes = [winner_on(course, name, traces[name]) for name in shortest]
+    most = course.max_score * (1 - POLICY_SHARE) / 2
+    for fit in ("best", "first"):
+        is_shown = any(winner == fit for winner, _ in outcomes)
+        seen = "; ".join(said for _, said in outcomes[:3]) or "no trace of your own was handed in"
+        title = f"a trace on which {fit} fit wins"
+        yield MarkedPart(title, most if is_shown else 0, most, "" if is_shown else seen)

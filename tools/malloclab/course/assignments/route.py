@@ -1,0 +1,85 @@
+"""The allocator assignment's route: what to expect at each milestone, and the checkpoint."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+from ... import ROOT
+from ...advice.milestones import EXPECTED, MILESTONES
+from ...running.driver import Json
+from ...running.measures import SPEED_FIELD, measure_of
+from ..settings import Course, settings_text
+from .runs import QUICK_TIMING, as_file, run_under, why_invalid, with_design
+
+# The first milestone is the starter. For each of the others: a design in mm.c, and its knobs.
+DESIGNS = {
+    "coalescing": ("implicit", ""),
+    "explicit": ("explicit", ""),
+    "size_classes": ("segregated", ":FOOTERS=all"),
+    "overhead": ("segregated", ""),
+    "realloc": ("segregated", ""),
+}
+
+CHECKPOINT = "explicit"
+CHECKPOINT_WEIGHTS = {"correctness": 40, "utilization": 30, "speed": 30, "checker": 0}
+# No points and all points, against our own figure. Any plain explicit list should get them all.
+CHECKPOINT_UTILIZATION, CHECKPOINT_SLOWNESS = (0.7, 0.9), (30, 4)
+
+
+def reference_for(milestone: str) -> str:
+    """A SPEC. Before the last milestone, realloc always moves the block."""
+    design, knobs = DESIGNS[milestone]
+    source = with_design((ROOT / "mm.c").read_text("utf-8"), design)
+    if milestone != "realloc":
+        moving = (ROOT / "tools/course/assignments/moving_realloc.c").read_text("utf-8")
+        source = source.replace("void *mm_realloc(", "void *unused_realloc(") + moving
+    return f"{as_file(source, '.c')}{knobs}"
+
+
+def measure_milestones(course: Course, starter: Json) -> dict[str, Json]:
+    """One that fails on the course's traces is left out. Students can keep lists in the heap."""
+    lenient = replace(course, settings={**course.settings, "max_static_bytes": None})
+    reports = {MILESTONES[0].name: starter}
+    for name in DESIGNS:
+        reports[name] = run_under(lenient, reference_for(name), course.traces, QUICK_TIMING)
+    fields = {"utilization": "utilization", "speed": SPEED_FIELD, "score": "score"}
+    return {
+        name: {figure: report["summary"][field] for figure, field in fields.items()}
+        for name, report in reports.items()
+        if not why_invalid(report) and None not in map(report["summary"].get, fields.values())
+    }
+
+
+def checkpoint_settings(course: Course, reached: Json) -> Json:
+    changes: Json = {f"{part}_weight": weight for part, weight in CHECKPOINT_WEIGHTS.items()}
+    is_cost = measure_of(course.settings).lower_is_better
+    for end, share, times in zip(("zero", "full"), CHECKPOINT_UTILIZATION, CHECKPOINT_SLOWNESS):
+        speed = reached["speed"] * times if is_cost else reached["speed"] / times
+        changes[f"utilization_{end}"] = f"{100 * share * reached['utilization']:.0f}%"
+        changes[f"speed_{end}"] = float(f"{speed:.2g}")
+    title = f"{course.settings['title']}: checkpoint"
+    return {**course.settings, **changes, "title": title, "speed_scale": "log", "traces": "traces"}
+
+
+def write_route(course: Course, starter: Json, folder: Path) -> dict[str, object]:
+    """Writes the figures for `mlab explain`, and the checkpoint. Returns the text's fields."""
+    expected, measure = measure_milestones(course, starter), measure_of(course.settings)
+    if len(expected) == len(MILESTONES):
+        (folder / EXPECTED.name).write_text(json.dumps(expected, indent=1), "utf-8")
+    fields: dict[str, object] = {"has_checkpoint": CHECKPOINT in expected}
+    if CHECKPOINT in expected:
+        settings = checkpoint_settings(course, expected[CHECKPOINT])
+        (folder / "checkpoint.conf").write_text(settings_text(settings), "utf-8")
+        fields["checkpoint_utilization"] = settings["utilization_full"]
+        fields["checkpoint_speed"] = f"{settings['speed_full']:g}"
+    for number, (name, title, *_) in enumerate(MILESTONES, 1):
+        fields[f"{name}_title"] = f"Milestone {number}: {title[0].lower()}{title[1:]}"
+        fields[f"{name}_expected"] = "no figures, as ours could not be measured on these traces"
+        if figures := expected.get(name):
+            fields[f"{name}_expected"] = (
+                f"utilization {figures['utilization']:.0%}, speed {measure.text(figures['speed'])}"
+                f" ({measure.label}), and {figures['score']:.0f} points"
+            )
+    return fields

@@ -1,0 +1,58 @@
+"""Runs the lab's own allocators as a student's handout would."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from ... import LabError
+from ...base.files import write_file
+from ...base.text import status
+from ...running.build import build
+from ...running.cache import cache_folder, digest
+from ...running.driver import Json, describe_error, run_driver
+from ...running.spec import single
+from ..settings import Course, as_option
+
+QUICK_TIMING = "--budget=0.05"  # seconds for each trace
+
+
+def as_file(text: str, ending: str) -> Path:
+    """The same text gets the same path, so its build is kept."""
+    path = cache_folder() / f"assignment-{digest(text)}{ending}"
+    if not path.exists():
+        write_file(path, text)
+    return path
+
+
+def as_trace(requests: str) -> Path:
+    return as_file(requests.replace("; ", "\n") + "\n", ".rep")
+
+
+def with_design(source: str, design: str) -> str:
+    """Of the designs in mm.c, the build takes the last whose knobs are listed."""
+    return re.sub(rf"(?m)^ \* Knobs of (?!{design}:).*", " *", source)
+
+
+def run_under(course: Course, spec: str, traces: Sequence[Path], *options: str | Path) -> Json:
+    status(f"running {Path(spec).name} with the course's settings")
+    built = single(spec)
+    if course.settings["alignment"] == 8:
+        built = built.with_knob("ALIGNMENT", "8")
+    with as_option(course.settings) as settings:
+        return run_driver(build(built), [settings, "--brief", *map(str, options)], traces)
+
+
+def why_invalid(report: Json) -> str:
+    """Empty if it is valid."""
+    errors = [describe_error(trace) for trace in report["traces"] if trace["error"]]
+    cases = [f"the edge case {case['name']}" for case in report["edge_cases"]]
+    causes = [*report["rule_breaches"], *errors, *cases, "the driver says that it is not valid"]
+    return "" if report["summary"]["valid"] and not report["rule_breaches"] else str(causes[0])
+
+
+def require_passing(report: Json, what: str) -> Json:
+    if cause := why_invalid(report):
+        raise LabError(f"{what} fails with these settings, so students could not use it: {cause}")
+    return report
