@@ -1,5 +1,5 @@
 /*
- * The sound form of buggy.c, with a heap checker that tests too little. Try it with:
+ * The correct form of buggy.c, with a heap checker that tests too little. Try it with:
  *
  *   tools/mlab checker docs/examples/half_checked.c
  */

@@ -1,4 +1,4 @@
-# What `mlab checker` adds to a copy of the tracer, to spoil a heap and call the allocator's checker.
+# What `mlab checker` adds to a copy of the tracer, to damage a heap and call the allocator's checker.
 
 EXAMINER := $(DRIVER_BUILD)/tools/native/checker/examiner.o
 

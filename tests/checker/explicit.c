@@ -1,5 +1,5 @@
 /*
- * A sound explicit list, for the tests of mlab checker and mlab quiz. The tests add a checker to it.
+ * A correct explicit list, for the tests of mlab checker and mlab quiz. They add a checker to it.
  *
  *   | size/used | prev | next | ...        | size/used |     LIFO, first fit, 8-byte words
  */

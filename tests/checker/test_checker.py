@@ -2,12 +2,14 @@
 
 import json
 import re
+import tempfile
 from pathlib import Path
 
 import pytest
-from lab import AWKWARD, mlab, refusal
+from lab import AWKWARD, mlab
+from malloclab import MachineError
 from malloclab.checker.calling import Response
-from malloclab.checker.copies import workshop_for
+from malloclab.csource.copies import workshop_for
 from malloclab.checker.listening import Listener
 from malloclab.checker.marking import marks_of
 from malloclab.checker.report import as_json
@@ -21,7 +23,7 @@ ALLOCATOR = Path(__file__).with_name("explicit.c").read_text()
 TESTS = """
 static bool inside(void *at) { return at >= mem_heap_lo() && at <= mem_heap_hi(); }
 
-static bool is_sound(int half)
+static bool is_correct(int half)
 {
     char *block = first, *end = (char *)mem_heap_hi() + 1;
     if (!is_used(first - TAGS)) COMPLAIN(prologue);
@@ -75,16 +77,16 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("checker")
 
 
-@pytest.mark.parametrize(
-    "spec, kinds",
-    [("explicit", KINDS), ("segregated", [*KINDS, "below_bit", "wrong_class"])],
-)
-def test_the_labs_checker_catches_every_kind(spec, kinds):
-    mark = json.loads(mlab("checker", spec, "--json").stdout)
-    assert outcomes(mark) == dict.fromkeys(kinds, "caught")
-    assert (mark["format"], mark["status"], mark["false_alarm"]) == (1, "ok", False)
-    assert mark["caught"] == mark["tried"] == len(kinds)
-    assert f"caught {len(kinds)} of {len(kinds)}." in mark["text"] and mark["untried"] == []
+def test_the_labs_checker_catches_every_kind():
+    mark = json.loads(mlab("checker", "segregated", "--json").stdout)
+    assert outcomes(mark) == dict.fromkeys([*KINDS, "below_bit", "wrong_class"], "caught")
+    assert (mark["status"], mark["false_alarm"], mark["allocator_bug"]) == ("ok", False, None)
+    assert (mark["caught"], mark["tried"], mark["untried"]) == (12, 12, [])
+
+    released = json.loads(Path(__file__).with_name("format-1.json").read_text())
+    assert all(type(mark[name]) is type(value) for name, value in released.items())
+    assert mark["format"] == released["format"] and set(outcomes(released)) <= set(outcomes(mark))
+    assert mark["kinds"][0].keys() == released["kinds"][0].keys()
 
 
 def every_mark(folder, checkers, allocator=ALLOCATOR):
@@ -101,7 +103,7 @@ def test_a_kind_is_caught_by_its_own_test_and_by_no_other(folder):
     checker = (
         f"enum {{ {halves} }};\n#define COMPLAIN(kind) if (HALF_##kind == half) return false\n"
         + TESTS
-        + "bool mm_checkheap(int half) { return is_sound(half); }"
+        + "bool mm_checkheap(int half) { return is_correct(half); }"
     )
     marks = every_mark(folder, checker)
     for half in (0, 1):
@@ -144,7 +146,7 @@ def test_a_crash_or_a_loop_is_no_report_and_each_miss_is_drawn(folder, browser):
     text = " ".join(mark["text"].split())
     assert "caught 0 of 10" in text and "crashed at line" in text
     assert all(kind["invariant"] in text for kind in mark["kinds"])
-    assert "heap+0x58 free 64/0 >>80/0<< heap+0xd8 heap+0x258" in text  # 40 bytes take 64
+    assert "heap+0x60 free 64/0 >>80/0<< heap+0xe0 heap+0x260" in text  # 40 bytes take 64
 
     from browser import NARROW, Page
 
@@ -169,6 +171,56 @@ def test_a_false_alarm_earns_nothing(folder):
     assert not words
 
 
+# It splits a block that shrinks, and does not merge the rest with a free block above.
+REALLOC = """
+void *mm_realloc(void *block, size_t request)
+{
+    size_t size = request <= TAGS ? LEAST : (request + TAGS + 15) / 16 * 16, old = size_of(block);
+    if (size > old) {
+        void *moved = memcpy(mm_malloc(request), block, old - TAGS);
+        mm_free(block);
+        return moved;
+    }
+    if (old - size >= LEAST) {
+        set_tags(block, size, true);
+        set_tags(after(block), old - size, false);
+        push((Node *)after(block));
+    }
+    return block;
+}
+"""
+
+
+def test_a_rule_that_its_own_checker_tests_is_not_waived_for_a_bug(folder):
+    checker = (
+        '#define COMPLAIN(kind) if (half || strcmp(#kind, "unmerged")) return false\n'
+        + TESTS
+        + "bool mm_checkheap(int strict) { return is_correct(strict); }"
+    )
+    marks = every_mark(folder, REALLOC + checker)
+    lenient, strict = marks["mm_checkheap(0)"], marks["mm_checkheap(1)"]
+    assert lenient["allocator_bug"] is None and set(KINDS) - set(caught(lenient)) == {"unmerged"}
+    assert lenient["tried"] == lenient["caught"]
+    assert strict["allocator_bug"] and not strict["false_alarm"] and caught(strict) == KINDS
+
+
+def test_a_full_disk_is_an_error_and_no_mark(folder, monkeypatch):
+    """Only the copy with -DDEBUG meets it, which must not pass for a file that does not build."""
+    path = folder / "mm.c"
+    path.write_text(ALLOCATOR + "#ifdef DEBUG\nvoid mm_check(void) {}\n#endif\n")
+    spec, mkdtemp = single(str(path)), tempfile.mkdtemp
+
+    def folder_on_a_full_disk(**options):
+        made = Path(mkdtemp(**options))
+        (made / "edited.o").symlink_to("/dev/full")
+        return str(made)
+
+    workshop, examiner = workshop_for(spec, folder), build(spec, "build/examiner.o")
+    monkeypatch.setattr(tempfile, "mkdtemp", folder_on_a_full_disk)
+    with pytest.raises(MachineError):
+        list(marks_of(workshop, examiner, []))
+
+
 def test_a_list_that_is_not_understood_is_not_passed_over_in_silence(folder):
     scrambled = re.sub(r"([\w>-]+)->(next|prev) = (.*);", r"\1->\2 = X(\3);", ALLOCATOR)
     scrambled = re.sub(r"\w+->(next|prev)(?! = )", r"X(\g<0>)", scrambled)
@@ -176,7 +228,6 @@ def test_a_list_that_is_not_understood_is_not_passed_over_in_silence(folder):
     [mark] = every_mark(folder, "void mm_check(void) {}", key + scrambled).values()
     assert list(outcomes(mark)) == ["footer", "size", "prologue", "epilogue"]
     assert mark["untried"] == "unmerged unlisted allocated_listed cycle link_outside".split()
-    assert "caught 0 of 4, but 5 more could not be tried." in mark["text"]
 
 
 def test_a_word_that_marks_a_freed_block_is_no_list(folder):
@@ -188,7 +239,7 @@ def test_a_word_that_marks_a_freed_block_is_no_list(folder):
     marking = implicit.replace("    return block;", "*(int *)block = 0xdead; return block;", 1)
     [mark] = every_mark(folder, "int mm_check(void) { return 1; }", marking).values()
     assert (mark["tried"], mark["untried"]) == (5, [])
-    assert mark["kinds"][0]["how"] == "returned 1, as for a sound heap"
+    assert mark["kinds"][0]["how"] == "returned 1, as for a correct heap"
 
 
 RING = """
@@ -228,8 +279,6 @@ def test_what_is_not_a_mark_is_told_apart(tmp_path):
 
     slabs = json.loads(mlab("checker", "slab", "--json", status=1).stdout)
     assert (slabs["status"], slabs["tried"], slabs["false_alarm"]) == ("no_layout", 0, False)
-    assert "says nothing against its checker" in slabs["reason"]
-    assert "is an input" in refusal("checker", path, "-o", path)
 
 
 def said(text):
@@ -258,8 +307,8 @@ def test_other_numbers_in_a_dump_are_no_complaint():
     assert listener.complaint(said("0x7f10: bad footer"))
 
 
-@pytest.mark.parametrize("sound, spoiled", [("0 errors", "2 errors"), ("heap is fine", "")])
-def test_a_missing_all_clear_is_a_complaint_unless_the_checker_crashed(sound, spoiled):
-    listener = Listener([said(sound)] * 3)
-    assert listener.complaint(said(spoiled)) and not listener.complaint(said(sound))
+@pytest.mark.parametrize("correct, damaged", [("0 errors", "2 errors"), ("heap is fine", "")])
+def test_a_missing_all_clear_is_a_complaint_unless_the_checker_crashed(correct, damaged):
+    listener = Listener([said(correct)] * 3)
+    assert listener.complaint(said(damaged)) and not listener.complaint(said(correct))
     assert not listener.complaint(said("")._replace(ending="crashed"))

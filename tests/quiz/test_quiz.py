@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 from lab import AWKWARD, FAMILIES, ROOT, driver, fault, mlab, offsets, refusal, result
 from malloclab.quiz.placing import next_malloc
-from malloclab.quiz.subject import Subject
+from malloclab.quiz.subject import QuizSubject
 
 SOURCE = (ROOT / "tests/checker/explicit.c").read_text()
 TITLES = ["The next malloc", "A free", "A header", "Utilization", "Two traces", "A changed line"]
@@ -131,21 +131,21 @@ def test_the_free_changes_just_those_words(sheets):
     old, new = sheets.words(before), sheets.words([*before, f"f {freed}"])
     rows = [re.findall(r"<td[^>]*>(.*?)</td>", row) for row in section.split("<tr>")[2:]]
     assert sorted(row[0] for row in rows) == sorted(at for at in new if new[at] != old[at])
-    assert {"header", "footer", "head"} <= {row[1] for row in rows}
+    assert {"header", "footer", "list head"} <= {row[1] for row in rows}
     for at, role, _, after in rows:
-        if role.endswith(("header", "footer")):
-            assert new[at] == str(sum(numbers(after)))
-        elif not role.startswith("old"):
-            assert new[at] == ("0" if after == "end" else f"@{numbers(after)[0] + 8}")
+        value = after.split()[0]
+        assert new[at] == (
+            f"@{value}" if value.isdigit() else str(int(value.replace("NULL", "0"), 0))
+        )
+        if role in ("header", "footer"):
+            assert after.endswith(f"({int(new[at]) & ~7}/{int(new[at]) & 1})")
 
 
 def test_the_header_says_that(sheets):
     section = sheets.answers["A header"]
     word = int(re.search(r"0x[0-9a-f]{16}", section)[0], 16)
     state = "allocated" if word & 1 else "free"
-    assert (
-        answer_of(section) == f"Its block has {word & ~7} bytes, overhead included; it is {state}."
-    )
+    assert answer_of(section) == f"Size {word & ~7}, {state}."
 
 
 def test_the_utilization_is_that(sheets):
@@ -203,7 +203,9 @@ def test_without_a_layout_the_other_questions_are_asked(tmp_path):
 
 
 def test_offsets_in_mappings_count_from_their_first_page(tmp_path):
-    subject = Subject(driver(FAMILIES / "utah.c"), SimpleNamespace(scratch=tmp_path), None, None)
+    subject = QuizSubject(
+        driver(FAMILIES / "utah.c"), SimpleNamespace(scratch=tmp_path), None, None
+    )
     question = next_malloc(subject, random.Random(1))
     [before] = traces_in("".join(question.asking))
     [size] = numbers(re.search(r"next call is (\S+)", plain("".join(question.asking)))[1])

@@ -5,6 +5,7 @@ tools/native/checker/examiner.c is the other side.
 
 from __future__ import annotations
 
+import os
 import re
 import struct
 from collections.abc import Iterator, Sequence
@@ -12,13 +13,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
+from ..csource.copies import source_of, traced_copy, with_more
 from ..csource.harness import Workshop, run
-from ..csource.tokens import c_string, scan
+from ..heap.layout import Store
 from ..heap.probes import Trace
 from ..heap.symbols import Place
 from ..heap.tracer import Tracer, Watch
-from .copies import source_of, traced_copy, with_more
-from ..heap.layout import Store
+from ..running.tokens import scan
 
 # The two that assignments ask for, and those of MIT and Stanford.
 NAMES = ("mm_checkheap", "mm_check", "my_check", "validate_heap")
@@ -27,10 +28,12 @@ NAMES = ("mm_checkheap", "mm_check", "my_check", "validate_heap")
 OTHER_NAMES = ("checkheap", "check_heap")
 
 FORMS = ("void", "bool", "number")  # as in call.h
+NOT_CALLED = -2  # as in examiner.c
+ANSWER = struct.Struct("=2q")
 ENDINGS = {"aborted": "aborted", "exited": "exited", "timeout": "endless"}
 
 
-class Call(NamedTuple):
+class CheckerCall(NamedTuple):
     """One way to call a checker."""
 
     name: str
@@ -61,7 +64,9 @@ def returns_a_value(text: str) -> bool:
     return False
 
 
-def calls_in(code: str, names: Sequence[str], is_elsewhere: Sequence[str] = ()) -> Iterator[Call]:
+def calls_in(
+    code: str, names: Sequence[str], is_elsewhere: Sequence[str] = ()
+) -> Iterator[CheckerCall]:
     """`code` is preprocessed. Those named in `is_elsewhere` are defined in a helper file.
 
     A parameter may be a line's number or `verbose`, on which some checks depend: 0 and 1 are tried.
@@ -76,23 +81,23 @@ def calls_in(code: str, names: Sequence[str], is_elsewhere: Sequence[str] = ()) 
             count = 0 if found[1].strip() in ("", "void") else 1 + found[1].count(",")
             mixed = [(0, 1), (1, 0)] if count == 2 else []
             for arguments in dict.fromkeys([(0,) * count, (1,) * count, *mixed]):
-                yield Call(name, arguments, returns)
+                yield CheckerCall(name, arguments, returns)
 
 
 def preprocessed(workshop: Workshop) -> str:
     return run([*workshop.command, "-E", "-P", workshop.chosen / "source.c"]).stdout
 
 
-def checkers_of(workshop: Workshop, code: str) -> list[Call]:
+def checkers_of(workshop: Workshop, code: str) -> list[CheckerCall]:
     helpers = b"".join(path.read_bytes() for path in workshop.helpers)
     elsewhere = [name for name in NAMES if f"{name}\0".encode() in helpers]
     return list(calls_in(code, NAMES, elsewhere)) or list(calls_in(code, OTHER_NAMES))
 
 
 def build_examiner(
-    workshop: Workshop, calls: Sequence[Call], examiner: Path, folder: Path
+    workshop: Workshop, calls: Sequence[CheckerCall], examiner: Path, folder: Path, channel: int
 ) -> Path | None:
-    """`examiner` is the object of examiner.c."""
+    """`examiner` is the object of examiner.c, and `channel` the file that it talks through."""
     cases = "".join(
         f"if (mlab_which == {number}) return MLAB_ANSWER({call});\n"
         for number, call in enumerate(calls)
@@ -100,38 +105,37 @@ def build_examiner(
     source = source_of(workshop) + (
         '\n#line 1 "tools/native/checker/call.h"\n#include <tools/native/checker/call.h>\n'
         f"MlabAnswer mlab_call_checker(int mlab_which) {{\n{cases}return (MlabAnswer){{0}};\n}}\n"
-        f"const char *mlab_folder(void) {{ return {c_string(str(folder))}; }}\n"
+        f"int mlab_channel(void) {{ return {channel}; }}\n"
     )
     linked = ["-Wl,--wrap=allocator", str(examiner)]
-    exported = ["mlab_call_checker", "mlab_folder"]
+    exported = ["mlab_call_checker", "mlab_channel"]
     return traced_copy(with_more(workshop, (), linked, exported), source, folder)
 
 
-class Examiner:
+class Examiner(NamedTuple):
     """Calls one checker, each time in a new process that has just served some requests."""
 
-    def __init__(self, tracer: Tracer, number: int, call: Call) -> None:
-        self.tracer, self.number, self.call = tracer, number, call
-        self.order, self.said, self.answer = map(
-            tracer.program.with_name, ("order", "said", "answer")
-        )
+    tracer: Tracer
+    channel: int  # a file in memory, so that a full disk cannot lose a checker's complaint
+    number: int
+    call: CheckerCall
 
     def ask(self, requests: Trace, stores: Sequence[Store], work: int) -> Response:
         """`work` is how many loads, stores and branches make a loop endless."""
-        for path in (self.said, self.answer):
-            path.unlink(missing_ok=True)
-        words = [self.number, *(number for store in stores for number in store)]
-        self.order.write_bytes(struct.pack(f"={len(words)}Q", *words))
+        order = b"".join(struct.pack("=3Q", *store) for store in stores)
+        os.ftruncate(self.channel, 0)
+        os.pwrite(self.channel, ANSWER.pack(NOT_CALLED, self.number) + order, 0)
         self.tracer.request_work = work
         recording = self.tracer.record(requests, Watch.NOTHING, {len(requests) - 1: Watch.CHECKER})
-        if not self.said.exists():
-            raise LabError("the allocator does not behave alike from run to run; try mlab explain")
-        said = self.said.read_text("utf-8", "replace")
+        answer = os.pread(self.channel, os.fstat(self.channel).st_size, 0)
+        form, value = ANSWER.unpack_from(answer.ljust(ANSWER.size, b"\xff"))
+        if form == NOT_CALLED:
+            raise LabError("the allocator does not do the same on every run; try mlab explain")
+        said = answer[ANSWER.size :].decode("utf-8", "replace")
         accesses = recording.steps[-1].accesses
-        if self.answer.exists() and self.answer.stat().st_size == struct.calcsize("=2q"):
-            form, value = struct.unpack("=2q", self.answer.read_bytes())
-            is_known = self.call.returns and 0 <= form < len(FORMS)
-            return Response("returned", FORMS[form * is_known], value, said, None, accesses)
+        if form in range(len(FORMS)):
+            kind = FORMS[form] if self.call.returns else "void"
+            return Response("returned", kind, value, said, None, accesses)
         stack = recording.failure.stack if recording.failure else ()
         ending = ENDINGS.get(recording.log.end, "crashed")
         return Response(ending, "void", 0, said, stack[0] if stack else None, accesses)

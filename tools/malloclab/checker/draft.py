@@ -1,46 +1,36 @@
-"""A copy of a sound heap that is being spoiled, with the stores that would do the same for real.
+"""A copy of a correct heap that is being damaged, with the stores that would do that for real.
 
-The edits keep true whatever they can, so that only the one invariant breaks. A checker then gets
-no credit for a kind of damage that it stumbles on by way of another.
+The edits keep true whatever they can, so that only the one rule breaks. A checker then gets no
+credit for a kind of damage that it finds only by way of another.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from ..heap.state import Payload
-from ..heap.layout import Block, Flag, Link, LinkCode, Store
+from ..heap.layout import NEIGHBOURS, Block, Flag, Link, Store
 from ..heap.recording import Event, Kind
-from .sound_layout import longest_chain
-from .survey import Sound, Survey
-
-CHAIN_LEAST = 3  # blocks: a first, a middle and a last
+from ..heap.state import Payload
+from .survey import Design, ExampleHeap
 
 
-class Unfit(Exception):
+class DoesNotApply(Exception):
     """This layout, or this heap, has no place for that damage."""
 
 
-def word_for(code: LinkCode, target: int, holder: int) -> int:
-    steps, rest = divmod(target - code.base - holder * code.relative, code.unit)
-    if rest:
-        raise Unfit
-    word: int = steps % (1 << 8 * code.width)
-    return word
-
-
 class Draft:
-    def __init__(self, survey: Survey, sound: Sound) -> None:
-        self.survey, self.layout = survey, survey.layout
-        self.requests, self.sound, self.heap = sound.requests, sound.heap, sound.heap.copy()
+    def __init__(self, design: Design, example: ExampleHeap) -> None:
+        self.design, self.layout, self.requests = design, design.layout, example.requests
+        self.original, self.heap = example.heap, example.heap.copy()
         self.blocks = self.layout.blocks(self.heap)
         self.stores: list[Store] = []
         self.wrong: list[int] = []  # the addresses of the words to point at
         self.name = self.heap.machine.name
 
-    def store(self, address: int, size: int, value: int) -> None:
-        self.stores.append(Store(address, size, value))
-        self.heap.apply(Event(Kind.STORE, (), address, size, 0, value, b"", 0, 0))
+    def store(self, *stores: Store) -> None:
+        for address, size, value in stores:
+            self.heap.apply(Event(Kind.STORE, (), address, size, 0, value, b"", 0, 0))
+        self.stores += stores
 
     # ---- Finding a place ----
 
@@ -48,38 +38,43 @@ class Draft:
         """Neighbours whose states spell the pattern, in `a` for allocated and `f` for free."""
         for first in range(len(self.blocks)):
             row = self.blocks[first : first + len(pattern)]
-            touch = all(low.payload + low.size == high.payload for low, high in zip(row, row[1:]))
-            if touch and "".join("af"[block.free] for block in row) == pattern:
+            touch = all(low.end == high.start for low, high in zip(row, row[1:]))
+            if touch and "".join("f" if block.free else "a" for block in row) == pattern:
                 yield row
 
     def row(self, pattern: str) -> list[Block]:
         for row in self.rows(pattern):
             return row
-        raise Unfit
+        raise DoesNotApply
 
     def link_of(self, block: Block, names: Sequence[str]) -> Link:
         for link in self.layout.links_of(self.heap, block):
             if link.name in names:
                 return link
-        raise Unfit
+        raise DoesNotApply
 
-    def chain(self) -> list[Block]:
-        path = longest_chain(self.layout, self.heap, self.blocks)
-        if len(path) < CHAIN_LEAST:
-            raise Unfit
-        return path
+    def chain(self) -> tuple[Block, Block, Block, Link]:
+        """The last three blocks on the longest way from a head, and the link to the last."""
+        free = {block.payload: block for block in self.blocks if block.free}
+        ways: dict[int, list[Link]] = {}  # to each block
+        for head in (link for link in self.layout.root_links(self.heap) if link.name == "head"):
+            for link in self.layout.follow(self.heap, head, free):
+                if link.target in free and link.target not in ways:
+                    ways[link.target] = [*ways.get(link.holder, []), link]
+        way: list[Link] = max(ways.values(), key=len, default=[])
+        if len(way) < 3:
+            raise DoesNotApply
+        return free[way[-3].target], free[way[-2].target], free[way[-1].target], way[-1]
 
-    # ---- Tags ----
+    # ---- Changing it ----
 
     def header_of(self, payload: int) -> int:
         return payload + self.layout.header.offset
 
     def set_flag(self, payload: int, flag: Flag | None, truth: bool) -> None:
         if flag is None:
-            raise Unfit
-        if flag.read(self.heap, payload) != truth:
-            word = flag.field.read(self.heap, payload) ^ 1 << flag.bit
-            self.store(payload + flag.field.offset, flag.field.width, word)
+            raise DoesNotApply
+        self.store(flag.store(self.heap, payload, truth))
 
     def set_size(self, address: int, size: int) -> None:
         """In the header or the footer at that address."""
@@ -87,45 +82,52 @@ class Draft:
         word = self.heap.read(address, width)
         word += (size - code.of_block(word)) // code.unit << code.shift
         if word < 0 or code.of_block(word) != size:
-            raise Unfit
-        self.store(address, width, word)
+            raise DoesNotApply
+        self.store(Store(address, width, word))
 
-    def copy_to_footer(self, block: Block) -> None:
-        if (footer := self.layout.footer_of(block)) is not None:
-            header = self.layout.header.read(self.heap, block.payload)
-            self.store(footer, self.layout.header.width, header & self.survey.footer_bits)
+    def wipe_header(self, payload: int) -> None:
+        self.store(Store(self.header_of(payload), self.layout.header.width, 0))
 
-    def write_block(self, like: Block, new: Block) -> None:
-        """With the header and the links that `like` had, as far as they suit it."""
+    def aim(self, link: Link, target: int) -> None:
+        store = link.leading_to(target)
+        if link.code.target(store.value, link.holder) != target:
+            raise DoesNotApply
+        self.store(store)
+
+    def copy_word(self, source: int, address: int, size: int) -> None:
+        self.store(Store(address, size, self.original.read(source, size)))
+
+    def write_block(self, old: Block, new: Block) -> None:
+        """With the header and the links that `old` had, as far as they suit it."""
         for offset in range(self.layout.start, 0, 4):
-            self.store(new.payload + offset, 4, self.sound.read(like.payload + offset, 4))
+            self.copy_word(old.payload + offset, new.payload + offset, 4)
         self.set_size(self.header_of(new.payload), new.size)
-        if new.free != like.free:
+        if new.free != old.free:
             self.set_flag(new.payload, self.layout.used, not new.free)
-        self.copy_to_footer(new)
-        for link in self.layout.links_of(self.sound, like) if new.payload != like.payload else ():
-            moved = link._replace(address=link.address - like.payload + new.payload)
-            self.store(moved.address, link.size, self.sound.read(link.address, link.size))
+        self.store(*self.layout.footer_store(self.heap, new))
+        shift = new.payload - old.payload
+        for link in self.layout.links_of(self.original, old) if shift else ():
+            self.copy_word(link.address, link.address + shift, link.size)
             if link.target:
-                self.aim(moved._replace(holder=new.payload), link.target)
+                moved = link._replace(address=link.address + shift, holder=new.payload)
+                self.aim(moved, link.target)
 
-    def tell_the_blocks_above(self) -> None:
-        """Makes true every header's bits for the block below, the epilogue's too."""
-        layout, by_payload = self.layout, {block.payload: block for block in self.blocks}
-        ends = [end - (layout.tail or 0) for _, end in self.heap.regions() if layout.epilogue]
-        for block in self.blocks:
-            above, before = block.payload + block.size, len(self.stores)
-            if layout.below_used and (above in by_payload or above in ends):
-                self.set_flag(above, layout.below_used, not block.free)
-                if layout.below_least:
-                    self.set_flag(above, layout.below_least, block.size == layout.least)
-            if len(self.stores) > before and above in by_payload:
-                self.copy_to_footer(by_payload[above])
+    def update_the_block_above(self, block: Block) -> None:
+        """Its bits about this block. It may be the epilogue."""
+        layout, at = self.layout, block.payload + block.size
+        above = [other for other in self.blocks if other.payload == at]
+        for flag, truth in (
+            (layout.below_used, not block.free),
+            (layout.below_least, block.size == layout.least),
+        ):
+            if flag and (above or layout.epilogue) and flag.read(self.heap, at) != truth:
+                self.set_flag(at, flag, truth)
+                self.store(*(s for other in above for s in layout.footer_store(self.heap, other)))
 
     def replace(self, *changes: tuple[Block, Block]) -> None:
         """Each pair is a block, and what it becomes: it may move, or change its size or state."""
         if any(new.size < self.layout.least for _, new in changes):
-            raise Unfit
+            raise DoesNotApply
         moves = {old.payload: new.payload for old, new in changes if old.payload != new.payload}
         self.blocks = sorted(dict(changes).get(block, block) for block in self.blocks)
         for old, new in changes:
@@ -133,36 +135,23 @@ class Draft:
         for link in self.layout.links(self.heap, self.blocks):
             if link.target in moves:
                 self.aim(link, moves[link.target])
-        self.tell_the_blocks_above()
-        self.move_payloads(changes)
+        for each in self.blocks:
+            self.update_the_block_above(each)
 
-    def move_payloads(self, changes: Sequence[tuple[Block, Block]]) -> None:
-        """Only in our own record, for the rules and the drawings: a checker cannot know them."""
-        live = self.heap.live
-        ids = {payload.address: block for block, payload in self.sound.live.items()}
+        # The payloads move only in our own record, for the rules and the drawings.
+        ids = {payload.address: block for block, payload in self.original.live.items()}
         for old, new in changes:
-            block = ids.get(old.payload, 1 + max(self.sound.live))
-            room = (self.layout.footer_of(new) or new.start + new.size) - new.payload
-            asked = live.pop(block, Payload(0, room)).size
+            block, room = ids.get(old.payload, 1 + max(ids.values())), self.layout.room_in(new)
+            asked = self.heap.live.pop(block, Payload(0, room)).size
             if not new.free:
-                live[block] = Payload(new.payload, min(asked, room))
-
-    # ---- Links ----
-
-    def aim(self, link: Link, target: int) -> None:
-        codes = {link.holder + field.offset: field.code for field in self.layout.link_fields}
-        codes.update((root.address, root.code) for root in self.layout.roots)
-        self.store(link.address, link.size, word_for(codes[link.address], target, link.holder))
+                self.heap.live[block] = Payload(new.payload, min(asked, room))
 
     def unlink(self, block: Block) -> None:
         """Gives it the links of a block that is alone on a list."""
-        ends = [x for x in self.layout.links(self.sound) if x.holder and not x.target]
-        for link in list(self.layout.links_of(self.heap, block)):
-            end = next((other for other in ends if other.name == link.name), None)
-            if link.name in ("above", "below"):
-                continue
-            if end:
-                self.store(link.address, link.size, self.sound.read(end.address, end.size))
+        ends = {x.name: x for x in self.layout.links(self.original) if x.holder and not x.target}
+        for link in [x for x in self.layout.links_of(self.heap, block) if x.name not in NEIGHBOURS]:
+            if link.name in ends:
+                self.copy_word(ends[link.name].address, link.address, link.size)
             else:
                 self.aim(link, block.payload)
 

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from ..heap.rules import state
-from ..heap.layout import Block
-from .draft import Draft, Unfit, shifted
-from .sound_layout import ONWARD
-from .survey import Survey, broken_rules, lists_in
+from ..heap.layout import BACKWARD, Block
+from ..heap.rules import rules_broken, state
+from .draft import DoesNotApply, Draft, shifted
+from .survey import Design, lists_in
 
 # Sizes change by this much, which every layout can store.
 STEP = 16
@@ -25,22 +24,22 @@ class Damage(NamedTuple):
     title: str
     invariant: str
     ways: Sequence[Callable[[Draft], str]]
-    rules: Sequence[str] = ()  # of heap/rules.py: a spoiled heap breaks some, and no others
+    rules: Sequence[str] = ()  # of heap/rules.py: a damaged heap breaks some, and no others
 
 
-class Spoiled(NamedTuple):
+class DamagedHeap(NamedTuple):
     draft: Draft
     what: str
 
 
 def at(draft: Draft, block: Block) -> str:
-    return f"block at {draft.name(block.start)}"
+    return f"block at {draft.name(block.payload)}"
 
 
 def footer_of(draft: Draft, block: Block) -> int:
     footer = draft.layout.footer_of(block)
     if footer is None:
-        raise Unfit
+        raise DoesNotApply
     draft.wrong.append(footer)
     return footer
 
@@ -57,7 +56,7 @@ def footer_size(draft: Draft, pattern: str) -> str:
 def footer_flag(draft: Draft) -> str:
     block, layout = draft.row("aaa")[1], draft.layout
     if not layout.used or layout.used.field != layout.header:
-        raise Unfit
+        raise DoesNotApply
     draft.set_flag(footer_of(draft, block) - layout.header.offset, layout.used, False)
     return f"The {at(draft, block)} is allocated, but its footer says that it is free."
 
@@ -65,7 +64,7 @@ def footer_flag(draft: Draft) -> str:
 def below_bit(draft: Draft, pattern: str) -> str:
     below, block = draft.row(pattern)[:2]
     draft.set_flag(block.payload, draft.layout.below_used, below.free)
-    draft.copy_to_footer(block)
+    draft.store(*draft.layout.footer_store(draft.heap, block))
     draft.wrong.append(draft.header_of(block.payload))
     return (
         f"The {at(draft, block)} says that the block below it is {state(not below.free)}, but "
@@ -77,7 +76,7 @@ def gap(draft: Draft) -> str:
     block = draft.row("aaa")[1]
     smaller = shifted(block, grown=-STEP)
     draft.replace((block, smaller))
-    draft.store(draft.header_of(block.payload + smaller.size), draft.layout.header.width, 0)
+    draft.wipe_header(block.payload + smaller.size)
     draft.wrong.append(draft.header_of(block.payload))
     return (
         f"The {at(draft, block)} says that it has {smaller.size} bytes, and not {block.size}. "
@@ -86,10 +85,10 @@ def gap(draft: Draft) -> str:
 
 
 def misaligned(draft: Draft) -> str:
-    """The old header is wiped, so code that masks the odd bit off sees a broken tiling."""
+    """The old header is wiped, so code that masks the odd bit off finds a gap."""
     _, low, high = draft.row("aaa")
     half = draft.heap.machine.alignment // 2
-    draft.store(draft.header_of(high.payload), draft.layout.header.width, 0)
+    draft.wipe_header(high.payload)
     draft.replace((low, shifted(low, grown=half)), (high, shifted(high, half, -half)))
     draft.wrong += [draft.header_of(low.payload), draft.header_of(high.payload + half)]
     return (
@@ -100,8 +99,8 @@ def misaligned(draft: Draft) -> str:
 
 def unmerged(draft: Draft) -> str:
     """A hole trades places with the block above it. Its size and its place on its list stay."""
-    if draft.survey.has_lists and not draft.layout.root_names:  # its unknown links would break
-        raise Unfit
+    if draft.design.has_lists and not draft.design.knows_lists:  # its links would break
+        raise DoesNotApply
     _, hole, between, other, _ = draft.row("afafa")
     moved = shifted(hole, between.size)
     draft.replace((between, shifted(between, -hole.size)), (hole, moved))
@@ -129,42 +128,32 @@ def misdirect(draft: Draft, block: Block, names: Sequence[str], target: int) -> 
     link = draft.link_of(block, names)
     draft.aim(link, target)
     draft.wrong.append(link.address)
-    start = draft.name(target + draft.layout.start)
-    return f"The `{link.name}` link of the {at(draft, block)} leads to {start}"
+    return f"The `{link.name}` link of the {at(draft, block)} leads to {draft.name(target)}"
 
 
 def back_link(draft: Draft) -> str:
-    *_, first, middle, last = draft.chain()
-    leads = misdirect(draft, last, ("prev", "parent"), first.payload)
-    return f"{leads}, but it is the {at(draft, middle)} that leads to this one."
-
-
-def way_on(draft: Draft, middle: Block, last: Block) -> list[str]:
-    """The link that led there. In a list that hangs from a tree, `left` may be read by nothing."""
-    links = draft.layout.links_of(draft.heap, middle)
-    return [link.name for link in links if link.name in ONWARD and link.target == last.payload]
+    first, middle, last, _ = draft.chain()
+    leads = misdirect(draft, last, BACKWARD, first.payload)
+    return f"{leads}, but the block before it on the list is at {draft.name(middle.payload)}."
 
 
 def cycle(draft: Draft) -> str:
-    *_, middle, last = draft.chain()
-    leads = misdirect(draft, last, way_on(draft, middle, last), middle.payload)
-    return f"{leads}, which comes before it."
+    """By the kind of link that led here. In a list that hangs from a tree, `left` is not read."""
+    _, middle, last, link = draft.chain()
+    return f"{misdirect(draft, last, [link.name], middle.payload)}, which comes before it."
 
 
 def link_outside(draft: Draft) -> str:
-    *_, middle, last = draft.chain()
+    _, _, last, link = draft.chain()
     end = draft.heap.regions()[-1][1]
     target = last.payload + BEYOND * (2 + (end - last.payload) // BEYOND)
-    leads = misdirect(draft, last, way_on(draft, middle, last), target)
-    return f"{leads}, but the heap ends at {draft.name(end)}."
+    return f"{misdirect(draft, last, [link.name], target)}, but the heap ends at {draft.name(end)}."
 
 
 def wrong_class(draft: Draft, is_growing: bool) -> str:
     """A hole takes a size that is only ever seen on other lists than one of its own size."""
-    layout, spans = draft.layout, draft.survey.spans
-    if not layout.root_names or "unlisted" in layout.unreliable:
-        raise Unfit
-    groups = lists_in(layout, draft.heap, draft.blocks)
+    layout, spans = draft.layout, draft.design.spans
+    groups = lists_in(layout, draft.heap)
     holes = [row[1] for row in draft.rows("afa")]
     for _, hole, above in draft.rows("afa"):
         for other in (b for group in groups if hole not in group for b in group if b in holes):
@@ -180,38 +169,23 @@ def wrong_class(draft: Draft, is_growing: bool) -> str:
                     f"The free {at(draft, hole)} has {other.size} bytes, but it is on the list "
                     f"for blocks of {hole.size}."
                 )
-    raise Unfit
+    raise DoesNotApply
 
 
 def prologue(draft: Draft) -> str:
-    """Its tags never change, and say allocated. One is next to the first block, or leads to it.
-
-    A word like that one is its other tag, which a size of 0 would not lead to.
-    """
     layout, start = draft.layout, draft.heap.regions()[0][0]
-    first, prefix = layout.first + layout.start, draft.survey.prefix or {}
-    if not layout.used or layout.used.field != layout.header:
-        raise Unfit
-
-    def is_tag(offset: int, size: int) -> bool:
-        is_footer = offset + layout.header.width == first and size <= first
-        return is_footer or offset - layout.header.offset + size == layout.first
-
-    tags = {word for at, word in prefix.items() if is_tag(at, layout.size.of_block(word))}
-    for offset, word in prefix.items():
-        payload = start + offset - layout.header.offset
-        if word in tags and layout.used.read(draft.heap, payload):
-            draft.set_flag(payload, layout.used, False)
-            draft.wrong.append(start + offset)
-    if not draft.wrong:
-        raise Unfit
-    return f"The prologue at {draft.name(min(draft.wrong))} says that it is free."
+    if not layout.prologue:
+        raise DoesNotApply
+    for offset in layout.prologue:
+        draft.set_flag(start + offset - layout.header.offset, layout.used, False)
+        draft.wrong.append(start + offset)
+    return f"The prologue at {draft.name(draft.wrong[0])} says that it is free."
 
 
 def epilogue(draft: Draft) -> str:
     if not draft.layout.epilogue:
-        raise Unfit
-    payload = draft.heap.regions()[0][1] - (draft.layout.tail or 0)
+        raise DoesNotApply
+    payload = draft.layout.last_payload(draft.heap.regions()[0][1])
     draft.set_flag(payload, draft.layout.used, False)
     draft.wrong.append(draft.header_of(payload))
     return f"The epilogue at {draft.name(draft.wrong[0])} says that it is free."
@@ -220,21 +194,21 @@ def epilogue(draft: Draft) -> str:
 DAMAGES = (
     Damage(
         "footer",
-        "a footer that differs",
-        "A block's footer says what its header says.",
+        "a footer that differs from its header",
+        "A block's footer has the same size and state as its header.",
         [partial(footer_size, pattern="afa"), partial(footer_size, pattern="aaa"), footer_flag],
         ["footer"],
     ),
     Damage(
         "below_bit",
         "a wrong bit for the block below",
-        "A header's bit for the block below it tells the truth.",
+        "A header's bit for the block below it is correct.",
         [partial(below_bit, pattern="aaa"), partial(below_bit, pattern="fa")],
         ["below_used"],
     ),
     Damage(
         "size",
-        "a size that breaks the tiling or the alignment",
+        "a size that leaves a gap or breaks the alignment",
         "The blocks lie end to end as far as the heap's end, and every payload is aligned.",
         [gap, misaligned],
         ["size", "alignment"],
@@ -242,7 +216,7 @@ DAMAGES = (
     Damage(
         "unmerged",
         "two free neighbours",
-        "No two free blocks are neighbours, since this allocator always merges them.",
+        "No two free blocks are neighbours, because free merges them.",
         [unmerged],
         ["unmerged"],
     ),
@@ -263,7 +237,7 @@ DAMAGES = (
     Damage(
         "back_link",
         "a wrong back link",
-        "A block's back link names the block that leads to it.",
+        "A block's back link leads to the block before it on its list.",
         [back_link],
         ["way_back"],
     ),
@@ -303,27 +277,32 @@ DAMAGES = (
 )
 
 
-def kinds_expected(survey: Survey) -> set[str]:
-    """Those that this design has, whether or not a heap can be spoiled in that way."""
-    layout, kinds = survey.layout, {"size"}
-    if survey.has_lists:
-        kinds |= {"unlisted", "allocated_listed", "cycle", "link_outside"}
-    if survey.has_lists and "unmerged" not in layout.unreliable:
-        kinds.add("unmerged")
-    if any(link.name in ("prev", "parent") for link in layout.link_fields):
+LIST_KINDS = {"unlisted", "allocated_listed", "cycle", "link_outside"}
+
+
+def kinds_expected(design: Design, waived: Collection[str]) -> set[str]:
+    """Those that this design has, whether or not we can damage a heap in that way."""
+    kinds = {"size"}
+    if design.has_lists:
+        kinds |= LIST_KINDS if "unmerged" in waived else {*LIST_KINDS, "unmerged"}
+    if design.knows_lists and any(link.name in BACKWARD for link in design.layout.link_fields):
         kinds.add("back_link")
     return kinds
 
 
-def spoiled_heaps(survey: Survey, damage: Damage) -> Iterator[Spoiled]:
-    """Each way on each staged heap, where the learned rules agree that just this is broken."""
-    for sound in survey.stages:
+def damaged_heaps(design: Design, damage: Damage, waived: set[str]) -> Iterator[DamagedHeap]:
+    """Each way on each staged heap, where our own rules agree that just this is broken."""
+    if damage.name in LIST_KINDS and not design.knows_lists:
+        return
+    if damage.name == "wrong_class" and (not design.knows_lists or "unlisted" in waived):
+        return
+    for example in (stage for stage in design.stages if stage.broken <= waived):
         for way in damage.ways:
-            draft = Draft(survey, sound)
+            draft = Draft(design, example)
             try:
                 what = way(draft)
-            except Unfit:
+            except DoesNotApply:
                 continue
-            broken = broken_rules(survey.layout, draft.heap)
+            broken = rules_broken(design.layout, draft.heap) - waived
             if broken <= {*damage.rules} and bool(broken) == bool(damage.rules):
-                yield Spoiled(draft, what)
+                yield DamagedHeap(draft, what)

@@ -1,4 +1,4 @@
-"""Tells a checker's complaint from its chatter, by what it does on sound heaps."""
+"""Tells a checker's complaint from its ordinary output, by what it does on correct heaps."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ NUMBERS = re.compile(r"\(nil\)|\b(?:0x)?(?!bad\b)[0-9a-f]+\b")
 WORD = re.compile(r"[^\W\d_]{2,}")
 
 # For a checker that prints about every heap, only such words show a false alarm. That costs the
-# whole mark, so a line that may be a heading, a question or an all-clear does not count.
+# whole mark, so a line that may be a heading, a question or good news does not count.
 ALARMING = re.compile(
     r"\b(error|bad|invalid|corrupt\w*|inconsistent|wrong|mismatch|does not match|not aligned)\b"
 )
@@ -45,14 +45,16 @@ def ending_of(response: Response) -> str:
 class Listener:
     """Knows one checker's habits. Its answers are phrases that go on from `It`, or else empty."""
 
-    def __init__(self, on_sound_heaps: Sequence[Response]) -> None:
+    def __init__(self, on_correct_heaps: Sequence[Response]) -> None:
         # Courses differ on whether an int is 0 or not 0 when all is well.
-        numbers = Counter(sign(r.value) for r in on_sound_heaps if r.form == "number")
+        numbers = Counter(sign(r.value) for r in on_correct_heaps if r.form == "number")
         self.usual = numbers.most_common(1)[0][0] if numbers else 1
-        self.is_quiet = 2 * sum(not r.said.strip() for r in on_sound_heaps) > len(on_sound_heaps)
-        self.chatter = {word for r in on_sound_heaps for word in words_in(r.said)}
-        outputs = {r.said for r in on_sound_heaps}
-        self.all_clear = outputs.pop() if len(outputs) == 1 else None
+        self.is_quiet = 2 * sum(not r.said.strip() for r in on_correct_heaps) > len(
+            on_correct_heaps
+        )
+        self.ordinary = {word for r in on_correct_heaps for word in words_in(r.said)}
+        outputs = {r.said for r in on_correct_heaps}
+        self.constant_output = outputs.pop() if len(outputs) == 1 else None
 
     def verdict(self, response: Response) -> str:
         """What it does, apart from printing, to reject a heap."""
@@ -65,22 +67,22 @@ class Listener:
         return [line.strip() for line in response.said.splitlines() if line.strip()]
 
     def complaint(self, response: Response) -> str:
-        """How it rejects a spoiled heap. A crash or an endless loop alone is no complaint."""
-        news = [x for x in self.lines(response) if self.is_quiet or words_in(x) - self.chatter]
+        """How it rejects a damaged heap. A crash or an endless loop alone is no complaint."""
+        news = [x for x in self.lines(response) if self.is_quiet or words_in(x) - self.ordinary]
         if how := self.verdict(response) or ("printed a complaint" if news else ""):
             return how
         # Such as `1 errors` for `0 errors`, or silence for `ok`.
-        if response.ending == "returned" and self.all_clear not in (None, response.said):
-            return "did not print what it prints for every sound heap"
+        if response.ending == "returned" and self.constant_output not in (None, response.said):
+            return "did not print what it prints for every correct heap"
         return ""
 
     def acceptance(self, response: Response) -> str:
         """Its author may have meant that very number as a rejection."""
         is_number = response.form == "number"
-        return f"{returned(response)}, as for a sound heap" if is_number else "accepted the heap"
+        return f"{returned(response)}, as for a correct heap" if is_number else "accepted the heap"
 
     def alarming_line(self, response: Response) -> str:
-        """Of those that it prints about a sound heap."""
+        """Of those that it prints about a correct heap."""
         for line in self.lines(response):
             if self.is_quiet or (
                 ALARMING.search(line.lower()) and not CALMING.search(line.lower())

@@ -1,7 +1,8 @@
-"""The whole examination, from an allocator's SPEC to its checker's mark."""
+"""The whole test of a heap checker, from an allocator's SPEC to the mark."""
 
 from __future__ import annotations
 
+import os
 import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,17 +10,19 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
+from ..csource.copies import with_more, workshop_for
 from ..csource.harness import Workshop
 from ..heap.layout import Layout
+from ..heap.learning import learn_layout
+from ..heap.lessons import failure_in_lessons
 from ..heap.tracer import Tracer
-from ..running.build import build, build_or_explain, cache_folder
+from ..running.build import build, build_or_explain
+from ..running.cache import cache_folder
 from ..running.spec import Spec
-from .calling import Call, Examiner, Response, build_examiner, checkers_of, preprocessed
-from .copies import with_more, workshop_for
-from .kinds import DAMAGES, Damage, Spoiled, kinds_expected, spoiled_heaps
+from .calling import CheckerCall, Examiner, Response, build_examiner, checkers_of, preprocessed
+from .kinds import DAMAGES, Damage, DamagedHeap, damaged_heaps, kinds_expected
 from .listening import Listener, ending_of
-from .sound_layout import Failed, sound_layout
-from .survey import Sound, Survey
+from .survey import Design, ExampleHeap
 
 # Loads, stores and branches after which a loop is endless. It is counted, and not timed, so that
 # the mark does not depend on the machine. A checker may end a cycle by counting to a large number,
@@ -29,145 +32,159 @@ BRIEF_WORK, BRIEF_FACTOR, PATIENT_WORK = 50_000, 20, 20_000_000
 # mm.h's declaration of the checker was chosen without -DDEBUG, and may clash with one under it.
 UNDECLARED = ("-UMM_COMPAT_VOID_CHECKER", "-DMM_COMPAT_OWN_CHECKER")
 
+NO_CHECKER = "It has no heap checker. Write a function named `mm_checkheap` or `mm_check`."
+NO_DEBUG_BUILD = "The file does not build with -DDEBUG, so the checker under it was not tried."
+DEBUG_FAILS = (
+    "With -DDEBUG the allocator fails on a short trace, perhaps because its checker rejects a "
+    "correct heap."
+)
+NO_LAYOUT = (
+    "Its checker was not tested, because mlab could not work out its layout. That needs blocks "
+    "that lie end to end, each with its size in a header. This is no sign of a bug in the checker."
+)
 
-class Finding(NamedTuple):
+
+class KindResult(NamedTuple):
     damage: Damage
     outcome: str  # caught, missed, crashed or endless; untried after a false alarm
     how: str = ""  # what the checker did: a phrase that goes on from `It`
-    spoiled: Spoiled | None = None  # the heap that it did not reject
+    missed: DamagedHeap | None = None  # the heap that it did not reject
 
 
-class Alarm(NamedTuple):
-    sound: Sound
+class Rejection(NamedTuple):
+    """Of a heap that the allocator made itself."""
+
+    example: ExampleHeap
     how: str
-    line: str  # of what it printed
+    line: str  # of what the checker printed
+    rules: set[str]  # that the heap really breaks; with none, this is a false alarm
 
 
 @dataclass
-class Mark:
+class CheckerMark:
     status: str  # ok, no_checker, no_layout or broken
     reason: str = ""  # unless it is ok
-    call: Call | None = None
+    call: CheckerCall | None = None
     with_debug: bool = False
     layout: Layout | None = None
-    findings: list[Finding] = field(default_factory=list)
+    results: list[KindResult] = field(default_factory=list)
     untried: list[Damage] = field(default_factory=list)  # though the design seems to have them
-    alarm: Alarm | None = None
+    rejection: Rejection | None = None
+    bug: str = ""  # in the allocator: a phrase that goes on from its name
     notes: list[str] = field(default_factory=list)
 
     @property
     def caught(self) -> int:
-        return sum(finding.outcome == "caught" for finding in self.findings)
+        return sum(result.outcome == "caught" for result in self.results)
 
     @property
     def is_full(self) -> bool:
-        return self.status == "ok" and self.caught == len(self.findings)
+        return self.status == "ok" and self.caught == len(self.results)
+
+    @property
+    def false_alarm(self) -> bool:
+        return self.rejection is not None and not self.rejection.rules
 
     @property
     def rank(self) -> tuple[bool, int, bool]:
-        """Of two marks of 0, a false alarm tells the author more."""
-        return self.status == "ok", self.caught, self.alarm is not None
-
-
-NO_CHECKER = "It has no heap checker. Write a function named `mm_checkheap` or `mm_check`."
-NO_DEBUG_BUILD = "The file does not build with -DDEBUG, so the checker under it was not tried."
-NO_LAYOUT = (
-    "Its checker was not tested, since its layout was not understood. That needs blocks that lie "
-    "end to end in the heap, each with its size in a header, and not the size's order or class. "
-    "This says nothing against its checker."
-)
+        """Of two equal marks, the one with a rejected heap tells the author more."""
+        return self.status == "ok", self.caught, self.rejection is not None
 
 
 def try_damage(
-    examiner: Examiner, listener: Listener, damage: Damage, heaps: Sequence[Spoiled], work: int
-) -> Finding:
+    examiner: Examiner, listener: Listener, damage: Damage, heaps: Sequence[DamagedHeap], work: int
+) -> KindResult:
     """It is caught if every one of the heaps is rejected."""
-
-    def ask(spoiled: Spoiled) -> Response:
-        response = examiner.ask(spoiled.draft.requests, spoiled.draft.stores, work)
-        if response.ending == "endless" and not listener.complaint(response):
-            return examiner.ask(spoiled.draft.requests, spoiled.draft.stores, PATIENT_WORK)
-        return response
-
     hows = []
-    for spoiled in heaps:
-        response = ask(spoiled)
+    for damaged in heaps:
+        response = examiner.ask(damaged.draft.requests, damaged.draft.stores, work)
+        if response.ending == "endless" and not listener.complaint(response):
+            response = examiner.ask(damaged.draft.requests, damaged.draft.stores, PATIENT_WORK)
         hows.append(listener.complaint(response))
         if not hows[-1] and response.ending == "returned":
-            return Finding(damage, "missed", listener.acceptance(response), spoiled)
+            return KindResult(damage, "missed", listener.acceptance(response), damaged)
         if not hows[-1]:
-            return Finding(damage, response.ending, ending_of(response), spoiled)
-    return Finding(damage, "caught", hows[0])
+            return KindResult(damage, response.ending, ending_of(response), damaged)
+    return KindResult(damage, "caught", hows[0])
 
 
-def try_checker(examiner: Examiner, survey: Survey, plan: dict[str, list[Spoiled]]) -> Mark:
-    mark = Mark("ok", call=examiner.call, layout=survey.layout)
-    damages = [damage for damage in DAMAGES if plan[damage.name]]
-    missing = kinds_expected(survey) - {damage.name for damage in damages}
-    mark.untried = [damage for damage in DAMAGES if damage.name in missing]
-    responses = []
-    for sound in survey.heaps:
-        responses.append(examiner.ask(sound.requests, (), PATIENT_WORK))
-        if responses[-1].ending != "returned":
+def try_checker(examiner: Examiner, design: Design) -> CheckerMark:
+    """A rule that the allocator breaks is part of its design only if its checker allows that."""
+    responses: list[tuple[ExampleHeap, Response]] = []
+    for example in design.examples:
+        responses.append((example, examiner.ask(example.requests, (), PATIENT_WORK)))
+        if responses[-1][1].ending != "returned" and not design.slips_in(example):
             break
-    listener = Listener(responses)
-    for sound, response in zip(survey.heaps, responses):
-        if how := listener.false_alarm(response):
-            mark.alarm = Alarm(sound, how, listener.alarming_line(response))
-            mark.findings = [Finding(damage, "untried") for damage in damages]
-            return mark
-    work = BRIEF_WORK + BRIEF_FACTOR * max(response.accesses for response in responses)
-    mark.findings = [try_damage(examiner, listener, d, plan[d.name], work) for d in damages]
+    normal = [response for example, response in responses if not design.slips_in(example)]
+    listener = Listener(normal)
+    rejections = [
+        Rejection(example, how, listener.alarming_line(response), design.slips_in(example))
+        for example, response in responses
+        if (how := listener.false_alarm(response))
+    ]
+    waived = design.habits.difference(*(rejection.rules for rejection in rejections))
+    plan = [(damage, list(damaged_heaps(design, damage, waived))) for damage in DAMAGES]
+    if not any(heaps for _, heaps in plan):
+        return CheckerMark("no_layout", NO_LAYOUT)
+
+    mark = CheckerMark("ok", call=examiner.call, layout=design.layout, bug=design.failure)
+    mark.untried = [
+        d for d, heaps in plan if not heaps and d.name in kinds_expected(design, waived)
+    ]
+    mark.rejection = min(rejections, key=lambda r: bool(r.rules)) if rejections else None
+    if mark.false_alarm:
+        mark.results = [KindResult(damage, "untried") for damage, heaps in plan if heaps]
+        return mark
+    if mark.rejection:
+        mark.bug = "fails its own heap checker on a short trace"
+    work = BRIEF_WORK + BRIEF_FACTOR * max((response.accesses for response in normal), default=0)
+    mark.results = [try_damage(examiner, listener, d, heaps, work) for d, heaps in plan if heaps]
     return mark
 
 
-def marks_of_build(program: Path, calls: Sequence[Call]) -> Iterator[Mark]:
-    with Tracer(program) as tracer:
+def marks_of_build(
+    program: Path, channel: int, calls: Sequence[CheckerCall]
+) -> Iterator[CheckerMark]:
+    with Tracer(program, files=[channel]) as tracer:
         tracer.request_work = PATIENT_WORK  # the allocator may call its checker in every request
-        try:
-            layout = sound_layout(tracer)
-        except Failed as failed:
-            reason = f"The allocator {failed}, so it has no sound heaps to spoil."
-            yield Mark("broken", f"{reason} `mlab explain` says why.")
-            return
-        survey = Survey(tracer, layout) if layout else None
-        plan = {d.name: list(spoiled_heaps(survey, d)) for d in DAMAGES} if survey else {}
-        if not survey or not any(plan.values()):
-            yield Mark("no_layout", NO_LAYOUT)
-            return
-        for number, call in enumerate(calls):
-            yield try_checker(Examiner(tracer, number, call), survey, plan)
+        if failure := failure_in_lessons(tracer):
+            reason = f"The allocator {failure}, so its checker was not tested."
+            yield CheckerMark("broken", f"{reason} `mlab explain` says why.", bug=failure)
+        elif layout := learn_layout(tracer):
+            design = Design(tracer, replace(layout, unreliable=set()))
+            for number, call in enumerate(calls):
+                yield try_checker(Examiner(tracer, channel, number, call), design)
+        else:
+            yield CheckerMark("no_layout", NO_LAYOUT)
 
 
-def marks_of(workshop: Workshop, examiner: Path, notes: list[str]) -> Iterator[Mark]:
+def marks_of(workshop: Workshop, examiner: Path, notes: list[str]) -> Iterator[CheckerMark]:
     """One for each way to call a checker. Many courses' checkers are empty without -DDEBUG."""
     seen = ""
     for with_debug in (False, True):
-        variant = with_more(workshop, ["-DDEBUG"] * with_debug)
+        variant = with_more(workshop, ["-DDEBUG"] if with_debug else [])
         code = preprocessed(variant)
         calls = checkers_of(variant, code) if code != seen else []
         seen = code
         if not calls:
             continue
-        folder = Path(tempfile.mkdtemp(dir=workshop.scratch))
-        program = build_examiner(variant, calls, examiner, folder)
-        if program is None and not with_debug:
-            raise LabError(f"the allocator does not build once a call of `{calls[0]}` is added")
-        program = program or build_examiner(with_more(variant, UNDECLARED), calls, examiner, folder)
-        if program is None:
-            notes.append(NO_DEBUG_BUILD)
-            continue
-        for mark in marks_of_build(program, calls):
-            mark.with_debug = with_debug
-            if with_debug and mark.status == "broken":
-                notes.append(
-                    "With -DDEBUG the allocator fails on a short trace, perhaps because its "
-                    "checker rejects a sound heap."
-                )
-            yield mark
+        with open(os.memfd_create("examiner"), "rb") as channel:
+            how = (calls, examiner, Path(tempfile.mkdtemp(dir=workshop.scratch)), channel.fileno())
+            program = build_examiner(variant, *how)
+            if program is None and not with_debug:
+                raise LabError(f"the allocator does not build once a call of `{calls[0]}` is added")
+            program = program or build_examiner(with_more(variant, UNDECLARED), *how)
+            if program is None:
+                notes.append(NO_DEBUG_BUILD)
+                continue
+            for mark in marks_of_build(program, channel.fileno(), calls):
+                mark.with_debug = with_debug
+                if with_debug and mark.status == "broken":
+                    notes.append(DEBUG_FAILS)
+                yield mark
 
 
-def mark_checker(spec: Spec) -> Mark:
+def mark_checker(spec: Spec) -> CheckerMark:
     """The best mark among the ways to call it."""
     spec = replace(spec, knobs=tuple(knob for knob in spec.knobs if knob[0] != "SANITIZE"))
     build_or_explain(spec, "build/allocator/allocator.o")
@@ -180,7 +197,5 @@ def mark_checker(spec: Spec) -> Mark:
             if mark.is_full:
                 break
     if not marks:
-        return Mark("no_checker", NO_DEBUG_BUILD if notes else NO_CHECKER)
-    best = max(marks, key=lambda mark: mark.rank)
-    best.notes = notes
-    return best
+        return CheckerMark("no_checker", NO_DEBUG_BUILD if notes else NO_CHECKER)
+    return replace(max(marks, key=lambda mark: mark.rank), notes=notes)

@@ -8,101 +8,93 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..base.text import table, visible
-from ..views.pictures import flags_of, is_understood
-from ..heap.probes import Trace
-from ..views.pages import Cell, Row, escape, html_table, page, paragraph, section
+from ..heap.layout import Layout
+from ..heap.rules import violations
+from ..heap.words import Words
 from ..running.driver import Json
-from .drawing import Exhibit
+from ..views.frames import Frame, frame_of
+from ..views.pages import Cell, Row, escape, html_table, page, paragraph, section
+from ..views.svg import heap_drawing
+from ..views.text import BLOCK_ROWS_MAX, block_table
 from .kinds import DAMAGES
-from .marking import Alarm, Finding, Mark
+from .marking import CheckerMark, Rejection
 
 FORMAT = 1
-TEXT_WIDTH = 96
+TEXT_WIDTH = 80
 SAID_MAX = 200  # characters of a checker's own line
-PAGE_BLOCKS_MAX = 16
-
-OUTCOMES = {"caught": "caught", "missed": "MISSED", "crashed": "CRASHED", "endless": "ENDLESS"}
 
 
 class Passage(NamedTuple):
-    """What is said of one miss, or of a false alarm."""
+    """What is said about one heap."""
 
     title: str
     paragraphs: list[str]
-    exhibit: Exhibit | None
+    frame: Frame | None
 
 
-def requests_text(requests: Trace) -> str:
-    return "; ".join(map(str, requests))
-
-
-def headline(label: str, mark: Mark) -> str:
+def headline(label: str, mark: CheckerMark) -> str:
     if mark.status != "ok":
         return f"{label}: {mark.reason}"
-    checker = f"{label}: `{mark.call}`" + ", built with -DDEBUG," * mark.with_debug
-    if mark.alarm:
-        return f"{checker} has a false alarm, and so caught 0 of {len(mark.findings)}."
-    more = f", but {len(mark.untried)} more could not be tried" * bool(mark.untried)
-    return f"{checker} caught {mark.caught} of {len(mark.findings)}{more}."
+    checker = f"`{mark.call}`, built with -DDEBUG," if mark.with_debug else f"`{mark.call}`"
+    tally = f"caught {mark.caught} of {len(mark.results)}"
+    if mark.false_alarm:
+        tally = f"has a false alarm, and so {tally}"
+    elif mark.untried:
+        tally += f", but {len(mark.untried)} more could not be tried"
+    bug = f" The allocator is broken: it {mark.bug}. `mlab explain` says why." if mark.bug else ""
+    return f"{label}: {checker} {tally}.{bug}"
 
 
-def alarm_passage(mark: Mark, alarm: Alarm) -> Passage:
-    assert mark.layout
-    heap = alarm.sound.heap
-    said = [f"It said: {visible(alarm.line[:SAID_MAX])}"] if alarm.line else []
-    paragraphs = [
-        f"Nothing was spoiled, and it {alarm.how}. A checker that rejects sound heaps cannot tell "
-        "you when yours goes wrong, so mend this first. If the checker is right, the allocator "
-        "breaks a rule of its own that the driver cannot see.",
-        *said,
-        f"The heap is your allocator's own, after: {requests_text(alarm.sound.requests)}",
-    ]
-    blocks = mark.layout.blocks(heap)
-    can_draw = blocks and is_understood(heap, mark.layout)
-    return Passage(
-        "A false alarm", paragraphs, Exhibit(mark.layout, heap, blocks) if can_draw else None
-    )
+def rejection_passage(layout: Layout, rejection: Rejection) -> Passage:
+    requests, heap, _ = rejection.example
+    wrong = [each for each in violations(layout, heap) if each.rule in rejection.rules][:1]
+    lines = [f"Your allocator made this heap itself, after: {'; '.join(map(str, requests))}"]
+    if wrong:
+        lines.append(f"Your checker {rejection.how}, and it is right. {wrong[0].what}")
+    else:
+        lines.append(
+            f"Nothing was damaged, but your checker {rejection.how}. Fix this first: a checker "
+            "that rejects correct heaps cannot tell you when yours goes wrong. If the checker is "
+            "right, then the allocator breaks a rule of its own that mlab does not know."
+        )
+    if rejection.line:
+        lines.append(f"It said: {visible(rejection.line[:SAID_MAX])}")
+    words = Words(layout, heap)
+    frame = frame_of(words, {each.address: "wrong" for each in wrong})
+    title = "A bug in the allocator" if wrong else "A false alarm"
+    return Passage(title, lines, frame if words.blocks and layout.covers(heap) else None)
 
 
-def miss_passage(finding: Finding) -> Passage:
-    assert finding.spoiled
-    draft, what = finding.spoiled
-    lesson = (
-        "" if finding.outcome == "missed" else " That is no report: it does not say what is wrong."
-    )
-    return Passage(
-        finding.damage.title.capitalize(),
-        [
-            f"What must hold: {finding.damage.invariant}",
-            f"{what} Your checker {finding.how}.{lesson}",
-        ],
-        Exhibit(draft.layout, draft.heap, draft.blocks, draft.wrong),
-    )
+def passages(mark: CheckerMark) -> Iterator[Passage]:
+    if mark.layout and mark.rejection:
+        yield rejection_passage(mark.layout, mark.rejection)
+    for damage, outcome, how, missed in mark.results:
+        if missed:
+            draft, what = missed
+            lesson = (
+                "" if outcome == "missed" else " That does not count: it must report the error."
+            )
+            lines = [f"The rule: {damage.invariant}", f"{what} Your checker {how}.{lesson}"]
+            words = Words(draft.layout, draft.heap, draft.blocks)
+            frame = frame_of(words, dict.fromkeys(draft.wrong, "wrong"))
+            yield Passage(damage.title.capitalize(), lines, frame)
 
 
-def passages(mark: Mark) -> list[Passage]:
-    if mark.alarm:
-        return [alarm_passage(mark, mark.alarm)]
-    return [miss_passage(finding) for finding in mark.findings if finding.spoiled]
-
-
-def remarks(mark: Mark) -> Iterator[str]:
+def remarks(mark: CheckerMark) -> Iterator[str]:
     yield from mark.notes
     if not mark.layout:
         return
     if mark.untried:
         yield (
-            "Your allocator seems to keep its free blocks in a way that was not fully understood. "
-            "So this says nothing of whether your checker would catch: "
-            f"{'; '.join(damage.title for damage in mark.untried)}."
+            "mlab did not fully understand how your allocator keeps its free blocks, so it could "
+            f"not try these: {'; '.join(damage.title for damage in mark.untried)}."
         )
-    named = [*(finding.damage for finding in mark.findings), *mark.untried]
+    named = [*(result.damage for result in mark.results), *mark.untried]
     if others := [damage.title for damage in DAMAGES if damage not in named]:
-        yield f"Not tried, since no such rule was found to hold always: {'; '.join(others)}."
+        yield f"Not tried, because your design does not seem to have the rule: {'; '.join(others)}."
     yield f"Your layout: {mark.layout.describe()}."
-    if passages(mark):
-        key = "/".join(["size", *(meaning for _, meaning in flags_of(mark.layout))])
-        yield f"A tag is drawn as {key}, and a block is named by the address of its first byte."
+    if mark.rejection or not mark.is_full:
+        yield f"A tag is drawn as {mark.layout.key()}. A block is named by its payload's address."
 
 
 def wrapped(text: str, indent: str = "") -> str:
@@ -111,29 +103,31 @@ def wrapped(text: str, indent: str = "") -> str:
     )
 
 
-def as_text(label: str, mark: Mark) -> str:
+def as_text(label: str, mark: CheckerMark) -> str:
     parts = [wrapped(visible(headline(label, mark)))]
-    if mark.findings and not mark.alarm:
-        rows = [[OUTCOMES[f.outcome], f.damage.title] for f in mark.findings]
+    if mark.results and not mark.false_alarm:
+        rows = [
+            [r.outcome.upper() if r.missed else r.outcome, r.damage.title] for r in mark.results
+        ]
         parts.append(textwrap.indent(table(rows, left=(0, 1)), "  "))
-    for title, paragraphs, exhibit in passages(mark):
+    for title, paragraphs, frame in passages(mark):
         parts.append("\n".join([f"{title}:", *(wrapped(each, "  ") for each in paragraphs)]))
-        if exhibit:
-            parts.append(textwrap.indent(exhibit.text(), "    "))
+        if frame:
+            parts.append(textwrap.indent(block_table(frame), "    "))
     return "\n\n".join([*parts, *map(wrapped, remarks(mark))])
 
 
-def finding_json(finding: Finding) -> Json:
-    return {
-        "kind": finding.damage.name,
-        "invariant": finding.damage.invariant,
-        "outcome": finding.outcome,
-        "how": finding.how or None,
-        "damage": finding.spoiled.what if finding.spoiled else None,
-    }
-
-
-def as_json(label: str, mark: Mark) -> Json:
+def as_json(label: str, mark: CheckerMark) -> Json:
+    kinds = [
+        {
+            "kind": damage.name,
+            "invariant": damage.invariant,
+            "outcome": outcome,
+            "how": how or None,
+            "damage": missed.what if missed else None,
+        }
+        for damage, outcome, how, missed in mark.results
+    ]
     return {
         "format": FORMAT,
         "status": mark.status,
@@ -141,34 +135,35 @@ def as_json(label: str, mark: Mark) -> Json:
         "checker": str(mark.call) if mark.call else None,
         "debug": mark.with_debug,
         "caught": mark.caught,
-        "tried": len(mark.findings),
-        "false_alarm": mark.alarm is not None,
-        "kinds": list(map(finding_json, mark.findings)),
+        "tried": len(mark.results),
+        "false_alarm": mark.false_alarm,
+        "allocator_bug": f"The allocator {mark.bug}." if mark.bug else None,
+        "kinds": kinds,
         "untried": [damage.name for damage in mark.untried],
         "notes": mark.notes,
         "text": as_text(label, mark),
     }
 
 
-def exhibit_html(title: str, exhibit: Exhibit | None) -> str:
-    """Where the drawing would be too small to read, the terminal's table stands in for it."""
-    if not exhibit:
-        return ""
-    rows = "\n".join(map(escape, exhibit.text().splitlines()))
-    if len(exhibit.blocks) > PAGE_BLOCKS_MAX:
+def frame_html(title: str, frame: Frame) -> str:
+    """Where the drawing would be too small to read, the terminal's table takes its place."""
+    rows = "\n".join(map(escape, block_table(frame).splitlines()))
+    if len(frame.blocks) > BLOCK_ROWS_MAX:
         return f"<pre>{rows}</pre>"
-    return f'<div class="wide-only">{exhibit.svg(title)}</div><pre class="narrow-only">{rows}</pre>'
+    drawing = heap_drawing(frame, title, "#x").svg(in_page=True)
+    return f'<div class="wide-only">{drawing}</div><pre class="narrow-only">{rows}</pre>'
 
 
-def as_page(label: str, mark: Mark) -> str:
+def as_page(label: str, mark: CheckerMark) -> str:
     parts = [paragraph(headline(label, mark), "notice")]
-    if mark.findings and not mark.alarm:
+    if mark.results and not mark.false_alarm:
         rows: list[Row] = [
-            [Cell(f.outcome, style="bad" if f.spoiled else "good"), f.damage.title, f.how]
-            for f in mark.findings
+            [Cell(r.outcome, style="bad" if r.missed else "good"), r.damage.title, r.how]
+            for r in mark.results
         ]
         parts.append(html_table([["", "damage", "your checker"], *rows], left=(0, 1, 2)))
-    for title, paragraphs, exhibit in passages(mark):
-        parts.append(section(title, *map(paragraph, paragraphs), exhibit_html(title, exhibit)))
+    for title, paragraphs, frame in passages(mark):
+        drawing = frame_html(title, frame) if frame else ""
+        parts.append(section(title, *map(paragraph, paragraphs), drawing))
     parts += (paragraph(remark, "caption") for remark in remarks(mark))
     return page(f"The heap checker of {os.path.basename(label)}", "\n".join(parts))

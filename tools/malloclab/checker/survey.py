@@ -1,54 +1,41 @@
-"""Sound heaps of one allocator, and what always holds in them."""
+"""Heaps that one allocator really makes, and the facts about its design that hold in them."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import Counter
 from typing import NamedTuple
 
-from ..heap.rules import violations
-from ..heap.state import Heap, replay
 from ..heap.layout import Block, Layout
-from ..heap.probes import Trace, lessons
+from ..heap.lessons import all_lessons, failure_of, stages, wider_traces
+from ..heap.probes import Trace, random_traces
 from ..heap.recording import Kind
+from ..heap.rules import rules_broken
+from ..heap.state import Heap, replay
 from ..heap.tracer import Tracer, Watch
-from .sound_layout import ONWARD, stages, wider_traces
+from ..heap.words import TAGS, Words
 
-# The checker sees the heap after every so many requests of a trace, and after its last.
-SOUND_HEAPS_A_TRACE = 4
+# The checker is shown about this many heaps of each trace, evenly spaced, and its first.
+HEAPS_A_TRACE = 4
 
-TAGS = ("header", "footer", "epilogue")
+# In these further traces with realloc, it is shown only the heaps that break a rule.
+REALLOC_TRACES, REALLOC_TRACE_LENGTH = 20, 24
 
-PREFIX_BYTES_MAX = 1 << 12  # before the first block, in which a prologue is looked for
 
-
-class Sound(NamedTuple):
-    """A heap that the allocator made, and the requests that it took."""
+class ExampleHeap(NamedTuple):
+    """A heap that the allocator made."""
 
     requests: Trace
     heap: Heap
+    broken: frozenset[str]  # the rules that it breaks, by design or because of a bug
 
 
-def lists_in(layout: Layout, heap: Heap, blocks: Sequence[Block]) -> list[list[Block]]:
-    """The free blocks, grouped by which are linked to which."""
-    groups = {block.payload: [block] for block in blocks if block.free}
-    for link in layout.links(heap, blocks):
-        one, other = groups.get(link.holder), groups.get(link.target)
-        if link.name in ONWARD and one and other and one is not other:
-            one += other
-            groups.update((block.payload, one) for block in other)
-    return list({id(group): group for group in groups.values()}.values())
-
-
-def broken_rules(layout: Layout, heap: Heap) -> set[str]:
-    """Many designs keep the heap's last block off the lists, or their least blocks."""
-    blocks = layout.blocks(heap)
-    excused = [*blocks[-1:], *(block for block in blocks if block.size <= layout.least)]
-    return {
-        violation.rule
-        for violation in violations(layout, heap)
-        if violation.rule != "unlisted"
-        or not any(0 <= violation.address - block.start < block.size for block in excused)
-    }
+def lists_in(layout: Layout, heap: Heap) -> list[list[Block]]:
+    """The blocks that each head leads to."""
+    free = {block.payload: block for block in layout.blocks(heap) if block.free}
+    heads = (x for x in layout.root_links(heap) if x.name == "head" and x.target in free)
+    return [
+        [free[x.target] for x in layout.follow(heap, h, free) if x.target in free] for h in heads
+    ]
 
 
 def keeps_lists(tracer: Tracer, layout: Layout, trace: Trace) -> bool:
@@ -60,9 +47,9 @@ def keeps_lists(tracer: Tracer, layout: Layout, trace: Trace) -> bool:
     values: set[int] = set()
     for step, heap in replay(tracer.record(trace, Watch.STORES)):
         if step.request.kind == "f":
-            tags = {at for at, word in layout.roles(heap).items() if word.role in TAGS}
-            stores = [s for s in step.stores if s.kind == Kind.STORE and s.address not in tags]
-            stores = [store for store in stores if heap.machine.in_heap(store.address)]
+            words = Words(layout, heap)
+            stores = [s for s in step.stores if s.kind == Kind.STORE and heap.contains(s.address)]
+            stores = [store for store in stores if words.at(store.address).role not in TAGS]
             if {s.address for s in stores} <= places or {s.value for s in stores} <= values:
                 return False
             places.update(store.address for store in stores)
@@ -70,68 +57,48 @@ def keeps_lists(tracer: Tracer, layout: Layout, trace: Trace) -> bool:
     return True
 
 
-class Survey:
-    """It sets `layout.unreliable`: a rule that the allocator does not keep is not asked for."""
-
+class Design:
     def __init__(self, tracer: Tracer, layout: Layout) -> None:
         self.tracer, self.layout = tracer, layout
-        self.heaps: list[Sound] = []  # of which a checker must not complain
-        self.footer_bits = layout.size.mask >> layout.size.shift << layout.size.shift
-        self.spans: set[tuple[int, int]] = set()  # the least and largest size seen on one list
-        self.prefix: dict[int, int] | None = None  # words before the first block that never change
+        self.examples: list[ExampleHeap] = []  # to show to the checker unchanged
+        self.spans: set[tuple[int, int]] = set()  # the smallest and largest size seen on one list
+        self.breaches: Counter[str] = Counter()  # how many heaps break each rule
+        self.heap_count = 0
+        self.failure = ""  # of a trace with realloc
 
-        self.has_lists = bool(layout.root_names and layout.link_fields) or any(
-            keeps_lists(tracer, layout, trace) for trace in stages()
-        )
-
-        layout.unreliable = set()
-        broken = set()
-        self.stages = []
-        for trace in stages():
-            broken |= self.watch(trace)
-            self.stages.append(self.heaps[-1])
-        for trace in (*lessons(), *wider_traces("af")):
-            broken |= self.watch(trace)
-
-        # Many a realloc leaves two free neighbours. A checker that says so has not erred.
-        layout.unreliable = broken - {"size"}
+        last = [self.watch(trace, HEAPS_A_TRACE) for trace in all_lessons()]
+        self.stages = [example for example in last[: len(stages())] if example]  # to be damaged
+        habits = {*self.breaches, "unmerged"}  # realloc may skip a merge, but no other rule
         for trace in wider_traces("afr"):
-            broken |= self.watch(trace, is_strict=True) & {"unmerged"}
-        layout.unreliable = broken - {"size"}
-        self.heaps.sort(key=lambda sound: len(sound.requests))
-        self.stages = [sound for sound in self.stages if not broken_rules(layout, sound.heap)]
+            self.watch(trace, HEAPS_A_TRACE)
+        for trace in random_traces(REALLOC_TRACES, REALLOC_TRACE_LENGTH, "afr"):
+            self.watch(trace, 0)
+        self.habits = habits & set(self.breaches)  # rules that this design may not have
+        self.examples.sort(key=lambda example: len(example.requests))
 
-    def watch(self, trace: Trace, is_strict: bool = False) -> set[str]:
-        """Returns the rules that its heaps break. With `is_strict`, such heaps are not kept."""
+        lists = (blocks for stage in self.stages for blocks in lists_in(layout, stage.heap))
+        self.knows_lists = any(len(blocks) > 1 for blocks in lists)
+        self.has_lists = self.knows_lists or any(keeps_lists(tracer, layout, t) for t in stages())
+
+    def watch(self, trace: Trace, count: int) -> ExampleHeap | None:
+        """Keeps `count` heaps, and each that breaks rules in a new way. Returns the last kept."""
         recording = self.tracer.record(trace, Watch.STORES)
-        if recording.failed or recording.cut_short:  # realloc may not be written yet
-            return set()
-        broken: set[str] = set()
-        stride = max(1, len(trace) // SOUND_HEAPS_A_TRACE)
+        if recording.failed or recording.cut_short:
+            self.failure = self.failure or (failure_of(recording) if recording.failed else "")
+            return None
         for step, heap in replay(recording):
-            rules = broken_rules(self.layout, heap)
-            if "size" not in rules:  # or the layout does not cover this heap, as with a slab
-                broken |= rules
-                self.take_note(heap)
-            is_due = step.index == 1 or (len(trace) - step.index) % stride == 0
-            if step.index and is_due and not (is_strict and rules):
-                self.heaps.append(Sound(trace[: step.index], heap.copy()))
-        return broken
+            broken = frozenset(rules_broken(self.layout, heap))
+            if "size" not in broken:  # or the layout does not cover this heap, as with a slab
+                self.heap_count += 1
+                self.breaches.update(broken)
+                sizes = ([block.size for block in each] for each in lists_in(self.layout, heap))
+                self.spans.update((min(each), max(each)) for each in sizes)
+            is_new = bool(broken) and all(broken != example.broken for example in self.examples)
+            is_due = count and (len(trace) - step.index) % max(1, len(trace) // count) == 0
+            if step.index and (is_new or is_due or (count and step.index == 1)):
+                self.examples.append(ExampleHeap(trace[: step.index], heap.copy(), broken))
+        return self.examples[-1]
 
-    def take_note(self, heap: Heap) -> None:
-        layout, width = self.layout, self.layout.header.width
-        blocks = layout.blocks(heap)
-        for footer in filter(None, map(layout.footer_of, blocks)):
-            self.footer_bits |= heap.read(footer, width)
-        for group in lists_in(layout, heap, blocks):
-            self.spans.add((min(b.size for b in group), max(b.size for b in group)))
-        if not blocks:
-            return
-        start = heap.regions()[0][0]
-        first = layout.first + layout.start
-        if self.prefix is None:
-            offsets = range(first - width, max(-1, first - PREFIX_BYTES_MAX), -width)
-            self.prefix = {at: heap.read(start + at, width) for at in offsets}
-        self.prefix = {
-            at: word for at, word in self.prefix.items() if word == heap.read(start + at, width) > 0
-        }
+    def slips_in(self, example: ExampleHeap) -> set[str]:
+        """The rules that this heap breaks, though most heaps keep them."""
+        return {rule for rule in example.broken if 0 < 2 * self.breaches[rule] < self.heap_count}

@@ -1,8 +1,8 @@
 """Say which kinds of damage your heap checker catches.
 
-It builds sound heaps with your allocator, spoils one thing in each, and calls your mm_checkheap
-or mm_check. For each miss it shows the rule that was broken, and the heap. The exit status is 0
-if the checker caught every kind, and 1 if not.
+It builds correct heaps with your allocator, adds one error to each, and calls your mm_checkheap
+or mm_check. For each error that your checker misses, it shows the rule and the heap. The exit
+status is 0 if the checker caught every kind, and 1 if it did not or the allocator is broken.
 
 example:
   mlab checker mm.c -o checker.html
@@ -12,25 +12,18 @@ from __future__ import annotations
 
 import argparse
 import json
-from pathlib import Path
 
-from ..base.files import refuse_to_overwrite, write_file
+from ..base import writing
+from ..base.files import write_file
 from ..base.text import note
 from ..running.machine import require_linux
 from ..running.spec import single
-from .explain import fix_addresses
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("spec", metavar="SPEC", help="a name, a C file or a folder, with knobs")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument(
-        "-o",
-        dest="output",
-        metavar="FILE.html",
-        type=Path,
-        help="write a page with the heaps drawn",
-    )
+    writing.add_output(parser, writing.PAGE, "write a page with the heaps drawn", required=False)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -40,13 +33,9 @@ def run(args: argparse.Namespace) -> int:
 
     require_linux("mlab checker")
     spec = single(args.spec)
-    if args.output:
-        refuse_to_overwrite(args.output, Path(spec.allocator))
-    fix_addresses()
-    mark = mark_checker(spec)
-    label = spec.label
+    mark, label = mark_checker(spec), spec.label
     print(json.dumps(as_json(label, mark), indent=1) if args.json else as_text(label, mark))
     if args.output:
         write_file(args.output, as_page(label, mark))
         note(f"wrote {args.output}")
-    return 0 if mark.is_full else 1
+    return 0 if mark.is_full and not mark.bug else 1

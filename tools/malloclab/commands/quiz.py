@@ -12,12 +12,11 @@ from __future__ import annotations
 
 import argparse
 
-from ..base import arguments
-from ..base.files import new_files_in, write_file
+from ..base import writing
+from ..base.files import write_file
 from ..base.text import note, visible
 from ..running.machine import require_linux
 from ..running.spec import single
-from .explain import fix_addresses
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,23 +24,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", metavar="S", default="1", help="any word or number, such as a student's id"
     )
-    arguments.add_output(parser, "DIR", "the folder for the two sheets")
+    writing.add_output(parser, writing.FOLDER, "the folder for the two sheets")
 
 
 def run(args: argparse.Namespace) -> int:
     # These are many modules, which no other command should wait for.
     from ..quiz.sheets import answers_page, make_quiz, questions_page
-    from ..quiz.subject import Broken
+    from ..quiz.subject import AllocatorFails
 
     require_linux("mlab quiz")
     spec = single(args.spec)
-    fix_addresses()
     try:
-        with new_files_in(args.output) as draft:
+        with writing.new_files_in(args.output) as draft:
             quiz = make_quiz(spec, visible(args.seed))
             write_file(draft / "questions.html", questions_page(quiz))
             write_file(draft / "answers.html", answers_page(quiz))
-    except Broken as broken:
+    except AllocatorFails as broken:
         note(f"{spec.label} {broken}, so it gets no quiz; `mlab explain` says why")
         return 1
     note(f"wrote {len(quiz.questions)} questions to {args.output}/questions.html and answers.html")

@@ -275,7 +275,8 @@ def learn_layout(tracer: Tracer, trusted: bool = False) -> Layout | None:
     widen_header(layout, some, fields)
     if layout.start != start:
         usable = walked(layout, usable)
-    learn_links(layout, usable, tracer, recordings)
+    empty = [s for s in samples[:1] if not layout.blocks(s.heap)]  # mm_init clears the heads
+    learn_links(layout, [*empty, *usable], tracer, recordings)
     if layout.used and layout.used.field == layout.header:
         prologues = (prologue_in(layout, sample.heap) for sample in some[::4])
         layout.prologue = commonest(prologues, MAJORITY) or ()

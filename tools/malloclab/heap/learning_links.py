@@ -113,7 +113,7 @@ def learn_roots(layout: Layout, words: Writes, machine: Machine, crashes: Sequen
     """The elements of one array, and the words at the heap's start, are judged together."""
     groups: dict[tuple[str, int], dict[int, list[Written]]] = {}
     for (in_block, (address, width)), stored in sorted(words.items()):
-        in_prefix = 0 <= address - machine.heap_start < layout.first
+        in_prefix = 0 <= address - machine.heap_start < layout.first + layout.start
         if not in_block and (in_prefix or machine.static_at(address)):
             groups.setdefault((place_of(machine, address), width), {})[address] = stored
     has_lists = any(link.name == "next" for link in layout.link_fields)

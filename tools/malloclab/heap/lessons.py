@@ -13,8 +13,9 @@ from typing import NamedTuple, TypeVar
 from ..traces.trace import Request
 from .layout import Block
 from .probes import Trace, lessons, random_trace
-from .recording import Step
+from .recording import Recording, Step
 from .state import Heap
+from .tracer import Tracer, Watch
 
 T = TypeVar("T")
 
@@ -82,3 +83,18 @@ def wider_traces(kinds: str) -> list[Trace]:
 def all_lessons() -> list[Trace]:
     """Only malloc and free. The stages come first."""
     return [*stages(), *lessons(), *wider_traces("af")]
+
+
+def failure_of(recording: Recording) -> str:
+    """A phrase that goes on from "The allocator"."""
+    kind = recording.log.end.replace("_", " ") if recording.failed else "too slow"
+    has_realloc = any(request.kind == "r" for request in recording.orders[: recording.length])
+    return (
+        f"fails ({kind}) on a short trace {'with realloc' if has_realloc else 'of malloc and free'}"
+    )
+
+
+def failure_in_lessons(tracer: Tracer) -> str:
+    """Empty if the allocator passes all of them."""
+    recordings = (tracer.record(trace, Watch.NOTHING) for trace in all_lessons())
+    return next((failure_of(each) for each in recordings if each.failed or each.cut_short), "")

@@ -25,6 +25,7 @@ RETURNED = (
     "payload_corrupted realloc_lost_data calloc_not_zero heap_check_failed past_break".split()
 )
 
+SLACK_MAX = 1024  # bytes by which a block may be larger than its payload
 STEPS_CHECKED = 300  # of a longer recording; a quarter of that many at its end are all checked
 
 
@@ -83,13 +84,13 @@ class Inspection:
         return "it holds no size" if self.heap.stored(address) else "nothing was written there"
 
     def filling_the_gap(self, payload: int) -> list[Store]:
-        """A header for a block that reaches the next live payload, or a footer that fits."""
+        """A header for a block that reaches the next live payload, or a free block before that."""
         layout, heap = self.layout, self.heap
         end = next((end for end, _, _ in self.walks if payload <= end), payload)
         gap = min([layout.last_payload(end), *(at for at in self.live if at > payload)]) - payload
-        sizes = range(gap, 0, -heap.machine.alignment) if layout.footer and gap < 1 << 16 else ()
-        footers = ((n, payload + n + (layout.footer or 0) - layout.header.offset) for n in sizes)
-        size = next((n for n, at in footers if layout.size_at(heap, at) == n), gap)
+        asked, step = self.live.get(payload, gap), heap.machine.alignment
+        sizes = range(asked + -asked % step, min(gap, asked + SLACK_MAX), step)
+        size = next((n for n in sizes if n + layout.size_at(heap, payload + n) == gap), gap)
         word = layout.header.read(heap, payload) if heap.stored(self.header(payload)) else 0
         below = self.below.get(payload)
         for flag, truth in (

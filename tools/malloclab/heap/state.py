@@ -29,6 +29,7 @@ class Memory(ABC):
         self.live: dict[int, Payload] = {}  # by the block's id in the trace
         self.in_request = False
         self.argument = 0  # the payload that this request frees or resizes
+        self.result = Payload(0, 0)  # and the one that it will return, if that is known
         self.sorted_live: list[Payload] = []
 
     @abstractmethod
@@ -133,8 +134,10 @@ class Heap(Memory):
         elif kind <= Kind.SNAPSHOT:
             data = event.value.to_bytes(8, "little")[:size] if kind == Kind.STORE else event.data
             self.write(address, data)
-            reach = 0 if kind == Kind.SNAPSHOT else min(size, WRITERS_MAX)
-            for page, start, end in self.spans(address, reach):
+            if kind == Kind.SNAPSHOT:
+                self.unseen_below = self.end
+                return
+            for page, start, end in self.spans(address, min(size, WRITERS_MAX)):
                 first, last = start // GRAIN, -(-end // GRAIN)
                 page.writers[first:last] = [event] * (last - first)
         elif kind == Kind.SBRK and address == self.end:
@@ -150,13 +153,14 @@ class Heap(Memory):
     def begin(self, step: Step) -> None:
         """Call this, `apply` for each event, and `finish`, to go through a step store by store."""
         self.in_request, self.argument, self.sorted_live = True, step.argument, []
+        self.result = Payload(step.result, step.request.bytes if step.result else 0)
         if step.request is INIT:
-            self.end, self.mappings, self.live = self.start, {}, {}
+            self.end, self.mappings, self.live, self.unseen_below = self.start, {}, {}, 0
             for number in self.pages:
                 self.own_page(number).writers[:] = [None] * (PAGE // GRAIN)
 
     def finish(self, step: Step) -> None:
-        self.in_request, self.argument = False, 0
+        self.in_request, self.argument, self.result = False, 0, Payload(0, 0)
         self.end = self.start + step.heap_size
         if step.result or not is_refused(step.request):
             self.live.pop(step.request.id, None)

@@ -146,7 +146,7 @@ class Words:
         if not heap.contains(address):
             role = "beyond"
         elif block and not block.free and address >= block.payload:
-            role = "padding"
+            role = "payload" if heap.result.address <= address < sum(heap.result) else "padding"
         elif not heap.stored(address) and not heap.filled(address):
             role = "unwritten"
         elif heap.filled(address) or (block and block.is_sized and address >= block.payload):

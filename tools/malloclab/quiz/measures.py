@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from itertools import islice
 
 from ..base.text import percent
+from ..heap.lessons import frees, mallocs
 from ..heap.probes import Trace
 from ..views.pages import html_table, paragraph
 from .models import heaps_needed
-from .subject import Question, Subject, as_call, calls, frees, mallocs
+from .subject import Question, QuizSubject, as_call, calls
 
 # Sizes are from 1 to UNITS_MAX units. A unit is a round number near this share of the heap that
 # the allocator starts with, so that a few requests make it grow.
@@ -21,7 +22,7 @@ PAIRS = 12  # of each sort
 GAP_LEAST = 0.05  # of utilization: a smaller one is a matter of rounding, not of policy
 
 
-def unit_for(subject: Subject) -> int:
+def unit_for(subject: QuizSubject) -> int:
     wanted = UNIT_SHARE * subject.results([mallocs([1])])[0]["heap_size"]
     return next((unit for unit in UNITS if unit >= wanted), UNITS[-1])
 
@@ -33,7 +34,7 @@ def churn(chance: random.Random, unit: int, first: int, later: int) -> Trace:
     return [*mallocs(sizes[:first]), *frees(freed), *mallocs(sizes[first:], first)]
 
 
-def utilization(subject: Subject, chance: random.Random) -> Question:
+def utilization(subject: QuizSubject, chance: random.Random) -> Question:
     unit = unit_for(subject)
     traces = iter(lambda: churn(chance, unit, 3, 1), None)
     requests = next(trace for trace in traces if len(set(heaps_needed(trace))) > 1)
@@ -95,7 +96,7 @@ def peak_of(trace: Trace) -> int:
     return peak
 
 
-def worse_trace(subject: Subject, chance: random.Random) -> Question | None:
+def worse_trace(subject: QuizSubject, chance: random.Random) -> Question | None:
     """Two orders of the same calls are the best pair, but some designs ignore the order."""
     unit = unit_for(subject)
     for are_alike in (True, False):

@@ -48,7 +48,8 @@ def heap_needed(trace: Trace, fit: str, merges: bool) -> int:
             holes.append(merged(freed, holes) if merges else freed)
         elif hole := chosen(fit, holes, size):
             holes.remove(hole)
-            holes += [Hole(hole.start + size, hole.size - size, age)] * (hole.size > size)
+            if hole.size > size:
+                holes.append(Hole(hole.start + size, hole.size - size, age))
             live[block] = Hole(hole.start, size, age)
         else:
             live[block] = Hole(end, size, age)

@@ -14,23 +14,25 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from ..checker.copies import traced_copy
+from ..base.encoding import to_text
+from ..csource.copies import traced_copy
 from ..csource.edits import Editor
 from ..csource.program import Function, Site
-from ..csource.tokens import Token, Writer, scan
+from ..csource.tokens import Writer
 from ..csource.vocabulary import Vocabulary
 from ..heap.probes import Trace, combs, random_traces
 from ..heap.recording import Kind
 from ..heap.tracer import Tracer, Watch
-from ..diagnose.verdict import renumbered, shrink_in_tracer
+from ..running.tokens import Token, scan
+from ..traces.shrinking import shrunk
+from ..traces.trace import renumbered
 from ..views.pages import escape, paragraph
-from ..running.sources import decoded
-from .subject import Question, Subject, calls
+from .subject import Question, QuizSubject, calls
 
-COST_MAX = 2.5  # of an edit: dearer ones look out of place
+COST_MAX = 2.5  # of an edit: costlier ones look out of place
 COPIES_MAX = 12  # each costs a compile
 LINES_SHOWN, LINES_LEAST = 14, 6
-REQUESTS_LEAST, REQUESTS_MAX = 2, 8
+TRACE_LENGTHS = range(2, 9)
 
 # Only faults that the driver reports in the same words, whatever the compiler's options.
 FAULTS = {
@@ -83,7 +85,7 @@ def lines_of(tokens: Sequence[Token], function: Function) -> range:
     return range(tokens[function.opening].line, tokens[function.end - 1].line + 1)
 
 
-def mutations(subject: Subject, chance: random.Random) -> Iterator[Mutation]:
+def mutations(subject: QuizSubject, chance: random.Random) -> Iterator[Mutation]:
     words, busy = Vocabulary(subject.workshop.effects), busy_lines(subject.tracer)
     tokens = words.program.tokens
     sites = [
@@ -105,7 +107,7 @@ def changed_source(tokens: Sequence[Token], mutation: Mutation) -> str:
     return out.text()
 
 
-def failing_trace(subject: Subject, mutation: Mutation) -> tuple[Trace, str] | None:
+def failing_trace(subject: QuizSubject, mutation: Mutation) -> tuple[Trace, str] | None:
     """A short one that the unchanged allocator passes, and the fault's kind."""
     workshop = subject.workshop
     folder = Path(tempfile.mkdtemp(dir=workshop.scratch))
@@ -113,20 +115,17 @@ def failing_trace(subject: Subject, mutation: Mutation) -> tuple[Trace, str] | N
     if program is None:
         return None
     with Tracer(program) as tracer:
-        recordings = (tracer.record(trace, Watch.NOTHING) for trace in probes())
-        failed = next((each for each in recordings if each.log.end in FAULTS), None)
-        if failed is None:
+
+        def requests_to_fail(trace: Trace) -> int | None:
+            recording = tracer.record(trace, Watch.NOTHING)
+            return recording.length - 1 if recording.log.end in FAULTS else None
+
+        failing = next(filter(requests_to_fail, probes()), None)
+        requests = renumbered(shrunk(failing, requests_to_fail)) if failing else []
+        if requests_to_fail(requests) != len(requests) or len(requests) not in TRACE_LENGTHS:
             return None
-        requests = renumbered(shrink_in_tracer(tracer, failed, 1).requests)
-        shortest = tracer.record(requests, Watch.NOTHING)
-    fails_last = shortest.length == 1 + len(requests) and shortest.log.end in FAULTS
-    if not fails_last or not REQUESTS_LEAST <= len(requests) <= REQUESTS_MAX:
-        return None
-    return (
-        None
-        if subject.tracer.record(requests, Watch.NOTHING).failed
-        else (requests, shortest.log.end)
-    )
+        fault = tracer.record(requests, Watch.NOTHING).log.end
+    return None if subject.tracer.record(requests, Watch.NOTHING).failed else (requests, fault)
 
 
 def with_token(line: str, tokens: Sequence[Token], mutation: Mutation) -> str | None:
@@ -149,11 +148,11 @@ def listing(lines: Sequence[str], numbers: range) -> str:
     return '<pre class="listing">' + "\n".join(map(escape, rows)) + "</pre>"
 
 
-def changed_line(subject: Subject, chance: random.Random) -> Question | None:
+def changed_line(subject: QuizSubject, chance: random.Random) -> Question | None:
     tokens = subject.workshop.program.tokens
     for mutation in islice(mutations(subject, chance), COPIES_MAX):
         _, file, number, _ = tokens[mutation.at]
-        lines = decoded(Path(file).read_bytes()).split("\n")
+        lines = to_text(Path(file).read_bytes()).split("\n")
         original = lines[number - 1] if number <= len(lines) else ""
         changed = with_token(original, tokens, mutation)
         found = failing_trace(subject, mutation) if changed else None

@@ -5,13 +5,14 @@ from __future__ import annotations
 import random
 from typing import NamedTuple
 
-from ..views.pictures import picture_of
+from ..heap.lessons import frees, mallocs
 from ..heap.probes import Trace
+from ..heap.words import Words
+from ..views.figure import BLOCKS_MAX, replayed_frames, with_tags
+from ..views.frames import Frame, Part, frame_of
 from ..views.pages import paragraph
-from ..views.strips import Part, Picture, heap_drawing
-from ..views.textbook import BLOCKS_MAX, walked_pictures, with_tags
 from .models import FITS, Hole, chosen
-from .subject import Question, Subject, calls, frees, mallocs
+from .subject import Question, QuizSubject, heap_after_calls
 
 # Sizes are multiplied by these in turn, until the blocks pass by a design's slabs and caches.
 SCALES = (1, 1, 1, 8, 8, 40, 40)
@@ -23,7 +24,7 @@ HOLE_SIZES, KEPT_SIZES, ASKED_SIZES = range(70, 200, 10), range(10, 60, 10), ran
 
 class Placement(NamedTuple):
     requests: Trace  # the last is the one that is asked about
-    before: Picture
+    before: Frame
     payload: int  # its offset
     block: Part | None  # None if the allocator's blocks are not known
     others: dict[str, Hole]  # what the textbook's policies would take
@@ -31,7 +32,7 @@ class Placement(NamedTuple):
 
     @property
     def interest(self) -> tuple[bool, int]:
-        return any(w.kind == "tag" for w in self.before.words), len(set(self.others.values()))
+        return any(w.kind == "header" for w in self.before.words), len(set(self.others.values()))
 
 
 def three_holes(chance: random.Random, scale: int) -> Trace:
@@ -46,29 +47,29 @@ def three_holes(chance: random.Random, scale: int) -> Trace:
     return [*mallocs(row), *frees([2 * hole for hole in order]), *mallocs([asked], len(row))]
 
 
-def holder(picture: Picture, offset: int) -> Part | None:
-    return next((block for block in picture.blocks if block.offset <= offset < block.end), None)
+def holder(frame: Frame, offset: int) -> Part | None:
+    return next((block for block in frame.blocks if block.holds(offset)), None)
 
 
-def in_mappings(requests: Trace, before: Picture, offsets: list[int]) -> Placement:
+def in_mappings(requests: Trace, before: Frame, offsets: list[int]) -> Placement:
     """Mappings lie gigabytes above the heap's start, so the lowest payload's page is the origin."""
     origin = min(offsets) // PAGE * PAGE
     payloads = [word._replace(offset=word.offset - origin) for word in before.words]
     span = Part(0, max(payload.end for payload in payloads), "unknown")
-    said = " Its blocks are in mappings, so offsets count from the first page that it has used."
-    return Placement(requests, Picture([span], [], payloads), offsets[-1] - origin, None, {}, said)
+    said = "Its blocks are in mappings, so offsets count from the first page that it has used."
+    return Placement(requests, Frame([span], [], payloads), offsets[-1] - origin, None, {}, said)
 
 
-def placement(subject: Subject, requests: Trace) -> Placement:
+def placement(subject: QuizSubject, requests: Trace) -> Placement:
     run = subject.replayed(requests)
     steps = list(run.steps())
-    before, after = (p for _, p in walked_pictures(run, range(len(steps) - 2, len(steps))))
+    before, after = (p for _, p in replayed_frames(run, range(len(steps) - 2, len(steps))))
     offsets = {step.id: step.offset for step in steps if step.op == "a"}
     if min(offsets.values()) > steps[-1].heap:
         return in_mappings(requests, before, list(offsets.values()))
     if (moments := subject.traced(requests)) and subject.layout:
-        before = with_tags(before, picture_of(moments[-2][1], subject.layout))
-        after = with_tags(after, picture_of(moments[-1][1], subject.layout))
+        before = with_tags(before, frame_of(Words(subject.layout, moments[-2][1])))
+        after = with_tags(after, frame_of(Words(subject.layout, moments[-1][1])))
 
     ages = {holder(before, offsets[step.id]): step.k for step in steps if step.op == "f"}
     free = (block for block in before.blocks if block.kind == "free")
@@ -79,7 +80,7 @@ def placement(subject: Subject, requests: Trace) -> Placement:
     return Placement(requests, before, steps[-1].offset, block, others)
 
 
-def next_malloc(subject: Subject, chance: random.Random) -> Question:
+def next_malloc(subject: QuizSubject, chance: random.Random) -> Question:
     tried = []
     for scale in SCALES:
         tried.append(placement(subject, three_holes(chance, scale)))
@@ -95,9 +96,7 @@ def next_malloc(subject: Subject, chance: random.Random) -> Question:
     return Question(
         "next_malloc",
         [
-            paragraph(f"After `mm_init`, these calls leave this heap.{origin}"),
-            calls(requests[:-1]),
-            heap_drawing(before).svg(in_page=True),
+            *heap_after_calls(requests[:-1], before, origin),
             paragraph(
                 f"The next call is `malloc({requests[-1].size})`. At which offset is the payload "
                 f"that it returns?{size}"

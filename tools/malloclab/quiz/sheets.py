@@ -10,20 +10,22 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
-from ..checker.copies import source_of, traced_copy, workshop_for
-from ..checker.sound_layout import Failed, sound_layout
+from ..csource.copies import source_of, traced_copy, workshop_for
+from ..heap.learning import learn_layout
+from ..heap.lessons import failure_in_lessons, mallocs
 from ..heap.tracer import Tracer
-from ..views.pages import page, paragraph, prose, styles
-from ..running.build import build_or_explain, cache_folder
+from ..running.build import build_or_explain
+from ..running.cache import cache_folder
 from ..running.driver import run_driver
 from ..running.spec import Spec, is_allocator_name
+from ..views.pages import page, paragraph, prose, styles
 from .measures import utilization, worse_trace
 from .mutation import changed_line
 from .placing import next_malloc
-from .subject import Broken, Question, Subject, mallocs
+from .subject import AllocatorFails, Question, QuizSubject
 from .words import freed_words, header_word
 
-NEEDS_LAYOUT = "this allocator's layout was not understood"
+NEEDS_LAYOUT = "mlab could not work out this allocator's layout"
 
 # Each with its title, and why an allocator may have no such question.
 MAKERS = (
@@ -36,7 +38,7 @@ MAKERS = (
 )
 
 
-class Quiz(NamedTuple):
+class QuizContent(NamedTuple):
     label: str
     seed: str
     given: list[str]  # what both sheets say of the allocator
@@ -44,7 +46,7 @@ class Quiz(NamedTuple):
     questions: list[tuple[str, Question]]  # with their titles
 
 
-def design_of(subject: Subject) -> list[str]:
+def design_of(subject: QuizSubject) -> list[str]:
     report = run_driver(subject.mdriver, ["-c"], [subject.written(mallocs([1]))])
     policy = " ".join(f"{knob}={value}" for knob, value in report["policy"].items())
     return [
@@ -54,22 +56,22 @@ def design_of(subject: Subject) -> list[str]:
     ]
 
 
-def ask(subject: Subject, spec: Spec, seed: str) -> Quiz:
-    """Each question has its own stream of chance, so that a change in one leaves the others."""
+def ask(subject: QuizSubject, spec: Spec, seed: str) -> QuizContent:
+    """Each question has its own random numbers, so that one can change without the others."""
     design = design_of(subject)
     is_public = is_allocator_name(spec.name)  # then the reader is not its author, and must be told
     label = spec.label if is_public else os.path.basename(spec.allocator)
-    quiz = Quiz(label, seed, design if is_public else [], [] if is_public else design, [])
+    quiz = QuizContent(label, seed, design if is_public else [], [] if is_public else design, [])
     for maker, title, why_not in MAKERS:
         if question := maker(subject, random.Random(f"{seed} {title}")):
             quiz.questions.append((title, question))
         else:
-            quiz.withheld.append(f"“{title}” is left out, since {why_not}.")
+            quiz.withheld.append(f"“{title}” is left out, because {why_not}.")
     return quiz
 
 
-def make_quiz(spec: Spec, seed: str) -> Quiz:
-    """Raises Broken if the allocator fails."""
+def make_quiz(spec: Spec, seed: str) -> QuizContent:
+    """Raises AllocatorFails if the allocator fails."""
     mdriver = build_or_explain(spec)
     with tempfile.TemporaryDirectory(dir=cache_folder()) as scratch:
         workshop = workshop_for(spec, Path(scratch))
@@ -77,11 +79,9 @@ def make_quiz(spec: Spec, seed: str) -> Quiz:
         if program is None:
             raise LabError(f"{spec.label} builds, but a traced copy of it does not")
         with Tracer(program) as tracer:
-            try:
-                layout = sound_layout(tracer)
-            except Failed as failed:
-                raise Broken(str(failed)) from None
-            return ask(Subject(mdriver, workshop, tracer, layout), spec, seed)
+            if failure := failure_in_lessons(tracer):
+                raise AllocatorFails(failure)
+            return ask(QuizSubject(mdriver, workshop, tracer, learn_layout(tracer)), spec, seed)
 
 
 def sheet(title: str, head: Sequence[str], sections: Sequence[tuple[str, Sequence[str]]]) -> str:
@@ -92,7 +92,7 @@ def sheet(title: str, head: Sequence[str], sections: Sequence[tuple[str, Sequenc
     return page(title, "\n".join([styles("quiz.css"), *head, *numbered]))
 
 
-def questions_page(quiz: Quiz) -> str:
+def questions_page(quiz: QuizContent) -> str:
     head = [
         '<p class="blank">Name:</p>',
         paragraph(
@@ -109,7 +109,7 @@ def questions_page(quiz: Quiz) -> str:
     return sheet(f"Questions on {quiz.label}", head, sections)
 
 
-def answers_page(quiz: Quiz) -> str:
+def answers_page(quiz: QuizContent) -> str:
     """It repeats the questions, so that the interviewer needs only this sheet."""
     about = [f"Seed {quiz.seed}. Every answer comes from running the allocator."]
     head = [paragraph(" ".join([*about, *quiz.given, *quiz.withheld]), "caption")]

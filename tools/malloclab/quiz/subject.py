@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..csource.harness import Workshop
-from ..heap.state import Heap, replay
 from ..heap.layout import Layout
-from ..views.pictures import is_understood
 from ..heap.probes import Trace
 from ..heap.recording import Step
+from ..heap.state import Heap, replay
 from ..heap.tracer import Tracer, Watch
-from ..diagnose.verdict import trace_text
-from ..views.pages import escape
 from ..running.driver import Json, run_driver
 from ..running.timeline import Replay, checked
-from ..traces.trace import Request
+from ..traces.trace import Request, trace_text
+from ..views.frames import Frame
+from ..views.pages import escape, paragraph
+from ..views.svg import heap_drawing
 
 
 class Question(NamedTuple):
@@ -27,15 +27,15 @@ class Question(NamedTuple):
     working: Sequence[str] = ()  # HTML, for the interviewer
 
 
-class Broken(Exception):
+class AllocatorFails(Exception):
     """The allocator fails, so it has no right answers."""
 
 
-class Subject:
-    def __init__(
-        self, mdriver: Path, workshop: Workshop, tracer: Tracer, layout: Layout | None
-    ) -> None:
-        self.mdriver, self.workshop, self.tracer, self.layout = mdriver, workshop, tracer, layout
+class QuizSubject(NamedTuple):
+    mdriver: Path
+    workshop: Workshop
+    tracer: Tracer
+    layout: Layout | None
 
     def written(self, requests: Trace, number: int = 0) -> Path:
         path = self.workshop.scratch / f"{number}.rep"
@@ -45,7 +45,7 @@ class Subject:
     def require_valid(self, result: Json, requests: Trace) -> Json:
         if result["error"]:
             kind = result["error"]["kind"].replace("_", " ")
-            raise Broken(f"fails ({kind}) on `{'; '.join(map(str, requests))}`")
+            raise AllocatorFails(f"fails ({kind}) on `{'; '.join(map(str, requests))}`")
         return result
 
     def results(self, traces: Sequence[Trace]) -> list[Json]:
@@ -54,7 +54,7 @@ class Subject:
         report = run_driver(self.mdriver, ["-c", "--brief"], paths)
         by_name = {result["name"]: result for result in report["traces"]}
         if len(by_name) < len(paths):
-            raise Broken(f"breaks a rule of the course: {report['rule_breaches'][0]}")
+            raise AllocatorFails(f"breaks a rule of the course: {report['rule_breaches'][0]}")
         return [self.require_valid(by_name[p.name], trace) for p, trace in zip(paths, traces)]
 
     def replayed(self, requests: Trace) -> Replay:
@@ -68,16 +68,8 @@ class Subject:
         """The heap after each request, word by word. Empty unless the layout fits all of them."""
         recording = self.tracer.record(requests, Watch.STORES)
         moments = [(step, heap.copy()) for step, heap in replay(recording)][1:]
-        fits = self.layout and all(is_understood(heap, self.layout) for _, heap in moments)
+        fits = self.layout and all(self.layout.covers(heap) for _, heap in moments)
         return moments if fits and not recording.failed else []
-
-
-def mallocs(sizes: Sequence[int], first: int = 0) -> list[Request]:
-    return [Request("a", block, size) for block, size in enumerate(sizes, first)]
-
-
-def frees(blocks: Sequence[int]) -> list[Request]:
-    return [Request("f", block) for block in blocks]
 
 
 def as_call(request: Request) -> str:
@@ -90,3 +82,9 @@ def calls(requests: Trace) -> str:
     """As HTML. A line breaks between calls, and never inside one."""
     spans = (f"<span>{escape(as_call(request))}</span>" for request in requests)
     return f'<p class="calls">{" ".join(spans)}</p>'
+
+
+def heap_after_calls(requests: Trace, frame: Frame, remark: str = "") -> list[str]:
+    """As HTML."""
+    opening = paragraph(f"After `mm_init`, these calls leave this heap. {remark}".strip())
+    return [opening, calls(requests), heap_drawing(frame).svg(in_page=True)]

@@ -16,8 +16,8 @@ typedef struct {
 /* Makes the call that has this number. */
 MlabAnswer mlab_call_checker(int mlab_which);
 
-/* Where mlab leaves the order, and looks for the answer. */
-const char *mlab_folder(void);
+/* The file descriptor in which mlab leaves the order, and looks for the answer. */
+int mlab_channel(void);
 
 #define MLAB_FORM(call)                                                                            \
     _Generic((__typeof__(call) *)0, void * : MLAB_VOID, _Bool * : MLAB_BOOL, default : MLAB_NUMBER)

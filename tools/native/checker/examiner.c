@@ -1,14 +1,11 @@
 /*
- * Stands in for the allocator's checker in a copy of the tracer. It spoils the heap as it is told,
+ * Stands in for the allocator's checker in a copy of the tracer. It damages the heap as it is told,
  * and calls the real checker once. The tracer sees a crash, an abort, an exit or an endless loop.
- * The rest goes through three files; tools/malloclab/checker/calling.py is the other side.
+ * The rest goes through one file; tools/malloclab/checker/calling.py is the other side.
  *
- *   order    the number of the call to make, and then the stores; every field has 64 bits
- *   said     all that the checker printed
- *   answer   its form and its value, if it returned
+ *   before    NOT_CALLED, the number of the call to make, and the stores
+ *   after     the answer's form or else NOT_RETURNED, its value, and all that the checker printed
  */
-#include <fcntl.h>
-#include <limits.h>
 #include <signal.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -18,6 +15,8 @@
 #include "call.h"
 #include "driver/adapter/allocator.h"
 
+enum { NOT_CALLED = -2, NOT_RETURNED = -1 };
+
 /* A checker may print in an endless loop. */
 enum { SAID_BYTES_MAX = 1 << 18 };
 
@@ -25,36 +24,19 @@ typedef struct {
     uint64_t address, size, value;
 } Store;
 
-static int open_in_folder(const char *name, int flags)
+static bool answer_with(int64_t form, int64_t value)
 {
-    char path[PATH_MAX];
-    snprintf(path, sizeof path, "%s/%s", mlab_folder(), name);
-    int file = open(path, flags, 0600);
-    if (flags == O_RDONLY)
-        unlink(path); /* the checker is not to know what was spoiled */
-    return file;
-}
-
-/* Returns the number of the call to make, or -1. The tracer runs on little-endian machines. */
-static int carry_out_order(void)
-{
-    int order = open_in_folder("order", O_RDONLY);
-    uint64_t which;
-    if (read(order, &which, sizeof which) != sizeof which)
-        return -1;
-    for (Store store; read(order, &store, sizeof store) == sizeof store;)
-        memcpy((void *)(uintptr_t)store.address, &store.value, (size_t)store.size);
-    close(order);
-    return (int)which;
+    int64_t words[] = {form, value};
+    return pwrite(mlab_channel(), words, sizeof words, 0) == sizeof words;
 }
 
 /* Unbuffered, so that a complaint outlasts the crash that often follows it. */
 static void catch_output(void)
 {
     fflush(NULL);
-    int said = open_in_folder("said", O_WRONLY | O_CREAT | O_TRUNC);
-    dup2(said, STDOUT_FILENO);
-    dup2(said, STDERR_FILENO);
+    lseek(mlab_channel(), 0, SEEK_END);
+    dup2(mlab_channel(), STDOUT_FILENO);
+    dup2(mlab_channel(), STDERR_FILENO);
     setvbuf(stdout, NULL, _IONBF, 0);
     signal(SIGXFSZ, SIG_IGN);
     setrlimit(RLIMIT_FSIZE, &(struct rlimit){SAID_BYTES_MAX, SAID_BYTES_MAX});
@@ -63,14 +45,19 @@ static void catch_output(void)
 static bool examine(int line)
 {
     (void)line;
-    int which = carry_out_order();
-    if (which < 0)
+    int channel = mlab_channel();
+    int64_t order[2];
+    if (lseek(channel, 0, SEEK_SET) != 0 || read(channel, order, sizeof order) != sizeof order)
+        return false;
+    /* The tracer runs on little-endian machines. */
+    for (Store store; read(channel, &store, sizeof store) == sizeof store;)
+        memcpy((void *)(uintptr_t)store.address, &store.value, (size_t)store.size);
+    /* The checker must not learn what was damaged. */
+    if (ftruncate(channel, 0) != 0 || !answer_with(NOT_RETURNED, 0))
         return false;
     catch_output();
-    MlabAnswer answer = mlab_call_checker(which);
-    int64_t words[] = {answer.mlab_form, answer.mlab_value};
-    int file = open_in_folder("answer", O_WRONLY | O_CREAT | O_TRUNC);
-    return write(file, words, sizeof words) == sizeof words;
+    MlabAnswer answer = mlab_call_checker((int)order[1]);
+    return answer_with(answer.mlab_form, answer.mlab_value);
 }
 
 /* With the linker's --wrap=allocator, the tracer uses this table in place of the adapter's. */

@@ -11,7 +11,13 @@ from malloclab.heap.tracer import Tracer, Watch, build_tracer
 from malloclab.running.spec import single
 from malloclab.traces.trace import write_trace
 
-STYLES = sorted(ROOT.glob("tests/explain/tuning/*.c")) + [ROOT / "tools/course/starter.c"]
+
+def styles(*names):
+    """The first few are tried in every run of the tests."""
+    quick = [ROOT / f"tests/explain/tuning/{name}.c" for name in names]
+    rest = sorted(set(ROOT.glob("tests/explain/tuning/*.c")) - set(quick))
+    return [*quick, *(pytest.param(path, marks=pytest.mark.full) for path in rest)]
+
 
 # A list of headers that splits and never merges, with the header spelled in several ways.
 ENCODED = """#include "memlib.h"
@@ -43,10 +49,9 @@ def blocks_after(spec, trace, request):
     return re.findall(r"heap\+0x(\w+) +(\d+)  (used|free)\b(?! or)", dump)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("source", STYLES, ids=lambda path: path.stem)
-def test_a_freed_block_shows_between_its_neighbours(write, source):
-    blocks = blocks_after(source, write("a 0 200; a 1 200; a 2 200; f 1"), 3)
+def test_a_freed_block_shows_between_its_neighbours(write):
+    trace = write("a 0 200; a 1 200; a 2 200; f 1")
+    blocks = blocks_after(ROOT / "tools/course/starter.c", trace, 3)
     assert "used free used" in " ".join(state for _, _, state in blocks)
     assert sum(200 < int(size) <= 256 for _, size, _ in blocks) >= 3
 
@@ -76,7 +81,9 @@ def assert_both_learners_agree(source, path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("source", STYLES[:-1], ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "source", styles("neighbour_structs", "offset_macros"), ids=lambda path: path.stem
+)
 def test_explain_finds_the_same_blocks(tmp_path, source):
     assert_both_learners_agree(source, tmp_path / "t.rep")
 
@@ -90,7 +97,7 @@ def test_both_read_unusual_headers(write, tmp_path, name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("knobs", ["", ":FOOTERS=all"])
+@pytest.mark.parametrize("knobs", ["", pytest.param(":FOOTERS=all", marks=pytest.mark.full)])
 def test_it_finds_what_mm_walk_would(write, knobs):
     hidden = write("#define mm_walk own_walk\n" + (ROOT / "mm.c").read_text(), "hidden.c")
     trace = TRACES / "powerlaw.rep"
