@@ -35,6 +35,7 @@ class Page:
         scheme = {"name": "prefers-color-scheme", "value": theme}
         browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": [scheme]})
         browser.get(path.as_uri() + (f"#{place}" if place else ""))
+        wait_until(lambda: self.script("return !Kit.byId('data') || document.body.dataset.ready"))
 
     def script(self, code, *arguments):
         return self.browser.execute_script(code, *arguments)
@@ -68,6 +69,9 @@ class Page:
     def text(self, selector):
         script = "return [...document.querySelectorAll(arguments[0])].map((e) => e.innerText)"
         return self.browser.execute_script(script, selector)
+
+    def button(self, name):
+        return self.all(f"button[name={name}]")[0]
 
     def type(self, *keys):
         webdriver.ActionChains(self.browser).send_keys(*keys).perform()

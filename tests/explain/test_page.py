@@ -1,23 +1,27 @@
 """The page of `mlab explain -o`, in headless Chromium."""
 
-import dataclasses
 import json
 import re
 
 import pytest
 from browser import IN_BROWSER, NARROW, Keys, Page, webdriver
-from lab import AWKWARD, GALLERY, ROOT, TRACES, changed, mlab
+from lab import AWKWARD, GALLERY, ROOT, TRACES, changed, driver, mlab
 from malloclab.advice import advise
-from malloclab.diagnose.blame import Suspect
 from malloclab.diagnose.diagnosis import inspect
-from malloclab.views.page import document, explanation_page, limits
+from malloclab.heap.learning import learn_layout
+from malloclab.heap.recording import Kind
 from malloclab.heap.symbols import Place
+from malloclab.heap.tracer import Tracer, build_tracer
 from malloclab.running.spec import single
-from malloclab.traces.trace import Request
-from mutator import HERE
+from malloclab.traces.trace import Request, read_trace
+from malloclab.views import stepping
+from malloclab.views.findings import Tab, findings_page
+from malloclab.views.frames import Part
+from malloclab.views.showings import Showing, excerpt, focus_on
 
 pytestmark = IN_BROWSER
 
+TUNING = ROOT / "tests/explain/tuning"
 HOSTILE = "/* </script><b id=injected>x</b><!-- <img src=x> */"
 MISTAKE = "        head->prev = head; "
 LAPTOP = {"width": NARROW, "height": 800}
@@ -33,22 +37,23 @@ def mallocs(ids, size=1):
     return "; ".join(f"a {i} {size}" for i in ids)
 
 
+def showing_of(spec, trace, is_sure=True):
+    found = inspect(single(str(spec)), requests(trace))
+    focus = found.scene and focus_on(found.scene, is_sure)
+    return Showing("t.rep", found.recording, found.layout, focus)
+
+
 @pytest.fixture
-def write_page(tmp_path):
-    """Of exactly these requests, with no search for suspects. `facts` go into the diagnosis."""
+def show(browser, tmp_path):
+    """Opens a page with these tabs, or with one tab for a showing."""
 
-    def write(spec, trace, report=None, source=True, **facts):
-        spec = single(str(spec))
-        found = inspect(spec, requests(trace))
-        if found.recording.failed:
-            found.error = {"kind": found.recording.failure.kind, "message": "it failed"}
-        found = dataclasses.replace(found, **facts)
-        named = [] if report else [tmp_path / "t.rep"]
+    def open_page(tabs, place="", intro=(), with_source=True, **options):
+        tabs = [Tab("one", "", tabs)] if isinstance(tabs, Showing) else tabs
         path = tmp_path / "page.html"
-        path.write_text(explanation_page(spec, found, "the report", report, named, source))
-        return path
+        path.write_text(findings_page("t", intro, tabs, "", "the report", with_source), "utf-8")
+        return Page(browser, path, place, **options)
 
-    return write
+    return open_page
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +61,7 @@ def written(tmp_path_factory):
     folder = tmp_path_factory.mktemp("page")
     text = changed(GALLERY, "        head->prev = block;", MISTAKE + HOSTILE)
     (folder / f"{AWKWARD}.c").write_text(text)
-    mlab("explain", folder / f"{AWKWARD}.c", "-o", folder / "page.html", status=1)
+    mlab("explain", folder / f"{AWKWARD}.c", "-o", folder / "page.html", "--time", 1, status=1)
     return folder / "page.html"
 
 
@@ -69,16 +74,12 @@ def moment(page):
     return page.text("#moment")[0]
 
 
-def data_in(html):
-    return json.loads(re.search(r'id="debugger-data".*?>(.*?)</script>', html)[1])
-
-
 def rows(page, selector):
     return [" ".join(text.split()) for text in page.text(f"#words {selector}")]
 
 
 def test_it_opens_at_the_wrong_word_and_its_writer(page):
-    assert rows(page, ".wrong") == ["heap+0x18 heap+0x8 WRONG link: prev, the block at heap+0x10"]
+    assert rows(page, ".wrong") == ["heap+0x18 heap+0x8 WRONG prev link: leads to heap+0x10"]
     assert page.text("#source .writer") == [MISTAKE + HOSTILE]
     assert "push" in page.text("#stack")[0] and "mm_free" in page.text("#stack")[0]
     assert rows(page, ".header")[0] == "heap+0x8 0x30 header: size 48, free"
@@ -94,8 +95,8 @@ def test_users_text_stays_text_and_backticks_are_code(page):
 def test_the_keys_step_by_request_and_by_store_even_after_a_click_in_the_source(page):
     page.all("#source div")[80].click()
     page.type("l")
-    assert "last store to that word" in moment(page)
-    assert rows(page, ".stored") == rows(page, ".wrong") != []
+    assert rows(page, ".stored")[0].startswith("heap+0x18 heap+0x8")
+    assert page.text("#source .running") == [MISTAKE + HOSTILE]
     page.type(Keys.UP)
     assert page.all("#words .wrong") == [] and "block->next" in page.text("#source .running")[0]
 
@@ -116,33 +117,92 @@ def test_choosing_an_address_goes_to_the_store_that_wrote_it(page):
 
 def test_the_address_keeps_the_place(browser, written, page):
     page.type(Keys.HOME, Keys.RIGHT, Keys.DOWN, Keys.DOWN)
-    page.wait_for_place("1&show=1&store=1")
+    page.wait_for_place("1&store=1")
     there = moment(page)
-    page = Page(browser, written, "1&show=1&store=1")
+    page = Page(browser, written, "1&store=1")
     assert moment(page) == there
     page.go("init")
     assert moment(page).startswith("mm_init")
     page.go("999")
-    assert "Request 999 is not on this page" in moment(page)
+    assert "Request 999 is not shown" in moment(page)
 
 
-@pytest.mark.parametrize("spec", [GALLERY, "explicit", HERE / "tuning/offset_macros.c"])
-def test_every_store_of_a_sound_allocator_is_to_a_tag_or_a_link(write_page, spec):
+def frames_in(data):
+    """For each tick, its parts by their offsets, as history.js would give them."""
+    history, offset, start = data["history"], 0, 0
+    last = data["steps"][-1]
+    frames = [[] for _ in range(last["tick"] + len(last["stores"]) + 2)]
+    for columns in zip(*(history[name] for name in ("offset", "from", "size", "style", "life"))):
+        offset, start, (size, style, life) = offset + columns[0], start + columns[1], columns[2:]
+        for frame in frames[start : None if life < 0 else start + life]:
+            frame.append(Part(offset, size, *history["styles"][style]))
+    return frames
+
+
+def stepped(showing):
+    return stepping.Stepping(showing, stepping.SourceLines()).as_json()
+
+
+MERGES = f"{mallocs(range(6), 100)}; f 1; f 3; f 2; f 0; a 6 40; a 7 200; f 5; a 8 9000; f 4"
+BUGS = {
+    "stale_footer": STALE_FOOTER,
+    "cut_pointer": f"{mallocs(range(4))}; f 0; f 2",
+    "cyclic_list": "a 0 1; a 1 1; f 0; f 1; a 2 49",
+    "missed_unlink": "a 0 32; a 1 16; f 0; a 2 32; a 3 32",
+}
+
+
+@pytest.mark.parametrize("spec", [GALLERY, "explicit", TUNING / "offset_macros.c"])
+def test_every_store_of_a_correct_allocator_is_to_a_tag_or_a_link(spec):
     """Frees that merge each way, a split, and a growth onto free space."""
-    trace = f"{mallocs(range(6), 100)}; f 1; f 3; f 2; f 0; a 6 40; a 7 200; f 5; a 8 9000; f 4"
-    data, roles = data_in(write_page(spec, trace).read_text()), []
-    for step in data["subjects"][0]["steps"][1:]:
-        cells = dict(enumerate(step["before"]))
-        for store in step["stores"]:
-            cells.update(store["changes"])
-            shown = [data["cells"][cells[row]] for row in store["rows"]]
-            roles += [role for _, role, _, _, block in shown if block]
-    assert len(roles) > 40 and set(roles) - {"epilogue"} == {"header", "footer", "link"}
+    data = stepped(showing_of(spec, MERGES))
+    frames, kinds = frames_in(data), []
+    for step in data["steps"][1:]:
+        for frame, store in zip(frames[step["tick"] + 1 :], step["stores"]):
+            words = (w for w in frame if w.text and w.holds(store["offset"]) and not w.variable)
+            kinds += [word.kind for word in words]
+    assert len(kinds) > 40 and set(kinds) - {"epilogue", "head"} == {"header", "footer", "link"}
 
 
-def test_a_word_is_labelled_by_what_it_is_at_that_store(browser, write_page):
-    page = Page(browser, write_page(GALLERY, "a 0 1; a 1 1; f 0; f 1"), "3&store=0")
-    assert rows(page, ".payload") == ["heap+0x30 1 byte payload: id 1, which asked for 1"]
+@pytest.mark.parametrize(
+    "spec, trace",
+    [
+        *((f"{GALLERY}:BUG={bug}", trace) for bug, trace in BUGS.items()),
+        (TUNING / "offset_macros.c", f"{MERGES}; r 6 300; r 7 8"),
+    ],
+)
+def test_every_value_on_the_page_is_in_the_recording_at_that_store(spec, trace):
+    """By a model of memory that shares nothing with the page's."""
+    showing = showing_of(spec, trace)
+    data, machine = stepped(showing), showing.recording.machine
+    frames, memory, checked = frames_in(data), {}, 0
+
+    def check(frame):
+        for word in frame:
+            places = [machine.heap_start + word.offset + i for i in range(min(word.size, 8))]
+            if re.match(r"0x|heap\+|NULL", word.text):
+                value = int.from_bytes(bytes(memory.get(at, 0) for at in places), "little")
+                assert word.text in (f"{value:#x}", machine.name(value)), word
+                yield word
+
+    for step, shown in zip(showing.recording.steps, data["steps"]):
+        ticks = iter(frames[shown["tick"] + 1 :])
+        for event in step.events:
+            if Kind.STORE <= event.kind <= Kind.SNAPSHOT:
+                is_word = event.kind == Kind.STORE
+                held = event.value.to_bytes(8, "little")[: event.size] if is_word else event.data
+                memory.update(enumerate(held, event.address))
+            if event.order in shown["orders"]:
+                store = shown["stores"][shown["orders"].index(event.order)]
+                assert store["offset"] + machine.heap_start == event.address
+                checked += len(list(check(next(ticks))))
+        checked += len(list(check(next(ticks))))
+    assert checked > 100
+
+
+def test_a_word_is_labelled_by_what_it_is_at_that_store(show):
+    page = show(showing_of(GALLERY, "a 0 1; a 1 1; f 0; f 1"), "3&store=0")
+    assert rows(page, ".payload") == ["heap+0x30 1 byte payload of id 1"]
     page.type(Keys.DOWN)
     assert rows(page, ".stored")[0].startswith("head NULL")
     page.type(Keys.DOWN, Keys.DOWN)
@@ -150,36 +210,36 @@ def test_a_word_is_labelled_by_what_it_is_at_that_store(browser, write_page):
     assert page.all("#words .payload, #words .in-used") == []
 
 
-def test_a_store_into_another_payload_is_still_called_that(browser, write_page, write):
+def test_a_store_into_another_payload_is_still_called_that(show, write):
     harm = "    if (head != NULL)\n        head[2].tag = 7;\n    if (BUG(CHATTY))"
     source = write(changed(GALLERY, "    if (BUG(CHATTY))", harm), "mm.c")
-    page = Page(browser, write_page(source, "a 0 1; a 1 100; f 0; a 2 1"), "3&store=1")
+    page = show(showing_of(source, "a 0 1; a 1 100; f 0; a 2 1"))
     assert rows(page, ".stored") == ["heap+0x38 0x7 WRONG payload"]
 
 
-def test_without_a_layout_the_words_that_were_stored_are_still_shown(browser, write_page):
-    path = write_page(f"{GALLERY}:BUG=stale_footer", STALE_FOOTER, layout=None)
-    assert "heap+0x48 0x21" in rows(Page(browser, path, "3"), "tr")
+def test_without_a_layout_the_words_that_were_stored_are_still_shown(show):
+    showing = showing_of(f"{GALLERY}:BUG=stale_footer", STALE_FOOTER)._replace(layout=None)
+    assert any(row.startswith("heap+0x48 0x21") for row in rows(show(showing, "3"), "tr"))
 
 
-def test_a_header_with_an_impossible_size_is_still_called_a_header(browser, write_page):
+def test_a_header_with_an_impossible_size_is_still_called_a_header(show):
     spec = ROOT / "docs/examples/buggy.c:BUG=wrong_size"
-    page = Page(browser, write_page(spec, "a 0 33; f 0; a 1 1; a 2 1; a 3 1"))
+    page = show(showing_of(spec, "a 0 33; f 0; a 1 1; a 2 1; a 3 1"))
     assert rows(page, ".wrong") == ["heap+0x20 0x40 WRONG header: size 64, free"]
 
 
-def test_a_stale_word_was_right_when_written(browser, write_page):
-    page = Page(browser, write_page(f"{GALLERY}:BUG=stale_footer", STALE_FOOTER))
-    page.all("#wrong")[0].click()
-    assert moment(page).startswith("Request 3") and "its header at heap+0x28" in moment(page)
-    page.all("#writer")[0].click()
-    assert "right when written; it goes stale in request 3" in moment(page)
-    assert "heap+0x28" not in moment(page) and page.all("#moment.failed, #words .wrong") == []
+def test_a_word_is_marked_as_wrong_only_when_it_is(show):
+    page = show(showing_of(f"{GALLERY}:BUG=stale_footer", STALE_FOOTER))
+    assert moment(page).startswith("Request 3") and "WRONG footer" in rows(page, ".wrong")[0]
+    page.button("writer").click()
+    assert not moment(page).startswith("Request 3") and "last store" in moment(page)
+    assert page.all("#moment.failed, #words .wrong") == []
+    page.button("focus").click()
+    assert page.all("#moment.failed") and page.all("#words .wrong")
 
 
-def test_a_wild_pointer_has_no_arrow_and_its_store_is_never_made(browser, write_page):
-    path = write_page(f"{GALLERY}:BUG=cut_pointer", f"{mallocs(range(4))}; f 0; f 2")
-    page = Page(browser, path)
+def test_a_wild_pointer_has_no_arrow_and_its_store_is_never_made(show):
+    page = show(showing_of(f"{GALLERY}:BUG=cut_pointer", BUGS["cut_pointer"]))
     assert re.fullmatch(r"head 0x8 WRONG.*", rows(page, ".wrong")[0])
     assert page.all("#arrows path") == []
     page.type(Keys.END)
@@ -188,107 +248,125 @@ def test_a_wild_pointer_has_no_arrow_and_its_store_is_never_made(browser, write_
     assert "0x18 becomes" not in moment(page) and "written at 0x18" not in moment(page)
 
 
-def test_the_banner_and_the_row_name_one_block(browser, write_page):
-    page = Page(browser, write_page(f"{GALLERY}:BUG=cyclic_list", "a 0 1; a 1 1; f 0; f 1; a 2 49"))
+def test_the_banner_and_the_row_name_one_block(show):
+    page = show(showing_of(f"{GALLERY}:BUG=cyclic_list", BUGS["cyclic_list"]))
     target = re.search(r"leads to .*?(heap\+\w+)", moment(page))[1]
-    assert rows(page, ".wrong")[0].endswith(f"the block at {target}")
+    assert rows(page, ".wrong")[0].endswith(f"leads to {target}")
 
 
-def test_of_a_large_heap_and_a_long_trace_what_is_near_the_scene_is_kept(
-    browser, write_page, monkeypatch
-):
-    trace = f"{mallocs(range(10, 410))}; {STALE_FOOTER}"
-    page = Page(browser, write_page(f"{GALLERY}:BUG=stale_footer", trace))
-    assert len(page.all("#requests button")) == 406 and page.all("#requests .gap") == []
+def test_of_a_large_heap_and_a_long_trace_what_is_near_the_bug_is_shown(show, monkeypatch):
+    monkeypatch.setattr(stepping, "WORK_MAX", 5000)
+    page = show(
+        showing_of(f"{GALLERY}:BUG=stale_footer", f"{mallocs(range(10, 210))}; {STALE_FOOTER}")
+    )
     assert "WRONG footer" in rows(page, ".wrong")[0] and page.on_first_screen("#overview")
     left_out = int(re.search(r"(\d+) blocks left out", rows(page, ".gap")[0])[1])
-    assert left_out + len(page.all("#words .header")) == 403
-
-    monkeypatch.setattr(document, "ROOM_FOR_DATA", 100_000)
-    monkeypatch.setattr(limits, "ROWS_IN_TRACE", 20_000)
-    path = write_page(f"{GALLERY}:BUG=stale_footer", trace)
-    page = Page(browser, path)
-    assert len(page.script("return Kit.byId('debugger-data').textContent")) <= 100_000
+    assert left_out + len(page.all("#words .header")) == 203
     left_out = int(page.text("#requests .gap")[0].split()[0])
-    assert left_out + len(page.all("#requests button")) == 405 and rows(page, ".wrong")
+    assert left_out + len(page.all("#requests button")) == 205
 
 
-def test_among_many_links_one_lights_its_target_and_leads_there(browser, write_page):
-    frees = "; ".join(f"f {i}" for i in range(0, 80, 2))
-    page = Page(browser, write_page(GALLERY, f"{mallocs(range(80))}; {frees}"), "119", **LAPTOP)
-    assert len(page.all("#words .follow")) > 70 and len(page.all("#arrows path")) <= 3
-    head = page.all("#words .follow")[0]
-    page.script("arguments[0].scrollIntoView({block: 'nearest'})", head)
-    webdriver.ActionChains(browser, duration=0).move_to_element(head).perform()
-    assert [row.split()[0] for row in rows(page, ".lit")] == [head.text]
-    assert len(page.all("#arrows .lit")) == 1
-    head.click()
+def test_a_link_lights_its_target_and_opens_the_blocks_that_were_left_out(show, monkeypatch):
+    monkeypatch.setattr(stepping, "WORK_MAX", 0)
+    frees = "; ".join(f"f {i}" for i in (150, *range(0, 24, 2)))
+    showing = showing_of(GALLERY, f"{mallocs(range(200))}; {frees}")
+    page = show(showing._replace(focus=stepping.Focus(213)), **LAPTOP)
+    page.all("#words .gap button")[0].click()  # the first blocks, and among them id 0's
+    assert len(page.all("#words .follow")) > 10 and len(page.all("#arrows path")) <= 4
+    link = page.all("#words .link .follow")[0]
+    webdriver.ActionChains(page.browser, duration=0).move_to_element(link).perform()
+    assert "left out" in rows(page, ".lit")[0] and len(page.all("#arrows .lit")) == 1
+    link.click()
     chosen, column = page.all("#words .chosen")[0], page.all("#memory")[0].rect
-    assert chosen.text.startswith("heap+0x9c8")
+    assert chosen.text.startswith(f"heap+{16 + 150 * 32:#x}") and "next link" in chosen.text
     assert 0 < chosen.rect["y"] - column["y"] < column["height"]
 
 
-@pytest.mark.parametrize("theme", ["light", "dark"])
-def test_how_sure_it_is_and_what_follows_are_on_half_a_screen(browser, write_page, theme):
-    def suspect(line, level, edit=""):
-        return Suspect(
-            Place(str(GALLERY), line, "place"), f"`why` {line}", 1, level=level, edit=edit
-        )
-
-    path = write_page(
-        f"{GALLERY}:BUG=stale_footer",
-        STALE_FOOTER,
-        variant="It passes with ALIGNMENT=8.",
-        suspects=[suspect(127, "confirmed", "Use `x`."), suspect(120, "guess")],
-        later=[suspect(60, "likely")],
-        layout_is_sure=False,
-    )
-    page = Page(browser, path, theme=theme, **LAPTOP)
+def test_how_sure_it_is_and_what_follows_are_on_half_a_screen(show):
+    showing = showing_of(f"{GALLERY}:BUG=stale_footer", STALE_FOOTER, is_sure=False)
+    tabs = [
+        Tab(f"line {line}", "why", showing, Place(str(GALLERY), line, "place"), *more)
+        for line, *more in [
+            (127, "Suspect", "confirmed", "Suspects:", "Use `x`."),
+            (120, "Suspect", "a guess", "Suspects:"),
+            (60, "A later bug", "likely", "More bugs:"),
+        ]
+    ]
+    page = show(tabs, intro=[("It passes with ALIGNMENT=8.", "notice")], theme="dark", **LAPTOP)
     assert page.text("#first-screen p")[0] == "It passes with ALIGNMENT=8."
-    assert all(map(page.on_first_screen, ("#store-forward", "#memory", "#source", ".edit")))
+    assert all(map(page.on_first_screen, ("[name=store-back]", "#memory", "#source", ".edit")))
     assert not page.scrolls_sideways()
-    assert page.text(".badge") == ["confirmed", "a guess", "likely"]
-    assert page.text("#findings .heading")[1] == "More mistakes follow:"
-    assert "SUSPECT footer" in rows(page, ".wrong")[0] and "If the layout is" in moment(page)
+    assert page.text("#findings strong") == ["Suspects:", "More bugs:"]
+    assert "SUSPECT footer" in rows(page, ".wrong")[0]
     page.type("n", "n")
     assert page.all("#source .running")[0].get_attribute("data-line") == "60"
 
 
-def test_each_piece_of_advice_opens_its_own_moment(browser, write_page):
-    spec, traces = HERE / "tuning/offset_macros.c", [TRACES / "grow.rep", TRACES / "interleave.rep"]
-    report = advise(single(str(spec)), traces, use_clock=False)
-    page = Page(browser, write_page(spec, "a 0 1", report), **LAPTOP)
-    assert report.advice[0].headline in page.text("[role=tabpanel]:not([hidden])")[0]
-    assert {"blocked_realloc", "pinned_holes", "long_search"} <= {a.kind for a in report.advice}
-    for advice, tab in zip(report.advice, page.all("[role=tab]")):
+def advice_tabs(spec, traces, **options):
+    report = advise(single(str(spec)), traces, use_clock=False, **options)
+    with Tracer(build_tracer(single(str(spec)))) as tracer:
+        layout = learn_layout(tracer)
+        for advice in report.advice:
+            trace, *where = advice.sight
+            whole = read_trace(trace, driver(spec)).requests
+            showing = excerpt(tracer, layout, trace.name, whole, *where, advice.place)
+            yield advice, Tab(advice.kind, "", showing, advice.place, "Line")
+
+
+@pytest.mark.parametrize(
+    "name, trace, effort",
+    [("offset_macros.c", "grow.rep", 1), ("implicit_macros.c", "interleave.rep", 0.001)],
+)
+def test_each_piece_of_advice_opens_at_the_blocks_that_it_names(show, name, trace, effort):
+    pieces, tabs = zip(*advice_tabs(TUNING / name, [TRACES / trace], effort=effort))
+    page = show(tabs, **LAPTOP)
+    assert any(advice.sight.marks for advice in pieces)
+    for advice, tab in zip(pieces, page.all("[role=tab]")):
         tab.click()
-        assert tab.text.endswith(f"{advice.points:.1f}")
-        assert moment(page).startswith(f"{advice.sight.trace.name}: Request {advice.sight.op},")
-        assert page.all("#words .marked") and page.on_first_screen("#source")
-        assert page.script("const e = Kit.byId('memory'); return e.scrollWidth <= e.clientWidth")
+        assert moment(page).startswith(f"{trace}: Request {advice.sight.op},")
+        assert page.on_first_screen("#source") and not page.scrolls_sideways()
         lines = [line.get_attribute("data-line") for line in page.all("#source .running")]
         assert lines == ([str(advice.place.line)] if advice.place else [])
-        if advice.kind in ("blocked_realloc", "pinned_holes"):
-            for offset, size, label in advice.sight.marks[-2:]:
-                row = f"heap+{offset - 4:#x} "
-                assert any(
-                    each.startswith(row) and f"{label}header: size {size}," in each
-                    for each in rows(page, ".marked")
-                )
+        for offset, size, label in (mark for mark in advice.sight.marks if mark.label):
+            row = next(r for r in rows(page, ".marked") if r.startswith(f"heap+{offset - 4:#x} "))
+            assert label in row
+            if advice.kind in ("blocked_realloc", "pinned_holes"):
+                assert f"header: size {size}," in row
+            if re.match("free|the largest hole", label):
+                assert ", free" in row
+        page.type(Keys.LEFT)
+        assert page.all("#words .label") == []
 
 
-def test_an_example_from_a_thinned_trace_is_shown_as_it_was_replayed(browser, write_page):
-    spec = HERE / "tuning/implicit_macros.c"
-    report = advise(single(str(spec)), [TRACES / "interleave.rep"], effort=0.001, use_clock=False)
-    report.advice[:] = [each for each in report.advice if each.kind == "pinned_holes"]
-    sight = report.advice[0].sight
-    page = Page(browser, write_page(spec, "a 0 1", report))
-    assert sight.kept and f"Request {sight.op}," in moment(page)
-    assert f"the largest holeheader: size {sight.marks[0].size}, free" in rows(page, ".marked")[0]
+def test_only_blocks_that_the_line_reads_are_marked():
+    trace = requests(f"{mallocs(range(8))}; f 0; f 2; f 4; a 9 100")
+    lines = GALLERY.read_text().splitlines()
+
+    def marks(code):
+        line = 1 + next(i for i, text in enumerate(lines) if code in text)
+        place = Place(str(GALLERY), line, "mm_malloc")
+        return excerpt(tracer, layout, "", trace, 11, [], False, None, place).focus.highlights
+
+    with Tracer(build_tracer(single(str(GALLERY)))) as tracer:
+        layout, start = learn_layout(tracer), tracer.machine.heap_start
+        assert [m.address - start for m in marks("if (size_of(block) >= size)")] == [136, 72, 8]
+        assert marks("size_t size = (request") == []
 
 
-def test_source_goes_in_only_with_a_word_about_it(write_page):
-    for source in (True, False):
-        html = write_page(f"{GALLERY}:BUG=stale_footer", STALE_FOOTER, source=source).read_text()
-        assert ("lines" in data_in(html)["files"][0]) == ("the report" in html) == source
-        assert ("This page holds the source of allocator.c" in html) == source
+def test_without_source_no_line_and_no_expression_is_quoted():
+    showing = showing_of(f"{GALLERY}:BUG=stale_footer", STALE_FOOTER)
+    tabs = [Tab("a", "In `place`: `size - 8` is wrong.", showing, edit="Use secret.")]
+    quoted = (
+        "size - 8",
+        "secret",
+        "GET(p)",
+        "the report",
+        "take_out(next);",
+        "contains the source",
+    )
+    for with_source in (True, False):
+        html = findings_page("t", [("`GET(p)`", "error")], tabs, "", "the report", with_source)
+        assert [text in html for text in quoted] == [with_source] * len(quoted)
+        assert "<code>place</code>" in html
+        data = json.loads(re.search(r'id="data".*?>(.*?)</script>', html)[1])
+        assert ("lines" in data["files"][0]) == with_source

@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from lab import AWKWARD, GALLERY, TRACES, driver, mlab, offsets, refusal
 from malloclab.views.shapes import Stroke, Text
-from malloclab.views.strips import Arc, Part, Picture, Scale, heap_drawing, label_of
+from malloclab.views.frames import Frame, Part
+from malloclab.views.svg import Scale, heap_drawing, label_of
 from malloclab.running.driver import settings_under
 
 CLASSIC = TRACES / "classic"
@@ -110,25 +111,23 @@ def test_what_cannot_be_a_figure_is_refused(tmp_path, arguments, words):
 
 def tiling(sizes):
     starts = [8 + sum(sizes[:i]) for i in range(len(sizes))]
-    blocks = [Part(start, size, "free") for start, size in zip(starts, sizes)]
-    tags = [Part(at, 8, "tag", f"{b.size}/0") for b in blocks for at in (b.offset, b.end - 8)]
-    return Picture([Part(0, blocks[-1].end, "padding")], blocks, tags)
+    blocks = [Part(start, size, "free", target=start + 8) for start, size in zip(starts, sizes)]
+    tags = [Part(at, 8, "header", f"{b.size}/0") for b in blocks for at in (b.offset, b.end - 8)]
+    return Frame([Part(0, blocks[-1].end, "heap")], blocks, tags)
 
 
 @given(st.lists(st.lists(st.sampled_from([16, 32, 48, 4096, 1 << 30]), min_size=1), min_size=1))
 def test_every_text_fits_its_part_in_every_strip(heaps):
-    pictures = list(map(tiling, heaps))
-    scale = Scale(pictures)
-    for word in (word for picture in pictures for word in picture.words):
+    frames = list(map(tiling, heaps))
+    scale = Scale(frames)
+    for word in (word for frame in frames for word in frame.words):
         assert scale.x(word.end) - scale.x(word.offset) > label_of(word).width
 
 
 def test_a_link_leads_from_its_word_to_its_block_or_says_that_there_is_none():
-    picture = tiling([32, 48, 32])
-    words = [Part(16, 8, "link"), Part(96, 8, "link")]
-    picture.words += words
-    picture.arcs += [Arc("next", words[0], 88), Arc("next", words[1], None, is_wild=True)]
-    drawing, scale = heap_drawing(picture), Scale([picture])
+    frame = tiling([32, 48, 32])
+    frame.words += [Part(16, 8, "link", target=96), Part(96, 8, "link", target=50)]
+    drawing, scale = heap_drawing(frame), Scale([frame])
     curves = [s.points for s in drawing.shapes if isinstance(s, Stroke) and len(s.points) == 4]
     margin = min(x for x, _ in drawing.shapes[0].corners)
     assert scale.x(16) < curves[0][0][0] - margin < scale.x(24)

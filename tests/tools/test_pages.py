@@ -18,7 +18,7 @@ ROWS = [
     [AWKWARD, "1,000", ""],
     ["mean", "504.8", ""],
 ]
-COUNTER = """<button id="more">More</button><button id="reset">Reset</button><input><p id="n"></p>
+COUNTER = """<button name="more">More</button><button name="reset">Reset</button><input><p id="n"></p>
 <script>
 const show = (n) => { Kit.byId("n").textContent = n; Kit.place.set({ at: n }); };
 Kit.keys([{ key: " ", does: "count", button: "more", run: () => show(+Kit.place.get().at + 1) },
@@ -69,7 +69,7 @@ def test_tables_sort_and_the_address_keeps_the_order(sample):
 def test_keys_work_after_a_click_but_not_while_typing(sample):
     shown = sample(place="7")
     assert shown.text("#n") == ["7"]
-    shown.all("#reset")[0].click()
+    shown.button("reset").click()
     shown.type(Keys.SPACE, Keys.SPACE, "?")
     assert shown.text("#n") == ["2"] and shown.text("#keys dd") == ["count", "reset"]
     shown.all("input")[0].send_keys("r ")

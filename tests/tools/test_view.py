@@ -6,8 +6,9 @@ import pytest
 from browser import IN_BROWSER, NARROW, Keys, Page, webdriver
 from lab import AWKWARD, FAMILIES, GALLERY, TRACES, driver, mlab, result, timeline, wait_until
 from malloclab.commands import view as view_command
-from malloclab.views import viewer
+from malloclab.views import pages, viewer
 from malloclab.views.pages import page as whole_page
+from malloclab.views.pages import player_part
 from malloclab.running.spec import single
 from malloclab.running.timeline import replay
 
@@ -17,12 +18,8 @@ pytestmark = IN_BROWSER
 
 
 class Viewer(Page):
-    def __init__(self, *arguments, **options):
-        super().__init__(*arguments, **options)
-        wait_until(lambda: self.text("#request")[0].startswith("request"))
-
     def click(self, name):
-        self.all(f"#{name}")[0].click()
+        self.all(f"#{name}, [name={name}]")[0].click()
         return self.request()
 
     def press(self, *keys):
@@ -37,7 +34,7 @@ class Viewer(Page):
         return dict(zip(self.text(".pane:first-child dt"), self.text(".pane:first-child dd")))
 
     def point(self, pane, offset):
-        code = """const map = player.panes[arguments[0]].map, cell = map.cellOf(arguments[1]);
+        code = """const map = player.views[0].panes[arguments[0]].map, cell = map.cellOf(arguments[1]);
             return [cell % map.columns, (Math.floor(cell / map.columns) + 0.5) * map.rowHeight]"""
         return [int(pixels) for pixels in self.script(code, pane, offset)]
 
@@ -85,10 +82,10 @@ def powerlaw(tmp_path_factory):
 def test_controls_colours_and_hover(view, write):
     trace = write("# a comment; a 7 200; a 8 208; a 9 200; f 7; r 8 200; f 8; f 9")
     page = view(trace, "explicit:CHUNK=0", GALLERY)
-    clicks = ("forward", "end", "back", "to-peak")
-    assert [page.request(), *map(page.click, clicks)] == [0, 1, 6, 5, 2]
-    keys = (Keys.LEFT, Keys.HOME, Keys.LEFT, Keys.END, Keys.LEFT, Keys.LEFT)
-    assert [page.press(key) for key in keys] == [1, 0, 0, 6, 5, 4]
+    clicks = ("forward", "end", "back", "peak")
+    assert [page.request(), *map(page.click, clicks)] == [2, 3, 6, 5, 2]
+    keys = (Keys.LEFT, Keys.LEFT, Keys.END, Keys.LEFT, Keys.LEFT)
+    assert [page.press(key) for key in keys] == [1, 0, 6, 5, 4]
     assert page.text("#request") == ["request 4 of 0–6: realloc, id 8, 200 bytes · t.rep:6"]
     assert page.figures() == {
         "payload": "400 B",
@@ -107,22 +104,25 @@ def test_controls_colours_and_hover(view, write):
         "realloc from 208 bytes at request 4, line 6",
         "freed at request 5, line 7: lifetime 4 requests",
     ]
-    assert "free block of 224 bytes" in page.hover(100)
+    hole, origin = page.hover(100).splitlines()
+    assert hole.startswith("free block of 224 bytes") and origin.endswith("request 3, line 5")
+    assert page.hover(446).startswith("overhead of id 8, in a block of 224 bytes")
+    assert page.hover(446).splitlines()[1:] == page.hover(300).splitlines()[1:]
     page.pointer_at(500).click().perform()
     assert page.request() == 2
 
     # Space plays, and does not press the last button again.
-    page.click("start")
+    page.click("forward")
     page.type(Keys.SPACE)
     wait_until(lambda: page.request() == 6 and page.text("#play") == ["Play"])
-    assert not page.all("#to-failure")[0].is_displayed()
+    assert not page.button("failure").is_displayed()
 
 
 def test_the_peak_and_the_last_growth_are_two_moments(view, write):
     trace = write("a 0 500; a 1 8; a 2 500; a 3 8; f 0; f 2; a 4 600; f 4")
     page = view(trace, "explicit:CHUNK=0", "--no-source", place="peak")
     assert page.request() == 3 and page.all(":target") == []
-    assert page.click("to-growth") == 6 and page.figures()["largest hole"] == "528 B"
+    assert page.click("growth") == 6 and page.figures()["largest hole"] == "528 B"
     assert "The heap last grows at request 6" in page.text(".outcome")[0]
     page.wait_for_place("6")
     assert [page.go(place) or page.request() for place in ("2", "growth", "peak")] == [2, 6, 3]
@@ -141,23 +141,23 @@ def test_zoom_is_aimed_dragged_and_kept_in_the_address(browser, powerlaw):
     page.pointer_at(aim).click_and_hold().move_by_offset(-60, -40).release().perform()
     moved = page.point(0, aim)
     assert moved == pytest.approx([x - 60, y - 40], abs=15) and page.request() == 14000
-    first = page.script("return player.zoom.first")
+    first = page.script("return player.views[0].zoom.first")
     page.wait_for_place(f"14000&zoom=4&from={first:#x}")
     page = Viewer(browser, powerlaw, place=f"14000&zoom=4&from={first:#x}")
     assert page.point(0, aim) == moved
 
     # Without a place of its own, it follows the request.
     page.go("9000&zoom=64")
-    x, y = page.point(0, page.script("return player.panes[0].history.offset[9000]"))
+    x, y = page.point(0, page.script("return player.views[0].panes[0].offset[9000]"))
     assert 0 <= y < page.all(".map")[0].size["height"] and x >= 0
 
 
 def test_a_block_is_free_as_soon_as_it_is_freed_and_only_then(browser, powerlaw):
-    code = """const { history, requests } = player.panes[0], wrong = [];
+    code = """const pane = player.views[0].panes[0], { requests } = pane, wrong = [];
         let between = 0;
         for (let k = 100; k < requests.length - 100; k += 23) {
-          const frame = history.frame(k), at = history.offset[k];
-          const isFree = frame.free.some(([offset, size]) => offset <= at && at < offset + size);
+          const frame = pane.frameAt(k), at = { offset: pane.offset[k], size: 1 };
+          const isFree = frame.parts.some((part) => part.kind === "free" && overlap(part, at));
           if (isFree !== (requests.op[k] === "f")) wrong.push(k);
           between += frame.walked !== undefined;
         }
@@ -175,7 +175,7 @@ def test_four_long_names_are_whole_and_their_maps_level(view, write):
     page = Viewer(page.browser, trace.with_name("v.html"), width=NARROW, theme="dark")
     assert len({canvas.rect["y"] for canvas in page.all(".map")}) == 2
     assert page.text(".pane h2")[-1].strip() == str(source) and not page.scrolls_sideways()
-    assert page.script("return player.panes.every(p => p.section.scrollWidth <= 340)")
+    assert page.script("return player.views[0].panes.every(p => p.section.scrollWidth <= 340)")
     assert page.colour(0, 30) != PAYLOAD
     page.script("Storage.prototype.setItem = () => {}")  # later tests' files share the storage
     page.all("#theme")[0].click()
@@ -189,7 +189,7 @@ def test_a_failure_and_awkward_names(view, write):
     assert "fails at request 4, a 3 32: overlap" in page.text(".error")[0]
     assert f"missed_unlink -f {trace.parent}" in page.text(".error")[0].replace("'", "")
     assert page.on_first_screen(".error") and page.request() == 4
-    assert (page.click("start"), page.click("to-failure")) == (0, 4)
+    assert (page.click("back"), page.click("failure")) == (3, 4)
     assert page.press(Keys.RIGHT) == 5  # the other allocator goes on
     assert "as it was after request 3" in page.text(".pane .caption")[0]
 
@@ -198,6 +198,7 @@ def test_a_crash_at_once_is_tried_as_another_build_though_the_driver_advises_non
     spec = single(str(GALLERY))
     monkeypatch.setattr(view_command, "passing_variant", lambda *_: spec.with_knob("BITS", "32"))
     error = {"op": 0, "request": "a 0 8", "stage": "check", "kind": "crash", "message": "it died"}
+    error.update(headline="it died", build_with=None)
     said = view_command.failure_text(spec, TRACES / "x.rep", False, [], {"error": error})
     assert "passes with BITS=32" in said
 
@@ -225,7 +226,7 @@ def test_a_long_trace_with_mappings(view, with_mappings):
     page = view(with_mappings, "gnu")
     assert abs(page.click("scrub") - 15000) < 200 and abs(page.click("curve") - 15000) < 800
     assert "mappings follow the break" in page.text(".pane .caption")[0]
-    assert page.script("return player.zoom.span") < 1 << 26
+    assert page.script("return player.views[0].zoom.span") < 1 << 26
     assert page.click("end") == 29999 and page.all(".notice") == []
 
 
@@ -237,26 +238,26 @@ def test_a_thinned_page_says_so_and_agrees_with_the_whole_one(
     facts = result(spec, trace)
     walk_at = viewer.evenly_spaced(facts["ops"]) | viewer.moments_of([facts])
     panes = [viewer.Pane(spec, replay(driver(spec), trace, [], tmp_path, walk_at), "")]
-    areas = """const { frame, map } = player.panes[0];
-        const area = (ranges) => ranges.reduce((sum, [, size, share]) => sum + size * share, 0);
-        return [frame.payloads, frame.free].map((ranges) => area(ranges) / map.span)"""
+    areas = """const { frame } = player.views[0].panes[0];
+        const area = (kind) => frame.parts.filter((part) => part.kind === kind)
+          .reduce((sum, { size, share }) => sum + size * (share ?? 1), 0);
+        return ["payload", "free"].map((kind) => area(kind) / player.views[0].panes[0].summary.heap)"""
     seen = []
-    for room in viewer.HISTORY_BYTES_MAX, 100_000:
+    for room in viewer.HISTORY_BYTES_MAX, 1000:
         monkeypatch.setattr(viewer, "HISTORY_BYTES_MAX", room)
-        monkeypatch.setattr(viewer, "PLAIN_BYTES_MAX", 0)
-        body, thinning = viewer.viewer(name, panes)
-        (tmp_path / "v.html").write_text(whole_page("", body), "utf-8")
+        monkeypatch.setattr(pages, "PLAIN_BYTES_MAX", 0)
+        body, data, thinning = viewer.viewer_part(name, panes)
+        (tmp_path / "v.html").write_text(whole_page("", body + player_part(data)), "utf-8")
         page = Viewer(browser, tmp_path / "v.html")
-        assert page.text(".notice") == [thinning] * (room == 100_000)
+        assert page.text(".notice") == [thinning] * (room == 1000)
         for place in "peak", "growth", str(sorted(walk_at)[150]):
             page.go(place)
             seen.append((page.text("#request"), page.figures(), page.script(areas)))
     for whole, thinned in zip(seen, seen[3:]):
         assert whole[:2] == thinned[:2] and thinned[2] == pytest.approx(whole[2], abs=0.01)
     assert f"of the {facts['ops']:,} requests" in thinning
-    assert len(body.partition('"body":')[2].partition("</script>")[0]) < room
     page.go("7")
-    assert "the nearest to 7 that the page holds" in page.text("#request")[0]
+    assert "the nearest to 7 on this page" in page.text("#request")[0]
 
 
 def test_the_curve_keeps_the_ends_and_the_peak(tmp_path, with_mappings):
@@ -279,11 +280,13 @@ def test_without_headers_it_shows_payloads_only(view, write):
 
 def test_a_short_trace_is_also_shown_word_by_word(view, write):
     page = view(write("a 0 40; a 1 40; f 0"), GALLERY, "explicit:CHUNK=0")
-    assert page.press(Keys.RIGHT) == 1 and "Request 1, malloc(40)" in page.text("#moment")[0]
+    assert page.request() == 1 and "Request 1, malloc(40)" in page.text("#moment")[0]
     assert page.click("end") == 2 and "Request 2, free(heap+0x10)" in page.text("#moment")[0]
-    assert "link: next" in page.text("#words .link")[0]
+    assert page.text("#words .link") != []
+    page.type(Keys.UP, Keys.LEFT, Keys.DOWN)
+    assert page.request() == 2 and "about to start" in page.text("#moment")[0]
     assert page.all("#moment")[0].rect["y"] < 700
-    page.all("#subject option")[1].click()
+    page.all("#showing option")[1].click()
     assert any("lists" in name for name in page.text("#words button"))
 
 
@@ -294,4 +297,4 @@ def test_source_goes_in_only_with_a_word_about_it(tmp_path):
         arguments = ["-f", "-", "-o", tmp_path / "v.html", *options]
         said = mlab("view", GALLERY, *arguments, input="a 0 8\nf 0\n").stderr
         assert (line in (tmp_path / "v.html").read_text()) == has_source
-        assert ("holds the allocator's source" in said) == has_source
+        assert ("contains your source" in said) == has_source

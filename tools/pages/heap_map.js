@@ -1,9 +1,4 @@
-// A heap as rows of pixels, lowest address first. It draws the frame that it is given:
-//
-//   heap, payloads, free   lists of [offset, size], or [offset, size, share] if only partly so
-//   starts                 [offset, size] of the blocks that get a line where they begin
-//   marks                  { offset, size, colour, label } of what is outlined
-//   known                  whether the rest of the heap is overhead, or might be free too
+// Draws a frame as rows of pixels, lowest address first.
 "use strict";
 
 // A canvas whose units are CSS pixels, sharp on any screen.
@@ -22,10 +17,13 @@ class HeapMap {
   static ROWS_LEAST = 4;
   static ROW_PIXELS_LEAST = 7;
   static EDGED_PIXELS_LEAST = 5; // narrower blocks would be all edge
+  static OUTLINES_MAX = 12; // more would hide the heap, so the blocks are underlined
+  static UNDERLINE_PIXELS = 6;
+  static LABEL_PIXELS = 16;
 
   // Mappings start at `mapStart`, far above the break, and are drawn from `breakEnd` on.
-  constructor(canvas, { span, breakEnd = span, mapStart = 0 }) {
-    Object.assign(this, { canvas, span, breakEnd, mapStart: mapStart || Infinity });
+  constructor(canvas, { span, breakEnd, mapStart }, rowsMax = Infinity) {
+    Object.assign(this, { canvas, span, breakEnd, rowsMax, mapStart: mapStart || Infinity });
     this.view = { first: 0, bytes: span };
     this.cells = document.createElement("canvas");
   }
@@ -55,7 +53,7 @@ class HeapMap {
 
   layOut() {
     const shown = Math.max(this.view.bytes, HeapMap.BYTES_LEAST);
-    const most = Math.max(1, Math.floor(this.canvas.clientHeight / HeapMap.ROW_PIXELS_LEAST));
+    const most = Kit.clamp(Math.floor(this.canvas.clientHeight / HeapMap.ROW_PIXELS_LEAST), 1, this.rowsMax);
     this.columns = Math.max(1, this.canvas.clientWidth);
     this.rows = Math.min(most, Math.max(HeapMap.ROWS_LEAST, Math.ceil(shown / this.columns / 2)));
     this.rowBytes = Math.ceil(shown / this.rows / 16) * 16;
@@ -63,28 +61,29 @@ class HeapMap {
     this.cellBytes = this.rowBytes / this.columns;
   }
 
-  // For each cell, the share of it that the ranges cover, so that small blocks blend.
-  cover(ranges = []) {
+  // For each cell, the share of it that parts of these kinds cover, so that small blocks blend.
+  cover(parts, ...kinds) {
     const shares = new Float32Array(this.columns * this.rows);
-    for (const [offset, size, share = 1] of ranges) {
+    for (const { offset, size, share } of parts.filter(({ kind }) => kinds.includes(kind))) {
       const start = this.cellOf(offset);
       const end = Math.min(start + size / this.cellBytes, shares.length);
       for (let cell = Math.max(0, Math.floor(start)); cell < end; cell++) {
-        shares[cell] += share * (Math.min(end, cell + 1) - Math.max(start, cell));
+        shares[cell] += (share ?? 1) * (Math.min(end, cell + 1) - Math.max(start, cell));
       }
     }
     return shares;
   }
 
-  pixels(frame) {
-    const [heap, payload, free] = [frame.heap, frame.payloads, frame.free].map((ranges) => this.cover(ranges));
+  pixels(parts) {
+    const known = parts.some(({ kind }) => kind === "heap");
+    const [heap, payload, free] = [["heap", "unknown", "used", "free"], ["payload"], ["free"]].map((kinds) => this.cover(parts, ...kinds));
     const edges = new Uint8Array(heap.length);
-    for (const [offset, size] of frame.starts ?? []) {
-      if (size / this.cellBytes >= HeapMap.EDGED_PIXELS_LEAST) edges[Math.floor(this.cellOf(offset))] = 1;
+    for (const { offset, size, share } of parts.filter(known ? isBlock : ({ kind }) => kind === "payload")) {
+      if (!share && size / this.cellBytes >= HeapMap.EDGED_PIXELS_LEAST) edges[Math.floor(this.cellOf(offset))] = 1;
     }
     const channels = (name) => Kit.colour(name).match(/\w\w/g).map((hex) => Number.parseInt(hex, 16));
     const [ofPayload, ofFree, ofRest, ofPaper] =
-      ["payload", "free", frame.known ? "overhead" : "unknown", "paper"].map(channels);
+      ["payload", "free", known ? "overhead" : "unknown", "paper"].map(channels);
 
     const image = new ImageData(this.columns, this.rows);
     for (let cell = 0; cell < heap.length; cell++) {
@@ -101,7 +100,7 @@ class HeapMap {
   }
 
   // One line around all the rows that the block lies in, or a box in each if they do not touch.
-  outline(context, { offset, size, colour = "ink", label }) {
+  outline(context, { offset, size, colour = "ink" }) {
     const start = Math.max(0, this.cellOf(offset));
     const end = Math.min(this.cellOf(offset) + Math.max(size, 1) / this.cellBytes, this.rows * this.columns);
     if (end <= start) return;
@@ -123,30 +122,32 @@ class HeapMap {
     for (const [name, lineWidth] of [["paper", 4], [colour, 2]]) {
       Object.assign(context, { strokeStyle: Kit.colour(name), lineWidth }).stroke();
     }
-    if (label) this.tag(context, label, colour, left + 1, y(first));
   }
 
-  // Above the mark if there is room, and otherwise below it.
-  tag(context, label, colour, left, top) {
-    const [width, height] = [context.measureText(label).width + 8, 16];
-    const x = Kit.clamp(left - 2, 0, this.columns - width);
-    const y = Math.min(top >= height ? top - height : top + this.rowHeight, this.canvas.clientHeight - height);
-    context.fillStyle = Kit.colour(colour);
-    context.fillRect(x, y, width, height);
-    context.fillStyle = Kit.colour("paper");
-    context.fillText(label, x + 4, y + 12);
+  // Each label has a line of its own, as their blocks are often neighbours.
+  label(context, { offset, colour = "ink", label }, line) {
+    const [width, y] = [context.measureText(label).width + 8, line * HeapMap.LABEL_PIXELS];
+    const x = Kit.clamp(this.cellOf(offset), 0, this.columns - width);
+    Object.assign(context, { fillStyle: Kit.colour(colour) }).fillRect(x, y, width, HeapMap.LABEL_PIXELS);
+    Object.assign(context, { fillStyle: Kit.colour("paper") }).fillText(label, x + 4, y + 12);
   }
 
-  draw(frame) {
+  // A mark is { offset, size, colour, label }. Only a map of one row can label or underline them.
+  draw(parts, marks) {
     this.layOut();
     Object.assign(this.cells, { width: this.columns, height: this.rows });
-    this.cells.getContext("2d").putImageData(this.pixels(frame), 0, 0);
+    this.cells.getContext("2d").putImageData(this.pixels(parts), 0, 0);
 
     const context = freshContext(this.canvas);
     context.imageSmoothingEnabled = false;
     context.drawImage(this.cells, 0, 0, this.columns, this.canvas.clientHeight);
     context.fillStyle = Kit.colour("paper");
     for (let row = 1; row < this.rows; row++) context.fillRect(0, Math.round(row * this.rowHeight) - 1, this.columns, 1);
-    for (const mark of frame.marks ?? []) this.outline(context, mark);
+    context.fillStyle = Kit.colour("ink");
+    for (const mark of marks) {
+      if (mark.label || marks.length <= HeapMap.OUTLINES_MAX) this.outline(context, mark);
+      else context.fillRect(this.cellOf(mark.offset), this.rowHeight, Math.max(mark.size / this.cellBytes, 1), -HeapMap.UNDERLINE_PIXELS);
+    }
+    marks.filter(({ label }) => label).forEach((mark, line) => this.label(context, mark, line));
   }
 }

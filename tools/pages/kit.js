@@ -5,7 +5,8 @@
 const Kit = (() => {
   const byId = (id) => document.getElementById(id);
   const withCommas = (number) => Math.round(number).toLocaleString("en-US");
-  const asAddress = (offset) => "heap+0x" + Math.floor(offset).toString(16);
+  const plural = (count, noun) => `${withCommas(count)} ${noun}${count === 1 ? "" : "s"}`;
+  const asAddress = (offset) => `heap${offset < 0 ? "-" : "+"}0x${Math.floor(Math.abs(offset)).toString(16)}`;
   const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
 
   function make(tag, properties, ...children) {
@@ -109,12 +110,13 @@ const Kit = (() => {
   const bindings = new Map();
   const keyName = (key) => key.replace(/Arrow\w+| /, (name) => KEY_NAMES[name]);
 
-  // Each is { key, does, run } and perhaps the id of a `button` that does the same. A later one wins.
+  // Each is { key, does, run } and perhaps the name of the `button`s that do the same.
   function keys(list) {
     for (const binding of list) {
       bindings.set(binding.key, binding);
-      const button = byId(binding.button);
-      if (button) Object.assign(button, { onclick: () => binding.run(), title: `Key: ${keyName(binding.key)}` });
+      for (const button of document.querySelectorAll(`button[name="${binding.button}"]`)) {
+        Object.assign(button, { onclick: () => binding.run(), title: `Key: ${keyName(binding.key)}`, hidden: false });
+      }
     }
     const rows = [...bindings.values()].flatMap(({ key, does }) =>
       [make("dt", {}, make("kbd", {}, keyName(key))), make("dd", {}, does)]);
@@ -189,5 +191,5 @@ const Kit = (() => {
     document.querySelectorAll("table[data-sort]").forEach(makeSortable);
   });
 
-  return { byId, make, prose, withCommas, asAddress, clamp, tooltip, colour, onRedraw, place, keys };
+  return { byId, make, prose, withCommas, plural, asAddress, clamp, tooltip, colour, onRedraw, place, keys };
 })();

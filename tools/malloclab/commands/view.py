@@ -1,8 +1,8 @@
 """Show a trace on the heap, as a page or a figure, for one allocator or several side by side.
 
 A page plays the trace. For up to 100 requests, it also shows the heap word by word beside your
-source. It is a single file and uses no network. A figure (.svg or .png) draws a short trace as
-the textbooks do, and holds no source. Options after -- go to mdriver, such as -D.
+source. It is one file and needs no network. A figure (.svg or .png) draws a short trace as the
+textbooks do, and contains no source. Options after -- go to mdriver, such as -D.
 
 examples:
   mlab view mm.c -f traces/powerlaw.rep -o heap.html
@@ -24,12 +24,6 @@ from .. import LabError
 from ..base import writing
 from ..base.files import new_file
 from ..base.text import note, progress, visible_lines
-from ..views.gnuplot import require_gnuplot
-from ..views.pages import PAGE_BYTES_MAX, page, paragraph, section
-from ..views.shapes import Drawing
-from ..views.strips import Picture
-from ..views.textbook import BEFORE_ANY, Figure, column_of, walked_pictures
-from ..views.viewer import Pane, evenly_spaced, moments_of, viewer
 from ..running.build import build_or_explain
 from ..running.driver import Json
 from ..running.hints import passing_variant, variant_line
@@ -37,6 +31,14 @@ from ..running.repeated import count_requests
 from ..running.spec import Spec, expand_all, traces_for
 from ..running.timeline import checked, replay
 from ..traces.trace import read_trace
+from ..views.figure import BEFORE_ANY, Figure, column_of, replayed_frames, traced_frames
+from ..views.frames import Frame
+from ..views.gnuplot import require_gnuplot
+from ..views.pages import page, paragraph, player_part, section
+from ..views.shapes import Drawing
+from ..views.showings import Showing, focus_on
+from ..views.stepping import SourceLines, stepper_part
+from ..views.viewer import Pane, evenly_spaced, moments_of, viewer_part
 
 PANES_MAX = 4
 SHORT_TRACE = 100
@@ -46,9 +48,6 @@ OUTPUT = writing.OutputKind("a web page or a figure", (*writing.PAGE.endings, *F
 
 # Up to this many requests, the driver walks the heap after every one without being asked.
 ALWAYS_WALKED = 2000
-
-# How the driver advises on a build that the allocator may have been written for.
-BUILD_ADVICE = re.compile(r"(?:build with )?`make ((?:ALIGNMENT|BITS)=\d+)`")
 
 
 def span(text: str) -> range:
@@ -96,11 +95,11 @@ def failure_text(
     again = "" if error["stage"] == "check" else " when the trace is run again"
     lines = [f"{spec.label} fails at {place}{again}: {error['kind']}"]
     lines += error["message"].splitlines()
-    may_be_the_build = not error["op"] or BUILD_ADVICE.search(error["message"])
+    may_be_the_build = error["build_with"] or not error["op"]
     if may_be_the_build and (variant := passing_variant(spec, [trace], options)):
-        lines = [line for line in lines if not BUILD_ADVICE.search(line)]
-        return "\n".join([*lines, variant_line(spec, variant, "view")])
-    lines = [BUILD_ADVICE.sub(r"add `:\1` to the SPEC", line) for line in lines]
+        return "\n".join([*lines[:1], error["headline"], variant_line(spec, variant, "view")])
+    if error["build_with"]:
+        lines[1:] = [error["headline"], f"It may be written for {spec.label}:{error['build_with']}"]
     command = shlex.join(["mlab", "explain", spec.label, "-f", "TRACE" if is_piped else str(trace)])
     return "\n".join([*lines, f"To find the cause: `{command}`"])
 
@@ -122,37 +121,37 @@ def replay_all(
     return panes
 
 
-def word_by_word(specs: Sequence[Spec], trace: Path, source: bool, room: int) -> str:
-    """The debugger's part of the page. Raises LabError if the allocators cannot be traced."""
-    # These are many modules, which no other command should wait for.
+def showing_of(spec: Spec, trace: Path) -> Showing:
     from ..diagnose.diagnosis import inspect
-    from ..views.page import debugger
 
-    requests = read_trace(trace, warn=False).requests
-    words = debugger([(spec.label, inspect(spec, requests)) for spec in specs], source)
-    if len(words.encode()) > room:
-        raise LabError(f"that would take it over {PAGE_BYTES_MAX // 10**6} MB")
-    return words
+    found = inspect(spec, read_trace(trace, warn=False).requests)
+    return Showing(spec.label, found.recording, found.layout, found.scene and focus_on(found.scene))
 
 
 def heap_page(
-    specs: Sequence[Spec], trace: Path, panes: Sequence[Pane], source: bool
+    specs: Sequence[Spec], trace: Path, panes: Sequence[Pane], with_source: bool
 ) -> tuple[str, list[str]]:
-    """The page, and what its author should know of it."""
-    title = f"The heap of {trace.name}"
-    body, thinning = viewer(trace.name, panes) if any(p.has_heap for p in panes) else ("", "")
-    body = "".join(paragraph(pane.failure, "error") for pane in panes if pane.failure) + body
-    remarks = [thinning] if thinning else []
+    """The page, and what its author should know about it."""
+    body = [paragraph(pane.failure, "error") for pane in panes if pane.failure]
+    data: Json = {}
+    remarks = []
+    if any(pane.has_heap for pane in panes):
+        html, data, left_out = viewer_part(trace.name, panes)
+        body.append(html)
+        remarks.append(left_out)
     if panes[0].run.result["ops"] <= SHORT_TRACE:
         try:
-            room = PAGE_BYTES_MAX * 99 // 100 - len(page(title, body).encode())
-            body += section("Word by word", word_by_word(specs, trace, source, room))
-            if source:
-                remarks.append("The page holds the allocator's source. --no-source leaves it out.")
+            showings = [showing_of(spec, trace) for spec in specs]
         except LabError as error:
             remarks.append(f"The page cannot show the heap word by word: {error}")
-            body += paragraph(remarks[-1], "notice")
-    return page(title, body), remarks
+            body.append(paragraph(remarks[-1], "notice"))
+        else:
+            html, words = stepper_part(showings, SourceLines(), with_source)
+            body.append(section("Word by word", html))
+            data.update(words)
+            if with_source:
+                remarks.append("The page contains your source. --no-source leaves it out.")
+    return page(f"The heap of {trace.name}", "\n".join([*body, player_part(data)])), remarks
 
 
 def requests_to_draw(asked: range | None, total: int) -> range:
@@ -169,39 +168,36 @@ def requests_to_draw(asked: range | None, total: int) -> range:
     return shown
 
 
-def walked_after_init(spec: Spec) -> dict[int, Picture]:
-    """The driver looks at the heap only after a request, so it gets one that does nothing."""
-    with tempfile.TemporaryDirectory(prefix="mlab-") as scratch:
-        trace = Path(scratch, "nothing.rep")
-        trace.write_text("f -1\n")
-        run = replay(build_or_explain(spec), trace, [], Path(scratch))
-        return {BEFORE_ANY: picture for _, picture in walked_pictures(run, range(1))}
-
-
-def tagged_pictures(spec: Spec, trace: Path, shown: range) -> dict[int, Picture]:
-    from ..views.pictures import traced_pictures
-
+def tagged_frames(spec: Spec, trace: Path, shown: range) -> dict[int, Frame]:
     requests = read_trace(trace, warn=False).requests[: shown.stop]
-    pictures = {}
+    frames = {}
     try:
-        pictures = traced_pictures(spec, requests, shown.start or BEFORE_ANY)
+        frames = traced_frames(spec, requests, shown.start or BEFORE_ANY)
     except LabError as error:
         note(f"{spec.label} cannot be traced: {error}")
-    return pictures if pictures or shown.start else walked_after_init(spec)
+    if frames or shown.start:
+        return frames
+
+    # The driver looks at the heap only after a request, so it gets one that does nothing.
+    with tempfile.TemporaryDirectory(prefix="mlab-") as scratch:
+        nothing = Path(scratch, "nothing.rep")
+        nothing.write_text("f -1\n")
+        run = replay(build_or_explain(spec), nothing, [], Path(scratch))
+        return {BEFORE_ANY: frame for _, frame in replayed_frames(run, range(1))}
 
 
 def heap_figure(
     specs: Sequence[Spec], trace: Path, panes: Sequence[Pane], shown: range
 ) -> tuple[Drawing, list[str]]:
-    """The figure, and what its author should know of it."""
+    """The figure, and what its author should know about it."""
     columns = [
-        column_of(pane.label, pane.run, tagged_pictures(spec, trace, shown), shown)
+        column_of(pane.label, pane.run, tagged_frames(spec, trace, shown), shown)
         for spec, pane in zip(specs, panes)
     ]
     remarks = [
         f"{column.label} is drawn without tags or links: its headers were not recognised."
         for column in columns
-        if any(picture and not picture.tag_key for picture, _, _ in column.moments.values())
+        if any(row.frame and not row.frame.tag_key for row in column.rows.values())
     ]
     return Figure(columns).drawing(f"The heap of {trace.name}"), remarks
 

@@ -9,10 +9,17 @@ from typing import NamedTuple
 
 from .. import LabError
 from ..base.text import percent
+from ..heap.learning import learn_layout
+from ..heap.state import replay
+from ..heap.tracer import Tracer, Watch, build_tracer
+from ..heap.words import Words
+from ..running.spec import Spec
 from ..running.timeline import NOWHERE, Replay, TimelineRow, Walk
+from ..traces.trace import Request
 from . import svg
-from .frames import Frame, Part
+from .frames import Frame, Part, frame_of
 from .names import subtitle_for, tell_apart
+from .pictures import is_understood
 from .replays import ReplayedHeap
 from .shapes import Drawing, Shape, Stroke, Text
 from .svg import LINE, MARGIN, STRIP_HEIGHT, Scale, Strip
@@ -99,6 +106,24 @@ def replayed_frames(run: Replay, shown: range) -> Iterator[tuple[TimelineRow, Fr
             sizes = (f" in {size_text(b.size)}" for b in blocks if b.holds(payload.offset))
             payloads.append(payload._replace(brief=f"p{id_}{next(sizes, '')}"))
         yield row, Frame([region] if region.size else [], blocks, sorted(payloads))
+
+
+def traced_frames(spec: Spec, requests: Sequence[Request], first: int) -> dict[int, Frame]:
+    """After each request from number `first` on, where the layout fits."""
+    with Tracer(build_tracer(spec)) as tracer:
+        layout, recording = learn_layout(tracer), tracer.record(requests, Watch.STORES)
+        frames = {
+            step.index - 1: frame_of(Words(layout, heap))
+            for step, heap in replay(recording)
+            if step.index > first and layout and is_understood(heap, layout)
+        }
+
+    # In an allocator that works, a link that leads to no block is not in use just now.
+    for frame in () if recording.failed else frames.values():
+        blocks = {block.target for block in frame.blocks}
+        unused = [w for w in svg.links_in(frame) if w.brief != "end" and w.target not in blocks]
+        frame.words = [word for word in frame.words if word not in unused]
+    return frames
 
 
 def with_tags(plain: Frame, traced: Frame | None) -> Frame:

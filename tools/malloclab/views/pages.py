@@ -10,6 +10,7 @@ import html
 import json
 import os
 import re
+import zlib
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from string import Template
@@ -18,6 +19,7 @@ from urllib.parse import quote
 
 from .. import ROOT
 from ..base.text import visible
+from ..running.driver import Json
 
 # What every page calls the parts of a heap, by the names of their colours in style.css.
 HEAP_WORDS = {
@@ -32,6 +34,14 @@ HEAP_WORDS = {
 
 # A course site or a mail server takes a page of this size, and a browser opens it at once.
 PAGE_BYTES_MAX = 10_000_000
+
+# Data beyond this size is compressed, and the page then takes a moment to open.
+PLAIN_BYTES_MAX = 1_000_000
+
+PLAYER_SCRIPTS = [
+    f"{name}.js"
+    for name in "history heap_map curve pane viewer words source stepper player".split()
+]
 
 # A table's cell with a longer word may break inside it.
 WORD_MAX = 28
@@ -91,14 +101,6 @@ def legend(*parts: str, tint: bool = False) -> str:
     return f'<span class="legend">{"".join(entries)}</span>'
 
 
-def source_notice(files: Collection[str]) -> str:
-    """For a page that holds these source files. An instructor who posts it publishes them."""
-    return paragraph(
-        f"This page holds the source of {', '.join(files)}. Use `--no-source` for one to share.",
-        "caption",
-    )
-
-
 def page(title: str, body: str) -> str:
     """`body` is HTML."""
     return Template(part("page.html")).substitute(
@@ -106,10 +108,27 @@ def page(title: str, body: str) -> str:
     )
 
 
-def data_script(name: str, data: object) -> str:
-    """With no "<" in it, no user's text can end the script element."""
+def packed(data: Json) -> Json | str:
+    """Compressed, if it is large. player.js unpacks it."""
+    text = json.dumps(data, separators=(",", ":")).encode()
+    return data if len(text) <= PLAIN_BYTES_MAX else base64.b64encode(zlib.compress(text)).decode()
+
+
+def player_part(data: Json) -> str:
+    """The end of a page that has a viewer, a stepper or both: their data, and the player."""
+    if not data:
+        return ""
+    held = ", ".join(file["name"] for file in data.get("files", ()) if "lines" in file)
+    notice = f"This page contains the source of {held}. Use `--no-source` for a page to share."
+    if "showings" in data:
+        data = {**data, "showings": packed({"all": data["showings"]})}
+    # With no "<" in it, no user's text can end the script element.
     text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-    return f'<script id="{name}" type="application/json">{text}</script>\n'
+    return (
+        (paragraph(notice, "caption") if held else "")
+        + f'<script id="data" type="application/json">{text}</script>\n'
+        + scripts(*PLAYER_SCRIPTS)
+    )
 
 
 def scripts(*names: str) -> str:
@@ -126,7 +145,7 @@ def table_cell(tag: str, cell: str | Cell, is_text: bool) -> str:
     if not (path or is_prose):  # a SPEC may break after a folder, or before a knob
         content = re.sub(r":(?=[A-Z_]+=)|(?<=\w{3})/(?=[\w.-]{3})", r"\g<0><wbr>", content)
     is_long = any(len(word) > WORD_MAX for word in re.split(r"[\s:/]", text))
-    classes = ["text" if is_text else "number", "long" * is_long, style]
+    classes = ["text" if is_text else "number", "long" if is_long else "", style]
     order = "" if key is None else f' data-key="{key}"'
     return f'<{tag} class="{" ".join(filter(None, classes))}"{order}>{content}</{tag}>'
 

@@ -5,12 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from .strips import Arc, Part, Picture
-from ..running.spec import Spec
-from ..traces.trace import Request
-from ..heap.state import Heap, replay
+from ..heap.state import Heap
 from ..heap.layout import Block, Flag, Layout, Link
-from ..heap.learning import learn_layout
-from ..heap.tracer import Tracer, Watch, build_tracer
 
 # A prologue's tags are looked for in this many words before the first block.
 PROLOGUE_WORDS = 2
@@ -98,22 +94,3 @@ def is_understood(heap: Heap, layout: Layout) -> bool:
     """Whether every payload has a block of its own. In a slab, for one, it has not."""
     ends = {block.payload: block.start + block.size for block in layout.blocks(heap)}
     return all(address + size <= ends.get(address, 0) for address, size in heap.live.values())
-
-
-def traced_pictures(spec: Spec, requests: Sequence[Request], first: int) -> dict[int, Picture]:
-    """After each request from number `first` on, where the layout fits. -1 is mm_init."""
-    with Tracer(build_tracer(spec)) as tracer:
-        layout = learn_layout(tracer)
-        if layout is None:
-            return {}
-        recording = tracer.record(requests, Watch.STORES)
-        pictures = {
-            step.index - 1: picture_of(heap, layout)
-            for step, heap in replay(recording)
-            if step.index - 1 >= first and is_understood(heap, layout)
-        }
-
-    # In an allocator that works, a link that names no block is one that it does not use just now.
-    for picture in pictures.values():
-        picture.arcs = [arc for arc in picture.arcs if recording.failed or not arc.is_wild]
-    return pictures

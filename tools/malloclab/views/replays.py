@@ -10,8 +10,6 @@ from ..running.timeline import NOWHERE, Replay, TimelineRow, Walk
 from .frames import Part
 from .history import Differences, History
 
-CELL_BYTES_LEAST = 16
-
 
 class ReplayedHeap:
     """The parts that stand as a replay goes on. `changed` is told of each that comes or goes."""

@@ -1,18 +1,15 @@
-"""The heap viewer's part of a page: which requests it holds, its data, and what it left out."""
+"""The maps of `mlab view`: which requests the page holds, their data, and what was left out."""
 
 from __future__ import annotations
 
-import base64
-import json
-import zlib
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ..base.text import visible
 from ..running.driver import Json
-from ..running.timeline import Replay, Step
-from .histories import Extent, extent_of, thinned_history, whole_history
-from .pages import PAGE_BYTES_MAX, data_script, legend, paragraph, part, scripts, styles
+from ..running.timeline import Replay
+from .pages import PAGE_BYTES_MAX, legend, packed, paragraph, part, styles
+from .replays import thinned_replay, whole_replay
 
 # The rest of a page is for its scripts and its curves.
 HISTORY_BYTES_MAX = PAGE_BYTES_MAX * 9 // 10
@@ -20,11 +17,8 @@ HISTORY_BYTES_MAX = PAGE_BYTES_MAX * 9 // 10
 # With more requests than this in all its panes, no page would be small enough, so none is tried.
 WHOLE_REQUESTS_MAX = 800_000
 
-# A thinned page has this many pictures, evenly spaced, and each has three characters for a cell.
-PICTURES, CELL_BYTES, GRAIN_LEAST = 200, 3, 16
-
-# Data beyond this size is compressed, and the page then takes a moment to open.
-PLAIN_BYTES_MAX = 1_000_000
+# A thinned page has this many requests, evenly spaced, and about this many cells in all its panes.
+THINNED_REQUESTS, CELLS, CELL_BYTES_LEAST = 200, 6000, 16
 
 
 class Pane(NamedTuple):
@@ -34,22 +28,17 @@ class Pane(NamedTuple):
 
     @property
     def has_heap(self) -> bool:
-        return last_completed(self.run.result) >= 0
-
-
-def last_completed(result: Json) -> int:
-    """-1 if none was. After a failure in the second replay, the timeline has all of the first."""
-    error = result["error"]
-    completed = (error["op"] or 0) if error and error["stage"] == "check" else result["ops"]
-    return int(completed) - 1
+        """After a failure in the second replay, the timeline has all of the first."""
+        result, error = self.run.result, self.run.result["error"]
+        return bool(error["op"] if error and error["stage"] == "check" else result["ops"])
 
 
 def evenly_spaced(total: int) -> set[int]:
-    return {(total - 1) * i // (PICTURES - 1) for i in range(PICTURES)}
+    return {(total - 1) * i // (THINNED_REQUESTS - 1) for i in range(THINNED_REQUESTS)}
 
 
 def moments_of(results: Iterable[Json]) -> set[int]:
-    """Where the viewer's buttons lead, apart from the peak, which the driver always walks."""
+    """Where the page's buttons lead, apart from the peak, which the driver always walks."""
     moments = set()
     for result in results:
         growth = (result["last_growth"] or {}).get("op") or 0
@@ -58,76 +47,53 @@ def moments_of(results: Iterable[Json]) -> set[int]:
     return {k for k in moments if 0 <= k < result["ops"]}
 
 
-def last_growth(run: Replay, outline: Sequence[Step]) -> int | None:
-    """The driver does not report it for a run that failed."""
-    if not outline:
-        return None
-    if run.result["last_growth"]:
-        return int(run.result["last_growth"]["op"] or 0)
-    return next(step.k for step in run.steps() if step.heap == outline[-1].heap)
-
-
 def summary_of(pane: Pane) -> Json:
     """All that does not depend on how much of the history is kept."""
     outline, error = pane.run.outline(), pane.run.result["error"]
+    heap = outline[-1].heap if outline else 0
+    request = error and (error["request"] or "mm_init")
+    growth = pane.run.result["last_growth"]  # which the driver leaves out after a failure
+    grown = (row.k for row in pane.run.steps() if row.heap == heap)
     return {
         "label": visible(pane.label),
-        "extent": extent_of(pane.run, outline[-1].heap if outline else 0),
-        "curve": [(step.k, step.payload, step.heap, step.utilization) for step in outline],
-        "peak": max(outline, key=lambda step: step.payload).k if outline else None,
-        "growth": last_growth(pane.run, outline),
-        "error": error
-        and {
-            "op": error["op"] or 0,
-            "line": error["line"],
-            "request": error["request"] or "mm_init",
-        },
+        "curve": [(row.k, row.payload, row.heap, row.utilization) for row in outline],
+        "heap": heap,
+        "peak": max(outline, key=lambda row: row.payload).k if outline else None,
+        "growth": growth["op"] or 0 if growth else next(grown, None),
+        "error": error and {"op": error["op"] or 0, "line": error["line"], "request": request},
     }
 
 
-def packed(histories: list[Json]) -> Json | str:
+def packed_replays(replays: list[Json]) -> Json | str:
     """The requests are kept once, from the allocator that got furthest."""
-    requests = max((history.pop("requests") for history in histories), key=lambda r: len(r["op"]))
-    data = {"requests": requests, "histories": histories}
-    text = json.dumps(data, separators=(",", ":")).encode()
-    return data if len(text) <= PLAIN_BYTES_MAX else base64.b64encode(zlib.compress(text)).decode()
+    requests = max((replay.pop("requests") for replay in replays), key=lambda r: len(r["op"]))
+    return packed({"requests": requests, "replays": replays})
 
 
 def thinned(panes: Sequence[Pane], summaries: Sequence[Json]) -> tuple[Json | str, str]:
-    """The histories, and the sentence that says what is missing from them."""
-    total = panes[0].run.result["ops"]
+    """The replays, and the sentence that says what is missing from them."""
+    total, heaps = panes[0].run.result["ops"], [summary["heap"] for summary in summaries]
     kept = evenly_spaced(total) | moments_of(pane.run.result for pane in panes)
     kept |= {s[name] for s in summaries for name in ("peak", "growth") if s[name] is not None}
-    extents: list[Extent] = [summary["extent"] for summary in summaries]
-
-    # Base 64 takes a third more, and there is no counting on compression.
-    cells = HISTORY_BYTES_MAX * 3 // 4 // (len(panes) * len(kept) * CELL_BYTES)
-    grain = GRAIN_LEAST * max(1, -(-max(e.span for e in extents) // (cells * GRAIN_LEAST)))
-    histories = [thinned_history(p.run, e, sorted(kept), grain) for p, e in zip(panes, extents)]
-    return packed(histories), (
-        f"To stay under {PAGE_BYTES_MAX // 10**6} MB, this page is thinned to {len(kept)} of the"
-        f" {total:,} requests, and draws the heap in cells of {grain:,} bytes, not block by block."
-        " It has the peak, the last growth and any failure, and its figures are exact."
+    cell = CELL_BYTES_LEAST * (1 + sum(heaps) // (CELLS * CELL_BYTES_LEAST))
+    replays = [thinned_replay(pane.run, heap, kept, cell) for pane, heap in zip(panes, heaps)]
+    return packed_replays(replays), (
+        f"To stay under {PAGE_BYTES_MAX // 10**6} MB, this page has only {len(kept)} of the"
+        f" {total:,} requests, and draws the heap in cells of {cell:,} bytes, not block by block."
+        " It has the peak, the last growth and any failure, and its numbers are exact."
     )
 
 
-def viewer(trace_name: str, panes: Sequence[Pane]) -> tuple[str, str]:
-    """The HTML with its scripts, and what was thinned, if anything."""
-    total = panes[0].run.result["ops"]
-    summaries = [summary_of(pane) for pane in panes]
+def viewer_part(trace_name: str, panes: Sequence[Pane]) -> tuple[str, Json, str]:
+    """The HTML that the reader sees, the player's data for it, and what was left out."""
+    total, summaries = panes[0].run.result["ops"], [summary_of(pane) for pane in panes]
     body: Json | str | None = None
-    thinning = ""
+    left_out = ""
     if total * len(panes) <= WHOLE_REQUESTS_MAX:
-        body = packed([whole_history(pane.run) for pane in panes])
+        body = packed_replays([whole_replay(p.run, s["heap"]) for p, s in zip(panes, summaries)])
     if body is None or len(body) > HISTORY_BYTES_MAX:
-        body, thinning = thinned(panes, summaries)
-    data = {"trace": visible(trace_name), "total": total, "panes": summaries, "body": body}
+        body, left_out = thinned(panes, summaries)
     key = legend("payload", "overhead", "free", "unknown", "current")
-    parts = [
-        styles("viewer.css"),
-        paragraph(thinning, "notice") if thinning else "",
-        part("viewer.html").replace("$legend", key),
-        data_script("data", data),
-        scripts("heap_map.js", "history.js", "curve.js", "pane.js", "player.js"),
-    ]
-    return "".join(parts), thinning
+    html = styles("viewer.css") + part("viewer.html").replace("$legend", key)
+    data = {"trace": visible(trace_name), "total": total, "panes": summaries, "body": body}
+    return (paragraph(left_out, "notice") if left_out else "") + html, data, left_out

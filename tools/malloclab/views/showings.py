@@ -1,0 +1,122 @@
+"""What a page steps through: a recording, and the moment in it that matters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..diagnose.scene import Scene
+from ..heap.layout import Layout
+from ..heap.recording import Event, Recording
+from ..heap.state import Heap
+from ..heap.symbols import Place
+from ..heap.tracer import Tracer, Watch
+from ..heap.words import Words
+from ..traces.trace import Request
+
+REQUESTS_MAX = 2000
+HIGHLIGHTS_MAX = 500
+
+# An excerpt has these requests around its own, and may do this many loads, stores and branches.
+REQUESTS_BEFORE, REQUESTS_AFTER = 3, 1
+EXCERPT_WORK = 600_000_000
+
+
+class Highlight(NamedTuple):
+    address: int  # of a block's first byte
+    size: int
+    label: str = ""
+
+
+class Focus(NamedTuple):
+    """One moment, and what is true of the heap then. The page says it at no other moment."""
+
+    step: int  # its index in the recording
+    order: int | None = None  # the moment is just before this event; None is after the request
+    what: str = ""  # what is wrong
+    address: int = 0  # where it is wrong
+    verdict: str = ""  # for the word there, if the word itself is at fault: WRONG or SUSPECT
+    writer: Event | None = None  # the last store to that word
+    highlights: Sequence[Highlight] = ()
+
+
+class Showing(NamedTuple):
+    label: str
+    recording: Recording
+    layout: Layout | None
+    focus: Focus | None = None
+    first: int = 0  # the first step whose stores were recorded
+    total: int = 0  # the trace's requests, if the recording has only some
+    numbers: Sequence[int] | None = None  # of the requests in their trace, if some were skipped
+
+
+def focus_on(scene: Scene, is_sure: bool = True) -> Focus:
+    is_at_store = scene.writer and scene.rule in ("overwritten", "past_break", "followed")
+    order = scene.writer.order + 1 if scene.writer and is_at_store else None
+    what = scene.what if is_sure else f"If we have understood your layout: {scene.what}"
+    verdict = "" if not scene.word else "WRONG" if is_sure else "SUSPECT"
+    return Focus(scene.step, order, what, scene.address, verdict, scene.writer)
+
+
+def start_of(
+    tracer: Tracer, layout: Layout | None, label: str, requests: Sequence[Request]
+) -> Showing:
+    recording = tracer.record(requests[:REQUESTS_MAX], Watch.STORES)
+    if recording.cut_short and recording.length > 2:  # its last step may be only partly there
+        recording = tracer.record(requests[: recording.length - 2], Watch.STORES)
+    return Showing(label, recording, layout, total=len(requests))
+
+
+def blocks_read(showing: Showing, step: int, place: Place) -> list[Highlight]:
+    """Those that this line or its callees load from, as they are before the step."""
+    heap = Heap(showing.recording.machine)
+    for earlier in showing.recording.steps[:step]:
+        heap.advance(earlier)
+    words = Words(showing.layout, heap)
+    loads = (load for load in showing.recording.steps[step].loads if place in load.stack)
+    blocks = list(filter(None, dict.fromkeys(words.block_at(load.address) for load in loads)))
+    marks = [Highlight(b.start, b.size) for b in blocks[:: 1 + len(blocks) // HIGHLIGHTS_MAX]]
+    which = f"the first of {len(blocks)} blocks" if len(blocks) > 1 else "the only block"
+    return [
+        mark._replace(label=f"{which} that line {place.line} reads") for mark in marks[:1]
+    ] + marks[1:]
+
+
+def excerpt(
+    tracer: Tracer,
+    layout: Layout | None,
+    label: str,
+    requests: Sequence[Request],
+    op: int,
+    marks: Sequence[tuple[int, int, str]],
+    is_before: bool,
+    kept: Sequence[int] | None = None,
+    place: Place | None = None,
+) -> Showing | None:
+    """A correct allocator around request `op`, or None if the tracer is too slow to get there.
+
+    `marks` are blocks by their payloads' offsets, as they are before the request or after it.
+    Without any, the blocks that `place` reads are marked. `kept` has the requests to run.
+    """
+    numbers = kept or range(len(requests))
+    at = numbers.index(op) if op >= 0 else -1
+    run = [requests[number] for number in numbers[: at + 1 + REQUESTS_AFTER]]
+    first = max(at - REQUESTS_BEFORE, 0)
+    also = dict.fromkeys(range(first, len(run)), Watch.STORES)
+    if not marks:
+        also[max(at, 0)] |= Watch.LOADS
+    if first > 0:
+        also[first] |= Watch.SNAPSHOT
+    tracer.request_work = EXCERPT_WORK  # no loop of a correct allocator is endless
+    recording = tracer.record(
+        run, Watch.NOTHING if first else Watch.STORES, also, work=EXCERPT_WORK
+    )
+    if recording.log.end != "passed":
+        return None
+
+    showing = Showing(label, recording, layout, None, first + 1 if first else 0, len(numbers), kept)
+    origin = recording.machine.heap_start + (layout.start if layout else 0)
+    highlights = [Highlight(origin + offset, size, text) for offset, size, text in marks]
+    if place and not marks:
+        highlights, is_before = blocks_read(showing, at + 1, place), True
+    return showing._replace(focus=Focus(at + 1, 0 if is_before else None, highlights=highlights))

@@ -1,0 +1,194 @@
+// The player's view of whole heaps: a pane for each allocator, the curves, and their controls.
+"use strict";
+
+// All panes have one scale. With no `first`, each shows the part that has the current request.
+class Zoom {
+  static DRAG_PIXELS_LEAST = 4;
+  static WHEEL_PIXELS_TO_DOUBLE = 200;
+
+  constructor(panes, redraw) {
+    Object.assign(this, { panes, redraw, factor: 1, first: null });
+    this.span = Math.max(HeapMap.BYTES_LEAST, ...panes.map(({ map }) => map.span));
+    for (const pane of panes) {
+      pane.map.canvas.addEventListener("wheel", (event) => this.onWheel(pane.map, event), { passive: false });
+      pane.map.canvas.addEventListener("pointerdown", (event) => this.startDrag(pane.map, event));
+    }
+  }
+
+  get bytes() {
+    return this.span / this.factor;
+  }
+
+  within(first) {
+    return Math.round(Kit.clamp(first, 0, this.span - this.bytes));
+  }
+
+  set(factor, first) {
+    this.factor = Kit.clamp(Math.round(100 * factor) / 100, 1, this.span / HeapMap.BYTES_LEAST);
+    this.first = first === null || this.factor === 1 ? null : this.within(first);
+  }
+
+  viewFor(pane, index) {
+    const { first, bytes } = pane.map.view;
+    const focus = pane.focus(index);
+    const stays = focus === null || (bytes === this.bytes && first <= focus && focus < first + bytes);
+    return { first: this.within(this.first ?? (stays ? first : focus - this.bytes / 2)), bytes: this.bytes };
+  }
+
+  // About the current request, or else about the middle of what is shown.
+  by(times) {
+    const middle = this.first === null ? null : this.first + this.bytes / 2;
+    this.set(this.factor * times, null);
+    if (middle !== null) this.set(this.factor, middle - this.bytes / 2);
+    this.redraw();
+  }
+
+  // The byte under the pointer stays there. With nothing left to zoom out of, the page scrolls.
+  onWheel(map, event) {
+    if (event.deltaY === 0 || (event.deltaY > 0 && this.factor === 1)) return;
+    event.preventDefault();
+    const aim = map.view.first + map.bytesTo(event);
+    const doublings = event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? event.deltaY / Zoom.WHEEL_PIXELS_TO_DOUBLE : Math.sign(event.deltaY) / 2;
+    this.set(this.factor * 2 ** -doublings, null);
+    map.view = { first: 0, bytes: this.bytes };
+    map.layOut();
+    this.set(this.factor, aim - map.bytesTo(event));
+    this.redraw();
+  }
+
+  // So does the byte that is dragged.
+  startDrag(map, start) {
+    const held = map.view.first + map.bytesTo(start);
+    this.hasDragged = false;
+    map.canvas.setPointerCapture(start.pointerId);
+    map.canvas.onlostpointercapture = () => (map.canvas.onpointermove = null);
+    map.canvas.onpointermove = (event) => {
+      this.hasDragged ||= Math.hypot(event.clientX - start.clientX, event.clientY - start.clientY) >= Zoom.DRAG_PIXELS_LEAST;
+      if (!this.hasDragged) return;
+      this.set(this.factor, held - map.bytesTo(event));
+      this.redraw();
+    };
+  }
+
+  showControls() {
+    Kit.byId("zoom").textContent = `${this.factor < 10 ? Number(this.factor.toFixed(1)) : Kit.withCommas(this.factor)}×`;
+    Object.assign(Kit.byId("follow"), { checked: this.first === null, disabled: this.factor === 1 });
+    Kit.byId("panes").classList.toggle("zoomed", this.factor > 1);
+  }
+}
+
+class Viewer {
+  static FRAME_MS_MAX = 200;
+
+  constructor({ trace, total, panes }, { requests, replays }) {
+    Object.assign(this, { trace, total, requests: new Requests(requests), playing: null });
+    this.panes = panes.map((summary, i) => new Pane(summary, replays[i], this.requests, i));
+    this.zoom = new Zoom(this.panes, () => this.draw());
+
+    const inOrder = (ks) => [...new Set(ks)].filter(Number.isInteger).sort((a, b) => a - b);
+    this.moments = new Map([
+      ["failure", inOrder(panes.map(({ error }) => error?.op))],
+      ["peak", inOrder(panes.map(({ peak }) => peak)).slice(-1)],
+      ["growth", inOrder(panes.map(({ growth }) => growth))],
+    ].filter(([, ks]) => ks.length));
+
+    // A request that every allocator failed is not among the requests.
+    this.stops = [...this.requests.k, ...(this.moments.get("failure") ?? []).filter((k) => k > this.requests.k.at(-1))];
+    this.curve = new Curve(Kit.byId("curve"), panes, this.stops.at(-1));
+    Kit.byId("panes").dataset.count = panes.length;
+    Kit.byId("speed").selectedIndex = Kit.clamp(Math.floor(Math.log10(total / 10)), 0, Kit.byId("speed").length - 1);
+    this.bindPointer();
+  }
+
+  open({ zoom, from }) {
+    this.zoom.set(Number(zoom) || 1, Number.isFinite(Number(from)) ? Number(from) : null);
+  }
+
+  // It opens at a failure, or else at the peak payload.
+  find(name = [...this.moments.keys()][0]) {
+    return this.moments.get(name)?.slice(0, 1);
+  }
+
+  requestText(index) {
+    const { requests } = this;
+    const failed = this.panes.find(({ summary }) => summary.error?.op === player.k)?.summary.error;
+    const [line, call] = requests.k[index] === player.k ? [requests.line[index], requests.call(index)] : [failed?.line, failed?.request];
+    if (!call) return player.k < 0 ? "mm_init" : "the second run of the trace: see the words below";
+    const nearest = player.asked === player.k ? "" : ` (the nearest to ${Kit.withCommas(player.asked)} on this page)`;
+    return `request ${Kit.withCommas(player.k)} of 0–${Kit.withCommas(this.total - 1)}: ${call}${line ? ` · ${this.trace}:${line}` : ""}${nearest}`;
+  }
+
+  draw() {
+    const [{ zoom }, { k }] = [this, player];
+    const index = lastUpTo(this.stops, k);
+    for (const pane of this.panes) pane.draw(index, k, zoom.viewFor(pane, index));
+    this.curve.draw(Kit.clamp(k, 0, this.stops.at(-1)));
+    zoom.showControls();
+    Kit.byId("scrub").value = k;
+    Kit.byId("request").textContent = this.requestText(index);
+
+    const known = this.panes.map(({ frame }) => frame.known);
+    const shown = { overhead: known.includes(true), free: known.includes(true), unknown: known.includes(false) };
+    for (const [name, isShown] of Object.entries(shown)) Kit.byId("legend").querySelector(`.${name}`).parentElement.hidden = !isShown;
+    Kit.place.set({ zoom: zoom.factor > 1 ? zoom.factor : null, from: zoom.first === null ? null : `0x${zoom.first.toString(16)}` });
+  }
+
+  setPlaying(animationFrame) {
+    cancelAnimationFrame(this.playing);
+    this.playing = animationFrame;
+    Kit.byId("play").textContent = animationFrame === null ? "Play" : "Pause";
+  }
+
+  // It stops at the end, and when anything else moves the player.
+  togglePlay() {
+    let [position, shown, before] = [player.k >= this.stops.at(-1) ? 0 : Math.max(player.k, 0), player.k, null];
+    const frame = (now) => {
+      if (player.k !== shown) return this.setPlaying(null);
+      position += (Number(Kit.byId("speed").value) * Math.min(now - (before ?? now), Viewer.FRAME_MS_MAX)) / 1000;
+      [shown, before] = [this.stops[lastUpTo(this.stops, position)], now];
+      if (shown !== player.k) player.go(shown);
+      this.setPlaying(shown === this.stops.at(-1) ? null : requestAnimationFrame(frame));
+    };
+    this.setPlaying(this.playing === null ? requestAnimationFrame(frame) : null);
+  }
+
+  // If allocators differ in a moment, its key goes to each in turn.
+  keys() {
+    const visits = [["p", "peak", "the peak payload"], ["h", "growth", "the heap's last growth"], ["f", "failure", "the failure"]]
+      .filter(([, name]) => this.moments.has(name))
+      .map(([key, name, does]) => {
+        const ks = this.moments.get(name);
+        return { key, does, button: name, run: () => player.go(ks.find((k) => k > player.k) ?? ks[0]) };
+      });
+    return [
+      { key: " ", does: "play or pause", button: "play", run: () => this.togglePlay() },
+      { key: "g", does: "go to a request by its number", run: () => Kit.byId("go-to").select() },
+      ...visits,
+      { key: "+", does: "zoom in", button: "zoom-in", run: () => this.zoom.by(2) },
+      { key: "-", does: "zoom out", button: "zoom-out", run: () => this.zoom.by(1 / 2) },
+      { key: "0", does: "the whole heap", button: "zoom", run: () => this.zoom.by(0) },
+    ];
+  }
+
+  bindPointer() {
+    const on = (id, type, act) => Kit.byId(id).addEventListener(type, act);
+    const scrub = (k) => player.go(this.stops[Math.max(0, lastUpTo(this.stops, k))]);
+    Kit.byId("scrub").max = this.stops.at(-1);
+    on("scrub", "input", ({ target }) => scrub(Number(target.value)));
+    for (const type of ["pointerdown", "pointermove"]) {
+      on("curve", type, (event) => event.buttons && scrub(this.curve.requestAt(event.offsetX)));
+    }
+    on("go-to", "keydown", ({ key, target }) => {
+      if (key === "Escape" || (key === "Enter" && player.goTo(target.value.trim()))) Object.assign(target, { value: "" }).blur();
+    });
+    on("follow", "change", ({ target }) => {
+      this.zoom.set(this.zoom.factor, target.checked ? null : this.panes[0].map.view.first);
+      this.draw();
+    });
+    for (const pane of this.panes) {
+      pane.map.canvas.addEventListener("mousemove", (event) => Kit.tooltip(event.buttons ? "" : pane.describe(event).text, event));
+      pane.map.canvas.addEventListener("mouseleave", () => Kit.tooltip());
+      pane.map.canvas.addEventListener("click", (event) => this.zoom.hasDragged || player.goTo(pane.describe(event).request ?? ""));
+    }
+  }
+}
