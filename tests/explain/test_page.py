@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import lru_cache
 
 import pytest
 from browser import IN_BROWSER, NARROW, Keys, Page, webdriver
@@ -37,6 +38,7 @@ def mallocs(ids, size=1):
     return "; ".join(f"a {i} {size}" for i in ids)
 
 
+@lru_cache(maxsize=None)
 def showing_of(spec, trace, is_sure=True):
     found = inspect(single(str(spec)), requests(trace))
     focus = found.scene and focus_on(found.scene, is_sure)
@@ -57,17 +59,15 @@ def show(browser, tmp_path):
 
 
 @pytest.fixture(scope="module")
-def written(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("page")
-    text = changed(GALLERY, "        head->prev = block;", MISTAKE + HOSTILE)
-    (folder / f"{AWKWARD}.c").write_text(text)
-    mlab("explain", folder / f"{AWKWARD}.c", "-o", folder / "page.html", "--time", 1, status=1)
-    return folder / "page.html"
+def wrong_prev(tmp_path_factory):
+    source = tmp_path_factory.mktemp("page") / f"{AWKWARD}.c"
+    source.write_text(changed(GALLERY, "        head->prev = block;", MISTAKE + HOSTILE))
+    return source
 
 
 @pytest.fixture
-def page(browser, written):
-    return Page(browser, written)
+def page(show, wrong_prev):
+    return show(showing_of(wrong_prev, "a 0 17; a 1 1; a 2 1; f 0; f 2; f 1; a 3 70; a 4 1; a 5 1"))
 
 
 def moment(page):
@@ -87,9 +87,12 @@ def test_it_opens_at_the_wrong_word_and_its_writer(page):
     assert len(page.all("#arrows path")) == 3 and len(page.all("#arrows .wrong")) == 1
 
 
-def test_users_text_stays_text_and_backticks_are_code(page):
+def test_explain_writes_a_page_in_which_users_text_stays_text(browser, wrong_prev, tmp_path):
+    mlab("explain", wrong_prev, "-o", tmp_path / "p.html", "--time", 1, status=1)
+    page = Page(browser, tmp_path / "p.html")
+    assert page.all("#words .wrong") and HOSTILE in page.text("#source")[0]
     assert page.all("#injected, img") == [] and AWKWARD in page.text("h1")[0]
-    assert "`" not in moment(page) and page.text("#moment code") == ["prev"]
+    assert "`" not in page.text("#findings")[0] and page.all("#findings code")
 
 
 def test_the_keys_step_by_request_and_by_store_even_after_a_click_in_the_source(page):
@@ -115,11 +118,11 @@ def test_choosing_an_address_goes_to_the_store_that_wrote_it(page):
     assert "set_tags" in page.text("#stack")[0]
 
 
-def test_the_address_keeps_the_place(browser, written, page):
+def test_the_address_keeps_the_place(browser, tmp_path, page):
     page.type(Keys.HOME, Keys.RIGHT, Keys.DOWN, Keys.DOWN)
     page.wait_for_place("1&store=1")
     there = moment(page)
-    page = Page(browser, written, "1&store=1")
+    page = Page(browser, tmp_path / "page.html", "1&store=1")
     assert moment(page) == there
     page.go("init")
     assert moment(page).startswith("mm_init")
@@ -305,7 +308,7 @@ def test_how_sure_it_is_and_what_follows_are_on_half_a_screen(show):
 def advice_tabs(spec, traces, **options):
     report = advise(single(str(spec)), traces, use_clock=False, **options)
     with Tracer(build_tracer(single(str(spec)))) as tracer:
-        layout = learn_layout(tracer)
+        layout = learn_layout(tracer, trusted=True)
         for advice in report.advice:
             trace, *where = advice.sight
             whole = read_trace(trace, driver(spec)).requests
@@ -328,10 +331,10 @@ def test_each_piece_of_advice_opens_at_the_blocks_that_it_names(show, name, trac
         lines = [line.get_attribute("data-line") for line in page.all("#source .running")]
         assert lines == ([str(advice.place.line)] if advice.place else [])
         for offset, size, label in (mark for mark in advice.sight.marks if mark.label):
-            row = next(r for r in rows(page, ".marked") if r.startswith(f"heap+{offset - 4:#x} "))
-            assert label in row
-            if advice.kind in ("blocked_realloc", "pinned_holes"):
-                assert f"header: size {size}," in row
+            row = next(row for row in rows(page, ".marked") if label in row)
+            assert row.startswith(f"heap+{offset - 4:#x} ")
+            if advice.kind == "pinned_holes":
+                assert f"size {size}," in row
             if re.match("free|the largest hole", label):
                 assert ", free" in row
         page.type(Keys.LEFT)

@@ -41,11 +41,11 @@ def test_the_four_cases_of_coalescing_with_their_tags(figure, tmp_path):
     lines = figure(CLASSIC / "coalescing.rep", "explicit:CHUNK=0", "--requests", "5-9")
     used = "32/1 p{} 32/1".format
     assert [line for line in lines if line.startswith("free(")] == [
-        f"free(p1) {used(0)} 32/0 32/0 {used(2)} {used(3)} {used(4)} 0/1 45.5%",
-        f"free(p0) 64/0 64/0 {used(2)} {used(3)} {used(4)} 0/1 45.5%",
-        f"free(p2) 96/0 96/0 {used(3)} {used(4)} 0/1 45.5%",
-        f"free(p4) 96/0 96/0 {used(3)} 32/0 32/0 0/1 45.5%",
-        "free(p3) 160/0 160/0 0/1 45.5%",
+        f"free(p1) 0/1 {used(0)} 32/0 32/0 {used(2)} {used(3)} {used(4)} 0/1 45.5%",
+        f"free(p0) 0/1 64/0 64/0 {used(2)} {used(3)} {used(4)} 0/1 45.5%",
+        f"free(p2) 0/1 96/0 96/0 {used(3)} {used(4)} 0/1 45.5%",
+        f"free(p4) 0/1 96/0 96/0 {used(3)} 32/0 32/0 0/1 45.5%",
+        "free(p3) 0/1 160/0 160/0 0/1 45.5%",
     ]
     assert "tag: size/allocated" in lines[-2] + lines[-1]
     curves = re.findall(r'<path d="M[^"]*C[^>]*>', (tmp_path / "heap.svg").read_text())

@@ -25,18 +25,19 @@ class WordTable {
     return gaps;
   }
 
-  // The frame is cut at every edge, and each piece is called after the innermost part that holds it.
-  static rowsOf(frame, near) {
+  // The frame is cut at every edge of a part or a label, and each piece is called after the innermost part that holds it.
+  static rowsOf(frame, { near, marks }) {
     const gaps = WordTable.gapsIn(frame, near);
     const parts = frame.filter((part) => !gaps.some((gap) => gap.offset <= part.offset && endOf(part) <= endOf(gap)));
     const depth = (part) => (part.text ? 3 : part.kind === "payload" ? 2 : isBlock(part) ? 1 : 0);
     const innermostFirst = [...gaps, ...parts.sort((a, b) => depth(b) - depth(a))];
-    const edges = [...new Set(innermostFirst.flatMap((part) => [part.offset, endOf(part)]))].sort((a, b) => a - b);
+    const edges = [...new Set([...innermostFirst, ...marks.filter(({ label }) => label)].flatMap((part) => [part.offset, endOf(part)]))].sort((a, b) => a - b);
     const rows = edges.slice(0, -1).flatMap((offset, i) => {
       const piece = { offset, size: edges[i + 1] - offset };
       const [part, ...around] = innermostFirst.filter((each) => overlap(each, piece));
-      if (!part || (part.text && part.offset !== offset)) return [];
-      const stretch = part.text ? {} : { ...piece, from: NEVER, target: null, text: Kit.plural(piece.size, "byte") };
+      if (!part || ((part.text || part.kind === "gap") && part.offset !== offset)) return [];
+      const size = part.kind === "gap" ? part.size : piece.size;
+      const stretch = part.text ? {} : { offset, size, from: NEVER, target: null, text: Kit.plural(size, "byte") };
       return [{ ...part, ...stretch, block: [part, ...around].find(isBlock) }];
     });
     return rows.sort((a, b) => !a.variable - !b.variable);
@@ -109,7 +110,7 @@ class WordTable {
 
   // `shown` has: near, the offsets that matter; marks; the wrong word; what was just stored; and isChanged.
   draw(frame, shown) {
-    this.rows = WordTable.rowsOf(frame, shown.near).map((row) => ({ ...row, changed: shown.isChanged(row) }));
+    this.rows = WordTable.rowsOf(frame, shown).map((row) => ({ ...row, changed: shown.isChanged(row) }));
     Object.assign(this, { lit: -1, wrongRow: this.rowAt(shown.wrong?.offset) });
     this.elements = this.rows.map((row, index) => this.element(row, index, shown));
     this.links = this.rows.flatMap((row, index) => (this.targetOf(row) < 0 ? [] : [index]));

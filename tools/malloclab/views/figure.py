@@ -19,7 +19,6 @@ from ..traces.trace import Request
 from . import svg
 from .frames import Frame, Part, frame_of
 from .names import subtitle_for, tell_apart
-from .pictures import is_understood
 from .replays import ReplayedHeap
 from .shapes import Drawing, Shape, Stroke, Text
 from .svg import LINE, MARGIN, STRIP_HEIGHT, Scale, Strip
@@ -111,11 +110,12 @@ def replayed_frames(run: Replay, shown: range) -> Iterator[tuple[TimelineRow, Fr
 def traced_frames(spec: Spec, requests: Sequence[Request], first: int) -> dict[int, Frame]:
     """After each request from number `first` on, where the layout fits."""
     with Tracer(build_tracer(spec)) as tracer:
-        layout, recording = learn_layout(tracer), tracer.record(requests, Watch.STORES)
+        recording = tracer.record(requests, Watch.STORES)
+        layout = learn_layout(tracer)
         frames = {
             step.index - 1: frame_of(Words(layout, heap))
             for step, heap in replay(recording)
-            if step.index > first and layout and is_understood(heap, layout)
+            if step.index > first and layout and layout.covers(heap)
         }
 
     # In an allocator that works, a link that leads to no block is not in use just now.

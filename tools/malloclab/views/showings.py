@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..diagnose.scene import Scene
 from ..heap.layout import Layout
 from ..heap.recording import Event, Recording
-from ..heap.state import Heap
+from ..heap.state import heap_after
 from ..heap.symbols import Place
 from ..heap.tracer import Tracer, Watch
 from ..heap.words import Words
@@ -69,9 +69,8 @@ def start_of(
 
 def blocks_read(showing: Showing, step: int, place: Place) -> list[Highlight]:
     """Those that this line or its callees load from, as they are before the step."""
-    heap = Heap(showing.recording.machine)
-    for earlier in showing.recording.steps[:step]:
-        heap.advance(earlier)
+    heap = heap_after(showing.recording, step - 1)
+    heap.unseen_below = heap.end
     words = Words(showing.layout, heap)
     loads = (load for load in showing.recording.steps[step].loads if place in load.stack)
     blocks = list(filter(None, dict.fromkeys(words.block_at(load.address) for load in loads)))

@@ -224,7 +224,8 @@ class Stepping:
         for snapshot in (event for event in step.events if event.kind == Kind.SNAPSHOT):
             heap.apply(snapshot)
             heap.unseen_below = 0 if step.request is INIT else heap.end
-        found = stored_words(layout, heap.copy(), step, STORES_MAX)
+        before = Words(layout, heap)
+        found = stored_words(layout, heap.copy(), step, STORES_MAX, before.blocks)
 
         # However many stores there are, the page has those that the focus speaks of.
         crashed = self.crashed_store(step)
@@ -241,7 +242,6 @@ class Stepping:
         places = (step.argument, step.result, *also, *(s.address for s in stores), *marked)
         near = sorted(set(filter(self.machine.in_heap, places)))
 
-        before = Words(layout, heap)
         frame, data = self.frame(before, near, also), []
         self.history.append(frame.parts())
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ..base.text import table
 from ..heap.layout import Layout
 from ..heap.recording import Kind, Recording
-from ..heap.state import Heap
+from ..heap.state import heap_after
 from ..heap.words import LINKS, Words
 from .frames import Frame, Part, word_part
 
@@ -64,11 +64,13 @@ def before_after(
 ) -> list[str]:
     """A row for the `wrong` word, the `others`, and the words that this step stored or lie near.
 
-    With `order`, the second column shows the heap just before that event.
+    A word that changed has two rows. With `order`, "now" is just before that event.
     """
-    machine, heap, request = recording.machine, Heap(recording.machine), recording.steps[step]
-    for earlier in recording.steps[:step]:
-        heap.advance(earlier)
+    machine, heap, request = (
+        recording.machine,
+        heap_after(recording, step - 1),
+        recording.steps[step],
+    )
     before = Words(layout, heap.copy())
     events = [event for event in request.events if order is None or event.order < order]
     heap.begin(request)
@@ -90,9 +92,12 @@ def before_after(
 
     centre = wrong or max(stored)
     near = sorted(filter(is_worth_a_row, sizes), key=lambda a: (a not in stored, abs(a - centre)))
-    rows = [["", "before", "| after" if order is None else "| at that moment", ""]]
+    rows = []
     for at in sorted(list(dict.fromkeys(filter(None, [wrong, *others, *near])))[:WORD_ROWS_MAX]):
         old, new = (word_part(words.at(at, sizes.get(at, 0)), words) for words in (before, after))
-        now = word_text(new) if word_text(new) != word_text(old) or at == wrong else "the same"
-        rows.append([new.place, word_text(old), f"| {now}", "<-- wrong" if at == wrong else ""])
-    return table(rows, left=range(4)).splitlines()
+        now = word_text(new) + ("  <-- wrong" if at == wrong else "")
+        if word_text(old) == word_text(new):
+            rows.append([new.place, "", now])
+        else:
+            rows += [[new.place, "was", word_text(old)], ["", "now", now]]
+    return table(rows, left=range(3)).splitlines()
