@@ -10,8 +10,10 @@ from xml.etree import ElementTree
 import pytest
 from browser import IN_BROWSER, NARROW, Page
 from lab import AWKWARD, FAMILIES, GALLERY, TRACES, mlab, read_csv, refusal, result, run
-from malloclab.compare.comparison import Entry, Standing, pareto_front
-from malloclab.compare.difference import difference_rows, is_noise
+from malloclab.compare.comparison import Contender, Standing, front_notes, is_noise, pareto_front
+from malloclab.compare.difference import difference_rows, signed
+from malloclab.compare.figures import tail_of
+from malloclab.running.measures import all_measures
 from malloclab.views.tables import latex_table, markdown_table
 
 FIGURES = ("pareto", "utilization", "fragmentation", "tails", "timeline")
@@ -20,10 +22,8 @@ FIGURES = ("pareto", "utilization", "fragmentation", "tails", "timeline")
 FIGURE_TEXTS = {
     "pareto": {
         "Utilization against speed",
-        "speed over libc's (vs libc, logarithmic)",
         "mean peak utilization (%)",
-        "libc's speed",
-        "Blue marks are the Pareto front: nothing beats them at both.",
+        "full marks",
     },
     "utilization": {"Peak utilization for each trace (%)"},
     "fragmentation": {
@@ -111,7 +111,10 @@ def test_every_figure_says_just_what_it_should(two_fits):
         texts = ElementTree.parse(out / f"{figure}.svg").getroot().iterfind(".//{*}text")
         said = {"".join(text.itertext()).strip() for text in texts}
         words = {text for text in said if re.search("[a-z]{3}", text)}
-        assert {text for text in words if not re.search(r"\.rep|explicit", text)} == expected
+        assert {
+            text for text in words if not re.search(r"\.rep|explicit|^speed \(|^Blue", text)
+        } == expected
+    assert f"speed ({all_measures()[0].label}," in text_of(out / "pareto.svg")
     assert "short-fits.rep (not scored)" in text_of(out / "utilization.svg")
     assert re.search(r"Over time: (git|sqlite)\.rep", text_of(out / "timeline.svg"))
 
@@ -122,7 +125,7 @@ def test_tables_and_plot_give_one_figure_and_the_differences_add_up(two_fits):
     out, printed = two_fits
     results = read_csv(out / "results.csv")
     plotted = [line.split()[1] for line in (out / "pareto.dat").read_text().splitlines()[1:3]]
-    assert [float(row["speed_vs_libc"]) for row in results] == pytest.approx([*map(float, plotted)])
+    assert [float(row["scored_speed"]) for row in results] == pytest.approx([*map(float, plotted)])
     ranking = cells_of(out / "ranking.md")
     for name, column in ("utilization", 3), ("throughput", 4), ("speed", 5):
         assert cells_of(out / f"{name}.md")[-1][2:] == [row[column] for row in ranking[1:]]
@@ -148,20 +151,24 @@ def test_a_change_within_the_runs_own_spread_is_noise():
 
     def entry(points, *runs):
         def report(speeds):
-            common = {"valid": True, "error": None, "weight": 1, "utilization": 0.5}
-            traces = [{**common, "name": "t", "speed_vs_libc": speed} for speed in speeds]
-            mean = {"speed_vs_libc": geometric_mean(speeds), "utilization_points": 30}
-            return {"traces": traces, "summary": {**common, **mean, "speed_points": points}}
+            common = {"valid": True, "error": None, "weight": 1, "utilization": 0.5, "ops": 9}
+            traces = [{**common, "name": "t", "scored_speed": speed} for speed in speeds]
+            mean = {"scored_speed": geometric_mean(speeds), "utilization_points": 30}
+            summary = {**common, **mean, "speed_points": points}
+            return {"speed_measure": "vs_libc", "traces": traces, "summary": summary}
 
-        reports = list(map(report, runs))
-        return Entry("", None, reports[0]["traces"], reports[0]["summary"], runs=reports)
+        return Contender("", None, list(map(report, runs)))
 
     before, after = entry(20, [0.5, 0.5], [0.4, 0.5]), entry(14, [1.0, 0.125], [0.45, 0.1])
-    assert [row[7:] for row in difference_rows(before, after, "vs_libc")[1:]] == [
+    assert [row[7:] for row in difference_rows(before, after)[1:]] == [
         ["+100% (noise)", "0", "+6.00 (noise)"],
         ["-75%", "0", "-12.00"],
         ["-29%", "0", "-6.00"],
     ]
+
+
+def test_a_change_that_rounds_to_nothing_has_no_sign():
+    assert [signed(change, 1) for change in (-0.04, 0.04, -0.06, None)] == ["0", "0", "-0.1", "-"]
 
 
 def test_names_stay_text_in_markdown_and_latex():
@@ -191,6 +198,9 @@ class TestInBrowser:
         assert "up to 60 points for the mean utilization" in page.text(".caption")[0]
         assert "Measured on" in page.text(".caption")[0] and page.on_first_screen(".caption")
         assert not page.scrolls_sideways()
+        tables = page.all(".table")
+        assert len(tables) == 5
+        assert all(t.get_property("scrollWidth") <= t.get_property("clientWidth") for t in tables)
         assert "short-fits.rep" in page.text("[data-sort=speed] .faint")
 
     def test_a_failed_row_does_not_squeeze_the_names(self, browser, tmp_path, write):
@@ -245,6 +255,11 @@ def test_the_front_is_those_that_nothing_beats_at_both():
     points = {"a": (3, 0.5), "b": (2, 0.8), "c": (1, 0.7), "d": (0.5, 0.9), "e": (2, 0.6)}
     standings = [Standing(name, *point) for name, point in points.items()]
     assert [standing.label for standing in pareto_front(standings)] == ["a", "b", "d"]
+    assert list(front_notes(standings, {})) == ["a", "b", "d"]
+
+    # If a and b are equally fast, then a may be beaten; and e may be faster than b.
+    notes = front_notes(standings, {"a": ["b"], "b": ["a", "e"], "e": ["b"]})
+    assert [label for label, note in notes.items() if "maybe" in note] == ["a", "e"]
 
 
 def test_a_tail_is_the_means_and_the_very_worst_of_the_timed_traces():
@@ -253,8 +268,9 @@ def test_a_tail_is_the_means_and_the_very_worst_of_the_timed_traces():
         return {"name": name, "weight": weight, "error": None, "latency_ns": latency}
 
     traces = [trace("a", 1, 2, 10, 40, 900, 7), trace("b", 3, 8, 40, 90, 100, 8)]
-    tail = Entry("x", traces=[*traces, trace("unscored", 0, *[9999] * 5)]).tail()
-    assert tail.nanoseconds == pytest.approx([4, 20, 60, 900]) and tail.worst_place == "a:7"
+    traces.append(trace("unscored", 0, *[9999] * 5))
+    report = {"traces": traces, "summary": {"valid": True, "scored_speed": 1}}
+    assert tail_of(Contender("x", runs=[report])) == (pytest.approx([4, 20, 60, 900]), "a:7")
 
 
 @pytest.mark.slow

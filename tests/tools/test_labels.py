@@ -39,7 +39,7 @@ def test_names_stay_inside_and_cover_no_name_or_mark(names, scatter):
         Standing(name, 3 * 100 ** (-draw(0, scatter)), 0.9 - draw(0, 0.7 * scatter))
         for name in names
     ]
-    across, up, labels = lay_out(standings, names, libc_line=True)
+    across, up, labels = lay_out(standings, names, mark=1)
     points = [(across.pixel(s.speed), up.pixel(100 * s.utilization)) for s in standings]
     for point, (box, leader) in zip(points, labels):
         left, right, bottom, top = edges(box)
@@ -51,7 +51,7 @@ def test_names_stay_inside_and_cover_no_name_or_mark(names, scatter):
 
 
 def test_a_lone_name_is_at_the_right_of_its_mark():
-    across, up, [(box, leader)] = lay_out([Standing("mm.c", 2, 0.8)], ["mm.c"], libc_line=True)
+    across, up, [(box, leader)] = lay_out([Standing("mm.c", 2, 0.8)], ["mm.c"], mark=1)
     assert leader is None and box.y == up.pixel(80) and 0 < edges(box)[0] - across.pixel(2) < 10
 
 

@@ -18,7 +18,8 @@ ROWS = [
     [AWKWARD, "1,000", ""],
     ["mean", "504.8", ""],
 ]
-COUNTER = """<button name="more">More</button><button name="reset">Reset</button><input><p id="n"></p>
+COUNTER = """<button name="more">More</button><button name="reset">Reset</button>
+<input><p id="n"></p>
 <script>
 const show = (n) => { Kit.byId("n").textContent = n; Kit.place.set({ at: n }); };
 Kit.keys([{ key: " ", does: "count", button: "more", run: () => show(+Kit.place.get().at + 1) },

@@ -34,7 +34,8 @@ class Viewer(Page):
         return dict(zip(self.text(".pane:first-child dt"), self.text(".pane:first-child dd")))
 
     def point(self, pane, offset):
-        code = """const map = player.views[0].panes[arguments[0]].map, cell = map.cellOf(arguments[1]);
+        code = """const { map } = player.views[0].panes[arguments[0]];
+            const cell = map.cellOf(arguments[1]);
             return [cell % map.columns, (Math.floor(cell / map.columns) + 0.5) * map.rowHeight]"""
         return [int(pixels) for pixels in self.script(code, pane, offset)]
 
@@ -238,10 +239,10 @@ def test_a_thinned_page_says_so_and_agrees_with_the_whole_one(
     facts = result(spec, trace)
     walk_at = viewer.evenly_spaced(facts["ops"]) | viewer.moments_of([facts])
     panes = [viewer.Pane(spec, replay(driver(spec), trace, [], tmp_path, walk_at), "")]
-    areas = """const { frame } = player.views[0].panes[0];
+    areas = """const { frame, summary } = player.views[0].panes[0];
         const area = (kind) => frame.parts.filter((part) => part.kind === kind)
           .reduce((sum, { size, share }) => sum + size * (share ?? 1), 0);
-        return ["payload", "free"].map((kind) => area(kind) / player.views[0].panes[0].summary.heap)"""
+        return ["payload", "free"].map((kind) => area(kind) / summary.heap)"""
     seen = []
     for room in viewer.HISTORY_BYTES_MAX, 1000:
         monkeypatch.setattr(viewer, "HISTORY_BYTES_MAX", room)

@@ -6,9 +6,10 @@ eval area(95, below_title + 20, plot_width, plot_height)
 
 title_text = "Utilization against speed"
 eval write_title
-set xlabel "speed over libc's (vs libc, logarithmic)"
+set xlabel "speed (" . measure . ", logarithmic); faster is to the right"
 set ylabel with_peers ? "mean utilization of resident memory (%)" : "mean peak utilization (%)"
 set label "Blue marks are the Pareto front: nothing beats them at both." \
+    . (with_noise ? " For hollow ones, noise decides." : "") \
     center at graph 0.5, screen (14.0 + 18 * with_peers) / height textcolor rgb "#555555"
 if (with_peers) {
     set label "Diamonds are production allocators." \
@@ -20,28 +21,27 @@ set logscale x
 set xrange [slowest:fastest]
 set yrange [low:high]
 set xtics ()
-span = fastest / slowest
-do for [power = -4:4] {
+span = max(fastest / slowest, slowest / fastest)
+do for [power = -4:7] {
     do for [digit in (span > 20000 ? "1" : span > 12 ? "1 2 5" : "1 1.2 1.5 2 3 4 5 6 8")] {
         set xtics add (sprintf("%g", digit * 10.0**power) digit * 10.0**power)
     }
 }
-if (!with_peers) {
-    set arrow from 1, graph 0 to 1, graph 1 nohead dashtype 2 linewidth 1.5 linecolor rgb grey
-    set label "libc's speed" center at 1, graph 1 offset 0, 0.7 textcolor rgb "#555555"
-}
+set arrow from mark, graph 0 to mark, graph 1 nohead dashtype 2 linewidth 1.5 linecolor rgb grey
+set label mark_name center at mark, graph 1 offset 0, 0.7 textcolor rgb "#555555"
 
 do for [i = 1:|names|] {
     set label names[i] center at name_x[i], name_y[i] textcolor rgb (i > ours ? "#00664A" : "black")
 }
 
-# Columns 4 and 5 say whether a point is on the front, and whether it is a peer's.
-colour(front, peer) = front ? 0x0072B2 : peer ? 0x009E73 : 0xD55E00
+# Columns 4 and 5 say whether a point is on the front (0.5: noise decides), and is a peer's.
+colour(front, peer) = front > 0 ? 0x0072B2 : peer ? 0x009E73 : 0xD55E00
 
 do for [format in formats] {
     eval start(format)
     plot data index 0 using 2:3:($6 - $2):($7 - $3) with vectors nohead linecolor rgb "#999999", \
         "" index 1 using 2:3 with lines linewidth 1.5 linecolor rgb blue, \
-        for [peer = 0:1] "" index 0 using 2:($5 == peer ? $3 : NaN):(colour(int($4), peer)) \
-            with points pointtype 7 + 6 * peer pointsize 1 + 0.4 * peer linecolor rgb variable
+        for [peer = 0:1] "" index 0 using 2:($5 == peer ? $3 : NaN):(colour($4, peer)) \
+            with points pointtype 7 + 6 * peer pointsize 1 + 0.4 * peer linecolor rgb variable, \
+        "" index 0 using 2:($4 == 0.5 ? $3 : NaN) with points pointtype 7 pointsize 0.6 linecolor "white"
 }

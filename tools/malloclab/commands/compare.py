@@ -1,11 +1,12 @@
 """Rank allocators and policies, with figures and an HTML report.
 
-With two allocators, it also shows what changed on each trace, and what is only noise. In a git
-repository, give mm.c@HEAD and mm.c to compare your last commit with your file.
+With two allocators, it also shows what changed on each trace. Differences in speed that are only
+noise are marked. In a git repository, give mm.c@HEAD and mm.c to compare your last commit with
+your file.
 
-DIR gets report.html, the results as CSV, each table as Markdown and LaTeX, and each figure as SVG
-and PNG beside its gnuplot script and data. Options after -- go to mdriver. An allocator that
-fails is a marked row.
+Open DIR/report.html to see everything. The files beside it are for your own write-up: the results
+as CSV, each table as Markdown and LaTeX, and each figure as SVG and PNG with its gnuplot script.
+Options after -- go to mdriver. An allocator that fails gets a marked row.
 
 examples:
   mlab compare mm.c -t traces/git.rep -t traces/grow.rep -o results
@@ -16,25 +17,31 @@ from __future__ import annotations
 
 import argparse
 import textwrap
-import time
+from functools import partial
 from pathlib import Path
 
 from ..base import arguments, writing
 from ..base.text import note, progress, table, visible
 from ..bench.peers import installed_peers
 from ..bench.standings import standings_csv, standings_table, standings_with_peers
-from ..compare.comparison import Entry, ranked, ranking_csv, standings_of, traces_csv
+from ..compare import report
+from ..compare.comparison import Contender, ranked, speed_ties, standings_of
 from ..compare.figures import draw_all
-from ..views.gnuplot import require_gnuplot
-from ..compare.report import Table, report_page, tables_of, write_tables
+from ..compare.pareto import draw_pareto
 from ..running.build import CompileError, build_all, trace_reader
+from ..running.clock import awake_time
 from ..running.driver import READ_ONLY, require_readable, run_driver, settings_under
 from ..running.machine import warn_if_emulated
+from ..running.measures import measure_named, measure_of
 from ..running.repeated import refuse_streams, require_traces
 from ..running.spec import Spec, expand_all, traces_for
+from ..views.gnuplot import require_gnuplot
 
-# Two allocators run several times, to tell a change from noise; fewer once so many seconds are up.
+# Allocators run several times, to tell a difference from noise; fewer once so many seconds are up.
 RUNS_MOST, RUNS_LEAST, RUNS_SECONDS = 5, 3, 10
+
+# Of more than two, only those run again whose speeds are within this factor of another's.
+SIMILAR_SPEED = 1.15
 
 # A few replays show the tails well enough, and --latency would triple the wait.
 LATENCY_OPTION = "--quick-latency"
@@ -65,45 +72,49 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(takes_rest=True)
 
 
-def first_run(label: str, mdriver: Path, traces: list[Path], options: list[str]) -> Entry:
-    report = run_driver(mdriver, [LATENCY_OPTION, *options], traces)
-    if report["rule_breaches"]:
-        return Entry(label, build_error=f"breaks a rule: {report['rule_breaches'][0]}")
-    return Entry(label, mdriver, report["traces"], report["summary"], runs=[report])
-
-
-def measure(specs: list[Spec], traces: list[Path], options: list[str]) -> list[Entry]:
+def measure(specs: list[Spec], traces: list[Path], options: list[str]) -> list[Contender]:
     """In the order of `specs`. All building is over before any timing starts."""
-    entries = []
+    entries: list[Contender] = []
     for spec, built in zip(specs, build_all(specs)):
         if isinstance(built, CompileError):
-            entries.append(Entry(spec.label, build_error=f"does not build: {built.cause}"))
+            entries.append(Contender(spec.label, build_error=f"does not build: {built.cause}"))
             continue
         progress(len(entries) + 1, len(specs), f"running {spec.label}")
         warn_if_emulated(built)
-        entries.append(first_run(spec.label, built, traces, options))
+        first = run_driver(built, [LATENCY_OPTION, *options], traces)
+        if breaches := first["rule_breaches"]:
+            entries.append(Contender(spec.label, build_error=f"breaks a rule: {breaches[0]}"))
+        else:
+            entries.append(Contender(spec.label, built, [first]))
     return entries
 
 
-def run_again(pair: list[Entry], traces: list[Path], options: list[str]) -> None:
-    """In turns, so that a drift of the machine's speed falls on both."""
-    deadline = time.monotonic() + RUNS_SECONDS
+def run_again(entries: list[Contender], traces: list[Path], options: list[str]) -> None:
+    """In turns, so that a change in the machine's speed affects all alike."""
+    timed = [entry for entry in entries if entry.standing() and entry.measure.is_timed]
+
+    def is_similar(one: Contender, other: Contender) -> bool:
+        slower, faster = sorted([*one.speeds(), *other.speeds()])
+        return one is not other and (len(entries) == 2 or faster < SIMILAR_SPEED * slower)
+
+    again = [entry for entry in timed if any(is_similar(entry, other) for other in timed)]
+    deadline = awake_time() + RUNS_SECONDS
     for done in range(1, RUNS_MOST):
-        if done >= RUNS_LEAST and time.monotonic() > deadline:
+        if not again or (done >= RUNS_LEAST and awake_time() > deadline):
             break
-        progress(done + 1, RUNS_MOST, "timing both again")
-        for entry in reversed(pair) if done % 2 else pair:
+        progress(done + 1, RUNS_MOST, f"timing {len(again)} allocators again")
+        for entry in reversed(again) if done % 2 else again:
             assert entry.mdriver
             entry.runs.append(run_driver(entry.mdriver, options, traces))
-    for entry in pair:
-        entry.show_middle_run()
 
 
-def print_tables(tables: dict[str, Table]) -> None:
+def print_tables(tables: dict[str, report.ReportTable], how: str) -> None:
     print(table(tables["ranking"].rows, tables["ranking"].left), flush=True)
     if change := tables.get("difference"):
-        caption = textwrap.fill(visible(change.caption), 100, break_long_words=False)
-        print(f"\n{table(change.rows, change.left)}\n\n{caption}", flush=True)
+        print(f"\n{table(change.rows, change.left)}")
+        how = change.caption + how
+    if how:
+        print("\n" + textwrap.fill(visible(how), 100, break_long_words=False), flush=True)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -118,24 +129,27 @@ def run(args: argparse.Namespace) -> int:
 
     with writing.new_files_in(args.output) as draft:
         measured = measure(specs, traces, args.rest)
-        if len(measured) == 2 and all(entry.standing() for entry in measured):
-            run_again(measured, traces, args.rest)
+        run_again(measured, traces, args.rest)
         entries = ranked(measured)
-        mdriver = next((entry.mdriver for entry in entries if entry.mdriver), None)
-        tables = tables_of(entries, measured, settings_under(mdriver, args.rest) if mdriver else {})
-        print_tables(tables)
-        write_tables(draft, tables)
-        (draft / "results.csv").write_text(ranking_csv(entries), "utf-8")
-        (draft / "traces.csv").write_text(traces_csv(entries), "utf-8")
+        mdriver = next((entry.mdriver for entry in entries if entry.mdriver), trace_reader())
+        settings = settings_under(mdriver, args.rest) or settings_under(mdriver, [])
+        tables = report.tables_of(entries, measured, settings)
+        print_tables(tables, report.how_it_was_run(entries))
+        report.write_tables(draft, tables)
+        (draft / "results.csv").write_text(report.ranking_csv(entries), "utf-8")
+        (draft / "traces.csv").write_text(report.traces_csv(entries), "utf-8")
 
         standings = standings_of(entries)
+        speed, mark = measure_of(settings), (settings["speed_full"], "full marks")
         if peers and standings:
             timed = {spec: entry for spec, entry in zip(specs, measured) if entry.standing()}
             standings = standings_with_peers(timed, peers, traces, args.rest, not args.no_large)
+            speed, mark = measure_named("vs_libc"), (1, "libc's speed")  # a peer has no other
             print(f"\n{standings_table(standings)}", flush=True)
             (draft / "peers.csv").write_text(standings_csv(standings), "utf-8")
 
-        draw_all(draft, entries, standings, args.timeline, args.rest)
-        (draft / "report.html").write_text(report_page(draft, tables), "utf-8")
-    note(f"wrote {args.output / 'report.html'}, with the figures and tables beside it")
+        pareto = partial(draw_pareto, draft, standings, speed_ties(entries), speed, mark)
+        draw_all(draft, entries, pareto, args.timeline, args.rest)
+        (draft / "report.html").write_text(report.report_page(draft, tables), "utf-8")
+    note(f"Open {args.output / 'report.html'} in a browser. The other files are for your write-up.")
     return 0

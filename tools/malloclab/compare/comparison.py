@@ -1,50 +1,29 @@
-"""The results of several allocators on the same traces, ranked and tabulated."""
+"""The results of several allocators on the same traces, and which differences are only noise."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
 from pathlib import Path
-from statistics import geometric_mean, mean
 from typing import NamedTuple
 
-from ..base.text import csv_text, number, percent, ratio
 from ..running.driver import Json, describe_error
+from ..running.measures import SPEED_FIELD, SpeedMeasure, measure_of
 
-SUMMARY_FIELDS = ("score", "utilization", "ops_per_second", "speed_vs_libc")
-TRACE_FIELDS = (
-    *(
-        "valid",
-        "weight",
-        "ops",
-        "peak_payload",
-        "heap_size",
-        "utilization",
-        "ops_per_second",
-        "speed_vs_libc",
-    ),
-    *("internal_fragmentation", "external_fragmentation", "sbrk_calls", "map_calls", "unmap_calls"),
-)
-LATENCY_FIELDS = ("median", "p99", "p999", "max")
+# Two sets of runs whose speeds come closer than this factor cannot be told apart.
+NOISE_FLOOR = 1.02
 
-# What a course's `speed_measure` means.
-SPEED_MEASURES = {
-    "vs_libc": "speed over the system malloc's, as the geometric mean",
-    "vs_floor": "speed over that of a bare bump pointer, as the geometric mean",
-    "kops": "thousands of requests a second, as the geometric mean",
-    "total_kops": "thousands of requests a second, over all traces together",
-    "instructions": "instructions a request, as the geometric mean",
-}
-
-# The weights of the traces that count for each measure.
+# The weights of the traces that count for each part of the score.
 WEIGHTS = {"utilization": (1, 2), "speed": (1, 3)}
 SCORED = {(True, True): "both", (True, False): "util", (False, True): "speed", (False, False): "no"}
 
+ON_FRONT, MAYBE_ON_FRONT = "Pareto front", "maybe on the front"
 
-def counts_for(traces: Sequence[Json], measure: str) -> list[bool]:
+
+def counts_for(traces: Sequence[Json], part: str) -> list[bool]:
     """As in the driver's means: if no trace is meant to count, all do."""
-    counts = [trace["weight"] in WEIGHTS[measure] for trace in traces]
+    counts = [trace["weight"] in WEIGHTS[part] for trace in traces]
     return counts if any(counts) else [True] * len(traces)
 
 
@@ -53,31 +32,46 @@ def scored_for(traces: Sequence[Json]) -> list[str]:
     return [SCORED[pair] for pair in pairs]
 
 
+def is_noise(one: Sequence[float], other: Sequence[float]) -> bool:
+    """A difference is real only if every run of one clearly beat every run of the other."""
+    return min(other) < NOISE_FLOOR * max(one) and min(one) < NOISE_FLOOR * max(other)
+
+
 class Standing(NamedTuple):
     """A point of the Pareto plot."""
 
     label: str
-    speed: float  # over the system malloc's
+    speed: float  # more is faster, so a measure in which less is better is turned upside down
     utilization: float
     is_peer: bool = False
     on_large_heaps: float | None = None  # a peer's utilization once its fixed cost hardly counts
 
 
-class Tail(NamedTuple):
-    """Nanoseconds a request: geometric means over the traces, and the worst request of them all."""
-
-    nanoseconds: list[float]  # for each of LATENCY_FIELDS
-    worst_place: str
-
-
 @dataclass
-class Entry:
+class Contender:
     label: str
     mdriver: Path | None = None
-    traces: list[Json] = field(default_factory=list)
-    summary: Json = field(default_factory=dict)
+    runs: list[Json] = field(default_factory=list)  # the driver's reports; the first has latencies
     build_error: str = ""  # or any other reason why it did not run
-    runs: list[Json] = field(default_factory=list)  # the driver's reports; one gave the above
+
+    @property
+    def shown(self) -> Json:
+        """A run that failed, if any did, or else the one of middle speed."""
+        in_order = sorted(self.runs, key=lambda run: run["summary"][SPEED_FIELD] or 0)
+        failed = (run for run in in_order if not run["summary"]["valid"])
+        return next(failed, in_order[len(in_order) // 2])
+
+    @property
+    def traces(self) -> list[Json]:
+        return list(self.shown["traces"]) if self.runs else []
+
+    @property
+    def summary(self) -> Json:
+        return dict(self.shown["summary"])
+
+    @property
+    def measure(self) -> SpeedMeasure:
+        return measure_of(self.runs[0])
 
     @property
     def failure(self) -> str:
@@ -87,54 +81,46 @@ class Entry:
             failures = [f"edge case {case['name']}" for case in self.runs[0].get("edge_cases", [])]
         return self.build_error or next(iter(failures), "")
 
-    def show_middle_run(self) -> None:
-        """By speed; or a run that failed, if any did. The first alone measured the latencies."""
-        in_order = sorted(self.runs, key=lambda run: run["summary"]["speed_vs_libc"] or 0)
-        failed = (run for run in in_order if not run["summary"]["valid"])
-        shown = next(failed, in_order[len(in_order) // 2])
-        for trace, first in zip(shown["traces"], self.runs[0]["traces"]):
-            trace["latency_ns"] = first["latency_ns"]
-        self.traces, self.summary = shown["traces"], shown["summary"]
-
     def figure(self, name: str) -> float | None:
-        """A mean over only the traces that it passed would not be comparable."""
+        """A mean over only the traces that it passed could not be compared."""
         return None if self.failure else self.summary[name]
 
     def scored_traces(self) -> list[Json]:
         return list(compress(self.traces, counts_for(self.traces, "utilization")))
 
-    def mean_share(self, name: str) -> float | None:
-        """Of the heap, for a figure in bytes."""
-        traces = [trace for trace in self.scored_traces() if trace["heap_size"]]
-        if not traces or any(trace[name] is None for trace in traces):
-            return None
-        return float(mean(trace[name] / trace["heap_size"] for trace in traces))
+    def speeds(self, trace: int = -1) -> list[float]:
+        """In each run, on the trace of that index or else on all."""
+        results = ([*run["traces"], run["summary"]][trace] for run in self.runs)
+        return [result[SPEED_FIELD] for result in results if result[SPEED_FIELD]]
 
     def standing(self) -> Standing | None:
-        speed, share = self.figure("speed_vs_libc"), self.figure("utilization")
-        return Standing(self.label, speed, share) if speed and share is not None else None
-
-    def tail(self) -> Tail | None:
-        """Under a nanosecond counts as one: the timer cannot tell, and a logarithm needs it."""
-        traces = [trace for trace in self.traces if trace["latency_ns"]]
-        traces = list(compress(traces, counts_for(traces, "speed")))
-        if self.failure or not traces:
+        speed, share = self.figure(SPEED_FIELD), self.figure("utilization")
+        if not speed or share is None:
             return None
-        *usual, longest = ([max(t["latency_ns"][f], 1) for t in traces] for f in LATENCY_FIELDS)
-        worst = traces[longest.index(max(longest))]
-        place = f"{worst['name']}:{worst['latency_ns']['max_line']}"
-        return Tail([*map(geometric_mean, usual), max(longest)], place)
+        return Standing(self.label, 1 / speed if self.measure.lower_is_better else speed, share)
 
 
-def ranked(entries: list[Entry]) -> list[Entry]:
+Entry = Contender
+
+
+def ranked(entries: list[Contender]) -> list[Contender]:
     return sorted(
         entries,
         key=lambda e: (bool(e.failure), -(e.figure("score") or 0), -(e.figure("utilization") or 0)),
     )
 
 
-def standings_of(entries: Sequence[Entry]) -> list[Standing]:
-    return [standing for standing in (entry.standing() for entry in entries) if standing]
+def standings_of(entries: Sequence[Contender]) -> list[Standing]:
+    return list(filter(None, (entry.standing() for entry in entries)))
+
+
+def speed_ties(entries: Sequence[Contender]) -> dict[str, list[str]]:
+    """For each label, the others whose speeds differ from its own only by noise."""
+    timed = {e.label: e.speeds() for e in entries if e.standing() and e.measure.is_timed}
+    return {
+        label: [other for other in timed if other != label and is_noise(speeds, timed[other])]
+        for label, speeds in timed.items()
+    }
 
 
 def pareto_front(standings: Sequence[Standing]) -> list[Standing]:
@@ -146,53 +132,12 @@ def pareto_front(standings: Sequence[Standing]) -> list[Standing]:
     return front
 
 
-def ranking_rows(entries: list[Entry]) -> list[list[str]]:
-    front = pareto_front(standings_of(entries))
-    return [["rank", "allocator", "score", "utilization", "Mops/s", "vs libc", "note"]] + [
-        [
-            "-" if entry.failure else str(rank),
-            entry.label,
-            number(entry.figure("score"), 1),
-            percent(entry.figure("utilization")),
-            number(entry.figure("ops_per_second"), 2, 1e-6),
-            ratio(entry.figure("speed_vs_libc")),
-            (
-                f"FAILED: {entry.failure}"
-                if entry.failure
-                else "Pareto front"
-                if entry.standing() in front
-                else ""
-            ),
-        ]
-        for rank, entry in enumerate(entries, 1)
-    ]
-
-
-def ranking_csv(entries: list[Entry]) -> str:
-    front = pareto_front(standings_of(entries))
-    rows: list[list[object]] = [["rank", "allocator", "valid", *SUMMARY_FIELDS, "pareto", "error"]]
-    for rank, entry in enumerate(entries, 1):
-        figures = [entry.figure(name) for name in SUMMARY_FIELDS]
-        rows.append(
-            [
-                None if entry.failure else rank,
-                entry.label,
-                not entry.failure,
-                *figures,
-                entry.standing() in front,
-                entry.failure,
-            ]
-        )
-    return csv_text(rows)
-
-
-def traces_csv(entries: list[Entry]) -> str:
-    latency_columns = [f"latency_{name}_ns" for name in LATENCY_FIELDS] + ["latency_max_line"]
-    rows: list[list[object]] = [["allocator", "trace", *TRACE_FIELDS, "error", *latency_columns]]
-    for entry in entries:
-        for trace in entry.traces:
-            kind = trace["error"]["kind"] if trace["error"] else ""
-            figures = [trace[name] for name in TRACE_FIELDS]
-            latency = map((trace["latency_ns"] or {}).get, (*LATENCY_FIELDS, "max_line"))
-            rows.append([entry.label, trace["name"], *figures, kind, *latency])
-    return csv_text(rows)
+def front_notes(standings: Sequence[Standing], ties: Mapping[str, list[str]]) -> dict[str, str]:
+    """For those that are on the front, or would be on it or off it in another run."""
+    notes = {}
+    for own in standings:
+        rivals = [s for s in standings if s is not own and s.utilization >= own.utilization]
+        tied = [rival for rival in rivals if rival.label in ties.get(own.label, ())]
+        if not any(rival[1:3] > own[1:3] for rival in rivals if rival not in tied):
+            notes[own.label] = MAYBE_ON_FRONT if tied else ON_FRONT
+    return notes

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import compress
 from pathlib import Path
+from statistics import geometric_mean, mean
 
 from ..running.driver import path_from_json
-from ..running.timeline import Step, outline_of
-from .comparison import Entry, Standing, counts_for
+from ..running.timeline import TimelineRow, outline_of
 from ..views.gnuplot import Value, byte_unit, draw, shortened
 from ..views.labels import LINE_HEIGHT, Axis, spread, text_width
 from ..views.names import name_variables
-from .pareto import draw_pareto
+from .comparison import Contender, counts_for
 
 # In pixels: the width of a plot of bars or curves, and the height of each half of the timeline.
 PLOT_WIDTH, PANEL_HEIGHT = 700, 240
@@ -25,12 +26,13 @@ CURVES_MAX = 6
 LINEAR_RANGE_MAX = 8
 
 PART_NAMES = ("payload", "internal", "external")
+LATENCY_FIELDS = ("median", "p99", "p999", "max")
 TAIL_NAMES = ("median", "99th percentile", "99.9th", "worst")
 PAYLOAD_NAME = "payload P_k"
 LABEL_PLACES = 30  # how many are tried for that name
 
 
-def names_of(entries: Sequence[Entry]) -> dict[str, Value]:
+def names_of(entries: Sequence[Contender]) -> dict[str, Value]:
     return name_variables([entry.label for entry in entries])
 
 
@@ -46,7 +48,7 @@ def headings_for(names: Sequence[str], marks: Sequence[float], axis: Axis) -> di
     }
 
 
-def draw_utilization(folder: Path, entries: list[Entry]) -> None:
+def draw_utilization(folder: Path, entries: list[Contender]) -> None:
     counted = counts_for(entries[0].traces, "utilization")
     traces = [
         shortened(trace["name"]) + ("" if counts else " (not scored)")
@@ -65,19 +67,23 @@ def draw_utilization(folder: Path, entries: list[Entry]) -> None:
     draw(folder, "utilization", variables, "allocator trace utilization% (-1: failed)", rows)
 
 
-def draw_fragmentation(folder: Path, entries: list[Entry]) -> None:
-    """Where the driver finds no blocks, the rest of a heap cannot be split. Such rows go last."""
-    entries = sorted(entries, key=lambda entry: entry.mean_share("internal_fragmentation") is None)
-    rows = []
-    for row, entry in enumerate(entries, 1):
-        payload = 100 * (entry.mean_share("peak_payload") or 0)
-        internal = entry.mean_share("internal_fragmentation")
-        rest = (
-            (0, 0, 100 - payload)
-            if internal is None
-            else (100 * internal, 100 - payload - 100 * internal, 0)
-        )
-        rows.append((row, payload, *rest))
+def heap_shares(entry: Contender) -> tuple[float, float, float, float]:
+    """Payload, internal, external and unknown, in percent. Without blocks, the rest is unknown."""
+    traces = [trace for trace in entry.scored_traces() if trace["heap_size"]]
+
+    def share(name: str) -> float:
+        return 100 * float(mean([trace[name] / trace["heap_size"] for trace in traces] or [0]))
+
+    payload = share("peak_payload")
+    if any(trace["internal_fragmentation"] is None for trace in traces):
+        return payload, 0, 0, 100 - payload
+    internal = share("internal_fragmentation")
+    return payload, internal, 100 - payload - internal, 0
+
+
+def draw_fragmentation(folder: Path, entries: list[Contender]) -> None:
+    entries = sorted(entries, key=lambda entry: heap_shares(entry)[-1] > 0)
+    rows = [(row, *heap_shares(entry)) for row, entry in enumerate(entries, 1)]
     _, *parts, unknown = rows[0]
     middles = [sum(parts[:i]) + parts[i] / 2 for i in range(1 if unknown else len(parts))]
     variables: dict[str, Value] = {
@@ -96,15 +102,31 @@ def duration(nanoseconds: float) -> str:
     return f"{nanoseconds / scale:.{1 if nanoseconds < 10 * scale else 0}f} {unit}"
 
 
-def draw_tails(folder: Path, entries: list[Entry]) -> None:
-    tails = {entry.label: tail for entry in entries for tail in [entry.tail()] if tail}
+def tail_of(entry: Contender) -> tuple[list[float], str] | None:
+    """Nanoseconds for each of LATENCY_FIELDS, and where the worst request is.
+
+    The last is the worst of all traces, and the others are geometric means. Less than a nanosecond
+    counts as one: the timer cannot tell the difference, and a logarithm needs it.
+    """
+    traces = [] if entry.failure else [t for t in entry.runs[0]["traces"] if t["latency_ns"]]
+    traces = list(compress(traces, counts_for(traces, "speed")))
+    if not traces:
+        return None
+    *usual, longest = ([max(t["latency_ns"][f], 1) for t in traces] for f in LATENCY_FIELDS)
+    worst = traces[longest.index(max(longest))]
+    place = f"{worst['name']}:{worst['latency_ns']['max_line']}"
+    return [*map(geometric_mean, usual), max(longest)], place
+
+
+def draw_tails(folder: Path, entries: list[Contender]) -> None:
+    tails = {entry.label: tail for entry in entries if (tail := tail_of(entry))}
     if not tails:
         return
-    times = [tail.nanoseconds for tail in tails.values()]
+    times = [nanoseconds for nanoseconds, _ in tails.values()]
     axis = Axis(
         min(t[0] for t in times) / 2, max(10, *(t[-1] for t in times)) * 2, PLOT_WIDTH, True
     )
-    worst = [f"{duration(t.nanoseconds[-1])} at {shortened(t.worst_place)}" for t in tails.values()]
+    worst = [f"{duration(each[-1])} at {shortened(place)}" for each, place in tails.values()]
     variables: dict[str, Value] = {
         "shortest": axis.low,
         "longest": axis.high,
@@ -117,7 +139,7 @@ def draw_tails(folder: Path, entries: list[Entry]) -> None:
     draw(folder, "tails", variables, "allocator median p99 p99.9 worst, in nanoseconds", rows)
 
 
-def most_telling_trace(entries: list[Entry]) -> Path:
+def most_telling_trace(entries: list[Contender]) -> Path:
     """The scored one on which the allocators differ most."""
 
     def difference(column: Sequence[dict[str, float]]) -> float:
@@ -134,7 +156,7 @@ def line_ends(values: Sequence[float], axis: Axis) -> list[float]:
     return [axis.value(place) for place in places]
 
 
-def payload_label(steps: Sequence[Step], sizes: Axis, scale: int) -> list[float]:
+def payload_label(steps: Sequence[TimelineRow], sizes: Axis, scale: int) -> list[float]:
     """Its request and size: where the area is tallest over the label's whole width.
 
     No heap's curve enters the area. Where that is too flat to hold the label, it stands on top.
@@ -150,7 +172,7 @@ def payload_label(steps: Sequence[Step], sizes: Axis, scale: int) -> list[float]
     return [start + span / 2, sizes.value(place)]
 
 
-def draw_timeline(folder: Path, entries: list[Entry], trace: Path, options: list[str]) -> None:
+def draw_timeline(folder: Path, entries: list[Contender], trace: Path, options: list[str]) -> None:
     count = min(len(entries), CURVES_MAX)
     shown = [entries[i * (len(entries) - 1) // max(count - 1, 1)] for i in range(count)]
     outlines = [(e, outline_of(e.mdriver, trace, options)) for e in shown if e.mdriver]
@@ -195,8 +217,8 @@ def draw_timeline(folder: Path, entries: list[Entry], trace: Path, options: list
 
 def draw_all(
     folder: Path,
-    entries: list[Entry],
-    standings: Sequence[Standing],
+    entries: list[Contender],
+    draw_pareto: Callable[[], None],
     timeline_trace: Path | None,
     options: list[str],
 ) -> None:
@@ -209,8 +231,7 @@ def draw_all(
             trace = timeline_trace or most_telling_trace(passed)
             jobs.append(pool.submit(draw_timeline, folder, passed, trace, options))
             jobs.append(pool.submit(draw_fragmentation, folder, passed))
-        if passed and standings:
-            jobs.append(pool.submit(draw_pareto, folder, standings))
+            jobs.append(pool.submit(draw_pareto))
         if ran:
             jobs.append(pool.submit(draw_utilization, folder, ran))
         for job in jobs:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from .comparison import Standing, pareto_front
+from ..running.measures import SpeedMeasure
 from ..views.gnuplot import Value, draw, shortened
 from ..views.labels import LINE_HEIGHT, Axis, Label, Line, Scatter, text_width
 from ..views.names import subtitle_for, tell_apart
+from .comparison import MAYBE_ON_FRONT, ON_FRONT, Standing, front_notes, pareto_front
 
 # The plot's area in pixels. It grows until the labels cover only this share of it, and all fit.
 WIDTH, HEIGHT = 780, 500
@@ -19,9 +20,11 @@ LABELS_SHARE_MAX = 0.08
 LEADER_MAX, ZOOM_FOR_LEADERS_MAX = 100, 1.4
 
 
-def axes_for(standings: Sequence[Standing], names: Sequence[str], zoom: float) -> tuple[Axis, Axis]:
-    """Speeds are ratios to libc's here. There is room for a label beside the outermost points."""
-    speeds = [1, *(standing.speed for standing in standings)]
+def axes_for(
+    standings: Sequence[Standing], names: Sequence[str], mark: float, zoom: float
+) -> tuple[Axis, Axis]:
+    """With room for the speed `mark`, and for a label beside the outermost points."""
+    speeds = [mark, *(standing.speed for standing in standings)]
     margin = min(max(map(text_width, names)) + 25, zoom * WIDTH / 5)
     inner = Axis(min(speeds) / 1.1, max(speeds) * 1.1, zoom * WIDTH - 1.4 * margin, True)
     across = Axis(
@@ -33,17 +36,16 @@ def axes_for(standings: Sequence[Standing], names: Sequence[str], zoom: float) -
 
 
 def lay_out(
-    standings: Sequence[Standing], names: Sequence[str], libc_line: bool
+    standings: Sequence[Standing], names: Sequence[str], mark: float
 ) -> tuple[Axis, Axis, list[Label]]:
     covered = sum(map(text_width, names)) * LINE_HEIGHT / (WIDTH * HEIGHT)
     zoom = max(1, math.sqrt(covered / LABELS_SHARE_MAX))
     while True:
-        across, up = axes_for(standings, names, zoom)
+        across, up = axes_for(standings, names, mark, zoom)
         spots = {s: (across.pixel(s.speed), up.pixel(100 * s.utilization)) for s in standings}
         front = [spots[standing] for standing in pareto_front(standings)]
         lines: list[Line] = list(zip(front, front[1:]))
-        if libc_line:
-            lines.append(((across.pixel(1), 0), (across.pixel(1), up.pixels)))
+        lines.append(((across.pixel(mark), 0), (across.pixel(mark), up.pixels)))
         points = [spots[standing] for standing in standings]
         labels = Scatter((across.pixels, up.pixels), points, lines).label(names)
         if labels is not None:
@@ -58,22 +60,36 @@ def peer_name(peer: Standing) -> str:
     return peer.label if share is None else f"{peer.label} ({100 * share:.0f}%)"
 
 
-def draw_pareto(folder: Path, standings: Sequence[Standing]) -> None:
-    """Peers come last. A speed is the ranking's `vs libc`, which is steadier than its Mops/s."""
+def draw_pareto(
+    folder: Path,
+    standings: Sequence[Standing],
+    ties: Mapping[str, list[str]],
+    measure: SpeedMeasure,
+    mark: tuple[float, str],
+) -> None:
+    """Peers come last. `mark` is a speed at which to draw a line, and its name."""
+    if not standings:
+        return
+    if mark[0] <= 0:  # it has no place on a logarithmic axis
+        mark = (measure.typical, "")
     peers = [peer_name(standing) for standing in standings if standing.is_peer]
     names, shared = tell_apart([standing.label for standing in standings if not standing.is_peer])
     names = [*map(shortened, names), *peers]
-    across, up, labels = lay_out(standings, names, libc_line=not peers)
+    power = -1 if measure.lower_is_better else 1
+    across, up, labels = lay_out(standings, names, mark[0] ** power)
 
     def in_units(x: float, y: float) -> tuple[float, float]:
-        return across.value(x), up.value(y)
+        return across.value(x) ** power, up.value(y)
 
     name_x, name_y = zip(*(in_units(box.x, box.y) for box, _ in labels))
-    front = pareto_front(standings)
+    front, notes = pareto_front(standings), front_notes(standings, ties)
     rows = [
         (
-            *(number, standing.speed, 100 * standing.utilization),
-            *(int(standing in front), int(standing.is_peer)),
+            *(number, standing.speed**power, 100 * standing.utilization),
+            *(
+                {ON_FRONT: 1, MAYBE_ON_FRONT: 0.5}.get(notes.get(standing.label, ""), 0),
+                int(standing.is_peer),
+            ),
             *(in_units(*leader[1]) if leader else (None, None)),
         )
         for number, (standing, (_, leader)) in enumerate(zip(standings, labels), 1)
@@ -85,8 +101,12 @@ def draw_pareto(folder: Path, standings: Sequence[Standing]) -> None:
         "name_y": name_y,
         "ours": len(names) - len(peers),
         "with_large": int(any(standing.on_large_heaps for standing in standings)),
-        "slowest": across.low,
-        "fastest": across.high,
+        "with_noise": int(MAYBE_ON_FRONT in notes.values()),
+        "measure": measure.label,
+        "mark": mark[0],
+        "mark_name": mark[1],
+        "slowest": across.low**power,
+        "fastest": across.high**power,
         "low": up.low,
         "high": up.high,
         "plot_width": across.pixels,
@@ -96,6 +116,6 @@ def draw_pareto(folder: Path, standings: Sequence[Standing]) -> None:
         folder,
         "pareto",
         variables,
-        "name vs-libc utilization% on-front peer leader-x leader-y; then the front alone",
+        "name speed utilization% on-front(0.5:maybe) peer leader-x leader-y; then the front alone",
         [*rows, (), (), *(rows[standings.index(standing)] for standing in front)],
     )

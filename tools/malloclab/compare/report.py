@@ -7,14 +7,25 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from ..base.text import number, percent, ratio
+from ..base.text import csv_text, number, percent
 from ..running import host
 from ..running.driver import Json
-from . import difference
-from .comparison import SPEED_MEASURES, Entry, counts_for, ranking_rows, scored_for
+from ..running.measures import SPEED_FIELD, measure_of
 from ..views.names import subtitle_for, tell_apart
 from ..views.pages import Cell, embedded_figure, escape, html_table, link, page, paragraph, section
 from ..views.tables import latex_table, markdown_table
+from .comparison import (
+    NOISE_FLOOR,
+    Contender,
+    counts_for,
+    front_notes,
+    pareto_front,
+    scored_for,
+    speed_ties,
+    standings_of,
+)
+from .difference import difference_rows
+from .figures import LATENCY_FIELDS
 
 # The sections of the page after the ranking. Each has the table and the figure of its name.
 HEADINGS = {
@@ -28,19 +39,23 @@ HEADINGS = {
     "timeline": "Over time",
 }
 FIGURE_CAPTIONS = {
-    "pareto": "Up and to the right is better. No allocator beats one on the front at both.",
-    "utilization": "The same as a figure.",
+    "pareto": "Up and to the right is better. No allocator beats those on the front at both.",
+    "utilization": "The same numbers as a figure.",
     "fragmentation": "At the peak of the payload, as the mean over the scored traces.",
     "tails": "One request in 100 takes longer than the 99th percentile. Work that an allocator"
-    " puts off shows at the right.",
+    " delays shows at the right.",
     "timeline": "One trace, with up to six allocators from the top to the bottom of the ranking.",
 }
 TABLE_FORMS = {"md": markdown_table, "tex": latex_table}
 FILE_FORMS = {"svg": "SVG", "png": "PNG", "gp": "gnuplot script", "md": "Markdown", "tex": "LaTeX"}
 CSV_FILES = ("results.csv", "traces.csv", "peers.csv")
 
+SUMMARY_FIELDS = ("score", "utilization", "ops_per_second", "speed_vs_libc")
+TRACE_FIELDS = """valid weight ops peak_payload heap_size utilization ops_per_second speed_vs_libc
+    internal_fragmentation external_fragmentation sbrk_calls map_calls unmap_calls""".split()
 
-class Table(NamedTuple):
+
+class ReportTable(NamedTuple):
     rows: list[list[str]]
     left: Sequence[int]
     caption: str
@@ -55,7 +70,8 @@ def how_it_is_scored(settings: Json) -> str:
         ends = f"from none at {scale * zero:g}{unit} to all at {scale * full:g}{unit}"
         return f"up to {weight:g} points for {what}, {ends}"
 
-    speed = SPEED_MEASURES[settings["speed_measure"]]
+    measure = measure_of(settings)
+    speed = f"`{measure.label}` ({measure.meaning})"
     parts = [ramp("utilization", "the mean utilization", 100, "%"), ramp("speed", speed)]
     if settings["speed_scale"] == "log":
         parts[-1] += ", on a logarithmic scale"
@@ -64,19 +80,75 @@ def how_it_is_scored(settings: Json) -> str:
     return f"The score is {'; plus '.join(parts)}. Only the scored traces count."
 
 
-def where_it_ran(entry: Entry) -> str:
-    report = entry.runs[0]
-    touching = ", with the payloads written and read" if report["touch"] else ""
+def how_it_was_run(entries: Sequence[Contender]) -> str:
+    """Empty if nothing had to be run again."""
+    runs = max(len(entry.runs) for entry in entries)
+    who = "Both" if len(entries) == 2 else "Allocators of similar speed"
+    if runs < 2:
+        return ""
     return (
-        f"`vs libc` is the speed over that of the system's malloc ({report['system_malloc']}),"
-        f" which is timed in turns with each allocator{touching}. It is steadier than `Mops/s`,"
-        f" millions of requests a second. Measured on: {host.description()}."
+        f"{who} ran {runs} times, in turns, and the middle run is shown. A difference in speed is"
+        f" noise unless every run of one beat every run of the other by {NOISE_FLOOR - 1:.0%}."
     )
 
 
+def ranking_table(entries: Sequence[Contender], settings: Json) -> ReportTable:
+    ties, ranks = speed_ties(entries), {e.label: str(rank) for rank, e in enumerate(entries, 1)}
+    front, measure = front_notes(standings_of(entries), ties), measure_of(settings)
+    rows = [["rank", "allocator", "score", "utilization", "Mops/s", measure.label, "note"]]
+    for entry in entries:
+        tied = ", ".join(ranks[other] for other in ties.get(entry.label, ()))
+        notes = [front.get(entry.label), tied and f"speed within noise of {tied}"]
+        rows.append(
+            [
+                "-" if entry.failure else ranks[entry.label],
+                entry.label,
+                number(entry.figure("score"), 1),
+                percent(entry.figure("utilization")),
+                number(entry.figure("ops_per_second"), 2, 1e-6),
+                measure.text(entry.figure(SPEED_FIELD)),
+                f"FAILED: {entry.failure}" if entry.failure else "; ".join(filter(None, notes)),
+            ]
+        )
+    touching = (
+        " The payloads were written and read."
+        if entries[0].runs and entries[0].runs[0]["touch"]
+        else ""
+    )
+    caption = (
+        f"{how_it_is_scored(settings)} `Mops/s` is millions of requests a second."
+        f" {how_it_was_run(entries)}{touching} Measured on: {host.description()}."
+    )
+    failed = [rank for rank, entry in enumerate(entries, 1) if entry.failure]
+    return ReportTable(rows, (1, 6), caption, failed=failed)
+
+
+def ranking_csv(entries: Sequence[Contender]) -> str:
+    front, ties = pareto_front(standings_of(entries)), speed_ties(entries)
+    rows: list[list[object]] = [["rank", "allocator", "valid", *SUMMARY_FIELDS, "pareto", "error"]]
+    rows[0] += [SPEED_FIELD, "as_fast_as"]
+    for rank, entry in enumerate(entries, 1):
+        row: list[object] = [None if entry.failure else rank, entry.label, not entry.failure]
+        row += [*map(entry.figure, SUMMARY_FIELDS), entry.standing() in front, entry.failure]
+        rows.append([*row, entry.figure(SPEED_FIELD), " ".join(ties.get(entry.label, ()))])
+    return csv_text(rows)
+
+
+def traces_csv(entries: Sequence[Contender]) -> str:
+    latencies = [f"latency_{name}_ns" for name in LATENCY_FIELDS] + ["latency_max_line"]
+    rows = [["allocator", "trace", *TRACE_FIELDS, "error", *latencies, SPEED_FIELD]]
+    for entry in (entry for entry in entries if entry.runs):
+        for trace, first in zip(entry.traces, entry.runs[0]["traces"]):
+            row = [entry.label, trace["name"], *(trace[name] for name in TRACE_FIELDS)]
+            row.append(trace["error"]["kind"] if trace["error"] else "")
+            row += map((first["latency_ns"] or {}).get, (*LATENCY_FIELDS, "max_line"))
+            rows.append([*row, trace[SPEED_FIELD]])
+    return csv_text(rows)
+
+
 def trace_table(
-    entries: Sequence[Entry], field: str, show: Callable[[float | None], str], caption: str
-) -> Table:
+    entries: Sequence[Contender], field: str, show: Callable[[float | None], str], caption: str
+) -> ReportTable:
     """A row for each trace, and a column for each allocator, which ends with its mean."""
     names, shared = tell_apart([entry.label for entry in entries], whole_max=0)
     traces = entries[0].traces
@@ -89,7 +161,7 @@ def trace_table(
         for i, (trace, scored) in enumerate(zip(traces, scored_for(traces)))
     ]
     mean = ["scored mean", "", *(show(entry.figure(field)) for entry in entries)]
-    return Table(
+    return ReportTable(
         [["trace", "scored", *names], *rows, mean],
         left=(0, 1),
         caption=f"{caption} {subtitle_for(shared)}".strip(),
@@ -98,44 +170,35 @@ def trace_table(
     )
 
 
-def tables_of(ranking: list[Entry], measured: list[Entry], settings: Json) -> dict[str, Table]:
+def tables_of(
+    ranking: list[Contender], measured: list[Contender], settings: Json
+) -> dict[str, ReportTable]:
     """`measured` has the same entries, in the order in which the user named them."""
-    failed = [rank for rank, entry in enumerate(ranking, 1) if entry.failure]
-    tables = {"ranking": Table(ranking_rows(ranking), (1, 6), "", failed=failed)}
-    ran = [entry for entry in ranking if entry.traces]
+    tables = {"ranking": ranking_table(ranking, settings)}
+    ran = [entry for entry in ranking if entry.runs]
     if not ran:
         return tables
-    caption = f"{how_it_is_scored(settings)} {where_it_ran(ran[0])}"
-    tables["ranking"] = tables["ranking"]._replace(caption=caption)
-    tables["utilization"] = trace_table(
-        ran, "utilization", percent, "The peak payload over the peak size of the heap."
-    )
-    tables["speed"] = trace_table(
-        ran, "speed_vs_libc", ratio, "As `vs libc`. The mean is geometric."
-    )
-    in_millions = partial(number, scale=1e-6)
-    tables["throughput"] = trace_table(
-        ran, "ops_per_second", in_millions, "As `Mops/s`. The mean is geometric."
-    )
+    speed, in_millions = ran[0].measure, partial(number, scale=1e-6)
+    tables["utilization"] = trace_table(ran, "utilization", percent, "Peak payload over peak heap.")
+    tables["speed"] = trace_table(ran, SPEED_FIELD, speed.text, f"As `{speed.label}`.")
+    tables["throughput"] = trace_table(ran, "ops_per_second", in_millions, "As `Mops/s`.")
     if len(measured) == len(ran) == 2:
-        rows = difference.difference_rows(measured[0], measured[1], settings["speed_measure"])
-        tables["difference"] = Table(
-            rows,
-            difference.TEXT_COLUMNS,
-            difference.difference_caption(*measured),
-            totals=1,
-            unscored=[i for i, row in enumerate(rows) if row[1] == "no"],
-        )
+        rows = difference_rows(*measured)
+        caption = f"Before is {measured[0].label}, and after is {measured[1].label}. "
+        if any(entry.failure for entry in measured):
+            caption += "Speeds and points are compared only if both pass every trace."
+        unscored = [i for i, row in enumerate(rows) if row[1] == "no"]
+        tables["difference"] = ReportTable(rows, (0, 1), caption, totals=1, unscored=unscored)
     return tables
 
 
-def write_tables(folder: Path, tables: dict[str, Table]) -> None:
+def write_tables(folder: Path, tables: dict[str, ReportTable]) -> None:
     for name, table in tables.items():
         for ending, written in TABLE_FORMS.items():
             (folder / f"{name}.{ending}").write_text(written(table.rows, table.left), "utf-8")
 
 
-def table_html(name: str, table: Table) -> str:
+def table_html(name: str, table: ReportTable) -> str:
     def styled(row: int, text: str) -> Cell:
         is_faint = row in table.unscored or text.endswith("(noise)")
         return Cell(text, style="bad" if text == "failed" else "faint" if is_faint else "")
@@ -150,7 +213,7 @@ def links_to(folder: Path, files: dict[str, str]) -> str:
     return f'<p class="caption screen-only">Beside this page: {", ".join(found)}</p>'
 
 
-def report_page(folder: Path, tables: dict[str, Table]) -> str:
+def report_page(folder: Path, tables: dict[str, ReportTable]) -> str:
     """The figures are in `folder` already."""
 
     def forms_of(name: str) -> dict[str, str]:

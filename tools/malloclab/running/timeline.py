@@ -37,9 +37,6 @@ class TimelineRow(NamedTuple):
         return self.op != "f" and self.offset != NOWHERE and self.size > 0
 
 
-Step = TimelineRow
-
-
 class BlockChange(NamedTuple):
     offset: int
     size: int

@@ -69,9 +69,7 @@ def start_of(
 
 def blocks_read(showing: Showing, step: int, place: Place) -> list[Highlight]:
     """Those that this line or its callees load from, as they are before the step."""
-    heap = heap_after(showing.recording, step - 1)
-    heap.unseen_below = heap.end
-    words = Words(showing.layout, heap)
+    words = Words(showing.layout, heap_after(showing.recording, step - 1))
     loads = (load for load in showing.recording.steps[step].loads if place in load.stack)
     blocks = list(filter(None, dict.fromkeys(words.block_at(load.address) for load in loads)))
     marks = [Highlight(b.start, b.size) for b in blocks[:: 1 + len(blocks) // HIGHLIGHTS_MAX]]

@@ -221,9 +221,9 @@ class Stepping:
         heap, layout, focus, tick = self.heap, self.layout, self.focus, self.history.tick
         if step.request is INIT:
             heap.begin(step)
-        for snapshot in (event for event in step.events if event.kind == Kind.SNAPSHOT):
-            heap.apply(snapshot)
-            heap.unseen_below = 0 if step.request is INIT else heap.end
+        for event in step.events:
+            if event.kind == Kind.SNAPSHOT:
+                heap.apply(event)
         before = Words(layout, heap)
         found = stored_words(layout, heap.copy(), step, STORES_MAX, before.blocks)
 

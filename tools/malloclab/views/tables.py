@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
-from ..base.text import visible, width
+from ..base.text import lined_up, visible, width
 
 Rows = Sequence[Sequence[str]]
 
@@ -42,25 +42,14 @@ def latex_text(text: str) -> str:
     return re.sub("-(?=-)", "-{}", spelled)
 
 
-def lined_up(rows: Rows, left: Collection[int]) -> list[list[str]]:
-    """So that the source can be read too."""
-    widths = [max(3, *map(width, column)) for column in zip(*rows)]
-
-    def pad(column: int, cell: str) -> str:
-        padding = " " * (widths[column] - width(cell))
-        return cell + padding if column in left else padding + cell
-
-    return [[pad(*cell) for cell in enumerate(row)] for row in rows]
-
-
-def markdown_table(rows: Rows, left: Collection[int] = (0,)) -> str:
+def markdown_table(rows: Rows, left: Sequence[int] = (0,)) -> str:
     """`left` has the columns of text."""
     head, *body = lined_up([[markdown_text(cell) for cell in row] for row in rows], left)
-    rule = ["-" * (width(cell) - 1) + ("-" if i in left else ":") for i, cell in enumerate(head)]
+    rule = [("-" if i in left else ":").rjust(max(3, width(c)), "-") for i, c in enumerate(head)]
     return "".join(f"| {' | '.join(row)} |\n" for row in [head, rule, *body])
 
 
-def latex_table(rows: Rows, left: Collection[int] = (0,)) -> str:
+def latex_table(rows: Rows, left: Sequence[int] = (0,)) -> str:
     cells = lined_up([[latex_text(cell) for cell in row] for row in rows], left)
     head, *body = (f"  {' & '.join(row)} \\\\" for row in cells)
     columns = "".join("l" if i in left else "r" for i in range(len(rows[0])))
