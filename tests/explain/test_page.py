@@ -67,7 +67,7 @@ def wrong_prev(tmp_path_factory):
 
 @pytest.fixture
 def page(show, wrong_prev):
-    return show(showing_of(wrong_prev, "a 0 17; a 1 1; a 2 1; f 0; f 2; f 1; a 3 70; a 4 1; a 5 1"))
+    return show(showing_of(wrong_prev, "a 0 17; a 1 1; a 2 1; f 0; f 2; a 3 17; a 4 1236"))
 
 
 def moment(page):
