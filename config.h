@@ -33,24 +33,33 @@
 /* The name of the problem in the line that -A prints; it must match the course's on Autolab. */
 #define AUTOLAB_PROBLEM "malloc"
 
-/* The most seconds of timing a trace: dozens of replays of a fast allocator. */
+/* The baseline's time counts this many times, which makes it about as fast as glibc's malloc. */
+#define BASELINE_HANDICAP 2.45
+
+/* The most seconds of processor time for timing a trace: dozens of replays of a fast allocator. */
 #define TIMING_BUDGET_SECONDS 0.12
 
-/* Without --budget it ends sooner, once no best time has gained this much for this long. */
-#define TIMING_SETTLED_GAIN    0.01
+/* A ratio of speeds has settled if it is known this well. Without --budget, timing then ends. */
+#define TIMING_SETTLED_ERROR   0.01
 #define TIMING_SETTLED_SECONDS 0.025
-#define TIMING_SETTLED_ROUNDS  4
 
-/* A short trace has shown its best time long before the budget is spent. */
+/* A timing is disturbed if other programs interrupted this share of its replays. */
+#define TIMING_DISTURBED_SHARE 0.1
+
+/* It then goes on until it settles, for at most this long. */
+#define TIMING_RETRY_SECONDS 0.5
+
+/* If the traces that never settled could move the score this far, the score is no mark. */
+#define TIMING_MAX_POINTS_OFF 0.5
+
+/* A short trace has shown its speed long before the budget is spent. */
 #define TIMING_MAX_ROUNDS 1000
 
-/* The system malloc's first replay pays for its page faults; our heap was warmed by the checks. */
-#define TIMING_MIN_SYSTEM_ROUNDS 3
+/* A slow allocator pushes its peers out of the cache, so they get several replays for its one. */
+#define TIMING_PEER_SHARE       0.1
+#define TIMING_MAX_PEER_REPLAYS 8
 
-/* Beside a slow allocator it still gets this part of the budget, or the ratio would flatter. */
-#define TIMING_MIN_SYSTEM_SHARE 0.2
-
-/* Before all that, it is replayed until it has no page fault. mimalloc has needed 60 replays. */
+/* First, each peer is replayed until it has no page fault. mimalloc has needed 60 replays. */
 #define TIMING_MAX_WARMING_ROUNDS 100
 
 /* A malloc that gives pages back never gets there, so it may take only this many budgets. */

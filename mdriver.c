@@ -90,7 +90,7 @@ static void warn_of_setup(const Options *options)
     if (marks_against_libc && !system_malloc_is_glibc())
         warn_at(system_malloc_name(), 0,
                 "the system malloc is not glibc's, so the speed points may be far from those on a "
-                "machine with glibc; `speed_measure = vs_floor` does not depend on it");
+                "machine with glibc; `speed_measure = vs_baseline` does not depend on it");
 }
 
 static int grade(const Options *options, FILE *out)
@@ -100,11 +100,12 @@ static int grade(const Options *options, FILE *out)
         report_heading(out);
     warn_of_setup(options);
 
-    Strings breaches = find_breaches(&options->course);
+    Breaches breaches = find_breaches(&options->course);
     Result *results = must_have(calloc(options->traces.count, sizeof *results));
-    Report report = {options, &breaches, results, .summary = summary_of_breach(options)};
-    report_breaches(prose, &breaches);
-    if (breaches.count == 0) {
+    Report report = {options, &breaches, results,
+                     .summary = summarize(NULL, 0, &(EdgeCases){0}, options)};
+    report_breaches(prose, &breaches.sentences);
+    if (!breaches.forbid_running) {
         evaluate_all(options, results, out, prose);
         report.count = options->traces.count;
         if (wants_edge_cases(&report))
@@ -113,6 +114,9 @@ static int grade(const Options *options, FILE *out)
         report.summary = summarize(results, report.count, &report.edge_cases, options);
         share_out_losses(results, report.count, &report.summary, &options->course);
     }
+    bool breaks_rules = breaches.kinds.count > 0;
+    if (breaks_rules)
+        report.summary.points = (Points){0};
 
     if (options->format != FORMAT_TEXT)
         report_warnings(stderr, &report);
@@ -123,11 +127,12 @@ static int grade(const Options *options, FILE *out)
     }
     report_closing_lines(prose, &report);
     free(results);
-    strings_free(&breaches);
+    strings_free(&breaches.kinds);
+    strings_free(&breaches.sentences);
 
     if (report.summary.not_run > 0 || report.summary.withheld)
         return EXIT_BAD_CALL;
-    return report.summary.failed > 0 || report.summary.fails_edge_cases || report.count == 0
+    return report.summary.failed > 0 || report.summary.fails_edge_cases || breaks_rules
                ? EXIT_ALLOCATOR_FAILED
                : EXIT_VALID;
 }

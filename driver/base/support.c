@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <time.h>
 #include <unistd.h>
 #ifdef __APPLE__
@@ -31,6 +32,19 @@ char *new_string(const char *format, ...)
     int length = vasprintf(&text, format, arguments);
     va_end(arguments);
     return must_have(length < 0 ? NULL : text);
+}
+
+void string_append(char **text, const char *format, ...)
+{
+    char *more;
+    va_list arguments;
+    va_start(arguments, format);
+    int length = vasprintf(&more, format, arguments);
+    va_end(arguments);
+    char *longer = new_string("%s%s", *text, (char *)must_have(length < 0 ? NULL : more));
+    free(more);
+    free(*text);
+    *text = longer;
 }
 
 void *table_new(size_t bytes, bool shared)
@@ -93,6 +107,15 @@ double seconds_now(void)
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
     return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
+}
+
+Usage usage_now(void)
+{
+    struct rusage used = {0};
+    getrusage(RUSAGE_SELF, &used);
+    return (Usage){(double)(used.ru_utime.tv_sec + used.ru_stime.tv_sec) +
+                       (double)(used.ru_utime.tv_usec + used.ru_stime.tv_usec) * 1e-6,
+                   used.ru_nvcsw + used.ru_nivcsw, used.ru_minflt};
 }
 
 size_t count_cores(void)

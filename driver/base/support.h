@@ -15,6 +15,9 @@ void *must_have(void *pointer);
 /* asprintf under must_have. */
 __attribute__((format(printf, 1, 2))) char *new_string(const char *format, ...);
 
+/* Adds to a string from new_string. */
+__attribute__((format(printf, 2, 3))) void string_append(char **text, const char *format, ...);
+
 /*
  * Zeroed memory that costs nothing until it is touched, and leaves the system malloc, which is
  * timed, alone. A `shared` table stays shared with child processes. NULL if there is none.
@@ -37,7 +40,20 @@ typedef struct {
 void strings_add(Strings *list, const char *text);
 void strings_free(Strings *list);
 
+static inline size_t least(size_t a, size_t b)
+{
+    return a < b ? a : b;
+}
+
 double seconds_now(void);
+
+/* What this process has used so far. Its seconds stand still while it is paused or kept waiting. */
+typedef struct {
+    double seconds;
+    long switches, page_faults;
+} Usage;
+
+Usage usage_now(void);
 
 /* Those that this process may use. */
 size_t count_cores(void);

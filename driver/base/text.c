@@ -102,13 +102,18 @@ void put_visible(FILE *out, const char *text)
 
 void put_json_string(FILE *out, const char *text)
 {
+    put_json_escaping(out, text, "");
+}
+
+void put_json_escaping(FILE *out, const char *text, const char *escaped)
+{
     fputc('"', out);
     while (*text != '\0') {
         uint32_t code;
         size_t length = next_character(text, &code);
         if (length == 0)
             fprintf(out, "\\\\x%02x", (unsigned char)*text++);
-        else if (is_control(code))
+        else if (is_control(code) || strchr(escaped, *text) != NULL)
             fprintf(out, "\\u%04x", (unsigned)code);
         else
             fprintf(out, "%s%.*s", code == '"' || code == '\\' ? "\\" : "", (int)length, text);
@@ -166,6 +171,14 @@ char *shell_word(const char *text)
     }
     stpcpy(end, "'");
     return word;
+}
+
+bool is_among(const char *word, const char *words)
+{
+    char *padded = new_string(" %s ", word);
+    bool found = strstr(words, padded) != NULL;
+    free(padded);
+    return found;
 }
 
 /* Returns what follows the digits, or NULL if there are none or they overflow. */

@@ -25,6 +25,7 @@ int text_width(const char *text);
 
 void put_visible(FILE *out, const char *text);
 void put_json_string(FILE *out, const char *text);
+void put_json_escaping(FILE *out, const char *text, const char *escaped); /* these as \uNNNN too */
 void put_json_strings(FILE *out, const Strings *list);
 void put_csv_cell(FILE *out, const char *text);
 
@@ -36,6 +37,9 @@ static inline const char *plural(uint64_t count)
 
 /* A copy, to be freed, that a shell reads as this one word. */
 char *shell_word(const char *text);
+
+/* Each of `words` has a space on both sides. */
+bool is_among(const char *word, const char *words);
 
 /* Each takes the whole of `text` or returns false. */
 bool parse_whole(const char *text, uint64_t *value);

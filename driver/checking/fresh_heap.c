@@ -1,6 +1,7 @@
 #include "fresh_heap.h"
 
 #include "config.h"
+#include "driver/base/support.h"
 #include "memlib.h"
 #include "memlib/control.h"
 #include "memlib/sanitizer.h"
@@ -11,11 +12,6 @@
 static Payload heap; /* the pattern runs through all of it, as if it were one payload */
 static StrayByte stray;
 static bool filling_now;
-
-static size_t least(size_t a, size_t b)
-{
-    return a < b ? a : b;
-}
 
 static size_t page_end(size_t offset)
 {

@@ -27,7 +27,7 @@ static const char *who_was_running(const Job *job)
 {
     const Progress *progress = &job->outcome->progress;
     if (progress->stage == STAGE_PEER_TIMING)
-        return "The system malloc, timed after the allocator,";
+        return "Another allocator, which is timed beside yours,";
     switch (progress->activity) {
     case IN_REQUEST: return function_for(job->trace, progress->op);
     case IN_CHECKHEAP: return "mm_checkheap";

@@ -1,6 +1,7 @@
 #include "isolate.h"
 
 #include <fcntl.h>
+#include <math.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
@@ -14,11 +15,11 @@
 
 #define TICK_NANOSECONDS 20000000
 
-/* A longer tick means that the driver itself was suspended, which is not the allocator's time. */
-#define TICK_SECONDS_MAX 0.5
+/* A longer tick means that the driver itself was paused or kept waiting. */
+#define TICK_SECONDS_MAX 0.03
 
 /* How long a stopped process has to say where it was. */
-#define LAST_WORDS_SECONDS 1.0
+#define LAST_WORDS_SECONDS 2.0
 
 static const int interrupts[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT};
 enum { INTERRUPT_COUNT = sizeof interrupts / sizeof *interrupts };
@@ -196,15 +197,45 @@ double process_tick(void)
     return seconds < TICK_SECONDS_MAX ? seconds : TICK_SECONDS_MAX;
 }
 
-EndCause process_charge(Process *process, double seconds)
+/*
+ * How much of the last tick is the process's own: the processor time that it got, or all of the tick
+ * if it chose to sleep or stop. A pause of the whole run, and a wait for a core or a disk, are not.
+ * Only Linux tells us.
+ */
+static double own_seconds(Process *process, double tick)
 {
+    char text[512];
+    snprintf(text, sizeof text, "/proc/%ld/stat", (long)process->id);
+    FILE *file = fopen(text, "r");
+    if (file == NULL)
+        return tick;
+    text[fread(text, 1, sizeof text - 1, file)] = '\0';
+    fclose(file);
+
+    const char *after_name = strrchr(text, ')');
+    char state;
+    double parent, user, system;
+    // NOLINTNEXTLINE(cert-err34-c): the kernel writes these numbers
+    if (after_name == NULL ||
+        sscanf(after_name, ") %c %lf %*s %*s %*s %*s %*s %*s %*s %*s %*s %lf %lf", &state, &parent,
+               &user, &system) != 4 ||
+        parent != getpid())
+        return tick;
+    double before = process->processor_seconds;
+    process->processor_seconds = (user + system) / (double)sysconf(_SC_CLK_TCK);
+    return fmax(process->processor_seconds - before, state == 'S' || state == 'T' ? tick : 0);
+}
+
+EndCause process_charge(Process *process, double tick)
+{
+    double seconds = own_seconds(process, tick);
     const Job *job = process->job;
     double time_limit = job->options->course.time_limit;
     Progress now = job->outcome->progress;
     bool stands = now.op == process->seen.op && now.beats == process->seen.beats &&
                   now.passes == process->seen.passes;
     process->seen = now;
-    process->seconds += seconds;
+    process->seconds += now.retrying ? 0 : seconds;
     process->stalled_seconds = stands ? process->stalled_seconds + seconds : 0;
     if (process->stalled_seconds > stall_limit(job, now.op))
         return ENDED_STALLED;
@@ -276,14 +307,18 @@ void process_abandon(Process *process)
 Ending process_await(Process *process)
 {
     EndCause cause = ENDED_BY_ITSELF;
-    kill(process->id, SIGCONT);
-    while (cause == ENDED_BY_ITSELF && !has_come_to(process, WEXITED))
+    while (cause == ENDED_BY_ITSELF && !has_come_to(process, WEXITED)) {
+        /* It waits for its turn, or was paused without the driver. */
+        if (has_come_to(process, WSTOPPED))
+            kill(process->id, SIGCONT);
         cause = process_charge(process, process_tick());
+    }
     if (cause != ENDED_BY_ITSELF) {
         kill(process->id, STOP_SIGNAL);
+        kill(process->id, SIGCONT);
         double waited = 0;
         while (waited < LAST_WORDS_SECONDS && !has_come_to(process, WEXITED))
-            waited += process_tick();
+            waited += own_seconds(process, process_tick());
     }
     return (Ending){cause, bury(process)};
 }

@@ -20,7 +20,8 @@ typedef struct Process {
     const Job *job;
     pid_t id;     /* also that of its group; 0 if there is no process */
     int lifeline; /* when the driver's end of this pipe closes, the group is ended */
-    double seconds, stalled_seconds;
+    double seconds, stalled_seconds; /* in which it could run */
+    double processor_seconds;
     Progress seen;
     struct Process *next; /* among those that exist */
 } Process;
@@ -36,8 +37,8 @@ bool process_is_idle(const Process *process);
 /* Sleeps until a process changes, or for a moment, and returns for how long. */
 double process_tick(void);
 
-/* Charges it that time. Returns why it must be stopped, or ENDED_BY_ITSELF if it need not be. */
-EndCause process_charge(Process *process, double seconds);
+/* Charges it its part of that time. Returns why it must be stopped, or else ENDED_BY_ITSELF. */
+EndCause process_charge(Process *process, double tick);
 
 /* Each of these two is the end of it: one gives it its turn and waits, the other does not. */
 Ending process_await(Process *process);

@@ -28,6 +28,7 @@ typedef struct {
     volatile Filling filling;
     volatile size_t passes; /* the allocator's replays so far, this one too */
     volatile bool muted;
+    volatile bool retrying; /* the machine is the cause, so the time limit waits */
 } Progress;
 
 /* One byte of one block, or those past the break, to be looked at after every request. */
@@ -68,9 +69,10 @@ typedef struct {
 typedef struct {
     size_t heap_size; /* the last H_k */
     uint64_t sbrk_calls, map_calls, unmap_calls;
-    Split at_peak, at_growth; /* when the payload was largest, and when H_k last rose */
-    /* The best replay of each; 0 if it was not timed. */
-    double seconds, system_seconds, floor_seconds;
+    Split at_peak, at_growth;  /* when the payload was largest, and when H_k last rose */
+    double seconds;            /* of the best replay; 0 if it was not timed */
+    double ratios[PEER_KINDS]; /* its speed divided by each peer's; 0 if that was not timed */
+    double timing_error;       /* of a disturbed timing that never settled, as a share; or 0 */
     Latency latency, system_latency;
 } Measures;
 

@@ -112,39 +112,17 @@ static inline double ceiling_of(const Result *result)
     return ratio_if_valid(result, (double)result->peak_payload, (double)result->peak_rounded);
 }
 
-static inline double requests_per_second(const Result *result, double seconds)
+static inline double figure_of(const Result *result, Figure figure)
 {
-    return ratio_if_valid(result, (double)result->ops, seconds);
-}
-
-static inline double speed_of(const Result *result)
-{
-    return requests_per_second(result, result->measures.seconds);
-}
-
-static inline double system_speed_of(const Result *result)
-{
-    return requests_per_second(result, result->measures.system_seconds);
-}
-
-static inline double speed_ratio_of(const Result *result)
-{
-    return speed_of(result) / system_speed_of(result);
-}
-
-static inline double floor_speed_of(const Result *result)
-{
-    return requests_per_second(result, result->measures.floor_seconds);
-}
-
-static inline double floor_ratio_of(const Result *result)
-{
-    return speed_of(result) / floor_speed_of(result);
-}
-
-static inline double instructions_of(const Result *result)
-{
-    return result->instructions > 0 ? result->instructions / (double)result->ops : NAN;
+    double ops = (double)result->ops;
+    switch (figure) {
+    case FIGURE_KOPS: return ratio_if_valid(result, ops / 1000, result->measures.seconds);
+    case FIGURE_INSTRUCTIONS: return result->instructions > 0 ? result->instructions / ops : NAN;
+    default:
+        return is_valid(result) && result->measures.ratios[figure] > 0
+                   ? result->measures.ratios[figure]
+                   : NAN;
+    }
 }
 
 /* In bytes. With the split's payload, these two add up to the heap size. */

@@ -5,11 +5,12 @@
 #ifndef DRIVER_REPORT_H
 #define DRIVER_REPORT_H
 
+#include "driver/settings/rules.h"
 #include "score.h"
 
 typedef struct {
     const Options *options;
-    const Strings *breaches;
+    const Breaches *breaches;
     const Result *results;
     size_t count; /* one for each trace, or none after a breach */
     EdgeCases edge_cases;

@@ -17,7 +17,7 @@ typedef struct {
 } Field;
 
 /* Scripts count the CSV's columns, so newer ones come after the error's. */
-enum { FIELD_COUNT = 17, FIELDS_BEFORE_ERROR = 16 };
+enum { FIELD_COUNT = 18, FIELDS_BEFORE_ERROR = 16 };
 
 typedef struct {
     Field at[FIELD_COUNT];
@@ -33,24 +33,26 @@ static Fields fields_of(const Result *result)
 {
     const Measures *measures = &result->measures;
     bool valid = is_valid(result);
+    double speed = 1000 * figure_of(result, FIGURE_KOPS);
     return (Fields){{
         {"weight", known_if(result->was_read, result->weight)},
         {"ops", known_if(result->was_read, (double)result->ops)},
         {"peak_payload", known_if(result->was_read, (double)result->peak_payload)},
         {"heap_size", known_if(valid, (double)measures->heap_size)},
         {"utilization", utilization_of(result)},
-        {"ops_per_second", speed_of(result)},
-        {"speed_vs_libc", speed_ratio_of(result)},
-        {"libc_ops_per_second", system_speed_of(result)},
-        {"floor_ops_per_second", floor_speed_of(result)},
+        {"ops_per_second", speed},
+        {"speed_vs_libc", figure_of(result, FIGURE_VS_LIBC)},
+        {"libc_ops_per_second", speed / figure_of(result, FIGURE_VS_LIBC)},
+        {"floor_ops_per_second", speed / figure_of(result, FIGURE_VS_FLOOR)},
         {"utilization_ceiling", ceiling_of(result)},
         {"internal_fragmentation", internal_of(result, &measures->at_peak)},
         {"external_fragmentation", external_of(result, &measures->at_peak)},
         {"sbrk_calls", known_if(valid, (double)measures->sbrk_calls)},
         {"map_calls", known_if(valid, (double)measures->map_calls)},
         {"unmap_calls", known_if(valid, (double)measures->unmap_calls)},
-        {"instructions_per_request", instructions_of(result)},
-        {"speed_vs_floor", floor_ratio_of(result)},
+        {"instructions_per_request", figure_of(result, FIGURE_INSTRUCTIONS)},
+        {"speed_vs_floor", figure_of(result, FIGURE_VS_FLOOR)},
+        {"speed_vs_baseline", figure_of(result, FIGURE_VS_BASELINE)},
     }};
 }
 
@@ -289,17 +291,21 @@ static double speed_by(const Report *report, const SpeedMeasure *measure)
 static void json_summary(FILE *out, const Report *report)
 {
     const Summary *summary = &report->summary;
+    double speed = 1000 * summary->figures[FIGURE_KOPS];
     fprintf(out, "{\"valid\": %s",
-            report->count > 0 && summary->valid == report->count && !summary->fails_edge_cases
+            report->breaches->kinds.count == 0 && summary->valid == report->count &&
+                    !summary->fails_edge_cases
                 ? "true"
                 : "false");
     json_number(out, "utilization", summary->utilization);
-    json_number(out, "ops_per_second", summary->speed);
-    json_number(out, "speed_vs_libc", summary->speed_ratio);
-    json_number(out, "libc_ops_per_second", summary->speed / summary->speed_ratio);
-    json_number(out, "floor_ops_per_second", summary->speed / summary->floor_ratio);
-    json_number(out, "speed_vs_floor", summary->floor_ratio);
-    json_number(out, "instructions_per_request", speed_by(report, measure_named("instructions")));
+    json_number(out, "ops_per_second", speed);
+    json_number(out, "speed_vs_libc", summary->figures[FIGURE_VS_LIBC]);
+    json_number(out, "libc_ops_per_second", speed / summary->figures[FIGURE_VS_LIBC]);
+    json_number(out, "floor_ops_per_second", speed / summary->figures[FIGURE_VS_FLOOR]);
+    json_number(out, "speed_vs_floor", summary->figures[FIGURE_VS_FLOOR]);
+    json_number(out, "instructions_per_request", summary->figures[FIGURE_INSTRUCTIONS]);
+    json_number(out, "speed_vs_baseline", summary->figures[FIGURE_VS_BASELINE]);
+    json_bool(out, "timing_disturbed", summary->timing_disturbed);
     json_number(out, "scored_speed", summary->scored_speed);
     json_number(out, "total_kops", speed_by(report, measure_named("total_kops")));
     for (const SpeedMeasure *measure = speed_measures; measure->name != NULL; measure++) {
@@ -331,7 +337,9 @@ void report_json(FILE *out, const Report *report)
     json_bool(out, "system_malloc_is_glibc", system_malloc_is_glibc());
     json_bool(out, "touch", report->options->touch);
     fputs(", \"rule_breaches\": ", out);
-    put_json_strings(out, report->breaches);
+    put_json_strings(out, &report->breaches->sentences);
+    fputs(", \"rule_breach_kinds\": ", out);
+    put_json_strings(out, &report->breaches->kinds);
     json_doubts(out, report);
     fputs(",\n \"traces\": [", out);
     for (size_t i = 0; i < report->count; i++) {

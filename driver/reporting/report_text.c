@@ -43,27 +43,69 @@ static const char *counts_for(const Result *result)
     return result->was_read ? names[result->weight] : "-";
 }
 
-static void add_speeds(Table *table, double speed, double system_speed, double ratio)
+typedef struct {
+    const char *heading;
+    Figure figure;
+    int decimals;
+    bool of_peer; /* the peer's own speed, in place of the ratio to it */
+} SpeedColumn;
+
+enum { SPEED_COLUMNS_MAX = 4 + FIGURE_KINDS };
+
+/* Scripts count the columns of -T, so it has the same first three whatever was measured. */
+static size_t choose_speed_columns(const Options *options, SpeedColumn *columns)
 {
-    table_number(table, speed / 1000, 0, "");
-    table_number(table, system_speed / 1000, 0, "");
-    table_number(table, ratio, ratio < 0.1 ? 4 : 2, "");
+    size_t count = 0;
+    if (!options->check_only || options->tabs) {
+        columns[count++] = (SpeedColumn){"Kops/s", FIGURE_KOPS, 0, false};
+        columns[count++] = (SpeedColumn){"libc Kops/s", FIGURE_VS_LIBC, 0, true};
+        columns[count++] = (SpeedColumn){"vs libc", FIGURE_VS_LIBC, 2, false};
+    }
+    const SpeedMeasure *scored = options->course.speed_measure;
+    if (!options->check_only && !options->tabs) {
+        if (options->time_floor) {
+            columns[count++] = (SpeedColumn){"floor Kops/s", FIGURE_VS_FLOOR, 0, true};
+            columns[count++] = (SpeedColumn){"vs floor", FIGURE_VS_FLOOR, 4, false};
+        }
+        bool is_shown = scored->figure == FIGURE_INSTRUCTIONS;
+        for (size_t i = 0; i < count; i++)
+            is_shown |= columns[i].figure == scored->figure;
+        if (!is_shown)
+            columns[count++] =
+                (SpeedColumn){scored->label, scored->figure, scored->decimals, false};
+    }
+    if (options->count_instructions)
+        columns[count++] = (SpeedColumn){"instructions", FIGURE_INSTRUCTIONS, 1, false};
+    return count;
+}
+
+static void add_speed(Table *table, SpeedColumn column, double value, double kops)
+{
+    bool is_tiny = column.decimals == 2 && value < 0.1;
+    table_number(table, column.of_peer ? kops / value : value, is_tiny ? 4 : column.decimals, "");
 }
 
 static void print_main_table(FILE *out, const Report *report)
 {
     const Summary *summary = &report->summary;
-    Table table = table_with((const char *[]){"trace", "valid", "scored", "util U_k", "requests",
-                                              "Kops/s", "libc Kops/s", "vs libc", NULL});
+    SpeedColumn columns[SPEED_COLUMNS_MAX];
+    size_t column_count = choose_speed_columns(report->options, columns);
+    Table table =
+        table_with((const char *[]){"trace", "valid", "scored", "util U_k", "requests", NULL});
+    for (size_t i = 0; i < column_count; i++, table.columns++)
+        table_text(&table, columns[i].heading);
+
     double requests = 0;
-    for (size_t i = 0; i < report->count; i++) {
-        const Result *result = &report->results[i];
+    for (const Result *result = report->results; result < report->results + report->count;
+         result++) {
         table_text(&table, result->name);
         table_text(&table, verdict(result));
         table_text(&table, counts_for(result));
         table_number(&table, 100 * utilization_of(result), 1, "%");
         table_number(&table, result->was_read ? (double)result->ops : NAN, 0, "");
-        add_speeds(&table, speed_of(result), system_speed_of(result), speed_ratio_of(result));
+        for (size_t i = 0; i < column_count; i++)
+            add_speed(&table, columns[i], figure_of(result, columns[i].figure),
+                      figure_of(result, FIGURE_KOPS));
         requests += (double)result->ops;
     }
     char *valid = new_string("%zu/%zu", summary->valid, report->count);
@@ -72,7 +114,9 @@ static void print_main_table(FILE *out, const Report *report)
     table_text(&table, "");
     table_number(&table, 100 * summary->utilization, 1, "%");
     table_number(&table, requests, 0, "");
-    add_speeds(&table, summary->speed, summary->speed / summary->speed_ratio, summary->speed_ratio);
+    for (size_t i = 0; i < column_count; i++)
+        add_speed(&table, columns[i], summary->figures[columns[i].figure],
+                  summary->figures[FIGURE_KOPS]);
     table_print(&table, out, report->options->tabs);
     fputc('\n', out);
     free(valid);
@@ -88,8 +132,9 @@ static void print_system_table(FILE *out, const Report *report)
         const Result *result = &report->results[i];
         table_text(&table, result->name);
         table_number(&table, result->was_read ? (double)result->ops : NAN, 0, "");
-        table_number(&table, (double)result->ops / system_speed_of(result), 6, "");
-        table_number(&table, system_speed_of(result) / 1000, 0, "");
+        double kops = figure_of(result, FIGURE_KOPS) / figure_of(result, FIGURE_VS_LIBC);
+        table_number(&table, (double)result->ops / 1000 / kops, 6, "");
+        table_number(&table, kops, 0, "");
     }
     table_print(&table, out, report->options->tabs);
     fputc('\n', out);
@@ -200,36 +245,6 @@ static void print_latency_table(FILE *out, const Report *report, bool of_system)
     fputc('\n', out);
 }
 
-static void print_instruction_table(FILE *out, const Report *report)
-{
-    Table table = table_with((const char *[]){"trace", "instructions a request", NULL});
-    for (size_t i = 0; i < report->count; i++) {
-        table_text(&table, report->results[i].name);
-        table_number(&table, instructions_of(&report->results[i]), 1, "");
-    }
-    table_text(&table, "summary");
-    table_number(&table,
-                 mean_speed(report->results, report->count, FIGURE_INSTRUCTIONS, MEAN_GEOMETRIC), 1,
-                 "");
-    table_print(&table, out, report->options->tabs);
-    fputc('\n', out);
-}
-
-static void print_floor_table(FILE *out, const Report *report)
-{
-    Table table = table_with((const char *[]){"trace", "floor Kops/s", "vs floor", NULL});
-    for (size_t i = 0; i < report->count; i++) {
-        table_text(&table, report->results[i].name);
-        table_number(&table, floor_speed_of(&report->results[i]) / 1000, 0, "");
-        table_number(&table, floor_ratio_of(&report->results[i]), 4, "");
-    }
-    table_text(&table, "summary");
-    table_number(&table, report->summary.speed / report->summary.floor_ratio / 1000, 0, "");
-    table_number(&table, report->summary.floor_ratio, 4, "");
-    table_print(&table, out, report->options->tabs);
-    fputc('\n', out);
-}
-
 /* ---- The score ---- */
 
 static double or_zero(double value)
@@ -264,10 +279,6 @@ void report_text(FILE *out, const Report *report)
         print_latency_table(out, report, true);
     if (options->latency && summary->valid > 0)
         print_latency_table(out, report, false);
-    if (options->count_instructions && options->verbosity >= 1 && summary->valid > 0)
-        print_instruction_table(out, report);
-    if (!isnan(summary->floor_ratio) && options->verbosity >= 1 && !options->tabs)
-        print_floor_table(out, report);
     if ((options->verbosity >= 1 || options->tabs) && report->count > 0)
         print_main_table(out, report);
     if (options->verbosity >= 2 && !options->tabs)
@@ -275,7 +286,7 @@ void report_text(FILE *out, const Report *report)
 
     fflush(out); /* on a terminal, the warnings belong beside the score */
     report_warnings(stderr, report);
-    if (options->touch && !isnan(summary->speed))
+    if (options->touch && !isnan(summary->figures[FIGURE_KOPS]))
         fputs("With --touch, the speeds and the score include writing and reading the payloads.\n",
               out);
     if (summary->not_run > 0)
@@ -286,6 +297,10 @@ void report_text(FILE *out, const Report *report)
                 report->count);
     if (summary->fails_edge_cases)
         fputs("The allocator failed on the edge cases, which this course requires.\n", out);
+    if (summary->timing_disturbed)
+        fputs("Other programs disturbed the timing, so the speed points may be wrong. Run it again "
+              "when the machine is less busy.\n",
+              out);
     if (!isnan(summary->points.total)) {
         print_score(out, summary, &options->course);
     } else if (summary->withheld) {
@@ -293,7 +308,8 @@ void report_text(FILE *out, const Report *report)
               out);
     } else if (summary->failed == 0 && !summary->fails_edge_cases && summary->valid > 0) {
         fprintf(out, "Correct. There is no score, because %s.\n",
-                options->check_only ? "-c does no timing" : "the system malloc could not be timed");
+                options->check_only ? "-c does no timing"
+                                    : "the system had no memory to time the other allocators");
     }
 }
 
@@ -305,13 +321,15 @@ void report_closing_lines(FILE *out, const Report *report)
                 round(or_zero(summary->points.total)));
     if (report->options->autolab_line) {
         fputs("{\"scores\": {", out);
-        put_json_string(out, report->options->course.autolab_problem);
-        if (summary->withheld) { /* Autolab takes anything but a null for a mark of 0 */
+        /* Autolab puts quotes around every `word:` before it parses the line. */
+        put_json_escaping(out, report->options->course.autolab_problem, ":");
+        if (summary->withheld ||
+            summary->timing_disturbed) { /* Autolab takes anything but a null for a mark of 0 */
             fputs(": null}, \"scoreboard\": []}\n", out);
             return;
         }
         fprintf(out, ": %.1f}, \"scoreboard\": [%.1f, %.1f, %.0f]}\n",
                 or_zero(summary->points.total), or_zero(summary->points.total),
-                100 * or_zero(summary->utilization), or_zero(summary->speed) / 1000);
+                100 * or_zero(summary->utilization), or_zero(summary->figures[FIGURE_KOPS]));
     }
 }

@@ -1,5 +1,7 @@
 #include "score.h"
 
+#include "config.h"
+
 typedef struct {
     const Result *results;
     size_t count;
@@ -38,17 +40,6 @@ static double plain_mean(const Scope *scope, double (*value_of)(const Result *re
         }
     }
     return terms > 0 ? sum / terms : NAN;
-}
-
-double figure_of(const Result *result, Figure figure)
-{
-    switch (figure) {
-    case FIGURE_VS_LIBC: return speed_ratio_of(result);
-    case FIGURE_VS_FLOOR: return floor_ratio_of(result);
-    case FIGURE_KOPS: return speed_of(result) / 1000;
-    case FIGURE_INSTRUCTIONS: return instructions_of(result);
-    }
-    return NAN;
 }
 
 /* Each mean adds up one term for each trace. A term falls as `value` rises. */
@@ -96,6 +87,23 @@ Points points_for(const Course *course, Supposed result)
     return earned;
 }
 
+/* How far the disturbed timings may have moved the mean, as a share. Their errors partly cancel. */
+static double error_of_mean(const Result *results, size_t count, const SpeedMeasure *measure)
+{
+    Scope scope = scope_of(results, count, WEIGHT_SPEED);
+    double squares = 0;
+    double whole = 0;
+    for (const Result *result = results; result < results + count; result++) {
+        double value = figure_of(result, measure->figure);
+        if (isnan(value) || !counts(&scope, result))
+            continue;
+        double influence = measure->mean == MEAN_GEOMETRIC ? 1 : term(measure->mean, result, value);
+        squares += pow(influence * result->measures.timing_error, 2);
+        whole += influence;
+    }
+    return sqrt(squares) / whole;
+}
+
 Summary summarize(const Result *results, size_t count, const EdgeCases *edge_cases,
                   const Options *options)
 {
@@ -104,12 +112,11 @@ Summary summarize(const Result *results, size_t count, const EdgeCases *edge_cas
     const SpeedMeasure *measure = course->speed_measure;
     Summary summary = {
         .utilization = plain_mean(&space, utilization_of),
-        .speed = 1000 * mean_speed(results, count, FIGURE_KOPS, MEAN_GEOMETRIC),
-        .speed_ratio = mean_speed(results, count, FIGURE_VS_LIBC, MEAN_GEOMETRIC),
-        .floor_ratio = mean_speed(results, count, FIGURE_VS_FLOOR, MEAN_GEOMETRIC),
         .scored_speed = mean_speed(results, count, measure->figure, measure->mean),
         .max_score = course->correctness_weight + course->utilization.weight + course->speed.weight,
     };
+    for (Figure figure = 0; figure < FIGURE_KINDS; figure++)
+        summary.figures[figure] = mean_speed(results, count, figure, MEAN_GEOMETRIC);
     for (size_t i = 0; i < count; i++) {
         summary.valid += is_valid(&results[i]);
         summary.failed += blames_allocator(&results[i].fault);
@@ -131,6 +138,12 @@ Summary summarize(const Result *results, size_t count, const EdgeCases *edge_cas
     else
         summary.points = points_for(course, (Supposed){summary.utilization, summary.scored_speed,
                                                        (double)passed / (double)judged});
+
+    double off = 1 + error_of_mean(results, count, measure);
+    summary.timing_disturbed =
+        passed == judged && points(course->speed, summary.scored_speed * off) -
+                                    points(course->speed, summary.scored_speed / off) >
+                                2 * TIMING_MAX_POINTS_OFF;
     return summary;
 }
 
@@ -181,11 +194,4 @@ void share_out_losses(Result *results, size_t count, const Summary *summary, con
         result->speed_loss =
             share_of(speed_lost, speed_shortfall(&time, result, course), speed_whole);
     }
-}
-
-Summary summary_of_breach(const Options *options)
-{
-    Summary summary = summarize(NULL, 0, &(EdgeCases){0}, options);
-    summary.points = (Points){0};
-    return summary;
 }

@@ -14,15 +14,14 @@ typedef struct {
 typedef struct {
     size_t valid, failed, not_run; /* traces */
     bool fails_edge_cases;         /* and the course requires them */
-    bool withheld;      /* the system stopped a trace, and a mark for the others would be wrong */
-    double utilization; /* the mean */
-    double speed, speed_ratio, floor_ratio; /* geometric means */
-    double scored_speed;                    /* in the course's measure */
+    bool withheld; /* the system stopped a trace, and a mark for the others would be wrong */
+    bool timing_disturbed;        /* so much that the score is no mark */
+    double utilization;           /* the mean */
+    double figures[FIGURE_KINDS]; /* geometric means */
+    double scored_speed;          /* in the course's measure */
     Points points;
     double max_score;
 } Summary;
-
-double figure_of(const Result *result, Figure figure);
 
 /* Over the traces that count for speed. */
 double mean_speed(const Result *results, size_t count, Figure figure, Mean mean);
@@ -38,8 +37,5 @@ Summary summarize(const Result *results, size_t count, const EdgeCases *edge_cas
  * trace reached its ceiling, and those of speed to all the speed points that are missing.
  */
 void share_out_losses(Result *results, size_t count, const Summary *summary, const Course *course);
-
-/* For an allocator that breaks a rule, and so is not run. */
-Summary summary_of_breach(const Options *options);
 
 #endif

@@ -300,6 +300,12 @@ char *course_read(const char *path, Course *course)
             cause = new_string("%s",
                                status == LINE_TOO_LONG ? "the line is too long" : strerror(errno));
     }
+    /* Thresholds with no measure named have always been in vs_libc. */
+    if (!was_set(seen, offsetof(Course, speed_measure)) &&
+        (was_set(seen, offsetof(Course, speed.zero)) ||
+         was_set(seen, offsetof(Course, speed.full))))
+        course->speed_measure = measure_named("vs_libc");
+
     char *complaint = NULL;
     if (cause != NULL && lines->number == 0)
         complaint = new_string("%s: %s", path, cause);

@@ -3,6 +3,8 @@
 #include <strings.h>
 
 const SpeedMeasure speed_measures[] = {
+    {"vs_baseline", FIGURE_VS_BASELINE, MEAN_GEOMETRIC, "vs baseline", 2,
+     "speed divided by the lab's baseline allocator's, as the geometric mean", 1.6, 1},
     {"vs_libc", FIGURE_VS_LIBC, MEAN_GEOMETRIC, "vs libc", 2,
      "speed divided by the system malloc's, as the geometric mean", 1.6, 1},
     {"vs_floor", FIGURE_VS_FLOOR, MEAN_GEOMETRIC, "vs floor", 4,

@@ -8,8 +8,17 @@
 #include <stdbool.h>
 #include <stdio.h>
 
-/* What is measured on one trace. figure_of, in reporting/score.c, computes each. */
-typedef enum { FIGURE_VS_LIBC, FIGURE_VS_FLOOR, FIGURE_KOPS, FIGURE_INSTRUCTIONS } Figure;
+/* What is measured on one trace. figure_of, in process/result.h, computes each. */
+typedef enum {
+    /* The speed divided by that of a peer, which is timed in turns with the allocator. */
+    FIGURE_VS_BASELINE,
+    FIGURE_VS_LIBC,
+    FIGURE_VS_FLOOR,
+    PEER_KINDS,
+    FIGURE_KOPS = PEER_KINDS,
+    FIGURE_INSTRUCTIONS,
+    FIGURE_KINDS,
+} Figure;
 
 /* How the traces' figures become one. MEAN_TOTAL is harmonic, with weights by requests. */
 typedef enum { MEAN_GEOMETRIC, MEAN_HARMONIC, MEAN_TOTAL } Mean;

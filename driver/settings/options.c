@@ -1,8 +1,10 @@
 #include "options.h"
 
 #include <getopt.h>
+#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -263,8 +265,37 @@ static bool same_file(const char *a, const char *b)
 {
     struct stat first;
     struct stat second;
-    return a != NULL && stat(a, &first) == 0 && stat(b, &second) == 0 && S_ISREG(first.st_mode) &&
+    return b != NULL && stat(a, &first) == 0 && stat(b, &second) == 0 &&
            first.st_dev == second.st_dev && first.st_ino == second.st_ino;
+}
+
+/* An output may replace only a CSV file or an empty one, so a mistyped command loses no work. */
+static char *check_output(const char *option, const char *path, const Options *options)
+{
+    struct stat status;
+    if (path == NULL || strcmp(path, "-") == 0 ||
+        (stat(path, &status) == 0 && !S_ISREG(status.st_mode)))
+        return NULL;
+    if (same_file(path, options->traces.at[0]) || same_file(path, options->settings))
+        return new_string("%s %s would replace an input of this run", option, path);
+    char target[PATH_MAX]; /* of a link */
+    const char *ending = strrchr(trace_name(realpath(path, target) != NULL ? target : path), '.');
+    if (ending != NULL && is_among(ending, " .rep .script .c .h .conf "))
+        return new_string("%s writes CSV, but %s is the name of a trace, C source or settings",
+                          option, path);
+
+    FILE *file = fopen(path, "rb");
+    if (file == NULL)
+        return NULL;
+    char start[3];
+    bool is_ours = fgets(start, sizeof start, file) == NULL || strcmp(start, "k,") == 0;
+    rewind(file);
+    bool is_csv = ending != NULL && strcasecmp(ending, ".csv") == 0 && !looks_like_trace(file);
+    fclose(file);
+    if (!is_ours && !is_csv)
+        return new_string("%s would replace %s, which it did not write; choose another name",
+                          option, path);
+    return NULL;
 }
 
 static char *check_together(const Options *options)
@@ -277,10 +308,14 @@ static char *check_together(const Options *options)
                           "take one trace, not "
                           "%zu; name it with -f",
                           options->traces.count);
-    if (one_trace_only && (same_file(options->timeline, options->traces.at[0]) ||
-                           same_file(options->block_log, options->traces.at[0])))
-        return new_string("%s is the trace itself, and would be overwritten",
-                          options->traces.at[0]);
+    if (options->timeline != NULL && options->block_log != NULL &&
+        strcmp(options->timeline, options->block_log) == 0 &&
+        strcmp(options->timeline, "/dev/null") != 0)
+        return new_string("--timeline and --blocks need two different files");
+    char *complaint = check_output("--timeline", options->timeline, options);
+    if (complaint != NULL ||
+        (complaint = check_output("--blocks", options->block_log, options)) != NULL)
+        return complaint;
     if (options->each && options->format == FORMAT_CSV)
         return new_string("--each goes with the text or with --json, not with --csv");
     if (options->task == TASK_GRADE && options->course.alignment != allocator.alignment)
@@ -311,6 +346,7 @@ static char *read_settings(int argc, char **argv, Options *options)
     }
     free(copy);
     optind = 0;
+    options->settings = path;
 
     char *usual = lab_path("course.conf");
     if (path == NULL && access(usual, F_OK) == 0)

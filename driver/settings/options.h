@@ -49,9 +49,9 @@ typedef struct {
     Format format;
     int verbosity; /* 0: the score; 1: the table; 2: where the points went; 3: all, and progress */
 
-    const char *timeline, *block_log; /* files, or NULL */
-    const char *blocks_at;            /* rising numbers of requests, with commas; or NULL */
-    size_t dump_after, stop_at;       /* requests, or NO_OP */
+    const char *settings, *timeline, *block_log; /* files, or NULL */
+    const char *blocks_at;      /* rising numbers of requests, with commas; or NULL */
+    size_t dump_after, stop_at; /* requests, or NO_OP */
 } Options;
 
 /* Returns NULL, or a complaint to be freed. Call options_free in either case. */

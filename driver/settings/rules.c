@@ -1,10 +1,11 @@
 #include "rules.h"
 
+#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "driver/adapter/allocator.h"
-#include "driver/base/support.h"
+#include "driver/base/text.h"
 
 /* Names, each with a space on both sides. */
 static const struct {
@@ -24,43 +25,45 @@ static const struct {
      "that is the driver's, and would falsify the measurements"},
 };
 
-static bool is_among(const char *name, const char *names)
+__attribute__((format(printf, 3, 4))) static void add(Breaches *breaches, const char *kind,
+                                                      const char *format, ...)
 {
-    char *padded = new_string(" %s ", name);
-    bool found = strstr(names, padded) != NULL;
-    free(padded);
-    return found;
+    char sentence[1024];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(sentence, sizeof sentence, format, arguments);
+    va_end(arguments);
+    breaches->forbid_running |= strcmp(kind, "static_bytes") != 0;
+    strings_add(&breaches->kinds, kind);
+    strings_add(&breaches->sentences, sentence);
 }
 
-/* Takes `sentence` over. */
-static void add(Strings *breaches, char *sentence)
+Breaches find_breaches(const Course *course)
 {
-    strings_add(breaches, sentence);
-    free(sentence);
-}
-
-Strings find_breaches(const Course *course)
-{
-    Strings breaches = {0};
+    Breaches breaches = {0};
     if (!course->from_file)
         return breaches;
 
     for (const char *const *name = allocator.imports; *name != NULL; name++) {
         for (size_t i = 0; i < sizeof forbidden / sizeof *forbidden; i++)
             if (is_among(*name, forbidden[i].names))
-                add(&breaches, new_string("it calls %s: %s", *name, forbidden[i].why));
+                add(&breaches, "forbidden_call", "it calls %s: %s", *name, forbidden[i].why);
         if (!course->allow_mem_map && strcmp(*name, "mem_map") == 0)
-            strings_add(&breaches,
-                        "it calls mem_map: in this course, memory must come from mem_sbrk");
+            add(&breaches, "mem_map",
+                "it calls mem_map: in this course, memory must come from mem_sbrk");
     }
-    if (allocator.static_bytes > course->max_static_bytes)
-        add(&breaches,
-            new_string(
-                "it has %zu bytes of writable global and static variables, and the limit is %zu",
-                allocator.static_bytes, course->max_static_bytes));
+    if (allocator.static_bytes > course->max_static_bytes) {
+        char *list = new_string("%s", "");
+        for (const StaticVariable *each = allocator.statics; each->name != NULL; each++)
+            string_append(&list, "%s %s (%zu)", each == allocator.statics ? "" : ",", each->name,
+                          each->bytes);
+        add(&breaches, "static_bytes",
+            "it has %zu bytes of writable global and static variables, and the limit is %zu:%s",
+            allocator.static_bytes, course->max_static_bytes, list);
+        free(list);
+    }
     if (allocator.runs_unasked)
-        strings_add(
-            &breaches,
+        add(&breaches, "constructor",
             "it has a constructor or destructor, which would run outside the trace's process");
     return breaches;
 }

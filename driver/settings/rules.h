@@ -6,7 +6,13 @@
 
 #include "course.h"
 
-/* A sentence for each breach. There are no rules without a settings file. */
-Strings find_breaches(const Course *course);
+/* For each broken rule, a name for programs and a sentence for people. */
+typedef struct {
+    Strings kinds, sentences;
+    bool forbid_running; /* too many variables cost the score, but do no harm */
+} Breaches;
+
+/* There are no rules without a settings file. Free both lists. */
+Breaches find_breaches(const Course *course);
 
 #endif

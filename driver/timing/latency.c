@@ -76,8 +76,8 @@ static Latency latency_of(const Calls *calls, const Job *job, const Replay *repl
     Tally clock_cost = {0};
     memset(tallies, 0, count * sizeof *tallies);
 
-    double start = seconds_now();
-    for (int round = 0; !has_enough(job->options, round, seconds_now() - start); round++) {
+    double start = usage_now().seconds;
+    for (int round = 0; !has_enough(job->options, round, usage_now().seconds - start); round++) {
         replay_begin(calls, replay);
         bool started = replay_clocking(calls, replay, job->options->touch, times);
         if (!replay_end(calls, replay, started, &job->outcome->fault))

@@ -1,30 +1,47 @@
 #include "timing.h"
 
-#include <sys/resource.h>
+#include <math.h>
+#include <stdlib.h>
 
+#include "baseline.h"
 #include "config.h"
 #include "driver/base/support.h"
 #include "peers.h"
 
+/* The seconds of the allocator, and of each peer just after it. 0 for a peer that is not timed. */
+typedef struct {
+    double own, peers[PEER_KINDS];
+} Round;
+
+typedef struct {
+    const Job *job;
+    const Replay *replay;
+    const Calls *peers[PEER_KINDS]; /* NULL if it is not wanted, or cannot serve the trace */
+    Round rounds[TIMING_MAX_ROUNDS];
+    size_t count;
+    size_t interrupted; /* of the allocator's replays */
+} Race;
+
 /* Returns its seconds, or 0 if it fails. */
-static double timed_replay(const Job *job, const Calls *calls, const Replay *replay)
+static double timed_replay(Race *race, const Calls *calls)
 {
-    bool touch = job->options->touch && calls != &floor_calls; /* the floor has no memory */
+    const Replay *replay = race->replay;
+    bool touch = race->job->options->touch && calls != &floor_calls; /* the floor has no memory */
     replay_begin(calls, replay);
+    Usage before = usage_now();
     double start = seconds_now();
     bool started = touch ? replay_touching(calls, replay) : replay_unchecked(calls, replay);
     double seconds = seconds_now() - start;
-    if (!replay_end(calls, replay, started, &job->outcome->fault))
-        return 0;
-    return seconds > 0 ? seconds : 1e-9; /* shorter than the clock can tell */
-}
+    Usage after = usage_now();
 
-static bool improves(double *best, double seconds)
-{
-    if (seconds == 0 || (*best != 0 && seconds >= *best))
-        return false;
-    *best = seconds;
-    return true;
+    /* Processor time is coarser than the clock, but leaves out pauses and other programs' turns. */
+    if (after.switches != before.switches && after.seconds > before.seconds) {
+        seconds = fmin(seconds, after.seconds - before.seconds);
+        race->interrupted += calls == &allocator.calls;
+    }
+    if (!replay_end(calls, replay, started, &race->job->outcome->fault))
+        return 0;
+    return fmax(seconds, 1e-9); /* it may be shorter than the clock can tell */
 }
 
 /*
@@ -67,93 +84,164 @@ bool replay_untimed(const Job *job, const Replay *replay, size_t count)
     return true;
 }
 
-static bool time_allocator(const Job *job, const Replay *replay, bool is_first)
-{
-    double seconds = timed_replay(job, &allocator.calls, replay);
-    if (seconds > 0 && is_first)
-        keep_if_first_to_differ(job, replay);
-    if (improves(&job->outcome->measures.seconds, seconds))
-        job->outcome->timed_differs = keep_for_audit(job, replay, job->timed);
-    return seconds > 0;
-}
-
-static bool time_peer(const Job *job, const Calls *calls, const Replay *replay, double *best)
-{
-    double seconds = timed_replay(job, calls, replay);
-    improves(best, seconds);
-    return seconds > 0;
-}
-
-static long page_faults(void)
-{
-    struct rusage usage;
-    return getrusage(RUSAGE_SELF, &usage) == 0 ? usage.ru_minflt : 0;
-}
+/* ---- Rounds ---- */
 
 /*
  * The checks have warmed our heap, but a malloc may land on new pages for dozens of replays, and
- * would spend the budget on page faults. Returns false if it cannot serve the trace.
+ * would spend the budget on page faults.
  */
-static bool warm_up_system(const Job *job, const Replay *replay)
+static void add_peer(Race *race, Figure peer, const Calls *calls)
 {
-    double deadline = seconds_now() + TIMING_MAX_WARMING_SHARE * job->options->timing_budget;
-    for (int round = 0; round < TIMING_MAX_WARMING_ROUNDS && seconds_now() < deadline; round++) {
-        long faults = page_faults();
-        if (!time_peer(job, &system_calls, replay, &job->outcome->measures.system_seconds))
-            return false;
-        if (page_faults() == faults)
+    Usage now = usage_now();
+    double deadline = now.seconds + TIMING_MAX_WARMING_SHARE * race->job->options->timing_budget;
+    for (int round = 0; round < TIMING_MAX_WARMING_ROUNDS && now.seconds <= deadline; round++) {
+        long page_faults = now.page_faults;
+        if (timed_replay(race, calls) == 0)
+            return;
+        now = usage_now();
+        if (now.page_faults == page_faults)
             break;
+    }
+    race->peers[peer] = calls;
+}
+
+/* The best of as many replays as go with one of `own` seconds. */
+static double time_peer(Race *race, const Calls *calls, double own)
+{
+    double best = timed_replay(race, calls);
+    for (int done = 1;
+         done < TIMING_MAX_PEER_REPLAYS && best > 0 && done * best < TIMING_PEER_SHARE * own;
+         done++)
+        best = fmin(best, timed_replay(race, calls));
+    return best;
+}
+
+/* Returns false if the allocator fails. */
+static bool run_round(Race *race)
+{
+    const Job *job = race->job;
+    Outcome *outcome = job->outcome;
+    Round *round = &race->rounds[race->count++];
+    round->own = timed_replay(race, &allocator.calls);
+    if (round->own == 0)
+        return false;
+    if (race->count == 1)
+        keep_if_first_to_differ(job, race->replay);
+    if (race->count == 1 || round->own < outcome->measures.seconds) {
+        outcome->measures.seconds = round->own;
+        outcome->timed_differs = keep_for_audit(job, race->replay, job->timed);
+    }
+    for (Figure peer = 0; peer < PEER_KINDS; peer++)
+        if (race->peers[peer] != NULL &&
+            (round->peers[peer] = time_peer(race, race->peers[peer], round->own)) == 0)
+            race->peers[peer] = NULL;
+    return true;
+}
+
+/* ---- What the rounds show ---- */
+
+typedef struct {
+    double order, ratio;
+} Sample;
+
+static int compare_samples(const void *a, const void *b)
+{
+    double left = ((const Sample *)a)->order;
+    double right = ((const Sample *)b)->order;
+    return (left > right) - (left < right);
+}
+
+typedef struct {
+    double ratio; /* the allocator's speed divided by the peer's */
+    double error; /* how far off that may be, as a share */
+} Estimate;
+
+/*
+ * There are two ways to find the ratio, and we take their geometric mean. The ratio of the two best
+ * times suffers if just one side had a lucky moment. The median ratio within a round, among the
+ * fastest third of the rounds, suffers if one side is often disturbed.
+ */
+static Estimate estimate(const Race *race, Figure peer)
+{
+    if (race->peers[peer] == NULL)
+        return (Estimate){0};
+    Sample samples[TIMING_MAX_ROUNDS];
+    double best = INFINITY;
+    for (size_t i = 0; i < race->count; i++) {
+        const Round *round = &race->rounds[i];
+        best = fmin(best, round->peers[peer]);
+        samples[i] = (Sample){round->own * round->peers[peer], round->peers[peer] / round->own};
+    }
+    qsort(samples, race->count, sizeof *samples, compare_samples);
+    size_t kept = race->count >= 9 ? race->count / 3 : least(race->count, 3);
+    for (size_t i = 0; i < kept; i++)
+        samples[i].order = samples[i].ratio;
+    qsort(samples, kept, sizeof *samples, compare_samples);
+
+    double median = samples[kept / 2].ratio;
+    double spread = kept > 1 ? samples[3 * kept / 4].ratio - samples[kept / 4].ratio : median;
+    return (Estimate){sqrt(median * best / race->job->outcome->measures.seconds),
+                      spread / median / sqrt((double)kept)};
+}
+
+/* That of the course's own ratio. A plain speed is as steady as its ratio to the baseline. */
+static double error_so_far(const Race *race)
+{
+    Figure figure = race->job->options->course.speed_measure->figure;
+    return estimate(race, figure < PEER_KINDS ? figure : FIGURE_VS_BASELINE).error;
+}
+
+/* For `seconds`, but at least one round. Returns false if the allocator fails. */
+static bool run_rounds(Race *race, double seconds, bool until_settled)
+{
+    double start = usage_now().seconds;
+    for (double next_look = TIMING_SETTLED_SECONDS; race->count < TIMING_MAX_ROUNDS;) {
+        if (!run_round(race))
+            return false;
+        double spent = usage_now().seconds - start;
+        if (spent >= seconds ||
+            (until_settled && spent >= next_look && error_so_far(race) < TIMING_SETTLED_ERROR))
+            break;
+        if (spent >= next_look)
+            next_look = spent + TIMING_SETTLED_SECONDS;
     }
     return true;
 }
 
-/* The best times when one of them last gained. */
-typedef struct {
-    Measures best;
-    size_t round;
-    double time;
-} LastGain;
-
-static bool has_gained(double before, double now)
+/* Whether other programs have made a mark unsure. A budget of 0 asks for one round only. */
+static bool is_disturbed(const Race *race)
 {
-    return now > 0 && (before == 0 || now < before * (1 - TIMING_SETTLED_GAIN));
-}
-
-static bool has_settled(LastGain *last, const Measures *now, size_t round)
-{
-    if (round == 0 || has_gained(last->best.seconds, now->seconds) ||
-        has_gained(last->best.system_seconds, now->system_seconds) ||
-        has_gained(last->best.floor_seconds, now->floor_seconds))
-        *last = (LastGain){*now, round, seconds_now()};
-    return round >= last->round + TIMING_SETTLED_ROUNDS &&
-           seconds_now() >= last->time + TIMING_SETTLED_SECONDS;
+    const Options *options = race->job->options;
+    return options->course.speed.weight > 0 && options->timing_budget > 0 &&
+           options->course.speed_measure->figure != FIGURE_INSTRUCTIONS &&
+           (double)race->interrupted >= TIMING_DISTURBED_SHARE * (double)race->count &&
+           error_so_far(race) >= TIMING_SETTLED_ERROR;
 }
 
 bool time_trace(const Job *job, const Replay *replay)
 {
-    Measures *measures = &job->outcome->measures;
+    const Options *options = job->options;
+    Outcome *outcome = job->outcome;
+    Race race = {.job = job, .replay = replay};
     replay_warm(replay);
-    bool system_copes = warm_up_system(job, replay);
+    add_peer(&race, FIGURE_VS_LIBC, &system_calls);
+    baseline_open(job->trace);
+    add_peer(&race, FIGURE_VS_BASELINE, &baseline_calls);
+    if (options->time_floor)
+        add_peer(&race, FIGURE_VS_FLOOR, &floor_calls);
 
-    /* They take turns, so that whatever else the machine is doing slows them alike. */
-    double budget = job->options->timing_budget;
-    double deadline = seconds_now() + budget;
-    double system_spent = 0;
-    LastGain last_gain = {0};
-    for (size_t round = 0; round < TIMING_MAX_ROUNDS; round++) {
-        if (!job->options->whole_budget && has_settled(&last_gain, measures, round))
-            break;
-        bool in_budget = round == 0 || seconds_now() < deadline;
-        bool system_had_enough =
-            round >= TIMING_MIN_SYSTEM_ROUNDS && system_spent >= budget * TIMING_MIN_SYSTEM_SHARE;
-        if (in_budget ? !time_allocator(job, replay, round == 0) : system_had_enough)
-            break;
-        double start = seconds_now();
-        system_copes =
-            system_copes && time_peer(job, &system_calls, replay, &measures->system_seconds);
-        system_spent += seconds_now() - start;
-        if (job->options->time_floor)
-            time_peer(job, &floor_calls, replay, &measures->floor_seconds);
+    bool passed = run_rounds(&race, options->timing_budget, !options->whole_budget);
+    if (passed && is_disturbed(&race)) {
+        outcome->progress.retrying = true;
+        passed = run_rounds(&race, TIMING_RETRY_SECONDS, true);
+        outcome->progress.retrying = false;
     }
-    return job->outcome->fault.kind == FAULT_NONE;
+    baseline_close();
+    if (!passed)
+        return false;
+    for (Figure peer = 0; peer < PEER_KINDS; peer++)
+        outcome->measures.ratios[peer] = estimate(&race, peer).ratio;
+    outcome->measures.ratios[FIGURE_VS_BASELINE] *= BASELINE_HANDICAP;
+    outcome->measures.timing_error = is_disturbed(&race) ? error_so_far(&race) : 0;
+    return true;
 }

@@ -1,5 +1,6 @@
 /*
- * Throughput: the best of many replays, for the allocator and its peers in turns.
+ * Throughput. In each round the allocator replays the trace, and then its peers do, so that
+ * whatever else the machine is doing slows them all alike.
  */
 #ifndef DRIVER_TIMING_H
 #define DRIVER_TIMING_H

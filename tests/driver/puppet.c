@@ -4,6 +4,7 @@
  * on a short trace the checked replays are 1 to 8. In the others it plays $OTHERWISE. With $COUNTED, it plays
  * only under Valgrind.
  */
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -105,9 +106,32 @@ static void *tamper(char *payload)
     return payload;
 }
 
+static volatile sig_atomic_t was_continued;
+
+static void on_continue(int number)
+{
+    was_continued = number;
+}
+
+static void play_with_time(void)
+{
+    if (acts("spin_until_continued")) {
+        signal(SIGCONT, on_continue);
+        fprintf(stderr, "%d\n", getpid());
+        while (!was_continued)
+            continue;
+    }
+    while (acts("sleep_for_ever"))
+        pause();
+    while (acts("stop_for_ever"))
+        raise(SIGSTOP);
+}
+
 void *mm_malloc(size_t size)
 {
     calls++;
+    if (size == 777)
+        play_with_time();
     if (acts("scripted")) /* the next of $SCRIPT's offsets */
         return (char *)mem_heap_lo() + strtol(script, &script, 10);
     if ((acts("slow") || acts("slow_one_address")) && size == 777)

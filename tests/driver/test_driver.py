@@ -71,7 +71,7 @@ def test_weights_and_the_score(write):
     for name in ("ops_per_second", "speed_vs_libc"):
         assert summary[name] == pytest.approx(math.sqrt(traces[1][name] * traces[3][name]))
     assert summary["score"] == pytest.approx(
-        60 * summary["utilization"] + 40 * min(1, summary["speed_vs_libc"])
+        60 * summary["utilization"] + 40 * min(1, summary["speed_vs_baseline"])
     )
     assert (found["format"], found["allocator"], found["policy"]["ORDER"], found["alignment"]) == (
         1,
@@ -152,10 +152,30 @@ def test_a_wrong_call(tmp_path, call, words):
     assert words in run(driver(), *call.split(), status=2, cwd=tmp_path).stderr
 
 
-def test_the_trace_is_never_overwritten(write):
-    trace = write("a 0 8")
-    run(driver(), trace, "--timeline", trace, status=2)
-    assert trace.read_text() == "a 0 8\n"
+@pytest.mark.parametrize("option", ["--timeline", "--blocks"])
+def test_an_output_replaces_only_a_csv_file(write, tmp_path, option):
+    trace, settings = write("a 0 8\n", "in.csv"), write("title = x\n", "course.csv")
+    for name in ("other.rep", "trace_c0_v0", "trace.csv"):
+        write("a 0 9\n", name)
+    for name in ("mm.c", "mm.cpp", "Makefile"):
+        write("int x;\n", name)
+    (tmp_path / "link.csv").symlink_to("mm.c")
+    os.link(trace, tmp_path / "same.csv")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    for path in (*before, "new.rep", "new.c"):
+        done = run(driver(), "--settings", settings, option, path, trace, status=2, cwd=tmp_path)
+        assert str(path) in done.stderr and done.stdout == ""
+    assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
+
+    for path in (write("x,y\n", "old.csv"), write("", "empty"), *[tmp_path / "twice.txt"] * 2):
+        run(driver(), "-c", option, path, trace)
+        assert path.read_text().startswith("k,")
+
+
+def test_a_colon_in_autolabs_problem_is_escaped(write):
+    settings = write("autolab_problem = Lab 4: malloc\n", "c.conf")
+    line = run(driver(), "-A", "--budget", 0, "--settings", settings, SHORT).stdout.splitlines()[-1]
+    assert not re.search(r"\w:", line) and list(json.loads(line)["scores"]) == ["Lab 4: malloc"]
 
 
 def test_an_unreadable_trace_stops_no_other(write):

@@ -13,6 +13,9 @@ FAULT_TRACES = ("-c", "sound.rep", "hole.rep", "unreadable.rep")
 # What depends on the clock, the machine or the version keeps only its type.
 VARYING = {"version", "allocator", "system_malloc", "score", "scored_speed", "speed_points"}
 
+# These are sentences for people, which may be reworded.
+VARYING |= {"message", "look_at"}
+
 # These were not known for an allocator without mm_walk.
 LEARNED = ("internal_fragmentation", "external_fragmentation")
 

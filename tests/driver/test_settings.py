@@ -109,9 +109,24 @@ def test_another_system_malloc_is_warned_of_if_the_mark_depends_on_it(write):
     source = "void *__libc_malloc(long); void *malloc(long size) { return __libc_malloc(size); }"
     other = write(source, "other.c").with_name("libcustom.so")
     run("cc", "-w", "-shared", "-fPIC", other.with_name("other.c"), "-o", other)
-    floor = write("speed_measure = vs_floor\nspeed_full = 0.5\n", "c.conf")
-    assert warnings(other).startswith("warning: libcustom.so: the system malloc is not glibc's")
-    assert warnings("") == warnings(other, "-c") == warnings(other, "--settings", floor) == ""
+    libc = "--settings", write("speed_measure = vs_libc\n", "c.conf")
+    assert warnings(other, *libc).startswith("warning: libcustom.so: ")
+    assert warnings("", *libc) == warnings(other, "-c", *libc) == warnings(other) == ""
+
+
+@pytest.mark.parametrize(
+    "text, measure",
+    [
+        ("title = x", "vs_baseline"),
+        ("speed_weight = 30", "vs_baseline"),
+        ("speed_full = 1", "vs_libc"),
+        ("speed_zero = 0.2", "vs_libc"),
+        ("speed_measure = vs_libc", "vs_libc"),
+        ("speed_full = 2\nspeed_measure = vs_baseline", "vs_baseline"),
+    ],
+)
+def test_thresholds_with_no_measure_stay_in_vs_libc(write, text, measure):
+    assert shown(write(text, "c.conf"))["speed_measure"] == measure
 
 
 def test_hidden_traces_are_shown_but_not_run(write):
@@ -205,9 +220,25 @@ def test_counted_instructions_give_the_same_score_every_time(write):
 )
 def test_a_breach_is_named_and_scores_nothing(write, code, words):
     settings = write("max_static_bytes = 128\nallow_mem_map = no\n", "c.conf")
-    found = report(write(gallery_with(code), "m.c"), "--settings", settings, status=1)
+    found = report(write(gallery_with(code), "m.c"), "--settings", settings, SHORT, status=1)
     assert [words in breach for breach in found["rule_breaches"]] == [True]
     assert found["summary"]["score"] == 0 and not found["summary"]["valid"]
+
+
+def test_the_static_limit_counts_no_padding_and_lets_the_traces_run(write):
+    code = "static volatile char flag, table[100]; table[request % 100] = flag++;"
+    source = write(gallery_with(code), "m.c")  # it has 12 bytes of its own
+
+    def judged(limit, status):
+        settings = write(f"max_static_bytes = {limit}\n", "c.conf")
+        return report(source, "--settings", settings, "--budget", 0, SHORT, status=status)
+
+    assert judged(113, 0)["summary"]["score"] > 0
+    over = judged(112, 1)
+    assert (
+        over["rule_breach_kinds"] == ["static_bytes"] and "table (100)" in over["rule_breaches"][0]
+    )
+    assert over["traces"][0]["valid"] and over["summary"]["score"] == 0
 
 
 def test_the_team_structure_is_not_counted(write):

@@ -92,7 +92,15 @@ class Judges:
     def links(self, text, spelling):
         self.source.write_text(text)
         flags = ["-w", "-fno-strict-aliasing", "-fgnu89-inline", "-DDRIVER", *NAMES]
-        files = [f"-I{ROOT}", self.source, self.harness, "-lm", "-o", self.program]
+        files = [
+            f"-I{ROOT}/driver/adapter/compat",
+            f"-I{ROOT}",
+            self.source,
+            self.harness,
+            "-lm",
+            "-o",
+            self.program,
+        ]
         done = subprocess.run([*self.compiler, *flags, *spelling, *files], capture_output=True)
         return done.returncode == 0
 

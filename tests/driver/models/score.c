@@ -26,8 +26,7 @@ static Result any_result(void)
                     .instructions = between(100, 1000),
                     .measures = {.heap_size = 1000 + below(500),
                                  .seconds = between(0.02, 0.1),
-                                 .system_seconds = between(0.02, 0.3),
-                                 .floor_seconds = between(0.02, 0.2)}};
+                                 .ratios = {between(0.2, 9), between(0.2, 9), between(0.2, 9)}}};
 }
 
 static Course any_course(void)
@@ -76,8 +75,8 @@ static double model_speed(const Result *results, size_t count, const char *name)
         double ops = (double)results[i].ops;
         if (!counts(results, count, i, 3))
             continue;
-        product *= strcmp(name, "vs_libc") == 0    ? times->system_seconds / times->seconds
-                   : strcmp(name, "vs_floor") == 0 ? times->floor_seconds / times->seconds
+        product *= strcmp(name, "vs_libc") == 0    ? times->ratios[FIGURE_VS_LIBC]
+                   : strcmp(name, "vs_floor") == 0 ? times->ratios[FIGURE_VS_FLOOR]
                    : strcmp(name, "kops") == 0     ? ops / times->seconds / 1000
                                                    : results[i].instructions / ops;
         terms++;
@@ -128,7 +127,6 @@ static void the_score_follows_its_formula(void **state)
         assert_true(summary.points.total == 0 && summary.failed == 1 && summary.not_run == 0);
         options.check_only = true;
         assert_true(isnan(summarize(results, count, &(EdgeCases){0}, &options).points.total));
-        assert_true(summary_of_breach(&options).points.total == 0);
     }
 }
 
@@ -139,7 +137,7 @@ static void a_speed_that_is_not_known_matters_only_if_it_has_weight(void **state
                                   .speed = {40, 0, 1, SCALE_LINEAR},
                                   .speed_measure = measure_named("vs_libc")}};
     Result result = any_result();
-    result.measures.system_seconds = 0;
+    result.measures.ratios[FIGURE_VS_LIBC] = 0;
     assert_true(isnan(summarize(&result, 1, &(EdgeCases){0}, &options).points.total));
     options.course.speed.weight = 0;
     assert_close(summarize(&result, 1, &(EdgeCases){0}, &options).points.total,
@@ -159,12 +157,35 @@ static void a_course_gives_no_mark_if_the_system_stopped_a_trace(void **state)
     assert_true(summarize(results, 2, &(EdgeCases){0}, &options).points.total == 0);
 }
 
+static void a_timing_that_never_settled_matters_only_if_it_can_move_the_score(void **state)
+{
+    (void)state;
+    Options options = {.course = {.speed = {40, 0, 1, SCALE_LINEAR},
+                                  .speed_measure = measure_named("vs_baseline")}};
+    const struct {
+        double ratio, error;
+        bool is_disturbed;
+    } cases[] = {{0.8, 0.05, true},
+                 {0.8, 0.01, false},
+                 {0.02, 0.05, false},
+                 {1.3, 0.05, false},
+                 {1.3, 0.5, true}};
+    for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
+        Result result = any_result();
+        result.measures.ratios[FIGURE_VS_BASELINE] = cases[i].ratio;
+        result.measures.timing_error = cases[i].error;
+        assert_true(summarize(&result, 1, &(EdgeCases){0}, &options).timing_disturbed ==
+                    cases[i].is_disturbed);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_score_follows_its_formula),
         cmocka_unit_test(a_speed_that_is_not_known_matters_only_if_it_has_weight),
         cmocka_unit_test(a_course_gives_no_mark_if_the_system_stopped_a_trace),
+        cmocka_unit_test(a_timing_that_never_settled_matters_only_if_it_can_move_the_score),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
