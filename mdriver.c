@@ -12,11 +12,9 @@
 #include "driver/ahead.h"
 #include "driver/base/support.h"
 #include "driver/base/text.h"
-#include "driver/base/warning.h"
 #include "driver/edge_cases.h"
 #include "driver/process/isolate.h"
 #include "driver/reporting/report.h"
-#include "driver/settings/rules.h"
 #include "driver/timing/instructions.h"
 #include "driver/timing/peers.h"
 #include "driver/traces/rewrite.h"
@@ -50,7 +48,7 @@ static void evaluate_all(const Options *options, Result *results, FILE *out, FIL
         if (!is_valid(&results[i]))
             report_fault(blames_allocator(&results[i].fault) ? prose : stderr, &results[i],
                          options);
-        if (options->each && options->format == FORMAT_JSON)
+        if (options->each && options->json)
             report_trace_json(out, &results[i], &options->course);
         else if (options->each)
             report_trace_text(out, &results[i]);
@@ -74,12 +72,13 @@ static bool wants_edge_cases(const Report *report)
     }
     const Options *options = report->options;
     bool is_cheap = !options->brief && !sanitizer_is_valgrind(); /* there, each takes seconds */
-    return valid > 0 && ((failed == 0 && is_cheap) || options->course.requires_edge_cases);
+    return valid > 0 &&
+           ((failed == 0 && is_cheap) || options->course.edge_cases == EDGE_CASES_REQUIRED);
 }
 
 static void warn_of_setup(const Options *options)
 {
-    if (options->check_level >= 2 && allocator.checkheap == NULL)
+    if (options->thorough && allocator.checkheap == NULL)
         fputs("warning: the allocator has no mm_checkheap(int), so -D checks payloads only\n",
               stderr);
 
@@ -95,8 +94,8 @@ static void warn_of_setup(const Options *options)
 
 static int grade(const Options *options, FILE *out)
 {
-    FILE *prose = options->format == FORMAT_TEXT ? out : stderr;
-    if (options->format == FORMAT_TEXT && options->verbosity >= 1 && !options->tabs)
+    FILE *prose = is_text(options) ? out : stderr;
+    if (is_text(options) && options->verbosity >= 1 && !options->tabs)
         report_heading(out);
     warn_of_setup(options);
 
@@ -118,13 +117,14 @@ static int grade(const Options *options, FILE *out)
     if (breaks_rules)
         report.summary.points = (Points){0};
 
-    if (options->format != FORMAT_TEXT)
+    if (!is_text(options))
         report_warnings(stderr, &report);
-    switch (options->format) {
-    case FORMAT_TEXT: report_text(out, &report); break;
-    case FORMAT_JSON: report_json(out, &report); break;
-    case FORMAT_CSV: report_csv(out, &report); break;
-    }
+    if (options->json)
+        report_json(out, &report);
+    else if (options->csv)
+        report_csv(out, &report);
+    else
+        report_text(out, &report);
     report_closing_lines(prose, &report);
     free(results);
     strings_free(&breaches.kinds);

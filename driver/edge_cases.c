@@ -96,8 +96,9 @@ static Fault run_requests(const Options *options, char *requests, size_t refused
         .trace = &trace,
         .options = options,
         .outcome = must_have(table_new(sizeof(Outcome), true)),
-        .stall_seconds = options->course.requires_edge_cases ? options->stall_seconds
-                                                             : STALL_SECONDS_IN_EDGE_CASE,
+        .stall_seconds = options->course.edge_cases == EDGE_CASES_REQUIRED
+                             ? options->stall_seconds
+                             : STALL_SECONDS_IN_EDGE_CASE,
         .rerun = true,
         .is_edge_case = true,
         .refused = refused,
@@ -141,8 +142,8 @@ static bool try_script(Options options, const Script *script, EdgeCases *cases)
     FaultKind without = run_requests(&options, control, NO_OP).kind;
     free(control);
     /* A course that requires the cases does not excuse an allocator that fails more than them. */
-    cases->count +=
-        without == FAULT_NONE || (options.course.requires_edge_cases && !(script->twists & TIGHT));
+    cases->count += without == FAULT_NONE ||
+                    (options.course.edge_cases == EDGE_CASES_REQUIRED && !(script->twists & TIGHT));
     return without != FAULT_TIMEOUT;
 }
 
@@ -151,7 +152,7 @@ EdgeCases try_edge_cases(const Options *options)
     Options plain = *options;
     plain.brief = true;
     plain.no_fork = false;
-    plain.check_level = 1;
+    plain.thorough = false;
     plain.stop_at = NO_OP;
     plain.course.time_limit = 0;
     if (plain.course.heap_limit < EDGE_CASE_MIN_HEAP_LIMIT)

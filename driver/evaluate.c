@@ -7,20 +7,12 @@
 #include "config.h"
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
-#include "driver/base/warning.h"
+#include "driver/base/text.h"
 #include "driver/checking/audit.h"
 #include "driver/checking/recordings.h"
 #include "driver/timing/instructions.h"
 #include "driver/traces/suite.h"
 #include "inquiry.h"
-
-static void warn_of_doubt(const char *path, const TraceNote *first, size_t cases)
-{
-    char *text = cases > 1 ? new_string("%s (and %zu more like it)", first->text, cases - 1)
-                           : new_string("%s", first->text);
-    warn_at(path, first->line, text);
-    free(text);
-}
 
 static bool not_run(Result *result, FaultKind kind, uint32_t line, const char *why)
 {
@@ -44,9 +36,12 @@ bool load_trace(const char *path, const Options *options, Trace *trace, Result *
     if (!result->was_read)
         return not_run(result, FAULT_BAD_TRACE, notes.error.line, notes.error.text);
 
-    for (Doubt kind = 0; kind < DOUBT_KINDS; kind++)
-        if (notes.doubt_counts[kind] > 0)
-            warn_of_doubt(path, &notes.doubts[kind], notes.doubt_counts[kind]);
+    for (Doubt kind = 0; kind < DOUBT_KINDS; kind++) {
+        size_t cases = notes.doubt_counts[kind];
+        if (cases > 0)
+            warn_at(path, notes.doubts[kind].line, cases > 1 ? "%s (and %zu more like it)" : "%s",
+                    notes.doubts[kind].text, cases - 1);
+    }
     result->weight = trace->weight;
     result->trace_digest = trace->digest;
     result->ops = trace->count;
@@ -196,15 +191,12 @@ static void judge_outcome(const Job *job, Ending ending, Result *result)
 static void warn_of_two_faces(const Result *result)
 {
     size_t checked = result->measures.heap_size;
-    if (!is_valid(result) ||
-        result->timed_heap <= (uint64_t)TIMED_HEAP_FACTOR * checked + TIMED_HEAP_SLACK)
-        return;
-    char *text =
-        new_string("the allocator used %zu bytes of heap while its speed was measured, but "
-                   "%zu while its utilization was; does mm_init reset everything?",
-                   result->timed_heap, checked);
-    warn_at(result->path, 0, text);
-    free(text);
+    if (is_valid(result) &&
+        result->timed_heap > (uint64_t)TIMED_HEAP_FACTOR * checked + TIMED_HEAP_SLACK)
+        warn_at(result->path, 0,
+                "the allocator used %zu bytes of heap while its speed was measured, but "
+                "%zu while its utilization was; does mm_init reset everything?",
+                result->timed_heap, checked);
 }
 
 static void run_and_judge(Job *job, Process *process, Result *result)
@@ -247,7 +239,7 @@ void evaluation_open(Evaluation *evaluation, const char *path, const Options *op
         .timed = table_new(bytes, true),
     };
     if (options->dump_after != NO_OP)
-        job->dump = options->format == FORMAT_TEXT ? report_stream() : stderr;
+        job->dump = is_text(options) ? report_stream() : stderr;
     if (job->checked == NULL || job->unchecked == NULL || job->timed == NULL)
         fault_no_tables(&evaluation->result.fault);
 }

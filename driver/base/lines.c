@@ -1,96 +1,98 @@
 #include "lines.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "support.h"
 #include "text.h"
 
-enum { END_OF_TEXT = -1, UNKNOWN_CHARACTER = 0xFFFD, LONGEST_CHARACTER = 4 };
+#define QUOTED(number)    #number
+#define AS_DIGITS(number) QUOTED(number)
 
-/* Returns the bytes at hand: a whole character's worth, unless the file ends first. */
-static size_t available(LineReader *reader)
-{
-    size_t left = reader->filled - reader->position;
-    if (left < LONGEST_CHARACTER && !reader->at_end) {
-        memmove(reader->buffer, reader->buffer + reader->position, left);
-        size_t wanted = sizeof reader->buffer - left;
-        size_t got = fread(reader->buffer + left, 1, wanted, reader->file);
-        reader->at_end = got < wanted;
-        reader->position = 0;
-        reader->filled = left += got;
-    }
-    return left;
-}
+enum { END_OF_TEXT = -1, LONGEST_CHARACTER = 4, NOT_UTF8 = 0xFF };
 
-/* A trace starts with a byte-order mark or with ASCII, and either gives the encoding away. */
-static void detect_encoding(LineReader *reader)
+/* A file starts with a byte-order mark or with ASCII, and either gives the encoding away. */
+static const char *encoding_of(const unsigned char *b, size_t length)
 {
-    size_t length = available(reader);
-    const unsigned char *b = reader->buffer;
-    reader->unit = 1;
-    if (length >= 4 && b[0] != 0 && b[2] == 0 && b[3] == 0) {
-        reader->unit = 4;
-    } else if (length >= 4 && b[0] == 0 && b[1] == 0 && b[3] != 0) {
-        reader->unit = 4;
-        reader->big_endian = true;
-    } else if (length >= 2 && ((b[0] == 0xFF && b[1] == 0xFE) || (b[0] != 0 && b[1] == 0))) {
-        reader->unit = 2;
-    } else if (length >= 2 && ((b[0] == 0xFE && b[1] == 0xFF) || (b[0] == 0 && b[1] != 0))) {
-        reader->unit = 2;
-        reader->big_endian = true;
-    }
+    if (length == 4 && b[0] != 0 && b[2] == 0 && b[3] == 0)
+        return "UTF-32LE";
+    if (length == 4 && b[0] == 0 && b[1] == 0 && b[3] != 0)
+        return "UTF-32BE";
+    if (length >= 2 && ((b[0] == 0xFF && b[1] == 0xFE) || (b[0] != 0 && b[1] == 0)))
+        return "UTF-16LE";
+    if (length >= 2 && ((b[0] == 0xFE && b[1] == 0xFF) || (b[0] == 0 && b[1] != 0)))
+        return "UTF-16BE";
+    return NULL;
 }
 
 LineReader *lines_open(FILE *file)
 {
     LineReader *reader = must_have(calloc(1, sizeof *reader));
     reader->file = file;
-    detect_encoding(reader);
+    reader->unit = 1;
+    reader->filled = fread(reader->buffer, 1, LONGEST_CHARACTER, file);
+    const char *encoding = encoding_of(reader->buffer, reader->filled);
+    if (encoding == NULL)
+        return reader;
+    if ((reader->converter = iconv_open("UTF-8", encoding)) == (iconv_t)-1) {
+        reader->error = "this system cannot read UTF-16 or UTF-32; save the file as UTF-8";
+        return reader;
+    }
+    reader->unit = strstr(encoding, "16") != NULL ? 2 : 4;
+    memcpy(reader->raw, reader->buffer, reader->raw_count = reader->filled);
+    reader->filled = 0;
     return reader;
 }
 
-static uint32_t code_unit(const LineReader *reader, const unsigned char *bytes)
+void lines_close(LineReader *reader)
 {
-    uint32_t code = 0;
-    for (size_t i = 0; i < reader->unit; i++)
-        code = code << 8 | bytes[reader->big_endian ? i : reader->unit - 1 - i];
-    return code;
-}
-
-static int32_t next_wide_character(LineReader *reader, const unsigned char *bytes, size_t length)
-{
-    if (length < reader->unit) {
-        reader->position += length;
-        return UNKNOWN_CHARACTER;
-    }
-    uint32_t code = code_unit(reader, bytes);
-    reader->position += reader->unit;
-    if (reader->unit == 2 && length >= 4 && code >> 10 == 0xD800 >> 10) {
-        uint32_t low = code_unit(reader, bytes + 2);
-        if (low >> 10 == 0xDC00 >> 10) {
-            reader->position += 2;
-            return (int32_t)(0x10000 + ((code & 0x3FF) << 10 | (low & 0x3FF)));
-        }
-    }
-    return code > 0x10FFFF || code >> 11 == 0xD800 >> 11 ? UNKNOWN_CHARACTER : (int32_t)code;
-}
-
-static int32_t next_character(LineReader *reader)
-{
-    size_t length = available(reader);
-    const unsigned char *bytes = reader->buffer + reader->position;
-    if (length == 0)
-        return END_OF_TEXT;
     if (reader->unit > 1)
-        return next_wide_character(reader, bytes, length);
+        iconv_close(reader->converter);
+    free(reader);
+}
 
-    uint32_t code = bytes[0];
-    size_t used = code < 0x80 ? 1 : utf8_decode(bytes, length, &code);
-    reader->position += used > 0 ? used : 1;
-    if (used > 0)
+/* As fread, but it gives UTF-8. That takes at most half as much room again. */
+static size_t read_converted(LineReader *reader, char *start, size_t room)
+{
+    char *in = reader->raw;
+    char *out = start;
+    size_t left = reader->raw_count + fread(in + reader->raw_count, 1,
+                                            sizeof reader->raw - reader->raw_count, reader->file);
+    while (iconv(reader->converter, &in, &left, &out, &room) == (size_t)-1 &&
+           (errno == EILSEQ || feof(reader->file))) {
+        in += least(left, reader->unit);
+        left -= least(left, reader->unit);
+        *out++ = (char)NOT_UTF8;
+        room--;
+    }
+    memmove(reader->raw, in, reader->raw_count = left);
+    return (size_t)(out - start);
+}
+
+/* Sets `*bytes` to the next character in UTF-8, and `*length` to how long it is. */
+static int32_t next_character(LineReader *reader, const char **bytes, size_t *length)
+{
+    size_t left = reader->filled - reader->position;
+    if (left < LONGEST_CHARACTER && (!feof(reader->file) || reader->raw_count > 0)) {
+        char *end = (char *)memmove(reader->buffer, reader->buffer + reader->position, left) + left;
+        size_t room = sizeof reader->buffer - left;
+        left += reader->unit > 1 ? read_converted(reader, end, room)
+                                 : fread(end, 1, room, reader->file);
+        reader->position = 0;
+        reader->filled = left;
+    }
+    if (left == 0)
+        return END_OF_TEXT;
+
+    uint32_t code;
+    const unsigned char *at = reader->buffer + reader->position;
+    *length = *at != 0 ? utf8_decode(at, left, &code) : 0;
+    reader->position += *length > 0 ? *length : 1;
+    *bytes = *length > 0 ? (const char *)at : REPLACEMENT_CHARACTER;
+    if (*length > 0)
         return (int32_t)code;
-    return bytes[0] == 0xA0 ? ' ' : UNKNOWN_CHARACTER; /* the old code pages' no-break space */
+    *length = strlen(REPLACEMENT_CHARACTER);
+    return *at == 0xA0 ? 0xA0 : 0xFFFD; /* the old code pages have the no-break space too */
 }
 
 static bool ends_line(int32_t code)
@@ -115,8 +117,7 @@ static bool has_no_width(int32_t code)
 static bool take_plain_line(LineReader *reader)
 {
     const unsigned char *start = reader->buffer + reader->position;
-    size_t left = reader->filled - reader->position;
-    size_t most = left < TRACE_MAX_LINE ? left : TRACE_MAX_LINE;
+    size_t most = least(reader->filled - reader->position, TRACE_MAX_LINE);
     size_t length = 0;
     for (; length < most && start[length] >= ' ' && start[length] < 0x80; length++)
         reader->text[length] = (char)start[length];
@@ -128,30 +129,36 @@ static bool take_plain_line(LineReader *reader)
     return true;
 }
 
-LineStatus lines_next(LineReader *reader)
+bool lines_next(LineReader *reader)
 {
-    if (reader->unit == 1 && !reader->after_return && take_plain_line(reader))
-        return LINE_READ;
+    if (reader->error != NULL || (!reader->after_return && take_plain_line(reader)))
+        return reader->error == NULL;
 
-    int32_t code = next_character(reader);
+    const char *bytes;
+    size_t length;
+    int32_t code = next_character(reader, &bytes, &length);
     if (code == '\n' && reader->after_return)
-        code = next_character(reader);
-    if (code == END_OF_TEXT)
-        return ferror(reader->file) ? LINE_READ_FAILED : LINE_END_OF_FILE;
+        code = next_character(reader, &bytes, &length);
+    if (code == END_OF_TEXT) {
+        reader->error = ferror(reader->file) ? strerror(errno) : NULL;
+        return false;
+    }
 
     reader->number++;
     char *end = reader->text;
-    for (size_t count = 0; code != END_OF_TEXT && !ends_line(code); code = next_character(reader)) {
-        if (++count > TRACE_MAX_LINE)
-            return LINE_TOO_LONG;
-        if (code >= ' ' && code < 0x80)
-            *end++ = (char)code;
-        else if (is_space(code))
+    for (size_t count = 1; code != END_OF_TEXT && !ends_line(code); count++) {
+        if (count > TRACE_MAX_LINE) {
+            reader->error =
+                "the line is longer than the limit of " AS_DIGITS(TRACE_MAX_LINE) " characters";
+            return false;
+        }
+        if (is_space(code))
             *end++ = ' ';
         else if (!has_no_width(code))
-            end += utf8_encode(code == 0 ? UNKNOWN_CHARACTER : (uint32_t)code, end);
+            end = (char *)memcpy(end, bytes, length) + length;
+        code = next_character(reader, &bytes, &length);
     }
     *end = '\0';
     reader->after_return = code == '\r';
-    return LINE_READ;
+    return true;
 }

@@ -1,11 +1,12 @@
 /*
  * Reads a text file line by line, however it was saved: UTF-8, UTF-16 or UTF-32, with or without
  * a byte-order mark, and with any line ends. Lines come out as UTF-8 with every kind of space
- * made a plain one. A byte that is not UTF-8, and a NUL, become U+FFFD.
+ * made a plain one. A byte that is no character, and a NUL, become U+FFFD.
  */
 #ifndef DRIVER_LINES_H
 #define DRIVER_LINES_H
 
+#include <iconv.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -14,22 +15,25 @@
 
 #define REPLACEMENT_CHARACTER "\xEF\xBF\xBD"
 
-typedef enum { LINE_READ, LINE_END_OF_FILE, LINE_TOO_LONG, LINE_READ_FAILED } LineStatus;
-
 typedef struct {
     uint32_t number;                   /* of the line just read, from 1 */
     char text[4 * TRACE_MAX_LINE + 1]; /* that line, without its end */
+    const char *error;                 /* why the lines ended before the file did, or NULL */
 
     FILE *file;
     size_t unit; /* bytes in a code unit: 1, 2 or 4 */
-    bool big_endian, after_return, at_end;
-    size_t position, filled;
+    iconv_t converter;
+    bool after_return;
+    char raw[1 << 14]; /* as the file has it, if that is not UTF-8 */
     unsigned char buffer[1 << 16];
+    size_t raw_count, position, filled;
 } LineReader;
 
-/* To be freed. The file stays the caller's. */
+/* The file stays the caller's. */
 LineReader *lines_open(FILE *file);
+void lines_close(LineReader *reader);
 
-LineStatus lines_next(LineReader *reader);
+/* Returns false at the end of the file, or with `error` set. */
+bool lines_next(LineReader *reader);
 
 #endif

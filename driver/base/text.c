@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <locale.h>
 #include <math.h>
+#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
@@ -29,15 +30,6 @@ size_t utf8_decode(const unsigned char *bytes, size_t length, uint32_t *code)
     }
     bool surrogate = *code >= 0xD800 && *code <= 0xDFFF;
     return *code < least[count] || *code > 0x10FFFF || surrogate ? 0 : count;
-}
-
-size_t utf8_encode(uint32_t code, char *bytes)
-{
-    size_t count = code < 0x80 ? 1 : code < 0x800 ? 2 : code < 0x10000 ? 3 : 4;
-    for (size_t i = count - 1; i > 0; i--, code >>= 6)
-        bytes[i] = (char)(0x80 | (code & 0x3F));
-    bytes[0] = (char)(count == 1 ? code : 0xF00U >> count | code);
-    return count;
 }
 
 static size_t next_character(const char *text, uint32_t *code)
@@ -100,6 +92,20 @@ void put_visible(FILE *out, const char *text)
     free(visible);
 }
 
+void warn_at(const char *path, uint32_t line, const char *format, ...)
+{
+    char text[1024];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    fputs("warning: ", stderr);
+    put_visible(stderr, path);
+    fprintf(stderr, line > 0 ? ":%u: " : ": ", (unsigned)line);
+    put_visible(stderr, text);
+    fputc('\n', stderr);
+}
+
 void put_json_string(FILE *out, const char *text)
 {
     put_json_escaping(out, text, "");
@@ -120,6 +126,14 @@ void put_json_escaping(FILE *out, const char *text, const char *escaped)
         text += length;
     }
     fputc('"', out);
+}
+
+void put_json_text(FILE *out, const char *text)
+{
+    if (text[0] == '\0')
+        fputs("null", out);
+    else
+        put_json_string(out, text);
 }
 
 void put_json_strings(FILE *out, const Strings *list)

@@ -14,9 +14,6 @@
 /* Decodes one character from `length` bytes. Returns how many it took, or 0 if it is not UTF-8. */
 size_t utf8_decode(const unsigned char *bytes, size_t length, uint32_t *code);
 
-/* Writes up to four bytes and returns how many. */
-size_t utf8_encode(uint32_t code, char *bytes);
-
 /* A copy, to be freed, with control characters and bytes that are not UTF-8 spelled \xNN. */
 char *text_visible(const char *text);
 
@@ -26,8 +23,13 @@ int text_width(const char *text);
 void put_visible(FILE *out, const char *text);
 void put_json_string(FILE *out, const char *text);
 void put_json_escaping(FILE *out, const char *text, const char *escaped); /* these as \uNNNN too */
+void put_json_text(FILE *out, const char *text);                          /* null if it is empty */
 void put_json_strings(FILE *out, const Strings *list);
 void put_csv_cell(FILE *out, const char *text);
+
+/* A warning about a user's file, on standard error. `line` is 0 for the whole file. */
+__attribute__((format(printf, 3, 4))) void warn_at(const char *path, uint32_t line,
+                                                   const char *format, ...);
 
 /* What follows a noun for this many of it. */
 static inline const char *plural(uint64_t count)

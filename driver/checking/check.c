@@ -241,7 +241,7 @@ static void prefetch_for_later(const Checker *checker)
 
 static bool replay(Checker *checker, HeapView *view)
 {
-    bool thorough = checker->job->options->check_level >= 2;
+    bool thorough = checker->job->options->thorough;
     checker->progress->activity = IN_REQUEST;
     bool started = allocator.calls.init();
     if (!came_back_clean(checker))

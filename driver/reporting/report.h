@@ -5,7 +5,6 @@
 #ifndef DRIVER_REPORT_H
 #define DRIVER_REPORT_H
 
-#include "driver/settings/rules.h"
 #include "score.h"
 
 typedef struct {

@@ -74,10 +74,7 @@ static void json_number(FILE *out, const char *name, double value)
 static void json_text(FILE *out, const char *name, const char *text)
 {
     fprintf(out, ", \"%s\": ", name);
-    if (text[0] == '\0')
-        fputs("null", out);
-    else
-        put_json_string(out, text);
+    put_json_text(out, text);
 }
 
 static void json_bool(FILE *out, const char *name, bool value)

@@ -8,6 +8,7 @@
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
 #include "driver/base/text.h"
+#include "driver/traces/suite.h"
 #include "report.h"
 
 static void put_indented(FILE *out, const char *lines)
@@ -42,8 +43,7 @@ static void suggest_shrink(FILE *out, const Result *result, const Options *optio
     fputs(" -o small.rep", out);
     bool limited = options->course.heap_limit != course_defaults().heap_limit &&
                    result->fault.kind == FAULT_OUT_OF_MEMORY;
-    fprintf(out, "%s%s", limited || options->check_level >= 2 ? " --" : "",
-            options->check_level >= 2 ? " -D" : "");
+    fprintf(out, "%s%s", limited || options->thorough ? " --" : "", options->thorough ? " -D" : "");
     if (limited)
         fprintf(out, " --heap-limit %zu", options->course.heap_limit);
     fputc('\n', out);
@@ -55,7 +55,7 @@ static void suggest_commands(FILE *out, const Result *result, const Options *opt
     if (stat(result->path, &status) != 0 || !S_ISREG(status.st_mode))
         return; /* a pipe cannot be read again */
     put_command(out, "  To find the cause: ", " explain ", result);
-    fputs(options->check_level >= 2 ? " -D\n" : "\n", out);
+    fputs(options->thorough ? " -D\n" : "\n", out);
     if (result->fault.op != NO_OP && result->stage < STAGE_TIMING)
         suggest_shrink(out, result, options);
 }
@@ -97,7 +97,8 @@ void report_fault(FILE *out, const Result *result, const Options *options)
 void report_edge_faults(FILE *out, const Report *report)
 {
     const EdgeCases *cases = &report->edge_cases;
-    for (size_t i = 0; i < cases->count && report->options->course.requires_edge_cases; i++) {
+    for (size_t i = 0;
+         i < cases->count && report->options->course.edge_cases == EDGE_CASES_REQUIRED; i++) {
         const EdgeCase *edge = &cases->failed[i];
         put_error_word(out);
         fprintf(out, "edge case %s: %s\n  ", edge->name, edge->rule);
@@ -146,7 +147,8 @@ Strings find_warnings(const Report *report)
     if (reader != NULL)
         add_warning(&warnings, describe_foreign_read(reader));
     const EdgeCases *cases = &report->edge_cases;
-    for (size_t i = 0; i < cases->count && !report->options->course.requires_edge_cases; i++) {
+    for (size_t i = 0;
+         i < cases->count && report->options->course.edge_cases != EDGE_CASES_REQUIRED; i++) {
         const EdgeCase *edge = &cases->failed[i];
         add_warning(&warnings,
                     new_string("edge case %s fails (%s), which costs no points: %s", edge->name,

@@ -125,7 +125,7 @@ Summary summarize(const Result *results, size_t count, const EdgeCases *edge_cas
     summary.not_run = count - summary.valid - summary.failed;
 
     /* Where they are required, the edge cases are one more trace. */
-    bool edges_count = course->requires_edge_cases && edge_cases->tried;
+    bool edges_count = course->edge_cases == EDGE_CASES_REQUIRED && edge_cases->tried;
     summary.fails_edge_cases = edges_count && edge_cases->count > 0;
     summary.withheld |= edges_count && edge_cases->not_run && !summary.fails_edge_cases;
     size_t passed = summary.valid + (edges_count && !summary.fails_edge_cases);

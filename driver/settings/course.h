@@ -1,14 +1,13 @@
 /*
- * What a course may set: limits, traces, the score and the rules. course.example.conf shows the
- * settings file. Only the driver reads it; mlab asks the driver.
+ * What a course may set: limits, traces, the score and the rules. course.example.conf explains
+ * each setting. Only the driver reads a settings file; mlab asks the driver.
  */
 #ifndef DRIVER_COURSE_H
 #define DRIVER_COURSE_H
 
-#include <stdio.h>
-
-#include "driver/traces/suite.h"
+#include "driver/base/support.h"
 #include "measures.h"
+#include "values.h"
 
 /* On the logarithmic scale every doubling earns the same points. */
 typedef enum { SCALE_LINEAR, SCALE_LOG } Scale;
@@ -19,38 +18,48 @@ typedef struct {
     Scale scale;
 } Ramp;
 
-enum { COURSE_TEXT_MAX = 200 };
-
-#define NO_STATIC_LIMIT SIZE_MAX
-
 typedef struct {
-    bool from_file; /* rules apply only then */
-    char title[COURSE_TEXT_MAX], autolab_problem[COURSE_TEXT_MAX];
-    size_t alignment;
+    bool from_file; /* the rules apply only then */
+    char title[TEXT_MAX], autolab_problem[TEXT_MAX];
+    int format;
+    enum { ALIGNED_TO_16, ALIGNED_TO_8 } alignment;
+    enum { BITS_ANY, BITS_32, BITS_64 } bits;
     size_t heap_limit;
     double time_limit; /* seconds for a trace; 0 for none */
-    Strings traces,
-        hidden_traces; /* the hidden ones are for grading to name; they never run unasked */
+    Strings traces, more_traces;
+    Strings hidden_traces; /* they run only if grading names them */
     double correctness_weight;
     Ramp utilization, speed;
     const SpeedMeasure *speed_measure;
+    enum { EDGE_CASES_WARN, EDGE_CASES_REQUIRED } edge_cases;
     bool allow_mem_map;
     size_t max_static_bytes;
-    bool requires_edge_cases;
-    /* For mlab; the driver only reads them. */
-    bool score_on_variants, explain_feedback, show_edit;
-    double checker_weight;
+    /* For mlab. The driver only reads and shows them. */
+    bool score_on_variants, explain_feedback, show_edit, hints;
+    int assignment;
+    char due[TEXT_MAX];
+    double checker_weight, late_points_per_day;
 } Course;
 
 Course course_defaults(void);
+void course_free(Course *course);
 
-/*
- * Returns NULL, or a complaint, to be freed, that names the file, the line and the cause.
- * Warnings go to standard error.
- */
+/* Returns NULL, or a complaint, to be freed, that names the file, the line and the cause. */
 char *course_read(const char *path, Course *course);
+
+/* Returns NULL, or a complaint, to be freed, if the driver was built for another course. */
+char *course_check_build(const Course *course);
 
 /* --show-settings: the settings in force, with `traces` for the trace files. */
 void course_print_json(FILE *out, const Course *course, const Strings *traces);
+
+/* A sentence for each rule that the allocator breaks, and a name for programs. Free both lists. */
+typedef struct {
+    Strings kinds, sentences;
+    bool forbid_running; /* too many variables cost the score, but do no harm */
+} Breaches;
+
+/* Checks the rules on what the build found in the allocator's object file (rules.c). */
+Breaches find_breaches(const Course *course);
 
 #endif

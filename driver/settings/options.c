@@ -2,6 +2,7 @@
 
 #include <getopt.h>
 #include <limits.h>
+#include <stddef.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
@@ -10,107 +11,74 @@
 
 #include "config.h"
 #include "driver/adapter/allocator.h"
-#include "driver/base/support.h"
 #include "driver/base/text.h"
+#include "driver/traces/suite.h"
 #include "driver/traces/trace.h"
 #include "memlib/sanitizer.h"
 
-enum {
-    OPTION_JSON = 256,
-    OPTION_CSV,
-    OPTION_EACH,
-    OPTION_TIMELINE,
-    OPTION_BLOCKS,
-    OPTION_BLOCKS_AT,
-    OPTION_HEAP_LIMIT,
-    OPTION_STRICT,
-    OPTION_REWRITE,
-    OPTION_SETTINGS,
-    OPTION_SHOW_SETTINGS,
-    OPTION_SHOW_MEASURES,
-    OPTION_POINTS,
-    OPTION_INSTRUCTIONS,
-    OPTION_REPLAY_ONCE,
-    OPTION_BRIEF,
-    OPTION_STALL,
-    OPTION_BUDGET,
-    OPTION_JOBS,
-    OPTION_FLOOR,
-    OPTION_TOUCH,
-    OPTION_LATENCY,
-    OPTION_QUICK_LATENCY,
-    OPTION_DUMP_HEAP,
-    OPTION_STOP_AT,
-    OPTION_NO_FORK,
-    OPTION_VERSION,
+#define AT(field) .offset = offsetof(Options, field)
+
+/* take_option has those that do more than set one field. help.c says what each is for. */
+static const Value table[] = {
+    {"-f", AS_TRACES, AT(traces)},
+    {"-s", AS_NUMBER, AT(course.time_limit)},
+    {"-l", AS_FLAG, AT(system_table)},
+    {"-g", AS_FLAG, AT(grade_lines)},
+    {"-T", AS_FLAG, AT(tabs)},
+    {"-A", AS_FLAG, AT(autolab_line)},
+    {"--json", AS_FLAG, AT(json)},
+    {"--csv", AS_FLAG, AT(csv)},
+    {"--each", AS_FLAG, AT(each)},
+    {"--timeline", AS_WORD, AT(timeline)},
+    {"--blocks", AS_WORD, AT(block_log)},
+    {"--blocks-at", AS_WORD, AT(blocks_at)},
+    {"--heap-limit", AS_SIZE, AT(course.heap_limit)},
+    {"--strict", AS_FLAG, AT(strict)},
+    {"--settings", AS_WORD, AT(settings)},
+    {"--points", AS_WORD, .offset = 0},
+    {"--instructions", AS_FLAG, AT(count_instructions)},
+    {"--brief", AS_FLAG, AT(brief)},
+    {"--stall", AS_SECONDS, AT(stall_seconds)},
+    {"--budget", AS_NUMBER, AT(timing_budget)},
+    {"--jobs", AS_COUNT, AT(jobs)},
+    {"--floor", AS_FLAG, AT(time_floor)},
+    {"--touch", AS_FLAG, AT(touch)},
+    {"--latency", AS_FLAG, AT(latency)},
+    {"--quick-latency", AS_FLAG, AT(quick_latency)},
+    {"--dump-heap", AS_REQUEST, AT(dump_after)},
+    {"--stop-at", AS_REQUEST, AT(stop_at)},
+    {"--no-fork", AS_FLAG, AT(no_fork)},
+    {"--rewrite", AS_TASK, .offset = TASK_REWRITE},
+    {"--replay-once", AS_TASK, .offset = TASK_REPLAY_ONCE}, /* only for --instructions itself */
+    {"--show-settings", AS_TASK, .offset = TASK_SHOW_SETTINGS},
+    {"--show-measures", AS_TASK, .offset = TASK_SHOW_MEASURES},
+    {"-h", AS_TASK, .offset = TASK_HELP},
+    {"--help", AS_TASK, .offset = TASK_HELP},
+    {"--version", AS_TASK, .offset = TASK_VERSION},
 };
 
-/* The digits are options so that -v2 reads as -v -2. The file of `-c FILE` is just a trace. */
-static const char short_options[] = ":f:t:c::d:s:vVlDaghTA0123";
+enum { OPTION_COUNT = sizeof table / sizeof *table, FIRST_LONG_OPTION = 256 };
 
-static const struct option long_options[] = {
-    {"json", no_argument, NULL, OPTION_JSON},
-    {"csv", no_argument, NULL, OPTION_CSV},
-    {"each", no_argument, NULL, OPTION_EACH},
-    {"timeline", required_argument, NULL, OPTION_TIMELINE},
-    {"blocks", required_argument, NULL, OPTION_BLOCKS},
-    {"blocks-at", required_argument, NULL, OPTION_BLOCKS_AT},
-    {"heap-limit", required_argument, NULL, OPTION_HEAP_LIMIT},
-    {"strict", no_argument, NULL, OPTION_STRICT},
-    {"rewrite", no_argument, NULL, OPTION_REWRITE},
-    {"settings", required_argument, NULL, OPTION_SETTINGS},
-    {"show-settings", no_argument, NULL, OPTION_SHOW_SETTINGS},
-    {"show-measures", no_argument, NULL, OPTION_SHOW_MEASURES},
-    {"points", required_argument, NULL, OPTION_POINTS},
-    {"instructions", no_argument, NULL, OPTION_INSTRUCTIONS},
-    {"replay-once", no_argument, NULL, OPTION_REPLAY_ONCE}, /* only for --instructions itself */
-    {"brief", no_argument, NULL, OPTION_BRIEF},
-    {"stall", required_argument, NULL, OPTION_STALL},
-    {"budget", required_argument, NULL, OPTION_BUDGET},
-    {"jobs", required_argument, NULL, OPTION_JOBS},
-    {"floor", no_argument, NULL, OPTION_FLOOR},
-    {"touch", no_argument, NULL, OPTION_TOUCH},
-    {"latency", no_argument, NULL, OPTION_LATENCY},
-    {"quick-latency", no_argument, NULL, OPTION_QUICK_LATENCY},
-    {"dump-heap", required_argument, NULL, OPTION_DUMP_HEAP},
-    {"stop-at", required_argument, NULL, OPTION_STOP_AT},
-    {"no-fork", no_argument, NULL, OPTION_NO_FORK},
-    {"help", no_argument, NULL, 'h'},
-    {"version", no_argument, NULL, OPTION_VERSION},
-    {NULL, 0, NULL, 0},
-};
-
-/* Each function from here on returns NULL, or a complaint to be freed. */
-
-static char *needs(const char *option, const char *what)
+/* Returns getopt's answer, and sets `*row` to the option's row in the table, or to NULL. */
+static int next_option(int argc, char **argv, const Value **row)
 {
-    return new_string("%s needs %s, not `%s`", option, what, optarg);
+    struct option long_options[OPTION_COUNT + 1] = {0};
+    for (int i = 0, count = 0; i < OPTION_COUNT; i++) {
+        bool has_value = table[i].type != AS_FLAG && table[i].type != AS_TASK;
+        if (table[i].name[1] == '-')
+            long_options[count++] =
+                (struct option){table[i].name + 2, has_value, NULL, FIRST_LONG_OPTION + i};
+    }
+    /* The digits are options so that -v2 reads as -v -2. The file of `-c FILE` is just a trace. */
+    int option = getopt_long(argc, argv, ":f:t:c::d:s:vVlDaghTA0123", long_options, NULL);
+    *row = NULL;
+    for (int i = 0; i < OPTION_COUNT; i++)
+        if (option == FIRST_LONG_OPTION + i || option == table[i].name[1])
+            *row = &table[i];
+    return option;
 }
 
-static char *take_seconds(const char *option, bool zero_is_fine, double *seconds)
-{
-    if (parse_real(optarg, seconds) && (zero_is_fine || *seconds > 0))
-        return NULL;
-    return needs(option, "a positive number of seconds");
-}
-
-static char *take_request(const char *option, size_t *op)
-{
-    uint64_t number;
-    if (!parse_whole(optarg, &number) || number >= NO_OP)
-        return needs(option, "a request's number, from 0");
-    *op = (size_t)number;
-    return NULL;
-}
-
-static char *take_jobs(Options *options)
-{
-    uint64_t number;
-    if (!parse_whole(optarg, &number) || number == 0)
-        return needs("--jobs", "a number from 1 up");
-    options->jobs = native_size(number);
-    return NULL;
-}
+/* Each function from here on that returns text returns NULL, or a complaint to be freed. */
 
 static char *take_supposed(Options *options)
 {
@@ -122,30 +90,14 @@ static char *take_supposed(Options *options)
         parsed = count < 3 && parse_real(strsep(&rest, ","), &numbers[count]);
     free(copy);
     if (!parsed || count < 2 || numbers[2] > 1)
-        return needs(
-            "--points",
-            "a utilization and a speed, such as 0.85,1.2, and perhaps the share of valid traces");
-
-    if (!array_reserve(&options->supposed, &options->supposed_capacity, options->supposed_count,
-                       sizeof(Supposed)))
-        must_have(NULL);
-    options->supposed[options->supposed_count++] = (Supposed){numbers[0], numbers[1], numbers[2]};
+        return new_string("--points needs a utilization and a speed, such as 0.85,1.2, and perhaps "
+                          "the share of valid traces, not `%s`",
+                          optarg);
+    size_t bytes = ++options->supposed_count * sizeof(Supposed);
+    options->supposed = must_have(realloc(options->supposed, bytes));
+    options->supposed[options->supposed_count - 1] = (Supposed){numbers[0], numbers[1], numbers[2]};
     options->task = TASK_POINTS;
     return NULL;
-}
-
-static char *take_format(Options *options, Format format)
-{
-    if (options->format != FORMAT_TEXT && options->format != format)
-        return new_string("--json and --csv cannot both have standard output");
-    options->format = format;
-    return NULL;
-}
-
-static char *take_traces(Options *options, const char *path)
-{
-    const char *why = suite_add(&options->traces, path);
-    return why == NULL ? NULL : new_string("%s: %s", path, why);
 }
 
 static char *take_folder(Options *options, const char *path)
@@ -153,7 +105,24 @@ static char *take_folder(Options *options, const char *path)
     struct stat status;
     if (stat(path, &status) != 0 || !S_ISDIR(status.st_mode))
         return new_string("%s: there is no such folder of traces", path);
-    return take_traces(options, path);
+    return suite_add(&options->traces, path);
+}
+
+static char *take_row(Options *options, const Value *row)
+{
+    if (row->type == AS_TASK) {
+        options->task = (Task)row->offset;
+        return NULL;
+    }
+    if (strcmp(row->name, "--points") == 0)
+        return take_supposed(options);
+    if (strcmp(row->name, "--budget") == 0) {
+        options->whole_budget = true;
+        options->timing_budget = TIMING_BUDGET_SECONDS;
+        if (strcmp(optarg, "full") == 0)
+            return NULL;
+    }
+    return value_parse(row, optarg, options);
 }
 
 static bool is_level(const char *word)
@@ -161,104 +130,45 @@ static bool is_level(const char *word)
     return word != NULL && word[0] >= '0' && word[0] <= '3' && word[1] == '\0';
 }
 
-static bool are_rising(const char *list)
-{
-    char *end;
-    for (uint64_t least = 0; *list >= '0' && *list <= '9'; list = end + 1) {
-        uint64_t number = strtoull(list, &end, 10);
-        if (number < least || number >= NO_OP || *end != ',')
-            return number >= least && number < NO_OP && *end == '\0';
-        least = number;
-    }
-    return false;
-}
-
-static char *take_long_option(Options *options, int option)
-{
-    switch (option) {
-    case OPTION_JSON: return take_format(options, FORMAT_JSON);
-    case OPTION_CSV: return take_format(options, FORMAT_CSV);
-    case OPTION_EACH: options->each = true; break;
-    case OPTION_TIMELINE: options->timeline = optarg; break;
-    case OPTION_BLOCKS: options->block_log = optarg; break;
-    case OPTION_BLOCKS_AT:
-        options->blocks_at = optarg;
-        return are_rising(optarg)
-                   ? NULL
-                   : needs("--blocks-at", "rising numbers of requests, such as 5,120");
-    case OPTION_HEAP_LIMIT:
-        if (!parse_bytes(optarg, &options->course.heap_limit) || options->course.heap_limit == 0)
-            return needs("--heap-limit", "a size such as 65536, 20M or 1G");
-        break;
-    case OPTION_STRICT: options->strict = true; break;
-    case OPTION_REWRITE: options->task = TASK_REWRITE; break;
-    case OPTION_REPLAY_ONCE: options->task = TASK_REPLAY_ONCE; break;
-    case OPTION_SHOW_SETTINGS: options->task = TASK_SHOW_SETTINGS; break;
-    case OPTION_SHOW_MEASURES: options->task = TASK_SHOW_MEASURES; break;
-    case OPTION_POINTS: return take_supposed(options);
-    case OPTION_INSTRUCTIONS: options->count_instructions = true; break;
-    case OPTION_SETTINGS: break; /* read_settings has seen to it */
-    case OPTION_BRIEF: options->brief = true; break;
-    case OPTION_STALL: return take_seconds("--stall", false, &options->stall_seconds);
-    case OPTION_BUDGET:
-        options->whole_budget = true;
-        if (strcmp(optarg, "full") != 0)
-            return take_seconds("--budget", true, &options->timing_budget);
-        options->timing_budget = TIMING_BUDGET_SECONDS;
-        break;
-    case OPTION_JOBS: return take_jobs(options);
-    case OPTION_FLOOR: options->time_floor = true; break;
-    case OPTION_TOUCH: options->touch = true; break;
-    case OPTION_LATENCY: options->latency = true; break;
-    case OPTION_QUICK_LATENCY: options->latency = options->quick_latency = true; break;
-    case OPTION_DUMP_HEAP: return take_request("--dump-heap", &options->dump_after);
-    case OPTION_STOP_AT:
-        options->no_fork = true;
-        return take_request("--stop-at", &options->stop_at);
-    case OPTION_NO_FORK: options->no_fork = true; break;
-    default: break;
-    }
-    return NULL;
-}
-
 static char *take_option(Options *options, int option, char **argv)
 {
-    if (option >= OPTION_JSON)
-        return take_long_option(options, option);
     switch (option) {
-    case 'f': return take_traces(options, optarg);
     case 't': return take_folder(options, optarg);
     case 'c':
         options->check_only = true;
-        return optarg != NULL ? take_traces(options, optarg) : NULL;
+        return optarg != NULL ? suite_add(&options->traces, optarg) : NULL;
     case 'd':
-        if (!is_level(optarg))
-            return needs("-d", "a level of 0, 1 or 2");
-        options->check_level = optarg[0] - '0';
-        break;
-    case 'D': options->check_level = 2; break;
-    case 's': return take_seconds("-s", true, &options->course.time_limit);
+        options->thorough = optarg[0] >= '2';
+        return is_level(optarg) ? NULL : new_string("-d must be 0, 1 or 2, not `%s`", optarg);
+    case 'D': options->thorough = true; break;
     case 'v':
         if (is_level(argv[optind]))
             options->verbosity = argv[optind++][0] - '0';
         break;
-    case '0':
-    case '1':
-    case '2':
-    case '3': options->verbosity = option - '0'; break;
     case 'V': options->verbosity = 2; break;
-    case 'l': options->system_table = true; break;
     case 'a': break;
-    case 'g': options->grade_lines = true; break;
-    case 'T': options->tabs = true; break;
-    case 'A': options->autolab_line = true; break;
     case ':': return new_string("%s needs a value", argv[optind - 1]);
-    default:
-        if (optopt > 0 && optopt < OPTION_JSON)
+    case '?':
+        if (optopt > 0 && optopt < FIRST_LONG_OPTION)
             return new_string("unknown option -%c", optopt);
         return new_string("unknown option %s", argv[optind - 1]);
+    default: options->verbosity = option - '0';
     }
     return NULL;
+}
+
+/* ---- Checking the options together ---- */
+
+static bool are_rising(const char *list)
+{
+    char *end;
+    for (uint64_t lowest = 0; *list >= '0' && *list <= '9'; list = end + 1) {
+        uint64_t number = strtoull(list, &end, 10);
+        if (number < lowest || number >= NO_OP || *end != ',')
+            return number >= lowest && number < NO_OP && *end == '\0';
+        lowest = number;
+    }
+    return false;
 }
 
 static bool same_file(const char *a, const char *b)
@@ -270,19 +180,19 @@ static bool same_file(const char *a, const char *b)
 }
 
 /* An output may replace only a CSV file or an empty one, so a mistyped command loses no work. */
-static char *check_output(const char *option, const char *path, const Options *options)
+static char *check_output(const char *path, const char *other_output, const Options *options)
 {
     struct stat status;
-    if (path == NULL || strcmp(path, "-") == 0 ||
+    if (path == NULL || strcmp(path, "-") == 0 || strcmp(path, "/dev/stdout") == 0 ||
         (stat(path, &status) == 0 && !S_ISREG(status.st_mode)))
         return NULL;
-    if (same_file(path, options->traces.at[0]) || same_file(path, options->settings))
-        return new_string("%s %s would replace an input of this run", option, path);
+    if (same_file(path, options->traces.at[0]) || same_file(path, options->settings) ||
+        (other_output != NULL && strcmp(path, other_output) == 0))
+        return new_string("cannot write %s, because this run uses it for something else", path);
     char target[PATH_MAX]; /* of a link */
     const char *ending = strrchr(trace_name(realpath(path, target) != NULL ? target : path), '.');
     if (ending != NULL && is_among(ending, " .rep .script .c .h .conf "))
-        return new_string("%s writes CSV, but %s is the name of a trace, C source or settings",
-                          option, path);
+        return new_string("the output is CSV, but %s names a trace, C source or settings", path);
 
     FILE *file = fopen(path, "rb");
     if (file == NULL)
@@ -292,10 +202,8 @@ static char *check_output(const char *option, const char *path, const Options *o
     rewind(file);
     bool is_csv = ending != NULL && strcasecmp(ending, ".csv") == 0 && !looks_like_trace(file);
     fclose(file);
-    if (!is_ours && !is_csv)
-        return new_string("%s would replace %s, which it did not write; choose another name",
-                          option, path);
-    return NULL;
+    return is_ours || is_csv ? NULL
+                             : new_string("%s exists, and is not CSV; choose another name", path);
 }
 
 static char *check_together(const Options *options)
@@ -303,33 +211,24 @@ static char *check_together(const Options *options)
     bool one_trace_only = options->task == TASK_REWRITE || options->timeline != NULL ||
                           options->block_log != NULL || options->dump_after != NO_OP ||
                           options->stop_at != NO_OP;
+    if (options->blocks_at != NULL && !are_rising(options->blocks_at))
+        return new_string("--blocks-at needs rising numbers of requests, such as 5,120");
     if (one_trace_only && options->traces.count != 1)
-        return new_string("--rewrite, --timeline, --blocks, --dump-heap and --stop-at "
-                          "take one trace, not "
-                          "%zu; name it with -f",
+        return new_string("--rewrite, --timeline, --blocks, --dump-heap and --stop-at take one "
+                          "trace, not %zu; name it with -f",
                           options->traces.count);
-    if (options->timeline != NULL && options->block_log != NULL &&
-        strcmp(options->timeline, options->block_log) == 0 &&
-        strcmp(options->timeline, "/dev/null") != 0)
-        return new_string("--timeline and --blocks need two different files");
-    char *complaint = check_output("--timeline", options->timeline, options);
-    if (complaint != NULL ||
-        (complaint = check_output("--blocks", options->block_log, options)) != NULL)
-        return complaint;
-    if (options->each && options->format == FORMAT_CSV)
+    if (options->csv && options->json)
+        return new_string("--json and --csv cannot both have standard output");
+    if (options->csv && options->each)
         return new_string("--each goes with the text or with --json, not with --csv");
-    if (options->task == TASK_GRADE && options->course.alignment != allocator.alignment)
-        return new_string("the course's alignment is %zu, but this driver was built for %zu; build "
-                          "it with ALIGNMENT=%zu",
-                          options->course.alignment, allocator.alignment,
-                          options->course.alignment);
-    return NULL;
+    char *complaint = check_output(options->timeline, options->block_log, options);
+    if (complaint == NULL)
+        complaint = check_output(options->block_log, NULL, options);
+    return complaint == NULL && options->task == TASK_GRADE ? course_check_build(&options->course)
+                                                            : complaint;
 }
 
-static int next_option(int argc, char **argv)
-{
-    return getopt_long(argc, argv, short_options, long_options, NULL);
-}
+/* ---- The whole command line ---- */
 
 /* A pass of its own, because other options override the file wherever they stand. */
 static char *read_settings(int argc, char **argv, Options *options)
@@ -338,15 +237,14 @@ static char *read_settings(int argc, char **argv, Options *options)
     char **copy = must_have(calloc((size_t)argc + 1, sizeof *copy));
     memcpy(copy, argv, (size_t)argc * sizeof *copy);
     const char *path = NULL;
-    for (int option; (option = next_option(argc, copy)) != -1;) {
-        if (option == OPTION_SETTINGS)
+    for (const Value *row; next_option(argc, copy, &row) != -1;) {
+        if (row != NULL && strcmp(row->name, "--settings") == 0)
             path = optarg;
-        else if (option == 'h' || option == OPTION_VERSION)
-            options->task = option == 'h' ? TASK_HELP : TASK_VERSION;
+        else if (row != NULL && row->type == AS_TASK && row->offset >= TASK_SHOW_MEASURES)
+            options->task = (Task)row->offset;
     }
     free(copy);
     optind = 0;
-    options->settings = path;
 
     char *usual = lab_path("course.conf");
     if (path == NULL && access(usual, F_OK) == 0)
@@ -359,13 +257,14 @@ static char *read_settings(int argc, char **argv, Options *options)
 
 static char *take_usual_traces(Options *options)
 {
-    for (size_t i = 0; i < options->course.traces.count; i++)
-        strings_add(&options->traces, options->course.traces.at[i]);
-    if (options->traces.count > 0)
-        return NULL;
+    const Course *course = &options->course;
     char *folder = lab_path("traces");
-    char *complaint = take_folder(options, folder);
+    char *complaint = course->traces.count == 0 ? take_folder(options, folder) : NULL;
     free(folder);
+    for (size_t i = 0; i < course->traces.count; i++)
+        strings_add(&options->traces, course->traces.at[i]);
+    for (size_t i = 0; i < course->more_traces.count; i++)
+        strings_add(&options->traces, course->more_traces.at[i]);
     return complaint;
 }
 
@@ -373,7 +272,6 @@ char *options_parse(int argc, char **argv, Options *options)
 {
     *options = (Options){
         .course = course_defaults(),
-        .check_level = 1,
         .stall_seconds = STALL_SECONDS,
         .timing_budget = TIMING_BUDGET_SECONDS,
         .verbosity = 1,
@@ -382,24 +280,26 @@ char *options_parse(int argc, char **argv, Options *options)
     };
     char *complaint = read_settings(argc, argv, options);
     /* A handout's settings always name a limit. Only --heap-limit asks Valgrind to bear more. */
-    if (sanitizer_is_valgrind() && options->course.heap_limit > HEAP_LIMIT_UNDER_VALGRIND)
-        options->course.heap_limit = HEAP_LIMIT_UNDER_VALGRIND;
+    if (sanitizer_is_valgrind())
+        options->course.heap_limit = least(options->course.heap_limit, HEAP_LIMIT_UNDER_VALGRIND);
     if (options->task != TASK_GRADE)
         return NULL;
 
-    for (int option; complaint == NULL && (option = next_option(argc, argv)) != -1;)
-        complaint = take_option(options, option, argv);
+    const Value *row;
+    for (int option; complaint == NULL && (option = next_option(argc, argv, &row)) != -1;)
+        complaint = row != NULL ? take_row(options, row) : take_option(options, option, argv);
     for (; complaint == NULL && optind < argc; optind++)
-        complaint = take_traces(options, argv[optind]);
-    if (complaint == NULL && options->traces.count == 0 && options->task != TASK_POINTS &&
-        options->task != TASK_SHOW_MEASURES)
+        complaint = suite_add(&options->traces, argv[optind]);
+    if (complaint == NULL && options->traces.count == 0 && options->task != TASK_POINTS)
         complaint = take_usual_traces(options);
     if (complaint != NULL)
         return complaint;
-    if (options->course.speed_measure->figure == FIGURE_INSTRUCTIONS && !options->check_only)
-        options->count_instructions = true;
-    if (options->course.speed_measure->figure == FIGURE_VS_FLOOR)
-        options->time_floor = true;
+
+    Figure scored = options->course.speed_measure->figure;
+    options->count_instructions |= scored == FIGURE_INSTRUCTIONS && !options->check_only;
+    options->time_floor |= scored == FIGURE_VS_FLOOR;
+    options->latency |= options->quick_latency;
+    options->no_fork |= options->stop_at != NO_OP;
     /* --each promises a line as soon as a trace is done, which is soonest if it runs alone. */
     if (options->jobs == 0)
         options->jobs = options->each ? 1 : count_cores();
@@ -411,7 +311,6 @@ char *options_parse(int argc, char **argv, Options *options)
 void options_free(Options *options)
 {
     strings_free(&options->traces);
-    strings_free(&options->course.traces);
-    strings_free(&options->course.hidden_traces);
+    course_free(&options->course);
     free(options->supposed);
 }

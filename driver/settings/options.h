@@ -4,20 +4,16 @@
 #ifndef DRIVER_OPTIONS_H
 #define DRIVER_OPTIONS_H
 
-#include <stdio.h>
-
 #include "course.h"
-#include "driver/traces/suite.h"
 
-typedef enum { FORMAT_TEXT, FORMAT_JSON, FORMAT_CSV } Format;
-
+/* Those from TASK_SHOW_MEASURES on need no settings. */
 typedef enum {
     TASK_GRADE,
     TASK_REWRITE,
     TASK_REPLAY_ONCE,
     TASK_SHOW_SETTINGS,
-    TASK_SHOW_MEASURES,
     TASK_POINTS,
+    TASK_SHOW_MEASURES,
     TASK_HELP,
     TASK_VERSION
 } Task;
@@ -32,7 +28,7 @@ typedef struct {
     Strings traces; /* files only, once parsed: folders are already searched */
     Course course;
     Supposed *supposed;
-    size_t supposed_count, supposed_capacity;
+    size_t supposed_count;
     Task task;
     bool strict;
 
@@ -41,18 +37,22 @@ typedef struct {
     bool no_fork;
     size_t jobs; /* traces that may be checked at once */
     double stall_seconds, timing_budget;
-    int check_level;
+    bool thorough;     /* -D */
     bool whole_budget; /* timing goes on when its result has settled */
     bool time_floor, touch, latency, quick_latency, count_instructions;
 
-    bool each, tabs, system_table, grade_lines, autolab_line;
-    Format format;
+    bool json, csv, each, tabs, system_table, grade_lines, autolab_line;
     int verbosity; /* 0: the score; 1: the table; 2: where the points went; 3: all, and progress */
 
     const char *settings, *timeline, *block_log; /* files, or NULL */
     const char *blocks_at;      /* rising numbers of requests, with commas; or NULL */
     size_t dump_after, stop_at; /* requests, or NO_OP */
 } Options;
+
+static inline bool is_text(const Options *options)
+{
+    return !options->json && !options->csv;
+}
 
 /* Returns NULL, or a complaint to be freed. Call options_free in either case. */
 char *options_parse(int argc, char **argv, Options *options);

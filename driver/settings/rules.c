@@ -1,9 +1,11 @@
-#include "rules.h"
-
+/*
+ * A course's rules. There are none without a settings file.
+ */
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "course.h"
 #include "driver/adapter/allocator.h"
 #include "driver/base/text.h"
 

@@ -61,13 +61,9 @@ static int compare_paths(const void *a, const void *b)
     return strcmp(*(char *const *)a, *(char *const *)b);
 }
 
-const char *suite_add(Strings *suite, const char *path)
+/* Returns NULL, or why the folder gave none. */
+static const char *add_folder(Strings *suite, const char *path)
 {
-    struct stat status;
-    if (strcmp(path, "-") == 0 || stat(path, &status) != 0 || !S_ISDIR(status.st_mode)) {
-        strings_add(suite, path);
-        return NULL;
-    }
     DIR *folder = opendir(path);
     if (folder == NULL)
         return strerror(errno);
@@ -94,6 +90,17 @@ const char *suite_add(Strings *suite, const char *path)
         return "there are no traces in this folder (its subfolders are not searched)";
     qsort(suite->at + first, suite->count - first, sizeof(char *), compare_paths);
     return NULL;
+}
+
+char *suite_add(Strings *suite, const char *path)
+{
+    struct stat status;
+    if (strcmp(path, "-") == 0 || stat(path, &status) != 0 || !S_ISDIR(status.st_mode)) {
+        strings_add(suite, path);
+        return NULL;
+    }
+    const char *why = add_folder(suite, path);
+    return why != NULL ? new_string("%s: %s", path, why) : NULL;
 }
 
 /* Shortens a path below the working directory, as the user would type it. Takes it over. */

@@ -8,9 +8,9 @@
 
 /*
  * Adds a folder's traces in the order of their names, or `path` itself if it is no folder.
- * Returns NULL, or why a folder gave none.
+ * Returns NULL, or a complaint to be freed.
  */
-const char *suite_add(Strings *suite, const char *path);
+char *suite_add(Strings *suite, const char *path);
 
 /* `relative` in the lab's folder, to be freed: beside the driver, or else where it was built. */
 char *lab_path(const char *relative);

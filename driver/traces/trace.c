@@ -287,21 +287,14 @@ static bool read_line(Parser *parser)
 
 static bool read_lines(Parser *parser)
 {
-    for (;;) {
-        switch (lines_next(parser->lines)) {
-        case LINE_END_OF_FILE: return true;
-        case LINE_READ_FAILED: return refuse(parser, "cannot read: %s", strerror(errno));
-        case LINE_TOO_LONG:
-            return refuse(parser, "the line is longer than the limit of %d characters",
-                          TRACE_MAX_LINE);
-        case LINE_READ:
-            if (parser->lines->number > TRACE_MAX_LINES)
-                return refuse(parser, "more than %d lines, the limit for one trace",
-                              TRACE_MAX_LINES);
-            if (!read_line(parser))
-                return false;
-        }
+    LineReader *lines = parser->lines;
+    while (lines_next(lines)) {
+        if (lines->number > TRACE_MAX_LINES)
+            return refuse(parser, "more than %d lines, the limit for one trace", TRACE_MAX_LINES);
+        if (!read_line(parser))
+            return false;
     }
+    return lines->error == NULL || refuse(parser, "%s", lines->error);
 }
 
 /* The header gives the weight. Its counts are only compared with what the file really holds. */
@@ -360,7 +353,7 @@ bool trace_read(FILE *file, size_t alignment, bool strict, Trace *trace, TraceNo
         apply_header(&parser);
     read = read && (!strict || free_of_doubt(notes));
 
-    free(parser.lines);
+    lines_close(parser.lines);
     *trace = builder_finish(&parser.builder);
     if (!read)
         trace_free(trace);
@@ -382,7 +375,7 @@ bool looks_like_trace(FILE *file)
     size_t prose = 0;
     size_t numbers = 0;
     bool found = false;
-    while (!found && prose <= 1 && lines->number < SNIFF_LINES && lines_next(lines) == LINE_READ) {
+    while (!found && prose <= 1 && lines->number < SNIFF_LINES && lines_next(lines)) {
         Words words = split_words(lines->text);
         if (words.count == 0)
             continue;
@@ -393,6 +386,6 @@ bool looks_like_trace(FILE *file)
         else
             prose++;
     }
-    free(lines);
+    lines_close(lines);
     return found;
 }

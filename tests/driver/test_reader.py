@@ -85,6 +85,16 @@ def test_refusal_names_the_line_and_the_cause(write, text, words):
     assert words in run(driver(), "-c", write(text), status=2).stderr
 
 
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be", "utf-32"])
+def test_a_long_wide_file_with_broken_characters(write, encoding):
+    """Pairs of surrogates lie across every buffer's end, one is alone, and the last unit is cut."""
+    text = (
+        "".join(f"a {id} 8 # {'😀' * (id % 7)}\n" for id in range(9000)) + "# \ud800 x\na 9000 8 #"
+    )
+    saved = text.encode(encoding, "surrogatepass") + b"\x00"
+    assert result("segregated", write(saved))["ops"] == 9001
+
+
 def test_endless_input_is_refused_at_once():
     assert "longer than the limit" in run(driver(), "-f", "/dev/zero", status=2).stderr
 

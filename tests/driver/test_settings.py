@@ -50,6 +50,8 @@ def test_settings_as_people_save_them(write, encoding):
         (b"utilization_full = 85", ":1: utilization_full must be a share"),
         (b"alignment = 4", ":1: alignment must be 16 or 8"),
         (b"alignment = 8", "build it with ALIGNMENT=8"),
+        (b"bits = 32", "build it with BITS=32"),
+        (b"speed_measure = fast", "must be vs_baseline or vs_libc or"),
         (b"title = a\ntitle = b", ":2: title is set twice"),
         (b"autolab_problem = caf\xe9", "problem must be a short line of text, in UTF-8"),
         (b"traces = caf\xe9", "this name is in an old code page"),
@@ -134,6 +136,21 @@ def test_hidden_traces_are_shown_but_not_run(write):
     settings = write(f"traces = {SHORT}\nhidden_traces = hidden.rep\n", "c.conf")
     assert shown(settings)["hidden_traces"] == [str(hidden)]
     assert "hidden" not in run(driver(), "-c", "--settings", settings).stdout
+
+
+def test_more_traces_adds_to_the_labs(write):
+    mine = write("a 0 8\n", "mine/one.rep")
+    usual = shown("/dev/null")["traces"]
+    assert shown(write("more_traces = mine\n", "c.conf"))["traces"] == [*usual, str(mine)]
+
+
+def test_what_is_shown_can_be_written_back(write):
+    def spelled(value):
+        return {"None": "none", "True": "yes", "False": "no"}.get(str(value), value)
+
+    defaults = shown("/dev/null")
+    lines = (f"{name} = {spelled(v)}\n" for name, v in defaults.items() if not isinstance(v, list))
+    assert shown(write("".join(lines), "c.conf")) == defaults
 
 
 def test_valid_traces_earn_the_correctness_points(write):
