@@ -8,13 +8,11 @@ from __future__ import annotations
 import bisect
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice, takewhile
+from itertools import takewhile
 from typing import NamedTuple
 
 from .recording import Machine
 from .state import Memory
-
-BLOCKS_MAX = 100_000
 
 # A merge can reach this many blocks down, so a request has not moved the header below those.
 MERGED_BELOW = 2
@@ -206,7 +204,7 @@ class Layout:
         live = set() if self.used else {payload.address for payload in heap.live.values()}
         blocks: list[Block] = []
         at = start + self.first
-        while len(blocks) < BLOCKS_MAX and (block := self.block(heap, at, end, live)):
+        while block := self.block(heap, at, end, live):
             blocks.append(block)
             at += block.size
         return blocks, at
@@ -252,7 +250,7 @@ class Layout:
         walks = (
             self.walk_on(heap, start + self.first, end, known) for start, end in heap.regions()
         )
-        return list(islice(chain.from_iterable(walks), BLOCKS_MAX))
+        return [block for walk in walks for block in walk]
 
     def blocks_near(self, heap: Memory, address: int, known: Sequence[Block]) -> list[Block]:
         """The few that lead up to an address. `known` has the blocks before this request."""

@@ -1,0 +1,1 @@
+"""Shows the heap inside gdb."""

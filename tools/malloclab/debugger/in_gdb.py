@@ -1,0 +1,171 @@
+"""Runs inside gdb: reads the driver's memory for the model of the heap, and adds the commands."""
+
+from __future__ import annotations
+
+import bisect
+import pickle
+import re
+import shlex
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import gdb  # type: ignore[import]
+
+from ..heap.recording import Machine
+from ..heap.state import Memory, Payload
+from ..heap.words import Words
+from .describing import NO_LAYOUT, all_blocks, all_lists, first_broken_rule, one_address
+from .launch import GdbSession, StopPoint
+
+
+def frames() -> Iterator[Any]:
+    frame = gdb.newest_frame()
+    while frame is not None:
+        yield frame
+        frame = frame.older()
+
+
+def driver_variable(name: str) -> Any:
+    """A local of the driver's checked replay. None while it is timing the allocator."""
+    for frame in frames():
+        source = frame.find_sal().symtab
+        is_replay = source and source.filename.endswith("driver/checking/check.c")
+        if is_replay and frame.name() in ("check_request", "replay"):
+            is_there = name == "checker" or frame.name() == "check_request"
+            return frame.read_var(name) if is_there else None
+    return None
+
+
+class GdbMemory(Memory):
+    """It cannot know who wrote a word, so all but the live payloads count as the allocator's."""
+
+    def __init__(self, machine: Machine, size: int) -> None:
+        super().__init__(machine)
+        self.end = self.start + size
+        self.in_order: list[Payload] = []
+
+    def read(self, address: int, size: int) -> int:
+        try:
+            return int.from_bytes(gdb.selected_inferior().read_memory(address, size), "little")
+        except (gdb.MemoryError, OverflowError):
+            return 0
+
+    def filled(self, address: int) -> bool:
+        index = bisect.bisect_left(self.in_order, (address + 1,)) - 1
+        return index >= 0 and address < sum(self.in_order[index])
+
+    def stored(self, address: int) -> bool:
+        return not self.filled(address)
+
+
+def payload_of(live_block: Any) -> Payload:
+    return Payload(int(live_block["payload"]["start"]), int(live_block["payload"]["size"]))
+
+
+def words_now(session: GdbSession) -> Words:
+    if not gdb.selected_inferior().pid:
+        raise gdb.GdbError("The driver is not running. Set a breakpoint, and type `run`.")
+    symbols = gdb.lookup_static_symbols("heap")
+    memlib = next(s for s in symbols if s.symtab.filename.endswith("memlib.c")).value()
+    if not memlib["start"]:
+        raise gdb.GdbError("There is no heap yet. Try `break mm_malloc` and `continue`.")
+    anchor = int(gdb.lookup_global_symbol("allocator").value().address)
+    statics = tuple(s._replace(address=s.address + anchor) for s in session.driver.statics)
+    machine = replace(session.driver, heap_start=int(memlib["start"]), statics=statics)
+    gdb.set_convenience_variable("heap", memlib["start"])
+    heap = GdbMemory(machine, int(memlib["size"]))
+    layout = session.layout.moved(session.traced, machine) if session.layout else None
+
+    checker, old = driver_variable("checker"), driver_variable("old")
+    if checker is not None:
+        slots = range(1, int(checker["trace"]["slot_count"]))
+        live = [payload_of(checker["blocks"][slot]) for slot in slots]
+    else:  # then the tags must tell
+        blocks = [block for block in layout.blocks(heap) if not block.free] if layout else []
+        live = [Payload(block.payload, layout.room_in(block)) for block in blocks if layout]
+
+    # The payload that is being freed or resized counts for as long as its block has not changed.
+    if old is not None and layout and (given := payload_of(old)).size:
+        block = layout.block(heap, given.address, heap.end, [given.address])
+        if block and not block.free and block in layout.blocks(heap):
+            live.append(given._replace(size=min(given.size, layout.room_in(block))))
+    heap.live = dict(enumerate(payload for payload in live if payload.size))
+    heap.in_order = heap.payloads()
+    return Words(layout, heap)
+
+
+def is_in_request() -> bool:
+    checker = driver_variable("checker")
+    return checker is None or str(checker["progress"]["activity"]) == "IN_REQUEST"
+
+
+def address_of(expression: str) -> int:
+    value = gdb.parse_and_eval(re.sub(r"^heap(?=\s*[-+]\s*\d)", "$heap", expression))
+    is_object = value.type.strip_typedefs().code in (gdb.TYPE_CODE_ARRAY, gdb.TYPE_CODE_STRUCT)
+    return int(value.address if is_object else value)
+
+
+class HeapCommand(gdb.Command):  # type: ignore[misc]
+    """Show the allocator's heap. A block is named by its payload's address.
+
+    heap         list the blocks, as allocated or free
+    heap lists   follow the free lists
+    heap check   name the first rule that the heap breaks
+    heap EXPR    describe the block or word at an address: heap bp, heap heap+0x20, heap &head"""
+
+    def __init__(self, session: GdbSession) -> None:
+        super().__init__("heap", gdb.COMMAND_DATA, gdb.COMPLETE_EXPRESSION)
+        self.session = session
+
+    def lines(self, argument: str) -> Iterator[str]:
+        words = words_now(self.session)
+        if argument not in ("lists", "check"):
+            return one_address(words, address_of(argument)) if argument else all_blocks(words)
+        if words.layout is None:
+            raise gdb.GdbError(f"{NO_LAYOUT}. `heap` still shows the payloads.")
+        if argument == "lists":
+            return all_lists(words, words.layout)
+        return first_broken_rule(words, words.layout, is_in_request())
+
+    def invoke(self, argument: str, from_terminal: bool) -> None:
+        self.dont_repeat()
+        try:
+            for line in self.lines(argument.strip()):
+                print(line)
+        except gdb.error as error:  # as gdb's own commands do, with no traceback
+            raise gdb.GdbError(str(error)) from None
+
+
+class BeforeTheStore(gdb.Breakpoint):  # type: ignore[misc]
+    def __init__(self, point: StopPoint) -> None:
+        super().__init__(source=point.stack[0].file, line=point.stack[0].line)
+        self.point, self.visits = point, dict[int, int]()  # by process
+
+    def stop(self) -> bool:
+        """Once in each run of the driver."""
+        point, checker = self.point, driver_variable("checker")
+        if checker is None or int(checker["progress"]["passes"]) != point.run:
+            return False
+        in_init = driver_variable("old") is None
+        if point.request != (None if in_init else int(checker["op"])):
+            return False
+        lines = (frame.find_sal().line for frame in frames())
+        if any(line != place.line for line, place in zip(lines, point.stack)):
+            return False
+        process = gdb.selected_inferior().pid
+        self.visits[process] = self.visits.get(process, -1) + 1
+        if self.visits[process] == point.earlier_visits:
+            print(f"\n{point.why}")
+        return self.visits[process] == point.earlier_visits
+
+
+def load(pickled: bytes) -> None:
+    session: GdbSession = pickle.loads(pickled)
+    HeapCommand(session)
+    gdb.execute(f"set args {shlex.join(session.options)}")
+    print("mlab added the commands `heap`, `heap lists`, `heap check` and `heap EXPR`.")
+    if session.stop:
+        BeforeTheStore(session.stop)
+    else:
+        print("Set a breakpoint, such as `break mm_malloc`, and type `run`.")
