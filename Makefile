@@ -120,8 +120,8 @@ PRODUCTS = $(OUT)/mdriver $(OUT)/libmm.so $(CHOSEN) $(SHARED) $(TRACED) $(ADVICE
 # These two steps mark products as out of date, so they must run before make reads the time of any
 # file. Make brings its own Makefile up to date before all else.
 GOALS := $(or $(MAKECMDGOALS),all)
-Makefile: | $(if $(filter all install %mdriver %libmm.so,$(GOALS))$(findstring build/,$(GOALS)),choose) \
-	$(if $(filter %-objects %librecord.so,$(GOALS)),check-flags)
+Makefile: | $(if $(filter all install %mdriver %libmm.so,$(GOALS))$(findstring build/,$(filter-out $(DRIVER_BUILD)/%,$(GOALS))),choose) \
+	$(if $(filter %-objects %librecord.so $(DRIVER_BUILD)/%,$(GOALS)),check-flags)
 
 check-flags choose $(DRIVER_BUILD)/flags $(CHOSEN)/choice: export FLAGS := \
 	$(DRIVER_COMPILE) $(ALLOCATOR_FLAGS) $(LINK_FLAGS) $(LDLIBS)

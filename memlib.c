@@ -179,9 +179,14 @@ bool mem_open(size_t limit, size_t shift)
     return false;
 }
 
-/* If the system gives nothing, the limit is 0 and mem_sbrk fails as it does at any limit. */
+/*
+ * If the system gives nothing, the limit is 0 and mem_sbrk fails as it does at any limit.
+ * Some allocators call this in mm_init, as the 2002 driver allows. The heap is open and empty then.
+ */
 void mem_init(void)
 {
+    if (heap.start != NULL)
+        return;
     mem_open(sanitizer_is_valgrind() ? HEAP_LIMIT_UNDER_VALGRIND : HEAP_LIMIT_DEFAULT, 0);
 }
 

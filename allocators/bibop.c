@@ -10,7 +10,7 @@
  *
  * malloc and free: O(1), expected. Weakness: memory freed at one size never serves another.
  */
-#include "parts/common.h"
+#include "parts/entry_points.h"
 
 enum {
     PAGE_BYTES = 4096,
@@ -139,14 +139,17 @@ static bool add_span(unsigned size_class, size_t alignment)
     return true;
 }
 
-/* Only an alignment above a page's can make this look past the list's first object. */
+/*
+ * The class of a multiple of the alignment is a multiple of it too, so all its objects are aligned.
+ * Only an alignment above a page's can make this look past the list's first object.
+ */
 static inline void *allocate(size_t size, size_t alignment)
 {
-    unsigned size_class = class_for(size);
+    unsigned size_class = class_for(round_up(size, min_size(alignment, PAGE_BYTES)));
     if (size_class >= CLASS_COUNT)
         return no_memory();
     FreeObject **link = &free_lists[size_class];
-    while (*link != NULL && ((uintptr_t)*link & (alignment - 1)) != 0)
+    while (alignment > PAGE_BYTES && *link != NULL && ((uintptr_t)*link & (alignment - 1)) != 0)
         link = &(*link)->next;
     if (*link == NULL) {
         if (!add_span(size_class, alignment))
@@ -171,11 +174,6 @@ int mm_init(void)
     return 0;
 }
 
-void *mm_malloc(size_t size)
-{
-    return request_is_possible(size) ? allocate(size, 1) : refuse_request(size);
-}
-
 void mm_free(void *ptr)
 {
     if (ptr != NULL)
@@ -185,19 +183,6 @@ void mm_free(void *ptr)
 void *mm_realloc(void *ptr, size_t size)
 {
     return size != 0 && size <= mm_usable_size(ptr) ? ptr : realloc_by_moving(ptr, size);
-}
-
-void *mm_calloc(size_t count, size_t size)
-{
-    return calloc_by_malloc(count, size);
-}
-
-/* The class of a multiple of the alignment is a multiple of it too, and so all its objects do. */
-void *mm_aligned_alloc(size_t alignment, size_t size)
-{
-    if (!aligned_request_is_possible(alignment, size))
-        return refuse_aligned_request(alignment, size);
-    return allocate(round_up(size, min_size(alignment, PAGE_BYTES)), alignment);
 }
 
 size_t mm_usable_size(void *ptr)
@@ -239,7 +224,7 @@ void mm_walk(mm_visitor *visit, void *context)
     }
 }
 
-static Verdict check_table(void)
+static bool check_table(void)
 {
     size_t count = 0;
     for (size_t at = 0; at < table_capacity; at++) {
@@ -254,10 +239,10 @@ static Verdict check_table(void)
             return heap_broken("a search of the table would not find this entry", entry);
         count++;
     }
-    return count == table_count ? heap_ok() : heap_broken("the table has lost an entry", table);
+    return count == table_count || heap_broken("the table has lost an entry", table);
 }
 
-static Verdict check_list(unsigned size_class, uintptr_t *sum)
+static bool check_list(unsigned size_class, uintptr_t *sum)
 {
     size_t count = 0;
     const void *holder = heap_start;
@@ -273,16 +258,15 @@ static Verdict check_list(unsigned size_class, uintptr_t *sum)
             return heap_broken("a free list has a cycle, as after a double free", object);
         *sum += (uintptr_t)object;
     }
-    return heap_ok();
+    return true;
 }
 
-bool mm_checkheap(int line)
+static inline bool check_heap(void)
 {
-    Verdict verdict = check_table();
     uintptr_t sum = 0;
-    for (unsigned size_class = 0; size_class < CLASS_COUNT && !verdict.broken; size_class++)
-        verdict = check_list(size_class, &sum);
-    if (!verdict.broken && sum != free_sum)
-        verdict = heap_broken("a free object is on no list, or a live one is on one", heap_start);
-    return report_verdict(verdict, line);
+    bool ok = check_table();
+    for (unsigned size_class = 0; ok && size_class < CLASS_COUNT; size_class++)
+        ok = check_list(size_class, &sum);
+    return ok && (sum == free_sum ||
+                  heap_broken("a free object is on no list, or a live one is on one", heap_start));
 }

@@ -58,7 +58,7 @@ __attribute__((noinline)) static void *make_room(Units units)
 {
     Ref block = 0;
     if (units > heap.end / 4) {
-        dissolve_cache(); /* even the tables may be all that parts two large holes */
+        dissolve_cache(); /* even the tables may be all that separates two large holes */
         block = take_existing(units);
     } else if (flush_if_due()) {
         block = take_existing(units);
@@ -250,12 +250,4 @@ size_t mm_usable_size(void *ptr)
     return slot != 0 ? (size_t)slot * UNIT : capacity_of(block_units(ref_of(ptr)));
 }
 
-void mm_walk(mm_visitor *visit, void *context)
-{
-    walk_heap(visit, context);
-}
-
-bool mm_checkheap(int line)
-{
-    return report_verdict(check_heap(), line);
-}
+/* mm_walk and mm_checkheap are in hybrid/inspect.h. */

@@ -11,7 +11,7 @@
  */
 #include <stdlib.h>
 
-#include "parts/common.h"
+#include "parts/entry_points.h"
 
 typedef struct __attribute__((may_alias)) Node {
     _Alignas(MM_ALIGNMENT) size_t size; /* of the whole block */
@@ -114,7 +114,7 @@ static Node *first_fit(size_t size)
     return NULL;
 }
 
-static Node *allocate(size_t size)
+static Node *fit_or_grow(size_t size)
 {
     Node *node = first_fit(size);
     if (node != NULL)
@@ -128,18 +128,23 @@ static Node *allocate(size_t size)
     return first_fit(size);
 }
 
+static inline void *allocate(size_t size, size_t alignment)
+{
+    size_t extra = alignment > MM_ALIGNMENT ? alignment + NODE_MIN : 0;
+    Node *front = fit_or_grow(node_size_for(size) + extra);
+    if (front == NULL || extra == 0)
+        return front != NULL ? front + 1 : NULL;
+    uintptr_t payload = (uintptr_t)(front + 1);
+    Node *node = split(front, round_up(payload + NODE_MIN, alignment) - payload);
+    insert(front);
+    shrink(node, node_size_for(size));
+    return node + 1;
+}
+
 int mm_init(void)
 {
     head = NULL;
     return 0;
-}
-
-void *mm_malloc(size_t size)
-{
-    if (!request_is_possible(size))
-        return refuse_request(size);
-    Node *node = allocate(node_size_for(size));
-    return node != NULL ? node + 1 : NULL;
 }
 
 void mm_free(void *ptr)
@@ -156,27 +161,6 @@ void *mm_realloc(void *ptr, size_t size)
     return ptr;
 }
 
-void *mm_calloc(size_t count, size_t size)
-{
-    return calloc_by_malloc(count, size);
-}
-
-void *mm_aligned_alloc(size_t alignment, size_t size)
-{
-    if (!aligned_request_is_possible(alignment, size))
-        return refuse_aligned_request(alignment, size);
-    if (alignment <= MM_ALIGNMENT)
-        return mm_malloc(size);
-    Node *front = allocate(node_size_for(size) + alignment + NODE_MIN);
-    if (front == NULL)
-        return NULL;
-    uintptr_t payload = (uintptr_t)(front + 1);
-    Node *node = split(front, round_up(payload + NODE_MIN, alignment) - payload);
-    insert(front);
-    shrink(node, node_size_for(size));
-    return node + 1;
-}
-
 size_t mm_usable_size(void *ptr)
 {
     return ptr == NULL ? 0 : checked_node(ptr)->size - sizeof(Node);
@@ -189,7 +173,7 @@ void mm_walk(mm_visitor *visit, void *context)
 }
 
 /* The heap and the list are in the same order, so one pass checks each against the other. */
-static Verdict check_heap(void)
+static inline bool check_heap(void)
 {
     const Node *expected = head;
     for (Node *node = mem_heap_lo(), *end = heap_end(); node != end; node = node_after(node)) {
@@ -206,11 +190,5 @@ static Verdict check_heap(void)
                                node);
         }
     }
-    return expected == NULL ? heap_ok()
-                            : heap_broken("the free list links to no later block", expected);
-}
-
-bool mm_checkheap(int line)
-{
-    return report_verdict(check_heap(), line);
+    return expected == NULL || heap_broken("the free list links to no later block", expected);
 }

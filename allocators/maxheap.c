@@ -9,7 +9,7 @@
  *          /     \        /
  *      4: 48   5: 64   6: 48
  *
- * malloc and free: O(log free blocks). Weakness: it whittles every large hole down, and has none
+ * malloc and free: O(log free blocks). Weakness: it cuts every large hole into pieces, and has none
  * left when a large request comes.
  *
  * Knobs: SPLIT_MIN SPLIT_END FOOTERS CHUNK
@@ -111,24 +111,23 @@ static void free_set_clear(void)
     count = 0;
 }
 
-static Verdict check_subtree(const Node *node, const Node *parent, size_t position, Census *members)
+static bool check_subtree(const Node *node, const Node *parent, size_t position, Census *members)
 {
     const void *where = parent != NULL ? (const void *)parent : heap_first;
     if ((node != NULL) != (position <= count))
         return heap_broken("the max-heap is not a complete tree of its count", where);
     if (node == NULL)
-        return heap_ok();
+        return true;
     if (!is_free_node(node) || node->parent != parent)
         return heap_broken("a link leads to no free block, or one with another parent", where);
     if (parent != NULL && size_of(node) > size_of(parent))
         return heap_broken("a block is larger than its parent", node);
     census_add(members, block_of(node));
-    Verdict verdict = check_subtree(node->child[0], node, 2 * position, members);
-    return verdict.broken ? verdict
-                          : check_subtree(node->child[1], node, 2 * position + 1, members);
+    return check_subtree(node->child[0], node, 2 * position, members) &&
+           check_subtree(node->child[1], node, 2 * position + 1, members);
 }
 
-static Verdict free_set_check(Census *members)
+static bool free_set_check(Census *members)
 {
     return check_subtree(root, NULL, 1, members);
 }

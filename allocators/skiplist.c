@@ -85,7 +85,7 @@ static void free_set_clear(void)
     random_state = SEED;
 }
 
-static Verdict free_set_check(Census *members)
+static bool free_set_check(Census *members)
 {
     Node expected = head; /* on each level, the next node that should come */
     for (const Node *node = head.next[0]; node != NULL; node = node->next[0]) {
@@ -101,5 +101,5 @@ static Verdict free_set_check(Census *members)
         if (expected.next[level] != NULL)
             return heap_broken("an express list leads to a block that the list below skips",
                                expected.next[level]);
-    return heap_ok();
+    return true;
 }

@@ -10,6 +10,7 @@
  * malloc and free: O(1) for objects. Weaknesses: rounding up to a class, and a single survivor
  * keeps its whole page.
  */
+#include "parts/entry_points.h"
 #include "parts/pages.h"
 
 /* kmalloc's classes. 96 and 192 are there because so many real objects are just over 64 or 128. */
@@ -112,11 +113,6 @@ int mm_init(void)
     return 0;
 }
 
-void *mm_malloc(size_t size)
-{
-    return request_is_possible(size) ? allocate(size, MM_ALIGNMENT) : refuse_request(size);
-}
-
 void mm_free(void *ptr)
 {
     if (ptr == NULL)
@@ -136,18 +132,6 @@ void *mm_realloc(void *ptr, size_t size)
     if (page_info(page)->use == RUN_LARGE)
         pages_keep(page, page_info(page)->length, 0, (uint32_t)pages_for(size));
     return ptr;
-}
-
-void *mm_calloc(size_t count, size_t size)
-{
-    return calloc_by_malloc(count, size);
-}
-
-void *mm_aligned_alloc(size_t alignment, size_t size)
-{
-    if (!aligned_request_is_possible(alignment, size))
-        return refuse_aligned_request(alignment, size);
-    return allocate(size, max_size(alignment, MM_ALIGNMENT));
 }
 
 size_t mm_usable_size(void *ptr)
@@ -192,8 +176,10 @@ void mm_walk(mm_visitor *visit, void *context)
     }
 }
 
-static Verdict check_slabs(void)
+static inline bool check_heap(void)
 {
+    if (!pages_check())
+        return false;
     bool is_free[PAGE_BYTES / 8];
     size_t unlisted[CLASS_COUNT] = {0};
     for (PageNumber run = 1; run != pages.end; run += page_info(run)->length) {
@@ -211,17 +197,10 @@ static Verdict check_slabs(void)
         unlisted[info->size_class] += free_count > 0;
     }
     for (unsigned size_class = 0; size_class < CLASS_COUNT; size_class++) {
-        Verdict verdict = page_list_check(partial[size_class], RUN_SLAB, &unlisted[size_class]);
-        if (verdict.broken)
-            return verdict;
+        if (!page_list_check(partial[size_class], RUN_SLAB, &unlisted[size_class]))
+            return false;
         if (unlisted[size_class] != 0)
             return heap_broken("a class does not list exactly its partial slabs", pages.start);
     }
-    return heap_ok();
-}
-
-bool mm_checkheap(int line)
-{
-    Verdict verdict = pages_check();
-    return report_verdict(verdict.broken ? verdict : check_slabs(), line);
+    return true;
 }

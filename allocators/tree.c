@@ -89,7 +89,7 @@ static void repair_two_reds(Node *node)
         grandparent->red = true;
         if (is_red(uncle)) {
             parent->red = uncle->red = false;
-            node = grandparent; /* the trouble may have moved two levels up */
+            node = grandparent; /* the problem may have moved two levels up */
             continue;
         }
         if (side_of(node) != side) {
@@ -202,14 +202,13 @@ typedef struct {
     int blacks_on_a_path; /* -1 until the first path has ended */
 } TreeCheck;
 
-static Verdict check_subtree(TreeCheck *check, const Node *node, const Node *parent, int blacks)
+static bool check_subtree(TreeCheck *check, const Node *node, const Node *parent, int blacks)
 {
     if (node == NULL) {
         if (check->blacks_on_a_path < 0)
             check->blacks_on_a_path = blacks;
-        return blacks == check->blacks_on_a_path
-                   ? heap_ok()
-                   : heap_broken("two paths pass different numbers of black nodes", parent);
+        return blacks == check->blacks_on_a_path ||
+               heap_broken("two paths pass different numbers of black nodes", parent);
     }
     if (!is_free_node(node) || node->parent != parent)
         return heap_broken("a link leads to no free block, or one with another parent",
@@ -217,9 +216,8 @@ static Verdict check_subtree(TreeCheck *check, const Node *node, const Node *par
     if (node->red && (parent == NULL || parent->red))
         return heap_broken("a red node is the root or has a red parent", node);
 
-    Verdict verdict = check_subtree(check, node->child[LEFT], node, blacks + !node->red);
-    if (verdict.broken)
-        return verdict;
+    if (!check_subtree(check, node->child[LEFT], node, blacks + !node->red))
+        return false;
     if (check->previous != NULL && !sorts_before(check->previous, node))
         return heap_broken("the tree is out of order", node);
     check->previous = node;
@@ -227,7 +225,7 @@ static Verdict check_subtree(TreeCheck *check, const Node *node, const Node *par
     return check_subtree(check, node->child[RIGHT], node, blacks + !node->red);
 }
 
-static Verdict free_set_check(Census *members)
+static bool free_set_check(Census *members)
 {
     return check_subtree(&(TreeCheck){members, NULL, -1}, root, NULL, 0);
 }

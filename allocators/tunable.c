@@ -103,7 +103,7 @@ static inline void free_set_clear(void)
 {
 }
 
-static inline Verdict free_set_check(Census *members)
+static inline bool free_set_check(Census *members)
 {
     return check_implicit_list(members);
 }
@@ -158,7 +158,7 @@ static inline void free_set_clear(void)
     ring_init(&free_list);
 }
 
-static inline Verdict free_set_check(Census *members)
+static inline bool free_set_check(Census *members)
 {
     return check_list(&free_list, 0, members);
 }
@@ -201,7 +201,7 @@ static inline void free_set_remove(Block *block)
     ring_remove(node);
 }
 
-/* Only the request's own list can disappoint: every block in a later one is large enough. */
+/* Only the request's own list can lack a fit: every block in a later one is large enough. */
 static inline Block *free_set_find(size_t size)
 {
     if (newest_has_rivals(size))
@@ -240,10 +240,9 @@ static inline void free_set_clear(void)
     newest = (Sized){NULL, 0};
 }
 
-static inline Verdict free_set_check(Census *members)
+static inline bool free_set_check(Census *members)
 {
-    Verdict verdict = newest_check(members);
-    return verdict.broken ? verdict : check_segregated_lists(lists, members);
+    return newest_check(members) && check_segregated_lists(lists, members);
 }
 
 #endif
@@ -438,10 +437,8 @@ void mm_walk(mm_visitor *visit, void *context)
 
 bool mm_checkheap(int line)
 {
-    Verdict verdict = heap_and_free_set_check();
-    if (!verdict.broken)
-        verdict = mapped_check();
-    if (!verdict.broken && MM_GUARD)
-        mm_walk(guard_check_block, &verdict);
-    return report_verdict(verdict, line);
+    bool ok = check_heap() && mapped_check();
+    if (ok && MM_GUARD)
+        mm_walk(guard_check_block, &ok);
+    return ok || check_failed_at(line);
 }

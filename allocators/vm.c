@@ -62,5 +62,5 @@ void mm_walk(mm_visitor *visit, void *context)
 
 bool mm_checkheap(int line)
 {
-    return report_verdict(mapped_check(), line);
+    return mapped_check() || check_failed_at(line);
 }

@@ -1,7 +1,7 @@
 /*
  * Which pages of the mapping area are taken. Pages are numbered from 0 and never touched here.
  *
- * The kernel could keep this book for us, but it allows a process about 65,000 mappings and
+ * The kernel could keep this record for us, but it allows a process about 65,000 mappings and
  * picks other addresses on each run.
  *
  * Free runs below `top` are merged with their neighbours and binned by the logarithm of their

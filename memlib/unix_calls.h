@@ -1,5 +1,5 @@
 /*
- * sbrk and its kin, for allocators that were written for a real process. The build sends their
+ * sbrk and related calls, for allocators that were written for a real process. The build sends their
  * calls here (driver/adapter/unix_names.h). Part of memlib.c.
  */
 #ifndef MEMLIB_UNIX_CALLS_H

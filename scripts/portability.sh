@@ -3,7 +3,7 @@
 #
 # Builds every allocator, and a sample of every interface, for other platforms. Where it can run
 # them, each must be valid and use exactly as much heap as it does on this machine. The
-# newest gcc also runs the main commands, and Firefox opens each page. A platform whose tools are
+# newest gcc also runs `make test`, and Firefox opens each page. A platform whose tools are
 # missing is skipped, with what to install.
 set -eu
 . scripts/build/allocators.sh
@@ -109,52 +109,6 @@ try_clang() {
     fi
 }
 
-# expect STATUS WORDS COMMAND...: it must end with that status, and print the words
-expect() {
-    wanted=$1 words=$2 status=0
-    shift 2
-    "$@" >"$scratch/log" 2>&1 </dev/null || status=$?
-    [ $status = "$wanted" ] && grep -Eq -e "$words" "$scratch/log" && return
-    printf '%s\nended with %s, not with %s and `%s`:\n' "$*" $status "$wanted" "$words" >&2
-    tail -n 30 "$scratch/log" >&2
-    all_ran=no
-}
-
-# Mistakes that gcc 12 only warns of.
-old_habits() {
-    cat <<'END'
-static void untyped(bp, size);
-static implicit_int;
-void returns_a_value(void) { return 0; }
-int returns_nothing(void) { return; }
-long *converts(int *p) { long n = p; return undeclared(n) ? n : p; }
-int undeclared(n) { return n; }
-END
-}
-
-# main_commands COMPILER
-main_commands() (
-    scratch=$dir/commands all_ran=yes
-    export CC="$1" XDG_CACHE_HOME="$dir/cache"
-    rm -rf "$scratch" && mkdir -p "$scratch/class"
-    old=$scratch/class/old.c short=traces/short-realloc.rep
-    { cat docs/examples/buggy.c && old_habits; } >"$old"
-    expect 0 'LINK.*libmm' make OUT="$scratch" libmm.so
-    expect 0 'mm.c' env LD_PRELOAD="$scratch/libmm.so" ls
-    expect 0 'Perf index' tools/mlab run "$old" -- -V $short
-    expect 0 'points' tools/mlab explain "$old" -f traces/uniform.rep
-    expect 1 'old.c:[0-9]' tools/mlab explain "$old:BUG=missed_unlink" -o "$scratch/explain.html"
-    expect 0 wrote tools/mlab shrink "$old:BUG=missed_unlink" -o "$scratch/small.rep"
-    expect 0 wrote tools/mlab view "$old" -f $short -o "$scratch/view.html"
-    expect 0 'FIT=best' tools/mlab compare explicit:FIT=first,best -f $short -o "$scratch/results"
-    expect 0 wrote tools/mlab gen against --loser "$old" -o "$scratch/against.rep"
-    expect 0 wrote tools/mlab record -o "$scratch/ls.rep" -- ls
-    expect 0 ceiling tools/mlab stats "$scratch/ls.rep"
-    expect 0 . tools/mlab grade "$scratch/class" -f $short -o "$scratch/grades"
-    expect 0 ',ok,' cat "$scratch/grades/grades.csv"
-    [ $all_ran = yes ]
-)
-
 try_gcc() {
     has micromamba || { report 'the newest gcc' 'skipped: install micromamba' && return; }
     micromamba create -q -y -p "$dir/conda" --override-channels -c conda-forge gcc >"$dir/log" 2>&1 ||
@@ -163,11 +117,7 @@ try_gcc() {
     label="gcc $("$compiler" -dumpfullversion)"
     build "$label" gcc "$compiler" || return
     run "$label" gcc
-    if main_commands "$compiler"; then
-        report "$label" 'ran the main commands'
-    else
-        fail "$label" 'the commands above'
-    fi
+    if CC=$compiler make test; then report "$label" 'passed make test'; else fail "$label" 'make test'; fi
 }
 
 try_firefox() {

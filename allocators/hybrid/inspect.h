@@ -46,7 +46,7 @@ static inline void walk_slab(Ref block, mm_visitor *visit, void *context)
                     slot_is_free[slot - block] ? NULL : words(slot));
 }
 
-static inline void walk_heap(mm_visitor *visit, void *context)
+void mm_walk(mm_visitor *visit, void *context)
 {
     reveal_cached(true);
     for (Ref block = FIRST_BLOCK; block != heap.top; block += block_units(block)) {
@@ -86,7 +86,7 @@ static inline bool links_agree(const Link *link)
     return link->next == (link->next_in_slab != 0 ? link_at(link->next_in_slab) : NULL);
 }
 
-static inline Verdict check_slab(Ref block, Units units, Totals *totals)
+static inline bool check_slab(Ref block, Units units, Totals *totals)
 {
     unsigned pages = units / PAGE_UNITS;
     Units slot = slot_units(block);
@@ -108,10 +108,10 @@ static inline Verdict check_slab(Ref block, Units units, Totals *totals)
     totals->slabs++;
     totals->slab_pages += pages;
     totals->partial_refs += slab_at(slab)->first_free != 0 ? slab : 0;
-    return heap_ok();
+    return true;
 }
 
-static inline Verdict check_blocks(Totals *totals)
+static inline bool check_blocks(Totals *totals)
 {
     bool after_free = false;
     for (Ref block = FIRST_BLOCK; block != heap.top; block += block_units(block)) {
@@ -126,19 +126,18 @@ static inline Verdict check_blocks(Totals *totals)
         if (after_free && *footer_before(block + units) != units)
             return heap_broken("header and footer disagree", header(block));
         totals->free_refs += after_free ? block : 0;
-        Verdict verdict = slot_units(block) != 0 ? check_slab(block, units, totals) : heap_ok();
-        if (verdict.broken)
-            return verdict;
+        if (slot_units(block) != 0 && !check_slab(block, units, totals))
+            return false;
     }
     uint32_t marked = 0;
     for (uint32_t page = 0; page < heap.mapped_pages; page++)
         marked += heap.page_map[page] != 0;
     if (marked != totals->slab_pages || totals->slabs != heap.slab_count)
         return heap_broken("the page map marks pages that are in no slab", heap.page_map);
-    return heap_ok();
+    return true;
 }
 
-static inline Verdict check_bins(Totals *totals)
+static inline bool check_bins(Totals *totals)
 {
     for (unsigned bin = 1; bin <= heap.last_bin; bin++) {
         if ((heap.nonempty_bins >> bin & 1) != (*bin_head(bin) != 0))
@@ -153,7 +152,7 @@ static inline Verdict check_bins(Totals *totals)
             totals->free_refs -= block;
         }
     }
-    return totals->free_refs == 0 ? heap_ok() : heap_broken("a free block is in no bin", heap.base);
+    return totals->free_refs == 0 || heap_broken("a free block is in no bin", heap.base);
 }
 
 static inline bool could_wait(const Link *link, unsigned list)
@@ -166,7 +165,7 @@ static inline bool could_wait(const Link *link, unsigned list)
     return slot_units(ref) == 0 && *header(ref) >> 1 == list;
 }
 
-static inline Verdict check_partial_slabs(unsigned list, Totals *totals)
+static inline bool check_partial_slabs(unsigned list, Totals *totals)
 {
     Ref first = heap.tables->partial[list / 2];
     for (Ref prev = 0, slab = first; slab != 0; prev = slab, slab = slab_at(slab)->next) {
@@ -175,10 +174,10 @@ static inline Verdict check_partial_slabs(unsigned list, Totals *totals)
             return heap_broken("a list of partial slabs has a wrong link", words(prev));
         totals->partial_refs -= slab;
     }
-    return heap_ok();
+    return true;
 }
 
-static inline Verdict check_quick_list(unsigned list, size_t *waiting)
+static inline bool check_quick_list(unsigned list, size_t *waiting)
 {
     /* A second pointer at half the speed is caught up with only in a cycle. */
     Link *slow = *quick_head(list);
@@ -194,48 +193,42 @@ static inline Verdict check_quick_list(unsigned list, size_t *waiting)
         if (link == slow)
             return heap_broken("a quick list has a cycle, as after a double free", link);
     }
-    return heap_ok();
+    return true;
 }
 
-static inline Verdict check_routes(void)
+static inline bool check_routes(void)
 {
     for (size_t bytes = sizeof(Word); bytes <= heap.cached_bytes; bytes += sizeof(Word))
         if (*route_for(bytes) >= heap.cached_lists || list_capacity(*route_for(bytes)) < bytes)
             return heap_broken("a size is routed to a list that is too small for it",
                                route_for(bytes));
-    return heap_ok();
+    return true;
 }
 
-static inline Verdict check_cache(Totals *totals)
+static inline bool check_cache(Totals *totals)
 {
     if (heap.held_list != 0 && !could_wait(heap.held, heap.held_list))
         return heap_broken("the block last freed is not of its list's size", heap.held);
     size_t waiting = 0;
     for (unsigned list = FIRST_LIST; list < heap.cached_lists; list++) {
-        Verdict verdict = check_quick_list(list, &waiting);
-        if (!verdict.broken && has_all_tables() && is_slot_list(list) && list / 2 <= SLOT_UNITS_MAX)
-            verdict = check_partial_slabs(list, totals);
-        if (verdict.broken)
-            return verdict;
+        bool has_slabs = has_all_tables() && is_slot_list(list) && list / 2 <= SLOT_UNITS_MAX;
+        if (!check_quick_list(list, &waiting) || (has_slabs && !check_partial_slabs(list, totals)))
+            return false;
     }
     if (waiting != heap.waiting)
         return heap_broken("the quick lists do not hold what was put on them", heap.base);
-    return totals->partial_refs == 0
-               ? heap_ok()
-               : heap_broken("a slab with free slots is on no list", heap.base);
+    return totals->partial_refs == 0 ||
+           heap_broken("a slab with free slots is on no list", heap.base);
 }
 
-static inline Verdict check_heap(void)
+bool mm_checkheap(int line)
 {
-    if (heap.top > heap.end || (char *)words(heap.end) != (char *)mem_heap_hi() + 1)
-        return heap_broken("the top does not end at the break", words(heap.top));
     Totals totals = {0};
-    Verdict verdict = check_blocks(&totals);
-    if (!verdict.broken)
-        verdict = check_bins(&totals);
-    if (!verdict.broken)
-        verdict = check_routes();
-    return verdict.broken ? verdict : check_cache(&totals);
+    bool ok = (heap.top <= heap.end && (char *)words(heap.end) == (char *)mem_heap_hi() + 1) ||
+              heap_broken("the top does not end at the break", words(heap.top));
+    ok = ok && check_blocks(&totals) && check_bins(&totals) && check_routes() &&
+         check_cache(&totals);
+    return ok || check_failed_at(line);
 }
 
 #endif

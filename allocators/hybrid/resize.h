@@ -93,7 +93,7 @@ static inline Ref grow_at_top(Ref block, Units have, Units units)
     if (distance > 0)
         block = slide_down(block, have, distance);
     else if (heap.tables != NULL && (have ^ units) > have / 16)
-        cache_flush(); /* now and then: a waiting block may be all that parts this from the hole */
+        cache_flush(); /* now and then: a waiting block may be all that is between this and the hole */
     return grow_in_place(block, have, units) ? block : 0;
 }
 

@@ -10,7 +10,7 @@
 #ifndef ALLOCATORS_BUDDY_SYSTEM_H
 #define ALLOCATORS_BUDDY_SYSTEM_H
 
-#include "common.h"
+#include "entry_points.h"
 #include "ring.h"
 
 /* A block: its distance from the first, and its order. */
@@ -158,7 +158,7 @@ static inline bool grow(unsigned order)
     return true;
 }
 
-static inline void *allocate(size_t request)
+static inline void *allocate_block(size_t request)
 {
     unsigned order = order_for(sizeof(Header) + request);
     if (order == NO_ORDER)
@@ -171,6 +171,18 @@ static inline void *allocate(size_t request)
     list_remove(place);
     used_count++;
     return header_at(split_down(place, order, false).offset) + 1;
+}
+
+static inline void *allocate(size_t size, size_t alignment)
+{
+    char *start = allocate_block(size + alignment - MM_ALIGNMENT);
+    size_t shift = alignment > MM_ALIGNMENT ? -(uintptr_t)start & (alignment - 1) : 0;
+    if (shift == 0)
+        return start;
+    Header *header = (Header *)start - 1;
+    header->shift = shift;
+    ((Header *)(start + shift))[-1] = (Header){BLOCK_SIGNPOST, header->order, shift};
+    return start + shift;
 }
 
 int mm_init(void)
@@ -190,11 +202,6 @@ int mm_init(void)
     return order != NO_ORDER && grow(order) ? 0 : -1;
 }
 
-void *mm_malloc(size_t size)
-{
-    return request_is_possible(size) ? allocate(size) : refuse_request(size);
-}
-
 void mm_free(void *ptr)
 {
     if (ptr == NULL)
@@ -210,25 +217,6 @@ void *mm_realloc(void *ptr, size_t size)
     if (((Header *)ptr - 1)->shift == 0)
         split_down(place_of(ptr), order_for(sizeof(Header) + size), true);
     return ptr;
-}
-
-void *mm_calloc(size_t count, size_t size)
-{
-    return calloc_by_malloc(count, size);
-}
-
-void *mm_aligned_alloc(size_t alignment, size_t size)
-{
-    if (!aligned_request_is_possible(alignment, size))
-        return refuse_aligned_request(alignment, size);
-    char *start = allocate(size + max_size(alignment, MM_ALIGNMENT) - MM_ALIGNMENT);
-    size_t shift = -(uintptr_t)start & (alignment - 1);
-    if (shift == 0)
-        return start;
-    Header *header = (Header *)start - 1;
-    header->shift = shift;
-    ((Header *)(start + shift))[-1] = (Header){BLOCK_SIGNPOST, header->order, shift};
-    return start + shift;
 }
 
 size_t mm_usable_size(void *ptr)
@@ -248,7 +236,7 @@ void mm_walk(mm_visitor *visit, void *context)
     }
 }
 
-static inline Verdict check_blocks(size_t *free_count)
+static inline bool check_blocks(size_t *free_count)
 {
     if (arena + arena_size != (char *)mem_heap_hi() + 1)
         return heap_broken("the blocks do not end at the break", arena + arena_size);
@@ -268,10 +256,10 @@ static inline Verdict check_blocks(size_t *free_count)
         *free_count += header->state == BLOCK_FREE;
         used += header->state == BLOCK_USED;
     }
-    return used == used_count ? heap_ok() : heap_broken("an allocated block has vanished", arena);
+    return used == used_count || heap_broken("an allocated block has vanished", arena);
 }
 
-static inline Verdict check_lists(size_t free_count)
+static inline bool check_lists(size_t free_count)
 {
     for (unsigned order = 0; order < ORDERS; order++) {
         const Ring *head = &free_lists[order];
@@ -287,14 +275,13 @@ static inline Verdict check_lists(size_t free_count)
                     prev == head ? node : prev);
         }
     }
-    return free_count == 0 ? heap_ok() : heap_broken("a free block is on no list", arena);
+    return free_count == 0 || heap_broken("a free block is on no list", arena);
 }
 
-bool mm_checkheap(int line)
+static inline bool check_heap(void)
 {
     size_t free_count = 0;
-    Verdict verdict = check_blocks(&free_count);
-    return report_verdict(verdict.broken ? verdict : check_lists(free_count), line);
+    return check_blocks(&free_count) && check_lists(free_count);
 }
 
 #endif

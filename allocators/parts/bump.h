@@ -4,7 +4,7 @@
 #ifndef ALLOCATORS_BUMP_H
 #define ALLOCATORS_BUMP_H
 
-#include "common.h"
+#include "entry_points.h"
 
 /* A block's whole size, and GAP if it only fills the space before an aligned block. */
 typedef uint64_t __attribute__((may_alias)) Header;
@@ -29,7 +29,7 @@ static inline bool make_spare(size_t bytes)
     return growth > 0;
 }
 
-static inline void *bump(size_t request, size_t alignment)
+static inline void *allocate(size_t request, size_t alignment)
 {
     size_t gap = -((uintptr_t)next_block + sizeof(Header)) & (alignment - 1);
     size_t size = round_up(sizeof(Header) + request, MM_ALIGNMENT);
@@ -53,11 +53,6 @@ int mm_init(void)
     return 0;
 }
 
-void *mm_malloc(size_t size)
-{
-    return request_is_possible(size) ? bump(size, MM_ALIGNMENT) : refuse_request(size);
-}
-
 void mm_free(void *ptr)
 {
     (void)ptr;
@@ -66,18 +61,6 @@ void mm_free(void *ptr)
 void *mm_realloc(void *ptr, size_t size)
 {
     return size != 0 && size <= mm_usable_size(ptr) ? ptr : realloc_by_moving(ptr, size);
-}
-
-void *mm_calloc(size_t count, size_t size)
-{
-    return calloc_by_malloc(count, size);
-}
-
-void *mm_aligned_alloc(size_t alignment, size_t size)
-{
-    if (!aligned_request_is_possible(alignment, size))
-        return refuse_aligned_request(alignment, size);
-    return bump(size, alignment);
 }
 
 size_t mm_usable_size(void *ptr)
@@ -95,7 +78,7 @@ void mm_walk(mm_visitor *visit, void *context)
         visit_block(visit, context, next_block, (size_t)(heap_end - next_block), NULL);
 }
 
-static inline Verdict check_heap(void)
+static inline bool check_heap(void)
 {
     if (next_block > heap_end || heap_end != (char *)mem_heap_hi() + 1)
         return heap_broken("the spare part does not end at the break", next_block);
@@ -104,12 +87,7 @@ static inline Verdict check_heap(void)
             size_at(block) > (size_t)(next_block - block))
             return heap_broken("a block's size is 0, not aligned, or runs past the last block",
                                block);
-    return heap_ok();
-}
-
-bool mm_checkheap(int line)
-{
-    return report_verdict(check_heap(), line);
+    return true;
 }
 
 #endif

@@ -136,33 +136,21 @@ static inline void visit_block(mm_visitor *visit, void *context, void *start, si
     visit(&block, context);
 }
 
-/* The verdict of a heap check: the first invariant that is broken, and where. */
-typedef struct {
-    const char *broken; /* NULL if all is well */
-    const void *where;
-} Verdict;
-
-static inline Verdict heap_ok(void)
+/* For a heap check: prints the rule that is broken, and where. Returns false. */
+static inline bool heap_broken(const char *rule, const void *where)
 {
-    return (Verdict){NULL, NULL};
-}
-
-static inline Verdict heap_broken(const char *invariant, const void *where)
-{
-    return (Verdict){invariant, where};
-}
-
-/* The end of every mm_checkheap. */
-static inline bool report_verdict(Verdict verdict, int line)
-{
-    if (verdict.broken == NULL)
-        return true;
-    fprintf(stderr, "mm_checkheap (line %d): %s, at ", line, verdict.broken);
-    if ((uintptr_t)verdict.where >= (uintptr_t)mem_heap_lo())
-        fprintf(stderr, "heap+0x%zx\n",
-                (size_t)((uintptr_t)verdict.where - (uintptr_t)mem_heap_lo()));
+    uintptr_t address = (uintptr_t)where, start = (uintptr_t)mem_heap_lo();
+    if (address >= start)
+        fprintf(stderr, "mm_checkheap: %s, at heap+0x%zx", rule, (size_t)(address - start));
     else
-        fprintf(stderr, "%p\n", verdict.where);
+        fprintf(stderr, "mm_checkheap: %s, at %p", rule, where);
+    return false;
+}
+
+/* Ends heap_broken's message with the line that called mm_checkheap. Returns false. */
+static inline bool check_failed_at(int line)
+{
+    fprintf(stderr, " (line %d)\n", line);
     return false;
 }
 

@@ -45,7 +45,7 @@ static inline void free_set_remove(Block *block);
 static inline bool free_set_hand_over(Block *block, Block *rest, size_t size);
 
 /* Checks the set's own invariants, and counts its blocks. */
-static inline Verdict free_set_check(Census *members);
+static inline bool free_set_check(Census *members);
 
 #ifdef LIST_COUNT
 /* For a set of numbered lists: a walk along one of them, which ends in NULL. */

@@ -97,11 +97,12 @@ static inline void guard_retire(Block *block)
     *block_header(block) &= ~TAG_ALLOCATED;
 }
 
-/* A visitor for mm_walk; `context` is the Verdict. */
+/* A visitor for mm_walk; `context` is a bool, which it clears at the first damaged guard. */
 static inline void guard_check_block(const mm_block_info *block, void *context)
 {
-    if (block->payload != NULL && !guard_is_intact(block_of(block->payload)))
-        *(Verdict *)context = heap_broken("overflow: a block's guard is overwritten", block->start);
+    bool *ok = context;
+    if (*ok && block->payload != NULL && !guard_is_intact(block_of(block->payload)))
+        *ok = heap_broken("overflow: a block's guard is overwritten", block->start);
 }
 
 #endif

@@ -8,7 +8,7 @@
 #include "rover.h"
 
 /* Checks list number `list`, and counts its blocks. */
-static inline Verdict check_list(const Ring *head, unsigned list, Census *listed)
+static inline bool check_list(const Ring *head, unsigned list, Census *listed)
 {
     const Ring *prev = head;
     bool rover_seen = rover_of(list) == NULL;
@@ -33,33 +33,31 @@ static inline Verdict check_list(const Ring *head, unsigned list, Census *listed
     }
     if (head->prev != prev)
         return heap_broken("a free list's head does not know its last block", block_of(prev));
-    return rover_seen ? heap_ok() : heap_broken("the rover is not on its list", rover_of(list));
+    return rover_seen || heap_broken("the rover is not on its list", rover_of(list));
 }
 
-static inline Verdict check_segregated_lists(const Ring *lists, Census *listed)
+static inline bool check_segregated_lists(const Ring *lists, Census *listed)
 {
     for (unsigned list = 0; list < CLASS_COUNT; list++) {
-        Verdict verdict = check_list(&lists[list], list, listed);
-        if (verdict.broken)
-            return verdict;
+        if (!check_list(&lists[list], list, listed))
+            return false;
         if ((nonempty_classes >> list & 1) == ring_is_empty(&lists[list]))
             return heap_broken("the bitmap is wrong about a list", heap_first);
     }
-    return heap_ok();
+    return true;
 }
 
 /* An implicit list has no links to go wrong, only its rover. */
-static inline Verdict check_implicit_list(Census *listed)
+static inline bool check_implicit_list(Census *listed)
 {
     for (Block *block = free_set_first(0); block != NULL; block = free_set_next(0, block))
         census_add(listed, block);
     if (rover_of(0) == NULL)
-        return heap_ok();
+        return true;
     Block *block = heap_first;
     while (block < rover_of(0) && block != heap_epilogue)
         block = block_next(block);
-    return block == rover_of(0) ? heap_ok()
-                                : heap_broken("the rover is not at a header", rover_of(0));
+    return block == rover_of(0) || heap_broken("the rover is not at a header", rover_of(0));
 }
 
 #endif

@@ -105,7 +105,7 @@ static inline void mapped_walk(mm_visitor *visit, void *context)
     }
 }
 
-static inline Verdict mapped_check(void)
+static inline bool mapped_check(void)
 {
     Ring *prev = &mappings;
     for (Ring *ring = mappings.next; ring != &mappings; prev = ring, ring = ring->next) {
@@ -121,7 +121,7 @@ static inline Verdict mapped_check(void)
             block_size(block) != mapping_room(block))
             return heap_broken("a mapped block's header does not match its mapping", block);
     }
-    return mappings.prev == prev ? heap_ok() : heap_broken("the list of mappings ends early", prev);
+    return mappings.prev == prev || heap_broken("the list of mappings ends early", prev);
 }
 
 #endif

@@ -75,13 +75,13 @@ static inline Sized obvious_fit(size_t size)
     return (Sized){NULL, 0};
 }
 
-static inline Verdict newest_check(Census *members)
+static inline bool newest_check(Census *members)
 {
     if (newest.size != (newest.block != NULL ? block_size(newest.block) : 0))
         return heap_broken("the newest free block's size has changed", newest.block);
     if (newest.block != NULL)
         census_add(members, newest.block);
-    return heap_ok();
+    return true;
 }
 
 #endif

@@ -166,17 +166,17 @@ static inline PageNumber pages_alloc(size_t length)
 }
 
 /* Checks a list's links and that all on it have this use, and subtracts them from `*count`. */
-static inline Verdict page_list_check(PageNumber first, RunUse use, size_t *count)
+static inline bool page_list_check(PageNumber first, RunUse use, size_t *count)
 {
     for (PageNumber prev = 0, page = first; page != 0;
          prev = page, page = page_info(page)->next, --*count)
         if (page >= pages.end || page_info(page)->use != use || page_info(page)->prev != prev)
             return heap_broken("a list of pages has a wrong link",
                                prev != 0 ? page_address(prev) : pages.start);
-    return heap_ok();
+    return true;
 }
 
-static inline Verdict pages_check(void)
+static inline bool pages_check(void)
 {
     size_t free_count = 0;
     if (page_address(pages.end) != (char *)mem_heap_hi() + 1)
@@ -193,11 +193,10 @@ static inline Verdict pages_check(void)
         free_count += first->use == RUN_FREE;
     }
     for (unsigned list = 0; list < RUN_LISTS; list++) {
-        Verdict verdict = page_list_check(pages.free_runs[list], RUN_FREE, &free_count);
-        if (verdict.broken)
-            return verdict;
+        if (!page_list_check(pages.free_runs[list], RUN_FREE, &free_count))
+            return false;
     }
-    return free_count == 0 ? heap_ok() : heap_broken("a free run is on no list", pages.start);
+    return free_count == 0 || heap_broken("a free run is on no list", pages.start);
 }
 
 #endif

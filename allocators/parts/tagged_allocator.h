@@ -11,30 +11,26 @@
 #define MM_FOOTERS MM_FOOTERS_FREE
 #endif
 
+#include "entry_points.h"
 #include "node_set.h"
 #include "tagged_check.h"
 #include "tagged_heap.h"
 
-static inline Block *allocate(size_t size)
+static inline void *allocate(size_t request, size_t alignment)
 {
-    Block *block = free_set_find(size);
-    if (block == NULL && (block = heap_grow(size)) == NULL)
+    size_t size = block_size_for(request);
+    size_t needed = alignment > MM_ALIGNMENT ? size_with_alignment(size, alignment) : size;
+    Block *block = free_set_find(needed);
+    if (block == NULL && (block = heap_grow(needed)) == NULL)
         return NULL;
-    return heap_place(block, size);
+    block = heap_place(block, needed);
+    return alignment > MM_ALIGNMENT ? heap_align(block, size, alignment) : block_payload(block);
 }
 
 int mm_init(void)
 {
     free_set_clear();
     return heap_init() ? 0 : -1;
-}
-
-void *mm_malloc(size_t size)
-{
-    if (!request_is_possible(size))
-        return refuse_request(size);
-    Block *block = allocate(block_size_for(size));
-    return block != NULL ? block_payload(block) : NULL;
 }
 
 void mm_free(void *ptr)
@@ -51,21 +47,6 @@ void *mm_realloc(void *ptr, size_t size)
     return block != NULL ? block_payload(block) : realloc_by_moving(ptr, size);
 }
 
-void *mm_calloc(size_t count, size_t size)
-{
-    return calloc_by_malloc(count, size);
-}
-
-void *mm_aligned_alloc(size_t alignment, size_t size)
-{
-    if (!aligned_request_is_possible(alignment, size))
-        return refuse_aligned_request(alignment, size);
-    if (alignment <= MM_ALIGNMENT)
-        return mm_malloc(size);
-    Block *roomy = allocate(size_with_alignment(block_size_for(size), alignment));
-    return roomy != NULL ? heap_align(roomy, block_size_for(size), alignment) : NULL;
-}
-
 size_t mm_usable_size(void *ptr)
 {
     return ptr == NULL ? 0 : block_capacity(block_of(ptr));
@@ -74,11 +55,6 @@ size_t mm_usable_size(void *ptr)
 void mm_walk(mm_visitor *visit, void *context)
 {
     heap_walk(visit, context);
-}
-
-bool mm_checkheap(int line)
-{
-    return report_verdict(heap_and_free_set_check(), line);
 }
 
 #endif

@@ -1,22 +1,22 @@
 /*
  * The invariants of a heap of boundary-tag blocks. Nothing is followed before it is known to be in
- * the heap, so a corrupt heap gets a verdict, not a crash.
+ * the heap, so a corrupt heap gets a message, not a crash.
  */
 #ifndef ALLOCATORS_TAGGED_CHECK_H
 #define ALLOCATORS_TAGGED_CHECK_H
 
 #include "free_set.h"
 
-static inline Verdict census_compare(Census in_heap, Census in_set)
+static inline bool census_compare(Census in_heap, Census in_set)
 {
     if (in_set.count < in_heap.count)
         return heap_broken("a free block is missing from the free set", heap_first);
     if (in_set.count != in_heap.count || in_set.fingerprint != in_heap.fingerprint)
         return heap_broken("the free set holds something that is not a free block", heap_first);
-    return heap_ok();
+    return true;
 }
 
-static inline Verdict check_block(const Block *block, bool prev_free)
+static inline bool check_block(const Block *block, bool prev_free)
 {
     Tag header = *block_header(block);
     size_t size = block_size(block);
@@ -35,11 +35,11 @@ static inline Verdict check_block(const Block *block, bool prev_free)
         return heap_broken("header and footer disagree", block);
     if (MM_COALESCE == MM_COALESCE_IMMEDIATE && prev_free && block_is_free(block))
         return heap_broken("two free blocks are neighbours", block);
-    return heap_ok();
+    return true;
 }
 
 /* Checks every block in address order, and counts the free ones into `free_blocks`. */
-static inline Verdict heap_check(Census *free_blocks)
+static inline bool check_blocks(Census *free_blocks)
 {
     if (*footer_before(heap_first) != (TAG_MAGIC | TAG_ALLOCATED))
         return heap_broken("the prologue is overwritten", footer_before(heap_first));
@@ -48,27 +48,24 @@ static inline Verdict heap_check(Census *free_blocks)
 
     bool prev_free = false;
     for (Block *block = heap_first; block != heap_epilogue; block = block_next(block)) {
-        Verdict verdict = check_block(block, prev_free);
-        if (verdict.broken)
-            return verdict;
+        if (!check_block(block, prev_free))
+            return false;
         prev_free = block_is_free(block);
         if (prev_free)
             census_add(free_blocks, block);
     }
     if (*block_header(heap_epilogue) != (TAG_MAGIC | TAG_ALLOCATED | prev_flag(prev_free)))
         return heap_broken("the epilogue is overwritten", heap_epilogue);
-    return heap_ok();
+    return true;
 }
 
-/* The blocks are sound, the free set is sound, and it holds exactly the free blocks. */
-static inline Verdict heap_and_free_set_check(void)
+/* The blocks and the free set are correct, and the set holds exactly the free blocks. */
+static inline bool check_heap(void)
 {
     Census free_blocks = {0};
     Census members = {0};
-    Verdict verdict = heap_check(&free_blocks);
-    if (!verdict.broken)
-        verdict = free_set_check(&members);
-    return verdict.broken ? verdict : census_compare(free_blocks, members);
+    return check_blocks(&free_blocks) && free_set_check(&members) &&
+           census_compare(free_blocks, members);
 }
 
 #endif

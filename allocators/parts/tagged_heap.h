@@ -89,7 +89,7 @@ static inline Block *heap_resize(Block *block, size_t size)
         return NULL;
     }
 
-    /* A block that grows at the top keeps the crumbs: one small block there would make it move. */
+    /* A block that grows at the top keeps its spare bytes: one small block there would make it move. */
     size_t spare = block_size(block) - size;
     if (block_next(block) != heap_epilogue || spare >= min_size(MM_CHUNK, size))
         heap_shrink(block, size);

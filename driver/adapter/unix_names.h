@@ -11,7 +11,7 @@
 #define sysconf     mem_unix_sysconf
 
 #ifdef __APPLE__
-#pragma GCC diagnostic ignored "-Wdeprecated-declarations" /* macOS frowns on its own sbrk */
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations" /* macOS warns about its own sbrk */
 #endif
 
 /* A trace has one thread, and only ordinary statics can be restored between replays. */

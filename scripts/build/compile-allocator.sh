@@ -32,7 +32,7 @@ work=$dir/work
 mkdir -p "$work/first" "$work/own" "$work/last"
 cp "$chosen/source.c" "$work/0.c"
 
-# Headers are sought in this order: our mm.h and memlib.h, copies, the allocator's own folders,
+# Headers are searched for in this order: our mm.h and memlib.h, copies, the allocator's own folders,
 # the lab's, the system, and stand-ins for a course's headers that are missing.
 for word do
     shift

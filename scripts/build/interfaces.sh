@@ -65,7 +65,7 @@ compile_unit() {
     "$@" -MMD -MP -MF "$output.d" -MT "$dir/allocator.o" -c "$input" -o "$output.o"
 }
 
-# Leaves the compiler's words in $work/messages.
+# Leaves the compiler's messages in $work/messages.
 compile_source() {
     # shellcheck disable=SC2086 # the flags are several words
     compile_unit "$chosen/source.c" "$work/0" "$@" $interface_flags $spelling $colour 2>"$work/messages"

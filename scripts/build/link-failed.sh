@@ -1,7 +1,7 @@
 #!/bin/sh
 # link-failed.sh DIR
 #
-# Says which names the allocator uses that nothing defines, and then shows the linker's words,
+# Says which names the allocator uses that nothing defines, and then shows the linker's messages,
 # which are in DIR/link.log, beside the compiled allocator.
 set -eu
 export LC_ALL=C

@@ -1,21 +1,44 @@
-"""Runs placements.c on an allocator that is compiled by hand, without the lab's build."""
+"""Runs an allocator that is compiled by hand, which is much quicker than the lab's build."""
 
 import tempfile
 from functools import lru_cache
 from pathlib import Path
 
+import pytest
 from lab import ROOT, run
 
 
 @lru_cache(maxsize=None)
 def folder_with_objects():
     folder = tempfile.TemporaryDirectory()
-    sources = [ROOT / "tests/allocators/placements.c", ROOT / "memlib.c"]
-    run("cc", f"-I{ROOT}", "-c", *sources, cwd=folder.name)
+    mains = [ROOT / f"tests/allocators/{name}.c" for name in ("placements", "print_offsets")]
+    run("cc", f"-I{ROOT}", "-c", *mains, ROOT / "memlib.c", cwd=folder.name)
     return folder
 
 
-def digest_of(source, *flags):
+def output_of(main, source, flags, given=""):
     folder = Path(folder_with_objects().name)
-    run("cc", "-pipe", f"-I{ROOT}", *flags, source, "placements.o", "memlib.o", cwd=folder)
-    return run(folder / "a.out").stdout.strip()
+    run("cc", "-pipe", f"-I{ROOT}", *flags, source, main, "memlib.o", cwd=folder)
+    return run(folder / "a.out", input=given).stdout
+
+
+def digest_of(source, *flags):
+    return output_of("placements.o", source, flags).strip()
+
+
+def offsets(spec, trace):
+    """As lab.offsets, for a design of tunable.c. Other tests show that mm.c places blocks alike."""
+    name, *knobs = spec.upper().split(":")
+    flags = [f"-DMM_ALLOCATOR=MM_{name}"]
+    for knob, value in (setting.split("=") for setting in knobs):
+        flags.append(f"-DMM_{knob}={value if value.isdigit() else f'MM_{knob}_{value}'}")
+    text = output_of("print_offsets.o", ROOT / "allocators/tunable.c", flags, trace.read_text())
+    return dict(map(int, line.split()) for line in text.splitlines())
+
+
+def sampled(cases, every):
+    """For parametrize: one case in `every` runs always, and the others under `make test-full`."""
+    return [
+        pytest.param(case, marks=pytest.mark.full if number % every else ())
+        for number, case in enumerate(cases)
+    ]

@@ -65,9 +65,9 @@ def test_each_invariant_has_its_own_words(tmp_path, source, link):
 
 
 @pytest.fixture(scope="module")
-def spoiler(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("spoiler")
-    sources = [ROOT / "tests/allocators/spoil_each_word.c", ROOT / "memlib.c"]
+def damager(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("damager")
+    sources = [ROOT / "tests/allocators/damage_each_word.c", ROOT / "memlib.c"]
     run("cc", f"-I{ROOT}", "-c", *sources, cwd=folder)
     return folder
 
@@ -79,10 +79,10 @@ def spoiler(tmp_path_factory):
         *(f"allocators/{name}.c" for name in FURTHER_ALLOCATORS if name != "vm"),
     ],
 )
-def test_a_checker_reports_all_damage_that_matters_and_survives_it(spoiler, source):
-    objects = sorted(spoiler.glob("*.o"))
-    run("cc", "-I.", *source.split(), *objects, "-o", spoiler / "t", cwd=ROOT)
-    *missed, reported = run(spoiler / "t").stdout.splitlines()
+def test_a_checker_reports_all_damage_that_matters_and_survives_it(damager, source):
+    objects = sorted(damager.glob("*.o"))
+    run("cc", "-I.", *source.split(), *objects, "-o", damager / "t", cwd=ROOT)
+    *missed, reported = run(damager / "t").stdout.splitlines()
     assert missed == [] and int(reported) > 200
 
 

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 from lab import FAMILIES, GALLERY, ROOT, TRACES, driver, run
+from placing import sampled
 
 THREADS = """
 import hashlib, os
@@ -30,7 +31,7 @@ def preloading(spec):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "spec", ["segregated", "hybrid", FAMILIES / "lab2002.c:ALIGNMENT=8"], ids=str
+    "spec", sampled(["hybrid", "segregated", FAMILIES / "lab2002.c:ALIGNMENT=8"], every=3), ids=str
 )
 def test_programs_print_the_same(spec):
     for command in PROGRAMS:

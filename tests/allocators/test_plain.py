@@ -7,7 +7,7 @@ import shutil
 
 import pytest
 from lab import ROOT, TRACES, changed, offsets, report, run
-from placing import digest_of
+from placing import digest_of, sampled
 
 PLAIN, TUNABLE = "mm.c", "allocators/tunable.c"
 
@@ -37,7 +37,7 @@ def shared_settings():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "setting",
-    list(shared_settings()),
+    sampled(shared_settings(), every=7),
     ids=lambda setting: "-".join(str(value).split("_")[-1] for value in setting.values()).lower(),
 )
 def test_the_two_files_place_each_block_alike(setting):

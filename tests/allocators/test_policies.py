@@ -1,7 +1,8 @@
-"""Each policy of mm.c puts a block where the textbook says."""
+"""Each policy puts a block where the textbook says."""
 
 import pytest
-from lab import offsets, result, timeline
+from lab import result, timeline
+from placing import offsets
 
 # Holes of 16, 30 and 2 KB (ids 0, 2 and 4), in that order by address and on a LIFO list.
 HOLES = "a 0 16384; a 1 16; a 2 30720; a 3 16; a 4 2048; a 5 16; f 4; f 2; f 0"

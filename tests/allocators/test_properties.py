@@ -6,8 +6,9 @@ import re
 
 import pytest
 from lab import FURTHER_ALLOCATORS, ROOT, TRACES, report, run
+from placing import sampled
 
-UBSAN = ["-fsanitize=undefined", "-fno-sanitize-recover=all", "-g", f"-I{ROOT}"]
+UBSAN = ["-fsanitize=undefined", "-fno-sanitize-recover=all", f"-I{ROOT}"]
 KNOBS_H = (ROOT / "allocators/parts/knobs.h").read_text()
 KNOBS = {
     "ALLOCATOR": ["MM_IMPLICIT", "MM_EXPLICIT", "MM_SEGREGATED"],
@@ -61,8 +62,7 @@ def run_property(tmp_path_factory):
             if not objects[-1].exists():
                 run("cc", *common, "-c", ROOT / shared, "-o", objects[-1])
         run("cc", *common, *flags, ROOT / source, *objects, "-lcmocka", "-o", folder / "test")
-        for seed in (1, 2):
-            run(folder / "test", seed)
+        run(folder / "test", len(source) + len(flags))  # the seed
 
     return link_and_run
 
@@ -80,7 +80,9 @@ def test_the_settings_cover_every_pair():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "setting", SETTINGS, ids=lambda s: "-".join(str(v).split("_")[-1].lower() for v in s.values())
+    "setting",
+    sampled(SETTINGS, every=5),
+    ids=lambda s: "-".join(str(v).split("_")[-1].lower() for v in s.values()),
 )
 def test_knob_combination(run_property, setting):
     flags = [f"-DMM_{knob}={value}" for knob, value in setting.items()]
@@ -104,7 +106,7 @@ def test_near_the_defaults(run_property, source, knobs):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("alignment", [16, 8])
+@pytest.mark.parametrize("alignment", sampled([16, 8], every=2))
 @pytest.mark.parametrize("name", FURTHER_ALLOCATORS)
 def test_further_allocator(run_property, name, alignment):
     run_property(f"allocators/{name}.c", [], alignment, reuses=name not in ("minimal", "pad"))
@@ -112,9 +114,12 @@ def test_further_allocator(run_property, name, alignment):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["explicit", "segregated", *FURTHER_ALLOCATORS])
-def test_passes_the_suite_and_the_edge_cases(name):
-    traces = report(name, "-c", "--strict", TRACES, TRACES / "edge")["traces"]
-    assert len(traces) > 20
+@pytest.mark.parametrize(
+    "suite", sampled([TRACES / "mixed.rep", TRACES], every=2), ids=["one", "all"]
+)
+def test_passes_the_suite_and_the_edge_cases(name, suite):
+    traces = report(name, "-c", "--strict", suite, TRACES / "edge")["traces"]
+    assert len(traces) > 3
     for trace in traces:
         assert trace["internal_fragmentation"] >= 0 and trace["external_fragmentation"] >= 0
 

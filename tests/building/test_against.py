@@ -24,8 +24,14 @@ def requests_in(trace):
     return [line.split() for line in trace.read_text().splitlines() if line[0].isalpha()]
 
 
-@pytest.mark.parametrize("fits", ["first best", "best first", "best good"])
-def test_two_fits_are_parted_by_30_points_in_a_short_trace(gen, fits):
+@pytest.mark.parametrize(
+    "fits",
+    [
+        "best good",
+        *(pytest.param(fits, marks=pytest.mark.full) for fits in ("first best", "best first")),
+    ],
+)
+def test_two_fits_differ_by_30_points_in_a_short_trace(gen, fits):
     loser, winner = (f"segregated:FIT={fit}" for fit in fits.split())
     trace = gen("--loser", loser, "--winner", winner)
     low, high = (result(spec, trace, "--strict")["utilization"] for spec in (loser, winner))

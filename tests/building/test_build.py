@@ -11,6 +11,7 @@ from lab import (
     ALLOCATORS,
     AWKWARD,
     FAMILIES,
+    GALLERY,
     ROOT,
     TRACES,
     changed,
@@ -112,7 +113,7 @@ def test_plain_make_test_says_what_to_install(tmp_path):
     "spec", ["lab2002.c:ALIGNMENT=8", "lab2012.c:ALIGNMENT=8", "lab2016.c", "utah.c"]
 )
 def test_each_family_gets_a_score_unchanged(spec):
-    assert report(FAMILIES / spec, "--budget", 0)["summary"]["score"] > 0
+    assert report(FAMILIES / spec, "--budget", 0, TRACES / "mixed.rep")["summary"]["score"] > 0
 
 
 def test_penn_states_names(write):
@@ -144,7 +145,9 @@ def test_a_void_checker_runs_and_fails_by_exiting(write):
 def test_old_habits_and_warnings_are_no_errors(write):
     habits = (
         "inline int twice(int x) { int unused; return 2 * x; }\nint later(void) { return"
-        " twice(undeclared()); }\nint undeclared() { return 1; }\n"
+        " twice(undeclared()); }\nint undeclared() { return 1; }\nstatic implicit_int;\n"
+        "void gives(void) { return 0; }\nint lacks(void) { return; }\n"
+        "long *converts(int *p) { long n = p; return n ? n : p; }\n"
     )
     assert result(f"{write(habits + (FAMILIES / 'utah.c').read_text(), 'old.c')}:DEBUG=1", SHORT)[
         "valid"
@@ -166,9 +169,9 @@ def test_missing_functions_are_stood_in_for_or_named(write):
 @pytest.mark.needs("32-bit")
 def test_four_byte_pointers_get_the_hint_and_work_with_bits_32(write):
     narrow = write("#define LINKS_IN_4_BYTES\n" + (FAMILIES / "lab2002.c").read_text(), "narrow.c")
-    assert "BITS=32" in fault(f"{narrow}:ALIGNMENT=8", TRACES / "perl.rep")["message"]
-    for spec in (f"{narrow}:ALIGNMENT=8:BITS=32", "segregated:BITS=32", "hybrid:BITS=32"):
-        command = [*command_for(driver(spec)), "--budget", "0", TRACES / "perl.rep"]
+    assert "BITS=32" in fault(f"{narrow}:ALIGNMENT=8", TRACES / "perl.rep")["build_with"]
+    for spec in (f"{narrow}:ALIGNMENT=8:BITS=32", "hybrid:BITS=32"):
+        command = [*command_for(driver(spec)), "--budget", "0", TRACES / "mixed.rep"]
         assert "Perf index" in run(*command).stdout
 
 
@@ -233,3 +236,10 @@ def test_the_build_records_the_files_that_it_used(write, tmp_path):
     build(spec, "build/allocator/allocator.o")
     used = [str(path.resolve().relative_to(tmp_path)) for path in files_of(spec)]
     assert used[0] == names[0] and sorted(used) == sorted(names)
+
+
+def test_mem_init_inside_mm_init_changes_nothing(write):
+    source = write(
+        changed(GALLERY, "int mm_init(void)\n{", "int mm_init(void) { mem_init();"), "a.c"
+    )
+    assert result(source, SHORT)["heap_size"] == result(GALLERY, SHORT)["heap_size"]

@@ -110,7 +110,9 @@ def test_an_installation_of_release_1_is_upgraded(tmp_path, write):
     assert last.read_bytes() == (ROOT / "docs/mlab.1").read_bytes()
 
 
-def test_the_settings_are_shipped_and_hidden_traces_are_not(tmp_path, write, unoptimized):
+def test_the_settings_are_shipped_and_hidden_traces_are_not(tmp_path, write, monkeypatch):
+    driver()
+    monkeypatch.setenv("CFLAGS", "-O0")
     lab = copy_of_lab(tmp_path / "lab")
     for number, name in enumerate(["secret.rep", "graders/one.rep", "edge/spring.rep"]):
         write(f"a 0 424242{number}\n", f"lab/traces/{name}")

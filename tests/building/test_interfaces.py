@@ -289,7 +289,7 @@ def test_names_are_hidden_without_objcopy_too(write, monkeypatch):
     assert result(write(text, "a.c"), SHORT)["valid"]
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_every_interface_is_graded(tmp_path, write):
     names = ["colorado", "mit", "stanford", "unix"]
     shutil.copytree(HEAPMGR, tmp_path / "class/princeton")

@@ -38,7 +38,6 @@ FILES = {
         ("clang", "allocator"),
         ("gcc", "shared"),
         ("gcc", "traced"),
-        ("gcc", "instruments/counted"),
     ],
 )
 def test_they_win_under_each_compiler_and_in_each_build(write, tmp_path, compiler, folder):

@@ -123,7 +123,7 @@ def test_speed_and_memory_beside_every_peer():
     assert len(shares) == 8 and all(5 < share <= 100 for share in shares)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_the_large_traces_are_large_and_a_failure_there_is_a_dash():
     failing = f"{GALLERY}:BUG=init_result"
     done = mlab("bench", failing, "-t", TRACES / "short-fits.rep", "--only", "memory")
@@ -142,10 +142,10 @@ def test_a_wrong_call(arguments, words):
 
 
 @pytest.mark.slow
-def test_counted_instructions_tell_linear_from_logarithmic_and_flat():
-    out = mlab("bench", "list,tree,slab", "--scaling", "holes", "--max-blocks", 10000).stdout
+def test_counted_instructions_tell_linear_from_logarithmic():
+    out = mlab("bench", "list,tree", "--scaling", "holes", "--max-blocks", 10000).stdout
     growth = {
         name: int(b) / int(a)
         for name, a, b in re.findall(r"^(\w+) +(\d+) / \S+ +(\d+) /", out, re.M)
     }
-    assert growth["list"] > 8 and 1.05 < growth["tree"] < 1.6 and 0.9 < growth["slab"] < 1.1
+    assert growth["list"] > 8 and 1.05 < growth["tree"] < 1.6

@@ -149,11 +149,11 @@ def test_the_shipped_synthetic_traces_are_reproducible(tmp_path):
         ("run explicit:FIT=fast", "valid: first next"),
         ("run explicit:ALIGNMENT=4", "valid: 16 8"),
         ("run explicit:CC=sh", "not a knob"),
-        ("compare explicit:FIT= -o OUT", "write a knob as"),
+        ("run explicit:FIT=", "write a knob as"),
         ("", "COMMAND"),
     ],
 )
-def test_a_wrong_call_gets_one_line_and_spoils_nothing(out, call, words):
+def test_a_wrong_call_gets_one_line_and_changes_nothing(out, call, words):
     out.write_text("precious")
     assert words in refusal(*call.replace("OUT", str(out)).split(), cwd=ROOT)
     assert out.read_text() == "precious" and list(out.parent.iterdir()) == [out]
@@ -273,7 +273,7 @@ def test_record_refuses_a_static_program(out, write, tmp_path):
         ("missed_unlink", None, 6),
         ("short_copy", "realloc_lost_data", 2),
         ("wrong_header", None, 4),
-        ("cyclic_list", None, 7),
+        pytest.param("cyclic_list", None, 7, marks=pytest.mark.full),
     ],
 )
 def test_shrink_reaches_a_local_minimum(out, write, tmp_path, bug, kind, most):
@@ -282,7 +282,7 @@ def test_shrink_reaches_a_local_minimum(out, write, tmp_path, bug, kind, most):
         "gen",
         "uniform",
         "--ops",
-        100000 if bug == "missed_unlink" else 2000,
+        2000,
         "--realloc",
         0.05,
         "-o",

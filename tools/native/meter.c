@@ -45,7 +45,7 @@ static void begin_trace(Meter *meter)
         exit(EXIT_FAILURE);
 }
 
-/* A request that makes no sense where it stands is passed over, so that any edit gives a trace. */
+/* A request that makes no sense where it stands is skipped, so that any edit gives a trace. */
 static void serve(Meter *meter, uint64_t word)
 {
     Block *block = &meter->blocks[word % ID_COUNT];

@@ -29,7 +29,7 @@ GIVE_UP_SECONDS = "30"
 Shares = list[Optional[float]]
 
 
-class Column(NamedTuple):
+class MemoryColumn(NamedTuple):
     owner: str
     measure: str
     shares: Shares
@@ -98,15 +98,15 @@ def checked(spec: Spec, traces: Sequence[Path], options: Sequence[str]) -> list[
 def memory_table(
     specs: Sequence[Spec], peers: Sequence[Peer], paths: Sequence[Path], options: Sequence[str] = ()
 ) -> str:
-    columns: list[Column] = []
+    columns: list[MemoryColumn] = []
     for done, spec in enumerate(specs, 1):
         progress(done, len(specs) + len(peers), f"measuring the memory of {spec.label}")
         traces = checked(spec, paths, options)
-        columns.append(Column(spec.label, "U_k", [trace["utilization"] for trace in traces]))
-        columns.append(Column(spec.label, "resident", resident_shares(spec, traces)))
+        columns.append(MemoryColumn(spec.label, "U_k", [trace["utilization"] for trace in traces]))
+        columns.append(MemoryColumn(spec.label, "resident", resident_shares(spec, traces)))
     for done, peer in enumerate(peers, len(specs) + 1):
         progress(done, len(specs) + len(peers), f"measuring the memory of {peer.name}")
-        columns.append(Column(peer.name, "resident", resident_shares(peer, traces)))
+        columns.append(MemoryColumn(peer.name, "resident", resident_shares(peer, traces)))
 
     rows = [
         ["", "payload", *(column.owner for column in columns)],
@@ -124,7 +124,7 @@ def bench_memory(
     specs: Sequence[Spec], peers: Sequence[Peer], traces: Sequence[Path], with_large: bool
 ) -> str:
     parts = [
-        "Utilization. U_k: peak payload over the heap's size. Resident: peak payload over the\n"
+        "Utilization. U_k = peak payload / heap size. Resident = peak payload / the\n"
         "peak growth in resident memory, with every payload page written, in a fresh process.",
         memory_table(specs, peers, traces),
     ]

@@ -73,6 +73,7 @@ def bench_scaling(specs: Sequence[Spec], workload: str, most: int | None) -> str
             note(f"{spec.label}: {size} {what}")
             cells.append(None if None in cells else measure(program, workload, size))
         rows.append([spec.label, *(cell or "too slow" for cell in cells)])
-    return "Instructions a request (callgrind) / time over glibc's in the same run.\n\n" + table(
-        rows
+    return (
+        "Instructions a request (callgrind) / time divided by glibc's in the same run.\n\n"
+        + table(rows)
     )

@@ -86,7 +86,7 @@ def bench_speed(
         report = run_beside(drivers[spec], peer, traces, ["--touch"] if touch else [])
         runs[spec][peer.name].append(report)
     heading = (
-        f"Speed over each peer's in the same run: median (least-most) of {rounds} runs.\n"
+        f"Speed divided by each peer's in the same run: median (lowest-highest) of {rounds} runs.\n"
         + ("Both sides write each payload, and read it before it is freed.\n" if touch else "")
         + "Ceiling: no metadata and no holes. Floor: a bump pointer that touches no memory."
     )

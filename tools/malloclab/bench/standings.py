@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..base.text import csv_text, note, percent, progress, ratio, table
-from ..compare.comparison import Entry, Standing
+from ..compare.comparison import Contender, Standing
 from ..running.build import build_or_explain, trace_reader
 from ..running.driver import READ_ONLY, Json, run_driver
 from ..running.spec import Spec
@@ -31,7 +31,7 @@ def on_large_heaps(peers: Sequence[Peer]) -> dict[str, float | None]:
 
 
 def standings_with_peers(
-    entries: Mapping[Spec, Entry],
+    entries: Mapping[Spec, Contender],
     peers: Sequence[Peer],
     traces: Sequence[Path],
     options: Sequence[str],
@@ -47,7 +47,7 @@ def standings_with_peers(
         else:
             standings.append(Standing(entry.label, entry.summary["speed_vs_libc"], share))
 
-    # The driver times one system malloc at a time, so the best entry is the common yardstick.
+    # The driver times one system malloc at a time, so the best entry is the common reference.
     # A 32-bit one cannot load the peers.
     spec = max(entries, key=lambda s: (("BITS", "32") not in s.knobs, entries[s].summary["score"]))
     best = entries[spec]

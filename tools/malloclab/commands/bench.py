@@ -1,6 +1,6 @@
-"""Benchmark allocators beside glibc, mimalloc, jemalloc and tcmalloc.
+"""Benchmark allocators against glibc, mimalloc, jemalloc and tcmalloc.
 
-It prints each allocator's speed over each peer's, and then everyone's use of memory. Run it on an
+It prints each allocator's speed divided by theirs, and then the memory that each uses. Run it on an
 otherwise idle machine. docs/performance.md gives the method.
 
 examples:
@@ -34,14 +34,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("specs", metavar="SPEC", nargs="*", help=f"default: {' '.join(DEFAULT_SPECS)}")
     arguments.add_traces(parser)
-    add("--rounds", metavar="N", type=arguments.count, default=5, help="default: 5")
+    add("--rounds", metavar="N", type=arguments.count, default=5, help="runs to make (default: 5)")
     add("--touch", action="store_true", help="time with every payload written and read")
-    add("--no-large", action="store_true", help="leave out the memory on heaps of 50 MB and more")
+    add("--no-large", action="store_true", help="skip the memory test on heaps of 50 MB and more")
     instead = parser.add_mutually_exclusive_group().add_argument
     instead("--only", choices=("speed", "memory"), help="measure just one of the two")
-    instead("--scaling", choices=list(WORKLOADS), help="a request's cost as the heap grows")
-    instead("--programs", action="store_true", help="whole programs on libmm.so")
-    add("--max-blocks", metavar="N", type=arguments.count, help="for --scaling")
+    instead("--scaling", choices=list(WORKLOADS), help="show a request's cost as the heap grows")
+    instead("--programs", action="store_true", help="time whole programs that use libmm.so")
+    add("--max-blocks", metavar="N", type=arguments.count, help="the largest heap for --scaling")
 
 
 def beside_peers(specs: list[Spec], args: argparse.Namespace) -> None:

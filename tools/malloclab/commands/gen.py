@@ -1,7 +1,8 @@
 """Write a synthetic trace. The same command always gives the same bytes.
 
-`against` searches for a short trace on which the loser has a far lower utilization than the winner,
-or with no winner, a low one. It takes about 10 seconds; Ctrl-C writes the best so far.
+`against` searches for a short trace on which the loser has a far lower utilization than the winner.
+With no winner, it searches for a low utilization. It takes about 10 seconds. If you press Ctrl-C,
+it writes the best trace so far.
 
 examples:
   mlab gen powerlaw --ops 50000 --seed 7 --max-size 64K --realloc 0.1 -o mine.rep
@@ -20,7 +21,7 @@ from ..base import arguments, writing
 from ..base.files import new_file
 from ..base.text import note, percent, status, table
 from ..running.spec import Spec, single
-from ..traces.against import Broken, search
+from ..traces.against import InvalidAllocator, search
 from ..traces.patterns import PATTERNS, generate
 from ..traces.trace import Request, write_trace, writing_trace
 from ..traces.workload import Shape
@@ -41,28 +42,30 @@ def configure(parser: argparse.ArgumentParser) -> None:
         (name, f"{p.min_size}-{p.max_size}", str(p.lifetime), p.play.__doc__ or "")
         for name, p in PATTERNS.items()
     ]
-    rows.append((AGAINST, "", "", "whatever hurts the allocator that --loser names"))
+    rows.append(
+        (AGAINST, "", "", "a search for requests on which the --loser allocator does badly")
+    )
     parser.epilog = f"{table(rows, left=(0, 3))}\n\n{parser.epilog}"
     add = parser.add_argument
     add("pattern", metavar="PATTERN", choices=[*PATTERNS, AGAINST], help="one of those below")
     writing.add_output(parser, writing.TRACE, "the trace; - for standard output")
-    add("--loser", metavar="SPEC", help="against: the allocator that is to do badly")
-    add("--winner", metavar="SPEC", help="against: the one that is to do well")
+    add("--loser", metavar="SPEC", help="for `against`: the allocator that should do badly")
+    add("--winner", metavar="SPEC", help="for `against`: the allocator that should do well")
     add(
         "--ops",
         metavar="N",
         type=arguments.count,
-        help=f"requests, frees included (default: 10000; against: {AGAINST_OPS} at most)",
+        help=f"number of requests, including frees (default: 10000; against: {AGAINST_OPS})",
     )
-    add("--seed", metavar="S", type=int, help="default: 1")
-    add("--min-size", metavar="SIZE", type=arguments.size)
-    add("--max-size", metavar="SIZE", type=arguments.size)
-    add("--sizes", metavar="A,B,...", type=arguments.sizes, help="only these sizes")
+    add("--seed", metavar="S", type=int, help="seed of the random choices (default: 1)")
+    add("--min-size", metavar="SIZE", type=arguments.size, help="smallest request, in bytes")
+    add("--max-size", metavar="SIZE", type=arguments.size, help="largest request, such as 64K")
+    add("--sizes", metavar="A,B,...", type=arguments.sizes, help="use only these sizes")
     add(
         "--lifetime",
         metavar="N",
         type=arguments.count,
-        help="allocations that a block lives for: the mean, or the length of a phase",
+        help="how long a block lives, in allocations (a mean, or the length of a phase)",
     )
     add("--alpha", metavar="A", type=arguments.positive, help="powerlaw's exponent (default: 1)")
     for kind in ("realloc", "calloc", "aligned"):
@@ -70,16 +73,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
             f"--{kind}",
             metavar="SHARE",
             type=arguments.share,
-            help="of the requests that are not frees",
+            help=f"share of the allocations that are {kind}, from 0 to 1",
         )
     add(
         "--weight",
         type=int,
         choices=range(4),
         default=1,
-        help="0 unscored, 1 both, 2 space, 3 speed",
+        help="what the trace is scored on: 0 nothing, 1 both (default), 2 space, 3 speed",
     )
-    add("--no-comments", action="store_true", help="for course drivers that cannot read them")
+    add("--no-comments", action="store_true", help="write no comments, for older drivers")
 
 
 def shape_of(name: str, given: dict[str, object]) -> Shape:
@@ -112,14 +115,14 @@ def spell(option: str, value: object) -> str:
 
 def command_line(args: argparse.Namespace, shape: Shape, given: dict[str, object]) -> str:
     """Without -o, so that the bytes do not depend on where they go."""
-    rivals = {name: getattr(args, name) for name in ("loser", "winner") if getattr(args, name)}
-    options: dict[str, object] = {**rivals, "ops": shape.ops, "seed": shape.seed, **given}
+    contestants = {name: getattr(args, name) for name in ("loser", "winner") if getattr(args, name)}
+    options: dict[str, object] = {**contestants, "ops": shape.ops, "seed": shape.seed, **given}
     if args.weight != 1:
         options["weight"] = args.weight
     return " ".join(["mlab gen", args.pattern, *(spell(*item) for item in options.items())])
 
 
-def rivals_in(args: argparse.Namespace, shape: Shape, given: dict[str, object]) -> list[Spec]:
+def contestants_in(args: argparse.Namespace, shape: Shape, given: dict[str, object]) -> list[Spec]:
     if not args.loser:
         raise LabError("`against` needs --loser, as in: mlab gen against --loser mm.c -o t.rep")
     for name in NOT_FOR_AGAINST:
@@ -137,7 +140,7 @@ def write_requests(args: argparse.Namespace, requests: Sequence[Request], *comme
         write_trace(out, requests, args.weight, () if args.no_comments else comments)
 
 
-def report_broken(args: argparse.Namespace, broken: Broken, command: str) -> None:
+def report_broken(args: argparse.Namespace, broken: InvalidAllocator, command: str) -> None:
     label, error = broken.spec.label, broken.error
     write_requests(args, broken.requests, command, f"{error['kind']} with {label}")
     note(f"{label} is broken, so the search stopped: {error['kind']}")
@@ -147,19 +150,19 @@ def report_broken(args: argparse.Namespace, broken: Broken, command: str) -> Non
 
 
 def run_against(args: argparse.Namespace, shape: Shape, given: dict[str, object]) -> int:
-    specs, command = rivals_in(args, shape, given), command_line(args, shape, given)
+    specs, command = contestants_in(args, shape, given), command_line(args, shape, given)
     labels = [spec.label for spec in specs]
     if shape.sizes:
         shape.min_size, shape.max_size = min(shape.sizes), max(shape.sizes)
     try:
         found = search(specs, shape, has_max_size=bool(given.keys() & {"max_size", "sizes"}))
-    except Broken as broken:
+    except InvalidAllocator as broken:
         report_broken(args, broken, command)
         return 1
     loser, winner, *_ = [*found.utilizations, 1, 1]
     if loser >= winner:
-        rival = labels[1] if args.winner else "100%"
-        note(f"found no trace on which the utilization of {labels[0]} is below that of {rival}")
+        other = labels[1] if args.winner else "100%"
+        note(f"found no trace on which the utilization of {labels[0]} is below that of {other}")
         return 1
     results = (f"{percent(u)} with {label}" for u, label in zip(found.utilizations, labels))
     summary = f"utilization {' and '.join(results)}"

@@ -1,7 +1,7 @@
 """Record the heap calls of a program as a trace.
 
-Each process is recorded apart, and FILE gets the one with the most calls: for `cc`, that is the
-compiler proper. The program's input, output and exit status pass through.
+Each process is recorded separately. FILE gets the one with the most calls: for `cc`, that is the
+real compiler. The program's input, output and exit status pass through.
 --from converts a log of glibc's mtrace, or of `valgrind --trace-malloc=yes`, and runs nothing.
 
 example:
@@ -30,7 +30,7 @@ from ..base.text import note
 from ..running.build import recorder_library
 from ..running.machine import require_linux
 from ..traces.logs import LogReader
-from ..traces.recording import Log, convert, read_logs
+from ..traces.recording import ProcessLog, convert, read_logs
 from ..traces.trace import writing_trace
 
 OPS_MAX = 25_000_000  # with --plain's frees, still within what mdriver reads
@@ -41,7 +41,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "mlab record [options] -o FILE (-- COMMAND... | --from LOG)"
     add = parser.add_argument
     writing.add_output(parser, writing.TRACE, "the trace")
-    add("--from", dest="log", metavar="LOG", type=Path, help="a log; - for standard input")
+    add(
+        "--from",
+        dest="log",
+        metavar="LOG",
+        type=Path,
+        help="convert this log (- is standard input)",
+    )
     add(
         "--max-ops",
         metavar="N",
@@ -49,14 +55,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=1_000_000,
         help="keep the first N calls of a process (default: 1000000)",
     )
-    add("--process", metavar="NAME", help="take the busiest process of this name")
+    add("--process", metavar="NAME", help="choose among the processes with this name")
     add("--all", action="store_true", help="write the other processes too, beside FILE")
     add(
         "--plain",
         action="store_true",
-        help="as the 2002 lab needs it: only a, r and f, no NULL or size 0, all freed at the end",
+        help="for the 2002 lab: write only a, r and f, no NULL or size 0, and free all at the end",
     )
-    add("--no-comments", action="store_true", help="for course drivers that cannot read them")
+    add("--no-comments", action="store_true", help="write no comments, for older drivers")
     parser.set_defaults(takes_rest=True)
 
 
@@ -102,7 +108,7 @@ def run_program(command: list[str], folder: str, cap: int) -> int:
     return status if status >= 0 else 128 - status
 
 
-def write_log(out: TextIO, path: Path, log: Log, args: argparse.Namespace) -> None:
+def write_log(out: TextIO, path: Path, log: ProcessLog, args: argparse.Namespace) -> None:
     options = ["--max-ops", str(args.max_ops), *(["--plain"] if args.plain else [])]
     options += ["--process", args.process] if args.process else []
     source = ["--from", args.log.name] if args.log else ["--", *args.rest]
@@ -121,7 +127,7 @@ def write_log(out: TextIO, path: Path, log: Log, args: argparse.Namespace) -> No
     note(f"mlab: wrote {path}: {comments[1]}")
 
 
-def choose(logs: list[Log], name: str | None, program: str) -> Log:
+def choose(logs: list[ProcessLog], name: str | None, program: str) -> ProcessLog:
     if not logs:
         raise LabError(
             f"nothing was recorded: {program} never called the C library's malloc, or is static or"
@@ -136,7 +142,7 @@ def choose(logs: list[Log], name: str | None, program: str) -> Log:
     return max(named, key=lambda log: log.seen)
 
 
-def handle_others(others: list[Log], args: argparse.Namespace) -> None:
+def handle_others(others: list[ProcessLog], args: argparse.Namespace) -> None:
     if args.all:
         # The user did not name these files, so the rule for a folder protects them.
         folder, stem = args.output.parent, args.output.stem
@@ -196,5 +202,5 @@ def record_program(args: argparse.Namespace) -> int:
 
 def run(args: argparse.Namespace) -> int:
     if args.max_ops > OPS_MAX:
-        raise LabError(f"--max-ops may be {OPS_MAX} at most")
+        raise LabError(f"--max-ops can be at most {OPS_MAX}")
     return convert_log(args) if args.log else record_program(args)

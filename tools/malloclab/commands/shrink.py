@@ -55,7 +55,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         dest="trace",
         metavar="TRACE",
         type=Path,
-        help="default: the shortest that fails, of the folder's traces or else of the lab's",
+        help="the failing trace (default: the shortest of the usual traces that fails)",
     )
     writing.add_output(parser, writing.TRACE, "the short trace")
     parser.add_argument(

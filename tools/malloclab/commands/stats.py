@@ -106,7 +106,7 @@ def describe(name: str, stats: Stats, alignment: int) -> str:
     )
     ceiling = percent(peak / stats.peak_rounded if peak else None)
     facts = [
-        ["commonest sizes", common or "-"],
+        ["most common sizes", common or "-"],
         ["peak payload", f"{peak} bytes, at request {stats.peak_request}"],
         ["live blocks", f"{stats.peak_blocks} at most; {stats.never_freed} never freed"],
         [
@@ -143,7 +143,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("trace", metavar="TRACE", type=Path)
     writing.add_output(parser, writing.FOLDER, "also draw plots in this folder", required=False)
     parser.add_argument(
-        "--alignment", type=int, choices=(8, 16), default=16, help="for the ceiling"
+        "--alignment",
+        type=int,
+        choices=(8, 16),
+        default=16,
+        help="used for the ceiling (default: 16)",
     )
 
 

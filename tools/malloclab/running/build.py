@@ -38,7 +38,7 @@ NO_ALLOCATOR = Spec("no allocator", str(ROOT / "tools/native/no_allocator.c"))
 
 
 class CompileError(LabError):
-    """The allocator's own code does not build. `log` has the compiler's words."""
+    """The allocator's own code does not build. `log` has the compiler's messages."""
 
     def __init__(self, label: str, log: str) -> None:
         self.log, self.cause = log, first_error(log)
@@ -52,8 +52,8 @@ class CompileError(LabError):
 
 def first_error(log: str) -> str:
     lines = log.splitlines() or ["no message"]
-    telling = re.compile(r"error|undefined reference|^Undefined symbols|^make: [^*]")
-    return next((line for line in lines if telling.search(line)), lines[-1]).strip()
+    important = re.compile(r"error|undefined reference|^Undefined symbols|^make: [^*]")
+    return next((line for line in lines if important.search(line)), lines[-1]).strip()
 
 
 def make_environment() -> dict[str, str]:
@@ -155,7 +155,7 @@ def say_what_was_found(spec: Spec) -> None:
 
 
 def build_or_explain(spec: Spec, product: str = "mdriver") -> Path:
-    """For commands that cannot go on without it: shows the compiler's words."""
+    """For commands that cannot go on without it: shows the compiler's messages."""
     try:
         built = build(spec, product)
     except CompileError as error:

@@ -18,7 +18,7 @@ def digest(*parts: object) -> str:
 
 @lru_cache(maxsize=None)
 def cache_folder() -> Path:
-    """Neither make nor LD_PRELOAD can use a path with spaces or colons, so those are passed by."""
+    """Neither make nor LD_PRELOAD can use a path with spaces or colons, so those are skipped."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     private = f"malloclab-{os.getuid()}"
     for base in (

@@ -14,7 +14,7 @@ from .driver import NOT_RUN, run_driver
 from .machine import has_32_bits
 from .spec import Spec, is_allocator_name
 
-# A wrong alignment or pointer size shows at once, so a sound allocator is not checked for long.
+# A wrong alignment or pointer size shows at once, so a correct allocator is not checked for long.
 FIRST_LOOK_SECONDS = 3
 STALL_SECONDS = "1"
 

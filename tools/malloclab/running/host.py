@@ -22,5 +22,5 @@ def description() -> str:
     cores = os.cpu_count() or 1
     system = f"{platform.system()} on {platform.machine()}"
     library = " ".join(platform.libc_ver()).strip()
-    parts = [processor(), f"{cores} core{'s' * (cores > 1)}", system, library]
+    parts = [processor(), "1 core" if cores == 1 else f"{cores} cores", system, library]
     return ", ".join(filter(None, parts))

@@ -23,16 +23,8 @@ KNOWN_ENTRY_POINTS = frozenset(
 # The lab has its own of these, and a course's copy is never compiled.
 REPLACED_FILES = ("mm.h", "memlib.h", "memlib.c", "mdriver.c")
 
-COMMENT_OR_LITERAL = re.compile(
-    r"""//[^\n]*|/\*.*?(?:\*/|\Z)|"(?:\\.|[^\\"\n])*"?|'(?:\\.|[^\\'\n])*'?""", re.DOTALL
-)
-
 # A name, its parameters, the declarations that K&R put after them, and a body.
 DEFINITION = re.compile(r"\b(\w+) \([^(){};]*\) (?:\w[\w *,]{0,100}; ){0,4}\{", re.ASCII)
-
-
-def decoded(data: bytes) -> str:
-    return to_text(data)
 
 
 @lru_cache(maxsize=256)
@@ -93,13 +85,15 @@ def choose_allocator(files: Mapping[str, bytes]) -> str:
         raise LabError("it has no mm.c, and no other C file that defines an allocator")
     tied = [name for name in found if likelihood(name) == likelihood(found[0])]
     if len(tied) > 1:
-        raise LabError(f"it has {len(tied)} allocators ({', '.join(tied)}), and none stands out")
+        raise LabError(
+            f"it has {len(tied)} allocators ({', '.join(tied)}), and none is the clear choice"
+        )
     return found[0]
 
 
 def possible_helpers(allocator: str, files: Mapping[str, bytes]) -> list[str]:
     """The C files beside the allocator that it might need. The build takes those that it does."""
-    rivals = {"main", *KNOWN_ENTRY_POINTS, *mallocs_in(files[allocator])}
+    taken = {"main", *KNOWN_ENTRY_POINTS, *mallocs_in(files[allocator])}
     return [
         name
         for name, path in ((name, PurePosixPath(name)) for name in sorted(files))
@@ -107,5 +101,5 @@ def possible_helpers(allocator: str, files: Mapping[str, bytes]) -> list[str]:
         and path.parent == PurePosixPath(allocator).parent
         and path.name not in REPLACED_FILES
         and name != allocator
-        and functions_in(files[name]).isdisjoint(rivals)
+        and functions_in(files[name]).isdisjoint(taken)
     ]

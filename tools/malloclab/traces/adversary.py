@@ -39,7 +39,7 @@ STRIKING_GAP = 32 * POINT
 ROUNDING_LOSS = 0.02
 
 
-class Candidate(NamedTuple):
+class ScoredTrace(NamedTuple):
     gap: int
     words: Words
 
@@ -65,37 +65,37 @@ class Adversary:
     def __init__(self, mutator: Mutator, gaps: Gaps, work: int = WORK) -> None:
         self.mutator, self.gaps, self.work = mutator, gaps, work
         self.done = 0
-        self.best = Candidate(0, [])
-        self.best_by_length: dict[int, Candidate] = {}
+        self.best = ScoredTrace(0, [])
+        self.best_by_length: dict[int, ScoredTrace] = {}
         self.request_cost, self.least_gap = REQUEST_COST, 0
 
-    def worth(self, candidate: Candidate) -> tuple[bool, int]:
+    def worth(self, candidate: ScoredTrace) -> tuple[bool, int]:
         gap, words = candidate
         return gap >= self.least_gap, gap - self.request_cost * len(words)
 
-    def best_of(self, traces: Sequence[Words]) -> Candidate:
+    def best_of(self, traces: Sequence[Words]) -> ScoredTrace:
         """A trace is cut where its gap is widest."""
         self.done += sum(map(len, traces)) + CANDIDATE_WORK * len(traces)
         found = []
         for trace, gaps in zip(traces, self.gaps(traces)):
             gap = max(gaps)
-            found.append(Candidate(gap, trace[: gaps.index(gap) or None]))
+            found.append(ScoredTrace(gap, trace[: gaps.index(gap) or None]))
         gap, words = max(found, key=self.worth)
-        return Candidate(gap, sensible(words) or words)
+        return ScoredTrace(gap, sensible(words) or words)
 
-    def start(self, number: int) -> Candidate:
+    def start(self, number: int) -> ScoredTrace:
         most = self.mutator.shape.ops
         length = min(most, START_LENGTH) if number % LONG_START_EVERY else most
         return self.best_of([self.mutator.random_trace(length) for _ in range(TRIES_FOR_A_START)])
 
-    def remember(self, found: Candidate) -> None:
+    def remember(self, found: ScoredTrace) -> None:
         """A long trace is often tangled, and a short one that was met on the way is plainer."""
         length = len(found.words)
         self.best_by_length[length] = max(found, self.best_by_length.get(length, found))
         if found.gap > self.best.gap:
             self.best = found
 
-    def climb(self, here: Candidate, work: int) -> Candidate:
+    def climb(self, here: ScoredTrace, work: int) -> ScoredTrace:
         end = self.done + work
         while self.done < end:
             there = self.best_of([self.mutator.mutant(here.words) for _ in range(MUTANTS_AT_ONCE)])
@@ -111,7 +111,7 @@ class Adversary:
             field = [self.climb(each, work_a_round // len(field)) for each in field]
             field = sorted(field, key=self.worth, reverse=True)[: len(field) // 2]
 
-    def shortened(self, here: Candidate, work: int) -> Candidate:
+    def shortened(self, here: ScoredTrace, work: int) -> ScoredTrace:
         """Until no block, and no run of requests, costs more than it is worth."""
         end = self.done + work
         while self.done < end:
@@ -121,7 +121,7 @@ class Adversary:
             here = there
         return here
 
-    def rounded(self, here: Candidate) -> Candidate:
+    def rounded(self, here: ScoredTrace) -> ScoredTrace:
         enough = max(self.least_gap, here.gap * (1 - ROUNDING_LOSS))
         for size in sorted(set(map(size_of, here.words)) - {0}):
             for rounder in map(self.mutator.allowed, rounder_sizes(size)):

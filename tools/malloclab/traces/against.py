@@ -28,7 +28,7 @@ LARGEST_BLOCK = 4
 TRIAL_TRACES = 4
 
 
-class Broken(Exception):
+class InvalidAllocator(Exception):
     """An allocator is invalid on these requests."""
 
     def __init__(self, spec: Spec, requests: Sequence[Request], error: Json) -> None:
@@ -37,7 +37,7 @@ class Broken(Exception):
         self.requests = requests if error["op"] is None else requests[: error["op"] + 1]
 
 
-class Finding(NamedTuple):
+class FoundTrace(NamedTuple):
     requests: list[Request]
     utilizations: list[float]  # the driver's, for the loser and the winner
     stopped_early: bool
@@ -50,7 +50,7 @@ def judged(spec: Spec, requests: Sequence[Request]) -> Json:
     if result["error"] and result["error"]["kind"] in NOT_RUN:
         raise LabError(describe_error(result))
     if result["error"]:
-        raise Broken(spec, requests, result["error"])
+        raise InvalidAllocator(spec, requests, result["error"])
     return result
 
 
@@ -59,12 +59,12 @@ def require_valid(spec: Spec, traces: Iterable[Sequence[int]]) -> None:
     for trace in traces:
         try:
             judged(spec, as_requests(trace))
-        except Broken as broken:
+        except InvalidAllocator as broken:
             if broken.error["kind"] != "out_of_memory":
                 raise
 
 
-def search(specs: Sequence[Spec], shape: Shape, has_max_size: bool) -> Finding:
+def search(specs: Sequence[Spec], shape: Shape, has_max_size: bool) -> FoundTrace:
     """`specs` are the loser and, if there is one, the winner."""
     starting_heaps = [judged(spec, [Request("a", 0, 1)])["heap_size"] for spec in specs]
     least_payload = STARTING_HEAPS * max(PAGE, *starting_heaps)
@@ -94,4 +94,4 @@ def search(specs: Sequence[Spec], shape: Shape, has_max_size: bool) -> Finding:
             ) from None
     requests = as_requests(adversary.best.words)
     utilizations = [judged(spec, requests)["utilization"] for spec in specs if requests]
-    return Finding(requests, utilizations, stopped_early)
+    return FoundTrace(requests, utilizations, stopped_early)

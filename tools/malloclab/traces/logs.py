@@ -14,7 +14,7 @@ from typing import NamedTuple
 from .. import LabError
 from ..base.encoding import encoding_of
 from ..base.text import status
-from .recording import ENTRIES_AT_ONCE, ENTRY, HEADER, UNKNOWN_ADDRESS, Log
+from .recording import ENTRIES_AT_ONCE, ENTRY, HEADER, UNKNOWN_ADDRESS, ProcessLog
 
 LINE_BYTES_MAX = 1 << 16
 LINES_BETWEEN_REPORTS = 200_000
@@ -46,7 +46,7 @@ DOUBTS = {
 }
 
 
-class Call(NamedTuple):
+class LoggedCall(NamedTuple):
     """As in the recorder's entries."""
 
     kind: str
@@ -62,7 +62,7 @@ class Process:
         self.seen = self.last_result = 0
         self.unwritten = bytearray(HEADER.size)
 
-    def add(self, call: Call, result: int) -> None:
+    def add(self, call: LoggedCall, result: int) -> None:
         self.last_result = result
         frees = call.kind == "f" or (call.kind == "r" and call.size == 0)
         if not result and not (frees and call.extra):
@@ -73,29 +73,29 @@ class Process:
             if self.seen % ENTRIES_AT_ONCE == 0:
                 self.flush()
 
-    def flush(self) -> Log:
+    def flush(self) -> ProcessLog:
         with self.path.open("ab") as file:
             file.write(self.unwritten)
         self.unwritten.clear()
-        return Log(self.path, self.program, min(self.seen, self.cap), self.seen)
+        return ProcessLog(self.path, self.program, min(self.seen, self.cap), self.seen)
 
 
-def valgrind_call(name: str, arguments: str) -> Call | None:
+def valgrind_call(name: str, arguments: str) -> LoggedCall | None:
     numbers = [int(n, 16 if "x" in n else 10) for n in re.findall(r"0x\w+|\d+", arguments)]
     first, last = numbers[0], numbers[-1]
     if FREES.fullmatch(name):
-        return Call("f", 0, first)
+        return LoggedCall("f", 0, first)
     if name == "malloc" or NEWS.fullmatch(name):
-        return Call("m", first, last) if len(numbers) > 1 else Call("a", first)
+        return LoggedCall("m", first, last) if len(numbers) > 1 else LoggedCall("a", first)
     if len(numbers) < 2:
         return None
     return {
-        "calloc": Call("c", last, first),
-        "realloc": Call("r", last, first),
-        "reallocarray": Call("r", numbers[-2] * last, first),
-        "memalign": Call("m", last, first),
-        "aligned_alloc": Call("m", last, first),
-        "posix_memalign": Call("m", last, numbers[-2]),
+        "calloc": LoggedCall("c", last, first),
+        "realloc": LoggedCall("r", last, first),
+        "reallocarray": LoggedCall("r", numbers[-2] * last, first),
+        "memalign": LoggedCall("m", last, first),
+        "aligned_alloc": LoggedCall("m", last, first),
+        "posix_memalign": LoggedCall("m", last, numbers[-2]),
     }.get(name)
 
 
@@ -104,7 +104,7 @@ class LogReader:
         self.name, self.scratch, self.cap = name, scratch, cap
         self.processes: list[Process] = []
         self.by_id: dict[str, Process] = {}
-        self.waiting: dict[Process, Call] = {}  # for their results, the latest last
+        self.waiting: dict[Process, LoggedCall] = {}  # for their results, the latest last
         self.line_number = 0
         self.doubts: Counter[str] = Counter()
         self.first_lines: dict[str, int] = {}
@@ -148,11 +148,11 @@ class LogReader:
                 continue
             sign, address = found[1], 0 if found[2] == "(nil)" else int(found[2], 16)
             if sign == "-":
-                process.add(Call("f", 0, address), 0)
+                process.add(LoggedCall("f", 0, address), 0)
             elif sign == "+":
-                process.add(Call("a", int(found[3], 16)), address)
+                process.add(LoggedCall("a", int(found[3], 16)), address)
             elif sign == ">" and old:
-                process.add(Call("r", int(found[3], 16), old), address)
+                process.add(LoggedCall("r", int(found[3], 16), old), address)
             old = address if sign == "<" else 0
 
     def read_valgrind(self, lines: Iterable[str]) -> None:
@@ -181,14 +181,14 @@ class LogReader:
                         self.take_call(speaker, inner)
                 end = piece.end()
 
-    def take_call(self, process: Process, call: Call | None) -> None:
+    def take_call(self, process: Process, call: LoggedCall | None) -> None:
         self.waiting.pop(process, None)  # it failed without a word
         if call and call.kind == "f":
             process.add(call, 0)
         elif call:
             self.waiting[process] = call
 
-    def take_call_without_result(self, process: Process, call: Call | None) -> None:
+    def take_call_without_result(self, process: Process, call: LoggedCall | None) -> None:
         is_valid = call and call.extra >= 4 and call.extra & (call.extra - 1) == 0
         if call and is_valid:
             self.doubt("no address")
@@ -203,7 +203,7 @@ class LogReader:
         elif speaker and result not in (0, speaker.last_result):  # reallocarray's comes twice
             self.doubt("unsized")
 
-    def read(self, file: io.BufferedReader) -> list[Log]:
+    def read(self, file: io.BufferedReader) -> list[ProcessLog]:
         lines = self.lines_of(file)
         try:
             for line in lines:

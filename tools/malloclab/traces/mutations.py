@@ -2,7 +2,7 @@
 
 A request is one number here, so that a trace is quick to copy and send: its size, a bit that marks
 a realloc, and its id. Size 0 frees. An edit may leave a request that makes no sense, such as the
-free of a block that is not live, and a replay passes over those.
+free of a block that is not live, and a replay skips those.
 """
 
 from __future__ import annotations
@@ -41,7 +41,7 @@ def with_size(word: int, size: int) -> int:
 
 
 def sensible(words: Iterable[int]) -> Words:
-    """Without the requests that a replay passes over."""
+    """Without the requests that a replay skips."""
     live: set[int] = set()
     kept = []
     for word in words:
@@ -100,7 +100,7 @@ class Mutator:
         return int(self.any_size())
 
     def size(self, words: Words) -> int:
-        """Policies part where a request just fits a hole, or just fails to."""
+        """Policies differ where a request just fits a hole, or just fails to."""
         draw = self.below(8)
         if draw == 0:
             return self.allowed(self.any_size())
@@ -121,7 +121,7 @@ class Mutator:
         return size << SIZE_SHIFT | self.below(ID_MASK)
 
     def place(self, words: Words) -> int:
-        """Later ones are likelier, because an edit there spoils less."""
+        """Later ones are likelier, because an edit there changes less."""
         return len(words) - int(self.chance() ** 2 * (len(words) + 1))
 
     def resize(self, words: Words) -> None:

@@ -158,7 +158,7 @@ def queue(work: Workload) -> None:
 
 @pattern(1, 4000, 300)
 def worst_first_fit(work: Workload) -> None:
-    """first fit spoils the large holes with smaller blocks, and then needs large ones"""
+    """first fit fills the large holes with smaller blocks, and then needs large ones"""
     large = work.size_range()[1]
     medium = large // 2 + 32
     rounds = work.batch(6)

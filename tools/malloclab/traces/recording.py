@@ -16,7 +16,7 @@ ENTRIES_AT_ONCE = 65536
 UNKNOWN_ADDRESS = 1  # of an aligned block, in some logs of Valgrind
 
 
-class Log(NamedTuple):
+class ProcessLog(NamedTuple):
     """One process."""
 
     path: Path
@@ -36,7 +36,7 @@ class Log(NamedTuple):
         return any(kind != ord("f") and size > 0 for kind, _, size, _ in self.entries())
 
 
-def read_logs(folder: Path) -> list[Log]:
+def read_logs(folder: Path) -> list[ProcessLog]:
     """In the order in which the processes began."""
     logs = []
     for path in sorted(folder.iterdir()):
@@ -44,11 +44,11 @@ def read_logs(folder: Path) -> list[Log]:
             header = file.read(HEADER.size)
         if len(header) == HEADER.size:
             kept, seen, name = HEADER.unpack(header)
-            logs.append(Log(path, os.fsdecode(name.partition(b"\0")[0]), kept, seen))
+            logs.append(ProcessLog(path, os.fsdecode(name.partition(b"\0")[0]), kept, seen))
     return [log for log in logs if log.allocates()]
 
 
-def convert(log: Log, writer: TraceWriter, plain: bool) -> int:
+def convert(log: ProcessLog, writer: TraceWriter, plain: bool) -> int:
     """Returns how many calls freed or resized a block that the log does not have.
 
     `plain`: only what the 2002 lab has, which is no calloc, alignment, NULL, size 0 or leak.

@@ -1,7 +1,7 @@
 /*
- * Spoils each word of a small heap that is not a payload's, in several ways, and calls the checker.
+ * Damages each word of a small heap that is not a payload's, in several ways, and calls the checker.
  * It must never crash or loop. If it accepts the heap, the damage must be harmless: every block
- * can be freed and allocated again, and the heap is then sound. Prints each word for which that
+ * can be freed and allocated again, and the heap is then correct. Prints each word for which that
  * fails, and then how many kinds of damage the checker reported.
  */
 #include <stdlib.h>
@@ -76,33 +76,33 @@ static bool heap_still_works(void)
 }
 
 /* Returns how many of the ways the checker reported. */
-static int spoil(Word *word)
+static int damage(Word *word)
 {
-    Word sound = *word, self = (uintptr_t)word;
+    Word correct = *word, self = (uintptr_t)word;
     Word ways[] = {0,
-                   sound ^ 1,
-                   sound ^ 2,
-                   sound + 8,
-                   sound + 16,
-                   sound + (1 << 20),
+                   correct ^ 1,
+                   correct ^ 2,
+                   correct + 8,
+                   correct + 16,
+                   correct + (1 << 20),
                    self,
                    self - 8,
                    self - 16,
-                   ~sound,
-                   sound ^ 1ULL << 32,
-                   sound ^ 2ULL << 32,
-                   sound + (16ULL << 32),
-                   (uintptr_t)&sound};
+                   ~correct,
+                   correct ^ 1ULL << 32,
+                   correct ^ 2ULL << 32,
+                   correct + (16ULL << 32),
+                   (uintptr_t)&correct};
     int reported = 0;
     for (size_t way = 0; way < sizeof ways / sizeof *ways; way++) {
         *word = ways[way];
         if (!mm_checkheap(__LINE__))
             reported++;
-        else if (*word != sound && !heap_still_works())
+        else if (*word != correct && !heap_still_works())
             printf("missed way %zu at heap+%#tx\n", way, (char *)word - (char *)mem_heap_lo());
         fflush(stdout);
     }
-    *word = sound;
+    *word = correct;
     return reported;
 }
 
@@ -115,7 +115,7 @@ int main(void)
     int reported = 0;
     for (Word *word = mem_heap_lo(); (char *)word < (char *)mem_heap_hi(); word++)
         if (*word != UINT64_MAX / 0xFF * UNTOUCHED && *word != 0)
-            reported += spoil(word);
+            reported += damage(word);
     printf("%d\n", reported);
     return 0;
 }
