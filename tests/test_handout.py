@@ -73,6 +73,7 @@ def test_the_policies_handout_has_mm_c_and_no_other_allocator(policies_handout):
     assert (handout / "mm.c").read_bytes() == (ROOT / "mm.c").read_bytes()
     assert not (handout / "allocators").exists()
     assert "MM_HIGH_MIN &&" not in run("tar", "-xzOf", made / "policies.tar.gz").stdout
+    assert load_course(handout / "course.conf").settings["assignment"] == "policies"
     assert "$" not in (handout / "README.md").read_text()
 
 
@@ -141,13 +142,13 @@ def test_a_handout_of_the_first_release_is_replaced_and_hidden_traces_go(traces,
     for name in ("lab/mm.c", "lab/traces/secret.rep", "lab.tar.gz"):
         write("old", name)
     write("mm.c\0traces/secret.rep", "lab/.handout")
-    shutil.copy(ROOT / "traces/classic/fits.rep", tmp_path / "secret.rep")
+    write("a 0 77\n", "secret.rep")
     settings = write("hidden_traces = secret.rep\n", "c.conf")
     mlab("handout", "--settings", settings, "-t", traces / "short-fits.rep", "-o", tmp_path / "lab")
     names = run("tar", "-tzf", tmp_path / "lab.tar.gz").stdout.split()
     names += map(str, tmp_path.glob("lab/**/*"))
-    assert any(name.endswith("classic/split.rep") for name in names)
-    assert not [name for name in names if name.endswith(("/fits.rep", "secret.rep", ".kept"))]
+    assert any(name.endswith("/short-fits.rep") for name in names)
+    assert not [name for name in names if name.endswith(("secret.rep", ".kept", ".handout"))]
 
     twin = shutil.copy(tmp_path / "secret.rep", tmp_path / "public.rep")
     assert "secret.rep" in refusal(

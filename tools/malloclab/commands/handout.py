@@ -21,6 +21,7 @@ import re
 import shutil
 from modulefinder import ModuleFinder
 from pathlib import Path
+from typing import NamedTuple
 
 from .. import ROOT, LabError
 from ..base import writing
@@ -31,21 +32,32 @@ from ..course.assignments.runs import QUICK_TIMING, require_passing, run_under
 from ..course.assignments.texts import filled
 from ..course.settings import Course, add_course_options, copy_parts, load_course, write_lab
 
-STUDENT_COMMANDS = "checker compare explain gen record run shrink stats view".split()
+STARTER = "tools/course/starter.c"
 STUDENT_PAGES = ["debugging", "driver"]
 STUDENT_FILES = (
     *("tools/mlab", "tools/gnuplot/*", "tools/pages/*", "tools/native/**/*.[ch]"),
     *(f"docs/{page}.md" for page in STUDENT_PAGES),
     *("docs/examples/*.c", ".devcontainer/*", ".gitattributes", ".gitignore"),
 )
-INSTRUCTORS_FILES = ("tools/pages/class.css", "tools/pages/quiz.css")
-# Small examples, which are not scored. The one for `buddy` needs that allocator.
-CLASSIC_TRACES = ("coalescing", "fits", "next-fit", "split")
+# What only one command needs, besides its Python. It is left out with that command.
+OWN_FILES = {
+    "bench": "tools/native/scaling.c",
+    "gen": "tools/native/meter.c",
+    "grade": "tools/pages/class.css",
+    "quiz": "tools/pages/quiz.css",
+    "record": "tools/native/recorder.c",
+}
 
-# For each assignment: the file that becomes mm.c, and what else it needs.
+
+class Assignment(NamedTuple):
+    allocator: str  # the file that becomes mm.c
+    commands: str
+    page: str  # of the manual
+
+
 ASSIGNMENTS = {
-    "allocator": ("tools/course/starter.c", ("docs/tutorial.md",)),
-    "policies": ("mm.c", ("docs/comparing.md",)),
+    "allocator": Assignment(STARTER, "checker compare explain run shrink stats view", "tutorial"),
+    "policies": Assignment("mm.c", "compare explain gen record run shrink stats view", "comparing"),
 }
 
 
@@ -64,26 +76,19 @@ def fix_links(page: Path) -> None:
     def rewritten(link: re.Match[str]) -> str:
         return link[0] if (page.parent / link[2]).exists() else f"{link[1]} (in the lab's source)"
 
-    text = re.sub(r"\[([^]]*)\]\(([\w./]+\.md)[^)]*\)", rewritten, page.read_text("utf-8"))
+    text = re.sub(r"\[([^][]*)\]\(([\w./]+\.md)[^)]*\)", rewritten, page.read_text("utf-8"))
     pictures = re.findall(r"\]\((images/[^)]+)", text)
     copy_parts([f"docs/{picture}" for picture in pictures], page.parents[1])
     page.write_text(text, "utf-8")
 
 
-def copy_examples(course: Course, assignment: str, folder: Path) -> None:
+def require_none_hidden(course: Course, folder: Path) -> None:
     """A hidden trace is known by its contents, whatever its name is."""
     hidden = {trace.read_bytes(): trace for trace in course.hidden_traces}
-    needed = list(course.traces)
-    if assignment == "policies":
-        for name, place in key.TRACES.items():
-            needed.append(ROOT / f"traces/{name}.rep")
-            (folder / place).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(needed[-1], folder / place)
-    examples = (f"traces/classic/{name}.rep" for name in CLASSIC_TRACES)
-    copy_parts([path for path in examples if (ROOT / path).read_bytes() not in hidden], folder)
-    for trace in needed:
-        if twin := hidden.get(trace.read_bytes()):
-            raise LabError(f"the hidden trace {twin} is the same as {trace}, which students get")
+    for path in filter(Path.is_file, folder.rglob("*")):
+        if twin := hidden.get(path.read_bytes()):
+            name = path.relative_to(folder)
+            raise LabError(f"the hidden trace {twin} is the same as {name}, which students get")
 
 
 def require_untouched(folder: Path, beside: list[str]) -> None:
@@ -114,9 +119,7 @@ def require_untouched(folder: Path, beside: list[str]) -> None:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_course_options(parser)
-    parser.add_argument(
-        "--assignment", choices=ASSIGNMENTS, default="allocator", help="default: allocator"
-    )
+    parser.add_argument("--assignment", choices=ASSIGNMENTS, help="default: as the settings say")
     parser.add_argument(
         "--text",
         metavar="FILE",
@@ -126,17 +129,27 @@ def configure(parser: argparse.ArgumentParser) -> None:
     writing.add_output(parser, writing.FOLDER, "the folder to make")
 
 
-def write_handout(course: Course, assignment: str, text: Path | None, folder: Path) -> None:
-    allocator, more_files = ASSIGNMENTS[assignment]
-    write_lab(course, folder, [*STUDENT_FILES, *python_files(STUDENT_COMMANDS), *more_files])
-    for name in INSTRUCTORS_FILES:
-        (folder / name).unlink(missing_ok=True)
-    if course.weight("checker"):
-        copy_parts(["docs/checker.md"], folder)
-    copy_examples(course, assignment, folder)
-    shutil.copyfile(ROOT / allocator, folder / "mm.c")
+def copy_files(course: Course, assignment: Assignment, folder: Path) -> None:
+    commands = assignment.commands.split()
+    pages = [assignment.page, "checker"] if course.weight("checker") else [assignment.page]
+    more_files = [*python_files(commands), *(f"docs/{page}.md" for page in pages)]
+    write_lab(course, folder, [*STUDENT_FILES, *more_files])
+    copy_parts(["traces/classic/split.rep", "traces/classic/fits.rep"], folder)  # for the manual
+    for command in OWN_FILES.keys() - commands:
+        (folder / OWN_FILES[command]).unlink(missing_ok=True)
+    shutil.copyfile(ROOT / assignment.allocator, folder / "mm.c")
+    for name, place in key.TRACES.items() if course.settings["assignment"] == "policies" else ():
+        (folder / place).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(ROOT / f"traces/{name}.rep", folder / place)
     for page in sorted(folder.glob("docs/*.md")):
         fix_links(page)
+    require_none_hidden(course, folder)
+
+
+def write_handout(course: Course, text: Path | None, folder: Path) -> None:
+    assignment = course.settings["assignment"]
+    allocator = ASSIGNMENTS[assignment].allocator
+    copy_files(course, ASSIGNMENTS[assignment], folder)
     if text or assignment == "policies":
         (folder / "docs/rules.md").write_text(filled("rules-page", course, {}), "utf-8")
     if text:
@@ -152,11 +165,12 @@ def write_handout(course: Course, assignment: str, text: Path | None, folder: Pa
 
 def run(args: argparse.Namespace) -> int:
     course, name = load_course(args.settings, args.traces), args.output.resolve().name
+    course.settings["assignment"] = assignment = args.assignment or course.settings["assignment"]
     tarball, answers = f"{name}.tar.gz", f"{name}-key.md"
-    beside = [tarball, answers] if args.assignment == "policies" else [tarball]
+    beside = [tarball, answers] if assignment == "policies" else [tarball]
     require_untouched(args.output, [f"../{file}" for file in beside])
     with writing.new_files_in(args.output) as draft:
-        write_handout(course, args.assignment, args.text, draft)
+        write_handout(course, args.text, draft)
         write_tar(draft, name, draft.parent / tarball, compressed=True)
         if answers in beside:
             (draft.parent / answers).write_text(key.measured_key(course), "utf-8")

@@ -29,18 +29,18 @@ CHECKPOINT_UTILIZATION, CHECKPOINT_SLOWNESS = (0.7, 0.9), (30, 4)
 
 
 def reference_for(milestone: str) -> str:
-    """A SPEC. Before the last milestone, realloc always moves the block."""
+    """A SPEC. Until the last milestone it has no realloc, so the driver moves every block."""
     design, knobs = DESIGNS[milestone]
     source = with_design((ROOT / "mm.c").read_text("utf-8"), design)
     if milestone != "realloc":
-        moving = (ROOT / "tools/course/assignments/moving_realloc.c").read_text("utf-8")
-        source = source.replace("void *mm_realloc(", "void *unused_realloc(") + moving
+        source = source.replace("mm_realloc(", "unused(")
     return f"{as_file(source, '.c')}{knobs}"
 
 
 def measure_milestones(course: Course, starter: Json) -> dict[str, Json]:
     """One that fails on the course's traces is left out. Students can keep lists in the heap."""
-    lenient = replace(course, settings={**course.settings, "max_static_bytes": None})
+    excused = {"max_static_bytes": None, "edge_cases": "warn"}
+    lenient = replace(course, settings={**course.settings, **excused})
     reports = {MILESTONES[0].name: starter}
     for name in DESIGNS:
         reports[name] = run_under(lenient, reference_for(name), course.traces, QUICK_TIMING)
@@ -59,8 +59,8 @@ def checkpoint_settings(course: Course, reached: Json) -> Json:
         speed = reached["speed"] * times if is_cost else reached["speed"] / times
         changes[f"utilization_{end}"] = f"{100 * share * reached['utilization']:.0f}%"
         changes[f"speed_{end}"] = float(f"{speed:.2g}")
-    title = f"{course.settings['title']}: checkpoint"
-    return {**course.settings, **changes, "title": title, "speed_scale": "log", "traces": "traces"}
+    changes.update(title=f"{course.settings['title']}: checkpoint", speed_scale="log")
+    return {**course.settings, **changes, "traces": "traces", "due": None, "late_points_per_day": 0}
 
 
 def write_route(course: Course, starter: Json, folder: Path) -> dict[str, object]:

@@ -40,6 +40,8 @@ def run_under(course: Course, spec: str, traces: Sequence[Path], *options: str |
     built = single(spec)
     if course.settings["alignment"] == 8:
         built = built.with_knob("ALIGNMENT", "8")
+    if course.settings["bits"] == 32:
+        built = built.with_knob("BITS", "32")
     with as_option(course.settings) as settings:
         return run_driver(build(built), [settings, "--brief", *map(str, options)], traces)
 

@@ -39,6 +39,7 @@ def settings_in_words(course: Course) -> dict[str, object]:
         "heap_limit": f"{settings['heap_limit'] / scale:.10g} {unit}",
         "has_static_limit": settings["max_static_bytes"] is not None,
         "has_hidden_traces": bool(course.hidden_traces),
+        "has_late_cost": settings["due"] and settings["late_points_per_day"],
         "max_score": f"{course.max_score:g}",
         "utilization_zero": f"{100 * settings['utilization_zero']:g}%",
         "utilization_full": f"{100 * settings['utilization_full']:g}%",
