@@ -17,7 +17,8 @@ from typing import NamedTuple, Optional
 from .. import ROOT, LabError
 from ..base.files import write_file
 from ..base.text import note
-from ..running.build import build, cache_folder, digest
+from ..running.build import build
+from ..running.cache import cache_folder, digest
 from ..running.driver import READ_ONLY, Json, run_driver
 from ..running.spec import single
 from .grades import Grade
