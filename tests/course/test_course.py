@@ -46,6 +46,7 @@ def settings(write):
     return write_course(write)
 
 
+@pytest.mark.full
 def test_the_handout_stands_alone_and_scores_as_grading_does(tmp_path, settings, write):
     mlab("handout", "--settings", settings, "-o", tmp_path / "made/lab4")
     mlab("handout", "--settings", settings, "-o", tmp_path / "made/lab4")
@@ -108,7 +109,7 @@ def test_a_class_as_it_comes(tmp_path, settings, write):
     for name, (_, status, words) in zeros.items():
         row = grades.pop(name)
         assert (row["score"], row["status"]) == ("0", status) and words in row["reason"], row
-        assert words in row["feedback"]
+        assert words in " ".join(row["feedback"].split())
     assert float(grades.pop("old")["score"]) > 0
     assert {name: float(row["score"]) for name, row in grades.items()} == dict.fromkeys(
         ["Zoë Müller", f"'{AWKWARD}", "nested"], round(SOUND_SCORE, 2)

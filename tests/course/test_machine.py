@@ -85,6 +85,7 @@ def test_a_timing_that_never_settled_is_no_mark():
 
 def saved_in(folder, outcomes, limits=RunLimits()):
     grader = SimpleNamespace(identity="", findings_identity="", shop=SimpleNamespace(limits=limits))
+    grader.course = Course({}, [])
     grader.grade = lambda submission, marked: outcomes.pop(0)
     return SavedGrades(grader, folder)
 

@@ -71,7 +71,8 @@ def test_only_what_can_change_a_mark_has_it_timed_again(tmp_path, write):
     assert (again["score"], again["ops_per_second"]) == (first["score"], first["ops_per_second"])
     assert again["variant_score"] and again["feedback"].startswith("Another title")
     settings.write_text(timed + "utilization_full = 50%\n")
-    assert float(grade(tmp_path)[0]["a"]["score"]) >= 50
+    mlab("grade", tmp_path / "class", "-o", tmp_path / "out")
+    assert "  50%  " in (tmp_path / "out/feedback/a.txt").read_text()
 
 
 @pytest.mark.slow

@@ -27,7 +27,7 @@ def disguised(source):
     return re.sub(r"([;{])\n +", r"\1 ", bare).replace("16", "32", 1)
 
 
-def pairs_among(sources, past=(), starter=None):
+def pairs_among(sources, past=(), starter=STARTER):
     submissions = [Submission(name, {"mm.c": text.encode()}) for name, text in sources.items()]
     found = find_similar(submissions, past, read_starter(starter), Sandbox.best_available([]))
     assert not found.problem

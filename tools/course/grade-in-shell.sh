@@ -11,9 +11,10 @@ submission=$(cd "$1" && pwd)
 deadline=$(($(date +%s) + $2 - ($2 < 60 ? $2 / 4 : 15)))
 memory=$(($3 - ($3 >> 20 < 384 ? $3 / 2 : 192 << 20)))
 cd "$(dirname "$0")/../.."
-[ ! -f seed ] || { echo 'Scoring on variants needs an image with Python 3.9.' && exit 1; }
-grep -qx 'checker_weight = 0' course.conf ||
-    { echo 'Marking heap checkers needs an image with Python 3.9.' && exit 1; }
+if [ -f seed ] || ! grep -qx 'checker_weight = 0' course.conf || grep -qx 'assignment = policies' course.conf; then
+    echo 'Marking variants, heap checkers or policies needs an image with Python 3.9.' && exit 1
+fi
+grep -qx 'bits = 32' course.conf && bits=32 || bits=64
 
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
@@ -22,7 +23,7 @@ mkdir "$work" "$scratch/tmp"
 export TMPDIR="$scratch/tmp"
 [ ! -d hidden ] || mv hidden "$scratch" # out of a submission's reach, until the last run
 cc -D_GNU_SOURCE -o "$scratch/confine" tools/course/confine.c
-make -s -j2 driver-objects >/dev/null
+make -s -j2 BITS=$bits driver-objects >/dev/null
 "$scratch/confine" -r / -- true 2>/dev/null && landlock=yes || landlock=
 
 # Of session $1: its processes, each as "id bytes-resident".
@@ -37,7 +38,7 @@ watched() {
     processes=$1 access=$2 broke='' status=0
     shift 2
     set -- -- "$@"
-    [ -z "$landlock" ] || set -- -r/usr -r/bin -r/lib -r/lib64 -r/etc -r/opt -r/proc -r"$PWD" \
+    [ -z "$landlock" ] || set -- -r/usr -r/bin -r/lib -r/lib32 -r/lib64 -r/etc -r/opt -r/proc -r"$PWD" \
         -r"$(command -v cc)" "$access$work" ${secret:+"-r$secret"} -w"$TMPDIR" -w/dev/null "$@"
     : >"$scratch/log"
     setsid "$scratch/confine" "$@" </dev/null >"$scratch/out" 2>"$scratch/log" &
@@ -118,16 +119,15 @@ ln -s "${source%/*}" "$folder"
 
 # ---- The build ----
 
-build() { watched 32 -w make -s ALLOCATOR="$1/mm.c" OUT="$2" DRIVER_BUILD=build/driver; }
+build() { watched 32 -w make -s BITS=$bits ALLOCATOR="$1/mm.c" OUT="$2" DRIVER_BUILD=build/driver; }
 
 build "$folder" "$work"
 if [ "$broke$status" != 0 ]; then
     cause=${broke:+while it was being built, }${broke:-it does not compile}
     cp "$scratch/log" "$scratch/first-log"
-    # Where this does not build, nothing does.
+    # If this does not build, the machine is at fault.
     mkdir "$work/control"
-    echo 'int mm_init(void) { return 0; } void mm_free(void *p) {}
-        void *mm_malloc(__SIZE_TYPE__ size) { return 0; }' >"$work/control/mm.c"
+    cp tools/native/no_allocator.c "$work/control/mm.c"
     build "$work/control" "$work/control"
     [ "$broke$status" = 0 ] || machine_failed "the machine could not build it${broke:+: $broke}"
     mv "$scratch/first-log" "$scratch/log"
@@ -168,8 +168,8 @@ answer=$(tail -n 1 "$scratch/out")
 [ -z "$broke" ] || not_valid "$broke. These traces were finished:" "$(points_so_far)"
 [ $status -le 128 ] || not_valid 'it stopped the driver, which gave no report' "$(points_so_far)"
 case $status$answer in
+[012]'{"scores"'*'"scoreboard": []}') show "$scratch/shown" 100000 && machine_failed 'a trace could not be run or timed' ;;
 [01]'{"scores"'*) ;;
-2'{"scores"'*'"scoreboard": []}') show "$scratch/shown" 100000 && machine_failed 'a trace could not be run' ;;
 2'{"scores"'*) not_valid 'it does not support what a trace asks for' "$(points_so_far)" ;;
 *) machine_failed 'the driver could not run here' ;;
 esac

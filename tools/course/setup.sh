@@ -5,7 +5,7 @@ lab=$(dirname "$0")/lab
 
 has() { command -v "$1" >/dev/null; }
 has_python() { sh "$lab/tools/course/find-python.sh" >/dev/null; }
-can_compile() { echo 'int main(void) { return 0; }' | cc -include stdio.h -x c - -o /dev/null 2>/dev/null; }
+can_compile() { echo 'int main(void) { return 0; }' | cc "$@" -include stdio.h -x c - -o /dev/null 2>/dev/null; }
 
 updated=
 add() {
@@ -33,6 +33,9 @@ for package in python3 python3.9 python39; do
 done
 has_python || { echo 'setup.sh: this image offers no Python 3.9; choose a newer one' >&2 && exit 1; }
 
+if grep -qx 'bits = 32' "$lab/course.conf" && ! can_compile -m32; then
+    if has apt-get; then add gcc-multilib; else add glibc-devel.i686 libgcc.i686; fi
+fi
 if grep -q '^speed_measure = instructions' "$lab/course.conf"; then
     has valgrind || add valgrind
 fi

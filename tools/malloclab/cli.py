@@ -134,7 +134,8 @@ def main(argv: list[str]) -> int:
     except MemoryError:
         message, machine_failed = "the machine ran out of memory", True
     except OSError as error:
-        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        path = error.filename2 or error.filename  # of a copy or a move, the target
+        message = f"{path}: {error.strerror}" if path else str(error)
         machine_failed = error.errno in MACHINE_ERRORS
     print(f"mlab: {visible(message)}", file=sys.stderr)
     return MachineError.EXIT_STATUS if machine_failed else 2

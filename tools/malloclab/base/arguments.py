@@ -59,7 +59,3 @@ def add_traces(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="a folder of traces, or one trace; may be repeated (default: the lab's)",
     )
-
-
-def add_output(parser: argparse.ArgumentParser, metavar: str, what: str) -> None:
-    parser.add_argument("-o", dest="output", metavar=metavar, type=Path, required=True, help=what)

@@ -50,26 +50,6 @@ def write_file(path: Path, text: str) -> None:
         out.write(text)
 
 
-@contextmanager
-def new_files_in(folder: Path) -> Iterator[Path]:
-    """A draft folder whose files move into `folder` if the block succeeds. Others there stay."""
-    if folder.exists() and not folder.is_dir():
-        raise LabError(f"cannot write into {folder}: it is not a folder")
-    with draft_beside(folder / "draft" if folder.is_dir() else folder.absolute()) as scratch:
-        yield scratch
-        for draft in sorted(scratch.rglob("*")):
-            if draft.is_file():
-                target = folder / draft.relative_to(scratch)
-                target.parent.mkdir(parents=True, exist_ok=True)
-                os.replace(draft, target)
-
-
-def refuse_to_overwrite(output: Path, *inputs: Path) -> None:
-    for source in inputs:
-        if output.exists() and source.exists() and output.samefile(source):
-            raise LabError(f"{output} is an input of this command; choose another output")
-
-
 def require_program(name: str, purpose: str, package: str) -> str:
     path = shutil.which(name)
     if path is None:

@@ -155,10 +155,10 @@ def reads(*inputs: Path) -> None:
     if output is None or kind.is_edit or not (os.path.isfile(output) or os.path.isdir(output)):
         return
     for source in filter(os.path.exists, inputs):
-        if source.samefile(output) or any(is_within(source, output / e) for e in kind.entries):
-            raise LabError(f"{source} is an input of this command; choose another output")
-        if output.suffix == ".rep" and source.samefile(output.resolve().parent):
-            raise LabError(f"{output} is an input of this command; choose another output")
+        is_written = any(is_within(source, output / entry) for entry in kind.entries)
+        is_among_traces = output.suffix == ".rep" and source.samefile(output.resolve().parent)
+        if source.samefile(output) or is_written or is_among_traces:
+            raise LabError(f"cannot write {output}: {source} is an input of this command")
 
 
 def digest(path: Path) -> str | None:
@@ -168,7 +168,7 @@ def digest(path: Path) -> str | None:
     return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
-def listed(paths: Iterable[Path], most: int = 5) -> str:
+def listed(paths: Iterable[Path], most: int = 10) -> str:
     names = [str(path) for path in paths]
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more

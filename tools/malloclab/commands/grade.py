@@ -18,7 +18,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from .. import LabError
+from .. import ROOT, LabError
 from ..base import arguments
 from ..base.text import note, progress, visible
 from ..base.writing import OutputKind, add_output, is_within, new_files_in
@@ -257,22 +257,25 @@ def check_call(args: argparse.Namespace) -> None:
 def run(args: argparse.Namespace) -> int:
     check_call(args)
     batch = read_download(args.submissions, args.output, args.site)
-    course, seed = load_course(args.settings, args.traces), read_seed(args)
+    register, seed = read_register(args.output), read_seed(args)
+    course = load_course(*register.course_paths(args.settings, args.traces))
     book = open_gradebook(args, batch, course) if args.gradebook else None
     if book:
         batch = with_group_members(batch, book)
-    register = read_register(args.output)
     if args.drop_missing:
         register.handins = []
     whole = register.add(batch)
     adjustments, remarks = adjust_class(register, whole, book, args.adjust)
     if kept := len(whole.students) - len(batch.students):
         remarks.append(f"students kept from earlier runs: {kept}; --drop-missing removes them")
+    if old := [one.name for _, one in whole.handins if one.name in register.old_grades]:
+        remarks.append(f"as an earlier release graded them, under its settings: {'; '.join(old)}")
     students = [with_days_late(student, course) for student in whole.students]
-    if course.settings.get("late_points_per_day") and all(one.late is None for one in students):
+    if course.settings["late_points_per_day"] and all(one.late is None for one in students):
         remarks.append("warning: no late points are taken off, as nothing says who was late")
     past = similarity.past_sources(args.also, args.output)
-    starter = similarity.read_starter(args.starter)
+    usual_starter = ROOT / "mm.c" if course.is_policies else similarity.STARTER
+    starter = similarity.read_starter(args.starter or usual_starter)
     private = [args.submissions, args.output, args.gradebook, args.adjust, args.seed_file]
     sandbox = Sandbox.best_available([*filter(None, private), *args.also, *course.hidden_traces])
     for line in (describe(batch), *remarks, sandbox.description()):

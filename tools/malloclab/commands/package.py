@@ -66,7 +66,7 @@ def write_script(name: str, folder: Path, values: Mapping[str, object]) -> None:
 
 
 def write_grader(course: Course, seed: str | None, lab: Path) -> None:
-    write_lab(course, lab, GRADER_FILES)
+    write_lab(course, lab, [*GRADER_FILES, "mm.c"] if course.is_policies else GRADER_FILES)
     write_script("grade-in-shell.sh", lab / "tools/course", {"NAMES": " ".join(USUAL_NAMES)})
     if seed is not None:
         (lab / SEED_FILE).write_bytes(os.fsencode(seed))
@@ -78,8 +78,8 @@ def write_grader(course: Course, seed: str | None, lab: Path) -> None:
 def loss_without_python(course: Course) -> str:
     if course.settings["score_on_variants"]:
         return "cannot score on variants"
-    if course.weight("checker"):
-        return "cannot mark heap checkers, and so gives no score"
+    if course.weight("checker") or course.is_policies:
+        return "cannot mark heap checkers or the policies assignment, and so gives no score"
     return "gives no findings from `mlab explain`" if course.settings["explain_feedback"] else ""
 
 
@@ -104,6 +104,8 @@ def run(args: argparse.Namespace) -> int:
                 write_tar(source / "lab", "lab", draft / "autograde.tar", compressed=False)
                 write_script("autograde-Makefile", draft, limits)
     note(f"wrote {output}, for {limits['SECONDS']} seconds and {limits['BYTES'] >> 20} MiB a job")
+    if course.settings["late_points_per_day"]:
+        note("it takes no points off for late work; the service has its own settings for that")
     if args.service == "autolab" and (loss := loss_without_python(course)):
         note(f"on an image without Python 3.9, such as Autolab's stock one, it {loss}")
     return 0

@@ -38,12 +38,6 @@ def scored_by(measure: SpeedMeasure) -> Json:
     return {"speed_measure": measure.name, "speed_zero": zero, "speed_full": full}
 
 
-def aligned_for(course: Course, spec: Spec) -> Spec:
-    if "ALIGNMENT" in dict(spec.knobs):
-        return spec
-    return spec.with_knob("ALIGNMENT", str(course.settings["alignment"]))
-
-
 class Reference(NamedTuple):
     """An allocator that has passed."""
 
@@ -54,12 +48,12 @@ class Reference(NamedTuple):
 
 
 def measure(course: Course, specs: Sequence[Spec], speed_measure: SpeedMeasure) -> list[Reference]:
-    drivers = [build_or_explain(aligned_for(course, spec)) for spec in specs]
+    drivers = [build_or_explain(course.fitted(spec)) for spec in specs]
     results = []
     for done, (spec, mdriver) in enumerate(zip(specs, drivers), 1):
         progress(done, len(specs), f"running {spec.label}")
         summary, failure = run_course(mdriver, course, {})
-        if summary.get("timing_disturbed"):
+        if summary["timing_disturbed"]:
             raise MachineError("the machine is too busy to time allocators; try again later")
         speeds = summary["speeds"]
         if not (failure or speeds[speed_measure.name]):

@@ -68,7 +68,7 @@ def score_line(grade: Grade, course: Course, adjustments: Sequence[Adjustment]) 
         before = "no score" if grade.points is None else f"{grade.score:.1f}"
         changes = (f"  {visible(adjustment.text)}" for adjustment in adjustments)
         return "\n".join([line, f"  Grading gave {before}, and the course staff then:", *changes])
-    if grade.status != "ok":
+    if grade.status != "ok" or grade.parts:
         return line
     parts = [part for part in ("correctness", "checker") if course.weight(part)]
     shares = (
@@ -110,7 +110,7 @@ def rules_of_score(grade: Grade, course: Course) -> str:
         rules.append("Utilization is the mean over the traces that are scored `both` or `util`.")
     if course.weight("speed"):
         measure = measure_of(settings).meaning
-        rules.append(f"The measure of speed is {measure}, of those scored `both` or `speed`.")
+        rules.append(f"Speed comes from the traces that are scored `both` or `speed`: {measure}.")
     if course.weight("correctness") and settings["edge_cases"] == "required":
         rules.append("Once all traces are valid, the edge cases count as one more.")
     if grade.variant_summary:
@@ -126,6 +126,12 @@ def parts_table(grade: Grade, course: Course) -> str:
         if course.weight(part)
     ]
     return table(rows)
+
+
+def policy_text(parts: Sequence[Json]) -> list[str]:
+    rows = [[one["title"], f"{one['points']:.1f}", f"{one['most']:.1f}"] for one in parts]
+    remarks = [quoted(f"{one['title']}:", wrapped(one["remark"])) for one in parts if one["remark"]]
+    return [table([["part", "points", "of"], *rows]), *remarks] if parts else []
 
 
 def checker_text(checker: Json) -> list[str]:
@@ -175,10 +181,12 @@ def feedback(grade: Grade, course: Course, adjustments: Sequence[Adjustment] = (
     if grade.explanation.get("advice") and course.hidden_traces:
         parts.append("That advice and its points come only from the traces that you have.")
     parts += checker_text(grade.checker)
-    if traces:
+    if course.is_policies:
+        parts += policy_text(grade.parts)
+    elif traces:
         parts.append(traces_table(traces, measure_of(course.settings), "summary" in grade.report))
-    if traces and grade.status != SYSTEM:
-        parts += [parts_table(grade, course), rules_of_score(grade, course)]
+        if grade.status != SYSTEM:
+            parts += [parts_table(grade, course), rules_of_score(grade, course)]
     if grade.log.strip():
         parts.append(f"Messages:\n{visible_lines(grade.log)}")
     return "\n\n".join(parts) + "\n"

@@ -56,8 +56,6 @@ def traces_to_explain(traces: Sequence[Json]) -> list[Json]:
 
 def plan_for(grade: Grade, public: Sequence[Path]) -> Plan | None:
     """Only the public traces ever reach explain, whose shortest failing trace would quote one."""
-    if set(grade.report.get("rule_breach_kinds", ())) == {"static_bytes"}:  # no trace was run
-        return Plan(False, list(public))
     results = grade.report.get("traces", [])
     shown = results[: len(public)]
     chosen = traces_to_explain(shown)

@@ -35,6 +35,7 @@ class Grade:
     explanation: Json = field(default_factory=dict)
     hidden_faults: list[str] = field(default_factory=list)  # for the instructor alone
     checker: Json = field(default_factory=dict)  # how the heap checker did, and its `points`
+    parts: list[Json] = field(default_factory=list)  # of a mark for the policies assignment
     files: list[str] = field(default_factory=list)  # of the submission, that the build used
     # The seconds and the bytes that the runs behind the mark needed. Empty if a limit stopped one.
     needs: list[float] = field(default_factory=list)
@@ -45,9 +46,9 @@ class Grade:
 
     @property
     def unchecked_bug(self) -> str:
-        """The driver checks only what a program can see. Explain also looks inside the heap."""
-        has_bug = self.status == "ok" and self.explanation.get("verdict") == "broken"
-        return "it passes the traces, but `mlab explain` found a bug" if has_bug else ""
+        """The driver checks only what a program can see. Explain and checker look in the heap."""
+        has_bug = self.explanation.get("verdict") == "broken" or self.checker.get("bug")
+        return "it passes the traces, but has a bug" if has_bug and self.status == "ok" else ""
 
     @property
     def worth_a_look(self) -> list[str]:
@@ -104,7 +105,7 @@ def score_in(report: Json) -> float:
 
 
 def require_settled(report: Json) -> None:
-    if report["summary"].get("timing_disturbed"):
+    if report["summary"]["timing_disturbed"]:
         raise GradingFailure(SYSTEM, "the machine was too busy to time it")
 
 

@@ -15,6 +15,7 @@ from ..running.build import recorded_lines
 from ..running.cache import digest
 from ..running.driver import Json
 from ..running.measures import measure_of
+from .assignments.marking import mark_policies
 from .findings import explain_options, plan_for, read_explanation
 from .grades import (
     SYSTEM,
@@ -34,10 +35,7 @@ from .sandbox import Sandbox, open_to_all
 from .settings import Course, points_under
 from .submissions import Submission
 from .variants import require_seed, standing_out, write_variants
-from .workshop import RunLimits, WorkFolder, GradingShop
-
-# Seconds of timing each trace of a variant, where no mark depends on it.
-VARIANT_BUDGET = 0.02
+from .workshop import SHORT_BUDGET, RunLimits, WorkFolder, GradingShop
 
 EXPLAIN_SECONDS = 60
 
@@ -68,7 +66,7 @@ class Grader:
         self.scores_variants = self.settings["score_on_variants"]
         self.identity = digest(self.shop.identity, secrets, seed if self.scores_variants else None)
         self.findings_identity = digest(
-            self.settings["explain_feedback"], self.settings.get("hints"), seed
+            self.settings["explain_feedback"], self.settings["hints"], seed
         )
 
         self.variants: list[Path] = []
@@ -124,7 +122,8 @@ class Grader:
 
     def fail(self, grade: Grade, failure: GradingFailure) -> None:
         grade.score, grade.status, grade.reason = 0, failure.status, failure.reason
-        if failure.status == SYSTEM or not (self.course.weight("correctness") and grade.report):
+        has_points = self.course.weight("correctness") and not self.course.is_policies
+        if failure.status in (SYSTEM, "rule") or not (has_points and grade.report):
             return
         if any(t["error"] and t["error"]["kind"] == SYSTEM for t in grade.report["traces"]):
             grade.status, grade.reason = SYSTEM, "the machine could not run one of the traces"
@@ -141,7 +140,7 @@ class Grader:
                     open_to_all(suite)
         # Larger sizes must not push an honest allocator over the course's limit.
         options = [f"--heap-limit={2 * self.settings['heap_limit']}"]
-        options += [] if self.scores_variants else [f"--budget={VARIANT_BUDGET}"]
+        options += [] if self.scores_variants else [f"--budget={SHORT_BUDGET}"]
         for suite in self.variants:
             with self.shop.showing(suite, work) as shown:
                 traces = (shown / trace.name for trace in self.traces)
@@ -192,7 +191,7 @@ class Grader:
     def explain(self, work: WorkFolder, grade: Grade) -> None:
         """The secret traces have left `work` by now, and their runs could write nothing there."""
         plan = plan_for(grade, self.shop.traces)
-        if not plan:
+        if not plan or grade.parts:  # advice is about points that such a mark does not have
             return
         seconds_left = self.shop.limits.seconds - (work.runs[0].seconds if work.runs else 0)
         limits = self.shop.tool_limits(min(EXPLAIN_SECONDS, seconds_left))
@@ -203,13 +202,26 @@ class Grader:
             folders = (work.source, work.root, self.shop.lab)
             grade.explanation = read_explanation(done.stdout, plan, folders) or grade.explanation
 
-    def mark(self, work: WorkFolder, grade: Grade) -> None:
+    def mark_policy(self, work: WorkFolder, grade: Grade, submission: Submission) -> None:
+        """It sets no `needs`, because its other builds are not among `work.runs`."""
+        done = self.shop.run_driver(work, "-c", self.shop.lab / "traces")
+        grade.report = report_of(done)
+        require_valid(grade.report, done)
+        parts = list(mark_policies(self.shop, self.course, submission, submission.traces))
+        grade.parts, grade.score = [one._asdict() for one in parts], sum(
+            one.points for one in parts
+        )
+
+    def mark(self, work: WorkFolder, grade: Grade, submission: Submission) -> None:
         try:
             built = self.shop.compile(work)
             grade.log = work.log_of(built)
             self.shop.require_built(built, work)
             used = recorded_lines(work.root, "files")
             grade.files = [os.path.relpath(path, work.source) for path in used]
+            if self.course.is_policies:
+                self.mark_policy(work, grade, submission)
+                return
             self.run_traces(work, grade)
             if self.seed is not None:
                 self.try_variants(work, grade)
@@ -223,7 +235,7 @@ class Grader:
 
     def renew_variants(self, work: WorkFolder, grade: Grade) -> None:
         grade.variant_score, grade.variant_findings = None, []
-        if self.seed is not None and grade.status == "ok":
+        if self.seed is not None and grade.status == "ok" and not grade.parts:
             self.shop.require_built(self.shop.compile(work), work)
             self.try_variants(work, grade)
 
@@ -236,7 +248,7 @@ class Grader:
         try:
             with self.shop.folder_with(submission) as work:
                 if marked is None:
-                    self.mark(work, grade)
+                    self.mark(work, grade, submission)
                 else:
                     grade = replace(marked, explanation={})
                     if not self.scores_variants:

@@ -40,6 +40,7 @@ def checker_mark(
             "caught": caught,
             "tried": tried,
             "untried": len(untried) if isinstance(untried, list) else 0,
+            "bug": kept_text(answer.get("allocator_bug"), PHRASE_MAX, folders),
             "text": kept_text(answer.get("text"), REPORT_MAX, folders) or "",
         }
     reason = reason or f"`mlab checker` gave no result{f': {done.broke}' if done.broke else ''}"

@@ -24,7 +24,7 @@ def read_due(text: str) -> datetime:
 
 def with_days_late(student: Student, course: Course) -> Student:
     """The site's own count comes first, because it knows of extensions."""
-    if student.days_late is not None or not (course.settings.get("due") and student.time):
+    if student.days_late is not None or not (course.settings["due"] and student.time):
         return student
     due, time = read_due(course.settings["due"]), datetime.fromisoformat(student.time)
     if time.tzinfo and not due.tzinfo:
@@ -37,7 +37,7 @@ def with_days_late(student: Student, course: Course) -> Student:
 
 def with_late_points(mark: Mark, course: Course) -> Mark:
     """A score that a person has set is final."""
-    student, per_day = mark.student, course.settings.get("late_points_per_day")
+    student, per_day = mark.student, course.settings["late_points_per_day"]
     if not (per_day and student.late) or any(one.replaces for one in mark.adjustments):
         return mark
     days = student.days_late or 1

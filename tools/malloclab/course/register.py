@@ -13,6 +13,7 @@ from pathlib import Path
 from .. import LabError
 from ..base.encoding import to_text
 from ..base.files import write_file
+from ..base.text import note
 from ..running.driver import Json
 from .adjustments import Adjustment
 from .downloads import PLAIN, Download, Handin
@@ -45,12 +46,26 @@ def corrects(new: Adjustment, old: Adjustment) -> bool:
 @dataclass
 class Register:
     site: str = PLAIN
+    settings: str = ""
+    traces: list[str] = field(default_factory=list)
     handins: list[Handin] = field(default_factory=list)
     # By `key_of` a student, each with the path of the file that it came from.
     adjustments: dict[str, list[tuple[str, Adjustment]]] = field(default_factory=dict)
     entered: Json = field(default_factory=dict)  # the lab's own scores in the gradebook
     # By a submission's name: grades from a release that did not keep the files to grade again.
     old_grades: dict[str, Grade] = field(default_factory=dict)
+
+    def course_paths(
+        self, settings: Path | None, traces: list[Path]
+    ) -> tuple[Path | None, list[Path]]:
+        """Forgetting --settings or -t must not grade the whole class again by other rules."""
+        if settings or traces:
+            self.settings = str(settings.absolute()) if settings else ""
+            self.traces = [str(path.absolute()) for path in traces]
+        elif remembered := list(filter(None, [self.settings, *self.traces])):
+            note(f"as in the last run, the course is {', '.join(remembered)}")
+            return Path(self.settings) if self.settings else None, list(map(Path, self.traces))
+        return settings, traces
 
     def add(self, batch: Download) -> Download:
         """Returns the whole class. A student's new work takes the place of their earlier work."""
@@ -101,11 +116,16 @@ class Register:
         write_file(output / REGISTER, text)
 
 
+def as_bytes(texts: dict[str, str]) -> dict[str, bytes]:
+    return {path: text.encode("latin-1") for path, text in texts.items()}
+
+
 def from_json(saved: Json) -> Register:
-    register = Register(saved["site"], entered=saved["entered"])
-    for students, (name, texts, problem, remarks, is_lost, others) in saved["handins"]:
-        files = {path: text.encode("latin-1") for path, text in texts.items()}
-        submission = Submission(name, files, problem, tuple(remarks), is_lost, tuple(others))
+    register = Register(saved["site"], saved["settings"], saved["traces"], entered=saved["entered"])
+    for students, (name, files, problem, remarks, is_lost, others, traces) in saved["handins"]:
+        submission = Submission(
+            name, as_bytes(files), problem, tuple(remarks), is_lost, tuple(others), as_bytes(traces)
+        )
         register.handins.append(Handin([Student(*fields) for fields in students], submission))
     for key, rows in saved["adjustments"].items():
         register.adjustments[key] = [(origin, Adjustment(*fields)) for origin, fields in rows]

@@ -54,7 +54,8 @@ class SavedGrades(NamedTuple):
 
     def path(self, submission: Submission) -> Path:
         """A write-up that comes later must not have the allocator timed again."""
-        key = digest(self.grader.identity, submission._replace(other_files=()))
+        traces = submission.traces if self.grader.course.is_policies else {}
+        key = digest(self.grader.identity, submission._replace(other_files=(), traces=traces))
         return self.folder / f"{key}.json"
 
     def recall(self, submission: Submission) -> tuple[Grade | None, bool]:

@@ -40,10 +40,9 @@ SPARE_MEMORY, SPARE_SHARE_OF_MEMORY = 192 << 20, 0.5
 
 def gradescope_test(trace: Json) -> Json:
     """A trace has no points of its own: the score comes from means over all of them."""
-    figures = (
-        f"utilization {percent(trace['utilization'])}, {ratio(trace['speed_vs_libc'])} times libc's"
-        " speed"
-    )
+    figures = f"utilization {percent(trace['utilization'])}"
+    if trace["speed_vs_libc"]:
+        figures += f", {ratio(trace['speed_vs_libc'])} times libc's speed"
     return {
         "name": trace["name"],
         "score": 0,

@@ -16,6 +16,7 @@ from pathlib import Path
 from .. import ROOT, LabError
 from ..base import arguments
 from ..base.encoding import to_text
+from ..base.writing import reads
 from ..running import processes
 from ..running.build import trace_reader
 from ..running.driver import (
@@ -29,6 +30,7 @@ from ..running.driver import (
     require_readable,
     run_driver,
 )
+from ..running.spec import Spec
 
 # What builds and runs a driver around any mm.c. None of our allocators is among it.
 DRIVER_FILES = (
@@ -69,6 +71,21 @@ class Course:
     def marking_settings(self) -> object:
         kept = {name: value for name, value in self.settings.items() if name not in NOT_MARKING}
         return kept, self.sets_alignment
+
+    @property
+    def is_policies(self) -> bool:
+        return self.settings.get("assignment") == "policies"
+
+    @property
+    def make_options(self) -> list[str]:
+        return ["BITS=32"] if self.settings["bits"] == 32 else []
+
+    def fitted(self, spec: Spec) -> Spec:
+        """With this course's alignment and bits, unless it has its own."""
+        for knob, unusual in ("ALIGNMENT", 8), ("BITS", 32):
+            if self.settings[knob.lower()] == unusual and knob not in dict(spec.knobs):
+                spec = spec.with_knob(knob, str(unusual))
+        return spec
 
     def weight(self, part: str) -> float:
         return float(self.settings.get(f"{part}_weight", 0))
@@ -117,6 +134,7 @@ def load_course(settings: Path | None, traces: Sequence[Path] = ()) -> Course:
     public = without(hidden, [path_from_json(path) for path in values.pop("traces")])
     if not public:
         raise LabError(f"{settings or 'course.conf'}: every trace is hidden; students need one")
+    reads(*public, *hidden)
     require_readable(run_driver(trace_reader(), READ_ONLY, public + hidden, warn=True))
     return Course(values, public, sets_alignment(settings or ROOT / "course.conf"), hidden)
 

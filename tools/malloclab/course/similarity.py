@@ -103,8 +103,8 @@ def past_sources(paths: Sequence[Path], output: Path) -> list[Source]:
     ]
 
 
-def read_starter(path: Path | None) -> str:
-    path = (path or STARTER).resolve(strict=True)
+def read_starter(path: Path) -> str:
+    path = path.resolve(strict=True)
     starter = read_submission("", path)
     if starter.problem:
         raise LabError(f"{path} cannot be the starter: {starter.problem}")

@@ -17,7 +17,7 @@ from ..running.build import make
 from ..running.cache import cache_folder, digest
 from ..running.measures import all_measures
 from ..running.spec import Spec
-from .calibration import aligned_for, run_course, scored_by, spell_speed
+from .calibration import run_course, scored_by, spell_speed
 from .settings import Course, points_under
 from .thresholds import Ramp
 
@@ -116,7 +116,7 @@ def stability(course: Course, spec: Spec) -> str:
     if not compilers:
         raise LabError("comparing compilers needs gcc, clang or musl-gcc")
     note(f"building {spec.label} with {', '.join(compilers.values())}")
-    drivers = {name: build_with(cc, aligned_for(course, spec)) for name, cc in compilers.items()}
+    drivers = {name: build_with(cc, course.fitted(spec)) for name, cc in compilers.items()}
     first, *rest = drivers
 
     steps = len(drivers) + 1

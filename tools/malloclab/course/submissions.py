@@ -7,6 +7,7 @@ import posixpath
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path, PurePath
 from typing import NamedTuple
@@ -28,6 +29,7 @@ from .unpacking import (
 
 SOURCE_BYTES_MAX = 4 << 20
 ALL_SOURCES_BYTES_MAX = 16 << 20
+TRACE_BYTES_MAX, TRACES_MAX = 64 << 10, 100
 NO_ALLOCATOR = "it has no mm.c"
 TOO_LARGE = f"its sources are larger than {ALL_SOURCES_BYTES_MAX >> 20} MiB in all"
 
@@ -48,6 +50,7 @@ class Submission(NamedTuple):
     remarks: tuple[str, ...] = ()  # for the student
     is_lost: bool = False  # the problem is the download's or the disk's
     other_files: tuple[str, ...] = ()  # such as a write-up
+    traces: Mapping[str, bytes] = {}  # the short ones, for an assignment that asks for some
 
     def only(self, used: Sequence[str]) -> Submission:
         """With just the student's own code, given the files that its build used."""
@@ -206,18 +209,31 @@ def other_files(source: Entry, files: Sequence[Entry], built: dict[str, bytes]) 
     )
 
 
+def traces_among(files: Sequence[Entry]) -> dict[str, bytes]:
+    """They may be in an archive that came beside the allocator."""
+    found, unpacker = list(files), Unpacker()
+    for archive in filter(has_archive_name, files):
+        with suppress(LabError):
+            found += unpacker.unpack(archive)
+    traces = [one for one in found if one.name.lower().endswith((".rep", ".script"))]
+    short = [one for one in traces if one.size <= TRACE_BYTES_MAX]
+    return readable(sorted(short, key=lambda one: (one.size, one.path))[:TRACES_MAX])
+
+
 def submission_from(name: str, entries: Sequence[Entry]) -> Submission:
     arrived = files_among(entries)
     try:
         files = with_archives_opened(truly_named(arrived))
         source = find_source(files)
-        sources = sources_for(source, files)
+        sources, traces = sources_for(source, files), traces_among(files)
     except LabError as error:
         paths = tuple(sorted("/".join(file.path) for file in arrived))
         return Submission(name, {}, str(error), (), isinstance(error, Undelivered), paths)
     remark = f"The allocator that was graded is {'/'.join(source.path)}. Messages call it mm.c."
     remarks = () if named_mm(files) or len(c_files(files)) == 1 else (remark,)
-    return Submission(name, sources, "", remarks, other_files=other_files(source, files, sources))
+    return Submission(
+        name, sources, "", remarks, False, other_files(source, files, sources), traces
+    )
 
 
 def read_submission(name: str, path: Path, is_renamed: bool = False) -> Submission:

@@ -16,6 +16,7 @@ from typing import NamedTuple
 from .. import MachineError
 from ..running.build import MAKE_JOBS, build_folder, driver_objects, first_error, make
 from ..running.cache import cache_folder, digest
+from ..running.machine import command_for
 from ..running.spec import single
 from .findings import PHRASE_MAX
 from .grades import SYSTEM, GradingFailure
@@ -31,6 +32,7 @@ TOOL_MEMORY, TOOL_PROCESSES = 1 << 30, 64
 DRIVER_PROCESSES = 3
 BWRAP_PROCESSES = 2
 LOG_BYTES_KEPT = 4000
+SHORT_BUDGET = 0.02  # seconds of timing each trace, where no mark depends on it
 EMPTY = "tools/native/no_allocator.c"  # if this does not build, the machine is at fault
 
 # Several times what one submission's builds write. With less room, any of them may have failed.
@@ -83,7 +85,9 @@ class GradingShop:
     ) -> None:
         """`scratch` is from the sandbox. No run goes past `deadline`, by time.monotonic()."""
         self.scratch, self.sandbox, self.deadline = scratch, sandbox, deadline
-        self.lab = scratch / "lab"
+        self.lab, self.make_options = scratch / "lab", course.make_options
+        # A run that stops once its times seem settled varies more.
+        self.budget = "--budget=full" if course.weight("speed") else f"--budget={SHORT_BUDGET}"
         processes = DRIVER_PROCESSES + (BWRAP_PROCESSES if sandbox.bwrap else 0)
         self.limits = Limits(limits.seconds, limits.memory, processes, limits.output)
         write_lab(course, self.lab, TOOL_FILES)
@@ -91,15 +95,16 @@ class GradingShop:
         files = sorted(set(filter(Path.is_file, self.lab.rglob("*"))) - {self.lab / "course.conf"})
         contents = [(str(path.relative_to(self.lab)), digest(path.read_bytes())) for path in files]
         self.identity = digest(contents, course.marking_settings)
+        shutil.rmtree(self.lab / "tools/malloclab/course")  # it has an assignment's solution
 
     def build_driver(self, with_tools: bool) -> None:
         """The cached objects save compiling, if make finds that they have the right flags."""
-        cached, objects = driver_objects(), self.lab / "build/driver"
+        cached, objects = driver_objects(*self.make_options), self.lab / "build/driver"
         # The tools' too, once for a class. Under a deadline they must not take the score's time.
         ahead = with_tools and not self.has_deadline
         sources = sorted(self.lab.glob("tools/native/*/*.c")) if ahead else []
         more = [path.relative_to(self.lab).with_suffix(".o") for path in sources]
-        goals = [f"ALLOCATOR={EMPTY}", "driver-objects"]
+        goals = [f"ALLOCATOR={EMPTY}", "driver-objects", *self.make_options]
         if more:
             make(cached.parents[1], "mlab explain", [*goals, *(str(cached / one) for one in more)])
         copy_folder(cached, objects)
@@ -162,7 +167,7 @@ class GradingShop:
 
     def compile(self, work: WorkFolder) -> Finished:
         command = ["make", "-sC", str(self.lab), f"ALLOCATOR={work.source}/mm.c"]
-        command += [f"OUT={work.root}", "DRIVER_BUILD=build/driver"]
+        command += [f"OUT={work.root}", "DRIVER_BUILD=build/driver", *self.make_options]
         limits = self.in_time(BUILD_LIMITS)
         if self.has_deadline:  # on a service, which has no more memory for the compiler
             limits = limits._replace(memory=min(limits.memory, self.limits.memory))
@@ -193,9 +198,9 @@ class GradingShop:
             )
 
     def run_driver(self, work: WorkFolder, *arguments: str | Path) -> Finished:
-        command = [work.root / "mdriver", "--json", "--each", f"--settings={self.lab}/course.conf"]
-        # A run that stops once its times seem settled varies more.
-        words = [str(word) for word in (*command, "--budget=full", *arguments)]
+        command = [*command_for(work.root / "mdriver"), "--json", "--each"]
+        command.append(f"--settings={self.lab}/course.conf")
+        words = [str(word) for word in (*command, self.budget, *arguments)]
         work.runs.append(self.sandbox.run(words, self.in_time(self.limits), self.lab, work.root))
         return work.runs[-1]
 
@@ -204,9 +209,12 @@ class GradingShop:
         cache = work.root / "cache"
         if not cache.exists():
             folder = cache / "malloclab" / digest(str(self.lab.resolve()))
-            objects = driver_objects().relative_to(cache_folder())
+            objects = driver_objects(*self.make_options).relative_to(cache_folder())
             copy_folder(self.lab / "build/driver", folder / objects)
-            out = folder / build_folder(single(f"{work.source}/mm.c")).name
+            out = (
+                folder
+                / build_folder(single(":".join([f"{work.source}/mm.c", *self.make_options]))).name
+            )
             out.mkdir()
             for product in filter(Path.exists, (work.root / "build", work.root / "mdriver")):
                 product.rename(out / product.name)
@@ -221,9 +229,9 @@ class GradingShop:
         self, work: WorkFolder, tool: str, options: Sequence[str], limits: Limits
     ) -> Finished:
         """A command of mlab on the submission. It can write, so no driver's run comes after it."""
-        command = [self.sandbox.python(), "-Xutf8", f"{self.lab}/tools/mlab", tool, "mm.c"]
-        variables = {"XDG_CACHE_HOME": str(self.cache_for_tools(work))}
-        command += options
+        spec = ":".join(["mm.c", *self.make_options])
+        command = [self.sandbox.python(), "-Xutf8", f"{self.lab}/tools/mlab", tool, spec, *options]
+        variables = {"XDG_CACHE_HOME": str(self.cache_for_tools(work)), "COLUMNS": "80"}
         done = self.sandbox.run(command, limits, self.lab, work.root, True, variables, work.source)
         work.runs.append(done)
         return done

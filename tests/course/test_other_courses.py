@@ -1,0 +1,40 @@
+"""Courses that build for 32 bits, and the policies assignment."""
+
+import pytest
+from classroom import NO_EXPLAIN, grade, write_course
+from handed_in import zipped
+from lab import ROOT, gallery_with
+from malloclab.course.submissions import read_submission
+from malloclab.running.machine import has_32_bits
+
+pytestmark = pytest.mark.slow
+
+ONLY_32_BITS = gallery_with('_Static_assert(sizeof(void *) == 4, "");')
+BEST_FIT_WINS = "a 0 200\na 1 8\na 2 100\na 3 8\nf 0\nf 2\na 4 100\na 5 200\n"
+
+
+@pytest.mark.full
+@pytest.mark.skipif(not has_32_bits(), reason="no 32-bit compiler")
+def test_a_course_of_32_bits_is_built_and_explained_so(tmp_path, write):
+    write_course(write, "bits = 32\n")
+    write(ONLY_32_BITS, "class/a.c")
+    row = grade(tmp_path)[0]["a"]
+    assert float(row["score"]) == round(50 * 540 / 952, 2)
+    assert "What `mlab explain` found" in row["feedback"]
+
+
+def test_traces_come_along_even_from_an_archive_beside_the_allocator(write):
+    write("", "a/mm.c")
+    write("a 0 8\n" * 20000, "a/long.rep")
+    folder = write(zipped({"best.rep": BEST_FIT_WINS}), "a/traces.zip").parent
+    assert list(read_submission("a", folder).traces.values()) == [BEST_FIT_WINS.encode()]
+
+
+@pytest.mark.full
+def test_the_untouched_policies_starter_earns_only_what_its_traces_show(tmp_path, write):
+    write_course(write, NO_EXPLAIN + "assignment = policies\n")
+    write((ROOT / "mm.c").read_text(), "class/a/mm.c")
+    assert float(grade(tmp_path)[0]["a"]["score"]) == 0
+    write(BEST_FIT_WINS, "class/a/mine.rep")
+    row = grade(tmp_path)[0]["a"]
+    assert float(row["score"]) == 10 and "high end" in row["feedback"]
