@@ -15,10 +15,10 @@ NO_LAYOUT = "mlab could not work out this allocator's layout"
 def summary(words: Words, block: Block) -> str:
     payload = words.payload_at(block.payload)
     size = f"{block.size} bytes" if block.is_sized else "BAD HEADER"
-    rest = [f"{w.name} -> {w.brief}" for w in words.words_of(block) if w.role == "link"]
+    rest = [f"{w.name.split()[0]} {w.brief}" for w in words.words_of(block) if w.role == "link"]
     if payload:
         rest.insert(0, f"payload of {payload.size}")
-    line = f"{words.place(block.payload):14}{state(block.free):11}{size:>14}  {', '.join(rest)}"
+    line = f"{words.place(block.payload):14}{state(block.free):11}{size:>12}  {', '.join(rest)}"
     return line.rstrip()
 
 
@@ -52,8 +52,8 @@ def all_lists(words: Words, layout: Layout) -> Iterator[str]:
         unlisted -= seen
     if not heads:
         yield "mlab found no free lists in this allocator."
-    elif empty := sum(not head.target for head in heads):
-        yield "1 list is empty." if empty == 1 else f"{empty} lists are empty."
+    elif not any(head.target for head in heads):
+        yield "No list has a block on it."
     if unlisted:
         yield "Free blocks on no list:" if heads else "Its free blocks:"
         yield from (f"  {summary(words, blocks[at])}" for at in sorted(unlisted))

@@ -21,7 +21,7 @@ HEADER_MAX = 64  # bytes before a payload that may be its header
 PREFIX_MAX = 1 << 14  # bytes before the first block
 PROLOGUE_MAX = 1 << 12  # of those, in which a prologue is looked for
 
-WALKABLE = 0.25  # of all heaps, or there is no layout
+WALKABLE = 0.15  # of all heaps, or there is no layout
 FLAG_GAP = 0.55  # between how often a bit is set when its meaning holds, and when it does not
 RARE_BIT = 0.01  # in a smaller share of the tags, a bit is damage and not a flag
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -212,19 +213,26 @@ def drop_needless_heads(layout: Layout, samples: Sequence[Sample]) -> None:
         heads = (x for x in layout.root_links(heap) if x.name == "head" and x.target in free)
         reached.append({x.address: {y.target for y in layout.follow(heap, x, free)} for x in heads})
 
-    def is_needed(head: int) -> bool:
+    used = {head for each in reached for head in each}
+    needless: set[int] = set()
+    for head in sorted(used, reverse=True):
         votes = [
-            not any(each[head] <= each[other] for other in each if other != head)
+            not any(each[head] <= each[other] for other in each.keys() - needless - {head})
             for each in reached
             if head in each
         ]
-        return not votes or mostly(votes, STRAY)
+        if not mostly(votes, STRAY):
+            needless.add(head)
 
-    for index, root in reversed(list(enumerate(layout.roots))):
-        if root.is_head and not is_needed(root.address):
+    # In an array of structs, the elements that were never used are like the others.
+    real = used - needless
+    stride = math.gcd(*(head - min(real) for head in real)) or 1
+    phases = {head % stride for head in needless} - {head % stride for head in real}
+    for index, root in enumerate(layout.roots):
+        if root.address in needless or (
+            root.address not in used and root.address % stride in phases
+        ):
             layout.roots[index] = root._replace(is_head=False)
-            for each in reached:
-                each.pop(root.address, None)
 
 
 def is_in_free_blocks(layout: Layout, link: LinkField, samples: Sequence[Sample]) -> bool:
