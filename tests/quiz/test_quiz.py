@@ -13,6 +13,7 @@ from malloclab.quiz.subject import QuizSubject
 
 SOURCE = (ROOT / "tests/checker/explicit.c").read_text()
 TITLES = ["The next malloc", "A free", "A header", "Utilization", "Two traces", "A changed line"]
+PAPER_WIDTH, PAPER_HEIGHT = 700, 950  # in pixels, of which 12 are 9 pt
 
 # Prints the heap's words, and then `head`, after the calls that take the place of CALLS.
 DUMP = """
@@ -190,6 +191,15 @@ def test_the_same_seed_gives_the_same_sheets_which_fit_a_narrow_screen(sheets, t
     page = Page(browser, tmp_path / "questions.html", width=NARROW)
     assert len(page.all("section")) == len(TITLES) and len(page.all("section svg")) == 2
     assert not page.scrolls_sideways()
+
+    page = Page(browser, tmp_path / "answers.html", width=PAPER_WIDTH)
+    browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
+    shown = "[...document.querySelectorAll('body *')].filter((e) => e.checkVisibility())"
+    sizes = page.script(f"return {shown}.map((e) => parseFloat(getComputedStyle(e).fontSize))")
+    assert min(sizes) >= 12 and not any(svg.is_displayed() for svg in page.all("section svg"))
+    for section in page.all("section"):
+        assert section.value_of_css_property("break-inside") == "avoid"
+        assert section.rect["height"] < PAPER_HEIGHT
 
 
 def test_without_a_layout_the_other_questions_are_asked(tmp_path):

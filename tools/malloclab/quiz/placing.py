@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 from ..heap.lessons import frees, mallocs
 from ..heap.probes import Trace
-from ..heap.words import Words
 from ..views.figure import BLOCKS_MAX, replayed_frames, with_tags
 from ..views.frames import Frame, Part, frame_of
 from ..views.pages import paragraph
 from .models import FITS, Hole, chosen
-from .subject import Question, QuizSubject, heap_after_calls
+from .subject import Question, QuizSubject, heap_after_calls, words_by_offset
 
 # Sizes are multiplied by these in turn, until the blocks pass by a design's slabs and caches.
 SCALES = (1, 1, 1, 8, 8, 40, 40)
@@ -68,8 +67,8 @@ def placement(subject: QuizSubject, requests: Trace) -> Placement:
     if min(offsets.values()) > steps[-1].heap:
         return in_mappings(requests, before, list(offsets.values()))
     if (moments := subject.traced(requests)) and subject.layout:
-        before = with_tags(before, frame_of(Words(subject.layout, moments[-2][1])))
-        after = with_tags(after, frame_of(Words(subject.layout, moments[-1][1])))
+        before = with_tags(before, frame_of(words_by_offset(subject.layout, moments[-2][1])))
+        after = with_tags(after, frame_of(words_by_offset(subject.layout, moments[-1][1])))
 
     ages = {holder(before, offsets[step.id]): step.k for step in steps if step.op == "f"}
     free = (block for block in before.blocks if block.kind == "free")

@@ -12,11 +12,12 @@ from ..heap.probes import Trace
 from ..heap.recording import Step
 from ..heap.state import Heap, replay
 from ..heap.tracer import Tracer, Watch
+from ..heap.words import Words
 from ..running.driver import Json, run_driver
 from ..running.timeline import Replay, checked
 from ..traces.trace import Request, trace_text
-from ..views.frames import Frame
-from ..views.pages import escape, paragraph
+from ..views.frames import Frame, Part
+from ..views.pages import escape, html_table, paragraph
 from ..views.svg import heap_drawing
 
 
@@ -84,7 +85,46 @@ def calls(requests: Trace) -> str:
     return f'<p class="calls">{" ".join(spans)}</p>'
 
 
+def words_by_offset(layout: Layout, heap: Heap) -> Words:
+    """They name an address as the drawing's ruler does."""
+
+    def place(address: int) -> str:
+        is_offset = heap.machine.in_heap(address)
+        return str(address - heap.start) if is_offset else heap.machine.name(address)
+
+    return Words(layout, heap, place=place)
+
+
+def heap_table(frame: Frame) -> str:
+    """As HTML, for paper, where a drawing would have to shrink until it could not be read."""
+
+    def said(word: Part) -> str:
+        if word.kind == "payload":
+            return f"{word.brief.split()[0]} at {word.offset}"
+        where = word.variable or f"{word.name.removesuffix(' link')} at {word.offset}"
+        if word.target is not None and word.text != word.brief:
+            return f"{where}: {word.text} → {word.brief}"
+        return f"{where}: {word.brief}"
+
+    words = sorted(frame.words)
+    rows = [
+        ["offset", "bytes", "block", f"in it (a tag is {frame.tag_key})" if frame.tag_key else ""]
+    ]
+    for part in frame.blocks or words:
+        inside = "; ".join(said(word) for word in words if part.holds(word.offset))
+        rows.append([str(part.offset), str(part.size), part.kind, inside])
+    outer = [w for w in words if w.kind in ("prologue", "epilogue", "head", "pointer")]
+    others = "; ".join(said(word) for word in outer if word.brief != "end")
+    arrows = " 8 → 16 is a link that holds 8 and leads to the payload at 16."
+    note = f"Also: {others}.{arrows if '→' in others else ''}"
+    return html_table(rows, left=(2, 3)) + (paragraph(note) if others else "")
+
+
 def heap_after_calls(requests: Trace, frame: Frame, remark: str = "") -> list[str]:
     """As HTML."""
-    opening = paragraph(f"After `mm_init`, these calls leave this heap. {remark}".strip())
-    return [opening, calls(requests), heap_drawing(frame).svg(in_page=True)]
+    return [
+        paragraph(f"After `mm_init`, these calls leave this heap. {remark}".strip()),
+        calls(requests),
+        f'<div class="screen-only">{heap_drawing(frame).svg(in_page=True)}</div>',
+        f'<div class="print-only">{heap_table(frame)}</div>',
+    ]

@@ -6,17 +6,15 @@ import random
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..heap.layout import Layout
 from ..heap.lessons import frees, mallocs
 from ..heap.probes import random_trace
 from ..heap.recording import Kind, Step
 from ..heap.rules import violations
-from ..heap.state import Heap
 from ..heap.words import LINKS, TAGS, Word, Words
 from ..views.frames import frame_of
 from ..views.pages import html_table, paragraph
 from .placing import SCALES
-from .subject import Question, QuizSubject, heap_after_calls
+from .subject import Question, QuizSubject, heap_after_calls, words_by_offset
 
 SIZES = range(20, 130, 10)
 CHANGES_MAX = 20  # more cannot be gone through in an interview
@@ -26,16 +24,6 @@ CHANGES_MAX = 20  # more cannot be gone through in an interview
 FREEINGS = (((2, 0), 3), ((3, 0), 2), ((0, 3), 1), ((1, 3), 0), ((2, 4), 1))
 
 HEADER_TRACES, HEADER_TRACE_LENGTH = 4, 14
-
-
-def words_by_offset(layout: Layout, heap: Heap) -> Words:
-    """They name an address as the drawing's ruler does."""
-
-    def place(address: int) -> str:
-        is_offset = heap.machine.in_heap(address)
-        return str(address - heap.start) if is_offset else heap.machine.name(address)
-
-    return Words(layout, heap, place=place)
 
 
 def contents(word: Word) -> str:
