@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import itertools
 import pickle
 import shutil
@@ -59,18 +58,6 @@ def stop_before(recording: Recording, event: Event, why: str) -> StopPoint:
     requests = itertools.takewhile(lambda request: request is not INIT, recording.orders[1:])
     run = sum(request is INIT for request in recording.orders[: step.index + 1])
     return StopPoint(trace_text(requests), step.number, run, event.stack, count - 1, why)
-
-
-def add_options(parser: argparse.ArgumentParser, help: str) -> None:
-    """Either of them sets `args.gdb`."""
-    parser.add_argument("--gdb", action="store_true", help=help)
-    parser.add_argument(
-        "--gdb-files",
-        dest="gdb",
-        metavar="DIR",
-        type=Path,
-        help="for an editor: write DIR/mdriver and DIR/commands.gdb, and do not start gdb",
-    )
 
 
 def require_gdb() -> str:
