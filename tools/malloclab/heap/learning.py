@@ -10,8 +10,7 @@ from collections.abc import Iterator, Sequence
 
 from .layout import Block, Field, Flag, Layout, SizeCode
 from .learning_links import learn_links, widen_header
-from .lessons import MAJORITY, PLURALITY, SIGN, Sample, all_lessons, commonest, mostly
-from .lessons import thinned
+from .lessons import MAJORITY, PLURALITY, SIGN, Sample, all_lessons, commonest, mostly, thinned
 from .recording import Kind
 from .rules import rules_broken
 from .state import Heap, replay

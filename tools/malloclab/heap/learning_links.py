@@ -9,8 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .layout import Block, Field, Layout, LinkCode, LinkField, Root
-from .lessons import MAJORITY, PLURALITY, SIGN, Sample, commonest, mostly
-from .lessons import stages, thinned
+from .lessons import MAJORITY, PLURALITY, SIGN, Sample, commonest, mostly, stages, thinned
 from .recording import Machine, Recording
 from .state import replay
 from .tracer import Tracer, Watch
@@ -229,9 +228,8 @@ def drop_needless_heads(layout: Layout, samples: Sequence[Sample]) -> None:
     stride = math.gcd(*(head - min(real) for head in real)) or 1
     phases = {head % stride for head in needless} - {head % stride for head in real}
     for index, root in enumerate(layout.roots):
-        if root.address in needless or (
-            root.address not in used and root.address % stride in phases
-        ):
+        is_like_those = root.address not in used and root.address % stride in phases
+        if root.address in needless or is_like_those:
             layout.roots[index] = root._replace(is_head=False)
 
 

@@ -169,7 +169,11 @@ def blocks_fill_the_heap(it: Inspection) -> Iterator[Violation]:
         has_size = heap.stored(header) and size > layout.size.extra
         if at not in it.ends:
             if has_size:
-                why = "which is odd" if size % 4 else f"but the heap ends at {it.name(end)}"
+                why = (
+                    "which no block can have"
+                    if size % 4
+                    else f"but the heap ends at {it.name(end)}"
+                )
                 what = f"gives its block {size} bytes, {why}"
             else:
                 why = (
@@ -327,7 +331,9 @@ def lists_hold_the_free_blocks(it: Inspection) -> Iterator[Violation]:
 def free_neighbours_are_merged(it: Inspection) -> Iterator[Violation]:
     for at, below in it.below.items():
         if below.free and at in it.blocks and it.blocks[at].free:
-            yield it.of_header("unmerged", at, "says free, and so does the header below it")
+            yield it.of_header(
+                "unmerged", at, "belongs to a free block, and the one below is free too"
+            )
 
 
 def violations(layout: Layout, heap: Memory) -> list[Violation]:

@@ -69,13 +69,9 @@ class Words:
         self.place = place or heap.machine.name
         if blocks is None:
             blocks = layout.blocks_despite_damage(heap) if layout else []
-        self.blocks = blocks
+        self.blocks, self.payloads = blocks, heap.payloads()
 
     # ---- Where things are ----
-
-    @cached_property
-    def payloads(self) -> list[Payload]:
-        return self.heap.payloads()
 
     def block_at(self, address: int) -> Block | None:
         start = self.layout.start if self.layout else 0

@@ -9,6 +9,7 @@ from itertools import islice
 from ..base.text import percent
 from ..heap.lessons import frees, mallocs
 from ..heap.probes import Trace
+from ..traces.trace import renumbered
 from ..views.pages import html_table, paragraph
 from .models import heaps_needed
 from .subject import Question, QuizSubject, as_call, calls
@@ -64,12 +65,7 @@ def reordered(chance: random.Random, trace: Trace) -> Trace:
     one, other = chance.sample(chance.choice(places), 2)
     requests = list(trace)
     requests[one], requests[other] = trace[other], trace[one]
-    return named_in_order(requests)
-
-
-def named_in_order(trace: Trace) -> Trace:
-    ids: dict[int, int] = {}
-    return [request._replace(id=ids.setdefault(request.id, len(ids))) for request in trace]
+    return renumbered(requests)
 
 
 def telling_pairs(
