@@ -127,7 +127,9 @@ def try_checker(examiner: Examiner, design: Design) -> CheckerMark:
     if not any(heaps for _, heaps in plan):
         return CheckerMark("no_layout", NO_LAYOUT)
 
-    mark = CheckerMark("ok", call=examiner.call, layout=design.layout, bug=design.failure)
+    mark = CheckerMark("ok", call=examiner.call, layout=design.layout)
+    if design.failure:  # only a note, since not every course asks for realloc
+        mark.notes.append(f"The allocator {design.failure}. `mlab explain` says why.")
     mark.untried = [
         d for d, heaps in plan if not heaps and d.name in kinds_expected(design, waived)
     ]
@@ -198,4 +200,5 @@ def mark_checker(spec: Spec) -> CheckerMark:
                 break
     if not marks:
         return CheckerMark("no_checker", NO_DEBUG_BUILD if notes else NO_CHECKER)
-    return replace(max(marks, key=lambda mark: mark.rank), notes=notes)
+    best = max(marks, key=lambda mark: mark.rank)
+    return replace(best, notes=[*best.notes, *notes])
