@@ -105,7 +105,10 @@ def test_the_keys_step_by_request_and_by_store_even_after_a_click_in_the_source(
 
     page.type(Keys.HOME, Keys.RIGHT)
     assert "Request 0, malloc(17): it returned heap+0x10" in moment(page)
-    assert rows(page, ".payload") and rows(page, ".padding")
+    assert rows(page, ".payload, #words .used") == [
+        "heap+0x10 17 bytes payload of id 0",
+        "heap+0x21 15 bytes padding",
+    ]
     page.type(Keys.DOWN)
     assert "Request 1, malloc(1): about to start" in moment(page)
     page.type(Keys.END)

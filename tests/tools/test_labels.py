@@ -1,13 +1,12 @@
 """The figures' labels: beside what they name, and never on top of each other."""
 
 import itertools
+import math
 import random
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from malloclab.compare.comparison import Standing
-from malloclab.views.labels import Axis, Box, spread
+from malloclab.views.labels import Axis
 from malloclab.views.names import tell_apart
 from malloclab.compare.pareto import lay_out
 
@@ -45,7 +44,7 @@ def test_names_stay_inside_and_cover_no_name_or_mark(names, scatter):
         left, right, bottom, top = edges(box)
         assert 0 <= left and right <= across.pixels and 0 <= bottom and top <= up.pixels
         assert not any(covers(box, *other) for other in points)
-        assert leader[0] == point if leader else box.distance_to(point) < 10
+        assert leader == box.nearest_to(point) or math.dist(point, box.nearest_to(point)) < 10
     for a, b in itertools.combinations([edges(label.box) for label in labels], 2):
         assert min(a[1], b[1]) <= max(a[0], b[0]) or min(a[3], b[3]) <= max(a[2], b[2])
 
@@ -53,25 +52,6 @@ def test_names_stay_inside_and_cover_no_name_or_mark(names, scatter):
 def test_a_lone_name_is_at_the_right_of_its_mark():
     across, up, [(box, leader)] = lay_out([Standing("mm.c", 2, 0.8)], ["mm.c"], mark=1)
     assert leader is None and box.y == up.pixel(80) and 0 < edges(box)[0] - across.pixel(2) < 10
-
-
-@given(st.lists(st.integers(-12, 12), min_size=4, max_size=4))
-def test_a_line_cuts_a_box_if_a_point_of_it_is_inside(ends):
-    box, (x1, y1, x2, y2) = Box(0.3, 0.1, 5, 3), ends
-    along = [(x1 + (x2 - x1) * t / 4000, y1 + (y2 - y1) * t / 4000) for t in range(4001)]
-    if (x1, y1) != (x2, y2):
-        assert box.is_cut_by(((x1, y1), (x2, y2))) == any(covers(box, *point) for point in along)
-
-
-@given(st.lists(st.floats(0, 240), min_size=1, max_size=15))
-def test_names_at_the_ends_of_curves_keep_their_order_and_their_distance(wanted):
-    places = spread(wanted, [16] * len(wanted), 240)
-    in_order = [place for _, place in sorted(zip(wanted, places))]
-    assert all(b - a > 15.99 for a, b in zip([-8, *in_order], [*in_order, 248]))
-
-
-def test_names_that_have_room_stay_where_they_are():
-    assert spread([100, 30, 200, 200], [16] * 4, 240) == [100, 30, 192, 208]
 
 
 def test_a_logarithmic_axis():

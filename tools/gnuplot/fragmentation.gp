@@ -10,9 +10,8 @@ eval write_title
 set xlabel "share of the heap (%), mean over the scored traces"
 set xrange [0:100]
 set yrange [|names| + 0.6:0.4]
-unset ytics; unset grid; unset key; set border 1
+unset ytics; unset grid; set border 1
 eval name_rows
-eval name_marks
 set style fill solid border rgb "white"
 
 array colours[4] = [blue, orange, "#cfe8f7", "#bbbbbb"]
@@ -22,9 +21,10 @@ share(part) = column(part + 1)
 do for [format in formats] {
     eval start(format)
     plot for [p = 1:4] data using (from(p) + share(p) / 2):1:(share(p) / 2):(0.42) \
-            with boxxyerror fillcolor rgb colours[p], \
+            with boxxyerror fillcolor rgb colours[p] title word("payload internal external", p), \
         for [p = 1:4] "" using (from(p) + share(p) / 2):1: \
             (share(p) >= 2.5 ? sprintf("%.0f", share(p)) : ""):(p == 1 ? 0xffffff : 0) \
-            with labels textcolor rgb variable, \
-        "" using (100):1:(share(4) > 0 ? "blocks not recognised" : "") with labels left offset 0.8, 0
+            with labels textcolor rgb variable notitle, \
+        "" using (100):1:(share(4) > 0 ? "blocks not recognised" : "") \
+            with labels left offset 0.8, 0 notitle
 }

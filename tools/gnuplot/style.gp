@@ -36,10 +36,7 @@ subtitle_width = 30 + 8.3 * strlen(subtitle)
 write_title = "set label title_text center at screen 0.5, 1 - 22.0 / height font ',16'; " \
     . "set label subtitle center at screen 0.5, 1 - 44.0 / height textcolor rgb '#555555'"
 
-# For a figure with a row for each allocator: `eval name_rows` names the rows at the left, and
-# `eval name_marks` names the first row's marks above the plot.
+# A figure with a row for each allocator has `eval name_rows` for their names, and its key on top.
+if (!exists("plot_width")) { plot_width = 700 }
 name_rows = "do for [i = 1:|names|] { set label names[i] right at graph 0, first i offset -0.8, 0 }"
-name_marks = "do for [i = 1:|headings|] { " \
-    . "set label headings[i] center at first heading_places[i], graph 1 offset 0, 1.4; " \
-    . "set arrow from first heading_places[i], graph 1 + 13.0 / plot_height " \
-    . "to first heading_marks[i], 0.62 nohead linecolor rgb grey front }"
+set key at graph 0.5, graph 1 center bottom horizontal maxrows 1 Left reverse samplen 1.5 width 2

@@ -15,17 +15,17 @@ set xtics ()
 do for [power = 0:11] {
     set xtics add (sprintf("%d %s", 10**(power % 3), word("ns µs ms s", power / 3 + 1)) 10.0**power)
 }
-unset ytics; unset key; set border 1
+unset ytics; set border 1
 eval name_rows
-eval name_marks
 do for [i = 1:|names|] { set label worst[i] at graph 1, first i offset 0.8, 0 textcolor rgb vermilion }
 
 array colours[4] = [blue, green, orange, vermilion]
+array marks[4] = ["median", "99th percentile", "99.9th", "worst"]
 array shapes[4] = [7, 5, 9, 13]
 
 do for [format in formats] {
     eval start(format)
-    plot data using 2:1:($5 - $2):(0) with vectors nohead linewidth 2 linecolor rgb "#cccccc", \
+    plot data using 2:1:($5 - $2):(0) with vectors nohead linewidth 2 linecolor rgb "#cccccc" notitle, \
         for [i = 1:4] "" using (column(i + 1)):1 with points \
-            pointtype shapes[i] pointsize 1.2 linecolor rgb colours[i]
+            pointtype shapes[i] pointsize 1.2 linecolor rgb colours[i] title marks[i]
 }

@@ -99,25 +99,14 @@ class HeapMap {
     return image;
   }
 
-  // One line around all the rows that the block lies in, or a box in each if they do not touch.
+  // A box in each row that the block lies in.
   outline(context, { offset, size, colour = "ink" }) {
     const start = Math.max(0, this.cellOf(offset));
     const end = Math.min(this.cellOf(offset) + Math.max(size, 1) / this.cellBytes, this.rows * this.columns);
-    if (end <= start) return;
-    const [first, last] = [Math.floor(start / this.columns), Math.ceil(end / this.columns) - 1];
-    const [left, right] = [start - first * this.columns - 1, end - last * this.columns + 1];
-    const [y, height, width] = [(row) => row * this.rowHeight, this.rowHeight - 1, this.columns];
-
     context.beginPath();
-    if (first === last) {
-      context.rect(left, y(first), Math.max(right - left, 4), height);
-    } else if (last === first + 1 && right < left) {
-      context.rect(left, y(first), width - left, height);
-      context.rect(0, y(last), right, height);
-    } else {
-      const corners = [[left, first], [width, first], [width, last], [right, last], [right, last + 1], [0, last + 1], [0, first + 1], [left, first + 1]];
-      for (const [x, row] of corners) context.lineTo(x, y(row));
-      context.closePath();
+    for (let row = Math.floor(start / this.columns); start < end && row * this.columns < end; row++) {
+      const [left, right] = [start, end].map((cell) => Kit.clamp(cell - row * this.columns, 0, this.columns));
+      context.rect(left - 1, row * this.rowHeight, Math.max(right - left + 2, 4), this.rowHeight - 1);
     }
     for (const [name, lineWidth] of [["paper", 4], [colour, 2]]) {
       Object.assign(context, { strokeStyle: Kit.colour(name), lineWidth }).stroke();

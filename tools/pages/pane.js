@@ -19,8 +19,8 @@ function freeSpaceIn(ranges, taken) {
 
 class Pane {
   // Only a thinned page has `holes`. Its parts are cells, and its payloads are among them.
-  constructor(summary, { history, offset, heap, holes }, requests, index) {
-    Object.assign(this, { summary, requests, holes, history: new History(history), offset: sums(offset), heap: sums(heap) });
+  constructor(summary, { history, offset, heap, permille, holes }, requests, index) {
+    Object.assign(this, { summary, requests, holes, history: new History(history), offset: sums(offset), heap: sums(heap), permille: sums(permille) });
     this.section = Kit.byId("pane").content.firstElementChild.cloneNode(true);
     this.map = new HeapMap(this.find("canvas"), history.extent);
 
@@ -94,13 +94,12 @@ class Pane {
     const [freeBytes, largestHole] = this.holes?.[i] ?? [sizes.reduce((a, b) => a + b, 0), sizes.reduce((a, b) => Math.max(a, b), 0)];
     const bytes = (count) => `${Kit.withCommas(count)} B`;
     const ofHoles = (count) => (known ? (walked === undefined ? "" : "≈ ") + bytes(count) : "not known");
-    const heap = this.heap[i];
     return {
       payload: bytes(this.requests.payload[i]),
       free: ofHoles(freeBytes),
       hole: ofHoles(largestHole),
-      heap: bytes(heap),
-      utilization: `${(heap && (100 * this.requests.peak[i]) / heap).toFixed(1)}%`,
+      heap: bytes(this.heap[i]),
+      utilization: `${(this.permille[i] / 10).toFixed(1)}%`,
     };
   }
 

@@ -70,7 +70,7 @@ class Stepper {
       const skipped = gap(index - next);
       next = index + 1;
       const isFocus = k === this.focus?.at[0];
-      const className = failure !== undefined || (isFocus && this.focus.what) ? "failed" : isFocus ? "marked" : "";
+      const className = failure !== null || (isFocus && this.focus.what) ? "failed" : isFocus ? "marked" : "";
       return [...skipped, Kit.make("li", { className }, Kit.make("button", { onclick: () => player.go(k), tabIndex: -1 }, label))];
     });
     Kit.byId("requests").replaceChildren(...items, ...gap(this.showing?.count - next));
@@ -86,7 +86,7 @@ class Stepper {
     if (isWrong) lines.push(focus.what);
     else if (this.isAt(focus?.writer ?? [])) lines.push("This is the last store to that word before the problem is found.");
     Kit.byId("moment").replaceChildren(...Kit.prose(lines.join("\n")));
-    Kit.byId("moment").classList.toggle("failed", isWrong || (done > stores.length && failure !== undefined));
+    Kit.byId("moment").classList.toggle("failed", isWrong || (done > stores.length && failure !== null));
   }
 
   drawHeap({ tick, near, stores }, stored) {

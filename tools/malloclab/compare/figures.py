@@ -10,14 +10,11 @@ from pathlib import Path
 from statistics import geometric_mean, mean
 
 from ..running.driver import path_from_json
-from ..running.timeline import TimelineRow, outline_of
+from ..running.timeline import outline_of
 from ..views.gnuplot import Value, byte_unit, draw, shortened
-from ..views.labels import LINE_HEIGHT, Axis, spread, text_width
+from ..views.labels import text_width
 from ..views.names import name_variables
 from .comparison import Contender, counts_for
-
-# In pixels: the width of a plot of bars or curves, and the height of each half of the timeline.
-PLOT_WIDTH, PANEL_HEIGHT = 700, 240
 
 # As many curves as can be told apart.
 CURVES_MAX = 6
@@ -25,27 +22,11 @@ CURVES_MAX = 6
 # Heaps that differ by more than this factor are drawn on a logarithmic axis.
 LINEAR_RANGE_MAX = 8
 
-PART_NAMES = ("payload", "internal", "external")
 LATENCY_FIELDS = ("median", "p99", "p999", "max")
-TAIL_NAMES = ("median", "99th percentile", "99.9th", "worst")
-PAYLOAD_NAME = "payload P_k"
-LABEL_PLACES = 30  # how many are tried for that name
 
 
 def names_of(entries: Sequence[Contender]) -> dict[str, Value]:
     return name_variables([entry.label for entry in entries])
-
-
-def headings_for(names: Sequence[str], marks: Sequence[float], axis: Axis) -> dict[str, Value]:
-    """Names above a plot, for the marks of its first row."""
-    widths = [text_width(name) + 16 for name in names]
-    places = spread([axis.pixel(mark) for mark in marks], widths, axis.pixels)
-    return {
-        "headings": names,
-        "heading_marks": marks,
-        "heading_places": [axis.value(place) for place in places],
-        "plot_width": axis.pixels,
-    }
 
 
 def draw_utilization(folder: Path, entries: list[Contender]) -> None:
@@ -84,16 +65,9 @@ def heap_shares(entry: Contender) -> tuple[float, float, float, float]:
 def draw_fragmentation(folder: Path, entries: list[Contender]) -> None:
     entries = sorted(entries, key=lambda entry: heap_shares(entry)[-1] > 0)
     rows = [(row, *heap_shares(entry)) for row, entry in enumerate(entries, 1)]
-    _, *parts, unknown = rows[0]
-    middles = [sum(parts[:i]) + parts[i] / 2 for i in range(1 if unknown else len(parts))]
-    variables: dict[str, Value] = {
-        "any_unknown": int(any(row[-1] for row in rows)),
-        **headings_for(PART_NAMES[: len(middles)], middles, Axis(0, 100, PLOT_WIDTH)),
-        **names_of(entries),
-    }
-    draw(
-        folder, "fragmentation", variables, "allocator payload% internal% external% unknown%", rows
-    )
+    columns = "allocator payload% internal% external% unknown%"
+    any_unknown = int(any(row[-1] for row in rows))
+    draw(folder, "fragmentation", {"any_unknown": any_unknown, **names_of(entries)}, columns, rows)
 
 
 def duration(nanoseconds: float) -> str:
@@ -123,16 +97,12 @@ def draw_tails(folder: Path, entries: list[Contender]) -> None:
     if not tails:
         return
     times = [nanoseconds for nanoseconds, _ in tails.values()]
-    axis = Axis(
-        min(t[0] for t in times) / 2, max(10, *(t[-1] for t in times)) * 2, PLOT_WIDTH, True
-    )
     worst = [f"{duration(each[-1])} at {shortened(place)}" for each, place in tails.values()]
     variables: dict[str, Value] = {
-        "shortest": axis.low,
-        "longest": axis.high,
+        "shortest": min(each[0] for each in times) / 2,
+        "longest": max(10, *(each[-1] for each in times)) * 2,
         "worst": worst,
         "worst_width": max(map(text_width, worst)),
-        **headings_for(TAIL_NAMES, times[0], axis),
         **name_variables(list(tails)),
     }
     rows = [(row, *each) for row, each in enumerate(times, 1)]
@@ -148,28 +118,6 @@ def most_telling_trace(entries: list[Contender]) -> Path:
     return path_from_json(
         max(zip(*(entry.scored_traces() for entry in entries)), key=difference)[0]["path"]
     )
-
-
-def line_ends(values: Sequence[float], axis: Axis) -> list[float]:
-    """The heights of the names beside curves that end at these values."""
-    places = spread([axis.pixel(v) for v in values], [LINE_HEIGHT] * len(values), axis.pixels)
-    return [axis.value(place) for place in places]
-
-
-def payload_label(steps: Sequence[TimelineRow], sizes: Axis, scale: int) -> list[float]:
-    """Its request and size: where the area is tallest over the label's whole width.
-
-    No heap's curve enters the area. Where that is too flat to hold the label, it stands on top.
-    """
-    span = max(1, steps[-1].k) * (text_width(PAYLOAD_NAME) + 10) / PLOT_WIDTH
-    starts = [step.k for step in steps if step.k + span <= steps[-1].k] or [0]
-    least, start = max(
-        (min(step.payload for step in steps if start <= step.k < start + span + 1), start)
-        for start in starts[:: max(1, len(starts) // LABEL_PLACES)]
-    )
-    height = sizes.pixel(max(least / scale, sizes.low))
-    place = height / 2 if height >= LINE_HEIGHT else height + LINE_HEIGHT * 0.75
-    return [start + span / 2, sizes.value(place)]
 
 
 def draw_timeline(folder: Path, entries: list[Contender], trace: Path, options: list[str]) -> None:
@@ -191,24 +139,13 @@ def draw_timeline(folder: Path, entries: list[Contender], trace: Path, options: 
         rows.append(row)
 
     heaps = [max(steps[-1].heap, 1) / scale for steps in curves]
-    shares = [100 * steps[-1].utilization for steps in curves]
     wide_range = max(heaps) > LINEAR_RANGE_MAX * min(heaps)
-    sizes = Axis(0, 1.08 * max(heaps), PANEL_HEIGHT)
-    if wide_range:
-        sizes = Axis(min(heaps) / 30, 1.5 * max(heaps), PANEL_HEIGHT, logarithmic=True)
     variables: dict[str, Value] = {
         "trace": shortened(trace.name),
         "unit": unit,
         "last": longest[-1].k,
         "wide_range": int(wide_range),
-        "size_range": [sizes.low, sizes.high],
-        "plot_width": PLOT_WIDTH,
-        "panel_height": PANEL_HEIGHT,
-        "payload_name": PAYLOAD_NAME,
-        "payload_label": payload_label(longest, sizes, scale),
-        "last_ks": [steps[-1].k for steps in curves],
-        "ends": [*heaps, *shares],
-        "name_places": line_ends(heaps, sizes) + line_ends(shares, Axis(0, 100, PANEL_HEIGHT)),
+        "size_range": [min(heaps) / 30, 1.5 * max(heaps)] if wide_range else [0, 1.08 * max(heaps)],
         **names_of(shown),
     }
     columns = f"k P_k, then H_k and U_k% of each allocator; sizes in {unit}"

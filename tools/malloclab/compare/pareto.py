@@ -8,16 +8,13 @@ from pathlib import Path
 
 from ..running.measures import SpeedMeasure
 from ..views.gnuplot import Value, draw, shortened
-from ..views.labels import LINE_HEIGHT, Axis, Label, Line, Scatter, text_width
+from ..views.labels import LINE_HEIGHT, Axis, Label, dots_along, place_labels, text_width
 from ..views.names import subtitle_for, tell_apart
 from .comparison import MAYBE_ON_FRONT, ON_FRONT, Standing, front_notes, pareto_front
 
 # The plot's area in pixels. It grows until the labels cover only this share of it, and all fit.
 WIDTH, HEIGHT = 780, 500
 LABELS_SHARE_MAX = 0.08
-
-# It also grows, up to this factor, while a leader line is too long to follow at a glance.
-LEADER_MAX, ZOOM_FOR_LEADERS_MAX = 100, 1.4
 
 
 def axes_for(
@@ -44,14 +41,10 @@ def lay_out(
         across, up = axes_for(standings, names, mark, zoom)
         spots = {s: (across.pixel(s.speed), up.pixel(100 * s.utilization)) for s in standings}
         front = [spots[standing] for standing in pareto_front(standings)]
-        lines: list[Line] = list(zip(front, front[1:]))
-        lines.append(((across.pixel(mark), 0), (across.pixel(mark), up.pixels)))
-        points = [spots[standing] for standing in standings]
-        labels = Scatter((across.pixels, up.pixels), points, lines).label(names)
-        if labels is not None:
-            lengths = [math.dist(*label.leader) for label in labels if label.leader]
-            if max(lengths, default=0) <= LEADER_MAX or zoom >= ZOOM_FOR_LEADERS_MAX:
-                return across, up, labels
+        lines = [*zip(front, front[1:]), ((across.pixel(mark), 0), (across.pixel(mark), up.pixels))]
+        dots = [dot for line in lines for dot in dots_along(*line)]
+        if labels := place_labels((across.pixels, up.pixels), [*spots.values()], names, dots):
+            return across, up, labels
         zoom *= 1.2
 
 
@@ -90,7 +83,7 @@ def draw_pareto(
                 {ON_FRONT: 1, MAYBE_ON_FRONT: 0.5}.get(notes.get(standing.label, ""), 0),
                 int(standing.is_peer),
             ),
-            *(in_units(*leader[1]) if leader else (None, None)),
+            *(in_units(*leader) if leader else (None, None)),
         )
         for number, (standing, (_, leader)) in enumerate(zip(standings, labels), 1)
     ]

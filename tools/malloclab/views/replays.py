@@ -50,34 +50,31 @@ class RequestColumns:
         self.ops: list[str] = []
         self.ids: list[int | str] = []
         self.sizes: list[int] = []
-        self.k, self.line, self.payload, self.peak, self.offset, self.heap = (
-            Differences() for _ in range(6)
-        )
+        self.differences = {
+            name: Differences() for name in ("k", "line", "payload", "offset", "heap")
+        }
+        self.permille = Differences()
 
-    def add(self, row: TimelineRow, peak_payload: int) -> None:
+    def add(self, row: TimelineRow) -> None:
         self.ops.append(row.op)
         self.ids.append(row.id if row.id < 2**53 else str(row.id))  # JavaScript's limit
         self.sizes.append(row.size)
-        self.k.add(row.k)
-        self.line.add(row.line)
-        self.payload.add(row.payload)
-        self.peak.add(peak_payload)
-        self.offset.add(row.offset)
-        self.heap.add(row.heap)
+        self.permille.add(round(1000 * row.utilization))
+        for name, column in self.differences.items():
+            column.add(getattr(row, name))
 
     def as_json(self) -> Json:
         """`requests` is the same for every allocator, as far as it got."""
-        requests = {"op": "".join(self.ops), "id": self.ids, "size": self.sizes}
-        shared = {"k": self.k, "line": self.line, "payload": self.payload, "peak": self.peak}
-        return {"requests": {**requests, **shared}, "offset": self.offset, "heap": self.heap}
+        own = {name: self.differences.pop(name) for name in ("offset", "heap")}
+        requests = {"op": "".join(self.ops), "id": self.ids, "size": self.sizes, **self.differences}
+        return {"requests": requests, "permille": self.permille, **own}
 
 
 def whole_replay(run: Replay, peak_heap: int) -> Json:
     """A tick for each request. The page works out the payloads from the requests."""
-    history, requests, peak = History(peak_heap), RequestColumns(), 0
+    history, requests = History(peak_heap), RequestColumns()
     for row in run.steps():
-        peak = max(peak, row.payload)
-        requests.add(row, peak)
+        requests.add(row)
         if row.offset != NOWHERE:
             history.make_room(row.offset, row.size)
 
@@ -119,15 +116,13 @@ def thinned_replay(run: Replay, peak_heap: int, kept: Collection[int], cell_byte
     """A tick for each request in `kept`, with cells in place of payloads and blocks."""
     layers = {kind: Coverage(cell_bytes) for kind in ("used", "free", "payload")}
     heap = ReplayedHeap(lambda part, comes: layers[part.kind].add(part, 1 if comes else -1))
-    history, requests, peak = History(peak_heap), RequestColumns(), 0
+    history, requests = History(peak_heap), RequestColumns()
     holes: list[tuple[int, int]] = []  # the free bytes, and the largest hole
     for row, region in heap.follow(run, run.walks()):
-        peak = max(peak, row.payload)
         if row.k in kept:
-            requests.add(row, peak)
-            is_known = region.kind == "heap"
+            requests.add(row)
             parts = [*layers["payload"].cells("payload")]
-            if is_known:
+            if region.kind == "heap":
                 mapped = (cell for cell in layers["used"].cells("used") if cell.offset > peak_heap)
                 parts += [region, *mapped, *layers["free"].cells("free")]
             history.append(parts)

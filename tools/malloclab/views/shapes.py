@@ -95,10 +95,9 @@ def svg_shape(shape: Shape, colour: Callable[[str], str]) -> str:
         return f'<polygon points="{listed(shape.corners)}" style="{style}"/>'
     start, *rest = shape.points
     style = f"fill:none;stroke:{colour(shape.colour)};stroke-width:{shape.weight}"
-    return (
-        f'<path d="M{listed([start])}{"C" if len(rest) > 1 else "L"}{listed(rest)}"'
-        f' style="{style}{";stroke-dasharray:4 3" * shape.dashed}"/>'
-    )
+    style += ";stroke-dasharray:4 3" if shape.dashed else ""
+    path = f"M{listed([start])}{'C' if len(rest) > 1 else 'L'}{listed(rest)}"
+    return f'<path d="{path}" style="{style}"/>'
 
 
 @dataclass
@@ -160,7 +159,7 @@ class Drawing:
 
 def gnuplot_label(text: Text) -> str:
     side = {"start": "left", "middle": "center", "end": "right"}[text.anchor]
-    font = f"{MONO if text.mono else SANS}{' Bold' * text.bold},{text.size}"
+    font = f"{MONO if text.mono else SANS}{' Bold' if text.bold else ''},{text.size}"
     return (
         f"set label {literal(text.text)} at {text.x},{text.y} {side} front font '{font}'"
         f" textcolor rgb '{light_colour(text.colour)}'"

@@ -12,7 +12,7 @@ from string import Template
 
 from ..base.encoding import to_text
 from ..base.text import visible
-from ..heap.recording import INIT, Event, Kind, Step, call_text
+from ..heap.recording import INIT, Event, Failure, Kind, Step, call_text
 from ..heap.state import Heap
 from ..heap.symbols import Place
 from ..heap.words import Word, Words, stored_words, word_at
@@ -77,9 +77,8 @@ def steps_to_show(showing: Showing, focus: Focus) -> list[Step]:
         costs.append(blocks + WORK_TO_DESCRIBE * min(blocks, DESCRIBED_LEAST))
 
     chosen, work = [], 0
-    for step in sorted(
-        steps[showing.first :], key=lambda s: min(abs(s.index - c) for c in centres)
-    ):
+    recorded = steps[showing.first :]
+    for step in sorted(recorded, key=lambda step: min(abs(step.index - at) for at in centres)):
         work += costs[step.index] + WORK_FOR_A_STORE * min(len(step.stores), STORES_MAX)
         if work > WORK_MAX and step.index not in centres:
             break
@@ -117,12 +116,7 @@ class Stepping:
         self.shown = steps_to_show(showing, self.focus)
         self.history = History(max(step.heap_size for step in self.recording.steps))
         self.heap, self.origin = Heap(self.machine), self.machine.heap_start
-        self.stored: dict[int, int] = {}  # the sizes of the words stored so far, the latest last
-
-        # Variables that any request changes are in every frame.
-        stores = (s for step in self.shown if step.request is not INIT for s in step.stores)
-        words = {s.address: s.size for s in stores if s.kind == Kind.STORE}
-        self.variables = {at: size for at, size in words.items() if self.machine.static_at(at)}
+        self.stored: dict[int, int] = {}  # the sizes of the words stored so far, by address
 
     def frame(self, words: Words, near: Collection[int], also: dict[int, int]) -> Frame:
         """`also` has the sizes of more words to show, by address."""
@@ -132,22 +126,16 @@ class Stepping:
         if len(empty_heads) > 2:  # they would crowd out the rest
             shown = [word for word in shown if word.role != "head" or word.brief != "end"]
 
-        # Without a layout, these are all of the allocator's tags.
-        loose = (
-            (at, size)
-            for at, size in reversed(self.stored.items())
-            if not words.block_at(at)
-            and heap.contains(at)
-            and heap.stored(at)
-            and heap.read(at, size)
+        # Variables, and without a layout all of the allocator's tags.
+        in_use = (
+            at for at in reversed(self.stored) if heap.stored(at) and heap.read(at, self.stored[at])
         )
+        loose = islice((at for at in in_use if not words.block_at(at)), LOOSE_WORDS_MAX)
         taken = {at for word in shown for at in range(word.address, word.address + word.size)}
-        for at, size in [*also.items(), *self.variables.items(), *islice(loose, LOOSE_WORDS_MAX)]:
+        for at, size in [*also.items(), *((at, self.stored[at]) for at in loose)]:
             word = words.at(at, size)
-            is_plain_payload = word.role == "payload" and word.value is None
-            if is_plain_payload and at != self.focus.address:
-                continue
-            if taken.isdisjoint(range(at, at + word.size)):
+            is_dull = word.role == "payload" and word.value is None and at != self.focus.address
+            if not is_dull and taken.isdisjoint(range(at, at + word.size)):
                 taken.update(range(at, at + word.size))
                 shown.append(word)
         return frame_of(words, shown=shown)
@@ -157,9 +145,8 @@ class Stepping:
     ) -> Frame:
         """`found` is the tag or link that it wrote. The other words stay what they were."""
         heap, wrong = self.heap, self.focus.address - self.origin
-        stored, now = Part(store.address - self.origin, store.size, ""), Words(
-            self.layout, heap, []
-        )
+        stored = Part(store.address - self.origin, store.size, "")
+        now = Words(self.layout, heap, [])
 
         def is_stale(word: Part) -> bool:
             is_reached = word.kind == "beyond" and heap.contains(self.origin + word.offset)
@@ -180,41 +167,36 @@ class Stepping:
                 words = [word for word in words if word.text or word.offset != freed]
         return replace(frame, regions=region_parts(now), blocks=blocks, words=words)
 
-    def crashed_store(self, step: Step) -> Event | None:
+    def crashed_store(self, step: Step, failure: Failure | None) -> Event | None:
         """The tracer logs a store before it is made, so the last one may never have been."""
-        failure, store = self.recording.failure, step.stores[-1] if step.stores else None
-        if not (failure and store) or step is not self.recording.steps[-1]:
+        if not (failure and step.stores and failure.kind in ("crash", "stray_store")):
             return None
-        is_its_address = 0 <= failure.address - store.address < store.size
-        is_fatal = failure.kind in ("crash", "stray_store") and store.kind == Kind.STORE
+        store = step.stores[-1]
         is_there = self.machine.static_at(store.address) or self.heap.contains(store.address)
-        return store if is_fatal and is_its_address and not is_there else None
+        is_its_address = 0 <= failure.address - store.address < store.size
+        return store if store.kind == Kind.STORE and is_its_address and not is_there else None
 
-    def store_data(self, step: Step, store: Event, before: Frame) -> Json:
-        name, offset = self.machine.name(store.address), store.address - self.origin
+    def store_data(self, store: Event, number: int, before: Frame) -> Json:
+        name, span = self.machine.name(store.address), (store.address - self.origin, store.size)
         text = f"{store.size} bytes are written at {name}"
         if store.kind == Kind.STORE:
-            same = (
-                w for w in before.words if w[:2] == (offset, store.size) and w.kind != "payload"
+            olds = (
+                word.text for word in before.words if word[:2] == span and word.kind != "payload"
             )
-            was = next((f" (before: {word.text})" for word in same), "")
+            was = next((f" (before: {old})" for old in olds), "")
             text = f"{name} becomes {self.machine.value(store.value)}{was}"
-        return {
-            "text": text,
-            "stack": self.lines.stack(store.stack),
-            "offset": offset,
-            "size": store.size,
-        }
+        stack = self.lines.stack(store.stack)
+        return dict(offset=span[0], size=span[1], text=text, stack=stack, number=number)
 
-    def ending(self, step: Step, crashed: Event | None) -> Json:
-        failure = self.recording.failure if step is self.recording.steps[-1] else None
+    def ending(self, step: Step, failure: Failure | None, crashed: Event | None) -> str:
         if failure is None:
-            result = self.machine.name(step.result)
-            return {"ending": f"it returned {result}" if step.result else "it is done"}
-        ending = f"it fails here: {failure.kind.replace('_', ' ')}"
-        if crashed:
-            ending += f". It tried to store to {self.machine.name(crashed.address)}, and could not"
-        return {"ending": ending, "failure": self.lines.stack(failure.stack)}
+            return f"it returned {self.machine.name(step.result)}" if step.result else "it is done"
+        tried = (
+            f". It tried to store to {self.machine.name(crashed.address)}, and could not"
+            if crashed
+            else ""
+        )
+        return f"it fails here: {failure.kind.replace('_', ' ')}{tried}"
 
     def step_data(self, step: Step) -> Json:
         """Adds its frames to the history, and takes the heap through it."""
@@ -228,7 +210,8 @@ class Stepping:
         found = stored_words(layout, heap.copy(), step, STORES_MAX, before.blocks)
 
         # However many stores there are, the page has those that the focus speaks of.
-        crashed = self.crashed_store(step)
+        failure = self.recording.failure if step is self.recording.steps[-1] else None
+        crashed = self.crashed_store(step, failure)
         made = [store for store in step.stores if store is not crashed]
         earlier = [store for store in made if focus.order and store.order < focus.order]
         wanted = [focus.writer, *(earlier[-1:] if step.index == focus.step else ())]
@@ -252,7 +235,7 @@ class Stepping:
         for event in step.events:
             heap.apply(event)
             if number := numbers.get(event.order):
-                data.append({**self.store_data(step, event, frame), "number": number})
+                data.append(self.store_data(event, number, frame))
                 if number > STORES_MAX:
                     frame = self.frame(Words(layout, heap), near, also)
                 frame = self.after_store(frame, event, found.get(event.order), read)
@@ -274,7 +257,8 @@ class Stepping:
             "stores": data,
             "orders": list(numbers),
             "made": len(made),
-            **self.ending(step, crashed),
+            "ending": self.ending(step, failure, crashed),
+            "failure": failure and self.lines.stack(failure.stack),
         }
 
     def focus_data(self, steps: Iterable[Json]) -> Json:
@@ -305,9 +289,7 @@ class Stepping:
                 steps.append(self.step_data(step))
             else:
                 self.heap.advance(step)
-            for store in (store for store in step.stores if store.kind == Kind.STORE):
-                self.stored.pop(store.address, None)
-                self.stored[store.address] = store.size
+            self.stored.update((s.address, s.size) for s in step.stores if s.kind == Kind.STORE)
         return {
             "label": visible(self.showing.label),
             "steps": steps,
