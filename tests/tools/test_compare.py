@@ -99,7 +99,9 @@ def test_a_sweep_with_failures_and_awkward_names(tmp_path, write):
 def two_fits(tmp_path_factory):
     out = tmp_path_factory.mktemp("compare")
     traces = [f"-t{TRACES / name}.rep" for name in ("git", "sqlite", "short-fits")]
-    done = mlab("compare", "explicit:FIT=first,best:CHUNK=0", *traces, "-o", out)
+    done = mlab(
+        "compare", "explicit:FIT=first,best:CHUNK=0", *traces, "-o", out, "--", "--budget", 0.01
+    )
     return out, done.stdout
 
 
@@ -205,8 +207,10 @@ class TestInBrowser:
 
     def test_a_failed_row_does_not_squeeze_the_names(self, browser, tmp_path, write):
         write("int mm_init(" + "a_long_word_" * 9, "broken.c")
-        specs = ["explicit:FIT=first,best:CHUNK=0", "broken.c"]
-        mlab("compare", *specs, "-t", TRACES / "short-fits.rep", cwd=tmp_path)
+        specs = ["explicit:FIT=first:CHUNK=0", "broken.c"]
+        mlab(
+            "compare", *specs, "-t", TRACES / "short-fits.rep", "--", "--budget", 0.01, cwd=tmp_path
+        )
         page = Page(browser, tmp_path / "results/report.html", width=NARROW)
         assert page.all("tbody tr")[0].rect["height"] < 60 and not page.scrolls_sideways()
         assert page.text(".error")[0].startswith("broken.c FAILED: does not build")

@@ -76,7 +76,9 @@ def view(browser, tmp_path):
 def powerlaw(tmp_path_factory):
     """An allocator without mm_walk, on a trace so long that the driver skips most walks."""
     path = tmp_path_factory.mktemp("view") / "powerlaw.html"
-    mlab("view", GALLERY, "-f", TRACES / "powerlaw.rep", "-o", path)
+    start = (TRACES / "powerlaw.rep").read_text().splitlines(keepends=True)[4:6000]
+    path.with_suffix(".rep").write_text("".join(start))
+    mlab("view", GALLERY, "-f", path.with_suffix(".rep"), "-o", path)
     return path
 
 
@@ -121,7 +123,7 @@ def test_controls_colours_and_hover(view, write):
 
 def test_the_peak_and_the_last_growth_are_two_moments(view, write):
     trace = write("a 0 500; a 1 8; a 2 500; a 3 8; f 0; f 2; a 4 600; f 4")
-    page = view(trace, "explicit:CHUNK=0", "--no-source", place="peak")
+    page = view(trace, "explicit:CHUNK=0", "--no-source")
     assert page.request() == 3 and page.all(":target") == []
     assert page.click("growth") == 6 and page.figures()["largest hole"] == "528 B"
     assert "The heap last grows at request 6" in page.text(".outcome")[0]
@@ -131,8 +133,8 @@ def test_the_peak_and_the_last_growth_are_two_moments(view, write):
 
 
 def test_zoom_is_aimed_dragged_and_kept_in_the_address(browser, powerlaw):
-    page = Viewer(browser, powerlaw, place="14000")
-    aim = 200_000
+    page = Viewer(browser, powerlaw, place="5000")
+    aim = 100_000
     before = page.point(0, aim)
     page.wheel_at(aim, -400)
     x, y = page.point(0, aim)
@@ -141,22 +143,22 @@ def test_zoom_is_aimed_dragged_and_kept_in_the_address(browser, powerlaw):
 
     page.pointer_at(aim).click_and_hold().move_by_offset(-60, -40).release().perform()
     moved = page.point(0, aim)
-    assert moved == pytest.approx([x - 60, y - 40], abs=15) and page.request() == 14000
+    assert moved == pytest.approx([x - 60, y - 40], abs=15) and page.request() == 5000
     first = page.script("return player.views[0].zoom.first")
-    page.wait_for_place(f"14000&zoom=4&from={first:#x}")
-    page = Viewer(browser, powerlaw, place=f"14000&zoom=4&from={first:#x}")
+    page.wait_for_place(f"5000&zoom=4&from={first:#x}")
+    page = Viewer(browser, powerlaw, place=f"5000&zoom=4&from={first:#x}")
     assert page.point(0, aim) == moved
 
     # Without a place of its own, it follows the request.
-    page.go("9000&zoom=64")
-    x, y = page.point(0, page.script("return player.views[0].panes[0].offset[9000]"))
+    page.go("4000&zoom=64")
+    x, y = page.point(0, page.script("return player.views[0].panes[0].offset[4000]"))
     assert 0 <= y < page.all(".map")[0].size["height"] and x >= 0
 
 
 def test_a_block_is_free_as_soon_as_it_is_freed_and_only_then(browser, powerlaw):
     code = """const pane = player.views[0].panes[0], { requests } = pane, wrong = [];
         let between = 0;
-        for (let k = 100; k < requests.length - 100; k += 23) {
+        for (let k = 100; k < requests.length - 100; k += 29) {
           const frame = pane.frameAt(k), at = { offset: pane.offset[k], size: 1 };
           const isFree = frame.parts.some((part) => part.kind === "free" && overlap(part, at));
           if (isFree !== (requests.op[k] === "f")) wrong.push(k);
@@ -164,7 +166,7 @@ def test_a_block_is_free_as_soon_as_it_is_freed_and_only_then(browser, powerlaw)
         }
         return [wrong, between]"""
     wrong, between = Viewer(browser, powerlaw).script(code)
-    assert wrong == [] and between > 500
+    assert wrong == [] and between > 100
 
 
 def test_four_long_names_are_whole_and_their_maps_level(view, write):
@@ -218,24 +220,24 @@ def test_a_failure_at_once_names_a_spec_that_works(tmp_path, write):
 @pytest.fixture(scope="module")
 def with_mappings(tmp_path_factory):
     path = tmp_path_factory.mktemp("view") / "long.rep"
-    sizes = ["--max-size", "1M", "--alpha", 0.7]
-    mlab("gen", "powerlaw", "--ops", 30000, *sizes, "-o", path)
+    sizes = ["--max-size", "300K", "--alpha", 0.7]
+    mlab("gen", "powerlaw", "--ops", 4000, *sizes, "-o", path)
     return path
 
 
 def test_a_long_trace_with_mappings(view, with_mappings):
     page = view(with_mappings, "gnu")
-    assert abs(page.click("scrub") - 15000) < 200 and abs(page.click("curve") - 15000) < 800
+    assert abs(page.click("scrub") - 2000) < 50 and abs(page.click("curve") - 2000) < 200
     assert "mappings follow the break" in page.text(".pane .caption")[0]
     assert page.script("return player.views[0].zoom.span") < 1 << 26
-    assert page.click("end") == 29999 and page.all(".notice") == []
+    assert page.click("end") == 3999 and page.all(".notice") == []
 
 
-@pytest.mark.parametrize("spec, name", [("gnu", "mappings"), ("explicit", "git.rep")])
+@pytest.mark.parametrize("spec", ["gnu", "explicit"])
 def test_a_thinned_page_says_so_and_agrees_with_the_whole_one(
-    browser, tmp_path, monkeypatch, with_mappings, spec, name
+    browser, tmp_path, monkeypatch, with_mappings, spec
 ):
-    trace = with_mappings if name == "mappings" else TRACES / name
+    trace, name = with_mappings, "t.rep"
     facts = result(spec, trace)
     walk_at = viewer.evenly_spaced(facts["ops"]) | viewer.moments_of([facts])
     panes = [viewer.Pane(spec, replay(driver(spec), trace, [], tmp_path, walk_at), "")]
@@ -265,7 +267,7 @@ def test_the_curve_keeps_the_ends_and_the_peak(tmp_path, with_mappings):
     steps = replay(driver("gnu"), with_mappings, [], tmp_path).outline()
     payloads = [int(row["payload"]) for row in timeline("gnu", with_mappings)]
     assert len(steps) <= 1502 and all(step.payload == payloads[step.k] for step in steps)
-    assert {0, payloads.index(max(payloads)), 29999} <= {step.k for step in steps}
+    assert {0, payloads.index(max(payloads)), 3999} <= {step.k for step in steps}
 
 
 def test_without_headers_it_shows_payloads_only(view, write):

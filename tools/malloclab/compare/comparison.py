@@ -100,9 +100,6 @@ class Contender:
         return Standing(self.label, 1 / speed if self.measure.lower_is_better else speed, share)
 
 
-Entry = Contender
-
-
 def ranked(entries: list[Contender]) -> list[Contender]:
     return sorted(
         entries,
