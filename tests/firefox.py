@@ -22,7 +22,7 @@ COMMANDS = {
     "view-short": ["view", GALLERY, "-f", "traces/classic/fits.rep", "-o", "OUT/a.html"],
     "view-thinned": ["view", "segregated", "-f", "OUT/../long.rep", "-o", "OUT/a.html"],
     "explain-broken": ["explain", f"{GALLERY}:BUG=missed_unlink", "-o", "OUT/a.html"],
-    "explain-sound": ["explain", GALLERY, "-f", "traces/git.rep", "-o", "OUT/a.html"],
+    "explain-correct": ["explain", GALLERY, "-f", "traces/git.rep", "-o", "OUT/a.html"],
     "compare": ["compare", "explicit:FIT=first,best", "-t", "traces/git.rep", "-o", "OUT"],
     "grade": ["grade", "OUT/../class", "-t", "traces/git.rep", "-o", "OUT"],
     "checker": ["checker", GALLERY, "-o", "OUT/a.html"],
@@ -47,7 +47,7 @@ PROBE = """<script>(() => {
   addEventListener("securitypolicyviolation", (event) => say(`error: needs ${event.blockedURI}`));
   const moment = () => new Promise((done) => setTimeout(done, 500));
   addEventListener("load", async () => {
-    while (document.getElementById("request")?.textContent.startsWith("Unpacking")) await moment();
+    while (document.getElementById("data") && !document.body.dataset.ready) await moment();
     for (const key of ["ArrowRight", "ArrowDown", "End", "p", "h", "+", "w", "Home"]) {
       document.body.dispatchEvent(new KeyboardEvent("keydown", { key, bubbles: true }));
     }
@@ -73,7 +73,7 @@ def mlab(*arguments):
 def make_pages(folder):
     mlab("gen", "uniform", "--ops", 900_000, "-o", folder / "long.rep")
     (folder / "class").mkdir()
-    shutil.copy(GALLERY, folder / "class/sound.c")
+    shutil.copy(GALLERY, folder / "class/correct.c")
     (folder / "class/broken.c").write_text("int mm_init(")
     pages = [folder / "faulty.html"]
     pages[0].write_text(FAULTY_PAGE)

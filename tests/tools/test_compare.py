@@ -177,7 +177,7 @@ def test_names_stay_text_in_markdown_and_latex():
     rows = [["name", "n"], ["[a](b) <i>|*x*_ `c` $d$ SPLIT_MIN\\", "5%"], ["é 雪 ~^{}&#--\n", "-"]]
     assert markdown_table(rows).splitlines()[2].split(" | ") == [
         r"| \[a\](b) \<i\>\|\*x\*\_ \`c\` \$d\$ SPLIT_MIN\\",
-        " 5% |",
+        "5% |",
     ]
     lines = [" ".join(line.split()) for line in latex_table(rows).splitlines()]
     assert lines[0] == r"\begin{tabular}{lr}" and lines[4].startswith("{[}a{]}(b) \\textless{}i")
@@ -277,7 +277,7 @@ def test_a_tail_is_the_means_and_the_very_worst_of_the_timed_traces():
     assert tail_of(Contender("x", runs=[report])) == (pytest.approx([4, 20, 60, 900]), "a:7")
 
 
-@pytest.mark.slow
+@pytest.mark.full
 @pytest.mark.needs("peers")
 def test_the_peers_join_the_pareto_plot_and_leave_with_the_option(tmp_path):
     arguments = ["compare", "segregated", "-t", TRACES / "git.rep", "-o", tmp_path]

@@ -76,9 +76,7 @@ def view(browser, tmp_path):
 def powerlaw(tmp_path_factory):
     """An allocator without mm_walk, on a trace so long that the driver skips most walks."""
     path = tmp_path_factory.mktemp("view") / "powerlaw.html"
-    start = (TRACES / "powerlaw.rep").read_text().splitlines(keepends=True)[4:6000]
-    path.with_suffix(".rep").write_text("".join(start))
-    mlab("view", GALLERY, "-f", path.with_suffix(".rep"), "-o", path)
+    mlab("view", GALLERY, "-f", TRACES / "powerlaw.rep", "-o", path)
     return path
 
 
@@ -158,7 +156,7 @@ def test_zoom_is_aimed_dragged_and_kept_in_the_address(browser, powerlaw):
 def test_a_block_is_free_as_soon_as_it_is_freed_and_only_then(browser, powerlaw):
     code = """const pane = player.views[0].panes[0], { requests } = pane, wrong = [];
         let between = 0;
-        for (let k = 100; k < requests.length - 100; k += 29) {
+        for (let k = 100; k < requests.length - 100; k += 97) {
           const frame = pane.frameAt(k), at = { offset: pane.offset[k], size: 1 };
           const isFree = frame.parts.some((part) => part.kind === "free" && overlap(part, at));
           if (isFree !== (requests.op[k] === "f")) wrong.push(k);

@@ -56,7 +56,7 @@ class Zoom {
     this.redraw();
   }
 
-  // So does the byte that is dragged.
+  // The byte that is dragged stays under the pointer.
   startDrag(map, start) {
     const held = map.view.first + map.bytesTo(start);
     this.hasDragged = false;
