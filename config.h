@@ -114,7 +114,7 @@
 #define UNCHECKED_REQUESTS    2000
 #define UNCHECKED_MAX_REPLAYS 100
 
-/* A fault that took more replays than this is put down to them, without making them all again. */
+/* A fault that took more replays than this is blamed on them, without making them all again. */
 #define TRIAL_MAX_PASSES 200
 
 /* Traces that are checked side by side wait in memory, with their heaps, until they are timed. */

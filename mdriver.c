@@ -1,6 +1,6 @@
 /*
  * The grader. For each trace it checks the allocator, measures its utilization and times it
- * beside the system malloc; then it scores and reports. Each step has a file in driver/.
+ * beside a baseline; then it scores and reports. Each step has a file in driver/.
  */
 #include <errno.h>
 #include <stdlib.h>
@@ -12,12 +12,11 @@
 #include "driver/ahead.h"
 #include "driver/base/support.h"
 #include "driver/base/text.h"
-#include "driver/edge_cases.h"
+#include "driver/inquiry.h"
 #include "driver/process/isolate.h"
 #include "driver/reporting/report.h"
 #include "driver/timing/instructions.h"
 #include "driver/timing/peers.h"
-#include "driver/traces/rewrite.h"
 #include "memlib/sanitizer.h"
 
 static void say_what_is_next(const Options *options, size_t index)
@@ -33,9 +32,27 @@ static void say_what_is_next(const Options *options, size_t index)
     }
 }
 
-static void evaluate_all(const Options *options, Result *results, FILE *out, FILE *prose)
+/* The first fault is the one to work on. Twenty more of its kind would only hide it. */
+static void show_fault(FILE *out, const Report *report, const Result *result)
 {
+    bool is_first = true;
+    bool is_new_kind = true;
+    for (const Result *earlier = report->results; earlier < result; earlier++) {
+        is_first &= !blames_allocator(&earlier->fault);
+        is_new_kind &=
+            earlier->fault.kind != result->fault.kind ||
+            strcmp(fault_build_with(&earlier->fault), fault_build_with(&result->fault)) != 0;
+    }
+    bool in_full = is_first || shows_every_fault(report->options);
+    if (in_full || is_new_kind)
+        report_fault(out, result, report->options, in_full);
+}
+
+static void evaluate_all(Report *report, FILE *out, FILE *prose)
+{
+    const Options *options = report->options;
     bool has_hung = false;
+    bool has_failed = false;
     Suite suite = {options,
                    .evaluations = must_have(calloc(options->traces.count, sizeof(Evaluation)))};
     for (size_t i = 0; i < options->traces.count; i++) {
@@ -43,15 +60,20 @@ static void evaluate_all(const Options *options, Result *results, FILE *out, FIL
         say_what_is_next(options, i);
         if (i == suite.opened)
             open_more(&suite);
-        results[i] = evaluation_finish(&suite.evaluations[i], has_hung);
-        has_hung = has_hung || results[i].fault.cause == CAUSE_ENDLESS_LOOP;
-        if (!is_valid(&results[i]))
-            report_fault(blames_allocator(&results[i].fault) ? prose : stderr, &results[i],
-                         options);
+        suite.evaluations[i].job.silent =
+            has_failed && is_text(options) && !shows_every_fault(options);
+        Result *result = &report->results[report->count++];
+        *result = evaluation_finish(&suite.evaluations[i], has_hung);
+        has_hung |= result->fault.cause == CAUSE_ENDLESS_LOOP;
+        has_failed |= blames_allocator(&result->fault);
+        if (blames_allocator(&result->fault))
+            show_fault(prose, report, result);
+        else if (!is_valid(result))
+            report_fault(stderr, result, options, true);
         if (options->each && options->json)
-            report_trace_json(out, &results[i], &options->course);
+            report_trace_json(out, result, &options->course);
         else if (options->each)
-            report_trace_text(out, &results[i]);
+            report_trace_text(out, result);
         fflush(out);
     }
     free(suite.evaluations);
@@ -99,21 +121,19 @@ static int grade(const Options *options, FILE *out)
         report_heading(out);
     warn_of_setup(options);
 
-    Breaches breaches = find_breaches(&options->course);
-    Result *results = must_have(calloc(options->traces.count, sizeof *results));
-    Report report = {options, &breaches, results,
-                     .summary = summarize(NULL, 0, &(EdgeCases){0}, options)};
-    report_breaches(prose, &breaches.sentences);
-    if (!breaches.forbid_running) {
-        evaluate_all(options, results, out, prose);
-        report.count = options->traces.count;
-        if (wants_edge_cases(&report))
-            report.edge_cases = try_edge_cases(options);
-        report_edge_faults(prose, &report);
-        report.summary = summarize(results, report.count, &report.edge_cases, options);
-        share_out_losses(results, report.count, &report.summary, &options->course);
-    }
-    bool breaks_rules = breaches.kinds.count > 0;
+    Report report = {.options = options,
+                     .breaches = find_breaches(&options->course),
+                     .results = must_have(calloc(options->traces.count, sizeof(Result)))};
+    report_breaches(prose, &report.breaches);
+    if (!report.breaches.forbid_running)
+        evaluate_all(&report, out, prose);
+    if (wants_edge_cases(&report))
+        report.edge_cases = try_edge_cases(options);
+    report_edge_faults(prose, &report);
+    find_warnings(&report);
+    report.summary = summarize(report.results, report.count, &report.edge_cases, options);
+    share_out_losses(report.results, report.count, &report.summary, &options->course);
+    bool breaks_rules = report.breaches.kinds.count > 0;
     if (breaks_rules)
         report.summary.points = (Points){0};
 
@@ -126,9 +146,10 @@ static int grade(const Options *options, FILE *out)
     else
         report_text(out, &report);
     report_closing_lines(prose, &report);
-    free(results);
-    strings_free(&breaches.kinds);
-    strings_free(&breaches.sentences);
+    free(report.results);
+    strings_free(&report.warnings);
+    strings_free(&report.breaches.kinds);
+    strings_free(&report.breaches.sentences);
 
     if (report.summary.not_run > 0 || report.summary.withheld)
         return EXIT_BAD_CALL;
@@ -144,7 +165,7 @@ static int serve_tool(const Options *options, FILE *out)
     Result result;
     int status = EXIT_VALID;
     if (!load_trace(options->traces.at[0], options, &trace, &result)) {
-        report_fault(stderr, &result, options);
+        report_fault(stderr, &result, options, true);
         return EXIT_BAD_CALL;
     }
     if (options->task == TASK_REWRITE)

@@ -12,7 +12,7 @@ typedef struct {
     Suite *suite;
     Evaluation *first;
     uint64_t file_bytes;
-    int chatter[2]; /* the pipe that the processes print into */
+    int early_output[2]; /* the pipe that the processes print into */
 } Batch;
 
 static Evaluation *open_next(Suite *suite)
@@ -50,7 +50,7 @@ static void start_next(Batch *batch)
     Evaluation *evaluation = open_next(suite);
     if (!is_valid(&evaluation->result))
         return;
-    evaluation->job.chatter = batch->chatter[1];
+    evaluation->job.early_output = batch->early_output[1];
     evaluation->job.stall_seconds = STALL_SECONDS_IN_TRIAL;
     suite->given_up = !start_job(&evaluation->process, &evaluation->job);
 }
@@ -80,7 +80,7 @@ static size_t look_at_processes(Batch *batch, double seconds)
 
 static bool has_printed(const Batch *batch)
 {
-    return poll(&(struct pollfd){batch->chatter[0], POLLIN, 0}, 1, 0) != 0;
+    return poll(&(struct pollfd){batch->early_output[0], POLLIN, 0}, 1, 0) != 0;
 }
 
 static void run_batch(Batch *batch)
@@ -105,26 +105,26 @@ static void close_batch(Batch *batch)
 {
     for (Evaluation *each = batch->first; each < end_of(batch); each++)
         if (each->process.id != 0 && !has_passed(each))
-            process_abandon(&each->process);
+            process_end(&each->process);
     bool printed = has_printed(batch); /* nobody knows which of them did */
     batch->suite->given_up |= printed;
     for (Evaluation *each = batch->first; each < end_of(batch); each++) {
         if (each->process.id != 0 && printed)
-            process_abandon(&each->process);
-        each->job.chatter = 0;
+            process_end(&each->process);
+        each->job.early_output = 0;
     }
     if (isatty(STDERR_FILENO))
         fputs("\033[K", stderr);
-    close(batch->chatter[0]);
-    close(batch->chatter[1]);
+    close(batch->early_output[0]);
+    close(batch->early_output[1]);
 }
 
 void open_more(Suite *suite)
 {
     size_t first = suite->opened;
     Batch batch = {.suite = suite, .first = &suite->evaluations[first]};
-    bool worthwhile = suite->options->jobs > 1 && first + 1 < suite->options->traces.count;
-    if (worthwhile && !suite->given_up && pipe(batch.chatter) == 0) {
+    bool can_help = suite->options->jobs > 1 && first + 1 < suite->options->traces.count;
+    if (can_help && !suite->given_up && pipe(batch.early_output) == 0) {
         run_batch(&batch);
         close_batch(&batch);
     }

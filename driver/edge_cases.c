@@ -1,4 +1,8 @@
-#include "edge_cases.h"
+/*
+ * Tries what mm.h promises and few traces ask: NULL, size 0, a heap that cannot grow, growth by a
+ * single byte, and the optional functions.
+ */
+#include "inquiry.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -6,7 +10,6 @@
 #include "config.h"
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
-#include "inquiry.h"
 
 /* The blocks that a case finds: a hole between live ones. */
 #define AMONG_BLOCKS "a 0 200\na 1 200\na 2 200\na 3 200\nf 1\n"
@@ -28,7 +31,7 @@
 #define THRICE(text)       text text text
 #define TWELVE_TIMES(text) THRICE(text text text text)
 
-/* Twists of a script. */
+/* What is special about a script. */
 enum {
     REFUSED = 1,    /* the heap cannot grow during `edge` */
     FREES_NULL = 2, /* perhaps, in `after` */
@@ -41,7 +44,7 @@ typedef struct {
     const char *name, *what;
     const char *before, *edge, *after;
     const char *plain; /* in place of `edge`, to see whether the rest passes without it */
-    unsigned twists;
+    unsigned flags;
 } Script;
 
 /* A name is reported once, for the first of its scripts that fails. */
@@ -99,6 +102,7 @@ static Fault run_requests(const Options *options, char *requests, size_t refused
         .stall_seconds = options->course.edge_cases == EDGE_CASES_REQUIRED
                              ? options->stall_seconds
                              : STALL_SECONDS_IN_EDGE_CASE,
+        .silent = true,
         .rerun = true,
         .is_edge_case = true,
         .refused = refused,
@@ -121,21 +125,21 @@ static bool has_failed(const EdgeCases *cases, const char *name)
 /* Returns false if it hangs without the edge too: then more cases would only cost more waiting. */
 static bool try_script(Options options, const Script *script, EdgeCases *cases)
 {
-    if (script->twists & TIGHT)
+    if (script->flags & TIGHT)
         options.course.heap_limit = EDGE_CASE_TIGHT_HEAP_LIMIT;
-    if (script->twists & ALIGNS && allocator.calls.aligned_alloc == NULL)
+    if (script->flags & ALIGNS && allocator.calls.aligned_alloc == NULL)
         return true;
     EdgeCase *edge = &cases->failed[cases->count];
     *edge = (EdgeCase){script->name, script->what,
-                       .refused = script->twists & REFUSED ? count_lines(script->before) : NO_OP};
+                       .refused = script->flags & REFUSED ? count_lines(script->before) : NO_OP};
     const char *after =
-        script->twists & FREES_NULL && has_failed(cases, "free_null") ? "" : script->after;
+        script->flags & FREES_NULL && has_failed(cases, "free_null") ? "" : script->after;
     snprintf(edge->requests, sizeof edge->requests, "%s%s%s" WORKOUT, script->before, script->edge,
              after);
     edge->fault = run_requests(&options, edge->requests, edge->refused);
     cases->not_run |= edge->fault.kind == FAULT_SYSTEM;
     if (!blames_allocator(&edge->fault) ||
-        (script->twists & OPTIONAL && edge->fault.kind == FAULT_OUT_OF_MEMORY))
+        (script->flags & OPTIONAL && edge->fault.kind == FAULT_OUT_OF_MEMORY))
         return true;
 
     char *control = new_string("%s%s%s" WORKOUT, script->before, script->plain, after);
@@ -143,7 +147,7 @@ static bool try_script(Options options, const Script *script, EdgeCases *cases)
     free(control);
     /* A course that requires the cases does not excuse an allocator that fails more than them. */
     cases->count += without == FAULT_NONE ||
-                    (options.course.edge_cases == EDGE_CASES_REQUIRED && !(script->twists & TIGHT));
+                    (options.course.edge_cases == EDGE_CASES_REQUIRED && !(script->flags & TIGHT));
     return without != FAULT_TIMEOUT;
 }
 

@@ -16,8 +16,7 @@
 
 static bool not_run(Result *result, FaultKind kind, uint32_t line, const char *why)
 {
-    fault_begin(&result->fault, kind, NULL, NO_OP);
-    fault_say(&result->fault, "%s", why);
+    fault_not_run(&result->fault, kind, "%s", why);
     result->fault.line = line;
     return false;
 }
@@ -54,10 +53,10 @@ static bool can_run(const Options *options, const Trace *trace, Result *result)
 {
     if ((options->stop_at != NO_OP && options->stop_at >= trace->count) ||
         (options->dump_after != NO_OP && options->dump_after >= trace->count)) {
-        not_run(result, FAULT_UNSUPPORTED, 0,
-                "--dump-heap or --stop-at names a request that this trace does not have");
-        fault_say(&result->fault, "Its requests are numbered from 0 to %zu.", trace->count - 1);
-        return false;
+        return fault_not_run(&result->fault, FAULT_UNSUPPORTED,
+                             "--dump-heap or --stop-at names a request that this trace does not "
+                             "have; its requests are numbered from 0 to %zu",
+                             trace->count - 1);
     }
     if (trace->first_aligned_line != 0 && allocator.calls.aligned_alloc == NULL)
         return not_run(result, FAULT_UNSUPPORTED, trace->first_aligned_line,
@@ -66,24 +65,20 @@ static bool can_run(const Options *options, const Trace *trace, Result *result)
     static bool was_said;
     if (result->realloc_stood_in && !was_said)
         warn_at(result->path, trace->first_realloc_line,
-                "this trace needs mm_realloc, which the allocator does not define; malloc, copy "
-                "and free stand in for it in every trace");
+                "this trace needs mm_realloc, which the allocator does not define; the driver uses "
+                "malloc, copy and free in its place");
     was_said |= result->realloc_stood_in;
     return true;
 }
 
 static void say_stage(Result *result)
 {
-    static const char *const stages[] = {
-        [STAGE_RECHECK] = "The first pass over this trace was correct; a later pass, after another "
-                          "mm_init, fails.",
-        [STAGE_TIMING] = "The checked passes over this trace were correct; this happened in a "
-                         "replay as for timing, which leaves payloads unwritten.",
-        [STAGE_PEER_TIMING] =
-            "The checked passes over this trace were correct; this happened during timing.",
-    };
-    if (result->stage > STAGE_CHECK && result->stage <= STAGE_PEER_TIMING)
-        fault_say(&result->fault, "%s", stages[result->stage]);
+    if (result->stage == STAGE_RECHECK)
+        fault_say(&result->fault, "The first pass over this trace was correct. It failed in a "
+                                  "later pass, after another mm_init.");
+    else if (result->stage != STAGE_CHECK)
+        fault_say(&result->fault, "The checked passes over this trace were correct. It failed in a "
+                                  "replay as for timing, which writes no payloads.");
 }
 
 static void say_dependence(Result *result)
@@ -92,10 +87,9 @@ static void say_dependence(Result *result)
         const char *finding, *advice;
     } words[] = {
         [DEPENDS_ON_PAYLOADS] =
-            {"It passes when the payloads hold other bytes, so the allocator acts on what a "
-             "payload holds.",
-             "a tag or link that is read from a payload's address, a footer that is read where "
-             "none was written, and string functions used on payloads."},
+            {"It passes when the payloads hold other bytes, so the allocator reads a payload.",
+             "a tag or link that is read at the wrong address, a footer that was never written, "
+             "and string functions used on payloads."},
         [DEPENDS_ON_FRESH_HEAP] =
             {"It passes when new heap memory is zero, but mem_sbrk may return anything.",
              "words that are read before they are written: the prologue, the epilogue, list heads, "
@@ -119,14 +113,14 @@ static void say_dependence(Result *result)
     }
 }
 
-/* The trace's process says that all went well. See whether its placements bear that out. */
+/* The trace's process says that all went well. Check its placements again, here. */
 static void audit_outcome(const Job *job, Result *result)
 {
-    Findings findings;
+    uint64_t digest;
     job->checked->heap_size = result->measures.heap_size; /* the figure that is scored */
     result->stage = STAGE_CHECK;
     result->filling = FILLING_MIXED;
-    if (!audit(job->trace, job->checked, *job->layout, &findings, &result->fault)) {
+    if (!audit(job->trace, job->checked, *job->layout, &digest, &result->fault)) {
         if (blames_allocator(&result->fault)) {
             fault_say(&result->fault, "The checks in the trace's own process missed this, so "
                                       "the driver's variables there have been changed.");
@@ -134,17 +128,17 @@ static void audit_outcome(const Job *job, Result *result)
         }
         return;
     }
-    result->digest = findings.digest;
+    result->digest = digest;
 
     const Outcome *outcome = job->outcome;
     result->stage = STAGE_TIMING;
     result->filling = FILLING_NONE;
     if (outcome->unchecked_differs &&
-        !audit(job->trace, job->unchecked, *job->layout, &findings, &result->fault))
+        !audit(job->trace, job->unchecked, *job->layout, &digest, &result->fault))
         return;
     bool differs = outcome->timed_differs;
     if (!job->options->check_only &&
-        (!differs || audit(job->trace, job->timed, *job->layout, &findings, &result->fault)))
+        (!differs || audit(job->trace, job->timed, *job->layout, &digest, &result->fault)))
         result->timed_heap = differs ? job->timed->heap_size : result->measures.heap_size;
 }
 
@@ -166,11 +160,11 @@ static void judge_outcome(const Job *job, Ending ending, Result *result)
     const Outcome *outcome = job->outcome;
     if (is_valid(result))
         audit_outcome(job, result);
-    if (is_valid(result) && outcome->parting.set && !job->options->no_fork)
-        look_into_parting(job, result);
+    if (is_valid(result) && outcome->difference.set && !job->options->no_fork)
+        look_into_difference(job, result);
     if (!blames_allocator(&result->fault))
         return;
-    if (outcome->starved && job->layout->limit < job->options->course.heap_limit) {
+    if (outcome->system_refused && job->layout->limit < job->options->course.heap_limit) {
         blame_address_space(job, result);
         return;
     }
@@ -188,7 +182,7 @@ static void judge_outcome(const Job *job, Ending ending, Result *result)
 }
 
 /* Utilization comes from one replay and speed from another, which is fair only if they are alike. */
-static void warn_of_two_faces(const Result *result)
+static void warn_of_larger_timed_heap(const Result *result)
 {
     size_t checked = result->measures.heap_size;
     if (is_valid(result) &&
@@ -216,7 +210,7 @@ static void run_and_judge(Job *job, Process *process, Result *result)
     result->last_growth = name_of_request(job->trace, result->measures.at_growth.op);
     result->slowest = name_of_request(job->trace, result->measures.latency.max_op);
     result->system_slowest = name_of_request(job->trace, result->measures.system_latency.max_op);
-    warn_of_two_faces(result);
+    warn_of_larger_timed_heap(result);
 }
 
 void evaluation_open(Evaluation *evaluation, const char *path, const Options *options)

@@ -6,7 +6,6 @@
 #include "config.h"
 #include "driver/base/support.h"
 #include "driver/diagnosing/autopsy.h"
-#include "work.h"
 
 /* Far from 0, and from anything else that a stray pointer's low half is likely to hold. */
 #define HEAP_SHIFT ((size_t)0x30000000)
@@ -24,8 +23,10 @@ static void make_safe(Outcome *outcome, const Trace *trace)
     Fault *fault = &outcome->fault;
     if (outcome->progress.op >= trace->count)
         outcome->progress.op = NO_OP;
+    if ((unsigned)outcome->progress.stage > STAGE_PEER_TIMING)
+        outcome->progress.stage = STAGE_TIMING;
     outcome->progress.filling = known_filling(outcome->progress.filling);
-    outcome->parting.filling = known_filling(outcome->parting.filling);
+    outcome->difference.filling = known_filling(outcome->difference.filling);
     bool known_kind = (unsigned)fault->kind <= FAULT_EXITED || fault->kind == FAULT_SYSTEM;
     if (!known_kind || (unsigned)fault->cause >= CAUSE_KINDS ||
         fault->block_count > FAULT_BLOCKS_MAX) {
@@ -85,8 +86,7 @@ Ending run_job(Process *process, const Job *job, Result *result)
     result->stage = outcome->progress.stage;
     result->filling = outcome->progress.filling;
     if (ending.cause == ENDED_NEVER_STARTED) {
-        fault_begin(&result->fault, FAULT_SYSTEM, NULL, NO_OP);
-        fault_say(&result->fault, "the system refuses to start another process");
+        fault_not_run(&result->fault, FAULT_SYSTEM, "the system refuses to start another process");
     } else if (!outcome->finished && outcome->fault.kind == FAULT_NONE) {
         explain_death(job, ending, result);
     }
@@ -96,8 +96,9 @@ Ending run_job(Process *process, const Job *job, Result *result)
 /* ---- Further runs ---- */
 
 /* `again` holds only what is special to it. The first run's outcome is left as it was. */
-static Outcome run_again(const Job *first, Job again)
+static Outcome run_again(const Job *first, Job again, bool is_heard)
 {
+    again.silent = first->silent || !is_heard;
     again.trace = first->trace;
     again.options = first->options;
     again.outcome = must_have(table_new(sizeof(Outcome), true));
@@ -118,7 +119,7 @@ static bool has_passed(const Outcome *outcome)
 /* Damage is noticed when the block is freed. Watching that byte in a second run finds its cause. */
 static void find_culprit(const Job *job, Result *result)
 {
-    Outcome again = run_again(job, (Job){.watch = job->outcome->damage});
+    Outcome again = run_again(job, (Job){.watch = job->outcome->damage}, false);
     if (again.fault.kind == result->fault.kind && !again.damage.set) {
         result->fault = again.fault;
         result->stage = again.progress.stage;
@@ -133,31 +134,35 @@ static void find_culprit(const Job *job, Result *result)
 
 /*
  * On a 4 GiB boundary, a heap pointer cut to 32 bits looks just like NULL plus a little. So move
- * the heap, and see whether the bad address moves with it.
+ * the heap, and see whether the bad address moves with it. Memory holds zeros in that run, so every
+ * pointer there is one that the allocator stored. Each half of the address must be the lower half
+ * of such a pointer, or of NULL: anything else is another bug.
  */
-static bool crash_follows_heap(const Job *job)
+static bool is_cut_pointer(const Job *job, Cause cause)
 {
-    LastWords words = job->outcome->last_words;
-    if (sizeof(void *) == 4 || words.signal != SIGSEGV || words.stack_overflow ||
-        words.address - words.heap_start < words.heap_span)
+    if (sizeof(void *) == 4 || (cause != CAUSE_NULL_POINTER && cause != CAUSE_WILD_POINTER))
         return false;
-    words = run_again(job, (Job){.heap_shift = HEAP_SHIFT}).last_words;
-    uint64_t address = words.address;
-    size_t margin = mem_pagesize();
-    size_t reach = words.heap_bytes + 2 * margin;
-    bool low_half = (uint32_t)(address - HEAP_SHIFT + margin) < reach &&
-                    address >> 32 != (uint64_t)words.heap_start >> 32;
-    bool high_half = (uint32_t)((address >> 32) - HEAP_SHIFT + margin) < reach;
-    return words.has_address && (low_half || high_half);
+    Trial zeros = {{FILLING_ZEROS, FILLING_ZEROS}, 1};
+    LastWords words =
+        run_again(job, (Job){.heap_shift = HEAP_SHIFT, .trial = zeros}, false).last_words;
+    uint32_t margin = (uint32_t)mem_pagesize();
+    uint32_t low = (uint32_t)words.address + margin;
+    uint32_t high = (uint32_t)((uint64_t)words.address >> 32) + margin;
+    bool low_moved = low - HEAP_SHIFT < words.heap_bytes + 2 * (size_t)margin;
+    bool high_moved = high - HEAP_SHIFT < words.heap_bytes + 2 * (size_t)margin;
+    return words.has_address &&
+           (high_moved ? low_moved || low < 2 * margin : low_moved && high == margin);
 }
 
-static bool passes_with(const Job *job, const Result *result, Trial trial)
+static bool passes_with(const Job *job, const Result *result, Trial trial, bool is_heard)
 {
     /* Only a run that passes proves anything, so one that seems to hang is given up early. */
-    Outcome outcome = run_again(
-        job, (Job){.trial = trial,
-                   .stall_seconds =
-                       result->fault.cause == CAUSE_ENDLESS_LOOP ? STALL_SECONDS_IN_TRIAL : 0});
+    Outcome outcome =
+        run_again(job,
+                  (Job){.trial = trial,
+                        .stall_seconds =
+                            result->fault.cause == CAUSE_ENDLESS_LOOP ? STALL_SECONDS_IN_TRIAL : 0},
+                  is_heard);
     return has_passed(&outcome);
 }
 
@@ -166,19 +171,19 @@ static Dependence find_dependence(const Job *job, const Result *result)
     Filling filling = result->filling;
     bool is_first = result->stage == STAGE_CHECK;
     /* The allocator was not heard in the pass that failed, and may have had something to say. */
-    Trial alone = {{filling, filling}, 1, .audible = job->outcome->progress.muted};
-    if (!is_first && passes_with(job, result, alone)) {
-        Trial as_often = {{FILLING_MIXED, FILLING_MIXED}, job->outcome->progress.passes, false};
+    Trial alone = {{filling, filling}, 1};
+    if (!is_first && passes_with(job, result, alone, job->outcome->progress.muted)) {
+        Trial as_often = {{FILLING_MIXED, FILLING_MIXED}, job->outcome->progress.passes};
         bool heap_did_it = filling == FILLING_NONE && as_often.passes <= TRIAL_MAX_PASSES &&
-                           passes_with(job, result, as_often);
+                           passes_with(job, result, as_often, false);
         return heap_did_it ? DEPENDS_ON_OLD_HEAP : DEPENDS_ON_EARLIER_RUN;
     }
     if (job->outcome->fault.cause == CAUSE_STORE_PAST_BREAK ||
-        !passes_with(job, result, (Trial){{FILLING_NOISE, FILLING_ZEROS}, 1, false}))
+        !passes_with(job, result, (Trial){{FILLING_NOISE, FILLING_ZEROS}, 1}, false))
         return DEPENDS_ON_NOTHING_KNOWN;
-    if (is_first && passes_with(job, result, alone))
+    if (is_first && passes_with(job, result, alone, false))
         return DEPENDS_ON_NOTHING_KNOWN; /* it fails only now and then */
-    return passes_with(job, result, (Trial){{filling, FILLING_ZEROS}, 1, false})
+    return passes_with(job, result, (Trial){{filling, FILLING_ZEROS}, 1}, false)
                ? DEPENDS_ON_FRESH_HEAP
                : DEPENDS_ON_PAYLOADS;
 }
@@ -190,46 +195,48 @@ void look_into_fault(const Job *job, Result *result)
     if (job->outcome->damage.set)
         find_culprit(job, result);
     result->dependence = find_dependence(job, result);
-    /* Half of a link that was found in a payload looks like a cut pointer too. */
-    bool by_contents =
-        result->dependence == DEPENDS_ON_PAYLOADS || result->dependence == DEPENDS_ON_FRESH_HEAP;
-    if (result->fault.kind == FAULT_CRASH && !by_contents && crash_follows_heap(job))
+    if (is_cut_pointer(job, result->fault.cause)) {
+        fault_say(&result->fault, "That is a heap pointer cut to 32 bits. If the allocator was "
+                                  "written for 4-byte pointers, build with `make BITS=32`.");
         fault_set_cause(&result->fault, CAUSE_CUT_POINTER);
+    }
 }
 
 /* ---- Placements that depend on contents ---- */
 
-/* The first request that a new process places otherwise than the first pass did, or NO_OP. */
-static size_t parting_with(const Job *job, Filling payloads, Filling fresh_heap)
+/* The first request that a new process places differently from the first pass did, or NO_OP. */
+static size_t first_difference_with(const Job *job, Filling payloads, Filling fresh_heap)
 {
-    Outcome outcome = run_again(job, (Job){.trial = {{payloads, fresh_heap}, 1, false},
-                                           .checked = job->checked,
-                                           .checked_start = job->layout->start});
-    size_t op = outcome.parting.set    ? outcome.parting.op
+    Outcome outcome = run_again(job,
+                                (Job){.trial = {{payloads, fresh_heap}, 1},
+                                      .checked = job->checked,
+                                      .checked_start = job->layout->start},
+                                false);
+    size_t op = outcome.difference.set ? outcome.difference.op
                 : has_passed(&outcome) ? NO_OP
                                        : outcome.progress.op;
     return op < job->trace->count ? op : NO_OP;
 }
 
 /*
- * Replays also part if mm_init leaves a variable as it was, which a new process rules out, and if
- * the allocator draws lots, which the first pass's own filling then shows.
+ * Replays also differ if mm_init leaves a variable as it was, which a new process rules out, and if
+ * the allocator uses random numbers, which the first pass's own filling then shows.
  */
 static bool find_foreign_read(const Job *job, Filling filling, ForeignRead *read)
 {
-    size_t op = parting_with(job, filling, filling);
+    size_t op = first_difference_with(job, filling, filling);
     if (op == NO_OP)
         return false;
-    bool by_payloads = parting_with(job, filling, FILLING_MIXED) == op;
-    if (parting_with(job, FILLING_MIXED, FILLING_MIXED) == NO_OP)
+    bool by_payloads = first_difference_with(job, filling, FILLING_MIXED) == op;
+    if (first_difference_with(job, FILLING_MIXED, FILLING_MIXED) == NO_OP)
         *read = (ForeignRead){by_payloads ? DEPENDS_ON_PAYLOADS : DEPENDS_ON_FRESH_HEAP, filling,
                               op, name_of_request(job->trace, op)};
     return true;
 }
 
-void look_into_parting(const Job *job, Result *result)
+void look_into_difference(const Job *job, Result *result)
 {
-    Filling filling = job->outcome->parting.filling;
+    Filling filling = job->outcome->difference.filling;
     /* An unchecked replay finds old tags in the heap, which a new process has only as a filling. */
     if (!find_foreign_read(job, filling, &result->foreign_read) && filling == FILLING_NONE)
         find_foreign_read(job, FILLING_FREE_TAGS, &result->foreign_read);

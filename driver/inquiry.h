@@ -17,6 +17,12 @@ Ending run_job(Process *process, const Job *job, Result *result);
 void look_into_fault(const Job *job, Result *result);
 
 /* For a valid trace whose replays placed differently: sets `foreign_read` if that is the cause. */
-void look_into_parting(const Job *job, Result *result);
+void look_into_difference(const Job *job, Result *result);
+
+/* What the job's process does (work.c). */
+void do_job(const Job *job);
+
+/* Each case runs in a process of its own, in silence (edge_cases.c). */
+EdgeCases try_edge_cases(const Options *options);
 
 #endif

@@ -1,8 +1,11 @@
-#include "work.h"
+/*
+ * What a trace's own process does: open the heap, check twice, and time.
+ */
+#include "inquiry.h"
 
 #include "config.h"
 #include "driver/base/support.h"
-#include "driver/checking/check.h"
+#include "driver/checking/checker.h"
 #include "driver/process/isolate.h"
 #include "driver/timing/latency.h"
 #include "driver/timing/peers.h"
@@ -19,17 +22,16 @@ enum { MAIN_FILLINGS = 2, ALL_FILLINGS = sizeof fillings / sizeof *fillings };
 static void note_refusal(uint64_t wanted, void *context)
 {
     const Job *job = context;
-    if (starves(wanted, job->options->course.heap_limit))
-        job->outcome->starved = true;
+    if (system_refuses(wanted, job->options->course.heap_limit))
+        job->outcome->system_refused = true;
 }
 
 static bool open_heap(const Job *job)
 {
     Outcome *outcome = job->outcome;
     if (!mem_open(job->options->course.heap_limit, job->heap_shift)) {
-        fault_begin(&outcome->fault, FAULT_SYSTEM, NULL, NO_OP);
-        fault_say(&outcome->fault,
-                  "the system gives no address space for the heap; see `ulimit -v`");
+        fault_not_run(&outcome->fault, FAULT_SYSTEM,
+                      "the system gives no address space for the heap; see `ulimit -v`");
         return false;
     }
     mem_on_refusal(note_refusal, (void *)job);
@@ -79,7 +81,7 @@ static bool check_passes(const Job *job)
 }
 
 /* Before the replay that is the first to be timed, or the last that -c makes. */
-static size_t rehearsals(const Trace *trace)
+static size_t untimed_replays(const Trace *trace)
 {
     size_t replays = is_short(trace) ? UNCHECKED_REQUESTS / trace->count : 1;
     return (replays < UNCHECKED_MAX_REPLAYS ? replays : UNCHECKED_MAX_REPLAYS) - 1;
@@ -97,7 +99,7 @@ static void replay_without_checks(const Job *job)
     keep_system_pages_warm();
     mem_set_mode(MEM_WARM);
     set_muted(job, true);
-    bool passed = replay_untimed(job, &replay, rehearsals(job->trace) + options->check_only);
+    bool passed = replay_untimed(job, &replay, untimed_replays(job->trace) + options->check_only);
     set_muted(job, !passed);
     if (passed && (!options->check_only || options->latency))
         wait_for_turn(job);

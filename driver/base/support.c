@@ -89,9 +89,14 @@ bool array_reserve(void *array_pointer, size_t *capacity, size_t index, size_t e
 
 void strings_add(Strings *list, const char *text)
 {
+    strings_take(list, new_string("%s", text));
+}
+
+void strings_take(Strings *list, char *text)
+{
     if (!array_reserve(&list->at, &list->capacity, list->count, sizeof(char *)))
         must_have(NULL);
-    list->at[list->count++] = new_string("%s", text);
+    list->at[list->count++] = text;
 }
 
 void strings_free(Strings *list)

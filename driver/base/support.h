@@ -38,6 +38,7 @@ typedef struct {
 } Strings;
 
 void strings_add(Strings *list, const char *text);
+void strings_take(Strings *list, char *text); /* from new_string, in place of a copy */
 void strings_free(Strings *list);
 
 static inline size_t least(size_t a, size_t b)

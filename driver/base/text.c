@@ -162,7 +162,7 @@ void put_csv_cell(FILE *out, const char *text)
     free(visible);
 }
 
-char *shell_word(const char *text)
+void append_shell_word(char **command, const char *before, const char *text)
 {
     char *visible = text_visible(text);
     bool printable = strcmp(visible, text) == 0;
@@ -170,21 +170,15 @@ char *shell_word(const char *text)
     bool plain = *text != '\0';
     for (const char *at = text; *at != '\0'; at++)
         plain = plain && (isalnum((unsigned char)*at) || strchr("_-+./:=,", *at) != NULL);
-    if (plain)
-        return new_string("%s", text);
 
-    char *word = must_have(malloc(4 * strlen(text) + 4));
-    char *end = stpcpy(word, printable ? "'" : "$'");
+    string_append(command, "%s%s", before, plain ? "" : printable ? "'" : "$'");
     for (; *text != '\0'; text++) {
         if (!printable && (!isprint((unsigned char)*text) || *text == '\'' || *text == '\\'))
-            end += snprintf(end, 5, "\\x%02x", (unsigned char)*text);
-        else if (*text == '\'')
-            end = stpcpy(end, "'\\''");
+            string_append(command, "\\x%02x", (unsigned char)*text);
         else
-            *end++ = *text;
+            string_append(command, *text == '\'' ? "'\\''" : "%c", *text);
     }
-    stpcpy(end, "'");
-    return word;
+    string_append(command, "%s", plain ? "" : "'");
 }
 
 bool is_among(const char *word, const char *words)

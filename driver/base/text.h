@@ -8,6 +8,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
+#include <string.h>
 
 #include "support.h"
 
@@ -37,8 +38,13 @@ static inline const char *plural(uint64_t count)
     return count == 1 ? "" : "s";
 }
 
-/* A copy, to be freed, that a shell reads as this one word. */
-char *shell_word(const char *text);
+/* Adds `before`, and then `text` so that a shell reads it as one word. */
+void append_shell_word(char **command, const char *before, const char *text);
+
+static inline bool starts_with(const char *text, const char *start)
+{
+    return strncmp(text, start, strlen(start)) == 0;
+}
 
 /* Each of `words` has a space on both sides. */
 bool is_among(const char *word, const char *words);

@@ -19,7 +19,7 @@ typedef struct {
     LiveRanges ranges;
     size_t mapped;           /* bytes in the mapped pages that have a live payload */
     size_t first_offsets[2]; /* below the break, and mapped; NO_PAYLOAD_YET until there is one */
-    Findings findings;
+    uint64_t digest;
 } Auditor;
 
 #define NO_PAYLOAD_YET SIZE_MAX
@@ -107,8 +107,6 @@ static bool check_heap_size(Auditor *auditor, size_t op, size_t offset, size_t s
                      ? ranges_end_below(&auditor->ranges, auditor->heap.span / 2)
                      : offset + size;
     size_t needed = top + auditor->mapped;
-    if (auditor->findings.least_heap < needed)
-        auditor->findings.least_heap = needed;
     if (needed <= auditor->claimed)
         return true;
     fault_say(fail(auditor, FAULT_OUTSIDE_HEAP, op),
@@ -125,8 +123,8 @@ static void add_to_digest(Auditor *auditor, size_t offset)
         auditor->first_offsets[mapped] = offset;
     /* Distances are multiples of 8, which leaves the low bits to tell the two areas apart. */
     uint64_t distance = (uint64_t)offset - auditor->first_offsets[mapped];
-    uint64_t mixed = (auditor->findings.digest + distance + mapped + 2) * 0x9E3779B97F4A7C15U;
-    auditor->findings.digest = mixed ^ mixed >> 32;
+    uint64_t mixed = (auditor->digest + distance + mapped + 2) * 0x9E3779B97F4A7C15U;
+    auditor->digest = mixed ^ mixed >> 32;
 }
 
 static bool place_block(Auditor *auditor, size_t op, const void *address, Place *place)
@@ -174,7 +172,7 @@ static bool go_through(Auditor *auditor, void *const *addresses)
     return true;
 }
 
-bool audit(const Trace *trace, const Placements *placements, HeapLayout heap, Findings *findings,
+bool audit(const Trace *trace, const Placements *placements, HeapLayout heap, uint64_t *digest,
            Fault *fault)
 {
     size_t table_bytes = trace->slot_count * sizeof(Place);
@@ -184,14 +182,14 @@ bool audit(const Trace *trace, const Placements *placements, HeapLayout heap, Fi
                        .fault = fault,
                        .places = table_new(table_bytes, false),
                        .first_offsets = {NO_PAYLOAD_YET, NO_PAYLOAD_YET}};
-    bool sound = ranges_init(&auditor.ranges, heap.span) && auditor.places != NULL;
+    bool passed = ranges_init(&auditor.ranges, heap.span) && auditor.places != NULL;
     prefer_huge_pages(auditor.places, table_bytes);
-    if (sound)
-        sound = go_through(&auditor, placements->addresses);
+    if (passed)
+        passed = go_through(&auditor, placements->addresses);
     else
         fault_no_tables(fault);
-    *findings = auditor.findings;
+    *digest = auditor.digest;
     ranges_free(&auditor.ranges);
     table_free(auditor.places, table_bytes);
-    return sound;
+    return passed;
 }

@@ -1,8 +1,10 @@
-#include "check.h"
+/*
+ * The checked replay: every answer of the allocator is tested, and the heap is measured.
+ */
+#include "checker.h"
 
 #include <signal.h>
 
-#include "check_faults.h"
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
 #include "driver/traces/serve.h"
@@ -147,8 +149,8 @@ static void note_answer(Checker *checker, Payload payload)
     if (checker->stage == STAGE_CHECK && !job->rerun)
         *first = payload.start;
     else if ((uintptr_t)*first - first_start != heap_offset(checker, payload.start) &&
-             payload.size > 0 && !job->outcome->parting.set)
-        job->outcome->parting = (Parting){true, checker->op, checker->filling};
+             payload.size > 0 && !job->outcome->difference.set)
+        job->outcome->difference = (Difference){true, checker->op, checker->filling};
 }
 
 static bool came_back_clean(Checker *checker)
@@ -207,11 +209,11 @@ static bool check_everything(Checker *checker)
 {
     if (allocator.checkheap != NULL) {
         checker->progress->activity = IN_CHECKHEAP;
-        bool sound = allocator.checkheap(
+        bool correct = allocator.checkheap(
             checker->op == NO_OP ? 0 : (int)line_of(checker->trace, checker->op));
         if (!came_back_clean(checker))
             return false;
-        if (!sound) {
+        if (!correct) {
             fault_say(begin_fault(checker, FAULT_HEAP_CHECK_FAILED),
                       "mm_checkheap returned false after %s.", running_function(checker));
             return false;

@@ -1,4 +1,7 @@
-#include "check_faults.h"
+/*
+ * Puts into words what check.c has found.
+ */
+#include "checker.h"
 
 #include <inttypes.h>
 
@@ -17,7 +20,7 @@ const char *running_function(const Checker *checker)
     return function_for(checker->trace, checker->op);
 }
 
-bool name_owner(Checker *checker, FaultKind kind, const char *deed, size_t offset, size_t size)
+bool name_owner(Checker *checker, FaultKind kind, const char *action, size_t offset, size_t size)
 {
     for (size_t slot = 1; slot < checker->trace->slot_count; slot++) {
         const LiveBlock *owner = &checker->blocks[slot];
@@ -28,7 +31,7 @@ bool name_owner(Checker *checker, FaultKind kind, const char *deed, size_t offse
         Fault *fault = begin_fault(checker, kind);
         if (kind == FAULT_OVERLAP)
             fault_involve(fault, checker->trace, checker->op);
-        fault_name_owner(fault, checker->trace, deed, offset, size, owner->placed_by, start);
+        fault_name_owner(fault, checker->trace, action, offset, size, owner->placed_by, start);
         return true;
     }
     return false;
@@ -54,7 +57,6 @@ bool fail_outside(Checker *checker, const void *start, size_t size)
 {
     Fault *fault = begin_fault(checker, FAULT_OUTSIDE_HEAP);
     size_t offset = heap_offset(checker, start);
-    uint64_t upper_half = (uint64_t)(uintptr_t)start >> 32;
     fault_involve(fault, checker->trace, checker->op);
     if (offset < mem_span()) {
         fault_say(fault,
@@ -65,17 +67,13 @@ bool fail_outside(Checker *checker, const void *start, size_t size)
         fault_set_cause(fault, CAUSE_BLOCK_PAST_BREAK);
         return false;
     }
-    if (mem_heapsize() == 0)
-        fault_say(fault, "%s returned %p, but the heap is at %p, and still empty.",
-                  running_function(checker), start, mem_heap_lo());
-    else
-        fault_say(fault, "%s returned %p, but the heap is at %p..%p.", running_function(checker),
-                  start, mem_heap_lo(), mem_heap_hi());
-    if (sizeof(void *) > 4 && upper_half == 0 && (uint32_t)offset < mem_heapsize())
-        fault_set_cause(fault, CAUSE_CUT_POINTER);
-    else
-        fault_advise(fault, "where this pointer comes from: all memory must come from mem_sbrk or "
-                            "mem_map, and mem_sbrk fails with (void *)-1.");
+    fault_say(fault, "%s returned %p, but the heap has %zu bytes from %p.",
+              running_function(checker), start, mem_heapsize(), mem_heap_lo());
+    fault_advise(fault, "where this pointer comes from. All memory must come from mem_sbrk or "
+                        "mem_map, and mem_sbrk fails with (void *)-1.");
+    fault_set_cause(fault, CAUSE_WILD_POINTER);
+    checker->job->outcome->last_words =
+        (LastWords){.has_address = true, .address = (uintptr_t)start, .heap_bytes = mem_heapsize()};
     return false;
 }
 

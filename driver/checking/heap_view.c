@@ -12,7 +12,7 @@
 typedef struct {
     const Checker *checker;
     Extents *extents;
-    size_t most; /* no sound heap has more blocks; a walk that loops must not fill the memory */
+    size_t most; /* no correct heap has more blocks; a walk that loops must not fill the memory */
     bool sorted;
 } Walk;
 
@@ -232,18 +232,18 @@ static void log_blocks(FILE *out, HeapView *view, const Checker *checker)
     view->walked = spare;
 }
 
-static bool is_wished_for(HeapView *view, const Checker *checker)
+static bool is_asked_for(HeapView *view, const Checker *checker)
 {
     if (checker->op == 0) {
-        view->wishes = checker->job->options->blocks_at;
-        view->wished = NO_OP;
+        view->asked_list = checker->job->options->blocks_at;
+        view->asked = NO_OP;
     }
-    while (view->wishes != NULL && (view->wished == NO_OP || view->wished < checker->op)) {
+    while (view->asked_list != NULL && (view->asked == NO_OP || view->asked < checker->op)) {
         char *end;
-        view->wished = (size_t)strtoull(view->wishes, &end, 10);
-        view->wishes = *end == ',' ? end + 1 : NULL;
+        view->asked = (size_t)strtoull(view->asked_list, &end, 10);
+        view->asked_list = *end == ',' ? end + 1 : NULL;
     }
-    return view->wished == checker->op;
+    return view->asked == checker->op;
 }
 
 /* ---- After each call ---- */
@@ -289,7 +289,7 @@ void view_after_request(HeapView *view, const Checker *checker, const void *touc
     if (at_peak)
         measures->at_peak = measure_split(view, checker);
     if (job->block_log != NULL &&
-        (is_wished_for(view, checker) || checker->op >= view->next_log || at_peak || at_end))
+        (is_asked_for(view, checker) || checker->op >= view->next_log || at_peak || at_end))
         log_blocks(job->block_log, view, checker);
 }
 

@@ -21,10 +21,10 @@ typedef struct {
 /* Starts zeroed. */
 typedef struct {
     Extents walked, logged;
-    LearnedLayout layout; /* for an allocator without mm_walk */
-    size_t next_log;      /* the request after which --blocks walks again */
-    const char *wishes;   /* what is left of --blocks-at after `wished` */
-    size_t wished;
+    LearnedLayout layout;   /* for an allocator without mm_walk */
+    size_t next_log;        /* the request after which --blocks walks again */
+    const char *asked_list; /* what is left of --blocks-at after `asked` */
+    size_t asked;
 } HeapView;
 
 void view_after_init(HeapView *view, const Checker *checker);

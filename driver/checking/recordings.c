@@ -12,10 +12,7 @@
 
 static bool cannot_write(const OutputFile *output, Fault *fault)
 {
-    const char *cause = strerror(errno);
-    fault_begin(fault, FAULT_SYSTEM, NULL, NO_OP);
-    fault_say(fault, "cannot write %s: %s", output->path, cause);
-    return false;
+    return fault_not_run(fault, FAULT_SYSTEM, "cannot write %s: %s", output->path, strerror(errno));
 }
 
 static bool output_open(OutputFile *output, const char *path, const char *heading, Fault *fault)

@@ -5,9 +5,7 @@
 #include <string.h>
 #include <sys/wait.h>
 
-#include "symbols.h"
-
-enum { PLACES_SHOWN = 4, NULL_PAGE = 4096, NEAR_HEAP = 1 << 20 };
+enum { PLACES_SHOWN = 3, NULL_PAGE = 4096, NEAR_HEAP = 1 << 20 };
 
 static const char *signal_name(int number)
 {
@@ -75,7 +73,7 @@ static void explain_signal(const Job *job, int number, Fault *fault)
     else if (number == SIGABRT)
         fault_say(fault, "%s aborted (SIGABRT), as a failed assert does.", who_was_running(job));
     else
-        fault_say(fault, "%s died of %s (%s).", who_was_running(job), signal_name(number),
+        fault_say(fault, "%s crashed with %s (%s).", who_was_running(job), signal_name(number),
                   strsignal(number));
 
     if (words->has_address) {
@@ -126,13 +124,14 @@ static void say_unusual_argument(const Job *job, Fault *fault)
     const Request *request = &job->trace->requests[progress->op];
     const RequestDetail *detail = &job->trace->details[progress->op];
     if (request->kind == REQUEST_FREE && request->size == 0)
-        fault_say(fault, "This request passes NULL (or what size 0 gave), and mm_free must do "
-                         "nothing for NULL.");
+        fault_say(fault,
+                  "This request passes NULL (or what size 0 gave). mm_free(NULL) must do nothing.");
     else if (request->kind == REQUEST_REALLOC && detail->extra == 0)
         fault_say(fault, "This request passes NULL, for which mm_realloc must act as mm_malloc.");
     else if (request->size == 0)
-        fault_say(fault, "This request passes size 0, for which the answer is NULL (and mm_realloc "
-                         "frees the block).");
+        fault_say(
+            fault,
+            "This request passes size 0. Return NULL for that (and free the block in mm_realloc).");
 }
 
 void explain_death(const Job *job, Ending ending, Result *result)

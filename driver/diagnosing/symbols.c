@@ -1,16 +1,18 @@
-#include "symbols.h"
+/*
+ * Finds the allocator's functions and source lines among the addresses of a call stack, with
+ * addr2line. A trace's process is a fork of this one, so its addresses hold here too.
+ */
+#include "autopsy.h"
 
 #ifdef __linux__
 
 #include <inttypes.h>
 #include <limits.h>
 #include <link.h>
-#include <stdbool.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "driver/base/support.h"
+#include "driver/base/text.h"
 #include "driver/traces/suite.h"
 
 /* The first object is always the program itself. */
@@ -30,14 +32,10 @@ static FILE *ask_addr2line(const uintptr_t *frames, size_t count)
     uintptr_t base = 0;
     dl_iterate_phdr(take_load_address, &base);
 
-    char *command;
-    size_t length;
-    FILE *text = must_have(open_memstream(&command, &length));
-    fputs("addr2line -f -i -e \"$MDRIVER_EXECUTABLE\" 2>/dev/null", text);
-    fprintf(text, " %" PRIxPTR, (uintptr_t)take_load_address - base);
+    char *command = new_string("addr2line -f -i -e \"$MDRIVER_EXECUTABLE\" 2>/dev/null %" PRIxPTR,
+                               (uintptr_t)take_load_address - base);
     for (size_t i = 0; i < count; i++)
-        fprintf(text, " %" PRIxPTR, frames[i] - base);
-    fclose(text);
+        string_append(&command, " %" PRIxPTR, frames[i] - base);
 
     /* The path goes by the environment, so that the shell never reads it as a command. */
     setenv("MDRIVER_EXECUTABLE", executable, 1);
@@ -67,20 +65,15 @@ static bool read_place(FILE *answers, SourcePlace *place, char path[PATH_MAX])
 
 static bool is_lab_source(const char *path, const char *root)
 {
-    static const char *const ours[] = {"driver/", "mdriver.c", "memlib.c", "memlib/"};
-    if (strncmp(path, "/usr/include/", strlen("/usr/include/")) == 0)
-        return true; /* memcpy and the like, inlined */
-    if (strstr(path, "/driver/adapter/") != NULL)
-        return true; /* built with the allocator, perhaps in another copy of the lab */
-    if (strncmp(path, root, strlen(root)) != 0)
+    /* memcpy and the like may be inlined, and the adapter may be from another copy of the lab. */
+    if (starts_with(path, "/usr/include/") || strstr(path, "/driver/adapter/") != NULL)
+        return true;
+    if (!starts_with(path, root))
         return false;
     path += strlen(root);
-    if (strncmp(path, "./", 2) == 0)
-        path += 2;
-    for (size_t i = 0; i < sizeof ours / sizeof *ours; i++)
-        if (strncmp(path, ours[i], strlen(ours[i])) == 0)
-            return true;
-    return false;
+    path += starts_with(path, "./") ? 2 : 0;
+    return starts_with(path, "driver/") || starts_with(path, "memlib/") ||
+           is_among(path, " mdriver.c memlib.c ");
 }
 
 size_t find_allocator_frames(const uintptr_t *frames, size_t count, SourcePlace *places,

@@ -13,8 +13,8 @@ static const struct {
     const char *name, *advice;
 } kinds[FAULT_KINDS] = {
     [FAULT_NONE] = {"none", ""},
-    [FAULT_INIT_FAILED] = {"init_failed", "what mm_init returns (0 or -1 as an int; true or false "
-                                          "as a bool), and how much it asks of mem_sbrk."},
+    [FAULT_INIT_FAILED] = {"init_failed", "what mm_init returns, and how much it asks of mem_sbrk. "
+                                          "Success is 0 as an int, and true as a bool."},
     [FAULT_OUT_OF_MEMORY] =
         {"out_of_memory",
          "whether freed blocks are found again, and the size that goes to mem_sbrk."},
@@ -27,48 +27,39 @@ static const struct {
         {"overlap",
          "splitting, and whether a block is still on a free list after it is handed out."},
     [FAULT_PAYLOAD_CORRUPTED] = {"payload_corrupted",
-                                 "where this request writes headers, footers and links; `make "
-                                 "SANITIZE=address` names the line."},
+                                 "where this request writes headers, footers and links."},
     [FAULT_REALLOC_LOST_DATA] = {"realloc_lost_data",
                                  "how many bytes are copied, and whether the old block is freed or "
                                  "written before the copy."},
     [FAULT_CALLOC_NOT_ZERO] =
         {"calloc_not_zero",
-         "whether all count * size bytes are cleared; neither reused nor new heap memory is zero."},
+         "whether all count * size bytes are cleared. New heap memory is not zero either."},
     [FAULT_HEAP_CHECK_FAILED] =
-        {"heap_check_failed",
-         "what the checker printed above; this request is the first after which it fails."},
-    [FAULT_CRASH] = {"crash", "the sizes and links that led there. An earlier request may have "
-                              "spoiled them: -D runs mm_checkheap after each."},
+        {"heap_check_failed", "what your checker printed. It passed after every earlier request."},
+    [FAULT_CRASH] =
+        {"crash", "the sizes and links that led there. An earlier request may have damaged them."},
     [FAULT_TIMEOUT] = {"timeout", "a free list with a cycle (a block inserted twice), or a block "
                                   "of size 0 in a walk over the heap."},
-    [FAULT_EXITED] = {"exited", "calls to exit; an allocator reports failure by returning NULL."},
+    [FAULT_EXITED] = {"exited", "calls to exit. An allocator reports failure by returning NULL."},
     [FAULT_BAD_TRACE] = {"bad_trace", ""},
     [FAULT_UNSUPPORTED] = {"unsupported", ""},
     [FAULT_SYSTEM] = {"system", ""},
 };
 
+/* A cause without advice keeps that of its kind. */
 static const struct {
     const char *name, *advice;
-    const char *build_with, *hint;
 } causes[CAUSE_KINDS] = {
-    [CAUSE_TRACE_OVER_LIMIT] =
-        {"trace_over_limit",
-         "--heap-limit; this trace's live blocks alone need more than the limit."},
-    [CAUSE_ALIGNED_TO_8] = {"aligned_to_8", NULL, "ALIGNMENT=8",
-                            "It is a multiple of 8: if that is what your course asks"},
-    [CAUSE_STORE_PAST_BREAK] =
-        {"store_past_break",
-         "whether mem_sbrk was asked for all that is written, the epilogue included."},
+    [CAUSE_TRACE_OVER_LIMIT] = {"trace_over_limit",
+                                "--heap-limit. This trace's payloads alone need more than that."},
+    [CAUSE_ALIGNED_TO_8] = {"aligned_to_8"},
+    [CAUSE_STORE_PAST_BREAK] = {"store_past_break",
+                                "whether mem_sbrk is asked for enough, the epilogue included."},
     [CAUSE_BLOCK_PAST_BREAK] = {"block_past_break"},
-    [CAUSE_GAVE_BACK_LIVE_BLOCK] =
-        {"gave_back_live_block", "how much goes to mem_sbrk or mem_unmap when the heap shrinks."},
-    [CAUSE_CUT_POINTER] =
-        {"cut_pointer", NULL, "BITS=32",
-         "That looks like a pointer cut to 32 bits: if the allocator keeps pointers in 4 bytes"},
-    [CAUSE_STACK_OVERFLOW] =
-        {"stack_overflow",
-         "recursion that does not end, such as mm_malloc calling itself after the heap grows."},
+    [CAUSE_GAVE_BACK_LIVE_BLOCK] = {"gave_back_live_block",
+                                    "how much is given back when the heap shrinks."},
+    [CAUSE_CUT_POINTER] = {"cut_pointer", "casts of pointers to int, and links that have 4 bytes."},
+    [CAUSE_STACK_OVERFLOW] = {"stack_overflow", "recursion that does not end."},
     [CAUSE_ACCESS_PAST_BREAK] =
         {"access_past_break",
          "the epilogue, the size of the last block, and whether the heap grew by enough."},
@@ -77,11 +68,9 @@ static const struct {
     [CAUSE_NULL_POINTER] = {"null_pointer"},
     [CAUSE_WILD_POINTER] = {"wild_pointer"},
     [CAUSE_ABORTED] = {"aborted"},
-    [CAUSE_KILLED] =
-        {"killed", "how much memory it touches; the system kills a process that takes too much."},
+    [CAUSE_KILLED] = {"killed", "how much memory it uses. The system kills what takes too much."},
     [CAUSE_ENDLESS_LOOP] = {"endless_loop"},
-    [CAUSE_TIME_LIMIT] =
-        {"time_limit", "an endless loop, or searches that visit every block; -s sets the limit."},
+    [CAUSE_TIME_LIMIT] = {"time_limit", "an endless loop, or searches that visit every block."},
 };
 
 const char *fault_cause_name(const Fault *fault)
@@ -91,7 +80,9 @@ const char *fault_cause_name(const Fault *fault)
 
 const char *fault_build_with(const Fault *fault)
 {
-    return causes[fault->cause].build_with != NULL ? causes[fault->cause].build_with : "";
+    return fault->cause == CAUSE_ALIGNED_TO_8  ? "ALIGNMENT=8"
+           : fault->cause == CAUSE_CUT_POINTER ? "BITS=32"
+                                               : "";
 }
 
 void fault_set_cause(Fault *fault, Cause cause)
@@ -99,8 +90,6 @@ void fault_set_cause(Fault *fault, Cause cause)
     fault->cause = cause;
     if (causes[cause].advice != NULL)
         fault_advise(fault, causes[cause].advice);
-    if (causes[cause].hint != NULL)
-        fault_say(fault, "%s, build with `make %s`.", causes[cause].hint, causes[cause].build_with);
 }
 
 const char *fault_kind_name(FaultKind kind)
@@ -127,6 +116,16 @@ void fault_say(Fault *fault, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(fault->message + used, sizeof fault->message - used, format, arguments);
     va_end(arguments);
+}
+
+bool fault_not_run(Fault *fault, FaultKind kind, const char *format, ...)
+{
+    fault_begin(fault, kind, NULL, NO_OP);
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(fault->message, sizeof fault->message, format, arguments);
+    va_end(arguments);
+    return false;
 }
 
 void fault_advise(Fault *fault, const char *advice)
@@ -157,11 +156,11 @@ const char *function_for(const Trace *trace, size_t op)
     }
 }
 
-void fault_name_owner(Fault *fault, const Trace *trace, const char *deed, size_t offset,
+void fault_name_owner(Fault *fault, const Trace *trace, const char *action, size_t offset,
                       size_t size, size_t owner_op, size_t owner_offset)
 {
     fault_say(fault, "%s %s heap+0x%zx..0x%zx, but block %" PRIu64 " still owns heap+0x%zx..0x%zx.",
-              function_for(trace, fault->op), deed, offset, offset + size - 1,
+              function_for(trace, fault->op), action, offset, offset + size - 1,
               trace->details[owner_op].id, owner_offset,
               owner_offset + native_size(trace->requests[owner_op].size) - 1);
     fault_say_origin(fault, trace, owner_op);
@@ -176,8 +175,8 @@ void fault_say_origin(Fault *fault, const Trace *trace, size_t op)
 
 void fault_no_tables(Fault *fault)
 {
-    fault_begin(fault, FAULT_SYSTEM, NULL, NO_OP);
-    fault_say(fault, "the system has no memory for the driver's tables; see `ulimit -v`");
+    fault_not_run(fault, FAULT_SYSTEM,
+                  "the system has no memory for the driver's tables; see `ulimit -v`");
 }
 
 void fault_misaligned(Fault *fault, const Trace *trace, size_t op, size_t offset)
@@ -187,8 +186,11 @@ void fault_misaligned(Fault *fault, const Trace *trace, size_t op, size_t offset
     fault_involve(fault, trace, op);
     fault_say(fault, "%s returned heap+0x%zx, which is not a multiple of %" PRIu64 ".",
               function_for(trace, op), offset, alignment);
-    if (alignment == allocator.alignment && offset % 8 == 0)
+    if (alignment == allocator.alignment && offset % 8 == 0) {
+        fault_say(fault, "It is a multiple of 8. If your course asks only for that, build with "
+                         "`make ALIGNMENT=8`.");
         fault_set_cause(fault, CAUSE_ALIGNED_TO_8);
+    }
 }
 
 void fault_init_failed(Fault *fault)

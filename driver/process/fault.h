@@ -86,14 +86,18 @@ const char *fault_cause_name(const Fault *fault);
 /* A variable for make, such as "BITS=32", with which the allocator may be correct; or "". */
 const char *fault_build_with(const Fault *fault);
 
-/* Sets the cause, and with it the advice and the hint that the cause has. */
+/* Sets the cause, and the advice that goes with it. */
 void fault_set_cause(Fault *fault, Cause cause);
 
-/* Starts a fault afresh, with its kind's usual advice. `trace` may be NULL if `op` is NO_OP. */
+/* Starts a new fault, with its kind's usual advice. `trace` may be NULL if `op` is NO_OP. */
 void fault_begin(Fault *fault, FaultKind kind, const Trace *trace, size_t op);
 
 /* Adds a line to the message. */
 __attribute__((format(printf, 2, 3))) void fault_say(Fault *fault, const char *format, ...);
+
+/* For a trace that could not be run, and why. Returns false. */
+__attribute__((format(printf, 3, 4))) bool fault_not_run(Fault *fault, FaultKind kind,
+                                                         const char *format, ...);
 
 void fault_advise(Fault *fault, const char *advice);
 
@@ -119,8 +123,8 @@ static inline bool is_aligned(const Trace *trace, size_t op, const void *address
     return ((uintptr_t)address & (alignment_owed(trace, op) - 1)) == 0; /* a power of two */
 }
 
-/* Ends a fault with: its request did `deed` to a range, but the block of `owner_op` is there. */
-void fault_name_owner(Fault *fault, const Trace *trace, const char *deed, size_t offset,
+/* Ends a fault with: its request did `action` to a range, but the block of `owner_op` is there. */
+void fault_name_owner(Fault *fault, const Trace *trace, const char *action, size_t offset,
                       size_t size, size_t owner_op, size_t owner_offset);
 
 /* Faults that more than one kind of replay meets. Offsets are from the heap's start. */

@@ -11,7 +11,6 @@
 
 #include "config.h"
 #include "driver/base/support.h"
-#include "last_words.h"
 
 #define TICK_NANOSECONDS 20000000
 
@@ -101,7 +100,7 @@ void mute_allocator(bool muted)
 
 void wait_for_turn(const Job *job)
 {
-    if (job->chatter == 0)
+    if (job->early_output == 0)
         return;
     job->outcome->passed_ahead = true;
     raise(SIGSTOP);
@@ -152,9 +151,9 @@ static void become_job_process(const Job *job)
 
     int nothing = open("/dev/null", O_RDWR);
     dup2(nothing, STDIN_FILENO);
-    if (job->chatter != 0)
-        send_output_to(job->chatter);
-    else if (job->rerun && !job->trial.audible)
+    if (job->early_output != 0)
+        send_output_to(job->early_output);
+    else if (job->silent)
         send_output_to(nothing);
     if (report != NULL && job->dump != report)
         dup2(nothing, fileno(report));
@@ -282,8 +281,7 @@ bool process_start(Process *process, const Job *job, Work *work)
     return id > 0;
 }
 
-/* Returns its status. */
-static int bury(Process *process)
+int process_end(Process *process)
 {
     kill(-process->id, SIGKILL);
     kill(process->id, SIGKILL); /* in case it has left its group */
@@ -297,11 +295,6 @@ static int bury(Process *process)
     close(process->lifeline);
     process->id = 0;
     return status;
-}
-
-void process_abandon(Process *process)
-{
-    bury(process);
 }
 
 Ending process_await(Process *process)
@@ -320,12 +313,5 @@ Ending process_await(Process *process)
         while (waited < LAST_WORDS_SECONDS && !has_come_to(process, WEXITED))
             waited += own_seconds(process, process_tick());
     }
-    return (Ending){cause, bury(process)};
-}
-
-Ending run_isolated(const Job *job, Work *work)
-{
-    Process process;
-    return process_start(&process, job, work) ? process_await(&process)
-                                              : (Ending){ENDED_NEVER_STARTED, 0};
+    return (Ending){cause, process_end(process)};
 }

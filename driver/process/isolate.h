@@ -5,7 +5,7 @@
 #ifndef DRIVER_ISOLATE_H
 #define DRIVER_ISOLATE_H
 
-#include <sys/types.h>
+#include <signal.h>
 
 #include "job.h"
 
@@ -40,12 +40,11 @@ double process_tick(void);
 /* Charges it its part of that time. Returns why it must be stopped, or else ENDED_BY_ITSELF. */
 EndCause process_charge(Process *process, double tick);
 
-/* Each of these two is the end of it: one gives it its turn and waits, the other does not. */
+/* Gives it its turn, waits for it, and ends it. */
 Ending process_await(Process *process);
-void process_abandon(Process *process);
 
-/* process_start and process_await. */
-Ending run_isolated(const Job *job, Work *work);
+/* Ends it now. Returns its status, as waitpid has it. */
+int process_end(Process *process);
 
 /* In the job's process: if it runs ahead, it sleeps until process_await. */
 void wait_for_turn(const Job *job);
@@ -58,5 +57,11 @@ void mute_allocator(bool muted);
  * error, so nothing that the allocator prints can get into the report.
  */
 FILE *report_stream(void);
+
+/* What the driver sends a process that has run too long, to learn where it is before it dies. */
+#define STOP_SIGNAL SIGXCPU
+
+/* In the job's process: makes it record where it is when it crashes, is stopped or calls exit. */
+void record_last_words_in(LastWords *words);
 
 #endif

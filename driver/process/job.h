@@ -38,18 +38,17 @@ typedef struct {
     size_t offset;
 } Watch;
 
-/* Where a replay first placed a block otherwise than the first one did. */
+/* Where a replay first placed a block differently from the first one did. */
 typedef struct {
     bool set;
     size_t op;
     Filling filling;
-} Parting;
+} Difference;
 
 /* In place of the usual passes, if it has any. */
 typedef struct {
     Contents contents;
     size_t passes;
-    bool audible;
 } Trial;
 
 /* The heap after one request. What is neither payload nor internal is external fragmentation. */
@@ -81,7 +80,7 @@ enum { FRAMES_MAX = 48 };
 /* Written by the process as it dies. */
 typedef struct {
     int signal;
-    bool has_address, stack_overflow, by_sanitizer, called_exit;
+    bool has_address, stack_overflow, by_sanitizer;
     uintptr_t address;
     uintptr_t frames[FRAMES_MAX]; /* innermost first */
     size_t frame_count;
@@ -94,12 +93,13 @@ typedef struct {
     bool finished;     /* the job ran to its end, with or without a fault */
     bool passed_ahead; /* all that it can do before its turn is done, and went well */
     Fault fault;
-    Parting parting;
+    Difference difference;
     Watch damage; /* for damage whose culprit is still to be found */
     Measures measures;
     LastWords last_words;
     size_t steps_done;
-    bool starved; /* the heap was refused a size that the course allows, but the system does not */
+    bool
+        system_refused; /* the heap was refused a size that the course allows, but the system does not */
     /* The first unchecked replay, or the best, did not place as the first checked one did. */
     bool unchecked_differs, timed_differs;
 } Outcome;
@@ -120,11 +120,12 @@ typedef struct {
     /* Shared, for the audit. A second run has at most `checked`, to compare itself with. */
     HeapLayout *layout;
     Placements *checked, *unchecked, *timed;
-    int chatter; /* not 0: it runs ahead of its turn, and prints here until then */
+    int early_output; /* not 0: it runs ahead of its turn, and prints here until then */
+    bool silent;      /* what the allocator prints is dropped */
     /* What to write during the first replay. Each may be NULL. */
     Step *steps;
     FILE *dump, *block_log;
-    /* For a second run that looks into a fault: silent, and not timed. */
+    /* For a second run that looks into a fault, and is not timed. */
     bool rerun;
     Watch watch;
     size_t heap_shift;

@@ -1,4 +1,7 @@
-#include "last_words.h"
+/*
+ * Makes a trace's process record where it was when it crashes, is stopped or calls exit.
+ */
+#include "isolate.h"
 
 #include <stdlib.h>
 #include <sys/resource.h>
@@ -76,7 +79,6 @@ static void on_fatal_signal(int number, siginfo_t *info, void *context)
 
 static void on_exit_call(void)
 {
-    last_words->called_exit = true;
     record_place(0);
 }
 

@@ -25,7 +25,7 @@ static inline HeapLayout heap_layout(void)
 }
 
 /* Whether a heap of `wanted` bytes is refused only because the system gave too little room. */
-static inline bool starves(uint64_t wanted, size_t allowed)
+static inline bool system_refuses(uint64_t wanted, size_t allowed)
 {
     return wanted > mem_limit() && wanted <= allowed;
 }

@@ -30,7 +30,7 @@ static inline RequestName name_of_request(const Trace *trace, size_t op)
     return name;
 }
 
-/* What the allocator's conduct was found to change with, though it should not. */
+/* What the allocator's behaviour was found to change with, though it should not. */
 typedef enum {
     DEPENDS_ON_NOTHING_KNOWN,
     DEPENDS_ON_PAYLOADS,
@@ -42,7 +42,7 @@ typedef enum {
 /* A valid allocator has read a word that it never wrote, at or before this request. */
 typedef struct {
     Dependence source; /* DEPENDS_ON_NOTHING_KNOWN if it has not */
-    Filling filling;   /* under which it places the request otherwise than under the first */
+    Filling filling;   /* under which it places the request differently from under the first */
     size_t op;
     RequestName request;
 } ForeignRead;

@@ -1,5 +1,5 @@
 /*
- * The run's output: text for people (report_text.c and its fellows), and JSON and CSV for programs
+ * The run's output: text for people (report_text.c and others), and JSON and CSV for programs
  * (report_data.c).
  */
 #ifndef DRIVER_REPORT_H
@@ -9,27 +9,32 @@
 
 typedef struct {
     const Options *options;
-    const Breaches *breaches;
-    const Result *results;
-    size_t count; /* one for each trace, or none after a breach */
+    Breaches breaches;
+    Result *results;
+    size_t count; /* one for each trace, or none if a broken rule forbids running */
     EdgeCases edge_cases;
+    Strings warnings; /* about the allocator, which is still valid */
     Summary summary;
 } Report;
 
 void report_heading(FILE *out);
 
-/* The ERROR lines of a trace that is not valid. */
-void report_fault(FILE *out, const Result *result, const Options *options);
+/* Otherwise only the first fault is shown in full, and each further kind of fault once. */
+static inline bool shows_every_fault(const Options *options)
+{
+    return options->verbosity >= 3 || options->traces.count == 1;
+}
+
+/* The ERROR lines of a trace that is not valid, of edge cases that the course requires, and of rules. */
+void report_fault(FILE *out, const Result *result, const Options *options, bool in_full);
+void report_edge_faults(FILE *out, const Report *report);
+void report_breaches(FILE *out, const Breaches *breaches);
 
 /* --each: one line, which survives if the driver is killed before its report. */
 void report_trace_text(FILE *out, const Result *result);
 void report_trace_json(FILE *out, const Result *result, const Course *course);
 
-/* The same for edge cases that the course requires. */
-void report_edge_faults(FILE *out, const Report *report);
-
-/* What is wrong with an allocator, and yet changes no score. To be freed. */
-Strings find_warnings(const Report *report);
+void find_warnings(Report *report);
 void report_warnings(FILE *out, const Report *report);
 char *describe_foreign_read(const Result *result);
 
@@ -37,8 +42,6 @@ char *describe_foreign_read(const Result *result);
 enum { COSTLY_TRACES = 3 };
 size_t find_costly_traces(const Report *report, const Result *costly[COSTLY_TRACES]);
 void report_costly_traces(FILE *out, const Report *report);
-
-void report_breaches(FILE *out, const Strings *breaches);
 
 void report_text(FILE *out, const Report *report);
 

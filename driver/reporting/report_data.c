@@ -64,7 +64,7 @@ static void put_number(FILE *out, double value, const char *unknown)
         fprintf(out, value == floor(value) ? "%.0f" : "%.12g", value);
 }
 
-/* Each of these three starts with the comma that parts it from the member before. */
+/* Each of these starts with the comma that separates it from the member before. */
 static void json_number(FILE *out, const char *name, double value)
 {
     fprintf(out, ", \"%s\": ", name);
@@ -82,14 +82,26 @@ static void json_bool(FILE *out, const char *name, bool value)
     fprintf(out, ", \"%s\": %s", name, value ? "true" : "false");
 }
 
-static const char *stage_name(const Result *result)
+static void json_strings(FILE *out, const char *name, const Strings *list)
 {
-    if (!blames_allocator(&result->fault))
-        return "";
-    return result->stage == STAGE_CHECK     ? "check"
-           : result->stage == STAGE_RECHECK ? "recheck"
-                                            : "timing";
+    fprintf(out, ", \"%s\": ", name);
+    put_json_strings(out, list);
 }
+
+/* Starts an object, and returns true, if it is known. Its first member is `first`. */
+static bool json_object(FILE *out, const char *name, bool known, const char *first, double value)
+{
+    fprintf(out, known ? ", \"%s\": {\"%s\": " : ", \"%s\": ", name, first);
+    put_number(out, known_if(known, value), "null");
+    return known;
+}
+
+static double request_number(size_t op)
+{
+    return known_if(op != NO_OP, (double)op);
+}
+
+static const char *const stage_names[] = {"check", "recheck", "timing", "timing"};
 
 static const char *const dependence_names[] = {
     [DEPENDS_ON_NOTHING_KNOWN] = "",        [DEPENDS_ON_PAYLOADS] = "payloads",
@@ -100,12 +112,10 @@ static const char *const dependence_names[] = {
 static void json_foreign_read(FILE *out, const Result *result)
 {
     const ForeignRead *read = &result->foreign_read;
-    if (read->source == DEPENDS_ON_NOTHING_KNOWN) {
-        json_number(out, "foreign_read", NAN);
+    if (!json_object(out, "foreign_read", read->source != DEPENDS_ON_NOTHING_KNOWN, "op",
+                     (double)read->op))
         return;
-    }
     char *message = describe_foreign_read(result);
-    fprintf(out, ", \"foreign_read\": {\"op\": %zu", read->op);
     json_number(out, "line", read->request.line);
     json_text(out, "request", read->request.text);
     json_text(out, "source", dependence_names[read->source]);
@@ -119,6 +129,7 @@ static void json_foreign_read(FILE *out, const Result *result)
 static void json_cause(FILE *out, const Fault *fault)
 {
     char *headline = new_string("%.*s", (int)strcspn(fault->message, "\n"), fault->message);
+    json_number(out, "op", request_number(fault->op));
     json_text(out, "headline", headline);
     json_text(out, "cause_kind", fault_cause_name(fault));
     json_text(out, "build_with", fault_build_with(fault));
@@ -134,8 +145,7 @@ static void json_edge_case(FILE *out, const EdgeCase *edge)
     json_text(out, "message", message);
     json_text(out, "rule", edge->rule);
     json_cause(out, fault);
-    json_number(out, "op", known_if(fault->op != NO_OP, (double)fault->op));
-    json_number(out, "refused", known_if(edge->refused != NO_OP, (double)edge->refused));
+    json_number(out, "refused", request_number(edge->refused));
     fputs(", \"requests\": [", out);
     for (const char *line = edge->requests; *line != '\0'; line = strchr(line, '\n') + 1)
         fprintf(out, "%s\"%.*s\"", line == edge->requests ? "" : ", ", (int)strcspn(line, "\n"),
@@ -144,30 +154,20 @@ static void json_edge_case(FILE *out, const EdgeCase *edge)
     free(message);
 }
 
-static void json_doubts(FILE *out, const Report *report)
-{
-    fputs(",\n \"edge_cases\": [", out);
-    for (size_t i = 0; i < report->edge_cases.count; i++) {
-        fputs(i > 0 ? ",\n  " : "", out);
-        json_edge_case(out, &report->edge_cases.failed[i]);
-    }
-    Strings warnings = find_warnings(report);
-    fputs("], \"warnings\": ", out);
-    put_json_strings(out, &warnings);
-    strings_free(&warnings);
-}
-
 static void json_error(FILE *out, const Result *result)
 {
     const Fault *fault = &result->fault;
-    fprintf(out, "{\"kind\": \"%s\"", fault_kind_name(fault->kind));
-    json_number(out, "op", known_if(fault->op != NO_OP, (double)fault->op));
+    if (is_valid(result)) {
+        json_number(out, "error", NAN);
+        return;
+    }
+    fprintf(out, ", \"error\": {\"kind\": \"%s\"", fault_kind_name(fault->kind));
     json_number(out, "line", known_if(fault->line > 0, fault->line));
     json_text(out, "message", fault->message);
     json_cause(out, fault);
     json_text(out, "request", fault->request);
     json_text(out, "look_at", fault->advice);
-    json_text(out, "stage", stage_name(result));
+    json_text(out, "stage", blames_allocator(fault) ? stage_names[result->stage] : "");
     json_text(out, "filling", blames_allocator(fault) ? filling_name(result->filling) : "");
     json_text(out, "depends_on", dependence_names[result->dependence]);
     json_number(out, "signal", known_if(result->signal != 0, result->signal));
@@ -193,12 +193,8 @@ static void json_digest(FILE *out, const char *name, bool known, uint64_t digest
 static void json_last_growth(FILE *out, const Result *result)
 {
     const Split *split = &result->measures.at_growth;
-    if (!is_valid(result)) {
-        json_number(out, "last_growth", NAN);
+    if (!json_object(out, "last_growth", is_valid(result), "op", request_number(split->op)))
         return;
-    }
-    fputs(", \"last_growth\": {\"op\": ", out);
-    put_number(out, known_if(split->op != NO_OP, (double)split->op), "null");
     json_number(out, "line", known_if(result->last_growth.line > 0, result->last_growth.line));
     json_text(out, "request", result->last_growth.text);
     json_number(out, "payload", (double)split->payload);
@@ -210,12 +206,8 @@ static void json_last_growth(FILE *out, const Result *result)
 static void json_latency(FILE *out, const char *name, const Result *result, const Latency *latency,
                          const RequestName *slowest)
 {
-    if (!is_valid(result) || latency->max == 0) {
-        json_number(out, name, NAN);
+    if (!json_object(out, name, is_valid(result) && latency->max > 0, "median", latency->median))
         return;
-    }
-    fprintf(out, ", \"%s\": {\"median\": ", name);
-    put_number(out, latency->median, "null");
     json_number(out, "p99", latency->p99);
     json_number(out, "p999", latency->p999);
     json_number(out, "max", latency->max);
@@ -247,11 +239,7 @@ static void json_trace(FILE *out, const Result *result, const Course *course)
     json_latency(out, "latency_ns", result, &result->measures.latency, &result->slowest);
     json_latency(out, "libc_latency_ns", result, &result->measures.system_latency,
                  &result->system_slowest);
-    fputs(", \"error\": ", out);
-    if (is_valid(result))
-        fputs("null", out);
-    else
-        json_error(out, result);
+    json_error(out, result);
     fputc('}', out);
 }
 
@@ -290,7 +278,7 @@ static void json_summary(FILE *out, const Report *report)
     const Summary *summary = &report->summary;
     double speed = 1000 * summary->figures[FIGURE_KOPS];
     fprintf(out, "{\"valid\": %s",
-            report->breaches->kinds.count == 0 && summary->valid == report->count &&
+            report->breaches.kinds.count == 0 && summary->valid == report->count &&
                     !summary->fails_edge_cases
                 ? "true"
                 : "false");
@@ -333,11 +321,15 @@ void report_json(FILE *out, const Report *report)
     json_text(out, "system_malloc", system_malloc_name());
     json_bool(out, "system_malloc_is_glibc", system_malloc_is_glibc());
     json_bool(out, "touch", report->options->touch);
-    fputs(", \"rule_breaches\": ", out);
-    put_json_strings(out, &report->breaches->sentences);
-    fputs(", \"rule_breach_kinds\": ", out);
-    put_json_strings(out, &report->breaches->kinds);
-    json_doubts(out, report);
+    json_strings(out, "rule_breaches", &report->breaches.sentences);
+    json_strings(out, "rule_breach_kinds", &report->breaches.kinds);
+    fputs(",\n \"edge_cases\": [", out);
+    for (size_t i = 0; i < report->edge_cases.count; i++) {
+        fputs(i > 0 ? ",\n  " : "", out);
+        json_edge_case(out, &report->edge_cases.failed[i]);
+    }
+    fputc(']', out);
+    json_strings(out, "warnings", &report->warnings);
     fputs(",\n \"traces\": [", out);
     for (size_t i = 0; i < report->count; i++) {
         fputs(i > 0 ? ",\n  " : "\n  ", out);

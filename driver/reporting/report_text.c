@@ -50,7 +50,8 @@ typedef struct {
     bool of_peer; /* the peer's own speed, in place of the ratio to it */
 } SpeedColumn;
 
-enum { SPEED_COLUMNS_MAX = 4 + FIGURE_KINDS };
+/* A longer table for people has no rows for failed traces, which would hold only dashes. */
+enum { SHORT_TABLE_ROWS = 10, SPEED_COLUMNS_MAX = 4 + FIGURE_KINDS };
 
 /* Scripts count the columns of -T, so it has the same first three whatever was measured. */
 static size_t choose_speed_columns(const Options *options, SpeedColumn *columns)
@@ -95,9 +96,14 @@ static void print_main_table(FILE *out, const Report *report)
     for (size_t i = 0; i < column_count; i++, table.columns++)
         table_text(&table, columns[i].heading);
 
+    bool hides_failed_rows = report->count > SHORT_TABLE_ROWS && !report->options->tabs &&
+                             !shows_every_fault(report->options);
     double requests = 0;
     for (const Result *result = report->results; result < report->results + report->count;
          result++) {
+        requests += (double)result->ops;
+        if (blames_allocator(&result->fault) && hides_failed_rows)
+            continue;
         table_text(&table, result->name);
         table_text(&table, verdict(result));
         table_text(&table, counts_for(result));
@@ -106,11 +112,9 @@ static void print_main_table(FILE *out, const Report *report)
         for (size_t i = 0; i < column_count; i++)
             add_speed(&table, columns[i], figure_of(result, columns[i].figure),
                       figure_of(result, FIGURE_KOPS));
-        requests += (double)result->ops;
     }
-    char *valid = new_string("%zu/%zu", summary->valid, report->count);
     table_text(&table, "summary");
-    table_text(&table, valid);
+    strings_take(&table.cells, new_string("%zu/%zu", summary->valid, report->count));
     table_text(&table, "");
     table_number(&table, 100 * summary->utilization, 1, "%");
     table_number(&table, requests, 0, "");
@@ -119,7 +123,6 @@ static void print_main_table(FILE *out, const Report *report)
                   summary->figures[FIGURE_KOPS]);
     table_print(&table, out, report->options->tabs);
     fputc('\n', out);
-    free(valid);
 }
 
 static void print_system_table(FILE *out, const Report *report)
@@ -265,6 +268,26 @@ static void print_score(FILE *out, const Summary *summary, const Course *course)
     fprintf(out, " = %.0f/%g\n", whole, summary->max_score);
 }
 
+static void print_fault_counts(FILE *out, const Report *report)
+{
+    size_t counts[FAULT_KINDS] = {0};
+    for (size_t i = 0; i < report->count; i++)
+        counts[report->results[i].fault.kind] += blames_allocator(&report->results[i].fault);
+    fprintf(out, "The allocator failed on %zu of %zu traces", report->summary.failed,
+            report->count);
+    const char *separator = ":";
+    for (FaultKind kind = 0; kind < FAULT_KINDS && report->count > 1; kind++) {
+        if (counts[kind] > 0) {
+            fprintf(out, "%s %s on %zu", separator, fault_kind_name(kind), counts[kind]);
+            separator = ",";
+        }
+    }
+    fputs(report->summary.failed > 1 && !shows_every_fault(report->options)
+              ? ". `-v 3` shows each.\n"
+              : ".\n",
+          out);
+}
+
 void report_text(FILE *out, const Report *report)
 {
     const Options *options = report->options;
@@ -293,8 +316,7 @@ void report_text(FILE *out, const Report *report)
         fprintf(out, "%zu of %zu traces could not be run, and are left out.\n", summary->not_run,
                 report->count);
     if (summary->failed > 0)
-        fprintf(out, "The allocator failed on %zu of %zu traces.\n", summary->failed,
-                report->count);
+        print_fault_counts(out, report);
     if (summary->fails_edge_cases)
         fputs("The allocator failed on the edge cases, which this course requires.\n", out);
     if (summary->timing_disturbed)

@@ -4,13 +4,11 @@
 #ifndef DRIVER_TABLE_H
 #define DRIVER_TABLE_H
 
-#include <stdbool.h>
-#include <stdio.h>
+#include "driver/base/text.h"
 
 typedef struct {
     size_t columns;
-    char **cells; /* row by row */
-    size_t count, capacity;
+    Strings cells; /* row by row */
 } Table;
 
 /* `headings` ends with NULL. */

@@ -1,10 +1,6 @@
 /*
  * A course's rules. There are none without a settings file.
  */
-#include <stdarg.h>
-#include <stdlib.h>
-#include <string.h>
-
 #include "course.h"
 #include "driver/adapter/allocator.h"
 #include "driver/base/text.h"
@@ -24,20 +20,14 @@ static const struct {
     {" mem_init mem_deinit mem_reset_brk mem_open mem_set_mode mem_stats mem_on_release"
      " mem_on_refusal mem_promise_zeros mem_open_segment mem_count_payload report_stream"
      " mem_on_move mem_refuse_growth ",
-     "that is the driver's, and would falsify the measurements"},
+     "only the driver may, because it changes the measurements"},
 };
 
-__attribute__((format(printf, 3, 4))) static void add(Breaches *breaches, const char *kind,
-                                                      const char *format, ...)
+static void add(Breaches *breaches, const char *kind, char *sentence)
 {
-    char sentence[1024];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(sentence, sizeof sentence, format, arguments);
-    va_end(arguments);
     breaches->forbid_running |= strcmp(kind, "static_bytes") != 0;
     strings_add(&breaches->kinds, kind);
-    strings_add(&breaches->sentences, sentence);
+    strings_take(&breaches->sentences, sentence);
 }
 
 Breaches find_breaches(const Course *course)
@@ -49,23 +39,24 @@ Breaches find_breaches(const Course *course)
     for (const char *const *name = allocator.imports; *name != NULL; name++) {
         for (size_t i = 0; i < sizeof forbidden / sizeof *forbidden; i++)
             if (is_among(*name, forbidden[i].names))
-                add(&breaches, "forbidden_call", "it calls %s: %s", *name, forbidden[i].why);
+                add(&breaches, "forbidden_call",
+                    new_string("it calls %s: %s", *name, forbidden[i].why));
         if (!course->allow_mem_map && strcmp(*name, "mem_map") == 0)
             add(&breaches, "mem_map",
-                "it calls mem_map: in this course, memory must come from mem_sbrk");
+                new_string("it calls mem_map: in this course, memory must come from mem_sbrk"));
     }
     if (allocator.static_bytes > course->max_static_bytes) {
-        char *list = new_string("%s", "");
+        char *sentence = new_string(
+            "it has %zu bytes of writable global and static variables, and the limit is %zu",
+            allocator.static_bytes, course->max_static_bytes);
         for (const StaticVariable *each = allocator.statics; each->name != NULL; each++)
-            string_append(&list, "%s %s (%zu)", each == allocator.statics ? "" : ",", each->name,
-                          each->bytes);
-        add(&breaches, "static_bytes",
-            "it has %zu bytes of writable global and static variables, and the limit is %zu:%s",
-            allocator.static_bytes, course->max_static_bytes, list);
-        free(list);
+            string_append(&sentence, "%s %s (%zu)", each == allocator.statics ? ":" : ",",
+                          each->name, each->bytes);
+        add(&breaches, "static_bytes", sentence);
     }
     if (allocator.runs_unasked)
         add(&breaches, "constructor",
-            "it has a constructor or destructor, which would run outside the trace's process");
+            new_string(
+                "it has a constructor or destructor, which would run outside the trace's process"));
     return breaches;
 }

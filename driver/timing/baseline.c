@@ -1,4 +1,9 @@
-#include "baseline.h"
+/*
+ * The baseline: a fixed piece of work to time an allocator against, which is the same whatever the
+ * C library. It keeps tags and lists as an allocator does, so that a busy machine slows both
+ * alike. Do not copy it: it never splits or merges a block, and wastes most of its memory.
+ */
+#include "peers.h"
 
 #include "config.h"
 #include "driver/base/support.h"

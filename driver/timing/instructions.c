@@ -7,14 +7,14 @@
 #include <unistd.h>
 
 #include "driver/adapter/allocator.h"
-#include "driver/base/support.h"
+#include "driver/base/text.h"
 #include "driver/checking/audit.h"
 #include "driver/process/isolate.h"
-#include "driver/traces/rewrite.h"
 #include "replay.h"
 
 /* Not 0, so that an allocator that calls exit(0) half-way does not get half the count. */
 enum { EXIT_REPLAYED = 77, EXIT_NO_VALGRIND = 78, EXIT_NO_MEMORY = 79 };
+enum { LOG_LINES_QUOTED = 3 };
 
 /* There is no progress to watch under callgrind, so it gets this multiple of the checks' time. */
 #define CALLGRIND_SLOWDOWN 200
@@ -25,9 +25,9 @@ enum { EXIT_REPLAYED = 77, EXIT_NO_VALGRIND = 78, EXIT_NO_MEMORY = 79 };
 /* No heap's span is larger, and the audit's tables for one that is would not fit. */
 #define SPAN_MAX (sizeof(size_t) > 4 ? (size_t)((uint64_t)1 << 45) : SIZE_MAX)
 
-static void stop_if_starved(uint64_t wanted, void *context)
+static void stop_if_system_refuses(uint64_t wanted, void *context)
 {
-    if (starves(wanted, *(const size_t *)context))
+    if (system_refuses(wanted, *(const size_t *)context))
         _exit(EXIT_NO_MEMORY);
 }
 
@@ -40,7 +40,7 @@ int replay_once(const Trace *trace, const Options *options, FILE *out)
         return EXIT_NO_MEMORY;
     HeapLayout heap = heap_layout();
     mute_allocator(true); /* so that only Valgrind is heard */
-    mem_on_refusal(stop_if_starved, (void *)&options->course.heap_limit);
+    mem_on_refusal(stop_if_system_refuses, (void *)&options->course.heap_limit);
     if (!replay_unchecked(&allocator.calls, &replay))
         return EXIT_ALLOCATOR_FAILED;
 
@@ -63,14 +63,6 @@ static FILE *nameless_file(void)
     return descriptor >= 0 ? fdopen(descriptor, "w+") : tmpfile();
 }
 
-static void limit_open_files(void)
-{
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_NOFILE, &limit) != 0 || limit.rlim_max <= OPEN_FILES_MAX)
-        return;
-    setrlimit(RLIMIT_NOFILE, &(struct rlimit){OPEN_FILES_MAX, OPEN_FILES_MAX});
-}
-
 /* The job's process. The trace goes in, and the results come out, through nameless files. */
 static void become_callgrind(const Job *job)
 {
@@ -83,7 +75,9 @@ static void become_callgrind(const Job *job)
 
     /* Binding now keeps the dynamic linker's first look-up of memcpy out of the count. */
     setenv("LD_BIND_NOW", "1", 1);
-    limit_open_files();
+    struct rlimit files;
+    if (getrlimit(RLIMIT_NOFILE, &files) == 0 && files.rlim_max > OPEN_FILES_MAX)
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){OPEN_FILES_MAX, OPEN_FILES_MAX});
     /* The first option shuts out .valgrindrc and $VALGRIND_OPTS, which are meant for other tools. */
     execlp("valgrind", "valgrind", "--command-line-only=yes", "-q", "--tool=callgrind", "--vgdb=no",
            "--toggle-collect=replay_unchecked",
@@ -98,7 +92,7 @@ static double read_total(FILE *counts)
     char line[256];
     rewind(counts);
     while (fgets(line, sizeof line, counts) != NULL)
-        if (strncmp(line, "summary:", strlen("summary:")) == 0)
+        if (starts_with(line, "summary:"))
             return strtod(line + strlen("summary:"), NULL);
     return 0;
 }
@@ -113,8 +107,8 @@ static bool audit_counted(const Job *job, Result *result)
     bool whole = fread(&heap, sizeof heap, 1, job->counted) == 1 &&
                  fread(placements, bytes, 1, job->counted) == 1 && heap.span < SPAN_MAX &&
                  heap.page == job->layout->page && heap.span % (2 * heap.page) == 0;
-    Findings findings;
-    if (whole && audit(job->trace, placements, heap, &findings, &result->fault)) {
+    uint64_t digest;
+    if (whole && audit(job->trace, placements, heap, &digest, &result->fault)) {
         if (job->options->course.speed_measure->figure == FIGURE_INSTRUCTIONS)
             result->timed_heap = placements->heap_size;
     } else if (blames_allocator(&result->fault)) {
@@ -123,15 +117,6 @@ static bool audit_counted(const Job *job, Result *result)
     }
     table_free(placements, bytes);
     return whole;
-}
-
-static void quote_valgrind(FILE *log, Fault *fault)
-{
-    enum { LINES_QUOTED = 3 };
-    char line[200];
-    rewind(log);
-    for (int i = 0; i < LINES_QUOTED && fgets(line, sizeof line, log) != NULL; i++)
-        fault_say(fault, "  %.*s", (int)strcspn(line, "\n"), line);
 }
 
 /* The same replay has just passed without Valgrind, so the allocator is never to blame. */
@@ -150,14 +135,20 @@ static void explain_no_count(Ending ending, FILE *log, Fault *fault)
             "the system gives the heap too little address space under callgrind; see `ulimit -v`";
     else if (status == EXIT_REPLAYED)
         cause = "valgrind left no count of the instructions; is $TMPDIR full?";
-    fault_begin(fault, FAULT_SYSTEM, NULL, NO_OP);
-    fault_say(fault, "%s", cause);
-    quote_valgrind(log, fault);
+    fault_not_run(fault, FAULT_SYSTEM, "%s", cause);
+
+    char line[200];
+    rewind(log);
+    for (int i = 0; i < LOG_LINES_QUOTED && fgets(line, sizeof line, log) != NULL; i++)
+        fault_say(fault, "  %.*s", (int)strcspn(line, "\n"), line);
 }
 
 static void run_callgrind(const Job *job, FILE *log, Result *result)
 {
-    Ending ending = run_isolated(job, become_callgrind);
+    Process process;
+    Ending ending = process_start(&process, job, become_callgrind)
+                        ? process_await(&process)
+                        : (Ending){ENDED_NEVER_STARTED, 0};
     int status = WIFEXITED(ending.status) ? WEXITSTATUS(ending.status) : -1;
     double total = status == EXIT_REPLAYED ? read_total(job->counts) : 0;
     if (total <= 0 || !audit_counted(job, result))
@@ -181,21 +172,18 @@ void count_instructions(const Job *job, double check_seconds, Result *result)
                     .options = &unlimited,
                     .outcome = job->outcome,
                     .layout = job->layout,
-                    .chatter = log != NULL ? fileno(log) : 0,
+                    .early_output = log != NULL ? fileno(log) : 0,
                     .counts = nameless_file(),
                     .counted = nameless_file(),
                     .stall_seconds =
                         4 * job->options->stall_seconds + CALLGRIND_SLOWDOWN * check_seconds};
-    if (log != NULL && counting.counts != NULL && counting.counted != NULL) {
+    if (log != NULL && counting.counts != NULL && counting.counted != NULL)
         run_callgrind(&counting, log, result);
-    } else {
-        fault_begin(&result->fault, FAULT_SYSTEM, NULL, NO_OP);
-        fault_say(&result->fault, "counting instructions needs a folder to write in; set TMPDIR");
-    }
-    if (log != NULL)
-        fclose(log);
-    if (counting.counts != NULL)
-        fclose(counting.counts);
-    if (counting.counted != NULL)
-        fclose(counting.counted);
+    else
+        fault_not_run(&result->fault, FAULT_SYSTEM,
+                      "counting instructions needs a folder to write in; set TMPDIR");
+    FILE *files[] = {log, counting.counts, counting.counted};
+    for (size_t i = 0; i < sizeof files / sizeof(FILE *); i++)
+        if (files[i] != NULL)
+            fclose(files[i]);
 }

@@ -5,6 +5,7 @@
 #define DRIVER_PEERS_H
 
 #include "driver/adapter/allocator.h"
+#include "driver/traces/trace.h"
 
 extern const Calls system_calls;
 
@@ -17,5 +18,10 @@ void keep_system_pages_warm(void);
 /* The library that provides this process's malloc, such as "libc.so.6". */
 const char *system_malloc_name(void);
 bool system_malloc_is_glibc(void);
+
+/* baseline_open reserves its memory. If the system gives too little, its requests fail. */
+extern const Calls baseline_calls;
+void baseline_open(const Trace *trace);
+void baseline_close(void);
 
 #endif

@@ -3,7 +3,6 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "baseline.h"
 #include "config.h"
 #include "driver/base/support.h"
 #include "peers.h"
@@ -65,8 +64,8 @@ static void keep_if_first_to_differ(const Job *job, const Replay *replay)
     Outcome *outcome = job->outcome;
     if (!outcome->unchecked_differs)
         outcome->unchecked_differs = keep_for_audit(job, replay, job->unchecked);
-    if (outcome->unchecked_differs && !outcome->parting.set)
-        outcome->parting = (Parting){true, NO_OP, FILLING_NONE};
+    if (outcome->unchecked_differs && !outcome->difference.set)
+        outcome->difference = (Difference){true, NO_OP, FILLING_NONE};
 }
 
 bool replay_untimed(const Job *job, const Replay *replay, size_t count)

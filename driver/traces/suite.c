@@ -10,7 +10,6 @@
 
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
-#include "logs.h"
 #include "trace.h"
 
 static bool ends_with(const char *name, const char *ending)
@@ -50,7 +49,9 @@ static bool is_log(const char *path)
 {
     struct stat status;
     FILE *file = stat(path, &status) == 0 && S_ISREG(status.st_mode) ? fopen(path, "rb") : NULL;
-    bool log = file != NULL && starts_as_log(file);
+    char line[256];
+    bool log =
+        file != NULL && fgets(line, sizeof line, file) != NULL && refusal_of_log(line) != NULL;
     if (file != NULL)
         fclose(file);
     return log;

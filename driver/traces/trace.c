@@ -12,7 +12,6 @@
 
 #include "driver/base/lines.h"
 #include "driver/base/text.h"
-#include "logs.h"
 #include "trace_builder.h"
 
 /* One more word than any line may have. */
@@ -260,6 +259,20 @@ static bool read_header_numbers(Parser *parser, const Words *words)
             return false;
     }
     return true;
+}
+
+const char *refusal_of_log(const char *line)
+{
+#define CONVERT ", not a trace; convert it with `mlab record --from LOG -o FILE.rep`"
+    if (starts_with(line, "= Start") || starts_with(line, "+ 0x") ||
+        (starts_with(line, "@ ") && strstr(line, " + 0x") != NULL))
+        return "this is a log of glibc's mtrace" CONVERT;
+    /* Valgrind's start with `--1234--`, `==1234==` or `--00:00:00:00.123 1234--`. */
+    if ((!starts_with(line, "--") && !starts_with(line, "==")) || !isdigit((unsigned char)line[2]))
+        return NULL;
+    const char *end = line + 2 + strspn(line + 2, "0123456789:. ");
+    return strncmp(end, line, 2) == 0 ? "this is a log of `valgrind --trace-malloc=yes`" CONVERT
+                                      : NULL;
 }
 
 static bool read_line(Parser *parser)

@@ -101,10 +101,19 @@ static inline bool frees_no_id(const Trace *trace, size_t op)
 /* Whether a file starts as a trace does, which tells an extensionless one from a README. */
 bool looks_like_trace(FILE *file);
 
+/* People take other tools' logs for traces. For a line of one: how to convert it. Else NULL. */
+const char *refusal_of_log(const char *line);
+
 enum { REQUEST_TEXT_MAX = 72 };
 
 /* A request as a line of a trace, such as "a 611 48". */
 void trace_spell_request(const Trace *trace, size_t op, char text[REQUEST_TEXT_MAX]);
+
+/*
+ * --rewrite: writes it in the 2016 form, and gives each block an id of its own. Course drivers and
+ * mlab read that, so the dialects are understood in one place.
+ */
+void trace_rewrite(Trace *trace, FILE *out);
 
 /* A size that a 32-bit build cannot express becomes one that no allocator can serve. */
 static inline size_t native_size(uint64_t size)

@@ -1,5 +1,5 @@
 /*
- * A sound implicit list with boundary tags, and the quiet flaw that $FLAW names: one that only
+ * A correct implicit list with boundary tags, and the quiet flaw that $FLAW names: one that only
  * realistic memory or an edge case brings out. One build serves every test.
  */
 #include <stdlib.h>

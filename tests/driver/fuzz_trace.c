@@ -7,7 +7,6 @@
 #include <string.h>
 
 #include "driver/base/text.h"
-#include "driver/traces/rewrite.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

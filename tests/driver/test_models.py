@@ -7,7 +7,7 @@ BASE = ["driver/base/support.c", "driver/base/text.c", "driver/base/lines.c"]
 RANGES = ["driver/checking/live_ranges.c", "driver/base/support.c"]
 FAULTS = [
     *("driver/process/fault.c", "memlib.c", *BASE),
-    *(f"driver/traces/{name}.c" for name in "trace trace_builder id_table logs requests".split()),
+    *(f"driver/traces/{name}.c" for name in "trace trace_builder id_table requests".split()),
 ]
 PARTS = {
     "ranges": RANGES,

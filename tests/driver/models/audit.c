@@ -52,7 +52,7 @@ static size_t heap_needed(const Model *model, bool exact_top)
     return top;
 }
 
-/* Mostly a sound answer. */
+/* Mostly a correct answer. */
 static uintptr_t any_address(const Model *model, size_t size, size_t alignment)
 {
     for (;;) {
@@ -119,13 +119,12 @@ static void expect_owner_named(const Model *model, const Fault *fault)
 
 static void expect_exact_bound(const Model *model, const Trace *trace)
 {
-    Findings findings;
+    uint64_t digest;
     Fault fault = {0};
     model->placements->heap_size = model->least_heap;
-    assert_true(audit(trace, model->placements, heap, &findings, &fault));
-    assert_int_equal(findings.least_heap, model->least_heap);
+    assert_true(audit(trace, model->placements, heap, &digest, &fault));
     model->placements->heap_size--;
-    assert_false(audit(trace, model->placements, heap, &findings, &fault));
+    assert_false(audit(trace, model->placements, heap, &digest, &fault));
     assert_int_equal(fault.kind, FAULT_OUTSIDE_HEAP);
     assert_int_equal(fault.op, model->least_heap_op);
 }
@@ -137,10 +136,10 @@ static void the_audit_judges_as_a_map_of_bytes_does(void **state)
     for (int round = 0; round < 1500; round++) {
         Model model;
         Trace trace = any_replay(&model);
-        Findings findings;
+        uint64_t digest;
         Fault fault = {0};
         assert_int_equal(count_addresses(&trace), model.placed);
-        assert_int_equal(audit(&trace, model.placements, heap, &findings, &fault),
+        assert_int_equal(audit(&trace, model.placements, heap, &digest, &fault),
                          model.kind == FAULT_NONE);
         assert_int_equal(fault.kind, model.kind);
         if (model.kind == FAULT_NONE)
@@ -171,11 +170,11 @@ static uint64_t audit_four(size_t a, size_t b, size_t c, size_t d, Fault *fault)
         placements->addresses[i] = (void *)(START + offsets[i]);
     }
     Trace trace = builder_finish(&builder);
-    Findings findings;
-    audit(&trace, placements, heap, &findings, fault);
+    uint64_t digest;
+    audit(&trace, placements, heap, &digest, fault);
     free(placements);
     trace_free(&trace);
-    return findings.digest;
+    return digest;
 }
 
 static void a_neighbour_is_not_named_as_the_owner(void **state)
