@@ -103,6 +103,13 @@
 /* Except the one that looks for a leak. */
 #define EDGE_CASE_TIGHT_HEAP_LIMIT ((size_t)1 << 20)
 
+/* The test of large sizes. Each large block costs about 1 MB of real memory, so there are few. */
+#define LARGE_BLOCKS_MAX    128
+#define LARGE_BLOCKS_MIN    2
+#define LARGE_BLOCK_BYTES   ((uint64_t)8 << 30) /* and up to four times as much */
+#define SMALLER_BLOCK_BYTES 4096                /* the most for the other blocks that were large */
+#define LARGE_HEAP_LIMIT    ((uint64_t)1 << 43)
+
 /* A realloc or calloc gets one more second for this many bytes, page faults included. */
 #define STALL_BYTES_PER_SECOND 50e6
 

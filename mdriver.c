@@ -12,6 +12,7 @@
 #include "driver/ahead.h"
 #include "driver/base/support.h"
 #include "driver/base/text.h"
+#include "driver/course_runs.h"
 #include "driver/inquiry.h"
 #include "driver/process/isolate.h"
 #include "driver/reporting/report.h"
@@ -83,19 +84,41 @@ static void evaluate_all(Report *report, FILE *out, FILE *prose)
         fputc('\n', stderr);
 }
 
-/* While a trace fails, a warning would only distract. --brief is for searches of many runs. */
-static bool wants_edge_cases(const Report *report)
+/*
+ * Whether to try more than the traces. While one of them fails, a warning would only distract.
+ * --brief is for searches of many runs, and under Valgrind each further run takes seconds.
+ */
+static bool wants_more(const Report *report, bool affects_score)
 {
-    size_t valid = 0;
-    size_t failed = 0;
-    for (size_t i = 0; i < report->count; i++) {
-        valid += is_valid(&report->results[i]);
-        failed += blames_allocator(&report->results[i].fault);
+    Summary so_far = summarize(report->results, report->count, &(EdgeCases){0}, report->options);
+    bool is_cheap = !report->options->brief && !sanitizer_is_valgrind();
+    return so_far.valid > 0 && (affects_score || (so_far.failed == 0 && is_cheap));
+}
+
+static void score(Report *report)
+{
+    const Course *course = &report->options->course;
+    Summary *summary = &report->summary;
+    *summary = summarize(report->results, report->count, &report->edge_cases, report->options);
+    share_out_losses(report->results, report->count, summary, course);
+    deduct(&summary->points, report->breaches.penalty +
+                                 (report->fails_large_sizes ? course->large_sizes_penalty : 0));
+    if (report->breaches.kinds.count > 0) {
+        summary->points = (Points){0};
+        summary->checkpoint = summary->max_checkpoint > 0 ? summary->points : summary->checkpoint;
     }
-    const Options *options = report->options;
-    bool is_cheap = !options->brief && !sanitizer_is_valgrind(); /* there, each takes seconds */
-    return valid > 0 &&
-           ((failed == 0 && is_cheap) || options->course.edge_cases == EDGE_CASES_REQUIRED);
+}
+
+static void report_free(Report *report)
+{
+    if (report->course_verdict != NULL)
+        report_free(report->course_verdict);
+    free(report->course_verdict);
+    free(report->results);
+    free(report->large);
+    strings_free(&report->warnings);
+    strings_free(&report->breaches.kinds);
+    strings_free(&report->breaches.sentences);
 }
 
 static void warn_of_setup(const Options *options)
@@ -121,21 +144,21 @@ static int grade(const Options *options, FILE *out)
         report_heading(out);
     warn_of_setup(options);
 
+    const Course *course = &options->course;
     Report report = {.options = options,
-                     .breaches = find_breaches(&options->course),
                      .results = must_have(calloc(options->traces.count, sizeof(Result)))};
+    report.breaches = find_breaches(course, &report.warnings);
     report_breaches(prose, &report.breaches);
     if (!report.breaches.forbid_running)
         evaluate_all(&report, out, prose);
-    if (wants_edge_cases(&report))
+    if (wants_more(&report, course->edge_cases == EDGE_CASES_REQUIRED))
         report.edge_cases = try_edge_cases(options);
+    if (wants_more(&report, course->large_sizes_penalty > 0 && !options->check_only))
+        try_large_sizes(&report);
     report_edge_faults(prose, &report);
     find_warnings(&report);
-    report.summary = summarize(report.results, report.count, &report.edge_cases, options);
-    share_out_losses(report.results, report.count, &report.summary, &options->course);
-    bool breaks_rules = report.breaches.kinds.count > 0;
-    if (breaks_rules)
-        report.summary.points = (Points){0};
+    score(&report);
+    find_course_verdict(&report);
 
     if (!is_text(options))
         report_warnings(stderr, &report);
@@ -146,16 +169,13 @@ static int grade(const Options *options, FILE *out)
     else
         report_text(out, &report);
     report_closing_lines(prose, &report);
-    free(report.results);
-    strings_free(&report.warnings);
-    strings_free(&report.breaches.kinds);
-    strings_free(&report.breaches.sentences);
 
-    if (report.summary.not_run > 0 || report.summary.withheld)
+    Summary summary = report.summary;
+    bool failed = summary.failed > 0 || summary.fails_edge_cases || report.breaches.kinds.count > 0;
+    report_free(&report);
+    if (summary.not_run > 0 || summary.withheld)
         return EXIT_BAD_CALL;
-    return report.summary.failed > 0 || report.summary.fails_edge_cases || breaks_rules
-               ? EXIT_ALLOCATOR_FAILED
-               : EXIT_VALID;
+    return failed ? EXIT_ALLOCATOR_FAILED : EXIT_VALID;
 }
 
 /* The tasks that take one trace and do not grade. */
@@ -164,7 +184,7 @@ static int serve_tool(const Options *options, FILE *out)
     Trace trace;
     Result result;
     int status = EXIT_VALID;
-    if (!load_trace(options->traces.at[0], options, &trace, &result)) {
+    if (!load_trace(options->traces.at[0], NULL, options, &trace, &result)) {
         report_fault(stderr, &result, options, true);
         return EXIT_BAD_CALL;
     }

@@ -18,7 +18,7 @@ typedef struct {
 static Evaluation *open_next(Suite *suite)
 {
     Evaluation *evaluation = &suite->evaluations[suite->opened];
-    evaluation_open(evaluation, suite->options->traces.at[suite->opened++], suite->options);
+    evaluation_open(evaluation, suite->options->traces.at[suite->opened++], NULL, suite->options);
     return evaluation;
 }
 

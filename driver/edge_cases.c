@@ -153,12 +153,7 @@ static bool try_script(Options options, const Script *script, EdgeCases *cases)
 
 EdgeCases try_edge_cases(const Options *options)
 {
-    Options plain = *options;
-    plain.brief = true;
-    plain.no_fork = false;
-    plain.thorough = false;
-    plain.stop_at = NO_OP;
-    plain.course.time_limit = 0;
+    Options plain = plain_options(options);
     if (plain.course.heap_limit < EDGE_CASE_MIN_HEAP_LIMIT)
         plain.course.heap_limit = EDGE_CASE_MIN_HEAP_LIMIT;
 

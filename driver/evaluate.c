@@ -21,11 +21,12 @@ static bool not_run(Result *result, FaultKind kind, uint32_t line, const char *w
     return false;
 }
 
-bool load_trace(const char *path, const Options *options, Trace *trace, Result *result)
+bool load_trace(const char *path, FILE *file, const Options *options, Trace *trace, Result *result)
 {
     *result = (Result){
         .path = path, .name = trace_name(path), .utilization_loss = NAN, .speed_loss = NAN};
-    FILE *file = strcmp(result->path, "-") == 0 ? stdin : fopen(result->path, "rb");
+    if (file == NULL)
+        file = strcmp(path, "-") == 0 ? stdin : fopen(path, "rb");
     if (file == NULL)
         return not_run(result, FAULT_BAD_TRACE, 0, strerror(errno));
     TraceNotes notes;
@@ -37,11 +38,12 @@ bool load_trace(const char *path, const Options *options, Trace *trace, Result *
 
     for (Doubt kind = 0; kind < DOUBT_KINDS; kind++) {
         size_t cases = notes.doubt_counts[kind];
-        if (cases > 0)
+        if (cases > 0 && options->checks == CHECKS_ALL) /* or the first run has said it */
             warn_at(path, notes.doubts[kind].line, cases > 1 ? "%s (and %zu more like it)" : "%s",
                     notes.doubts[kind].text, cases - 1);
     }
-    result->weight = trace->weight;
+    result->weight = options->course.trace_weights == WEIGHTS_EQUAL ? WEIGHT_BOTH : trace->weight;
+    result->allowance = options->course.utilization_allowance;
     result->trace_digest = trace->digest;
     result->ops = trace->count;
     result->peak_payload = trace->peak_payload;
@@ -213,11 +215,11 @@ static void run_and_judge(Job *job, Process *process, Result *result)
     warn_of_larger_timed_heap(result);
 }
 
-void evaluation_open(Evaluation *evaluation, const char *path, const Options *options)
+void evaluation_open(Evaluation *evaluation, const char *path, FILE *file, const Options *options)
 {
     *evaluation = (Evaluation){0};
     Trace *trace = &evaluation->trace;
-    if (!load_trace(path, options, trace, &evaluation->result) ||
+    if (!load_trace(path, file, options, trace, &evaluation->result) ||
         !can_run(options, trace, &evaluation->result))
         return;
 

@@ -1,7 +1,6 @@
 #include "inquiry.h"
 
 #include <inttypes.h>
-#include <signal.h>
 
 #include "config.h"
 #include "driver/base/support.h"
@@ -44,11 +43,6 @@ static void make_safe(Outcome *outcome, const Trace *trace)
         outcome->damage.set = false;
 }
 
-static void on_trap(int number)
-{
-    (void)number; /* without a debugger, --stop-at goes straight on */
-}
-
 static void clear_outcome(const Job *job)
 {
     *job->outcome = (Outcome){.progress.op = NO_OP};
@@ -64,7 +58,6 @@ static Ending run(Process *process, const Job *job)
 {
     Ending ending = {ENDED_BY_ITSELF, 0};
     if (job->options->no_fork) {
-        signal(SIGTRAP, on_trap);
         clear_outcome(job);
         do_job(job);
         mem_deinit();

@@ -67,6 +67,11 @@ static void set_muted(const Job *job, bool muted)
 
 static bool check_passes(const Job *job)
 {
+    /* A course's driver makes one checked pass, on a heap of zeros with no guard pages. */
+    if (job->options->checks != CHECKS_ALL) {
+        Filling payloads = job->options->checks == CHECKS_BASIC ? FILLING_ID_BYTES : FILLING_NOISE;
+        return check_trace(job, STAGE_CHECK, (Contents){payloads, FILLING_NONE});
+    }
     bool passed = true;
     size_t passes = job->trial.passes;
     if (passes == 0)

@@ -3,10 +3,9 @@
  */
 #include "checker.h"
 
-#include <signal.h>
-
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
+#include "driver/process/isolate.h"
 #include "driver/traces/serve.h"
 #include "fresh_heap.h"
 #include "heap_view.h"
@@ -41,6 +40,8 @@ static void check_release(void *start, size_t size, void *context)
 
 static bool check_payload(Checker *checker, const LiveBlock *block, bool caught)
 {
+    if (checker->job->options->checks == CHECKS_BASIC)
+        return true;
     unlock(checker, block->payload);
     size_t damage = payload_find_damage(block->payload, block->payload.size);
     if (damage != PAYLOAD_INTACT)
@@ -120,12 +121,13 @@ static bool is_refused(const Checker *checker)
 static void *call_allocator(const Checker *checker, Payload old)
 {
     const Trace *trace = checker->trace;
-    if (checker->op == checker->job->options->stop_at && checker->progress->stage == STAGE_CHECK)
-        raise(SIGTRAP); /* --stop-at: step on from here to enter the allocator */
+    const Request *request = &trace->requests[checker->op];
     if (checker->job->is_edge_case)
         mem_refuse_growth(is_refused(checker));
-    return serve_request(&allocator.calls, &trace->requests[checker->op],
-                         &trace->details[checker->op], old.start);
+    if (checker->op != checker->job->options->stop_at || checker->stage != STAGE_CHECK)
+        return serve_request(&allocator.calls, request, &trace->details[checker->op], old.start);
+    Calls stopping = calls_that_stop(request->kind);
+    return serve_request(&stopping, request, &trace->details[checker->op], old.start);
 }
 
 /* After a request that has failed, as it had to. */
@@ -178,10 +180,13 @@ static bool check_request(Checker *checker, const void **touched)
     }
     *block = (LiveBlock){0};
 
+    size_t name = checker->filling == FILLING_ID_BYTES
+                      ? (size_t)checker->trace->details[checker->op].id
+                      : checker->op;
     checker->progress->activity = IN_REQUEST;
     Payload payload = {call_allocator(checker, old.payload), native_size(request->size),
                        old.payload.size > 0 ? old.payload.seed
-                                            : filling_seed(checker->filling, checker->op)};
+                                            : filling_seed(checker->filling, name)};
     if (!came_back_clean(checker))
         return false;
     *touched = request->kind == REQUEST_FREE ? old.payload.start : payload.start;
@@ -301,7 +306,7 @@ bool check_trace(const Job *job, Stage stage, Contents contents)
     } else {
         HeapView view = {0};
         prefer_huge_pages(checker.blocks, table_bytes);
-        mem_set_mode(MEM_GUARDED);
+        mem_set_mode(job->options->checks == CHECKS_ALL ? MEM_GUARDED : MEM_WARM);
         fresh_heap_fill(contents.fresh_heap);
         mem_on_release(check_release, &checker);
         bool measures = !job->rerun && checker.progress->passes <= MEASURED_PASSES;

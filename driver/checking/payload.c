@@ -95,7 +95,7 @@ const char *filling_name(Filling filling)
 {
     static const char *const names[FILLING_KINDS] = {
         "zeros",     "mixed", "opposite", "free_tags", "used_tags",
-        "half_tags", "links", "noise",    "none",
+        "half_tags", "links", "noise",    "id_bytes",  "none",
     };
     return names[filling];
 }
@@ -103,6 +103,8 @@ const char *filling_name(Filling filling)
 uint64_t filling_seed(Filling filling, size_t op)
 {
     enum { PLACES_APART = 631 }; /* the golden section, so that close requests start far apart */
+    if (filling == FILLING_ID_BYTES)
+        return (uint64_t)filling << SEED_PLACE_BITS | (uint8_t)op;
     if (ring_heaps[filling] != mem_heap_lo())
         make_ring(filling);
     return (uint64_t)filling << SEED_PLACE_BITS | (uint64_t)op * PLACES_APART % RING_WORDS;
@@ -116,6 +118,10 @@ static bool is_unwritten(uint64_t seed)
 /* The pattern from `offset` on, for at least RING_BYTES. */
 static const unsigned char *pattern_at(uint64_t seed, size_t offset)
 {
+    static unsigned char id_bytes[RING_BYTES];
+    if (seed >> SEED_PLACE_BITS == FILLING_ID_BYTES)
+        return id_bytes[0] == (uint8_t)seed ? id_bytes
+                                            : memset(id_bytes, (uint8_t)seed, RING_BYTES);
     size_t at = (uint16_t)seed * WORD + offset;
     return (const unsigned char *)rings[seed >> SEED_PLACE_BITS] +
            (at < RING_BYTES ? at : at % RING_BYTES);

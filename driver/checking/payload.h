@@ -28,7 +28,10 @@ typedef struct {
 /* As the JSON has it, such as "free_tags". */
 const char *filling_name(Filling filling);
 
-/* For the block that request `op` starts. The heap must be open, since links point into it. */
+/*
+ * For the block that request `op` starts; with FILLING_ID_BYTES, `op` is the block's id. The heap
+ * must be open, since links point into it.
+ */
 uint64_t filling_seed(Filling filling, size_t op);
 
 /* Writes the pattern. The first `kept` bytes hold that of a block of `kept` bytes already. */

@@ -18,6 +18,7 @@ typedef enum {
     FILLING_HALF_TAGS, /* multiples of 8, in 4 bytes */
     FILLING_LINKS,     /* addresses in the heap */
     FILLING_NOISE,     /* odd words, with no byte zero: what no allocator would store */
+    FILLING_ID_BYTES,  /* the lowest byte of the block's id, as the 2002 driver has it */
     FILLING_NONE,      /* nothing is written or checked, as in a timed replay */
     FILLING_KINDS,
 } Filling;

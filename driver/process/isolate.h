@@ -64,4 +64,10 @@ FILE *report_stream(void);
 /* In the job's process: makes it record where it is when it crashes, is stopped or calls exit. */
 void record_last_words_in(LastWords *words);
 
+/* In a signal handler: the instruction that was interrupted. It is 0 where we cannot tell. */
+uintptr_t *program_counter(void *context);
+
+/* The allocator's calls for one request of this kind, which stop a debugger as they enter it. */
+Calls calls_that_stop(RequestKind kind);
+
 #endif

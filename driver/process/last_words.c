@@ -26,18 +26,18 @@
 static LastWords *last_words;
 static uintptr_t stack_top, stack_bytes;
 
-/* The instruction that the signal interrupted, or 0 where we do not know how to tell. */
-static uintptr_t interrupted_at(const ucontext_t *context)
+uintptr_t *program_counter(void *context)
 {
 #if defined(__linux__) && defined(__x86_64__)
-    return (uintptr_t)context->uc_mcontext.gregs[REG_RIP];
+    return (uintptr_t *)&((ucontext_t *)context)->uc_mcontext.gregs[REG_RIP];
 #elif defined(__linux__) && defined(__i386__)
-    return (uintptr_t)context->uc_mcontext.gregs[REG_EIP];
+    return (uintptr_t *)&((ucontext_t *)context)->uc_mcontext.gregs[REG_EIP];
 #elif defined(__linux__) && defined(__aarch64__)
-    return (uintptr_t)context->uc_mcontext.pc;
+    return (uintptr_t *)&((ucontext_t *)context)->uc_mcontext.pc;
 #else
+    static uintptr_t unknown;
     (void)context;
-    return 0;
+    return &unknown;
 #endif
 }
 
@@ -73,7 +73,7 @@ static void on_fatal_signal(int number, siginfo_t *info, void *context)
         last_words->has_address = true;
 #endif
     }
-    record_place(interrupted_at(context));
+    record_place(*program_counter(context));
     _exit(EXIT_FAILURE);
 }
 

@@ -66,6 +66,7 @@ typedef struct {
     const char *path, *name;
     size_t ops;
     uint64_t peak_payload, peak_rounded;
+    size_t allowance; /* for utilization, no payload or heap counts as less */
     Measures measures;
     double instructions; /* of one replay; 0 if they were not counted */
     uint64_t trace_digest;
@@ -98,18 +99,24 @@ static inline double ratio_if_valid(const Result *result, double above, double b
     return is_valid(result) && below > 0 ? above / below : NAN;
 }
 
+static inline double utilization_with(const Result *result, uint64_t heap_size)
+{
+    double heap = fmax((double)heap_size, (double)result->allowance);
+    return ratio_if_valid(result, fmax((double)result->peak_payload, (double)result->allowance),
+                          heap);
+}
+
 /* The last U_k. */
 static inline double utilization_of(const Result *result)
 {
-    if (is_valid(result) && result->measures.heap_size == 0)
-        return 0;
-    return ratio_if_valid(result, (double)result->peak_payload, (double)result->measures.heap_size);
+    return utilization_with(result,
+                            result->measures.heap_size > 0 ? result->measures.heap_size : 1);
 }
 
 /* The utilization of an allocator with no metadata and no holes. */
 static inline double ceiling_of(const Result *result)
 {
-    return ratio_if_valid(result, (double)result->peak_payload, (double)result->peak_rounded);
+    return utilization_with(result, result->peak_rounded);
 }
 
 static inline double figure_of(const Result *result, Figure figure)

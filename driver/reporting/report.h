@@ -7,7 +7,7 @@
 
 #include "score.h"
 
-typedef struct {
+typedef struct Report {
     const Options *options;
     Breaches breaches;
     Result *results;
@@ -15,6 +15,10 @@ typedef struct {
     EdgeCases edge_cases;
     Strings warnings; /* about the allocator, which is still valid */
     Summary summary;
+    Result *large; /* the test of large sizes, up to its first failure */
+    size_t large_count;
+    bool fails_large_sizes;
+    struct Report *course_verdict; /* if only the course's own driver would pass it; or NULL */
 } Report;
 
 void report_heading(FILE *out);

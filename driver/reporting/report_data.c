@@ -273,8 +273,21 @@ static double speed_by(const Report *report, const SpeedMeasure *measure)
     return mean_speed(report->results, report->count, measure->figure, measure->mean);
 }
 
-static void json_summary(FILE *out, const Report *report)
+static void json_traces(FILE *out, const Result *results, size_t count, const Course *course)
 {
+    fputc('[', out);
+    for (size_t i = 0; i < count; i++) {
+        fputs(i > 0 ? ",\n  " : "\n  ", out);
+        json_trace(out, &results[i], course);
+    }
+    fputc(']', out);
+}
+
+static void json_traces_and_summary(FILE *out, const Report *report)
+{
+    fputs("\"traces\": ", out);
+    json_traces(out, report->results, report->count, &report->options->course);
+    fputs(",\n \"summary\": ", out);
     const Summary *summary = &report->summary;
     double speed = 1000 * summary->figures[FIGURE_KOPS];
     fprintf(out, "{\"valid\": %s",
@@ -301,6 +314,9 @@ static void json_summary(FILE *out, const Report *report)
     fputc('}', out);
     json_number(out, "score", summary->points.total);
     json_parts(out, summary->points);
+    json_number(out, "penalty_points", summary->points.penalty);
+    json_number(out, "checkpoint_score", summary->checkpoint.total);
+    json_text(out, "score_note", report->options->course.score_note);
     json_number(out, "max_score", summary->max_score);
     fputc('}', out);
 }
@@ -330,13 +346,16 @@ void report_json(FILE *out, const Report *report)
     }
     fputc(']', out);
     json_strings(out, "warnings", &report->warnings);
-    fputs(",\n \"traces\": [", out);
-    for (size_t i = 0; i < report->count; i++) {
-        fputs(i > 0 ? ",\n  " : "\n  ", out);
-        json_trace(out, &report->results[i], &report->options->course);
+    fputs(", \"large_traces\": ", out);
+    json_traces(out, report->large, report->large_count, &report->options->course);
+    fputs(report->course_verdict != NULL ? ", \"course_verdict\": {" : ", \"course_verdict\": null",
+          out);
+    if (report->course_verdict != NULL) {
+        json_traces_and_summary(out, report->course_verdict);
+        fputc('}', out);
     }
-    fputs("],\n \"summary\": ", out);
-    json_summary(out, report);
+    fputs(",\n ", out);
+    json_traces_and_summary(out, report);
     fputs("}\n", out);
 }
 

@@ -88,8 +88,8 @@ void report_fault(FILE *out, const Result *result, const Options *options, bool 
         fputs("  Look at: ", out);
         put_indented(out, fault->advice, true);
         suggest_commands(out, result, options);
-        fputc('\n', out);
     }
+    fputc('\n', out);
 }
 
 void report_edge_faults(FILE *out, const Report *report)

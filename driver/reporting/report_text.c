@@ -1,6 +1,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "config.h"
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
 #include "driver/base/text.h"
@@ -255,17 +256,31 @@ static double or_zero(double value)
     return isnan(value) ? 0 : value;
 }
 
-/* The parts are rounded so that the line adds up. Scripts match its start, so a third comes last. */
-static void print_score(FILE *out, const Summary *summary, const Course *course)
+/* The parts are rounded so that the line adds up. Scripts match its start, so others come last. */
+static void print_score(FILE *out, const char *title, Points points, double max, const char *note)
 {
-    Points points = summary->points;
     double space = round(points.utilization);
     double both = round(points.utilization + points.speed);
-    double whole = round(points.total);
-    fprintf(out, "Perf index = %.0f (util) + %.0f (thru)", space, both - space);
-    if (course->correctness_weight > 0)
-        fprintf(out, " + %.0f (valid)", whole - both);
-    fprintf(out, " = %.0f/%g\n", whole, summary->max_score);
+    double all = round(points.total + points.penalty);
+    fprintf(out, "%s = %.0f (util) + %.0f (thru)", title, space, both - space);
+    if (points.correctness > 0)
+        fprintf(out, " + %.0f (valid)", all - both);
+    if (points.penalty > 0)
+        fprintf(out, " - %.0f (penalty)", all - round(points.total));
+    fprintf(out, " = %.0f/%g%s", round(points.total), max, *note != '\0' ? "  (" : "");
+    put_visible(out, note);
+    fputs(*note != '\0' ? ")\n" : "\n", out);
+}
+
+static void print_course_verdict(FILE *out, const Summary *summary)
+{
+    fprintf(out,
+            "That is a real bug, but your course's driver does not check for it. It would pass "
+            "every trace,\nwith a utilization of %.1f%%",
+            100 * summary->utilization);
+    fputs(isnan(summary->points.total) ? ".\n" : ":\n", out);
+    if (!isnan(summary->points.total))
+        print_score(out, "  Its score", summary->points, summary->max_score, "");
 }
 
 static void print_fault_counts(FILE *out, const Report *report)
@@ -317,6 +332,11 @@ void report_text(FILE *out, const Report *report)
                 report->count);
     if (summary->failed > 0)
         print_fault_counts(out, report);
+    if (report->course_verdict != NULL)
+        print_course_verdict(out, &report->course_verdict->summary);
+    if (report->large_count > 0 && is_valid(&report->large[report->large_count - 1]))
+        fprintf(out, "Large sizes pass. They were scaled down to blocks of %d to %d GiB.\n",
+                (int)(LARGE_BLOCK_BYTES >> 30), (int)(4 * LARGE_BLOCK_BYTES >> 30));
     if (summary->fails_edge_cases)
         fputs("The allocator failed on the edge cases, which this course requires.\n", out);
     if (summary->timing_disturbed)
@@ -324,7 +344,10 @@ void report_text(FILE *out, const Report *report)
               "when the machine is less busy.\n",
               out);
     if (!isnan(summary->points.total)) {
-        print_score(out, summary, &options->course);
+        if (summary->max_checkpoint > 0)
+            print_score(out, "Checkpoint", summary->checkpoint, summary->max_checkpoint, "");
+        print_score(out, "Perf index", summary->points, summary->max_score,
+                    options->course.score_note);
     } else if (summary->withheld) {
         fputs("There is no score, because the system kept a trace of the course from running.\n",
               out);

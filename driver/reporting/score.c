@@ -133,11 +133,17 @@ Summary summarize(const Result *results, size_t count, const EdgeCases *edge_cas
 
     /* A trace that could not be run is left out, unless that would make a course's mark wrong. */
     summary.withheld &= passed == judged || course->correctness_weight > 0;
+    Course checkpoint = {.utilization = course->checkpoint_utilization,
+                         .speed = course->checkpoint_speed};
+    summary.max_checkpoint = checkpoint.utilization.weight + checkpoint.speed.weight;
+    summary.points = summary.checkpoint = (Points){NAN, NAN, NAN, NAN, NAN};
     if (options->check_only || summary.withheld || judged == 0)
-        summary.points = (Points){NAN, NAN, NAN, NAN};
-    else
-        summary.points = points_for(course, (Supposed){summary.utilization, summary.scored_speed,
-                                                       (double)passed / (double)judged});
+        return summary;
+    Supposed measured = {summary.utilization, summary.scored_speed,
+                         (double)passed / (double)judged};
+    summary.points = points_for(course, measured);
+    if (summary.max_checkpoint > 0)
+        summary.checkpoint = points_for(&checkpoint, measured);
 
     double off = 1 + error_of_mean(results, count, measure);
     summary.timing_disturbed =
@@ -145,6 +151,12 @@ Summary summarize(const Result *results, size_t count, const EdgeCases *edge_cas
                                     points(course->speed, summary.scored_speed / off) >
                                 2 * TIMING_MAX_POINTS_OFF;
     return summary;
+}
+
+void deduct(Points *points, double penalty)
+{
+    points->penalty = penalty > points->total ? points->total : penalty;
+    points->total -= points->penalty;
 }
 
 /* ---- Which traces cost the points ---- */

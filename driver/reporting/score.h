@@ -8,6 +8,7 @@
 
 typedef struct {
     double correctness, utilization, speed;
+    double penalty; /* taken off the sum of those, down to 0 */
     double total;
 } Points;
 
@@ -21,6 +22,8 @@ typedef struct {
     double scored_speed;          /* in the course's measure */
     Points points;
     double max_score;
+    Points checkpoint; /* by the checkpoint's formula, if it has any points */
+    double max_checkpoint;
 } Summary;
 
 /* Over the traces that count for speed. */
@@ -31,6 +34,8 @@ Points points_for(const Course *course, Supposed result);
 
 Summary summarize(const Result *results, size_t count, const EdgeCases *edge_cases,
                   const Options *options);
+
+void deduct(Points *points, double penalty);
 
 /*
  * Sets each result's losses. Those of utilization add up to what the score would gain if every

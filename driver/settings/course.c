@@ -24,19 +24,35 @@ static const Value settings[] = {
     {"traces", AS_TRACES, AT(traces)},
     {"more_traces", AS_TRACES, AT(more_traces)},
     {"hidden_traces", AS_TRACES, AT(hidden_traces)},
+    {"trace_weights", AS_CHOICE, AT(trace_weights), {"header", "equal"}},
     {"utilization_weight", AS_NUMBER, AT(utilization.weight)},
     {"utilization_zero", AS_SHARE, AT(utilization.zero)},
     {"utilization_full", AS_SHARE, AT(utilization.full)},
+    {"utilization_allowance", AS_BYTES, AT(utilization_allowance)},
     {"speed_measure", AS_MEASURE, AT(speed_measure)},
     {"speed_scale", AS_CHOICE, AT(speed.scale), {"linear", "log"}},
     {"speed_weight", AS_NUMBER, AT(speed.weight)},
     {"speed_zero", AS_NUMBER, AT(speed.zero)},
     {"speed_full", AS_NUMBER, AT(speed.full)},
+    {"checkpoint_utilization_weight", AS_NUMBER, AT(checkpoint_utilization.weight)},
+    {"checkpoint_utilization_zero", AS_SHARE, AT(checkpoint_utilization.zero)},
+    {"checkpoint_utilization_full", AS_SHARE, AT(checkpoint_utilization.full)},
+    {"checkpoint_speed_weight", AS_NUMBER, AT(checkpoint_speed.weight)},
+    {"checkpoint_speed_zero", AS_NUMBER, AT(checkpoint_speed.zero)},
+    {"checkpoint_speed_full", AS_NUMBER, AT(checkpoint_speed.full)},
+    {"score_note", AS_TEXT, AT(score_note)},
     {"correctness_weight", AS_NUMBER, AT(correctness_weight)},
     {"checker_weight", AS_NUMBER, AT(checker_weight)},
     {"edge_cases", AS_CHOICE, AT(edge_cases), {"warn", "required"}},
+    {"large_sizes", AS_YES_NO, AT(large_sizes)},
+    {"large_traces", AS_TRACES, AT(large_traces)},
+    {"large_sizes_penalty", AS_NUMBER, AT(large_sizes_penalty)},
+    {"course_checks", AS_CHOICE, AT(course_checks), {"all", "payloads", "basic"}},
+    {"rules", AS_CHOICE, AT(rules), {"enforced", "warn"}},
+    {"allow_mem_init", AS_YES_NO, AT(allow_mem_init)},
     {"allow_mem_map", AS_YES_NO, AT(allow_mem_map)},
     {"max_static_bytes", AS_LIMIT, AT(max_static_bytes)},
+    {"static_bytes_penalty", AS_NUMBER, AT(static_bytes_penalty)},
     {"assignment", AS_CHOICE, AT(assignment), {"allocator", "policies"}},
     {"due", AS_TEXT, AT(due)},
     {"late_points_per_day", AS_NUMBER, AT(late_points_per_day)},
@@ -59,7 +75,10 @@ Course course_defaults(void)
         .utilization = {SCORE_UTILIZATION_WEIGHT, 0, 1, SCALE_LINEAR},
         .speed = {SCORE_SPEED_WEIGHT, 0, speed_measures->full, SCALE_LINEAR},
         .speed_measure = speed_measures,
+        .checkpoint_utilization.full = 1,
+        .checkpoint_speed.full = 1,
         .allow_mem_map = true,
+        .allow_mem_init = true,
         .max_static_bytes = NO_LIMIT,
         .explain_feedback = true,
         .show_edit = true,
@@ -188,19 +207,44 @@ static const char *complete(const SettingsFile *file, Course *course)
         (was_set(file, "speed_zero") || was_set(file, "speed_full")))
         course->speed_measure = measure_named("vs_libc");
 
-    Ramp speed = course->speed;
-    if (course->utilization.full <= course->utilization.zero)
-        return "utilization_full must be above utilization_zero";
+    course->checkpoint_speed.scale = course->speed.scale;
     if (course->speed_measure->full == 0 && !was_set(file, "speed_full"))
         return "this speed_measure needs a speed_full in its own unit";
-    if (lower_is_better(course->speed_measure) && speed.full >= speed.zero)
-        return "with this speed_measure, fewer is better: speed_full must be below speed_zero";
-    if (!lower_is_better(course->speed_measure) && speed.full <= speed.zero)
-        return "speed_full must be above speed_zero";
-    if (speed.scale == SCALE_LOG && (speed.zero == 0 || speed.full == 0))
-        return "with speed_scale = log, speed_zero and speed_full must both be above 0";
-    double others = course->correctness_weight + course->checker_weight;
-    return course->utilization.weight + speed.weight + others == 0 ? "all weights are 0" : NULL;
+    if (course->utilization.weight + course->speed.weight + course->correctness_weight +
+            course->checker_weight ==
+        0)
+        return "all weights are 0";
+    return NULL;
+}
+
+/* Returns NULL, or a complaint to be freed. */
+static char *check_ramps(const char *path, const Course *course)
+{
+    bool falls = lower_is_better(course->speed_measure);
+    const struct {
+        const char *name;
+        Ramp ramp;
+        bool falls, is_used;
+    } ramps[] = {
+        {"utilization", course->utilization, false, true},
+        {"speed", course->speed, falls, true},
+        {"checkpoint_utilization", course->checkpoint_utilization, false,
+         course->checkpoint_utilization.weight > 0},
+        {"checkpoint_speed", course->checkpoint_speed, falls, course->checkpoint_speed.weight > 0},
+    };
+    for (size_t i = 0; i < sizeof ramps / sizeof *ramps; i++) {
+        const char *name = ramps[i].name;
+        Ramp ramp = ramps[i].ramp;
+        if (ramps[i].is_used && (ramps[i].falls ? ramp.full >= ramp.zero : ramp.full <= ramp.zero))
+            return new_string("%s: %s_full must be %s %s_zero%s", path, name,
+                              ramps[i].falls ? "below" : "above", name,
+                              ramps[i].falls ? ", because fewer is better" : "");
+        if (ramps[i].is_used && ramp.scale == SCALE_LOG && (ramp.zero == 0 || ramp.full == 0))
+            return new_string(
+                "%s: with speed_scale = log, %s_zero and %s_full must both be above 0", path, name,
+                name);
+    }
+    return NULL;
 }
 
 char *course_read(const char *path, Course *course)
@@ -220,6 +264,8 @@ char *course_read(const char *path, Course *course)
         complaint = new_string("%s:%u: %s", path, (unsigned)file.lines->number, why);
     else if (why != NULL || (why = complete(&file, course)) != NULL)
         complaint = new_string("%s: %s", path, why);
+    else
+        complaint = check_ramps(path, course);
     free(cause);
     lines_close(file.lines);
     fclose(stream);
@@ -247,8 +293,9 @@ void course_print_json(FILE *out, const Course *course, const Strings *traces)
     Course shown = *course;
     shown.traces = *traces;
     for (const Value *setting = settings; setting < settings + SETTING_COUNT; setting++) {
-        if (setting->offset == offsetof(Course, more_traces))
-            continue; /* they are among the traces */
+        if (setting->offset == offsetof(Course, more_traces) ||
+            (setting->offset == offsetof(Course, large_traces) && course->large_traces.count == 0))
+            continue; /* more_traces are among the traces, and few courses have large ones */
         fprintf(out, "%s\"%s\": ", setting == settings ? "{" : ",\n ", setting->name);
         value_print_json(out, setting, &shown);
     }

@@ -18,9 +18,12 @@ typedef struct {
     Scale scale;
 } Ramp;
 
+/* What a driver checks. All check the addresses, and the bytes that realloc keeps. */
+typedef enum { CHECKS_ALL, CHECKS_PAYLOADS, CHECKS_BASIC } Checks;
+
 typedef struct {
     bool from_file; /* the rules apply only then */
-    char title[TEXT_MAX], autolab_problem[TEXT_MAX];
+    char title[TEXT_MAX], score_note[TEXT_MAX], autolab_problem[TEXT_MAX];
     int format;
     enum { ALIGNED_TO_16, ALIGNED_TO_8 } alignment;
     enum { BITS_ANY, BITS_32, BITS_64 } bits;
@@ -28,12 +31,19 @@ typedef struct {
     double time_limit; /* seconds for a trace; 0 for none */
     Strings traces, more_traces;
     Strings hidden_traces; /* they run only if grading names them */
+    enum { WEIGHTS_FROM_HEADER, WEIGHTS_EQUAL } trace_weights;
     double correctness_weight;
-    Ramp utilization, speed;
+    Ramp utilization, speed, checkpoint_utilization, checkpoint_speed;
+    size_t utilization_allowance;
     const SpeedMeasure *speed_measure;
     enum { EDGE_CASES_WARN, EDGE_CASES_REQUIRED } edge_cases;
-    bool allow_mem_map;
+    Checks course_checks;
+    bool large_sizes;
+    Strings large_traces;
+    enum { RULES_ENFORCED, RULES_WARN } rules;
+    bool allow_mem_map, allow_mem_init;
     size_t max_static_bytes;
+    double large_sizes_penalty, static_bytes_penalty;
     /* For mlab. The driver only reads and shows them. */
     bool score_on_variants, explain_feedback, show_edit, hints;
     int assignment;
@@ -53,13 +63,17 @@ char *course_check_build(const Course *course);
 /* --show-settings: the settings in force, with `traces` for the trace files. */
 void course_print_json(FILE *out, const Course *course, const Strings *traces);
 
-/* A sentence for each rule that the allocator breaks, and a name for programs. Free both lists. */
+/* The rules that the allocator breaks. */
 typedef struct {
-    Strings kinds, sentences;
-    bool forbid_running; /* too many variables cost the score, but do no harm */
+    Strings kinds, sentences; /* of those that cost the whole score: for programs, and for people */
+    bool forbid_running;      /* too many variables do no harm, so the traces can still run */
+    double penalty;           /* for the others */
 } Breaches;
 
-/* Checks the rules on what the build found in the allocator's object file (rules.c). */
-Breaches find_breaches(const Course *course);
+/*
+ * Checks the rules on what the build found in the allocator's object file. What leaves it a score
+ * goes to `warnings`. Free the lists.
+ */
+Breaches find_breaches(const Course *course, Strings *warnings);
 
 #endif

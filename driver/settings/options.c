@@ -308,6 +308,18 @@ char *options_parse(int argc, char **argv, Options *options)
     return check_together(options);
 }
 
+Options plain_options(const Options *options)
+{
+    Options plain = {.course = options->course,
+                     .check_only = true,
+                     .brief = true,
+                     .stall_seconds = options->stall_seconds,
+                     .dump_after = NO_OP,
+                     .stop_at = NO_OP};
+    plain.course.time_limit = 0;
+    return plain;
+}
+
 void options_free(Options *options)
 {
     strings_free(&options->traces);

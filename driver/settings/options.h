@@ -37,6 +37,7 @@ typedef struct {
     bool no_fork;
     size_t jobs; /* traces that may be checked at once */
     double stall_seconds, timing_budget;
+    Checks checks;     /* fewer than all only in a run that plays the course's driver */
     bool thorough;     /* -D */
     bool whole_budget; /* timing goes on when its result has settled */
     bool time_floor, touch, latency, quick_latency, count_instructions;
@@ -56,6 +57,9 @@ static inline bool is_text(const Options *options)
 
 /* Returns NULL, or a complaint to be freed. Call options_free in either case. */
 char *options_parse(int argc, char **argv, Options *options);
+
+/* A copy for a run of the driver's own: the same course, and no output or debugging. */
+Options plain_options(const Options *options);
 
 void options_free(Options *options);
 void options_print_help(FILE *out);

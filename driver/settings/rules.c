@@ -1,6 +1,8 @@
 /*
  * A course's rules. There are none without a settings file.
  */
+#include <stdlib.h>
+
 #include "course.h"
 #include "driver/adapter/allocator.h"
 #include "driver/base/text.h"
@@ -17,32 +19,57 @@ static const struct {
      " thrd_create execl execle execlp execv execve execvp ",
      "an allocator may not fork, or start processes or threads"},
     {" syscall dlopen dlsym dlvsym ", "it could reach any forbidden function"},
-    {" mem_init mem_deinit mem_reset_brk mem_open mem_set_mode mem_stats mem_on_release"
+    {" mem_deinit mem_reset_brk mem_open mem_set_mode mem_stats mem_on_release"
      " mem_on_refusal mem_promise_zeros mem_open_segment mem_count_payload report_stream"
      " mem_on_move mem_refuse_growth ",
      "only the driver may, because it changes the measurements"},
 };
 
-static void add(Breaches *breaches, const char *kind, char *sentence)
+typedef struct {
+    const Course *course;
+    Strings *warnings;
+    Breaches breaches;
+} RuleCheck;
+
+/* Takes `sentence` over. A rule with a penalty costs that many points, and not the whole score. */
+static void add(RuleCheck *check, const char *kind, char *sentence)
 {
-    breaches->forbid_running |= strcmp(kind, "static_bytes") != 0;
-    strings_add(&breaches->kinds, kind);
-    strings_take(&breaches->sentences, sentence);
+    bool is_static = strcmp(kind, "static_bytes") == 0;
+    double penalty = is_static ? check->course->static_bytes_penalty : 0;
+    if (penalty > 0 || check->course->rules == RULES_WARN) {
+        check->breaches.penalty += penalty;
+        strings_take(check->warnings,
+                     new_string("the allocator breaks a rule, which costs %g points here: %s",
+                                penalty, sentence));
+        free(sentence);
+        return;
+    }
+    check->breaches.forbid_running |= !is_static;
+    strings_add(&check->breaches.kinds, kind);
+    strings_take(&check->breaches.sentences, sentence);
 }
 
-Breaches find_breaches(const Course *course)
+Breaches find_breaches(const Course *course, Strings *warnings)
 {
-    Breaches breaches = {0};
+    RuleCheck check = {.course = course, .warnings = warnings};
+    for (const char *const *name = allocator.imports; *name != NULL; name++) {
+        if (strcmp(*name, "mem_init") == 0 && course->allow_mem_init)
+            strings_add(warnings, "the allocator calls mem_init, which is not needed: the driver "
+                                  "gives mm_init an empty heap");
+        else if (strcmp(*name, "mem_init") == 0)
+            add(&check, "mem_init",
+                new_string("it calls mem_init: in this course, only the driver may"));
+    }
     if (!course->from_file)
-        return breaches;
+        return check.breaches;
 
     for (const char *const *name = allocator.imports; *name != NULL; name++) {
         for (size_t i = 0; i < sizeof forbidden / sizeof *forbidden; i++)
             if (is_among(*name, forbidden[i].names))
-                add(&breaches, "forbidden_call",
+                add(&check, "forbidden_call",
                     new_string("it calls %s: %s", *name, forbidden[i].why));
         if (!course->allow_mem_map && strcmp(*name, "mem_map") == 0)
-            add(&breaches, "mem_map",
+            add(&check, "mem_map",
                 new_string("it calls mem_map: in this course, memory must come from mem_sbrk"));
     }
     if (allocator.static_bytes > course->max_static_bytes) {
@@ -52,11 +79,11 @@ Breaches find_breaches(const Course *course)
         for (const StaticVariable *each = allocator.statics; each->name != NULL; each++)
             string_append(&sentence, "%s %s (%zu)", each == allocator.statics ? ":" : ",",
                           each->name, each->bytes);
-        add(&breaches, "static_bytes", sentence);
+        add(&check, "static_bytes", sentence);
     }
     if (allocator.runs_unasked)
-        add(&breaches, "constructor",
+        add(&check, "constructor",
             new_string(
                 "it has a constructor or destructor, which would run outside the trace's process"));
-    return breaches;
+    return check.breaches;
 }

@@ -13,6 +13,7 @@ static const char *const wanted[] = {
     [AS_YES_NO] = "yes or no",
     [AS_TEXT] = "a short line of text, in UTF-8 or UTF-16",
     [AS_SIZE] = "a size such as 65536, 20M or 1G",
+    [AS_BYTES] = "a number of bytes",
     [AS_LIMIT] = "a number of bytes, or none",
     [AS_COUNT] = "a number from 1 up",
     [AS_REQUEST] = "a request's number, from 0",
@@ -54,6 +55,7 @@ static bool parse(const Value *value, const char *text, void *field)
         return snprintf(field, TEXT_MAX, "%s", text) < TEXT_MAX &&
                strstr(text, REPLACEMENT_CHARACTER) == NULL;
     case AS_SIZE: return parse_bytes(text, size) && *size > 0;
+    case AS_BYTES: return parse_bytes(text, size);
     case AS_LIMIT: *size = NO_LIMIT; return is(text, "none") || parse_bytes(text, size);
     case AS_COUNT:
     case AS_REQUEST: {

@@ -15,6 +15,7 @@ typedef enum {
     AS_YES_NO,  /* bool */
     AS_TEXT,    /* char[TEXT_MAX]; if it is empty by default, `none` leaves it so */
     AS_SIZE,    /* size_t, above 0 */
+    AS_BYTES,   /* size_t */
     AS_LIMIT,   /* size_t, or NO_LIMIT */
     AS_COUNT,   /* size_t, above 0 */
     AS_REQUEST, /* size_t */

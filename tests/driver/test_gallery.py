@@ -1,9 +1,23 @@
 """Every planted bug is named, at the request that was worked out by hand."""
 
+import json
+import os
 import re
 
 import pytest
-from lab import GALLERY, ROOT, driver, fault, gallery_with, mlab, report, result, run
+from lab import (
+    GALLERY,
+    ROOT,
+    TRACES,
+    changed,
+    driver,
+    fault,
+    gallery_with,
+    mlab,
+    report,
+    result,
+    run,
+)
 
 HOLE = "a 0 32; a 1 16; f 0"
 BUGS = {
@@ -52,27 +66,84 @@ BUGS = {
     "third_init": ("a 0 8; a 1 200", "crash", 1, "after another mm_init"),
 }
 
+CAUSES = {
+    "stale_footer": "wild_pointer",
+    "cyclic_list": "endless_loop",
+    "bad_padding": "aligned_to_8",
+    "short_growth": "block_past_break",
+    "stale_list": "access_past_break",
+    "recursion": "stack_overflow",
+    "assertion": "aborted",
+    "null_free": "null_pointer",
+    "zero_size": "aborted",
+    "past_the_end": "access_past_break",
+    "cut_pointer": "cut_pointer",
+    "greedy_trim": "gave_back_live_block",
+}
 
-# Valgrind and the sanitizers can take seconds over one request on a busy machine.
+# Valgrind and the sanitizers can take seconds over one request.
 PATIENT = ("--stall", "200")
 
 
-@pytest.mark.parametrize(
-    "bug",
-    [pytest.param(bug, marks=[pytest.mark.slow] * (BUGS[bug][1] == "timeout")) for bug in BUGS],
-)
-def test_bug_is_named_and_placed(write, bug):
+@pytest.fixture(scope="module")
+def with_bug(tmp_path_factory):
+    """Runs the driver on one build of the gallery, which takes its bug from the environment."""
+    source = tmp_path_factory.mktemp("gallery") / GALLERY.name
+    source.write_text(
+        changed(GALLERY, "(MM_BUG == MM_BUG_##name)", '!strcmp(getenv("BUG"), #name)')
+    )
+
+    def run_with(bug, *arguments, **options):
+        environment = {**os.environ, "BUG": bug.upper()}
+        return run(driver(source), "--stall", 0.2, *arguments, status=1, env=environment, **options)
+
+    return run_with
+
+
+@pytest.mark.parametrize("bug", BUGS)
+def test_bug_is_named_and_placed(with_bug, write, bug):
     text, kind, op, words = BUGS[bug]
     options = ["-D"] if bug == "missed_merge" else []
-    found = report(f"{GALLERY}:BUG={bug}", write(text), *options, status=1)
+    found = json.loads(with_bug(bug, "--json", "--budget", 0, write(text), *options).stdout)
     error = found["traces"][0]["error"]
     assert (error["kind"], error["op"], error["line"]) == (kind, op, None if op is None else op + 1)
-    assert words in error["message"] and error["look_at"]
-    assert ("BITS=32" in error["message"]) == (bug == "cut_pointer")
+    assert words in error["message"] and error["look_at"] and "line" not in error["headline"]
+    assert error["cause_kind"] == CAUSES.get(bug, kind)
+    assert error["build_with"] == {"cut_pointer": "BITS=32", "bad_padding": "ALIGNMENT=8"}.get(bug)
     assert found["summary"]["score"] == 0 and not found["summary"]["valid"]
 
 
-def test_the_sound_allocator_is_never_accused(write):
+@pytest.mark.parametrize("bug", ["stale_footer", "assertion", "bad_padding"])
+def test_a_failing_suite_shows_each_kind_of_fault_once(with_bug, bug):
+    done = with_bug(bug, "-V", "-c", TRACES)
+    kinds = re.findall(r"^ERROR \S+ (\w+)", done.stdout, re.M)
+    counts = re.findall(r"(\w+) on (\d+)(?=[,.])", done.stdout)
+    assert sorted(kinds) == sorted(kind for kind, _ in counts)
+    assert f"failed on {sum(int(count) for _, count in counts)} of" in done.stdout
+    assert len((done.stdout + done.stderr).splitlines()) <= 45 and done.stdout.count("mlab") == 1
+
+
+@pytest.mark.parametrize(
+    "code, is_cut",
+    [
+        ("return (void *)(size_t)(unsigned)(size_t)mem_sbrk(32);", True),
+        (
+            "char *b = mem_sbrk(32); *(volatile size_t *)(b + 4) = (size_t)b; **(char **)b = 1;",
+            True,
+        ),
+        ("return (char *)0 + 16;", False),
+        # A word of a payload, as a misplaced footer would be read. It may be one of the driver's.
+        ("*(char *)(size_t)((volatile unsigned *)mem_heap_lo())[4 + request / 8 * 2] = 1;", False),
+    ],
+)
+def test_a_pointer_is_called_cut_only_if_the_allocator_stored_it(write, code, is_cut):
+    source = write(gallery_with(f"if (request > 1 && request < 100) {{ {code} }}"), "m.c")
+    traces = [write(f"a 0 200\na 1 {size}\n", f"{size}.rep") for size in range(8, 100, 8)]
+    errors = [trace["error"] for trace in report(source, "-c", *traces, status=1)["traces"]]
+    assert {error["cause_kind"] == "cut_pointer" for error in errors} == {is_cut}
+
+
+def test_the_correct_allocator_is_never_accused(write):
     traces = [write(text.replace("; ", "\n"), f"{bug}.rep") for bug, (text, *_) in BUGS.items()]
     assert report(GALLERY, "-D", "--budget", "0", *traces)["summary"]["valid"]
 
@@ -91,13 +162,15 @@ def test_the_text_report_and_the_other_traces(write):
         "\nERROR t.rep:5: overlap at request 4, `a 3 32`\n  mm_malloc returned heap+0x10..0x2f"
         in out
     )
-    assert f"mlab shrink {GALLERY}:BUG=missed_unlink -f {bad} -o small.rep" in out
+    every = run(driver(f"{GALLERY}:BUG=missed_unlink"), "-v3", "-c", bad, good, status=1).stdout
+    assert f"mlab shrink {GALLERY}:BUG=missed_unlink -f {bad} -o small.rep" in every
     assert f"mlab explain {GALLERY}:BUG=missed_unlink -f {bad}\n" in out
     assert out.endswith("= 0/100\ncorrect:1\nperfidx:0\n")
 
 
-def test_a_crash_has_its_source_line_and_blocks_their_ids(write):
-    error = fault(f"{GALLERY}:BUG=assertion", write(BUGS["assertion"][0]))
+def test_a_crash_has_its_source_line_and_blocks_their_ids(with_bug, write):
+    done = with_bug("assertion", "--json", write(BUGS["assertion"][0]))
+    error = json.loads(done.stdout)["traces"][0]["error"]
     assert "assert(spare > 0)" in GALLERY.read_text().splitlines()[error["source_line"] - 1]
     assert (error["function"], error["signal"]) == ("place", 6)
     error = fault(f"{GALLERY}:BUG=missed_unlink", write(BUGS["missed_unlink"][0]))
@@ -135,23 +208,17 @@ def test_the_systems_malloc_is_outside_the_heap(write):
     )
 
 
-def test_what_the_allocator_prints_cannot_spoil_json(write):
+def test_what_the_allocator_prints_cannot_break_json(write):
     done = run(driver(f"{GALLERY}:BUG=chatty"), "--json", "--budget", "0", write("a 0 8"))
     assert '"malloc": 8' in done.stderr and '"malloc": 8' not in done.stdout
 
 
-@pytest.mark.slow
 def test_a_slow_allocator_is_stopped_only_by_the_time_limit(write):
-    """Each pass sleeps for 4.25 seconds, so any two outlast the 8 that mean an endless loop."""
-    slow = write(gallery_with("usleep(50000);"), "slow.c")
-    trace = write("; ".join(["a 0 8; f 0"] * 85 + ["f -1"] * 1000))
-    assert result(slow, trace)["valid"]
-    assert "time limit of 0.3 seconds" in fault(slow, trace, "-s", "0.3")["message"]
-
-
-def test_the_wait_for_an_endless_loop_can_be_shortened(write):
-    error = fault(f"{GALLERY}:BUG=cyclic_list", write(BUGS["cyclic_list"][0]), "--stall", "0.1")
-    assert error["kind"] == "timeout" and "no progress for 0.1 seconds" in error["message"]
+    """Each pass sleeps for longer than it takes to call one request an endless loop."""
+    slow = write(gallery_with("if (request == 7) usleep(10000);"), "slow.c")
+    trace = write("; ".join(["a 0 7; f 0"] * 40 + ["f -1"] * 1000))
+    assert result(slow, trace, "--stall", 0.3, "--brief")["valid"]
+    assert fault(slow, trace, "-s", 0.1)["cause_kind"] == "time_limit"
 
 
 def line_of(text):
@@ -182,7 +249,7 @@ def test_valgrind_names_the_line(write, bug, trace, op, code):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["implicit", "gnu", "hybrid", "slab", "buddy"])
-def test_address_sanitizer_accuses_no_sound_allocator(tmp_path, name):
+def test_address_sanitizer_accuses_no_correct_allocator(tmp_path, name):
     mlab(
         "gen",
         "powerlaw",
@@ -202,15 +269,15 @@ def test_address_sanitizer_accuses_no_sound_allocator(tmp_path, name):
 
 
 @pytest.mark.slow
-def test_valgrind_accuses_no_sound_allocator(write):
+def test_valgrind_accuses_no_correct_allocator(write):
     trace = write("; ".join(f"a {i} 32" for i in range(600)) + "; f 590; f 599; r 591 40")
     assert run("valgrind", "-q", driver("hybrid"), "-c", trace, *PATIENT).stderr == ""
 
 
-def test_gdb_stops_just_before_the_request(write):
-    commands = ["run", "break mm_malloc", "continue", "print request"]
-    gdb = ["gdb", "-nx", "-batch", *(word for command in commands for word in ("-ex", command))]
-    done = run(
-        *gdb, "--args", driver(GALLERY), "-c", write("a 0 11; a 1 22; a 2 33"), "--stop-at", 1
-    )
-    assert "$1 = 22" in done.stdout
+@pytest.mark.parametrize("op, frame", [(1, "mm_malloc (request=22)"), (2, "mm_free (ptr=0x")])
+def test_gdb_stops_in_the_allocator_and_can_go_on(write, op, frame):
+    gdb = "gdb", "-nx", "-batch", "-ex", "run", "-ex", "backtrace", "-ex", "continue", "--args"
+    call = driver(GALLERY), "-c", write("a 0 11; a 1 22; f 0; a 2 33"), "--stop-at", op
+    out = run(*gdb, *call).stdout
+    assert f"#0  {frame}" in out and " main (" in out and "exited normally" in out
+    run(*call)

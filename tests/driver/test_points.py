@@ -5,6 +5,7 @@ import re
 
 import pytest
 from lab import ROOT, TRACES, driver, report, run
+from malloclab.running.measures import measure_named
 
 FOUR = [TRACES / f"{name}.rep" for name in ("drain", "grow", "interleave", "tiny")]
 
@@ -26,6 +27,17 @@ def test_the_losses_add_up(write, measure, full):
     assert unscored["utilization_points_lost"] == unscored["speed_points_lost"] == 0
     lost = sum(trace["speed_points_lost"] for trace in scored)
     assert lost == pytest.approx(40 - found["summary"]["speed_points"])
+
+
+def test_mlab_takes_the_same_means_as_the_driver():
+    found = report("segregated", "--budget", 0, "--brief", *FOUR[:2])
+    kops = [trace["ops_per_second"] / 1000 for trace in found["traces"]]
+    requests = [trace["ops"] for trace in found["traces"]]
+    for name in ("kops", "harmonic_kops", "total_kops"):
+        wanted = found["summary"]["speeds"][name]
+        assert measure_named(name).over_traces(kops, requests) == pytest.approx(wanted)
+    assert measure_named("instructions").over_traces([10, 1000], requests) == pytest.approx(100)
+    assert measure_named("instructions").cost(20, 1) > measure_named("instructions").cost(10, 1)
 
 
 def test_v_ends_with_the_three_costliest_and_then_the_score():

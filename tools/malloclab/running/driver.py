@@ -94,7 +94,7 @@ def describe_error(trace: Json) -> str:
     place = trace["name"] + (f":{error['line']}" if error["line"] else "")
     cause = error["message"].partition("\n")[0]
     if error.get("build_with"):
-        cause += f" It may have been written for {error['build_with']}."
+        cause += " It may be written for {0}: add :{0} after its name.".format(error["build_with"])
     return f"{place}: {cause}" if error["kind"] in NOT_RUN else f"{place}: {error['kind']}: {cause}"
 
 
