@@ -6,9 +6,6 @@
 #include "driver/base/support.h"
 #include "driver/diagnosing/autopsy.h"
 
-/* Far from 0, and from anything else that a stray pointer's low half is likely to hold. */
-#define HEAP_SHIFT ((size_t)0x30000000)
-
 /* ---- One run ---- */
 
 static Filling known_filling(Filling filling)
@@ -127,7 +124,7 @@ static void find_culprit(const Job *job, Result *result)
 
 /*
  * On a 4 GiB boundary, a heap pointer cut to 32 bits looks just like NULL plus a little. So move
- * the heap, and see whether the bad address moves with it. Memory holds zeros in that run, so every
+ * the heap, and see whether the bad address moves with it. Memory holds zeros in these runs, so every
  * pointer there is one that the allocator stored. Each half of the address must be the lower half
  * of such a pointer, or of NULL: anything else is another bug.
  */

@@ -73,7 +73,7 @@ bool fail_outside(Checker *checker, const void *start, size_t size)
                         "mem_map, and mem_sbrk fails with (void *)-1.");
     fault_set_cause(fault, CAUSE_WILD_POINTER);
     checker->job->outcome->last_words =
-        (LastWords){.has_address = true, .address = (uintptr_t)start, .heap_bytes = mem_heapsize()};
+        (LastWords){.has_address = true, .address = (uintptr_t)start};
     return false;
 }
 

@@ -78,6 +78,7 @@ CAUSES = {
     "zero_size": "aborted",
     "past_the_end": "access_past_break",
     "cut_pointer": "cut_pointer",
+    "third_init": "aborted",
     "greedy_trim": "gave_back_live_block",
 }
 
@@ -242,13 +243,30 @@ def test_address_sanitizer_names_the_line(write, bug, trace, op, code):
 @pytest.mark.parametrize("bug, trace, op, code", STRAYS)
 def test_valgrind_names_the_line(write, bug, trace, op, code):
     done = run(
-        "valgrind", "-q", driver(f"{GALLERY}:BUG={bug}"), "-c", write(trace), *PATIENT, status=1
+        "valgrind",
+        "-q",
+        driver(f"{GALLERY}:BUG={bug}"),
+        "-c",
+        write(trace),
+        "--heap-limit",
+        "1M",
+        *PATIENT,
+        status=1,
     )
     assert f"(allocator.c:{line_of(code)})" in done.stderr and f"at request {op}" in done.stdout
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["implicit", "gnu", "hybrid", "slab", "buddy"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "hybrid",
+        *(
+            pytest.param(name, marks=pytest.mark.full)
+            for name in ("implicit", "gnu", "slab", "buddy")
+        ),
+    ],
+)
 def test_address_sanitizer_accuses_no_correct_allocator(tmp_path, name):
     mlab(
         "gen",
@@ -271,7 +289,10 @@ def test_address_sanitizer_accuses_no_correct_allocator(tmp_path, name):
 @pytest.mark.slow
 def test_valgrind_accuses_no_correct_allocator(write):
     trace = write("; ".join(f"a {i} 32" for i in range(600)) + "; f 590; f 599; r 591 40")
-    assert run("valgrind", "-q", driver("hybrid"), "-c", trace, *PATIENT).stderr == ""
+    assert (
+        run("valgrind", "-q", driver("hybrid"), "-c", trace, "--heap-limit", "8M", *PATIENT).stderr
+        == ""
+    )
 
 
 @pytest.mark.parametrize("op, frame", [(1, "mm_malloc (request=22)"), (2, "mm_free (ptr=0x")])

@@ -6,12 +6,12 @@ import pytest
 from lab import ROOT
 from verdicts import Judges, mutants
 
-SOUND = ROOT / "tests/explain/tuning/implicit_macros.c"
+CORRECT = ROOT / "tests/explain/tuning/implicit_macros.c"
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_the_driver_rejects_what_the_harness_calls_broken(tmp_path):
-    judges = Judges(str(SOUND), tmp_path)
+    judges = Judges(str(CORRECT), tmp_path)
     assert (judges.harness_says(judges.text), judges.driver_says(judges.text)) == ("sound", "valid")
     subtle = (
         (change, text)
