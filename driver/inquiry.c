@@ -133,15 +133,16 @@ static bool is_cut_pointer(const Job *job, Cause cause)
     if (sizeof(void *) == 4 || (cause != CAUSE_NULL_POINTER && cause != CAUSE_WILD_POINTER))
         return false;
     Trial zeros = {{FILLING_ZEROS, FILLING_ZEROS}, 1};
-    LastWords words =
-        run_again(job, (Job){.heap_shift = HEAP_SHIFT, .trial = zeros}, false).last_words;
-    uint32_t margin = (uint32_t)mem_pagesize();
-    uint32_t low = (uint32_t)words.address + margin;
-    uint32_t high = (uint32_t)((uint64_t)words.address >> 32) + margin;
-    bool low_moved = low - HEAP_SHIFT < words.heap_bytes + 2 * (size_t)margin;
-    bool high_moved = high - HEAP_SHIFT < words.heap_bytes + 2 * (size_t)margin;
-    return words.has_address &&
-           (high_moved ? low_moved || low < 2 * margin : low_moved && high == margin);
+    size_t page = mem_pagesize();
+    LastWords before = run_again(job, (Job){.trial = zeros}, false).last_words;
+    LastWords after = run_again(job, (Job){.heap_shift = page, .trial = zeros}, false).last_words;
+    uint64_t moved = after.address - before.address;
+    bool low_moved = (uint32_t)moved == page;
+    bool high_moved = moved >> 32 == page;
+    bool low_fits = low_moved || (uint32_t)(before.address + page) < 2 * page;
+    bool high_fits = high_moved || (uint64_t)(before.address + page) >> 32 == 0;
+    return before.has_address && after.has_address && (low_moved || high_moved) && low_fits &&
+           high_fits;
 }
 
 static bool passes_with(const Job *job, const Result *result, Trial trial, bool is_heard)
