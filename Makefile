@@ -7,25 +7,30 @@
 #   SANITIZE=address|undefined
 #   BITS=32                      for an allocator that keeps pointers in 4 bytes
 #   HEAP_LIMIT=20M               the most heap, unless settings or --heap-limit say otherwise
+#   SETTINGS=file                the driver's settings, in place of course.conf
 #   V=1                          name each of the driver's files, as on a terminal
 #   OUT=dir                      put every product there
 
 # These count only on the command line: a stray DEBUG in the environment must not change a score.
 ALLOCATOR :=
-COURSE_ALIGNMENT := $(shell grep -Eis '^[[:space:]]*alignment[[:space:]]*=' course.conf | \
-	sed 's/^[^=]*=[[:space:]]*8.*/8/; /=/s/.*/16/')
-ALIGNMENT := $(or $(lastword $(COURSE_ALIGNMENT)),16)
+SETTINGS :=
+override SETTINGS := $(value SETTINGS)
+# The driver reads the settings, but the build needs these two first, as words such as `bits=32`.
+COURSE := $(shell export LC_ALL=C; cat '$(subst ','\'',$(or $(SETTINGS),course.conf))' 2>/dev/null | tr -d '\000' | \
+	tr '\043\rA-Z' 'x\na-z' | sed -En 's/^[^a-z]*(alignment|bits)[^a-z=]*=[^a-z0-9]*([0-9]+).*/\1=\2/p')
+COURSE_ALIGNMENT := $(lastword $(patsubst alignment=%,%,$(filter alignment=%,$(COURSE))))
+ALIGNMENT := $(if $(filter 8,$(COURSE_ALIGNMENT)),8,16)
 HEAP_LIMIT :=
 DEBUG := 0
 NDEBUG := 0
 SANITIZE :=
-BITS := 64
+BITS := $(if $(filter bits=32,$(COURSE)),32,64)
 OUT := .
 override ALLOCATOR := $(or $(value ALLOCATOR),$(shell echo $(patsubst -DMM_ALLOCATOR=MM_%,%, \
 	$(filter -DMM_ALLOCATOR=MM_%,$(CPPFLAGS) $(CFLAGS))) | tr '[:upper:]' '[:lower:]'))
 # If nobody has set it, an interface may have an alignment of its own.
 ALIGNMENT_IS_SET := $(if $(COURSE_ALIGNMENT)$(filter command,$(origin ALIGNMENT)),yes,no)
-export ALLOCATOR ALIGNMENT ALIGNMENT_IS_SET HEAP_LIMIT DEBUG NDEBUG BITS SANITIZE CC
+export ALLOCATOR SETTINGS ALIGNMENT ALIGNMENT_IS_SET HEAP_LIMIT DEBUG NDEBUG BITS SANITIZE CC
 
 # A build uses every core, unless -j says otherwise. Several goals, as in `make clean all`, must
 # be made in order, and a make that started this one decides for itself.
@@ -48,7 +53,7 @@ BUILD := $(OUT)/build
 DRIVER_BUILD := $(BUILD)/driver
 
 # Any other variable on the command line is a knob, so that a misspelled one is an error.
-NOT_KNOBS := ALLOCATOR ALIGNMENT HEAP_LIMIT DEBUG NDEBUG SANITIZE BITS OUT DRIVER_BUILD CC CFLAGS \
+NOT_KNOBS := ALLOCATOR SETTINGS ALIGNMENT HEAP_LIMIT DEBUG NDEBUG SANITIZE BITS OUT DRIVER_BUILD CC CFLAGS \
 	CPPFLAGS LDFLAGS LDLIBS NM OBJCOPY PYTHON PYTEST_FLAGS FUZZ_SECONDS PLATFORMS ZIG PREFIX DESTDIR TRACES SHELL V
 KNOBS := $(sort $(filter-out $(NOT_KNOBS),$(foreach name,$(.VARIABLES), \
 	$(if $(filter command,$(origin $(name))),$(name)))))

@@ -43,6 +43,28 @@ __attribute__((weak)) void hprobe(void *ptr, int offset, size_t count)
     printf("\n");
 }
 
+/* Seoul National University's "data segment". */
+
+__attribute__((weak)) void *ds_sbrk(intptr_t increment)
+{
+    mem_promise_zeros();
+    return mem_sbrk(increment);
+}
+
+__attribute__((weak)) int ds_getpagesize(void)
+{
+    return (int)mem_pagesize();
+}
+
+__attribute__((weak)) void ds_heap_stat(void **start, void **brk, void **end)
+{
+    void **answers[] = {start, brk, end};
+    size_t offsets[] = {0, mem_heapsize(), mem_limit()};
+    for (int i = 0; i < 3; i++)
+        if (answers[i] != NULL)
+            *answers[i] = (char *)mem_heap_lo() + offsets[i];
+}
+
 /* memlib's calls as Penn State spells them. */
 
 __attribute__((weak)) void *mm_sbrk(intptr_t increment)

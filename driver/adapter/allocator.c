@@ -45,6 +45,7 @@ const Allocator allocator = {
     .spec = ALLOCATOR_SPEC,
     .file = ALLOCATOR_FILE,
     .root = ALLOCATOR_ROOT,
+    .settings = sizeof ALLOCATOR_SETTINGS > 1 ? ALLOCATOR_SETTINGS : NULL,
     .interface = ALLOCATOR_INTERFACE,
     .alignment = MM_ALIGNMENT,
     .heap_limit = ALLOCATOR_HEAP_LIMIT < SIZE_MAX ? (size_t)ALLOCATOR_HEAP_LIMIT : SIZE_MAX,

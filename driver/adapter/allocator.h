@@ -33,6 +33,7 @@ typedef struct {
     const char *spec;          /* the same allocator as mlab names it */
     const char *file;          /* the source that was compiled */
     const char *root;          /* the folder that it was built in */
+    const char *settings;      /* from SETTINGS, in place of course.conf; NULL if there was none */
     const char *interface;     /* the name of its file in interfaces/, such as "prefixed" */
     size_t alignment;
     size_t heap_limit; /* from HEAP_LIMIT, in place of the default; 0 if there was none */

@@ -34,11 +34,11 @@ fi
 spec=$file
 ! is_among "$name" "$all_names" || spec=$name
 
-settings=
-for knob do settings="$settings $knob=$(printenv "$knob" || true)"; done
+given=
+for knob do given="$given $knob=$(printenv "$knob" || true)"; done
 
-# has_settings FILE KNOB...: whether the file has each of these knobs, and the word given for it
-has_settings() {
+# has_knobs FILE KNOB...: whether the file has each of these knobs, and the word given for it
+has_knobs() {
     candidate=$1 knobs=$(knobs_in "$1" "$variant")
     shift
     for knob do
@@ -52,15 +52,15 @@ has_settings() {
 
 # A design that is asked for by name may come from tunable.c. A file is never replaced by another,
 # or its author's edits would go untested.
-if ! has_settings "$file" "$@"; then
+if ! has_knobs "$file" "$@"; then
     first_complaint=$complaint lacking=$knob=$value
     [ -f $tunable ] && is_among "$variant" "$(variants_in $tunable)" || die "$complaint"
-    if ! has_settings $tunable "$@"; then
+    if ! has_knobs $tunable "$@"; then
         [ $is_design = yes ] || complaint=$first_complaint
         die "$complaint"
     fi
     [ $is_design = yes ] || die "$file does not have $lacking. The lab's own version does:" \
-        "use \`make ALLOCATOR=$variant$settings\`, or the SPEC $variant$(echo "$settings" | tr ' ' :)"
+        "use \`make ALLOCATOR=$variant$given\`, or the SPEC $variant$(echo "$given" | tr ' ' :)"
     file=$tunable
 fi
 
@@ -93,8 +93,10 @@ for neighbour in "$folder"/*.[ch]; do
 done
 contents=$({ cksum /dev/null "$@" && cksum <"$file" && echo "$FLAGS"; } | cksum)
 
+case $SETTINGS in '' | /*) ;; *) SETTINGS=$(pwd -P)/$SETTINGS ;; esac
+
 # One fact a line, for compile-allocator.sh.
-choice=$(printf '%s\0' "$name" "$spec" "$file" "${folder:-/}" "$knobs" "$defines" "$(pwd -P)" \
+choice=$(printf '%s\0' "$name" "$spec" "$file" "${folder:-/}" "$knobs" "$defines" "$(pwd -P)" "$SETTINGS" \
     "$ALIGNMENT $ALIGNMENT_IS_SET $heap_limit $contents" | tr '\n\0' ' \n')
 [ "$(cat "$dir/choice" 2>/dev/null)" != "$choice" ] || exit 0
 mkdir -p "$dir"

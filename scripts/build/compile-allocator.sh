@@ -24,7 +24,7 @@ dir=$2
 shift 2
 {
     IFS= read -r name && IFS= read -r spec && IFS= read -r file && IFS= read -r folder
-    read -r knobs && read -r defines && IFS= read -r root
+    read -r knobs && read -r defines && IFS= read -r root && IFS= read -r settings
     read -r alignment alignment_is_set heap_limit _
 } <"$chosen/choice"
 rm -rf "$dir/allocator.o" "$dir/allocator.d" "$dir/allocator_facts.h" "$dir/remarks" "$dir/files" "$dir/work"
@@ -91,6 +91,7 @@ print_policy() {
     printf '#define ALLOCATOR_FILE %s\n' "$(c_string "$file")"
     printf '#define ALLOCATOR_SPEC %s\n' "$(c_string "$spec")"
     printf '#define ALLOCATOR_ROOT %s\n' "$(c_string "$root")"
+    printf '#define ALLOCATOR_SETTINGS %s\n' "$(c_string "$settings")"
     printf '#define ALLOCATOR_HEAP_LIMIT %sULL\n' "$heap_limit"
     print_policy "$@"
     print_object_facts "$@"

@@ -93,8 +93,13 @@ ask_about_types() {
     [ -z "$its_walk" ] || ask walk "sizeof($its_walk(0, 0))"
     if [ -n "$its_init" ]; then
         ask init "sizeof($its_init())"
-        ask INIT_RETURNS_INT "$(has_type "$its_init()" int) || $(has_type "$its_init()" long)"
-        ask INIT_RETURNS_BOOL "$(has_type "$its_init()" _Bool)"
+        for call in "$its_init()" "$its_init(0)"; do
+            ask INIT_RETURNS_INT "$(has_type "$call" int) || $(has_type "$call" long)"
+            ask INIT_RETURNS_BOOL "$(has_type "$call" _Bool)"
+        done
+        # A pointer may be NULL, and an enum's first value is its default. A size cannot be guessed.
+        takes() { has_type "$its_init" "__typeof__($its_init(0))($1)"; }
+        ask init "sizeof($its_init(0)) && !$(takes int) && !$(takes long) && !$(takes 'unsigned long')"
     fi
     if [ -n "$its_checkheap" ]; then
         ask checkheap "$(has_type "$its_checkheap" 'void(int)') || $(has_type "$its_checkheap" '_Bool(int)')"

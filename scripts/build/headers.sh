@@ -80,6 +80,7 @@ copy_own_header() {
     own_header_file=$found own_header=-DMM_COMPAT_OWN_HEADER copy=$work/first/own-mm.h
     { echo '#pragma once' && copy_source "$found"; } >"$copy"
     ! grep -q team_t "$copy" || own_header="$own_header -DMM_COMPAT_OWN_TEAM"
+    ! grep -Eq 'mm_init *\( *[^ v)]' "$copy" || own_header="$own_header -DMM_COMPAT_OWN_CALLS"
     sed -n 's/^[[:space:]]*#[[:space:]]*define[[:space:]]\{1,\}\([A-Za-z0-9_]\{1,\}\).*/\1/p' "$copy" >"$work/macros"
     [ ! -s "$work/macros" ] || ! grep -Fqw -f "$work/macros" "$work/text" || own_header_matters=yes
 }

@@ -6,7 +6,8 @@
 
 # Whether the name is one of memlib's, the driver's, the tracer's or the compiler's.
 is_the_labs() {
-    case $1 in mem_unix_* | mem_sbrk | mem_heap* | mem_pagesize | verbose | traced_* | __*) ;; *) return 1 ;; esac
+    case $1 in mem_unix_* | mem_sbrk | mem_heap* | mem_pagesize | verbose | traced_* | __*) return ;; esac
+    is_among "$1" 'ds_sbrk ds_getpagesize ds_heap_stat'
 }
 
 # Whether the C library has the name, in which case no neighbour is asked for it.

@@ -27,15 +27,16 @@ void *ITS_ALIGNED_ALLOC(size_t alignment, size_t size);
 size_t ITS_USABLE_SIZE(void *ptr);
 void ITS_WALK(mm_visitor *visit, void *context);
 
+/* Some courses pass init a pointer or an enum. One that takes nothing never reads the register. */
 #if INIT_RETURNS_INT
-int ITS_INIT(void);
-#define INIT_SUCCEEDS() (ITS_INIT() >= 0)
+int ITS_INIT(void *);
+#define INIT_SUCCEEDS() (ITS_INIT(NULL) >= 0)
 #elif INIT_RETURNS_BOOL
-bool ITS_INIT(void);
-#define INIT_SUCCEEDS() ITS_INIT()
+bool ITS_INIT(void *);
+#define INIT_SUCCEEDS() ITS_INIT(NULL)
 #elif HAS_INIT
-void ITS_INIT(void);
-#define INIT_SUCCEEDS() (ITS_INIT(), true)
+void ITS_INIT(void *);
+#define INIT_SUCCEEDS() (ITS_INIT(NULL), true)
 #else
 #define INIT_SUCCEEDS() true
 #endif
