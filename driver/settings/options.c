@@ -236,7 +236,7 @@ static char *read_settings(int argc, char **argv, Options *options)
     /* getopt reorders its arguments, and `-v 2` must still be side by side in the second pass. */
     char **copy = must_have(calloc((size_t)argc + 1, sizeof *copy));
     memcpy(copy, argv, (size_t)argc * sizeof *copy);
-    const char *path = NULL;
+    const char *path = allocator.settings;
     for (const Value *row; next_option(argc, copy, &row) != -1;) {
         if (row != NULL && strcmp(row->name, "--settings") == 0)
             path = optarg;
