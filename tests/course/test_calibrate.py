@@ -24,6 +24,7 @@ def short_trace(write):
 
 
 @pytest.mark.slow
+@pytest.mark.full
 def test_the_written_settings_give_the_scores_that_were_shown(tmp_path, write, short_trace):
     text = "title = Malloc # ours\ntraces = traces\nspeed_weight = 30\nheap_limit = 20M\n"
     old, new = write(text, "course/old.conf"), tmp_path / "elsewhere/new.conf"

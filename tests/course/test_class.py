@@ -9,7 +9,7 @@ from classroom import SOUND
 from handed_in import tarred, zipped
 from lab import GALLERY, ROOT, TRACES, gallery_with, mlab, read_csv, refusal, report
 from malloclab.course.class_page import class_page
-from malloclab.course.feedback import feedback
+from malloclab.course.feedback import feedback, feedback_file
 from malloclab.course.grades import Grade
 from malloclab.course.marks import grades_csv, marks_of
 from malloclab.course.matching import Match, Matches, PartialMatch, find_matches
@@ -107,6 +107,7 @@ def test_an_allocator_over_sbrk_with_a_helper_is_graded(tmp_path, write, options
 
 
 @pytest.mark.slow
+@pytest.mark.full
 def test_copies_are_found_and_lose_nothing(tmp_path, write, options):
     for path in (ROOT / "allocators/list.c", *ROOT.glob("allocators/parts/*.h")):
         write(re.sub(r'"(parts/|(\.\./)+)', '"', path.read_text()), f"class/copier/{path.name}")
@@ -161,6 +162,12 @@ def test_grades_that_the_releases_saved_still_open():
     ):
         assert new.startswith(old)
     assert "2 of 6 students" in class_page(marks, course, find_matches(grades, {}), [])
+
+
+def test_a_browser_can_tell_the_encoding_of_the_feedback():
+    (mark,) = marks_of([[Student("Zoë")]], [Grade("", status="missing", reason="word " * 50)])
+    text = feedback_file(mark, load_course(Path("/dev/null"), [TRACES / "short-fits.rep"]))
+    assert text.startswith("\ufeff") and max(map(len, text.splitlines())) <= 80
 
 
 def test_the_feedback_has_all_that_the_mark_is_made_of(write):

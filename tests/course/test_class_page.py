@@ -71,8 +71,8 @@ def test_each_student_has_a_row_and_nothing_is_cut_off(browser, path):
     assert page.text("li code")[-1] == "Lab 5"
     assert not page.all("b") and not page.scrolls_sideways() and page.on_first_screen("#histogram")
     assert page.script("const e = Kit.byId('students').firstChild; return e.scrollWidth") < NARROW
-    colours = "getComputedStyle(document.querySelector('#histogram text')).fill"
-    assert page.script(f"return {colours} === getComputedStyle(document.body).color")
+    heights = [bar.size["height"] for bar in page.all("#histogram i")]
+    assert (heights[:3], sum(heights)) == ([0, 110, 11], 143)  # ten zeros, and three other scores
 
 
 def test_the_order_is_kept_in_the_address_and_a_name_leads_to_the_feedback(browser, path):

@@ -154,6 +154,7 @@ def test_a_limit_on_address_space_is_not_the_allocators_fault(tmp_path, settings
     assert not list(tmp_path.glob("out/.graded/*.json"))
 
 
+@pytest.mark.full
 def test_a_system_error_stops_no_other_and_is_tried_again(tmp_path, write):
     counting = "speed_measure = instructions\nspeed_zero = 999\nspeed_full = 9\n"
     write(counting + NO_EXPLAIN, "course.conf")

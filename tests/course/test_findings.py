@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from classroom import grade, write_course
 from lab import ROOT, changed, mlab
+from malloclab.advice.wording import WORDINGS
 from malloclab.course.findings import (
     TEXT_MAX,
     Plan,
@@ -13,6 +14,7 @@ from malloclab.course.findings import (
     read_explanation,
     traces_to_explain,
 )
+from malloclab.course.grades import Grade
 from malloclab.course.saved import read_saved
 
 TEXTBOOK = ROOT / "tests/explain/tuning/implicit_macros.c"
@@ -28,15 +30,13 @@ def test_an_answer_that_is_broken_or_contradicts_the_driver_is_dropped(output):
 
 
 def test_only_text_of_a_known_shape_is_kept():
-    suspect = {"why": "w" * 9999, "file": "/scratch/a/mm.c", "line": "7", "function": 1, "x": 1}
+    suspect = {"function": "f" * 9999, "level": 1, "x": 1}
     text = "\x1b[2J\ud800\nScore: 100 of 100\n" + "x" * 99999
     kept = explanation(
         {"verdict": "broken", "score": 100, "text": text, "suspects": [7, suspect], "advice": 7}
     )
     assert set(kept) == {"verdict", "text", "suspects", "advice"} and kept["advice"] == []
-    assert kept["suspects"] == [
-        {"why": "w" * 600 + "...", "file": "mm.c", "function": None, "line": None}
-    ]
+    assert kept["suspects"] == [{"function": "f" * 600 + "...", "level": ""}]
     [shown] = findings_text([], kept)
     assert "\x1b" not in shown and "\n  Score: 100" in shown and len(shown) < TEXT_MAX + 100
 
@@ -48,6 +48,18 @@ def test_the_feedback_says_how_sure_explain_is_and_never_gives_the_edit(level, w
     allowed, forbidden = ("".join(findings_text([], kept, show)) for show in (True, False))
     assert words in forbidden and "--show-edit" not in forbidden and "--show-edit" in allowed
     assert "add 8" not in allowed
+
+
+def test_the_staff_hear_of_a_bug_that_the_driver_missed_and_of_a_likely_setting():
+    found = read_explanation(b'{"verdict": "broken"}', Plan(False, []), [])
+    assert (
+        Grade("a", explanation=found).worth_a_look
+        == Grade("a", checker={"bug": "x"}).worth_a_look
+        != []
+    )
+    assert Grade("a", status="crash", explanation=found).worth_a_look == []
+    cut = {"traces": [{"error": {"build_with": "BITS=32"}}] * 2}
+    assert ["bits=32" in text for text in Grade("a", 0, "crash", report=cut).worth_a_look] == [True]
 
 
 def test_the_earliest_failure_is_the_one_to_explain():
@@ -73,10 +85,13 @@ def test_a_failing_submission_gets_suspects_and_a_valid_one_advice(tmp_path, wri
     assert "malloclab-grading" not in grades["wrong"]["feedback"]
     saved = [json.loads(path.read_text())["grade"] for path in tmp_path.glob("out/.graded/*.json")]
     [advice] = (each["explanation"]["advice"] for each in saved if each["name"] == "valid")
-    assert advice[0]["why"][:30] in " ".join(grades["valid"]["feedback"].split())
+    assert WORDINGS[advice[0]["kind"]].headline[:30] in " ".join(
+        grades["valid"]["feedback"].split()
+    )
 
 
 @pytest.mark.slow
+@pytest.mark.full
 def test_a_bug_that_only_explain_finds_is_told_to_the_student_and_the_staff(tmp_path, write):
     write_course(write, "")
     write(

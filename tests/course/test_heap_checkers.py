@@ -39,6 +39,7 @@ def test_points_from_only_some_kinds_are_worth_a_look():
 
 
 @pytest.mark.slow
+@pytest.mark.full
 def test_a_class_gets_points_for_its_checkers_and_a_quiz(tmp_path, write):
     write_course(write, NO_EXPLAIN + "checker_weight = 20\n")
     write(WITH_FOOTER_CHECK, "class/careful.c")

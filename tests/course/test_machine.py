@@ -15,7 +15,7 @@ import pytest
 from classroom import SOUND, write_course
 from lab import wait_until
 from malloclab.course import limits, workshop
-from malloclab.course.grades import GradingFailure, Grade, require_settled
+from malloclab.course.grades import GradingFailure, Grade, require_measured
 from malloclab.course.grading import Grader
 from malloclab.course.limits import Finished, Limits, ProcessState, Usage, supervise
 from malloclab.course.sandbox import Sandbox
@@ -76,10 +76,12 @@ def test_the_limits_hold_without_proc_and_waitid_as_on_macos(monkeypatch, tmp_pa
             assert word in supervise(child, child.stdout.fileno(), most, threading.Event()).broke
 
 
-def test_a_timing_that_never_settled_is_no_mark():
-    require_settled({"summary": {"timing_disturbed": False}})
+@pytest.mark.parametrize(
+    "is_disturbed, large", [(True, []), (False, [{"error": {"kind": "system"}}])]
+)
+def test_what_could_not_be_measured_is_no_mark(is_disturbed, large):
     with pytest.raises(GradingFailure) as raised:
-        require_settled({"summary": {"timing_disturbed": True}})
+        require_measured({"summary": {"timing_disturbed": is_disturbed}, "large_traces": large})
     assert raised.value.status == "system"
 
 

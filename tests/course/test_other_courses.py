@@ -1,7 +1,7 @@
 """Courses that build for 32 bits, and the policies assignment."""
 
 import pytest
-from classroom import NO_EXPLAIN, grade, write_course
+from classroom import NO_EXPLAIN, SOUND_SCORE, grade, write_course
 from handed_in import zipped
 from lab import ROOT, gallery_with
 from malloclab.course.submissions import read_submission
@@ -21,6 +21,14 @@ def test_a_course_of_32_bits_is_built_and_explained_so(tmp_path, write):
     row = grade(tmp_path)[0]["a"]
     assert float(row["score"]) == round(50 * 540 / 952, 2)
     assert "What `mlab explain` found" in row["feedback"]
+
+
+def test_a_courses_penalty_for_large_sizes_is_taken_off_and_shown(tmp_path, write):
+    write_course(write, NO_EXPLAIN + "large_traces = giant.rep\nlarge_sizes_penalty = 7\n")
+    write("a 0 5000000000\na 1 8\n", "giant.rep")
+    write(gallery_with("request = (unsigned)request;"), "class/a.c")
+    row = grade(tmp_path)[0]["a"]
+    assert float(row["score"]) == round(SOUND_SCORE - 7, 2) and "minus 7" in row["feedback"]
 
 
 def test_traces_come_along_even_from_an_archive_beside_the_allocator(write):

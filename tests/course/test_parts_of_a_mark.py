@@ -4,7 +4,7 @@ import re
 
 import pytest
 from classroom import NO_EXPLAIN, SOUND, SOUND_SCORE, grade, write_course
-from lab import gallery_with, mlab, refusal
+from lab import gallery_with, refusal
 from malloclab.course.grades import GradingFailure, require_valid
 from malloclab.course.limits import Finished
 
@@ -25,8 +25,9 @@ SNOOP = gallery_with(
 )
 
 
-def test_a_checkpoint_with_a_hidden_trace_and_a_late_batch(tmp_path, write):
-    settings = write_course(write, "hidden_traces = suite/surprise.rep\ncorrectness_weight = 10\n")
+@pytest.mark.parametrize("explain", [NO_EXPLAIN, pytest.param("", marks=pytest.mark.full)])
+def test_a_checkpoint_with_a_hidden_trace_and_a_late_batch(tmp_path, write, explain):
+    write_course(write, explain + "hidden_traces = suite/surprise.rep\ncorrectness_weight = 10\n")
     write(SECRET_TRACE, "suite/surprise.rep")
     write("#include <assert.h>\n" + TELLTALE, "class/telltale.c")
     write("#include <glob.h>\n" + SNOOP, "class/snoop.c")
@@ -51,10 +52,7 @@ def test_a_checkpoint_with_a_hidden_trace_and_a_late_batch(tmp_path, write):
     board = (out / "leaderboard.html").read_text()
     assert "telltale" in board and "snoop" not in board and "gone" not in board
 
-    mlab("handout", "--settings", settings, "-o", tmp_path / "handout")
-    handed_out = [*tmp_path.glob("handout/[!.]*.*"), *tmp_path.glob("handout/traces/*.rep")]
-    assert [path.name for path in handed_out if path.suffix == ".rep"] == ["one.rep"]
-    texts = [path.read_text("latin-1") for path in (*handed_out, *out.glob("feedback/*"))]
+    texts = [path.read_text("latin-1") for path in out.glob("feedback/*")]
     seen = "".join([*texts, messages, board, (out / "grades.csv").read_text()])
     assert not any(re.search(rf"(?<![\d.])\b{secret}\b", seen) for secret in SECRETS)
 

@@ -143,7 +143,7 @@ def test_the_grader_leaves_room_inside_the_services_defaults():
 
 
 @on_gradescope
-def test_gradescope_scores_and_explains_but_not_as_root(gradescope):
+def test_gradescope_scores_but_not_as_root(gradescope):
     assert not {path.stem for path in gradescope.root.rglob("*.c")} & {"mm", *ALLOCATORS}
     attempts = (
         f'fopen("{gradescope.root}/results/results.json", "a")',
@@ -152,9 +152,13 @@ def test_gradescope_scores_and_explains_but_not_as_root(gradescope):
         "getuid() == 0",
     )
     source = gallery_with(f"if ({' || '.join(attempts)}) abort();") if AS_ROOT else SOUND
-    results = gradescope.grade(source, explain=True)
-    assert results["score"] == round(SOUND_SCORE, 2)
-    assert "What `mlab explain` found" in results["output"]
+    assert gradescope.grade(source)["score"] == round(SOUND_SCORE, 2)
+
+
+@on_gradescope
+@pytest.mark.full
+def test_gradescope_explains(gradescope):
+    assert "What `mlab explain` found" in gradescope.grade(SOUND, explain=True)["output"]
     assert "does not compile" in gradescope.grade("nonsense")["output"]
 
 
@@ -217,6 +221,7 @@ def test_autolab_takes_an_archive_with_helpers(autolab, tmp_path, write):
 
 
 @on_autolab
+@pytest.mark.full
 def test_autolab_scores_hidden_traces_unseen_and_a_fault_of_its_own_as_nothing(autolab, tmp_path):
     (tmp_path / "surprise.rep").write_text("a 0 400000037\n")
     with autolab.repackaged(tmp_path, "hidden_traces = surprise.rep\ncorrectness_weight = 30\n"):

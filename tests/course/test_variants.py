@@ -63,6 +63,7 @@ def holes_too_small(small, large, larger):
 
 
 @pytest.mark.slow
+@pytest.mark.full
 def test_tuning_to_sizes_is_flagged_and_does_not_pay(tmp_path, write):
     write_course(write, NO_EXPLAIN + "score_on_variants = yes\n")
     write(holes_too_small(64, 448, 512), "suite/one.rep")

@@ -22,9 +22,6 @@ BINS_MAX = 24
 FILES_SHOWN = 8
 WRITE_UP_ENDINGS = (".pdf", ".md", ".txt", ".docx", ".odt")
 
-# The histogram, in pixels.
-PLOT_WIDTH, BAR_HEIGHT, MARGIN = 880, 110, 24
-
 FOR_YOU_TO_JUDGE = (
     "A match is for a person to judge, and changes no score. Two honest copies of the textbook's"
     " design will match, and so may any two that follow the same lecture. Read the code before you"
@@ -42,32 +39,15 @@ def histogram(scored: Sequence[tuple[float, bool]], max_score: float) -> str:
     """Each score comes with whether its allocator is valid."""
     step = round_step(max_score)
     bins = max(1, math.ceil(max_score / step))
-    width = PLOT_WIDTH // bins
-
-    def bin_of(score: float) -> int:
-        return min(int(round(score, 2) / step), bins - 1)
-
-    counts = Counter(bin_of(score) for score, _ in scored)
-    invalid = Counter(bin_of(score) for score, is_valid in scored if not is_valid)
-    unit, base = BAR_HEIGHT / max(counts.values()), MARGIN + BAR_HEIGHT
-    right = MARGIN + bins * width
-    shapes = [f'<path d="M{MARGIN} {base}H{right}" style="stroke: var(--frame)"/>']
-    for index, students in sorted(counts.items()):
-        x = MARGIN + index * width
-        for height, colour in (students * unit, "payload"), (invalid[index] * unit, "wrong"):
-            shapes.append(
-                f'<rect x="{x + 1}" y="{base - height:.1f}" width="{width - 2}"'
-                f' height="{height:.1f}" style="fill: var(--{colour})"/>'
-            )
-        top = base - students * unit
-        shapes.append(f'<text x="{x + width // 2}" y="{top - 5:.1f}">{students}</text>')
-    for index in range(0, bins + 1, 2):
-        x = MARGIN + index * width
-        shapes.append(f'<text x="{x}" y="{base + 19}">{step * index:g}</text>')
-    return (
-        '<svg id="histogram" role="img" aria-label="Students by score" text-anchor="middle"'
-        f' font-size="15" viewBox="0 0 {right + MARGIN} {base + MARGIN}">{"".join(shapes)}</svg>'
-    )
+    counts = Counter((min(int(round(score, 2) / step), bins - 1), ok) for score, ok in scored)
+    totals = [counts[index, True] + counts[index, False] for index in range(bins)]
+    columns = [
+        f'<div>{total or ""}<i style="--students: {counts[index, True]}"></i>'
+        f'<i class="invalid" style="--students: {counts[index, False]}"></i>'
+        f"<span>{step * index:g}</span></div>"
+        for index, total in enumerate(totals)
+    ]
+    return f'<div id="histogram" style="--most: {max(totals)}">{"".join(columns)}</div>'
 
 
 def scores_section(marks: Sequence[Mark], course: Course) -> str:

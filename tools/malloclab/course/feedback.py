@@ -14,7 +14,6 @@ from .grades import SYSTEM, Grade
 from .marks import Mark
 from .settings import Course
 
-FAILURES_SHOWN = 3
 
 NOT_YOUR_FAULT = (
     "The grading machine or the course site failed, so this is not a mark of 0. Please tell the"
@@ -71,11 +70,13 @@ def score_line(grade: Grade, course: Course, adjustments: Sequence[Adjustment]) 
     if grade.status != "ok" or grade.parts:
         return line
     parts = [part for part in ("correctness", "checker") if course.weight(part)]
-    shares = (
+    shares = [
         f"{points_of(grade, part):.1f} for {'the checker' if part == 'checker' else part}"
         for part in ("utilization", "speed", *parts)
-    )
-    return f"{line} ({', '.join(shares)})"
+    ]
+    if penalty := grade.figure("penalty_points"):
+        shares.append(f"minus {penalty:g} for a warning below")
+    return wrapped(f"{line} ({', '.join(shares)})")
 
 
 def part_rows(grade: Grade, course: Course) -> dict[str, list[str]]:
@@ -108,15 +109,21 @@ def rules_of_score(grade: Grade, course: Course) -> str:
         rules.append("For speed, it is a straight line in the logarithm.")
     if course.weight("utilization"):
         rules.append("Utilization is the mean over the traces that are scored `both` or `util`.")
+    if allowance := settings["utilization_allowance"]:
+        rules.append(f"A peak payload or a heap under {allowance} bytes counts as that much.")
     if course.weight("speed"):
         measure = measure_of(settings).meaning
-        rules.append(f"Speed comes from the traces that are scored `both` or `speed`: {measure}.")
+        rules.append(f"On the traces that are scored `both` or `speed`, we measure {measure}.")
     if course.weight("correctness") and settings["edge_cases"] == "required":
         rules.append("Once all traces are valid, the edge cases count as one more.")
     if grade.variant_summary:
         rules.append("The figures and their points are each a mean over the variants.")
     only = "other points" if course.weight("correctness") else "any points"
-    return wrapped(" ".join([*rules, f"Every trace, scored or not, must be valid for {only}."]))
+    rules += [
+        f"Every trace, scored or not, must be valid for {only}.",
+        settings["score_note"] or "",
+    ]
+    return wrapped(" ".join(rules))
 
 
 def parts_table(grade: Grade, course: Course) -> str:
@@ -155,11 +162,9 @@ def warnings_text(grade: Grade) -> list[str]:
             quoted(f"{case['name']}: {case['kind']}", wrapped(case["message"])) for case in cases
         ]
     warnings = grade.report.get("warnings", [])
-    return (
-        [quoted("Warnings, which do not change the score:", wrapped("\n".join(warnings)))]
-        if warnings
-        else []
-    )
+    is_free = not grade.figure("penalty_points")
+    heading = "Warnings, which do not change the score:" if is_free else "Warnings:"
+    return [quoted(heading, wrapped("\n".join(warnings)))] if warnings else []
 
 
 def feedback(grade: Grade, course: Course, adjustments: Sequence[Adjustment] = ()) -> str:
@@ -170,12 +175,19 @@ def feedback(grade: Grade, course: Course, adjustments: Sequence[Adjustment] = (
     ]
     if grade.status != "ok":
         parts.append(wrapped(visible(f"Reason: {grade.reason}")))
+    if own := (grade.report.get("course_verdict") or {}).get("summary", {}).get("score"):
+        parts.append(
+            wrapped(f"The course's own driver does not check this. It would give {own:.1f}.")
+        )
     if grade.unchecked_bug:
         parts.append(wrapped(f"Note: {grade.unchecked_bug}. This does not change the score."))
     if adjusted(grade.points, adjustments) is None:
         parts.append(wrapped(NOT_YOUR_FAULT))
     traces = grade.report.get("traces", [])
-    parts += [failure_text(trace) for trace in traces if trace["error"]][:FAILURES_SHOWN]
+    failures: dict[str, str] = {}  # the first of each kind
+    for trace in (trace for trace in traces if trace["error"]):
+        failures.setdefault(trace["error"]["kind"], failure_text(trace))
+    parts += failures.values()
     parts += warnings_text(grade)
     parts += findings_text(grade.remarks, grade.explanation, course.settings["show_edit"])
     if grade.explanation.get("advice") and course.hidden_traces:

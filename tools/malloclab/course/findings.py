@@ -92,15 +92,12 @@ def kept_text(value: object, most: int, folders: Sequence[Path]) -> str | None:
     return text if len(value) <= most else f"{text}..."
 
 
-def kept_items(items: object, names: Sequence[str], folders: Sequence[Path]) -> list[Json]:
+def kept_items(items: object, *names: str) -> list[Json]:
+    """Of each suspect or piece of advice, only what the class page counts."""
     return [
-        {
-            **{name: kept_text(item.get(name), PHRASE_MAX, folders) for name in names},
-            "line": item["line"] if type(item.get("line")) is int else None,
-            **({"level": item["level"]} if item.get("level") in list(LEVELS) else {}),
-        }
+        {name: kept_text(item.get(name), PHRASE_MAX, ()) or "" for name in names}
         for item in (items[:ITEMS_MAX] if isinstance(items, list) else [])
-        if isinstance(item, dict) and isinstance(item.get(names[0]), str)
+        if isinstance(item, dict)
     ]
 
 
@@ -113,8 +110,8 @@ def read_explanation(output: bytes, plan: Plan, folders: Sequence[Path]) -> Json
     return {
         "verdict": verdict,
         "text": kept_text(answer.get("text"), TEXT_MAX, folders) or "",
-        "suspects": kept_items(answer.get("suspects"), ("why", "file", "function"), folders),
-        "advice": kept_items(answer.get("advice"), ("kind", "why", "file", "function"), folders),
+        "suspects": kept_items(answer.get("suspects"), "function", "level"),
+        "advice": kept_items(answer.get("advice"), "kind"),
     }
 
 
@@ -138,7 +135,7 @@ def findings_text(remarks: Sequence[str], explanation: Json, show_edit: bool = F
     paragraphs = [wrapped(remark) for remark in (*remarks, explanation.get("missing")) if remark]
     if explanation.get("text", "").strip():
         paragraphs.append(quoted("What `mlab explain` found:", explanation["text"]))
-    if level := first_suspect(explanation).get("level"):
+    if (level := first_suspect(explanation).get("level")) in LEVELS:
         trust = wrapped(f"{LEVELS[level]} Suspects do not change the score.")
         paragraphs.append(f"{trust}\n{SHOW_EDIT}" if show_edit else trust)
     return paragraphs

@@ -52,7 +52,10 @@ class Grade:
 
     @property
     def worth_a_look(self) -> list[str]:
-        return [text for text in (self.unchecked_bug, *self.doubts) if text]
+        errors = (trace["error"] or {} for trace in self.report.get("traces", []))
+        knobs = {knob.lower() for error in errors if (knob := error.get("build_with"))}
+        hints = (f"it may be written for a course with the setting `{knob}`" for knob in knobs)
+        return [text for text in (self.unchecked_bug, *sorted(hints), *self.doubts) if text]
 
     def figure(self, name: str) -> float | None:
         if self.status != "ok":
@@ -104,9 +107,11 @@ def score_in(report: Json) -> float:
     return float(report["summary"]["score"])
 
 
-def require_settled(report: Json) -> None:
+def require_measured(report: Json) -> None:
     if report["summary"]["timing_disturbed"]:
         raise GradingFailure(SYSTEM, "the machine was too busy to time it")
+    if any(one["error"] and one["error"]["kind"] == SYSTEM for one in report["large_traces"]):
+        raise GradingFailure(SYSTEM, "the machine has too little address space for large sizes")
 
 
 def doubts_about(traces: Sequence[Json]) -> list[str]:

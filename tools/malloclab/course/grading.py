@@ -24,7 +24,7 @@ from .grades import (
     doubts_about,
     mean_summary,
     report_of,
-    require_settled,
+    require_measured,
     require_valid,
     score_in,
 )
@@ -108,7 +108,7 @@ class Grader:
                 f" {len(self.traces)} traces. Points for utilization and speed need all of them."
             )
         require_valid(grade.report, done)
-        require_settled(grade.report)
+        require_measured(grade.report)
         grade.score = score_in(grade.report)
 
     def points_for_valid_traces(self, report: Json) -> float:
@@ -158,7 +158,7 @@ class Grader:
             try:
                 require_valid(report, done)
                 if self.scores_variants:
-                    require_settled(report)
+                    require_measured(report)
                 summaries.append({**report["summary"], "score": score_in(report)})
             except GradingFailure as failure:
                 failures.append(failure)

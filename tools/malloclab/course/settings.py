@@ -51,6 +51,7 @@ NOT_MARKING = (
     "explain_feedback",
     "show_edit",
     "hints",
+    "score_note",
     "due",
     "late_points_per_day",
 )
@@ -62,6 +63,7 @@ class Course:
     traces: list[Path]
     sets_alignment: bool = True  # if not, an allocator's interface may have one of its own
     hidden_traces: list[Path] = field(default_factory=list)  # never among `traces` or `settings`
+    large_traces: list[Path] = field(default_factory=list)
 
     @property
     def graded_traces(self) -> list[Path]:
@@ -130,13 +132,16 @@ def load_course(settings: Path | None, traces: Sequence[Path] = ()) -> Course:
         raise complaint(done.stderr)
     pass_on_warnings(done.stderr)
     values = json.loads(done.stdout)
-    hidden = [path_from_json(path) for path in values.pop("hidden_traces", [])]
-    public = without(hidden, [path_from_json(path) for path in values.pop("traces")])
+    hidden, large, named = (
+        list(map(path_from_json, values.pop(name, [])))
+        for name in ("hidden_traces", "large_traces", "traces")
+    )
+    public = without(hidden, named)
     if not public:
         raise LabError(f"{settings or 'course.conf'}: every trace is hidden; students need one")
-    reads(*public, *hidden)
+    reads(*public, *hidden, *large)
     require_readable(run_driver(trace_reader(), READ_ONLY, public + hidden, warn=True))
-    return Course(values, public, sets_alignment(settings or ROOT / "course.conf"), hidden)
+    return Course(values, public, sets_alignment(settings or ROOT / "course.conf"), hidden, large)
 
 
 def spell_setting(value: object) -> str:
@@ -200,6 +205,9 @@ def write_lab(course: Course, target: Path, more_files: Sequence[str] = ()) -> N
     copy_parts([*DRIVER_FILES, *more_files], target)
     copy_traces(course.traces, target / "traces")
     settings = dict(course.settings)
+    if course.large_traces:
+        settings["large_traces"] = "large-traces"
+        copy_traces(course.large_traces, target / "large-traces")
     if not course.sets_alignment:
         del settings["alignment"]
     heading = "# This course's settings. Grading uses its own copy.\n"
