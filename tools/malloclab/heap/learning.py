@@ -269,6 +269,10 @@ def learn_layout(tracer: Tracer, trusted: bool = False) -> Layout | None:
     learn_flags(layout, some, fields)
     learn_footer(layout, some)
     learn_other_bits(layout, some)
+    works = mostly((not recording.failed for recording in recordings), MAJORITY)
+    if not works and [flag.field for flag, _, _ in layout.flags()] == [layout.header]:
+        # Only a footer can say whether the block below is free, so a missing one is the bug.
+        layout.footer_on_used = layout.footer_on_least = layout.footer is not None
     if layout.footer is None:  # a struct may begin with fields that its size leaves out
         layout.start = min(layout.start, -layout.size.extra)
     widen_header(layout, some, fields)
@@ -281,7 +285,6 @@ def learn_layout(tracer: Tracer, trusted: bool = False) -> Layout | None:
         layout.prologue = commonest(prologues, MAJORITY) or ()
 
     # What mm_init breaks, in an allocator that mostly works, was learned wrongly or is not needed.
-    works = mostly((not recording.failed for recording in recordings), MAJORITY)
     examples = usable if trusted else [s for s in samples[:1] if works and s.step.number is None]
     layout.unreliable = {rule for s in examples for rule in rules_broken(layout, s.heap)}
     return layout
