@@ -66,9 +66,8 @@ def lab_allocator_names() -> list[str]:
 
 def run_lab_allocator(name: str, course: Course, folder: Path) -> Placements:
     """Empty if this copy of the lab lacks it, as when mm.c has been replaced."""
-    knobs = ":ALIGNMENT=8" if course.settings["alignment"] == 8 else ""
     with suppress(LabError):
-        mdriver = build(single(name + knobs))
+        mdriver = build(course.fitted(single(name)))
         return placements_in(run_driver(mdriver, READ_ONLY, [folder / "traces"]))
     return {}
 
@@ -78,7 +77,8 @@ def lab_placements(course: Course, jobs: int) -> dict[str, Placements]:
     patterns = ("*.[ch]", "allocators/**/*.[ch]", "memlib/*.h", "driver/**/*.[ch]")
     sources = sorted(path for pattern in patterns for path in ROOT.glob(pattern))
     contents = [(path.name, digest(path.read_bytes())) for path in sources + course.traces]
-    kept = cache_folder() / f"placements-{digest(contents, course.settings['alignment'])}.json"
+    key = digest(contents, course.settings["alignment"], course.settings["bits"])
+    kept = cache_folder() / f"placements-{key}.json"
     with suppress(OSError, ValueError):
         return dict(json.loads(kept.read_text("utf-8")))
 

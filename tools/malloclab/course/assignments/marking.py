@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from ...base.encoding import to_text
 from ...running.driver import describe_error
+from ...running.machine import command_for
 from ..grades import SYSTEM, GradingFailure, report_of, require_valid
 from ..settings import Course
 from ..submissions import Submission
@@ -20,7 +21,7 @@ from .runs import run_under
 
 POLICY_SHARE = 0.6  # of the mark; the rest is for the traces
 REQUESTS_MAX = 12
-TRACE_BYTES_MAX, TRACES_MAX = 1 << 16, 20
+TRACES_MAX = 20  # the shortest are tried
 
 # Each design gets another HIGH_MIN, so that no fixed number passes.
 HIGH_MINS = {"implicit": 128, "explicit": 256, "segregated": 512}
@@ -71,7 +72,8 @@ def misplaced(offsets: Sequence[int], sizes: Sequence[int]) -> tuple[float, str]
 
 
 def offsets_in(shop: GradingShop, work: WorkFolder) -> list[int]:
-    command = [f"{work.root}/mdriver", "-v0", "-c", f"{work.source}/probe.rep", "--timeline", "-"]
+    options = ["-v0", "-c", f"{work.source}/probe.rep", "--timeline", "-"]
+    command = [*command_for(work.root / "mdriver"), *options]
     done = shop.sandbox.run(command, shop.in_time(shop.limits), shop.lab, work.root)
     rows = csv.reader(to_text(done.stdout).splitlines())
     return [int(row[4]) for row in rows if row[1:2] == ["a"] and "".join(row[4:5]).isdecimal()]
@@ -114,7 +116,7 @@ def winner_on(course: Course, name: str, data: bytes) -> tuple[str, str]:
     heaps = {}
     with tempfile.TemporaryDirectory() as folder:
         trace = Path(folder, "trace.rep")
-        trace.write_bytes(data[:TRACE_BYTES_MAX])
+        trace.write_bytes(data)
         for fit in ("first", "best"):
             spec = f"implicit:FIT={fit}:CHUNK=0"
             result = run_under(course, spec, [trace], "-c", "--heap-limit=256M")["traces"][0]
@@ -122,7 +124,7 @@ def winner_on(course: Course, name: str, data: bytes) -> tuple[str, str]:
                 raise GradingFailure(SYSTEM, "the machine could not run one of the traces")
             if result["error"]:
                 return "", describe_error({**result, "name": name})
-            if result["ops"] > REQUESTS_MAX or len(data) > TRACE_BYTES_MAX:
+            if result["ops"] > REQUESTS_MAX:
                 return "", f"{name} has more than {REQUESTS_MAX} requests"
             heaps[fit] = result["heap_size"]
     said = f"{name} needs {heaps['first']} bytes with first fit and {heaps['best']} with best fit"

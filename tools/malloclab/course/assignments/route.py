@@ -23,7 +23,18 @@ DESIGNS = {
 }
 
 CHECKPOINT = "explicit"
-CHECKPOINT_WEIGHTS = {"correctness": 40, "utilization": 30, "speed": 30, "checker": 0}
+CHECKPOINT_SETTINGS = {
+    "correctness_weight": 40,
+    "utilization_weight": 30,
+    "speed_weight": 30,
+    "checker_weight": 0,
+    "speed_scale": "log",
+    "traces": "traces",
+    "large_sizes": False,
+    "score_note": None,
+    "due": None,
+    "late_points_per_day": 0,
+}
 # No points and all points, against our own figure. Any plain explicit list should get them all.
 CHECKPOINT_UTILIZATION, CHECKPOINT_SLOWNESS = (0.7, 0.9), (30, 4)
 
@@ -39,7 +50,7 @@ def reference_for(milestone: str) -> str:
 
 def measure_milestones(course: Course, starter: Json) -> dict[str, Json]:
     """One that fails on the course's traces is left out. Students can keep lists in the heap."""
-    excused = {"max_static_bytes": None, "edge_cases": "warn"}
+    excused = {"max_static_bytes": None, "edge_cases": "warn", "large_sizes": False}
     lenient = replace(course, settings={**course.settings, **excused})
     reports = {MILESTONES[0].name: starter}
     for name in DESIGNS:
@@ -53,14 +64,13 @@ def measure_milestones(course: Course, starter: Json) -> dict[str, Json]:
 
 
 def checkpoint_settings(course: Course, reached: Json) -> Json:
-    changes: Json = {f"{part}_weight": weight for part, weight in CHECKPOINT_WEIGHTS.items()}
+    changes: Json = {"title": f"{course.settings['title']}: checkpoint"}
     is_cost = measure_of(course.settings).lower_is_better
     for end, share, times in zip(("zero", "full"), CHECKPOINT_UTILIZATION, CHECKPOINT_SLOWNESS):
         speed = reached["speed"] * times if is_cost else reached["speed"] / times
         changes[f"utilization_{end}"] = f"{100 * share * reached['utilization']:.0f}%"
         changes[f"speed_{end}"] = float(f"{speed:.2g}")
-    changes.update(title=f"{course.settings['title']}: checkpoint", speed_scale="log")
-    return {**course.settings, **changes, "traces": "traces", "due": None, "late_points_per_day": 0}
+    return {**course.settings, **CHECKPOINT_SETTINGS, **changes}
 
 
 def write_route(course: Course, starter: Json, folder: Path) -> dict[str, object]:
@@ -68,8 +78,9 @@ def write_route(course: Course, starter: Json, folder: Path) -> dict[str, object
     expected, measure = measure_milestones(course, starter), measure_of(course.settings)
     if len(expected) == len(MILESTONES):
         (folder / EXPECTED.name).write_text(json.dumps(expected, indent=1), "utf-8")
-    fields: dict[str, object] = {"has_checkpoint": CHECKPOINT in expected}
-    if CHECKPOINT in expected:
+    has_own = course.weight("checkpoint_utilization") + course.weight("checkpoint_speed") > 0
+    fields: dict[str, object] = {"has_checkpoint": CHECKPOINT in expected and not has_own}
+    if fields["has_checkpoint"]:
         settings = checkpoint_settings(course, expected[CHECKPOINT])
         (folder / "checkpoint.conf").write_text(settings_text(settings), "utf-8")
         fields["checkpoint_utilization"] = settings["utilization_full"]

@@ -37,13 +37,9 @@ def with_design(source: str, design: str) -> str:
 
 def run_under(course: Course, spec: str, traces: Sequence[Path], *options: str | Path) -> Json:
     status(f"running {Path(spec).name} with the course's settings")
-    built = single(spec)
-    if course.settings["alignment"] == 8:
-        built = built.with_knob("ALIGNMENT", "8")
-    if course.settings["bits"] == 32:
-        built = built.with_knob("BITS", "32")
+    mdriver = build(course.fitted(single(spec)))
     with as_option(course.settings) as settings:
-        return run_driver(build(built), [settings, "--brief", *map(str, options)], traces)
+        return run_driver(mdriver, [settings, "--brief", *map(str, options)], traces)
 
 
 def why_invalid(report: Json) -> str:
