@@ -93,7 +93,8 @@ def require_valid(report: Json, done: Finished) -> None:
     failed = [trace for trace in report["traces"] if trace["error"]]
     if failed:
         first = next((trace for trace in failed if trace["error"]["kind"] != SYSTEM), failed[0])
-        raise GradingFailure(first["error"]["kind"], describe_error(first))
+        error = {**first["error"], "build_with": None}  # only the settings choose how it is built
+        raise GradingFailure(error["kind"], describe_error({**first, "error": error}))
     if report["edge_cases"] and not report["summary"]["valid"]:
         names = ", ".join(case["name"] for case in report["edge_cases"])
         raise GradingFailure("edge_case", f"it fails edge cases that this course requires: {names}")
