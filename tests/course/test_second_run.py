@@ -116,6 +116,12 @@ def test_new_work_replaces_only_that_students_work(tmp_path):
         register.add(batch("canvas", [ann]))
 
 
+def test_a_moodle_groups_members_stay_when_the_worksheet_is_left_out():
+    download, members = batch("moodle", [Student("Team", "9")]), [Student("Ann", "1", True)]
+    register = Register("moodle", handins=[download.handins[0]._replace(students=members)])
+    assert register.add(register.with_known_students(download)).students == members
+
+
 def test_a_file_replaces_its_own_adjustments_and_corrects_another_files():
     register = Register()
 

@@ -260,8 +260,7 @@ def run(args: argparse.Namespace) -> int:
     register, seed = read_register(args.output), read_seed(args)
     course = load_course(*register.course_paths(args.settings, args.traces))
     book = open_gradebook(args, batch, course) if args.gradebook else None
-    if book:
-        batch = with_group_members(batch, book)
+    batch = with_group_members(batch, book) if book else register.with_known_students(batch)
     if args.drop_missing:
         register.handins = []
     whole = register.add(batch)

@@ -80,7 +80,7 @@ def report_of(done: Finished) -> Json:
 
 
 def require_valid(report: Json, done: Finished) -> None:
-    """The driver's verdict. Of several faults, the allocator's own comes before the machine's."""
+    """The driver's verdict. Of several errors, the allocator's own comes before the machine's."""
     if done.broke:
         raise GradingFailure("limit", done.broke)
     if "summary" not in report:
@@ -94,7 +94,7 @@ def require_valid(report: Json, done: Finished) -> None:
     if failed:
         first = next((trace for trace in failed if trace["error"]["kind"] != SYSTEM), failed[0])
         error = {**first["error"], "build_with": None}  # only the settings choose how it is built
-        raise GradingFailure(error["kind"], describe_error({**first, "error": error}))
+        raise GradingFailure(first["error"]["kind"], describe_error({**first, "error": error}))
     if report["edge_cases"] and not report["summary"]["valid"]:
         names = ", ".join(case["name"] for case in report["edge_cases"])
         raise GradingFailure("edge_case", f"it fails edge cases that this course requires: {names}")

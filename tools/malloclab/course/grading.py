@@ -208,9 +208,8 @@ class Grader:
         grade.report = report_of(done)
         require_valid(grade.report, done)
         parts = list(mark_policies(self.shop, self.course, submission, submission.traces))
-        grade.parts, grade.score = [one._asdict() for one in parts], sum(
-            one.points for one in parts
-        )
+        grade.parts = [one._asdict() for one in parts]
+        grade.score = sum(one.points for one in parts)
 
     def mark(self, work: WorkFolder, grade: Grade, submission: Submission) -> None:
         try:

@@ -67,6 +67,12 @@ class Register:
             return Path(self.settings) if self.settings else None, list(map(Path, self.traces))
         return settings, traces
 
+    def with_known_students(self, batch: Download) -> Download:
+        """Only Moodle's worksheet has a group's members and who was late, so we remember those."""
+        known = {one.name: group for group, one in self.handins if batch.site == "moodle"}
+        handins = [Handin(known.get(one.name, group), one) for group, one in batch.handins]
+        return batch._replace(handins=handins)
+
     def add(self, batch: Download) -> Download:
         """Returns the whole class. A student's new work takes the place of their earlier work."""
         if self.handins and len({self.site, batch.site} - {PLAIN}) > 1:
