@@ -42,7 +42,7 @@ endif
 
 # The first build is quicker with only line numbers for the driver, and without optimizing the code
 # that runs once for a trace, not for each request. Flags of the user's are left as they are.
-RARELY_RUN := mdriver.c $(addprefix driver/,ahead.c edge_cases.c evaluate.c inquiry.c base/warning.c \
+RARELY_RUN := mdriver.c $(addprefix driver/,ahead.c edge_cases.c evaluate.c inquiry.c course_runs.c \
 	diagnosing/% process/% reporting/% settings/% timing/instructions.c timing/peers.c traces/suite.c)
 HAS_OWN_FLAGS := $(CFLAGS)$(CPPFLAGS)
 quicker = $(if $(HAS_OWN_FLAGS),,-g1 $(if $(filter $(RARELY_RUN),$1),-O0))

@@ -1,8 +1,8 @@
 """Build an allocator and run mdriver on it.
 
 Options after -- go to mdriver. The build is cached, outside the source's folder. If SPEC is
-another course's lab folder, its allocator is run with that course's limits and traces. A SPEC
-such as mm.c@HEAD names what git has at that revision.
+another course's lab folder, its allocator is run with that course's limits, traces and score.
+A SPEC such as mm.c@HEAD names what git has at that revision.
 
 examples:
   mlab run mm.c -- -V traces/short-fits.rep
@@ -16,32 +16,38 @@ import signal
 from collections.abc import Sequence
 from pathlib import Path
 
+from .. import LabError, debugger
+from ..base import writing
+from ..base.files import write_file
 from ..base.text import note
-from ..running import processes
+from ..running import processes, settings
 from ..running.build import CompileError, build_or_explain, trace_reader
 from ..running.driver import as_argument, names_traces, settings_under
 from ..running.hints import passing_variant, variant_line
 from ..running.machine import command_for, warn_if_emulated
-from ..running.spec import Spec, expand, is_allocator_name, traces_for
+from ..running.spec import Spec, expand, is_allocator_name, single
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("spec", metavar="SPEC", help="a name, a C file or a folder, with knobs")
+    kind = writing.OutputKind("a settings file", (".conf", ".txt"))
+    writing.add_output(parser, kind, "only write the folder's settings to FILE", required=False)
+    debugger.add_options(parser, "start gdb on the driver, with commands that show the heap")
     parser.set_defaults(takes_rest=True)
 
 
 def say_if_knobs_would_help(spec: Spec, reader: Path, options: Sequence[str]) -> None:
     """Of the options, only the limits are repeated: others write files, or wait for a debugger."""
-    settings = {} if is_allocator_name(spec.allocator) else settings_under(reader, options)
-    if not settings or any(option.startswith("--set") for option in options):
+    shown = {} if is_allocator_name(spec.allocator) else settings_under(reader, options)
+    if not shown or any(option.startswith("--set") for option in options):
         return
     is_limited = any(option.startswith("--heap") for option in options)
-    limit = [f"--heap-limit={settings['heap_limit']}"] if is_limited else []
-    if variant := passing_variant(spec, settings["traces"], limit):
+    limit = [f"--heap-limit={shown['heap_limit']}"] if is_limited else []
+    if variant := passing_variant(spec, shown["traces"], limit):
         note(variant_line(spec, variant, "run"))
 
 
-def prepare(spec: Spec, options: Sequence[str], traces: Sequence[Path]) -> list[str]:
+def prepare(spec: Spec, options: Sequence[str]) -> list[str]:
     """Builds it, says what the user should know first, and returns the command."""
     try:
         mdriver = build_or_explain(spec)
@@ -49,16 +55,31 @@ def prepare(spec: Spec, options: Sequence[str], traces: Sequence[Path]) -> list[
         if error.is_static_assertion:
             say_if_knobs_would_help(spec, trace_reader(), options)
         raise
-    if traces and not names_traces(mdriver, options):
-        options = [*map(as_argument, traces), *options]
+    has_other_settings = settings.chosen or any(option.startswith("--set") for option in options)
+    if has_other_settings and spec.folder and not names_traces(mdriver, options):
+        options = [*map(as_argument, spec.folder.traces), *options]
     say_if_knobs_would_help(spec, mdriver, options)
     warn_if_emulated(mdriver)
     return [*command_for(mdriver), *options]
 
 
+def write_settings(spec: Spec, output: Path) -> None:
+    if spec.folder is None:
+        raise LabError(f"-o writes the settings of a course's folder, and {spec.label} is not one")
+    heading = "# course.example.conf explains each setting.\n"
+    write_file(output, heading + settings.settings_text(spec.folder.all_settings()))
+
+
 def run(args: argparse.Namespace) -> int:
-    specs = expand(args.spec)
-    commands = [prepare(spec, args.rest, traces_for(specs)) for spec in specs]
+    if args.output:
+        write_settings(single(args.spec), args.output)
+        return 0
+    if args.gdb:
+        from ..debugger import launch  # which takes long to load
+
+        launch.debug(args.gdb, single(args.spec), args.rest)
+        return 0
+    commands = [prepare(spec, args.rest) for spec in expand(args.spec)]
     if len(commands) == 1:
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)
         processes.become(commands[0])

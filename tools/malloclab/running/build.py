@@ -20,8 +20,7 @@ from ..base.files import require_program
 from ..base.text import note, progress, visible_lines
 from ..base.writing import reads
 from . import processes
-from .cache import cache_folder as cache_folder
-from .cache import digest as digest
+from .cache import cache_folder, digest
 from .machine import compiler
 from .spec import Spec
 
@@ -75,7 +74,8 @@ def run_make(folder: Path, arguments: Sequence[str]) -> str | None:
     require_program("make", "to build allocators", "build-essential")
     with locked(folder):
         done = processes.run(
-            ["make", "-s", f"-j{MAKE_JOBS}", f"OUT={folder}", *arguments],
+            # A SPEC has the course's `bits` as a knob. The lab's own tools do not need them.
+            ["make", "-s", f"-j{MAKE_JOBS}", f"OUT={folder}", "BITS=64", *arguments],
             cwd=ROOT,
             env=make_environment(),
             stderr=subprocess.STDOUT,
@@ -108,7 +108,7 @@ def driver_objects(*settings: str) -> Path:
 
 
 def build_folder(spec: Spec) -> Path:
-    return cache_folder() / digest(spec.allocator, sorted(spec.knobs))
+    return cache_folder() / digest(spec.allocator, sorted(spec.knobs), spec.settings)
 
 
 def build(spec: Spec, product: str = "mdriver") -> Path:
@@ -117,6 +117,7 @@ def build(spec: Spec, product: str = "mdriver") -> Path:
     shared = [knobs[knob] for knob in DRIVER_KNOBS if knob in knobs]
     objects = f"DRIVER_BUILD={driver_objects(*shared)}"
     arguments = [f"ALLOCATOR={spec.allocator}", objects, *knobs.values()]
+    arguments += [f"SETTINGS={spec.settings}"] if spec.settings else []
     log = run_make(folder, [*arguments, str(folder / product)])
     if log is None:
         return folder / product

@@ -1,20 +1,19 @@
-"""Another course's lab folder: its allocator, its limits and its traces. Nothing in it is run."""
+"""Another course's lab folder: its allocator, limits, traces and score. Nothing in it is run."""
 
 from __future__ import annotations
 
-import ast
-import operator
 import os
 import re
 import shlex
-import subprocess
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from .. import LabError
 from ..base.encoding import to_text
-from .machine import compiler, has_32_bits
+from .formula import LABS_FORMULA, Formula
+from .machine import has_32_bits
+from .macros import CourseMacros
 from .sources import choose_allocator, find_allocators
 from .tokens import spellings
 
@@ -25,20 +24,18 @@ FILE_BYTES_MAX = 4 << 20
 ALIGNMENT_MACROS = ("ALIGNMENT", "R_ALIGNMENT")
 HEAP_MACROS = ("MAX_HEAP", "MAX_DENSE_HEAP", "MAX_HEAP_SIZE")
 
-TRACE_LIST_MACRO = re.compile(r"#\s*define\s+(\w*(?:TRACE_?FILES|TRACE_?LIST|TRACES)\w*)")
-# Folders, and CMU's lists for a driver that only emulates the heap.
-NOT_THE_TRACE_LIST = re.compile("DIR|PATH|GIANT|SPARSE")
+TRACE_LIST_MACRO = re.compile("TRACE_?FILES|TRACE_?LIST|TRACES")
+# Traces with sizes that only an emulated heap can hold.
+LARGE_TRACE_LIST = re.compile("GIANT|SPARSE")
+# What a course with such traces deducts for failing them, and its limit on static variables,
+# unless its scripts say otherwise.
+LARGE_TRACES_PENALTY, STATIC_BYTES_LIMIT = "30", "128"
+STATIC_BYTES_PENALTY = "20"  # the most that they deduct
 
 TRACE_FOLDERS = ("traces", "tracefiles", "trace", "samples", ".")
 TRACE_ENDINGS = (".rep", ".script")
-
-ARITHMETIC: dict[type, Callable[[int, int], int]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.floordiv,
-    ast.LShift: lambda value, bits: value << min(bits, 64),
-}
+UNREADABLE_TRACE_ENDINGS = (".dmas",)
+PRACTICE_TRACE = re.compile(r"short[\d._-]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -49,9 +46,22 @@ class LabFolder:
     knobs: tuple[tuple[str, str], ...]
     traces: tuple[Path, ...]
     absent_traces: tuple[str, ...]  # listed in its headers
+    skipped_traces: str  # a phrase about those that are there, and are not run
+    score: dict[str, object] = field(compare=False)  # settings for all but the build's knobs
     lacks_32_bits: bool  # its Makefile asks for them, and this machine has none
     unused_flags: tuple[str, ...]  # its Makefile's -D flags that matter to the allocator
     shown_as: str = ""  # if the path is only a copy's
+
+    def run_settings(self) -> dict[str, object]:
+        """For its own allocator. The course's driver runs one that breaks a rule, so ours does."""
+        return {**self.score, "rules": "warn"}
+
+    def all_settings(self) -> dict[str, object]:
+        """For any allocator, in grading too."""
+        limits = {knob.lower(): value for knob, value in self.knobs if knob != "NDEBUG"}
+        if "max_static_bytes" in self.score:
+            limits["static_bytes_penalty"] = STATIC_BYTES_PENALTY
+        return {"format": 1, **limits, **self.score}
 
     def summary(self, helpers: Sequence[Path], knobs: Mapping[str, str]) -> str:
         """`knobs` are those in force, which the user may have changed."""
@@ -76,7 +86,7 @@ class LabFolder:
 
     def about_traces(self) -> str:
         count, absent = len(self.traces), self.absent_traces
-        own = f"{count or 'no'} trace{'' if count == 1 else 's'} of its own"
+        own = f"{count or 'no'} trace{'' if count == 1 else 's'} of its own{self.skipped_traces}"
         if not absent:
             return own
         names = ", ".join(absent[:3]) + (f" and {len(absent) - 3} more" if absent[3:] else "")
@@ -130,42 +140,6 @@ def flags_that_matter(makefile: str, source: str) -> list[str]:
     return list(dict.fromkeys(flag[0] for flag in flags if flag[1] in names))
 
 
-def expansion(headers: Sequence[str], macros: Sequence[str], flags: Sequence[str]) -> str:
-    """What the first header to define one of the macros makes of it. The first is config.h."""
-    for header in headers:
-        for macro in macros:
-            if not re.search(rf"#\s*define\s+{macro}\b", header):
-                continue
-            text = header if header is headers[0] else f"{headers[0]}\n{header}"
-            text = re.sub(r"(?m)^[ \t]*#[ \t]*(include|error).*", "", text)
-            done = subprocess.run(
-                [*compiler(), *flags, "-DDRIVER", "-E", "-P", "-w", "-x", "c", "-"],
-                input=f"{text}\n\nthe_value_is {macro}\n".encode(),
-                capture_output=True,
-            )
-            value = to_text(done.stdout).partition("the_value_is")[2].strip()
-            if value not in ("", macro):
-                return value
-    return ""
-
-
-def evaluate(node: ast.AST) -> int:
-    if isinstance(node, ast.Constant) and isinstance(node.value, (int, float)):
-        return int(node.value)
-    if isinstance(node, ast.BinOp) and type(node.op) in ARITHMETIC:
-        return ARITHMETIC[type(node.op)](evaluate(node.left), evaluate(node.right))
-    raise ValueError
-
-
-def number_from(expression: str) -> int:
-    """The value of C such as (20 * (1UL << 20)), or 0 if it is anything harder."""
-    plain = re.sub(r"\([a-z_][\w ]*\)|(?<=[0-9a-fA-F])[uUlL]+\b", "", expression)
-    try:
-        return evaluate(ast.parse(" ".join(plain.split()), mode="eval").body)
-    except (SyntaxError, ValueError, ArithmeticError, RecursionError):
-        return 0
-
-
 def as_size(count: int) -> str:
     units = ((30, "G"), (20, "M"), (10, "K"), (0, ""))
     return next(f"{count >> bits}{unit}" for bits, unit in units if count % (1 << bits) == 0)
@@ -190,75 +164,122 @@ def traces_in(folder: Path, listed: Sequence[str]) -> list[Path]:
     return sorted(filter(is_trace, folder.iterdir()))
 
 
-def strings_in(headers: Sequence[str], macros: Sequence[str]) -> list[str]:
-    """Literals that stand side by side are one string, as in C."""
-    literals = re.findall(r'(?:"[^"\0]*"\s*)+', expansion(headers, macros, []))
-    return ["".join(literal.split('"')[1::2]) for literal in literals]
-
-
-def listed_traces(headers: Sequence[str]) -> list[str]:
+def listed_traces(macros: CourseMacros, large: bool) -> list[str]:
     """DEFAULT_TRACEFILES, or else every list of traces, whatever the course has called them."""
-    macros = dict.fromkeys(TRACE_LIST_MACRO.findall("\n".join(headers)))
-    listed = strings_in(headers, ["DEFAULT_TRACEFILES"]) or [
+    lists = [
         name
-        for macro in macros
-        if not NOT_THE_TRACE_LIST.search(macro)
-        for name in strings_in(headers, [macro])
+        for name in macros.names
+        if TRACE_LIST_MACRO.search(name) and not re.search("DIR|PATH", name)
+        if bool(LARGE_TRACE_LIST.search(name)) == large
     ]
-    return list(dict.fromkeys(listed))
+    usual = [] if large else macros.strings("DEFAULT_TRACEFILES")
+    return usual or list(dict.fromkeys(trace for name in lists for trace in macros.strings(name)))
 
 
-def find_traces(homes: Sequence[Path], headers: Sequence[str]) -> tuple[list[Path], list[str]]:
-    """The traces, and the names of those that are listed but not there."""
-    listed = listed_traces(headers)
+def find_traces(homes: Sequence[Path], macros: CourseMacros, listed: Sequence[str]) -> list[Path]:
     # TRACEDIR is often a path on the course's own server.
-    named = [name for name in strings_in(headers, ["TRACEDIR"]) if not os.path.isabs(name)]
+    named = [name for name in macros.strings("TRACEDIR") if not os.path.isabs(name)]
     places = [Path(os.path.normpath(h / name)) for name in (*named, *TRACE_FOLDERS) for h in homes]
-    if listed:  # their names tell them apart, so they can be sought further afield
+    if listed:  # their names tell them apart, so it is safe to look in more places
         top = homes[-1]
         places += [*(place for place, _ in folders_under(top)), top.resolve().parent / "traces"]
     found = [traces_in(place, listed) for place in places]
-    traces = max(found, key=len) if listed else next(filter(None, found), [])
-    present = {path.name for path in traces}
-    return traces, [name for name in listed if os.path.basename(name) not in present]
+    return max(found, key=len) if listed else next(filter(None, found), [])
 
 
-def read_folder(top: Path) -> LabFolder:
+def graded_traces(found: list[Path], top: Path) -> tuple[list[Path], str]:
+    """For a folder with no list of traces. Also says which are left out."""
+    graded = [path for path in found if not PRACTICE_TRACE.match(path.name)] or found
+    if len(graded) < len(found):
+        return graded, f" (and {len(found) - len(graded)} short ones for practice, not scored)"
+    names = (name for _, names in folders_under(top) for name in names)
+    unreadable = sorted(name for name in names if name.endswith(UNREADABLE_TRACE_ENDINGS))
+    return graded, f" (the lab cannot read the format of {unreadable[0]})" if unreadable else ""
+
+
+def deductions(home: Path, large_traces: Sequence[Path]) -> dict[str, object]:
+    """Courses state these only in their grading scripts."""
+    paths = (*home.glob("*.pl"), *home.glob("*.sh"), home / "mdriver.c")
+    scripts = "\n".join(map(text_of, sorted(paths)))
+    limits = re.findall(r"(\d+)[- ]bytes? (?:of )?global", scripts)
+    settings: dict[str, object] = {}
+    if large_traces:
+        penalties = re.findall(r"penalty *= *([1-9]\d*)", scripts)
+        settings["large_traces"] = [str(path.absolute()) for path in large_traces]
+        settings["large_sizes_penalty"] = [*penalties, LARGE_TRACES_PENALTY][0]
+        limits.append(STATIC_BYTES_LIMIT)
+    if limits:
+        settings["max_static_bytes"] = limits[0]
+    return settings
+
+
+def read_folder(top: Path, needs_allocator: bool = True) -> LabFolder:
     files = {path.relative_to(top).as_posix(): path.read_bytes() for path in c_files_under(top)}
+    allocators = [top / name for name in find_allocators(files)]
     try:
         allocator = top / choose_allocator(files)
     except LabError as error:
-        raise LabError(f"{top}: {error}; name the allocator's file") from None
-    others = (top / name for name in find_allocators(files))
+        configs = (place for place, names in folders_under(top) if "config.h" in names)
+        if needs_allocator or not (place := next(configs, None)):
+            advice = "name the allocator's file" if needs_allocator else "it has no config.h either"
+            raise LabError(f"{top}: {error}; {advice}") from None
+        allocator = place / "mm.c"
 
     # From the allocator's own folder up to the one that was named.
     homes = [top / parent for parent in allocator.relative_to(top).parents]
     near = [*homes, *(home / name for name in ("include", "inc") for home in homes)]
-    config = next((home / "config.h" for home in near if (home / "config.h").exists()), top)
-    rest = [path for home in near for path in (*sorted(home.glob("*.h")), home / "memlib.c")]
-    headers = [text_of(path) for path in (config, *rest)]
 
-    makefiles = (home / name for home in homes for name in ("GNUmakefile", "makefile", "Makefile"))
-    makefile = re.sub(r"#.*", "", next(filter(None, map(text_of, makefiles)), ""))
+    def nearest(*names: str) -> str:
+        return next(filter(None, (text_of(home / name) for home in near for name in names)), "")
+
+    makefile = re.sub(r"#.*", "", nearest("GNUmakefile", "makefile", "Makefile"))
     wants_32_bits = asks_for_32_bits(makefile)
-    flags = ["-m32"] if wants_32_bits and has_32_bits() else []
-    alignment = number_from(expansion(headers, ALIGNMENT_MACROS, flags))
-    heap_limit = number_from(expansion(headers, HEAP_MACROS, flags))
+    is_32_bits = wants_32_bits and has_32_bits()
+    rest = [path for home in near for path in (*sorted(home.glob("*.h")), home / "memlib.c")]
+    headers = [nearest("config.h"), *map(text_of, rest)]
+    flags = flags_that_matter(makefile, "\n".join([headers[0], nearest("mdriver.c")]))
+    macros = CourseMacros(headers, [*flags, "-m32"] if is_32_bits else flags)
+
+    alignment, heap_limit = macros.number(*ALIGNMENT_MACROS), int(macros.number(*HEAP_MACROS))
     knobs = {
         "ALIGNMENT": alignment > 0 and ("8" if alignment <= 8 else "16"),
-        "BITS": bool(flags) and "32",
+        "BITS": is_32_bits and "32",
         "HEAP_LIMIT": 0 < heap_limit < 1 << 48 and as_size(heap_limit),
         # Courses whose asserts walk the whole heap leave them out when they time it.
         "NDEBUG": bool(re.search(r"-D\s*NDEBUG\b", makefile)) and "1",
     }
-    traces, absent = find_traces(homes, headers)
+
+    listed, large = listed_traces(macros, large=False), listed_traces(macros, large=True)
+    found = find_traces(homes, macros, listed)
+    traces, skipped = (found, "") if listed else graded_traces(found, top)
+    large_traces = find_traces(homes, macros, large) if large else []
+    present = {path.name for path in (*traces, *large_traces)}
+    absent = [name for name in listed if os.path.basename(name) not in present]
+
+    formula = Formula(macros, nearest("mdriver.c"), nearest("throughputs.txt"))
+    score = formula.settings()
+    notes = ["your course's formula", *formula.caveats] if score else [LABS_FORMULA]
+    if absent or not traces:
+        notes.append("some of its traces are missing" if traces else "on this lab's traces")
+    if len(large_traces) < len(large):
+        notes.append("some of its giant traces are missing")
+    if wants_32_bits and not is_32_bits:
+        notes.append("with 64 bits, not its 32")
+    if score and makefile and not re.search(r"-O(?!0)", makefile):
+        notes.append("optimized, so faster than its Makefile builds it")
+    # The drivers that have thresholds for utilization are the later ones, which check payloads.
+    checks = "payloads" if macros.number("MAX_SPACE") else "basic"
+    score.update(deductions(allocator.parent, large_traces), course_checks=checks)
+    score.update(score_note="; ".join(notes), traces=[str(path.absolute()) for path in traces])
     return LabFolder(
         top,
         allocator,
-        tuple(path for path in others if path != allocator and path.parent == allocator.parent),
+        tuple(path for path in allocators if path != allocator and path.parent == allocator.parent),
         tuple((knob, value) for knob, value in knobs.items() if isinstance(value, str)),
         tuple(traces),
         tuple(absent),
-        lacks_32_bits=wants_32_bits and not flags,
+        skipped,
+        score,
+        lacks_32_bits=wants_32_bits and not is_32_bits,
         unused_flags=tuple(flags_that_matter(makefile, text_of(allocator))),
     )

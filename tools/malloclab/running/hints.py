@@ -7,11 +7,12 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-from .. import ROOT, LabError
+from .. import LabError
 from .build import CompileError, build
 from .clock import awake_time
 from .driver import NOT_RUN, run_driver
 from .machine import has_32_bits
+from .settings import course_file
 from .spec import Spec, is_allocator_name
 
 # A wrong alignment or pointer size shows at once, so a correct allocator is not checked for long.
@@ -55,7 +56,7 @@ def next_attempt(spec: Spec, failure: str) -> Spec | None:
 def passing_variant(spec: Spec, traces: Sequence[Path], options: Sequence[str] = ()) -> Spec | None:
     """The SPEC with ALIGNMENT=8, BITS=32 or both, if it fails on the traces and that passes all."""
     # A course with settings has chosen for its students.
-    is_settled = (ROOT / "course.conf").exists() or any(o.startswith("--set") for o in options)
+    is_settled = course_file() or any(o.startswith("--set") for o in options)
     if is_settled or is_allocator_name(spec.allocator) or not all(map(os.path.isfile, traces)):
         return None
     order = sorted(traces, key=os.path.getsize)

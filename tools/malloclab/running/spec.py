@@ -11,11 +11,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .. import ROOT, LabError
+from . import settings
 from .folder import LabFolder, read_folder
 from .revisions import at_revision, only_variant
 
 # The build judges knobs and their values. These would reach make as something else.
-NOT_KNOBS = re.compile(r"ALLOCATOR|OUT|DRIVER_BUILD|CC|NM|OBJCOPY|SHELL|LDLIBS|\w*FLAGS|MAKE\w*")
+NOT_KNOBS = re.compile(
+    r"ALLOCATOR|OUT|DRIVER_BUILD|CC|NM|OBJCOPY|SETTINGS|SHELL|LDLIBS|\w*FLAGS|MAKE\w*"
+)
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,10 @@ class Spec:
     allocator: str  # as the build needs it
     knobs: tuple[tuple[str, str], ...] = ()  # all that the build gets
     folder: LabFolder | None = None
-    implied: tuple[str, ...] = ()  # the knobs that came from the folder, not from the user
+    implied: tuple[
+        str, ...
+    ] = ()  # the knobs that came from a folder or settings, not from the user
+    settings: Path | None = None  # what its driver uses in place of the lab's course.conf
 
     @property
     def label(self) -> str:
@@ -37,6 +43,11 @@ class Spec:
             knobs=tuple({**dict(self.knobs), knob: value}.items()),
             implied=tuple(name for name in self.implied if name != knob),
         )
+
+    def with_implied_knob(self, knob: str, value: str) -> Spec:
+        if knob in dict(self.knobs):
+            return self
+        return replace(self, knobs=(*self.knobs, (knob, value)), implied=(*self.implied, knob))
 
 
 def is_allocator_name(name: str) -> bool:
@@ -121,15 +132,27 @@ def expand(text: str) -> list[Spec]:
     sweeps = [parse_knob(text, setting) for setting in settings]
     if len({sweep[0][0] for sweep in sweeps}) < len(sweeps):
         raise LabError(f"{text}: a knob is set twice; sweep it with commas")
-    return [
+    return under_one_course(
         functools.reduce(lambda spec, setting: spec.with_knob(*setting), knobs, found)
         for found in map(locate, names)
         for knobs in itertools.product(*sweeps)
-    ]
+    )
+
+
+def under_one_course(found: Iterable[Spec]) -> list[Spec]:
+    """All get one course's settings, so that scores can be compared: --settings, or a folder's."""
+    specs, path = list(dict.fromkeys(found)), settings.chosen
+    folders = [spec.folder for spec in specs if spec.folder]
+    if folders and not path:
+        folder = next((folder for folder in folders if folder.traces), folders[0])
+        path = settings.cached_file(settings.settings_text(folder.run_settings()))
+    if settings.value_in(path or settings.course_file(), "bits") == "32":
+        specs = [spec.with_implied_knob("BITS", "32") for spec in specs]
+    return [replace(spec, settings=path) for spec in specs]
 
 
 def expand_all(texts: Iterable[str]) -> list[Spec]:
-    return list(dict.fromkeys(spec for text in texts for spec in expand(text)))
+    return under_one_course(spec for text in texts for spec in expand(text))
 
 
 def single(text: str) -> Spec:
