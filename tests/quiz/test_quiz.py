@@ -130,7 +130,8 @@ def test_the_free_changes_just_those_words(sheets):
     [before] = traces_in(section)
     [freed] = numbers(re.search(r"next call is (\S+)", plain(section))[1])
     old, new = sheets.words(before), sheets.words([*before, f"f {freed}"])
-    rows = [re.findall(r"<td[^>]*>(.*?)</td>", row) for row in section.split("<tr>")[2:]]
+    key = section.split("<tbody>")[-1].split("<tr>")[1:]
+    rows = [re.findall(r"<td[^>]*>(.*?)</td>", row) for row in key]
     assert sorted(row[0] for row in rows) == sorted(at for at in new if new[at] != old[at])
     assert {"header", "footer", "list head"} <= {row[1] for row in rows}
     for at, role, _, after in rows:
@@ -180,19 +181,23 @@ def test_just_that_line_was_changed_and_the_driver_fails_it(sheets):
     assert result(sheets.source, trace)["valid"]
 
 
-@pytest.mark.needs("browser")
-def test_the_same_seed_gives_the_same_sheets_which_fit_a_narrow_screen(sheets, tmp_path, browser):
-    from browser import NARROW, Page
-
+@pytest.mark.full
+def test_the_same_seed_gives_the_same_sheets(sheets, tmp_path):
     mlab("quiz", sheets.source, "--seed", AWKWARD, "-o", tmp_path)
     for name in ("questions.html", "answers.html"):
-        text = (tmp_path / name).read_text()
-        assert text == (sheets.folder / name).read_text() and '<b>"x"' not in text
-    page = Page(browser, tmp_path / "questions.html", width=NARROW)
+        assert (tmp_path / name).read_text() == (sheets.folder / name).read_text()
+
+
+@pytest.mark.needs("browser")
+def test_the_sheets_fit_a_narrow_screen_and_can_be_read_on_paper(sheets, browser):
+    from browser import NARROW, Page
+
+    page = Page(browser, sheets.folder / "questions.html", width=NARROW)
+    assert '<b>"x"' in page.text(".caption")[0]
     assert len(page.all("section")) == len(TITLES) and len(page.all("section svg")) == 2
     assert not page.scrolls_sideways()
 
-    page = Page(browser, tmp_path / "answers.html", width=PAPER_WIDTH)
+    page = Page(browser, sheets.folder / "answers.html", width=PAPER_WIDTH)
     browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
     shown = "[...document.querySelectorAll('body *')].filter((e) => e.checkVisibility())"
     sizes = page.script(f"return {shown}.map((e) => parseFloat(getComputedStyle(e).fontSize))")

@@ -70,8 +70,7 @@ def one_address(words: Words, address: int) -> Iterator[str]:
     if address == block.payload:
         yield f"{place} is the payload's address of {which}."
     else:
-        part = "unused space" if word.role == "stale" else f"the {word.name}"
-        yield f"{place} is in {part} of {which}."
+        yield f"{place} is in the {word.name} of {which}."
         rows[address] = word
     yield summary(words, block)
     cells = [

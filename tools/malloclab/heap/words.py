@@ -17,6 +17,14 @@ from .state import Heap, Memory, Payload
 TAGS = ("header", "footer", "prologue", "epilogue")
 LINKS = ("link", "head", "pointer")
 
+# For the roles whose own names would tell a student too little.
+PLAIN_NAMES = {
+    "stale": "free space",
+    "unwritten": "unused space",
+    "beyond": "past the end of the heap",
+    "other": "other overhead",
+}
+
 WORD_MAX = 8  # bytes; anything longer is a stretch, and has no value
 
 # A block's words are set within this many stores of each other. Older stores are a copy's.
@@ -160,7 +168,7 @@ class Words:
         self, role: str, address: int, size: int, block: Block | None, name: str = ""
     ) -> Word:
         heap, size = self.heap, size or self.machine.pointer_size
-        word = Word(address, size, role, name or role, block)
+        word = Word(address, size, role, name or PLAIN_NAMES.get(role, role), block)
         if size > WORD_MAX or (role == "payload" and not heap.stored(address)):
             return word._replace(text=f"{size} byte" if size == 1 else f"{size} bytes")
         if not heap.stored(address) and not self.machine.static_at(address):
