@@ -18,7 +18,7 @@ from typing import NoReturn
 from . import ROOT, LabError, MachineError, commands
 from .base.text import visible
 from .base.writing import checked_output
-from .running import processes
+from .running import processes, settings
 
 GROUPS = {
     "for students, to get an allocator right": ("run", "explain", "shrink", "view", "checker"),
@@ -95,6 +95,7 @@ def make_parser(wanted: str | None) -> Parser:
             module, command.description, command.epilog = module_of(name)
             command.set_defaults(run=module.run, takes_rest=False)
             module.configure(command)
+            settings.add_option(command)
     return parser
 
 
@@ -105,7 +106,7 @@ def dispatch(argv: list[str]) -> int:
     args.rest = argv[cut + 1 :]
     if args.rest and not args.takes_rest:
         raise LabError(f"{argv[0]} takes nothing after `--`")
-    with checked_output(argv[0], args):
+    with checked_output(argv[0], args), settings.in_force(args):
         status: int = args.run(args)
     sys.stdout.flush()
     return status

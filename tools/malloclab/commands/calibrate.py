@@ -18,11 +18,12 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from .. import ROOT, LabError
+from ..base import arguments
 from ..base.files import new_file
 from ..base.text import note
 from ..base.writing import OutputKind, add_output, kept_name
 from ..course.calibration import NO_RULES, calibrate, describe, measure
-from ..course.settings import Course, add_course_options, load_course
+from ..course.settings import Course, load_course
 from ..course.settings_file import with_values
 from ..course.stability import stability
 from ..running.measures import measure_named
@@ -36,7 +37,7 @@ SETTINGS = OutputKind("a settings file", (".conf", ".txt"), is_edit=True)
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("specs", metavar="SPEC", nargs="*", help=f"default: {' '.join(USUAL_SPECS)}")
-    add_course_options(parser)
+    arguments.add_traces(parser)
     add("--measure", metavar="NAME", help="the measure of speed (default: as in the settings)")
     add("--scale", choices=("linear", "log"), help="for speed (default: as in the settings)")
     add_output(parser, SETTINGS, "the settings to write", required=False)

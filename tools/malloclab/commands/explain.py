@@ -32,7 +32,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     writing.add_output(
         parser, writing.PAGE, "write a page that steps through the heap", required=False
     )
-    parser.add_argument("--settings", metavar="FILE", help="a course's, as for mdriver")
     parser.add_argument("--show-edit", action="store_true", help="print the edits that it tried")
     parser.add_argument(
         "-D", dest="checks", action="store_true", help="call your checker, as mdriver -D does"

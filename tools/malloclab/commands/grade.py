@@ -38,7 +38,7 @@ from ..course.register import Register, read_register
 from ..course.roster import Keep, fill, share_out, with_group_members
 from ..course.sandbox import Sandbox
 from ..course.saved import STATE_FOLDER, SavedGrades, grade_all, workers
-from ..course.settings import Course, add_course_options, load_course
+from ..course.settings import Course, load_course
 from ..course.sites import SITES
 from ..course.submissions import Submission
 from ..course.variants import add_seed_options, read_seed
@@ -57,7 +57,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add, usual = parser.add_argument, RunLimits()
     add("submissions", metavar="SUBMISSIONS", type=Path, help="a zip or a folder")
     add_output(parser, RESULTS, "the folder for the results")
-    add_course_options(parser)
+    arguments.add_traces(parser)
     add("--site", choices=[*SITES, PLAIN], help="where they came from (default: by their names)")
     add("--gradebook", metavar="FILE", type=Path, help="the site's; DIR gets a filled copy")
     add("--column", metavar="NAME", help="the gradebook's column for the scores")

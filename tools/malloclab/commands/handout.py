@@ -24,13 +24,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import ROOT, LabError
-from ..base import writing
+from ..base import arguments, writing
 from ..base.archives import write_tar
 from ..base.text import note
 from ..course.assignments import key, route
 from ..course.assignments.runs import QUICK_TIMING, require_passing, run_under
 from ..course.assignments.texts import filled
-from ..course.settings import Course, add_course_options, copy_parts, load_course, write_lab
+from ..course.settings import Course, copy_parts, load_course, write_lab
 
 STARTER = "tools/course/starter.c"
 STUDENT_PAGES = ["debugging", "driver"]
@@ -118,7 +118,7 @@ def require_untouched(folder: Path, beside: list[str]) -> None:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_course_options(parser)
+    arguments.add_traces(parser)
     parser.add_argument("--assignment", choices=ASSIGNMENTS, help="default: as the settings say")
     parser.add_argument(
         "--text",

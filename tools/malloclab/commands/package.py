@@ -25,7 +25,7 @@ from ..base.text import note
 from ..base.writing import FOLDER, OutputKind, add_output, new_files_in
 from ..course.hidden import copy_hidden
 from ..course.services import HIDDEN_FOLDER, SEED_FILE, SERVICES, autolab_line
-from ..course.settings import TOOL_FILES, Course, add_course_options, load_course, write_lab
+from ..course.settings import TOOL_FILES, Course, load_course, write_lab
 from ..course.variants import add_seed_options, read_seed, require_seed
 from ..running.sources import USUAL_NAMES
 
@@ -35,7 +35,7 @@ OUTPUTS = {"gradescope": OutputKind("a zip", (".zip",)), "autolab": FOLDER}
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("service", choices=tuple(SERVICES))
-    add_course_options(parser)
+    arguments.add_traces(parser)
     add_output(
         parser, lambda args: OUTPUTS[args.service], "the zip, or the folder for Autolab's files"
     )

@@ -17,6 +17,7 @@ from pathlib import Path
 
 from ..base import writing
 from ..base.text import note, percent, status, table, visible
+from ..running.settings import course_file, value_in
 from ..views.gnuplot import Value, byte_unit, draw, require_gnuplot, shortened, thinned
 from ..traces.trace import Request, read_requests
 
@@ -146,16 +147,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--alignment",
         type=int,
         choices=(8, 16),
-        default=16,
-        help="used for the ceiling (default: 16)",
+        help="for the ceiling (default: as in the settings)",
     )
 
 
 def run(args: argparse.Namespace) -> int:
     if args.output:
         require_gnuplot()
-    stats = gather(read_requests(args.trace), args.alignment)
-    print(describe(args.trace.name, stats, args.alignment))
+    alignment = args.alignment or (8 if value_in(course_file(), "alignment") == "8" else 16)
+    stats = gather(read_requests(args.trace), alignment)
+    print(describe(args.trace.name, stats, alignment))
     if args.output:
         with writing.new_files_in(args.output) as draft:
             draw_stats(draft, shortened(args.trace.name), stats)

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import argparse
 import json
 import os
-import re
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,8 +12,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from .. import ROOT, LabError
-from ..base import arguments
-from ..base.encoding import to_text
 from ..base.writing import reads
 from ..running import processes
 from ..running.build import trace_reader
@@ -30,6 +26,7 @@ from ..running.driver import (
     require_readable,
     run_driver,
 )
+from ..running.settings import settings_text, value_in
 from ..running.spec import Spec
 
 # What builds and runs a driver around any mm.c. None of our allocators is among it.
@@ -97,20 +94,6 @@ class Course:
         return sum(map(self.weight, PARTS))
 
 
-def add_course_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--settings", metavar="FILE", type=Path, help="the course's; see course.example.conf"
-    )
-    arguments.add_traces(parser)
-
-
-def sets_alignment(settings: Path) -> bool:
-    """A pipe cannot be read twice, so then the alignment that the driver reported binds."""
-    if not settings.is_file():
-        return settings.exists()
-    return bool(re.search(r"(?im)^\s*alignment\s*=", to_text(settings.read_bytes())))
-
-
 def without(hidden: Sequence[Path], traces: Sequence[Path]) -> list[Path]:
     """A hidden trace may lie in the folder of the others."""
     return [
@@ -141,19 +124,8 @@ def load_course(settings: Path | None, traces: Sequence[Path] = ()) -> Course:
         raise LabError(f"{settings or 'course.conf'}: every trace is hidden; students need one")
     reads(*public, *hidden, *large)
     require_readable(run_driver(trace_reader(), READ_ONLY, public + hidden, warn=True))
-    return Course(values, public, sets_alignment(settings or ROOT / "course.conf"), hidden, large)
-
-
-def spell_setting(value: object) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, str) and re.search(r"""^[\s"'#]|\s#|\s$""", value):
-        return f"'{value}'" if '"' in value else f'"{value}"'
-    return "none" if value is None else str(value)
-
-
-def settings_text(settings: Mapping[str, object]) -> str:
-    return "".join(f"{name} = {spell_setting(value)}\n" for name, value in settings.items())
+    sets_alignment = bool(value_in(settings or ROOT / "course.conf", "alignment"))
+    return Course(values, public, sets_alignment, hidden, large)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..base.encoding import encoding_of
-from .settings import spell_setting
+from ..running.settings import spell_setting
 
 # What comes before a value, the value, and the comment after it.
 SETTING = re.compile(

@@ -10,7 +10,8 @@ from ... import ROOT
 from ...advice.milestones import EXPECTED, MILESTONES
 from ...running.driver import Json
 from ...running.measures import SPEED_FIELD, measure_of
-from ..settings import Course, settings_text
+from ...running.settings import settings_text
+from ..settings import Course
 from .runs import QUICK_TIMING, as_file, run_under, why_invalid, with_design
 
 # The first milestone is the starter. For each of the others: a design in mm.c, and its knobs.
