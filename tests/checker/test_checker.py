@@ -204,6 +204,25 @@ def test_a_rule_that_its_own_checker_tests_is_not_waived_for_a_bug(folder):
     assert strict["allocator_bug"] and not strict["false_alarm"] and caught(strict) == KINDS
 
 
+def test_a_checker_that_finds_a_wrong_size_after_realloc_has_no_false_alarm(folder):
+    """realloc gives some blocks a size that passes the heap's end, until the next request."""
+    overrun = """static void *last;
+        static void undo(void) { if (last) *header(last) -= 1 << 20; last = NULL; }
+        void mm_free(void *block) { undo(); own_free(block); }
+        void *mm_malloc(size_t size) { undo(); return own_malloc(size); }
+        void *mm_realloc(void *block, size_t size) {
+            size_t old = (undo(), size_of(block) - TAGS);
+            void *moved = memcpy(mm_malloc(size), block, size < old ? size : old);
+            mm_free(block);
+            if (size % 8 == 0) *header(last = moved) += 1 << 20;
+            return moved;
+        }
+        bool mm_check(void) { return last == NULL; }"""
+    source = re.sub(r"mm_(malloc|free)", r"own_\1", ALLOCATOR)
+    [mark] = every_mark(folder, overrun, source).values()
+    assert mark["allocator_bug"] and (mark["false_alarm"], mark["tried"]) == (False, len(KINDS))
+
+
 def test_a_full_disk_is_an_error_and_no_mark(folder, monkeypatch):
     """Only the copy with -DDEBUG meets it, which must not pass for a file that does not build."""
     path = folder / "mm.c"

@@ -1,1 +1,1 @@
-"""Marks a heap checker: spoils sound heaps in one way each, and sees which of them it rejects."""
+"""Marks a heap checker: adds one error to each of some correct heaps, and sees which it finds."""

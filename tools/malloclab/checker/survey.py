@@ -68,12 +68,13 @@ class Design:
 
         last = [self.watch(trace, HEAPS_A_TRACE) for trace in all_lessons()]
         self.stages = [example for example in last[: len(stages())] if example]  # to be damaged
-        habits = {*self.breaches, "unmerged"}  # realloc may skip a merge, but no other rule
+        self.habits = set(self.breaches)  # rules that this design may not have
         for trace in wider_traces("afr"):
             self.watch(trace, HEAPS_A_TRACE)
         for trace in random_traces(REALLOC_TRACES, REALLOC_TRACE_LENGTH, "afr"):
             self.watch(trace, 0)
-        self.habits = habits & set(self.breaches)  # rules that this design may not have
+        if not self.failure:  # a realloc that works may skip a merge, but no other rule
+            self.habits |= {"unmerged"} & set(self.breaches)
         self.examples.sort(key=lambda example: len(example.requests))
 
         lists = (blocks for stage in self.stages for blocks in lists_in(layout, stage.heap))
@@ -88,11 +89,10 @@ class Design:
             return None
         for step, heap in replay(recording):
             broken = frozenset(rules_broken(self.layout, heap))
-            if "size" not in broken:  # or the layout does not cover this heap, as with a slab
-                self.heap_count += 1
-                self.breaches.update(broken)
-                sizes = ([block.size for block in each] for each in lists_in(self.layout, heap))
-                self.spans.update((min(each), max(each)) for each in sizes)
+            self.heap_count += 1
+            self.breaches.update({"size"} if "size" in broken else broken)
+            sizes = ([block.size for block in each] for each in lists_in(self.layout, heap))
+            self.spans.update((min(each), max(each)) for each in sizes)
             is_new = bool(broken) and all(broken != example.broken for example in self.examples)
             is_due = count and (len(trace) - step.index) % max(1, len(trace) // count) == 0
             if step.index and (is_new or is_due or (count and step.index == 1)):
@@ -100,5 +100,10 @@ class Design:
         return self.examples[-1]
 
     def slips_in(self, example: ExampleHeap) -> set[str]:
-        """The rules that this heap breaks, though most heaps keep them."""
-        return {rule for rule in example.broken if 0 < 2 * self.breaches[rule] < self.heap_count}
+        """The rules that this heap breaks, though most heaps keep them.
+
+        If malloc and free give wrong sizes, the layout does not cover every heap, as with a slab.
+        """
+        if "size" in example.broken & self.habits:
+            return set()
+        return {rule for rule in example.broken if 2 * self.breaches[rule] < self.heap_count}

@@ -17,7 +17,6 @@ from .state import Memory
 # A merge can reach this many blocks down, so a request has not moved the header below those.
 MERGED_BELOW = 2
 
-
 ONWARD = ("next", "left", "right")  # the links that lead away from a head
 BACKWARD = ("prev", "parent")
 NEIGHBOURS = ("above", "below")  # in memory; every block has these, and not only a free one
@@ -212,9 +211,8 @@ class Layout:
     def block(self, heap: Memory, at: int, end: int, live: Container[int]) -> Block | None:
         """The one with this payload, unless the region ends there or its size is impossible."""
         size = self.size_at(heap, at)
-        if size <= 0 or size % 4 or at + size + (self.tail or self.start) > end:
-            return None
-        if self.is_end(heap, at, end):
+        fits = 0 < size <= end - at - (self.tail or self.start)
+        if not fits or size % 4 or self.is_end(heap, at, end):
             return None
         return Block(at, at + self.start, size, self.is_free(heap, at, live))
 
@@ -247,9 +245,7 @@ class Layout:
 
     def blocks_despite_damage(self, heap: Memory, known: Sequence[Block] = ()) -> list[Block]:
         """They cover the heap, whatever is in it. `known` has those of an earlier moment."""
-        walks = (
-            self.walk_on(heap, start + self.first, end, known) for start, end in heap.regions()
-        )
+        walks = (self.walk_on(heap, at + self.first, end, known) for at, end in heap.regions())
         return [block for walk in walks for block in walk]
 
     def blocks_near(self, heap: Memory, address: int, known: Sequence[Block]) -> list[Block]:
