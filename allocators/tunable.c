@@ -7,7 +7,7 @@
  *   explicit     FREE - FREE - FREE                   one list
  *   segregated   [32] FREE   [48]   [64] FREE - FREE  a list for each class of sizes
  *
- * The costs are those of mm.c. Each of the three has a part below that defines its free set
+ * The costs are those of mm.c. Two parts below define the free set
  * (parts/free_set.h), and each refinement has a header of its own.
  *
  * The build reads these lines. The last names the default.
@@ -38,7 +38,7 @@
 
 #include "parts/block.h"              /* headers, footers and their accessors */
 #include "parts/free_list.h"          /* links, and where a block joins a list */
-#include "parts/free_set.h"           /* what each of the three parts defines */
+#include "parts/free_set.h"           /* what each of the two parts defines */
 #include "parts/place_and_coalesce.h" /* grow, split and merge */
 #include "parts/size_classes.h"       /* which list a size belongs on */
 
@@ -51,7 +51,7 @@
 #include "parts/tagged_check.h" /* mm_checkheap, for the blocks */
 #include "parts/tagged_heap.h"  /* realloc in place, alignment and TRIM */
 
-/* The block of one list that the knob FIT picks, or NULL. It follows the three parts. */
+/* The block of one list that the knob FIT picks, or NULL. It follows the two parts. */
 static inline Block *search_list(unsigned list, size_t size);
 
 #if MM_ALLOCATOR == MM_IMPLICIT
@@ -108,65 +108,10 @@ static inline bool free_set_check(Census *members)
     return check_implicit_list(members);
 }
 
-#elif MM_ALLOCATOR == MM_EXPLICIT
-/* ==== explicit: one doubly linked list ==== */
-
-static Ring free_list;
-
-static inline Block *free_set_first(unsigned list)
-{
-    (void)list;
-    return block_after(&free_list, &free_list);
-}
-
-static inline Block *free_set_next(unsigned list, const Block *block)
-{
-    (void)list;
-    return block_after(links(block), &free_list);
-}
-
-static inline Block *free_set_find(size_t size)
-{
-    return search_list(0, size);
-}
-
-static inline void free_set_add(Block *block, size_t size)
-{
-    (void)size;
-    list_insert(&free_list, block);
-}
-
-static inline void free_set_remove(Block *block)
-{
-    rover_step_past(block);
-    ring_remove(links(block));
-}
-
-/* What is left of a split block keeps its place, unless the list is sorted by size. */
-static inline bool free_set_hand_over(Block *block, Block *rest, size_t size)
-{
-    (void)size;
-    if (MM_ORDER == MM_ORDER_SIZE)
-        return false;
-    list_replace(block, rest);
-    rover_hand_over(block, rest);
-    return true;
-}
-
-static inline void free_set_clear(void)
-{
-    ring_init(&free_list);
-}
-
-static inline bool free_set_check(Census *members)
-{
-    return check_list(&free_list, 0, members);
-}
-
 #else
-/* ==== segregated: a list for each class of sizes ==== */
+/* ==== explicit and segregated: a list for each class of sizes. explicit has one class. ==== */
 
-static Ring lists[CLASS_COUNT];
+static Ring lists[LIST_COUNT];
 
 static inline Block *free_set_first(unsigned list)
 {
@@ -204,6 +149,8 @@ static inline void free_set_remove(Block *block)
 /* Only the request's own list can lack a fit: every block in a later one is large enough. */
 static inline Block *free_set_find(size_t size)
 {
+    if (LIST_COUNT == 1)
+        return search_list(0, size);
     if (newest_has_rivals(size))
         free_set_add(NULL, 0); /* nothing takes its turn, so it goes on its list */
 
@@ -234,7 +181,7 @@ static inline bool free_set_hand_over(Block *block, Block *rest, size_t size)
 
 static inline void free_set_clear(void)
 {
-    for (unsigned list = 0; list < CLASS_COUNT; list++)
+    for (unsigned list = 0; list < LIST_COUNT; list++)
         ring_init(&lists[list]);
     nonempty_classes = 0;
     newest = (Sized){NULL, 0};
@@ -242,7 +189,7 @@ static inline void free_set_clear(void)
 
 static inline bool free_set_check(Census *members)
 {
-    return newest_check(members) && check_segregated_lists(lists, members);
+    return newest_check(members) && check_lists(lists, members);
 }
 
 #endif

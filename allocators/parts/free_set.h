@@ -7,7 +7,7 @@
  *
  *   all of mm.h         tagged_allocator.h, or tunable.c with guard.h and deferred.h
  *   the heap            place_and_coalesce.h, tagged_heap.h, tagged_check.h
- *   the free set        this file; node_set.h, or free_list.h with its classes, rovers and checks
+ *   the free set        this file, and free_list.h with its classes, rovers and checks
  *   a block             block.h
  */
 #ifndef ALLOCATORS_FREE_SET_H

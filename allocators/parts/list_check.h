@@ -36,9 +36,9 @@ static inline bool check_list(const Ring *head, unsigned list, Census *listed)
     return rover_seen || heap_broken("the rover is not on its list", rover_of(list));
 }
 
-static inline bool check_segregated_lists(const Ring *lists, Census *listed)
+static inline bool check_lists(const Ring *lists, Census *listed)
 {
-    for (unsigned list = 0; list < CLASS_COUNT; list++) {
+    for (unsigned list = 0; list < LIST_COUNT; list++) {
         if (!check_list(&lists[list], list, listed))
             return false;
         if ((nonempty_classes >> list & 1) == ring_is_empty(&lists[list]))

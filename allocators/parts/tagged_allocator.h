@@ -12,9 +12,21 @@
 #endif
 
 #include "entry_points.h"
-#include "node_set.h"
 #include "tagged_check.h"
 #include "tagged_heap.h"
+
+/* A split changes both the address and the size, so the rest has to find a new place. */
+static inline bool free_set_hand_over(Block *block, Block *rest, size_t size)
+{
+    (void)block, (void)rest, (void)size;
+    return false;
+}
+
+/* For free_set_check: whether a link is safe to follow. */
+static inline bool is_free_node(const void *node)
+{
+    return could_be_block(block_of(node)) && block_is_free(block_of(node));
+}
 
 static inline void *allocate(size_t request, size_t alignment)
 {

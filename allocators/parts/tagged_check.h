@@ -7,15 +7,6 @@
 
 #include "free_set.h"
 
-static inline bool census_compare(Census in_heap, Census in_set)
-{
-    if (in_set.count < in_heap.count)
-        return heap_broken("a free block is missing from the free set", heap_first);
-    if (in_set.count != in_heap.count || in_set.fingerprint != in_heap.fingerprint)
-        return heap_broken("the free set holds something that is not a free block", heap_first);
-    return true;
-}
-
 static inline bool check_block(const Block *block, bool prev_free)
 {
     Tag header = *block_header(block);
@@ -62,10 +53,14 @@ static inline bool check_blocks(Census *free_blocks)
 /* The blocks and the free set are correct, and the set holds exactly the free blocks. */
 static inline bool check_heap(void)
 {
-    Census free_blocks = {0};
-    Census members = {0};
-    return check_blocks(&free_blocks) && free_set_check(&members) &&
-           census_compare(free_blocks, members);
+    Census in_heap = {0}, in_set = {0};
+    if (!check_blocks(&in_heap) || !free_set_check(&in_set))
+        return false;
+    if (in_set.count < in_heap.count)
+        return heap_broken("a free block is missing from the free set", heap_first);
+    if (in_set.count != in_heap.count || in_set.fingerprint != in_heap.fingerprint)
+        return heap_broken("the free set holds something that is not a free block", heap_first);
+    return true;
 }
 
 #endif

@@ -51,7 +51,7 @@ def test_mm_c_needs_no_other_file():
 
 
 def test_the_shared_parts_call_each_other_in_no_circle():
-    """Calls of mm.h do not count: that is how common.h serves any allocator."""
+    """Calls of mm.h and of the free set do not count: the allocator defines those."""
     texts = {path.name: path.read_text() for path in ROOT.glob("allocators/parts/*.h")}
     defined = {
         name: set(re.findall(r"^static [^;{]*?(\w+)\([^;{]*\)\n\{", text, re.MULTILINE))
@@ -59,7 +59,7 @@ def test_the_shared_parts_call_each_other_in_no_circle():
     }
     left = {}
     for name, text in texts.items():
-        called = set(re.findall(r"(\w+)\(", text)) - defined[name]
+        called = set(re.findall(r"\b(?!free_set_)(\w+)\(", text)) - defined[name]
         left[name] = {other for other in texts if called & defined[other]}
     assert "block.h" in left["tagged_heap.h"]
     while leaves := {name for name, needs in left.items() if not needs}:

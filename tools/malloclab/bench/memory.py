@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 import subprocess
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from statistics import mean
@@ -18,8 +20,10 @@ from ..running.driver import Json, as_argument, path_from_json, run_driver
 from ..running.machine import is_emulated
 from ..running.repeated import require_run
 from ..running.spec import Spec
+from ..traces.patterns import generate
+from ..traces.trace import writing_trace
+from ..traces.workload import Shape
 from .groups import FOR_SPACE, counted, summary_groups
-from .large import large_traces
 from .peers import GLIBC, Peer
 
 # For the driver's check of a large trace. A linear search there would take hours.
@@ -29,10 +33,32 @@ GIVE_UP_SECONDS = "30"
 Shares = list[Optional[float]]
 
 
+# Heaps of 50 MB and more, beside which a fixed cost is small. They are too long to ship.
+LARGE_TRACES = {
+    # 200,000 small blocks, replaced at random.
+    "plateau": Shape(min_size=8, max_size=512, lifetime=200_000, ops=800_000),
+    # Mostly small blocks, with a few of up to 1 MiB.
+    "powerlaw": Shape(min_size=96, max_size=1 << 20, lifetime=80_000, ops=500_000),
+    # Bursts of medium blocks, some of them resized, that leave a few survivors.
+    "peaks": Shape(min_size=8, max_size=32 << 10, lifetime=4000, ops=60_000, realloc=0.1),
+}
+
+
 class MemoryColumn(NamedTuple):
     owner: str
     measure: str
     shares: Shares
+
+
+@contextmanager
+def large_traces() -> Iterator[list[Path]]:
+    note("making the large traces")
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, f"large-{pattern}.rep") for pattern in LARGE_TRACES]
+        for path, (pattern, shape) in zip(paths, LARGE_TRACES.items()):
+            with path.open("w") as out, writing_trace(out, 1, ()) as writer:
+                generate(pattern, shape, writer)
+        yield paths
 
 
 @lru_cache(maxsize=None)

@@ -14,8 +14,7 @@ from ..compare.comparison import Contender, Standing
 from ..running.build import build_or_explain, trace_reader
 from ..running.driver import READ_ONLY, Json, run_driver
 from ..running.spec import Spec
-from .large import large_traces
-from .memory import mean_share, resident_shares
+from .memory import large_traces, mean_share, resident_shares
 from .peers import GLIBC, Peer
 from .speed import run_beside
 
