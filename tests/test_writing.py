@@ -31,6 +31,7 @@ TABLE = [
     Writes("shrink mm.c -f traces/t.rep", "x.rep", "traces/t.rep"),
     Writes("shrink lab", "x.rep", "lab/traces/own.rep lab/Makefile"),
     Writes("explain lab", "x.html", "lab/mm.c lab/Makefile"),
+    Writes("run lab", "x.conf", "lab/Makefile"),
     Writes("view mm.c -f traces/t.rep", "x.html", "traces/t.rep"),
     Writes("checker mm.c", "x.html", "mm.c"),
     Writes(f"calibrate {COURSE}", "x.conf", "traces/t.rep"),
@@ -42,7 +43,7 @@ TABLE = [
     Writes(f"handout {COURSE}", "out/mm.c", ""),
     Writes(f"grade class {COURSE}", "out/grades.csv", "class"),
 ]
-WRITE_NOTHING = {"run", "bench"}
+WRITE_NOTHING = {"bench"}
 each_row = pytest.mark.parametrize("row", TABLE, ids=[row.call for row in TABLE])
 
 
@@ -75,7 +76,11 @@ def test_every_command_has_a_row_and_declares_its_output():
         parser = cli.Parser()
         cli.module_of(name)[0].configure(parser)
         writes = name not in WRITE_NOTHING
-        assert (" -o " in parser.format_help()) == bool(parser.get_default("output_kind")) == writes
+        assert (
+            ("-o" in parser._option_string_actions)
+            == bool(parser.get_default("output_kind"))
+            == writes
+        )
 
 
 @each_row

@@ -1,9 +1,9 @@
 """Courses that build for 32 bits, and the policies assignment."""
 
 import pytest
-from classroom import NO_EXPLAIN, SOUND_SCORE, grade, write_course
+from classroom import NO_EXPLAIN, SOUND, SOUND_SCORE, TRACE, grade, grades_in, write_course
 from handed_in import zipped
-from lab import ROOT, gallery_with
+from lab import ROOT, gallery_with, mlab
 from malloclab.course.submissions import read_submission
 from malloclab.running.machine import has_32_bits
 
@@ -29,6 +29,20 @@ def test_a_courses_penalty_for_large_sizes_is_taken_off_and_shown(tmp_path, writ
     write(gallery_with("request = (unsigned)request;"), "class/a.c")
     row = grade(tmp_path)[0]["a"]
     assert float(row["score"]) == round(SOUND_SCORE - 7, 2) and "minus 7" in row["feedback"]
+
+
+@pytest.mark.full
+def test_a_courses_folder_is_its_settings(tmp_path, write):
+    write(TRACE, "lab/traces/own.rep")
+    write(
+        "#define ALIGNMENT 8\n#define UTIL_WEIGHT .60\n#define AVG_LIBC_THRUPUT 1E3\n",
+        "lab/config.h",
+    )
+    write(SOUND, "class/a.c")
+    options = ("--settings", tmp_path / "lab", "-o", tmp_path / "out")
+    mlab("grade", tmp_path / "class", *options)
+    assert "1 of 1 are graded already" in mlab("grade", tmp_path / "class", *options[2:]).stderr
+    assert float(grades_in(tmp_path / "out")["a"]["score"]) == round(40 + 60 * 540 / 992, 2)
 
 
 def test_traces_come_along_even_from_an_archive_beside_the_allocator(write):

@@ -14,7 +14,6 @@ cd "$(dirname "$0")/../.."
 if [ -f seed ] || ! grep -qx 'checker_weight = 0' course.conf || grep -qx 'assignment = policies' course.conf; then
     echo 'Marking variants, heap checkers or policies needs an image with Python 3.9.' && exit 1
 fi
-grep -qx 'bits = 32' course.conf && bits=32 || bits=64
 
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
@@ -23,7 +22,7 @@ mkdir "$work" "$scratch/tmp"
 export TMPDIR="$scratch/tmp"
 [ ! -d hidden ] || mv hidden "$scratch" # out of a submission's reach, until the last run
 cc -D_GNU_SOURCE -o "$scratch/confine" tools/course/confine.c
-make -s -j2 BITS=$bits driver-objects >/dev/null
+make -s -j2 driver-objects >/dev/null
 "$scratch/confine" -r / -- true 2>/dev/null && landlock=yes || landlock=
 
 # Of session $1: its processes, each as "id bytes-resident".
@@ -119,7 +118,7 @@ ln -s "${source%/*}" "$folder"
 
 # ---- The build ----
 
-build() { watched 32 -w make -s BITS=$bits ALLOCATOR="$1/mm.c" OUT="$2" DRIVER_BUILD=build/driver; }
+build() { watched 32 -w make -s ALLOCATOR="$1/mm.c" OUT="$2" DRIVER_BUILD=build/driver; }
 
 build "$folder" "$work"
 if [ "$broke$status" != 0 ]; then

@@ -17,7 +17,7 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
-from .. import ROOT, LabError
+from .. import LabError
 from ..base import arguments
 from ..base.files import new_file
 from ..base.text import note
@@ -28,6 +28,7 @@ from ..course.settings_file import with_values
 from ..course.stability import stability
 from ..running.measures import measure_named
 from ..running.repeated import refuse_streams
+from ..running.settings import course_file
 from ..running.spec import expand_all
 
 USUAL_SPECS = ["implicit", "explicit", "segregated", "hybrid"]
@@ -49,10 +50,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def write_settings(source: Path | None, values: Mapping[str, str], output: Path) -> None:
-    """Without a source, the driver's settings were course.conf in the lab's folder, or none."""
-    if source is None and (ROOT / "course.conf").exists():
-        source = ROOT / "course.conf"
+def write_settings(values: Mapping[str, str], output: Path) -> None:
+    source = course_file()
     old = source.read_bytes() if source else b""
     new = with_values(old or b"format = 1\n", values, (source or output).parent, output.parent)
     with new_file(output) as out:
@@ -70,14 +69,13 @@ def find_thresholds(course: Course, args: argparse.Namespace) -> None:
     speed_measure = measure_named(args.measure or course.settings["speed_measure"])
     scale = args.scale or course.settings["speed_scale"]
     results = measure(course, specs, speed_measure)
-    calibration = calibrate(results, speed_measure, scale)
-    values = calibration.settings()
-    print(describe(course, calibration, results), end="\n\n")
+    values = calibrate(results, speed_measure, scale)
+    print(describe(course, values, results), end="\n\n")
     print("\n".join(f"{name} = {value}" for name, value in values.items()), flush=True)
     if args.output is None:
         note("nothing was written; -o FILE writes the settings with these lines")
         return
-    write_settings(args.settings, values, args.output)
+    write_settings(values, args.output)
     note(f"wrote {args.output}")
     if args.traces:
         note("it does not name the traces of -t: give them again when you grade")

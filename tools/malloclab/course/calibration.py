@@ -13,8 +13,8 @@ from ..running.driver import Json, describe_error, run_driver
 from ..running.measures import SpeedMeasure
 from ..running.repeated import require_run
 from ..running.spec import Spec
-from .settings import Course, as_option, points_under
-from .thresholds import Ramp, speed_ramp, utilization_ramp
+from .settings import Course, points_under, settings_option
+from .thresholds import speed_ramp, utilization_ramp
 
 # The lab's allocators were not written for any one course's rules.
 NO_RULES = {"allow_mem_map": True, "max_static_bytes": None}
@@ -25,8 +25,8 @@ NOISE_SHARE = 0.05
 
 def run_course(mdriver: Path, course: Course, changes: Json, *options: str) -> tuple[Json, str]:
     """The summary and the first failure, with these changes to the settings and with no rules."""
-    with as_option({**course.settings, **NO_RULES, **changes}) as settings:
-        report = run_driver(mdriver, [settings, *options], course.graded_traces)
+    settings = settings_option({**course.settings, **NO_RULES, **changes})
+    report = run_driver(mdriver, [settings, *options], course.graded_traces)
     require_run(report)
     failures = (describe_error(trace) for trace in report["traces"] if trace["error"])
     return report["summary"], next(failures, "")
@@ -68,22 +68,6 @@ def measure(course: Course, specs: Sequence[Spec], speed_measure: SpeedMeasure) 
     return results
 
 
-class Calibration(NamedTuple):
-    speed_measure: str
-    utilization: Ramp
-    speed: Ramp
-
-    def settings(self) -> dict[str, str]:
-        return {
-            "utilization_zero": f"{100 * self.utilization.zero:.0f}%",
-            "utilization_full": f"{100 * self.utilization.full:.0f}%",
-            "speed_measure": self.speed_measure,
-            "speed_scale": self.speed.scale,
-            "speed_zero": spell_speed(self.speed.zero),
-            "speed_full": spell_speed(self.speed.full),
-        }
-
-
 def spell_speed(value: float) -> str:
     """Three significant digits or more, and never an exponent."""
     return (
@@ -91,16 +75,24 @@ def spell_speed(value: float) -> str:
     )
 
 
-def calibrate(results: Sequence[Reference], speed_measure: SpeedMeasure, scale: str) -> Calibration:
-    shares, speeds = [one.utilization for one in results], [one.speed for one in results]
-    speed = speed_ramp(speeds, scale, speed_measure.lower_is_better)
-    return Calibration(speed_measure.name, utilization_ramp(shares), speed)
+def calibrate(results: Sequence[Reference], speed_measure: SpeedMeasure, scale: str) -> Json:
+    """The settings to change."""
+    utilization = utilization_ramp([one.utilization for one in results])
+    speed = speed_ramp([one.speed for one in results], scale, speed_measure.lower_is_better)
+    return {
+        "utilization_zero": f"{100 * utilization.zero:.0f}%",
+        "utilization_full": f"{100 * utilization.full:.0f}%",
+        "speed_measure": speed_measure.name,
+        "speed_scale": scale,
+        "speed_zero": spell_speed(speed.zero),
+        "speed_full": spell_speed(speed.full),
+    }
 
 
-def describe(course: Course, calibration: Calibration, results: Sequence[Reference]) -> str:
-    settings = {**course.settings, **calibration.settings()}
+def describe(course: Course, changes: Json, results: Sequence[Reference]) -> str:
+    settings = {**course.settings, **changes}
     new_points = points_under(settings, [(one.utilization, one.speed) for one in results])
-    rows = [["allocator", "utilization", calibration.speed_measure, "score now", "calibrated", ""]]
+    rows = [["allocator", "utilization", changes["speed_measure"], "score now", "calibrated", ""]]
     for one, points in zip(results, new_points):
         scores = [number(one.score, 1), number(points["score"], 1)]
         parts = f"= {points['utilization_points']:.1f} (util) + {points['speed_points']:.1f} (thru)"

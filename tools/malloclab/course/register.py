@@ -14,7 +14,10 @@ from .. import LabError
 from ..base.encoding import to_text
 from ..base.files import write_file
 from ..base.text import note
+from ..base.writing import is_within
+from ..running.cache import cache_folder
 from ..running.driver import Json
+from ..running.settings import cached_file
 from .adjustments import Adjustment
 from .downloads import PLAIN, Download, Handin
 from .grades import Grade
@@ -47,6 +50,7 @@ def corrects(new: Adjustment, old: Adjustment) -> bool:
 class Register:
     site: str = PLAIN
     settings: str = ""
+    settings_copy: str = ""  # of those made from a folder, since the cache may be cleared
     traces: list[str] = field(default_factory=list)
     handins: list[Handin] = field(default_factory=list)
     # By `key_of` a student, each with the path of the file that it came from.
@@ -60,12 +64,16 @@ class Register:
     ) -> tuple[Path | None, list[Path]]:
         """Forgetting --settings or -t must not grade the whole class again by other rules."""
         if settings or traces:
-            self.settings = str(settings.absolute()) if settings else ""
+            is_cached = settings and is_within(settings, cache_folder())
+            self.settings_copy = settings.read_text("utf-8") if settings and is_cached else ""
+            self.settings = str(settings.absolute()) if settings and not is_cached else ""
             self.traces = [str(path.absolute()) for path in traces]
-        elif remembered := list(filter(None, [self.settings, *self.traces])):
-            note(f"as in the last run, the course is {', '.join(remembered)}")
-            return Path(self.settings) if self.settings else None, list(map(Path, self.traces))
-        return settings, traces
+            return settings, traces
+        if self.settings_copy or self.settings or self.traces:
+            note("the settings and the traces are those that the last run was given")
+        settings = Path(self.settings) if self.settings else None
+        traces = list(map(Path, self.traces))
+        return cached_file(self.settings_copy) if self.settings_copy else settings, traces
 
     def with_known_students(self, batch: Download) -> Download:
         """Only Moodle's worksheet has a group's members and who was late, so we remember those."""
@@ -117,7 +125,8 @@ class Register:
 
     def save(self, output: Path) -> None:
         text = json.dumps(
-            {"format": STATE_FORMAT, **asdict(self)}, default=lambda data: data.decode("latin-1")
+            {"format": STATE_FORMAT, "class": asdict(self)},
+            default=lambda data: data.decode("latin-1"),
         )
         write_file(output / REGISTER, text)
 
@@ -127,7 +136,7 @@ def as_bytes(texts: dict[str, str]) -> dict[str, bytes]:
 
 
 def from_json(saved: Json) -> Register:
-    register = Register(saved["site"], saved["settings"], saved["traces"], entered=saved["entered"])
+    register = replace(Register(**saved), handins=[])
     for students, (name, files, problem, remarks, is_lost, others, traces) in saved["handins"]:
         submission = Submission(
             name, as_bytes(files), problem, tuple(remarks), is_lost, tuple(others), as_bytes(traces)
@@ -171,7 +180,7 @@ def read_register(output: Path) -> Register:
     path = output / REGISTER
     try:
         if path.exists():
-            return from_json(json.loads(path.read_bytes()))
+            return from_json(json.loads(path.read_bytes())["class"])
         path = output / "grades.csv"
         is_older = path.exists() and (output / STATE_FOLDER).exists()
         return from_grades_csv(output) if is_older else Register()

@@ -5,14 +5,13 @@ from __future__ import annotations
 import json
 import os
 import shutil
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from .. import ROOT, LabError
-from ..base.writing import reads
+from ..base.writing import is_within, reads
 from ..running import processes
 from ..running.build import trace_reader
 from ..running.driver import (
@@ -26,7 +25,7 @@ from ..running.driver import (
     require_readable,
     run_driver,
 )
-from ..running.settings import settings_text, value_in
+from ..running.settings import cached_file, settings_text, value_in
 from ..running.spec import Spec
 
 # What builds and runs a driver around any mm.c. None of our allocators is among it.
@@ -75,10 +74,6 @@ class Course:
     def is_policies(self) -> bool:
         return self.settings.get("assignment") == "policies"
 
-    @property
-    def make_options(self) -> list[str]:
-        return ["BITS=32"] if self.settings["bits"] == 32 else []
-
     def fitted(self, spec: Spec) -> Spec:
         """With this course's alignment and bits, unless it has its own."""
         for knob, unusual in ("ALIGNMENT", 8), ("BITS", 32):
@@ -94,23 +89,10 @@ class Course:
         return sum(map(self.weight, PARTS))
 
 
-def without(hidden: Sequence[Path], traces: Sequence[Path]) -> list[Path]:
-    """A hidden trace may lie in the folder of the others."""
-    return [
-        trace
-        for trace in traces
-        if not any(trace.exists() and trace.samefile(one) for one in hidden)
-    ]
-
-
 def load_course(settings: Path | None, traces: Sequence[Path] = ()) -> Course:
     """Fails now on a bad setting or trace, so that no student is blamed for it later."""
-    command = [
-        str(trace_reader()),
-        "--show-settings",
-        *([f"--settings={settings}"] if settings else []),
-    ]
-    done = processes.run([*command, *map(as_argument, traces)])
+    options = [f"--settings={settings}"] if settings else []
+    done = processes.run([trace_reader(), "--show-settings", *options, *map(as_argument, traces)])
     if done.returncode != 0:
         raise complaint(done.stderr)
     pass_on_warnings(done.stderr)
@@ -119,7 +101,7 @@ def load_course(settings: Path | None, traces: Sequence[Path] = ()) -> Course:
         list(map(path_from_json, values.pop(name, [])))
         for name in ("hidden_traces", "large_traces", "traces")
     )
-    public = without(hidden, named)
+    public = [one for one in named if not any(is_within(one, secret) for secret in hidden)]
     if not public:
         raise LabError(f"{settings or 'course.conf'}: every trace is hidden; students need one")
     reads(*public, *hidden, *large)
@@ -128,19 +110,19 @@ def load_course(settings: Path | None, traces: Sequence[Path] = ()) -> Course:
     return Course(values, public, sets_alignment, hidden, large)
 
 
+def settings_option(settings: Mapping[str, object]) -> str:
+    return f"--settings={cached_file(settings_text(settings))}"
+
+
 @contextmanager
 def as_option(settings: Mapping[str, object]) -> Iterator[str]:
     """The driver's option for these settings."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "course.conf")
-        path.write_text(settings_text(settings), "utf-8")
-        yield f"--settings={path}"
+    yield f"--settings={cached_file(settings_text(settings))}"
 
 
 def points_under(settings: Mapping[str, object], figures: Sequence[Sequence[float]]) -> list[Json]:
     """What the driver gives for each utilization and speed, and perhaps a share of valid traces."""
-    with as_option(settings) as option:
-        return points_for(trace_reader(), [option], figures)
+    return points_for(trace_reader(), [settings_option(settings)], figures)
 
 
 def copy_parts(patterns: Sequence[str], target: Path) -> None:

@@ -17,7 +17,7 @@ from .. import MachineError
 from ..running.build import MAKE_JOBS, build_folder, driver_objects, first_error, make
 from ..running.cache import cache_folder, digest
 from ..running.machine import command_for
-from ..running.spec import single
+from ..running.spec import Spec
 from .findings import PHRASE_MAX
 from .grades import SYSTEM, GradingFailure
 from .limits import Finished, Limits
@@ -85,7 +85,9 @@ class GradingShop:
     ) -> None:
         """`scratch` is from the sandbox. No run goes past `deadline`, by time.monotonic()."""
         self.scratch, self.sandbox, self.deadline = scratch, sandbox, deadline
-        self.lab, self.make_options = scratch / "lab", course.make_options
+        self.lab = scratch / "lab"
+        self.knobs = (("BITS", "32"),) if course.settings["bits"] == 32 else ()
+        self.make_options = [f"{knob}={value}" for knob, value in self.knobs]
         # A run that stops once its times seem settled varies more.
         self.budget = "--budget=full" if course.weight("speed") else f"--budget={SHORT_BUDGET}"
         processes = DRIVER_PROCESSES + (BWRAP_PROCESSES if sandbox.bwrap else 0)
@@ -211,10 +213,8 @@ class GradingShop:
             folder = cache / "malloclab" / digest(str(self.lab.resolve()))
             objects = driver_objects(*self.make_options).relative_to(cache_folder())
             copy_folder(self.lab / "build/driver", folder / objects)
-            out = (
-                folder
-                / build_folder(single(":".join([f"{work.source}/mm.c", *self.make_options]))).name
-            )
+            spec = Spec("", f"{work.source.resolve()}/mm.c", self.knobs)
+            out = folder / build_folder(spec).name
             out.mkdir()
             for product in filter(Path.exists, (work.root / "build", work.root / "mdriver")):
                 product.rename(out / product.name)
@@ -229,8 +229,14 @@ class GradingShop:
         self, work: WorkFolder, tool: str, options: Sequence[str], limits: Limits
     ) -> Finished:
         """A command of mlab on the submission. It can write, so no driver's run comes after it."""
-        spec = ":".join(["mm.c", *self.make_options])
-        command = [self.sandbox.python(), "-Xutf8", f"{self.lab}/tools/mlab", tool, spec, *options]
+        command = [
+            self.sandbox.python(),
+            "-Xutf8",
+            f"{self.lab}/tools/mlab",
+            tool,
+            "mm.c",
+            *options,
+        ]
         variables = {"XDG_CACHE_HOME": str(self.cache_for_tools(work)), "COLUMNS": "80"}
         done = self.sandbox.run(command, limits, self.lab, work.root, True, variables, work.source)
         work.runs.append(done)
