@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from lab import AWKWARD, ROOT, run
+from lab import AWKWARD, ROOT, mlab, run
 from malloclab.debugger.launch import debug, stop_before
 from malloclab.heap.lessons import frees, mallocs
 from malloclab.heap.tracer import Tracer, build_tracer
@@ -73,6 +73,14 @@ def test_in_mid_request_and_on_a_damaged_heap(plain):
     assert blocks_in(blocks)[:2] == [(0x20, "allocated", "BAD"), (0x120, "allocated", "64")]
     assert check.startswith("The header at heap+0x18")
     assert "CYCLE" in lists and [at for at, _, _ in blocks_in(lists)] == [0x160, 0x60]
+
+
+def test_stop_at_shows_the_real_arguments(tmp_path):
+    (tmp_path / "t.rep").write_text(trace_text(TRACE))
+    options = ["--", "-c", tmp_path / "t.rep", "--stop-at", "2"]
+    mlab("run", PLAIN, "--gdb-files", tmp_path / "gdb", *options)
+    _, request, blocks = answers(tmp_path / "gdb", "run", "print request", "heap")
+    assert request == "$1 = 40\n" and len(blocks_in(blocks)) == 3
 
 
 def test_a_wrong_use_gets_one_line(plain):

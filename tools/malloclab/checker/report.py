@@ -151,6 +151,7 @@ def frame_html(title: str, frame: Frame) -> str:
     if len(frame.blocks) > BLOCK_ROWS_MAX:
         return f"<pre>{rows}</pre>"
     drawing = heap_drawing(frame, title, "#x").svg(in_page=True)
+    drawing += paragraph("The ruler marks each block's start, just before its payload.", "caption")
     return f'<div class="wide-only">{drawing}</div><pre class="narrow-only">{rows}</pre>'
 
 

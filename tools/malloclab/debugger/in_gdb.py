@@ -160,9 +160,20 @@ class BeforeTheStore(gdb.Breakpoint):  # type: ignore[misc]
         return self.visits[process] == point.earlier_visits
 
 
+def enter_the_function(event: Any) -> None:
+    """--stop-at stops on a function's first instruction, where its arguments look like garbage."""
+    frame = gdb.newest_frame()
+    is_at_entry = frame.function() and frame.pc() == int(frame.function().value().address)
+    if is_at_entry and type(event) is gdb.StopEvent:  # and not a breakpoint, or a crash
+        gdb.execute("next")
+        gdb.execute("info args")
+
+
 def load(pickled: bytes) -> None:
     session: GdbSession = pickle.loads(pickled)
     HeapCommand(session)
+    if any(option.startswith("--stop-at") for option in session.options):
+        gdb.events.stop.connect(enter_the_function)
     gdb.execute(f"set args {shlex.join(session.options)}")
     print("mlab added the commands `heap`, `heap lists`, `heap check` and `heap EXPR`.")
     if session.stop:
