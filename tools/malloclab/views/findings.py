@@ -11,8 +11,8 @@ from .pages import escape, page, paragraph, player_part, prose, section
 from .showings import Showing
 from .stepping import SourceLines, stepper_part
 
-# What may stay in `backticks` on a page without source: one name or number, or a command.
-NOT_SOURCE = re.compile(r"[\w./:=-]+(\[\d+\])?|(mlab|make|\./mdriver) [^`]*")
+# What may stay in `backticks` on a page without source: a name, a number, a request or a command.
+NOT_SOURCE = re.compile(r"[\w./:=-]+(\[\d+\])?|[afrcm]( -?\d+)+|(mlab|make|\./mdriver) [^`]*")
 
 
 class Tab(NamedTuple):

@@ -61,10 +61,10 @@ class History:
         index, start = self.standing.pop(part)
         self.columns["life"][index] = self.tick - start
 
-    def append(self, parts: Iterable[Part]) -> None:
-        """These are the whole frame of one more tick."""
+    def append(self, parts: Iterable[Part], instead_of: Iterable[Part] | None = None) -> None:
+        """One more tick, in which these replace some of the parts that stand, or else all."""
         now = dict.fromkeys(parts)
-        for part in self.standing.keys() - now.keys():
+        for part in set(self.standing if instead_of is None else instead_of) - now.keys():
             self.remove(part)
         for part in now:
             if part not in self.standing:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
 
 from ..running.driver import Json
@@ -92,8 +92,8 @@ class Coverage:
 
     def __init__(self, cell_bytes: int) -> None:
         self.cell_bytes = cell_bytes
-        self.depths: Counter[int] = Counter()  # how many more parts reach into a cell than before
-        self.rests: Counter[int] = Counter()  # bytes to add for those that begin or end in it
+        self.depths: dict[int, int] = defaultdict(int)  # how many more parts than in the cell before
+        self.rests: dict[int, int] = defaultdict(int)  # bytes more, for those that end in the cell
 
     def add(self, part: Part, times: int) -> None:
         """With -1 for `times`, takes the part away again."""

@@ -15,7 +15,6 @@ from ..heap.words import Words
 from ..traces.trace import Request
 
 REQUESTS_MAX = 2000
-HIGHLIGHTS_MAX = 500
 
 # An excerpt has these requests around its own, and may do this many loads, stores and branches.
 REQUESTS_BEFORE, REQUESTS_AFTER = 3, 1
@@ -72,11 +71,9 @@ def blocks_read(showing: Showing, step: int, place: Place) -> list[Highlight]:
     words = Words(showing.layout, heap_after(showing.recording, step - 1))
     loads = (load for load in showing.recording.steps[step].loads if place in load.stack)
     blocks = list(filter(None, dict.fromkeys(words.block_at(load.address) for load in loads)))
-    marks = [Highlight(b.start, b.size) for b in blocks[:: 1 + len(blocks) // HIGHLIGHTS_MAX]]
     which = f"the first of {len(blocks)} blocks" if len(blocks) > 1 else "the only block"
-    return [
-        mark._replace(label=f"{which} that line {place.line} reads") for mark in marks[:1]
-    ] + marks[1:]
+    label = f"{which} that line {place.line} reads"
+    return [Highlight(b.start, b.size, label if b is blocks[0] else "") for b in blocks]
 
 
 def excerpt(

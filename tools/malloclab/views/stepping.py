@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import bisect
+import operator
 import os
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import accumulate, islice
 from pathlib import Path
 from string import Template
 
 from ..base.encoding import to_text
 from ..base.text import visible
+from ..heap.layout import Block
 from ..heap.recording import INIT, Event, Failure, Kind, Step, call_text
 from ..heap.state import Heap
 from ..heap.symbols import Place
@@ -24,7 +26,7 @@ from .showings import Focus, Showing
 
 # Every block is on the page, but in a large heap only some have their tags and links: this many for
 # all requests together, and at least this many for each.
-DESCRIBED_IN_ALL, DESCRIBED_LEAST = 4000, 120
+DESCRIBED_IN_ALL, DESCRIBED_LEAST = 1200, 120
 
 # For one request. Loose words are those outside every block.
 STORES_MAX, LOOSE_WORDS_MAX = 300, 200
@@ -106,6 +108,20 @@ def overlaps(one: Part, other: Part) -> bool:
     return one.offset < other.end and other.offset < one.end
 
 
+def part_of(frame: Frame, spans: Iterable[tuple[int, int]]) -> Frame:
+    """With only the blocks and words that reach into these offsets and sizes."""
+    starts, sizes = zip(*sorted(spans))
+    ends = [*accumulate(map(operator.add, starts, sizes), max)]
+
+    def is_reached(part: Part) -> bool:
+        before = bisect.bisect_left(starts, part.offset + part.size)
+        return before > 0 and ends[before - 1] > part.offset
+
+    return Frame(
+        frame.regions, [*filter(is_reached, frame.blocks)], [*filter(is_reached, frame.words)]
+    )
+
+
 class Stepping:
     """The data that tools/pages/stepper.js shows of one recording."""
 
@@ -116,6 +132,7 @@ class Stepping:
         self.shown = steps_to_show(showing, self.focus)
         self.history = History(max(step.heap_size for step in self.recording.steps))
         self.heap, self.origin = Heap(self.machine), self.machine.heap_start
+        self.blocks: dict[int, Sequence[Block]] = {}  # before the next step, by its index
         self.stored: dict[int, int] = {}  # the sizes of the words stored so far, by address
 
     def frame(self, words: Words, near: Collection[int], also: dict[int, int]) -> Frame:
@@ -206,7 +223,7 @@ class Stepping:
         for event in step.events:
             if event.kind == Kind.SNAPSHOT:
                 heap.apply(event)
-        before = Words(layout, heap)
+        before = Words(layout, heap, None if step.request is INIT else self.blocks.get(step.index))
         found = stored_words(layout, heap.copy(), step, STORES_MAX, before.blocks)
 
         # However many stores there are, the page has those that the focus speaks of.
@@ -228,6 +245,11 @@ class Stepping:
         frame, data = self.frame(before, near, also), []
         self.history.append(frame.parts())
 
+        # A store changes little of a large heap, so only that is drawn again.
+        spans = [(focus.address, 1), *((store.address, store.size) for store in stores)]
+        spans += [(word.block.start, word.block.size) for word in found.values() if word.block]
+        frame = part_of(frame, ((address - self.origin, size) for address, size in spans))
+
         def read(word: Part) -> Word:
             return word_at(layout, heap, self.origin + word.offset, word.size, before.blocks)
 
@@ -238,10 +260,13 @@ class Stepping:
                 data.append(self.store_data(event, number, frame))
                 if number > STORES_MAX:
                     frame = self.frame(Words(layout, heap), near, also)
+                old = frame.parts() if number <= STORES_MAX else None
                 frame = self.after_store(frame, event, found.get(event.order), read)
-                self.history.append(frame.parts())
+                self.history.append(frame.parts(), old)
         heap.finish(step)
-        self.history.append(self.frame(Words(layout, heap), near, also).parts())
+        after = Words(layout, heap)
+        self.history.append(self.frame(after, near, also).parts())
+        self.blocks = {step.index + 1: after.blocks}
 
         k, call = step.index - 1, call_text(step, self.machine)
         if self.showing.numbers and k >= 0:
