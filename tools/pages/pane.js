@@ -19,8 +19,8 @@ function freeSpaceIn(ranges, taken) {
 
 class Pane {
   // Only a thinned page has `holes`. Its parts are cells, and its payloads are among them.
-  constructor(summary, { history, offset, heap, permille, holes }, requests, index) {
-    Object.assign(this, { summary, requests, holes, history: new History(history), offset: sums(offset), heap: sums(heap), permille: sums(permille) });
+  constructor(summary, { history, offset, heap, permille, walks = [], holes }, requests, index) {
+    Object.assign(this, { summary, requests, holes, history: new History(history), offset: sums(offset), heap: sums(heap), permille: sums(permille), walks: sums(walks) });
     this.section = Kit.byId("pane").content.firstElementChild.cloneNode(true);
     this.map = new HeapMap(this.find("canvas"), history.extent);
 
@@ -62,15 +62,15 @@ class Pane {
 
   // On a long trace the driver walks the heap only now and then. Since the last walk, blocks whose
   // payloads have gone are free, and so is new heap, except where payloads have been put.
-  caughtUp(region, blocks, payloads, k) {
+  caughtUp(region, blocks, payloads, walked, k) {
     blocks.sort(byOffset);
-    for (const { offset, from } of this.payloadsAt(region.from)) {
+    for (const { offset, from } of this.payloadsAt(walked)) {
       const block = !this.requests.isLive(from, k) && blocks[lastUpTo(blocks, offset, (each) => each.offset)];
       if (block && offset < endOf(block)) block.kind = "free";
     }
-    const placed = payloads.filter(({ from }) => from > region.from).map((payload) => ({ ...payload, kind: "used" }));
+    const placed = payloads.filter(({ from }) => from > walked).map((payload) => ({ ...payload, kind: "used" }));
     const reach = placed.reduce((end, p) => (p.offset < this.map.mapStart ? Math.max(end, endOf(p)) : end), region.size);
-    const size = this.heap[k] > this.heap[region.from] && this.map.mapStart === Infinity ? this.heap[k] : reach;
+    const size = this.heap[k] > this.heap[walked] && this.map.mapStart === Infinity ? this.heap[k] : reach;
 
     // A gap that could not hold a block is the overhead of those beside it.
     const least = blocks.reduce((smallest, block) => Math.min(smallest, block.size), Infinity);
@@ -85,8 +85,9 @@ class Pane {
     const payloads = this.holes ? parts.filter(({ kind }) => kind === "payload") : this.payloadsAt(i);
     const [region, blocks] = [parts.find(({ kind }) => kind === "heap"), parts.filter(isBlock)];
     if (!region) return { known: false, parts: [{ kind: "unknown", offset: 0, size: Math.min(this.heap[i] ?? 0, this.map.breakEnd) }, ...payloads] };
-    if (this.holes || region.from === i) return { known: true, parts: [region, ...blocks, ...payloads] };
-    return { known: true, walked: region.from, parts: [...this.caughtUp(region, blocks, payloads, i), ...payloads] };
+    const walked = this.walks[lastUpTo(this.walks, i)];
+    if (this.holes || walked === i) return { known: true, parts: [region, ...blocks, ...payloads] };
+    return { known: true, walked, parts: [...this.caughtUp(region, blocks, payloads, walked, i), ...payloads] };
   }
 
   figures(i, { known, walked, parts }) {

@@ -78,13 +78,15 @@ def whole_replay(run: Replay, peak_heap: int) -> Json:
         if row.offset != NOWHERE:
             history.make_room(row.offset, row.size)
 
-    # The region is put in again after every walk, so its first tick says when that walk was.
     heap = ReplayedHeap(lambda part, comes: history.add(part) if comes else history.remove(part))
     regions: dict[int, Part] = {}
+    walks = Differences()
     for walk in run.walks():
         history.tick = walk.k
-        heap.put(regions, 0, heap.take_walk(walk))
-    return {**requests.as_json(), "history": history.as_json()}
+        walks.add(walk.k)
+        if (region := heap.take_walk(walk)) != regions.get(0):
+            heap.put(regions, 0, region)
+    return {**requests.as_json(), "history": history.as_json(), "walks": walks}
 
 
 class Coverage:
