@@ -94,7 +94,7 @@ class Coverage:
 
     def __init__(self, cell_bytes: int) -> None:
         self.cell_bytes = cell_bytes
-        self.depths: dict[int, int] = defaultdict(int)  # how many more parts than in the cell before
+        self.depths: dict[int, int] = defaultdict(int)  # more parts than in the cell before
         self.rests: dict[int, int] = defaultdict(int)  # bytes more, for those that end in the cell
 
     def add(self, part: Part, times: int) -> None:

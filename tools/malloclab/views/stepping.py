@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import bisect
-import operator
 import os
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
@@ -110,8 +109,9 @@ def overlaps(one: Part, other: Part) -> bool:
 
 def part_of(frame: Frame, spans: Iterable[tuple[int, int]]) -> Frame:
     """With only the blocks and words that reach into these offsets and sizes."""
-    starts, sizes = zip(*sorted(spans))
-    ends = [*accumulate(map(operator.add, starts, sizes), max)]
+    spans = sorted(spans)
+    starts = [start for start, _ in spans]
+    ends: list[int] = [*accumulate((start + size for start, size in spans), max)]
 
     def is_reached(part: Part) -> bool:
         before = bisect.bisect_left(starts, part.offset + part.size)
