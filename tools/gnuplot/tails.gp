@@ -8,8 +8,9 @@ eval area(left, below_title + 35, plot_width, plot_height)
 title_text = "The time of one request, from the median to the worst"
 eval write_title
 set xlabel "time (logarithmic): means over the traces, and the worst request of them all"
+stats data using 2:5 nooutput
+set xrange [STATS_min_x / 2:2 * max(10, STATS_max_y)]
 set logscale x
-set xrange [shortest:longest]
 set yrange [|names| + 0.6:0.4]
 set xtics ()
 do for [power = 0:11] {

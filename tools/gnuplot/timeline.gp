@@ -3,7 +3,9 @@ panel_height = 240
 width = max(95 + plot_width + 80 + max(names_width, 90), subtitle_width)
 height = below_title + 2 * panel_height + 50 + 65
 dash(i) = (i - 1) % 5 + 1
-set xrange [0:max(last, 1)]
+wide_range = most > 8 * least
+stats data using 1 nooutput
+set xrange [0:max(STATS_max, 1)]
 
 do for [format in formats] {
     eval start(format)
@@ -13,12 +15,13 @@ do for [format in formats] {
     eval write_title
     eval area(95, below_title, plot_width, panel_height)
     set ylabel "heap H_k (" . unit . (wide_range ? ", logarithmic)" : ")")
+    lowest = wide_range ? least / 30.0 : 0
+    set yrange [lowest:(wide_range ? 1.5 : 1.08) * most]
     if (wide_range) { set logscale y }
-    set yrange [size_range[1]:size_range[2]]
     set key at graph 1.01, graph 1 left top vertical maxrows auto samplen 4 width 0
-    plot data using 1:(max($2, size_range[1])) with filledcurves x1 fillcolor rgb "#d9d9d9" \
+    plot data index 0 using 1:(max($2, lowest)) with filledcurves x1 fillcolor rgb "#d9d9d9" \
             title "payload P_k", \
-        for [i = 1:|names|] "" using 1:(column(2 * i + 1)) with lines \
+        for [i = 1:|names|] "" index i - 1 using 1:3 with lines \
             linetype i dashtype dash(i) linewidth 2 title names[i]
 
     unset key; unset label; unset logscale y
@@ -26,7 +29,7 @@ do for [format in formats] {
     set xlabel "request k"
     set ylabel "utilization U_k (%)"
     set yrange [0:100]
-    plot for [i = 1:|names|] data using 1:(column(2 * i + 2)) with lines \
+    plot for [i = 1:|names|] data index i - 1 using 1:4 with lines \
         linetype i dashtype dash(i) linewidth 2
     unset multiplot
 }

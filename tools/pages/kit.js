@@ -118,8 +118,7 @@ const Kit = (() => {
         Object.assign(button, { onclick: () => binding.run(), title: `Key: ${keyName(binding.key)}`, hidden: false });
       }
     }
-    const rows = [...bindings.values()].flatMap(({ key, does }) =>
-      [make("dt", {}, make("kbd", {}, keyName(key))), make("dd", {}, does)]);
+    const rows = list.flatMap(({ key, does }) => [make("dt", {}, make("kbd", {}, keyName(key))), make("dd", {}, does)]);
     byId("keys").querySelector("dl").replaceChildren(...rows);
     byId("keys").hidden = false;
   }

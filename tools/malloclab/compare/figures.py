@@ -12,15 +12,11 @@ from statistics import geometric_mean, mean
 from ..running.driver import path_from_json
 from ..running.timeline import outline_of
 from ..views.gnuplot import Value, byte_unit, draw, shortened
-from ..views.labels import text_width
 from ..views.names import name_variables
 from .comparison import Contender, counts_for
 
 # As many curves as can be told apart.
 CURVES_MAX = 6
-
-# Heaps that differ by more than this factor are drawn on a logarithmic axis.
-LINEAR_RANGE_MAX = 8
 
 LATENCY_FIELDS = ("median", "p99", "p999", "max")
 
@@ -40,11 +36,7 @@ def draw_utilization(folder: Path, entries: list[Contender]) -> None:
         for row, entry in enumerate(entries, 1)
         for column, trace in enumerate(entry.traces, 1)
     ]
-    variables: dict[str, Value] = {
-        "traces": traces,
-        "traces_width": max(map(text_width, traces)),
-        **names_of(entries),
-    }
+    variables: dict[str, Value] = {"traces": traces, **names_of(entries)}
     draw(folder, "utilization", variables, "allocator trace utilization% (-1: failed)", rows)
 
 
@@ -98,13 +90,7 @@ def draw_tails(folder: Path, entries: list[Contender]) -> None:
         return
     times = [nanoseconds for nanoseconds, _ in tails.values()]
     worst = [f"{duration(each[-1])} at {shortened(place)}" for each, place in tails.values()]
-    variables: dict[str, Value] = {
-        "shortest": min(each[0] for each in times) / 2,
-        "longest": max(10, *(each[-1] for each in times)) * 2,
-        "worst": worst,
-        "worst_width": max(map(text_width, worst)),
-        **name_variables(list(tails)),
-    }
+    variables: dict[str, Value] = {"worst": worst, **name_variables(list(tails))}
     rows = [(row, *each) for row, each in enumerate(times, 1)]
     draw(folder, "tails", variables, "allocator median p99 p99.9 worst, in nanoseconds", rows)
 
@@ -115,40 +101,32 @@ def most_telling_trace(entries: list[Contender]) -> Path:
     def difference(column: Sequence[dict[str, float]]) -> float:
         return max(t["utilization"] for t in column) - min(t["utilization"] for t in column)
 
-    return path_from_json(
-        max(zip(*(entry.scored_traces() for entry in entries)), key=difference)[0]["path"]
-    )
+    columns = zip(*(entry.scored_traces() for entry in entries))
+    return path_from_json(max(columns, key=difference)[0]["path"])
 
 
 def draw_timeline(folder: Path, entries: list[Contender], trace: Path, options: list[str]) -> None:
     count = min(len(entries), CURVES_MAX)
     shown = [entries[i * (len(entries) - 1) // max(count - 1, 1)] for i in range(count)]
-    outlines = [(e, outline_of(e.mdriver, trace, options)) for e in shown if e.mdriver]
-    shown = [entry for entry, steps in outlines if steps]
-    curves = [steps for _, steps in outlines if steps]
+    curves = {e.label: outline_of(e.mdriver, trace, options) for e in shown if e.mdriver}
+    curves = dict(sorted(((n, c) for n, c in curves.items() if c), key=lambda item: -item[1][-1].k))
     if not curves:
         return
-    unit, scale = byte_unit(max(steps[-1].heap for steps in curves))
-    longest = max(curves, key=lambda steps: steps[-1].k)
-    by_request = [{step.k: step for step in steps} for steps in curves]
-    rows = []
-    for step in longest:
-        row: list[float | None] = [step.k, step.payload / scale]
-        for own in (steps.get(step.k) for steps in by_request):
-            row += (own.heap / scale, 100 * own.utilization) if own else (None, None)
-        rows.append(row)
-
-    heaps = [max(steps[-1].heap, 1) / scale for steps in curves]
-    wide_range = max(heaps) > LINEAR_RANGE_MAX * min(heaps)
+    unit, scale = byte_unit(max(curve[-1].heap for curve in curves.values()))
+    rows: list[Sequence[float]] = []
+    for curve in curves.values():
+        rows += [(r.k, r.payload / scale, r.heap / scale, 100 * r.utilization) for r in curve]
+        rows += [(), ()]
+    heaps = [max(curve[-1].heap, 1) / scale for curve in curves.values()]
     variables: dict[str, Value] = {
         "trace": shortened(trace.name),
         "unit": unit,
-        "last": longest[-1].k,
-        "wide_range": int(wide_range),
-        "size_range": [min(heaps) / 30, 1.5 * max(heaps)] if wide_range else [0, 1.08 * max(heaps)],
-        **names_of(shown),
+        **name_variables(list(curves)),
     }
-    columns = f"k P_k, then H_k and U_k% of each allocator; sizes in {unit}"
+    variables.update(least=min(heaps), most=max(heaps))
+    columns = (
+        f"k P_k H_k U_k%, in {unit}; a block for each allocator, the one that got furthest first"
+    )
     draw(folder, "timeline", variables, columns, rows)
 
 

@@ -74,41 +74,30 @@ def draw_pareto(
     def in_units(x: float, y: float) -> tuple[float, float]:
         return across.value(x) ** power, up.value(y)
 
-    name_x, name_y = zip(*(in_units(box.x, box.y) for box, _ in labels))
-    front, notes = pareto_front(standings), front_notes(standings, ties)
-    rows = [
-        (
-            *(number, standing.speed**power, 100 * standing.utilization),
-            *(
-                {ON_FRONT: 1, MAYBE_ON_FRONT: 0.5}.get(notes.get(standing.label, ""), 0),
-                int(standing.is_peer),
-            ),
-            *(in_units(*leader) if leader else (None, None)),
+    notes, rows = front_notes(standings, ties), {}
+    for number, (standing, (box, leader)) in enumerate(zip(standings, labels), 1):
+        front = {ON_FRONT: 1, MAYBE_ON_FRONT: 0.5}.get(notes.get(standing.label, ""), 0)
+        point = (
+            number,
+            standing.speed**power,
+            100 * standing.utilization,
+            front,
+            standing.is_peer,
         )
-        for number, (standing, (_, leader)) in enumerate(zip(standings, labels), 1)
-    ]
+        end = in_units(*leader) if leader else (None, None)
+        rows[standing] = (*point, *end, *in_units(box.x, box.y))
     variables: dict[str, Value] = {
         "names": names,
         "subtitle": subtitle_for(shared),
-        "name_x": name_x,
-        "name_y": name_y,
-        "ours": len(names) - len(peers),
-        "with_large": int(any(standing.on_large_heaps for standing in standings)),
-        "with_noise": int(MAYBE_ON_FRONT in notes.values()),
+        "with_peers": bool(peers),
+        "with_large": any(standing.on_large_heaps for standing in standings),
+        "with_noise": MAYBE_ON_FRONT in notes.values(),
         "measure": measure.label,
-        "mark": mark[0],
-        "mark_name": mark[1],
-        "slowest": across.low**power,
-        "fastest": across.high**power,
-        "low": up.low,
-        "high": up.high,
+        "mark": mark,
+        "ranges": [*in_units(0, 0), *in_units(across.pixels, up.pixels)],
         "plot_width": across.pixels,
         "plot_height": up.pixels,
     }
-    draw(
-        folder,
-        "pareto",
-        variables,
-        "name speed utilization% on-front(0.5:maybe) peer leader-x leader-y; then the front alone",
-        [*rows, (), (), *(rows[standings.index(standing)] for standing in front)],
-    )
+    columns = "name speed utilization% on-front peer leader-x -y name-x -y; then the front alone"
+    front_rows = [rows[standing] for standing in pareto_front(standings)]
+    draw(folder, "pareto", variables, columns, [*rows.values(), (), (), *front_rows])

@@ -110,11 +110,8 @@ def ranking_table(entries: Sequence[Contender], settings: Json) -> ReportTable:
                 f"FAILED: {entry.failure}" if entry.failure else "; ".join(filter(None, notes)),
             ]
         )
-    touching = (
-        " The payloads were written and read."
-        if entries[0].runs and entries[0].runs[0]["touch"]
-        else ""
-    )
+    is_touched = any(run["touch"] for entry in entries for run in entry.runs)
+    touching = " The payloads were written and read." if is_touched else ""
     caption = (
         f"{how_it_is_scored(settings)} `Mops/s` is millions of requests a second."
         f" {how_it_was_run(entries)}{touching} Measured on: {host.description()}."
@@ -153,21 +150,14 @@ def trace_table(
     names, shared = tell_apart([entry.label for entry in entries], whole_max=0)
     traces = entries[0].traces
     counted = counts_for(traces, "utilization" if field == "utilization" else "speed")
-    rows = [
-        [
-            *(trace["name"], scored),
-            *(show(e.traces[i][field]) if e.traces[i]["valid"] else "failed" for e in entries),
-        ]
-        for i, (trace, scored) in enumerate(zip(traces, scored_for(traces)))
-    ]
-    mean = ["scored mean", "", *(show(entry.figure(field)) for entry in entries)]
-    return ReportTable(
-        [["trace", "scored", *names], *rows, mean],
-        left=(0, 1),
-        caption=f"{caption} {subtitle_for(shared)}".strip(),
-        totals=1,
-        unscored=[row for row, counts in enumerate(counted, 1) if not counts],
-    )
+    rows = [["trace", "scored", *names]]
+    for scored, results in zip(scored_for(traces), zip(*(entry.traces for entry in entries))):
+        cells = (show(result[field]) if result["valid"] else "failed" for result in results)
+        rows.append([results[0]["name"], scored, *cells])
+    rows.append(["scored mean", "", *(show(entry.figure(field)) for entry in entries)])
+    unscored = [row for row, counts in enumerate(counted, 1) if not counts]
+    caption = f"{caption} {subtitle_for(shared)}".strip()
+    return ReportTable(rows, (0, 1), caption, totals=1, unscored=unscored)
 
 
 def tables_of(

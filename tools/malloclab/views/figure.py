@@ -222,12 +222,15 @@ class Figure:
         return middle
 
     def add_stacked(self, k: int) -> float:
-        """Allocators whose heaps are alike share a strip, which is named unless all do."""
+        """Allocators whose heaps look alike share a strip, which is named unless all do."""
         alike: dict[int, list[str]] = {}
         rows = [column.rows.get(k) for column in self.columns]
-        for row, name in zip(rows, self.names):
-            if row:
-                alike.setdefault(rows.index(row), []).append(name)
+        looks = [
+            r and (r.remark, r.frame and [*Strip(r.frame, self.scale).shapes(0, 0)]) for r in rows
+        ]
+        for look, name in zip(looks, self.names):
+            if look:
+                alike.setdefault(looks.index(look), []).append(name)
         right = self.left + self.width
         self.shapes.append(Stroke([(MARGIN, self.y), (right, self.y)], "rule"))
         self.y += ROW_GAP

@@ -11,6 +11,7 @@ from typing import Union
 from .. import ROOT, LabError
 from ..base.files import require_program
 from ..base.text import visible
+from .labels import text_width
 
 Scalar = Union[str, float]
 Value = Union[Scalar, Sequence[Scalar]]
@@ -32,18 +33,17 @@ def literal(value: Scalar) -> str:
     """gnuplot runs `backticks` and expands @names before it reads octal escapes, never after."""
     if not isinstance(value, str):
         return f"{value:.10g}"
-    return (
-        '"'
-        + re.sub(r"""[`"'\\@$#{}]""", lambda found: f"\\{ord(found[0]):03o}", visible(value))
-        + '"'
-    )
+    escaped = re.sub(r"""[`"'\\@$#{}]""", lambda found: f"\\{ord(found[0]):03o}", visible(value))
+    return f'"{escaped}"'
 
 
 def assignment(name: str, value: Value) -> str:
+    """An array comes with NAME_width, the pixels that its widest item takes."""
     if isinstance(value, (str, int, float)):
         return f"{name} = {literal(value)}"
     items = (f"{name}[{i}] = {literal(item)}" for i, item in enumerate(value, 1))
-    return "\n".join([f"array {name}[{len(value)}]", *items])
+    widest = max(text_width(str(item)) for item in value)
+    return "\n".join([f"array {name}[{len(value)}]", *items, f"{name}_width = {widest}"])
 
 
 def draw(
@@ -82,10 +82,8 @@ def run_script(folder: Path, name: str, script: str) -> None:
         errors="replace",
     )
     if done.returncode != 0:
-        raise LabError(
-            f"gnuplot could not draw {name}:"
-            f" {(done.stderr.strip().splitlines() or ['no message'])[-1]}"
-        )
+        reason = (done.stderr.strip().splitlines() or ["no message"])[-1]
+        raise LabError(f"gnuplot could not draw {name}: {reason}")
 
 
 def thinned(values: Sequence[float], points: int = 1500) -> list[int]:

@@ -7,7 +7,6 @@ import re
 from collections.abc import Sequence
 
 from .gnuplot import LABEL_MAX, Value, shortened
-from .labels import text_width
 
 # Names up to this many characters are shown whole.
 WHOLE_MAX = 40
@@ -34,9 +33,4 @@ def subtitle_for(shared: str) -> str:
 def name_variables(labels: Sequence[str]) -> dict[str, Value]:
     """For a figure that has its names in a column of their own."""
     names, shared = tell_apart(labels)
-    names = [shortened(name) for name in names]
-    return {
-        "names": names,
-        "names_width": max(map(text_width, names)),
-        "subtitle": subtitle_for(shared),
-    }
+    return {"names": [*map(shortened, names)], "subtitle": subtitle_for(shared)}

@@ -111,7 +111,7 @@ def part_of(frame: Frame, spans: Iterable[tuple[int, int]]) -> Frame:
     """With only the blocks and words that reach into these offsets and sizes."""
     spans = sorted(spans)
     starts = [start for start, _ in spans]
-    ends: list[int] = [*accumulate((start + size for start, size in spans), max)]
+    ends: list[int] = list(accumulate((start + size for start, size in spans), max))
 
     def is_reached(part: Part) -> bool:
         before = bisect.bisect_left(starts, part.offset + part.size)

@@ -182,9 +182,8 @@ class Strip:
         old = {word[:4] for word in (self.before or frame).words}
         for part in parts:
             is_tag = part.kind in TAGS  # a free block's tags are as pale as the rest of it
-            kind = (
-                "free" if is_tag and any(h.holds(part.offset) for h in holes) else fill_kind(part)
-            )
+            is_pale = is_tag and any(hole.holds(part.offset) for hole in holes)
+            kind = "free" if is_pale else fill_kind(part)
             fill = "link-tint" if part.kind == "link" else FILLS[kind][0]
             yield Area(corners(part), fill, "frame", 0.6)
             label = label_of(part, left + self.middle(part), top + STRIP_HEIGHT / 2)
@@ -219,33 +218,23 @@ def key_for(frames: Sequence[Frame], left: float, top: float, room: float) -> li
     links = [link for frame in frames for link in links_in(frame)]
     tags = " or ".join(dict.fromkeys(frame.tag_key for frame in frames if frame.tag_key))
     entries = [(kind, name.format(key=tags)) for kind, (_, name) in FILLS.items() if kind in kinds]
-    for kind, is_back in ("on", False), ("back", True):
+    for arrows, is_back in ("solid arrow", False), ("dashed arrow", True):
         names = (link.name for link in links if link.target and leads_back(link) == is_back)
         if said := ", ".join(dict.fromkeys(names)):
-            entries.append((kind, said))
+            entries.append(("", f"{arrows}: {said}"))
     if any(link.brief == "end" for link in links):
-        entries.append(("end", "end of the list"))
-    if any(w.kind in ("head", "pointer") and w.target for frame in frames for w in frame.words):
-        entries.append(("variable", "a variable's pointer"))
+        entries.append(("", "slash: end of the list"))
 
     shapes: list[Shape] = []
     x, y = left, top + LINE / 2
     for kind, name in [*entries, ("", "Not to scale.")]:
-        text = Text(0, 0, name, WORD_TEXT, "start", "faint")
-        sign = 0 if not kind else 30 if kind in ("on", "back") else LINE
-        if x > left and x + sign + text.width > left + room:
+        text, indent = Text(0, 0, name, WORD_TEXT, "start", "faint"), LINE if kind else 0
+        if x > left and x + indent + text.width > left + room:
             x, y = left, y + LINE
-        if kind in ("on", "back"):
-            shapes += arrow([(x, y), (x + sign - 5, y)], dashed=kind == "back")
-        elif kind == "variable":
-            shapes += arrow([(x + 8, y - 6), (x + 8, y + 6)])
-        elif kind:
-            fill = FILLS[kind][0] if kind in FILLS else "link-tint"
-            shapes.append(Area(box(x, y - 6, x + LINK_WIDTH, y + 6), fill, "frame"))
-        if kind == "end":
-            shapes.append(Stroke([(x + 4, y + 4), (x + 9, y - 4)], "link", 1.2))
-        shapes.append(text._replace(x=x + sign, y=y))
-        x += sign + text.width + LINE
+        if kind:
+            shapes.append(Area(box(x, y - 6, x + LINK_WIDTH, y + 6), FILLS[kind][0], "frame"))
+        shapes.append(text._replace(x=x + indent, y=y))
+        x += indent + text.width + LINE
     return shapes
 
 
