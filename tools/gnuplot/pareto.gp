@@ -1,4 +1,5 @@
 # Utilization against speed. Each name has a place that is clear of the others.
+with_peers = |names| > ours
 width = max(95 + plot_width + 30, subtitle_width)
 height = below_title + 20 + plot_height + 100 + 18 * with_peers
 eval area(95, below_title + 20, plot_width, plot_height)
@@ -29,6 +30,11 @@ do for [power = -4:7] {
 set arrow from mark[1], graph 0 to mark[1], graph 1 nohead dashtype 2 linewidth 1.5 linecolor rgb grey
 set label mark[2] center at mark[1], graph 1 offset 0, 0.7 textcolor rgb "#555555"
 
+# Not `plot with labels`, which would read quotes and backslashes in a name.
+do for [i = 1:|names|] {
+    set label names[i] center at name_x[i], name_y[i] textcolor rgb (i > ours ? "#00664A" : "black")
+}
+
 # Columns 4 and 5 say whether a point is on the front (0.5: noise decides), and is a peer's.
 colour(front, peer) = front > 0 ? 0x0072B2 : peer ? 0x009E73 : 0xD55E00
 
@@ -38,6 +44,5 @@ do for [format in formats] {
         "" index 1 using 2:3 with lines linewidth 1.5 linecolor rgb blue, \
         for [peer = 0:1] "" index 0 using 2:($5 == peer ? $3 : NaN):(colour($4, peer)) \
             with points pointtype 7 + 6 * peer pointsize 1 + 0.4 * peer linecolor rgb variable, \
-        "" index 0 using 2:($4 == 0.5 ? $3 : NaN) with points pointtype 7 pointsize 0.6 linecolor "white", \
-        "" index 0 using 8:9:(names[int($1)]):($5 > 0 ? 0x00664A : 0) with labels textcolor rgb variable
+        "" index 0 using 2:($4 == 0.5 ? $3 : NaN) with points pointtype 7 pointsize 0.6 linecolor "white"
 }

@@ -75,7 +75,7 @@ def draw_pareto(
         return across.value(x) ** power, up.value(y)
 
     notes, rows = front_notes(standings, ties), {}
-    for number, (standing, (box, leader)) in enumerate(zip(standings, labels), 1):
+    for number, (standing, (_, leader)) in enumerate(zip(standings, labels), 1):
         front = {ON_FRONT: 1, MAYBE_ON_FRONT: 0.5}.get(notes.get(standing.label, ""), 0)
         point = (
             number,
@@ -84,12 +84,14 @@ def draw_pareto(
             front,
             standing.is_peer,
         )
-        end = in_units(*leader) if leader else (None, None)
-        rows[standing] = (*point, *end, *in_units(box.x, box.y))
+        rows[standing] = (*point, *(in_units(*leader) if leader else (None, None)))
+    name_x, name_y = zip(*(in_units(box.x, box.y) for box, _ in labels))
     variables: dict[str, Value] = {
         "names": names,
         "subtitle": subtitle_for(shared),
-        "with_peers": bool(peers),
+        "name_x": name_x,
+        "name_y": name_y,
+        "ours": len(names) - len(peers),
         "with_large": any(standing.on_large_heaps for standing in standings),
         "with_noise": MAYBE_ON_FRONT in notes.values(),
         "measure": measure.label,
@@ -98,6 +100,6 @@ def draw_pareto(
         "plot_width": across.pixels,
         "plot_height": up.pixels,
     }
-    columns = "name speed utilization% on-front peer leader-x -y name-x -y; then the front alone"
+    columns = "name speed utilization% on-front peer leader-x leader-y; then the front alone"
     front_rows = [rows[standing] for standing in pareto_front(standings)]
     draw(folder, "pareto", variables, columns, [*rows.values(), (), (), *front_rows])
