@@ -24,8 +24,9 @@ from classroom import (
     image_without,
     public_folder,
 )
-from lab import ALLOCATORS, gallery_with, mlab, run, wait_until
+from lab import ALLOCATORS, ROOT, gallery_with, mlab, run, wait_until
 from malloclab.course.services import SERVICES, working_memory, working_seconds
+from malloclab.running.machine import has_32_bits
 
 pytestmark = pytest.mark.slow
 
@@ -239,6 +240,25 @@ def test_without_python_a_course_that_marks_checkers_gets_no_score(autolab, tmp_
     with autolab.repackaged(tmp_path, "checker_weight = 20\n"):
         score, output = autolab.grade(WITH_FOOTER_CHECK)
     assert score is None and "needs an image with Python" in output
+
+
+@on_autolab
+@pytest.mark.full
+@pytest.mark.skipif(not has_32_bits(), reason="no 32-bit compiler")
+def test_autolab_builds_for_32_bits(autolab, tmp_path):
+    with autolab.repackaged(tmp_path, "bits = 32\n"):
+        score, _ = autolab.grade(gallery_with('_Static_assert(sizeof(void *) == 4, "");'))
+    assert score == round(50 * 540 / 952, 1)
+
+
+@on_autolab
+@pytest.mark.full
+def test_autolab_marks_the_policies_assignment_if_it_has_python(autolab, tmp_path):
+    with autolab.repackaged(tmp_path, "assignment = policies\n"):
+        score, output = autolab.grade((ROOT / "mm.c").read_text())
+    (autolab.job / "lab/mm.c").unlink()
+    has_python = Path(autolab.environment["PATH"], "python3").exists()
+    assert (score, "HIGH_MIN" in output) == ((0, True) if has_python else (None, False))
 
 
 def test_a_package_carries_raised_limits_and_the_secret(tmp_path):
