@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from lab import AWKWARD, mlab
+from lab import AWKWARD, FAMILIES, mlab
 from malloclab import MachineError
 from malloclab.checker.calling import Response
 from malloclab.csource.copies import workshop_for
@@ -295,6 +295,9 @@ def test_what_is_not_a_mark_is_told_apart(tmp_path):
     path.write_text(ALLOCATOR.replace("    take_out(block);", "") + "void mm_check(void) {}")
     broken = json.loads(mlab("checker", path, "--json", status=1).stdout)
     assert broken["status"] == "broken" and "mlab explain" in broken["reason"]
+
+    old = json.loads(mlab("checker", FAMILIES / "lab2002.c", "--json", status=1).stdout)
+    assert old["status"] == "broken" and ":ALIGNMENT=8" in old["reason"]
 
     slabs = json.loads(mlab("checker", "slab", "--json", status=1).stdout)
     assert (slabs["status"], slabs["tried"], slabs["false_alarm"]) == ("no_layout", 0, False)

@@ -88,6 +88,8 @@ def all_lessons() -> list[Trace]:
 def failure_of(recording: Recording) -> str:
     """A phrase that goes on from "The allocator"."""
     kind = recording.log.end.replace("_", " ") if recording.failed else "too slow"
+    if kind == "misaligned" and recording.log.address % 8 == 0:
+        kind += "; if it was written for 8-byte alignment, add :ALIGNMENT=8 after its name"
     has_realloc = any(request.kind == "r" for request in recording.orders[: recording.length])
     return (
         f"fails ({kind}) on a short trace {'with realloc' if has_realloc else 'of malloc and free'}"
