@@ -200,6 +200,8 @@ class TestInBrowser:
         assert "up to 60 points for the mean utilization" in page.text(".caption")[0]
         assert "Measured on" in page.text(".caption")[0] and page.on_first_screen(".caption")
         assert not page.scrolls_sideways()
+        cell = page.all("[data-sort=difference] td")[0]
+        page.script("arguments[0].textContent = 'a_trace_with_a_long_name.rep'", cell)
         tables = page.all(".table")
         assert len(tables) == 5
         assert all(t.get_property("scrollWidth") <= t.get_property("clientWidth") for t in tables)
