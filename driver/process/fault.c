@@ -52,10 +52,10 @@ static const struct {
 } causes[CAUSE_KINDS] = {
     [CAUSE_TRACE_OVER_LIMIT] = {"trace_over_limit",
                                 "--heap-limit. This trace's payloads alone need more than that."},
-    [CAUSE_ALIGNED_TO_8] = {"aligned_to_8"},
+    [CAUSE_ALIGNED_TO_8] = {"aligned_to_8", NULL},
     [CAUSE_STORE_PAST_BREAK] = {"store_past_break",
                                 "whether mem_sbrk is asked for enough, the epilogue included."},
-    [CAUSE_BLOCK_PAST_BREAK] = {"block_past_break"},
+    [CAUSE_BLOCK_PAST_BREAK] = {"block_past_break", NULL},
     [CAUSE_GAVE_BACK_LIVE_BLOCK] = {"gave_back_live_block",
                                     "how much is given back when the heap shrinks."},
     [CAUSE_CUT_POINTER] = {"cut_pointer", "casts of pointers to int, and links that have 4 bytes."},
@@ -65,11 +65,11 @@ static const struct {
          "the epilogue, the size of the last block, and whether the heap grew by enough."},
     [CAUSE_ACCESS_BEFORE_HEAP] = {"access_before_heap",
                                   "the prologue: the first block has no block before it."},
-    [CAUSE_NULL_POINTER] = {"null_pointer"},
-    [CAUSE_WILD_POINTER] = {"wild_pointer"},
-    [CAUSE_ABORTED] = {"aborted"},
+    [CAUSE_NULL_POINTER] = {"null_pointer", NULL},
+    [CAUSE_WILD_POINTER] = {"wild_pointer", NULL},
+    [CAUSE_ABORTED] = {"aborted", NULL},
     [CAUSE_KILLED] = {"killed", "how much memory it uses. The system kills what takes too much."},
-    [CAUSE_ENDLESS_LOOP] = {"endless_loop"},
+    [CAUSE_ENDLESS_LOOP] = {"endless_loop", NULL},
     [CAUSE_TIME_LIMIT] = {"time_limit", "an endless loop, or searches that visit every block."},
 };
 

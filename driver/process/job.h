@@ -68,10 +68,10 @@ typedef struct {
 typedef struct {
     size_t heap_size; /* the last H_k */
     uint64_t sbrk_calls, map_calls, unmap_calls;
-    Split at_peak, at_growth;  /* when the payload was largest, and when H_k last rose */
-    double seconds;            /* of the best replay; 0 if it was not timed */
-    double ratios[PEER_KINDS]; /* its speed divided by each peer's; 0 if that was not timed */
-    double timing_error;       /* of a disturbed timing that never settled, as a share; or 0 */
+    Split at_peak, at_growth;    /* when the payload was largest, and when H_k last rose */
+    double seconds;              /* of the best replay; 0 if it was not timed */
+    double ratios[FIGURE_KINDS]; /* its speed divided by each peer's; 0 if that was not timed */
+    double timing_error;         /* of a disturbed timing that never settled, as a share; or 0 */
     Latency latency, system_latency;
 } Measures;
 

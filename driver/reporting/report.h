@@ -42,12 +42,8 @@ void find_warnings(Report *report);
 void report_warnings(FILE *out, const Report *report);
 char *describe_foreign_read(const Result *result);
 
-/* -V. Sets `costly` to the traces that cost the most points, the worst first. Returns how many. */
-enum { COSTLY_TRACES = 3 };
-size_t find_costly_traces(const Report *report, const Result *costly[COSTLY_TRACES]);
-void report_costly_traces(FILE *out, const Report *report);
-
 void report_text(FILE *out, const Report *report);
+void report_tables(FILE *out, const Report *report);
 
 /* The lines of -g and -A, which scripts expect last. */
 void report_closing_lines(FILE *out, const Report *report);

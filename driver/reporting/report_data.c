@@ -2,7 +2,6 @@
 #include <stdlib.h>
 
 #include "config.h"
-#include "driver/adapter/allocator.h"
 #include "driver/base/text.h"
 #include "driver/checking/payload.h"
 #include "driver/timing/peers.h"
@@ -64,36 +63,48 @@ static void put_number(FILE *out, double value, const char *unknown)
         fprintf(out, value == floor(value) ? "%.0f" : "%.12g", value);
 }
 
-/* Each of these starts with the comma that separates it from the member before. */
-static void json_number(FILE *out, const char *name, double value)
+/* ---- JSON ---- */
+
+typedef struct {
+    FILE *out;
+    const char *separator; /* before the next member */
+} Json;
+
+/* Starts a member, or with no name an element of a list. */
+static FILE *member(Json *json, const char *name)
 {
-    fprintf(out, ", \"%s\": ", name);
-    put_number(out, value, "null");
+    fprintf(json->out, name != NULL ? "%s\"%s\": " : "%s", json->separator, name);
+    json->separator = ", ";
+    return json->out;
 }
 
-static void json_text(FILE *out, const char *name, const char *text)
+static void json_number(Json *json, const char *name, double value)
 {
-    fprintf(out, ", \"%s\": ", name);
-    put_json_text(out, text);
+    put_number(member(json, name), value, "null");
 }
 
-static void json_bool(FILE *out, const char *name, bool value)
+static void json_text(Json *json, const char *name, const char *text)
 {
-    fprintf(out, ", \"%s\": %s", name, value ? "true" : "false");
+    put_json_text(member(json, name), text);
 }
 
-static void json_strings(FILE *out, const char *name, const Strings *list)
+static void json_bool(Json *json, const char *name, bool value)
 {
-    fprintf(out, ", \"%s\": ", name);
-    put_json_strings(out, list);
+    fputs(value ? "true" : "false", member(json, name));
 }
 
-/* Starts an object, and returns true, if it is known. Its first member is `first`. */
-static bool json_object(FILE *out, const char *name, bool known, const char *first, double value)
+/* Opens an object or a list and returns true, if it is known. Otherwise it is null. */
+static bool json_open(Json *json, const char *name, const char *bracket, bool known)
 {
-    fprintf(out, known ? ", \"%s\": {\"%s\": " : ", \"%s\": ", name, first);
-    put_number(out, known_if(known, value), "null");
+    fputs(known ? bracket : "null", member(json, name));
+    json->separator = known ? "" : ", ";
     return known;
+}
+
+static void json_close(Json *json, const char *bracket)
+{
+    fputs(bracket, json->out);
+    json->separator = ", ";
 }
 
 static double request_number(size_t op)
@@ -109,255 +120,248 @@ static const char *const dependence_names[] = {
     [DEPENDS_ON_OLD_HEAP] = "old_heap",
 };
 
-static void json_foreign_read(FILE *out, const Result *result)
+static void json_request(Json *json, const RequestName *request)
+{
+    json_number(json, "line", known_if(request->line > 0, request->line));
+    json_text(json, "request", request->text);
+}
+
+static void json_foreign_read(Json *json, const Result *result)
 {
     const ForeignRead *read = &result->foreign_read;
-    if (!json_object(out, "foreign_read", read->source != DEPENDS_ON_NOTHING_KNOWN, "op",
-                     (double)read->op))
+    if (!json_open(json, "foreign_read", "{", read->source != DEPENDS_ON_NOTHING_KNOWN))
         return;
     char *message = describe_foreign_read(result);
-    json_number(out, "line", read->request.line);
-    json_text(out, "request", read->request.text);
-    json_text(out, "source", dependence_names[read->source]);
-    fprintf(out, ", \"fillings\": [\"%s\", \"%s\"]", filling_name(FILLING_MIXED),
-            filling_name(read->filling));
-    json_text(out, "message", message);
-    fputc('}', out);
+    json_number(json, "op", (double)read->op);
+    json_request(json, &read->request);
+    json_text(json, "source", dependence_names[read->source]);
+    fprintf(member(json, "fillings"), "[\"mixed\", \"%s\"]", filling_name(read->filling));
+    json_text(json, "message", message);
+    json_close(json, "}");
     free(message);
 }
 
-static void json_cause(FILE *out, const Fault *fault)
+/* What an edge case and a trace's error share. `rule` goes before the message. */
+static void json_fault(Json *json, const Fault *fault, const char *rule)
 {
+    char *message = new_string("%s%s%s", rule, *rule != '\0' ? ". " : "", fault->message);
     char *headline = new_string("%.*s", (int)strcspn(fault->message, "\n"), fault->message);
-    json_number(out, "op", request_number(fault->op));
-    json_text(out, "headline", headline);
-    json_text(out, "cause_kind", fault_cause_name(fault));
-    json_text(out, "build_with", fault_build_with(fault));
+    json_text(json, "kind", fault_kind_name(fault->kind));
+    json_text(json, "cause_kind", fault_cause_name(fault));
+    json_number(json, "op", request_number(fault->op));
+    json_text(json, "message", message);
+    json_text(json, "headline", headline);
+    json_text(json, "build_with", fault_build_with(fault));
+    free(message);
     free(headline);
 }
 
-static void json_edge_case(FILE *out, const EdgeCase *edge)
+static void json_edge_case(Json *json, const EdgeCase *edge)
 {
-    const Fault *fault = &edge->fault;
-    char *message = new_string("%s. %s", edge->rule, fault->message);
-    fprintf(out, "{\"name\": \"%s\"", edge->name);
-    json_text(out, "kind", fault_kind_name(fault->kind));
-    json_text(out, "message", message);
-    json_text(out, "rule", edge->rule);
-    json_cause(out, fault);
-    json_number(out, "refused", request_number(edge->refused));
-    fputs(", \"requests\": [", out);
+    json_open(json, NULL, "{", true);
+    json_text(json, "name", edge->name);
+    json_text(json, "rule", edge->rule);
+    json_fault(json, &edge->fault, edge->rule);
+    json_number(json, "refused", request_number(edge->refused));
+    json_open(json, "requests", "[", true);
     for (const char *line = edge->requests; *line != '\0'; line = strchr(line, '\n') + 1)
-        fprintf(out, "%s\"%.*s\"", line == edge->requests ? "" : ", ", (int)strcspn(line, "\n"),
-                line);
-    fputs("]}", out);
-    free(message);
+        fprintf(member(json, NULL), "\"%.*s\"", (int)strcspn(line, "\n"), line);
+    json_close(json, "]}");
 }
 
-static void json_error(FILE *out, const Result *result)
+static void json_error(Json *json, const Result *result)
 {
     const Fault *fault = &result->fault;
-    if (is_valid(result)) {
-        json_number(out, "error", NAN);
+    if (!json_open(json, "error", "{", !is_valid(result)))
         return;
-    }
-    fprintf(out, ", \"error\": {\"kind\": \"%s\"", fault_kind_name(fault->kind));
-    json_number(out, "line", known_if(fault->line > 0, fault->line));
-    json_text(out, "message", fault->message);
-    json_cause(out, fault);
-    json_text(out, "request", fault->request);
-    json_text(out, "look_at", fault->advice);
-    json_text(out, "stage", blames_allocator(fault) ? stage_names[result->stage] : "");
-    json_text(out, "filling", blames_allocator(fault) ? filling_name(result->filling) : "");
-    json_text(out, "depends_on", dependence_names[result->dependence]);
-    json_number(out, "signal", known_if(result->signal != 0, result->signal));
-    json_text(out, "function", result->place.function);
-    json_text(out, "source_file", result->place.file);
-    json_number(out, "source_line", known_if(result->place.line > 0, (double)result->place.line));
-    fputs(", \"blocks\": [", out);
-    for (size_t i = 0; i < fault->block_count; i++)
-        fprintf(out, "%s{\"id\": %" PRIu64 ", \"line\": %" PRIu32 ", \"size\": %" PRIu64 "}",
-                i > 0 ? ", " : "", fault->blocks[i].id, fault->blocks[i].line,
-                fault->blocks[i].size);
-    fputs("]}", out);
+    json_fault(json, fault, "");
+    json_number(json, "line", known_if(fault->line > 0, fault->line));
+    json_text(json, "request", fault->request);
+    json_text(json, "look_at", fault->advice);
+    json_text(json, "stage", blames_allocator(fault) ? stage_names[result->stage] : "");
+    json_text(json, "filling", blames_allocator(fault) ? filling_name(result->filling) : "");
+    json_text(json, "depends_on", dependence_names[result->dependence]);
+    json_number(json, "signal", known_if(result->signal != 0, result->signal));
+    json_text(json, "function", result->place.function);
+    json_text(json, "source_file", result->place.file);
+    json_number(json, "source_line", known_if(result->place.line > 0, (double)result->place.line));
+    json_open(json, "blocks", "[", true);
+    for (const FaultBlock *block = fault->blocks; block < fault->blocks + fault->block_count;
+         block++)
+        fprintf(member(json, NULL),
+                "{\"id\": %" PRIu64 ", \"line\": %" PRIu32 ", \"size\": %" PRIu64 "}", block->id,
+                block->line, block->size);
+    json_close(json, "]}");
 }
 
-static void json_digest(FILE *out, const char *name, bool known, uint64_t digest)
+static void json_digest(Json *json, const char *name, bool known, uint64_t digest)
 {
-    char digits[17] = "";
-    if (known)
-        snprintf(digits, sizeof digits, "%016" PRIx64, digest);
-    json_text(out, name, digits);
+    fprintf(member(json, name), known ? "\"%016" PRIx64 "\"" : "null", digest);
 }
 
-static void json_last_growth(FILE *out, const Result *result)
+static void json_last_growth(Json *json, const Result *result)
 {
     const Split *split = &result->measures.at_growth;
-    if (!json_object(out, "last_growth", is_valid(result), "op", request_number(split->op)))
+    if (!json_open(json, "last_growth", "{", is_valid(result)))
         return;
-    json_number(out, "line", known_if(result->last_growth.line > 0, result->last_growth.line));
-    json_text(out, "request", result->last_growth.text);
-    json_number(out, "payload", (double)split->payload);
-    json_number(out, "internal_fragmentation", internal_of(result, split));
-    json_number(out, "external_fragmentation", external_of(result, split));
-    fputc('}', out);
+    json_number(json, "op", request_number(split->op));
+    json_request(json, &result->last_growth);
+    json_number(json, "payload", (double)split->payload);
+    json_number(json, "internal_fragmentation", internal_of(result, split));
+    json_number(json, "external_fragmentation", external_of(result, split));
+    json_close(json, "}");
 }
 
-static void json_latency(FILE *out, const char *name, const Result *result, const Latency *latency,
-                         const RequestName *slowest)
+static void json_latency(Json *json, const char *name, const Result *result, bool of_system)
 {
-    if (!json_object(out, name, is_valid(result) && latency->max > 0, "median", latency->median))
+    Latency latency = of_system ? result->measures.system_latency : result->measures.latency;
+    const RequestName *slowest = of_system ? &result->system_slowest : &result->slowest;
+    if (!json_open(json, name, "{", is_valid(result) && latency.max > 0))
         return;
-    json_number(out, "p99", latency->p99);
-    json_number(out, "p999", latency->p999);
-    json_number(out, "max", latency->max);
-    json_number(out, "max_op", (double)latency->max_op);
-    json_number(out, "max_line", slowest->line);
-    json_text(out, "max_request", slowest->text);
-    fputc('}', out);
+    json_number(json, "median", latency.median);
+    json_number(json, "p99", latency.p99);
+    json_number(json, "p999", latency.p999);
+    json_number(json, "max", latency.max);
+    json_number(json, "max_op", (double)latency.max_op);
+    json_number(json, "max_line", slowest->line);
+    json_text(json, "max_request", slowest->text);
+    json_close(json, "}");
 }
 
-static void json_trace(FILE *out, const Result *result, const Course *course)
+static void json_trace(Json *json, const Result *result, const Course *course)
 {
-    fputs("{\"name\": ", out);
-    put_json_string(out, result->name);
-    json_text(out, "path", result->path);
-    json_bool(out, "valid", is_valid(result));
+    json_open(json, NULL, "{", true);
+    put_json_string(member(json, "name"), result->name);
+    json_text(json, "path", result->path);
+    json_bool(json, "valid", is_valid(result));
     Fields fields = fields_of(result);
     for (size_t i = 0; i < FIELD_COUNT; i++)
-        json_number(out, fields.at[i].name, fields.at[i].value);
-    json_number(out, "scored_speed", figure_of(result, course->speed_measure->figure));
-    json_number(out, "utilization_points_lost", result->utilization_loss);
-    json_number(out, "speed_points_lost", result->speed_loss);
-    json_bool(out, "realloc_stood_in", result->realloc_stood_in);
-    json_digest(out, "placement_digest", is_valid(result), result->digest);
-    json_digest(out, "trace_digest", result->was_read, result->trace_digest);
-    json_foreign_read(out, result);
-    json_number(out, "timed_heap_size",
+        json_number(json, fields.at[i].name, fields.at[i].value);
+    json_number(json, "scored_speed", figure_of(result, course->speed_measure->figure));
+    json_number(json, "utilization_points_lost", result->utilization_loss);
+    json_number(json, "speed_points_lost", result->speed_loss);
+    json_bool(json, "realloc_stood_in", result->realloc_stood_in);
+    json_digest(json, "placement_digest", is_valid(result), result->digest);
+    json_digest(json, "trace_digest", result->was_read, result->trace_digest);
+    json_foreign_read(json, result);
+    json_number(json, "timed_heap_size",
                 known_if(is_valid(result) && result->timed_heap > 0, (double)result->timed_heap));
-    json_last_growth(out, result);
-    json_latency(out, "latency_ns", result, &result->measures.latency, &result->slowest);
-    json_latency(out, "libc_latency_ns", result, &result->measures.system_latency,
-                 &result->system_slowest);
-    json_error(out, result);
-    fputc('}', out);
+    json_last_growth(json, result);
+    json_latency(json, "latency_ns", result, false);
+    json_latency(json, "libc_latency_ns", result, true);
+    json_error(json, result);
+    json_close(json, "}");
 }
 
 void report_trace_json(FILE *out, const Result *result, const Course *course)
 {
-    json_trace(out, result, course);
+    json_trace(&(Json){out, ""}, result, course);
     fputc('\n', out);
 }
 
-static void json_parts(FILE *out, Points points)
+static void json_points(Json *json, Points points)
 {
-    json_number(out, "utilization_points", points.utilization);
-    json_number(out, "speed_points", points.speed);
-    json_number(out, "correctness_points", points.correctness);
+    json_number(json, "score", points.total);
+    json_number(json, "utilization_points", points.utilization);
+    json_number(json, "speed_points", points.speed);
+    json_number(json, "correctness_points", points.correctness);
 }
 
 void report_points(FILE *out, const Options *options)
 {
-    for (size_t i = 0; i < options->supposed_count; i++) {
-        Points points = points_for(&options->course, options->supposed[i]);
-        fputs(i == 0 ? "[{\"score\": " : ",\n {\"score\": ", out);
-        put_number(out, points.total, "null");
-        json_parts(out, points);
-        fputc('}', out);
+    Json json = {out, "["};
+    for (size_t i = 0; i < options->supposed_count; i++, json.separator = ",\n ") {
+        json_open(&json, NULL, "{", true);
+        json_points(&json, points_for(&options->course, options->supposed[i]));
+        json_close(&json, "}");
     }
     fputs("]\n", out);
 }
 
-static double speed_by(const Report *report, const SpeedMeasure *measure)
+/* Each is on a line of its own. */
+static void json_traces(Json *json, const char *name, const Result *results, size_t count,
+                        const Course *course)
 {
-    return mean_speed(report->results, report->count, measure->figure, measure->mean);
-}
-
-static void json_traces(FILE *out, const Result *results, size_t count, const Course *course)
-{
-    fputc('[', out);
+    json->separator = *json->separator != '\0' ? ",\n " : "";
+    json_open(json, name, "[", true);
     for (size_t i = 0; i < count; i++) {
-        fputs(i > 0 ? ",\n  " : "\n  ", out);
-        json_trace(out, &results[i], course);
+        json->separator = i > 0 ? ",\n  " : "\n  ";
+        json_trace(json, &results[i], course);
     }
-    fputc(']', out);
+    json_close(json, "]");
 }
 
-static void json_traces_and_summary(FILE *out, const Report *report)
+static void json_summary(Json *json, const Report *report)
 {
-    fputs("\"traces\": ", out);
-    json_traces(out, report->results, report->count, &report->options->course);
-    fputs(",\n \"summary\": ", out);
     const Summary *summary = &report->summary;
-    double speed = 1000 * summary->figures[FIGURE_KOPS];
-    fprintf(out, "{\"valid\": %s",
-            report->breaches.kinds.count == 0 && summary->valid == report->count &&
-                    !summary->fails_edge_cases
-                ? "true"
-                : "false");
-    json_number(out, "utilization", summary->utilization);
-    json_number(out, "ops_per_second", speed);
-    json_number(out, "speed_vs_libc", summary->figures[FIGURE_VS_LIBC]);
-    json_number(out, "libc_ops_per_second", speed / summary->figures[FIGURE_VS_LIBC]);
-    json_number(out, "floor_ops_per_second", speed / summary->figures[FIGURE_VS_FLOOR]);
-    json_number(out, "speed_vs_floor", summary->figures[FIGURE_VS_FLOOR]);
-    json_number(out, "instructions_per_request", summary->figures[FIGURE_INSTRUCTIONS]);
-    json_number(out, "speed_vs_baseline", summary->figures[FIGURE_VS_BASELINE]);
-    json_bool(out, "timing_disturbed", summary->timing_disturbed);
-    json_number(out, "scored_speed", summary->scored_speed);
-    json_number(out, "total_kops", speed_by(report, measure_named("total_kops")));
-    for (const SpeedMeasure *measure = speed_measures; measure->name != NULL; measure++) {
-        fprintf(out, "%s\"%s\": ", measure == speed_measures ? ", \"speeds\": {" : ", ",
-                measure->name);
-        put_number(out, speed_by(report, measure), "null");
-    }
-    fputc('}', out);
-    json_number(out, "score", summary->points.total);
-    json_parts(out, summary->points);
-    json_number(out, "penalty_points", summary->points.penalty);
-    json_number(out, "checkpoint_score", summary->checkpoint.total);
-    json_text(out, "score_note", report->options->course.score_note);
-    json_number(out, "max_score", summary->max_score);
-    fputc('}', out);
+    const double *figures = summary->figures;
+    json->separator = ",\n ";
+    json_open(json, "summary", "{", true);
+    json_bool(json, "valid",
+              report->breaches.kinds.count == 0 && summary->valid == report->count &&
+                  !summary->fails_edge_cases);
+    json_number(json, "utilization", summary->utilization);
+    json_number(json, "ops_per_second", 1000 * figures[FIGURE_KOPS]);
+    json_number(json, "speed_vs_baseline", figures[FIGURE_VS_BASELINE]);
+    json_number(json, "speed_vs_libc", figures[FIGURE_VS_LIBC]);
+    json_number(json, "libc_ops_per_second", 1000 * figures[FIGURE_KOPS] / figures[FIGURE_VS_LIBC]);
+    json_number(json, "speed_vs_floor", figures[FIGURE_VS_FLOOR]);
+    json_number(json, "floor_ops_per_second",
+                1000 * figures[FIGURE_KOPS] / figures[FIGURE_VS_FLOOR]);
+    json_number(json, "instructions_per_request", figures[FIGURE_INSTRUCTIONS]);
+    json_number(json, "total_kops",
+                mean_speed(report->results, report->count, FIGURE_KOPS, MEAN_TOTAL));
+    json_number(json, "scored_speed", summary->scored_speed);
+    json_open(json, "speeds", "{", true);
+    for (const SpeedMeasure *each = speed_measures; each->name != NULL; each++)
+        json_number(json, each->name,
+                    mean_speed(report->results, report->count, each->figure, each->mean));
+    json_close(json, "}");
+    json_bool(json, "timing_disturbed", summary->timing_disturbed);
+    json_points(json, summary->points);
+    json_number(json, "penalty_points", summary->points.penalty);
+    json_number(json, "max_score", summary->max_score);
+    json_number(json, "checkpoint_score", summary->checkpoint.total);
+    json_text(json, "score_note", report->options->course.score_note);
+    json_close(json, "}");
 }
 
 void report_json(FILE *out, const Report *report)
 {
-    fprintf(out, "{\"format\": %d", JSON_FORMAT);
-    json_text(out, "version", MALLOCLAB_VERSION);
-    json_text(out, "allocator", allocator.name);
-    json_text(out, "file", allocator.file);
-    fputs(", \"policy\": {", out);
+    const Course *course = &report->options->course;
+    Json *json = &(Json){out, "{"};
+    json_number(json, "format", JSON_FORMAT);
+    json_text(json, "version", MALLOCLAB_VERSION);
+    json_text(json, "allocator", allocator.name);
+    json_text(json, "file", allocator.file);
+    json_open(json, "policy", "{", true);
     for (const KnobSetting *setting = allocator.policy; setting->knob != NULL; setting++)
-        fprintf(out, "%s\"%s\": \"%s\"", setting == allocator.policy ? "" : ", ", setting->knob,
-                setting->value);
-    fputc('}', out);
-    json_number(out, "alignment", (double)allocator.alignment);
-    json_text(out, "speed_measure", report->options->course.speed_measure->name);
-    json_text(out, "system_malloc", system_malloc_name());
-    json_bool(out, "system_malloc_is_glibc", system_malloc_is_glibc());
-    json_bool(out, "touch", report->options->touch);
-    json_strings(out, "rule_breaches", &report->breaches.sentences);
-    json_strings(out, "rule_breach_kinds", &report->breaches.kinds);
-    fputs(",\n \"edge_cases\": [", out);
-    for (size_t i = 0; i < report->edge_cases.count; i++) {
-        fputs(i > 0 ? ",\n  " : "", out);
-        json_edge_case(out, &report->edge_cases.failed[i]);
+        put_json_string(member(json, setting->knob), setting->value);
+    json_close(json, "}");
+    json_number(json, "alignment", (double)allocator.alignment);
+    json_text(json, "speed_measure", course->speed_measure->name);
+    json_text(json, "system_malloc", system_malloc_name());
+    json_bool(json, "system_malloc_is_glibc", system_malloc_is_glibc());
+    json_bool(json, "touch", report->options->touch);
+    put_json_strings(member(json, "rule_breaches"), &report->breaches.sentences);
+    put_json_strings(member(json, "rule_breach_kinds"), &report->breaches.kinds);
+    put_json_strings(member(json, "warnings"), &report->warnings);
+    json_open(json, "edge_cases", "[", true);
+    for (size_t i = 0; i < report->edge_cases.count; i++)
+        json_edge_case(json, &report->edge_cases.failed[i]);
+    json_close(json, "]");
+    json_traces(json, "large_traces", report->large, report->large_count, course);
+    if (json_open(json, "course_verdict", "{", report->course_verdict != NULL)) {
+        json_traces(json, "traces", report->course_verdict->results, report->count, course);
+        json_summary(json, report->course_verdict);
+        json_close(json, "}");
     }
-    fputc(']', out);
-    json_strings(out, "warnings", &report->warnings);
-    fputs(", \"large_traces\": ", out);
-    json_traces(out, report->large, report->large_count, &report->options->course);
-    fputs(report->course_verdict != NULL ? ", \"course_verdict\": {" : ", \"course_verdict\": null",
-          out);
-    if (report->course_verdict != NULL) {
-        json_traces_and_summary(out, report->course_verdict);
-        fputc('}', out);
-    }
-    fputs(",\n ", out);
-    json_traces_and_summary(out, report);
+    json_traces(json, "traces", report->results, report->count, course);
+    json_summary(json, report);
     fputs("}\n", out);
 }
+
+/* ---- CSV ---- */
 
 void report_csv(FILE *out, const Report *report)
 {

@@ -1,25 +1,34 @@
 #include "table.h"
 
 #include <math.h>
+#include <stdarg.h>
 #include <stdlib.h>
 
-Table table_with(const char *const *headings)
+Table table_with(const char *headings)
 {
     Table table = {0};
-    for (; headings[table.columns] != NULL; table.columns++)
-        table_text(&table, headings[table.columns]);
+    char *copy = new_string("%s", headings);
+    for (char *rest = copy; rest != NULL; table.columns++)
+        strings_add(&table.cells, strsep(&rest, "|"));
+    free(copy);
     return table;
 }
 
-void table_text(Table *table, const char *text)
+void table_add(Table *table, const char *format, ...)
 {
-    strings_take(&table->cells, text_visible(text));
-}
-
-void table_number(Table *table, double value, int decimals, const char *unit)
-{
-    strings_take(&table->cells,
-                 isnan(value) ? new_string("-") : new_string("%.*f%s", decimals, value, unit));
+    va_list arguments;
+    va_start(arguments, format);
+    char *copy = new_string("%s", format);
+    for (char *rest = copy, *cell; (cell = strsep(&rest, "|")) != NULL;) {
+        if (strcmp(cell, "%s") == 0) {
+            strings_take(&table->cells, text_visible(va_arg(arguments, const char *)));
+        } else {
+            double value = va_arg(arguments, double);
+            strings_take(&table->cells, new_string(isnan(value) ? "-" : cell, value));
+        }
+    }
+    free(copy);
+    va_end(arguments);
 }
 
 void table_print(Table *table, FILE *out, bool tabs)

@@ -11,13 +11,11 @@ typedef struct {
     Strings cells; /* row by row */
 } Table;
 
-/* `headings` ends with NULL. */
-Table table_with(const char *const *headings);
+/* A bar separates the headings. */
+Table table_with(const char *headings);
 
-void table_text(Table *table, const char *text);
-
-/* A dash for NAN. */
-void table_number(Table *table, double value, int decimals, const char *unit);
+/* A bar separates the cells too. Each is "%s", or the format of one double; NAN gives a dash. */
+__attribute__((format(printf, 2, 3))) void table_add(Table *table, const char *format, ...);
 
 /* Prints the table and frees it. */
 void table_print(Table *table, FILE *out, bool tabs);

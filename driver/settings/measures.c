@@ -2,6 +2,7 @@
 
 #include <strings.h>
 
+/* A new measure is a row here. If it needs a new Figure, see figure_of in process/result.h. */
 const SpeedMeasure speed_measures[] = {
     {"vs_baseline", FIGURE_VS_BASELINE, MEAN_GEOMETRIC, "vs baseline", 2,
      "speed divided by the lab's baseline allocator's, as the geometric mean", 1.6, 1},
@@ -26,6 +27,14 @@ const SpeedMeasure *measure_named(const char *name)
         if (strcasecmp(name, measure->name) == 0)
             return measure;
     return NULL;
+}
+
+const SpeedMeasure *measure_of_figure(Figure figure)
+{
+    const SpeedMeasure *measure = speed_measures;
+    while (measure->figure != figure)
+        measure++;
+    return measure;
 }
 
 void measures_print_json(FILE *out)

@@ -8,14 +8,13 @@
 #include <stdbool.h>
 #include <stdio.h>
 
-/* What is measured on one trace. figure_of, in process/result.h, computes each. */
+/* What is measured on one trace, in the order of the table's columns. figure_of computes each. */
 typedef enum {
+    FIGURE_KOPS,
     /* The speed divided by that of a peer, which is timed in turns with the allocator. */
-    FIGURE_VS_BASELINE,
     FIGURE_VS_LIBC,
     FIGURE_VS_FLOOR,
-    PEER_KINDS,
-    FIGURE_KOPS = PEER_KINDS,
+    FIGURE_VS_BASELINE,
     FIGURE_INSTRUCTIONS,
     FIGURE_KINDS,
 } Figure;
@@ -39,6 +38,9 @@ extern const SpeedMeasure speed_measures[];
 
 /* NULL if there is none. */
 const SpeedMeasure *measure_named(const char *name);
+
+/* The first measure that uses it. */
+const SpeedMeasure *measure_of_figure(Figure figure);
 
 static inline bool lower_is_better(const SpeedMeasure *measure)
 {

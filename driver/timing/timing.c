@@ -9,13 +9,13 @@
 
 /* The seconds of the allocator, and of each peer just after it. 0 for a peer that is not timed. */
 typedef struct {
-    double own, peers[PEER_KINDS];
+    double own, peers[FIGURE_KINDS];
 } Round;
 
 typedef struct {
     const Job *job;
     const Replay *replay;
-    const Calls *peers[PEER_KINDS]; /* NULL if it is not wanted, or cannot serve the trace */
+    const Calls *peers[FIGURE_KINDS]; /* NULL if there is none, or it cannot serve the trace */
     Round rounds[TIMING_MAX_ROUNDS];
     size_t count;
     size_t interrupted; /* of the allocator's replays */
@@ -130,7 +130,7 @@ static bool run_round(Race *race)
         outcome->measures.seconds = round->own;
         outcome->timed_differs = keep_for_audit(job, race->replay, job->timed);
     }
-    for (Figure peer = 0; peer < PEER_KINDS; peer++)
+    for (Figure peer = 0; peer < FIGURE_KINDS; peer++)
         if (race->peers[peer] != NULL &&
             (round->peers[peer] = time_peer(race, race->peers[peer], round->own)) == 0)
             race->peers[peer] = NULL;
@@ -187,7 +187,7 @@ static Estimate estimate(const Race *race, Figure peer)
 static double error_so_far(const Race *race)
 {
     Figure figure = race->job->options->course.speed_measure->figure;
-    return estimate(race, figure < PEER_KINDS ? figure : FIGURE_VS_BASELINE).error;
+    return estimate(race, race->peers[figure] != NULL ? figure : FIGURE_VS_BASELINE).error;
 }
 
 /* For `seconds`, but at least one round. Returns false if the allocator fails. */
@@ -238,7 +238,7 @@ bool time_trace(const Job *job, const Replay *replay)
     baseline_close();
     if (!passed)
         return false;
-    for (Figure peer = 0; peer < PEER_KINDS; peer++)
+    for (Figure peer = 0; peer < FIGURE_KINDS; peer++)
         outcome->measures.ratios[peer] = estimate(&race, peer).ratio;
     outcome->measures.ratios[FIGURE_VS_BASELINE] *= BASELINE_HANDICAP;
     outcome->measures.timing_error = is_disturbed(&race) ? error_so_far(&race) : 0;

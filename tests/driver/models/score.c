@@ -26,7 +26,7 @@ static Result any_result(void)
                     .instructions = between(100, 1000),
                     .measures = {.heap_size = 1000 + below(500),
                                  .seconds = between(0.02, 0.1),
-                                 .ratios = {between(0.2, 9), between(0.2, 9), between(0.2, 9)}}};
+                                 .ratios = {0, between(0.2, 9), between(0.2, 9), between(0.2, 9)}}};
 }
 
 static Course any_course(void)
