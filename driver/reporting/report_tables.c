@@ -47,9 +47,8 @@ static void add_speeds(Table *table, const Options *options, const double figure
         if (figure == FIGURE_VS_LIBC || figure == FIGURE_VS_FLOOR)
             table_add(table, "%.0f", figures[FIGURE_KOPS] / figures[figure]);
         int decimals = measure_of_figure(figure)->decimals;
-        char *format = new_string("%%.%df", decimals == 2 && figures[figure] < 0.1 ? 4 : decimals);
-        table_add(table, format, figures[figure]);
-        free(format);
+        table_add(table, "%.*f", decimals == 2 && figures[figure] < 0.1 ? 4 : decimals,
+                  figures[figure]);
     }
 }
 

@@ -23,8 +23,11 @@ void table_add(Table *table, const char *format, ...)
         if (strcmp(cell, "%s") == 0) {
             strings_take(&table->cells, text_visible(va_arg(arguments, const char *)));
         } else {
+            int decimals = cell[2] == '*' ? va_arg(arguments, int) : cell[2] - '0';
             double value = va_arg(arguments, double);
-            strings_take(&table->cells, new_string(isnan(value) ? "-" : cell, value));
+            const char *unit = strstr(cell, "%%") != NULL ? "%" : "";
+            strings_take(&table->cells, isnan(value) ? new_string("-")
+                                                     : new_string("%.*f%s", decimals, value, unit));
         }
     }
     free(copy);

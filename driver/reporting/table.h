@@ -14,7 +14,7 @@ typedef struct {
 /* A bar separates the headings. */
 Table table_with(const char *headings);
 
-/* A bar separates the cells too. Each is "%s", or the format of one double; NAN gives a dash. */
+/* A bar separates the cells too. Each is %s, %.Nf, %.*f or %.Nf%%. NAN gives a dash. */
 __attribute__((format(printf, 2, 3))) void table_add(Table *table, const char *format, ...);
 
 /* Prints the table and frees it. */

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "driver/base/text.h"
+#include "driver/traces/trace.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
