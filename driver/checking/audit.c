@@ -29,7 +29,7 @@ static bool is_mapped(const Auditor *auditor, size_t offset)
     return offset >= auditor->heap.span / 2;
 }
 
-/* The bytes of the pages under a range that is not live, but for pages shared with a live one. */
+/* The bytes of the pages under a range that is not live, except for pages shared with a live one. */
 static size_t pages_of_its_own(const Auditor *auditor, size_t offset, size_t size)
 {
     size_t page = auditor->heap.page;

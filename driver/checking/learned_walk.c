@@ -10,7 +10,7 @@ enum {
     PAYLOAD_STEP = 8,
     PROLOGUE_MAX = 4096, /* room for any table of list heads before the first block */
     SAMPLE_MIN = 64,     /* live payloads to learn from, if there are as many */
-    PROOF_MIN = 8,       /* those that a doubtful allocator must have */
+    PROOF_MIN = 8,       /* those needed if the first block showed no header */
     SAMPLE_REACH = 4096, /* the stretch of heap that is searched for them first */
 };
 

@@ -279,7 +279,7 @@ char *options_parse(int argc, char **argv, Options *options)
         .stop_at = NO_OP,
     };
     char *complaint = read_settings(argc, argv, options);
-    /* A handout's settings always name a limit. Only --heap-limit asks Valgrind to bear more. */
+    /* A handout's settings always name a limit. Only --heap-limit asks Valgrind for more. */
     if (sanitizer_is_valgrind())
         options->course.heap_limit = least(options->course.heap_limit, HEAP_LIMIT_UNDER_VALGRIND);
     if (options->task != TASK_GRADE)

@@ -14,7 +14,7 @@ typedef struct {
     bool live;
 } SlotState;
 
-/* Starts zeroed, but for `alignment`. */
+/* Starts zeroed, except for `alignment`. */
 typedef struct {
     size_t alignment;
     Trace trace;

@@ -1,5 +1,5 @@
 /*
- * An allocator that does as the environment says, to test that marks hold. Unasked, it is a correct
+ * An allocator that does as the environment says, to test that marks hold. By default it is a correct
  * bump allocator. $ACT names one of the acts below, which it plays from replay $FIRST to $LAST;
  * on a short trace the checked replays are 1 to 8. In the others it plays $OTHERWISE. With $COUNTED, it plays
  * only under Valgrind.

@@ -25,6 +25,7 @@ from lab import (
     wait_until,
 )
 from malloclab.base.text import width
+from malloclab.running.driver import describe_error
 
 QUICK = ("--budget", "0.002")
 SHORT = TRACES / "short-realloc.rep"
@@ -289,6 +290,21 @@ def test_the_timeline_ends_at_a_crash(write, tmp_path):
         status=1,
     )
     assert [row["k"] for row in read_csv(tmp_path / "t.csv")] == ["0", "1"]
+
+
+def test_the_baseline_serves_every_kind_of_request(write):
+    sweep = "; ".join(f"r 9 {1 << bits}" for bits in range(21))
+    trace = write(f"c 0 3 7; m 1 4096 9; a 2 0; r 3 0; r 0 0; f -1; {sweep}; r 9 1; f 1; f 2")
+    for options in ((), ("--touch",)):
+        assert (
+            report("hybrid", "--budget", 0, "--brief", trace, *options)["summary"]["scored_speed"]
+            > 0
+        )
+
+
+def test_mlab_passes_on_the_hint_about_alignment(write):
+    trace = result(f"{GALLERY}:BUG=bad_padding", write("a 0 8"), status=1)
+    assert ":ALIGNMENT=8" in describe_error(trace)
 
 
 def test_giant_blocks_cost_no_real_memory():

@@ -1,5 +1,5 @@
 /*
- * A sound explicit-list allocator, and the mistakes that students make in one. Each is a line or
+ * A correct explicit-list allocator, and the mistakes that students make in one. Each is a line or
  * two, switched on by a knob:
  *
  *   tools/mlab run tests/gallery/allocator.c:BUG=missed_unlink

@@ -12,7 +12,10 @@ CORRECT = ROOT / "tests/explain/tuning/implicit_macros.c"
 @pytest.mark.full
 def test_the_driver_rejects_what_the_harness_calls_broken(tmp_path):
     judges = Judges(str(CORRECT), tmp_path)
-    assert (judges.harness_says(judges.text), judges.driver_says(judges.text)) == ("sound", "valid")
+    assert (judges.harness_says(judges.text), judges.driver_says(judges.text)) == (
+        "correct",
+        "valid",
+    )
     subtle = (
         (change, text)
         for kind, _, change, text in mutants(judges.text, 1)

@@ -2,7 +2,7 @@
 
     python3 tests/oracle/verdicts.py --each 50 tests/explain/held_back/*.c other.c:ALIGNMENT=8
 
-It changes one line of each sound allocator in many ways. harness.c, and not the driver, says which
+It changes one line of each correct allocator in many ways. harness.c, and not the driver, says which
 of these mutants are broken. Each that the driver then calls valid is listed.
 """
 
@@ -105,12 +105,12 @@ class Judges:
         return done.returncode == 0
 
     def harness_says(self, text):
-        """`sound`, `broken`, or None if it does not build or only wastes memory."""
+        """`correct`, `broken`, or None if it does not build or only wastes memory."""
         if not self.links(text, self.spelling):
             return None
         command = [*command_for(self.program), dict(self.original.knobs).get("ALIGNMENT", "16")]
         done = subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        return {0: "sound", 1: "broken"}.get(done.returncode)
+        return {0: "correct", 1: "broken"}.get(done.returncode)
 
     def driver_says(self, text):
         """`rejected`, `valid`, or None. The short traces go first, only to save time."""
@@ -141,19 +141,21 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("specs", nargs="+", metavar="SPEC", help="sound allocators, each one file")
+    parser.add_argument(
+        "specs", nargs="+", metavar="SPEC", help="correct allocators, each one file"
+    )
     parser.add_argument("--each", type=int, default=50, help="mutants of each allocator")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--harmless", action="store_true", help="those that the harness passes")
     parser.add_argument("--keep", type=Path, help="save the mutants that are listed here")
     chosen = parser.parse_args()
-    wanted, expected = ("sound", "valid") if chosen.harmless else ("broken", "rejected")
+    wanted, expected = ("correct", "valid") if chosen.harmless else ("broken", "rejected")
     counts = Counter()
     for spec in chosen.specs:
         with tempfile.TemporaryDirectory() as folder:
             judges = Judges(spec, Path(folder))
             verdicts = judges.harness_says(judges.text), judges.driver_says(judges.text)
-            if verdicts != ("sound", "valid"):
+            if verdicts != ("correct", "valid"):
                 print(f"{spec} is left out: harness {verdicts[0]}, driver {verdicts[1]}")
                 continue
             found = judged_mutants(judges, chosen.seed, wanted)
