@@ -17,11 +17,10 @@
 #endif
 
 /* Address space costs nothing until it is touched, so leave room for blocks over 4 GiB. */
-#if UINTPTR_MAX > UINT32_MAX
-#define HEAP_LIMIT_DEFAULT ((size_t)64 << 30)
-#else
-#define HEAP_LIMIT_DEFAULT ((size_t)512 << 20)
-#endif
+#define HEAP_LIMIT_DEFAULT (sizeof(size_t) > 4 ? (size_t)((uint64_t)64 << 30) : HEAP_LIMIT_32_BITS)
+
+/* With 32-bit pointers no more can be mapped, whatever a course allows. */
+#define HEAP_LIMIT_32_BITS ((size_t)512 << 20)
 
 /* Valgrind keeps a record of all reserved memory, and takes seconds to set up a large one. */
 #define HEAP_LIMIT_UNDER_VALGRIND ((size_t)256 << 20)

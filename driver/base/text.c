@@ -226,6 +226,9 @@ bool parse_bytes(const char *text, size_t *value)
     uint64_t scale = unit != NULL ? (uint64_t)1024 << (10 * (unit - units)) : 1;
     if (unit != NULL)
         rest += strcasecmp(rest + 1, "iB") == 0 ? 2 : 1;
-    return (*rest == '\0' || strcasecmp(rest, "B") == 0) &&
-           !__builtin_mul_overflow(number, scale, value);
+    if ((*rest != '\0' && strcasecmp(rest, "B") != 0) ||
+        __builtin_mul_overflow(number, scale, &number))
+        return false;
+    *value = number < SIZE_MAX ? (size_t)number : SIZE_MAX;
+    return true;
 }

@@ -295,6 +295,8 @@ char *options_parse(int argc, char **argv, Options *options)
     if (complaint != NULL)
         return complaint;
 
+    if (sizeof(void *) == 4 || options->course.bits == BITS_32)
+        options->course.heap_limit = least(options->course.heap_limit, HEAP_LIMIT_32_BITS);
     Figure scored = options->course.speed_measure->figure;
     options->count_instructions |= scored == FIGURE_INSTRUCTIONS && !options->check_only;
     options->time_floor |= scored == FIGURE_VS_FLOOR;

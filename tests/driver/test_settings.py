@@ -138,6 +138,10 @@ def test_hidden_traces_are_shown_but_not_run(write):
     assert "hidden" not in run(driver(), "-c", "--settings", settings).stdout
 
 
+def test_32_bits_cap_the_heap_limit(write):
+    assert shown(write("bits = 32\nheap_limit = 64G\n", "c.conf"))["heap_limit"] == 512 << 20
+
+
 def test_more_traces_adds_to_the_labs(write):
     mine = write("a 0 8\n", "mine/one.rep")
     usual = shown("/dev/null")["traces"]
