@@ -39,7 +39,7 @@
 #define TIMING_BUDGET_SECONDS 0.12
 
 /* A ratio of speeds has settled if it is known this well. Without --budget, timing then ends. */
-#define TIMING_SETTLED_ERROR   0.01
+#define TIMING_SETTLED_ERROR   0.015
 #define TIMING_SETTLED_SECONDS 0.025
 
 /* A timing is disturbed if other programs interrupted this share of its replays. */

@@ -9,15 +9,14 @@
 
 #include "config.h"
 #include "driver/adapter/allocator.h"
-#include "driver/ahead.h"
 #include "driver/base/support.h"
 #include "driver/base/text.h"
-#include "driver/course_runs.h"
+#include "driver/evaluate.h"
 #include "driver/inquiry.h"
 #include "driver/process/isolate.h"
 #include "driver/reporting/report.h"
-#include "driver/timing/instructions.h"
 #include "driver/timing/peers.h"
+#include "driver/timing/timing.h"
 #include "memlib/sanitizer.h"
 
 static void say_what_is_next(const Options *options, size_t index)
@@ -62,7 +61,7 @@ static void evaluate_all(Report *report, FILE *out, FILE *prose)
         if (i == suite.opened)
             open_more(&suite);
         suite.evaluations[i].job.silent =
-            has_failed && is_text(options) && !shows_every_fault(options);
+            has_failed && is_text(options) && !shows_every_fault(options) && !sanitizer_present();
         Result *result = &report->results[report->count++];
         *result = evaluation_finish(&suite.evaluations[i], has_hung);
         has_hung |= result->fault.cause == CAUSE_ENDLESS_LOOP;

@@ -1,4 +1,11 @@
-#include "ahead.h"
+/*
+ * Checks several traces at once, on every core, before the first of them is timed or reported.
+ *
+ * This is only a short cut. A trace's process gets to keep its head start if it passes in silence.
+ * At the first fault, pause or printed byte the short cut is given up, and the traces run one by
+ * one, so that what a student reads comes in order, and no verdict depends on the machine's load.
+ */
+#include "evaluate.h"
 
 #include <poll.h>
 #include <sys/stat.h>

@@ -1,9 +1,11 @@
-#include "course_runs.h"
+/*
+ * Two more runs that a course's settings can ask for, after the usual traces.
+ */
+#include "evaluate.h"
 
 #include <stdlib.h>
 
 #include "config.h"
-#include "evaluate.h"
 
 /* ---- Large sizes ---- */
 
@@ -60,7 +62,7 @@ static Result run_scaled_down(const char *path, FILE *file, const Options *optio
     if (is_valid(&run.result) && most < LARGE_BLOCKS_MIN)
         fault_not_run(&run.result.fault, sizeof(void *) == 4 ? FAULT_UNSUPPORTED : FAULT_SYSTEM,
                       "there is too little address space for such blocks");
-    if (is_valid(&run.result))
+    else if (is_valid(&run.result))
         scale_down(&run.trace, most);
     run.result.peak_payload = run.result.peak_rounded = run.trace.peak_payload;
     run.job.silent = true;

@@ -9,8 +9,8 @@
 #include "driver/base/support.h"
 #include "driver/base/text.h"
 #include "driver/checking/audit.h"
-#include "driver/checking/recordings.h"
-#include "driver/timing/instructions.h"
+#include "driver/checking/heap_view.h"
+#include "driver/timing/timing.h"
 #include "driver/traces/suite.h"
 #include "inquiry.h"
 
@@ -83,7 +83,7 @@ static void say_stage(Result *result)
                                   "replay as for timing, which writes no payloads.");
 }
 
-static void say_dependence(Result *result)
+static void say_dependence(Result *result, bool looked_into)
 {
     static const struct {
         const char *finding, *advice;
@@ -109,7 +109,7 @@ static void say_dependence(Result *result)
     if (result->dependence != DEPENDS_ON_NOTHING_KNOWN) {
         fault_say(fault, "%s", words[result->dependence].finding);
         fault_advise(fault, words[result->dependence].advice);
-    } else if (is_later && !result->looked_into) {
+    } else if (is_later && !looked_into) {
         fault_advise(fault, "global variables that mm_init does not reset, and words that are read "
                             "from a payload or from new heap memory.");
     }
@@ -176,11 +176,11 @@ static void judge_outcome(const Job *job, Ending ending, Result *result)
     /* What only the audit finds in the first pass, no further run would find. */
     bool only_audited =
         result->stage == STAGE_CHECK && outcome->finished && outcome->fault.kind == FAULT_NONE;
-    result->looked_into = !job->options->brief && !job->options->no_fork && !only_audited;
-    if (result->looked_into)
+    bool looked_into = !job->options->brief && !job->options->no_fork && !only_audited;
+    if (looked_into)
         look_into_fault(job, result);
     say_stage(result);
-    say_dependence(result);
+    say_dependence(result, looked_into);
 }
 
 /* Utilization comes from one replay and speed from another, which is fair only if they are alike. */
@@ -197,15 +197,10 @@ static void warn_of_larger_timed_heap(const Result *result)
 
 static void run_and_judge(Job *job, Process *process, Result *result)
 {
-    Recordings recordings;
-    if (!recordings_begin(&recordings, job, &result->fault))
-        return;
-    Ending ending = run_job(process, job, result);
-    Fault unwritten = {0};
-    recordings_finish(&recordings, job, &unwritten);
-    judge_outcome(job, ending, result);
-    if (unwritten.kind != FAULT_NONE)
-        result->fault = unwritten;
+    recordings_begin(job, &result->fault);
+    if (is_valid(result))
+        judge_outcome(job, run_job(process, job, result), result);
+    recordings_finish(job, &result->fault);
     if (job->options->count_instructions && is_valid(result))
         count_instructions(job, process->seconds, result);
 

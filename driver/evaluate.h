@@ -6,7 +6,7 @@
 #define DRIVER_EVALUATE_H
 
 #include "driver/process/isolate.h"
-#include "driver/process/result.h"
+#include "driver/reporting/report.h"
 
 typedef struct {
     Trace trace;
@@ -23,5 +23,28 @@ Result evaluation_finish(Evaluation *evaluation, bool has_hung);
 
 /* The reading alone. Returns false with the result's fault set; else the trace is to be freed. */
 bool load_trace(const char *path, FILE *file, const Options *options, Trace *trace, Result *result);
+
+/* ---- ahead.c ---- */
+
+typedef struct {
+    const Options *options;
+    Evaluation *evaluations; /* one for each trace */
+    size_t opened;
+    bool given_up;
+} Suite;
+
+/* Opens the next trace, and perhaps more. When it returns, none of their processes is running. */
+void open_more(Suite *suite);
+
+/* ---- course_runs.c ---- */
+
+/* Checks blocks of over 4 GiB. Sets the report's `large` results, and adds to its warnings. */
+void try_large_sizes(Report *report);
+
+/*
+ * If the course's own driver checks less than ours, runs the failed traces as it would. Sets the
+ * report's `course_verdict` if they all pass then.
+ */
+void find_course_verdict(Report *report);
 
 #endif

@@ -40,14 +40,9 @@ static void make_safe(Outcome *outcome, const Trace *trace)
         outcome->damage.set = false;
 }
 
-static void clear_outcome(const Job *job)
-{
-    *job->outcome = (Outcome){.progress.op = NO_OP};
-}
-
 bool start_job(Process *process, const Job *job)
 {
-    clear_outcome(job);
+    *job->outcome = (Outcome){.progress.op = NO_OP};
     return process_start(process, job, do_job);
 }
 
@@ -55,7 +50,7 @@ static Ending run(Process *process, const Job *job)
 {
     Ending ending = {ENDED_BY_ITSELF, 0};
     if (job->options->no_fork) {
-        clear_outcome(job);
+        *job->outcome = (Outcome){.progress.op = NO_OP};
         do_job(job);
         mem_deinit();
     } else if (process->id != 0 || start_job(process, job)) {
@@ -148,12 +143,8 @@ static bool is_cut_pointer(const Job *job, Cause cause)
 static bool passes_with(const Job *job, const Result *result, Trial trial, bool is_heard)
 {
     /* Only a run that passes proves anything, so one that seems to hang is given up early. */
-    Outcome outcome =
-        run_again(job,
-                  (Job){.trial = trial,
-                        .stall_seconds =
-                            result->fault.cause == CAUSE_ENDLESS_LOOP ? STALL_SECONDS_IN_TRIAL : 0},
-                  is_heard);
+    double stall = result->fault.cause == CAUSE_ENDLESS_LOOP ? STALL_SECONDS_IN_TRIAL : 0;
+    Outcome outcome = run_again(job, (Job){.trial = trial, .stall_seconds = stall}, is_heard);
     return has_passed(&outcome);
 }
 
@@ -195,14 +186,13 @@ void look_into_fault(const Job *job, Result *result)
 
 /* ---- Placements that depend on contents ---- */
 
-/* The first request that a new process places differently from the first pass did, or NO_OP. */
+/* The first request that a new process places differently from the first pass, or NO_OP. */
 static size_t first_difference_with(const Job *job, Filling payloads, Filling fresh_heap)
 {
-    Outcome outcome = run_again(job,
-                                (Job){.trial = {{payloads, fresh_heap}, 1},
-                                      .checked = job->checked,
-                                      .checked_start = job->layout->start},
-                                false);
+    Job again = {.trial = {{payloads, fresh_heap}, 1},
+                 .checked = job->checked,
+                 .checked_start = job->layout->start};
+    Outcome outcome = run_again(job, again, false);
     size_t op = outcome.difference.set ? outcome.difference.op
                 : has_passed(&outcome) ? NO_OP
                                        : outcome.progress.op;

@@ -7,7 +7,6 @@
 #include "driver/base/support.h"
 #include "driver/checking/checker.h"
 #include "driver/process/isolate.h"
-#include "driver/timing/latency.h"
 #include "driver/timing/peers.h"
 #include "driver/timing/timing.h"
 #include "memlib/sanitizer.h"

@@ -10,8 +10,8 @@ ROOT = Path(__file__).resolve().parent.parent
 RUN = [str(ROOT / "tools/mlab"), "run", "hybrid", "--", "-c", "--json", "--settings=/dev/null"]
 
 rows = "".join(
-    f"    {{0x{trace['trace_digest']}U, {100 * trace['utilization']:.1f}}}, /* {trace['name']} */\n"
+    f"{{0x{trace['trace_digest']}U, {100 * trace['utilization']:.1f}}}, /* {trace['name']} */\n"
     for trace in json.loads(subprocess.check_output(RUN))["traces"]
 )
 header = ROOT / "driver/reporting/reached.h"
-header.write_text(re.sub(r"(    \{0x.*\n)+", rows, header.read_text()))
+header.write_text(re.sub(r"(\{0x.*\n)+", rows, header.read_text()))

@@ -261,7 +261,7 @@ static bool replay(Checker *checker, HeapView *view)
         (thorough && !check_everything(checker)))
         return false;
     if (view != NULL)
-        view_after_init(view, checker);
+        view_heap_growth(view, checker);
 
     for (size_t op = 0; op < checker->trace->count; op++) {
         const void *touched = NULL;
@@ -277,7 +277,7 @@ static bool replay(Checker *checker, HeapView *view)
     return check_all_payloads(checker, false) && check_past_break(checker, false);
 }
 
-/* The second too: see follow_growth in heap_view.c. */
+/* The second too: see view_heap_growth in heap_view.c. */
 enum { MEASURED_PASSES = 2 };
 
 bool check_trace(const Job *job, Stage stage, Contents contents)

@@ -96,7 +96,7 @@ static Split measure_split(HeapView *view, const Checker *checker)
 }
 
 /* Only at its end does the first replay know which growth was the last, so the second looks. */
-static void follow_growth(HeapView *view, const Checker *checker)
+void view_heap_growth(HeapView *view, const Checker *checker)
 {
     Measures *measures = &checker->job->outcome->measures;
     size_t heap_size = mem_stats()->peak;
@@ -248,11 +248,6 @@ static bool is_asked_for(HeapView *view, const Checker *checker)
 
 /* ---- After each call ---- */
 
-void view_after_init(HeapView *view, const Checker *checker)
-{
-    follow_growth(view, checker);
-}
-
 static void record_step(const Checker *checker, const void *touched)
 {
     const Job *job = checker->job;
@@ -273,7 +268,7 @@ void view_after_request(HeapView *view, const Checker *checker, const void *touc
 
     if (allocator.walk == NULL)
         learned_walk_follow(&view->layout, checker);
-    follow_growth(view, checker);
+    view_heap_growth(view, checker);
     if (checker->stage != STAGE_CHECK)
         return;
     record_step(checker, touched);

@@ -6,7 +6,27 @@
 #define DRIVER_HEAP_VIEW_H
 
 #include "checker.h"
-#include "learned_walk.h"
+#include "size_word.h"
+
+/* ---- learned_walk.c ---- */
+
+/* Starts as zeros, and remembers what worked. */
+typedef struct {
+    SizeWord word;
+    size_t first; /* the offset of the lowest block's payload */
+    bool has_looked, is_doubtful;
+} LearnedLayout;
+
+/*
+ * After each request, for a first look before any block is freed. A freed payload keeps words that
+ * look like tags, so if no header shows before then, a few blocks will not prove one later.
+ */
+void learned_walk_follow(LearnedLayout *known, const Checker *checker);
+
+/* Visits the blocks in address order and returns true, or visits none and returns false. */
+bool learned_walk(LearnedLayout *known, const Checker *checker, mm_visitor *visit, void *context);
+
+/* ---- heap_view.c ---- */
 
 typedef struct {
     size_t offset, size;
@@ -27,11 +47,17 @@ typedef struct {
     size_t asked;
 } HeapView;
 
-void view_after_init(HeapView *view, const Checker *checker);
+/* After mm_init. view_after_request does it too. */
+void view_heap_growth(HeapView *view, const Checker *checker);
 
 /* `touched` is the payload that the request gave or took back. */
 void view_after_request(HeapView *view, const Checker *checker, const void *touched);
 
 void view_free(HeapView *view);
+
+/* ---- recordings.c: before and after the job. Each sets `fault` if a file cannot be written. ---- */
+
+void recordings_begin(Job *job, Fault *fault);
+void recordings_finish(const Job *job, Fault *fault);
 
 #endif

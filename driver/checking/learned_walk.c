@@ -1,4 +1,8 @@
-#include "learned_walk.h"
+/*
+ * A stand-in for mm_walk: follows the size word that size_word.c has learned, if it leads through
+ * every live payload to the end of the heap. No verdict or score rests on it.
+ */
+#include "heap_view.h"
 
 #include <stdlib.h>
 

@@ -1,69 +1,39 @@
-#include "recordings.h"
-
+/*
+ * The files of --timeline and --blocks. If the allocator fails, they hold the requests before that.
+ */
 #include <errno.h>
 #include <inttypes.h>
-#include <stdlib.h>
-#include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
-#include "driver/base/support.h"
 #include "driver/process/isolate.h"
+#include "heap_view.h"
 
-static bool cannot_write(const OutputFile *output, Fault *fault)
+/* NULL if there is no path, or with `fault` set. */
+static FILE *output_open(const char *path, const char *heading, Fault *fault)
 {
-    return fault_not_run(fault, FAULT_SYSTEM, "cannot write %s: %s", output->path, strerror(errno));
-}
-
-static bool output_open(OutputFile *output, const char *path, const char *heading, Fault *fault)
-{
-    struct stat status;
-    *output = (OutputFile){.path = path};
     if (path == NULL)
-        return true;
-    if (strcmp(path, "-") == 0 || strcmp(path, "/dev/stdout") == 0) {
-        output->file = fdopen(dup(fileno(report_stream())), "w");
-    } else {
-        if (lstat(path, &status) != 0 || S_ISREG(status.st_mode))
-            output->draft = new_string("%s.%ld.part", path, (long)getpid());
-        output->file = fopen(output->draft != NULL ? output->draft : path, "w");
-    }
-    if (output->file == NULL)
-        return cannot_write(output, fault);
-    fputs(heading, output->file);
-    return true;
+        return NULL;
+    bool is_report = strcmp(path, "-") == 0 || strcmp(path, "/dev/stdout") == 0;
+    FILE *file = is_report ? fdopen(dup(fileno(report_stream())), "w") : fopen(path, "w");
+    if (file == NULL || fputs(heading, file) == EOF)
+        fault_not_run(fault, FAULT_SYSTEM, "cannot write %s: %s", path, strerror(errno));
+    return file;
 }
 
-/* Without `fault`, the file is abandoned. */
-static void output_close(OutputFile *output, Fault *fault)
+static void output_close(FILE *file, const char *path, Fault *fault)
 {
-    if (output->file != NULL) {
-        bool written = !ferror(output->file);
-        written = fclose(output->file) == 0 && written;
-        if (fault != NULL &&
-            !(written && (output->draft == NULL || rename(output->draft, output->path) == 0)))
-            cannot_write(output, fault);
-        if (output->draft != NULL)
-            unlink(output->draft); /* already gone if all went well */
-    }
-    free(output->draft);
+    bool has_failed = file != NULL && ferror(file);
+    if (file != NULL && (fclose(file) != 0 || has_failed))
+        fault_not_run(fault, FAULT_SYSTEM, "cannot write %s: %s", path, strerror(errno));
 }
 
-bool recordings_begin(Recordings *recordings, Job *job, Fault *fault)
+void recordings_begin(Job *job, Fault *fault)
 {
-    *recordings = (Recordings){0};
-    if (!output_open(&recordings->timeline, job->options->timeline,
-                     "k,op,id,size,offset,payload,heap,utilization,line\n", fault) ||
-        !output_open(&recordings->blocks, job->options->block_log, "k,offset,size,state\n",
-                     fault)) {
-        output_close(&recordings->timeline, NULL);
-        output_close(&recordings->blocks, NULL);
-        return false;
-    }
-    if (recordings->timeline.file != NULL)
+    job->timeline = output_open(job->options->timeline,
+                                "k,op,id,size,offset,payload,heap,utilization,line\n", fault);
+    job->block_log = output_open(job->options->block_log, "k,offset,size,state\n", fault);
+    if (job->timeline != NULL)
         job->steps = must_have(table_new(job->trace->count * sizeof(Step), true));
-    job->block_log = recordings->blocks.file;
-    return true;
 }
 
 static void write_timeline(FILE *out, const Job *job)
@@ -90,13 +60,11 @@ static void write_timeline(FILE *out, const Job *job)
     }
 }
 
-void recordings_finish(Recordings *recordings, Job *job, Fault *fault)
+void recordings_finish(const Job *job, Fault *fault)
 {
-    if (recordings->timeline.file != NULL)
-        write_timeline(recordings->timeline.file, job);
-    output_close(&recordings->timeline, fault);
-    output_close(&recordings->blocks, fault);
+    if (job->timeline != NULL)
+        write_timeline(job->timeline, job);
+    output_close(job->timeline, job->options->timeline, fault);
+    output_close(job->block_log, job->options->block_log, fault);
     table_free(job->steps, job->trace->count * sizeof(Step));
-    job->steps = NULL;
-    job->block_log = NULL;
 }

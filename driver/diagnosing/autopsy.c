@@ -9,16 +9,10 @@ enum { PLACES_SHOWN = 3, NULL_PAGE = 4096, NEAR_HEAP = 1 << 20 };
 
 static const char *signal_name(int number)
 {
-    switch (number) {
-    case SIGSEGV: return "SIGSEGV";
-    case SIGBUS: return "SIGBUS";
-    case SIGILL: return "SIGILL";
-    case SIGFPE: return "SIGFPE";
-    case SIGABRT: return "SIGABRT";
-    case SIGTRAP: return "SIGTRAP";
-    case SIGKILL: return "SIGKILL";
-    default: return "a signal";
-    }
+    static const char *const names[NSIG] = {
+        [SIGSEGV] = "SIGSEGV", [SIGBUS] = "SIGBUS",   [SIGILL] = "SIGILL",
+        [SIGFPE] = "SIGFPE",   [SIGTRAP] = "SIGTRAP", [SIGKILL] = "SIGKILL"};
+    return number > 0 && number < NSIG && names[number] != NULL ? names[number] : "a signal";
 }
 
 static const char *who_was_running(const Job *job)

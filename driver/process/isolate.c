@@ -20,11 +20,8 @@
 /* How long a stopped process has to say where it was. */
 #define LAST_WORDS_SECONDS 2.0
 
-static const int interrupts[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT};
-enum { INTERRUPT_COUNT = sizeof interrupts / sizeof *interrupts };
-
 static FILE *report;
-static Process *volatile processes;
+static Process *processes;
 static volatile sig_atomic_t child_changed; /* since the last tick */
 
 /* The priority puts this before any constructor of the allocator's. */
@@ -41,34 +38,10 @@ FILE *report_stream(void)
     return report != NULL ? report : stderr;
 }
 
-static void on_interrupt(int number)
-{
-    for (const Process *process = processes; process != NULL; process = process->next) {
-        kill(-process->id, SIGKILL);
-        kill(process->id, SIGKILL);
-        waitpid(process->id, NULL, 0);
-    }
-    signal(number, SIG_DFL);
-    raise(number);
-}
-
 static void on_child_end(int number)
 {
     (void)number; /* it is here to cut the watchdog's sleep short */
     child_changed = 1;
-}
-
-/* Installs the handlers, and fills `set` with the interrupts. */
-static void handle_signals(sigset_t *set)
-{
-    sigemptyset(set);
-    sigaction(SIGCHLD, &(struct sigaction){.sa_handler = on_child_end, .sa_flags = SA_RESTART},
-              NULL);
-    for (size_t i = 0; i < INTERRUPT_COUNT; i++) {
-        sigaddset(set, interrupts[i]);
-        if (signal(interrupts[i], on_interrupt) == SIG_IGN)
-            signal(interrupts[i], SIG_IGN); /* as nohup asked */
-    }
 }
 
 /* ---- In the job's process ---- */
@@ -248,11 +221,8 @@ bool process_start(Process *process, const Job *job, Work *work)
         return false;
     fcntl(lifeline[1], F_SETFD, FD_CLOEXEC);
 
-    /* An interrupt must wait until the process is on the list, or it would miss it. */
-    sigset_t held;
-    sigset_t before;
-    handle_signals(&held);
-    sigprocmask(SIG_BLOCK, &held, &before);
+    sigaction(SIGCHLD, &(struct sigaction){.sa_handler = on_child_end, .sa_flags = SA_RESTART},
+              NULL);
     fflush(NULL);
 #ifdef __linux__
     /* When marks depend on it, the job's process must not reach our report through /proc. */
@@ -265,7 +235,6 @@ bool process_start(Process *process, const Job *job, Work *work)
         close(lifeline[1]);
         become_job_process(job);
         hold_lifeline(lifeline[0], driver);
-        sigprocmask(SIG_UNBLOCK, &held, NULL);
         work(job);
         _exit(EXIT_VALID);
     }
@@ -277,7 +246,6 @@ bool process_start(Process *process, const Job *job, Work *work)
     } else {
         close(lifeline[1]);
     }
-    sigprocmask(SIG_SETMASK, &before, NULL);
     return id > 0;
 }
 
@@ -285,7 +253,7 @@ int process_end(Process *process)
 {
     kill(-process->id, SIGKILL);
     kill(process->id, SIGKILL); /* in case it has left its group */
-    Process *volatile *link = &processes;
+    Process **link = &processes;
     while (*link != process)
         link = &(*link)->next;
     *link = process->next;

@@ -38,7 +38,7 @@ typedef struct {
     size_t offset;
 } Watch;
 
-/* Where a replay first placed a block differently from the first one did. */
+/* Where a replay first placed a block differently from the first one. */
 typedef struct {
     bool set;
     size_t op;
@@ -124,7 +124,7 @@ typedef struct {
     bool silent;      /* what the allocator prints is dropped */
     /* What to write during the first replay. Each may be NULL. */
     Step *steps;
-    FILE *dump, *block_log;
+    FILE *dump, *block_log, *timeline;
     /* For a second run that looks into a fault, and is not timed. */
     bool rerun;
     Watch watch;

@@ -42,7 +42,7 @@ typedef enum {
 /* A valid allocator has read a word that it never wrote, at or before this request. */
 typedef struct {
     Dependence source; /* DEPENDS_ON_NOTHING_KNOWN if it has not */
-    Filling filling;   /* under which it places the request differently from under the first */
+    Filling filling;   /* under which it places the request differently */
     size_t op;
     RequestName request;
 } ForeignRead;
@@ -84,7 +84,6 @@ typedef struct {
 
     int weight;
     RequestName last_growth, slowest, system_slowest;
-    bool looked_into; /* its fault was, by further runs */
     bool failed_under_callgrind;
     bool was_read, realloc_stood_in;
 } Result;

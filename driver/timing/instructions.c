@@ -1,4 +1,8 @@
-#include "instructions.h"
+/*
+ * A measure of speed that is the same on every run: the instructions of one timed replay, counted
+ * by running this program again under Valgrind's callgrind. That replay is audited like a timed one.
+ */
+#include "timing.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,4 +1,12 @@
-#include "latency.h"
+/*
+ * --latency: how long single requests take.
+ *
+ * An interrupt or another program only ever adds to a request's time, and strikes a different
+ * request in each replay, while the allocator's own slow moments come back every time. So a
+ * request's times over several replays count only if they are close to its least. The least alone
+ * will not do: clocks move in steps of up to 40 ns, and only a mean can see between the steps.
+ */
+#include "timing.h"
 
 #include <math.h>
 

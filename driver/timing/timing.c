@@ -1,3 +1,7 @@
+/*
+ * Throughput. In each round the allocator replays the trace, and then its peers do, so that
+ * whatever else the machine is doing slows them all alike.
+ */
 #include "timing.h"
 
 #include <math.h>

@@ -45,18 +45,6 @@ static bool is_trace(const char *path, const char *name)
     return trace;
 }
 
-static bool is_log(const char *path)
-{
-    struct stat status;
-    FILE *file = stat(path, &status) == 0 && S_ISREG(status.st_mode) ? fopen(path, "rb") : NULL;
-    char line[256];
-    bool log =
-        file != NULL && fgets(line, sizeof line, file) != NULL && refusal_of_log(line) != NULL;
-    if (file != NULL)
-        fclose(file);
-    return log;
-}
-
 static int compare_paths(const void *a, const void *b)
 {
     return strcmp(*(char *const *)a, *(char *const *)b);
@@ -70,25 +58,20 @@ static const char *add_folder(Strings *suite, const char *path)
         return strerror(errno);
 
     size_t first = suite->count;
-    bool has_logs = false;
     /* Only errno tells an error from the end. */
     for (const struct dirent *entry; errno = 0, (entry = readdir(folder)) != NULL;) {
         char *inside = new_string("%s%s%s", path, ends_with(path, "/") ? "" : "/", entry->d_name);
         if (is_trace(inside, entry->d_name))
             strings_add(suite, inside);
-        else
-            has_logs = has_logs || is_log(inside);
         free(inside);
     }
     int error = errno;
     closedir(folder);
     if (error != 0)
         return strerror(error);
-    if (suite->count == first && has_logs)
-        return "this folder has no traces, but logs of mtrace or Valgrind; convert each with `mlab "
-               "record --from LOG -o FILE.rep`";
     if (suite->count == first)
-        return "there are no traces in this folder (its subfolders are not searched)";
+        return "there are no traces in this folder (its subfolders are not searched); convert a "
+               "log of mtrace or Valgrind with `mlab record --from LOG -o FILE.rep`";
     qsort(suite->at + first, suite->count - first, sizeof(char *), compare_paths);
     return NULL;
 }

@@ -4,7 +4,6 @@
 #include "trace.h"
 
 #include <ctype.h>
-#include <errno.h>
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdlib.h>
@@ -261,7 +260,8 @@ static bool read_header_numbers(Parser *parser, const Words *words)
     return true;
 }
 
-const char *refusal_of_log(const char *line)
+/* People take other tools' logs for traces. For a line of one: how to convert it. Else NULL. */
+static const char *refusal_of_log(const char *line)
 {
 #define CONVERT ", not a trace; convert it with `mlab record --from LOG -o FILE.rep`"
     if (starts_with(line, "= Start") || starts_with(line, "+ 0x") ||

@@ -101,9 +101,6 @@ static inline bool frees_no_id(const Trace *trace, size_t op)
 /* Whether a file starts as a trace does, which tells an extensionless one from a README. */
 bool looks_like_trace(FILE *file);
 
-/* People take other tools' logs for traces. For a line of one: how to convert it. Else NULL. */
-const char *refusal_of_log(const char *line);
-
 enum { REQUEST_TEXT_MAX = 72 };
 
 /* A request as a line of a trace, such as "a 611 48". */

@@ -2,7 +2,7 @@
 
     python3 tests/oracle/verdicts.py --each 50 tests/explain/held_back/*.c other.c:ALIGNMENT=8
 
-It changes one line of each correct allocator in many ways. harness.c, and not the driver, says which
+It changes one line of each correct allocator in many ways. harness.c, not the driver, says which
 of these mutants are broken. Each that the driver then calls valid is listed.
 """
 

@@ -1,7 +1,7 @@
 /*
  * --latency's arithmetic, on made-up times, against a sorted list.
  */
-#include "driver/timing/latency.h"
+#include "driver/timing/timing.h"
 #include "model.h"
 
 enum { MOST = 2500, CLOCK_COST = 20, CLOCK_STEP = 10 };
