@@ -25,6 +25,10 @@ bool load_trace(const char *path, FILE *file, const Options *options, Trace *tra
 {
     *result = (Result){
         .path = path, .name = trace_name(path), .utilization_loss = NAN, .speed_loss = NAN};
+    const char *ending = strrchr(path, '.');
+    if (ending != NULL && strcmp(ending, ".dmas") == 0) /* its letters mean other requests */
+        return not_run(result, FAULT_BAD_TRACE, 0,
+                       "the lab cannot read traces in the .dmas format");
     if (file == NULL)
         file = strcmp(path, "-") == 0 ? stdin : fopen(path, "rb");
     if (file == NULL)

@@ -1,6 +1,7 @@
 /*
- * The measures of speed that a course can score. measures.c has the only list of them, which mlab
- * gets from `mdriver --show-measures`.
+ * The measures of speed that a course can score. This is the only list of them; mlab gets it from
+ * `mdriver --show-measures`. A new measure is a row in it. If it needs a new Figure, add that here
+ * too, and compute it in figure_of, in process/result.h.
  */
 #ifndef DRIVER_MEASURES_H
 #define DRIVER_MEASURES_H
@@ -34,7 +35,23 @@ typedef struct {
 } SpeedMeasure;
 
 /* The first is the default. The list ends with a NULL name. */
-extern const SpeedMeasure speed_measures[];
+static const SpeedMeasure speed_measures[] = {
+    {"vs_baseline", FIGURE_VS_BASELINE, MEAN_GEOMETRIC, "vs baseline", 2,
+     "speed divided by the lab's baseline allocator's, as the geometric mean", 1.6, 1},
+    {"vs_libc", FIGURE_VS_LIBC, MEAN_GEOMETRIC, "vs libc", 2,
+     "speed divided by the system malloc's, as the geometric mean", 1.6, 1},
+    {"vs_floor", FIGURE_VS_FLOOR, MEAN_GEOMETRIC, "vs floor", 4,
+     "speed divided by a bump pointer's, as the geometric mean", 0.23, 0},
+    {"kops", FIGURE_KOPS, MEAN_GEOMETRIC, "Kops/s", 0,
+     "thousands of requests a second, as the geometric mean", 100000, 0},
+    {"harmonic_kops", FIGURE_KOPS, MEAN_HARMONIC, "Kops/s", 0,
+     "thousands of requests a second, as the harmonic mean", 100000, 0},
+    {"total_kops", FIGURE_KOPS, MEAN_TOTAL, "Kops/s", 0,
+     "thousands of requests a second, over all traces together", 100000, 0},
+    {"instructions", FIGURE_INSTRUCTIONS, MEAN_GEOMETRIC, "instructions", 1,
+     "instructions for each request, as the geometric mean", 67, 0},
+    {0},
+};
 
 /* NULL if there is none. */
 const SpeedMeasure *measure_named(const char *name);

@@ -95,6 +95,10 @@ def test_a_long_wide_file_with_broken_characters(write, encoding):
     assert result("segregated", write(saved))["ops"] == 9001
 
 
+def test_an_unknown_format_is_refused_by_name(write):
+    assert ".dmas format" in run(driver(), write("r 0 8\n", "t.dmas"), status=2).stderr
+
+
 def test_endless_input_is_refused_at_once():
     assert "longer than the limit" in run(driver(), "-f", "/dev/zero", status=2).stderr
 

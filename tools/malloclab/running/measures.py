@@ -1,4 +1,4 @@
-"""The measures of speed that a course can score. The list is in driver/settings/measures.c."""
+"""The measures of speed that a course can score. The list is in driver/settings/measures.h."""
 
 from __future__ import annotations
 
