@@ -48,7 +48,7 @@ __attribute__((format(printf, 2, 3))) static void table_add(Table *table, const 
 /* Prints the table and frees it. Its first column is left-aligned. */
 static void print(Table *table, FILE *out, const Report *report, const char *remark)
 {
-    int *widths = must_have(calloc(table->columns, sizeof *widths));
+    int *widths = must_have(calloc(table->columns + 1, sizeof *widths));
     for (size_t i = 0; i < table->cells.count; i++) {
         int width = text_width(table->cells.at[i]);
         if (widths[i % table->columns] < width)
