@@ -57,7 +57,7 @@ def test_no_trace_is_written_for_two_that_place_alike(gen, capsys):
 def test_a_broken_allocator_is_reported_with_its_trace(tmp_path):
     broken, trace = f"{GALLERY}:BUG=missed_unlink", tmp_path / "t.rep"
     said = mlab("gen", "against", "--loser", "mm.c", "--winner", broken, "-o", trace, status=1)
-    assert f"{broken} is broken, so the search stopped: overlap" in said.stderr
+    assert f"{broken} is broken, so the search stopped" in said.stderr
     assert fault(broken, trace)["kind"] == "overlap"
 
 

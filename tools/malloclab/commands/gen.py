@@ -20,6 +20,7 @@ from .. import LabError
 from ..base import arguments, writing
 from ..base.files import new_file
 from ..base.text import note, percent, status, table
+from ..running.driver import describe_error
 from ..running.spec import Spec, single
 from ..traces.against import InvalidAllocator, search
 from ..traces.patterns import PATTERNS, generate
@@ -143,8 +144,8 @@ def write_requests(args: argparse.Namespace, requests: Sequence[Request], *comme
 def report_broken(args: argparse.Namespace, broken: InvalidAllocator, command: str) -> None:
     label, error = broken.spec.label, broken.error
     write_requests(args, broken.requests, command, f"{error['kind']} with {label}")
-    note(f"{label} is broken, so the search stopped: {error['kind']}")
-    note(f"  {error['message'].splitlines()[0]}")
+    note(f"{label} is broken, so the search stopped.")
+    note(describe_error({"name": str(args.output), "error": {**error, "line": None}}))
     note(f"wrote {args.output}: a trace on which it fails")
     note(f"To find the cause: {shlex.join(['mlab', 'explain', label, '-f', str(args.output)])}")
 

@@ -83,10 +83,11 @@ def run(args: argparse.Namespace) -> int:
             raise LabError(
                 f"{spec.label} does not fail on {args.trace}: there is nothing to shrink"
             )
+        failure = describe_error({"name": str(args.trace), "error": {**error, "line": None}})
         if error["kind"] in NOT_RUN:
-            place = {"name": str(args.trace), "error": {**error, "line": None}}
-            raise LabError(describe_error(place))
-        note(f"{error['kind']} in {thinner.length} requests; shrinking")
+            raise LabError(failure)
+        note(failure)
+        note(f"shrinking {thinner.length} requests")
 
         reducer = Reducer(mdriver, options, error["kind"], args.time)
         try:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from .. import LabError
 from ..base.encoding import to_text
+from ..base.writing import reads
 from .formula import LABS_FORMULA, Formula
 from .machine import has_32_bits
 from .macros import CourseMacros
@@ -100,6 +101,7 @@ def is_readable(path: Path) -> bool:
 
 
 def text_of(path: Path) -> str:
+    reads(path)
     return to_text(path.read_bytes()).replace("\r\n", "\n") if is_readable(path) else ""
 
 

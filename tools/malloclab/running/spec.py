@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .. import ROOT, LabError
+from ..base.writing import reads
 from . import settings
 from .folder import LabFolder, read_folder
 from .revisions import at_revision, only_variant
@@ -63,6 +64,7 @@ def for_the_build(path: Path) -> str:
 
 
 def folder_spec(name: str, folder: LabFolder) -> Spec:
+    reads(*folder.traces)
     implied = tuple(knob for knob, _ in folder.knobs)
     return Spec(name, for_the_build(folder.allocator), folder.knobs, folder, implied)
 
@@ -165,4 +167,6 @@ def single(text: str) -> Spec:
 def traces_for(specs: Sequence[Spec], named: Sequence[Path] = ()) -> list[Path]:
     """Those named, or else those of the first folder that has any. None means the lab's own."""
     owned = (spec.folder.traces for spec in specs if spec.folder and spec.folder.traces)
-    return list(named or next(owned, ()))
+    traces = list(named or next(owned, ()))
+    reads(*(traces or [ROOT / "traces"]))
+    return traces
