@@ -74,7 +74,7 @@ def test_the_policies_handout_has_mm_c_and_no_other_allocator(policies_handout):
     assert not (handout / "allocators").exists()
     assert "MM_HIGH_MIN &&" not in run("tar", "-xzOf", made / "policies.tar.gz").stdout
     assert load_course(handout / "course.conf").settings["assignment"] == "policies"
-    assert "$" not in (handout / "README.md").read_text()
+    assert not re.search(r"\$\w|<!--", (handout / "README.md").read_text())
 
 
 @pytest.mark.full
