@@ -4,7 +4,6 @@ import pytest
 from lab import ROOT, mlab, report
 
 from malloclab.course.assignments import key
-from malloclab.course.assignments.runs import as_file
 from malloclab.course.assignments.texts import template
 from malloclab.course.settings import load_course
 
@@ -19,13 +18,13 @@ def course():
 @pytest.fixture
 def experiments(course, monkeypatch):
     monkeypatch.setattr(key, "QUICK_TIMING", "-c")
-    return key.Experiments(course, as_file(key.solved((ROOT / "mm.c").read_text()), ".c"))
+    return key.Experiments(course)
 
 
 @pytest.mark.slow
 def test_every_claim_about_utilization_holds(experiments):
     """Those about speed are checked each time that the key is written."""
-    assert len(CLAIMS) == template("policies-key").count("[[") > 20
+    assert len(CLAIMS) > 20
     claims = [claim for claim in CLAIMS if claim[2] != "faster than"]
     assert [claim[0] for claim in claims if key.FALSE_CLAIM in experiments.evidence(claim)] == []
 
@@ -40,8 +39,17 @@ def test_the_experiments_have_no_realloc(experiments):
     assert not any("\nr " in experiments.traces[name].read_text() for name in key.USUAL_TRACES)
 
 
-def test_the_trace_on_paper(course):
-    rows = [line.replace("|", " ").split() for line in key.paper_table(course).splitlines()]
+def test_the_key_and_the_assignment_have_the_same_experiments():
+    answers, questions = template("policies-key"), template("policies")
+    tables = key.TABLE.findall(answers)
+    assert len(CLAIMS) + len(tables) + 1 == answers.count("[[")
+    assert all(spec in questions for _, specs in tables for spec in specs.split())
+    assert "\\n".join(key.short_traces()["paper"]) in questions
+
+
+def test_the_trace_on_paper(experiments):
+    table = experiments.steps(key.STEPS.search(template("policies-key")))
+    rows = [line.replace("|", " ").split() for line in table.splitlines()]
     # Blocks of 64, 32 and 128 bytes after 16 of prologue and epilogue; 60 bytes do not fit in 48.
     assert rows[-2:] == ["a 3 20 16 120 240 62.1%".split(), "a 4 60 240 180 320 56.2%".split()]
 

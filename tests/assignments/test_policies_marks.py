@@ -15,7 +15,9 @@ pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("policies")]
 
 STARTER = (ROOT / "mm.c").read_text()
 SOLVED = key.solved(STARTER)
-BEST_WINS, FIRST_WINS = (text.replace("; ", "\n").encode() for text in key.HAND_TRACES.values())
+BEST_WINS, FIRST_WINS = (
+    "\n".join(key.short_traces()[f"{fit}_wins"]).encode() for fit in ("best", "first")
+)
 
 
 def handed_in(source):

@@ -138,7 +138,7 @@ def copy_files(course: Course, assignment: Assignment, folder: Path) -> None:
     for command in OWN_FILES.keys() - commands:
         (folder / OWN_FILES[command]).unlink(missing_ok=True)
     shutil.copyfile(ROOT / assignment.allocator, folder / "mm.c")
-    for name, place in key.TRACES.items() if course.settings["assignment"] == "policies" else ():
+    for name, place in key.TRACES.items() if course.is_policies else ():
         (folder / place).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(ROOT / f"traces/{name}.rep", folder / place)
     for page in sorted(folder.glob("docs/*.md")):
@@ -150,7 +150,7 @@ def write_handout(course: Course, text: Path | None, folder: Path) -> None:
     assignment = course.settings["assignment"]
     allocator = ASSIGNMENTS[assignment].allocator
     copy_files(course, ASSIGNMENTS[assignment], folder)
-    if text or assignment == "policies":
+    if text or course.is_policies:
         (folder / "docs/rules.md").write_text(filled("rules-page", course, {}), "utf-8")
     if text:
         (folder / f"README{text.suffix or '.md'}").write_bytes(text.read_bytes())
@@ -158,16 +158,15 @@ def write_handout(course: Course, text: Path | None, folder: Path) -> None:
     starter = run_under(course, str(ROOT / allocator), course.traces, QUICK_TIMING)
     require_passing(starter, "the handout's mm.c")
     if not text:
-        has_route = assignment == "allocator"
-        fields = route.write_route(course, starter, folder) if has_route else key.FIELDS
+        fields = {} if course.is_policies else route.write_route(course, starter, folder)
         (folder / "README.md").write_text(filled(assignment, course, fields), "utf-8")
 
 
 def run(args: argparse.Namespace) -> int:
     course, name = load_course(args.settings, args.traces), args.output.resolve().name
-    course.settings["assignment"] = assignment = args.assignment or course.settings["assignment"]
+    course.settings["assignment"] = args.assignment or course.settings["assignment"]
     tarball, answers = f"{name}.tar.gz", f"{name}-key.md"
-    beside = [tarball, answers] if assignment == "policies" else [tarball]
+    beside = [tarball, answers] if course.is_policies else [tarball]
     require_untouched(args.output, [f"../{file}" for file in beside])
     with writing.new_files_in(args.output) as draft:
         write_handout(course, args.text, draft)

@@ -58,12 +58,6 @@ def placements_in(report: Json) -> Placements:
     }
 
 
-def lab_allocator_names() -> list[str]:
-    """Without `tunable`, which places every block as `segregated` does."""
-    further = {path.stem for path in ROOT.glob("allocators/*.c")} - {"tunable"}
-    return ["implicit", "explicit", "segregated", *sorted(further)]
-
-
 def run_lab_allocator(name: str, course: Course, folder: Path) -> Placements:
     """Empty if this copy of the lab lacks it, as when mm.c has been replaced."""
     with suppress(LabError):
@@ -83,7 +77,9 @@ def lab_placements(course: Course, jobs: int) -> dict[str, Placements]:
         return dict(json.loads(kept.read_text("utf-8")))
 
     note("running the lab's own allocators once, to compare the submissions with them")
-    names = lab_allocator_names()
+    # `tunable` places every block as `segregated` does.
+    further = {path.stem for path in ROOT.glob("allocators/*.c")} - {"tunable"}
+    names = ["implicit", "explicit", "segregated", *sorted(further)]
     with tempfile.TemporaryDirectory(dir=cache_folder()) as scratch, workers(jobs) as pool:
         copy_traces(course.traces, Path(scratch, "traces"))  # for the names that grading gives them
         results = pool.map(lambda name: run_lab_allocator(name, course, Path(scratch)), names)
@@ -93,17 +89,9 @@ def lab_placements(course: Course, jobs: int) -> dict[str, Placements]:
     return found
 
 
-def traces_that_differ(lab: Mapping[str, Placements]) -> list[str]:
-    layouts = defaultdict(list)
-    for placements in lab.values():
-        for trace, layout in placements.items():
-            if layout:
-                layouts[trace].append(layout)
-    return [
-        trace
-        for trace, seen in sorted(layouts.items())
-        if len(set(seen)) >= DISTINCT_SHARE_LEAST * len(seen)
-    ]
+def tells_designs_apart(trace: str, lab: Mapping[str, Placements]) -> bool:
+    layouts = [placements[trace] for placements in lab.values() if placements.get(trace)]
+    return len(set(layouts)) >= DISTINCT_SHARE_LEAST * len(layouts) > 0
 
 
 def has_placements(grades: Sequence[Grade]) -> bool:
@@ -112,7 +100,7 @@ def has_placements(grades: Sequence[Grade]) -> bool:
 
 def find_matches(grades: Sequence[Grade], lab: Mapping[str, Placements]) -> Matches:
     """A trace that an allocator fails shows no layout, and so agrees with nothing."""
-    traces = traces_that_differ(lab)
+    traces = sorted(one for one in set().union(*lab.values()) if tells_designs_apart(one, lab))
     alike: dict[tuple[object, ...], Match] = defaultdict(lambda: Match([], []))
 
     def match_for(placements: Placements) -> Match:

@@ -38,9 +38,9 @@ class Filled(NamedTuple):
 
 
 @lru_cache(maxsize=None)
-def words(name: str) -> list[str]:
+def words(name: str) -> tuple[str, ...]:
     """In any order, since one site writes `Last, First` and another `First Last`."""
-    return sorted(filter(None, map(letters, re.split(r"[\s,_-]+", name))))
+    return tuple(sorted(filter(None, map(letters, re.split(r"[\s,_-]+", name)))))
 
 
 def by_id(student: Student, book: Gradebook) -> list[Person]:
@@ -66,23 +66,15 @@ def by_login(student: Student, book: Gradebook) -> list[Person]:
     return exact or partly
 
 
-def by_name(student: Student, book: Gradebook) -> list[Person]:
-    return [
-        person
-        for person in book.people
-        if letters(student.name)
-        and (words(person.name) == words(student.name) or person.id == student.name)
-    ]
-
-
 def people_for(student: Student, site: str, book: Gradebook) -> list[Person]:
     """The rows that are surely this student's. A name counts only where there is nothing better."""
     if site == book.site and student.id:
         return by_id(student, book)
     origin = SITES.get(site) if student.id else None  # a file that was added by hand has no id
     found = by_login(student, book) if not origin or origin.ids_are_logins else []
-    if not found and (not student.id or (origin and origin.has_full_names)):
-        found = by_name(student, book)
+    if not found and letters(student.name) and (not origin or origin.has_full_names):
+        name = student.name
+        found = [one for one in book.people if words(one.name) == words(name) or one.id == name]
     return found if len({(one.name, one.id, *one.logins) for one in found}) == 1 else []
 
 
@@ -112,34 +104,26 @@ def with_group_members(download: Download, book: Gradebook) -> Download:
     return download._replace(handins=handins)
 
 
-def answers_to(key: str, names: Sequence[str], ids: Sequence[str]) -> bool:
-    """A spreadsheet may have dropped an id's leading zeros."""
-    spelled = whole_number(key.lstrip("#")).casefold()
-    return any(spelled == whole_number(one).casefold() for one in ids if one) or any(
-        key == name or (letters(key) and words(key) == words(name)) for name in names
-    )
-
-
-def is_student(key: str, student: Student, people: Sequence[Person]) -> bool:
-    """By what the download calls them, or by what the gradebook does."""
+def aliases(student: Student, people: Sequence[Person]) -> set[Sequence[str]]:
+    """All that the download and the gradebook call them, in the forms that we compare."""
     names = [student.name, student.label, *(person.name for person in people)]
     ids = [student.id, student.email, *(login for one in people for login in one.logins)]
-    return answers_to(key, names, ids)
+    return {*names, *map(words, names), *(whole_number(one).casefold() for one in ids)} - {"", ()}
 
 
 def whom_it_names(
-    adjustment: Adjustment, known_as: Sequence[tuple[Student, Sequence[Person]]]
+    adjustment: Adjustment, known: Sequence[tuple[Student, set[Sequence[str]]]]
 ) -> int | None:
-    """An index into `known_as`. A cell that fits nobody is passed over, if another one fits."""
-    fits = [
-        {index for index, each in enumerate(known_as) if is_student(key, *each)}
-        for key in adjustment.who
-    ]
+    """An index into `known`. A cell that fits nobody is skipped, if another one fits."""
+    fits = []
+    for key in adjustment.who:
+        forms = {key, words(key), whole_number(key.lstrip("#")).casefold()}
+        fits.append({index for index, (_, theirs) in enumerate(known) if forms & theirs})
     if not any(fits):
         return None
     common = set.intersection(*filter(None, fits))
     if len(common) != 1:
-        labels = ", ".join(known_as[index][0].label for index in sorted(set.union(*fits)))
+        labels = ", ".join(known[index][0].label for index in sorted(set.union(*fits)))
         raise LabError(f"it could be for any of {labels}; give just the student's id")
     return common.pop()
 
@@ -148,15 +132,18 @@ def share_out(
     adjustments: Sequence[Adjustment], download: Download, book: Gradebook | None, path: Path
 ) -> tuple[list[list[Adjustment]], list[str]]:
     """The adjustments of each student in the download, and remarks on those that are left over."""
-    students = download.students
-    known_as = [(s, people_for(s, download.site, book) if book else []) for s in students]
-    absent = [(Student(one.name, one.id), [one]) for one in (book.people if book else [])]
-    shares: list[list[Adjustment]] = [[] for _ in students]
+    present = [
+        (student, aliases(student, people_for(student, download.site, book) if book else []))
+        for student in download.students
+    ]
+    listed = [(Student(one.name, one.id), one) for one in (book.people if book else [])]
+    absent = [(student, aliases(student, [person])) for student, person in listed]
+    shares: list[list[Adjustment]] = [[] for _ in present]
     remarks = []
     for adjustment in sorted(adjustments, key=lambda each: not each.replaces):
         place, who = f"{path}:{adjustment.line}", adjustment.who[0]
         try:
-            index = whom_it_names(adjustment, known_as)
+            index = whom_it_names(adjustment, present)
             if index is None and whom_it_names(adjustment, absent) is None:
                 raise LabError(f"`{who}` is nobody's name or id, as grades.csv has them")
             if index is not None and adjustment.replaces and shares[index]:
@@ -168,19 +155,6 @@ def share_out(
         else:
             shares[index].append(adjustment)
     return shares, remarks
-
-
-def unmatched(book: Gradebook, matches: Sequence[tuple[Mark, Sequence[Person]]]) -> list[str]:
-    found = {person.row.line for _, people in matches for person in people}
-    return [
-        f"handed in, but is not in the gradebook: {mark.student.label}"
-        for mark, people in matches
-        if not people
-    ] + [
-        f"in the gradebook, but handed in nothing: {Student(person.name, person.id).label}"
-        for person in book.people
-        if person.row.line not in found
-    ]
 
 
 def with_scores(book: Gradebook, scores: Mapping[int, str]) -> bytes:
@@ -206,7 +180,11 @@ def fill(
     """`earlier` is the last run's record. Each cell that stays as it was gets a remark."""
     matches = [(mark, people_for(mark.student, site, book)) for mark in marks]
     claims = Counter(person.row.line for _, people in matches for person in people)
-    remarks, record, scores = unmatched(book, matches), dict(earlier or {}), {}
+    strangers = [mark.student for mark, people in matches if not people]
+    absent = [Student(one.name, one.id) for one in book.people if one.row.line not in claims]
+    remarks = [f"handed in, but is not in the gradebook: {one.label}" for one in strangers]
+    remarks += [f"in the gradebook, but handed in nothing: {one.label}" for one in absent]
+    record, scores = dict(earlier or {}), {}
     for mark, person in ((mark, person) for mark, people in matches for person in people):
         cell = f"{book.title}: {person.id or person.logins[0]}"
         old, score = person.row.cell(book.column), round((mark.score or 0) * scale, 2)

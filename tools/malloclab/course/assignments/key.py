@@ -1,16 +1,14 @@
-"""The policies assignment's experiments, and the key that comes from running them.
+"""The key to the policies assignment, whose figures come from running what its text says.
 
-The key's text puts each claim beside its sentence, as `[[SPEC RELATION SPEC on TRACE]]`. It is
-measured and replaced by its figures, and by a warning if it does not hold.
+tools/course/assignments/policies-key.md has the experiments, the short traces and the solution.
+Each `[[...]]` in it is a claim or a table, and is replaced here by its measurements.
 """
 
 from __future__ import annotations
 
 import csv
-import difflib
 import re
 import tempfile
-from collections.abc import Sequence
 from pathlib import Path
 
 from ... import ROOT, LabError
@@ -21,8 +19,8 @@ from ...running.measures import SPEED_FIELD, measure_of
 from ...running.spec import expand_all
 from ...views.tables import markdown_table
 from ..settings import Course
-from .runs import QUICK_TIMING, as_file, as_trace, require_passing, run_under
-from .texts import filled
+from .runs import QUICK_TIMING, as_file, require_passing, run_under
+from .texts import filled, template
 
 # The experiments have traces of their own, so that they teach the same in every course. The first
 # four have no realloc, which would decide the result by itself.
@@ -32,71 +30,36 @@ TRACES = {
 }
 USUAL_TRACES = [name for name, path in TRACES.items() if "special" not in path]
 
-# Both texts name each of these by its key, so they cannot disagree.
-EXPERIMENTS = {
-    "structure": "implicit explicit segregated",
-    "fit": "explicit:ORDER=address:FIT=first,next,best,worst",
-    "order": "explicit:ORDER=lifo,fifo,address",
-    "coalesce": "segregated:COALESCE=immediate,none",
-    "footers": "segregated:FOOTERS=all,free",
-    "chunk": "segregated:CHUNK=0,4K,256K",
-    "classes": "explicit,segregated:FIT=first,best",
-}
-PAPER = "implicit:CHUNK=0"
-PAPER_TRACE = "a 0 40; a 1 9; a 2 100; f 0; f 1; a 3 20; a 4 60"
-HAND_TRACES = {
-    "best_wins": "a 0 3000; a 1 8; a 2 1000; a 3 8; f 0; f 2; a 4 1000; a 5 3000",
-    "first_wins": "a 0 3000; a 1 8; a 2 2000; a 3 8; f 0; f 2; a 4 1500; a 5 1400; a 6 1900",
-}
-FIELDS: dict[str, object] = {
-    **EXPERIMENTS,
-    "high": "segregated:HIGH_MIN=64,128,1K",
-    "paper": PAPER,
-    "paper_lines": "".join(f"{request}\\n" for request in PAPER_TRACE.split("; ")),
-}
-
-# The answer to part 4: each first text of mm.c becomes the second.
-SOLUTION = [
-    (" FOOTERS CHUNK\n", " FOOTERS CHUNK HIGH_MIN\n"),
-    (
-        "#ifndef MM_CHUNK\n",
-        "#ifndef MM_HIGH_MIN\n#define MM_HIGH_MIN SIZE_MAX\n#endif\n#ifndef MM_CHUNK\n",
-    ),
-    (
-        "    if (worth_splitting(spare)) {\n",
-        """\
-    if (size >= MM_HIGH_MIN && worth_splitting(spare)) {
-        write_tags(block, spare, 0, prev_is_free(block));
-        list_insert(block);
-        Block *high = block_after(block);
-        write_tags(high, size, ALLOCATED, true);
-        set_prev_free(block_after(high), false);
-        return payload_of(high);
-    }
-    if (worth_splitting(spare)) {
-""",
-    ),
-]
-
+TABLE = re.compile(r"\[\[(full )?table of (.*?)\]\]")
+STEPS = re.compile(r"\[\[steps of (\S+) on (\w+)\]\]")
 CLAIM = re.compile(r"\[\[(\S+) (denser than|as dense as|faster than) (\S+) on (\w+)\]\]")
 UTILIZATION_GAP = 0.015  # a smaller difference counts as none
 SPEED_GAP = 1.5
 FALSE_CLAIM = "**not so with your settings:** "
 
 
+def short_traces() -> dict[str, list[str]]:
+    """The text gives each on one line: `name: a 0 40; f 0`."""
+    found = re.findall(r"(?m)^    (\w+): (a .*)", template("policies-key"))
+    return {name: requests.split("; ") for name, requests in found}
+
+
 def solved(source: str) -> str:
-    for old, new in SOLUTION:
-        if old not in source:
-            raise LabError(f"the key's solution does not fit mm.c, which lacks `{old.strip()}`")
-        source = source.replace(old, new)
-    return source
+    """Each piece of C in the text ends with the line of mm.c that it goes before."""
+    for piece, line in re.findall(r"(?s)```c\n(.*?\n)([^\n]*\n)```", template("policies-key")):
+        if line not in source:
+            raise LabError(f"the key's solution does not fit mm.c, which lacks `{line.strip()}`")
+        source = source.replace(line, piece + line)
+    return re.sub(r" \* Knobs of .*", r"\g<0> HIGH_MIN", source)
 
 
 class Experiments:
-    def __init__(self, course: Course, solution: Path) -> None:
-        self.course, self.solution, self.measure = course, solution, measure_of(course.settings)
+    def __init__(self, course: Course) -> None:
+        self.course, self.measure = course, measure_of(course.settings)
+        self.solution = as_file(solved((ROOT / "mm.c").read_text("utf-8")), ".c")
         self.traces = {name: ROOT / f"traces/{name}.rep" for name in TRACES}
-        self.traces.update({name: as_trace(text) for name, text in HAND_TRACES.items()})
+        for name, requests in short_traces().items():
+            self.traces[name] = as_file("\n".join(requests), ".rep")
         self.results: dict[tuple[str, str], Json] = {}
 
     def result(self, spec: str, trace: str) -> Json:
@@ -108,7 +71,8 @@ class Experiments:
             self.results[spec, trace] = require_passing(report, spec)["traces"][0]
         return self.results[spec, trace]
 
-    def table(self, specs: str, traces: Sequence[str] = USUAL_TRACES) -> str:
+    def table(self, marker: re.Match[str]) -> str:
+        traces, specs = list(TRACES) if marker[1] else USUAL_TRACES, marker[2]
         rows = [["allocator", *traces, f"speed on powerlaw, {self.measure.label}"]]
         for spec in (one.label for one in expand_all(specs.split())):
             shares = [percent(self.result(spec, trace)["utilization"]) for trace in traces]
@@ -129,32 +93,19 @@ class Experiments:
             figures = f"{percent(one)} against {percent(other)}"
         return f"({'' if holds else FALSE_CLAIM}{figures} on {trace})"
 
-
-def paper_table(course: Course) -> str:
-    with tempfile.TemporaryDirectory() as folder:
-        timeline = Path(folder, "paper.csv")
-        run_under(course, PAPER, [as_trace(PAPER_TRACE)], "-c", "--timeline", timeline)
-        steps = list(csv.DictReader(timeline.read_text("ascii").splitlines()))
-    rows = [["request", "payload's offset", "live payload", "heap", "U_k"]]
-    for request, step in zip(PAPER_TRACE.split("; "), steps):
-        offset = step["offset"] if step["op"] == "a" else ""
-        share = percent(float(step["utilization"]))
-        rows.append([request, offset, step["payload"], step["heap"], share])
-    return markdown_table(rows).rstrip("\n")
+    def steps(self, marker: re.Match[str]) -> str:
+        spec, trace = marker.groups()
+        with tempfile.TemporaryDirectory() as folder:
+            run_under(self.course, spec, [self.traces[trace]], "-c", f"--timeline={folder}/t.csv")
+            steps = list(csv.DictReader(Path(folder, "t.csv").read_text("ascii").splitlines()))
+        rows = [["request", "payload's offset", "live payload", "heap", "U_k"]]
+        for request, step in zip(short_traces()[trace], steps):
+            offset = step["offset"] if step["op"] == "a" else ""
+            share = percent(float(step["utilization"]))
+            rows.append([request, offset, step["payload"], step["heap"], share])
+        return markdown_table(rows).rstrip("\n")
 
 
 def measured_key(course: Course) -> str:
-    before = (ROOT / "mm.c").read_text("utf-8")
-    after = solved(before)
-    experiments = Experiments(course, as_file(after, ".c"))
-    changes = difflib.unified_diff(before.splitlines(), after.splitlines(), "mm.c", "mm.c")
-    fields = {
-        **FIELDS,
-        **HAND_TRACES,
-        **{f"{name}_table": experiments.table(specs) for name, specs in EXPERIMENTS.items()},
-        "high_table": experiments.table(f"segregated {FIELDS['high']}", list(TRACES)),
-        "paper_table": paper_table(course),
-        "solution": "\n".join(line.rstrip("\n") for line in changes),
-        "machine": description(),
-    }
-    return CLAIM.sub(experiments.evidence, filled("policies-key", course, fields))
+    runs, text = Experiments(course), filled("policies-key", course, {"machine": description()})
+    return CLAIM.sub(runs.evidence, TABLE.sub(runs.table, STEPS.sub(runs.steps, text)))

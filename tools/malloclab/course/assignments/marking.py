@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import csv
 import random
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
-from pathlib import Path
 from typing import NamedTuple
 
 from ...base.encoding import to_text
@@ -17,7 +15,7 @@ from ..grades import SYSTEM, GradingFailure, report_of, require_valid
 from ..settings import Course
 from ..submissions import Submission
 from ..workshop import GradingShop, WorkFolder
-from .runs import run_under
+from .runs import as_file, run_under
 
 POLICY_SHARE = 0.6  # of the mark; the rest is for the traces
 REQUESTS_MAX = 12
@@ -114,19 +112,17 @@ def mark_design(
 def winner_on(course: Course, name: str, data: bytes) -> tuple[str, str]:
     """The fit that needs the smaller heap in the lab's own mm.c, and a sentence that says so."""
     heaps = {}
-    with tempfile.TemporaryDirectory() as folder:
-        trace = Path(folder, "trace.rep")
-        trace.write_bytes(data)
-        for fit in ("first", "best"):
-            spec = f"implicit:FIT={fit}:CHUNK=0"
-            result = run_under(course, spec, [trace], "-c", "--heap-limit=256M")["traces"][0]
-            if result["error"] and result["error"]["kind"] == SYSTEM:
-                raise GradingFailure(SYSTEM, "the machine could not run one of the traces")
-            if result["error"]:
-                return "", describe_error({**result, "name": name})
-            if result["ops"] > REQUESTS_MAX:
-                return "", f"{name} has more than {REQUESTS_MAX} requests"
-            heaps[fit] = result["heap_size"]
+    trace = as_file(to_text(data), ".rep")
+    for fit in ("first", "best"):
+        spec = f"implicit:FIT={fit}:CHUNK=0"
+        result = run_under(course, spec, [trace], "-c", "--heap-limit=256M")["traces"][0]
+        if result["error"] and result["error"]["kind"] == SYSTEM:
+            raise GradingFailure(SYSTEM, "the machine could not run one of the traces")
+        if result["error"]:
+            return "", describe_error({**result, "name": name})
+        if result["ops"] > REQUESTS_MAX:
+            return "", f"{name} has more than {REQUESTS_MAX} requests"
+        heaps[fit] = result["heap_size"]
     said = f"{name} needs {heaps['first']} bytes with first fit and {heaps['best']} with best fit"
     return "" if heaps["first"] == heaps["best"] else min(heaps, key=heaps.__getitem__), said
 

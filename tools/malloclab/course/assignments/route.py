@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from ...running.driver import Json
 from ...running.measures import SPEED_FIELD, measure_of
 from ...running.settings import settings_text
 from ..settings import Course
-from .runs import QUICK_TIMING, as_file, run_under, why_invalid, with_design
+from .runs import QUICK_TIMING, as_file, run_under, why_invalid
 
 # The first milestone is the starter. For each of the others: a design in mm.c, and its knobs.
 DESIGNS = {
@@ -43,7 +44,8 @@ CHECKPOINT_UTILIZATION, CHECKPOINT_SLOWNESS = (0.7, 0.9), (30, 4)
 def reference_for(milestone: str) -> str:
     """A SPEC. Until the last milestone it has no realloc, so the driver moves every block."""
     design, knobs = DESIGNS[milestone]
-    source = with_design((ROOT / "mm.c").read_text("utf-8"), design)
+    # The build takes the last design whose knobs are listed.
+    source = re.sub(rf" \* Knobs of (?!{design}:).*", " *", (ROOT / "mm.c").read_text("utf-8"))
     if milestone != "realloc":
         source = source.replace("mm_realloc(", "unused(")
     return f"{as_file(source, '.c')}{knobs}"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from ...running.build import build
 from ...running.cache import cache_folder, digest
 from ...running.driver import Json, describe_error, run_driver
 from ...running.spec import single
-from ..settings import Course, as_option
+from ..settings import Course, settings_option
 
 QUICK_TIMING = "--budget=0.05"  # seconds for each trace
 
@@ -26,20 +25,10 @@ def as_file(text: str, ending: str) -> Path:
     return path
 
 
-def as_trace(requests: str) -> Path:
-    return as_file(requests.replace("; ", "\n") + "\n", ".rep")
-
-
-def with_design(source: str, design: str) -> str:
-    """Of the designs in mm.c, the build takes the last whose knobs are listed."""
-    return re.sub(rf"(?m)^ \* Knobs of (?!{design}:).*", " *", source)
-
-
-def run_under(course: Course, spec: str, traces: Sequence[Path], *options: str | Path) -> Json:
+def run_under(course: Course, spec: str, traces: Sequence[Path], *options: str) -> Json:
     status(f"running {Path(spec).name} with the course's settings")
     mdriver = build(course.fitted(single(spec)))
-    with as_option(course.settings) as settings:
-        return run_driver(mdriver, [settings, "--brief", *map(str, options)], traces)
+    return run_driver(mdriver, [settings_option(course.settings), "--brief", *options], traces)
 
 
 def why_invalid(report: Json) -> str:

@@ -41,7 +41,7 @@ def settings_in_words(course: Course) -> dict[str, object]:
     return {
         **settings,
         **{name: escaped(settings[name]) for name in ("title", "score_note")},
-        "tests_large_sizes": settings["large_sizes"] or settings.get("large_traces"),
+        "tests_large_sizes": settings["large_sizes"] or course.large_traces,
         "heap_limit": f"{settings['heap_limit'] / scale:.10g} {unit}",
         "has_static_limit": settings["max_static_bytes"] is not None,
         "has_hidden_traces": bool(course.hidden_traces),
