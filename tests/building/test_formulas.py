@@ -6,6 +6,7 @@ import pytest
 from lab import GALLERY, ROOT, changed, mlab, refusal, result, run
 
 from malloclab.running.folder import read_folder
+from malloclab.running.formula import COURSES_FORMULA
 from malloclab.running.spec import expand_all
 
 RAMP = "UTIL_WEIGHT .6; MIN_SPACE 0.55; MAX_SPACE 0.74"
@@ -64,7 +65,7 @@ def ramps(score, prefix=""):
 def test_a_formula_that_is_known_in_full(course, macros, scoring, measure, expected):
     score = read_folder(course(macros, scoring)).score
     assert (score["speed_measure"], ramps(score)) == (measure, expected)
-    assert score["score_note"] == "your course's formula"
+    assert score["score_note"] == COURSES_FORMULA
 
 
 def test_a_reference_allocators_speed_is_an_estimate_and_a_checkpoint_has_its_own(course):
@@ -160,3 +161,13 @@ def test_a_data_segment_is_the_heap(write):
     void mm_free(void *ptr) {}
     """
     assert result(write(text, "memmgr.c"), write("a 0 8; a 1 8"))["heap_size"] == 8192
+
+
+def test_a_course_that_compiles_with_clang_gets_it(course, write, monkeypatch):
+    folder = course(RAMP, Makefile="CC = $(LLVM_PATH)$(CLANG)\n")
+    write("", "bin/clang").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder.parent}/bin:/usr/bin")
+    monkeypatch.delenv("CC", raising=False)
+    assert ("CC", "clang") in read_folder(folder).knobs
+    monkeypatch.setenv("CC", "gcc")
+    assert read_folder(folder).knobs == ()

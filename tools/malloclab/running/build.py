@@ -25,7 +25,7 @@ from .machine import compiler
 from .spec import Spec
 
 # These change the driver's own objects; other knobs change the allocator's alone.
-DRIVER_KNOBS = ("BITS", "DEBUG", "SANITIZE")
+DRIVER_KNOBS = ("BITS", "CC", "DEBUG", "SANITIZE")
 
 # Autolab allows a job 100 processes, however many cores its machine has.
 MAKE_JOBS = min(os.cpu_count() or 1, 8)

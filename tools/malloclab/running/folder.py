@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import shlex
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +13,7 @@ from pathlib import Path
 from .. import LabError
 from ..base.encoding import to_text
 from ..base.writing import reads
-from .formula import LABS_FORMULA, Formula
+from .formula import COURSES_FORMULA, LABS_FORMULA, Formula
 from .machine import has_32_bits
 from .macros import CourseMacros
 from .sources import choose_allocator, find_allocators
@@ -59,7 +60,7 @@ class LabFolder:
 
     def all_settings(self) -> dict[str, object]:
         """For any allocator, in grading too."""
-        limits = {knob.lower(): value for knob, value in self.knobs if knob != "NDEBUG"}
+        limits = {knob.lower(): value for knob, value in self.knobs if knob not in ("NDEBUG", "CC")}
         if "max_static_bytes" in self.score:
             limits["static_bytes_penalty"] = STATIC_BYTES_PENALTY
         return {"format": 1, **limits, **self.score}
@@ -132,6 +133,12 @@ def unconditional_lines(makefile: str) -> Iterator[str]:
 
 def asks_for_32_bits(makefile: str) -> bool:
     return any(re.search(r"(^|[\s=])-m32\b", line) for line in unconditional_lines(makefile))
+
+
+def uses_clang(makefile: str) -> bool:
+    """Code that was written for clang may not compile with gcc. The user's own CC comes first."""
+    is_named = re.search(r"(?im)^CC\s*:?=.*clang", "\n".join(unconditional_lines(makefile)))
+    return bool(is_named and "CC" not in os.environ and shutil.which("clang"))
 
 
 def flags_that_matter(makefile: str, source: str) -> list[str]:
@@ -247,6 +254,7 @@ def read_folder(top: Path, needs_allocator: bool = True) -> LabFolder:
         "ALIGNMENT": alignment > 0 and ("8" if alignment <= 8 else "16"),
         "BITS": is_32_bits and "32",
         "HEAP_LIMIT": 0 < heap_limit < 1 << 48 and as_size(heap_limit),
+        "CC": uses_clang(makefile) and "clang",
         # Courses whose asserts walk the whole heap leave them out when they time it.
         "NDEBUG": bool(re.search(r"-D\s*NDEBUG\b", makefile)) and "1",
     }
@@ -260,13 +268,15 @@ def read_folder(top: Path, needs_allocator: bool = True) -> LabFolder:
 
     formula = Formula(macros, nearest("mdriver.c"), nearest("throughputs.txt"))
     score = formula.settings()
-    notes = ["your course's formula", *formula.caveats] if score else [LABS_FORMULA]
+    notes = [COURSES_FORMULA, *formula.caveats] if score else [LABS_FORMULA]
     if absent or not traces:
         notes.append("some of its traces are missing" if traces else "on this lab's traces")
     if len(large_traces) < len(large):
         notes.append("some of its giant traces are missing")
     if wants_32_bits and not is_32_bits:
         notes.append("with 64 bits, not its 32")
+    if score and "mem_map" in nearest("memlib.c"):
+        notes.append("the speed points are an estimate, since its mem_map is a system call")
     if score and makefile and not re.search(r"-O(?!0)", makefile):
         notes.append("optimized, so faster than its Makefile builds it")
     # The drivers that have thresholds for utilization are the later ones, which check payloads.

@@ -20,6 +20,7 @@ USUAL_NUMBERS = (0, 1, 100, 1000, 0.001)
 OTHER_PART = re.compile(r"UTIL_\w+_WEIGHT")
 MEANS = {"harm": "harmonic_kops", "geom": "kops"}
 
+COURSES_FORMULA = "your course's formula, with the speed on this machine"
 LABS_FORMULA = "this lab's formula: the folder has none that can be read"
 
 
