@@ -129,8 +129,10 @@ static bool is_cut_pointer(const Job *job, Cause cause)
         return false;
     Trial zeros = {{FILLING_ZEROS, FILLING_ZEROS}, 1};
     size_t page = mem_pagesize();
-    LastWords before = run_again(job, (Job){.trial = zeros}, false).last_words;
-    LastWords after = run_again(job, (Job){.heap_shift = page, .trial = zeros}, false).last_words;
+    /* Both runs are shifted, or the cut pointer to the heap's first byte would be NULL in one. */
+    LastWords before = run_again(job, (Job){.heap_shift = page, .trial = zeros}, false).last_words;
+    LastWords after =
+        run_again(job, (Job){.heap_shift = 2 * page, .trial = zeros}, false).last_words;
     uint64_t moved = after.address - before.address;
     bool low_moved = (uint32_t)moved == page;
     bool high_moved = moved >> 32 == page;

@@ -133,6 +133,8 @@ def test_a_failing_suite_shows_each_kind_of_fault_once(with_bug, bug):
             True,
         ),
         ("return (char *)0 + 16;", False),
+        # A step back by a size of 4 bytes that has wrapped around keeps the address's lower half.
+        ("*((char *)mem_heap_lo() + 64 - (0u - (unsigned)request)) = 1;", False),
         # A word of a payload, as a misplaced footer would be read. It may be one of the driver's.
         ("*(char *)(size_t)((volatile unsigned *)mem_heap_lo())[4 + request / 8 * 2] = 1;", False),
     ],
