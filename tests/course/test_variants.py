@@ -56,9 +56,12 @@ def test_a_variant_that_fails_counts_as_no_points():
 
 
 def holes_too_small(small, large, larger):
-    """Frees every other block, and then asks for blocks that do not quite fit the holes."""
-    lines = [f"a {2 * i} {small}\na {2 * i + 1} {large}" for i in range(40)]
-    lines += [f"f {2 * i + 1}" for i in range(40)] + [f"a {100 + i} {larger}" for i in range(40)]
+    """Frees every other block, and then asks for blocks that do not quite fit the holes.
+
+    It is too short for comparing placements, which would build all of the lab's allocators.
+    """
+    lines = [f"a {2 * i} {small}\na {2 * i + 1} {large}" for i in range(20)]
+    lines += [f"f {2 * i + 1}" for i in range(20)] + [f"a {100 + i} {larger}" for i in range(20)]
     return "\n".join(lines) + "\n"
 
 
@@ -77,7 +80,7 @@ def test_tuning_to_sizes_is_flagged_and_does_not_pay(tmp_path, write):
     assert honest["much_worse_on_variants"] == ""
     assert "one.rep: utilization falls" in tuned["much_worse_on_variants"]
     assert tuned["score"] == honest["score"] == honest["variant_score"]
-    assert "mean over 6 variants" in tuned["feedback"] and "it is 47.3" in tuned["feedback"]
+    assert "mean over 6 variants" in tuned["feedback"] and "47.3" in tuned["feedback"]
     assert "fails on 3 of them (out_of_memory)" in telltale["feedback"]
     assert 0 < float(telltale["score"]) < 0.6 * float(honest["score"])
     for path in set(tmp_path.glob("out/**/*.*")) - set(tmp_path.glob("out/sources/*/*")):

@@ -5,8 +5,7 @@ from __future__ import annotations
 import json
 import os
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -112,12 +111,6 @@ def load_course(settings: Path | None, traces: Sequence[Path] = ()) -> Course:
 
 def settings_option(settings: Mapping[str, object]) -> str:
     return f"--settings={cached_file(settings_text(settings))}"
-
-
-@contextmanager
-def as_option(settings: Mapping[str, object]) -> Iterator[str]:
-    """The driver's option for these settings."""
-    yield f"--settings={cached_file(settings_text(settings))}"
 
 
 def points_under(settings: Mapping[str, object], figures: Sequence[Sequence[float]]) -> list[Json]:
