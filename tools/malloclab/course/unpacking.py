@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import importlib
 import io
-import multiprocessing
 import os
 import re
 import signal
@@ -19,6 +18,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
+from multiprocessing import Pipe, get_context
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -198,10 +198,8 @@ def send_tar_headers(data: bytes, pipe: Connection) -> None:
 
 def list_tar(data: bytes) -> Iterator[Entry]:
     """A damaged archive can keep tarfile busy for hours, so it runs in a process with a limit."""
-    receiver, sender = multiprocessing.Pipe(duplex=False)
-    child = multiprocessing.get_context("fork").Process(
-        target=send_tar_headers, args=(data, sender)
-    )
+    receiver, sender = Pipe(duplex=False)
+    child = get_context("fork").Process(target=send_tar_headers, args=(data, sender))
     headers: list[tarfile.TarInfo] | str = "it takes too long to list"
     with receiver, reading("an archive", Undelivered), suppress(EOFError):
         with sender:
@@ -233,15 +231,6 @@ class Unpacker:
         if self.files_left < 0:
             raise LabError(f"{name} is refused: it holds over {FILES_MAX} files")
 
-    def inflate(self, name: str, data: bytes, module: str) -> bytes:
-        """The module is imported only now, since some Pythons are built without bz2 or lzma."""
-        chunks = []
-        with importlib.import_module(module).open(io.BytesIO(data)) as file:
-            while chunk := file.read(1 << 20):
-                self.spend(name, size=len(chunk))
-                chunks.append(chunk)
-        return b"".join(chunks)
-
     def members(self, name: str, data: bytes) -> Iterator[Entry]:
         """What the file is goes by its first bytes, since students rename archives freely."""
         if data.startswith(ZIP_START):
@@ -252,9 +241,11 @@ class Unpacker:
             return
         module = next((COMPRESSORS[key] for key in COMPRESSORS if data.startswith(key)), None)
         if module:
-            data = self.inflate(name, data, module)
+            # It is imported only now, since some Pythons are built without bz2 or lzma.
+            with importlib.import_module(module).open(io.BytesIO(data)) as file:
+                data = file.read(max(self.bytes_left, 0) + 1)
+        self.spend(name, size=len(data))
         if is_tar(data):
-            self.spend(name, size=0 if module else len(data))
             for member in list_tar(data):
                 self.spend(name, files=1)
                 yield member

@@ -41,5 +41,5 @@ def why_invalid(report: Json) -> str:
 
 def require_passing(report: Json, what: str) -> Json:
     if cause := why_invalid(report):
-        raise LabError(f"{what} fails with these settings, so students could not use it: {cause}")
+        raise LabError(f"{what} fails with these settings, so change them or the traces: {cause}")
     return report

@@ -30,17 +30,12 @@ def template(name: str) -> str:
     return re.sub(r"<!-- include ([\w-]+) -->", lambda found: template(found[1]), text)
 
 
-def escaped(value: object) -> object:
-    """So that a setting's text is not read as Markdown."""
-    return re.sub(r"[\\`*_\[\]<>&]", r"\\\g<0>", value) if isinstance(value, str) else value
-
-
 def settings_in_words(course: Course) -> dict[str, object]:
     settings = course.settings
     unit, scale = byte_unit(4 * settings["heap_limit"])
     return {
         **settings,
-        **{name: escaped(settings[name]) for name in ("title", "score_note")},
+        "title": re.sub(r"[\\`*_\[\]<>&]", r"\\\g<0>", settings["title"]),
         "tests_large_sizes": settings["large_sizes"] or course.large_traces,
         "heap_limit": f"{settings['heap_limit'] / scale:.10g} {unit}",
         "has_static_limit": settings["max_static_bytes"] is not None,
