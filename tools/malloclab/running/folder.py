@@ -137,7 +137,7 @@ def asks_for_32_bits(makefile: str) -> bool:
 
 def uses_clang(makefile: str) -> bool:
     """Code that was written for clang may not compile with gcc. The user's own CC comes first."""
-    is_named = re.search(r"(?im)^CC\s*:?=.*clang", "\n".join(unconditional_lines(makefile)))
+    is_named = re.search(r"(?im)^(CC|CLANG)\s*:?=.*clang", "\n".join(unconditional_lines(makefile)))
     return bool(is_named and "CC" not in os.environ and shutil.which("clang"))
 
 
