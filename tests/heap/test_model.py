@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import pytest
-from lab import ROOT, run
+from lab import ROOT, changed, run
 from malloclab.heap.learning import learn_layout
 from malloclab.heap.lessons import frees, mallocs
 from malloclab.heap.recording import Event, Kind
@@ -135,6 +135,11 @@ def test_a_rule_notices_each_wrong_word_and_knows_what_it_should_hold(source):
             else:
                 assert first.rule in ("below_used", "below_least", "first_back"), first
     assert {"size", "used", "leak", "way_back"} <= rules
+
+
+def test_both_links_are_learned_though_merged_blocks_stay_on_their_lists(write):
+    layout, _ = learned(write(changed(OFFSETS, "delete_node(next);", ""), "mm.c"))
+    assert layout.link_fields == learned(OFFSETS)[0].link_fields
 
 
 def test_a_copy_of_a_heap_does_not_change_with_it():

@@ -30,6 +30,7 @@ class Written(NamedTuple):
     sample: Sample
     holder: int  # the payload of the block that it is in, or 0
     value: int
+    payloads: set[int]  # of all the blocks that the trace has had so far
 
 
 Writes = dict[tuple[bool, Field], list[Written]]
@@ -38,7 +39,9 @@ Writes = dict[tuple[bool, Field], list[Written]]
 def written_words(layout: Layout, samples: Sequence[Sample]) -> Writes:
     """By whether they are in a block, and their offset there; outside one, their address."""
     words: Writes = {}
+    seen: set[int] = set()
     for sample in samples:
+        seen = {block.payload for block in sample.blocks}.union(seen if sample.step.number else ())
         ends = [block.end for block in sample.blocks]
         for store in sample.step.stores:
             if store.size not in (4, 8) or sample.heap.writer(store.address) is not store:
@@ -50,9 +53,8 @@ def written_words(layout: Layout, samples: Sequence[Sample]) -> Writes:
             in_header = 0 <= field.offset - layout.header.offset < layout.header.width
             is_tag = in_header or (block is not None and store.address == layout.footer_of(block))
             if not holder or (field.offset < LINKS_END and not is_tag):
-                words.setdefault((bool(holder), field), []).append(
-                    Written(sample, holder, store.value)
-                )
+                written = Written(sample, holder, store.value, seen)
+                words.setdefault((bool(holder), field), []).append(written)
     return words
 
 
@@ -72,7 +74,7 @@ def learn_code(layout: Layout, width: int, words: Sequence[Written]) -> LinkCode
     forms = [(1, False), (1, True), *((unit, False) for unit in (4, 8, 16) if width == 4)]
     # Each value votes once, or a sentinel's address would pass for that of the first block.
     ballots: dict[tuple[LinkCode, int], None] = {}
-    for sample, holder, value in [word for word in words if word.value][-150:]:
+    for sample, holder, value, _ in [word for word in words if word.value][-150:]:
         for unit, relative in forms:
             origin = LinkCode(width, 0, unit, relative).target(value, holder)
             for block in sample.blocks:
@@ -82,8 +84,10 @@ def learn_code(layout: Layout, width: int, words: Sequence[Written]) -> LinkCode
                     ballots[LinkCode(width, base, unit, relative), value] = None
     for code, _ in Counter(code for code, _ in ballots).most_common(1):
         real = [w for w in words if not ends_a_list(layout, machine, code, w.value)]
-        right = [w for w in real if named_block(code, w)]
-        if len(right) >= MAJORITY * len(real) and len({word.value for word in right}) >= 4:
+        right = {word.value for word in real if named_block(code, word)}
+        # A bug can leave a block on its list after it has been merged, so an old block counts too.
+        votes = (code.target(word.value, word.holder) in word.payloads for word in real)
+        if len(right) >= 4 and mostly(votes, MAJORITY):
             return code
     return None
 
@@ -257,8 +261,9 @@ def widen_header(layout: Layout, samples: Sequence[Sample], fields: Sequence[Fie
     for field in fields:
         if field.offset < layout.start and field.width == samples[0].heap.machine.pointer_size:
             words = [
-                Written(sample, block.payload, field.read(sample.heap, block.payload))
+                Written(sample, block.payload, field.read(sample.heap, block.payload), payloads)
                 for sample in samples
+                for payloads in [{block.payload for block in sample.blocks}]
                 for block in sample.blocks
             ]
             code = learn_code(layout, field.width, words)
