@@ -3,6 +3,8 @@
 import json
 
 from lab import ROOT, TRACES, changed, mlab
+from malloclab.diagnose.diagnosis import diagnose
+from malloclab.running.spec import single
 
 STYLES = ROOT / "tests/explain/tuning"
 IMPLICIT = STYLES / "implicit_macros.c"
@@ -11,13 +13,16 @@ MINI = STYLES / "mini_functions.c"
 EXAMPLE = ROOT / "docs/examples/buggy.c"
 SHORT = TRACES / "short-coalesce.rep"
 HEADERS = '#include <stdlib.h>\n#include "memlib.h"\n#include "mm.h"\n'
-BRIEFLY = ("--time", "1")
 
 
 def explain(spec, *arguments, status=1):
     return json.loads(
         mlab("explain", spec, "--json", "--no-advice", *arguments, status=status).stdout
     )
+
+
+def diagnosis(spec, *traces, options=(), effort=1):
+    return diagnose(single(str(spec)), traces, options, effort, shows_edits=True)
 
 
 def line_of(text, fragment):

@@ -8,7 +8,7 @@ import pytest
 from browser import IN_BROWSER, NARROW, Keys, Page, webdriver
 from lab import AWKWARD, GALLERY, ROOT, TRACES, changed, driver, mlab
 from malloclab.advice import advise
-from malloclab.diagnose.diagnosis import inspect
+from malloclab.heap.misuse import inspect
 from malloclab.heap.learning import learn_layout
 from malloclab.heap.recording import Kind
 from malloclab.heap.symbols import Place
@@ -40,9 +40,9 @@ def mallocs(ids, size=1):
 
 @lru_cache(maxsize=None)
 def showing_of(spec, trace, is_sure=True):
-    found = inspect(single(str(spec)), requests(trace))
-    focus = found.scene and focus_on(found.scene, is_sure)
-    return Showing("t.rep", found.recording, found.layout, focus)
+    recording, layout, misuse = inspect(single(str(spec)), requests(trace))
+    focus = misuse and focus_on(misuse, is_sure)
+    return Showing("t.rep", recording, layout, focus)
 
 
 @pytest.fixture

@@ -1,10 +1,9 @@
 """No valid allocator is called broken."""
 
-import json
-
 import pytest
 
-from lab import ALLOCATORS, TRACES, mlab
+from asking import diagnosis
+from lab import ALLOCATORS, TRACES
 from mutator import HALVES, allocators
 
 # Between them they leave blocks unmerged, drop footers, split from the back, trim and map.
@@ -17,10 +16,15 @@ SPECS = [f"{name}:{WITH_KNOBS[name]}" if name in WITH_KNOBS else name for name i
 STUDENTS = [source for half in HALVES for source in allocators(half)]
 
 
+def case(spec):
+    is_quick = spec in ("buddy", SPECS[2])
+    return pytest.param(
+        spec, id=getattr(spec, "stem", spec), marks=[] if is_quick else pytest.mark.full
+    )
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("spec", [*SPECS, *STUDENTS], ids=lambda spec: getattr(spec, "stem", spec))
-def test_it_is_called_sound(spec):
-    options = ("-f", TRACES / "short-realloc.rep", "--no-advice", "--json")
-    answer = json.loads(mlab("explain", spec, *options).stdout)
-    assert (answer["verdict"], answer["error"], answer["suspects"]) == ("sound", None, [])
-    assert not answer["warnings"]
+@pytest.mark.parametrize("spec", map(case, [*SPECS, *STUDENTS]))
+def test_it_is_called_correct(spec):
+    found = diagnosis(spec, TRACES / "short-realloc.rep")
+    assert (found.error, found.suspects, found.cautions) == (None, (), [])

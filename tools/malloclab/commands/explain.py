@@ -1,8 +1,8 @@
 """Name the line that is wrong, or say why the score is low.
 
-It needs nothing from you but the allocator. If that is broken, it shows a shortest trace, the
-first word of the heap that went wrong, and up to three lines to suspect. If it is sound, it
-shows where the heap and the time go. The exit status is 1 for broken, and 0 for sound.
+It needs nothing from you but the allocator. If that is broken, it shows the first rule of the heap
+that was broken, the line that broke it, and a short trace that fails. If it is correct, it shows
+where the space and the time go. The exit status is 1 for broken, and 0 for correct.
 
 example:
   mlab explain mm.c -o explain.html
@@ -13,13 +13,19 @@ from __future__ import annotations
 import argparse
 import gc
 import json
-from pathlib import Path
+import os
+from typing import TYPE_CHECKING
 
+from .. import debugger
 from ..base import arguments, writing
 from ..base.files import write_file
 from ..base.text import note, status
-from ..heap.tracer import fix_addresses as fix_addresses  # noqa: F401
-from ..running.spec import single, traces_for
+from ..running.spec import Spec, single, traces_for
+
+# The functions import what they use: those are many modules, which no other command should load.
+if TYPE_CHECKING:
+    from ..advice import AdviceReport
+    from ..diagnose.diagnosis import Diagnosis
 
 USUAL_SECONDS = 15
 COLLECT_AFTER = 1_000_000  # objects; the search makes many small ones, and hardly any cycles
@@ -42,9 +48,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="show every piece of advice, and tables of where the points go",
     )
+    debugger.add_options(parser, "then start gdb, just before the line that made the heap wrong")
     only = parser.add_mutually_exclusive_group()
-    only.add_argument("--no-advice", action="store_true", help="stop once it is found sound")
-    only.add_argument("--advice-only", action="store_true", help="take it for sound, unchecked")
+    only.add_argument(
+        "--no-advice", action="store_true", help="give no advice on a correct allocator"
+    )
+    only.add_argument(
+        "--advice-only",
+        action="store_true",
+        help="skip the correctness checks and show only advice",
+    )
     parser.add_argument(
         "--time",
         metavar="SECONDS",
@@ -54,35 +67,73 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def page_of(
+    args: argparse.Namespace, spec: Spec, found: Diagnosis, report: AdviceReport, advice: str
+) -> str:
+    from ..advice.page import advice_tables, advice_tabs
+    from ..diagnose.page import caution_tabs, suspect_tabs
+    from ..diagnose.text import as_text, layout_sentence, verdict_line
+    from ..views.findings import findings_page
+    from ..views.pages import paragraph
+
+    name, with_source = os.path.basename(spec.label), not args.no_source
+    tabs = (
+        suspect_tabs(found, name)
+        if found.error
+        else advice_tabs(spec, found.requests, report, args.traces)
+    )
+    notes = [*found.notes, report.progress.text] if report.progress else found.notes
+    intro = [
+        (found.variant, "notice"),  # first, as the suspects may then be innocent
+        (
+            f"{verdict_line('It', found.error)} {report.summary() if report.space else ''}",
+            "verdict",
+        ),
+        (found.cause, "error"),
+        (" ".join(notes), "caption"),
+    ]
+    more = "\n".join([paragraph(layout_sentence(found), "caption"), *advice_tables(report)])
+    title = f"{name}: {'what is wrong' if found.error else 'where the points go'}"
+    text = as_text(spec.label, found, advice, with_source)
+    return findings_page(title, intro, [*tabs, *caution_tabs(found)], more, text, with_source)
+
+
+def start_gdb(args: argparse.Namespace, spec: Spec, found: Diagnosis) -> None:
+    from ..debugger import launch
+
+    if not found.error:
+        note("there is no wrong line to stop at, so gdb starts on the usual traces")
+        return launch.debug(args.gdb, spec, ["-c"])
+    checking = ["-D"] if found.error["kind"] == "heap_check_failed" else []
+    stop = found.stop()
+    launch.debug(args.gdb, spec, checking, stop and launch.stop_before(found.recording, *stop))
+
+
 def run(args: argparse.Namespace) -> int:
-    # These are many modules, which no other command should wait for.
-    from ..advice import advise
+    from ..advice import AdviceReport, advise
     from ..diagnose.diagnosis import diagnose
-    from ..views.page import explanation_page
     from ..diagnose.text import as_json, as_text
 
-    spec = single(args.spec)
-    traces = traces_for([spec], args.traces)
-    options = [f"--settings={args.settings}"] if args.settings else []
-    writing.reads(Path(spec.allocator), *traces)
+    spec, effort = single(args.spec), args.time / USUAL_SECONDS
     gc.set_threshold(COLLECT_AFTER)
     found = None
-    if args.output or not args.advice_only:
-        checking = [*options, "-D"] if args.checks else options
-        found = diagnose(spec, args.traces, checking, args.time, status, args.show_edit)
-    answer, advice, report = as_json(found), "", None
+    if args.output or args.gdb or not args.advice_only:
+        options = ["-D"] if args.checks else []
+        found = diagnose(spec, args.traces, options, effort, args.show_edit)
+    answer, advice, report = as_json(found), "", AdviceReport()
     if not answer["error"] and not args.no_advice:
-        report = advise(spec, traces, options, effort=args.time / USUAL_SECONDS)
+        report = advise(spec, traces_for([spec], args.traces), effort=effort)
         answer.update(report.as_json())
         advice = report.text(in_full=args.all_advice)
     text = as_text(spec.label, found, advice)
     try:
-        print(json.dumps({**answer, "text": text}, indent=1) if args.json else text)
+        print(json.dumps({**answer, "text": text}, indent=1) if args.json else text, flush=True)
     finally:  # a reader such as `head` may have gone
         if args.output and found:
             status("making the page")
-            page = explanation_page(spec, found, text, report, args.traces, not args.no_source)
-            write_file(args.output, page)
-            holds = ". It holds your source; --no-source leaves that out."
-            note(f"wrote {args.output}{holds * (not args.no_source)}")
+            write_file(args.output, page_of(args, spec, found, report, advice))
+            holds = "" if args.no_source else ". It holds your source; --no-source leaves that out."
+            note(f"wrote {args.output}{holds}")
+    if args.gdb and found:
+        start_gdb(args, spec, found)
     return 1 if answer["error"] else 0

@@ -122,10 +122,10 @@ def replay_all(
 
 
 def showing_of(spec: Spec, trace: Path) -> Showing:
-    from ..diagnose.diagnosis import inspect
+    from ..heap.misuse import inspect
 
-    found = inspect(spec, read_trace(trace, warn=False).requests)
-    return Showing(spec.label, found.recording, found.layout, found.scene and focus_on(found.scene))
+    recording, layout, misuse = inspect(spec, read_trace(trace, warn=False).requests)
+    return Showing(spec.label, recording, layout, misuse and focus_on(misuse))
 
 
 def heap_page(

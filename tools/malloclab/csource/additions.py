@@ -15,7 +15,6 @@ Choices = list[tuple[Node, float]]
 Options = Iterator[tuple[Node, float]]
 
 FILLINGS_MAX = 40  # ways to fill in one statement's variables
-COPIERS = ("memcpy", "memmove", "mem_memcpy")
 
 
 def values(stars: int, near: Surroundings) -> Choices:
@@ -78,13 +77,11 @@ def stand_ins(variable: Variable, near: Surroundings, given: Mapping[int, Choice
     """A size is more likely to stand for another size than for an index."""
     found = [(literal(0), costs.LIKELIEST)] if variable.stars <= 0 else []
     for value, cost in given[min(max(variable.stars, 0), 1)]:
-        unlike = (costs.ALIKE_NAMES - alike(variable.name, value.text)) / 2 * (variable.stars <= 0)
-        found.append(
-            (
-                value,
-                cost + unlike + costs.COMMON * (variable.stars > 1 and near.stars(value) == 1),
-            )
-        )
+        if variable.stars <= 0:
+            cost += (costs.ALIKE_NAMES - alike(variable.name, value.text)) / 2
+        elif variable.stars > 1 and near.stars(value) == 1:
+            cost += costs.COMMON
+        found.append((value, cost))
     return found
 
 
@@ -134,27 +131,19 @@ def assignments(near: Surroundings, given: Mapping[int, Choices], limit: float) 
     ]
     for target, cost in (option for option in dict(targets).items() if option[0].kind != "binary"):
         stars = min(max(near.stars(target), 0), 1)
-        constants = [(literal(0), -costs.NUDGE), *([] if stars else [(literal(1), 0.0)])]
-        constants += tags if target.parts and not stars else []
-        for (value,), more in cheapest(
-            [[*given[stars][:16], *constants]], limit - costs.USUAL - costs.NUDGE - cost
-        ):
+        # A constant in a local variable or in a whole tag only turns off what follows.
+        constants = list(tags) if target.parts and not stars else []
+        if target.text not in near.scope and (stars or target.kind in ("name", "member")):
+            constants += [(literal(0), 0.0)] if stars else [(literal(n), 0.0) for n in (0, 1)]
+        base = costs.USUAL + costs.NUDGE + cost
+        for (value,), more in cheapest([[*given[stars][:16], *constants]], limit - base):
             if value != target:
-                yield Node("binary", "=", (target, value)), costs.USUAL + costs.NUDGE + cost + more
+                yield Node("binary", "=", (target, value)), base + more
         if target.kind in ("name", "member"):
             base = (costs.RARE if stars else costs.UNCOMMON) + cost
             borrowed = [] if stars else [(term, costs.LIKELIEST) for term in near.borrowed("+")]
             for (value,), more in cheapest([[*increments, *borrowed]], limit - base):
                 yield binary(target, "+=", value), base + more
-
-
-def payload_copies(near: Surroundings, given: Mapping[int, Choices], limit: float) -> Options:
-    """For a realloc in a file that never copies."""
-    if "realloc" in near.function.name and not any(near.words.uses[copier] for copier in COPIERS):
-        pointers = list(near.variables(1))
-        for filling, cost in cheapest([pointers, pointers, given[NUMBER]], limit - costs.COMMON):
-            if filling[0] != filling[1]:
-                yield Node("call", "__builtin_memcpy", filling), costs.COMMON + cost
 
 
 def resets(near: Surroundings) -> Options:
@@ -167,11 +156,11 @@ def resets(near: Surroundings) -> Options:
 def additions(near: Surroundings, limit: float) -> Options:
     """Those that fit anywhere in one scope."""
     given = {stars: values(stars, near) for stars in (NUMBER, 1)}
-    for propose in (copies, calls, results, assignments, payload_copies):
+    for propose in (copies, calls, results, assignments):
         for tree, cost in propose(near, given, limit + costs.FAMILIAR_SHAPE):
             growers = near.words.effects.growing.intersection(node.text for node in tree.walk())
             grows = any(near.words.uses[grower] for grower in growers)
-            yield tree, cost - near.familiar(tree) + costs.GROWS_THE_HEAP * grows
+            yield tree, cost - near.familiar(tree) + (costs.GROWS_THE_HEAP if grows else 0)
     if near.function.name.endswith("init"):
         yield from resets(near)
 

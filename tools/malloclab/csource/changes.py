@@ -60,11 +60,6 @@ def other_names(node: Node, near: Surroundings) -> Options:
         yield variable, costs.COMMON + costs.NUDGE + cost - alike(node.text, variable.text), "name"
     if stars > 0:
         yield literal(0), costs.RARE, "name"
-    else:
-        yield from (
-            (constant, costs.RAREST, "name")
-            for constant in (*near.constants, literal(0), literal(1))
-        )
 
 
 def other_calls(node: Node, near: Surroundings) -> Options:
@@ -76,9 +71,8 @@ def other_calls(node: Node, near: Surroundings) -> Options:
         )
         if fits and (same_sort(routine.stars, stars) or stars == NOTHING):
             cost = costs.USUAL - alike(node.text, routine.name) + near.rarity(routine.name)
-            yield node._replace(text=routine.name), cost + costs.COMMON * (
-                routine.stars != stars
-            ), "name"
+            cost += 0 if routine.stars == stars else costs.COMMON
+            yield node._replace(text=routine.name), cost, "name"
     for one, other in itertools.combinations(range(len(given)), 2):
         if same_sort(given[one], given[other]):
             swapped = node.with_part(one, node.parts[other]).with_part(other, node.parts[one])
@@ -91,9 +85,8 @@ def other_operations(node: Node, near: Surroundings) -> Options:
     left, right = node.parts
     for rank, op in enumerate(OPERATORS.get(node.text, "").split()):
         changed = node._replace(text=op)
-        yield changed if node.assigns else grouped(changed), costs.LIKELIEST + costs.NUDGE * (
-            1 + 2 * rank
-        ), "operator"
+        cost = costs.LIKELIEST + costs.NUDGE * (1 + 2 * rank)
+        yield changed if node.assigns else grouped(changed), cost, "operator"
     if node.text in ("-", "/", "=", "<<"):
         yield Node("binary", node.text, (grouped(right), grouped(left))), costs.UNCOMMON, "order"
     if not node.assigns and node.text not in COMPARISONS:
@@ -107,9 +100,8 @@ def other_operations(node: Node, near: Surroundings) -> Options:
     if node.text in ("&", "&="):
         yield node.with_part(1, Node("prefix", "~", (grouped(right),))), costs.COMMON, "operator"
     if left.kind == "binary" and not node.assigns:  # brackets were forgotten
-        yield binary(
-            left.parts[0], left.text, binary(left.parts[1], node.text, right)
-        ), costs.RARE, "type"
+        regrouped = binary(left.parts[0], left.text, binary(left.parts[1], node.text, right))
+        yield regrouped, costs.RARE, "type"
     if right.kind == "binary" and not node.assigns:
         regrouped = binary(binary(left, node.text, right.parts[0]), right.text, right.parts[1])
         yield regrouped, costs.RARE, "type"
@@ -138,13 +130,7 @@ def replacements(node: Node, near: Surroundings) -> Options:
     elif text in ("++", "--"):
         yield node._replace(text="--" if text == "++" else "++"), costs.USUAL, "operator"
     elif kind == "choice":
-        yield Node(
-            kind, text, (parts[0], grouped(parts[2]), grouped(parts[1]))
-        ), costs.USUAL, "order"
-    elif kind == "cast":
-        for other in near.words.casts:
-            if ("*" in other) == ("*" in text):
-                yield node._replace(text=other), costs.RAREST, "type"
+        yield Node(kind, text, (parts[0], *map(grouped, parts[:0:-1]))), costs.USUAL, "order"
 
 
 def terms(op: str, near: Surroundings) -> Iterator[tuple[Node, float]]:
@@ -174,10 +160,9 @@ def enlargements(node: Node, parent: Node | None, near: Surroundings, limit: flo
         return
     is_test = node.text in (*COMPARISONS, "&&", "||", "!")
     in_test = parent is not None and parent.text in ("&&", "||")
-    if stars <= 0 or in_test or parent is None:
-        cost = costs.COMMON if in_test or not parent else costs.RARE
-        yield Node("prefix", "!", (grouped(node),)), cost, "operator"
-    if is_test or in_test:
+    if (in_test or parent is None) and node.text not in (*COMPARISONS, "!"):
+        yield Node("prefix", "!", (grouped(node),)), costs.COMMON, "operator"
+    if is_test or in_test or node.number == 0:
         return
     for op in ("+", "-") if stars > 0 else ("+", "-", "|"):
         # A pointer that is passed on as it is seldom lacks an offset.
@@ -187,7 +172,7 @@ def enlargements(node: Node, parent: Node | None, near: Surroundings, limit: flo
         for term, cost in near.terms[op]:
             if base + cost - costs.SAME_AS_NEARBY <= limit:
                 longer = binary(node, op, term)
-                discount = costs.SAME_AS_NEARBY * ((longer, stars) in near.expressions)
+                discount = costs.SAME_AS_NEARBY if (longer, stars) in near.expressions else 0
                 yield grouped(longer), base + cost - discount, "term"
 
 
@@ -202,14 +187,8 @@ def substitutes(node: Node, near: Surroundings) -> Options:
     if stars == NUMBER and node.kind in ("name", "binary"):
         for routine in near.routines:
             if routine.parameters == (NUMBER,) and routine.stars == NUMBER:
-                yield Node("call", routine.name, (node,)), costs.RARE + near.rarity(
-                    routine.name
-                ), "term"
-    for expression, other in near.expressions:
-        if same_sort(stars, other) and expression.text not in (*COMPARISONS, "&&", "||"):
-            yield grouped(expression), costs.RAREST, "name"
-    if stars <= 0 and node.kind == "prefix":  # a word read by hand, where a routine would serve
-        yield from ((number, costs.RARE, "name") for number in near.borrowed("+"))
+                cost = costs.RARE + near.rarity(routine.name)
+                yield Node("call", routine.name, (node,)), cost, "term"
     if node.parts:
         yield from (
             (variable, costs.RARE + cost, "name") for variable, cost in near.variables(stars)
@@ -225,9 +204,14 @@ def is_whole_value(parent: Node | None, index: int) -> bool:
 
 
 def is_pointless(node: Node) -> bool:
-    """Nobody meant `size - size`. Such an edit only turns something off."""
-    is_pair = node.kind == "binary" and node.text not in ("+", "*", "<<")
-    return is_pair and node.parts[0].bare == node.parts[1].bare
+    """Nobody writes `size - size`, `p + 0` or `~~mask`. Such an edit only turns something off."""
+    parts = [part.bare for part in node.parts]
+    if node.kind == "prefix":
+        return node.text in "!~" and parts[0][:2] == node[:2]
+    if node.kind != "binary" or node.text in ("=", *COMPARISONS):
+        return node.kind == "binary" and parts[0] == parts[1]
+    is_pair = parts[0] == parts[1] and node.text not in ("+", "*", "<<")
+    return is_pair or 0 in (parts[0].number, parts[1].number)
 
 
 def changes(

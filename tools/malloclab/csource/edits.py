@@ -77,17 +77,9 @@ class Editor:
                 cost, kind, site, Code(site, text), site if is_statement else None, str(subject)
             )
         if site.kind == "test":
-            tests = [e for e, _ in near.expressions if e.text in ("==", "!=", "<", ">", ">=", "!")]
-            pointers = [n for n in dict.fromkeys(tree.walk()) if near.stars(n) > 0]
-            for test in (*tests, *pointers):
-                for joined in (binary(test, "&&", tree), binary(tree, "||", test)):
-                    yield Edit(
-                        costs.RAREST, "guard", site, Code(site, str(joined)), None, str(tree)
-                    )
-            for test in near.flag_tests(tree):
-                for joined in (binary(tree, "&&", test), binary(tree, "||", test)):
-                    code = Code(site, str(joined))
-                    yield Edit(costs.RARE, "guard", site, code, None, str(tree))
+            for pointer in (node for node in dict.fromkeys(tree.walk()) if near.stars(node) > 0):
+                code = Code(site, str(binary(pointer, "&&", tree)))
+                yield Edit(costs.RARE, "guard", site, code, None, str(tree))
         elif is_statement and not site.lead:
             for part in list(dict.fromkeys(tree.walk()))[1:]:
                 is_size = part.kind == "call" and near.stars(part) == NUMBER

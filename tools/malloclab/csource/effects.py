@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 
+from ..heap.symbols import Stack
 from .expressions import ASSIGNMENTS, Node
 from .program import NOTHING, Function, Program, Site
 
@@ -20,6 +21,7 @@ CALLED_BY_DRIVER = re.compile(r"\w*(?i:malloc|free|init|realloc|calloc|aligned_a
 ASKED_BY_DRIVER = re.compile(r"mm_checkheap|mm_walk|validate_heap")
 
 WRITES = {*ASSIGNMENTS, "++", "--"}
+ACCESSOR_SITES_MAX = 8
 JUMPS = {"return", "break", "continue", "goto"}
 
 
@@ -67,6 +69,33 @@ class Effects:
         self.growing = {n for n, reach in self.reach.items() if any("sbrk" in w for w in reach)}
         self.entries = {f.name for f in program.functions if self.is_entry(f)}
         self.onlookers = self.find_onlookers()
+        plain = {f.name for f in program.functions if self.decides_nothing(f)} - self.growing
+        deciders = {f.name for f in program.functions} - plain - self.onlookers
+        self.accessors = {name for name in plain if not self.reach[name] & deciders} - self.entries
+
+    def decides_nothing(self, function: Function) -> bool:
+        """It has no loop, sets no global variable, and tests only its own parameters."""
+        words = self.program.words[function.opening : function.end]
+        sites = [site for site in function.sites if site.tree and not self.looks_on(site.tree)]
+        nodes = [(site, node) for site in sites if site.tree for node in site.tree.walk()]
+        tested = [node for site, node in nodes if site.kind == "test"]
+        targets = [target for _, node in nodes if (target := target_of(node))]
+        return not (
+            len(sites) > ACCESSOR_SITES_MAX
+            or {"for", "while"}.intersection(words)
+            or any(node.kind in ("call", "member", "index") or node.text == "*" for node in tested)
+            or any(
+                node.text in site.scope.keys() - function.parameters
+                for site, node in nodes
+                if site.kind == "test"
+            )
+            or any((t.parts or [t])[0].text in self.program.globals for t in targets)
+        )
+
+    def deciding(self, stack: Stack) -> Stack:
+        """Without the accessors at its inner end, which only did what they were told."""
+        inner = (at for at, place in enumerate(stack) if place.function not in self.accessors)
+        return stack[next(inner, 0) :]
 
     def is_library(self, word: str) -> bool:
         """Not a field called `free`, say."""
@@ -79,6 +108,11 @@ class Effects:
         """On anything at all, local variables and the flow of control too."""
         words = {*self.program.words[site.start : site.end]}
         return bool(words & WRITES or words & JUMPS or words & self.acting)
+
+    def only_checks(self, site: Site) -> bool:
+        words = self.program.words[site.start : site.end]
+        looks = any(word in self.onlookers or REPORTING.fullmatch(word) for word in words)
+        return looks and not self.acts(site)
 
     def consulted_in(self, function: Function) -> set[str]:
         """The words of a function, less those of the statements that change nothing."""
@@ -115,7 +149,8 @@ class Effects:
 
     def serving(self, kinds: str) -> list[Function]:
         """The functions that requests of these kinds can reach, but for the onlookers."""
-        unasked = ["realloc"] * ("r" not in kinds) + ["calloc"] * ("c" not in kinds) + ["aligned"]
-        entries = [name for name in self.entries if not any(word in name for word in unasked)]
+        names = {"r": "realloc", "c": "calloc", "m": "aligned"}
+        unused = [word for kind, word in names.items() if kind not in kinds]
+        entries = [name for name in self.entries if not any(word in name for word in unused)]
         reached = closure(entries, self.mentions) - self.onlookers
         return [function for function in self.program.functions if function.name in reached]

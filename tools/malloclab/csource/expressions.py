@@ -117,7 +117,7 @@ def starts_type(word: str, types: Container[str]) -> bool:
     return word in TYPE_WORDS or word in types or word.endswith("_t")
 
 
-class Reader:
+class ExpressionReader:
     def __init__(self, words: Sequence[str], types: Container[str]) -> None:
         self.words, self.types, self.at = [*words, ""], types, 0
 
@@ -141,7 +141,7 @@ class Reader:
             words = self.inside()
             if words and starts_type(words[0], self.types):
                 return Node("cast", " ".join(words), (self.unary(),))
-            return Node("group", "", (Reader(words, self.types).whole(),))
+            return Node("group", "", (ExpressionReader(words, self.types).whole(),))
         word = self.take()
         if word == "sizeof" and self.words[self.at] == "(":
             return literal(f"sizeof({' '.join(self.inside())})")
@@ -164,7 +164,9 @@ class Reader:
                 spans = split(words, 0, len(words), ",") if words else []
                 node = Node("call", node.text, tuple(self.argument(words[a:b]) for a, b in spans))
             elif word == "[":
-                node = Node("index", "", (node, Reader(self.inside(), self.types).whole()))
+                node = Node(
+                    "index", "", (node, ExpressionReader(self.inside(), self.types).whole())
+                )
             elif word in ("->", "."):
                 node = Node("member", self.take() + self.take(), (node,))
             elif word in ("++", "--"):
@@ -194,6 +196,6 @@ class Reader:
 
 def parse(words: Sequence[str], types: Container[str]) -> Node | None:
     try:
-        return Reader(words, types).whole()
+        return ExpressionReader(words, types).whole()
     except (Unreadable, RecursionError):
         return None

@@ -25,7 +25,8 @@ from .edits import Code, Edit
 from .effects import Effects
 from .macros import Dials
 from .program import Function, Program, Site
-from .tokens import Token, Writer, active, own_declarations, read_tokens, with_region_marks
+from ..running.tokens import Token
+from .tokens import Writer, active, own_declarations, read_tokens, with_region_marks
 
 # Loops count as work even in macros, and in functions that have no sites. There is no site 0.
 # A loop that has sites is written `for mlab_plain (`, which is no call of the macro: an error in
@@ -37,6 +38,10 @@ int mlab_at(int), mlab_runs(int), mlab_site(void), mlab_host(void), mlab_code(vo
 #define for(...) for (__VA_ARGS__) if (mlab_at(0), 0) {} else
 """
 COMPILE_ATTEMPTS = 7
+
+# One more site number stands for all statements that only check or print, and this edit skips them.
+CHECKS = 0xFFFF
+WITHOUT_CHECKS = CHECKS << 48
 
 # In a 32-bit build every object has these, and the linker keeps one of each. An edit may need one
 # that the original did not.
@@ -72,8 +77,9 @@ def run(command: Sequence[str | Path], text: str = "") -> subprocess.CompletedPr
 
 
 class EditedSource:
-    def __init__(self, program: Program, edits: Iterable[Edit]) -> None:
-        self.program = program
+    def __init__(self, effects: Effects, edits: Iterable[Edit]) -> None:
+        self.effects = effects
+        self.program = program = effects.program
         self.numbers: dict[Code, int] = {}
         self.hosted: defaultdict[Site, list[Code]] = defaultdict(list)
         self.jumps: set[Site] = set()  # the sites at which some edit runs code
@@ -110,14 +116,17 @@ class EditedSource:
 
     def before_statement(self, out: Writer, site: Site) -> None:
         n = site.number
-        out.add("{" * (site.kind == "statement"))
+        if site.kind == "statement":
+            out.add("{")
         out.add(f"if (mlab_at({n})) goto mlab_go;" if site in self.jumps else f"mlab_at({n});")
         if site in self.hosted:
             out.add(f"if (0) {{ mlab_host_{n}:")
             self.switch(out, site, "@")
             out.add("goto mlab_back; }")
-        out.add(f"mlab_site_{n}:" * (site in self.jumps))
-        out.add(f"if (mlab_runs({n}))" if site.kind == "statement" else ";")
+        if site in self.jumps:
+            out.add(f"mlab_site_{n}:")
+        checks = f" && mlab_runs({CHECKS})" if self.effects.only_checks(site) else ""
+        out.add(f"if (mlab_runs({n}){checks})" if site.kind == "statement" else ";")
 
     def before_expression(self, out: Writer, site: Site) -> None:
         kind, form, end = {
@@ -164,7 +173,8 @@ class EditedSource:
             for site in here:
                 if site.siblings:
                     self.before_statement(out, site)
-                    pending += [(site.end, "}")] * (site.kind == "statement")
+                    if site.kind == "statement":
+                        pending.append((site.end, "}"))
                 elif site in self.hosted:
                     self.before_expression(out, site)
                     pending.append((site.end, "), 0))" if site.kind == "effect" else "))"))
@@ -209,8 +219,11 @@ class Workshop:
 
         quoted = [ROOT / b for a, b in zip(self.command, self.command[1:]) if a == "-iquote"]
         tokens = read_tokens(self.chosen / "source.c", quoted)
-        marked = with_region_marks(tokens) + "#ifdef __clang__\nmlab_clang\n#endif\n"
-        left = run([*self.command, "-E", "-dD", "-x", "c", "-"], marked).stdout
+        marked = (
+            f'#line 1 "marks"\n{with_region_marks(tokens)}#ifdef __clang__\nmlab_clang\n#endif\n'
+        )
+        (scratch / "marks.c").write_text(marked, "latin-1")
+        left = run([*self.command, "-E", "-dD", scratch / "marks.c"]).stdout
         taken = {*map(int, re.findall(r"mlab_region_(\d+)", left))}
         self.program = Program(active(tokens, taken), Program(own_declarations(left)))
         self.effects = Effects(self.program)
@@ -271,7 +284,7 @@ class Workshop:
             command = [*self.plain_command(), "-g0", "-fno-asynchronous-unwind-tables"]
         for _ in range(COMPILE_ATTEMPTS):
             edits = [edit for edit in edits if edit.code not in self.refused]
-            source = EditedSource(self.program, edits)
+            source = EditedSource(self.effects, edits)
             (folder / "edited.c").write_text(source.text(), "latin-1")
             done = run([*command, "-pipe", "-c", folder / "edited.c", "-o", folder / "edited.o"])
             if done.returncode == 0:
@@ -313,5 +326,5 @@ class Workshop:
         if numbers is None or any(run(step).returncode for step in self.link_steps(folder)):
             return None
         tracer = Tracer(folder / "tracer", self.heap_limit if heap_limit is None else heap_limit)
-        tracer.request_work, tracer.always = self.tracer.request_work, self.tracer.always
+        tracer.request_work = self.tracer.request_work
         return tracer, numbers

@@ -10,7 +10,7 @@ from ..heap.symbols import Place
 from .edits import Code, Edit
 from .expressions import Node
 from .program import NUMBER, Program, Site
-from .tokens import Token
+from ..running.tokens import Token
 
 VALUES = (0, 1, 2, 3, 4, 7, 8, 12, 15, 16, 24, 32, 48, 64, -4, -8, -16)
 
@@ -63,7 +63,7 @@ class Dials:
             if known and known.at >= 0 and macro not in fixed and tokens[known.at].is_directive:
                 token = tokens[known.at]
                 dialled = self.dial(body, Place(token.file, token.line, macro), parameters)
-                listed = f"({', '.join(parameters)})" * (macro in program.routines)
+                listed = f"({', '.join(parameters)})" if macro in program.routines else ""
                 if dialled != body and "..." not in token.text:
                     tokens[known.at] = token._replace(text=f"#define {macro}{listed} {dialled}")
         return tokens
@@ -80,6 +80,4 @@ def macro_edits(program: Program) -> Iterator[Edit]:
     dials.tokens()
     for site, old in dials.sites:
         for value in VALUES:
-            yield Edit(
-                costs.RAREST + costs.COMMON, "value", site, Code(site, str(value)), None, old
-            )
+            yield Edit(costs.IN_A_MACRO, "value", site, Code(site, str(value)), None, old)

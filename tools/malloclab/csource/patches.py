@@ -5,18 +5,17 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from ..running.tokens import Token, scan, spellings
 from .edits import Edit
+from .expressions import Node, closing, parse
 from .macros import Dials
 from .program import Program, Site
-from .tokens import Token, scan
 
 
 class Patch:
-    """It knows tokens by their identity, so it also fits a copy that has other patches."""
-
     def __init__(self, program: Program, edit: Edit) -> None:
         self.tokens = program.tokens
-        self.changes: dict[int, list[Token]] = {}  # what stands in place of a token, by its id
+        self.changes: dict[int, list[Token]] = {}  # what stands in place of a token, by its index
         site, code, skipped = edit.site, edit.code, edit.skipped
         new = list(scan(code.text, site.place.file, site.place.line)) if code else []
         if site.kind == "number" and code:
@@ -34,7 +33,7 @@ class Patch:
         return [self.tokens[at]._replace(text=text)]
 
     def standing_for(self, at: int) -> list[Token]:
-        return self.changes.setdefault(id(self.tokens[at]), [self.tokens[at]])
+        return self.changes.setdefault(at, [self.tokens[at]])
 
     def replace(self, start: int, end: int, new: list[Token]) -> None:
         for at in range(start, end):
@@ -54,23 +53,35 @@ class Patch:
             self.standing_for(body[1] - 1).extend(self.marks("}", body[1] - 1))
 
 
-def patched(tokens: Sequence[Token], patches: Sequence[Patch]) -> Sequence[Token] | None:
-    """None if a patch changes what only another patch, not among these, has put there."""
-    for patch in patches:
-        if not patch.changes.keys() <= set(map(id, tokens)):
-            return None
-        tokens = [new for token in tokens for new in patch.changes.get(id(token), [token])]
-    return tokens
+def patched(tokens: Sequence[Token], patch: Patch) -> list[Token]:
+    return [new for at, token in enumerate(tokens) for new in patch.changes.get(at, [token])]
 
 
 def as_written(program: Program, site: Site) -> str:
     tokens = program.tokens[site.start : site.end]
-    return "".join(" " * token.gap + token.text for token in tokens).strip()
+    return "".join(f" {token.text}" if token.gap else token.text for token in tokens).strip()
 
 
-def tidied(code: str) -> str:
-    """Node writes a space after a prefix operator, so that no two run together."""
-    return re.sub(r"(^|\(|[-+*/%&|^<>=!~,?:] )([!~*&]) (?=[\w(*])", r"\1\2", code.strip())
+def without_brackets(node: Node) -> Node:
+    return node.bare._replace(parts=tuple(map(without_brackets, node.bare.parts)))
+
+
+def tidied(program: Program, site: Site, code: str) -> str:
+    """As a person would write it: with no bracket that neither C nor the author's line needs."""
+    code, original = code.strip(), as_written(program, site).replace(" ", "")
+
+    def meaning(text: str) -> Node | None:
+        words = [word for word in spellings(text) if word not in ("return", ";")]
+        tree = parse(words, program.types)
+        return tree and without_brackets(tree)
+
+    for start in (at for at in reversed(range(len(code))) if code[at] == "("):
+        end = closing(code, start)
+        shorter = code[:start] + code[start + 1 : end] + code[end + 1 :]
+        is_authors = code[start : end + 1].replace(" ", "") in original
+        if not is_authors and meaning(code) and meaning(shorter) == meaning(code):
+            code = shorter
+    return re.sub(r"(^|\(|[-+*/%&|^<>=!~,?:] )([!~*&]) (?=[\w(*])", r"\1\2", code)
 
 
 def edit_in_words(program: Program, edit: Edit) -> str:
@@ -82,7 +93,7 @@ def edit_in_words(program: Program, edit: Edit) -> str:
         return f"Take `{as_written(program, skipped)}` out of line {skipped.place.line}."
     if skipped and skipped is not site:
         return f"Move `{as_written(program, skipped)}` from line {skipped.place.line} to {where}."
-    new = tidied(code.text) if code else ""
+    new = tidied(program, site, code.text).replace("__builtin_", "") if code else ""
     if edit.kind == "missing":
         return f"Add `{new}` {where}."
     return f"In line {site.place.line}, write `{new}` in place of `{as_written(program, site)}`."

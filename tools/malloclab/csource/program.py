@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..heap.symbols import Place
 from .expressions import NAME, TYPE_WORDS, Node, Unreadable, closing, parse, split, starts_type
-from .tokens import Token, scan
+from ..running.tokens import Token, scan
 
 # A type is known only by how many stars it has, or as one of these.
 NUMBER, NOTHING, UNKNOWN = 0, -1, -2
@@ -392,7 +392,7 @@ class BodyReader:
             end = self.loop(start + 1, scope)
         elif word == "do":
             end = self.test(self.body(start + 1, scope) + 1, scope) + 1
-        elif words[after_call] == "{":  # a switch, or a macro that stands for a loop's header
+        elif words[after_call] == "{" and word != "return":  # a switch, or a macro for a loop
             end = self.block(after_call, scope)
         else:
             end = self.semicolon(start) + 1

@@ -24,7 +24,9 @@ def read_tokens(path: Path, folders: Sequence[Path], seen: set[Path] | None = No
         name = re.match(r'#\s*include\s*"(.*?)"', token.text)
         places = [folder / name[1] for folder in (path.parent, *folders)] if name else []
         header = next((place.resolve() for place in places if place.is_file()), None)
-        if header is None or header.name in LAB_HEADERS:
+        if header and name and header.name in LAB_HEADERS and "/" in name[1]:
+            tokens.append(token._replace(text=f'#include "{header}"'))  # the copy lies elsewhere
+        elif header is None or header.name in LAB_HEADERS:
             tokens.append(token)
         elif header not in seen:
             seen.add(header)

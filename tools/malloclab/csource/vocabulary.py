@@ -13,9 +13,6 @@ from .effects import Effects
 from .expressions import Node, grouped, literal, name
 from .program import NOTHING, NUMBER, UNKNOWN, Function, Routine, Scope, Site, Variable
 
-FLAG = re.compile(r"(?i)alloc|used|free|taken")
-FLAG_READS_MAX = 2
-
 
 def same_sort(one: int, other: int) -> bool:
     """Pointers of any type, or numbers."""
@@ -34,35 +31,27 @@ def alike(one: str, other: str) -> float:
 
 
 class Vocabulary:
-    def __init__(self, effects: Effects, edits_onlookers: bool = False) -> None:
+    def __init__(self, effects: Effects) -> None:
         self.program = program = effects.program
-        self.effects, self.onlookers = effects, effects.onlookers
-        self.edits_onlookers = edits_onlookers
-        self.functions = [
-            f for f in program.functions if edits_onlookers or f.name not in self.onlookers
-        ]
+        self.effects, self.onlookers, self.looks_on = effects, effects.onlookers, effects.looks_on
+        self.functions = [f for f in program.functions if f.name not in self.onlookers]
         sites = (site for function in self.functions for site in function.sites)
         self.sites = [site for site in sites if site.tree and not self.looks_on(site.tree)]
         self.shapes: Counter[Node] = Counter()
         self.operands: dict[str, Counter[Node]] = {}  # by operator: those with no local variable
         self.uses: Counter[str] = Counter()
-        self.casts: Counter[str] = Counter()
         self.loose_terms: dict[str, dict[Node, Scope]] = {}  # operands with one local variable
         statements = [s.tree for s in self.sites if s.tree and s.kind == "statement" and not s.lead]
         self.commands = {tree.text for tree in statements if tree.kind == "call"}
         self.assigned = {tree.parts[0].text for tree in statements if tree.assigns}
         self.assigned |= {"->" + field for field in program.fields}
         self.targets: dict[Node, None] = {}  # what is assigned to: $ is its pointer, # a number
-        self.flag_reads: dict[Node, None] = {}  # of a block's allocated bit: $ is the block
         trees = [(site.tree, site.scope) for site in self.sites if site.tree]
         for tree, scope in trees:
             for node in tree.walk():
                 self.count(node, scope)
         for _, body in program.macros.values():
             self.uses.update(node.text for node in body.walk())
-
-    def looks_on(self, tree: Node) -> bool:
-        return self.effects.looks_on(tree) and not (self.edits_onlookers and "assert" in tree.text)
 
     def count(self, node: Node, scope: Scope) -> None:
         self.uses[node.text] += 1
@@ -72,12 +61,6 @@ class Vocabulary:
         marks = {local: name("$" if scope[local].stars > 0 else "#") for local in names}
         if sorted(mark.text for mark in marks.values()) in (["$"], ["#", "$"]):
             self.targets[renamed(node.parts[0], marks)] = None
-        if node.kind in ("call", "member") and FLAG.search(node.text) and len(node.parts) == 1:
-            names = locals_of(node, scope)
-            if len(names) == 1 and self.program.stars(node, scope) == NUMBER:
-                self.flag_reads[renamed(node, {names[0]: name("$")})] = None
-        if node.kind == "cast":
-            self.casts[node.text] += 1
         if node.kind == "binary":
             for part in node.parts:
                 if self.is_constant(part.bare, scope):
@@ -203,16 +186,6 @@ class Surroundings:
             found += [step for step in self.steps_from(pointer) if self.stars(step) == NUMBER]
         return list(dict.fromkeys(found))[:24]
 
-    def flag_tests(self, condition: Node) -> Iterator[Node]:
-        """Whether a block here is allocated, or is not, as the file asks that of others."""
-        pointers = [name(v.name) for v in self.scope.values() if v.stars > 0]
-        numbers = [n for n in condition.walk() if len(n.parts) == 1 and self.stars(n) == NUMBER]
-        reads = sorted(filter(self.knows, self.words.flag_reads), key=lambda read: len(str(read)))
-        for test in reads[:FLAG_READS_MAX]:
-            beside = (test._replace(parts=n.parts) for n in numbers if n.kind == test.kind)
-            for read in (*beside, *(renamed(test, {"$": pointer}) for pointer in pointers)):
-                yield from (read, Node("prefix", "!", (read,)))
-
     def answers(self) -> Iterator[tuple[Node, float]]:
         """What this function returns elsewhere."""
         for site in self.function.sites:
@@ -230,4 +203,6 @@ class Surroundings:
 
     def familiar(self, node: Node) -> float:
         """A discount."""
-        return costs.FAMILIAR_SHAPE * (self.words.shape(node, self.scope) in self.words.shapes)
+        return (
+            costs.FAMILIAR_SHAPE if self.words.shape(node, self.scope) in self.words.shapes else 0
+        )

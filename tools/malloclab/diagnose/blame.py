@@ -1,304 +1,458 @@
-"""Suspects from the recording alone: who wrote the wrong word, or should have."""
+"""From a misuse to the line that decided it, using only the recording and the source."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from . import weights
+from ..csource.effects import Effects
+from ..csource.program import Function, Site
 from ..heap.layout import Block, Layout
-from ..heap.recording import Event, Failure, Kind, Recording
-from .scene import SIZE_RULES, Scene, heap_after, loads_with_writers, unset_loads
-from ..heap.symbols import Place, Stack
+from ..heap.misuse import Misuse, is_size
+from ..heap.recording import Event, Kind, Recording
+from ..heap.state import heap_after
+from ..heap.symbols import Place
+from .slicing import Act, Slicer
 
-# A function whose loads and stores are all within this many lines is a helper, and likely right.
-HELPER_LINES = 3
-CALLERS_MAX = 2
-BESIDE, NEAR_NULL = 16, 64  # bytes
+FLAGS = 7  # the low bits of a word that holds a size
 
-# The wrong word repeats what a header says.
-COPIED_RULES = ("footer", "below_used", "below_least")
+# An empty function with such a name is not meant to do anything.
+DEBUGGING = re.compile(r"(?i)check|print|debug|dbg|dump|log|valid|verif")
 
 ENDINGS = {
-    "crash": "is where it crashed",
+    "crash": "is where it crashes",
     "timeout": "is in the loop that never ends",
-    "stray_store": "stored outside the heap and the allocator's variables",
-    "aborted": "ended the program",
-    "exited": "ended the program",
+    "stray_store": "writes outside the heap and the allocator's variables",
+    "aborted": "ends the program",
+    "exited": "ends the program",
 }
+OVERFLOWS = ("past_break", "overwritten", "size", "overlap", "outside_heap", "footer")
+PREFIX_MAX = 512  # bytes; a larger first piece of heap has blocks in it too
 
 
-class Suspect(NamedTuple):
+class Clue(NamedTuple):
     place: Place
-    why: str
-    weight: float = weights.DIRECT  # how much it is believed
-    level: str = "guess"  # or likely, or confirmed
-    deed: str = ""  # what the line did, such as "wrote the footer at heap+0x58"
-    edit: str = ""  # the one that was tried there, in a sentence
-
-    @property
-    def confirmed(self) -> bool:
-        return self.level == "confirmed"
+    deed: str  # what the line did, such as "writes the footer at heap+0x58"
+    kind: str = ""  # of a well-known mistake, which causes.py puts into words
+    is_proof: bool = False  # the recording leaves no doubt that this line is wrong
+    event: Event | None = None  # the load, store or call that it made
+    act: Act | None = None
 
 
-def outdates(change: Event, copy: Event) -> bool:
-    """The copy was right when it was made, and other code then changed the original."""
-    callers = [[place.function for place in event.stack] for event in (change, copy)]
-    return change.order > copy.order and callers[0] != callers[1]
+def calls_of(effects: Effects, pattern: str) -> list[tuple[Site, str]]:
+    """Of library functions, with each one's name."""
+    return [
+        (site, node.text)
+        for function in effects.program.functions
+        for site in function.sites
+        for node in (site.tree.walk() if site.tree else ())
+        if node.kind == "call" and re.fullmatch(pattern, node.text)
+    ]
+
+
+def is_stub(function: Function, effects: Effects) -> bool:
+    """It calls nothing but printf and the like, and assigns nothing."""
+    trees = [site.tree for site in function.sites if site.tree and not effects.looks_on(site.tree)]
+    return not any(node.kind == "call" or node.assigns for tree in trees for node in tree.walk())
+
+
+def values_from_nowhere(slicer: Slicer) -> Iterator[tuple[int, Clue]]:
+    """Each with its step. These are bugs even where they work by luck."""
+    for act, variable in slicer.unset_reads():
+        deed = f"uses `{variable.name}` before it has a value"
+        yield act.step, Clue(act.place, deed, "unset", True, act=act)
+    for step, end in slicer.unanswered:
+        deed = f"is the end of `{end.place.function}`, which gets here without a `return`"
+        yield step, Clue(end.place, deed, "no_return", True)
 
 
 class Blame:
+    """Each method gives clues of one kind, the best first."""
+
     def __init__(
-        self,
-        recording: Recording,
-        layout: Layout | None,
-        scene: Scene,
-        innocent: Collection[str] = (),
+        self, effects: Effects, recording: Recording, layout: Layout | None, misuse: Misuse
     ) -> None:
-        """The `innocent` functions only look on, and nothing that they do is a clue."""
-        self.innocent = innocent
-        self.recording, self.layout, self.scene = recording, layout, scene
-        self.machine, self.name = recording.machine, recording.machine.name
-        self.step = recording.steps[scene.step]
-        self.before = heap_after(recording, scene.step - 1)
-        self.heap = heap_after(recording, scene.step)
-        lines: dict[str, set[int]] = {}
-        for place in (place for stack in recording.stacks() for place in stack):
-            lines.setdefault(place.function, set()).add(place.line)
-        self.helpers = {name for name, own in lines.items() if max(own) - min(own) < HELPER_LINES}
+        self.effects, self.recording, self.layout, self.misuse = effects, recording, layout, misuse
+        self.slicer, self.name = Slicer(effects, recording), recording.machine.name
+        self.step = recording.steps[misuse.step]
+        self.before = heap_after(recording, misuse.step - 1)
+        self.heap = heap_after(recording, misuse.step)
+        self.acts = [act for act in self.slicer.acts if act.step == misuse.step]
+        self.stores = [store for store in self.step.stores if store.stack]
+        self.growths = [e for e in self.step.events if e.kind in (Kind.SBRK, Kind.MAP) and e.size]
 
-    def along(self, stack: Stack, deed: str, weight: float) -> Iterator[Suspect]:
-        """The first caller that is no small helper passed the wrong thing; then those around it."""
-        if any(place.function in self.innocent for place in stack):
-            return
-        main = next((i for i, place in enumerate(stack) if place.function not in self.helpers), 0)
-        for index, place in enumerate(stack[: main + CALLERS_MAX + 1]):
-            told = f"called {stack[index - 1].function}, which {deed}" if index > main else deed
-            yield Suspect(place, f"This {told}.", weight / (1 + abs(index - main)), deed=told)
+    def at(self, event: Event | None, deed: str, kind: str = "", proof: bool = False) -> list[Clue]:
+        if event is None or not event.stack:
+            return []
+        place, act = self.effects.deciding(event.stack)[0], self.slicer.act_of.get(event.order)
+        return [Clue(place, deed, kind, proof, event, act)]
 
-    def in_scene(self, address: int) -> Event | None:
-        writer = self.heap.writer(address)
-        return writer if writer and writer.step == self.step.index and writer.stack else None
+    def makers_of(self, event: Event | None) -> list[Act]:
+        act = self.slicer.act_of.get(event.order) if event else None
+        return self.slicer.makers(act) if act else []
 
-    def last_change(self, address: int) -> Event | None:
-        """Of what a footer repeats: a header's other flags may be set afterwards."""
-        layout = self.layout
-        for store in reversed(self.step.stores) if self.scene.rule == "footer" else ():
-            if layout and store.kind == Kind.STORE and store.address == address and store.stack:
-                if (store.old ^ store.value) & layout.footer_mask:
-                    return store
-        return self.in_scene(address)
+    def last_store(self, address: int) -> Event | None:
+        """In this request."""
+        return next((s for s in self.stores[::-1] if 0 <= address - s.address < s.size), None)
 
-    # ---- The wrong word ----
+    # ---- Code that is not there ----
+
+    def unfinished(self) -> Iterator[Clue]:
+        """Of the bugs that need no reasoning, only those that struck by now and may matter."""
+        ran = [(f, act) for f, act in self.slicer.entered if act.step == self.step.index]
+        is_about_result = self.misuse.event is None and not self.misuse.word
+        for step, clue in values_from_nowhere(self.slicer):
+            if step <= self.step.index and (
+                clue.kind == "unset" or is_about_result and step == self.step.index
+            ):
+                yield clue._replace(is_proof=step == self.step.index)
+        for function, _ in ran if self.misuse.event is None else ():
+            body = {*self.effects.program.words[function.opening : function.end]}
+            is_empty = body <= {"{", "return", "NULL", ";", "}"} and function.parameters
+            if is_empty and function.name not in self.effects.entries:
+                if not DEBUGGING.search(function.name):
+                    deed = f"is in `{function.name}`, which this request calls but which is empty"
+                    yield Clue(function.sites[-1].place, deed, "stub", True)
+
+    # ---- Sizes ----
+
+    def size_maker(self, event: Event | None) -> Iterator[Clue]:
+        """A block's size for a request comes from a sum, and not from the heap."""
+        for act in self.makers_of(event):
+            is_setting = act.site.lead or (act.tree.assigns and act.tree.parts[0].kind == "name")
+            is_number = self.slicer.program.stars(act.tree, act.site.scope) <= 0
+            uses_heap = any(
+                maker.loads for maker in self.slicer.makers(act) if maker.call is act.call
+            )
+            if is_setting and is_number and not (act.hands_on or uses_heap):
+                is_general = len(act.call.function.parameters) > 1 or (
+                    act.call.caller
+                    and any(node.text == "+" for node in act.call.caller.tree.walk())
+                )
+                decider = self.slicer.deciding(act) if is_general else act
+                if decider.call.function.name in self.effects.entries or act.site.lead == "return":
+                    yield Clue(decider.place, "works out the block's size", act=act)
+                    return
+
+    def too_small(self) -> Iterator[Clue]:
+        """The size that malloc works out, or the test that lets a split leave so little."""
+        layout, header = self.layout, self.misuse.others[0]
+        assert layout
+        size = layout.size_at(self.heap, header - layout.header.offset)
+        stores = (s for step in self.recording.steps for s in step.stores if s.address == header)
+        made = next((s for s in stores if layout.size.of_block(s.value) == size), None)
+        acts = self.makers_of(made)
+        step = self.recording.steps[made.step] if made else self.step
+        if step.result == header - layout.header.offset:
+            clues = list(self.size_maker(made))
+        else:
+            tests = (self.slicer.deciding(act).decided_by for act in acts[:1])
+            clues = [Clue(t.place, f"allows a block of {size} bytes", act=t) for t in tests if t]
+        program = self.effects.program
+        for node in (node for clue in clues if clue.act for node in clue.act.tree.walk()):
+            constant = program.constants.get(node.text)
+            if constant and constant.at >= 0 and program.value_of(node) == size:
+                token = program.tokens[constant.at]
+                clues.append(Clue(Place(token.file, token.line, node.text), "sets that limit"))
+        yield from (clue._replace(kind="least") for clue in clues)
+        yield from self.at(self.misuse.event, f"writes the link in {self.misuse.word}", "least")
+
+    def merged_with_itself(self) -> Iterator[Clue]:
+        """A size that was stored is twice another, and only one block of that size was read."""
+        order = self.misuse.order
+        for store in (s for s in self.stores[-20:] if order is None or s.order < order):
+            acts = self.makers_of(store) if is_size(self.recording, store.value // 2) else []
+            loads = [(self.slicer.deciding(act), load) for act in acts for load in act.loads]
+            halves = [
+                (a, load) for a, load in loads if 2 * (load.value & ~FLAGS) == store.value & ~FLAGS
+            ]
+            words = sorted({load.address for _, load in halves})
+            if store.value <= FLAGS or len({act for act, _ in halves}) < 2:
+                continue
+            if words[0] != store.address or words[-1] - words[0] >= store.value // 2 - FLAGS:
+                continue
+            twice = f"the size in {self.name(store.address)} is then added to itself"
+            for act, load in loads:
+                if load.value <= FLAGS and 0 < store.address - load.address <= 8:
+                    deed = f"reads {self.name(load.address)} as a footer, but it holds a size of 0"
+                    yield Clue(act.place, f"{deed}, and {twice}", "self_merge", False, load, act)
+                    return
+
+    def wrong_choice(self) -> Iterator[Clue]:
+        """malloc reads the size of a block, and then gives that block a larger one."""
+        seen = {(load.address, load.value) for load in self.step.loads}
+        for store in self.stores if self.step.request.kind == "a" and not self.growths else ():
+            had, given = store.old & ~FLAGS, store.value & ~FLAGS
+            is_for_request = had < given and 0 <= given - self.step.request.size <= 64
+            if is_for_request and (store.address, store.old) in seen:
+                answers = (act for act in self.makers_of(store) if act.site.lead == "return")
+                for act in (act for act in answers if self.slicer.deciding(act) is act):
+                    deed = f"chooses the block whose header, at {self.name(store.address)}, holds "
+                    deed += f"{store.old:#x}. That is too small for {self.step.request.size} bytes"
+                    test = act.decided_by or act
+                    yield Clue(test.place, deed, "wrong_choice", act=test)
+                    return
+
+    # ---- A wrong word ----
 
     def wrote(self, store: Event) -> str:
-        word, rule, layout = self.scene.word, self.scene.rule, self.layout
-        if rule == "overwritten":
-            return f"wrote {word}, inside a live payload"
-        if rule == "past_break":
-            return f"wrote {word}, past the end of the heap"
+        word, layout = self.misuse.word, self.layout
         if store.kind != Kind.STORE:
-            return f"copied {store.size} bytes over {word}"
-        if not layout or rule not in ("size", "room", "alignment", "footer"):
-            return f"stored {self.machine.value(store.value)} in {word}"
-        size = layout.size.of_block(store.value)
-        header = self.in_scene(self.scene.others[0]) if rule == "footer" else None
-        if header and layout.size.stored(header.value) != layout.size.stored(store.value):
-            if layout.size.stored(header.old) == layout.size.stored(store.value):
-                return f"wrote {word} using the old size, {size}"
-        return f"wrote {word} as {store.value:#x}, which means a size of {size}"
+            return f"writes {store.size} bytes, over {word}"
+        if not layout or self.misuse.rule not in ("size", "room", "alignment", "footer"):
+            return f"stores {self.recording.machine.value(store.value)} in {word}"
+        return f"stores {store.value:#x} in {word}, a size of {layout.size.of_block(store.value)}"
 
-    def stretched(self, layout: Layout, header: int, beyond: int) -> Event | None:
-        """The store that made a block larger than `beyond`. A later one may have split it again."""
-        for store in self.step.stores:
-            if store.kind == Kind.STORE and store.address == header and store.stack:
-                if layout.size.of_block(store.value) > beyond:
-                    return store
-        return None
+    def last_change(self, address: int) -> Event | None:
+        """Of what the wrong word repeats: a header's other flags may be set afterwards."""
+        layout = self.layout
+        assert layout
+        bits = {"footer": layout.footer_mask, "size": layout.size.mask}.get(self.misuse.rule, -1)
+        changes = (s for s in self.stores if s.address == address and (s.old ^ s.value) & bits)
+        return max(changes, key=lambda store: store.order, default=self.last_store(address))
+
+    def wrong_word(self) -> Iterator[Clue]:
+        """It was written wrongly, or another word changed and it did not follow."""
+        store, word = self.last_store(self.misuse.address), self.misuse.word
+        written = self.at(store, self.wrote(store)) if store else []
+        for other in filter(None, map(self.last_change, self.misuse.others)):
+            changed = f"changes the word at {self.name(other.address)}"
+            if store is None:
+                yield from self.at(other, f"{changed}, but nothing in this request updates {word}")
+            elif other.order > store.order and other.stack[1:] != store.stack[1:]:
+                yield from self.at(other, f"{changed}, but nothing after it updates {word}")
+            else:
+                written += self.at(other, f"{changed}, which does not agree with {word}")
+        yield from written
+        if not store and self.misuse.rule in ("used", "leak", "footer", "size", "epilogue"):
+            loads = [load for load in self.step.loads if load.address == self.misuse.address]
+            for load in loads[-1:]:
+                yield from self.at(load, f"reads {word}, but nothing in this request writes it")
 
     def former_block(self, layout: Layout, payload: int) -> Block | None:
         """As it was before this request, or as this request first made it."""
-        header = payload + layout.header.offset
         made = (
             Block(payload, payload + layout.start, layout.size.of_block(store.value), True)
-            for store in self.step.stores
-            if store.kind == Kind.STORE and store.address == header
+            for store in self.stores
+            if store.kind == Kind.STORE and store.address == payload + layout.header.offset
         )
-        is_gone = all(block.payload != payload for block in layout.blocks(self.heap))
-        blocks = (*layout.blocks(self.before), *(made if is_gone else ()))
+        blocks = (*layout.blocks(self.before), *made)
         return next((block for block in blocks if block.payload == payload), None)
 
-    def left_on_list(self, layout: Layout) -> Iterator[Suspect]:
+    def left_on_list(self, layout: Layout) -> Iterator[Clue]:
         """A link still leads to a block that this request merged or handed out."""
-        link = next((x for x in layout.links(self.heap) if x.address == self.scene.address), None)
+        link = next((x for x in layout.links(self.heap) if x.address == self.misuse.address), None)
         was = link and self.former_block(layout, link.target)
         if link is None or was is None:
             return
-        now = next((b for b in layout.blocks(self.heap) if 0 <= was.start - b.start < b.size), was)
-        merged = now.payload != was.payload or now.size > was.size
-        field = layout.used.field if layout.used and not merged else layout.header
-        word = now.payload + field.offset
-        store = self.in_scene(word)
-        if merged:
-            store = self.stretched(layout, word, was.start - now.start or was.size) or store
-        block = f"the block at {self.name(was.payload)}"
-        deed = f"merged {block}" if merged else f"marked {block} allocated"
-        if link.name in ("pointer", "above", "below"):
-            deed += f", but nothing moved {self.scene.word} away from it"
-        else:
-            deed += ", but nothing took that block off the list first"
-        is_handed_out = any(now.payload == payload.address for payload in self.heap.live.values())
-        if store and now != was and (merged or is_handed_out):
-            yield from self.along(store.stack, deed, weights.DIRECT)
+        now = next((b for b in layout.blocks(self.heap) if b.start <= was.start < b.end), was)
+        block, still = f"the block at {self.name(was.payload)}", f"{self.misuse.word} leads"
+        if now.payload != was.payload or now.size > was.size:
+            headers = (s for s in self.stores if s.address == now.payload + layout.header.offset)
+            beyond = was.start - now.start or was.size
+            store = next((s for s in headers if layout.size.of_block(s.value) > beyond), None)
+            kind = "left_in_merged" if link.name == "pointer" else "not_unlinked"
+            yield from self.at(store, f"merges {block} with another, and {still} there", kind)
+        elif was.free and now.payload == self.step.result:
+            field = layout.used.field if layout.used else layout.header
+            store = self.last_store(now.payload + field.offset)
+            deed = f"marks {block} allocated, and {still} there"
+            yield from self.at(store, deed, "not_unlinked")
 
-    def left_off_list(self, layout: Layout) -> Iterator[Suspect]:
-        word, address = self.scene.word, self.scene.address
-        for block in (b for b in layout.blocks(self.heap) if 0 <= address - b.start < b.size):
-            header = self.in_scene(block.payload + layout.header.offset)
-            if header:
-                yield from self.along(
-                    header.stack, f"made {word}, but no list has it", weights.STRONG
-                )
+    def left_off_list(self, layout: Layout) -> Iterator[Clue]:
+        word, address = self.misuse.word, self.misuse.address
+        for block in (b for b in layout.blocks(self.heap) if b.start <= address < b.end):
             for link in (x for x in layout.links(self.before) if x.target == block.payload):
-                store = self.in_scene(link.address)
-                if store:
-                    yield from self.along(
-                        store.stack, f"replaced the link to {word}", weights.STRONG
-                    )
+                yield from self.at(self.last_store(link.address), f"replaces the link to {word}")
+            header = self.last_store(block.payload + layout.header.offset)
+            yield from self.at(header, f"writes the header of {word}, which is then on no list")
 
-    def wrong_word(self) -> Iterator[Suspect]:
-        scene, store = self.scene, self.in_scene(self.scene.address)
-        dangling = list(self.left_on_list(self.layout)) if self.layout else []
-        yield from dangling
-        others = [other for other in map(self.last_change, scene.others) if other]
-        is_outdated = store is None or (
-            scene.rule in COPIED_RULES and any(outdates(other, store) for other in others)
+    # ---- A wrong answer ----
+
+    def returns(self, deed: str, kind: str = "") -> Iterator[Clue]:
+        """The `return` that ended the request, and the test that led to it."""
+        for act in [act for act in self.acts if act.call.caller is None][-1:]:
+            if act.site.lead != "return":
+                return
+            is_written = not is_stub(act.call.function, self.effects)
+            yield Clue(act.place, deed, kind if is_written else "stub", not is_written, act=act)
+            if act.decided_by and not self.step.result:
+                deed = f"is the test that leads to the `return` in line {act.place.line}"
+                yield Clue(act.decided_by.place, deed, act=act.decided_by)
+
+    def wrong_answer(self) -> Iterator[Clue]:
+        rule, result = self.misuse.rule, self.step.result
+        growths = [e for step in self.recording.steps for e in step.events if e.kind == Kind.SBRK]
+        odd = [growth for growth in growths if growth.size % self.recording.machine.alignment]
+        if rule == "misaligned":
+            for growth in odd[-1:] or (growths[:1] if self.step.number == 0 else []):
+                yield from self.at(growth, f"asks for {growth.size} bytes of heap", "misaligned")
+        elif rule == "outside_heap" and self.growths:
+            yield from self.size_maker(self.growths[-1])
+            deed = f"asks for {self.growths[-1].size} bytes of heap, and the block needs more"
+            yield from self.at(self.growths[-1], deed, "little_growth")
+        elif rule == "overlap" and self.layout:
+            header = result + self.layout.header.offset
+            if not self.layout.is_free(self.before, result, ()) and result != self.step.argument:
+                for load in [load for load in self.step.loads if load.address == header][:1]:
+                    deed = f"comes to the block at {self.name(result)}, which is marked allocated"
+                    yield from self.at(load, deed)
+            elif store := self.last_store(header):
+                size = self.layout.size.of_block(store.value)
+                yield from self.at(store, f"gives the block at {self.name(result)} {size} bytes")
+        elif rule == "overlap":
+            earlier = [step for step in self.recording.steps[:-1] if step.result == result]
+            stores = (s for step in earlier for s in step.stores if 0 < result - s.address <= 8)
+            for store in [*stores][-1:]:
+                deed = f"stores {store.value:#x} in the word at {self.name(store.address)}"
+                yield from self.at(store, f"{deed}, as that block is first handed out")
+        elif rule in ("realloc_lost_data", "calloc_not_zero"):
+            for site, name in calls_of(self.effects, r"strn?(cpy|cat)")[:1]:
+                if any(act.site is site for act in self.acts):
+                    yield Clue(site.place, f"copies a payload with `{name}`", "string_copy", True)
+            for copy in [store for store in self.stores if store.kind == Kind.COPY][-1:]:
+                yield from self.at(copy, f"writes {copy.size} bytes at {self.name(copy.address)}")
+        is_short = rule in ("out_of_memory", "outside_heap") and not self.growths
+        answer = "reports the failure" if rule == "init_failed" else f"returns {self.name(result)}"
+        yield from self.returns(
+            answer, "no_growth" if is_short and self.step.request.kind == "a" else ""
         )
-        if store:
-            is_bystander = dangling or (scene.rule == "followed" and not store.value)
-            is_bystander = is_bystander or scene.rule in SIZE_RULES or is_outdated
-            yield from self.along(
-                store.stack, self.wrote(store), weights.FAIR if is_bystander else weights.DIRECT
+
+    def own_check(self) -> Iterator[Clue]:
+        """The author's checker or assertion ended the run."""
+        for act in self.acts[-1:]:
+            names = {act.place.function, act.tree.text}
+            if names & self.effects.onlookers or "assert" in act.tree.text:
+                gives_up = act.site.lead == "return" or act.tree.text in ("exit", "abort")
+                test = act.decided_by if gives_up and act.decided_by else act
+                yield Clue(test.place, "is where your own check stops", "own_check", act=test)
+
+    # ---- All together ----
+
+    def of_event(self, event: Event) -> Iterator[Clue]:
+        misuse, rule = self.misuse, self.misuse.rule
+        if rule in ("past_break", "overwritten"):
+            yield from self.merged_with_itself()
+        if rule == "unwritten":
+            yield from self.left_unwritten(event)
+        if rule == "least":
+            yield from self.too_small()
+        elif rule == "index":
+            yield Clue(event.stack[0], f"uses {misuse.word}", rule, False, event)
+        elif rule == "system_call":
+            yield from self.at(event, f"calls the system's `{misuse.word}`", rule, True)
+        elif rule in ("refusal", "too_much"):
+            call = self.at(
+                event, f"asks for {event.size} bytes, and gets -1", rule, rule == "refusal"
             )
-        for other in others:
-            relation = "but nothing updated" if is_outdated else "which disagrees with"
-            deed = f"changed the word at {self.name(other.address)}, {relation} {scene.word}"
-            weight = weights.STRONG if is_outdated else weights.FAIR
-            yield from self.along(other.stack, deed, weight)
+            yield from call
+        elif rule in ("short_copy", "long_copy"):
+            yield from self.at(event, f"copies {event.size} bytes", rule)
+        elif rule == "null" and not misuse.writer and not self.heap.contains(event.address):
+            yield from self.at(event, f"uses {misuse.word}, which nothing has set", "never_set")
+        elif rule == "null":
+            yield from self.ending("uses a pointer that is NULL", rule)
+            yield from self.at(misuse.writer, f"stores that NULL in {misuse.word}")
+        elif event.kind == Kind.LOAD:
+            writer = misuse.writer
+            stored = self.at(writer, self.wrote(writer)) if writer else []
+            read = self.at(event, f"reads {misuse.word}", rule, rule == "not_the_size")
+            is_tag = writer and is_size(self.recording, writer.value)
+            yield from [*read, *stored] if is_tag else [*stored, *read]
+        else:
+            is_plain = rule == "past_break" and self.is_plain_overrun(event)
+            yield from self.at(event, f"writes {misuse.word}", rule, is_plain)
+        stack = self.effects.deciding(event.stack)
+        for caller in stack[1:2] if rule in ("past_break", "followed", "misread") else ():
+            yield Clue(caller, f"calls `{stack[0].function}`, in which that happens")
+        if rule in ("past_break", "unwritten"):
+            yield from self.asking(self.growth_before(event))
 
-    def passed_over(self) -> Iterator[Suspect]:
-        """The code that last read a word, in the request that should have changed it."""
-        loads = [load for load in self.step.loads if load.address == self.scene.address]
-        for load in loads[-1:] if self.in_scene(self.scene.address) is None else ():
-            deed = f"read {self.scene.word}, but nothing then changed it"
-            yield from self.along(load.stack, deed, weights.FAIR)
+    def growth_before(self, event: Event) -> Event | None:
+        """The call of mem_sbrk that gave the event's word, or the last word below it."""
+        events = (e for step in self.recording.steps for e in step.events if e.order < event.order)
+        growths = [e for e in events if e.kind == Kind.SBRK and e.size > 0]
+        return next((each for each in growths[::-1] if each.address <= event.address), None)
 
-    def not_reset(self) -> Iterator[Suspect]:
-        stores = [store for store in self.step.stores if store.stack]
-        resets = [store for store in stores if self.machine.static_at(store.address)] or stores
-        for store in resets[:1]:
-            deed = f"starts a new heap, but nothing in this function resets {self.scene.word}"
-            yield from self.along(store.stack[-1:], deed, weights.DIRECT)
+    def asking(self, growth: Event | None, kind: str = "") -> list[Clue]:
+        deed = growth and f"asks for the {growth.size} bytes from {self.name(growth.address)} on"
+        return self.at(growth, deed or "", kind)
 
-    # ---- What was read ----
+    def is_plain_overrun(self, store: Event) -> bool:
+        """mm_init asks for some bytes and writes more, with no other function's help."""
+        growth = self.growth_before(store)
+        if growth is None or self.step.number is not None:
+            return False
+        return len(growth.stack) == len(self.effects.deciding(store.stack)) == 1
 
-    def readers(self) -> Iterator[Suspect]:
-        later = (load for step in self.recording.steps[self.step.index :] for load in step.loads)
-        load = next((load for load in later if load.address == self.scene.address), None)
-        if load and self.scene.word:
-            weight = weights.STRONG if self.scene.rule == "misread" else weights.WEAK
-            yield from self.along(load.stack, f"read {self.scene.word}, and trusted it", weight)
-
-    def forgot(self, load: Event, weight: float) -> Iterator[Suspect]:
-        """A word that nothing stored was forgotten by the code that stored those around it."""
-        stores = (s for step in self.recording.steps for s in step.stores if s.order < load.order)
-        beside = [store for store in stores if 0 < abs(store.address - load.address) <= BESIDE]
-        for store in sorted(beside, key=lambda s: (abs(s.address - load.address), -s.order))[:2]:
-            wrote, missed = self.name(store.address), self.name(load.address)
-            deed = f"wrote the word at {wrote}, but nothing wrote {missed} before it was read"
-            yield from self.along(store.stack, deed, weight)
-
-    def unset_words(self) -> Iterator[Suspect]:
-        loads = [load for load, writer in unset_loads(self.recording, 0) if writer is None]
-        for load in loads[:1]:
-            yield from self.forgot(load, weights.WEAK)
-        for load in [load for load in loads if load.address == self.scene.address][:1]:
-            yield from self.forgot(load, weights.FAIR)
-
-    def never_set(self, failure: Failure) -> Iterator[Suspect]:
-        """It crashed near NULL, just after it read a pointer variable that nothing had set."""
-        wrap = 1 << 8 * self.machine.pointer_size
-        if failure.kind != "crash" or min(failure.address, -failure.address % wrap) > NEAR_NULL:
+    def left_unwritten(self, load: Event) -> Iterator[Clue]:
+        """The function that grows the heap writes the prologue, the list heads and the epilogue."""
+        growth = self.growth_before(load)
+        if growth is None:
             return
-        stores = [store for store in self.recording.steps[0].stores if store.stack]
-        settings = [store for store in stores if len(store.stack) == 1] or stores
-        loads = loads_with_writers(self.recording, 0)
-        for load, writer in [pair for pair in loads if pair[0].address != failure.address][-1:]:
-            is_pointer = load.size == self.machine.pointer_size
-            variable = self.machine.static_at(load.address)
-            is_null = is_pointer and writer is None and not load.value
-            if is_null and variable and variable.size == load.size:
-                deed = f"starts the heap, but nothing sets `{variable.name}` before its use"
-                uses = [use for use in self.recording.steps[0].loads if use.address == load.address]
-                for event in uses[:1] or settings[-1:]:
-                    yield from self.along(event.stack[-1:], deed, weights.DIRECT)
+        left = growth.address + growth.size - load.address
+        is_prefix = growth.address == self.heap.start and growth.size <= PREFIX_MAX
+        stores = [s for s in self.recording.steps[growth.step].stores if s.order > growth.order]
+        own = [s for s in stores if len(self.effects.deciding(s.stack)) <= len(growth.stack)]
+        nearest = min(own, key=lambda store: abs(store.address - load.address), default=None)
+        if nearest and left > 0 and (is_prefix or left <= 2 * load.size):
+            if is_prefix and load.address - nearest.address > 2 * nearest.size:
+                yield from self.asking(growth, "unwritten")
+            deed = f"writes the word at {self.name(nearest.address)}, but nothing writes "
+            deed += f"{self.name(load.address)} before it is read"
+            yield from self.at(nearest, deed, "unwritten")
 
-    # ---- The request that failed ----
+    def ending(self, deed: str, kind: str = "") -> Iterator[Clue]:
+        failure = self.recording.failure
+        for place in self.effects.deciding(failure.stack)[:1] if failure else ():
+            yield Clue(place, deed, kind, act=self.slicer.acts[-1] if self.slicer.acts else None)
 
-    def sizes_asked(self, failure: Failure, weight: float) -> Iterator[Suspect]:
-        events = (event for step in self.recording.steps for event in step.events)
-        growths = [event for event in events if event.kind in (Kind.SBRK, Kind.MAP)]
-        last = self.recording.steps[-1]
-        if failure.kind == "misaligned":
-            odd = [growth for growth in growths if growth.size % self.machine.alignment]
-            guilty = odd[-1:] or growths[: last.number == 0]
-        elif failure.kind in ("outside_heap", "out_of_memory"):
-            guilty = [growth for growth in growths if growth.step == last.index]
-        else:
-            guilty = []
-        for growth in guilty:
-            yield from self.along(growth.stack, f"asked for {growth.size} bytes of heap", weight)
+    def of_rule(self) -> Iterator[Clue]:
+        misuse, rule, layout = self.misuse, self.misuse.rule, self.layout
+        if rule == "stale":
+            uses = [load for load in self.step.loads if load.address == misuse.address]
+            yield from self.at(uses[0], f"reads {misuse.word}", rule) if uses else ()
+            resets = [s for s in self.stores if self.recording.machine.static_at(s.address)]
+            for store in (resets or self.stores)[:1] if not self.last_store(misuse.address) else ():
+                deed = f"starts a new heap, but nothing then resets {misuse.word}"
+                yield Clue(store.stack[-1], deed, rule, event=store)
+        elif rule == "null_argument":
+            for place in self.recording.failure.stack[-1:] if self.recording.failure else ():
+                yield Clue(place, "uses the pointer without testing it for NULL", rule, True)
+        elif rule == "not_the_payload":
+            yield from self.returns(f"returns {self.name(self.step.result)}", rule)
+        elif rule == "still_listed":
+            headers = [s for s in self.stores if 0 < self.step.result - s.address <= 16]
+            deed = f"writes the block's header, and {misuse.word} still leads to the block"
+            yield from self.at(headers[-1] if headers else None, deed, "not_unlinked")
+        elif rule in ("room", "alignment"):
+            yield from self.size_maker(misuse.writer)
+            yield from self.at(misuse.writer, f"writes {misuse.word}") if not layout else ()
+        elif rule == "size":
+            yield from self.merged_with_itself()
+        if layout and rule == "way_back":
+            yield from self.wrong_word()
+        if layout and misuse.word and rule != "stale":
+            yield from self.left_off_list(layout) if rule == "unlisted" else self.left_on_list(
+                layout
+            )
+            yield from self.wrong_word()
 
-    def took_allocated(self, layout: Layout) -> Iterator[Suspect]:
-        """The search is the first to read the header of the block that it chooses."""
-        payload = self.step.result
-        if layout.used and layout.used.read(self.before, payload) and not layout.link_fields:
-            words = {payload + part.offset for part in (layout.header, layout.used.field)}
-            for load in [load for load in self.step.loads if load.address in words][:1]:
-                deed = f"came to the block at {self.name(payload)}, which is marked allocated, "
-                yield from self.along(load.stack, deed + "and yet it was chosen", weights.DIRECT)
-
-    def last_request(self, failure: Failure) -> Iterator[Suspect]:
-        is_first_sign = self.scene.rule == failure.kind
-        weight = weights.FAIR if is_first_sign else weights.WEAK
-        of_a_size = weights.STRONG if is_first_sign else weights.WEAK
-        yield from self.sizes_asked(failure, of_a_size)
-        for store in self.recording.steps[-1].stores:
-            if store.kind == Kind.COPY and failure.kind in ("realloc_lost_data", "calloc_not_zero"):
-                verb = "copied" if store.old else "filled"
-                deed = f"{verb} {store.size} bytes, starting at {self.name(store.address)}"
-                yield from self.along(store.stack, deed, of_a_size)
-        writer = self.scene.writer
-        if unset := list(self.never_set(failure)) * is_first_sign:
-            yield from unset
-            yield from self.along(failure.stack, ENDINGS[failure.kind], weights.WEAK)
-        elif self.scene.rule == "followed" and writer and not writer.value:  # NULL ends many a list
-            deed = "followed a pointer without testing it for NULL"
-            yield from self.along(failure.stack, deed, weights.DIRECT)
-        elif failure.kind in ENDINGS:
-            yield from self.along(failure.stack, ENDINGS[failure.kind], weight)
-        else:
-            yield from self.along(failure.stack[-1:], "is where the request ended", weights.WEAK)
-
-    def suspects(self) -> list[Suspect]:
-        assert self.recording.failure
-        found = [*self.readers(), *self.last_request(self.recording.failure), *self.unset_words()]
-        if self.scene.rule == "stale":
-            found += self.not_reset()
-        elif self.scene.rule == "overlap" and self.layout:
-            found += self.took_allocated(self.layout)
-        elif self.scene.rule == "unlisted" and self.layout:
-            found += self.left_off_list(self.layout)
-        elif self.scene.word and self.scene.rule not in ("misread", "index"):
-            found += [*self.wrong_word(), *self.passed_over()]
-        return sorted(found, key=lambda suspect: -suspect.weight)
+    def clues(self) -> list[Clue]:
+        misuse, failure = self.misuse, self.recording.failure
+        assert failure
+        found = list(self.unfinished())
+        found += self.wrong_choice() if misuse.rule in OVERFLOWS else ()
+        found += self.of_event(misuse.event) if misuse.event else self.of_rule()
+        if misuse.rule == failure.kind and not misuse.event:
+            found += self.own_check()
+            found += (
+                self.wrong_answer() if failure.kind not in (*ENDINGS, "heap_check_failed") else ()
+            )
+        found += self.ending(ENDINGS[failure.kind]) if failure.kind in ENDINGS else ()
+        if found and found[0].is_proof:
+            return found[:1]
+        if found and found[0].place.function in self.effects.onlookers:
+            return [found[0]._replace(kind="own_check")]
+        return [clue for clue in found if clue.place.function not in self.effects.onlookers]

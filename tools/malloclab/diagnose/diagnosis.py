@@ -1,294 +1,163 @@
-"""The whole inquiry, from an allocator's SPEC to what is wrong with it."""
+"""From an allocator's SPEC to what is wrong with it. Start reading here.
+
+The steps are: find a failure (heap/verdict.py), locate the misuse behind it (locating.py), blame a
+line (blame.py), test the suspects (searching.py), rank them (ranking.py) and describe them
+(describing.py). Each returns a record that the later ones only read.
+"""
 
 from __future__ import annotations
 
-import math
 import tempfile
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass, field
-from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 from .. import LabError
-from ..running.build import build_or_explain
-from ..running.cache import cache_folder
-from ..running.clock import awake_time
-from ..running.driver import Json
-from ..running.hints import passing_variant, variant_line
-from ..running.spec import Spec, traces_for
-from ..traces.trace import read_trace
-from .blame import Suspect
-from .causes.chance import by_chance, no_return, unset_local, uses_clock
-from .causes.unfinished import long_trace_cause, unfinished
-from .cautions import (
-    Caution,
-    edge_cautions,
-    edge_requests,
-    edge_run,
-    edge_suspects,
-    edge_words,
-    foreign_caution,
-    luck_caution,
-)
-from .chain import pursue
-from .compiler import driver_suspects, warnings
-from ..csource.effects import ASKED_BY_DRIVER
-from .experiments.search import Budget
-from .inquiry import LOADS_WATCHED, Inquiry, best_of, observe
+from ..base.text import status
+from ..csource.harness import Workshop
 from ..heap.layout import Layout
 from ..heap.learning import learn_layout
+from ..heap.misuse import Misuse
 from ..heap.probes import Trace, kinds_in, probes
-from ..heap.recording import Recording
-from .scene import Scene, find_scene
-from .survey import Survey
-from ..heap.symbols import symbols_in
-from ..heap.tracer import RUN_WORK, Run, Tracer, Watch, build_tracer
-from .verdict import (
-    Case,
-    Judge,
-    driver_settings,
-    failing_recording,
-    failing_run,
-    shortest_case,
-    trace_text,
-)
+from ..heap.recording import Event, Kind, Recording
+from ..heap.tracer import Run, Tracer, Watch, build_tracer
+from ..heap.verdict import ALL_KINDS, FailingTrace, Referee, Verdict, find_verdict
+from ..heap.verdict import earliest_failures, probe_runs
+from ..running.build import build_or_explain
+from ..running.cache import cache_folder
+from ..running.driver import Json, as_argument, run_driver, settings_under
+from ..running.hints import passing_variant, variant_line
+from ..running.spec import Spec, traces_for
+from ..traces.trace import trace_text
+from .cautions import Caution, edge_cautions, edge_run, foreign_cautions, probe_caution
+from .describing import Suspect, describe, unfinished
+from .outside import only_in_the_driver, where_it_died, without_a_line
+from .pipeline import Mistake, Version, find_mistakes
+from .ranking import best_fix, is_near
+from .searching import SearchBudget
 
-USUAL_SECONDS = 15.0
-WALL_CLOCK_FACTOR = 2  # the experiments stop after this many times --time, however busy the machine
-WALL_CLOCK_LEAST = 20.0  # seconds; so that a brief search too gives the same answer each time
-SHOWN_MAX = 120  # requests of a sound allocator's trace that are recorded
-ALL_KINDS = "afr"
-PROBE_SEEDS = (0, 8, 9)  # chain.py keeps those between for traces that a search has not seen
+SHOWN_MAX = 120  # requests of a correct allocator's trace that are recorded
 ERROR_FIELDS = "stage line request function source_file source_line".split()  # that an edge lacks
 
 
-@dataclass
-class Diagnosis:
+class Diagnosis(NamedTuple):
     requests: Trace
     recording: Recording  # of those requests; twice over, if only a second run fails
-    layout: Layout | None
-    scene: Scene | None = None
-    error: Json | None = None  # the driver's; None if the allocator is sound
+    layout: Layout | None = None
+    misuse: Misuse | None = None
+    error: Json | None = None  # the driver's; None if the allocator passes
     cause: str = ""  # in plain words, where the mistake is of a well-known kind
-    suspects: list[Suspect] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    suspects: Sequence[Suspect] = ()
+    later: Sequence[Suspect] = ()  # mistakes that show once the first is fixed
+    notes: Sequence[str] = ()
     variant: str = ""  # says so if it passes with ALIGNMENT=8 or BITS=32
-    later: list[Suspect] = field(default_factory=list)  # mistakes that show once the first is gone
     layout_is_sure: bool = True
-    cautions: list[Caution] = field(default_factory=list)
+    cautions: Sequence[Caution] = ()
 
-    def hide_edits(self) -> None:
-        for suspects in (self.suspects, self.later, *(c.suspects for c in self.cautions)):
-            suspects[:] = [suspect._replace(edit="") for suspect in suspects]
+    def stop(self) -> tuple[Event, str] | None:
+        """For a debugger: the first suspect's load or store, or else the last one of the request
+        that went wrong. The event's stack ends in the line that decided it."""
+        steps = self.recording.steps[: self.misuse.step + 1 if self.misuse else None]
+        events = [e for step in steps for e in step.events if e.stack and e.kind != Kind.LINE]
+        for suspect in self.suspects:
+            near = [e for e in events if any(is_near(place, suspect.place) for place in e.stack)]
+            for event in [suspect.event] if suspect.event else near[-1:]:
+                inner = (at for at, p in enumerate(event.stack) if is_near(p, suspect.place))
+                return event._replace(stack=event.stack[next(inner, 0) :]), suspect.why
+        return (events[-1], "This is the last line that used the heap.") if events else None
+
+    def without_edits(self) -> Diagnosis:
+        def bare(suspects: Sequence[Suspect]) -> list[Suspect]:
+            return [suspect._replace(edit="") for suspect in suspects]
+
+        cautions = [each._replace(suspects=bare(each.suspects)) for each in self.cautions]
+        return self._replace(
+            suspects=bare(self.suspects), later=bare(self.later), cautions=cautions
+        )
 
 
-def inspect(spec: Spec, requests: Trace) -> Diagnosis:
-    """A recording of exactly these requests, with the layout and the scene but no suspects."""
-    with Tracer(build_tracer(spec)) as tracer:
-        failing, layout = failing_recording(tracer, requests), learn_layout(tracer)
-        run = failing_run(failing)._replace(requests=requests) if failing else Run(requests)
-        recording = observe(tracer, run)
-        return Diagnosis(requests, recording, layout, find_scene(recording, layout))
-
-
-class Investigation:
-    def __init__(
-        self, survey: Survey, judge: Judge, traces: Sequence[Path], named: bool, budget: Budget
-    ) -> None:
-        """If the user has `named` the traces, the verdict is on those alone."""
-        self.survey, self.tracer, self.judge, self.budget = survey, survey.tracer, judge, budget
-        self.traces, self.named, self.progress = traces, named, budget.progress
-        self.kinds = ALL_KINDS
-
-    # ---- Broken or sound? ----
-
-    def shortest(self, failed: Sequence[Recording]) -> Case | None:
-        self.progress("looking for the shortest trace that fails")
-        return shortest_case(self.judge, self.tracer, failed, self.budget.effort)
-
-    def case_from_probes(self) -> Case | None:
-        self.progress("running short traces")
-        for seed in PROBE_SEEDS:
-            self.survey.probe(ALL_KINDS, seed)
-            if case := self.shortest(self.survey.earliest_failures()):
-                return case
-        return None
-
-    def case_from_traces(self) -> Case | None:
-        self.progress("checking the traces")
-        case = self.judge.first_case(self.traces)
-        if case is None or long_trace_cause(case.error) and case.error["kind"] == "timeout":
-            return case
-        if uses_clock(self.survey.workshop.program) and self.judge.varies(case, waits=True):
-            return case._replace(varies=True)
-        recording = failing_recording(self.tracer, case.requests)
-        if recording is None and self.judge.varies(case):
-            return case._replace(varies=True)
-        return self.shortest([recording] if recording else []) or self.judge.shrink(case)
-
-    def case_from_checker(self) -> Case | None:
-        """The author's own, which the driver calls only under -D."""
-        exported = symbols_in(self.tracer.program.with_name("allocator.o"), "FUNC")
-        if not any(ASKED_BY_DRIVER.fullmatch(function.name) for function in exported):
-            return None
-        self.progress("asking your own checker")
-        self.tracer.always, options = Watch.CHECKER, self.judge.options
-        self.judge.options = [*options, "-D"]
-        checked = Survey(self.tracer, self.survey.scratch, self.survey.closing)
-        if self.named:
-            work = RUN_WORK // len(self.traces)
-            traces = (self.requests_of(trace) for trace in self.traces)
-            checked.groups = [[self.tracer.record(t, Watch.NOTHING, work=work) for t in traces]]
-        else:
-            checked.probe(ALL_KINDS)
-        case = self.shortest(checked.earliest_failures())
-        if case and case.error["kind"] == "heap_check_failed":
-            self.survey.groups = [] if self.named else checked.groups
-            return case
-        self.tracer.always, self.judge.options = Watch.NOTHING, options
-        return None
-
-    def requests_of(self, trace: Path) -> Trace:
-        return read_trace(trace, self.judge.mdriver, warn=False).requests
-
-    def find_case(self) -> Case | None:
-        is_steady = not uses_clock(self.survey.workshop.program)
-        case = self.case_from_probes() if is_steady and not self.named else None
-        case = case or self.case_from_traces() or self.case_from_checker()
-        if case and self.named:
-            self.kinds = kinds_in(case.requests)
-        if case and not self.survey.groups:
-            self.survey.probe(self.kinds)
-        return case
-
-    # ---- Why? ----
-
-    def explain(self, case: Case) -> Diagnosis:
-        inquiry = Inquiry(self.survey, case.run or Run(case.requests), self.budget)
-        found = Diagnosis(case.requests, inquiry.recording, inquiry.layout, error=case.error)
-        if case.varies:
-            found.cause, found.suspects = by_chance(self.survey.workshop.program)
-            found.suspects = best_of(found.suspects or self.suspects_from_outside(case))
-        elif len(case.requests) > LOADS_WATCHED and (words := long_trace_cause(case.error)):
-            found.cause, found.scene = words, inquiry.scene
-        elif inquiry.scene is None:
-            self.explain_from_outside(inquiry, case, found)
-        else:
-            self.find_the_line(inquiry, case, found)
-        return found
-
-    def find_the_line(self, inquiry: Inquiry, case: Case, found: Diagnosis) -> None:
-        """The search reads any C at all. If it trips, the short trace is still worth having."""
-        try:
-            found.cause, found.suspects, found.later, has_more = pursue(inquiry, self.kinds)
-            found.notes = self.notes_on(inquiry, found, has_more)
-        except (LookupError, TypeError, ValueError, AttributeError, AssertionError) as error:
-            where = traceback.extract_tb(error.__traceback__)[-1]
-            found.suspects = best_of([*driver_suspects(case.error, self.survey.workshop.program)])
-            found.notes = [
-                f"The search for the line stopped at a fault of mlab's own ({error!r} at "
-                f"{Path(where.filename).name}:{where.lineno}). Please report it, with your file."
-            ]
-        found.layout, found.scene = inquiry.layout, inquiry.scene
-        found.layout_is_sure = inquiry.is_layout_sure()
-
-    def notes_on(self, inquiry: Inquiry, found: Diagnosis, has_more: bool) -> list[str]:
-        program, search = self.survey.workshop.program, inquiry.search
-        notes = unfinished(found.recording, self.survey.workshop.effects)
-        if has_more and not notes:
-            notes.append("There may be more behind these. Fix them, and run `mlab explain` again.")
-        if found.suspects and found.suspects[0].confirmed:
-            return notes
-        was_cut = search is not None and (search.ran_short or self.budget.effort < 1)
-        if (was_cut and inquiry.link is None) or self.budget.is_late:
-            notes.append(
-                "The search ran short, before it had tried every edit. A larger `--time` may help."
-            )
-        unread = [f"`{name}`" for name in program.unread]
-        if program.unread_from:
-            unread.append(f"what follows line {program.unread_from.line}")
-        if self.survey.site_tracer is None:
-            unread = ["your file"]
-        if unread:
-            notes.append(f"No edits were tried in {' or '.join(unread)}: that C could not be read.")
+def notes_on(version: Version, first: Mistake, suspects: Sequence[Suspect]) -> list[str]:
+    program, notes = version.workshop.program, unfinished(version.workshop.effects, suspects)
+    if suspects and suspects[0].confirmed:
         return notes
+    if first.ran_short:
+        notes.append(
+            "The search stopped before it had tried every edit. A larger `--time` may help."
+        )
+    unread = [f"`{name}`" for name in program.unread]
+    if program.unread_from:
+        unread.append(f"what follows line {program.unread_from.line}")
+    if version.tracer is version.workshop.tracer:
+        unread = ["your file"]
+    if unread:
+        notes.append(f"No edits were tried in {' or '.join(unread)}: we could not read that C.")
+    return notes
 
-    def suspects_from_outside(self, case: Case) -> list[Suspect]:
-        # gcc's optimizer can hide an unset variable from its warnings, but not from its analyzer.
-        workshop = self.survey.workshop
-        warned = [*warnings(workshop, ()), *warnings(workshop, (), ("-O0", "-fanalyzer"))]
-        warned.sort(key=lambda suspect: -suspect.weight)
-        return [*warned, *driver_suspects(case.error, workshop.program)]
 
-    def explain_from_outside(self, inquiry: Inquiry, case: Case, found: Diagnosis) -> None:
-        """The tracer does not see the fault."""
-        if found.recording.cut_short:
-            found.cause = "It fails only on a trace that is too long to watch to its end."
-            found.suspects = best_of([*driver_suspects(case.error, self.survey.workshop.program)])
-        elif cause := unset_local(inquiry.slicer) or no_return(inquiry.slicer):
-            found.cause = cause.words
-            found.suspects = best_of([s._replace(level="likely") for s in cause.suspects])
-        else:
-            found.cause = (
-                "It fails in the driver, but not when it is compiled without optimization and "
-                "watched. That usually means a variable that is used before it is set, a function "
-                "that ends without `return`, or an index beyond an array. "
-                "`make SANITIZE=undefined` may name it."
-            )
-            found.suspects = best_of(self.suspects_from_outside(case))
+def with_suspects(version: Version, mistakes: Sequence[Mistake], found: Diagnosis) -> Diagnosis:
+    """A later mistake is told only as long as each one before it was fixed where it was blamed."""
+    first = mistakes[0]
+    cause, suspects = describe(first)
+    named = suspects[:1]
+    for before, mistake in zip(mistakes, mistakes[1:]):
+        following = describe(mistake)[1][:1]
+        was_fixed = named and (named[-1].edit or not best_fix(before.evidence.attempts))
+        if not (was_fixed and following) or any(
+            is_near(following[0].place, s.place) for s in named
+        ):
+            break
+        named += following
+    location = first.location
+    return found._replace(
+        recording=location.recording,
+        layout=location.layout,
+        layout_is_sure=location.layout_is_sure or bool(suspects and suspects[0].confirmed),
+        misuse=location.misuse,
+        cause=cause,
+        suspects=suspects,
+        later=named[1:],
+        notes=notes_on(version, first, suspects),
+    )
 
-    # ---- If no trace fails ----
 
-    def describe_sound(self) -> Diagnosis:
-        """With a trace to step through: the user's, or one of ours."""
-        self.progress("learning the layout")
-        requests = self.requests_of(self.traces[0]) if self.named else probes(ALL_KINDS)[3][1]
-        recording = self.tracer.record(requests[:SHOWN_MAX], Watch.STORES)
-        return Diagnosis(requests, recording, learn_layout(self.tracer))
+def explain_failure(
+    version: Version, failing: FailingTrace, kinds: str, budget: SearchBudget
+) -> Diagnosis:
+    run, plain = failing.run or Run(failing.requests), version.workshop.tracer
+    found = Diagnosis(failing.requests, plain.observe(run), error=failing.error)
+    words = without_a_line(version, failing)
+    if not words and not found.recording.failed:
+        words = only_in_the_driver(version, run, failing.error)
+    if words:
+        return found._replace(layout=learn_layout(plain), cause=words[0], suspects=words[1])
+    if not version.tracer.observe(
+        run, Watch.LOADS | Watch.PATH
+    ).failed:  # a wild store hit elsewhere
+        version = Version(version.workshop, plain, version.closing)
+    try:
+        return with_suspects(version, find_mistakes(version, run, kinds, budget), found)
+    except (LookupError, TypeError, ValueError, AttributeError, AssertionError) as error:
+        # The search reads any C at all. If it trips, the short trace is still worth having.
+        where = traceback.extract_tb(error.__traceback__)[-1]
+        note = f"The search for the line stopped at a bug in mlab itself ({error!r} at "
+        note += f"{Path(where.filename).name}:{where.lineno}). Please report it, with your file."
+        suspects = where_it_died(failing.error, version.workshop.program)
+        return found._replace(suspects=suspects, notes=[note])
 
-    def cautions(self, edges: Sequence[Json]) -> list[Caution]:
-        self.progress("looking into the driver's warnings")
-        warned = self.judge.foreign_reads
-        traces: list[Trace] = [] if self.named and not warned else [*chain(*probes(ALL_KINDS))]
-        traces += [self.requests_of(trace)[: 1 + read["op"]] for trace, read in warned[:1]]
-        foreign = foreign_caution(self.survey, traces, self.budget.effort)
-        if warned and foreign is None:
-            foreign = Caution("foreign_read", warned[0][1]["message"], [], [])
-        if edges and not self.survey.groups:
-            self.survey.probe(ALL_KINDS)
-        luck = luck_caution(self.survey, self.budget)
-        return [*filter(None, (foreign, luck)), *edge_cautions(self.survey, edges, self.budget)]
 
-    def explain_edge(self, edge: Json) -> Diagnosis:
-        """For a course that requires the edge cases."""
-        self.survey.probe(ALL_KINDS)
-        run, requests = edge_run(self.survey, edge, self.budget), edge_requests(edge)
-        if run:
-            inquiry = Inquiry(self.survey, run, self.budget)
-            suspects = edge_suspects(inquiry)
-            found = Diagnosis(inquiry.shortest.requests, inquiry.recording, inquiry.layout)
-            found.scene, found.suspects = inquiry.scene, suspects
-        else:
-            found = Diagnosis(requests, observe(self.tracer, Run(requests)), None)
-        found.error = {**dict.fromkeys(ERROR_FIELDS), **edge}
-        found.cause = f"Your course requires the edge cases of mm.h. {edge_words(edge)}"
-        return found
-
-    def without_failure(self, requires_edges: bool) -> Diagnosis:
-        edges = list(self.judge.edge_cases)
-        is_broken = requires_edges and bool(edges)
-        found = self.explain_edge(edges.pop(0)) if is_broken else self.describe_sound()
-        found.cautions = self.cautions(edges)
-        return found
+def fails_at_once(tracer: Tracer) -> bool:
+    """As an allocator does that was written for 8-byte alignment or for 4-byte pointers."""
+    ends = [tracer.watch(run, Watch.NOTHING).log.end for run in probe_runs("af", 0, 0)[1][:20]]
+    return "misaligned" in ends or ends.count("passed") < len(ends) / 2
 
 
 def other_build(
     spec: Spec, traces: Sequence[Path], short: Path, options: Sequence[str]
 ) -> tuple[str, list[str]]:
-    """What to say first if ALIGNMENT=8 or BITS=32 mends it, or last if that only helps."""
+    """What to say first if ALIGNMENT=8 or BITS=32 fixes it, or last if that only helps."""
     if variant := passing_variant(spec, traces, options):
         return variant_line(spec, variant, "explain"), []
     if variant := passing_variant(spec, [short], options):
@@ -297,50 +166,82 @@ def other_build(
     return "", []
 
 
-def explain_case(spec: Spec, investigation: Investigation, case: Case) -> Diagnosis:
-    survey, judge = investigation.survey, investigation.judge
-    with ThreadPoolExecutor(1) as pool:  # beside the search, which keeps one core busy
-        attempt = None
-        if case.error["kind"] == "misaligned" or survey.fails_at_once():
-            short = survey.scratch / "case.rep"
-            short.write_text(trace_text(case.requests))
-            attempt = pool.submit(other_build, spec, investigation.traces, short, judge.options)
-        found = investigation.explain(case)
-        if attempt:
-            investigation.progress("trying 8-byte alignment and 4-byte pointers")
-            found.variant, notes = attempt.result()
-            found.notes += notes
-    return found
+class Inquiry(NamedTuple):
+    """What the user asked."""
+
+    spec: Spec
+    traces: Sequence[Path]
+    only_these: bool  # the user named the traces, so the verdict is on those alone
+    referee: Referee
+    requires_edge_cases: bool
+
+    def broken(self, version: Version, failing: FailingTrace, budget: SearchBudget) -> Diagnosis:
+        kinds = "f" + kinds_in(failing.requests) if self.only_these else ALL_KINDS
+        if not failing.error["build_with"] and not fails_at_once(self.referee.tracer):
+            return explain_failure(version, failing, kinds, budget)
+        short = version.workshop.scratch / "case.rep"
+        short.write_text(trace_text(failing.requests))
+        with ThreadPoolExecutor(1) as pool:  # beside the search, which keeps one core busy
+            attempt = pool.submit(other_build, self.spec, self.traces, short, self.referee.options)
+            found = explain_failure(version, failing, kinds, budget)
+            status("trying 8-byte alignment and 4-byte pointers")
+            variant, notes = attempt.result()
+        return found._replace(variant=variant, notes=[*found.notes, *notes])
+
+    def passing(self, version: Version, verdict: Verdict, budget: SearchBudget) -> Diagnosis:
+        """With a trace to step through: the user's, or one of ours."""
+        referee, tracer, edges = self.referee, self.referee.tracer, list(verdict.edge_cases)
+        if self.requires_edge_cases and edges:
+            edge = edges.pop(0)
+            run, error = edge_run(tracer, edge), {**dict.fromkeys(ERROR_FIELDS), **edge}
+            found = explain_failure(version, FailingTrace(run.requests, error, run), "af", budget)
+            cause = f"Your course requires the edge cases of mm.h. {edge['rule']}"
+            found = found._replace(cause=cause)
+        else:
+            status("learning the layout")
+            requests = (
+                referee.requests_of(self.traces[0]) if self.only_these else probes(ALL_KINDS)[3][1]
+            )
+            recording = tracer.record(requests[:SHOWN_MAX], Watch.STORES)
+            found = Diagnosis(requests, recording, learn_layout(tracer, trusted=True))
+        status("looking into the driver's warnings")
+        failures = earliest_failures(tracer, probe_runs(ALL_KINDS, 0, tracer.heap_limit))
+        cautions = [
+            *foreign_cautions(version, referee, verdict, self.only_these),
+            *probe_caution(version, referee, failures),
+            *edge_cautions(version, edges, budget),
+        ]
+        return found._replace(cautions=cautions)
 
 
 def diagnose(
     spec: Spec,
     named: Sequence[Path] = (),
     options: Sequence[str] = (),
-    seconds: float = USUAL_SECONDS,
-    progress: Callable[[str], None] = lambda doing: None,
+    effort: float = 1,
     shows_edits: bool = False,
 ) -> Diagnosis:
     """`named` and `options` are traces and options as for mdriver."""
-    progress("building")
+    status("building")
     mdriver = build_or_explain(spec)
-    settings = driver_settings(mdriver, options, traces_for([spec], named))
+    given = [*options, *map(as_argument, traces_for([spec], named))]
+    if not (settings := settings_under(mdriver, given)):
+        run_driver(mdriver, given)  # which raises the driver's own complaint
+        raise LabError("the driver does not accept these traces and settings")
     if shows_edits and not settings["show_edit"]:
         raise LabError("your course's settings do not allow --show-edit (show_edit = no)")
     with ExitStack() as closing:
-        folder = tempfile.TemporaryDirectory(prefix="mlab-", dir=cache_folder())
-        scratch = Path(closing.enter_context(folder))
+        scratch = closing.enter_context(
+            tempfile.TemporaryDirectory(prefix="mlab-", dir=cache_folder())
+        )
         tracer = closing.enter_context(Tracer(build_tracer(spec), settings["heap_limit"]))
-        tracer.always = Watch.CHECKER if "-D" in options else Watch.NOTHING
-        budget = Budget(seconds / USUAL_SECONDS, math.inf, progress)
-        survey, judge = Survey(tracer, scratch, closing), Judge(mdriver, options, scratch)
-        investigation = Investigation(survey, judge, settings["traces"], bool(named), budget)
-        case = investigation.find_case()
-        budget.deadline = awake_time() + max(WALL_CLOCK_FACTOR * seconds, WALL_CLOCK_LEAST)
-        if case:
-            found = explain_case(spec, investigation, case)
+        referee, traces = Referee(mdriver, options, tracer, effort), settings["traces"]
+        inquiry = Inquiry(spec, traces, bool(named), referee, settings["edge_cases"] == "required")
+        verdict = find_verdict(referee, traces, bool(named))
+        workshop, budget = Workshop(tracer, Path(scratch)), SearchBudget(effort)
+        version = Version.of(workshop, closing) or Version(workshop, tracer, closing)
+        if verdict.failing:
+            found = inquiry.broken(version, verdict.failing, budget)
         else:
-            found = investigation.without_failure(settings["edge_cases"] == "required")
-    if not shows_edits:
-        found.hide_edits()
-    return found
+            found = inquiry.passing(version, verdict, budget)
+    return found if shows_edits else found.without_edits()

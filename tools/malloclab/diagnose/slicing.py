@@ -8,17 +8,16 @@ from __future__ import annotations
 
 import heapq
 import itertools
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
-from ..csource.effects import JUMPS, target_of
+from ..csource.effects import JUMPS, Effects, target_of
 from ..csource.expressions import Node
-from ..csource.program import NOTHING, Function, Program, Site, Variable
+from ..csource.program import NOTHING, Function, Site, Variable
 from ..heap.recording import Event, Kind, Recording
+from ..heap.symbols import Place
 
 STEPS_BACK_MAX = 3  # lines that compute or decide; those that only hand a value on are free
-PASSAGE_STEPS = 2  # and are themselves suspected as if they were this much further back
 
 
 @dataclass(eq=False)
@@ -28,10 +27,16 @@ class Act:
     site: Site
     tree: Node
     step: int
-    call: Call
+    call: Activation
     setters: dict[str, Act]  # of the local variables that it reads; a parameter has none
     decided_by: Act | None  # the test in its own function but for which it would not have run
-    sources: list[Act] = field(default_factory=list)  # stored what it loads, or returned to it
+    answers: list[Act] = field(default_factory=list)  # the returns of the functions that it calls
+    sources: list[Act] = field(default_factory=list)  # stored what it loads
+    loads: list[Event] = field(default_factory=list)
+
+    @property
+    def place(self) -> Place:
+        return self.site.place
 
     @property
     def hands_on(self) -> bool:
@@ -48,7 +53,7 @@ class Act:
 
 
 @dataclass(eq=False)
-class Call:
+class Activation:
     function: Function
     depth: int
     caller: Act | None
@@ -56,11 +61,6 @@ class Call:
     tests: list[Act] = field(default_factory=list)
     act: Act | None = None  # the latest
     has_returned: bool = False
-
-
-class Cause(NamedTuple):
-    act: Act
-    steps_back: int
 
 
 def reads(tree: Node, surely: bool = False) -> Iterator[str]:
@@ -84,13 +84,16 @@ def writes(site: Site, tree: Node) -> Iterator[str]:
 class Slicer:
     """For a recording with Watch.PATH, from a build with sites."""
 
-    def __init__(self, program: Program, recording: Recording) -> None:
-        self.program = program
+    def __init__(self, effects: Effects, recording: Recording) -> None:
+        self.program = program = effects.program
+        self.accessors = effects.accessors
+        self.act_of: dict[int, Act] = {}  # by an event's order
+        self.entered: list[tuple[Function, Act]] = []  # with the act that called it
         self.sites = {s.number: (f, s) for f in program.functions for s in f.sites}
         self.acts: list[Act] = []
-        self.calls: list[Call] = []
+        self.calls: list[Activation] = []
         self.writers: dict[int, Act] = {}
-        self.unanswered: list[tuple[Act, Site]] = []  # callers, and the ends that gave them nothing
+        self.unanswered: list[tuple[int, Site]] = []  # steps, and ends that gave no result
         self.reach: dict[Site, range] = {}
         for step in recording.steps:
             self.calls = []
@@ -102,7 +105,7 @@ class Slicer:
 
     # ---- Forwards ----
 
-    def call_of(self, function: Function, site: Site, depth: int) -> Call:
+    def call_of(self, function: Function, site: Site, depth: int) -> Activation:
         calls = self.calls
         if site is function.sites[0]:
             while calls and calls[-1].has_returned and calls[-1].depth >= depth:
@@ -111,7 +114,10 @@ class Slicer:
             while calls and (calls[-1].function is not function or calls[-1].has_returned):
                 calls.pop()
         if site is function.sites[0] or not calls:
-            calls.append(Call(function, depth, calls[-1].act if calls else None))
+            caller = calls[-1].act if calls else None
+            calls.append(Activation(function, depth, caller))
+            if caller:
+                self.entered.append((function, caller))
         return calls[-1]
 
     def governed(self, function: Function, test: Site) -> range:
@@ -134,12 +140,13 @@ class Slicer:
             call.act = act = Act(site, site.tree, event.step, call, setters, next(tests, None))
             self.acts.append(act)
             call.setters.update(dict.fromkeys(writes(site, site.tree), act))
-            call.tests += [act] * (site.kind == "test")
+            if site.kind == "test":
+                call.tests.append(act)
             if site.lead == "return" and call.caller:
-                call.caller.sources.append(act)
-        elif site is function.sites[-1] and function.stars != NOTHING and call.caller:
-            if call.caller.uses_result_of(function.name):
-                self.unanswered.append((call.caller, site))
+                call.caller.answers.append(act)
+        elif site is function.sites[-1] and function.stars != NOTHING:
+            if call.caller is None or call.caller.uses_result_of(function.name):
+                self.unanswered.append((event.step, site))
         call.has_returned = site.lead == "return" or site is function.sites[-1]
 
     def access(self, event: Event) -> None:
@@ -147,23 +154,41 @@ class Slicer:
         act = next((call.act for call in reversed(self.calls) if call.function.name == name), None)
         if act is None:
             return
+        self.act_of[event.order] = act
         if event.kind == Kind.STORE:
             self.writers[event.address] = act
-        elif event.kind == Kind.LOAD and event.address in self.writers:
-            act.sources.append(self.writers[event.address])
+        elif event.kind == Kind.LOAD:
+            act.loads.append(event)
+            if event.address in self.writers:
+                act.sources.append(self.writers[event.address])
 
     # ---- Backwards ----
 
-    def setters_of(self, act: Act, names: Collection[str]) -> Iterator[Act]:
-        """A parameter's value is made where the argument is."""
-        caller, parameters = act.call.caller, list(act.call.function.parameters)
-        yield from (act.setters[name] for name in names if name in act.setters)
-        given = [parameters.index(n) for n in names if n in parameters and n not in act.setters]
-        if caller and given:
-            yield caller
+    def deciding(self, act: Act) -> Act:
+        """The act itself, or the one that called the accessor which it is in."""
+        while act.call.function.name in self.accessors and act.call.caller:
+            act = act.call.caller
+        return act
 
-    def behind(self, start: Act, helpers: Collection[str]) -> Iterator[Cause]:
-        """The acts that it depends on, the nearest first. A test counts as a step back."""
+    def inputs(self, act: Act) -> Iterator[Act]:
+        """What gave it its values, other than through memory. A parameter's is the caller."""
+        names = list(reads(act.tree))
+        yield from (act.setters[name] for name in names if name in act.setters)
+        yield from act.answers
+        if act.call.caller and act.call.function.parameters.keys() & {*names} - act.setters.keys():
+            yield act.call.caller
+
+    def makers(self, start: Act) -> list[Act]:
+        """The act, its inputs and all of theirs, the nearest first."""
+        found, seen = [start], {start}
+        for act in found:
+            new = [each for each in dict.fromkeys(self.inputs(act)) if each not in seen]
+            found += new
+            seen.update(new)
+        return found
+
+    def behind(self, start: Act) -> Iterator[tuple[Act, int]]:
+        """Every act that it depends on, with the steps back to it. A test counts as a step."""
         tickets = itertools.count()
         pending, seen = [(0, next(tickets), start)], set()
         while pending:
@@ -171,14 +196,13 @@ class Slicer:
             if act in seen or steps > STEPS_BACK_MAX:
                 continue
             seen.add(act)
-            is_passage = act.hands_on or act.call.function.name in helpers
-            yield Cause(act, steps + PASSAGE_STEPS * is_passage)
-            steps += not is_passage
-            for source in (*self.setters_of(act, [*reads(act.tree)]), *act.sources):
+            yield act, steps
+            if not act.hands_on and act.call.function.name not in self.accessors:
+                steps += 1
+            for source in (*self.inputs(act), *act.sources):
                 heapq.heappush(pending, (steps, next(tickets), source))
             if decider := act.decided_by or (act.call.caller and act.call.caller.decided_by):
-                gives_up = act.site.lead == "return" and not (act.setters or act.sources)
-                heapq.heappush(pending, (steps + (not gives_up), next(tickets), decider))
+                heapq.heappush(pending, (steps + 1, next(tickets), decider))
 
     # ---- Variables with no value ----
 

@@ -4,143 +4,127 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from ..base.text import visible
+from ..heap.recording import INIT, Step, call_text, is_refused
 from ..running.driver import Json
-from .blame import Suspect
-from .cautions import Caution
-from .diagnosis import Diagnosis
-from ..views.drawing import drawing
-from ..heap.recording import INIT, Step, is_refused
-from ..heap.recording import call_text as call_text
-from .verdict import trace_text
+from ..traces.trace import trace_text
 from ..views.terminal import paragraph, source_line
+from ..views.text import before_after
+from .cautions import Caution
+from .describing import Suspect
+from .diagnosis import Diagnosis
 
 STEPS_SHOWN = 16
 LEVEL_WORDS = {"confirmed": "confirmed", "likely": "likely", "guess": "a guess"}
-
-
-def trace_lines(found: Diagnosis) -> Iterator[str]:
-    recording, scene = found.recording, found.scene
-    steps, machine = recording.steps, recording.machine
-    around_scene = range(scene.step - 3, scene.step + 2) if scene else ()
-    shown = [
-        step
-        for step in steps
-        if len(steps) <= STEPS_SHOWN or step.index in around_scene or step.index >= len(steps) - 5
-    ]
-    calls = [call_text(s, machine) + f" = {machine.name(s.result)}" * bool(s.result) for s in shown]
-    previous = -1
-    for step, call in zip(shown, calls):
-        marks = [
-            f"the heap {'is' if found.layout_is_sure else 'seems'} wrong after this"
-        ] * is_early(found, step)
-        marks += ["mem_sbrk fails"] * is_refused(step.request)
-        marks += ["it fails here"] * (recording.failed and step is steps[-1])
-        number, request = ("", "") if step.request is INIT else (step.number, step.request)
-        mark = f"  <-- {', and '.join(marks)}" * bool(marks)
-        if step.index > previous + 1:
-            yield "    ..."
-        yield f"  {number:>3}  {request!s:<12} {call:<{max(map(len, calls))}}{mark}".rstrip()
-        previous = step.index
-
-
-def is_early(found: Diagnosis, step: Step) -> bool:
-    scene = found.scene
-    return scene is not None and scene.step == step.index and step is not found.recording.steps[-1]
+LATER = "There may be another bug. With the first one corrected in a copy, we found:"
 
 
 def verdict_line(label: str, error: Json | None) -> str:
     if error is None:
-        return f"{label} is sound: the driver found no fault."
-    first = error["headline"]
-    return f"{label} is broken ({error['kind'].replace('_', ' ')}): {first}"
+        return f"{label} is correct: the driver found no error."
+    return f"{label} is broken ({error['kind'].replace('_', ' ')}): {error['headline']}"
 
 
-def broken_lines(label: str, found: Diagnosis, error: Json) -> Iterator[str]:
+def layout_sentence(found: Diagnosis) -> str:
+    if found.layout:
+        seems = "" if found.layout_is_sure else " seems to be"
+        return f"Its layout{seems}: {found.layout.describe()}."
+    early = "it fails too early to tell, or " if found.error else ""
+    why = "its blocks do not lie end to end with their sizes in headers"
+    return f"We could not work out its layout: {early}{why}."
+
+
+def request_name(step: Step) -> str:
+    return "mm_init" if step.number is None else f"request {step.number}"
+
+
+def misuse_sentence(found: Diagnosis) -> str:
+    if found.misuse is None:
+        return ""
+    step = found.recording.steps[found.misuse.step]
+    doubt = "" if found.layout_is_sure else ", if we have its layout right"
+    return f"In {request_name(step)}{doubt}: {found.misuse.what}"
+
+
+def trace_lines(found: Diagnosis) -> Iterator[str]:
+    recording, wrong = found.recording, found.misuse.step if found.misuse else -9
+    steps, machine = recording.steps, recording.machine
+    shown = [
+        step
+        for step in steps
+        if len(steps) <= STEPS_SHOWN or -2 < wrong - step.index <= 3 or step.index >= len(steps) - 5
+    ]
+    calls = [call_text(step, machine) for step in shown]
+    calls = [f"{c} = {machine.name(s.result)}" if s.result else c for c, s in zip(calls, shown)]
+    for previous, step, call in zip([-1, *(step.index for step in shown)], shown, calls):
+        marks = ["mem_sbrk fails"] if is_refused(step.request) else []
+        if recording.failed and step is steps[-1]:
+            marks.append("it fails here")
+        elif step.index == wrong:
+            marks.append("it goes wrong here")
+        number, request = ("", "") if step.request is INIT else (step.number, step.request)
+        mark = f"  <-- {', and '.join(marks)}" if marks else ""
+        if step.index > previous + 1:
+            yield "    ..."
+        yield f"  {number:>3}  {request!s:<10} {call:<{max(map(len, calls))}}{mark}".rstrip()
+
+
+def suspect_lines(suspects: Sequence[Suspect], source: bool) -> Iterator[str]:
+    for suspect in suspects:
+        where, *code = source_line(suspect.place)
+        yield from ["", f"{where} ({LEVEL_WORDS[suspect.level]})", *(code if source else ())]
+        yield from paragraph(suspect.why, "  ")
+        yield from paragraph(f"The edit: {suspect.edit}", "  ") if suspect.edit and source else ()
+
+
+def broken_lines(label: str, found: Diagnosis, error: Json, source: bool) -> Iterator[str]:
+    """The broken rule and one line come first, and then the evidence."""
     yield from [*paragraph(found.variant), ""] if found.variant else ()
     yield from paragraph(verdict_line(label, error))
     if error["kind"] == "heap_check_failed":
         yield from paragraph("The driver calls your checker only when it is given -D.")
-    if found.cause:
-        yield from ["", *paragraph(found.cause)]
-    if found.layout or not found.cause:
-        yield from ["", *layout_lines(found)]
+    if lead := f"{misuse_sentence(found)} {found.cause}".strip():
+        yield from ["", *paragraph(lead)]
+    yield from suspect_lines(found.suspects[:1], source)
+    if found.suspects[1:]:
+        yield from ["", "If that line is right, look at:"]
+        yield from suspect_lines(found.suspects[1:], source)
     count = len(found.requests)
-    twice = ", run twice as the driver does" * (len(found.recording.orders) > count + 1)
-    yield from [
-        "",
-        f"A shortest trace that fails has {count} request{'s' * (count != 1)}{twice}:",
-        "",
-    ]
+    requests = "1 request" if count == 1 else f"{count} requests"
+    twice = ", run twice as the driver does" if len(found.recording.orders) > count + 1 else ""
+    yield from ["", f"The shortest failing trace that we found has {requests}{twice}:", ""]
     yield from trace_lines(found)
-    if found.scene:
-        step = found.recording.steps[found.scene.step]
-        when = "mm_init" if step.number is None else f"request {step.number}"
-        was = "was" if found.layout_is_sure else "may have been"
-        yield from [
-            "",
-            f"What {was} wrong {'after' if is_early(found, step) else 'in'} {when}:",
-            "",
-        ]
-        yield from paragraph(found.scene.what, "  ")
-        picture = drawing(found.recording, found.layout, found.scene)
-        yield from ["", *(f"  {line}" for line in picture)] if picture else ()
-    if found.suspects:
-        yield from ["", "Suspects, best first:" if len(found.suspects) > 1 else "The suspect:"]
-        yield from suspect_lines(found.suspects)
+    if misuse := found.misuse:
+        where = misuse.step, misuse.address, misuse.others, misuse.order
+        picture = before_after(found.recording, found.layout, *where)
+        heading = f"The heap's words in {request_name(found.recording.steps[misuse.step])}:"
+        yield from ["", heading, "", *(f"  {line}" for line in picture)] if picture else ()
+    if found.layout:
+        yield from ["", *paragraph(layout_sentence(found))]
     if found.later:
-        yield from [
-            "",
-            "More follows. With that mended in a copy of your file, it fails again from:",
-        ]
-        yield from suspect_lines(found.later, "then")
+        yield from ["", LATER, *suspect_lines(found.later, source)]
 
 
-def suspect_lines(suspects: Sequence[Suspect], mark: str = "") -> Iterator[str]:
-    """They are numbered, unless there is a mark."""
-    for number, suspect in enumerate(suspects, 1):
-        where, *code = source_line(suspect.place)
-        heading = f"{mark or f'{number}.'} {where} ({LEVEL_WORDS[suspect.level]})"
-        yield from ["", heading, *(f"   {line}" for line in code)]
-        yield from paragraph(suspect.why, "   ")
-        yield from paragraph(f"The edit: {suspect.edit}", "   ") if suspect.edit else ()
-
-
-def caution_lines(caution: Caution) -> Iterator[str]:
-    is_edge = caution.kind not in ("foreign_read", "luck")
+def caution_lines(caution: Caution, source: bool) -> Iterator[str]:
+    is_edge = caution.kind not in ("foreign_read", "luck", "other_trace")
     opening = f"Warning: it fails the edge case {caution.kind}." if is_edge else "Warning:"
     yield from ["", *paragraph(f"{opening} {caution.words}")]
-    requests = [f"{r}{' (mem_sbrk fails)' * is_refused(r)}" for r in caution.requests]
+    requests = [f"{r} (mem_sbrk fails)" if is_refused(r) else str(r) for r in caution.requests]
     yield from ["", *paragraph("; ".join(requests), "    ")] if requests else ()
-    yield from suspect_lines(caution.suspects, "See")
+    yield from suspect_lines(caution.suspects, source)
 
 
-def layout_lines(found: Diagnosis) -> list[str]:
-    if found.layout and found.layout_is_sure:
-        return paragraph(f"Its layout: {found.layout.describe()}.")
-    if found.layout:
-        return paragraph(
-            f"Its layout seems to be: {found.layout.describe()}. Too few of its heaps fit that to "
-            "be sure, so what follows from it may be wrong."
-        )
-    early = "it fails too early to tell, or " * bool(found.error)
-    return paragraph(
-        f"Its layout could not be worked out: {early}its blocks do not lie end to end with their "
-        "sizes in headers."
-    )
-
-
-def as_text(label: str, found: Diagnosis | None, advice: str = "") -> str:
-    """Without a diagnosis, the allocator is known to be sound."""
-    if found and found.error:
-        lines = list(broken_lines(label, found, found.error))
+def as_text(label: str, found: Diagnosis | None, advice: str = "", source: bool = True) -> str:
+    """Without a diagnosis nothing was checked, so it gives no verdict."""
+    if found is None:
+        return advice
+    if found.error:
+        lines = list(broken_lines(label, found, found.error, source))
     else:
-        lines = [visible(verdict_line(label, None))]
-        lines += ["", *layout_lines(found)] if found else []
-    for caution in found.cautions if found else ():
-        lines += caution_lines(caution)
-    lines += ["", advice] * bool(advice)
-    for note in found.notes if found else ():
+        lines = [*paragraph(verdict_line(label, None)), "", *paragraph(layout_sentence(found))]
+    for caution in found.cautions:
+        lines += caution_lines(caution, source)
+    lines += ["", advice] if advice else []
+    for note in found.notes:
         lines += ["", *paragraph(note)]
     return "\n".join(lines)
 
@@ -160,10 +144,10 @@ def suspects_as_json(suspects: Sequence[Suspect]) -> list[Json]:
 
 def as_json(found: Diagnosis | None) -> Json:
     answer: Json = {"format": 1, "verdict": "sound", "error": None, "trace": None, "request": None}
-    answer.update(layout=None, cause=None, wrong=None, suspects=[], advice=[], notes=[])
+    answer.update(layout=None, cause=None, wrong=None, rule=None, suspects=[], advice=[], notes=[])
     answer.update(later=[], warnings=[], points_lost=None, traces=[])
     if found:
-        answer["notes"] = found.notes
+        answer["notes"] = list(found.notes)
         if found.layout:
             answer["layout"] = dict(found.layout.as_json(), sure=found.layout_is_sure)
         answer["warnings"] = [
@@ -171,14 +155,15 @@ def as_json(found: Diagnosis | None) -> Json:
             for kind, words, _, suspects in found.cautions
         ]
     if found and found.error:
-        scene = found.scene
+        misuse = found.misuse
         answer.update(
             verdict="broken",
             error=found.error,
             trace=trace_text(found.requests),
-            request=found.recording.steps[scene.step].number if scene else found.error["op"],
-            cause=" ".join(filter(None, (found.variant, found.cause))) or None,
-            wrong=scene and scene.what,
+            request=found.recording.steps[misuse.step].number if misuse else found.error["op"],
+            cause=f"{found.variant} {found.cause}".strip() or None,
+            wrong=misuse and misuse.what,
+            rule=misuse and misuse.rule,
             suspects=suspects_as_json(found.suspects),
             later=suspects_as_json(found.later),
         )

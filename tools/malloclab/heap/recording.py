@@ -67,7 +67,7 @@ class Failure(NamedTuple):
 
     kind: str  # one of the driver's, or aborted, stray_store or past_break
     address: int  # the bad pointer or the damaged byte; for a crash, the last one that was used
-    stack: Stack  # the last code that ran
+    stack: Stack  # the last code that ran; empty if the request returned
 
 
 def refused(request: Request) -> Request:
@@ -153,7 +153,7 @@ def call_text(step: Step, machine: Machine) -> str:
     }[kind]
 
 
-class Log(NamedTuple):
+class RawRecording(NamedTuple):
     """A run as the tracer sent it."""
 
     steps: bytes
@@ -172,7 +172,7 @@ class Recording:
         self,
         machine: Machine,
         orders: Sequence[Request],
-        log: Log,
+        log: RawRecording,
         stacks: Callable[[], Sequence[Stack]],
         filling: Filling = PLAIN,
     ) -> None:
@@ -189,6 +189,11 @@ class Recording:
             return None
         stacks = self.stacks()
         return Failure(self.log.end, self.log.address, stacks[self.log.stack % len(stacks)])
+
+    @property
+    def ending(self) -> tuple[str, int, int]:
+        """The same for two runs that end in the same way."""
+        return self.log.end, self.length, self.log.address if self.failed else 0
 
     @cached_property
     def steps(self) -> list[Step]:

@@ -20,7 +20,7 @@ from ..running.build import CompileError, build
 from ..running.machine import command_for
 from ..running.spec import Spec
 from ..traces.trace import NULL_ID, Request
-from .recording import EVENT, INIT, PLAIN, Filling, Log, Machine, Recording
+from .recording import EVENT, INIT, PLAIN, Filling, Machine, RawRecording, Recording
 from .symbols import Stack, find_places, find_statics, ranges_of
 from .variables import VariableTypes
 
@@ -40,6 +40,8 @@ REQUEST_WORK_FOR_EACH_REQUEST = 100
 # A run is cut short after this much: about two seconds.
 RUN_WORK = 200_000_000
 
+LOADS_WATCHED = 300  # the last requests of a trace that would not shrink
+
 ADDR_NO_RANDOMIZE = 0x40000
 
 
@@ -57,34 +59,32 @@ class Watch(enum.IntFlag):
 
 
 class Run(NamedTuple):
-    """A trace, how to run it, and what the allocator did on it as it is."""
+    """A trace, and how to run it."""
 
     requests: Sequence[Request]
     filling: Filling = PLAIN
     twice: bool = False
-    failed: bool = False
-    scene: int | None = None  # the step after which its heap was first wrong
+    checks: bool = False  # calls the allocator's own checker after each request
 
     @property
     def length(self) -> int:
-        return (1 + len(self.requests)) * (1 + self.twice)
+        return (1 + len(self.requests)) * (2 if self.twice else 1)
 
     @property
-    def sound_steps(self) -> int:
-        """So many are known to have gone well. Of mm_init, only the heap's size is compared."""
-        return max(self.scene or 0, 1) if self.failed or self.scene is not None else self.length
+    def always(self) -> Watch:
+        return Watch.CHECKER if self.checks else Watch.NOTHING
 
 
 class Correction(NamedTuple):
-    """A store that the tracer makes in the running heap, just before the event of this order."""
+    """A store that the tracer makes in the running heap, as this step's call returns."""
 
-    order: int
+    step: int
     address: int
     size: int
     value: int
 
 
-class Trial(NamedTuple):
+class EditTrial(NamedTuple):
     """How the allocator did on some runs with one edit."""
 
     passed: int
@@ -92,7 +92,6 @@ class Trial(NamedTuple):
     reached: int  # a bit for each site
     steps: tuple[int, ...]  # for each run, how many went well
     peaks: tuple[int, ...]  # of the heap; 0 if the run failed or was not tried
-    placements: tuple[int, ...]  # a hash of the answers in the run's sound steps
 
 
 def build_tracer(spec: Spec) -> Path:
@@ -154,7 +153,6 @@ class Tracer:
         self.places: dict[int, Stack] = {}
         self.request_work = REQUEST_WORK
         self.loop_is_confirmed = False
-        self.always = Watch.NOTHING  # for every request, in trials too
         self.work = 0  # how many sites `try_edits` has gone through
         self.edit = 0  # in a program with edits compiled in, the one that `record` runs
 
@@ -205,14 +203,14 @@ class Tracer:
         `also` says what more to watch in some requests, by their numbers. With `twice`, the trace
         runs again in the same process after another mm_init, as it does in the driver.
         """
-        watch |= self.always
         watches = [int(watch)] * (1 + len(requests))
         for number, more in (also or {}).items():
             watches[1 + number] |= more
         if watch & Watch.STORES:
             watches[0] |= Watch.SNAPSHOT  # the statics' first values
-        orders = [INIT, *requests] * (1 + twice)
-        watches += [int(watch), *watches[1:]] * twice
+        orders = [INIT, *requests]
+        if twice:
+            orders, watches = orders * 2, [*watches, int(watch), *watches[1:]]
         limit = self.request_work + REQUEST_WORK_FOR_EACH_REQUEST * len(requests)
         command = array("Q", [len(orders), len(corrections), 0, limit, work, 0, self.edit])
         self.send(command, encode(orders, watches, filling), *(array("Q", c) for c in corrections))
@@ -222,29 +220,39 @@ class Tracer:
         new = struct.iter_unpack("=2Q", self.read(16 * (stacks - len(self.frames))))
         self.frames += [(caller, code - self.slide) for caller, code in new]
         ending = ENDS[end] if end < len(ENDS) else "crash"
-        log = Log(*parts, self.read(8 * stacks), ending, address, stack)
+        log = RawRecording(*parts, self.read(8 * stacks), ending, address, stack)
         return Recording(self.machine, orders, log, self.stacks, filling)
 
     def watch(self, run: Run, watch: Watch = Watch.STORES | Watch.LOADS) -> Recording:
-        return self.record(run.requests, watch, twice=run.twice, filling=run.filling)
+        return self.record(run.requests, watch | run.always, twice=run.twice, filling=run.filling)
+
+    def observe(
+        self, run: Run, watch: Watch = Watch.LOADS, corrections: Sequence[Correction] = ()
+    ) -> Recording:
+        """Stores are watched throughout, and the rest towards the end of a long trace."""
+        count = len(run.requests)
+        late = dict.fromkeys(range(max(0, count - LOADS_WATCHED), count), watch)
+        always = Watch.STORES | run.always | (watch if count <= LOADS_WATCHED else 0)
+        return self.record(
+            run.requests, always, late, run.twice, filling=run.filling, corrections=corrections
+        )
 
     def try_edits(
         self, edits: Sequence[int], runs: Sequence[Run], patience: int, work: int
-    ) -> list[Trial]:
+    ) -> list[EditTrial]:
         """For a program with edits compiled in. An edit is given up after `patience` failures."""
         if not edits:
             return []
         orders = array("Q")
         for run in runs:
-            trace = [INIT, *run.requests] * (1 + run.twice)
-            trace.append(Request(".", NULL_ID, run.sound_steps))
-            orders += encode(trace, [int(self.always)] * len(trace), run.filling)
+            trace = [INIT, *run.requests] * (2 if run.twice else 1) + [Request(".", NULL_ID)]
+            orders += encode(trace, [int(run.always)] * len(trace), run.filling)
         command = array("Q", [len(orders) // 5, 0, len(edits), work, RUN_WORK, patience, 0])
         self.send(command, orders, array("Q", edits))
-        form = struct.Struct(f"=3Q{REACHED_BITS // 8}s{3 * len(runs)}Q")
+        form = struct.Struct(f"=3Q{REACHED_BITS // 8}s{2 * len(runs)}Q")
         rows = list(form.iter_unpack(self.read(form.size * len(edits))))
         self.work += sum(row[2] for row in rows)
         return [
-            Trial(row[0], row[1], int.from_bytes(row[3], "little"), row[4::3], row[5::3], row[6::3])
+            EditTrial(row[0], row[1], int.from_bytes(row[3], "little"), row[4::2], row[5::2])
             for row in rows
         ]

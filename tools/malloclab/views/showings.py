@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..diagnose.scene import Scene
 from ..heap.layout import Layout
+from ..heap.misuse import Misuse
 from ..heap.recording import Event, Recording
 from ..heap.state import heap_after
 from ..heap.symbols import Place
@@ -49,12 +49,10 @@ class Showing(NamedTuple):
     numbers: Sequence[int] | None = None  # of the requests in their trace, if some were skipped
 
 
-def focus_on(scene: Scene, is_sure: bool = True) -> Focus:
-    is_at_store = scene.writer and scene.rule in ("overwritten", "past_break", "followed")
-    order = scene.writer.order + 1 if scene.writer and is_at_store else None
-    what = scene.what if is_sure else f"If we have understood your layout: {scene.what}"
-    verdict = "" if not scene.word else "WRONG" if is_sure else "SUSPECT"
-    return Focus(scene.step, order, what, scene.address, verdict, scene.writer)
+def focus_on(misuse: Misuse, is_sure: bool = True) -> Focus:
+    what = misuse.what if is_sure else f"If we have understood your layout: {misuse.what}"
+    verdict = "" if not misuse.word else "WRONG" if is_sure else "SUSPECT"
+    return Focus(misuse.step, misuse.order, what, misuse.address, verdict, misuse.writer)
 
 
 def start_of(

@@ -119,13 +119,14 @@ void log_settle(void)
         keep_bytes(store);
 }
 
-void log_correct(void)
+void log_return(void)
 {
+    log_settle();
+    now.code = NULL;
     while (tracing.corrections != tracing.corrections_end &&
-           tracing.corrections->event <= tracing.log->outcome.event_count) {
+           tracing.corrections->step < tracing.log->outcome.step_count) {
         const Correction *due = tracing.corrections++;
         void *word = (void *)(uintptr_t)due->address;
-        log_settle();
         Event *store = add(EVENT_STORE, 0, word, due->size);
         store->old = value_at(due->address, due->size);
         store->value = due->value;
@@ -188,7 +189,6 @@ static Event *note(EventKind kind, const void *address, size_t size, const void 
     spend(code);
     if (is_local(address))
         return NULL;
-    log_correct();
     uint32_t stack = stack_on(current_calls(), code);
     tracing.accesses++;
     tracing.log->accesses[stack]++;

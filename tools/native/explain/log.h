@@ -52,8 +52,8 @@ void log_begin_order(uint64_t watch, uint64_t work);
 /* Completes the last store, whose value was not yet known when its hook ran. */
 void log_settle(void);
 
-/* Makes the corrections that are due. Each is logged as a store with an empty stack. */
-void log_correct(void);
+/* The allocator has returned. Makes this step's corrections, as stores with an empty stack. */
+void log_return(void);
 
 /* Records what a range holds now. */
 void log_range(EventKind kind, const void *start, size_t size);

@@ -20,16 +20,15 @@ enum {
 /*
  * A request of a trace. For a malloc or a realloc, `extra` is 1 if the heap may not grow meanwhile.
  * Kind 'i' is an empty heap and a call of mm_init: `size` is then the Filling of the payloads, and
- * `extra` that of the fresh heap. Kind '.' ends a trace of a trial: its first `size` answers count
- * in the Lap's `placements`.
+ * `extra` that of the fresh heap. Kind '.' ends a trace of a trial.
  */
 typedef struct {
     uint64_t kind, slot, size, extra, watch;
 } Order;
 
-/* A store that the tracer makes for the allocator, as soon as the log holds `event` events. */
+/* A store that the tracer makes for the allocator, as the call of this step returns. */
 typedef struct {
-    uint64_t event, address, size, value;
+    uint64_t step, address, size, value;
 } Correction;
 
 /* Followed by the orders, the corrections and the edits' numbers. With no edits, it is recorded. */
@@ -100,9 +99,8 @@ typedef struct {
 
 /* What one edit came to on one trace. */
 typedef struct {
-    uint64_t steps;      /* the orders that went well */
-    uint64_t peak;       /* of the heap, plus 1, if all of them did; or else 0 */
-    uint64_t placements; /* a hash of the answers, and of the heap's sizes */
+    uint64_t steps; /* the orders that went well */
+    uint64_t peak;  /* of the heap, plus 1, if all of them did; or else 0 */
 } Lap;
 
 enum { REACHED_WORDS = 64 };

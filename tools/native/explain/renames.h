@@ -7,6 +7,7 @@
 #pragma redefine_extname memset traced_memset
 #pragma redefine_extname mem_memset traced_memset
 #pragma redefine_extname mem_sbrk traced_sbrk
+#pragma redefine_extname ds_sbrk traced_sbrk
 #pragma redefine_extname mem_unix_sbrk traced_unix_sbrk
 #pragma redefine_extname mem_unix_brk traced_unix_brk
 #pragma redefine_extname mem_map traced_map

@@ -99,8 +99,7 @@ static void *call_allocator(const Order *order, uint64_t size, Payload old)
     mem_refuse_growth(is_refused(order));
     void *answer = serve_request(&allocator.calls, &request, &detail, old.start);
     mem_refuse_growth(false);
-    log_settle();
-    log_correct();
+    log_return();
     return answer;
 }
 
@@ -159,7 +158,11 @@ static void check_afterwards(const Order *order, bool is_last)
         stop(END_PAST_BREAK, (char *)mem_heap_lo() + stray);
     if (is_last || (slots_used <= FEW_SLOTS && order->watch != 0))
         check_all_payloads();
-    if (order->watch & CALL_CHECKER && allocator.checkheap != NULL && !allocator.checkheap(0))
+    if (!(order->watch & CALL_CHECKER) || allocator.checkheap == NULL)
+        return;
+    bool is_valid = allocator.checkheap(0);
+    log_return();
+    if (!is_valid)
         stop(END_HEAP_CHECK_FAILED, NULL);
 }
 
@@ -186,10 +189,10 @@ static void run_orders(const Order *orders, size_t count, const Command *limits,
         if (order->kind == 'i') {
             start_afresh(order);
             op = 0;
-            if (!allocator.calls.init())
+            bool started = allocator.calls.init();
+            log_return();
+            if (!started)
                 stop(END_INIT_FAILED, NULL);
-            log_settle();
-            log_correct();
         } else {
             serve(order, op++, step);
         }

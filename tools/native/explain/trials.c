@@ -17,6 +17,9 @@ static struct {
     int skipped; /* a statement that does not run */
 } edit;
 
+/* A run that a timer had to end took about as long as this many sites. */
+enum { TIMER_WORK = 10000000 };
+
 static uint64_t reached[REACHED_WORDS], work;
 
 void choose_edit(uint64_t number)
@@ -70,18 +73,6 @@ static void restore_process(void)
     }
 }
 
-static uint64_t hash_placements(const Step *steps, uint64_t count)
-{
-    enum { ODD_MULTIPLIER = 1000003, GRAIN = 512 }; /* a few words more heap are no change */
-    uint64_t hash = count;
-    for (const Step *step = steps; step < steps + count; step++) {
-        uint64_t offset = step->result != 0 ? step->result - (uintptr_t)mem_heap_lo() : 0;
-        hash = (hash * ODD_MULTIPLIER + offset) * ODD_MULTIPLIER +
-               (step->heap_size + GRAIN / 2) / GRAIN;
-    }
-    return hash;
-}
-
 void try_edit(const Command *command, const Order *orders, Step *steps, Trial *trial)
 {
     memset(reached, 0, sizeof reached);
@@ -93,14 +84,15 @@ void try_edit(const Command *command, const Order *orders, Step *steps, Trial *t
             count++;
         restore_process();
         trial->failed++; /* in case the process dies */
-        bool passed = replay(orders, count, command, steps) == END_PASSED;
+        End outcome = replay(orders, count, command, steps);
+        bool passed = outcome == END_PASSED;
+        if (outcome == END_TIMEOUT && tracing.work_left != UINT64_MAX)
+            work += TIMER_WORK;
         trial->failed -= passed;
         trial->passed += passed;
         uint64_t done = passed ? count : tracing.log->outcome.step_count - 1;
         done = done < count ? done : count; /* the allocator may have reached the log */
-        *lap++ =
-            (Lap){done, passed ? mem_stats()->peak + 1 : 0,
-                  hash_placements(steps, done < orders[count].size ? done : orders[count].size)};
+        *lap++ = (Lap){done, passed ? mem_stats()->peak + 1 : 0};
         memcpy(trial->reached, reached, sizeof reached);
         trial->work = work;
     }

@@ -1,20 +1,18 @@
-"""Reading C, making an edit for good, and how far an edit is believed."""
-
-from dataclasses import replace
+"""Reading C, which edits are proposed, and how far an edit is believed."""
 
 import pytest
 
 from malloclab.csource.edits import Code, Edit, Editor
 from malloclab.csource.effects import Effects
-from malloclab.diagnose.experiments.evidence import Mend
 from malloclab.csource.expressions import parse
 from malloclab.csource.patches import Patch, edit_in_words, patched
 from malloclab.csource.program import Program
-from malloclab.diagnose.experiments.ranking import candidates, level_of
-from malloclab.diagnose.experiments.search import FINALISTS, finalists
-from malloclab.csource.tokens import scan
 from malloclab.csource.vocabulary import Vocabulary
-from malloclab.heap.tracer import Trial
+from malloclab.diagnose.blame import Clue
+from malloclab.diagnose.ranking import Attempt, Evidence, rank
+from malloclab.diagnose.searching import FINALISTS, finalists
+from malloclab.heap.tracer import EditTrial
+from malloclab.running.tokens import scan
 
 
 def program_of(text):
@@ -63,63 +61,66 @@ def statement(program, text):
     return next(site for site in program.functions[0].sites if str(site.tree) == text)
 
 
-def test_patches_keep_a_branch_together_and_fit_without_each_other():
+def test_a_patch_keeps_a_branch_together():
     program = program_of(TWO_BRANCHES)
     end = statement(program, "g(1)").siblings[-1]
     added = Edit(0, "missing", end, Code(end, "h();"))
-    first = Patch(program, added)
-    mended = Program(patched(program.tokens, [first]))
-    call = statement(mended, "g(2)")
-    changed = Edit(0, "value", call, Code(call, "g(3);"), call)
-    second = Patch(mended, changed)
-
-    def text(*patches):
-        return "".join(token.text for token in patched(program.tokens, patches))
-
-    assert "if(a){g(1);h();}else{g(3);;}h();" in text(first, second)
-    assert "if(a)g(1);else{g(3);;}h();" in text(second)
+    tokens = patched(program.tokens, Patch(program, added))
+    assert "if(a){g(1);h();}elseg(2);h();" in "".join(token.text for token in tokens)
     assert edit_in_words(program, added) == "Add `h();` after line 3."
-    assert edit_in_words(mended, changed) == "In line 5, write `g(3);` in place of `g(2);`."
 
 
-def passing_mend(text="g(1)"):
-    site = statement(program_of(TWO_BRANCHES), text)
-    edit = Edit(1, "value", site, Code(site, "g(0);"), site)
-    return Mend(edit, Trial(40, 0, 0, (), (), ()), 0, 0, 0, 0, 0, 0, is_examined=True)
+def test_an_edit_is_shown_without_needless_brackets():
+    program = program_of("void f(int a, int *p) { g((a) * 2); }")
+    site = program.functions[0].sites[0]
+    edit = Edit(0, "term", site, Code(site, " g((((a) + (* p)) * 2));"), site)
+    assert "`g(((a) + *p) * 2);`" in edit_in_words(program, edit)
 
 
-def level(*mends, passes_unseen=True):
-    return level_of(candidates(mends)[0], passes_unseen)
+def test_an_accessor_only_does_what_it_is_told():
+    program = program_of(
+        """
+        static long *head;
+        static void put(long *p, long n, int used) { *p = n; if (!used) p[n / 8 - 1] = n; }
+        static void push(long *p) { p[1] = (long)head; head = p; }
+        static void cut(long *p, long n) { long all = *p; if (all > n) put(p, n, 1); }
+        void mm_free(void *p) { put(p, 32, 0); cut(p, 16); push(p); }
+        """
+    )
+    assert Effects(program).accessors == {"put"}
 
 
-def test_a_mend_is_confirmed_only_if_it_is_alone_and_passes_other_traces():
-    assert level(passing_mend()) == "confirmed"
-    assert level(passing_mend(), passes_unseen=False) == "likely"
-    assert level(passing_mend(), passing_mend("k()")) != "confirmed"
+# ---- How far an edit is believed ----
+
+SITES = {text: statement(program_of(TWO_BRANCHES), text) for text in ("g(1)", "k()")}
+CLUE = Clue(SITES["k()"].place, "writes the word")
 
 
-@pytest.mark.parametrize(
-    "sign",
-    [
-        {"lost": 1},
-        {"unreached": 3},
-        {"idle": 0.5},
-        {"moved": 0.5},
-        {"waste": 1},
-        {"broken_rules": 1},
-        {"keeps_scene": True},
-        {"is_examined": False},
-        {"trial": Trial(39, 1, 0, (), (), ())},
-    ],
-    ids=lambda sign: next(iter(sign)),
-)
-def test_a_mend_with_any_sign_of_hiding_the_mistake_is_not_confirmed(sign):
-    assert level(replace(passing_mend(), **sign)) != "confirmed"
+def passing(text="g(1)", **facts):
+    edit = Edit(1, "value", SITES[text], Code(SITES[text], "g(0);"), SITES[text])
+    return Attempt(edit, EditTrial(40, 0, 0, (), ()), 0, 0, 0, 0, 0)._replace(**facts)
 
 
-def test_a_mend_that_fails_no_trace_is_a_finalist_though_many_rank_above_it():
-    failing = [replace(passing_mend(), trial=Trial(9, 1, 0, (), (), ())) for _ in range(FINALISTS)]
-    whole = replace(passing_mend(), lost=4)
+def first(*attempts, clues=(CLUE,), passes=True):
+    choice = rank(Evidence(clues, False, attempts, passes, passes))[0]
+    return choice.place.line, choice.level
+
+
+def test_a_fix_is_confirmed_only_if_it_is_alone_and_passes_other_traces():
+    assert first(passing()) == (3, "confirmed")
+    assert first(passing(), passes=False) == (3, "likely")
+    assert first(passing(), passing("k()"), clues=())[1] == "likely"
+
+
+@pytest.mark.parametrize("sign", [{"lost": 1}, {"waste": 3}, {"similar_failed": 0.5}], ids=str)
+def test_an_edit_with_any_sign_of_hiding_the_bug_does_not_overrule_the_recording(sign):
+    assert first(passing(**sign))[0] == CLUE.place.line
+
+
+def test_an_edit_that_fails_no_trace_is_a_finalist_though_many_rank_above_it():
+    failing = [passing(trial=EditTrial(9, 1, 0, (), ())) for _ in range(FINALISTS)]
+    failing = [each._replace(edit=each.edit._replace(cost=n)) for n, each in enumerate(failing)]
+    whole = passing("k()", lost=4)
     chosen = finalists([*failing, whole])
     assert whole in chosen and failing[0] in chosen and len(chosen) == FINALISTS
 
@@ -148,16 +149,13 @@ def proposed(text):
             "\nvoid mm_free(char *p, int a, int b) { head(p + a, a * b, 0); }",
             "foot(p+a,a*b);",
         ),
-        (
-            "void *mm_realloc(char *old, int n) { char *p = mm_malloc(n); *p = 0; return p; }",
-            "__builtin_memcpy(p,old,n);",
-        ),
     ],
 )
 def test_a_missing_statement_is_proposed_though_the_file_has_none_like_it(text, missing):
     assert missing in proposed(text)
 
 
-def test_no_edit_takes_a_number_from_itself():
-    codes = proposed("void mm_free(int *p, int a, int b, int c) { *p = a - b; }")
-    assert "*p=a-c;" in codes and "*p=a-a;" not in codes
+def test_no_edit_is_one_that_nobody_would_write():
+    codes = proposed("void mm_free(int *p, int a, int b, int c) { *p = a - b; p[1] = ~a + 8; }")
+    assert "*p=a-c;" in codes
+    assert not codes & {"*p=a-a;", "a=0;", "*p=0;", "p[1]=~a+0;", "p[1]=!(~a+8);"}

@@ -1,0 +1,188 @@
+"""The line and the cause that the recording alone gives, with no edit tried."""
+
+import pytest
+
+from asking import HEADERS, IMPLICIT, OFFSETS, diagnosis, line_of
+from lab import GALLERY, changed
+from malloclab.diagnose import pipeline
+from malloclab.diagnose.describing import CAUSES
+
+pytestmark = pytest.mark.slow
+
+OLD_SIZE = "size_t oldsize = GET_SIZE(HDRP(ptr)) - DSIZE;"
+COPY = "memcpy(newptr, ptr, size < oldsize ? size : oldsize);"
+FITS = "if (!GET_ALLOC(HDRP(rover)) && GET_SIZE(HDRP(rover)) >= asize)"
+GROWS = "bp = extend_heap(MAX(asize, CHUNKSIZE));"
+MOVES_ROVER = "if (rover > bp && rover < bp + size)\n        rover = bp;"
+PROLOGUE = "PUT(heap_listp + 2 * WSIZE, PACK(DSIZE, 1));"
+
+
+@pytest.fixture(autouse=True)
+def no_edits(monkeypatch):
+    monkeypatch.setattr(pipeline, "try_edits", lambda *arguments: [])
+
+
+def blamed(found, text):
+    return text.splitlines()[found.suspects[0].place.line - 1]
+
+
+# The cause, the code to replace, what replaces it, and a part of the line to blame.
+BUGS = [
+    ("not_the_size", OLD_SIZE, "size_t oldsize = *(unsigned *)((char *)ptr - 8);", "ptr - 8"),
+    ("string_copy", COPY, COPY.replace("memcpy", "strncpy"), "strncpy"),
+    ("long_copy", COPY, "memcpy(newptr, ptr, size);", "memcpy"),
+    ("unset", "size_t csize = GET_SIZE(HDRP(bp));", "size_t csize;", "csize - asize >="),
+    ("past_break", "mem_sbrk(4 * WSIZE)", "mem_sbrk(3 * WSIZE)", "3 * WSIZE, PACK(0, 1)"),
+    ("unwritten", PROLOGUE, "", "PUT(heap_listp + "),
+    ("stale", " rover = heap_listp;", "if (!rover) rover = heap_listp;", "if (!rover)"),
+    ("left_in_merged", MOVES_ROVER, "", "PUT(HDRP("),
+    ("system_call", "mm_free(ptr);\n    return n", "free(ptr);\n    return n", " free(ptr)"),
+    ("wrong_choice", FITS, "if (!GET_ALLOC(HDRP(rover)))", "if (!GET_ALLOC(HDRP(rover)))"),
+    ("no_growth", GROWS, "bp = NULL;", "return NULL"),
+    (None, "size + DSIZE + QSIZE", "size + WSIZE + QSIZE", "size_t asize ="),
+]
+
+
+@pytest.mark.parametrize("cause, old, new, line", BUGS, ids=[str(bug[0]) for bug in BUGS])
+def test_a_well_known_bug_gets_its_line_and_its_words(write, cause, old, new, line):
+    text = HEADERS + changed(IMPLICIT, old, new)
+    found = diagnosis(write(text, "mm.c"))
+    assert line in blamed(found, text) and found.cause == CAUSES.get(cause, "")
+
+
+# Its accessors use mem_read and mem_write, and its type is in its own mm.h.
+ACCESSORS = """#include "memlib.h"
+#include "mm.h"
+static Tag *first;
+static size_t length(Tag *t) { return mem_read(t, 8) & ~15; }
+static int busy(Tag *t) { return mem_read(t, 8) & 1; }
+static Tag *above(Tag *b) { return b + length(b) / 8; }
+static Tag *below(Tag *b) { return b - length(b - 1) / 8; }
+static void mark(Tag *b, size_t n, int used)
+{
+    mem_write(b, n | used, 8);
+    mem_write(b + n / 8 - 1, n | used, 8);
+}
+static Tag *join(Tag *b)
+{
+    Tag *low = below(b);
+    size_t n = length(b);
+    if (!busy(above(b)))
+        n += length(above(b));
+    if (!busy(b - 1)) {
+        n += length(low);
+        b = low;
+    }
+    mark(b, n, 0);
+    return b;
+}
+int mm_init(void)
+{
+    first = (Tag *)mem_sbrk(16) + 1;
+    mem_write(first - 1, 1, 8);
+    mem_write(first, 1, 8);
+    return 0;
+}
+void *mm_malloc(size_t size)
+{
+    size_t need = (size + 31) & ~15;
+    Tag *b = first;
+    while (length(b) > 0 && (busy(b) || length(b) < need))
+        b = above(b);
+    if (length(b) == 0) {
+        mem_sbrk(need + 256);
+        mark(b, need + 256, 0);
+        mem_write(above(b), 1, 8);
+        b = join(b);
+    }
+    size_t rest = length(b) - need;
+    if (rest < 32) {
+        mark(b, need + rest, 1);
+        return b + 1;
+    }
+    mark(b, need, 1);
+    mark(above(b), rest, 0);
+    return b + 1;
+}
+void mm_free(void *p)
+{
+    mark((Tag *)p - 1, length((Tag *)p - 1), 0);
+    join((Tag *)p - 1);
+}
+"""
+
+
+@pytest.mark.parametrize(
+    "old, new, line, rule",
+    [
+        ("need + rest, 1", "need, 1 | 0", "need, 1 | 0", "size"),
+        ("!busy(b - 1)", "!busy(low)", "low = below(b)", "past_break"),
+    ],
+    ids=["wrong size", "merged with itself"],
+)
+def test_the_line_that_decided_is_named_and_not_the_accessor(write, old, new, line, rule):
+    write("#include <stddef.h>\ntypedef unsigned long long Tag;\n", "mm.h")
+    text = ACCESSORS.replace(old, new)
+    found = diagnosis(write(text, "mm.c"))
+    assert line in blamed(found, text) and found.misuse.rule == rule
+    assert not any("could not read" in note for note in found.notes)
+
+
+def test_correcting_the_heap_tests_a_rule_and_shows_the_next_bug(write):
+    text = changed(OFFSETS, "HDR(NEXT_BLOCK(bp)) |= PREV_USED;", "")
+    found = diagnosis(write(text, "mm.c"))
+    assert (found.misuse.rule, found.suspects[0].place.function) == ("below_used", "place")
+    assert "corrected the heap" in found.suspects[0].why
+
+
+def test_a_store_past_the_break_is_not_blamed_on_the_words_last_writer(write):
+    text = HEADERS + (
+        "int mm_init(void)\n{\n    char **heads = mem_sbrk(64);\n    for (int i = 0; i < 9; i++)\n"
+        "        heads[i] = NULL;\n\n\n\n    *(long *)mem_sbrk(16) = 0;\n    return 0;\n}\n"
+        "void *mm_malloc(size_t n) { return mem_sbrk((n + 15) & ~15); }\nvoid mm_free(void *p) {}\n"
+    )
+    found = diagnosis(write(text, "mm.c"))
+    assert [suspect.place.line for suspect in found.suspects] == [line_of(text, "heads[i]")]
+    assert found.suspects[0].confirmed and "`mm_free`" in found.notes[0]
+
+
+def test_a_least_block_too_small_for_its_links_is_blamed_on_the_split(write):
+    text = GALLERY.read_text().replace("spare >= LEAST", "spare >= 16")
+    found = diagnosis(write(text, "mm.c"))
+    assert found.cause == CAUSES["least"] and "spare >= 16" in blamed(found, text)
+
+
+def test_an_empty_helper_is_named(write):
+    text = changed(
+        IMPLICIT, "static void place(", "static void place(char *p, size_t n) {}\nvoid b("
+    )
+    found = diagnosis(write(text, "mm.c"))
+    assert found.suspects[0].place.function == "place" and found.suspects[0].confirmed
+
+
+# ---- The author's own checker ----
+
+WALKER = """static void audit(void)
+{
+    for (char *p = heap_listp; GET_SIZE(HDRP(p)); p = NEXT_BLKP(p))
+        if (%s)
+            exit(1);
+}
+void *mm_malloc(size_t size)
+{
+    audit();"""
+
+
+@pytest.mark.parametrize(
+    "test, removed, function",
+    [
+        ("GET(HDRP(p)) != GET(FTRP(p))", "PUT(FTRP(bp), PACK(csize - asize, 0));", "place"),
+        ("GET_SIZE(HDRP(p)) % 16", "", "audit"),
+    ],
+    ids=["meets the damage", "asks too much"],
+)
+def test_a_checker_is_blamed_only_if_nothing_was_wrong_before_it(write, test, removed, function):
+    text = HEADERS + changed(IMPLICIT, "void *mm_malloc(size_t size)\n{", WALKER % test)
+    found = diagnosis(write(text.replace(removed, ""), "mm.c"))
+    assert {suspect.place.function for suspect in found.suspects} == {function}
+    assert (found.cause == CAUSES["own_check"]) == (function == "audit")

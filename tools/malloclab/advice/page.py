@@ -1,0 +1,56 @@
+"""The advice as the parts of a page."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from ..heap.learning import learn_layout
+from ..heap.probes import Trace
+from ..heap.tracer import Tracer, build_tracer
+from ..running.build import build
+from ..running.spec import Spec
+from ..traces.trace import read_trace
+from ..views.findings import Tab
+from ..views.pages import html_table, paragraph, section
+from ..views.showings import excerpt, start_of
+from .report import AdviceReport
+
+NOT_REACHED = "The heap is not shown: it would take too long to watch the allocator get there."
+
+
+def advice_tabs(
+    spec: Spec, example: Trace, report: AdviceReport, named: Sequence[Path]
+) -> Iterator[Tab]:
+    paths = {advice.sight.trace for advice in report.advice}
+    traces = {path: read_trace(path, build(spec), warn=False).requests for path in paths}
+    with Tracer(build_tracer(spec)) as tracer:
+        layout = learn_layout(tracer, trusted=True)
+        for advice in report.advice:
+            trace, op, marks, is_before, kept = advice.sight
+            showing = excerpt(
+                tracer, layout, trace.name, traces[trace], op, marks, is_before, kept, advice.place
+            )
+            hint = f"Hint: {advice.hint}" if advice.hint else ""
+            said = (
+                advice.headline,
+                advice.moment,
+                advice.more,
+                hint,
+                "" if showing else NOT_REACHED,
+            )
+            text, points = " ".join(filter(None, said)), f"{advice.points:.1f}"
+            yield Tab(advice.name, text, showing, advice.place, "Line", points, "Points lost:")
+        if named or not report.advice:
+            label = named[0].name if named else "an example"
+            showing = start_of(tracer, layout, label, example)
+            yield Tab(f"Step through {label}", "The trace from its start, store by store.", showing)
+
+
+def advice_tables(report: AdviceReport) -> Iterator[str]:
+    if report.space:
+        shares = html_table(report.share_rows(report.space), left=(0,), totals=1)
+        yield section("Where the points go", shares)
+    if rows := report.trace_rows():
+        yield section("The traces that lose the most", html_table(rows, left=(0, 4)))
+    yield from (paragraph(note, "caption") for note in report.notes)
