@@ -1,6 +1,7 @@
 """A pause, a busy machine or a full disk is never a student's mark."""
 
 import errno
+import itertools
 import json
 import os
 import re
@@ -14,6 +15,7 @@ from types import SimpleNamespace
 import pytest
 from classroom import SOUND, write_course
 from lab import wait_until
+from malloclab import MachineError
 from malloclab.course import limits, workshop
 from malloclab.course.grades import GradingFailure, Grade, require_measured
 from malloclab.course.grading import Grader
@@ -77,6 +79,39 @@ def test_the_limits_hold_without_proc_and_waitid_as_on_macos(monkeypatch, tmp_pa
 
 
 @pytest.mark.parametrize(
+    "listing, counter",
+    [
+        ("4:memory:/a/b\n0::/\n", "groups/memory/a/memory.oom_control"),
+        ("0::/a/b\n", "groups/a/b/memory.events"),
+        ("0::/\n", "proc/vmstat"),
+    ],
+)
+def test_a_kill_for_memory_is_the_machines_unless_the_run_broke_its_limit(
+    monkeypatch, tmp_path, write, listing, counter
+):
+    monkeypatch.setattr(limits, "PROC", write(listing, "proc/self/cgroup").parents[1])
+    monkeypatch.setattr(limits, "GROUPS", tmp_path / "groups")
+    write("oom_kill 9\n", "proc/vmstat")
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "start_new_session": True}
+
+    def run(script):
+        path = write("oom_kill_disable 0\noom_kill 3\n", counter)
+        command = ["sh", "-c", f"read line; {script}", path]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, **pipes) as child:
+            # The script starts only once the count before it has been read.
+            started = SimpleNamespace(is_set=child.stdin.close)
+            return supervise(child, child.stdout.fileno(), Limits(60, 1 << 30, 9, 99), started)
+
+    assert run("kill -KILL $$").was_killed
+    with pytest.raises(MachineError):
+        run("echo oom_kill 4 >$0; kill -KILL $$")
+    monkeypatch.setattr(limits, "family_of", lambda _: [])
+    monkeypatch.setattr(Usage, "broken_limit", lambda *_: "too much" if kills() == 4 else "")
+    kills = limits.kills_for_memory
+    assert run("echo oom_kill 4 >$0; exec sleep 99").broke == "too much"
+
+
+@pytest.mark.parametrize(
     "is_disturbed, large", [(True, []), (False, [{"error": {"kind": "system"}}])]
 )
 def test_what_could_not_be_measured_is_no_mark(is_disturbed, large):
@@ -120,12 +155,15 @@ def test_a_machine_that_fails_gives_no_score(write, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(workshop.tempfile, "TemporaryFile", full)
             results = [grader.grade(submission)]
+        with monkeypatch.context() as patch:
+            patch.setattr(limits, "kills_for_memory", itertools.count().__next__)
+            results.append(grader.grade(submission))
         course.settings["checker_weight"] = 20
         grader.shop.run_tool = lambda *_: Finished(3, b"", b"mlab: Disk quota exceeded", "")
         results.append(grader.grade(submission))
         (grader.shop.lab / "scripts/build/compile-allocator.sh").write_text("exit 1\n")
         results.append(grader.grade(submission))
-    for result, cause in zip(results, ("No space", "quota", "could not build")):
+    for result, cause in zip(results, ("No space", "memory", "quota", "could not build")):
         assert result.status == "system" and cause in result.reason and "\n" not in result.reason
 
 

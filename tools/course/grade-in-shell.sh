@@ -31,10 +31,12 @@ usage() {
         '{ id = $1; sub(/.*\) /, "") } $4 == session && $1 != "Z" { printf "%s %.0f\n", id, $22 * page }'
 }
 
+kills_for_memory() { grep -s '^oom_kill ' /proc/vmstat || true; }
+
 # watched PROCESSES -r|-w COMMAND... runs it, able to read or to write $work. It sets $status, and
 # $broke to the limit that stopped it. The output goes to $scratch/out and $scratch/log.
 watched() {
-    processes=$1 access=$2 broke='' status=0
+    processes=$1 access=$2 broke='' status=0 kills=$(kills_for_memory)
     shift 2
     set -- -- "$@"
     [ -z "$landlock" ] || set -- -r/usr -r/bin -r/lib -r/lib32 -r/lib64 -r/etc -r/opt -r/proc -r"$PWD" \
@@ -51,6 +53,9 @@ watched() {
     done
     for id in $(usage $leader | cut -d' ' -f1); do kill -KILL "$id" 2>/dev/null || true; done
     wait $leader 2>/dev/null || status=$?
+    if [ -z "$broke" ] && [ $status != 0 ] && [ "$kills" != "$(kills_for_memory)" ]; then
+        echo 'Reason: the machine ran out of memory' && exit 1
+    fi
 }
 
 # What the student's code had a part in is shown without control characters, and never last.

@@ -20,7 +20,7 @@ from pathlib import Path
 
 from .. import ROOT, LabError
 from ..base import arguments
-from ..base.text import note, progress, visible
+from ..base.text import note, status, visible
 from ..base.writing import OutputKind, add_output, is_within, new_files_in
 from ..course import similarity
 from ..course.adjustments import Adjustment, read_adjustments
@@ -33,7 +33,7 @@ from ..course.grading import Grader
 from ..course.lateness import with_days_late, with_late_points
 from ..course.marks import Mark, grades_csv, leaderboard, marks_of
 from ..course.matching import find_matches, has_placements, lab_placements
-from ..course.quizzes import QuizSheets, class_secret, quiz_for, seed_for
+from ..course.quizzes import class_secret, quiz_for, seed_for
 from ..course.register import Register, read_register
 from ..course.roster import Keep, fill, share_out, with_group_members
 from ..course.sandbox import Sandbox
@@ -174,22 +174,23 @@ def with_quizzes(
     """The members of a group get different questions about their one allocator."""
     state = args.output / STATE_FOLDER
     secret = seed or class_secret(state)
+    files: Files = {}
 
-    def attempt(mark: Mark, submission: Submission) -> QuizSheets:
-        if not submission.files or not any(t["valid"] for t in mark.grade.report.get("traces", [])):
-            return QuizSheets({}, "their allocator passes no trace")
-        return quiz_for(shop, submission, seed_for(mark.student, secret), state)
+    def with_quiz(mark: Mark, submission: Submission) -> Mark:
+        traces, folder = mark.grade.report.get("traces", []), f"quiz/{mark.stem}"
+        try:
+            if not (submission.files and any(trace["valid"] for trace in traces)):
+                raise LabError("their allocator passes no trace")
+            sheets = quiz_for(shop, submission, seed_for(mark.student, secret), state)
+        except LabError as error:
+            note(f"no quiz for {mark.student.label}: {error}")
+            return mark
+        files.update({f"{folder}/{name}": text.encode() for name, text in sheets.items()})
+        status(f"quiz for {mark.student.label}")
+        return mark._replace(quiz=folder)
 
-    files, quizzed = {}, []
     with workers(args.jobs) as pool:
-        for mark, quiz in zip(marks, pool.map(attempt, marks, submissions)):
-            folder = f"quiz/{mark.stem}"
-            files.update({f"{folder}/{name}": text.encode() for name, text in quiz.sheets.items()})
-            quizzed.append(mark._replace(quiz=folder) if quiz.sheets else mark)
-            progress(len(quizzed), len(marks), f"quiz for {mark.student.label}")
-            if quiz.problem:
-                note(f"no quiz for {mark.student.label}: {quiz.problem}")
-    return quizzed, files
+        return list(pool.map(with_quiz, marks, submissions)), files
 
 
 def grade_class(

@@ -66,6 +66,7 @@ class Grade:
 
 class GradingFailure(Exception):
     def __init__(self, status: str, reason: str) -> None:
+        super().__init__(reason)
         self.status, self.reason = status, reason
 
 

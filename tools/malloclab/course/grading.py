@@ -6,6 +6,7 @@ import math
 import os
 import threading
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -196,9 +197,12 @@ class Grader:
         seconds_left = self.shop.limits.seconds - (work.runs[0].seconds if work.runs else 0)
         limits = self.shop.tool_limits(min(EXPLAIN_SECONDS, seconds_left))
         grade.explanation = {"missing": plan.otherwise}
-        if limits.seconds >= 1:
-            options = explain_options(plan, limits.seconds)
-            done = self.shop.run_tool(work, "explain", options, limits)
+        if limits.seconds < 1:
+            return
+        with suppress(MachineError):  # the mark stands without findings
+            done = self.shop.run_tool(
+                work, "explain", explain_options(plan, limits.seconds), limits
+            )
             folders = (work.source, work.root, self.shop.lab)
             grade.explanation = read_explanation(done.stdout, plan, folders) or grade.explanation
 
@@ -255,8 +259,8 @@ class Grader:
                 self.shop.require_room()
                 if self.settings["explain_feedback"] and grade.status != SYSTEM:
                     self.explain(work, grade)
-        except GradingFailure as failure:
-            return Grade(submission.name, status=SYSTEM, reason=failure.reason)
+        except (GradingFailure, MachineError) as failure:
+            return Grade(submission.name, status=SYSTEM, reason=str(failure))
         except OSError as error:
             reason = f"the machine failed: {self.shop.scratch.parent}: {error.strerror}"
             return Grade(submission.name, status=SYSTEM, reason=reason)

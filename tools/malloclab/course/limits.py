@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 import selectors
 import signal
 import subprocess
@@ -18,9 +19,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from .. import MachineError
 from ..running.clock import awake_time
 
-PROC = Path("/proc")
+PROC, GROUPS = Path("/proc"), Path("/sys/fs/cgroup")
 WATCH_EVERY_SECONDS = 0.05
 
 # Of the time that a run waits for a core, only this share counts, so that every run ends.
@@ -119,11 +121,14 @@ class Usage:
 def supervise(
     leader: subprocess.Popen[bytes], stdout: int, limits: Limits, stopping: threading.Event
 ) -> Finished:
-    """Reads its output until it ends or breaks a limit. Then it kills all that it started."""
+    """Reads its output until it ends or breaks a limit. Then it kills all that it started.
+
+    Raises MachineError if the machine ran out of memory although the run kept to its limits.
+    """
     assert leader.stderr
     stderr = leader.stderr.fileno()
     output = {stdout: bytearray(), stderr: bytearray()}
-    usage, broke = Usage(leader.pid), ""
+    usage, broke, kills = Usage(leader.pid), "", kills_for_memory()
     selector = selectors.DefaultSelector()
     try:
         for stream in output:
@@ -151,22 +156,32 @@ def supervise(
         for process in (-leader.pid, *(one.id for one in family_of(leader.pid))):
             with suppress(ProcessLookupError, PermissionError):
                 os.kill(process, signal.SIGKILL)
+    if not broke and kills_for_memory() > kills:
+        raise MachineError("the machine ran out of memory")
     streams = bytes(output[stdout]), bytes(output[stderr])
     return Finished(leader.wait(), *streams, broke, usage.seconds, usage.memory)
 
 
-def memory_of_container() -> int | None:
-    """The tightest limit of this process's control group and those above it, in version 1 or 2."""
-    limits = []
+def group_files(in_version_1: str, in_version_2: str) -> Iterator[str]:
+    """The text of one file in this process's control group, and then in each group above it."""
     with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text("utf-8", "replace").splitlines():
-            _, controllers, group = line.split(":", 2)
-            if controllers not in ("", "memory"):
-                continue
-            name = "memory.limit_in_bytes" if controllers else "memory.max"
+        listing = os.fsdecode((PROC / "self/cgroup").read_bytes())
+        for controller, group in re.findall(r"(?m)^\d+:(memory|):/(.*)", listing):
+            name = in_version_1 if controller else in_version_2
             for folder in (Path(group), *Path(group).parents):
-                with suppress(OSError, ValueError):
-                    limits.append(
-                        int(Path(f"/sys/fs/cgroup/{controllers}{folder}", name).read_bytes())
-                    )
-    return min(limits, default=None)
+                with suppress(OSError):
+                    yield (GROUPS / controller / folder / name).read_text("ascii")
+
+
+def memory_of_container() -> int | None:
+    texts = group_files("memory.limit_in_bytes", "memory.max")
+    return min((int(text) for text in texts if text.strip().isdigit()), default=None)
+
+
+def kills_for_memory() -> int:
+    """How many processes Linux has killed to free memory: in our group, or else in the machine."""
+    texts = list(group_files("memory.oom_control", "memory.events"))
+    with suppress(OSError):
+        texts.append((PROC / "vmstat").read_text("ascii"))
+    found = re.search(r"(?m)^oom_kill (\d+)", "".join(texts))
+    return int(found[1]) if found else 0

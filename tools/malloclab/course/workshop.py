@@ -10,10 +10,12 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import repeat
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from .. import MachineError
+from ..running import processes
 from ..running.build import MAKE_JOBS, build_folder, driver_objects, first_error, make
 from ..running.cache import cache_folder, digest
 from ..running.machine import command_for
@@ -90,8 +92,8 @@ class GradingShop:
         self.make_options = [f"{knob}={value}" for knob, value in self.knobs]
         # A run that stops once its times seem settled varies more.
         self.budget = "--budget=full" if course.weight("speed") else f"--budget={SHORT_BUDGET}"
-        processes = DRIVER_PROCESSES + (BWRAP_PROCESSES if sandbox.bwrap else 0)
-        self.limits = Limits(limits.seconds, limits.memory, processes, limits.output)
+        most = DRIVER_PROCESSES + (BWRAP_PROCESSES if sandbox.bwrap else 0)
+        self.limits = Limits(limits.seconds, limits.memory, most, limits.output)
         write_lab(course, self.lab, TOOL_FILES)
         self.traces = sorted((self.lab / "traces").iterdir(), key=os.fsencode)  # as the driver does
         files = sorted(set(filter(Path.is_file, self.lab.rglob("*"))) - {self.lab / "course.conf"})
@@ -148,7 +150,7 @@ class GradingShop:
     def folder_with(self, submission: Submission) -> Iterator[WorkFolder]:
         root = self.private_folder()
         steps_up = max(PurePath(name).parts.count("..") for name in submission.files)
-        work = WorkFolder(root, root.joinpath("source", *[".in"] * steps_up), [])
+        work = WorkFolder(root, root.joinpath("source", *repeat(".in", steps_up)), [])
         try:
             for name, data in submission.files.items():
                 path = Path(os.path.normpath(work.source / name))
@@ -229,14 +231,10 @@ class GradingShop:
         self, work: WorkFolder, tool: str, options: Sequence[str], limits: Limits
     ) -> Finished:
         """A command of mlab on the submission. It can write, so no driver's run comes after it."""
-        command = [
-            self.sandbox.python(),
-            "-Xutf8",
-            f"{self.lab}/tools/mlab",
-            tool,
-            "mm.c",
-            *options,
-        ]
+        python, tools = self.sandbox.python(), self.lab / "tools"
+        if not self.has_deadline:  # a run cannot write to the lab, so each would compile mlab again
+            processes.run([python, "-I", "-m", "compileall", "-q", tools])
+        command = [python, "-Xutf8", f"{tools}/mlab", tool, "mm.c", *options]
         variables = {"XDG_CACHE_HOME": str(self.cache_for_tools(work)), "COLUMNS": "80"}
         done = self.sandbox.run(command, limits, self.lab, work.root, True, variables, work.source)
         work.runs.append(done)
