@@ -6,13 +6,14 @@ import pytest
 from lab import GALLERY, ROOT, changed, mlab, refusal, result, run
 
 from malloclab.running.folder import read_folder
-from malloclab.running.formula import COURSES_FORMULA
+from malloclab.running.formula import COURSES_FORMULA, LABS_FORMULA
 from malloclab.running.spec import expand_all
 
 RAMP = "UTIL_WEIGHT .6; MIN_SPACE 0.55; MAX_SPACE 0.74"
 DRIVER = """
 int main() {
     avg_mm_util = util / traces;
+    p1 = UTIL_WEIGHT * avg_mm_util;
 #ifdef ALT_GRADING
     p1 = 17;
 #endif
@@ -99,6 +100,11 @@ def test_with_no_formula_the_scores_line_says_so_and_practice_traces_do_not_coun
     write("a 0 1\n", "lab/traces/short1-bal.rep")
     shown = mlab("run", folder, "--", "--budget", 0).stdout
     assert "short1" not in shown and "this lab's formula" in shown.partition("Perf index")[2]
+
+
+def test_a_driver_that_ignores_its_config_has_no_formula_that_we_know(course):
+    folder = course(RAMP, mdriver_c="int main() { score = util * util * kops; }")
+    assert read_folder(folder).score["score_note"].startswith(LABS_FORMULA)
 
 
 def test_a_trace_format_that_is_not_known_is_named(course, write):

@@ -31,6 +31,7 @@ class Formula:
         words = spellings(preprocessed(driver, macros.flags))
         code = " ".join(word for word in words if word[0] not in "\"'")
         self.has_driver, self.uses_weights = bool(code), ". weight" in code
+        self.has_own_formula = self.has_driver and "UTIL_WEIGHT" not in words
         self.code = next(iter(SCORING_CODE.findall(code)), "")
         self.total = next(map(float, TOTAL_POINTS.findall(self.code)), 100)
         self.caveats: dict[str, None] = {}  # in order, each once
@@ -101,7 +102,7 @@ class Formula:
 
     def settings(self) -> dict[str, object]:
         """Also fills in `caveats`. Empty if there is no formula."""
-        if not 0 < self.macros.number("UTIL_WEIGHT") <= 1:
+        if self.has_own_formula or not 0 < self.macros.number("UTIL_WEIGHT") <= 1:
             return {}
         settings = self.ramps("")
         if self.macros.number("MAX_SPACE_CHECKPOINT"):
