@@ -135,6 +135,7 @@ def copy_files(course: Course, assignment: Assignment, folder: Path) -> None:
     more_files = [*python_files(commands), *(f"docs/{page}.md" for page in pages)]
     write_lab(course, folder, [*STUDENT_FILES, *more_files])
     copy_parts(["traces/classic/split.rep", "traces/classic/fits.rep"], folder)  # for the manual
+    shutil.copytree(ROOT / "tools/course/handout", folder / ".vscode")
     for command in OWN_FILES.keys() - commands:
         (folder / OWN_FILES[command]).unlink(missing_ok=True)
     shutil.copyfile(ROOT / assignment.allocator, folder / "mm.c")
