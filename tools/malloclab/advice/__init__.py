@@ -3,6 +3,4 @@
 from .advising import advise
 from .report import Advice, AdviceReport, Sight
 
-Report = AdviceReport
-
-__all__ = ["Advice", "AdviceReport", "Report", "Sight", "advise"]
+__all__ = ["Advice", "AdviceReport", "Sight", "advise"]

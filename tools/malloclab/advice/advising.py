@@ -142,7 +142,7 @@ def report_on(
     lost: Counter[str] = Counter()
     for each in advice:
         lost.update({each.kind: each.points})
-        each.hint = WORDINGS[each.kind].hint if scoring.settings.get("hints", True) else None
+        each.hint = WORDINGS[each.kind].hint if scoring.settings["hints"] else None
     return AdviceReport(
         advice,
         space,

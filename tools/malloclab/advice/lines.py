@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import islice, takewhile
-from pathlib import Path
+from itertools import islice
 
+from ..csource.effects import Effects
 from ..heap.recording import Event, Kind, Recording, Step
 from ..heap.symbols import Place, Stack, find_places, symbols_in
 from ..heap.tracer import Tracer, Watch
@@ -18,29 +17,6 @@ from .work import busiest
 
 # No one line is behind these.
 OF_THE_WHOLE_DESIGN = ("overhead", "pinned_holes")
-
-
-def is_in_helper(place: Place) -> bool:
-    """Its caller is then the one that decides."""
-    try:
-        lines = Path(place.file).read_bytes().splitlines()
-    except OSError:
-        return False
-
-    def inside(line: bytes) -> bool:
-        return line[:1] in b" \t#"
-
-    above, below = reversed(lines[: place.line]), lines[place.line :]
-    body = [line for line in (*takewhile(inside, above), *takewhile(inside, below)) if line.strip()]
-    branches = re.search(rb"\b(if|for|while|switch)\b", b" ".join(body))
-    return len(body) <= weights.HELPER_LINES * (1 if branches else 2)
-
-
-def deciding(stack: Stack) -> Stack:
-    """Without the helpers at its top."""
-    while len(stack) > 1 and is_in_helper(stack[0]):
-        stack = stack[1:]
-    return stack
 
 
 def last_stack(events: Sequence[Event]) -> Stack:
@@ -61,7 +37,7 @@ def last_writer(steps: Iterable[Step], words: Sequence[int]) -> Stack:
     return next((s.stack for s in stores if any(0 <= at - s.address < s.size for at in words)), ())
 
 
-def search_in(step: Step) -> Stack:
+def search_in(step: Step, effects: Effects) -> Stack:
     """The search's loop. If it has none, the last thing that it looked at before the heap grew."""
     growth = growths(step)[:1]
     grower = last_stack(growth)[-1:]
@@ -69,10 +45,10 @@ def search_in(step: Step) -> Stack:
     looks = [event.stack for event in early if event.stack[-1:] != grower]
     turns: Counter[Place] = Counter()
     for stack, count in Counter(looks).items():
-        turns[deciding(stack)[0]] += count - 1
+        turns[effects.deciding(stack)[0]] += count - 1
     if any(turns.values()):
         return (busiest(turns),)
-    return deciding(looks[-1]) if looks else grower
+    return effects.deciding(looks[-1]) if looks else grower
 
 
 def start_of_free(tracer: Tracer) -> Stack:
@@ -83,9 +59,10 @@ def start_of_free(tracer: Tracer) -> Stack:
     return next(iter(find_places(tracer.program, frees).values()), ())
 
 
-def line_in(tracer: Tracer, recording: Recording, kind: str, example: Example) -> Stack:
+def line_in(instruments: Instruments, recording: Recording, kind: str, example: Example) -> Stack:
     """The moment is the recording's last step. The line is the first of the stack."""
     measured, moment = example
+    deciding = instruments.effects.deciding
     step, earlier = recording.steps[-1], recording.steps[-2::-1]
     origin = recording.machine.heap_start - measured.space["header"]
     headers = [origin + moment[name][0] for name in ("one", "other")]
@@ -93,9 +70,9 @@ def line_in(tracer: Tracer, recording: Recording, kind: str, example: Example) -
         frees = [each for each in earlier if each.request.kind == "f"]
         return deciding((last_writer(frees, headers) or last_writer(earlier, headers))[-2:])
     if kind == "missed_fit":
-        return search_in(step)
+        return search_in(step, instruments.effects)
     if kind == "lost_block" and moment["count"]:  # this request gave it up
-        return last_stack(accesses(step))[-1:] or start_of_free(tracer)
+        return last_stack(accesses(step))[-1:] or start_of_free(instruments.tracer)
     if kind == "lost_block":
         return deciding(last_writer(earlier, headers[:1]))
     if kind == "unsplit_block":
@@ -121,5 +98,5 @@ def best_example(
         last = {len(requests) - 1: Watch.STORES | Watch.LOADS}
         recording = tracer.record(requests, watch, last, work=tracer.request_work)
         if recording.log.end == "passed":
-            return example, next(iter(line_in(tracer, recording, kind, example)), None)
+            return example, next(iter(line_in(instruments, recording, kind, example)), None)
     return examples[0], None

@@ -7,12 +7,16 @@ import json
 import math
 import os
 import subprocess
+import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from ..base.text import status
+from ..csource.effects import Effects
+from ..csource.harness import Workshop
 from ..heap.symbols import Stack, find_places
 from ..heap.tracer import Tracer, build_tracer
 from ..running import processes
@@ -101,6 +105,11 @@ class Instruments:
         self.mdriver, self.effort = mdriver, effort
         self.tracer = Tracer(build_tracer(spec))
         self.tracer.request_work = int(weights.RECORDED_TO_MOMENT * effort)  # no loop is endless
+
+    @cached_property
+    def effects(self) -> Effects:
+        with tempfile.TemporaryDirectory() as scratch:
+            return Workshop(self.tracer, Path(scratch)).effects
 
     def ask(self, program: str, trace: Path, *numbers: float) -> Json | None:
         """Its last whole answer."""

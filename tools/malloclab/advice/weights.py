@@ -24,7 +24,6 @@ ADVICE_SHOWN = 3  # the rest is shown on request
 # ---- Choosing an example, and its line ----
 EXAMPLES_TRIED = 3
 THINNED_EXAMPLE = 0.5  # its addresses are not those of the whole trace, so it counts for less
-HELPER_LINES = 3  # a function this short, or twice as long with no branch, does as it is told
 
 # ---- Budgets, in loads and stores. On the default suite each is worth a few seconds at most ----
 COUNTED_IN_SUITE = 7e7
