@@ -199,9 +199,12 @@ def test_a_rule_that_its_own_checker_tests_is_not_waived_for_a_bug(folder):
     )
     marks = every_mark(folder, REALLOC + checker)
     lenient, strict = marks["mm_checkheap(0)"], marks["mm_checkheap(1)"]
-    assert lenient["allocator_bug"] is None and set(KINDS) - set(caught(lenient)) == {"unmerged"}
+    assert set(KINDS) - set(caught(lenient)) == {"unmerged"}
     assert lenient["tried"] == lenient["caught"]
-    assert strict["allocator_bug"] and not strict["false_alarm"] and caught(strict) == KINDS
+    assert not strict["false_alarm"] and caught(strict) == KINDS
+
+    mark = marked(folder, REALLOC + checker.replace("is_correct(strict)", "is_correct(1)"))
+    assert mark["allocator_bug"] and caught(mark) == KINDS
 
 
 def test_a_checker_that_finds_a_wrong_size_after_realloc_has_no_false_alarm(folder):
@@ -220,7 +223,7 @@ def test_a_checker_that_finds_a_wrong_size_after_realloc_has_no_false_alarm(fold
         bool mm_check(void) { return last == NULL; }"""
     source = re.sub(r"mm_(malloc|free)", r"own_\1", ALLOCATOR)
     [mark] = every_mark(folder, overrun, source).values()
-    assert mark["allocator_bug"] and (mark["false_alarm"], mark["tried"]) == (False, len(KINDS))
+    assert (mark["false_alarm"], mark["tried"]) == (False, len(KINDS))
 
 
 def test_a_full_disk_is_an_error_and_no_mark(folder, monkeypatch):

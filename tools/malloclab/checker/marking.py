@@ -15,7 +15,8 @@ from ..csource.harness import Workshop
 from ..heap.layout import Layout
 from ..heap.learning import learn_layout
 from ..heap.lessons import failure_in_lessons
-from ..heap.tracer import Tracer
+from ..heap.tracer import Tracer, build_tracer
+from ..heap.verdict import Referee
 from ..running.build import build, build_or_explain
 from ..running.cache import cache_folder
 from ..running.spec import Spec
@@ -137,8 +138,6 @@ def try_checker(examiner: Examiner, design: Design) -> CheckerMark:
     if mark.false_alarm:
         mark.results = [KindResult(damage, "untried") for damage, heaps in plan if heaps]
         return mark
-    if mark.rejection:
-        mark.bug = "fails its own heap checker on a short trace"
     work = BRIEF_WORK + BRIEF_FACTOR * max((response.accesses for response in normal), default=0)
     mark.results = [try_damage(examiner, listener, d, heaps, work) for d, heaps in plan if heaps]
     return mark
@@ -201,4 +200,8 @@ def mark_checker(spec: Spec) -> CheckerMark:
     if not marks:
         return CheckerMark("no_checker", NO_DEBUG_BUILD if notes else NO_CHECKER)
     best = max(marks, key=lambda mark: mark.rank)
+    if best.status != "broken":  # the same test as in explain, so that both give one verdict
+        with Tracer(build_tracer(spec)) as tracer:
+            if Referee(build(spec), [], tracer).on_own_checker():
+                best.bug = "fails its own heap checker on a short trace"
     return replace(best, notes=[*best.notes, *notes])

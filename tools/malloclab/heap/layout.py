@@ -137,11 +137,6 @@ class Link(NamedTuple):
         return Store(self.address, self.size, self.code.word_for(target, self.holder))
 
 
-class Word(NamedTuple):
-    role: str  # header, footer, link, head, pointer, payload, padding or epilogue
-    size: int
-
-
 @dataclass
 class Layout:
     header: Field
@@ -167,7 +162,6 @@ class Layout:
     ends: set[int] = field(default_factory=lambda: {0})  # values that end a list
     circular: bool = False
     unreliable: set[str] = field(default_factory=set)  # rules that this design need not keep
-    is_calibrated: bool = False  # a correct allocator was seen to keep all the others
 
     def size_at(self, heap: Memory, payload: int) -> int:
         return self.size.of_block(self.header.read(heap, payload))
@@ -309,29 +303,6 @@ class Layout:
             if block and block.free and block not in seen:
                 seen.add(block)
                 pending += reversed([x for x in self.links_of(heap, block) if x.name in ONWARD])
-
-    def roles(self, heap: Memory, blocks: Sequence[Block] | None = None) -> dict[int, Word]:
-        """By address. A payload or a stretch of padding is one long word."""
-        words = {}
-        asked = dict(heap.live.values())
-        blocks = self.blocks(heap) if blocks is None else blocks
-        for block in blocks:
-            footer = self.footer_of(block)
-            if not block.free and block.payload in asked:
-                used_end = block.payload + asked[block.payload]
-                room = (footer or block.start + block.size) - used_end
-                if room > 0:
-                    words[used_end] = Word("padding", room)
-            for part in (self.header, *([self.used.field] if self.used else [])):
-                words[block.payload + part.offset] = Word("header", part.width)
-            if footer is not None:
-                words[footer] = Word("footer", self.header.width)
-        for link in self.links(heap, blocks):
-            words[link.address] = Word("link" if link.holder else link.name, link.size)
-        for _, end in heap.regions() if self.epilogue else ():
-            words[end - (self.tail or 0) + self.header.offset] = Word("epilogue", self.header.width)
-        words.update({address: Word("payload", size) for address, size in asked.items()})
-        return words
 
     def moved(self, old: Machine, new: Machine) -> Layout:
         """For another build of the same source, in which the statics are elsewhere."""
