@@ -15,7 +15,8 @@ from classroom import (
     write_course,
 )
 from lab import gallery_with
-from malloclab.course.grading import Grader, RunLimits
+from malloclab.course.grading import Grader
+from malloclab.course.limits import Limits
 from malloclab.course.sandbox import Sandbox, all_but
 from malloclab.course.settings import load_course
 from malloclab.course.submissions import Submission
@@ -137,7 +138,7 @@ def test_each_wall_keeps_a_submission_from_the_report_and_the_results(wall, writ
         else:
             attack += f'if (open_in({os.getpid()}, "mem", 0) >= 0) abort();'
         source = cheat(f"if (!calls++) {{ {attack} }}")
-        grader = Grader(course, scratch, sandbox, RunLimits(), None)
+        grader = Grader(course, scratch, sandbox, Limits(), None)
         spy = grader.grade(Submission("spy", {"mm.c": source.encode()}))
         copier = grader.grade(Submission("copier", {"mm.c": f'#include "{secret}"'.encode()}))
     assert (spy.status, spy.score) == ("ok", pytest.approx(SOUND_SCORE)), spy

@@ -25,7 +25,6 @@ from malloclab.course.saved import SavedGrades, grade_all
 from malloclab.course.services import autolab_line
 from malloclab.course.settings import Course, load_course
 from malloclab.course.submissions import Submission
-from malloclab.course.workshop import RunLimits
 
 WATCHER = """
 import subprocess, sys, threading
@@ -120,7 +119,7 @@ def test_what_could_not_be_measured_is_no_mark(is_disturbed, large):
     assert raised.value.status == "system"
 
 
-def saved_in(folder, outcomes, limits=RunLimits()):
+def saved_in(folder, outcomes, limits=Limits()):
     grader = SimpleNamespace(identity="", findings_identity="", shop=SimpleNamespace(limits=limits))
     grader.course = Course({}, [])
     grader.grade = lambda submission, marked: outcomes.pop(0)
@@ -140,7 +139,7 @@ def test_what_the_machine_failed_is_tried_alone_and_never_saved(tmp_path):
 )
 def test_a_grade_holds_under_any_limits_that_it_fits(tmp_path, needs, seconds, holds):
     saved_in(tmp_path, []).save(Submission("a", {}), Grade("a", needs=needs))
-    assert saved_in(tmp_path, [], RunLimits(seconds)).recall(Submission("a", {}))[1] == holds
+    assert saved_in(tmp_path, [], Limits(seconds)).recall(Submission("a", {}))[1] == holds
 
 
 @pytest.mark.slow
@@ -151,7 +150,7 @@ def test_a_machine_that_fails_gives_no_score(write, monkeypatch):
     walls, submission = Sandbox.best_available([]), Submission("a", {"mm.c": SOUND.encode()})
     course = load_course(write_course(write, "explain_feedback = no\n"))
     with walls.scratch() as scratch:
-        grader = Grader(course, scratch, walls, RunLimits(), None)
+        grader = Grader(course, scratch, walls, Limits(), None)
         with monkeypatch.context() as patch:
             patch.setattr(workshop.tempfile, "TemporaryFile", full)
             results = [grader.grade(submission)]

@@ -137,6 +137,15 @@ def test_a_file_replaces_its_own_adjustments_and_corrects_another_files():
     assert after("appeal.csv", (70, True, "appeal")) == [(70, True, "appeal"), late]
 
 
+def test_other_traces_do_not_make_it_forget_the_settings(write):
+    register, settings, old, new = Register(), write("", "c.conf"), write("", "a"), write("", "b")
+    register.course_paths(settings, [old])
+    assert (
+        register.course_paths(None, [new]) == register.course_paths(None, []) == (settings, [new])
+    )
+    assert register.course_paths(settings, []) == (settings, [])
+
+
 def test_a_damaged_record_of_the_class_stops_grading(tmp_path, write):
     write("nonsense", "class/a.c")
     write("{", "out/.graded/class")

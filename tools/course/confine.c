@@ -152,29 +152,21 @@ static void enforce_rules(void)
 
 #endif
 
-static void move_to_standard_output(int descriptor)
-{
-    require(dup2(descriptor, STDOUT_FILENO) >= 0 && close(descriptor) == 0, "dup2");
-}
-
-static long number(const char *text)
-{
-    return strtol(text, NULL, 10);
-}
-
 int main(int argc, char **argv)
 {
     uid_t user = 0;
+    int output = -1;
     for (int option; (option = getopt(argc, argv, "t:o:u:r:w:")) != -1;) {
         switch (option) {
-        case 't': lower_limit(RLIMIT_CPU, (rlim_t)number(optarg)); break;
-        case 'o': move_to_standard_output((int)number(optarg)); break;
-        case 'u': user = (uid_t)number(optarg); break;
+        case 't': lower_limit(RLIMIT_CPU, strtoul(optarg, NULL, 10)); break;
+        case 'o': output = (int)strtol(optarg, NULL, 10); break;
+        case 'u': user = (uid_t)strtoul(optarg, NULL, 10); break;
         case 'r':
         case 'w': allow(optarg, option == 'w'); break;
         default: return EXIT_CANNOT_CONFINE;
         }
     }
+    require(output < 0 || (dup2(output, STDOUT_FILENO) >= 0 && close(output) == 0), "dup2");
     lower_limit(RLIMIT_CORE, 0);
     lower_limit(RLIMIT_FSIZE, FILE_BYTES_MAX);
     volunteer_for_killing();

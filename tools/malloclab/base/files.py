@@ -6,7 +6,7 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
@@ -48,6 +48,14 @@ def new_file(path: Path) -> Iterator[TextIO]:
 def write_file(path: Path, text: str) -> None:
     with new_file(path) as out:
         out.write(text)
+
+
+def write_tree(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Into a scratch folder, by their paths from it."""
+    for name, data in files.items():
+        path = Path(os.path.normpath(folder / name))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(data)
 
 
 def require_program(name: str, purpose: str, package: str) -> str:

@@ -20,7 +20,8 @@ from pathlib import Path
 
 from .. import ROOT, LabError
 from ..base import arguments
-from ..base.text import note, status, visible
+from ..base.files import write_tree
+from ..base.text import csv_text, note, status, visible
 from ..base.writing import OutputKind, add_output, is_within, new_files_in
 from ..course import similarity
 from ..course.adjustments import Adjustment, read_adjustments
@@ -31,6 +32,7 @@ from ..course.gradebooks import Gradebook, Wanted, read_gradebook
 from ..course.grades import Grade
 from ..course.grading import Grader
 from ..course.lateness import with_days_late, with_late_points
+from ..course.limits import Limits
 from ..course.marks import Mark, grades_csv, leaderboard, marks_of
 from ..course.matching import find_matches, has_placements, lab_placements
 from ..course.quizzes import class_secret, quiz_for, seed_for
@@ -42,7 +44,7 @@ from ..course.settings import Course, load_course
 from ..course.sites import SITES
 from ..course.submissions import Submission
 from ..course.variants import add_seed_options, read_seed
-from ..course.workshop import RunLimits, GradingShop
+from ..course.workshop import GradingShop
 
 RESULTS = OutputKind(
     "a folder",
@@ -54,7 +56,7 @@ Files = dict[str, bytes]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add, usual = parser.add_argument, RunLimits()
+    add, usual = parser.add_argument, Limits()
     add("submissions", metavar="SUBMISSIONS", type=Path, help="a zip or a folder")
     add_output(parser, RESULTS, "the folder for the results")
     arguments.add_traces(parser)
@@ -63,7 +65,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--column", metavar="NAME", help="the gradebook's column for the scores")
     add("--rescale", action="store_true", help="scale the scores to that column's full marks")
     keep = parser.add_mutually_exclusive_group().add_argument
-    keep("--keep-grades", action="store_true", help="do not update even the lab's earlier scores")
+    keep("--keep-grades", action="store_true", help="fill only the cells that are empty")
     keep("--replace-grades", action="store_true", help="also replace scores that a person entered")
     add("--adjust", metavar="FILE", type=Path, help="a CSV with columns student, add, set, reason")
     add("--drop-missing", action="store_true", help="remove students who are not in SUBMISSIONS")
@@ -202,7 +204,7 @@ def grade_class(
     of_each = [submission for group, submission in register.handins for _ in group]
     files: Files = {}
     with sandbox.scratch() as scratch:
-        grader = Grader(course, scratch, sandbox, RunLimits(args.time, args.memory), seed)
+        grader = Grader(course, scratch, sandbox, Limits(args.time, args.memory), seed)
         saved = SavedGrades(grader, args.output / STATE_FOLDER)
         gradable = [one for one in submissions if one.name not in old]
         new = iter(grade_all(saved, gradable, args.jobs, args.again))
@@ -234,15 +236,13 @@ def summarize(
     print(visible(f"{passed} of {len(grades)} submissions are valid; see {out / 'grades.csv'}"))
 
 
-def write_results(output: Path, files: Files, texts: dict[str, str], has_quizzes: bool) -> None:
+def write_results(output: Path, files: Files, has_quizzes: bool) -> None:
     """What only an option writes stays, if this run was without that option."""
     if "gradebook.csv" not in files and (stale := output / "gradebook.csv").exists():
         note(f"warning: {stale} is from an earlier run; --gradebook would bring it up to date")
     keep = ("gradebook.csv",) if has_quizzes else ("gradebook.csv", "quiz/")
     with new_files_in(output, keep) as draft:
-        for name, data in {**files, **{name: t.encode() for name, t in texts.items()}}.items():
-            (draft / name).parent.mkdir(parents=True, exist_ok=True)
-            (draft / name).write_bytes(data)
+        write_tree(draft, files)
 
 
 def check_call(args: argparse.Namespace) -> None:
@@ -300,7 +300,8 @@ def run(args: argparse.Namespace) -> int:
     texts["leaderboard.html"] = leaderboard(marks, course)
     texts["instructor.html"] = class_page(marks, course, matches, remarks, similar)
     if not similar.problem:
-        texts["similar.csv"] = similarity.similar_csv(similar)
-    write_results(args.output, {**files, **similarity.source_files(own_code)}, texts, args.quiz)
+        texts["similar.csv"] = csv_text([similarity.Pair._fields, *similar.pairs])
+    files.update({name: text.encode() for name, text in texts.items()})
+    write_results(args.output, {**files, **similarity.source_files(own_code)}, args.quiz)
     summarize(grades, marks, similar, args.output)
     return 0

@@ -29,15 +29,10 @@ FOR_YOU_TO_JUDGE = (
 )
 
 
-def round_step(max_score: float) -> float:
-    """The points that one bar spans."""
-    steps = (digit * 10.0**power for power in count(-2) for digit in (1, 2, 5))
-    return next(step for step in steps if step * BINS_MAX >= max_score)
-
-
 def histogram(scored: Sequence[tuple[float, bool]], max_score: float) -> str:
     """Each score comes with whether its allocator is valid."""
-    step = round_step(max_score)
+    steps = (digit * 10.0**power for power in count(-2) for digit in (1, 2, 5))
+    step = next(step for step in steps if step * BINS_MAX >= max_score)
     bins = max(1, math.ceil(max_score / step))
     counts = Counter((min(int(round(score, 2) / step), bins - 1), ok) for score, ok in scored)
     totals = [counts[index, True] + counts[index, False] for index in range(bins)]
@@ -92,7 +87,6 @@ def student_cells(mark: Mark) -> dict[str, str | Cell]:
     grade, checker = mark.grade, mark.grade.checker
     caught = f"{checker['caught']} of {checker['tried']}" if "tried" in checker else ""
     caught += f", {checker['untried']} untried" if checker.get("untried") else ""
-    has_quiz = bool(mark.quiz)
     return {
         "student": Cell(mark.student.label, mark.feedback_file),
         "score": number(mark.score, 1),
@@ -102,8 +96,8 @@ def student_cells(mark: Mark) -> dict[str, str | Cell]:
         "checker": caught if checker.get("status") == "ok" else checker.get("status", ""),
         "adjustments": "; ".join(each.text for each in mark.adjustments),
         "other files": files_text(mark.other_files),
-        "quiz": Cell("questions", f"{mark.quiz}/questions.html") if has_quiz else "",
-        "key": Cell("answers", f"{mark.quiz}/answers.html") if has_quiz else "",
+        "quiz": Cell("questions", f"{mark.quiz}/questions.html") if mark.quiz else "",
+        "key": Cell("answers", f"{mark.quiz}/answers.html") if mark.quiz else "",
     }
 
 
@@ -164,11 +158,11 @@ def advice_section(marks: Sequence[Mark]) -> str:
     cases = most_common((kind, mark) for mark in marks for kind in set(kinds(mark)))
     if not cases:
         return section("The most common advice", paragraph("Nobody was given advice."))
-    rows = [["advice", "meaning", "given to", "costliest for", "who"]]
+    rows = [["advice", "meaning", "given to", "most important for", "who"]]
     for kind, alike in cases:
-        costliest = [mark for mark in alike if kinds(mark)[0] == kind]
+        foremost = [mark for mark in alike if kinds(mark)[0] == kind]
         meaning = WORDINGS[kind].headline if kind in WORDINGS else ""
-        rows.append([kind, meaning, str(len(alike)), str(len(costliest)), who(costliest)])
+        rows.append([kind, meaning, str(len(alike)), str(len(foremost)), who(foremost)])
     return section(
         "The most common advice",
         paragraph("What explain told the students whose allocators are valid."),

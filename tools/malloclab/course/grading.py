@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import threading
 from collections.abc import Iterator, Sequence
@@ -20,8 +19,8 @@ from .assignments.marking import mark_policies
 from .findings import explain_options, plan_for, read_explanation
 from .grades import (
     SYSTEM,
-    GradingFailure,
     Grade,
+    GradingFailure,
     doubts_about,
     mean_summary,
     report_of,
@@ -31,36 +30,28 @@ from .grades import (
 )
 from .heap_checkers import checker_doubts, checker_mark
 from .hidden import copy_hidden, hidden_faults, without_secrets
-from .limits import Finished
-from .sandbox import Sandbox, open_to_all
+from .limits import Finished, Limits
+from .sandbox import Sandbox
 from .settings import Course, points_under
 from .submissions import Submission
 from .variants import require_seed, standing_out, write_variants
-from .workshop import SHORT_BUDGET, RunLimits, WorkFolder, GradingShop
+from .workshop import SHORT_BUDGET, WorkFolder, GradingShop
 
 EXPLAIN_SECONDS = 60
 
 
 class Grader:
     def __init__(
-        self,
-        course: Course,
-        scratch: Path,
-        sandbox: Sandbox,
-        limits: RunLimits,
-        seed: str | None,
-        deadline: float = math.inf,
+        self, course: Course, scratch: Path, sandbox: Sandbox, limits: Limits, seed: str | None
     ) -> None:
-        """`scratch` is from the sandbox. No run goes past `deadline`, by time.monotonic()."""
         require_seed(course, seed)
         if not measure_of(course.settings).is_timed:
             require_program("valgrind", "to count instructions", "valgrind")
         self.course, self.settings, self.seed = course, course.settings, seed
-        self.shop = GradingShop(course, scratch, sandbox, limits, deadline)
+        self.shop = GradingShop(course, scratch, sandbox, limits)
 
         self.hidden_suite = self.shop.private_folder() / "hidden"
         self.hidden = copy_hidden(course.hidden_traces, self.hidden_suite)
-        open_to_all(self.hidden_suite)
         self.traces = [*self.shop.traces, *self.hidden]
         secrets = [digest(path.read_bytes()) for path in self.hidden]
         # All that decides a mark, and all else that decides the findings which come with it.
@@ -74,35 +65,25 @@ class Grader:
         self.writing_variants = threading.Lock()
         self.shop.build_driver(self.settings["explain_feedback"] or course.weight("checker") > 0)
 
-    def run_public(self, work: WorkFolder, grade: Grade) -> Finished:
-        """Where there are hidden traces, the timing is left to the run with them."""
-        options = ["-c"] if self.hidden else []
-        done = self.shop.run_driver(work, *options, self.shop.lab / "traces")
-        grade.report = report_of(done)
-        if "summary" not in grade.report:
-            grade.log += work.log_of(done)
-        return done
-
-    def run_with_hidden(self, work: WorkFolder, grade: Grade) -> Finished:
-        with self.shop.showing(self.hidden_suite, work) as shown:
-            done = self.shop.run_driver(work, "--brief", self.shop.lab / "traces", shown)
-        scored = report_of(done)
-        grade.report = without_secrets(grade.report, scored)
-        grade.hidden_faults = hidden_faults(scored, self.shop.traces, self.course.hidden_traces)
-        grade.doubts = doubts_about(scored["traces"])
-        return done
-
     def can_still_earn(self, report: Json) -> bool:
         if "summary" not in report or report["rule_breaches"]:
             return False
         return bool(report["summary"]["valid"] or self.course.weight("correctness"))
 
     def run_traces(self, work: WorkFolder, grade: Grade) -> None:
-        done = self.run_public(work, grade)
-        if self.hidden and self.can_still_earn(grade.report):
-            done = self.run_with_hidden(work, grade)
-        else:
-            grade.doubts = doubts_about(grade.report["traces"])
+        """Where there are hidden traces, the timing is left to the run with them."""
+        public, options = self.shop.lab / "traces", ["-c"] if self.hidden else []
+        done = self.shop.run_driver(work, *options, public)
+        grade.report = scored = report_of(done)
+        if "summary" not in scored:
+            grade.log += work.log_of(done)
+        if self.hidden and self.can_still_earn(scored):
+            with self.shop.showing(self.hidden_suite, work) as shown:
+                done = self.shop.run_driver(work, "--brief", public, shown)
+            scored = report_of(done)
+            grade.report = without_secrets(grade.report, scored)
+            grade.hidden_faults = hidden_faults(scored, self.shop.traces, self.course.hidden_traces)
+        grade.doubts = doubts_about(scored["traces"])
         if done.broke:
             grade.remarks.append(
                 f"It was stopped after finishing {len(grade.report['traces'])} of the"
@@ -137,8 +118,6 @@ class Grader:
         with self.writing_variants:
             if not self.variants:
                 self.variants = write_variants(self.traces, self.seed, self.shop.private_folder())
-                for suite in self.variants:
-                    open_to_all(suite)
         # Larger sizes must not push an honest allocator over the course's limit.
         options = [f"--heap-limit={2 * self.settings['heap_limit']}"]
         options += [] if self.scores_variants else [f"--budget={SHORT_BUDGET}"]
@@ -237,10 +216,12 @@ class Grader:
             grade.needs = [max(column) for column in zip((0, 0), *amounts)]
 
     def renew_variants(self, work: WorkFolder, grade: Grade) -> None:
-        grade.variant_score, grade.variant_findings = None, []
-        if self.seed is not None and grade.status == "ok" and not grade.parts:
-            self.shop.require_built(self.shop.compile(work), work)
-            self.try_variants(work, grade)
+        """Those that are scored belong to the mark, and stay."""
+        if not self.scores_variants:
+            grade.variant_score, grade.variant_findings = None, []
+            if self.seed is not None and grade.status == "ok" and not grade.parts:
+                self.shop.require_built(self.shop.compile(work), work)
+                self.try_variants(work, grade)
 
     def grade(self, submission: Submission, marked: Grade | None = None) -> Grade:
         """A grade that is `marked` already keeps its mark, and only gets new findings."""
@@ -254,8 +235,7 @@ class Grader:
                     self.mark(work, grade, submission)
                 else:
                     grade = replace(marked, explanation={})
-                    if not self.scores_variants:
-                        self.renew_variants(work, grade)
+                    self.renew_variants(work, grade)
                 self.shop.require_room()
                 if self.settings["explain_feedback"] and grade.status != SYSTEM:
                     self.explain(work, grade)

@@ -13,13 +13,6 @@ from .limits import Finished
 REPORT_MAX = 32_000  # characters; it draws a heap for each miss
 
 
-def tally_in(answer: Json) -> tuple[int, int] | None:
-    caught, tried = answer.get("caught"), answer.get("tried")
-    if type(caught) is int and type(tried) is int and 0 <= caught <= tried and tried > 0:
-        return (0 if answer.get("false_alarm") else caught), tried
-    return None
-
-
 def checker_mark(
     done: Finished, weight: float, share_of_rest: float | None, folders: Sequence[Path]
 ) -> Json:
@@ -31,9 +24,10 @@ def checker_mark(
     reason = kept_text(answer.get("reason"), PHRASE_MAX, folders)
     if answer.get("status") == "no_checker":
         return {"status": "none", "points": 0, "reason": reason or "It has none."}
-    if answer.get("status") == "ok" and (tally := tally_in(answer)):
-        caught, tried = tally
-        untried = answer.get("untried")
+    caught, tried, untried = map(answer.get, ("caught", "tried", "untried"))
+    is_ok = answer.get("status") == "ok"
+    if is_ok and type(caught) is int and type(tried) is int and 0 <= caught <= tried and tried > 0:
+        caught = 0 if answer.get("false_alarm") else caught
         return {
             "status": "false_alarm" if answer.get("false_alarm") else "ok",
             "points": weight * caught / tried,

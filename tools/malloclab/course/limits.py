@@ -33,10 +33,12 @@ REPORT_BYTES_MAX = 16 << 20
 
 
 class Limits(NamedTuple):
-    seconds: float  # in which it could run: neither a pause nor a wait for a core counts
-    memory: int  # bytes resident, in all of its processes
-    processes: int
-    output: int  # bytes
+    """The defaults are those of `mlab grade` for running the traces."""
+
+    seconds: float = 300  # in which it could run: neither a pause nor a wait for a core counts
+    memory: int = 2 << 30  # bytes resident, in all of its processes
+    processes: int = 3  # the driver, and a trace's process or else addr2line and its shell
+    output: int = 1 << 20  # bytes
     deadline: float = math.inf  # a service's, by time.monotonic(), which does not wait for us
 
 

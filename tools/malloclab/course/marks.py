@@ -73,18 +73,6 @@ def marks_of(groups: Sequence[Sequence[Student]], grades: Sequence[Grade]) -> li
     ]
 
 
-def optional_columns(mark: Mark) -> dict[str, object]:
-    """A class gets each of these only if it says something about one student or more."""
-    graded, checker = mark.grade.points, mark.grade.checker
-    return {
-        "checker_points": rounded(checker.get("points")),
-        "score_before_adjustment": rounded(graded) if mark.adjustments else None,
-        "adjustments": "; ".join(each.text for each in mark.adjustments) or None,
-        "other_files": "; ".join(mark.other_files) or None,
-        SPEED_FIELD: mark.grade.figure(SPEED_FIELD),
-    }
-
-
 def rounded(points: float | None) -> float | None:
     return None if points is None else round(points, 2)
 
@@ -102,17 +90,21 @@ def csv_row(mark: Mark) -> dict[str, object]:
         "feedback": mark.feedback_file,
         "student_id": mark.student.id,
         "late": mark.student.late,
+        "checker_points": rounded(grade.checker.get("points")),
+        "score_before_adjustment": rounded(grade.points) if mark.adjustments else None,
+        "adjustments": "; ".join(each.text for each in mark.adjustments) or None,
+        "other_files": "; ".join(mark.other_files) or None,
+        SPEED_FIELD: grade.figure(SPEED_FIELD),
     }
 
 
 def grades_csv(marks: Sequence[Mark]) -> str:
-    extras = list(map(optional_columns, marks))
-    used = [name for name in extras[0] if any(row[name] is not None for row in extras)]
-    rows = [
-        {**csv_row(mark), **{name: extra[name] for name in used}}
-        for mark, extra in zip(marks, extras)
-    ]
-    return csv_text([list(rows[0]), *(list(row.values()) for row in rows)])
+    """A column after `late` is there only if it says something about one student or more."""
+    rows = list(map(csv_row, marks))
+    titles = list(rows[0])
+    optional = titles[titles.index("late") + 1 :]
+    used = [one for one in titles if one not in optional or any(r[one] is not None for r in rows)]
+    return csv_text([used, *([row[title] for title in used] for row in rows)])
 
 
 def leaderboard(marks: Sequence[Mark], course: Course) -> str:

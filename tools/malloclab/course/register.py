@@ -64,16 +64,17 @@ class Register:
     ) -> tuple[Path | None, list[Path]]:
         """Forgetting --settings or -t must not grade the whole class again by other rules."""
         if settings or traces:
-            is_cached = settings and is_within(settings, cache_folder())
-            self.settings_copy = settings.read_text("utf-8") if settings and is_cached else ""
-            self.settings = str(settings.absolute()) if settings and not is_cached else ""
             self.traces = [str(path.absolute()) for path in traces]
-            return settings, traces
-        if self.settings_copy or self.settings or self.traces:
-            note("the settings and the traces are those that the last run was given")
-        settings = Path(self.settings) if self.settings else None
-        traces = list(map(Path, self.traces))
-        return cached_file(self.settings_copy) if self.settings_copy else settings, traces
+        elif self.traces:
+            note("the traces are those that the last run was given")
+        if settings and is_within(settings, cache_folder()):
+            self.settings, self.settings_copy = "", settings.read_text("utf-8")
+        elif settings:
+            self.settings, self.settings_copy = str(settings.absolute()), ""
+        elif self.settings or self.settings_copy:
+            note("the settings are those that the last run was given")
+            settings = Path(self.settings) if self.settings else cached_file(self.settings_copy)
+        return settings, traces or list(map(Path, self.traces))
 
     def with_known_students(self, batch: Download) -> Download:
         """Only Moodle's worksheet has a group's members and who was late, so we remember those."""

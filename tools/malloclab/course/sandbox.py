@@ -101,19 +101,15 @@ def spare_id() -> int:
     raise LabError(f"all user ids from {SPARE_IDS[0]} to {SPARE_IDS[-1]} are taken")
 
 
-def tree(folder: Path) -> list[Path]:
-    return [folder, *folder.rglob("*")]
-
-
 def open_to_all(folder: Path) -> None:
     """Whatever our umask is, a run under another user must be able to read these."""
-    for path in tree(folder):
+    for path in (folder, *folder.rglob("*")):
         path.chmod(0o755 if path.stat().st_mode & 0o100 else 0o644)
 
 
 def give_access(folder: Path, user: int, writable: bool) -> None:
     """Lets that user in, and no other."""
-    for path in tree(folder) if writable else [folder]:
+    for path in [folder, *folder.rglob("*")] if writable else [folder]:
         os.chown(path, user if writable else 0, user, follow_symlinks=False)
     folder.chmod(0o750)
 
@@ -176,22 +172,17 @@ class Sandbox:
         """For the instructor: what protects them, and how to get more."""
         if self.bwrap:
             return "submissions run in bubblewrap, with no network and no view of each other"
-        protections = [
-            *(["as an unprivileged user"] if self.other_user else []),
-            *(["under Landlock"] if self.landlock else []),
-        ]
+        how = "as an unprivileged user" if self.other_user else "under limits only"
         if self.landlock:
-            exposure = "can neither read your files nor write the results, but can use the network"
+            how = f"{how} under Landlock" if self.other_user else "under Landlock"
+            risk = "can neither read your files nor write the results, but can use the network"
         elif self.other_user:
-            exposure = (
-                "cannot write the results, but can use the network and read whatever every user can"
-            )
+            risk = "cannot write the results, but can use the network and read what every user can"
         else:
-            exposure = "can use the network, and read or change whatever this user can"
+            risk = "can use the network, and read or change whatever this user can"
         return (
             f"warning: bubblewrap does not work here ({self.bwrap_failure}), so there is NO"
-            f" SANDBOX; {how_to_get_bwrap()}. Meanwhile a submission runs"
-            f" {' '.join(protections) or 'under limits only'}: it {exposure}"
+            f" SANDBOX; {how_to_get_bwrap()}. Meanwhile a submission runs {how}: it {risk}"
         )
 
     @contextmanager
@@ -219,11 +210,8 @@ class Sandbox:
             command += ["--ro-bind-try", folder, folder]
         for path in self.hidden:
             if path.exists() and any(map(path.is_relative_to, SYSTEM_FOLDERS)):
-                command += (
-                    ["--tmpfs", str(path)]
-                    if path.is_dir()
-                    else ["--ro-bind", "/dev/null", str(path)]
-                )
+                cover = ["--tmpfs"] if path.is_dir() else ["--ro-bind", "/dev/null"]
+                command += [*cover, str(path)]
         command += ["--proc", "/proc", "--dev", "/dev", "--remount-ro", "/dev"]
         command += scratch_space(self.bwrap)
         for path in readable:

@@ -22,11 +22,10 @@ from ..running.driver import Json
 from .feedback import failure_text, feedback
 from .grades import SYSTEM, Grade
 from .grading import Grader
-from .limits import memory_of_container
+from .limits import Limits, memory_of_container
 from .sandbox import Sandbox
 from .settings import Course, load_course
-from .submissions import Submission, read_submission
-from .workshop import RunLimits
+from .submissions import read_submission
 
 # In the package, beside the lab's own files.
 SEED_FILE, HIDDEN_FOLDER = "seed", "hidden"
@@ -38,19 +37,22 @@ SPARE_SECONDS, SPARE_SHARE_OF_TIME = 15, 0.25
 SPARE_MEMORY, SPARE_SHARE_OF_MEMORY = 192 << 20, 0.5
 
 
+def percent_used(grade: Grade) -> float:
+    return round(100 * (grade.figure("utilization") or 0), 1)
+
+
+def gradescope_entry(name: str, passed: bool, output: str) -> Json:
+    status = "passed" if passed else "failed"
+    return {"name": name, "status": status, "output": output, "visibility": "visible"}
+
+
 def gradescope_test(trace: Json) -> Json:
     """A trace has no points of its own: the score comes from means over all of them."""
     figures = f"utilization {percent(trace['utilization'])}"
     if trace["speed_vs_libc"]:
         figures += f", {ratio(trace['speed_vs_libc'])} times libc's speed"
-    return {
-        "name": trace["name"],
-        "score": 0,
-        "max_score": 0,
-        "status": "passed" if trace["valid"] else "failed",
-        "output": figures if trace["valid"] else failure_text(trace),
-        "visibility": "visible",
-    }
+    output = figures if trace["valid"] else failure_text(trace)
+    return {**gradescope_entry(trace["name"], trace["valid"], output), "score": 0, "max_score": 0}
 
 
 def gradescope_answer(grade: Grade, course: Course) -> str:
@@ -59,28 +61,19 @@ def gradescope_answer(grade: Grade, course: Course) -> str:
     if grade.points is None:
         return json.dumps(output, indent=1) + "\n"
     score = round(grade.score, 2)
-    whole: Json = {
-        "name": "Score",
-        "score": score,
-        "max_score": course.max_score,
-        "output": grade.reason,
-        "visibility": "visible",
-    }
+    whole = gradescope_entry("Score", grade.status == "ok", grade.reason)
     results = {
         "score": score,
         **output,
         "test_output_format": "text",
         "test_name_format": "text",
         "tests": [
-            {**whole, "status": "passed" if grade.status == "ok" else "failed"},
+            {**whole, "score": score, "max_score": course.max_score},
             *map(gradescope_test, grade.report.get("traces", [])),
         ],
         "leaderboard": [
             {"name": "Score", "value": score},
-            {
-                "name": "Utilization (%)",
-                "value": round(100 * (grade.figure("utilization") or 0), 1),
-            },
+            {"name": "Utilization (%)", "value": percent_used(grade)},
             {"name": "Speed over libc", "value": round(grade.figure("speed_vs_libc") or 0, 2)},
         ],
     }
@@ -97,13 +90,8 @@ def autolab_line(course: Course, score: float | None, board: Sequence[float]) ->
 def autolab_answer(grade: Grade, course: Course) -> str:
     if grade.points is None:
         return feedback(grade, course) + autolab_line(course, None, [])
-    score = round(grade.score, 1)
-    board = [
-        score,
-        round(100 * (grade.figure("utilization") or 0), 1),
-        round((grade.figure("ops_per_second") or 0) / 1000),
-    ]
-    return feedback(grade, course) + autolab_line(course, score, board)
+    score, kops = round(grade.score, 1), round((grade.figure("ops_per_second") or 0) / 1000)
+    return feedback(grade, course) + autolab_line(course, score, [score, percent_used(grade), kops])
 
 
 class Service(NamedTuple):
@@ -114,7 +102,7 @@ class Service(NamedTuple):
 
 SERVICES = {
     "gradescope": Service(gradescope_answer, 600, 768 << 20),
-    "autolab": Service(autolab_answer, 180, RunLimits().memory),  # it sets no limit on memory
+    "autolab": Service(autolab_answer, 180, Limits().memory),  # it sets no limit on memory
 }
 
 
@@ -127,27 +115,19 @@ def working_memory(memory: int) -> int:
     return memory - min(SPARE_MEMORY, int(SPARE_SHARE_OF_MEMORY * memory))
 
 
-def grade_within(
-    course: Course, submission: Submission, limits: RunLimits, deadline: float
-) -> Grade:
-    seed_file = ROOT / SEED_FILE
-    seed = os.fsdecode(seed_file.read_bytes()) if seed_file.exists() else None
-    sandbox = Sandbox.best_available([Path.cwd()])
-    if not sandbox.bwrap:
-        note(sandbox.description())
-    with sandbox.scratch() as scratch:
-        grader = Grader(course, scratch, sandbox, limits, seed, deadline)
-        return grader.grade(submission)
-
-
 def main(service: str, folder: str, output: str, seconds: str, memory: str) -> None:
-    limits = RunLimits(working_seconds(float(seconds)), working_memory(int(memory)))
-    deadline = time.monotonic() + limits.seconds
+    allowed = working_seconds(float(seconds))
+    limits = Limits(allowed, working_memory(int(memory)), deadline=time.monotonic() + allowed)
     course = load_course(None)
     course.hidden_traces = sorted(ROOT.glob(f"{HIDDEN_FOLDER}/*"))
+    seed = os.fsdecode((ROOT / SEED_FILE).read_bytes()) if (ROOT / SEED_FILE).exists() else None
     try:
         submission = read_submission("your submission", Path(folder), service == "autolab")
-        grade = grade_within(course, submission, limits, deadline)
+        sandbox = Sandbox.best_available([Path.cwd()])
+        if not sandbox.bwrap:
+            note(sandbox.description())
+        with sandbox.scratch() as scratch:
+            grade = Grader(course, scratch, sandbox, limits, seed).grade(submission)
     except (LabError, OSError, MemoryError) as error:
         grade = Grade("your submission", status=SYSTEM, reason=f"the autograder failed: {error}")
     write_file(Path(output), SERVICES[service].answer(grade, course))

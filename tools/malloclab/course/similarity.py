@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from .. import ROOT, LabError
 from ..base.encoding import to_text
-from ..base.text import csv_text
+from ..base.files import require_program, write_tree
 from ..running.tokens import TOKEN
 from .downloads import read_download
 from .limits import Limits
@@ -24,8 +24,7 @@ from .sandbox import Sandbox, open_to_all
 from .submissions import Submission, read_submission, with_includes
 
 PROGRAM = "sim_c"
-NOT_INSTALLED = f"{PROGRAM} is not installed (Debian: apt install similarity-tester)"
-LIMITS = Limits(seconds=1800, memory=4 << 30, processes=8, output=1 << 20)
+LIMITS = Limits(seconds=1800, memory=4 << 30, processes=8)
 STARTER = ROOT / "tools/course/starter.c"
 
 # Of one source, the share that must be found in the other, in runs of at least so many tokens.
@@ -54,11 +53,8 @@ class Pair(NamedTuple):
 
     @property
     def names(self) -> tuple[str, str]:
-        is_classmate = self.other_is_from == CLASS
-        return (
-            self.submission,
-            self.other if is_classmate else f"{self.other} ({self.other_is_from})",
-        )
+        origin = "" if self.other_is_from == CLASS else f" ({self.other_is_from})"
+        return self.submission, self.other + origin
 
     @property
     def closeness(self) -> tuple[int, int]:
@@ -111,28 +107,25 @@ def read_starter(path: Path) -> str:
     return source_of(starter, LAB).text
 
 
-class Tester(NamedTuple):
-    """sim_c reads what students wrote, so it runs in the sandbox. A file's name is its number."""
-
-    sandbox: Sandbox
-    folder: Path
-
-    def write(self, texts: Iterable[str]) -> None:
-        for number, text in enumerate(texts):
-            (self.folder / str(number)).write_text(text, "ascii")
-        open_to_all(self.folder)
-
-    def run(self, options: str, new: Iterable[int], old: Iterable[int]) -> str:
+def run_sim(
+    sandbox: Sandbox, texts: Sequence[str], options: str, new: Iterable[int], old: Iterable[int]
+) -> str:
+    """sim_c reads what students wrote, so it runs in the sandbox. A text's name is its number."""
+    program = require_program(PROGRAM, "to compare sources", "similarity-tester")
+    with sandbox.scratch() as scratch:
+        folder = scratch / "texts"
+        write_tree(folder, {str(number): text.encode() for number, text in enumerate(texts)})
+        shutil.copy(program, folder)  # the sandbox may not show its folder
+        open_to_all(folder)
         command = [f"./{PROGRAM}", *options.split(), *map(str, new), "/", *map(str, old)]
-        done = self.sandbox.run(command, LIMITS, self.folder, self.folder)
-        if done.status != 0 or done.broke:
-            raise LabError(f"{PROGRAM} failed: {done.broke or os.fsdecode(done.stderr[-200:])}")
-        return done.stdout.decode("ascii", "replace")
+        done = sandbox.run(command, LIMITS, folder, folder)
+    if done.status != 0 or done.broke:
+        raise LabError(f"{PROGRAM} failed: {done.broke or os.fsdecode(done.stderr[-200:])}")
+    return done.stdout.decode("ascii", "replace")
 
 
-def without_starter(tester: Tester, texts: Sequence[str], starter: str) -> list[str]:
-    tester.write([*texts, starter])
-    runs = tester.run("-n -S -e -T", range(len(texts)), [len(texts)])
+def without_starter(sandbox: Sandbox, texts: Sequence[str], starter: str) -> list[str]:
+    runs = run_sim(sandbox, [*texts, starter], "-n -S -e -T", range(len(texts)), [len(texts)])
     theirs: dict[int, set[int]] = defaultdict(set)
     for number, first, last in re.findall(r"(?m)^(\d+): line (\d+)-(\d+) *\|", runs):
         theirs[int(number)].update(range(int(first), int(last) + 1))
@@ -140,11 +133,6 @@ def without_starter(tester: Tester, texts: Sequence[str], starter: str) -> list[
         "".join(line for at, line in enumerate(text.splitlines(True), 1) if at not in theirs[index])
         for index, text in enumerate(texts)
     ]
-
-
-def shares_in(listing: str) -> dict[tuple[int, int], int]:
-    found = re.findall(r"(?m)^(\d+) consists for (\d+) % of (\d+) material", listing)
-    return {(int(one), int(other)): int(percent) for one, percent, other in found}
 
 
 def close_pairs(sources: Sequence[Source], shares: Mapping[tuple[int, int], int]) -> list[Pair]:
@@ -162,17 +150,18 @@ def close_pairs(sources: Sequence[Source], shares: Mapping[tuple[int, int], int]
     return sorted(pairs, key=lambda pair: pair.closeness, reverse=True)
 
 
-def compare(tester: Tester, sources: Sequence[Source], starter: str) -> Similarity:
+def compare(sandbox: Sandbox, sources: Sequence[Source], starter: str) -> Similarity:
     """The class comes first in `sources`."""
-    texts = without_starter(tester, [source.text for source in sources], starter)
-    tester.write(texts)
+    texts = without_starter(sandbox, [source.text for source in sources], starter)
     is_long = [len(re.findall(r"\w+|\S", text)) >= TOKENS_LEAST for text in texts]
     new = [n for n, source in enumerate(sources) if is_long[n] and source.origin == CLASS]
     old = [n for n, source in enumerate(sources) if is_long[n] and source.origin != CLASS]
-    shares = {}
+    listing = ""
     if new and old:
-        shares.update(shares_in(tester.run(f"-p -a -e -T -r{RUN_TOKENS}", new, old)))
-        shares.update(shares_in(tester.run(f"-p -S -e -T -r{RUN_TOKENS}", old, new)))
+        listing += run_sim(sandbox, texts, f"-p -a -e -T -r{RUN_TOKENS}", new, old)
+        listing += run_sim(sandbox, texts, f"-p -S -e -T -r{RUN_TOKENS}", old, new)
+    found = re.findall(r"(?m)^(\d+) consists for (\d+) % of (\d+) material", listing)
+    shares = {(int(one), int(other)): int(percent) for one, percent, other in found}
     short = [s.name for s, enough in zip(sources, is_long) if not enough and s.origin == CLASS]
     return Similarity(close_pairs(sources, shares), short)
 
@@ -181,22 +170,11 @@ def find_similar(
     submissions: Sequence[Submission], past: Sequence[Source], starter: str, sandbox: Sandbox
 ) -> Similarity:
     """Its failure stops no grading."""
-    program = shutil.which(PROGRAM)
-    if not program:
-        return Similarity(problem=NOT_INSTALLED)
     sources = [source_of(one, CLASS) for one in submissions if one.files]
-    with sandbox.scratch() as scratch:
-        (scratch / "texts").mkdir()
-        try:
-            shutil.copy(program, scratch / "texts" / PROGRAM)  # the sandbox may not show its folder
-            tester = Tester(sandbox, scratch / "texts")
-            return compare(tester, [*sources, *past, *lab_sources()], starter)
-        except (LabError, OSError) as error:
-            return Similarity(problem=str(error))
-
-
-def similar_csv(similarity: Similarity) -> str:
-    return csv_text([Pair._fields, *similarity.pairs])
+    try:
+        return compare(sandbox, [*sources, *past, *lab_sources()], starter)
+    except (LabError, OSError) as error:
+        return Similarity(problem=str(error))
 
 
 def plain_word(name: str) -> str:

@@ -12,9 +12,8 @@ from pathlib import Path
 from statistics import median
 
 from .. import LabError
-from ..base.text import note, progress, table, visible
-from ..running.build import make
-from ..running.cache import cache_folder, digest
+from ..base.text import note, status, table, visible
+from ..running.build import build_or_explain
 from ..running.measures import all_measures
 from ..running.spec import Spec
 from .calibration import run_course, scored_by, spell_speed
@@ -41,13 +40,6 @@ LOG_SPAN = 100
 
 # For each measure, its value in each run of one condition.
 Samples = dict[str, list[float]]
-
-
-def build_with(compiler: str, spec: Spec) -> Path:
-    folder = cache_folder() / digest(compiler, spec.allocator, sorted(spec.knobs))
-    knobs = [f"{knob}={value}" for knob, value in spec.knobs]
-    make(folder, spec.label, [f"CC={compiler}", f"ALLOCATOR={spec.allocator}", *knobs])
-    return folder / "mdriver"
 
 
 @contextmanager
@@ -116,17 +108,17 @@ def stability(course: Course, spec: Spec) -> str:
     if not compilers:
         raise LabError("comparing compilers needs gcc, clang or musl-gcc")
     note(f"building {spec.label} with {', '.join(compilers.values())}")
-    drivers = {name: build_with(cc, course.fitted(spec)) for name, cc in compilers.items()}
+    fitted = course.fitted(spec)
+    drivers = {name: build_or_explain(fitted.with_knob("CC", cc)) for name, cc in compilers.items()}
     first, *rest = drivers
 
-    steps = len(drivers) + 1
-    progress(1, steps, f"running with {first}")
+    status(f"running with {first}")
     usual = sample(drivers[first], course, USUAL_RUNS, counted_runs=2)
-    progress(2, steps, "running under load")
+    status("running under load")
     with under_load():
         others = {"under load": sample(drivers[first], course, OTHER_RUNS, counted_runs=1)}
-    for done, name in enumerate(rest, 3):
-        progress(done, steps, f"running with {name}")
+    for name in rest:
+        status(f"running with {name}")
         others[name] = sample(drivers[name], course, OTHER_RUNS, counted_runs=1)
 
     weight = course.settings["speed_weight"]

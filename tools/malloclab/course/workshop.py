@@ -15,6 +15,7 @@ from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from .. import MachineError
+from ..base.files import write_tree
 from ..running import processes
 from ..running.build import MAKE_JOBS, build_folder, driver_objects, first_error, make
 from ..running.cache import cache_folder, digest
@@ -27,11 +28,8 @@ from .sandbox import Sandbox, open_to_all
 from .settings import TOOL_FILES, Course, write_lab
 from .submissions import Submission
 
-BUILD_LIMITS = Limits(seconds=60, memory=1 << 30, processes=32, output=1 << 20)
+BUILD_LIMITS = Limits(seconds=60, memory=1 << 30, processes=32)
 TOOL_MEMORY, TOOL_PROCESSES = 1 << 30, 64
-
-# The driver and a trace's process; addr2line and its shell come only after that has gone.
-DRIVER_PROCESSES = 3
 BWRAP_PROCESSES = 2
 LOG_BYTES_KEPT = 4000
 SHORT_BUDGET = 0.02  # seconds of timing each trace, where no mark depends on it
@@ -48,10 +46,7 @@ MACHINE_TROUBLE = re.compile(
 )
 
 
-class RunLimits(NamedTuple):
-    seconds: float = 300
-    memory: int = 2 << 30
-    output: int = 1 << 20
+RunLimits = Limits
 
 
 class WorkFolder(NamedTuple):
@@ -83,17 +78,18 @@ def copy_folder(source: Path, target: Path) -> None:
 
 class GradingShop:
     def __init__(
-        self, course: Course, scratch: Path, sandbox: Sandbox, limits: RunLimits, deadline: float
+        self, course: Course, scratch: Path, sandbox: Sandbox, limits: Limits, _: float = 0
     ) -> None:
-        """`scratch` is from the sandbox. No run goes past `deadline`, by time.monotonic()."""
-        self.scratch, self.sandbox, self.deadline = scratch, sandbox, deadline
+        """`scratch` is from the sandbox."""
+        self.scratch, self.sandbox = scratch, sandbox
+        self.has_deadline = limits.deadline < math.inf
         self.lab = scratch / "lab"
         self.knobs = (("BITS", "32"),) if course.settings["bits"] == 32 else ()
         self.make_options = [f"{knob}={value}" for knob, value in self.knobs]
         # A run that stops once its times seem settled varies more.
         self.budget = "--budget=full" if course.weight("speed") else f"--budget={SHORT_BUDGET}"
-        most = DRIVER_PROCESSES + (BWRAP_PROCESSES if sandbox.bwrap else 0)
-        self.limits = Limits(limits.seconds, limits.memory, most, limits.output)
+        own_processes = BWRAP_PROCESSES if sandbox.bwrap else 0
+        self.limits = limits._replace(processes=limits.processes + own_processes)
         write_lab(course, self.lab, TOOL_FILES)
         self.traces = sorted((self.lab / "traces").iterdir(), key=os.fsencode)  # as the driver does
         files = sorted(set(filter(Path.is_file, self.lab.rglob("*"))) - {self.lab / "course.conf"})
@@ -125,17 +121,13 @@ class GradingShop:
         open_to_all(self.lab)
 
     @property
-    def has_deadline(self) -> bool:
-        return self.deadline < math.inf
-
-    @property
     def is_out_of_time(self) -> bool:
-        return time.monotonic() > self.deadline - 1
+        return time.monotonic() > self.limits.deadline - 1
 
     def in_time(self, limits: Limits) -> Limits:
-        left = max(0, self.deadline - time.monotonic())
+        left = max(0, self.limits.deadline - time.monotonic())
         seconds = limits.seconds if limits.seconds <= left else int(left)
-        return limits._replace(seconds=seconds, deadline=self.deadline)
+        return limits._replace(seconds=seconds, deadline=self.limits.deadline)
 
     def require_room(self) -> None:
         """Raises OSError on a nearly full disk. It writes, because a quota may be the cause."""
@@ -152,10 +144,7 @@ class GradingShop:
         steps_up = max(PurePath(name).parts.count("..") for name in submission.files)
         work = WorkFolder(root, root.joinpath("source", *repeat(".in", steps_up)), [])
         try:
-            for name, data in submission.files.items():
-                path = Path(os.path.normpath(work.source / name))
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(data)
+            write_tree(work.source, submission.files)
             yield work
         finally:
             shutil.rmtree(root, ignore_errors=True)
@@ -164,6 +153,7 @@ class GradingShop:
     def showing(self, suite: Path, work: WorkFolder) -> Iterator[Path]:
         """Puts secret traces within reach of a run, which can write nowhere that outlasts it."""
         shown = shutil.copytree(suite, work.root / "secret", copy_function=os.link)
+        open_to_all(shown)
         try:
             yield shown
         finally:
@@ -202,10 +192,9 @@ class GradingShop:
             )
 
     def run_driver(self, work: WorkFolder, *arguments: str | Path) -> Finished:
-        command = [*command_for(work.root / "mdriver"), "--json", "--each"]
-        command.append(f"--settings={self.lab}/course.conf")
-        words = [str(word) for word in (*command, self.budget, *arguments)]
-        work.runs.append(self.sandbox.run(words, self.in_time(self.limits), self.lab, work.root))
+        options = ["--json", "--each", f"--settings={self.lab}/course.conf", self.budget]
+        command = [*command_for(work.root / "mdriver"), *options, *map(str, arguments)]
+        work.runs.append(self.sandbox.run(command, self.in_time(self.limits), self.lab, work.root))
         return work.runs[-1]
 
     def cache_for_tools(self, work: WorkFolder) -> Path:
@@ -223,9 +212,8 @@ class GradingShop:
         return cache
 
     def tool_limits(self, seconds: float = math.inf) -> Limits:
-        own = self.limits
-        most = min(seconds, own.seconds), min(TOOL_MEMORY, own.memory)
-        return self.in_time(Limits(*most, TOOL_PROCESSES, own.output))
+        seconds, memory = min(seconds, self.limits.seconds), min(TOOL_MEMORY, self.limits.memory)
+        return self.in_time(Limits(seconds, memory, TOOL_PROCESSES))
 
     def run_tool(
         self, work: WorkFolder, tool: str, options: Sequence[str], limits: Limits
