@@ -26,6 +26,7 @@ TUNING = ROOT / "tests/explain/tuning"
 HOSTILE = "/* </script><b id=injected>x</b><!-- <img src=x> */"
 MISTAKE = "        head->prev = head; "
 LAPTOP = {"width": NARROW, "height": 800}
+WRONG_PREV = "a 0 17; a 1 1; a 2 1; f 0; f 2; a 3 17; a 4 1236"
 STALE_FOOTER = "a 0 33; a 1 1; f 0; a 2 1; f 1"
 
 
@@ -67,7 +68,7 @@ def wrong_prev(tmp_path_factory):
 
 @pytest.fixture
 def page(show, wrong_prev):
-    return show(showing_of(wrong_prev, "a 0 17; a 1 1; a 2 1; f 0; f 2; a 3 17; a 4 1236"))
+    return show(showing_of(wrong_prev, WRONG_PREV))
 
 
 def moment(page):
@@ -87,8 +88,9 @@ def test_it_opens_at_the_wrong_word_and_its_writer(page):
     assert len(page.all("#arrows path")) == 3 and len(page.all("#arrows .wrong")) == 1
 
 
-def test_explain_writes_a_page_in_which_users_text_stays_text(browser, wrong_prev, tmp_path):
-    mlab("explain", wrong_prev, "-o", tmp_path / "p.html", "--time", 1, status=1)
+def test_explain_writes_a_page_in_which_users_text_stays_text(browser, wrong_prev, tmp_path, write):
+    trace = write(WRONG_PREV)
+    mlab("explain", wrong_prev, "-f", trace, "-o", tmp_path / "p.html", "--time", 1, status=1)
     page = Page(browser, tmp_path / "p.html")
     assert page.all("#words .wrong") and HOSTILE in page.text("#source")[0]
     assert page.all("#injected, img") == [] and AWKWARD in page.text("h1")[0]
@@ -250,8 +252,16 @@ def test_a_wild_pointer_has_no_arrow_and_its_store_is_never_made(show):
     assert page.all("#arrows path") == []
     page.type(Keys.END)
     assert "It tried to store to 0x18, and could not" in moment(page)
+    assert page.text("#stack")[0].startswith("Last ran: push")
     page.type(Keys.UP)
     assert "0x18 becomes" not in moment(page) and "written at 0x18" not in moment(page)
+
+
+def test_no_line_is_said_to_have_run_last_in_a_request_that_returned(show):
+    """It left by an early `return`, which shares its last instructions with the final one."""
+    page = show(showing_of(f"{GALLERY}:BUG=missed_unlink", BUGS["missed_unlink"]), "4")
+    assert "it fails here" in moment(page) and "Last ran" not in page.text("#stack")[0]
+    assert "return place(block, size);" in page.text("#source .calling")[0]
 
 
 def test_the_banner_and_the_row_name_one_block(show):

@@ -280,8 +280,9 @@ def test_without_headers_it_shows_payloads_only(view, write):
 
 
 def test_a_short_trace_is_also_shown_word_by_word(view, write):
-    page = view(write("a 0 40; a 1 40; f 0"), GALLERY, "explicit:CHUNK=0")
+    page = view(write("a 70 40; a 9 40; f 70"), GALLERY, "explicit:CHUNK=0")
     assert page.request() == 1 and "Request 1, malloc(40)" in page.text("#moment")[0]
+    assert [row.split()[-1] for row in page.text("#words .payload")] == ["70", "9"]
     assert page.click("end") == 2 and "Request 2, free(heap+0x10)" in page.text("#moment")[0]
     assert page.text("#words .link") != []
     page.type(Keys.UP, Keys.LEFT, Keys.DOWN)

@@ -40,7 +40,7 @@ class Pane {
   outcome() {
     const { error, growth, curve } = this.summary;
     const linkTo = (k) => Kit.make("a", { href: `#${k}` }, `request ${Kit.withCommas(k)}`);
-    if (error) return [Kit.make("b", {}, "It fails"), " at ", linkTo(error.op), "."];
+    if (error) return [Kit.make("b", {}, "It fails"), " in ", error.request === "mm_init" ? "mm_init" : linkTo(error.op), "."];
     const share = `${(100 * curve.at(-1)[Curve.UTILIZATION]).toFixed(1)}%`;
     const grows = growth ? "last grows at" : "never grows after"; // mm_init may have done it all
     return ["U_k ends at ", Kit.make("b", {}, share), `. The heap ${grows} `, linkTo(growth), "."];

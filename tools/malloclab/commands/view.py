@@ -24,13 +24,14 @@ from .. import LabError
 from ..base import writing
 from ..base.files import new_file
 from ..base.text import note, progress, visible_lines
+from ..heap.misuse import inspect
 from ..running.build import build_or_explain
 from ..running.driver import Json
 from ..running.hints import passing_variant, variant_line
 from ..running.repeated import count_requests
 from ..running.spec import Spec, expand_all, traces_for
 from ..running.timeline import checked, replay
-from ..traces.trace import read_trace
+from ..traces.trace import Request, read_trace
 from ..views.figure import BEFORE_ANY, Figure, column_of, replayed_frames, traced_frames
 from ..views.frames import Frame
 from ..views.gnuplot import require_gnuplot
@@ -121,11 +122,16 @@ def replay_all(
     return panes
 
 
-def showing_of(spec: Spec, trace: Path) -> Showing:
-    from ..heap.misuse import inspect
-
-    recording, layout, misuse = inspect(spec, read_trace(trace, warn=False).requests)
+def showing_of(spec: Spec, requests: Sequence[Request]) -> Showing:
+    recording, layout, misuse = inspect(spec, requests)
     return Showing(spec.label, recording, layout, misuse and focus_on(misuse))
+
+
+def with_own_ids(trace: Path, panes: Sequence[Pane]) -> list[Request]:
+    """read_trace numbers the blocks from 0. The timelines have the ids that the reader knows."""
+    requests = read_trace(trace, warn=False).requests
+    ids = {r.id: row.id for pane in panes for r, row in zip(requests, pane.run.steps())}
+    return [r._replace(id=ids.get(r.id, r.id)) for r in requests]
 
 
 def heap_page(
@@ -141,7 +147,7 @@ def heap_page(
         remarks.append(left_out)
     if panes[0].run.result["ops"] <= SHORT_TRACE:
         try:
-            showings = [showing_of(spec, trace) for spec in specs]
+            showings = [showing_of(spec, with_own_ids(trace, panes)) for spec in specs]
         except LabError as error:
             remarks.append(f"The page cannot show the heap word by word: {error}")
             body.append(paragraph(remarks[-1], "notice"))

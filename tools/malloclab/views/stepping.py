@@ -254,7 +254,7 @@ class Stepping:
             return word_at(layout, heap, self.origin + word.offset, word.size, before.blocks)
 
         heap.begin(step)
-        for event in step.events:
+        for event in (event for event in step.events if event is not crashed):
             heap.apply(event)
             if number := numbers.get(event.order):
                 data.append(self.store_data(event, number, frame))
