@@ -293,7 +293,7 @@ def test_a_short_trace_is_also_shown_word_by_word(view, write):
 
 
 def test_source_goes_in_only_with_a_word_about_it(tmp_path):
-    line = "A sound explicit-list allocator"
+    line = "take_out(next);"
     assert line in GALLERY.read_text()
     for options, has_source in ([], True), (["--no-source"], False):
         arguments = ["-f", "-", "-o", tmp_path / "v.html", *options]
