@@ -225,6 +225,11 @@ def test_a_store_into_another_payload_is_still_called_that(show, write):
     assert rows(page, ".stored") == ["heap+0x38 0x7 WRONG payload"]
 
 
+def test_a_link_in_the_payload_that_realloc_still_needs_is_called_payload(show):
+    page = show(showing_of(f"{GALLERY}:BUG=early_free", "a 0 40; a 1 1; r 0 200"))
+    assert "payload" in moment(page) and rows(page, ".wrong")[0].endswith("WRONG payload")
+
+
 def test_without_a_layout_the_words_that_were_stored_are_still_shown(show):
     showing = showing_of(f"{GALLERY}:BUG=stale_footer", STALE_FOOTER)._replace(layout=None)
     assert any(row.startswith("heap+0x48 0x21") for row in rows(show(showing, "3"), "tr"))

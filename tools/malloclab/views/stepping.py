@@ -18,7 +18,7 @@ from ..heap.state import Heap
 from ..heap.symbols import Place
 from ..heap.words import Word, Words, stored_words, word_at
 from ..running.driver import Json
-from .frames import Frame, Part, block_part, frame_of, region_parts, word_part
+from .frames import Frame, Part, begin_step, block_part, frame_of, region_parts, word_part
 from .history import History, Numbered
 from .pages import legend, part, styles
 from .showings import Focus, Showing
@@ -253,7 +253,7 @@ class Stepping:
         def read(word: Part) -> Word:
             return word_at(layout, heap, self.origin + word.offset, word.size, before.blocks)
 
-        heap.begin(step)
+        begin_step(heap, self.recording, step)
         for event in (event for event in step.events if event is not crashed):
             heap.apply(event)
             if number := numbers.get(event.order):

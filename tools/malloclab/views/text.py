@@ -9,7 +9,7 @@ from ..heap.layout import Layout
 from ..heap.recording import Kind, Recording
 from ..heap.state import heap_after
 from ..heap.words import LINKS, Words
-from .frames import Frame, Part, word_part
+from .frames import Frame, Part, begin_step, word_part
 
 BLOCK_ROWS_MAX, WORD_ROWS_MAX = 16, 12
 
@@ -73,7 +73,7 @@ def before_after(
     )
     before = Words(layout, heap.copy())
     events = [event for event in request.events if order is None or event.order < order]
-    heap.begin(request)
+    begin_step(heap, recording, request)
     for event in events:
         heap.apply(event)
     if order is None:
