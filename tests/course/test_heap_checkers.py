@@ -57,7 +57,7 @@ def test_a_class_gets_points_for_its_checkers_and_a_quiz(tmp_path, write):
     questions = tmp_path / "out/quiz/careful/questions.html"
     sheet = questions.read_text()
     assert "<svg" in sheet and "default-src 'none'" in sheet and str(tmp_path) not in sheet
-    assert "<script" not in sheet and careful["feedback"].count("What must hold") == tried - caught
+    assert "<script" not in sheet and careful["feedback"].count("The rule:") == tried - caught
     grade(tmp_path, "--quiz")
     assert questions.read_text() == sheet
 

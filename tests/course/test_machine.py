@@ -157,11 +157,15 @@ def test_a_machine_that_fails_gives_no_score(write, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(limits, "kills_for_memory", itertools.count().__next__)
             results.append(grader.grade(submission))
+        grader.seed, grader.run_variants = "hush", lambda _: [Finished(125, b"", b"", "")]
+        unflagged = grader.grade(submission)
         course.settings["checker_weight"] = 20
         grader.shop.run_tool = lambda *_: Finished(3, b"", b"mlab: Disk quota exceeded", "")
         results.append(grader.grade(submission))
         (grader.shop.lab / "scripts/build/compile-allocator.sh").write_text("exit 1\n")
         results.append(grader.grade(submission))
+    assert (unflagged.status, unflagged.variant_score) == ("ok", None)
+    assert "machine" in unflagged.variant_findings[0]
     for result, cause in zip(results, ("No space", "memory", "quota", "could not build")):
         assert result.status == "system" and cause in result.reason and "\n" not in result.reason
 

@@ -14,7 +14,6 @@ from .grades import SYSTEM, Grade
 from .marks import Mark
 from .settings import Course
 
-
 NOT_YOUR_FAULT = (
     "The grading machine or the course site failed, so this is not a mark of 0. Please tell the"
     " course staff, who can grade it again."
@@ -23,13 +22,10 @@ NOT_YOUR_FAULT = (
 
 def failure_text(trace: Json) -> str:
     error = trace["error"]
-    where = (
-        f" at request {error['op']}, `{error['request']}` (line {error['line']})"
-        if error["request"]
-        else ""
-    )
+    where = f" at request {error['op']}, `{error['request']}` (line {error['line']})"
+    heading = f"{trace['name']}: {error['kind']}{where if error['request'] else ''}"
     advice = f"\nLook at: {error['look_at']}" if error["look_at"] else ""
-    return quoted(f"{trace['name']}: {error['kind']}{where}", wrapped(error["message"] + advice))
+    return quoted(heading, wrapped(error["message"] + advice))
 
 
 def traces_table(traces: Sequence[Json], measure: SpeedMeasure, is_whole: bool) -> str:
@@ -79,8 +75,7 @@ def score_line(grade: Grade, course: Course, adjustments: Sequence[Adjustment]) 
     return wrapped(f"{line} ({', '.join(shares)})")
 
 
-def part_rows(grade: Grade, course: Course) -> dict[str, list[str]]:
-    """For each part: what was measured, and the two thresholds."""
+def parts_table(grade: Grade, course: Course) -> str:
     settings, traces, checker = course.settings, grade.report["traces"], grade.checker
     passed = sum(trace["valid"] for trace in traces)
     judged = len(course.graded_traces)
@@ -88,7 +83,7 @@ def part_rows(grade: Grade, course: Course) -> dict[str, list[str]]:
         passed, judged = passed + (grade.status == "ok"), judged + 1
     speed = grade.figure(SPEED_FIELD)
     caught = f"{checker['caught']} of {checker['tried']} caught" if "tried" in checker else "-"
-    return {
+    figures = {
         "correctness": [f"{passed} of {judged} valid", "none", "all"],
         "utilization": [
             number(grade.figure("utilization"), 2, 100, "%"),
@@ -100,13 +95,19 @@ def part_rows(grade: Grade, course: Course) -> dict[str, list[str]]:
         ],
         "checker": [caught, "none", "all"],
     }
+    rows = [
+        [part, *cells, f"{points_of(grade, part):.1f}", f"{course.weight(part):g}"]
+        for part, cells in figures.items()
+        if course.weight(part)
+    ]
+    return table([["part", "measured", "no points at", "all points at", "points", "of"], *rows])
 
 
 def rules_of_score(grade: Grade, course: Course) -> str:
     settings = course.settings
-    rules = ["Each part's points rise in a straight line between its two thresholds."]
+    rules = ["Each part's points rise in a straight line from `no points at` to `all points at`."]
     if course.weight("speed") and settings["speed_scale"] == "log":
-        rules.append("For speed, it is a straight line in the logarithm.")
+        rules.append("For speed, each doubling earns the same number of points instead.")
     if course.weight("utilization"):
         rules.append("Utilization is the mean over the traces that are scored `both` or `util`.")
     if allowance := settings["utilization_allowance"]:
@@ -124,15 +125,6 @@ def rules_of_score(grade: Grade, course: Course) -> str:
         settings["score_note"] or "",
     ]
     return wrapped(" ".join(rules))
-
-
-def parts_table(grade: Grade, course: Course) -> str:
-    rows = [["part", "measured", "no points at", "all points at", "points", "of"]] + [
-        [part, *cells, f"{points_of(grade, part):.1f}", f"{course.weight(part):g}"]
-        for part, cells in part_rows(grade, course).items()
-        if course.weight(part)
-    ]
-    return table(rows)
 
 
 def policy_text(parts: Sequence[Json]) -> list[str]:
@@ -169,20 +161,15 @@ def warnings_text(grade: Grade) -> list[str]:
 
 def feedback(grade: Grade, course: Course, adjustments: Sequence[Adjustment] = ()) -> str:
     """It never quotes the variants or the hidden traces."""
-    parts = [
-        visible(f"{course.settings['title']}: {grade.name}"),
-        score_line(grade, course, adjustments),
-    ]
-    if grade.status != "ok":
-        parts.append(wrapped(visible(f"Reason: {grade.reason}")))
+    notes = [] if grade.status == "ok" else [visible(f"Reason: {grade.reason}")]
     if own := (grade.report.get("course_verdict") or {}).get("summary", {}).get("score"):
-        parts.append(
-            wrapped(f"The course's own driver does not check this. It would give {own:.1f}.")
-        )
+        notes.append(f"The course's own driver does not check this. It would give {own:.1f}.")
     if grade.unchecked_bug:
-        parts.append(wrapped(f"Note: {grade.unchecked_bug}. This does not change the score."))
+        notes.append(f"Note: {grade.unchecked_bug}. This does not change the score.")
     if adjusted(grade.points, adjustments) is None:
-        parts.append(wrapped(NOT_YOUR_FAULT))
+        notes.append(NOT_YOUR_FAULT)
+    title = visible(f"{course.settings['title']}: {grade.name}")
+    parts = [title, score_line(grade, course, adjustments), *map(wrapped, notes)]
     traces = grade.report.get("traces", [])
     failures: dict[str, str] = {}  # the first of each kind
     for trace in (trace for trace in traces if trace["error"]):

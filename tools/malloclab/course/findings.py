@@ -29,7 +29,7 @@ NO_FINDINGS = (
     " tools/mlab explain mm.c"
 )
 NO_FINDINGS_IN_PUBLIC = (
-    "`mlab explain` found nothing with your traces. Try some more: tools/mlab gen --help"
+    "`mlab explain` found no bug with the traces that you have. Try writing some of your own."
 )
 
 # How far a student should trust the first suspect, by explain's level for it.

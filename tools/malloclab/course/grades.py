@@ -103,9 +103,7 @@ def require_valid(report: Json, done: Finished) -> None:
 
 def score_in(report: Json) -> float:
     if report["summary"]["score"] is None:
-        raise GradingFailure(
-            SYSTEM, "the machine could not take a measurement that the score needs"
-        )
+        raise GradingFailure(SYSTEM, "the machine could not measure what the score needs")
     return float(report["summary"]["score"])
 
 

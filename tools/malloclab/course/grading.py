@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -93,24 +93,21 @@ class Grader:
         require_measured(grade.report)
         grade.score = score_in(grade.report)
 
-    def points_for_valid_traces(self, report: Json) -> float:
-        """A trace that was stopped, or that the allocator does not support, is not valid."""
-        kinds = {trace["error"]["kind"] for trace in report["traces"] if trace["error"]}
-        points = report.get("summary")
-        if not points or "unsupported" in kinds:
-            share = sum(trace["valid"] for trace in report["traces"]) / len(self.traces)
-            (points,) = points_under(self.settings, [(0, 1, share)])
-        return float(points["correctness_points"] or 0)
-
     def fail(self, grade: Grade, failure: GradingFailure) -> None:
+        """It may still earn points for its valid traces. One that was stopped is not valid."""
         grade.score, grade.status, grade.reason = 0, failure.status, failure.reason
         has_points = self.course.weight("correctness") and not self.course.is_policies
         if failure.status in (SYSTEM, "rule") or not (has_points and grade.report):
             return
-        if any(t["error"] and t["error"]["kind"] == SYSTEM for t in grade.report["traces"]):
+        traces, points = grade.report["traces"], grade.report.get("summary")
+        kinds = {trace["error"]["kind"] for trace in traces if trace["error"]}
+        if SYSTEM in kinds:
             grade.status, grade.reason = SYSTEM, "the machine could not run one of the traces"
-        else:
-            grade.score = self.points_for_valid_traces(grade.report)
+            return
+        if not points or "unsupported" in kinds:
+            share = sum(trace["valid"] for trace in traces) / len(self.traces)
+            (points,) = points_under(self.settings, [(0, 1, share)])
+        grade.score = points["correctness_points"] or 0
 
     def run_variants(self, work: WorkFolder) -> Iterator[Finished]:
         """As many as finish before the deadline. Only now do they come within the run's reach."""
@@ -144,6 +141,11 @@ class Grader:
                 failures.append(failure)
         if not suites:
             raise GradingFailure("limit", "no time was left for the variants of the traces")
+        if any(failure.status == SYSTEM for failure in failures):
+            if self.scores_variants:
+                raise GradingFailure(SYSTEM, "the machine could not run a variant of the traces")
+            grade.variant_findings = ["not known, because the machine could not run a variant"]
+            return
         # The points for valid traces are the originals', and the variants take none away.
         correctness = self.course.weight("correctness")
         means = {**mean_summary(summaries, len(failures)), "correctness_points": correctness}
@@ -153,7 +155,8 @@ class Grader:
         if not summaries and not grade.variant_findings:
             grade.variant_findings = [failures[0].reason]
         if self.scores_variants:
-            score_on_variants(grade, means, len(suites), failures)
+            grade.remarks += remarks_on_variants(grade.score, len(suites), failures)
+            grade.score, grade.variant_summary = means["score"], means
 
     def mark_checker(self, work: WorkFolder, grade: Grade) -> None:
         done = self.shop.run_tool(work, "checker", ["--json"], self.shop.tool_limits())
@@ -247,16 +250,10 @@ class Grader:
         return grade
 
 
-def score_on_variants(
-    grade: Grade, means: Json, count: int, failures: Sequence[GradingFailure]
-) -> None:
-    if any(failure.status == SYSTEM for failure in failures):
-        raise GradingFailure(SYSTEM, "the machine could not run a variant of the traces")
-    grade.remarks.append(
+def remarks_on_variants(score: float, count: int, failures: list[GradingFailure]) -> Iterator[str]:
+    yield (
         f"The score is the mean over {count} variants of the traces, with other sizes."
-        f" On the traces themselves, which are listed below, it is {grade.score:.1f}."
+        f" On the traces themselves, which are listed below, it is {score:.1f}."
     )
-    if failures:
-        kinds = ", ".join(sorted({failure.status for failure in failures}))
-        grade.remarks.append(f"It fails on {len(failures)} of them ({kinds}), which count as 0.")
-    grade.score, grade.variant_summary = means["score"], means
+    if kinds := ", ".join(sorted({failure.status for failure in failures})):
+        yield f"It fails on {len(failures)} of them ({kinds}), which count as 0."

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from .. import ROOT, LabError
 from ..base.encoding import encoding_of, to_text
-from ..running.sources import choose_allocator, find_allocators, possible_helpers
+from ..running.sources import REPLACED_FILES, choose_allocator, find_allocators, possible_helpers
 from .unpacking import (
     NESTING_MAX,
     Entry,
@@ -36,7 +36,7 @@ TOO_LARGE = f"its sources are larger than {ALL_SOURCES_BYTES_MAX >> 20} MiB in a
 INCLUDED_NAME = re.compile(r'^[ \t]*#[ \t]*include[ \t]*"(?:[^"\n]*/)?([^"/\n]+)"', re.MULTILINE)
 
 # The grader has its own of these. Whether a student's mm.h is read is for the build to decide.
-NEVER_THE_STUDENTS = ("memlib.h", "memlib.c", "mdriver.c")
+NEVER_THE_STUDENTS = set(REPLACED_FILES) - {"mm.h"}
 
 # What a handout or a build leaves in a student's folder, besides the files that the lab has itself.
 LEFT_BY_THE_LAB = ("build", "mdriver", "course.conf")
@@ -118,7 +118,7 @@ def with_archives_opened(files: list[Entry]) -> list[Entry]:
             try:
                 if depth == NESTING_MAX:
                     raise LabError(
-                        f"{archive.name} is refused: archives are nested over {NESTING_MAX} deep"
+                        f"{archive.name} is refused: archives are nested over {depth} deep"
                     )
                 files += unpacker.unpack(archive)
             except LabError as error:

@@ -223,7 +223,7 @@ class GradingShop:
         if not self.has_deadline:  # a run cannot write to the lab, so each would compile mlab again
             processes.run([python, "-I", "-m", "compileall", "-q", tools])
         command = [python, "-Xutf8", f"{tools}/mlab", tool, "mm.c", *options]
-        variables = {"XDG_CACHE_HOME": str(self.cache_for_tools(work)), "COLUMNS": "80"}
+        variables = {"XDG_CACHE_HOME": str(self.cache_for_tools(work))}
         done = self.sandbox.run(command, limits, self.lab, work.root, True, variables, work.source)
         work.runs.append(done)
         return done
