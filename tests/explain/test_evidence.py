@@ -39,15 +39,15 @@ BUGS = [
     ("system_call", "mm_free(ptr);\n    return n", "free(ptr);\n    return n", " free(ptr)"),
     ("wrong_choice", FITS, "if (!GET_ALLOC(HDRP(rover)))", "if (!GET_ALLOC(HDRP(rover)))"),
     ("no_growth", GROWS, "bp = NULL;", "return NULL"),
-    (None, "size + DSIZE + QSIZE", "size + WSIZE + QSIZE", "size_t asize ="),
+    ("room", "size + DSIZE + QSIZE", "size + WSIZE + QSIZE", "size_t asize ="),
 ]
 
 
-@pytest.mark.parametrize("cause, old, new, line", BUGS, ids=[str(bug[0]) for bug in BUGS])
+@pytest.mark.parametrize("cause, old, new, line", BUGS, ids=[bug[0] for bug in BUGS])
 def test_a_well_known_bug_gets_its_line_and_its_words(write, cause, old, new, line):
     text = HEADERS + changed(IMPLICIT, old, new)
     found = diagnosis(write(text, "mm.c"))
-    assert line in blamed(found, text) and found.cause == CAUSES.get(cause, "")
+    assert line in blamed(found, text) and found.cause == CAUSES[cause]
 
 
 # Its accessors use mem_read and mem_write, and its type is in its own mm.h.

@@ -127,6 +127,11 @@ DEEDS = {
         (inner.function, outer) == (m["function"], f.place)
         for inner, outer in zip(f.misuse.event.stack, f.misuse.event.stack[1:])
     ),
+    rf"writes {WORD}, beyond the (?P<size>\d+) bytes that line (?P<line>\d+) asks for": (
+        lambda f, m: f.find(STORES, m["at"])
+        and (int(m["size"]), int(m["line"]))
+        in [(e.size, e.stack[0].line) for e in f.find([Kind.SBRK], mine=False)]
+    ),
     r"reports the failure": lambda f, m: f.recording.failure.kind == "init_failed",
     r"is where it crashes|uses a pointer that is NULL": (
         lambda f, m: f.recording.failure.kind == "crash" and f.last_ran()

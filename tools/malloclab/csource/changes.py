@@ -20,6 +20,8 @@ OPERATORS = {
 }  # fmt: skip
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 
+WORD, FAR_TIMES = 8, 16  # nobody takes a constant for one so many times larger, such as a page
+
 
 class Change(NamedTuple):
     tree: Node
@@ -47,7 +49,10 @@ def other_constants(node: Node, near: Surroundings) -> Options:
     else:
         yield from ((literal(other), costs.UNCOMMON, "value") for other in (0, 1, 4, 8, 16))
         yield grouped(binary(literal(2), "*", node)), costs.USUAL, "value"
+    size = near.program.value_of(node) or WORD
     for constant in near.constants:
+        if (near.program.value_of(constant) or size) > FAR_TIMES * max(size, WORD):
+            continue
         cost = costs.UNCOMMON - alike(node.text, constant.text) + near.rarity(constant.text)
         yield constant, cost, "value"
     for variable, cost in near.variables(NUMBER):

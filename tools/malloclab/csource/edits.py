@@ -35,7 +35,6 @@ class Edit(NamedTuple):
     code: Optional[Code]
     skipped: Optional[Site] = None  # the statement that no longer runs
     subject: str = ""
-    doubt: float = 0  # the part of the cost that comes from its site
     is_on_growth: bool = False  # its code calls what grows the heap, perhaps in other steps now
 
     @property
@@ -155,4 +154,4 @@ class Editor:
             doubt = doubts.get((edit.skipped or edit.site).number, ceiling)
             if edit.cost + doubt <= ceiling:
                 grows = bool(edit.code and growth.search(edit.code.text))
-                yield Edit(edit.cost + doubt, *edit[1:6], doubt, grows)
+                yield edit._replace(cost=edit.cost + doubt, is_on_growth=grows)

@@ -73,6 +73,7 @@ class Program:
         self.types: dict[str, int] = {}  # typedefs' stars
         self.globals: dict[str, Variable] = {}
         self.constants: dict[str, Variable] = {}
+        self.values: dict[str, Node | None] = {}  # of the constants that are not macros
         self.routines: dict[str, Routine] = {}
         self.macros: dict[str, tuple[list[str], Node]] = {}  # parameters and body
         self.macro_words: dict[str, list[str]] = {}  # the body, even if it could not be parsed
@@ -105,14 +106,17 @@ class Program:
         self.unread += [function.name for function in headers.functions]
 
     def value_of(self, node: Node, depth: int = 0) -> int | None:
-        """Of a sum or a product of numbers, and of macros for such."""
+        """Of a sum, a product or a shift of numbers, and of macros and constants for such."""
         node = node.bare
-        if node.kind == "name" and node.text in self.macros and depth < 8:
-            return self.value_of(self.macros[node.text][1], depth + 1)
-        if node.kind == "binary" and node.text in ("+", "*"):
+        known = (
+            self.macros[node.text][1] if node.text in self.macros else self.values.get(node.text)
+        )
+        if node.kind == "name" and known and depth < 8:
+            return self.value_of(known, depth + 1)
+        if node.kind == "binary" and node.text in ("+", "*", "<<"):
             left, right = (self.value_of(part, depth) for part in node.parts)
             if left is not None and right is not None:
-                return left + right if node.text == "+" else left * right
+                return {"+": left + right, "*": left * right, "<<": left << right % 64}[node.text]
         return node.number
 
     # ---- Types ----
@@ -263,11 +267,12 @@ class Program:
         if bracket and words[start] != "typedef":
             self.read_routine(start, bracket)
             return at + 1
-        for variable, _, _ in self.declarators(start, at):
+        for variable, first, last in self.declarators(start, at):
             if "typedef" in words[start : start + 2]:
                 self.types[variable.name] = variable.stars
             elif variable.fixed and not variable.stars:
                 self.constants[variable.name] = variable
+                self.values[variable.name] = parse(words[first:last], self.types)
             elif variable.name != "team":
                 self.globals[variable.name] = variable
         return at + 1

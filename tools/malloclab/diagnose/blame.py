@@ -12,7 +12,7 @@ from ..heap.layout import Block, Layout
 from ..heap.misuse import Misuse, is_size
 from ..heap.recording import Event, Kind, Recording
 from ..heap.state import heap_after
-from ..heap.symbols import Place
+from ..heap.symbols import Place, Stack
 from .slicing import Act, Slicer
 
 FLAGS = 7  # the low bits of a word that holds a size
@@ -28,6 +28,7 @@ ENDINGS = {
     "exited": "ends the program",
 }
 OVERFLOWS = ("past_break", "overwritten", "size", "overlap", "outside_heap", "footer")
+NOT_TAKEN = ("overlap", "used", "link", "still_listed")  # a block is not marked, or not unlinked
 PREFIX_MAX = 512  # bytes; a larger first piece of heap has blocks in it too
 
 
@@ -62,9 +63,9 @@ def values_from_nowhere(slicer: Slicer) -> Iterator[tuple[int, Clue]]:
     for act, variable in slicer.unset_reads():
         deed = f"uses `{variable.name}` before it has a value"
         yield act.step, Clue(act.place, deed, "unset", True, act=act)
-    for step, end in slicer.unanswered:
+    for step, end, caller in slicer.unanswered:
         deed = f"is the end of `{end.place.function}`, which gets here without a `return`"
-        yield step, Clue(end.place, deed, "no_return", True)
+        yield step, Clue(end.place, deed, "no_return", True, act=caller)
 
 
 class Blame:
@@ -99,21 +100,22 @@ class Blame:
     # ---- Code that is not there ----
 
     def unfinished(self) -> Iterator[Clue]:
-        """Of the bugs that need no reasoning, only those that struck by now and may matter."""
-        ran = [(f, act) for f, act in self.slicer.entered if act.step == self.step.index]
-        is_about_result = self.misuse.event is None and not self.misuse.word
-        for step, clue in values_from_nowhere(self.slicer):
-            if step <= self.step.index and (
-                clue.kind == "unset" or is_about_result and step == self.step.index
-            ):
-                yield clue._replace(is_proof=step == self.step.index)
-        for function, _ in ran if self.misuse.event is None else ():
+        """A value from nowhere that the misuse depends on, or an empty function in its place."""
+        misuse, slicer = self.misuse, self.slicer
+        events = filter(None, (misuse.event, misuse.writer, *map(self.last_store, misuse.others)))
+        starts = [*filter(None, (slicer.act_of.get(e.order) for e in events)), *self.acts[-1:]]
+        behind = {act for start in starts for act, _ in slicer.behind(start)}
+        for step, clue in values_from_nowhere(slicer):
+            is_the_result = clue.act is None and not misuse.word and step == misuse.step
+            is_used = clue.act and (clue.act in behind or clue.act.site.kind == "test")
+            if is_the_result or (is_used and step <= misuse.step):
+                yield clue._replace(is_proof=step == misuse.step or clue.act in behind)
+        for function, caller in slicer.entered if misuse.rule in NOT_TAKEN else ():
             body = {*self.effects.program.words[function.opening : function.end]}
             is_empty = body <= {"{", "return", "NULL", ";", "}"} and function.parameters
-            if is_empty and function.name not in self.effects.entries:
-                if not DEBUGGING.search(function.name):
-                    deed = f"is in `{function.name}`, which this request calls but which is empty"
-                    yield Clue(function.sites[-1].place, deed, "stub", True)
+            if is_empty and caller.step == misuse.step and not DEBUGGING.search(function.name):
+                deed = f"is in `{function.name}`, which this request calls but which is empty"
+                yield Clue(function.sites[-1].place, deed, "stub", True)
 
     # ---- Sizes ----
 
@@ -132,7 +134,7 @@ class Blame:
                 )
                 decider = self.slicer.deciding(act) if is_general else act
                 if decider.call.function.name in self.effects.entries or act.site.lead == "return":
-                    yield Clue(decider.place, "works out the block's size", act=act)
+                    yield Clue(decider.place, "works out the block's size", "room", act=act)
                     return
 
     def too_small(self) -> Iterator[Clue]:
@@ -319,14 +321,18 @@ class Blame:
             answer, "no_growth" if is_short and self.step.request.kind == "a" else ""
         )
 
-    def own_check(self) -> Iterator[Clue]:
+    def own_check(self, stack: Stack) -> Iterator[Clue]:
         """The author's checker or assertion ended the run."""
-        for act in self.acts[-1:]:
-            names = {act.place.function, act.tree.text}
-            if names & self.effects.onlookers or "assert" in act.tree.text:
-                gives_up = act.site.lead == "return" or act.tree.text in ("exit", "abort")
-                test = act.decided_by if gives_up and act.decided_by else act
-                yield Clue(test.place, "is where your own check stops", "own_check", act=test)
+        for act in [act for act in self.acts if not stack or act.place == stack[0]][-1:]:
+            names, caller = {act.place.function, act.tree.text}, self.slicer.deciding(act)
+            if not names & self.effects.onlookers and "assert" not in act.tree.text:
+                return
+            if caller is not act and act.place.function not in self.effects.onlookers:
+                deed = f"calls `{act.place.function}`, whose check in line {act.place.line} fails"
+                yield Clue(caller.place, deed, act=caller)
+            gives_up = act.site.lead == "return" or act.tree.text in ("exit", "abort")
+            test = act.decided_by if gives_up and act.decided_by else act
+            yield Clue(test.place, "is where your own check stops", "own_check", act=test)
 
     # ---- All together ----
 
@@ -354,6 +360,8 @@ class Blame:
         elif rule == "null":
             yield from self.ending("uses a pointer that is NULL", rule)
             yield from self.at(misuse.writer, f"stores that NULL in {misuse.word}")
+        elif rule == "past_break" and event.kind != Kind.LOAD:
+            yield from self.overrun(event)
         elif event.kind == Kind.LOAD:
             writer = misuse.writer
             stored = self.at(writer, self.wrote(writer)) if writer else []
@@ -361,12 +369,11 @@ class Blame:
             is_tag = writer and is_size(self.recording, writer.value)
             yield from [*read, *stored] if is_tag else [*stored, *read]
         else:
-            is_plain = rule == "past_break" and self.is_plain_overrun(event)
-            yield from self.at(event, f"writes {misuse.word}", rule, is_plain)
+            yield from self.at(event, f"writes {misuse.word}", rule)
         stack = self.effects.deciding(event.stack)
         for caller in stack[1:2] if rule in ("past_break", "followed", "misread") else ():
             yield Clue(caller, f"calls `{stack[0].function}`, in which that happens")
-        if rule in ("past_break", "unwritten"):
+        if rule == "unwritten":
             yield from self.asking(self.growth_before(event))
 
     def growth_before(self, event: Event) -> Event | None:
@@ -379,12 +386,15 @@ class Blame:
         deed = growth and f"asks for the {growth.size} bytes from {self.name(growth.address)} on"
         return self.at(growth, deed or "", kind)
 
-    def is_plain_overrun(self, store: Event) -> bool:
-        """mm_init asks for some bytes and writes more, with no other function's help."""
-        growth = self.growth_before(store)
-        if growth is None or self.step.number is not None:
-            return False
-        return len(growth.stack) == len(self.effects.deciding(store.stack)) == 1
+    def overrun(self, store: Event) -> list[Clue]:
+        """There is no doubt if mm_init itself asks for some bytes, and then writes more."""
+        growth, deed = self.growth_before(store), f"writes {self.misuse.word}"
+        if growth is None or not growth.stack:
+            return self.at(store, deed, "past_break")
+        deed += f", beyond the {growth.size} bytes that line {growth.stack[0].line} asks for"
+        is_alone = len(growth.stack) == len(self.effects.deciding(store.stack)) == 1
+        clues = self.at(store, deed, "past_break", is_alone and self.step.number is None)
+        return clues + self.asking(growth) if is_alone else clues
 
     def left_unwritten(self, load: Event) -> Iterator[Clue]:
         """The function that grows the heap writes the prologue, the list heads and the epilogue."""
@@ -428,7 +438,7 @@ class Blame:
             yield from self.at(headers[-1] if headers else None, deed, "not_unlinked")
         elif rule in ("room", "alignment"):
             yield from self.size_maker(misuse.writer)
-            yield from self.at(misuse.writer, f"writes {misuse.word}") if not layout else ()
+            yield from self.at(misuse.writer, f"writes {misuse.word}", "room") if not layout else ()
         elif rule == "size":
             yield from self.merged_with_itself()
         if layout and rule == "way_back":
@@ -446,11 +456,12 @@ class Blame:
         found += self.wrong_choice() if misuse.rule in OVERFLOWS else ()
         found += self.of_event(misuse.event) if misuse.event else self.of_rule()
         if misuse.rule == failure.kind and not misuse.event:
-            found += self.own_check()
+            found += self.own_check(failure.stack)
             found += (
                 self.wrong_answer() if failure.kind not in (*ENDINGS, "heap_check_failed") else ()
             )
         found += self.ending(ENDINGS[failure.kind]) if failure.kind in ENDINGS else ()
+        found = found or list(self.returns(f"returns {self.name(self.step.result)}"))
         if found and found[0].is_proof:
             return found[:1]
         if found and found[0].place.function in self.effects.onlookers:

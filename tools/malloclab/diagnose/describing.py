@@ -31,6 +31,8 @@ CAUSES = {
     "empty_heap": "The heap starts with no bytes at all. Call `mem_sbrk` before you use it.",
     "no_growth": "When no free block is large enough, malloc must ask `mem_sbrk` for more heap. "
     "This request did not call it.",
+    "room": "A block must hold its payload and its own tags, and its size must keep the next "
+    "payload aligned.",
     "little_growth": "The heap must grow by enough for the payload and the block's tags.",
     "misaligned": "A payload is aligned only if all that lies before it adds up to a multiple of "
     "the alignment.",

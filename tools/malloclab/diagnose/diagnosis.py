@@ -133,9 +133,8 @@ def explain_failure(
         words = only_in_the_driver(version, run, failing.error)
     if words:
         return found._replace(layout=learn_layout(plain), cause=words[0], suspects=words[1])
-    if not version.tracer.observe(
-        run, Watch.LOADS | Watch.PATH
-    ).failed:  # a wild store hit elsewhere
+    if not version.tracer.observe(run, Watch.LOADS | Watch.PATH).failed:
+        # In the build with sites, a wild store hit something else, or the log was full.
         version = Version(version.workshop, plain, version.closing)
     try:
         return with_suspects(version, find_mistakes(version, run, kinds, budget), found)

@@ -91,13 +91,13 @@ def try_edits(
     tried: list[Attempt] = []
     for edits in rounds(workshop.effects, doubts, budget.effort, run.length) if doubts else ():
         tried += search.try_round(edits)
-        fix = best_fix(attempts := compared(tried))
+        fix = best_fix(attempts := compared(tried, location.misuse.rule))
         if fix and fix.edit.cost + weights.UNTRIED_LEAD <= edits[-1].cost:
             if fix.passes_all or lead_of(fix, attempts) >= weights.CLEAR_LEAD:
                 break
         if budget.is_spent:
             break
-    return compared(tried)
+    return compared(tried, location.misuse.rule)
 
 
 def find_mistake(version: Version, run: Run, budget: SearchBudget) -> Mistake | None:

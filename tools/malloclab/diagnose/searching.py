@@ -40,6 +40,10 @@ RIVALS_MAX = 10  # whose use of the heap an edit is compared with
 AT_ONCE = 500  # edits between two looks at the budget
 USUAL_LENGTH = 100  # a longer shortest trace gets fewer edits
 
+# After these misuses a block was too small, so the right edit does need more heap. It is then
+# compared only with the other edits at the line that made the size.
+NEEDS_ROOM = ("room", "least", "outside_heap")
+
 # For all the searches of one diagnosis, at the usual effort: pieces of code, and sites run.
 CODES_MAX, WORK_MAX = 10_000, 1_000_000_000
 
@@ -254,10 +258,13 @@ def finalists(attempts: Sequence[Attempt]) -> list[Attempt]:
     return list({each.edit: each for each in in_turns}.values())[:FINALISTS]
 
 
-def compared(attempts: Sequence[Attempt]) -> list[Attempt]:
+def compared(attempts: Sequence[Attempt], rule: str) -> list[Attempt]:
     """With each other, since nothing says how little heap the allocator could use."""
     ordered = sorted(attempts, key=cost)
     fair = [each for each in ordered if not each.lost and not each.similar_failed] or ordered
+    if rule in NEEDS_ROOM:
+        ordered = [each._replace(waste=0) for each in ordered]
+        fair = [each for each in fair if each.support == max(other.support for other in fair)]
     steady = (each.trial.peaks for each in fair if not each.edit.is_on_growth)
     rivals = list(dict.fromkeys(steady))[:RIVALS_MAX]
     return [

@@ -93,7 +93,7 @@ class Slicer:
         self.acts: list[Act] = []
         self.calls: list[Activation] = []
         self.writers: dict[int, Act] = {}
-        self.unanswered: list[tuple[int, Site]] = []  # steps, and ends that gave no result
+        self.unanswered: list[tuple[int, Site, Act | None]] = []  # ends that gave callers nothing
         self.reach: dict[Site, range] = {}
         for step in recording.steps:
             self.calls = []
@@ -146,7 +146,7 @@ class Slicer:
                 call.caller.answers.append(act)
         elif site is function.sites[-1] and function.stars != NOTHING:
             if call.caller is None or call.caller.uses_result_of(function.name):
-                self.unanswered.append((event.step, site))
+                self.unanswered.append((event.step, site, call.caller))
         call.has_returned = site.lead == "return" or site is function.sites[-1]
 
     def access(self, event: Event) -> None:

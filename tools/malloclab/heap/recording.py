@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import enum
 import struct
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -159,7 +158,6 @@ class RawRecording(NamedTuple):
     steps: bytes
     events: bytes
     data: bytes
-    accesses: bytes
     end: str
     address: int
     stack: int
@@ -213,15 +211,6 @@ class Recording:
             facts = (argument, result, heap_size, mapped, accesses)
             steps.append(Step(index, number, request, *facts, self.events_of))
         return steps
-
-    @cached_property
-    def accesses(self) -> Counter[Stack]:
-        """Loads and stores over the whole run, watched or not."""
-        total: Counter[Stack] = Counter()
-        for stack, count in zip(self.stacks(), memoryview(self.log.accesses).cast("Q")):
-            if count:
-                total[stack] += count
-        return total
 
     def events_of(self, step: int) -> list[Event]:
         first = self.numbers[5 * step]

@@ -51,11 +51,9 @@ class Watch(enum.IntFlag):
     NOTHING = 0
     STORES = 1  # and copies, payload fills, and calls of memlib and the system malloc
     LOADS = 2
-    LINES = 4
+    PATH = 4  # in an edited allocator, each site that runs
     SNAPSHOT = 8  # all of the heap and the statics, before the request
-    PATH = 16  # as LINES, but every time that a site runs
-    CHECKER = 32  # calls the allocator's own afterwards
-    EVERYTHING = STORES | LOADS | LINES
+    CHECKER = 16  # calls the allocator's own afterwards
 
 
 class Run(NamedTuple):
@@ -191,7 +189,7 @@ class Tracer:
     def record(
         self,
         requests: Sequence[Request],
-        watch: Watch = Watch.EVERYTHING,
+        watch: Watch = Watch.STORES | Watch.LOADS,
         also: Mapping[int, Watch] | None = None,
         twice: bool = False,
         work: int = RUN_WORK,
@@ -220,7 +218,7 @@ class Tracer:
         new = struct.iter_unpack("=2Q", self.read(16 * (stacks - len(self.frames))))
         self.frames += [(caller, code - self.slide) for caller, code in new]
         ending = ENDS[end] if end < len(ENDS) else "crash"
-        log = RawRecording(*parts, self.read(8 * stacks), ending, address, stack)
+        log = RawRecording(*parts, ending, address, stack)
         return Recording(self.machine, orders, log, self.stacks, filling)
 
     def watch(self, run: Run, watch: Watch = Watch.STORES | Watch.LOADS) -> Recording:

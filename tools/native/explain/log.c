@@ -24,9 +24,7 @@ static struct {
     const void *code; /* where the last hook was called from */
     uintptr_t top;    /* the allocator's local variables are below this */
     Event *unsettled; /* a store whose hook has run */
-    uint32_t order;   /* counts them, for `seen_in` */
     bool used_system; /* it holds memory of the system malloc */
-    uint32_t seen_in[UINT16_MAX + 1];
 } now;
 
 /* ---- Call stacks ---- */
@@ -150,7 +148,6 @@ void log_begin_order(uint64_t watch, uint64_t work)
     now.depth = 0;
     now.code = NULL;
     now.unsettled = NULL;
-    now.order++;
 }
 
 void log_branch(const void *code)
@@ -161,9 +158,7 @@ void log_branch(const void *code)
 
 void log_site(uint16_t site)
 {
-    if (now.seen_in[site] != now.order || tracing.watch & WATCH_PATH)
-        add(EVENT_LINE, current_calls(), (const void *)(uintptr_t)site, 0);
-    now.seen_in[site] = now.order;
+    add(EVENT_LINE, current_calls(), (const void *)(uintptr_t)site, 0);
 }
 
 static bool is_local(const void *address)
@@ -189,14 +184,12 @@ static Event *note(EventKind kind, const void *address, size_t size, const void 
     spend(code);
     if (is_local(address))
         return NULL;
-    uint32_t stack = stack_on(current_calls(), code);
     tracing.accesses++;
-    tracing.log->accesses[stack]++;
     tracing.log->outcome.address = (uintptr_t)address;
     bool watched = tracing.watch & (kind == EVENT_LOAD ? WATCH_LOADS : WATCH_STORES);
     if (kind != EVENT_LOAD && is_stray(address))
         stop(END_STRAY_STORE, address);
-    return watched ? add(kind, stack, address, size) : NULL;
+    return watched ? add(kind, stack_on(current_calls(), code), address, size) : NULL;
 }
 
 void log_copy(const void *to, const void *from, size_t size, const void *code)

@@ -17,7 +17,6 @@ typedef struct {
     bool has_waited;          /* some run slept, or waited for a lock, until its time was up */
     Stack stacks[STACKS_MAX]; /* kept from run to run, so that a stack keeps its number */
     uint16_t stack_index[2 * STACKS_MAX];
-    uint64_t accesses[STACKS_MAX];
     Event events[EVENTS_MAX];
     unsigned char bytes[BYTES_MAX];
 } Log;

@@ -11,10 +11,9 @@
 enum {
     WATCH_STORES = 1,   /* and copies, payload fills, and calls of memlib and the system malloc */
     WATCH_LOADS = 2,    /* of the heap and of the allocator's statics */
-    WATCH_LINES = 4,    /* in an edited allocator, each site that runs, once */
+    WATCH_PATH = 4,     /* in an edited allocator, each site that runs */
     WATCH_SNAPSHOT = 8, /* all of the heap and the statics, before the order */
-    WATCH_PATH = 16,    /* each site every time that it runs */
-    CALL_CHECKER = 32,  /* the allocator's own, after the order */
+    CALL_CHECKER = 16,  /* the allocator's own, after the order */
 };
 
 /*
@@ -91,7 +90,7 @@ typedef enum {
     END_CUT_SHORT, /* the log is full or the work is spent: not the allocator's fault */
 } End;
 
-/* Followed by the steps, the events, their bytes, the new stacks, and each stack's accesses. */
+/* Followed by the steps, the events, their bytes, and the new stacks. */
 typedef struct {
     uint64_t end, address, stack; /* how it ended, at which address, and in which code */
     uint64_t step_count, event_count, byte_count, stack_count;

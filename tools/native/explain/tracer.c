@@ -76,7 +76,6 @@ static void record(const Command *command, const Order *orders, Step *steps)
     Log *log = tracing.log;
     static uint64_t stacks_sent = 1;
     log->outcome = (Outcome){.end = END_CUT_SHORT, .stack_count = stacks_sent};
-    memset(log->accesses, 0, (size_t)stacks_sent * sizeof *log->accesses);
     if (in_child(command)) {
         choose_edit(command->edit);
         replay(orders, (size_t)command->order_count, command, steps);
@@ -94,7 +93,6 @@ static void record(const Command *command, const Order *orders, Step *steps)
     send(log->events, outcome.event_count, sizeof *log->events);
     send(log->bytes, outcome.byte_count, 1);
     send(log->stacks + stacks_sent, outcome.stack_count - stacks_sent, sizeof *log->stacks);
-    send(log->accesses, outcome.stack_count, sizeof *log->accesses);
     stacks_sent = outcome.stack_count;
 }
 

@@ -34,7 +34,7 @@ int mlab_at(int site)
 {
     if (tracing.work_left-- == 0)
         stop(END_TIMEOUT, NULL);
-    if (tracing.watch & (WATCH_LINES | WATCH_PATH))
+    if (tracing.watch & WATCH_PATH)
         log_site((uint16_t)site);
     work++;
     reached[(unsigned)site / 64 % REACHED_WORDS] |= (uint64_t)1 << (unsigned)site % 64;
