@@ -280,6 +280,8 @@ def test_a_header_beside_it_gets_our_memlib_too(write):
 @pytest.mark.slow
 def test_statics_are_restored_under_address_sanitizer():
     assert report(FAMILIES / "unix.c:SANITIZE=address", SHORT, "--budget", 0)["summary"]["valid"]
+    elf_type = driver(FAMILIES / "unix.c:SANITIZE=address").read_bytes()[16]
+    assert elf_type == 2  # not PIE, with which older AddressSanitizers fail at random
 
 
 def test_names_are_hidden_without_objcopy_too(write, monkeypatch):
