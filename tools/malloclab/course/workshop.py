@@ -220,7 +220,8 @@ class GradingShop:
     ) -> Finished:
         """A command of mlab on the submission. It can write, so no driver's run comes after it."""
         python, tools = self.sandbox.python(), self.lab / "tools"
-        if not self.has_deadline:  # a run cannot write to the lab, so each would compile mlab again
+        # A run cannot write to the lab, so each student's would compile mlab again.
+        if not (self.has_deadline or (tools / "malloclab/__pycache__").exists()):
             processes.run([python, "-I", "-m", "compileall", "-q", tools])
         command = [python, "-Xutf8", f"{tools}/mlab", tool, "mm.c", *options]
         variables = {"XDG_CACHE_HOME": str(self.cache_for_tools(work))}
