@@ -225,8 +225,11 @@ def test_a_store_into_another_payload_is_still_called_that(show, write):
     assert rows(page, ".stored") == ["heap+0x38 0x7 WRONG payload"]
 
 
-def test_a_link_in_the_payload_that_realloc_still_needs_is_called_payload(show):
-    page = show(showing_of(f"{GALLERY}:BUG=early_free", "a 0 40; a 1 1; r 0 200"))
+@pytest.mark.parametrize("bug", ["early_free", "wrong_header"])
+def test_a_store_into_a_payload_that_realloc_moves_is_called_that(show, bug):
+    """Into the old payload, and into the new one."""
+    trace = "a 0 40; a 1 1; r 0 200" if bug == "early_free" else "a 0 8; r 0 40"
+    page = show(showing_of(f"{GALLERY}:BUG={bug}", trace))
     assert "payload" in moment(page) and rows(page, ".wrong")[0].endswith("WRONG payload")
 
 

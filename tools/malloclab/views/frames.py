@@ -11,8 +11,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..heap.layout import Block
-from ..heap.recording import Recording, Step
-from ..heap.state import Heap
 from ..heap.words import Word, Words
 
 
@@ -57,13 +55,6 @@ class Frame:
 
     def parts(self) -> list[Part]:
         return [*self.regions, *self.blocks, *self.words]
-
-
-def begin_step(heap: Heap, recording: Recording, step: Step) -> None:
-    """A realloc that lost data still needed its old payload, whatever it stored there."""
-    heap.begin(step)
-    if step is recording.steps[-1] and recording.log.end == "realloc_lost_data":
-        heap.argument = 0
 
 
 def word_part(word: Word, words: Words) -> Part:

@@ -37,6 +37,7 @@ class Focus(NamedTuple):
     verdict: str = ""  # for the word there, if the word itself is at fault: WRONG or SUSPECT
     writer: Event | None = None  # the last store to that word
     highlights: Sequence[Highlight] = ()
+    role: str = ""  # of the wrong word, if only what the program does later can show it
 
 
 class Showing(NamedTuple):
@@ -52,7 +53,8 @@ class Showing(NamedTuple):
 def focus_on(misuse: Misuse, is_sure: bool = True) -> Focus:
     what = misuse.what if is_sure else f"If we have understood your layout: {misuse.what}"
     verdict = "" if not misuse.word else "WRONG" if is_sure else "SUSPECT"
-    return Focus(misuse.step, misuse.order, what, misuse.address, verdict, misuse.writer)
+    role = "payload" if misuse.rule == "overwritten" else ""  # even one that realloc is moving
+    return Focus(misuse.step, misuse.order, what, misuse.address, verdict, misuse.writer, (), role)
 
 
 def start_of(

@@ -18,7 +18,7 @@ from ..heap.state import Heap
 from ..heap.symbols import Place
 from ..heap.words import Word, Words, stored_words, word_at
 from ..running.driver import Json
-from .frames import Frame, Part, begin_step, block_part, frame_of, region_parts, word_part
+from .frames import Frame, Part, block_part, frame_of, region_parts, word_part
 from .history import History, Numbered
 from .pages import legend, part, styles
 from .showings import Focus, Showing
@@ -169,18 +169,22 @@ class Stepping:
             is_reached = word.kind == "beyond" and heap.contains(self.origin + word.offset)
             return bool(word.text) and (overlaps(word, stored) or is_reached or word.holds(wrong))
 
-        blocks = frame.blocks
+        blocks, block = frame.blocks, found.block if found and found.role == "header" else None
         words = [word_part(read(word), now) if is_stale(word) else word for word in frame.words]
         replaced = [word for word in words if word.text and overlaps(word, stored)]
         is_focus = store.step == self.focus.step and stored.holds(wrong)
-        if found and not is_focus and all(word.size <= store.size for word in replaced):
+        if self.focus.role and store == self.focus.writer:
+            found = now.plain(self.focus.role, store.address, store.size, None)
+        elif is_focus or any(word.size > store.size for word in replaced):
+            found = None
+        if found:
             words = [*(word for word in words if word not in replaced), word_part(found, now)]
         elif store.kind == Kind.STORE and not replaced:
             words.append(word_part(read(stored), now))
-        if found and found.role == "header" and found.block:
-            new = block_part(found.block, self.origin, "allocated space")
-            blocks = [*(block for block in blocks if not overlaps(block, new)), new]
-            if found.block.free and new.holds(freed := heap.argument - self.origin):
+        if block:
+            new = block_part(block, self.origin, "allocated space")
+            blocks = [*(old for old in blocks if not overlaps(old, new)), new]
+            if block.free and new.holds(freed := heap.argument - self.origin):
                 words = [word for word in words if word.text or word.offset != freed]
         return replace(frame, regions=region_parts(now), blocks=blocks, words=words)
 
@@ -253,7 +257,7 @@ class Stepping:
         def read(word: Part) -> Word:
             return word_at(layout, heap, self.origin + word.offset, word.size, before.blocks)
 
-        begin_step(heap, self.recording, step)
+        heap.begin(step)
         for event in (event for event in step.events if event is not crashed):
             heap.apply(event)
             if number := numbers.get(event.order):

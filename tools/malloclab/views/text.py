@@ -9,7 +9,7 @@ from ..heap.layout import Layout
 from ..heap.recording import Kind, Recording
 from ..heap.state import heap_after
 from ..heap.words import LINKS, Words
-from .frames import Frame, Part, begin_step, word_part
+from .frames import Frame, Part, word_part
 
 BLOCK_ROWS_MAX, WORD_ROWS_MAX = 16, 12
 
@@ -51,6 +51,8 @@ def block_table(frame: Frame) -> str:
 def word_text(word: Part) -> str:
     if word.kind in LINKS and word.brief not in ("", "?"):
         return f"{word.name} -> {word.brief}"
+    if word.kind in ("beyond", "unwritten") and word.text == "never written":
+        return word.name
     return f"{word.name} {word.text}" + (f": {word.meaning}" if word.meaning else "")
 
 
@@ -61,10 +63,12 @@ def before_after(
     wrong: int = 0,
     others: Sequence[int] = (),
     order: int | None = None,
+    role: str = "",
 ) -> list[str]:
     """A row for the `wrong` word, the `others`, and the words that this step stored or lie near.
 
     A word that changed has two rows. With `order`, "now" is just before that event.
+    `role` is that of the wrong word then, as in a Focus.
     """
     machine, heap, request = (
         recording.machine,
@@ -73,7 +77,7 @@ def before_after(
     )
     before = Words(layout, heap.copy())
     events = [event for event in request.events if order is None or event.order < order]
-    begin_step(heap, recording, request)
+    heap.begin(request)
     for event in events:
         heap.apply(event)
     if order is None:
@@ -95,6 +99,8 @@ def before_after(
     rows = []
     for at in sorted(list(dict.fromkeys(filter(None, [wrong, *others, *near])))[:WORD_ROWS_MAX]):
         old, new = (word_part(words.at(at, sizes.get(at, 0)), words) for words in (before, after))
+        if role and at == wrong:
+            new = word_part(after.plain(role, at, new.size, None), after)
         now = word_text(new) + ("  <-- wrong" if at == wrong else "")
         if word_text(old) == word_text(new):
             rows.append([new.place, "", now])
