@@ -80,10 +80,6 @@
 /* --touch reads a byte in this many: the smallest cache line in use. */
 #define TOUCH_LINE_BYTES 64
 
-/* A timed replay whose heap is this many times the checked one's, and this much more, is noted. */
-#define TIMED_HEAP_FACTOR 2
-#define TIMED_HEAP_SLACK  ((size_t)64 << 10)
-
 /* One request that takes this long is an endless loop: a search of 10^8 blocks is quicker. */
 #define STALL_SECONDS 8.0
 

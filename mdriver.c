@@ -155,9 +155,9 @@ static int grade(const Options *options, FILE *out)
     if (wants_more(&report, course->large_sizes_penalty > 0 && !options->check_only))
         try_large_sizes(&report);
     report_edge_faults(prose, &report);
-    find_warnings(&report);
     score(&report);
     find_course_verdict(&report);
+    find_warnings(&report);
 
     if (!is_text(options))
         report_warnings(stderr, &report);

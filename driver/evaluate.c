@@ -187,18 +187,6 @@ static void judge_outcome(const Job *job, Ending ending, Result *result)
     say_dependence(result, looked_into);
 }
 
-/* Utilization comes from one replay and speed from another, which is fair only if they are alike. */
-static void warn_of_larger_timed_heap(const Result *result)
-{
-    size_t checked = result->measures.heap_size;
-    if (is_valid(result) &&
-        result->timed_heap > (uint64_t)TIMED_HEAP_FACTOR * checked + TIMED_HEAP_SLACK)
-        warn_at(result->path, 0,
-                "the allocator used %zu bytes of heap while its speed was measured, but "
-                "%zu while its utilization was; does mm_init reset everything?",
-                result->timed_heap, checked);
-}
-
 static void run_and_judge(Job *job, Process *process, Result *result)
 {
     recordings_begin(job, &result->fault);
@@ -211,7 +199,6 @@ static void run_and_judge(Job *job, Process *process, Result *result)
     result->last_growth = name_of_request(job->trace, result->measures.at_growth.op);
     result->slowest = name_of_request(job->trace, result->measures.latency.max_op);
     result->system_slowest = name_of_request(job->trace, result->measures.system_latency.max_op);
-    warn_of_larger_timed_heap(result);
 }
 
 void evaluation_open(Evaluation *evaluation, const char *path, FILE *file, const Options *options)

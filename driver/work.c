@@ -55,13 +55,16 @@ static bool is_short(const Trace *trace)
     return bytes <= SHORT_TRACE_BYTES;
 }
 
-/* What the allocator prints is heard in the main passes. A sanitizer's report is always heard. */
-static void set_muted(const Job *job, bool muted)
+/*
+ * The allocator is heard only in the main passes, so that neither its output nor its speed depends
+ * on how many replays fit the budget, or on who reads them. A sanitizer or a debugger hears all.
+ */
+static void stop_listening(const Job *job)
 {
-    muted = muted && !sanitizer_present() && !job->options->no_fork;
-    if (muted != job->outcome->progress.muted)
-        mute_allocator(muted);
-    job->outcome->progress.muted = muted;
+    if (!sanitizer_present() && !job->options->no_fork) {
+        mute_allocator();
+        job->outcome->progress.muted = true;
+    }
 }
 
 static bool check_passes(const Job *job)
@@ -76,10 +79,12 @@ static bool check_passes(const Job *job)
     if (passes == 0)
         passes = is_short(job->trace) && !job->is_edge_case ? ALL_FILLINGS : MAIN_FILLINGS;
     for (size_t pass = 0; pass < passes && passed; pass++) {
-        set_muted(job, pass >= MAIN_FILLINGS);
+        if (pass == MAIN_FILLINGS)
+            stop_listening(job);
         Contents contents = job->trial.passes > 0 ? job->trial.contents
                                                   : (Contents){fillings[pass], fillings[pass]};
         passed = check_trace(job, pass == 0 ? STAGE_CHECK : STAGE_RECHECK, contents);
+        compare_growth(&job->outcome->measures);
     }
     return passed;
 }
@@ -102,9 +107,8 @@ static void replay_without_checks(const Job *job)
     }
     keep_system_pages_warm();
     mem_set_mode(MEM_WARM);
-    set_muted(job, true);
+    stop_listening(job);
     bool passed = replay_untimed(job, &replay, untimed_replays(job->trace) + options->check_only);
-    set_muted(job, !passed);
     if (passed && (!options->check_only || options->latency))
         wait_for_turn(job);
     passed = passed && (options->check_only || time_trace(job, &replay));

@@ -46,38 +46,24 @@ static void on_child_end(int number)
 
 /* ---- In the job's process ---- */
 
-static int real_output = -1;
-
-/* With -1, back to where it went at first. */
 static void send_output_to(int descriptor)
 {
-    if (real_output < 0)
-        real_output = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-    dup2(descriptor < 0 ? real_output : descriptor, STDOUT_FILENO);
-    dup2(descriptor < 0 ? real_output : descriptor, STDERR_FILENO);
+    dup2(descriptor, STDOUT_FILENO);
+    dup2(descriptor, STDERR_FILENO);
 }
 
-void mute_allocator(bool muted)
+void mute_allocator(void)
 {
-    static int before = -1;
-    if (muted) {
-        before = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-        int nothing = open("/dev/null", O_WRONLY);
-        send_output_to(nothing);
-        close(nothing);
-    } else {
-        send_output_to(before);
-        close(before);
-    }
+    int nothing = open("/dev/null", O_WRONLY);
+    send_output_to(nothing);
+    close(nothing);
 }
 
 void wait_for_turn(const Job *job)
 {
-    if (job->early_output == 0)
-        return;
     job->outcome->passed_ahead = true;
-    raise(SIGSTOP);
-    send_output_to(-1);
+    if (job->early_output != 0)
+        raise(SIGSTOP);
 }
 
 static void on_driver_end(int number)

@@ -49,8 +49,8 @@ int process_end(Process *process);
 /* In the job's process: if it runs ahead, it sleeps until process_await. */
 void wait_for_turn(const Job *job);
 
-/* In the job's process: drops what the allocator prints, or stops dropping it. */
-void mute_allocator(bool muted);
+/* In the job's process: drops what the allocator prints from now on. */
+void mute_allocator(void);
 
 /*
  * The real standard output, for the report. From before main, file descriptor 1 is standard

@@ -68,12 +68,29 @@ typedef struct {
 typedef struct {
     size_t heap_size; /* the last H_k */
     uint64_t sbrk_calls, map_calls, unmap_calls;
+    /* Of the first later replay in which the heap grew in another way; or 0. */
+    size_t later_heap;
+    uint64_t later_sbrk_calls;
     Split at_peak, at_growth;    /* when the payload was largest, and when H_k last rose */
     double seconds;              /* of the best replay; 0 if it was not timed */
     double ratios[FIGURE_KINDS]; /* its speed divided by each peer's; 0 if that was not timed */
     double timing_error;         /* of a disturbed timing that never settled, as a share; or 0 */
     Latency latency, system_latency;
 } Measures;
+
+/*
+ * After each whole replay. The calls count too: an allocator that remembers how large its heap was
+ * ends with the same size on this trace, but not when another trace has run before it.
+ */
+static inline void compare_growth(Measures *first)
+{
+    const MemStats *now = mem_stats();
+    if (first->later_heap == 0 &&
+        (now->peak != first->heap_size || now->sbrk_calls != first->sbrk_calls)) {
+        first->later_heap = now->peak;
+        first->later_sbrk_calls = now->sbrk_calls;
+    }
+}
 
 enum { FRAMES_MAX = 48 };
 
@@ -120,7 +137,7 @@ typedef struct {
     /* Shared, for the audit. A second run has at most `checked`, to compare itself with. */
     HeapLayout *layout;
     Placements *checked, *unchecked, *timed;
-    int early_output; /* not 0: it runs ahead of its turn, and prints here until then */
+    int early_output; /* not 0: it runs ahead of its turn, and prints here */
     bool silent;      /* what the allocator prints is dropped */
     /* What to write during the first replay. Each may be NULL. */
     Step *steps;

@@ -118,6 +118,26 @@ char *describe_foreign_read(const Result *result)
         read->source == DEPENDS_ON_PAYLOADS ? "the payloads hold" : "new heap memory holds");
 }
 
+/* Utilization comes from the first replay only, which is fair only if the others are like it. */
+static void warn_of_other_growth(const Report *runs, Strings *warnings)
+{
+    for (const Result *result = runs->results; result < runs->results + runs->count; result++) {
+        const Measures *heap = &result->measures;
+        if (!is_valid(result) || heap->later_heap == 0 ||
+            result->foreign_read.source != DEPENDS_ON_NOTHING_KNOWN)
+            continue;
+        strings_take(
+            warnings,
+            new_string("%s: the heap grew to %zu bytes in %" PRIu64 " calls of mem_sbrk, but in a "
+                       "later replay to %zu bytes in %" PRIu64 ". Does mm_init reset every global "
+                       "variable? Only the first replay counts here. A driver that runs all traces "
+                       "in one process may give another utilization, and another mark.",
+                       result->name, heap->heap_size, heap->sbrk_calls, heap->later_heap,
+                       heap->later_sbrk_calls));
+        return;
+    }
+}
+
 void find_warnings(Report *report)
 {
     /* One is enough, and the earliest is the easiest to follow. */
@@ -128,6 +148,8 @@ void find_warnings(Report *report)
             earliest = result;
     if (earliest != NULL)
         strings_take(&report->warnings, describe_foreign_read(earliest));
+    warn_of_other_growth(report->course_verdict != NULL ? report->course_verdict : report,
+                         &report->warnings);
 
     const EdgeCases *cases = &report->edge_cases;
     for (const EdgeCase *edge = cases->failed; edge < cases->failed + cases->count; edge++)

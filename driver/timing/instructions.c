@@ -43,7 +43,7 @@ int replay_once(const Trace *trace, const Options *options, FILE *out)
     if (!replay_open(&replay, trace, &progress) || !mem_open(options->course.heap_limit, 0))
         return EXIT_NO_MEMORY;
     HeapLayout heap = heap_layout();
-    mute_allocator(true); /* so that only Valgrind is heard */
+    mute_allocator(); /* so that only Valgrind is heard */
     mem_on_refusal(stop_if_system_refuses, (void *)&options->course.heap_limit);
     if (!replay_unchecked(&allocator.calls, &replay))
         return EXIT_ALLOCATOR_FAILED;

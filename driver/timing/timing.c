@@ -78,6 +78,7 @@ bool replay_untimed(const Job *job, const Replay *replay, size_t count)
         bool differs = false;
         replay_begin(&allocator.calls, replay);
         bool started = replay_comparing(replay, job->checked, &differs);
+        compare_growth(&job->outcome->measures);
         if (started && !differs)
             continue;
         if (!replay_end(&allocator.calls, replay, started, &job->outcome->fault))
@@ -128,6 +129,7 @@ static bool run_round(Race *race)
     round->own = timed_replay(race, &allocator.calls);
     if (round->own == 0)
         return false;
+    compare_growth(&outcome->measures);
     if (race->count == 1)
         keep_if_first_to_differ(job, race->replay);
     if (race->count == 1 || round->own < outcome->measures.seconds) {

@@ -16,6 +16,9 @@
 
 enum { HEADER = 16, STACK_SEARCHED = 4096 };
 
+/* A copy of standard error, which the driver leaves open when it drops what an allocator prints. */
+enum { LOG = 77 };
+
 static const char *act; /* "" while it behaves */
 static long replays, calls;
 static char *script;
@@ -47,7 +50,8 @@ static const char *variable(const char *name, const char *usual)
 
 int mm_init(void)
 {
-    replays++;
+    if (replays++ == 0)
+        dup2(STDERR_FILENO, LOG);
     bool now = replays >= atol(variable("FIRST", "1")) &&
                replays <= atol(variable("LAST", "9999")) &&
                (getenv("COUNTED") == NULL || sanitizer_is_valgrind());
@@ -117,7 +121,7 @@ static void play_with_time(void)
 {
     if (acts("spin_until_continued")) {
         signal(SIGCONT, on_continue);
-        fprintf(stderr, "%d\n", getpid());
+        dprintf(LOG, "%d\n", getpid());
         while (!was_continued)
             continue;
     }
@@ -157,7 +161,7 @@ void mm_free(void *ptr)
     memcpy(&size, (char *)ptr - HEADER, sizeof size);
     for (size_t i = 0; i < size; i++)
         written += ((char *)ptr)[i] != 0;
-    fprintf(stderr, "%zu of %zu written\n", written, size);
+    dprintf(LOG, "%zu of %zu written\n", written, size);
 }
 
 void *mm_aligned_alloc(size_t alignment, size_t size)

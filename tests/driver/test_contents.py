@@ -71,7 +71,8 @@ def test_placements_that_follow_the_contents_are_warned_of(write, flaw, source):
 @pytest.mark.parametrize("flaw", ["", "pads_by_inits", "pads_by_lot"])
 def test_placements_that_differ_for_other_reasons_are_not(write, flaw):
     found = judge(flaw, "-c", write(SHORT))
-    assert found["traces"][0]["foreign_read"] is None and found["warnings"] == []
+    assert found["traces"][0]["foreign_read"] is None
+    assert ["mm_init reset" in warning for warning in found["warnings"]] == ([True] if flaw else [])
 
 
 def test_a_run_repeats_exactly(write):

@@ -318,7 +318,9 @@ def test_it_works_with_little_address_space():
 
 def test_timed_replays_make_no_system_call_for_the_break(write):
     """The allocator itself forbids all system calls but exit, for the length of a timed malloc."""
-    probe = """if (inits >= 9 && request == 77) {
+    probe = """if (inits == 1)
+        dup2(2, 77); /* prints on 2 are dropped later */
+    if (inits == 108 && request == 77) {
         int child = fork(), status;
         if (child == 0) {
             syscall(SYS_prctl, 22, 1); /* PR_SET_SECCOMP, SECCOMP_MODE_STRICT */
@@ -326,7 +328,7 @@ def test_timed_replays_make_no_system_call_for_the_break(write):
             syscall(SYS_exit, 0);
         }
         syscall(SYS_wait4, child, &status, 0, 0);
-        fprintf(stderr, "status %d\\n", status);
+        dprintf(77, "status %d\\n", status);
     }"""
     assert (
         run(driver(write(gallery_with(probe), "probe.c")), "--budget", 0, write("a 0 77")).stderr

@@ -1,12 +1,13 @@
 """Marks hold against an allocator that misbehaves while it is timed, or changes the driver."""
 
+import json
 import platform
 import re
 
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from lab import result, run
+from lab import driver, result, run
 from puppet import UNCHECKED, first_timed, play
 
 THREE = "a 0 100; a 1 100; a 2 100; f 0; f 1; f 2"
@@ -72,13 +73,32 @@ def test_placing_differently_each_time_passes(write):
     for field in ("valid", "utilization", "placement_digest"):
         assert report["traces"][0][field] == steady["traces"][0][field]
     assert report["traces"][0]["timed_heap_size"] - 3 * 128 in range(0, 7 * 16, 16)
-    assert warnings == ""
+    assert warnings == f"warning: {report['warnings'][0]}\n" and steady["warnings"] == []
 
 
 def test_a_far_larger_heap_while_timed_passes_with_a_warning(write):
     report, warnings = play(write(THREE), act="waste", first=UNCHECKED)
     assert report["traces"][0]["timed_heap_size"] == (1 << 20) + 384
-    assert "1048960 bytes of heap while its speed was measured, but 384" in warnings
+    assert "to 384 bytes in 4 calls" in warnings and "to 1048960 bytes in 4" in warnings
+
+
+@pytest.mark.parametrize("options", [["-c"], ["--budget", 0]])
+def test_a_heap_size_that_mm_init_remembers_is_warned_of(write, options):
+    """Each replay of one trace ends with the same heap, but the next trace would start with it."""
+    source = """#include "mm.h"
+        #include "memlib.h"
+        static size_t size = 16, used;
+        int mm_init(void) { used = 0; return mem_sbrk(size) == (void *)-1; }
+        void *mm_malloc(size_t n) {
+            for (used += n; size < used; size += 16)
+                if (mem_sbrk(16) == (void *)-1)
+                    return NULL;
+            return (char *)mem_heap_lo() + used - n;
+        }
+        void mm_free(void *ptr) {}"""
+    done = run(driver(write(source, "remembers.c")), "--json", "--brief", *options, write("a 0 48"))
+    (warning,) = json.loads(done.stdout)["warnings"]
+    assert "to 48 bytes in 3 calls" in warning and "to 48 bytes in 1" in warning
 
 
 @pytest.mark.parametrize(

@@ -5,12 +5,13 @@ import re
 
 import pytest
 from lab import GALLERY, driver, gallery_with, result, run
-from puppet import PUPPET, UNCHECKED, first_timed, play
+from puppet import PUPPET, first_timed, play
 
 NAP = 50_000_000  # the nanoseconds that the puppet sleeps when it is slow
 
 
 def library(write, source):
+    """To be heard while it is timed, it prints on the puppet's LOG, which is 77."""
     path = write(source, "spy.c")
     run("cc", "-w", "-shared", "-fPIC", path, "-o", path.with_suffix(".so"))
     return path.with_suffix(".so")
@@ -18,7 +19,7 @@ def library(write, source):
 
 def test_only_touch_writes_the_payloads_of_a_timed_replay(write):
     trace = write("a 0 1; a 1 5000; r 2 70; r 2 90; a 3 0; f 0; f 1; f 2")
-    report, seen = play(trace, "--floor", act="watch", first=UNCHECKED)
+    report, seen = play(trace, "--floor", act="watch", first=first_timed(8))
     assert not report["touch"] and re.findall(r"(\d+) of", seen) == ["0"] * 4
     report, seen = play(trace, "--floor", "--touch", act="watch", first=first_timed(8))
     assert report["touch"] and report["summary"]["speed_vs_floor"] > 0
@@ -46,7 +47,7 @@ def test_the_system_malloc_is_touched_too(write):
         }
         void free(void *ptr) {
             if (ptr != NULL && ptr == watched)
-                dprintf(2, memchr(ptr, 0, 7771) ? "<not written>" : "<written>", watched = NULL);
+                dprintf(77, memchr(ptr, 0, 7771) ? "<not written>" : "<written>", watched = NULL);
             __libc_free(ptr);
         }"""
     spy = library(write, source)
@@ -63,12 +64,12 @@ def test_the_system_malloc_is_replayed_until_its_pages_are_warm(write):
         static long replays;
         void *malloc(size_t size) {
             if (size == 7771)
-                pages[replays < 20 ? ++replays : 0][0] = dprintf(2, "<replay>");
+                pages[replays < 20 ? ++replays : 0][0] = dprintf(77, "<replay>");
             return __libc_malloc(size);
         }"""
     spy = library(write, source)
     trace = write("a 0 7771; f 0")
-    _, seen = play(trace, "--budget", 9, ld_preload=spy, act="watch", first=UNCHECKED)
+    _, seen = play(trace, "--budget", 9, ld_preload=spy, act="watch", first=first_timed(2))
     assert 21 <= seen.partition("written")[0].count("<replay>") < 60
 
 
@@ -143,3 +144,9 @@ def test_each_trace_is_reported_before_the_next_begins(write, options):
         assert json.loads(done.stdout)["utilization"] == 0.6
     else:
         assert done.stdout == "good.rep: valid, utilization 60.0%\n"
+
+
+def test_what_is_printed_does_not_depend_on_the_budget(write):
+    talker = driver(write(gallery_with('if (request == 77) puts("hello");'), "talker.c"))
+    for options in (["-c"], ["--budget", 0.01], ["--budget", 0, "--latency"]):
+        assert run(talker, "--brief", *options, write("a 0 77")).stderr == "hello\n" * 2
