@@ -1,15 +1,15 @@
 """The policies assignment is marked by where blocks land, and by what the traces show."""
 
-import math
 
 import pytest
 from lab import ROOT
 
 from malloclab.course.assignments import key, marking
+from malloclab.course.limits import Limits
 from malloclab.course.sandbox import Sandbox
 from malloclab.course.settings import load_course
 from malloclab.course.submissions import Submission
-from malloclab.course.workshop import GradingShop, RunLimits
+from malloclab.course.workshop import GradingShop
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("policies")]
 
@@ -33,7 +33,7 @@ def course():
 def shop(course):
     sandbox = Sandbox.best_available([])
     with sandbox.scratch() as scratch:
-        made = GradingShop(course, scratch, sandbox, RunLimits(), math.inf)
+        made = GradingShop(course, scratch, sandbox, Limits())
         made.build_driver(False)
         yield made
 
