@@ -13,7 +13,7 @@ from lab import GALLERY, ROOT, copy_of_lab, cut_down, driver, mlab, run
 from malloclab.cli import GROUPS
 from malloclab.commands.handout import STUDENT_PAGES
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 HANDED_OUT = [*STUDENT_PAGES, "comparing", "tutorial"]
 COMMANDS = sorted(path.stem for path in ROOT.glob("tools/malloclab/commands/[a-z]*.py"))
 
@@ -53,24 +53,24 @@ def lab(tmp_path_factory):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks_of(p) and p.stem not in HANDED_OUT], ids=lambda p: p.name
 )
-@pytest.mark.slow
+@pytest.mark.full
 @pytest.mark.xdist_group("docs")
 def test_the_commands_work(lab, page):
     for block, _ in blocks_of(page):
         output_of(block, lab)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_the_tutorial_goes_as_it_says(tmp_path):
     handout = tmp_path / "handout"
     mlab("handout", "-o", handout)
     for block, shown in blocks_of(handout / "docs/tutorial.md"):
         printed = output_of(block, handout)
-        if "points" in shown:  # those for speed differ from run to run
+        if "speed points" in shown:  # those differ from run to run
             shares = sorted(re.findall(r"\d+\.\d%", shown))
             assert sorted(re.findall(r"\d+\.\d%", printed)) == shares != []
         else:
-            assert shown.removesuffix("...\n") in printed
+            assert all(part in printed for part in shown.split("...\n"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

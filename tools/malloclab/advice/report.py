@@ -64,8 +64,10 @@ class Advice:
 
     def lines(self, number: int) -> list[str]:
         cost = f"{points_cell(self.points)} points of {'speed' if self.work else 'utilization'}"
+        first, *rest = paragraph(f"{self.headline} ({cost})", "   ")
         return [
-            *paragraph(f"{number}. {self.headline} ({cost})"),
+            f"{number}. {first.lstrip()}",
+            *rest,
             *paragraph(f"{self.moment} {self.more}", "   "),
             *(f"   {line}" for line in (source_line(self.place) if self.place else [])),
             *(paragraph(f"Hint: {self.hint}", "   ") if self.hint else []),
@@ -166,7 +168,7 @@ class AdviceReport:
     def text(self, in_full: bool = False) -> str:
         costly = [each for each in self.advice if each.points >= weights.POINTS_LEAST]
         shown = self.advice if in_full else costly[: weights.ADVICE_SHOWN]
-        lines = [self.summary(), ""] if self.space else []
+        lines = [*paragraph(self.summary()), ""] if self.space else []
         if in_full and self.space:
             lines += [table(self.share_rows(self.space)), ""]
         if in_full and (rows := self.trace_rows()):
