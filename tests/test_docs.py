@@ -13,7 +13,7 @@ from lab import GALLERY, ROOT, copy_of_lab, cut_down, driver, mlab, run
 from malloclab.cli import GROUPS
 from malloclab.commands.handout import STUDENT_PAGES
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 HANDED_OUT = [*STUDENT_PAGES, "comparing", "tutorial"]
 COMMANDS = sorted(path.stem for path in ROOT.glob("tools/malloclab/commands/[a-z]*.py"))
 
@@ -77,7 +77,8 @@ def test_the_tutorial_goes_as_it_says(tmp_path):
 def test_links_and_make_targets_exist(page):
     text = page.read_text()
     makefiles = [ROOT / "Makefile", *ROOT.glob("scripts/**/*.mk")]
-    targets = re.findall(r"^\.PHONY: (.*)", "".join(path.read_text() for path in makefiles), re.M)
+    rules = "".join(path.read_text() for path in makefiles)
+    targets = re.findall(r"^\.PHONY: (.*)", rules.replace("\\\n", " "), re.M)
     assert set(re.findall(r"(?:`|^)make ([a-z][\w.-]+)", text, re.M)) <= set(
         " ".join(targets).split()
     )
