@@ -42,6 +42,12 @@ class Edit(NamedTuple):
         return (self.skipped or self.site).place
 
 
+def target(tree: Node) -> Node:
+    """What a statement such as `x = 1` or `PUT(p, 1)` stores to."""
+    is_store = tree.text == "=" or (tree.kind == "call" and len(tree.parts) > 1)
+    return tree._replace(parts=tree.parts[:1]) if is_store else tree
+
+
 class Editor:
     def __init__(self, words: Vocabulary, function: Function) -> None:
         self.words, self.function = words, function
@@ -65,11 +71,15 @@ class Editor:
 
     def changed(self, site: Site, tree: Node) -> Iterator[Edit]:
         near, is_statement = self.near(site), site.kind == "statement"
+        at = site.siblings.index(site) if is_statement else 0
+        beside = [target(s.tree) for s in site.siblings[max(at - 1, 0) : at + 2] if s.tree]
         for other, cost, kind, subject in changes(
             tree, near, self.limits[site] + costs.FAMILIAR_SHAPE
         ):
             if is_statement and not site.lead and other.kind in ("group", "prefix", "name"):
                 continue  # it would only compute a value, and drop it
+            if is_statement and target(other) != target(tree) and target(other) in beside:
+                continue  # one of the two stores would undo the other
             cost -= near.familiar(other)
             text = f"{site.lead} {other};" if is_statement else str(other)
             yield Edit(

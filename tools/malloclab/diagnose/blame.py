@@ -112,7 +112,7 @@ class Blame:
                 yield clue._replace(is_proof=step == misuse.step or clue.act in behind)
         for function, caller in slicer.entered if misuse.rule in NOT_TAKEN else ():
             body = {*self.effects.program.words[function.opening : function.end]}
-            is_empty = body <= {"{", "return", "NULL", ";", "}"} and function.parameters
+            is_empty = body <= {"{", "return", ";", "}"} and function.parameters
             if is_empty and caller.step == misuse.step and not DEBUGGING.search(function.name):
                 deed = f"is in `{function.name}`, which this request calls but which is empty"
                 yield Clue(function.sites[-1].place, deed, "stub", True)
@@ -180,6 +180,17 @@ class Blame:
                     deed = f"reads {self.name(load.address)} as a footer, but it holds a size of 0"
                     yield Clue(act.place, f"{deed}, and {twice}", "self_merge", False, load, act)
                     return
+
+    def stretched(self, footer: Event) -> Iterator[Clue]:
+        """A footer lands where its header says, so look at a header that has just changed."""
+        rule, word = self.misuse.rule, self.misuse.word
+        read = {load.address for act in self.makers_of(footer) for load in act.loads}
+        for store in (s for s in self.stores[::-1] if s.order < footer.order and s.address in read):
+            size = store.value & ~FLAGS
+            if size != store.old & ~FLAGS and 0 < footer.address - store.address < size:
+                deed = f"stores {store.value:#x} in the word at {self.name(store.address)}"
+                yield from self.at(store, f"{deed}, and that size leads to {word}", rule)
+                return
 
     def wrong_choice(self) -> Iterator[Clue]:
         """malloc reads the size of a block, and then gives that block a larger one."""
@@ -340,6 +351,7 @@ class Blame:
         misuse, rule = self.misuse, self.misuse.rule
         if rule in ("past_break", "overwritten"):
             yield from self.merged_with_itself()
+            yield from self.stretched(event)
         if rule == "unwritten":
             yield from self.left_unwritten(event)
         if rule == "least":

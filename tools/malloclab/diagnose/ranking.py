@@ -65,7 +65,8 @@ def is_fix(attempt: Attempt) -> bool:
 
 
 def best_fix(attempts: Sequence[Attempt]) -> Attempt | None:
-    """A missing statement fits at several lines, so good edits around a line count for it."""
+    """A missing statement fits at several lines, so good edits around a line count for it.
+    Of two neighbouring lines, the one that the recording names is the better."""
     best = {each.edit.place: cost(each) for each in sorted(attempts, key=cost, reverse=True)}
 
     def belief(fix: Attempt) -> float:
@@ -73,7 +74,12 @@ def best_fix(attempts: Sequence[Attempt]) -> Attempt | None:
         return math.exp(-cost(fix)) + weights.NEIGHBOURS * sum(math.exp(-each) for each in around)
 
     fixes = [each for each in attempts if is_fix(each)]
-    return max(fixes, key=belief) if fixes else None
+    if not fixes:
+        return None
+    fix = max(fixes, key=belief)
+    at_clue = (each for each in fixes if each.support == 1 and each.edit.kind != "missing")
+    close = (each for each in at_clue if cost(each) < cost(fix) + weights.CLEAR_LEAD)
+    return min((e for e in close if is_near(e.edit.place, fix.edit.place)), key=cost, default=fix)
 
 
 def lead_of(fix: Attempt, attempts: Sequence[Attempt]) -> float:
