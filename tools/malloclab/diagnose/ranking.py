@@ -66,7 +66,8 @@ def is_fix(attempt: Attempt) -> bool:
 
 def best_fix(attempts: Sequence[Attempt]) -> Attempt | None:
     """A missing statement fits at several lines, so good edits around a line count for it.
-    Of two neighbouring lines, the one that the recording names is the better."""
+    Of two neighbouring lines, the one that the recording names is the better, and of two forms of
+    one statement that do the same, the shorter."""
     best = {each.edit.place: cost(each) for each in sorted(attempts, key=cost, reverse=True)}
 
     def belief(fix: Attempt) -> float:
@@ -79,7 +80,10 @@ def best_fix(attempts: Sequence[Attempt]) -> Attempt | None:
     fix = max(fixes, key=belief)
     at_clue = (each for each in fixes if each.support == 1 and each.edit.kind != "missing")
     close = (each for each in at_clue if cost(each) < cost(fix) + weights.CLEAR_LEAD)
-    return min((e for e in close if is_near(e.edit.place, fix.edit.place)), key=cost, default=fix)
+    fix = min((e for e in close if is_near(e.edit.place, fix.edit.place)), key=cost, default=fix)
+    alike = [e for e in fixes if (e.edit.skipped, e.trial) == (fix.edit.skipped, fix.trial)]
+    shortest = min(alike, key=lambda each: len(each.edit.code.text) if each.edit.code else 0)
+    return shortest if fix.edit.skipped is fix.edit.site is shortest.edit.site else fix
 
 
 def lead_of(fix: Attempt, attempts: Sequence[Attempt]) -> float:
