@@ -39,7 +39,7 @@ BUGS = [
     ("system_call", "mm_free(ptr);\n    return n", "free(ptr);\n    return n", " free(ptr)"),
     ("wrong_choice", FITS, "if (!GET_ALLOC(HDRP(rover)))", "if (!GET_ALLOC(HDRP(rover)))"),
     ("no_growth", GROWS, "bp = NULL;", "return NULL"),
-    ("overwritten", "HDRP(ptr), PACK(size, 0)", "HDRP(ptr), PACK(size + 16, 0)", "size + 16"),
+    ("past_break", "HDRP(bp), PACK(csize, 1)", "HDRP(bp), PACK(csize + 16, 1)", "csize + 16"),
     ("room", "size + DSIZE + QSIZE", "size + WSIZE + QSIZE", "size_t asize ="),
 ]
 

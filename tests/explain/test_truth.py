@@ -89,7 +89,7 @@ def was_asked(f, m):
 
 
 DEEDS = {
-    rf"stores (?P<value>\S+) in {WORD}(, a size of \d+|, as that .*|, and that size .*)?": stores_value,
+    rf"stores (?P<value>\S+) in {WORD}(, (a size of|as that|and that) .*)?": stores_value,
     rf"stores that NULL in {WORD}": lambda f, m: any(not e.value for e in f.find(STORES, m["at"])),
     rf"changes the word at (?P<changed>\S+), but nothing (?P<when>.*) updates {WORD}": stays,
     rf"changes the word at {AT}, which does not agree.*": lambda f, m: f.find(STORES, m["at"]),

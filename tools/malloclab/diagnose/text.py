@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from ..heap.recording import INIT, Step, call_text, is_refused
 from ..running.driver import Json
 from ..traces.trace import trace_text
+from ..views.showings import focus_on
 from ..views.terminal import paragraph, source_line
 from ..views.text import before_after
 from .cautions import Caution
@@ -94,7 +95,7 @@ def broken_lines(label: str, found: Diagnosis, error: Json, source: bool) -> Ite
     yield from ["", f"The shortest failing trace that we found has {requests}{twice}:", ""]
     yield from trace_lines(found)
     if misuse := found.misuse:
-        where = misuse.step, misuse.address, misuse.others, misuse.order
+        where = misuse.step, misuse.address, misuse.others, misuse.order, focus_on(misuse).role
         picture = before_after(found.recording, found.layout, *where)
         heading = f"The heap's words in {request_name(found.recording.steps[misuse.step])}:"
         yield from ["", heading, "", *(f"  {line}" for line in picture)] if picture else ()
