@@ -153,31 +153,31 @@ OF_THE_SOURCE = (
 )
 
 MISUSES = {
-    r"It \w+ (?P<size>\d+) bytes at \S+, but the heap ends at (?P<end>\S+)\.": past_the_end,
-    r"It (reads|writes) \d+ bytes at heap-\w+, but the heap starts at heap\+0x0\.": (
+    r"\w+ (?P<size>\d+) bytes at \S+, but the heap ends at (?P<end>\S+)\.": past_the_end,
+    r"(reads|writes) \d+ bytes at heap-\w+, but the heap starts at heap\+0x0\.": (
         lambda f, m: f.misuse.event.address < f.recording.machine.heap_start
     ),
-    rf"It reads {WORD}, which has never been written\.": lambda f, m: not last_writer(f),
-    rf"It reads {WORD}, which holds a payload's bytes\.": lambda f, m: last_writer(f) == Kind.FILL,
-    rf"It reads {WORD}, which is outside the heap\.": (
+    rf"reads {WORD}, which has never been written\.": lambda f, m: not last_writer(f),
+    rf"reads {WORD}, which holds a payload's bytes\.": lambda f, m: last_writer(f) == Kind.FILL,
+    rf"reads {WORD}, which is outside the heap\.": (
         lambda f, m: f.misuse.address >= f.end_before(f.misuse.event)
     ),
-    rf"It writes {WORD}, which is in a payload that the program still uses\.": (
+    rf"writes {WORD}, which is in a payload that the program still uses\.": (
         lambda f, m: any(
             e.address - 8 < f.misuse.address < e.address + max(e.size, 1)
             and e.order < f.misuse.event.order
             for e in f.find([Kind.FILL, *(STORES if f.step.request.kind == "r" else ())])
         )
     ),
-    rf"It reads (?P<value>\S+) from {WORD}, and crashes when it uses that as an address\.": (
+    rf"reads (?P<value>\S+) from {WORD}, and crashes when it uses that as an address\.": (
         lambda f, m: f.name(f.misuse.event.value) == m["value"] and f.recording.log.end == "crash"
     ),
-    rf"It stores (?P<value>\w+) in {WORD}, and reads that word later\. .*covers that word\.": (
+    rf"stores (?P<value>\w+) in {WORD}, and reads that word later\. .*covers that word\.": (
         lambda f, m: stores_value(f, m)
         and f.find([Kind.FILL], m["at"], step=f.step)
         and f.find([Kind.LOAD], m["at"])[-1].step > f.step.index
     ),
-    rf"It hands out the payload at (?P<payload>\S+), but {WORD} still leads to that block\. .*": (
+    rf"hands out the payload at (?P<payload>\S+), but {WORD} still leads to that block\. .*": (
         lambda f, m: f.name(f.step.result) == m["payload"]
         and any(0 <= f.step.result - e.value <= 32 for e in f.find([Kind.LOAD], m["at"]))
     ),
@@ -192,7 +192,7 @@ MISUSES = {
     rf"The free block at \S+ has only \d+ bytes, so its link, in {WORD}, is written over .*": (
         lambda f, m: f.find(STORES, m["at"])
     ),
-    r"It uses `\w+\[-?\d+\]`, but the indexes .*": lambda f, m: f.find([Kind.INDEX]),
+    r"uses `\w+\[-?\d+\]`, but the last index .*": lambda f, m: f.find([Kind.INDEX]),
 }
 
 
@@ -211,7 +211,7 @@ def forms_checked(workshop, tracer, layout, run):
         not misuse.event and misuse.what.startswith(("The ", "`")) and misuse.rule != "stale"
     )
     if not is_a_rule and misuse.rule != recording.failure.kind or misuse.event:
-        yield check(misuse.what, MISUSES, Facts(recording, misuse))
+        yield check(misuse.what.removeprefix("Your code "), MISUSES, Facts(recording, misuse))
     for clue in Blame(workshop.effects, recording, layout, misuse).clues():
         if not re.fullmatch(OF_THE_SOURCE, clue.deed):
             yield check(clue.deed, DEEDS, Facts(recording, misuse, clue.place))

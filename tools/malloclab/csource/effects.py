@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterable, Mapping
 
 from ..heap.symbols import Stack
+from ..heap.verdict import CHECKERS
 from .expressions import ASSIGNMENTS, Node
 from .program import NOTHING, Function, Program, Site
 
@@ -18,7 +19,6 @@ CHANGING = re.compile(
     r"(\w+_)?(s?brk|mem(cpy|move|set|_write)|(un)?map|[mc]alloc|realloc|free)|str\w*cpy"
 )
 CALLED_BY_DRIVER = re.compile(r"\w*(?i:malloc|free|init|realloc|calloc|aligned_alloc)")
-ASKED_BY_DRIVER = re.compile(r"mm_checkheap|mm_walk|validate_heap")
 
 WRITES = {*ASSIGNMENTS, "++", "--"}
 ACCESSOR_SITES_MAX = 8
@@ -134,7 +134,7 @@ class Effects:
         def has_no_other_use(name: str) -> bool:
             """An unused accessor is no onlooker: it may be what the mistake left out."""
             routine = program.routines.get(name)
-            if any(map(REPORTING.fullmatch, self.reach[name])) or ASKED_BY_DRIVER.fullmatch(name):
+            if any(map(REPORTING.fullmatch, self.reach[name])) or CHECKERS.fullmatch(name):
                 return True
             if name in program.macro_words:
                 return program.macro_words[name][:3] in ([], ["(", "(", "void"])

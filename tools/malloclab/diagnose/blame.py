@@ -181,6 +181,12 @@ class Blame:
                     yield Clue(act.place, f"{deed}, and {twice}", "self_merge", False, load, act)
                     return
 
+    def copies_size(self, store: Event) -> bool:
+        """Whether a number in the store was worked out from what the heap held."""
+        acts = [self.slicer.deciding(act) for act in self.makers_of(store)[:1]]
+        numbers = [s for a in acts for n, s in a.setters.items() if a.site.scope[n].stars <= 0]
+        return any(act.loads or any(a.loads for a in act.answers) for act in numbers)
+
     def stretched(self, footer: Event) -> Iterator[Clue]:
         """A footer lands where its header says, so look at a header that has just changed."""
         rule, word = self.misuse.rule, self.misuse.word
@@ -198,7 +204,11 @@ class Blame:
         for store in self.stores if self.step.request.kind == "a" and not self.growths else ():
             had, given = store.old & ~FLAGS, store.value & ~FLAGS
             is_for_request = had < given and 0 <= given - self.step.request.size <= 64
-            if is_for_request and (store.address, store.old) in seen:
+            if (
+                is_for_request
+                and (store.address, store.old) in seen
+                and not self.copies_size(store)
+            ):
                 answers = (act for act in self.makers_of(store) if act.site.lead == "return")
                 for act in (act for act in answers if self.slicer.deciding(act) is act):
                     deed = f"chooses the block whose header, at {self.name(store.address)}, holds "
@@ -448,7 +458,7 @@ class Blame:
             headers = [s for s in self.stores if 0 < self.step.result - s.address <= 16]
             deed = f"writes the block's header, and {misuse.word} still leads to the block"
             yield from self.at(headers[-1] if headers else None, deed, "not_unlinked")
-        elif rule in ("room", "alignment"):
+        elif rule in ("room", "covered", "alignment"):
             yield from self.size_maker(misuse.writer)
             yield from self.at(misuse.writer, f"writes {misuse.word}", "room") if not layout else ()
         elif rule == "size":

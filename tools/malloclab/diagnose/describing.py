@@ -10,6 +10,7 @@ from ..csource.effects import Effects
 from ..csource.patches import edit_in_words
 from ..heap.recording import Event
 from ..heap.symbols import Place
+from ..heap.verdict import CHECKERS
 from .blame import Clue, is_stub
 from .pipeline import Mistake
 from .ranking import Attempt, Choice, rank
@@ -129,6 +130,7 @@ def unfinished(effects: Effects, suspects: Sequence[Suspect]) -> list[str]:
     ]
     called = {word for name, words in effects.mentions.items() for word in words - {name}}
     idle = effects.acting - effects.entries - effects.accessors - called
+    idle = {name for name in idle if not CHECKERS.fullmatch(name)}
     unused = [f"`{f.name}`" for f in functions if f.name in idle and f.parameters]
     notes = [f"Not written yet: {', '.join(stubs)}."] if stubs else []
     return [*notes, f"Nothing in this file calls {' or '.join(unused)}."] if unused else notes

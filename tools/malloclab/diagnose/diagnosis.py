@@ -66,7 +66,8 @@ class Diagnosis(NamedTuple):
             near = [e for e in events if any(is_near(place, suspect.place) for place in e.stack)]
             for event in [suspect.event] if suspect.event else near[-1:]:
                 inner = (at for at, p in enumerate(event.stack) if is_near(p, suspect.place))
-                return event._replace(stack=event.stack[next(inner, 0) :]), suspect.why
+                why = f"Line {suspect.place.line} is the suspect. {suspect.why}"
+                return event._replace(stack=event.stack[next(inner, 0) :]), why
         return (events[-1], "This is the last line that used the heap.") if events else None
 
     def without_edits(self) -> Diagnosis:

@@ -42,7 +42,7 @@ USUAL_LENGTH = 100  # a longer shortest trace gets fewer edits
 
 # After these misuses a block was too small, so the right edit does need more heap. It is then
 # compared only with the other edits at the line that made the size.
-NEEDS_ROOM = ("room", "least", "outside_heap")
+NEEDS_ROOM = ("room", "covered", "least", "outside_heap")
 
 # For all the searches of one diagnosis, at the usual effort: pieces of code, and sites run.
 CODES_MAX, WORK_MAX = 10_000, 1_000_000_000

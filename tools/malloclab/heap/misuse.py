@@ -81,7 +81,7 @@ def outside_the_heap(recording: Recording, failure: Failure) -> Iterator[Misuse]
             continue
         crashed = failure.kind == "crash" and event.address == failure.address
         verb = "reads" if event.kind == Kind.LOAD else "writes"
-        what = f"It {verb} {event.size} bytes at {name(event.address)}, but the heap"
+        what = f"Your code {verb} {event.size} bytes at {name(event.address)}, but the heap"
         if crashed and 0 < heap.start - event.address < NEAR_HEAP:
             yield of_event(recording, "before_heap", event, f"{what} starts at heap+0x0.")
         elif heap.start <= event.address < heap.end + NEAR_HEAP:
@@ -102,9 +102,7 @@ def past_an_array(recording: Recording) -> Iterator[Misuse]:
             element = array.size // length
             if any(0 <= other - array.address - index * element < element for other in reached):
                 word = f"`{array.name}[{index}]`"
-                what = (
-                    f"It uses {word}, but the indexes of `{array.name}` go from 0 to {length - 1}."
-                )
+                what = f"Your code uses {word}, but the last index of that array is {length - 1}."
                 yield Misuse(event.step, "index", what, 0, word, event)
 
 
@@ -114,10 +112,12 @@ def system_calls(recording: Recording, failure: Failure) -> Iterator[Misuse]:
     for call in (event for step in recording.steps for event in step.events):
         if call.kind in (Kind.SYSTEM_MALLOC, Kind.SYSTEM_FREE) and machine.in_heap(call.address):
             which = "free" if call.kind == Kind.SYSTEM_FREE else "realloc"
-            what = f"It gives a block of the lab's heap to the system's `{which}`."
+            what = f"Your code gives a block of the lab's heap to the system's `{which}`."
             yield Misuse(call.step, "system_call", what, 0, which, call)
         elif call.kind == Kind.SYSTEM_MALLOC and returned_theirs and call.step == last.index:
-            what = "It calls the system's `malloc`, and returns memory outside the lab's heap."
+            what = (
+                "Your code calls the system's `malloc`, and returns memory outside the lab's heap."
+            )
             yield Misuse(call.step, "system_call", what, 0, "malloc", call)
 
 
@@ -169,7 +169,7 @@ def damaged_payload(recording: Recording, failure: Failure) -> Iterator[Misuse]:
         elif event.kind != Kind.FILL and event not in copies:
             guilty = guilty or event
         elif guilty and (event in copies or is_in_use(recording, guilty, event)):
-            what = "It writes {}, which is in a payload that the program still uses."
+            what = "Your code writes {}, which is in a payload that the program still uses."
             yield of_event(recording, "overwritten", guilty, what)
             return
         else:
@@ -209,26 +209,28 @@ def misread(recording: Recording, read: ForeignRead) -> Misuse:
     heap, name = heap_before(recording, load), recording.machine.name
     if fill is None:
         held = "has never been written" if heap.contains(load.address) else "is outside the heap"
-        return of_event(recording, "unwritten", load, f"It reads {{}}, which {held}.")
-    found = of_event(recording, "misread", load, "It reads {}, which holds a payload's bytes.")
+        return of_event(recording, "unwritten", load, f"Your code reads {{}}, which {held}.")
+    found = of_event(
+        recording, "misread", load, "Your code reads {}, which holds a payload's bytes."
+    )
     if not is_in_use(recording, load, fill):
         return found
     payload, before = f"the payload at {name(fill.address)}", heap_before(recording, fill)
     tag = own_writer(before, load.address)
     if tag and tag.step == fill.step and tag.kind == Kind.STORE and is_size(recording, tag.value):
-        what = f"It stores {tag.value:#x} in {found.word}, and reads that word later. But it then "
-        what += f"hands out {payload}, which covers that word."
+        what = f"Your code stores {tag.value:#x} in {found.word}, and reads that word later. "
+        what += f"But it then hands out {payload}, which covers that word."
         is_header = tag.address == fill.address and not any(
             0 < fill.address - store.address <= tag.size
             for store in recording.steps[tag.step].stores
         )
-        rule = "not_the_payload" if is_header else "room"
+        rule = "not_the_payload" if is_header else "covered"
         return Misuse(fill.step, rule, what, tag.address, found.word, None, tag)
     for link in recording.steps[load.step].loads if fill.address != heap.argument else ():
         leads_there = 0 <= fill.address - link.value <= TAGS_MAX and link.order < load.order
         if leads_there and before.read(link.address, link.size) == link.value:
             word = word_name(recording, link.address)
-            what = f"It hands out {payload}, but {word} still leads to that block. It later "
+            what = f"Your code hands out {payload}, but {word} still leads to that block. It later "
             what += "follows that pointer, and reads the payload's bytes as its own."
             writer = own_writer(before, link.address)
             return Misuse(fill.step, "still_listed", what, link.address, word, None, writer)
@@ -280,7 +282,7 @@ def followed_pointer(recording: Recording, failure: Failure) -> Iterator[Misuse]
         is_source = (failure.address - load.value + NEAR_POINTER) % wrap <= 2 * NEAR_POINTER
         if is_source and load.address != failure.address and load.size >= 4:
             held = machine.name(load.value)
-            what = f"It reads {held} from {{}}, and crashes when it uses that as an address."
+            what = f"Your code reads {held} from {{}}, and crashes when it uses that as an address."
             writer = own_writer(heap_before(recording, load), load.address)
             rule = "followed" if load.value else "null"
             yield of_event(recording, rule, load, what)._replace(writer=writer)
@@ -291,16 +293,16 @@ def failure_itself(recording: Recording, failure: Failure) -> Misuse:
     at, result = recording.machine.name(failure.address), recording.machine.name(last.result)
     what = {
         "init_failed": "mm_init reports that it failed.",
-        "out_of_memory": "It returns NULL.",
-        "misaligned": f"It returns {result}, which is not aligned.",
+        "out_of_memory": "Your code returns NULL.",
+        "misaligned": f"Your code returns {result}, which is not aligned.",
         "outside_heap": f"The block at {at} does not lie wholly inside the heap.",
-        "overlap": f"It returns {result}, which shares bytes with a payload that is in use.",
+        "overlap": f"Your code returns {result}, which shares bytes with a payload that is in use.",
         "payload_corrupted": f"The payload byte at {at} changed.",
         "realloc_lost_data": f"The block is now at {result}, but lacks its old bytes from {at}.",
         "calloc_not_zero": f"The block at {result} is not zero from {at} on.",
-        "crash": f"It crashes. The last address that it used was {at}.",
-        "stray_store": f"It writes to {at}, outside its heap and its variables.",
-        "past_break": f"It changed the byte at {at}, past the end of the heap.",
+        "crash": f"Your code crashes. The last address that it used was {at}.",
+        "stray_store": f"Your code writes to {at}, outside its heap and its variables.",
+        "past_break": f"Your code changed the byte at {at}, past the end of the heap.",
         "heap_check_failed": "Your own checker reports an error after this request.",
         "timeout": "This request never returns.",
     }.get(failure.kind, "This request ends the program.")
