@@ -40,7 +40,7 @@
 
 /* A ratio of speeds has settled if it is known this well. Without --budget, timing then ends. */
 #define TIMING_SETTLED_ERROR   0.015
-#define TIMING_SETTLED_SECONDS 0.025
+#define TIMING_SETTLED_SECONDS 0.02
 
 /* A timing is disturbed if other programs interrupted this share of its replays. */
 #define TIMING_DISTURBED_SHARE 0.1

@@ -21,15 +21,12 @@
 
 static void say_what_is_next(const Options *options, size_t index)
 {
-    if (options->verbosity >= 3) {
-        fprintf(stderr, "[%zu/%zu] %s ", index + 1, options->traces.count,
-                options->check_only ? "Checking" : "Checking and timing");
-        put_visible(stderr, options->traces.at[index]);
-        fputc('\n', stderr);
-    } else if (isatty(STDERR_FILENO)) {
-        /* The next line covers it. */
+    if (options->verbosity >= 3)
+        put_line(stderr, "[%zu/%zu] %s %s", index + 1, options->traces.count,
+                 options->check_only ? "Checking" : "Checking and timing",
+                 options->traces.at[index]);
+    else if (isatty(STDERR_FILENO)) /* the next line covers it */
         fprintf(stderr, "\033[K[%zu/%zu]\r", index + 1, options->traces.count);
-    }
 }
 
 /* The first fault is the one to work on. Twenty more of its kind would only hide it. */
@@ -94,32 +91,6 @@ static bool wants_more(const Report *report, bool affects_score)
     return so_far.valid > 0 && (affects_score || (so_far.failed == 0 && is_cheap));
 }
 
-static void score(Report *report)
-{
-    const Course *course = &report->options->course;
-    Summary *summary = &report->summary;
-    *summary = summarize(report->results, report->count, &report->edge_cases, report->options);
-    share_out_losses(report->results, report->count, summary, course);
-    deduct(&summary->points, report->breaches.penalty +
-                                 (report->fails_large_sizes ? course->large_sizes_penalty : 0));
-    if (report->breaches.kinds.count > 0) {
-        summary->points = (Points){0};
-        summary->checkpoint = summary->max_checkpoint > 0 ? summary->points : summary->checkpoint;
-    }
-}
-
-static void report_free(Report *report)
-{
-    if (report->course_verdict != NULL)
-        report_free(report->course_verdict);
-    free(report->course_verdict);
-    free(report->results);
-    free(report->large);
-    strings_free(&report->warnings);
-    strings_free(&report->breaches.kinds);
-    strings_free(&report->breaches.sentences);
-}
-
 static void warn_of_setup(const Options *options)
 {
     if (options->thorough && allocator.checkheap == NULL)
@@ -131,9 +102,11 @@ static void warn_of_setup(const Options *options)
                               options->course.speed_measure->figure == FIGURE_VS_LIBC &&
                               !sanitizer_present();
     if (marks_against_libc && !system_malloc_is_glibc())
-        warn_at(system_malloc_name(), 0,
-                "the system malloc is not glibc's, so the speed points may be far from those on a "
-                "machine with glibc; `speed_measure = vs_baseline` does not depend on it");
+        put_line(stderr,
+                 "warning: %s: the system malloc is not glibc's, so the speed points may be far "
+                 "from those on a machine with glibc; `speed_measure = vs_baseline` does not "
+                 "depend on it",
+                 system_malloc_name());
 }
 
 static int grade(const Options *options, FILE *out)
@@ -144,8 +117,9 @@ static int grade(const Options *options, FILE *out)
     warn_of_setup(options);
 
     const Course *course = &options->course;
-    Report report = {.options = options,
-                     .results = must_have(calloc(options->traces.count, sizeof(Result)))};
+    static Report report; /* it lasts as long as the program, as the options do */
+    report.options = options;
+    report.results = must_have(calloc(options->traces.count, sizeof(Result)));
     report.breaches = find_breaches(course, &report.warnings);
     report_breaches(prose, &report.breaches);
     if (!report.breaches.forbid_running)
@@ -153,9 +127,9 @@ static int grade(const Options *options, FILE *out)
     if (wants_more(&report, course->edge_cases == EDGE_CASES_REQUIRED))
         report.edge_cases = try_edge_cases(options);
     if (wants_more(&report, course->large_sizes_penalty > 0 && !options->check_only))
-        try_large_sizes(&report);
+        try_large_sizes(&report, CHECKS_ALL);
     report_edge_faults(prose, &report);
-    score(&report);
+    score_report(&report);
     find_course_verdict(&report);
     find_warnings(&report);
 
@@ -171,7 +145,6 @@ static int grade(const Options *options, FILE *out)
 
     Summary summary = report.summary;
     bool failed = summary.failed > 0 || summary.fails_edge_cases || report.breaches.kinds.count > 0;
-    report_free(&report);
     if (summary.not_run > 0 || summary.withheld)
         return EXIT_BAD_CALL;
     return failed ? EXIT_ALLOCATOR_FAILED : EXIT_VALID;
@@ -213,16 +186,14 @@ static int do_task(const Options *options, FILE *out)
 int main(int argc, char **argv)
 {
     FILE *out = report_stream();
-    Options options;
+    static Options options;
     char *complaint = options_parse(argc, argv, &options);
     int status = complaint == NULL ? do_task(&options, out) : EXIT_BAD_CALL;
     if (complaint != NULL) {
-        fputs("mdriver: ", stderr);
-        put_visible(stderr, complaint);
-        fputs("\nTry `mdriver -h`.\n", stderr);
+        put_line(stderr, "mdriver: %s", complaint);
+        put_line(stderr, "Try `mdriver -h`.");
         free(complaint);
     }
-    options_free(&options);
 
     if (fflush(out) != 0 || ferror(out)) {
         fprintf(stderr, "mdriver: cannot write the report: %s\n", strerror(errno));

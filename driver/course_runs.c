@@ -69,13 +69,14 @@ static Result run_scaled_down(const char *path, FILE *file, const Options *optio
     return evaluation_finish(&run, false);
 }
 
-void try_large_sizes(Report *report)
+void try_large_sizes(Report *report, Checks checks)
 {
     const Course *course = &report->options->course;
     size_t count = course->large_traces.count + course->large_sizes;
     if (count == 0)
         return;
     Options options = plain_options(report->options);
+    options.checks = checks;
     options.stall_seconds = STALL_SECONDS_IN_EDGE_CASE; /* before a loop over pages fills memory */
     options.course.heap_limit = mem_open(native_size(LARGE_HEAP_LIMIT), 0) ? mem_limit() : 0;
     mem_deinit();
@@ -136,10 +137,11 @@ void find_course_verdict(Report *report)
             return;
         }
     }
-    report->course_verdict = must_have(malloc(sizeof(Report)));
-    *report->course_verdict =
-        (Report){.options = asked,
-                 .results = results,
-                 .count = report->count,
-                 .summary = summarize(results, report->count, &(EdgeCases){0}, asked)};
+    /* The course takes off the same penalties. */
+    Report *verdict = must_have(malloc(sizeof *verdict));
+    *verdict = (Report){asked, report->breaches, .results = results, .count = report->count};
+    if (asked->course.large_sizes_penalty > 0 && !asked->check_only)
+        try_large_sizes(verdict, options.checks);
+    score_report(verdict);
+    report->course_verdict = verdict;
 }

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
 #include "config.h"
 #include "driver/adapter/allocator.h"
@@ -26,7 +27,7 @@ bool load_trace(const char *path, FILE *file, const Options *options, Trace *tra
     *result = (Result){
         .path = path, .name = trace_name(path), .utilization_loss = NAN, .speed_loss = NAN};
     const char *ending = strrchr(path, '.');
-    if (ending != NULL && strcmp(ending, ".dmas") == 0) /* its letters mean other requests */
+    if (ending != NULL && strcasecmp(ending, ".dmas") == 0) /* its letters mean other requests */
         return not_run(result, FAULT_BAD_TRACE, 0,
                        "the lab cannot read traces in the .dmas format");
     if (file == NULL)
@@ -41,10 +42,12 @@ bool load_trace(const char *path, FILE *file, const Options *options, Trace *tra
         return not_run(result, FAULT_BAD_TRACE, notes.error.line, notes.error.text);
 
     for (Doubt kind = 0; kind < DOUBT_KINDS; kind++) {
+        const TraceNote *note = &notes.doubts[kind];
         size_t cases = notes.doubt_counts[kind];
         if (cases > 0 && options->checks == CHECKS_ALL) /* or the first run has said it */
-            warn_at(path, notes.doubts[kind].line, cases > 1 ? "%s (and %zu more like it)" : "%s",
-                    notes.doubts[kind].text, cases - 1);
+            put_line(stderr,
+                     cases > 1 ? "warning: %s:%u: %s (and %zu more like it)" : "warning: %s:%u: %s",
+                     path, note->line, note->text, cases - 1);
     }
     result->weight = options->course.trace_weights == WEIGHTS_EQUAL ? WEIGHT_BOTH : trace->weight;
     result->allowance = options->course.utilization_allowance;
@@ -70,9 +73,10 @@ static bool can_run(const Options *options, const Trace *trace, Result *result)
     result->realloc_stood_in = trace->first_realloc_line != 0 && allocator.calls.realloc == NULL;
     static bool was_said;
     if (result->realloc_stood_in && !was_said)
-        warn_at(result->path, trace->first_realloc_line,
-                "this trace needs mm_realloc, which the allocator does not define; the driver uses "
-                "malloc, copy and free in its place");
+        put_line(stderr,
+                 "warning: %s:%u: this trace needs mm_realloc, which the allocator does not "
+                 "define; the driver uses malloc, copy and free in its place",
+                 result->path, trace->first_realloc_line);
     was_said |= result->realloc_stood_in;
     return true;
 }

@@ -39,7 +39,7 @@ void open_more(Suite *suite);
 /* ---- course_runs.c ---- */
 
 /* Checks blocks of over 4 GiB. Sets the report's `large` results, and adds to its warnings. */
-void try_large_sizes(Report *report);
+void try_large_sizes(Report *report, Checks checks);
 
 /*
  * If the course's own driver checks less than ours, runs the failed traces as it would. Sets the

@@ -8,7 +8,6 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
-#include <time.h>
 #include <unistd.h>
 #ifdef __APPLE__
 #include <limits.h>
@@ -24,24 +23,28 @@ void *must_have(void *pointer)
     return pointer;
 }
 
-char *new_string(const char *format, ...)
+char *string_from(const char *format, va_list arguments)
 {
     char *text;
+    return must_have(vasprintf(&text, format, arguments) < 0 ? NULL : text);
+}
+
+char *new_string(const char *format, ...)
+{
     va_list arguments;
     va_start(arguments, format);
-    int length = vasprintf(&text, format, arguments);
+    char *text = string_from(format, arguments);
     va_end(arguments);
-    return must_have(length < 0 ? NULL : text);
+    return text;
 }
 
 void string_append(char **text, const char *format, ...)
 {
-    char *more;
     va_list arguments;
     va_start(arguments, format);
-    int length = vasprintf(&more, format, arguments);
+    char *more = string_from(format, arguments);
     va_end(arguments);
-    char *longer = new_string("%s%s", *text, (char *)must_have(length < 0 ? NULL : more));
+    char *longer = new_string("%s%s", *text, more);
     free(more);
     free(*text);
     *text = longer;
@@ -105,13 +108,6 @@ void strings_free(Strings *list)
         free(list->at[i]);
     free(list->at);
     *list = (Strings){0};
-}
-
-double seconds_now(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
 }
 
 Usage usage_now(void)

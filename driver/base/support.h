@@ -4,8 +4,11 @@
 #ifndef DRIVER_SUPPORT_H
 #define DRIVER_SUPPORT_H
 
+#include <stdarg.h>
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
+#include <time.h>
 
 enum { EXIT_VALID = 0, EXIT_ALLOCATOR_FAILED = 1, EXIT_BAD_CALL = 2 };
 
@@ -14,6 +17,7 @@ void *must_have(void *pointer);
 
 /* asprintf under must_have. */
 __attribute__((format(printf, 1, 2))) char *new_string(const char *format, ...);
+__attribute__((format(printf, 1, 0))) char *string_from(const char *format, va_list arguments);
 
 /* Adds to a string from new_string. */
 __attribute__((format(printf, 2, 3))) void string_append(char **text, const char *format, ...);
@@ -46,7 +50,21 @@ static inline size_t least(size_t a, size_t b)
     return a < b ? a : b;
 }
 
-double seconds_now(void);
+static inline uint64_t nanoseconds_now(void)
+{
+    struct timespec now;
+#ifdef __APPLE__
+    clock_gettime(CLOCK_MONOTONIC_RAW, &now); /* the usual one moves by whole microseconds */
+#else
+    clock_gettime(CLOCK_MONOTONIC, &now);
+#endif
+    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+}
+
+static inline double seconds_now(void)
+{
+    return (double)nanoseconds_now() * 1e-9;
+}
 
 /* What this process has used so far. Its seconds stand still while it is paused or kept waiting. */
 typedef struct {

@@ -85,25 +85,16 @@ int text_width(const char *text)
     return width;
 }
 
-void put_visible(FILE *out, const char *text)
+void put_line(FILE *out, const char *format, ...)
 {
-    char *visible = text_visible(text);
-    fputs(visible, out);
-    free(visible);
-}
-
-void warn_at(const char *path, uint32_t line, const char *format, ...)
-{
-    char text[1024];
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(text, sizeof text, format, arguments);
+    char *text = string_from(format, arguments);
     va_end(arguments);
-    fputs("warning: ", stderr);
-    put_visible(stderr, path);
-    fprintf(stderr, line > 0 ? ":%u: " : ": ", (unsigned)line);
-    put_visible(stderr, text);
-    fputc('\n', stderr);
+    char *visible = text_visible(text);
+    fprintf(out, "%s\n", visible);
+    free(visible);
+    free(text);
 }
 
 void put_json_string(FILE *out, const char *text)

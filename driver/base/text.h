@@ -21,16 +21,14 @@ char *text_visible(const char *text);
 /* The columns that text_visible(text) takes on a terminal. */
 int text_width(const char *text);
 
-void put_visible(FILE *out, const char *text);
+/* Prints one line, made visible, and its end. */
+__attribute__((format(printf, 2, 3))) void put_line(FILE *out, const char *format, ...);
+
 void put_json_string(FILE *out, const char *text);
 void put_json_escaping(FILE *out, const char *text, const char *escaped); /* these as \uNNNN too */
 void put_json_text(FILE *out, const char *text);                          /* null if it is empty */
 void put_json_strings(FILE *out, const Strings *list);
 void put_csv_cell(FILE *out, const char *text);
-
-/* A warning about a user's file, on standard error. `line` is 0 for the whole file. */
-__attribute__((format(printf, 3, 4))) void warn_at(const char *path, uint32_t line,
-                                                   const char *format, ...);
 
 /* What follows a noun for this many of it. */
 static inline const char *plural(uint64_t count)

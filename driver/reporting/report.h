@@ -1,11 +1,31 @@
 /*
- * The run's output: text for people (report_text.c and others), and JSON and CSV for programs
- * (report_data.c).
+ * All that a run has found, its score (score.c), and its output: text for people (report_text.c and
+ * others), and JSON and CSV for programs (report_data.c). A figure that was not measured is NAN.
  */
 #ifndef DRIVER_REPORT_H
 #define DRIVER_REPORT_H
 
-#include "score.h"
+#include "driver/process/result.h"
+
+typedef struct {
+    double correctness, utilization, speed;
+    double penalty; /* taken off the sum of those, down to 0 */
+    double total;
+} Points;
+
+typedef struct {
+    size_t valid, failed, not_run; /* traces */
+    bool fails_edge_cases;         /* and the course requires them */
+    bool withheld; /* the system stopped a trace, and a mark for the others would be wrong */
+    bool timing_disturbed;        /* so much that the score is no mark */
+    double utilization;           /* the mean */
+    double figures[FIGURE_KINDS]; /* geometric means */
+    double scored_speed;          /* in the course's measure */
+    Points points;
+    double max_score;
+    Points checkpoint; /* by the checkpoint's formula, if it has any points */
+    double max_checkpoint;
+} Summary;
 
 typedef struct Report {
     const Options *options;
@@ -20,6 +40,22 @@ typedef struct Report {
     bool fails_large_sizes;
     struct Report *course_verdict; /* if only the course's own driver would pass it; or NULL */
 } Report;
+
+/* ---- The score ---- */
+
+/* Over the traces that count for speed. */
+double mean_speed(const Result *results, size_t count, Figure figure, Mean mean);
+
+/* The score's formula. Utilization and speed earn nothing unless every trace is valid. */
+Points points_for(const Course *course, Supposed result);
+
+Summary summarize(const Result *results, size_t count, const EdgeCases *edge_cases,
+                  const Options *options);
+
+/* Sets the summary, with the penalties taken off, and each trace's share of the points that were lost. */
+void score_report(Report *report);
+
+/* ---- The output ---- */
 
 void report_heading(FILE *out);
 

@@ -10,15 +10,14 @@
 #include "driver/traces/suite.h"
 #include "report.h"
 
-/* All of the lines, or only the first. */
-static void put_indented(FILE *out, const char *lines, bool all)
+/* All of the lines, or only the first, which comes after `start`. The others are indented. */
+static void put_lines(FILE *out, const char *start, const char *lines, bool all)
 {
-    char *copy = new_string("%.*s", (int)strcspn(lines, all ? "" : "\n"), lines);
-    for (char *rest = copy, *line; (line = strsep(&rest, "\n")) != NULL;) {
-        put_visible(out, line);
-        fputs(rest != NULL ? "\n  " : "\n", out);
+    for (; lines != NULL; start = "  ") {
+        size_t length = strcspn(lines, "\n");
+        put_line(out, "%s%.*s", start, (int)length, lines);
+        lines = all && lines[length] != '\0' ? lines + length + 1 : NULL;
     }
-    free(copy);
 }
 
 /* Returns the start of a command of mlab for this allocator, to be freed. `trace` may be NULL. */
@@ -67,25 +66,23 @@ void report_fault(FILE *out, const Result *result, const Options *options, bool 
 {
     const Fault *fault = &result->fault;
     put_error_word(out);
-    put_visible(out, blames_allocator(fault) ? result->name : result->path);
-    fprintf(out, fault->line > 0 ? ":%" PRIu32 ": " : ": ", fault->line);
-    if (!blames_allocator(fault)) {
-        put_indented(out, fault->message, true);
+    char *start = new_string(fault->line > 0 ? "%s:%u: " : "%s: ",
+                             blames_allocator(fault) ? result->name : result->path, fault->line);
+    const char *kind = fault_kind_name(fault->kind);
+    if (!blames_allocator(fault))
+        put_lines(out, start, fault->message, true);
+    else if (fault->op != NO_OP)
+        put_line(out, "%s%s at request %zu, `%s`", start, kind, fault->op, fault->request);
+    else
+        put_line(out, "%s%s %s", start, kind,
+                 result->failed_under_callgrind ? "under callgrind" : "in mm_init");
+    free(start);
+    if (!blames_allocator(fault))
         return;
-    }
 
-    if (fault->op == NO_OP) {
-        fprintf(out, "%s %s\n  ", fault_kind_name(fault->kind),
-                result->failed_under_callgrind ? "under callgrind" : "in mm_init");
-    } else {
-        fprintf(out, "%s at request %zu, `", fault_kind_name(fault->kind), fault->op);
-        put_visible(out, fault->request);
-        fputs("`\n  ", out);
-    }
-    put_indented(out, fault->message, in_full || *fault_build_with(fault) != '\0');
+    put_lines(out, "  ", fault->message, in_full || *fault_build_with(fault) != '\0');
     if (in_full) {
-        fputs("  Look at: ", out);
-        put_indented(out, fault->advice, true);
+        put_line(out, "  Look at: %s", fault->advice);
         suggest_commands(out, result, options);
     }
     fputc('\n', out);
@@ -98,8 +95,8 @@ void report_edge_faults(FILE *out, const Report *report)
         return;
     for (const EdgeCase *edge = cases->failed; edge < cases->failed + cases->count; edge++) {
         put_error_word(out);
-        fprintf(out, "edge case %s: %s\n  ", edge->name, edge->rule);
-        put_indented(out, edge->fault.message, edge == cases->failed);
+        fprintf(out, "edge case %s: %s\n", edge->name, edge->rule);
+        put_lines(out, "  ", edge->fault.message, edge == cases->failed);
     }
     char *explain = mlab_command(" explain ", NULL);
     fprintf(out, "  To find the cause: %s\n\n", explain);
@@ -161,19 +158,14 @@ void find_warnings(Report *report)
 
 void report_warnings(FILE *out, const Report *report)
 {
-    for (size_t i = 0; i < report->warnings.count; i++) {
-        fputs("warning: ", out);
-        put_visible(out, report->warnings.at[i]);
-        fputc('\n', out);
-    }
+    for (size_t i = 0; i < report->warnings.count; i++)
+        put_line(out, "warning: %s", report->warnings.at[i]);
 }
 
 void report_breaches(FILE *out, const Breaches *breaches)
 {
     for (size_t i = 0; i < breaches->sentences.count; i++) {
         put_error_word(out);
-        put_visible(out, allocator.name);
-        fputs(" breaks a rule: ", out);
-        put_indented(out, breaches->sentences.at[i], true);
+        put_line(out, "%s breaks a rule: %s", allocator.name, breaches->sentences.at[i]);
     }
 }

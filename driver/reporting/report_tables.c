@@ -159,9 +159,7 @@ static void print_main_table(FILE *out, const Report *report)
 
 static void print_system_table(FILE *out, const Report *report)
 {
-    fputs("Results for libc malloc (", out);
-    put_visible(out, system_malloc_name());
-    fputs("):\n", out);
+    put_line(out, "Results for libc malloc (%s):", system_malloc_name());
     Table table = table_with("trace|requests|seconds|Kops/s");
     for (size_t i = 0; i < report->count; i++) {
         const Result *result = &report->results[i];
@@ -207,19 +205,18 @@ static double loss_of(const Result *result)
 }
 
 /* Sets `costly` to the traces that cost the most points, the worst first. Returns how many. */
-static size_t find_costly_traces(const Report *report, const Result *costly[COSTLY_TRACES])
+static size_t find_costly_traces(const Report *report, const Result *costly[COSTLY_TRACES + 1])
 {
     size_t count = 0;
-    for (const Result *result = report->results; result < report->results + report->count;
-         result++) {
+    for (size_t i = 0; i < report->count; i++) {
+        const Result *result = &report->results[i];
         if (!(loss_of(result) >= LEAST_LOSS))
             continue;
-        size_t place = count < COSTLY_TRACES ? count++ : COSTLY_TRACES;
+        size_t place = count;
         for (; place > 0 && loss_of(costly[place - 1]) < loss_of(result); place--)
-            if (place < COSTLY_TRACES)
-                costly[place] = costly[place - 1];
-        if (place < COSTLY_TRACES)
-            costly[place] = result;
+            costly[place] = costly[place - 1];
+        costly[place] = result;
+        count = least(count + 1, COSTLY_TRACES);
     }
     return count;
 }
@@ -305,7 +302,7 @@ static void print_heap_tables(FILE *out, const Report *report, const Result **co
 void report_tables(FILE *out, const Report *report)
 {
     const Options *options = report->options;
-    const Result *costly[COSTLY_TRACES];
+    const Result *costly[COSTLY_TRACES + 1];
     size_t costly_count = find_costly_traces(report, costly);
     bool has_latency = options->latency && report->summary.valid > 0;
     if (options->system_table)

@@ -4,11 +4,8 @@
 
 void report_heading(FILE *out)
 {
-    fputs("Allocator: ", out);
-    put_visible(out, allocator.name);
-    fprintf(out, ", %zu-byte alignment, from ", allocator.alignment);
-    put_visible(out, allocator.file);
-    fputc('\n', out);
+    put_line(out, "Allocator: %s, %zu-byte alignment, from %s", allocator.name, allocator.alignment,
+             allocator.file);
     for (const KnobSetting *setting = allocator.policy; setting->knob != NULL; setting++)
         fprintf(out, "%s %s=%s%s", setting == allocator.policy ? "Policy:" : "", setting->knob,
                 setting->value, setting[1].knob == NULL ? "\n" : "");
@@ -17,11 +14,11 @@ void report_heading(FILE *out)
 
 void report_trace_text(FILE *out, const Result *result)
 {
-    put_visible(out, result->name);
     if (is_valid(result))
-        fprintf(out, ": valid, utilization %.1f%%\n", 100 * utilization_of(result));
+        put_line(out, "%s: valid, utilization %.1f%%", result->name, 100 * utilization_of(result));
     else
-        fputs(blames_allocator(&result->fault) ? ": NOT valid\n" : ": not run\n", out);
+        put_line(out, "%s: %s", result->name,
+                 blames_allocator(&result->fault) ? "NOT valid" : "not run");
 }
 
 /* ---- The score ---- */
@@ -42,9 +39,8 @@ static void print_score(FILE *out, const char *title, Points points, double max,
         fprintf(out, " + %.0f (valid)", all - both);
     if (points.penalty > 0)
         fprintf(out, " - %.0f (penalty)", all - round(points.total));
-    fprintf(out, " = %.0f/%g%s", round(points.total), max, *note != '\0' ? "  (" : "");
-    put_visible(out, note);
-    fputs(*note != '\0' ? ")\n" : "\n", out);
+    put_line(out, *note != '\0' ? " = %.0f/%g  (%s)" : " = %.0f/%g", round(points.total), max,
+             note);
 }
 
 static void print_course_verdict(FILE *out, const Summary *summary)
@@ -131,8 +127,8 @@ void report_closing_lines(FILE *out, const Report *report)
         fputs("{\"scores\": {", out);
         /* Autolab puts quotes around every `word:` before it parses the line. */
         put_json_escaping(out, report->options->course.autolab_problem, ":");
-        if (summary->withheld ||
-            summary->timing_disturbed) { /* Autolab takes anything but a null for a mark of 0 */
+        /* It takes anything but a null for a mark of 0. */
+        if (summary->withheld || summary->timing_disturbed) {
             fputs(": null}, \"scoreboard\": []}\n", out);
             return;
         }

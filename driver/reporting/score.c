@@ -1,7 +1,10 @@
-#include "score.h"
+#include "report.h"
+
+#include <float.h>
 
 #include "config.h"
 
+/* The traces that count for one measure: those whose weight says so, or all if there is none. */
 typedef struct {
     const Result *results;
     size_t count;
@@ -23,7 +26,6 @@ static Scope scope_of(const Result *results, size_t count, int own_weight)
     return scope;
 }
 
-/* The traces whose weight counts for this measure, or all if none does. */
 static bool counts(const Scope *scope, const Result *result)
 {
     return !scope->any_weighs || weighs(scope, result);
@@ -153,12 +155,6 @@ Summary summarize(const Result *results, size_t count, const EdgeCases *edge_cas
     return summary;
 }
 
-void deduct(Points *points, double penalty)
-{
-    points->penalty = penalty > points->total ? points->total : penalty;
-    points->total -= points->penalty;
-}
-
 /* ---- Which traces cost the points ---- */
 
 static double room_shortfall(const Scope *scope, const Result *result)
@@ -178,12 +174,12 @@ static double speed_shortfall(const Scope *scope, const Result *result, const Co
     return counts(scope, result) ? fmax(shortfall, 0) : 0; /* fmax drops a NAN */
 }
 
-static double share_of(double lost, double part, double whole)
-{
-    return lost * (whole > 0 ? part / whole : 0);
-}
-
-void share_out_losses(Result *results, size_t count, const Summary *summary, const Course *course)
+/*
+ * Sets each result's losses. Those of utilization add up to what the score would gain if every
+ * trace reached its ceiling, and those of speed to all the speed points that are missing.
+ */
+static void share_out_losses(Result *results, size_t count, const Summary *summary,
+                             const Course *course)
 {
     if (summary->failed > 0 || summary->fails_edge_cases)
         return;
@@ -193,8 +189,8 @@ void share_out_losses(Result *results, size_t count, const Summary *summary, con
                        points(course->utilization, summary->utilization);
     double speed_lost = course->speed.weight - summary->points.speed;
 
-    double room_whole = 0;
-    double speed_whole = 0;
+    double room_whole = DBL_MIN; /* not 0, since it is a divisor */
+    double speed_whole = DBL_MIN;
     for (size_t i = 0; i < count; i++) {
         room_whole += room_shortfall(&space, &results[i]);
         speed_whole += speed_shortfall(&time, &results[i], course);
@@ -202,8 +198,25 @@ void share_out_losses(Result *results, size_t count, const Summary *summary, con
     for (Result *result = results; result < results + count; result++) {
         if (!is_valid(result))
             continue;
-        result->utilization_loss = share_of(room_lost, room_shortfall(&space, result), room_whole);
-        result->speed_loss =
-            share_of(speed_lost, speed_shortfall(&time, result, course), speed_whole);
+        result->utilization_loss = room_lost * (room_shortfall(&space, result) / room_whole);
+        result->speed_loss = speed_lost * (speed_shortfall(&time, result, course) / speed_whole);
+    }
+}
+
+void score_report(Report *report)
+{
+    const Course *course = &report->options->course;
+    Summary *summary = &report->summary;
+    *summary = summarize(report->results, report->count, &report->edge_cases, report->options);
+    share_out_losses(report->results, report->count, summary, course);
+
+    Points *points = &summary->points;
+    double penalty =
+        report->breaches.penalty + (report->fails_large_sizes ? course->large_sizes_penalty : 0);
+    points->penalty = fmin(penalty, points->total);
+    points->total -= points->penalty;
+    if (report->breaches.kinds.count > 0) {
+        *points = (Points){0};
+        summary->checkpoint = summary->max_checkpoint > 0 ? *points : summary->checkpoint;
     }
 }

@@ -86,13 +86,6 @@ Course course_defaults(void)
     };
 }
 
-void course_free(Course *course)
-{
-    for (const Value *setting = settings; setting < settings + SETTING_COUNT; setting++)
-        if (setting->type == AS_TRACES)
-            strings_free((Strings *)((char *)course + setting->offset));
-}
-
 /* ---- Lines. Each function that returns text returns NULL, or a complaint to be freed. ---- */
 
 typedef struct {
@@ -152,9 +145,10 @@ static void make_title_readable(const SettingsFile *file, char *title)
             *end++ = '?';
     }
     *end = '\0';
-    warn_at(file->path, file->lines->number,
-            "the title is in an old code page, and was read as `%s`; save the file as UTF-8",
-            title);
+    put_line(stderr,
+             "warning: %s:%u: the title is in an old code page, and was read as `%s`; save the "
+             "file as UTF-8",
+             file->path, file->lines->number, title);
 }
 
 static char *read_line(SettingsFile *file, Course *course)
@@ -217,34 +211,29 @@ static const char *complete(const SettingsFile *file, Course *course)
     return NULL;
 }
 
-/* Returns NULL, or a complaint to be freed. */
+static char *check_ramp(const char *path, const char *name, Ramp ramp, bool falls)
+{
+    if (falls ? ramp.full >= ramp.zero : ramp.full <= ramp.zero)
+        return new_string("%s: %s_full must be %s %s_zero%s", path, name, falls ? "below" : "above",
+                          name, falls ? ", because fewer is better" : "");
+    if (ramp.scale == SCALE_LOG && (ramp.zero == 0 || ramp.full == 0))
+        return new_string("%s: with speed_scale = log, %s_zero and %s_full must both be above 0",
+                          path, name, name);
+    return NULL;
+}
+
 static char *check_ramps(const char *path, const Course *course)
 {
     bool falls = lower_is_better(course->speed_measure);
-    const struct {
-        const char *name;
-        Ramp ramp;
-        bool falls, is_used;
-    } ramps[] = {
-        {"utilization", course->utilization, false, true},
-        {"speed", course->speed, falls, true},
-        {"checkpoint_utilization", course->checkpoint_utilization, false,
-         course->checkpoint_utilization.weight > 0},
-        {"checkpoint_speed", course->checkpoint_speed, falls, course->checkpoint_speed.weight > 0},
-    };
-    for (size_t i = 0; i < sizeof ramps / sizeof *ramps; i++) {
-        const char *name = ramps[i].name;
-        Ramp ramp = ramps[i].ramp;
-        if (ramps[i].is_used && (ramps[i].falls ? ramp.full >= ramp.zero : ramp.full <= ramp.zero))
-            return new_string("%s: %s_full must be %s %s_zero%s", path, name,
-                              ramps[i].falls ? "below" : "above", name,
-                              ramps[i].falls ? ", because fewer is better" : "");
-        if (ramps[i].is_used && ramp.scale == SCALE_LOG && (ramp.zero == 0 || ramp.full == 0))
-            return new_string(
-                "%s: with speed_scale = log, %s_zero and %s_full must both be above 0", path, name,
-                name);
-    }
-    return NULL;
+    char *complaint = check_ramp(path, "utilization", course->utilization, false);
+    if (complaint == NULL)
+        complaint = check_ramp(path, "speed", course->speed, falls);
+    if (complaint == NULL && course->checkpoint_utilization.weight > 0)
+        complaint =
+            check_ramp(path, "checkpoint_utilization", course->checkpoint_utilization, false);
+    if (complaint == NULL && course->checkpoint_speed.weight > 0)
+        complaint = check_ramp(path, "checkpoint_speed", course->checkpoint_speed, falls);
+    return complaint;
 }
 
 char *course_read(const char *path, Course *course)

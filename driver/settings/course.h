@@ -52,7 +52,6 @@ typedef struct {
 } Course;
 
 Course course_defaults(void);
-void course_free(Course *course);
 
 /* Returns NULL, or a complaint, to be freed, that names the file, the line and the cause. */
 char *course_read(const char *path, Course *course);
@@ -72,7 +71,7 @@ typedef struct {
 
 /*
  * Checks the rules on what the build found in the allocator's object file. What leaves it a score
- * goes to `warnings`. Free the lists.
+ * goes to `warnings`.
  */
 Breaches find_breaches(const Course *course, Strings *warnings);
 

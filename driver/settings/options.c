@@ -321,10 +321,3 @@ Options plain_options(const Options *options)
     plain.course.time_limit = 0;
     return plain;
 }
-
-void options_free(Options *options)
-{
-    strings_free(&options->traces);
-    course_free(&options->course);
-    free(options->supposed);
-}

@@ -55,13 +55,12 @@ static inline bool is_text(const Options *options)
     return !options->json && !options->csv;
 }
 
-/* Returns NULL, or a complaint to be freed. Call options_free in either case. */
+/* Returns NULL, or a complaint to be freed. */
 char *options_parse(int argc, char **argv, Options *options);
 
 /* A copy for a run of the driver's own: the same course, and no output or debugging. */
 Options plain_options(const Options *options);
 
-void options_free(Options *options);
 void options_print_help(FILE *out);
 
 #endif

@@ -62,10 +62,10 @@ Latency sum_up_latency(const Tally *tallies, size_t count, double clock_cost, ui
 
 static void tally_clock_cost(Tally *tally)
 {
-    uint64_t times[CLOCK_SAMPLES];
-    clock_nothing(times, CLOCK_SAMPLES);
-    for (size_t i = 0; i < CLOCK_SAMPLES; i++)
-        tally_add(tally, times[i]);
+    for (size_t i = 0; i < CLOCK_SAMPLES; i++) {
+        uint64_t start = nanoseconds_now();
+        tally_add(tally, nanoseconds_now() - start);
+    }
 }
 
 static bool has_enough(const Options *options, int rounds, double seconds)

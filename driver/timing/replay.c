@@ -1,7 +1,6 @@
 #include "replay.h"
 
 #include <stdlib.h>
-#include <time.h>
 
 #include "config.h"
 #include "driver/base/support.h"
@@ -113,7 +112,7 @@ bool replay_comparing(const Replay *replay, const Placements *known, bool *diffe
     return true;
 }
 
-/* ---- Touching ---- */
+/* ---- Touching and clocking ---- */
 
 static size_t bytes_to_touch(const void *payload, uint64_t size)
 {
@@ -137,27 +136,6 @@ static void read_payload(const volatile char *payload, const Request *request)
         (void)payload[at];
     if (size > 0)
         (void)payload[size - 1];
-}
-
-/* ---- Clocking ---- */
-
-static uint64_t nanoseconds_now(void)
-{
-    struct timespec now;
-#ifdef __APPLE__
-    clock_gettime(CLOCK_MONOTONIC_RAW, &now); /* the usual one moves by whole microseconds */
-#else
-    clock_gettime(CLOCK_MONOTONIC, &now);
-#endif
-    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
-}
-
-void clock_nothing(uint64_t *nanoseconds, size_t count)
-{
-    for (size_t i = 0; i < count; i++) {
-        uint64_t start = nanoseconds_now();
-        nanoseconds[i] = nanoseconds_now() - start;
-    }
 }
 
 /* The loop again, with the extras. It is inlined so that --touch alone pays for no clock. */

@@ -37,9 +37,6 @@ bool replay_touching(const Calls *calls, const Replay *replay);
 /* --latency: also sets each request's entry of `nanoseconds` to the time that its call took. */
 bool replay_clocking(const Calls *calls, const Replay *replay, bool touch, uint64_t *nanoseconds);
 
-/* The same for `count` calls of nothing at all, which leaves what reading the clock costs. */
-void clock_nothing(uint64_t *nanoseconds, size_t count);
-
 /* Before each replay: gives the allocator an empty heap, and says who is running. */
 void replay_begin(const Calls *calls, const Replay *replay);
 

@@ -208,7 +208,7 @@ static bool run_rounds(Race *race, double seconds, bool until_settled)
             (until_settled && spent >= next_look && error_so_far(race) < TIMING_SETTLED_ERROR))
             break;
         if (spent >= next_look)
-            next_look = spent + TIMING_SETTLED_SECONDS;
+            next_look = spent + TIMING_SETTLED_SECONDS / 2;
     }
     return true;
 }

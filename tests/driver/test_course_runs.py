@@ -11,7 +11,7 @@ BUMP = """#include <stdlib.h>
     #include <string.h>
     #include "memlib.h"
     static char *last, table[200];
-    static int has(const char *flaw) { return strcmp(getenv("FLAW"), flaw) == 0; }
+    static int has(const char *flaw) { return strstr(getenv("FLAW"), flaw) != NULL; }
     int mm_init(void) {
         char *start = mem_sbrk(16);
         last = NULL;
@@ -141,3 +141,17 @@ def test_a_bug_that_the_course_does_not_check_gets_two_verdicts(judge, checks, f
     assert (found["course_verdict"] is not None) == would_pass == ("= 83/100" in text)
     if would_pass:
         assert found["course_verdict"]["summary"]["score"] == pytest.approx(250 / 3)
+
+
+@pytest.mark.parametrize(
+    "settings, flaw, score",
+    [
+        ("max_static_bytes = 128\nstatic_bytes_penalty = 20", "past_break", 250 / 3 - 20),
+        ("max_static_bytes = 128", "past_break", 0),
+        ("large_sizes = yes\nlarge_sizes_penalty = 30", "past_break", 250 / 3),
+        ("large_sizes = yes\nlarge_sizes_penalty = 30", "past_break int_size", 250 / 3 - 30),
+    ],
+)
+def test_the_second_verdict_has_the_penalties_of_the_course(judge, settings, flaw, score):
+    found, _ = judge(f"course_checks = payloads\n{settings}\n", flaw, status=1)
+    assert found["course_verdict"]["summary"]["score"] == pytest.approx(score)

@@ -1,7 +1,7 @@
 /*
  * The summary and the score against the formulas of docs/measuring.md, written out with products.
  */
-#include "driver/reporting/score.h"
+#include "driver/reporting/report.h"
 #include "model.h"
 
 enum { TRACES_MAX = 5 };
