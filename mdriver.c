@@ -3,13 +3,10 @@
  * beside a baseline; then it scores and reports. Each step has a file in driver/.
  */
 #include <errno.h>
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "config.h"
 #include "driver/adapter/allocator.h"
-#include "driver/base/support.h"
 #include "driver/base/text.h"
 #include "driver/evaluate.h"
 #include "driver/inquiry.h"

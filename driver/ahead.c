@@ -12,7 +12,6 @@
 #include <unistd.h>
 
 #include "config.h"
-#include "driver/base/support.h"
 #include "inquiry.h"
 
 typedef struct {

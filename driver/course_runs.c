@@ -3,8 +3,6 @@
  */
 #include "evaluate.h"
 
-#include <stdlib.h>
-
 #include "config.h"
 
 /* ---- Large sizes ---- */

@@ -4,12 +4,8 @@
  */
 #include "inquiry.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 #include "config.h"
 #include "driver/adapter/allocator.h"
-#include "driver/base/support.h"
 
 /* The blocks that a case finds: a hole between live ones. */
 #define AMONG_BLOCKS "a 0 200\na 1 200\na 2 200\na 3 200\nf 1\n"

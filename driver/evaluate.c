@@ -1,15 +1,11 @@
 #include "evaluate.h"
 
 #include <errno.h>
-#include <stdlib.h>
-#include <string.h>
 #include <strings.h>
 
 #include "config.h"
 #include "driver/adapter/allocator.h"
-#include "driver/base/support.h"
 #include "driver/base/text.h"
-#include "driver/checking/audit.h"
 #include "driver/checking/heap_view.h"
 #include "driver/timing/timing.h"
 #include "driver/traces/suite.h"

@@ -1,9 +1,6 @@
 #include "inquiry.h"
 
-#include <inttypes.h>
-
 #include "config.h"
-#include "driver/base/support.h"
 #include "driver/diagnosing/autopsy.h"
 
 /* ---- One run ---- */

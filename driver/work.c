@@ -4,7 +4,6 @@
 #include "inquiry.h"
 
 #include "config.h"
-#include "driver/base/support.h"
 #include "driver/checking/checker.h"
 #include "driver/process/isolate.h"
 #include "driver/timing/peers.h"

@@ -1,8 +1,6 @@
 #include "lines.h"
 
 #include <errno.h>
-#include <stdlib.h>
-#include <string.h>
 
 #include "text.h"
 

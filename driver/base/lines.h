@@ -7,11 +7,9 @@
 #define DRIVER_LINES_H
 
 #include <iconv.h>
-#include <stdbool.h>
-#include <stdint.h>
-#include <stdio.h>
 
 #include "config.h"
+#include "support.h"
 
 #define REPLACEMENT_CHARACTER "\xEF\xBF\xBD"
 

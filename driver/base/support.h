@@ -1,13 +1,16 @@
 /*
- * Memory and time for the driver's own use.
+ * What every part of the driver starts from: the usual C headers, memory, strings and time.
  */
 #ifndef DRIVER_SUPPORT_H
 #define DRIVER_SUPPORT_H
 
+#include <inttypes.h>
 #include <stdarg.h>
 #include <stdbool.h>
 #include <stddef.h>
-#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 #include <time.h>
 
 enum { EXIT_VALID = 0, EXIT_ALLOCATOR_FAILED = 1, EXIT_BAD_CALL = 2 };

@@ -5,11 +5,6 @@
 #ifndef DRIVER_TEXT_H
 #define DRIVER_TEXT_H
 
-#include <stdbool.h>
-#include <stdint.h>
-#include <stdio.h>
-#include <string.h>
-
 #include "support.h"
 
 /* Decodes one character from `length` bytes. Returns how many it took, or 0 if it is not UTF-8. */

@@ -1,9 +1,10 @@
-#include "audit.h"
-
-#include <inttypes.h>
-
-#include "driver/base/support.h"
-#include "live_ranges.h"
+/*
+ * The second check. A trace's process holds the allocator, which can change any variable there,
+ * and its timed replays check nothing. So the driver's own process, which runs none of the
+ * allocator's code, goes through the addresses of a replay and works out for itself whether they
+ * are aligned, whether they overlap, and how large a heap they need.
+ */
+#include "checker.h"
 
 typedef struct {
     size_t offset;
@@ -56,8 +57,7 @@ static void take_back(Auditor *auditor, Place *place, size_t size)
 
 static Fault *fail(Auditor *auditor, FaultKind kind, size_t op)
 {
-    fault_begin(auditor->fault, kind, auditor->trace, op);
-    fault_involve(auditor->fault, auditor->trace, op);
+    fault_involve(fault_begin(auditor->fault, kind, auditor->trace, op), auditor->trace, op);
     return auditor->fault;
 }
 

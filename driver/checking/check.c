@@ -4,7 +4,7 @@
 #include "checker.h"
 
 #include "driver/adapter/allocator.h"
-#include "driver/base/support.h"
+#include "driver/base/text.h"
 #include "driver/process/isolate.h"
 #include "driver/traces/serve.h"
 #include "fresh_heap.h"
@@ -26,6 +26,36 @@ static void unlock(const Checker *checker, Payload payload)
         payload_unlock(payload);
 }
 
+/* At the current request. */
+static Fault *begin_fault(Checker *checker, FaultKind kind)
+{
+    return fault_begin(checker->fault, kind, checker->trace, checker->op);
+}
+
+static const char *running_function(const Checker *checker)
+{
+    return function_for(checker->trace, checker->op);
+}
+
+/* If a live block shares bytes with the range, sets a fault that names it, and returns true. */
+static bool name_owner(Checker *checker, FaultKind kind, const char *action, size_t offset,
+                       size_t size)
+{
+    for (size_t slot = 1; slot < checker->trace->slot_count; slot++) {
+        const LiveBlock *owner = &checker->blocks[slot];
+        size_t start = heap_offset(checker, owner->payload.start);
+        if (owner->payload.size == 0 || start >= offset + size ||
+            offset >= start + owner->payload.size)
+            continue;
+        Fault *fault = begin_fault(checker, kind);
+        if (kind == FAULT_OVERLAP)
+            fault_involve(fault, checker->trace, checker->op);
+        fault_name_owner(fault, checker->trace, action, offset, size, owner->placed_by, start);
+        return true;
+    }
+    return false;
+}
+
 /* memlib calls this when the break falls or pages are unmapped. */
 static void check_release(void *start, size_t size, void *context)
 {
@@ -37,6 +67,23 @@ static void check_release(void *start, size_t size, void *context)
 }
 
 /* ---- Payloads ---- */
+
+/* `caught` says that the current request did it; otherwise a second run has to find out which. */
+static bool fail_corrupted(Checker *checker, const LiveBlock *block, size_t offset, bool caught)
+{
+    const RequestDetail *origin = &checker->trace->details[block->placed_by];
+    Payload payload = block->payload;
+    Fault *fault = begin_fault(checker, FAULT_PAYLOAD_CORRUPTED);
+    fault_say(fault,
+              "%s changed byte %zu of block %" PRIu64
+              " (%zu byte%s), at heap+0x%zx, from 0x%02x to 0x%02x while the block was live.",
+              caught ? running_function(checker) : "This or an earlier request", offset, origin->id,
+              payload.size, plural(payload.size), heap_offset(checker, payload.start + offset),
+              payload_expected(payload, offset), payload.start[offset]);
+    fault_say_origin(fault, checker->trace, block->placed_by);
+    checker->job->outcome->damage = (Watch){!caught, false, block->placed_by, offset};
+    return false;
+}
 
 static bool check_payload(Checker *checker, const LiveBlock *block, bool caught)
 {
@@ -65,7 +112,17 @@ static bool check_all_payloads(Checker *checker, bool caught)
 static bool check_past_break(Checker *checker, bool caught)
 {
     StrayByte stray = fresh_heap_find_stray();
-    return stray.offset == PAYLOAD_INTACT || fail_past_break(checker, stray, caught);
+    if (stray.offset == PAYLOAD_INTACT)
+        return true;
+    Fault *fault = begin_fault(checker, FAULT_OUTSIDE_HEAP);
+    fault_say(fault,
+              "%s wrote past the break: it changed heap+0x%zx from 0x%02x to 0x%02x while the heap "
+              "ended before heap+0x%zx.",
+              caught ? running_function(checker) : "This or an earlier request", stray.offset,
+              stray.expected, stray.found, stray.heap_size);
+    fault_set_cause(fault, CAUSE_STORE_PAST_BREAK);
+    checker->job->outcome->damage = (Watch){.set = !caught, .past_break = true};
+    return false;
 }
 
 static bool check_watched_bytes(Checker *checker)
@@ -82,6 +139,30 @@ static bool check_watched_bytes(Checker *checker)
 }
 
 /* ---- The allocator's answer ---- */
+
+static bool fail_outside(Checker *checker, const void *start, size_t size)
+{
+    Fault *fault = begin_fault(checker, FAULT_OUTSIDE_HEAP);
+    size_t offset = heap_offset(checker, start);
+    fault_involve(fault, checker->trace, checker->op);
+    if (offset < mem_span()) {
+        fault_say(fault,
+                  "%s returned heap+0x%zx for %zu byte%s, but the break is at heap+0x%zx and no "
+                  "mapping holds %s.",
+                  running_function(checker), offset, size, plural(size), mem_heapsize(),
+                  size == 1 ? "it" : "them");
+        fault_set_cause(fault, CAUSE_BLOCK_PAST_BREAK);
+        return false;
+    }
+    fault_say(fault, "%s returned %p, but the heap has %zu bytes from %p.",
+              running_function(checker), start, mem_heapsize(), mem_heap_lo());
+    fault_advise(fault, "where this pointer comes from. All memory must come from mem_sbrk or "
+                        "mem_map, and mem_sbrk fails with (void *)-1.");
+    fault_set_cause(fault, CAUSE_WILD_POINTER);
+    checker->job->outcome->last_words =
+        (LastWords){.has_address = true, .address = (uintptr_t)start};
+    return false;
+}
 
 static bool check_placement(Checker *checker, const void *start, size_t size)
 {
@@ -108,7 +189,25 @@ static bool check_contents(Checker *checker, Payload fresh, const LiveBlock *old
     Payload wanted = {fresh.start, is_calloc ? fresh.size : old->payload.size,
                       is_calloc ? SEED_ZEROS : old->payload.seed};
     size_t damage = payload_find_damage(wanted, fresh.size);
-    return damage == PAYLOAD_INTACT || fail_contents(checker, fresh, wanted, damage, old);
+    if (damage == PAYLOAD_INTACT)
+        return true;
+
+    Fault *fault =
+        begin_fault(checker, is_calloc ? FAULT_CALLOC_NOT_ZERO : FAULT_REALLOC_LOST_DATA);
+    fault_involve(fault, checker->trace, checker->op);
+    fault_say(fault, "%s returned heap+0x%zx, where byte %zu of %zu is 0x%02x, not 0x%02x.",
+              running_function(checker), heap_offset(checker, fresh.start), damage, fresh.size,
+              fresh.start[damage], payload_expected(wanted, damage));
+    if (!is_calloc) {
+        fault_involve(fault, checker->trace, old->placed_by);
+        fault_say(fault,
+                  "The block had %zu byte%s at heap+0x%zx (line %" PRIu32
+                  "), and the first %zu had to be kept.",
+                  old->payload.size, plural(old->payload.size),
+                  heap_offset(checker, old->payload.start), line_of(checker->trace, old->placed_by),
+                  least(wanted.size, fresh.size));
+    }
+    return false;
 }
 
 /* ---- One request ---- */

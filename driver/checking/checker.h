@@ -1,5 +1,5 @@
 /*
- * A checked replay: its state, for check.c and for the files that report on it.
+ * The checks: the state of a checked replay, and the audit that follows in the driver's process.
  */
 #ifndef DRIVER_CHECKER_H
 #define DRIVER_CHECKER_H
@@ -37,24 +37,11 @@ static inline size_t heap_offset(const Checker *checker, const void *address)
 /* Replays the trace once on an empty heap. Returns false with the outcome's fault set. */
 bool check_trace(const Job *job, Stage stage, Contents contents);
 
-/* ---- check_faults.c. Each function named fail sets the fault, and returns false. ---- */
-
-/* Starts a fault at the current request. */
-Fault *begin_fault(Checker *checker, FaultKind kind);
-
-const char *running_function(const Checker *checker);
-
-/* If a live block shares bytes with the range, sets a fault that names it, and returns true. */
-bool name_owner(Checker *checker, FaultKind kind, const char *action, size_t offset, size_t size);
-
-/* `caught` says that the current request did it; otherwise a second run has to find out which. */
-bool fail_corrupted(Checker *checker, const LiveBlock *block, size_t offset, bool caught);
-bool fail_past_break(Checker *checker, StrayByte stray, bool caught);
-
-bool fail_outside(Checker *checker, const void *start, size_t size);
-
-/* Byte `damage` of a new block is not that of `wanted`: calloc's zeros, or the `old` block's bytes. */
-bool fail_contents(Checker *checker, Payload fresh, Payload wanted, size_t damage,
-                   const LiveBlock *old);
+/*
+ * Trusts nothing in `placements`. Returns false with `fault` set. The digest is of the offsets from
+ * the first payload, and for mapped blocks from the first mapped one.
+ */
+bool audit(const Trace *trace, const Placements *placements, HeapLayout heap, uint64_t *digest,
+           Fault *fault);
 
 #endif

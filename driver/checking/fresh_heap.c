@@ -1,7 +1,6 @@
 #include "fresh_heap.h"
 
 #include "config.h"
-#include "driver/base/support.h"
 #include "memlib.h"
 #include "memlib/control.h"
 #include "memlib/sanitizer.h"

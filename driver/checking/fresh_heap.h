@@ -6,8 +6,6 @@
 #ifndef DRIVER_FRESH_HEAP_H
 #define DRIVER_FRESH_HEAP_H
 
-#include <stdbool.h>
-
 #include "payload.h"
 
 /* A byte past the break that the allocator has changed. */

@@ -1,11 +1,7 @@
 #include "heap_view.h"
 
-#include <inttypes.h>
-#include <stdlib.h>
-
 #include "config.h"
 #include "driver/adapter/allocator.h"
-#include "driver/base/support.h"
 #include "memlib.h"
 #include "memlib/control.h"
 
@@ -234,30 +230,13 @@ static void log_blocks(FILE *out, HeapView *view, const Checker *checker)
 
 static bool is_asked_for(HeapView *view, const Checker *checker)
 {
-    if (checker->op == 0) {
-        view->asked_list = checker->job->options->blocks_at;
-        view->asked = NO_OP;
-    }
-    while (view->asked_list != NULL && (view->asked == NO_OP || view->asked < checker->op)) {
-        char *end;
-        view->asked = (size_t)strtoull(view->asked_list, &end, 10);
-        view->asked_list = *end == ',' ? end + 1 : NULL;
-    }
-    return view->asked == checker->op;
+    const size_t *requests = checker->job->options->blocks_at;
+    while (requests != NULL && requests[view->asked] < checker->op)
+        view->asked++;
+    return requests != NULL && requests[view->asked] == checker->op;
 }
 
 /* ---- After each call ---- */
-
-static void record_step(const Checker *checker, const void *touched)
-{
-    const Job *job = checker->job;
-    if (job->steps != NULL) {
-        bool in_heap = touched != NULL && heap_offset(checker, touched) < mem_span();
-        job->steps[checker->op] =
-            (Step){in_heap ? heap_offset(checker, touched) : NO_OFFSET, mem_stats()->peak};
-        job->outcome->steps_done = checker->op + 1;
-    }
-}
 
 void view_after_request(HeapView *view, const Checker *checker, const void *touched)
 {
@@ -271,7 +250,12 @@ void view_after_request(HeapView *view, const Checker *checker, const void *touc
     view_heap_growth(view, checker);
     if (checker->stage != STAGE_CHECK)
         return;
-    record_step(checker, touched);
+    if (job->steps != NULL) {
+        size_t offset = heap_offset(checker, touched);
+        job->steps[checker->op] =
+            (Step){touched != NULL && offset < mem_span() ? offset : NO_OFFSET, mem_stats()->peak};
+        job->outcome->steps_done = checker->op + 1;
+    }
     if (at_end) {
         const MemStats *stats = mem_stats();
         job->checked->heap_size = stats->peak;

@@ -41,10 +41,9 @@ typedef struct {
 /* Starts zeroed. */
 typedef struct {
     Extents walked, logged;
-    LearnedLayout layout;   /* for an allocator without mm_walk */
-    size_t next_log;        /* the request after which --blocks walks again */
-    const char *asked_list; /* what is left of --blocks-at after `asked` */
-    size_t asked;
+    LearnedLayout layout; /* for an allocator without mm_walk */
+    size_t next_log;      /* the request after which --blocks walks again */
+    size_t asked;         /* how many requests of --blocks-at are past */
 } HeapView;
 
 /* After mm_init. view_after_request does it too. */

@@ -4,9 +4,6 @@
  */
 #include "heap_view.h"
 
-#include <stdlib.h>
-
-#include "driver/base/support.h"
 #include "fresh_heap.h"
 #include "memlib.h"
 

@@ -1,7 +1,5 @@
 #include "live_ranges.h"
 
-#include "driver/base/support.h"
-
 #define GRAIN  8
 #define NO_BIT SIZE_MAX
 

@@ -8,9 +8,7 @@
 #ifndef DRIVER_LIVE_RANGES_H
 #define DRIVER_LIVE_RANGES_H
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "driver/base/support.h"
 
 enum { BITMAP_LEVELS_MAX = 10 };
 

@@ -1,11 +1,8 @@
 #include "payload.h"
 
-#include <stdbool.h>
-#include <string.h>
 #include <sys/mman.h>
 
 #include "config.h"
-#include "driver/base/support.h"
 #include "memlib.h"
 #include "memlib/sanitizer.h"
 

@@ -9,9 +9,7 @@
 #ifndef DRIVER_PAYLOAD_H
 #define DRIVER_PAYLOAD_H
 
-#include <stddef.h>
-#include <stdint.h>
-
+#include "driver/base/support.h"
 #include "driver/process/filling.h"
 
 #define PAYLOAD_INTACT SIZE_MAX

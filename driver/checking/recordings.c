@@ -2,7 +2,6 @@
  * The files of --timeline and --blocks. If the allocator fails, they hold the requests before that.
  */
 #include <errno.h>
-#include <inttypes.h>
 #include <unistd.h>
 
 #include "driver/process/isolate.h"

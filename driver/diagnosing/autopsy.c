@@ -1,8 +1,6 @@
 #include "autopsy.h"
 
-#include <inttypes.h>
 #include <signal.h>
-#include <string.h>
 #include <sys/wait.h>
 
 enum { PLACES_SHOWN = 3, NULL_PAGE = 4096, NEAR_HEAP = 1 << 20 };

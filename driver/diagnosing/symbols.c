@@ -6,11 +6,8 @@
 
 #ifdef __linux__
 
-#include <inttypes.h>
 #include <limits.h>
 #include <link.h>
-#include <stdlib.h>
-#include <string.h>
 
 #include "driver/base/text.h"
 #include "driver/traces/suite.h"

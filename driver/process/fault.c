@@ -1,9 +1,5 @@
 #include "fault.h"
 
-#include <inttypes.h>
-#include <stdarg.h>
-#include <string.h>
-
 #include "driver/adapter/allocator.h"
 #include "driver/base/text.h"
 #include "memlib.h"
@@ -97,7 +93,7 @@ const char *fault_kind_name(FaultKind kind)
     return kinds[kind].name;
 }
 
-void fault_begin(Fault *fault, FaultKind kind, const Trace *trace, size_t op)
+Fault *fault_begin(Fault *fault, FaultKind kind, const Trace *trace, size_t op)
 {
     *fault = (Fault){.kind = kind, .op = op};
     fault_advise(fault, kinds[kind].advice);
@@ -105,6 +101,7 @@ void fault_begin(Fault *fault, FaultKind kind, const Trace *trace, size_t op)
         fault->line = line_of(trace, op);
         trace_spell_request(trace, op, fault->request);
     }
+    return fault;
 }
 
 void fault_say(Fault *fault, const char *format, ...)
@@ -195,8 +192,8 @@ void fault_misaligned(Fault *fault, const Trace *trace, size_t op, size_t offset
 
 void fault_init_failed(Fault *fault)
 {
-    fault_begin(fault, FAULT_INIT_FAILED, NULL, NO_OP);
-    fault_say(fault, "mm_init reported failure, with %zu bytes of heap and a limit of %zu.",
+    fault_say(fault_begin(fault, FAULT_INIT_FAILED, NULL, NO_OP),
+              "mm_init reported failure, with %zu bytes of heap and a limit of %zu.",
               mem_heapsize(), mem_limit());
 }
 

@@ -5,10 +5,6 @@
 #ifndef DRIVER_FAULT_H
 #define DRIVER_FAULT_H
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
-
 #include "driver/adapter/allocator.h"
 #include "driver/traces/trace.h"
 
@@ -89,8 +85,8 @@ const char *fault_build_with(const Fault *fault);
 /* Sets the cause, and the advice that goes with it. */
 void fault_set_cause(Fault *fault, Cause cause);
 
-/* Starts a new fault, with its kind's usual advice. `trace` may be NULL if `op` is NO_OP. */
-void fault_begin(Fault *fault, FaultKind kind, const Trace *trace, size_t op);
+/* Starts a fault with its kind's usual advice, and returns it. `trace` may be NULL if `op` is NO_OP. */
+Fault *fault_begin(Fault *fault, FaultKind kind, const Trace *trace, size_t op);
 
 /* Adds a line to the message. */
 __attribute__((format(printf, 2, 3))) void fault_say(Fault *fault, const char *format, ...);

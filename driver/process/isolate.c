@@ -3,14 +3,12 @@
 #include <fcntl.h>
 #include <math.h>
 #include <sys/wait.h>
-#include <time.h>
 #include <unistd.h>
 #ifdef __linux__
 #include <sys/prctl.h>
 #endif
 
 #include "config.h"
-#include "driver/base/support.h"
 
 #define TICK_NANOSECONDS 20000000
 

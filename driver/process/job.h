@@ -5,10 +5,10 @@
 #define DRIVER_JOB_H
 
 #include "driver/settings/options.h"
-#include "driver/traces/trace.h"
 #include "fault.h"
 #include "filling.h"
-#include "placements.h"
+#include "memlib.h"
+#include "memlib/control.h"
 
 typedef enum {
     STAGE_CHECK,       /* the first checked replay, which is also measured */
@@ -115,11 +115,44 @@ typedef struct {
     Measures measures;
     LastWords last_words;
     size_t steps_done;
-    bool
-        system_refused; /* the heap was refused a size that the course allows, but the system does not */
+    bool system_refused; /* a heap that the course allows */
     /* The first unchecked replay, or the best, did not place as the first checked one did. */
     bool unchecked_differs, timed_differs;
 } Outcome;
+
+/* The break moves in the first half of the span, and mappings lie in the second. */
+typedef struct {
+    uintptr_t start;
+    size_t span, page, limit;
+} HeapLayout;
+
+/* Where one replay put its blocks, for the audit. */
+typedef struct {
+    size_t heap_size;  /* the last H_k, as the trace's process has it */
+    void *addresses[]; /* the answer to each request that is not a free, in order */
+} Placements;
+
+static inline HeapLayout heap_layout(void)
+{
+    return (HeapLayout){(uintptr_t)mem_heap_lo(), mem_span(), mem_pagesize(), mem_limit()};
+}
+
+/* Whether a heap of `wanted` bytes is refused only because the system gave too little room. */
+static inline bool system_refuses(uint64_t wanted, size_t allowed)
+{
+    return wanted > mem_limit() && wanted <= allowed;
+}
+
+static inline size_t count_addresses(const Trace *trace)
+{
+    return trace->count - trace->free_count;
+}
+
+/* Room for `count` addresses, with or without the rest of a Placements. Never 0. */
+static inline size_t address_bytes(size_t count)
+{
+    return sizeof(Placements) + count * sizeof(void *);
+}
 
 /* The heap after one request, for --timeline. */
 typedef struct {

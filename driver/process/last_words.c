@@ -3,7 +3,6 @@
  */
 #include "isolate.h"
 
-#include <stdlib.h>
 #include <sys/resource.h>
 #include <unistd.h>
 #if __has_include(<execinfo.h>)

@@ -1,5 +1,3 @@
-#include <inttypes.h>
-#include <stdlib.h>
 
 #include "config.h"
 #include "driver/base/text.h"

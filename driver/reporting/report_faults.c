@@ -1,11 +1,7 @@
-#include <inttypes.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "driver/adapter/allocator.h"
-#include "driver/base/support.h"
 #include "driver/base/text.h"
 #include "driver/traces/suite.h"
 #include "report.h"

@@ -1,8 +1,6 @@
 /*
  * The tables of the text report.
  */
-#include <stdarg.h>
-#include <stdlib.h>
 
 #include "driver/base/text.h"
 #include "driver/timing/peers.h"

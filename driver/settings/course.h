@@ -5,7 +5,6 @@
 #ifndef DRIVER_COURSE_H
 #define DRIVER_COURSE_H
 
-#include "driver/base/support.h"
 #include "measures.h"
 #include "values.h"
 

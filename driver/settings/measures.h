@@ -6,8 +6,7 @@
 #ifndef DRIVER_MEASURES_H
 #define DRIVER_MEASURES_H
 
-#include <stdbool.h>
-#include <stdio.h>
+#include "driver/base/support.h"
 
 /* What is measured on one trace, in the order of the table's columns. figure_of computes each. */
 typedef enum {

@@ -2,9 +2,6 @@
 
 #include <getopt.h>
 #include <limits.h>
-#include <stddef.h>
-#include <stdlib.h>
-#include <string.h>
 #include <strings.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -31,7 +28,7 @@ static const Value table[] = {
     {"--each", AS_FLAG, AT(each)},
     {"--timeline", AS_WORD, AT(timeline)},
     {"--blocks", AS_WORD, AT(block_log)},
-    {"--blocks-at", AS_WORD, AT(blocks_at)},
+    {"--blocks-at", AS_WORD, .offset = 0},
     {"--heap-limit", AS_SIZE, AT(course.heap_limit)},
     {"--strict", AS_FLAG, AT(strict)},
     {"--settings", AS_WORD, AT(settings)},
@@ -100,6 +97,20 @@ static char *take_supposed(Options *options)
     return NULL;
 }
 
+static char *take_blocks_at(Options *options)
+{
+    size_t *requests = options->blocks_at = must_have(calloc(strlen(optarg) + 1, sizeof(size_t)));
+    uint64_t lowest = 0;
+    for (char *rest = optarg; rest != NULL;) {
+        uint64_t number;
+        if (!parse_whole(strsep(&rest, ","), &number) || number < lowest || number >= NO_OP)
+            return new_string("--blocks-at needs rising numbers of requests, such as 5,120");
+        *requests++ = (size_t)(lowest = number);
+    }
+    *requests = NO_OP;
+    return NULL;
+}
+
 static char *take_folder(Options *options, const char *path)
 {
     struct stat status;
@@ -116,6 +127,8 @@ static char *take_row(Options *options, const Value *row)
     }
     if (strcmp(row->name, "--points") == 0)
         return take_supposed(options);
+    if (strcmp(row->name, "--blocks-at") == 0)
+        return take_blocks_at(options);
     if (strcmp(row->name, "--budget") == 0) {
         options->whole_budget = true;
         options->timing_budget = TIMING_BUDGET_SECONDS;
@@ -159,24 +172,13 @@ static char *take_option(Options *options, int option, char **argv)
 
 /* ---- Checking the options together ---- */
 
-static bool are_rising(const char *list)
-{
-    char *end;
-    for (uint64_t lowest = 0; *list >= '0' && *list <= '9'; list = end + 1) {
-        uint64_t number = strtoull(list, &end, 10);
-        if (number < lowest || number >= NO_OP || *end != ',')
-            return number >= lowest && number < NO_OP && *end == '\0';
-        lowest = number;
-    }
-    return false;
-}
-
 static bool same_file(const char *a, const char *b)
 {
     struct stat first;
     struct stat second;
-    return b != NULL && stat(a, &first) == 0 && stat(b, &second) == 0 &&
-           first.st_dev == second.st_dev && first.st_ino == second.st_ino;
+    if (b == NULL || stat(a, &first) != 0 || stat(b, &second) != 0)
+        return b != NULL && strcmp(a, b) == 0;
+    return first.st_dev == second.st_dev && first.st_ino == second.st_ino;
 }
 
 /* An output may replace only a CSV file or an empty one, so a mistyped command loses no work. */
@@ -187,7 +189,7 @@ static char *check_output(const char *path, const char *other_output, const Opti
         (stat(path, &status) == 0 && !S_ISREG(status.st_mode)))
         return NULL;
     if (same_file(path, options->traces.at[0]) || same_file(path, options->settings) ||
-        (other_output != NULL && strcmp(path, other_output) == 0))
+        same_file(path, other_output))
         return new_string("cannot write %s, because this run uses it for something else", path);
     char target[PATH_MAX]; /* of a link */
     const char *ending = strrchr(trace_name(realpath(path, target) != NULL ? target : path), '.');
@@ -211,8 +213,6 @@ static char *check_together(const Options *options)
     bool one_trace_only = options->task == TASK_REWRITE || options->timeline != NULL ||
                           options->block_log != NULL || options->dump_after != NO_OP ||
                           options->stop_at != NO_OP;
-    if (options->blocks_at != NULL && !are_rising(options->blocks_at))
-        return new_string("--blocks-at needs rising numbers of requests, such as 5,120");
     if (one_trace_only && options->traces.count != 1)
         return new_string("--rewrite, --timeline, --blocks, --dump-heap and --stop-at take one "
                           "trace, not %zu; name it with -f",

@@ -46,7 +46,7 @@ typedef struct {
     int verbosity; /* 0: the score; 1: the table; 2: where the points went; 3: all, and progress */
 
     const char *settings, *timeline, *block_log; /* files, or NULL */
-    const char *blocks_at;      /* rising numbers of requests, with commas; or NULL */
+    size_t *blocks_at;          /* rising numbers of requests, and then NO_OP; or NULL */
     size_t dump_after, stop_at; /* requests, or NO_OP */
 } Options;
 

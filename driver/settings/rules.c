@@ -1,7 +1,6 @@
 /*
  * A course's rules. There are none without a settings file.
  */
-#include <stdlib.h>
 
 #include "course.h"
 #include "driver/adapter/allocator.h"
@@ -59,18 +58,13 @@ Breaches find_breaches(const Course *course, Strings *warnings)
         else if (strcmp(*name, "mem_init") == 0)
             add(&check, "mem_init",
                 new_string("it calls mem_init: in this course, only the driver may"));
-    }
-    if (!course->from_file)
-        return check.breaches;
-
-    for (const char *const *name = allocator.imports; *name != NULL; name++) {
-        for (size_t i = 0; i < sizeof forbidden / sizeof *forbidden; i++)
-            if (is_among(*name, forbidden[i].names))
-                add(&check, "forbidden_call",
-                    new_string("it calls %s: %s", *name, forbidden[i].why));
-        if (!course->allow_mem_map && strcmp(*name, "mem_map") == 0)
+        if (strcmp(*name, "mem_map") == 0 && !course->allow_mem_map)
             add(&check, "mem_map",
                 new_string("it calls mem_map: in this course, memory must come from mem_sbrk"));
+        for (size_t i = 0; i < sizeof forbidden / sizeof *forbidden; i++)
+            if (course->from_file && is_among(*name, forbidden[i].names))
+                add(&check, "forbidden_call",
+                    new_string("it calls %s: %s", *name, forbidden[i].why));
     }
     if (allocator.static_bytes > course->max_static_bytes) {
         char *sentence = new_string(
@@ -81,7 +75,7 @@ Breaches find_breaches(const Course *course, Strings *warnings)
                           each->name, each->bytes);
         add(&check, "static_bytes", sentence);
     }
-    if (allocator.runs_unasked)
+    if (course->from_file && allocator.runs_unasked)
         add(&check, "constructor",
             new_string(
                 "it has a constructor or destructor, which would run outside the trace's process"));

@@ -1,7 +1,5 @@
 #include "values.h"
 
-#include <stdlib.h>
-#include <string.h>
 #include <strings.h>
 
 #include "driver/base/lines.h"

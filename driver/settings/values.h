@@ -5,9 +5,7 @@
 #ifndef DRIVER_VALUES_H
 #define DRIVER_VALUES_H
 
-#include <stdbool.h>
-#include <stdint.h>
-#include <stdio.h>
+#include "driver/base/support.h"
 
 /* Each comment gives the type of the field. */
 typedef enum {

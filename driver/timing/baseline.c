@@ -6,7 +6,6 @@
 #include "peers.h"
 
 #include "config.h"
-#include "driver/base/support.h"
 
 enum { SMALLEST = 32, CLASSES = 8 * sizeof(size_t) - 6 };
 

@@ -4,17 +4,14 @@
  */
 #include "timing.h"
 
-#include <stdlib.h>
-#include <string.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "driver/adapter/allocator.h"
 #include "driver/base/text.h"
-#include "driver/checking/audit.h"
+#include "driver/checking/checker.h"
 #include "driver/process/isolate.h"
-#include "replay.h"
 
 /* Not 0, so that an allocator that calls exit(0) half-way does not get half the count. */
 enum { EXIT_REPLAYED = 77, EXIT_NO_VALGRIND = 78, EXIT_NO_MEMORY = 79 };

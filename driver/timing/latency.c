@@ -11,7 +11,6 @@
 #include <math.h>
 
 #include "config.h"
-#include "driver/base/support.h"
 #include "peers.h"
 
 enum { CLOCK_SAMPLES = 256, TENTHS = 10 };

@@ -1,8 +1,6 @@
 #include "peers.h"
 
 #include <dlfcn.h>
-#include <stdint.h>
-#include <stdlib.h>
 #ifdef __GLIBC__
 #include <malloc.h>
 #endif

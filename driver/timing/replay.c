@@ -1,9 +1,10 @@
-#include "replay.h"
-
-#include <stdlib.h>
+/*
+ * A trace replayed without checks, by the same loop for the allocator and its peers. The loop
+ * only keeps the addresses that it is given, to be looked at when the clock has stopped.
+ */
+#include "timing.h"
 
 #include "config.h"
-#include "driver/base/support.h"
 #include "driver/traces/serve.h"
 #include "memlib.h"
 #include "peers.h"

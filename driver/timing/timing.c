@@ -5,10 +5,8 @@
 #include "timing.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "config.h"
-#include "driver/base/support.h"
 #include "peers.h"
 
 /* The seconds of the allocator, and of each peer just after it. 0 for a peer that is not timed. */

@@ -1,9 +1,5 @@
 #include "id_table.h"
 
-#include <stdlib.h>
-
-#include "driver/base/support.h"
-
 static size_t home_of(const IdTable *table, uint64_t id)
 {
     /* Four ids in a row share a cache line. Two rounds spread any arithmetic series of those. */

@@ -5,9 +5,7 @@
 #ifndef DRIVER_ID_TABLE_H
 #define DRIVER_ID_TABLE_H
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "driver/base/support.h"
 
 typedef struct {
     uint64_t id;

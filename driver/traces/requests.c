@@ -1,10 +1,7 @@
 /*
  * Where a request stands in its file, and how it and a whole trace are spelled.
  */
-#include <inttypes.h>
-#include <stdlib.h>
 
-#include "driver/base/support.h"
 #include "trace.h"
 
 uint32_t line_of(const Trace *trace, size_t op)

@@ -2,14 +2,11 @@
 
 #include <dirent.h>
 #include <errno.h>
-#include <stdlib.h>
-#include <string.h>
 #include <strings.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "driver/adapter/allocator.h"
-#include "driver/base/support.h"
 #include "trace.h"
 
 static bool ends_with(const char *name, const char *ending)

@@ -4,10 +4,6 @@
 #include "trace.h"
 
 #include <ctype.h>
-#include <inttypes.h>
-#include <stdarg.h>
-#include <stdlib.h>
-#include <string.h>
 
 #include "driver/base/lines.h"
 #include "driver/base/text.h"

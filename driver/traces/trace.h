@@ -7,9 +7,7 @@
 #ifndef DRIVER_TRACE_H
 #define DRIVER_TRACE_H
 
-#include <stdbool.h>
-#include <stdint.h>
-#include <stdio.h>
+#include "driver/base/support.h"
 
 /* Each is its letter in a file. */
 typedef enum {

@@ -1,9 +1,5 @@
 #include "trace_builder.h"
 
-#include <stdlib.h>
-
-#include "driver/base/support.h"
-
 /* Returns 0 if there is no memory. */
 static uint32_t start_block(TraceBuilder *builder, uint64_t id)
 {

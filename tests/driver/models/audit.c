@@ -1,9 +1,9 @@
 /*
  * The audit against a map of who owns each byte of a tiny heap.
  */
-#include "driver/checking/audit.h"
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
+#include "driver/checking/checker.h"
 #include "driver/traces/trace_builder.h"
 #include "model.h"
 

@@ -51,6 +51,13 @@ def pass_on_warnings(stderr: bytes) -> None:
             print(line, file=sys.stderr)
 
 
+def json_from(done: subprocess.CompletedProcess[bytes]) -> Any:
+    try:
+        return json.loads(done.stdout)
+    except ValueError:
+        raise complaint(done.stderr) from None
+
+
 def run_driver(
     mdriver: Path,
     options: Sequence[str] = (),
@@ -65,11 +72,7 @@ def run_driver(
     )
     if warn:
         pass_on_warnings(done.stderr)
-    try:
-        report: Json = json.loads(done.stdout)
-    except ValueError:
-        raise complaint(done.stderr) from None
-    return report
+    return dict(json_from(done))
 
 
 def settings_under(mdriver: Path, options: Sequence[str]) -> Json:
@@ -110,7 +113,4 @@ def points_for(
     """What the driver would give for each utilization, speed and perhaps share of valid traces."""
     asked = [f"--points={','.join(map(repr, figures))}" for figures in results]
     done = processes.run([*command_for(mdriver), *options, *asked], stdin=subprocess.DEVNULL)
-    try:
-        return list(json.loads(done.stdout))
-    except ValueError:
-        raise complaint(done.stderr) from None
+    return list(json_from(done))
