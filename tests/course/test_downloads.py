@@ -229,6 +229,15 @@ def test_uploads_that_cannot_be_ordered_are_not_the_students_fault(day, tmp_path
     assert submission.is_lost and f"`{day.format(3)} 1000` cannot be read" in submission.problem
 
 
+@pytest.mark.parametrize("names", [("t-1", "t-2"), ("t", "t-1"), ("t-1", "t"), ("t-1-1", "t-2-1")])
+def test_canvas_keeps_files_whose_own_names_differ_by_a_number(names, tmp_path):
+    traces = {f"a_1_{20 + at}_{name}.rep": f"a 0 {at}" for at, name in enumerate(names)}
+    unpacked({"a_1_11_mm.c": "a", **traces}, tmp_path)
+    ((_, submission),) = read_download(tmp_path, tmp_path / "out").handins
+    assert sorted(submission.traces.values()) == [b"a 0 0", b"a 0 1"]
+    assert submission.traces["t.rep"] == b"a 0 1"
+
+
 def test_a_file_added_to_a_download_is_graded_too(tmp_path):
     unpacked({"a_1_11_mm.c": "a", "b_2_12_mm.c": "b", "by email.c": "c"}, tmp_path)
     site, found = by_name(tmp_path)

@@ -131,6 +131,18 @@ def test_quotes_short_rows_and_decimal_commas_are_followed(enter):
     assert enter(text).data.decode() == expected
 
 
+def test_a_section_with_a_comma_is_not_a_decimal(enter):
+    text = CANVAS.replace(",L1,", ',"101,02",').replace(",10,100,", ',10.00,"1,000.00",')
+    assert enter(blank(text)).data.decode() == filled(text)
+
+
+@pytest.mark.parametrize("handed_in, listed", [("0042", "42"), ("42", "0042")])
+def test_an_id_whose_zeros_a_spreadsheet_dropped(handed_in, listed, enter):
+    text = f"Student,ID,SIS User ID,Lab (1)\nA,1,{listed},<81.25>\nB,2,420,\n"
+    result = enter(blank(text), "gradescope", [Student("A", handed_in)], grades=GRADES[:1])
+    assert result.data.decode() == filled(text)
+
+
 def test_a_column_named_in_an_old_code_page(enter):
     text = "Student,ID,Section,Тест (1),Куча (2)\nA,1001,,,<81.25>\n"
     assert enter(blank(text).encode("cp1251"), column="Куча").data == filled(text).encode("cp1251")

@@ -11,7 +11,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -55,6 +55,7 @@ class Wanted(NamedTuple):
     names: Sequence[str]  # of those who handed in
 
 
+@lru_cache(maxsize=None)
 def whole_number(text: str) -> str:
     """A spreadsheet may have made the id 1002 into 1,002 or 1002.00."""
     found = re.fullmatch(r"(\d{1,3}(?:[,.'\s]\d{3})+|\d+)(?:[.,]0{1,2})?", narrow(text))

@@ -53,17 +53,15 @@ def by_id(student: Student, book: Gradebook) -> list[Person]:
 
 
 def by_login(student: Student, book: Gradebook) -> list[Person]:
-    """One side may have an email address where the other has only the part before the @."""
+    """One side may lack the end of an email address, or the zeros that a spreadsheet drops."""
+
+    def shortened(logins: set[str]) -> set[str]:
+        return {whole_number(login.partition("@")[0]) for login in logins}
+
     keys = {key.casefold() for key in (student.id or student.name, student.email) if key}
-    short_keys = {key.partition("@")[0] for key in keys}
-    exact, partly = [], []
-    for person in book.people:
-        logins = {login.casefold() for login in person.logins}
-        if keys & logins:
-            exact.append(person)
-        elif short_keys & logins or keys & {login.partition("@")[0] for login in logins}:
-            partly.append(person)
-    return exact or partly
+    theirs = [(one, {login.casefold() for login in one.logins}) for one in book.people]
+    exact, short_keys = [one for one, logins in theirs if keys & logins], shortened(keys)
+    return exact or [one for one, ids in theirs if short_keys & ids or keys & shortened(ids)]
 
 
 def people_for(student: Student, site: str, book: Gradebook) -> list[Person]:

@@ -110,16 +110,19 @@ def possible_names(name: str) -> list[str]:
 
 
 def canvas_upload(matches: Sequence[tuple[re.Match[str], Entry]]) -> Upload:
-    """Of two files with one name, the one with the greater id was uploaded later."""
-    ordered = sorted(matches, key=lambda match: int(match[0]["file_id"] or 0))
-    files = {}
-    for found, entry in ordered:
+    """Of two files with one name, the one with the greater id was uploaded later, and gets it."""
+    latest_first = sorted(matches, key=lambda match: -int(match[0]["file_id"] or 0))
+    files: dict[str, Entry] = {}
+    for found, entry in latest_first:
         if name := found["file"]:
             *longer, shortest = possible_names(name)
-            files[shortest] = entry
+            names = [shortest]
             if name.endswith(".h"):
-                files.update({one: entry for one in longer if not re.search(UUID, one)})
-    last = ordered[-1][0]
+                names += [one for one in longer if not re.search(UUID, one)]
+            elif shortest in files and not (name.lower().endswith(".c") or has_archive_name(entry)):
+                names = [entry.name]  # trace-1.rep and trace-2.rep may be two different files
+            files = {**dict.fromkeys(names, entry), **files}
+    last = latest_first[0][0]
     return Upload(
         [canvas_student(last)],
         [entry.name for _, entry in matches],

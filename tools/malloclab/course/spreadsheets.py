@@ -124,9 +124,14 @@ class Spreadsheet:
 
     @cached_property
     def decimal_sign(self) -> str:
-        decimals = r"[\d.]+,\d+" if self.separator == ";" else r"[\d.]+,\d\d?"
-        cells = (cell for row in self.rows for cell in row.cells())
-        return "," if any(re.fullmatch(decimals, cell) for cell in cells) else "."
+        """Each column has one vote, since one of them may hold section names such as `1,2`."""
+        digits = r"\d+" if self.separator == ";" else r"\d\d?"
+        columns = list(map(self.cells_under, range(len(self.titles))))
+        commas, points = (
+            sum(any(re.fullmatch(pattern, cell) for cell in cells) for cells in columns)
+            for pattern in (rf"[\d.]+,{digits}", r"[\d,]+\.\d\d?")
+        )
+        return "," if commas > points or (commas and self.separator == ";") else "."
 
     def number(self, text: str) -> float | None:
         """The file's other numbers tell whether 1,000 is one or a thousand."""
@@ -158,7 +163,8 @@ class Spreadsheet:
             if not row.text:
                 raise LabError(f"line {row.line} opens a quote that is never closed")
             if "".join(row.fields[len(self.titles) :]).strip():
-                raise LabError(f"line {row.line} has more cells than the header")
+                step = f"put quotes around a cell that has a `{self.separator}` in it"
+                raise LabError(f"line {row.line} has more cells than the header; {step}")
 
 
 def read_spreadsheet(
