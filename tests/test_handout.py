@@ -10,6 +10,7 @@ from test_docs import blocks_of, dead_links, output_of
 
 from malloclab.advice.milestones import MILESTONES
 from malloclab.course.assignments import route
+from malloclab.course.assignments.texts import filled
 from malloclab.course.settings import load_course, points_under
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("handout")]
@@ -46,6 +47,20 @@ def test_every_command_loads_and_every_link_leads_somewhere(allocator):
         assert dead_links(page) == []
         assert not re.search(r"(?<![\w/])(tests|allocators)/", "".join(fenced(page))), page
     assert not (allocator / "tools/malloclab/course").exists()
+
+
+def test_students_have_the_commands_that_their_pages_name(allocator):
+    text = "".join(page.read_text() for page in allocator.rglob("*.md"))
+    present = {path.stem for path in allocator.glob("tools/malloclab/commands/*.py")}
+    assert {"gen", "record", *re.findall(r"tools/mlab (\w+)", text)} - present <= {"handout"}
+    assert all((allocator / f"tools/native/{name}.c").exists() for name in ("meter", "recorder"))
+
+
+@pytest.mark.parametrize("limits", ["", "max_static_bytes = 128\nlarge_sizes = yes\n"])
+def test_a_penalty_is_named_only_with_its_rule(limits, traces, write):
+    settings = write(f"static_bytes_penalty = 7\nlarge_sizes_penalty = 7\n{limits}", "c.conf")
+    rules = filled("rules", load_course(settings, [traces / "short-fits.rep"]), {})
+    assert rules.count("costs 7 points") == (2 if limits else 0)
 
 
 @pytest.mark.full

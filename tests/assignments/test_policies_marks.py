@@ -1,11 +1,13 @@
 """The policies assignment is marked by where blocks land, and by what the traces show."""
 
+from dataclasses import replace
 
 import pytest
 from lab import ROOT
 
 from malloclab.course.assignments import key, marking
 from malloclab.course.limits import Limits
+from malloclab.course.matching import lab_placements
 from malloclab.course.sandbox import Sandbox
 from malloclab.course.settings import load_course
 from malloclab.course.submissions import Submission
@@ -60,7 +62,12 @@ def test_a_wrong_policy_loses_points(old, new, share, shop):
     # A heap checker that accepts anything must not hide the bug.
     source = SOLVED.replace(old, new).replace("return broken == NULL;", "return true;")
     earned, remark = marking.mark_design(shop, handed_in(source), "explicit", "free")
-    assert earned == share and remark
+    assert earned == share and "a 0 6000; a 1 8; f 0; a 2 768" in remark
+
+
+def test_a_class_that_starts_from_one_allocator_is_not_taken_for_copies(course):
+    policies = replace(course, settings={**course.settings, "assignment": "policies"})
+    assert lab_placements(policies, 1) == {}
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,6 @@ import re
 import shutil
 from modulefinder import ModuleFinder
 from pathlib import Path
-from typing import NamedTuple
 
 from .. import ROOT, LabError
 from ..base import arguments, writing
@@ -32,33 +31,14 @@ from ..course.assignments.runs import QUICK_TIMING, require_passing, run_under
 from ..course.assignments.texts import filled
 from ..course.settings import Course, copy_parts, load_course, write_lab
 
-STARTER = "tools/course/starter.c"
+STUDENT_COMMANDS = ["compare", "explain", "gen", "record", "run", "shrink", "stats", "view"]
 STUDENT_PAGES = ["debugging", "driver"]
 STUDENT_FILES = (
     *("tools/mlab", "tools/gnuplot/*", "tools/pages/*", "tools/native/**/*.[ch]"),
-    *(f"docs/{page}.md" for page in STUDENT_PAGES),
     *("docs/examples/*.c", ".devcontainer/*", ".gitattributes", ".gitignore"),
 )
-# What only one command needs, besides its Python. It is left out with that command.
-OWN_FILES = {
-    "bench": "tools/native/scaling.c",
-    "gen": "tools/native/meter.c",
-    "grade": "tools/pages/class.css",
-    "quiz": "tools/pages/quiz.css",
-    "record": "tools/native/recorder.c",
-}
-
-
-class Assignment(NamedTuple):
-    allocator: str  # the file that becomes mm.c
-    commands: str
-    page: str  # of the manual
-
-
-ASSIGNMENTS = {
-    "allocator": Assignment(STARTER, "checker compare explain run shrink stats view", "tutorial"),
-    "policies": Assignment("mm.c", "compare explain gen record run shrink stats view", "comparing"),
-}
+# Those among them that only other commands use.
+LEFT_OUT = ("tools/native/scaling.c", "tools/pages/class.css", "tools/pages/quiz.css")
 
 
 def python_files(commands: list[str]) -> list[str]:
@@ -74,7 +54,9 @@ def fix_links(page: Path) -> None:
     """Brings the page's pictures. A link to a page that is not handed out becomes plain words."""
 
     def rewritten(link: re.Match[str]) -> str:
-        return link[0] if (page.parent / link[2]).exists() else f"{link[1]} (in the lab's source)"
+        if (page.parent / link[2]).exists():
+            return link[0]
+        return f"{link[1]} in the lab's source" if link[1].endswith(".md") else link[1]
 
     text = re.sub(r"\[([^][]*)\]\(([\w./]+\.md)[^)]*\)", rewritten, page.read_text("utf-8"))
     pictures = re.findall(r"\]\((images/[^)]+)", text)
@@ -119,7 +101,9 @@ def require_untouched(folder: Path, beside: list[str]) -> None:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_traces(parser)
-    parser.add_argument("--assignment", choices=ASSIGNMENTS, help="default: as the settings say")
+    parser.add_argument(
+        "--assignment", choices=("allocator", "policies"), help="default: as the settings say"
+    )
     parser.add_argument(
         "--text",
         metavar="FILE",
@@ -129,16 +113,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     writing.add_output(parser, writing.FOLDER, "the folder to make")
 
 
-def copy_files(course: Course, assignment: Assignment, folder: Path) -> None:
-    commands = assignment.commands.split()
-    pages = [assignment.page, "checker"] if course.weight("checker") else [assignment.page]
+def copy_files(course: Course, folder: Path) -> None:
+    commands = STUDENT_COMMANDS if course.is_policies else [*STUDENT_COMMANDS, "checker"]
+    pages = [*STUDENT_PAGES, "comparing" if course.is_policies else "tutorial"]
+    if course.weight("checker") and "checker" in commands:
+        pages.append("checker")
     more_files = [*python_files(commands), *(f"docs/{page}.md" for page in pages)]
     write_lab(course, folder, [*STUDENT_FILES, *more_files])
     copy_parts(["traces/classic/split.rep", "traces/classic/fits.rep"], folder)  # for the manual
     shutil.copytree(ROOT / "tools/course/handout", folder / ".vscode")
-    for command in OWN_FILES.keys() - commands:
-        (folder / OWN_FILES[command]).unlink(missing_ok=True)
-    shutil.copyfile(ROOT / assignment.allocator, folder / "mm.c")
+    for name in LEFT_OUT:
+        (folder / name).unlink(missing_ok=True)
     for name, place in key.TRACES.items() if course.is_policies else ():
         (folder / place).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(ROOT / f"traces/{name}.rep", folder / place)
@@ -148,19 +133,20 @@ def copy_files(course: Course, assignment: Assignment, folder: Path) -> None:
 
 
 def write_handout(course: Course, text: Path | None, folder: Path) -> None:
-    assignment = course.settings["assignment"]
-    allocator = ASSIGNMENTS[assignment].allocator
-    copy_files(course, ASSIGNMENTS[assignment], folder)
+    allocator = ROOT / ("mm.c" if course.is_policies else "tools/course/starter.c")
+    copy_files(course, folder)
+    shutil.copyfile(allocator, folder / "mm.c")
     if text or course.is_policies:
         (folder / "docs/rules.md").write_text(filled("rules-page", course, {}), "utf-8")
     if text:
         (folder / f"README{text.suffix or '.md'}").write_bytes(text.read_bytes())
 
-    starter = run_under(course, str(ROOT / allocator), course.traces, QUICK_TIMING)
+    starter = run_under(course, str(allocator), course.traces, QUICK_TIMING)
     require_passing(starter, "the handout's mm.c")
     if not text:
         fields = {} if course.is_policies else route.write_route(course, starter, folder)
-        (folder / "README.md").write_text(filled(assignment, course, fields), "utf-8")
+        readme = filled(course.settings["assignment"], course, fields)
+        (folder / "README.md").write_text(readme, "utf-8")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -172,7 +158,7 @@ def run(args: argparse.Namespace) -> int:
     with writing.new_files_in(args.output) as draft:
         write_handout(course, args.text, draft)
         write_tar(draft, name, draft.parent / tarball, compressed=True)
-        if answers in beside:
+        if course.is_policies:
             (draft.parent / answers).write_text(key.measured_key(course), "utf-8")
-    note(f"wrote {args.output} and {' and '.join(beside)} beside it")
+    note(f"wrote {args.output}, and beside it {' and '.join(beside)}")
     return 0

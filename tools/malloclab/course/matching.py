@@ -68,6 +68,8 @@ def run_lab_allocator(name: str, course: Course, folder: Path) -> Placements:
 
 def lab_placements(course: Course, jobs: int) -> dict[str, Placements]:
     """They are kept until the lab or the traces change."""
+    if course.is_policies:  # everyone starts from our mm.c, so the whole class would match
+        return {}
     patterns = ("*.[ch]", "allocators/**/*.[ch]", "memlib/*.h", "driver/**/*.[ch]")
     sources = sorted(path for pattern in patterns for path in ROOT.glob(pattern))
     contents = [(path.name, digest(path.read_bytes())) for path in sources + course.traces]

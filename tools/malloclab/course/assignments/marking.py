@@ -90,9 +90,10 @@ def mark_design(
     start = "".join(f"#undef MM_{knob}\n#define MM_{knob} {one}\n" for knob, one in knobs.items())
     sizes = probe_sizes(HIGH_MINS[design], TAG_BYTES[footers])
     probe = [f"a {block} {size}" for block, size in enumerate(sizes)]
+    probe.insert(2, "f 0")
     texts = {
         "mm.c": f"{start}#line 1\n{to_text(submission.files['mm.c'])}",
-        "probe.rep": "\n".join([*probe[:2], "f 0", *probe[2:]]),
+        "probe.rep": "\n".join(probe),
         "stress.rep": stress_trace(),
     }
     files = {**submission.files, **{name: text.encode() for name, text in texts.items()}}
@@ -105,8 +106,12 @@ def mark_design(
         except GradingFailure as failure:
             if failure.status == SYSTEM:
                 raise
-            return 0, failure.reason
-        return misplaced(offsets_in(shop, work), sizes)
+            share, remark = 0.0, failure.reason
+        else:
+            share, remark = misplaced(offsets_in(shop, work), sizes)
+    # The student has neither trace, and needs one that repeats the failure.
+    ran = f" We ran it with CHUNK=0 and -D, on a random trace and on probe.rep: {'; '.join(probe)}"
+    return share, f"{remark.rstrip('.')}.{ran}" if remark else ""
 
 
 def winner_on(course: Course, name: str, data: bytes) -> tuple[str, str]:
@@ -145,6 +150,8 @@ def mark_policies(
     most = course.max_score * (1 - POLICY_SHARE) / 2
     for fit in ("best", "first"):
         is_shown = any(winner == fit for winner, _ in outcomes)
-        seen = "; ".join(said for _, said in outcomes[:3]) or "no trace of your own was handed in"
+        # Each sentence starts with a file's name. Those that are named for this fit come first.
+        said = sorted((text for _, text in outcomes), key=lambda text: fit not in text.split()[0])
+        seen = "; ".join(said[:3]) or "no trace of your own was handed in"
         title = f"a trace on which {fit} fit wins"
         yield MarkedPart(title, most if is_shown else 0, most, "" if is_shown else seen)

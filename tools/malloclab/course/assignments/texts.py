@@ -33,12 +33,16 @@ def template(name: str) -> str:
 def settings_in_words(course: Course) -> dict[str, object]:
     settings = course.settings
     unit, scale = byte_unit(4 * settings["heap_limit"])
+    tests_large_sizes = settings["large_sizes"] or course.large_traces
+    has_static_limit = settings["max_static_bytes"] is not None
     return {
         **settings,
         "title": re.sub(r"[\\`*_\[\]<>&]", r"\\\g<0>", settings["title"]),
-        "tests_large_sizes": settings["large_sizes"] or course.large_traces,
+        "tests_large_sizes": tests_large_sizes,
+        "has_large_sizes_penalty": tests_large_sizes and settings["large_sizes_penalty"],
         "heap_limit": f"{settings['heap_limit'] / scale:.10g} {unit}",
-        "has_static_limit": settings["max_static_bytes"] is not None,
+        "has_static_limit": has_static_limit,
+        "has_static_penalty": has_static_limit and settings["static_bytes_penalty"],
         "has_hidden_traces": bool(course.hidden_traces),
         "has_late_cost": settings["due"] and settings["late_points_per_day"],
         "max_score": f"{course.max_score:g}",
