@@ -11,7 +11,7 @@ from malloclab import MachineError
 from malloclab.checker.calling import Response
 from malloclab.csource.copies import workshop_for
 from malloclab.checker.listening import Listener
-from malloclab.checker.marking import marks_of
+from malloclab.checker.marking import CheckerMark, marks_of
 from malloclab.checker.report import as_json
 from malloclab.running.build import build
 from malloclab.running.spec import single
@@ -224,6 +224,22 @@ def test_a_checker_that_finds_a_wrong_size_after_realloc_has_no_false_alarm(fold
     source = re.sub(r"mm_(malloc|free)", r"own_\1", ALLOCATOR)
     [mark] = every_mark(folder, overrun, source).values()
     assert (mark["false_alarm"], mark["tried"]) == (False, len(KINDS))
+
+
+def test_a_checker_that_stops_every_trace_under_debug_is_no_bug_in_the_allocator(folder):
+    calling = ALLOCATOR.replace("    take_out(block);", "    take_out(block); CHECK;")
+    checker = "static void mm_check(void) { assert(0); }\n#define CHECK mm_check()"
+    (folder / "mm.c").write_text(
+        f"#include <assert.h>\n#ifdef DEBUG\n{checker}\n#else\n#define CHECK\n#endif\n{calling}"
+    )
+    mark = json.loads(mlab("checker", folder / "mm.c", "--json", status=1).stdout)
+    assert (mark["status"], mark["debug"], mark["allocator_bug"]) == ("broken", True, None)
+    assert "explain" not in mark["text"]
+
+
+def test_a_bug_is_told_even_if_there_is_no_mark():
+    mark = as_json("mm.c", CheckerMark("no_layout", "No layout.", bug="fails its own checker"))
+    assert "fails its own checker" in " ".join(mark["text"].split())
 
 
 def test_a_full_disk_is_an_error_and_no_mark(folder, monkeypatch):

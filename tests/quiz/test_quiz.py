@@ -9,7 +9,8 @@ from types import SimpleNamespace
 import pytest
 from lab import AWKWARD, FAMILIES, ROOT, driver, fault, mlab, offsets, refusal, result
 from malloclab.quiz.placing import next_malloc
-from malloclab.quiz.subject import QuizSubject
+from malloclab.quiz.subject import QuizSubject, heap_table
+from malloclab.views.frames import Frame, Part
 
 SOURCE = (ROOT / "tests/checker/explicit.c").read_text()
 TITLES = ["The next malloc", "A free", "A header", "Utilization", "Two traces", "A changed line"]
@@ -229,6 +230,11 @@ def test_offsets_in_mappings_count_from_their_first_page(tmp_path):
     places = offsets(FAMILIES / "utah.c", trace)
     lowest = min(places[block] for block in range(7))
     assert numbers(question.answer) == [places[6] - lowest + lowest % 4096]
+
+
+def test_an_arrow_on_paper_is_explained_wherever_it_stands():
+    link = Part(8, 8, "link", "16", "next link", "8", target=16)
+    assert "is a link that holds" in heap_table(Frame([], [Part(0, 32, "free")], [link]))
 
 
 def test_a_broken_allocator_gets_no_sheets(tmp_path):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from .. import LabError
 from ..csource.copies import source_of, traced_copy, with_more
-from ..csource.harness import Workshop, run
+from ..csource.harness import Workshop
 from ..heap.layout import Store
 from ..heap.probes import Trace
 from ..heap.symbols import Place
@@ -52,6 +52,21 @@ class Response(NamedTuple):
     place: Place | None  # where it stopped, if it did not return
     accesses: int
 
+    @property
+    def lines(self) -> list[str]:
+        return [line.strip() for line in self.said.splitlines() if line.strip()]
+
+    @property
+    def how(self) -> str:
+        """How it ended: a phrase that goes on from `It`."""
+        if self.ending == "endless":  # where it was stopped says nothing
+            return "never returned"
+        if self.ending == "returned":
+            value = str(bool(self.value)).lower() if self.form == "bool" else self.value
+            return f"returned {value}"
+        where = f" at line {self.place.line}, in {self.place.function}" if self.place else ""
+        return self.ending + where
+
 
 def returns_a_value(text: str) -> bool:
     """Of the function whose body starts this text."""
@@ -82,10 +97,6 @@ def calls_in(
             mixed = [(0, 1), (1, 0)] if count == 2 else []
             for arguments in dict.fromkeys([(0,) * count, (1,) * count, *mixed]):
                 yield CheckerCall(name, arguments, returns)
-
-
-def preprocessed(workshop: Workshop) -> str:
-    return run([*workshop.command, "-E", "-P", workshop.chosen / "source.c"]).stdout
 
 
 def checkers_of(workshop: Workshop, code: str) -> list[CheckerCall]:

@@ -6,7 +6,7 @@ credit for a kind of damage that it finds only by way of another.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from ..heap.layout import NEIGHBOURS, Block, Flag, Link, Store
 from ..heap.recording import Event, Kind
@@ -25,12 +25,16 @@ class Draft:
         self.blocks = self.layout.blocks(self.heap)
         self.stores: list[Store] = []
         self.wrong: list[int] = []  # the addresses of the words to point at
+        self.what = ""  # was done, in a sentence
         self.name = self.heap.machine.name
 
     def store(self, *stores: Store) -> None:
         for address, size, value in stores:
             self.heap.apply(Event(Kind.STORE, (), address, size, 0, value, b"", 0, 0))
         self.stores += stores
+
+    def point_at(self, *blocks: Block) -> None:
+        self.wrong += [self.layout.header_of(block.payload) for block in blocks]
 
     # ---- Finding a place ----
 
@@ -47,18 +51,12 @@ class Draft:
             return row
         raise DoesNotApply
 
-    def link_of(self, block: Block, names: Sequence[str]) -> Link:
-        for link in self.layout.links_of(self.heap, block):
-            if link.name in names:
-                return link
-        raise DoesNotApply
-
     def chain(self) -> tuple[Block, Block, Block, Link]:
         """The last three blocks on the longest way from a head, and the link to the last."""
         free = {block.payload: block for block in self.blocks if block.free}
         ways: dict[int, list[Link]] = {}  # to each block
-        for head in (link for link in self.layout.root_links(self.heap) if link.name == "head"):
-            for link in self.layout.follow(self.heap, head, free):
+        for links in self.layout.lists(self.heap, self.blocks):
+            for link in links:
                 if link.target in free and link.target not in ways:
                     ways[link.target] = [*ways.get(link.holder, []), link]
         way: list[Link] = max(ways.values(), key=len, default=[])
@@ -68,9 +66,6 @@ class Draft:
 
     # ---- Changing it ----
 
-    def header_of(self, payload: int) -> int:
-        return payload + self.layout.header.offset
-
     def set_flag(self, payload: int, flag: Flag | None, truth: bool) -> None:
         if flag is None:
             raise DoesNotApply
@@ -79,14 +74,13 @@ class Draft:
     def set_size(self, address: int, size: int) -> None:
         """In the header or the footer at that address."""
         code, width = self.layout.size, self.layout.header.width
-        word = self.heap.read(address, width)
-        word += (size - code.of_block(word)) // code.unit << code.shift
-        if word < 0 or code.of_block(word) != size:
+        word = code.set_in(self.heap.read(address, width), size)
+        if code.of_block(word) != size:
             raise DoesNotApply
         self.store(Store(address, width, word))
 
     def wipe_header(self, payload: int) -> None:
-        self.store(Store(self.header_of(payload), self.layout.header.width, 0))
+        self.store(Store(self.layout.header_of(payload), self.layout.header.width, 0))
 
     def aim(self, link: Link, target: int) -> None:
         store = link.leading_to(target)
@@ -101,7 +95,7 @@ class Draft:
         """With the header and the links that `old` had, as far as they suit it."""
         for offset in range(self.layout.start, 0, 4):
             self.copy_word(old.payload + offset, new.payload + offset, 4)
-        self.set_size(self.header_of(new.payload), new.size)
+        self.set_size(self.layout.header_of(new.payload), new.size)
         if new.free != old.free:
             self.set_flag(new.payload, self.layout.used, not new.free)
         self.store(*self.layout.footer_store(self.heap, new))

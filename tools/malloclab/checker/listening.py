@@ -28,20 +28,6 @@ def sign(number: int) -> int:
     return (number > 0) - (number < 0)
 
 
-def returned(response: Response) -> str:
-    value = str(bool(response.value)).lower() if response.form == "bool" else response.value
-    return f"returned {value}"
-
-
-def ending_of(response: Response) -> str:
-    place = (
-        f" at line {response.place.line}, in {response.place.function}" if response.place else ""
-    )
-    if response.ending == "endless":  # where it was stopped says nothing
-        return "never returned"
-    return f"{response.ending}{place}"
-
-
 class Listener:
     """Knows one checker's habits. Its answers are phrases that go on from `It`, or else empty."""
 
@@ -49,26 +35,19 @@ class Listener:
         # Courses differ on whether an int is 0 or not 0 when all is well.
         numbers = Counter(sign(r.value) for r in on_correct_heaps if r.form == "number")
         self.usual = numbers.most_common(1)[0][0] if numbers else 1
-        self.is_quiet = 2 * sum(not r.said.strip() for r in on_correct_heaps) > len(
-            on_correct_heaps
-        )
+        self.is_quiet = 2 * sum(not r.lines for r in on_correct_heaps) > len(on_correct_heaps)
         self.ordinary = {word for r in on_correct_heaps for word in words_in(r.said)}
         outputs = {r.said for r in on_correct_heaps}
         self.constant_output = outputs.pop() if len(outputs) == 1 else None
 
     def verdict(self, response: Response) -> str:
         """What it does, apart from printing, to reject a heap."""
-        if response.ending in ("aborted", "exited"):
-            return ending_of(response)
         is_unusual = response.form != "void" and sign(response.value) != self.usual
-        return returned(response) if is_unusual else ""
-
-    def lines(self, response: Response) -> list[str]:
-        return [line.strip() for line in response.said.splitlines() if line.strip()]
+        return response.how if is_unusual or response.ending in ("aborted", "exited") else ""
 
     def complaint(self, response: Response) -> str:
         """How it rejects a damaged heap. A crash or an endless loop alone is no complaint."""
-        news = [x for x in self.lines(response) if self.is_quiet or words_in(x) - self.ordinary]
+        news = [x for x in response.lines if self.is_quiet or words_in(x) - self.ordinary]
         if how := self.verdict(response) or ("printed a complaint" if news else ""):
             return how
         # Such as `1 errors` for `0 errors`, or silence for `ok`.
@@ -79,20 +58,17 @@ class Listener:
     def acceptance(self, response: Response) -> str:
         """Its author may have meant that very number as a rejection."""
         is_number = response.form == "number"
-        return f"{returned(response)}, as for a correct heap" if is_number else "accepted the heap"
+        return f"{response.how}, as for a correct heap" if is_number else "accepted the heap"
 
     def alarming_line(self, response: Response) -> str:
         """Of those that it prints about a correct heap."""
-        for line in self.lines(response):
-            if self.is_quiet or (
-                ALARMING.search(line.lower()) and not CALMING.search(line.lower())
-            ):
+        for line in response.lines:
+            is_alarming = ALARMING.search(line.lower()) and not CALMING.search(line.lower())
+            if self.is_quiet or is_alarming:
                 return line
         return ""
 
     def false_alarm(self, response: Response) -> str:
-        if response.ending != "returned":
-            return ending_of(response)
-        return self.verdict(response) or (
-            "printed a complaint" if self.alarming_line(response) else ""
-        )
+        if response.ending != "returned" or self.verdict(response):
+            return response.how
+        return "printed a complaint" if self.alarming_line(response) else ""

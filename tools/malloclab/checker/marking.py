@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from .. import LabError
 from ..csource.copies import with_more, workshop_for
-from ..csource.harness import Workshop
+from ..csource.harness import Workshop, run
 from ..heap.layout import Layout
 from ..heap.learning import learn_layout
 from ..heap.lessons import failure_in_lessons
@@ -20,9 +20,10 @@ from ..heap.verdict import Referee
 from ..running.build import build, build_or_explain
 from ..running.cache import cache_folder
 from ..running.spec import Spec
-from .calling import CheckerCall, Examiner, Response, build_examiner, checkers_of, preprocessed
-from .kinds import DAMAGES, Damage, DamagedHeap, damaged_heaps, kinds_expected
-from .listening import Listener, ending_of
+from .calling import CheckerCall, Examiner, Response, build_examiner, checkers_of
+from .draft import Draft
+from .kinds import DAMAGES, Damage, damaged_heaps, kinds_expected
+from .listening import Listener
 from .survey import Design, ExampleHeap
 
 # Loads, stores and branches after which a loop is endless. It is counted, and not timed, so that
@@ -39,6 +40,10 @@ DEBUG_FAILS = (
     "With -DDEBUG the allocator fails on a short trace, perhaps because its checker rejects a "
     "correct heap."
 )
+OWN_CHECKS_FAIL = (
+    "Its checker was not tested, because the allocator fails a short trace once its own checks "
+    "are turned on."
+)
 NO_LAYOUT = (
     "Its checker was not tested, because mlab could not work out its layout. That needs blocks "
     "that lie end to end, each with its size in a header. This is no sign of a bug in the checker."
@@ -49,7 +54,7 @@ class KindResult(NamedTuple):
     damage: Damage
     outcome: str  # caught, missed, crashed or endless; untried after a false alarm
     how: str = ""  # what the checker did: a phrase that goes on from `It`
-    missed: DamagedHeap | None = None  # the heap that it did not reject
+    missed: Draft | None = None  # the heap that it did not reject
 
 
 class Rejection(NamedTuple):
@@ -93,19 +98,19 @@ class CheckerMark:
 
 
 def try_damage(
-    examiner: Examiner, listener: Listener, damage: Damage, heaps: Sequence[DamagedHeap], work: int
+    examiner: Examiner, listener: Listener, damage: Damage, heaps: Sequence[Draft], work: int
 ) -> KindResult:
     """It is caught if every one of the heaps is rejected."""
     hows = []
     for damaged in heaps:
-        response = examiner.ask(damaged.draft.requests, damaged.draft.stores, work)
+        response = examiner.ask(damaged.requests, damaged.stores, work)
         if response.ending == "endless" and not listener.complaint(response):
-            response = examiner.ask(damaged.draft.requests, damaged.draft.stores, PATIENT_WORK)
+            response = examiner.ask(damaged.requests, damaged.stores, PATIENT_WORK)
         hows.append(listener.complaint(response))
         if not hows[-1] and response.ending == "returned":
             return KindResult(damage, "missed", listener.acceptance(response), damaged)
         if not hows[-1]:
-            return KindResult(damage, response.ending, ending_of(response), damaged)
+            return KindResult(damage, response.ending, response.how, damaged)
     return KindResult(damage, "caught", hows[0])
 
 
@@ -131,9 +136,8 @@ def try_checker(examiner: Examiner, design: Design) -> CheckerMark:
     mark = CheckerMark("ok", call=examiner.call, layout=design.layout)
     if design.failure:  # only a note, since not every course asks for realloc
         mark.notes.append(f"The allocator {design.failure}. `mlab explain` says why.")
-    mark.untried = [
-        d for d, heaps in plan if not heaps and d.name in kinds_expected(design, waived)
-    ]
+    expected = kinds_expected(design, waived)
+    mark.untried = [damage for damage, heaps in plan if not heaps and damage.name in expected]
     mark.rejection = min(rejections, key=lambda r: bool(r.rules)) if rejections else None
     if mark.false_alarm:
         mark.results = [KindResult(damage, "untried") for damage, heaps in plan if heaps]
@@ -149,8 +153,7 @@ def marks_of_build(
     with Tracer(program, files=[channel]) as tracer:
         tracer.request_work = PATIENT_WORK  # the allocator may call its checker in every request
         if failure := failure_in_lessons(tracer):
-            reason = f"The allocator {failure}, so its checker was not tested."
-            yield CheckerMark("broken", f"{reason} `mlab explain` says why.", bug=failure)
+            yield CheckerMark("broken", f"The allocator {failure}, so its checker was not tested.")
         elif layout := learn_layout(tracer):
             design = Design(tracer, replace(layout, unreliable=set()))
             for number, call in enumerate(calls):
@@ -164,7 +167,7 @@ def marks_of(workshop: Workshop, examiner: Path, notes: list[str]) -> Iterator[C
     seen = ""
     for with_debug in (False, True):
         variant = with_more(workshop, ["-DDEBUG"] if with_debug else [])
-        code = preprocessed(variant)
+        code = run([*variant.command, "-E", "-P", variant.chosen / "source.c"]).stdout
         calls = checkers_of(variant, code) if code != seen else []
         seen = code
         if not calls:
@@ -200,8 +203,17 @@ def mark_checker(spec: Spec) -> CheckerMark:
     if not marks:
         return CheckerMark("no_checker", NO_DEBUG_BUILD if notes else NO_CHECKER)
     best = max(marks, key=lambda mark: mark.rank)
-    if best.status != "broken":  # the same test as in explain, so that both give one verdict
-        with Tracer(build_tracer(spec)) as tracer:
-            if Referee(build(spec), [], tracer).on_own_checker():
-                best.bug = "fails its own heap checker on a short trace"
+
+    # A copy that we built may fail only because of its checker. So the verdict on the allocator
+    # comes from explain's own build and test.
+    with Tracer(build_tracer(spec)) as tracer:
+        if best.status == "broken":
+            tracer.request_work = PATIENT_WORK
+            best.bug = failure_in_lessons(tracer)
+        elif Referee(build(spec), [], tracer).on_own_checker():
+            best.bug = "fails its own heap checker on a short trace"
+    if best.status == "broken" and best.bug:
+        best.reason += " `mlab explain` says why."
+    elif best.status == "broken":
+        best.reason = OWN_CHECKS_FAIL
     return replace(best, notes=[*best.notes, *notes])

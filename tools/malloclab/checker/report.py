@@ -12,6 +12,7 @@ from ..heap.layout import Layout
 from ..heap.rules import violations
 from ..heap.words import Words
 from ..running.driver import Json
+from ..views import terminal
 from ..views.frames import Frame, frame_of
 from ..views.pages import Cell, Row, escape, html_table, page, paragraph, section
 from ..views.svg import heap_drawing
@@ -20,7 +21,6 @@ from .kinds import DAMAGES
 from .marking import CheckerMark, Rejection
 
 FORMAT = 1
-TEXT_WIDTH = 80
 SAID_MAX = 200  # characters of a checker's own line
 
 
@@ -33,15 +33,15 @@ class Passage(NamedTuple):
 
 
 def headline(label: str, mark: CheckerMark) -> str:
+    bug = f" The allocator is broken: it {mark.bug}. `mlab explain` says why." if mark.bug else ""
     if mark.status != "ok":
-        return f"{label}: {mark.reason}"
+        return f"{label}: {mark.reason}{'' if mark.status == 'broken' else bug}"
     checker = f"`{mark.call}`, built with -DDEBUG," if mark.with_debug else f"`{mark.call}`"
     tally = f"caught {mark.caught} of {len(mark.results)}"
     if mark.false_alarm:
         tally = f"has a false alarm, and so {tally}"
     elif mark.untried:
         tally += f", but {len(mark.untried)} more could not be tried"
-    bug = f" The allocator is broken: it {mark.bug}. `mlab explain` says why." if mark.bug else ""
     return f"{label}: {checker} {tally}.{bug}"
 
 
@@ -68,13 +68,11 @@ def rejection_passage(layout: Layout, rejection: Rejection) -> Passage:
 def passages(mark: CheckerMark) -> Iterator[Passage]:
     if mark.layout and mark.rejection:
         yield rejection_passage(mark.layout, mark.rejection)
-    for damage, outcome, how, missed in mark.results:
-        if missed:
-            draft, what = missed
-            lesson = (
-                "" if outcome == "missed" else " That does not count: it must report the error."
-            )
-            lines = [f"The rule: {damage.invariant}", f"{what} Your checker {how}.{lesson}"]
+    for damage, outcome, how, draft in mark.results:
+        if draft:
+            lines = [f"The rule: {damage.invariant}", f"{draft.what} Your checker {how}."]
+            if outcome != "missed":
+                lines[-1] += " That does not count: it must report the error."
             words = Words(draft.layout, draft.heap, draft.blocks)
             frame = frame_of(words, dict.fromkeys(draft.wrong, "wrong"))
             yield Passage(damage.title.capitalize(), lines, frame)
@@ -98,13 +96,11 @@ def remarks(mark: CheckerMark) -> Iterator[str]:
 
 
 def wrapped(text: str, indent: str = "") -> str:
-    return textwrap.fill(
-        text, TEXT_WIDTH, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False
-    )
+    return "\n".join(terminal.paragraph(text, indent))
 
 
 def as_text(label: str, mark: CheckerMark) -> str:
-    parts = [wrapped(visible(headline(label, mark)))]
+    parts = [wrapped(headline(label, mark))]
     if mark.results and not mark.false_alarm:
         rows = [
             [r.outcome.upper() if r.missed else r.outcome, r.damage.title] for r in mark.results

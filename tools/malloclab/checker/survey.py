@@ -32,10 +32,8 @@ class ExampleHeap(NamedTuple):
 def lists_in(layout: Layout, heap: Heap) -> list[list[Block]]:
     """The blocks that each head leads to."""
     free = {block.payload: block for block in layout.blocks(heap) if block.free}
-    heads = (x for x in layout.root_links(heap) if x.name == "head" and x.target in free)
-    return [
-        [free[x.target] for x in layout.follow(heap, h, free) if x.target in free] for h in heads
-    ]
+    lists = layout.lists(heap, list(free.values()))
+    return [[free[link.target] for link in links if link.target in free] for links in lists]
 
 
 def keeps_lists(tracer: Tracer, layout: Layout, trace: Trace) -> bool:

@@ -29,18 +29,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     # These are many modules, which no other command should wait for.
-    from ..quiz.sheets import answers_page, make_quiz, questions_page
+    from ..quiz.sheets import make_quiz
     from ..quiz.subject import AllocatorFails
 
     require_linux("mlab quiz")
     spec = single(args.spec)
     try:
         with writing.new_files_in(args.output) as draft:
-            quiz = make_quiz(spec, visible(args.seed))
-            write_file(draft / "questions.html", questions_page(quiz))
-            write_file(draft / "answers.html", answers_page(quiz))
+            for name, text in make_quiz(spec, visible(args.seed)).items():
+                write_file(draft / name, text)
     except AllocatorFails as broken:
         note(f"{spec.label} {broken}, so it gets no quiz; `mlab explain` says why")
         return 1
-    note(f"wrote {len(quiz.questions)} questions to {args.output}/questions.html and answers.html")
+    note(f"wrote {args.output}/questions.html and answers.html")
     return 0

@@ -35,7 +35,7 @@ def all_blocks(words: Words) -> Iterator[str]:
 
 def all_lists(words: Words, layout: Layout) -> Iterator[str]:
     blocks = {block.payload: block for block in words.blocks}
-    heads = [link for link in layout.root_links(words.heap) if link.name == "head"]
+    heads = layout.heads(words.heap)
     unlisted = {block.payload for block in words.blocks if block.free}
     for head in (head for head in heads if head.target):
         yield f"{words.place(head.address)}:"
@@ -89,4 +89,4 @@ def first_broken_rule(words: Words, layout: Layout, in_request: bool) -> Iterato
     if found[0].rule in (*HARMLESS, *DOUBTFUL):
         yield "Some correct designs do that on purpose."
     if in_request:
-        yield "A request is running, so your code may be about to put that right."
+        yield "A request is running, so your code may be about to fix that."

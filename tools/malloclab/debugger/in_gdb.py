@@ -12,7 +12,6 @@ from typing import Any
 
 import gdb  # type: ignore[import]
 
-from ..heap.recording import Machine
 from ..heap.state import Memory, Payload
 from ..heap.words import Words
 from .describing import NO_LAYOUT, all_blocks, all_lists, first_broken_rule, one_address
@@ -40,11 +39,6 @@ def driver_variable(name: str) -> Any:
 class GdbMemory(Memory):
     """It cannot know who wrote a word, so all but the live payloads count as the allocator's."""
 
-    def __init__(self, machine: Machine, size: int) -> None:
-        super().__init__(machine)
-        self.end = self.start + size
-        self.in_order: list[Payload] = []
-
     def read(self, address: int, size: int) -> int:
         try:
             return int.from_bytes(gdb.selected_inferior().read_memory(address, size), "little")
@@ -52,8 +46,8 @@ class GdbMemory(Memory):
             return 0
 
     def filled(self, address: int) -> bool:
-        index = bisect.bisect_left(self.in_order, (address + 1,)) - 1
-        return index >= 0 and address < sum(self.in_order[index])
+        index = bisect.bisect_left(self.sorted_live, (address + 1,)) - 1
+        return index >= 0 and address < sum(self.sorted_live[index])
 
     def stored(self, address: int) -> bool:
         return not self.filled(address)
@@ -74,7 +68,8 @@ def words_now(session: GdbSession) -> Words:
     statics = tuple(s._replace(address=s.address + anchor) for s in session.driver.statics)
     machine = replace(session.driver, heap_start=int(memlib["start"]), statics=statics)
     gdb.set_convenience_variable("heap", memlib["start"])
-    heap = GdbMemory(machine, int(memlib["size"]))
+    heap = GdbMemory(machine)
+    heap.end += int(memlib["size"])
     layout = session.layout.moved(session.traced, machine) if session.layout else None
 
     checker, old = driver_variable("checker"), driver_variable("old")
@@ -91,7 +86,7 @@ def words_now(session: GdbSession) -> Words:
         if block and not block.free and block in layout.blocks(heap):
             live.append(given._replace(size=min(given.size, layout.room_in(block))))
     heap.live = dict(enumerate(payload for payload in live if payload.size))
-    heap.in_order = heap.payloads()
+    heap.sorted_live = sorted(heap.live.values())
     return Words(layout, heap)
 
 

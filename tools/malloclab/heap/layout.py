@@ -42,7 +42,8 @@ class Flag(NamedTuple):
     set_if_true: bool
 
     def read(self, heap: Memory, payload: int) -> bool:
-        return bool(self.field.read(heap, payload) >> self.bit & 1) == self.set_if_true
+        word = heap.read(payload + self.field.offset, self.field.width)
+        return word >> self.bit & 1 == self.set_if_true
 
     def set_in(self, word: int, truth: bool) -> int:
         return word & ~(1 << self.bit) | (truth == self.set_if_true) << self.bit
@@ -163,8 +164,11 @@ class Layout:
     circular: bool = False
     unreliable: set[str] = field(default_factory=set)  # rules that this design need not keep
 
+    def header_of(self, payload: int) -> int:
+        return payload + self.header.offset
+
     def size_at(self, heap: Memory, payload: int) -> int:
-        return self.size.of_block(self.header.read(heap, payload))
+        return self.size.of_block(heap.read(payload + self.header.offset, self.header.width))
 
     def is_end(self, heap: Memory, payload: int, end: int) -> bool:
         if self.tail is not None:
@@ -226,7 +230,7 @@ class Layout:
             above = (p.address for p in live[index : index + 2] if p.address != heap.argument)
             limit = min([last, *above])
             block = self.block(heap, at, end, in_use)
-            is_stored = heap.stored(at + self.header.offset)
+            is_stored = heap.stored(self.header_of(at))
             if not (block and is_stored and (limit == last or at + block.size <= limit)):
                 if limit == last and self.is_end(heap, at, end):
                     return
@@ -286,6 +290,9 @@ class Layout:
             target = 0 if word in self.ends else code.target(word)
             yield Link(address, code.width, "head" if is_head else "pointer", 0, target, code)
 
+    def heads(self, heap: Memory) -> list[Link]:
+        return [link for link in self.root_links(heap) if link.name == "head"]
+
     def links(self, heap: Memory, blocks: Sequence[Block] | None = None) -> list[Link]:
         blocks = self.blocks(heap) if blocks is None else blocks
         return [*self.root_links(heap), *(x for b in blocks for x in self.links_of(heap, b))]
@@ -303,6 +310,11 @@ class Layout:
             if block and block.free and block not in seen:
                 seen.add(block)
                 pending += reversed([x for x in self.links_of(heap, block) if x.name in ONWARD])
+
+    def lists(self, heap: Memory, blocks: Sequence[Block]) -> list[list[Link]]:
+        """Those that are not empty: each is its head, and then its links."""
+        free = {block.payload: block for block in blocks if block.free}
+        return [list(self.follow(heap, x, free)) for x in self.heads(heap) if x.target in free]
 
     def moved(self, old: Machine, new: Machine) -> Layout:
         """For another build of the same source, in which the statics are elsewhere."""

@@ -36,18 +36,17 @@ SIZE_CODES = [
 
 def header_fields(samples: Sequence[Sample]) -> list[Field]:
     """The words before a new payload that are usually stored as such, the nearest first."""
-    votes: Counter[Field] = Counter()
+    votes: Counter[tuple[int, int]] = Counter()
     fresh = [(step.result, heap) for step, heap, _, _ in samples if step.result]
     for payload, heap in fresh:
         for address in range(payload - 4, payload - HEADER_MAX - 1, -4):
             store = heap.writer(address)
             if store and store.kind == Kind.STORE:
-                votes[Field(store.address - payload, store.size)] += 1
+                votes[store.address - payload, store.size] += 1
             elif store and store.kind == Kind.COPY:
-                votes[Field(address - payload, 4)] += 1
-    return sorted(
-        (f for f, count in votes.items() if count >= PLURALITY * len(fresh)), reverse=True
-    )
+                votes[address - payload, 4] += 1
+    usual = (Field(*place) for place, count in votes.items() if count >= PLURALITY * len(fresh))
+    return sorted(usual, reverse=True)
 
 
 def learn_size(samples: Sequence[Sample], fields: Sequence[Field]) -> Layout | None:
@@ -69,8 +68,8 @@ def learn_size(samples: Sequence[Sample], fields: Sequence[Field]) -> Layout | N
             for (word, distance), count in seen.items():
                 extras[distance - code.stored(word)] += count
             extra, count = extras.most_common(1)[0]
-            sizes = {distance for word, distance in seen if distance - code.stored(word) == extra}
-            if count > most and 0 <= extra <= HEADER_MAX and len(sizes) >= 4:
+            sizes = (distance for word, distance in seen if distance - code.stored(word) == extra)
+            if count > most and 0 <= extra <= HEADER_MAX and len(set(sizes)) >= 4:
                 best, most = Layout(field, code._replace(extra=extra), field.offset), count
     return best
 
@@ -83,7 +82,7 @@ def first_payloads(layout: Layout, samples: Sequence[Sample]) -> Iterator[int]:
             below = (
                 at
                 for at in range(start, min(step.result, start + PREFIX_MAX), 4)
-                if heap.stored(at + layout.header.offset)
+                if heap.stored(layout.header_of(at))
                 and at + layout.size_at(heap, at) == step.result
                 and step.result - at > 2 * HEADER_MAX  # or it is a prologue
             )
@@ -101,8 +100,8 @@ def learn_ends(layout: Layout, samples: Sequence[Sample]) -> None:
     tail = commonest((end - stop for _, end, stop in stops), MAJORITY)
     if tail is not None and tail <= HEADER_MAX:
         layout.tail = tail
-        header = layout.header.offset
-        layout.epilogue = mostly((heap.stored(end - tail + header) for heap, end, _ in stops), SIGN)
+        votes = (heap.stored(layout.header_of(end - tail)) for heap, end, _ in stops)
+        layout.epilogue = mostly(votes, SIGN)
 
 
 def walked(layout: Layout, samples: Sequence[Sample]) -> list[Sample]:
@@ -142,15 +141,13 @@ def learn_flags(layout: Layout, samples: Sequence[Sample], fields: Sequence[Fiel
     if layout.used:
         layout.start = min(layout.start, layout.used.field.offset)
     near = [field for field in fields if field.offset >= layout.start]
-    below = [(s.heap, high.payload, low.payload in s.live) for s, low, high in pairs]
-    # Only above a live block: a free one is never above another, so its own bit would predict it.
-    above_live = [case for case, (s, _, high) in zip(below, pairs) if high.payload in s.live]
-    layout.below_used = learn_flag(near, above_live, layout.used)
-    least = [(s.heap, high.payload, low.size == layout.least) for s, low, high in pairs]
-    layout.below_least = learn_flag([layout.header], least, layout.used, layout.below_used)
-    is_size_bit = layout.below_least and layout.size.mask >> layout.below_least.bit & 1
-    if is_size_bit or not layout.below_used:
-        layout.below_least = None
+    # Only in live blocks: a free one is never above another, so its own bit would predict it.
+    below = [(s.heap, b.payload, a.payload in s.live) for s, a, b in pairs if b.payload in s.live]
+    layout.below_used = learn_flag(near, below, layout.used)
+    if layout.below_used:
+        least = [(s.heap, high.payload, low.size == layout.least) for s, low, high in pairs]
+        flag = learn_flag([layout.header], least, layout.used, layout.below_used)
+        layout.below_least = flag if flag and not layout.size.mask >> flag.bit & 1 else None
 
 
 def writes_footers(layout: Layout, samples: Sequence[Sample], footer: int) -> bool:
@@ -174,8 +171,9 @@ def learn_footer(layout: Layout, samples: Sequence[Sample]) -> None:
 
     def agrees(heap: Heap, block: Block, offset: int, bits: int) -> bool:
         address = block.payload + block.size + offset
-        differ = heap.read(address, header.width) ^ header.read(heap, block.payload)
-        return heap.stored(address) and not differ & bits
+        return heap.stored(address) and not bits & (
+            heap.read(address, header.width) ^ header.read(heap, block.payload)
+        )
 
     def share(chosen: Sequence[tuple[Heap, Block]], offset: int, bits: int = mask) -> float:
         return sum(agrees(heap, block, offset, bits) for heap, block in chosen) / (len(chosen) or 1)
@@ -199,10 +197,10 @@ def learn_footer(layout: Layout, samples: Sequence[Sample]) -> None:
 
 def learn_other_bits(layout: Layout, samples: Sequence[Sample]) -> None:
     """Whatever their meaning: the bits beside the size that headers and footers really use."""
-    width = layout.header.width
+    width, beside_the_size = layout.header.width, ~layout.size.bits
 
     def bits_in(words: Sequence[int]) -> list[int]:
-        counts = Counter(word & ~layout.size.bits for word in words)
+        counts = Counter(word & beside_the_size for word in words)
         return [
             bit
             for bit in range(8 * width)

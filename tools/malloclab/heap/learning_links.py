@@ -16,6 +16,7 @@ from .tracer import Tracer, Watch
 
 NEAR = 64  # a link may name any word this near to a payload, such as its header
 LINKS_END = 48  # bytes of a payload that may hold links
+TABLE_LEAST = 3  # heads in one variable make it a table of them
 
 COMMON_LINK = 0.2  # of the stores of the commonest link; a rarer one is not a link
 NEIGHBOURLY = 0.6  # of a link's targets lie next to its block, if it is for that
@@ -49,41 +50,45 @@ def written_words(layout: Layout, samples: Sequence[Sample]) -> Writes:
             index = bisect.bisect(ends, store.address)
             block = sample.blocks[index] if index < len(ends) else None
             holder = block.payload if block and store.address >= block.start else 0
-            field = Field(store.address - holder, store.size)
-            in_header = 0 <= field.offset - layout.header.offset < layout.header.width
-            is_tag = in_header or (block is not None and store.address == layout.footer_of(block))
-            if not holder or (field.offset < LINKS_END and not is_tag):
-                written = Written(sample, holder, store.value, seen)
-                words.setdefault((bool(holder), field), []).append(written)
+            offset = store.address - holder
+            if block and holder:
+                in_header = 0 <= offset - layout.header.offset < layout.header.width
+                if in_header or offset >= LINKS_END or store.address == layout.footer_of(block):
+                    continue
+            written = Written(sample, holder, store.value, seen)
+            words.setdefault((bool(holder), Field(offset, store.size)), []).append(written)
     return words
 
 
-def ends_a_list(layout: Layout, machine: Machine, code: LinkCode, value: int) -> bool:
-    """NULL, or the address of a sentinel among the statics or at the heap's start."""
-    target = code.target(value)
-    return (
-        value in (0, (1 << 8 * code.width) - 1)
-        or machine.static_at(value) is not None
-        or machine.static_at(target) is not None
-        or 0 <= target - machine.heap_start < layout.first
-    )
+def list_ends(layout: Layout, code: LinkCode, words: Sequence[Written]) -> set[int]:
+    """Of their values: NULL, and any address of a sentinel in a variable or at the heap's start."""
+    machine = words[0].sample.heap.machine
+    return {
+        value
+        for value in {word.value for word in words}
+        if value in (0, (1 << 8 * code.width) - 1)
+        or machine.static_at(value)
+        or machine.static_at(code.target(value))
+        or 0 <= code.target(value) - machine.heap_start < layout.first
+    }
 
 
 def learn_code(layout: Layout, width: int, words: Sequence[Written]) -> LinkCode | None:
     machine = words[0].sample.heap.machine
-    forms = [(1, False), (1, True), *((unit, False) for unit in (4, 8, 16) if width == 4)]
+    forms = [LinkCode(width, 0), LinkCode(width, 0, relative=True)]
+    forms += [LinkCode(width, 0, unit) for unit in (4, 8, 16) if width == 4]
     # Each value votes once, or a sentinel's address would pass for that of the first block.
     ballots: dict[tuple[LinkCode, int], None] = {}
     for sample, holder, value, _ in [word for word in words if word.value][-150:]:
-        for unit, relative in forms:
-            origin = LinkCode(width, 0, unit, relative).target(value, holder)
+        for form in forms:
+            origin = form.target(value, holder)
             for block in sample.blocks:
                 base = block.payload - origin
-                from_heap = base - machine.heap_start
-                if abs(base) <= NEAR or abs(from_heap) <= layout.first + NEAR:
-                    ballots[LinkCode(width, base, unit, relative), value] = None
+                if abs(base) <= NEAR or abs(base - machine.heap_start) <= layout.first + NEAR:
+                    ballots[LinkCode(width, base, form.unit, form.relative), value] = None
     for code, _ in Counter(code for code, _ in ballots).most_common(1):
-        real = [w for w in words if not ends_a_list(layout, machine, code, w.value)]
+        ends = list_ends(layout, code, words)
+        real = [word for word in words if word.value not in ends]
         right = {word.value for word in real if named_block(code, word)}
         # A bug can leave a block on its list after it has been merged, so an old block counts too.
         votes = (code.target(word.value, word.holder) in word.payloads for word in real)
@@ -126,28 +131,23 @@ def learn_roots(layout: Layout, words: Writes, machine: Machine, crashes: Sequen
         code = learn_code(layout, width, written)
         if code is None or is_cut_pointer(code, written, crashes):
             continue
-        named = {at: [named_block(code, word) for word in stored] for at, stored in group.items()}
+        roots, cleared = [], {}
         for address, stored in group.items():
-            ends = [w.value for w in stored if ends_a_list(layout, machine, code, w.value)]
-            blocks = [block for block in named[address] if block]
-            if blocks and len(blocks) >= PLURALITY * (len(stored) - len(ends)):
+            ends = list_ends(layout, code, stored)
+            others = sum(word.value not in ends for word in stored)
+            blocks = [block for word in stored if (block := named_block(code, word))]
+            if blocks and len(blocks) >= PLURALITY * others:
                 is_head = has_lists and mostly((block.free for block in blocks), ONLY_FREE)
-                layout.roots.append(Root(address, code, is_head))
-                layout.ends.update(ends)
-        add_unused_heads(layout, group, code)
+                roots.append(Root(address, code, is_head))
+                layout.ends |= ends
+            elif not others:
+                cleared[address] = ends
 
-
-def add_unused_heads(layout: Layout, group: dict[int, list[Written]], code: LinkCode) -> None:
-    """In a table of heads, those of large sizes were only ever cleared."""
-    known = {root.address: root.is_head for root in layout.roots if root.address in group}
-    if sum(known.values()) < 3:
-        return
-    for address, stored in group.items():
-        machine = stored[0].sample.heap.machine
-        cleared = all(ends_a_list(layout, machine, code, word.value) for word in stored)
-        if cleared and address not in known:
-            layout.roots.append(Root(address, code, True))
-            layout.ends.update(word.value for word in stored)
+        # In a table of heads, those of large sizes were only ever cleared.
+        if sum(root.is_head for root in roots) >= TABLE_LEAST:
+            roots += [Root(address, code, True) for address in cleared]
+            layout.ends.update(*cleared.values())
+        layout.roots += roots
 
 
 def name_links(layout: Layout, samples: Sequence[Sample]) -> None:
@@ -185,9 +185,7 @@ def name_links(layout: Layout, samples: Sequence[Sample]) -> None:
     elif len(order) >= 2:
         names.update(zip(sorted(order[:2]), ("left", "right")))
         names.update({o: "parent" for o in order[2:3] if all(undoes(o, c) for c in order[:2])})
-    layout.link_fields = [
-        link._replace(name=names.get(link.offset, link.name)) for link in layout.link_fields
-    ]
+    layout.link_fields = [x._replace(name=names.get(x.offset, x.name)) for x in layout.link_fields]
 
 
 def learn_direction(layout: Layout, tracer: Tracer) -> None:
@@ -210,12 +208,10 @@ def learn_direction(layout: Layout, tracer: Tracer) -> None:
 
 def drop_needless_heads(layout: Layout, samples: Sequence[Sample]) -> None:
     """A rover or a list's tail leads only to blocks that a real head leads to as well."""
-    reached: list[dict[int, set[int]]] = []  # in each heap, the blocks that each head leads to
-    for _, heap, _, blocks in samples:
-        free = {block.payload: block for block in blocks if block.free}
-        heads = (x for x in layout.root_links(heap) if x.name == "head" and x.target in free)
-        reached.append({x.address: {y.target for y in layout.follow(heap, x, free)} for x in heads})
-
+    reached = [  # in each heap, the blocks that each head leads to
+        {links[0].address: {x.target for x in links} for links in layout.lists(s.heap, s.blocks)}
+        for s in samples
+    ]
     used = {head for each in reached for head in each}
     needless: set[int] = set()
     for head in sorted(used, reverse=True):
@@ -288,8 +284,7 @@ def learn_links(
         is_common = link.offset < 0 or len(written) >= COMMON_LINK * most
         if is_common and is_in_free_blocks(layout, link, some):
             layout.link_fields.append(link)
-            values = {word.value for word in written}
-            layout.ends.update(v for v in values if ends_a_list(layout, machine, link.code, v))
+            layout.ends |= list_ends(layout, link.code, written)
     learn_roots(layout, words, machine, crashes)
     name_links(layout, some)
     if layout.circular:

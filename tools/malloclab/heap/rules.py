@@ -63,10 +63,7 @@ class Inspection:
         self.blocks = {block.payload: block for _, blocks, _ in self.walks for block in blocks}
         self.below = {block.payload + block.size: block for block in self.blocks.values()}
         self.ends = [at for end, _, at in self.walks if layout.is_end(heap, at, end)]
-        self.live = dict(heap.payloads())
-
-    def header(self, payload: int) -> int:
-        return payload + self.layout.header.offset
+        self.live, self.header = dict(heap.payloads()), layout.header_of
 
     def of_header(
         self, rule: str, payload: int, what: str, should: Iterable[Store] = ()
@@ -168,24 +165,19 @@ def blocks_fill_the_heap(it: Inspection) -> Iterator[Violation]:
         header, size = it.header(at), layout.size_at(heap, at)
         has_size = heap.stored(header) and size > layout.size.extra
         if at not in it.ends:
-            if has_size:
-                why = (
-                    "which no block can have"
-                    if size % 4
-                    else f"but the heap ends at {it.name(end)}"
-                )
-                what = f"gives its block {size} bytes, {why}"
+            if has_size and size % 4:
+                what = f"gives its block {size} bytes, which no block can have"
+            elif has_size:
+                what = f"gives its block {size} bytes, but the heap ends at {it.name(end)}"
             else:
-                why = (
-                    f"the {blocks[-1].size}-byte block below ends" if blocks else "the heap starts"
-                )
-                what = f"is missing: {why} here, but {it.contents(header)}"
+                why = f"{blocks[-1].size}-byte block below ends" if blocks else "heap starts"
+                what = f"is missing: the {why} here, but {it.contents(header)}"
             yield it.of_header("size", at, what, it.filling_the_gap(at))
-        elif layout.epilogue and layout.tail is not None:
-            word = f"the epilogue at {it.name(header)}"
-            if has_size or not heap.stored(header):
+        elif layout.epilogue:
+            if has_size:
+                what = f"has a size of {size}, and not 0"
+            elif not heap.stored(header):
                 what = f"is missing: the heap ends here, but {it.contents(header)}"
-                what = f"has a size of {size}, and not 0" if has_size else what
             elif layout.used and not layout.used.read(heap, at):
                 what = "says that it is free"
             else:
@@ -193,9 +185,8 @@ def blocks_fill_the_heap(it: Inspection) -> Iterator[Violation]:
             value = layout.used.set_in(0, True) if layout.used else 0
             if layout.below_used and blocks:
                 value = layout.below_used.set_in(value, not blocks[-1].free)
-            yield wrong(
-                "epilogue", header, word, what, (), [Store(header, layout.header.width, value)]
-            )
+            should = [Store(header, layout.header.width, value)]
+            yield wrong("epilogue", header, f"the epilogue at {it.name(header)}", what, (), should)
 
 
 @rule
@@ -300,7 +291,7 @@ def lists_hold_the_free_blocks(it: Inspection) -> Iterator[Violation]:
     """All of them, each once, and nothing else. Two heads may share blocks, as with a tail."""
     layout, heap = it.layout, it.heap
     listed: set[int] = set()
-    for head in (link for link in layout.root_links(heap) if link.name == "head"):
+    for head in layout.heads(heap):
         own: set[int] = set()
         for link in layout.follow(heap, head, it.blocks) if head.target not in listed else ():
             block = it.blocks.get(link.target)

@@ -21,8 +21,8 @@ LINKS = ("link", "head", "pointer")
 PLAIN_NAMES = {
     "stale": "free space",
     "unwritten": "unused space",
-    "beyond": "past the end of the heap",
-    "other": "other overhead",
+    "beyond": "beyond the heap",
+    "other": "allocator's data",
 }
 
 WORD_MAX = 8  # bytes; anything longer is a stretch, and has no value
@@ -99,7 +99,7 @@ class Words:
         """Its tags and its links."""
         layout, heap = self.layout, self.heap
         assert layout
-        yield self.tag("header", block.payload + layout.header.offset, block)
+        yield self.tag("header", layout.header_of(block.payload), block)
         if layout.used and layout.used.field != layout.header:
             yield self.tag(
                 "header", block.payload + layout.used.field.offset, block, layout.used.field
@@ -123,7 +123,7 @@ class Words:
             prologue = (start + offset for offset in layout.prologue)
             yield from (self.tag("prologue", at, None) for at in prologue if at < end)
             if layout.epilogue:
-                yield self.tag("epilogue", layout.last_payload(end) + layout.header.offset, None)
+                yield self.tag("epilogue", layout.header_of(layout.last_payload(end)), None)
 
     @cached_property
     def outer(self) -> dict[int, Word]:

@@ -11,7 +11,7 @@ from ..heap.lessons import frees, mallocs
 from ..heap.probes import Trace
 from ..traces.trace import renumbered
 from ..views.pages import html_table, paragraph
-from .models import heaps_needed
+from .models import utilizations
 from .subject import Question, QuizSubject, as_call, calls
 
 # Sizes are from 1 to UNITS_MAX units. A unit is a round number near this share of the heap that
@@ -38,7 +38,7 @@ def churn(chance: random.Random, unit: int, first: int, later: int) -> Trace:
 def utilization(subject: QuizSubject, chance: random.Random) -> Question:
     unit = unit_for(subject)
     traces = iter(lambda: churn(chance, unit, 3, 1), None)
-    requests = next(trace for trace in traces if len(set(heaps_needed(trace))) > 1)
+    requests = next(trace for trace in traces if len(set(utilizations(trace))) > 1)
     steps = list(subject.replayed(requests).steps())
     peak, last = max(step.payload for step in steps), steps[-1]
     rows = [
@@ -46,7 +46,6 @@ def utilization(subject: QuizSubject, chance: random.Random) -> Question:
         for request, step in zip(requests, steps)
     ]
     return Question(
-        "utilization",
         [
             paragraph(
                 "U_k is the largest payload so far, divided by the largest heap so far. What is "
@@ -75,21 +74,9 @@ def telling_pairs(
     while True:
         one = churn(chance, unit, 4, 2)
         other = reordered(chance, one) if are_alike else churn(chance, unit, 4, 2)
-        gaps = [
-            peak_of(one) * theirs - peak_of(other) * ours
-            for ours, theirs in zip(heaps_needed(one), heaps_needed(other))
-        ]
+        gaps = [ours - theirs for ours, theirs in zip(utilizations(one), utilizations(other))]
         if min(gaps) < 0 < max(gaps):
             yield one, other
-
-
-def peak_of(trace: Trace) -> int:
-    sizes: dict[int, int] = {}
-    peak = 0
-    for request in trace:
-        sizes[request.id] = request.size  # 0 for a free
-        peak = max(peak, sum(sizes.values()))
-    return peak
 
 
 def worse_trace(subject: QuizSubject, chance: random.Random) -> Question | None:
@@ -111,7 +98,6 @@ def worse_trace(subject: QuizSubject, chance: random.Random) -> Question | None:
         for name, f in figures.items()
     )
     return Question(
-        "worse_trace",
         [
             paragraph("On which of these traces is the utilization lower, and why?"),
             *(f"<h3>{name}</h3>{calls(trace)}" for name, trace in zip("AB", pairs[best])),

@@ -38,8 +38,8 @@ def merged(freed: Hole, holes: list[Hole]) -> Hole:
     return freed
 
 
-def heap_needed(trace: Trace, fit: str, merges: bool) -> int:
-    end = 0
+def utilization(trace: Trace, fit: str, merges: bool) -> float:
+    end = peak = 0
     holes: list[Hole] = []
     live: dict[int, Hole] = {}
     for age, (kind, block, size, _) in enumerate(trace):
@@ -54,9 +54,10 @@ def heap_needed(trace: Trace, fit: str, merges: bool) -> int:
         else:
             live[block] = Hole(end, size, age)
             end += size
-    return end
+        peak = max(peak, sum(each.size for each in live.values()))
+    return peak / end
 
 
-def heaps_needed(trace: Trace) -> list[int]:
+def utilizations(trace: Trace) -> list[float]:
     """By each of the designs."""
-    return [heap_needed(trace, fit, merges) for fit in FITS for merges in (True, False)]
+    return [utilization(trace, fit, merges) for fit in FITS for merges in (True, False)]

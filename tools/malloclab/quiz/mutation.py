@@ -23,7 +23,7 @@ from ..csource.vocabulary import Vocabulary
 from ..heap.probes import Trace, combs, random_traces
 from ..heap.recording import Kind
 from ..heap.tracer import Tracer, Watch
-from ..running.tokens import Token, scan
+from ..running.tokens import TOKEN, Token, spellings
 from ..traces.shrinking import shrunk
 from ..traces.trace import renumbered
 from ..views.pages import escape, paragraph
@@ -72,17 +72,13 @@ def one_token_changes(words: Vocabulary, function: Function, site: Site) -> Iter
     old = words.program.words[site.start : site.end]
     for edit in Editor(words, function).edits({site.number: 0}, COST_MAX):
         if edit.code and edit.site is site and edit.kind in ("value", "name", "operator"):
-            new = [token.text for token in scan(edit.code.text, "")]
+            new = spellings(edit.code.text)
             differing = [i for i, pair in enumerate(zip(old, new)) if pair[0] != pair[1]]
             if len(old) != len(new) or len(differing) != 1:
                 continue
             pair = {old[differing[0]], new[differing[0]]}
             if pair == {"0", "1"} or not new[differing[0]].isdigit():  # a stray number stands out
                 yield Mutation(function, site.start + differing[0], new[differing[0]], edit.cost)
-
-
-def lines_of(tokens: Sequence[Token], function: Function) -> range:
-    return range(tokens[function.opening].line, tokens[function.end - 1].line + 1)
 
 
 def mutations(subject: QuizSubject, chance: random.Random) -> Iterator[Mutation]:
@@ -130,17 +126,14 @@ def failing_trace(subject: QuizSubject, mutation: Mutation) -> tuple[Trace, str]
 
 def with_token(line: str, tokens: Sequence[Token], mutation: Mutation) -> str | None:
     """The line as its author spaced it. None if the token cannot be found in it again."""
-    token = tokens[mutation.at]
-    own = [i for i, other in enumerate(tokens) if other[1:3] == token[1:3]]
-    if [each.text for each in scan(line, "")] != [tokens[i].text for i in own]:
+    own = [i for i, token in enumerate(tokens) if token[1:3] == tokens[mutation.at][1:3]]
+    spans = [found.span() for found in TOKEN.finditer(line) if found.lastgroup != "blank"]
+    if len(spans) != len(own):
         return None
-    start = end = 0
-    for i in own[: own.index(mutation.at) + 1]:
-        start = line.index(tokens[i].text, end)
-        end = start + len(tokens[i].text)
+    start, end = spans[own.index(mutation.at)]
     changed = line[:start] + mutation.text + line[end:]
     wanted = [mutation.text if i == mutation.at else tokens[i].text for i in own]
-    return changed if [each.text for each in scan(changed, "")] == wanted else None
+    return changed if spellings(changed) == wanted else None
 
 
 def listing(lines: Sequence[str], numbers: range) -> str:
@@ -159,12 +152,12 @@ def changed_line(subject: QuizSubject, chance: random.Random) -> Question | None
         if not changed or not found:
             continue
         lines[number - 1] = changed
-        whole = lines_of(tokens, mutation.function)
+        function = mutation.function
+        whole = range(tokens[function.opening].line, tokens[function.end - 1].line + 1)
         windows = [whole[i : i + LINES_SHOWN] for i in range(max(1, len(whole) - LINES_SHOWN + 1))]
         shown = chance.choice([window for window in windows if number in window])
-        where = f"`{mutation.function.name}` in {os.path.basename(file)}"
+        where = f"`{function.name}` in {os.path.basename(file)}"
         return Question(
-            "changed_line",
             [
                 paragraph(f"These lines are from {where}, but one of them has been changed."),
                 listing(lines, shown),

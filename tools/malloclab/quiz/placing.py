@@ -93,7 +93,6 @@ def next_malloc(subject: QuizSubject, chance: random.Random) -> Question:
     would = [f"{fit} would take the one at {hole.start}" for fit, hole in others.items()]
     size = " How many bytes does its block have, overhead included?" if block else ""
     return Question(
-        "next_malloc",
         [
             *heap_after_calls(requests[:-1], before, origin),
             paragraph(

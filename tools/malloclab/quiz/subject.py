@@ -22,10 +22,10 @@ from ..views.svg import heap_drawing
 
 
 class Question(NamedTuple):
-    kind: str
     asking: Sequence[str]  # HTML
     answer: str  # in a line of plain text
     working: Sequence[str] = ()  # HTML, for the interviewer
+    room: int = 3  # lines to write the answer in
 
 
 class AllocatorFails(Exception):
@@ -115,9 +115,10 @@ def heap_table(frame: Frame) -> str:
         rows.append([str(part.offset), str(part.size), part.kind, inside])
     outer = [w for w in words if w.kind in ("prologue", "epilogue", "head", "pointer")]
     others = "; ".join(said(word) for word in outer if word.brief != "end")
-    arrows = " 8 → 16 is a link that holds 8 and leads to the payload at 16."
-    note = f"Also: {others}.{arrows if '→' in others else ''}"
-    return html_table(rows, left=(2, 3)) + (paragraph(note) if others else "")
+    parts = [html_table(rows, left=(2, 3)), paragraph(f"Also: {others}.") if others else ""]
+    if "→" in "".join(parts):
+        parts.append(paragraph("8 → 16 is a link that holds 8 and leads to the payload at 16."))
+    return "".join(parts)
 
 
 def heap_after_calls(requests: Trace, frame: Frame, remark: str = "") -> list[str]:

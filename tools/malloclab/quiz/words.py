@@ -75,7 +75,7 @@ def freed_words(subject: QuizSubject, chance: random.Random) -> Question | None:
         ]
         answer = f"These change: {', '.join(row[0] for row in rows)}."
         parts = [*heap_after_calls(requests[:-1], frame), paragraph(asking)]
-        questions.append(Question("free", parts, answer, working))
+        questions.append(Question(parts, answer, working, room=7))
         if any(now.role in TAGS for _, now in changes):
             return questions[-1]
     return next(iter(questions), None)
@@ -94,7 +94,7 @@ def header_word(subject: QuizSubject, chance: random.Random) -> Question | None:
             words = Words(layout, heap)
             wrong = {each.address for each in violations(layout, heap) if each.rule != "unmerged"}
             for below, block in zip(words.blocks, words.blocks[1:-1]):
-                word = words.at(block.payload + layout.header.offset)
+                word = words.at(layout.header_of(block.payload))
                 is_known = word.value and not word.value & ~(flags | layout.size.bits)
                 if is_known and word.address not in wrong:
                     # Where the two states differ, one must know which bit is which.
@@ -106,4 +106,4 @@ def header_word(subject: QuizSubject, chance: random.Random) -> Question | None:
     asking = f"A header of this allocator holds `{value:#0{digits}x}`. What does it say?"
     note = "The size is that of the whole block. “Below” is the block just before it in the heap."
     answer = f"{headers[value][1].capitalize()}."
-    return Question("header", [paragraph(asking)], answer, [paragraph(note, "caption")])
+    return Question([paragraph(asking)], answer, [paragraph(note, "caption")])
