@@ -142,6 +142,22 @@ def test_both_links_are_learned_though_merged_blocks_stay_on_their_lists(write):
     assert layout.link_fields == learned(OFFSETS)[0].link_fields
 
 
+@pytest.mark.parametrize("header", [8, 16])
+def test_a_header_that_holds_the_request_has_no_flags_and_its_real_length(write, header):
+    source = f"""#include "memlib.h"
+        int mm_init(void) {{ mem_sbrk(16 - {header}); return 0; }}
+        void mm_free(void *payload) {{}}
+        void *mm_malloc(size_t size) {{
+            char *block = mem_sbrk((size + {header} + 15) / 16 * 16);
+            *(size_t *)block = size;
+            return block + {header};
+        }}"""
+    layout, heap = two_holes(write(source, "mm.c"))
+    assert (layout.start, layout.flags()) == (-header, [])
+    assert [block.size for block in layout.blocks(heap)] == [{8: 48, 16: 64}[header]] * 5
+    assert violations(layout, heap) == []
+
+
 def test_a_copy_of_a_heap_does_not_change_with_it():
     _, heap = two_holes(PLAIN)
     copy, at = heap.copy(), heap.start + 0x200

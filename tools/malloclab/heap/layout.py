@@ -60,6 +60,7 @@ class SizeCode(NamedTuple):
     shift: int = 0
     unit: int = 1
     extra: int = 0  # bytes that the stored size leaves out
+    rounding: int = 1  # if the word holds the request itself: a block's size is a multiple of this
 
     @property
     def bits(self) -> int:
@@ -69,7 +70,8 @@ class SizeCode(NamedTuple):
         return ((word & self.mask) >> self.shift) * self.unit
 
     def of_block(self, word: int) -> int:
-        return self.stored(word) + self.extra
+        size = self.stored(word) + self.extra
+        return size + -size % self.rounding
 
     def set_in(self, word: int, size: int) -> int:
         return word & ~self.bits | max(size - self.extra, 0) // self.unit << self.shift
@@ -173,7 +175,7 @@ class Layout:
     def is_end(self, heap: Memory, payload: int, end: int) -> bool:
         if self.tail is not None:
             return payload + self.tail >= end
-        return payload > end or self.size_at(heap, payload) == self.size.extra
+        return payload > end or self.size_at(heap, payload) == self.size.of_block(0)
 
     def last_payload(self, end: int) -> int:
         """Where the epilogue's payload would be, in a region with this end."""
@@ -360,7 +362,9 @@ class Layout:
         if self.footer is not None:
             tags += " and footer" if self.footer_on_used else ", a footer on free blocks"
         parts = [tags]
-        if self.size.extra:
+        if self.size.rounding > 1:
+            parts.append("the size in it is the payload's, and is not rounded up")
+        elif self.size.extra:
             parts.append(f"the size leaves out {self.size.extra} bytes of tags")
         if self.size.unit > 1:
             parts.append(f"the size counts units of {self.size.unit} bytes")

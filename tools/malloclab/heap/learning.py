@@ -28,6 +28,7 @@ SIZE_BITS = (1 << 48) - 1  # the highest bits may be flags
 SIZE_CODES = [
     *(SizeCode(SIZE_BITS & ~flags) for flags in (7, 15, 3)),
     *(SizeCode(SIZE_BITS, shift, unit) for unit in (1, 16, 8, 4) for shift in (0, 1, 2, 3, 4)),
+    *(SizeCode(SIZE_BITS, rounding=rounding) for rounding in (8, 16)),
 ]
 
 
@@ -63,14 +64,16 @@ def learn_size(samples: Sequence[Sample], fields: Sequence[Field]) -> Layout | N
     for field in fields if neighbours else ():
         seen = Counter((field.read(heap, at), distance) for heap, at, distance in neighbours)
         for code in SIZE_CODES:
-            code = code._replace(mask=code.mask & (1 << 8 * field.width - 2) - 1)
-            extras: Counter[int] = Counter()
+            mask = code.mask & (1 << 8 * field.width - 2) - 1
+            code = code._replace(mask=mask, extra=-field.offset if code.rounding > 1 else 0)
+            misses: Counter[int] = Counter()
             for (word, distance), count in seen.items():
-                extras[distance - code.stored(word)] += count
-            extra, count = extras.most_common(1)[0]
-            sizes = (distance for word, distance in seen if distance - code.stored(word) == extra)
-            if count > most and 0 <= extra <= HEADER_MAX and len(set(sizes)) >= 4:
-                best, most = Layout(field, code._replace(extra=extra), field.offset), count
+                misses[distance - code.of_block(word)] += count
+            miss, count = misses.most_common(1)[0]
+            sizes = (distance for word, distance in seen if distance - code.of_block(word) == miss)
+            if count > most and 0 <= miss <= HEADER_MAX and len(set(sizes)) >= 4:
+                code = code._replace(extra=code.extra + miss)
+                best, most = Layout(field, code, field.offset), count
     return best
 
 

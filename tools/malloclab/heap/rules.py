@@ -163,7 +163,7 @@ def blocks_fill_the_heap(it: Inspection) -> Iterator[Violation]:
     layout, heap = it.layout, it.heap
     for end, blocks, at in it.walks:
         header, size = it.header(at), layout.size_at(heap, at)
-        has_size = heap.stored(header) and size > layout.size.extra
+        has_size = heap.stored(header) and size > layout.size.of_block(0)
         if at not in it.ends:
             if has_size and size % 4:
                 what = f"gives its block {size} bytes, which no block can have"
