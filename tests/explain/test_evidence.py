@@ -33,7 +33,7 @@ BUGS = [
     ("long_copy", COPY, "memcpy(newptr, ptr, size);", "memcpy"),
     ("unset", "size_t csize = GET_SIZE(HDRP(bp));", "size_t csize;", "csize - asize >="),
     ("past_break", "mem_sbrk(4 * WSIZE)", "mem_sbrk(3 * WSIZE)", "3 * WSIZE, PACK(0, 1)"),
-    ("unwritten", PROLOGUE, "", "PUT(heap_listp + "),
+    ("never_given", PROLOGUE, "", "PUT(heap_listp + "),
     ("stale", " rover = heap_listp;", "if (!rover) rover = heap_listp;", "if (!rover)"),
     ("left_in_merged", MOVES_ROVER, "", "PUT(HDRP("),
     ("system_call", "mm_free(ptr);\n    return n", "free(ptr);\n    return n", " free(ptr)"),

@@ -393,10 +393,10 @@ class Blame:
         else:
             yield from self.at(event, f"writes {misuse.word}", rule)
         stack = self.effects.deciding(event.stack)
-        for caller in stack[1:2] if rule in ("past_break", "followed", "misread") else ():
+        for caller in (
+            stack[1:2] if rule in ("past_break", "followed", "misread", "unwritten") else ()
+        ):
             yield Clue(caller, f"calls `{stack[0].function}`, in which that happens")
-        if rule == "unwritten":
-            yield from self.asking(self.growth_before(event))
 
     def growth_before(self, event: Event) -> Event | None:
         """The call of mem_sbrk that gave the event's word, or the last word below it."""
@@ -430,10 +430,10 @@ class Blame:
         nearest = min(own, key=lambda store: abs(store.address - load.address), default=None)
         if nearest and left > 0 and (is_prefix or left <= 2 * load.size):
             if is_prefix and load.address - nearest.address > 2 * nearest.size:
-                yield from self.asking(growth, "unwritten")
+                yield from self.asking(growth, "never_given")
             deed = f"writes the word at {self.name(nearest.address)}, but nothing writes "
             deed += f"{self.name(load.address)} before it is read"
-            yield from self.at(nearest, deed, "unwritten")
+            yield from self.at(nearest, deed, "never_given")
 
     def ending(self, deed: str, kind: str = "") -> Iterator[Clue]:
         failure = self.recording.failure

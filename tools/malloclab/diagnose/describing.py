@@ -37,8 +37,10 @@ CAUSES = {
     "little_growth": "The heap must grow by enough for the payload and the block's tags.",
     "misaligned": "A payload is aligned only if all that lies before it adds up to a multiple of "
     "the alignment.",
-    "unwritten": "New heap may hold anything. Each list head, and each tag of the prologue and the "
-    "epilogue, needs a value before it is read, and the first and last blocks lack a neighbour.",
+    "never_given": "New heap may hold anything. Each list head, and each tag of the prologue and "
+    "the epilogue, needs a value before it is read.",
+    "unwritten": "Either a store is missing, or this is not the block that the code takes it for. "
+    "It may be on no list yet, a flag may be wrong, or the first block may lack a neighbour.",
     "misread": "A payload belongs to the program, so an allocated block keeps no links there.",
     "overwritten": "A payload belongs to the program until the program frees it.",
     "stale": "The driver runs each trace more than once, on an emptied heap. Variables keep their "
