@@ -141,9 +141,9 @@ static int grade(const Options *options, FILE *out)
     report_closing_lines(prose, &report);
 
     Summary summary = report.summary;
-    bool failed = summary.failed > 0 || summary.fails_edge_cases || report.breaches.kinds.count > 0;
     if (summary.not_run > 0 || summary.withheld)
         return EXIT_BAD_CALL;
+    bool failed = summary.failed > 0 || summary.fails_edge_cases || report.breaches.kinds.count > 0;
     return failed ? EXIT_ALLOCATOR_FAILED : EXIT_VALID;
 }
 

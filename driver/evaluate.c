@@ -8,7 +8,6 @@
 #include "driver/base/text.h"
 #include "driver/checking/heap_view.h"
 #include "driver/timing/timing.h"
-#include "driver/traces/suite.h"
 #include "inquiry.h"
 
 static bool not_run(Result *result, FaultKind kind, uint32_t line, const char *why)
@@ -231,8 +230,7 @@ Result evaluation_finish(Evaluation *evaluation, bool has_hung)
     Job *job = &evaluation->job;
     if (is_valid(&evaluation->result)) {
         double patience = job->options->stall_seconds;
-        job->stall_seconds =
-            has_hung && patience > STALL_SECONDS_AFTER_HANG ? STALL_SECONDS_AFTER_HANG : patience;
+        job->stall_seconds = has_hung ? fmin(patience, STALL_SECONDS_AFTER_HANG) : patience;
         run_and_judge(job, &evaluation->process, &evaluation->result);
     }
 

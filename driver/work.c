@@ -92,7 +92,7 @@ static bool check_passes(const Job *job)
 static size_t untimed_replays(const Trace *trace)
 {
     size_t replays = is_short(trace) ? UNCHECKED_REQUESTS / trace->count : 1;
-    return (replays < UNCHECKED_MAX_REPLAYS ? replays : UNCHECKED_MAX_REPLAYS) - 1;
+    return least(replays, UNCHECKED_MAX_REPLAYS) - 1;
 }
 
 /* -c makes the first of them too, so that it finds what timing would. */

@@ -12,7 +12,7 @@
 
 size_t utf8_decode(const unsigned char *bytes, size_t length, uint32_t *code)
 {
-    static const uint32_t least[] = {0, 0, 0x80, 0x800, 0x10000};
+    static const uint32_t lowest[] = {0, 0, 0x80, 0x800, 0x10000};
     *code = bytes[0];
     if (*code < 0x80)
         return 1;
@@ -26,7 +26,7 @@ size_t utf8_decode(const unsigned char *bytes, size_t length, uint32_t *code)
         *code = *code << 6 | (bytes[i] & 0x3FU);
     }
     bool surrogate = *code >= 0xD800 && *code <= 0xDFFF;
-    return *code < least[count] || *code > 0x10FFFF || surrogate ? 0 : count;
+    return *code < lowest[count] || *code > 0x10FFFF || surrogate ? 0 : count;
 }
 
 static size_t next_character(const char *text, uint32_t *code)

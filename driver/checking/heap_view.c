@@ -61,8 +61,7 @@ static bool visit_blocks(HeapView *view, const Checker *checker, mm_visitor *vis
 static bool walk_heap(HeapView *view, const Checker *checker)
 {
     Extents *extents = &view->walked;
-    size_t most = mem_stats()->peak / 8;
-    Walk walk = {checker, extents, most < TRACE_MAX_REQUESTS ? most : TRACE_MAX_REQUESTS, true};
+    Walk walk = {checker, extents, least(mem_stats()->peak / 8, TRACE_MAX_REQUESTS), true};
     extents->count = 0;
     bool known = visit_blocks(view, checker, collect, &walk);
     if (!walk.sorted)
@@ -164,7 +163,7 @@ static void dump_heap(FILE *out, HeapView *view, const Checker *checker)
     size_t end = 0;
     for (size_t i = 0; i < rows->count; i++, checker->progress->beats++) {
         Extent row = rows->at[i];
-        size_t gap_end = row.offset < mem_heapsize() ? row.offset : mem_heapsize();
+        size_t gap_end = least(row.offset, mem_heapsize());
         if (end < gap_end)
             dump_row(out, end, gap_end - end, gap);
         dump_row(out, row.offset, row.size, row.payload == NO_OFFSET ? "free" : "used");

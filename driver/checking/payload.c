@@ -135,7 +135,7 @@ void pattern_write(Payload payload, size_t from, size_t to)
         return;
     const unsigned char *pattern = pattern_at(payload.seed, from);
     for (; from < to; from += RING_BYTES)
-        memcpy(payload.start + from, pattern, to - from < RING_BYTES ? to - from : RING_BYTES);
+        memcpy(payload.start + from, pattern, least(to - from, RING_BYTES));
 }
 
 size_t pattern_find_damage(Payload payload, size_t from, size_t to)
@@ -144,7 +144,7 @@ size_t pattern_find_damage(Payload payload, size_t from, size_t to)
         return PAYLOAD_INTACT;
     const unsigned char *pattern = pattern_at(payload.seed, from);
     for (; from < to; from += RING_BYTES) {
-        size_t length = to - from < RING_BYTES ? to - from : RING_BYTES;
+        size_t length = least(to - from, RING_BYTES);
         if (memcmp(payload.start + from, pattern, length) == 0)
             continue;
         size_t same = 0;
@@ -192,7 +192,7 @@ size_t payload_find_damage(Payload payload, size_t limit)
     size_t damage = PAYLOAD_INTACT;
     for (size_t i = 0; i < span_count(payload.size) && damage == PAYLOAD_INTACT; i++) {
         Span span = span_of(payload.size, i);
-        damage = pattern_find_damage(payload, span.from, span.to < limit ? span.to : limit);
+        damage = pattern_find_damage(payload, span.from, least(span.to, limit));
     }
     return damage;
 }

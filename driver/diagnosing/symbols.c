@@ -10,7 +10,6 @@
 #include <link.h>
 
 #include "driver/base/text.h"
-#include "driver/traces/suite.h"
 
 /* The first object is always the program itself. */
 static int take_load_address(struct dl_phdr_info *info, size_t size, void *address)

@@ -111,7 +111,7 @@ static void become_job_process(const Job *job)
     if (job->early_output != 0)
         send_output_to(job->early_output);
     else if (job->silent)
-        send_output_to(nothing);
+        mute_allocator();
     if (report != NULL && job->dump != report)
         dup2(nothing, fileno(report));
     close(nothing);
@@ -149,8 +149,7 @@ double process_tick(void)
     if (!child_changed)
         nanosleep(&(struct timespec){.tv_nsec = TICK_NANOSECONDS}, NULL);
     child_changed = 0;
-    double seconds = seconds_now() - start;
-    return seconds < TICK_SECONDS_MAX ? seconds : TICK_SECONDS_MAX;
+    return fmin(seconds_now() - start, TICK_SECONDS_MAX);
 }
 
 /*

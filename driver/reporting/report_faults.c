@@ -3,7 +3,6 @@
 
 #include "driver/adapter/allocator.h"
 #include "driver/base/text.h"
-#include "driver/traces/suite.h"
 #include "report.h"
 
 /* All of the lines, or only the first, which comes after `start`. The others are indented. */
@@ -119,14 +118,14 @@ static void warn_of_other_growth(const Report *runs, Strings *warnings)
         if (!is_valid(result) || heap->later_heap == 0 ||
             result->foreign_read.source != DEPENDS_ON_NOTHING_KNOWN)
             continue;
-        strings_take(
-            warnings,
-            new_string("%s: the heap grew to %zu bytes in %" PRIu64 " calls of mem_sbrk, but in a "
-                       "later replay to %zu bytes in %" PRIu64 ". Does mm_init reset every global "
-                       "variable? Only the first replay counts here. A driver that runs all traces "
-                       "in one process may give another utilization, and another mark.",
-                       result->name, heap->heap_size, heap->sbrk_calls, heap->later_heap,
-                       heap->later_sbrk_calls));
+        strings_take(warnings,
+                     new_string("%s: the first replay took %zu bytes of heap, with %" PRIu64
+                                " calls of mem_sbrk. A later one took %zu bytes, with %" PRIu64
+                                ". Does mm_init reset every global variable? "
+                                "Only the first replay counts here. A driver that runs all traces "
+                                "in one process may give another utilization, and another mark.",
+                                result->name, heap->heap_size, heap->sbrk_calls, heap->later_heap,
+                                heap->later_sbrk_calls));
         return;
     }
 }

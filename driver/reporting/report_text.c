@@ -108,7 +108,7 @@ void report_text(FILE *out, const Report *report)
         print_score(out, "Perf index", summary->points, summary->max_score,
                     options->course.score_note);
     } else if (summary->withheld) {
-        fputs("There is no score, because the system kept a trace of the course from running.\n",
+        fputs("There is no score, because the system did not let one of the course's traces run.\n",
               out);
     } else if (summary->failed == 0 && !summary->fails_edge_cases && summary->valid > 0) {
         fprintf(out, "Correct. There is no score, because %s.\n",

@@ -9,7 +9,6 @@
 #include "config.h"
 #include "driver/adapter/allocator.h"
 #include "driver/base/text.h"
-#include "driver/traces/suite.h"
 #include "driver/traces/trace.h"
 #include "memlib/sanitizer.h"
 

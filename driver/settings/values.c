@@ -4,7 +4,7 @@
 
 #include "driver/base/lines.h"
 #include "driver/base/text.h"
-#include "driver/traces/suite.h"
+#include "driver/traces/trace.h"
 #include "measures.h"
 
 static const char *const wanted[] = {

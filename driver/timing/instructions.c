@@ -121,13 +121,12 @@ static bool audit_counted(const Job *job, Result *result)
 }
 
 /* The same replay has just passed without Valgrind, so the allocator is never to blame. */
-static void explain_no_count(Ending ending, FILE *log, Fault *fault)
+static void explain_no_count(EndCause end, int status, FILE *log, Fault *fault)
 {
-    int status = WIFEXITED(ending.status) ? WEXITSTATUS(ending.status) : -1;
     const char *cause = "valgrind could not count the instructions";
-    if (ending.cause == ENDED_NEVER_STARTED)
+    if (end == ENDED_NEVER_STARTED)
         cause = "the system refuses to start another process";
-    else if (ending.cause != ENDED_BY_ITSELF)
+    else if (end != ENDED_BY_ITSELF)
         cause = "valgrind took too long to count the instructions";
     else if (status == EXIT_NO_VALGRIND)
         cause = "counting instructions needs valgrind; install it (Debian: apt install valgrind)";
@@ -153,7 +152,7 @@ static void run_callgrind(const Job *job, FILE *log, Result *result)
     int status = WIFEXITED(ending.status) ? WEXITSTATUS(ending.status) : -1;
     double total = status == EXIT_REPLAYED ? read_total(job->counts) : 0;
     if (total <= 0 || !audit_counted(job, result))
-        explain_no_count(ending, log, &result->fault);
+        explain_no_count(ending.cause, status, log, &result->fault);
 
     if (is_valid(result)) {
         result->instructions = total;

@@ -5,7 +5,6 @@
 #include <malloc.h>
 #endif
 
-#include "driver/traces/suite.h"
 #include "memlib/sanitizer.h"
 
 static bool nothing_to_start(void)

@@ -108,8 +108,7 @@ bool replay_comparing(const Replay *replay, const Placements *known, bool *diffe
     }
     *differs = same != SIZE_MAX || mem_stats()->peak != known->heap_size;
     if (*differs)
-        memcpy(replay->addresses, known->addresses,
-               (same < placed ? same : placed) * sizeof(void *));
+        memcpy(replay->addresses, known->addresses, least(same, placed) * sizeof(void *));
     return true;
 }
 
@@ -117,7 +116,7 @@ bool replay_comparing(const Replay *replay, const Placements *known, bool *diffe
 
 static size_t bytes_to_touch(const void *payload, uint64_t size)
 {
-    return payload == NULL ? 0 : size < TOUCH_MAX_BYTES ? (size_t)size : TOUCH_MAX_BYTES;
+    return payload == NULL ? 0 : least(native_size(size), TOUCH_MAX_BYTES);
 }
 
 /* After a realloc, only the part that is new. */

@@ -9,7 +9,10 @@ uint32_t line_of(const Trace *trace, size_t op)
     size_t low = 0;
     for (size_t high = trace->mark_count; high - low > 1;) {
         size_t middle = low + (high - low) / 2;
-        *(trace->marks[middle].op <= op ? &low : &high) = middle;
+        if (trace->marks[middle].op <= op)
+            low = middle;
+        else
+            high = middle;
     }
     return trace->marks[low].line + (uint32_t)(op - trace->marks[low].op);
 }

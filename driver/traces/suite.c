@@ -1,4 +1,7 @@
-#include "suite.h"
+/*
+ * Turns the files and folders that the user named into a list of trace files.
+ */
+#include "trace.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -7,7 +10,6 @@
 #include <unistd.h>
 
 #include "driver/adapter/allocator.h"
-#include "trace.h"
 
 static bool ends_with(const char *name, const char *ending)
 {

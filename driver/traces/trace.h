@@ -110,6 +110,18 @@ void trace_spell_request(const Trace *trace, size_t op, char text[REQUEST_TEXT_M
  */
 void trace_rewrite(Trace *trace, FILE *out);
 
+/*
+ * Adds a folder's traces in the order of their names, or `path` itself if it is no folder.
+ * Returns NULL, or a complaint to be freed.
+ */
+char *suite_add(Strings *suite, const char *path);
+
+/* `relative` in the lab's folder, to be freed: beside the driver, or else where it was built. */
+char *lab_path(const char *relative);
+
+/* What reports call the trace at `path`. */
+const char *trace_name(const char *path);
+
 /* A size that a 32-bit build cannot express becomes one that no allocator can serve. */
 static inline size_t native_size(uint64_t size)
 {

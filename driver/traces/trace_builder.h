@@ -44,7 +44,7 @@ typedef struct {
 
 AddResult builder_add(TraceBuilder *builder, const ReadRequest *read);
 
-/* With a million live ids, waiting for memory would be most of the reading.  */
+/* With a million live ids, waiting for memory would be most of the reading. */
 void builder_prefetch(const TraceBuilder *builder, uint64_t later_id, uint64_t next_id);
 
 /* Hands over the trace, and frees the rest. */

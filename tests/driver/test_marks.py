@@ -79,7 +79,7 @@ def test_placing_differently_each_time_passes(write):
 def test_a_far_larger_heap_while_timed_passes_with_a_warning(write):
     report, warnings = play(write(THREE), act="waste", first=UNCHECKED)
     assert report["traces"][0]["timed_heap_size"] == (1 << 20) + 384
-    assert "to 384 bytes in 4 calls" in warnings and "to 1048960 bytes in 4" in warnings
+    assert "384 bytes of heap, with 4" in warnings and "1048960 bytes, with 4" in warnings
 
 
 @pytest.mark.parametrize("options", [["-c"], ["--budget", 0]])
@@ -98,7 +98,7 @@ def test_a_heap_size_that_mm_init_remembers_is_warned_of(write, options):
         void mm_free(void *ptr) {}"""
     done = run(driver(write(source, "remembers.c")), "--json", "--brief", *options, write("a 0 48"))
     (warning,) = json.loads(done.stdout)["warnings"]
-    assert "to 48 bytes in 3 calls" in warning and "to 48 bytes in 1" in warning
+    assert "48 bytes of heap, with 3" in warning and "48 bytes, with 1" in warning
 
 
 @pytest.mark.parametrize(
