@@ -14,7 +14,7 @@ from types import SimpleNamespace
 
 import pytest
 from classroom import SOUND, write_course
-from lab import wait_until
+from lab import gallery_with, wait_until
 from malloclab import MachineError
 from malloclab.course import limits, workshop
 from malloclab.course.grades import GradingFailure, Grade, require_measured
@@ -174,3 +174,16 @@ def test_autolab_can_read_a_problem_with_a_colon():
     line = autolab_line(Course({"autolab_problem": "Part 1: heap"}, []), 7, [7])
     as_autolab_quotes_it = re.sub(r"([a-zA-Z0-9]+):", r'"\1":', line)
     assert json.loads(as_autolab_quotes_it) == {"scores": {"Part 1: heap": 7}, "scoreboard": [7]}
+
+
+@pytest.mark.slow
+def test_what_is_printed_does_not_depend_on_how_many_replays_fit_the_budget(write):
+    walls, course = Sandbox.best_available([]), load_course(write_course(write))
+    chatty = Submission("a", {"mm.c": gallery_with('printf("%0999d\\n", 0);').encode()})
+    with walls.scratch() as scratch:
+        shop = Grader(course, scratch, walls, Limits(), None).shop
+        with shop.folder_with(chatty) as work:
+            shop.compile(work)
+            untimed, timed = (shop.run_driver(work, *o, shop.lab / "traces") for o in (["-c"], []))
+    assert untimed.stderr.count(b"0" * 999) == timed.stderr.count(b"0" * 999) > 0
+    assert not timed.broke

@@ -50,6 +50,8 @@ def test_traces_come_along_even_from_an_archive_beside_the_allocator(write):
     write("a 0 8\n" * 20000, "a/long.rep")
     folder = write(zipped({"best.rep": BEST_FIT_WINS}), "a/traces.zip").parent
     assert list(read_submission("a", folder).traces.values()) == [BEST_FIT_WINS.encode()]
+    write("a 0 8", "a/first.rep.txt")
+    assert "first.rep.txt" in read_submission("a", folder).traces
 
 
 @pytest.mark.full

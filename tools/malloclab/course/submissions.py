@@ -30,6 +30,7 @@ from .unpacking import (
 SOURCE_BYTES_MAX = 4 << 20
 ALL_SOURCES_BYTES_MAX = 16 << 20
 TRACE_BYTES_MAX, TRACES_MAX = 64 << 10, 100
+TRACE_ENDINGS = (".rep", ".script", ".txt")  # Notepad adds the last
 NO_ALLOCATOR = "it has no mm.c"
 TOO_LARGE = f"its sources are larger than {ALL_SOURCES_BYTES_MAX >> 20} MiB in all"
 
@@ -215,7 +216,7 @@ def traces_among(files: Sequence[Entry]) -> dict[str, bytes]:
     for archive in filter(has_archive_name, files):
         with suppress(LabError):
             found += unpacker.unpack(archive)
-    traces = [one for one in found if one.name.lower().endswith((".rep", ".script"))]
+    traces = [one for one in found if one.name.lower().endswith(TRACE_ENDINGS)]
     short = [one for one in traces if one.size <= TRACE_BYTES_MAX]
     return readable(sorted(short, key=lambda one: (one.size, one.path))[:TRACES_MAX])
 

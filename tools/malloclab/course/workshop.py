@@ -46,9 +46,6 @@ MACHINE_TROUBLE = re.compile(
 )
 
 
-RunLimits = Limits
-
-
 class WorkFolder(NamedTuple):
     """One submission's folder. Its own files are apart, so none is taken for a built file."""
 
@@ -77,9 +74,7 @@ def copy_folder(source: Path, target: Path) -> None:
 
 
 class GradingShop:
-    def __init__(
-        self, course: Course, scratch: Path, sandbox: Sandbox, limits: Limits, _: float = 0
-    ) -> None:
+    def __init__(self, course: Course, scratch: Path, sandbox: Sandbox, limits: Limits) -> None:
         """`scratch` is from the sandbox."""
         self.scratch, self.sandbox = scratch, sandbox
         self.has_deadline = limits.deadline < math.inf
