@@ -84,9 +84,11 @@ def test_stop_at_shows_the_real_arguments(tmp_path):
 
 
 def test_a_wrong_use_gets_one_line(plain):
-    early, *_, unknown, syntax = answers(plain, "heap", *AT_LAST_FREE, "heap nothing", "heap 1 +")
+    early, *_, unknown, syntax, literal = answers(
+        plain, "heap", *AT_LAST_FREE, "heap nothing", "heap 1 +", "heap {1, 2, 3}"
+    )
     assert "not running" in early and "nothing" in unknown
-    assert all(len(text.splitlines()) == 1 for text in (early, unknown, syntax))
+    assert all(len(text.splitlines()) == 1 for text in (early, unknown, syntax, literal))
 
 
 def test_it_stops_before_the_very_store_with_the_locals(tmp_path):

@@ -12,6 +12,8 @@ from typing import Any
 
 import gdb  # type: ignore[import]
 
+from ..heap.layout import Layout, LinkCode, Root
+from ..heap.recording import Machine
 from ..heap.state import Memory, Payload
 from ..heap.words import Words
 from .describing import NO_LAYOUT, all_blocks, all_lists, first_broken_rule, one_address
@@ -57,6 +59,30 @@ def payload_of(live_block: Any) -> Payload:
     return Payload(int(live_block["payload"]["start"]), int(live_block["payload"]["size"]))
 
 
+def in_the_driver(session: GdbSession, heap_start: int) -> tuple[Machine, Layout | None]:
+    """The layout was learned in the tracer, where the heap and the variables are elsewhere."""
+    _, layout, traced, offsets, _ = session
+    anchor = int(gdb.lookup_global_symbol("allocator").value().address)
+    shift = heap_start - traced.heap_start
+
+    def move(address: int) -> int:
+        if (static := traced.static_at(address)) and static in offsets:
+            return anchor + offsets[static] + address - static.address
+        return address + shift if traced.in_heap(address) else address
+
+    def recode(code: LinkCode) -> LinkCode:
+        from_heap = abs(code.base - traced.heap_start) < 1 << 20
+        return code._replace(base=code.base + shift) if from_heap else code
+
+    statics = tuple(static._replace(address=move(static.address)) for static in offsets)
+    return replace(traced, heap_start=heap_start, statics=statics), layout and replace(
+        layout,
+        link_fields=[link._replace(code=recode(link.code)) for link in layout.link_fields],
+        roots=[Root(move(at), recode(code), is_head) for at, code, is_head in layout.roots],
+        ends=set(map(move, layout.ends)),
+    )
+
+
 def words_now(session: GdbSession) -> Words:
     if not gdb.selected_inferior().pid:
         raise gdb.GdbError("The driver is not running. Set a breakpoint, and type `run`.")
@@ -64,13 +90,10 @@ def words_now(session: GdbSession) -> Words:
     memlib = next(s for s in symbols if s.symtab.filename.endswith("memlib.c")).value()
     if not memlib["start"]:
         raise gdb.GdbError("There is no heap yet. Try `break mm_malloc` and `continue`.")
-    anchor = int(gdb.lookup_global_symbol("allocator").value().address)
-    statics = tuple(s._replace(address=s.address + anchor) for s in session.driver.statics)
-    machine = replace(session.driver, heap_start=int(memlib["start"]), statics=statics)
     gdb.set_convenience_variable("heap", memlib["start"])
+    machine, layout = in_the_driver(session, int(memlib["start"]))
     heap = GdbMemory(machine)
     heap.end += int(memlib["size"])
-    layout = session.layout.moved(session.traced, machine) if session.layout else None
 
     checker, old = driver_variable("checker"), driver_variable("old")
     if checker is not None:
@@ -98,7 +121,7 @@ def is_in_request() -> bool:
 def address_of(expression: str) -> int:
     value = gdb.parse_and_eval(re.sub(r"^heap(?=\s*[-+]\s*\d)", "$heap", expression))
     is_object = value.type.strip_typedefs().code in (gdb.TYPE_CODE_ARRAY, gdb.TYPE_CODE_STRUCT)
-    return int(value.address if is_object else value)
+    return int(value.address if is_object and value.address else value)
 
 
 class HeapCommand(gdb.Command):  # type: ignore[misc]

@@ -7,7 +7,6 @@ import pickle
 import shutil
 import subprocess
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -45,7 +44,7 @@ class GdbSession(NamedTuple):
     options: list[str]  # for the driver
     layout: Layout | None
     traced: Machine  # the one that the layout's addresses are in
-    driver: Machine  # with the variables' addresses counted from the driver's `allocator`
+    offsets: dict[Static, int]  # of its variables in the driver, from the driver's `allocator`
     stop: StopPoint | None
 
 
@@ -69,13 +68,13 @@ def require_gdb() -> str:
     return gdb
 
 
-def statics_in(mdriver: Path, traced: Machine) -> tuple[Static, ...]:
+def offsets_in(mdriver: Path, traced: Machine) -> dict[Static, int]:
     """The allocator is linked first, so of two variables with one name it has the lower."""
     linked = sorted(symbols_in(mdriver, "OBJECT"), key=lambda each: each.address, reverse=True)
     lowest = {(each.name.partition(".")[0], each.size): each.address for each in linked}
     anchor = next(each.address for each in linked if each.name == "allocator")
     found = ((own, lowest.get((own.name, own.size))) for own in traced.statics)
-    return tuple(own._replace(address=address - anchor) for own, address in found if address)
+    return {own: address - anchor for own, address in found if address}
 
 
 def script_for(session: GdbSession) -> str:
@@ -102,12 +101,12 @@ def debug(
         raise LabError("this system runs 32-bit programs only under qemu, so gdb cannot run them")
     with Tracer(build_tracer(spec)) as tracer:
         layout, traced = learn_layout(tracer), tracer.machine
-    driver = replace(traced, statics=statics_in(mdriver, traced))
+    offsets = offsets_in(mdriver, traced)
 
     own = mdriver.parent / f"gdb-{digest(list(options), stop)}"
     folder = where.absolute() if isinstance(where, Path) else own
     traces = ["-c", str(folder / "short.rep")] if stop else []
-    session = GdbSession(["--no-fork", *options, *traces], layout, traced, driver, stop)
+    session = GdbSession(["--no-fork", *options, *traces], layout, traced, offsets, stop)
     with new_files_in(folder) as draft:
         shutil.copy(mdriver, draft / "mdriver")
         write_file(draft / "commands.gdb", script_for(session))

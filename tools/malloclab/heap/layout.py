@@ -7,11 +7,10 @@ from __future__ import annotations
 
 import bisect
 from collections.abc import Container, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import NamedTuple
 
-from .recording import Machine
 from .state import Memory
 
 # A merge can reach this many blocks down, so a request has not moved the header below those.
@@ -317,28 +316,6 @@ class Layout:
         """Those that are not empty: each is its head, and then its links."""
         free = {block.payload: block for block in blocks if block.free}
         return [list(self.follow(heap, x, free)) for x in self.heads(heap) if x.target in free]
-
-    def moved(self, old: Machine, new: Machine) -> Layout:
-        """For another build of the same source, in which the statics are elsewhere."""
-        shift = new.heap_start - old.heap_start
-
-        def move(address: int) -> int:
-            static = old.static_at(address)
-            twin = next((s for s in new.statics if static and s.name == static.name), None)
-            if static and twin:
-                return address + twin.address - static.address
-            return address + shift if old.in_heap(address) else address
-
-        def recode(code: LinkCode) -> LinkCode:
-            from_heap = abs(code.base - old.heap_start) < 1 << 20
-            return code._replace(base=code.base + shift) if from_heap else code
-
-        return replace(
-            self,
-            link_fields=[link._replace(code=recode(link.code)) for link in self.link_fields],
-            roots=[Root(move(at), recode(code), is_head) for at, code, is_head in self.roots],
-            ends=set(map(move, self.ends)),
-        )
 
     def describe_links(self) -> Iterator[str]:
         for kind, neighbours in (("pointers to its neighbours", True), ("links", False)):
