@@ -64,20 +64,17 @@ def find_columns(sheet: Spreadsheet) -> AdjustmentColumns | None:
     # grades.csv has a `reason` of its own, after `status`, which is not a person's.
     reasons = [one for one in sheet.columns("reason") if one - 1 not in sheet.columns("status")]
     who = sheet.columns(*WHO_TITLES)
-    return (
-        AdjustmentColumns(sheet, who, setting, adding, reasons)
-        if who and setting + adding
-        else None
-    )
+    if not who or not setting + adding:
+        return None
+    return AdjustmentColumns(sheet, who, setting, adding, reasons)
 
 
 def read_row(row: SheetRow, columns: AdjustmentColumns) -> list[Adjustment]:
     """A row with only a name is skipped, as a list of the whole class has many."""
     scores = list(map(points_in, row.cells(columns.setting)))
     extras = list(map(points_in, row.cells(columns.adding)))
-    who, reason = row.cells(columns.who), re.sub(
-        r"\s*[\r\n]\s*", " ", "; ".join(row.cells(columns.reasons))
-    )
+    who = row.cells(columns.who)
+    reason = re.sub(r"\s*[\r\n]\s*", " ", "; ".join(row.cells(columns.reasons)))
     if not scores and not extras:
         if reason:
             raise LabError("it gives a reason, but no points under `add` or `set`")
@@ -85,7 +82,7 @@ def read_row(row: SheetRow, columns: AdjustmentColumns) -> list[Adjustment]:
     if not who:
         raise LabError("it names no student")
     if not reason:
-        raise LabError("it gives no reason, which the student will want to read")
+        raise LabError("it gives no reason; write one for the student in the column `reason`")
     if min(scores, default=0) < 0:
         raise LabError(f"a score cannot be set to {min(scores):g}; to take points off, use `add`")
     added = [Adjustment(row.line, who, round(sum(extras), 9), False, reason)] if extras else []

@@ -1,7 +1,8 @@
 """How each course site lays out its download: whose files are which, and their own names.
 
 A layout is a function from the names at the top of a download, each with what it holds, to the
-uploads that it finds there. It claims only names of its own form.
+uploads that it finds there. Each upload lists its names in `claims`, and the site that claims the
+most names is taken for the download's. To add a site, write its layout and add a row to SITES.
 """
 
 from __future__ import annotations
@@ -359,8 +360,9 @@ def github_classroom(top: Top) -> list[Upload]:
 class CourseSite(NamedTuple):
     title: str
     layout: Callable[[Top], list[Upload]]
+    # How its students may be found in the gradebook of another site.
     ids_are_logins: bool = True  # or else they are numbers that no other gradebook has
-    has_full_names: bool = False  # that may find a student in a gradebook if the id does not
+    has_full_names: bool = False  # which are tried if the id finds nobody
 
 
 # Where two find as much, the earlier wins, so the most distinctive names come first.

@@ -34,11 +34,6 @@ class MarkedPart(NamedTuple):
     remark: str  # why points are missing
 
 
-def probe_sizes(high_min: int, tag_bytes: int) -> list[int]:
-    """Block 0 is freed to make one hole, below block 1. The others must go to its two ends."""
-    return [6000, 8, 3 * high_min, 8, high_min - 32, high_min - tag_bytes]
-
-
 def stress_trace() -> str:
     """Small and large blocks that are freed and resized in every order."""
     chance, live, lines = random.Random(1), [], []
@@ -80,15 +75,17 @@ def offsets_in(shop: GradingShop, work: WorkFolder) -> list[int]:
 def mark_design(
     shop: GradingShop, submission: Submission, design: str, footers: str
 ) -> tuple[float, str]:
+    high_min = HIGH_MINS[design]
     knobs = {
         "ALLOCATOR": f"MM_{design.upper()}",
         "FOOTERS": f"MM_FOOTERS_{footers.upper()}",
-        "HIGH_MIN": HIGH_MINS[design],
+        "HIGH_MIN": high_min,
         "CHUNK": 0,
         "FIT": "MM_FIT_FIRST",
     }
     start = "".join(f"#undef MM_{knob}\n#define MM_{knob} {one}\n" for knob, one in knobs.items())
-    sizes = probe_sizes(HIGH_MINS[design], TAG_BYTES[footers])
+    # Block 0 is freed to make one hole, below block 1. The others must go to its two ends.
+    sizes = [6000, 8, 3 * high_min, 8, high_min - 32, high_min - TAG_BYTES[footers]]
     probe = [f"a {block} {size}" for block, size in enumerate(sizes)]
     probe.insert(2, "f 0")
     texts = {
