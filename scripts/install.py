@@ -11,6 +11,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from malloclab import ROOT, LabError
@@ -19,13 +20,25 @@ from malloclab.base.archives import write_tar
 from malloclab.base.encoding import to_text
 from malloclab.base.text import note
 from malloclab.course.settings import load_course, write_lab
+from malloclab.running.settings import value_in
 
 # The lab is installed whole, because mlab builds allocators against the driver's source.
 LAB_FILES = """
     Makefile LICENSE README.md CHANGELOG.md config.h mm.h mm.c memlib.h memlib.c mdriver.c
     course.example.conf .devcontainer .gitattributes .gitignore allocators docs driver memlib
-    scripts tools traces/*.rep traces/*.script traces/classic traces/edge traces/workloads
+    scripts tools
 """.split()
+# By name, because any other file in traces/ may be hidden by settings that are kept elsewhere.
+TRACE_NAMES = """
+    bash.rep cc1.rep clang-format.rep coalesce.rep drain.rep gawk.rep git.rep grow.rep
+    interleave.rep jq.rep lua.rep mixed.rep perl.rep powerlaw.rep python.rep short-coalesce.rep
+    short-fits.rep short-realloc.rep sqlite.rep tiny.rep uniform.rep
+    classic/buddy.rep classic/coalescing.rep classic/fits.rep classic/next-fit.rep classic/split.rep
+    edge/calloc-aligned.rep edge/giant.rep edge/null-and-zero.rep
+    workloads/groups.jq workloads/history.sh workloads/index.pl workloads/orders.sql
+    workloads/trees.lua workloads/words.awk workloads/words.sh
+""".split()
+LAB_TRACES = [ROOT / "traces" / name for name in TRACE_NAMES]
 DEVELOPERS_FILES = """
     CONTRIBUTING.md tests .ci .clang-format .clang-tidy .flake8 pyproject.toml
 """.split()
@@ -46,28 +59,41 @@ def files_under(paths: Iterable[Path]) -> list[Path]:
     return [file for file in found if "__pycache__" not in file.parts and file.name[-1] != "~"]
 
 
-def copy_public_files(patterns: list[str], target: Path) -> None:
+def copy_public_files(names: list[str], target: Path, course_traces: list[Path]) -> None:
     """Any settings file in the lab may hide a trace. A copy of a hidden trace is hidden too."""
     settings = [path for path in ROOT.rglob("*.conf") if path.relative_to(ROOT).parts[0] != "tests"]
     courses = [load_course(path) for path in settings if HIDES.search(to_text(path.read_bytes()))]
     hidden = {trace.read_bytes() for course in courses for trace in course.hidden_traces}
-    for source in files_under(path for pattern in patterns for path in ROOT.glob(pattern)):
-        if source.read_bytes() not in hidden:
-            copy = target / source.relative_to(ROOT)
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(source, copy)
-            copy.chmod(0o755 if source.stat().st_mode & 0o100 else 0o644)
+    wanted = files_under([*(ROOT / name for name in names), *LAB_TRACES])
+    public = [source for source in wanted if source.read_bytes() not in hidden]
+    for source in public:
+        copy = target / source.relative_to(ROOT)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, copy)
+        copy.chmod(0o755 if source.stat().st_mode & 0o100 else 0o644)
+    left_out = {*wanted, *files_under([ROOT / "traces"])} - {*public, *course_traces}
+    if left_out:
+        paths = sorted(path.relative_to(ROOT) for path in left_out)
+        note(f"Left out, because they are or may be hidden: {writing.listed(paths, len(paths))}")
+        note("To install a trace of your own, name it with `more_traces` in course.conf.")
 
 
-def add_course(target: Path) -> None:
-    """The course's traces may be anywhere, so they are copied, as for a handout."""
+def add_course(target: Path) -> list[Path]:
+    """The course's traces may be anywhere, so they are copied, as for a handout. Returns them."""
     course = load_course(ROOT / "course.conf")
+    course.traces = [trace.parent.resolve() / trace.name for trace in course.traces]
+    if not value_in(ROOT / "course.conf", "traces"):
+        # The list then starts with all that lies in traces/, although nobody has called it public.
+        for trace in set(ROOT.glob("traces/*")) - set(LAB_TRACES):
+            with suppress(ValueError):
+                course.traces.remove((ROOT / "traces").resolve() / trace.name)
     write_lab(course, target)
     (target / "traces").rename(target / "course-traces")
     with (target / "course.conf").open("a") as settings:
         settings.write("traces = course-traces\n")
     if course.hidden_traces:
         note(f"The hidden traces are not installed. Grade with --settings {ROOT / 'course.conf'}")
+    return course.traces
 
 
 def adopt_release_1(prefix: Path) -> None:
@@ -103,9 +129,8 @@ def install(prefix: Path, mdriver: Path) -> None:
             raise LabError(f"{lab} is a copy of the lab's source; choose another PREFIX")
         adopt_release_1(prefix)
         with writing.new_files_in(lab) as draft:
-            if (ROOT / "course.conf").exists():
-                add_course(draft)
-            copy_public_files(LAB_FILES, draft)
+            public = add_course(draft) if (ROOT / "course.conf").exists() else []
+            copy_public_files(LAB_FILES, draft, public)
             shutil.copyfile(mdriver, draft / "mdriver")
             (draft / "mdriver").chmod(0o755)
     elif not writing.is_within(mdriver, lab / "mdriver"):
@@ -138,7 +163,7 @@ def uninstall(prefix: Path) -> None:
 def dist(archive: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.chmod(folder, 0o755)
-        copy_public_files(LAB_FILES + DEVELOPERS_FILES, Path(folder))
+        copy_public_files(LAB_FILES + DEVELOPERS_FILES, Path(folder), [])
         write_tar(Path(folder), archive.name.removesuffix(".tar.gz"), archive, compressed=True)
 
 

@@ -11,6 +11,9 @@ from pathlib import Path
 import pytest
 from lab import GALLERY, ROOT, TRACES, copy_of_lab, driver, run
 
+from malloclab.running.build import driver_objects
+from malloclab.running.cache import cache_folder, digest
+
 NOBODY = 65534
 
 
@@ -110,12 +113,38 @@ def test_an_installation_of_release_1_is_upgraded(tmp_path, write):
     assert last.read_bytes() == (ROOT / "docs/mlab.1").read_bytes()
 
 
-def test_the_settings_are_shipped_and_hidden_traces_are_not(tmp_path, write, monkeypatch):
-    driver()
-    monkeypatch.setenv("CFLAGS", "-O0")
-    lab = copy_of_lab(tmp_path / "lab")
+@pytest.fixture
+def lab(tmp_path):
+    """A copy that does not have to compile the driver again."""
+    copy, built = copy_of_lab(tmp_path / "lab"), driver_objects().parents[1]
+    target = cache_folder().parent / digest(str(copy)) / built.name
+    shutil.copytree(built, target, ignore=shutil.ignore_patterns("tools"))
+    yield copy
+    shutil.rmtree(target.parent)
+
+
+def test_only_the_labs_traces_and_those_named_as_public_are_shipped(lab, tmp_path, write):
+    """Settings outside the lab may hide any other."""
+    secrets = ["secret.rep", "secret.script", "edge/secret.rep", "workloads/secret.rep"]
+    for name in secrets:
+        write("a 0 4242420\n", f"lab/traces/{name}")
+    write("a 0 8\n", "lab/traces/open.rep")
+    write("more_traces = traces/open.rep\n", "lab/course.conf")
+    for said in make(lab, "install", f"PREFIX={tmp_path}/p"), run("make", "dist", cwd=lab).stderr:
+        assert all(f"traces/{name}" in said for name in secrets) and "perl.rep" not in said
+    with tarfile.open(*lab.glob("*.tar.gz")) as archive:
+        archive.extractall(tmp_path / "p/source")
+    assert run("grep", "-rlE", "a 0 424242[0-9]$", tmp_path / "p", status=1).stdout == ""
+    assert files_in(*tmp_path.glob("p/source/*/traces")) == files_in(TRACES)
+    shown = json.loads(run(tmp_path / "p/bin/mdriver", "--show-settings").stdout)
+    expected = ["open.rep", *(trace.name for trace in TRACES.glob("*.rep"))]
+    assert sorted(Path(trace).name for trace in shown["traces"]) == sorted(expected)
+
+
+def test_the_settings_are_shipped_and_hidden_traces_are_not(lab, tmp_path, write):
     for number, name in enumerate(["secret.rep", "graders/one.rep", "edge/spring.rep"]):
         write(f"a 0 424242{number}\n", f"lab/traces/{name}")
+    write("a 0 4242422\n", "lab/docs/a copy.rep")
     write("a 0 8\n", "elsewhere/open.rep")
     write("hidden_traces = traces/edge/spring.rep\n", "lab/spring.conf")
     settings = "title = Ours\ntraces = ../elsewhere\nhidden_traces = traces/secret.rep\n"
@@ -124,7 +153,7 @@ def test_the_settings_are_shipped_and_hidden_traces_are_not(tmp_path, write, mon
     run("make", "dist", cwd=lab)
     with tarfile.open(*lab.glob("*.tar.gz")) as archive:
         archive.extractall(tmp_path / "p/source")
-    assert run("grep", "-rlE", "a 0 424242[0-9]", tmp_path / "p", status=1).stdout == ""
+    assert run("grep", "-rlE", "a 0 424242[0-9]$", tmp_path / "p", status=1).stdout == ""
     shown = json.loads(run(tmp_path / "p/bin/mdriver", "--show-settings").stdout)
     assert shown["title"] == "Ours" and [Path(t).name for t in shown["traces"]] == ["open.rep"]
 

@@ -54,7 +54,8 @@ def course_file() -> Path | None:
 def value_in(path: Path | None, name: str) -> str:
     """For what the build must know before there is a driver to ask. "" if it is not set."""
     text = to_text(path.read_bytes()) if path and path.is_file() else ""
-    return str(["", *re.findall(rf"(?im)^\s*{name}\s*=\W*(\w+)", text)][-1])
+    found = (re.match(rf"(?i)\s*{name}\s*=\W*(\w+)", line) for line in text.splitlines())
+    return ["", *(setting[1] for setting in found if setting)][-1]
 
 
 def add_option(parser: argparse.ArgumentParser) -> None:
