@@ -24,7 +24,8 @@ from lab import (
 )
 
 from malloclab import MachineError
-from malloclab.running.build import build, files_of
+from malloclab.running.build import build, driver_objects, files_of
+from malloclab.running.cache import cache_folder
 from malloclab.running.machine import command_for
 from malloclab.running.spec import single
 
@@ -37,8 +38,9 @@ def built(mdriver):
 
 
 @pytest.mark.slow
-def test_a_changed_flag_or_file_always_rebuilds(tmp_path, unoptimized):
+def test_a_changed_flag_or_file_always_rebuilds(tmp_path):
     lab = copy_of_lab(tmp_path / "a lab")
+    shutil.copytree(driver_objects(), lab / "build/driver", ignore=shutil.ignore_patterns("tools"))
     for arguments, expected in [
         ([], ("segregated", "first", 16)),
         (["ALLOCATOR=explicit", "FIT=best"], ("explicit", "best", 16)),
@@ -94,6 +96,12 @@ def test_a_changed_flag_or_file_always_rebuilds(tmp_path, unoptimized):
 )
 def test_a_wrong_choice_stops_the_build_and_lists_the_valid(tmp_path, arguments, words):
     assert words in run("make", "-C", ROOT, f"OUT={tmp_path}", *arguments.split(), status=2).stderr
+
+
+def test_other_flags_in_the_environment_get_a_build_of_their_own(monkeypatch):
+    usual = cache_folder.__wrapped__()
+    monkeypatch.setenv("CPPFLAGS", "-DNEXT_FIT")
+    assert cache_folder.__wrapped__() != usual
 
 
 def test_make_list_has_every_allocator():

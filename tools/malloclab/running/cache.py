@@ -11,6 +11,9 @@ from pathlib import Path
 
 from .. import ROOT, LabError
 
+# Make reads these from the environment. Builds that differ in one must not replace each other.
+BUILD_VARIABLES = ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS", "LDLIBS")
+
 
 def digest(*parts: object) -> str:
     return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
@@ -21,18 +24,17 @@ def cache_folder() -> Path:
     """Neither make nor LD_PRELOAD can use a path with spaces or colons, so those are skipped."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     private = f"malloclab-{os.getuid()}"
-    for base in (
-        Path(home, "malloclab"),
-        Path(tempfile.gettempdir(), private),
-        Path("/tmp", private),
-    ):
+    variables = [(name, os.environ[name]) for name in BUILD_VARIABLES if name in os.environ]
+    own = digest(str(ROOT), *variables)
+    temporary = [Path(folder, private) for folder in (tempfile.gettempdir(), "/tmp")]
+    for base in (Path(home, "malloclab"), *temporary):
         if not re.fullmatch(r"/[\w./+-]+", str(base)):
             continue
         try:
             base.mkdir(mode=0o700, parents=True, exist_ok=True)
             if base.lstat().st_uid == os.getuid():  # or another user could swap our programs
-                (base / digest(str(ROOT))).mkdir(exist_ok=True)
-                return base / digest(str(ROOT))
+                (base / own).mkdir(exist_ok=True)
+                return base / own
         except OSError:
             continue
     raise LabError("there is no folder to build in; set XDG_CACHE_HOME to one that you own")
