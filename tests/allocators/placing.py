@@ -16,14 +16,16 @@ def folder_with_objects():
     return folder
 
 
-def output_of(main, source, flags, given=""):
-    folder = Path(folder_with_objects().name)
-    run("cc", "-pipe", f"-I{ROOT}", *flags, source, main, "memlib.o", cwd=folder)
-    return run(folder / "a.out", input=given).stdout
+@lru_cache(maxsize=None)
+def program(main, source, *flags):
+    folder = folder_with_objects().name
+    path = Path(tempfile.mkdtemp(dir=folder), "a.out")
+    run("cc", "-pipe", f"-I{ROOT}", *flags, source, main, "memlib.o", "-o", path, cwd=folder)
+    return path
 
 
 def digest_of(source, *flags):
-    return output_of("placements.o", source, flags).strip()
+    return run(program("placements.o", source, *flags)).stdout.strip()
 
 
 def offsets(spec, trace):
@@ -32,7 +34,8 @@ def offsets(spec, trace):
     flags = [f"-DMM_ALLOCATOR=MM_{name}"]
     for knob, value in (setting.split("=") for setting in knobs):
         flags.append(f"-DMM_{knob}={value if value.isdigit() else f'MM_{knob}_{value}'}")
-    text = output_of("print_offsets.o", ROOT / "allocators/tunable.c", flags, trace.read_text())
+    replayer = program("print_offsets.o", ROOT / "allocators/tunable.c", *sorted(flags))
+    text = run(replayer, input=trace.read_text()).stdout
     return dict(map(int, line.split()) for line in text.splitlines())
 
 

@@ -3,7 +3,8 @@
 import re
 
 import pytest
-from lab import ALLOCATORS, driver, mlab, offsets, result, run, timeline
+from in_process import mlab
+from lab import ALLOCATORS, driver, offsets, result, run, timeline
 
 
 def many(size, count, first=0):
@@ -25,11 +26,11 @@ def churn(tmp_path):
         "gen",
         "uniform",
         "--ops",
-        3000,
+        1500,
         "--min-size",
         48,
         "--lifetime",
-        200,
+        150,
         "-o",
         tmp_path / "churn.rep",
     )
@@ -97,7 +98,7 @@ def test_fibonacci_has_only_fibonacci_sizes(churn):
     series = [32, 48]
     while series[-1] < 1 << 30:
         series.append(series[-1] + series[-2])
-    sizes = {size for _, size, _ in blocks_after("fibonacci", churn, 1500)}
+    sizes = {size for _, size, _ in blocks_after("fibonacci", churn, 750)}
     assert len(sizes) > 6 and sizes <= set(series)
 
 

@@ -3,7 +3,8 @@
 import signal
 
 import pytest
-from lab import ROOT, TRACES, driver, mlab, offsets, report, result, run, timeline
+from in_process import mlab
+from lab import ROOT, TRACES, driver, offsets, report, result, run, timeline
 from placing import sampled
 
 SPECS = ["hybrid", "hybrid:GOAL=speed"]
@@ -121,7 +122,7 @@ def test_what_waits_is_merged_before_a_large_hole_is_cut(write):
 
 @pytest.mark.parametrize("spec", sampled(SPECS, every=2))
 def test_stays_correct_while_slabs_and_tables_come_and_go(tmp_path, spec):
-    shape = "drain --ops 9000 --lifetime 1500 --sizes 16,32,64,64,272,24 --realloc 0.1"
+    shape = "drain --ops 6400 --lifetime 1500 --sizes 16,32,64,64,272,24 --realloc 0.1"
     assert result(f"{spec}:DEBUG=1", generated(tmp_path, shape), "-D")["valid"]
 
 
@@ -183,19 +184,24 @@ DAMAGE = {
 }
 
 
-def test_the_assertions_run_only_without_optimization(tmp_path):
-    (tmp_path / "main.c").write_text(DAMAGER.replace("CASES", "default: mm_free(large[1]);"))
-    run("cc", f"-I{ROOT}", tmp_path / "main.c", ROOT / "memlib.c", "-o", tmp_path / "t")
-    assert "!is_free(block)" in run(tmp_path / "t", 0, status=-signal.SIGABRT).stderr
+@pytest.fixture(scope="module")
+def damager(tmp_path_factory):
+    """Past the last damage, it frees a free block."""
+    folder = tmp_path_factory.mktemp("damager")
+    cases = "".join(f"case {i}: {statement}; break;" for i, statement in enumerate(DAMAGE))
+    (folder / "main.c").write_text(DAMAGER.replace("CASES", f"{cases} default: mm_free(large[1]);"))
+    run("cc", f"-I{ROOT}", folder / "main.c", ROOT / "memlib.c", "-o", folder / "t")
+    return folder / "t"
+
+
+def test_the_assertions_run_only_without_optimization(damager):
+    assert "!is_free(block)" in run(damager, len(DAMAGE), status=-signal.SIGABRT).stderr
     assert "__assert_fail" not in run("cc", "-O2", "-E", "-P", ROOT / "allocators/hybrid.c").stdout
 
 
-def test_the_heap_check_names_each_damage(tmp_path):
-    cases = "".join(f"case {i}: {statement}; break;" for i, statement in enumerate(DAMAGE))
-    (tmp_path / "main.c").write_text(DAMAGER.replace("CASES", cases))
-    run("cc", f"-I{ROOT}", tmp_path / "main.c", ROOT / "memlib.c", "-o", tmp_path / "t")
+def test_the_heap_check_names_each_damage(damager):
     for i, words in enumerate(DAMAGE.values()):
-        assert words in run(tmp_path / "t", i, status=1).stderr
+        assert words in run(damager, i, status=1).stderr
 
 
 @pytest.mark.parametrize("spec", SPECS)

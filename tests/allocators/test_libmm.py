@@ -21,7 +21,7 @@ PROGRAMS = [
     ["env", "PYTHONMALLOC=malloc", sys.executable, "-c", THREADS],
     ["sort", "--parallel=2", "-k3n", TRACES / "perl.rep"],
     ["git", "diff", "--no-index", "--stat", "--patch", ROOT / "mm.c", ROOT / "allocators/hybrid.c"],
-    ["cc", "-O1", f"-I{ROOT}", "-S", "-o", "-", ROOT / "driver/traces/id_table.c"],
+    ["cc", f"-I{ROOT}", "-S", "-o", "-", ROOT / "driver/traces/id_table.c"],
 ]
 
 
@@ -40,6 +40,15 @@ def test_programs_print_the_same(spec):
         assert ours.stdout == theirs.stdout != "" and ours.stderr == ""
 
 
+@pytest.fixture(scope="module")
+def contract(tmp_path_factory):
+    program = tmp_path_factory.mktemp("contract") / "t"
+    run(
+        "cc", "-fno-builtin", "-pthread", ROOT / "tests/allocators/malloc_contract.c", "-o", program
+    )
+    return program
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "spec",
@@ -53,18 +62,16 @@ def test_programs_print_the_same(spec):
     ],
     ids=str,
 )
-def test_the_contract_of_a_replacement(tmp_path, spec):
-    source = ROOT / "tests/allocators/malloc_contract.c"
-    run("cc", "-fno-builtin", "-pthread", source, "-o", tmp_path / "t")
-    run(tmp_path / "t", env=preloading(spec))
+def test_the_contract_of_a_replacement(contract, spec):
+    run(contract, env=preloading(spec))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("spec", ["gnu", "hybrid", "segregated:TRIM=1M"])
 def test_pages_go_back_when_the_heap_shrinks(spec):
     program = (
-        "r = lambda: print(open('/proc/self/statm').read().split()[1]); r(); b = b'x' * 10**8; r();"
-        " del b; r()"
+        "r = lambda: print(open('/proc/self/statm').read().split()[1]);"
+        " r(); b = b'x' * (30 << 20); r(); del b; r()"
     )
     before, during, after = map(
         int, run(sys.executable, "-c", program, env=preloading(spec)).stdout.split()

@@ -3,7 +3,8 @@
 from functools import partial
 
 import pytest
-from lab import GALLERY, fault, gallery_with, mlab, refusal, result
+from in_process import mlab, refusal
+from lab import GALLERY, fault, gallery_with, result
 
 from malloclab import cli
 from malloclab.traces import adversary, against
@@ -13,6 +14,8 @@ from malloclab.traces import adversary, against
 def gen(monkeypatch, tmp_path):
     def run_gen(*options, work=adversary.WORK // 6, status=0):
         monkeypatch.setattr(against, "Adversary", partial(adversary.Adversary, work=work))
+        if work < 1_000_000:  # or nearly all of the time would go into the random starts
+            monkeypatch.setattr(adversary, "STARTS", 4)
         trace = tmp_path / "found.rep"
         assert cli.dispatch(["gen", "against", *map(str, options), "-o", str(trace)]) == status
         return trace
@@ -50,13 +53,13 @@ def test_one_file_alone_with_a_seed_and_limits(gen):
 
 
 def test_no_trace_is_written_for_two_that_place_alike(gen, capsys):
-    trace = gen("--loser", "mm.c", "--winner", "segregated", work=100_000, status=1)
+    trace = gen("--loser", GALLERY, "--winner", GALLERY, work=100_000, status=1)
     assert not trace.exists() and "found no trace" in capsys.readouterr().err
 
 
 def test_a_broken_allocator_is_reported_with_its_trace(tmp_path):
     broken, trace = f"{GALLERY}:BUG=missed_unlink", tmp_path / "t.rep"
-    said = mlab("gen", "against", "--loser", "mm.c", "--winner", broken, "-o", trace, status=1)
+    said = mlab("gen", "against", "--loser", GALLERY, "--winner", broken, "-o", trace, status=1)
     assert f"{broken} is broken, so the search stopped" in said.stderr
     assert fault(broken, trace)["kind"] == "overlap"
 

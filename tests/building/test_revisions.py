@@ -1,7 +1,8 @@
 """A SPEC that names a git revision."""
 
 import pytest
-from lab import ROOT, refusal, result, run
+from in_process import refusal
+from lab import ROOT, result, run
 
 from malloclab.running import spec
 from malloclab.running.spec import expand, single

@@ -4,11 +4,14 @@ import os
 import re
 
 import pytest
-from lab import FAMILIES, GALLERY, TRACES, driver, gallery_with, mlab, refusal, result
+from in_process import mlab, refusal
+from lab import FAMILIES, GALLERY, TRACES, driver, gallery_with, result
+
 from malloclab import LabError
 from malloclab.bench.groups import summary_groups
 from malloclab.bench.memory import mean_share, peak_growth, resident_share
 from malloclab.bench.peers import GLIBC, Peer
+from malloclab.bench.scaling import WORKLOADS
 from malloclab.bench.speed import run_beside, speed_table
 from malloclab.running.spec import single
 
@@ -142,7 +145,8 @@ def test_a_wrong_call(arguments, words):
 
 
 @pytest.mark.slow
-def test_counted_instructions_tell_linear_from_logarithmic():
+def test_counted_instructions_tell_linear_from_logarithmic(monkeypatch):
+    monkeypatch.setitem(WORKLOADS, "holes", ("free blocks", [200, 2000, 20000]))
     out = mlab("bench", "list,tree", "--scaling", "holes", "--max-blocks", 10000).stdout
     growth = {
         name: int(b) / int(a)

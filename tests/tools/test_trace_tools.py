@@ -6,7 +6,9 @@ import signal
 import subprocess
 import sys
 
+import lab
 import pytest
+from in_process import mlab, refusal
 from lab import (
     AWKWARD,
     GALLERY,
@@ -16,13 +18,10 @@ from lab import (
     driver,
     fault,
     gallery_with,
-    mlab,
-    refusal,
     result,
     run,
 )
 
-from malloclab import cli
 from malloclab.traces import thinning
 from malloclab.traces.patterns import PATTERNS
 
@@ -153,9 +152,10 @@ def test_the_shipped_synthetic_traces_are_reproducible(tmp_path):
         ("", "COMMAND"),
     ],
 )
-def test_a_wrong_call_gets_one_line_and_changes_nothing(out, call, words):
+def test_a_wrong_call_gets_one_line_and_changes_nothing(out, monkeypatch, call, words):
+    monkeypatch.chdir(ROOT)
     out.write_text("precious")
-    assert words in refusal(*call.replace("OUT", str(out)).split(), cwd=ROOT)
+    assert words in refusal(*call.replace("OUT", str(out)).split())
     assert out.read_text() == "precious" and list(out.parent.iterdir()) == [out]
 
 
@@ -188,7 +188,7 @@ def test_record_logs_the_whole_family_with_threads_and_forks_apart(out, tmp_path
         "-o",
         tmp_path / "program",
     )
-    mlab("record", "--all", "-o", out, "--", tmp_path / "program")
+    lab.mlab("record", "--all", "-o", out, "--", tmp_path / "program")
     assert result("segregated", out, "--strict")["ops"] > 39000
     calls = {(kind, *rest) for kind, _, *rest in requests_in(out)}
     assert calls >= {
@@ -211,7 +211,7 @@ def test_record_logs_the_whole_family_with_threads_and_forks_apart(out, tmp_path
 
 
 def test_record_passes_input_output_and_status_through(out):
-    done = mlab(
+    done = lab.mlab(
         "record",
         "-o",
         out,
@@ -228,7 +228,7 @@ def test_record_passes_input_output_and_status_through(out):
 
 def test_record_finds_the_compiler_behind_cc_and_keeps_to_the_cap(out):
     compile_one = ("cc", "-I", ROOT, "-S", "-o", os.devnull, ROOT / "driver/traces/id_table.c")
-    mlab("record", "--max-ops", 500, "-o", out, "--", *compile_one)
+    lab.mlab("record", "--max-ops", 500, "-o", out, "--", *compile_one)
     assert (
         result("segregated", out, "--strict")["ops"] == 500
         and "heap calls of cc1" in out.read_text()
@@ -238,7 +238,9 @@ def test_record_finds_the_compiler_behind_cc_and_keeps_to_the_cap(out):
 @pytest.mark.parametrize("number", [signal.SIGSEGV, signal.SIGKILL])
 def test_record_survives_the_programs_death(out, number):
     program = f"import os; b = bytearray(777776); os.kill(os.getpid(), {int(number)})"
-    mlab("record", "--plain", "-o", out, "--", sys.executable, "-c", program, status=128 + number)
+    lab.mlab(
+        "record", "--plain", "-o", out, "--", sys.executable, "-c", program, status=128 + number
+    )
     assert result("segregated", out, "--strict")["valid"] and " 777777\n" in out.read_text()
     assert {request[0] for request in requests_in(out)} == set("arf")
 
@@ -307,6 +309,6 @@ def test_a_trace_too_long_for_memory_is_thinned_in_files(out, write, monkeypatch
     lines = [f"a {block} 8; r {block} 9; f -1; f {block}" for block in range(3, 200)]
     long = write("; ".join([*lines[:99], "a 0 20000", *lines[99:], "a 1 777; a 2 8"]))
     monkeypatch.setattr(thinning, "REQUESTS_IN_MEMORY", 4)
-    cli.dispatch(["shrink", str(spec), "-f", str(long), "-o", str(out), "--time", str(seconds)])
+    mlab("shrink", spec, "-f", long, "-o", out, "--time", seconds)
     assert fault(spec, out, "--strict")["kind"] == "crash"
     assert len(requests_in(out)) == (2 if seconds > 1 else 4 * 197 + 3)
