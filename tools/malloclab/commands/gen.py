@@ -14,7 +14,7 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from .. import LabError
 from ..base import arguments, writing
@@ -37,45 +37,35 @@ AGAINST_OPS, AGAINST_OPS_MAX = 200, 1000
 AGAINST_SIZE_MAX = 1 << 30
 NOT_FOR_AGAINST = ("lifetime", "alpha", "calloc", "aligned")
 
+# The options that set the fields of a Shape.
+SHAPE_OPTIONS: dict[str, tuple[str, Callable[[str], object], str]] = {
+    "ops": ("N", arguments.count, f"requests, frees too (default: 10000; against: {AGAINST_OPS})"),
+    "seed": ("S", int, "seed of the random choices (default: 1)"),
+    "min-size": ("SIZE", arguments.size, "smallest request, in bytes"),
+    "max-size": ("SIZE", arguments.size, "largest request, such as 64K"),
+    "sizes": ("A,B,...", arguments.sizes, "use only these sizes"),
+    "lifetime": ("N", arguments.count, "a block's life in allocations: a mean, or one phase"),
+    "alpha": ("A", arguments.positive, "powerlaw's exponent (default: 1)"),
+    "realloc": ("SHARE", arguments.share, "share of the allocations that are realloc, from 0 to 1"),
+    "calloc": ("SHARE", arguments.share, "the same for calloc"),
+    "aligned": ("SHARE", arguments.share, "the same for aligned_alloc"),
+}
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     rows = [("pattern", "sizes", "lifetime", "")] + [
         (name, f"{p.min_size}-{p.max_size}", str(p.lifetime), p.play.__doc__ or "")
         for name, p in PATTERNS.items()
     ]
-    rows.append(
-        (AGAINST, "", "", "a search for requests on which the --loser allocator does badly")
-    )
+    rows.append((AGAINST, "", "", "a search for requests on which the --loser does badly"))
     parser.epilog = f"{table(rows, left=(0, 3))}\n\n{parser.epilog}"
     add = parser.add_argument
     add("pattern", metavar="PATTERN", choices=[*PATTERNS, AGAINST], help="one of those below")
     writing.add_output(parser, writing.TRACE, "the trace; - for standard output")
     add("--loser", metavar="SPEC", help="for `against`: the allocator that should do badly")
     add("--winner", metavar="SPEC", help="for `against`: the allocator that should do well")
-    add(
-        "--ops",
-        metavar="N",
-        type=arguments.count,
-        help=f"number of requests, including frees (default: 10000; against: {AGAINST_OPS})",
-    )
-    add("--seed", metavar="S", type=int, help="seed of the random choices (default: 1)")
-    add("--min-size", metavar="SIZE", type=arguments.size, help="smallest request, in bytes")
-    add("--max-size", metavar="SIZE", type=arguments.size, help="largest request, such as 64K")
-    add("--sizes", metavar="A,B,...", type=arguments.sizes, help="use only these sizes")
-    add(
-        "--lifetime",
-        metavar="N",
-        type=arguments.count,
-        help="how long a block lives, in allocations (a mean, or the length of a phase)",
-    )
-    add("--alpha", metavar="A", type=arguments.positive, help="powerlaw's exponent (default: 1)")
-    for kind in ("realloc", "calloc", "aligned"):
-        add(
-            f"--{kind}",
-            metavar="SHARE",
-            type=arguments.share,
-            help=f"share of the allocations that are {kind}, from 0 to 1",
-        )
+    for name, (metavar, kind, about) in SHAPE_OPTIONS.items():
+        add(f"--{name}", metavar=metavar, type=kind, help=about)
     add(
         "--weight",
         type=int,

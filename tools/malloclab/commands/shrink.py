@@ -26,7 +26,7 @@ from ..running.spec import Spec, single, traces_for
 from ..traces.reducing import LONG_STALL, Reducer
 from ..traces.shrinking import OutOfBudget
 from ..traces.thinning import Thinner
-from ..traces.trace import HEADER_LINES, copy_trace, rewritten, write_trace
+from ..traces.trace import HEADER_LINES, rewritten, write_trace
 
 
 def shortest_failing_trace(spec: Spec, mdriver: Path, options: Sequence[str]) -> Path:
@@ -92,16 +92,13 @@ def run(args: argparse.Namespace) -> int:
         reducer = Reducer(mdriver, options, error["kind"], args.time)
         try:
             thinner.run(reducer.test_file, error["op"])
-            ending = reducer.shrink(thinner.requests())
+            ending = reducer.shrink(list(thinner.requests()))
         except (OutOfBudget, KeyboardInterrupt):
             ending = "stopped"
         if ending == "varies":
             raise LabError("the allocator does not fail every time, so the trace cannot be shrunk")
         origin = [f"{error['kind']} with {spec.label}; shrunk from {args.trace.name}"]
-        if reducer.best:
-            write_trace(out, reducer.best, comments=origin)
-        else:
-            copy_trace(out, thinner.best, mdriver, origin)
+        write_trace(out, reducer.best or thinner.requests(), comments=origin)
     early = " (stopped early; it may shrink further)" if ending == "stopped" else ""
     note(f"wrote {args.output}: {len(reducer.best) or thinner.length} requests{early}")
     return 0

@@ -9,9 +9,8 @@ import shlex
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 
@@ -61,18 +60,12 @@ def make_environment() -> dict[str, str]:
     return {**{k: v for k, v in os.environ.items() if k not in inherited}, "LC_ALL": "C"}
 
 
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    folder.mkdir(parents=True, exist_ok=True)
-    with (folder / "lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        yield
-
-
 def run_make(folder: Path, arguments: Sequence[str]) -> str | None:
     """Make's output if it failed, or else None."""
     require_program("make", "to build allocators", "build-essential")
-    with locked(folder):
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
         done = processes.run(
             # A SPEC has the course's `bits` as a knob. The lab's own tools do not need them.
             ["make", "-s", f"-j{MAKE_JOBS}", f"OUT={folder}", "BITS=64", *arguments],

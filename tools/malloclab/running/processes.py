@@ -42,6 +42,7 @@ class Guard:
         self.shell: subprocess.Popen[bytes] | None = None
 
     def start(self, command: Sequence[str | Path], **options: Any) -> subprocess.Popen[bytes]:
+        """subprocess.Popen, for a program that is talked to. Call `finish` afterwards."""
         with self.lock:
             self.shell = self.shell or subprocess.Popen(
                 ["/bin/sh", "-c", GUARD_SCRIPT],
@@ -65,6 +66,7 @@ class Guard:
                 self.shell.stdin.write(f"{ids}\n".encode())
 
     def stop_all(self) -> None:
+        """For an interrupt: each `run`, in whichever thread, then raises KeyboardInterrupt."""
         with self.lock:
             self.stopped |= self.running
             for process in self.stopped:
@@ -80,11 +82,7 @@ class Guard:
 
 GUARD = Guard()
 atexit.register(GUARD.close)
-
-
-def start(command: Sequence[str | Path], **options: Any) -> subprocess.Popen[bytes]:
-    """subprocess.Popen, for a program that is talked to. Call `finish` when it is done with."""
-    return GUARD.start(command, **options)
+start, stop_all = GUARD.start, GUARD.stop_all
 
 
 def finish(process: subprocess.Popen[bytes]) -> None:
@@ -99,11 +97,6 @@ def finish(process: subprocess.Popen[bytes]) -> None:
         with suppress(BrokenPipeError):
             pipe.close()
     GUARD.tell_shell()
-
-
-def stop_all() -> None:
-    """For an interrupt: each `run`, in whichever thread, then raises KeyboardInterrupt."""
-    GUARD.stop_all()
 
 
 @contextmanager

@@ -28,9 +28,7 @@ class Spec:
     allocator: str  # as the build needs it
     knobs: tuple[tuple[str, str], ...] = ()  # all that the build gets
     folder: LabFolder | None = None
-    implied: tuple[
-        str, ...
-    ] = ()  # the knobs that came from a folder or settings, not from the user
+    implied: tuple[str, ...] = ()  # the knobs that came from a folder or settings
     settings: Path | None = None  # what its driver uses in place of the lab's course.conf
 
     @property

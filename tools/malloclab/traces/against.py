@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from .. import LabError
 from ..running.build import build_or_explain
 from ..running.driver import NOT_RUN, Json, describe_error
-from ..running.meter import MeterEnded, contest_between
+from ..running.meter import MeterEnded, gaps_between, meters_for
 from ..running.repeated import require_run
 from ..running.spec import Spec
 from .adversary import Adversary
@@ -29,7 +30,7 @@ TRIAL_TRACES = 4
 
 
 class InvalidAllocator(Exception):
-    """An allocator is invalid on these requests."""
+    """The driver finds a bug in an allocator on these requests."""
 
     def __init__(self, spec: Spec, requests: Sequence[Request], error: Json) -> None:
         super().__init__(spec.label)
@@ -78,8 +79,8 @@ def search(specs: Sequence[Spec], shape: Shape, has_max_size: bool) -> FoundTrac
         require_valid(spec, trials)
 
     stopped_early = False
-    with contest_between(specs, least_payload) as contest:
-        adversary = Adversary(mutator, contest.gaps)
+    with meters_for(specs, least_payload) as meters:
+        adversary = Adversary(mutator, partial(gaps_between, meters))
         try:
             adversary.run()
         except KeyboardInterrupt:

@@ -46,8 +46,8 @@ class Thinner:
         with self.best.open("rb") as file:
             yield from file
 
-    def requests(self) -> list[Request]:
-        return list(map(parse_request, self.lines()))
+    def requests(self) -> Iterator[Request]:
+        return map(parse_request, self.lines())
 
     def attempt(self, lines: Iterable[bytes]) -> bool:
         length, blocks = self.write(self.draft, lines)

@@ -115,25 +115,14 @@ class TraceWriter:
             self.peak = self.payload
 
 
-def write_header(out: TextIO, numbers: Iterable[int], comments: Sequence[str]) -> None:
-    out.writelines(f"{number}\n" for number in numbers)
-    out.writelines(f"# {visible(comment)}\n" for comment in comments)
-
-
-def copy_trace(out: TextIO, path: Path, mdriver: Path, comments: Sequence[str]) -> None:
-    """In the form that write_trace gives, for a trace of any length."""
-    lines = rewritten(path, mdriver, warn=False)
-    write_header(out, map(int, itertools.islice(lines, HEADER_LINES)), comments)
-    out.writelines(map(bytes.decode, lines))
-
-
 @contextmanager
 def writing_trace(out: TextIO, weight: int, comments: Sequence[str]) -> Iterator[TraceWriter]:
     """The requests wait in a temporary file until the header is known."""
     with tempfile.TemporaryFile("w+", encoding="ascii") as body:
         writer = TraceWriter(body)
         yield writer
-        write_header(out, (weight, writer.ids, writer.requests, writer.peak), comments)
+        out.write(f"{weight}\n{writer.ids}\n{writer.requests}\n{writer.peak}\n")
+        out.writelines(f"# {visible(comment)}\n" for comment in comments)
         body.seek(0)
         shutil.copyfileobj(body, out)
 
