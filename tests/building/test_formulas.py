@@ -49,6 +49,7 @@ def ramps(score, prefix=""):
     "macros, scoring, measure, expected",
     [
         ("UTIL_WEIGHT .70; AVG_LIBC_THRUPUT 8000E3", USUAL, "total_kops", "70 0 1 30 0 8000"),
+        ("UTIL_WEIGHT .7f; AVG_LIBC_THRUPUT 8e6F", USUAL, "total_kops", "70 0 1 30 0 8000"),
         (
             f"{RAMP}; MIN_SPEED 0000E3; MAX_SPEED 12000E3",
             "perfindex = (p1 + p2)*80.0;",
@@ -85,6 +86,7 @@ def test_a_reference_allocators_speed_is_an_estimate_and_a_checkpoint_has_its_ow
     [
         ("; PASS_MARK 50", f"{USUAL} if (perfindex < PASS_MARK) perfindex = 0;", "PASS_MARK"),
         ("", f"if (avg_mm_util > 0.93) p1 += 0.05; {USUAL}", "0.93, 0.05"),
+        ("; MAX_SPACE 0.9; MIN_SPACE (BITS ? 0.5 : 0.6)", USUAL, "MIN_SPACE"),
         ("", f"p2 = sqrt(p2); {USUAL}", "sqrt"),
         ("; UTIL_I_WEIGHT .3", USUAL, "UTIL_I_WEIGHT"),
         ('; DEFAULT_TRACEFILES "one.rep", "two.rep"', USUAL, "missing"),
@@ -112,10 +114,13 @@ def test_a_trace_format_that_is_not_known_is_named(course, write):
     assert "demo.dmas" in read_folder(course("ALIGNMENT 16")).about_traces()
 
 
-def test_giant_traces_bring_their_deductions(course, write):
+@pytest.mark.parametrize("place", ["mm.c", "src/mm.c"])
+def test_giant_traces_bring_their_deductions(course, write, place):
     giant = write(f"a 0 {1 << 50}\nf 0\n", "lab/traces/vast.rep")
     macros = 'DEFAULT_TRACEFILES "one.rep"; DEFAULT_GIANT_TRACEFILES "vast.rep"'
-    score = read_folder(course(macros, driver_pl="$penalty = 25;")).score
+    folder = course(macros, driver_pl="$penalty = 25;")
+    (folder / "mm.c").replace(write("", f"lab/{place}") if "/" in place else folder / place)
+    score = read_folder(folder).score
     assert score["large_traces"] == [str(giant)] and len(score["traces"]) == 1
     assert (score["large_sizes_penalty"], score["max_static_bytes"]) == ("25", "128")
 

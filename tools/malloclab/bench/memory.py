@@ -92,7 +92,7 @@ def resident_share(contestant: Spec | Peer, trace: Json) -> float | None:
     if not payload or not needed:
         return None
     if needed > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 4:
-        note(f"{trace['name']}: left out, as it would fill over a quarter of this machine's memory")
+        note(f"{trace['name']}: left out: it would fill over a quarter of this machine's memory")
         return None
     # A peer may serve a tiny trace from pages that it had before it was asked for anything.
     return float(payload / max(peak_growth(contestant, path_from_json(trace["path"])), payload))
@@ -100,7 +100,7 @@ def resident_share(contestant: Spec | Peer, trace: Json) -> float | None:
 
 def resident_shares(contestant: Spec | Peer, traces: Sequence[Json]) -> Shares:
     if isinstance(contestant, Spec) and is_emulated(replayer(contestant)):
-        note(f"{contestant.label} runs only under qemu, whose memory cannot be told from its own")
+        note(f"{contestant.label} runs only under qemu, so its memory cannot be measured")
         return [None] * len(traces)
     return [resident_share(contestant, trace) for trace in traces]
 

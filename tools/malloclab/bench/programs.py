@@ -47,10 +47,8 @@ def bench_programs(library: Path, rounds: int) -> str:
         if any(ours[2] != theirs[2] for ours, theirs in pairs):
             raise LabError(f"{name} printed something else on the allocator than on glibc")
         row = [name]
-        for ours, theirs, decimals in (
-            (median(a[0] for a, _ in pairs), median(b[0] for _, b in pairs), 2),
-            (median(a[1] for a, _ in pairs), median(b[1] for _, b in pairs), 0),
-        ):
+        for figure, decimals in (0, 2), (1, 0):
+            ours, theirs = (median(run[figure] for run in runs) for runs in zip(*pairs))
             row += [f"{ours:.{decimals}f}", f"{theirs:.{decimals}f}", f"{ours / theirs:.2f}"]
         rows.append(row)
     return (

@@ -27,6 +27,7 @@ ALIGNMENT_MACROS = ("ALIGNMENT", "R_ALIGNMENT")
 HEAP_MACROS = ("MAX_HEAP", "MAX_DENSE_HEAP", "MAX_HEAP_SIZE")
 
 TRACE_LIST_MACRO = re.compile("TRACE_?FILES|TRACE_?LIST|TRACES")
+GRADING_SCRIPTS = ("*.pl", "*.sh", "mdriver.c")
 # Traces with sizes that only an emulated heap can hold.
 LARGE_TRACE_LIST = re.compile("GIANT|SPARSE")
 # What a course with such traces deducts for failing them, and its limit on static variables,
@@ -206,9 +207,9 @@ def graded_traces(found: list[Path], top: Path) -> tuple[list[Path], str]:
     return graded, f" (the lab cannot read the format of {unreadable[0]})" if unreadable else ""
 
 
-def deductions(home: Path, large_traces: Sequence[Path]) -> dict[str, object]:
+def deductions(homes: Sequence[Path], large_traces: Sequence[Path]) -> dict[str, object]:
     """Courses state these only in their grading scripts."""
-    paths = (*home.glob("*.pl"), *home.glob("*.sh"), home / "mdriver.c")
+    paths = (path for home in homes for name in GRADING_SCRIPTS for path in home.glob(name))
     scripts = "\n".join(map(text_of, sorted(paths)))
     limits = re.findall(r"(\d+)[- ]bytes? (?:of )?global", scripts)
     settings: dict[str, object] = {}
@@ -281,7 +282,7 @@ def read_folder(top: Path, needs_allocator: bool = True) -> LabFolder:
         notes.append("optimized, so faster than its Makefile builds it")
     # The drivers that have thresholds for utilization are the later ones, which check payloads.
     checks = "payloads" if macros.number("MAX_SPACE") else "basic"
-    score.update(deductions(allocator.parent, large_traces), course_checks=checks)
+    score.update(deductions(homes, large_traces), course_checks=checks)
     score.update(score_note="; ".join(notes), traces=[str(path.absolute()) for path in traces])
     return LabFolder(
         top,

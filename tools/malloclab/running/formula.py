@@ -111,6 +111,8 @@ class Formula:
             settings["utilization_allowance"] = int(allowance)
         if self.has_driver and not self.uses_weights:
             settings["trace_weights"] = "equal"
+        if unreadable := sorted(self.macros.unreadable):
+            self.caveats[f"the lab cannot read the value of {', '.join(unreadable)}"] = None
         if not self.code:
             self.caveats["taken from config.h, and not checked against a driver"] = None
         if terms := self.unknown_terms():

@@ -42,6 +42,7 @@ def evaluate(node: ast.AST) -> float:
 def number_from(expression: str) -> float | None:
     """The value of C such as (20 * (1UL << 20)), or None if it is anything harder."""
     plain = re.sub(r"\([a-z_][\w ]*\)|(?<=[0-9a-fA-F])[uUlL]+\b", "", expression)
+    plain = re.sub(r"(?i)\b(?!0x)(\d[\d.e+-]*)f\b", r"\1", plain)
     try:
         return evaluate(ast.parse(" ".join(plain.split()), mode="eval").body)
     except (SyntaxError, ValueError, ArithmeticError, RecursionError):
@@ -55,6 +56,7 @@ class CourseMacros:
         self.headers, self.flags = headers, tuple(flags)
         self.names = list(dict.fromkeys(DEFINED_NAME.findall("\n".join(headers))))
         self.asked_for: set[str] = set()
+        self.unreadable: set[str] = set()  # asked for as numbers, but too hard to work out
 
     def text(self, *macros: str) -> str:
         """What the first header to define one of the macros expands it to."""
@@ -72,7 +74,10 @@ class CourseMacros:
 
     def number(self, *macros: str) -> float:
         """0 if there is none."""
-        return number_from(self.text(*macros)) or 0
+        text = self.text(*macros)
+        if text and number_from(text) is None:
+            self.unreadable.update(set(macros) & set(self.names))
+        return number_from(text) or 0
 
     def strings(self, macro: str) -> list[str]:
         """Literals that stand side by side are one string, as in C."""

@@ -61,7 +61,7 @@ def copy_revision(top: Path, commit: str, whole: PurePosixPath | None) -> Path:
 
 
 def at_revision(path: Path, revision: str) -> Path:
-    """A copy of the file or folder as it was, among its neighbours as they were."""
+    """A copy of the file or folder as it was, with the source files around it."""
     path = path.resolve() if path.is_dir() else path.parent.resolve() / path.name
     home = next(folder for folder in (path, *path.parents) if folder.is_dir())
     top = Path(os.fsdecode(git(home, "rev-parse", "--show-toplevel")[:-1]))

@@ -33,7 +33,7 @@ LONG_START_EVERY = 8
 REQUEST_COST = POINT // 50
 FINAL_REQUEST_COST = POINT
 # To be short, the trace may give up this much of the widest gap that was found, but it stays on
-# the same side of a gap that is striking. To have round sizes, it may give up a little.
+# the same side of STRIKING_GAP. To have round sizes, it may give up a little.
 SHORTENING_LOSS = 0.25
 STRIKING_GAP = 32 * POINT
 ROUNDING_LOSS = 0.02
@@ -89,7 +89,7 @@ class Adversary:
         return self.best_of([self.mutator.random_trace(length) for _ in range(TRIES_FOR_A_START)])
 
     def remember(self, found: ScoredTrace) -> None:
-        """A long trace is often tangled, and a short one that was met on the way is plainer."""
+        """A short trace that was found on the way is often easier to read than the best one."""
         length = len(found.words)
         self.best_by_length[length] = max(found, self.best_by_length.get(length, found))
         if found.gap > self.best.gap:
@@ -139,6 +139,6 @@ class Adversary:
             self.least_gap = int(self.best.gap * (1 - SHORTENING_LOSS))
             if self.best.gap >= STRIKING_GAP:
                 self.least_gap = max(self.least_gap, STRIKING_GAP)
-            plainest = max(self.best_by_length.values(), key=self.worth)
-            short = self.climb(self.shortened(plainest, share), share)
+            simplest = max(self.best_by_length.values(), key=self.worth)
+            short = self.climb(self.shortened(simplest, share), share)
             self.best = self.shortened(self.rounded(short), share)
