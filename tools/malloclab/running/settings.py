@@ -40,8 +40,8 @@ def settings_text(settings: Mapping[str, object]) -> str:
     )
 
 
-def cached_file(text: str) -> Path:
-    path = cache_folder() / f"settings-{digest(text)}.conf"
+def cached_file(text: str, ending: str = ".conf") -> Path:
+    path = cache_folder() / f"text-{digest(text)}{ending}"
     if not path.exists():
         write_file(path, text)
     return path
