@@ -99,7 +99,10 @@ def test_a_wrong_choice_stops_the_build_and_lists_the_valid(tmp_path, arguments,
 
 
 def test_other_flags_in_the_environment_get_a_build_of_their_own(monkeypatch):
+    monkeypatch.delenv("CC", raising=False)
     usual = cache_folder.__wrapped__()
+    monkeypatch.setenv("CC", "cc")  # as make does
+    assert cache_folder.__wrapped__() == usual
     monkeypatch.setenv("CPPFLAGS", "-DNEXT_FIT")
     assert cache_folder.__wrapped__() != usual
 

@@ -115,10 +115,14 @@ def test_an_installation_of_release_1_is_upgraded(tmp_path, write):
 
 @pytest.fixture
 def lab(tmp_path):
-    """A copy that does not have to compile the driver again."""
+    """A small copy that does not have to compile the driver again."""
     copy, built = copy_of_lab(tmp_path / "lab"), driver_objects().parents[1]
     target = cache_folder().parent / digest(str(copy)) / built.name
     shutil.copytree(built, target, ignore=shutil.ignore_patterns("tools"))
+    for folder in ("tests", "docs/images"):
+        shutil.rmtree(copy / folder)
+    for trace in copy.glob("traces/*.rep"):
+        trace.write_text("a 0 16\n")
     yield copy
     shutil.rmtree(target.parent)
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from .. import ROOT, LabError
 
 # Make reads these from the environment. Builds that differ in one must not replace each other.
-BUILD_VARIABLES = ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS", "LDLIBS")
+BUILD_DEFAULTS = {"CC": "cc", "CFLAGS": None, "CPPFLAGS": None, "LDFLAGS": None, "LDLIBS": None}
 
 
 def digest(*parts: object) -> str:
@@ -24,8 +24,8 @@ def cache_folder() -> Path:
     """Neither make nor LD_PRELOAD can use a path with spaces or colons, so those are skipped."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     private = f"malloclab-{os.getuid()}"
-    variables = [(name, os.environ[name]) for name in BUILD_VARIABLES if name in os.environ]
-    own = digest(str(ROOT), *variables)
+    unusual = [name for name, usual in BUILD_DEFAULTS.items() if os.getenv(name, usual) != usual]
+    own = digest(str(ROOT), *((name, os.environ[name]) for name in unusual))
     temporary = [Path(folder, private) for folder in (tempfile.gettempdir(), "/tmp")]
     for base in (Path(home, "malloclab"), *temporary):
         if not re.fullmatch(r"/[\w./+-]+", str(base)):
