@@ -16,10 +16,11 @@ from ...base.text import percent
 from ...running.driver import Json
 from ...running.host import description
 from ...running.measures import SPEED_FIELD, measure_of
+from ...running.settings import cached_file
 from ...running.spec import expand_all
 from ...views.tables import markdown_table
 from ..settings import Course
-from .runs import QUICK_TIMING, as_file, require_passing, run_under
+from .runs import QUICK_TIMING, require_passing, run_under
 from .texts import filled, template
 
 # The experiments have traces of their own, so that they teach the same in every course. The first
@@ -56,10 +57,10 @@ def solved(source: str) -> str:
 class Experiments:
     def __init__(self, course: Course) -> None:
         self.course, self.measure = course, measure_of(course.settings)
-        self.solution = as_file(solved((ROOT / "mm.c").read_text("utf-8")), ".c")
+        self.solution = cached_file(solved((ROOT / "mm.c").read_text("utf-8")), ".c")
         self.traces = {name: ROOT / f"traces/{name}.rep" for name in TRACES}
         for name, requests in short_traces().items():
-            self.traces[name] = as_file("\n".join(requests), ".rep")
+            self.traces[name] = cached_file("\n".join(requests), ".rep")
         self.results: dict[tuple[str, str], Json] = {}
 
     def result(self, spec: str, trace: str) -> Json:

@@ -11,11 +11,12 @@ from typing import NamedTuple
 from ...base.encoding import to_text
 from ...running.driver import describe_error
 from ...running.machine import command_for
+from ...running.settings import cached_file
 from ..grades import SYSTEM, GradingFailure, report_of, require_valid
 from ..settings import Course
 from ..submissions import Submission
 from ..workshop import GradingShop, WorkFolder
-from .runs import as_file, run_under
+from .runs import run_under
 
 POLICY_SHARE = 0.6  # of the mark; the rest is for the traces
 REQUESTS_MAX = 12
@@ -114,7 +115,7 @@ def mark_design(
 def winner_on(course: Course, name: str, data: bytes) -> tuple[str, str]:
     """The fit that needs the smaller heap in the lab's own mm.c, and a sentence that says so."""
     heaps = {}
-    trace = as_file(to_text(data), ".rep")
+    trace = cached_file(to_text(data), ".rep")
     for fit in ("first", "best"):
         spec = f"implicit:FIT={fit}:CHUNK=0"
         result = run_under(course, spec, [trace], "-c", "--heap-limit=256M")["traces"][0]

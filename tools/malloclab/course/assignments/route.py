@@ -11,9 +11,9 @@ from ... import ROOT
 from ...advice.milestones import EXPECTED, MILESTONES
 from ...running.driver import Json
 from ...running.measures import SPEED_FIELD, measure_of
-from ...running.settings import settings_text
+from ...running.settings import cached_file, settings_text
 from ..settings import Course
-from .runs import QUICK_TIMING, as_file, run_under, why_invalid
+from .runs import QUICK_TIMING, run_under, why_invalid
 
 # The first milestone is the starter. For each of the others: a design in mm.c, and its knobs.
 DESIGNS = {
@@ -48,7 +48,7 @@ def reference_for(milestone: str) -> str:
     source = re.sub(rf" \* Knobs of (?!{design}:).*", " *", (ROOT / "mm.c").read_text("utf-8"))
     if milestone != "realloc":
         source = source.replace("mm_realloc(", "unused(")
-    return f"{as_file(source, '.c')}{knobs}"
+    return f"{cached_file(source, '.c')}{knobs}"
 
 
 def measure_milestones(course: Course, starter: Json) -> dict[str, Json]:

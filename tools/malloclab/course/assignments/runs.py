@@ -6,23 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ... import LabError
-from ...base.files import write_file
 from ...base.text import status
 from ...running.build import build
-from ...running.cache import cache_folder, digest
 from ...running.driver import Json, describe_error, run_driver
 from ...running.spec import single
 from ..settings import Course, settings_option
 
 QUICK_TIMING = "--budget=0.05"  # seconds for each trace
-
-
-def as_file(text: str, ending: str) -> Path:
-    """The same text gets the same path, so its build is kept."""
-    path = cache_folder() / f"assignment-{digest(text)}{ending}"
-    if not path.exists():
-        write_file(path, text)
-    return path
 
 
 def run_under(course: Course, spec: str, traces: Sequence[Path], *options: str) -> Json:
