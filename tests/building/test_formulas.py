@@ -148,7 +148,7 @@ def test_bits_32_in_the_settings_builds_32_bits(write, tmp_path):
     settings = write(
         "\ufeffBits = 32 # old\r\n# alignment = 8\r\n".encode("utf-16-le"), "it's.conf"
     )
-    shown = mlab("run", GALLERY, "--settings", settings, "--", "-c", "--json", write("a 0 8"))
+    shown = mlab("run", "minimal", "--settings", settings, "--", "-c", "--json", write("a 0 8"))
     assert json.loads(shown.stdout)["summary"]["valid"]
     choice = tmp_path / "build/allocator/choice"
     run("make", "-C", ROOT, f"OUT={tmp_path}", f"SETTINGS={settings}", choice)
