@@ -144,7 +144,7 @@ def test_keeps_the_strictest_rules(write, spec):
 @pytest.mark.parametrize("goal", sampled(["BALANCE", "SPEED"], every=2))
 def test_the_properties_with_blocks_enough_for_slabs(tmp_path, goal):
     sources = ["tests/allocator_property.c", "allocators/hybrid.c", "memlib.c"]
-    flags = [*UBSAN, "-O1", "-DSLOTS=1200", f"-DMM_GOAL=MM_GOAL_{goal}"]
+    flags = [*UBSAN, "-Og", "-DSLOTS=1200", f"-DMM_GOAL=MM_GOAL_{goal}"]
     run("cc", *flags, *sources, "-lcmocka", "-o", tmp_path / "t", cwd=ROOT)
     run(tmp_path / "t")
 

@@ -44,9 +44,9 @@ def test_two_fits_differ_by_30_points_in_a_short_trace(gen, fits):
 
 def test_one_file_alone_with_a_seed_and_limits(gen):
     options = ["--loser", GALLERY, "--ops", 12, "--max-size", "32K", "--realloc", 0.2]
-    texts = [gen(*options, "--seed", seed, work=300_000).read_text() for seed in (2, 1, 1)]
-    assert texts[0].splitlines()[6:] != texts[1].splitlines()[6:] and texts[1] == texts[2]
+    other, first = (gen(*options, "--seed", seed, work=300_000).read_text() for seed in (2, 1))
     trace = gen(*options, work=300_000)
+    assert other.splitlines()[6:] != first.splitlines()[6:] and first == trace.read_text()
     requests, found = requests_in(trace), result(GALLERY, trace, "--strict")
     assert len(requests) <= 12 and all(int(each[2]) <= 32768 for each in requests if each[2:])
     assert found["utilization"] < 0.5 and found["peak_payload"] >= 16384

@@ -146,7 +146,7 @@ def test_a_wrong_call(arguments, words):
 
 @pytest.mark.slow
 def test_counted_instructions_tell_linear_from_logarithmic(monkeypatch):
-    monkeypatch.setitem(WORKLOADS, "holes", ("free blocks", [200, 2000, 20000]))
+    monkeypatch.setitem(WORKLOADS, "holes", ("free blocks", [100, 1000, 20000]))
     out = mlab("bench", "list,tree", "--scaling", "holes", "--max-blocks", 10000).stdout
     growth = {
         name: int(b) / int(a)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from .. import LabError
@@ -28,6 +28,9 @@ LARGEST_BLOCK = 4
 
 TRIAL_TRACES = 4
 
+# The driver judges many traces, and make need not run before each.
+driver_for = lru_cache(maxsize=None)(build_or_explain)
+
 
 class InvalidAllocator(Exception):
     """The driver finds a bug in an allocator on these requests."""
@@ -45,7 +48,7 @@ class FoundTrace(NamedTuple):
 
 
 def judged(spec: Spec, requests: Sequence[Request]) -> Json:
-    report = report_on(build_or_explain(spec), ["-c", "--brief", "--stall", LONG_STALL], requests)
+    report = report_on(driver_for(spec), ["-c", "--brief", "--stall", LONG_STALL], requests)
     require_run(report)
     result: Json = report["traces"][0]
     if result["error"] and result["error"]["kind"] in NOT_RUN:
