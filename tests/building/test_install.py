@@ -21,7 +21,7 @@ def make(lab, *arguments, status=0):
     """With a driver that is already built."""
     built = driver()
     ready = [f"OUT={built.parent}", "-o", built, "-o", "choose"]
-    return run("make", "-s", "-C", lab, *ready, *arguments, status=status).stderr
+    return run("make", "-sr", "-C", lab, *ready, *arguments, status=status).stderr
 
 
 def files_in(folder):

@@ -28,6 +28,8 @@ DRIVER_KNOBS = ("BITS", "CC", "DEBUG", "SANITIZE")
 
 # Autolab allows a job 100 processes, however many cores its machine has.
 MAKE_JOBS = min(os.cpu_count() or 1, 8)
+# Without -r, make spends much of its time on built-in rules that the lab does not use.
+MAKE_OPTIONS = ("-s", "-r", f"-j{MAKE_JOBS}")
 
 # More than any build needs.
 BUILD_BYTES = 16 << 20
@@ -68,7 +70,7 @@ def run_make(folder: Path, arguments: Sequence[str]) -> str | None:
         fcntl.flock(lock, fcntl.LOCK_EX)
         done = processes.run(
             # A SPEC has the course's `bits` as a knob. The lab's own tools do not need them.
-            ["make", "-s", f"-j{MAKE_JOBS}", f"OUT={folder}", "BITS=64", *arguments],
+            ["make", *MAKE_OPTIONS, f"OUT={folder}", "BITS=64", *arguments],
             cwd=ROOT,
             env=make_environment(),
             stderr=subprocess.STDOUT,
