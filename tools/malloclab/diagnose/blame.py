@@ -193,7 +193,12 @@ class Blame:
         read = {load.address for act in self.makers_of(footer) for load in act.loads}
         for store in (s for s in self.stores[::-1] if s.order < footer.order and s.address in read):
             size = store.value & ~FLAGS
-            if size != store.old & ~FLAGS and 0 < footer.address - store.address < size:
+            is_header = self.heap.contains(store.address) and not self.heap.machine.in_heap(size)
+            if (
+                is_header
+                and size != store.old & ~FLAGS
+                and 0 < footer.address - store.address < size
+            ):
                 deed = f"stores {store.value:#x} in the word at {self.name(store.address)}"
                 yield from self.at(store, f"{deed}, and that size leads to {word}", rule)
                 return
