@@ -109,6 +109,7 @@ def first(*attempts, clues=(CLUE,), passes=True):
 def test_a_fix_is_confirmed_only_if_it_is_alone_and_passes_other_traces():
     assert first(passing()) == (3, "confirmed")
     assert first(passing(), passes=False) == (3, "likely")
+    assert first(passing(), passing("k()"), clues=(), passes=False)[1] == "guess"
     assert first(passing(), passing("k()"), clues=())[1] == "likely"
 
 

@@ -6,6 +6,7 @@ from asking import HEADERS, IMPLICIT, OFFSETS, diagnosis, line_of
 from lab import GALLERY, changed
 from malloclab.diagnose import pipeline
 from malloclab.diagnose.describing import CAUSES
+from malloclab.diagnose.diagnosis import ANOTHER_WAY
 
 pytestmark = pytest.mark.slow
 
@@ -151,6 +152,30 @@ def test_a_least_block_too_small_for_its_links_is_blamed_on_the_split(write):
     text = GALLERY.read_text().replace("spare >= LEAST", "spare >= 16")
     found = diagnosis(write(text, "mm.c"))
     assert found.cause == CAUSES["least"] and "spare >= 16" in blamed(found, text)
+
+
+def test_a_small_number_that_was_read_is_not_taken_for_the_pointer_that_crashed(write):
+    crash = "static int *volatile none; int used = GET(HDRP(ptr)); none[4] = used;"
+    text = changed(IMPLICIT, "size_t size = GET_SIZE(HDRP(ptr));", f"{crash} size_t size = 0;")
+    found = diagnosis(write(text, "mm.c"))
+    assert (found.misuse.rule, found.misuse.word) == ("null", "`none`")
+
+
+def test_a_failure_that_only_the_watched_build_has_is_not_told_as_the_drivers(write):
+    differs = "#ifndef __OPTIMIZE__\n    return NULL;\n#endif\n    *(char *volatile)8 = 0;\n"
+    found = diagnosis(
+        write(changed(IMPLICIT, "    size_t asize =", f"{differs} size_t asize ="), "mm.c")
+    )
+    assert found.error["kind"] == "crash" and found.misuse.what.startswith(ANOTHER_WAY)
+
+
+def test_a_split_that_leaves_too_little_is_not_blamed_on_a_search(write):
+    text = changed(IMPLICIT, "csize - asize >= QSIZE", "csize >= asize")
+    text = text.replace("static void place", "static char *place").replace(
+        "place(bp, asize);", "bp = place(bp, asize);"
+    )
+    text = text.replace("PACK(csize, 1));\n    }\n", "PACK(csize, 1));\n    }\n    return bp;\n")
+    assert diagnosis(write(text, "mm.c")).cause != CAUSES["wrong_choice"]
 
 
 def test_an_empty_helper_is_named(write):

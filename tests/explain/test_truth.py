@@ -118,7 +118,7 @@ DEEDS = {
     ),
     r"comes to the block at \S+, which is marked allocated": lambda f, m: f.find([Kind.LOAD]),
     r"asks for (the )?(?P<size>-?\d+) bytes.*": was_asked,
-    r"copies (?P<size>\d+) bytes": lambda f, m: any(
+    r"copies (?P<size>\d+) bytes?": lambda f, m: any(
         e.size == int(m["size"]) for e in f.find(STORES)
     ),
     rf"returns {AT}": lambda f, m: f.name(f.step.result) == m["at"]
@@ -153,8 +153,8 @@ OF_THE_SOURCE = (
 )
 
 MISUSES = {
-    r"\w+ (?P<size>\d+) bytes at \S+, but the heap ends at (?P<end>\S+)\.": past_the_end,
-    r"(reads|writes) \d+ bytes at heap-\w+, but the heap starts at heap\+0x0\.": (
+    r"\w+ (?P<size>\d+) bytes? at \S+, but the heap ends at (?P<end>\S+)\.": past_the_end,
+    r"(reads|writes) \d+ bytes? at heap-\w+, but the heap starts at heap\+0x0\.": (
         lambda f, m: f.misuse.event.address < f.recording.machine.heap_start
     ),
     rf"reads {WORD}, which has never been written\.": lambda f, m: not last_writer(f),
@@ -169,8 +169,9 @@ MISUSES = {
             for e in f.find([Kind.FILL, *(STORES if f.step.request.kind == "r" else ())])
         )
     ),
-    rf"reads (?P<value>\S+) from {WORD}, and crashes when it uses that as an address\.": (
-        lambda f, m: f.name(f.misuse.event.value) == m["value"] and f.recording.log.end == "crash"
+    rf"crashes at the address (?P<crash>\S+), just after it reads (?P<value>\S+) from {WORD}\.": (
+        lambda f, m: f.name(f.misuse.event.value) == m["value"]
+        and (f.recording.log.end, f.name(f.recording.log.address)) == ("crash", m["crash"])
     ),
     rf"stores (?P<value>\w+) in {WORD}, and reads that word later\. .*covers that word\.": (
         lambda f, m: stores_value(f, m)
@@ -181,7 +182,7 @@ MISUSES = {
         lambda f, m: f.name(f.step.result) == m["payload"]
         and any(0 <= f.step.result - e.value <= 32 for e in f.find([Kind.LOAD], m["at"]))
     ),
-    r"realloc copies (?P<size>\d+) bytes from a payload of \d+ to one of (?P<new>\d+)\..*": (
+    r"realloc copies (?P<size>\d+) bytes? from a payload of \d+ to one of (?P<new>\d+)\..*": (
         lambda f, m: int(m["new"]) == f.step.request.size
         and any(e.size == int(m["size"]) for e in f.find(STORES))
     ),

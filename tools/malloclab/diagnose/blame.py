@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..csource.effects import Effects
 from ..csource.program import Function, Site
 from ..heap.layout import Block, Layout
-from ..heap.misuse import Misuse, is_size
+from ..heap.misuse import Misuse, count, is_size
 from ..heap.recording import Event, Kind, Recording
 from ..heap.state import heap_after
 from ..heap.symbols import Place, Stack
@@ -200,7 +200,7 @@ class Blame:
                 and 0 < footer.address - store.address < size
             ):
                 deed = f"stores {store.value:#x} in the word at {self.name(store.address)}"
-                yield from self.at(store, f"{deed}, and that size leads to {word}", rule)
+                yield from self.at(store, f"{deed}, and that value leads to {word}", rule)
                 return
 
     def wrong_choice(self) -> Iterator[Clue]:
@@ -208,14 +208,15 @@ class Blame:
         seen = {(load.address, load.value) for load in self.step.loads}
         for store in self.stores if self.step.request.kind == "a" and not self.growths else ():
             had, given = store.old & ~FLAGS, store.value & ~FLAGS
-            is_for_request = had < given and 0 <= given - self.step.request.size <= 64
+            is_for_request = store.old and had < given and 0 <= given - self.step.request.size <= 64
             if (
                 is_for_request
                 and (store.address, store.old) in seen
                 and not self.copies_size(store)
             ):
                 answers = (act for act in self.makers_of(store) if act.site.lead == "return")
-                for act in (act for act in answers if self.slicer.deciding(act) is act):
+                storing = {place.function for place in store.stack} | self.effects.accessors
+                for act in (act for act in answers if act.place.function not in storing):
                     deed = f"chooses the block whose header, at {self.name(store.address)}, holds "
                     deed += f"{store.old:#x}. That is too small for {self.step.request.size} bytes"
                     test = act.decided_by or act
@@ -369,6 +370,9 @@ class Blame:
             yield from self.stretched(event)
         if rule == "unwritten":
             yield from self.left_unwritten(event)
+        if rule in ("null", "followed") and self.acts:
+            if self.slicer.act_of.get(event.order) not in self.slicer.makers(self.acts[-1]):
+                return  # the address that crashed came from somewhere else
         if rule == "least":
             yield from self.too_small()
         elif rule == "index":
@@ -381,7 +385,7 @@ class Blame:
             )
             yield from call
         elif rule in ("short_copy", "long_copy"):
-            yield from self.at(event, f"copies {event.size} bytes", rule)
+            yield from self.at(event, f"copies {count(event.size)}", rule)
         elif rule == "null" and not misuse.writer and not self.heap.contains(event.address):
             yield from self.at(event, f"uses {misuse.word}, which nothing has set", "never_set")
         elif rule == "null":

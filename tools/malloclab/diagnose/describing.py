@@ -41,7 +41,7 @@ CAUSES = {
     "the epilogue, needs a value before it is read.",
     "unwritten": "Either a store is missing, or this is not the block that the code takes it for. "
     "It may be on no list yet, a flag may be wrong, or the first block may lack a neighbour.",
-    "misread": "A payload belongs to the program, so an allocated block keeps no links there.",
+    "misread": "A payload belongs to the program, so your own links and sizes are not there.",
     "overwritten": "A payload belongs to the program until the program frees it.",
     "stale": "The driver runs each trace more than once, on an emptied heap. Variables keep their "
     "values from one run to the next, so mm_init must set them again.",
@@ -107,7 +107,8 @@ def described(choice: Choice, mistake: Mistake) -> Suspect:
         sentences.append(f"{line} {clue.deed}.")
     if fix:
         sentences.append(f"When we {what_was_changed(fix.edit)}, {outcome(fix, mistake)}.")
-        edit = edit_in_words(mistake.workshop.program, fix.edit)
+        if mistake.evidence.all_fixes_pass:  # or it may be one that nobody would write
+            edit = edit_in_words(mistake.workshop.program, fix.edit)
     elif (again := mistake.location.corrected) and clue is mistake.evidence.clues[0]:
         result = "the trace got further" if again.failed else "the trace passed"
         sentences.append(f"When we corrected the heap while it ran, {result}.")

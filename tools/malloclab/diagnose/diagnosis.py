@@ -42,6 +42,10 @@ from .searching import SearchBudget
 SHOWN_MAX = 120  # requests of a correct allocator's trace that are recorded
 ERROR_FIELDS = "stage line request function source_file source_line".split()  # that an edge lacks
 
+# The tracer tells apart some failures that the driver does not.
+DRIVERS_NAMES = {"aborted": "crash", "stray_store": "crash", "past_break": "outside_heap"}
+ANOTHER_WAY = "It fails in another way when we watch it without optimization."
+
 
 class Diagnosis(NamedTuple):
     requests: Trace
@@ -105,18 +109,28 @@ def with_suspects(version: Version, mistakes: Sequence[Mistake], found: Diagnosi
     named = suspects[:1]
     for before, mistake in zip(mistakes, mistakes[1:]):
         following = describe(mistake)[1][:1]
-        was_fixed = named and (named[-1].edit or not best_fix(before.evidence.attempts))
-        if not (was_fixed and following) or any(
-            is_near(following[0].place, s.place) for s in named
-        ):
+        fix = best_fix(before.evidence.attempts)
+        if not (named and following) or (fix and fix.edit.place != named[-1].place):
+            break
+        if any(is_near(following[0].place, suspect.place) for suspect in named):
             break
         named += following
-    location = first.location
+    location, misuse = first.location, first.location.misuse
+    assert found.error
+    end = location.recording.log.end
+    if DRIVERS_NAMES.get(end, end) != found.error["kind"] and misuse.rule in (
+        end,
+        "null",
+        "followed",
+    ):
+        misuse = misuse._replace(what=f"{ANOTHER_WAY} {misuse.what}")
+        if first.evidence.clues and first.evidence.clues[0].kind == "unset":
+            suspects = [suspects[0]._replace(level="likely")]  # a bug, but perhaps not the driver's
     return found._replace(
         recording=location.recording,
         layout=location.layout,
         layout_is_sure=location.layout_is_sure or bool(suspects and suspects[0].confirmed),
-        misuse=location.misuse,
+        misuse=misuse,
         cause=cause,
         suspects=suspects,
         later=named[1:],
@@ -139,7 +153,14 @@ def explain_failure(
         version = Version(version.workshop, plain, version.closing)
     try:
         return with_suspects(version, find_mistakes(version, run, kinds, budget), found)
-    except (LookupError, TypeError, ValueError, AttributeError, AssertionError) as error:
+    except (
+        ArithmeticError,
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        AssertionError,
+    ) as error:
         # The search reads any C at all. If it trips, the short trace is still worth having.
         where = traceback.extract_tb(error.__traceback__)[-1]
         note = f"The search for the line stopped at a bug in mlab itself ({error!r} at "

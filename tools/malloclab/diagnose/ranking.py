@@ -116,7 +116,8 @@ def choice_of_fix(fix: Attempt, evidence: Evidence) -> Choice:
     clue = next((clue for clue in evidence.clues if is_near(clue.place, place)), None)
     agrees = clue is not None and clue is evidence.clues[0]
     signs = agrees + evidence.all_fixes_pass + (lead >= weights.CLEAR_LEAD)
-    return Choice(place, "confirmed" if signs >= 2 and lead > 0 else "likely", clue, fix)
+    level = "confirmed" if signs >= 2 and lead > 0 else "likely" if signs else "guess"
+    return Choice(place, level, clue, fix)
 
 
 def overrules(fix: Attempt, evidence: Evidence) -> bool:
@@ -140,7 +141,7 @@ def rank(evidence: Evidence) -> list[Choice]:
         is_shown = evidence.is_corrected or clue.kind in WRONG_DECISIONS
         if clue.is_proof or (is_shown and not fix):
             choices[0] = choices[0]._replace(level="confirmed")
-        elif is_shown or clue.kind:
+        elif is_shown:
             choices[0] = choices[0]._replace(level="likely")
     distinct = choices[:1]
     for choice in choices[1:] if choices and choices[0].level != "confirmed" else ():

@@ -212,9 +212,9 @@ class Search(NamedTuple):
         failing = [i for i in range(similar, len(runs)) if not before.peaks[i]]
 
         def way_left(trial: EditTrial, i: int) -> float:
-            return min(
-                (runs[i].length - trial.steps[i]) / max(runs[i].length - before.steps[i], 1), 1
-            )
+            """From 0 to 1, even if a wild edit wrote over the count."""
+            left, left_before = (max(runs[i].length - t.steps[i], 0) for t in (trial, before))
+            return min(left / max(left_before, 1), 1)
 
         def attempt(edit: Edit, trial: EditTrial) -> Attempt:
             broken = sum(bool(was and not now) for was, now in zip(before.peaks, trial.peaks))

@@ -44,6 +44,10 @@ class Misuse(NamedTuple):
         return self.event and self.event.order + (self.event is self.writer)
 
 
+def count(size: int) -> str:
+    return "1 byte" if size == 1 else f"{size} bytes"
+
+
 def word_name(recording: Recording, address: int) -> str:
     name = recording.machine.name(address)
     return f"`{name}`" if recording.machine.static_at(address) else f"the word at {name}"
@@ -81,7 +85,7 @@ def outside_the_heap(recording: Recording, failure: Failure) -> Iterator[Misuse]
             continue
         crashed = failure.kind == "crash" and event.address == failure.address
         verb = "reads" if event.kind == Kind.LOAD else "writes"
-        what = f"Your code {verb} {event.size} bytes at {name(event.address)}, but the heap"
+        what = f"Your code {verb} {count(event.size)} at {name(event.address)}, but the heap"
         if crashed and 0 < heap.start - event.address < NEAR_HEAP:
             yield of_event(recording, "before_heap", event, f"{what} starts at heap+0x0.")
         elif heap.start <= event.address < heap.end + NEAR_HEAP:
@@ -190,7 +194,7 @@ def wrong_copy(recording: Recording, failure: Failure, layout: Layout | None) ->
         is_long = failure.kind == "crash" and failure.stack == copy.stack
         if not is_short and not (is_long and not heap.contains(last.argument, copy.size)):
             continue
-        what = f"realloc copies {copy.size} bytes from a payload of {old} to one of "
+        what = f"realloc copies {count(copy.size)} from a payload of {old} to one of "
         what += f"{last.request.size}."
         for load in last.loads:
             below = last.argument - load.address
@@ -275,14 +279,15 @@ def broken_rules(recording: Recording, layout: Layout | None) -> Iterator[Misuse
 
 
 def followed_pointer(recording: Recording, failure: Failure) -> Iterator[Misuse]:
-    """The word from which the address that crashed was loaded."""
+    """A word that held about the address that crashed. Near NULL any small number would match, so
+    there only NULL counts. The source can tell whether the one really led to the other."""
     machine, last = recording.machine, recording.steps[-1]
-    wrap = 1 << 8 * machine.pointer_size
     for load in reversed(last.loads[-FOLLOWED_MAX:] if failure.kind == "crash" else []):
-        is_source = (failure.address - load.value + NEAR_POINTER) % wrap <= 2 * NEAR_POINTER
-        if is_source and load.address != failure.address and load.size >= 4:
-            held = machine.name(load.value)
-            what = f"Your code reads {held} from {{}}, and crashes when it uses that as an address."
+        distance = (failure.address - load.value + NEAR_POINTER) % (1 << 8 * machine.pointer_size)
+        is_pointer = load.size >= 4 and not 0 < load.value <= 2 * NEAR_POINTER
+        if is_pointer and distance <= 2 * NEAR_POINTER and load.address != failure.address:
+            what = f"Your code crashes at the address {machine.name(failure.address)}, just after "
+            what += f"it reads {machine.name(load.value)} from {{}}."
             writer = own_writer(heap_before(recording, load), load.address)
             rule = "followed" if load.value else "null"
             yield of_event(recording, rule, load, what)._replace(writer=writer)
