@@ -13,7 +13,7 @@ from ..heap.symbols import Place
 from ..heap.verdict import CHECKERS
 from .blame import Clue, is_stub
 from .pipeline import Mistake
-from .ranking import Attempt, Choice, rank
+from .ranking import Choice, best_fix, rank
 
 # By a clue's kind. Each states a rule, so it is true whatever the allocator did.
 CAUSES = {
@@ -93,12 +93,6 @@ def what_was_changed(edit: Edit) -> str:
     }.get(edit.kind, f"changed {subject}")
 
 
-def outcome(fix: Attempt, mistake: Mistake) -> str:
-    if mistake.evidence.fixed_copy_passes:
-        return "every short trace that we tried passed"
-    return "this failure went away"
-
-
 def described(choice: Choice, mistake: Mistake) -> Suspect:
     place, level, clue, fix = choice
     sentences, edit = [], ""
@@ -106,8 +100,12 @@ def described(choice: Choice, mistake: Mistake) -> Suspect:
         line = "This line" if clue.place == place else f"Line {clue.place.line}"
         sentences.append(f"{line} {clue.deed}.")
     if fix:
-        sentences.append(f"When we {what_was_changed(fix.edit)}, {outcome(fix, mistake)}.")
-        if mistake.evidence.all_fixes_pass:  # or it may be one that nobody would write
+        evidence = mistake.evidence
+        was_kept = fix is best_fix(evidence.attempts)  # only that one is tried on further traces
+        passed = was_kept and evidence.fixed_copy_passes
+        result = "every short trace that we tried passed" if passed else "this failure went away"
+        sentences.append(f"When we {what_was_changed(fix.edit)}, {result}.")
+        if was_kept and evidence.all_fixes_pass:  # or it may be one that nobody would write
             edit = edit_in_words(mistake.workshop.program, fix.edit)
     elif (again := mistake.location.corrected) and clue is mistake.evidence.clues[0]:
         result = "the trace got further" if again.failed else "the trace passed"

@@ -20,6 +20,7 @@ from ..heap.tracer import Run, Tracer, Watch
 from ..heap.verdict import earliest_failures, probe_runs, shrunk_run
 from . import weights
 from .blame import Blame, Clue
+from .examining import examine, richness
 from .locating import Location, locate
 from .ranking import Attempt, Evidence, best_fix, lead_of
 from .searching import Search, SearchBudget, compared, rounds, site_doubts, tests_for
@@ -100,17 +101,6 @@ def try_edits(
     return compared(tried, location.misuse.rule)
 
 
-def located_with_hindsight(version: Version, run: Run, fix: Edit) -> Location | None:
-    """An allocator that fails too early to show its layout does show it once it is fixed."""
-    built = version.workshop.build([fix], traced=True)
-    if built is None or fix not in built[1]:
-        return None
-    tracer = version.closing.enter_context(built[0])
-    tracer.request_work, tracer.edit = version.tracer.request_work, built[1][fix]
-    layout, tracer.edit = learn_layout(tracer), 0
-    return locate(tracer, run, layout)
-
-
 def find_mistake(version: Version, run: Run, budget: SearchBudget) -> Mistake | None:
     """None if the run does not fail in this version's tracer."""
     location = locate(version.tracer, run, version.layout)
@@ -120,9 +110,11 @@ def find_mistake(version: Version, run: Run, budget: SearchBudget) -> Mistake | 
     clues, attempts = blame.clues(), []
     if not budget.is_spent and not (clues and clues[0].is_proof):
         attempts = try_edits(version, run, location, leads_from(blame, clues), budget)
-    if (fix := best_fix(attempts)) and not (version.layout and version.layout.used):
-        location = located_with_hindsight(version, run, fix.edit) or location
-        clues = Blame(version.workshop.effects, *location[:3]).clues()
+    if seen := examine(version.workshop, attempts, run, version.closing):
+        attempts = seen.attempts
+        if richness(seen.layout) > richness(version.layout):
+            location = locate(seen.tracer, run, seen.layout) or location
+            clues = Blame(version.workshop.effects, *location[:3]).clues()
     evidence = Evidence(clues, bool(location.corrected), attempts)
     return Mistake(version.workshop, location, evidence, budget.is_spent or budget.effort < 1)
 

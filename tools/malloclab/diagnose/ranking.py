@@ -18,6 +18,9 @@ CLUES_SHOWN = 2
 # Clues of these kinds show a line deciding wrongly. Others show where the harm was done.
 WRONG_DECISIONS = ("self_merge", "wrong_choice", "least")
 
+# An edit at a line that only reads a bad word may just put up with that word.
+READS = ("unwritten", "misread", "followed", "null")
+
 
 class Attempt(NamedTuple):
     """What is known of an edit that passes the shortest trace."""
@@ -114,9 +117,16 @@ def choice_of_fix(fix: Attempt, evidence: Evidence) -> Choice:
     passes, and no edit elsewhere comes near it."""
     place, lead = fix.edit.place, lead_of(fix, evidence.attempts)
     clue = next((clue for clue in evidence.clues if is_near(clue.place, place)), None)
-    agrees = clue is not None and clue is evidence.clues[0]
-    signs = agrees + evidence.all_fixes_pass + (lead >= weights.CLEAR_LEAD)
-    level = "confirmed" if signs >= 2 and lead > 0 else "likely" if signs else "guess"
+    agrees = clue is not None and clue is evidence.clues[0] and clue.kind not in READS
+    passes = evidence.fixed_copy_passes or (agrees and evidence.all_fixes_pass)
+    signs = agrees + passes + (lead >= weights.CLEAR_LEAD)
+    level = (
+        "confirmed"
+        if signs >= 2 and lead > 0
+        else "likely"
+        if signs or evidence.all_fixes_pass
+        else "guess"
+    )
     return Choice(place, level, clue, fix)
 
 
@@ -136,6 +146,11 @@ def rank(evidence: Evidence) -> list[Choice]:
     choices = [Choice(clue.place, "guess", clue) for clue in evidence.clues[:CLUES_SHOWN]]
     if fix and overrules(fix, evidence):
         choices.insert(0, choice_of_fix(fix, evidence))
+        rival = best_fix(
+            [a for a in evidence.attempts if not is_near(a.edit.place, fix.edit.place)]
+        )
+        if rival and rival.passes_all:
+            choices.insert(1, Choice(rival.edit.place, "guess", None, rival))
     elif choices:
         clue = evidence.clues[0]
         is_shown = evidence.is_corrected or clue.kind in WRONG_DECISIONS
@@ -147,4 +162,4 @@ def rank(evidence: Evidence) -> list[Choice]:
     for choice in choices[1:] if choices and choices[0].level != "confirmed" else ():
         if not any(is_near(choice.place, other.place) for other in distinct):
             distinct.append(choice)
-    return distinct
+    return distinct[:3]
