@@ -13,6 +13,8 @@
 #pragma redefine_extname mem_map traced_map
 #pragma redefine_extname mem_unmap traced_unmap
 #pragma redefine_extname exit traced_exit
+#pragma redefine_extname _exit traced_exit
+#pragma redefine_extname _Exit traced_exit
 
 /* The system's, unless the build has already taken these names for the allocator's own. */
 #ifndef malloc
