@@ -118,6 +118,6 @@ def test_feedback_on_a_crash_in_init_has_no_frame_of_the_lab_and_no_empty_drawin
     text = "#include <stddef.h>\nstatic int *volatile heap;\nvoid mm_free(void *p) {}\n"
     text += "int mm_init(void) { heap[2] = 1; return 0; }\n"
     write(text + "void *mm_malloc(size_t n) { return heap; }\n", "class/early.c")
-    feedback = grade(tmp_path)[0]["early"]["feedback"]
+    feedback = " ".join(grade(tmp_path)[0]["early"]["feedback"].split())
     assert "in mm_init at mm.c:4" in feedback and "NULL from `heap`" in feedback
     assert ("called from" in feedback, "| after" in feedback) == (False, False)

@@ -113,6 +113,17 @@ def test_a_fix_is_confirmed_only_if_it_is_alone_and_passes_other_traces():
     assert first(passing(), passing("k()"), clues=())[1] == "likely"
 
 
+def test_a_fix_at_the_clue_is_not_confirmed_if_another_line_fixes_everything_too():
+    at_clue, rival = passing("k()", support=0.5), passing()
+    assert first(at_clue) == (CLUE.place.line, "confirmed")
+    assert first(at_clue, rival) == (CLUE.place.line, "likely")
+
+
+def test_a_fix_at_the_clue_that_keeps_one_statement_from_running_is_only_likely():
+    assert first(passing("k()", lost=1)) == (CLUE.place.line, "likely")
+    assert first(passing("k()", lost=2)) == (CLUE.place.line, "guess")
+
+
 @pytest.mark.parametrize("sign", [{"lost": 1}, {"waste": 3}, {"similar_failed": 0.5}], ids=str)
 def test_an_edit_with_any_sign_of_hiding_the_bug_does_not_overrule_the_recording(sign):
     assert first(passing(**sign))[0] == CLUE.place.line

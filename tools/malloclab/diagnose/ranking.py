@@ -62,9 +62,11 @@ def cost(attempt: Attempt) -> float:
 
 
 def is_fix(attempt: Attempt) -> bool:
-    """It removes this mistake, whether or not there are others, and seems to hide nothing."""
+    """It removes this mistake, whether or not there are others, and seems to hide nothing.
+    If every trace then passes, one statement may have run only because of the mistake."""
     is_general = attempt.similar_failed <= weights.SIMILAR_MAY_FAIL
-    return is_general and not attempt.lost and cost(attempt) <= weights.BELIEVED
+    hides_code = attempt.lost > (1 if attempt.passes_all else 0)
+    return is_general and not hides_code and cost(attempt) <= weights.BELIEVED
 
 
 def best_fix(attempts: Sequence[Attempt]) -> Attempt | None:
@@ -114,15 +116,18 @@ class Choice(NamedTuple):
 
 def choice_of_fix(fix: Attempt, evidence: Evidence) -> Choice:
     """It is confirmed by two of three things: the recording names the same line, every trace then
-    passes, and no edit elsewhere comes near it."""
+    passes, and no edit elsewhere comes near it. It never is if code stops running, or if an edit
+    elsewhere that is nearly as likely makes every trace pass too."""
     place, lead = fix.edit.place, lead_of(fix, evidence.attempts)
     clue = next((clue for clue in evidence.clues if is_near(clue.place, place)), None)
     agrees = clue is not None and clue is evidence.clues[0] and clue.kind not in READS
     passes = evidence.fixed_copy_passes or (agrees and evidence.all_fixes_pass)
     signs = agrees + passes + (lead >= weights.CLEAR_LEAD)
+    complete = [each for each in evidence.attempts if each.passes_all and is_fix(each)]
+    is_alone = lead > 0 and lead_of(fix, complete) >= weights.CLEAR_LEAD and not fix.lost
     level = (
         "confirmed"
-        if signs >= 2 and lead > 0
+        if signs >= 2 and is_alone
         else "likely"
         if signs or evidence.all_fixes_pass
         else "guess"
@@ -135,6 +140,8 @@ def overrules(fix: Attempt, evidence: Evidence) -> bool:
     recording shows to be wrong."""
     if not evidence.clues or is_near(evidence.clues[0].place, fix.edit.place):
         return True
+    if fix.lost:
+        return False
     if evidence.clues[0].kind in WRONG_DECISIONS:
         return evidence.all_fixes_pass and fix.edit.kind != "missing"
     return evidence.all_fixes_pass or cost(fix) <= weights.BELIEVED_ALONE
