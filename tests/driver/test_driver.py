@@ -15,6 +15,7 @@ from lab import (
     GALLERY,
     TRACES,
     driver,
+    fault,
     gallery_with,
     is_running,
     read_csv,
@@ -347,3 +348,13 @@ def test_an_interrupt_leaves_no_process(write, number):
         process.send_signal(number)
         assert process.wait() == -number
     wait_until(lambda: not any(map(is_running, children)))
+
+
+def test_giving_back_a_range_that_only_ends_in_a_live_block_is_found(write):
+    source = """#include "memlib.h"
+        int mm_init(void) { return 0; }
+        void *mm_malloc(size_t size) { return mem_sbrk(16); }
+        void mm_free(void *payload) { mem_sbrk(-32); }
+        """
+    error = fault(write(source, "mm.c"), write("a 0 16; a 1 16; f 0"))
+    assert (error["cause_kind"], error["op"]) == ("gave_back_live_block", 2)
