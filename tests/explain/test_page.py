@@ -255,14 +255,16 @@ def test_a_word_is_marked_as_wrong_only_when_it_is(show):
 
 
 def test_a_wild_pointer_has_no_arrow_and_its_store_is_never_made(show):
-    page = show(showing_of(f"{GALLERY}:BUG=cut_pointer", BUGS["cut_pointer"]))
-    assert re.fullmatch(r"head 0x8 WRONG.*", rows(page, ".wrong")[0])
+    """The cut pointer is too large to be mistaken for a small size."""
+    trace = f"a 9 200; {BUGS['cut_pointer']}"
+    page = show(showing_of(f"{GALLERY}:BUG=cut_pointer", trace))
+    assert re.fullmatch(r"head 0xe8 WRONG.*", rows(page, ".wrong")[0])
     assert page.all("#arrows path") == []
     page.type(Keys.END)
-    assert "It tried to store to 0x18, and could not" in moment(page)
+    assert "It tried to store to 0xf8, and could not" in moment(page)
     assert page.text("#stack")[0].startswith("Last ran: push")
     page.type(Keys.UP)
-    assert "0x18 becomes" not in moment(page) and "written at 0x18" not in moment(page)
+    assert "0xf8 becomes" not in moment(page) and "written at 0xf8" not in moment(page)
 
 
 def test_no_line_is_said_to_have_run_last_in_a_request_that_returned(show):
