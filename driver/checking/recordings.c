@@ -2,10 +2,12 @@
  * The files of --timeline and --blocks. If the allocator fails, they hold the requests before that.
  */
 #include <errno.h>
+#include <math.h>
 #include <unistd.h>
 
 #include "driver/process/isolate.h"
 #include "heap_view.h"
+#include "memlib.h"
 
 /* NULL if there is no path, or with `fault` set. */
 static FILE *output_open(const char *path, const char *heading, Fault *fault)
@@ -66,4 +68,69 @@ void recordings_finish(const Job *job, Fault *fault)
     output_close(job->timeline, job->options->timeline, fault);
     output_close(job->block_log, job->options->block_log, fault);
     table_free(job->steps, job->trace->count * sizeof(Step));
+}
+
+/* ---- --cells: a small picture of the heap, after each request of --blocks-at ---- */
+
+enum { IN_BLOCK, IN_HOLE, IN_PAYLOAD, LAYERS, SHADES = 64 };
+
+/* The blocks come first, and then a payload for each slot. */
+static Extent extent_at(const Checker *checker, const Extents *blocks, size_t i)
+{
+    if (i < blocks->count)
+        return blocks->at[i];
+    Payload payload = checker->blocks[i - blocks->count].payload;
+    return (Extent){payload.size > 0 ? heap_offset(checker, payload.start) : 0, payload.size, 0};
+}
+
+static void cover(double *shares, size_t cells, double from, double length)
+{
+    double to = fmin(from + length, (double)cells);
+    for (size_t cell = (size_t)fmin(from, to); (double)cell < to; cell++)
+        shares[cell] += fmin(to, (double)cell + 1) - fmax(from, (double)cell);
+}
+
+/*
+ * Writes: k, blocks, free bytes, largest hole, break, start of the mappings, bytes in a cell, and a
+ * character for each cell of each layer. The mappings' cells follow those below the break.
+ */
+void record_cells(const Checker *checker, const Extents *blocks, size_t cells)
+{
+    size_t count = blocks->count + checker->trace->slot_count;
+    size_t end = mem_heapsize();
+    size_t map_start = SIZE_MAX;
+    size_t map_end = 0;
+    for (size_t i = 0; i < count; i++) {
+        Extent extent = extent_at(checker, blocks, i);
+        if (extent.offset > end) {
+            map_start = least(map_start, extent.offset);
+            map_end = extent.offset + extent.size > map_end ? extent.offset + extent.size : map_end;
+        }
+    }
+    map_start = least(map_start, map_end);
+    size_t cell_bytes = (end + map_end - map_start) / cells + 1;
+
+    size_t free_bytes = 0;
+    size_t largest = 0;
+    double *shares = must_have(calloc(LAYERS * cells, sizeof *shares));
+    for (size_t i = 0; i < count; i++) {
+        Extent extent = extent_at(checker, blocks, i);
+        size_t drawn = extent.offset > end ? extent.offset - map_start + end : extent.offset;
+        double from = (double)drawn / (double)cell_bytes;
+        double length = (double)extent.size / (double)cell_bytes;
+        cover(shares + cells * (i < blocks->count ? IN_BLOCK : IN_PAYLOAD), cells, from, length);
+        if (extent.payload == NO_OFFSET) {
+            cover(shares + cells * IN_HOLE, cells, from, length);
+            free_bytes += extent.size;
+            largest = extent.size > largest ? extent.size : largest;
+        }
+    }
+    FILE *out = checker->job->block_log;
+    fprintf(out, "%zu,%zu,%zu,%zu,%zu,%zu,%zu,", checker->op, blocks->count, free_bytes, largest,
+            end, map_start, cell_bytes);
+    for (size_t i = 0; i < LAYERS * cells; i++)
+        fputc('0' + (int)lround(SHADES * fmin(shares[i], 1)), out);
+    fputc('\n', out);
+    fflush(out); /* the next request may crash */
+    free(shares);
 }
