@@ -246,10 +246,7 @@ def prologue_in(layout: Layout, heap: Heap) -> tuple[int, ...]:
 
 
 def learn_layout(tracer: Tracer, trusted: bool = False) -> Layout | None:
-    """None unless the heap is made of blocks that lie end to end, each with its size in a header.
-
-    `trusted` says that malloc and free are correct, so a rule that they break is not this design's.
-    """
+    """None unless the heap's blocks lie end to end, each with its size in a header."""
     recordings = [tracer.record(trace, Watch.STORES) for trace in all_lessons()]
     samples = [
         Sample(step, heap.copy(), {payload.address for payload in heap.live.values()})
@@ -286,6 +283,6 @@ def learn_layout(tracer: Tracer, trusted: bool = False) -> Layout | None:
         layout.prologue = commonest(prologues, MAJORITY) or ()
 
     # What mm_init breaks, in an allocator that mostly works, was learned wrongly or is not needed.
-    examples = usable if trusted else [s for s in samples[:1] if works and s.step.number is None]
+    examples = [s for s in samples[:1] if works and s.step.number is None]
     layout.unreliable = {rule for s in examples for rule in rules_broken(layout, s.heap)}
     return layout

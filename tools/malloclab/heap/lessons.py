@@ -8,6 +8,7 @@ from __future__ import annotations
 import random
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 from ..traces.trace import Request
@@ -80,6 +81,7 @@ def wider_traces(kinds: str) -> list[Trace]:
     return [random_trace(chance, 40, largest, kinds) for largest in (24, 100, 700, 9000, 70_000)]
 
 
+@lru_cache(maxsize=None)
 def all_lessons() -> list[Trace]:
     """Only malloc and free. The stages come first."""
     return [*stages(), *lessons(), *wider_traces("af")]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Sequence
+from functools import lru_cache
 
 from ..traces.trace import Request
 
@@ -52,6 +53,7 @@ def random_trace(chance: random.Random, length: int, largest: int, kinds: str) -
     return requests
 
 
+@lru_cache(maxsize=None)
 def random_traces(count: int, length: int, kinds: str, seed: int = 0) -> list[list[Request]]:
     chance = random.Random(f"{length} {kinds}" + "+" * seed)
     return [random_trace(chance, length, SCALES[i % len(SCALES)], kinds) for i in range(count)]
@@ -95,6 +97,7 @@ def variations(trace: Trace, count: int) -> list[list[Request]]:
     return found
 
 
+@lru_cache(maxsize=None)
 def lessons() -> list[list[Request]]:
     """Traces to learn a layout from: small blocks of many sizes, and frees."""
     chance = random.Random("lessons")

@@ -29,7 +29,7 @@ ENDS = (
     "realloc_lost_data calloc_not_zero crash aborted timeout exited stray_store past_break "
     "heap_check_failed cut_short"
 ).split()
-FILLINGS = "zeros mixed opposite free_tags used_tags half_tags links noise none".split()
+FILLINGS = "zeros mixed opposite free_tags used_tags half_tags links noise id_bytes none".split()
 REACHED_BITS = 4096
 
 # Loads, stores and branches in one request. More is an endless loop: counted, and not timed, so

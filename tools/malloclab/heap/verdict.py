@@ -28,7 +28,7 @@ ALL_KINDS = "afr"
 PROBE_SEEDS = (0, 8, 9)  # diagnosis keeps those between for traces that its search has not seen
 
 # Every other probe is plain, and the rest take the driver's fillings in turn.
-PROBE_FILLINGS = [f for name in FILLINGS[:-1] for f in (PLAIN, Filling(name, name))]
+PROBE_FILLINGS = [f for name in FILLINGS[:-2] for f in (PLAIN, Filling(name, name))]
 
 # The tracer counts work, so the driver need not wait long to agree that a loop is endless.
 BRIEF_STALL, LONG_STALL = "0.4", "2"
@@ -100,7 +100,7 @@ def failing_part(run: Run, recording: Recording) -> Run | None:
 
 def failing_run(tracer: Tracer, requests: Trace, checks: bool = False) -> Run | None:
     """With the first filling that makes it fail. The uniform ones stay the same as it shrinks."""
-    names = sorted(FILLINGS, key=lambda name: name in ("mixed", "opposite", "none"))
+    names = sorted(FILLINGS, key=lambda name: name in ("mixed", "opposite", "id_bytes", "none"))
     for filling in (PLAIN, *(Filling(name, name) for name in names)):
         run = Run(requests, filling, twice=True, checks=checks)
         recording = patient_recording(tracer, run)
