@@ -36,10 +36,13 @@
 #define BASELINE_HANDICAP 2.45
 
 /* The most seconds of processor time for timing a trace: dozens of replays of a fast allocator. */
-#define TIMING_BUDGET_SECONDS 0.12
+#define TIMING_BUDGET_SECONDS 0.05
 
 /* A ratio of speeds has settled if it is known this well. Without --budget, timing then ends. */
-#define TIMING_SETTLED_ERROR   0.015
+#define TIMING_SETTLED_ERROR 0.015
+
+/* It is first tested after this many rounds, or this long: the first rounds only warm the caches. */
+#define TIMING_SETTLED_ROUNDS  24
 #define TIMING_SETTLED_SECONDS 0.02
 
 /* A timing is disturbed if other programs interrupted this share of its replays. */
@@ -62,7 +65,7 @@
 #define TIMING_MAX_WARMING_ROUNDS 100
 
 /* A malloc that gives pages back never gets there, so it may take only this many budgets. */
-#define TIMING_MAX_WARMING_SHARE 5.0
+#define TIMING_MAX_WARMING_SHARE 10.0
 
 /* --latency: noise that strikes one request in 100 then survives in one of 10^10. */
 #define LATENCY_MIN_ROUNDS 5

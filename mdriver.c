@@ -49,7 +49,7 @@ static void evaluate_all(Report *report, FILE *out, FILE *prose)
     bool has_failed = false;
     Suite suite = {options,
                    .evaluations = must_have(calloc(options->traces.count, sizeof(Evaluation)))};
-    for (size_t i = 0; i < options->traces.count; i++) {
+    for (size_t i = 0; i < options->traces.count && !(has_failed && options->until_fault); i++) {
         fflush(prose);
         say_what_is_next(options, i);
         if (i == suite.opened)
@@ -70,6 +70,9 @@ static void evaluate_all(Report *report, FILE *out, FILE *prose)
             report_trace_text(out, result);
         fflush(out);
     }
+    for (size_t i = report->count; i < suite.opened; i++)
+        if (suite.evaluations[i].process.id != 0)
+            process_end(&suite.evaluations[i].process);
     free(suite.evaluations);
     if (isatty(STDERR_FILENO))
         fputs("\033[K", stderr);

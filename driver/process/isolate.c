@@ -60,7 +60,7 @@ void mute_allocator(void)
 void wait_for_turn(const Job *job)
 {
     job->outcome->passed_ahead = true;
-    if (job->early_output != 0)
+    if (job->early_output != 0 || (job->options->takes_turns && !job->options->no_fork))
         raise(SIGSTOP);
 }
 
@@ -248,13 +248,31 @@ int process_end(Process *process)
     return status;
 }
 
+/*
+ * --turns: drivers that run side by side are timed one at a time. Standard output is a socket. An
+ * empty line asks for the turn, a byte in reply gives it, and the trace's line of --each ends it.
+ */
+static void ask_for_turn(Process *process)
+{
+    const Job *job = process->job;
+    if (!job->options->takes_turns || !job->outcome->passed_ahead || process->had_turn)
+        return;
+    fputc('\n', report_stream());
+    fflush(report_stream());
+    process->had_turn = true;
+    if (read(fileno(report_stream()), &(char){0}, 1) < 0)
+        return; /* nobody gives turns */
+}
+
 Ending process_await(Process *process)
 {
     EndCause cause = ENDED_BY_ITSELF;
     while (cause == ENDED_BY_ITSELF && !has_come_to(process, WEXITED)) {
         /* It waits for its turn, or was paused without the driver. */
-        if (has_come_to(process, WSTOPPED))
+        if (has_come_to(process, WSTOPPED)) {
+            ask_for_turn(process);
             kill(process->id, SIGCONT);
+        }
         cause = process_charge(process, process_tick());
     }
     if (cause != ENDED_BY_ITSELF) {

@@ -23,6 +23,7 @@ typedef struct Process {
     double seconds, stalled_seconds; /* in which it could run */
     double processor_seconds;
     Progress seen;
+    bool had_turn;
     struct Process *next; /* among those that exist */
 } Process;
 

@@ -25,6 +25,8 @@ static const Value table[] = {
     {"--json", AS_FLAG, AT(json)},
     {"--csv", AS_FLAG, AT(csv)},
     {"--each", AS_FLAG, AT(each)},
+    {"--until-fault", AS_FLAG, AT(until_fault)},
+    {"--turns", AS_FLAG, AT(takes_turns)},
     {"--timeline", AS_WORD, AT(timeline)},
     {"--blocks", AS_WORD, AT(block_log)},
     {"--blocks-at", AS_WORD, .offset = 0},
@@ -299,6 +301,7 @@ char *options_parse(int argc, char **argv, Options *options)
     Figure scored = options->course.speed_measure->figure;
     options->count_instructions |= scored == FIGURE_INSTRUCTIONS && !options->check_only;
     options->time_floor |= scored == FIGURE_VS_FLOOR;
+    options->takes_turns &= !options->check_only && scored != FIGURE_INSTRUCTIONS;
     options->latency |= options->quick_latency;
     options->no_fork |= options->stop_at != NO_OP;
     /* --each promises a line as soon as a trace is done, which is soonest if it runs alone. */

@@ -35,6 +35,8 @@ typedef struct {
     bool check_only;
     bool brief; /* no second runs and no source lines after a fault */
     bool no_fork;
+    bool until_fault; /* for mlab: no trace runs after the first that the allocator fails */
+    bool takes_turns; /* for mlab grade: see ask_for_turn in isolate.c */
     size_t jobs; /* traces that may be checked at once */
     double stall_seconds, timing_budget;
     Checks checks;     /* fewer than all only in a run that plays the course's driver */

@@ -198,15 +198,17 @@ static double error_so_far(const Race *race)
 static bool run_rounds(Race *race, double seconds, bool until_settled)
 {
     double start = usage_now().seconds;
-    for (double next_look = TIMING_SETTLED_SECONDS; race->count < TIMING_MAX_ROUNDS;) {
+    for (double next_look = 1; race->count < TIMING_MAX_ROUNDS;) {
         if (!run_round(race))
             return false;
         double spent = usage_now().seconds - start;
+        double done =
+            fmax(spent / TIMING_SETTLED_SECONDS, (double)race->count / TIMING_SETTLED_ROUNDS);
         if (spent >= seconds ||
-            (until_settled && spent >= next_look && error_so_far(race) < TIMING_SETTLED_ERROR))
+            (until_settled && done >= next_look && error_so_far(race) < TIMING_SETTLED_ERROR))
             break;
-        if (spent >= next_look)
-            next_look = spent + TIMING_SETTLED_SECONDS / 2;
+        if (done >= next_look)
+            next_look = done + 0.5;
     }
     return true;
 }

@@ -1,6 +1,10 @@
 """Checking several traces at once changes nothing that a user sees, and disturbs no timing."""
 
+import json
 import re
+import select
+import socket
+import subprocess
 
 import pytest
 from flawed import run_flawed
@@ -35,3 +39,24 @@ def test_a_pipe_gets_no_line_for_each_step_unless_asked():
     traces = TRACES.glob("short-*.rep")
     assert run(driver(), "-V", "-c", *traces).stderr == ""
     assert "[1/1] Checking" in run(driver(), "-v3", "-c", TRACES / "short-fits.rep").stderr
+
+
+def test_until_fault_runs_nothing_after_the_first_fault(write):
+    texts = ["a 0 8", "a 0 500\nr 0 900", "a 0 9", "a 0 500\nr 0 900"]
+    traces = [write(text, f"{n}.rep") for n, text in enumerate(texts)]
+    done = run_flawed("strncpy", "--json", "--until-fault", "--jobs", 4, *traces, status=1)
+    assert [trace["valid"] for trace in json.loads(done.stdout)["traces"]] == [True, False]
+
+
+def test_with_turns_each_trace_is_timed_only_after_a_reply(write):
+    ours, theirs = socket.socketpair()
+    traces = [write("a 0 8", f"{n}.rep") for n in range(2)]
+    command = [driver(), "--json", "--each", "--turns", "--brief", "--budget=0", *traces]
+    with ours, subprocess.Popen(command, stdout=theirs), ours.makefile("rb", 0) as lines:
+        theirs.close()
+        for trace in traces:
+            assert lines.readline() == b"\n"
+            assert select.select([ours], [], [], 0.05)[0] == []
+            ours.send(b"x")
+            assert json.loads(lines.readline())["name"] == trace.name
+        assert json.loads(lines.read())["summary"]["valid"]
