@@ -67,6 +67,8 @@ static struct {
     MemRefusalHook *refusal_hook;
     void *refusal_context;
     MemMoveHook *move_hook;
+    MemGrowthHook *growth_hook;
+    bool is_watched; /* by guards or by that hook; one flag keeps a timed mem_sbrk short */
 } heap;
 
 static size_t whole_pages(size_t size)
@@ -239,6 +241,7 @@ void mem_set_mode(MemMode mode)
     if (mode == MEM_RELEASING)
         discard(heap.map_start, heap.map_dirty); /* in this mode, pages not mapped are zero */
     heap.mode = mode;
+    mem_on_growth(heap.growth_hook);
     heap.size = heap.segment = 0;
     heap.limit_now = heap.limit;
     heap.stats = (MemStats){0};
@@ -274,6 +277,12 @@ static void refuse(size_t more)
                           heap.refusal_context);
 }
 
+static void announce_growth(size_t bytes)
+{
+    if (bytes > 0 && heap.growth_hook != NULL)
+        heap.growth_hook(bytes);
+}
+
 static void release_above(size_t size)
 {
     if (heap.reached < heap.size)
@@ -289,6 +298,7 @@ static void release_above(size_t size)
 __attribute__((noinline)) static bool prepare_move(intptr_t increment)
 {
     size_t size = heap.size + (size_t)increment;
+    announce_growth(increment > 0 ? (size_t)increment : 0);
     if (increment >= 0 && (size_t)increment > room_left()) {
         refuse((size_t)increment);
         return false;
@@ -307,7 +317,7 @@ __attribute__((noinline)) static bool prepare_move(intptr_t increment)
 void *mem_sbrk(intptr_t increment)
 {
     heap.stats.sbrk_calls++;
-    bool plain_growth = (size_t)increment <= room_left() && heap.mode != MEM_GUARDED;
+    bool plain_growth = (size_t)increment <= room_left() && !heap.is_watched;
     if (!plain_growth && !prepare_move(increment)) {
         errno = ENOMEM;
         return (void *)-1;
@@ -348,6 +358,7 @@ void *mem_count_payload(void *payload, size_t size)
 {
     size_t offset = (uintptr_t)payload - (uintptr_t)heap.start;
     if (offset <= heap.segment && size <= heap.segment - offset && offset + size > heap.size) {
+        announce_growth(offset + size - heap.size);
         heap.size = offset + size;
         update_peak();
     }
@@ -369,6 +380,7 @@ static void zero_mapping(char *start, size_t size)
 
 void *mem_map(size_t size)
 {
+    announce_growth(size);
     heap.stats.map_calls++;
     uint32_t first = NO_PAGE;
     if (size > 0 && size <= room_left() && whole_pages(size) <= room_left())
@@ -443,6 +455,12 @@ void mem_on_refusal(MemRefusalHook *hook, void *context)
 void mem_on_move(MemMoveHook *hook)
 {
     heap.move_hook = hook;
+}
+
+void mem_on_growth(MemGrowthHook *hook)
+{
+    heap.growth_hook = hook;
+    heap.is_watched = hook != NULL || heap.mode == MEM_GUARDED;
 }
 
 void *mem_heap_lo(void)

@@ -52,6 +52,10 @@ void mem_on_refusal(MemRefusalHook *hook, void *context);
 typedef void MemMoveHook(size_t from, size_t to);
 void mem_on_move(MemMoveHook *hook);
 
+/* Has `hook` called when the heap is asked to grow, before anything changes. NULL: none. */
+typedef void MemGrowthHook(size_t bytes);
+void mem_on_growth(MemGrowthHook *hook);
+
 /* While `refusing`, and until the heap is emptied, mem_sbrk and mem_map fail as at the limit. */
 void mem_refuse_growth(bool refusing);
 

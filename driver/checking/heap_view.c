@@ -266,9 +266,16 @@ void view_after_request(HeapView *view, const Checker *checker, const void *touc
         dump_heap(job->dump, view, checker);
     if (at_peak)
         measures->at_peak = measure_split(view, checker);
-    if (job->block_log != NULL &&
-        (is_asked_for(view, checker) || checker->op >= view->next_log || at_peak || at_end))
-        log_blocks(job->block_log, view, checker);
+    if (job->block_log == NULL)
+        return;
+    bool is_asked = is_asked_for(view, checker);
+    if (job->options->cells == 0) {
+        if (is_asked || checker->op >= view->next_log || at_peak || at_end)
+            log_blocks(job->block_log, view, checker);
+    } else if (is_asked) {
+        walk_heap(view, checker);
+        record_cells(checker, &view->walked, job->options->cells);
+    }
 }
 
 void view_free(HeapView *view)

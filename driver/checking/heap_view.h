@@ -59,4 +59,7 @@ void view_free(HeapView *view);
 void recordings_begin(Job *job, Fault *fault);
 void recordings_finish(const Job *job, Fault *fault);
 
+/* One line of --cells. `blocks` is empty if they are not known. */
+void record_cells(const Checker *checker, const Extents *blocks, size_t cells);
+
 #endif

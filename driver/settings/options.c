@@ -26,10 +26,13 @@ static const Value table[] = {
     {"--csv", AS_FLAG, AT(csv)},
     {"--each", AS_FLAG, AT(each)},
     {"--until-fault", AS_FLAG, AT(until_fault)},
+    {"--checks", AS_CHOICE, AT(checks), {"all", "payloads", "basic"}},
     {"--turns", AS_FLAG, AT(takes_turns)},
     {"--timeline", AS_WORD, AT(timeline)},
     {"--blocks", AS_WORD, AT(block_log)},
     {"--blocks-at", AS_WORD, .offset = 0},
+    {"--columns", AS_FLAG, AT(columns)}, /* these two are only for mlab; see recordings.c */
+    {"--cells", AS_COUNT, AT(cells)},
     {"--heap-limit", AS_SIZE, AT(course.heap_limit)},
     {"--strict", AS_FLAG, AT(strict)},
     {"--settings", AS_WORD, AT(settings)},

@@ -37,9 +37,9 @@ typedef struct {
     bool no_fork;
     bool until_fault; /* for mlab: no trace runs after the first that the allocator fails */
     bool takes_turns; /* for mlab grade: see ask_for_turn in isolate.c */
-    size_t jobs; /* traces that may be checked at once */
+    size_t jobs;      /* traces that may be checked at once */
     double stall_seconds, timing_budget;
-    Checks checks;     /* fewer than all only in a run that plays the course's driver */
+    Checks checks;     /* fewer than all to play a course's driver, or for mlab to time again */
     bool thorough;     /* -D */
     bool whole_budget; /* timing goes on when its result has settled */
     bool time_floor, touch, latency, quick_latency, count_instructions;
@@ -50,6 +50,8 @@ typedef struct {
     const char *settings, *timeline, *block_log; /* files, or NULL */
     size_t *blocks_at;          /* rising numbers of requests, and then NO_OP; or NULL */
     size_t dump_after, stop_at; /* requests, or NO_OP */
+    bool columns;               /* --timeline is written as binary columns */
+    size_t cells;               /* not 0: --blocks is written as this many cells */
 } Options;
 
 static inline bool is_text(const Options *options)
