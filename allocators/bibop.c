@@ -124,7 +124,7 @@ static inline void push(unsigned size_class, FreeObject *object)
 }
 
 /* Pages skipped for an alignment above a page's are lost. */
-static bool add_span(unsigned size_class, size_t alignment)
+OUT_OF_LINE static bool add_span(unsigned size_class, size_t alignment)
 {
     size_t size = class_size(size_class);
     size_t skip = -((uintptr_t)heap_start + mem_heapsize()) & (alignment - 1);

@@ -8,4 +8,4 @@
  * malloc and free: O(1). Weakness: nothing is ever reused.
  */
 #define LEAST_GROWTH 8192
-#include "parts/bump.h"
+#include "minimal.c" /* NOLINT(bugprone-suspicious-include) */

@@ -8,7 +8,6 @@
  * goes back at once. Weakness: one byte takes a whole page. The blocks are those of mapped.h.
  */
 #define MM_MAP_MIN      1
-#define MM_FOOTERS      MM_FOOTERS_FREE
 #define FREE_NODE_BYTES 0
 #include "parts/mapped.h"
 

@@ -5,8 +5,7 @@
  * A table of bins would be 3% of an 8 KB heap. So a new heap has a single bin, whose head is in
  * the padding before the first block, until there is work enough for the table.
  */
-#ifndef HYBRID_BINS_H
-#define HYBRID_BINS_H
+#pragma once
 
 #include "blocks.h"
 
@@ -255,5 +254,3 @@ static inline Ref keep_part(Ref block, Units skip, Units units)
         release(cut_in_two(block, total, units), total - units);
     return block;
 }
-
-#endif

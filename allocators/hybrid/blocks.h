@@ -9,8 +9,7 @@
  * The header uses the last four bytes of the unit before, so it costs nothing unless the request
  * would have needed those bytes of its own last unit.
  */
-#ifndef HYBRID_BLOCKS_H
-#define HYBRID_BLOCKS_H
+#pragma once
 
 /* The assertions are on the fast paths, so they run only without optimization: DEBUG=1. */
 #if defined(__OPTIMIZE__) && !defined(NDEBUG)
@@ -159,5 +158,3 @@ static inline size_t capacity_of(Units units)
 {
     return (size_t)units * UNIT - sizeof(Word);
 }
-
-#endif

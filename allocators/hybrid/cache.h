@@ -5,8 +5,7 @@
  * waits cannot merge or serve another size. So if much is waiting when the heap is about to grow,
  * the lists are flushed first, and that bounds what they cost in utilization.
  */
-#ifndef HYBRID_CACHE_H
-#define HYBRID_CACHE_H
+#pragma once
 
 #include "slabs.h"
 
@@ -201,5 +200,3 @@ static inline bool flush_to_spare(Ref hole)
     return !FOR_SPEED && block_units(hole) >= LARGE_HOLE_UNITS &&
            flush_if_over(heap.end / LARGE_HOLE_FLUSH_DIVISOR);
 }
-
-#endif

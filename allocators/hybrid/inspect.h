@@ -1,8 +1,7 @@
 /*
  * hybrid's block walk and heap check. Neither changes what the allocator does next.
  */
-#ifndef HYBRID_INSPECT_H
-#define HYBRID_INSPECT_H
+#pragma once
 
 #include "tables.h"
 
@@ -230,5 +229,3 @@ bool mm_checkheap(int line)
          check_cache(&totals);
     return ok || check_failed_at(line);
 }
-
-#endif

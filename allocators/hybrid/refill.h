@@ -3,8 +3,7 @@
  * several blocks cut side by side. That keeps a size together, so that freeing all of them leaves
  * one large hole.
  */
-#ifndef HYBRID_REFILL_H
-#define HYBRID_REFILL_H
+#pragma once
 
 #include "tables.h"
 
@@ -180,5 +179,3 @@ static inline unsigned list_with_stock(size_t size)
         add_demand(slot_list(slot), run_length(units));
     return 0;
 }
-
-#endif

@@ -2,8 +2,7 @@
  * How hybrid resizes a block without a second one. A large block that moves leaves a hole as large
  * as itself, so it is worth some effort to keep it among the free space that it has beside it.
  */
-#ifndef HYBRID_RESIZE_H
-#define HYBRID_RESIZE_H
+#pragma once
 
 #include "cache.h"
 
@@ -112,5 +111,3 @@ static inline Ref resize_block(Ref block, Units units)
         return have - units <= spare_units(units) ? block : shrink_block(block, units);
     return grow_in_place(block, have, units) ? block : grow_with_effort(block, have, units);
 }
-
-#endif

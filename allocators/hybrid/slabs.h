@@ -11,8 +11,7 @@
  * A slab's free slots are linked twice over: by `next`, so that all of them can become a quick list
  * at once, and by `next_in_slab`, which lets the block walk add others without changing that.
  */
-#ifndef HYBRID_SLABS_H
-#define HYBRID_SLABS_H
+#pragma once
 
 #include "bins.h"
 
@@ -234,5 +233,3 @@ static inline unsigned slab_return_slots(Link **list, Ref *partial)
         release_page_map(); /* or it would stand in the middle of an empty heap */
     return count;
 }
-
-#endif

@@ -3,8 +3,7 @@
  * they come as they are needed: none at first, then the quick lists for the smallest sizes, then
  * all. They go again when they may stand in the way of a very large block.
  */
-#ifndef HYBRID_TABLES_H
-#define HYBRID_TABLES_H
+#pragma once
 
 #include "cache.h"
 
@@ -103,5 +102,3 @@ static inline void dissolve_cache(void)
         release(tables, block_units(tables));
     }
 }
-
-#endif

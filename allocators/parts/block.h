@@ -10,8 +10,7 @@
  *
  * Define FREE_NODE_BYTES first: the room that a free block needs for its links.
  */
-#ifndef ALLOCATORS_BLOCK_H
-#define ALLOCATORS_BLOCK_H
+#pragma once
 
 #include "common.h"
 #include "knobs.h"
@@ -160,5 +159,3 @@ static inline void tag_allocated(Block *block, size_t size, bool prev_free)
     if (MM_FOOTERS == MM_FOOTERS_ALL)
         *footer_before(block_at(block, size)) = TAG_MAGIC | size | TAG_ALLOCATED;
 }
-
-#endif

@@ -7,8 +7,7 @@
  *
  *   | header | payload, or a free list's links ... |
  */
-#ifndef ALLOCATORS_BUDDY_SYSTEM_H
-#define ALLOCATORS_BUDDY_SYSTEM_H
+#pragma once
 
 #include "entry_points.h"
 #include "ring.h"
@@ -283,5 +282,3 @@ static inline bool check_heap(void)
     size_t free_count = 0;
     return check_blocks(&free_count) && check_lists(free_count);
 }
-
-#endif

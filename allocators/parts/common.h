@@ -1,8 +1,7 @@
 /*
  * Small things that every allocator here needs, whatever its blocks look like.
  */
-#ifndef ALLOCATORS_COMMON_H
-#define ALLOCATORS_COMMON_H
+#pragma once
 
 #include <errno.h>
 #include <stdbool.h>
@@ -153,5 +152,3 @@ static inline bool check_failed_at(int line)
     fprintf(stderr, " (line %d)\n", line);
     return false;
 }
-
-#endif

@@ -2,8 +2,7 @@
  * The functions of mm.h that are the same in most allocators: they check their arguments, and call
  * the two functions below, which the allocator defines.
  */
-#ifndef ALLOCATORS_ENTRY_POINTS_H
-#define ALLOCATORS_ENTRY_POINTS_H
+#pragma once
 
 #include "common.h"
 
@@ -13,7 +12,7 @@ static inline void *allocate(size_t size, size_t alignment);
 /* Returns true, or the result of heap_broken. */
 static inline bool check_heap(void);
 
-void *mm_malloc(size_t size)
+ALL_INLINED void *mm_malloc(size_t size)
 {
     return request_is_possible(size) ? allocate(size, MM_ALIGNMENT) : refuse_request(size);
 }
@@ -34,5 +33,3 @@ bool mm_checkheap(int line)
 {
     return check_heap() || check_failed_at(line);
 }
-
-#endif

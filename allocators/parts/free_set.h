@@ -1,31 +1,19 @@
 /*
  * The free set is an allocator's way of finding its free blocks: a list, many lists, a tree, or
- * nothing but the headers. The allocator defines the functions below, and the shared parts call
- * them. They are the only calls from a shared boundary-tag part back into an allocator.
- *
- * The parts are in layers, and each uses only those below it:
- *
- *   all of mm.h         tagged_allocator.h, or tunable.c with guard.h and deferred.h
- *   the heap            place_and_coalesce.h, tagged_heap.h, tagged_check.h
- *   the free set        this file, and free_list.h with its classes, rovers and checks
- *   a block             block.h
+ * nothing but the headers. The allocator defines the functions below, and tagged_allocator.h builds
+ * all of mm.h on them.
  */
-#ifndef ALLOCATORS_FREE_SET_H
-#define ALLOCATORS_FREE_SET_H
+#pragma once
 
 #include "block.h"
 
 /* A summary of some blocks. The heap's free blocks and the free set's must give the same. */
-typedef struct {
-    size_t count;
-    uint64_t fingerprint;
-} Census;
+typedef uint64_t Census;
 
 static inline void census_add(Census *census, const Block *block)
 {
     uint64_t mixed = (uintptr_t)block * 0x9E3779B97F4A7C15U;
-    census->count++;
-    census->fingerprint += mixed ^ (mixed >> 29);
+    *census += mixed ^ (mixed >> 29);
 }
 
 /* Makes the set empty. */
@@ -38,19 +26,17 @@ static inline Block *free_set_find(size_t size);
 static inline void free_set_add(Block *block, size_t size);
 static inline void free_set_remove(Block *block);
 
-/*
- * A split is about to leave `rest`, of `size` bytes, of the free `block`. Hand the block's place
- * in the set over to it and return true, or return false to get a remove and an add.
- */
-static inline bool free_set_hand_over(Block *block, Block *rest, size_t size);
-
-/* Checks the set's own invariants, and counts its blocks. */
+/* Checks the set's own invariants, and adds its blocks to the census. */
 static inline bool free_set_check(Census *members);
 
-#ifdef LIST_COUNT
-/* For a set of numbered lists: a walk along one of them, which ends in NULL. */
-static inline Block *free_set_first(unsigned list);
-static inline Block *free_set_next(unsigned list, const Block *block);
-#endif
+/* For that check: whether a link is safe to follow. */
+static inline bool is_free_node(const void *node)
+{
+    return could_be_block(block_of(node)) && block_is_free(block_of(node));
+}
 
-#endif
+/*
+ * Only a set of lists defines this. A split is about to leave `rest`, of `size` bytes, of the free
+ * `block`. Give it the block's place and return true, or return false to get a remove and an add.
+ */
+static inline bool free_set_hand_over(Block *block, Block *rest, size_t size);

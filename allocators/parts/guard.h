@@ -5,13 +5,11 @@
  *
  * The seal records the size asked for, so even a write one byte too far is seen.
  */
-#ifndef ALLOCATORS_GUARD_H
-#define ALLOCATORS_GUARD_H
+#pragma once
 
 #include <stdlib.h>
 
 #include "mapped.h"
-#include "tagged_check.h"
 
 #define GUARD_CANARY 0xCB
 
@@ -36,18 +34,14 @@ static inline size_t guard_canary_bytes(const Block *block, size_t request)
     return min_size(block_capacity(block) - request, GUARD_CANARY_MAX);
 }
 
-static inline void guard_seal(Block *block, size_t request)
-{
-    *guard_seal_of(block) = request ^ GUARD_SEAL_KEY;
-    memset((char *)block_payload(block) + request, GUARD_CANARY,
-           guard_canary_bytes(block, request));
-}
-
 /* The last step of every allocation. A NULL payload means that memlib refused, and has set errno. */
 static inline void *guard_hand_out(void *payload, size_t request)
 {
-    if (MM_GUARD && payload != NULL)
-        guard_seal(block_of(payload), request);
+    if (MM_GUARD && payload != NULL) {
+        Block *block = block_of(payload);
+        *guard_seal_of(block) = request ^ GUARD_SEAL_KEY;
+        memset((char *)payload + request, GUARD_CANARY, guard_canary_bytes(block, request));
+    }
     return payload;
 }
 
@@ -84,17 +78,11 @@ static inline const char *guard_find_mistake(const Block *block)
 
 static inline void guard_verify(const char *function, const void *payload)
 {
-    const char *mistake = guard_find_mistake(block_of(payload));
+    const char *mistake = MM_GUARD ? guard_find_mistake(block_of(payload)) : NULL;
     if (mistake != NULL) {
         fprintf(stderr, "%s(%p): %s\n", function, payload, mistake);
         abort();
     }
-}
-
-/* A header that a merge is about to swallow must say "free", or a second free would pass. */
-static inline void guard_retire(Block *block)
-{
-    *block_header(block) &= ~TAG_ALLOCATED;
 }
 
 /* A visitor for mm_walk; `context` is a bool, which it clears at the first damaged guard. */
@@ -104,5 +92,3 @@ static inline void guard_check_block(const mm_block_info *block, void *context)
     if (*ok && block->payload != NULL && !guard_is_intact(block_of(block->payload)))
         *ok = heap_broken("overflow: a block's guard is overwritten", block->start);
 }
-
-#endif

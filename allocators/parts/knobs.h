@@ -1,12 +1,11 @@
 /*
- * The knobs' values, and the textbook's choice for each knob that the allocator has not set.
+ * The knobs' values, and the default for each knob that the allocator has not set.
  *
  * `make FIT=best` compiles with -DMM_FIT=MM_FIT_BEST. The build reads the valid words for a knob
  * from the names below; a knob with none takes a number. Write defaults as plain numbers, because
  * the driver prints them.
  */
-#ifndef ALLOCATORS_KNOBS_H
-#define ALLOCATORS_KNOBS_H
+#pragma once
 
 /* Which free block a request takes. */
 #define MM_FIT_FIRST 1 /* the first that is large enough */
@@ -52,7 +51,7 @@
 #define MM_FOOTERS_ALL  1
 #define MM_FOOTERS_FREE 2 /* headers then say whether the previous block is allocated */
 #ifndef MM_FOOTERS
-#define MM_FOOTERS MM_FOOTERS_ALL
+#define MM_FOOTERS MM_FOOTERS_FREE
 #endif
 
 /* How sizes are shared out among segregated lists. */
@@ -81,6 +80,4 @@
 /* 1 names a double free, a wild free or an overflow, and costs a word a block. */
 #ifndef MM_GUARD
 #define MM_GUARD 0
-#endif
-
 #endif

@@ -5,8 +5,7 @@
  *   | padding | Mapping | header | payload ...            | spare |
  *   ^ page boundary                                               ^ page boundary
  */
-#ifndef ALLOCATORS_MAPPED_H
-#define ALLOCATORS_MAPPED_H
+#pragma once
 
 #include "block.h"
 #include "ring.h"
@@ -123,5 +122,3 @@ static inline bool mapped_check(void)
     }
     return mappings.prev == prev || heap_broken("the list of mappings ends early", prev);
 }
-
-#endif

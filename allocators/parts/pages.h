@@ -5,8 +5,7 @@
  * one a page, in a mapping that counts as heap. A run's first and last descriptor are its
  * boundary tags; those between are not used.
  */
-#ifndef ALLOCATORS_PAGES_H
-#define ALLOCATORS_PAGES_H
+#pragma once
 
 #include "common.h"
 
@@ -198,5 +197,3 @@ static inline bool pages_check(void)
     }
     return free_count == 0 || heap_broken("a free run is on no list", pages.start);
 }
-
-#endif

@@ -1,8 +1,7 @@
 /*
  * A circular doubly linked list. Its head is a node too, so no operation tests for an end.
  */
-#ifndef ALLOCATORS_RING_H
-#define ALLOCATORS_RING_H
+#pragma once
 
 #include <stdbool.h>
 
@@ -40,5 +39,3 @@ static inline void ring_remove(Ring *node)
     prev->next = next;
     next->prev = prev;
 }
-
-#endif

@@ -2,10 +2,10 @@
  * The invariants of a heap of boundary-tag blocks. Nothing is followed before it is known to be in
  * the heap, so a corrupt heap gets a message, not a crash.
  */
-#ifndef ALLOCATORS_TAGGED_CHECK_H
-#define ALLOCATORS_TAGGED_CHECK_H
+#pragma once
 
 #include "free_set.h"
+#include "guard.h"
 
 static inline bool check_block(const Block *block, bool prev_free)
 {
@@ -29,7 +29,7 @@ static inline bool check_block(const Block *block, bool prev_free)
     return true;
 }
 
-/* Checks every block in address order, and counts the free ones into `free_blocks`. */
+/* Checks every block in address order, and adds the free ones to `free_blocks`. */
 static inline bool check_blocks(Census *free_blocks)
 {
     if (*footer_before(heap_first) != (TAG_MAGIC | TAG_ALLOCATED))
@@ -53,14 +53,11 @@ static inline bool check_blocks(Census *free_blocks)
 /* The blocks and the free set are correct, and the set holds exactly the free blocks. */
 static inline bool check_heap(void)
 {
-    Census in_heap = {0}, in_set = {0};
-    if (!check_blocks(&in_heap) || !free_set_check(&in_set))
-        return false;
-    if (in_set.count < in_heap.count)
-        return heap_broken("a free block is missing from the free set", heap_first);
-    if (in_set.count != in_heap.count || in_set.fingerprint != in_heap.fingerprint)
-        return heap_broken("the free set holds something that is not a free block", heap_first);
-    return true;
+    Census in_heap = 0, in_set = 0;
+    bool ok = check_blocks(&in_heap) && free_set_check(&in_set) && mapped_check();
+    if (ok && in_set != in_heap)
+        return heap_broken("the free set lacks a free block, or holds something else", heap_first);
+    if (ok && MM_GUARD)
+        mm_walk(guard_check_block, &ok);
+    return ok;
 }
-
-#endif

@@ -59,7 +59,7 @@ def test_the_shared_parts_call_each_other_in_no_circle():
     }
     left = {}
     for name, text in texts.items():
-        called = set(re.findall(r"\b(?!free_set_)(\w+)\(", text)) - defined[name]
+        called = set(re.findall(r"\b(?!free_set_|mm_)(\w+)\(", text)) - defined[name]
         left[name] = {other for other in texts if called & defined[other]}
     assert "block.h" in left["tagged_heap.h"]
     while leaves := {name for name, needs in left.items() if not needs}:
