@@ -160,7 +160,7 @@ static int serve_tool(const Options *options, FILE *out)
         report_fault(stderr, &result, options, true);
         return EXIT_BAD_CALL;
     }
-    if (options->task == TASK_REWRITE)
+    if (options->rewrite)
         trace_rewrite(&trace, out);
     else
         status = replay_once(&trace, options, out);
@@ -168,18 +168,33 @@ static int serve_tool(const Options *options, FILE *out)
     return status;
 }
 
+static int refuse_call(char *complaint)
+{
+    put_line(stderr, "mdriver: %s", complaint);
+    put_line(stderr, "Try `mdriver -h`.");
+    free(complaint);
+    return EXIT_BAD_CALL;
+}
+
 static int do_task(const Options *options, FILE *out)
 {
-    switch (options->task) {
-    case TASK_GRADE: return grade(options, out);
-    case TASK_REWRITE:
-    case TASK_REPLAY_ONCE: return serve_tool(options, out);
-    case TASK_SHOW_SETTINGS: course_print_json(out, &options->course, &options->traces); break;
-    case TASK_SHOW_MEASURES: measures_print_json(out); break;
-    case TASK_POINTS: report_points(out, options); break;
-    case TASK_HELP: options_print_help(out); break;
-    case TASK_VERSION: fputs("mdriver (malloclab) " MALLOCLAB_VERSION "\n", out); break;
-    }
+    char *complaint;
+    if (options->help)
+        options_print_help(out);
+    else if (options->version)
+        fputs("mdriver (malloclab) " MALLOCLAB_VERSION "\n", out);
+    else if (options->show_measures)
+        report_measures(out);
+    else if (options->show_settings)
+        course_print_json(out, &options->course, &options->traces);
+    else if (options->supposed_count > 0)
+        report_points(out, options);
+    else if (options->rewrite || options->replay_once)
+        return serve_tool(options, out);
+    else if ((complaint = course_check_build(&options->course)) != NULL)
+        return refuse_call(complaint);
+    else
+        return grade(options, out);
     return EXIT_VALID;
 }
 
@@ -188,13 +203,7 @@ int main(int argc, char **argv)
     FILE *out = report_stream();
     static Options options;
     char *complaint = options_parse(argc, argv, &options);
-    int status = complaint == NULL ? do_task(&options, out) : EXIT_BAD_CALL;
-    if (complaint != NULL) {
-        put_line(stderr, "mdriver: %s", complaint);
-        put_line(stderr, "Try `mdriver -h`.");
-        free(complaint);
-    }
-
+    int status = complaint == NULL ? do_task(&options, out) : refuse_call(complaint);
     if (fflush(out) != 0 || ferror(out)) {
         fprintf(stderr, "mdriver: cannot write the report: %s\n", strerror(errno));
         return EXIT_BAD_CALL;

@@ -64,8 +64,6 @@ static struct {
     PageRuns runs;
     MemReleaseHook *release_hook;
     void *release_context;
-    MemRefusalHook *refusal_hook;
-    void *refusal_context;
     MemMoveHook *move_hook;
     MemGrowthHook *growth_hook;
     bool is_watched; /* by guards or by that hook; one flag keeps a timed mem_sbrk short */
@@ -272,9 +270,9 @@ static void update_peak(void)
 static void refuse(size_t more)
 {
     uint64_t held = heap.size + heap.stats.mapped;
-    if (heap.refusal_hook != NULL)
-        heap.refusal_hook(more > UINT64_MAX - held ? UINT64_MAX : held + more,
-                          heap.refusal_context);
+    uint64_t wanted = more > UINT64_MAX - held ? UINT64_MAX : held + more;
+    if (wanted > heap.limit && (heap.stats.refused == 0 || wanted < heap.stats.refused))
+        heap.stats.refused = wanted;
 }
 
 static void announce_growth(size_t bytes)
@@ -446,12 +444,6 @@ void mem_on_release(MemReleaseHook *hook, void *context)
     heap.release_context = context;
 }
 
-void mem_on_refusal(MemRefusalHook *hook, void *context)
-{
-    heap.refusal_hook = hook;
-    heap.refusal_context = context;
-}
-
 void mem_on_move(MemMoveHook *hook)
 {
     heap.move_hook = hook;
@@ -510,4 +502,3 @@ void *mem_memset(void *to, int byte, size_t size)
 }
 
 #include "memlib/other_names.h"
-#include "memlib/unix_calls.h"

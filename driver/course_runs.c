@@ -26,28 +26,18 @@ static void scale_down(Trace *trace, size_t most)
     size_t giants = 0;
     for (size_t op = 0; op < trace->count; op++)
         giants += is_giant(&trace->requests[op]);
-    uint64_t *sizes = must_have(calloc(trace->slot_count, sizeof *sizes));
-    uint64_t payload = 0;
-    trace->peak_payload = 0;
     for (size_t op = 0, seen = 0; op < trace->count; op++) {
         Request *request = &trace->requests[op];
-        RequestDetail *detail = &trace->details[op];
-        if (request->kind == REQUEST_FREE) {
-            request->size = sizes[request->slot];
-        } else if (is_giant(request) && seen++ % (giants / most + 1) == 0) {
+        if (is_giant(request) && seen++ % (giants / most + 1) == 0) {
             if (request->size < LARGE_BLOCK_BYTES || request->size > 4 * LARGE_BLOCK_BYTES)
                 request->size = LARGE_BLOCK_BYTES + request->size % (3 * LARGE_BLOCK_BYTES);
         } else if (request->size > PAYLOAD_FULL_CHECK) {
             request->size = request->size % SMALLER_BLOCK_BYTES + 1;
-            detail->extra = request->kind == REQUEST_CALLOC ? 1 : detail->extra;
+            if (request->kind == REQUEST_CALLOC)
+                trace->details[op].extra = 1;
         }
-        if (request->kind == REQUEST_REALLOC && !request->fresh)
-            detail->extra = sizes[request->slot];
-        sizes[request->slot] = request->size;
-        payload = payload_after(payload, request, detail);
-        trace->peak_payload = payload > trace->peak_payload ? payload : trace->peak_payload;
     }
-    free(sizes);
+    trace_follow(trace, &(TraceNotes){0});
 }
 
 static Result run_scaled_down(const char *path, FILE *file, const Options *options)

@@ -38,7 +38,7 @@ bool load_trace(const char *path, FILE *file, const Options *options, Trace *tra
 
     for (Doubt kind = 0; kind < DOUBT_KINDS; kind++) {
         const TraceNote *note = &notes.doubts[kind];
-        size_t cases = notes.doubt_counts[kind];
+        size_t cases = note->count;
         if (cases > 0 && options->checks == CHECKS_ALL) /* or the first run has said it */
             put_line(stderr,
                      cases > 1 ? "warning: %s:%u: %s (and %zu more like it)" : "warning: %s:%u: %s",
@@ -169,7 +169,8 @@ static void judge_outcome(const Job *job, Ending ending, Result *result)
         look_into_difference(job, result);
     if (!blames_allocator(&result->fault))
         return;
-    if (outcome->system_refused && job->layout->limit < job->options->course.heap_limit) {
+    uint64_t refused = outcome->last_words.refused;
+    if (refused > job->layout->limit && refused <= job->options->course.heap_limit) {
         blame_address_space(job, result);
         return;
     }

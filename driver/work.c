@@ -17,13 +17,6 @@ static const Filling fillings[] = {
 };
 enum { MAIN_FILLINGS = 2, ALL_FILLINGS = sizeof fillings / sizeof *fillings };
 
-static void note_refusal(uint64_t wanted, void *context)
-{
-    const Job *job = context;
-    if (system_refuses(wanted, job->options->course.heap_limit))
-        job->outcome->system_refused = true;
-}
-
 static bool open_heap(const Job *job)
 {
     Outcome *outcome = job->outcome;
@@ -32,7 +25,6 @@ static bool open_heap(const Job *job)
                       "the system gives no address space for the heap; see `ulimit -v`");
         return false;
     }
-    mem_on_refusal(note_refusal, (void *)job);
     if (job->layout == NULL)
         return true;
 
@@ -126,8 +118,10 @@ void do_job(const Job *job)
 
     /* An allocator with one fixed segment never asks for more, so memlib has refused it nothing. */
     const Fault *fault = &job->outcome->fault;
-    if (fault->kind == FAULT_OUT_OF_MEMORY && mem_segment_size() != 0)
-        note_refusal(mem_heapsize() + job->trace->requests[fault->op].size, (void *)job);
+    bool filled_segment = fault->kind == FAULT_OUT_OF_MEMORY && mem_segment_size() != 0;
+    job->outcome->last_words.refused = filled_segment
+                                           ? mem_heapsize() + job->trace->requests[fault->op].size
+                                           : mem_stats()->refused;
     job->outcome->passed_ahead = fault->kind == FAULT_NONE;
     job->outcome->finished = true;
 }

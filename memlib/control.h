@@ -16,8 +16,9 @@ typedef enum {
 
 /* Since the last mem_reset_brk. */
 typedef struct {
-    size_t mapped; /* bytes in mappings now */
-    size_t peak;   /* the most that break and mappings have held together: H_k */
+    size_t mapped;    /* bytes in mappings now */
+    size_t peak;      /* the most that break and mappings have held together: H_k */
+    uint64_t refused; /* the smallest heap above the limit that was asked for; or 0 */
     uint64_t sbrk_calls, map_calls, unmap_calls;
 } MemStats;
 
@@ -43,10 +44,6 @@ bool mem_contains(const void *start, size_t size);
 /* Has `hook` called just before a range leaves the heap, by mem_sbrk or mem_unmap. NULL: none. */
 typedef void MemReleaseHook(void *start, size_t size, void *context);
 void mem_on_release(MemReleaseHook *hook, void *context);
-
-/* Has `hook` called when the heap may not grow, with the size that it would have had. NULL: none. */
-typedef void MemRefusalHook(uint64_t wanted, void *context);
-void mem_on_refusal(MemRefusalHook *hook, void *context);
 
 /* Has `hook` called just after the break has moved in MEM_GUARDED, with both sizes. NULL: none. */
 typedef void MemMoveHook(size_t from, size_t to);

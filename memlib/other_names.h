@@ -1,12 +1,8 @@
 /*
- * What other courses' drivers give an allocator besides. These names are weak, so that an allocator
- * may use them for things of its own.
+ * Part of memlib.c: what other courses' drivers, or a real process, give an allocator besides.
+ * The weak names are ones that an allocator may use for things of its own.
  */
-#ifndef MEMLIB_OTHER_NAMES_H
-#define MEMLIB_OTHER_NAMES_H
-
-#include <stdio.h>
-#include <string.h>
+#pragma once
 
 #include "../memlib.h"
 #include "control.h"
@@ -67,39 +63,49 @@ __attribute__((weak)) void ds_heap_stat(void **start, void **brk, void **end)
 
 /* memlib's calls as Penn State spells them. */
 
-__attribute__((weak)) void *mm_sbrk(intptr_t increment)
+#define ALSO_AS_MM(type, name, parameters, ...)                                                    \
+    __attribute__((weak)) type mm_##name parameters                                                \
+    {                                                                                              \
+        return mem_##name(__VA_ARGS__);                                                            \
+    }
+
+ALSO_AS_MM(void *, sbrk, (intptr_t increment), increment)
+ALSO_AS_MM(void *, heap_lo, (void), )
+ALSO_AS_MM(void *, heap_hi, (void), )
+ALSO_AS_MM(size_t, heapsize, (void), )
+ALSO_AS_MM(size_t, pagesize, (void), )
+ALSO_AS_MM(void *, memcpy, (void *to, const void *from, size_t size), to, from, size)
+ALSO_AS_MM(void *, memset, (void *to, int byte, size_t size), to, byte, size)
+
+/* The system's own calls, which the build sends here (driver/adapter/unix_names.h). */
+
+/* As <unistd.h> has it. */
+#ifdef __APPLE__
+typedef int SbrkIncrement;
+#else
+typedef intptr_t SbrkIncrement;
+#endif
+
+void *mem_unix_sbrk(SbrkIncrement increment)
 {
+    mem_promise_zeros();
     return mem_sbrk(increment);
 }
 
-__attribute__((weak)) void *mm_heap_lo(void)
+/* Linux declares an int and macOS a pointer. This 0 or -1 reads the same as either. */
+intptr_t mem_unix_brk(void *end)
 {
-    return mem_heap_lo();
+    mem_promise_zeros();
+    uintptr_t now = (uintptr_t)mem_heap_lo() + mem_heapsize();
+    return mem_sbrk((intptr_t)((uintptr_t)end - now)) == (void *)-1 ? -1 : 0;
 }
 
-__attribute__((weak)) void *mm_heap_hi(void)
+int mem_unix_getpagesize(void)
 {
-    return mem_heap_hi();
+    return (int)mem_pagesize();
 }
 
-__attribute__((weak)) size_t mm_heapsize(void)
+long mem_unix_sysconf(int name)
 {
-    return mem_heapsize();
+    return name == _SC_PAGESIZE ? (long)mem_pagesize() : sysconf(name);
 }
-
-__attribute__((weak)) size_t mm_pagesize(void)
-{
-    return mem_pagesize();
-}
-
-__attribute__((weak)) void *mm_memcpy(void *to, const void *from, size_t size)
-{
-    return mem_memcpy(to, from, size);
-}
-
-__attribute__((weak)) void *mm_memset(void *to, int byte, size_t size)
-{
-    return mem_memset(to, byte, size);
-}
-
-#endif

@@ -4,6 +4,7 @@
 #ifndef DRIVER_SUPPORT_H
 #define DRIVER_SUPPORT_H
 
+#include <errno.h>
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdbool.h>
@@ -11,7 +12,11 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 #include <time.h>
+#include <unistd.h>
+
+#include "config.h"
 
 enum { EXIT_VALID = 0, EXIT_ALLOCATOR_FAILED = 1, EXIT_BAD_CALL = 2 };
 
@@ -51,6 +56,13 @@ void strings_free(Strings *list);
 static inline size_t least(size_t a, size_t b)
 {
     return a < b ? a : b;
+}
+
+/* A digest of a list of words, given that of all but the last. */
+static inline uint64_t digest_with(uint64_t digest, uint64_t word)
+{
+    uint64_t mixed = (digest + word) * 0x9E3779B97F4A7C15U;
+    return mixed ^ mixed >> 32;
 }
 
 static inline uint64_t nanoseconds_now(void)

@@ -123,8 +123,7 @@ static void add_to_digest(Auditor *auditor, size_t offset)
         auditor->first_offsets[mapped] = offset;
     /* Distances are multiples of 8, which leaves the low bits to tell the two areas apart. */
     uint64_t distance = (uint64_t)offset - auditor->first_offsets[mapped];
-    uint64_t mixed = (auditor->digest + distance + mapped + 2) * 0x9E3779B97F4A7C15U;
-    auditor->digest = mixed ^ mixed >> 32;
+    auditor->digest = digest_with(auditor->digest, distance + mapped + 2);
 }
 
 static bool place_block(Auditor *auditor, size_t op, const void *address, Place *place)

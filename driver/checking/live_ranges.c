@@ -80,11 +80,14 @@ void ranges_add(LiveRanges *ranges, size_t offset, size_t size)
 {
     bitmap_flip(&ranges->starts, offset / GRAIN);
     bitmap_flip(&ranges->ends, (offset + size - 1) / GRAIN);
+    ranges->count++;
 }
 
 void ranges_remove(LiveRanges *ranges, size_t offset, size_t size)
 {
-    ranges_add(ranges, offset, size); /* the same two bits flip back */
+    bitmap_flip(&ranges->starts, offset / GRAIN);
+    bitmap_flip(&ranges->ends, (offset + size - 1) / GRAIN);
+    ranges->count--;
 }
 
 void ranges_prefetch(const LiveRanges *ranges, size_t offset)
@@ -99,6 +102,16 @@ bool ranges_overlap(const LiveRanges *ranges, size_t offset, size_t size)
     size_t start = bitmap_next(&ranges->starts, offset / GRAIN);
     return start <= (offset + size - 1) / GRAIN ||
            bitmap_next(&ranges->ends, offset / GRAIN) < start;
+}
+
+bool ranges_next(const LiveRanges *ranges, size_t offset, size_t *start, size_t *end)
+{
+    size_t first = bitmap_next(&ranges->starts, offset / GRAIN);
+    if (first == NO_BIT)
+        return false;
+    *start = first * GRAIN;
+    *end = (bitmap_next(&ranges->ends, first) + 1) * GRAIN;
+    return true;
 }
 
 size_t ranges_end_below(const LiveRanges *ranges, size_t offset)

@@ -20,6 +20,7 @@ typedef struct {
 
 typedef struct {
     Bitmap starts, ends;
+    size_t count;
 } LiveRanges;
 
 /* For offsets below `span`. Returns false if there is no memory; free it either way. */
@@ -35,6 +36,9 @@ void ranges_prefetch(const LiveRanges *ranges, size_t offset);
 
 /* Exact if `offset` is a multiple of 8; otherwise it is taken as rounded down. */
 bool ranges_overlap(const LiveRanges *ranges, size_t offset, size_t size);
+
+/* The first range that starts at or above `offset`, with its end rounded up to 8. False if none. */
+bool ranges_next(const LiveRanges *ranges, size_t offset, size_t *start, size_t *end);
 
 /* The end of the highest range that ends by `offset`, a multiple of 8, less up to 7; 0 if none. */
 size_t ranges_end_below(const LiveRanges *ranges, size_t offset);

@@ -94,7 +94,7 @@ static inline void compare_growth(Measures *first)
 
 enum { FRAMES_MAX = 48 };
 
-/* Written by the process as it dies. */
+/* Written by the process as it ends. */
 typedef struct {
     int signal;
     bool has_address, stack_overflow, by_sanitizer;
@@ -103,6 +103,7 @@ typedef struct {
     size_t frame_count;
     uintptr_t heap_start;
     size_t heap_bytes, heap_span;
+    uint64_t refused; /* as in MemStats */
 } LastWords;
 
 typedef struct {
@@ -115,7 +116,6 @@ typedef struct {
     Measures measures;
     LastWords last_words;
     size_t steps_done;
-    bool system_refused; /* a heap that the course allows */
     /* The first unchecked replay, or the best, did not place as the first checked one did. */
     bool unchecked_differs, timed_differs;
 } Outcome;
@@ -135,12 +135,6 @@ typedef struct {
 static inline HeapLayout heap_layout(void)
 {
     return (HeapLayout){(uintptr_t)mem_heap_lo(), mem_span(), mem_pagesize(), mem_limit()};
-}
-
-/* Whether a heap of `wanted` bytes is refused only because the system gave too little room. */
-static inline bool system_refuses(uint64_t wanted, size_t allowed)
-{
-    return wanted > mem_limit() && wanted <= allowed;
 }
 
 static inline size_t count_addresses(const Trace *trace)

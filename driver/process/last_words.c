@@ -46,6 +46,7 @@ static void record_place(uintptr_t instruction)
     last_words->heap_start = (uintptr_t)mem_heap_lo();
     last_words->heap_bytes = mem_heapsize();
     last_words->heap_span = mem_span();
+    last_words->refused = mem_stats()->refused;
     last_words->frames[0] = instruction;
     last_words->frame_count = instruction != 0;
 

@@ -87,7 +87,7 @@ void report_closing_lines(FILE *out, const Report *report);
 void report_json(FILE *out, const Report *report);
 void report_csv(FILE *out, const Report *report);
 
-/* --points */
-void report_points(FILE *out, const Options *options);
+void report_points(FILE *out, const Options *options); /* --points */
+void report_measures(FILE *out);                       /* --show-measures */
 
 #endif

@@ -276,6 +276,20 @@ void report_points(FILE *out, const Options *options)
     fputs("]\n", out);
 }
 
+void report_measures(FILE *out)
+{
+    static const char *const means[] = {"geometric", "harmonic", "total"};
+    for (const SpeedMeasure *measure = speed_measures; measure->name != NULL; measure++)
+        fprintf(out,
+                "%s{\"name\": \"%s\", \"label\": \"%s\", \"decimals\": %d, \"meaning\": \"%s\", "
+                "\"mean\": \"%s\", \"typical\": %g, \"lower_is_better\": %s, \"is_timed\": %s}",
+                measure == speed_measures ? "[" : ",\n ", measure->name, measure->label,
+                measure->decimals, measure->meaning, means[measure->mean], measure->typical,
+                lower_is_better(measure) ? "true" : "false",
+                measure->figure != FIGURE_INSTRUCTIONS ? "true" : "false");
+    fputs("]\n", out);
+}
+
 /* Each is on a line of its own. */
 static void json_traces(Json *json, const char *name, const Result *results, size_t count,
                         const Course *course)

@@ -93,6 +93,14 @@ static bool has_column(const Options *options, Figure figure)
     }
 }
 
+static const SpeedMeasure *measure_of_figure(Figure figure)
+{
+    const SpeedMeasure *measure = speed_measures;
+    while (measure->figure != figure)
+        measure++;
+    return measure;
+}
+
 /* libc and the floor have a column for their own speed too. */
 static void add_speeds(Table *table, const Options *options, const double figures[FIGURE_KINDS])
 {

@@ -53,16 +53,17 @@ static const SpeedMeasure speed_measures[] = {
 };
 
 /* NULL if there is none. */
-const SpeedMeasure *measure_named(const char *name);
-
-/* The first measure that uses it. */
-const SpeedMeasure *measure_of_figure(Figure figure);
+static inline const SpeedMeasure *measure_named(const char *name)
+{
+    for (const SpeedMeasure *measure = speed_measures; measure->name != NULL; measure++)
+        if (strcasecmp(name, measure->name) == 0)
+            return measure;
+    return NULL;
+}
 
 static inline bool lower_is_better(const SpeedMeasure *measure)
 {
     return measure->figure == FIGURE_INSTRUCTIONS;
 }
-
-void measures_print_json(FILE *out);
 
 #endif

@@ -17,7 +17,8 @@
 /* take_option has those that do more than set one field. help.c says what each is for. */
 static const Value table[] = {
     {"-f", AS_TRACES, AT(traces)},
-    {"-s", AS_NUMBER, AT(course.time_limit)},
+    {"-s", AS_NUMBER, AT(time_limit)},
+    {"-D", AS_FLAG, AT(thorough)},
     {"-l", AS_FLAG, AT(system_table)},
     {"-g", AS_FLAG, AT(grade_lines)},
     {"-T", AS_FLAG, AT(tabs)},
@@ -30,13 +31,13 @@ static const Value table[] = {
     {"--turns", AS_FLAG, AT(takes_turns)},
     {"--timeline", AS_WORD, AT(timeline)},
     {"--blocks", AS_WORD, AT(block_log)},
-    {"--blocks-at", AS_WORD, .offset = 0},
+    {"--blocks-at", AS_WORD, AT(blocks_at)},
     {"--columns", AS_FLAG, AT(columns)}, /* these two are only for mlab; see recordings.c */
     {"--cells", AS_COUNT, AT(cells)},
-    {"--heap-limit", AS_SIZE, AT(course.heap_limit)},
+    {"--heap-limit", AS_SIZE, AT(heap_limit)},
     {"--strict", AS_FLAG, AT(strict)},
     {"--settings", AS_WORD, AT(settings)},
-    {"--points", AS_WORD, .offset = 0},
+    {"--points", AS_WORD, AT(supposed)},
     {"--instructions", AS_FLAG, AT(count_instructions)},
     {"--brief", AS_FLAG, AT(brief)},
     {"--stall", AS_SECONDS, AT(stall_seconds)},
@@ -49,13 +50,13 @@ static const Value table[] = {
     {"--dump-heap", AS_REQUEST, AT(dump_after)},
     {"--stop-at", AS_REQUEST, AT(stop_at)},
     {"--no-fork", AS_FLAG, AT(no_fork)},
-    {"--rewrite", AS_TASK, .offset = TASK_REWRITE},
-    {"--replay-once", AS_TASK, .offset = TASK_REPLAY_ONCE}, /* only for --instructions itself */
-    {"--show-settings", AS_TASK, .offset = TASK_SHOW_SETTINGS},
-    {"--show-measures", AS_TASK, .offset = TASK_SHOW_MEASURES},
-    {"-h", AS_TASK, .offset = TASK_HELP},
-    {"--help", AS_TASK, .offset = TASK_HELP},
-    {"--version", AS_TASK, .offset = TASK_VERSION},
+    {"--rewrite", AS_FLAG, AT(rewrite)},
+    {"--replay-once", AS_FLAG, AT(replay_once)}, /* only for --instructions itself */
+    {"--show-settings", AS_FLAG, AT(show_settings)},
+    {"--show-measures", AS_FLAG, AT(show_measures)},
+    {"-h", AS_FLAG, AT(help)},
+    {"--help", AS_FLAG, AT(help)},
+    {"--version", AS_FLAG, AT(version)},
 };
 
 enum { OPTION_COUNT = sizeof table / sizeof *table, FIRST_LONG_OPTION = 256 };
@@ -65,7 +66,7 @@ static int next_option(int argc, char **argv, const Value **row)
 {
     struct option long_options[OPTION_COUNT + 1] = {0};
     for (int i = 0, count = 0; i < OPTION_COUNT; i++) {
-        bool has_value = table[i].type != AS_FLAG && table[i].type != AS_TASK;
+        bool has_value = table[i].type != AS_FLAG;
         if (table[i].name[1] == '-')
             long_options[count++] =
                 (struct option){table[i].name + 2, has_value, NULL, FIRST_LONG_OPTION + i};
@@ -97,7 +98,6 @@ static char *take_supposed(Options *options)
     size_t bytes = ++options->supposed_count * sizeof(Supposed);
     options->supposed = must_have(realloc(options->supposed, bytes));
     options->supposed[options->supposed_count - 1] = (Supposed){numbers[0], numbers[1], numbers[2]};
-    options->task = TASK_POINTS;
     return NULL;
 }
 
@@ -125,10 +125,6 @@ static char *take_folder(Options *options, const char *path)
 
 static char *take_row(Options *options, const Value *row)
 {
-    if (row->type == AS_TASK) {
-        options->task = (Task)row->offset;
-        return NULL;
-    }
     if (strcmp(row->name, "--points") == 0)
         return take_supposed(options);
     if (strcmp(row->name, "--blocks-at") == 0)
@@ -157,7 +153,6 @@ static char *take_option(Options *options, int option, char **argv)
     case 'd':
         options->thorough = optarg[0] >= '2';
         return is_level(optarg) ? NULL : new_string("-d must be 0, 1 or 2, not `%s`", optarg);
-    case 'D': options->thorough = true; break;
     case 'v':
         if (is_level(argv[optind]))
             options->verbosity = argv[optind++][0] - '0';
@@ -214,7 +209,7 @@ static char *check_output(const char *path, const char *other_output, const Opti
 
 static char *check_together(const Options *options)
 {
-    bool one_trace_only = options->task == TASK_REWRITE || options->timeline != NULL ||
+    bool one_trace_only = options->rewrite || options->timeline != NULL ||
                           options->block_log != NULL || options->dump_after != NO_OP ||
                           options->stop_at != NO_OP;
     if (one_trace_only && options->traces.count != 1)
@@ -226,36 +221,31 @@ static char *check_together(const Options *options)
     if (options->csv && options->each)
         return new_string("--each goes with the text or with --json, not with --csv");
     char *complaint = check_output(options->timeline, options->block_log, options);
-    if (complaint == NULL)
-        complaint = check_output(options->block_log, NULL, options);
-    return complaint == NULL && options->task == TASK_GRADE ? course_check_build(&options->course)
-                                                            : complaint;
+    return complaint != NULL ? complaint : check_output(options->block_log, NULL, options);
 }
 
 /* ---- The whole command line ---- */
 
-/* A pass of its own, because other options override the file wherever they stand. */
-static char *read_settings(int argc, char **argv, Options *options)
+static char *read_settings(Options *options)
 {
-    /* getopt reorders its arguments, and `-v 2` must still be side by side in the second pass. */
-    char **copy = must_have(calloc((size_t)argc + 1, sizeof *copy));
-    memcpy(copy, argv, (size_t)argc * sizeof *copy);
-    const char *path = allocator.settings;
-    for (const Value *row; next_option(argc, copy, &row) != -1;) {
-        if (row != NULL && strcmp(row->name, "--settings") == 0)
-            path = optarg;
-        else if (row != NULL && row->type == AS_TASK && row->offset >= TASK_SHOW_MEASURES)
-            options->task = (Task)row->offset;
-    }
-    free(copy);
-    optind = 0;
-
+    Course *course = &options->course;
+    *course = course_defaults();
     char *usual = lab_path("course.conf");
-    if (path == NULL && access(usual, F_OK) == 0)
-        path = usual;
-    char *complaint =
-        path != NULL && options->task == TASK_GRADE ? course_read(path, &options->course) : NULL;
+    const char *path = options->settings != NULL    ? options->settings
+                       : allocator.settings != NULL ? allocator.settings
+                       : access(usual, F_OK) == 0   ? usual
+                                                    : NULL;
+    char *complaint = path != NULL ? course_read(path, course) : NULL;
     free(usual);
+
+    if (options->time_limit >= 0)
+        course->time_limit = options->time_limit;
+    if (options->heap_limit > 0)
+        course->heap_limit = options->heap_limit;
+    else if (sanitizer_is_valgrind()) /* a handout's settings always name a limit */
+        course->heap_limit = least(course->heap_limit, HEAP_LIMIT_UNDER_VALGRIND);
+    if (sizeof(void *) == 4 || course->bits == BITS_32)
+        course->heap_limit = least(course->heap_limit, HEAP_LIMIT_32_BITS);
     return complaint;
 }
 
@@ -275,32 +265,28 @@ static char *take_usual_traces(Options *options)
 char *options_parse(int argc, char **argv, Options *options)
 {
     *options = (Options){
-        .course = course_defaults(),
+        .time_limit = -1,
         .stall_seconds = STALL_SECONDS,
         .timing_budget = TIMING_BUDGET_SECONDS,
         .verbosity = 1,
         .dump_after = NO_OP,
         .stop_at = NO_OP,
     };
-    char *complaint = read_settings(argc, argv, options);
-    /* A handout's settings always name a limit. Only --heap-limit asks Valgrind for more. */
-    if (sanitizer_is_valgrind())
-        options->course.heap_limit = least(options->course.heap_limit, HEAP_LIMIT_UNDER_VALGRIND);
-    if (options->task != TASK_GRADE)
-        return NULL;
-
+    char *complaint = NULL;
     const Value *row;
     for (int option; complaint == NULL && (option = next_option(argc, argv, &row)) != -1;)
         complaint = row != NULL ? take_row(options, row) : take_option(options, option, argv);
+    if (options->help || options->version || options->show_measures)
+        return complaint;
     for (; complaint == NULL && optind < argc; optind++)
         complaint = suite_add(&options->traces, argv[optind]);
-    if (complaint == NULL && options->traces.count == 0 && options->task != TASK_POINTS)
+    if (complaint == NULL)
+        complaint = read_settings(options);
+    if (complaint == NULL && options->traces.count == 0 && options->supposed_count == 0)
         complaint = take_usual_traces(options);
     if (complaint != NULL)
         return complaint;
 
-    if (sizeof(void *) == 4 || options->course.bits == BITS_32)
-        options->course.heap_limit = least(options->course.heap_limit, HEAP_LIMIT_32_BITS);
     Figure scored = options->course.speed_measure->figure;
     options->count_instructions |= scored == FIGURE_INSTRUCTIONS && !options->check_only;
     options->time_floor |= scored == FIGURE_VS_FLOOR;

@@ -6,18 +6,6 @@
 
 #include "course.h"
 
-/* Those from TASK_SHOW_MEASURES on need no settings. */
-typedef enum {
-    TASK_GRADE,
-    TASK_REWRITE,
-    TASK_REPLAY_ONCE,
-    TASK_SHOW_SETTINGS,
-    TASK_POINTS,
-    TASK_SHOW_MEASURES,
-    TASK_HELP,
-    TASK_VERSION
-} Task;
-
 /* --points: a result that nobody has measured, to be scored. */
 typedef struct {
     double utilization, speed;
@@ -28,9 +16,12 @@ typedef struct {
     Strings traces; /* files only, once parsed: folders are already searched */
     Course course;
     Supposed *supposed;
-    size_t supposed_count;
-    Task task;
+    size_t supposed_count; /* if there are any, they too replace grading */
     bool strict;
+    size_t heap_limit; /* these two replace the course's, if they are given */
+    double time_limit;
+    bool help, version, show_measures, show_settings, rewrite,
+        replay_once; /* in place of grading */
 
     bool check_only;
     bool brief; /* no second runs and no source lines after a fault */

@@ -19,7 +19,7 @@ static const struct {
      "an allocator may not fork, or start processes or threads"},
     {" syscall dlopen dlsym dlvsym ", "it could reach any forbidden function"},
     {" mem_deinit mem_reset_brk mem_open mem_set_mode mem_stats mem_on_release"
-     " mem_on_refusal mem_promise_zeros mem_open_segment mem_count_payload report_stream"
+     " mem_promise_zeros mem_open_segment mem_count_payload report_stream"
      " mem_on_move mem_on_growth mem_refuse_growth ",
      "only the driver may, because it changes the measurements"},
 };

@@ -24,7 +24,6 @@ typedef enum {
     AS_TRACES,  /* Strings */
     AS_FLAG,    /* bool, for an option without a value */
     AS_WORD,    /* const char *, into the command line */
-    AS_TASK,    /* none: `offset` is the Task */
 } ValueType;
 
 enum { TEXT_MAX = 600, CHOICES_MAX = 3 };

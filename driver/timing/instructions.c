@@ -26,12 +26,6 @@ enum { LOG_LINES_QUOTED = 3 };
 /* No heap's span is larger, and the audit's tables for one that is would not fit. */
 #define SPAN_MAX (sizeof(size_t) > 4 ? (size_t)((uint64_t)1 << 45) : SIZE_MAX)
 
-static void stop_if_system_refuses(uint64_t wanted, void *context)
-{
-    if (system_refuses(wanted, *(const size_t *)context))
-        _exit(EXIT_NO_MEMORY);
-}
-
 /* Writes the heap's layout, and then a Placements. */
 int replay_once(const Trace *trace, const Options *options, FILE *out)
 {
@@ -41,8 +35,10 @@ int replay_once(const Trace *trace, const Options *options, FILE *out)
         return EXIT_NO_MEMORY;
     HeapLayout heap = heap_layout();
     mute_allocator(); /* so that only Valgrind is heard */
-    mem_on_refusal(stop_if_system_refuses, (void *)&options->course.heap_limit);
-    if (!replay_unchecked(&allocator.calls, &replay))
+    bool started = replay_unchecked(&allocator.calls, &replay);
+    if (mem_stats()->refused > 0 && mem_stats()->refused <= options->course.heap_limit)
+        return EXIT_NO_MEMORY;
+    if (!started)
         return EXIT_ALLOCATOR_FAILED;
 
     fwrite(&heap, sizeof heap, 1, out);

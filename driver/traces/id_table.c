@@ -27,30 +27,26 @@ void id_table_prefetch(const IdTable *table, uint64_t id)
     __builtin_prefetch(&table->entries[home_of(table, id)]);
 }
 
-static bool grow(IdTable *table)
+static void grow(IdTable *table)
 {
     IdTable larger = {.capacity = table->capacity ? 2 * table->capacity : 64,
                       .count = table->count};
-    larger.entries = calloc(larger.capacity, sizeof(IdEntry));
-    if (larger.entries == NULL)
-        return false;
+    larger.entries = must_have(calloc(larger.capacity, sizeof(IdEntry)));
     prefer_huge_pages(larger.entries, larger.capacity * sizeof(IdEntry));
     for (size_t i = 0; i < table->capacity; i++)
         if (table->entries[i].slot != 0)
             *find(&larger, table->entries[i].id) = table->entries[i];
     free(table->entries);
     *table = larger;
-    return true;
 }
 
-bool id_table_put(IdTable *table, uint64_t id, uint32_t slot)
+void id_table_put(IdTable *table, uint64_t id, uint32_t slot)
 {
-    if (2 * table->count >= table->capacity && !grow(table))
-        return false;
+    if (2 * table->count >= table->capacity)
+        grow(table);
     IdEntry *entry = find(table, id);
     table->count += entry->slot == 0;
     *entry = (IdEntry){id, slot};
-    return true;
 }
 
 void id_table_remove(IdTable *table, uint64_t id)

@@ -24,8 +24,8 @@ uint32_t id_table_get(const IdTable *table, uint64_t id);
 /* A hint that the id is about to be looked for. */
 void id_table_prefetch(const IdTable *table, uint64_t id);
 
-/* Adds or replaces. `slot` is not 0. Returns false if there is no memory. */
-bool id_table_put(IdTable *table, uint64_t id, uint32_t slot);
+/* Adds or replaces. `slot` is not 0. */
+void id_table_put(IdTable *table, uint64_t id, uint32_t slot);
 
 /* The id must be there. */
 void id_table_remove(IdTable *table, uint64_t id);

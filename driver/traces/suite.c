@@ -44,35 +44,10 @@ static bool is_trace(const char *path, const char *name)
     return trace;
 }
 
-static int compare_paths(const void *a, const void *b)
+/* Not alphasort, whose order depends on the locale. */
+static int compare_names(const struct dirent **a, const struct dirent **b)
 {
-    return strcmp(*(char *const *)a, *(char *const *)b);
-}
-
-/* Returns NULL, or why the folder gave none. */
-static const char *add_folder(Strings *suite, const char *path)
-{
-    DIR *folder = opendir(path);
-    if (folder == NULL)
-        return strerror(errno);
-
-    size_t first = suite->count;
-    /* Only errno tells an error from the end. */
-    for (const struct dirent *entry; errno = 0, (entry = readdir(folder)) != NULL;) {
-        char *inside = new_string("%s%s%s", path, ends_with(path, "/") ? "" : "/", entry->d_name);
-        if (is_trace(inside, entry->d_name))
-            strings_add(suite, inside);
-        free(inside);
-    }
-    int error = errno;
-    closedir(folder);
-    if (error != 0)
-        return strerror(error);
-    if (suite->count == first)
-        return "there are no traces in this folder (its subfolders are not searched); convert a "
-               "log of mtrace or Valgrind with `mlab record --from LOG -o FILE.rep`";
-    qsort(suite->at + first, suite->count - first, sizeof(char *), compare_paths);
-    return NULL;
+    return strcmp((*a)->d_name, (*b)->d_name);
 }
 
 char *suite_add(Strings *suite, const char *path)
@@ -82,35 +57,49 @@ char *suite_add(Strings *suite, const char *path)
         strings_add(suite, path);
         return NULL;
     }
-    const char *why = add_folder(suite, path);
-    return why != NULL ? new_string("%s: %s", path, why) : NULL;
+    struct dirent **entries;
+    int count = scandir(path, &entries, NULL, compare_names);
+    if (count < 0)
+        return new_string("%s: %s", path, strerror(errno));
+
+    size_t before = suite->count;
+    for (int i = 0; i < count; i++) {
+        const char *name = entries[i]->d_name;
+        char *inside = new_string("%s%s%s", path, ends_with(path, "/") ? "" : "/", name);
+        if (is_trace(inside, name))
+            strings_add(suite, inside);
+        free(inside);
+        free(entries[i]);
+    }
+    free(entries);
+    if (suite->count > before)
+        return NULL;
+    return new_string(
+        "%s: there are no traces in this folder (its subfolders are not searched); "
+        "convert a log of mtrace or Valgrind with `mlab record --from LOG -o FILE.rep`",
+        path);
 }
 
-/* Shortens a path below the working directory, as the user would type it. Takes it over. */
-static char *as_typed(char *path)
+char *lab_path(const char *relative)
 {
+    /* memlib.h tells a lab that was moved from an OUT folder that happens to have this name. */
+    char *folder = own_executable();
+    if (folder != NULL)
+        *strrchr(folder, '/') = '\0';
+    char *marker = new_string("%s/memlib.h", folder != NULL ? folder : "");
+    bool is_beside =
+        folder != NULL && (access(marker, F_OK) == 0 || access(allocator.root, F_OK) != 0);
+    char *path = new_string("%s/%s", is_beside ? folder : allocator.root, relative);
+
+    /* Below the working directory it is shortened, as the user would type it. */
     char *here = realpath(".", NULL);
     size_t length = here != NULL ? strlen(here) : 0;
     if (length > 0 && strncmp(path, here, length) == 0 && path[length] == '/')
         memmove(path, path + length + 1, strlen(path + length));
     free(here);
+    free(marker);
+    free(folder);
     return path;
-}
-
-char *lab_path(const char *relative)
-{
-    char *executable = own_executable();
-    char *beside = NULL;
-    if (executable != NULL) {
-        /* memlib.h tells a lab that was moved from an OUT folder that happens to have this name. */
-        *strrchr(executable, '/') = '\0';
-        char *marker = new_string("%s/memlib.h", executable);
-        if (access(marker, F_OK) == 0 || access(allocator.root, F_OK) != 0)
-            beside = new_string("%s/%s", executable, relative);
-        free(marker);
-        free(executable);
-    }
-    return as_typed(beside != NULL ? beside : new_string("%s/%s", allocator.root, relative));
 }
 
 const char *trace_name(const char *path)

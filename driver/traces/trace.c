@@ -7,13 +7,9 @@
 
 #include "driver/base/lines.h"
 #include "driver/base/text.h"
-#include "trace_builder.h"
 
 /* One more word than any line may have. */
 enum { WORDS_MAX = 5, HEADER_MAX = 4, SNIFF_LINES = 1000 };
-
-/* Requests wait in a ring for this many lines, while the builder fetches what they will need. */
-enum { WAITING = 16 };
 
 typedef struct {
     char *at[WORDS_MAX];
@@ -23,40 +19,22 @@ typedef struct {
 typedef struct {
     LineReader *lines;
     TraceNotes *notes;
-    TraceBuilder builder;
+    Trace *trace;
+    size_t request_capacity, detail_capacity, mark_capacity;
     uint64_t header[HEADER_MAX];
     uint32_t header_lines[HEADER_MAX];
     size_t header_count;
     size_t writes; /* `w` lines */
-    bool in_requests;
     bool has_last_size;
     uint64_t last_size;
-    ReadRequest waiting[WAITING];
-    size_t requests_read;
+    uint32_t last_line; /* that had a request */
 } Parser;
 
-__attribute__((format(printf, 2, 3))) static bool refuse(Parser *parser, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    parser->notes->error.line = parser->lines->number;
-    vsnprintf(parser->notes->error.text, sizeof parser->notes->error.text, format, arguments);
-    va_end(arguments);
-    return false;
-}
-
-__attribute__((format(printf, 4, 5))) static void doubt(Parser *parser, Doubt kind, uint32_t line,
-                                                        const char *format, ...)
-{
-    TraceNote *note = &parser->notes->doubts[kind];
-    if (parser->notes->doubt_counts[kind]++ > 0)
-        return;
-    va_list arguments;
-    va_start(arguments, format);
-    note->line = line;
-    vsnprintf(note->text, sizeof note->text, format, arguments);
-    va_end(arguments);
-}
+/* Both are about the line just read. */
+#define refuse(parser, ...)                                                                        \
+    trace_note(&(parser)->notes->error, (parser)->lines->number, __VA_ARGS__)
+#define doubt(parser, kind, ...)                                                                   \
+    trace_note(&(parser)->notes->doubts[kind], (parser)->lines->number, __VA_ARGS__)
 
 /* Cuts the line into words, in place, up to its comment. */
 static Words split_words(char *at)
@@ -103,15 +81,13 @@ static char request_letter(const char *word)
 
 static bool check_word_count(Parser *parser, char letter, size_t count)
 {
-    const char *form = "ID SIZE";
-    size_t wanted = 3;
-    if (letter == REQUEST_FREE) {
-        form = "ID";
-        wanted = 2;
-    } else if (letter == REQUEST_CALLOC || letter == REQUEST_ALIGNED) {
-        form = letter == REQUEST_CALLOC ? "ID COUNT SIZE" : "ID ALIGNMENT SIZE";
-        wanted = 4;
-    }
+    const char *form = letter == REQUEST_FREE      ? "ID"
+                       : letter == REQUEST_CALLOC  ? "ID COUNT SIZE"
+                       : letter == REQUEST_ALIGNED ? "ID ALIGNMENT SIZE"
+                                                   : "ID SIZE";
+    size_t wanted = letter == REQUEST_FREE                                  ? 2
+                    : letter == REQUEST_CALLOC || letter == REQUEST_ALIGNED ? 4
+                                                                            : 3;
     if (count == wanted || (count == 2 && (letter == REQUEST_MALLOC || letter == REQUEST_REALLOC)))
         return true;
     return refuse(parser, "too %s fields: the form is `%c %s`", count < wanted ? "few" : "many",
@@ -126,7 +102,7 @@ static bool read_size(Parser *parser, char letter, const Words *words, uint64_t 
         if (!parser->has_last_size)
             return refuse(parser, "the size is missing, and no earlier request has one to repeat");
         *size = parser->last_size;
-        doubt(parser, DOUBT_NO_SIZE, parser->lines->number,
+        doubt(parser, DOUBT_NO_SIZE,
               "the size is missing; the last one given, %" PRIu64 ", is repeated", *size);
         return true;
     }
@@ -146,45 +122,27 @@ static bool read_size(Parser *parser, char letter, const Words *words, uint64_t 
     return true;
 }
 
-static bool add_oldest_request(Parser *parser)
+static bool add_request(Parser *parser, Request request, RequestDetail detail)
 {
-    const ReadRequest *read = &parser->waiting[parser->builder.trace.count % WAITING];
-    AddResult result = builder_add(&parser->builder, read);
-    if (result == ADDED_NOT_LIVE)
-        doubt(parser, DOUBT_NOT_LIVE, read->line,
-              "id %" PRIu64 " is freed but is not live; replayed as free(NULL)", read->detail.id);
-    else if (result == ADDED_STILL_LIVE)
-        doubt(parser, DOUBT_STILL_LIVE, read->line,
-              "id %" PRIu64 " is allocated but is still live; its first block stays allocated",
-              read->detail.id);
-    if (result != REFUSED_NO_MEMORY && result != REFUSED_OVERFLOW)
-        return true;
-    refuse(parser, result == REFUSED_OVERFLOW ? "the live sizes add up to more than 64 bits"
-                                              : "the driver has no memory for a trace this long");
-    parser->notes->error.line = read->line;
-    parser->requests_read = parser->builder.trace.count;
-    return false;
-}
-
-static bool add_request(Parser *parser, ReadRequest read)
-{
-    size_t op = parser->requests_read;
+    Trace *trace = parser->trace;
+    size_t op = trace->count;
+    uint32_t line = parser->lines->number;
     if (op == TRACE_MAX_REQUESTS)
         return refuse(parser, "more than %d requests, the limit for one trace", TRACE_MAX_REQUESTS);
-    if (op >= WAITING && !add_oldest_request(parser))
-        return false;
-    builder_prefetch(&parser->builder, read.detail.id,
-                     parser->waiting[(op + WAITING / 2) % WAITING].detail.id);
-    parser->waiting[parser->requests_read++ % WAITING] = read;
-    return true;
-}
+    if (!array_reserve(&trace->requests, &parser->request_capacity, op, sizeof request) ||
+        !array_reserve(&trace->details, &parser->detail_capacity, op, sizeof detail) ||
+        !array_reserve(&trace->marks, &parser->mark_capacity, trace->mark_count, sizeof(LineMark)))
+        return refuse(parser, "the driver has no memory for a trace this long");
 
-/* Also after an error, since one among these is the earlier. */
-static bool add_waiting_requests(Parser *parser)
-{
-    while (parser->builder.trace.count < parser->requests_read)
-        if (!add_oldest_request(parser))
-            return false;
+    if (op == 0 || line != parser->last_line + 1)
+        trace->marks[trace->mark_count++] = (LineMark){(uint32_t)op, line};
+    parser->last_line = line;
+    if (request.kind == REQUEST_REALLOC && trace->first_realloc_line == 0)
+        trace->first_realloc_line = line;
+    if (request.kind == REQUEST_ALIGNED && trace->first_aligned_line == 0)
+        trace->first_aligned_line = line;
+    trace->requests[op] = request;
+    trace->details[trace->count++] = detail;
     return true;
 }
 
@@ -199,7 +157,6 @@ static bool read_request(Parser *parser, const Words *words)
     if (!check_word_count(parser, letter, words->count))
         return false;
 
-    parser->in_requests = true;
     uint64_t size = 0;
     bool no_id = letter == REQUEST_FREE && strcmp(words->at[1], "-1") == 0;
     RequestDetail detail = {.extra = no_id};
@@ -207,12 +164,8 @@ static bool read_request(Parser *parser, const Words *words)
         return false;
     if (letter != REQUEST_FREE && !read_size(parser, letter, words, &size, &detail.extra))
         return false;
-    if (letter == 'w') {
-        parser->writes++;
-        return true;
-    }
-    return add_request(parser,
-                       (ReadRequest){(RequestKind)letter, size, detail, parser->lines->number});
+    parser->writes += letter == 'w';
+    return letter == 'w' || add_request(parser, (Request){size, .kind = (uint8_t)letter}, detail);
 }
 
 /* True of mistyped numbers too, so that they are refused and not skipped as a title. */
@@ -273,24 +226,25 @@ static const char *refusal_of_log(const char *line)
 
 static bool read_line(Parser *parser)
 {
-    const char *refusal = parser->in_requests ? NULL : refusal_of_log(parser->lines->text);
+    bool in_requests = parser->trace->count + parser->writes > 0;
+    const char *refusal = in_requests ? NULL : refusal_of_log(parser->lines->text);
     if (refusal != NULL)
         return refuse(parser, "%s", refusal);
     Words words = split_words(parser->lines->text);
     if (words.count == 0)
         return true;
-    if (parser->in_requests)
+    if (in_requests)
         return read_request(parser, &words);
     if (numbers_from(&words, 0))
         return read_header_numbers(parser, &words);
     if (parser->header_count > 0 || resembles_request(&words))
         return read_request(parser, &words);
 
-    if (parser->notes->doubt_counts[DOUBT_TITLE] == TRACE_MAX_TITLE_LINES)
+    if (parser->notes->doubts[DOUBT_TITLE].count == TRACE_MAX_TITLE_LINES)
         return refuse(parser,
                       "still no header or request: this is not a trace (comments start with #)");
-    doubt(parser, DOUBT_TITLE, parser->lines->number,
-          "the line that starts `%.40s` is taken as a title and skipped", words.at[0]);
+    doubt(parser, DOUBT_TITLE, "the line that starts `%.40s` is taken as a title and skipped",
+          words.at[0]);
     return true;
 }
 
@@ -303,67 +257,60 @@ static bool read_lines(Parser *parser)
         if (!read_line(parser))
             return false;
     }
-    return lines->error == NULL || refuse(parser, "%s", lines->error);
+    if (lines->error != NULL)
+        return refuse(parser, "%s", lines->error);
+    return parser->trace->count > 0 || refuse(parser, "the trace has no requests");
 }
 
 /* The header gives the weight. Its counts are only compared with what the file really holds. */
-static void apply_header(Parser *parser)
+static void apply_header(const Parser *parser)
 {
-    const TraceBuilder *builder = &parser->builder;
+    Trace *trace = parser->trace;
+    TraceNote *doubts = parser->notes->doubts;
     bool weighted = parser->header_count == HEADER_MAX && parser->header[0] <= WEIGHT_SPEED;
-    parser->builder.trace.weight = weighted ? (int)parser->header[0] : WEIGHT_BOTH;
+    trace->weight = weighted ? (int)parser->header[0] : WEIGHT_BOTH;
     if (parser->header_count % 2 != 0)
-        doubt(parser, DOUBT_HEADER_SHAPE, parser->header_lines[0],
-              "a header has 2 or 4 numbers; this one has %zu and is ignored", parser->header_count);
+        trace_note(&doubts[DOUBT_HEADER_SHAPE], parser->header_lines[0],
+                   "a header has 2 or 4 numbers; this one has %zu and is ignored",
+                   parser->header_count);
     if (parser->header_count % 2 != 0 || parser->header_count == 0)
         return;
 
     size_t at = parser->header_count == HEADER_MAX ? 1 : 0;
     uint64_t ids = parser->header[at];
-    if (ids != builder->highest_id + 1 && ids != builder->blocks_started)
-        doubt(parser, DOUBT_ID_COUNT, parser->header_lines[at],
-              "the header says %" PRIu64 " ids, but the highest is %" PRIu64, ids,
-              builder->highest_id);
+    if (ids != trace->highest_id + 1 && ids != trace->block_count)
+        trace_note(&doubts[DOUBT_ID_COUNT], parser->header_lines[at],
+                   "the header says %" PRIu64 " ids, but the highest is %" PRIu64, ids,
+                   trace->highest_id);
     uint64_t requests = parser->header[at + 1];
-    size_t count = builder->trace.count;
-    if (requests != count && requests != count + parser->writes)
-        doubt(parser, DOUBT_REQUEST_COUNT, parser->header_lines[at + 1],
-              "the header says %" PRIu64 " requests, but there are %zu; all are replayed", requests,
-              count);
+    if (requests != trace->count && requests != trace->count + parser->writes)
+        trace_note(&doubts[DOUBT_REQUEST_COUNT], parser->header_lines[at + 1],
+                   "the header says %" PRIu64 " requests, but there are %zu; all are replayed",
+                   requests, trace->count);
 }
 
 /* Makes the earliest doubt the error, if there is one. */
 static bool free_of_doubt(TraceNotes *notes)
 {
     const TraceNote *first = NULL;
-    for (Doubt kind = 0; kind < DOUBT_KINDS; kind++)
-        if (notes->doubt_counts[kind] > 0 &&
-            (first == NULL || notes->doubts[kind].line < first->line))
-            first = &notes->doubts[kind];
-    if (first == NULL)
-        return true;
+    for (const TraceNote *note = notes->doubts; note < notes->doubts + DOUBT_KINDS; note++)
+        if (note->count > 0 && (first == NULL || note->line < first->line))
+            first = note;
     /* What follows a semicolon is how the doubt would have been settled. */
-    notes->error.line = first->line;
-    int length = (int)strcspn(first->text, ";");
-    snprintf(notes->error.text, sizeof notes->error.text, "%.*s (an error under --strict)",
-             length < 200 ? length : 200, first->text);
-    return false;
+    return first == NULL || trace_note(&notes->error, first->line, "%.*s (an error under --strict)",
+                                       (int)strcspn(first->text, ";"), first->text);
 }
 
 bool trace_read(FILE *file, size_t alignment, bool strict, Trace *trace, TraceNotes *notes)
 {
     *notes = (TraceNotes){0};
-    Parser parser = {.lines = lines_open(file), .notes = notes, .builder.alignment = alignment};
-    bool read = read_lines(&parser);
-    read = add_waiting_requests(&parser) && read;
-    if (read && parser.builder.trace.count == 0)
-        read = refuse(&parser, "the trace has no requests");
+    *trace = (Trace){.alignment = alignment};
+    Parser parser = {.lines = lines_open(file), .notes = notes, .trace = trace};
+    bool read = read_lines(&parser) && trace_follow(trace, notes);
     if (read)
         apply_header(&parser);
     read = read && (!strict || free_of_doubt(notes));
-
     lines_close(parser.lines);
-    *trace = builder_finish(&parser.builder);
     if (!read)
         trace_free(trace);
     return read;

@@ -46,21 +46,26 @@ typedef struct {
     Request *requests;
     RequestDetail *details;
     size_t count;
-    size_t free_count; /* of those */
     LineMark *marks;
     size_t mark_count;
-    size_t slot_count;
+    size_t alignment;
+    int weight;
+    uint32_t first_realloc_line, first_aligned_line; /* 0 if there is none */
+
+    /* trace_follow sets these. */
+    size_t free_count, block_count, slot_count;
+    uint64_t highest_id;
     uint32_t *leftovers; /* the slots that are never freed */
     size_t leftover_count;
-    int weight;
     uint64_t digest;       /* of the requests, whatever their ids and lines */
     uint64_t peak_payload; /* the largest P_k */
     size_t peak_op;        /* the first request that reaches it */
     uint64_t peak_rounded; /* the same peak with each size rounded up to the alignment */
-    uint32_t first_realloc_line, first_aligned_line; /* 0 if there is none */
 } Trace;
 
+/* Something that reading has to say: its first case, and how many there were. */
 typedef struct {
+    size_t count;
     uint32_t line; /* 0 if it is about the whole file */
     char text[320];
 } TraceNote;
@@ -76,15 +81,19 @@ typedef enum {
     DOUBT_KINDS,
 } Doubt;
 
-/* What reading has to say: the first case of each doubt, and why it failed if it did. */
 typedef struct {
-    TraceNote doubts[DOUBT_KINDS];
-    size_t doubt_counts[DOUBT_KINDS];
-    TraceNote error;
+    TraceNote doubts[DOUBT_KINDS], error;
 } TraceNotes;
+
+/* Adds a case to a note, and returns false. */
+__attribute__((format(printf, 3, 4))) bool trace_note(TraceNote *note, uint32_t line,
+                                                      const char *format, ...);
 
 /* Returns false, with nothing to free, if it cannot be read; under `strict`, at any doubt too. */
 bool trace_read(FILE *file, size_t alignment, bool strict, Trace *trace, TraceNotes *notes);
+
+/* Works out the slots, and all else that follows from the requests' kinds, ids and sizes. */
+bool trace_follow(Trace *trace, TraceNotes *notes);
 
 void trace_free(Trace *trace);
 

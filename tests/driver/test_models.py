@@ -7,14 +7,14 @@ BASE = ["driver/base/support.c", "driver/base/text.c", "driver/base/lines.c"]
 RANGES = ["driver/checking/live_ranges.c", "driver/base/support.c"]
 FAULTS = [
     *("driver/process/fault.c", "memlib.c", *BASE),
-    *(f"driver/traces/{name}.c" for name in "trace trace_builder id_table requests".split()),
+    *(f"driver/traces/{name}.c" for name in "trace slots requests".split()),
 ]
 PARTS = {
     "ranges": RANGES,
     "payload": ["driver/checking/payload.c", "driver/base/support.c", "memlib.c"],
-    "ids": ["driver/traces/id_table.c", "driver/base/support.c"],
+    "ids": ["driver/traces/slots.c", "driver/traces/requests.c", "driver/base/support.c"],
     "bounds": ["memlib.c"],
-    "score": ["driver/reporting/score.c", "driver/settings/measures.c"],
+    "score": ["driver/reporting/score.c"],
     "audit": ["driver/checking/audit.c", "driver/checking/live_ranges.c", *FAULTS],
     "latency": [
         *(f"driver/timing/{name}.c" for name in ("latency", "replay", "peers")),

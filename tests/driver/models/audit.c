@@ -4,7 +4,6 @@
 #include "driver/adapter/allocator.h"
 #include "driver/base/support.h"
 #include "driver/checking/checker.h"
-#include "driver/traces/trace_builder.h"
 #include "model.h"
 
 enum { START = 0x10000, PAGE = 64, HALF = 8 * PAGE, SPAN = 2 * HALF, IDS = 6, REQUESTS = 40 };
@@ -15,7 +14,7 @@ static const HeapLayout heap = {START, SPAN, PAGE, HALF};
 
 /* A random replay, which ends at its first fault, and what the audit must say of it. */
 typedef struct {
-    TraceBuilder builder;
+    Trace trace;
     Placements *placements;
     size_t placed;
     unsigned char owner[SPAN]; /* the id plus 1, or 0 */
@@ -63,17 +62,30 @@ static uintptr_t any_address(const Model *model, size_t size, size_t alignment)
     }
 }
 
+static Trace empty_trace(void)
+{
+    return (Trace){must_have(calloc(REQUESTS, sizeof(Request))),
+                   must_have(calloc(REQUESTS, sizeof(RequestDetail))),
+                   .marks = must_have(calloc(1, sizeof(LineMark))), .mark_count = 1,
+                   .alignment = 16};
+}
+
+static void append(Trace *trace, RequestKind kind, size_t size, RequestDetail detail)
+{
+    trace->requests[trace->count] = (Request){size, .kind = (uint8_t)kind};
+    trace->details[trace->count++] = detail;
+}
+
 static void add_request(Model *model)
 {
     size_t id = below(IDS);
-    size_t op = model->builder.trace.count;
+    size_t op = model->trace.count;
     RequestKind kind = model->live[id] ? "ffr"[below(3)] : "aarcm"[below(5)];
     size_t size = kind == REQUEST_FREE || one_in(12) ? 0
                   : one_in(3)                        ? 16 * (1 + below(9))
                                                      : 1 + below(70);
     size_t extra = kind == REQUEST_ALIGNED ? (size_t)4 << below(5) : 1;
-    builder_add(&model->builder,
-                &(ReadRequest){kind, size, {id, kind == REQUEST_FREE ? 0 : extra}, 1});
+    append(&model->trace, kind, size, (RequestDetail){id, kind == REQUEST_FREE ? 0 : extra});
     for (size_t i = 0; i < SPAN; i++)
         if (model->owner[i] == id + 1)
             model->owner[i] = 0;
@@ -102,11 +114,12 @@ static void add_request(Model *model)
 static Trace any_replay(Model *model)
 {
     *model =
-        (Model){.builder.alignment = 16, .placements = must_have(malloc(address_bytes(REQUESTS)))};
+        (Model){.trace = empty_trace(), .placements = must_have(malloc(address_bytes(REQUESTS)))};
     model->placements->heap_size = SPAN;
-    while (model->builder.trace.count < REQUESTS && model->kind == FAULT_NONE)
+    while (model->trace.count < REQUESTS && model->kind == FAULT_NONE)
         add_request(model);
-    return builder_finish(&model->builder);
+    trace_follow(&model->trace, &(TraceNotes){0});
+    return model->trace;
 }
 
 static void expect_owner_named(const Model *model, const Fault *fault)
@@ -162,14 +175,14 @@ static void the_audit_judges_as_a_map_of_bytes_does(void **state)
 static uint64_t audit_four(size_t a, size_t b, size_t c, size_t d, Fault *fault)
 {
     const size_t offsets[] = {a, b, c, d};
-    TraceBuilder builder = {.alignment = 16};
+    Trace trace = empty_trace();
     Placements *placements = must_have(malloc(address_bytes(LENGTH(offsets))));
     placements->heap_size = SPAN;
     for (size_t i = 0; i < LENGTH(offsets); i++) {
-        builder_add(&builder, &(ReadRequest){REQUEST_MALLOC, 16, {.id = i}, 1});
+        append(&trace, REQUEST_MALLOC, 16, (RequestDetail){.id = i});
         placements->addresses[i] = (void *)(START + offsets[i]);
     }
-    Trace trace = builder_finish(&builder);
+    trace_follow(&trace, &(TraceNotes){0});
     uint64_t digest;
     audit(&trace, placements, heap, &digest, fault);
     free(placements);

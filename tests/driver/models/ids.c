@@ -1,37 +1,48 @@
 /*
- * The table of live ids against an array.
+ * The slots that ids are given, against an array with a place for each id.
  */
-#include "driver/traces/id_table.h"
+#include "driver/traces/trace.h"
 #include "model.h"
 
-enum { IDS = 300 };
+enum { IDS = 300, REQUESTS = 3000 };
 
 static void compare_with(const uint64_t ids[IDS], size_t used)
 {
-    uint32_t slots[IDS] = {0};
-    size_t count = 0;
-    IdTable table = {0};
-    for (int step = 0; step < 3000; step++) {
-        size_t i = below(used);
-        count -= slots[i] != 0;
-        if (slots[i] != 0 && one_in(2)) {
-            id_table_remove(&table, ids[i]);
-            slots[i] = 0;
-        } else {
-            slots[i] = 1 + (uint32_t)below(1000);
-            assert_true(id_table_put(&table, ids[i], slots[i]));
-            count++;
-        }
-        assert_int_equal(table.count, count);
-        assert_true(2 * count <= table.capacity);
-        for (size_t j = 0; j < used; j++)
-            assert_true(id_table_get(&table, ids[j]) == slots[j]);
+    static Request requests[REQUESTS];
+    static RequestDetail details[REQUESTS];
+    size_t chosen[REQUESTS];
+    for (size_t op = 0; op < REQUESTS; op++) {
+        chosen[op] = below(used);
+        requests[op] = (Request){8, .kind = (uint8_t) "aafffr"[below(6)]};
+        details[op] = (RequestDetail){.id = ids[chosen[op]]};
     }
-    id_table_free(&table);
-    assert_int_equal(id_table_get(&table, ids[0]), 0);
+    Trace trace = {requests, details, REQUESTS, &(LineMark){0, 1}, 1, .alignment = 16};
+    assert_true(trace_follow(&trace, &(TraceNotes){0}));
+
+    uint32_t slots[IDS] = {0};
+    bool taken[REQUESTS + 1] = {true};
+    size_t live = 0;
+    for (size_t op = 0; op < REQUESTS; op++) {
+        Request request = requests[op];
+        uint32_t *slot = &slots[chosen[op]];
+        assert_int_equal(request.fresh, request.kind == 'a' || (request.kind == 'r' && *slot == 0));
+        if (request.fresh) {
+            assert_false(taken[request.slot]);
+            taken[ *slot = request.slot] = true;
+            live++;
+        }
+        assert_int_equal(request.slot, *slot);
+        if (request.kind == 'f' && *slot != 0) {
+            taken[*slot] = false;
+            *slot = 0;
+            live--;
+        }
+    }
+    assert_int_equal(trace.leftover_count, live);
+    free(trace.leftovers);
 }
 
-static void the_table_answers_as_an_array_does(void **state)
+static void each_live_block_has_a_slot_of_its_own(void **state)
 {
     (void)state;
     const uint64_t strides[] = {1, 4, 4096, (uint64_t)1 << 32, UINT64_MAX, 0x2545F4914F6CDD1DU};
@@ -46,6 +57,6 @@ static void the_table_answers_as_an_array_does(void **state)
 
 int main(void)
 {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(the_table_answers_as_an_array_does)};
+    const struct CMUnitTest tests[] = {cmocka_unit_test(each_live_block_has_a_slot_of_its_own)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -30,6 +30,15 @@ static size_t model_end_below(size_t offset)
     return highest;
 }
 
+static Range model_next(size_t offset)
+{
+    Range next = {SIZE_MAX, 0};
+    for (size_t i = 0; i < LENGTH(model); i++)
+        if (model[i].size > 0 && model[i].offset >= offset && model[i].offset < next.offset)
+            next = model[i];
+    return next;
+}
+
 /* Mostly close to another range or to an end of the span, where mistakes by one show. */
 static size_t any_offset(size_t span)
 {
@@ -66,6 +75,12 @@ static void compare_over(size_t span)
         size_t offset = any_offset(span);
         size_t end = model_end_below(offset);
         assert_int_equal(ranges_end_below(&ranges, offset), end == 0 ? 0 : (end - 1) / 8 * 8 + 1);
+
+        Range next = model_next(offset);
+        size_t start;
+        assert_int_equal(ranges_next(&ranges, offset, &start, &end), next.size > 0);
+        assert_true(next.size == 0 ||
+                    (start == next.offset && end == start + (next.size + 7) / 8 * 8));
     }
     assert_in_range(overlaps, 2000, 18000);
     ranges_free(&ranges);
