@@ -13,7 +13,6 @@ from malloclab.csource.copies import workshop_for
 from malloclab.checker.listening import Listener
 from malloclab.checker.marking import CheckerMark, marks_of
 from malloclab.checker.report import as_json
-from malloclab.running.build import build
 from malloclab.running.spec import single
 
 ALLOCATOR = Path(__file__).with_name("explicit.c").read_text()
@@ -94,7 +93,7 @@ def every_mark(folder, checkers, allocator=ALLOCATOR):
     path = folder / "mm.c"
     path.write_text(allocator + checkers)
     spec = single(str(path))
-    marks = marks_of(workshop_for(spec, folder), build(spec, "build/examiner.o"), [])
+    marks = marks_of(workshop_for(spec, folder), [])
     return {f"{mark.call}{'D' * mark.with_debug}": as_json("mm.c", mark) for mark in marks}
 
 
@@ -253,10 +252,10 @@ def test_a_full_disk_is_an_error_and_no_mark(folder, monkeypatch):
         (made / "edited.o").symlink_to("/dev/full")
         return str(made)
 
-    workshop, examiner = workshop_for(spec, folder), build(spec, "build/examiner.o")
+    workshop = workshop_for(spec, folder)
     monkeypatch.setattr(tempfile, "mkdtemp", folder_on_a_full_disk)
     with pytest.raises(MachineError):
-        list(marks_of(workshop, examiner, []))
+        list(marks_of(workshop, []))
 
 
 def test_a_list_that_is_not_understood_is_not_passed_over_in_silence(folder):

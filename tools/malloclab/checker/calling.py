@@ -1,13 +1,11 @@
-"""Finds the heap checkers in an allocator's source, and calls one on a heap of our making.
-
-tools/native/checker/examiner.c is the other side.
-"""
+"""Finds the heap checkers in an allocator's source, and calls one on a heap of our making."""
 
 from __future__ import annotations
 
+import ctypes
 import os
 import re
-import struct
+import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -18,8 +16,9 @@ from ..csource.harness import Workshop
 from ..heap.layout import Store
 from ..heap.probes import Trace
 from ..heap.symbols import Place
-from ..heap.tracer import Tracer, Watch
+from ..heap.tracer import Correction, Tracer, Watch
 from ..running.tokens import scan
+from ..traces.trace import NULL_ID, Request
 
 # The two that assignments ask for, and those of MIT and Stanford.
 NAMES = ("mm_checkheap", "mm_check", "my_check", "validate_heap")
@@ -27,9 +26,17 @@ NAMES = ("mm_checkheap", "mm_check", "my_check", "validate_heap")
 # Beside one of those, a function with such a name is only a helper.
 OTHER_NAMES = ("checkheap", "check_heap")
 
-FORMS = ("void", "bool", "number")  # as in call.h
-NOT_CALLED = -2  # as in examiner.c
-ANSWER = struct.Struct("=2q")
+# The tracer reaches a checker of any name and type, even a static one, through this function at the
+# end of a copy of the source. The author's macros are in force there, so our names start with mlab.
+FORMS = ("void", "bool", "number")
+CALLER = """
+#line 1 "tools/native/explain/caller.c"
+#define MLAB_FORM(call) _Generic((__typeof__(call) *)0, void *: 0, _Bool *: 1, default: 2)
+#define MLAB_VALUE(call) (long long)__builtin_choose_expr(MLAB_FORM(call), (call), ((call), 0))
+#define MLAB_CASE(number, call) case number: return MLAB_FORM(call) + 3 * MLAB_VALUE(call);
+long long mlab_call_checker(int mlab_number) { switch (mlab_number) { %s } return 0; }
+"""
+
 ENDINGS = {"aborted": "aborted", "exited": "exited", "timeout": "endless"}
 
 
@@ -105,48 +112,35 @@ def checkers_of(workshop: Workshop, code: str) -> list[CheckerCall]:
     return list(calls_in(code, NAMES, elsewhere)) or list(calls_in(code, OTHER_NAMES))
 
 
-def build_examiner(
-    workshop: Workshop, calls: Sequence[CheckerCall], examiner: Path, folder: Path, channel: int
-) -> Path | None:
-    """`examiner` is the object of examiner.c, and `channel` the file that it talks through."""
-    cases = "".join(
-        f"if (mlab_which == {number}) return MLAB_ANSWER({call});\n"
-        for number, call in enumerate(calls)
-    )
-    source = source_of(workshop) + (
-        '\n#line 1 "tools/native/checker/call.h"\n#include <tools/native/checker/call.h>\n'
-        f"MlabAnswer mlab_call_checker(int mlab_which) {{\n{cases}return (MlabAnswer){{0}};\n}}\n"
-        f"int mlab_channel(void) {{ return {channel}; }}\n"
-    )
-    linked = ["-Wl,--wrap=allocator", str(examiner)]
-    exported = ["mlab_call_checker", "mlab_channel"]
-    return traced_copy(with_more(workshop, (), linked, exported), source, folder)
+def build_examiner(workshop: Workshop, calls: Sequence[CheckerCall]) -> Path | None:
+    cases = " ".join(f"MLAB_CASE({number}, {call})" for number, call in enumerate(calls))
+    source, folder = source_of(workshop) + CALLER % cases, tempfile.mkdtemp(dir=workshop.scratch)
+    return traced_copy(with_more(workshop, exported=["mlab_call_checker"]), source, Path(folder))
 
 
 class Examiner(NamedTuple):
     """Calls one checker, each time in a new process that has just served some requests."""
 
     tracer: Tracer
-    channel: int  # a file in memory, so that a full disk cannot lose a checker's complaint
+    output: int  # a file in memory, so that a full disk cannot lose a checker's complaint
     number: int
     call: CheckerCall
 
     def ask(self, requests: Trace, stores: Sequence[Store], work: int) -> Response:
         """`work` is how many loads, stores and branches make a loop endless."""
-        order = b"".join(struct.pack("=3Q", *store) for store in stores)
-        os.ftruncate(self.channel, 0)
-        os.pwrite(self.channel, ANSWER.pack(NOT_CALLED, self.number) + order, 0)
+        os.ftruncate(self.output, 0)
+        os.lseek(self.output, 0, os.SEEK_SET)
         self.tracer.request_work = work
-        recording = self.tracer.record(requests, Watch.NOTHING, {len(requests) - 1: Watch.CHECKER})
-        answer = os.pread(self.channel, os.fstat(self.channel).st_size, 0)
-        form, value = ANSWER.unpack_from(answer.ljust(ANSWER.size, b"\xff"))
-        if form == NOT_CALLED:
+        orders = [*requests, Request("x", NULL_ID, self.number)]
+        damage = [Correction(len(orders), *store) for store in stores]
+        recording = self.tracer.record(orders, Watch.NOTHING, corrections=damage)
+        if recording.length <= len(orders):
             raise LabError("the allocator does not do the same on every run; try mlab explain")
-        said = answer[ANSWER.size :].decode("utf-8", "replace")
-        accesses = recording.steps[-1].accesses
-        if form in range(len(FORMS)):
-            kind = FORMS[form] if self.call.returns else "void"
-            return Response("returned", kind, value, said, None, accesses)
-        stack = recording.failure.stack if recording.failure else ()
-        ending = ENDINGS.get(recording.log.end, "crashed")
-        return Response(ending, "void", 0, said, stack[0] if stack else None, accesses)
+        said = os.pread(self.output, os.fstat(self.output).st_size, 0).decode("utf-8", "replace")
+        last, failure = recording.steps[-1], recording.failure
+        if failure:
+            ending, place = ENDINGS.get(failure.kind, "crashed"), next(iter(failure.stack), None)
+            return Response(ending, "void", 0, said, place, last.accesses)
+        value, form = divmod(ctypes.c_int64(last.result).value, len(FORMS))
+        kind = FORMS[form] if self.call.returns else "void"
+        return Response("returned", kind, value, said, None, last.accesses)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 import tempfile
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +19,7 @@ from ..heap.learning import learn_layout
 from ..heap.lessons import failure_in_lessons
 from ..heap.tracer import Tracer, build_tracer
 from ..heap.verdict import Referee
-from ..running.build import build, build_or_explain
+from ..running.build import build_or_explain
 from ..running.cache import cache_folder
 from ..running.spec import Spec
 from .calling import CheckerCall, Examiner, Response, build_examiner, checkers_of
@@ -147,73 +149,61 @@ def try_checker(examiner: Examiner, design: Design) -> CheckerMark:
     return mark
 
 
-def marks_of_build(
-    program: Path, channel: int, calls: Sequence[CheckerCall]
-) -> Iterator[CheckerMark]:
-    with Tracer(program, files=[channel]) as tracer:
+def marks_of_build(program: Path, calls: Sequence[CheckerCall]) -> Iterator[CheckerMark]:
+    with open(os.memfd_create("said")) as said, Tracer(program, output=said.fileno()) as tracer:
         tracer.request_work = PATIENT_WORK  # the allocator may call its checker in every request
         if failure := failure_in_lessons(tracer):
             yield CheckerMark("broken", f"The allocator {failure}, so its checker was not tested.")
         elif layout := learn_layout(tracer):
             design = Design(tracer, replace(layout, unreliable=set()))
             for number, call in enumerate(calls):
-                yield try_checker(Examiner(tracer, channel, number, call), design)
+                yield try_checker(Examiner(tracer, said.fileno(), number, call), design)
         else:
             yield CheckerMark("no_layout", NO_LAYOUT)
 
 
-def marks_of(workshop: Workshop, examiner: Path, notes: list[str]) -> Iterator[CheckerMark]:
+def marks_of(workshop: Workshop, notes: list[str]) -> Iterator[CheckerMark]:
     """One for each way to call a checker. Many courses' checkers are empty without -DDEBUG."""
     seen = ""
     for with_debug in (False, True):
         variant = with_more(workshop, ["-DDEBUG"] if with_debug else [])
         code = run([*variant.command, "-E", "-P", variant.chosen / "source.c"]).stdout
-        calls = checkers_of(variant, code) if code != seen else []
-        seen = code
+        calls, seen = checkers_of(variant, code) if code != seen else [], code
         if not calls:
             continue
-        with open(os.memfd_create("examiner"), "rb") as channel:
-            how = (calls, examiner, Path(tempfile.mkdtemp(dir=workshop.scratch)), channel.fileno())
-            program = build_examiner(variant, *how)
-            if program is None and not with_debug:
-                raise LabError(f"the allocator does not build once a call of `{calls[0]}` is added")
-            program = program or build_examiner(with_more(variant, UNDECLARED), *how)
-            if program is None:
-                notes.append(NO_DEBUG_BUILD)
-                continue
-            for mark in marks_of_build(program, channel.fileno(), calls):
-                mark.with_debug = with_debug
-                if with_debug and mark.status == "broken":
-                    notes.append(DEBUG_FAILS)
-                yield mark
+        program = build_examiner(variant, calls)
+        if program is None and not with_debug:
+            raise LabError(f"the allocator does not build once a call of `{calls[0]}` is added")
+        program = program or build_examiner(with_more(variant, UNDECLARED), calls)
+        if program is None:
+            notes.append(NO_DEBUG_BUILD)
+        for mark in marks_of_build(program, calls) if program else ():
+            if with_debug and mark.status == "broken":
+                notes.append(DEBUG_FAILS)
+            yield replace(mark, with_debug=with_debug)
 
 
 def mark_checker(spec: Spec) -> CheckerMark:
     """The best mark among the ways to call it."""
     spec = replace(spec, knobs=tuple(knob for knob in spec.knobs if knob[0] != "SANITIZE"))
-    build_or_explain(spec, "build/allocator/allocator.o")
-    notes: list[str] = []
-    marks = []
-    with tempfile.TemporaryDirectory(dir=cache_folder()) as scratch:
-        workshop = workshop_for(spec, Path(scratch))
-        for mark in marks_of(workshop, build(spec, "build/examiner.o"), notes):
+    mdriver, marks, notes = build_or_explain(spec), [], list[str]()
+    with ExitStack() as closing:
+        # A copy that we build may fail only because of its checker. So the verdict on the allocator
+        # comes from explain's own build and test, which runs meanwhile.
+        tracer = closing.enter_context(Tracer(build_tracer(spec)))
+        pool = closing.enter_context(ThreadPoolExecutor(1))
+        rejected = pool.submit(Referee(mdriver, [], tracer).on_own_checker)
+        scratch = closing.enter_context(tempfile.TemporaryDirectory(dir=cache_folder()))
+        for mark in marks_of(workshop_for(spec, Path(scratch)), notes):
             marks.append(mark)
             if mark.is_full:
                 break
-    if not marks:
-        return CheckerMark("no_checker", NO_DEBUG_BUILD if notes else NO_CHECKER)
-    best = max(marks, key=lambda mark: mark.rank)
-
-    # A copy that we built may fail only because of its checker. So the verdict on the allocator
-    # comes from explain's own build and test.
-    with Tracer(build_tracer(spec)) as tracer:
+        if not marks:
+            return CheckerMark("no_checker", NO_DEBUG_BUILD if notes else NO_CHECKER)
+        best = max(marks, key=lambda mark: mark.rank)
+        best.bug = "fails its own heap checker on a short trace" if rejected.result() else ""
         if best.status == "broken":
             tracer.request_work = PATIENT_WORK
             best.bug = failure_in_lessons(tracer)
-        elif Referee(build(spec), [], tracer).on_own_checker():
-            best.bug = "fails its own heap checker on a short trace"
-    if best.status == "broken" and best.bug:
-        best.reason += " `mlab explain` says why."
-    elif best.status == "broken":
-        best.reason = OWN_CHECKS_FAIL
+            best.reason = f"{best.reason} `mlab explain` says why." if best.bug else OWN_CHECKS_FAIL
     return replace(best, notes=[*best.notes, *notes])

@@ -35,9 +35,9 @@ def all_blocks(words: Words) -> Iterator[str]:
 
 def all_lists(words: Words, layout: Layout) -> Iterator[str]:
     blocks = {block.payload: block for block in words.blocks}
-    heads = layout.heads(words.heap)
+    heads, has_lists = layout.heads(words.heap), bool(layout.root_names)
     unlisted = {block.payload for block in words.blocks if block.free}
-    for head in (head for head in heads if head.target):
+    for head in heads:
         yield f"{words.place(head.address)}:"
         seen = set()
         for link in (link for link in layout.follow(words.heap, head, blocks) if link.target):
@@ -51,11 +51,9 @@ def all_lists(words: Words, layout: Layout) -> Iterator[str]:
             seen.add(link.target)
         unlisted -= seen
     if not heads:
-        yield "mlab found no free lists in this allocator."
-    elif not any(head.target for head in heads):
-        yield "No list has a block on it."
+        yield "No list has a block on it." if has_lists else "mlab found no free lists here."
     if unlisted:
-        yield "Free blocks on no list:" if heads else "Its free blocks:"
+        yield "Free blocks on no list:" if has_lists else "Its free blocks:"
         yield from (f"  {summary(words, blocks[at])}" for at in sorted(unlisted))
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import bisect
 import pickle
 import re
 import shlex
@@ -13,8 +12,8 @@ from typing import Any
 import gdb  # type: ignore[import]
 
 from ..heap.layout import Layout, LinkCode, Root
-from ..heap.recording import Machine
-from ..heap.state import Memory, Payload
+from ..heap.recording import Event, Kind, Machine
+from ..heap.state import Heap, Payload
 from ..heap.words import Words
 from .describing import NO_LAYOUT, all_blocks, all_lists, first_broken_rule, one_address
 from .launch import GdbSession, StopPoint
@@ -38,21 +37,14 @@ def driver_variable(name: str) -> Any:
     return None
 
 
-class GdbMemory(Memory):
-    """It cannot know who wrote a word, so all but the live payloads count as the allocator's."""
-
-    def read(self, address: int, size: int) -> int:
-        try:
-            return int.from_bytes(gdb.selected_inferior().read_memory(address, size), "little")
-        except (gdb.MemoryError, OverflowError):
-            return 0
-
-    def filled(self, address: int) -> bool:
-        index = bisect.bisect_left(self.sorted_live, (address + 1,)) - 1
-        return index >= 0 and address < sum(self.sorted_live[index])
-
-    def stored(self, address: int) -> bool:
-        return not self.filled(address)
+def snapshot(machine: Machine, size: int) -> Heap:
+    """We cannot know who wrote a word, so all of them count as the allocator's."""
+    heap = Heap(machine)
+    heap.end += size
+    for _, address, length in (("", heap.start, size), *machine.statics):
+        data = bytes(gdb.selected_inferior().read_memory(address, length)) if length else b""
+        heap.apply(Event(Kind.SNAPSHOT, (), address, length, data=data))
+    return heap
 
 
 def payload_of(live_block: Any) -> Payload:
@@ -92,8 +84,7 @@ def words_now(session: GdbSession) -> Words:
         raise gdb.GdbError("There is no heap yet. Try `break mm_malloc` and `continue`.")
     gdb.set_convenience_variable("heap", memlib["start"])
     machine, layout = in_the_driver(session, int(memlib["start"]))
-    heap = GdbMemory(machine)
-    heap.end += int(memlib["size"])
+    heap = snapshot(machine, int(memlib["size"]))
 
     checker, old = driver_variable("checker"), driver_variable("old")
     if checker is not None:
@@ -109,7 +100,8 @@ def words_now(session: GdbSession) -> Words:
         if block and not block.free and block in layout.blocks(heap):
             live.append(given._replace(size=min(given.size, layout.room_in(block))))
     heap.live = dict(enumerate(payload for payload in live if payload.size))
-    heap.sorted_live = sorted(heap.live.values())
+    for payload in heap.live.values():
+        heap.apply(Event(Kind.FILL, (), *payload))
     return Words(layout, heap)
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import NamedTuple
 
-from .state import Memory
+from .state import Heap
 
 # A merge can reach this many blocks down, so a request has not moved the header below those.
 MERGED_BELOW = 2
@@ -31,7 +31,7 @@ class Field(NamedTuple):
     offset: int
     width: int
 
-    def read(self, heap: Memory, payload: int) -> int:
+    def read(self, heap: Heap, payload: int) -> int:
         return heap.read(payload + self.offset, self.width)
 
 
@@ -40,14 +40,14 @@ class Flag(NamedTuple):
     bit: int
     set_if_true: bool
 
-    def read(self, heap: Memory, payload: int) -> bool:
+    def read(self, heap: Heap, payload: int) -> bool:
         word = heap.read(payload + self.field.offset, self.field.width)
         return word >> self.bit & 1 == self.set_if_true
 
     def set_in(self, word: int, truth: bool) -> int:
         return word & ~(1 << self.bit) | (truth == self.set_if_true) << self.bit
 
-    def store(self, heap: Memory, payload: int, truth: bool) -> Store:
+    def store(self, heap: Heap, payload: int, truth: bool) -> Store:
         word = self.set_in(self.field.read(heap, payload), truth)
         return Store(payload + self.field.offset, self.field.width, word)
 
@@ -114,6 +114,10 @@ class Root(NamedTuple):
     code: LinkCode
     is_head: bool  # it names only free blocks; others may name any, as a rover does
 
+    def link(self, target: int) -> Link:
+        name = "head" if self.is_head else "pointer"
+        return Link(self.address, self.code.width, name, 0, target, self.code)
+
 
 class Block(NamedTuple):
     payload: int
@@ -168,10 +172,10 @@ class Layout:
     def header_of(self, payload: int) -> int:
         return payload + self.header.offset
 
-    def size_at(self, heap: Memory, payload: int) -> int:
+    def size_at(self, heap: Heap, payload: int) -> int:
         return self.size.of_block(heap.read(payload + self.header.offset, self.header.width))
 
-    def is_end(self, heap: Memory, payload: int, end: int) -> bool:
+    def is_end(self, heap: Heap, payload: int, end: int) -> bool:
         if self.tail is not None:
             return payload + self.tail >= end
         return payload > end or self.size_at(heap, payload) == self.size.of_block(0)
@@ -197,7 +201,7 @@ class Layout:
         """How to read a tag's brief form, such as "size/allocated"."""
         return "/".join(["size", *(yes for f, yes, _ in self.flags() if f.field == self.header)])
 
-    def walk(self, heap: Memory, start: int, end: int) -> tuple[list[Block], int]:
+    def walk(self, heap: Heap, start: int, end: int) -> tuple[list[Block], int]:
         """The blocks of one region, and the payload's address at which the walk stopped."""
         live = set() if self.used else {payload.address for payload in heap.live.values()}
         blocks: list[Block] = []
@@ -207,7 +211,7 @@ class Layout:
             at += block.size
         return blocks, at
 
-    def block(self, heap: Memory, at: int, end: int, live: Container[int]) -> Block | None:
+    def block(self, heap: Heap, at: int, end: int, live: Container[int]) -> Block | None:
         """The one with this payload, unless the region ends there or its size is impossible."""
         size = self.size_at(heap, at)
         fits = 0 < size <= end - at - (self.tail or self.start)
@@ -215,14 +219,14 @@ class Layout:
             return None
         return Block(at, at + self.start, size, self.is_free(heap, at, live))
 
-    def is_free(self, heap: Memory, payload: int, live: Container[int]) -> bool:
+    def is_free(self, heap: Heap, payload: int, live: Container[int]) -> bool:
         return not self.used.read(heap, payload) if self.used else payload not in live
 
-    def blocks(self, heap: Memory) -> list[Block]:
+    def blocks(self, heap: Heap) -> list[Block]:
         """In address order, as far as the sizes make sense."""
         return [block for region in heap.regions() for block in self.walk(heap, *region)[0]]
 
-    def walk_on(self, heap: Memory, at: int, end: int, known: Sequence[Block]) -> Iterator[Block]:
+    def walk_on(self, heap: Heap, at: int, end: int, known: Sequence[Block]) -> Iterator[Block]:
         """Past a header that cannot be right, it goes on at the next live or `known` block."""
         live, last = heap.payloads(), self.last_payload(end)
         in_use = set() if self.used else {payload.address for payload in live}
@@ -242,19 +246,19 @@ class Layout:
             yield block
             at += block.size
 
-    def blocks_despite_damage(self, heap: Memory, known: Sequence[Block] = ()) -> list[Block]:
+    def blocks_despite_damage(self, heap: Heap, known: Sequence[Block] = ()) -> list[Block]:
         """They cover the heap, whatever is in it. `known` has those of an earlier moment."""
         walks = (self.walk_on(heap, at + self.first, end, known) for at, end in heap.regions())
         return [block for walk in walks for block in walk]
 
-    def blocks_near(self, heap: Memory, address: int, known: Sequence[Block]) -> list[Block]:
+    def blocks_near(self, heap: Heap, address: int, known: Sequence[Block]) -> list[Block]:
         """The few that lead up to an address. `known` has the blocks before this request."""
         start, end = next(((a, b) for a, b in heap.regions() if a <= address < b), (0, 0))
         index = bisect.bisect_left(known, (address - self.start + 1,)) - 1 - MERGED_BELOW
         at = max(known[index].payload if index >= 0 else 0, start + self.first)
         return list(takewhile(lambda b: b.start <= address, self.walk_on(heap, at, end, known)))
 
-    def covers(self, heap: Memory) -> bool:
+    def covers(self, heap: Heap) -> bool:
         """Whether every payload has a block of its own. In a slab, for one, it has not."""
         ends = {block.payload: block.end for block in self.blocks(heap)}
         return all(address + size <= ends.get(address, 0) for address, size in heap.live.values())
@@ -263,7 +267,7 @@ class Layout:
         """For a payload."""
         return (self.footer_of(block) or block.end) - block.payload
 
-    def footer_store(self, heap: Memory, block: Block) -> list[Store]:
+    def footer_store(self, heap: Heap, block: Block) -> list[Store]:
         """What makes its footer agree with its header, if it has one."""
         footer = self.footer_of(block)
         word = self.header.read(heap, block.payload) & (self.size.bits | self.footer_flags)
@@ -276,7 +280,7 @@ class Layout:
             return None
         return block.payload + block.size + self.footer
 
-    def links_of(self, heap: Memory, block: Block) -> Iterator[Link]:
+    def links_of(self, heap: Heap, block: Block) -> Iterator[Link]:
         for link in self.link_fields:
             address, width = block.payload + link.offset, link.code.width
             fits = address + width <= block.end
@@ -285,20 +289,25 @@ class Layout:
                 target = 0 if word in self.ends else link.code.target(word, block.payload)
                 yield Link(address, width, link.name, block.payload, target, link.code)
 
-    def root_links(self, heap: Memory) -> Iterator[Link]:
-        for address, code, is_head in self.roots:
-            word = heap.read(address, code.width)
-            target = 0 if word in self.ends else code.target(word)
-            yield Link(address, code.width, "head" if is_head else "pointer", 0, target, code)
+    def root_links(self, heap: Heap) -> Iterator[Link]:
+        for root in self.roots:
+            word = heap.read(root.address, root.code.width)
+            yield root.link(0 if word in self.ends else root.code.target(word))
 
-    def heads(self, heap: Memory) -> list[Link]:
-        return [link for link in self.root_links(heap) if link.name == "head"]
+    def heads(self, heap: Heap, is_head: bool = True) -> list[Link]:
+        """Those that lead somewhere. Without `is_head`, the other roots that do."""
+        return [
+            root.link(root.code.target(word))
+            for root in self.roots
+            if root.is_head == is_head
+            and (word := heap.read(root.address, root.code.width)) not in self.ends
+        ]
 
-    def links(self, heap: Memory, blocks: Sequence[Block] | None = None) -> list[Link]:
+    def links(self, heap: Heap, blocks: Sequence[Block] | None = None) -> list[Link]:
         blocks = self.blocks(heap) if blocks is None else blocks
         return [*self.root_links(heap), *(x for b in blocks for x in self.links_of(heap, b))]
 
-    def follow(self, heap: Memory, head: Link, blocks: Mapping[int, Block]) -> Iterator[Link]:
+    def follow(self, heap: Heap, head: Link, blocks: Mapping[int, Block]) -> Iterator[Link]:
         """The head and each link after it, in order. `blocks` is by payload.
 
         It goes on only through free blocks, and through each only once.
@@ -312,7 +321,7 @@ class Layout:
                 seen.add(block)
                 pending += reversed([x for x in self.links_of(heap, block) if x.name in ONWARD])
 
-    def lists(self, heap: Memory, blocks: Sequence[Block]) -> list[list[Link]]:
+    def lists(self, heap: Heap, blocks: Sequence[Block]) -> list[list[Link]]:
         """Those that are not empty: each is its head, and then its links."""
         free = {block.payload: block for block in blocks if block.free}
         return [list(self.follow(heap, x, free)) for x in self.heads(heap) if x.target in free]

@@ -159,8 +159,8 @@ def name_links(layout: Layout, samples: Sequence[Sample]) -> None:
     from_heads: Counter[int] = Counter()
     ended = shared = 0
     for sample in samples:
-        links = layout.links(sample.heap, sample.blocks)
-        heads = {link.target for link in links if link.name == "head"}
+        links = (link for block in sample.blocks for link in layout.links_of(sample.heap, block))
+        heads = {link.target for link in layout.heads(sample.heap)}
         table = {(x.holder, x.address - x.holder): x.target for x in links if x.name == "next"}
         targets = [*heads, *(t for (_, o), t in table.items() if o in offsets[:2])]
         shared += sum(count - 1 for target, count in Counter(targets).items() if target)

@@ -46,7 +46,7 @@ class Kind(enum.IntEnum):
     INDEX = 11  # `size` is an index beyond an array, whose length is `old`
 
 
-KINDS = list(Kind)
+KINDS, WRITES = list(Kind), (Kind.STORE, Kind.COPY)
 
 
 class Event(NamedTuple):
@@ -54,11 +54,11 @@ class Event(NamedTuple):
     stack: Stack
     address: int
     size: int
-    old: int
-    value: int  # what a load read or a store wrote
-    data: bytes  # what a copy, a fill or a snapshot left there
-    step: int  # its index in Recording.steps
-    order: int  # its index among all the recording's events
+    old: int = 0
+    value: int = 0  # what a load read or a store wrote
+    data: bytes = b""  # what a copy, a fill or a snapshot left there
+    step: int = 0  # its index in Recording.steps
+    order: int = 0  # its index among all the recording's events
 
 
 class Failure(NamedTuple):
@@ -131,7 +131,7 @@ class Step:
 
     @property
     def stores(self) -> list[Event]:
-        return [event for event in self.events if Kind.STORE <= event.kind <= Kind.COPY]
+        return [event for event in self.events if event.kind in WRITES]
 
     @property
     def loads(self) -> list[Event]:

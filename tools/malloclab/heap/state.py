@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,14 +12,22 @@ PAGE = 4096
 GRAIN = 4  # writers are remembered for words of this size
 WRITERS_MAX = 1 << 17  # and only for this many bytes of a longer range
 
+# The members of an Enum are slow to look up, and these are needed for every event.
+LOAD, STORE, FILL, LINE = Kind.LOAD, Kind.STORE, Kind.FILL, Kind.LINE
+
 
 class Payload(NamedTuple):
     address: int
     size: int
 
 
-class Memory(ABC):
-    """What the layout, the rules and the words need to know: from a recording, or from gdb."""
+class HeapPage(NamedTuple):
+    data: bytearray
+    writers: list[Event | None]  # of each word, since mm_init was called
+
+
+class Heap:
+    """The allocator's memory, as the events so far have left it."""
 
     def __init__(self, machine: Machine) -> None:
         self.machine = machine
@@ -31,18 +38,15 @@ class Memory(ABC):
         self.argument = 0  # the payload that this request frees or resizes
         self.result = Payload(0, 0)  # and the one that it will return, if that is known
         self.sorted_live: list[Payload] = []
+        self.unseen_below = 0  # a snapshot does not say which of its words were ever written
+        self.pages: dict[int, HeapPage] = {}
+        self.own_pages: set[int] = set()  # the others are shared with copies
 
-    @abstractmethod
-    def read(self, address: int, size: int) -> int:
-        """Memory that is not there reads as zero."""
-
-    @abstractmethod
-    def stored(self, address: int) -> bool:
-        """Whether this word holds something that the allocator put there since mm_init began."""
-
-    @abstractmethod
-    def filled(self, address: int) -> bool:
-        """Whether the program wrote this word last, as part of a payload."""
+    def copy(self) -> Heap:
+        other = copy.copy(self)
+        other.mappings, other.live = dict(self.mappings), dict(self.live)
+        other.pages, other.own_pages, self.own_pages = dict(self.pages), set(), set()
+        return other
 
     def contains(self, address: int, size: int = 1) -> bool:
         return self.start <= address <= self.end - size or any(
@@ -61,33 +65,12 @@ class Memory(ABC):
             self.sorted_live = sorted(self.live.values())
         return self.sorted_live
 
-
-class HeapPage(NamedTuple):
-    data: bytearray
-    writers: list[Event | None]  # of each word, since mm_init was called
-
-
-class Heap(Memory):
-    """The memory of a recording."""
-
-    def __init__(self, machine: Machine) -> None:
-        super().__init__(machine)
-        self.unseen_below = 0  # a snapshot does not say which of its words were ever written
-        self.pages: dict[int, HeapPage] = {}
-        self.own_pages: set[int] = set()  # the others are shared with copies
-
-    def copy(self) -> Heap:
-        other = copy.copy(self)
-        other.mappings, other.live = dict(self.mappings), dict(self.live)
-        other.pages, other.own_pages, self.own_pages = dict(self.pages), set(), set()
-        return other
-
     def read(self, address: int, size: int) -> int:
-        number, at = divmod(address, PAGE)
+        """Memory that is not there reads as zero."""
+        at, page = address % PAGE, self.pages.get(address // PAGE)
         if at + size > PAGE:
             low = PAGE - at
             return self.read(address, low) | self.read(address + low, size - low) << 8 * low
-        page = self.pages.get(number)
         return int.from_bytes(page.data[at : at + size], "little") if page else 0
 
     def writer(self, address: int) -> Event | None:
@@ -96,12 +79,14 @@ class Heap(Memory):
         return page.writers[address % PAGE // GRAIN] if page else None
 
     def stored(self, address: int) -> bool:
+        """Whether this word holds something that the allocator put there since mm_init began."""
         writer = self.writer(address)
-        return writer.kind != Kind.FILL if writer else self.start <= address < self.unseen_below
+        return writer.kind != FILL if writer else self.start <= address < self.unseen_below
 
     def filled(self, address: int) -> bool:
+        """Whether the program wrote this word last, as part of a payload."""
         writer = self.writer(address)
-        return writer is not None and writer.kind == Kind.FILL
+        return writer is not None and writer.kind == FILL
 
     def own_page(self, number: int) -> HeapPage:
         if number not in self.own_pages:
@@ -110,36 +95,29 @@ class Heap(Memory):
             self.own_pages.add(number)
         return self.pages[number]
 
-    def spans(self, address: int, size: int) -> Iterator[tuple[HeapPage, int, int]]:
-        """The pages of a range, ready to be changed, each with the range's start and end in it."""
-        for number in range(address // PAGE, (address + size - 1) // PAGE + 1) if size else ():
-            start = address - number * PAGE
-            yield self.own_page(number), max(start, 0), min(start + size, PAGE)
-
-    def write(self, address: int, data: bytes) -> None:
-        done = 0
-        for page, start, end in self.spans(address, len(data)):
-            page.data[start:end] = data[done : done + end - start]
-            done += end - start
+    def write(self, event: Event, data: bytes, marked: int) -> None:
+        """The event becomes the writer of the first `marked` bytes."""
+        done, length = 0, max(len(data), marked)
+        while done < length:
+            number, at = divmod(event.address + done, PAGE)
+            page, part = self.own_page(number), data[done : done + PAGE - at]
+            page.data[at : at + len(part)] = part
+            if done < marked:
+                first, last = at // GRAIN, -(-min(at + marked - done, PAGE) // GRAIN)
+                page.writers[first:last] = [event] * (last - first)
+            done += PAGE - at
 
     def apply(self, event: Event) -> None:
-        kind, _, address, size = event[:4]
-        if kind == Kind.LOAD or kind == Kind.LINE:
+        kind, _, address, size, _, value, data, _, _ = event
+        if kind == LOAD or kind == LINE:
             return
-        at = address % PAGE
-        if kind == Kind.STORE and at % GRAIN == 0 and at + size <= PAGE:  # nearly all of them
-            page = self.own_page(address // PAGE)
-            page.data[at : at + size] = event.value.to_bytes(8, "little")[:size]
-            page.writers[at // GRAIN] = page.writers[(at + size - 1) // GRAIN] = event
-        elif kind <= Kind.SNAPSHOT:
-            data = event.value.to_bytes(8, "little")[:size] if kind == Kind.STORE else event.data
-            self.write(address, data)
-            if kind == Kind.SNAPSHOT:
-                self.unseen_below = self.end
-                return
-            for page, start, end in self.spans(address, min(size, WRITERS_MAX)):
-                first, last = start // GRAIN, -(-end // GRAIN)
-                page.writers[first:last] = [event] * (last - first)
+        if kind == STORE:
+            self.write(event, value.to_bytes(8, "little")[:size], size)
+        elif kind <= FILL:
+            self.write(event, data, min(size, WRITERS_MAX))
+        elif kind == Kind.SNAPSHOT:
+            self.write(event, data, 0)
+            self.unseen_below = self.end
         elif kind == Kind.SBRK and address == self.end:
             self.end += size
         elif kind == Kind.MAP and address:
@@ -187,3 +165,6 @@ def heap_after(recording: Recording, index: int) -> Heap:
     for step in recording.steps[: index + 1]:
         heap.advance(step)
     return heap
+
+
+Memory = Heap

@@ -44,20 +44,19 @@ def symbols_in(binary: Path, kind: str) -> list[Static]:
     return [Static(name, int(address, 16), int(size, 0)) for address, size, name in rows]
 
 
-def find_statics(program: Path, allocator: Path) -> tuple[int, list[Static]]:
-    """The address of the tracer's `tracing`, and the variables of the object file `allocator`."""
-    linked = symbols_in(program, "OBJECT")
-    anchor = max((v for v in linked if v.name == "tracing"), key=lambda v: v.size)
+def find_statics(program: Path) -> tuple[Static, ...]:
+    """The allocator's variables, in address order. The program is linked at fixed addresses."""
+    # The allocator is linked last, so of two variables with one name it has the later.
+    linked = sorted(symbols_in(program, "OBJECT"), key=lambda each: each.address)
+    addresses = {(name, size): address for name, address, size in linked}
     # Constants are below this, and the tracer could not restore them.
     data_start = min((v.address for v in linked if v.name == "__dso_handle"), default=0)
-    found = []
-    for own in symbols_in(allocator, "OBJECT"):
-        # The allocator is linked last, so of two variables with one name it has the later.
-        same = [v.address for v in linked if (v.name, v.size) == (own.name, own.size)]
-        if same and max(same) >= data_start:
-            name = re.sub(r"\.\d+$", "", own.name)  # as gcc names a function's static
-            found.append(Static(name, max(same), own.size))
-    return anchor.address, sorted(found, key=lambda static: static.address)
+    found = (
+        Static(re.sub(r"\.\d+$", "", name), address, size)  # gcc numbers a function's statics
+        for name, _, size in symbols_in(program.with_name("allocator.o"), "OBJECT")
+        if (address := addresses.get((name, size), -1)) >= data_start
+    )
+    return tuple(sorted(found, key=lambda static: static.address))
 
 
 def ranges_of(statics: Sequence[Static]) -> list[tuple[int, int]]:
@@ -87,11 +86,10 @@ def find_places(program: Path, addresses: Sequence[int]) -> dict[int, Stack]:
         for function, file, line in re.findall(r"(.*)\n(.*):(\d+)(?: \(discr.*)?\n", part):
             path = os.path.normpath(ROOT / file)
             ours = LAB_SOURCES.fullmatch(os.path.relpath(path, ROOT)) or path.startswith("/usr/inc")
+            if (
+                "/build/allocator/" in path
+            ):  # the build reaches the lab's parts through a link there
+                path = os.path.realpath(path)
             if int(line) > 0 and not ours:
-                places[address] += (Place(real_name(path), int(line), function),)
+                places[address] += (Place(path, int(line), function),)
     return places
-
-
-def real_name(path: str) -> str:
-    """The build reaches the lab's shared parts through a link in its own folder."""
-    return os.path.realpath(path) if "/build/allocator/" in path else path

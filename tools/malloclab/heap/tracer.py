@@ -7,11 +7,12 @@ import ctypes
 import dataclasses
 import enum
 import struct
-import subprocess
 import sys
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
+from subprocess import PIPE
 from typing import NamedTuple
 
 from .. import LabError, MachineError
@@ -108,45 +109,33 @@ def build_tracer(spec: Spec) -> Path:
         ) from None
 
 
-def fix_addresses() -> None:
-    """Asks Linux to load the programs that we start at the same addresses every time.
-
-    A wild pointer then hits the same thing in every run. Docker refuses the call, and only that
-    is lost: every address that we use comes from the running tracer.
-    """
-    personality = ctypes.CDLL(None).personality
-    personality(personality(0xFFFFFFFF) | ADDR_NO_RANDOMIZE)
-
-
 def encode(orders: Iterable[Request], watches: Iterable[int], filling: Filling) -> array[int]:
-    slots = {NULL_ID: 0}
-    words = array("Q")
+    slots, words = {NULL_ID: 0}, list[int]()
     for (kind, block, size, extra), watch in zip(orders, watches):
-        if kind == INIT.kind:
+        if kind == "i":
             size, extra = map(FILLINGS.index, filling)
-        words.extend((ord(kind), slots.setdefault(block, len(slots)), size, extra, watch))
-    return words
+        words += ord(kind), slots.setdefault(block, len(slots)), size, extra, watch
+    return array("Q", words)
 
 
 class Tracer:
     """One traced allocator, ready to run traces. Use it in a `with` statement."""
 
-    def __init__(self, program: Path, heap_limit: int = 0, files: Sequence[int] = ()) -> None:
-        """`program` is from build_tracer. A `heap_limit` of 0 is the driver's default. The program
-        inherits the open `files`."""
-        self.program, self.heap_limit = program, heap_limit
-        anchor, statics = find_statics(program, program.with_name("allocator.o"))
-        ranges = [str(n) for at, size in ranges_of(statics) for n in (at - anchor, size)]
-        command = [*command_for(program), str(heap_limit), *ranges]
-        fix_addresses()
-        pipe = subprocess.PIPE
-        self.process = processes.start(command, stdin=pipe, stdout=pipe, pass_fds=files)
-        loaded, start_at, span, pointer, alignment = struct.unpack("=5Q", self.read(40))
-        self.slide = loaded - anchor
-        moved = tuple(static._replace(address=static.address + self.slide) for static in statics)
-        types = VariableTypes(program.with_name("allocator.o").read_bytes())
-        self.machine = Machine(start_at, span, pointer, alignment, moved, types)
-        self.frames: list[tuple[int, int]] = [(0, 0)]  # each stack's caller and return address
+    def __init__(self, program: Path, heap_limit: int = 0, output: int | None = None) -> None:
+        """`program` is from build_tracer. A `heap_limit` of 0 is the driver's default. What a heap
+        checker prints under `mlab checker` goes to the open file `output`."""
+        self.program, self.heap_limit, statics = program, heap_limit, find_statics(program)
+        command = [*command_for(program), *map(str, chain([heap_limit], *ranges_of(statics)))]
+        # At the same addresses every time, a wild pointer hits the same thing in every run. Docker
+        # refuses this call, and only that is lost.
+        personality = ctypes.CDLL(None).personality
+        personality(personality(0xFFFFFFFF) | ADDR_NO_RANDOMIZE)
+        self.process = processes.start(command, stdin=PIPE, stdout=PIPE, stderr=output)
+        start, span, pointer_size, alignment = struct.unpack("=4Q", self.read(32))
+        self.object_code = program.with_name("allocator.o").read_bytes()
+        types = VariableTypes(self.object_code)
+        self.machine = Machine(start, span, pointer_size, alignment, statics, types)
+        self.frames: list[tuple[int, ...]] = [(0, 0)]  # each stack's caller and return address
         self.known_stacks: list[Stack] = [()]
         self.places: dict[int, Stack] = {}
         self.request_work = REQUEST_WORK
@@ -178,8 +167,7 @@ class Tracer:
     def stacks(self) -> list[Stack]:
         """Every call stack seen so far, by its number."""
         new = self.frames[len(self.known_stacks) :]
-        unknown = sorted({address for _, address in new} - self.places.keys())
-        if unknown:
+        if unknown := sorted({address for _, address in new} - self.places.keys()):
             self.places.update(find_places(self.program, unknown))
         for caller, address in new:
             callers = self.known_stacks[caller] if caller < len(self.known_stacks) else ()
@@ -215,8 +203,7 @@ class Tracer:
 
         end, address, stack, steps, events, data, stacks = struct.unpack("=7Q", self.read(56))
         parts = self.read(40 * steps), self.read(EVENT.size * events), self.read(data)
-        new = struct.iter_unpack("=2Q", self.read(16 * (stacks - len(self.frames))))
-        self.frames += [(caller, code - self.slide) for caller, code in new]
+        self.frames += struct.iter_unpack("=2Q", self.read(16 * (stacks - len(self.frames))))
         ending = ENDS[end] if end < len(ENDS) else "crash"
         log = RawRecording(*parts, ending, address, stack)
         return Recording(self.machine, orders, log, self.stacks, filling)

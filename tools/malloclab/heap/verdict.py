@@ -4,18 +4,18 @@ decides. The tracer finds short traces for the driver to try, and shrinks them.
 
 from __future__ import annotations
 
-import os
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle
+from os.path import getsize
 from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
 from ..base.text import status
-from ..running.driver import NOT_RUN, Json, require_readable, run_driver
+from ..running.driver import NOT_RUN, Json, path_from_json, require_readable, run_driver
 from ..traces.reducing import Reducer, report_on
 from ..traces.shrinking import OutOfBudget, Test, shrunk
 from ..traces.trace import read_trace, renumbered
@@ -112,7 +112,10 @@ def failing_run(tracer: Tracer, requests: Trace, checks: bool = False) -> Run | 
 def earliest_failures(tracer: Tracer, groups: Sequence[Sequence[Run]]) -> list[Run]:
     """The two shortest, among the traces that ask the least: the earliest thing to fix."""
     only_when_repeated: list[Run] = []
-    for group in groups:
+    for group in filter(None, groups):
+        # One process for the whole group is much cheaper, and most groups pass.
+        if not tracer.try_edits([tracer.edit], group, 1, tracer.request_work)[0].failed:
+            continue
         parts = (failing_part(run, patient_recording(tracer, run)) for run in group)
         failed = sorted(filter(None, parts), key=lambda run: run.length)
         if at_once := [run for run in failed if not run.twice]:
@@ -158,19 +161,18 @@ def shrunk_run(tracer: Tracer, run: Run, effort: float = 1) -> Run:
 
 def uses_clock(tracer: Tracer) -> bool:
     """Or calls anything else that differs from run to run."""
-    names = tracer.program.with_name("allocator.o").read_bytes()
-    return bool(re.search(rb"\0(%b)\0" % CLOCKS.encode(), names))
+    return bool(re.search(rb"\0(%b)\0" % CLOCKS.encode(), tracer.object_code))
 
 
 # ---- In the driver ----
 
 
-def error_in(report: Json) -> Json | None:
+def failed_trace(report: Json) -> Json | None:
     if not report["traces"]:
         raise LabError("the driver runs no trace: " + " ".join(map(str, report["rule_breaches"])))
     require_readable(report)
-    error: Json | None = report["traces"][0]["error"]
-    return None if not error or error["kind"] in NOT_RUN else error
+    failed = (each for each in report["traces"] if each["error"])
+    return next((each for each in failed if each["error"]["kind"] not in NOT_RUN), None)
 
 
 class Referee(NamedTuple):
@@ -184,15 +186,14 @@ class Referee(NamedTuple):
     def tried(self, requests: Trace, loops: bool, *options: str) -> FailingTrace | None:
         """Where in an endless loop the driver stops differs from run to run, so we do not ask."""
         waiting = ("--stall", BRIEF_STALL, "--brief") if loops else ("--stall", LONG_STALL)
-        error = error_in(
-            report_on(self.mdriver, ["-c", *self.options, *waiting, *options], requests)
-        )
-        return FailingTrace(renumbered(requests), error) if error else None
+        report = report_on(self.mdriver, ["-c", *self.options, *waiting, *options], requests)
+        failed = failed_trace(report)
+        return FailingTrace(renumbered(requests), failed["error"]) if failed else None
 
     def shortest(self, runs: Sequence[Run]) -> FailingTrace | None:
         """The first of these, shrunk, that the driver fails too."""
-        status("looking for the shortest trace that fails")
         for whole in runs:
+            status("looking for the shortest trace that fails")
             for run in (shrunk_run(self.tracer, whole, self.effort), whole):
                 loops = self.tracer.watch(run, Watch.NOTHING).log.end == "timeout"
                 if found := self.tried(run.requests, loops):
@@ -223,45 +224,44 @@ class Referee(NamedTuple):
         reducer.shrink(failing.requests)
         return self.tried(reducer.best, kind == "timeout") or failing
 
-    def on_probes(self, seeds: Sequence[int]) -> Iterator[FailingTrace]:
+    def on_probes(self, seed: int) -> FailingTrace | None:
         status("running short traces")
-        for seed in seeds:
-            groups = probe_runs(ALL_KINDS, seed, self.tracer.heap_limit, "-D" in self.options)
-            if found := self.shortest(earliest_failures(self.tracer, groups)):
-                yield found
-
-    def report_of(self, trace: Path) -> Json:
-        return run_driver(self.mdriver, ["-c", *self.options, "--stall", LONG_STALL], [trace])
-
-    def requests_of(self, trace: Path) -> Trace:
-        return read_trace(trace, self.mdriver, warn=False).requests
-
-    def on_traces(self, traces: Sequence[Path]) -> Verdict:
-        status("checking the traces")
-        ordered = sorted(traces, key=os.path.getsize)
-        edge_cases, foreign_reads = list[Json](), []
-        pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))
-        try:
-            for trace, report in zip(ordered, pool.map(self.report_of, ordered)):
-                if error := error_in(report):
-                    end = 1 + (error["op"] or 0) if error["stage"] == "check" else None
-                    break
-                edge_cases = report.get("edge_cases") or edge_cases
-                if read := report["traces"][0].get("foreign_read"):
-                    foreign_reads.append((trace, read))
-            else:
-                return Verdict(None, edge_cases, foreign_reads)
-        finally:
-            pool.shutdown(cancel_futures=True)
-        return Verdict(self.shortened(FailingTrace(self.requests_of(trace)[:end], error)))
+        groups = probe_runs(ALL_KINDS, seed, self.tracer.heap_limit, "-D" in self.options)
+        return self.shortest(earliest_failures(self.tracer, groups))
 
     def on_own_checker(self) -> FailingTrace | None:
         """The allocator's own checker rejects one of its heaps, on a short trace."""
         exported = symbols_in(self.tracer.program.with_name("allocator.o"), "FUNC")
         if not any(CHECKERS.fullmatch(function.name) for function in exported):
             return None
-        found = self._replace(options=[*self.options, "-D"]).on_probes(PROBE_SEEDS[:1])
-        return next((each for each in found if each.error["kind"] == "heap_check_failed"), None)
+        found = self._replace(options=[*self.options, "-D"]).on_probes(PROBE_SEEDS[0])
+        return found if found and found.error["kind"] == "heap_check_failed" else None
+
+    def requests_of(self, trace: Path) -> Trace:
+        return read_trace(trace, self.mdriver, warn=False).requests
+
+    def verdict(self, traces: Sequence[Path], seeds: Sequence[int]) -> Verdict:
+        """Most broken allocators fail the first probes. After those, both cores have work."""
+        if seeds and (failing := self.on_probes(seeds[0])):
+            return Verdict(failing)
+        options = ["-c", *self.options, "--stall", LONG_STALL, "--until-fault"]
+        with ThreadPoolExecutor(1) as pool:
+            checking = pool.submit(run_driver, self.mdriver, options, sorted(traces, key=getsize))
+            if failing := next(filter(None, map(self.on_probes, seeds[1:])), None):
+                return Verdict(failing)
+            rejected = self.on_own_checker()
+            status("checking the traces")
+            report = checking.result()
+        if failed := failed_trace(report):
+            error, requests = failed["error"], self.requests_of(path_from_json(failed["path"]))
+            end = 1 + (error["op"] or 0) if error["stage"] == "check" else None
+            return Verdict(self.shortened(FailingTrace(requests[:end], error)))
+        reads = [
+            (path_from_json(each["path"]), each["foreign_read"])
+            for each in report["traces"]
+            if each.get("foreign_read")
+        ]
+        return Verdict(rejected, report.get("edge_cases") or (), reads)
 
 
 def find_verdict(referee: Referee, traces: Sequence[Path], only_these: bool = False) -> Verdict:
@@ -269,8 +269,4 @@ def find_verdict(referee: Referee, traces: Sequence[Path], only_these: bool = Fa
 
     `only_these` leaves out our short traces, but not the checker.
     """
-    if not only_these and not uses_clock(referee.tracer):
-        if failing := next(referee.on_probes(PROBE_SEEDS), None):
-            return Verdict(failing)
-    verdict = referee.on_traces(traces)
-    return verdict if verdict.failing else verdict._replace(failing=referee.on_own_checker())
+    return referee.verdict(traces, () if only_these or uses_clock(referee.tracer) else PROBE_SEEDS)

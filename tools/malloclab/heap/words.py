@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from .layout import NEIGHBOURS, Block, Field, Layout, Link
 from .recording import Event, Kind, Step
-from .state import Heap, Memory, Payload
+from .state import Heap, Payload
 
 TAGS = ("header", "footer", "prologue", "epilogue")
 LINKS = ("link", "head", "pointer")
@@ -68,7 +68,7 @@ class Words:
     def __init__(
         self,
         layout: Layout | None,
-        heap: Memory,
+        heap: Heap,
         blocks: Sequence[Block] | None = None,
         place: Callable[[int], str] | None = None,
     ) -> None:
@@ -228,7 +228,7 @@ class Words:
 
 
 def word_at(
-    layout: Layout | None, heap: Memory, address: int, size: int = 0, known: Sequence[Block] = ()
+    layout: Layout | None, heap: Heap, address: int, size: int = 0, known: Sequence[Block] = ()
 ) -> Word:
     """One word. In mid-request pass the blocks from before it: then only a few are walked."""
     near = layout.blocks_near(heap, address, known) if layout and known else None

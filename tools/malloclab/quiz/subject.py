@@ -13,8 +13,8 @@ from ..heap.recording import Step
 from ..heap.state import Heap, replay
 from ..heap.tracer import Tracer, Watch
 from ..heap.words import Words
+from ..running import timeline
 from ..running.driver import Json, run_driver
-from ..running.timeline import Replay, checked
 from ..traces.trace import Request, trace_text
 from ..views.frames import Frame, Part
 from ..views.pages import escape, html_table, paragraph
@@ -58,12 +58,13 @@ class QuizSubject(NamedTuple):
             raise AllocatorFails(f"breaks a rule of the course: {report['rule_breaches'][0]}")
         return [self.require_valid(by_name[p.name], trace) for p, trace in zip(paths, traces)]
 
-    def replayed(self, requests: Trace) -> Replay:
+    def replayed(self, requests: Trace) -> timeline.Replay:
         """By the driver. It lasts until the next call."""
-        folder = self.workshop.scratch
-        files = [f"--{name}={folder / name}.csv" for name in ("timeline", "blocks")]
-        result = checked(self.mdriver, self.written(requests), ["--brief", *files])
-        return Replay(self.require_valid(result, requests), folder)
+        run = timeline.replay(
+            self.mdriver, self.written(requests), ["--brief"], self.workshop.scratch
+        )
+        self.require_valid(run.result, requests)
+        return run
 
     def traced(self, requests: Trace) -> list[tuple[Step, Heap]]:
         """The heap after each request, word by word. Empty unless the layout fits all of them."""

@@ -5,17 +5,14 @@
  */
 #include <stdint.h>
 
-#define QUOTED(text)  #text
-#define SPELLED(text) QUOTED(text)
-
 /* Defines a function whose name, to the linker, is one that C reserves for the compiler. */
 #define ATOMIC(type, name, ...)                                                                    \
-    type hook_##name(__VA_ARGS__) __asm__(SPELLED(__USER_LABEL_PREFIX__) "__tsan_atomic" #name);   \
+    type hook_##name(__VA_ARGS__) __asm__("__tsan_atomic" #name);                                  \
     type hook_##name(__VA_ARGS__)
 
 #define WORD(bits) uint##bits##_t
 
-/* The orders of memory, which are the last arguments, are not declared: one thread has no use. */
+/* The last arguments are memory orders. One thread does not need them, so they are left out. */
 #define UPDATE(bits, name, result)                                                                 \
     ATOMIC(WORD(bits), bits##_##name, WORD(bits) * word, WORD(bits) value)                         \
     {                                                                                              \

@@ -15,12 +15,9 @@
 
 #define CALLER __builtin_return_address(0)
 
-#define QUOTED(text)  #text
-#define SPELLED(text) QUOTED(text)
-
 /* Defines a function whose name, to the linker, is one that C reserves for the compiler. */
 #define HOOK(name, ...)                                                                            \
-    void hook_##name(__VA_ARGS__) __asm__(SPELLED(__USER_LABEL_PREFIX__) "__" #name);              \
+    void hook_##name(__VA_ARGS__) __asm__("__" #name);                                             \
     void hook_##name(__VA_ARGS__)
 
 #define ACCESS_HOOK(name, kind, size)                                                              \
@@ -88,54 +85,32 @@ HOOK(ubsan_handle_out_of_bounds, const Indexing *indexing, uintptr_t index)
         log_index((int32_t)index, strtoul(bracket + 1, NULL, 10), CALLER);
 }
 
-static void *move(void *to, const void *from, size_t size, const void *code)
+void *traced_memmove(void *to, const void *from, size_t size)
 {
     /* A memcpy of one word is how careful code loads or stores a tag. */
-    bool one_word = size == 1 || size == 2 || size == 4 || size == 8;
-    if (one_word) {
-        log_access(EVENT_LOAD, from, size, code);
-        log_access(EVENT_STORE, to, size, code);
+    if (size == 1 || size == 2 || size == 4 || size == 8) {
+        log_access(EVENT_LOAD, from, size, CALLER);
+        log_access(EVENT_STORE, to, size, CALLER);
     } else {
-        log_copy(to, from, size, code);
+        log_copy(to, from, size, CALLER);
     }
     memmove(to, from, size);
     log_settle();
     return to;
 }
 
-static void *set(void *to, int byte, size_t size, const void *code)
+void *traced_memset(void *to, int byte, size_t size)
 {
-    log_copy(to, NULL, size, code);
+    log_copy(to, NULL, size, CALLER);
     memset(to, byte, size);
     log_settle();
     return to;
 }
 
 /* Since version 15, clang calls these for its own copies. */
-HOOK(tsan_memcpy, void *to, const void *from, size_t size)
-{
-    move(to, from, size, CALLER);
-}
-
-HOOK(tsan_memmove, void *to, const void *from, size_t size)
-{
-    move(to, from, size, CALLER);
-}
-
-HOOK(tsan_memset, void *to, int byte, size_t size)
-{
-    set(to, byte, size, CALLER);
-}
-
-void *traced_memmove(void *to, const void *from, size_t size)
-{
-    return move(to, from, size, CALLER);
-}
-
-void *traced_memset(void *to, int byte, size_t size)
-{
-    return set(to, byte, size, CALLER);
-}
+#pragma weak __tsan_memcpy = traced_memmove
+#pragma weak __tsan_memmove = traced_memmove
+#pragma weak __tsan_memset = traced_memset
 
 /* mem_read and mem_write are a load and a store of the line that calls them. */
 uint64_t traced_read(const void *address, size_t length)
@@ -209,24 +184,23 @@ void *traced_calloc(size_t count, size_t size)
 }
 
 /* The system's free would abort on a block of our heap, or quietly damage its own. */
-static void refuse_heap_block(void *block)
+static void *not_in_our_heap(void *block)
 {
     if ((uintptr_t)block - (uintptr_t)mem_heap_lo() < mem_heapsize())
         stop(END_ABORTED, block);
+    return block;
 }
 
 void *traced_realloc(void *block, size_t size)
 {
     log_call(EVENT_SYSTEM_MALLOC, block, (intptr_t)size, CALLER);
-    refuse_heap_block(block);
-    return realloc(block, size);
+    return realloc(not_in_our_heap(block), size);
 }
 
 void traced_free(void *block)
 {
     log_call(EVENT_SYSTEM_FREE, block, 0, CALLER);
-    refuse_heap_block(block);
-    free(block);
+    free(not_in_our_heap(block));
 }
 
 void traced_exit(int status)

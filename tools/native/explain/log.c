@@ -5,9 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
-
-#include "memlib.h"
-#include "memlib/control.h"
+#include <unistd.h>
 
 enum {
     DEPTH_MAX = 256,
@@ -83,7 +81,8 @@ static Event *add(EventKind kind, uint32_t stack, const void *address, uint64_t 
     if (log->outcome.event_count == EVENTS_MAX)
         stop(END_CUT_SHORT, NULL);
     Event *event = &log->events[log->outcome.event_count++];
-    *event = (Event){kind, stack, (uintptr_t)address, size, 0, 0};
+    bool has_bytes = kind >= EVENT_COPY && kind <= EVENT_SNAPSHOT;
+    *event = (Event){kind, stack, (uintptr_t)address, size, 0, has_bytes ? NO_BYTES : 0};
     return event;
 }
 
@@ -134,9 +133,7 @@ void log_return(void)
 
 void log_range(EventKind kind, const void *start, size_t size)
 {
-    Event *event = add(kind, 0, start, size);
-    event->value = NO_BYTES;
-    keep_bytes(event);
+    keep_bytes(add(kind, 0, start, size));
 }
 
 void log_begin_order(uint64_t watch, uint64_t work)
@@ -195,12 +192,9 @@ static Event *note(EventKind kind, const void *address, size_t size, const void 
 void log_copy(const void *to, const void *from, size_t size, const void *code)
 {
     log_settle();
-    Event *event = note(EVENT_COPY, to, size, code);
-    if (event != NULL) {
-        event->old = (uintptr_t)from;
-        event->value = NO_BYTES;
-    }
-    now.unsettled = event;
+    now.unsettled = note(EVENT_COPY, to, size, code);
+    if (now.unsettled != NULL)
+        now.unsettled->old = (uintptr_t)from;
 }
 
 /* A load leaves a store unsettled: when a struct is assigned, both hooks run before the copy. */
@@ -243,10 +237,8 @@ void stop(End end, const void *address)
         _exit(EXIT_FAILURE);
     tracing.can_escape = false;
     Outcome *outcome = &tracing.log->outcome;
-    Event *store = now.unsettled;
-    now.unsettled = NULL;
-    if (store != NULL && store->kind == EVENT_STORE)
-        store->value = value_at(store->address, store->size);
+    if (now.unsettled != NULL && now.unsettled->kind == EVENT_STORE)
+        log_settle();
     outcome->end = end;
     if (end != END_CRASH)
         outcome->address = (uintptr_t)address;

@@ -34,6 +34,7 @@ typedef struct {
     uint64_t work_left;                              /* for that order */
     uint64_t accesses;                               /* that it has made */
     const Correction *corrections, *corrections_end; /* those that are still to be made */
+    int checker_output; /* the file that was the tracer's standard error */
     sigjmp_buf escape;
     bool can_escape; /* only once in a run: the allocator may have ruined the stack there too */
 } Tracing;

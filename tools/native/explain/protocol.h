@@ -19,7 +19,8 @@ enum {
 /*
  * A request of a trace. For a malloc or a realloc, `extra` is 1 if the heap may not grow meanwhile.
  * Kind 'i' is an empty heap and a call of mm_init: `size` is then the Filling of the payloads, and
- * `extra` that of the fresh heap. Kind '.' ends a trace of a trial.
+ * `extra` that of the fresh heap. Kind 'x' makes the call of a checker whose number is `size`. Kind
+ * '.' ends a trace of a trial.
  */
 typedef struct {
     uint64_t kind, slot, size, extra, watch;

@@ -1,9 +1,10 @@
 #include "replay.h"
 
+#include <signal.h>
+#include <sys/resource.h>
 #include <sys/time.h>
+#include <unistd.h>
 
-#include "driver/adapter/allocator.h"
-#include "driver/base/support.h"
 #include "driver/checking/fresh_heap.h"
 #include "driver/checking/live_ranges.h"
 #include "driver/checking/payload.h"
@@ -39,12 +40,6 @@ static void check_payload(Payload payload, size_t limit, End otherwise)
         stop(otherwise, payload.start + damage);
 }
 
-static void check_all_payloads(void)
-{
-    for (size_t slot = 1; slot < slots_used; slot++)
-        check_payload(blocks[slot], blocks[slot].size, END_PAYLOAD_CORRUPTED);
-}
-
 static void check_release(void *start, size_t size, void *context)
 {
     (void)context;
@@ -69,6 +64,10 @@ static void start_afresh(const Order *order)
     mem_on_release(check_release, NULL);
     filling = (Filling)order->size;
     fresh_heap_fill((Filling)order->extra);
+    bool started = allocator.calls.init();
+    log_return();
+    if (!started)
+        stop(END_INIT_FAILED, NULL);
 }
 
 static void take_snapshot(void)
@@ -105,7 +104,7 @@ static void *call_allocator(const Order *order, uint64_t size, Payload old)
 
 static void check_answer(const Order *order, Payload fresh, Payload old)
 {
-    bool aligned_more = order->kind == 'm' && order->extra > allocator.alignment;
+    bool aligned_more = order->kind == REQUEST_ALIGNED && order->extra > allocator.alignment;
     size_t alignment = aligned_more ? native_size(order->extra) : allocator.alignment;
     if (fresh.start == NULL)
         stop(END_OUT_OF_MEMORY, NULL);
@@ -115,20 +114,18 @@ static void check_answer(const Order *order, Payload fresh, Payload old)
         stop(END_OUTSIDE_HEAP, fresh.start);
     if (ranges_overlap(&ranges, offset_of(fresh.start), fresh.size))
         stop(END_OVERLAP, fresh.start);
-    if (order->kind == 'c')
-        check_payload((Payload){fresh.start, fresh.size, SEED_ZEROS}, fresh.size,
-                      END_CALLOC_NOT_ZERO);
-    else
-        check_payload((Payload){fresh.start, old.size, old.seed}, fresh.size,
-                      END_REALLOC_LOST_DATA);
+    bool is_calloc = order->kind == REQUEST_CALLOC;
+    Payload kept = {fresh.start, is_calloc ? fresh.size : old.size,
+                    is_calloc ? SEED_ZEROS : old.seed};
+    check_payload(kept, fresh.size, is_calloc ? END_CALLOC_NOT_ZERO : END_REALLOC_LOST_DATA);
 }
 
 static void serve(const Order *order, size_t op, Step *step)
 {
     size_t slot = (size_t)order->slot;
-    check_payload(blocks[slot], blocks[slot].size, END_PAYLOAD_CORRUPTED);
+    check_payload(blocks[slot], SIZE_MAX, END_PAYLOAD_CORRUPTED);
     Payload old = take_back(slot);
-    uint64_t size = order->kind == 'c' ? order->size * order->extra : order->size;
+    uint64_t size = order->kind == REQUEST_CALLOC ? order->size * order->extra : order->size;
     Payload fresh = {call_allocator(order, size, old), native_size(size),
                      old.size > 0 ? old.seed : filling_seed(filling, op)};
     step->result = (uintptr_t)fresh.start;
@@ -156,14 +153,32 @@ static void check_afterwards(const Order *order, bool is_last)
     size_t stray = fresh_heap_find_stray().offset;
     if (stray != PAYLOAD_INTACT)
         stop(END_PAST_BREAK, (char *)mem_heap_lo() + stray);
-    if (is_last || (slots_used <= FEW_SLOTS && order->watch != 0))
-        check_all_payloads();
+    bool checks_all = is_last || (slots_used <= FEW_SLOTS && order->watch != 0);
+    for (size_t slot = 1; checks_all && slot < slots_used; slot++)
+        check_payload(blocks[slot], SIZE_MAX, END_PAYLOAD_CORRUPTED);
     if (!(order->watch & CALL_CHECKER) || allocator.checkheap == NULL)
         return;
     bool is_valid = allocator.checkheap(0);
     log_return();
     if (!is_valid)
         stop(END_HEAP_CHECK_FAILED, NULL);
+}
+
+/* `mlab checker` adds this to a copy of the allocator (tools/malloclab/checker/calling.py). */
+__attribute__((weak)) long long mlab_call_checker(int number);
+
+/* Its output is not buffered, so that a complaint outlasts the crash that often follows it. */
+static uint64_t examine(int number)
+{
+    enum { OUTPUT_MAX = 1 << 18 }; /* it may print in an endless loop */
+    log_return();                  /* the corrections are the damage */
+    fflush(NULL);
+    dup2(tracing.checker_output, STDOUT_FILENO);
+    dup2(tracing.checker_output, STDERR_FILENO);
+    setvbuf(stdout, NULL, _IONBF, 0);
+    signal(SIGXFSZ, SIG_IGN);
+    setrlimit(RLIMIT_FSIZE, &(struct rlimit){OUTPUT_MAX, OUTPUT_MAX});
+    return (uint64_t)mlab_call_checker(number);
 }
 
 static void finish_step(Step *step)
@@ -186,17 +201,15 @@ static void run_orders(const Order *orders, size_t count, const Command *limits,
         log_begin_order(order->watch, limits->order_work);
         if (order->watch & WATCH_SNAPSHOT)
             take_snapshot();
-        if (order->kind == 'i') {
+        op = order->kind == 'i' ? 0 : op;
+        if (order->kind == 'i')
             start_afresh(order);
-            op = 0;
-            bool started = allocator.calls.init();
-            log_return();
-            if (!started)
-                stop(END_INIT_FAILED, NULL);
-        } else {
+        else if (order->kind == 'x')
+            step->result = examine((int)order->size);
+        else
             serve(order, op++, step);
-        }
-        check_afterwards(order, order + 1 == orders + count || order[1].kind == 'i');
+        if (order->kind != 'x')
+            check_afterwards(order, order + 1 == orders + count || order[1].kind == 'i');
         finish_step(step);
         work += limits->order_work - tracing.work_left;
     }

@@ -1,16 +1,15 @@
 /*
  * The tracer: runs an allocator for `mlab explain`, and tells of every load and store it makes.
  *
- *   tracer HEAP_LIMIT [STATICS_OFFSET STATICS_SIZE]...
+ *   tracer HEAP_LIMIT [STATICS_ADDRESS STATICS_SIZE]...
  *
  * It answers commands (protocol.h) until its input ends. The allocator runs only in child
- * processes, so it may crash, exit or write anywhere. Offsets count from the variable `tracing`.
+ * processes, so it may crash, exit or write anywhere.
  */
 #include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -130,6 +129,7 @@ static void take_over_streams(void)
 {
     commands = must_have(fdopen(dup(STDIN_FILENO), "rb"));
     answers = must_have(fdopen(dup(STDOUT_FILENO), "wb"));
+    tracing.checker_output = dup(STDERR_FILENO);
     int nothing = open("/dev/null", O_RDWR);
     for (int stream = STDIN_FILENO; stream <= STDERR_FILENO; stream++)
         dup2(nothing, stream);
@@ -146,15 +146,13 @@ int main(int argc, char **argv)
     mem_set_mode(MEM_GUARDED);
     for (Filling filling = 0; filling < FILLING_KINDS; filling++)
         filling_seed(filling, 0); /* makes its pattern once, for all the children */
-    for (int i = 2; i + 1 < argc && tracing.static_count < STATICS_MAX; i += 2) {
-        uintptr_t start = (uintptr_t)&tracing + (uintptr_t)strtoll(argv[i], NULL, 10);
+    for (int i = 2; i + 1 < argc && tracing.static_count < STATICS_MAX; i += 2)
         tracing.statics[tracing.static_count++] =
-            (Range){(unsigned char *)start, strtoul(argv[i + 1], NULL, 10)};
-    }
+            (Range){(void *)strtoul(argv[i], NULL, 10), strtoul(argv[i + 1], NULL, 10)};
     tracing.log = must_have(table_new(sizeof(Log), true));
 
-    uint64_t greeting[] = {(uintptr_t)&tracing, (uintptr_t)mem_heap_lo(), mem_span(),
-                           sizeof(void *), allocator.alignment};
+    uint64_t greeting[] = {(uintptr_t)mem_heap_lo(), mem_span(), sizeof(void *),
+                           allocator.alignment};
     send(greeting, 1, sizeof greeting);
     while (fflush(answers) == 0) {
         Command *command = receive(1, sizeof *command);
