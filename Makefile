@@ -16,8 +16,9 @@ ALLOCATOR :=
 SETTINGS :=
 override SETTINGS := $(value SETTINGS)
 # The driver reads the settings, but the build needs these two first, as words such as `bits=32`.
-COURSE := $(shell export LC_ALL=C; cat '$(subst ','\'',$(or $(SETTINGS),course.conf))' 2>/dev/null | tr -d '\000' | \
-	tr '\043\rA-Z' 'x\na-z' | sed -En 's/^[^a-z]*(alignment|bits)[^a-z=]*=[^a-z0-9]*([0-9]+).*/\1=\2/p')
+COURSE_FILE := $(subst ','\'',$(or $(SETTINGS),$(wildcard course.conf)))
+COURSE := $(if $(COURSE_FILE),$(shell export LC_ALL=C; cat '$(COURSE_FILE)' 2>/dev/null | tr -d '\000' | \
+	tr '\043\rA-Z' 'x\na-z' | sed -En 's/^[^a-z]*(alignment|bits)[^a-z=]*=[^a-z0-9]*([0-9]+).*/\1=\2/p'))
 COURSE_ALIGNMENT := $(lastword $(patsubst alignment=%,%,$(filter alignment=%,$(COURSE))))
 ALIGNMENT := $(if $(filter 8,$(COURSE_ALIGNMENT)),8,16)
 HEAP_LIMIT :=
@@ -26,8 +27,8 @@ NDEBUG := 0
 SANITIZE :=
 BITS := $(if $(filter bits=32,$(COURSE)),32,64)
 OUT := .
-override ALLOCATOR := $(or $(value ALLOCATOR),$(shell echo $(patsubst -DMM_ALLOCATOR=MM_%,%, \
-	$(filter -DMM_ALLOCATOR=MM_%,$(CPPFLAGS) $(CFLAGS))) | tr '[:upper:]' '[:lower:]'))
+DESIGN_IN_FLAGS := $(patsubst -DMM_ALLOCATOR=MM_%,%,$(filter -DMM_ALLOCATOR=MM_%,$(CPPFLAGS) $(CFLAGS)))
+override ALLOCATOR := $(or $(value ALLOCATOR),$(if $(DESIGN_IN_FLAGS),$(shell echo $(DESIGN_IN_FLAGS) | tr A-Z a-z)))
 # If nobody has set it, an interface may have an alignment of its own.
 ALIGNMENT_IS_SET := $(if $(COURSE_ALIGNMENT)$(filter command,$(origin ALIGNMENT)),yes,no)
 export ALLOCATOR SETTINGS ALIGNMENT ALIGNMENT_IS_SET HEAP_LIMIT DEBUG NDEBUG BITS SANITIZE CC
@@ -68,8 +69,8 @@ MACHINE_FLAGS := $(if $(filter 32,$(BITS)),-m32) \
 	$(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -fno-omit-frame-pointer)
 # Aligned functions keep the speed from depending on where the linker happens to put the code.
 # With DWARF 5, addr2line names the wrong file and older Valgrinds read nothing from clang.
-COMPILE := $(CC) -std=gnu11 -g -gdwarf-4 -falign-functions=64 -I. $(CPPFLAGS) $(CFLAGS) $(MACHINE_FLAGS)
-WARNINGS := -Wall -Wextra
+COMPILE := $(CC) -std=gnu11 -g -gdwarf-4 -falign-functions=64 -I. $(CPPFLAGS) $(CFLAGS) $(MACHINE_FLAGS) \
+	$(if $(filter 1,$(DEBUG)),-O0)
 
 SYSTEM := $(shell uname)
 LIBRARIES := $(LDLIBS) -lm -ldl $(if $(filter Darwin,$(SYSTEM)),-liconv)
@@ -77,7 +78,7 @@ LIBRARIES := $(LDLIBS) -lm -ldl $(if $(filter Darwin,$(SYSTEM)),-liconv)
 LINK_FLAGS := $(if $(filter Linux:address,$(SYSTEM):$(SANITIZE)),-no-pie) $(LDFLAGS)
 
 # gcc 14 made errors of more old mistakes, under options that other compilers refuse.
-PERMISSIVE := $(shell $(CC) -Werror -fpermissive -E -x c /dev/null >/dev/null 2>&1 && echo -fpermissive)
+PERMISSIVE = $$($(CC) -Werror -fpermissive -E -x c /dev/null >/dev/null 2>&1 && echo -fpermissive)
 
 # What allocators from other courses were written to expect: renamed functions under DRIVER,
 # punned pointers, an `inline` that always links, and old mistakes that are only warnings.
@@ -87,25 +88,24 @@ ALLOCATOR_FLAGS := -DDRIVER -Wall -fno-strict-aliasing -fgnu89-inline \
 	-Wno-error=implicit-function-declaration -Wno-error=implicit-int -Wno-error=int-conversion \
 	-Wno-error=incompatible-pointer-types -Wno-error=return-type \
 	-U_FORTIFY_SOURCE $(if $(filter undefined,$(SANITIZE)),-fno-sanitize=object-size) \
-	$(PERMISSIVE) $(if $(filter 1,$(DEBUG)),-O0)
+	$(PERMISSIVE) -fno-lto
 
 DRIVER_SOURCES := mdriver.c memlib.c $(filter-out driver/adapter/%,$(wildcard driver/*.c driver/*/*.c))
 DRIVER_OBJECTS := $(patsubst %.c,$(DRIVER_BUILD)/%.o,$(DRIVER_SOURCES))
-DRIVER_COMPILE := $(COMPILE) -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 $(WARNINGS) \
-	$(if $(filter 1,$(DEBUG)),-O0)
+DRIVER_COMPILE := $(COMPILE) -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -Wall -Wextra
 CHOSEN := $(BUILD)/allocator
 
-# Ends a command that links the allocator which was compiled in the folder $1.
-NAMING_WHAT_IS_MISSING = 2>$1/link.log && cat $1/link.log >&2 || sh scripts/build/link-failed.sh $1
+# Ends a command that links the allocator.
+NAMING_WHAT_IS_MISSING = 2>$(CHOSEN)/$(@F).log && cat $(CHOSEN)/$(@F).log >&2 || \
+	sh scripts/build/link-failed.sh $(CHOSEN) $(CHOSEN)/$(@F).log
 
 .DELETE_ON_ERROR:
-.PHONY: all driver-objects check-flags choose list clean FORCE
+.PHONY: all driver-objects check-flags choose list clean
 all: $(OUT)/mdriver
 
 $(OUT)/mdriver: $(CHOSEN)/allocator.o $(CHOSEN)/adapter.o $(DRIVER_OBJECTS)
 	@echo '  LINK  $@'
-	@$(CC) $(MACHINE_FLAGS) $(LINK_FLAGS) -o $@ $^ $$(cat $(CHOSEN)/more-objects) $(LIBRARIES) \
-		$(call NAMING_WHAT_IS_MISSING,$(CHOSEN))
+	@$(CC) $(MACHINE_FLAGS) $(LINK_FLAGS) -o $@ $^ $$(cat $(CHOSEN)/more-objects) $(LIBRARIES) $(NAMING_WHAT_IS_MISSING)
 ifeq ($(BITS),32)
 	@$@ --version >/dev/null 2>&1 || echo 'make: this system cannot run 32-bit programs;' \
 		'run `qemu-i386 $@` (Debian: qemu-user), under which speeds mean little' >&2
@@ -113,10 +113,12 @@ endif
 
 driver-objects: $(DRIVER_OBJECTS)
 
+# Two builds may compile the same file at once, so neither writes to the real names.
 $(DRIVER_BUILD)/%.o: %.c $(DRIVER_BUILD)/flags
 	@if [ -t 1 ] || [ "$(V)$$MLAB_PROGRESS" = 1 ]; then echo '  CC    $<'; fi; \
 	[ -d $(@D) ] || mkdir -p $(@D); \
-	$(DRIVER_COMPILE) $(if $(filter 0,$(DEBUG)),$(call quicker,$<)) -pipe -MMD -MP -c $< -o $@
+	$(DRIVER_COMPILE) $(if $(filter 0,$(DEBUG)),$(call quicker,$<)) -pipe -c $< -o $@.$$$$ \
+		-MMD -MP -MT $@ -MF $@.$$$$.d && mv $@.$$$$.d $(@:.o=.d) && mv $@.$$$$ $@
 
 # All that is built from the chosen allocator.
 PRODUCTS = $(OUT)/mdriver $(OUT)/libmm.so $(CHOSEN) $(SHARED) $(TRACED) $(ADVICE) \
@@ -128,8 +130,7 @@ GOALS := $(or $(MAKECMDGOALS),all)
 Makefile: | $(if $(filter all install %mdriver %libmm.so,$(GOALS))$(findstring build/,$(filter-out $(DRIVER_BUILD)/%,$(GOALS))),choose) \
 	$(if $(filter %-objects %librecord.so $(DRIVER_BUILD)/%,$(GOALS)),check-flags)
 
-check-flags choose $(DRIVER_BUILD)/flags $(CHOSEN)/choice: export FLAGS := \
-	$(DRIVER_COMPILE) $(ALLOCATOR_FLAGS) $(LINK_FLAGS) $(LDLIBS)
+export FLAGS := $(DRIVER_COMPILE) $(ALLOCATOR_FLAGS) $(LINK_FLAGS) $(LDLIBS) $(shell $(CC) --version 2>&1)
 check-flags $(DRIVER_BUILD)/flags:
 	@sh scripts/build/check-flags.sh $(DRIVER_BUILD)
 
@@ -137,14 +138,17 @@ choose: check-flags
 choose $(CHOSEN)/choice:
 	@PRODUCTS='$(PRODUCTS)' sh scripts/build/choose-allocator.sh $(CHOSEN) $(KNOBS)
 
-ALLOCATOR_INPUTS := $(CHOSEN)/choice $(wildcard scripts/build/*.sh driver/adapter/*.h driver/adapter/*/*.h)
+ALLOCATOR_INPUTS := $(CHOSEN)/choice $(wildcard *.h scripts/build/*.sh driver/adapter/*.h driver/adapter/*/*.h)
 
 $(CHOSEN)/allocator.o: $(ALLOCATOR_INPUTS)
 	@printf '  CC    %s\n' "$$(sed -n 2p $<)"
 	@sh scripts/build/compile-allocator.sh $(CHOSEN) $(CHOSEN) $(COMPILE) $(ALLOCATOR_FLAGS)
 
-$(CHOSEN)/adapter.o: driver/adapter/allocator.c config.h $(wildcard memlib/*.h) $(CHOSEN)/allocator.o
-	@$(DRIVER_COMPILE) -I$(CHOSEN) -c $< -o $@
+# Most edits leave the facts as they were, and then the adapter is not compiled again.
+$(CHOSEN)/adapter.o: driver/adapter/allocator.c $(wildcard memlib/*.h) $(CHOSEN)/allocator.o
+	@state=$$(cksum $(filter-out %.o %/choice,$^ $(ALLOCATOR_INPUTS)) $(@D)/allocator_facts.h; echo "$$FLAGS"); \
+	if [ -f $@ ] && [ "$$state" = "$$(cat $@.state)" ]; then touch $@; \
+	else : >$@.state && $(DRIVER_COMPILE) -I$(CHOSEN) -c $< -o $@ && echo "$$state" >$@.state; fi
 
 # Libraries for LD_PRELOAD. Without -fno-builtin, gcc may turn a malloc and a memset inside calloc
 # into a call of calloc.
@@ -155,15 +159,14 @@ REQUIRE_LINUX = [ $(SYSTEM) = Linux ] || { echo 'make: $1 needs Linux' >&2; exit
 
 $(SHARED)/allocator.o: $(ALLOCATOR_INPUTS)
 	@$(call REQUIRE_LINUX,libmm.so)
-	@mkdir -p $(@D)
 	@sh scripts/build/compile-allocator.sh $(CHOSEN) $(SHARED) $(COMPILE) $(ALLOCATOR_FLAGS) \
 		$(LIBRARY_FLAGS) -fvisibility=hidden
 
 $(OUT)/libmm.so: tools/native/preload.c driver/adapter/allocator.c memlib.c $(SHARED)/allocator.o \
-		config.h driver/adapter/allocator.h $(wildcard memlib/*.h)
+		$(wildcard memlib/*.h) | $(CHOSEN)/allocator.o
 	@echo '  LINK  $@'
-	@$(DRIVER_COMPILE) $(LIBRARY_FLAGS) -fvisibility=hidden -I$(SHARED) -shared -Wl,-z,defs \
-		$(LDFLAGS) -o $@ $(filter %.c %.o,$^) $(LDLIBS) -lm $(call NAMING_WHAT_IS_MISSING,$(SHARED))
+	@$(DRIVER_COMPILE) $(LIBRARY_FLAGS) -fvisibility=hidden -I$(CHOSEN) -shared -Wl,-z,defs \
+		$(LDFLAGS) -o $@ $(filter %.c %.o,$^) $(LDLIBS) -lm $(NAMING_WHAT_IS_MISSING)
 
 ifneq ($(OUT),.)
 .PHONY: libmm.so mdriver
@@ -192,7 +195,7 @@ clean:
 	rm -rf $(PRODUCTS) $(BUILD)/driver $(SCRATCH)
 	@rmdir $(BUILD) 2>/dev/null || true
 
--include $(DRIVER_OBJECTS:.o=.d) $(CHOSEN)/allocator.d $(SHARED)/allocator.d
+-include $(DRIVER_OBJECTS:.o=.d)
 
 # Tests, linters and packaging. A handout has none of them.
 -include scripts/develop.mk

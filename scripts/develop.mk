@@ -1,6 +1,6 @@
 # The targets for working on the lab and shipping it. The Makefile includes this.
 
-VERSION := $(shell sed -n 's/.*MALLOCLAB_VERSION "\(.*\)"/\1/p' config.h)
+VERSION = $(shell sed -n 's/.*MALLOCLAB_VERSION "\(.*\)"/\1/p' config.h)
 PREFIX ?= /usr/local
 TRACES :=
 FUZZ_SECONDS := 60

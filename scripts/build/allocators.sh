@@ -2,14 +2,12 @@
 #
 # There is no list. Each file in allocators/ is an allocator, and a file's first comment names
 # its knobs: " * Knobs: FIT ORDER", or " * Knobs of NAME: ..." for each of several in one file.
+export LC_ALL=C
 
-die() {
-    printf 'make: %s\n' "$*" >&2
-    exit 1
-}
-
+die() { printf 'make: %s\n' "$*" >&2 && exit 1; }
 upper() { printf '%s' "$1" | tr '[:lower:]' '[:upper:]'; }
 lower() { printf '%s' "$1" | tr '[:upper:]' '[:lower:]'; }
+is_readable() { [ -f "$1" ] && [ -r "$1" ]; }
 
 # is_among WORD "WORD WORD ..."
 is_among() {
@@ -18,54 +16,63 @@ is_among() {
     return 1
 }
 
-# unique WORD...: on one line, without repeats
+# any_among "WORD WORD ..." "WORD WORD ..."
+any_among() {
+    for word in $1; do ! is_among "$word" "$2" || return 0; done
+    return 1
+}
+
+# unique "WORD WORD ...": on one line, without repeats
 unique() {
     seen=
-    for word do is_among "$word" "$seen" || seen=${seen:+$seen }$word; done
+    for word in $1; do is_among "$word" "$seen" || seen=${seen:+$seen }$word; done
     printf '%s' "$seen"
 }
 
-# variants_in FILE
-variants_in() {
-    # shellcheck disable=SC2046 # several words
-    [ ! -f "$1" ] || unique $(sed -n 's/^ \* Knobs of \([a-z0-9_]*\):.*/\1/p' <"$1")
-}
-
-# default_variant FILE: the last, or nothing if the file holds one allocator
-default_variant() {
-    variants=$(variants_in "$1")
-    printf '%s' "${variants##* }"
-}
-
+# matches FILE PATTERN: the words that the pattern's group matches, if there is such a file
+matches() { [ ! -f "$1" ] || unique "$(sed -En "s/^$2\$/\\1/p" <"$1")"; }
+variants_in() { matches "$1" ' \* Knobs of ([a-z0-9_]*):.*'; }
 # knobs_in FILE [VARIANT]
-knobs_in() {
-    # shellcheck disable=SC2046
-    unique $(sed -n "s/^ \\* Knobs${2:+ of $2}: *\\([A-Z_ ]*\\)[[:space:]]*\$/\\1/p" <"$1")
+knobs_in() { matches "$1" " \\* Knobs${2:+ of $2}: *([A-Z_ ]*)[[:space:]]*"; }
+
+# words_for KNOB FILE: its valid words, or nothing if it takes a number of bytes. They are defined
+# as MM_KNOB_WORD, in the allocator's own file or else in knobs.h.
+words_for() {
+    [ "$1" != GUARD ] || { echo '0 1' && return; }
+    defined="#define MM_$1_([A-Z0-9_]*) .*" && found=$(matches "$2" "$defined")
+    lower "${found:-$(matches allocators/parts/knobs.h "$defined")}"
 }
+
+# mm.c has the knobs of an assignment. This file has the same allocators with every knob.
+tunable=allocators/tunable.c
 
 # Sets in_mm_c to the allocators in mm.c, and all_names to those and the rest.
 find_allocators() {
-    in_mm_c=$(variants_in mm.c)
-    all_names=$in_mm_c
+    in_mm_c=$(variants_in mm.c) all_names=$in_mm_c
     for path in allocators/*.c; do
         path=${path##*/}
         [ "$path" = '*.c' ] || all_names="${all_names:+$all_names }${path%.c}"
     done
 }
 
-# mm.c has the knobs of an assignment. This file has the same allocators with every knob.
-tunable=allocators/tunable.c
-
-# words_for KNOB FILE: its valid words, or nothing if it takes a number of bytes. They are defined
-# as MM_KNOB_WORD, in the allocator's own file or else in knobs.h.
-words_for() {
-    [ "$1" != GUARD ] || { echo '0 1' && return; }
-    for source in "$2" allocators/parts/knobs.h; do
-        [ ! -f "$source" ] || found=$(sed -n "s/^#define MM_$1_\\([A-Z0-9_]*\\) .*/\\1/p" <"$source")
-        # shellcheck disable=SC2086 # several words
-        [ -z "$found" ] || { lower "$(unique $found)" && return; }
-    done
+# find_file NAME: sets file, and variant if that holds several allocators. The last is its default.
+find_file() {
+    if is_among "$1" "$in_mm_c"; then file=mm.c variant=$1 && return; fi
+    is_among "$1" "$all_names" && file=allocators/$1.c || file=$1
+    variant=$(variants_in "$file") && variant=${variant##* }
 }
+
+# Where a course's Makefile is likely to have pointed -I, from the allocator's $folder.
+header_folders='include inc ../include ../inc ..'
+
+# on_neighbours COMMAND...: runs it on the C files in $folder, and the headers in and near that
+on_neighbours() {
+    for place in . $header_folders; do set -- "$@" "$folder/$place"/*.h; done
+    "$@" "$folder"/*.c 2>/dev/null || true
+}
+
+# checksums LIST: of the files that are named on its lines
+checksums() { tr '\n' '\0' <"$1" | xargs -0 cksum --; }
 
 # c_string TEXT: as a C string literal
 c_string() {
@@ -73,18 +80,6 @@ c_string() {
     *[!A-Za-z0-9_./:=-]*) printf '"%s"' "$(printf '%s' "$1" | tr '\n\r' '  ' | sed 's/[\\"?]/\\&/g')" ;;
     *) printf '"%s"' "$1" ;;
     esac
-}
-
-# bytes_from NAME VALUE: the number that 4096, 128K or 20M stands for
-bytes_from() {
-    digits=${2%[kKmMgG]}
-    case $2 in *[kK]) bits=10 ;; *[mM]) bits=20 ;; *[gG]) bits=30 ;; *) bits=0 ;; esac
-    case $digits:$bits in
-    :* | *[!0-9]*:* | ????????????*:* | ??????????*:30)
-        die "unknown $1=$2; valid: a number of bytes, such as 4096 or 128K" ;;
-    esac
-    digits=$(printf '%s' "$digits" | sed 's/^0*\(.\)/\1/') # or it would be read as octal
-    echo $((digits << bits))
 }
 
 # The byte-order marks of UTF-16 and UTF-8.

@@ -2,25 +2,22 @@
 #
 # prepare_headers  writes $work/text and $work/quoted (the names that it includes), fills the folders
 #                  $work/first, own and last, and sets $own_header and $own_header_matters
-# record_files     and write_dependencies read $objects and $work/helpers
+# used_headers     reads $objects
 
 include_line='^[[:space:]]*#[[:space:]]*include[[:space:]]*'
-
-# Where a course's Makefile is likely to have pointed -I, from the allocator's folder.
-header_folders='include inc ../include ../inc ..'
 
 # find_own NAME: sets found to the allocator's own file of that name, if it has one
 find_own() {
     for place in '' $header_folders; do
         found=$folder/${place:+$place/}$1
         [ "$place/$1" != ../mm.h ] || continue # as likely another allocator's
-        [ ! -f "$found" ] || [ ! -r "$found" ] || return 0
+        ! is_readable "$found" || return 0
     done
     return 1
 }
 
-# Writes $work/text: the source and the files of its own that it names, to look for words in.
-gather_text() {
+prepare_headers() {
+    # The text is the source and the files of its own that it names, to look for words in.
     sed -n "s/$include_line\"\\([^\"]*\\)\".*/\\1/p" "$chosen/source.c" >"$work/quoted"
     set -- "$chosen/source.c"
     while IFS= read -r included; do
@@ -28,47 +25,34 @@ gather_text() {
         ! find_own "$included" || set -- "$@" "$found"
     done <"$work/quoted"
     cat "$@" | tr -d '\000' >"$work/text"
+    link_angled_headers
+    [ "$folder" -ef allocators ] || copy_awkward_headers "$folder"/*.h
+    copy_own_header
 }
 
 # gcc ignores -iquote for a folder that is also searched for <NAME>. So such a header gets a link,
 # which comes before the lab's file of that name, but after the system's.
 link_angled_headers() {
-    set -- "$work/text"
-    for place in . $header_folders; do
-        [ "$place" = . ] && ending='[ch]' || ending=h
-        for neighbour in "$folder/$place"/*.$ending; do
-            [ ! -f "$neighbour" ] || [ ! -r "$neighbour" ] || set -- "$@" "$neighbour"
-        done
-    done
-    sed -n "s/$include_line<\\([^>]*\\)>.*/\\1/p" "$@" | sort -u >"$work/angled"
-    while IFS= read -r included; do
+    on_neighbours sed -n "s/$include_line<\\([^>]*\\)>.*/\\1/p" "$work/text" | while IFS= read -r included; do
         case $included in mm.h | memlib.h | /* | *..*) continue ;; esac
         find_own "$included" && [ ! "$found" -ef "$included" ] || continue
         case $found in /*) ;; *) found=$root/$found ;; esac
         [ -f "$included" ] && link=$work/own/$included || link=$work/last/$included
         mkdir -p "${link%/*}" && ln -sf "$found" "$link"
-    done <"$work/angled"
+    done
 }
 
 # Two kinds of included file are read from a copy: one in UTF-16, and one that would bring the
 # course's mm.h or memlib.h in place of ours.
 copy_awkward_headers() {
-    awkward="^($utf16_mark)"
-    ours="$include_line\"(\\./)?(mm|memlib)\\.h\""
-    set --
-    for header in "$folder"/*.h; do
-        [ ! -f "$header" ] || [ ! -r "$header" ] || set -- "$@" "$header"
-    done
+    awkward="^($utf16_mark)" ours="$include_line\"(\\./)?(mm|memlib)\\.h\""
     while IFS= read -r included; do
-        case ${included#./} in */*) ;; *.c) [ ! -f "$folder/$included" ] || set -- "$@" "$folder/$included" ;; esac
+        case ${included#./} in */*) ;; *.c) set -- "$@" "$folder/$included" ;; esac
     done <"$work/quoted"
-    [ $# -gt 0 ] && [ ! "$folder" -ef allocators ] || return 0
     ! grep -Eq "$ours" "$work/text" || awkward="$awkward|$ours"
-    grep -Eaq -e "$awkward" "$@" || return 0
+    grep -Easq -e "$awkward" "$@" || return 0
     # All of them, or one that stayed behind would include the original of another.
-    for header do
-        copy_source "$header" >"$work/first/${header##*/}"
-    done
+    for header do ! is_readable "$header" || copy_source "$header" >"$work/first/${header##*/}"; done
     rm -f "$work/first/mm.h" "$work/first/memlib.h"
 }
 
@@ -81,21 +65,12 @@ copy_own_header() {
     { echo '#pragma once' && copy_source "$found"; } >"$copy"
     ! grep -q team_t "$copy" || own_header="$own_header -DMM_COMPAT_OWN_TEAM"
     ! grep -Eq 'mm_init *\( *[^ v)]' "$copy" || own_header="$own_header -DMM_COMPAT_OWN_CALLS"
-    sed -n 's/^[[:space:]]*#[[:space:]]*define[[:space:]]\{1,\}\([A-Za-z0-9_]\{1,\}\).*/\1/p' "$copy" >"$work/macros"
+    sed -En 's/^[[:space:]]*#[[:space:]]*define[[:space:]]+([A-Za-z0-9_]+).*/\1/p' "$copy" >"$work/macros"
     [ ! -s "$work/macros" ] || ! grep -Fqw -f "$work/macros" "$work/text" || own_header_matters=yes
 }
 
-prepare_headers() {
-    gather_text
-    link_angled_headers
-    copy_awkward_headers
-    copy_own_header
-}
-
 # The compiler has listed the headers that it read. A copy or a link stands for its original.
-record_files() {
-    printf '%s\n' "$file"
-    cat "$work/helpers"
+used_headers() {
     {
         for object in $objects; do sed -n 's/\\\([ #]\)/\1/g; s/\$\$/$/g; s/:$//p' "${object%.o}.d"; done
         find "${work#./}/last" -type l # which it leaves out, as if they were the system's
@@ -107,18 +82,4 @@ record_files() {
         *) printf '%s\n' "$header" ;;
         esac
     done
-}
-
-# Tells make which files went in. If it could not read one's name, it must build every time.
-write_dependencies() {
-    for object in $objects; do cat "${object%.o}.d"; done >"$work/dependencies"
-    if [ -n "$own_header" ]; then
-        escaped=$(printf '%s\n' "$own_header_file" | sed 's/ /\\ /g')
-        printf '%s: %s\n%s:\n' "$dir/allocator.o" "$escaped" "$escaped" >>"$work/dependencies"
-    fi
-    if sed 's/^[^ :]*: //; s/:$//; s/\\ //g; s/\\$//' "$work/dependencies" | grep -q '[][;:=%*?()|\\$#]'; then
-        echo "$dir/allocator.o: FORCE"
-    else
-        cat "$work/dependencies"
-    fi >"$dir/allocator.d"
 }

@@ -1,24 +1,20 @@
 #!/bin/sh
 # make list
 set -eu
-LC_ALL=C
 . scripts/build/allocators.sh
 find_allocators
 
 all= values=
 echo 'Allocators (make ALLOCATOR=name, or ALLOCATOR=path/to/file.c) and their knobs:'
-[ -n "$in_mm_c" ] || printf '  %s\n' mm.c
+[ -n "$in_mm_c" ] || echo '  mm.c'
 for name in $all_names; do
-    file=mm.c variant=$name
-    is_among "$name" "$in_mm_c" || file=allocators/$name.c variant=$(default_variant "allocators/$name.c")
+    find_file "$name"
     knobs=$(knobs_in "$file" "$variant")
     printf '  %-12s%s\n' "$name" "$knobs" | sed 's/ *$//'
     for knob in $knobs; do
         ! is_among "$knob" "$all" || continue
-        words=$(words_for "$knob" "$file")
-        [ "$file" != mm.c ] || [ ! -f $tunable ] || words="$words $(words_for "$knob" $tunable)"
-        # shellcheck disable=SC2086 # several words
-        all="$all $knob" words=$(unique $words)
+        all="$all $knob" words=$(words_for "$knob" "$file")
+        [ "$file" != mm.c ] || words=$(unique "$words $(words_for "$knob" $tunable)")
         values=$(printf '%s\n  %-12s%s' "$values" "$knob" "${words:-bytes}")
     done
 done
@@ -26,5 +22,4 @@ done
 [ -z "$in_mm_c" ] || [ ! -f $tunable ] || printf '\n%s\n%s\n' \
     "If you name one of $in_mm_c, it also takes the knobs and values of tunable." \
     "It is then built from $tunable, not from mm.c."
-printf '\nValues (make KNOB=value):%s\n' "$values"
-printf '  %-12s%s\n' ALIGNMENT '16 8 (every allocator)'
+printf '\nValues (make KNOB=value):%s\n  %-12s%s\n' "$values" ALIGNMENT '16 8 (every allocator)'

@@ -1,7 +1,7 @@
 # Finds what a course's rules need to know about the compiled allocator. The rules themselves are
 # in driver/settings/rules.c. Sourced by compile-allocator.sh.
 #
-# Reads   $objects, and $imports and $has_ifunc from read_symbols
+# Reads   $objects, and $globals, $imports and $has_ifunc from read_symbols
 # Prints  ALLOCATOR_IMPORTS, _STATICS, _STATIC_BYTES and _RUNS_UNASKED, for allocator_facts.h
 
 # add_variable NAME BYTES
@@ -12,9 +12,7 @@ add_variable() {
 # Counts each variable's own size, not the padding that one compiler or another puts between them.
 # A constant table of pointers does not count, because only the loader writes it. Nor does the team
 # structure, which the 2002 lab required.
-# shellcheck disable=SC2086 # $objects is several words
 measure_elf() {
-    sections=$(try_tool size '' -A $objects || true)
     unnamed=$((0 $(try_tool size '' -B --common $objects |
         sed -n '2,$s/^[[:space:]]*[0-9]*[[:space:]]*\([0-9]*\)[[:space:]]*\([0-9]*\).*/+\1+\2/p')))
     while IFS='|' read -r symbol _ class _ bytes _ section; do
@@ -28,21 +26,19 @@ measure_elf() {
 $(try_tool nm "${NM:-}" -f sysv $objects | tr -d ' ')
 END
     [ $unnamed -le $most_padding ] || add_variable '(data with no name)' $unnamed
-    if printf '%s\n' "$sections" | grep -Eq '^\.((pre)?init|fini|ctors|dtors)' || [ $has_ifunc = yes ]; then
+    ! try_tool size '' -A $objects | grep -Eq '^\.((pre)?init|fini|ctors|dtors)' && [ $has_ifunc = no ] ||
         has_constructor=1
-    fi
 }
 most_padding=64
 
 # Mach-O has no sizes for symbols, but its assembly has them for the variables that start as zero.
-# shellcheck disable=SC2086
 measure_mach_o() {
     for object in $objects; do "$@" -w -S "${object%.o}.c" -o -; done |
         sed -En 's/^[[:space:]]*\.(zerofill __DATA,__[a-z]*,|comm[[:space:]]*)_([^,]*),([0-9]*).*/\2 \3/p' >"$work/zeroed"
     while read -r symbol bytes; do add_variable "$symbol" "$bytes"; done <"$work/zeroed"
     sections=$(try_tool size '' -m $objects || true)
     bytes=$((0 $(printf '%s\n' "$sections" | sed -En 's/.*\(__DATA, __data\): ([0-9]+).*/+\1/p')))
-    ! grep -q '^_team D' "$work/symbols" || [ $bytes -lt 40 ] || bytes=$((bytes - 40))
+    ! is_among team "$globals" || [ $bytes -lt 40 ] || bytes=$((bytes - 40))
     [ $bytes = 0 ] || add_variable '(variables with initial values)' $bytes
     case $sections in *__mod_init_func* | *__mod_term_func*) has_constructor=1 ;; esac
 }
@@ -53,9 +49,7 @@ print_object_facts() {
 
     # A sanitizer adds variables and a constructor of its own, so with one these are not known.
     variables= static_bytes=0 has_constructor=0
-    if [ -z "${SANITIZE:-}" ]; then
-        if is_mach_o; then measure_mach_o "$@"; else measure_elf; fi
-    fi
+    [ -n "${SANITIZE:-}" ] || if is_elf; then measure_elf; else measure_mach_o "$@"; fi
     printf '\n#define ALLOCATOR_%s %s' STATICS "$variables" STATIC_BYTES $static_bytes \
         RUNS_UNASKED $has_constructor
     echo

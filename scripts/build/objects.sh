@@ -1,7 +1,7 @@
 # Reads and seals object files, ELF or Mach-O. Sourced by compile-allocator.sh.
 #
 # read_symbols       sets $functions, $globals, $imports and $has_ifunc
-# seal_with_objcopy  and seal_by_compiling read $objects, $exported and $statics, and write
+# seal_with_objcopy  and seal_by_compiling read $objects, $exported and $Statics, and write
 #                    $dir/allocator.o and $dir/more-objects
 
 # try_tool NAME CHOICE ARGUMENT...: runs the user's CHOICE, or else the first that can do the job
@@ -9,54 +9,39 @@
 try_tool() {
     tool=$1 choice=$2
     shift 2
-    if [ -n "$choice" ]; then
-        $choice "$@"
-        return
-    fi
-    "$(${CC:-cc} -print-prog-name="$tool" 2>/dev/null)" "$@" 2>/dev/null ||
+    [ -z "$choice" ] || { $choice "$@"; return; }
+    # GNU nm is ten times quicker with a target, which keeps it from loading plugins.
+    { [ "$tool" = nm ] && is_elf && nm --target=default "$@"; } 2>/dev/null ||
+        "$(${CC:-cc} -print-prog-name="$tool" 2>/dev/null)" "$@" 2>/dev/null ||
         "$tool" "$@" 2>/dev/null || "llvm-$tool" "$@" 2>/dev/null
 }
 
-# object_starts_with BYTES
-object_starts_with() {
+# If it is not, it is Mach-O.
+is_elf() {
     IFS= read -r magic <"$work/0.o" || true
-    case $magic in "$1"*) return 0 ;; esac
-    return 1
-}
-
-elf_magic=$(printf '\177ELF')
-mach_o_magic=$(printf '\317\372\355\376')
-is_elf() { object_starts_with "$elf_magic"; }
-is_mach_o() { object_starts_with "$mach_o_magic"; }
-
-# GNU nm is ten times quicker with a target, which keeps it from loading the plugins for -flto.
-list_symbols() {
-    if [ -z "${NM:-}" ] && is_elf && nm -P --target=default "$@" >"$work/symbols" 2>/dev/null; then
-        grep -q '^__gnu_lto' "$work/symbols" || return 0
-    fi
-    try_tool nm "${NM:-}" -P "$@" >"$work/symbols" ||
-        die "no nm here can read what ${CC:-cc} compiles; name one with NM=, such as llvm-nm"
+    [ "${magic#?ELF}" != "$magic" ]
 }
 
 # read_symbols OBJECT...: sets functions and globals to what they define, and imports to what they
 # use besides, all as C spells them.
 read_symbols() {
-    symbols_of=$* functions= globals= undefined= imports= prefix= has_ifunc=no
-    ! is_mach_o || prefix=_
-    list_symbols "$@"
+    functions= globals= undefined= imports= has_ifunc=no
+    is_elf && prefix= || prefix=_
+    symbols=$(try_tool nm "${NM:-}" -P "$@") ||
+        die "no nm here can read what ${CC:-cc} compiles; name one with NM=, such as llvm-nm"
     while read -r symbol type _; do
         symbol=${symbol#$prefix} && symbol=${symbol%%@*}
         [ "$type" != i ] || has_ifunc=yes
-        case $symbol in *[!A-Za-z0-9_]*) continue ;; esac
-        case $type in
-        [Uvw]) is_among "$symbol" "$undefined" || undefined="$undefined $symbol" ;;
-        [TW]) functions="$functions $symbol" globals="$globals $symbol" ;;
-        [A-Z]) globals="$globals $symbol" ;;
+        case $symbol:$type in
+        *[!A-Za-z0-9_]*:*) ;;
+        *:[Uvw]) undefined="$undefined $symbol" ;;
+        *:[TW]) functions="$functions $symbol" globals="$globals $symbol" ;;
+        *:[A-Z]) globals="$globals $symbol" ;;
         esac
-    done <"$work/symbols"
-    for symbol in $undefined; do
-        is_among "$symbol" "$globals" || imports="$imports $symbol"
-    done
+    done <<END
+$symbols
+END
+    for symbol in $undefined; do is_among "$symbol" "$globals $imports" || imports="$imports $symbol"; done
 }
 
 # Sealing makes $dir/allocator.o. It hides every global name but those in $exported, so that none
@@ -69,21 +54,12 @@ seal_with_objcopy() {
     if [ "$objects" != "$joined" ]; then
         # Old code defines a variable in a header, and so once in each file.
         joined=$work/joined.o
-        # shellcheck disable=SC2086 # the lists are several words
         "$@" -w -fno-sanitize=all -r -nostdlib -Wl,-z,muldefs $objects -o "$joined" || return 1
     fi
     for function in $exported; do edits="$edits -G $function"; done
-    [ -z "$statics" ] || sections=$(try_tool size '' -A "$joined") || return 1
-    [ -z "$statics" ] || while read -r section _; do
-        case $section in
-        *[!A-Za-z0-9_.]* | .data.rel.ro*) ;;
-        .data* | .sdata* | .ldata*) edits="$edits --rename-section $section=allocator_data" ;;
-        .bss* | .sbss* | .lbss*) edits="$edits --rename-section $section=allocator_bss" ;;
-        esac
-    done <<END
-$(printf '%s\n' "$sections" | sed 's/ .*//' | sort -u)
-END
-    # shellcheck disable=SC2086
+    [ -z "$Statics" ] || sections=$(try_tool size '' -A "$joined") || return 1
+    [ -z "$Statics" ] || edits="$edits $(printf '%s\n' "$sections" | sed -En '/^\.data\.rel\.ro/d
+        s/^(\.[sl]?(data|bss)[A-Za-z0-9_.]*) .*/--rename-section \1=allocator_\2/p' | sort -u)"
     try_tool objcopy "${OBJCOPY:-}" --wildcard -G '__x86.*' $edits "$joined" "$dir/allocator.o" || return 1
     : >"$dir/more-objects"
 }
@@ -92,7 +68,7 @@ END
 # the sections in the assembly. The helpers stay objects of their own, which
 # $dir/more-objects lists for the linker.
 seal_by_compiling() {
-    [ -z "$statics" ] || is_mach_o || die 'an allocator with no init needs objcopy (Debian: binutils)'
+    [ -z "$Statics" ] || ! is_elf || die 'an allocator with no init needs objcopy (Debian: binutils)'
     for symbol in $globals; do
         # A debugger still knows the name after the pragma, but gcc's does not rename definitions.
         is_among "$symbol" "$exported" || printf '%s\n' '#ifdef __clang__' \
@@ -101,7 +77,7 @@ seal_by_compiling() {
     done >"$work/renames.h"
     for object in $objects; do
         unit=${object%.o}
-        if [ -n "$statics" ]; then
+        if [ -n "$Statics" ]; then
             "$@" -w -include "$work/renames.h" -S "$unit.c" -o "$unit.plain.s"
             sed -E '/^[[:space:]]*\.(section|zerofill)[[:space:]]/{
                 s/__DATA,__data/__DATA,allocator_data/

@@ -208,7 +208,7 @@ def test_a_folder_without_an_allocator_is_refused(tmp_path):
 def test_a_bare_file_fails_as_before_and_is_told_of_alignment_8(write):
     found, said = run_json(FAMILIES / "lab2002.c", write(REUSING), status=1)
     assert found["traces"][0]["error"]["kind"] == "misaligned"
-    assert "passes with ALIGNMENT=8. " in said[0] and "lab2002.c:ALIGNMENT=8" in said[0]
+    assert "passes with ALIGNMENT=8. " in said[-1] and "lab2002.c:ALIGNMENT=8" in said[-1]
 
 
 @pytest.mark.slow
@@ -216,8 +216,8 @@ def test_a_bare_file_fails_as_before_and_is_told_of_alignment_8(write):
 def test_bits_32_is_found_out_and_runs(write, tmp_path):
     narrow = write(NARROW, "mm.c")
     trace = write(REUSING)
-    assert "passes with ALIGNMENT=8 and BITS=32. " in run_json(narrow, trace, status=1)[1][0]
-    assert "passes with BITS=32. " in run_json(f"{narrow}:ALIGNMENT=8", trace, status=1)[1][0]
+    assert "passes with ALIGNMENT=8 and BITS=32. " in run_json(narrow, trace, status=1)[1][-1]
+    assert "passes with BITS=32. " in run_json(f"{narrow}:ALIGNMENT=8", trace, status=1)[1][-1]
     sure = write('_Static_assert(sizeof(void *) == 4, "");\n' + NARROW, "sure/mm.c")
     assert "BITS=32 and ALIGNMENT=8. " in mlab("run", sure, "--", trace, status=2).stderr
 

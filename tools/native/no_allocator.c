@@ -19,6 +19,12 @@ void mm_free(void *ptr)
     (void)ptr;
 }
 
+void *mm_aligned_alloc(size_t alignment, size_t size)
+{
+    (void)alignment;
+    return mm_malloc(size);
+}
+
 void *mm_realloc(void *ptr, size_t size)
 {
     (void)ptr;

@@ -12,7 +12,6 @@ examples:
 from __future__ import annotations
 
 import argparse
-import signal
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -47,20 +46,25 @@ def say_if_knobs_would_help(spec: Spec, reader: Path, options: Sequence[str]) ->
         note(variant_line(spec, variant, "run"))
 
 
-def prepare(spec: Spec, options: Sequence[str]) -> list[str]:
-    """Builds it, says what the user should know first, and returns the command."""
+def built(spec: Spec, options: Sequence[str]) -> Path:
     try:
-        mdriver = build_or_explain(spec)
+        return build_or_explain(spec)
     except CompileError as error:
         if error.is_static_assertion:
             say_if_knobs_would_help(spec, trace_reader(), options)
         raise
+
+
+def run_one(spec: Spec, mdriver: Path, options: Sequence[str]) -> int:
     has_other_settings = settings.chosen or any(option.startswith("--set") for option in options)
     if has_other_settings and spec.folder and not names_traces(mdriver, options):
         options = [*map(as_argument, spec.folder.traces), *options]
-    say_if_knobs_would_help(spec, mdriver, options)
     warn_if_emulated(mdriver)
-    return [*command_for(mdriver), *options]
+    command = [*command_for(mdriver), *options]
+    status = processes.run(command, stdout=None, stderr=None, close_fds=False).returncode
+    if status == 1:
+        say_if_knobs_would_help(spec, mdriver, options)
+    return status if status >= 0 else 128 - status  # as a shell reports a signal
 
 
 def write_settings(spec: Spec, output: Path) -> None:
@@ -79,9 +83,5 @@ def run(args: argparse.Namespace) -> int:
 
         launch.debug(args.gdb, single(args.spec), args.rest)
         return 0
-    commands = [prepare(spec, args.rest) for spec in expand(args.spec)]
-    if len(commands) == 1:
-        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-        processes.become(commands[0])
-    finished = [processes.run(command, stdout=None, stderr=None) for command in commands]
-    return max(abs(done.returncode) for done in finished)
+    drivers = {spec: built(spec, args.rest) for spec in expand(args.spec)}
+    return max(run_one(spec, mdriver, args.rest) for spec, mdriver in drivers.items())

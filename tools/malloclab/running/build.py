@@ -10,7 +10,6 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from pathlib import Path
 
@@ -19,7 +18,7 @@ from ..base.files import require_program
 from ..base.text import note, progress, visible_lines
 from ..base.writing import reads
 from . import processes
-from .cache import cache_folder, digest
+from .cache import cache_folder, delete_unused, digest, fingerprint, open_shelf
 from .machine import compiler
 from .spec import Spec
 
@@ -30,6 +29,10 @@ DRIVER_KNOBS = ("BITS", "CC", "DEBUG", "SANITIZE")
 MAKE_JOBS = min(os.cpu_count() or 1, 8)
 # Without -r, make spends much of its time on built-in rules that the lab does not use.
 MAKE_OPTIONS = ("-s", "-r", f"-j{MAKE_JOBS}")
+
+# Where scripts/build looks for an allocator's own files, and for one that is asked for by name.
+NEIGHBOURS = "*.[ch] include/*.h inc/*.h ../*.h ../include/*.h ../inc/*.h".split()
+DESIGNS = ("mm.c", "allocators")
 
 # More than any build needs.
 BUILD_BYTES = 16 << 20
@@ -62,12 +65,25 @@ def make_environment() -> dict[str, str]:
     return {**{k: v for k, v in os.environ.items() if k not in inherited}, "LC_ALL": "C"}
 
 
-def run_make(folder: Path, arguments: Sequence[str]) -> str | None:
-    """Make's output if it failed, or else None."""
+def toolchain() -> list[object]:
+    program = shutil.which(compiler()[0])
+    found_by = map(os.getenv, ("PATH", "CPATH", "C_INCLUDE_PATH", "NM", "OBJCOPY"))
+    return [program and os.stat(program).st_ctime_ns, *found_by]
+
+
+def run_make(folder: Path, arguments: Sequence[str], sources: Sequence[Path] = ()) -> str | None:
+    """Make's output if it failed, or else None. If nothing has changed, make is not started."""
     require_program("make", "to build allocators", "build-essential")
-    folder.mkdir(parents=True, exist_ok=True)
+    if not folder.exists():
+        delete_unused()
+        folder.mkdir(parents=True, exist_ok=True)
+    goals = {word for word in arguments if "=" not in word}
     with (folder / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
+        inputs = fingerprint(*toolchain(), *sources, *sorted(set(arguments) - goals))
+        shelf = open_shelf(folder, inputs, *files_in(folder))
+        if all((shelf / digest(goal)).exists() for goal in goals):
+            return None
         done = processes.run(
             # A SPEC has the course's `bits` as a knob. The lab's own tools do not need them.
             ["make", *MAKE_OPTIONS, f"OUT={folder}", "BITS=64", *arguments],
@@ -75,9 +91,14 @@ def run_make(folder: Path, arguments: Sequence[str]) -> str | None:
             env=make_environment(),
             stderr=subprocess.STDOUT,
         )
-    if done.returncode != 0 and shutil.disk_usage(folder).free < BUILD_BYTES:
+        if done.returncode == 0:
+            shelf = open_shelf(folder, inputs, *files_in(folder))  # it may have used other files
+            for goal in goals:
+                (shelf / digest(goal)).touch()
+            return None
+    if shutil.disk_usage(folder).free < BUILD_BYTES:
         raise MachineError(f"the disk is too full to build in {folder}")
-    return os.fsdecode(done.stdout) if done.returncode != 0 else None
+    return os.fsdecode(done.stdout)
 
 
 def make(folder: Path, label: str, arguments: Sequence[str]) -> None:
@@ -102,20 +123,38 @@ def driver_objects(*settings: str) -> Path:
     return folder / "build/driver"
 
 
+def graded_folder(spec: Spec) -> str | None:
+    """Grading has built the student's own file there, with the objects in the lab's build/."""
+    is_as_graded = spec.label == "mm.c"
+    return os.environ.get("MLAB_BUILT") if is_as_graded else None
+
+
 def build_folder(spec: Spec) -> Path:
-    return cache_folder() / digest(spec.allocator, sorted(spec.knobs), spec.settings)
+    own = cache_folder() / digest(spec.allocator, sorted(spec.knobs), spec.settings)
+    return Path(graded_folder(spec) or own)
 
 
-def build(spec: Spec, product: str = "mdriver") -> Path:
+def neighbours_of(spec: Spec) -> list[Path]:
+    """The files that the build may come to use, even if the last one did not."""
+    patterns = NEIGHBOURS if spec.allocator.endswith(".c") or "/" in spec.allocator else DESIGNS
+    folder = (ROOT / spec.allocator).parent
+    return sorted(path for pattern in patterns for path in folder.glob(pattern))
+
+
+def build(spec: Spec, product: str = "mdriver", *more: str) -> Path:
+    """`more` are products that will be needed too. They are built in parallel with it."""
     folder = build_folder(spec)
     knobs = {knob: f"{knob}={value}" for knob, value in spec.knobs}
     shared = [knobs[knob] for knob in DRIVER_KNOBS if knob in knobs]
-    objects = f"DRIVER_BUILD={driver_objects(*shared)}"
+    objects = f"DRIVER_BUILD={'build/driver' if graded_folder(spec) else driver_objects(*shared)}"
     arguments = [f"ALLOCATOR={spec.allocator}", objects, *knobs.values()]
     arguments += [f"SETTINGS={spec.settings}"] if spec.settings else []
-    log = run_make(folder, [*arguments, str(folder / product)])
+    goals = [str(folder / name) for name in (product, *more)]
+    log = run_make(folder, [*arguments, *goals], neighbours_of(spec))
     if log is None:
         return folder / product
+    if more:  # alone, each message is shown once
+        return build(spec, product)
 
     # The allocator is to blame only if the call is valid, and an empty allocator does build.
     require_valid_call(folder, [*arguments, "choose"])
@@ -132,9 +171,13 @@ def recorded_lines(folder: Path, name: str) -> list[str]:
     return list(map(os.fsdecode, record.read_bytes().splitlines())) if record.exists() else []
 
 
+def files_in(folder: Path) -> list[Path]:
+    return [ROOT / line for line in recorded_lines(folder, "files")]
+
+
 def files_of(spec: Spec) -> list[Path]:
     """The author's files that the last build used: the allocator, its helpers and its headers."""
-    return [ROOT / line for line in recorded_lines(build_folder(spec), "files")]
+    return files_in(build_folder(spec))
 
 
 def helpers_of(spec: Spec) -> list[Path]:
@@ -150,10 +193,10 @@ def say_what_was_found(spec: Spec) -> None:
         note(line)
 
 
-def build_or_explain(spec: Spec, product: str = "mdriver") -> Path:
+def build_or_explain(spec: Spec, product: str = "mdriver", *more: str) -> Path:
     """For commands that cannot go on without it: shows the compiler's messages."""
     try:
-        built = build(spec, product)
+        built = build(spec, product, *more)
     except CompileError as error:
         say_what_was_found(spec)
         print(visible_lines(error.log), file=sys.stderr)
@@ -164,6 +207,8 @@ def build_or_explain(spec: Spec, product: str = "mdriver") -> Path:
 
 
 def build_all(specs: Sequence[Spec]) -> list[Path | CompileError]:
+    from concurrent.futures import ThreadPoolExecutor  # which takes long to load
+
     def attempt(spec: Spec) -> Path | CompileError:
         try:
             return build(spec)

@@ -1,18 +1,35 @@
-"""The folder in which mlab keeps what it builds, outside the source tree."""
+"""What mlab keeps between commands, outside the source tree: builds, and results about them.
+
+A build folder has one shelf of results, named after a fingerprint of all that went into the build.
+When any of that changes, the shelf is replaced by an empty one, so no answer is ever stale.
+"""
 
 from __future__ import annotations
 
 import hashlib
 import os
+import pickle
 import re
-import tempfile
+import shutil
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
+from typing import TypeVar
 
 from .. import ROOT, LabError
 
+Answer = TypeVar("Answer")
+
 # Make reads these from the environment. Builds that differ in one must not replace each other.
 BUILD_DEFAULTS = {"CC": "cc", "CFLAGS": None, "CPPFLAGS": None, "LDFLAGS": None, "LDLIBS": None}
+
+LAB_CODE = "Makefile course.conf *.h mdriver.c memlib* driver scripts/build tools".split()
+UNUSED_SECONDS_MAX = 14 * 24 * 3600
+
+# By build folder, as this process last built it.
+shelves: dict[Path, Path] = {}
 
 
 def digest(*parts: object) -> str:
@@ -26,15 +43,77 @@ def cache_folder() -> Path:
     private = f"malloclab-{os.getuid()}"
     unusual = [name for name, usual in BUILD_DEFAULTS.items() if os.getenv(name, usual) != usual]
     own = digest(str(ROOT), *((name, os.environ[name]) for name in unusual))
-    temporary = [Path(folder, private) for folder in (tempfile.gettempdir(), "/tmp")]
+    temporary = [Path(folder, private) for folder in (os.getenv("TMPDIR", "/tmp"), "/tmp")]
     for base in (Path(home, "malloclab"), *temporary):
-        if not re.fullmatch(r"/[\w./+-]+", str(base)):
-            continue
-        try:
-            base.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if base.lstat().st_uid == os.getuid():  # or another user could swap our programs
-                (base / own).mkdir(exist_ok=True)
-                return base / own
-        except OSError:
-            continue
+        with suppress(OSError):
+            if re.fullmatch(r"/[\w./+-]+", str(base)):
+                base.mkdir(mode=0o700, parents=True, exist_ok=True)
+                if base.lstat().st_uid == os.getuid():  # or another user could swap our programs
+                    (base / own).mkdir(exist_ok=True)
+                    return base / own
     raise LabError("there is no folder to build in; set XDG_CACHE_HOME to one that you own")
+
+
+def delete_unused() -> None:
+    """Also what other copies of the lab have built, since those may be gone."""
+    for path in cache_folder().parent.glob(f"{'[0-9a-f]' * 16}/*"):
+        with suppress(OSError):
+            if max(path.stat().st_atime, path.stat().st_mtime) < time.time() - UNUSED_SECONDS_MAX:
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def content_of(path: str) -> object:
+    """What cannot be read twice, such as a pipe, never equals anything."""
+    with suppress(OSError):
+        if os.path.isfile(path):
+            with open(path, "rb") as file:
+                return hashlib.sha256(file.read()).hexdigest()
+        names = sorted(name for name in os.listdir(path) if name != "__pycache__")
+        return [(name, content_of(f"{path}/{name}")) for name in names]
+    return os.urandom(16)
+
+
+def fingerprint(*inputs: object) -> str:
+    """A Path counts with its content, and so does a word such as --settings=FILE."""
+    words = (word.split("=", 1)[-1] for word in inputs if isinstance(word, str))
+    paths = (str(path) for path in inputs if isinstance(path, Path))
+    return digest(inputs, *map(content_of, (*paths, *filter(os.path.isfile, words))))
+
+
+@lru_cache(maxsize=None)
+def lab_fingerprint() -> str:
+    return fingerprint(*sorted(path for pattern in LAB_CODE for path in ROOT.glob(pattern)))
+
+
+def open_shelf(folder: Path, *inputs: object) -> Path:
+    """Call it while you hold the folder's lock."""
+    shelf = shelves[folder] = folder / "results" / fingerprint(lab_fingerprint(), *inputs)
+    if not shelf.exists():
+        shutil.rmtree(shelf.parent, ignore_errors=True)
+        shelf.mkdir(parents=True)
+    os.utime(folder)  # it is still in use
+    return shelf
+
+
+def remembered(
+    program: Path,
+    work: Callable[[], Answer],
+    *inputs: object,
+    keep: Callable[[Answer], bool] = lambda answer: True,
+) -> Answer:
+    """What `work` answers about a program from `build`. `inputs` are all else that decides it.
+
+    In grading's sandbox nothing is kept, because a student's code could write its own answer.
+    """
+    shelf = next((shelves[folder] for folder in program.parents if folder in shelves), None)
+    if shelf is None or "MLAB_SANDBOXED" in os.environ:
+        return work()
+    entry = shelf / fingerprint(*inputs)
+    with suppress(OSError, EOFError, pickle.UnpicklingError):  # absent, or not written to its end
+        stored: Answer = pickle.loads(entry.read_bytes())
+        return stored
+    answer = work()
+    if keep(answer) and entry.name == fingerprint(*inputs):  # no file was saved during the work
+        with suppress(OSError):
+            entry.write_bytes(pickle.dumps(answer))
+    return answer
