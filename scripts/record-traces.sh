@@ -17,8 +17,8 @@ record() {
 }
 
 record bash -- bash words.sh
-record cc1 -- gcc -O2 -S -o - ../../driver/traces/id_table.c
-record clang-format -- clang-format ../../driver/traces/id_table.c
+record cc1 -- gcc -O2 -S -o - ../../driver/traces/slots.c
+record clang-format -- clang-format ../../driver/traces/slots.c
 record gawk -- gawk -f words.awk
 record git --process git -- sh history.sh
 record jq -- jq -n -f groups.jq

@@ -21,7 +21,7 @@ PROGRAMS = [
     ["env", "PYTHONMALLOC=malloc", sys.executable, "-c", THREADS],
     ["sort", "--parallel=2", "-k3n", TRACES / "perl.rep"],
     ["git", "diff", "--no-index", "--stat", "--patch", ROOT / "mm.c", ROOT / "allocators/hybrid.c"],
-    ["cc", f"-I{ROOT}", "-S", "-o", "-", ROOT / "driver/traces/id_table.c"],
+    ["cc", f"-I{ROOT}", "-S", "-o", "-", ROOT / "driver/traces/slots.c"],
 ]
 
 

@@ -8,11 +8,10 @@ from in_process import mlab, refusal
 from lab import FAMILIES, GALLERY, TRACES, driver, gallery_with, result
 
 from malloclab import LabError
-from malloclab.bench.groups import summary_groups
 from malloclab.bench.memory import mean_share, peak_growth, resident_share
 from malloclab.bench.peers import GLIBC, Peer
 from malloclab.bench.scaling import WORKLOADS
-from malloclab.bench.speed import run_beside, speed_table
+from malloclab.bench.speed import run_beside, speed_table, summary_groups
 from malloclab.running.spec import single
 
 PAGE = os.sysconf("SC_PAGE_SIZE")

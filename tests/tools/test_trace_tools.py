@@ -22,7 +22,7 @@ from lab import (
     run,
 )
 
-from malloclab.traces import thinning
+from malloclab.traces import reducing
 from malloclab.traces.patterns import PATTERNS
 
 
@@ -227,7 +227,7 @@ def test_record_passes_input_output_and_status_through(out):
 
 
 def test_record_finds_the_compiler_behind_cc_and_keeps_to_the_cap(out):
-    compile_one = ("cc", "-I", ROOT, "-S", "-o", os.devnull, ROOT / "driver/traces/id_table.c")
+    compile_one = ("cc", "-I", ROOT, "-S", "-o", os.devnull, ROOT / "driver/traces/slots.c")
     lab.mlab("record", "--max-ops", 500, "-o", out, "--", *compile_one)
     assert (
         result("segregated", out, "--strict")["ops"] == 500
@@ -308,7 +308,7 @@ def test_a_trace_too_long_for_memory_is_thinned_in_files(out, write, monkeypatch
     spec = write(gallery_with("if (request == 777 && mem_heapsize() > 9999) abort();"), "a.c")
     lines = [f"a {block} 8; r {block} 9; f -1; f {block}" for block in range(3, 200)]
     long = write("; ".join([*lines[:99], "a 0 20000", *lines[99:], "a 1 777; a 2 8"]))
-    monkeypatch.setattr(thinning, "REQUESTS_IN_MEMORY", 4)
+    monkeypatch.setattr(reducing, "REQUESTS_IN_MEMORY", 4)
     mlab("shrink", spec, "-f", long, "-o", out, "--time", seconds)
     assert fault(spec, out, "--strict")["kind"] == "crash"
     assert len(requests_in(out)) == (2 if seconds > 1 else 4 * 197 + 3)

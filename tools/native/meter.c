@@ -1,13 +1,13 @@
 /*
- * meter HEAP_LIMIT LEAST_PAYLOAD WHEN_REFUSED: replays short traces for `mlab gen against`, in one
+ * meter HEAP_LIMIT LEAST_PAYLOAD [WINNER]: replays short traces for `mlab gen against`, in one
  * process and with no checks. The driver judges what is found.
  *
- * A batch on standard input is a count and so many 64-bit words. The answer is a 32-bit word for
- * each: the utilization so far, in millionths. tools/malloclab/traces/mutations.py has the words.
+ * A batch on standard input is a count and so many 64-bit words: see traces/mutations.py. The
+ * winner's meter prints the utilization after each word, in millionths. The loser's meter reads
+ * those from the file descriptor WINNER, which is -1 for a heap that wastes nothing. For each
+ * trace it prints the widest gap between the two, and after how many requests that is reached.
  */
 #include <fcntl.h>
-#include <stdint.h>
-#include <stdlib.h>
 #include <sys/time.h>
 #include <unistd.h>
 
@@ -19,69 +19,79 @@
 
 enum { ID_BITS = 16, ID_COUNT = 1 << ID_BITS, IS_REALLOC = ID_COUNT, SIZE_SHIFT = ID_BITS + 1 };
 enum { WHOLE = 1000000, REQUESTS_BETWEEN_STALL_CHECKS = 2048 };
-#define NEW_TRACE UINT64_MAX
+#define END_OF_TRACE UINT64_MAX
 
-typedef struct {
+static struct Block {
     void *payload;
     size_t size;
     uint64_t trace; /* in any other trace, the block is not live */
-} Block;
+} blocks[ID_COUNT];
 
-typedef struct {
-    Block *blocks;
+static struct Replay {
     uint64_t trace, payload, peak;
     bool refused;
-    uint64_t least_payload; /* below it, the utilization counts as whole */
-    uint32_t when_refused;  /* the answer for the rest of a trace that has run out of memory */
-} Meter;
+} replay;
 
-static void begin_trace(Meter *meter)
+static void begin_trace(void)
 {
-    meter->trace++;
-    meter->payload = meter->peak = 0;
-    meter->refused = false;
+    replay = (struct Replay){.trace = replay.trace + 1};
     mem_reset_brk();
     if (!allocator.calls.init())
         exit(EXIT_FAILURE);
 }
 
 /* A request that makes no sense where it stands is skipped, so that any edit gives a trace. */
-static void serve(Meter *meter, uint64_t word)
+static void serve(uint64_t word)
 {
-    Block *block = &meter->blocks[word % ID_COUNT];
+    struct Block *block = &blocks[word % ID_COUNT];
     size_t size = (size_t)(word >> SIZE_SHIFT);
-    bool is_live = block->trace == meter->trace;
-    if (is_live != (size == 0 || (word & IS_REALLOC) != 0))
+    bool is_live = block->trace == replay.trace;
+    if (replay.refused || is_live != (size == 0 || (word & IS_REALLOC) != 0))
         return;
 
-    const Calls *calls = &allocator.calls;
+    void *payload = NULL;
     if (size == 0)
-        calls->free(block->payload);
+        allocator.calls.free(block->payload);
     else if (is_live)
-        block->payload = call_realloc(calls, block->payload, block->size, size);
+        payload = call_realloc(&allocator.calls, block->payload, block->size, size);
     else
-        block->payload = calls->malloc(size);
-    meter->refused = size != 0 && block->payload == NULL;
-
-    meter->payload = meter->payload + size - (is_live ? block->size : 0);
-    if (meter->peak < meter->payload)
-        meter->peak = meter->payload;
-    block->size = size;
-    block->trace = size == 0 ? 0 : meter->trace;
+        payload = allocator.calls.malloc(size);
+    replay.refused = size != 0 && payload == NULL;
+    replay.payload = replay.payload + size - (is_live ? block->size : 0);
+    replay.peak = replay.payload > replay.peak ? replay.payload : replay.peak;
+    *block = (struct Block){payload, size, size == 0 ? 0 : replay.trace};
 }
 
-static uint32_t answer(Meter *meter, uint64_t word)
+/* To run out of memory never counts as falling behind, nor as being ahead. */
+static int32_t utilization(uint64_t least_payload, bool is_winner)
 {
-    if (word == NEW_TRACE)
-        begin_trace(meter);
-    else if (!meter->refused)
-        serve(meter, word);
-    if (meter->refused)
-        return meter->when_refused;
     uint64_t heap = mem_stats()->peak;
-    if (meter->peak < meter->least_payload || heap <= meter->peak)
+    if (replay.refused)
+        return is_winner ? 0 : WHOLE;
+    if (replay.peak < least_payload || heap <= replay.peak)
         return WHOLE;
-    return (uint32_t)(meter->peak * WHOLE / heap);
+    return (int32_t)(replay.peak * WHOLE / heap);
+}
+
+static void print_gaps(const uint64_t *words, const int32_t *ours, size_t count, FILE *winner,
+                       FILE *out)
+{
+    int32_t *theirs = must_have(calloc(count, sizeof *theirs));
+    if (winner != NULL && fread(theirs, sizeof *theirs, count, winner) != count)
+        exit(EXIT_SUCCESS); /* it is the winner that has failed */
+    int32_t widest = 0, reached = 0, done = 0;
+    for (size_t i = 0; i < count; i++) {
+        int32_t gap = (winner != NULL ? theirs[i] : WHOLE) - ours[i];
+        done++;
+        if (words[i] == END_OF_TRACE) {
+            fwrite((int32_t[]){widest, reached}, sizeof(int32_t), 2, out);
+            widest = reached = done = 0;
+        } else if (gap > widest) {
+            widest = gap;
+            reached = done;
+        }
+    }
+    free(theirs);
 }
 
 /* The allocator may print, and read. */
@@ -94,31 +104,36 @@ static FILE *set_aside(int stream, const char *mode)
     return must_have(file);
 }
 
-int main(int count, char **arguments)
+int main(int argc, char **argv)
 {
-    if (count != 4 || !mem_open((size_t)strtoull(arguments[1], NULL, 10), 0))
+    if (argc < 3 || !mem_open((size_t)strtoull(argv[1], NULL, 10), 0))
         return EXIT_FAILURE;
-    Meter meter = {.blocks = must_have(calloc(ID_COUNT, sizeof(Block))),
-                   .least_payload = strtoull(arguments[2], NULL, 10),
-                   .when_refused = (uint32_t)strtoul(arguments[3], NULL, 10)};
-    FILE *in = set_aside(STDIN_FILENO, "r");
-    FILE *out = set_aside(STDOUT_FILENO, "w");
+    uint64_t least_payload = strtoull(argv[2], NULL, 10);
+    bool is_winner = argc == 3;
+    FILE *winner = is_winner ? NULL : fdopen((int)strtol(argv[3], NULL, 10), "r");
+    FILE *in = set_aside(STDIN_FILENO, "r"), *out = set_aside(STDOUT_FILENO, "w");
 
     /* An endless loop ends the process. Its own time is counted, so a busy machine does not. */
     const struct itimerval stall = {.it_value.tv_sec = (time_t)STALL_SECONDS_AFTER_HANG};
-    uint64_t length;
-    while (fread(&length, sizeof length, 1, in) == 1) {
+    for (uint64_t length; fread(&length, sizeof length, 1, in) == 1; fflush(out)) {
         uint64_t *words = must_have(calloc((size_t)length, sizeof *words));
-        length = fread(words, sizeof *words, (size_t)length, in);
-        for (size_t i = 0; i < length; i++) {
+        int32_t *shares = must_have(calloc((size_t)length, sizeof *shares));
+        size_t count = fread(words, sizeof *words, (size_t)length, in);
+        for (size_t i = 0; i < count; i++) {
             if (i % REQUESTS_BETWEEN_STALL_CHECKS == 0)
                 setitimer(ITIMER_PROF, &stall, NULL);
-            uint32_t millionths = answer(&meter, words[i]);
-            fwrite(&millionths, sizeof millionths, 1, out);
+            if (i == 0 || words[i - 1] == END_OF_TRACE)
+                begin_trace();
+            if (words[i] != END_OF_TRACE)
+                serve(words[i]);
+            shares[i] = utilization(least_payload, is_winner);
         }
-        fflush(out);
+        if (is_winner)
+            fwrite(shares, sizeof *shares, count, out);
+        else
+            print_gaps(words, shares, count, winner, out);
         free(words);
+        free(shares);
     }
-    free(meter.blocks);
     return EXIT_SUCCESS;
 }

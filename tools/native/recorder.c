@@ -16,7 +16,6 @@
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/mman.h>
 #include <time.h>
 #include <unistd.h>
@@ -52,24 +51,7 @@ static uint64_t cap;
 static Log *log_file;
 static bool log_tried;
 
-/* dlsym may allocate before there is a malloc to pass the call to. */
-static _Alignas(16) char early_memory[4096];
-static size_t early_used;
-
-static void *early_alloc(size_t size)
-{
-    if (size > sizeof early_memory - early_used)
-        return NULL;
-    void *start = early_memory + early_used;
-    early_used += (size + 15) & ~(size_t)15;
-    return start;
-}
-
-static bool is_early(const void *ptr)
-{
-    return (uintptr_t)ptr - (uintptr_t)early_memory < sizeof early_memory;
-}
-
+/* Some versions of dlsym ask for memory before there is a malloc, but they can do without. */
 static void start_up(void)
 {
     const char *where = getenv("MLAB_RECORD_FOLDER");
@@ -166,19 +148,18 @@ __attribute__((constructor)) static void watch_for_forks(void)
 void *malloc(size_t size)
 {
     enter();
-    return leave('a', next.malloc != NULL ? next.malloc(size) : early_alloc(size), size, 0);
+    return leave('a', next.malloc != NULL ? next.malloc(size) : NULL, size, 0);
 }
 
 void *calloc(size_t count, size_t size)
 {
     enter();
-    return leave('c', next.malloc != NULL ? next.calloc(count, size) : early_alloc(count * size),
-                 size, count);
+    return leave('c', next.malloc != NULL ? next.calloc(count, size) : NULL, size, count);
 }
 
 void free(void *ptr)
 {
-    if (ptr == NULL || is_early(ptr))
+    if (ptr == NULL)
         return;
     uintptr_t old = (uintptr_t)ptr;
     enter();
@@ -188,11 +169,6 @@ void free(void *ptr)
 
 void *realloc(void *ptr, size_t size)
 {
-    if (is_early(ptr)) {
-        size_t left = (size_t)(early_memory + sizeof early_memory - (char *)ptr);
-        void *moved = malloc(size);
-        return moved != NULL ? memcpy(moved, ptr, size < left ? size : left) : NULL;
-    }
     uintptr_t old = (uintptr_t)ptr;
     enter();
     return leave('r', next.realloc(ptr, size), size, old);

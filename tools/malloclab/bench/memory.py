@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from statistics import mean
-from typing import NamedTuple, Optional
+from typing import Optional
 
 from .. import LabError
 from ..base.text import note, number, percent, progress, table
@@ -23,15 +23,14 @@ from ..running.spec import Spec
 from ..traces.patterns import generate
 from ..traces.trace import writing_trace
 from ..traces.workload import Shape
-from .groups import FOR_SPACE, counted, summary_groups
 from .peers import GLIBC, Peer
+from .speed import FOR_SPACE, counted, summary_groups
 
 # For the driver's check of a large trace. A linear search there would take hours.
 GIVE_UP_SECONDS = "30"
 
 # A utilization for each trace; None where it could not be measured.
 Shares = list[Optional[float]]
-
 
 # Heaps of 50 MB and more, beside which a fixed cost is small. They are too long to ship.
 LARGE_TRACES = {
@@ -42,12 +41,6 @@ LARGE_TRACES = {
     # Bursts of medium blocks, some of them resized, that leave a few survivors.
     "peaks": Shape(min_size=8, max_size=32 << 10, lifetime=4000, ops=60_000, realloc=0.1),
 }
-
-
-class MemoryColumn(NamedTuple):
-    owner: str
-    measure: str
-    shares: Shares
 
 
 @contextmanager
@@ -124,25 +117,21 @@ def checked(spec: Spec, traces: Sequence[Path], options: Sequence[str]) -> list[
 def memory_table(
     specs: Sequence[Spec], peers: Sequence[Peer], paths: Sequence[Path], options: Sequence[str] = ()
 ) -> str:
-    columns: list[MemoryColumn] = []
+    columns: dict[tuple[str, str], Shares] = {}  # by allocator and measure
     for done, spec in enumerate(specs, 1):
         progress(done, len(specs) + len(peers), f"measuring the memory of {spec.label}")
         traces = checked(spec, paths, options)
-        columns.append(MemoryColumn(spec.label, "U_k", [trace["utilization"] for trace in traces]))
-        columns.append(MemoryColumn(spec.label, "resident", resident_shares(spec, traces)))
+        columns[spec.label, "U_k"] = [trace["utilization"] for trace in traces]
+        columns[spec.label, "resident"] = resident_shares(spec, traces)
     for done, peer in enumerate(peers, len(specs) + 1):
         progress(done, len(specs) + len(peers), f"measuring the memory of {peer.name}")
-        columns.append(MemoryColumn(peer.name, "resident", resident_shares(peer, traces)))
+        columns[peer.name, "resident"] = resident_shares(peer, traces)
 
-    rows = [
-        ["", "payload", *(column.owner for column in columns)],
-        ["trace", "MB", *(column.measure for column in columns)],
-    ]
-    for i, trace in enumerate(traces):
-        megabytes = number(trace["peak_payload"], 2, 1e-6)
-        rows.append([trace["name"], megabytes, *(percent(c.shares[i]) for c in columns)])
+    rows = [list(line) for line in zip(("", "trace"), ("payload", "MB"), *columns)]
+    for trace, *shares in zip(traces, *columns.values()):
+        rows.append([trace["name"], number(trace["peak_payload"], 2, 1e-6), *map(percent, shares)])
     for name, group in summary_groups(traces).items():
-        rows.append([name, "", *(percent(mean_share(traces, c.shares, group)) for c in columns)])
+        rows.append([name, "", *(percent(mean_share(traces, c, group)) for c in columns.values())])
     return table(rows)
 
 

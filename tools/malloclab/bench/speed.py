@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from statistics import geometric_mean, mean, median
@@ -13,13 +14,32 @@ from ..running.build import build_or_explain
 from ..running.driver import Json, describe_error, run_driver
 from ..running.repeated import require_run
 from ..running.spec import Spec
-from .groups import FOR_SPACE, FOR_SPEED, counted, summary_groups
 from .peers import GLIBC, Peer
 
 BUDGET_SECONDS = "0.06"
 
+# The weights with which a trace counts towards each measure.
+FOR_SPACE, FOR_SPEED = (1, 2), (1, 3)
+
 # For each peer's name, the driver's report from each round.
 Runs = dict[str, list[Json]]
+
+
+def summary_groups(traces: Sequence[Json]) -> dict[str, list[int]]:
+    """Each row's name and its traces' positions: each folder if there are several, then all."""
+    folders: dict[str, list[int]] = {}
+    for position, trace in enumerate(traces):
+        folders.setdefault(os.path.dirname(trace["path"]) or ".", []).append(position)
+    names = [os.path.basename(os.path.abspath(folder)) for folder in folders]
+    if len(set(names)) < len(names):
+        names = list(folders)
+    groups = {f"{name}/": group for name, group in zip(names, folders.values())}
+    return {**(groups if len(groups) > 1 else {}), "summary": list(range(len(traces)))}
+
+
+def counted(traces: Sequence[Json], group: Sequence[int], weights: tuple[int, int]) -> list[int]:
+    """As in the driver's summary: those whose weight counts, or all of them if none does."""
+    return [i for i in group if traces[i]["weight"] in weights] or list(group)
 
 
 def run_beside(

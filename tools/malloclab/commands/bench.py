@@ -25,7 +25,7 @@ from ..bench.speed import bench_speed
 from ..running.build import build_or_explain
 from ..running.machine import require_linux
 from ..running.repeated import require_traces
-from ..running.spec import Spec, expand_all, traces_for
+from ..running.spec import expand_all, traces_for
 
 DEFAULT_SPECS = ["hybrid", "hybrid:GOAL=speed"]
 
@@ -44,16 +44,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--max-blocks", metavar="N", type=arguments.count, help="the largest heap for --scaling")
 
 
-def beside_peers(specs: list[Spec], args: argparse.Namespace) -> None:
-    traces = traces_for(specs, args.traces)
-    require_traces(traces)
-    peers = installed_peers()
-    if args.only != "memory":
-        print(bench_speed(specs, peers, traces, args.rounds, args.touch) + "\n", flush=True)
-    if args.only != "speed":
-        print(bench_memory(specs, peers, traces, not args.no_large))
-
-
 def run(args: argparse.Namespace) -> int:
     specs = expand_all(args.specs or DEFAULT_SPECS)
     if args.touch and (args.scaling or args.programs or args.only == "memory"):
@@ -66,5 +56,11 @@ def run(args: argparse.Namespace) -> int:
             text = bench_programs(build_or_explain(spec, "libmm.so"), args.rounds)
             print(f"Allocator: {visible(spec.label)}\n{text}\n")
     else:
-        beside_peers(specs, args)
+        traces = traces_for(specs, args.traces)
+        require_traces(traces)
+        peers = installed_peers()
+        if args.only != "memory":
+            print(bench_speed(specs, peers, traces, args.rounds, args.touch) + "\n", flush=True)
+        if args.only != "speed":
+            print(bench_memory(specs, peers, traces, not args.no_large))
     return 0

@@ -16,16 +16,14 @@ import re
 import shlex
 import shutil
 import signal
-import struct
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from typing import TextIO
 
 from .. import LabError
 from ..base import arguments, writing
-from ..base.files import new_file
+from ..base.files import new_file, require_program
 from ..base.text import note
 from ..running.build import recorder_library
 from ..running.machine import require_linux
@@ -66,33 +64,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(takes_rest=True)
 
 
-def is_static(program: str) -> bool:
-    """An ELF file that names no loader, so that nothing can be preloaded into it."""
-    interpreter = 3
-    try:
-        with open(program, "rb") as file:
-            head = file.read(65536)
-        if head[:4] != b"\x7fELF":
-            return False
-        order = "<" if head[5] == 1 else ">"
-        table, size, count = struct.unpack_from(
-            order + ("32xQ14xHH" if head[4] == 2 else "28xI10xHH"), head
-        )
-        kinds = [struct.unpack_from(order + "I", head, table + i * size)[0] for i in range(count)]
-    except (OSError, struct.error):
-        return False
-    return interpreter not in kinds
+def require_recordable(command: list[str]) -> None:
+    require_linux("recording a program")
+    if not command:
+        raise LabError("give the command after --, as in: mlab record -o ls.rep -- ls -l")
+    if (program := shutil.which(command[0])) is None:
+        raise LabError(f"{command[0]}: there is no such program")
+    # Nothing can be preloaded into a program that names no loader.
+    readelf = require_program("readelf", "to record a program", "binutils")
+    segments = subprocess.run(
+        [readelf, "-lW", os.path.abspath(program)], capture_output=True
+    ).stdout
+    if b" LOAD " in segments and b" INTERP " not in segments:
+        raise LabError(f"{command[0]} is statically linked; to record it, link it dynamically")
 
 
-def run_program(command: list[str], folder: str, cap: int) -> int:
+def run_program(command: list[str], folder: Path, cap: int) -> int:
     """The exit status, as a shell gives it. Signals are the program's to act on."""
     preload = f"{recorder_library()} {os.environ.get('LD_PRELOAD', '')}".strip()
-    environment = {
-        **os.environ,
-        "LD_PRELOAD": preload,
-        "MLAB_RECORD_FOLDER": folder,
-        "MLAB_RECORD_CAP": str(cap),
-    }
+    settings = {"MLAB_RECORD_FOLDER": os.path.abspath(folder), "MLAB_RECORD_CAP": str(cap)}
+    environment = {**os.environ, **settings, "LD_PRELOAD": preload}
     process = subprocess.Popen(command, env=environment, close_fds=False)
 
     def pass_on(number: int, frame: object) -> None:
@@ -127,19 +118,17 @@ def write_log(out: TextIO, path: Path, log: ProcessLog, args: argparse.Namespace
     note(f"mlab: wrote {path}: {comments[1]}")
 
 
-def choose(logs: list[ProcessLog], name: str | None, program: str) -> ProcessLog:
-    if not logs:
-        raise LabError(
-            f"nothing was recorded: {program} never called the C library's malloc, or is static or"
-            " setuid"
-        )
-    named = [log for log in logs if name in (None, log.program)]
-    if not named:
-        raise LabError(
-            f"no process was called {name}; there were:"
-            f" {', '.join(sorted({log.program for log in logs}))}"
-        )
-    return max(named, key=lambda log: log.seen)
+def choose(logs: list[ProcessLog], name: str | None, status: int) -> ProcessLog:
+    """If there is none, a program that has failed keeps its exit status."""
+    if named := [log for log in logs if name in (None, log.program)]:
+        return max(named, key=lambda log: log.seen)
+    if names := ", ".join(sorted({log.program for log in logs})):
+        problem = f"no process was called {name}; there were: {names}"
+    else:
+        problem = "nothing was recorded: the program never called the C library's malloc, or is"
+        problem += " static or setuid"
+    note(f"mlab: {problem}")
+    raise SystemExit(status or 2)
 
 
 def handle_others(others: list[ProcessLog], args: argparse.Namespace) -> None:
@@ -157,50 +146,19 @@ def handle_others(others: list[ProcessLog], args: argparse.Namespace) -> None:
         note(f"mlab: other processes ({len(others)}): {names}; see --process and --all")
 
 
-def convert_log(args: argparse.Namespace) -> int:
-    if args.rest:
-        raise LabError("give --from or a command after --, not both")
-    is_piped = str(args.log) == "-"
-    with tempfile.TemporaryDirectory() as folder:
-        reader = LogReader("the input" if is_piped else args.log.name, Path(folder), args.max_ops)
-        with open(sys.stdin.fileno() if is_piped else args.log, "rb") as file:
-            logs = reader.read(file)
-        for warning in reader.warnings():
-            note(f"warning: {warning}")
-        chosen = choose(logs, args.process, reader.name)
-        with new_file(args.output) as out:
-            write_log(out, args.output, chosen, args)
-        handle_others([log for log in logs if log is not chosen], args)
-    return 0
-
-
-def record_program(args: argparse.Namespace) -> int:
-    require_linux("recording a program")
-    if not args.rest:
-        raise LabError("give the command after --, as in: mlab record -o ls.rep -- ls -l")
-    program = shutil.which(args.rest[0])
-    if program is None:
-        raise LabError(f"{args.rest[0]}: there is no such program")
-    if is_static(program):
-        raise LabError(
-            f"{args.rest[0]} is statically linked, so its calls cannot be recorded; link it"
-            " dynamically"
-        )
-
-    with tempfile.TemporaryDirectory() as folder, new_file(args.output) as out:
-        status = run_program(args.rest, os.path.abspath(folder), args.max_ops)
-        logs = read_logs(Path(folder))
-        try:
-            chosen = choose(logs, args.process, args.rest[0])
-        except LabError as error:
-            note(f"mlab: {error}")
-            raise SystemExit(status or 2) from None
-        write_log(out, args.output, chosen, args)
-        handle_others([log for log in logs if log is not chosen], args)
-    return status
-
-
 def run(args: argparse.Namespace) -> int:
     if args.max_ops > OPS_MAX:
         raise LabError(f"--max-ops can be at most {OPS_MAX}")
-    return convert_log(args) if args.log else record_program(args)
+    if args.log and args.rest:
+        raise LabError("give --from or a command after --, not both")
+    with tempfile.TemporaryDirectory() as folder, new_file(args.output) as out:
+        if args.log:
+            status, logs = 0, LogReader(args.log, Path(folder), args.max_ops).read()
+        else:
+            require_recordable(args.rest)
+            status = run_program(args.rest, Path(folder), args.max_ops)
+            logs = read_logs(Path(folder))
+        chosen = choose(logs, args.process, status)
+        write_log(out, args.output, chosen, args)
+        handle_others([log for log in logs if log is not chosen], args)
+    return status

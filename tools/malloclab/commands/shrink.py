@@ -23,10 +23,9 @@ from ..running.build import build_or_explain
 from ..running.driver import NOT_RUN, Json, describe_error, path_from_json, run_driver
 from ..running.repeated import require_run
 from ..running.spec import Spec, single, traces_for
-from ..traces.reducing import LONG_STALL, Reducer
+from ..traces.reducing import LONG_STALL, Reducer, Thinner
 from ..traces.shrinking import OutOfBudget
-from ..traces.thinning import Thinner
-from ..traces.trace import HEADER_LINES, rewritten, write_trace
+from ..traces.trace import HEADER_LINES, parse_request, rewritten, write_trace
 
 
 def shortest_failing_trace(spec: Spec, mdriver: Path, options: Sequence[str]) -> Path:
@@ -38,14 +37,14 @@ def shortest_failing_trace(spec: Spec, mdriver: Path, options: Sequence[str]) ->
     return path_from_json(min(failed, key=lambda result: int(result["ops"]))["path"])
 
 
-def find_error(mdriver: Path, trace: Path, given: Sequence[str]) -> tuple[Json | None, list[str]]:
-    """With the options that show it. Times the allocator only if the checks alone find nothing."""
+def find_error(mdriver: Path, trace: Path, given: Sequence[str]) -> tuple[Json, list[str]]:
+    """The trace's result and its options. Times the allocator only if the checks find nothing."""
     for options in (["-c", *given], ["--budget", "0", *given]):
         report = run_driver(mdriver, ["--brief", "--stall", LONG_STALL, *options], [trace])
         require_run(report)
-        if error := report["traces"][0]["error"]:
+        if report["traces"][0]["error"]:
             break
-    return error, options
+    return report["traces"][0], options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -77,9 +76,11 @@ def run(args: argparse.Namespace) -> int:
 
     with tempfile.TemporaryDirectory() as scratch, new_file(args.output) as out:
         status(f"reading {args.trace}")
-        thinner = Thinner(lines, Path(scratch))
-        error, options = find_error(mdriver, thinner.best, args.rest)
-        if not error:
+        copy = Path(scratch, "best.rep")
+        with copy.open("wb") as file:
+            file.writelines(lines)
+        result, options = find_error(mdriver, copy, args.rest)
+        if not (error := result["error"]):
             raise LabError(
                 f"{spec.label} does not fail on {args.trace}: there is nothing to shrink"
             )
@@ -87,18 +88,19 @@ def run(args: argparse.Namespace) -> int:
         if error["kind"] in NOT_RUN:
             raise LabError(failure)
         note(failure)
-        note(f"shrinking {thinner.length} requests")
+        note(f"shrinking {result['ops']} requests")
 
         reducer = Reducer(mdriver, options, error["kind"], args.time)
+        thinner = Thinner(reducer, copy, result["ops"])
         try:
-            thinner.run(reducer.test_file, error["op"])
-            ending = reducer.shrink(list(thinner.requests()))
+            thinner.run(1 + (error["op"] or 0))
+            ending = reducer.shrink(list(map(parse_request, thinner.lines())))
         except (OutOfBudget, KeyboardInterrupt):
             ending = "stopped"
         if ending == "varies":
             raise LabError("the allocator does not fail every time, so the trace cannot be shrunk")
         origin = [f"{error['kind']} with {spec.label}; shrunk from {args.trace.name}"]
-        write_trace(out, reducer.best or thinner.requests(), comments=origin)
+        write_trace(out, reducer.best or map(parse_request, thinner.lines()), comments=origin)
     early = " (stopped early; it may shrink further)" if ending == "stopped" else ""
     note(f"wrote {args.output}: {len(reducer.best) or thinner.length} requests{early}")
     return 0

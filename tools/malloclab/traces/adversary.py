@@ -10,12 +10,12 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from ..base.text import status
-from ..running.meter import WHOLE
 from .mutations import Mutator, Words, id_of, sensible, size_of, with_size
 
-Gaps = Callable[[Sequence[Words]], Sequence[Sequence[int]]]
+# For each trace: how far the loser falls behind at most, and after how many requests.
+Gaps = Callable[[Sequence[Words]], tuple[Sequence[int], Sequence[int]]]
 
-POINT = WHOLE // 100
+POINT = 10_000  # of utilization, in the millionths that gaps are given in
 
 # Work is counted in requests replayed, so that a seed gives the same trace on any machine. To make
 # and judge a candidate takes as long as to replay this many requests.
@@ -69,18 +69,20 @@ class Adversary:
         self.best_by_length: dict[int, ScoredTrace] = {}
         self.request_cost, self.least_gap = REQUEST_COST, 0
 
-    def worth(self, candidate: ScoredTrace) -> tuple[bool, int]:
-        gap, words = candidate
-        return gap >= self.least_gap, gap - self.request_cost * len(words)
+    def worth_of(self, gap: int, length: int) -> tuple[bool, int]:
+        return gap >= self.least_gap, gap - self.request_cost * length
+
+    def worth(self, trace: ScoredTrace) -> tuple[bool, int]:
+        return self.worth_of(trace.gap, len(trace.words))
 
     def best_of(self, traces: Sequence[Words]) -> ScoredTrace:
         """A trace is cut where its gap is widest."""
         self.done += sum(map(len, traces)) + CANDIDATE_WORK * len(traces)
-        found = []
-        for trace, gaps in zip(traces, self.gaps(traces)):
-            gap = max(gaps)
-            found.append(ScoredTrace(gap, trace[: gaps.index(gap) or None]))
-        gap, words = max(found, key=self.worth)
+        gaps, lengths = self.gaps(traces)
+        lengths = [length or len(trace) for length, trace in zip(lengths, traces)]
+        worths = list(map(self.worth_of, gaps, lengths))
+        best = worths.index(max(worths))
+        gap, words = gaps[best], traces[best][: lengths[best]]
         return ScoredTrace(gap, sensible(words) or words)
 
     def start(self, number: int) -> ScoredTrace:

@@ -1,20 +1,24 @@
-"""`mlab gen against`: has the adversary search, and the driver judge what it finds."""
+"""`mlab gen against`: the adversary searches with tools/native/meter.c, and the driver judges."""
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Iterable, Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import replace
-from functools import lru_cache, partial
-from typing import NamedTuple
+from functools import lru_cache
+from subprocess import DEVNULL, PIPE, Popen
+from typing import Any, NamedTuple
 
 from .. import LabError
+from ..running import processes
 from ..running.build import build_or_explain
-from ..running.driver import NOT_RUN, Json, describe_error
-from ..running.meter import MeterEnded, gaps_between, meters_for
+from ..running.driver import NOT_RUN, Json, describe_error, settings_under
+from ..running.machine import command_for
 from ..running.repeated import require_run
 from ..running.spec import Spec
 from .adversary import Adversary
-from .mutations import Mutator, as_requests
+from .mutations import END_OF_TRACE, Mutator, Words, as_requests
 from .reducing import LONG_STALL, report_on
 from .trace import Request
 from .workload import Shape
@@ -68,6 +72,45 @@ def require_valid(spec: Spec, traces: Iterable[Sequence[int]]) -> None:
                 raise
 
 
+class Meters:
+    """The loser's meter, and the winner's if there is one. They end with `stack`."""
+
+    def __init__(self, specs: Sequence[Spec], least_payload: int, stack: ExitStack) -> None:
+        def start(spec: Spec, *last: object, **options: Any) -> Popen[bytes]:
+            numbers = (settings_under(driver_for(spec), [])["heap_limit"], least_payload, *last)
+            command = [*command_for(build_or_explain(spec, "build/meter")), *map(str, numbers)]
+            meter = processes.started(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, **options)
+            return stack.enter_context(meter)
+
+        self.specs = specs
+        winners = [start(spec) for spec in specs[1:]]
+        pipes = [winner.stdout.fileno() for winner in winners if winner.stdout]
+        self.loser = start(specs[0], *pipes or [-1], pass_fds=pipes)
+        self.inputs = [meter.stdin for meter in (*winners, self.loser) if meter.stdin]
+
+    def widest_gaps(self, traces: Sequence[Words]) -> tuple[Sequence[int], Sequence[int]]:
+        batch, answers = array("Q", [0]), array("i")
+        for trace in traces:
+            batch.fromlist(trace)
+            batch.append(END_OF_TRACE)
+        batch[0] = len(batch) - 1
+        for pipe in self.inputs:
+            with suppress(BrokenPipeError):  # the answer will be short
+                pipe.write(batch.tobytes())
+                pipe.flush()
+        with suppress(EOFError, ValueError):
+            assert self.loser.stdout
+            answers.fromfile(self.loser.stdout, 2 * len(traces))
+            return answers[::2], answers[1::2]
+
+        failed = self.specs[0] if self.loser.wait() else self.specs[-1]
+        require_valid(failed, traces)
+        raise LabError(
+            f"{failed.label} crashed or hung when it was given one trace after another,"
+            " though it passes each alone; see whether mm_init sets all of its variables"
+        )
+
+
 def search(specs: Sequence[Spec], shape: Shape, has_max_size: bool) -> FoundTrace:
     """`specs` are the loser and, if there is one, the winner."""
     starting_heaps = [judged(spec, [Request("a", 0, 1)])["heap_size"] for spec in specs]
@@ -82,20 +125,14 @@ def search(specs: Sequence[Spec], shape: Shape, has_max_size: bool) -> FoundTrac
         require_valid(spec, trials)
 
     stopped_early = False
-    with meters_for(specs, least_payload) as meters:
-        adversary = Adversary(mutator, partial(gaps_between, meters))
+    with ExitStack() as stack:
+        adversary = Adversary(mutator, Meters(specs, least_payload, stack).widest_gaps)
         try:
             adversary.run()
         except KeyboardInterrupt:
             if not adversary.best.words:
                 raise
             stopped_early = True
-        except MeterEnded as ended:
-            require_valid(ended.spec, ended.traces)
-            raise LabError(
-                f"{ended.spec.label} crashed or hung when it was given one trace after another,"
-                " though it passes each alone; see whether mm_init sets all of its variables"
-            ) from None
     requests = as_requests(adversary.best.words)
     utilizations = [judged(spec, requests)["utilization"] for spec in specs if requests]
     return FoundTrace(requests, utilizations, stopped_early)

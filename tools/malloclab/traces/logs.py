@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import io
 import itertools
 import re
 import struct
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from io import TextIOWrapper
 from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
 from ..base.encoding import encoding_of
-from ..base.text import status
+from ..base.text import note, status
 from .recording import ENTRIES_AT_ONCE, ENTRY, HEADER, UNKNOWN_ADDRESS, ProcessLog
 
 LINE_BYTES_MAX = 1 << 16
@@ -100,8 +101,12 @@ def valgrind_call(name: str, arguments: str) -> LoggedCall | None:
 
 
 class LogReader:
-    def __init__(self, name: str, scratch: Path, cap: int) -> None:
-        self.name, self.scratch, self.cap = name, scratch, cap
+    """`path` may be `-`. The processes' logs go into `scratch`, with at most `cap` calls each."""
+
+    def __init__(self, path: Path, scratch: Path, cap: int) -> None:
+        self.source: int | Path = sys.stdin.fileno() if str(path) == "-" else path
+        self.name = "the input" if str(path) == "-" else path.name
+        self.scratch, self.cap = scratch, cap
         self.processes: list[Process] = []
         self.by_id: dict[str, Process] = {}
         self.waiting: dict[Process, LoggedCall] = {}  # for their results, the latest last
@@ -109,28 +114,22 @@ class LogReader:
         self.doubts: Counter[str] = Counter()
         self.first_lines: dict[str, int] = {}
 
-    def lines_of(self, file: io.BufferedReader) -> Iterator[str]:
-        text = io.TextIOWrapper(file, encoding_of(file.peek(4)), "replace", newline="\n")
-        length = 0
-        while line := text.readline(LINE_BYTES_MAX):
-            self.line_number += 1
-            length += len(line.encode())
-            if self.line_number % LINES_BETWEEN_REPORTS == 0:
-                status(f"reading line {self.line_number} of {self.name}")
-            # A killed program's log ends with its last full buffer, perhaps within a number.
-            if line.endswith("\n") or length % MTRACE_BUFFER_BYTES:
-                yield line
+    def lines(self) -> Iterator[str]:
+        with open(self.source, "rb") as file:
+            text = TextIOWrapper(file, encoding_of(file.peek(4)), "replace", newline="\n")
+            length = 0
+            while line := text.readline(LINE_BYTES_MAX):
+                self.line_number += 1
+                length += len(line.encode())
+                if self.line_number % LINES_BETWEEN_REPORTS == 0:
+                    status(f"reading line {self.line_number} of {self.name}")
+                # A killed program's log ends with its last full buffer, perhaps within a number.
+                if line.endswith("\n") or length % MTRACE_BUFFER_BYTES:
+                    yield line
 
     def doubt(self, kind: str) -> None:
         self.doubts[kind] += 1
         self.first_lines.setdefault(kind, self.line_number)
-
-    def warnings(self) -> list[str]:
-        return [
-            f"{self.name}:{self.first_lines[kind]}: {DOUBTS[kind]}"
-            + (f" ({count} times in all)" if count > 1 else "")
-            for kind, count in self.doubts.items()
-        ]
 
     def begin(self, process_id: str, program: str) -> Process:
         self.processes.append(Process(self.scratch / str(len(self.processes)), program, self.cap))
@@ -166,10 +165,13 @@ class LogReader:
                 process_id, name, arguments, inner_name, inner_arguments, result = piece.groups()
                 if process_id:
                     speaker = self.by_id.get(process_id) or self.begin(process_id, process_id)
-                    if name == "posix_memalign" and not line[piece.end() :].strip():
-                        self.take_call_without_result(speaker, valgrind_call(name, arguments))
+                    call = valgrind_call(name, arguments) if name else None
+                    if call and name == "posix_memalign" and not line[piece.end() :].strip():
+                        if call.extra >= 4 and call.extra & (call.extra - 1) == 0:  # or it fails
+                            self.doubt("no address")
+                            speaker.add(call, UNKNOWN_ADDRESS)
                     elif name:
-                        self.take_call(speaker, valgrind_call(name, arguments))
+                        self.take_call(speaker, call)
                 elif piece.start() != end:
                     continue  # the program's own words, or Valgrind's
                 elif result:
@@ -188,12 +190,6 @@ class LogReader:
         elif call:
             self.waiting[process] = call
 
-    def take_call_without_result(self, process: Process, call: LoggedCall | None) -> None:
-        is_valid = call and call.extra >= 4 and call.extra & (call.extra - 1) == 0
-        if call and is_valid:
-            self.doubt("no address")
-            process.add(call, UNKNOWN_ADDRESS)
-
     def take_result(self, speaker: Process | None, result: int) -> None:
         if len(self.waiting) > 1:
             self.doubt("mixed")
@@ -203,16 +199,14 @@ class LogReader:
         elif speaker and result not in (0, speaker.last_result):  # reallocarray's comes twice
             self.doubt("unsized")
 
-    def read(self, file: io.BufferedReader) -> list[ProcessLog]:
-        lines = self.lines_of(file)
+    def read(self) -> list[ProcessLog]:
+        lines = self.lines()
         try:
             for line in lines:
                 if line.strip() == "= Start" or MTRACE_CALL.match(line):
                     self.read_mtrace(itertools.chain([line], lines))
-                    break
-                if VALGRIND_SIGN.search(line):
+                elif VALGRIND_SIGN.search(line):
                     self.read_valgrind(itertools.chain([line], lines))
-                    break
         except (struct.error, ValueError):
             raise LabError(f"{self.name}:{self.line_number}: a number has over 64 bits") from None
         logs = [log for log in map(Process.flush, self.processes) if log.allocates()]
@@ -221,4 +215,7 @@ class LogReader:
                 f"{self.name} has no allocations as glibc's mtrace or `valgrind --trace-malloc=yes`"
                 " writes them"
             )
+        for kind, count in self.doubts.items():
+            times = f" ({count} times in all)" if count > 1 else ""
+            note(f"warning: {self.name}:{self.first_lines[kind]}: {DOUBTS[kind]}{times}")
         return logs

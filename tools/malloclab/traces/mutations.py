@@ -8,7 +8,8 @@ free of a block that is not live, and a replay skips those.
 from __future__ import annotations
 
 import random
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
+from math import floor  # several times as fast as int
 
 from .trace import Request
 from .workload import Shape
@@ -17,6 +18,7 @@ ID_BITS = 16
 ID_MASK = (1 << ID_BITS) - 1
 IS_REALLOC = 1 << ID_BITS
 SIZE_SHIFT = ID_BITS + 1
+END_OF_TRACE = 2**64 - 1
 
 Words = list[int]
 
@@ -62,6 +64,7 @@ def as_requests(words: Iterable[int]) -> list[Request]:
 class Mutator:
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
+        self.least, self.most, self.sizes = shape.min_size, shape.max_size, shape.sizes
         # Python promises the same sequence in every version for random() alone.
         self.chance = random.Random(str(shape.seed)).random
         self.edits: list[Callable[[Words], None]] = [
@@ -77,21 +80,19 @@ class Mutator:
         ]
 
     def below(self, bound: int) -> int:
-        return int(self.chance() * bound)
+        return floor(self.chance() * bound)
 
     def swing(self) -> float:
         return 2 * self.chance() - 1
 
     def allowed(self, size: float) -> int:
-        shape = self.shape
-        if shape.sizes:
-            return min(shape.sizes, key=lambda listed: abs(listed - size))
-        return max(shape.min_size, min(shape.max_size, int(size)))
+        if self.sizes:
+            return min(self.sizes, key=lambda listed: abs(listed - size))
+        return self.least if size < self.least else self.most if size > self.most else floor(size)
 
     def any_size(self) -> float:
         """Each power of two is as likely as the next."""
-        low, high = self.shape.min_size, self.shape.max_size + 1
-        return float(low * (high / low) ** self.chance())
+        return float(self.least * ((self.most + 1) / self.least) ** self.chance())
 
     def used_size(self, words: Words) -> int:
         for _ in range(len(words)):
@@ -122,7 +123,7 @@ class Mutator:
 
     def place(self, words: Words) -> int:
         """Later ones are likelier, because an edit there changes less."""
-        return len(words) - int(self.chance() ** 2 * (len(words) + 1))
+        return len(words) - floor(self.chance() ** 2 * (len(words) + 1))
 
     def resize(self, words: Words) -> None:
         place = self.below(len(words))
@@ -148,11 +149,12 @@ class Mutator:
     def free_and_ask(self, words: Words) -> None:
         """Where the two have put a block apart, only one then has a hole that is large enough."""
         share = self.chance()
-        live = {id_of(word): size_of(word) for word in words}
+        live = {word & ID_MASK: word >> SIZE_SHIFT for word in words}
+        large_share = 1 - share**4
         freed = [
             block
             for block, size in live.items()
-            if size and self.chance() < (share if size <= PIN_MAX else 1 - share**4)
+            if size and self.chance() < (share if size <= PIN_MAX else large_share)
         ]
         total = sum(live[block] for block in freed)
         words += [*freed, self.new_block(self.allowed(total * self.chance() ** 0.3))]
@@ -177,22 +179,24 @@ class Mutator:
         """The end once more, with new blocks that are a little larger."""
         factor, shift = 1 + self.chance() ** 3, 1 + self.below(ID_MASK)
         end = words[self.below(len(words)) :]
-        born = {id_of(word) for word in end if size_of(word)}
+        born = {word & ID_MASK for word in end if word >> SIZE_SHIFT}
         for word in end:
-            if id_of(word) in born:
-                word = word & ~ID_MASK | id_of(word + shift)
-            words.append(with_size(word, size_of(word) and self.allowed(size_of(word) * factor)))
+            size, block = word >> SIZE_SHIFT, word & ID_MASK
+            size = size and self.allowed(size * factor)
+            block = (block + shift) & ID_MASK if block in born else block
+            words.append(size << SIZE_SHIFT | word & IS_REALLOC | block)
 
-    def mutant(self, parent: Sequence[int]) -> Words:
-        words = list(parent)
+    def mutant(self, parent: Words) -> Words:
+        words = parent.copy()
         while True:
-            self.edits[self.below(len(self.edits))](words)
+            self.edits[floor(self.chance() * len(self.edits))](words)
             if self.chance() >= ONE_MORE_EDIT:
-                return words[: self.shape.ops]
+                del words[self.shape.ops :]
+                return words
 
     def random_trace(self, length: int) -> Words:
         """Blocks of about one size, with small ones between them, and frees in bursts."""
-        usual = self.shape.max_size / 4 ** (1 + self.chance())
+        usual = self.most / 4 ** (1 + self.chance())
         spread = 2 ** -self.below(6)
         words: Words = []
         live: list[int] = []

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from ..base.text import status
 from ..running.clock import awake_time
 from ..running.driver import Json, run_driver
 from .shrinking import OutOfBudget, Shrinker
-from .trace import Request, trace_text
+from .trace import NULL_ID, Request, trace_text
 
 # The search meets an endless loop many times, so it waits only briefly. It confirms its result
 # with the long wait, and searches again with that if the brief one was too short.
 BRIEF_STALL, LONG_STALL = "0.1", "1.5"
+
+# So many requests, and the copies that shrinking.py makes of them, take about 60 MB.
+REQUESTS_IN_MEMORY = 200_000
 
 
 def report_on(mdriver: Path, options: Sequence[str], requests: Sequence[Request]) -> Json:
@@ -23,6 +27,25 @@ def report_on(mdriver: Path, options: Sequence[str], requests: Sequence[Request]
         path = Path(scratch, "candidate.rep")
         path.write_text(trace_text(requests))
         return run_driver(mdriver, options, [path])
+
+
+def without_part(lines: Iterable[bytes], start: int, stop: int) -> Iterator[bytes]:
+    """Removes these lines, except frees of older blocks. A block that begins here goes whole.
+
+    The lines are those of `mdriver --rewrite`, so each new block has a higher id.
+    """
+    newest_before = newest_within = NULL_ID
+    for place, line in enumerate(lines):
+        block = int(line.split(None, 2)[1])
+        if place < start:
+            newest_before = max(newest_before, block)
+            yield line
+        elif place < stop:
+            newest_within = max(newest_within, block)
+            if line.startswith(b"f") and NULL_ID < block <= newest_before:
+                yield line
+        elif not newest_before < block <= newest_within:
+            yield line
 
 
 class Reducer:
@@ -59,9 +82,6 @@ class Reducer:
         options = self.next_options(len(requests))
         return self.requests_needed(report_on(self.mdriver, options, requests))
 
-    def test_file(self, trace: Path, length: int) -> int | None:
-        return self.requests_needed(run_driver(self.mdriver, self.next_options(length), [trace]))
-
     @property
     def best(self) -> list[Request]:
         """The shortest failing requests so far, also after Ctrl-C."""
@@ -79,3 +99,43 @@ class Reducer:
         except OutOfBudget:
             return "stopped"
         return "varies"
+
+
+class Thinner:
+    """The first stage of shrinking. It works on a file, so the trace need not fit in memory."""
+
+    def __init__(self, reducer: Reducer, trace: Path, length: int) -> None:
+        self.reducer, self.trace, self.length = reducer, trace, length
+
+    def lines(self) -> Iterator[bytes]:
+        with self.trace.open("rb") as file:
+            yield from file
+
+    def attempt(self, lines: Iterable[bytes]) -> bool:
+        """These lines replace the trace if they are fewer and still fail."""
+        draft, reducer = self.trace.with_name("draft.rep"), self.reducer
+        with draft.open("wb") as file:
+            length = sum(1 for line in lines if file.write(line))
+        if not 0 < length < self.length:
+            return False
+        report = run_driver(reducer.mdriver, reducer.next_options(length), [draft])
+        if (needed := reducer.requests_needed(report)) is not None:
+            draft.replace(self.trace)
+            self.length = length
+            self.cut_after(needed)
+        return needed is not None
+
+    def cut_after(self, needed: int) -> None:
+        if needed < self.length:
+            self.attempt(itertools.islice(self.lines(), needed))
+
+    def run(self, needed: int) -> None:
+        """Removes halves, then quarters and so on, until the rest is short enough."""
+        self.reducer.stall = BRIEF_STALL  # the long wait has shown that this part fails
+        self.cut_after(needed)
+        self.reducer.stall, stride = LONG_STALL, self.length
+        while stride > 1 and self.length > REQUESTS_IN_MEMORY:
+            start, stride = 0, min(stride, self.length) // 2
+            while self.length > max(start, REQUESTS_IN_MEMORY):
+                if not self.attempt(without_part(self.lines(), start, start + stride)):
+                    start += stride

@@ -118,13 +118,14 @@ class TraceWriter:
 @contextmanager
 def writing_trace(out: TextIO, weight: int, comments: Sequence[str]) -> Iterator[TraceWriter]:
     """The requests wait in a temporary file until the header is known."""
-    with tempfile.TemporaryFile("w+", encoding="ascii") as body:
+    with tempfile.TemporaryFile("w", encoding="ascii") as body:  # "w+" makes each write slow
         writer = TraceWriter(body)
         yield writer
         out.write(f"{weight}\n{writer.ids}\n{writer.requests}\n{writer.peak}\n")
         out.writelines(f"# {visible(comment)}\n" for comment in comments)
         body.seek(0)
-        shutil.copyfileobj(body, out)
+        with open(body.fileno(), encoding="ascii", closefd=False) as requests:
+            shutil.copyfileobj(requests, out)
 
 
 def write_trace(
