@@ -6,19 +6,17 @@ advice_parts = $(patsubst %,$(DRIVER_BUILD)/tools/native/%.o,advice/playing $1) 
 	$(filter $(addprefix $(DRIVER_BUILD)/,memlib% driver/base/% driver/traces/% %/live_ranges.o \
 	%/size_word.o),$(DRIVER_OBJECTS))
 ADVICE_LINK := $(CC) $(MACHINE_FLAGS) $(LDFLAGS) -no-pie
-WATCH_GROWTH := $(patsubst %,-Xlinker --wrap=%, \
-	mem_sbrk mm_sbrk mem_unix_sbrk mem_map mem_unix_brk mem_count_payload)
 
 # The empty recipe makes this a name for both.
 $(ADVICE)/programs: $(ADVICE)/space $(ADVICE)/work
 	@:
 
-$(ADVICE)/space: $(call advice_parts,$(addprefix advice/,space growth ledger holes moves sizes)) \
+$(ADVICE)/space: $(call advice_parts,$(addprefix advice/,space ledger holes sizes)) \
 		$(CHOSEN)/allocator.o
 	@mkdir -p $(@D)
-	@$(ADVICE_LINK) $(WATCH_GROWTH) -o $@ $^ $$(cat $(CHOSEN)/more-objects) $(LDLIBS) -lm
+	@$(ADVICE_LINK) -o $@ $^ $$(cat $(CHOSEN)/more-objects) $(LDLIBS) -lm
 
-$(ADVICE)/work: $(call advice_parts,advice/work advice/counting explain/hooks explain/atomics) \
+$(ADVICE)/work: $(call advice_parts,advice/work explain/hooks explain/atomics) \
 		$(BUILD)/traced/allocator.o
 	@mkdir -p $(@D)
 	@$(ADVICE_LINK) -o $@ $^ $$(cat $(BUILD)/traced/more-objects) $(LDLIBS) -lm

@@ -11,7 +11,7 @@ from typing import NamedTuple
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tools"))
 
 from malloclab import ROOT  # noqa: E402
-from malloclab.advice import advise  # noqa: E402
+from malloclab.advice.advising import advise  # noqa: E402
 from malloclab.running.cache import cache_folder, digest  # noqa: E402
 from malloclab.running.spec import single  # noqa: E402
 from mutator import HALVES, HERE  # noqa: E402

@@ -7,11 +7,11 @@ import pytest
 
 from habits import first_about, habits
 from lab import ROOT, TRACES, changed, mlab, offsets, report
-from malloclab.advice import advise, milestones
+from malloclab.advice import advising, milestones
+from malloclab.advice.advising import advise
 from malloclab.advice.measuring import fair_share
 from malloclab.advice.points import Scoring
 from malloclab.heap.tracer import Tracer, build_tracer
-from malloclab.running.driver import run_driver
 from malloclab.running.measures import all_measures
 from malloclab.running.spec import single
 from mutator import HERE
@@ -21,6 +21,11 @@ RING = HERE / "tuning/ring_long.c"
 OFFSETS = HERE / "tuning/offset_macros.c"
 GROW = TRACES / "grow.rep"
 FEW_TRACES = [TRACES / name for name in ("bash.rep", "lua.rep", "powerlaw.rep")]
+
+
+@pytest.fixture(autouse=True)
+def measured_anew(monkeypatch):
+    monkeypatch.setattr(advising, "remembered", lambda program, work, *inputs: work())
 
 
 def advice_on(spec, traces, *options, **more):
@@ -158,6 +163,26 @@ def test_the_command_gives_the_same_answer_twice():
     assert answer["milestone"]["next"] == "size_classes" and answer["advice"][0]["hint"]
 
 
+@pytest.mark.slow
+def test_a_changed_file_trace_or_setting_gets_new_advice(write, monkeypatch):
+    monkeypatch.undo()
+
+    def overhead(source, requests, settings):
+        options = f"--settings={write(settings, 'c.conf')}"
+        first = of_kind(advice_on(write(source, "mm.c"), [write(requests)], options), "overhead")
+        return first.utilization, first.points
+
+    text = TEXTBOOK.read_text()
+    padded = changed(TEXTBOOK, "size + DSIZE + QSIZE - 1", "size + 128 + QSIZE - 1")
+    answers = [
+        overhead(text, "a 0 2000", "utilization_weight = 60\n"),
+        overhead(text, "a 0 2000", "utilization_weight = 30\n"),
+        overhead(text, "a 0 2000; a 1 16", "utilization_weight = 30\n"),
+        overhead(padded, "a 0 2000; a 1 16", "utilization_weight = 30\n"),
+    ]
+    assert len(set(answers)) == 4
+
+
 MOVE = "    void *fresh ="
 SLIDE_DOWN = """
     size_t above = HDR(next) & USED ? 0 : SIZE(next);
@@ -204,7 +229,7 @@ def test_the_holes_that_realloc_leaves_cost_what_extending_the_heap_gains(write)
     assert first.kind == "moving_realloc"
     assert first.points == pytest.approx(60 * (after - before), abs=1)
     assert "it was the last live block" in first.moment
-    assert first.sight.marks[0].size > 50_000  # and not one of the first, tiny moves
+    assert first.sight.marks[0][1] > 50_000  # and not one of the first, tiny moves
 
     in_suite = advice_on(before_fix, [*FEW_TRACES, GROW])
     assert (in_suite.traces[0].name, in_suite.traces[0].mostly) == ("grow.rep", "moving realloc")
@@ -233,18 +258,13 @@ def test_each_trace_loses_what_the_driver_says():
 
 @pytest.mark.parametrize("measure", [m for m in all_measures() if m.is_timed], ids=lambda m: m.name)
 def test_every_lost_point_of_speed_is_in_a_row(measure, write, monkeypatch):
-    """Against the very run that was timed, whatever that gave."""
-    runs = []
-
-    def timed_run(scoring, traces):
-        runs.append(run_driver(scoring.mdriver, scoring.options, traces))
-        return runs[-1]
-
-    monkeypatch.setattr(Scoring, "timed_run", timed_run)
+    """Against the very run that was timed, which is given as `mlab grade` gives it."""
     text = f"speed_measure = {measure.name}\nspeed_full = {20 * measure.typical:f}\n"
     settings, traces = write(text, "c.conf"), [TRACES / "short-fits.rep", FEW_TRACES[1]]
+    run = report(OFFSETS, f"--settings={settings}", "--budget=0.01", *traces)
+    monkeypatch.setenv("MLAB_REPORT", str(write(json.dumps(run), "report.json")))
     found = advice_on(OFFSETS, traces, f"--settings={settings}", use_clock=True)
-    [[timed]] = [run["traces"] for run in runs]
+    timed = run["traces"][1]
     assert found.speed_lost == pytest.approx(timed["speed_points_lost"])
     assert sum(each.speed_points_lost for each in found.traces) == pytest.approx(found.speed_lost)
     assert {"long_search", "ordinary_work"} <= {each.kind for each in found.advice}
@@ -260,7 +280,7 @@ def test_a_search_that_is_slower_than_its_counts_still_gets_the_points(monkeypat
     """As when it misses the cache. The clock then says nothing of the ordinary work."""
     trace = TRACES / "interleave.rep"
     monkeypatch.setattr(Scoring, "timed_speeds", lambda *_: {trace: 1e-4})
-    found = advice_on(RING, [trace])
+    found = advice_on(RING, [trace], use_clock=True)
     assert of_kind(found, "long_search").points > 35
 
 
@@ -322,15 +342,15 @@ def test_a_free_that_does_nothing_is_named(write):
 )
 def test_the_next_milestone_is_the_first_that_the_design_lacks(spec, expected):
     with Tracer(build_tracer(single(spec))) as tracer:
-        assert milestones.progress_of(tracer, {}).next == expected
+        assert milestones.progress_of(milestones.milestones_reached(tracer), {}).next == expected
 
 
 def test_a_handout_says_what_the_next_milestone_is_worth(write, monkeypatch):
     scores = write(json.dumps({"explicit": {"score": 61}, "size_classes": {"score": 80}}), "m.json")
-    with Tracer(build_tracer(single("explicit"))) as tracer:
-        assert milestones.progress_of(tracer, {"long_search": 7, "overhead": 3}).points == 7
-        monkeypatch.setattr(milestones, "EXPECTED", scores)
-        assert milestones.progress_of(tracer, {"long_search": 7}).points == 19
+    reached = ["implicit", "coalescing", "explicit"]
+    assert milestones.progress_of(reached, {"long_search": 7, "overhead": 3}).points == 7
+    monkeypatch.setattr(milestones, "EXPECTED", scores)
+    assert milestones.progress_of(reached, {"long_search": 7}).points == 19
 
 
 def test_what_small_traces_leave_of_the_budget_goes_to_the_others():

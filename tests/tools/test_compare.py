@@ -4,12 +4,14 @@ import html
 import os
 import re
 import shutil
+from collections import Counter
 from statistics import geometric_mean
 from xml.etree import ElementTree
 
 import pytest
 from browser import IN_BROWSER, NARROW, Page
 from lab import AWKWARD, FAMILIES, GALLERY, TRACES, mlab, read_csv, refusal, result, run
+from malloclab.commands import compare
 from malloclab.compare.comparison import Contender, Standing, front_notes, is_noise, pareto_front
 from malloclab.compare.difference import difference_rows, signed
 from malloclab.compare.figures import tail_of
@@ -154,7 +156,10 @@ def test_a_change_within_the_runs_own_spread_is_noise():
     def entry(points, *runs):
         def report(speeds):
             common = {"valid": True, "error": None, "weight": 1, "utilization": 0.5, "ops": 9}
-            traces = [{**common, "name": "t", "scored_speed": speed} for speed in speeds]
+            traces = [
+                {**common, "name": "t", "path": f"t{number}", "scored_speed": speed}
+                for number, speed in enumerate(speeds)
+            ]
             mean = {"scored_speed": geometric_mean(speeds), "utilization_points": 30}
             summary = {**common, **mean, "speed_points": points}
             return {"speed_measure": "vs_libc", "traces": traces, "summary": summary}
@@ -167,6 +172,32 @@ def test_a_change_within_the_runs_own_spread_is_noise():
         ["-75%", "0", "-12.00"],
         ["-29%", "0", "-6.00"],
     ]
+
+
+def test_only_what_is_still_unsure_is_timed_again(monkeypatch):
+    asked = []
+
+    def report(speeds):
+        traces = [{"path": p, "error": None, "scored_speed": s} for p, s in speeds.items()]
+        mean = {"valid": True, "utilization": 0.5, "scored_speed": geometric_mean(speeds.values())}
+        return {"speed_measure": "vs_libc", "traces": traces, "summary": mean}
+
+    def timed_again(*allocators):
+        def run_driver(mdriver, options, traces):
+            asked.append((mdriver, "".join(map(str, traces))))
+            return report({str(t): allocators[mdriver - 1][str(t)] for t in traces})
+
+        asked.clear()
+        monkeypatch.setattr(compare, "run_driver", run_driver)
+        entries = [Contender(str(n), n, [report(each)]) for n, each in enumerate(allocators, 1)]
+        compare.run_again(entries, list(allocators[0]), [])
+        return Counter(asked)
+
+    first = {"a": 1, "b": 1, "c": 1}
+    assert timed_again(first, {"a": 1.01, "b": 1, "c": 1}) == {}
+    assert timed_again(first, {"a": 1.01, "b": 1.1, "c": 5}) == {(1, "b"): 4, (2, "b"): 4}
+    close, far = {"a": 1, "b": 1, "c": 1.3}, {"a": 2, "b": 2, "c": 2}
+    assert timed_again(first, close, far) == {(1, "abc"): 4, (2, "abc"): 4}
 
 
 def test_a_change_that_rounds_to_nothing_has_no_sign():

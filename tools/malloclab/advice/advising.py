@@ -2,98 +2,106 @@
 
 from __future__ import annotations
 
-from collections import Counter
+import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
+from statistics import fmean
 
 from .. import LabError
 from ..base.text import percent, status
+from ..heap.symbols import find_places
+from ..heap.tracer import Tracer, build_tracer
 from ..running.build import CompileError, build
+from ..running.cache import remembered
 from ..running.driver import as_argument, settings_under
 from ..running.spec import Spec
 from . import weights, wording
-from .lines import best_example
-from .measuring import FOR_SPACE, FOR_TIME, Example, Instruments, Measured, scored
-from .milestones import progress_of
-from .points import Scoring
-from .report import Advice, AdviceReport, Evidence, Sight, TraceLoss
-from .space import Space, account_for_space, examples, share_in
-from .wording import WORDINGS
-from .work import COPYING, LOOP, ORDINARY, WorkPart, WorkAccount, account_for_work, busiest, copies
+from .lines import LineFinder, busiest
+from .measuring import LOOP, Example, Measured, examples_of, measure_suite, replay_cost
+from .milestones import EXPECTED, milestones_reached, progress_of
+from .points import Losses, Scoring, Space, account_for_space, totals
+from .report import Advice, AdviceReport, Sight, TraceLoss
+from .work import COPYING, THE_CALL_ITSELF, Tally, WorkAccount, WorkPart, account_for_work
+
+PROGRAMS = "build/instruments/programs"
+
+# The weights of traces that count for each part of the score.
+FOR_SPACE, FOR_TIME = (1, 2), (1, 3)
 
 TRACES_NAMED = 3
 
 
-def at_a_moment(instruments: Instruments, kind: str, moments: Sequence[Example]) -> Evidence:
-    (measured, moment), place = best_example(instruments, kind, moments)
-    marks, is_before = wording.marks(kind, moment), WORDINGS[kind].is_seen_before
-    sight = Sight(measured.trace, moment["op"], marks, is_before, instruments.kept(measured))
-    return wording.describe_moment(kind, measured, moment), place, sight
+def scored(measured: Sequence[Measured], counting: Sequence[int]) -> list[Measured]:
+    """As in the driver, all traces count if none does."""
+    return [each for each in measured if each.space["weight"] in counting] or list(measured)
 
 
-def in_the_code(measured: Sequence[Measured], work: WorkAccount, part: WorkPart) -> Evidence:
-    tallies, lines = work.tallies_of(part), work.lines(part)
+def at_a_moment(finder: LineFinder, kind: str, examples: Sequence[Example]) -> Advice:
+    (measured, moment), place = finder.best_example(kind, examples)
+    words = wording.WORDINGS[kind]
+    marks = [(moment[n][0], moment[n][1], text) for n, text in words.marks.items() if moment[n][1]]
+    sight = Sight(measured.trace, moment["op"], marks, words.is_seen_before, measured.space["kept"])
+    lacks_headers = kind == "pinned_holes" and not measured.space["header"]
+    headline = wording.HOLES_WITHOUT_HEADERS if lacks_headers else words.headline
+    return Advice(kind, headline, wording.describe_moment(measured, moment), place, sight)
+
+
+def in_the_code(part: WorkPart, tallies: Mapping[Path, Tally]) -> Advice:
+    lines = totals(line for tally in tallies.values() for line in tally.lines.items())
     place = busiest(lines)
-    worst = max(measured, key=lambda each: tallies[each.trace].lines.get(place, -1))
-    there, peak = tallies[worst.trace], tallies[worst.trace].peaks[place]
+    worst = max(tallies, key=lambda trace: tallies[trace].lines.get(place, -1))
+    peak = tallies[worst].peaks[place]
     if part.kind == LOOP:
-        told = wording.describe_loop(part.function, work.turns(part), worst, there.turns, peak)
+        turns = fmean(tally.turns for tally in tallies.values())
+        told = wording.describe_loop(part.function, turns, worst, tallies[worst].turns, peak)
     else:
-        share, accesses = lines[place] / sum(lines.values()), sum(lines.values()) / len(measured)
+        share, accesses = lines[place] / sum(lines.values()), sum(lines.values()) / len(tallies)
         told = wording.describe_ordinary(part.function, accesses, share)
-    return told, place, Sight(worst.trace, peak["op"], [], False, None)
+    headline = wording.WORDINGS[part.kind].headline
+    return Advice(part.kind, headline, told, place, Sight(worst, peak["op"]))
 
 
-def about_space(
-    instruments: Instruments, measured: Sequence[Measured], space: Space
-) -> Iterator[Advice]:
+def about_space(finder: LineFinder, measured: Sequence[Measured], space: Space) -> Iterator[Advice]:
+    points = totals((kind, lost) for (_, kind), lost in space.losses.items())
     for kind, share in space.shares.items():
-        moments = examples(measured, kind)
-        if not moments or share < weights.HEAP_SHARE_LEAST:
-            continue
-        headline = WORDINGS[kind].headline
-        if kind == "pinned_holes" and not moments[0].measured.space["header"]:
-            headline = wording.HOLES_WITHOUT_HEADERS
-        evidence = at_a_moment(instruments, kind, moments)
-        advice = Advice(kind, headline, *evidence, space.points[kind], utilization=share)
-        if len(measured) > 1:
-            worst = max(measured, key=lambda each: share_in(each, kind))
-            part = percent(share_in(worst, kind))
-            advice.more = f"It costs most on {worst.trace.name}: {part} of the heap."
-        yield advice
+        examples = examples_of(kind, measured, Measured.share)
+        if examples and share >= weights.HEAP_SHARE_LEAST:
+            advice = at_a_moment(finder, kind, examples)
+            worst = max(measured, key=lambda each: each.share(kind))
+            more = f"It costs most on {worst.trace.name}: {percent(worst.share(kind))} of the heap."
+            yield advice._replace(
+                points=points[kind], utilization=share, more=more if len(measured) > 1 else ""
+            )
 
 
 def about_time(
-    instruments: Instruments, measured: Sequence[Measured], work: WorkAccount
+    finder: LineFinder, measured: Sequence[Measured], work: WorkAccount
 ) -> Iterator[Advice]:
-    """A habit is listed even if it costs no points. Ordinary work is no habit."""
+    """A long loop or a copy is listed even if it costs no points."""
     for part, share in work.shares.items():
-        is_habit = part.kind in COPYING or work.turns(part) >= weights.TURNS_LEAST
-        costs = work.points[part] >= weights.POINTS_LEAST
-        if part.kind and share >= weights.WORK_SHARE_LEAST and (costs or is_habit):
-            if part.kind in COPYING:
-                evidence = at_a_moment(instruments, part.kind, copies(measured, part.kind))
-            else:
-                evidence = in_the_code(measured, work, part)
-            headline = WORDINGS[part.kind].headline
-            yield Advice(part.kind, headline, *evidence, work.points[part], work=share)
+        if part == THE_CALL_ITSELF or share < weights.WORK_SHARE_LEAST:
+            continue
+        tallies = {trace: each.get(part, Tally(0)) for trace, each in work.tallies.items()}
+        is_long = fmean(tally.turns for tally in tallies.values()) >= weights.TURNS_LEAST
+        if part.kind in COPYING:
+            examples = examples_of(part.kind, measured, Measured.copied)
+            advice = at_a_moment(finder, part.kind, examples)
+        elif is_long or work.points[part] >= weights.POINTS_LEAST:
+            advice = in_the_code(part, tallies)
+        else:
+            continue
+        yield advice._replace(points=work.points[part], work=share)
 
 
-def trace_losses(
-    measured: Sequence[Measured], space: Space, work: WorkAccount | None
-) -> list[TraceLoss]:
-    losses = []
+def trace_losses(measured: Sequence[Measured], heap: Losses, time: Losses) -> Iterator[TraceLoss]:
     for each in measured:
-        of_heap = space.by_trace.get(each.trace, {})
-        of_time = work.by_trace.get(each.trace, {}) if work else {}
-        by_kind: Counter[str] = Counter(of_heap)
-        for part, points in of_time.items():
-            by_kind.update({part.kind or ORDINARY: points})
-        if by_kind:
-            lost = sum(of_heap.values()), sum(of_time.values())
-            mostly = by_kind.most_common(1)[0][0].replace("_", " ")
-            losses.append(TraceLoss(each.trace.name, each.utilization, *lost, mostly))
-    return sorted(losses, key=lambda each: -each.points)
+        own = [{k: n for (t, k), n in cells.items() if t == each.trace} for cells in (heap, time)]
+        if by_kind := totals([*own[0].items(), *own[1].items()]):
+            lost = sum(own[0].values()), sum(own[1].values())
+            mostly = max(by_kind, key=by_kind.__getitem__).replace("_", " ")
+            yield TraceLoss(each.trace.name, each.utilization, *lost, mostly)
 
 
 def notes_on(
@@ -103,7 +111,7 @@ def notes_on(
     notes = {
         "Nothing could be measured on {}.": set(traces) - {each.trace for each in measured},
         "The work could not be counted on {}, because your allocator fails there without "
-        "optimization. Try `make DEBUG=1`.": {m.trace for m in measured if m not in counted},
+        "optimization. Try `make DEBUG=1`.": {m.trace for m in measured if not m.work["requests"]},
         "Some blocks of {} were left out to save time, so the shares of the heap are estimates.": {
             each.trace for each in measured if each.thinning > 1
         },
@@ -112,45 +120,60 @@ def notes_on(
         },
     }
     for note, those in notes.items():
-        names = sorted(trace.name for trace in those)
-        if names:
+        if names := sorted(trace.name for trace in those):
             yield note.format(", ".join(names) if len(names) <= TRACES_NAMED else "several traces")
     if measured and not any(each.space["header"] for each in measured):
         yield "No header was found that gives a block's size, so all free space counts as holes."
 
 
 def report_on(
-    instruments: Instruments, scoring: Scoring, traces: Sequence[Path], use_clock: bool
+    tracer: Tracer, programs: Path, scoring: Scoring, effort: float, use_clock: bool
 ) -> AdviceReport:
-    measured = instruments.measure(traces)
+    traces = scoring.settings["traces"]
+    with ThreadPoolExecutor(1) as pool:  # other programs do that work, and Python does this
+        measuring = pool.submit(measure_suite, programs, traces, effort)
+        finder, reached = LineFinder(tracer, scoring.mdriver), milestones_reached(tracer)
+        measured = measuring.result()
     if not measured:
         return AdviceReport(notes=list(notes_on(traces, measured, {})))
     for_space, for_time = scored(measured, FOR_SPACE), scored(measured, FOR_TIME)
-    space = account_for_space(for_space, scoring)
     status("timing")
-    timed = scoring.timed_speeds(
-        [m.trace for m in for_time if use_clock and instruments.can_time(m)]
-    )
+    quick = [m.trace for m in for_time if replay_cost(m.work) <= weights.TIMED_IN_TRACE * effort]
+    timed = scoring.timed_speeds(quick) if use_clock else {}
     for_time = [each for each in for_time if each.work["requests"] or each.trace in timed]
-    places = instruments.places({s["code"] for each in for_time for s in each.work["sites"]})
-    work = account_for_work(for_time, places, timed, scoring) if for_time else None
 
     status("finding the lines")
-    advice = list(about_space(instruments, for_space, space))
-    advice += about_time(instruments, for_time, work) if work else []
-    advice.sort(key=lambda each: (-each.points, -each.utilization, -each.work))
-    lost: Counter[str] = Counter()
-    for each in advice:
-        lost.update({each.kind: each.points})
-        each.hint = WORDINGS[each.kind].hint if scoring.settings["hints"] else None
+    space = account_for_space(for_space, scoring)
+    advice, time_losses = list(about_space(finder, for_space, space)), {}
+    if for_time:
+        codes = {site["code"] for each in for_time for site in each.work["sites"]}
+        work = account_for_work(for_time, find_places(programs / "work", [*codes]), timed, scoring)
+        advice += about_time(finder, for_time, work)
+        time_losses = work.losses
+    if scoring.settings["hints"]:
+        advice = [each._replace(hint=wording.WORDINGS[each.kind].hint) for each in advice]
+    lost = totals((each.kind, each.points) for each in advice)
     return AdviceReport(
-        advice,
+        sorted(advice, key=lambda each: (-each.points, -each.utilization, -each.work)),
         space,
         list(notes_on(traces, measured, timed)),
-        sum(work.points.values()) if work else None,
-        trace_losses(measured, space, work),
-        progress_of(instruments.tracer, lost),
+        sum(work.points.values()) if for_time else None,
+        sorted(trace_losses(measured, space.losses, time_losses), key=lambda each: -each.points),
+        None if reached is None else progress_of(reached, lost),
     )
+
+
+def study(spec: Spec, scoring: Scoring, effort: float, use_clock: bool) -> AdviceReport:
+    status("building the instruments")
+    knobs = tuple(knob for knob in spec.knobs if knob[0] not in ("SANITIZE", "DEBUG"))
+    plain = dataclasses.replace(spec, knobs=knobs)
+    try:
+        programs = build(plain, PROGRAMS).parent
+    except CompileError as error:  # the driver builds, so this is not the student's fault
+        return AdviceReport(notes=[f"There is no advice. Its programs do not build: {error.cause}"])
+    with Tracer(build_tracer(plain)) as tracer:
+        tracer.request_work = int(weights.RECORDED_TO_MOMENT * effort)  # no loop is endless
+        return report_on(tracer, programs, scoring, effort, use_clock)
 
 
 def advise(
@@ -160,16 +183,15 @@ def advise(
     effort: float = 1,
     use_clock: bool = True,
 ) -> AdviceReport:
-    """`traces` and `options` are as for mdriver. `effort` scales the budgets of counted work."""
+    """`traces` and `options` are as for mdriver. `effort` scales the budgets of counted work.
+
+    The answer is kept, so asking again gives the same points for speed.
+    """
     mdriver = build(spec)
     settings = settings_under(mdriver, [*options, *map(as_argument, traces)])
     if not settings:
         raise LabError("mdriver cannot use these settings or traces; run it with them to see why")
-    status("building the instruments")
-    try:
-        instruments = Instruments(spec, mdriver, effort)
-    except CompileError as error:  # the driver builds, so this is not the student's fault
-        return AdviceReport(notes=[f"There is no advice. Its programs do not build: {error.cause}"])
-    with instruments.tracer:
-        scoring = Scoring(mdriver, options, settings)
-        return report_on(instruments, scoring, settings["traces"], use_clock)
+    scoring = Scoring(mdriver, options, settings)
+    work = partial(study, spec, scoring, effort, use_clock)
+    files = [*settings["traces"], *filter(Path.exists, [EXPECTED])]
+    return remembered(mdriver, work, "advice", settings, options, effort, use_clock, *files)

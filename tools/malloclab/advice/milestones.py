@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from .. import ROOT
-from ..heap.layout import Layout
 from ..heap.learning import learn_layout
 from ..heap.tracer import Tracer, Watch
 from ..traces.trace import Request
@@ -19,66 +18,50 @@ EXPECTED = ROOT / "milestones.json"
 BLOCKS, BLOCK_BYTES = 128, 2000
 
 
-def serves_without_growing(tracer: Tracer, *phases: list[int]) -> bool:
-    """Each phase allocates blocks of these sizes and frees them. Only the first may grow a heap."""
-    requests = []
-    for sizes in phases:
-        requests += [Request("a", block, size) for block, size in enumerate(sizes)]
-        requests += [Request("f", block) for block in range(len(sizes))]
-    heaps = [step.heap_size + step.mapped for step in tracer.record(requests, Watch.NOTHING).steps]
-    return max(heaps) <= 1.25 * max(heaps[: 2 * len(phases[0])])
-
-
-def reuses_blocks(tracer: Tracer, layout: Layout) -> bool:
-    return serves_without_growing(tracer, [BLOCK_BYTES] * BLOCKS, [BLOCK_BYTES] * BLOCKS)
-
-
-def splits_and_merges(tracer: Tracer, layout: Layout) -> bool:
-    small, large = [BLOCK_BYTES] * BLOCKS, [BLOCK_BYTES * BLOCKS // 4] * 3
-    return serves_without_growing(tracer, small, large) and serves_without_growing(
-        tracer, large, small[: BLOCKS // 2]
-    )
-
-
-def has_a_free_list(tracer: Tracer, layout: Layout) -> bool:
-    return any(link.leads_on for link in layout.link_fields)
-
-
-def sorts_by_size(tracer: Tracer, layout: Layout) -> bool:
-    is_tree = any(link.name == "left" for link in layout.link_fields)
-    return is_tree or sum(root.is_head for root in layout.roots) > 2  # one list may have two ends
-
-
-def has_small_tags(tracer: Tracer, layout: Layout) -> bool:
-    return layout.footer is None or not layout.footer_on_used
-
-
-def grows_in_place(tracer: Tracer, layout: Layout) -> bool:
-    requests = [Request("r" if n > 1 else "a", 0, n * BLOCK_BYTES) for n in range(1, 20)]
-    places = [step.result for step in tracer.record(requests, Watch.NOTHING).steps[1:]]
-    return len(set(places)) <= len(requests) // 4
-
-
 class Milestone(NamedTuple):
     name: str
     title: str
-    is_reached: Callable[[Tracer, Layout], bool]
     helps_with: tuple[str, ...]  # kinds of advice
 
 
 MILESTONES = (
-    Milestone("implicit", "An implicit list", reuses_blocks, ("lost_block", "missed_fit")),
-    Milestone(
-        "coalescing",
-        "Splitting and coalescing",
-        splits_and_merges,
-        ("unmerged_neighbours", "unsplit_block"),
-    ),
-    Milestone("explicit", "An explicit list", has_a_free_list, ("long_search",)),
-    Milestone("size_classes", "Size classes", sorts_by_size, ("long_search", "pinned_holes")),
-    Milestone("overhead", "Smaller overhead", has_small_tags, ("overhead",)),
-    Milestone("realloc", "A better realloc", grows_in_place, ("moving_realloc", "blocked_realloc")),
+    Milestone("implicit", "An implicit list", ("lost_block", "missed_fit")),
+    Milestone("coalescing", "Splitting and coalescing", ("unmerged_neighbours", "unsplit_block")),
+    Milestone("explicit", "An explicit list", ("long_search",)),
+    Milestone("size_classes", "Size classes", ("long_search", "pinned_holes")),
+    Milestone("overhead", "Smaller overhead", ("overhead",)),
+    Milestone("realloc", "A better realloc", ("moving_realloc", "blocked_realloc")),
 )
+
+
+def reuses(tracer: Tracer, first: list[int], then: list[int]) -> bool:
+    """Whether blocks of the `first` sizes, once they are freed, serve the others."""
+    requests = []
+    for sizes in (first, then):
+        requests += [Request("a", block, size) for block, size in enumerate(sizes)]
+        requests += [Request("f", block) for block in range(len(sizes))]
+    heaps = [step.heap_size + step.mapped for step in tracer.record(requests, Watch.NOTHING).steps]
+    return max(heaps) <= 1.25 * max(heaps[: 2 * len(first)])
+
+
+def milestones_reached(tracer: Tracer) -> list[str] | None:
+    """None for a design that is not on the route, as one with no layout that we can learn."""
+    layout = learn_layout(tracer)
+    if layout is None:
+        return None
+    small, large = [BLOCK_BYTES] * BLOCKS, [BLOCK_BYTES * BLOCKS // 4] * 3
+    growing = [Request("r" if n > 1 else "a", 0, n * BLOCK_BYTES) for n in range(1, 20)]
+    places = {step.result for step in tracer.record(growing, Watch.NOTHING).steps[1:]}
+    is_tree = any(link.name == "left" for link in layout.link_fields)
+    signs = {
+        "implicit": reuses(tracer, small, small),
+        "coalescing": reuses(tracer, small, large) and reuses(tracer, large, small[: BLOCKS // 2]),
+        "explicit": any(link.leads_on for link in layout.link_fields),
+        "size_classes": is_tree or sum(root.is_head for root in layout.roots) > 2,  # a list's ends
+        "overhead": layout.footer is None or not layout.footer_on_used,
+        "realloc": len(places) <= len(growing) // 4,
+    }
+    return [name for name, is_reached in signs.items() if is_reached]
 
 
 class RouteProgress(NamedTuple):
@@ -88,12 +71,7 @@ class RouteProgress(NamedTuple):
     text: str
 
 
-def progress_of(tracer: Tracer, points_lost: Mapping[str, float]) -> RouteProgress | None:
-    """None for a design that is not on the route, as one with no layout that we can learn."""
-    layout = learn_layout(tracer, trusted=True)
-    if layout is None:
-        return None
-    reached = [each.name for each in MILESTONES if each.is_reached(tracer, layout)]
+def progress_of(reached: list[str], points_lost: Mapping[str, float]) -> RouteProgress:
     done = next((n for n, each in enumerate(MILESTONES) if each.name not in reached), None)
     if done is None:
         return RouteProgress(reached, None, 0, "Your allocator has reached all six milestones.")

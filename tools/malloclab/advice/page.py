@@ -25,7 +25,7 @@ def advice_tabs(
     paths = {advice.sight.trace for advice in report.advice}
     traces = {path: read_trace(path, build(spec), warn=False).requests for path in paths}
     with Tracer(build_tracer(spec)) as tracer:
-        layout = learn_layout(tracer, trusted=True)
+        layout = learn_layout(tracer)
         for advice in report.advice:
             trace, op, marks, is_before, kept = advice.sight
             showing = excerpt(

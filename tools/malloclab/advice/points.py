@@ -1,20 +1,38 @@
-"""What a result scores under a course's settings, and how fast each trace runs in its measure."""
+"""What a result scores under a course's settings, and how the heap's lost points divide."""
 
 from __future__ import annotations
 
-import contextlib
 import json
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
+from statistics import fmean
 from typing import NamedTuple, TypeVar
 
 from .. import LabError
-from ..base.files import write_file
-from ..running.cache import digest
-from ..running.driver import Json, points_for, run_driver
+from ..running.driver import Json, path_from_json, points_for, run_driver
 from ..running.measures import SPEED_FIELD
+from ..running.repeated import CHECKED
+from . import weights
+from .measuring import Measured
 
 Key = TypeVar("Key")
+
+# Points that are lost, by trace and kind of advice.
+Losses = dict[tuple[Path, str], float]
+
+
+def totals(amounts: Iterable[tuple[Key, float]]) -> dict[Key, float]:
+    sums: dict[Key, float] = {}
+    for key, amount in amounts:
+        sums[key] = sums.get(key, 0) + amount
+    return sums
+
+
+def share_out(total: float, shares: Mapping[Key, float]) -> dict[Key, float]:
+    whole = sum(shares.values())
+    return {key: total * share / whole if whole > 0 else 0 for key, share in shares.items()}
 
 
 class Scoring(NamedTuple):
@@ -24,37 +42,44 @@ class Scoring(NamedTuple):
     options: Sequence[str]
     settings: Json
 
-    def lost_at_utilizations(self, *utilizations: float) -> list[float]:
-        results = [(each, self.settings["speed_full"]) for each in utilizations]
-        return self.lost("utilization", results)
-
-    def lost_at_speeds(self, *speeds: float) -> list[float]:
-        return self.lost("speed", [(1, each) for each in speeds])
-
-    def lost(self, part: str, results: Sequence[tuple[float, float]]) -> list[float]:
+    def lost(self, part: str, *figures: float) -> list[float]:
+        """At each of these utilizations or speeds."""
+        full = self.settings["speed_full"]
+        results = [(1, each) if part == "speed" else (each, full) for each in figures]
         earned = points_for(self.mdriver, self.options, results)
         return [self.settings[f"{part}_weight"] - each[f"{part}_points"] for each in earned]
 
-    def timed_run(self, traces: Sequence[Path]) -> Json:
-        """One build is timed once, so that asking again gives the same answer."""
-        files = [(str(path), path.stat().st_mtime_ns) for path in (self.mdriver, *traces)]
-        kept = self.mdriver.with_name(f"timed-{digest(files, self.settings)}.json")
-        with contextlib.suppress(OSError, ValueError):
-            return dict(json.loads(kept.read_text()))
-        run = run_driver(self.mdriver, self.options, traces)
-        write_file(kept, json.dumps(run))
-        return run
-
     def timed_speeds(self, traces: Sequence[Path]) -> dict[Path, float]:
-        """Leaves out any trace that the driver could not time."""
-        try:
-            results = self.timed_run(traces)["traces"] if traces else []
-        except LabError:
-            return {}
-        speeds = {trace: each[SPEED_FIELD] for trace, each in zip(traces, results)}
-        return {trace: speed for trace, speed in speeds.items() if speed}
+        """Leaves out any that cannot be timed. `mlab grade` has timed them all already."""
+        results = []
+        if report := os.environ.get("MLAB_REPORT"):
+            results = json.loads(Path(report).read_bytes())["traces"]
+        elif traces:
+            budget = f"--budget={weights.TIMING_SECONDS / len(traces):f}"
+            with suppress(LabError):
+                run = run_driver(self.mdriver, [*CHECKED, budget, *self.options], traces)
+                results = run["traces"]
+        speeds = {path_from_json(each["path"]).resolve(): each[SPEED_FIELD] for each in results}
+        return {t: speed for t in self.settings["traces"] if (speed := speeds.get(t.resolve()))}
 
 
-def share_out(total: float, shares: Mapping[Key, float]) -> dict[Key, float]:
-    whole = sum(shares.values())
-    return {key: total * share / whole if whole > 0 else 0 for key, share in shares.items()}
+class Space(NamedTuple):
+    """Means over the traces. The utilization, the alignment and the shares add up to 1."""
+
+    utilization: float
+    alignment: float  # the padding that no allocator can avoid
+    shares: dict[str, float]
+    alignment_points: float
+    losses: Losses  # the other points
+
+
+def account_for_space(measured: Sequence[Measured], scoring: Scoring) -> Space:
+    utilization = fmean(each.utilization for each in measured)
+    alignment = fmean(each.space["aligned"] / each.space["heap"] for each in measured) - utilization
+    shares = {kind: fmean(m.share(kind) for m in measured) for kind in measured[0].space["kinds"]}
+
+    # A trace's ceiling is its utilization if alignment were all that it lost.
+    ceilings = {each.trace: each.space["payload"] / each.space["aligned"] for each in measured}
+    lost, unavoidable = scoring.lost("utilization", utilization, fmean(ceilings.values()))
+    gains = {(m.trace, k): m.share(k) * ceilings[m.trace] for m in measured for k in shares}
+    return Space(utilization, alignment, shares, unavoidable, share_out(lost - unavoidable, gains))

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, Optional
+from typing import NamedTuple
 
 from ..base.text import percent, table
 from ..heap.symbols import Place
@@ -13,15 +12,7 @@ from ..running.driver import Json
 from ..views.terminal import paragraph, source_line
 from . import weights
 from .milestones import RouteProgress
-from .space import Space
-
-
-class NamedBlock(NamedTuple):
-    """A block that a piece of advice speaks of."""
-
-    offset: int  # of its payload
-    size: int
-    label: str
+from .points import Space
 
 
 class Sight(NamedTuple):
@@ -29,23 +20,18 @@ class Sight(NamedTuple):
 
     trace: Path
     op: int  # -1 for mm_init
-    marks: Sequence[NamedBlock]
-    is_before: bool  # the marked blocks are as described before the request; or else after it
-    kept: Sequence[int] | None  # the requests that were replayed, if not all
+    marks: Sequence[tuple[int, int, str]] = ()  # blocks: the payload's offset, the size, a label
+    is_before: bool = False  # they are as described before the request; or else after it
+    kept: Sequence[int] = ()  # the requests that were replayed, if not all
 
 
-# What happened in words, the line behind it, and where it can be seen.
-Evidence = tuple[str, Optional[Place], Sight]
-
-
-@dataclass
-class Advice:
+class Advice(NamedTuple):
     kind: str
     headline: str
     moment: str
     place: Place | None
     sight: Sight
-    points: float  # of the score
+    points: float = 0  # of the score
     utilization: float = 0  # its share of the heap, from 0 to 1
     work: float = 0  # its share of the work
     more: str = ""  # on which trace it costs most
@@ -55,12 +41,6 @@ class Advice:
     def name(self) -> str:
         name = self.kind.replace("_", " ")
         return f"{name}, time in {self.place.function}" if self.work and self.place else name
-
-    @property
-    def cost(self) -> str:
-        if self.work:
-            return f"It accounts for {percent(self.work)} of the work."
-        return f"It accounts for {self.utilization * 100:.1f} points of utilization."
 
     def lines(self, number: int) -> list[str]:
         cost = f"{points_cell(self.points)} points of {'speed' if self.work else 'utilization'}"
@@ -76,9 +56,11 @@ class Advice:
 
     def as_json(self) -> Json:
         file, line, function = self.place or (None, None, None)
+        heap = f"{self.utilization * 100:.1f} points of utilization"
+        cost = f"{percent(self.work)} of the work" if self.work else heap
         return {
             "kind": self.kind,
-            "why": f"{self.headline} {self.cost} {self.moment} {self.more}".rstrip(),
+            "why": f"{self.headline} It accounts for {cost}. {self.moment} {self.more}".rstrip(),
             "hint": self.hint,
             "file": file,
             "line": line,
@@ -107,18 +89,17 @@ def points_cell(points: float) -> str:
     return f"{abs(points):.1f}"  # a difference of sums may be a hair below 0
 
 
-@dataclass
-class AdviceReport:
-    advice: list[Advice] = field(default_factory=list)  # costliest first
+class AdviceReport(NamedTuple):
+    advice: Sequence[Advice] = ()  # costliest first
     space: Space | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: Sequence[str] = ()
     speed_lost: float | None = None
-    traces: list[TraceLoss] = field(default_factory=list)  # costliest first
+    traces: Sequence[TraceLoss] = ()  # costliest first
     progress: RouteProgress | None = None
 
     @property
     def utilization_lost(self) -> float:
-        return sum(self.space.points.values()) + self.space.alignment_points if self.space else 0
+        return sum(self.space.losses.values()) + self.space.alignment_points if self.space else 0
 
     def summary(self) -> str:
         speed = "" if self.speed_lost is None else f" and {points_cell(self.speed_lost)} on speed"

@@ -1,4 +1,4 @@
-"""The numbers that rank and tune the advice. tools/native/advice/weights.h has those in C."""
+"""The numbers that rank and tune the advice."""
 
 # ---- What work costs, in units of one load or store outside any loop ----
 # Fitted to the clock (docs/advice.md). In a loop, a load often waits for the one before.
@@ -23,6 +23,7 @@ ADVICE_SHOWN = 3  # the rest is shown on request
 
 # ---- Choosing an example, and its line ----
 EXAMPLES_TRIED = 3
+EARLY_EXAMPLE_BYTES = 2048  # one that costs more than this is good enough
 THINNED_EXAMPLE = 0.5  # its addresses are not those of the whole trace, so it counts for less
 
 # ---- Budgets, in loads and stores. On the default suite each is worth a few seconds at most ----
@@ -34,3 +35,6 @@ RECORDED_TO_MOMENT = 3e7
 CACHED_HEAP = 8 << 20  # a walk through a larger heap than this waits for memory
 UNCACHED_SLOWDOWN = 5
 ASKED_BACK_LEAST = 1000  # calls of malloc in the search for lost blocks, on the shortest trace
+
+# For the whole suite. Its mean speed needs less time than a speed for each trace would.
+TIMING_SECONDS = 0.2

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from operator import itemgetter
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
@@ -14,10 +13,9 @@ from ..heap.symbols import Place, Stack
 from ..running.driver import Json
 from ..running.measures import measure_of
 from . import weights
-from .measuring import Example, Measured, best_first
-from .points import Scoring, share_out
+from .measuring import LOOP, ORDINARY, Measured
+from .points import Losses, Scoring, share_out, totals
 
-LOOP, ORDINARY = "long_search", "ordinary_work"
 COPYING = ("moving_realloc", "blocked_realloc")
 
 
@@ -28,7 +26,7 @@ class WorkPart(NamedTuple):
     function: str = ""
 
 
-THE_CALL_ITSELF = WorkPart("")
+THE_CALL_ITSELF = WorkPart(ORDINARY)
 
 
 class Tally(NamedTuple):
@@ -37,76 +35,36 @@ class Tally(NamedTuple):
     units: float
     turns: float = 0
     lines: Mapping[Place, float] = {}  # how the units divide
-    peaks: Mapping[Place, Json] = {}  # a call in which each line did much; see counting.h
+    peaks: Mapping[Place, Json] = {}  # a call in which each line did much
 
 
 class WorkAccount(NamedTuple):
     shares: dict[WorkPart, float]  # they add up to 1
     points: dict[WorkPart, float]  # and these to all that is lost
-    by_trace: dict[Path, dict[WorkPart, float]]  # the same points
+    losses: Losses  # the same points
     tallies: dict[Path, dict[WorkPart, Tally]]
 
-    def tallies_of(self, part: WorkPart) -> dict[Path, Tally]:
-        return {trace: each.get(part, Tally(0)) for trace, each in self.tallies.items()}
 
-    def turns(self, part: WorkPart) -> float:
-        return fmean(tally.turns for tally in self.tallies_of(part).values())
-
-    def lines(self, part: WorkPart) -> dict[Place, float]:
-        lines: defaultdict[Place, float] = defaultdict(float)
-        for tally in self.tallies_of(part).values():
-            for place, units in tally.lines.items():
-                lines[place] += units
-        return lines
-
-
-def busiest(lines: Mapping[Place, float]) -> Place:
-    return min(lines, key=lambda place: (-lines[place], place))
-
-
-def tally_loop(sites: Sequence[tuple[Place, Json]], work: Json) -> Tally:
+def tally_of(kind: str, sites: Sequence[tuple[Place, Json]], work: Json) -> Tally:
     """As it would be on the whole trace, where a walk over blocks is `thinning` times as long."""
-    over_blocks = any(site["peak_of_turns"]["most"] > weights.BOUNDED_TURNS for _, site in sites)
+    over_blocks = kind == LOOP and any(site["most"] > weights.BOUNDED_TURNS for _, site in sites)
     scale = (work["thinning"] if over_blocks else 1) / work["requests"]
     turns = max(site["turns"] for _, site in sites)
     accesses = sum(site["accesses"] for _, site in sites)
-    lines: defaultdict[Place, float] = defaultdict(float)
-    for place, site in sites:
-        lines[place] += site["accesses" if accesses else "turns"] * scale
-    peak = max((site["peak_of_turns"] for _, site in sites), key=itemgetter("count"))
-    units = accesses * weights.LOOP_ACCESS + turns * weights.LOOP_TURN
-    return Tally(units * scale, turns * scale, lines, dict.fromkeys(lines, peak))
-
-
-def tally_ordinary(sites: Sequence[tuple[Place, Json]], work: Json) -> Tally:
-    lines: defaultdict[Place, float] = defaultdict(float)
-    peaks = {}
-    for place, site in sorted(sites, key=lambda pair: int(pair[1]["ordinary"])):
-        lines[place] += site["ordinary"] / work["requests"]
-        peaks[place] = site["peak_of_ordinary"]
-    return Tally(sum(lines.values()), 0, lines, peaks)
-
-
-def tally_sites(work: Json, places: Mapping[int, Stack]) -> dict[WorkPart, Tally]:
-    sites: defaultdict[WorkPart, list[tuple[Place, Json]]] = defaultdict(list)
-    for site in work["sites"]:
-        for kind, count in ((LOOP, "turns"), (ORDINARY, "ordinary")):
-            if site[count] and places[site["code"]]:
-                place = places[site["code"]][0]
-                sites[WorkPart(kind, place.function)].append((place, site))
-    return {
-        part: (tally_loop if part.kind == LOOP else tally_ordinary)(own, work)
-        for part, own in sites.items()
-    }
+    units = accesses * (weights.LOOP_ACCESS if kind == LOOP else 1) + turns * weights.LOOP_TURN
+    lines = totals((at, site["accesses" if accesses else "turns"] * scale) for at, site in sites)
+    peaks = dict(sorted(sites, key=lambda pair: int(pair[1]["count"])))
+    return Tally(units * scale, turns * scale, lines, peaks)
 
 
 def tally_trace(measured: Measured, places: Mapping[int, Stack]) -> dict[WorkPart, Tally]:
-    if not measured.work["requests"]:  # it could be timed, but not counted
-        return {THE_CALL_ITSELF: Tally(weights.THE_CALL_ITSELF)}
-    per_byte = weights.COPIED_BYTE / measured.space["requests"]
+    sites: defaultdict[WorkPart, list[tuple[Place, Json]]] = defaultdict(list)
+    for site in measured.work["sites"]:
+        for place in places[site["code"]][:1]:
+            sites[WorkPart(site["kind"], place.function)].append((place, site))
     return {
-        **tally_sites(measured.work, places),
-        **{WorkPart(kind): Tally(measured.space[kind]["copied"] * per_byte) for kind in COPYING},
+        **{part: tally_of(part.kind, own, measured.work) for part, own in sites.items()},
+        **{WorkPart(kind): Tally(measured.copied(kind) * weights.COPIED_BYTE) for kind in COPYING},
         THE_CALL_ITSELF: Tally(weights.THE_CALL_ITSELF),
     }
 
@@ -122,12 +80,8 @@ def account_for_work(
     within = {trace: share_out(1, each) for trace, each in units.items()}
     parts = sorted({part for each in tallies.values() for part in each})
     shares = {part: fmean(each.get(part, 0) for each in within.values()) for part in parts}
-
     measure = measure_of(scoring.settings)
     requests = [each.space["requests"] * each.thinning for each in measured]
-
-    def is_habit(part: WorkPart) -> bool:
-        return part.kind in (LOOP, *COPYING)
 
     def speed_of(trace: Path, work_left: float) -> float:
         """The less of the work is left, the less the clock says of it, and the more the counts."""
@@ -143,23 +97,16 @@ def account_for_work(
         """Its logarithm, over the traces, if this part alone took no time."""
         return -fmean(math.log1p(-each.get(part, 0)) for each in within.values())
 
-    # The habits share what fixing them all would gain. Ordinary work has what is then left.
+    # The loops and copies share what fixing them all would gain. Ordinary work has what is left.
     now = [speed_of(t, sum(units[t].values())) for t in units]
-    fixed = [speed_of(t, sum(n for p, n in units[t].items() if not is_habit(p))) for t in units]
+    fixed = [speed_of(t, sum(n for p, n in units[t].items() if p.kind == ORDINARY)) for t in units]
     means = (measure.over_traces(speeds, requests) for speeds in (now, fixed))
-    lost, still_lost = scoring.lost_at_speeds(*means)
-    points = share_out(lost - still_lost, {p: speedup(p) for p in parts if is_habit(p)})
-    points |= share_out(still_lost, {p: shares[p] for p in parts if not is_habit(p)})
+    lost, still_lost = scoring.lost("speed", *means)
+    points = share_out(lost - still_lost, {p: speedup(p) for p in parts if p.kind != ORDINARY})
+    points |= share_out(still_lost, {p: shares[p] for p in parts if p.kind == ORDINARY})
 
     full = scoring.settings["speed_full"] or 1
     behind = [max(measure.cost(one, n) - measure.cost(full, n), 0) for one, n in zip(now, requests)]
     lost_on = share_out(lost, dict(zip(units, behind)))
-    return WorkAccount(shares, points, {t: share_out(lost_on[t], units[t]) for t in units}, tallies)
-
-
-def copies(measured: Sequence[Measured], kind: str) -> list[Example]:
-    return best_first(
-        measured,
-        lambda each: float(each.space[kind]["copied"] / each.space["requests"]),
-        lambda each: list(each.space[kind]["examples"]),
-    )
+    losses = (((t, p.kind), lost_on[t] * share) for t in units for p, share in within[t].items())
+    return WorkAccount(shares, points, totals(losses), tallies)

@@ -25,23 +25,22 @@ from ..base.text import note, progress, table, visible
 from ..bench.peers import installed_peers
 from ..bench.standings import standings_csv, standings_table, standings_with_peers
 from ..compare import report
-from ..compare.comparison import Contender, ranked, speed_ties, standings_of
+from ..compare.comparison import NOISE_FLOOR, Contender, gap, ranked, speed_ties, standings_of
 from ..compare.figures import draw_all
 from ..compare.pareto import draw_pareto
 from ..running.build import CompileError, build_all, trace_reader
 from ..running.clock import awake_time
-from ..running.driver import READ_ONLY, require_readable, run_driver, settings_under
+from ..running.driver import path_from_json, run_driver, settings_under
 from ..running.machine import warn_if_emulated
 from ..running.measures import measure_named, measure_of
-from ..running.repeated import refuse_streams, require_traces
+from ..running.repeated import CHECKED, require_traces
 from ..running.spec import Spec, expand_all, traces_for
 from ..views.gnuplot import require_gnuplot
 
-# Allocators run several times, to tell a difference from noise; fewer once so many seconds are up.
+# To tell a difference from noise, speeds are timed again if they are within such a factor: on the
+# whole suite, or on one trace. There are fewer runs once so many seconds are up.
+CLOSE_ON_SUITE, CLOSE_ON_TRACE = 1.15, 1.3
 RUNS_MOST, RUNS_LEAST, RUNS_SECONDS = 5, 3, 10
-
-# Of more than two, only those run again whose speeds are within this factor of another's.
-SIMILAR_SPEED = 1.15
 
 # A few replays show the tails well enough, and --latency would triple the wait.
 LATENCY_OPTION = "--quick-latency"
@@ -90,29 +89,40 @@ def measure(specs: list[Spec], traces: list[Path], options: list[str]) -> list[C
 
 
 def run_again(entries: list[Contender], traces: list[Path], options: list[str]) -> None:
-    """In turns, so that a change in the machine's speed affects all alike."""
+    """In turns, so that a change in the machine's speed affects all alike.
+
+    More runs cannot turn noise into a real difference, so they are only for what still looks real.
+    """
     timed = [entry for entry in entries if entry.standing() and entry.measure.is_timed]
 
-    def is_similar(one: Contender, other: Contender) -> bool:
-        slower, faster = sorted([*one.speeds(), *other.speeds()])
-        return one is not other and (len(entries) == 2 or faster < SIMILAR_SPEED * slower)
+    def unsure(path: str | None, close: float) -> list[Contender]:
+        gaps = ((a, gap(a.speeds(path), b.speeds(path))) for a in timed for b in timed)
+        those = {entry.label for entry, factor in gaps if NOISE_FLOOR <= factor < close}
+        return [entry for entry in timed if entry.label in those]
 
-    again = [entry for entry in timed if any(is_similar(entry, other) for other in timed)]
+    # Only two allocators are compared trace by trace.
+    paths = [trace["path"] for trace in timed[0].traces] if len(entries) == len(timed) == 2 else []
     deadline = awake_time() + RUNS_SECONDS
     for done in range(1, RUNS_MOST):
-        if not again or (done >= RUNS_LEAST and awake_time() > deadline):
+        if done >= RUNS_LEAST and awake_time() > deadline:
             break
-        progress(done + 1, RUNS_MOST, f"timing {len(again)} allocators again")
-        for entry in reversed(again) if done % 2 else again:
+        progress(done + 1, RUNS_MOST, "timing the close speeds again")
+        again = unsure(None, CLOSE_ON_SUITE)
+        some = [path_from_json(path) for path in paths if unsure(path, CLOSE_ON_TRACE)]
+        for entry in reversed(timed) if done % 2 else timed:
             assert entry.mdriver
-            entry.runs.append(run_driver(entry.mdriver, options, traces))
+            if entry in again:
+                entry.runs.append(run_driver(entry.mdriver, [*CHECKED, *options], traces))
+            elif some:
+                entry.retimed += run_driver(entry.mdriver, [*CHECKED, *options], some)["traces"]
 
 
-def print_tables(tables: dict[str, report.ReportTable], how: str) -> None:
+def print_tables(tables: dict[str, report.ReportTable], is_timed: bool) -> None:
     print(table(tables["ranking"].rows, tables["ranking"].left), flush=True)
+    how = report.NOISE_RULE if is_timed else ""
     if change := tables.get("difference"):
         print(f"\n{table(change.rows, change.left)}")
-        how = change.caption + how
+        how = f"{change.caption} {how}"
     if how:
         print("\n" + textwrap.fill(visible(how), 100, break_long_words=False), flush=True)
 
@@ -124,8 +134,7 @@ def run(args: argparse.Namespace) -> int:
     peers = installed_peers() if args.peers else []
     require_traces(traces)
     if args.timeline:
-        refuse_streams([args.timeline])
-        require_readable(run_driver(trace_reader(), READ_ONLY, [args.timeline]))
+        require_traces([args.timeline])
 
     with writing.new_files_in(args.output) as draft:
         measured = measure(specs, traces, args.rest)
@@ -133,13 +142,12 @@ def run(args: argparse.Namespace) -> int:
         entries = ranked(measured)
         mdriver = next((entry.mdriver for entry in entries if entry.mdriver), trace_reader())
         settings = settings_under(mdriver, args.rest) or settings_under(mdriver, [])
-        tables = report.tables_of(entries, measured, settings)
-        print_tables(tables, report.how_it_was_run(entries))
+        tables, standings = report.tables_of(entries, measured, settings), standings_of(entries)
+        print_tables(tables, len(standings) > 1 and measure_of(settings).is_timed)
         report.write_tables(draft, tables)
         (draft / "results.csv").write_text(report.ranking_csv(entries), "utf-8")
         (draft / "traces.csv").write_text(report.traces_csv(entries), "utf-8")
 
-        standings = standings_of(entries)
         speed, mark = measure_of(settings), (settings["speed_full"], "full marks")
         if peers and standings:
             timed = {spec: entry for spec, entry in zip(specs, measured) if entry.standing()}

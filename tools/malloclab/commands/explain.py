@@ -24,7 +24,7 @@ from ..running.spec import Spec, single, traces_for
 
 # The functions import what they use: those are many modules, which no other command should load.
 if TYPE_CHECKING:
-    from ..advice import AdviceReport
+    from ..advice.report import AdviceReport
     from ..diagnose.diagnosis import Diagnosis
 
 USUAL_SECONDS = 15
@@ -110,7 +110,8 @@ def start_gdb(args: argparse.Namespace, spec: Spec, found: Diagnosis) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..advice import AdviceReport, advise
+    from ..advice.advising import advise
+    from ..advice.report import AdviceReport
     from ..diagnose.diagnosis import diagnose
     from ..diagnose.text import as_json, as_text
 

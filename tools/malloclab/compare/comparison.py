@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import compress
+from itertools import chain, compress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,9 +33,13 @@ def scored_for(traces: Sequence[Json]) -> list[str]:
     return [SCORED[pair] for pair in pairs]
 
 
+def gap(one: Sequence[float], other: Sequence[float]) -> float:
+    """The factor by which every run of the faster beat every run of the slower."""
+    return max(min(one) / max(other), min(other) / max(one)) if one and other else math.inf
+
+
 def is_noise(one: Sequence[float], other: Sequence[float]) -> bool:
-    """A difference is real only if every run of one clearly beat every run of the other."""
-    return min(other) < NOISE_FLOOR * max(one) and min(one) < NOISE_FLOOR * max(other)
+    return gap(one, other) < NOISE_FLOOR
 
 
 class Standing(NamedTuple):
@@ -53,6 +58,7 @@ class Contender:
     mdriver: Path | None = None
     runs: list[Json] = field(default_factory=list)  # the driver's reports; the first has latencies
     build_error: str = ""  # or any other reason why it did not run
+    retimed: list[Json] = field(default_factory=list)  # the results of traces that ran on their own
 
     @property
     def shown(self) -> Json:
@@ -76,7 +82,7 @@ class Contender:
     @property
     def failure(self) -> str:
         """Empty if it passed every trace."""
-        failures = [describe_error(trace) for trace in self.traces if trace["error"]]
+        failures = [describe_error(trace) for trace in self.traces + self.retimed if trace["error"]]
         if not failures and self.runs and not self.summary["valid"]:
             failures = [f"edge case {case['name']}" for case in self.runs[0].get("edge_cases", [])]
         return self.build_error or next(iter(failures), "")
@@ -88,9 +94,12 @@ class Contender:
     def scored_traces(self) -> list[Json]:
         return list(compress(self.traces, counts_for(self.traces, "utilization")))
 
-    def speeds(self, trace: int = -1) -> list[float]:
-        """In each run, on the trace of that index or else on all."""
-        results = ([*run["traces"], run["summary"]][trace] for run in self.runs)
+    def speeds(self, path: str | None = None) -> list[float]:
+        """In each run, on that trace or else on all."""
+        results = [run["summary"] for run in self.runs]
+        if path is not None:
+            traces = chain(self.retimed, *(run["traces"] for run in self.runs))
+            results = [trace for trace in traces if trace["path"] == path]
         return [result[SPEED_FIELD] for result in results if result[SPEED_FIELD]]
 
     def standing(self) -> Standing | None:
@@ -120,15 +129,6 @@ def speed_ties(entries: Sequence[Contender]) -> dict[str, list[str]]:
     }
 
 
-def pareto_front(standings: Sequence[Standing]) -> list[Standing]:
-    """Those that no other beats in both speed and utilization, from the fastest down."""
-    front: list[Standing] = []
-    for standing in sorted(standings, key=lambda s: (s.speed, s.utilization), reverse=True):
-        if not front or standing.utilization > front[-1].utilization:
-            front.append(standing)
-    return front
-
-
 def front_notes(standings: Sequence[Standing], ties: Mapping[str, list[str]]) -> dict[str, str]:
     """For those that are on the front, or would be on it or off it in another run."""
     notes = {}
@@ -138,3 +138,9 @@ def front_notes(standings: Sequence[Standing], ties: Mapping[str, list[str]]) ->
         if not any(rival[1:3] > own[1:3] for rival in rivals if rival not in tied):
             notes[own.label] = MAYBE_ON_FRONT if tied else ON_FRONT
     return notes
+
+
+def pareto_front(standings: Sequence[Standing]) -> list[Standing]:
+    """Those that no other beats in both speed and utilization, from the fastest down."""
+    front = front_notes(standings, {})
+    return sorted((each for each in standings if each.label in front), key=lambda s: -s.speed)

@@ -40,9 +40,10 @@ def difference_rows(before: Contender, after: Contender) -> list[list[str]]:
     rows = [["trace", "scored", "util before", "after", "change"]]
     rows[0] += [f"{measure.label} before", "after", "change", "util points", "speed points"]
     for i, (name, old, new) in enumerate(zip(names, results[0], results[1])):
-        both, speeds = old["valid"] and new["valid"], (before.speeds(i), after.speeds(i))
-        is_compared = both and min(map(len, speeds)) > (1 if measure.is_timed else 0)
-        noise = " (noise)" if is_compared and measure.is_timed and is_noise(*speeds) else ""
+        both, path = old["valid"] and new["valid"], old.get("path")
+        is_compared = old[SPEED_FIELD] and new[SPEED_FIELD]
+        is_tied = measure.is_timed and is_noise(before.speeds(path), after.speeds(path))
+        noise = " (noise)" if is_tied else ""
         faster = 100 * (new[SPEED_FIELD] / old[SPEED_FIELD] - 1) if is_compared else None
         rows.append(
             [

@@ -46,6 +46,10 @@ FIGURE_CAPTIONS = {
     " delays shows at the right.",
     "timeline": "One trace, with up to six allocators from the top to the bottom of the ranking.",
 }
+NOISE_RULE = (
+    "A difference in speed is noise unless every run of one beat every run of the other by"
+    f" {NOISE_FLOOR - 1:.0%}. Close speeds were timed again, in turns, and the middle run is shown."
+)
 TABLE_FORMS = {"md": markdown_table, "tex": latex_table}
 FILE_FORMS = {"svg": "SVG", "png": "PNG", "gp": "gnuplot script", "md": "Markdown", "tex": "LaTeX"}
 CSV_FILES = ("results.csv", "traces.csv", "peers.csv")
@@ -80,18 +84,6 @@ def how_it_is_scored(settings: Json) -> str:
     return f"The score is {'; plus '.join(parts)}. Only the scored traces count."
 
 
-def how_it_was_run(entries: Sequence[Contender]) -> str:
-    """Empty if nothing had to be run again."""
-    runs = max(len(entry.runs) for entry in entries)
-    who = "Both" if len(entries) == 2 else "Allocators of similar speed"
-    if runs < 2:
-        return ""
-    return (
-        f"{who} ran {runs} times, in turns, and the middle run is shown. A difference in speed is"
-        f" noise unless every run of one beat every run of the other by {NOISE_FLOOR - 1:.0%}."
-    )
-
-
 def ranking_table(entries: Sequence[Contender], settings: Json) -> ReportTable:
     ties, ranks = speed_ties(entries), {e.label: str(rank) for rank, e in enumerate(entries, 1)}
     front, measure = front_notes(standings_of(entries), ties), measure_of(settings)
@@ -114,7 +106,7 @@ def ranking_table(entries: Sequence[Contender], settings: Json) -> ReportTable:
     touching = " The payloads were written and read." if is_touched else ""
     caption = (
         f"{how_it_is_scored(settings)} `Mops/s` is millions of requests a second."
-        f" {how_it_was_run(entries)}{touching} Measured on: {host.description()}."
+        f" {NOISE_RULE if measure.is_timed else ''}{touching} Measured on: {host.description()}."
     )
     failed = [rank for rank, entry in enumerate(entries, 1) if entry.failure]
     return ReportTable(rows, (1, 6), caption, failed=failed)
@@ -174,9 +166,9 @@ def tables_of(
     tables["throughput"] = trace_table(ran, "ops_per_second", in_millions, "As `Mops/s`.")
     if len(measured) == len(ran) == 2:
         rows = difference_rows(*measured)
-        caption = f"Before is {measured[0].label}, and after is {measured[1].label}. "
+        caption = f"Before is {measured[0].label}, and after is {measured[1].label}."
         if any(entry.failure for entry in measured):
-            caption += "Speeds and points are compared only if both pass every trace."
+            caption += " Points are compared only if both pass every trace."
         unscored = [i for i, row in enumerate(rows) if row[1] == "no"]
         tables["difference"] = ReportTable(rows, (0, 1), caption, totals=1, unscored=unscored)
     return tables

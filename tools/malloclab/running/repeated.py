@@ -9,6 +9,9 @@ from .. import LabError
 from .build import trace_reader
 from .driver import READ_ONLY, Json, require_readable, run_driver
 
+# For timing an allocator that has just passed every check on the same traces.
+CHECKED = ("--checks=basic", "--brief")
+
 
 def refuse_streams(traces: Sequence[Path]) -> None:
     for trace in traces:

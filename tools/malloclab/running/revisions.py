@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 from .. import LabError
-from ..base.files import draft_beside, require_program
+from ..base.files import draft_beside, require_program, write_tree
 from .cache import cache_folder, digest
 
 # An allocator may include these from anywhere in the repository.
@@ -52,9 +52,7 @@ def copy_revision(top: Path, commit: str, whole: PurePosixPath | None) -> Path:
     ]
     with draft_beside(copy) as scratch:
         (scratch / "tree").mkdir()
-        for name, data in contents(top, commit, names):
-            (scratch / "tree" / name).parent.mkdir(parents=True, exist_ok=True)
-            (scratch / "tree" / name).write_bytes(data)
+        write_tree(scratch / "tree", dict(contents(top, commit, names)))
         with suppress(OSError):  # another mlab was first
             (scratch / "tree").rename(copy)
     return copy

@@ -1,189 +1,214 @@
-#include "holes.h"
+/*
+ * The parts of the heap that no live block covers, and which of them can ever be used again.
+ */
+#include <setjmp.h>
 
-#include <stdlib.h>
+#include "space.h"
 
-#include "driver/base/support.h"
-#include "memlib.h"
-#include "memlib/control.h"
-#include "weights.h"
+typedef struct {
+    Extent extent;
+    bool tagged;        /* it is one block, by its header; otherwise just a stretch of heap */
+    bool came_back;     /* when it was asked for, after the trace */
+    size_t given_up_by; /* if it did not: the request that ended its life, or NO_OP */
+} Hole;
 
-static void add_hole(Holes *holes, size_t offset, size_t size, bool tagged)
+typedef struct {
+    Hole *at; /* by offset */
+    size_t count, capacity;
+} Holes;
+
+LiveRanges live_blocks;
+static Holes after_trace;
+
+Extent live_block_from(size_t offset)
+{
+    size_t start, end;
+    /* Without headers, sizes are estimates. Blocks may then overlap, and one may lose its end. */
+    if (!ranges_next(&live_blocks, offset, &start, &end) || end < start)
+        return (Extent){mem_span(), 0};
+    return (Extent){start, end - start};
+}
+
+int compare_extents(const void *one, const void *other)
+{
+    Extent a = *(const Extent *)one;
+    Extent b = *(const Extent *)other;
+    return (a.offset >= end_of(b)) - (b.offset >= end_of(a));
+}
+
+static void add_hole(Holes *holes, Extent extent, bool tagged)
 {
     if (!array_reserve(&holes->at, &holes->capacity, holes->count, sizeof *holes->at))
         must_have(NULL);
-    holes->at[holes->count++] = (Hole){{offset, size}, tagged, NO_OP};
+    holes->at[holes->count++] = (Hole){extent, tagged, false, NO_OP};
 }
 
 /* Follows the headers for as long as they make sense. */
-static void add_gap(Holes *holes, const Sizes *sizes, size_t from, size_t to)
+static void add_gap(Holes *holes, size_t from, size_t to)
 {
-    while (from < to) {
-        size_t size = stride_at(&sizes->word, from);
-        if (size == 0 || size > to - from)
-            break;
-        add_hole(holes, from, size, true);
-        from += size;
-    }
+    for (size_t size; from < to && (size = stride_at(&sizes->word, from)) != 0 && size <= to - from;
+         from += size)
+        add_hole(holes, (Extent){from, size}, true);
     if (from + FENCE_MAX < to && mem_contains((char *)mem_heap_lo() + from, to - from - FENCE_MAX))
-        add_hole(holes, from, to - from, false);
+        add_hole(holes, (Extent){from, to - from}, false);
 }
 
-void find_holes(Holes *holes, const Sizes *sizes, const Extent *blocks, size_t slots)
+static void find_holes(Holes *holes)
 {
-    Extent *live = must_have(malloc((slots + 1) * sizeof *live));
-    size_t count = 0;
-    for (size_t slot = 0; slot < slots; slot++) {
-        if (blocks[slot].size > 0)
-            live[count++] = blocks[slot];
-    }
-    /* The break is where the header of one more block would be. */
-    live[count++] = (Extent){mem_heapsize() + sizes->word.lead, 0};
-    qsort(live, count, sizeof *live, by_offset);
-
-    holes->count = 0;
+    size_t top = mem_heapsize() + sizes->word.lead; /* where one more block would be */
     size_t from = sizes->first;
-    for (size_t i = 0; i < count; i++) {
-        if (from > 0 || live[i].size == 0)
-            add_gap(holes, sizes, from, live[i].offset);
-        from = end_of(live[i]);
+    holes->count = 0;
+    for (Extent live = live_block_from(0);; live = live_block_from(from)) {
+        if (from <= top && top < live.offset) { /* mapped memory comes next */
+            add_gap(holes, from, top);
+            from = top;
+        }
+        if (from > 0)
+            add_gap(holes, from, live.offset);
+        if (live.size == 0)
+            return;
+        from = end_of(live);
     }
-    add_gap(holes, sizes, from, mem_span());
-    free(live);
 }
 
-static int compare_with_hole(const void *offset, const void *hole)
+static Hole *hole_after_trace(size_t offset)
 {
-    Extent extent = ((const Hole *)hole)->extent;
-    return (*(const size_t *)offset >= end_of(extent)) - (*(const size_t *)offset < extent.offset);
-}
-
-Hole *hole_at(const Holes *holes, size_t offset)
-{
-    if (holes->count == 0)
+    Extent byte = {offset, 1};
+    if (after_trace.count == 0)
         return NULL;
-    return bsearch(&offset, holes->at, holes->count, sizeof *holes->at, compare_with_hole);
+    return bsearch(&byte, after_trace.at, after_trace.count, sizeof(Hole), compare_extents);
 }
+
+/* NULL unless this very block was found to be lost. */
+static Hole *lost_block(Extent block)
+{
+    Hole *hole = hole_after_trace(block.offset);
+    return hole != NULL && !hole->came_back && hole->extent.size == block.size ? hole : NULL;
+}
+
+void note_given_up(Extent block, size_t op)
+{
+    Hole *lost = lost_block(block);
+    if (lost != NULL)
+        lost->given_up_by = op;
+}
+
+/* ---- When the heap grows ---- */
 
 static bool is_at_top(Extent extent)
 {
     return extent.offset < mem_heapsize() && end_of(extent) + FENCE_MAX >= mem_heapsize();
 }
 
-static const Hole *as_lost(const Hole *hole, const Holes *lost, const Sizes *sizes)
+/* Where blocks have headers, no search can come to a stretch that has none. */
+static const Hole *as_lost(const Hole *hole)
 {
-    /* Where blocks have headers, no search can come to a stretch that has none. */
-    if (!hole->tagged)
-        return sizes->word.lead != 0 && hole->extent.offset > 0 && !is_at_top(hole->extent) ? hole
-                                                                                            : NULL;
-    const Hole *known = hole_at(lost, hole->extent.offset);
-    return known != NULL && known->extent.size == hole->extent.size ? known : NULL;
+    if (hole->tagged)
+        return lost_block(hole->extent);
+    return sizes->word.lead != 0 && hole->extent.offset > 0 && !is_at_top(hole->extent) ? hole
+                                                                                        : NULL;
 }
 
-Survey survey_holes(const Holes *holes, const Holes *lost, const Sizes *sizes)
+HoleSurvey survey_holes(void)
 {
-    Survey survey = {0};
-    Extent run = {0};
-    size_t first = 0;
-    for (size_t i = 0; i < holes->count; i++) {
-        Extent extent = holes->at[i].extent;
-        const Hole *gone = as_lost(&holes->at[i], lost, sizes);
-        if (gone != NULL) {
-            survey.lost_bytes += extent.size;
-            if (extent.size > survey.lost.extent.size)
-                survey.lost = *gone;
+    static Holes holes;
+    find_holes(&holes);
+    HoleSurvey survey = {0};
+    Moment run = {0};
+    for (const Hole *hole = holes.at; hole < holes.at + holes.count; hole++) {
+        const Hole *lost = as_lost(hole);
+        Moment *alike = lost != NULL ? &survey.lost : &survey.usable;
+        alike->count++;
+        alike->bytes += hole->extent.size;
+        if (hole->extent.size > alike->one.size) {
+            alike->one = hole->extent;
+            alike->op = lost != NULL ? lost->given_up_by : NO_OP;
+        }
+        if (lost != NULL)
             continue;
-        }
-        survey.count++;
-        survey.bytes += extent.size;
-        if (extent.size > survey.largest.size)
-            survey.largest = extent;
 
-        if (run.size == 0 || end_of(run) != extent.offset) {
-            run = (Extent){extent.offset, 0};
-            first = i;
-        }
-        run.size += extent.size;
-        if (i > first && run.size > survey.run_bytes) {
-            survey.run[0] = holes->at[first].extent;
-            survey.run[1] = holes->at[first + 1].extent;
-            survey.run_count = i - first + 1;
-            survey.run_bytes = run.size;
-        }
-        if (is_at_top(run))
-            survey.top = run;
+        if (run.count == 0 || run.one.offset + run.bytes != hole->extent.offset)
+            run = (Moment){.one = hole->extent};
+        if (++run.count == 2)
+            run.other = hole->extent;
+        run.bytes += hole->extent.size;
+        if (run.count > 1 && run.bytes > survey.run.bytes)
+            survey.run = run;
+        if (is_at_top((Extent){run.one.offset, run.bytes}))
+            survey.top = (Extent){run.one.offset, run.bytes};
     }
     return survey;
+}
+
+/* ---- After the trace ---- */
+
+static jmp_buf refusal;
+static size_t calls_left; /* the holes that are left after these get the benefit of the doubt */
+
+static void refuse_growth(size_t bytes)
+{
+    (void)bytes;
+    longjmp(refusal, 1);
+}
+
+/* Asks for `size` until the hole comes back. Returns false if the heap would have to grow first. */
+static bool ask_until_back(const Hole *hole, size_t size)
+{
+    if (setjmp(refusal) != 0)
+        return false;
+    while (!hole->came_back && calls_left > 0) {
+        calls_left--;
+        void *payload = allocator.calls.malloc(size);
+        if (payload == NULL)
+            return false;
+        Hole *source = hole_after_trace(offset_of(payload));
+        if (source != NULL)
+            source->came_back = true;
+    }
+    return true;
+}
+
+/* Nothing is freed meanwhile, so a size that was refused once need not be tried again. */
+static bool comes_back(const Hole *hole)
+{
+    static size_t refused, refused_powers; /* the last size, and a bit for each power of two */
+    size_t size = hole->extent.size > sizes->least_tags ? hole->extent.size - sizes->least_tags : 1;
+    if (hole->came_back || (size != refused && ask_until_back(hole, size)))
+        return true;
+    refused = size;
+    /* Some searches pass over a block that only just fits, so try smaller requests too. */
+    for (size_t power = SIZE_MAX / 2 + 1; power > 0; power /= 2) {
+        if (power >= size || (refused_powers & power))
+            continue;
+        if (ask_until_back(hole, power))
+            return true;
+        refused_powers |= power;
+    }
+    return false;
 }
 
 static int largest_first(const void *one, const void *other)
 {
     const Extent *a = one;
     const Extent *b = other;
-    return a->size != b->size ? (a->size < b->size) - (a->size > b->size) : by_offset(a, b);
+    return a->size != b->size ? (a->size < b->size) - (a->size > b->size) : compare_extents(a, b);
 }
 
-typedef struct {
-    const Holes *holes;
-    bool *came_back; /* for each hole */
-    void *(*ask)(size_t);
-    size_t patience;
-    size_t refused;        /* the last exact size that was */
-    size_t refused_powers; /* a bit for each power of two that was */
-} Drain;
-
-/* Asks for `size` until the hole comes back or the answer is no. Returns false on a no. */
-static bool ask_until_back(Drain *drain, const bool *back, size_t size)
+bool find_lost_blocks(size_t calls)
 {
-    for (; !*back && drain->patience > 0; drain->patience--) {
-        void *payload = drain->ask(size);
-        if (payload == NULL) {
-            drain->patience--;
-            return false;
-        }
-        Hole *source = hole_at(drain->holes, offset_of(payload));
-        if (source != NULL)
-            drain->came_back[source - drain->holes->at] = true;
+    Holes by_size = {0};
+    find_holes(&after_trace);
+    find_holes(&by_size);
+    if (by_size.count > 0)
+        qsort(by_size.at, by_size.count, sizeof(Hole), largest_first);
+    mem_on_growth(refuse_growth);
+    calls_left = calls;
+    bool any = false;
+    for (size_t i = 0; i < by_size.count; i++) {
+        Hole *hole = hole_after_trace(by_size.at[i].extent.offset);
+        hole->came_back = comes_back(hole);
+        any |= !hole->came_back;
     }
-    return true;
-}
-
-static bool never_comes(Drain *drain, const bool *back, size_t size)
-{
-    if (*back || (size != drain->refused && ask_until_back(drain, back, size)))
-        return false;
-    drain->refused = size;
-    /* Some searches pass over a block that only just fits, so try smaller requests too. */
-    for (size_t power = SIZE_MAX / 2 + 1; power > 0; power /= 2) {
-        if (power >= size || (drain->refused_powers & power))
-            continue;
-        if (ask_until_back(drain, back, power))
-            return false;
-        drain->refused_powers |= power;
-    }
-    return true;
-}
-
-void keep_lost(Holes *holes, const Sizes *sizes, void *(*ask)(size_t), size_t patience)
-{
-    Extent *order = must_have(calloc(holes->count + 1, sizeof *order));
-    bool *came_back = must_have(calloc(holes->count + 1, sizeof *came_back));
-    for (size_t i = 0; i < holes->count; i++)
-        order[i] = holes->at[i].extent;
-    qsort(order, holes->count, sizeof *order, largest_first);
-
-    Drain drain = {.holes = holes, .came_back = came_back, .ask = ask, .patience = patience};
-    for (size_t i = 0; i < holes->count; i++) {
-        bool *back = &came_back[hole_at(holes, order[i].offset) - holes->at];
-        size_t size = order[i].size > sizes->least_tags ? order[i].size - sizes->least_tags : 1;
-        *back = !never_comes(&drain, back, size);
-    }
-
-    size_t kept = 0;
-    for (size_t i = 0; i < holes->count; i++) {
-        if (!came_back[i])
-            holes->at[kept++] = holes->at[i];
-    }
-    holes->count = kept;
-    free(order);
-    free(came_back);
+    free(by_size.at);
+    return any;
 }

@@ -1,8 +1,15 @@
-#include "ledger.h"
-
+/*
+ * Who is to blame for the heap that live blocks do not need.
+ *
+ * The "surplus" is the heap's size less the most that live blocks have ever taken. It can rise only
+ * when the heap grows, and each rise is charged to whatever kept the holes from serving that
+ * request. If they were all too small, it is charged to what made them. When the surplus falls,
+ * all the charges fall in proportion.
+ */
 #include <math.h>
+#include <search.h>
 
-#include "weights.h"
+#include "space.h"
 
 static const char *const kind_names[KINDS] = {
     [UNMERGED_NEIGHBOURS] = "unmerged_neighbours",
@@ -16,146 +23,125 @@ static const char *const kind_names[KINDS] = {
     [PINNED_HOLES] = "pinned_holes",
 };
 
-double charged(const Ledger *ledger)
+Ledger ledger;
+
+void offer_example(Kind kind, Moment moment, double cost)
+{
+    if (cost <= 0 || cost < BETTER_EXAMPLE * ledger.best_example[kind])
+        return;
+    fprintf(player.out, "%s{\"kind\": \"%s\", \"cost\": %.0f, \"needed\": %zu, \"grown\": %zu, ",
+            ledger.has_examples ? ", " : "", kind_names[kind], cost, moment.needed, moment.grown);
+    fprintf(player.out, "\"one\": [%zu, %zu], \"other\": [%zu, %zu], \"obstacle\": [%zu, %zu], ",
+            moment.one.offset, moment.one.size, moment.other.offset, moment.other.size,
+            moment.obstacle.offset, moment.obstacle.size);
+    fprintf(player.out, "\"count\": %zu, \"bytes\": %zu, \"given_up\": %d, \"was_last\": %d, ",
+            moment.count, moment.bytes, moment.given_up, moment.was_last);
+    print_request(moment.op);
+    ledger.best_example[kind] = cost;
+    ledger.has_examples = true;
+}
+
+void print_ledger(void)
+{
+    for (Kind kind = 0; kind < KINDS; kind++)
+        fprintf(player.out, "%s\"%s\": {\"bytes\": %.3f, \"copied\": %zu}",
+                kind == 0 ? "\"kinds\": {" : ", ", kind_names[kind], ledger.bytes[kind],
+                ledger.copied[kind]);
+    fputc('}', player.out);
+}
+
+/* ---- Charges ---- */
+
+double charged(void)
 {
     double sum = 0;
     for (Kind kind = 0; kind < KINDS; kind++)
-        sum += ledger->bytes[kind];
+        sum += ledger.bytes[kind];
     return sum;
 }
 
-bool is_better(const Moment *kept, double weight)
+void lower_to(double surplus)
 {
-    return weight > 0 && weight >= BETTER_EXAMPLE * kept->weight;
-}
-
-static void offer_moment(Moment *kept, Moment offered, double weight)
-{
-    if (is_better(kept, weight)) {
-        *kept = offered;
-        kept->weight = weight;
-    }
-}
-
-void offer_example(Examples *examples, Moment offered, double weight)
-{
-    offer_moment(&examples->costliest, offered, weight);
-    offer_moment(&examples->early, offered, fmin(weight, EARLY_EXAMPLE_BYTES));
-}
-
-void lower_to(Ledger *ledger, double surplus)
-{
-    double sum = charged(ledger);
+    double sum = charged();
     for (Kind kind = 0; kind < KINDS && sum > surplus && sum > 0; kind++)
-        ledger->bytes[kind] *= surplus > 0 ? surplus / sum : 0;
+        ledger.bytes[kind] *= surplus > 0 ? surplus / sum : 0;
 }
 
-static void charge(Ledger *ledger, Kind kind, double bytes)
+/* Returns the bytes. */
+static double charge(Kind kind, double bytes)
 {
     if (bytes > 0) {
-        ledger->bytes[kind] += bytes;
-        ledger->latest = kind;
+        ledger.bytes[kind] += bytes;
+        ledger.latest = kind;
     }
-}
-
-static void charge_with_example(Ledger *ledger, Kind kind, double bytes, Moment moment)
-{
-    charge(ledger, kind, bytes);
-    offer_example(&ledger->examples[kind], moment, bytes);
-}
-
-static void charge_losses(Ledger *ledger, const Growth *growth, double due)
-{
-    const Survey *survey = &growth->survey;
-    double newly_lost = (double)survey->lost_bytes - ledger->bytes[LOST_BLOCK];
-
-    /* `count` says whether the request is the one that gave the block up, or just a later one. */
-    Moment loss = {.one = survey->lost.extent, .bytes = survey->lost_bytes};
-    loss.count = survey->lost.given_up_by != NO_OP;
-    loss.op = loss.count ? survey->lost.given_up_by : growth->moment.op;
-    charge_with_example(ledger, LOST_BLOCK, fmin(due, newly_lost), loss);
+    return bytes;
 }
 
 /* Gives each kind of move as large a part of the surplus as it has of the holes. */
-static void charge_moves(Ledger *ledger, const Growth *growth, double surplus)
+static void charge_moves(double holes, double surplus)
 {
-    double holes = (double)(growth->survey.bytes + growth->survey.lost_bytes + growth->left.size);
     for (Kind kind = MOVING_REALLOC; kind <= BLOCKED_REALLOC && holes > 0; kind++) {
-        size_t made = growth->vacated[kind] + (kind == growth->move ? growth->left.size : 0);
-        double owed = surplus * (double)made / holes - ledger->bytes[kind];
-        charge(ledger, kind, fmin(owed, surplus - charged(ledger)));
+        double owed = surplus * (double)ledger.vacated[kind] / holes - ledger.bytes[kind];
+        charge(kind, fmin(owed, surplus - charged()));
     }
 }
 
-/* Without headers, a hole may be many free slots of other sizes, so nothing is said to fit. */
-static Kind find_cause(const Survey *survey, bool has_headers, Moment *moment)
+void charge_growth(const Growth *growth, double surplus)
 {
-    if (has_headers && survey->largest.size >= moment->needed) {
-        moment->one = survey->largest;
-        return MISSED_FIT;
-    }
-    if (has_headers && survey->run_bytes >= moment->needed) {
-        moment->one = survey->run[0];
-        moment->other = survey->run[1];
-        moment->count = survey->run_count;
-        moment->bytes = survey->run_bytes;
-        return UNMERGED_NEIGHBOURS;
-    }
-    moment->one = survey->largest;
-    moment->count = survey->count;
-    moment->bytes = survey->bytes;
-    return PINNED_HOLES;
-}
-
-void charge_growth(Ledger *ledger, const Growth *growth, double surplus, bool has_headers)
-{
-    charge_losses(ledger, growth, surplus - charged(ledger));
-    if (growth->move == MOVING_REALLOC) { /* the heap need not have grown for a copy at all */
-        charge(ledger, MOVING_REALLOC, surplus - charged(ledger));
+    const HoleSurvey *survey = &growth->survey;
+    Moment lost = survey->lost;
+    lost.given_up = lost.op != NO_OP;
+    lost.op = lost.given_up ? lost.op : growth->moment.op;
+    double newly_lost = (double)lost.bytes - ledger.bytes[LOST_BLOCK];
+    offer_example(LOST_BLOCK, lost, charge(LOST_BLOCK, fmin(surplus - charged(), newly_lost)));
+    if (growth->is_needless_move) { /* the heap need not have grown for a copy at all */
+        charge(MOVING_REALLOC, surplus - charged());
         return;
     }
-    Moment moment = growth->moment;
-    Kind cause = find_cause(&growth->survey, has_headers, &moment);
-    if (cause == PINNED_HOLES)
-        charge_moves(ledger, growth, surplus);
-    charge_with_example(ledger, cause, floor(surplus - charged(ledger)), moment);
+
+    /* Without headers, a hole may be many free slots of other sizes, so nothing is said to fit. */
+    size_t needed = growth->moment.needed;
+    Kind cause = PINNED_HOLES;
+    if (sizes->word.lead != 0 && survey->usable.one.size >= needed)
+        cause = MISSED_FIT;
+    else if (sizes->word.lead != 0 && survey->run.bytes >= needed)
+        cause = UNMERGED_NEIGHBOURS;
+    else
+        charge_moves((double)(survey->usable.bytes + lost.bytes + growth->left), surplus);
+    Moment moment = cause == UNMERGED_NEIGHBOURS ? survey->run : survey->usable;
+    moment.op = growth->moment.op;
+    moment.needed = needed;
+    moment.grown = growth->moment.grown;
+    offer_example(cause, moment, charge(cause, floor(surplus - charged())));
 }
 
-static void print_extent(FILE *out, const char *name, Extent extent)
+/* ---- The holes that realloc made, whichever request later finds them too small ---- */
+
+typedef struct {
+    Extent extent;
+    Kind move;
+} Vacated;
+
+static void *vacated; /* a tree for tsearch */
+
+void vacate(Kind move, size_t from, size_t to)
 {
-    fprintf(out, ", \"%s\": [%zu, %zu]", name, extent.offset, extent.size);
+    if (from >= to)
+        return;
+    Vacated *part = must_have(malloc(sizeof *part));
+    *part = (Vacated){{from, to - from}, move};
+    must_have(tsearch(part, &vacated, compare_extents));
+    ledger.vacated[move] += to - from;
 }
 
-static void print_moment(FILE *out, const Player *player, const Moment *moment)
+void occupy(Extent block)
 {
-    fputc('{', out);
-    print_request(out, player, moment->op);
-    print_extent(out, "one", moment->one);
-    print_extent(out, "other", moment->other);
-    print_extent(out, "obstacle", moment->obstacle);
-    fprintf(out, ", \"needed\": %zu, \"grown\": %zu, \"count\": %zu, \"bytes\": %zu}",
-            moment->needed, moment->grown, moment->count, moment->bytes);
-}
-
-void print_examples(FILE *out, const Player *player, const Examples *examples)
-{
-    fputc('[', out);
-    if (examples->costliest.weight > 0)
-        print_moment(out, player, &examples->costliest);
-    if (examples->early.op != examples->costliest.op) {
-        fputs(", ", out);
-        print_moment(out, player, &examples->early);
+    for (Vacated **found; (found = tfind(&block, &vacated, compare_extents)) != NULL;) {
+        Vacated *part = *found;
+        tdelete(part, &vacated, compare_extents);
+        ledger.vacated[part->move] -= part->extent.size;
+        vacate(part->move, part->extent.offset, block.offset);
+        vacate(part->move, end_of(block), end_of(part->extent));
+        free(part);
     }
-    fputc(']', out);
-}
-
-void print_ledger(FILE *out, const Player *player, const Ledger *ledger)
-{
-    for (Kind kind = 0; kind < KINDS; kind++) {
-        fprintf(out, "%s\"%s\": [%.3f, ", kind == 0 ? "{" : ", ", kind_names[kind],
-                ledger->bytes[kind]);
-        print_examples(out, player, &ledger->examples[kind]);
-        fputc(']', out);
-    }
-    fputc('}', out);
 }

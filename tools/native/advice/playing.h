@@ -4,7 +4,12 @@
 #ifndef ADVICE_PLAYING_H
 #define ADVICE_PLAYING_H
 
-#include "driver/traces/trace.h"
+#include "driver/traces/serve.h"
+#include "memlib.h"
+#include "memlib/control.h"
+
+/* Early examples are easier to follow, so a later one must cost this many times as much. */
+enum { BETTER_EXAMPLE = 2 };
 
 typedef struct {
     char *payload;
@@ -13,27 +18,25 @@ typedef struct {
 
 typedef struct {
     Trace trace;
-    bool *left_out; /* for each request */
-    size_t kept;    /* how many are not */
-    Held *held;     /* for each slot */
+    size_t *kept, kept_count; /* the numbers of the requests to replay */
+    Held *held;               /* for each slot */
+    FILE *out;                /* for the answer; what the allocator prints goes nowhere */
 } Player;
 
-/* Reads the trace, and sends what the allocator prints to nowhere. Returns the stream for answers. */
-FILE *player_open(Player *player, const char *path);
+extern Player player;
+
+void player_open(const char *path);
 
 /* For a slow allocator: keeps one in `thinning` of the blocks, and of each one's reallocs. */
-void player_thin(Player *player, size_t thinning);
+void player_thin(size_t thinning);
 
 /* Starts a new heap. Like player_serve, it ends the process if the allocator fails. */
-void player_start(Player *player);
+void player_start(void);
 
-/* Returns what the slot held before. */
-Held player_serve(Player *player, size_t op);
+/* Returns what the request's slot holds afterwards. */
+Held player_serve(size_t op);
 
-/* A payload's distance from the heap's start. */
-size_t offset_of(const void *payload);
-
-/* Writes the members of a JSON object that say which request `op` is. */
-void print_request(FILE *out, const Player *player, size_t op);
+/* Writes the last members of a JSON object, which say which request `op` is. */
+void print_request(size_t op);
 
 #endif

@@ -1,31 +1,26 @@
-#include "sizes.h"
-
-#include <stdlib.h>
+/*
+ * How large an allocator's blocks are, found by trying it on small heaps.
+ */
 #include <sys/wait.h>
 
 #include "config.h"
-#include "driver/adapter/allocator.h"
-#include "driver/base/support.h"
-#include "memlib.h"
-#include "memlib/control.h"
-#include "playing.h"
-#include "weights.h"
+#include "space.h"
 
 enum {
     SAMPLES = 48,
     PROLOGUE_MAX = 4096, /* room for any table of list heads before the first block */
     TAGS_MAX = 1024,
-    SPARE_FACTOR =
-        4, /* the free block that is offered has room for all the tries, and plenty more */
+    TRIES = 4,    /* blocks of one size that are asked for, to see the least that it gets */
+    BURST = 1024, /* so many of one small size make an allocator that has slabs use them */
+    BURST_SIZE_MAX = 128,
+    SPARE_FACTOR = 4, /* the free block that is offered has room for all the tries, and more */
     SPARE_BYTES = 64 << 10,
     TRIED_SIZE_MAX = 1 << 20,
-    REMEMBERED = 1 << 14,
 };
 
-size_t aligned(size_t size)
-{
-    return (size + allocator.alignment - 1) & ~(allocator.alignment - 1);
-}
+Sizes *sizes;
+
+static LivePayload samples[BURST];
 
 static void new_heap(void)
 {
@@ -34,117 +29,105 @@ static void new_heap(void)
         _exit(EXIT_ALLOCATOR_FAILED);
 }
 
-static size_t allocate(size_t size)
+static LivePayload allocate(size_t size)
 {
     void *payload = allocator.calls.malloc(size);
     if (!mem_contains(payload, size))
         _exit(EXIT_ALLOCATOR_FAILED);
-    return offset_of(payload);
+    return (LivePayload){offset_of(payload), size};
 }
 
-int by_offset(const void *one, const void *other)
+static int by_offset(const void *one, const void *other)
 {
-    size_t a = *(const size_t *)one;
-    size_t b = *(const size_t *)other;
+    size_t a = ((const LivePayload *)one)->offset;
+    size_t b = ((const LivePayload *)other)->offset;
     return (a > b) - (a < b);
 }
 
-/* By its header, or else up to the next of the `count` blocks, which are in address order. */
-static size_t size_of(const Sizes *sizes, const LivePayload *blocks, size_t count, size_t i)
+/* By its header, or else up to the next of the `count` samples, which are in address order. */
+static size_t size_of_sample(size_t i, size_t count)
 {
-    size_t size = stride_at(&sizes->word, blocks[i].offset);
+    size_t size = stride_at(&sizes->word, samples[i].offset);
     if (size != 0)
         return size;
-    return i + 1 < count ? blocks[i + 1].offset - blocks[i].offset : SIZE_MAX;
+    return i + 1 < count ? samples[i + 1].offset - samples[i].offset : SIZE_MAX;
 }
 
-static bool small_blocks_have_it(const Sizes *sizes)
+static void learn_tags(void)
 {
     new_heap();
-    for (size_t i = 0; i < BURST; i++) {
-        if (stride_at(&sizes->word, allocate(16)) < 16)
-            return false;
-    }
-    return true;
-}
-
-static void learn_tags(Sizes *sizes)
-{
-    LivePayload samples[SAMPLES];
-    new_heap();
-    for (size_t i = 0; i < SAMPLES; i++) {
-        samples[i].size =
-            i % 2 ? 1 + i * i / 3 : 5000 + 1361 * (i / 2); /* small and large in turn */
-        samples[i].offset = allocate(samples[i].size);
-    }
+    for (size_t i = 0; i < SAMPLES; i++) /* small and large in turn */
+        samples[i] = allocate(i % 2 ? 1 + i * i / 3 : 5000 + 1361 * (i / 2));
     qsort(samples, SAMPLES, sizeof *samples, by_offset);
     learn_size_word(&sizes->word, samples, SAMPLES);
     sizes->first = samples[0].offset <= PROLOGUE_MAX ? samples[0].offset : 0;
-
     sizes->least_tags = TAGS_MAX;
-    for (size_t i = 0; i < SAMPLES; i++) {
-        size_t excess = size_of(sizes, samples, SAMPLES, i) - samples[i].size;
-        sizes->least_tags = smaller(excess, sizes->least_tags);
-    }
-    if (!small_blocks_have_it(sizes))
-        sizes->word = (SizeWord){0};
+    for (size_t i = 0; i < SAMPLES; i++)
+        sizes->least_tags = least(size_of_sample(i, SAMPLES) - samples[i].size, sizes->least_tags);
+
+    /* The word is of no use if small blocks lack it. */
+    new_heap();
+    for (size_t i = 0; i < BURST && sizes->word.lead != 0; i++)
+        if (stride_at(&sizes->word, allocate(16).offset) < 16)
+            sizes->word = (SizeWord){0};
 }
 
-/* Offers a large free block, and sees what is cut from it. */
-static size_t try_size(const Sizes *sizes, size_t asked)
+/* Offers a large free block, and sees what is cut from it. 0 if the allocator does not split. */
+static size_t try_size(size_t asked)
 {
-    static LivePayload samples[BURST];
     size_t tries = sizes->word.lead == 0 && asked <= BURST_SIZE_MAX ? BURST : TRIES;
     size_t large = (size_t)SPARE_FACTOR * TRIES * asked + SPARE_BYTES;
     new_heap();
-    allocator.calls.free((char *)mem_heap_lo() + allocate(large));
+    allocator.calls.free((char *)mem_heap_lo() + allocate(large).offset);
     for (size_t i = 0; i < tries; i++)
-        samples[i].offset = allocate(asked);
+        samples[i] = allocate(asked);
     qsort(samples, tries, sizeof *samples, by_offset);
 
-    size_t least = SIZE_MAX;
+    size_t smallest = SIZE_MAX;
     for (size_t i = 0; i < tries; i++) {
-        if (stride_at(&sizes->word, samples[i].offset) >= large) /* it does not split */
-            return aligned(asked + sizes->least_tags);
-        least = smaller(least, size_of(sizes, samples, tries, i));
+        if (stride_at(&sizes->word, samples[i].offset) >= large)
+            return 0;
+        smallest = least(smallest, size_of_sample(i, tries));
     }
-    return least;
+    return smallest;
 }
 
-static void try_every_size(Sizes *sizes, const Trace *trace)
+static size_t asked_by(size_t op)
 {
-    static size_t last_with_size[REMEMBERED];
-    for (size_t op = 0; op < trace->count; op++) {
-        size_t asked = native_size(trace->requests[op].size);
-        size_t *last = &last_with_size[asked % REMEMBERED];
-        if (trace->requests[op].kind == REQUEST_FREE || asked == 0)
+    const Request *request = &player.trace.requests[op];
+    return request->kind == REQUEST_FREE ? 0 : native_size(request->size);
+}
+
+static void try_every_size(void)
+{
+    static uint32_t tried_at[TRIED_SIZE_MAX + 1]; /* 1 + the first request of each size */
+    for (size_t op = 0; op < player.trace.count; op++) {
+        size_t asked = asked_by(op);
+        if (asked == 0 || asked > TRIED_SIZE_MAX)
             continue;
-        if (*last != 0 && trace->requests[*last - 1].size == asked)
-            sizes->needed[op] = sizes->needed[*last - 1];
-        else if (asked <= TRIED_SIZE_MAX)
-            sizes->needed[op] = try_size(sizes, asked);
-        *last = op + 1;
+        if (tried_at[asked] == 0) {
+            sizes->needed[op] = try_size(asked);
+            tried_at[asked] = (uint32_t)op + 1;
+        }
+        sizes->needed[op] = sizes->needed[tried_at[asked] - 1];
     }
 }
 
-const Sizes *learn_sizes(const Trace *trace)
+/* The trials have a process of their own. If the allocator fails them, sizes are just rounded up. */
+void learn_sizes(void)
 {
-    Sizes *sizes = must_have(table_new(sizeof *sizes + trace->count * sizeof(size_t), true));
+    sizes = must_have(table_new(sizeof *sizes + player.trace.count * sizeof(size_t), true));
     pid_t child = fork();
     if (child == 0) {
         alarm((unsigned)STALL_SECONDS);
         mem_init();
-        learn_tags(sizes);
-        try_every_size(sizes, trace);
+        learn_tags();
+        try_every_size();
         _exit(EXIT_VALID);
     }
     if (child > 0)
         waitpid(child, NULL, 0);
-
-    for (size_t op = 0; op < trace->count; op++) {
-        size_t asked = native_size(trace->requests[op].size);
-        if (sizes->needed[op] < asked)
-            sizes->needed[op] = aligned(asked + sizes->least_tags);
-    }
-    return sizes;
+    for (size_t op = 0; op < player.trace.count; op++)
+        if (sizes->needed[op] < asked_by(op))
+            sizes->needed[op] = aligned(asked_by(op) + sizes->least_tags);
 }

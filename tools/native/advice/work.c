@@ -1,92 +1,211 @@
 /*
  * work TRACE LIMIT
  *
- * Counts the accesses of each site, on as much of the trace as takes LIMIT accesses. The answer is
- * a line of JSON. There is none if the limit is too low.
+ * Counts the allocator's loads and stores, on as many of the trace's blocks as take LIMIT of them,
+ * and finds the loop that each belongs to. The answer is a line of JSON, unless LIMIT is too low.
+ *
+ * A "site" is a place in the code that loads, stores, calls or is branched to. It is in a loop if
+ * one call of its function reaches it twice, or if it is reached while a call made from it is still
+ * running. What a helper does belongs to the loop that called it.
  */
-#include <inttypes.h>
-#include <stdlib.h>
-
-#include "counting.h"
-#include "driver/base/support.h"
-#include "memlib.h"
-#include "memlib/control.h"
 #include "playing.h"
+#include "tools/native/explain/log.h"
 
-enum { THINNING_MAX = 1 << 12 };
+enum { SITES_MAX = 1 << 14, DEPTH_MAX = 1 << 12, THINNING_MAX = 1 << 12 };
 
-static Player player;
-static size_t served;
+typedef struct {
+    uint64_t turns, accesses;
+    uint64_t call, in_call; /* the latest call that added to it, and how often it did */
+    uint64_t most;          /* in any one call */
+    uint64_t example_call, in_example;
+    size_t example_op;
+} Tally;
 
-static void print_peak(FILE *out, const char *name, const Peak *peak)
+typedef struct {
+    const void *code;
+    uint64_t call;    /* the last call of its function that reached it */
+    uint32_t running; /* calls made from it that have not returned */
+    Tally loop;       /* its turns, and the accesses that belong to it as a part of a loop */
+    Tally ordinary;   /* in a function that the driver calls: the accesses under it, in no loop */
+} Site;
+
+typedef struct {
+    Site *caller;
+    Site *loop; /* the innermost one that the call was made in, or NULL */
+    uint64_t call;
+} Frame;
+
+static Site sites[SITES_MAX];
+static Frame frames[DEPTH_MAX];
+static size_t depth; /* may pass DEPTH_MAX; deeper calls share the last frame */
+static uint64_t calls, accesses, limit;
+static size_t thinning = 1, served, op_now;
+static jmp_buf over_limit;
+
+/* gcc reports one more branch after a function's exit. It must not count for the caller. */
+static bool has_just_left;
+
+/* Sites are at least 4 bytes apart, so only code of more than 64 KiB can make two share an entry. */
+static inline Site *site_at(const void *code)
 {
-    fprintf(out, ", \"%s\": {\"most\": %" PRIu64 ", \"count\": %" PRIu64 ", ", name, peak->most,
-            peak->example_count);
-    print_request(out, &player, peak->example_count > 0 ? peak->example_op : NO_OP);
-    fputc('}', out);
+    Site *site = &sites[(uintptr_t)code / 4 % SITES_MAX];
+    site->code = code;
+    return site;
 }
 
-static void print_sites(FILE *out)
+/* An example must be of the whole trace, so that its request is the one that the user sees. */
+static inline void count_in_call(Tally *tally, uint64_t call)
 {
-    const char *comma = "";
-    fputs("\"sites\": [", out);
-    for (size_t i = 0; i < SITES_MAX; i++) {
-        const Site *site = &counting.sites[i];
-        if (site->turns + site->ordinary == 0)
-            continue;
-        fprintf(out, "%s{\"code\": %" PRIuPTR ", \"turns\": %" PRIu64, comma, (uintptr_t)site->code,
-                site->turns);
-        fprintf(out, ", \"accesses\": %" PRIu64 ", \"ordinary\": %" PRIu64, site->accesses,
-                site->ordinary);
-        print_peak(out, "peak_of_turns", &counting.turns[i]);
-        print_peak(out, "peak_of_ordinary", &counting.ordinary[i]);
-        fputc('}', out);
-        comma = ", ";
+    tally->in_call = tally->call == call ? tally->in_call + 1 : 1;
+    tally->call = call;
+    if (tally->in_call > tally->most)
+        tally->most = tally->in_call;
+    if (thinning == 1 &&
+        (call == tally->example_call || tally->in_call >= BETTER_EXAMPLE * tally->in_example)) {
+        tally->example_call = call;
+        tally->in_example = tally->in_call;
+        tally->example_op = op_now;
     }
-    fputs("]}\n", out);
 }
 
-static bool count_whole_trace(uint64_t limit)
+static inline Site *loop_of(Site *site)
 {
-    served = 0;
-    counting_reset(limit);
-    if (setjmp(counting.over_limit) != 0)
+    const Frame *frame = &frames[least(depth, DEPTH_MAX - 1)];
+    bool again = depth > 0 && (site->call == frame->call || site->running > 0);
+    site->call = frame->call;
+    if (!again)
+        return frame->loop;
+    site->loop.turns++;
+    count_in_call(&site->loop, frame->call);
+    return site;
+}
+
+/* ---- In place of the tracer's log ---- */
+
+/* A count needs only the place in the code. NOLINTBEGIN(misc-unused-parameters) */
+#pragma GCC diagnostic ignored "-Wunused-parameter"
+
+static Log unused_log; /* the hooks are silent without one */
+Tracing tracing = {.log = &unused_log};
+
+void log_access(EventKind kind, const void *address, size_t size, const void *code)
+{
+    Site *site = site_at(code);
+    Site *loop = loop_of(site);
+    if (loop != NULL) {
+        loop->loop.accesses++;
+    } else {
+        Site *outermost = depth > 1 ? frames[2].caller : site;
+        outermost->ordinary.accesses++;
+        count_in_call(&outermost->ordinary, frames[1].call);
+    }
+    if (++accesses > limit && limit != 0)
+        longjmp(over_limit, 1);
+}
+
+void log_copy(const void *to, const void *from, size_t size, const void *code)
+{
+    log_access(EVENT_STORE, to, size, code);
+}
+
+void log_enter(const void *code)
+{
+    Site *site = site_at(code);
+    Site *loop = loop_of(site);
+    has_just_left = false;
+    if (++depth < DEPTH_MAX) {
+        site->running++;
+        frames[depth] = (Frame){site, loop, ++calls};
+    }
+}
+
+void log_leave(void)
+{
+    if (depth < DEPTH_MAX)
+        frames[depth].caller->running--;
+    depth--;
+    has_just_left = true;
+}
+
+/* With this, a loop that touches no memory is seen too. */
+void log_branch(const void *code)
+{
+    if (!has_just_left)
+        loop_of(site_at(code));
+    has_just_left = false;
+}
+
+void log_settle(void)
+{
+}
+
+void log_call(EventKind kind, const void *address, intptr_t size, const void *code)
+{
+}
+
+void log_index(intptr_t index, size_t length, const void *code)
+{
+}
+
+void stop(End end, const void *address)
+{
+    exit(EXIT_FAILURE);
+}
+/* NOLINTEND(misc-unused-parameters) */
+
+/* ---- The trace ---- */
+
+/* False if the limit is reached. The examples stay from one attempt to the next. */
+static bool count_trace(void)
+{
+    for (Site *site = sites; site < sites + SITES_MAX; site++)
+        if (site->code != NULL)
+            site->loop.turns = site->loop.accesses = site->ordinary.accesses = site->running = 0;
+    accesses = depth = served = 0;
+    op_now = NO_OP;
+    player_thin(thinning);
+    if (setjmp(over_limit) != 0)
         return false;
-    counting.takes_examples = player.kept == player.trace.count;
-    counting.op = NO_OP;
-    player_start(&player);
-    for (size_t op = 0; op < player.trace.count; op++) {
-        if (player.left_out[op])
-            continue;
-        counting.op = op;
-        player_serve(&player, op);
-        served++;
+    player_start();
+    for (; served < player.kept_count; served++) {
+        op_now = player.kept[served];
+        player_serve(op_now);
     }
     return true;
 }
 
-static void count_work(FILE *out, uint64_t limit)
+static void print_tally(const char *kind, const Site *site, const Tally *tally)
 {
-    size_t thinning = 1;
-    player_thin(&player, thinning);
-    while (!count_whole_trace(limit)) {
-        /* A search takes time in proportion to the blocks, so this much of the trace should fit. */
-        thinning += thinning * player.kept / (served + 1);
-        if (thinning > THINNING_MAX)
-            return;
-        player_thin(&player, thinning);
-    }
-    fprintf(out,
-            "{\"heap\": %zu, \"thinning\": %zu, \"requests\": %zu, \"accesses\": %" PRIu64 ", ",
-            mem_stats()->peak, thinning, served, counting.accesses);
-    print_sites(out);
+    static const char *comma = "";
+    if (tally->turns + tally->accesses == 0)
+        return;
+    fprintf(player.out,
+            "%s{\"kind\": \"%s\", \"code\": %" PRIuPTR ", \"turns\": %" PRIu64
+            ", \"accesses\": %" PRIu64 ", \"most\": %" PRIu64 ", \"count\": %" PRIu64 ", ",
+            comma, kind, (uintptr_t)site->code, tally->turns, tally->accesses, tally->most,
+            tally->in_example);
+    print_request(tally->in_example > 0 ? tally->example_op : NO_OP);
+    comma = ", ";
 }
 
 int main(int argc, char **argv)
 {
     if (argc != 3)
         return EXIT_BAD_CALL;
-    FILE *out = player_open(&player, argv[1]);
-    count_work(out, strtoull(argv[2], NULL, 10));
-    return fclose(out) == 0 ? EXIT_VALID : EXIT_BAD_CALL;
+    player_open(argv[1]);
+    limit = strtoull(argv[2], NULL, 10);
+    while (!count_trace()) {
+        /* A search takes time in proportion to the blocks, so this much of the trace should fit. */
+        thinning += thinning * player.kept_count / (served + 1);
+        if (thinning > THINNING_MAX)
+            return EXIT_BAD_CALL;
+    }
+    fprintf(player.out, "{\"heap\": %zu, \"thinning\": %zu, \"requests\": %zu, \"sites\": [",
+            mem_stats()->peak, thinning, served);
+    for (const Site *site = sites; site < sites + SITES_MAX; site++) {
+        print_tally("long_search", site, &site->loop);
+        print_tally("ordinary_work", site, &site->ordinary);
+    }
+    fputs("]}\n", player.out);
+    return EXIT_VALID;
 }
