@@ -1,5 +1,6 @@
 /*
  * The files of --timeline and --blocks. If the allocator fails, they hold the requests before that.
+ * Each has a second form, which mlab can read quickly however long the trace is.
  */
 #include <errno.h>
 #include <math.h>
@@ -37,34 +38,80 @@ void recordings_begin(Job *job, Fault *fault)
         job->steps = must_have(table_new(job->trace->count * sizeof(Step), true));
 }
 
-static void write_timeline(FILE *out, const Job *job)
-{
-    uint64_t payload = 0;
-    uint64_t peak = 0;
-    for (size_t k = 0; k < job->outcome->steps_done; k++) {
-        const Request *request = &job->trace->requests[k];
-        const RequestDetail *detail = &job->trace->details[k];
-        Step step = job->steps[k];
-        payload = payload_after(payload, request, detail);
-        if (peak < payload)
-            peak = payload;
+/* ---- The timeline ---- */
 
+/* As in tools/malloclab/running/timeline.py. */
+enum { OP, ID, SIZE, LINE, PAYLOAD, PEAK, OFFSET, HEAP, LIVE, LIFETIME, BY_8, BY_16, COLUMNS };
+
+/* Turns the row of request k-1 into that of request k. `births` is by slot. */
+static void next_row(const Job *job, size_t k, uint64_t row[COLUMNS], size_t *births)
+{
+    const Request *request = &job->trace->requests[k];
+    const RequestDetail *detail = &job->trace->details[k];
+    uint64_t size = request->kind == REQUEST_FREE ? 0 : request->size;
+    uint64_t payload = payload_after(row[PAYLOAD], request, detail);
+    uint64_t old_size = row[PAYLOAD] + size - payload;
+    if (old_size == 0)
+        births[request->slot] = k;
+
+    bool is_done = k < job->outcome->steps_done;
+    row[OP] = request->kind;
+    row[ID] = frees_no_id(job->trace, k) ? UINT64_MAX : detail->id;
+    row[SIZE] = request->size;
+    row[LINE] = line_of(job->trace, k);
+    row[PAYLOAD] = payload;
+    row[PEAK] = payload > row[PEAK] ? payload : row[PEAK];
+    row[OFFSET] = is_done && job->steps[k].offset != NO_OFFSET ? job->steps[k].offset : UINT64_MAX;
+    row[HEAP] = is_done ? job->steps[k].heap : UINT64_MAX;
+    row[LIVE] = row[LIVE] + (size > 0) - (old_size > 0);
+    row[LIFETIME] = size == 0 ? k - births[request->slot] : 0;
+    row[BY_8] += (size + 7) / 8 * 8 - (old_size + 7) / 8 * 8;
+    row[BY_16] += (size + 15) / 16 * 16 - (old_size + 15) / 16 * 16;
+}
+
+static void write_rows(FILE *out, const Job *job, size_t *births)
+{
+    uint64_t row[COLUMNS] = {0};
+    for (size_t k = 0; k < job->outcome->steps_done; k++) {
+        next_row(job, k, row, births);
         if (frees_no_id(job->trace, k))
             fprintf(out, "%zu,f,-1,0,", k);
         else
-            fprintf(out, "%zu,%c,%" PRIu64 ",%" PRIu64 ",", k, request->kind, detail->id,
-                    request->size);
-        if (step.offset != NO_OFFSET)
-            fprintf(out, "%zu", step.offset);
-        fprintf(out, ",%" PRIu64 ",%zu,%.6f,%" PRIu32 "\n", payload, step.heap,
-                step.heap > 0 ? (double)peak / (double)step.heap : 0, line_of(job->trace, k));
+            fprintf(out, "%zu,%c,%" PRIu64 ",%" PRIu64 ",", k, (char)row[OP], row[ID], row[SIZE]);
+        if (row[OFFSET] != UINT64_MAX)
+            fprintf(out, "%" PRIu64, row[OFFSET]);
+        fprintf(out, ",%" PRIu64 ",%" PRIu64 ",%.6f,%" PRIu64 "\n", row[PAYLOAD], row[HEAP],
+                row[HEAP] > 0 ? (double)row[PEAK] / (double)row[HEAP] : 0, row[LINE]);
+    }
+}
+
+/* --columns: one after another, each with a number for every request of the trace. */
+static void write_columns(FILE *out, const Job *job, size_t *births)
+{
+    enum { BATCH = 8192 };
+    static uint64_t batch[COLUMNS][BATCH];
+    uint64_t row[COLUMNS] = {0};
+    for (size_t first = 0; first < job->trace->count; first += BATCH) {
+        size_t count = least(BATCH, job->trace->count - first);
+        for (size_t i = 0; i < count; i++) {
+            next_row(job, first + i, row, births);
+            for (size_t column = 0; column < COLUMNS; column++)
+                batch[column][i] = row[column];
+        }
+        for (size_t column = 0; column < COLUMNS; column++) {
+            fseeko(out, (off_t)(column * job->trace->count + first) * (off_t)sizeof *row, SEEK_SET);
+            fwrite(batch[column], sizeof *row, count, out);
+        }
     }
 }
 
 void recordings_finish(const Job *job, Fault *fault)
 {
-    if (job->timeline != NULL)
-        write_timeline(job->timeline, job);
+    if (job->timeline != NULL) {
+        size_t *births = must_have(calloc(job->trace->slot_count, sizeof *births));
+        (job->options->columns ? write_columns : write_rows)(job->timeline, job, births);
+        free(births);
+    }
     output_close(job->timeline, job->options->timeline, fault);
     output_close(job->block_log, job->options->block_log, fault);
     table_free(job->steps, job->trace->count * sizeof(Step));

@@ -7,7 +7,7 @@ from functools import lru_cache
 import pytest
 from browser import IN_BROWSER, NARROW, Keys, Page, webdriver
 from lab import AWKWARD, GALLERY, ROOT, TRACES, changed, driver, mlab
-from malloclab.advice import advise
+from malloclab.advice.advising import advise
 from malloclab.heap.misuse import inspect
 from malloclab.heap.learning import learn_layout
 from malloclab.heap.recording import Kind
@@ -136,19 +136,17 @@ def test_the_address_keeps_the_place(browser, tmp_path, page):
 
 
 def frames_in(data):
-    """For each tick, its parts by their offsets, as history.js would give them."""
-    history, offset, start = data["history"], 0, 0
+    """For each tick, its parts, as the page would give them."""
     last = data["steps"][-1]
     frames = [[] for _ in range(last["tick"] + len(last["stores"]) + 2)]
-    for columns in zip(*(history[name] for name in ("offset", "from", "size", "style", "life"))):
-        offset, start, (size, style, life) = offset + columns[0], start + columns[1], columns[2:]
-        for frame in frames[start : None if life < 0 else start + life]:
-            frame.append(Part(offset, size, *history["styles"][style]))
+    for *part, start, end in data["history"]:
+        for frame in frames[start:end]:
+            frame.append(Part(*part))
     return frames
 
 
 def stepped(showing):
-    return stepping.Stepping(showing, stepping.SourceLines()).as_json()
+    return stepping.Stepping(showing, list).as_json()
 
 
 MERGES = f"{mallocs(range(6), 100)}; f 1; f 3; f 2; f 0; a 6 40; a 7 200; f 5; a 8 9000; f 4"
@@ -200,8 +198,7 @@ def test_every_value_on_the_page_is_in_the_recording_at_that_store(spec, trace):
                 is_word = event.kind == Kind.STORE
                 held = event.value.to_bytes(8, "little")[: event.size] if is_word else event.data
                 memory.update(enumerate(held, event.address))
-            if event.order in shown["orders"]:
-                store = shown["stores"][shown["orders"].index(event.order)]
+            for store in (store for store in shown["stores"] if store["order"] == event.order):
                 assert store["offset"] + machine.heap_start == event.address
                 checked += len(list(check(next(ticks))))
         checked += len(list(check(next(ticks))))
@@ -331,7 +328,7 @@ def test_how_sure_it_is_and_what_follows_are_on_half_a_screen(show):
 def advice_tabs(spec, traces, **options):
     report = advise(single(str(spec)), traces, use_clock=False, **options)
     with Tracer(build_tracer(single(str(spec)))) as tracer:
-        layout = learn_layout(tracer, trusted=True)
+        layout = learn_layout(tracer)
         for advice in report.advice:
             trace, *where = advice.sight
             whole = read_trace(trace, driver(spec)).requests

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from lab import AWKWARD, GALLERY, TRACES, driver, mlab, offsets, refusal
-from malloclab.views.shapes import Stroke, Text
+from malloclab.views.shapes import Outline, Text
 from malloclab.views.frames import Frame, Part
 from malloclab.views.svg import Scale, heap_drawing, label_of
 from malloclab.running.driver import settings_under
@@ -48,7 +48,7 @@ def test_the_four_cases_of_coalescing_with_their_tags(figure, tmp_path):
         "free(p3) 0/1 160/0 160/0 0/1 45.5%",
     ]
     assert "tag: size/allocated" in lines[-2] + lines[-1]
-    curves = re.findall(r'<path d="M[^"]*C[^>]*>', (tmp_path / "heap.svg").read_text())
+    curves = re.findall(r'<polyline points="(?:\S+ ){9}[^>]*>', (tmp_path / "heap.svg").read_text())
     assert sorted("dasharray" in curve for curve in curves) == [False, True]  # next, and prev
 
 
@@ -128,8 +128,8 @@ def test_a_link_leads_from_its_word_to_its_block_or_says_that_there_is_none():
     frame = tiling([32, 48, 32])
     frame.words += [Part(16, 8, "link", target=96), Part(96, 8, "link", target=50)]
     drawing, scale = heap_drawing(frame), Scale([frame])
-    curves = [s.points for s in drawing.shapes if isinstance(s, Stroke) and len(s.points) == 4]
-    margin = min(x for x, _ in drawing.shapes[0].corners)
+    curves = [s.points for s in drawing.shapes if isinstance(s, Outline) and len(s.points) > 20]
+    margin = min(x for x, _ in drawing.shapes[1].points)
     assert scale.x(16) < curves[0][0][0] - margin < scale.x(24)
     assert scale.x(88) < curves[0][-1][0] - margin < scale.x(96)
     assert "no block" in [shape.text for shape in drawing.shapes if isinstance(shape, Text)]

@@ -7,7 +7,7 @@ from threading import Thread
 import pytest
 from browser import IN_BROWSER, NARROW, Keys, Page
 from lab import AWKWARD
-from malloclab.views.pages import Cell, html_table, legend, page, paragraph
+from malloclab.views.pages import Cell, html_table, page, paragraph
 
 pytestmark = IN_BROWSER
 
@@ -32,7 +32,7 @@ PAPER = "return Kit.colour('paper')"
 @pytest.fixture
 def sample(browser, write):
     table = html_table(ROWS, (0, 2), sort="t", totals=1)
-    body = paragraph("Try `a < b`.") + legend("payload", "current") + table + COUNTER
+    body = paragraph("Try `a < b`.") + table + COUNTER
     return lambda **options: Page(browser, write(page(AWKWARD, body), "p.html"), **options)
 
 
@@ -52,7 +52,6 @@ def test_text_stays_text_and_fits_half_a_screen(sample):
     assert shown.text("h1") == [AWKWARD] and shown.all("b") == []
     assert shown.text("code") == ["a < b", "free(<b>)"]
     assert shown.all("a")[0].get_attribute("href").startswith("file:")
-    assert shown.text(".legend > span") == ["payload", "this request"]
     assert not shown.scrolls_sideways()
 
 

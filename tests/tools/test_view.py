@@ -4,11 +4,9 @@ import shlex
 
 import pytest
 from browser import IN_BROWSER, NARROW, Keys, Page, webdriver
-from lab import AWKWARD, FAMILIES, GALLERY, TRACES, driver, mlab, result, timeline, wait_until
+from lab import AWKWARD, FAMILIES, GALLERY, TRACES, driver, mlab, timeline, wait_until
 from malloclab.commands import view as view_command
-from malloclab.views import pages, viewer
-from malloclab.views.pages import page as whole_page
-from malloclab.views.pages import player_part
+from malloclab.views import pages
 from malloclab.running.spec import single
 from malloclab.running.timeline import replay
 
@@ -98,6 +96,7 @@ def test_controls_colours_and_hover(view, write):
 
     # Blocks of 224 bytes from offset 8, with payloads at 16, 240 and 464. The first is free.
     assert [page.colour(0, offset) for offset in (100, 300, 446)] == [FREE, PAYLOAD, OVERHEAD]
+    assert page.text("#legend")[0].split("\n") == ["payload", "overhead", "free", "this request"]
     assert page.colour(1, 300) == FREE  # without mm_walk; its realloc always moves
     assert page.hover(300).splitlines() == [
         "id 8: 200 bytes at heap+0xf0",
@@ -156,7 +155,7 @@ def test_zoom_is_aimed_dragged_and_kept_in_the_address(browser, powerlaw):
 def test_a_block_is_free_as_soon_as_it_is_freed_and_only_then(browser, powerlaw):
     code = """const pane = player.views[0].panes[0], { requests } = pane, wrong = [];
         let between = 0;
-        for (let k = 100; k < requests.length - 100; k += 97) {
+        for (let k = 100; k < requests.op.length - 100; k += 97) {
           const frame = pane.frameAt(k), at = { offset: pane.offset[k], size: 1 };
           const isFree = frame.parts.some((part) => part.kind === "free" && overlap(part, at));
           if (isFree !== (requests.op[k] === "f")) wrong.push(k);
@@ -235,34 +234,30 @@ def test_a_long_trace_with_mappings(view, with_mappings):
 def test_a_thinned_page_says_so_and_agrees_with_the_whole_one(
     browser, tmp_path, monkeypatch, with_mappings, spec
 ):
-    trace, name = with_mappings, "t.rep"
-    facts = result(spec, trace)
-    walk_at = viewer.evenly_spaced(facts["ops"]) | viewer.moments_of([facts])
-    panes = [viewer.Pane(spec, replay(driver(spec), trace, [], tmp_path, walk_at), "")]
-    areas = """const { frame, summary } = player.views[0].panes[0];
+    viewing = view_command.Viewing([single(spec)], with_mappings, [], tmp_path)
+    areas = """const { frame, heap } = player.views[0].panes[0];
         const area = (kind) => frame.parts.filter((part) => part.kind === kind)
           .reduce((sum, { size, share }) => sum + size * (share ?? 1), 0);
-        return ["payload", "free"].map((kind) => area(kind) / summary.heap)"""
+        return ["payload", "free"].map((kind) => area(kind) / heap.at(-1))"""
     seen = []
-    for room in viewer.HISTORY_BYTES_MAX, 1000:
-        monkeypatch.setattr(viewer, "HISTORY_BYTES_MAX", room)
+    for room in pages.PAGE_BYTES_MAX, 1000:
+        monkeypatch.setattr(view_command, "PAGE_BYTES_MAX", room)
         monkeypatch.setattr(pages, "PLAIN_BYTES_MAX", 0)
-        body, data, thinning = viewer.viewer_part(name, panes)
-        (tmp_path / "v.html").write_text(whole_page("", body + player_part(data)), "utf-8")
+        (tmp_path / "v.html").write_bytes(viewing.page(with_source=True))
         page = Viewer(browser, tmp_path / "v.html")
-        assert page.text(".notice") == [thinning] * (room == 1000)
-        for place in "peak", "growth", str(sorted(walk_at)[150]):
+        assert page.text(".notice") == viewing.remarks and len(viewing.remarks) == (room == 1000)
+        for place in "peak", "growth", str(viewing.kept[150]):
             page.go(place)
             seen.append((page.text("#request"), page.figures(), page.script(areas)))
     for whole, thinned in zip(seen, seen[3:]):
         assert whole[:2] == thinned[:2] and thinned[2] == pytest.approx(whole[2], abs=0.01)
-    assert f"of the {facts['ops']:,} requests" in thinning
+    assert "of the 4,000 requests" in viewing.remarks[0]
     page.go("7")
     assert "the nearest to 7 on this page" in page.text("#request")[0]
 
 
 def test_the_curve_keeps_the_ends_and_the_peak(tmp_path, with_mappings):
-    steps = replay(driver("gnu"), with_mappings, [], tmp_path).outline()
+    steps = replay(driver("gnu"), with_mappings, [], tmp_path).outline(4000)
     payloads = [int(row["payload"]) for row in timeline("gnu", with_mappings)]
     assert len(steps) <= 1502 and all(step.payload == payloads[step.k] for step in steps)
     assert {0, payloads.index(max(payloads)), 3999} <= {step.k for step in steps}
@@ -275,6 +270,7 @@ def test_without_headers_it_shows_payloads_only(view, write):
         void mm_free(void *ptr) {}"""
     page = view(write("a 0 200; a 1 200; f 0"), write(bump, "bump.c"), place="2")
     assert [page.colour(0, offset) for offset in (100, 300)] == [UNKNOWN, PAYLOAD]
+    assert page.text("#legend")[0].split("\n") == ["payload", "free or overhead", "this request"]
     assert "payloads only" in page.text(".pane .caption")[0]
     assert page.figures()["largest hole"] == "not known"
 
@@ -288,8 +284,8 @@ def test_a_short_trace_is_also_shown_word_by_word(view, write):
     page.type(Keys.UP, Keys.LEFT, Keys.DOWN)
     assert page.request() == 2 and "about to start" in page.text("#moment")[0]
     assert page.all("#moment")[0].rect["y"] < 700
-    page.all("#showing option")[1].click()
-    assert any("lists" in name for name in page.text("#words button"))
+    page.all("[role=tab]")[1].click()
+    assert page.request() == 2 and any("lists" in name for name in page.text("#words button"))
 
 
 def test_source_goes_in_only_with_a_word_about_it(tmp_path):

@@ -1,15 +1,24 @@
-// Draws a frame as rows of pixels, lowest address first.
+// Draws a frame, which is a list of the parts of views/frames.py, as rows of pixels.
 "use strict";
 
-// A canvas whose units are CSS pixels, sharp on any screen.
-function freshContext(canvas) {
-  const scale = window.devicePixelRatio || 1;
-  canvas.width = Math.round(canvas.clientWidth * scale);
-  canvas.height = Math.round(canvas.clientHeight * scale);
-  const context = canvas.getContext("2d");
-  context.scale(scale, scale);
-  context.font = "12px system-ui, sans-serif";
-  return context;
+const byOffset = (a, b) => a.offset - b.offset;
+const endOf = ({ offset, size }) => offset + size;
+const overlap = (a, b) => a.offset < endOf(b) && b.offset < endOf(a);
+const isBlock = ({ kind }) => kind === "used" || kind === "free";
+const ofKind = (parts, ...kinds) => parts.filter(({ kind }) => kinds.includes(kind));
+
+// A history has each part once, with the times when it comes and goes. So a jump costs the same as a step.
+const frameIn = (history, time) => history.filter(({ from, until }) => from <= time && time < (until ?? Infinity));
+
+// In a rising list, the index of the last item that is at most `value`, or -1.
+function lastUpTo(items, value, keyOf = (item) => item) {
+  let [low, high] = [0, items.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (keyOf(items[middle]) <= value) low = middle + 1;
+    else high = middle;
+  }
+  return low - 1;
 }
 
 class HeapMap {
@@ -21,11 +30,15 @@ class HeapMap {
   static UNDERLINE_PIXELS = 6;
   static LABEL_PIXELS = 16;
 
-  // Mappings start at `mapStart`, far above the break, and are drawn from `breakEnd` on.
-  constructor(canvas, { span, breakEnd, mapStart }, rowsMax = Infinity) {
-    Object.assign(this, { canvas, span, breakEnd, rowsMax, mapStart: mapStart || Infinity });
-    this.view = { first: 0, bytes: span };
-    this.cells = document.createElement("canvas");
+  // It has room for all these parts. Those above `peak`, the heap's largest size, are in mappings.
+  // Mappings lie gigabytes above the break, so they are drawn just after its highest point.
+  constructor(canvas, parts, peak, rowsMax = Infinity) {
+    const reach = (list) => list.reduce((end, part) => Math.max(end, endOf(part)), 0);
+    const mapped = parts.filter(({ offset }) => offset > peak);
+    this.mapStart = mapped.reduce((start, { offset }) => Math.min(start, offset), Infinity);
+    this.breakEnd = mapped.length ? reach(parts.filter(({ offset }) => offset <= peak)) : peak;
+    this.span = mapped.length ? this.drawnAt(reach(mapped)) : peak;
+    Object.assign(this, { canvas, rowsMax, view: { first: 0, bytes: this.span } });
   }
 
   drawnAt(offset) {
@@ -51,39 +64,39 @@ class HeapMap {
     return this.offsetOf(this.view.first + this.bytesTo(event));
   }
 
-  layOut() {
-    const shown = Math.max(this.view.bytes, HeapMap.BYTES_LEAST);
+  layOut(view) {
+    const shown = Math.max(view.bytes, HeapMap.BYTES_LEAST);
     const most = Kit.clamp(Math.floor(this.canvas.clientHeight / HeapMap.ROW_PIXELS_LEAST), 1, this.rowsMax);
-    this.columns = Math.max(1, this.canvas.clientWidth);
+    Object.assign(this, { view, columns: Math.max(1, this.canvas.clientWidth) });
     this.rows = Math.min(most, Math.max(HeapMap.ROWS_LEAST, Math.ceil(shown / this.columns / 2)));
     this.rowBytes = Math.ceil(shown / this.rows / 16) * 16;
     this.rowHeight = this.canvas.clientHeight / this.rows;
     this.cellBytes = this.rowBytes / this.columns;
   }
 
-  // For each cell, the share of it that parts of these kinds cover, so that small blocks blend.
-  cover(parts, ...kinds) {
+  // For each cell, the share of it that these parts cover, so that small blocks blend.
+  cover(parts) {
     const shares = new Float32Array(this.columns * this.rows);
-    for (const { offset, size, share } of parts.filter(({ kind }) => kinds.includes(kind))) {
+    for (const { offset, size, share = 1 } of parts) {
       const start = this.cellOf(offset);
       const end = Math.min(start + size / this.cellBytes, shares.length);
       for (let cell = Math.max(0, Math.floor(start)); cell < end; cell++) {
-        shares[cell] += (share ?? 1) * (Math.min(end, cell + 1) - Math.max(start, cell));
+        shares[cell] += share * (Math.min(end, cell + 1) - Math.max(start, cell));
       }
     }
     return shares;
   }
 
+  // A canvas with one pixel for each cell.
   pixels(parts) {
     const known = parts.some(({ kind }) => kind === "heap");
-    const [heap, payload, free] = [["heap", "unknown", "used", "free"], ["payload"], ["free"]].map((kinds) => this.cover(parts, ...kinds));
+    const [heap, payload, free] = [["heap", "unknown", "used", "free"], ["payload"], ["free"]].map((kinds) => this.cover(ofKind(parts, ...kinds)));
     const edges = new Uint8Array(heap.length);
-    for (const { offset, size, share } of parts.filter(known ? isBlock : ({ kind }) => kind === "payload")) {
+    for (const { offset, size, share } of known ? parts.filter(isBlock) : ofKind(parts, "payload")) {
       if (!share && size / this.cellBytes >= HeapMap.EDGED_PIXELS_LEAST) edges[Math.floor(this.cellOf(offset))] = 1;
     }
     const channels = (name) => Kit.colour(name).match(/\w\w/g).map((hex) => Number.parseInt(hex, 16));
-    const [ofPayload, ofFree, ofRest, ofPaper] =
-      ["payload", "free", known ? "overhead" : "unknown", "paper"].map(channels);
+    const [ofPayload, ofFree, ofRest, ofPaper] = ["payload", "free", known ? "overhead" : "unknown", "paper"].map(channels);
 
     const image = new ImageData(this.columns, this.rows);
     for (let cell = 0; cell < heap.length; cell++) {
@@ -96,7 +109,9 @@ class HeapMap {
       }
       image.data[4 * cell + 3] = 255;
     }
-    return image;
+    const cells = Kit.make("canvas", { width: this.columns, height: this.rows });
+    cells.getContext("2d").putImageData(image, 0, 0);
+    return cells;
   }
 
   // A box in each row that the block lies in.
@@ -113,30 +128,26 @@ class HeapMap {
     }
   }
 
-  // Each label has a line of its own, as their blocks are often neighbours.
-  label(context, { offset, colour = "ink", label }, line) {
-    const [width, y] = [context.measureText(label).width + 8, line * HeapMap.LABEL_PIXELS];
-    const x = Kit.clamp(this.cellOf(offset), 0, this.columns - width);
-    Object.assign(context, { fillStyle: Kit.colour(colour) }).fillRect(x, y, width, HeapMap.LABEL_PIXELS);
-    Object.assign(context, { fillStyle: Kit.colour("paper") }).fillText(label, x + 4, y + 12);
-  }
-
   // A mark is { offset, size, colour, label }. Only a map of one row can label or underline them.
-  draw(parts, marks) {
-    this.layOut();
-    Object.assign(this.cells, { width: this.columns, height: this.rows });
-    this.cells.getContext("2d").putImageData(this.pixels(parts), 0, 0);
-
-    const context = freshContext(this.canvas);
-    context.imageSmoothingEnabled = false;
-    context.drawImage(this.cells, 0, 0, this.columns, this.canvas.clientHeight);
-    context.fillStyle = Kit.colour("paper");
-    for (let row = 1; row < this.rows; row++) context.fillRect(0, Math.round(row * this.rowHeight) - 1, this.columns, 1);
-    context.fillStyle = Kit.colour("ink");
+  draw(parts, marks, view = this.view) {
+    this.layOut(view);
+    const { canvas, columns, rowHeight } = this;
+    Object.assign(canvas, { width: columns * devicePixelRatio, height: canvas.clientHeight * devicePixelRatio });
+    const context = Object.assign(canvas.getContext("2d"), { imageSmoothingEnabled: false, font: "12px system-ui, sans-serif" });
+    const inColour = (name) => Object.assign(context, { fillStyle: Kit.colour(name) });
+    context.scale(devicePixelRatio, devicePixelRatio);
+    context.drawImage(this.pixels(parts), 0, 0, columns, canvas.clientHeight);
+    for (let row = 1; row < this.rows; row++) inColour("paper").fillRect(0, Math.round(row * rowHeight) - 1, columns, 1);
     for (const mark of marks) {
       if (mark.label || marks.length <= HeapMap.OUTLINES_MAX) this.outline(context, mark);
-      else context.fillRect(this.cellOf(mark.offset), this.rowHeight, Math.max(mark.size / this.cellBytes, 1), -HeapMap.UNDERLINE_PIXELS);
+      else inColour("ink").fillRect(this.cellOf(mark.offset), rowHeight, Math.max(mark.size / this.cellBytes, 1), -HeapMap.UNDERLINE_PIXELS);
     }
-    marks.filter(({ label }) => label).forEach((mark, line) => this.label(context, mark, line));
+    // Each label has a line of its own, as their blocks are often neighbours.
+    marks.filter(({ label }) => label).forEach(({ offset, colour = "ink", label }, line) => {
+      const [width, y] = [context.measureText(label).width + 8, line * HeapMap.LABEL_PIXELS];
+      const x = Kit.clamp(this.cellOf(offset), 0, columns - width);
+      inColour(colour).fillRect(x, y, width, HeapMap.LABEL_PIXELS);
+      inColour("paper").fillText(label, x + 4, y + 12);
+    });
   }
 }

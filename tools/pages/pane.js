@@ -1,5 +1,50 @@
-// One allocator in the viewer: its name, its figures and its map.
+// One allocator in the viewer: its name, its figures and its map. See views/viewer.py for the data.
 "use strict";
+
+const NOWHERE = -1;
+
+function sums(differences) {
+  let sum = 0;
+  return Float64Array.from(differences, (difference) => (sum += difference));
+}
+
+// The requests that the page holds, by their index in it. That is k, unless the page is thinned.
+class Requests {
+  static CALLS = { a: "malloc", r: "realloc", c: "calloc", m: "aligned_alloc", f: "free" };
+
+  constructor({ op, id, size, ...columns }, total) {
+    Object.assign(this, { op, id, size, total, before: [], after: [] }); // the last two are about the same block
+    for (const [name, column] of Object.entries(columns)) this[name] = sums(column);
+    const latest = new Map();
+    for (let i = 0; i < op.length; i++) {
+      this.before[i] = "rf".includes(op[i]) ? latest.get(id[i]) : undefined;
+      this.after[i] = undefined;
+      if (this.before[i] !== undefined) this.after[this.before[i]] = i;
+      latest.set(id[i], op[i] === "f" ? undefined : i);
+    }
+  }
+
+  call(i) {
+    const name = Requests.CALLS[this.op[i]];
+    return this.id[i] === NOWHERE ? `${name}(NULL)` : `${name}, id ${this.id[i]}, ${Kit.withCommas(this.size[i])} bytes`;
+  }
+
+  where(i) {
+    return `request ${Kit.withCommas(i)}, line ${this.line[i]}`;
+  }
+
+  // The life of the block that request `i` gave its size.
+  story(i) {
+    let [first, last] = [i, i];
+    while (this.before[first] !== undefined) first = this.before[first];
+    while (this.after[last] !== undefined) last = this.after[last];
+    const resized = i === first ? [] : [`realloc from ${Kit.withCommas(this.size[this.before[i]])} bytes at ${this.where(i)}`];
+    const isFreed = this.op[last] === "f" || (last !== first && this.size[last] === 0);
+    const kept = this.op.length < this.total ? "not freed before the failure" : "never freed";
+    const end = isFreed ? `freed at ${this.where(last)}: lifetime ${Kit.plural(last - first, "request")}` : kept;
+    return [`allocated at ${this.where(first)}`, ...resized, end];
+  }
+}
 
 // Free parts for what the ranges cover and `taken` does not. Ranges that touch become one.
 function freeSpaceIn(ranges, taken) {
@@ -17,55 +62,54 @@ function freeSpaceIn(ranges, taken) {
   return rest;
 }
 
-class Pane {
-  // Only a thinned page has `holes`. Its parts are cells, and its payloads are among them.
-  constructor(summary, { history, offset, heap, permille, walks = [], holes }, requests, index) {
-    Object.assign(this, { summary, requests, holes, history: new History(history), offset: sums(offset), heap: sums(heap), permille: sums(permille), walks: sums(walks) });
-    this.section = Kit.byId("pane").content.firstElementChild.cloneNode(true);
-    this.map = new HeapMap(this.find("canvas"), history.extent);
+const sizeAndPlace = ({ offset, size }) => `${Kit.withCommas(size)} bytes at ${Kit.asAddress(offset)}`;
 
-    const line = this.find("h2 line");
-    line.style.stroke = `var(--series-${index + 1})`;
-    line.style.strokeDasharray = Curve.DASHES[index].join(" ");
-    this.find("h2").append(...summary.label.split(/(?=:[A-Z_]+=)/).flatMap((part) => [part, Kit.make("wbr", {})]));
-    this.find(".outcome").append(...this.outcome());
-    Kit.byId("panes").append(this.section);
+class Pane {
+  constructor({ label, moments, failsInInit, blocks, offset, heap }, requests, number) {
+    Object.assign(this, { moments, requests, offset: sums(offset), heap: sums(heap), history: [] });
+    this.read(blocks);
+    this.section = Kit.byId("panes").appendChild(Kit.byId("pane").content.firstElementChild.cloneNode(true));
+    this.map = new HeapMap(this.find("canvas"), this.history, this.heap.at(-1) ?? 0);
+    this.find("h2 line").classList.add(`series-${number}`);
+    this.find("h2").append(...label.split(/(?=:[A-Z_]+=)/).flatMap((part) => [part, Kit.make("wbr", {})]));
+
+    // How the run ends, and the request that decides it.
+    const { failure, growth } = moments;
+    const linkTo = (k) => Kit.make("a", { href: `#${k}` }, `request ${Kit.withCommas(k)}`);
+    const grows = growth ? "last grows at" : "never grows after"; // mm_init may have done it all
+    this.find(".outcome").append(...(failure === undefined
+      ? ["U_k ends at ", Kit.make("b", {}, this.utilization(this.heap.length - 1)), `. The heap ${grows} `, linkTo(growth), "."]
+      : [Kit.make("b", {}, "It fails"), " in ", failsInInit ? "mm_init" : linkTo(failure), "."]));
   }
 
   find(selector) {
     return this.section.querySelector(selector);
   }
 
-  // How the run ends, and the request that decides it.
-  outcome() {
-    const { error, growth, curve } = this.summary;
-    const linkTo = (k) => Kit.make("a", { href: `#${k}` }, `request ${Kit.withCommas(k)}`);
-    if (error) return [Kit.make("b", {}, "It fails"), " in ", error.request === "mm_init" ? "mm_init" : linkTo(error.op), "."];
-    const share = `${(100 * curve.at(-1)[Curve.UTILIZATION]).toFixed(1)}%`;
-    const grows = growth ? "last grows at" : "never grows after"; // mm_init may have done it all
-    return ["U_k ends at ", Kit.make("b", {}, share), `. The heap ${grows} `, linkTo(growth), "."];
-  }
-
-  // Where the block of request `i` is drawn, or null.
-  focus(i) {
-    const offset = this.offset[i] ?? NEVER;
-    return offset === NEVER ? null : this.map.drawnAt(offset);
-  }
-
-  payloadsAt(k) {
-    const live = [];
-    for (let from = 0; from <= k; from++) {
-      if (this.requests.isLive(from, k) && this.offset[from] !== NEVER) live.push({ kind: "payload", offset: this.offset[from], size: this.requests.size[from], from });
+  // Fills the history from the file of mdriver --blocks, and from the requests.
+  read(text) {
+    const standing = new Map();
+    for (const [, k, offset, size, state] of text.matchAll(/^(\d+),(\d+),(\d+),(used|free|gone|break)$/gm)) {
+      const [key, kind] = state === "break" ? [state, "heap"] : [offset, state];
+      if (standing.has(key)) standing.get(key).until = Number(k);
+      if (state === "gone") standing.delete(key);
+      else {
+        this.history.push({ kind, offset: Number(offset), size: Number(size), from: Number(k), until: null });
+        standing.set(key, this.history.at(-1));
+      }
     }
-    return live;
+    const { op, size, after } = this.requests;
+    this.offset.forEach((offset, i) => {
+      if (op[i] !== "f" && offset !== NOWHERE) this.history.push({ kind: "payload", offset, size: size[i], from: i, until: after[i] ?? null });
+    });
   }
 
   // On a long trace the driver walks the heap only now and then. Since the last walk, blocks whose
   // payloads have gone are free, and so is new heap, except where payloads have been put.
-  caughtUp(region, blocks, payloads, walked, k) {
-    blocks.sort(byOffset);
-    for (const { offset, from } of this.payloadsAt(walked)) {
-      const block = !this.requests.isLive(from, k) && blocks[lastUpTo(blocks, offset, (each) => each.offset)];
+  caughtUp(region, walkedBlocks, payloads, k) {
+    const [walked, blocks] = [region.from, walkedBlocks.map((block) => ({ ...block })).sort(byOffset)];
+    for (const { offset, until } of ofKind(frameIn(this.history, walked), "payload")) {
+      const block = (until ?? Infinity) <= k && blocks[lastUpTo(blocks, offset, (each) => each.offset)];
       if (block && offset < endOf(block)) block.kind = "free";
     }
     const placed = payloads.filter(({ from }) => from > walked).map((payload) => ({ ...payload, kind: "used" }));
@@ -74,60 +118,57 @@ class Pane {
 
     // A gap that could not hold a block is the overhead of those beside it.
     const least = blocks.reduce((smallest, block) => Math.min(smallest, block.size), Infinity);
-    const room = [...blocks.filter(({ kind }) => kind === "free"), { offset: region.size, size: size - region.size }];
+    const room = [...ofKind(blocks, "free"), { offset: region.size, size: size - region.size }];
     const holes = freeSpaceIn(room, placed).filter((hole) => hole.size >= least);
-    return [{ ...region, size }, ...blocks.filter(({ kind }) => kind === "used"), ...placed, ...holes];
+    return [{ ...region, size }, ...ofKind(blocks, "used"), ...placed, ...holes, ...payloads];
   }
 
+  // `holes` has the free bytes and the largest hole, if the blocks are known.
   // `walked` is the request from whose blocks those of this one were worked out, if they were.
-  frameAt(i) {
-    const parts = this.history.frame(i);
-    const payloads = this.holes ? parts.filter(({ kind }) => kind === "payload") : this.payloadsAt(i);
-    const [region, blocks] = [parts.find(({ kind }) => kind === "heap"), parts.filter(isBlock)];
-    if (!region) return { known: false, parts: [{ kind: "unknown", offset: 0, size: Math.min(this.heap[i] ?? 0, this.map.breakEnd) }, ...payloads] };
-    const walked = this.walks[lastUpTo(this.walks, i)];
-    if (this.holes || walked === i) return { known: true, parts: [region, ...blocks, ...payloads] };
-    return { known: true, walked, parts: [...this.caughtUp(region, blocks, payloads, walked, i), ...payloads] };
+  frameAt(k) {
+    const exact = frameIn(this.history, k);
+    const [[region], blocks, payloads] = [ofKind(exact, "heap"), exact.filter(isBlock), ofKind(exact, "payload")];
+    if (!region || !blocks.length) return { parts: payloads };
+    const walked = region.from === k ? undefined : region.from;
+    const parts = walked === undefined ? exact : this.caughtUp(region, blocks, payloads, k);
+    const holes = ofKind(parts, "free").reduce(([sum, largest], { size }) => [sum + size, Math.max(largest, size)], [0, 0]);
+    return { parts, holes, walked };
   }
 
-  figures(i, { known, walked, parts }) {
-    const sizes = parts.filter(({ kind }) => kind === "free").map(({ size }) => size);
-    const [freeBytes, largestHole] = this.holes?.[i] ?? [sizes.reduce((a, b) => a + b, 0), sizes.reduce((a, b) => Math.max(a, b), 0)];
+  utilization(i) {
+    return `${((100 * this.requests.peak[i]) / this.heap[i] || 0).toFixed(1)}%`;
+  }
+
+  figures(i, { holes, walked }) {
     const bytes = (count) => `${Kit.withCommas(count)} B`;
-    const ofHoles = (count) => (known ? (walked === undefined ? "" : "≈ ") + bytes(count) : "not known");
-    return {
-      payload: bytes(this.requests.payload[i]),
-      free: ofHoles(freeBytes),
-      hole: ofHoles(largestHole),
-      heap: bytes(this.heap[i]),
-      utilization: `${(this.permille[i] / 10).toFixed(1)}%`,
-    };
+    const ofHoles = holes?.map((count) => (walked === undefined ? "" : "≈ ") + bytes(count)) ?? ["not known", "not known"];
+    return i < 0 ? [] : [bytes(this.requests.payload[i]), ...ofHoles, bytes(this.heap[i]), this.utilization(i)];
   }
 
-  caption(i, hasStopped, { known, walked }) {
+  caption(i, hasStopped, { holes, walked }) {
     const { map } = this;
     if (i < 0) return "No request has been completed, so there is no heap to draw.";
     const parts = [`${Kit.withCommas(map.rowBytes)} bytes a row, from ${Kit.asAddress(map.offsetOf(map.view.first))}`];
     if (hasStopped) parts.push(`as it was after request ${Kit.withCommas(this.requests.k[i])}`);
     if (map.mapStart < Infinity) parts.push("mappings follow the break");
-    const why = this.history.styles.some(isBlock) ? "the blocks are not known here" : "there is no mm_walk, and no headers were recognised";
-    if (!known) parts.push(`payloads only: ${why}`);
+    if (!holes) parts.push("payloads only: there is no mm_walk, and no headers were recognised here");
     if (walked !== undefined) parts.push(`≈: worked out from the blocks at request ${Kit.withCommas(walked)}`);
     return parts.join("; ");
   }
 
   // After a failure, the heap stays as the last completed request left it.
-  draw(index, k, view) {
+  draw(index, view) {
     const i = Math.min(index, this.offset.length - 1);
     if (i !== this.drawn) [this.drawn, this.frame] = [i, this.frameAt(i)];
-    const marks = this.focus(index) === null ? [] : [{ offset: this.offset[i], size: this.requests.size[i] }];
-    this.map.view = view;
-    this.map.draw(this.frame.parts, marks);
+    const marks = this.offset[index] >= 0 ? [{ offset: this.offset[i], size: this.requests.size[i] }] : [];
+    const unknown = { kind: "unknown", offset: 0, size: this.frame.holes ? 0 : Math.min(this.heap[i] ?? 0, this.map.breakEnd) };
+    this.map.draw([unknown, ...this.frame.parts], marks, view);
 
-    const figures = i < 0 ? {} : this.figures(i, this.frame);
-    for (const cell of this.section.querySelectorAll("dd")) cell.textContent = figures[cell.className] ?? "-";
+    const figures = this.figures(i, this.frame);
+    this.section.querySelectorAll("dd").forEach((cell, column) => (cell.textContent = figures[column] ?? "-"));
+    this.section.classList.toggle("has-blocks", Boolean(this.frame.holes));
     this.find(".caption").textContent = this.caption(i, i < index, this.frame);
-    this.find(".outcome").classList.toggle("failed", k >= this.summary.error?.op);
+    this.find(".outcome").classList.toggle("failed", player.k >= this.moments.failure);
   }
 
   // The request that made a hole: the last to free bytes in it, or else the one that added it to the heap.
@@ -135,7 +176,7 @@ class Pane {
     const { requests, offset } = this;
     for (let i = this.drawn; i >= 0; i--) {
       const old = requests.before[i];
-      if (old !== NEVER && offset[old] !== NEVER && overlap(hole, { offset: offset[old], size: requests.size[old] })) {
+      if (offset[old] >= 0 && overlap(hole, { offset: offset[old], size: requests.size[old] })) {
         return [i, `last added to by the ${Requests.CALLS[requests.op[i]]} of id ${requests.id[i]}, at ${requests.where(i)}`];
       }
     }
@@ -143,25 +184,50 @@ class Pane {
     return grown < 0 ? [null, "never used"] : [grown, `never used; the heap first reached its end ${grown ? "at" : "in mm_init or at"} ${requests.where(grown)}`];
   }
 
-  // What is under the pointer: a text, and perhaps the request that put it there.
-  describe(event) {
-    const { parts, walked } = this.frame;
-    const at = { offset: this.map.offsetAt(event), size: this.map.cellBytes };
-    const find = (kind, where = at) => parts.find((part) => part.kind === kind && overlap(part, where));
-    const name = ({ offset, size }) => `${Kit.withCommas(size)} bytes at ${Kit.asAddress(offset)}`;
+  // What is at these bytes: a text, and perhaps the request that put it there.
+  describe(at) {
+    const find = (kind, where = at) => this.frame.parts.find((part) => part.kind === kind && overlap(part, where));
     const [hole, block] = [find("free"), find("used")];
-    if (this.holes) {
-      const cells = [find("payload"), hole].filter(Boolean);
-      return { text: cells.map((cell) => `about ${Math.round(100 * cell.share)}% of the ${name(cell)} are ${cell.kind}`).join("\n") };
-    }
     const payload = find("payload") ?? (block && find("payload", block));
     if (payload) {
       const id = `id ${this.requests.id[payload.from]}`;
-      const what = overlap(payload, at) ? `${id}: ${name(payload)}` : `overhead of ${id}, in a block of ${name(block)}`;
+      const what = overlap(payload, at) ? `${id}: ${sizeAndPlace(payload)}` : `overhead of ${id}, in a block of ${sizeAndPlace(block)}`;
       return { text: [what, ...this.requests.story(payload.from)].join("\n"), request: payload.from };
     }
-    if (!hole) return { text: block ? `a block of ${name(block)}, with no payload` : "" };
+    if (!hole) return { text: block ? `a block of ${sizeAndPlace(block)}, with no payload` : "" };
     const [request, origin] = this.originOf(hole);
-    return { text: `free block of ${walked === undefined ? "" : "about "}${name(hole)}\n${origin}`, request };
+    return { text: `free block of ${this.frame.walked === undefined ? "" : "about "}${sizeAndPlace(hole)}\n${origin}`, request };
+  }
+}
+
+// A thinned page has a picture of each request in cells. See record_cells in driver/checking/recordings.c.
+class ThinnedPane extends Pane {
+  static LAYERS = ["used", "free", "payload"];
+  static SHADES = 64;
+
+  // The history only tells the map how large to be.
+  read(text) {
+    this.pictures = new Map();
+    for (const [, numbers, shades] of text.matchAll(/^((?:\d+,){7})(.+)\n/gm)) {
+      const [k, blocks, free, largest, end, mapStart, cellBytes] = numbers.split(",").map(Number);
+      const cells = shades.length / ThinnedPane.LAYERS.length;
+      this.pictures.set(k, { holes: blocks ? [free, largest] : undefined, end, mapStart, cellBytes, cells, shades });
+      this.history.push({ offset: 0, size: end }, { offset: mapStart, size: mapStart && cells * cellBytes - end });
+    }
+  }
+
+  frameAt(i) {
+    const { holes, end, mapStart, cellBytes: size, cells, shades = "" } = this.pictures.get(this.requests.k[i]) ?? {};
+    const parts = Array.from(shades, (shade, n) => {
+      const [kind, drawn] = [ThinnedPane.LAYERS[Math.floor(n / cells)], (n % cells) * size];
+      const share = (shade.charCodeAt(0) - "0".charCodeAt(0)) / ThinnedPane.SHADES;
+      return { kind, offset: drawn < end ? drawn : drawn - end + mapStart, size, share };
+    }).filter(({ share }) => share > 0);
+    return { holes, parts: holes ? [{ kind: "heap", offset: 0, size: end }, ...parts] : parts };
+  }
+
+  describe(at) {
+    const cells = ofKind(this.frame.parts, "payload", "free").filter((cell) => overlap(cell, { ...at, size: 1 }));
+    return { text: cells.map((cell) => `about ${Math.round(100 * cell.share)}% of the ${sizeAndPlace(cell)} are ${cell.kind}`).join("\n") };
   }
 }

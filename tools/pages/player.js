@@ -9,16 +9,7 @@
 
 class Player {
   static STRIDE = 100;
-
-  constructor() {
-    Object.assign(this, { views: [], k: 0, store: Infinity, asked: 0 });
-  }
-
-  // A viewer's stops include every request. A stepper beside it may add mm_init and a second run.
-  updateStops() {
-    const [own, other = []] = this.views.map(({ stops }) => stops);
-    this.stops = other.filter((k) => k < own[0]).concat(own, other.filter((k) => k > own.at(-1)));
-  }
+  views = [];
 
   draw() {
     Kit.tooltip();
@@ -48,7 +39,9 @@ class Player {
 
   open(fields) {
     for (const view of this.views) view.open(fields);
-    this.updateStops();
+    // A viewer's stops include every request. A stepper beside it may add mm_init and a second run.
+    const [own, other = []] = this.views.map(({ stops }) => stops);
+    this.stops = other.filter((k) => k < own[0]).concat(own, other.filter((k) => k > own.at(-1)));
     const store = Number.parseInt(fields.store, 10);
     if (!this.goTo(fields.at, store >= 0 ? store : Infinity)) this.goTo(undefined);
     if (fields.word) this.views.at(-1).follow?.(Number(fields.word));
@@ -71,17 +64,16 @@ class Player {
   }
 }
 
-// The opposite of `packed` in views/pages.py.
-async function unpacked(data) {
-  if (typeof data !== "string") return data;
-  const bytes = Uint8Array.from(atob(data), (char) => char.charCodeAt(0));
+// See player_part in views/pages.py.
+async function unpacked(text) {
+  if (text.startsWith("{")) return JSON.parse(text);
+  const bytes = Uint8Array.from(atob(text), (char) => char.charCodeAt(0));
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).json();
 }
 
 const player = new Player();
-(async () => {
-  const data = JSON.parse(Kit.byId("data").textContent);
-  if (data.panes) player.views.push(new Viewer(data, await unpacked(data.body)));
-  if (data.showings) player.views.push(new Stepper(data, (await unpacked(data.showings)).all));
+unpacked(Kit.byId("data").textContent).then((data) => {
+  if (data.panes) player.views.push(new Viewer(data));
+  if (data.showings) player.views.push(new Stepper(data));
   player.start();
-})();
+});

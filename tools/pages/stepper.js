@@ -1,42 +1,42 @@
-// The player's view of one recording: its requests, the heap word by word, and the source. On the page
-// of `mlab explain`, each tab opens a recording at its focus. See views/stepping.py for the data.
+// The player's view of one recording: its requests, the heap word by word, and the source. Each tab
+// opens a recording at its focus. See views/findings.py and views/stepping.py for the data.
+// A place in the source is [file, line, function], and a stack of places has the innermost first.
 "use strict";
 
 class Stepper {
-  constructor({ findings = [], stacks, files }, showings) {
-    Object.assign(this, { findings, stacks, showings, tabs: [...document.querySelectorAll("[role=tab]")] });
-    this.source = new SourcePane(files, findings.filter(({ lead }) => lead === "Suspect").map(({ place }) => place));
+  constructor({ findings, files, showings }) {
+    Object.assign(this, { findings, files, showings, tabs: [...document.querySelectorAll("[role=tab]")] });
+    this.suspects = findings.filter(([, lead]) => lead === "Suspect").map(([, , place]) => place);
     this.table = new WordTable({ onChoose: (offset) => this.goToLastStore(offset), onFollow: (offset) => this.follow(offset) });
-    for (const showing of showings) showing.history = new History(showing.history);
-
-    this.tabs.forEach((tab, i) => tab.addEventListener("click", () => player.open({ show: i + 1 })));
-    Kit.byId("overview").addEventListener("click", (event) => this.follow(Math.floor(this.map.offsetAt(event))));
-    const choice = Object.assign(Kit.byId("showing"), { hidden: findings.length > 0 || showings.length < 2 });
-    choice.append(...showings.map(({ label }) => Kit.make("option", {}, label)));
-    choice.addEventListener("change", () => player.open({ ...Kit.place.get(), show: choice.selectedIndex + 1 }));
+    for (const showing of showings) {
+      showing.history = showing.history.map((row) => Object.fromEntries(showing.fields.map((field, i) => [field, row[i]])));
+    }
+    // A viewer above it has a map of its own, and its place stays when the tab changes.
+    this.isAlone = player.views.length === 0;
+    this.tabs.forEach((tab, i) => (tab.onclick = () => player.open({ ...(this.isAlone ? {} : Kit.place.get()), show: i + 1 })));
+    Kit.byId("overview").onclick = (event) => this.follow(Math.floor(this.map.offsetAt(event)));
   }
 
-  // `show` is the number of a tab, or else of an allocator.
+  // `show` is the number of a tab.
   open({ show }) {
-    const index = Kit.clamp(Number.parseInt(show, 10) - 1 || 0, 0, (this.findings.length || this.showings.length) - 1);
+    const index = Kit.clamp(Number.parseInt(show, 10) - 1 || 0, 0, this.tabs.length - 1);
     Kit.place.set({ show: index ? index + 1 : null });
-    this.finding = this.findings[index];
-    this.showing = this.showings[this.finding ? this.finding.showing : index];
-    const { steps = [], focus = null, history } = this.showing ?? {};
-    Object.assign(this, { steps, focus, stops: steps.map(({ k }) => k), opened: [] });
+    const [number, lead, place] = this.findings[index];
+    this.showing = this.showings[number];
+    const { steps = [], focus = null, history, peak } = this.showing ?? {};
+    Object.assign(this, { index, lead, place, steps, focus, stops: steps.map(({ k }) => k), opened: [] });
 
     this.tabs.forEach((tab, i) => tab.setAttribute("aria-selected", i === index));
     document.querySelectorAll("[role=tabpanel]").forEach((panel, i) => (panel.hidden = i !== index));
-    Kit.byId("showing").selectedIndex = index;
     Kit.byId("stepper").className = !this.showing ? "without-heap" : focus?.what ? "has-bug" : "";
     Kit.byId("to-writer").hidden = !focus?.writer;
     Kit.byId("to-focus").hidden = !focus;
     Kit.byId("to-focus").textContent = `Go to the ${focus?.verdict ? `${focus.verdict.toLowerCase()} word` : focus?.what ? "failure" : "example"}`;
 
-    // Below a viewer, that has the map.
-    const hasMap = this.finding && history && (focus?.marks.length || history.frame(steps.at(-1).tick).filter(isBlock).length > WordTable.BLOCKS_MAX);
+    const hasMap = this.isAlone && history && (focus?.marks.length || frameIn(history, steps.at(-1).tick).filter(isBlock).length > WordTable.BLOCKS_MAX);
     Kit.byId("overview").hidden = !hasMap;
-    this.map = hasMap ? new HeapMap(Kit.byId("overview"), history.extent, 1) : null;
+    const inHeap = ({ text }) => !text; // a single word may be anywhere
+    this.map = hasMap ? new HeapMap(Kit.byId("overview"), history.filter(inHeap), peak, 1) : null;
     this.listRequests();
   }
 
@@ -81,7 +81,7 @@ class Stepper {
     const isWrong = this.isAt(focus?.at) && focus.what !== "";
     const left = made > stores.length ? ` (${Kit.plural(made - stores.length, "store")} left out)` : "";
     const doing = done === 0 ? "about to start" : store ? `store ${store.number} of ${made}, ${store.text}` : ending + left;
-    const lines = [`${this.finding && !focus?.what ? `${this.showing.label}: ` : ""}${title}: ${doing}`];
+    const lines = [`${this.isAlone && !focus?.what ? `${this.showing.label}: ` : ""}${title}: ${doing}`];
     if (k !== player.asked) lines.unshift(`${player.asked < 0 ? "mm_init" : `Request ${player.asked}`} is not shown here. This is the nearest.`);
     if (isWrong) lines.push(focus.what);
     else if (this.isAt(focus?.writer ?? [])) lines.push("This is the last store to that word before the problem is found.");
@@ -90,7 +90,7 @@ class Stepper {
   }
 
   drawHeap({ tick, near, stores }, stored) {
-    const frame = this.showing.history.frame(tick + this.done);
+    const frame = frameIn(this.showing.history, tick + this.done);
     const { marks = [], offset = null, verdict } = this.isAt(this.focus?.at) ? this.focus : {};
     const isChanged = (row) => row.from > tick && stores.slice(0, this.done).some((store) => overlap(store, row));
     this.table.draw(frame, { near: [...near, ...this.opened], marks, stored, isChanged, wrong: { offset, verdict } });
@@ -100,19 +100,41 @@ class Stepper {
     Kit.byId("hint").textContent = `${arrows}Click a link to follow it, or an address for its last store.`;
   }
 
+  // `mark` is the class of the line: running, calling or writer.
+  showLine(place, stack, mark) {
+    const [[file, line], pane] = [place ?? [this.file ?? -1, 0], Kit.byId("source")];
+    const { lines = [], missing } = this.files[file] ?? { missing: "There is no line to show." };
+    if (file !== this.file) {
+      pane.replaceChildren(...(missing ? [Kit.make("p", {}, missing)] : []));
+      lines.forEach((text, i) => (pane.appendChild(Kit.make("div", {}, text)).dataset.line = i + 1));
+    }
+    this.file = file;
+    for (const element of pane.querySelectorAll("[class]")) element.removeAttribute("class");
+    for (const [places, name] of [[this.suspects, "suspect"], [stack, "calling"], [place ? [place] : [], mark]]) {
+      for (const at of places.filter((each) => each[0] === file && !missing)) pane.children[at[1] - 1]?.classList.add(name);
+    }
+    if (pane.children[line - 1]) revealIn(pane, pane.children[line - 1]);
+  }
+
+  showStack(lead, stack, mark, first = stack[0]) {
+    const name = ([file, line, inside]) => `${inside} ${this.files[file].name}:${line}`;
+    const links = stack.flatMap((place, i) =>
+      [i ? " ← " : "", Kit.make("button", { onclick: () => this.showLine(place, stack, mark) }, name(place))]);
+    Kit.byId("stack").replaceChildren(stack.length ? `${lead}: ` : "", ...links);
+    this.showLine(first, stack, mark);
+  }
+
   // At the focus it shows the tab's line: among the calls that wrote the wrong word, if it is one of them.
   drawSource(step, store) {
-    const { source, stacks, focus } = this;
-    const { place, lead } = this.finding ?? {};
+    const [{ focus, place }, done] = [this, step && this.done];
     const isAtFocus = !step || (this.isAt(focus?.at) && !this.wantsStore);
-    const written = (focus?.writer && stacks[this.stepAt(focus.writer[0]).stores[focus.writer[1] - 1]?.stack]) || [];
+    const written = (focus?.writer && this.stepAt(focus.writer[0]).stores[focus.writer[1] - 1]?.stack) || [];
     const shared = written.find(([file, line]) => file === place?.[0] && line === place[1]);
-    const failed = (step && this.done > step.stores.length && stacks[step.failure]) || [];
-    if (!step || (isAtFocus && place && !shared)) source.show(lead, place ? [place] : [], "running");
-    else if (isAtFocus && written.length) source.show("Last written by", written, "writer", shared);
-    else if (store) source.show("Stored by", stacks[store.stack], "running");
-    else if (failed.length) source.show("Last ran", failed, "running");
-    else source.show(this.done ? "Its last store is in" : "Its first store is in", (stacks[step.stores.at(this.done ? -1 : 0)?.stack] ?? []).slice(-1), "calling");
+    if (!step || (isAtFocus && place && !shared)) this.showStack(this.lead, place ? [place] : [], "running");
+    else if (isAtFocus && written.length) this.showStack("Last written by", written, "writer", shared);
+    else if (store) this.showStack("Stored by", store.stack, "running");
+    else if (done > step.stores.length && step.failure?.length) this.showStack("Last ran", step.failure, "running");
+    else this.showStack(`Its ${done ? "last" : "first"} store is in`, step.stores.at(done ? -1 : 0)?.stack.slice(-1) ?? [], "calling");
   }
 
   draw() {
@@ -166,13 +188,12 @@ class Stepper {
   }
 
   keys() {
-    const nextTab = () => this.tabs[(this.findings.indexOf(this.finding) + 1) % this.tabs.length].click();
     return [
       { key: "ArrowUp", does: "the previous store", button: "store-back", run: () => this.goByStore(-1) },
       { key: "ArrowDown", does: "the next store", button: "store-forward", run: () => this.goByStore(1) },
       { key: "w", does: "the wrong word, or the example", button: "focus", run: () => this.focus && player.go(...this.find()) },
       { key: "l", does: "the last store to the wrong word", button: "writer", run: () => this.focus?.writer && this.goToStore(...this.focus.writer) },
-      ...(this.tabs.length ? [{ key: "n", does: "the next tab", run: nextTab }] : []),
+      { key: "n", does: "the next tab", run: () => this.tabs[(this.index + 1) % this.tabs.length].click() },
     ];
   }
 }

@@ -28,9 +28,9 @@ class Zoom {
     this.first = first === null || this.factor === 1 ? null : this.within(first);
   }
 
-  viewFor(pane, index) {
-    const { first, bytes } = pane.map.view;
-    const focus = pane.focus(index);
+  viewFor({ map, offset }, index) {
+    const { first, bytes } = map.view;
+    const focus = offset[index] >= 0 ? map.drawnAt(offset[index]) : null;
     const stays = focus === null || (bytes === this.bytes && first <= focus && focus < first + bytes);
     return { first: this.within(this.first ?? (stays ? first : focus - this.bytes / 2)), bytes: this.bytes };
   }
@@ -50,8 +50,7 @@ class Zoom {
     const aim = map.view.first + map.bytesTo(event);
     const doublings = event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? event.deltaY / Zoom.WHEEL_PIXELS_TO_DOUBLE : Math.sign(event.deltaY) / 2;
     this.set(this.factor * 2 ** -doublings, null);
-    map.view = { first: 0, bytes: this.bytes };
-    map.layOut();
+    map.layOut({ first: 0, bytes: this.bytes });
     this.set(this.factor, aim - map.bytesTo(event));
     this.redraw();
   }
@@ -80,22 +79,15 @@ class Zoom {
 class Viewer {
   static FRAME_MS_MAX = 200;
 
-  constructor({ trace, total, panes }, { requests, replays }) {
-    Object.assign(this, { trace, total, requests: new Requests(requests), playing: null });
-    this.panes = panes.map((summary, i) => new Pane(summary, replays[i], this.requests, i));
+  constructor({ trace, total, isThinned, requests, panes }) {
+    Object.assign(this, { trace, total, requests: new Requests(requests, total), playing: null });
+    this.panes = panes.map((pane, i) => new (isThinned ? ThinnedPane : Pane)(pane, this.requests, i + 1));
     this.zoom = new Zoom(this.panes, () => this.draw());
+    this.stops = [...this.requests.k];
 
-    const inOrder = (ks) => [...new Set(ks)].filter(Number.isInteger).sort((a, b) => a - b);
-    this.moments = new Map([
-      ["failure", inOrder(panes.map(({ error }) => error?.op))],
-      ["peak", inOrder(panes.map(({ peak }) => peak)).slice(-1)],
-      ["growth", inOrder(panes.map(({ growth }) => growth))],
-    ].filter(([, ks]) => ks.length));
-
-    // A request that every allocator failed is not among the requests.
-    this.stops = [...this.requests.k, ...(this.moments.get("failure") ?? []).filter((k) => k > this.requests.k.at(-1))];
-    this.curve = new Curve(Kit.byId("curve"), panes, this.stops.at(-1));
-    Kit.byId("panes").dataset.count = panes.length;
+    // The peak is that of the allocator that got furthest.
+    const moments = (name) => panes.flatMap((pane) => pane.moments[name] ?? []).sort((a, b) => a - b);
+    this.moments = new Map([["failure", moments("failure")], ["peak", moments("peak").slice(-1)], ["growth", moments("growth")]]);
     Kit.byId("speed").selectedIndex = Kit.clamp(Math.floor(Math.log10(total / 10)), 0, Kit.byId("speed").length - 1);
     this.bindPointer();
   }
@@ -105,31 +97,25 @@ class Viewer {
   }
 
   // It opens at a failure, or else at the peak payload.
-  find(name = [...this.moments.keys()][0]) {
-    return this.moments.get(name)?.slice(0, 1);
+  find(name = this.moments.get("failure").length ? "failure" : "peak") {
+    return this.moments.get(name)?.length ? [this.moments.get(name)[0]] : undefined;
   }
 
   requestText(index) {
-    const { requests } = this;
-    const failed = this.panes.find(({ summary }) => summary.error?.op === player.k)?.summary.error;
-    const [line, call] = requests.k[index] === player.k ? [requests.line[index], requests.call(index)] : [failed?.line, failed?.request];
-    if (!call) return player.k < 0 ? "mm_init" : "the second run of the trace: see the words below";
-    const nearest = player.asked === player.k ? "" : ` (the nearest to ${Kit.withCommas(player.asked)} on this page)`;
-    return `request ${Kit.withCommas(player.k)} of 0–${Kit.withCommas(this.total - 1)}: ${call}${line ? ` · ${this.trace}:${line}` : ""}${nearest}`;
+    const [{ requests }, { k, asked }] = [this, player];
+    if (requests.k[index] !== k) return k < 0 ? "mm_init" : "the second run of the trace: see the words below";
+    const nearest = asked === k ? "" : ` (the nearest to ${Kit.withCommas(asked)} on this page)`;
+    return `request ${Kit.withCommas(k)} of 0–${Kit.withCommas(this.total - 1)}: ${requests.call(index)} · ${this.trace}:${requests.line[index]}${nearest}`;
   }
 
   draw() {
     const [{ zoom }, { k }] = [this, player];
     const index = lastUpTo(this.stops, k);
-    for (const pane of this.panes) pane.draw(index, k, zoom.viewFor(pane, index));
-    this.curve.draw(Kit.clamp(k, 0, this.stops.at(-1)));
+    for (const pane of this.panes) pane.draw(index, zoom.viewFor(pane, index));
     zoom.showControls();
+    Kit.byId("curve").style.setProperty("--at", Kit.clamp(k / this.stops.at(-1) || 0, 0, 1));
     Kit.byId("scrub").value = k;
     Kit.byId("request").textContent = this.requestText(index);
-
-    const known = this.panes.map(({ frame }) => frame.known);
-    const shown = { overhead: known.includes(true), free: known.includes(true), unknown: known.includes(false) };
-    for (const [name, isShown] of Object.entries(shown)) Kit.byId("legend").querySelector(`.${name}`).parentElement.hidden = !isShown;
     Kit.place.set({ zoom: zoom.factor > 1 ? zoom.factor : null, from: zoom.first === null ? null : `0x${zoom.first.toString(16)}` });
   }
 
@@ -155,7 +141,7 @@ class Viewer {
   // If allocators differ in a moment, its key goes to each in turn.
   keys() {
     const visits = [["p", "peak", "the peak payload"], ["h", "growth", "the heap's last growth"], ["f", "failure", "the failure"]]
-      .filter(([, name]) => this.moments.has(name))
+      .filter(([, name]) => this.find(name))
       .map(([key, name, does]) => {
         const ks = this.moments.get(name);
         return { key, does, button: name, run: () => player.go(ks.find((k) => k > player.k) ?? ks[0]) };
@@ -176,7 +162,7 @@ class Viewer {
     Kit.byId("scrub").max = this.stops.at(-1);
     on("scrub", "input", ({ target }) => scrub(Number(target.value)));
     for (const type of ["pointerdown", "pointermove"]) {
-      on("curve", type, (event) => event.buttons && scrub(this.curve.requestAt(event.offsetX)));
+      on("curve", type, (event) => event.buttons && scrub(Math.round((this.stops.at(-1) * event.offsetX) / event.target.clientWidth)));
     }
     on("go-to", "keydown", ({ key, target }) => {
       if (key === "Escape" || (key === "Enter" && player.goTo(target.value.trim()))) Object.assign(target, { value: "" }).blur();
@@ -186,9 +172,11 @@ class Viewer {
       this.draw();
     });
     for (const pane of this.panes) {
-      pane.map.canvas.addEventListener("mousemove", (event) => Kit.tooltip(event.buttons ? "" : pane.describe(event).text, event));
-      pane.map.canvas.addEventListener("mouseleave", () => Kit.tooltip());
-      pane.map.canvas.addEventListener("click", (event) => this.zoom.hasDragged || player.goTo(pane.describe(event).request ?? ""));
+      const { map } = pane;
+      const describe = (event) => pane.describe({ offset: map.offsetAt(event), size: map.cellBytes });
+      map.canvas.onmousemove = (event) => Kit.tooltip(event.buttons ? "" : describe(event).text, event);
+      map.canvas.onmouseleave = () => Kit.tooltip();
+      map.canvas.onclick = (event) => this.zoom.hasDragged || player.goTo(describe(event).request ?? "");
     }
   }
 }

@@ -1,6 +1,12 @@
 // Draws a frame as a table, with a row for each word and an arrow for each link.
 "use strict";
 
+// Scrolls the column alone: scrollIntoView would move the page as well.
+function revealIn(column, element) {
+  const top = element.getBoundingClientRect().top - column.getBoundingClientRect().top;
+  if (top < 20 || top > column.clientHeight * 0.7) column.scrollTop += top - column.clientHeight / 3;
+}
+
 class WordTable {
   static ARROWS_MAX = 10; // more would run together, so only those that matter are drawn
   static BLOCKS_MAX = 120; // of a larger heap, only so many blocks each side of what matters have rows
@@ -37,7 +43,7 @@ class WordTable {
       const [part, ...around] = innermostFirst.filter((each) => overlap(each, piece));
       if (!part || ((part.text || part.kind === "gap") && part.offset !== offset)) return [];
       const size = part.kind === "gap" ? part.size : piece.size;
-      const stretch = part.text ? {} : { offset, size, from: NEVER, target: null, text: Kit.plural(size, "byte") };
+      const stretch = part.text ? {} : { offset, size, from: -1, target: null, text: Kit.plural(size, "byte") };
       return [{ ...part, ...stretch, block: [part, ...around].find(isBlock) }];
     });
     return rows.sort((a, b) => !a.variable - !b.variable);

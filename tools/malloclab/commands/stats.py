@@ -7,19 +7,19 @@ example:
 from __future__ import annotations
 
 import argparse
-import bisect
-import itertools
-from array import array
+import tempfile
+from bisect import bisect, bisect_left
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from itertools import accumulate, compress
 from pathlib import Path
 
 from ..base import writing
-from ..base.text import note, percent, status, table, visible
+from ..base.text import note, percent, table, visible
+from ..running.build import trace_reader
+from ..running.driver import READ_ONLY
 from ..running.settings import course_file, value_in
-from ..views.gnuplot import Value, byte_unit, draw, require_gnuplot, shortened, thinned
-from ..traces.trace import Request, read_requests
+from ..running.timeline import Replay, replay
+from ..views.gnuplot import Value, byte_unit, draw, require_gnuplot, shortened
 
 KINDS = {"a": "malloc", "r": "realloc", "c": "calloc", "m": "aligned_alloc", "f": "free"}
 QUANTILES = {"least": 0.0, "median": 0.5, "90%": 0.9, "99%": 0.99, "most": 1.0}
@@ -28,94 +28,36 @@ HISTOGRAMS = {
     "sizes": ("Request sizes", "size, up to (bytes)", "share of the requests (%)"),
     "lifetimes": ("Lifetimes", "lifetime, up to (requests)", "share of the freed blocks (%)"),
 }
-REQUESTS_BETWEEN_REPORTS = 1 << 18
-
-
-@dataclass
-class Stats:
-    """A trace may have millions of requests, so what there is one of for each is in an array."""
-
-    mix: Counter[str] = field(default_factory=Counter)
-    sizes: Counter[int] = field(default_factory=Counter)
-    lifetimes: Counter[int] = field(default_factory=Counter)  # in requests, of the freed blocks
-    payloads: array[float] = field(default_factory=lambda: array("d"))  # P_k
-    peak: int = 0
-    peak_request: int = 0
-    peak_rounded: int = 0
-    peak_blocks: int = 0
-    never_freed: int = 0
-
-
-def gather(requests: Iterable[Request], alignment: int) -> Stats:
-    stats = Stats()
-    births, sizes = array("q"), [0]  # by id; the last size is NULL's
-    payload = rounded = live = 0
-    for k, request in enumerate(requests):
-        if k % REQUESTS_BETWEEN_REPORTS == 0 and k > 0:
-            status(f"reading request {k}")
-        block, new = request.id, request.bytes
-        if block == len(births):
-            births.append(k)
-            sizes.append(0)
-        old, sizes[block] = sizes[block], new
-        stats.mix[request.kind] += 1
-        if request.kind != "f":
-            stats.sizes[new] += 1
-        if new > 0 and old == 0:
-            births[block] = k
-            live += 1
-            stats.peak_blocks = max(stats.peak_blocks, live)
-        elif new == 0 and old > 0:
-            stats.lifetimes[k - births[block]] += 1
-            live -= 1
-        payload += new - old
-        rounded += (new + -new % alignment) - (old + -old % alignment)
-        stats.payloads.append(payload)
-        if payload > stats.peak:
-            stats.peak, stats.peak_request = payload, k
-        if rounded > stats.peak_rounded:
-            stats.peak_rounded = rounded
-    stats.never_freed = live
-    return stats
 
 
 def quantiles(counts: Counter[int]) -> list[str]:
     values = sorted(counts)
-    up_to = array("q", itertools.accumulate(map(counts.__getitem__, values)))
+    up_to = list(accumulate(map(counts.__getitem__, values)))
     return [
-        str(values[bisect.bisect(up_to, int(share * (up_to[-1] - 1)))]) if values else "-"
+        str(values[bisect(up_to, int(share * (up_to[-1] - 1)))]) if values else "-"
         for share in QUANTILES.values()
     ]
 
 
-def describe(name: str, stats: Stats, alignment: int) -> str:
-    total, peak = len(stats.payloads), stats.peak
-    mix = [["requests", str(total), ""]]
-    mix += [
-        [f"  {word}", str(stats.mix[kind]), percent(stats.mix[kind] / total)]
-        for kind, word in KINDS.items()
-        if stats.mix[kind]
+def request_mix(ops: bytes) -> str:
+    counts = {f"  {word}": ops.count(kind.encode()) for kind, word in KINDS.items()}
+    rows = [[word, str(n), percent(n / len(ops))] for word, n in counts.items() if n]
+    return table([["requests", str(len(ops)), ""], *rows])
+
+
+def facts(trace: Replay, sizes: Counter[int], alignment: int) -> str:
+    peak, asked = trace.result["peak_payload"], sum(sizes.values())
+    common = (f"{size} ({percent(n / asked)})" for size, n in sizes.most_common(COMMON_SIZES))
+    ceiling = percent(peak / max(trace.column(f"by_{alignment}")) if peak else None)
+    peak_request, live = bisect_left(trace.column("peak"), peak), trace.column("live")
+    ideal = f"at {alignment}-byte alignment, with no metadata and no holes"
+    rows = [
+        ["most common sizes", ", ".join(common) or "-"],
+        ["peak payload", f"{peak} bytes, at request {peak_request}"],
+        ["live blocks", f"{max(live)} at most; {live[-1]} never freed"],
+        ["utilization ceiling", f"{ceiling} {ideal}"],
     ]
-    spread = [
-        ["", *QUANTILES],
-        ["size (bytes)", *quantiles(stats.sizes)],
-        ["lifetime (requests)", *quantiles(stats.lifetimes)],
-    ]
-    common = ", ".join(
-        f"{size} ({percent(count / (total - stats.mix['f']))})"
-        for size, count in stats.sizes.most_common(COMMON_SIZES)
-    )
-    ceiling = percent(peak / stats.peak_rounded if peak else None)
-    facts = [
-        ["most common sizes", common or "-"],
-        ["peak payload", f"{peak} bytes, at request {stats.peak_request}"],
-        ["live blocks", f"{stats.peak_blocks} at most; {stats.never_freed} never freed"],
-        [
-            "utilization ceiling",
-            f"{ceiling} at {alignment}-byte alignment, with no metadata and no holes",
-        ],
-    ]
-    return "\n\n".join([visible(name), table(mix), table(spread), table(facts, left=(0, 1))])
+    return table(rows, left=(0, 1))
 
 
 def draw_histogram(folder: Path, figure: str, name: str, values: Counter[int]) -> None:
@@ -130,13 +72,10 @@ def draw_histogram(folder: Path, figure: str, name: str, values: Counter[int]) -
     draw(folder, figure, variables, "log2-of-upper-bound share%", rows, script="histogram")
 
 
-def draw_stats(folder: Path, name: str, stats: Stats) -> None:
-    for figure, values in (("sizes", stats.sizes), ("lifetimes", stats.lifetimes)):
-        if values:
-            draw_histogram(folder, figure, name, values)
-    unit, scale = byte_unit(stats.peak)
-    rows = [(k, stats.payloads[k] / scale) for k in thinned(stats.payloads)]
-    ranges = {"last": len(stats.payloads) - 1, "peak": stats.peak / scale}
+def draw_payload(folder: Path, name: str, trace: Replay) -> None:
+    unit, scale = byte_unit(trace.result["peak_payload"])
+    rows = [(row.k, row.payload / scale) for row in trace.outline(trace.total)]
+    ranges = {"last": trace.total - 1, "peak": trace.result["peak_payload"] / scale}
     draw(folder, "payload", {"trace": name, "unit": unit, **ranges}, f"k P_k-in-{unit}", rows)
 
 
@@ -155,10 +94,24 @@ def run(args: argparse.Namespace) -> int:
     if args.output:
         require_gnuplot()
     alignment = args.alignment or (8 if value_in(course_file(), "alignment") == "8" else 16)
-    stats = gather(read_requests(args.trace), alignment)
-    print(describe(args.trace.name, stats, alignment))
-    if args.output:
-        with writing.new_files_in(args.output) as draft:
-            draw_stats(draft, shortened(args.trace.name), stats)
-        note(f"wrote the plots to {args.output}")
+    with tempfile.TemporaryDirectory(prefix="mlab-") as scratch:
+        options = [*READ_ONLY, "--brief"]
+        trace = replay(trace_reader(), args.trace, options, Path(scratch), None, warn=True)
+        ops = bytes(iter(trace.column("op")))
+        sizes = Counter(compress(trace.column("size"), ops.replace(b"f", b"\0")))
+        lifetimes = Counter(filter(None, trace.column("lifetime")))
+        spread = [
+            ["", *QUANTILES],
+            ["size (bytes)", *quantiles(sizes)],
+            ["lifetime (requests)", *quantiles(lifetimes)],
+        ]
+        parts = request_mix(ops), table(spread), facts(trace, sizes, alignment)
+        print(visible(args.trace.name), *parts, sep="\n\n")
+        if args.output:
+            with writing.new_files_in(args.output) as draft:
+                for figure, values in ("sizes", sizes), ("lifetimes", lifetimes):
+                    if values:
+                        draw_histogram(draft, figure, shortened(args.trace.name), values)
+                draw_payload(draft, shortened(args.trace.name), trace)
+            note(f"wrote the plots to {args.output}")
     return 0

@@ -17,29 +17,28 @@ import shlex
 import shutil
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from .. import LabError
 from ..base import writing
 from ..base.files import new_file
-from ..base.text import note, progress, visible_lines
+from ..base.text import note, status, visible_lines
 from ..heap.misuse import inspect
 from ..running.build import build_or_explain
 from ..running.driver import Json
 from ..running.hints import passing_variant, variant_line
-from ..running.repeated import count_requests
 from ..running.spec import Spec, expand_all, traces_for
-from ..running.timeline import checked, replay
+from ..running.timeline import Replay, replay
 from ..traces.trace import Request, read_trace
 from ..views.figure import BEFORE_ANY, Figure, column_of, replayed_frames, traced_frames
+from ..views.findings import Tab, stepper_part
 from ..views.frames import Frame
 from ..views.gnuplot import require_gnuplot
-from ..views.pages import page, paragraph, player_part, section
-from ..views.shapes import Drawing
+from ..views.pages import PAGE_BYTES_MAX, page, paragraph, player_part, section
 from ..views.showings import Showing, focus_on
-from ..views.stepping import SourceLines, stepper_part
-from ..views.viewer import Pane, evenly_spaced, moments_of, viewer_part
+from ..views.viewer import CELLS, requests_to_keep, thinning, viewer_part
 
 PANES_MAX = 4
 SHORT_TRACE = 100
@@ -49,6 +48,9 @@ OUTPUT = writing.OutputKind("a web page or a figure", (*writing.PAGE.endings, *F
 
 # Up to this many requests, the driver walks the heap after every one without being asked.
 ALWAYS_WALKED = 2000
+
+# With more requests than this in all its panes, no page would be small enough, so none is tried.
+WHOLE_REQUESTS_MAX = 800_000
 
 
 def span(text: str) -> range:
@@ -90,8 +92,6 @@ def failure_text(
 ) -> str:
     """What happened, and what to run next. mlab builds from a SPEC, so `make` would not help."""
     error = result["error"]
-    if not error:
-        return ""
     place = f"request {error['op']}, `{error['request']}`" if error["request"] else "`mm_init`"
     again = "" if error["stage"] == "check" else " when the trace is run again"
     lines = [f"{spec.label} fails at {place}{again}: {error['kind']}"]
@@ -103,61 +103,6 @@ def failure_text(
         lines[1:] = [error["headline"], f"It may be written for {spec.label}:{error['build_with']}"]
     command = shlex.join(["mlab", "explain", spec.label, "-f", "TRACE" if is_piped else str(trace)])
     return "\n".join([*lines, f"To find the cause: `{command}`"])
-
-
-def replay_all(
-    specs: Sequence[Spec], trace: Path, total: int, options: Sequence[str], scratch: Path
-) -> list[Pane]:
-    """On a long trace, a first run finds the requests after which the blocks must be exact."""
-    drivers = [build_or_explain(spec) for spec in specs]
-    walk_at: set[int] = set()
-    if total > ALWAYS_WALKED:
-        walk_at = evenly_spaced(total) | moments_of(checked(d, trace, options) for d in drivers)
-    panes: list[Pane] = []
-    for spec, mdriver in zip(specs, drivers):
-        progress(len(panes) + 1, len(specs), f"replaying on {spec.label}")
-        run = replay(mdriver, trace, options, Path(tempfile.mkdtemp(dir=scratch)), walk_at)
-        failure = failure_text(spec, trace, scratch in trace.parents, options, run.result)
-        panes.append(Pane(spec.label, run, failure))
-    return panes
-
-
-def showing_of(spec: Spec, requests: Sequence[Request]) -> Showing:
-    recording, layout, misuse = inspect(spec, requests)
-    return Showing(spec.label, recording, layout, misuse and focus_on(misuse))
-
-
-def with_own_ids(trace: Path, panes: Sequence[Pane]) -> list[Request]:
-    """read_trace numbers the blocks from 0. The timelines have the ids that the reader knows."""
-    requests = read_trace(trace, warn=False).requests
-    ids = {r.id: row.id for pane in panes for r, row in zip(requests, pane.run.steps())}
-    return [r._replace(id=ids.get(r.id, r.id)) for r in requests]
-
-
-def heap_page(
-    specs: Sequence[Spec], trace: Path, panes: Sequence[Pane], with_source: bool
-) -> tuple[str, list[str]]:
-    """The page, and what its author should know about it."""
-    body = [paragraph(pane.failure, "error") for pane in panes if pane.failure]
-    data: Json = {}
-    remarks = []
-    if any(pane.has_heap for pane in panes):
-        html, data, left_out = viewer_part(trace.name, panes)
-        body.append(html)
-        remarks.append(left_out)
-    if panes[0].run.result["ops"] <= SHORT_TRACE:
-        try:
-            showings = [showing_of(spec, with_own_ids(trace, panes)) for spec in specs]
-        except LabError as error:
-            remarks.append(f"The page cannot show the heap word by word: {error}")
-            body.append(paragraph(remarks[-1], "notice"))
-        else:
-            html, words = stepper_part(showings, SourceLines(), with_source)
-            body.append(section("Word by word", html))
-            data.update(words)
-            if with_source:
-                remarks.append("The page contains your source. --no-source leaves it out.")
-    return page(f"The heap of {trace.name}", "\n".join([*body, player_part(data)])), remarks
 
 
 def requests_to_draw(asked: range | None, total: int) -> range:
@@ -174,38 +119,100 @@ def requests_to_draw(asked: range | None, total: int) -> range:
     return shown
 
 
-def tagged_frames(spec: Spec, trace: Path, shown: range) -> dict[int, Frame]:
-    requests = read_trace(trace, warn=False).requests[: shown.stop]
-    frames = {}
-    try:
-        frames = traced_frames(spec, requests, shown.start or BEFORE_ANY)
-    except LabError as error:
-        note(f"{spec.label} cannot be traced: {error}")
-    if frames or shown.start:
-        return frames
+class Viewing:
+    """One trace on some allocators. `remarks` has what the author should know about the result."""
 
-    # The driver looks at the heap only after a request, so it gets one that does nothing.
-    with tempfile.TemporaryDirectory(prefix="mlab-") as scratch:
-        nothing = Path(scratch, "nothing.rep")
-        nothing.write_text("f -1\n")
-        run = replay(build_or_explain(spec), nothing, [], Path(scratch))
+    def __init__(self, specs: list[Spec], trace: Path, options: list[str], scratch: Path) -> None:
+        self.specs, self.options, self.scratch = specs, options, scratch
+        self.trace, self.labels = as_a_file(trace, scratch), [spec.label for spec in specs]
+        self.title = f"The heap of {self.trace.name}"
+        self.runs = self.replays(["--brief"], None)  # they find the moments that matter
+        self.total, self.kept = self.runs[0].total, requests_to_keep(self.runs)
+        self.failures: list[str] = []
+        self.remarks: list[str] = []
+
+    def replays(self, options: Sequence[str], walk_at: Collection[int] | None) -> list[Replay]:
+        def one(number: int, spec: Spec) -> Replay:
+            (folder := self.scratch / str(number)).mkdir(exist_ok=True)
+            more, warn = [*options, *self.options], walk_at is not None
+            return replay(build_or_explain(spec), self.trace, more, folder, walk_at, warn)
+
+        status(f"replaying on {', '.join(self.labels)}")
+        with ThreadPoolExecutor() as pool:
+            return list(pool.map(one, range(len(self.specs)), self.specs))
+
+    def record_blocks(self, *options: str) -> None:
+        self.runs, is_piped = self.replays(options, self.kept), self.scratch in self.trace.parents
+        self.failures = [
+            failure_text(spec, self.trace, is_piped, self.options, run.result)
+            for spec, run in zip(self.specs, self.runs)
+            if run.result["error"]
+        ]
+
+    def requests(self) -> list[Request]:
+        """read_trace numbers the blocks from 0. The timeline has the ids that the reader knows."""
+        requests = read_trace(self.trace, build_or_explain(self.specs[0]), warn=False).requests
+        ids = self.runs[0].picked("id", range(self.total))
+        return [request._replace(id=own) for request, own in zip(requests, ids)]
+
+    def word_by_word(self, with_source: bool) -> tuple[str, Json]:
+        requests = self.requests()
+
+        def tab(spec: Spec) -> Tab:
+            recording, layout, misuse = inspect(spec, requests)
+            return Tab(spec.label, "", Showing("", recording, layout, misuse and focus_on(misuse)))
+
+        try:
+            html, data = stepper_part([tab(spec) for spec in self.specs], with_source)
+        except LabError as error:
+            self.remarks.append(f"The page cannot show the heap word by word: {error}")
+            return paragraph(self.remarks[-1], "notice"), {}
+        if with_source:
+            self.remarks.append("The page contains your source. --no-source leaves it out.")
+        return section("Word by word", html), data
+
+    def page_with(self, kept: Sequence[int], with_source: bool) -> str:
+        parts: list[tuple[str, Json]] = [(paragraph(text, "error"), {}) for text in self.failures]
+        if any(run.done for run in self.runs):
+            parts.append(viewer_part(self.trace.name, self.labels, self.runs, kept))
+        if self.total <= SHORT_TRACE:
+            parts.append(self.word_by_word(with_source))
+        data = {name: value for _, each in parts for name, value in each.items()}
+        return page(self.title, "\n".join([*(html for html, _ in parts), player_part(data)]))
+
+    def page(self, with_source: bool) -> bytes:
+        if max(run.done for run in self.runs) * len(self.runs) <= WHOLE_REQUESTS_MAX:
+            self.record_blocks()
+            if len(whole := self.page_with((), with_source).encode()) <= PAGE_BYTES_MAX:
+                return whole
+        self.record_blocks(f"--cells={CELLS // len(self.runs)}")
+        self.remarks.append(thinning(self.kept, self.total))
+        return self.page_with(self.kept, with_source).encode()
+
+    def tagged_frames(self, spec: Spec, shown: range) -> dict[int, Frame]:
+        frames = {}
+        try:
+            frames = traced_frames(spec, self.requests()[: shown.stop], shown.start or BEFORE_ANY)
+        except LabError as error:
+            note(f"{spec.label} cannot be traced: {error}")
+        if frames or shown.start:
+            return frames
+
+        # The driver looks at the heap only after a request, so it gets one that does nothing.
+        (nothing := self.scratch / "nothing.rep").write_text("f -1\n")
+        run = replay(build_or_explain(spec), nothing, ["--brief"], self.scratch)
         return {BEFORE_ANY: frame for _, frame in replayed_frames(run, range(1))}
 
-
-def heap_figure(
-    specs: Sequence[Spec], trace: Path, panes: Sequence[Pane], shown: range
-) -> tuple[Drawing, list[str]]:
-    """The figure, and what its author should know about it."""
-    columns = [
-        column_of(pane.label, pane.run, tagged_frames(spec, trace, shown), shown)
-        for spec, pane in zip(specs, panes)
-    ]
-    remarks = [
-        f"{column.label} is drawn without tags or links: its headers were not recognised."
-        for column in columns
-        if any(row.frame and not row.frame.tag_key for row in column.rows.values())
-    ]
-    return Figure(columns).drawing(f"The heap of {trace.name}"), remarks
+    def figure(self, shown: range, form: str) -> bytes:
+        self.record_blocks()
+        columns = []
+        for spec, run in zip(self.specs, self.runs):
+            columns.append(column_of(spec.label, run, self.tagged_frames(spec, shown), shown))
+            if any(row.frame and not row.frame.tag_key for row in columns[-1].values()):
+                why = "its headers were not recognised"
+                self.remarks.append(f"{spec.label} is drawn without tags or links: {why}.")
+        drawing = Figure(self.labels, columns, self.requests()).drawing(self.title)
+        return drawing.png() if form == ".png" else drawing.svg().encode()
 
 
 def run(args: argparse.Namespace) -> int:
@@ -223,19 +230,14 @@ def run(args: argparse.Namespace) -> int:
         require_gnuplot()
 
     with new_file(args.output) as out, tempfile.TemporaryDirectory(prefix="mlab-") as scratch:
-        trace = as_a_file(trace, Path(scratch))
-        total = count_requests(trace)
-        shown = requests_to_draw(args.requests, total) if form in FIGURE_FORMS else None
-        panes = replay_all(specs, trace, total, args.rest, Path(scratch))
-        if shown:
-            drawing, remarks = heap_figure(specs, trace, panes, shown)
-            out.buffer.write(drawing.png() if form == ".png" else drawing.svg().encode())
+        viewing = Viewing(specs, trace, args.rest, Path(scratch))
+        if form in FIGURE_FORMS:
+            out.buffer.write(viewing.figure(requests_to_draw(args.requests, viewing.total), form))
         else:
-            text, remarks = heap_page(specs, trace, panes, not args.no_source)
-            out.write(text)
-    for message in filter(None, [*(pane.failure for pane in panes), *remarks]):
+            out.buffer.write(viewing.page(not args.no_source))
+    for message in [*viewing.failures, *viewing.remarks]:
         print(visible_lines(message).replace("\n", "\n  "), file=sys.stderr)
-    stuck = [pane.label for pane in panes if not pane.has_heap]
+    stuck = [label for label, run in zip(viewing.labels, viewing.runs) if not run.done]
     if stuck:
         note(f"{args.output} shows that failure, but no heap of {' or '.join(stuck)}")
         return 1

@@ -1,12 +1,11 @@
-"""Reads what mdriver's --timeline and --blocks write, a row at a time: there may be millions."""
+"""One run of one trace, request by request. driver/checking/recordings.c writes the files."""
 
 from __future__ import annotations
 
-import re
+import mmap
 import tempfile
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from bisect import bisect_left
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,8 +13,9 @@ from .. import LabError
 from .driver import NOT_RUN, Json, describe_error, run_driver
 from .repeated import require_run
 
-NOWHERE = -1  # the offset of NULL
-BLOCK_ROW = re.compile(r"(\d+),(\d+),(\d+),(used|free|gone|break)\n")
+# The last two are the payload with each size rounded up to 8 bytes, and to 16.
+COLUMNS = "op id size line payload peak offset heap live lifetime by_8 by_16".split()
+NOWHERE = -1  # the offset and the id of NULL
 
 # A curve of this many points looks like the whole one on any screen.
 OUTLINE_POINTS = 1500
@@ -28,102 +28,76 @@ class TimelineRow(NamedTuple):
     size: int
     offset: int
     payload: int
+    peak: int  # the largest payload so far
     heap: int  # the largest so far
-    utilization: float
-    line: int
 
     @property
-    def places_payload(self) -> bool:
-        return self.op != "f" and self.offset != NOWHERE and self.size > 0
+    def utilization(self) -> float:
+        return self.peak / self.heap if self.heap else 0
 
 
-class BlockChange(NamedTuple):
-    offset: int
-    size: int
-    state: str  # used, free or gone
-
-
-class Walk(NamedTuple):
-    """How the allocator's blocks after request k differ from those of the walk before."""
-
-    k: int
-    break_at: int
-    changes: list[BlockChange]
-
-
-def parse_step(row: str) -> TimelineRow:
-    k, op, block, size, offset, payload, heap, share, line = row.split(",")
-    place = int(offset) if offset else NOWHERE
-    return TimelineRow(
-        int(k), op, int(block), int(size), place, int(payload), int(heap), float(share), int(line)
-    )
-
-
-def rows_of(path: Path) -> Iterator[str]:
-    with path.open(encoding="ascii", errors="replace") as file:
-        yield from islice(file, 1, None)
-
-
-@dataclass(frozen=True)
 class Replay:
-    """One run of one trace. If the allocator failed, the steps end before the failure."""
+    """A trace may have millions of requests, so they are read a column at a time."""
 
-    result: Json
-    folder: Path
+    def __init__(self, result: Json, folder: Path) -> None:
+        self.result, self.folder, self.total = result, folder, result["ops"]
+        self.done = bisect_left(self.column("heap"), 2**64 - 1)  # its size after a failure
 
-    def steps(self) -> Iterator[TimelineRow]:
-        return map(parse_step, rows_of(self.folder / "timeline.csv"))
+    def column(self, name: str) -> memoryview:
+        with (self.folder / "timeline").open("rb") as file:
+            numbers = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+        numbers = numbers.cast("q") if name in ("id", "offset") else numbers.cast("Q")
+        return numbers[COLUMNS.index(name) * self.total :][: self.total]
 
-    def walks(self) -> Iterator[Walk]:
-        """The allocator's process writes these, so a broken one may damage or cut off the last."""
-        changes: list[BlockChange] = []
-        for row in rows_of(self.folder / "blocks.csv"):
-            found = BLOCK_ROW.fullmatch(row)
-            if not found:
-                return
-            k, offset, size, state = found.groups()
-            if state == "break":
-                yield Walk(int(k), int(size), changes)
-                changes = []
-            else:
-                changes.append(BlockChange(int(offset), int(size), state))
+    def picked(self, name: str, requests: Sequence[int]) -> list[int]:
+        numbers = list(map(self.column(name).__getitem__, requests))
+        return [n if n == NOWHERE else n % 2**64 for n in numbers] if name == "id" else numbers
 
-    def outline(self) -> list[TimelineRow]:
-        """Steps that keep the curves' shape: the lowest and highest payload of each stretch."""
-        rows = rows_of(self.folder / "timeline.csv")
-        stride = max(1, -(-2 * self.result["ops"] // OUTLINE_POINTS))
-        payload_column = TimelineRow._fields.index("payload")
-        kept: list[str] = []
-        last: list[str] = []
-        while stretch := list(islice(rows, stride)):
-            payloads = [int(row.split(",")[payload_column]) for row in stretch]
-            extremes = [payloads.index(extreme(payloads)) for extreme in (min, max)]
-            kept += (stretch[i] for i in (extremes if kept else [0, *extremes]))
-            last = stretch[-1:]
-        return sorted(set(map(parse_step, kept + last)))
+    def steps(self, requests: Sequence[int] = ()) -> list[TimelineRow]:
+        """These, or else all that the allocator completed."""
+        requests = requests or range(self.done)
+        ops, *rest = (self.picked(name, requests) for name in TimelineRow._fields[1:])
+        return list(map(TimelineRow, requests, map(chr, ops), *rest))
 
+    def outline(self, count: int) -> list[TimelineRow]:
+        """Of the first `count` requests, those with the lowest and highest payload of a stretch."""
+        payloads, stride = self.column("payload"), 1 + 2 * count // OUTLINE_POINTS
+        kept = {0, count - 1} if count else set()
+        for start in range(0, count, stride):
+            stretch = payloads[start : min(start + stride, count)].tolist()
+            kept.update(start + stretch.index(extreme(stretch)) for extreme in (min, max))
+        return self.steps(sorted(kept))
 
-def checked(mdriver: Path, trace: Path, options: Sequence[str], warn: bool = False) -> Json:
-    """The trace's result, from a run without timing."""
-    report = run_driver(mdriver, ["-c", *options], [trace], warn=warn)
-    require_run(report)
-    result: Json = report["traces"][0]
-    if result["error"] and result["error"]["kind"] in NOT_RUN:
-        raise LabError(describe_error(result))
-    return result
+    def blocks_text(self) -> str:
+        """The allocator's process writes this, so a broken allocator may have damaged it."""
+        return (self.folder / "blocks").read_text("ascii", "replace")
 
 
 def replay(
-    mdriver: Path, trace: Path, options: Sequence[str], folder: Path, walk_at: Collection[int] = ()
+    mdriver: Path,
+    trace: Path,
+    options: Sequence[str],
+    folder: Path,
+    walk_at: Collection[int] | None = (),
+    warn: bool = False,
 ) -> Replay:
-    """Keeps its files in `folder`. On a long trace, only the walks in `walk_at` are certain."""
-    outputs = ["--timeline", str(folder / "timeline.csv"), "--blocks", str(folder / "blocks.csv")]
+    """On a long trace, the blocks are exact only after `walk_at`. With None there are no blocks."""
+    outputs = ["--columns", f"--timeline={folder}/timeline"]
+    if walk_at is not None:
+        outputs.append(f"--blocks={folder}/blocks")
     if walk_at:
-        outputs += ["--blocks-at", ",".join(map(str, sorted(walk_at)))]
-    return Replay(checked(mdriver, trace, [*outputs, *options], warn=True), folder)
+        outputs.append(f"--blocks-at={','.join(map(str, sorted(walk_at)))}")
+    for name in "timeline", "blocks":  # the driver replaces only CSV files
+        (folder / name).unlink(missing_ok=True)
+    report = run_driver(mdriver, ["-c", *outputs, *options], [trace], warn=warn)
+    require_run(report)
+    result = report["traces"][0]
+    if result["error"] and result["error"]["kind"] in NOT_RUN:
+        raise LabError(describe_error(result))
+    return Replay(result, folder)
 
 
 def outline_of(mdriver: Path, trace: Path, options: Sequence[str]) -> list[TimelineRow]:
     with tempfile.TemporaryDirectory(prefix="mlab-") as scratch:
-        result = checked(mdriver, trace, ["--timeline", f"{scratch}/timeline.csv", *options])
-        return Replay(result, Path(scratch)).outline()
+        run = replay(mdriver, trace, ["--brief", *options], Path(scratch), None)
+        return run.outline(run.done)

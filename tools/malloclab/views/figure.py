@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from itertools import islice
 from typing import NamedTuple
 
 from .. import LabError
@@ -14,14 +13,13 @@ from ..heap.state import replay
 from ..heap.tracer import Tracer, Watch, build_tracer
 from ..heap.words import Words
 from ..running.spec import Spec
-from ..running.timeline import NOWHERE, Replay, TimelineRow, Walk
+from ..running.timeline import NOWHERE, Replay, TimelineRow
 from ..traces.trace import Request
 from . import svg
 from .frames import Frame, Part, frame_of
 from .names import subtitle_for, tell_apart
-from .replays import ReplayedHeap
-from .shapes import Drawing, Shape, Stroke, Text
-from .svg import LINE, MARGIN, STRIP_HEIGHT, Scale, Strip
+from .shapes import MARGIN, Drawing, Outline, Shape, Text
+from .svg import LINE, STRIP_HEIGHT, Scale, Strip
 
 BEFORE_ANY = -1  # in place of a request's number: the heap as mm_init left it
 
@@ -30,7 +28,7 @@ WIDTH_MAX = 1500
 TEXT, SHARE_WIDTH, GAP, ROW_GAP, KEY_WIDTH_LEAST = 13, 64, 16, 9, 600
 
 BLOCKS_MAX, EQUAL_HOLES_MAX = 40, 3
-CALLS = {"a": "malloc", "c": "calloc", "m": "aligned_alloc"}
+BLOCK_ROW = re.compile(r"(?m)^(\d+),(\d+),(\d+),(used|free|gone|break)$")
 
 
 class FigureRow(NamedTuple):
@@ -38,39 +36,42 @@ class FigureRow(NamedTuple):
 
     frame: Frame | None  # None if it has failed
     remark: str  # U_k, or how it failed
-    call: str
 
 
-class FigureColumn(NamedTuple):
-    label: str
-    rows: dict[int, FigureRow]  # by request
+FigureColumn = dict[int, FigureRow]  # by request
 
 
 def frames_in(columns: Iterable[FigureColumn]) -> list[Frame]:
-    return [row.frame for column in columns for row in column.rows.values() if row.frame]
+    return [row.frame for column in columns for row in column.values() if row.frame]
 
 
-def calls_of(run: Replay) -> Iterator[str]:
-    """The timeline has neither calloc's count nor an alignment, only the bytes."""
+def calls_of(requests: Iterable[Request]) -> Iterator[str]:
     live: set[int] = set()
-    for row in run.steps():
-        name = f"p{row.id}" if row.id >= 0 else "NULL"
-        if row.op == "f":
-            yield f"free({name})"
-        elif row.op == "r":
-            yield f"{name} = realloc({name if row.id in live else 'NULL'}, {row.size})"
-        else:
-            yield f"{name} = {CALLS[row.op]}({'' if row.op == 'a' else '…'}{row.size})"
-        (live.discard if row.op == "f" or row.offset == NOWHERE else live.add)(row.id)
+    for kind, id_, size, extra in requests:
+        name = f"p{id_}" if id_ >= 0 else "NULL"
+        yield {
+            "a": f"{name} = malloc({size})",
+            "r": f"{name} = realloc({name if id_ in live else 'NULL'}, {size})",
+            "c": f"{name} = calloc({extra}, {size})",
+            "m": f"{name} = aligned_alloc({extra}, {size})",
+            "f": f"free({name})",
+        }[kind]
+        (live.add if size else live.discard)(id_)
 
 
-def trusted_walks(run: Replay) -> Iterator[Walk]:
-    """Headers that the driver recognised only now and then were a coincidence."""
-    standing = known = 0
-    for walk in run.walks():
-        standing += sum(-1 if change.state == "gone" else 1 for change in walk.changes)
-        known += standing > 0
-    return run.walks() if 2 * known > sum(step.payload > 0 for step in run.steps()) else iter(())
+def walks_of(run: Replay) -> dict[int, Frame]:
+    """The blocks after each request at which the driver knew them."""
+    walks, blocks = {}, {}
+    for k, offset, size, state in BLOCK_ROW.findall(run.blocks_text()):
+        if state in ("used", "free"):
+            blocks[offset] = Part(int(offset), int(size), state)
+        elif state == "gone":
+            blocks.pop(offset, None)
+        elif blocks:
+            walks[int(k)] = Frame([Part(0, int(size), "heap")], list(blocks.values()), [])
+
+    # Headers that the driver recognised only now and then were a coincidence.
+    return walks if 2 * len(walks) > sum(step.payload > 0 for step in run.steps()) else {}
 
 
 def size_text(size: int) -> str:
@@ -85,26 +86,28 @@ def labelled_blocks(blocks: Iterable[Part]) -> Iterator[Part]:
             runs.append([])
         runs[-1].append(block)
     for alike in runs:
-        size, kind = alike[0].size, alike[0].kind
-        if kind != "free":
-            yield from alike
-        elif len(alike) <= EQUAL_HOLES_MAX:
-            yield from (block._replace(brief=f"{size_text(size)} free") for block in alike)
+        first = alike[0]
+        text = f"{size_text(first.size)} free" if first.kind == "free" else ""
+        if text and len(alike) > EQUAL_HOLES_MAX:
+            yield first._replace(size=len(alike) * first.size, brief=f"{len(alike)} × {text}")
         else:
-            text = f"{len(alike)} × {size_text(size)} free"
-            yield Part(alike[0].offset, len(alike) * size, kind, text)
+            yield from (block._replace(brief=text) for block in alike)
 
 
 def replayed_frames(run: Replay, shown: range) -> Iterator[tuple[TimelineRow, Frame]]:
     """With no tags to show the blocks' sizes, these have them in words."""
-    heap = ReplayedHeap()
-    for row, region in islice(heap.follow(run, trusted_walks(run)), shown.start, shown.stop):
-        blocks = list(labelled_blocks(heap.blocks.values())) if region.kind == "heap" else []
-        payloads = []
-        for id_, payload in heap.payloads.items():
-            sizes = (f" in {size_text(b.size)}" for b in blocks if b.holds(payload.offset))
-            payloads.append(payload._replace(brief=f"p{id_}{next(sizes, '')}"))
-        yield row, Frame([region] if region.size else [], blocks, sorted(payloads))
+    walks, live = walks_of(run), {}
+    for row in run.steps()[: shown.stop]:
+        live[row.id] = row
+        if row.op == "f" or row.offset == NOWHERE or row.size == 0:
+            del live[row.id]
+        if row.k in shown:
+            walk = walks.get(row.k) or Frame([Part(0, row.heap, "unknown")], [], [])
+            blocks, payloads = list(labelled_blocks(walk.blocks)), []
+            for id_, each in live.items():
+                sizes = (f" in {size_text(b.size)}" for b in blocks if b.holds(each.offset))
+                payloads.append(Part(each.offset, each.size, "payload", f"p{id_}{next(sizes, '')}"))
+            yield row, Frame([r for r in walk.regions if r.size], blocks, sorted(payloads))
 
 
 def traced_frames(spec: Spec, requests: Sequence[Request], first: int) -> dict[int, Frame]:
@@ -128,20 +131,15 @@ def traced_frames(spec: Spec, requests: Sequence[Request], first: int) -> dict[i
 
 def with_tags(plain: Frame, traced: Frame | None) -> Frame:
     """The traced run is another build, so it counts only if its payloads are in the same places."""
-    payloads = sorted(w for w in traced.words if w.kind == "payload") if traced else []
-    if not traced or [p[:2] for p in payloads] != [p[:2] for p in plain.words]:
-        return plain
-
-    # The tracer gives the blocks new numbers, and the reader knows them by the trace's ids.
-    names = {p: own._replace(brief=own.brief.split()[0]) for p, own in zip(payloads, plain.words)}
-    return replace(traced, words=[names.get(word, word) for word in traced.words])
+    payloads = sorted(w[:2] for w in traced.words if w.kind == "payload") if traced else []
+    return traced if traced and payloads == [w[:2] for w in plain.words] else plain
 
 
 def column_of(label: str, run: Replay, traced: Mapping[int, Frame], shown: range) -> FigureColumn:
     """`traced` has frames with tags and links, for some requests or none."""
-    rows, calls = {}, list(calls_of(run))
+    rows = {}
     if BEFORE_ANY in traced and traced[BEFORE_ANY].blocks:
-        rows[BEFORE_ANY] = FigureRow(traced[BEFORE_ANY], "", "mm_init()")
+        rows[BEFORE_ANY] = FigureRow(traced[BEFORE_ANY], "")
     for row, plain in replayed_frames(run, shown):
         frame = with_tags(plain, traced.get(row.k))
         if len(frame.blocks or frame.words) > BLOCKS_MAX:
@@ -149,44 +147,40 @@ def column_of(label: str, run: Replay, traced: Mapping[int, Frame], shown: range
                 f"after request {row.k}, the heap of {label} has more than the {BLOCKS_MAX} blocks"
                 " that fit in a figure. Use a shorter trace, or write a page (-o heap.html)"
             )
-        if row.places_payload:
+        if row.op != "f":
             frame.marks[row.offset] = "ink"
-        rows[row.k] = FigureRow(frame, percent(row.utilization), calls[row.k])
+        rows[row.k] = FigureRow(frame, percent(row.utilization))
     error = run.result["error"]
-    failed = max(error["op"] or 0, shown.start) if error and error["stage"] == "check" else None
-    if failed is not None and failed in shown:
-        where = "here" if failed == error["op"] else "before this"
-        call = error["request"] if failed == error["op"] else f"request {failed}"
-        rows[failed] = FigureRow(None, f"fails {where}: {error['kind'].replace('_', ' ')}", call)
-    return FigureColumn(label, rows)
+    if error and error["stage"] == "check" and (k := max(error["op"] or 0, shown.start)) in shown:
+        where = "here" if k == error["op"] else "before this"
+        rows[k] = FigureRow(None, f"fails {where}: {error['kind'].replace('_', ' ')}")
+    return rows
 
 
 class Figure:
     """Laid out from the top down. A line has one strip, or one for each column."""
 
-    def __init__(self, columns: Sequence[FigureColumn]) -> None:
-        self.columns = columns
-        rows = [item for column in columns for item in column.rows.items()]
-        rows.sort(key=lambda item: (item[0], bool(item[1].frame)))
-        self.calls = {k: row.call for k, row in rows}
-        self.scale = Scale(frames_in(columns))
-        self.names, self.shared = tell_apart([column.label for column in columns], whole_max=0)
+    def __init__(
+        self, labels: Sequence[str], columns: Sequence[FigureColumn], requests: Sequence[Request]
+    ) -> None:
+        calls = dict(enumerate(["mm_init()", *calls_of(requests)], BEFORE_ANY))
+        self.calls = {k: call for k, call in calls.items() if any(k in c for c in columns)}
+        self.columns, self.scale = columns, Scale(frames_in(columns))
+        self.names, self.shared = tell_apart(labels, whole_max=0)
         self.shapes: list[Shape] = []
         self.y: float = MARGIN
 
-        calls = (Text(0, 0, call, TEXT, mono=True).width for call in self.calls.values())
-        texts = [*self.names, *(row.remark for _, row in rows)]
+        widths = (Text(0, 0, call, TEXT, mono=True).width for call in self.calls.values())
+        texts = [*self.names, *(row.remark for column in columns for row in column.values())]
         widest = max(Text(0, 0, text, TEXT, bold=True).width for text in texts)
-        self.left = MARGIN + max(calls) + GAP
+        self.left = MARGIN + max(widths) + GAP
         self.width = max(self.scale.width + SHARE_WIDTH, widest)  # of a column
-        self.is_stacked = len(columns) > 1 and self.left_of(len(columns)) > WIDTH_MAX
 
     def left_of(self, column: int) -> float:
         return self.left + column * (self.width + 2 * GAP)
 
     def add_headings(self, groups: Sequence[Sequence[FigureColumn]], names: Sequence[str]) -> None:
-        if self.shared:
-            subtitle = subtitle_for(self.shared)
+        if subtitle := subtitle_for(self.shared):
             self.shapes.append(Text(self.left, self.y + 6, subtitle, TEXT, "start", "faint"))
             self.y += LINE
         y = self.y + LINE + ROW_GAP / 2
@@ -203,9 +197,9 @@ class Figure:
 
     def add_line(self, k: int, columns: Sequence[FigureColumn]) -> float:
         """Returns the height of its strips' middle."""
-        rows = {i: column.rows[k] for i, column in enumerate(columns) if k in column.rows}
+        rows = {i: column[k] for i, column in enumerate(columns) if k in column}
         strips = {
-            i: Strip(row.frame, self.scale, columns[i].rows.get(k - 1, row).frame)
+            i: Strip(row.frame, self.scale, columns[i].get(k - 1, row).frame)
             for i, row in rows.items()
             if row.frame
         }
@@ -223,32 +217,30 @@ class Figure:
 
     def add_stacked(self, k: int) -> float:
         """Allocators whose heaps look alike share a strip, which is named unless all do."""
-        alike: dict[int, list[str]] = {}
-        rows = [column.rows.get(k) for column in self.columns]
-        looks = [
-            r and (r.remark, r.frame and [*Strip(r.frame, self.scale).shapes(0, 0)]) for r in rows
-        ]
-        for look, name in zip(looks, self.names):
-            if look:
-                alike.setdefault(looks.index(look), []).append(name)
-        right = self.left + self.width
-        self.shapes.append(Stroke([(MARGIN, self.y), (right, self.y)], "rule"))
+        looks = {
+            i: (row.remark, row.frame and [*Strip(row.frame, self.scale).shapes(0, 0)])
+            for i, column in enumerate(self.columns)
+            if (row := column.get(k))
+        }
+        right, middles = self.left + self.width, []
+        self.shapes.append(Outline([(MARGIN, self.y), (right, self.y)], "rule"))
         self.y += ROW_GAP
-        middles = [self.add_line(k, [self.columns[i]]) for i in alike]
-        for middle, names in zip(middles, alike.values()):
-            if len(names) < len(rows):
-                text = Text(right + GAP, middle, ", ".join(names), TEXT, "start", bold=True)
+        for i, look in looks.items():
+            alike = [other for other in looks if looks[other] == look]
+            if i == alike[0]:
+                middles.append(self.add_line(k, [self.columns[i]]))
+                names = [self.names[each] for each in alike if len(alike) < len(self.columns)]
+                text = Text(right + GAP, middles[-1], ", ".join(names), TEXT, "start", bold=True)
                 self.shapes.append(text)
         return middles[0]
 
     def drawing(self, title: str) -> Drawing:
-        if self.is_stacked:
-            self.add_headings([self.columns], [", ".join(self.names)])
-        else:
-            self.add_headings([[column] for column in self.columns], self.names)
+        is_stacked = len(self.columns) > 1 and self.left_of(len(self.columns)) > WIDTH_MAX
+        groups = [self.columns] if is_stacked else [[column] for column in self.columns]
+        self.add_headings(groups, [", ".join(self.names)] if is_stacked else self.names)
         for k, call in self.calls.items():
-            middle = self.add_stacked(k) if self.is_stacked else self.add_line(k, self.columns)
+            middle = self.add_stacked(k) if is_stacked else self.add_line(k, self.columns)
             self.shapes.append(Text(MARGIN, middle, call, TEXT, "start", mono=True))
-        room = max(KEY_WIDTH_LEAST, self.left_of(1 if self.is_stacked else len(self.columns)))
-        key = svg.key_for(frames_in(self.columns), MARGIN, self.y, room - 2 * GAP)
-        return svg.fitted(title, self.shapes + key)
+        room = max(KEY_WIDTH_LEAST, self.left_of(len(groups))) - 2 * GAP
+        key = svg.key_for(frames_in(self.columns), MARGIN, self.y, room)
+        return Drawing(title, self.shapes + key)

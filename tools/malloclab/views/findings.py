@@ -1,18 +1,26 @@
-"""The page of `mlab explain`: a tab for each finding, above the heap and the source."""
+"""A tab for each finding, above the heap and the source: the page of `mlab explain`."""
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
+from ..base.encoding import to_text
+from ..base.text import visible
 from ..heap.symbols import Place
-from .pages import escape, page, paragraph, player_part, prose, section
+from ..running.driver import Json
+from .pages import escape, page, paragraph, part, player_part, prose, section, styles
 from .showings import Showing
-from .stepping import SourceLines, stepper_part
+from .stepping import Stepping
+
+SOURCE_BYTES_MAX = 1_000_000
 
 # What may stay in `backticks` on a page without source: a name, a number, a request or a command.
 NOT_SOURCE = re.compile(r"[\w./:=-]+(\[\d+\])?|[afrcm]( -?\d+)+|(mlab|make|\./mdriver) [^`]*")
+LEFT_OUT = "(code left out)"
 
 
 class Tab(NamedTuple):
@@ -29,10 +37,9 @@ class Tab(NamedTuple):
 
 
 def without_source(text: str) -> str:
-    def blanked(quoted: re.Match[str]) -> str:
-        return quoted[0] if NOT_SOURCE.fullmatch(quoted[1]) else "(code left out)"
-
-    return re.sub("`([^`]+)`", blanked, text)
+    return re.sub(
+        "`([^`]+)`", lambda code: code[0] if NOT_SOURCE.fullmatch(code[1]) else LEFT_OUT, text
+    )
 
 
 def tabs_html(tabs: Sequence[Tab]) -> str:
@@ -50,6 +57,37 @@ def tabs_html(tabs: Sequence[Tab]) -> str:
     )
 
 
+def source_file(path: str, with_source: bool) -> Json:
+    """Its lines, or why they are not there."""
+    name = visible(os.path.basename(path))
+    if not with_source:
+        return {"name": name, "missing": "This page was made without the source."}
+    if not os.path.isfile(path) or os.path.getsize(path) > SOURCE_BYTES_MAX:
+        return {"name": name, "missing": f"{name} is missing, or too large for this page."}
+    lines = to_text(Path(path).read_bytes()).replace("\r\n", "\n").split("\n")
+    return {"name": name, "lines": [visible(line.expandtabs(4)) for line in lines]}
+
+
+def stepper_part(tabs: Sequence[Tab], with_source: bool) -> tuple[str, Json]:
+    """The HTML, and the player's data."""
+    files: dict[str, int] = {}
+
+    def spelled(stack: Sequence[Place]) -> list[tuple[int, int, str]]:
+        return [(files.setdefault(p.file, len(files)), p.line, visible(p.function)) for p in stack]
+
+    shown = {id(t.showing): t.showing for t in tabs if t.showing and t.showing.recording.length}
+    numbers = {key: number for number, key in enumerate(shown)}
+    data = {
+        "showings": [Stepping(showing, spelled).as_json() for showing in shown.values()],
+        "findings": [
+            [numbers.get(id(t.showing)), t.lead, *spelled([t.place] if t.place else [])]
+            for t in tabs
+        ],
+        "files": [source_file(path, with_source) for path in files],
+    }
+    return styles("stepper.css") + tabs_html(tabs) + part("stepper.html"), data
+
+
 def findings_page(
     title: str,
     intro: Sequence[tuple[str, str]],
@@ -65,20 +103,10 @@ def findings_page(
     if not with_source:
         intro = [(without_source(text), style) for text, style in intro]
         tabs = [tab._replace(text=without_source(tab.text), edit="") for tab in tabs]
-    showings = {id(t.showing): t.showing for t in tabs if t.showing and t.showing.recording.length}
-    numbers, lines = {key: number for number, key in enumerate(showings)}, SourceLines()
-    findings = [
-        {
-            "showing": numbers.get(id(t.showing)),
-            "place": t.place and lines.place(t.place),
-            "lead": t.lead,
-        }
-        for t in tabs
-    ]
-    stepper, data = stepper_part(showings.values(), lines, with_source)
+    stepper, data = stepper_part(tabs, with_source)
     said = [paragraph(text, style) for text, style in intro if text]
-    body = ['<div id="first-screen">', *said, tabs_html(tabs), stepper, "</div>", more]
+    body = ['<div id="first-screen">', *said, stepper, "</div>", more]
     if with_source:
         quoted = "\n".join(map(escape, report.split("\n")))
         body.append(section("The whole report", f'<pre class="report">{quoted}</pre>'))
-    return page(title, "\n".join([*body, player_part({**data, "findings": findings})]))
+    return page(title, "\n".join([*body, player_part(data)]))

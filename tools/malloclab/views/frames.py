@@ -1,6 +1,6 @@
 """The one format in which a heap is drawn: text.py, svg.py and tools/pages/ all take a Frame.
 
-A frame comes from a recording (`frame_of`), or from the driver's timeline (replays.py). It has
+A frame comes from a recording (`frame_of`), or from the driver's timeline (figure.py). It has
 three layers of parts: the heap's regions, the blocks in them, and the words in those.
 """
 
@@ -31,7 +31,6 @@ class Part(NamedTuple):
     meaning: str = ""
     target: int | None = None  # the offset that a word leads to; for a block, its payload's
     variable: str = ""  # its name, if it is not in the heap
-    share: float | None = None  # for a cell that stands for many parts: how much of it they cover
 
     @property
     def end(self) -> int:

@@ -61,18 +61,17 @@ def draw(
     scripts = ROOT / "tools/gnuplot"
     parts = [
         f"# Edit this as you like, and draw it again in this folder with: gnuplot {name}.gp",
-        "set encoding utf8",
         assignment("figure", name),
         *(assignment(*item) for item in variables.items()),
         (scripts / "style.gp").read_text("utf-8"),
         (scripts / f"{script or name}.gp").read_text("utf-8"),
     ]
-    run_script(folder, name, "\n".join(parts))
+    run_script(folder, name, parts)
 
 
-def run_script(folder: Path, name: str, script: str) -> None:
+def run_script(folder: Path, name: str, lines: Sequence[str]) -> None:
     """As NAME.gp, in that folder."""
-    (folder / f"{name}.gp").write_text(script, "utf-8")
+    (folder / f"{name}.gp").write_text("\n".join(["set encoding utf8", *lines]), "utf-8")
     done = subprocess.run(
         [require_gnuplot(), "-d", f"{name}.gp"],
         cwd=folder,
@@ -84,16 +83,6 @@ def run_script(folder: Path, name: str, script: str) -> None:
     if done.returncode != 0:
         reason = (done.stderr.strip().splitlines() or ["no message"])[-1]
         raise LabError(f"gnuplot could not draw {name}: {reason}")
-
-
-def thinned(values: Sequence[float], points: int = 1500) -> list[int]:
-    """Indices that keep a long curve's shape: the lowest and highest of each stretch."""
-    stride = -(-2 * len(values) // points)
-    kept = {0, len(values) - 1}
-    for start in range(0, len(values), stride):
-        stretch = range(start, min(start + stride, len(values)))
-        kept.update((min(stretch, key=values.__getitem__), max(stretch, key=values.__getitem__)))
-    return sorted(kept)
 
 
 def byte_unit(largest: float) -> tuple[str, int]:

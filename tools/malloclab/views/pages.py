@@ -21,27 +21,13 @@ from .. import ROOT
 from ..base.text import visible
 from ..running.driver import Json
 
-# What every page calls the parts of a heap, by the names of their colours in style.css.
-HEAP_WORDS = {
-    "payload": "payload",
-    "overhead": "overhead",
-    "free": "free",
-    "link": "link",
-    "unknown": "free or overhead",
-    "wrong": "wrong",
-    "current": "this request",
-}
-
 # A course site or a mail server takes a page of this size, and a browser opens it at once.
 PAGE_BYTES_MAX = 10_000_000
 
 # Data beyond this size is compressed, and the page then takes a moment to open.
 PLAIN_BYTES_MAX = 1_000_000
 
-PLAYER_SCRIPTS = [
-    f"{name}.js"
-    for name in "history heap_map curve pane viewer words source stepper player".split()
-]
+PLAYER_SCRIPTS = ("heap_map", "pane", "viewer", "words", "stepper", "player")
 
 # A table's cell with a longer word may break inside it.
 WORD_MAX = 28
@@ -90,28 +76,11 @@ def link(text: str, path: str) -> str:
     return f'<a href="{quote(os.fsencode(path))}">{escape(text)}</a>'
 
 
-def legend(*parts: str, tint: bool = False) -> str:
-    """For keys of HEAP_WORDS. `tint` is for a drawing that has text on its colours."""
-    shade = "-tint" if tint else ""
-    entries = (
-        f'<span><span class="swatch {name}" style="background: var(--{name}{shade})"></span>'
-        f"{HEAP_WORDS[name]}</span>"
-        for name in parts
-    )
-    return f'<span class="legend">{"".join(entries)}</span>'
-
-
 def page(title: str, body: str) -> str:
     """`body` is HTML."""
     return Template(part("page.html")).substitute(
-        title=escape(title), style=part("style.css"), kit=scripts("kit.js"), body=body
+        title=escape(title), style=part("style.css"), kit=part("kit.js"), body=body
     )
-
-
-def packed(data: Json) -> Json | str:
-    """Compressed, if it is large. player.js unpacks it."""
-    text = json.dumps(data, separators=(",", ":")).encode()
-    return data if len(text) <= PLAIN_BYTES_MAX else base64.b64encode(zlib.compress(text)).decode()
 
 
 def player_part(data: Json) -> str:
@@ -120,23 +89,19 @@ def player_part(data: Json) -> str:
         return ""
     held = ", ".join(file["name"] for file in data.get("files", ()) if "lines" in file)
     notice = f"This page contains the source of {held}. Use `--no-source` for a page to share."
-    if "showings" in data:
-        data = {**data, "showings": packed({"all": data["showings"]})}
     # With no "<" in it, no user's text can end the script element.
     text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    if len(text) > PLAIN_BYTES_MAX:
+        text = base64.b64encode(zlib.compress(text.encode())).decode()
     return (
         (paragraph(notice, "caption") if held else "")
-        + f'<script id="data" type="application/json">{text}</script>\n'
-        + scripts(*PLAYER_SCRIPTS)
+        + f'<script id="data" type="text/plain">{text}</script>\n'
+        + "".join(f"<script>\n{part(f'{name}.js')}</script>\n" for name in PLAYER_SCRIPTS)
     )
 
 
-def scripts(*names: str) -> str:
-    return "".join(f"<script>\n{part(name)}</script>\n" for name in names)
-
-
-def styles(*names: str) -> str:
-    return "".join(f"<style>\n{part(name)}</style>\n" for name in names)
+def styles(name: str) -> str:
+    return f"<style>\n{part(name)}</style>\n"
 
 
 def table_cell(tag: str, cell: str | Cell, is_text: bool) -> str:

@@ -7,9 +7,7 @@ from __future__ import annotations
 
 import re
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, Union
 
@@ -20,31 +18,42 @@ from .pages import escape, part
 
 SANS, MONO = "DejaVu Sans", "DejaVu Sans Mono"
 MONO_ADVANCE, BOLD_WIDER, MEASURED_SIZE = 0.61, 1.14, 13
+MARGIN = 12
 
 # A PNG has this many pixels for each of the drawing's, so that it is sharp on a slide.
 PNG_SCALE = 2
-CURVE_SEGMENTS = 32
+
+# The light theme comes first.
+COLOURS = dict(reversed(re.findall(r"--([\w-]+): (#\w+)", part("style.css"))))
 
 
-class Area(NamedTuple):
-    corners: Sequence[Point]
-    fill: str = ""
+class Outline(NamedTuple):
+    """A line through the points, or an area if it ends where it starts."""
+
+    points: Sequence[Point]
     edge: str = ""
     weight: float = 1
-
-
-class Stroke(NamedTuple):
-    points: Sequence[Point]  # two for a line, or four for a Bézier curve
-    colour: str = "ink"
-    weight: float = 1
+    fill: str = ""
     dashed: bool = False
 
-    def at(self, t: float) -> Point:
+    def svg(self, colours: dict[str, str]) -> str:
+        style = f"fill:{colours.get(self.fill, 'none')};stroke:{colours.get(self.edge, 'none')}"
+        style += f";stroke-width:{self.weight}" + (";stroke-dasharray:4 3" if self.dashed else "")
+        tag = "polygon" if self.points[0] == self.points[-1] else "polyline"
+        listed = " ".join(f"{x:.1f},{y:.1f}" for x, y in self.points)
+        return f'<{tag} points="{listed}" style="{style}"/>'
+
+    def gnuplot(self) -> str:
+        """It has only closed shapes, so a line goes to its end and back. A dash is a line too."""
         points = self.points
-        while len(points) > 1:
-            pairs = zip(points, points[1:])
-            points = [(x + t * (x2 - x), y + t * (y2 - y)) for (x, y), (x2, y2) in pairs]
-        return points[0]
+        if self.dashed:
+            dashes = (points[i : i + 2] for i in range(0, len(points) - 1, 2))
+            return "\n".join(Outline(dash, self.edge, self.weight).gnuplot() for dash in dashes)
+        closed = points if points[0] == points[-1] else [*points, *reversed(points)]
+        corners = " to ".join(f"{x},{y}" for x, y in closed)
+        fill = f"fillcolor rgb '{COLOURS[self.fill]}' fillstyle solid" if self.fill else "fs empty"
+        edge = f"border rgb '{COLOURS[self.edge]}'" if self.edge else "noborder"
+        return f"set object polygon from {corners} back {fill} {edge} linewidth {self.weight}"
 
 
 class Text(NamedTuple):
@@ -64,110 +73,66 @@ class Text(NamedTuple):
         plain = text_width(visible(self.text)) * self.size / MEASURED_SIZE
         return plain * BOLD_WIDER if self.bold else plain
 
+    @property
+    def points(self) -> list[Point]:
+        """Its lower right corner."""
+        reach = {"start": 1, "middle": 0.5, "end": 0}[self.anchor]
+        return [(self.x + reach * self.width, self.y + self.size / 2)]
 
-Shape = Union[Area, Stroke, Text]
+    def svg(self, colours: dict[str, str]) -> str:
+        family = f"'{MONO}', Menlo, monospace" if self.mono else f"'{SANS}', Verdana, sans-serif"
+        return (
+            f'<text x="{self.x:.1f}" y="{self.y + 0.36 * self.size:.1f}" font-family="{family}"'
+            f' font-size="{self.size}" font-weight="{"bold" if self.bold else "normal"}"'
+            f' text-anchor="{self.anchor}" style="fill:{colours[self.colour]}">'
+            f"{escape(self.text)}</text>"
+        )
+
+    def gnuplot(self) -> str:
+        side = {"start": "left", "middle": "center", "end": "right"}[self.anchor]
+        font = f"{MONO if self.mono else SANS}{' Bold' if self.bold else ''},{self.size}"
+        return (
+            f"set label {literal(self.text)} at {self.x},{self.y} {side} front font '{font}'"
+            f" textcolor rgb '{COLOURS[self.colour]}'"
+        )
+
+
+Shape = Union[Outline, Text]
 
 
 def box(left: float, top: float, right: float, bottom: float) -> list[Point]:
-    return [(left, top), (right, top), (right, bottom), (left, bottom)]
+    return [(left, top), (right, top), (right, bottom), (left, bottom), (left, top)]
 
 
-@lru_cache(maxsize=None)
-def light_colour(name: str) -> str:
-    return str(re.findall(rf"--{name}: (#\w+)", part("style.css"))[0])
-
-
-def svg_shape(shape: Shape, colour: Callable[[str], str]) -> str:
-    def listed(points: Sequence[Point]) -> str:
-        return " ".join(f"{x:.1f},{y:.1f}" for x, y in points)
-
-    if isinstance(shape, Text):
-        family = f"'{MONO}', Menlo, monospace" if shape.mono else f"'{SANS}', Verdana, sans-serif"
-        return (
-            f'<text x="{shape.x:.1f}" y="{shape.y + 0.36 * shape.size:.1f}" font-family="{family}"'
-            f' font-size="{shape.size}" font-weight="{"bold" if shape.bold else "normal"}"'
-            f' text-anchor="{shape.anchor}" style="fill:{colour(shape.colour)}">'
-            f"{escape(shape.text)}</text>"
-        )
-    if isinstance(shape, Area):
-        fill, edge = (colour(name) if name else "none" for name in (shape.fill, shape.edge))
-        style = f"fill:{fill};stroke:{edge};stroke-width:{shape.weight}"
-        return f'<polygon points="{listed(shape.corners)}" style="{style}"/>'
-    start, *rest = shape.points
-    style = f"fill:none;stroke:{colour(shape.colour)};stroke-width:{shape.weight}"
-    style += ";stroke-dasharray:4 3" if shape.dashed else ""
-    path = f"M{listed([start])}{'C' if len(rest) > 1 else 'L'}{listed(rest)}"
-    return f'<path d="{path}" style="{style}"/>'
-
-
-@dataclass
 class Drawing:
-    """Areas are drawn first, then strokes, then texts."""
+    """It is as large as its shapes need, and has the texts on top."""
 
-    title: str  # for those who cannot see it
-    width: float
-    height: float
-    shapes: list[Shape]
-
-    def in_order(self) -> list[Shape]:
-        paper = Area(box(0, 0, self.width, self.height), "paper")
-        return sorted([paper, *self.shapes], key=lambda s: (Area, Stroke, Text).index(type(s)))
+    def __init__(self, title: str, shapes: Sequence[Shape]) -> None:
+        corners = (point for shape in shapes for point in shape.points)
+        self.width, self.height = (round(max(numbers)) + MARGIN for numbers in zip(*corners))
+        paper = Outline(box(0, 0, self.width, self.height), fill="paper")
+        self.shapes = sorted([paper, *shapes], key=lambda shape: isinstance(shape, Text))
+        self.title = title  # for those who cannot see it
 
     def svg(self, in_page: bool = False) -> str:
         """In a page it takes the theme's colours, and shrinks to fit."""
-
-        def colour(name: str) -> str:
-            return f"var(--{name})" if in_page else light_colour(name)
-
-        across, down = round(self.width), round(self.height)
-        size = f'width="{across}"' + ("" if in_page else f' height="{down}"')
-        shapes = "\n".join(svg_shape(shape, colour) for shape in self.in_order())
+        colours = {name: f"var(--{name})" for name in COLOURS} if in_page else COLOURS
+        size = f'viewBox="0 0 {self.width} {self.height}" width="{self.width}"'
+        size += "" if in_page else f' height="{self.height}"'
+        shapes = "\n".join(shape.svg(colours) for shape in self.shapes)
         return (
-            f'<svg xmlns="http://www.w3.org/2000/svg" role="img" viewBox="0 0 {across} {down}"'
-            f" {size}>\n<title>{escape(self.title)}</title>\n{shapes}\n</svg>\n"
+            f'<svg xmlns="http://www.w3.org/2000/svg" role="img" {size}>\n'
+            f"<title>{escape(self.title)}</title>\n{shapes}\n</svg>\n"
         )
-
-    def gnuplot_lines(self) -> Iterator[str]:
-        across, down = round(self.width), round(self.height)
-        yield "set encoding utf8"
-        yield (
-            f"set terminal pngcairo size {PNG_SCALE * across},{PNG_SCALE * down} noenhanced"
-            f" fontscale {0.75 * PNG_SCALE} linewidth {PNG_SCALE} butt"
-        )
-        yield "set output 'drawing.png'; set margins 0,0,0,0; unset tics; unset border; unset key"
-        yield f"set xrange [0:{across}]; set yrange [{down}:0]"
-        plots = ["NaN"]
-        for shape in self.in_order():
-            if isinstance(shape, Text):
-                yield gnuplot_label(shape)
-            elif isinstance(shape, Area):
-                yield gnuplot_polygon(shape)
-            else:
-                points = (shape.at(i / CURVE_SEGMENTS) for i in range(CURVE_SEGMENTS + 1))
-                yield "\n".join([f"$s{len(plots)} << END", *(f"{x} {y}" for x, y in points), "END"])
-                plots.append(
-                    f"$s{len(plots)} with lines linecolor rgb '{light_colour(shape.colour)}'"
-                    f" linewidth {shape.weight} dashtype {'(8,6)' if shape.dashed else 'solid'}"
-                )
-        yield f"plot {', '.join(plots)}"
 
     def png(self) -> bytes:
+        lines = [
+            f"set terminal pngcairo size {PNG_SCALE * self.width},{PNG_SCALE * self.height}"
+            f" noenhanced fontscale {0.75 * PNG_SCALE} linewidth {PNG_SCALE} butt",
+            "set output 'drawing.png'; set margins 0,0,0,0; unset tics; unset border; unset key",
+            *(shape.gnuplot() for shape in self.shapes),
+            f"plot [0:{self.width}] [{self.height}:0] NaN",
+        ]
         with tempfile.TemporaryDirectory(prefix="mlab-") as scratch:
-            run_script(Path(scratch), "drawing", "\n".join(self.gnuplot_lines()))
+            run_script(Path(scratch), "drawing", lines)
             return Path(scratch, "drawing.png").read_bytes()
-
-
-def gnuplot_label(text: Text) -> str:
-    side = {"start": "left", "middle": "center", "end": "right"}[text.anchor]
-    font = f"{MONO if text.mono else SANS}{' Bold' if text.bold else ''},{text.size}"
-    return (
-        f"set label {literal(text.text)} at {text.x},{text.y} {side} front font '{font}'"
-        f" textcolor rgb '{light_colour(text.colour)}'"
-    )
-
-
-def gnuplot_polygon(area: Area) -> str:
-    corners = " to ".join(f"{x},{y}" for x, y in [*area.corners, area.corners[0]])
-    fill = f"fillcolor rgb '{light_colour(area.fill)}' fillstyle solid" if area.fill else "fs empty"
-    edge = f"border rgb '{light_colour(area.edge)}'" if area.edge else "noborder"
-    return f"set object polygon from {corners} back {fill} {edge} linewidth {area.weight}"

@@ -16,14 +16,15 @@ from itertools import accumulate
 from ..heap.words import TAGS
 from .frames import Frame, Part
 from .labels import Point
-from .shapes import Area, Drawing, Shape, Stroke, Text, box
+from .shapes import MARGIN, Drawing, Outline, Shape, Text, box
 
 # In pixels.
-STRIP_HEIGHT, MARGIN, LINE = 28, 12, 18
+STRIP_HEIGHT, LINE = 28, 18
 WORD_TEXT, SMALL_TEXT, TEXT_ROOM = 11, 10, 6
 LINK_WIDTH, BLOCK_WIDTH_LEAST, REGION_GAP = 13, 24, 14
 ARC_HEIGHT_LEAST, ARC_HEIGHT_MAX, FLAG_HEIGHT = 7, 30, 21
-ARROW_LENGTH, ARROW_HALF_WIDTH, DOT_RADIUS = 7, 2.8, 2.4
+ARROW_LENGTH, ARROW_HALF_WIDTH, DOT_RADIUS, LINK_WEIGHT = 7, 2.8, 2.4, 1.2
+PIECE = 4  # a curve is drawn as straight pieces of this length
 
 # A stretch of bytes is as wide as its square root times this, or less if one would be too wide.
 PIXELS_FOR_ROOT, STRETCH_WIDTH_MAX = 3.2, 170
@@ -87,21 +88,28 @@ class Scale:
         return self.places[bisect_left(self.edges, offset)]
 
 
-def arrow(points: Sequence[Point], colour: str = "link", dashed: bool = False) -> list[Shape]:
-    stroke, tip = Stroke(points, colour, 1.2, dashed), points[-1]
-    samples = (stroke.at(1 - i / 100) for i in range(101))
-    base = next((p for p in samples if math.dist(p, tip) >= ARROW_LENGTH), points[0])
-    length = math.dist(base, tip)
-    dx, dy = (tip[0] - base[0]) / length, (tip[1] - base[1]) / length
+def arrow(controls: Sequence[Point], colour: str = "link", dashed: bool = False) -> list[Shape]:
+    """Along the Bézier curve that has these control points."""
+    points, steps = [controls[0]], 1 + int(sum(map(math.dist, controls, controls[1:])))
+    for t in (step / steps for step in range(steps)):
+        at = controls
+        while len(at) > 1:
+            at = [(x + t * (x2 - x), y + t * (y2 - y)) for (x, y), (x2, y2) in zip(at, at[1:])]
+        if math.dist(at[0], points[-1]) >= PIECE:
+            points += at
+    tip = controls[-1]
+    base = next((p for p in reversed(points) if math.dist(p, tip) >= ARROW_LENGTH), points[0])
+    dx, dy = ((to - start) / math.dist(base, tip) for start, to in zip(base, tip))
     x, y = tip[0] - ARROW_LENGTH * dx, tip[1] - ARROW_LENGTH * dy
     wings = [(x + side * dy, y - side * dx) for side in (ARROW_HALF_WIDTH, -ARROW_HALF_WIDTH)]
-    return [stroke, Area([tip, *wings], colour)]
+    head = Outline([tip, *wings, tip], fill=colour)
+    return [Outline([*points, tip], colour, LINK_WEIGHT, dashed=dashed), head]
 
 
-def dot(x: float, y: float, colour: str) -> Area:
-    turns = (math.tau * i / 12 for i in range(12))
+def dot(x: float, y: float, colour: str) -> Outline:
+    turns = (math.tau * (i % 12) / 12 for i in range(13))
     corners = [(x + DOT_RADIUS * math.cos(t), y + DOT_RADIUS * math.sin(t)) for t in turns]
-    return Area(corners, colour)
+    return Outline(corners, fill=colour)
 
 
 class Strip:
@@ -146,17 +154,16 @@ class Strip:
         colour, is_back = self.frame.marks.get(link.offset, "link"), leads_back(link)
         edge, outwards = (top + STRIP_HEIGHT, 1) if is_back else (top, -1)
         if link.brief == "end":
-            yield Stroke([(x - 4, y + 8), (x + 4, y - 8)], colour, 1.2)
-        elif link.target in self.starts:
+            yield Outline([(x - 4, y + 8), (x + 4, y - 8)], colour, LINK_WEIGHT)
+            return
+        yield from (dot(x, y, colour), Outline([(x, y), (x, edge)], colour, LINK_WEIGHT))
+        if link.target in self.starts:
             to = left + self.landing(self.starts[link.target])
             pull = edge + outwards * self.height_of(link) * 4 / 3
-            yield dot(x, y, colour)
-            yield Stroke([(x, y), (x, edge)], colour, 1.2)
             yield from arrow([(x, edge), (x, pull), (to, pull), (to, edge)], colour, is_back)
         else:
             end = (x + LINE, edge + outwards * FLAG_HEIGHT * 0.6)
-            yield dot(x, y, colour)
-            yield from arrow([(x, y), (x, end[1]), (x, end[1]), end], colour, is_back)
+            yield from arrow([(x, edge), (x, end[1]), end], colour, is_back)
             yield Text(end[0] + 3, end[1], "no block", SMALL_TEXT, "start", colour)
 
     def flag_shapes(self, left: float, top: float) -> Iterator[Shape]:
@@ -185,14 +192,14 @@ class Strip:
             is_pale = is_tag and any(hole.holds(part.offset) for hole in holes)
             kind = "free" if is_pale else fill_kind(part)
             fill = "link-tint" if part.kind == "link" else FILLS[kind][0]
-            yield Area(corners(part), fill, "frame", 0.6)
+            yield Outline(corners(part), "frame", 0.6, fill)
             label = label_of(part, left + self.middle(part), top + STRIP_HEIGHT / 2)
             if label.text:
                 yield label._replace(bold=is_tag and part[:4] not in old)
-        yield from (Area(corners(part), "", "ink") for part in frame.regions + frame.blocks)
+        yield from (Outline(corners(part), "ink") for part in frame.regions + frame.blocks)
         for offset, colour in frame.marks.items():
             if holders := [part for part in parts if part.holds(offset)]:
-                yield Area(corners(holders[-1]), "", colour, 2.4)
+                yield Outline(corners(holders[-1]), colour, 2.4)
         for link in links_in(frame):
             yield from self.link_shapes(link, left, top)
         yield from self.flag_shapes(left, top)
@@ -209,7 +216,7 @@ def ruler(
             number = Text(x + 3, top + 8, format(offset, form), SMALL_TEXT, "start", "faint", True)
             taken = number.x + number.width + TEXT_ROOM
             yield number
-            yield Stroke([(x, top + 2), (x, top + 14)], "frame")
+            yield Outline([(x, top + 2), (x, top + 14)], "frame")
 
 
 def key_for(frames: Sequence[Frame], left: float, top: float, room: float) -> list[Shape]:
@@ -232,20 +239,10 @@ def key_for(frames: Sequence[Frame], left: float, top: float, room: float) -> li
         if x > left and x + indent + text.width > left + room:
             x, y = left, y + LINE
         if kind:
-            shapes.append(Area(box(x, y - 6, x + LINK_WIDTH, y + 6), FILLS[kind][0], "frame"))
+            shapes.append(Outline(box(x, y - 6, x + LINK_WIDTH, y + 6), "frame", 1, FILLS[kind][0]))
         shapes.append(text._replace(x=x + indent, y=y))
         x += indent + text.width + LINE
     return shapes
-
-
-def fitted(title: str, shapes: list[Shape]) -> Drawing:
-    """Large enough for its strips and its texts."""
-    texts = [shape for shape in shapes if isinstance(shape, Text)]
-    corners = [xy for shape in shapes if isinstance(shape, Area) for xy in shape.corners]
-    reach = {"start": 1, "middle": 0.5, "end": 0}
-    corners += [(text.x + reach[text.anchor] * text.width, text.y + LINE / 3) for text in texts]
-    across, down = (max(numbers) + MARGIN for numbers in zip(*corners))
-    return Drawing(title, across, down, shapes)
 
 
 def heap_drawing(frame: Frame, title: str = "The heap", offsets: str = "d") -> Drawing:
@@ -258,4 +255,4 @@ def heap_drawing(frame: Frame, title: str = "The heap", offsets: str = "d") -> D
         *ruler([frame], strip.scale, MARGIN, bottom, offsets),
         *key_for([frame], MARGIN, bottom + LINE + TEXT_ROOM, max(strip.scale.width, 500)),
     ]
-    return fitted(title, shapes)
+    return Drawing(title, shapes)

@@ -1,99 +1,104 @@
-"""The maps of `mlab view`: which requests the page holds, their data, and what was left out."""
+"""The maps and curves of `mlab view`, and the data that tools/pages/viewer.js draws them from."""
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from itertools import count
+from operator import sub
+from string import Template
 
 from ..base.text import visible
 from ..running.driver import Json
 from ..running.timeline import Replay
-from .pages import PAGE_BYTES_MAX, legend, packed, paragraph, part, styles
-from .replays import thinned_replay, whole_replay
+from .gnuplot import byte_unit
+from .pages import PAGE_BYTES_MAX, paragraph, part, styles
 
-# The rest of a page is for its scripts and its curves.
-HISTORY_BYTES_MAX = PAGE_BYTES_MAX * 9 // 10
-
-# With more requests than this in all its panes, no page would be small enough, so none is tried.
-WHOLE_REQUESTS_MAX = 800_000
-
-# A thinned page has this many requests, evenly spaced, and about this many cells in all its panes.
-THINNED_REQUESTS, CELLS, CELL_BYTES_LEAST = 200, 6000, 16
+# A thinned page has this many requests, evenly spaced, and this many cells in all its panes.
+THINNED_REQUESTS, CELLS = 200, 6000
+TICKS_MAX = 8
 
 
-class Pane(NamedTuple):
-    label: str
-    run: Replay
-    failure: str  # in words, with what to do about it; "" if it passed
-
-    @property
-    def has_heap(self) -> bool:
-        """After a failure in the second replay, the timeline has all of the first."""
-        result, error = self.run.result, self.run.result["error"]
-        return bool(error["op"] if error and error["stage"] == "check" else result["ops"])
-
-
-def evenly_spaced(total: int) -> set[int]:
-    return {(total - 1) * i // (THINNED_REQUESTS - 1) for i in range(THINNED_REQUESTS)}
+def moments_in(run: Replay) -> dict[str, int]:
+    """The requests that the page's buttons lead to."""
+    moments = {}
+    for name, column in (("peak", "peak"), ("growth", "heap")) if run.done else ():
+        largest = run.column(column)
+        moments[name] = bisect_left(largest, largest[run.done - 1], 0, run.done)
+    if error := run.result["error"]:
+        moments["failure"] = error["op"] or 0
+    return moments
 
 
-def moments_of(results: Iterable[Json]) -> set[int]:
-    """Where the page's buttons lead, apart from the peak, which the driver always walks."""
-    moments = set()
-    for result in results:
-        growth = (result["last_growth"] or {}).get("op") or 0
-        failure = (result["error"] or {}).get("op") or 0
-        moments |= {growth - 1, growth, failure - 1, failure}
-    return {k for k in moments if 0 <= k < result["ops"]}
+def requests_to_keep(runs: Sequence[Replay]) -> list[int]:
+    """Those after which the blocks must be exact. A thinned page has only these."""
+    moments = {k for run in runs for k in moments_in(run).values()}
+    last = max(run.done for run in runs) - 1
+    spaced = {last * i // (THINNED_REQUESTS - 1) for i in range(THINNED_REQUESTS)}
+    return sorted(k for k in {*spaced, *moments, *(k - 1 for k in moments)} if k >= 0)
 
 
-def summary_of(pane: Pane) -> Json:
-    """All that does not depend on how much of the history is kept."""
-    outline, error = pane.run.outline(), pane.run.result["error"]
-    heap = outline[-1].heap if outline else 0
-    request = error and (error["request"] or "mm_init")
-    growth = pane.run.result["last_growth"]  # which the driver leaves out after a failure
-    grown = (row.k for row in pane.run.steps() if row.heap == heap)
+def curves(runs: Sequence[Replay], last: int) -> dict[str, object]:
+    """For viewer.html. Its plots have one unit of width for each request, and a height of 1."""
+    outlines = [run.outline(run.done) for run in runs]
+    largest = max([1, *(rows[-1].heap for rows in outlines if rows)])
+    unit, scale = byte_unit(largest)
+
+    def line(style: str, points: Iterable[tuple[int, float]]) -> str:
+        listed = " ".join(f"{k},{1 - share:.4f}" for k, share in points)
+        return f'<polyline class="{style}" points="{listed}"/>'
+
+    payload = [(r.k, r.payload / largest) for r in max(outlines, key=lambda rows: rows[-1:])]
+    sizes, shares = line("area", [(0, 0), *payload, (payload[-1][0], 0)]), ""
+    for number, rows in enumerate(outlines, 1):
+        sizes += line(f"series-{number}", ((r.k, r.heap / largest) for r in rows))
+        shares += line(f"series-{number}", ((r.k, r.utilization) for r in rows))
+    steps = (digit * 10**power for power in count() for digit in (1, 2, 5))
+    ticks = range(0, last + 1, next(step for step in steps if step * TICKS_MAX >= last))
+    said = "".join(f'<span style="left: {k / last:.2%}">{k:,}</span>' for k in ticks)
+    top = f"{largest / scale:,.0f} {unit}"
+    return {"last": last, "largest": top, "sizes": sizes, "shares": shares, "ticks": said}
+
+
+def differences(numbers: Sequence[int]) -> list[int]:
+    """They are much shorter to write than the numbers."""
+    return list(map(sub, numbers, [0, *numbers]))
+
+
+def pane_data(label: str, run: Replay, kept: Sequence[int]) -> Json:
+    done, error = kept[: bisect_left(kept, run.done)], run.result["error"]
     return {
-        "label": visible(pane.label),
-        "curve": [(row.k, row.payload, row.heap, row.utilization) for row in outline],
-        "heap": heap,
-        "peak": max(outline, key=lambda row: row.payload).k if outline else None,
-        "growth": growth["op"] or 0 if growth else next(grown, None),
-        "error": error and {"op": error["op"] or 0, "line": error["line"], "request": request},
+        "label": visible(label),
+        "moments": moments_in(run),
+        "failsInInit": bool(error) and not error["request"],
+        "blocks": run.blocks_text(),
+        **{name: differences(run.picked(name, done)) for name in ("offset", "heap")},
     }
 
 
-def packed_replays(replays: list[Json]) -> Json | str:
-    """The requests are kept once, from the allocator that got furthest."""
-    requests = max((replay.pop("requests") for replay in replays), key=lambda r: len(r["op"]))
-    return packed({"requests": requests, "replays": replays})
+def viewer_part(
+    trace_name: str, labels: Sequence[str], runs: Sequence[Replay], kept: Sequence[int] = ()
+) -> tuple[str, Json]:
+    """The HTML, and the player's data. With `kept`, the page is thinned: the runs have cells."""
+    first = runs[0]
+    ks = kept or range(min(max(run.done for run in runs) + 1, first.total))
+    requests = {
+        "op": bytes(first.picked("op", ks)).decode(),
+        "id": [n if n < 2**53 else str(n) for n in first.picked("id", ks)],  # JavaScript's limit
+        "size": first.picked("size", ks),
+        "k": differences(ks),
+        **{name: differences(first.picked(name, ks)) for name in ("line", "payload", "peak")},
+    }
+    html = Template(part("viewer.html")).substitute(curves(runs, max(ks[-1], 1)))
+    panes = [pane_data(label, run, ks) for label, run in zip(labels, runs)]
+    data = {"trace": visible(trace_name), "total": first.total, "isThinned": bool(kept)}
+    notice = paragraph(thinning(kept, first.total), "notice") if kept else ""
+    return notice + styles("viewer.css") + html, {**data, "requests": requests, "panes": panes}
 
 
-def thinned(panes: Sequence[Pane], summaries: Sequence[Json]) -> tuple[Json | str, str]:
-    """The replays, and the sentence that says what is missing from them."""
-    total, heaps = panes[0].run.result["ops"], [summary["heap"] for summary in summaries]
-    kept = evenly_spaced(total) | moments_of(pane.run.result for pane in panes)
-    kept |= {s[name] for s in summaries for name in ("peak", "growth") if s[name] is not None}
-    cell = CELL_BYTES_LEAST * (1 + sum(heaps) // (CELLS * CELL_BYTES_LEAST))
-    replays = [thinned_replay(pane.run, heap, kept, cell) for pane, heap in zip(panes, heaps)]
-    return packed_replays(replays), (
+def thinning(kept: Sequence[int], total: int) -> str:
+    return (
         f"To stay under {PAGE_BYTES_MAX // 10**6} MB, this page has only {len(kept)} of the"
-        f" {total:,} requests, and draws the heap in cells of {cell:,} bytes, not block by block."
+        f" {total:,} requests, and draws the heap in cells, not block by block."
         " It has the peak, the last growth and any failure, and its numbers are exact."
     )
-
-
-def viewer_part(trace_name: str, panes: Sequence[Pane]) -> tuple[str, Json, str]:
-    """The HTML that the reader sees, the player's data for it, and what was left out."""
-    total, summaries = panes[0].run.result["ops"], [summary_of(pane) for pane in panes]
-    body: Json | str | None = None
-    left_out = ""
-    if total * len(panes) <= WHOLE_REQUESTS_MAX:
-        body = packed_replays([whole_replay(p.run, s["heap"]) for p, s in zip(panes, summaries)])
-    if body is None or len(body) > HISTORY_BYTES_MAX:
-        body, left_out = thinned(panes, summaries)
-    key = legend("payload", "overhead", "free", "unknown", "current")
-    html = styles("viewer.css") + part("viewer.html").replace("$legend", key)
-    data = {"trace": visible(trace_name), "total": total, "panes": summaries, "body": body}
-    return (paragraph(left_out, "notice") if left_out else "") + html, data, left_out
