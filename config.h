@@ -123,9 +123,8 @@
 #define TRIAL_MAX_PASSES 200
 
 /* Traces that are checked side by side wait in memory, with their heaps, until they are timed. */
-#define AHEAD_MAX_TRACES     32
-#define AHEAD_MAX_FILE_BYTES ((uint64_t)32 << 20)
-#define AHEAD_MAX_HEAP_BYTES ((uint64_t)256 << 20)
+#define AHEAD_MAX_TRACES 32
+#define AHEAD_MAX_BYTES  ((uint64_t)128 << 20)
 
 /* Payloads up to this size are checked in full. Larger ones are sampled, to cost no memory. */
 #define PAYLOAD_FULL_CHECK ((size_t)1 << 20)

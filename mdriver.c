@@ -2,29 +2,11 @@
  * The grader. For each trace it checks the allocator, measures its utilization and times it
  * beside a baseline; then it scores and reports. Each step has a file in driver/.
  */
-#include <errno.h>
-#include <unistd.h>
 
-#include "config.h"
-#include "driver/adapter/allocator.h"
-#include "driver/base/text.h"
 #include "driver/evaluate.h"
-#include "driver/inquiry.h"
-#include "driver/process/isolate.h"
-#include "driver/reporting/report.h"
 #include "driver/timing/peers.h"
 #include "driver/timing/timing.h"
 #include "memlib/sanitizer.h"
-
-static void say_what_is_next(const Options *options, size_t index)
-{
-    if (options->verbosity >= 3)
-        put_line(stderr, "[%zu/%zu] %s %s", index + 1, options->traces.count,
-                 options->check_only ? "Checking" : "Checking and timing",
-                 options->traces.at[index]);
-    else if (isatty(STDERR_FILENO)) /* the next line covers it */
-        fprintf(stderr, "\033[K[%zu/%zu]\r", index + 1, options->traces.count);
-}
 
 /* The first fault is the one to work on. Twenty more of its kind would only hide it. */
 static void show_fault(FILE *out, const Report *report, const Result *result)
@@ -47,17 +29,24 @@ static void evaluate_all(Report *report, FILE *out, FILE *prose)
     const Options *options = report->options;
     bool has_hung = false;
     bool has_failed = false;
-    Suite suite = {options,
-                   .evaluations = must_have(calloc(options->traces.count, sizeof(Evaluation)))};
-    for (size_t i = 0; i < options->traces.count && !(has_failed && options->until_fault); i++) {
+    size_t count = options->traces.count;
+    size_t opened = 0;
+    Evaluation *evaluations = must_have(calloc(count, sizeof *evaluations));
+    for (size_t i = 0; i < count && !(has_failed && options->until_fault); i++) {
         fflush(prose);
-        say_what_is_next(options, i);
-        if (i == suite.opened)
-            open_more(&suite);
-        suite.evaluations[i].job.silent =
+        if (i == opened)
+            opened = check_ahead(evaluations, i, options);
+        show_progress("", i, count);
+        if (options->verbosity >= 3)
+            put_line(stderr, "[%zu/%zu] %s %s", i + 1, count,
+                     options->check_only ? "Checking" : "Checking and timing",
+                     options->traces.at[i]);
+        if (i == opened)
+            evaluation_open(&evaluations[opened++], options->traces.at[i], NULL, options);
+        evaluations[i].job.silent =
             has_failed && is_text(options) && !shows_every_fault(options) && !sanitizer_present();
         Result *result = &report->results[report->count++];
-        *result = evaluation_finish(&suite.evaluations[i], has_hung);
+        *result = evaluation_finish(&evaluations[i], has_hung);
         has_hung |= result->fault.cause == CAUSE_ENDLESS_LOOP;
         has_failed |= blames_allocator(&result->fault);
         if (blames_allocator(&result->fault))
@@ -70,10 +59,10 @@ static void evaluate_all(Report *report, FILE *out, FILE *prose)
             report_trace_text(out, result);
         fflush(out);
     }
-    for (size_t i = report->count; i < suite.opened; i++)
-        if (suite.evaluations[i].process.id != 0)
-            process_end(&suite.evaluations[i].process);
-    free(suite.evaluations);
+    for (size_t i = report->count; i < opened; i++)
+        if (evaluations[i].process.id != 0)
+            process_end(&evaluations[i].process);
+    free(evaluations);
     if (isatty(STDERR_FILENO))
         fputs("\033[K", stderr);
     if (options->verbosity >= 3)
@@ -86,7 +75,7 @@ static void evaluate_all(Report *report, FILE *out, FILE *prose)
  */
 static bool wants_more(const Report *report, bool affects_score)
 {
-    Summary so_far = summarize(report->results, report->count, &(EdgeCases){0}, report->options);
+    Summary so_far = summarize(report);
     bool is_cheap = !report->options->brief && !sanitizer_is_valgrind();
     return so_far.valid > 0 && (affects_score || (so_far.failed == 0 && is_cheap));
 }

@@ -9,131 +9,94 @@
 
 #include <poll.h>
 #include <sys/stat.h>
-#include <unistd.h>
-
-#include "config.h"
-#include "inquiry.h"
 
 typedef struct {
-    Suite *suite;
-    Evaluation *first;
-    uint64_t file_bytes;
-    int early_output[2]; /* the pipe that the processes print into */
+    Evaluation *first, *end;
+    int output[2]; /* the pipe that the processes print into */
 } Batch;
 
-static Evaluation *open_next(Suite *suite)
-{
-    Evaluation *evaluation = &suite->evaluations[suite->opened];
-    evaluation_open(evaluation, suite->options->traces.at[suite->opened++], NULL, suite->options);
-    return evaluation;
-}
-
-static Evaluation *end_of(const Batch *batch)
-{
-    return &batch->suite->evaluations[batch->suite->opened];
-}
+static bool given_up;
 
 /* The traces and heaps of a batch are all in memory at once. */
-static bool has_room_for_next(Batch *batch)
+static bool has_room_for(const Batch *batch, const char *path)
 {
-    const Strings *traces = &batch->suite->options->traces;
     struct stat file;
-    if (batch->suite->opened == traces->count || end_of(batch) - batch->first == AHEAD_MAX_TRACES ||
-        stat(traces->at[batch->suite->opened], &file) != 0 || !S_ISREG(file.st_mode))
+    if (batch->end - batch->first == AHEAD_MAX_TRACES || stat(path, &file) != 0 ||
+        !S_ISREG(file.st_mode))
         return false;
-    uint64_t heap_bytes = 0;
-    for (const Evaluation *each = batch->first; each < end_of(batch); each++)
-        heap_bytes += each->process.id != 0 ? each->job.outcome->measures.heap_size : 0;
-    batch->file_bytes += (uint64_t)file.st_size;
-    return batch->file_bytes <= AHEAD_MAX_FILE_BYTES && heap_bytes <= AHEAD_MAX_HEAP_BYTES;
+    uint64_t bytes = 4 * (uint64_t)file.st_size; /* a line grows so much when it is read */
+    for (const Evaluation *each = batch->first; each < batch->end; each++)
+        if (each->process.id != 0)
+            bytes += each->job.outcome->measures.heap_size +
+                     each->trace.count * (sizeof(Request) + sizeof(RequestDetail));
+    return bytes <= AHEAD_MAX_BYTES;
 }
 
-static void start_next(Batch *batch)
+static void start_next(Batch *batch, const char *path, const Options *options)
 {
-    Suite *suite = batch->suite;
-    if (isatty(STDERR_FILENO))
-        fprintf(stderr, "[checking %zu/%zu]\r", suite->opened + 1, suite->options->traces.count);
-    Evaluation *evaluation = open_next(suite);
-    if (!is_valid(&evaluation->result))
-        return;
-    evaluation->job.early_output = batch->early_output[1];
+    Evaluation *evaluation = batch->end++;
+    evaluation_open(evaluation, path, NULL, options);
+    evaluation->job.early_output = batch->output[1];
     evaluation->job.stall_seconds = STALL_SECONDS_IN_TRIAL;
-    suite->given_up = !start_job(&evaluation->process, &evaluation->job);
-}
-
-static bool has_passed(const Evaluation *evaluation)
-{
-    const Outcome *outcome = evaluation->job.outcome;
-    return process_is_idle(&evaluation->process) && outcome->passed_ahead;
+    given_up = is_valid(&evaluation->result) && !start_job(&evaluation->process, &evaluation->job);
 }
 
 /* Returns how many are still at work. */
-static size_t look_at_processes(Batch *batch, double seconds)
+static size_t look_at_processes(const Batch *batch, double seconds)
 {
     size_t busy = 0;
-    for (Evaluation *each = batch->first; each < end_of(batch); each++) {
+    for (Evaluation *each = batch->first; each < batch->end; each++) {
         if (each->process.id == 0)
             continue;
-        if (process_is_idle(&each->process)) {
-            batch->suite->given_up |= !has_passed(each);
-        } else {
-            busy++;
-            batch->suite->given_up |= process_charge(&each->process, seconds) != ENDED_BY_ITSELF;
-        }
+        bool is_idle = process_is_idle(&each->process);
+        busy += !is_idle;
+        given_up |= is_idle ? !each->job.outcome->passed_ahead
+                            : process_charge(&each->process, seconds) != ENDED_BY_ITSELF;
     }
     return busy;
 }
 
 static bool has_printed(const Batch *batch)
 {
-    return poll(&(struct pollfd){batch->early_output[0], POLLIN, 0}, 1, 0) != 0;
+    return poll(&(struct pollfd){batch->output[0], POLLIN, 0}, 1, 0) != 0;
 }
 
-static void run_batch(Batch *batch)
+static void close_batch(const Batch *batch)
 {
-    Suite *suite = batch->suite;
-    bool has_room = has_room_for_next(batch);
-    for (double seconds = 0; !suite->given_up && !has_printed(batch);) {
-        size_t busy = look_at_processes(batch, seconds);
-        seconds = 0;
-        if (suite->given_up || (busy == 0 && !has_room))
-            return;
-        if (has_room && busy < suite->options->jobs) {
-            start_next(batch);
-            has_room = has_room_for_next(batch);
-        } else {
-            seconds = process_tick();
-        }
-    }
-}
-
-static void close_batch(Batch *batch)
-{
-    for (Evaluation *each = batch->first; each < end_of(batch); each++)
-        if (each->process.id != 0 && !has_passed(each))
+    for (Evaluation *each = batch->first; each < batch->end; each++)
+        if (each->process.id != 0 &&
+            !(process_is_idle(&each->process) && each->job.outcome->passed_ahead))
             process_end(&each->process);
     bool printed = has_printed(batch); /* nobody knows which of them did */
-    batch->suite->given_up |= printed;
-    for (Evaluation *each = batch->first; each < end_of(batch); each++) {
+    given_up |= printed;
+    for (Evaluation *each = batch->first; each < batch->end; each++) {
         if (each->process.id != 0 && printed)
             process_end(&each->process);
         each->job.early_output = 0;
     }
-    if (isatty(STDERR_FILENO))
-        fputs("\033[K", stderr);
-    close(batch->early_output[0]);
-    close(batch->early_output[1]);
+    close(batch->output[0]);
+    close(batch->output[1]);
 }
 
-void open_more(Suite *suite)
+size_t check_ahead(Evaluation *evaluations, size_t next, const Options *options)
 {
-    size_t first = suite->opened;
-    Batch batch = {.suite = suite, .first = &suite->evaluations[first]};
-    bool can_help = suite->options->jobs > 1 && first + 1 < suite->options->traces.count;
-    if (can_help && !suite->given_up && pipe(batch.early_output) == 0) {
-        run_batch(&batch);
-        close_batch(&batch);
+    const Strings *traces = &options->traces;
+    Batch batch = {.first = &evaluations[next], .end = &evaluations[next]};
+    if (given_up || options->jobs == 1 || next + 1 == traces->count || pipe(batch.output) != 0)
+        return next;
+    for (double seconds = 0; !given_up && !has_printed(&batch);) {
+        size_t busy = look_at_processes(&batch, seconds);
+        seconds = 0;
+        if (!given_up && busy < options->jobs && next < traces->count &&
+            has_room_for(&batch, traces->at[next])) {
+            show_progress("checking ", next, traces->count);
+            start_next(&batch, traces->at[next++], options);
+        } else if (!given_up && busy > 0) {
+            seconds = process_tick();
+        } else {
+            break;
+        }
     }
-    if (suite->opened == first)
-        open_next(suite);
+    close_batch(&batch);
+    return next;
 }

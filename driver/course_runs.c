@@ -3,8 +3,6 @@
  */
 #include "evaluate.h"
 
-#include "config.h"
-
 /* ---- Large sizes ---- */
 
 /* It splits, merges and reuses them. In 32 bits, the sizes would be tiny, 0 or negative. */

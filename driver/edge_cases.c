@@ -2,10 +2,7 @@
  * Tries what mm.h promises and few traces ask: NULL, size 0, a heap that cannot grow, growth by a
  * single byte, and the optional functions.
  */
-#include "inquiry.h"
-
-#include "config.h"
-#include "driver/adapter/allocator.h"
+#include "evaluate.h"
 
 /* The blocks that a case finds: a hole between live ones. */
 #define AMONG_BLOCKS "a 0 200\na 1 200\na 2 200\na 3 200\nf 1\n"
@@ -85,27 +82,23 @@ static size_t count_lines(const char *text)
 static Fault run_requests(const Options *options, char *requests, size_t refused)
 {
     Trace trace;
-    TraceNotes notes;
     FILE *file = must_have(fmemopen(requests, strlen(requests), "r"));
-    if (!trace_read(file, allocator.alignment, false, &trace, &notes))
+    if (!trace_read(file, allocator.alignment, false, &trace, &(TraceNotes){0}))
         must_have(NULL);
     fclose(file);
 
     Job job = {
         .trace = &trace,
         .options = options,
-        .outcome = must_have(table_new(sizeof(Outcome), true)),
         .stall_seconds = options->course.edge_cases == EDGE_CASES_REQUIRED
                              ? options->stall_seconds
                              : STALL_SECONDS_IN_EDGE_CASE,
         .silent = true,
-        .rerun = true,
         .is_edge_case = true,
         .refused = refused,
     };
     Result result = {0};
-    run_job(&(Process){0}, &job, &result);
-    table_free(job.outcome, sizeof(Outcome));
+    run_aside(job, &result);
     trace_free(&trace);
     return result.fault;
 }

@@ -1,14 +1,7 @@
 #include "evaluate.h"
 
-#include <errno.h>
-#include <strings.h>
-
-#include "config.h"
-#include "driver/adapter/allocator.h"
-#include "driver/base/text.h"
 #include "driver/checking/heap_view.h"
 #include "driver/timing/timing.h"
-#include "inquiry.h"
 
 static bool not_run(Result *result, FaultKind kind, uint32_t line, const char *why)
 {
@@ -56,12 +49,11 @@ bool load_trace(const char *path, FILE *file, const Options *options, Trace *tra
 static bool can_run(const Options *options, const Trace *trace, Result *result)
 {
     if ((options->stop_at != NO_OP && options->stop_at >= trace->count) ||
-        (options->dump_after != NO_OP && options->dump_after >= trace->count)) {
+        (options->dump_after != NO_OP && options->dump_after >= trace->count))
         return fault_not_run(&result->fault, FAULT_UNSUPPORTED,
                              "--dump-heap or --stop-at names a request that this trace does not "
                              "have; its requests are numbered from 0 to %zu",
                              trace->count - 1);
-    }
     if (trace->first_aligned_line != 0 && allocator.calls.aligned_alloc == NULL)
         return not_run(result, FAULT_UNSUPPORTED, trace->first_aligned_line,
                        "this trace needs mm_aligned_alloc, which the allocator does not define");
@@ -76,43 +68,22 @@ static bool can_run(const Options *options, const Trace *trace, Result *result)
     return true;
 }
 
-static void say_stage(Result *result)
+static void say_stage_and_dependence(Result *result, bool looked_into)
 {
-    if (result->stage == STAGE_RECHECK)
-        fault_say(&result->fault, "The first pass over this trace was correct. It failed in a "
-                                  "later pass, after another mm_init.");
-    else if (result->stage != STAGE_CHECK)
-        fault_say(&result->fault, "The checked passes over this trace were correct. It failed in a "
-                                  "replay as for timing, which writes no payloads.");
-}
-
-static void say_dependence(Result *result, bool looked_into)
-{
-    static const struct {
-        const char *finding, *advice;
-    } words[] = {
-        [DEPENDS_ON_PAYLOADS] =
-            {"It passes when the payloads hold other bytes, so the allocator reads a payload.",
-             "a tag or link that is read at the wrong address, a footer that was never written, "
-             "and string functions used on payloads."},
-        [DEPENDS_ON_FRESH_HEAP] =
-            {"It passes when new heap memory is zero, but mem_sbrk may return anything.",
-             "words that are read before they are written: the prologue, the epilogue, list heads, "
-             "and the links of a new block."},
-        [DEPENDS_ON_EARLIER_RUN] = {"In a new process, that pass alone is correct.",
-                                    "global variables that mm_init does not reset."},
-        [DEPENDS_ON_OLD_HEAP] =
-            {"It fails only if the heap holds what an earlier replay left there.",
-             "tags and links that are read where this replay has written none."},
-    };
     Fault *fault = &result->fault;
-    bool is_later = result->stage == STAGE_RECHECK || result->stage == STAGE_TIMING;
+    if (result->stage == STAGE_RECHECK)
+        fault_say(fault, "The first pass over this trace was correct. It failed in a later pass, "
+                         "after another mm_init.");
+    else if (result->stage != STAGE_CHECK)
+        fault_say(fault, "The checked passes over this trace were correct. It failed in a "
+                         "replay as for timing, which writes no payloads.");
+
     if (fault->kind == FAULT_CALLOC_NOT_ZERO)
         return;
-    if (result->dependence != DEPENDS_ON_NOTHING_KNOWN) {
-        fault_say(fault, "%s", words[result->dependence].finding);
-        fault_advise(fault, words[result->dependence].advice);
-    } else if (is_later && !looked_into) {
+    if (result->dependence != NULL) {
+        fault_say(fault, "%s", result->dependence->finding);
+        fault_advise(fault, result->dependence->advice);
+    } else if (!looked_into && (result->stage == STAGE_RECHECK || result->stage == STAGE_TIMING)) {
         fault_advise(fault, "global variables that mm_init does not reset, and words that are read "
                             "from a payload or from new heap memory.");
     }
@@ -121,20 +92,17 @@ static void say_dependence(Result *result, bool looked_into)
 /* The trace's process says that all went well. Check its placements again, here. */
 static void audit_outcome(const Job *job, Result *result)
 {
-    uint64_t digest;
     job->checked->heap_size = result->measures.heap_size; /* the figure that is scored */
     result->stage = STAGE_CHECK;
     result->filling = FILLING_MIXED;
-    if (!audit(job->trace, job->checked, *job->layout, &digest, &result->fault)) {
-        if (blames_allocator(&result->fault)) {
-            fault_say(&result->fault, "The checks in the trace's own process missed this, so "
-                                      "the driver's variables there have been changed.");
-            fault_advise(&result->fault, "writes to memory outside the heap.");
-        }
+    if (!audit(job->trace, job->checked, *job->layout, &result->digest, &result->fault)) {
+        fault_say(&result->fault, "The checks in the trace's own process missed this, so "
+                                  "the driver's variables there have been changed.");
+        fault_advise(&result->fault, "writes to memory outside the heap.");
         return;
     }
-    result->digest = digest;
 
+    uint64_t digest;
     const Outcome *outcome = job->outcome;
     result->stage = STAGE_TIMING;
     result->filling = FILLING_NONE;
@@ -183,8 +151,7 @@ static void judge_outcome(const Job *job, Ending ending, Result *result)
     bool looked_into = !job->options->brief && !job->options->no_fork && !only_audited;
     if (looked_into)
         look_into_fault(job, result);
-    say_stage(result);
-    say_dependence(result, looked_into);
+    say_stage_and_dependence(result, looked_into);
 }
 
 static void run_and_judge(Job *job, Process *process, Result *result)
@@ -216,14 +183,12 @@ void evaluation_open(Evaluation *evaluation, const char *path, FILE *file, const
         .options = options,
         .outcome = must_have(table_new(sizeof(Outcome), true)),
         .layout = must_have(table_new(sizeof(HeapLayout), true)),
-        .checked = table_new(bytes, true),
-        .unchecked = table_new(bytes, true),
-        .timed = table_new(bytes, true),
+        .checked = must_have(table_new(bytes, true)),
+        .unchecked = must_have(table_new(bytes, true)),
+        .timed = must_have(table_new(bytes, true)),
     };
     if (options->dump_after != NO_OP)
         job->dump = is_text(options) ? report_stream() : stderr;
-    if (job->checked == NULL || job->unchecked == NULL || job->timed == NULL)
-        fault_no_tables(&evaluation->result.fault);
 }
 
 Result evaluation_finish(Evaluation *evaluation, bool has_hung)

@@ -1,6 +1,8 @@
-#include "inquiry.h"
+/*
+ * Runs a job and reads its outcome, and runs it again to learn what one run cannot tell.
+ */
+#include "evaluate.h"
 
-#include "config.h"
 #include "driver/diagnosing/autopsy.h"
 
 /* ---- One run ---- */
@@ -43,39 +45,55 @@ bool start_job(Process *process, const Job *job)
     return process_start(process, job, do_job);
 }
 
-static Ending run(Process *process, const Job *job)
+Ending run_job(Process *process, const Job *job, Result *result)
 {
+    Outcome *outcome = job->outcome;
     Ending ending = {ENDED_BY_ITSELF, 0};
     if (job->options->no_fork) {
-        *job->outcome = (Outcome){.progress.op = NO_OP};
+        *outcome = (Outcome){.progress.op = NO_OP};
         do_job(job);
         mem_deinit();
     } else if (process->id != 0 || start_job(process, job)) {
         ending = process_await(process);
     } else {
-        ending.cause = ENDED_NEVER_STARTED;
+        fault_not_run(&outcome->fault, FAULT_SYSTEM, "the system refuses to start another process");
     }
-    make_safe(job->outcome, job->trace);
-    return ending;
-}
-
-Ending run_job(Process *process, const Job *job, Result *result)
-{
-    Ending ending = run(process, job);
-    const Outcome *outcome = job->outcome;
+    make_safe(outcome, job->trace);
     result->measures = outcome->measures;
     result->fault = outcome->fault;
     result->stage = outcome->progress.stage;
     result->filling = outcome->progress.filling;
-    if (ending.cause == ENDED_NEVER_STARTED) {
-        fault_not_run(&result->fault, FAULT_SYSTEM, "the system refuses to start another process");
-    } else if (!outcome->finished && outcome->fault.kind == FAULT_NONE) {
+    if (!outcome->finished && outcome->fault.kind == FAULT_NONE)
         explain_death(job, ending, result);
-    }
     return ending;
 }
 
+Outcome run_aside(Job job, Result *result)
+{
+    job.outcome = must_have(table_new(sizeof(Outcome), true));
+    job.rerun = true;
+    run_job(&(Process){0}, &job, result);
+    Outcome outcome = *job.outcome;
+    table_free(job.outcome, sizeof(Outcome));
+    return outcome;
+}
+
 /* ---- Further runs ---- */
+
+static const Dependence on_payloads = {
+    "payloads", "It passes when the payloads hold other bytes, so the allocator reads a payload.",
+    "a tag or link that is read at the wrong address, a footer that was never written, and string "
+    "functions used on payloads."};
+static const Dependence on_fresh_heap = {
+    "fresh_heap", "It passes when new heap memory is zero, but mem_sbrk may return anything.",
+    "words that are read before they are written: the prologue, the epilogue, list heads, and the "
+    "links of a new block."};
+static const Dependence on_earlier_run = {"earlier_run",
+                                          "In a new process, that pass alone is correct.",
+                                          "global variables that mm_init does not reset."};
+static const Dependence on_old_heap = {
+    "old_heap", "It fails only if the heap holds what an earlier replay left there.",
+    "tags and links that are read where this replay has written none."};
 
 /* `again` holds only what is special to it. The first run's outcome is left as it was. */
 static Outcome run_again(const Job *first, Job again, bool is_heard)
@@ -83,14 +101,9 @@ static Outcome run_again(const Job *first, Job again, bool is_heard)
     again.silent = first->silent || !is_heard;
     again.trace = first->trace;
     again.options = first->options;
-    again.outcome = must_have(table_new(sizeof(Outcome), true));
-    again.rerun = true;
     if (again.stall_seconds == 0)
         again.stall_seconds = first->stall_seconds;
-    run(&(Process){0}, &again);
-    Outcome outcome = *again.outcome;
-    table_free(again.outcome, sizeof(Outcome));
-    return outcome;
+    return run_aside(again, &(Result){0});
 }
 
 static bool has_passed(const Outcome *outcome)
@@ -108,8 +121,8 @@ static void find_culprit(const Job *job, Result *result)
         result->filling = again.progress.filling;
     } else {
         fault_say(&result->fault,
-                  "It was noticed at line %" PRIu32
-                  ". A second run went differently; -D finds the request in one.",
+                  "It was noticed at line %u. A second run went differently; -D finds the request "
+                  "in one.",
                   result->fault.line);
     }
 }
@@ -147,7 +160,7 @@ static bool passes_with(const Job *job, const Result *result, Trial trial, bool 
     return has_passed(&outcome);
 }
 
-static Dependence find_dependence(const Job *job, const Result *result)
+static const Dependence *find_dependence(const Job *job, const Result *result)
 {
     Filling filling = result->filling;
     bool is_first = result->stage == STAGE_CHECK;
@@ -157,16 +170,15 @@ static Dependence find_dependence(const Job *job, const Result *result)
         Trial as_often = {{FILLING_MIXED, FILLING_MIXED}, job->outcome->progress.passes};
         bool heap_did_it = filling == FILLING_NONE && as_often.passes <= TRIAL_MAX_PASSES &&
                            passes_with(job, result, as_often, false);
-        return heap_did_it ? DEPENDS_ON_OLD_HEAP : DEPENDS_ON_EARLIER_RUN;
+        return heap_did_it ? &on_old_heap : &on_earlier_run;
     }
     if (job->outcome->fault.cause == CAUSE_STORE_PAST_BREAK ||
         !passes_with(job, result, (Trial){{FILLING_NOISE, FILLING_ZEROS}, 1}, false))
-        return DEPENDS_ON_NOTHING_KNOWN;
+        return NULL;
     if (is_first && passes_with(job, result, alone, false))
-        return DEPENDS_ON_NOTHING_KNOWN; /* it fails only now and then */
-    return passes_with(job, result, (Trial){{filling, FILLING_ZEROS}, 1}, false)
-               ? DEPENDS_ON_FRESH_HEAP
-               : DEPENDS_ON_PAYLOADS;
+        return NULL; /* it fails only now and then */
+    return passes_with(job, result, (Trial){{filling, FILLING_ZEROS}, 1}, false) ? &on_fresh_heap
+                                                                                 : &on_payloads;
 }
 
 void look_into_fault(const Job *job, Result *result)
@@ -209,8 +221,8 @@ static bool find_foreign_read(const Job *job, Filling filling, ForeignRead *read
         return false;
     bool by_payloads = first_difference_with(job, filling, FILLING_MIXED) == op;
     if (first_difference_with(job, FILLING_MIXED, FILLING_MIXED) == NO_OP)
-        *read = (ForeignRead){by_payloads ? DEPENDS_ON_PAYLOADS : DEPENDS_ON_FRESH_HEAP, filling,
-                              op, name_of_request(job->trace, op)};
+        *read = (ForeignRead){by_payloads ? &on_payloads : &on_fresh_heap, filling, op,
+                              name_of_request(job->trace, op)};
     return true;
 }
 

@@ -1,11 +1,9 @@
 /*
  * What a trace's own process does: open the heap, check twice, and time.
  */
-#include "inquiry.h"
+#include "evaluate.h"
 
-#include "config.h"
 #include "driver/checking/checker.h"
-#include "driver/process/isolate.h"
 #include "driver/timing/peers.h"
 #include "driver/timing/timing.h"
 #include "memlib/sanitizer.h"
@@ -19,12 +17,9 @@ enum { MAIN_FILLINGS = 2, ALL_FILLINGS = sizeof fillings / sizeof *fillings };
 
 static bool open_heap(const Job *job)
 {
-    Outcome *outcome = job->outcome;
-    if (!mem_open(job->options->course.heap_limit, job->heap_shift)) {
-        fault_not_run(&outcome->fault, FAULT_SYSTEM,
-                      "the system gives no address space for the heap; see `ulimit -v`");
-        return false;
-    }
+    if (!mem_open(job->options->course.heap_limit, job->heap_shift))
+        return fault_not_run(&job->outcome->fault, FAULT_SYSTEM,
+                             "the system gives no address space for the heap; see `ulimit -v`");
     if (job->layout == NULL)
         return true;
 
@@ -91,11 +86,7 @@ static size_t untimed_replays(const Trace *trace)
 static void replay_without_checks(const Job *job)
 {
     const Options *options = job->options;
-    Replay replay;
-    if (!replay_open(&replay, job->trace, &job->outcome->progress)) {
-        fault_no_tables(&job->outcome->fault);
-        return;
-    }
+    Replay replay = replay_open(job->trace, &job->outcome->progress);
     keep_system_pages_warm();
     mem_set_mode(MEM_WARM);
     stop_listening(job);

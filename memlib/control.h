@@ -1,8 +1,7 @@
 /*
  * memlib's other side: what the driver, the tests and libmm.so ask of it. Not for allocators.
  */
-#ifndef MEMLIB_CONTROL_H
-#define MEMLIB_CONTROL_H
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -68,5 +67,3 @@ bool mem_promises_zeros(void);
 bool mem_open_segment(uint64_t most);
 size_t mem_segment_size(void); /* 0 if there is none */
 void *mem_count_payload(void *payload, size_t size);
-
-#endif

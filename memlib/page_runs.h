@@ -7,8 +7,7 @@
  * Free runs below `top` are merged with their neighbours and binned by the logarithm of their
  * length. A run's first and last page record that length, like boundary tags.
  */
-#ifndef MEMLIB_PAGE_RUNS_H
-#define MEMLIB_PAGE_RUNS_H
+#pragma once
 
 #include <stdbool.h>
 #include <stdint.h>
@@ -143,5 +142,3 @@ static void runs_give_back(PageRuns *runs, uint32_t first, uint32_t count)
         end += run_unlink(runs, end);
     run_link(runs, first, end - first);
 }
-
-#endif

@@ -1,8 +1,7 @@
 /*
  * Tells AddressSanitizer or Valgrind which bytes are off limits. Does nothing without them.
  */
-#ifndef MEMLIB_SANITIZER_H
-#define MEMLIB_SANITIZER_H
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -59,5 +58,3 @@ static inline void sanitizer_allow(const void *start, size_t size)
     ASAN_UNPOISON_MEMORY_REGION(start, size);
     (void)VALGRIND_MAKE_MEM_DEFINED(start, size);
 }
-
-#endif

@@ -1,8 +1,7 @@
 /*
  * The allocator under test, in one shape whichever course it was written for.
  */
-#ifndef DRIVER_ALLOCATOR_H
-#define DRIVER_ALLOCATOR_H
+#pragma once
 
 #include <string.h>
 
@@ -63,5 +62,3 @@ static inline void *call_realloc(const Calls *calls, void *old, size_t old_size,
         calls->free(old);
     return moved;
 }
-
-#endif

@@ -2,8 +2,7 @@
  * Gives a new start to an allocator that was written for a real process. The build gathers its
  * variables in two sections of their own, and every replay finds them as they first were.
  */
-#ifndef DRIVER_STATICS_H
-#define DRIVER_STATICS_H
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -82,5 +81,3 @@ static inline bool restore_statics(void)
     saved = room;
     return true;
 }
-
-#endif

@@ -2,8 +2,7 @@
  * Read before the first line of an allocator that was written for a real process, so that its
  * system calls reach memlib. It declares nothing: <unistd.h> or the allocator itself does that.
  */
-#ifndef DRIVER_UNIX_NAMES_H
-#define DRIVER_UNIX_NAMES_H
+#pragma once
 
 #define sbrk        mem_unix_sbrk
 #define brk         mem_unix_brk
@@ -19,5 +18,3 @@
 #define __thread
 #define _Thread_local
 /* NOLINTEND(bugprone-reserved-identifier) */
-
-#endif

@@ -1,7 +1,3 @@
-#include "lines.h"
-
-#include <errno.h>
-
 #include "text.h"
 
 #define QUOTED(number)    #number

@@ -3,16 +3,18 @@
 #include <sched.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
-#include <unistd.h>
 #ifdef __APPLE__
 #include <limits.h>
 #include <mach-o/dyld.h>
 #endif
 
+bool ran_out_of_memory;
+
 void *must_have(void *pointer)
 {
     if (pointer == NULL) {
         fputs("mdriver: the system has no memory left for the driver\n", stderr);
+        ran_out_of_memory = true;
         exit(EXIT_BAD_CALL);
     }
     return pointer;

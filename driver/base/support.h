@@ -1,8 +1,7 @@
 /*
  * What every part of the driver starts from: the usual C headers, memory, strings and time.
  */
-#ifndef DRIVER_SUPPORT_H
-#define DRIVER_SUPPORT_H
+#pragma once
 
 #include <errno.h>
 #include <inttypes.h>
@@ -22,6 +21,7 @@ enum { EXIT_VALID = 0, EXIT_ALLOCATOR_FAILED = 1, EXIT_BAD_CALL = 2 };
 
 /* For the few bytes that nothing can go on without: ends the driver if `pointer` is NULL. */
 void *must_have(void *pointer);
+extern bool ran_out_of_memory; /* tells an exit handler that must_have called it */
 
 /* asprintf under must_have. */
 __attribute__((format(printf, 1, 2))) char *new_string(const char *format, ...);
@@ -94,5 +94,3 @@ size_t count_cores(void);
 
 /* The running program's file, to be freed; NULL where the system does not tell. */
 char *own_executable(void);
-
-#endif

@@ -1,10 +1,8 @@
 #include "text.h"
 
 #include <ctype.h>
-#include <errno.h>
 #include <locale.h>
 #include <math.h>
-#include <strings.h>
 #include <wchar.h>
 #ifdef __APPLE__
 #include <xlocale.h>

@@ -7,188 +7,94 @@
 #include "checker.h"
 
 typedef struct {
-    size_t offset;
-    size_t placed_by; /* the request plus 1; 0 while the slot holds no bytes */
-} Place;
-
-typedef struct {
-    const Trace *trace;
+    Checker checker; /* with no job */
     HeapLayout heap;
-    size_t claimed; /* the heap's size, according to the trace's process */
-    Fault *fault;
-    Place *places; /* by slot */
-    LiveRanges ranges;
+    size_t claimed;          /* the heap's size, according to the trace's process */
     size_t mapped;           /* bytes in the mapped pages that have a live payload */
-    size_t first_offsets[2]; /* below the break, and mapped; NO_PAYLOAD_YET until there is one */
+    size_t first_offsets[2]; /* below the break, and mapped; NO_OFFSET until there is one */
     uint64_t digest;
 } Auditor;
 
-#define NO_PAYLOAD_YET SIZE_MAX
-
-static bool is_mapped(const Auditor *auditor, size_t offset)
+/* The bytes of the mapped pages under a payload that is not live, less those shared with a live one. */
+static size_t pages_of_its_own(const Auditor *auditor, Payload payload)
 {
-    return offset >= auditor->heap.span / 2;
-}
-
-/* The bytes of the pages under a range that is not live, except for pages shared with a live one. */
-static size_t pages_of_its_own(const Auditor *auditor, size_t offset, size_t size)
-{
+    size_t offset = heap_offset(&auditor->checker, payload.start);
+    if (payload.size == 0 || offset < auditor->heap.span / 2)
+        return 0;
     size_t page = auditor->heap.page;
     size_t first = offset / page * page;
-    size_t last = (offset + size - 1) / page * page;
-    size_t shared = ranges_overlap(&auditor->ranges, first, page);
+    size_t last = (offset + payload.size - 1) / page * page;
+    size_t shared = ranges_overlap(&auditor->checker.ranges, first, page);
     if (last != first)
-        shared += ranges_overlap(&auditor->ranges, last, page);
+        shared += ranges_overlap(&auditor->checker.ranges, last, page);
     return last + page - first - shared * page;
 }
 
-static size_t size_at(const Auditor *auditor, Place place)
+static bool check_address(const Auditor *auditor, Payload payload)
 {
-    return native_size(auditor->trace->requests[place.placed_by - 1].size);
+    const Checker *checker = &auditor->checker;
+    size_t offset = heap_offset(checker, payload.start);
+    size_t area_end = offset < auditor->heap.span / 2 ? auditor->heap.span / 2 : auditor->heap.span;
+    if (payload.start == NULL)
+        return fault_say(blame_block(checker, FAULT_OUT_OF_MEMORY),
+                         "%s returned NULL for %zu bytes.", running_function(checker),
+                         payload.size);
+    if (offset >= area_end || payload.size > area_end - offset)
+        return fault_say(
+            blame_block(checker, FAULT_OUTSIDE_HEAP),
+            "%s returned %p for %zu bytes, which are not in the heap at 0x%" PRIxPTR ".",
+            running_function(checker), (void *)payload.start, payload.size, auditor->heap.start);
+    return check_alignment(checker, payload.start) &&
+           check_unowned(checker, FAULT_OVERLAP, offset, payload.size);
 }
 
-static void take_back(Auditor *auditor, Place *place, size_t size)
+static bool place_block(Auditor *auditor, Payload payload)
 {
-    ranges_remove(&auditor->ranges, place->offset, size);
-    if (is_mapped(auditor, place->offset))
-        auditor->mapped -= pages_of_its_own(auditor, place->offset, size);
-    place->placed_by = 0;
-}
-
-static Fault *fail(Auditor *auditor, FaultKind kind, size_t op)
-{
-    fault_involve(fault_begin(auditor->fault, kind, auditor->trace, op), auditor->trace, op);
-    return auditor->fault;
-}
-
-static bool fail_overlap(Auditor *auditor, size_t op, size_t offset, size_t size)
-{
-    Fault *fault = fail(auditor, FAULT_OVERLAP, op);
-    for (size_t slot = 1; slot < auditor->trace->slot_count; slot++) {
-        Place owner = auditor->places[slot];
-        if (owner.placed_by != 0 && owner.offset < offset + size &&
-            offset < owner.offset + size_at(auditor, owner)) {
-            fault_name_owner(fault, auditor->trace, "returned", offset, size, owner.placed_by - 1,
-                             owner.offset);
-            break;
-        }
-    }
-    return false;
-}
-
-static bool check_address(Auditor *auditor, size_t op, const void *address, size_t size)
-{
-    const Trace *trace = auditor->trace;
-    size_t offset = (uintptr_t)address - auditor->heap.start;
-    size_t area_end = is_mapped(auditor, offset) ? auditor->heap.span : auditor->heap.span / 2;
-    if (address == NULL) {
-        fault_say(fail(auditor, FAULT_OUT_OF_MEMORY, op), "%s returned NULL for %zu bytes.",
-                  function_for(trace, op), size);
+    Checker *checker = &auditor->checker;
+    if (!check_address(auditor, payload))
         return false;
-    }
-    if (offset >= area_end || size > area_end - offset) {
-        fault_say(fail(auditor, FAULT_OUTSIDE_HEAP, op),
-                  "%s returned %p for %zu bytes, which are not in the heap at 0x%" PRIxPTR ".",
-                  function_for(trace, op), address, size, auditor->heap.start);
-        return false;
-    }
-    if (!is_aligned(trace, op, address)) {
-        fault_misaligned(auditor->fault, trace, op, offset);
-        return false;
-    }
-    return !ranges_overlap(&auditor->ranges, offset, size) ||
-           fail_overlap(auditor, op, offset, size);
-}
+    auditor->mapped += pages_of_its_own(auditor, payload);
+    add_block(checker, (LiveBlock){payload, checker->op});
 
-/* The break may have fallen since, so only the payloads that are live now count. */
-static bool check_heap_size(Auditor *auditor, size_t op, size_t offset, size_t size)
-{
-    size_t top = is_mapped(auditor, offset)
-                     ? ranges_end_below(&auditor->ranges, auditor->heap.span / 2)
-                     : offset + size;
-    size_t needed = top + auditor->mapped;
-    if (needed <= auditor->claimed)
-        return true;
-    fault_say(fail(auditor, FAULT_OUTSIDE_HEAP, op),
-              "%s returned heap+0x%zx for %zu bytes. The live blocks then need %zu bytes of heap, "
-              "but by memlib's count it never had more than %zu.",
-              function_for(auditor->trace, op), offset, size, needed, auditor->claimed);
-    return false;
-}
-
-static void add_to_digest(Auditor *auditor, size_t offset)
-{
-    bool mapped = is_mapped(auditor, offset);
-    if (auditor->first_offsets[mapped] == NO_PAYLOAD_YET)
-        auditor->first_offsets[mapped] = offset;
+    size_t offset = heap_offset(checker, payload.start);
+    bool is_mapped = offset >= auditor->heap.span / 2;
+    if (auditor->first_offsets[is_mapped] == NO_OFFSET)
+        auditor->first_offsets[is_mapped] = offset;
     /* Distances are multiples of 8, which leaves the low bits to tell the two areas apart. */
-    uint64_t distance = (uint64_t)offset - auditor->first_offsets[mapped];
-    auditor->digest = digest_with(auditor->digest, distance + mapped + 2);
-}
+    uint64_t distance = (uint64_t)offset - auditor->first_offsets[is_mapped];
+    auditor->digest = digest_with(auditor->digest, distance + is_mapped + 2);
 
-static bool place_block(Auditor *auditor, size_t op, const void *address, Place *place)
-{
-    size_t size = native_size(auditor->trace->requests[op].size);
-    size_t offset = (uintptr_t)address - auditor->heap.start;
-    if (!check_address(auditor, op, address, size))
-        return false;
-    if (is_mapped(auditor, offset))
-        auditor->mapped += pages_of_its_own(auditor, offset, size);
-    ranges_add(&auditor->ranges, offset, size);
-    *place = (Place){offset, op + 1};
-    add_to_digest(auditor, offset);
-    return check_heap_size(auditor, op, offset, size);
-}
-
-/* With a million live blocks, waiting for memory would be most of the audit's time. */
-static void prefetch_for_later(const Auditor *auditor, size_t op)
-{
-    enum { AHEAD = 12 };
-    if (op + 2 * (size_t)AHEAD >= auditor->trace->count)
-        return;
-    const Request *soon = &auditor->trace->requests[op + AHEAD];
-    __builtin_prefetch(&auditor->places[soon[AHEAD].slot]);
-    ranges_prefetch(&auditor->ranges, auditor->places[soon->slot].offset);
-}
-
-static bool go_through(Auditor *auditor, void *const *addresses)
-{
-    const Trace *trace = auditor->trace;
-    for (size_t op = 0; op < trace->count; op++) {
-        const Request *request = &trace->requests[op];
-        Place *place = &auditor->places[request->slot];
-        prefetch_for_later(auditor, op);
-        if (place->placed_by != 0)
-            take_back(auditor, place,
-                      native_size(request->kind == REQUEST_FREE ? request->size
-                                                                : trace->details[op].extra));
-        if (request->kind == REQUEST_FREE)
-            continue;
-        const void *address = *addresses++;
-        if (request->size > 0 && !place_block(auditor, op, address, place))
-            return false;
-    }
-    return true;
+    /* The break may have fallen since, so only the payloads that are live now count. */
+    size_t top = is_mapped ? ranges_end_below(&checker->ranges, auditor->heap.span / 2)
+                           : offset + payload.size;
+    return top + auditor->mapped <= auditor->claimed ||
+           fault_say(
+               blame_block(checker, FAULT_OUTSIDE_HEAP),
+               "%s returned heap+0x%zx for %zu bytes. The live blocks then need %zu bytes of heap, "
+               "but by memlib's count it never had more than %zu.",
+               running_function(checker), offset, payload.size, top + auditor->mapped,
+               auditor->claimed);
 }
 
 bool audit(const Trace *trace, const Placements *placements, HeapLayout heap, uint64_t *digest,
            Fault *fault)
 {
-    size_t table_bytes = trace->slot_count * sizeof(Place);
-    Auditor auditor = {.trace = trace,
-                       .heap = heap,
-                       .claimed = placements->heap_size,
-                       .fault = fault,
-                       .places = table_new(table_bytes, false),
-                       .first_offsets = {NO_PAYLOAD_YET, NO_PAYLOAD_YET}};
-    bool passed = ranges_init(&auditor.ranges, heap.span) && auditor.places != NULL;
-    prefer_huge_pages(auditor.places, table_bytes);
-    if (passed)
-        passed = go_through(&auditor, placements->addresses);
-    else
-        fault_no_tables(fault);
+    Auditor auditor = {{.trace = trace, .fault = fault, .heap_start = heap.start},
+                       heap,
+                       placements->heap_size,
+                       .first_offsets = {NO_OFFSET, NO_OFFSET}};
+    Checker *checker = &auditor.checker;
+    checker_open(checker, heap.span);
+    bool passed = true;
+    for (; checker->op < trace->count && passed; checker->op++) {
+        const Request *request = &trace->requests[checker->op];
+        auditor.mapped -= pages_of_its_own(&auditor, take_block(checker).payload);
+        if (request->kind == REQUEST_FREE)
+            continue;
+        Payload payload = {placements->addresses[checker->placed++], native_size(request->size), 0};
+        passed = payload.size == 0 || place_block(&auditor, payload);
+    }
     *digest = auditor.digest;
-    ranges_free(&auditor.ranges);
-    table_free(auditor.places, table_bytes);
+    checker_close(checker);
     return passed;
 }

@@ -3,66 +3,24 @@
  */
 #include "checker.h"
 
-#include "driver/adapter/allocator.h"
-#include "driver/base/text.h"
 #include "driver/process/isolate.h"
 #include "driver/traces/serve.h"
-#include "fresh_heap.h"
 #include "heap_view.h"
-#include "memlib.h"
-#include "memlib/control.h"
 #include "memlib/sanitizer.h"
 
 /* Under a sanitizer, live payloads are off limits except while the driver itself reads them. */
-static void lock(const Checker *checker, Payload payload)
+static void lock(const Checker *checker, Payload payload, bool locked)
 {
     if (checker->sanitizing)
-        payload_lock(payload);
-}
-
-static void unlock(const Checker *checker, Payload payload)
-{
-    if (checker->sanitizing)
-        payload_unlock(payload);
-}
-
-/* At the current request. */
-static Fault *begin_fault(Checker *checker, FaultKind kind)
-{
-    return fault_begin(checker->fault, kind, checker->trace, checker->op);
-}
-
-static const char *running_function(const Checker *checker)
-{
-    return function_for(checker->trace, checker->op);
-}
-
-/* If a live block shares bytes with the range, sets a fault that names it, and returns true. */
-static bool name_owner(Checker *checker, FaultKind kind, const char *action, size_t offset,
-                       size_t size)
-{
-    for (size_t slot = 1; slot < checker->trace->slot_count; slot++) {
-        const LiveBlock *owner = &checker->blocks[slot];
-        size_t start = heap_offset(checker, owner->payload.start);
-        if (owner->payload.size == 0 || start >= offset + size ||
-            offset >= start + owner->payload.size)
-            continue;
-        Fault *fault = begin_fault(checker, kind);
-        if (kind == FAULT_OVERLAP)
-            fault_involve(fault, checker->trace, checker->op);
-        fault_name_owner(fault, checker->trace, action, offset, size, owner->placed_by, start);
-        return true;
-    }
-    return false;
+        payload_lock(payload, locked);
 }
 
 /* memlib calls this when the break falls or pages are unmapped. */
 static void check_release(void *start, size_t size, void *context)
 {
     Checker *checker = context;
-    size_t offset = heap_offset(checker, start);
-    if (checker->fault->kind == FAULT_NONE && ranges_overlap(&checker->ranges, offset, size) &&
-        name_owner(checker, FAULT_OUTSIDE_HEAP, "gave back", offset, size))
+    if (checker->fault->kind == FAULT_NONE &&
+        !check_unowned(checker, FAULT_OUTSIDE_HEAP, heap_offset(checker, start), size))
         fault_set_cause(checker->fault, CAUSE_GAVE_BACK_LIVE_BLOCK);
 }
 
@@ -73,27 +31,26 @@ static bool fail_corrupted(Checker *checker, const LiveBlock *block, size_t offs
 {
     const RequestDetail *origin = &checker->trace->details[block->placed_by];
     Payload payload = block->payload;
-    Fault *fault = begin_fault(checker, FAULT_PAYLOAD_CORRUPTED);
-    fault_say(fault,
+    fault_say(begin_fault(checker, FAULT_PAYLOAD_CORRUPTED),
               "%s changed byte %zu of block %" PRIu64
               " (%zu byte%s), at heap+0x%zx, from 0x%02x to 0x%02x while the block was live.",
               caught ? running_function(checker) : "This or an earlier request", offset, origin->id,
               payload.size, plural(payload.size), heap_offset(checker, payload.start + offset),
               payload_expected(payload, offset), payload.start[offset]);
-    fault_say_origin(fault, checker->trace, block->placed_by);
+    say_origin(checker, block);
     checker->job->outcome->damage = (Watch){!caught, false, block->placed_by, offset};
     return false;
 }
 
 static bool check_payload(Checker *checker, const LiveBlock *block, bool caught)
 {
-    if (checker->job->options->checks == CHECKS_BASIC)
+    if (block->payload.size == 0 || checker->job->options->checks == CHECKS_BASIC)
         return true;
-    unlock(checker, block->payload);
+    lock(checker, block->payload, false);
     size_t damage = payload_find_damage(block->payload, block->payload.size);
     if (damage != PAYLOAD_INTACT)
         return fail_corrupted(checker, block, damage, caught);
-    lock(checker, block->payload);
+    lock(checker, block->payload, true);
     return true;
 }
 
@@ -101,8 +58,7 @@ static bool check_all_payloads(Checker *checker, bool caught)
 {
     for (size_t slot = 1; slot < checker->trace->slot_count; slot++) {
         checker->progress->beats++;
-        if (checker->blocks[slot].payload.size > 0 &&
-            !check_payload(checker, &checker->blocks[slot], caught))
+        if (!check_payload(checker, &checker->blocks[slot], caught))
             return false;
     }
     return true;
@@ -133,7 +89,7 @@ static bool check_watched_bytes(Checker *checker)
     const LiveBlock *block = &checker->blocks[checker->trace->requests[watch.placed_by].slot];
     if (block->placed_by != watch.placed_by || watch.offset >= block->payload.size)
         return true;
-    unlock(checker, block->payload);
+    lock(checker, block->payload, false);
     return block->payload.start[watch.offset] == payload_expected(block->payload, watch.offset) ||
            fail_corrupted(checker, block, watch.offset, true);
 }
@@ -142,17 +98,16 @@ static bool check_watched_bytes(Checker *checker)
 
 static bool fail_outside(Checker *checker, const void *start, size_t size)
 {
-    Fault *fault = begin_fault(checker, FAULT_OUTSIDE_HEAP);
+    Fault *fault = blame_block(checker, FAULT_OUTSIDE_HEAP);
     size_t offset = heap_offset(checker, start);
-    fault_involve(fault, checker->trace, checker->op);
     if (offset < mem_span()) {
-        fault_say(fault,
-                  "%s returned heap+0x%zx for %zu byte%s, but the break is at heap+0x%zx and no "
-                  "mapping holds %s.",
-                  running_function(checker), offset, size, plural(size), mem_heapsize(),
-                  size == 1 ? "it" : "them");
         fault_set_cause(fault, CAUSE_BLOCK_PAST_BREAK);
-        return false;
+        return fault_say(
+            fault,
+            "%s returned heap+0x%zx for %zu byte%s, but the break is at heap+0x%zx and no "
+            "mapping holds %s.",
+            running_function(checker), offset, size, plural(size), mem_heapsize(),
+            size == 1 ? "it" : "them");
     }
     fault_say(fault, "%s returned %p, but the heap has %zu bytes from %p.",
               running_function(checker), start, mem_heapsize(), mem_heap_lo());
@@ -166,20 +121,12 @@ static bool fail_outside(Checker *checker, const void *start, size_t size)
 
 static bool check_placement(Checker *checker, const void *start, size_t size)
 {
-    const Trace *trace = checker->trace;
     size_t offset = heap_offset(checker, start);
-    if (start == NULL) {
-        fault_returned_null(checker->fault, trace, checker->op);
-        return false;
-    }
-    if (offset < mem_span() && !is_aligned(trace, checker->op, start)) {
-        fault_misaligned(checker->fault, trace, checker->op, offset);
-        return false;
-    }
-    if (!mem_contains(start, size))
-        return fail_outside(checker, start, size);
-    return !(ranges_overlap(&checker->ranges, offset, size) &&
-             name_owner(checker, FAULT_OVERLAP, "returned", offset, size));
+    if (start == NULL)
+        return fault_returned_null(checker->fault, checker->trace, checker->op);
+    return (offset >= mem_span() || check_alignment(checker, start)) &&
+           (mem_contains(start, size) || fail_outside(checker, start, size)) &&
+           check_unowned(checker, FAULT_OVERLAP, offset, size);
 }
 
 /* What a new block must hold already: zeros from calloc, the old bytes from realloc. */
@@ -193,8 +140,7 @@ static bool check_contents(Checker *checker, Payload fresh, const LiveBlock *old
         return true;
 
     Fault *fault =
-        begin_fault(checker, is_calloc ? FAULT_CALLOC_NOT_ZERO : FAULT_REALLOC_LOST_DATA);
-    fault_involve(fault, checker->trace, checker->op);
+        blame_block(checker, is_calloc ? FAULT_CALLOC_NOT_ZERO : FAULT_REALLOC_LOST_DATA);
     fault_say(fault, "%s returned heap+0x%zx, where byte %zu of %zu is 0x%02x, not 0x%02x.",
               running_function(checker), heap_offset(checker, fresh.start), damage, fresh.size,
               fresh.start[damage], payload_expected(wanted, damage));
@@ -212,31 +158,14 @@ static bool check_contents(Checker *checker, Payload fresh, const LiveBlock *old
 
 /* ---- One request ---- */
 
-static bool is_refused(const Checker *checker)
-{
-    return checker->job->is_edge_case && checker->op == checker->job->refused;
-}
-
 static void *call_allocator(const Checker *checker, Payload old)
 {
-    const Trace *trace = checker->trace;
-    const Request *request = &trace->requests[checker->op];
-    if (checker->job->is_edge_case)
-        mem_refuse_growth(is_refused(checker));
+    const Request *request = &checker->trace->requests[checker->op];
+    const RequestDetail *detail = &checker->trace->details[checker->op];
     if (checker->op != checker->job->options->stop_at || checker->stage != STAGE_CHECK)
-        return serve_request(&allocator.calls, request, &trace->details[checker->op], old.start);
+        return serve_request(&allocator.calls, request, detail, old.start);
     Calls stopping = calls_that_stop(request->kind);
-    return serve_request(&stopping, request, &trace->details[checker->op], old.start);
-}
-
-/* After a request that has failed, as it had to. */
-static bool keep_old_block(Checker *checker, LiveBlock *block, const LiveBlock *old)
-{
-    *block = *old;
-    if (old->payload.size == 0)
-        return true;
-    ranges_add(&checker->ranges, heap_offset(checker, old->payload.start), old->payload.size);
-    return check_payload(checker, block, true);
+    return serve_request(&stopping, request, detail, old.start);
 }
 
 /* The first pass keeps its answers for the audit, and the others are compared with it. */
@@ -269,15 +198,13 @@ static bool came_back_clean(Checker *checker)
 static bool check_request(Checker *checker, const void **touched)
 {
     const Request *request = &checker->trace->requests[checker->op];
-    LiveBlock *block = &checker->blocks[request->slot];
-    LiveBlock old = request->fresh ? (LiveBlock){0} : *block;
-    if (old.payload.size > 0) {
-        if (!check_payload(checker, &old, false))
-            return false;
-        unlock(checker, old.payload);
-        ranges_remove(&checker->ranges, heap_offset(checker, old.payload.start), old.payload.size);
-    }
-    *block = (LiveBlock){0};
+    LiveBlock old = take_block(checker);
+    if (!check_payload(checker, &old, false))
+        return false;
+    lock(checker, old.payload, false);
+    bool is_refused = checker->job->is_edge_case && checker->op == checker->job->refused;
+    if (checker->job->is_edge_case)
+        mem_refuse_growth(is_refused);
 
     size_t name = checker->filling == FILLING_ID_BYTES
                       ? (size_t)checker->trace->details[checker->op].id
@@ -292,8 +219,10 @@ static bool check_request(Checker *checker, const void **touched)
     if (request->kind == REQUEST_FREE)
         return true;
     note_answer(checker, payload);
-    if (payload.start == NULL && is_refused(checker))
-        return keep_old_block(checker, block, &old);
+    if (payload.start == NULL && is_refused) { /* it has failed, as it had to */
+        add_block(checker, old);
+        return check_payload(checker, &old, true);
+    }
 
     /* For size 0 any answer will do, as long as free takes it back. */
     if (payload.size > 0) {
@@ -301,10 +230,9 @@ static bool check_request(Checker *checker, const void **touched)
             !check_contents(checker, payload, &old))
             return false;
         payload_fill(payload, old.payload.size);
-        lock(checker, payload);
-        ranges_add(&checker->ranges, heap_offset(checker, payload.start), payload.size);
+        lock(checker, payload, true);
     }
-    *block = (LiveBlock){payload, checker->op};
+    add_block(checker, (LiveBlock){payload, checker->op});
     return true;
 }
 
@@ -317,33 +245,14 @@ static bool check_everything(Checker *checker)
             checker->op == NO_OP ? 0 : (int)line_of(checker->trace, checker->op));
         if (!came_back_clean(checker))
             return false;
-        if (!correct) {
-            fault_say(begin_fault(checker, FAULT_HEAP_CHECK_FAILED),
-                      "mm_checkheap returned false after %s.", running_function(checker));
-            return false;
-        }
+        if (!correct)
+            return fault_say(begin_fault(checker, FAULT_HEAP_CHECK_FAILED),
+                             "mm_checkheap returned false after %s.", running_function(checker));
     }
     return check_all_payloads(checker, true) && check_past_break(checker, true);
 }
 
 /* ---- The replay ---- */
-
-/* With a million live blocks, waiting for memory would be most of the checks' time. */
-static void prefetch_for_later(const Checker *checker)
-{
-    enum { AHEAD = 8 };
-    if (checker->op + 2 * (size_t)AHEAD >= checker->trace->count)
-        return;
-    const Request *soon = &checker->trace->requests[checker->op + AHEAD];
-    Payload payload = checker->blocks[soon->slot].payload;
-    __builtin_prefetch(&checker->blocks[soon[AHEAD].slot]);
-    if (payload.size > 0) {
-        __builtin_prefetch(payload.start - 1);
-        __builtin_prefetch(payload.start);
-        __builtin_prefetch(payload.start + payload.size);
-        ranges_prefetch(&checker->ranges, heap_offset(checker, payload.start));
-    }
-}
 
 static bool replay(Checker *checker, HeapView *view)
 {
@@ -352,10 +261,8 @@ static bool replay(Checker *checker, HeapView *view)
     bool started = allocator.calls.init();
     if (!came_back_clean(checker))
         return false;
-    if (!started) {
-        fault_init_failed(checker->fault);
-        return false;
-    }
+    if (!started)
+        return fault_init_failed(checker->fault);
     if ((checker->job->watch.past_break && !check_past_break(checker, true)) ||
         (thorough && !check_everything(checker)))
         return false;
@@ -365,7 +272,6 @@ static bool replay(Checker *checker, HeapView *view)
     for (size_t op = 0; op < checker->trace->count; op++) {
         const void *touched = NULL;
         checker->progress->op = checker->op = op;
-        prefetch_for_later(checker);
         if (!check_request(checker, &touched) ||
             (checker->job->watch.set && !check_watched_bytes(checker)) ||
             (thorough && !check_everything(checker)))
@@ -381,7 +287,6 @@ enum { MEASURED_PASSES = 2 };
 
 bool check_trace(const Job *job, Stage stage, Contents contents)
 {
-    size_t table_bytes = job->trace->slot_count * sizeof(LiveBlock);
     Checker checker = {
         .job = job,
         .trace = job->trace,
@@ -391,7 +296,6 @@ bool check_trace(const Job *job, Stage stage, Contents contents)
         .filling = contents.payloads,
         .op = NO_OP,
         .heap_start = (uintptr_t)mem_heap_lo(),
-        .blocks = table_new(table_bytes, false),
         .sanitizing = sanitizer_present(),
         .sanitizer_errors = sanitizer_error_count(),
     };
@@ -400,22 +304,17 @@ bool check_trace(const Job *job, Stage stage, Contents contents)
     checker.progress->filling = contents.payloads;
     checker.progress->passes++;
 
-    if (!ranges_init(&checker.ranges, mem_span()) || checker.blocks == NULL) {
-        fault_no_tables(checker.fault);
-    } else {
-        HeapView view = {0};
-        prefer_huge_pages(checker.blocks, table_bytes);
-        mem_set_mode(job->options->checks == CHECKS_ALL ? MEM_GUARDED : MEM_WARM);
-        fresh_heap_fill(contents.fresh_heap);
-        mem_on_release(check_release, &checker);
-        bool measures = !job->rerun && checker.progress->passes <= MEASURED_PASSES;
-        replay(&checker, measures ? &view : NULL);
-        mem_on_release(NULL, NULL);
-        view_free(&view);
-        for (size_t slot = 1; slot < job->trace->slot_count && checker.sanitizing; slot++)
-            payload_unlock(checker.blocks[slot].payload);
-    }
-    ranges_free(&checker.ranges);
-    table_free(checker.blocks, table_bytes);
+    HeapView view = {0};
+    checker_open(&checker, mem_span());
+    mem_set_mode(job->options->checks == CHECKS_ALL ? MEM_GUARDED : MEM_WARM);
+    fresh_heap_fill(contents.fresh_heap);
+    mem_on_release(check_release, &checker);
+    replay(&checker, !job->rerun && checker.progress->passes <= MEASURED_PASSES ? &view : NULL);
+    mem_on_release(NULL, NULL);
+    for (size_t slot = 1; slot < job->trace->slot_count && checker.sanitizing; slot++)
+        payload_lock(checker.blocks[slot].payload, false);
+    free(view.walked.at);
+    free(view.logged.at);
+    checker_close(&checker);
     return checker.fault->kind == FAULT_NONE;
 }

@@ -1,6 +1,5 @@
 #include "fresh_heap.h"
 
-#include "config.h"
 #include "memlib.h"
 #include "memlib/control.h"
 #include "memlib/sanitizer.h"

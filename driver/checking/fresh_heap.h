@@ -3,8 +3,7 @@
  * unless the interface promises zeros. The rest of the break's page holds it too. No guard page
  * can protect those bytes, but a store to them changes the pattern.
  */
-#ifndef DRIVER_FRESH_HEAP_H
-#define DRIVER_FRESH_HEAP_H
+#pragma once
 
 #include "payload.h"
 
@@ -23,5 +22,3 @@ bool fresh_heap_is_unwritten(size_t offset, size_t size);
 
 /* The first such byte since then: one that the break has passed over, or one still beyond it. */
 StrayByte fresh_heap_find_stray(void);
-
-#endif

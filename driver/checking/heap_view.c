@@ -1,14 +1,8 @@
 #include "heap_view.h"
 
-#include "config.h"
-#include "driver/adapter/allocator.h"
-#include "memlib.h"
-#include "memlib/control.h"
-
 typedef struct {
     const Checker *checker;
     Extents *extents;
-    size_t most; /* no correct heap has more blocks; a walk that loops must not fill the memory */
     bool sorted;
 } Walk;
 
@@ -28,7 +22,8 @@ static void collect(const mm_block_info *block, void *context)
                                             : NO_OFFSET};
     if (extents->count > 0 && extents->at[extents->count - 1].offset > extent.offset)
         walk->sorted = false;
-    if (extents->count < walk->most)
+    /* No correct heap has more blocks, and a walk that loops must not fill the memory. */
+    if (extents->count < least(mem_stats()->peak / 8, TRACE_MAX_REQUESTS))
         append(extents, extent);
 }
 
@@ -60,12 +55,11 @@ static bool visit_blocks(HeapView *view, const Checker *checker, mm_visitor *vis
 /* Sets `view->walked` to the allocator's blocks in address order. False if they are not known. */
 static bool walk_heap(HeapView *view, const Checker *checker)
 {
-    Extents *extents = &view->walked;
-    Walk walk = {checker, extents, least(mem_stats()->peak / 8, TRACE_MAX_REQUESTS), true};
-    extents->count = 0;
+    Walk walk = {checker, &view->walked, true};
+    view->walked.count = 0;
     bool known = visit_blocks(view, checker, collect, &walk);
     if (!walk.sorted)
-        sort_extents(extents);
+        sort_extents(&view->walked);
     return known;
 }
 
@@ -276,10 +270,4 @@ void view_after_request(HeapView *view, const Checker *checker, const void *touc
         walk_heap(view, checker);
         record_cells(checker, &view->walked, job->options->cells);
     }
-}
-
-void view_free(HeapView *view)
-{
-    free(view->walked.at);
-    free(view->logged.at);
 }

@@ -2,8 +2,7 @@
  * Looks at the heap between requests of the checked replays: the measures, the
  * timeline's steps, --dump-heap and --blocks.
  */
-#ifndef DRIVER_HEAP_VIEW_H
-#define DRIVER_HEAP_VIEW_H
+#pragma once
 
 #include "checker.h"
 #include "size_word.h"
@@ -38,7 +37,7 @@ typedef struct {
     size_t count, capacity;
 } Extents;
 
-/* Starts zeroed. */
+/* Starts zeroed. Its extents are to be freed. */
 typedef struct {
     Extents walked, logged;
     LearnedLayout layout; /* for an allocator without mm_walk */
@@ -52,8 +51,6 @@ void view_heap_growth(HeapView *view, const Checker *checker);
 /* `touched` is the payload that the request gave or took back. */
 void view_after_request(HeapView *view, const Checker *checker, const void *touched);
 
-void view_free(HeapView *view);
-
 /* ---- recordings.c: before and after the job. Each sets `fault` if a file cannot be written. ---- */
 
 void recordings_begin(Job *job, Fault *fault);
@@ -61,5 +58,3 @@ void recordings_finish(const Job *job, Fault *fault);
 
 /* One line of --cells. `blocks` is empty if they are not known. */
 void record_cells(const Checker *checker, const Extents *blocks, size_t cells);
-
-#endif

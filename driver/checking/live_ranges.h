@@ -5,8 +5,7 @@
  * block costs the same whatever its size. Each has levels of summaries above it, a bit for each
  * word below that is not zero, which let a search skip any stretch of empty heap.
  */
-#ifndef DRIVER_LIVE_RANGES_H
-#define DRIVER_LIVE_RANGES_H
+#pragma once
 
 #include "driver/base/support.h"
 
@@ -42,5 +41,3 @@ bool ranges_next(const LiveRanges *ranges, size_t offset, size_t *start, size_t 
 
 /* The end of the highest range that ends by `offset`, a multiple of 8, less up to 7; 0 if none. */
 size_t ranges_end_below(const LiveRanges *ranges, size_t offset);
-
-#endif

@@ -2,7 +2,6 @@
 
 #include <sys/mman.h>
 
-#include "config.h"
 #include "memlib.h"
 #include "memlib/sanitizer.h"
 
@@ -197,20 +196,13 @@ size_t payload_find_damage(Payload payload, size_t limit)
     return damage;
 }
 
-static void each_span(Payload payload, void (*mark)(const void *start, size_t size))
+void payload_lock(Payload payload, bool locked)
 {
     for (size_t i = 0; i < span_count(payload.size); i++) {
         Span span = span_of(payload.size, i);
-        mark(payload.start + span.from, span.to - span.from);
+        if (locked)
+            sanitizer_forbid(payload.start + span.from, span.to - span.from);
+        else
+            sanitizer_allow(payload.start + span.from, span.to - span.from);
     }
-}
-
-void payload_lock(Payload payload)
-{
-    each_span(payload, sanitizer_forbid);
-}
-
-void payload_unlock(Payload payload)
-{
-    each_span(payload, sanitizer_allow);
 }

@@ -6,8 +6,7 @@
  * block or another place are wrong too. Blocks over PAYLOAD_FULL_CHECK hold it only in a sample of
  * their bytes.
  */
-#ifndef DRIVER_PAYLOAD_H
-#define DRIVER_PAYLOAD_H
+#pragma once
 
 #include "driver/base/support.h"
 #include "driver/process/filling.h"
@@ -45,7 +44,4 @@ size_t pattern_find_damage(Payload payload, size_t from, size_t to);
 unsigned char payload_expected(Payload payload, size_t offset);
 
 /* Has a sanitizer report any access to the pattern's bytes, or stop doing so. */
-void payload_lock(Payload payload);
-void payload_unlock(Payload payload);
-
-#endif
+void payload_lock(Payload payload, bool locked);

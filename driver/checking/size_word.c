@@ -1,7 +1,5 @@
 #include "size_word.h"
 
-#include <stdint.h>
-
 #include "driver/adapter/allocator.h"
 #include "memlib.h"
 #include "memlib/control.h"

@@ -3,8 +3,7 @@
  * so each way of reading such a word is tried, and the one that best leads from each live payload
  * to the next is taken. Places are offsets in the heap, and a block is named by its payload's.
  */
-#ifndef DRIVER_SIZE_WORD_H
-#define DRIVER_SIZE_WORD_H
+#pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -33,5 +32,3 @@ size_t stride_at(const SizeWord *word, size_t payload);
 
 /* The whole field, flags and all; 0 if it is not in the heap. */
 unsigned long long field_at(const SizeWord *word, size_t payload);
-
-#endif

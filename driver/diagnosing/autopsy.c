@@ -1,6 +1,5 @@
 #include "autopsy.h"
 
-#include <signal.h>
 #include <sys/wait.h>
 
 enum { PLACES_SHOWN = 3, NULL_PAGE = 4096, NEAR_HEAP = 1 << 20 };
@@ -131,6 +130,11 @@ void explain_death(const Job *job, Ending ending, Result *result)
     const LastWords *words = &job->outcome->last_words;
     const Progress *progress = &job->outcome->progress;
     Fault *fault = &result->fault;
+    if (words->driver_had_no_memory) {
+        fault_not_run(fault, FAULT_SYSTEM,
+                      "the system has no memory for the driver's tables; see `ulimit -v`");
+        return;
+    }
     int number = words->signal != 0           ? words->signal
                  : WIFSIGNALED(ending.status) ? WTERMSIG(ending.status)
                                               : 0;
@@ -155,7 +159,7 @@ void explain_death(const Job *job, Ending ending, Result *result)
         fault_say(fault, "%s ended the process with exit(%d).", who_was_running(job),
                   WEXITSTATUS(ending.status));
     }
-    if (!job->options->brief)
+    if (!job->options->brief && !job->rerun)
         say_place(words, result);
     if (ending.cause != ENDED_OVER_TIME)
         say_unusual_argument(job, fault);

@@ -1,10 +1,5 @@
 #include "fault.h"
 
-#include "driver/adapter/allocator.h"
-#include "driver/base/text.h"
-#include "memlib.h"
-#include "memlib/control.h"
-
 static const struct {
     const char *name, *advice;
 } kinds[FAULT_KINDS] = {
@@ -104,7 +99,7 @@ Fault *fault_begin(Fault *fault, FaultKind kind, const Trace *trace, size_t op)
     return fault;
 }
 
-void fault_say(Fault *fault, const char *format, ...)
+bool fault_say(Fault *fault, const char *format, ...)
 {
     size_t used = strlen(fault->message);
     if (used > 0 && used + 1 < sizeof fault->message)
@@ -113,6 +108,7 @@ void fault_say(Fault *fault, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(fault->message + used, sizeof fault->message - used, format, arguments);
     va_end(arguments);
+    return false;
 }
 
 bool fault_not_run(Fault *fault, FaultKind kind, const char *format, ...)
@@ -153,59 +149,23 @@ const char *function_for(const Trace *trace, size_t op)
     }
 }
 
-void fault_name_owner(Fault *fault, const Trace *trace, const char *action, size_t offset,
-                      size_t size, size_t owner_op, size_t owner_offset)
+bool fault_init_failed(Fault *fault)
 {
-    fault_say(fault, "%s %s heap+0x%zx..0x%zx, but block %" PRIu64 " still owns heap+0x%zx..0x%zx.",
-              function_for(trace, fault->op), action, offset, offset + size - 1,
-              trace->details[owner_op].id, owner_offset,
-              owner_offset + native_size(trace->requests[owner_op].size) - 1);
-    fault_say_origin(fault, trace, owner_op);
+    return fault_say(fault_begin(fault, FAULT_INIT_FAILED, NULL, NO_OP),
+                     "mm_init reported failure, with %zu bytes of heap and a limit of %zu.",
+                     mem_heapsize(), mem_limit());
 }
 
-void fault_say_origin(Fault *fault, const Trace *trace, size_t op)
-{
-    fault_involve(fault, trace, op);
-    fault_say(fault, "Block %" PRIu64 " comes from line %" PRIu32 " of the trace.",
-              trace->details[op].id, line_of(trace, op));
-}
-
-void fault_no_tables(Fault *fault)
-{
-    fault_not_run(fault, FAULT_SYSTEM,
-                  "the system has no memory for the driver's tables; see `ulimit -v`");
-}
-
-void fault_misaligned(Fault *fault, const Trace *trace, size_t op, size_t offset)
-{
-    uint64_t alignment = alignment_owed(trace, op);
-    fault_begin(fault, FAULT_MISALIGNED, trace, op);
-    fault_involve(fault, trace, op);
-    fault_say(fault, "%s returned heap+0x%zx, which is not a multiple of %" PRIu64 ".",
-              function_for(trace, op), offset, alignment);
-    if (alignment == allocator.alignment && offset % 8 == 0) {
-        fault_say(fault, "It is a multiple of 8. If your course asks only for that, build with "
-                         "`make ALIGNMENT=8`.");
-        fault_set_cause(fault, CAUSE_ALIGNED_TO_8);
-    }
-}
-
-void fault_init_failed(Fault *fault)
-{
-    fault_say(fault_begin(fault, FAULT_INIT_FAILED, NULL, NO_OP),
-              "mm_init reported failure, with %zu bytes of heap and a limit of %zu.",
-              mem_heapsize(), mem_limit());
-}
-
-void fault_returned_null(Fault *fault, const Trace *trace, size_t op)
+bool fault_returned_null(Fault *fault, const Trace *trace, size_t op)
 {
     uint64_t size = trace->requests[op].size;
     fault_begin(fault, FAULT_OUT_OF_MEMORY, trace, op);
     fault_involve(fault, trace, op);
-    fault_say(fault,
-              "%s returned NULL for %" PRIu64 " byte%s, with %zu bytes of heap and a limit of %zu.",
-              function_for(trace, op), size, plural(size), mem_heapsize() + mem_stats()->mapped,
-              mem_limit());
     if (trace->peak_payload > mem_limit())
         fault_set_cause(fault, CAUSE_TRACE_OVER_LIMIT);
+    return fault_say(fault,
+                     "%s returned NULL for %" PRIu64
+                     " byte%s, with %zu bytes of heap and a limit of %zu.",
+                     function_for(trace, op), size, plural(size),
+                     mem_heapsize() + mem_stats()->mapped, mem_limit());
 }

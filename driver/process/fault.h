@@ -2,11 +2,13 @@
  * What went wrong with a trace, in words for the student. A plain struct without pointers,
  * because it passes from the trace's process to the driver through shared memory.
  */
-#ifndef DRIVER_FAULT_H
-#define DRIVER_FAULT_H
+#pragma once
 
 #include "driver/adapter/allocator.h"
+#include "driver/base/text.h"
 #include "driver/traces/trace.h"
+#include "memlib.h"
+#include "memlib/control.h"
 
 typedef enum {
     FAULT_NONE,
@@ -84,49 +86,24 @@ const char *fault_build_with(const Fault *fault);
 
 /* Sets the cause, and the advice that goes with it. */
 void fault_set_cause(Fault *fault, Cause cause);
+void fault_advise(Fault *fault, const char *advice);
 
 /* Starts a fault with its kind's usual advice, and returns it. `trace` may be NULL if `op` is NO_OP. */
 Fault *fault_begin(Fault *fault, FaultKind kind, const Trace *trace, size_t op);
 
-/* Adds a line to the message. */
-__attribute__((format(printf, 2, 3))) void fault_say(Fault *fault, const char *format, ...);
+/* Adds a line to the message. Returns false, for a check that has failed. */
+__attribute__((format(printf, 2, 3))) bool fault_say(Fault *fault, const char *format, ...);
 
 /* For a trace that could not be run, and why. Returns false. */
 __attribute__((format(printf, 3, 4))) bool fault_not_run(Fault *fault, FaultKind kind,
                                                          const char *format, ...);
 
-void fault_advise(Fault *fault, const char *advice);
-
 /* Adds the block that request `op` placed. */
 void fault_involve(Fault *fault, const Trace *trace, size_t op);
-
-/* The same, and says where the block comes from. */
-void fault_say_origin(Fault *fault, const Trace *trace, size_t op);
 
 /* The allocator's function that serves request `op`, which may be NO_OP. */
 const char *function_for(const Trace *trace, size_t op);
 
-static inline uint64_t alignment_owed(const Trace *trace, size_t op)
-{
-    bool asks_more = trace->requests[op].kind == REQUEST_ALIGNED &&
-                     trace->details[op].extra > allocator.alignment;
-    return asks_more ? trace->details[op].extra : allocator.alignment;
-}
-
-/* Whether `address` has the alignment that request `op` is owed. */
-static inline bool is_aligned(const Trace *trace, size_t op, const void *address)
-{
-    return ((uintptr_t)address & (alignment_owed(trace, op) - 1)) == 0; /* a power of two */
-}
-
-/* Ends a fault with: its request did `action` to a range, but the block of `owner_op` is there. */
-void fault_name_owner(Fault *fault, const Trace *trace, const char *action, size_t offset,
-                      size_t size, size_t owner_op, size_t owner_offset);
-
-/* Faults that more than one kind of replay meets. Offsets are from the heap's start. */
-void fault_no_tables(Fault *fault);
-void fault_misaligned(Fault *fault, const Trace *trace, size_t op, size_t offset);
-void fault_init_failed(Fault *fault);
-void fault_returned_null(Fault *fault, const Trace *trace, size_t op);
-
-#endif
+/* Faults that replays with and without checks both meet. Each returns false. */
+bool fault_init_failed(Fault *fault);
+bool fault_returned_null(Fault *fault, const Trace *trace, size_t op);

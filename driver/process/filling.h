@@ -1,8 +1,7 @@
 /*
  * What payloads and new heap hold during a checked replay. checking/payload.c makes the bytes.
  */
-#ifndef DRIVER_FILLING_H
-#define DRIVER_FILLING_H
+#pragma once
 
 typedef enum {
     FILLING_ZEROS,
@@ -26,5 +25,3 @@ typedef enum {
 typedef struct {
     Filling payloads, fresh_heap;
 } Contents;
-
-#endif

@@ -1,14 +1,10 @@
 #include "isolate.h"
 
 #include <fcntl.h>
-#include <math.h>
 #include <sys/wait.h>
-#include <unistd.h>
 #ifdef __linux__
 #include <sys/prctl.h>
 #endif
-
-#include "config.h"
 
 #define TICK_NANOSECONDS 20000000
 

@@ -2,8 +2,7 @@
  * Runs a job in a process of its own, and stops it if it hangs. Whatever the allocator does
  * there, the driver lives to report it. No such process outlives the driver.
  */
-#ifndef DRIVER_ISOLATE_H
-#define DRIVER_ISOLATE_H
+#pragma once
 
 #include <signal.h>
 
@@ -70,5 +69,3 @@ uintptr_t *program_counter(void *context);
 
 /* The allocator's calls for one request of this kind, which stop a debugger as they enter it. */
 Calls calls_that_stop(RequestKind kind);
-
-#endif

@@ -1,14 +1,13 @@
 /*
  * One run of one trace: what the driver asks of the trace's process, and what comes back.
  */
-#ifndef DRIVER_JOB_H
-#define DRIVER_JOB_H
+#pragma once
+
+#include <math.h>
 
 #include "driver/settings/options.h"
 #include "fault.h"
 #include "filling.h"
-#include "memlib.h"
-#include "memlib/control.h"
 
 typedef enum {
     STAGE_CHECK,       /* the first checked replay, which is also measured */
@@ -97,7 +96,7 @@ enum { FRAMES_MAX = 48 };
 /* Written by the process as it ends. */
 typedef struct {
     int signal;
-    bool has_address, stack_overflow, by_sanitizer;
+    bool has_address, stack_overflow, by_sanitizer, driver_had_no_memory;
     uintptr_t address;
     uintptr_t frames[FRAMES_MAX]; /* innermost first */
     size_t frame_count;
@@ -179,5 +178,3 @@ typedef struct {
     size_t refused;         /* an edge case's request during which the heap cannot grow, or NO_OP */
     FILE *counts, *counted; /* where callgrind writes, and the replay under it its placements */
 } Job;
-
-#endif

@@ -4,15 +4,12 @@
 #include "isolate.h"
 
 #include <sys/resource.h>
-#include <unistd.h>
 #if __has_include(<execinfo.h>)
 #include <execinfo.h>
 #else
 #define backtrace(frames, count) ((void)(frames), 0)
 #endif
 
-#include "memlib.h"
-#include "memlib/control.h"
 #include "memlib/sanitizer.h"
 
 /* Without a limit, endless recursion would take all the memory before it crashed. */
@@ -79,6 +76,7 @@ static void on_fatal_signal(int number, siginfo_t *info, void *context)
 
 static void on_exit_call(void)
 {
+    last_words->driver_had_no_memory = ran_out_of_memory;
     record_place(0);
 }
 

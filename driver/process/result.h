@@ -1,10 +1,7 @@
 /*
  * All that is reported of one trace. A figure that was not measured is NAN.
  */
-#ifndef DRIVER_RESULT_H
-#define DRIVER_RESULT_H
-
-#include <math.h>
+#pragma once
 
 #include "job.h"
 
@@ -31,18 +28,15 @@ static inline RequestName name_of_request(const Trace *trace, size_t op)
 }
 
 /* What the allocator's behaviour was found to change with, though it should not. */
-typedef enum {
-    DEPENDS_ON_NOTHING_KNOWN,
-    DEPENDS_ON_PAYLOADS,
-    DEPENDS_ON_FRESH_HEAP,
-    DEPENDS_ON_EARLIER_RUN, /* on whether mm_init has been called before */
-    DEPENDS_ON_OLD_HEAP,    /* on what an earlier replay has left in the heap */
+typedef struct {
+    const char *name; /* as the JSON has it */
+    const char *finding, *advice;
 } Dependence;
 
 /* A valid allocator has read a word that it never wrote, at or before this request. */
 typedef struct {
-    Dependence source; /* DEPENDS_ON_NOTHING_KNOWN if it has not */
-    Filling filling;   /* under which it places the request differently */
+    const Dependence *source; /* NULL if it has not */
+    Filling filling;          /* under which it places the request differently */
     size_t op;
     RequestName request;
 } ForeignRead;
@@ -79,12 +73,11 @@ typedef struct {
     SourcePlace place; /* where the allocator was when it died; line 0 if not known */
     Stage stage;       /* in which the fault came */
     Filling filling;
-    Dependence dependence;
-    int signal; /* of a crash; else 0 */
+    const Dependence *dependence; /* NULL if none is known */
+    int signal;                   /* of a crash; else 0 */
 
     int weight;
     RequestName last_growth, slowest, system_slowest;
-    bool failed_under_callgrind;
     bool was_read, realloc_stood_in;
 } Result;
 
@@ -141,5 +134,3 @@ static inline double external_of(const Result *result, const Split *split)
 {
     return (double)result->measures.heap_size - (double)split->payload - internal_of(result, split);
 }
-
-#endif

@@ -2,8 +2,7 @@
  * All that a run has found, its score (score.c), and its output: text for people (report_text.c and
  * others), and JSON and CSV for programs (report_data.c). A figure that was not measured is NAN.
  */
-#ifndef DRIVER_REPORT_H
-#define DRIVER_REPORT_H
+#pragma once
 
 #include "driver/process/result.h"
 
@@ -41,16 +40,20 @@ typedef struct Report {
     struct Report *course_verdict; /* if only the course's own driver would pass it; or NULL */
 } Report;
 
+static inline const Result *end_of(const Report *report)
+{
+    return report->results + report->count;
+}
+
 /* ---- The score ---- */
 
 /* Over the traces that count for speed. */
-double mean_speed(const Result *results, size_t count, Figure figure, Mean mean);
+double mean_speed(const Report *report, Figure figure, Mean mean);
 
 /* The score's formula. Utilization and speed earn nothing unless every trace is valid. */
 Points points_for(const Course *course, Supposed result);
 
-Summary summarize(const Result *results, size_t count, const EdgeCases *edge_cases,
-                  const Options *options);
+Summary summarize(const Report *report);
 
 /* Sets the summary, with the penalties taken off, and each trace's share of the points that were lost. */
 void score_report(Report *report);
@@ -58,6 +61,9 @@ void score_report(Report *report);
 /* ---- The output ---- */
 
 void report_heading(FILE *out);
+
+/* On a terminal: a line that the next one covers. */
+void show_progress(const char *what, size_t index, size_t count);
 
 /* Otherwise only the first fault is shown in full, and each further kind of fault once. */
 static inline bool shows_every_fault(const Options *options)
@@ -89,5 +95,3 @@ void report_csv(FILE *out, const Report *report);
 
 void report_points(FILE *out, const Options *options); /* --points */
 void report_measures(FILE *out);                       /* --show-measures */
-
-#endif

@@ -1,6 +1,4 @@
 
-#include "config.h"
-#include "driver/base/text.h"
 #include "driver/checking/payload.h"
 #include "driver/timing/peers.h"
 #include "report.h"
@@ -112,12 +110,6 @@ static double request_number(size_t op)
 
 static const char *const stage_names[] = {"check", "recheck", "timing", "timing"};
 
-static const char *const dependence_names[] = {
-    [DEPENDS_ON_NOTHING_KNOWN] = "",        [DEPENDS_ON_PAYLOADS] = "payloads",
-    [DEPENDS_ON_FRESH_HEAP] = "fresh_heap", [DEPENDS_ON_EARLIER_RUN] = "earlier_run",
-    [DEPENDS_ON_OLD_HEAP] = "old_heap",
-};
-
 static void json_request(Json *json, const RequestName *request)
 {
     json_number(json, "line", known_if(request->line > 0, request->line));
@@ -127,12 +119,12 @@ static void json_request(Json *json, const RequestName *request)
 static void json_foreign_read(Json *json, const Result *result)
 {
     const ForeignRead *read = &result->foreign_read;
-    if (!json_open(json, "foreign_read", "{", read->source != DEPENDS_ON_NOTHING_KNOWN))
+    if (!json_open(json, "foreign_read", "{", read->source != NULL))
         return;
     char *message = describe_foreign_read(result);
     json_number(json, "op", (double)read->op);
     json_request(json, &read->request);
-    json_text(json, "source", dependence_names[read->source]);
+    json_text(json, "source", read->source->name);
     fprintf(member(json, "fillings"), "[\"mixed\", \"%s\"]", filling_name(read->filling));
     json_text(json, "message", message);
     json_close(json, "}");
@@ -178,7 +170,7 @@ static void json_error(Json *json, const Result *result)
     json_text(json, "look_at", fault->advice);
     json_text(json, "stage", blames_allocator(fault) ? stage_names[result->stage] : "");
     json_text(json, "filling", blames_allocator(fault) ? filling_name(result->filling) : "");
-    json_text(json, "depends_on", dependence_names[result->dependence]);
+    json_text(json, "depends_on", result->dependence != NULL ? result->dependence->name : "");
     json_number(json, "signal", known_if(result->signal != 0, result->signal));
     json_text(json, "function", result->place.function);
     json_text(json, "source_file", result->place.file);
@@ -321,13 +313,11 @@ static void json_summary(Json *json, const Report *report)
     json_number(json, "floor_ops_per_second",
                 1000 * figures[FIGURE_KOPS] / figures[FIGURE_VS_FLOOR]);
     json_number(json, "instructions_per_request", figures[FIGURE_INSTRUCTIONS]);
-    json_number(json, "total_kops",
-                mean_speed(report->results, report->count, FIGURE_KOPS, MEAN_TOTAL));
+    json_number(json, "total_kops", mean_speed(report, FIGURE_KOPS, MEAN_TOTAL));
     json_number(json, "scored_speed", summary->scored_speed);
     json_open(json, "speeds", "{", true);
     for (const SpeedMeasure *each = speed_measures; each->name != NULL; each++)
-        json_number(json, each->name,
-                    mean_speed(report->results, report->count, each->figure, each->mean));
+        json_number(json, each->name, mean_speed(report, each->figure, each->mean));
     json_close(json, "}");
     json_bool(json, "timing_disturbed", summary->timing_disturbed);
     json_points(json, summary->points);

@@ -1,8 +1,5 @@
 #include <sys/stat.h>
-#include <unistd.h>
 
-#include "driver/adapter/allocator.h"
-#include "driver/base/text.h"
 #include "report.h"
 
 /* All of the lines, or only the first, which comes after `start`. The others are indented. */
@@ -69,8 +66,7 @@ void report_fault(FILE *out, const Result *result, const Options *options, bool 
     else if (fault->op != NO_OP)
         put_line(out, "%s%s at request %zu, `%s`", start, kind, fault->op, fault->request);
     else
-        put_line(out, "%s%s %s", start, kind,
-                 result->failed_under_callgrind ? "under callgrind" : "in mm_init");
+        put_line(out, "%s%s in mm_init", start, kind);
     free(start);
     if (!blames_allocator(fault))
         return;
@@ -103,20 +99,20 @@ void report_edge_faults(FILE *out, const Report *report)
 char *describe_foreign_read(const Result *result)
 {
     const ForeignRead *read = &result->foreign_read;
-    return new_string(
-        "%s:%" PRIu32 ": where `%s` is placed depends on what %s, so the allocator reads a word "
-        "that it never wrote; `mlab explain` finds that read",
-        result->name, read->request.line, read->request.text,
-        read->source == DEPENDS_ON_PAYLOADS ? "the payloads hold" : "new heap memory holds");
+    return new_string("%s:%" PRIu32
+                      ": where `%s` is placed depends on what %s, so the allocator reads a word "
+                      "that it never wrote; `mlab explain` finds that read",
+                      result->name, read->request.line, read->request.text,
+                      strcmp(read->source->name, "payloads") == 0 ? "the payloads hold"
+                                                                  : "new heap memory holds");
 }
 
 /* Utilization comes from the first replay only, which is fair only if the others are like it. */
 static void warn_of_other_growth(const Report *runs, Strings *warnings)
 {
-    for (const Result *result = runs->results; result < runs->results + runs->count; result++) {
+    for (const Result *result = runs->results; result < end_of(runs); result++) {
         const Measures *heap = &result->measures;
-        if (!is_valid(result) || heap->later_heap == 0 ||
-            result->foreign_read.source != DEPENDS_ON_NOTHING_KNOWN)
+        if (!is_valid(result) || heap->later_heap == 0 || result->foreign_read.source != NULL)
             continue;
         strings_take(warnings,
                      new_string("%s: the first replay took %zu bytes of heap, with %" PRIu64
@@ -134,8 +130,8 @@ void find_warnings(Report *report)
 {
     /* One is enough, and the earliest is the easiest to follow. */
     const Result *earliest = NULL;
-    for (const Result *result = report->results; result < report->results + report->count; result++)
-        if (result->foreign_read.source != DEPENDS_ON_NOTHING_KNOWN &&
+    for (const Result *result = report->results; result < end_of(report); result++)
+        if (result->foreign_read.source != NULL &&
             (earliest == NULL || result->foreign_read.op < earliest->foreign_read.op))
             earliest = result;
     if (earliest != NULL)

@@ -2,7 +2,6 @@
  * The tables of the text report.
  */
 
-#include "driver/base/text.h"
 #include "driver/timing/peers.h"
 #include "report.h"
 

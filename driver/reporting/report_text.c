@@ -1,5 +1,3 @@
-#include "config.h"
-#include "driver/base/text.h"
 #include "report.h"
 
 void report_heading(FILE *out)
@@ -10,6 +8,12 @@ void report_heading(FILE *out)
         fprintf(out, "%s %s=%s%s", setting == allocator.policy ? "Policy:" : "", setting->knob,
                 setting->value, setting[1].knob == NULL ? "\n" : "");
     fputc('\n', out);
+}
+
+void show_progress(const char *what, size_t index, size_t count)
+{
+    if (isatty(STDERR_FILENO))
+        fprintf(stderr, "\033[K[%s%zu/%zu]\r", what, index + 1, count);
 }
 
 void report_trace_text(FILE *out, const Result *result)

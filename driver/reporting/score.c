@@ -2,41 +2,26 @@
 
 #include <float.h>
 
-#include "config.h"
-
-/* The traces that count for one measure: those whose weight says so, or all if there is none. */
-typedef struct {
-    const Result *results;
-    size_t count;
-    int own_weight; /* the weight that means "only this measure" */
-    bool any_weighs;
-} Scope;
-
-static bool weighs(const Scope *scope, const Result *result)
+/*
+ * Whether a trace counts for the part of the score that `own_weight` stands for. It does if its
+ * weight says so, or if that of no trace does.
+ */
+static bool counts(const Report *report, const Result *result, int own_weight)
 {
-    return result->was_read &&
-           (result->weight == WEIGHT_BOTH || result->weight == scope->own_weight);
+    if (result->weight == WEIGHT_BOTH || result->weight == own_weight)
+        return true;
+    for (const Result *other = report->results; other < end_of(report); other++)
+        if (other->was_read && (other->weight == WEIGHT_BOTH || other->weight == own_weight))
+            return false;
+    return true;
 }
 
-static Scope scope_of(const Result *results, size_t count, int own_weight)
-{
-    Scope scope = {results, count, own_weight, false};
-    for (size_t i = 0; i < count; i++)
-        scope.any_weighs = scope.any_weighs || weighs(&scope, &results[i]);
-    return scope;
-}
-
-static bool counts(const Scope *scope, const Result *result)
-{
-    return !scope->any_weighs || weighs(scope, result);
-}
-
-static double plain_mean(const Scope *scope, double (*value_of)(const Result *result))
+static double mean_of_space(const Report *report, double (*value_of)(const Result *result))
 {
     double sum = 0;
     double terms = 0;
-    for (const Result *result = scope->results; result < scope->results + scope->count; result++) {
-        if (!isnan(value_of(result)) && counts(scope, result)) {
+    for (const Result *result = report->results; result < end_of(report); result++) {
+        if (!isnan(value_of(result)) && counts(report, result, WEIGHT_UTILIZATION)) {
             sum += value_of(result);
             terms++;
         }
@@ -52,14 +37,13 @@ static double term(Mean mean, const Result *result, double value)
     return (mean == MEAN_TOTAL ? (double)result->ops : 1) / value;
 }
 
-double mean_speed(const Result *results, size_t count, Figure figure, Mean mean)
+double mean_speed(const Report *report, Figure figure, Mean mean)
 {
-    Scope scope = scope_of(results, count, WEIGHT_SPEED);
     double sum = 0;
     double weights = 0;
-    for (const Result *result = results; result < results + count; result++) {
+    for (const Result *result = report->results; result < end_of(report); result++) {
         double value = figure_of(result, figure);
-        if (!isnan(value) && counts(&scope, result)) {
+        if (!isnan(value) && counts(report, result, WEIGHT_SPEED)) {
             sum += term(mean, result, value);
             weights += mean == MEAN_TOTAL ? (double)result->ops : 1;
         }
@@ -90,14 +74,13 @@ Points points_for(const Course *course, Supposed result)
 }
 
 /* How far the disturbed timings may have moved the mean, as a share. Their errors partly cancel. */
-static double error_of_mean(const Result *results, size_t count, const SpeedMeasure *measure)
+static double error_of_mean(const Report *report, const SpeedMeasure *measure)
 {
-    Scope scope = scope_of(results, count, WEIGHT_SPEED);
     double squares = 0;
     double whole = 0;
-    for (const Result *result = results; result < results + count; result++) {
+    for (const Result *result = report->results; result < end_of(report); result++) {
         double value = figure_of(result, measure->figure);
-        if (isnan(value) || !counts(&scope, result))
+        if (isnan(value) || !counts(report, result, WEIGHT_SPEED))
             continue;
         double influence = measure->mean == MEAN_GEOMETRIC ? 1 : term(measure->mean, result, value);
         squares += pow(influence * result->measures.timing_error, 2);
@@ -106,25 +89,24 @@ static double error_of_mean(const Result *results, size_t count, const SpeedMeas
     return sqrt(squares) / whole;
 }
 
-Summary summarize(const Result *results, size_t count, const EdgeCases *edge_cases,
-                  const Options *options)
+Summary summarize(const Report *report)
 {
-    const Course *course = &options->course;
-    Scope space = scope_of(results, count, WEIGHT_UTILIZATION);
+    const Course *course = &report->options->course;
+    const EdgeCases *edge_cases = &report->edge_cases;
     const SpeedMeasure *measure = course->speed_measure;
     Summary summary = {
-        .utilization = plain_mean(&space, utilization_of),
-        .scored_speed = mean_speed(results, count, measure->figure, measure->mean),
+        .utilization = mean_of_space(report, utilization_of),
+        .scored_speed = mean_speed(report, measure->figure, measure->mean),
         .max_score = course->correctness_weight + course->utilization.weight + course->speed.weight,
     };
     for (Figure figure = 0; figure < FIGURE_KINDS; figure++)
-        summary.figures[figure] = mean_speed(results, count, figure, MEAN_GEOMETRIC);
-    for (size_t i = 0; i < count; i++) {
-        summary.valid += is_valid(&results[i]);
-        summary.failed += blames_allocator(&results[i].fault);
-        summary.withheld |= course->from_file && results[i].fault.kind == FAULT_SYSTEM;
+        summary.figures[figure] = mean_speed(report, figure, MEAN_GEOMETRIC);
+    for (const Result *result = report->results; result < end_of(report); result++) {
+        summary.valid += is_valid(result);
+        summary.failed += blames_allocator(&result->fault);
+        summary.withheld |= course->from_file && result->fault.kind == FAULT_SYSTEM;
     }
-    summary.not_run = count - summary.valid - summary.failed;
+    summary.not_run = report->count - summary.valid - summary.failed;
 
     /* Where they are required, the edge cases are one more trace. */
     bool edges_count = course->edge_cases == EDGE_CASES_REQUIRED && edge_cases->tried;
@@ -139,7 +121,7 @@ Summary summarize(const Result *results, size_t count, const EdgeCases *edge_cas
                          .speed = course->checkpoint_speed};
     summary.max_checkpoint = checkpoint.utilization.weight + checkpoint.speed.weight;
     summary.points = summary.checkpoint = (Points){NAN, NAN, NAN, NAN, NAN};
-    if (options->check_only || summary.withheld || judged == 0)
+    if (report->options->check_only || summary.withheld || judged == 0)
         return summary;
     Supposed measured = {summary.utilization, summary.scored_speed,
                          (double)passed / (double)judged};
@@ -147,7 +129,7 @@ Summary summarize(const Result *results, size_t count, const EdgeCases *edge_cas
     if (summary.max_checkpoint > 0)
         summary.checkpoint = points_for(&checkpoint, measured);
 
-    double off = 1 + error_of_mean(results, count, measure);
+    double off = 1 + error_of_mean(report, measure);
     summary.timing_disturbed =
         passed == judged && points(course->speed, summary.scored_speed * off) -
                                     points(course->speed, summary.scored_speed / off) >
@@ -157,49 +139,48 @@ Summary summarize(const Result *results, size_t count, const EdgeCases *edge_cas
 
 /* ---- Which traces cost the points ---- */
 
-static double room_shortfall(const Scope *scope, const Result *result)
+static double room_shortfall(const Report *report, const Result *result)
 {
-    return counts(scope, result) ? fmax(ceiling_of(result) - utilization_of(result), 0) : 0;
+    return counts(report, result, WEIGHT_UTILIZATION)
+               ? fmax(ceiling_of(result) - utilization_of(result), 0)
+               : 0;
 }
 
 /* How far the trace pulls the course's measure below full marks, in the terms that its mean adds. */
-static double speed_shortfall(const Scope *scope, const Result *result, const Course *course)
+static double speed_shortfall(const Report *report, const Result *result)
 {
+    const Course *course = &report->options->course;
     const SpeedMeasure *measure = course->speed_measure;
     double full = lower_is_better(measure) ? fmax(course->speed.full, 1) : course->speed.full;
     double shortfall = term(measure->mean, result, figure_of(result, measure->figure)) -
                        term(measure->mean, result, full);
     if (lower_is_better(measure))
         shortfall = -shortfall;
-    return counts(scope, result) ? fmax(shortfall, 0) : 0; /* fmax drops a NAN */
+    return counts(report, result, WEIGHT_SPEED) ? fmax(shortfall, 0) : 0; /* fmax drops a NAN */
 }
 
 /*
  * Sets each result's losses. Those of utilization add up to what the score would gain if every
  * trace reached its ceiling, and those of speed to all the speed points that are missing.
  */
-static void share_out_losses(Result *results, size_t count, const Summary *summary,
-                             const Course *course)
+static void share_out_losses(Report *report)
 {
-    if (summary->failed > 0 || summary->fails_edge_cases)
-        return;
-    Scope space = scope_of(results, count, WEIGHT_UTILIZATION);
-    Scope time = scope_of(results, count, WEIGHT_SPEED);
-    double room_lost = points(course->utilization, plain_mean(&space, ceiling_of)) -
-                       points(course->utilization, summary->utilization);
-    double speed_lost = course->speed.weight - summary->points.speed;
+    const Course *course = &report->options->course;
+    double room_lost = points(course->utilization, mean_of_space(report, ceiling_of)) -
+                       points(course->utilization, report->summary.utilization);
+    double speed_lost = course->speed.weight - report->summary.points.speed;
 
     double room_whole = DBL_MIN; /* not 0, since it is a divisor */
     double speed_whole = DBL_MIN;
-    for (size_t i = 0; i < count; i++) {
-        room_whole += room_shortfall(&space, &results[i]);
-        speed_whole += speed_shortfall(&time, &results[i], course);
+    for (const Result *result = report->results; result < end_of(report); result++) {
+        room_whole += room_shortfall(report, result);
+        speed_whole += speed_shortfall(report, result);
     }
-    for (Result *result = results; result < results + count; result++) {
+    for (Result *result = report->results; result < end_of(report); result++) {
         if (!is_valid(result))
             continue;
-        result->utilization_loss = room_lost * (room_shortfall(&space, result) / room_whole);
-        result->speed_loss = speed_lost * (speed_shortfall(&time, result, course) / speed_whole);
+        result->utilization_loss = room_lost * (room_shortfall(report, result) / room_whole);
+        result->speed_loss = speed_lost * (speed_shortfall(report, result) / speed_whole);
     }
 }
 
@@ -207,8 +188,9 @@ void score_report(Report *report)
 {
     const Course *course = &report->options->course;
     Summary *summary = &report->summary;
-    *summary = summarize(report->results, report->count, &report->edge_cases, report->options);
-    share_out_losses(report->results, report->count, summary, course);
+    *summary = summarize(report);
+    if (summary->failed == 0 && !summary->fails_edge_cases)
+        share_out_losses(report);
 
     Points *points = &summary->points;
     double penalty =

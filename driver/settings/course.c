@@ -1,13 +1,6 @@
 #include "course.h"
 
-#include <errno.h>
-#include <strings.h>
-#include <unistd.h>
-
-#include "config.h"
 #include "driver/adapter/allocator.h"
-#include "driver/base/lines.h"
-#include "driver/base/text.h"
 
 #define AT(field) .offset = offsetof(Course, field)
 

@@ -2,11 +2,49 @@
  * What a course may set: limits, traces, the score and the rules. course.example.conf explains
  * each setting. Only the driver reads a settings file; mlab asks the driver.
  */
-#ifndef DRIVER_COURSE_H
-#define DRIVER_COURSE_H
+#pragma once
 
+#include "driver/base/text.h"
 #include "measures.h"
-#include "values.h"
+
+/* ---- Values. A table of options or settings says what type each has, and where it is kept. ---- */
+
+/* Each comment gives the type of the field. */
+typedef enum {
+    AS_CHOICE,  /* an enum: the place of the word among `choices` */
+    AS_YES_NO,  /* bool */
+    AS_TEXT,    /* char[TEXT_MAX]; if it is empty by default, `none` leaves it so */
+    AS_SIZE,    /* size_t, above 0 */
+    AS_BYTES,   /* size_t */
+    AS_LIMIT,   /* size_t, or NO_LIMIT */
+    AS_COUNT,   /* size_t, above 0 */
+    AS_REQUEST, /* size_t */
+    AS_NUMBER,  /* double */
+    AS_SECONDS, /* double, above 0 */
+    AS_SHARE,   /* double, from 0 to 1 */
+    AS_MEASURE, /* const SpeedMeasure * */
+    AS_TRACES,  /* Strings */
+    AS_FLAG,    /* bool, for an option without a value */
+    AS_WORD,    /* const char *, into the command line */
+} ValueType;
+
+enum { TEXT_MAX = 600, CHOICES_MAX = 3 };
+
+#define NO_LIMIT SIZE_MAX
+
+typedef struct {
+    const char *name;
+    ValueType type;
+    size_t offset; /* of its field */
+    const char *choices[CHOICES_MAX];
+} Value;
+
+/* Sets its field in `record`. Returns NULL, or a complaint to be freed. */
+char *value_parse(const Value *value, const char *text, void *record);
+
+void value_print_json(FILE *out, const Value *value, const void *record);
+
+/* ---- Settings ---- */
 
 /* On the logarithmic scale every doubling earns the same points. */
 typedef enum { SCALE_LINEAR, SCALE_LOG } Scale;
@@ -73,5 +111,3 @@ typedef struct {
  * goes to `warnings`.
  */
 Breaches find_breaches(const Course *course, Strings *warnings);
-
-#endif

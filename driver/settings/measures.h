@@ -3,8 +3,7 @@
  * `mdriver --show-measures`. A new measure is a row in it. If it needs a new Figure, add that here
  * too, and compute it in figure_of, in process/result.h.
  */
-#ifndef DRIVER_MEASURES_H
-#define DRIVER_MEASURES_H
+#pragma once
 
 #include "driver/base/support.h"
 
@@ -65,5 +64,3 @@ static inline bool lower_is_better(const SpeedMeasure *measure)
 {
     return measure->figure == FIGURE_INSTRUCTIONS;
 }
-
-#endif

@@ -2,13 +2,9 @@
 
 #include <getopt.h>
 #include <limits.h>
-#include <strings.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
-#include "config.h"
 #include "driver/adapter/allocator.h"
-#include "driver/base/text.h"
 #include "driver/traces/trace.h"
 #include "memlib/sanitizer.h"
 

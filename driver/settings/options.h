@@ -1,8 +1,7 @@
 /*
  * The command line.
  */
-#ifndef DRIVER_OPTIONS_H
-#define DRIVER_OPTIONS_H
+#pragma once
 
 #include "course.h"
 
@@ -57,5 +56,3 @@ char *options_parse(int argc, char **argv, Options *options);
 Options plain_options(const Options *options);
 
 void options_print_help(FILE *out);
-
-#endif

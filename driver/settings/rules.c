@@ -4,7 +4,6 @@
 
 #include "course.h"
 #include "driver/adapter/allocator.h"
-#include "driver/base/text.h"
 
 /* Names, each with a space on both sides. */
 static const struct {

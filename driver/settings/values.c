@@ -1,11 +1,6 @@
-#include "values.h"
+#include "course.h"
 
-#include <strings.h>
-
-#include "driver/base/lines.h"
-#include "driver/base/text.h"
 #include "driver/traces/trace.h"
-#include "measures.h"
 
 static const char *const wanted[] = {
     [AS_YES_NO] = "yes or no",

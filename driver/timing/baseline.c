@@ -5,8 +5,6 @@
  */
 #include "peers.h"
 
-#include "config.h"
-
 enum { SMALLEST = 32, CLASSES = 8 * sizeof(size_t) - 6 };
 
 /* A block has SMALLEST << size_class bytes, which start with this. */

@@ -6,10 +6,7 @@
 
 #include <sys/resource.h>
 #include <sys/wait.h>
-#include <unistd.h>
 
-#include "driver/adapter/allocator.h"
-#include "driver/base/text.h"
 #include "driver/checking/checker.h"
 #include "driver/process/isolate.h"
 
@@ -29,9 +26,8 @@ enum { LOG_LINES_QUOTED = 3 };
 /* Writes the heap's layout, and then a Placements. */
 int replay_once(const Trace *trace, const Options *options, FILE *out)
 {
-    Progress progress = {0};
-    Replay replay;
-    if (!replay_open(&replay, trace, &progress) || !mem_open(options->course.heap_limit, 0))
+    Replay replay = replay_open(trace, &(Progress){0});
+    if (!mem_open(options->course.heap_limit, 0))
         return EXIT_NO_MEMORY;
     HeapLayout heap = heap_layout();
     mute_allocator(); /* so that only Valgrind is heard */
@@ -108,7 +104,7 @@ static bool audit_counted(const Job *job, Result *result)
     if (whole && audit(job->trace, placements, heap, &digest, &result->fault)) {
         if (job->options->course.speed_measure->figure == FIGURE_INSTRUCTIONS)
             result->timed_heap = placements->heap_size;
-    } else if (blames_allocator(&result->fault)) {
+    } else if (whole) {
         fault_say(&result->fault, "The checked passes over this trace were correct; this happened "
                                   "while callgrind counted instructions.");
     }
@@ -150,13 +146,7 @@ static void run_callgrind(const Job *job, FILE *log, Result *result)
     if (total <= 0 || !audit_counted(job, result))
         explain_no_count(ending.cause, status, log, &result->fault);
 
-    if (is_valid(result)) {
-        result->instructions = total;
-    } else {
-        result->stage = STAGE_TIMING;
-        result->filling = FILLING_NONE;
-        result->failed_under_callgrind = true;
-    }
+    result->instructions = is_valid(result) ? total : 0;
 }
 
 void count_instructions(const Job *job, double check_seconds, Result *result)

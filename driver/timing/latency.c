@@ -8,9 +8,6 @@
  */
 #include "timing.h"
 
-#include <math.h>
-
-#include "config.h"
 #include "peers.h"
 
 enum { CLOCK_SAMPLES = 256, TENTHS = 10 };
@@ -75,41 +72,36 @@ static bool has_enough(const Options *options, int rounds, double seconds)
     return rounds >= (seconds < options->timing_budget ? TIMING_MAX_ROUNDS : LATENCY_MIN_ROUNDS);
 }
 
-/* Both tables have room for every request. All zeros if a replay fails. */
-static Latency latency_of(const Calls *calls, const Job *job, const Replay *replay, Tally *tallies,
-                          uint64_t *times)
+/* All zeros if a replay fails. */
+static Latency latency_of(const Calls *calls, const Job *job, const Replay *replay)
 {
     size_t count = job->trace->count;
+    size_t bytes = count * (sizeof(uint64_t) + sizeof(Tally));
+    uint64_t *times = must_have(table_new(bytes, false));
+    Tally *tallies = (Tally *)(times + count);
     Tally clock_cost = {0};
-    memset(tallies, 0, count * sizeof *tallies);
 
+    bool served = true;
     double start = usage_now().seconds;
-    for (int round = 0; !has_enough(job->options, round, usage_now().seconds - start); round++) {
+    for (int round = 0; served && !has_enough(job->options, round, usage_now().seconds - start);
+         round++) {
         replay_begin(calls, replay);
-        bool started = replay_clocking(calls, replay, job->options->touch, times);
-        if (!replay_end(calls, replay, started, &job->outcome->fault))
-            return (Latency){0};
+        bool started = replay_with(calls, replay, job->options->touch, times);
+        served = replay_end(calls, replay, started, &job->outcome->fault);
         tally_clock_cost(&clock_cost);
         for (size_t op = 0; op < count; op++)
             tally_add(&tallies[op], times[op]);
     }
-    return sum_up_latency(tallies, count, clock_cost.mean, times);
+    Latency latency =
+        served ? sum_up_latency(tallies, count, clock_cost.mean, times) : (Latency){0};
+    table_free(times, bytes);
+    return latency;
 }
 
 void measure_latency(const Job *job, const Replay *replay)
 {
     Outcome *outcome = job->outcome;
-    size_t count = job->trace->count;
-    Tally *tallies = table_new(count * sizeof *tallies, false);
-    uint64_t *times = table_new(count * sizeof *times, false);
-    if (tallies == NULL || times == NULL) {
-        fault_no_tables(&outcome->fault);
-    } else {
-        outcome->measures.latency = latency_of(&allocator.calls, job, replay, tallies, times);
-        if (outcome->fault.kind == FAULT_NONE && !job->options->quick_latency)
-            outcome->measures.system_latency =
-                latency_of(&system_calls, job, replay, tallies, times);
-    }
-    table_free(tallies, count * sizeof *tallies);
-    table_free(times, count * sizeof *times);
+    outcome->measures.latency = latency_of(&allocator.calls, job, replay);
+    if (outcome->fault.kind == FAULT_NONE && !job->options->quick_latency)
+        outcome->measures.system_latency = latency_of(&system_calls, job, replay);
 }

@@ -1,8 +1,7 @@
 /*
  * What the allocator is timed against.
  */
-#ifndef DRIVER_PEERS_H
-#define DRIVER_PEERS_H
+#pragma once
 
 #include "driver/adapter/allocator.h"
 #include "driver/traces/trace.h"
@@ -23,5 +22,3 @@ bool system_malloc_is_glibc(void);
 extern const Calls baseline_calls;
 void baseline_open(const Trace *trace);
 void baseline_close(void);
-
-#endif

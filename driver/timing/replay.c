@@ -4,35 +4,29 @@
  */
 #include "timing.h"
 
-#include "config.h"
 #include "driver/traces/serve.h"
-#include "memlib.h"
 #include "peers.h"
 
-bool replay_open(Replay *replay, const Trace *trace, Progress *progress)
+static size_t table_bytes(const Trace *trace)
 {
-    size_t count = count_addresses(trace);
-    *replay = (Replay){trace, progress, table_new(trace->slot_count * sizeof(void *), false),
-                       table_new(address_bytes(count), false), count};
-    if (replay->slots == NULL || replay->addresses == NULL) {
-        replay_close(replay);
-        return false;
-    }
-    prefer_huge_pages(replay->slots, trace->slot_count * sizeof(void *));
-    prefer_huge_pages(replay->addresses, address_bytes(count));
-    return true;
+    return (trace->slot_count + count_addresses(trace)) * sizeof(void *);
+}
+
+Replay replay_open(const Trace *trace, Progress *progress)
+{
+    void **table = must_have(table_new(table_bytes(trace), false));
+    prefer_huge_pages(table, table_bytes(trace));
+    return (Replay){trace, progress, table, table + trace->slot_count, count_addresses(trace)};
 }
 
 void replay_warm(const Replay *replay)
 {
-    memset(replay->slots, 0, replay->trace->slot_count * sizeof(void *));
-    memset(replay->addresses, 0, address_bytes(replay->address_count));
+    memset(replay->slots, 0, table_bytes(replay->trace));
 }
 
-void replay_close(Replay *replay)
+void replay_close(const Replay *replay)
 {
-    table_free(replay->slots, replay->trace->slot_count * sizeof(void *));
-    table_free(replay->addresses, address_bytes(replay->address_count));
+    table_free(replay->slots, table_bytes(replay->trace));
 }
 
 /*
@@ -138,9 +132,7 @@ static void read_payload(const volatile char *payload, const Request *request)
         (void)payload[size - 1];
 }
 
-/* The loop again, with the extras. It is inlined so that --touch alone pays for no clock. */
-__attribute__((always_inline)) static inline bool
-replay_with(const Calls *calls, const Replay *replay, bool touch, uint64_t *nanoseconds)
+bool replay_with(const Calls *calls, const Replay *replay, bool touch, uint64_t *nanoseconds)
 {
     const Trace trace = *replay->trace;
     void **slots = replay->slots;
@@ -167,16 +159,6 @@ replay_with(const Calls *calls, const Replay *replay, bool touch, uint64_t *nano
             write_payload(payload, &request, &trace.details[op]);
     }
     return true;
-}
-
-__attribute__((noinline)) bool replay_touching(const Calls *calls, const Replay *replay)
-{
-    return replay_with(calls, replay, true, NULL);
-}
-
-bool replay_clocking(const Calls *calls, const Replay *replay, bool touch, uint64_t *nanoseconds)
-{
-    return replay_with(calls, replay, touch, nanoseconds);
 }
 
 /* ---- Off the clock ---- */
@@ -214,10 +196,8 @@ static size_t first_unserved(const Replay *replay)
 bool replay_end(const Calls *calls, const Replay *replay, bool started, Fault *fault)
 {
     const Trace *trace = replay->trace;
-    if (!started) {
-        fault_init_failed(fault);
-        return false;
-    }
+    if (!started)
+        return fault_init_failed(fault);
     /* mem_reset_brk clears our heap for nothing, so the system's leftovers are freed here. */
     if (calls == &system_calls)
         for (size_t i = 0; i < trace->leftover_count; i++, replay->progress->beats++)

@@ -4,9 +4,6 @@
  */
 #include "timing.h"
 
-#include <math.h>
-
-#include "config.h"
 #include "peers.h"
 
 /* The seconds of the allocator, and of each peer just after it. 0 for a peer that is not timed. */
@@ -31,7 +28,7 @@ static double timed_replay(Race *race, const Calls *calls)
     replay_begin(calls, replay);
     Usage before = usage_now();
     double start = seconds_now();
-    bool started = touch ? replay_touching(calls, replay) : replay_unchecked(calls, replay);
+    bool started = touch ? replay_with(calls, replay, true, NULL) : replay_unchecked(calls, replay);
     double seconds = seconds_now() - start;
     Usage after = usage_now();
 

@@ -1,8 +1,7 @@
 /*
  * The three ways to measure speed: by the clock, request by request, and in instructions.
  */
-#ifndef DRIVER_TIMING_H
-#define DRIVER_TIMING_H
+#pragma once
 
 #include "driver/process/result.h"
 
@@ -16,14 +15,13 @@ typedef struct {
     size_t address_count;
 } Replay;
 
-/* Returns false, with nothing to close, if the system has no memory for the tables. */
-bool replay_open(Replay *replay, const Trace *trace, Progress *progress);
-void replay_close(Replay *replay);
+Replay replay_open(const Trace *trace, Progress *progress);
+void replay_close(const Replay *replay);
 
 /* Before the clock is used: a slow allocator is timed only once, and must not pay for our page faults. */
 void replay_warm(const Replay *replay);
 
-/* Each of these four returns false if `calls->init` fails, and otherwise runs to the end. */
+/* Each of these three returns false if `calls->init` fails, and otherwise runs to the end. */
 
 /* The loop that is timed, and that callgrind counts. */
 bool replay_unchecked(const Calls *calls, const Replay *replay);
@@ -31,11 +29,11 @@ bool replay_unchecked(const Calls *calls, const Replay *replay);
 /* For a replay that is not timed. It keeps its addresses only if it `differs`, to save memory. */
 bool replay_comparing(const Replay *replay, const Placements *known, bool *differs);
 
-/* --touch: also writes each payload when it is allocated, and reads it before it is freed. */
-bool replay_touching(const Calls *calls, const Replay *replay);
-
-/* --latency: also sets each request's entry of `nanoseconds` to the time that its call took. */
-bool replay_clocking(const Calls *calls, const Replay *replay, bool touch, uint64_t *nanoseconds);
+/*
+ * With `touch`, it also writes each payload when it is allocated, and reads it before it is freed.
+ * With `nanoseconds`, it sets each request's entry there to the time that its call took.
+ */
+bool replay_with(const Calls *calls, const Replay *replay, bool touch, uint64_t *nanoseconds);
 
 /* Before each replay: gives the allocator an empty heap, and says who is running. */
 void replay_begin(const Calls *calls, const Replay *replay);
@@ -73,5 +71,3 @@ void count_instructions(const Job *job, double check_seconds, Result *result);
 
 /* What the program does under callgrind (--replay-once). Returns its exit status. */
 int replay_once(const Trace *trace, const Options *options, FILE *out);
-
-#endif

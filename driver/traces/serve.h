@@ -2,8 +2,7 @@
  * Turns a request into a call of the allocator. Every replay, in the driver and in the tools,
  * goes through here.
  */
-#ifndef DRIVER_SERVE_H
-#define DRIVER_SERVE_H
+#pragma once
 
 #include "driver/adapter/allocator.h"
 #include "trace.h"
@@ -42,5 +41,3 @@ serve_request(const Calls *calls, const Request *request, const RequestDetail *d
     default: return calls->aligned_alloc(native_size(detail->extra), size);
     }
 }
-
-#endif

@@ -4,10 +4,7 @@
 #include "trace.h"
 
 #include <dirent.h>
-#include <errno.h>
-#include <strings.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 #include "driver/adapter/allocator.h"
 

@@ -5,7 +5,6 @@
 
 #include <ctype.h>
 
-#include "driver/base/lines.h"
 #include "driver/base/text.h"
 
 /* One more word than any line may have. */

@@ -4,8 +4,7 @@
  * A trace's ids may be any numbers. Reading replaces them with "slots": small indices, reused
  * after a free, so that a replay keeps its pointers in a plain array.
  */
-#ifndef DRIVER_TRACE_H
-#define DRIVER_TRACE_H
+#pragma once
 
 #include "driver/base/support.h"
 
@@ -151,5 +150,3 @@ static inline uint64_t payload_after(uint64_t payload, const Request *request,
         return payload - request->size;
     return payload + request->size - (request->kind == REQUEST_REALLOC ? detail->extra : 0);
 }
-
-#endif

@@ -15,7 +15,10 @@ PARTS = {
     "ids": ["driver/traces/slots.c", "driver/traces/requests.c", "driver/base/support.c"],
     "bounds": ["memlib.c"],
     "score": ["driver/reporting/score.c"],
-    "audit": ["driver/checking/audit.c", "driver/checking/live_ranges.c", *FAULTS],
+    "audit": [
+        *(f"driver/checking/{name}.c" for name in ("audit", "live_blocks", "live_ranges")),
+        *FAULTS,
+    ],
     "latency": [
         *(f"driver/timing/{name}.c" for name in ("latency", "replay", "peers")),
         *("driver/traces/suite.c", *FAULTS),

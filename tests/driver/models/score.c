@@ -17,6 +17,11 @@ static void assert_close(double found, double wanted)
         fail_msg("%.12g is not %.12g", found, wanted);
 }
 
+static Summary summary_of(Result *results, size_t count, const Options *options)
+{
+    return summarize(&(Report){options, .results = results, .count = count});
+}
+
 static Result any_result(void)
 {
     return (Result){.was_read = true,
@@ -113,7 +118,7 @@ static void the_score_follows_its_formula(void **state)
 
         size_t unread = below(2); /* changes nothing */
         results[count] = (Result){.weight = 1, .fault.kind = FAULT_BAD_TRACE};
-        Summary summary = summarize(results, count + unread, &(EdgeCases){0}, &options);
+        Summary summary = summary_of(results, count + unread, &options);
         assert_true(summary.valid == count && summary.failed == 0 && summary.not_run == unread);
         assert_close(summary.utilization, utilization);
         assert_close(summary.scored_speed, speed);
@@ -123,10 +128,10 @@ static void the_score_follows_its_formula(void **state)
                      options.course.utilization.weight + options.course.speed.weight);
 
         results[below(count)].fault.kind = (FaultKind)(1 + below(FAULT_EXITED));
-        summary = summarize(results, count, &(EdgeCases){0}, &options);
+        summary = summary_of(results, count, &options);
         assert_true(summary.points.total == 0 && summary.failed == 1 && summary.not_run == 0);
         options.check_only = true;
-        assert_true(isnan(summarize(results, count, &(EdgeCases){0}, &options).points.total));
+        assert_true(isnan(summary_of(results, count, &options).points.total));
     }
 }
 
@@ -138,10 +143,9 @@ static void a_speed_that_is_not_known_matters_only_if_it_has_weight(void **state
                                   .speed_measure = measure_named("vs_libc")}};
     Result result = any_result();
     result.measures.ratios[FIGURE_VS_LIBC] = 0;
-    assert_true(isnan(summarize(&result, 1, &(EdgeCases){0}, &options).points.total));
+    assert_true(isnan(summary_of(&result, 1, &options).points.total));
     options.course.speed.weight = 0;
-    assert_close(summarize(&result, 1, &(EdgeCases){0}, &options).points.total,
-                 60 * model_utilization(&result, 1));
+    assert_close(summary_of(&result, 1, &options).points.total, 60 * model_utilization(&result, 1));
 }
 
 static void a_course_gives_no_mark_if_the_system_stopped_a_trace(void **state)
@@ -149,12 +153,12 @@ static void a_course_gives_no_mark_if_the_system_stopped_a_trace(void **state)
     (void)state;
     Options options = {.course = any_course()};
     Result results[] = {any_result(), {.fault.kind = FAULT_SYSTEM}};
-    assert_false(isnan(summarize(results, 2, &(EdgeCases){0}, &options).points.total));
+    assert_false(isnan(summary_of(results, 2, &options).points.total));
     options.course.from_file = true;
-    assert_false(isnan(summarize(results, 1, &(EdgeCases){0}, &options).points.total));
-    assert_true(isnan(summarize(results, 2, &(EdgeCases){0}, &options).points.total));
+    assert_false(isnan(summary_of(results, 1, &options).points.total));
+    assert_true(isnan(summary_of(results, 2, &options).points.total));
     results[0].fault.kind = FAULT_CRASH;
-    assert_true(summarize(results, 2, &(EdgeCases){0}, &options).points.total == 0);
+    assert_true(summary_of(results, 2, &options).points.total == 0);
 }
 
 static void a_timing_that_never_settled_matters_only_if_it_can_move_the_score(void **state)
@@ -174,8 +178,7 @@ static void a_timing_that_never_settled_matters_only_if_it_can_move_the_score(vo
         Result result = any_result();
         result.measures.ratios[FIGURE_VS_BASELINE] = cases[i].ratio;
         result.measures.timing_error = cases[i].error;
-        assert_true(summarize(&result, 1, &(EdgeCases){0}, &options).timing_disturbed ==
-                    cases[i].is_disturbed);
+        assert_true(summary_of(&result, 1, &options).timing_disturbed == cases[i].is_disturbed);
     }
 }
 

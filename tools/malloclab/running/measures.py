@@ -7,11 +7,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
 
 from .. import LabError
 from . import processes
 from .build import trace_reader
 from .driver import Json
+from .machine import command_for
 
 # The field of a trace's result, and of the summary, that has the speed in the run's own measure.
 SPEED_FIELD = "scored_speed"
@@ -52,19 +54,19 @@ class SpeedMeasure:
 
 
 @lru_cache(maxsize=None)
-def all_measures() -> tuple[SpeedMeasure, ...]:
-    """The first is the default."""
-    done = processes.run([str(trace_reader()), "--settings=/dev/null", "--show-measures"])
+def all_measures(mdriver: Path | None = None) -> tuple[SpeedMeasure, ...]:
+    """The first is the default. Any driver can be asked, which saves building one."""
+    done = processes.run([*command_for(mdriver or trace_reader()), "--show-measures"])
     return tuple(SpeedMeasure(**fields) for fields in json.loads(done.stdout))
 
 
-def measure_named(name: str) -> SpeedMeasure:
-    for measure in all_measures():
+def measure_named(name: str, mdriver: Path | None = None) -> SpeedMeasure:
+    for measure in all_measures(mdriver):
         if measure.name == name:
             return measure
-    names = ", ".join(measure.name for measure in all_measures())
+    names = ", ".join(measure.name for measure in all_measures(mdriver))
     raise LabError(f"`{name}` is not a measure of speed; use one of {names}")
 
 
-def measure_of(settings_or_report: Json) -> SpeedMeasure:
-    return measure_named(settings_or_report["speed_measure"])
+def measure_of(settings_or_report: Json, mdriver: Path | None = None) -> SpeedMeasure:
+    return measure_named(settings_or_report["speed_measure"], mdriver)
