@@ -6,16 +6,26 @@ credit for a kind of damage that it finds only by way of another.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import TypeVar
 
-from ..heap.layout import NEIGHBOURS, Block, Flag, Link, Store
+from ..heap.layout import NEIGHBOURS, Block, Link, Store
 from ..heap.recording import Event, Kind
+from ..heap.rules import Violation, violations
 from ..heap.state import Payload
 from .survey import Design, ExampleHeap
+
+T = TypeVar("T")
 
 
 class DoesNotApply(Exception):
     """This layout, or this heap, has no place for that damage."""
+
+
+def required(value: T | None) -> T:
+    if not value:
+        raise DoesNotApply
+    return value
 
 
 class Draft:
@@ -24,17 +34,17 @@ class Draft:
         self.original, self.heap = example.heap, example.heap.copy()
         self.blocks = self.layout.blocks(self.heap)
         self.stores: list[Store] = []
-        self.wrong: list[int] = []  # the addresses of the words to point at
-        self.what = ""  # was done, in a sentence
-        self.name = self.heap.machine.name
+        self.violation: Violation | None = None  # if no rule of heap/rules.py names the damage
 
     def store(self, *stores: Store) -> None:
         for address, size, value in stores:
-            self.heap.apply(Event(Kind.STORE, (), address, size, 0, value, b"", 0, 0))
+            self.heap.apply(Event(Kind.STORE, (), address, size, value=value))
         self.stores += stores
 
-    def point_at(self, *blocks: Block) -> None:
-        self.wrong += [self.layout.header_of(block.payload) for block in blocks]
+    def what_is_wrong(self, rules: set[str]) -> Violation:
+        before = violations(self.layout, self.original)
+        found = (each for each in violations(self.layout, self.heap) if each not in before)
+        return self.violation or next(each for each in found if each.rule in rules)
 
     # ---- Finding a place ----
 
@@ -47,36 +57,34 @@ class Draft:
                 yield row
 
     def row(self, pattern: str) -> list[Block]:
-        for row in self.rows(pattern):
-            return row
-        raise DoesNotApply
+        return required(next(self.rows(pattern), None))
 
-    def chain(self) -> tuple[Block, Block, Block, Link]:
-        """The last three blocks on the longest way from a head, and the link to the last."""
-        free = {block.payload: block for block in self.blocks if block.free}
-        ways: dict[int, list[Link]] = {}  # to each block
+    def chain(self) -> list[Link]:
+        """The links to the last three blocks on the longest way from a head."""
+        free = {block.payload for block in self.blocks if block.free}
+        ways: dict[int, list[Link]] = {0: []}  # to each block
         for links in self.layout.lists(self.heap, self.blocks):
-            for link in links:
-                if link.target in free and link.target not in ways:
-                    ways[link.target] = [*ways.get(link.holder, []), link]
-        way: list[Link] = max(ways.values(), key=len, default=[])
-        if len(way) < 3:
-            raise DoesNotApply
-        return free[way[-3].target], free[way[-2].target], free[way[-1].target], way[-1]
+            for link in (link for link in links if link.target in free):
+                ways.setdefault(link.target, [*ways[link.holder], link])
+        longest = max(ways.values(), key=len)
+        required(len(longest) >= 3)
+        return longest[-3:]
+
+    def link_of(self, payload: int, names: Sequence[str]) -> Link:
+        links = self.layout.links(self.heap, self.blocks)
+        return required(next((x for x in links if x.holder == payload and x.name in names), None))
 
     # ---- Changing it ----
 
-    def set_flag(self, payload: int, flag: Flag | None, truth: bool) -> None:
-        if flag is None:
-            raise DoesNotApply
-        self.store(flag.store(self.heap, payload, truth))
+    def mark_free(self, *tags: int) -> None:
+        used, offset = required(self.layout.used), self.layout.header.offset
+        self.store(*(used.store(self.heap, address - offset, False) for address in tags))
 
     def set_size(self, address: int, size: int) -> None:
         """In the header or the footer at that address."""
         code, width = self.layout.size, self.layout.header.width
         word = code.set_in(self.heap.read(address, width), size)
-        if code.of_block(word) != size:
-            raise DoesNotApply
+        required(code.of_block(word) == size)
         self.store(Store(address, width, word))
 
     def wipe_header(self, payload: int) -> None:
@@ -84,8 +92,7 @@ class Draft:
 
     def aim(self, link: Link, target: int) -> None:
         store = link.leading_to(target)
-        if link.code.target(store.value, link.holder) != target:
-            raise DoesNotApply
+        required(link.code.target(store.value, link.holder) == target)
         self.store(store)
 
     def copy_word(self, source: int, address: int, size: int) -> None:
@@ -97,7 +104,7 @@ class Draft:
             self.copy_word(old.payload + offset, new.payload + offset, 4)
         self.set_size(self.layout.header_of(new.payload), new.size)
         if new.free != old.free:
-            self.set_flag(new.payload, self.layout.used, not new.free)
+            self.store(required(self.layout.used).store(self.heap, new.payload, not new.free))
         self.store(*self.layout.footer_store(self.heap, new))
         shift = new.payload - old.payload
         for link in self.layout.links_of(self.original, old) if shift else ():
@@ -115,13 +122,12 @@ class Draft:
             (layout.below_least, block.size == layout.least),
         ):
             if flag and (above or layout.epilogue) and flag.read(self.heap, at) != truth:
-                self.set_flag(at, flag, truth)
+                self.store(flag.store(self.heap, at, truth))
                 self.store(*(s for other in above for s in layout.footer_store(self.heap, other)))
 
     def replace(self, *changes: tuple[Block, Block]) -> None:
         """Each pair is a block, and what it becomes: it may move, or change its size or state."""
-        if any(new.size < self.layout.least for _, new in changes):
-            raise DoesNotApply
+        required(all(new.size >= self.layout.least for _, new in changes))
         moves = {old.payload: new.payload for old, new in changes if old.payload != new.payload}
         self.blocks = sorted(dict(changes).get(block, block) for block in self.blocks)
         for old, new in changes:
@@ -139,6 +145,9 @@ class Draft:
             asked = self.heap.live.pop(block, Payload(0, room)).size
             if not new.free:
                 self.heap.live[block] = Payload(new.payload, min(asked, room))
+
+    def move_border(self, low: Block, high: Block, by: int) -> None:
+        self.replace((low, shifted(low, grown=by)), (high, shifted(high, by, -by)))
 
     def unlink(self, block: Block) -> None:
         """Gives it the links of a block that is alone on a list."""

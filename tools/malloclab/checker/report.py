@@ -70,11 +70,11 @@ def passages(mark: CheckerMark) -> Iterator[Passage]:
         yield rejection_passage(mark.layout, mark.rejection)
     for damage, outcome, how, draft in mark.results:
         if draft:
-            lines = [f"The rule: {damage.invariant}", f"{draft.what} Your checker {how}."]
+            wrong = draft.what_is_wrong(damage.rules)
+            lines = [f"The rule: {damage.invariant}", f"{wrong.what} Your checker {how}."]
             if outcome != "missed":
                 lines[-1] += " That does not count: it must report the error."
-            words = Words(draft.layout, draft.heap, draft.blocks)
-            frame = frame_of(words, dict.fromkeys(draft.wrong, "wrong"))
+            frame = frame_of(Words(draft.layout, draft.heap), {wrong.address: "wrong"})
             yield Passage(damage.title.capitalize(), lines, frame)
 
 
@@ -120,7 +120,7 @@ def as_json(label: str, mark: CheckerMark) -> Json:
             "invariant": damage.invariant,
             "outcome": outcome,
             "how": how or None,
-            "damage": missed.what if missed else None,
+            "damage": missed.what_is_wrong(damage.rules).what if missed else None,
         }
         for damage, outcome, how, missed in mark.results
     ]
