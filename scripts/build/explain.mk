@@ -7,7 +7,7 @@ TRACER_PARTS := $(TRACER_OBJECTS) $(addprefix $(DRIVER_BUILD)/,memlib.o driver/b
 	driver/checking/live_ranges.o driver/checking/payload.o driver/checking/fresh_heap.o)
 
 # clang has no thread sanitizer for 32 bits, but we need only its calls, which -Xclang gets.
-IS_CLANG = $(findstring clang,$(shell $(CC) --version))
+IS_CLANG = $(findstring clang version,$(FLAGS))
 
 # Unoptimized, each access stays on its own line.
 TRACED_FLAGS = -O0 -U_FORTIFY_SOURCE -fno-builtin -fno-common \
@@ -29,7 +29,6 @@ TRACER_LINK := $(CC) $(MACHINE_FLAGS) $(LDFLAGS) -no-pie -Wl,-z,relro,-z,now
 tracer-objects: $(TRACER_PARTS)
 
 $(TRACED)/allocator.o: $(ALLOCATOR_INPUTS) tools/native/explain/renames.h scripts/build/explain.mk
-	@mkdir -p $(@D)
 	@sh scripts/build/compile-allocator.sh $(CHOSEN) $(TRACED) $(COMPILE) $(ALLOCATOR_FLAGS) \
 		$(TRACED_FLAGS) $(AUTO_INIT) $(BOUNDS) -w
 
@@ -38,4 +37,4 @@ $(TRACED)/tracer: $(TRACER_PARTS) $(CHOSEN)/adapter.o $(TRACED)/allocator.o
 	@$(TRACER_LINK) -o $@ $^ $$(cat $(TRACED)/more-objects) $(LDLIBS) -lm
 	@printf '%s\0' $(TRACER_LINK) $^ $(LDLIBS) -lm >$(TRACED)/link # for edited copies
 
--include $(TRACER_OBJECTS:.o=.d) $(TRACED)/allocator.d
+-include $(TRACER_OBJECTS:.o=.d)

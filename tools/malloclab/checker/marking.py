@@ -17,7 +17,7 @@ from ..csource.harness import Workshop, run
 from ..heap.layout import Layout
 from ..heap.learning import learn_layout
 from ..heap.lessons import failure_in_lessons
-from ..heap.tracer import Tracer, build_tracer
+from ..heap.tracer import TRACER, Tracer, build_tracer
 from ..heap.verdict import Referee
 from ..running.build import build_or_explain
 from ..running.cache import cache_folder
@@ -186,7 +186,7 @@ def marks_of(workshop: Workshop, notes: list[str]) -> Iterator[CheckerMark]:
 def mark_checker(spec: Spec) -> CheckerMark:
     """The best mark among the ways to call it."""
     spec = replace(spec, knobs=tuple(knob for knob in spec.knobs if knob[0] != "SANITIZE"))
-    mdriver, marks, notes = build_or_explain(spec), [], list[str]()
+    mdriver, marks, notes = build_or_explain(spec, "mdriver", TRACER), [], list[str]()
     with ExitStack() as closing:
         # A copy that we build may fail only because of its checker. So the verdict on the allocator
         # comes from explain's own build and test, which runs meanwhile.

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from ..running.cache import remembered
 from .layout import Block, Field, Flag, Layout, SizeCode
 from .learning_links import learn_links, widen_header
 from .lessons import MAJORITY, PLURALITY, SIGN, Sample, all_lessons, commonest, mostly, thinned
@@ -247,6 +248,11 @@ def prologue_in(layout: Layout, heap: Heap) -> tuple[int, ...]:
 
 def learn_layout(tracer: Tracer, trusted: bool = False) -> Layout | None:
     """None unless the heap's blocks lie end to end, each with its size in a header."""
+    inputs = tracer.heap_limit, tracer.request_work, tracer.machine.heap_start
+    return remembered(tracer.program, lambda: learned_layout(tracer), "layout", *inputs)
+
+
+def learned_layout(tracer: Tracer) -> Layout | None:
     recordings = [tracer.record(trace, Watch.STORES) for trace in all_lessons()]
     samples = [
         Sample(step, heap.copy(), {payload.address for payload in heap.live.values()})

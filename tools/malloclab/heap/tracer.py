@@ -25,6 +25,8 @@ from .recording import EVENT, INIT, PLAIN, Filling, Machine, RawRecording, Recor
 from .symbols import Stack, find_places, find_statics, ranges_of
 from .variables import VariableTypes
 
+TRACER = "build/traced/tracer"  # as a product of the build
+
 ENDS = (
     "passed init_failed out_of_memory misaligned outside_heap overlap payload_corrupted "
     "realloc_lost_data calloc_not_zero crash aborted timeout exited stray_store past_break "
@@ -100,7 +102,7 @@ def build_tracer(spec: Spec) -> Path:
     knobs = tuple(knob for knob in spec.knobs if knob[0] != "SANITIZE")  # our hooks replace it
     spec = dataclasses.replace(spec, knobs=knobs)
     try:
-        return build(spec, "build/traced/tracer")
+        return build(spec, TRACER)
     except CompileError as error:
         build(spec)
         raise MachineError(

@@ -4,17 +4,19 @@ decides. The tracer finds short traces for the driver to try, and shrinks them.
 
 from __future__ import annotations
 
+import json
+import os
 import re
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle
-from os.path import getsize
 from pathlib import Path
 from typing import NamedTuple
 
 from .. import LabError
 from ..base.text import status
+from ..running.cache import remembered
 from ..running.driver import NOT_RUN, Json, path_from_json, require_readable, run_driver
 from ..traces.reducing import Reducer, report_on
 from ..traces.shrinking import OutOfBudget, Test, shrunk
@@ -240,13 +242,19 @@ class Referee(NamedTuple):
     def requests_of(self, trace: Path) -> Trace:
         return read_trace(trace, self.mdriver, warn=False).requests
 
+    def report_on_files(self, traces: Sequence[Path]) -> Json:
+        """In `mlab grade`, the driver has run these traces already."""
+        if "MLAB_REPORT" in os.environ and not self.options:
+            return dict(json.loads(Path(os.environ["MLAB_REPORT"]).read_bytes()))
+        options = ["-c", *self.options, "--stall", LONG_STALL, "--until-fault"]
+        return run_driver(self.mdriver, options, sorted(traces, key=os.path.getsize))
+
     def verdict(self, traces: Sequence[Path], seeds: Sequence[int]) -> Verdict:
         """Most broken allocators fail the first probes. After those, both cores have work."""
         if seeds and (failing := self.on_probes(seeds[0])):
             return Verdict(failing)
-        options = ["-c", *self.options, "--stall", LONG_STALL, "--until-fault"]
         with ThreadPoolExecutor(1) as pool:
-            checking = pool.submit(run_driver, self.mdriver, options, sorted(traces, key=getsize))
+            checking = pool.submit(self.report_on_files, traces)
             if failing := next(filter(None, map(self.on_probes, seeds[1:])), None):
                 return Verdict(failing)
             rejected = self.on_own_checker()
@@ -269,4 +277,17 @@ def find_verdict(referee: Referee, traces: Sequence[Path], only_these: bool = Fa
 
     `only_these` leaves out our short traces, but not the checker.
     """
-    return referee.verdict(traces, () if only_these or uses_clock(referee.tracer) else PROBE_SEEDS)
+    tracer, is_steady = referee.tracer, not uses_clock(referee.tracer)
+
+    def find() -> tuple[Verdict, int, bool]:
+        verdict = referee.verdict(traces, PROBE_SEEDS if is_steady and not only_these else ())
+        return verdict, tracer.request_work, tracer.loop_is_confirmed
+
+    def is_certain(found: tuple[Verdict, int, bool]) -> bool:
+        """A failure that only the driver sees may be a matter of time or of chance."""
+        return is_steady and (not found[0].failing or found[0].failing.run is not None)
+
+    inputs = (*referee.options, *traces, only_these, referee.effort, tracer.heap_limit)
+    found = remembered(referee.mdriver, find, "verdict", *inputs, keep=is_certain)
+    verdict, tracer.request_work, tracer.loop_is_confirmed = found
+    return verdict

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from itertools import combinations, islice
+from operator import lt
 
 from ..base.text import percent
 from ..heap.lessons import frees, mallocs
@@ -20,11 +21,12 @@ UNITS_MAX, UNIT_SHARE = 9, 0.2
 UNITS = (100, 500, 1000, 5000, 10_000, 50_000, 100_000)
 
 PAIRS = 12  # of each sort
+TRACES_COMPARED = 8  # with each other, in the search for one pair
 GAP_LEAST = 0.05  # of utilization: a smaller one is a matter of rounding, not of policy
 
 
 def unit_for(subject: QuizSubject) -> int:
-    wanted = UNIT_SHARE * subject.results([mallocs([1])])[0]["heap_size"]
+    wanted = UNIT_SHARE * subject.report([mallocs([1])])["traces"][0]["heap_size"]
     return next((unit for unit in UNITS if unit >= wanted), UNITS[-1])
 
 
@@ -45,38 +47,35 @@ def utilization(subject: QuizSubject, chance: random.Random) -> Question:
         [as_call(request), str(step.payload), str(step.heap), percent(step.utilization)]
         for request, step in zip(requests, steps)
     ]
+    asking = (
+        "U_k is the largest payload so far, divided by the largest heap so far. What is it after "
+        "`mm_init` and these six calls? A fraction will do."
+    )
     return Question(
-        [
-            paragraph(
-                "U_k is the largest payload so far, divided by the largest heap so far. What is "
-                "it after `mm_init` and these six calls? A fraction will do."
-            ),
-            calls(requests),
-        ],
+        [paragraph(asking), calls(requests)],
         f"{peak} / {last.heap} = {percent(last.utilization)}.",
         [html_table([["after", "payload", "heap", "U_k"], *rows], left=(0,))],
     )
 
 
 def reordered(chance: random.Random, trace: Trace) -> Trace:
-    """The same calls, with two mallocs or the two frees exchanged."""
-    places = [range(len(trace) - 4), range(-4, -2), range(-2, 0)]
-    one, other = chance.sample(chance.choice(places), 2)
-    requests = list(trace)
-    requests[one], requests[other] = trace[other], trace[one]
-    return renumbered(requests)
+    """The same calls, with each run of mallocs or of frees in another order."""
+    runs = trace[:-4], trace[-4:-2], trace[-2:]
+    return renumbered([request for run in runs for request in chance.sample(run, len(run))])
 
 
-def telling_pairs(
-    chance: random.Random, unit: int, are_alike: bool
-) -> Iterator[tuple[Trace, Trace]]:
+def telling_pairs(chance: random.Random, unit: int, are_alike: bool) -> Iterator[Sequence[Trace]]:
     """Those that one of the textbook's designs ranks one way, and another the other way."""
     while True:
-        one = churn(chance, unit, 4, 2)
-        other = reordered(chance, one) if are_alike else churn(chance, unit, 4, 2)
-        gaps = [ours - theirs for ours, theirs in zip(utilizations(one), utilizations(other))]
-        if min(gaps) < 0 < max(gaps):
-            yield one, other
+        first = churn(chance, unit, 4, 2)
+        traces = (
+            reordered(chance, first) if are_alike else churn(chance, unit, 4, 2)
+            for _ in range(TRACES_COMPARED)
+        )
+        for (one, ours), (other, theirs) in combinations(((t, utilizations(t)) for t in traces), 2):
+            if any(map(lt, ours, theirs)) and any(map(lt, theirs, ours)):
+                yield one, other
+                break
 
 
 def worse_trace(subject: QuizSubject, chance: random.Random) -> Question | None:
@@ -84,24 +83,20 @@ def worse_trace(subject: QuizSubject, chance: random.Random) -> Question | None:
     unit = unit_for(subject)
     for are_alike in (True, False):
         pairs = list(islice(telling_pairs(chance, unit, are_alike), PAIRS))
-        results = subject.results([trace for pair in pairs for trace in pair])
-        shares = [float(result["utilization"]) for result in results]
-        best = max(range(PAIRS), key=lambda i: abs(shares[2 * i] - shares[2 * i + 1]))
-        if abs(shares[2 * best] - shares[2 * best + 1]) >= GAP_LEAST:
-            break
-    else:
-        return None
-    figures = dict(zip("AB", results[2 * best : 2 * best + 2]))
-    worse = "A" if shares[2 * best] < shares[2 * best + 1] else "B"
-    working = (
-        f"{name} reaches {f['peak_payload']} / {f['heap_size']} = {percent(f['utilization'])}."
-        for name, f in figures.items()
-    )
-    return Question(
-        [
-            paragraph("On which of these traces is the utilization lower, and why?"),
-            *(f"<h3>{name}</h3>{calls(trace)}" for name, trace in zip("AB", pairs[best])),
-        ],
-        f"On {worse}.",
-        [paragraph(" ".join(working))],
-    )
+        results = subject.report([trace for pair in pairs for trace in pair])["traces"]
+        gap, pair, a, b = max(
+            (abs(a["utilization"] - b["utilization"]), number, a, b)
+            for number, (a, b) in enumerate(zip(results[::2], results[1::2]))
+        )
+        if gap >= GAP_LEAST:
+            asking = [paragraph("On which of these traces is the utilization lower, and why?")]
+            asking += (f"<h3>{name}</h3>{calls(trace)}" for name, trace in zip("AB", pairs[pair]))
+            working = (
+                "{} reaches {peak_payload} / {heap_size} = {utilization:.1%}.".format(
+                    name, **figures
+                )
+                for name, figures in zip("AB", (a, b))
+            )
+            answer = "On A." if a["utilization"] < b["utilization"] else "On B."
+            return Question(asking, answer, [paragraph(" ".join(working))])
+    return None

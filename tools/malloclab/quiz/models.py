@@ -6,6 +6,7 @@ They give no answer on any sheet. They only show whether designs would disagree 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 from ..heap.probes import Trace
@@ -29,35 +30,25 @@ def chosen(fit: str, holes: Sequence[Hole], size: int) -> Hole | None:
     return min(fitting, key=FITS[fit]) if fitting else None
 
 
-def merged(freed: Hole, holes: list[Hole]) -> Hole:
-    """Takes its neighbours out of `holes`."""
-    for hole in list(holes):
-        if hole.start + hole.size == freed.start or freed.start + freed.size == hole.start:
-            holes.remove(hole)
-            freed = Hole(min(hole.start, freed.start), hole.size + freed.size, freed.age)
-    return freed
-
-
-def utilization(trace: Trace, fit: str, merges: bool) -> float:
-    end = peak = 0
-    holes: list[Hole] = []
-    live: dict[int, Hole] = {}
+def heap_needed(trace: Trace, fit: str, merges: bool) -> int:
+    end, holes, live = 0, list[Hole](), dict[int, Hole]()
     for age, (kind, block, size, _) in enumerate(trace):
         if kind == "f":
-            freed = live.pop(block)._replace(age=age)
-            holes.append(merged(freed, holes) if merges else freed)
-        elif hole := chosen(fit, holes, size):
-            holes.remove(hole)
-            if hole.size > size:
-                holes.append(Hole(hole.start + size, hole.size - size, age))
-            live[block] = Hole(hole.start, size, age)
+            start, size, _ = live[block]
+            for hole in [h for h in holes if merges and h.start in (start + size, start - h.size)]:
+                holes.remove(hole)
+                start, size = min(start, hole.start), size + hole.size
+            holes.append(Hole(start, size, age))
+        elif found := chosen(fit, holes, size):
+            holes[holes.index(found)] = Hole(found.start + size, found.size - size, age)
+            live[block] = Hole(found.start, size, age)
         else:
-            live[block] = Hole(end, size, age)
-            end += size
-        peak = max(peak, sum(each.size for each in live.values()))
-    return peak / end
+            live[block], end = Hole(end, size, age), end + size
+    return end
 
 
 def utilizations(trace: Trace) -> list[float]:
     """By each of the designs."""
-    return [utilization(trace, fit, merges) for fit in FITS for merges in (True, False)]
+    sizes = {request.id: request.size for request in trace if request.kind == "a"}
+    peak = max(accumulate(r.size if r.kind == "a" else -sizes[r.id] for r in trace))
+    return [peak / heap_needed(trace, fit, merges) for fit in FITS for merges in (True, False)]

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import os
 import random
+import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -21,9 +22,8 @@ from ..csource.program import Function, Site
 from ..csource.tokens import Writer
 from ..csource.vocabulary import Vocabulary
 from ..heap.probes import Trace, combs, random_traces
-from ..heap.recording import Kind
 from ..heap.tracer import Tracer, Watch
-from ..running.tokens import TOKEN, Token, spellings
+from ..running.tokens import Token, spellings
 from ..traces.shrinking import shrunk
 from ..traces.trace import renumbered
 from ..views.pages import escape, paragraph
@@ -33,6 +33,7 @@ COST_MAX = 2.5  # of an edit: costlier ones look out of place
 COPIES_MAX = 12  # each costs a compile
 LINES_SHOWN, LINES_LEAST = 14, 6
 TRACE_LENGTHS = range(2, 9)
+TRACES = [*random_traces(10, 24, "af"), *combs(4)]
 
 # Only faults that the driver reports in the same words, whatever the compiler's options.
 FAULTS = {
@@ -46,25 +47,19 @@ FAULTS = {
 
 
 class Mutation(NamedTuple):
-    function: Function
+    cost: float
     at: int  # the token's index
     text: str  # what stands in its place
-    cost: float
-
-
-def probes() -> list[Trace]:
-    return [*random_traces(10, 24, "af"), *combs(4)]
 
 
 def busy_lines(tracer: Tracer) -> set[tuple[str, int]]:
     """Those that store something during a request, or call what does."""
     return {
         (place.file, place.line)
-        for trace in probes()
+        for trace in TRACES
         for step in tracer.record(trace, Watch.STORES).steps[1:]
-        for event in step.events
-        if event.kind == Kind.STORE
-        for place in event.stack
+        for store in step.stores
+        for place in store.stack
     }
 
 
@@ -73,15 +68,13 @@ def one_token_changes(words: Vocabulary, function: Function, site: Site) -> Iter
     for edit in Editor(words, function).edits({site.number: 0}, COST_MAX):
         if edit.code and edit.site is site and edit.kind in ("value", "name", "operator"):
             new = spellings(edit.code.text)
-            differing = [i for i, pair in enumerate(zip(old, new)) if pair[0] != pair[1]]
-            if len(old) != len(new) or len(differing) != 1:
-                continue
-            pair = {old[differing[0]], new[differing[0]]}
-            if pair == {"0", "1"} or not new[differing[0]].isdigit():  # a stray number stands out
-                yield Mutation(function, site.start + differing[0], new[differing[0]], edit.cost)
+            differing = [(i, a, b) for i, (a, b) in enumerate(zip(old, new)) if a != b]
+            for i, was, now in differing if len(old) == len(new) and len(differing) == 1 else ():
+                if {was, now} == {"0", "1"} or not now.isdigit():  # a stray number stands out
+                    yield Mutation(edit.cost, site.start + i, now)
 
 
-def mutations(subject: QuizSubject, chance: random.Random) -> Iterator[Mutation]:
+def mutations(subject: QuizSubject, chance: random.Random) -> Iterator[tuple[Function, Mutation]]:
     words, busy = Vocabulary(subject.workshop.effects), busy_lines(subject.tracer)
     tokens = words.program.tokens
     sites = [
@@ -92,22 +85,16 @@ def mutations(subject: QuizSubject, chance: random.Random) -> Iterator[Mutation]
         if site.tree and (os.path.realpath(site.place.file), site.place.line) in busy
     ]
     for function, site in chance.sample(sites, len(sites)):
-        if options := list(one_token_changes(words, function, site)):
-            yield min(options, key=lambda option: (option.cost, option.at, option.text))
-
-
-def changed_source(tokens: Sequence[Token], mutation: Mutation) -> str:
-    out = Writer()
-    for at, token in enumerate(tokens):
-        out.token(token._replace(text=mutation.text) if at == mutation.at else token)
-    return out.text()
+        if best := min(one_token_changes(words, function, site), default=None):
+            yield function, best
 
 
 def failing_trace(subject: QuizSubject, mutation: Mutation) -> tuple[Trace, str] | None:
     """A short one that the unchanged allocator passes, and the fault's kind."""
-    workshop = subject.workshop
-    folder = Path(tempfile.mkdtemp(dir=workshop.scratch))
-    program = traced_copy(workshop, changed_source(workshop.program.tokens, mutation), folder)
+    workshop, source = subject.workshop, Writer()
+    for at, token in enumerate(workshop.program.tokens):
+        source.token(token._replace(text=mutation.text) if at == mutation.at else token)
+    program = traced_copy(workshop, source.text(), Path(tempfile.mkdtemp(dir=workshop.scratch)))
     if program is None:
         return None
     with Tracer(program) as tracer:
@@ -116,7 +103,7 @@ def failing_trace(subject: QuizSubject, mutation: Mutation) -> tuple[Trace, str]
             recording = tracer.record(trace, Watch.NOTHING)
             return recording.length - 1 if recording.log.end in FAULTS else None
 
-        failing = next(filter(requests_to_fail, probes()), None)
+        failing = next(filter(requests_to_fail, TRACES), None)
         requests = renumbered(shrunk(failing, requests_to_fail)) if failing else []
         if requests_to_fail(requests) != len(requests) or len(requests) not in TRACE_LENGTHS:
             return None
@@ -126,14 +113,13 @@ def failing_trace(subject: QuizSubject, mutation: Mutation) -> tuple[Trace, str]
 
 def with_token(line: str, tokens: Sequence[Token], mutation: Mutation) -> str | None:
     """The line as its author spaced it. None if the token cannot be found in it again."""
-    own = [i for i, token in enumerate(tokens) if token[1:3] == tokens[mutation.at][1:3]]
-    spans = [found.span() for found in TOKEN.finditer(line) if found.lastgroup != "blank"]
-    if len(spans) != len(own):
-        return None
-    start, end = spans[own.index(mutation.at)]
-    changed = line[:start] + mutation.text + line[end:]
-    wanted = [mutation.text if i == mutation.at else tokens[i].text for i in own]
-    return changed if spellings(changed) == wanted else None
+    _, at, text = mutation
+    wanted = [
+        text if i == at else t.text for i, t in enumerate(tokens) if t[1:3] == tokens[at][1:3]
+    ]
+    places = re.finditer(re.escape(tokens[at].text), line)
+    changed = (line[: place.start()] + text + line[place.end() :] for place in places)
+    return next((each for each in changed if spellings(each) == wanted), None)
 
 
 def listing(lines: Sequence[str], numbers: range) -> str:
@@ -143,7 +129,7 @@ def listing(lines: Sequence[str], numbers: range) -> str:
 
 def changed_line(subject: QuizSubject, chance: random.Random) -> Question | None:
     tokens = subject.workshop.program.tokens
-    for mutation in islice(mutations(subject, chance), COPIES_MAX):
+    for function, mutation in islice(mutations(subject, chance), COPIES_MAX):
         _, file, number, _ = tokens[mutation.at]
         lines = to_text(Path(file).read_bytes()).split("\n")
         original = lines[number - 1] if number <= len(lines) else ""
@@ -152,7 +138,6 @@ def changed_line(subject: QuizSubject, chance: random.Random) -> Question | None
         if not changed or not found:
             continue
         lines[number - 1] = changed
-        function = mutation.function
         whole = range(tokens[function.opening].line, tokens[function.end - 1].line + 1)
         windows = [whole[i : i + LINES_SHOWN] for i in range(max(1, len(whole) - LINES_SHOWN + 1))]
         shown = chance.choice([window for window in windows if number in window])

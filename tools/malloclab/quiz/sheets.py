@@ -12,10 +12,9 @@ from .. import LabError
 from ..csource.copies import source_of, traced_copy, workshop_for
 from ..heap.learning import learn_layout
 from ..heap.lessons import failure_in_lessons, mallocs
-from ..heap.tracer import Tracer
+from ..heap.tracer import TRACER, Tracer
 from ..running.build import build_or_explain
 from ..running.cache import cache_folder
-from ..running.driver import run_driver
 from ..running.spec import Spec, is_allocator_name
 from ..views.pages import page, paragraph, styles
 from .measures import utilization, worse_trace
@@ -38,7 +37,7 @@ MAKERS = (
 
 
 def design_of(subject: QuizSubject) -> list[str]:
-    report = run_driver(subject.mdriver, ["-c"], [subject.written(mallocs([1]))])
+    report = subject.report([mallocs([1])])
     policy = " ".join(f"{knob}={value}" for knob, value in report["policy"].items())
     return [
         f"Payloads are aligned to {report['alignment']} bytes.",
@@ -82,7 +81,7 @@ def sheets_for(subject: QuizSubject, spec: Spec, seed: str) -> dict[str, str]:
 
 def make_quiz(spec: Spec, seed: str) -> dict[str, str]:
     """Each page by its file's name. Raises AllocatorFails if the allocator fails."""
-    mdriver = build_or_explain(spec)
+    mdriver = build_or_explain(spec, "mdriver", TRACER)
     with tempfile.TemporaryDirectory(dir=cache_folder()) as scratch:
         workshop = workshop_for(spec, Path(scratch))
         program = traced_copy(workshop, source_of(workshop), Path(scratch))

@@ -32,6 +32,12 @@ class AllocatorFails(Exception):
     """The allocator fails, so it has no right answers."""
 
 
+def require_valid(result: Json, requests: Trace) -> None:
+    if result["error"]:
+        kind = result["error"]["kind"].replace("_", " ")
+        raise AllocatorFails(f"fails ({kind}) on `{'; '.join(map(str, requests))}`")
+
+
 class QuizSubject(NamedTuple):
     mdriver: Path
     workshop: Workshop
@@ -43,27 +49,22 @@ class QuizSubject(NamedTuple):
         path.write_text(trace_text(requests))
         return path
 
-    def require_valid(self, result: Json, requests: Trace) -> Json:
-        if result["error"]:
-            kind = result["error"]["kind"].replace("_", " ")
-            raise AllocatorFails(f"fails ({kind}) on `{'; '.join(map(str, requests))}`")
-        return result
-
-    def results(self, traces: Sequence[Trace]) -> list[Json]:
-        """The driver's, for each."""
+    def report(self, traces: Sequence[Trace]) -> Json:
+        """The driver's. It has a valid result for each trace, in order."""
         paths = [self.written(trace, number) for number, trace in enumerate(traces)]
         report = run_driver(self.mdriver, ["-c", "--brief"], paths)
-        by_name = {result["name"]: result for result in report["traces"]}
-        if len(by_name) < len(paths):
+        if len(report["traces"]) < len(traces):
             raise AllocatorFails(f"breaks a rule of the course: {report['rule_breaches'][0]}")
-        return [self.require_valid(by_name[p.name], trace) for p, trace in zip(paths, traces)]
+        for result, requests in zip(report["traces"], traces):
+            require_valid(result, requests)
+        return report
 
     def replayed(self, requests: Trace) -> timeline.Replay:
         """By the driver. It lasts until the next call."""
         run = timeline.replay(
             self.mdriver, self.written(requests), ["--brief"], self.workshop.scratch
         )
-        self.require_valid(run.result, requests)
+        require_valid(run.result, requests)
         return run
 
     def traced(self, requests: Trace) -> list[tuple[Step, Heap]]:
