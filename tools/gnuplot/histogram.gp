@@ -1,7 +1,7 @@
 # A histogram by powers of two.
-width = max(760, 120 + 40 * (last - first + 1))
-height = 400
-set title heading . ": " . trace font ",16"
+heading = what . ": " . trace
+plot_width = max(plot_width, 40 * (last - first + 1))
+eval start(95, 0, 30, 65)
 set xlabel x_label
 set ylabel y_label
 set xrange [first - 0.7:last + 0.7]
@@ -11,7 +11,4 @@ set boxwidth 0.8
 unset key
 power_name(n) = sprintf("%d", 2**(int(n) % 10)) . (n < 10 ? "" : word("K M G T P E", int(n) / 10))
 
-do for [format in formats] {
-    eval start(format)
-    plot data using 1:2:xticlabels(power_name($1)) with boxes fillstyle solid linecolor rgb blue
-}
+plot data using 1:2:xticlabels(power_name($1)) with boxes fillstyle solid linecolor rgb blue

@@ -1,11 +1,7 @@
 # Utilization against speed. Each name has a place that is clear of the others.
 with_peers = |names| > ours
-width = max(95 + plot_width + 30, subtitle_width)
-height = below_title + 20 + plot_height + 100 + 18 * with_peers
-eval area(95, below_title + 20, plot_width, plot_height)
-
-title_text = "Utilization against speed"
-eval write_title
+heading = "Utilization against speed"
+eval start(95, 20, 30, 100 + 18 * with_peers)
 set xlabel "speed (" . measure . ", logarithmic); faster is to the right"
 set ylabel with_peers ? "mean utilization of resident memory (%)" : "mean peak utilization (%)"
 set label "Blue marks are the Pareto front: nothing beats them at both." \
@@ -27,7 +23,7 @@ do for [power = -4:7] {
         set xtics add (sprintf("%g", digit * 10.0**power) digit * 10.0**power)
     }
 }
-set arrow from mark[1], graph 0 to mark[1], graph 1 nohead dashtype 2 linewidth 1.5 linecolor rgb grey
+set arrow from mark[1], graph 0 to mark[1], graph 1 nohead dashtype 2 linewidth 1.5 linecolor rgb "#777777"
 set label mark[2] center at mark[1], graph 1 offset 0, 0.7 textcolor rgb "#555555"
 
 # Not `plot with labels`, which would read quotes and backslashes in a name.
@@ -38,11 +34,8 @@ do for [i = 1:|names|] {
 # Columns 4 and 5 say whether a point is on the front (0.5: noise decides), and is a peer's.
 colour(front, peer) = front > 0 ? 0x0072B2 : peer ? 0x009E73 : 0xD55E00
 
-do for [format in formats] {
-    eval start(format)
-    plot data index 0 using 2:3:($6 - $2):($7 - $3) with vectors nohead linecolor rgb "#999999", \
-        "" index 1 using 2:3 with lines linewidth 1.5 linecolor rgb blue, \
-        for [peer = 0:1] "" index 0 using 2:($5 == peer ? $3 : NaN):(colour($4, peer)) \
-            with points pointtype 7 + 6 * peer pointsize 1 + 0.4 * peer linecolor rgb variable, \
-        "" index 0 using 2:($4 == 0.5 ? $3 : NaN) with points pointtype 7 pointsize 0.6 linecolor "white"
-}
+plot data index 0 using 2:3:($6 - $2):($7 - $3) with vectors nohead linecolor rgb "#999999", \
+    "" index 1 using 2:3 with lines linewidth 1.5 linecolor rgb blue, \
+    for [peer = 0:1] "" index 0 using 2:($5 == peer ? $3 : NaN):(colour($4, peer)) \
+        with points pointtype 7 + 6 * peer pointsize 1 + 0.4 * peer linecolor rgb variable, \
+    "" index 0 using 2:($4 == 0.5 ? $3 : NaN) with points pointtype 7 pointsize 0.6 linecolor "white"

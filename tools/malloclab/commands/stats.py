@@ -68,7 +68,7 @@ def draw_histogram(folder: Path, figure: str, name: str, values: Counter[int]) -
     total = sum(counts.values())
     rows = [(power, 100 * counts[power] / total) for power in range(min(counts), max(counts) + 1)]
     variables: dict[str, Value] = {"trace": name, "first": min(counts), "last": max(counts)}
-    variables.update(zip(("heading", "x_label", "y_label"), HISTOGRAMS[figure]))
+    variables.update(zip(("what", "x_label", "y_label"), HISTOGRAMS[figure]))
     draw(folder, figure, variables, "log2-of-upper-bound share%", rows, script="histogram")
 
 

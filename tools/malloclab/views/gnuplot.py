@@ -17,6 +17,7 @@ Scalar = Union[str, float]
 Value = Union[Scalar, Sequence[Scalar]]
 
 LABEL_MAX = 64
+DEFAULTS: dict[str, Value] = {"subtitle": "", "plot_width": 700, "plot_height": 290}
 
 
 def require_gnuplot() -> str:
@@ -58,13 +59,12 @@ def draw(
     lines = (" ".join("NaN" if cell is None else literal(cell) for cell in row) for row in rows)
     (folder / f"{name}.dat").write_text("\n".join([f"# {columns}", *lines, ""]))
 
-    scripts = ROOT / "tools/gnuplot"
     parts = [
         f"# Edit this as you like, and draw it again in this folder with: gnuplot {name}.gp",
-        assignment("figure", name),
-        *(assignment(*item) for item in variables.items()),
-        (scripts / "style.gp").read_text("utf-8"),
-        (scripts / f"{script or name}.gp").read_text("utf-8"),
+        *(assignment(*item) for item in {**DEFAULTS, "figure": name, **variables}.items()),
+        'do for [format in "svg png"] {\nreset',
+        *((ROOT / f"tools/gnuplot/{n}.gp").read_text("utf-8") for n in ("style", script or name)),
+        "}",
     ]
     run_script(folder, name, parts)
 
