@@ -117,6 +117,13 @@ void recordings_finish(const Job *job, Fault *fault)
     table_free(job->steps, job->trace->count * sizeof(Step));
 }
 
+/* ---- --blocks ---- */
+
+void record_block(const Checker *checker, size_t offset, size_t size, const char *state)
+{
+    fprintf(checker->job->block_log, "%zu,%zu,%zu,%s\n", checker->op, offset, size, state);
+}
+
 /* ---- --cells: a small picture of the heap, after each request of --blocks-at ---- */
 
 enum { IN_BLOCK, IN_HOLE, IN_PAYLOAD, LAYERS, SHADES = 64 };

@@ -61,7 +61,8 @@ def draw(
 
     parts = [
         f"# Edit this as you like, and draw it again in this folder with: gnuplot {name}.gp",
-        *(assignment(*item) for item in {**DEFAULTS, "figure": name, **variables}.items()),
+        *(assignment(*item) for item in {**DEFAULTS, **variables}.items()),
+        assignment("figure", name),
         'do for [format in "svg png"] {\nreset',
         *((ROOT / f"tools/gnuplot/{n}.gp").read_text("utf-8") for n in ("style", script or name)),
         "}",
