@@ -233,7 +233,7 @@ def test_the_holes_that_realloc_leaves_cost_what_extending_the_heap_gains(write)
 
     in_suite = advice_on(before_fix, [*FEW_TRACES, GROW])
     assert (in_suite.traces[0].name, in_suite.traces[0].mostly) == ("grow.rep", "moving realloc")
-    assert "costs most on grow.rep" in about_heap(in_suite)[0].more
+    assert "costs most on grow.rep" in about_heap(in_suite)[0].moment
 
 
 def test_a_hole_is_charged_to_the_move_that_left_it_until_it_is_used_again(write):

@@ -1,5 +1,1 @@
 """Why a correct allocator's score is low. Start in advising.py; docs/advice.md has the method."""
-
-from .advising import advise
-
-__all__ = ["advise"]

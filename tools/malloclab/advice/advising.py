@@ -6,11 +6,13 @@ import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from statistics import fmean
 
 from .. import LabError
 from ..base.text import percent, status
+from ..compare.comparison import counts_for
 from ..heap.symbols import find_places
 from ..heap.tracer import Tracer, build_tracer
 from ..running.build import CompileError, build
@@ -27,15 +29,11 @@ from .work import COPYING, THE_CALL_ITSELF, Tally, WorkAccount, WorkPart, accoun
 
 PROGRAMS = "build/instruments/programs"
 
-# The weights of traces that count for each part of the score.
-FOR_SPACE, FOR_TIME = (1, 2), (1, 3)
-
 TRACES_NAMED = 3
 
 
-def scored(measured: Sequence[Measured], counting: Sequence[int]) -> list[Measured]:
-    """As in the driver, all traces count if none does."""
-    return [each for each in measured if each.space["weight"] in counting] or list(measured)
+def scored(measured: Sequence[Measured], part: str) -> list[Measured]:
+    return list(compress(measured, counts_for([each.space for each in measured], part)))
 
 
 def at_a_moment(finder: LineFinder, kind: str, examples: Sequence[Example]) -> Advice:
@@ -71,9 +69,8 @@ def about_space(finder: LineFinder, measured: Sequence[Measured], space: Space) 
             advice = at_a_moment(finder, kind, examples)
             worst = max(measured, key=lambda each: each.share(kind))
             more = f"It costs most on {worst.trace.name}: {percent(worst.share(kind))} of the heap."
-            yield advice._replace(
-                points=points[kind], utilization=share, more=more if len(measured) > 1 else ""
-            )
+            told = f"{advice.moment} {more}" if len(measured) > 1 else advice.moment
+            yield advice._replace(moment=told, points=points[kind], utilization=share)
 
 
 def about_time(
@@ -116,7 +113,7 @@ def notes_on(
             each.trace for each in measured if each.thinning > 1
         },
         "On {}, speed was estimated from the work, and not timed.": {
-            each.trace for each in scored(counted, FOR_TIME) if each.trace not in timed
+            each.trace for each in scored(counted, "speed") if each.trace not in timed
         },
     }
     for note, those in notes.items():
@@ -126,20 +123,18 @@ def notes_on(
         yield "No header was found that gives a block's size, so all free space counts as holes."
 
 
-def report_on(
-    tracer: Tracer, programs: Path, scoring: Scoring, effort: float, use_clock: bool
-) -> AdviceReport:
+def report_on(tracer: Tracer, programs: Path, scoring: Scoring, effort: float) -> AdviceReport:
     traces = scoring.settings["traces"]
     with ThreadPoolExecutor(1) as pool:  # other programs do that work, and Python does this
         measuring = pool.submit(measure_suite, programs, traces, effort)
-        finder, reached = LineFinder(tracer, scoring.mdriver), milestones_reached(tracer)
+        finder, reached = LineFinder(tracer, scoring.mdriver, effort), milestones_reached(tracer)
         measured = measuring.result()
     if not measured:
-        return AdviceReport(notes=list(notes_on(traces, measured, {})))
-    for_space, for_time = scored(measured, FOR_SPACE), scored(measured, FOR_TIME)
+        return AdviceReport(list(notes_on(traces, measured, {})))
+    for_space, for_time = scored(measured, "utilization"), scored(measured, "speed")
     status("timing")
     quick = [m.trace for m in for_time if replay_cost(m.work) <= weights.TIMED_IN_TRACE * effort]
-    timed = scoring.timed_speeds(quick) if use_clock else {}
+    timed = scoring.timed_speeds(quick) if scoring.use_clock else {}
     for_time = [each for each in for_time if each.work["requests"] or each.trace in timed]
 
     status("finding the lines")
@@ -154,26 +149,13 @@ def report_on(
         advice = [each._replace(hint=wording.WORDINGS[each.kind].hint) for each in advice]
     lost = totals((each.kind, each.points) for each in advice)
     return AdviceReport(
-        sorted(advice, key=lambda each: (-each.points, -each.utilization, -each.work)),
-        space,
         list(notes_on(traces, measured, timed)),
+        space,
         sum(work.points.values()) if for_time else None,
+        sorted(advice, key=lambda each: (-each.points, -each.utilization, -each.work)),
         sorted(trace_losses(measured, space.losses, time_losses), key=lambda each: -each.points),
         None if reached is None else progress_of(reached, lost),
     )
-
-
-def study(spec: Spec, scoring: Scoring, effort: float, use_clock: bool) -> AdviceReport:
-    status("building the instruments")
-    knobs = tuple(knob for knob in spec.knobs if knob[0] not in ("SANITIZE", "DEBUG"))
-    plain = dataclasses.replace(spec, knobs=knobs)
-    try:
-        programs = build(plain, PROGRAMS).parent
-    except CompileError as error:  # the driver builds, so this is not the student's fault
-        return AdviceReport(notes=[f"There is no advice. Its programs do not build: {error.cause}"])
-    with Tracer(build_tracer(plain)) as tracer:
-        tracer.request_work = int(weights.RECORDED_TO_MOMENT * effort)  # no loop is endless
-        return report_on(tracer, programs, scoring, effort, use_clock)
 
 
 def advise(
@@ -191,7 +173,15 @@ def advise(
     settings = settings_under(mdriver, [*options, *map(as_argument, traces)])
     if not settings:
         raise LabError("mdriver cannot use these settings or traces; run it with them to see why")
-    scoring = Scoring(mdriver, options, settings)
-    work = partial(study, spec, scoring, effort, use_clock)
+    status("building the instruments")
+    knobs = tuple(knob for knob in spec.knobs if knob[0] not in ("SANITIZE", "DEBUG"))
+    plain = dataclasses.replace(spec, knobs=knobs)
+    try:
+        programs = build(plain, PROGRAMS).parent
+    except CompileError as error:  # the driver builds, so this is not the student's fault
+        return AdviceReport([f"There is no advice. Its programs do not build: {error.cause}"])
+    scoring = Scoring(mdriver, options, settings, use_clock)
     files = [*settings["traces"], *filter(Path.exists, [EXPECTED])]
-    return remembered(mdriver, work, "advice", settings, options, effort, use_clock, *files)
+    with Tracer(build_tracer(plain)) as tracer:
+        work = partial(report_on, tracer, programs, scoring, effort)
+        return remembered(mdriver, work, scoring, effort, *files)

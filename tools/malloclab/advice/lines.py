@@ -43,8 +43,9 @@ def last_writer(steps: Iterable[Step], words: Sequence[int]) -> Stack:
 
 
 class LineFinder:
-    def __init__(self, tracer: Tracer, mdriver: Path) -> None:
+    def __init__(self, tracer: Tracer, mdriver: Path, effort: float) -> None:
         self.tracer, self.mdriver = tracer, mdriver
+        tracer.request_work = int(weights.RECORDED_TO_MOMENT * effort)  # no loop is endless
         with tempfile.TemporaryDirectory() as scratch:
             self.deciding = Workshop(tracer, Path(scratch)).effects.deciding
 
@@ -64,10 +65,8 @@ class LineFinder:
     def start_of_free(self) -> Stack:
         """A free that does nothing makes no access, but it still has a first line."""
         program = self.tracer.program
-        own = {each.name for each in symbols_in(program.with_name("allocator.o"), "FUNC")}
-        functions = symbols_in(program, "FUNC")
-        frees = [f.address + 1 for f in functions if f.name in own and f.name.endswith("free")]
-        return next(iter(find_places(program, frees).values()), ())
+        frees = [f.address + 1 for f in symbols_in(program, "FUNC") if f.name.endswith("free")]
+        return next(filter(None, find_places(program, frees).values()), ())
 
     def line_in(self, recording: Recording, example: Example) -> Stack:
         """The moment is the recording's last step. The line is the first of the stack."""

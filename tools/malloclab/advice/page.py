@@ -16,7 +16,7 @@ from ..views.pages import html_table, paragraph, section
 from ..views.showings import excerpt, start_of
 from .report import AdviceReport
 
-NOT_REACHED = "The heap is not shown: it would take too long to watch the allocator get there."
+NOT_REACHED = " The heap is not shown: it would take too long to watch the allocator get there."
 
 
 def advice_tabs(
@@ -27,19 +27,11 @@ def advice_tabs(
     with Tracer(build_tracer(spec)) as tracer:
         layout = learn_layout(tracer)
         for advice in report.advice:
-            trace, op, marks, is_before, kept = advice.sight
-            showing = excerpt(
-                tracer, layout, trace.name, traces[trace], op, marks, is_before, kept, advice.place
-            )
-            hint = f"Hint: {advice.hint}" if advice.hint else ""
-            said = (
-                advice.headline,
-                advice.moment,
-                advice.more,
-                hint,
-                "" if showing else NOT_REACHED,
-            )
-            text, points = " ".join(filter(None, said)), f"{advice.points:.1f}"
+            trace, where = advice.sight.trace, advice.sight[1:]
+            showing = excerpt(tracer, layout, trace.name, traces[trace], *where, advice.place)
+            hint = f" Hint: {advice.hint}" if advice.hint else ""
+            text = f"{advice.headline} {advice.moment}{hint}{'' if showing else NOT_REACHED}"
+            points = f"{advice.points:.1f}"
             yield Tab(advice.name, text, showing, advice.place, "Line", points, "Points lost:")
         if named or not report.advice:
             label = named[0].name if named else "an example"

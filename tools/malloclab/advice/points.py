@@ -41,6 +41,7 @@ class Scoring(NamedTuple):
     mdriver: Path
     options: Sequence[str]
     settings: Json
+    use_clock: bool  # if not, speed is estimated from the work
 
     def lost(self, part: str, *figures: float) -> list[float]:
         """At each of these utilizations or speeds."""
@@ -69,8 +70,9 @@ class Space(NamedTuple):
     utilization: float
     alignment: float  # the padding that no allocator can avoid
     shares: dict[str, float]
-    alignment_points: float
-    losses: Losses  # the other points
+    lost: float  # points
+    unavoidable: float  # those of them that alignment costs
+    losses: Losses  # the others
 
 
 def account_for_space(measured: Sequence[Measured], scoring: Scoring) -> Space:
@@ -82,4 +84,5 @@ def account_for_space(measured: Sequence[Measured], scoring: Scoring) -> Space:
     ceilings = {each.trace: each.space["payload"] / each.space["aligned"] for each in measured}
     lost, unavoidable = scoring.lost("utilization", utilization, fmean(ceilings.values()))
     gains = {(m.trace, k): m.share(k) * ceilings[m.trace] for m in measured for k in shares}
-    return Space(utilization, alignment, shares, unavoidable, share_out(lost - unavoidable, gains))
+    losses = share_out(lost - unavoidable, gains)
+    return Space(utilization, alignment, shares, lost, unavoidable, losses)

@@ -34,7 +34,6 @@ class Advice(NamedTuple):
     points: float = 0  # of the score
     utilization: float = 0  # its share of the heap, from 0 to 1
     work: float = 0  # its share of the work
-    more: str = ""  # on which trace it costs most
     hint: str | None = None
 
     @property
@@ -48,23 +47,20 @@ class Advice(NamedTuple):
         return [
             f"{number}. {first.lstrip()}",
             *rest,
-            *paragraph(f"{self.moment} {self.more}", "   "),
+            *paragraph(self.moment, "   "),
             *(f"   {line}" for line in (source_line(self.place) if self.place else [])),
             *(paragraph(f"Hint: {self.hint}", "   ") if self.hint else []),
             "",
         ]
 
     def as_json(self) -> Json:
-        file, line, function = self.place or (None, None, None)
         heap = f"{self.utilization * 100:.1f} points of utilization"
         cost = f"{percent(self.work)} of the work" if self.work else heap
         return {
             "kind": self.kind,
-            "why": f"{self.headline} It accounts for {cost}. {self.moment} {self.more}".rstrip(),
+            "why": f"{self.headline} It accounts for {cost}. {self.moment}",
             "hint": self.hint,
-            "file": file,
-            "line": line,
-            "function": function,
+            **(self.place._asdict() if self.place else dict.fromkeys(Place._fields)),
             "utilization": round(self.utilization, 4),
             "work": round(self.work, 4),
             "points": round(self.points, 2),
@@ -90,61 +86,51 @@ def points_cell(points: float) -> str:
 
 
 class AdviceReport(NamedTuple):
-    advice: Sequence[Advice] = ()  # costliest first
-    space: Space | None = None
     notes: Sequence[str] = ()
+    space: Space | None = None  # None if nothing could be measured
     speed_lost: float | None = None
+    advice: Sequence[Advice] = ()  # costliest first
     traces: Sequence[TraceLoss] = ()  # costliest first
     progress: RouteProgress | None = None
 
-    @property
-    def utilization_lost(self) -> float:
-        return sum(self.space.losses.values()) + self.space.alignment_points if self.space else 0
-
     def summary(self) -> str:
+        if not self.space:
+            return ""
         speed = "" if self.speed_lost is None else f" and {points_cell(self.speed_lost)} on speed"
-        fixed = points_cell(self.space.alignment_points if self.space else 0)
-        space = f"{points_cell(self.utilization_lost)} points on utilization"
-        return f"It loses {space}{speed}. No allocator can avoid {fixed} of them."
+        lost = f"It loses {points_cell(self.space.lost)} points on utilization{speed}."
+        return f"{lost} No allocator can avoid {points_cell(self.space.unavoidable)} of them."
 
     def share_rows(self, space: Space) -> list[list[str]]:
         def row(name: str, heap: float, work: float, points: float | None = None) -> list[str]:
             cells = [percent(share) if round(share, 3) > 0 else "" for share in (heap, work)]
             return [name, *cells, "" if points is None else points_cell(points)]
 
-        lost = self.utilization_lost + (self.speed_lost or 0)
+        lost = space.lost + (self.speed_lost or 0)
         heap = sum(space.shares.values()) - sum(each.utilization for each in self.advice)
         work = 1 - sum(each.work for each in self.advice)
-        points = lost - space.alignment_points - sum(each.points for each in self.advice)
+        points = lost - space.unavoidable - sum(each.points for each in self.advice)
+        numbered = enumerate(self.advice, 1)
         return [
             ["", "of the heap", "of the work", "points lost"],
-            *(
-                row(f"{number}. {each.name}", each.utilization, each.work, each.points)
-                for number, each in enumerate(self.advice, 1)
-            ),
+            *(row(f"{n}. {a.name}", a.utilization, a.work, a.points) for n, a in numbered),
             row("everything else", heap, work, points),
-            row("alignment (cannot be avoided)", space.alignment, 0, space.alignment_points),
+            row("alignment (cannot be avoided)", space.alignment, 0, space.unavoidable),
             row("payload: your utilization", space.utilization, 0),
             row("total", 1, 1, lost),
         ]
 
     def trace_rows(self) -> list[list[str]]:
         """None at all if there is nothing to choose between."""
-
-        def losses(traces: Sequence[TraceLoss]) -> list[str]:
-            return [
-                points_cell(sum(each.utilization_points_lost for each in traces)),
-                points_cell(sum(each.speed_points_lost for each in traces)),
-            ]
-
         costly = [each for each in self.traces if each.points >= weights.POINTS_LEAST]
         listed = costly[: weights.TRACES_LISTED]
-        others = self.traces[len(listed) :]
-        rows = [[t.name, percent(t.utilization), *losses([t]), t.mostly] for t in listed]
-        if others:
-            rows.append([f"{len(others)} more", "", *losses(others), ""])
-        heading = ["trace", "utilization", "points lost: heap", "speed", "mostly to"]
-        return [heading, *rows] if listed and len(self.traces) > 1 else []
+        rows = [["trace", "utilization", "points lost: heap", "speed", "mostly to"]]
+        for name, utilization, heap, speed, mostly in listed:
+            rows.append([name, percent(utilization), points_cell(heap), points_cell(speed), mostly])
+        if others := self.traces[len(listed) :]:
+            heap = sum(each.utilization_points_lost for each in others)
+            speed = sum(each.speed_points_lost for each in others)
+            rows.append([f"{len(others)} more", "", points_cell(heap), points_cell(speed), ""])
+        return rows if listed and len(self.traces) > 1 else []
 
     def text(self, in_full: bool = False) -> str:
         costly = [each for each in self.advice if each.points >= weights.POINTS_LEAST]
@@ -168,10 +154,10 @@ class AdviceReport(NamedTuple):
         def rounded(fields: Json) -> Json:
             return {k: round(v, 4) if isinstance(v, float) else v for k, v in fields.items()}
 
-        lost = {"utilization": self.utilization_lost, "speed": self.speed_lost}
+        lost = self.space and rounded({"utilization": self.space.lost, "speed": self.speed_lost})
         return {
             "advice": [each.as_json() for each in self.advice],
-            "points_lost": rounded(lost) if self.space else None,
+            "points_lost": lost,
             "traces": [rounded(each._asdict()) for each in self.traces],
-            "milestone": self.progress._asdict() if self.progress else None,
+            "milestone": self.progress and self.progress._asdict(),
         }

@@ -80,7 +80,7 @@ def account_for_work(
     within = {trace: share_out(1, each) for trace, each in units.items()}
     parts = sorted({part for each in tallies.values() for part in each})
     shares = {part: fmean(each.get(part, 0) for each in within.values()) for part in parts}
-    measure = measure_of(scoring.settings)
+    measure = measure_of(scoring.settings, scoring.mdriver)
     requests = [each.space["requests"] * each.thinning for each in measured]
 
     def speed_of(trace: Path, work_left: float) -> float:

@@ -17,7 +17,7 @@ from __future__ import annotations
 
 import argparse
 import textwrap
-from functools import partial
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from ..base import arguments, writing
@@ -26,7 +26,7 @@ from ..bench.peers import installed_peers
 from ..bench.standings import standings_csv, standings_table, standings_with_peers
 from ..compare import report
 from ..compare.comparison import NOISE_FLOOR, Contender, gap, ranked, speed_ties, standings_of
-from ..compare.figures import draw_all
+from ..compare.figures import draw_fragmentation, draw_tails, draw_timeline, draw_utilization
 from ..compare.pareto import draw_pareto
 from ..running.build import CompileError, build_all, trace_reader
 from ..running.clock import awake_time
@@ -156,8 +156,13 @@ def run(args: argparse.Namespace) -> int:
             print(f"\n{standings_table(standings)}", flush=True)
             (draft / "peers.csv").write_text(standings_csv(standings), "utf-8")
 
-        pareto = partial(draw_pareto, draft, standings, speed_ties(entries), speed, mark)
-        draw_all(draft, entries, pareto, args.timeline, args.rest)
+        with ThreadPoolExecutor() as pool:
+            jobs = [pool.submit(draw_timeline, draft, entries, args.timeline, args.rest)]
+            jobs += [pool.submit(draw_pareto, draft, standings, speed_ties(entries), speed, mark)]
+            for draw in (draw_utilization, draw_fragmentation, draw_tails):
+                jobs.append(pool.submit(draw, draft, entries))
+        for job in jobs:
+            job.result()
         (draft / "report.html").write_text(report.report_page(draft, tables), "utf-8")
     note(f"Open {args.output / 'report.html'} in a browser. The other files are for your write-up.")
     return 0

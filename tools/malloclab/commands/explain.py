@@ -14,18 +14,16 @@ import argparse
 import gc
 import json
 import os
-from typing import TYPE_CHECKING
 
 from .. import debugger
+from ..advice.advising import advise
+from ..advice.report import AdviceReport
 from ..base import arguments, writing
 from ..base.files import write_file
 from ..base.text import note, status
+from ..diagnose.diagnosis import Diagnosis, diagnose
+from ..diagnose.text import as_json, as_text, layout_sentence, verdict_line
 from ..running.spec import Spec, single, traces_for
-
-# The functions import what they use: those are many modules, which no other command should load.
-if TYPE_CHECKING:
-    from ..advice.report import AdviceReport
-    from ..diagnose.diagnosis import Diagnosis
 
 USUAL_SECONDS = 15
 COLLECT_AFTER = 1_000_000  # objects; the search makes many small ones, and hardly any cycles
@@ -70,9 +68,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def page_of(
     args: argparse.Namespace, spec: Spec, found: Diagnosis, report: AdviceReport, advice: str
 ) -> str:
+    # These are many modules, which only a page needs.
     from ..advice.page import advice_tables, advice_tabs
     from ..diagnose.page import caution_tabs, suspect_tabs
-    from ..diagnose.text import as_text, layout_sentence, verdict_line
     from ..views.findings import findings_page
     from ..views.pages import paragraph
 
@@ -83,15 +81,10 @@ def page_of(
         else advice_tabs(spec, found.requests, report, args.traces)
     )
     notes = [*found.notes, report.progress.text] if report.progress else found.notes
-    intro = [
-        (found.variant, "notice"),  # first, as the suspects may then be innocent
-        (
-            f"{verdict_line('It', found.error)} {report.summary() if report.space else ''}",
-            "verdict",
-        ),
-        (found.cause, "error"),
-        (" ".join(notes), "caption"),
-    ]
+    verdict = f"{verdict_line('It', found.error)} {report.summary()}"
+    # The variant comes first, as the suspects may then be innocent.
+    intro = [(found.variant, "notice"), (verdict, "verdict"), (found.cause, "error")]
+    intro.append((" ".join(notes), "caption"))
     more = "\n".join([paragraph(layout_sentence(found), "caption"), *advice_tables(report)])
     title = f"{name}: {'what is wrong' if found.error else 'where the points go'}"
     text = as_text(spec.label, found, advice, with_source)
@@ -110,11 +103,6 @@ def start_gdb(args: argparse.Namespace, spec: Spec, found: Diagnosis) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..advice.advising import advise
-    from ..advice.report import AdviceReport
-    from ..diagnose.diagnosis import diagnose
-    from ..diagnose.text import as_json, as_text
-
     spec, effort = single(args.spec), args.time / USUAL_SECONDS
     gc.set_threshold(COLLECT_AFTER)
     found = None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, compress
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -90,9 +90,6 @@ class Contender:
     def figure(self, name: str) -> float | None:
         """A mean over only the traces that it passed could not be compared."""
         return None if self.failure else self.summary[name]
-
-    def scored_traces(self) -> list[Json]:
-        return list(compress(self.traces, counts_for(self.traces, "utilization")))
 
     def speeds(self, path: str | None = None) -> list[float]:
         """In each run, on that trace or else on all."""

@@ -1,17 +1,18 @@
-"""The data and variables for each figure of `mlab compare`. Entries come ranked."""
+"""The data and variables for each figure of `mlab compare`.
+
+Entries come ranked. A figure with nothing to show is left out.
+"""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from itertools import compress
 from pathlib import Path
 from statistics import geometric_mean, mean
 
-from ..running.driver import path_from_json
+from ..running.driver import Json, path_from_json
 from ..running.timeline import outline_of
-from ..views.gnuplot import Value, byte_unit, draw, shortened
+from ..views.gnuplot import byte_unit, draw, shortened
 from ..views.names import name_variables
 from .comparison import Contender, counts_for
 
@@ -21,28 +22,28 @@ CURVES_MAX = 6
 LATENCY_FIELDS = ("median", "p99", "p999", "max")
 
 
-def names_of(entries: Sequence[Contender]) -> dict[str, Value]:
-    return name_variables([entry.label for entry in entries])
+def scored(traces: Sequence[Json], part: str = "utilization") -> list[Json]:
+    return list(compress(traces, counts_for(traces, part)))
 
 
 def draw_utilization(folder: Path, entries: list[Contender]) -> None:
-    counted = counts_for(entries[0].traces, "utilization")
-    traces = [
-        shortened(trace["name"]) + ("" if counts else " (not scored)")
-        for trace, counts in zip(entries[0].traces, counted)
-    ]
+    results = {entry.label: entry.traces for entry in entries if entry.traces}
     rows = [
         (row, column, 100 * trace["utilization"] if trace["valid"] else -1)
-        for row, entry in enumerate(entries, 1)
-        for column, trace in enumerate(entry.traces, 1)
+        for row, traces in enumerate(results.values(), 1)
+        for column, trace in enumerate(traces, 1)
     ]
-    variables: dict[str, Value] = {"traces": traces, **names_of(entries)}
-    draw(folder, "utilization", variables, "allocator trace utilization% (-1: failed)", rows)
+    if rows:
+        traces = next(iter(results.values()))
+        notes = ("" if counts else " (not scored)" for counts in counts_for(traces, "utilization"))
+        names = [shortened(trace["name"]) + note for trace, note in zip(traces, notes)]
+        variables = name_variables(list(results)) | {"traces": names}
+        draw(folder, "utilization", variables, "allocator trace utilization% (-1: failed)", rows)
 
 
 def heap_shares(entry: Contender) -> tuple[float, float, float, float]:
     """Payload, internal, external and unknown, in percent. Without blocks, the rest is unknown."""
-    traces = [trace for trace in entry.scored_traces() if trace["heap_size"]]
+    traces = [trace for trace in scored(entry.traces) if trace["heap_size"]]
 
     def share(name: str) -> float:
         return 100 * float(mean([trace[name] / trace["heap_size"] for trace in traces] or [0]))
@@ -55,11 +56,12 @@ def heap_shares(entry: Contender) -> tuple[float, float, float, float]:
 
 
 def draw_fragmentation(folder: Path, entries: list[Contender]) -> None:
-    entries = sorted(entries, key=lambda entry: heap_shares(entry)[-1] > 0)
-    rows = [(row, *heap_shares(entry)) for row, entry in enumerate(entries, 1)]
-    columns = "allocator payload% internal% external% unknown%"
-    any_unknown = int(any(row[-1] for row in rows))
-    draw(folder, "fragmentation", {"any_unknown": any_unknown, **names_of(entries)}, columns, rows)
+    shares = {entry.label: heap_shares(entry) for entry in entries if entry.standing()}
+    labels = sorted(shares, key=lambda label: shares[label][-1] > 0)
+    if rows := [(row, *shares[label]) for row, label in enumerate(labels, 1)]:
+        variables = name_variables(labels) | {"any_unknown": int(rows[-1][-1] > 0)}
+        columns = "allocator payload% internal% external% unknown%"
+        draw(folder, "fragmentation", variables, columns, rows)
 
 
 def duration(nanoseconds: float) -> str:
@@ -75,8 +77,7 @@ def tail_of(entry: Contender) -> tuple[list[float], str] | None:
     counts as one: the timer cannot tell the difference, and a logarithm needs it.
     """
     traces = [] if entry.failure else [t for t in entry.runs[0]["traces"] if t["latency_ns"]]
-    traces = list(compress(traces, counts_for(traces, "speed")))
-    if not traces:
+    if not (traces := scored(traces, "speed")):
         return None
     *usual, longest = ([max(t["latency_ns"][f], 1) for t in traces] for f in LATENCY_FIELDS)
     worst = traces[longest.index(max(longest))]
@@ -86,13 +87,10 @@ def tail_of(entry: Contender) -> tuple[list[float], str] | None:
 
 def draw_tails(folder: Path, entries: list[Contender]) -> None:
     tails = {entry.label: tail for entry in entries if (tail := tail_of(entry))}
-    if not tails:
-        return
-    times = [nanoseconds for nanoseconds, _ in tails.values()]
-    worst = [f"{duration(each[-1])} at {shortened(place)}" for each, place in tails.values()]
-    variables: dict[str, Value] = {"worst": worst, **name_variables(list(tails))}
-    rows = [(row, *each) for row, each in enumerate(times, 1)]
-    draw(folder, "tails", variables, "allocator median p99 p99.9 worst, in nanoseconds", rows)
+    if rows := [(row, *times) for row, (times, _) in enumerate(tails.values(), 1)]:
+        worst = [f"{duration(times[-1])} at {shortened(place)}" for times, place in tails.values()]
+        variables = name_variables(list(tails)) | {"worst": worst}
+        draw(folder, "tails", variables, "allocator median p99 p99.9 worst, in nanoseconds", rows)
 
 
 def most_telling_trace(entries: list[Contender]) -> Path:
@@ -101,12 +99,16 @@ def most_telling_trace(entries: list[Contender]) -> Path:
     def difference(column: Sequence[dict[str, float]]) -> float:
         return max(t["utilization"] for t in column) - min(t["utilization"] for t in column)
 
-    columns = zip(*(entry.scored_traces() for entry in entries))
+    columns = zip(*(scored(entry.traces) for entry in entries))
     return path_from_json(max(columns, key=difference)[0]["path"])
 
 
-def draw_timeline(folder: Path, entries: list[Contender], trace: Path, options: list[str]) -> None:
-    count = min(len(entries), CURVES_MAX)
+def draw_timeline(
+    folder: Path, entries: list[Contender], trace: Path | None, options: list[str]
+) -> None:
+    if not (entries := [entry for entry in entries if entry.standing()]):
+        return
+    trace, count = trace or most_telling_trace(entries), min(len(entries), CURVES_MAX)
     shown = [entries[i * (len(entries) - 1) // max(count - 1, 1)] for i in range(count)]
     curves = {e.label: outline_of(e.mdriver, trace, options) for e in shown if e.mdriver}
     curves = dict(sorted(((n, c) for n, c in curves.items() if c), key=lambda item: -item[1][-1].k))
@@ -118,36 +120,7 @@ def draw_timeline(folder: Path, entries: list[Contender], trace: Path, options: 
         rows += [(r.k, r.payload / scale, r.heap / scale, 100 * r.utilization) for r in curve]
         rows += [(), ()]
     heaps = [max(curve[-1].heap, 1) / scale for curve in curves.values()]
-    variables: dict[str, Value] = {
-        "trace": shortened(trace.name),
-        "unit": unit,
-        **name_variables(list(curves)),
-    }
-    variables.update(least=min(heaps), most=max(heaps))
-    columns = (
-        f"k P_k H_k U_k%, in {unit}; a block for each allocator, the one that got furthest first"
-    )
+    variables = name_variables(list(curves))
+    variables.update(trace=shortened(trace.name), unit=unit, least=min(heaps), most=max(heaps))
+    columns = f"k P_k H_k U_k%, in {unit}; a block for each allocator, the longest first"
     draw(folder, "timeline", variables, columns, rows)
-
-
-def draw_all(
-    folder: Path,
-    entries: list[Contender],
-    draw_pareto: Callable[[], None],
-    timeline_trace: Path | None,
-    options: list[str],
-) -> None:
-    """A figure with nothing to show is left out."""
-    passed = [entry for entry in entries if entry.standing()]
-    ran = [entry for entry in entries if entry.traces]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        jobs = [pool.submit(draw_tails, folder, entries)]
-        if passed:
-            trace = timeline_trace or most_telling_trace(passed)
-            jobs.append(pool.submit(draw_timeline, folder, passed, trace, options))
-            jobs.append(pool.submit(draw_fragmentation, folder, passed))
-            jobs.append(pool.submit(draw_pareto))
-        if ran:
-            jobs.append(pool.submit(draw_utilization, folder, ran))
-        for job in jobs:
-            job.result()

@@ -77,13 +77,7 @@ def draw_pareto(
     notes, rows = front_notes(standings, ties), {}
     for number, (standing, (_, leader)) in enumerate(zip(standings, labels), 1):
         front = {ON_FRONT: 1, MAYBE_ON_FRONT: 0.5}.get(notes.get(standing.label, ""), 0)
-        point = (
-            number,
-            standing.speed**power,
-            100 * standing.utilization,
-            front,
-            standing.is_peer,
-        )
+        point = number, standing.speed**power, 100 * standing.utilization, front, standing.is_peer
         rows[standing] = (*point, *(in_units(*leader) if leader else (None, None)))
     name_x, name_y = zip(*(in_units(box.x, box.y) for box, _ in labels))
     variables: dict[str, Value] = {

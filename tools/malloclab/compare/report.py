@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -14,16 +14,7 @@ from ..running.measures import SPEED_FIELD, measure_of
 from ..views.names import subtitle_for, tell_apart
 from ..views.pages import Cell, embedded_figure, escape, html_table, link, page, paragraph, section
 from ..views.tables import latex_table, markdown_table
-from .comparison import (
-    NOISE_FLOOR,
-    Contender,
-    counts_for,
-    front_notes,
-    pareto_front,
-    scored_for,
-    speed_ties,
-    standings_of,
-)
+from .comparison import NOISE_FLOOR, Contender, front_notes, scored_for, speed_ties, standings_of
 from .difference import difference_rows
 from .figures import LATENCY_FIELDS
 
@@ -63,9 +54,6 @@ class ReportTable(NamedTuple):
     rows: list[list[str]]
     left: Sequence[int]
     caption: str
-    totals: int = 0
-    failed: Collection[int] = ()  # rows
-    unscored: Collection[int] = ()
 
 
 def how_it_is_scored(settings: Json) -> str:
@@ -108,17 +96,16 @@ def ranking_table(entries: Sequence[Contender], settings: Json) -> ReportTable:
         f"{how_it_is_scored(settings)} `Mops/s` is millions of requests a second."
         f" {NOISE_RULE if measure.is_timed else ''}{touching} Measured on: {host.description()}."
     )
-    failed = [rank for rank, entry in enumerate(entries, 1) if entry.failure]
-    return ReportTable(rows, (1, 6), caption, failed=failed)
+    return ReportTable(rows, (1, 6), caption)
 
 
 def ranking_csv(entries: Sequence[Contender]) -> str:
-    front, ties = pareto_front(standings_of(entries)), speed_ties(entries)
+    front, ties = front_notes(standings_of(entries), {}), speed_ties(entries)
     rows: list[list[object]] = [["rank", "allocator", "valid", *SUMMARY_FIELDS, "pareto", "error"]]
     rows[0] += [SPEED_FIELD, "as_fast_as"]
     for rank, entry in enumerate(entries, 1):
         row: list[object] = [None if entry.failure else rank, entry.label, not entry.failure]
-        row += [*map(entry.figure, SUMMARY_FIELDS), entry.standing() in front, entry.failure]
+        row += [*map(entry.figure, SUMMARY_FIELDS), entry.label in front, entry.failure]
         rows.append([*row, entry.figure(SPEED_FIELD), " ".join(ties.get(entry.label, ()))])
     return csv_text(rows)
 
@@ -140,16 +127,14 @@ def trace_table(
 ) -> ReportTable:
     """A row for each trace, and a column for each allocator, which ends with its mean."""
     names, shared = tell_apart([entry.label for entry in entries], whole_max=0)
-    traces = entries[0].traces
-    counted = counts_for(traces, "utilization" if field == "utilization" else "speed")
     rows = [["trace", "scored", *names]]
-    for scored, results in zip(scored_for(traces), zip(*(entry.traces for entry in entries))):
+    for scored, results in zip(
+        scored_for(entries[0].traces), zip(*(entry.traces for entry in entries))
+    ):
         cells = (show(result[field]) if result["valid"] else "failed" for result in results)
         rows.append([results[0]["name"], scored, *cells])
     rows.append(["scored mean", "", *(show(entry.figure(field)) for entry in entries)])
-    unscored = [row for row, counts in enumerate(counted, 1) if not counts]
-    caption = f"{caption} {subtitle_for(shared)}".strip()
-    return ReportTable(rows, (0, 1), caption, totals=1, unscored=unscored)
+    return ReportTable(rows, (0, 1), f"{caption} {subtitle_for(shared)}".strip())
 
 
 def tables_of(
@@ -165,12 +150,10 @@ def tables_of(
     tables["speed"] = trace_table(ran, SPEED_FIELD, speed.text, f"As `{speed.label}`.")
     tables["throughput"] = trace_table(ran, "ops_per_second", in_millions, "As `Mops/s`.")
     if len(measured) == len(ran) == 2:
-        rows = difference_rows(*measured)
         caption = f"Before is {measured[0].label}, and after is {measured[1].label}."
         if any(entry.failure for entry in measured):
             caption += " Points are compared only if both pass every trace."
-        unscored = [i for i, row in enumerate(rows) if row[1] == "no"]
-        tables["difference"] = ReportTable(rows, (0, 1), caption, totals=1, unscored=unscored)
+        tables["difference"] = ReportTable(difference_rows(*measured), (0, 1), caption)
     return tables
 
 
@@ -180,43 +163,42 @@ def write_tables(folder: Path, tables: dict[str, ReportTable]) -> None:
             (folder / f"{name}.{ending}").write_text(written(table.rows, table.left), "utf-8")
 
 
-def table_html(name: str, table: ReportTable) -> str:
-    def styled(row: int, text: str) -> Cell:
-        is_faint = row in table.unscored or text.endswith("(noise)")
+def ranking_html(table: ReportTable) -> list[str]:
+    """The reasons of failures go below it, where they cannot squeeze its columns."""
+    failed = {index: row for index, row in enumerate(table.rows) if row[0] == "-"}
+    rows = [[*row[:-1], "FAILED"] if row[0] == "-" else row for row in table.rows]
+    return [
+        html_table(rows, table.left, failed, sort="ranking"),
+        *(f'<p class="error">{escape(f"{row[1]} {row[-1]}")}</p>' for row in failed.values()),
+        paragraph(table.caption, "caption"),
+    ]
+
+
+def trace_table_html(name: str, table: ReportTable) -> str:
+    def styled(row: list[str], text: str) -> Cell:
+        is_faint = row[1] == "no" or text.endswith("(noise)")
         return Cell(text, style="bad" if text == "failed" else "faint" if is_faint else "")
 
-    rows = [[styled(i, text) for text in row] for i, row in enumerate(table.rows)]
-    return html_table(rows, table.left, table.failed, sort=name, totals=table.totals)
+    rows = [[styled(row, text) for text in row] for row in table.rows]
+    return html_table(rows, table.left, sort=name, totals=1)
 
 
-def links_to(folder: Path, files: dict[str, str]) -> str:
-    """`files` has each one's text, by its name."""
-    found = [link(text, name) for name, text in files.items() if (folder / name).exists()]
+def links_to(folder: Path, name: str, more: Sequence[str] = ()) -> str:
+    """To each form of a table or figure that is there, after `more` files."""
+    files = {**dict(zip(more, more)), **{f"{name}.{end}": form for end, form in FILE_FORMS.items()}}
+    found = [link(text, file) for file, text in files.items() if (folder / file).exists()]
     return f'<p class="caption screen-only">Beside this page: {", ".join(found)}</p>'
 
 
 def report_page(folder: Path, tables: dict[str, ReportTable]) -> str:
     """The figures are in `folder` already."""
-
-    def forms_of(name: str) -> dict[str, str]:
-        return {f"{name}.{ending}": form for ending, form in FILE_FORMS.items()}
-
-    # The reasons of failures go below the ranking, where they cannot squeeze its columns.
-    ranking = tables["ranking"]
-    failed = [ranking.rows[index] for index in ranking.failed]
-    rows = [[*row[:-1], "FAILED"] if row in failed else row for row in ranking.rows]
-    body = [
-        table_html("ranking", ranking._replace(rows=rows)),
-        *(f'<p class="error">{escape(f"{row[1]} {row[-1]}")}</p>' for row in failed),
-        paragraph(ranking.caption, "caption"),
-        links_to(folder, {**{name: name for name in CSV_FILES}, **forms_of("ranking")}),
-    ]
+    body = [*ranking_html(tables["ranking"]), links_to(folder, "ranking", CSV_FILES)]
     for name, heading in HEADINGS.items():
         parts = []
         if name in tables:
-            parts += [paragraph(tables[name].caption), table_html(name, tables[name])]
+            parts += [paragraph(tables[name].caption), trace_table_html(name, tables[name])]
         if (folder / f"{name}.svg").exists():
             parts.append(embedded_figure(folder / f"{name}.svg", FIGURE_CAPTIONS[name]))
         if parts:
-            body.append(section(heading, *parts, links_to(folder, forms_of(name))))
+            body.append(section(heading, *parts, links_to(folder, name)))
     return page("Allocators compared", "\n".join(body))

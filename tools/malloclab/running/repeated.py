@@ -26,12 +26,6 @@ def require_traces(traces: Sequence[Path]) -> None:
     require_readable(run_driver(trace_reader(), READ_ONLY, traces, warn=True))
 
 
-def count_requests(trace: Path) -> int:
-    report = run_driver(trace_reader(), READ_ONLY, [trace])
-    require_readable(report)
-    return int(report["traces"][0]["ops"])
-
-
 def require_run(report: Json) -> None:
     """The driver runs no trace for an allocator that breaks a rule of the course."""
     if report["rule_breaches"] and not report["traces"]:

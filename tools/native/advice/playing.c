@@ -49,7 +49,6 @@ void player_thin(size_t thinning)
 
 void player_start(void)
 {
-    memset(player.held, 0, player.trace.slot_count * sizeof(Held));
     if (!mem_open(HEAP_LIMIT_DEFAULT, 0) || !allocator.calls.init())
         exit(EXIT_ALLOCATOR_FAILED);
 }

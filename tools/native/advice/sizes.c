@@ -20,7 +20,7 @@ enum {
 
 Sizes *sizes;
 
-static LivePayload samples[BURST];
+static Extent samples[BURST];
 
 static void new_heap(void)
 {
@@ -29,19 +29,12 @@ static void new_heap(void)
         _exit(EXIT_ALLOCATOR_FAILED);
 }
 
-static LivePayload allocate(size_t size)
+static Extent allocate(size_t size)
 {
     void *payload = allocator.calls.malloc(size);
     if (!mem_contains(payload, size))
         _exit(EXIT_ALLOCATOR_FAILED);
-    return (LivePayload){offset_of(payload), size};
-}
-
-static int by_offset(const void *one, const void *other)
-{
-    size_t a = ((const LivePayload *)one)->offset;
-    size_t b = ((const LivePayload *)other)->offset;
-    return (a > b) - (a < b);
+    return (Extent){offset_of(payload), size};
 }
 
 /* By its header, or else up to the next of the `count` samples, which are in address order. */
@@ -58,7 +51,7 @@ static void learn_tags(void)
     new_heap();
     for (size_t i = 0; i < SAMPLES; i++) /* small and large in turn */
         samples[i] = allocate(i % 2 ? 1 + i * i / 3 : 5000 + 1361 * (i / 2));
-    qsort(samples, SAMPLES, sizeof *samples, by_offset);
+    qsort(samples, SAMPLES, sizeof *samples, compare_extents);
     learn_size_word(&sizes->word, samples, SAMPLES);
     sizes->first = samples[0].offset <= PROLOGUE_MAX ? samples[0].offset : 0;
     sizes->least_tags = TAGS_MAX;
@@ -81,7 +74,7 @@ static size_t try_size(size_t asked)
     allocator.calls.free((char *)mem_heap_lo() + allocate(large).offset);
     for (size_t i = 0; i < tries; i++)
         samples[i] = allocate(asked);
-    qsort(samples, tries, sizeof *samples, by_offset);
+    qsort(samples, tries, sizeof *samples, compare_extents);
 
     size_t smallest = SIZE_MAX;
     for (size_t i = 0; i < tries; i++) {

@@ -10,6 +10,7 @@
  * trace knowing which they are, and writes a better line.
  */
 #include <math.h>
+#include <sys/param.h>
 
 #include "space.h"
 
@@ -29,19 +30,13 @@ typedef struct {
     bool is_displaced; /* it has made a move that it need not have */
 } Slot;
 
-/* Of the blocks of one size. The example is the first block of the size that wastes most. */
-typedef struct {
-    Moment first;
-    double bytes;
-} Overhead;
-
 static Slot *slots;
 
 static struct {
     Totals live, peak;
     Totals fullest; /* when `taken` was at its peak */
     Growth last_growth;
-    Overhead overhead_by_size[SIZES_APART];
+    Moment first_of_size[SIZES_APART]; /* with a `count` of the blocks of that size */
 } account;
 
 /* The request in progress. */
@@ -51,11 +46,6 @@ static struct {
     size_t heap_before;
     bool has_survey;
 } now;
-
-static size_t larger(size_t a, size_t b)
-{
-    return a > b ? a : b;
-}
 
 static size_t heap_now(void)
 {
@@ -78,7 +68,7 @@ static void before_growth(size_t bytes)
     if (now.has_survey || heap <= mem_stats()->peak)
         return;
     size_t taken = account.live.taken - now.old.block.size + now.growth.moment.needed;
-    double surplus = (double)heap_required(heap) - (double)larger(account.peak.taken, taken);
+    double surplus = (double)heap_required(heap) - (double)MAX(account.peak.taken, taken);
     if (surplus - charged() > (charged() > 0 ? (double)heap / RESOLUTION : 0)) {
         now.growth.survey = survey_holes();
         now.has_survey = true;
@@ -101,23 +91,24 @@ static void after_growth(void)
 
 static void take_out(Slot *slot)
 {
+    Totals *live = &account.live;
     ranges_remove(&live_blocks, slot->block.offset, slot->block.size);
-    account.live.asked -= slot->asked;
-    account.live.aligned -= aligned(slot->asked);
-    account.live.needed -= slot->needed;
-    account.live.taken -= slot->block.size;
+    *live = (Totals){live->asked - slot->asked, live->aligned - aligned(slot->asked),
+                     live->needed - slot->needed, live->taken - slot->block.size};
     slot->block.size = 0;
 }
 
+/* The example of overhead is the first block of the size that wastes most. */
 static void note_waste_inside(Moment moment)
 {
     offer_example(UNSPLIT_BLOCK, moment, (double)(moment.one.size - moment.needed));
     if (moment.needed > aligned(moment.bytes)) {
-        Overhead *alike = &account.overhead_by_size[moment.needed % SIZES_APART];
-        if (alike->bytes == 0)
-            alike->first = moment;
-        alike->bytes += (double)(moment.needed - aligned(moment.bytes));
-        offer_example(OVERHEAD, alike->first, alike->bytes);
+        Moment *first = &account.first_of_size[moment.needed % SIZES_APART];
+        if (first->count == 0)
+            *first = moment;
+        first->count++;
+        double each = (double)(first->needed - aligned(first->bytes));
+        offer_example(OVERHEAD, *first, each * (double)first->count);
     }
 }
 
@@ -127,10 +118,11 @@ static void put_in(Slot *slot, size_t op, size_t asked, Extent block)
     Totals *peak = &account.peak;
     *slot = (Slot){block, asked, least(sizes->needed[op], block.size), slot->is_displaced};
     ranges_add(&live_blocks, block.offset, block.size);
-    peak->asked = larger(peak->asked, live->asked += asked);
-    peak->aligned = larger(peak->aligned, live->aligned += aligned(asked));
-    live->needed += slot->needed;
-    if ((live->taken += block.size) > peak->taken) {
+    *live = (Totals){live->asked + asked, live->aligned + aligned(asked),
+                     live->needed + slot->needed, live->taken + block.size};
+    peak->asked = MAX(peak->asked, live->asked);
+    peak->aligned = MAX(peak->aligned, live->aligned);
+    if (live->taken > peak->taken) {
         peak->taken = live->taken;
         account.fullest = *live;
     }
@@ -258,29 +250,24 @@ static void replay(void)
     fflush(out);
 }
 
-static void free_all(void)
+int main(int argc, char **argv)
 {
+    if (argc != 4)
+        return EXIT_BAD_CALL;
+    player_open(argv[1]);
+    player_thin(strtoul(argv[2], NULL, 10));
+    slots = must_have(calloc(player.trace.slot_count + 1, sizeof *slots));
+    learn_sizes();
+    replay();
+    if (sizes->word.lead == 0)
+        return EXIT_VALID;
     for (size_t i = 0; i < player.trace.slot_count; i++) {
         if (slots[i].block.size > 0) {
             allocator.calls.free(player.held[i].payload);
             take_out(&slots[i]);
         }
     }
-}
-
-int main(int argc, char **argv)
-{
-    if (argc != 4)
-        return EXIT_BAD_CALL;
-    player_open(argv[1]);
-    player_thin(larger(1, strtoul(argv[2], NULL, 10)));
-    slots = must_have(calloc(player.trace.slot_count + 1, sizeof *slots));
-    learn_sizes();
-    replay();
-    if (sizes->word.lead != 0) {
-        free_all();
-        if (find_lost_blocks(strtoul(argv[3], NULL, 10)))
-            replay();
-    }
+    if (find_lost_blocks(strtoul(argv[3], NULL, 10)))
+        replay();
     return EXIT_VALID;
 }

@@ -13,9 +13,7 @@
 /* Less than this between blocks, with no size in it, is a fence that the allocator put there. */
 enum { FENCE_MAX = 64 };
 
-typedef struct {
-    size_t offset, size;
-} Extent;
+typedef LivePayload Extent; /* an offset and a size */
 
 /* An example of one kind of waste. tools/malloclab/advice/wording.py puts it into words. */
 typedef struct {
@@ -72,7 +70,7 @@ extern LiveRanges live_blocks;
 /* The first at or above `offset`. If there is none, an empty one above the whole heap. */
 Extent live_block_from(size_t offset);
 
-/* For bsearch and tsearch, on structs that start with an Extent. Those that overlap are equal. */
+/* For sorting and searching, on structs that start with an Extent. Those that overlap are equal. */
 int compare_extents(const void *one, const void *other);
 
 HoleSurvey survey_holes(void);
@@ -124,8 +122,7 @@ void charge_growth(const Growth *growth, double surplus);
 /* Prints it as an item of a JSON list, if it costs much more than the last of its kind. */
 void offer_example(Kind kind, Moment moment, double cost);
 
-/* Writes a member of a JSON object. */
-void print_ledger(void);
+void print_ledger(void); /* as a member of a JSON object */
 
 /* Keep the ledger's `vacated`. */
 void vacate(Kind move, size_t from, size_t to);
