@@ -1,9 +1,16 @@
 """What the tests of mlab explain share."""
 
 import json
+import random
 
 from lab import ROOT, TRACES, changed, mlab
+from malloclab.csource.edits import Editor
+from malloclab.csource.harness import Workshop
+from malloclab.csource.vocabulary import Vocabulary
 from malloclab.diagnose.diagnosis import diagnose
+from malloclab.heap.learning import learn_layout
+from malloclab.heap.tracer import Tracer, build_tracer
+from malloclab.heap.verdict import earliest_failures, probe_runs
 from malloclab.running.spec import single
 
 STYLES = ROOT / "tests/explain/tuning"
@@ -32,3 +39,21 @@ def line_of(text, fragment):
 def planted(write, source, old, new):
     """The file with one mistake, and its line."""
     return write(changed(source, old, new), "mm.c"), line_of(source.read_text(), old)
+
+
+def failing_mutants_of(style, count, scratch):
+    """They are the search's own edits, compiled into one program, so each costs only a few runs.
+    Each comes as the workshop, the tracer, the correct allocator's layout and a run that fails."""
+    with Tracer(build_tracer(single(str(STYLES / f"{style}.c")))) as plain:
+        workshop = Workshop(plain, scratch)
+    words = Vocabulary(workshop.effects)
+    doubts = {site.number: 0 for function in words.functions for site in function.sites}
+    edits = [edit for f in words.functions for edit in Editor(words, f).edits(doubts, 2.2)]
+    edits = [edit for edit in edits if edit.kind != "missing"]
+    tracer, numbers = workshop.build(random.Random(1).sample(edits, count), traced=True)
+    with tracer:
+        tracer.loop_is_confirmed = True
+        layout, groups = learn_layout(tracer), probe_runs("afr", 0, 0)
+        for tracer.edit in numbers.values():
+            for run in earliest_failures(tracer, [groups[1][:4], groups[3][:3]])[:1]:
+                yield workshop, tracer, layout, run

@@ -1,26 +1,16 @@
 """Every sentence about a load, a store or a call is checked against the recording.
 
-The mutants are the search's own edits, compiled into one program, so each costs only a few runs.
 A sentence of a form that is not listed here fails the test.
 """
 
-import random
 import re
-from contextlib import ExitStack
 
 import pytest
 
-from asking import STYLES
-from malloclab.csource.edits import Editor
-from malloclab.csource.harness import Workshop
-from malloclab.csource.vocabulary import Vocabulary
+from asking import failing_mutants_of
 from malloclab.diagnose.blame import Blame
 from malloclab.diagnose.locating import locate
-from malloclab.heap.learning import learn_layout
 from malloclab.heap.recording import Kind
-from malloclab.heap.tracer import Tracer, build_tracer
-from malloclab.heap.verdict import earliest_failures, probe_runs
-from malloclab.running.spec import single
 
 AT = r"(?P<at>heap[-+]0x\w+|0x\w+|NULL|\w+(?:\[\d+\])?(?:\+\d+)?)"
 WORD = rf"(?:the [\w` ]+ at |`){AT}`?"
@@ -229,18 +219,8 @@ def forms_checked(workshop, tracer, layout, run):
     ],
 )
 def test_no_sentence_about_a_mutant_is_false(tmp_path, style, count):
-    with ExitStack() as closing:
-        plain = closing.enter_context(Tracer(build_tracer(single(str(STYLES / f"{style}.c")))))
-        workshop = Workshop(plain, tmp_path)
-        words = Vocabulary(workshop.effects)
-        doubts = {site.number: 0 for function in words.functions for site in function.sites}
-        edits = [edit for f in words.functions for edit in Editor(words, f).edits(doubts, 2.2)]
-        edits = [edit for edit in edits if edit.kind != "missing"]
-        tracer, numbers = workshop.build(random.Random(1).sample(edits, count), traced=True)
-        closing.enter_context(tracer).loop_is_confirmed = True
-        layout, groups = learn_layout(tracer), probe_runs("afr", 0, 0)
-        checked = set()
-        for index, tracer.edit in enumerate(numbers.values()):
-            for run in earliest_failures(tracer, [groups[1][:4], groups[3][:3]])[:1]:
-                checked.update(forms_checked(workshop, tracer, layout if index % 3 else None, run))
+    checked = set()
+    mutants = failing_mutants_of(style, count, tmp_path)
+    for index, (workshop, tracer, layout, run) in enumerate(mutants):
+        checked.update(forms_checked(workshop, tracer, layout if index % 3 else None, run))
     assert len(checked) >= 10

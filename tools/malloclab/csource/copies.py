@@ -31,16 +31,11 @@ def source_of(workshop: Workshop) -> str:
 
 
 def with_more(
-    workshop: Workshop,
-    flags: Sequence[str] = (),
-    linked: Sequence[str] = (),
-    exported: Sequence[str] = (),
+    workshop: Workshop, flags: Sequence[str] = (), exported: Sequence[str] = ()
 ) -> Workshop:
-    """With more flags for the compiler, words for the linker, and functions that stay global."""
+    """With more flags for the compiler, and more functions that stay global."""
     other = copy.copy(workshop)
-    other.command = [*workshop.command, *flags]
-    other.link = [workshop.link[0], *linked, *workshop.link[1:]]
-    other.exported = [*workshop.exported, *exported]
+    other.command, other.exported = [*workshop.command, *flags], [*workshop.exported, *exported]
     return other
 
 
@@ -48,6 +43,4 @@ def traced_copy(workshop: Workshop, source: str, folder: Path) -> Path | None:
     """The program for a Tracer, or None if the source does not build. It is read as Latin-1."""
     (folder / "edited.c").write_text(source, "latin-1")
     compiling = [*workshop.command, "-c", f"{folder}/edited.c", "-o", f"{folder}/edited.o"]
-    if run(compiling).returncode or any(run(s).returncode for s in workshop.link_steps(folder)):
-        return None
-    return folder / "tracer"
+    return None if run(compiling).returncode or not workshop.linked(folder) else folder / "tracer"

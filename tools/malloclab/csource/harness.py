@@ -10,11 +10,11 @@ from __future__ import annotations
 import copy
 import os
 import re
-import shutil
 import subprocess
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 from pathlib import Path
 
 from .. import ROOT, MachineError
@@ -38,6 +38,11 @@ int mlab_at(int), mlab_runs(int), mlab_site(void), mlab_host(void), mlab_code(vo
 #define for(...) for (__VA_ARGS__) if (mlab_at(0), 0) {} else
 """
 COMPILE_ATTEMPTS = 7
+WITHOUT_TABLES = ["-g0", "-fno-asynchronous-unwind-tables"]
+
+# Every error, each at the line of its edit, and as briefly as may be.
+GCC_ERRORS = ["-ftrack-macro-expansion=0", "-fno-diagnostics-show-caret"]
+CLANG_ERRORS = ["-ferror-limit=0", "-fno-caret-diagnostics"]
 
 # One more site number stands for all statements that only check or print, and this edit skips them.
 CHECKS = 0xFFFF
@@ -217,19 +222,18 @@ class Workshop:
         )
         self.refused: set[Code] = set()
 
+    @cached_property
+    def program(self) -> Program:
         quoted = [ROOT / b for a, b in zip(self.command, self.command[1:]) if a == "-iquote"]
-        tokens = read_tokens(self.chosen / "source.c", quoted)
-        marked = (
-            f'#line 1 "marks"\n{with_region_marks(tokens)}#ifdef __clang__\nmlab_clang\n#endif\n'
-        )
-        (scratch / "marks.c").write_text(marked, "latin-1")
-        left = run([*self.command, "-E", "-dD", scratch / "marks.c"]).stdout
+        tokens, marks = read_tokens(self.chosen / "source.c", quoted), self.scratch / "marks.c"
+        marks.write_text(f'#line 1 "marks"\n{with_region_marks(tokens)}', "latin-1")
+        left = run([*self.command, "-E", "-dD", marks]).stdout
         taken = {*map(int, re.findall(r"mlab_region_(\d+)", left))}
-        self.program = Program(active(tokens, taken), Program(own_declarations(left)))
-        self.effects = Effects(self.program)
-        gcc_flags = ["-ftrack-macro-expansion=0", "-fno-diagnostics-show-caret"]
-        clang_flags = ["-ferror-limit=0", "-fno-caret-diagnostics"]
-        self.command += clang_flags if "mlab_clang" in left else gcc_flags
+        return Program(active(tokens, taken), Program(own_declarations(left)))
+
+    @cached_property
+    def effects(self) -> Effects:
+        return Effects(self.program)
 
     def for_source(self, tokens: Sequence[Token]) -> Workshop:
         other = copy.copy(self)
@@ -279,9 +283,8 @@ class Workshop:
 
     def compile(self, edits: Sequence[Edit], folder: Path, traced: bool) -> dict[Edit, int] | None:
         """A compiler that finds errors stops early, so the first attempt costs little."""
-        command = self.command
-        if not traced:
-            command = [*self.plain_command(), "-g0", "-fno-asynchronous-unwind-tables"]
+        command = [*self.command] if traced else [*self.plain_command(), *WITHOUT_TABLES]
+        command += CLANG_ERRORS if "-Xclang" in self.command else GCC_ERRORS
         for _ in range(COMPILE_ATTEMPTS):
             edits = [edit for edit in edits if edit.code not in self.refused]
             source = EditedSource(self.effects, edits)
@@ -293,29 +296,19 @@ class Workshop:
                 break
         return None
 
-    def link_steps(self, folder: Path) -> Iterator[Sequence[str | Path]]:
+    def linked(self, folder: Path) -> bool:
         """As in the lab's build, the only global names left are those that the adapter calls."""
         joined, sealed = folder / "edited.o", folder / "allocator.o"
+        steps: list[Sequence[str | Path]] = []
         if self.helpers:
             parts, joined = [joined, *self.helpers], folder / "joined.o"
-            machine = [word for word in self.link if word == "-m32"]
-            yield [
-                self.link[0],
-                *machine,
-                "-r",
-                "-nostdlib",
-                "-Wl,-z,muldefs",
-                *parts,
-                "-o",
-                joined,
-            ]
-        if shutil.which("objcopy"):
-            kept = [f"--keep-global-symbol={name}" for name in (*self.exported, SHARED_THUNKS)]
-            yield ["objcopy", "--wildcard", *kept, joined, sealed]
-        else:
-            shutil.copy(joined, sealed)
+            compiler = [self.link[0], *(word for word in self.link if word == "-m32")]
+            steps.append([*compiler, "-r", "-nostdlib", "-Wl,-z,muldefs", *parts, "-o", joined])
+        kept = [f"--keep-global-symbol={name}" for name in (*self.exported, SHARED_THUNKS)]
+        steps.append(["objcopy", "--wildcard", *kept, joined, sealed])
         link = [str(sealed) if word == self.original else word for word in self.link]
-        yield [*link, "-o", folder / "tracer"]
+        steps.append([*link, "-o", folder / "tracer"])
+        return not any(run(step).returncode for step in steps)
 
     def build(
         self, edits: Sequence[Edit], traced: bool = False, heap_limit: int | None = None
@@ -323,7 +316,7 @@ class Workshop:
         """The program, and the numbers of the edits that compiled."""
         folder = Path(tempfile.mkdtemp(dir=self.scratch))
         numbers = self.compile(edits, folder, traced)
-        if numbers is None or any(run(step).returncode for step in self.link_steps(folder)):
+        if numbers is None or not self.linked(folder):
             return None
         tracer = Tracer(folder / "tracer", self.heap_limit if heap_limit is None else heap_limit)
         tracer.request_work = self.tracer.request_work

@@ -8,8 +8,7 @@ from collections.abc import Container, Sequence
 from pathlib import Path
 
 from .. import ROOT
-from ..running.tokens import Token as Token
-from ..running.tokens import scan as scan
+from ..running.tokens import Token, scan
 
 CONDITIONAL = re.compile(r"#\s*(if|ifdef|ifndef|elif|else|endif)\b")
 LAB_HEADERS = ("mm.h", "memlib.h", "config.h")

@@ -23,7 +23,7 @@ from ..heap.learning import learn_layout
 from ..heap.misuse import Misuse
 from ..heap.probes import Trace, kinds_in, probes
 from ..heap.recording import Event, Kind, Recording
-from ..heap.tracer import Run, Tracer, Watch, build_tracer
+from ..heap.tracer import TRACER, Run, Tracer, Watch, build_tracer
 from ..heap.verdict import ALL_KINDS, FailingTrace, Referee, Verdict, find_verdict
 from ..heap.verdict import earliest_failures, probe_runs
 from ..running.build import build_or_explain
@@ -150,7 +150,7 @@ def explain_failure(
         return found._replace(layout=learn_layout(plain), cause=words[0], suspects=words[1])
     if not version.tracer.observe(run, Watch.LOADS | Watch.PATH).failed:
         # In the build with sites, a wild store hit something else, or the log was full.
-        version = Version(version.workshop, plain, version.closing)
+        version = Version(version.workshop, version.closing, with_sites=False)
     try:
         return with_suspects(version, find_mistakes(version, run, kinds, budget), found)
     except (
@@ -224,7 +224,7 @@ class Inquiry(NamedTuple):
                 referee.requests_of(self.traces[0]) if self.only_these else probes(ALL_KINDS)[3][1]
             )
             recording = tracer.record(requests[:SHOWN_MAX], Watch.STORES)
-            found = Diagnosis(requests, recording, learn_layout(tracer, trusted=True))
+            found = Diagnosis(requests, recording, learn_layout(tracer))
         status("looking into the driver's warnings")
         failures = earliest_failures(tracer, probe_runs(ALL_KINDS, 0, tracer.heap_limit))
         cautions = [
@@ -244,7 +244,7 @@ def diagnose(
 ) -> Diagnosis:
     """`named` and `options` are traces and options as for mdriver."""
     status("building")
-    mdriver = build_or_explain(spec)
+    mdriver = build_or_explain(spec, "mdriver", TRACER)
     given = [*options, *map(as_argument, traces_for([spec], named))]
     if not (settings := settings_under(mdriver, given)):
         run_driver(mdriver, given)  # which raises the driver's own complaint
@@ -259,8 +259,7 @@ def diagnose(
         referee, traces = Referee(mdriver, options, tracer, effort), settings["traces"]
         inquiry = Inquiry(spec, traces, bool(named), referee, settings["edge_cases"] == "required")
         verdict = find_verdict(referee, traces, bool(named))
-        workshop, budget = Workshop(tracer, Path(scratch)), SearchBudget(effort)
-        version = Version.of(workshop, closing) or Version(workshop, tracer, closing)
+        version, budget = Version(Workshop(tracer, Path(scratch)), closing), SearchBudget(effort)
         if verdict.failing:
             found = inquiry.broken(version, verdict.failing, budget)
         else:

@@ -35,16 +35,17 @@ class Version:
     """The author's allocator, or a copy of it with fixes."""
 
     workshop: Workshop
-    tracer: Tracer  # it also tells which sites run, unless the source could not be built so
     closing: ExitStack  # ends every tracer
+    with_sites: bool = True
 
-    @classmethod
-    def of(cls, workshop: Workshop, closing: ExitStack) -> Version | None:
-        built = workshop.build([], traced=True)
+    @cached_property
+    def tracer(self) -> Tracer:
+        """It also tells which sites run. If the source cannot be built so, it is the plain one."""
+        built = self.workshop.build([], traced=True) if self.with_sites else None
         if built is None:
-            return None
+            return self.workshop.tracer
         built[0].request_work *= SLOWER_WITH_SITES
-        return cls(workshop, closing.enter_context(built[0]), closing)
+        return self.closing.enter_context(built[0])
 
     @cached_property
     def layout(self) -> Layout | None:
@@ -58,7 +59,8 @@ class Version:
     def with_edit(self, edit: Edit) -> Version | None:
         program = self.workshop.program
         tokens = patched(program.tokens, Patch(program, edit))
-        return Version.of(self.workshop.for_source(tokens), self.closing)
+        fixed = Version(self.workshop.for_source(tokens), self.closing)
+        return None if fixed.tracer is self.workshop.tracer else fixed
 
 
 class Mistake(NamedTuple):

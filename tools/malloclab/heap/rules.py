@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from .layout import BACKWARD, NEIGHBOURS, ONWARD, Block, Layout, Link, Store
 from .recording import Recording, Step
-from .state import Heap, Memory, replay
+from .state import Heap, replay
 
 # Correct allocators break these on purpose, to put work off until later.
 HARMLESS = ("leak", "unmerged")
@@ -42,6 +42,10 @@ def state(free: bool) -> str:
     return "free" if free else "allocated"
 
 
+def gives(size: int) -> str:
+    return f"gives its block {size} bytes"
+
+
 def wrong(
     rule: str,
     address: int,
@@ -57,7 +61,7 @@ def wrong(
 class Inspection:
     """One heap's blocks, and the phrases that the rules share."""
 
-    def __init__(self, layout: Layout, heap: Memory) -> None:
+    def __init__(self, layout: Layout, heap: Heap) -> None:
         self.layout, self.heap, self.name = layout, heap, heap.machine.name
         self.walks = [(end, *layout.walk(heap, start, end)) for start, end in heap.regions()]
         self.blocks = {block.payload: block for _, blocks, _ in self.walks for block in blocks}
@@ -143,18 +147,18 @@ def sizes_fit(it: Inspection) -> Iterator[Violation]:
     live, alignment = list(it.live), it.heap.machine.alignment
     for at, block in it.blocks.items():
         index = bisect.bisect_right(live, at)
-        gives = f"gives its block {block.size} bytes"
         if not it.heap.stored(it.header(at)):
             what = f"is missing: {it.contents(it.header(at))}"
             yield it.of_header("size", at, what, it.filling_the_gap(at))
         elif index < len(live) and live[index] < at + block.size:
-            what = f"{gives}, which takes in the live payload at {it.name(live[index])}"
+            what = f"{gives(block.size)}, which takes in the live payload at {it.name(live[index])}"
             yield it.of_header("size", at, what, it.filling_the_gap(at))._replace(others=())
         elif it.live.get(at, 0) > it.layout.room_in(block) and not block.free:
-            what = f"{gives}, too few for a payload of {it.live[at]} and its tags"
+            what = f"{gives(block.size)}, too few for a payload of {it.live[at]} and its tags"
             yield it.of_header("room", at, what)
         elif block.size % alignment:
-            yield it.of_header("alignment", at, f"{gives}, which is not a multiple of {alignment}")
+            what = f"{gives(block.size)}, which is not a multiple of {alignment}"
+            yield it.of_header("alignment", at, what)
 
 
 @rule
@@ -166,9 +170,9 @@ def blocks_fill_the_heap(it: Inspection) -> Iterator[Violation]:
         has_size = heap.stored(header) and size > layout.size.of_block(0)
         if at not in it.ends:
             if has_size and size % 4:
-                what = f"gives its block {size} bytes, which no block can have"
+                what = f"{gives(size)}, which no block can have"
             elif has_size:
-                what = f"gives its block {size} bytes, but the heap ends at {it.name(end)}"
+                what = f"{gives(size)}, but the heap ends at {it.name(end)}"
             else:
                 why = f"{blocks[-1].size}-byte block below ends" if blocks else "heap starts"
                 what = f"is missing: the {why} here, but {it.contents(header)}"
@@ -260,10 +264,10 @@ def neighbour_links_are_true(it: Inspection) -> Iterator[Violation]:
 @rule
 def pointers_name_blocks(it: Inspection) -> Iterator[Violation]:
     """Such as next fit's rover, which may also rest on the prologue or the epilogue."""
-    for link in it.layout.root_links(it.heap):
+    for link in it.layout.heads(it.heap, is_head=False):
         in_prologue = 0 <= link.target - it.heap.start < it.layout.first
         is_known = link.target in it.blocks or link.target in it.ends or in_prologue
-        if link.name == "pointer" and link.target and not is_known:
+        if not is_known:
             inside = [at for at in it.blocks if at < link.target and it.heap.contains(link.target)]
             yield it.of_link("pointer", link, it.not_a_block(link), max(inside, default=None))
 
@@ -310,7 +314,7 @@ def lists_hold_the_free_blocks(it: Inspection) -> Iterator[Violation]:
                 yield it.of_link("cycle", link, what, 0)
         listed |= own
     for at, block in it.blocks.items() if layout.root_names else ():
-        if block.free and at not in listed:
+        if block.free and at not in listed and at not in it.live:
             links = [link.address for link in layout.links_of(heap, block)]
             what = "is on no list, so it cannot be found or taken off one"
             yield wrong(
@@ -327,7 +331,7 @@ def free_neighbours_are_merged(it: Inspection) -> Iterator[Violation]:
             )
 
 
-def violations(layout: Layout, heap: Memory) -> list[Violation]:
+def violations(layout: Layout, heap: Heap) -> list[Violation]:
     """The most serious first. While a size is wrong, only the sizes can be checked."""
     inspection = Inspection(layout, heap)
     found: list[Violation] = []
@@ -338,7 +342,7 @@ def violations(layout: Layout, heap: Memory) -> list[Violation]:
     return [violation for violation in found if violation.rule not in layout.unreliable]
 
 
-def rules_broken(layout: Layout, heap: Memory) -> set[str]:
+def rules_broken(layout: Layout, heap: Heap) -> set[str]:
     """For judging a design: many keep their last block, or their smallest ones, off the lists."""
     found = violations(layout, heap)
     blocks = layout.blocks(heap) if found else []
