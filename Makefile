@@ -55,7 +55,7 @@ DRIVER_BUILD := $(BUILD)/driver
 
 # Any other variable on the command line is a knob, so that a misspelled one is an error.
 NOT_KNOBS := ALLOCATOR SETTINGS ALIGNMENT HEAP_LIMIT DEBUG NDEBUG SANITIZE BITS OUT DRIVER_BUILD CC CFLAGS \
-	CPPFLAGS LDFLAGS LDLIBS NM OBJCOPY PYTHON PYTEST_FLAGS FUZZ_SECONDS PLATFORMS ZIG PREFIX DESTDIR TRACES SHELL V
+	CPPFLAGS LDFLAGS LDLIBS NM OBJCOPY PYTHON PYTEST_FLAGS WAITS FUZZ_SECONDS PLATFORMS ZIG PREFIX DESTDIR TRACES SHELL V
 KNOBS := $(sort $(filter-out $(NOT_KNOBS),$(foreach name,$(.VARIABLES), \
 	$(if $(filter command,$(origin $(name))),$(name)))))
 
@@ -147,7 +147,7 @@ $(CHOSEN)/allocator.o: $(ALLOCATOR_INPUTS)
 # Most edits leave the facts as they were, and then the adapter is not compiled again.
 $(CHOSEN)/adapter.o: driver/adapter/allocator.c $(wildcard memlib/*.h) $(CHOSEN)/allocator.o
 	@state=$$(cksum $(filter-out %.o %/choice,$^ $(ALLOCATOR_INPUTS)) $(@D)/allocator_facts.h; echo "$$FLAGS"); \
-	if [ -f $@ ] && [ "$$state" = "$$(cat $@.state)" ]; then touch $@; \
+	if [ -f $@ ] && [ "$$state" = "$$(cat $@.state 2>&1)" ]; then touch $@; \
 	else : >$@.state && $(DRIVER_COMPILE) -I$(CHOSEN) -c $< -o $@ && echo "$$state" >$@.state; fi
 
 # Libraries for LD_PRELOAD. Without -fno-builtin, gcc may turn a malloc and a memset inside calloc

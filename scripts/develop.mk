@@ -12,7 +12,7 @@ ZIG ?= zig
 TEST_JOBS = $$(($$(getconf _NPROCESSORS_ONLN) + 2))
 export PREFIX DESTDIR PYTHON TRACES ZIG
 
-.PHONY: setup test test-full quick lint format fuzz traces program-traces bench compare plots \
+.PHONY: setup test test-full quick waits lint format fuzz traces program-traces bench compare plots \
 	portability install uninstall dist
 
 setup:
@@ -30,6 +30,9 @@ test-full: test
 # Without the `=`, pytest would look for its tests and their options in that folder.
 quick: override PYTEST_FLAGS += -m 'not slow' --keep-builds=$(BUILD)/test-cache
 quick: test
+
+waits:
+	@$${PYTHON:-python3} -B tests/waits.py $(WAITS)
 
 lint:
 	@python=$$(sh scripts/setup.sh --check) && sh scripts/lint.sh "$$python"

@@ -169,7 +169,7 @@ def dist(archive: Path) -> None:
 
 if __name__ == "__main__":
     os.umask(0o022)
-    writing.current.command = "install"
+    writing.current = writing.Destination("install")
     try:
         globals()[sys.argv[1]](*map(Path, sys.argv[2:]))
     except (LabError, OSError) as error:

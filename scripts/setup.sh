@@ -16,15 +16,11 @@ extras='browser clang-sanitizers 32-bit peers bubblewrap similarity'
 has_program() { command -v "$1" >/dev/null; }
 compiles() { printf '%s\nint main(void) { return 0; }\n' "$2" | $1 -x c - -o /dev/null 2>/dev/null; }
 has_library() { PATH=$PATH:/sbin:/usr/sbin ldconfig -p 2>/dev/null | grep -q "$1"; }
-has_module() {
-    "$1" -c "import importlib.util, sys; sys.exit(not importlib.util.find_spec('$2'))" 2>/dev/null
-}
-lacking_modules() {
-    for pair in $modules; do has_module "$1" "${pair%:*}" || printf ' %s' "${pair#*:}"; done
-}
+has_module() { "$1" -c "import importlib.util as u; exit(not u.find_spec('$2'))" 2>/dev/null; }
+has_all_modules() { for pair in $modules; do has_module "$1" "${pair%:*}" || return 1; done; }
 
 lacking_essentials() {
-    lacking_modules "$python"
+    for pair in $modules; do has_module "$python" "${pair%:*}" || printf ' %s' "${pair#*:}"; done
     for pair in $programs; do has_program "${pair%:*}" || printf ' %s' "${pair#*:}"; done
     compiles cc "$(printf '#include <%s.h>\n' setjmp stdarg stddef stdint cmocka)" || printf ' libcmocka-dev'
     [ -d /usr/share/fonts/truetype/dejavu ] || printf ' fonts-dejavu-core'
@@ -61,20 +57,14 @@ has_extra() {
     esac
 }
 
-say_what_is_skipped() {
-    for extra in $extras; do
-        has_extra "$extra" || echo "Will be skipped: $tests." >&2
-    done
-}
-
 apt_get() {
-    sudo=
-    [ "$(id -u)" = 0 ] || sudo=sudo
+    [ "$(id -u)" = 0 ] && sudo= || sudo=sudo
     $sudo env DEBIAN_FRONTEND=noninteractive apt-get "$@"
 }
 
 # One package that the system does not offer would stop them all, so then they go one by one.
 install() {
+    [ $# -gt 0 ] || return 0
     has_program apt-get || { echo "Install your system's versions of: $*" >&2 && return; }
     apt_get update
     apt_get install -y --no-install-recommends "$@" || for package; do
@@ -84,29 +74,17 @@ install() {
 
 # The python3 first on PATH may be pyenv's or conda's, which do not see the system's packages.
 python=${PYTHON:-/usr/bin/python3}
-if [ -z "${PYTHON:-}" ] && [ -n "$(lacking_modules "$python")" ] && [ -z "$(lacking_modules python3)" ]; then
-    python=python3
-fi
+[ -n "${PYTHON:-}" ] || has_all_modules "$python" || ! has_all_modules python3 || python=python3
 
+# shellcheck disable=SC2046 # several words
 case ${1:-} in
---has)
-    has_extra "${2:-}" || exit 1
-    ;;
---check)
-    missing=$(lacking_essentials)
-    if [ -n "$missing" ]; then
-        printf 'The tests need these packages:%s\nRun `make setup` to install them.\n' "$missing" >&2
-        exit 1
-    fi
-    say_what_is_skipped
-    echo "$python"
-    ;;
-*)
-    # shellcheck disable=SC2046 # several words
-    set -- $(lacking_essentials) $(for extra in $extras; do has_extra "$extra" || echo "$packages"; done)
-    [ $# = 0 ] || install "$@"
-    say_what_is_skipped
-    missing=$(lacking_essentials)
-    [ -z "$missing" ] || { echo "The tests cannot run without:$missing" >&2 && exit 1; }
-    ;;
+--has) has_extra "${2:-}" && exit 0 || exit 1 ;;
+'') install $(lacking_essentials) $(for extra in $extras; do has_extra "$extra" || echo "$packages"; done) ;;
 esac
+missing=$(lacking_essentials)
+if [ -n "$missing" ]; then
+    printf 'The tests need these packages:%s\nRun `make setup` to install them.\n' "$missing" >&2
+    exit 1
+fi
+for extra in $extras; do has_extra "$extra" || echo "Will be skipped: $tests." >&2; done
+[ "${1:-}" != --check ] || echo "$python"

@@ -24,7 +24,7 @@ from lab import (
 )
 
 from malloclab import MachineError
-from malloclab.running.build import build, driver_objects, files_of
+from malloclab.running.build import build, build_folder, driver_objects, files_in
 from malloclab.running.cache import cache_folder
 from malloclab.running.machine import command_for
 from malloclab.running.spec import single
@@ -245,7 +245,7 @@ def test_the_build_records_the_files_that_it_used(write, tmp_path):
         write("#define MINE 1\n", name)
     spec = single(str(source))
     build(spec, "build/allocator/allocator.o")
-    used = [str(path.resolve().relative_to(tmp_path)) for path in files_of(spec)]
+    used = [str(path.resolve().relative_to(tmp_path)) for path in files_in(build_folder(spec))]
     assert used[0] == names[0] and sorted(used) == sorted(names)
 
 

@@ -9,7 +9,7 @@ from lab import run
 
 from malloclab.running import cache, processes, settings
 from malloclab.running.build import build
-from malloclab.running.cache import cache_folder, delete_unused, remembered
+from malloclab.running.cache import cache_folder, remembered
 from malloclab.running.spec import single
 
 FILES = {
@@ -100,12 +100,11 @@ def test_a_pipe_never_counts_as_unchanged(tmp_path):
 def test_what_was_not_used_for_weeks_is_deleted(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     folder = cache_folder.__wrapped__()
-    monkeypatch.setattr(cache, "cache_folder", lambda: folder)
     for name in ("old/build", "new/build"):
         (folder / name).mkdir(parents=True)
     (folder / "old.conf").touch()
-    for name in ("old", "old.conf", "new"):
+    for name in ("old", "old.conf", "new", "../tidied"):
         os.utime(folder / name, (time.time() - 30 * 24 * 3600,) * 2)
     cache.open_shelf(folder / "new")
-    delete_unused()
+    cache_folder.__wrapped__()
     assert [path.name for path in folder.iterdir()] == ["new"]

@@ -168,7 +168,7 @@ def test_only_listed_traces_are_run(write, tmp_path, config, names, words):
     write("", "mm.c")
     write(config, "config.h")
     found = single(str(tmp_path)).folder
-    assert [path.name for path in found.traces] == names and words in found.about_traces()
+    assert [path.name for path in found.traces] == names and words in found.about_traces
 
 
 @pytest.mark.parametrize("place", ["lab/tests/data", "traces"])
@@ -186,7 +186,7 @@ def test_a_makefiles_flags_are_not_dropped_in_silence(write, tmp_path, monkeypat
     found = single(str(tmp_path)).folder
     assert "CPPFLAGS='-DNEXT_FIT -DCHUNK=64'" in found.summary([], {})
     monkeypatch.setenv("CPPFLAGS", "-DCHUNK=64 -DNEXT_FIT")
-    assert "CPPFLAGS" not in found.summary([], {})
+    assert "CPPFLAGS" not in single(str(tmp_path)).folder.summary([], {})
 
 
 def test_any_prefix_marks_an_allocator_unless_a_known_name_does():

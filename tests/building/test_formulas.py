@@ -111,7 +111,7 @@ def test_a_driver_that_ignores_its_config_has_no_formula_that_we_know(course):
 
 def test_a_trace_format_that_is_not_known_is_named(course, write):
     write("m 1 16\n", "lab/tests/demo.dmas")
-    assert "demo.dmas" in read_folder(course("ALIGNMENT 16")).about_traces()
+    assert "demo.dmas" in read_folder(course("ALIGNMENT 16")).about_traces
 
 
 @pytest.mark.parametrize("place", ["mm.c", "src/mm.c"])

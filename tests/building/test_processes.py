@@ -61,7 +61,7 @@ def test_a_killed_mlab_leaves_no_driver(sleeper, tmp_path, command, number):
 def test_a_pause_does_not_count_towards_a_time_limit(monkeypatch):
     """To a program that was paused, the system's clock seems to jump."""
     real, readings = time.monotonic, itertools.count()
-    monkeypatch.setattr(clock, "CLOCK", clock.AwakeClock())
+    monkeypatch.setattr(clock, "last_reading", clock.last_reading)
     jumping = SimpleNamespace(sleep=time.sleep)
     jumping.monotonic = lambda: real() + 3600 * min(next(readings), 3)
     monkeypatch.setattr(clock, "time", jumping)

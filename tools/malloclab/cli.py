@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import argparse
 import errno
+import gc
 import importlib
 import io
 import os
-import pkgutil
-import re
 import signal
 import sys
 import textwrap
+from pathlib import Path
 from types import ModuleType
 from typing import NoReturn
 
@@ -34,7 +34,6 @@ mm.c:FIT=first,best:CHUNK=0,4096 is four allocators.
 example:
   mlab run mm.c -- -c traces/short-fits.rep"""
 
-
 # These errors of the system are the machine's failures. The others come from a wrong call.
 MACHINE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.ENOMEM, errno.EIO, errno.EMFILE, errno.EAGAIN)
 
@@ -45,13 +44,12 @@ class Parser(argparse.ArgumentParser):
 
 
 def version() -> str:
-    found = re.search(r'MALLOCLAB_VERSION "(.*)"', (ROOT / "config.h").read_text("utf-8"))
-    return found.group(1) if found else "unknown"
+    return (ROOT / "config.h").read_text("utf-8").partition("MALLOCLAB_VERSION")[2].split('"')[1]
 
 
 def installed() -> list[str]:
     """A handout has only the students' commands."""
-    return [found.name for found in pkgutil.iter_modules(commands.__path__)]
+    return sorted(path.stem for path in Path(commands.__path__[0]).glob("[a-z]*.py"))
 
 
 def module_of(name: str) -> tuple[ModuleType, str, str]:
@@ -62,52 +60,38 @@ def module_of(name: str) -> tuple[ModuleType, str, str]:
 
 
 def overview() -> str:
-    present = installed()
-    parts = ["Tools of the malloc lab. Each command has --help."]
+    lines = ["Tools of the malloc lab. Each command has --help."]
     for heading, names in GROUPS.items():
-        lines = [
-            textwrap.fill(f"  {name:11}{module_of(name)[1]}", 79, subsequent_indent=" " * 13)
-            for name in names
-            if name in present
-        ]
-        if lines:
-            parts.append("\n".join([f"{heading}:", *lines]))
-    return "\n\n".join(parts)
-
-
-def make_parser(wanted: str | None) -> Parser:
-    """Only the wanted command is loaded, because loading all takes longer than some run."""
-    present = installed()
-    parser = Parser(
-        prog="mlab",
-        usage="mlab COMMAND [arguments]",
-        description=None if wanted in present else overview(),
-        epilog=EPILOG,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    parser.add_argument("--version", action="version", version=f"mlab (malloclab) {version()}")
-    choices = parser.add_subparsers(
-        prog="mlab", metavar="COMMAND", required=True, help=argparse.SUPPRESS
-    )
-    for name in present:
-        command = choices.add_parser(name, formatter_class=argparse.RawDescriptionHelpFormatter)
-        if name == wanted:
-            module, command.description, command.epilog = module_of(name)
-            command.set_defaults(run=module.run, takes_rest=False)
-            module.configure(command)
-            settings.add_option(command)
-    return parser
+        if present := [name for name in names if name in installed()]:
+            lines += ["", f"{heading}:"]
+        for name in present:
+            line = f"  {name:11}{module_of(name)[1]}"
+            lines.append(textwrap.fill(line, 79, subsequent_indent=" " * 13))
+    return "\n".join(lines)
 
 
 def dispatch(argv: list[str]) -> int:
-    """What follows `--` belongs to another program, and reaches the command as `args.rest`."""
+    """Only the wanted command is loaded, because loading all takes longer than some run.
+
+    What follows `--` belongs to another program, and reaches the command as `args.rest`.
+    """
+    as_written = argparse.RawDescriptionHelpFormatter
+    if not argv or argv[0] not in installed():
+        parser = Parser("mlab", "mlab COMMAND [arguments]", overview(), EPILOG, [], as_written)
+        parser.add_argument("--version", action="version", version=f"mlab (malloclab) {version()}")
+        parser.add_argument("COMMAND", choices=installed(), help=argparse.SUPPRESS)
+        parser.parse_args(argv[:1])  # which prints the help, the version or an error, and ends
+    module, summary, details = module_of(argv[0])
+    parser = Parser(f"mlab {argv[0]}", None, summary, details, [], as_written)
+    parser.set_defaults(takes_rest=False)
+    module.configure(parser)
+    settings.add_option(parser)
     cut = argv.index("--") if "--" in argv else len(argv)
-    args = make_parser(argv[0] if argv else None).parse_args(argv[:cut])
-    args.rest = argv[cut + 1 :]
+    args = parser.parse_args(argv[1:cut], argparse.Namespace(rest=argv[cut + 1 :]))
     if args.rest and not args.takes_rest:
         raise LabError(f"{argv[0]} takes nothing after `--`")
     with checked_output(argv[0], args), settings.in_force(args):
-        status: int = args.run(args)
+        status: int = module.run(args)
     sys.stdout.flush()
     return status
 
@@ -121,6 +105,7 @@ def main(argv: list[str]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    gc.set_threshold(20_000)  # commands make many small objects, and few cycles
     signal.signal(signal.SIGTERM, interrupt)  # so that drafts and child processes are cleaned up
     try:
         return dispatch(argv)

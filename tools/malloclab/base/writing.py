@@ -18,7 +18,6 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -51,8 +50,7 @@ TRACE_LINE = re.compile(rb"^[ \t]*[arfcm]([ \t]+-?\d+)+[ \t\r]*(#.*)?$", re.MULT
 C_LINE = re.compile(rb'^[ \t]*#([ \t]*include[ \t]*[<"]|define[ \t]+\w)', re.MULTILINE)
 
 
-@dataclass
-class Destination:
+class Destination(NamedTuple):
     """What the running command writes."""
 
     command: str = ""
@@ -73,16 +71,9 @@ def add_output(
 ) -> None:
     """Adds -o, as `args.output`. `kind` is a function if it depends on other arguments."""
     metavar = "PATH" if callable(kind) else "FILE" if kind.endings else "DIR"
-    parser.add_argument(
-        "-o",
-        dest="output",
-        metavar=metavar,
-        type=Path,
-        required=required and default is None,
-        default=default,
-        help=help,
-    )
-    parser.set_defaults(output_kind=kind)
+    action = parser.add_argument("-o", dest="output", metavar=metavar, type=Path, help=help)
+    action.required = required and default is None
+    parser.set_defaults(output=default, output_kind=kind)
 
 
 def content_kind(path: Path) -> str:
@@ -168,7 +159,7 @@ def digest(path: Path) -> str | None:
     return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
-def listed(paths: Iterable[Path], most: int = 10) -> str:
+def listed(paths: Iterable[Path | str], most: int = 10) -> str:
     names = [str(path) for path in paths]
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more

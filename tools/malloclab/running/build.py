@@ -18,7 +18,7 @@ from ..base.files import require_program
 from ..base.text import note, progress, visible_lines
 from ..base.writing import reads
 from . import processes
-from .cache import cache_folder, delete_unused, digest, fingerprint, open_shelf
+from .cache import cache_folder, digest, fingerprint, open_shelf
 from .machine import compiler
 from .spec import Spec
 
@@ -33,6 +33,8 @@ MAKE_OPTIONS = ("-s", "-r", f"-j{MAKE_JOBS}")
 # Where scripts/build looks for an allocator's own files, and for one that is asked for by name.
 NEIGHBOURS = "*.[ch] include/*.h inc/*.h ../*.h ../include/*.h ../inc/*.h".split()
 DESIGNS = ("mm.c", "allocators")
+
+TOOL_VARIABLES = ("PATH", "CPATH", "C_INCLUDE_PATH", "NM", "OBJCOPY")
 
 # More than any build needs.
 BUILD_BYTES = 16 << 20
@@ -65,22 +67,16 @@ def make_environment() -> dict[str, str]:
     return {**{k: v for k, v in os.environ.items() if k not in inherited}, "LC_ALL": "C"}
 
 
-def toolchain() -> list[object]:
-    program = shutil.which(compiler()[0])
-    found_by = map(os.getenv, ("PATH", "CPATH", "C_INCLUDE_PATH", "NM", "OBJCOPY"))
-    return [program and os.stat(program).st_ctime_ns, *found_by]
-
-
 def run_make(folder: Path, arguments: Sequence[str], sources: Sequence[Path] = ()) -> str | None:
     """Make's output if it failed, or else None. If nothing has changed, make is not started."""
     require_program("make", "to build allocators", "build-essential")
-    if not folder.exists():
-        delete_unused()
-        folder.mkdir(parents=True, exist_ok=True)
+    folder.mkdir(parents=True, exist_ok=True)
+    program = shutil.which(compiler()[0])
+    tools = [program and os.stat(program).st_ctime_ns, *map(os.getenv, TOOL_VARIABLES)]
     goals = {word for word in arguments if "=" not in word}
     with (folder / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        inputs = fingerprint(*toolchain(), *sources, *sorted(set(arguments) - goals))
+        inputs = fingerprint(*tools, *sources, *sorted(set(arguments) - goals))
         shelf = open_shelf(folder, inputs, *files_in(folder))
         if all((shelf / digest(goal)).exists() for goal in goals):
             return None
@@ -117,16 +113,14 @@ def require_valid_call(folder: Path, arguments: Sequence[str]) -> None:
 @lru_cache(maxsize=None)
 def driver_objects(*settings: str) -> Path:
     folder = cache_folder() / f"driver-{digest(settings)}"
-    if run_make(folder, ["driver-objects", *settings]) is not None:
-        require_valid_call(folder, ["check-flags", *settings])
-        make(folder, "the driver", ["driver-objects", *settings])
+    require_valid_call(folder, ["check-flags", *settings])
+    make(folder, "the driver", ["driver-objects", *settings])
     return folder / "build/driver"
 
 
 def graded_folder(spec: Spec) -> str | None:
     """Grading has built the student's own file there, with the objects in the lab's build/."""
-    is_as_graded = spec.label == "mm.c"
-    return os.environ.get("MLAB_BUILT") if is_as_graded else None
+    return os.environ.get("MLAB_BUILT") if spec.label == "mm.c" else None
 
 
 def build_folder(spec: Spec) -> Path:
@@ -172,23 +166,19 @@ def recorded_lines(folder: Path, name: str) -> list[str]:
 
 
 def files_in(folder: Path) -> list[Path]:
+    """The author's files that the last build used: the allocator, its helpers and its headers."""
     return [ROOT / line for line in recorded_lines(folder, "files")]
 
 
-def files_of(spec: Spec) -> list[Path]:
-    """The author's files that the last build used: the allocator, its helpers and its headers."""
-    return files_in(build_folder(spec))
-
-
 def helpers_of(spec: Spec) -> list[Path]:
-    return [path for path in files_of(spec)[1:] if path.suffix == ".c"]
+    return [path for path in files_in(build_folder(spec))[1:] if path.suffix == ".c"]
 
 
 @lru_cache(maxsize=None)
 def say_what_was_found(spec: Spec) -> None:
     """Once: what a folder holds, and the build's remarks. Call it after a build."""
     if spec.folder:
-        note(spec.folder.summary(helpers_of(spec), dict(spec.knobs)))
+        note(f"found in {spec.name}: {spec.folder.summary(helpers_of(spec), dict(spec.knobs))}")
     for line in recorded_lines(build_folder(spec), "remarks"):
         note(line)
 
@@ -202,7 +192,7 @@ def build_or_explain(spec: Spec, product: str = "mdriver", *more: str) -> Path:
         print(visible_lines(error.log), file=sys.stderr)
         raise
     say_what_was_found(spec)
-    reads(*files_of(spec))
+    reads(*files_in(build_folder(spec)))
     return built
 
 
@@ -215,16 +205,13 @@ def build_all(specs: Sequence[Spec]) -> list[Path | CompileError]:
         except CompileError as error:
             return error
 
-    pool = ThreadPoolExecutor(os.cpu_count())
-    try:
-        built = []
+    built = []
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
         for spec, outcome in zip(specs, pool.map(attempt, specs)):
             built.append(outcome)
             say_what_was_found(spec)
             progress(len(built), len(specs), f"built {spec.label}")
-        return built
-    finally:
-        pool.shutdown(cancel_futures=True)
+    return built
 
 
 def recorder_library() -> Path:

@@ -26,7 +26,7 @@ Answer = TypeVar("Answer")
 BUILD_DEFAULTS = {"CC": "cc", "CFLAGS": None, "CPPFLAGS": None, "LDFLAGS": None, "LDLIBS": None}
 
 LAB_CODE = "Makefile course.conf *.h mdriver.c memlib* driver scripts/build tools".split()
-UNUSED_SECONDS_MAX = 14 * 24 * 3600
+UNUSED_DAYS_MAX = 14
 
 # By build folder, as this process last built it.
 shelves: dict[Path, Path] = {}
@@ -34,6 +34,21 @@ shelves: dict[Path, Path] = {}
 
 def digest(*parts: object) -> str:
     return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
+
+
+def days_unused(path: Path) -> float:
+    return (time.time() - max(path.stat().st_atime, path.stat().st_mtime)) / (24 * 3600)
+
+
+def delete_unused(base: Path) -> None:
+    """Once a day. Also what other copies of the lab have built, since those may be gone."""
+    if (last_time := base / "tidied").exists() and days_unused(last_time) < 1:
+        return
+    last_time.touch()
+    for path in base.glob("*/*"):
+        with suppress(OSError):
+            if days_unused(path) > UNUSED_DAYS_MAX:
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
 @lru_cache(maxsize=None)
@@ -49,17 +64,10 @@ def cache_folder() -> Path:
             if re.fullmatch(r"/[\w./+-]+", str(base)):
                 base.mkdir(mode=0o700, parents=True, exist_ok=True)
                 if base.lstat().st_uid == os.getuid():  # or another user could swap our programs
+                    delete_unused(base)
                     (base / own).mkdir(exist_ok=True)
                     return base / own
     raise LabError("there is no folder to build in; set XDG_CACHE_HOME to one that you own")
-
-
-def delete_unused() -> None:
-    """Also what other copies of the lab have built, since those may be gone."""
-    for path in cache_folder().parent.glob(f"{'[0-9a-f]' * 16}/*"):
-        with suppress(OSError):
-            if max(path.stat().st_atime, path.stat().st_mtime) < time.time() - UNUSED_SECONDS_MAX:
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
 def content_of(path: str) -> object:

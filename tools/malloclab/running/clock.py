@@ -1,44 +1,34 @@
 """A clock for time limits. It stands still during a pause, such as Ctrl-Z or a laptop's sleep."""
 
-from __future__ import annotations
-
 import os
 import threading
 import time
+from functools import lru_cache
 
 # A thread reads the clock this often. A much longer gap between two readings was a pause.
 TICK_SECONDS = 0.1
 LONGEST_GAP_SECONDS = 0.5
 
+# The system's clock and this one, at the last reading. They change together, so threads agree.
+last_reading = time.monotonic(), 0.0
 
-class AwakeClock:
-    def __init__(self) -> None:
-        self.last_reading, self.awake = time.monotonic(), 0.0
-        self.forget_thread()
 
-    def forget_thread(self) -> None:
-        self.lock, self.is_ticking = threading.RLock(), False
+@lru_cache(maxsize=None)
+def start_ticking(process_id: int) -> None:
+    """Once in each process, since a fork does not copy threads."""
 
-    def tick(self) -> None:
+    def tick() -> None:
         while True:
             time.sleep(TICK_SECONDS)
-            self.read()
+            awake_time()
 
-    def read(self) -> float:
-        with self.lock:
-            if not self.is_ticking:
-                self.is_ticking = True
-                threading.Thread(target=self.tick, daemon=True).start()
-            now = time.monotonic()
-            self.awake += min(now - self.last_reading, LONGEST_GAP_SECONDS)
-            self.last_reading = now
-            return self.awake
-
-
-CLOCK = AwakeClock()
-os.register_at_fork(after_in_child=CLOCK.forget_thread)
+    threading.Thread(target=tick, daemon=True).start()
 
 
 def awake_time() -> float:
     """Use this in place of time.monotonic() for every deadline."""
-    return CLOCK.read()
+    global last_reading
+    start_ticking(os.getpid())
+    (before, awake), now = last_reading, time.monotonic()
+    last_reading = now, awake + min(now - before, LONGEST_GAP_SECONDS)
+    return last_reading[1]

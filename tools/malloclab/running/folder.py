@@ -12,7 +12,7 @@ from pathlib import Path
 
 from .. import LabError
 from ..base.encoding import to_text
-from ..base.writing import reads
+from ..base.writing import listed, reads
 from .formula import COURSES_FORMULA, LABS_FORMULA, Formula
 from .machine import has_32_bits
 from .macros import CourseMacros
@@ -37,27 +37,20 @@ STATIC_BYTES_PENALTY = "20"  # the most that they deduct
 
 TRACE_FOLDERS = ("traces", "tracefiles", "trace", "samples", ".")
 TRACE_ENDINGS = (".rep", ".script")
-UNREADABLE_TRACE_ENDINGS = (".dmas",)
+UNREADABLE_TRACE = re.compile(r"\.dmas$")
 PRACTICE_TRACE = re.compile(r"short[\d._-]", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class LabFolder:
-    path: Path
     allocator: Path
-    other_allocators: tuple[Path, ...]
     knobs: tuple[tuple[str, str], ...]
     traces: tuple[Path, ...]
-    absent_traces: tuple[str, ...]  # listed in its headers
-    skipped_traces: str  # a phrase about those that are there, and are not run
     score: dict[str, object] = field(compare=False)  # settings for all but the build's knobs
-    lacks_32_bits: bool  # its Makefile asks for them, and this machine has none
-    unused_flags: tuple[str, ...]  # its Makefile's -D flags that matter to the allocator
-    shown_as: str = ""  # if the path is only a copy's
-
-    def run_settings(self) -> dict[str, object]:
-        """For its own allocator. The course's driver runs one that breaks a rule, so ours does."""
-        return {**self.score, "rules": "warn"}
+    # These are phrases for the user.
+    about_allocator: str
+    about_build: tuple[str, ...]  # what its Makefile asks for, and does not get
+    about_traces: str
 
     def all_settings(self) -> dict[str, object]:
         """For any allocator, in grading too."""
@@ -68,34 +61,12 @@ class LabFolder:
 
     def summary(self, helpers: Sequence[Path], knobs: Mapping[str, str]) -> str:
         """`knobs` are those in force, which the user may have changed."""
-        source = str(self.allocator.relative_to(self.path))
-        if helpers:
-            source += f" with {', '.join(path.name for path in helpers)}"
-        if self.other_allocators:
-            names = [path.name for path in self.other_allocators]
-            more = f" or {len(names) - 2} others" if len(names) > 3 else ""
-            source += f" (not {', '.join(names[:2] if more else names)}{more})"
-        parts = [source]
+        names = ", ".join(path.name for path in helpers)
+        parts = [f"{self.about_allocator} with {names}" if names else self.about_allocator]
         for knob, value in self.knobs:
             overridden = f" (overridden by {knob}={knobs[knob]})" if knobs[knob] != value else ""
             parts.append(f"{knob}={value}{overridden}")
-        if self.lacks_32_bits and "BITS" not in knobs:
-            parts.append("-m32, which this machine cannot build or run, so 64 bits are tried")
-        given = os.environ.get("CPPFLAGS", "").split()
-        if not set(self.unused_flags) <= set(given):
-            flags = shlex.quote(" ".join(self.unused_flags))
-            parts.append(f"its Makefile's -D flags are not used (set CPPFLAGS={flags} for those)")
-        return f"found in {self.shown_as or self.path}: {'; '.join([*parts, self.about_traces()])}"
-
-    def about_traces(self) -> str:
-        count, absent = len(self.traces), self.absent_traces
-        own = f"{count or 'no'} trace{'' if count == 1 else 's'} of its own{self.skipped_traces}"
-        if not absent:
-            return own
-        names = ", ".join(absent[:3]) + (f" and {len(absent) - 3} more" if absent[3:] else "")
-        if not count:
-            return f"the traces that it lists are absent ({names}), so the lab's are the default"
-        return f"{own}, of {count + len(absent)} that it lists (absent: {names})"
+        return "; ".join([*parts, *self.about_build, self.about_traces])
 
 
 def is_readable(path: Path) -> bool:
@@ -116,12 +87,6 @@ def folders_under(top: Path) -> Iterator[tuple[Path, list[str]]]:
         yield Path(parent), names
 
 
-def c_files_under(top: Path) -> Iterator[Path]:
-    for parent, names in folders_under(top):
-        paths = (parent / name for name in names if not name.startswith("."))
-        yield from (path for path in paths if path.suffix.lower() == ".c" and is_readable(path))
-
-
 def unconditional_lines(makefile: str) -> Iterator[str]:
     """Only make could decide the conditions."""
     depth = 0
@@ -132,19 +97,9 @@ def unconditional_lines(makefile: str) -> Iterator[str]:
             yield line
 
 
-def asks_for_32_bits(makefile: str) -> bool:
-    return any(re.search(r"(^|[\s=])-m32\b", line) for line in unconditional_lines(makefile))
-
-
-def uses_clang(makefile: str) -> bool:
-    """Code that was written for clang may not compile with gcc. The user's own CC comes first."""
-    is_named = re.search(r"(?im)^(CC|CLANG)\s*:?=.*clang", "\n".join(unconditional_lines(makefile)))
-    return bool(is_named and "CC" not in os.environ and shutil.which("clang"))
-
-
 def flags_that_matter(makefile: str, source: str) -> list[str]:
     """The -D flags of every build, for macros that the source names and the lab does not set."""
-    settings = filter(re.compile(r"\s*C(PP)?FLAGS\s*[:+?]?=").match, unconditional_lines(makefile))
+    settings = re.findall(r"(?m)^\s*C(?:PP)?FLAGS\s*[:+?]?=.*", makefile)
     flags = re.finditer(r"(?<![^\s=])-D(\w+)(=\w+)?(?!\S)", " ".join(settings))
     names = set(spellings(source)) - {"DRIVER", "NDEBUG"}
     return list(dict.fromkeys(flag[0] for flag in flags if flag[1] in names))
@@ -157,21 +112,12 @@ def as_size(count: int) -> str:
 
 def is_trace(path: Path) -> bool:
     """MIT's have no ending, so they are told by their first lines."""
-    if path.name.startswith(".") or not path.is_file():
+    if path.name.startswith(".") or not os.path.isfile(path):
         return False
     if path.suffix or not os.access(path, os.R_OK):
         return path.suffix.lower() in TRACE_ENDINGS
     with path.open("rb") as file:
         return bool(re.match(r"(\s*\d+\s*\n){0,4}\s*[arf]\s+\d", to_text(file.read(200))))
-
-
-def traces_in(folder: Path, listed: Sequence[str]) -> list[Path]:
-    """Those that the course's driver runs, or all if it has no list."""
-    if not os.access(folder, os.R_OK | os.X_OK) or not folder.is_dir():
-        return []
-    if listed:
-        return [folder / name for name in listed if os.path.isfile(folder / name)]
-    return sorted(filter(is_trace, folder.iterdir()))
 
 
 def listed_traces(macros: CourseMacros, large: bool) -> list[str]:
@@ -186,25 +132,36 @@ def listed_traces(macros: CourseMacros, large: bool) -> list[str]:
     return usual or list(dict.fromkeys(trace for name in lists for trace in macros.strings(name)))
 
 
-def find_traces(homes: Sequence[Path], macros: CourseMacros, listed: Sequence[str]) -> list[Path]:
+def find_traces(homes: Sequence[Path], macros: CourseMacros, names: Sequence[str]) -> list[Path]:
+    """Those of the course's list, or all in one folder if it has no list."""
     # TRACEDIR is often a path on the course's own server.
     named = [name for name in macros.strings("TRACEDIR") if not os.path.isabs(name)]
     places = [Path(os.path.normpath(h / name)) for name in (*named, *TRACE_FOLDERS) for h in homes]
-    if listed:  # their names tell them apart, so it is safe to look in more places
-        top = homes[-1]
-        places += [*(place for place, _ in folders_under(top)), top.resolve().parent / "traces"]
-    found = [traces_in(place, listed) for place in places]
-    return max(found, key=len) if listed else next(filter(None, found), [])
+    if not names:
+        found = (sorted(filter(is_trace, place.glob("*"))) for place in places)
+        return next(filter(None, found), [])
+    # Their names tell them apart, so it is safe to look in more places.
+    top = homes[-1]
+    places += [*(place for place, _ in folders_under(top)), top.resolve().parent / "traces"]
+    found = ([place / name for name in names if os.path.isfile(place / name)] for place in places)
+    return max(found, key=len)
 
 
-def graded_traces(found: list[Path], top: Path) -> tuple[list[Path], str]:
-    """For a folder with no list of traces. Also says which are left out."""
-    graded = [path for path in found if not PRACTICE_TRACE.match(path.name)] or found
-    if len(graded) < len(found):
-        return graded, f" (and {len(found) - len(graded)} short ones for practice, not scored)"
-    names = (name for _, names in folders_under(top) for name in names)
-    unreadable = sorted(name for name in names if name.endswith(UNREADABLE_TRACE_ENDINGS))
-    return graded, f" (the lab cannot read the format of {unreadable[0]})" if unreadable else ""
+def graded_traces(found: list[Path], names: Sequence[str], top: Path) -> tuple[list[Path], str]:
+    """Also says which are left out. `names` is the course's list, if it has one."""
+    graded = [path for path in found if names or not PRACTICE_TRACE.match(path.name)] or found
+    about = f"{len(graded) or 'no'} trace{'' if len(graded) == 1 else 's'} of its own"
+    absent = [name for name in names if os.path.basename(name) not in (p.name for p in found)]
+    files = (name for _, files in folders_under(top) for name in files)
+    if absent and graded:
+        about += f", of {len(names)} that it lists (absent: {listed(absent, 3)})"
+    elif absent:
+        about = f"its traces are absent ({listed(absent, 3)}), so the lab's are the default"
+    elif len(graded) < len(found):
+        about += f" (and {len(found) - len(graded)} short ones for practice, not scored)"
+    elif not names and (unreadable := sorted(filter(UNREADABLE_TRACE.search, files))):
+        about += f" (the lab cannot read the format of {unreadable[0]})"
+    return graded, about
 
 
 def deductions(homes: Sequence[Path], large_traces: Sequence[Path]) -> dict[str, object]:
@@ -223,18 +180,24 @@ def deductions(homes: Sequence[Path], large_traces: Sequence[Path]) -> dict[str,
     return settings
 
 
-def read_folder(top: Path, needs_allocator: bool = True) -> LabFolder:
-    files = {path.relative_to(top).as_posix(): path.read_bytes() for path in c_files_under(top)}
-    allocators = [top / name for name in find_allocators(files)]
+def find_allocator(top: Path, is_needed: bool) -> tuple[Path, str]:
+    """Also says which others lie beside it. Without one, the lab is where config.h is."""
+    paths = [place / name for place, names in folders_under(top) for name in names]
+    sources = (path for path in paths if path.suffix.lower() == ".c" and path.name[0] != ".")
+    files = {str(path.relative_to(top)): path.read_bytes() for path in filter(is_readable, sources)}
     try:
-        allocator = top / choose_allocator(files)
+        chosen = Path(choose_allocator(files))
     except LabError as error:
-        configs = (place for place, names in folders_under(top) if "config.h" in names)
-        if needs_allocator or not (place := next(configs, None)):
-            advice = "name the allocator's file" if needs_allocator else "it has no config.h either"
+        if is_needed or not (configs := [path for path in paths if path.name == "config.h"]):
+            advice = "name the allocator's file" if is_needed else "it has no config.h either"
             raise LabError(f"{top}: {error}; {advice}") from None
-        allocator = place / "mm.c"
+        return configs[0].with_name("mm.c"), ""
+    others = [p.name for p in map(Path, find_allocators(files)[1:]) if p.parent == chosen.parent]
+    return top / chosen, f"{chosen} (not {listed(others, 3)})" if others else str(chosen)
 
+
+def read_folder(top: Path, needs_allocator: bool = True) -> LabFolder:
+    allocator, about_allocator = find_allocator(top, needs_allocator)
     # From the allocator's own folder up to the one that was named.
     homes = [top / parent for parent in allocator.relative_to(top).parents]
     near = [*homes, *(home / name for name in ("include", "inc") for home in homes)]
@@ -243,11 +206,14 @@ def read_folder(top: Path, needs_allocator: bool = True) -> LabFolder:
         return next(filter(None, (text_of(home / name) for home in near for name in names)), "")
 
     makefile = re.sub(r"#.*", "", nearest("GNUmakefile", "makefile", "Makefile"))
-    wants_32_bits = asks_for_32_bits(makefile)
+    always = "\n".join(unconditional_lines(makefile))
+    wants_32_bits = re.search(r"(^|[\s=])-m32\b", always)
+    # Code that was written for clang may not compile with gcc. The user's own CC comes first.
+    wants_clang = re.search(r"(?im)^(CC|CLANG)\s*:?=.*clang", always) and "CC" not in os.environ
     is_32_bits = wants_32_bits and has_32_bits()
     rest = [path for home in near for path in (*sorted(home.glob("*.h")), home / "memlib.c")]
     headers = [nearest("config.h"), *map(text_of, rest)]
-    flags = flags_that_matter(makefile, "\n".join([headers[0], nearest("mdriver.c")]))
+    flags = flags_that_matter(always, "\n".join([headers[0], nearest("mdriver.c")]))
     macros = CourseMacros(headers, [*flags, "-m32"] if is_32_bits else flags)
 
     alignment, heap_limit = macros.number(*ALIGNMENT_MACROS), int(macros.number(*HEAP_MACROS))
@@ -255,22 +221,26 @@ def read_folder(top: Path, needs_allocator: bool = True) -> LabFolder:
         "ALIGNMENT": alignment > 0 and ("8" if alignment <= 8 else "16"),
         "BITS": is_32_bits and "32",
         "HEAP_LIMIT": 0 < heap_limit < 1 << 48 and as_size(heap_limit),
-        "CC": uses_clang(makefile) and "clang",
+        "CC": wants_clang and shutil.which("clang") and "clang",
         # Courses whose asserts walk the whole heap leave them out when they time it.
-        "NDEBUG": bool(re.search(r"-D\s*NDEBUG\b", makefile)) and "1",
+        "NDEBUG": re.search(r"-D\s*NDEBUG\b", makefile) and "1",
     }
+    about_build = []
+    if wants_32_bits and not is_32_bits:
+        about_build.append("-m32, which this machine cannot build or run, so 64 bits are tried")
+    unused = flags_that_matter(always, text_of(allocator))
+    if not set(unused) <= set(os.environ.get("CPPFLAGS", "").split()):
+        setting = f"CPPFLAGS={shlex.quote(' '.join(unused))}"
+        about_build.append(f"its Makefile's -D flags are not used (set {setting} for those)")
 
-    listed, large = listed_traces(macros, large=False), listed_traces(macros, large=True)
-    found = find_traces(homes, macros, listed)
-    traces, skipped = (found, "") if listed else graded_traces(found, top)
+    names, large = listed_traces(macros, large=False), listed_traces(macros, large=True)
+    traces, about_traces = graded_traces(find_traces(homes, macros, names), names, top)
     large_traces = find_traces(homes, macros, large) if large else []
-    present = {path.name for path in (*traces, *large_traces)}
-    absent = [name for name in listed if os.path.basename(name) not in present]
 
     formula = Formula(macros, nearest("mdriver.c"), nearest("throughputs.txt"))
     score = formula.settings()
     notes = [COURSES_FORMULA, *formula.caveats] if score else [LABS_FORMULA]
-    if absent or not traces:
+    if len(traces) < len(names) or not traces:
         notes.append("some of its traces are missing" if traces else "on this lab's traces")
     if len(large_traces) < len(large):
         notes.append("some of its giant traces are missing")
@@ -284,15 +254,6 @@ def read_folder(top: Path, needs_allocator: bool = True) -> LabFolder:
     checks = "payloads" if macros.number("MAX_SPACE") else "basic"
     score.update(deductions(homes, large_traces), course_checks=checks)
     score.update(score_note="; ".join(notes), traces=[str(path.absolute()) for path in traces])
-    return LabFolder(
-        top,
-        allocator,
-        tuple(path for path in allocators if path != allocator and path.parent == allocator.parent),
-        tuple((knob, value) for knob, value in knobs.items() if isinstance(value, str)),
-        tuple(traces),
-        tuple(absent),
-        skipped,
-        score,
-        lacks_32_bits=wants_32_bits and not is_32_bits,
-        unused_flags=tuple(flags_that_matter(makefile, text_of(allocator))),
-    )
+    chosen = tuple((knob, value) for knob, value in knobs.items() if isinstance(value, str))
+    phrases = about_allocator, tuple(about_build), about_traces
+    return LabFolder(allocator, chosen, tuple(traces), score, *phrases)

@@ -7,7 +7,6 @@ Whatever else that arithmetic depends on is named on the score's line, so no mar
 from __future__ import annotations
 
 import re
-from statistics import median
 
 from .macros import CourseMacros, number_from, preprocessed
 from .tokens import spellings
@@ -38,9 +37,11 @@ class Formula:
 
     def reference_speed(self, suffix: str) -> float:
         """In Kops/s: the median over the machines that the course lists, or 0."""
+        import statistics  # which takes long to load
+
         for key in ("checkpoint" if suffix else "regular", "regular"):
             if speeds := re.findall(rf":{key}:(\d+)", self.reference_speeds):
-                return median(map(float, speeds))
+                return statistics.median(map(float, speeds))
         return 0
 
     def speed_thresholds(self, suffix: str) -> tuple[str, float, float]:

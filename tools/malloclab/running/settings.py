@@ -69,9 +69,7 @@ def in_force(args: argparse.Namespace) -> Iterator[None]:
     global chosen
     if args.settings and args.settings.is_dir():
         folder = read_folder(args.settings, needs_allocator=False)
-        note(
-            f"settings from {args.settings}: {folder.about_traces()}; {folder.score['score_note']}"
-        )
+        note(f"settings from {args.settings}: {folder.about_traces}; {folder.score['score_note']}")
         args.settings = cached_file(settings_text(folder.all_settings()))
     elif args.settings and not args.settings.is_file():  # a pipe
         args.settings = cached_file(to_text(args.settings.read_bytes()))

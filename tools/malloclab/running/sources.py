@@ -44,10 +44,6 @@ def mallocs_in(source: bytes) -> frozenset[str]:
     }
 
 
-def is_allocator(source: bytes) -> bool:
-    return bool(mallocs_in(source))
-
-
 def has_known_names(name: str, source: bytes) -> bool:
     """An mm.c counts whatever it holds: its errors are worth seeing."""
     is_mm_c = PurePosixPath(name.lower()).name == "mm.c"
@@ -73,7 +69,7 @@ def find_allocators(files: Mapping[str, bytes]) -> list[str]:
     }
     found = [name for name, data in sources.items() if has_known_names(name, data)]
     if not found:
-        found = [name for name, data in sources.items() if is_allocator(data)]
+        found = [name for name, data in sources.items() if mallocs_in(data)]
         found = [name for name in found if "main" not in functions_in(sources[name])] or found
     return sorted(found, key=lambda name: (likelihood(name), name))
 

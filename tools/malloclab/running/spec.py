@@ -28,25 +28,16 @@ class Spec:
     allocator: str  # as the build needs it
     knobs: tuple[tuple[str, str], ...] = ()  # all that the build gets
     folder: LabFolder | None = None
-    implied: tuple[str, ...] = ()  # the knobs that came from a folder or settings
+    typed: tuple[str, ...] = ()  # the knobs that did not come from a folder or settings
     settings: Path | None = None  # what its driver uses in place of the lab's course.conf
 
     @property
     def label(self) -> str:
-        typed = (f"{knob}={value}" for knob, value in self.knobs if knob not in self.implied)
-        return ":".join([self.name, *typed])
+        return ":".join([self.name, *(f"{knob}={dict(self.knobs)[knob]}" for knob in self.typed)])
 
     def with_knob(self, knob: str, value: str) -> Spec:
-        return replace(
-            self,
-            knobs=tuple({**dict(self.knobs), knob: value}.items()),
-            implied=tuple(name for name in self.implied if name != knob),
-        )
-
-    def with_implied_knob(self, knob: str, value: str) -> Spec:
-        if knob in dict(self.knobs):
-            return self
-        return replace(self, knobs=(*self.knobs, (knob, value)), implied=(*self.implied, knob))
+        knobs = tuple({**dict(self.knobs), knob: value}.items())
+        return replace(self, knobs=knobs, typed=tuple(dict.fromkeys([*self.typed, knob])))
 
 
 def is_allocator_name(name: str) -> bool:
@@ -56,56 +47,47 @@ def is_allocator_name(name: str) -> bool:
     return (ROOT / f"allocators/{name}.c").is_file() or f" * Knobs of {name}:".encode() in mm_c
 
 
+def path_of(name: str) -> Path:
+    """A file is looked for here, then in the lab."""
+    path = Path(os.path.expanduser(name))
+    return ROOT / name if not path.exists() and (ROOT / name).is_file() else path
+
+
 def for_the_build(path: Path) -> str:
     path = path.parent.resolve() / path.name
     return "mm.c" if path == ROOT / "mm.c" else str(path)
 
 
-def folder_spec(name: str, folder: LabFolder) -> Spec:
-    reads(*folder.traces)
-    implied = tuple(knob for knob, _ in folder.knobs)
-    return Spec(name, for_the_build(folder.allocator), folder.knobs, folder, implied)
-
-
-def split_revision(name: str) -> tuple[str, str] | None:
-    """Both halves may have an @ of their own, as in me@home/mm.c@HEAD@{1}."""
+def copy_of_revision(name: str) -> Path | None:
+    """If the name has one. Both halves may have an @ of their own, as in me@home/mm.c@HEAD@{1}."""
     for at in re.finditer("@", name):
-        source = name[: at.start()]
-        if source.endswith(".c") or is_allocator_name(source) or is_path(source):
-            return source, name[at.end() :]
+        source, revision = name[: at.start()], name[at.end() :]
+        if is_allocator_name(source):
+            if (own_file := ROOT / f"allocators/{source}.c").is_file():
+                return at_revision(own_file, revision)
+            return only_variant(at_revision(ROOT / "mm.c", revision), source)
+        if source.endswith(".c") or is_path(source):
+            return at_revision(path_of(source), revision)
     return None
 
 
-def locate_at(name: str, source: str, revision: str) -> Spec:
-    if is_allocator_name(source):
-        own_file = ROOT / f"allocators/{source}.c"
-        if own_file.is_file():
-            return Spec(name, str(at_revision(own_file, revision)))
-        return Spec(name, str(only_variant(at_revision(ROOT / "mm.c", revision), source)))
-    path = Path(os.path.expanduser(source))
-    is_the_labs = not path.exists() and (ROOT / source).is_file()
-    copy = at_revision(ROOT / source if is_the_labs else path, revision)
-    if copy.is_dir():
-        return folder_spec(name, replace(read_folder(copy), shown_as=name))
-    return Spec(name, str(copy))
-
-
 def locate(name: str) -> Spec:
-    """An allocator's name wins over a folder's. A file is looked for here, then in the lab."""
-    path = Path(os.path.expanduser(name))
+    """An allocator's name wins over a folder's."""
+    path = path_of(name)
+    try:
+        copy = None if path.exists() else copy_of_revision(name)
+    except LabError as error:
+        raise LabError(f"{name}: {error}") from None
+    path = copy or path
     if path.is_dir() and not is_allocator_name(name):
-        return folder_spec(name, read_folder(path))
-    if not path.exists() and not (ROOT / name).exists() and (halves := split_revision(name)):
-        try:
-            return locate_at(name, *halves)
-        except LabError as error:
-            raise LabError(f"{name}: {error}") from None
-    if not name.endswith(".c") and "/" not in name:
+        folder = read_folder(path)
+        reads(*folder.traces)
+        return Spec(name, for_the_build(folder.allocator), folder.knobs, folder)
+    if not copy and not name.endswith(".c") and "/" not in name:
         return Spec(name, name)
-    for file in (path, ROOT / name):
-        if file.is_file():
-            return Spec(name, for_the_build(file))
-    raise LabError(f"{name}: there is no such file{'' if name.endswith('.c') else ' or folder'}")
+    if not path.is_file():
+        raise LabError(f"{name}: there is no such file or folder")
+    return Spec(name, for_the_build(path))
 
 
 def parse_knob(text: str, setting: str) -> list[tuple[str, str]]:
@@ -145,9 +127,10 @@ def under_one_course(found: Iterable[Spec]) -> list[Spec]:
     folders = [spec.folder for spec in specs if spec.folder]
     if folders and not path:
         folder = next((folder for folder in folders if folder.traces), folders[0])
-        path = settings.cached_file(settings.settings_text(folder.run_settings()))
+        # The course's driver runs an allocator that breaks a rule, so ours does too.
+        path = settings.cached_file(settings.settings_text({**folder.score, "rules": "warn"}))
     if settings.value_in(path or settings.course_file(), "bits") == "32":
-        specs = [spec.with_implied_knob("BITS", "32") for spec in specs]
+        specs = [replace(s, knobs=tuple({"BITS": "32", **dict(s.knobs)}.items())) for s in specs]
     return [replace(spec, settings=path) for spec in specs]
 
 
