@@ -17,8 +17,8 @@ def course():
 
 @pytest.fixture
 def experiments(course, monkeypatch):
-    monkeypatch.setattr(key, "QUICK_TIMING", "-c")
-    return key.Experiments(course)
+    monkeypatch.setattr(key, "quick_speed", lambda _: ["-c"])
+    return lambda text="": key.Experiments(course, text)
 
 
 @pytest.mark.slow
@@ -26,17 +26,22 @@ def test_every_claim_about_utilization_holds(experiments):
     """Those about speed are checked each time that the key is written."""
     assert len(CLAIMS) > 20
     claims = [claim for claim in CLAIMS if claim[2] != "faster than"]
-    assert [claim[0] for claim in claims if key.FALSE_CLAIM in experiments.evidence(claim)] == []
+    runs = experiments("\n".join(claim[0] for claim in claims))
+    assert [claim[0] for claim in claims if key.FALSE_CLAIM in runs.evidence(claim)] == []
 
 
 @pytest.mark.parametrize("relation", ["denser than", "as dense as"])
 def test_a_false_claim_is_marked(relation, experiments):
     claim = key.CLAIM.fullmatch(f"[[explicit {relation} segregated on tiny]]")
-    assert key.FALSE_CLAIM in experiments.evidence(claim)
+    assert key.FALSE_CLAIM in experiments(claim[0]).evidence(claim)
+
+
+def test_every_speed_is_claimed_on_the_trace_that_is_timed():
+    assert {claim[4] for claim in CLAIMS if claim[2] == "faster than"} == {key.TIMED_TRACE}
 
 
 def test_the_experiments_have_no_realloc(experiments):
-    assert not any("\nr " in experiments.traces[name].read_text() for name in key.USUAL_TRACES)
+    assert not any("\nr " in experiments().traces[name].read_text() for name in key.USUAL_TRACES)
 
 
 def test_the_key_and_the_assignment_have_the_same_experiments():
@@ -48,7 +53,7 @@ def test_the_key_and_the_assignment_have_the_same_experiments():
 
 
 def test_the_trace_on_paper(experiments):
-    table = experiments.steps(key.STEPS.search(template("policies-key")))
+    table = experiments().steps(key.STEPS.search(template("policies-key")))
     rows = [line.replace("|", " ").split() for line in table.splitlines()]
     # Blocks of 64, 32 and 128 bytes after 16 of prologue and epilogue; 60 bytes do not fit in 48.
     assert rows[-2:] == ["a 3 20 16 120 240 62.1%".split(), "a 4 60 240 180 320 56.2%".split()]

@@ -1,11 +1,10 @@
 """The policies assignment is marked by where blocks land, and by what the traces show."""
 
-from dataclasses import replace
-
 import pytest
 from lab import ROOT
 
 from malloclab.course.assignments import key, marking
+from malloclab.course.grades import Grade
 from malloclab.course.limits import Limits
 from malloclab.course.matching import lab_placements
 from malloclab.course.sandbox import Sandbox
@@ -35,15 +34,14 @@ def course():
 def shop(course):
     sandbox = Sandbox.best_available([])
     with sandbox.scratch() as scratch:
-        made = GradingShop(course, scratch, sandbox, Limits())
-        made.build_driver(False)
-        yield made
+        yield GradingShop(course, scratch, sandbox, Limits())
 
 
 def test_the_keys_answers_get_full_marks(shop, course):
     traces = {"one.rep": FIRST_WINS, "two.rep": BEST_WINS}
-    parts = list(marking.mark_policies(shop, course, handed_in("\ufeff" + SOLVED), traces))
-    assert [(part.points, part.remark) for part in parts] == [(10, "")] * 6 + [(20, "")] * 2
+    submission = handed_in("\ufeff" + SOLVED)._replace(traces=traces)
+    parts = list(marking.mark_policies(shop, course, submission))
+    assert [(part["points"], part["remark"]) for part in parts] == [(10, "")] * 6 + [(20, "")] * 2
 
 
 @pytest.mark.parametrize(
@@ -66,8 +64,10 @@ def test_a_wrong_policy_loses_points(old, new, share, shop):
 
 
 def test_a_class_that_starts_from_one_allocator_is_not_taken_for_copies(course):
-    policies = replace(course, settings={**course.settings, "assignment": "policies"})
-    assert lab_placements(policies, 1) == {}
+    grade = Grade("a", report={"traces": [{"name": "t", "ops": 999, "placement_digest": "x"}]})
+    assert (
+        lab_placements(course.changed({"assignment": "policies"}), [grade], ROOT / "traces") == {}
+    )
 
 
 @pytest.mark.parametrize(
@@ -84,5 +84,5 @@ def test_a_class_that_starts_from_one_allocator_is_not_taken_for_copies(course):
     ids=lambda value: "",
 )
 def test_what_a_trace_shows(trace, winner, course):
-    found, said = marking.winner_on(course, "mine.rep", trace)
+    [(found, said)] = marking.winners(course, {"mine.rep": trace})
     assert found == winner and said.startswith("mine.rep")

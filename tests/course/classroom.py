@@ -8,7 +8,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from lab import GALLERY, ROOT, gallery_with, mlab, read_csv
+from malloclab.course.downloads import Download, Handin
+from malloclab.course.marks import marks_of
 from malloclab.course.sandbox import confine_program, failure_of
+from malloclab.course.submissions import Submission
 
 # Without speed, a score can be compared exactly.
 SETTINGS = (
@@ -45,6 +48,11 @@ FORGED = json.dumps(
 def write_course(write, more=NO_EXPLAIN):
     write(TRACE, "suite/one.rep")
     return write(SETTINGS + more, "course.conf")
+
+
+def marks_for(students, grades):
+    handins = [Handin([student], Submission("", {})) for student in students]
+    return marks_of(Download("plain", handins, 0), grades)
 
 
 def grades_in(folder):

@@ -7,11 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from lab import GALLERY, ROOT, TRACES, mlab, refusal, report
-from malloclab.course.calibration import spell_speed
+from malloclab.course.calibration import speed_ramp, spell_speed, utilization_ramp
 from malloclab.course.settings import load_course, points_under
-from malloclab.course.settings_file import with_values
+from malloclab.commands.calibrate import with_values
 from malloclab.course.stability import movement_rows
-from malloclab.course.thresholds import Ramp, speed_ramp, utilization_ramp
 
 THRESHOLDS = {f"{part}_{end}" for part in ("utilization", "speed") for end in ("zero", "full")}
 HERE = Path(".")
@@ -88,11 +87,11 @@ def test_the_prediction_is_the_drivers_own_arithmetic(write, measure, scale):
 
 
 def test_thresholds_for_allocators_like_the_labs():
-    assert utilization_ramp([0.793, 0.768, 0.827, 0.903]) == Ramp(0.72, 0.9)
-    assert speed_ramp([0.013, 1.24, 1.76, 2.34], "linear", False) == Ramp(0, 2.3)
-    assert speed_ramp([0.016, 1.2, 1.7, 2], "log", False) == Ramp(0.0032, 2, "log")
+    assert utilization_ramp([0.793, 0.768, 0.827, 0.903]) == (0.72, 0.9)
+    assert speed_ramp([0.013, 1.24, 1.76, 2.34], "linear", False) == (0, 2.3)
+    assert speed_ramp([0.016, 1.2, 1.7, 2], "log", False) == (0.0032, 2)
     # The slowest must not squeeze the others together.
-    assert speed_ramp([9000, 110, 70, 49.2], "linear", True) == Ramp(250, 50)
+    assert speed_ramp([9000, 110, 70, 49.2], "linear", True) == (250, 50)
 
 
 @given(
@@ -101,8 +100,8 @@ def test_thresholds_for_allocators_like_the_labs():
     st.booleans(),
 )
 def test_speed_thresholds_are_valid_and_give_the_best_full_marks(values, scale, fewer_is_better):
-    ramp = speed_ramp(values, scale, fewer_is_better)
-    low, high = (ramp.full, ramp.zero) if fewer_is_better else (ramp.zero, ramp.full)
+    zero, full = speed_ramp(values, scale, fewer_is_better)
+    low, high = (full, zero) if fewer_is_better else (zero, full)
     assert 0 <= 2 * low <= high and (low > 0 or scale == "linear")
     assert min(values) <= low * 1.000001 if fewer_is_better else max(values) >= high / 1.000001
     assert [float(spell_speed(end)) for end in (low, high)] == [low, high]
@@ -110,8 +109,8 @@ def test_speed_thresholds_are_valid_and_give_the_best_full_marks(values, scale, 
 
 @given(st.lists(st.floats(0.0001, 1), min_size=2, max_size=5))
 def test_utilization_thresholds_are_valid(shares):
-    ramp = utilization_ramp(shares)
-    assert 0 <= ramp.zero < ramp.full <= 1 and ramp.zero < min(shares)
+    zero, full = utilization_ramp(shares)
+    assert 0 <= zero < full <= 1 and zero < min(shares)
 
 
 @pytest.mark.parametrize(

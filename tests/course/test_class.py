@@ -5,16 +5,17 @@ import re
 from pathlib import Path
 
 import pytest
-from classroom import SOUND
+from classroom import SOUND, marks_for
 from handed_in import tarred, zipped
 from lab import GALLERY, ROOT, TRACES, gallery_with, mlab, read_csv, refusal, report
 from malloclab.course.class_page import class_page
-from malloclab.course.feedback import feedback, feedback_file
+from malloclab.course.feedback import feedback
 from malloclab.course.grades import Grade
-from malloclab.course.marks import grades_csv, marks_of
-from malloclab.course.matching import Match, Matches, PartialMatch, find_matches
-from malloclab.course.saved import read_saved
+from malloclab.course.marks import grades_csv
+from malloclab.course.matching import Matches, find_matches
+from malloclab.course.register import read_saved
 from malloclab.course.settings import load_course
+from malloclab.course.similarity import Similarity
 from malloclab.course.sites import Student
 
 # Written by the releases, with the scratch folder cut from the traces' paths. The second release
@@ -138,10 +139,9 @@ def test_only_traces_on_which_designs_differ_count():
     grades += [placed("g", "=---"), placed("short", "=xxx", ops=9), Grade("unbuilt")]
     assert find_matches(grades, lab) == Matches(
         ["t1", "t2", "t3"],
-        [Match(["a", "b"], []), Match(["c"], ["A"])],
-        [PartialMatch(Match(["d"], []), Match([], ["B"]), 2)],
+        [(["a", "b"], 3), (["c", "the lab's A"], 3), (["d", "the lab's B"], 2)],
     )
-    assert find_matches(grades, {}) == Matches([], [], [])
+    assert find_matches(grades, {}).traces == []
 
 
 def test_grades_that_the_releases_saved_still_open():
@@ -155,18 +155,23 @@ def test_grades_that_the_releases_saved_still_open():
         earlier = re.findall(NUMBER, path.with_suffix(".txt").read_text())
         assert all(number in numbers for number in earlier)
 
-    marks = marks_of([[Student(path.stem)] for path in paths], grades)
+    marks = marks_for([Student(path.stem) for path in paths], grades)
     first = [mark for mark, path in zip(marks, paths) if "explained" not in path.name]
     for old, new in zip(
         (SAVED / "grades.csv").read_text().split("\n"), grades_csv(first).split("\n")
     ):
         assert new.startswith(old)
-    assert "2 of 6 students" in class_page(marks, course, find_matches(grades, {}), [])
+    assert "2 of 6 students" in class_page(
+        marks, course, find_matches(grades, {}), Similarity(), []
+    )
 
 
-def test_a_browser_can_tell_the_encoding_of_the_feedback():
-    (mark,) = marks_of([[Student("Zoë")]], [Grade("", status="missing", reason="word " * 50)])
-    text = feedback_file(mark, load_course(Path("/dev/null"), [TRACES / "short-fits.rep"]))
+@pytest.mark.slow
+def test_a_browser_can_tell_the_encoding_of_the_feedback(tmp_path, write, options):
+    for number in range(20):
+        write("", f"class/Zoë/essay-{number}.pdf")
+    mlab("grade", tmp_path / "class", *options)
+    text = (tmp_path / "out/feedback/Zoë.txt").read_text("utf-8")
     assert text.startswith("\ufeff") and max(map(len, text.splitlines())) <= 80
 
 

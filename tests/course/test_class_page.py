@@ -4,13 +4,13 @@ from urllib.parse import unquote
 
 import pytest
 from browser import IN_BROWSER, NARROW, Page
+from classroom import marks_for
 from lab import AWKWARD, wait_until
 from malloclab.advice.wording import WORDINGS
 from malloclab.course.adjustments import Adjustment
 from malloclab.course.class_page import class_page
 from malloclab.course.grades import Grade
-from malloclab.course.marks import marks_of
-from malloclab.course.matching import Match, Matches
+from malloclab.course.matching import Matches
 from malloclab.course.settings import Course
 from malloclab.course.similarity import Pair, Similarity
 from malloclab.course.sites import Student
@@ -41,15 +41,16 @@ def path(write):
         "unsure": suspected("guess"),
         **{name: Grade("", 0, "compile_error", f"error of {name}") for name in UNBUILT},
     }
-    marks = marks_of([[Student(name)] for name in grades], list(grades.values()))
+    marks = marks_for([Student(name) for name in grades], list(grades.values()))
     late = Adjustment(2, [], -5, False, "late")
-    marks[0] = marks[0]._replace(adjustments=[late], other_files=["a.c", "report.pdf"])
-    matches = Matches([AWKWARD], [Match([AWKWARD], ["list"])], [])
+    marks[0].adjustments = [late]
+    marks[0].submission = marks[0].submission._replace(other_files=["a.c", "report.pdf"])
+    matches = Matches([AWKWARD], [([AWKWARD, "the lab's list"], 1)])
     pairs = [(AWKWARD, "b", "this class", 97, 88), ("sure", "a", "2023", 90, 9)]
     similar = Similarity([Pair(*one) for one in (*pairs, ("a", "b", "this class", 70, 80))])
     remarks = [AWKWARD, "scores entered under `Lab 5`"]
     write("their feedback", marks[2].feedback_file)
-    return write(class_page(marks, COURSE, matches, remarks, similar), "instructor.html")
+    return write(class_page(marks, COURSE, matches, similar, remarks), "instructor.html")
 
 
 def rows_of(page, selector="tbody tr"):

@@ -337,9 +337,9 @@ def test_a_plain_folder(tmp_path, capsys):
         "b.c": {"mm.c": b"b"},
         "b": {"mm.c": b"folder"},
         "c": {"mm.c": UNNAMED},
-        "d": "it has 2 files named mm.c, and none is at the top",
+        "d": "it has 2 allocators (one/mm.c, two/mm.c), and none is the clear choice",
         "e": {"mm.c": b"e"},
-        "f": "f is a link or not a regular file",
+        "f": "f is a link",
         "g": "it has no mm.c",
     }
     warnings = capsys.readouterr().err

@@ -7,26 +7,28 @@ import pytest
 from classroom import grade, write_course
 from lab import ROOT, changed, mlab
 from malloclab.advice.wording import WORDINGS
-from malloclab.course.findings import (
-    TEXT_MAX,
-    Plan,
-    findings_text,
-    read_explanation,
-    traces_to_explain,
-)
+from malloclab.course.feedback import findings_text
+from malloclab.course.findings import TEXT_MAX, explain_options, read_explanation
 from malloclab.course.grades import Grade
-from malloclab.course.saved import read_saved
+from malloclab.course.register import read_saved
 
 TEXTBOOK = ROOT / "tests/explain/tuning/implicit_macros.c"
+VALID = {"valid": True, "error": None}
+LATE, EARLY = ({"valid": False, "error": {"kind": "crash", "op": op}} for op in (900, 3))
+NOT_RUN = {"valid": False, "error": {"kind": "unsupported", "op": None}}
+
+
+def with_results(*traces):
+    return Grade("a", report={"traces": traces})
 
 
 def explanation(answer):
-    return read_explanation(json.dumps(answer).encode(), Plan(True, []), [Path("/scratch/a")])
+    return read_explanation(json.dumps(answer).encode(), with_results(LATE), [Path("/scratch/a")])
 
 
 @pytest.mark.parametrize("output", [b"", b"[]", b"\xff", b"[" * 100000, b'{"verdict": "sound"}'])
 def test_an_answer_that_is_broken_or_contradicts_the_driver_is_dropped(output):
-    assert read_explanation(output, Plan(True, []), []) == {}
+    assert read_explanation(output, with_results(LATE), []) == {}
 
 
 def test_only_text_of_a_known_shape_is_kept():
@@ -37,7 +39,7 @@ def test_only_text_of_a_known_shape_is_kept():
     )
     assert set(kept) == {"verdict", "text", "suspects", "advice"} and kept["advice"] == []
     assert kept["suspects"] == [{"function": "f" * 600 + "...", "level": ""}]
-    [shown] = findings_text([], kept)
+    [shown] = findings_text(Grade("a", explanation=kept), False)
     assert "\x1b" not in shown and "\n  Score: 100" in shown and len(shown) < TEXT_MAX + 100
 
 
@@ -45,13 +47,14 @@ def test_only_text_of_a_known_shape_is_kept():
 def test_the_feedback_says_how_sure_explain_is_and_never_gives_the_edit(level, words):
     suspects = [{"why": "", "level": level, "edit": "add 8"}, {"why": "", "level": ["confirmed"]}]
     kept = explanation({"verdict": "broken", "text": "mm.c:7", "suspects": suspects})
-    allowed, forbidden = ("".join(findings_text([], kept, show)) for show in (True, False))
+    graded = Grade("a", explanation=kept)
+    allowed, forbidden = ("".join(findings_text(graded, show)) for show in (True, False))
     assert words in forbidden and "--show-edit" not in forbidden and "--show-edit" in allowed
     assert "add 8" not in allowed
 
 
 def test_the_staff_hear_of_a_bug_that_the_driver_missed_and_of_a_likely_setting():
-    found = read_explanation(b'{"verdict": "broken"}', Plan(False, []), [])
+    found = read_explanation(b'{"verdict": "broken"}', with_results(VALID), [])
     assert (
         Grade("a", explanation=found).worth_a_look
         == Grade("a", checker={"bug": "x"}).worth_a_look
@@ -62,12 +65,17 @@ def test_the_staff_hear_of_a_bug_that_the_driver_missed_and_of_a_likely_setting(
     assert ["bits=32" in text for text in Grade("a", 0, "crash", report=cut).worth_a_look] == [True]
 
 
-def test_the_earliest_failure_is_the_one_to_explain():
-    valid = {"valid": True, "error": None}
-    late, early = ({"valid": False, "error": {"kind": "crash", "op": op}} for op in (900, 3))
-    not_run = {"valid": False, "error": {"kind": "unsupported", "op": None}}
-    assert traces_to_explain([valid, late, not_run, early]) == [early]
-    assert traces_to_explain([valid, not_run, valid]) == [valid, valid]
+@pytest.mark.parametrize(
+    "results, options",
+    [
+        ([VALID, LATE, EARLY], ["-fc", "--no-advice"]),
+        ([VALID, NOT_RUN, VALID], ["-fa", "-fc"]),
+        ([VALID] * 3, []),  # as at home, where its own short traces count too
+        ([VALID] * 3 + [EARLY], ["--no-advice"]),  # the last is hidden
+    ],
+)
+def test_the_earliest_public_failure_is_the_one_to_explain(results, options):
+    assert explain_options(with_results(*results), list(map(Path, "abc")))[1:] == options
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 import csv
 import io
 import sys
+from types import SimpleNamespace
 
 import pytest
 from malloclab import LabError
@@ -10,7 +11,7 @@ from malloclab.course.downloads import Download, Handin
 from malloclab.course.gradebooks import Wanted, read_gradebook
 from malloclab.course.grades import Grade
 from malloclab.course.marks import marks_of
-from malloclab.course.roster import Keep, fill, with_group_members
+from malloclab.course.roster import scores_for, with_group_members
 from malloclab.course.sites import Student
 from malloclab.course.submissions import Submission
 
@@ -81,9 +82,11 @@ def enter(write):
         book = read_gradebook(write(content, "export.csv"), Wanted(column, "Malloc lab", names))
         handins = [Handin([student], Submission("", {})) for student in students]
         download = with_group_members(Download(site, handins, 0), book)
-        marks = marks_of([handin.students for handin in download.handins], grades)
         enter_scores.students = download.students
-        return fill(book, site, marks, 1, **how)
+        marks, record = marks_of(download, grades), dict(how.get("earlier", {}))
+        scores, remarks = scores_for(book, site, marks, 1, how.get("keep", "others"), record)
+        data = book.with_scores(scores)
+        return SimpleNamespace(data=data, entered=len(scores), remarks=remarks, record=record)
 
     return enter_scores
 
@@ -159,7 +162,7 @@ def test_who_is_in_one_and_not_the_other(enter):
 def test_what_is_not_sure_is_not_entered(enter):
     text = "Student,ID,SIS Login ID,Section,Lab (1)\nB,2,b,,7\nC,3,c,,7\nD,4,d,,7\n"
     grades = [Grade("", 0, "system"), Grade("", 5), Grade("", 6), Grade("", 9)]
-    result = enter(text, "plain", list(map(Student, "bcCd")), grades=grades, keep=Keep.NONE)
+    result = enter(text, "plain", list(map(Student, "bcCd")), grades=grades, keep="none")
     assert result.data.decode() == text.replace("d,,7", "d,,9")
     assert [remark.rpartition(" ")[2] for remark in result.remarks] == list("bcCd")
 
@@ -171,11 +174,11 @@ def cells_after(enter, olds, score, **how):
     return [line.split(",")[2] for line in result.data.decode().splitlines()[1:]], result
 
 
-@pytest.mark.parametrize("keep", Keep)
+@pytest.mark.parametrize("keep", ["all", "others", "none"])
 def test_a_word_always_stays_and_a_persons_score_does_by_default(keep, enter):
     words, scores = ["EX", "Exempt", "Befreit", "B+", "免除"], ["60", "0", "Needs Grading(60.00)"]
     cells, result = cells_after(enter, [*words, *scores, "", "-", "Needs Grading"], 9, keep=keep)
-    assert cells == words + (["9"] * 3 if keep == Keep.NONE else scores) + ["9"] * 3
+    assert cells == words + (["9"] * 3 if keep == "none" else scores) + ["9"] * 3
     assert [remark[-3:] for remark in result.remarks] == [f"({n})" for n in range(8)]
 
 
@@ -184,7 +187,7 @@ def test_only_the_labs_own_scores_are_updated(enter):
     assert (cells, first.remarks) == (["50", "50", "50"], [])
     cells, second = cells_after(enter, ["50.00", "60", "50"], 70, earlier=first.record)
     assert cells == ["70", "60", "50"] and len(second.remarks) == 3
-    assert cells_after(enter, ["50"], 70, earlier=first.record, keep=Keep.ALL)[0] == ["50"]
+    assert cells_after(enter, ["50"], 70, earlier=first.record, keep="all")[0] == ["50"]
     # The second file was never uploaded.
     assert cells_after(enter, ["50"], 80, earlier=second.record)[0] == ["80"]
     # It was, and then a person put the first score back.

@@ -5,8 +5,8 @@ import re
 
 import pytest
 from classroom import NO_EXPLAIN, WITH_FOOTER_CHECK, grade, write_course
-from malloclab.course.grades import GradingFailure
-from malloclab.course.heap_checkers import checker_doubts, checker_mark
+from malloclab import MachineError
+from malloclab.course.findings import checker_doubts, checker_mark
 from malloclab.course.quizzes import seed_for
 from malloclab.course.limits import Finished
 from malloclab.course.sites import Student
@@ -68,6 +68,5 @@ def test_each_student_has_a_seed_that_only_the_secret_gives():
 
 
 def test_with_nothing_else_to_go_by_there_is_no_score():
-    with pytest.raises(GradingFailure) as raised:
+    with pytest.raises(MachineError):
         mark_for({"status": "no_layout"}, None)
-    assert raised.value.status == "system"

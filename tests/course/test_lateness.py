@@ -2,10 +2,7 @@
 
 import pytest
 from malloclab import LabError
-from malloclab.course.adjustments import Adjustment
-from malloclab.course.grades import Grade
-from malloclab.course.lateness import with_days_late, with_late_points
-from malloclab.course.marks import Mark
+from malloclab.course.adjustments import Adjustment, adjusted, with_days_late, with_late
 from malloclab.course.settings import Course
 from malloclab.course.sites import Student
 
@@ -13,7 +10,7 @@ from malloclab.course.sites import Student
 def score_of(due, adjustments=(), **facts):
     course = Course({"due": due, "late_points_per_day": 10}, [])
     student = with_days_late(Student("a", **facts), course)
-    return with_late_points(Mark(student, Grade("a", 85), "", adjustments), course).score
+    return adjusted(85, with_late(list(adjustments), student, course))
 
 
 @pytest.mark.parametrize(

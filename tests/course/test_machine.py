@@ -6,10 +6,11 @@ import json
 import os
 import re
 import signal
+import socket
 import subprocess
 import sys
-import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import pytest
@@ -17,23 +18,23 @@ from classroom import SOUND, write_course
 from lab import gallery_with, wait_until
 from malloclab import MachineError
 from malloclab.course import limits, workshop
-from malloclab.course.grades import GradingFailure, Grade, require_measured
+from malloclab.course.grades import Grade, require_measured
 from malloclab.course.grading import Grader
 from malloclab.course.limits import Finished, Limits, ProcessState, Usage, supervise
 from malloclab.course.sandbox import Sandbox
-from malloclab.course.saved import SavedGrades, grade_all
+from malloclab.course.register import SavedGrades, grade_all
 from malloclab.course.services import autolab_line
 from malloclab.course.settings import Course, load_course
 from malloclab.course.submissions import Submission
 
 WATCHER = """
-import subprocess, sys, threading
+import subprocess, sys
 from malloclab.course.limits import Limits, supervise
 child = subprocess.Popen(
     ["sh", "-c", f"touch {sys.argv[1]}; read line; echo done"],
     stdout=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True,
 )
-done = supervise(child, child.stdout.fileno(), Limits(900, 1 << 30, 9, 999), threading.Event())
+done = supervise(child, child.stdout.fileno(), Limits(900, 1 << 30, 9, 999))
 print(done.seconds)
 """
 
@@ -61,10 +62,36 @@ def test_a_pause_is_not_counted(tmp_path):
 def test_a_wait_for_a_core_is_hardly_counted(monkeypatch, cpu_seconds, wants_core, counted):
     monkeypatch.setattr(limits, "awake_time", iter([0, 10]).__next__)
     process = ProcessState(7, 1, 7, 0, cpu_seconds, wants_core)
-    monkeypatch.setattr(limits, "all_processes", lambda: [process])
+    monkeypatch.setattr(limits, "all_processes", lambda _: [process])
     usage = Usage(7)
     usage.look()
     assert usage.seconds == counted
+
+
+# Twice it asks for a turn, and notes when that begins and ends.
+TAKES_TURNS = """
+for trace in 1 2; do
+    echo; read go <&1; echo begin >>$0; sleep 0.1; echo end >>$0; echo timed
+done
+"""
+
+
+def take_turns(log):
+    ours, theirs = socket.socketpair()
+    pipes = {"stdout": theirs, "stderr": subprocess.PIPE, "start_new_session": True}
+    with ours, theirs, subprocess.Popen(["sh", "-c", TAKES_TURNS, log], **pipes) as child:
+        return supervise(child, ours.fileno(), Limits(processes=9, takes_turns=True))
+
+
+def test_one_run_times_at_once_and_its_wait_is_not_counted(tmp_path):
+    start = time.monotonic()
+    with ThreadPoolExecutor(3) as pool:
+        with limits.timing:
+            runs = pool.map(take_turns, [tmp_path / "log"] * 3)
+            time.sleep(1)
+        seconds = [done.seconds for done in runs]
+    assert (tmp_path / "log").read_text().split() == ["begin", "end"] * 6
+    assert max(seconds) < time.monotonic() - start - 0.5
 
 
 def test_the_limits_hold_without_proc_and_waitid_as_on_macos(monkeypatch, tmp_path):
@@ -74,7 +101,7 @@ def test_the_limits_hold_without_proc_and_waitid_as_on_macos(monkeypatch, tmp_pa
     for memory, processes, word in ((1 << 30, 2, "forks"), (1024, 9, "memory")):
         with subprocess.Popen(["sh", "-c", "sleep 99 & sleep 99 & wait"], **pipes) as child:
             most = Limits(60, memory, processes, 99)
-            assert word in supervise(child, child.stdout.fileno(), most, threading.Event()).broke
+            assert word in supervise(child, child.stdout.fileno(), most).broke
 
 
 @pytest.mark.parametrize(
@@ -98,13 +125,13 @@ def test_a_kill_for_memory_is_the_machines_unless_the_run_broke_its_limit(
         command = ["sh", "-c", f"read line; {script}", path]
         with subprocess.Popen(command, stdin=subprocess.PIPE, **pipes) as child:
             # The script starts only once the count before it has been read.
-            started = SimpleNamespace(is_set=child.stdin.close)
-            return supervise(child, child.stdout.fileno(), Limits(60, 1 << 30, 9, 99), started)
+            monkeypatch.setattr(limits, "stopping", SimpleNamespace(is_set=child.stdin.close))
+            return supervise(child, child.stdout.fileno(), Limits(60, 1 << 30, 9, 99))
 
     assert run("kill -KILL $$").was_killed
     with pytest.raises(MachineError):
         run("echo oom_kill 4 >$0; kill -KILL $$")
-    monkeypatch.setattr(limits, "family_of", lambda _: [])
+    monkeypatch.setattr(Usage, "family", lambda _: [])
     monkeypatch.setattr(Usage, "broken_limit", lambda *_: "too much" if kills() == 4 else "")
     kills = limits.kills_for_memory
     assert run("echo oom_kill 4 >$0; exec sleep 99").broke == "too much"
@@ -114,9 +141,9 @@ def test_a_kill_for_memory_is_the_machines_unless_the_run_broke_its_limit(
     "is_disturbed, large", [(True, []), (False, [{"error": {"kind": "system"}}])]
 )
 def test_what_could_not_be_measured_is_no_mark(is_disturbed, large):
-    with pytest.raises(GradingFailure) as raised:
-        require_measured({"summary": {"timing_disturbed": is_disturbed}, "large_traces": large})
-    assert raised.value.status == "system"
+    with pytest.raises(MachineError):
+        summary = {"timing_disturbed": is_disturbed, "score": 1}
+        require_measured({"summary": summary, "large_traces": large})
 
 
 def saved_in(folder, outcomes, limits=Limits()):
@@ -128,9 +155,9 @@ def saved_in(folder, outcomes, limits=Limits()):
 
 def test_what_the_machine_failed_is_tried_alone_and_never_saved(tmp_path):
     failed, fine, one = Grade("a", status="system"), Grade("a", 70), [Submission("a", {})]
-    assert grade_all(saved_in(tmp_path, [failed, failed]), one, 2, False) == [failed]
+    assert grade_all(saved_in(tmp_path, [failed, failed]), one, 2) == [failed]
     assert not list(tmp_path.iterdir())
-    assert grade_all(saved_in(tmp_path, [failed, fine]), one, 2, False) == [fine]
+    assert grade_all(saved_in(tmp_path, [failed, fine]), one, 2) == [fine]
 
 
 @pytest.mark.parametrize(
@@ -170,6 +197,13 @@ def test_a_machine_that_fails_gives_no_score(write, monkeypatch):
         assert result.status == "system" and cause in result.reason and "\n" not in result.reason
 
 
+def test_a_run_in_the_sandbox_neither_reads_nor_stores_results():
+    walls = Sandbox.best_available([])
+    with walls.scratch() as scratch:
+        (own := scratch / "own").mkdir()
+        assert b"MLAB_SANDBOXED=1\n" in walls.run(["env"], Limits(), own, own).stdout
+
+
 def test_autolab_can_read_a_problem_with_a_colon():
     line = autolab_line(Course({"autolab_problem": "Part 1: heap"}, []), 7, [7])
     as_autolab_quotes_it = re.sub(r"([a-zA-Z0-9]+):", r'"\1":', line)
@@ -183,7 +217,7 @@ def test_what_is_printed_does_not_depend_on_how_many_replays_fit_the_budget(writ
     with walls.scratch() as scratch:
         shop = Grader(course, scratch, walls, Limits(), None).shop
         with shop.folder_with(chatty) as work:
-            shop.compile(work)
+            shop.build(work)
             untimed, timed = (shop.run_driver(work, *o, shop.lab / "traces") for o in (["-c"], []))
     assert untimed.stderr.count(b"0" * 999) == timed.stderr.count(b"0" * 999) > 0
     assert not timed.broke

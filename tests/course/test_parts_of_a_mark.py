@@ -5,6 +5,7 @@ import re
 import pytest
 from classroom import NO_EXPLAIN, SOUND, SOUND_SCORE, grade, write_course
 from lab import gallery_with, refusal
+from malloclab import MachineError
 from malloclab.course.grades import GradingFailure, require_valid
 from malloclab.course.limits import Finished
 
@@ -90,8 +91,9 @@ def test_edge_cases_are_a_warning_until_they_are_required(tmp_path, write):
     assert "Warnings" not in row["feedback"]
 
 
-@pytest.mark.parametrize("status, blamed", [(125, "system"), (1, "system"), (137, "no_report")])
+@pytest.mark.parametrize(
+    "status, blamed", [(125, MachineError), (1, MachineError), (137, GradingFailure)]
+)
 def test_only_a_signal_is_the_submissions_way_to_stop_the_driver(status, blamed):
-    with pytest.raises(GradingFailure) as raised:
+    with pytest.raises(blamed):
         require_valid({"traces": []}, Finished(status, b"", b"", ""))
-    assert raised.value.status == blamed

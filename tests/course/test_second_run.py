@@ -107,11 +107,11 @@ def test_new_work_replaces_only_that_students_work(tmp_path):
     register.add(batch("gradescope", [ann, bob], [namesake], [Student("Cat")]))
     register.save(tmp_path)
     assert read_register(tmp_path) == register
-    whole = register.add(batch("gradescope", [ann], [Student("Cat", "4")]))
+    whole, _ = register.add(batch("gradescope", [ann], [Student("Cat", "4")]))
     assert [handin.students for handin in whole.handins] == [
         *([namesake], [ann], [bob], [Student("Cat", "4")])
     ]
-    assert register.add(batch("plain", [Student("Dan")])).site == "gradescope"
+    assert register.add(batch("plain", [Student("Dan")]))[0].site == "gradescope"
     with pytest.raises(LabError, match="--drop-missing"):
         register.add(batch("canvas", [ann]))
 
@@ -119,7 +119,7 @@ def test_new_work_replaces_only_that_students_work(tmp_path):
 def test_a_moodle_groups_members_stay_when_the_worksheet_is_left_out():
     download, members = batch("moodle", [Student("Team", "9")]), [Student("Ann", "1", True)]
     register = Register("moodle", handins=[download.handins[0]._replace(students=members)])
-    assert register.add(register.with_known_students(download)).students == members
+    assert register.add(register.with_known_students(download))[0].students == members
 
 
 def test_a_file_replaces_its_own_adjustments_and_corrects_another_files():
@@ -127,7 +127,8 @@ def test_a_file_replaces_its_own_adjustments_and_corrects_another_files():
 
     def after(name, *rows):
         new = [Adjustment(2, [], *row) for row in rows]
-        return [one[2:] for one in register.adjust(Student("a"), new, name and Path(name))[0]]
+        register.adjust(Student("a"), new, name and Path(name))
+        return [one[2:] for one in register.adjustments_of(Student("a"))]
 
     regrade, late, style = (60, True, "regrade"), (-5, False, "late"), (3, False, "style")
     assert after("one.csv", regrade, late) == after(None) == [regrade, late]

@@ -48,16 +48,6 @@ static void lower_limit(int resource, rlim_t most)
     require(setrlimit(resource, &limit) == 0, "setrlimit");
 }
 
-/* If the machine runs out of memory, the kernel is to kill this command and spare the grader. */
-static void volunteer_for_killing(void)
-{
-    FILE *file = fopen("/proc/self/oom_score_adj", "w");
-    if (file != NULL) {
-        fputs("1000", file);
-        fclose(file);
-    }
-}
-
 #ifdef __linux__
 
 enum { CAPABILITIES_VERSION_3 = 0x20080522 };
@@ -137,19 +127,6 @@ static void enforce_rules(void)
     require(ruleset < 0 || syscall(RESTRICT_SELF, ruleset, 0) == 0, "Landlock");
 }
 
-#else
-
-static void allow(const char *path, bool writing)
-{
-    (void)path, (void)writing;
-    errno = ENOSYS;
-    require(false, "Landlock");
-}
-
-static void enforce_rules(void)
-{
-}
-
 #endif
 
 int main(int argc, char **argv)
@@ -161,19 +138,24 @@ int main(int argc, char **argv)
         case 't': lower_limit(RLIMIT_CPU, strtoul(optarg, NULL, 10)); break;
         case 'o': output = (int)strtol(optarg, NULL, 10); break;
         case 'u': user = (uid_t)strtoul(optarg, NULL, 10); break;
+#ifdef __linux__
         case 'r':
         case 'w': allow(optarg, option == 'w'); break;
+#endif
         default: return EXIT_CANNOT_CONFINE;
         }
     }
     require(output < 0 || (dup2(output, STDOUT_FILENO) >= 0 && close(output) == 0), "dup2");
     lower_limit(RLIMIT_CORE, 0);
     lower_limit(RLIMIT_FSIZE, FILE_BYTES_MAX);
-    volunteer_for_killing();
+    /* If the machine runs out of memory, Linux is to kill this command and spare the grader. */
+    dprintf(open("/proc/self/oom_score_adj", O_WRONLY | O_CLOEXEC), "1000");
     umask(022);
     if (user != 0)
         require(setgroups(0, NULL) == 0 && setgid(user) == 0 && setuid(user) == 0, "setuid");
+#ifdef __linux__
     enforce_rules();
+#endif
 
     errno = EINVAL;
     require(optind < argc, "no command");

@@ -27,9 +27,10 @@ from ..base import arguments, writing
 from ..base.archives import write_tar
 from ..base.text import note
 from ..course.assignments import key, route
-from ..course.assignments.runs import QUICK_TIMING, require_passing, run_under
 from ..course.assignments.texts import filled
+from ..course.runs import quick_speed, require_passing, run_all
 from ..course.settings import Course, copy_parts, load_course, write_lab
+from ..running.spec import single
 
 STUDENT_COMMANDS = ["compare", "explain", "gen", "record", "run", "shrink", "stats", "view"]
 STUDENT_PAGES = ["debugging", "driver"]
@@ -79,12 +80,8 @@ def require_untouched(folder: Path, beside: list[str]) -> None:
     if marker.is_file() and not written.digests:  # the first release kept only names and a time
         names = os.fsdecode(marker.read_bytes()).split("\0") + [marker.name]
         names += beside if "docs/comparing.md" in names else beside[:1]
-        times = {
-            name: written.path(name).stat().st_mtime
-            for name in names
-            if written.path(name).exists()
-        }
-        written.adopt(name for name in times if times[name] <= times[marker.name])
+        made, names = marker.stat().st_mtime, [one for one in names if written.path(one).exists()]
+        written.adopt(name for name in names if written.path(name).stat().st_mtime <= made)
     present = (str(path.relative_to(folder)) for path in folder.rglob("*") if not path.is_dir())
     theirs = [
         written.path(name)
@@ -94,22 +91,14 @@ def require_untouched(folder: Path, beside: list[str]) -> None:
         and not written.is_ours(name)
     ]
     if theirs:
-        raise LabError(
-            f"{writing.listed(theirs)} may hold your own work; move it or choose another -o"
-        )
+        raise LabError(f"{writing.listed(theirs)} may be your work; move it or choose another -o")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     arguments.add_traces(parser)
-    parser.add_argument(
-        "--assignment", choices=("allocator", "policies"), help="default: as the settings say"
-    )
-    parser.add_argument(
-        "--text",
-        metavar="FILE",
-        type=Path,
-        help="your own text, which becomes the README unchanged; the rules go to docs/rules.md",
-    )
+    add = parser.add_argument
+    add("--assignment", choices=("allocator", "policies"), help="default: as the settings say")
+    add("--text", metavar="FILE", type=Path, help="your own README; our rules go to docs/rules.md")
     writing.add_output(parser, writing.FOLDER, "the folder to make")
 
 
@@ -141,10 +130,12 @@ def write_handout(course: Course, text: Path | None, folder: Path) -> None:
     if text:
         (folder / f"README{text.suffix or '.md'}").write_bytes(text.read_bytes())
 
-    starter = run_under(course, str(allocator), course.traces, QUICK_TIMING)
+    has_route = not (text or course.is_policies)
+    options = quick_speed(course) if has_route else ["-c"]
+    (starter,) = run_all(course, [single(str(allocator))], course.traces, *options)
     require_passing(starter, "the handout's mm.c")
     if not text:
-        fields = {} if course.is_policies else route.write_route(course, starter, folder)
+        fields = route.write_route(course, starter, folder) if has_route else {}
         readme = filled(course.settings["assignment"], course, fields)
         (folder / "README.md").write_text(readme, "utf-8")
 

@@ -23,9 +23,8 @@ from ..base.archives import write_tar
 from ..base.files import draft_beside
 from ..base.text import note
 from ..base.writing import FOLDER, OutputKind, add_output, new_files_in
-from ..course.hidden import copy_hidden
 from ..course.services import HIDDEN_FOLDER, SEED_FILE, SERVICES, autolab_line
-from ..course.settings import TOOL_FILES, Course, load_course, write_lab
+from ..course.settings import TOOL_FILES, Course, copy_hidden, load_course, write_lab
 from ..course.variants import add_seed_options, read_seed, require_seed
 from ..running.sources import USUAL_NAMES
 
@@ -36,23 +35,13 @@ OUTPUTS = {"gradescope": OutputKind("a zip", (".zip",)), "autolab": FOLDER}
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("service", choices=tuple(SERVICES))
     arguments.add_traces(parser)
-    add_output(
-        parser, lambda args: OUTPUTS[args.service], "the zip, or the folder for Autolab's files"
-    )
-    seconds = ", ".join(f"{each.seconds} on {name}" for name, each in SERVICES.items())
-    memory = ", ".join(f"{each.memory >> 20}M on {name}" for name, each in SERVICES.items())
-    parser.add_argument(
-        "--time",
-        metavar="SECONDS",
-        type=arguments.count,
-        help=f"the service's time limit for a job (default: {seconds})",
-    )
-    parser.add_argument(
-        "--memory",
-        metavar="SIZE",
-        type=arguments.size,
-        help=f"the service's memory limit for a job (default: {memory})",
-    )
+    add_output(parser, lambda args: OUTPUTS[args.service], "the zip, or for Autolab a folder")
+    usual = ", ".join(f"{each.seconds} on {name}" for name, each in SERVICES.items())
+    about = f"the service's time limit for a job (default: {usual})"
+    parser.add_argument("--time", metavar="SECONDS", type=arguments.count, help=about)
+    usual = ", ".join(f"{each.memory >> 20}M on {name}" for name, each in SERVICES.items())
+    about = f"the service's memory limit for a job (default: {usual})"
+    parser.add_argument("--memory", metavar="SIZE", type=arguments.size, help=about)
     add_seed_options(parser)
 
 

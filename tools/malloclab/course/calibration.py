@@ -1,35 +1,74 @@
-"""Runs allocators under a course's settings, and finds thresholds that spread their scores out."""
+"""Finds thresholds of a score between which a few known allocators are spread out."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from pathlib import Path
-from typing import NamedTuple
+import math
+from collections.abc import Callable, Sequence
 
 from .. import LabError, MachineError
-from ..base.text import note, number, percent, progress, table
-from ..running.build import build_or_explain
-from ..running.driver import Json, describe_error, run_driver
+from ..base.text import note, number, percent, table
+from ..running.driver import Json
 from ..running.measures import SpeedMeasure
 from ..running.repeated import require_run
 from ..running.spec import Spec
-from .settings import Course, points_under, settings_option
-from .thresholds import speed_ramp, utilization_ramp
-
-# The lab's allocators were not written for any one course's rules.
-NO_RULES = {"allow_mem_map": True, "max_static_bytes": None}
+from .runs import run_all, why_invalid
+from .settings import Course, points_under
 
 # Timing can move a score by about this share of the speed's points.
 NOISE_SHARE = 0.05
 
+# The share of a part's points that the weakest allocator gets, so that a weaker one has less.
+WEAKEST_SHARE = 0.25
 
-def run_course(mdriver: Path, course: Course, changes: Json, *options: str) -> tuple[Json, str]:
-    """The summary and the first failure, with these changes to the settings and with no rules."""
-    settings = settings_option({**course.settings, **NO_RULES, **changes})
-    report = run_driver(mdriver, [settings, *options], course.graded_traces)
-    require_run(report)
-    failures = (describe_error(trace) for trace in report["traces"] if trace["error"])
-    return report["summary"], next(failures, "")
+# On a straight line, one allocator that is 100 times slower would squeeze the others together at
+# the top. The next weakest therefore gets no more than this, whatever that leaves the weakest.
+NEXT_WEAKEST_SHARE_MAX = 0.7
+
+# The thresholds are at least this far apart, or they would turn noise into marks.
+UTILIZATION_SPAN_MIN = 0.1
+SPEED_FACTOR_MIN = 2
+
+
+def two_digits(value: float, rounding: Callable[[float], int]) -> float:
+    if value <= 0:
+        return 0
+    step = math.pow(10, math.floor(math.log10(value)) - 1)
+    return float(f"{rounding(round(value / step, 6)) * step:.2g}")
+
+
+def zero_that_gives(share: float, value: float, full: float) -> float:
+    return (value - share * full) / (1 - share)
+
+
+def utilization_ramp(shares: Sequence[float]) -> tuple[float, float]:
+    """Where its points start and where they are full, in whole percent."""
+    full = max(math.floor(100 * max(shares)) / 100, 0.01)
+    zero = min(zero_that_gives(WEAKEST_SHARE, min(shares), full), full - UTILIZATION_SPAN_MIN)
+    return max(0, round(zero, 2)), full
+
+
+def speed_ramp(values: Sequence[float], scale: str, fewer_is_better: bool) -> tuple[float, float]:
+    """The best of two or more values gets full marks. Thresholds have two significant digits."""
+    weakest, next_weakest, *_ = ordered = sorted(values, reverse=fewer_is_better)
+    # Each of these leans towards the slow end of the measure, or the fast.
+    slower, faster = (max, min) if fewer_is_better else (min, max)
+    rounding = math.ceil if fewer_is_better else math.floor
+
+    full = two_digits(ordered[-1], rounding)
+    if scale == "log":
+        zero = math.exp(zero_that_gives(WEAKEST_SHARE, math.log(weakest), math.log(full)))
+    else:
+        zero = zero_that_gives(WEAKEST_SHARE, weakest, full)
+        if len(values) > 2:
+            zero = faster(zero, zero_that_gives(NEXT_WEAKEST_SHARE_MAX, next_weakest, full))
+    zero = slower(zero, full * SPEED_FACTOR_MIN if fewer_is_better else full / SPEED_FACTOR_MIN)
+    return two_digits(zero, rounding), full
+
+
+def spell_speed(value: float) -> str:
+    """Three significant digits or more, and never an exponent."""
+    rounded = round(value) if value >= 100 else float(f"{value:.3g}")
+    return f"{rounded:.12f}".rstrip("0").rstrip(".")
 
 
 def scored_by(measure: SpeedMeasure) -> Json:
@@ -38,72 +77,56 @@ def scored_by(measure: SpeedMeasure) -> Json:
     return {"speed_measure": measure.name, "speed_zero": zero, "speed_full": full}
 
 
-class Reference(NamedTuple):
-    """An allocator that has passed."""
-
-    label: str
-    utilization: float
-    speed: float  # in the measure that is being calibrated
-    score: float  # under the settings as they were
-
-
-def measure(course: Course, specs: Sequence[Spec], speed_measure: SpeedMeasure) -> list[Reference]:
-    drivers = [build_or_explain(course.fitted(spec)) for spec in specs]
-    results = []
-    for done, (spec, mdriver) in enumerate(zip(specs, drivers), 1):
-        progress(done, len(specs), f"running {spec.label}")
-        summary, failure = run_course(mdriver, course, {})
+def summaries_of(course: Course, specs: Sequence[Spec], measure: SpeedMeasure) -> dict[str, Json]:
+    """By label, for those that pass. Each has its speed in that measure as `speed`."""
+    summaries = {}
+    for spec, report in zip(specs, run_all(course, specs, course.graded_traces)):
+        require_run(report)
+        summary, failure = report["summary"], why_invalid(report)
         if summary["timing_disturbed"]:
             raise MachineError("the machine is too busy to time allocators; try again later")
-        speeds = summary["speeds"]
-        if not (failure or speeds[speed_measure.name]):
-            speeds = run_course(mdriver, course, scored_by(speed_measure))[0]["speeds"]
-        share, speed = summary["utilization"], speeds[speed_measure.name]
-        if failure or not (share and speed):
+        if not (failure or summary["speeds"][measure.name]):
+            (report,) = run_all(course.changed(scored_by(measure)), [spec], course.graded_traces)
+        speed = report["summary"]["speeds"][measure.name]
+        if failure or not (summary["utilization"] and speed):
             note(f"{spec.label} is left out: {failure or 'these traces give it no figures'}")
         else:
-            results.append(Reference(spec.label, share, speed, summary["score"]))
-    if len(results) < 2:
+            summaries[spec.label] = {**summary, "speed": speed}
+    if len(summaries) < 2:
         raise LabError("calibrating needs two allocators that pass under these settings")
-    return results
+    return summaries
 
 
-def spell_speed(value: float) -> str:
-    """Three significant digits or more, and never an exponent."""
-    return (
-        f"{value:.0f}" if value >= 100 else f"{float(f'{value:.3g}'):.12f}".rstrip("0").rstrip(".")
-    )
-
-
-def calibrate(results: Sequence[Reference], speed_measure: SpeedMeasure, scale: str) -> Json:
+def thresholds_for(summaries: dict[str, Json], measure: SpeedMeasure, scale: str) -> Json:
     """The settings to change."""
-    utilization = utilization_ramp([one.utilization for one in results])
-    speed = speed_ramp([one.speed for one in results], scale, speed_measure.lower_is_better)
+    utilization = utilization_ramp([one["utilization"] for one in summaries.values()])
+    speed = speed_ramp([one["speed"] for one in summaries.values()], scale, measure.lower_is_better)
     return {
-        "utilization_zero": f"{100 * utilization.zero:.0f}%",
-        "utilization_full": f"{100 * utilization.full:.0f}%",
-        "speed_measure": speed_measure.name,
+        "utilization_zero": f"{utilization[0]:.0%}",
+        "utilization_full": f"{utilization[1]:.0%}",
+        "speed_measure": measure.name,
         "speed_scale": scale,
-        "speed_zero": spell_speed(speed.zero),
-        "speed_full": spell_speed(speed.full),
+        "speed_zero": spell_speed(speed[0]),
+        "speed_full": spell_speed(speed[1]),
     }
 
 
-def describe(course: Course, changes: Json, results: Sequence[Reference]) -> str:
-    settings = {**course.settings, **changes}
-    new_points = points_under(settings, [(one.utilization, one.speed) for one in results])
-    rows = [["allocator", "utilization", changes["speed_measure"], "score now", "calibrated", ""]]
-    for one, points in zip(results, new_points):
-        scores = [number(one.score, 1), number(points["score"], 1)]
-        parts = f"= {points['utilization_points']:.1f} (util) + {points['speed_points']:.1f} (thru)"
+def describe(course: Course, summaries: dict[str, Json]) -> str:
+    """`course` has the new thresholds."""
+    measure, scores = course.settings["speed_measure"], []
+    rows = [["allocator", "utilization", measure, "score now", "calibrated", ""]]
+    for label, old in summaries.items():
+        (new,) = points_under(course.settings, [(old["utilization"], old["speed"])])
+        parts = f"= {new['utilization_points']:.1f} (util) + {new['speed_points']:.1f} (thru)"
         if course.weight("correctness"):
-            parts += f" + {points['correctness_points']:.1f} (valid)"
-        rows.append([one.label, percent(one.utilization), spell_speed(one.speed), *scores, parts])
-
-    ordered = sorted((points["score"], one.label) for one, points in zip(results, new_points))
+            parts += f" + {new['correctness_points']:.1f} (valid)"
+        figures = percent(old["utilization"]), spell_speed(old["speed"])
+        rows.append([label, *figures, number(old["score"], 1), number(new["score"], 1), parts])
+        scores.append((new["score"], label))
+    scores.sort()
     ties = [
         f"\n{a} and {b} stay close: on these traces, the score hardly tells them apart."
-        for (lower, a), (higher, b) in zip(ordered, ordered[1:])
+        for (lower, a), (higher, b) in zip(scores, scores[1:])
         if higher - lower <= NOISE_SHARE * course.weight("speed")
     ]
     return table(rows, left=(0, 5)) + ("\n" if ties else "") + "".join(ties)

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
-import statistics
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from itertools import count
+from statistics import mean, median
 
 from ..advice.wording import WORDINGS
 from ..base.text import number
 from ..views.pages import Cell, Row, escape, html_table, page, paragraph, prose, section, styles
-from .findings import LEVELS, first_suspect
+from .feedback import LEVELS
 from .grades import SYSTEM, Grade
 from .marks import Mark
-from .matching import Match, Matches
+from .matching import Matches
 from .settings import Course
 from .similarity import CLOSE_PERCENT, Similarity
 
@@ -23,9 +23,8 @@ FILES_SHOWN = 8
 WRITE_UP_ENDINGS = (".pdf", ".md", ".txt", ".docx", ".odt")
 
 FOR_YOU_TO_JUDGE = (
-    "A match is for a person to judge, and changes no score. Two honest copies of the textbook's"
-    " design will match, and so may any two that follow the same lecture. Read the code before you"
-    " conclude anything."
+    "A match changes no score. Two honest copies of the textbook's design will match, and so may"
+    " any two that follow the same lecture. Read the code before you conclude anything."
 )
 
 
@@ -52,16 +51,11 @@ def scores_section(marks: Sequence[Mark], course: Course) -> str:
     valid = [score for score, is_valid in scored if is_valid]
     scores = [score for score, _ in scored]
     students = "students with a score" if len(scores) < len(marks) else "students"
-    text = (
-        f"{len(valid)} of {len(scores)} {students} have"
-        f" a valid allocator. The median score is {statistics.median(scores):.1f} of"
-        f" {course.max_score:g}, and the mean is {statistics.mean(scores):.1f}."
-    )
+    text = f"{len(valid)} of {len(scores)} {students} have a valid allocator."
     if valid:
-        text += (
-            f" Valid allocators score from {min(valid):.1f} to {max(valid):.1f}, with a median of"
-            f" {statistics.median(valid):.1f}."
-        )
+        text += f" Those score {min(valid):.1f} to {max(valid):.1f} (median {median(valid):.1f})."
+    text += f" In the whole class, the median is {median(scores):.1f} of {course.max_score:g},"
+    text += f" and the mean is {mean(scores):.1f}."
     caption = "Students by score. Orange is for those with no valid allocator."
     figure = histogram(scored, course.max_score)
     return section("Scores", paragraph(text), figure, paragraph(caption, "caption"))
@@ -95,9 +89,9 @@ def student_cells(mark: Mark) -> dict[str, str | Cell]:
         "late": "yes" if mark.student.late else "",
         "checker": caught if checker.get("status") == "ok" else checker.get("status", ""),
         "adjustments": "; ".join(each.text for each in mark.adjustments),
-        "other files": files_text(mark.other_files),
-        "quiz": Cell("questions", f"{mark.quiz}/questions.html") if mark.quiz else "",
-        "key": Cell("answers", f"{mark.quiz}/answers.html") if mark.quiz else "",
+        "other files": files_text(mark.submission.other_files),
+        "quiz": Cell("questions", f"quiz/{mark.stem}/questions.html") if mark.quiz else "",
+        "key": Cell("answers", f"quiz/{mark.stem}/answers.html") if mark.quiz else "",
     }
 
 
@@ -117,10 +111,11 @@ def students_section(marks: Sequence[Mark]) -> str:
     return section("Students", paragraph(caption, "caption"), *parts)
 
 
-def most_common(cases: Iterable[tuple[str, Mark]]) -> list[tuple[str, list[Mark]]]:
+def most_common(cases: Iterable[tuple[str | None, Mark]]) -> list[tuple[str, list[Mark]]]:
     kinds = defaultdict(list)
     for kind, mark in cases:
-        kinds[kind].append(mark)
+        if kind:
+            kinds[kind].append(mark)
     return sorted(kinds.items(), key=lambda pair: (-len(pair[1]), pair[0]))
 
 
@@ -128,61 +123,50 @@ def who(marks: Sequence[Mark]) -> str:
     return "; ".join(mark.student.name for mark in marks)
 
 
-def suspects_table(failed: Sequence[Mark]) -> list[str]:
-    """A guess would send a lecture to the wrong function, so it is counted apart."""
-    suspects = [(first_suspect(mark.grade.explanation), mark) for mark in failed]
-    cases = most_common((one["function"], mark) for one, mark in suspects if one.get("function"))
-    rows = [["function", "students", *LEVELS, "who"]]
-    for function, alike in cases:
-        levels = Counter(first_suspect(mark.grade.explanation).get("level") for mark in alike)
-        rows.append([function, str(len(alike)), *(str(levels[one]) for one in LEVELS), who(alike)])
-    text = "Where `mlab explain` first suspects the bug, and how sure it is:"
-    return [paragraph(text), html_table(rows, left=(0, len(rows[0]) - 1))] if cases else []
-
-
 def faults_section(marks: Sequence[Mark]) -> str:
+    """A guess would send a lecture to the wrong function, so it is counted apart."""
     failed = [mark for mark in marks if mark.grade.status not in ("ok", SYSTEM)]
-    if not failed:
-        return section("The most common bugs", paragraph("Nobody failed."))
-    rows = [["status", "students", "who"]] + [
-        [status, str(len(alike)), who(alike)]
-        for status, alike in most_common((mark.grade.status, mark) for mark in failed)
-    ]
-    return section("The most common bugs", html_table(rows, left=(0, 2)), *suspects_table(failed))
+    rows = [["status", "students", "who"]]
+    for status, alike in most_common((mark.grade.status, mark) for mark in failed):
+        rows.append([status, str(len(alike)), who(alike)])
+    parts = [html_table(rows, left=(0, 2)) if failed else paragraph("Nobody failed.")]
+    rows = [["function", "students", *LEVELS, "who"]]
+    for function, alike in most_common((m.grade.first_suspect.get("function"), m) for m in failed):
+        levels = Counter(mark.grade.first_suspect.get("level") for mark in alike)
+        rows.append([function, str(len(alike)), *(str(levels[one]) for one in LEVELS), who(alike)])
+    if rows[1:]:
+        parts.append(paragraph("Where `mlab explain` first suspects the bug, and how sure it is:"))
+        parts.append(html_table(rows, left=(0, len(rows[0]) - 1)))
+    return section("The most common bugs", *parts)
 
 
 def advice_section(marks: Sequence[Mark]) -> str:
     def kinds(mark: Mark) -> list[str]:
         return [advice["kind"] for advice in mark.grade.explanation.get("advice", [])]
 
-    cases = most_common((kind, mark) for mark in marks for kind in set(kinds(mark)))
-    if not cases:
-        return section("The most common advice", paragraph("Nobody was given advice."))
     rows = [["advice", "meaning", "given to", "most important for", "who"]]
-    for kind, alike in cases:
+    for kind, alike in most_common((kind, mark) for mark in marks for kind in set(kinds(mark))):
         foremost = [mark for mark in alike if kinds(mark)[0] == kind]
         meaning = WORDINGS[kind].headline if kind in WORDINGS else ""
         rows.append([kind, meaning, str(len(alike)), str(len(foremost)), who(foremost)])
-    return section(
-        "The most common advice",
-        paragraph("What explain told the students whose allocators are valid."),
-        html_table(rows, left=(0, 1, 4)),
-    )
+    table = html_table(rows, left=(0, 1, 4)) if rows[1:] else paragraph("Nobody was given advice.")
+    return section("The most common advice on valid allocators", table)
 
 
-def families_table(pairs: Sequence[tuple[Sequence[str], int]], title: str, unit: str) -> str:
-    """Each pair is some names, and how alike they are. Pairs that share a name are one family."""
-    families: list[tuple[set[str], list[int]]] = []
-    for names, amount in pairs:
-        members, amounts = set(names), [amount]
-        for family in [family for family in families if not family[0].isdisjoint(names)]:
-            families.remove(family)
-            members, amounts = members | family[0], amounts + family[1]
-        families.append((members, amounts))
-    rows: list[Row] = [["size", title, "family"]]
-    for members, amounts in sorted(families, key=lambda family: -max(family[1])):
-        span = " to ".join(map(str, sorted({min(amounts), max(amounts)})))
-        rows.append([str(len(members)), span + unit, "; ".join(sorted(members, key=str.casefold))])
+def families_table(groups: Sequence[tuple[Sequence[str], int]], title: str, unit: str) -> str:
+    """Each group is some names, and how alike they are. Groups that share a name are one family."""
+    family_of: dict[str, frozenset[str]] = {}
+    for names, _ in groups:
+        if not family_of.get(names[0], frozenset()).issuperset(names):
+            family = frozenset(names).union(*(family_of.get(name, ()) for name in names))
+            family_of.update(dict.fromkeys(family, family))
+    amounts = defaultdict(list)
+    for names, amount in sorted(groups, key=lambda group: -group[1]):
+        amounts[family_of[names[0]]].append(amount)
+    rows = [["size", title, "family"]]
+    for family, found in amounts.items():
+        span = " to ".join(map(str, sorted({min(found), max(found)})))
+        rows.append([str(len(family)), span + unit, "; ".join(sorted(family, key=str.casefold))])
     return html_table(rows, left=(2,))
 
 
@@ -205,21 +189,15 @@ def similarity_section(similarity: Similarity) -> str:
     return section("Similar sources", *parts, paragraph(" ".join(notes), "caption"))
 
 
-def members(match: Match) -> list[str]:
-    return [*(f"the lab's {name}" for name in match.lab_allocators), *match.submissions]
-
-
 def matches_section(matches: Matches) -> str:
-    parts = [paragraph("These allocators put their blocks in the same places. " + FOR_YOU_TO_JUDGE)]
-    if not matches.traces:
-        parts.append(paragraph("Nothing was compared: no valid run could tell designs apart."))
-        return section("Identical placements", *parts)
-    total = len(matches.traces)
-    whole = [(members(match), total) for match in matches.whole]
-    partial = [(members(one) + members(other), agreed) for one, other, agreed in matches.partial]
+    if not (total := len(matches.traces)):
+        text = "Nothing was compared: no valid run could tell designs apart."
+        return section("Identical placements", paragraph(text))
+    whole = [group for group in matches.groups if group[1] == total]
     none = paragraph("No two match on every trace.")
+    parts = [paragraph("These allocators put their blocks in the same places. " + FOR_YOU_TO_JUDGE)]
     parts.append(families_table(whole, "traces", f" of {total}") if whole else none)
-    if partial:
+    if partial := [group for group in matches.groups if group[1] < total]:
         text = "Each of these matches another member of its family on at least half of the traces:"
         parts += [paragraph(text), families_table(partial, "traces", f" of {total}")]
     compared = f"Compared where the lab's own designs differ: {', '.join(matches.traces)}."
@@ -233,11 +211,7 @@ def list_section(title: str, items: Sequence[str]) -> str:
 
 
 def class_page(
-    marks: Sequence[Mark],
-    course: Course,
-    matches: Matches,
-    remarks: Sequence[str],
-    similarity: Similarity | None = None,
+    marks: Sequence[Mark], course: Course, matches: Matches, similar: Similarity, remarks: list[str]
 ) -> str:
     """`remarks` are about the gradebook and the adjustments."""
 
@@ -258,7 +232,7 @@ def class_page(
         about_each("Much worse on the secret variants", lambda grade: grade.variant_findings),
         faults_section(marks),
         advice_section(marks),
-        similarity_section(similarity) if similarity else "",
+        similarity_section(similar),
         matches_section(matches),
     ]
     return page(f"{course.settings['title']}: the class", "\n".join(filter(None, sections)))

@@ -3,30 +3,21 @@
 from __future__ import annotations
 
 import zipfile
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import islice
+from itertools import filterfalse, islice
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from .. import LabError
 from ..base.text import note
-from .sites import SITES, Item, Student, Top, Upload
-from .submissions import NO_ALLOCATOR, Submission, submission_from
-from .unpacking import (
-    ARCHIVE_ENDING,
-    Entry,
-    files_among,
-    has_archive_name,
-    is_clutter,
-    list_folder,
-    list_zip,
-    reading,
-)
+from . import unpacking
+from .sites import SITES, Student, Top, Upload
+from .submissions import Submission, submission_from
+from .unpacking import ARCHIVE_ENDING, Entry, has_archive_name, list_zip, reading
 
 PLAIN = "plain"
-NAMES_SHOWN = 5
 WRAPPERS_MAX = 3  # folders around a download: the zip's own, and those that unpacking adds
 
 
@@ -46,26 +37,23 @@ class Download(NamedTuple):
 
 
 def top_of(name: str, entries: Iterable[Entry]) -> Top:
-    items: dict[str, Item] = {}
-    listed = sorted(entries, key=lambda entry: entry.path)
-    for entry in listed:
+    items: dict[str, Entry] = {}
+    inside: dict[str, list[Entry]] = defaultdict(list)
+    for entry in sorted(entries, key=lambda entry: entry.path):
         first, *rest = entry.path
-        if not is_clutter(first):
-            item = items.setdefault(first, Item(Entry((first,), is_folder=True), []))
-            if rest:
-                item.inside.append(entry.named(*rest))
-            else:
-                items[first] = item._replace(entry=entry)
+        items[first] = items.get(first, Entry((first,), is_folder=True)) if rest else entry
+        inside[first] += [entry.named(*rest)] if rest else []
     # A folder with .graded in it is an earlier output of `mlab grade`.
-    outputs = {entry.path[0] for entry in listed if entry.path[1:2] == (".graded",)}
-    return Top(name, {key: item for key, item in items.items() if key not in outputs})
+    work = [key for key in items if all(one.path[0] != ".graded" for one in inside[key])]
+    shown = filterfalse(unpacking.is_clutter, work)
+    return Top(name, {key: items[key]._replace(inside=tuple(inside[key])) for key in shown})
 
 
 @contextmanager
 def opened(path: Path, output: Path) -> Iterator[Top]:
     if path.is_dir():
         next(path.iterdir(), None)  # to fail if it cannot be listed
-        yield top_of(path.resolve().name, list_folder(path, leave_out=output))
+        yield top_of(path.resolve().name, unpacking.list_folder(path, leave_out=output))
         return
     with path.open("rb") as file:
         if not zipfile.is_zipfile(file):
@@ -79,7 +67,7 @@ def is_loose_work(entry: Entry) -> bool:
     return entry.is_folder or PurePath(entry.name).suffix.lower() == ".c"
 
 
-def unclaimed(top: Top, uploads: Sequence[Upload]) -> list[Item]:
+def unclaimed(top: Top, uploads: Sequence[Upload]) -> list[Entry]:
     claimed = {name for upload in uploads for name in upload.claims}
     return [item for name, item in top.items.items() if name not in claimed]
 
@@ -90,7 +78,7 @@ def recognise(top: Top, sites: Sequence[str], is_named: bool) -> tuple[str, list
     site = min(found, key=lambda site: len(unclaimed(top, found[site])), default=PLAIN)
     uploads = found.get(site, [])
     others = unclaimed(top, uploads)
-    outnumbered = sum(is_loose_work(item.entry) for item in others) >= len(top.items) - len(others)
+    outnumbered = sum(map(is_loose_work, others)) >= len(top.items) - len(others)
     return (site, uploads) if uploads and (is_named or not outnumbered) else (PLAIN, [])
 
 
@@ -98,11 +86,11 @@ def layers(top: Top) -> Iterator[Top]:
     """The top, and then each folder that is all the work in the one before."""
     yield top
     for _ in range(WRAPPERS_MAX):
-        work = [item for item in top.items.values() if is_loose_work(item.entry)]
+        work = list(filter(is_loose_work, top.items.values()))
         if len(work) != 1 or not work[0].inside:
             return
-        inner = top_of(work[0].entry.name, work[0].inside)
-        archives = [item.entry for item in top.items.values() if has_archive_name(item.entry)]
+        inner = top_of(work[0].name, work[0].inside)
+        archives = filter(has_archive_name, top.items.values())
         if not all(is_unpacked_in(top, one) or is_unpacked_in(inner, one) for one in archives):
             return
         top = inner
@@ -112,13 +100,12 @@ def layers(top: Top) -> Iterator[Top]:
 def is_unpacked_in(top: Top, archive: Entry) -> bool:
     """Whether this is only the archive that the instructor made the files beside it from."""
     same_name = top.items.get(plain_name(archive))
-    if same_name and same_name.entry.is_folder:
+    if same_name and same_name.is_folder:
         return True
-    present = {(entry.path, entry.size) for entry, _ in top.items.values()} | {
-        ((name, *one.path), one.size) for name, item in top.items.items() for one in item.inside
-    }
+    present = {(item.path, item.size) for item in top.items.values()}
+    present |= {(item.path + x.path, x.size) for item in top.items.values() for x in item.inside}
     with suppress(LabError), reading(archive.name), archive.open() as file:
-        packed = files_among(list_zip(zipfile.ZipFile(file)))
+        packed = unpacking.files_among(list_zip(zipfile.ZipFile(file)))
         return bool(packed) and all((one.path, one.size) in present for one in packed)
     return False
 
@@ -129,27 +116,27 @@ def plain_name(entry: Entry) -> str:
     return entry.name if entry.is_folder else PurePath(entry.name).stem
 
 
-def plain_uploads(top: Top, items: Sequence[Item], where: Path) -> list[Upload]:
+def plain_uploads(top: Top, items: Sequence[Entry], where: Path) -> list[Upload]:
     """Each C file, folder or archive is a student's, and is named after them."""
     work = []
     for item in items:
-        path = where / item.entry.name
-        if not is_loose_work(item.entry) and not has_archive_name(item.entry):
+        path = where / item.name
+        if not is_loose_work(item) and not has_archive_name(item):
             note(f"warning: {path} is neither a C file nor a folder, and is not graded")
-        elif has_archive_name(item.entry) and is_unpacked_in(top, item.entry):
+        elif has_archive_name(item) and is_unpacked_in(top, item):
             note(f"warning: {path} is not graded, as it has been unpacked beside it")
         else:
             work.append(item)
 
     # Those who would share a name keep their endings, but an archive never renames a C file.
-    uses = Counter(plain_name(entry) for entry, _ in work)
-    loose_uses = Counter(plain_name(entry) for entry, _ in work if is_loose_work(entry))
+    uses = Counter(plain_name(entry) for entry in work)
+    loose_uses = Counter(plain_name(entry) for entry in work if is_loose_work(entry))
     uploads = []
-    for entry, inside in work:
+    for entry in work:
         unique = (loose_uses if is_loose_work(entry) else uses)[plain_name(entry)] == 1
         student = Student(plain_name(entry) if unique else entry.name)
-        problem = f"{entry.name} is a link or not a regular file" if entry.is_link else ""
-        uploads.append(Upload([student], files=inside or [entry], problem=problem))
+        files = [] if entry.is_link else entry.inside or [entry]
+        uploads.append(Upload([student], [], files, f"{entry.name} is a link"))
     return uploads
 
 
@@ -158,29 +145,20 @@ def latest_attempts(uploads: Sequence[Upload]) -> list[Upload]:
 
     Without an id, two of one name may be different people, so both stay.
     """
-    latest = {
-        (student, student.id or number): (student, number)
-        for number, upload in sorted(enumerate(uploads), key=lambda pair: pair[1].attempt)
-        for student in upload.students
-    }
-    for upload in uploads:
-        upload.students = []
-    for student, number in latest.values():
-        time = uploads[number].time
-        uploads[number].students.append(student._replace(time=time.isoformat() if time else ""))
-    return [upload for upload in uploads if upload.students]
+    seen: set[tuple[str, str]] = set()
+    latest = []
+    for upload in reversed(uploads):
+        if students := [one for one in upload.students if not one.id or one[:2] not in seen]:
+            latest.append(upload._replace(students=list(dict.fromkeys(students))))
+            seen.update(student[:2] for student in students)
+    return sorted(reversed(latest), key=lambda upload: upload.students[0].name.casefold())
 
 
 def read_handin(upload: Upload) -> Handin:
     name = " and ".join(student.label for student in upload.students)
-    if upload.problem:
+    if upload.problem and not upload.files:
         return Handin(upload.students, Submission(name, {}, upload.problem, is_lost=upload.is_lost))
-    submission = submission_from(name, upload.files)
-    names = [file.name for file in files_among(upload.files)]
-    if submission.problem == NO_ALLOCATOR and upload.students[0].id and names:
-        listed = ", ".join(names[:NAMES_SHOWN]) + (", ..." if names[NAMES_SHOWN:] else "")
-        submission = submission._replace(problem=f"{NO_ALLOCATOR}, only {listed}")
-    return Handin(upload.students, submission)
+    return Handin(upload.students, submission_from(name, upload.files))
 
 
 def find_uploads(top: Top, path: Path, site: str | None) -> tuple[str, list[Upload]]:
@@ -188,7 +166,6 @@ def find_uploads(top: Top, path: Path, site: str | None) -> tuple[str, list[Uplo
     for layer in layers(top):
         found, uploads = recognise(layer, sites, is_named=site is not None)
         if uploads:
-            uploads.sort(key=lambda upload: upload.students[0].name.casefold())
             return found, uploads + plain_uploads(layer, unclaimed(layer, uploads), path)
     if site and site != PLAIN:
         raise LabError(f"nothing in {path} is named as in a download from {SITES[site].title}")

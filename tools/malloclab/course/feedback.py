@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 
 from ..base.text import number, percent, ratio, table, visible, visible_lines
@@ -9,15 +10,49 @@ from ..compare.comparison import scored_for
 from ..running.driver import Json
 from ..running.measures import SPEED_FIELD, SpeedMeasure, measure_of
 from .adjustments import Adjustment, adjusted
-from .findings import findings_text, quoted, wrapped
-from .grades import SYSTEM, Grade
-from .marks import Mark
+from .grades import Grade
 from .settings import Course
 
+TEXT_WIDTH = 78  # with an indent, this fits a terminal or a window of 700 pixels
+
+# How far a student should trust the first suspect, by explain's level for it.
+LEVELS = {
+    "confirmed": "The first suspect is confirmed.",
+    "likely": "The first suspect is likely, but not confirmed.",
+    "guess": "The first suspect is only a guess, and that line may be correct.",
+}
+SHOW_EDIT = "To see any edit that it tried: tools/mlab explain mm.c --show-edit"
+CHECKER_EXCUSED = (
+    "Your heap checker could not be measured. {}. It gets the same share of its points as the rest"
+    " of your work, unless the course staff mark it by hand."
+)
 NOT_YOUR_FAULT = (
     "The grading machine or the course site failed, so this is not a mark of 0. Please tell the"
     " course staff, who can grade it again."
 )
+
+
+def wrapped(text: str) -> str:
+    fill = textwrap.TextWrapper(TEXT_WIDTH, break_on_hyphens=False, break_long_words=False).fill
+    return "\n".join(map(fill, visible_lines(text).splitlines()))
+
+
+def quoted(heading: str, text: str) -> str:
+    """The indent shows which words the submission may have written."""
+    lines = (f"  {line}".rstrip() for line in visible_lines(text).strip("\n").splitlines())
+    return "\n".join([visible(heading), *lines])
+
+
+def findings_text(grade: Grade, show_edit: bool) -> list[str]:
+    """It never gives the edit itself, which is often the answer."""
+    explanation = grade.explanation
+    paragraphs = [wrapped(text) for text in (*grade.remarks, explanation.get("missing")) if text]
+    if explanation.get("text", "").strip():
+        paragraphs.append(quoted("What `mlab explain` found:", explanation["text"]))
+    if (level := grade.first_suspect.get("level")) in LEVELS:
+        trust = wrapped(f"{LEVELS[level]} Suspects do not change the score.")
+        paragraphs.append(f"{trust}\n{SHOW_EDIT}" if show_edit else trust)
+    return paragraphs
 
 
 def failure_text(trace: Json) -> str:
@@ -120,11 +155,8 @@ def rules_of_score(grade: Grade, course: Course) -> str:
     if grade.variant_summary:
         rules.append("The figures and their points are each a mean over the variants.")
     only = "other points" if course.weight("correctness") else "any points"
-    rules += [
-        f"Every trace, scored or not, must be valid for {only}.",
-        settings["score_note"] or "",
-    ]
-    return wrapped(" ".join(rules))
+    rules.append(f"Every trace, scored or not, must be valid for {only}.")
+    return wrapped(" ".join([*rules, settings["score_note"] or ""]))
 
 
 def policy_text(parts: Sequence[Json]) -> list[str]:
@@ -137,12 +169,7 @@ def checker_text(checker: Json) -> list[str]:
     if "tried" in checker:
         return [quoted("What `mlab checker` found:", checker["text"])]
     if checker.get("status") == "unmeasured":
-        excuse = (
-            f"Your heap checker could not be measured. {checker['reason'].rstrip('.')}. It gets the"
-            " same share of its points as the rest of your work, unless the course staff mark it"
-            " by hand."
-        )
-        return [wrapped(excuse)]
+        return [wrapped(CHECKER_EXCUSED.format(checker["reason"].rstrip(".")))]
     return [wrapped(f"No points for the heap checker. {checker['reason']}")] if checker else []
 
 
@@ -150,9 +177,7 @@ def warnings_text(grade: Grade) -> list[str]:
     """An edge case that the course requires is the reason for the score, not a warning."""
     if grade.status == "edge_case":
         cases = grade.report["edge_cases"]
-        return [
-            quoted(f"{case['name']}: {case['kind']}", wrapped(case["message"])) for case in cases
-        ]
+        return [quoted(f"{one['name']}: {one['kind']}", wrapped(one["message"])) for one in cases]
     warnings = grade.report.get("warnings", [])
     is_free = not grade.figure("penalty_points")
     heading = "Warnings, which do not change the score:" if is_free else "Warnings:"
@@ -176,7 +201,7 @@ def feedback(grade: Grade, course: Course, adjustments: Sequence[Adjustment] = (
         failures.setdefault(trace["error"]["kind"], failure_text(trace))
     parts += failures.values()
     parts += warnings_text(grade)
-    parts += findings_text(grade.remarks, grade.explanation, course.settings["show_edit"])
+    parts += findings_text(grade, course.settings["show_edit"])
     if grade.explanation.get("advice") and course.hidden_traces:
         parts.append("That advice and its points come only from the traces that you have.")
     parts += checker_text(grade.checker)
@@ -184,14 +209,7 @@ def feedback(grade: Grade, course: Course, adjustments: Sequence[Adjustment] = (
         parts += policy_text(grade.parts)
     elif traces:
         parts.append(traces_table(traces, measure_of(course.settings), "summary" in grade.report))
-        if grade.status != SYSTEM:
-            parts += [parts_table(grade, course), rules_of_score(grade, course)]
+        parts += [parts_table(grade, course), rules_of_score(grade, course)]
     if grade.log.strip():
         parts.append(f"Messages:\n{visible_lines(grade.log)}")
     return "\n\n".join(parts) + "\n"
-
-
-def feedback_file(mark: Mark, course: Course) -> str:
-    """A plain web server names no encoding, so a byte-order mark tells the browser."""
-    text = feedback(mark.grade, course, mark.adjustments)
-    return text if text.isascii() else f"\ufeff{text}"

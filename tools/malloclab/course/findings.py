@@ -1,78 +1,53 @@
-"""What `mlab explain` found in a submission: what to ask it, and what to keep of its answer.
+"""What to ask `mlab explain` about a submission, and what to keep of its and the checker's answers.
 
-It runs the submission's code, which may have written that answer. So only text and numbers of a
-known shape and size are kept, and none of it changes the score.
+They run the submission's code, which may have written those answers. So only text and numbers of a
+known shape and size are kept.
 """
 
 from __future__ import annotations
 
 import json
-import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
-from ..base.text import visible, visible_lines
+from .. import MachineError
 from ..running.driver import NOT_RUN, Json
 from .grades import Grade
+from .limits import Finished
 
 TEXT_MAX = 8000
 PHRASE_MAX = 600
 ITEMS_MAX = 8
-TEXT_WIDTH = 78  # with an indent, this fits a terminal or a window of 700 pixels
-
-# What the search for a mistake is asked to fit into, so that a class of 100 takes under 10 minutes.
-SEARCH_SECONDS = 10
+CHECKER_TEXT_MAX = 32_000  # it draws a heap for each miss
 
 NO_FINDINGS = (
-    "`mlab explain` found nothing within the grader's limits. Run it yourself:"
-    " tools/mlab explain mm.c"
-)
-NO_FINDINGS_IN_PUBLIC = (
-    "`mlab explain` found no bug with the traces that you have. Try writing some of your own."
+    "`mlab explain` found nothing with your traces, within our limits. Try more traces of your own,"
+    " and run it yourself: tools/mlab explain mm.c"
 )
 
-# How far a student should trust the first suspect, by explain's level for it.
-LEVELS = {
-    "confirmed": "The first suspect is confirmed.",
-    "likely": "The first suspect is likely, but not confirmed.",
-    "guess": "The first suspect is only a guess, and that line may be correct.",
-}
-SHOW_EDIT = "To see any edit that it tried: tools/mlab explain mm.c --show-edit"
+
+def has_failed(trace: Json) -> bool:
+    return bool(trace["error"]) and trace["error"]["kind"] not in NOT_RUN
 
 
-class Plan(NamedTuple):
-    is_broken: bool  # as the driver found it. Explain may find a bug that the driver did not.
-    traces: list[Path]
-    otherwise: str = NO_FINDINGS
+def is_broken(grade: Grade) -> bool:
+    """As the driver found it. Explain may find a bug that the driver did not."""
+    return grade.status == "edge_case" or any(map(has_failed, grade.report["traces"]))
 
 
-def traces_to_explain(traces: Sequence[Json]) -> list[Json]:
-    """The one that fails soonest, or else all that the allocator got through."""
-    failed = [t for t in traces if t["error"] and t["error"]["kind"] not in NOT_RUN]
-    failed.sort(key=lambda trace: trace["error"]["op"] or 0)
-    return failed[:1] or [trace for trace in traces if trace["valid"]]
+def explain_options(grade: Grade, public: Sequence[Path]) -> list[str] | None:
+    """For the trace that fails soonest, or else all that pass. None if there are no such traces.
 
-
-def plan_for(grade: Grade, public: Sequence[Path]) -> Plan | None:
-    """Only the public traces ever reach explain, whose shortest failing trace would quote one."""
-    results = grade.report.get("traces", [])
-    shown = results[: len(public)]
-    chosen = traces_to_explain(shown)
+    Only the public traces ever reach explain, whose shortest failing trace would quote one.
+    """
+    results = list(zip(public, grade.report.get("traces", [])))
+    failed = sorted((one["error"]["op"] or 0, path) for path, one in results if has_failed(one))
+    chosen = [failed[0][1]] if failed else [path for path, one in results if one["valid"]]
     if not chosen:
         return None
-    traces = [path for path, result in zip(public, shown) if result in chosen]
-    if not chosen[0]["valid"] or grade.status == "edge_case":
-        return Plan(True, traces)
-    if not all(trace["valid"] for trace in traces_to_explain(results)):
-        return Plan(True, traces, NO_FINDINGS_IN_PUBLIC)
-    return Plan(False, traces)
-
-
-def explain_options(plan: Plan, seconds_left: float) -> list[str]:
-    seconds = min(SEARCH_SECONDS, seconds_left / 4)  # it may take twice that, and must build first
-    options = ["--json", f"--time={seconds:g}", *(f"-f{trace}" for trace in plan.traces)]
-    return [*options, "--no-advice"] if plan.is_broken else options
+    # With no trace named, it tries its own short ones too, as it does for the student at home.
+    named = [f"-f{path}" for path in chosen] if failed or len(chosen) < len(public) else []
+    return ["--json", *named, "--no-advice"] if is_broken(grade) else ["--json", *named]
 
 
 def answer_in(output: bytes) -> Json:
@@ -83,9 +58,9 @@ def answer_in(output: bytes) -> Json:
     return answer if isinstance(answer, dict) else {}
 
 
-def kept_text(value: object, most: int, folders: Sequence[Path]) -> str | None:
+def kept_text(value: object, most: int, folders: Sequence[Path] = ()) -> str:
     if not isinstance(value, str):
-        return None
+        return ""
     for folder in folders:
         value = value.replace(f"{folder}/", "")
     text = value[:most].encode("utf-8", "replace").decode()
@@ -95,47 +70,60 @@ def kept_text(value: object, most: int, folders: Sequence[Path]) -> str | None:
 def kept_items(items: object, *names: str) -> list[Json]:
     """Of each suspect or piece of advice, only what the class page counts."""
     return [
-        {name: kept_text(item.get(name), PHRASE_MAX, ()) or "" for name in names}
+        {name: kept_text(item.get(name), PHRASE_MAX) for name in names}
         for item in (items[:ITEMS_MAX] if isinstance(items, list) else [])
         if isinstance(item, dict)
     ]
 
 
-def read_explanation(output: bytes, plan: Plan, folders: Sequence[Path]) -> Json:
+def read_explanation(output: bytes, grade: Grade, folders: Sequence[Path]) -> Json:
     """Empty if explain calls correct what the driver failed. `folders` are cut from paths."""
     answer = answer_in(output)
     verdict = answer.get("verdict")
-    if verdict != "broken" and (plan.is_broken or verdict != "sound"):
+    if verdict != "broken" and (is_broken(grade) or verdict != "sound"):
         return {}
     return {
         "verdict": verdict,
-        "text": kept_text(answer.get("text"), TEXT_MAX, folders) or "",
+        "text": kept_text(answer.get("text"), TEXT_MAX, folders),
         "suspects": kept_items(answer.get("suspects"), "function", "level"),
         "advice": kept_items(answer.get("advice"), "kind"),
     }
 
 
-def first_suspect(explanation: Json) -> Json:
-    return dict((explanation.get("suspects") or [{}])[0])
+def checker_mark(
+    done: Finished, weight: float, share_of_rest: float | None, folders: Sequence[Path]
+) -> Json:
+    """A checker that we cannot measure gets the same share of its points as the rest of the mark.
+
+    `share_of_rest` is None if the mark has no other part.
+    """
+    answer = {} if done.broke else answer_in(done.stdout)
+    reason = kept_text(answer.get("reason"), PHRASE_MAX, folders)
+    if answer.get("status") == "no_checker":
+        return {"status": "none", "points": 0, "reason": reason or "It has none."}
+    caught, tried, untried = map(answer.get, ("caught", "tried", "untried"))
+    is_ok = answer.get("status") == "ok"
+    if is_ok and type(caught) is int and type(tried) is int and 0 <= caught <= tried and tried > 0:
+        caught = 0 if answer.get("false_alarm") else caught
+        return {
+            "status": "false_alarm" if answer.get("false_alarm") else "ok",
+            "points": weight * caught / tried,
+            "caught": caught,
+            "tried": tried,
+            "untried": len(untried) if isinstance(untried, list) else 0,
+            "bug": kept_text(answer.get("allocator_bug"), PHRASE_MAX, folders),
+            "text": kept_text(answer.get("text"), CHECKER_TEXT_MAX, folders),
+        }
+    reason = reason or f"`mlab checker` gave no result{f': {done.broke}' if done.broke else ''}"
+    if share_of_rest is None:
+        raise MachineError(f"its heap checker must be marked by hand: {reason}")
+    return {"status": "unmeasured", "points": weight * share_of_rest, "reason": reason}
 
 
-def wrapped(text: str) -> str:
-    fill = textwrap.TextWrapper(TEXT_WIDTH, break_on_hyphens=False, break_long_words=False).fill
-    return "\n".join(map(fill, visible_lines(text).splitlines()))
-
-
-def quoted(heading: str, text: str) -> str:
-    """The indent shows which words the submission may have written."""
-    lines = (f"  {line}".rstrip() for line in visible_lines(text).strip("\n").splitlines())
-    return "\n".join([visible(heading), *lines])
-
-
-def findings_text(remarks: Sequence[str], explanation: Json, show_edit: bool = False) -> list[str]:
-    """Paragraphs for the feedback. It never gives the edit itself, which is often the answer."""
-    paragraphs = [wrapped(remark) for remark in (*remarks, explanation.get("missing")) if remark]
-    if explanation.get("text", "").strip():
-        paragraphs.append(quoted("What `mlab explain` found:", explanation["text"]))
-    if (level := first_suspect(explanation).get("level")) in LEVELS:
-        trust = wrapped(f"{LEVELS[level]} Suspects do not change the score.")
-        paragraphs.append(f"{trust}\n{SHOW_EDIT}" if show_edit else trust)
-    return paragraphs
+def checker_doubts(checker: Json) -> list[str]:
+    if checker["status"] == "unmeasured":
+        return [f"mark its heap checker by hand: {checker['reason']}"]
+    if checker["status"] == "ok" and checker["untried"]:
+        kinds = f"{checker['tried']} of {checker['tried'] + checker['untried']} kinds of error"
+        return [f"read its heap checker: its points come from only {kinds}"]
+    return []

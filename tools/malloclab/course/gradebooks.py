@@ -9,9 +9,9 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,6 +48,16 @@ class Gradebook:
     def title(self) -> str:
         return self.new_title or self.sheet.header.cell(self.column)
 
+    def with_scores(self, scores: Mapping[int, str]) -> bytes:
+        """`scores` are by line. A new column gets its title, and a cell in every row."""
+        if self.new_title:
+            empty = {row.line: "" for row in self.sheet.rows}
+            scores = {**empty, self.sheet.header.line: self.new_title, **scores}
+        try:
+            return self.sheet.rewritten(self.column, scores, self.not_for_upload)
+        except UnicodeError:
+            raise LabError(f"the gradebook's encoding cannot hold `{self.title}`") from None
+
 
 class Wanted(NamedTuple):
     column: str | None  # as the instructor named it
@@ -55,7 +65,6 @@ class Wanted(NamedTuple):
     names: Sequence[str]  # of those who handed in
 
 
-@lru_cache(maxsize=None)
 def whole_number(text: str) -> str:
     """A spreadsheet may have made the id 1002 into 1,002 or 1002.00."""
     found = re.fullmatch(r"(\d{1,3}(?:[,.'\s]\d{3})+|\d+)(?:[.,]0{1,2})?", narrow(text))
@@ -79,18 +88,13 @@ def people_in(
 def choose_column(sheet: Spreadsheet, choices: dict[int, str], wanted: Wanted) -> int:
     """`choices` has the columns that can take a score, and the assignment's name for each."""
     if not choices:
-        raise LabError(
-            "it has no column that takes a score in points; create the assignment on the site, and"
-            " export the gradebook again with its points"
-        )
+        raise LabError("it has no column that takes a score in points; create one on the site")
     if wanted.column is None and len(choices) == 1:
         return next(iter(choices))
     name = unicodedata.normalize("NFKC", (wanted.column or wanted.course_title).strip())
-    found = [column for column in choices if sheet.titles[column] == name] or [
-        column
-        for column, title in choices.items()
-        if name.casefold() in (title.casefold(), sheet.titles[column].casefold())
-    ]
+    names = {at: (title.casefold(), sheet.titles[at].casefold()) for at, title in choices.items()}
+    exact = [column for column in choices if sheet.titles[column] == name]
+    found = exact or [column for column in choices if name.casefold() in names[column]]
     if len(found) == 1:
         return found[0]
     listed = ", ".join(f"`{sheet.titles[column]}`" for column in found or choices)
@@ -206,12 +210,8 @@ def maximum_column(sheet: Spreadsheet) -> int | None:
 def group_column(sheet: Spreadsheet, name_column: int | None, wanted: Wanted) -> int | None:
     """It is the other column that has the names in the download."""
     handed_in = set(map(letters, wanted.names))
-    hits = Counter(
-        column
-        for column in range(len(sheet.titles))
-        for text in sheet.cells_under(column)
-        if column != name_column and letters(text) in handed_in
-    )
+    others = (column for column in range(len(sheet.titles)) if column != name_column)
+    hits = Counter(at for at in others for x in sheet.cells_under(at) if letters(x) in handed_in)
     return sheet.column("Group") or (hits.most_common(1)[0][0] if hits else None)
 
 

@@ -8,13 +8,19 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from statistics import fmean
 
+from .. import MachineError
 from ..running.driver import Json, describe_error
+from ..running.measures import SPEED_FIELD
 from .limits import Finished
 
 # The status of a submission for which the machine or the site failed. It has no score, not even 0.
 SYSTEM = "system"
 
 TIMED_HEAP_SLACK = 64 << 10
+
+# What a student needs of a hidden trace to check the score. The number of requests is secret.
+FIGURES = ("name", "valid", "weight", "utilization", "ops_per_second", "speed_vs_libc", SPEED_FIELD)
+ONLY_WITH_HIDDEN = "This happened only in the run with the hidden traces, so no more is shown."
 
 
 @dataclass
@@ -57,6 +63,10 @@ class Grade:
         hints = (f"it may be written for a course with the setting `{knob}`" for knob in knobs)
         return [text for text in (self.unchecked_bug, *sorted(hints), *self.doubts) if text]
 
+    @property
+    def first_suspect(self) -> Json:
+        return dict((self.explanation.get("suspects") or [{}])[0])
+
     def figure(self, name: str) -> float | None:
         if self.status != "ok":
             return None
@@ -65,6 +75,8 @@ class Grade:
 
 
 class GradingFailure(Exception):
+    """The submission's own failure. The machine's is a MachineError."""
+
     def __init__(self, status: str, reason: str) -> None:
         super().__init__(reason)
         self.status, self.reason = status, reason
@@ -77,7 +89,7 @@ def report_of(done: Finished) -> Json:
         if not done.broke and done.status in (0, 1, 2):
             report: Json = json.loads(start + rest)
             return report
-    return {"traces": [json.loads(line) for line in lines.split(b"\n")[:-1]]}
+    return {"traces": [json.loads(line) for line in lines.split(b"\n")[:-1] if line]}
 
 
 def require_valid(report: Json, done: Finished) -> None:
@@ -88,30 +100,27 @@ def require_valid(report: Json, done: Finished) -> None:
         if done.was_killed:
             raise GradingFailure("no_report", "it stopped the driver, which gave no report")
         # A submission's code runs in another process, and cannot make the driver exit.
-        raise GradingFailure(SYSTEM, f"the driver could not run here (exit status {done.status})")
+        raise MachineError(f"the driver could not run here (exit status {done.status})")
     if report["rule_breaches"]:
         raise GradingFailure("rule", "; ".join(report["rule_breaches"]))
     failed = [trace for trace in report["traces"] if trace["error"]]
     if failed:
         first = next((trace for trace in failed if trace["error"]["kind"] != SYSTEM), failed[0])
-        error = {**first["error"], "build_with": None}  # only the settings choose how it is built
-        raise GradingFailure(first["error"]["kind"], describe_error({**first, "error": error}))
+        error: Json = {**first["error"], "build_with": None}  # the settings choose how it is built
+        kind, reason = error["kind"], describe_error({**first, "error": error})
+        raise MachineError(reason) if kind == SYSTEM else GradingFailure(kind, reason)
     if report["edge_cases"] and not report["summary"]["valid"]:
         names = ", ".join(case["name"] for case in report["edge_cases"])
         raise GradingFailure("edge_case", f"it fails edge cases that this course requires: {names}")
 
 
-def score_in(report: Json) -> float:
+def require_measured(report: Json, needs_quiet: bool = True) -> None:
+    if report["summary"]["timing_disturbed"] and needs_quiet:
+        raise MachineError("the machine was too busy to time it")
     if report["summary"]["score"] is None:
-        raise GradingFailure(SYSTEM, "the machine could not measure what the score needs")
-    return float(report["summary"]["score"])
-
-
-def require_measured(report: Json) -> None:
-    if report["summary"]["timing_disturbed"]:
-        raise GradingFailure(SYSTEM, "the machine was too busy to time it")
+        raise MachineError("the machine could not measure what the score needs")
     if any(one["error"] and one["error"]["kind"] == SYSTEM for one in report["large_traces"]):
-        raise GradingFailure(SYSTEM, "the machine has too little address space for large sizes")
+        raise MachineError("the machine has too little address space for large sizes")
 
 
 def doubts_about(traces: Sequence[Json]) -> list[str]:
@@ -125,11 +134,36 @@ def doubts_about(traces: Sequence[Json]) -> list[str]:
     ]
 
 
+def only_figures(scored: Json, message: str) -> Json:
+    """Of an error, only its kind is kept."""
+    empty, error = dict.fromkeys(("op", "line", "request", "look_at")), scored["error"]
+    error = error and {**empty, "kind": error["kind"], "message": message}
+    return {**{name: scored[name] for name in FIGURES}, "error": error}
+
+
+def without_secrets(checked: Json, scored: Json) -> Json:
+    """One report from two runs, which keeps the hidden traces out of all that a student sees.
+
+    All words come from the first, which had only the public traces within reach. The second has
+    those and then the hidden ones, and only its figures are kept.
+    """
+    public = [
+        first if first["error"] else {**first, **only_figures(second, ONLY_WITH_HIDDEN)}
+        for first, second in zip(checked["traces"], scored["traces"])
+    ]
+    hidden = [
+        {**only_figures(trace, "This trace is hidden, so no more is shown."), "ops": None}
+        for trace in scored["traces"][len(public) :]
+    ]
+    report = {**checked, "traces": public + hidden}
+    del report["summary"]
+    return {**report, "summary": scored["summary"]} if "summary" in scored else report
+
+
 def mean_summary(summaries: Sequence[Json], failures: int) -> Json:
     """A variant that failed has no points, and no other figures."""
-    means: Json = dict.fromkeys(("score", "utilization_points", "speed_points"), 0.0)
-    for name in list(means):
-        means[name] = sum(summary[name] for summary in summaries) / (len(summaries) + failures)
+    points, count = ("score", "utilization_points", "speed_points"), len(summaries) + failures
+    means: Json = {name: sum(summary[name] for summary in summaries) / count for name in points}
     for name in summaries[0].keys() - {"valid", *means} if summaries else ():
         values = [summary[name] for summary in summaries]
         means[name] = fmean(values) if all(isinstance(v, (int, float)) for v in values) else None

@@ -15,7 +15,8 @@ import subprocess
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,6 +32,9 @@ WAITING_SHARE = 0.05
 # A report is written by our own programs, and is long when there are many traces.
 REPORT_BYTES_MAX = 16 << 20
 
+stopping = threading.Event()  # ends the runs of all threads
+timing = threading.Lock()  # held for the one driver that may time a trace
+
 
 class Limits(NamedTuple):
     """The defaults are those of `mlab grade` for running the traces."""
@@ -40,6 +44,7 @@ class Limits(NamedTuple):
     processes: int = 3  # the driver, and a trace's process or else addr2line and its shell
     output: int = 1 << 20  # bytes
     deadline: float = math.inf  # a service's, by time.monotonic(), which does not wait for us
+    takes_turns: bool = False  # it is a driver with --turns
 
 
 class Finished(NamedTuple):
@@ -65,7 +70,7 @@ class ProcessState(NamedTuple):
     wants_core: bool = False
 
 
-def all_processes() -> Iterator[ProcessState]:
+def all_processes(skipped: set[int]) -> Iterator[ProcessState]:
     """Without /proc, as on macOS, `ps` says less, and gives the group in place of the session."""
     if not (PROC / "self/stat").exists():
         listing = subprocess.check_output(["ps", "-A", "-opid=", "-oppid=", "-opgid=", "-orss="])
@@ -73,24 +78,14 @@ def all_processes() -> Iterator[ProcessState]:
             process, parent, group, kib = map(int, line.split())
             yield ProcessState(process, parent, group, kib)
         return
-    for name in filter(str.isdigit, os.listdir(PROC)):
-        with suppress(OSError, IndexError):
-            fields = (PROC / name / "stat").read_bytes().rpartition(b")")[2].split()
+    present = {int(name) for name in os.listdir(PROC) if name.isdigit()}
+    skipped &= present  # a new process may get the id of one that has ended
+    for process in present - skipped:
+        with suppress(OSError, IndexError), open(f"{PROC}/{process}/stat", "rb", 0) as file:
+            fields = file.read().rpartition(b")")[2].split()
             kib = int(fields[21]) * os.sysconf("SC_PAGESIZE") >> 10
             cpu = sum(map(int, fields[11:15])) / os.sysconf("SC_CLK_TCK")
-            parent, session = int(fields[1]), int(fields[3])
-            yield ProcessState(int(name), parent, session, kib, cpu, fields[0] == b"R")
-
-
-def family_of(leader: int) -> list[ProcessState]:
-    """The processes in the leader's session, and all that descend from them."""
-    processes = list(all_processes())
-    family: dict[int, ProcessState] = {}
-    found = [one for one in processes if one.session == leader]
-    while found:
-        family.update({one.id: one for one in found})
-        found = [one for one in processes if one.parent in family and one.id not in family]
-    return list(family.values())
+            yield ProcessState(process, int(fields[1]), int(fields[3]), kib, cpu, fields[0] == b"R")
 
 
 class Usage:
@@ -100,13 +95,25 @@ class Usage:
         self.leader, self.looked_at = leader, awake_time()
         self.seconds = self.cpu_seconds = 0.0
         self.memory = self.processes = 0
+        self.strangers: set[int] = set()  # reading only the others keeps a look cheap
 
-    def look(self) -> None:
-        family, now = family_of(self.leader), awake_time()
+    def family(self) -> list[ProcessState]:
+        """The processes in the leader's session, and all that descend from them."""
+        processes = list(all_processes(self.strangers))
+        family: dict[int, ProcessState] = {}
+        found = [one for one in processes if one.session == self.leader]
+        while found:
+            family.update({one.id: one for one in found})
+            found = [one for one in processes if one.parent in family and one.id not in family]
+        self.strangers.update(one.id for one in processes if one.id not in family)
+        return list(family.values())
+
+    def look(self, is_waiting: bool = False) -> None:
+        family, now = self.family(), awake_time()
         passed, cpu_seconds = now - self.looked_at, sum(one.cpu_seconds for one in family)
         if any(one.wants_core for one in family):
             passed = min(passed, max(cpu_seconds - self.cpu_seconds, WAITING_SHARE * passed))
-        self.seconds += passed
+        self.seconds += 0 if is_waiting else passed
         self.looked_at, self.cpu_seconds, self.processes = now, cpu_seconds, len(family)
         self.memory = max(self.memory, sum(one.kib for one in family) << 10)
 
@@ -120,48 +127,83 @@ class Usage:
         return ""
 
 
-def supervise(
-    leader: subprocess.Popen[bytes], stdout: int, limits: Limits, stopping: threading.Event
-) -> Finished:
+class Turn:
+    """A driver asks to time a trace with an empty line. Its next line ends the turn."""
+
+    began_at = 0  # in its output
+
+    def end(self) -> None:
+        if self.began_at:
+            self.began_at = 0
+            timing.release()
+
+    def must_wait(self, output: bytearray, connection: int) -> bool:
+        if len(output) > self.began_at:
+            self.end()
+        if self.began_at or output[-2:] not in (b"\n", b"\n\n"):
+            return False
+        if timing.acquire(timeout=WATCH_EVERY_SECONDS):
+            self.began_at = len(output)
+            with suppress(ConnectionError):
+                os.write(connection, b"\n")
+        return not self.began_at
+
+
+def supervise(leader: subprocess.Popen[bytes], stdout: int, limits: Limits) -> Finished:
     """Reads its output until it ends or breaks a limit. Then it kills all that it started.
 
     Raises MachineError if the machine ran out of memory although the run kept to its limits.
     """
     assert leader.stderr
-    stderr = leader.stderr.fileno()
-    output = {stdout: bytearray(), stderr: bytearray()}
-    usage, broke, kills = Usage(leader.pid), "", kills_for_memory()
+    report, messages = bytearray(), bytearray()
+    usage, turn, broke, kills = Usage(leader.pid), Turn(), "", kills_for_memory()
     selector = selectors.DefaultSelector()
     try:
-        for stream in output:
-            selector.register(stream, selectors.EVENT_READ)
+        selector.register(stdout, selectors.EVENT_READ, report)
+        selector.register(leader.stderr, selectors.EVENT_READ, messages)
         while not broke:
             if stopping.is_set():
                 raise KeyboardInterrupt
             has_ended = leader.poll() is not None
-            is_talking = selector.get_map() and not has_ended
+            is_waiting = limits.takes_turns and turn.must_wait(report, stdout)
+            is_talking = selector.get_map() and not has_ended and not is_waiting
             ready = selector.select(WATCH_EVERY_SECONDS if is_talking else 0.002)
             if has_ended and not ready:
                 break
             for key, _ in ready:
-                chunk = os.read(key.fd, 65536)
-                output[key.fd].extend(chunk)
+                chunk = b""
+                with suppress(ConnectionResetError):  # it ended before it took its turn
+                    chunk = os.read(key.fd, 65536)
+                key.data.extend(chunk)
                 if not chunk:
                     selector.unregister(key.fd)
-            if len(output[stderr]) > limits.output or len(output[stdout]) > REPORT_BYTES_MAX:
+            if len(messages) > limits.output or len(report) > REPORT_BYTES_MAX:
                 broke = f"it printed more than the limit of {limits.output >> 10} KiB of output"
             elif awake_time() > usage.looked_at + WATCH_EVERY_SECONDS:
-                usage.look()
+                usage.look(is_waiting)
                 broke = usage.broken_limit(limits)
     finally:
+        turn.end()
         selector.close()
-        for process in (-leader.pid, *(one.id for one in family_of(leader.pid))):
+        for process in (-leader.pid, *(one.id for one in usage.family())):
             with suppress(ProcessLookupError, PermissionError):
                 os.kill(process, signal.SIGKILL)
     if not broke and kills_for_memory() > kills:
         raise MachineError("the machine ran out of memory")
-    streams = bytes(output[stdout]), bytes(output[stderr])
+    streams = bytes(report), bytes(messages)
     return Finished(leader.wait(), *streams, broke, usage.seconds, usage.memory)
+
+
+@contextmanager
+def workers(jobs: int) -> Iterator[ThreadPoolExecutor]:
+    """An error or Ctrl-C ends the runs of all of them."""
+    with ThreadPoolExecutor(jobs) as pool:
+        try:
+            yield pool
+        except BaseException:
+            stopping.set()
+            pool.shutdown(cancel_futures=True)
+            raise
 
 
 def group_files(in_version_1: str, in_version_2: str) -> Iterator[str]:

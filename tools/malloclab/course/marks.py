@@ -4,72 +4,54 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from itertools import count
-from pathlib import PurePath
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 from ..base.text import csv_text, percent, visible
 from ..running.measures import SPEED_FIELD, measure_of
 from ..views.pages import html_table, page, paragraph
 from .adjustments import Adjustment, adjusted
+from .downloads import Download
 from .grades import Grade
-from .settings import Course
+from .settings import Course, distinct
 from .sites import Student
+from .submissions import Submission
 
 FIGURES = ("utilization", "ops_per_second", "speed_vs_libc", "instructions_per_request")
 
 
-class Mark(NamedTuple):
-    """A row of grades.csv."""
+@dataclass
+class Mark:
+    """A row of grades.csv. The members of a group each have one, with the group's grade."""
 
     student: Student
+    submission: Submission
     grade: Grade
-    feedback_file: str
+    stem: str  # of the names of their files
     adjustments: Sequence[Adjustment] = ()
-    other_files: Sequence[str] = ()
-    quiz: str = ""  # the folder of their sheets, if they have any
+    quiz: dict[str, str] = field(default_factory=dict)  # the sheets, by their names
 
     @property
     def score(self) -> float | None:
         return adjusted(self.grade.points, self.adjustments)
 
     @property
-    def stem(self) -> str:
-        """For other files that are theirs."""
-        return PurePath(self.feedback_file).name.removesuffix(".txt")
+    def feedback_file(self) -> str:
+        return f"feedback/{self.stem}.txt"
 
 
-def distinct(names: Iterable[str]) -> list[str]:
-    """With a number where two are the same, even on a file system that ignores case."""
-    taken: dict[str, str] = {}
-    for name in names:
-        choices = (f"{name}-{n}" if n > 1 else name for n in count(1))
-        choice = next(one for one in choices if one.casefold() not in taken)
-        taken[choice.casefold()] = choice
-    return list(taken.values())
-
-
-def file_stems(students: Sequence[Student]) -> list[str]:
-    """Namesakes are told apart by their ids."""
-    uses = Counter(student.name for student in students)
-
-    def stem_for(student: Student) -> str:
-        whole = f"{student.name} {student.id}" if uses[student.name] > 1 else student.name
-        safe = re.sub(r'[\\/:*?"<>|]|^\.|^$', "_", visible(whole))
-        return safe.encode()[:200].decode("utf-8", "ignore")
-
-    return distinct(map(stem_for, students))
-
-
-def marks_of(groups: Sequence[Sequence[Student]], grades: Sequence[Grade]) -> list[Mark]:
-    """Each member of a group gets the group's grade, under their own name."""
-    pairs = [(student, grade) for group, grade in zip(groups, grades) for student in group]
-    stems = file_stems([student for student, _ in pairs])
+def marks_of(whole: Download, grades: Sequence[Grade]) -> list[Mark]:
+    """In the names of their files, namesakes are told apart by their ids."""
+    uses, stems = Counter(student.name for student in whole.students), []
+    for student in whole.students:
+        name = f"{student.name} {student.id}" if uses[student.name] > 1 else student.name
+        safe = re.sub(r'[\\/:*?"<>|]|^\.|^$', "_", visible(name))
+        stems.append(safe.encode()[:200].decode("utf-8", "ignore"))
+    unused = iter(distinct(stems))
     return [
-        Mark(student, replace(grade, name=student.name), f"feedback/{stem}.txt")
-        for (student, grade), stem in zip(pairs, stems)
+        Mark(student, submission, replace(grade, name=student.name), next(unused))
+        for (group, submission), grade in zip(whole.handins, grades)
+        for student in group
     ]
 
 
@@ -93,7 +75,7 @@ def csv_row(mark: Mark) -> dict[str, object]:
         "checker_points": rounded(grade.checker.get("points")),
         "score_before_adjustment": rounded(grade.points) if mark.adjustments else None,
         "adjustments": "; ".join(each.text for each in mark.adjustments) or None,
-        "other_files": "; ".join(mark.other_files) or None,
+        "other_files": "; ".join(mark.submission.other_files) or None,
         SPEED_FIELD: grade.figure(SPEED_FIELD),
     }
 
@@ -113,16 +95,11 @@ def leaderboard(marks: Sequence[Mark], course: Course) -> str:
     ordered = sorted(shown, key=lambda grade: -grade.score)
     scores = [round(grade.score, 1) for grade in ordered]
     measure = measure_of(course.settings)
-    rows = [["rank", "name", "score", "utilization", measure.label]] + [
-        [
-            str(scores.index(score) + 1),  # equal scores share a rank
-            grade.name,
-            f"{score:.1f}",
-            percent(grade.figure("utilization")),
-            measure.text(grade.figure(SPEED_FIELD)),
-        ]
-        for grade, score in zip(ordered, scores)
-    ]
+    rows = [["rank", "name", "score", "utilization", measure.label]]
+    for grade, score in zip(ordered, scores):
+        rank = scores.index(score) + 1  # equal scores share one
+        figures = percent(grade.figure("utilization")), measure.text(grade.figure(SPEED_FIELD))
+        rows.append([str(rank), grade.name, f"{score:.1f}", *figures])
     caption = "Only those who have points are listed, with their scores before any adjustment."
     body = html_table(rows, left=(1,), sort="ranks") + paragraph(caption, "caption")
     return page(f"{course.settings['title']}: leaderboard", body)

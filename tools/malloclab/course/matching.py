@@ -5,25 +5,25 @@ The lab's own allocators show which traces those are. A match is for a person to
 
 from __future__ import annotations
 
-import json
-import tempfile
+import operator
+import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple, Optional
 
 from .. import ROOT, LabError
-from ..base.files import write_file
-from ..base.text import note
+from ..base.text import status
 from ..running.build import build
-from ..running.cache import cache_folder, digest
+from ..running.cache import remembered
 from ..running.driver import READ_ONLY, Json, run_driver
 from ..running.spec import single
 from .grades import Grade
-from .saved import workers
-from .settings import Course, copy_traces
+from .settings import Course
 
 # On a shorter trace, designs that differ may still agree by chance.
 REQUESTS_LEAST = 100
@@ -33,21 +33,9 @@ DISTINCT_SHARE_LEAST = 0.75
 Placements = Mapping[str, Optional[str]]  # for each trace's name, the driver's digest
 
 
-class Match(NamedTuple):
-    submissions: list[str]
-    lab_allocators: list[str]
-
-
-class PartialMatch(NamedTuple):
-    first: Match
-    second: Match
-    traces: int
-
-
 class Matches(NamedTuple):
     traces: list[str]  # that tell designs apart
-    whole: list[Match]  # all in one of these agree on every such trace
-    partial: list[PartialMatch]  # these agree on at least half of them
+    groups: list[tuple[list[str], int]]  # some names, and on how many of those traces they agree
 
 
 def placements_in(report: Json) -> Placements:
@@ -58,37 +46,26 @@ def placements_in(report: Json) -> Placements:
     }
 
 
-def run_lab_allocator(name: str, course: Course, folder: Path) -> Placements:
-    """Empty if this copy of the lab lacks it, as when mm.c has been replaced."""
-    with suppress(LabError):
-        mdriver = build(course.fitted(single(name)))
-        return placements_in(run_driver(mdriver, READ_ONLY, [folder / "traces"]))
-    return {}
-
-
-def lab_placements(course: Course, jobs: int) -> dict[str, Placements]:
-    """They are kept until the lab or the traces change."""
+def lab_placements(course: Course, grades: Sequence[Grade], traces: Path) -> dict[str, Placements]:
+    """Without the allocators that this copy of the lab lacks, as when mm.c has been replaced."""
     if course.is_policies:  # everyone starts from our mm.c, so the whole class would match
         return {}
-    patterns = ("*.[ch]", "allocators/**/*.[ch]", "memlib/*.h", "driver/**/*.[ch]")
-    sources = sorted(path for pattern in patterns for path in ROOT.glob(pattern))
-    contents = [(path.name, digest(path.read_bytes())) for path in sources + course.traces]
-    key = digest(contents, course.settings["alignment"], course.settings["bits"])
-    kept = cache_folder() / f"placements-{key}.json"
-    with suppress(OSError, ValueError):
-        return dict(json.loads(kept.read_text("utf-8")))
+    if not any(any(placements_in(grade.report).values()) for grade in grades):
+        return {}
 
-    note("running the lab's own allocators once, to compare the submissions with them")
+    def placements(name: str) -> Placements:
+        with suppress(LabError):
+            mdriver = build(course.fitted(single(name)))
+            run = partial(run_driver, mdriver, [*READ_ONLY, "--brief", "--jobs=1"], [traces])
+            return remembered(mdriver, lambda: placements_in(run()), "placements", traces)
+        return {}
+
+    status("running the lab's own allocators, to compare the submissions with them")
     # `tunable` places every block as `segregated` does.
     further = {path.stem for path in ROOT.glob("allocators/*.c")} - {"tunable"}
     names = ["implicit", "explicit", "segregated", *sorted(further)]
-    with tempfile.TemporaryDirectory(dir=cache_folder()) as scratch, workers(jobs) as pool:
-        copy_traces(course.traces, Path(scratch, "traces"))  # for the names that grading gives them
-        results = pool.map(lambda name: run_lab_allocator(name, course, Path(scratch)), names)
-        found = {name: placements for name, placements in zip(names, results) if placements}
-    if len(found) == len(names):
-        write_file(kept, json.dumps(found))
-    return found
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return dict(zip(names, pool.map(placements, names)))
 
 
 def tells_designs_apart(trace: str, lab: Mapping[str, Placements]) -> bool:
@@ -96,33 +73,22 @@ def tells_designs_apart(trace: str, lab: Mapping[str, Placements]) -> bool:
     return len(set(layouts)) >= DISTINCT_SHARE_LEAST * len(layouts) > 0
 
 
-def has_placements(grades: Sequence[Grade]) -> bool:
-    return any(any(placements_in(grade.report).values()) for grade in grades)
-
-
 def find_matches(grades: Sequence[Grade], lab: Mapping[str, Placements]) -> Matches:
     """A trace that an allocator fails shows no layout, and so agrees with nothing."""
     traces = sorted(one for one in set().union(*lab.values()) if tells_designs_apart(one, lab))
-    alike: dict[tuple[object, ...], Match] = defaultdict(lambda: Match([], []))
+    alike = defaultdict(list)
 
-    def match_for(placements: Placements) -> Match:
-        return alike[tuple(placements.get(trace) or object() for trace in traces)]
+    def add(name: str, placements: Placements) -> None:
+        alike[tuple(placements.get(trace) or object() for trace in traces)].append(name)
 
     for grade in grades:
-        match_for(placements_in(grade.report)).submissions.append(grade.name)
+        add(grade.name, placements_in(grade.report))
+    of_class = dict(alike)
     for name, placements in lab.items():
-        match_for(placements).lab_allocators.append(name)
-    if not traces:
-        return Matches([], [], [])
-
-    whole = [
-        match
-        for match in alike.values()
-        if match.submissions and len(match.submissions) + len(match.lab_allocators) > 1
-    ]
-    partial = []
-    for (layouts, first), (others, second) in combinations(alike.items(), 2):
-        agreed = sum(one == other for one, other in zip(layouts, others))
-        if first.submissions and 2 * agreed >= len(traces):
-            partial.append(PartialMatch(first, second, agreed))
-    return Matches(traces, whole, sorted(partial, key=lambda match: -match.traces))
+        add(f"the lab's {name}", placements)
+    groups = [(alike[layouts], len(traces)) for layouts in of_class if len(alike[layouts]) > 1]
+    for one, other in combinations(alike, 2):
+        agreed = sum(map(operator.eq, one, other))
+        if one in of_class and 2 * agreed >= len(traces):
+            groups.append((alike[one] + alike[other], agreed))
+    return Matches(traces, groups)

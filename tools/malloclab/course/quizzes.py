@@ -10,10 +10,11 @@ from pathlib import Path
 
 from .. import LabError
 from ..base.files import write_file
+from ..base.text import note
 from ..running.cache import digest
 from ..views.pages import PAGE_BYTES_MAX
+from .marks import Mark
 from .sites import Student
-from .submissions import Submission
 from .unpacking import on_disk
 from .workshop import GradingShop
 
@@ -47,16 +48,26 @@ def read_sheet(path: Path) -> str:
     return NO_SCRIPTS + re.sub(r"(?s)<script>.*?(</script>|\Z)", "", sheet)
 
 
-def quiz_for(shop: GradingShop, submission: Submission, seed: int, state: Path) -> dict[str, str]:
-    """The sheets, by their names. A LabError says why there are none."""
-    kept = state / f"quiz-{digest(shop.identity, submission.files, seed)}"
+def sheets_for(shop: GradingShop, mark: Mark, seed: int, state: Path) -> dict[str, str]:
+    """By their names. A LabError says why there are none."""
+    traces = mark.grade.report.get("traces", [])
+    if not (mark.submission.files and any(trace["valid"] for trace in traces)):
+        raise LabError("their allocator passes no trace")
+    kept = state / f"quiz-{digest(shop.identity, mark.submission.files, seed)}"
     with suppress(OSError, ValueError):
         return dict(json.loads(kept.read_text("utf-8")))
-    with shop.folder_with(submission) as work:
-        options = [f"--seed={seed}", "-o", str(work.root / "quiz")]
-        done = shop.run_tool(work, "quiz", options, shop.tool_limits())
+    with shop.folder_with(mark.submission) as work:
+        done = shop.run_tool(work, mark.grade, "quiz", f"--seed={seed}", f"-o{work.root}/quiz")
         if done.broke or done.status != 0:
-            raise LabError(done.broke or work.last_line(done))
+            raise LabError(work.cause_in(done))
         sheets = {name: read_sheet(work.root / "quiz" / name) for name in SHEETS}
     write_file(kept, json.dumps(sheets))
     return sheets
+
+
+def add_quiz(shop: GradingShop, secret: str, state: Path, mark: Mark) -> None:
+    """The members of a group get different questions about their one allocator."""
+    try:
+        mark.quiz = sheets_for(shop, mark, seed_for(mark.student, secret), state)
+    except LabError as error:
+        note(f"no quiz for {mark.student.label}: {error}")

@@ -1,31 +1,36 @@
-"""What an output folder remembers of its class: who is in it, and the marks that people gave."""
+"""What an output folder remembers of its class: who is in it, their grades and adjustments."""
 
 from __future__ import annotations
 
 import csv
 import io
 import json
+import operator
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from concurrent.futures import as_completed
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from .. import LabError
 from ..base.encoding import to_text
 from ..base.files import write_file
 from ..base.text import note
 from ..base.writing import is_within
-from ..running.cache import cache_folder
+from ..running.cache import cache_folder, digest
 from ..running.driver import Json
 from ..running.settings import cached_file
 from .adjustments import Adjustment
 from .downloads import PLAIN, Download, Handin
-from .grades import Grade
-from .saved import STATE_FOLDER, STATE_FORMAT, read_saved
+from .grades import SYSTEM, Grade
+from .grading import Grader
+from .limits import workers
 from .similarity import plain_word
 from .sites import Student
 from .submissions import Submission
 
+STATE_FOLDER, STATE_FORMAT = ".graded", 1
 REGISTER = f"{STATE_FOLDER}/class"
 
 # As `Adjustment.text` writes them in grades.csv, with `; ` between them.
@@ -82,8 +87,9 @@ class Register:
         handins = [Handin(known.get(one.name, group), one) for group, one in batch.handins]
         return batch._replace(handins=handins)
 
-    def add(self, batch: Download) -> Download:
-        """Returns the whole class. A student's new work takes the place of their earlier work."""
+    def add(self, batch: Download, drop_missing: bool = False) -> tuple[Download, list[str]]:
+        """The whole class, and remarks. A student's new work replaces their earlier work."""
+        self.handins = [] if drop_missing else self.handins
         if self.handins and len({self.site, batch.site} - {PLAIN}) > 1:
             raise LabError(
                 f"the output folder has a class from {self.site}, whose ids are not those of"
@@ -101,16 +107,19 @@ class Register:
         self.handins = kept + batch.handins
         if kept:
             self.handins.sort(key=lambda handin: handin.students[0].name.casefold())
-        self.old_grades = {name: g for name, g in self.old_grades.items() if name not in new_names}
-        return batch._replace(site=self.site, handins=self.handins)
+        old = [one.name for _, one in kept if one.name in self.old_grades]
+        self.old_grades, remarks = {name: self.old_grades[name] for name in old}, []
+        if count := sum(len(group) for group, _ in kept):
+            remarks.append(f"students kept from earlier runs: {count}; --drop-missing removes them")
+        if old:
+            remarks.append(f"graded by an earlier release, with its settings: {'; '.join(old)}")
+        return batch._replace(site=self.site, handins=self.handins), remarks
 
-    def adjust(
-        self, student: Student, new: Sequence[Adjustment], path: Path | None
-    ) -> tuple[list[Adjustment], list[str]]:
-        """All of their adjustments, and remarks on the earlier ones.
+    def adjustments_of(self, student: Student) -> list[Adjustment]:
+        return [one for _, one in self.adjustments.get(key_of(student), [])]
 
-        A file replaces what it said before. Another file replaces only what it corrects.
-        """
+    def adjust(self, student: Student, new: Sequence[Adjustment], path: Path | None) -> list[str]:
+        """A file replaces all that it said before, and what it corrects. Returns remarks."""
         source = str(path.resolve()) if path else None
         earlier = [pair for key in earlier_keys(student) for pair in self.adjustments.pop(key, [])]
         rows, remarks = [(source or "", one) for one in new], []
@@ -122,26 +131,18 @@ class Register:
                 remarks.append(f"no longer applies: {student.label}: {old.text}")
         if rows:
             self.adjustments[key_of(student)] = sorted(rows, key=lambda row: not row[1].replaces)
-        return [one for _, one in self.adjustments.get(key_of(student), [])], remarks
+        return remarks
 
     def save(self, output: Path) -> None:
-        text = json.dumps(
-            {"format": STATE_FORMAT, "class": asdict(self)},
-            default=lambda data: data.decode("latin-1"),
-        )
-        write_file(output / REGISTER, text)
-
-
-def as_bytes(texts: dict[str, str]) -> dict[str, bytes]:
-    return {path: text.encode("latin-1") for path, text in texts.items()}
+        saved = {"format": STATE_FORMAT, "class": asdict(self)}
+        write_file(output / REGISTER, json.dumps(saved, default=lambda x: x.decode("latin-1")))
 
 
 def from_json(saved: Json) -> Register:
     register = replace(Register(**saved), handins=[])
     for students, (name, files, problem, remarks, is_lost, others, traces) in saved["handins"]:
-        submission = Submission(
-            name, as_bytes(files), problem, tuple(remarks), is_lost, tuple(others), as_bytes(traces)
-        )
+        files, traces = ({x: y.encode("latin-1") for x, y in of.items()} for of in (files, traces))
+        submission = Submission(name, files, problem, (*remarks,), is_lost, (*others,), traces)
         register.handins.append(Handin([Student(*fields) for fields in students], submission))
     for key, rows in saved["adjustments"].items():
         register.adjustments[key] = [(origin, Adjustment(*fields)) for origin, fields in rows]
@@ -186,6 +187,75 @@ def read_register(output: Path) -> Register:
         is_older = path.exists() and (output / STATE_FOLDER).exists()
         return from_grades_csv(output) if is_older else Register()
     except (ValueError, KeyError, TypeError, csv.Error) as error:
-        raise LabError(
-            f"{path}: the earlier class cannot be read from it ({error}); move it away to go on"
-        ) from None
+        raise LabError(f"{path} cannot be read ({error}); move it away to start again") from None
+
+
+def read_saved(path: Path) -> tuple[Grade | None, Json]:
+    """The grade, and the whole of its file."""
+    try:
+        saved = json.loads(path.read_bytes())
+        return Grade(**saved["grade"]), saved
+    except (OSError, ValueError, KeyError, TypeError):
+        return None, {}
+
+
+class SavedGrades(NamedTuple):
+    """Each is saved under a digest of all that decided it."""
+
+    grader: Grader
+    folder: Path
+    old: Mapping[str, Grade] = {}  # by name; these cannot be graded again
+    again: bool = False  # all the others are
+
+    @property
+    def limits(self) -> list[float]:
+        return [self.grader.shop.limits.seconds, self.grader.shop.limits.memory]
+
+    def path(self, submission: Submission) -> Path:
+        """A write-up that comes later must not have the allocator timed again."""
+        traces = submission.traces if self.grader.course.is_policies else {}
+        key = digest(self.grader.identity, submission._replace(other_files=(), traces=traces))
+        return self.folder / f"{key}.json"
+
+    def recall(self, submission: Submission) -> tuple[Grade | None, bool]:
+        """The grade, unless other limits could change it, and whether its findings still hold."""
+        if submission.name in self.old or self.again:
+            return self.old.get(submission.name), True
+        grade, saved = read_saved(self.path(submission))
+        fits = grade and grade.needs and all(map(operator.le, grade.needs, self.limits))
+        if not fits and saved.get("limits") != self.limits:
+            return None, False
+        return grade, saved["findings"] == self.grader.findings_identity
+
+    def save(self, submission: Submission, grade: Grade) -> None:
+        """A failure of the machine is not a grade, and must not replace one."""
+        if grade.status != SYSTEM:
+            saved = {"format": STATE_FORMAT, "grade": asdict(grade)}
+            saved.update(limits=self.limits, findings=self.grader.findings_identity)
+            write_file(self.path(submission), json.dumps(saved))
+
+
+def grade_all(saved: SavedGrades, submissions: Sequence[Submission], jobs: int) -> list[Grade]:
+    """If the machine fails for one of several runs, that one gets another try, alone."""
+    recalled = list(map(saved.recall, submissions))
+    grades = {n: grade for n, (grade, is_whole) in enumerate(recalled) if grade and is_whole}
+    if marked := sum(grade is not None for grade, _ in recalled):
+        note(f"{marked} of {len(submissions)} are graded already; --again would repeat them")
+
+    for at_once in sorted({jobs, 1}, reverse=True):
+        with workers(at_once) as pool:
+            waiting = {
+                pool.submit(saved.grader.grade, submission, recalled[number][0]): number
+                for number, submission in enumerate(submissions)
+                if number not in grades
+            }
+            for future in as_completed(waiting):
+                grade, number = future.result(), waiting[future]
+                if grade.status == SYSTEM and at_once > 1:
+                    continue
+                saved.save(submissions[number], grade)
+                grades[number] = grade
+                score = "no score:" if grade.points is None else f"{grade.score:.1f}"
+                line = f"[{len(grades)}/{len(submissions)}] {grade.name}: {score} {grade.reason}"
+                note(line.rstrip())
+    return [grades[number] for number in sorted(grades)]

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from enum import Enum
-from functools import lru_cache
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from .. import LabError
+from ..running.driver import Json
 from .adjustments import Adjustment
 from .downloads import Download
 from .gradebooks import Gradebook, Person, whole_number
@@ -21,84 +19,73 @@ from .spreadsheets import letters
 # What Moodle and Blackboard put in a cell before it has a grade. Any other word is a person's.
 NO_GRADE = re.compile(r"[-\u2013\u2014]?|Needs (Grading|Marking)|In Progress", re.IGNORECASE)
 
-
-class Keep(Enum):
-    """Which of the gradebook's scores stay as they are. A word such as `Exempt` always does."""
-
-    ALL = "all"
-    OTHERS = "those that the lab did not enter"
-    NONE = "none"
+# For each thing that people are called, their places in a list.
+Index = Mapping[Sequence[str], list[int]]
 
 
-class Filled(NamedTuple):
-    data: bytes
-    entered: int
-    remarks: list[str]
-    record: dict[str, list[float]]  # for each cell, the lab's own scores that it may hold next time
+def index_of(names_of_each: Iterable[Iterable[Sequence[str]]]) -> Index:
+    index = defaultdict(list)
+    for place, names in enumerate(names_of_each):
+        for name in filter(None, names):
+            index[name].append(place)
+    return index
 
 
-@lru_cache(maxsize=None)
+def places_in(index: Index, names: Iterable[Sequence[str]]) -> set[int]:
+    return {place for name in names for place in index.get(name, ())}
+
+
 def words(name: str) -> tuple[str, ...]:
     """In any order, since one site writes `Last, First` and another `First Last`."""
     return tuple(sorted(filter(None, map(letters, re.split(r"[\s,_-]+", name)))))
 
 
-def by_id(student: Student, book: Gradebook) -> list[Person]:
-    if student.name == f"anon_{student.id}":
-        return []
-    found = [person for person in book.people if student.id and person.id == student.id]
-    if any(person.group for person in book.people):  # a group's number may be a participant's too
-        return [one for one in found if letters(one.name) in letters(student.name + student.id)]
-    return found
-
-
-def by_login(student: Student, book: Gradebook) -> list[Person]:
+def shortened(login: str) -> str:
     """One side may lack the end of an email address, or the zeros that a spreadsheet drops."""
-
-    def shortened(logins: set[str]) -> set[str]:
-        return {whole_number(login.partition("@")[0]) for login in logins}
-
-    keys = {key.casefold() for key in (student.id or student.name, student.email) if key}
-    theirs = [(one, {login.casefold() for login in one.logins}) for one in book.people]
-    exact, short_keys = [one for one, logins in theirs if keys & logins], shortened(keys)
-    return exact or [one for one, ids in theirs if short_keys & ids or keys & shortened(ids)]
+    return whole_number(login.casefold().partition("@")[0])
 
 
-def people_for(student: Student, site: str, book: Gradebook) -> list[Person]:
-    """The rows that are surely this student's. A name counts only where there is nothing better."""
-    if site == book.site and student.id:
-        return by_id(student, book)
-    origin = SITES.get(site) if student.id else None  # a file that was added by hand has no id
-    found = by_login(student, book) if not origin or origin.ids_are_logins else []
-    if not found and letters(student.name) and (not origin or origin.has_full_names):
-        name = student.name
-        found = [one for one in book.people if words(one.name) == words(name) or one.id == name]
-    return found if len({(one.name, one.id, *one.logins) for one in found}) == 1 else []
+def rows_of(students: Sequence[Student], origin: str, book: Gradebook) -> list[list[Person]]:
+    """For each student, the rows that are surely theirs. A name counts only as a last resort."""
+    by_name = index_of((words(one.name), one.id) for one in book.people)
+    by_login = index_of(map(str.casefold, one.logins) for one in book.people)
+    by_short = index_of(map(shortened, one.logins) for one in book.people)
+    has_groups = any(person.group for person in book.people)
 
+    def rows(student: Student) -> list[Person]:
+        if origin == book.site and student.id:
+            found = [book.people[place] for place in by_name.get(student.id, ())]
+            if has_groups:  # a group's number may be a participant's too
+                return [one for one in found if letters(one.name) in letters(student.label)]
+            return [] if student.name == f"anon_{student.id}" else found
+        site = SITES.get(origin) if student.id else None  # a file added by hand has no id
+        places: set[int] = set()
+        if not site or site.ids_are_logins:
+            keys = (student.id or student.name).casefold(), student.email.casefold()
+            nearly = places_in(by_login, map(shortened, keys)) | places_in(by_short, keys)
+            places = places_in(by_login, keys) or nearly
+        if not places and (not site or site.has_full_names):
+            places = places_in(by_name, (words(student.name), student.name))
+        found = [book.people[place] for place in sorted(places)]
+        return found if len({(one.name, one.id, *one.logins) for one in found}) == 1 else []
 
-def as_listed(student: Student, book: Gradebook) -> list[Student]:
-    """Moodle's download names only the group. Its worksheet has the members, and who was late."""
-    group = letters(student.name)
-    people = by_id(student, book)[:1]
-    members = [person for person in book.people if person.group and letters(person.group) == group]
-    return [
-        Student(
-            student.name if people else one.name,
-            one.id,
-            late=None if one.days_late is None else one.days_late > 0,
-            days_late=one.days_late,
-        )
-        for one in people or members
-    ] or [student]
+    return list(map(rows, students))
 
 
 def with_group_members(download: Download, book: Gradebook) -> Download:
+    """Moodle's download names only the group. Its worksheet has the members, and who was late."""
     if not download.site == book.site == "moodle":
         return download
-    handins = [
-        handin._replace(students=[one for s in handin.students for one in as_listed(s, book)])
-        for handin in download.handins
-    ]
+    handins, groups = [], index_of([letters(one.group)] for one in book.people)
+    rows = rows_of(download.students, download.site, book)
+    for handin, student, own in zip(download.handins, download.students, rows):
+        members = [book.people[place] for place in groups.get(letters(student.name), ())]
+        students = []
+        for one in own[:1] or members:
+            name, days = student.name if own else one.name, one.days_late
+            late = None if days is None else days > 0
+            students.append(Student(name, one.id, late, days_late=days))
+        handins.append(handin._replace(students=students or [student]))
     return download._replace(handins=handins)
 
 
@@ -106,83 +93,54 @@ def aliases(student: Student, people: Sequence[Person]) -> set[Sequence[str]]:
     """All that the download and the gradebook call them, in the forms that we compare."""
     names = [student.name, student.label, *(person.name for person in people)]
     ids = [student.id, student.email, *(login for one in people for login in one.logins)]
-    return {*names, *map(words, names), *(whole_number(one).casefold() for one in ids)} - {"", ()}
-
-
-def whom_it_names(
-    adjustment: Adjustment, known: Sequence[tuple[Student, set[Sequence[str]]]]
-) -> int | None:
-    """An index into `known`. A cell that fits nobody is skipped, if another one fits."""
-    fits = []
-    for key in adjustment.who:
-        forms = {key, words(key), whole_number(key.lstrip("#")).casefold()}
-        fits.append({index for index, (_, theirs) in enumerate(known) if forms & theirs})
-    if not any(fits):
-        return None
-    common = set.intersection(*filter(None, fits))
-    if len(common) != 1:
-        labels = ", ".join(known[index][0].label for index in sorted(set.union(*fits)))
-        raise LabError(f"it could be for any of {labels}; give just the student's id")
-    return common.pop()
+    return {*names, *map(words, names), *(whole_number(one).casefold() for one in ids)}
 
 
 def share_out(
-    adjustments: Sequence[Adjustment], download: Download, book: Gradebook | None, path: Path
+    adjustments: list[Adjustment], download: Download, book: Gradebook | None, path: Path | None
 ) -> tuple[list[list[Adjustment]], list[str]]:
     """The adjustments of each student in the download, and remarks on those that are left over."""
-    present = [
-        (student, aliases(student, people_for(student, download.site, book) if book else []))
-        for student in download.students
-    ]
-    listed = [(Student(one.name, one.id), one) for one in (book.people if book else [])]
-    absent = [(student, aliases(student, [person])) for student, person in listed]
-    shares: list[list[Adjustment]] = [[] for _ in present]
+    students, people = download.students, book.people if book else []
+    rows = rows_of(students, download.site, book) if book else [[] for _ in students]
+    present = index_of(map(aliases, students, rows))
+    listed = index_of(aliases(Student(one.name, one.id), [one]) for one in people)
+    shares: list[list[Adjustment]] = [[] for _ in students]
     remarks = []
     for adjustment in sorted(adjustments, key=lambda each: not each.replaces):
-        place, who = f"{path}:{adjustment.line}", adjustment.who[0]
-        try:
-            index = whom_it_names(adjustment, present)
-            if index is None and whom_it_names(adjustment, absent) is None:
-                raise LabError(f"`{who}` is nobody's name or id, as grades.csv has them")
-            if index is not None and adjustment.replaces and shares[index]:
-                raise LabError(f"line {shares[index][0].line} sets the score of `{who}` already")
-        except LabError as error:
-            raise LabError(f"{place}: {error}") from None
-        if index is None:
-            remarks.append(f"not adjusted, as they are not in this download: {who} ({place})")
-        else:
-            shares[index].append(adjustment)
+        line, who = f"{path}:{adjustment.line}", adjustment.who[0]
+        cells = [(x, words(x), whole_number(x.lstrip("#")).casefold()) for x in adjustment.who]
+        # A cell that fits nobody is skipped, if another one fits.
+        fits = [places for cell in cells if (places := places_in(present, cell))]
+        if not fits and not any(places_in(listed, cell) for cell in cells):
+            raise LabError(f"{line}: `{who}` is nobody's name or id, as grades.csv has them")
+        if not fits:
+            remarks.append(f"not adjusted, as they are not in this download: {who} ({line})")
+            continue
+        if len(common := set.intersection(*fits)) != 1:
+            labels = ", ".join(students[place].label for place in sorted(set.union(*fits)))
+            raise LabError(f"{line}: it could be for any of {labels}; give just the student's id")
+        share = shares[common.pop()]
+        if adjustment.replaces and share:
+            raise LabError(f"{line}: line {share[0].line} sets the score of `{who}` already")
+        share.append(adjustment)
     return shares, remarks
 
 
-def with_scores(book: Gradebook, scores: Mapping[int, str]) -> bytes:
-    """`scores` are by line. A new column gets its title, and a cell in every row."""
-    sheet = book.sheet
-    if book.new_title:
-        empty = {row.line: "" for row in sheet.rows}
-        scores = {**empty, sheet.header.line: book.new_title, **scores}
-    try:
-        return sheet.rewritten(book.column, scores, book.not_for_upload)
-    except UnicodeError:
-        raise LabError(f"the gradebook's encoding cannot hold `{book.title}`") from None
+def scores_for(
+    book: Gradebook, site: str, marks: Sequence[Mark], scale: float, keep: str, record: Json
+) -> tuple[dict[int, str], list[str]]:
+    """The cells to write, by line, and a remark on each other one.
 
-
-def fill(
-    book: Gradebook,
-    site: str,
-    marks: Sequence[Mark],
-    scale: float,
-    keep: Keep = Keep.OTHERS,
-    earlier: Mapping[str, list[float]] | None = None,
-) -> Filled:
-    """`earlier` is the last run's record. Each cell that stays as it was gets a remark."""
-    matches = [(mark, people_for(mark.student, site, book)) for mark in marks]
+    `keep` says whose scores stay: "all", "none" or "others". A word such as `Exempt` always does.
+    `record` has, for each cell, the lab's own scores that it may hold. It is brought up to date.
+    """
+    matches = list(zip(marks, rows_of([mark.student for mark in marks], site, book)))
     claims = Counter(person.row.line for _, people in matches for person in people)
     strangers = [mark.student for mark, people in matches if not people]
     absent = [Student(one.name, one.id) for one in book.people if one.row.line not in claims]
     remarks = [f"handed in, but is not in the gradebook: {one.label}" for one in strangers]
     remarks += [f"in the gradebook, but handed in nothing: {one.label}" for one in absent]
-    record, scores = dict(earlier or {}), {}
+    scores = {}
     for mark, person in ((mark, person) for mark, people in matches for person in people):
         cell = f"{book.title}: {person.id or person.logins[0]}"
         old, score = person.row.cell(book.column), round((mark.score or 0) * scale, 2)
@@ -190,7 +148,7 @@ def fill(
         # Blackboard shows a grade with a newer attempt as `Needs Grading(60.00)`.
         old_score = book.sheet.number(re.sub(r"^Needs \w+ ?\((.*)\)$", r"\1", old))
         ours = record.get(cell, [])
-        may_replace = keep == Keep.NONE or (keep != Keep.ALL and old_score in ours)
+        may_replace = keep == "none" or (keep == "others" and old_score in ours)
         remark = ""
         if claims[person.row.line] > 1:
             remark = "not entered, as another submission fits its row"
@@ -206,4 +164,4 @@ def fill(
             remark = f"{old} is kept, in place of {new}"
         if remark:
             remarks.append(f"{remark}: {mark.student.label}")
-    return Filled(with_scores(book, scores), len(scores), remarks, record)
+    return scores, remarks

@@ -14,7 +14,6 @@ import socket
 import subprocess
 import sys
 import tempfile
-import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -23,6 +22,7 @@ from pathlib import Path
 
 from .. import ROOT, LabError
 from ..base.files import draft_beside, require_program
+from ..running import processes
 from ..running.build import first_error
 from ..running.cache import cache_folder, digest
 from .limits import Finished, Limits, supervise
@@ -33,6 +33,9 @@ SYSTEM_FOLDERS = (
     *("/etc/alternatives", "/etc/ld.so.cache"),
 )
 
+# With MLAB_SANDBOXED, mlab keeps no results, so a submission cannot plant one.
+ENVIRONMENT = {"PATH": os.environ.get("PATH", os.defpath), "LC_ALL": "C", "MLAB_SANDBOXED": "1"}
+
 # Landlock is also for machines where bubblewrap cannot see the compiler, so it shows more.
 MORE_FOLDERS = ("/opt", "/nix", "/proc", "/dev/zero", "/dev/urandom")
 
@@ -40,9 +43,6 @@ MORE_FOLDERS = ("/opt", "/nix", "/proc", "/dev/zero", "/dev/urandom")
 # touch neither another run's processes nor the program that its own build made.
 SPARE_IDS = range(60600, 61100)
 runs = itertools.count(os.getpid())
-
-# Set on Ctrl-C, to end the runs of all threads.
-stopping = threading.Event()
 
 
 @lru_cache(maxsize=None)
@@ -66,29 +66,6 @@ def failure_of(command: Sequence[str]) -> str:
     except OSError as error:
         return f"{command[0]}: {error.strerror}"
     return first_error(os.fsdecode(done.stderr)) if done.returncode != 0 else ""
-
-
-def how_to_get_bwrap() -> str:
-    def kernel_says(name: str, value: str) -> bool:
-        path = Path("/proc/sys", name)
-        return os.access(path, os.R_OK) and path.read_text("ascii").strip() == value
-
-    if not shutil.which("bwrap"):
-        return "install it (Debian: apt install bubblewrap)"
-    if kernel_says("kernel/apparmor_restrict_unprivileged_userns", "1") and os.geteuid() != 0:
-        return "add an AppArmor profile that grants `userns` to /usr/bin/bwrap"
-    if kernel_says("kernel/unprivileged_userns_clone", "0"):
-        return "allow user namespaces with `sysctl kernel.unprivileged_userns_clone=1`"
-    if kernel_says("user/max_user_namespaces", "0"):
-        return "allow user namespaces with `sysctl user.max_user_namespaces=10000`"
-    return "allow user namespaces; a container usually forbids them, so grade outside it"
-
-
-@lru_cache(maxsize=None)
-def scratch_space(bwrap: str) -> tuple[str, ...]:
-    """/tmp is memory, so it gets a size where this version of bubblewrap can give one."""
-    usage = subprocess.run([bwrap, "--help"], capture_output=True).stdout
-    return (*(("--size", str(TMP_BYTES_MAX)) if b"--size" in usage else ()), "--tmpfs", "/tmp")
 
 
 def spare_id() -> int:
@@ -127,11 +104,8 @@ def all_but(path: Path, hidden: Sequence[Path]) -> list[Path]:
 def python_folders() -> list[Path]:
     """Python may be a user's own, outside the system's folders."""
     folders = {Path(sys.base_prefix).resolve() / name for name in ("bin", "lib", "lib64")}
-    return sorted(
-        folder
-        for folder in folders
-        if folder.is_dir() and not any(map(folder.is_relative_to, SYSTEM_FOLDERS))
-    )
+    own = (folder for folder in folders if not any(map(folder.is_relative_to, SYSTEM_FOLDERS)))
+    return sorted(filter(Path.is_dir, own))
 
 
 def program_folders() -> list[Path]:
@@ -149,23 +123,20 @@ class Sandbox:
     bwrap_failure: str = ""
     landlock: bool = False
     other_user: bool = False
+    can_limit_tmp: bool = False  # which is memory; an older bubblewrap cannot
 
     @classmethod
     def best_available(cls, hidden: Sequence[Path]) -> Sandbox:
         """The lab itself is hidden too: installed under /usr, it would offer its allocators."""
         sandbox = cls(shutil.which("bwrap"), [path.resolve() for path in (ROOT, *hidden)])
-        sandbox.bwrap_failure = (
-            failure_of([*sandbox.bubblewrap([], None), "true"])
-            if sandbox.bwrap
-            else "it is not installed"
-        )
+        sandbox.bwrap_failure = "it is not installed"
+        if sandbox.bwrap:
+            sandbox.can_limit_tmp = b"--size" in processes.run([sandbox.bwrap, "--help"]).stdout
+            sandbox.bwrap_failure = failure_of([*sandbox.bubblewrap([]), "true"])
         if sandbox.bwrap_failure:
-            confine = str(confine_program())
-            sandbox.bwrap = None
+            sandbox.bwrap, confine = None, str(confine_program())
             sandbox.landlock = not failure_of([confine, "-r", "/", "--", "true"])
-            sandbox.other_user = os.geteuid() == 0 and not failure_of(
-                [confine, "-u", str(spare_id()), "--", "true"]
-            )
+            sandbox.other_user = not failure_of([confine, f"-u{spare_id()}", "--", "true"])
         return sandbox
 
     def description(self) -> str:
@@ -182,7 +153,8 @@ class Sandbox:
             risk = "can use the network, and read or change whatever this user can"
         return (
             f"warning: bubblewrap does not work here ({self.bwrap_failure}), so there is NO"
-            f" SANDBOX; {how_to_get_bwrap()}. Meanwhile a submission runs {how}: it {risk}"
+            " SANDBOX; install it (Debian: apt install bubblewrap) and allow user namespaces, as"
+            f" docs/integrity.md shows. Meanwhile a submission runs {how}: it {risk}"
         )
 
     @contextmanager
@@ -202,7 +174,7 @@ class Sandbox:
             return shutil.which("python3", path="/usr/local/bin:/usr/bin") or str(own)
         return str(own)
 
-    def bubblewrap(self, readable: Sequence[Path], writable: Path | None) -> list[str]:
+    def bubblewrap(self, readable: Sequence[Path], writable: Sequence[Path] = ()) -> list[str]:
         """No network, no other processes, and no files but the system's and these."""
         assert self.bwrap
         command = [self.bwrap, "--unshare-all", "--die-with-parent", "--cap-drop", "ALL"]
@@ -213,11 +185,10 @@ class Sandbox:
                 cover = ["--tmpfs"] if path.is_dir() else ["--ro-bind", "/dev/null"]
                 command += [*cover, str(path)]
         command += ["--proc", "/proc", "--dev", "/dev", "--remount-ro", "/dev"]
-        command += scratch_space(self.bwrap)
-        for path in readable:
-            command += ["--ro-bind", str(path), str(path)]
-        if writable:
-            command += ["--bind", str(writable), str(writable)]
+        command += ["--size", str(TMP_BYTES_MAX)] if self.can_limit_tmp else []
+        command += ["--tmpfs", "/tmp"]
+        for path in (*readable, *writable):
+            command += ["--bind" if path in writable else "--ro-bind", str(path), str(path)]
         return [*command, "--remount-ro", "/"]
 
     def confine_options(self, lab: Path, own: Path, writable: bool, temporary: Path) -> list[str]:
@@ -226,12 +197,11 @@ class Sandbox:
             user = spare_id()
             give_access(own, user, writable)
             give_access(temporary, user, True)
-            options += ["-u", str(user)]
+            options += [f"-u{user}"]
         if self.landlock:
             system = map(Path, SYSTEM_FOLDERS + MORE_FOLDERS)
             for folder in {*system, *python_folders(), *program_folders()}:
-                parts = all_but(folder, [*self.hidden, lab.parent])
-                options += [f"-r{part}" for part in parts]
+                options += [f"-r{part}" for part in all_but(folder, [*self.hidden, lab.parent])]
             options += [f"-r{lab}", f"-{'w' if writable else 'r'}{own}"]
             options += [f"-w{temporary}", "-w/dev/null"]
         return options
@@ -246,19 +216,16 @@ class Sandbox:
         variables: Mapping[str, str] | None = None,
         inside: Path | None = None,
     ) -> Finished:
-        """In `own`, which is this run's alone, or in a folder `inside` that.
-
-        All runs read `lab`. Both are in scratch().
-        """
+        """All runs read `lab`. `own` is this run's alone, and it starts there or `inside` it."""
         # Only the command itself holds its standard output, and a socket cannot be opened again
         # through /proc. So a submission has no other process through which to forge a report.
         ours, theirs = socket.socketpair()
         with ours, theirs, tempfile.TemporaryDirectory(dir=lab.parent) as temporary:
-            environment = {"PATH": os.environ.get("PATH", os.defpath), "LC_ALL": "C"}
+            environment = {**ENVIRONMENT, **(variables or {})}
             start = [str(confine_program()), f"-t{int(limits.seconds) + 5}", f"-o{theirs.fileno()}"]
             if self.bwrap:
                 readable = [confine_program(), *python_folders(), lab, own]
-                sandbox = self.bubblewrap(readable, own if writable else None)
+                sandbox = self.bubblewrap(readable, [own] if writable else [])
                 start = [*sandbox, "--chdir", str(inside or own), *start]
             else:
                 start += self.confine_options(lab, own, writable, Path(temporary))
@@ -266,7 +233,7 @@ class Sandbox:
             with subprocess.Popen(
                 [*start, "--", *command],
                 cwd=inside or own,
-                env={**environment, **(variables or {})},
+                env=environment,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.PIPE,
@@ -274,4 +241,4 @@ class Sandbox:
                 start_new_session=True,
             ) as process:
                 theirs.close()
-                return supervise(process, ours.fileno(), limits, stopping)
+                return supervise(process, ours.fileno(), limits)

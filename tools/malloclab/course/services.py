@@ -41,18 +41,10 @@ def percent_used(grade: Grade) -> float:
     return round(100 * (grade.figure("utilization") or 0), 1)
 
 
-def gradescope_entry(name: str, passed: bool, output: str) -> Json:
+def gradescope_test(name: str, passed: bool, output: str, score: float, most: float) -> Json:
     status = "passed" if passed else "failed"
-    return {"name": name, "status": status, "output": output, "visibility": "visible"}
-
-
-def gradescope_test(trace: Json) -> Json:
-    """A trace has no points of its own: the score comes from means over all of them."""
-    figures = f"utilization {percent(trace['utilization'])}"
-    if trace["speed_vs_libc"]:
-        figures += f", {ratio(trace['speed_vs_libc'])} times libc's speed"
-    output = figures if trace["valid"] else failure_text(trace)
-    return {**gradescope_entry(trace["name"], trace["valid"], output), "score": 0, "max_score": 0}
+    shown = {"name": name, "status": status, "output": output, "visibility": "visible"}
+    return {**shown, "score": score, "max_score": most}
 
 
 def gradescope_answer(grade: Grade, course: Course) -> str:
@@ -61,16 +53,19 @@ def gradescope_answer(grade: Grade, course: Course) -> str:
     if grade.points is None:
         return json.dumps(output, indent=1) + "\n"
     score = round(grade.score, 2)
-    whole = gradescope_entry("Score", grade.status == "ok", grade.reason)
+    tests = [gradescope_test("Score", grade.status == "ok", grade.reason, score, course.max_score)]
+    for trace in grade.report.get("traces", []):  # none has points of its own
+        figures = f"utilization {percent(trace['utilization'])}"
+        if trace["speed_vs_libc"]:
+            figures += f", {ratio(trace['speed_vs_libc'])} times libc's speed"
+        text = figures if trace["valid"] else failure_text(trace)
+        tests.append(gradescope_test(trace["name"], trace["valid"], text, 0, 0))
     results = {
         "score": score,
         **output,
         "test_output_format": "text",
         "test_name_format": "text",
-        "tests": [
-            {**whole, "score": score, "max_score": course.max_score},
-            *map(gradescope_test, grade.report.get("traces", [])),
-        ],
+        "tests": tests,
         "leaderboard": [
             {"name": "Score", "value": score},
             {"name": "Utilization (%)", "value": percent_used(grade)},
@@ -134,7 +129,4 @@ def main(service: str, folder: str, output: str, seconds: str, memory: str) -> N
 
 
 if __name__ == "__main__":
-    try:
-        main(*sys.argv[1:])
-    except (LabError, OSError) as error:
-        sys.exit(f"the autograder failed: {error}")
+    main(*sys.argv[1:])

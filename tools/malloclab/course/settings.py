@@ -3,27 +3,18 @@
 from __future__ import annotations
 
 import json
-import os
 import shutil
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import count
 from pathlib import Path
 
 from .. import ROOT, LabError
 from ..base.writing import is_within, reads
-from ..running import processes
+from ..running import driver, processes
 from ..running.build import trace_reader
-from ..running.driver import (
-    READ_ONLY,
-    Json,
-    as_argument,
-    complaint,
-    pass_on_warnings,
-    path_from_json,
-    points_for,
-    require_readable,
-    run_driver,
-)
+from ..running.driver import Json
+from ..running.repeated import require_traces
 from ..running.settings import cached_file, settings_text, value_in
 from ..running.spec import Spec
 
@@ -41,14 +32,8 @@ PARTS = ("correctness", "utilization", "speed", "checker")
 
 # A change to one of these cannot change what a run scores, so nobody is timed again for it.
 NOT_MARKING = (
-    "title",
-    "autolab_problem",
-    "explain_feedback",
-    "show_edit",
-    "hints",
-    "score_note",
-    "due",
-    "late_points_per_day",
+    *("title", "autolab_problem", "score_note", "due", "late_points_per_day"),
+    *("explain_feedback", "show_edit", "hints"),
 )
 
 
@@ -64,10 +49,8 @@ class Course:
     def graded_traces(self) -> list[Path]:
         return self.traces + self.hidden_traces
 
-    @property
-    def marking_settings(self) -> object:
-        kept = {name: value for name, value in self.settings.items() if name not in NOT_MARKING}
-        return kept, self.sets_alignment
+    def changed(self, changes: Mapping[str, object]) -> Course:
+        return replace(self, settings={**self.settings, **changes})
 
     @property
     def is_policies(self) -> bool:
@@ -91,20 +74,21 @@ class Course:
 def load_course(settings: Path | None, traces: Sequence[Path] = ()) -> Course:
     """Fails now on a bad setting or trace, so that no student is blamed for it later."""
     options = [f"--settings={settings}"] if settings else []
-    done = processes.run([trace_reader(), "--show-settings", *options, *map(as_argument, traces)])
+    options += map(driver.as_argument, traces)
+    done = processes.run([trace_reader(), "--show-settings", *options])
     if done.returncode != 0:
-        raise complaint(done.stderr)
-    pass_on_warnings(done.stderr)
+        raise driver.complaint(done.stderr)
+    driver.pass_on_warnings(done.stderr)
     values = json.loads(done.stdout)
     hidden, large, named = (
-        list(map(path_from_json, values.pop(name, [])))
+        list(map(driver.path_from_json, values.pop(name, [])))
         for name in ("hidden_traces", "large_traces", "traces")
     )
     public = [one for one in named if not any(is_within(one, secret) for secret in hidden)]
     if not public:
         raise LabError(f"{settings or 'course.conf'}: every trace is hidden; students need one")
     reads(*public, *hidden, *large)
-    require_readable(run_driver(trace_reader(), READ_ONLY, public + hidden, warn=True))
+    require_traces(public + hidden)
     sets_alignment = bool(value_in(settings or ROOT / "course.conf", "alignment"))
     return Course(values, public, sets_alignment, hidden, large)
 
@@ -115,7 +99,7 @@ def settings_option(settings: Mapping[str, object]) -> str:
 
 def points_under(settings: Mapping[str, object], figures: Sequence[Sequence[float]]) -> list[Json]:
     """What the driver gives for each utilization and speed, and perhaps a share of valid traces."""
-    return points_for(trace_reader(), [settings_option(settings)], figures)
+    return driver.points_for(trace_reader(), [settings_option(settings)], figures)
 
 
 def copy_parts(patterns: Sequence[str], target: Path) -> None:
@@ -130,18 +114,33 @@ def copy_parts(patterns: Sequence[str], target: Path) -> None:
             copy.chmod(0o755 if source.stat().st_mode & 0o100 else 0o644)
 
 
+def distinct(names: Iterable[str]) -> list[str]:
+    """With a number where two are the same, even on a file system that ignores case."""
+    taken: dict[str, str] = {}
+    for name in names:
+        choices = (f"{name}-{n}" if n > 1 else name for n in count(1))
+        choice = next(one for one in choices if one.casefold() not in taken)
+        taken[choice.casefold()] = choice
+    return list(taken.values())
+
+
 def copy_traces(traces: Sequence[Path], folder: Path) -> None:
     """Each gets a name of its own, and one that the driver is sure to take for a trace."""
     folder.mkdir(parents=True)
-    for trace in traces:
-        name = trace.name.lstrip(".")
-        stem, ending = (
-            os.path.splitext(name) if name.lower().endswith((".rep", ".script")) else (name, ".rep")
-        )
-        names = (f"{stem}{ending}", *(f"{stem}-{n}{ending}" for n in range(2, len(traces) + 1)))
-        shutil.copyfile(
-            trace, next(folder / name for name in names if not (folder / name).exists())
-        )
+    names = [Path(trace.name.lstrip(".")) for trace in traces]
+    names = [n if n.suffix.lower() in (".rep", ".script") else Path(f"{n}.rep") for n in names]
+    for trace, name, stem in zip(traces, names, distinct(name.stem for name in names)):
+        shutil.copyfile(trace, folder / f"{stem}{name.suffix}")
+
+
+def copy_hidden(traces: Sequence[Path], folder: Path) -> list[Path]:
+    """Under names that say nothing, and that sort in the same order."""
+    folder.mkdir(parents=True, exist_ok=True)
+    digits = len(str(len(traces)))
+    return [
+        shutil.copyfile(trace, folder / f"hidden-{number:0{digits}}.rep")
+        for number, trace in enumerate(traces, 1)
+    ]
 
 
 def write_lab(course: Course, target: Path, more_files: Sequence[str] = ()) -> None:

@@ -19,9 +19,10 @@ from ..base.files import require_program, write_tree
 from ..running.tokens import TOKEN
 from .downloads import read_download
 from .limits import Limits
-from .marks import distinct
 from .sandbox import Sandbox, open_to_all
+from .settings import distinct
 from .submissions import Submission, read_submission, with_includes
+from .unpacking import on_disk
 
 PROGRAM = "sim_c"
 LIMITS = Limits(seconds=1800, memory=4 << 30, processes=8)
@@ -83,7 +84,7 @@ def source_of(submission: Submission, origin: str) -> Source:
 
 def lab_sources() -> list[Source]:
     """Each with its parts, as somebody would paste it into one file."""
-    parts = {str(path): path.read_bytes for path in ROOT.glob("allocators/**/*.h")}
+    parts = {str(path): on_disk(path, path.name) for path in ROOT.glob("allocators/**/*.h")}
     sources = []
     for path in (ROOT / "mm.c", *sorted(ROOT.glob("allocators/*.c"))):
         files = with_includes({"mm.c": path.read_bytes()}, parts)
@@ -150,31 +151,25 @@ def close_pairs(sources: Sequence[Source], shares: Mapping[tuple[int, int], int]
     return sorted(pairs, key=lambda pair: pair.closeness, reverse=True)
 
 
-def compare(sandbox: Sandbox, sources: Sequence[Source], starter: str) -> Similarity:
-    """The class comes first in `sources`."""
-    texts = without_starter(sandbox, [source.text for source in sources], starter)
-    is_long = [len(re.findall(r"\w+|\S", text)) >= TOKENS_LEAST for text in texts]
-    new = [n for n, source in enumerate(sources) if is_long[n] and source.origin == CLASS]
-    old = [n for n, source in enumerate(sources) if is_long[n] and source.origin != CLASS]
-    listing = ""
-    if new and old:
-        listing += run_sim(sandbox, texts, f"-p -a -e -T -r{RUN_TOKENS}", new, old)
-        listing += run_sim(sandbox, texts, f"-p -S -e -T -r{RUN_TOKENS}", old, new)
-    found = re.findall(r"(?m)^(\d+) consists for (\d+) % of (\d+) material", listing)
-    shares = {(int(one), int(other)): int(percent) for one, percent, other in found}
-    short = [s.name for s, enough in zip(sources, is_long) if not enough and s.origin == CLASS]
-    return Similarity(close_pairs(sources, shares), short)
-
-
 def find_similar(
     submissions: Sequence[Submission], past: Sequence[Source], starter: str, sandbox: Sandbox
 ) -> Similarity:
     """Its failure stops no grading."""
-    sources = [source_of(one, CLASS) for one in submissions if one.files]
+    own = [source_of(one, CLASS) for one in submissions if one.files]
+    sources, listing = [*own, *past, *lab_sources()], ""
     try:
-        return compare(sandbox, [*sources, *past, *lab_sources()], starter)
+        texts = without_starter(sandbox, [source.text for source in sources], starter)
+        long = [n for n, x in enumerate(texts) if len(re.findall(r"\w+|\S", x)) >= TOKENS_LEAST]
+        new, old = [n for n in long if n < len(own)], [n for n in long if n >= len(own)]
+        if new and old:
+            listing += run_sim(sandbox, texts, f"-p -a -e -T -r{RUN_TOKENS}", new, old)
+            listing += run_sim(sandbox, texts, f"-p -S -e -T -r{RUN_TOKENS}", old, new)
     except (LabError, OSError) as error:
         return Similarity(problem=str(error))
+    found = re.findall(r"(?m)^(\d+) consists for (\d+) % of (\d+) material", listing)
+    shares = {(int(one), int(other)): int(percent) for one, percent, other in found}
+    too_short = [source.name for number, source in enumerate(own) if number not in new]
+    return Similarity(close_pairs(sources, shares), too_short)
 
 
 def plain_word(name: str) -> str:

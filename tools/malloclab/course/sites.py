@@ -1,8 +1,8 @@
 """How each course site lays out its download: whose files are which, and their own names.
 
 A layout is a function from the names at the top of a download, each with what it holds, to the
-uploads that it finds there. Each upload lists its names in `claims`, and the site that claims the
-most names is taken for the download's. To add a site, write its layout and add a row to SITES.
+uploads that it finds there, each student's oldest first. The site whose uploads claim the most
+names is taken for the download's. To add a site, write its layout and add a row to SITES.
 """
 
 from __future__ import annotations
@@ -13,7 +13,6 @@ from base64 import b64decode
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import product
 from typing import Any, NamedTuple
@@ -41,42 +40,45 @@ class Student(NamedTuple):
         return self.name if self.id in self.name else f"{self.name} ({self.id})"
 
 
-@dataclass
-class Upload:
+class Upload(NamedTuple):
     """One attempt, by one student or a group."""
 
     students: list[Student]
-    claims: list[str] = field(default_factory=list)  # the names at the top that belong to it
-    files: list[Entry] = field(default_factory=list)  # under the names that the student gave them
-    attempt: float = 0  # greater is later
-    time: datetime | None = None
-    problem: str = ""
+    claims: list[str]  # the names at the top that belong to it
+    files: Sequence[Entry]  # under the names that the student gave them
+    problem: str = ""  # why it has no files, if it has none
     is_lost: bool = False  # the problem is the download's, and not the student's
 
 
-class Item(NamedTuple):
-    """A name at the top of a download."""
-
-    entry: Entry
-    inside: list[Entry]  # for a folder, with paths that start below it
-
-    def files(self, own_name: str | None) -> list[Entry]:
-        """For a site that may give each student a folder, or put their name before each file's."""
-        return self.inside if self.entry.is_folder else [self.entry.named(own_name or "file")]
+# What is at the top of a download, by how a site's pattern matched its name.
+Group = dict[re.Match[str], Entry]
 
 
 class Top(NamedTuple):
     name: str  # of the folder or zip itself
-    items: dict[str, Item]
+    items: dict[str, Entry]
 
-    def matching(self, pattern: re.Pattern[str]) -> Iterator[tuple[re.Match[str], Item]]:
-        for name, item in self.items.items():
-            if found := pattern.fullmatch(name):
-                yield found, item
+    def grouped(self, pattern: str, *keys: str, folders: bool = False) -> dict[Any, Group]:
+        """The names that match, in groups that have the same text for these keys."""
+        groups: dict[tuple[str, ...], Group] = defaultdict(dict)
+        for name, entry in self.items.items():
+            if (found := re.fullmatch(pattern, name)) and (folders or not entry.is_folder):
+                groups[tuple(found[key] or "" for key in keys)][found] = entry
+        return groups
 
-    def files_matching(self, pattern: re.Pattern[str]) -> list[tuple[re.Match[str], Entry]]:
-        matches = self.matching(pattern)
-        return [(found, item.entry) for found, item in matches if not item.entry.is_folder]
+
+def names_in(group: Group) -> list[str]:
+    return [entry.name for entry in group.values()]
+
+
+def own_files(group: Group, key: str, text: str) -> list[Entry]:
+    """Of the names with that text for that key. A site may give folders, or long names."""
+    return [
+        file
+        for found, entry in group.items()
+        if found[key] == text
+        for file in (entry.inside if entry.is_folder else [entry.named(found["file"] or "file")])
+    ]
 
 
 def shared_start(names: Iterable[str], separator: str) -> list[str]:
@@ -86,22 +88,14 @@ def shared_start(names: Iterable[str], separator: str) -> list[str]:
 
 # lastfirst[_LATE]_USERID_FILEID_mm.c, or [LATE_]anon_ID_FILEID_mm.c. A group's name stands in place
 # of a student's, and may end in a small number.
-CANVAS = re.compile(
-    r"(?:(?P<late_anonymous>LATE_)?anon_(?P<anonymous>[A-Za-z0-9]+)"
+CANVAS = (
+    r"(?a)(?:(?P<late_anonymous>LATE_)?anon_(?P<anonymous>[A-Za-z0-9]+)"
     r"|(?P<name>[^A-Z.\s]*?(?:_\d\d?(?=_\d+_\d+_))?)(?P<late>_LATE|_late)?_(?P<user>[1-9]\d*))"
-    r"_(?:(?P<file_id>[1-9]\d*)_(?P<file>.+)|(?P<entry>text|link)\.html)",
-    re.ASCII,
+    r"_(?:(?P<file_id>[1-9]\d*)_(?P<file>.+)|(?P<entry>text|link)\.html)"
 )
 # A name that was uploaded before gains a number, and from the ninth time a UUID: lab-2.tar.gz.
 UUID = r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}"
 CANVAS_REPEAT = re.compile(rf"(?<=.)-(?:{UUID}|\d+)(?=(?:\.[A-Za-z]\w*)*$)")
-
-
-def canvas_student(found: re.Match[str]) -> Student:
-    late = bool(found["late"] or found["late_anonymous"])
-    if found["anonymous"]:
-        return Student(f"anon_{found['anonymous']}", found["anonymous"], late)
-    return Student(found["name"] or found["user"], found["user"], late)
 
 
 def possible_names(name: str) -> list[str]:
@@ -110,9 +104,9 @@ def possible_names(name: str) -> list[str]:
     return [name] if shorter == name else [name, *possible_names(shorter)]
 
 
-def canvas_upload(matches: Sequence[tuple[re.Match[str], Entry]]) -> Upload:
+def canvas_upload(group: Group) -> Upload:
     """Of two files with one name, the one with the greater id was uploaded later, and gets it."""
-    latest_first = sorted(matches, key=lambda match: -int(match[0]["file_id"] or 0))
+    latest_first = sorted(group.items(), key=lambda match: -int(match[0]["file_id"] or 0))
     files: dict[str, Entry] = {}
     for found, entry in latest_first:
         if name := found["file"]:
@@ -124,58 +118,45 @@ def canvas_upload(matches: Sequence[tuple[re.Match[str], Entry]]) -> Upload:
                 names = [entry.name]  # trace-1.rep and trace-2.rep may be two different files
             files = {**dict.fromkeys(names, entry), **files}
     last = latest_first[0][0]
-    return Upload(
-        [canvas_student(last)],
-        [entry.name for _, entry in matches],
-        [entry.named(name) for name, entry in files.items()],
-        problem="" if files else f"it is a {last['entry']} entry, with no file",
-    )
+    name = f"anon_{last['anonymous']}" if last["anonymous"] else last["name"] or last["user"]
+    late = bool(last["late"] or last["late_anonymous"])
+    students = [Student(name, last["anonymous"] or last["user"], late)]
+    named = [entry.named(name) for name, entry in files.items()]
+    return Upload(students, names_in(group), named, f"it is a {last['entry']} entry, with no file")
 
 
 def canvas(top: Top) -> list[Upload]:
-    people = defaultdict(list)
-    for found, entry in top.files_matching(CANVAS):
-        student = canvas_student(found)
-        people[student.name, student.id].append((found, entry))
+    people = top.grouped(CANVAS, "name", "anonymous", "user")
     # Names such as ann_2024_11_mm.c only look like Canvas's: students do not share an id.
-    if 2 * len({user for _, user in people}) <= len(people):
+    if 2 * len({who[1:] for who in people}) <= len(people):
         return []
-    return [canvas_upload(matches) for matches in people.values()]
+    return list(map(canvas_upload, people.values()))
 
 
 # Full Name_PID_assignsubmission_file, as a folder or before a file's name. The default group has
 # no number.
-MOODLE = re.compile(
-    r"(?P<name>.+?)(?:_(?P<number>\d+))?_assignsubmission_(?P<kind>[a-z]+)(?:_(?P<file>.*))?"
-)
+MOODLE = r"(?P<name>.+?)(?:_(?P<number>\d+))?_assignsubmission_(?P<kind>[a-z]+)(?:_(?P<file>.*))?"
 
 
 def moodle(top: Top) -> list[Upload]:
-    uploads: dict[Student, Upload] = {}
-    for found, item in top.matching(MOODLE):
-        student = Student(found["name"], found["number"] or "")
-        upload = uploads.setdefault(student, Upload([student]))
-        upload.claims.append(item.entry.name)
-        if found["kind"] == "file":
-            upload.files += item.files(found["file"])
-        elif found["kind"] == "onlinetext":
-            upload.problem = "it is online text, with no file"
-    for upload in uploads.values():
-        upload.problem = "" if upload.files else upload.problem
-    return list(uploads.values())
+    uploads = []
+    for who, group in top.grouped(MOODLE, "name", "number", folders=True).items():
+        is_text = any(found["kind"] == "onlinetext" for found in group)
+        files, problem = own_files(group, "kind", "file"), "it is online text, with no file"
+        uploads.append(Upload([Student(*who)], names_in(group), files, problem if is_text else ""))
+    return uploads
 
 
 # Title_username_attempt_TIME_mm.c, and a receipt that ends TIME.txt. `attempt` may be translated.
-BLACKBOARD = re.compile(
-    r"(?P<who>.+?_.+?)_[^_]+_(?P<time>\d{4}(?:-\d\d){5})(?:\.txt|_(?P<file>.+))"
-)
+BLACKBOARD = r"(?P<who>.+?_.+?)_[^_]+_(?P<time>\d{4}(?:-\d\d){5})(?:\.txt|_(?P<file>.+))"
+BLACKBOARD_TIME = "%Y-%m-%d-%H-%M-%S"
+RECEIPT_NAMES = r"(?m)^[ \t]*Original filename: (.+?)\r?\n\s*Filename: (.+?)\r?$"
 
 
-def read_receipt(files: dict[str, Entry]) -> str:
-    """It is the file of an attempt that has no name of its own."""
-    with suppress(LabError, KeyError):
-        return to_text(files[""].start(RECEIPT_BYTES_MAX))
-    return ""
+def read_receipts(group: Group) -> Iterator[str]:
+    for found, entry in group.items():
+        with suppress(LabError):
+            yield "" if found["file"] else to_text(entry.start(RECEIPT_BYTES_MAX))
 
 
 def blackboard_student(who: str, title: Sequence[str], receipts: Iterable[str]) -> Student:
@@ -189,36 +170,26 @@ def blackboard_student(who: str, title: Sequence[str], receipts: Iterable[str]) 
     return Student(username, username)
 
 
-def blackboard_upload(student: Student, time: str, files: dict[str, Entry]) -> Upload:
-    """Blackboard replaces spaces and other signs in a name. The receipt has the original."""
-    pairs = re.findall(
-        r"(?m)^[ \t]*Original filename: (.+?)\r?\n\s*Filename: (.+?)\r?$", read_receipt(files)
-    )
-    original = {stored: member_path(name)[-1:] for name, stored in pairs}
-    restored = [one.named(*original.get(one.name) or [name]) for name, one in files.items() if name]
-    claims = [entry.name for entry in files.values()]
-    upload = Upload([student], claims, restored, attempt=int(time.replace("-", "")))
-    upload.problem = "" if restored else f"the latest attempt, of {time}, has no file"
-    with suppress(ValueError):
-        upload.time = datetime.strptime(time, "%Y-%m-%d-%H-%M-%S")
-    return upload
-
-
 def blackboard(top: Top) -> list[Upload]:
-    people: dict[str, dict[str, dict[str, Entry]]] = defaultdict(lambda: defaultdict(dict))
-    for found, entry in top.files_matching(BLACKBOARD):
-        people[found["who"]][found["time"]][found["file"] or ""] = entry
-    title = shared_start(people, "_")
-    uploads = []
-    for who, attempts in people.items():
-        student = blackboard_student(who, title, map(read_receipt, attempts.values()))
-        uploads += [blackboard_upload(student, time, files) for time, files in attempts.items()]
+    """It replaces spaces and other signs in a file's name. The receipt has the original."""
+    people = top.grouped(BLACKBOARD, "who")
+    title, uploads = shared_start((who for (who,) in people), "_"), []
+    for (who, time), group in sorted(top.grouped(BLACKBOARD, "who", "time").items()):
+        student = blackboard_student(who, title, read_receipts(people[who,]))
+        with suppress(ValueError):
+            student = student._replace(time=datetime.strptime(time, BLACKBOARD_TIME).isoformat())
+        pairs = re.findall(RECEIPT_NAMES, "".join(read_receipts(group)))
+        original = {stored: member_path(name)[-1:] for name, stored in pairs}
+        names = {entry: found["file"] for found, entry in group.items() if found["file"]}
+        files = [one.named(*original.get(one.name) or [name]) for one, name in names.items()]
+        problem = f"the latest attempt, of {time}, has no file"
+        uploads.append(Upload([student], names_in(group), files, problem))
     return uploads
 
 
 # 1234-567 - Full Name - Sep 24, 2024 926 PM, as a folder or before " - mm.c". The numbers are in
 # no gradebook, and the time is in the teacher's language.
-BRIGHTSPACE = re.compile(
+BRIGHTSPACE = (
     r"(?P<number>\d+-\d+) - (?P<name>.+?) ?- "
     r"(?P<time>(?:(?! - ).)*20\d\d(?:(?! - ).)*\s\d\d?\D?\d\d(?:(?! - )\D)*)(?: - (?P<file>.+))?"
 )
@@ -255,24 +226,17 @@ def latest_files(uploads: dict[str, list[Entry]]) -> list[Entry]:
 
 def brightspace(top: Top) -> list[Upload]:
     """Students get no id, so that a gradebook finds them by name, unless two share a name."""
-    people = defaultdict(list)
-    for found, item in top.matching(BRIGHTSPACE):
-        people[found["name"], found["number"]].append((found, item))
-    name_counts = Counter(name for name, _ in people)
-    uploads = []
-    for (name, number), matches in people.items():
-        upload = Upload([Student(name, number if name_counts[name] > 1 else "")], ["index.html"])
-        by_time: dict[str, list[Entry]] = defaultdict(list)
-        for found, item in matches:
-            upload.claims.append(item.entry.name)
-            by_time[found["time"]] += item.files(found["file"])
+    people = top.grouped(BRIGHTSPACE, "name", "number", folders=True)
+    name_counts, uploads = Counter(name for name, _ in people), []
+    for (name, number), group in people.items():
+        student, problem = Student(name, number if name_counts[name] > 1 else ""), ""
+        by_time = {found["time"]: own_files(group, "time", found["time"]) for found in group}
         try:
-            upload.time = max(map(brightspace_time, by_time))
+            student = student._replace(time=max(map(brightspace_time, by_time)).isoformat())
         except LabError as error:
-            if len(by_time) > 1:
-                upload.problem, upload.is_lost = str(error), True
-        upload.files = [] if upload.is_lost else latest_files(by_time)
-        uploads.append(upload)
+            problem = str(error) if len(by_time) > 1 else ""
+        claims, files = ["index.html", *names_in(group)], [] if problem else latest_files(by_time)
+        uploads.append(Upload([student], claims, files, problem, is_lost=bool(problem)))
     return uploads
 
 
@@ -285,50 +249,45 @@ def read_metadata(entry: Entry) -> dict[str, Any]:
     return dict(yaml.load(to_text(entry.read(METADATA_BYTES_MAX)), loader) or {})
 
 
-def gradescope_upload(folder: str, record: dict[str, Any]) -> Upload:
-    students = []
-    for person in record.get(":submitters") or []:
-        name, sid, email = (person.get(key, "") for key in (":name", ":sid", ":email"))
-        students.append(Student(name or email or folder, sid or email, email=email))
-    upload = Upload(students or [Student(folder)], [METADATA, folder])
+def gradescope_upload(top: Top, folder: str, record: dict[str, Any]) -> tuple[float, Upload]:
+    """With its time, in seconds."""
+    students, time, seconds = [], "", 0.0
     with suppress(ValueError):
-        time = re.sub(r"\.\d+", "", str(record.get(":created_at")))
-        upload.time = datetime.strptime(time, "%Y-%m-%d %H:%M:%S %z")
-        upload.attempt = upload.time.timestamp()
-    return upload
+        text = re.sub(r"\.\d+", "", str(record.get(":created_at")))
+        created = datetime.strptime(text, "%Y-%m-%d %H:%M:%S %z")
+        time, seconds = created.isoformat(), created.timestamp()
+    for person in record.get(":submitters") or [{}]:
+        name, sid, email = (person.get(key, "") for key in (":name", ":sid", ":email"))
+        students.append(Student(name or email or folder, sid or email, email=email, time=time))
+    files = (top.items[folder].inside or [top.items[folder]]) if folder in top.items else []
+    problem = f"the download has no folder {folder}"
+    return seconds, Upload(students, [METADATA, folder], files, problem, is_lost=True)
 
 
 def gradescope(top: Top) -> list[Upload]:
-    if METADATA not in top.items:
-        return []
     with reading(METADATA):
-        records = read_metadata(top.items[METADATA].entry)
-        uploads = [gradescope_upload(*pair) for pair in records.items()]
-    for folder, upload in zip(records, uploads):
-        if folder in top.items:
-            upload.files = top.items[folder].inside or [top.items[folder].entry]
-        else:
-            upload.problem, upload.is_lost = f"the download has no folder {folder}", True
-    return uploads
+        records = read_metadata(top.items[METADATA]) if METADATA in top.items else {}
+        timed = [gradescope_upload(top, *pair) for pair in records.items()]
+    return [upload for _, upload in sorted(timed, key=lambda pair: pair[0])]
 
 
 # EMAIL_VERSION_handin.c. Autolab puts the email before the last two words of the stored name,
 # which is VERSION_handin.c, or in older storage EMAIL_VERSION_handin.c.
 EMAIL = r"(?P<email>[^@\s]+@[^@\s_]+)"
-AUTOLAB = re.compile(rf"{EMAIL}_(?:(?P=email)_)?(?P<version>\d+)_(?P<file>.+)")
-AUTOLAB_LONG_HANDIN = re.compile(rf"(?P<version>\d+)_{EMAIL}_(?P<file>[^_]+_[^_]+)")
+AUTOLAB = rf"{EMAIL}_(?:(?P=email)_)?(?P<version>\d+)_(?P<file>.+)"
+AUTOLAB_LONG_HANDIN = rf"(?P<version>\d+)_{EMAIL}_(?P<file>[^_]+_[^_]+)"
 
 
 def autolab(top: Top) -> list[Upload]:
-    matches = top.files_matching(AUTOLAB_LONG_HANDIN) + top.files_matching(AUTOLAB)
-    uploads: dict[tuple[str, int], Upload] = {}
-    for found, entry in {entry.name: (found, entry) for found, entry in matches}.values():
-        email, version = found["email"], int(found["version"])
-        new = Upload([Student(email, email, email=email)], attempt=version)
-        upload = uploads.setdefault((email, version), new)
-        upload.claims.append(entry.name)
-        upload.files.append(as_its_content(entry.named(found["file"].replace(f"{email}_", ""))))
-    return list(uploads.values())
+    others = {name: one for name, one in top.items.items() if not re.fullmatch(AUTOLAB, name)}
+    groups = Top("", others).grouped(AUTOLAB_LONG_HANDIN, "version", "email")
+    groups.update(top.grouped(AUTOLAB, "version", "email"))
+    uploads = []
+    for (_, email), group in sorted(groups.items(), key=lambda pair: int(pair[0][0])):
+        named = (one.named(found["file"].replace(f"{email}_", "")) for found, one in group.items())
+        files = list(map(as_its_content, named))
+        uploads.append(Upload([Student(email, email, email=email)], names_in(group), files))
+    return uploads
 
 
 def assignment_of(top: Top, checkouts: Sequence[str]) -> str:
@@ -344,17 +303,11 @@ def assignment_of(top: Top, checkouts: Sequence[str]) -> str:
 
 
 def github_classroom(top: Top) -> list[Upload]:
-    checkouts = [
-        name
-        for name, item in top.items.items()
-        if "-" in name and any(entry.path[0] == ".git" for entry in item.inside)
-    ]
+    in_git = (name for name in top.items for one in top.items[name].inside if one.path[0] == ".git")
+    checkouts = sorted({name for name in in_git if "-" in name})
     prefix = f"{assignment_of(top, checkouts)}-" if checkouts else ""
-    users = {name: name.removeprefix(prefix) for name in checkouts if name.startswith(prefix)}
-    return [
-        Upload([Student(user, user)], [name], top.items[name].inside)
-        for name, user in users.items()
-    ]
+    users = {name.removeprefix(prefix): name for name in checkouts if name.startswith(prefix)}
+    return [Upload([Student(x, x)], [name], top.items[name].inside) for x, name in users.items()]
 
 
 class CourseSite(NamedTuple):

@@ -5,33 +5,23 @@ from __future__ import annotations
 import os
 import posixpath
 import re
+import textwrap
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import partial
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
-from .. import ROOT, LabError
+from .. import ROOT, LabError, MachineError
 from ..base.encoding import encoding_of, to_text
 from ..running.sources import REPLACED_FILES, choose_allocator, find_allocators, possible_helpers
-from .unpacking import (
-    NESTING_MAX,
-    Entry,
-    Undelivered,
-    Unpacker,
-    as_its_content,
-    files_among,
-    has_archive_name,
-    list_folder,
-    on_disk,
-)
+from . import unpacking
+from .unpacking import NESTING_MAX, Entry, Unpacker, as_its_content, files_among, has_archive_name
 
 SOURCE_BYTES_MAX = 4 << 20
 ALL_SOURCES_BYTES_MAX = 16 << 20
 TRACE_BYTES_MAX, TRACES_MAX = 64 << 10, 100
 TRACE_ENDINGS = (".rep", ".script", ".txt")  # Notepad adds the last
-NO_ALLOCATOR = "it has no mm.c"
 TOO_LARGE = f"its sources are larger than {ALL_SOURCES_BYTES_MAX >> 20} MiB in all"
 
 INCLUDED_NAME = re.compile(r'^[ \t]*#[ \t]*include[ \t]*"(?:[^"\n]*/)?([^"/\n]+)"', re.MULTILINE)
@@ -86,10 +76,9 @@ def readable(files: Sequence[Entry]) -> dict[str, bytes]:
     for file in files:
         try:
             contents["/".join(file.path)] = source_bytes(file)
-        except Undelivered:
-            raise
-        except LabError:
-            continue
+        except LabError as error:
+            if isinstance(error, MachineError):
+                raise
     return contents
 
 
@@ -113,14 +102,11 @@ def with_archives_opened(files: list[Entry]) -> list[Entry]:
         archives = list(filter(has_archive_name, files))
         if not archives or has_allocator(files):
             break
-        files = [file for file in files if not has_archive_name(file)]
-        refusals = []
+        if depth == NESTING_MAX:
+            raise LabError(f"{archives[0].name} is refused: archives are nested over {depth} deep")
+        files, refusals = [file for file in files if not has_archive_name(file)], []
         for archive in archives:
             try:
-                if depth == NESTING_MAX:
-                    raise LabError(
-                        f"{archive.name} is refused: archives are nested over {depth} deep"
-                    )
                 files += unpacker.unpack(archive)
             except LabError as error:
                 refusals.append(error)
@@ -139,23 +125,17 @@ def holds_allocator(file: Entry) -> bool:
 
 def find_source(files: Sequence[Entry]) -> Entry:
     """The mm.c nearest the top, or the only C file, or the one that defines an allocator."""
-    named = named_mm(files)
-    least_depth = min((len(file.path) for file in named), default=0)
-    nearest = [file for file in named if len(file.path) == least_depth]
-    choices = nearest or c_files(files)
-    if len(choices) == 1:
-        return choices[0]
-    if nearest:
-        raise LabError(f"it has {len(nearest)} files named mm.c, and none is at the top")
+    choices = {"/".join(file.path): file for file in named_mm(files) or c_files(files)}
     if not choices:
-        raise LabError(NO_ALLOCATOR)
-    chosen = choose_allocator(readable(choices))
-    return next(file for file in choices if "/".join(file.path) == chosen)
+        names = textwrap.shorten(", ".join(file.name for file in files), 200)
+        raise LabError(f"it has no mm.c, only {names}" if files else "it has no mm.c")
+    if len(choices) == 1:
+        return choices.popitem()[1]
+    contents = dict.fromkeys(choices, b"") if named_mm(files) else readable(c_files(files))
+    return choices[choose_allocator(contents)]
 
 
-def with_includes(
-    sources: Mapping[str, bytes], others: Mapping[str, Callable[[], bytes]]
-) -> dict[str, bytes]:
+def with_includes(sources: Mapping[str, bytes], others: Mapping[str, Entry]) -> dict[str, bytes]:
     """Adds each file whose name they include, from any folder. The build chooses among those."""
     by_name = defaultdict(list)
     for path in sorted(others.keys() - sources.keys()):
@@ -164,7 +144,7 @@ def with_includes(
     while pending:
         for name in INCLUDED_NAME.findall(to_text(pending.pop())):
             for path in by_name.pop(name, ()):
-                found[path] = others[path]()
+                found[path] = source_bytes(others[path])
                 pending.append(found[path])
                 if sum(map(len, found.values())) > ALL_SOURCES_BYTES_MAX:
                     raise LabError(TOO_LARGE)
@@ -185,10 +165,8 @@ def sources_for(source: Entry, files: Sequence[Entry]) -> dict[str, bytes]:
     code = {**readable(c_files(beside)), source.name: source_bytes(source)}
     sources = {name: code[name] for name in possible_helpers(source.name, code)}
     sources.update({file.name: source_bytes(file) for file in headers})
-    readers = {
-        path: partial(source_bytes, file) for path, file in by_path_from(source, own).items()
-    }
-    sources = dict(sorted(with_includes({**sources, "mm.c": code[source.name]}, readers).items()))
+    sources["mm.c"] = code[source.name]
+    sources = dict(sorted(with_includes(sources, by_path_from(source, own)).items()))
     # An archive can hold what no disk can.
     if clash := sources.keys() & {str(up) for path in sources for up in PurePath(path).parents}:
         raise LabError(f"{min(clash)} is both a file and a folder")
@@ -200,14 +178,6 @@ def is_the_labs(path: str) -> bool:
     if path.partition("/")[0] in LEFT_BY_THE_LAB or path.endswith(UNLISTED_ENDINGS):
         return True
     return path != "README.md" and not path.startswith("../") and os.path.isfile(ROOT / path)
-
-
-def other_files(source: Entry, files: Sequence[Entry], built: dict[str, bytes]) -> tuple[str, ...]:
-    return tuple(
-        "/".join(file.path)
-        for path, file in sorted(by_path_from(source, files).items())
-        if file is not source and path not in built and not is_the_labs(path)
-    )
 
 
 def traces_among(files: Sequence[Entry]) -> dict[str, bytes]:
@@ -229,16 +199,16 @@ def submission_from(name: str, entries: Sequence[Entry]) -> Submission:
         sources, traces = sources_for(source, files), traces_among(files)
     except LabError as error:
         paths = tuple(sorted("/".join(file.path) for file in arrived))
-        return Submission(name, {}, str(error), (), isinstance(error, Undelivered), paths)
+        return Submission(name, {}, str(error), (), isinstance(error, MachineError), paths)
     remark = f"The allocator that was graded is {'/'.join(source.path)}. Messages call it mm.c."
     remarks = () if named_mm(files) or len(c_files(files)) == 1 else (remark,)
-    return Submission(
-        name, sources, "", remarks, False, other_files(source, files, sources), traces
-    )
+    rest = [pair for pair in sorted(by_path_from(source, files).items()) if pair[1] is not source]
+    others = ("/".join(x.path) for path, x in rest if path not in sources and not is_the_labs(path))
+    return Submission(name, sources, "", remarks, False, tuple(others), traces)
 
 
 def read_submission(name: str, path: Path, is_renamed: bool = False) -> Submission:
     """`is_renamed` is for Autolab, where a file's name says nothing."""
-    is_folder = path.is_dir() and not path.is_symlink()
-    entries = list_folder(path) if is_folder else [on_disk(path, path.name)]
+    entry = unpacking.on_disk(path, path.name)
+    entries = unpacking.list_folder(path) if entry.is_folder and not entry.is_link else [entry]
     return submission_from(name, list(map(as_its_content, entries)) if is_renamed else entries)

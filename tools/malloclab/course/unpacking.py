@@ -14,7 +14,7 @@ import signal
 import stat
 import tarfile
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
@@ -23,7 +23,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from .. import LabError
+from .. import LabError, MachineError
 from ..base.encoding import to_text
 
 # For all the archives of one submission together. A whole lab folder with its history fits.
@@ -41,10 +41,6 @@ NAME_BYTES_MAX = 255
 TAR_SECONDS_MAX = 5  # of CPU time, to list one; the largest that is allowed takes under 1
 
 
-class Undelivered(LabError):
-    """The machine or the site's own zip failed to give us a file. The student is not at fault."""
-
-
 class Entry(NamedTuple):
     path: tuple[str, ...]
     size: int = 0
@@ -52,6 +48,7 @@ class Entry(NamedTuple):
     is_folder: bool = False
     is_link: bool = False
     is_unpacked: bool = False  # from an archive that the student made
+    inside: Sequence[Entry] = ()  # a folder at the top of a download; their paths start below it
 
     @property
     def name(self) -> str:
@@ -66,7 +63,8 @@ class Entry(NamedTuple):
         return self.start(bytes_max)
 
     def start(self, count: int) -> bytes:
-        failure = LabError if self.is_unpacked else Undelivered
+        """If the disk or the site's own zip fails, the student is not at fault."""
+        failure = LabError if self.is_unpacked else MachineError
         with reading(self.name, failure), self.open() as file:
             return file.read(min(count, self.size))
 
@@ -101,15 +99,9 @@ def has_archive_name(entry: Entry) -> bool:
 
 
 def is_tar(data: bytes) -> bool:
-    try:
-        tarfile.TarInfo.frombuf(data[: tarfile.BLOCKSIZE], "utf-8", "replace")
-    except tarfile.HeaderError:
-        return False
-    return True
-
-
-def starts_as_archive(data: bytes) -> bool:
-    return data.startswith((*ZIP_START, *COMPRESSORS)) or is_tar(data)
+    with suppress(tarfile.HeaderError):
+        return bool(tarfile.TarInfo.frombuf(data[: tarfile.BLOCKSIZE], "utf-8", "replace"))
+    return False
 
 
 def as_its_content(entry: Entry) -> Entry:
@@ -117,7 +109,7 @@ def as_its_content(entry: Entry) -> Entry:
     with suppress(LabError):
         start = entry.start(tarfile.BLOCKSIZE)
         folder = entry.path[:-1]
-        if starts_as_archive(start):
+        if start.startswith((*ZIP_START, *COMPRESSORS)) or is_tar(start):
             return entry if has_archive_name(entry) else entry.named(*folder, f"{entry.name}.tar")
         is_text = "\0" not in to_text(start)
         if is_text and not start.startswith(OTHER_STARTS) and not entry.name.endswith((".c", ".h")):
@@ -150,17 +142,8 @@ def list_folder(folder: Path, leave_out: Path | None = None) -> list[Entry]:
 def member_path(name: str) -> tuple[str, ...]:
     """Windows separates folders with backslashes. `..` counts as an ordinary folder."""
     parts = (part for part in re.split(r"[/\\]", name.replace("\0", "")) if part not in ("", "."))
-    return tuple(
-        "__" if part == ".." else os.fsdecode(os.fsencode(part)[-NAME_BYTES_MAX:]) for part in parts
-    )
-
-
-def zip_member_name(member: zipfile.ZipInfo) -> str:
-    """Many programs write UTF-8 without saying so."""
-    if not member.flag_bits & ZIP_UTF8:
-        with suppress(UnicodeError):
-            return member.filename.encode("cp437").decode()
-    return member.filename
+    short = (os.fsdecode(os.fsencode(part)[-NAME_BYTES_MAX:]) for part in parts)
+    return tuple("__" if part == ".." else part for part in short)
 
 
 def open_zip_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
@@ -174,7 +157,10 @@ def open_zip_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[byt
 
 def list_zip(archive: zipfile.ZipFile) -> Iterator[Entry]:
     for member in archive.infolist():
-        name = zip_member_name(member)
+        name = member.filename
+        if not member.flag_bits & ZIP_UTF8:  # many programs write UTF-8 without saying so
+            with suppress(UnicodeError):
+                name = name.encode("cp437").decode()
         is_folder, is_link = name.endswith(("/", "\\")), stat.S_ISLNK(member.external_attr >> 16)
         opener = None if is_folder or is_link else partial(open_zip_member, archive, member)
         if path := member_path(name):
@@ -201,13 +187,13 @@ def list_tar(data: bytes) -> Iterator[Entry]:
     receiver, sender = Pipe(duplex=False)
     child = get_context("fork").Process(target=send_tar_headers, args=(data, sender))
     headers: list[tarfile.TarInfo] | str = "it takes too long to list"
-    with receiver, reading("an archive", Undelivered), suppress(EOFError):
+    with receiver, reading("an archive", MachineError), suppress(EOFError):
         with sender:
             child.start()
         headers = receiver.recv()
     child.join()
     if child.exitcode not in (0, -signal.SIGPROF):
-        raise Undelivered("the process that lists an archive was killed")
+        raise MachineError("the process that lists an archive was killed")
     if isinstance(headers, str):
         raise ValueError(headers)
     for header in headers:
@@ -264,7 +250,5 @@ class Unpacker:
             members = {member.path: member for member in self.members(archive.name, data)}
         if any(len(path) > FOLDER_DEPTH_MAX for path in members):
             raise LabError(f"{archive.name} is refused: it is over {FOLDER_DEPTH_MAX} folders deep")
-        return files_among(
-            one._replace(path=archive.path[:-1] + one.path, is_unpacked=True)
-            for one in members.values()
-        )
+        moved = (one.named(*archive.path[:-1], *path) for path, one in members.items())
+        return [one._replace(is_unpacked=True) for one in files_among(moved)]

@@ -29,25 +29,16 @@ SPEED_LEAD = 4
 
 
 def add_seed_options(parser: argparse.ArgumentParser) -> None:
-    secret = parser.add_mutually_exclusive_group()
-    secret.add_argument(
-        "--seed-file",
-        metavar="FILE",
-        type=Path,
-        help="also run variants of the traces, from the secret in this file",
-    )
-    secret.add_argument(
-        "--seed", metavar="SECRET", help="the same, but other users of the machine can see it"
-    )
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--seed-file", metavar="FILE", type=Path, help="a secret, for variants of the traces")
+    add("--seed", metavar="SECRET", help="the same, but other users of the machine can see it")
 
 
 def read_seed(args: argparse.Namespace) -> str | None:
-    seed: str | None = (
-        os.fsdecode(args.seed_file.read_bytes()).strip() if args.seed_file else args.seed
-    )
+    seed = os.fsdecode(args.seed_file.read_bytes()).strip() if args.seed_file else args.seed
     if seed == "":
         raise LabError(f"{args.seed_file or '--seed'}: the secret is empty")
-    return seed
+    return str(seed) if seed else None
 
 
 def require_seed(course: Course, seed: str | None) -> None:
@@ -66,8 +57,6 @@ def stretched(size: int, stretch: float) -> int:
 
 
 def vary(request: Request, stretch: float) -> Request:
-    if request.kind == "f":
-        return request
     if request.kind == "c":
         return Request("c", request.id, stretched(request.bytes, stretch), 1)
     return Request(request.kind, request.id, stretched(request.size, stretch), request.extra)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 import math
 import os
 import re
 import shutil
 import tempfile
+import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import repeat
 from pathlib import Path, PurePath
@@ -17,22 +20,22 @@ from typing import NamedTuple
 from .. import MachineError
 from ..base.files import write_tree
 from ..running import processes
-from ..running.build import MAKE_JOBS, build_folder, driver_objects, first_error, make
-from ..running.cache import cache_folder, digest
+from ..running.build import MAKE_OPTIONS, driver_objects, first_error, make
+from ..running.cache import digest
 from ..running.machine import command_for
-from ..running.spec import Spec
-from .findings import PHRASE_MAX
-from .grades import SYSTEM, GradingFailure
+from .findings import PHRASE_MAX, kept_text
+from .grades import Grade, GradingFailure
 from .limits import Finished, Limits
-from .sandbox import Sandbox, open_to_all
-from .settings import TOOL_FILES, Course, write_lab
+from .sandbox import ENVIRONMENT, Sandbox, open_to_all
+from .settings import NOT_MARKING, TOOL_FILES, Course, write_lab
 from .submissions import Submission
 
 BUILD_LIMITS = Limits(seconds=60, memory=1 << 30, processes=32)
 TOOL_MEMORY, TOOL_PROCESSES = 1 << 30, 64
 BWRAP_PROCESSES = 2
-LOG_BYTES_KEPT = 4000
+LOG_MAX = 4000  # characters
 SHORT_BUDGET = 0.02  # seconds of timing each trace, where no mark depends on it
+OBJECTS = "build/driver"
 EMPTY = "tools/native/no_allocator.c"  # if this does not build, the machine is at fault
 
 # Several times what one submission's builds write. With less room, any of them may have failed.
@@ -53,66 +56,60 @@ class WorkFolder(NamedTuple):
     source: Path  # the folder of its mm.c
     runs: list[Finished]  # of the driver and the tools, so far
 
-    def as_text(self, output: bytes) -> str:
-        text = output.decode("utf-8", "replace")
-        return text.replace(f"{self.source}/", "").replace(f"{self.root}/", "")
+    @property
+    def folders(self) -> list[Path]:
+        """Those that are cut from the paths in messages."""
+        return [self.source, self.root, self.root.with_name("lab")]
 
-    def last_line(self, done: Finished) -> str:
-        line = self.as_text(done.stderr).strip().rpartition("\n")[2].removeprefix("mlab: ")
-        return line[:PHRASE_MAX] or f"exit status {done.status}"
+    def log_of(self, done: Finished, most: int = LOG_MAX) -> str:
+        return kept_text(done.stderr.decode("utf-8", "replace"), most, self.folders)
 
-    def log_of(self, done: Finished) -> str:
-        return self.as_text(done.stderr[:LOG_BYTES_KEPT])
+    def cause_in(self, done: Finished) -> str:
+        cause = done.broke or first_error(self.log_of(done, len(done.stderr)))
+        return cause.removeprefix("mlab: ")[:PHRASE_MAX]
 
 
-def copy_folder(source: Path, target: Path) -> None:
-    """Unlike shutil.copytree, it stops at the first error, which says why."""
-    for path in filter(Path.is_file, source.rglob("*")):
-        copy = target / path.relative_to(source)
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(path, copy)
+def files_under(folder: Path) -> dict[str, bytes]:
+    files = sorted(filter(Path.is_file, folder.rglob("*")))
+    return {str(path.relative_to(folder)): path.read_bytes() for path in files}
 
 
 class GradingShop:
     def __init__(self, course: Course, scratch: Path, sandbox: Sandbox, limits: Limits) -> None:
         """`scratch` is from the sandbox."""
-        self.scratch, self.sandbox = scratch, sandbox
+        self.scratch, self.sandbox, self.lab = scratch, sandbox, scratch / "lab"
         self.has_deadline = limits.deadline < math.inf
-        self.lab = scratch / "lab"
-        self.knobs = (("BITS", "32"),) if course.settings["bits"] == 32 else ()
-        self.make_options = [f"{knob}={value}" for knob, value in self.knobs]
+        self.knobs = ["BITS=32"] if course.settings["bits"] == 32 else []
         # A run that stops once its times seem settled varies more.
         self.budget = "--budget=full" if course.weight("speed") else f"--budget={SHORT_BUDGET}"
         own_processes = BWRAP_PROCESSES if sandbox.bwrap else 0
         self.limits = limits._replace(processes=limits.processes + own_processes)
         write_lab(course, self.lab, TOOL_FILES)
         self.traces = sorted((self.lab / "traces").iterdir(), key=os.fsencode)  # as the driver does
-        files = sorted(set(filter(Path.is_file, self.lab.rglob("*"))) - {self.lab / "course.conf"})
-        contents = [(str(path.relative_to(self.lab)), digest(path.read_bytes())) for path in files]
-        self.identity = digest(contents, course.marking_settings)
+        files = (pair for pair in files_under(self.lab).items() if pair[0] != "course.conf")
+        contents = [(name, hashlib.sha256(data).digest()) for name, data in files]
+        marking = [pair for pair in course.settings.items() if pair[0] not in NOT_MARKING]
+        self.identity = digest(contents, marking, course.sets_alignment)
         shutil.rmtree(self.lab / "tools/malloclab/course")  # it has an assignment's solution
 
-    def build_driver(self, with_tools: bool) -> None:
-        """The cached objects save compiling, if make finds that they have the right flags."""
-        cached, objects = driver_objects(*self.make_options), self.lab / "build/driver"
-        # The tools' too, once for a class. Under a deadline they must not take the score's time.
-        ahead = with_tools and not self.has_deadline
-        sources = sorted(self.lab.glob("tools/native/*/*.c")) if ahead else []
-        more = [path.relative_to(self.lab).with_suffix(".o") for path in sources]
-        goals = [f"ALLOCATOR={EMPTY}", "driver-objects", *self.make_options]
-        if more:
-            make(cached.parents[1], "mlab explain", [*goals, *(str(cached / one) for one in more)])
-        copy_folder(cached, objects)
-        if not more:
-            shutil.rmtree(objects / "tools", ignore_errors=True)
-        for path in objects.rglob("*.o"):
+        sources = sorted(self.lab.glob("tools/native/*/*.c"))
+        self.tool_objects = [path.relative_to(self.lab).with_suffix(".o") for path in sources]
+        self.has_tools, self.preparing = False, threading.Lock()
+        # The cached objects save compiling, if make finds that they have the right flags.
+        cached = driver_objects(*self.knobs)
+        if not self.has_deadline:  # or else the tools must not take the score's time
+            goals = (str(cached / one) for one in self.tool_objects)
+            make(cached.parents[1], "mlab explain", [*self.knobs, *goals])
+        write_tree(self.lab / OBJECTS, files_under(cached))
+        for path in self.lab.glob(f"{OBJECTS}/**/*.o"):
             path.touch()
-        command = ["make", "-s", f"-j{MAKE_JOBS}", *goals, *(f"./build/driver/{p}" for p in more)]
-        limits = BUILD_LIMITS._replace(seconds=600, processes=1000)
-        done = self.sandbox.run(command, limits, self.lab, self.lab, writable=True)
-        if done.status != 0 or done.broke:
-            cause = done.broke or first_error(os.fsdecode(done.stderr))
-            raise MachineError(f"the driver itself does not build: {cause}")
+        self.make_in_lab("driver-objects")
+
+    def make_in_lab(self, *goals: str) -> None:
+        """What all submissions share. Their own runs cannot write to the lab."""
+        command = ["make", *MAKE_OPTIONS, f"DRIVER_BUILD={OBJECTS}", *self.knobs, *goals]
+        if (done := processes.run(command, cwd=self.lab, env=ENVIRONMENT)).returncode != 0:
+            raise MachineError(f"the lab does not build: {first_error(os.fsdecode(done.stderr))}")
         open_to_all(self.lab)
 
     @property
@@ -155,8 +152,8 @@ class GradingShop:
             shutil.rmtree(shown)
 
     def compile(self, work: WorkFolder) -> Finished:
-        command = ["make", "-sC", str(self.lab), f"ALLOCATOR={work.source}/mm.c"]
-        command += [f"OUT={work.root}", "DRIVER_BUILD=build/driver", *self.make_options]
+        command = ["make", "-srC", str(self.lab), f"ALLOCATOR={work.source}/mm.c"]
+        command += [f"OUT={work.root}", f"DRIVER_BUILD={OBJECTS}", *self.knobs]
         limits = self.in_time(BUILD_LIMITS)
         if self.has_deadline:  # on a service, which has no more memory for the compiler
             limits = limits._replace(memory=min(limits.memory, self.limits.memory))
@@ -165,61 +162,54 @@ class GradingShop:
     def machine_trouble(self, failed: Finished) -> str:
         """Why a build failed, if the submission is not to blame. A full disk breaks any build."""
         if found := MACHINE_TROUBLE.search(os.fsdecode(failed.stderr)):
-            return found[0]
+            return found[0][:PHRASE_MAX]
         with self.folder_with(Submission("", {"mm.c": (self.lab / EMPTY).read_bytes()})) as work:
             done = self.compile(work)
         if done.broke and self.is_out_of_time:
             return "the service's time limit came before the build was finished"
-        return done.broke or (first_error(work.as_text(done.stderr)) if done.status else "")
+        return work.cause_in(done) if done.broke or done.status else ""
 
-    def require_built(self, done: Finished, work: WorkFolder) -> None:
+    def build(self, work: WorkFolder, grade: Grade | None = None) -> None:
+        done = self.compile(work)
+        if grade:
+            grade.log = work.log_of(done)
         if done.broke or done.status != 0:
             if trouble := self.machine_trouble(done):
-                raise GradingFailure(SYSTEM, f"the machine could not build it: {trouble[:300]}")
-            cause = done.broke or first_error(work.as_text(done.stderr))
-            raise GradingFailure("compile_error", f"it does not compile: {cause[:300]}")
+                raise MachineError(f"the machine could not build it: {trouble}")
+            raise GradingFailure("compile_error", f"it does not compile: {work.cause_in(done)}")
         # The driver would name this breach too, but only after that code had run inside it.
         facts = (work.root / "build/allocator/allocator_facts.h").read_bytes()
         if b"#define ALLOCATOR_RUNS_UNASKED 1" in facts:
-            raise GradingFailure(
-                "rule",
-                "it has a constructor or destructor, which would run outside the trace's process",
-            )
+            raise GradingFailure("rule", "it has a constructor or destructor, which is not allowed")
 
     def run_driver(self, work: WorkFolder, *arguments: str | Path) -> Finished:
-        options = ["--json", "--each", f"--settings={self.lab}/course.conf", self.budget]
-        command = [*command_for(work.root / "mdriver"), *options, *map(str, arguments)]
-        work.runs.append(self.sandbox.run(command, self.in_time(self.limits), self.lab, work.root))
+        options = ["--json", "--each", "--turns", f"--settings={self.lab}/course.conf"]
+        command = [*command_for(work.root / "mdriver"), *options, self.budget, *map(str, arguments)]
+        limits = self.in_time(self.limits)._replace(takes_turns=True)
+        work.runs.append(self.sandbox.run(command, limits, self.lab, work.root))
         return work.runs[-1]
 
-    def cache_for_tools(self, work: WorkFolder) -> Path:
-        """Puts what is built already where mlab's own builds will look, to save a second."""
-        cache = work.root / "cache"
-        if not cache.exists():
-            folder = cache / "malloclab" / digest(str(self.lab.resolve()))
-            objects = driver_objects(*self.make_options).relative_to(cache_folder())
-            copy_folder(self.lab / "build/driver", folder / objects)
-            spec = Spec("", f"{work.source.resolve()}/mm.c", self.knobs)
-            out = folder / build_folder(spec).name
-            out.mkdir()
-            for product in filter(Path.exists, (work.root / "build", work.root / "mdriver")):
-                product.rename(out / product.name)
-        return cache
-
-    def tool_limits(self, seconds: float = math.inf) -> Limits:
-        seconds, memory = min(seconds, self.limits.seconds), min(TOOL_MEMORY, self.limits.memory)
-        return self.in_time(Limits(seconds, memory, TOOL_PROCESSES))
-
     def run_tool(
-        self, work: WorkFolder, tool: str, options: Sequence[str], limits: Limits
+        self, work: WorkFolder, grade: Grade, tool: str, *options: str, seconds: float = math.inf
     ) -> Finished:
         """A command of mlab on the submission. It can write, so no driver's run comes after it."""
         python, tools = self.sandbox.python(), self.lab / "tools"
-        # A run cannot write to the lab, so each student's would compile mlab again.
-        if not (self.has_deadline or (tools / "malloclab/__pycache__").exists()):
-            processes.run([python, "-I", "-m", "compileall", "-q", tools])
+        with self.preparing:
+            if not self.has_tools:
+                processes.run([python, "-I", "-m", "compileall", "-q", tools])
+                self.make_in_lab(*(f"{OBJECTS}/{one}" for one in self.tool_objects))
+                self.has_tools = True
+        # It need neither build the driver again, nor run the traces that have passed.
+        variables = {"XDG_CACHE_HOME": f"{work.root}/cache", "MLAB_BUILT": str(work.root)}
+        public = zip(grade.report["traces"], self.traces)
+        passed = [{**trace, "path": str(path)} for trace, path in public if trace["valid"]]
+        if len(passed) == len(self.traces):
+            with tempfile.NamedTemporaryFile("w", dir=work.root, delete=False) as file:
+                json.dump({**grade.report, "traces": passed}, file)
+            variables["MLAB_REPORT"] = file.name
         command = [python, "-Xutf8", f"{tools}/mlab", tool, "mm.c", *options]
-        variables = {"XDG_CACHE_HOME": str(self.cache_for_tools(work))}
+        memory = min(TOOL_MEMORY, self.limits.memory)
+        limits = self.in_time(Limits(min(seconds, self.limits.seconds), memory, TOOL_PROCESSES))
         done = self.sandbox.run(command, limits, self.lab, work.root, True, variables, work.source)
         work.runs.append(done)
         return done

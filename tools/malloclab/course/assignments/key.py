@@ -9,6 +9,7 @@ from __future__ import annotations
 import csv
 import re
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 
 from ... import ROOT, LabError
@@ -17,10 +18,10 @@ from ...running.driver import Json
 from ...running.host import description
 from ...running.measures import SPEED_FIELD, measure_of
 from ...running.settings import cached_file
-from ...running.spec import expand_all
+from ...running.spec import expand_all, single
 from ...views.tables import markdown_table
+from ..runs import quick_speed, require_passing, run_all
 from ..settings import Course
-from .runs import QUICK_TIMING, require_passing, run_under
 from .texts import filled, template
 
 # The experiments have traces of their own, so that they teach the same in every course. The first
@@ -36,6 +37,7 @@ STEPS = re.compile(r"\[\[steps of (\S+) on (\w+)\]\]")
 CLAIM = re.compile(r"\[\[(\S+) (denser than|as dense as|faster than) (\S+) on (\w+)\]\]")
 UTILIZATION_GAP = 0.015  # a smaller difference counts as none
 SPEED_GAP = 1.5
+TIMED_TRACE = "powerlaw"  # every speed in the text is on this one
 FALSE_CLAIM = "**not so with your settings:** "
 
 
@@ -54,37 +56,48 @@ def solved(source: str) -> str:
     return re.sub(r" \* Knobs of .*", r"\g<0> HIGH_MIN", source)
 
 
+def in_table(full: str, specs: str) -> tuple[list[str], list[str]]:
+    """Its allocators and its traces."""
+    return [one.label for one in expand_all(specs.split())], list(TRACES) if full else USUAL_TRACES
+
+
 class Experiments:
-    def __init__(self, course: Course) -> None:
+    """Runs all that a text needs. So that its claims and tables agree, each pair runs once."""
+
+    def __init__(self, course: Course, text: str) -> None:
         self.course, self.measure = course, measure_of(course.settings)
-        self.solution = cached_file(solved((ROOT / "mm.c").read_text("utf-8")), ".c")
         self.traces = {name: ROOT / f"traces/{name}.rep" for name in TRACES}
         for name, requests in short_traces().items():
             self.traces[name] = cached_file("\n".join(requests), ".rep")
-        self.results: dict[tuple[str, str], Json] = {}
+        needed: dict[str, set[str]] = defaultdict(set)
+        for first, _, second, trace in CLAIM.findall(text):
+            needed[trace].update((first, second))
+        for labels, traces in (in_table(*marker) for marker in TABLE.findall(text)):
+            for trace in traces:
+                needed[trace].update(labels)
 
-    def result(self, spec: str, trace: str) -> Json:
-        """So that the text and the tables agree, each pair is measured once."""
-        if (spec, trace) not in self.results:
-            built = spec.replace("segregated", str(self.solution)) if "HIGH_MIN" in spec else spec
-            option = QUICK_TIMING if trace in USUAL_TRACES else "-c"
-            report = run_under(self.course, built, [self.traces[trace]], option)
-            self.results[spec, trace] = require_passing(report, spec)["traces"][0]
-        return self.results[spec, trace]
+        solution = str(cached_file(solved((ROOT / "mm.c").read_text("utf-8")), ".c"))
+        self.results: dict[tuple[str, str], Json] = {}
+        for trace, those in needed.items():
+            specs = [single(re.sub("^segregated(?=:HIGH_MIN)", solution, one)) for one in those]
+            options = quick_speed(course) if trace == TIMED_TRACE else ["-c"]
+            reports = run_all(course, specs, [self.traces[trace]], *options)
+            for label, report in zip(those, reports):
+                self.results[label, trace] = require_passing(report, label)["traces"][0]
 
     def table(self, marker: re.Match[str]) -> str:
-        traces, specs = list(TRACES) if marker[1] else USUAL_TRACES, marker[2]
-        rows = [["allocator", *traces, f"speed on powerlaw, {self.measure.label}"]]
-        for spec in (one.label for one in expand_all(specs.split())):
-            shares = [percent(self.result(spec, trace)["utilization"]) for trace in traces]
-            speed = self.measure.text(self.result(spec, "powerlaw")[SPEED_FIELD])
-            rows.append([spec, *shares, speed])
+        labels, traces = in_table(*marker.groups())
+        rows = [["allocator", *traces, f"speed on {TIMED_TRACE}, {self.measure.label}"]]
+        for label in labels:
+            shares = [percent(self.results[label, trace]["utilization"]) for trace in traces]
+            speed = self.measure.text(self.results[label, TIMED_TRACE][SPEED_FIELD])
+            rows.append([label, *shares, speed])
         return markdown_table(rows).rstrip("\n")
 
     def evidence(self, claim: re.Match[str]) -> str:
         first, relation, second, trace = claim.groups()
         field = SPEED_FIELD if relation == "faster than" else "utilization"
-        one, other = (self.result(spec, trace)[field] for spec in (first, second))
+        one, other = (self.results[spec, trace][field] for spec in (first, second))
         if relation == "faster than":
             times = other / one if self.measure.lower_is_better else one / other
             holds, figures = times > SPEED_GAP, f"{times:.1f} times as fast"
@@ -97,7 +110,8 @@ class Experiments:
     def steps(self, marker: re.Match[str]) -> str:
         spec, trace = marker.groups()
         with tempfile.TemporaryDirectory() as folder:
-            run_under(self.course, spec, [self.traces[trace]], "-c", f"--timeline={folder}/t.csv")
+            timeline = f"--timeline={folder}/t.csv"
+            run_all(self.course, [single(spec)], [self.traces[trace]], "-c", timeline)
             steps = list(csv.DictReader(Path(folder, "t.csv").read_text("ascii").splitlines()))
         rows = [["request", "payload's offset", "live payload", "heap", "U_k"]]
         for request, step in zip(short_traces()[trace], steps):
@@ -108,5 +122,6 @@ class Experiments:
 
 
 def measured_key(course: Course) -> str:
-    runs, text = Experiments(course), filled("policies-key", course, {"machine": description()})
+    text = filled("policies-key", course, {"machine": description()})
+    runs = Experiments(course, text)
     return CLAIM.sub(runs.evidence, TABLE.sub(runs.table, STEPS.sub(runs.steps, text)))

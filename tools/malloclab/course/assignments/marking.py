@@ -6,17 +6,18 @@ import csv
 import random
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
-from typing import NamedTuple
 
+from ... import MachineError
 from ...base.encoding import to_text
-from ...running.driver import describe_error
+from ...running.driver import Json, describe_error
 from ...running.machine import command_for
 from ...running.settings import cached_file
+from ...running.spec import expand
 from ..grades import SYSTEM, GradingFailure, report_of, require_valid
+from ..runs import run_all
 from ..settings import Course
-from ..submissions import Submission
+from ..submissions import TRACE_BYTES_MAX, Submission
 from ..workshop import GradingShop, WorkFolder
-from .runs import run_under
 
 POLICY_SHARE = 0.6  # of the mark; the rest is for the traces
 REQUESTS_MAX = 12
@@ -26,13 +27,6 @@ TRACES_MAX = 20  # the shortest are tried
 HIGH_MINS = {"implicit": 128, "explicit": 256, "segregated": 512}
 TAG_BYTES = {"all": 16, "free": 8}  # in an allocated block, for each value of FOOTERS
 GAP_WITH_A_BLOCK = 40  # neighbours' payloads are closer than this
-
-
-class MarkedPart(NamedTuple):
-    title: str
-    points: float
-    most: float
-    remark: str  # why points are missing
 
 
 def stress_trace() -> str:
@@ -97,13 +91,11 @@ def mark_design(
     files = {**submission.files, **{name: text.encode() for name, text in texts.items()}}
     with shop.folder_with(submission._replace(files=files)) as work:
         try:
-            shop.require_built(shop.compile(work), work)
+            shop.build(work)
             traces = work.source / "probe.rep", work.source / "stress.rep"
             done = shop.run_driver(work, "-c", "-D", "--brief", *traces)
             require_valid(report_of(done), done)
         except GradingFailure as failure:
-            if failure.status == SYSTEM:
-                raise
             share, remark = 0.0, failure.reason
         else:
             share, remark = misplaced(offsets_in(shop, work), sizes)
@@ -112,44 +104,49 @@ def mark_design(
     return share, f"{remark.rstrip('.')}.{ran}" if remark else ""
 
 
-def winner_on(course: Course, name: str, data: bytes) -> tuple[str, str]:
-    """The fit that needs the smaller heap in the lab's own mm.c, and a sentence that says so."""
-    heaps = {}
-    trace = cached_file(to_text(data), ".rep")
-    for fit in ("first", "best"):
-        spec = f"implicit:FIT={fit}:CHUNK=0"
-        result = run_under(course, spec, [trace], "-c", "--heap-limit=256M")["traces"][0]
-        if result["error"] and result["error"]["kind"] == SYSTEM:
-            raise GradingFailure(SYSTEM, "the machine could not run one of the traces")
-        if result["error"]:
-            return "", describe_error({**result, "name": name})
-        if result["ops"] > REQUESTS_MAX:
-            return "", f"{name} has more than {REQUESTS_MAX} requests"
-        heaps[fit] = result["heap_size"]
-    said = f"{name} needs {heaps['first']} bytes with first fit and {heaps['best']} with best fit"
-    return "" if heaps["first"] == heaps["best"] else min(heaps, key=heaps.__getitem__), said
+def winner_on(name: str, first: Json, best: Json) -> tuple[str, str]:
+    """From a trace's result with each fit: the one with the smaller heap, and why, in words."""
+    if failed := next((result for result in (first, best) if result["error"]), None):
+        if failed["error"]["kind"] == SYSTEM:
+            raise MachineError("the machine could not run one of the traces")
+        return "", describe_error({**failed, "name": name})
+    if first["ops"] > REQUESTS_MAX:
+        return "", f"{name} has more than {REQUESTS_MAX} requests"
+    one, other = first["heap_size"], best["heap_size"]
+    said = f"{name} needs {one} bytes with first fit and {other} with best fit"
+    return "first" if one < other else "best" if other < one else "", said
 
 
-def mark_policies(
-    shop: GradingShop, course: Course, submission: Submission, traces: Mapping[str, bytes]
-) -> Iterator[MarkedPart]:
-    """`traces` are all that were handed in. Their names do not matter, and ours earn nothing."""
+def winners(course: Course, traces: Mapping[str, bytes]) -> list[tuple[str, str]]:
+    """The traces run on the lab's own mm.c."""
+    paths = [cached_file(to_text(data), ".rep") for data in traces.values()]
+    specs = expand("implicit:FIT=first,best:CHUNK=0")
+    first, best = run_all(course, specs, paths, "-c", "--heap-limit=256M")
+    return list(map(winner_on, traces, first["traces"], best["traces"]))
+
+
+def mark_policies(shop: GradingShop, course: Course, submission: Submission) -> Iterator[Json]:
+    """The parts of the mark, each with a `remark` on why points are missing.
+
+    The names of the submission's traces do not matter, and ours earn nothing.
+    """
     designs = list(product(HIGH_MINS, TAG_BYTES))
     most = course.max_score * POLICY_SHARE / len(designs)
     for design, footers in designs:
         share, remark = mark_design(shop, submission, design, footers)
         title = f"{design}:FOOTERS={footers}:HIGH_MIN={HIGH_MINS[design]}"
-        yield MarkedPart(title, share * most, most, remark)
+        yield {"title": title, "points": share * most, "most": most, "remark": remark}
 
-    ours = {tuple(to_text(path.read_bytes()).split()) for path in course.traces}
-    own = [name for name, data in traces.items() if tuple(to_text(data).split()) not in ours]
-    shortest = sorted(own, key=lambda name: len(traces[name]))[:TRACES_MAX]
-    outcomes = [winner_on(course, name, traces[name]) for name in shortest]
+    short = (path for path in course.traces if path.stat().st_size <= TRACE_BYTES_MAX)
+    ours = [to_text(path.read_bytes()).split() for path in short]
+    own = [pair for pair in submission.traces.items() if to_text(pair[1]).split() not in ours]
+    own.sort(key=lambda pair: len(pair[1]))
+    outcomes = winners(course, dict(own[:TRACES_MAX])) if own else []
     most = course.max_score * (1 - POLICY_SHARE) / 2
     for fit in ("best", "first"):
-        is_shown = any(winner == fit for winner, _ in outcomes)
         # Each sentence starts with a file's name. Those that are named for this fit come first.
         said = sorted((text for _, text in outcomes), key=lambda text: fit not in text.split()[0])
         seen = "; ".join(said[:3]) or "no trace of your own was handed in"
+        points, remark = (most, "") if fit in dict(outcomes) else (0, seen)
         title = f"a trace on which {fit} fit wins"
-        yield MarkedPart(title, most if is_shown else 0, most, "" if is_shown else seen)
+        yield {"title": title, "points": points, "most": most, "remark": remark}

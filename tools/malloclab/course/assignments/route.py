@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import re
-from dataclasses import replace
 from pathlib import Path
 
 from ... import ROOT
@@ -12,10 +11,11 @@ from ...advice.milestones import EXPECTED, MILESTONES
 from ...running.driver import Json
 from ...running.measures import SPEED_FIELD, measure_of
 from ...running.settings import cached_file, settings_text
-from ..settings import Course
-from .runs import QUICK_TIMING, run_under, why_invalid
+from ...running.spec import single
+from ..runs import quick_speed, run_all, why_invalid
+from ..settings import Course, points_under
 
-# The first milestone is the starter. For each of the others: a design in mm.c, and its knobs.
+# For each milestone after the starter, in order: a design in mm.c, and its knobs.
 DESIGNS = {
     "coalescing": ("implicit", ""),
     "explicit": ("explicit", ""),
@@ -54,16 +54,15 @@ def reference_for(milestone: str) -> str:
 def measure_milestones(course: Course, starter: Json) -> dict[str, Json]:
     """One that fails on the course's traces is left out. Students can keep lists in the heap."""
     excused = {"max_static_bytes": None, "edge_cases": "warn", "large_sizes": False}
-    lenient = replace(course, settings={**course.settings, **excused})
-    reports = {MILESTONES[0].name: starter}
-    for name in DESIGNS:
-        reports[name] = run_under(lenient, reference_for(name), course.traces, QUICK_TIMING)
-    fields = {"utilization": "utilization", "speed": SPEED_FIELD, "score": "score"}
-    return {
-        name: {figure: report["summary"][field] for figure, field in fields.items()}
-        for name, report in reports.items()
-        if not why_invalid(report) and None not in map(report["summary"].get, fields.values())
-    }
+    specs = [single(reference_for(name)) for name in DESIGNS]
+    reports = run_all(course.changed(excused), specs, course.traces, *quick_speed(course))
+    expected = {}
+    for milestone, report in zip(MILESTONES, [starter, *reports]):
+        share, speed = report["summary"]["utilization"], report["summary"][SPEED_FIELD]
+        if not why_invalid(report) and None not in (share, speed):
+            score = points_under(course.settings, [(share, speed, 1)])[0]["score"]
+            expected[milestone.name] = {"utilization": share, "speed": speed, "score": score}
+    return expected
 
 
 def checkpoint_settings(course: Course, reached: Json) -> Json:

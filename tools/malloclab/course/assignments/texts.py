@@ -2,7 +2,7 @@
 
 A text has `$name` for a setting or a field, and `<!-- include FILE -->` for another text. What is
 between `<!-- if name -->` or `<!-- if name=value -->`, `<!-- else -->` and `<!-- end -->` is chosen
-by a setting or a field.
+by a setting or a field. With `<!-- if name and other -->`, both must hold.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from ...views.gnuplot import byte_unit
 from ..settings import Course
 
 CHOICE = re.compile(
-    r"<!-- if (?P<name>\w+)(?:=(?P<value>\w+))? -->"
+    r"<!-- if (?P<name>\w+)(?:=(?P<value>\w+)| and (?P<other>\w+))? -->"
     r"(?P<yes>.*?)(?:<!-- else -->(?P<no>.*?))?<!-- end -->",
     re.DOTALL,
 )
@@ -33,18 +33,13 @@ def template(name: str) -> str:
 def settings_in_words(course: Course) -> dict[str, object]:
     settings = course.settings
     unit, scale = byte_unit(4 * settings["heap_limit"])
-    tests_large_sizes = settings["large_sizes"] or course.large_traces
-    has_static_limit = settings["max_static_bytes"] is not None
     return {
         **settings,
         "title": re.sub(r"[\\`*_\[\]<>&]", r"\\\g<0>", settings["title"]),
-        "tests_large_sizes": tests_large_sizes,
-        "has_large_sizes_penalty": tests_large_sizes and settings["large_sizes_penalty"],
+        "tests_large_sizes": settings["large_sizes"] or course.large_traces,
         "heap_limit": f"{settings['heap_limit'] / scale:.10g} {unit}",
-        "has_static_limit": has_static_limit,
-        "has_static_penalty": has_static_limit and settings["static_bytes_penalty"],
+        "has_static_limit": settings["max_static_bytes"] is not None,
         "has_hidden_traces": bool(course.hidden_traces),
-        "has_late_cost": settings["due"] and settings["late_points_per_day"],
         "max_score": f"{course.max_score:g}",
         "utilization_zero": f"{100 * settings['utilization_zero']:g}%",
         "utilization_full": f"{100 * settings['utilization_full']:g}%",
@@ -56,7 +51,7 @@ def filled(name: str, course: Course, fields: Mapping[str, object]) -> str:
     values = {**settings_in_words(course), **fields}
 
     def chosen(choice: re.Match[str]) -> str:
-        value = values[choice["name"]]
+        value = values[choice["name"]] and values[choice["other"] or choice["name"]]
         holds = str(value) == choice["value"] if choice["value"] else value
         return choice["yes"] if holds else choice["no"] or ""
 
