@@ -350,7 +350,7 @@ def test_each_piece_of_advice_opens_at_the_blocks_that_it_names(show, name, trac
         assert page.on_first_screen("#source") and not page.scrolls_sideways()
         lines = [line.get_attribute("data-line") for line in page.all("#source .running")]
         assert lines == ([str(advice.place.line)] if advice.place else [])
-        for offset, size, label in (mark for mark in advice.sight.marks if mark.label):
+        for offset, size, label in advice.sight.marks:
             row = next(row for row in rows(page, ".marked") if label in row)
             assert row.startswith(f"heap+{offset - 4:#x} ")
             if advice.kind == "pinned_holes":
@@ -368,11 +368,11 @@ def test_only_blocks_that_the_line_reads_are_marked():
     def marks(code):
         line = 1 + next(i for i, text in enumerate(lines) if code in text)
         place = Place(str(GALLERY), line, "mm_malloc")
-        return excerpt(tracer, layout, "", trace, 11, [], False, None, place).focus.highlights
+        return excerpt(tracer, layout, "", trace, 11, [], False, (), place).focus.marks
 
     with Tracer(build_tracer(single(str(GALLERY)))) as tracer:
-        layout, start = learn_layout(tracer), tracer.machine.heap_start
-        assert [m.address - start for m in marks("if (size_of(block) >= size)")] == [136, 72, 8]
+        layout = learn_layout(tracer)
+        assert [mark[0] for mark in marks("if (size_of(block) >= size)")] == [136, 72, 8]
         assert marks("size_t size = (request") == []
 
 

@@ -7,7 +7,7 @@ import random
 import pytest
 from malloclab.compare.comparison import Standing
 from malloclab.views.labels import Axis
-from malloclab.views.names import tell_apart
+from malloclab.views.gnuplot import tell_apart
 from malloclab.compare.pareto import lay_out
 
 SWEEP = [

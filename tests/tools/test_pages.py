@@ -1,9 +1,5 @@
 """The kit that every page is made of, in headless Chromium."""
 
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
-from threading import Thread
-
 import pytest
 from browser import IN_BROWSER, NARROW, Keys, Page
 from lab import AWKWARD
@@ -34,17 +30,6 @@ def sample(browser, write):
     table = html_table(ROWS, (0, 2), sort="t", totals=1)
     body = paragraph("Try `a < b`.") + table + COUNTER
     return lambda **options: Page(browser, write(page(AWKWARD, body), "p.html"), **options)
-
-
-@pytest.fixture
-def site(tmp_path, browser):
-    """The address at which the test's folder is served."""
-    handler = partial(SimpleHTTPRequestHandler, directory=tmp_path)
-    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        Thread(target=server.serve_forever, args=(0.01,)).start()
-        yield f"http://127.0.0.1:{server.server_port}"
-        browser.get("about:blank")  # or a late request would be refused, and logged as an error
-        server.shutdown()
 
 
 def test_text_stays_text_and_fits_half_a_screen(sample):
@@ -87,12 +72,10 @@ def test_the_theme_is_the_systems_and_print_is_light(sample):
     assert shown.script(PAPER) == "#ffffff" and not shown.all("#theme")[0].is_displayed()
 
 
-def test_a_chosen_theme_outlasts_a_reload(sample, site):
-    """Over HTTP: now and then Chromium gives a page from a file an empty storage of its own."""
+def test_a_chosen_theme_outlasts_a_reload(sample):
     shown = sample()
-    shown.browser.get(f"{site}/p.html")
-    assert shown.script(PAPER) == "#ffffff"
     shown.all("#theme")[0].click()
     dark = shown.script(PAPER)
+    shown.wait_for_place("0&theme=dark")
     shown.browser.refresh()
     assert shown.script(PAPER) == dark != "#ffffff"

@@ -177,7 +177,6 @@ def test_four_long_names_are_whole_and_their_maps_level(view, write):
     assert page.text(".pane h2")[-1].strip() == str(source) and not page.scrolls_sideways()
     assert page.script("return player.views[0].panes.every(p => p.section.scrollWidth <= 340)")
     assert page.colour(0, 30) != PAYLOAD
-    page.script("Storage.prototype.setItem = () => {}")  # later tests' files share the storage
     page.all("#theme")[0].click()
     assert page.colour(0, 30) == PAYLOAD
 

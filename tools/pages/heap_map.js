@@ -1,5 +1,4 @@
 // Draws a frame, which is a list of the parts of views/frames.py, as rows of pixels.
-"use strict";
 
 const byOffset = (a, b) => a.offset - b.offset;
 const endOf = ({ offset, size }) => offset + size;

@@ -1,6 +1,5 @@
 // What every page shares: the theme, the address, the keys, sorting and a few words.
 // Users' text reaches a page only as text nodes.
-"use strict";
 
 const Kit = (() => {
   const byId = (id) => document.getElementById(id);
@@ -28,42 +27,17 @@ const Kit = (() => {
     box.style.top = `${below + box.offsetHeight > innerHeight ? event.clientY - box.offsetHeight - 8 : below}px`;
   }
 
-  // ---- The theme: the system's, until the reader chooses. ----
-
-  const systemIsDark = matchMedia("(prefers-color-scheme: dark)");
   const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
-  let chosenTheme = null;
-
-  // A page that a course site shows in a frame may have no storage.
-  function withStorage(use) {
-    try {
-      use(localStorage);
-    } catch {}
-  }
-
-  function applyTheme() {
-    const theme = chosenTheme ?? (systemIsDark.matches ? "dark" : "light");
-    document.documentElement.dataset.theme = theme;
-    if (byId("theme")) Object.assign(byId("theme"), { hidden: false, textContent: theme === "dark" ? "Light" : "Dark" });
-    dispatchEvent(new Event("theme-changed"));
-  }
-
-  function switchTheme() {
-    chosenTheme = document.documentElement.dataset.theme === "dark" ? "light" : "dark";
-    withStorage((storage) => storage.setItem("malloclab-theme", chosenTheme));
-    applyTheme();
-  }
 
   // For what a script draws: it must be drawn again when the size or the colours change.
   function onRedraw(draw) {
-    for (const type of ["resize", "theme-changed"]) addEventListener(type, () => draw());
-    matchMedia("print").addEventListener("change", () => draw());
+    for (const type of ["resize", "theme-changed"]) addEventListener(type, draw);
+    matchMedia("print").addEventListener("change", draw);
   }
 
   // ---- The place. page.html#1202&store=3 is { at: "1202", store: "3" }. ----
 
   const WRITE_PAUSE_MS = 350; // Safari allows 100 changes of the address in 30 seconds
-  const followers = [];
   let fields = readAddress(location.href);
   let pause = null;
 
@@ -93,16 +67,29 @@ const Kit = (() => {
 
     // Calls `go` with the place: at once, and whenever the reader changes the address.
     follow(go) {
-      followers.push(go);
+      addEventListener("hashchange", ({ newURL }) => go(readAddress(newURL)));
       go(place.get());
     },
   };
 
   // Not from `location`, which a write of ours that was waiting may have changed again.
-  addEventListener("hashchange", ({ newURL }) => {
-    const asked = (fields = readAddress(newURL));
-    followers.forEach((go) => go({ ...asked }));
-  });
+  addEventListener("hashchange", ({ newURL }) => (fields = readAddress(newURL)));
+
+  // ---- The theme: the system's, until the reader chooses. The address keeps that choice. ----
+
+  const systemIsDark = matchMedia("(prefers-color-scheme: dark)");
+  let chosenTheme = fields.theme;
+
+  function applyTheme() {
+    document.documentElement.dataset.theme = chosenTheme ?? (systemIsDark.matches ? "dark" : "light");
+    dispatchEvent(new Event("theme-changed"));
+  }
+
+  function switchTheme() {
+    chosenTheme = document.documentElement.dataset.theme === "dark" ? "light" : "dark";
+    place.set({ theme: chosenTheme });
+    applyTheme();
+  }
 
   // ---- The keys. They work wherever the focus is, except while the reader types. ----
 
@@ -181,12 +168,10 @@ const Kit = (() => {
     place.follow((asked) => sort(Number(asked[field])));
   }
 
-  withStorage((storage) => (chosenTheme = storage.getItem("malloclab-theme")));
   applyTheme();
   systemIsDark.addEventListener("change", applyTheme);
   addEventListener("DOMContentLoaded", () => {
-    applyTheme();
-    byId("theme").addEventListener("click", switchTheme);
+    Object.assign(byId("theme"), { onclick: switchTheme, hidden: false });
     document.querySelectorAll("table[data-sort]").forEach(makeSortable);
   });
 

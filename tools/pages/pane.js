@@ -1,5 +1,4 @@
 // One allocator in the viewer: its name, its figures and its map. See views/viewer.py for the data.
-"use strict";
 
 const NOWHERE = -1;
 

@@ -5,7 +5,6 @@
 //   open(fields)   takes its own fields from the address
 //   find(name)     the position of a named moment, or with no name where it opens
 //   draw()
-"use strict";
 
 class Player {
   static STRIDE = 100;

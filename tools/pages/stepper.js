@@ -1,7 +1,6 @@
 // The player's view of one recording: its requests, the heap word by word, and the source. Each tab
 // opens a recording at its focus. See views/findings.py and views/stepping.py for the data.
 // A place in the source is [file, line, function], and a stack of places has the innermost first.
-"use strict";
 
 class Stepper {
   constructor({ findings, files, showings }) {

@@ -1,5 +1,4 @@
 // The player's view of whole heaps: a pane for each allocator, the curves, and their controls.
-"use strict";
 
 // All panes have one scale. With no `first`, each shows the part that has the current request.
 class Zoom {

@@ -1,5 +1,4 @@
 // Draws a frame as a table, with a row for each word and an arrow for each link.
-"use strict";
 
 // Scrolls the column alone: scrollIntoView would move the page as well.
 function revealIn(column, element) {

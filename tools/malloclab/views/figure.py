@@ -17,7 +17,7 @@ from ..running.timeline import NOWHERE, Replay, TimelineRow
 from ..traces.trace import Request
 from . import svg
 from .frames import Frame, Part, frame_of
-from .names import subtitle_for, tell_apart
+from .gnuplot import subtitle_for, tell_apart
 from .shapes import MARGIN, Drawing, Outline, Shape, Text
 from .svg import LINE, STRIP_HEIGHT, Scale, Strip
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import subprocess
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,6 +18,7 @@ Scalar = Union[str, float]
 Value = Union[Scalar, Sequence[Scalar]]
 
 LABEL_MAX = 64
+WHOLE_MAX = 40  # names up to this long are shown whole
 DEFAULTS: dict[str, Value] = {"subtitle": "", "plot_width": 700, "plot_height": 290}
 
 
@@ -28,6 +30,30 @@ def shortened(label: str, most: int = LABEL_MAX) -> str:
     """Keeps both ends: labels tend to differ in their last knob."""
     label = visible(label)
     return label if len(label) <= most else f"{label[:20]}…{label[21 - most :]}"
+
+
+def tell_apart(labels: Sequence[str], whole_max: int = WHOLE_MAX) -> tuple[list[str], str]:
+    """Long SPECs without the folder, name and knobs that they all have; and what was taken out."""
+    if len(labels) < 2 or max(map(len, labels)) <= whole_max:
+        return list(labels), ""
+    parts = [re.split(r":(?=[A-Z_]+=)", label) for label in labels]
+    shared = [part for part in parts[0] if all(part in other for other in parts)]
+    folder = ""
+    if parts[0][0] not in shared:
+        start = os.path.commonprefix([name for name, *_ in parts])
+        folder = start[: start.rfind("/") + 1] if start.rfind("/") > 0 else ""
+    names = [":".join(p for p in each if p not in shared).removeprefix(folder) for each in parts]
+    return [name or "as it is" for name in names], " ".join([folder, ":".join(shared)]).strip()
+
+
+def subtitle_for(shared: str) -> str:
+    return f"In common: {shortened(shared, 2 * LABEL_MAX)}" if shared else ""
+
+
+def name_variables(labels: Sequence[str]) -> dict[str, Value]:
+    """For a figure that has its names in a column of their own."""
+    names, shared = tell_apart(labels)
+    return {"names": [*map(shortened, names)], "subtitle": subtitle_for(shared)}
 
 
 def literal(value: Scalar) -> str:

@@ -27,8 +27,6 @@ PAGE_BYTES_MAX = 10_000_000
 # Data beyond this size is compressed, and the page then takes a moment to open.
 PLAIN_BYTES_MAX = 1_000_000
 
-PLAYER_SCRIPTS = ("heap_map", "pane", "viewer", "words", "stepper", "player")
-
 # A table's cell with a longer word may break inside it.
 WORD_MAX = 28
 
@@ -79,7 +77,7 @@ def link(text: str, path: str) -> str:
 def page(title: str, body: str) -> str:
     """`body` is HTML."""
     return Template(part("page.html")).substitute(
-        title=escape(title), style=part("style.css"), kit=part("kit.js"), body=body
+        title=escape(title), style=part("style.css"), kit=script("kit"), body=body
     )
 
 
@@ -96,8 +94,12 @@ def player_part(data: Json) -> str:
     return (
         (paragraph(notice, "caption") if held else "")
         + f'<script id="data" type="text/plain">{text}</script>\n'
-        + "".join(f"<script>\n{part(f'{name}.js')}</script>\n" for name in PLAYER_SCRIPTS)
+        + script("heap_map", "pane", "viewer", "words", "stepper", "player")
     )
+
+
+def script(*names: str) -> str:
+    return "\n".join(['<script>"use strict";', *(part(f"{n}.js") for n in names), "</script>\n"])
 
 
 def styles(name: str) -> str:

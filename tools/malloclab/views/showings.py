@@ -21,12 +21,6 @@ REQUESTS_BEFORE, REQUESTS_AFTER = 3, 1
 EXCERPT_WORK = 600_000_000
 
 
-class Highlight(NamedTuple):
-    address: int  # of a block's first byte
-    size: int
-    label: str = ""
-
-
 class Focus(NamedTuple):
     """One moment, and what is true of the heap then. The page says it at no other moment."""
 
@@ -36,7 +30,7 @@ class Focus(NamedTuple):
     address: int = 0  # where it is wrong
     verdict: str = ""  # for the word there, if the word itself is at fault: WRONG or SUSPECT
     writer: Event | None = None  # the last store to that word
-    highlights: Sequence[Highlight] = ()
+    marks: Sequence[tuple[int, int, str]] = ()  # blocks: the offset, the size, perhaps a label
     role: str = ""  # of the wrong word, if only what the program does later can show it
 
 
@@ -47,7 +41,7 @@ class Showing(NamedTuple):
     focus: Focus | None = None
     first: int = 0  # the first step whose stores were recorded
     total: int = 0  # the trace's requests, if the recording has only some
-    numbers: Sequence[int] | None = None  # of the requests in their trace, if some were skipped
+    numbers: Sequence[int] = ()  # of the requests in their trace, if some were skipped
 
 
 def focus_on(misuse: Misuse, is_sure: bool = True) -> Focus:
@@ -66,14 +60,14 @@ def start_of(
     return Showing(label, recording, layout, total=len(requests))
 
 
-def blocks_read(showing: Showing, step: int, place: Place) -> list[Highlight]:
+def blocks_read(showing: Showing, step: int, place: Place) -> list[tuple[int, int, str]]:
     """Those that this line or its callees load from, as they are before the step."""
     words = Words(showing.layout, heap_after(showing.recording, step - 1))
     loads = (load for load in showing.recording.steps[step].loads if place in load.stack)
     blocks = list(filter(None, dict.fromkeys(words.block_at(load.address) for load in loads)))
     which = f"the first of {len(blocks)} blocks" if len(blocks) > 1 else "the only block"
     label = f"{which} that line {place.line} reads"
-    return [Highlight(b.start, b.size, label if b is blocks[0] else "") for b in blocks]
+    return [(b.start - words.heap.start, b.size, label if b is blocks[0] else "") for b in blocks]
 
 
 def excerpt(
@@ -84,7 +78,7 @@ def excerpt(
     op: int,
     marks: Sequence[tuple[int, int, str]],
     is_before: bool,
-    kept: Sequence[int] | None = None,
+    kept: Sequence[int] = (),
     place: Place | None = None,
 ) -> Showing | None:
     """A correct allocator around request `op`, or None if the tracer is too slow to get there.
@@ -109,8 +103,7 @@ def excerpt(
         return None
 
     showing = Showing(label, recording, layout, None, first + 1 if first else 0, len(numbers), kept)
-    origin = recording.machine.heap_start + (layout.start if layout else 0)
-    highlights = [Highlight(origin + offset, size, text) for offset, size, text in marks]
+    marks = [(offset + (layout.start if layout else 0), size, text) for offset, size, text in marks]
     if place and not marks:
-        highlights, is_before = blocks_read(showing, at + 1, place), True
-    return showing._replace(focus=Focus(at + 1, 0 if is_before else None, highlights=highlights))
+        marks, is_before = blocks_read(showing, at + 1, place), True
+    return showing._replace(focus=Focus(at + 1, 0 if is_before else None, marks=marks))

@@ -203,9 +203,9 @@ class Stepping:
         also = {store.address: store.size for store in stores if store.kind == Kind.STORE}
         if focus.address and (focus.writer or focus).step <= step.index <= focus.step:
             also = {focus.address: also.get(focus.address, 0), **also}
-        marked = (at for h in focus.highlights if h.label for at in (h.address, sum(h[:2]) - 1))
-        places = (step.argument, step.result, *also, *(s.address for s in stores), *marked)
-        near = sorted(set(filter(self.machine.in_heap, places)))
+        ends = (end for at, size, label in focus.marks if label for end in (at, at + size - 1))
+        places = (step.argument, step.result, *also, *(store.address for store in stores))
+        near = sorted({*filter(self.machine.in_heap, places), *(self.origin + at for at in ends)})
         self.add_tick(parts := self.frame(before, near, also))
 
         # A store changes little of a large heap, so only that is drawn again.
@@ -263,10 +263,7 @@ class Stepping:
             "what": visible(focus.what),
             "offset": focus.address - self.origin if focus.address else None,
             "verdict": focus.verdict,
-            "marks": [
-                {"offset": address - self.origin, "size": size, "label": label}
-                for address, size, label in focus.highlights
-            ],
+            "marks": [dict(zip(("offset", "size", "label"), mark)) for mark in focus.marks],
         }
 
     def as_json(self) -> Json:

@@ -1,17 +1,43 @@
-"""Frames as tables for the terminal."""
+"""Paragraphs, source lines and heaps for the terminal."""
 
 from __future__ import annotations
 
+import os
+import textwrap
 from collections.abc import Sequence
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
 
-from ..base.text import table
+from ..base.encoding import to_text
+from ..base.text import table, visible
 from ..heap.layout import Layout
+from ..heap.misuse import Misuse
 from ..heap.recording import Kind, Recording
 from ..heap.state import heap_after
-from ..heap.words import LINKS, Words
-from .frames import Frame, Part, word_part
+from ..heap.symbols import Place
+from ..heap.words import LINKS, Word, Words
+from .frames import Frame, Part
 
-BLOCK_ROWS_MAX, WORD_ROWS_MAX = 16, 12
+WIDTH, BLOCK_ROWS_MAX, WORD_ROWS_MAX = 80, 16, 12
+
+
+def paragraph(text: str, indent: str = "") -> list[str]:
+    width = WIDTH - len(indent)
+    lines = textwrap.wrap(visible(text), width, break_long_words=False, break_on_hyphens=False)
+    return [indent + line for line in lines]
+
+
+def source_line(place: Place) -> list[str]:
+    relative = os.path.relpath(place.file)
+    name = place.file if relative.startswith("..") else relative
+    try:
+        code = to_text(Path(place.file).read_bytes()).split("\n")[place.line - 1]
+    except (OSError, IndexError):
+        code = ""
+    text = visible(code.expandtabs().strip()[: 2 * WIDTH])
+    where = visible(f"{name}:{place.line}: in {place.function}")  # editors make a link of this
+    return [where, f"    {text}"] if text else [where]
 
 
 def block_table(frame: Frame) -> str:
@@ -48,33 +74,20 @@ def block_table(frame: Frame) -> str:
     return f"{lines}\nlist heads: {said}" if said else lines
 
 
-def word_text(word: Part) -> str:
-    if word.kind in LINKS and word.brief not in ("", "?"):
+def word_text(word: Word) -> str:
+    if word.role in LINKS and word.brief not in ("", "?"):
         return f"{word.name} -> {word.brief}"
-    if word.kind in ("beyond", "unwritten") and word.text == "never written":
-        return word.name
-    return f"{word.name} {word.text}" + (f": {word.meaning}" if word.meaning else "")
+    is_empty = word.role in ("beyond", "unwritten") and word.text == "never written"
+    return word.name if is_empty else str(word)
 
 
-def before_after(
-    recording: Recording,
-    layout: Layout | None,
-    step: int,
-    wrong: int = 0,
-    others: Sequence[int] = (),
-    order: int | None = None,
-    role: str = "",
-) -> list[str]:
-    """A row for the `wrong` word, the `others`, and the words that this step stored or lie near.
+def misuse_rows(recording: Recording, layout: Layout | None, misuse: Misuse) -> list[str]:
+    """The wrong word, those that it disagrees with, and those that its request stored or lie near.
 
-    A word that changed has two rows. With `order`, "now" is just before that event.
-    `role` is that of the wrong word then, as in a Focus.
+    A word that changed has two rows: before the request, and at the moment of the misuse.
     """
-    machine, heap, request = (
-        recording.machine,
-        heap_after(recording, step - 1),
-        recording.steps[step],
-    )
+    machine, request = recording.machine, recording.steps[misuse.step]
+    heap, wrong, order = heap_after(recording, misuse.step - 1), misuse.address, misuse.order
     before = Words(layout, heap.copy())
     events = [event for event in request.events if order is None or event.order < order]
     heap.begin(request)
@@ -96,14 +109,21 @@ def before_after(
 
     centre = wrong or max(stored)
     near = sorted(filter(is_worth_a_row, sizes), key=lambda a: (a not in stored, abs(a - centre)))
-    rows = []
-    for at in sorted(list(dict.fromkeys(filter(None, [wrong, *others, *near])))[:WORD_ROWS_MAX]):
-        old, new = (word_part(words.at(at, sizes.get(at, 0)), words) for words in (before, after))
-        if role and at == wrong:
-            new = word_part(after.plain(role, at, new.size, None), after)
+    rows, wanted = [], dict.fromkeys(filter(None, [wrong, *misuse.others, *near]))
+    for at in sorted(list(wanted)[:WORD_ROWS_MAX]):
+        old, new = (words.at(at, sizes.get(at, 0)) for words in (before, after))
+        if at == wrong and misuse.rule == "overwritten":  # even a payload that realloc is moving
+            new = after.plain("payload", at, new.size, None)
         now = word_text(new) + ("  <-- wrong" if at == wrong else "")
         if word_text(old) == word_text(new):
-            rows.append([new.place, "", now])
+            rows.append([machine.name(at), "", now])
         else:
-            rows += [[new.place, "was", word_text(old)], ["", "now", now]]
+            rows += [[machine.name(at), "was", word_text(old)], ["", "now", now]]
     return table(rows, left=range(3)).splitlines()
+
+
+def before_after(recording: Recording, layout: Layout | None, *where: Any) -> list[str]:
+    """Use misuse_rows."""
+    names = "step", "address", "others", "order"
+    misuse: Any = SimpleNamespace(**dict(zip(names, where)), rule=where[4] and "overwritten")
+    return misuse_rows(recording, layout, misuse)
