@@ -27,7 +27,6 @@ static void show_fault(FILE *out, const Report *report, const Result *result)
 static void evaluate_all(Report *report, FILE *out, FILE *prose)
 {
     const Options *options = report->options;
-    bool has_hung = false;
     bool has_failed = false;
     size_t count = options->traces.count;
     size_t opened = 0;
@@ -46,8 +45,7 @@ static void evaluate_all(Report *report, FILE *out, FILE *prose)
         evaluations[i].job.silent =
             has_failed && is_text(options) && !shows_every_fault(options) && !sanitizer_present();
         Result *result = &report->results[report->count++];
-        *result = evaluation_finish(&evaluations[i], has_hung);
-        has_hung |= result->fault.cause == CAUSE_ENDLESS_LOOP;
+        *result = evaluation_finish(&evaluations[i]);
         has_failed |= blames_allocator(&result->fault);
         if (blames_allocator(&result->fault))
             show_fault(prose, report, result);
@@ -109,7 +107,8 @@ static int grade(const Options *options, FILE *out)
     static Report report; /* it lasts as long as the program, as the options do */
     report.options = options;
     report.results = must_have(calloc(options->traces.count, sizeof(Result)));
-    report.breaches = find_breaches(course, &report.warnings);
+    report.breaches = find_breaches(course);
+    report.warnings = report.breaches.warnings;
     report_breaches(prose, &report.breaches);
     if (!report.breaches.forbid_running)
         evaluate_all(&report, out, prose);

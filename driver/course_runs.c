@@ -52,7 +52,21 @@ static Result run_scaled_down(const char *path, FILE *file, const Options *optio
         scale_down(&run.trace, most);
     run.result.peak_payload = run.result.peak_rounded = run.trace.peak_payload;
     run.job.silent = true;
-    return evaluation_finish(&run, false);
+    return evaluation_finish(&run);
+}
+
+static char *describe_large_fault(const Result *result, const Course *course)
+{
+    const Fault *fault = &result->fault;
+    int headline = (int)strcspn(fault->message, "\n");
+    if (!blames_allocator(fault))
+        return new_string("large sizes: %s was not run, so its points were not checked: %.*s",
+                          result->name, headline, fault->message);
+    return new_string(
+        "large sizes, scaled down to what can be mapped: %s fails (%s at `%s`), which "
+        "costs %g points. %.*s Look for a size in an int, or in a tag of 4 bytes.",
+        result->name, fault_kind_name(fault->kind), fault->op == NO_OP ? "mm_init" : fault->request,
+        course->large_sizes_penalty, headline, fault->message);
 }
 
 void try_large_sizes(Report *report, Checks checks)
@@ -75,23 +89,9 @@ void try_large_sizes(Report *report, Checks checks)
                 ? run_scaled_down(course->large_traces.at[i], NULL, &options)
                 : run_scaled_down("the lab's own test",
                                   must_have(fmemopen(own_trace, strlen(own_trace), "r")), &options);
-        const Fault *fault = &result->fault;
-        int headline = (int)strcspn(fault->message, "\n");
-        report->fails_large_sizes = blames_allocator(fault);
-        if (report->fails_large_sizes)
-            strings_take(
-                &report->warnings,
-                new_string(
-                    "large sizes, scaled down to what can be mapped: %s fails (%s at `%s`), which "
-                    "costs %g points. %.*s Look for a size in an int, or in a tag of 4 bytes.",
-                    result->name, fault_kind_name(fault->kind),
-                    fault->op == NO_OP ? "mm_init" : fault->request, course->large_sizes_penalty,
-                    headline, fault->message));
-        else if (!is_valid(result))
-            strings_take(
-                &report->warnings,
-                new_string("large sizes: %s was not run, so its points were not checked: %.*s",
-                           result->name, headline, fault->message));
+        report->fails_large_sizes = blames_allocator(&result->fault);
+        if (!is_valid(result))
+            strings_take(&report->warnings, describe_large_fault(result, course));
     }
 }
 
@@ -104,6 +104,7 @@ void find_course_verdict(Report *report)
         return;
     Options options = plain_options(asked);
     options.checks = asked->course.course_checks;
+    options.stall_seconds = fmin(options.stall_seconds, STALL_SECONDS_AFTER_HANG);
     options.check_only = asked->check_only;
     options.timing_budget = asked->timing_budget;
     options.time_floor = asked->time_floor;
@@ -116,7 +117,7 @@ void find_course_verdict(Report *report)
             Evaluation run;
             evaluation_open(&run, results[i].path, NULL, &options);
             run.job.silent = true;
-            results[i] = evaluation_finish(&run, true);
+            results[i] = evaluation_finish(&run);
         }
         if (!is_valid(&results[i])) {
             free(results);

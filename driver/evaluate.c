@@ -12,8 +12,7 @@ static bool not_run(Result *result, FaultKind kind, uint32_t line, const char *w
 
 bool load_trace(const char *path, FILE *file, const Options *options, Trace *trace, Result *result)
 {
-    *result = (Result){
-        .path = path, .name = trace_name(path), .utilization_loss = NAN, .speed_loss = NAN};
+    *result = (Result){.path = path, .name = trace_name(path)};
     const char *ending = strrchr(path, '.');
     if (ending != NULL && strcasecmp(ending, ".dmas") == 0) /* its letters mean other requests */
         return not_run(result, FAULT_BAD_TRACE, 0,
@@ -154,20 +153,6 @@ static void judge_outcome(const Job *job, Ending ending, Result *result)
     say_stage_and_dependence(result, looked_into);
 }
 
-static void run_and_judge(Job *job, Process *process, Result *result)
-{
-    recordings_begin(job, &result->fault);
-    if (is_valid(result))
-        judge_outcome(job, run_job(process, job, result), result);
-    recordings_finish(job, &result->fault);
-    if (job->options->count_instructions && is_valid(result))
-        count_instructions(job, process->seconds, result);
-
-    result->last_growth = name_of_request(job->trace, result->measures.at_growth.op);
-    result->slowest = name_of_request(job->trace, result->measures.latency.max_op);
-    result->system_slowest = name_of_request(job->trace, result->measures.system_latency.max_op);
-}
-
 void evaluation_open(Evaluation *evaluation, const char *path, FILE *file, const Options *options)
 {
     *evaluation = (Evaluation){0};
@@ -191,14 +176,30 @@ void evaluation_open(Evaluation *evaluation, const char *path, FILE *file, const
         job->dump = is_text(options) ? report_stream() : stderr;
 }
 
-Result evaluation_finish(Evaluation *evaluation, bool has_hung)
+static void run_and_judge(Job *job, Process *process, Result *result)
+{
+    static bool has_hung; /* on an earlier trace */
+    job->stall_seconds =
+        fmin(job->options->stall_seconds, has_hung ? STALL_SECONDS_AFTER_HANG : INFINITY);
+    recordings_begin(job, &result->fault);
+    if (is_valid(result))
+        judge_outcome(job, run_job(process, job, result), result);
+    recordings_finish(job, &result->fault);
+    if (job->options->count_instructions && is_valid(result))
+        count_instructions(job, process->seconds, result);
+    has_hung |= result->fault.cause == CAUSE_ENDLESS_LOOP;
+
+    result->last_growth = name_of_request(job->trace, result->measures.at_growth.op);
+    result->slowest = name_of_request(job->trace, result->measures.latency.max_op);
+    result->system_slowest = name_of_request(job->trace, result->measures.system_latency.max_op);
+}
+
+Result evaluation_finish(Evaluation *evaluation)
 {
     Job *job = &evaluation->job;
-    if (is_valid(&evaluation->result)) {
-        double patience = job->options->stall_seconds;
-        job->stall_seconds = has_hung ? fmin(patience, STALL_SECONDS_AFTER_HANG) : patience;
+    if (is_valid(&evaluation->result))
         run_and_judge(job, &evaluation->process, &evaluation->result);
-    }
+    compute_figures(&evaluation->result);
 
     size_t bytes = address_bytes(count_addresses(&evaluation->trace));
     table_free(job->timed, bytes);

@@ -17,8 +17,8 @@ typedef struct {
 /* Reads the trace and prepares its job. It closes `file`; if that is NULL, it opens `path`. */
 void evaluation_open(Evaluation *evaluation, const char *path, FILE *file, const Options *options);
 
-/* Runs the job, or what is left of it, and frees all. `has_hung`: on an earlier trace. */
-Result evaluation_finish(Evaluation *evaluation, bool has_hung);
+/* Runs the job, or what is left of it, and frees all. */
+Result evaluation_finish(Evaluation *evaluation);
 
 /* The reading alone. Returns false with the result's fault set; else the trace is to be freed. */
 bool load_trace(const char *path, FILE *file, const Options *options, Trace *trace, Result *result);

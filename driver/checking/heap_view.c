@@ -1,11 +1,5 @@
 #include "heap_view.h"
 
-typedef struct {
-    const Checker *checker;
-    Extents *extents;
-    bool sorted;
-} Walk;
-
 static void append(Extents *extents, Extent extent)
 {
     if (!array_reserve(&extents->at, &extents->capacity, extents->count, sizeof extent))
@@ -15,16 +9,13 @@ static void append(Extents *extents, Extent extent)
 
 static void collect(const mm_block_info *block, void *context)
 {
-    Walk *walk = context;
-    Extents *extents = walk->extents;
-    Extent extent = {heap_offset(walk->checker, block->start), block->size,
-                     block->payload != NULL ? heap_offset(walk->checker, block->payload)
-                                            : NO_OFFSET};
-    if (extents->count > 0 && extents->at[extents->count - 1].offset > extent.offset)
-        walk->sorted = false;
+    uintptr_t start = (uintptr_t)mem_heap_lo();
+    Extents *extents = context;
     /* No correct heap has more blocks, and a walk that loops must not fill the memory. */
     if (extents->count < least(mem_stats()->peak / 8, TRACE_MAX_REQUESTS))
-        append(extents, extent);
+        append(extents,
+               (Extent){(uintptr_t)block->start - start, block->size,
+                        block->payload != NULL ? (uintptr_t)block->payload - start : NO_OFFSET});
 }
 
 static int compare_extents(const void *a, const void *b)
@@ -34,10 +25,12 @@ static int compare_extents(const void *a, const void *b)
     return (left > right) - (left < right);
 }
 
+/* Most are in order already. */
 static void sort_extents(Extents *extents)
 {
-    if (extents->count > 1)
-        qsort(extents->at, extents->count, sizeof(Extent), compare_extents);
+    for (size_t i = 1; i < extents->count; i++)
+        if (extents->at[i - 1].offset > extents->at[i].offset)
+            qsort(extents->at, extents->count, sizeof(Extent), compare_extents);
 }
 
 /* Returns false if the allocator's blocks are not known. */
@@ -55,11 +48,9 @@ static bool visit_blocks(HeapView *view, const Checker *checker, mm_visitor *vis
 /* Sets `view->walked` to the allocator's blocks in address order. False if they are not known. */
 static bool walk_heap(HeapView *view, const Checker *checker)
 {
-    Walk walk = {checker, &view->walked, true};
     view->walked.count = 0;
-    bool known = visit_blocks(view, checker, collect, &walk);
-    if (!walk.sorted)
-        sort_extents(&view->walked);
+    bool known = visit_blocks(view, checker, collect, &view->walked);
+    sort_extents(&view->walked);
     return known;
 }
 

@@ -79,38 +79,33 @@ static size_t agreement(const SizeWord *word, const LivePayload *live, size_t co
     return agreeing;
 }
 
-typedef struct {
-    const LivePayload *live;
-    size_t count;
-    SizeWord best;
-    size_t most; /* the best's agreement */
-} Search;
-
-static void try_extras(Search *search, SizeWord word)
+/* If the word does better than `*most` with some `extra`, it becomes the best. */
+static void try_extras(SizeWord word, const LivePayload *live, size_t count, SizeWord *best,
+                       size_t *most)
 {
-    uint64_t size = stored_size(&word, search->live->offset);
-    bool may_fit =
-        size != 0 && size <= mem_span() && size + 2 * (uint64_t)OVERHEAD_MAX >= search->live->size;
-    for (; may_fit && word.extra <= 2 * (size_t)OVERHEAD_MAX && search->most < search->count;
-         word.extra += STEP) {
-        size_t agreeing = agreement(&word, search->live, search->count);
-        if (agreeing > search->most) {
-            search->most = agreeing;
-            search->best = word;
+    uint64_t size = stored_size(&word, live->offset);
+    if (size == 0 || size > mem_span() || size + 2 * (uint64_t)OVERHEAD_MAX < live->size)
+        return;
+    for (; word.extra <= 2 * (size_t)OVERHEAD_MAX && *most < count; word.extra += STEP) {
+        size_t agreeing = agreement(&word, live, count);
+        if (agreeing > *most) {
+            *most = agreeing;
+            *best = word;
         }
     }
 }
 
 bool learn_size_word(SizeWord *word, const LivePayload *live, size_t count)
 {
-    Search search = {live, count, {0}, 0};
+    SizeWord best = {0};
+    size_t most = 0;
     for (size_t c = 0; c < sizeof codes / sizeof *codes; c++)
-        for (size_t lead = STEP; lead <= OVERHEAD_MAX && search.most < count; lead += STEP)
+        for (size_t lead = STEP; lead <= OVERHEAD_MAX && most < count; lead += STEP)
             for (size_t b = 0; b < sizeof field_bits / sizeof *field_bits; b++)
-                try_extras(&search,
-                           (SizeWord){lead, field_bits[b], codes[c].flag_bits, codes[c].scale, 0});
-    if (search.most == 0 || search.most * AGREEING_ONE_IN < count)
+                try_extras((SizeWord){lead, field_bits[b], codes[c].flag_bits, codes[c].scale, 0},
+                           live, count, &best, &most);
+    if (most == 0 || most * AGREEING_ONE_IN < count)
         return false;
-    *word = search.best;
+    *word = best;
     return true;
 }

@@ -2,7 +2,7 @@
 
 #include <sys/wait.h>
 
-enum { PLACES_SHOWN = 3, NULL_PAGE = 4096, NEAR_HEAP = 1 << 20 };
+enum { NULL_PAGE = 4096, NEAR_HEAP = 1 << 20 };
 
 static const char *signal_name(int number)
 {
@@ -77,34 +77,6 @@ static void explain_signal(const Job *job, int number, Fault *fault)
     }
 }
 
-static void explain_timeout(const Job *job, EndCause cause, Fault *fault)
-{
-    if (cause == ENDED_STALLED) {
-        fault_say(fault, "%s made no progress for %g seconds: an endless loop.",
-                  who_was_running(job), job->stall_seconds);
-        fault_set_cause(fault, CAUSE_ENDLESS_LOOP);
-        return;
-    }
-    fault_say(fault, "%s was running when the trace passed its time limit of %g seconds.",
-              who_was_running(job), job->options->course.time_limit);
-    fault_set_cause(fault, CAUSE_TIME_LIMIT);
-}
-
-static void say_place(const LastWords *words, Result *result)
-{
-    SourcePlace places[PLACES_SHOWN];
-    size_t count = find_allocator_frames(words->frames, words->frame_count, places, PLACES_SHOWN);
-    for (size_t i = 0; i < count; i++)
-        fault_say(&result->fault, "  %s %s at %s:%lu", i == 0 ? "in" : "called from",
-                  places[i].function, places[i].file, places[i].line);
-    if (count > 0)
-        result->place = places[0];
-#ifndef __linux__
-    fault_say(&result->fault, "Naming the source line needs Linux; here, run mdriver --no-fork "
-                              "in a debugger.");
-#endif
-}
-
 /* Allocators written for the 2002 lab never met these arguments. */
 static void say_unusual_argument(const Job *job, Fault *fault)
 {
@@ -150,8 +122,14 @@ void explain_death(const Job *job, Ending ending, Result *result)
     if (progress->op != NO_OP && job->trace->requests[progress->op].slot != 0)
         fault_involve(fault, job->trace, progress->op);
 
-    if (kind == FAULT_TIMEOUT) {
-        explain_timeout(job, ending.cause, fault);
+    if (ending.cause == ENDED_STALLED) {
+        fault_say(fault, "%s made no progress for %g seconds: an endless loop.",
+                  who_was_running(job), job->stall_seconds);
+        fault_set_cause(fault, CAUSE_ENDLESS_LOOP);
+    } else if (ending.cause == ENDED_OVER_TIME) {
+        fault_say(fault, "%s was running when the trace passed its time limit of %g seconds.",
+                  who_was_running(job), job->options->course.time_limit);
+        fault_set_cause(fault, CAUSE_TIME_LIMIT);
     } else if (kind == FAULT_CRASH) {
         result->signal = number;
         explain_signal(job, number, fault);

@@ -9,6 +9,5 @@
 /* For a job that did not finish. Sets the result's fault, signal and place. */
 void explain_death(const Job *job, Ending ending, Result *result);
 
-/* Fills up to `most` places, innermost first, and returns how many: 0 if there are no symbols. */
-size_t find_allocator_frames(const uintptr_t *frames, size_t count, SourcePlace *places,
-                             size_t most);
+/* Adds the allocator's innermost functions and lines to the fault, if there are symbols. */
+void say_place(const LastWords *words, Result *result);

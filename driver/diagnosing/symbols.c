@@ -11,6 +11,8 @@
 
 #include "driver/base/text.h"
 
+enum { PLACES_SHOWN = 3 };
+
 /* The first object is always the program itself. */
 static int take_load_address(struct dl_phdr_info *info, size_t size, void *address)
 {
@@ -72,35 +74,38 @@ static bool is_lab_source(const char *path, const char *root)
            is_among(path, " mdriver.c memlib.c ");
 }
 
-size_t find_allocator_frames(const uintptr_t *frames, size_t count, SourcePlace *places,
-                             size_t most)
+void say_place(const LastWords *words, Result *result)
 {
-    FILE *answers = ask_addr2line(frames, count);
+    FILE *answers = ask_addr2line(words->frames, words->frame_count);
     if (answers == NULL)
-        return 0;
+        return;
     SourcePlace place;
+    SourcePlace last = {0};
     char root[PATH_MAX];
     char path[PATH_MAX];
-    size_t found = 0;
     if (read_place(answers, &place, root) && strlen(root) >= strlen(__FILE__)) {
         root[strlen(root) - strlen(__FILE__)] = '\0';
-        while (read_place(answers, &place, path)) {
-            bool recursion = found > 0 && strcmp(places[found - 1].function, place.function) == 0;
-            if (found < most && place.line > 0 && !recursion && !is_lab_source(path, root))
-                places[found++] = place;
+        for (int shown = 0; shown < PLACES_SHOWN && read_place(answers, &place, path);) {
+            if (place.line == 0 || strcmp(last.function, place.function) == 0 ||
+                is_lab_source(path, root))
+                continue;
+            fault_say(&result->fault, "  %s %s at %s:%lu", shown == 0 ? "in" : "called from",
+                      place.function, place.file, place.line);
+            last = place;
+            if (shown++ == 0)
+                result->place = place;
         }
     }
     pclose(answers);
-    return found;
 }
 
 #else
 
-size_t find_allocator_frames(const uintptr_t *frames, size_t count, SourcePlace *places,
-                             size_t most)
+void say_place(const LastWords *words, Result *result)
 {
-    (void)frames, (void)count, (void)places, (void)most;
-    return 0;
+    (void)words;
+    fault_say(&result->fault,
+              "Naming the source line needs Linux; here, run mdriver --no-fork in a debugger.");
 }
 
 #endif

@@ -175,6 +175,5 @@ typedef struct {
     Trial trial;
     uintptr_t checked_start; /* where the heap was that `checked` points into */
     bool is_edge_case;
-    size_t refused;         /* an edge case's request during which the heap cannot grow, or NO_OP */
-    FILE *counts, *counted; /* where callgrind writes, and the replay under it its placements */
+    size_t refused; /* an edge case's request during which the heap cannot grow, or NO_OP */
 } Job;

@@ -66,6 +66,10 @@ typedef struct {
     uint64_t trace_digest;
     uint64_t digest;   /* of the placements */
     size_t timed_heap; /* the last H_k of the replay whose speed counts; 0 if there is none */
+
+    double utilization; /* the last U_k */
+    double ceiling;     /* that of an allocator with no metadata and no holes */
+    double figures[FIGURE_KINDS];
     double utilization_loss, speed_loss; /* its share of the points that the run lost */
     ForeignRead foreign_read;
 
@@ -86,42 +90,22 @@ static inline bool is_valid(const Result *result)
     return result->fault.kind == FAULT_NONE;
 }
 
-static inline double ratio_if_valid(const Result *result, double above, double below)
+/* From what was measured, once the trace's verdict is known. */
+static inline void compute_figures(Result *result)
 {
-    return is_valid(result) && below > 0 ? above / below : NAN;
-}
-
-static inline double utilization_with(const Result *result, uint64_t heap_size)
-{
-    double heap = fmax((double)heap_size, (double)result->allowance);
-    return ratio_if_valid(result, fmax((double)result->peak_payload, (double)result->allowance),
-                          heap);
-}
-
-/* The last U_k. */
-static inline double utilization_of(const Result *result)
-{
-    return utilization_with(result,
-                            result->measures.heap_size > 0 ? result->measures.heap_size : 1);
-}
-
-/* The utilization of an allocator with no metadata and no holes. */
-static inline double ceiling_of(const Result *result)
-{
-    return utilization_with(result, result->peak_rounded);
-}
-
-static inline double figure_of(const Result *result, Figure figure)
-{
+    const Measures *measures = &result->measures;
     double ops = (double)result->ops;
-    switch (figure) {
-    case FIGURE_KOPS: return ratio_if_valid(result, ops / 1000, result->measures.seconds);
-    case FIGURE_INSTRUCTIONS: return result->instructions > 0 ? result->instructions / ops : NAN;
-    default:
-        return is_valid(result) && result->measures.ratios[figure] > 0
-                   ? result->measures.ratios[figure]
-                   : NAN;
-    }
+    double allowance = (double)result->allowance;
+    double payload = is_valid(result) ? fmax((double)result->peak_payload, allowance) : NAN;
+    result->utilization = payload / fmax(fmax((double)measures->heap_size, 1), allowance);
+    result->ceiling = payload / fmax((double)result->peak_rounded, allowance);
+    result->utilization_loss = result->speed_loss = NAN;
+
+    double *figures = memcpy(result->figures, measures->ratios, sizeof result->figures);
+    figures[FIGURE_KOPS] = measures->seconds > 0 ? ops / 1000 / measures->seconds : 0;
+    figures[FIGURE_INSTRUCTIONS] = result->instructions / ops;
+    for (Figure figure = 0; figure < FIGURE_KINDS; figure++)
+        figures[figure] = is_valid(result) && figures[figure] > 0 ? figures[figure] : NAN;
 }
 
 /* In bytes. With the split's payload, these two add up to the heap size. */

@@ -28,26 +28,26 @@ static Fields fields_of(const Result *result)
 {
     const Measures *measures = &result->measures;
     bool valid = is_valid(result);
-    double speed = 1000 * figure_of(result, FIGURE_KOPS);
+    double speed = 1000 * result->figures[FIGURE_KOPS];
     return (Fields){{
         {"weight", known_if(result->was_read, result->weight)},
         {"ops", known_if(result->was_read, (double)result->ops)},
         {"peak_payload", known_if(result->was_read, (double)result->peak_payload)},
         {"heap_size", known_if(valid, (double)measures->heap_size)},
-        {"utilization", utilization_of(result)},
+        {"utilization", result->utilization},
         {"ops_per_second", speed},
-        {"speed_vs_libc", figure_of(result, FIGURE_VS_LIBC)},
-        {"libc_ops_per_second", speed / figure_of(result, FIGURE_VS_LIBC)},
-        {"floor_ops_per_second", speed / figure_of(result, FIGURE_VS_FLOOR)},
-        {"utilization_ceiling", ceiling_of(result)},
+        {"speed_vs_libc", result->figures[FIGURE_VS_LIBC]},
+        {"libc_ops_per_second", speed / result->figures[FIGURE_VS_LIBC]},
+        {"floor_ops_per_second", speed / result->figures[FIGURE_VS_FLOOR]},
+        {"utilization_ceiling", result->ceiling},
         {"internal_fragmentation", internal_of(result, &measures->at_peak)},
         {"external_fragmentation", external_of(result, &measures->at_peak)},
         {"sbrk_calls", known_if(valid, (double)measures->sbrk_calls)},
         {"map_calls", known_if(valid, (double)measures->map_calls)},
         {"unmap_calls", known_if(valid, (double)measures->unmap_calls)},
-        {"instructions_per_request", figure_of(result, FIGURE_INSTRUCTIONS)},
-        {"speed_vs_floor", figure_of(result, FIGURE_VS_FLOOR)},
-        {"speed_vs_baseline", figure_of(result, FIGURE_VS_BASELINE)},
+        {"instructions_per_request", result->figures[FIGURE_INSTRUCTIONS]},
+        {"speed_vs_floor", result->figures[FIGURE_VS_FLOOR]},
+        {"speed_vs_baseline", result->figures[FIGURE_VS_BASELINE]},
     }};
 }
 
@@ -227,7 +227,7 @@ static void json_trace(Json *json, const Result *result, const Course *course)
     Fields fields = fields_of(result);
     for (size_t i = 0; i < FIELD_COUNT; i++)
         json_number(json, fields.at[i].name, fields.at[i].value);
-    json_number(json, "scored_speed", figure_of(result, course->speed_measure->figure));
+    json_number(json, "scored_speed", result->figures[course->speed_measure->figure]);
     json_number(json, "utilization_points_lost", result->utilization_loss);
     json_number(json, "speed_points_lost", result->speed_loss);
     json_bool(json, "realloc_stood_in", result->realloc_stood_in);

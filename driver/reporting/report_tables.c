@@ -92,41 +92,27 @@ static bool has_column(const Options *options, Figure figure)
     }
 }
 
-static const SpeedMeasure *measure_of_figure(Figure figure)
-{
-    const SpeedMeasure *measure = speed_measures;
-    while (measure->figure != figure)
-        measure++;
-    return measure;
-}
-
-/* libc and the floor have a column for their own speed too. */
-static void add_speeds(Table *table, const Options *options, const double figures[FIGURE_KINDS])
+/* Adds a row's speeds, or without `figures` their headings. A peer's own speed comes before its ratio. */
+static void add_speeds(Table *table, const Options *options, const double *figures)
 {
     for (Figure figure = 0; figure < FIGURE_KINDS; figure++) {
         if (!has_column(options, figure))
             continue;
-        if (figure == FIGURE_VS_LIBC || figure == FIGURE_VS_FLOOR)
+        const SpeedMeasure *measure = speed_measures;
+        while (measure->figure != figure)
+            measure++;
+        bool shows_peer = figure == FIGURE_VS_LIBC || figure == FIGURE_VS_FLOOR;
+        if (figures == NULL) {
+            if (shows_peer)
+                table_add(table, "%s", figure == FIGURE_VS_LIBC ? "libc Kops/s" : "floor Kops/s");
+            table_add(table, "%s", measure->label);
+            continue;
+        }
+        if (shows_peer)
             table_add(table, "%.0f", figures[FIGURE_KOPS] / figures[figure]);
-        int decimals = measure_of_figure(figure)->decimals;
-        table_add(table, "%.*f", decimals == 2 && figures[figure] < 0.1 ? 4 : decimals,
-                  figures[figure]);
+        bool is_tiny = measure->decimals == 2 && figures[figure] < 0.1;
+        table_add(table, "%.*f", is_tiny ? 4 : measure->decimals, figures[figure]);
     }
-}
-
-static Table main_headings(const Options *options)
-{
-    char *headings = new_string("trace|valid|scored|util U_k|requests");
-    for (Figure figure = 0; figure < FIGURE_KINDS; figure++) {
-        const char *peer = figure == FIGURE_VS_LIBC    ? "|libc Kops/s"
-                           : figure == FIGURE_VS_FLOOR ? "|floor Kops/s"
-                                                       : "";
-        if (has_column(options, figure))
-            string_append(&headings, "%s|%s", peer, measure_of_figure(figure)->label);
-    }
-    Table table = table_with(headings);
-    free(headings);
-    return table;
 }
 
 static void print_main_table(FILE *out, const Report *report)
@@ -135,7 +121,9 @@ static void print_main_table(FILE *out, const Report *report)
     const Options *options = report->options;
     bool hides_failed =
         report->count > SHORT_TABLE_ROWS && !options->tabs && !shows_every_fault(options);
-    Table table = main_headings(options);
+    Table table = table_with("trace|valid|scored|util U_k|requests");
+    add_speeds(&table, options, NULL);
+    table.columns = table.cells.count;
     double requests = 0;
     for (size_t i = 0; i < report->count; i++) {
         const Result *result = &report->results[i];
@@ -147,11 +135,8 @@ static void print_main_table(FILE *out, const Report *report)
                   is_valid(result) ? "yes"
                   : failed         ? "NO"
                                    : "not run",
-                  weights[result->weight], 100 * utilization_of(result), requests_of(result));
-        double figures[FIGURE_KINDS];
-        for (Figure figure = 0; figure < FIGURE_KINDS; figure++)
-            figures[figure] = figure_of(result, figure);
-        add_speeds(&table, options, figures);
+                  weights[result->weight], 100 * result->utilization, requests_of(result));
+        add_speeds(&table, options, result->figures);
     }
     table_add(&table, "%s", "summary");
     strings_take(&table.cells, new_string("%zu/%zu", report->summary.valid, report->count));
@@ -168,7 +153,7 @@ static void print_system_table(FILE *out, const Report *report)
     Table table = table_with("trace|requests|seconds|Kops/s");
     for (size_t i = 0; i < report->count; i++) {
         const Result *result = &report->results[i];
-        double kops = figure_of(result, FIGURE_KOPS) / figure_of(result, FIGURE_VS_LIBC);
+        double kops = result->figures[FIGURE_KOPS] / result->figures[FIGURE_VS_LIBC];
         table_add(&table, "%s|%.0f|%.6f|%.0f", result->name, requests_of(result),
                   requests_of(result) / 1000 / kops, kops);
     }
@@ -251,8 +236,8 @@ static void print_costly_traces(FILE *out, const Report *report, const Result **
         /* With its rank first, a script cannot take the row for one of the main table. */
         char *name = new_string("%zu. %s", i + 1, costly[i]->name);
         table_add(&table, "%s|%.1f|%.1f|%.1f%%|%.1f%%|%.1f%%", name, costly[i]->utilization_loss,
-                  costly[i]->speed_loss, 100 * utilization_of(costly[i]), reached_on(costly[i]),
-                  100 * ceiling_of(costly[i]));
+                  costly[i]->speed_loss, 100 * costly[i]->utilization, reached_on(costly[i]),
+                  100 * costly[i]->ceiling);
         free(name);
     }
     print(&table, out, report, "");

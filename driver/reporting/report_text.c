@@ -19,7 +19,7 @@ void show_progress(const char *what, size_t index, size_t count)
 void report_trace_text(FILE *out, const Result *result)
 {
     if (is_valid(result))
-        put_line(out, "%s: valid, utilization %.1f%%", result->name, 100 * utilization_of(result));
+        put_line(out, "%s: valid, utilization %.1f%%", result->name, 100 * result->utilization);
     else
         put_line(out, "%s: %s", result->name,
                  blames_allocator(&result->fault) ? "NOT valid" : "not run");

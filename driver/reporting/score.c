@@ -16,13 +16,14 @@ static bool counts(const Report *report, const Result *result, int own_weight)
     return true;
 }
 
-static double mean_of_space(const Report *report, double (*value_of)(const Result *result))
+static double mean_utilization(const Report *report, bool at_ceiling)
 {
     double sum = 0;
     double terms = 0;
     for (const Result *result = report->results; result < end_of(report); result++) {
-        if (!isnan(value_of(result)) && counts(report, result, WEIGHT_UTILIZATION)) {
-            sum += value_of(result);
+        double value = at_ceiling ? result->ceiling : result->utilization;
+        if (!isnan(value) && counts(report, result, WEIGHT_UTILIZATION)) {
+            sum += value;
             terms++;
         }
     }
@@ -42,7 +43,7 @@ double mean_speed(const Report *report, Figure figure, Mean mean)
     double sum = 0;
     double weights = 0;
     for (const Result *result = report->results; result < end_of(report); result++) {
-        double value = figure_of(result, figure);
+        double value = result->figures[figure];
         if (!isnan(value) && counts(report, result, WEIGHT_SPEED)) {
             sum += term(mean, result, value);
             weights += mean == MEAN_TOTAL ? (double)result->ops : 1;
@@ -79,7 +80,7 @@ static double error_of_mean(const Report *report, const SpeedMeasure *measure)
     double squares = 0;
     double whole = 0;
     for (const Result *result = report->results; result < end_of(report); result++) {
-        double value = figure_of(result, measure->figure);
+        double value = result->figures[measure->figure];
         if (isnan(value) || !counts(report, result, WEIGHT_SPEED))
             continue;
         double influence = measure->mean == MEAN_GEOMETRIC ? 1 : term(measure->mean, result, value);
@@ -95,7 +96,7 @@ Summary summarize(const Report *report)
     const EdgeCases *edge_cases = &report->edge_cases;
     const SpeedMeasure *measure = course->speed_measure;
     Summary summary = {
-        .utilization = mean_of_space(report, utilization_of),
+        .utilization = mean_utilization(report, false),
         .scored_speed = mean_speed(report, measure->figure, measure->mean),
         .max_score = course->correctness_weight + course->utilization.weight + course->speed.weight,
     };
@@ -142,7 +143,7 @@ Summary summarize(const Report *report)
 static double room_shortfall(const Report *report, const Result *result)
 {
     return counts(report, result, WEIGHT_UTILIZATION)
-               ? fmax(ceiling_of(result) - utilization_of(result), 0)
+               ? fmax(result->ceiling - result->utilization, 0)
                : 0;
 }
 
@@ -152,7 +153,7 @@ static double speed_shortfall(const Report *report, const Result *result)
     const Course *course = &report->options->course;
     const SpeedMeasure *measure = course->speed_measure;
     double full = lower_is_better(measure) ? fmax(course->speed.full, 1) : course->speed.full;
-    double shortfall = term(measure->mean, result, figure_of(result, measure->figure)) -
+    double shortfall = term(measure->mean, result, result->figures[measure->figure]) -
                        term(measure->mean, result, full);
     if (lower_is_better(measure))
         shortfall = -shortfall;
@@ -166,7 +167,7 @@ static double speed_shortfall(const Report *report, const Result *result)
 static void share_out_losses(Report *report)
 {
     const Course *course = &report->options->course;
-    double room_lost = points(course->utilization, mean_of_space(report, ceiling_of)) -
+    double room_lost = points(course->utilization, mean_utilization(report, true)) -
                        points(course->utilization, report->summary.utilization);
     double speed_lost = course->speed.weight - report->summary.points.speed;
 

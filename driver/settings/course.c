@@ -84,6 +84,15 @@ typedef struct {
     bool seen[SETTING_COUNT];
 } SettingsFile;
 
+/* SETTING_COUNT if there is no such setting. */
+static size_t index_of(const char *name)
+{
+    size_t i = 0;
+    while (i < SETTING_COUNT && strcasecmp(name, settings[i].name) != 0)
+        i++;
+    return i;
+}
+
 static char *trimmed(char *text)
 {
     text += strspn(text, " ");
@@ -153,99 +162,82 @@ static char *read_line(SettingsFile *file, Course *course)
     const char *name = trimmed(line);
     char *text = bare_value(equals + 1);
 
-    for (size_t i = 0; i < SETTING_COUNT; i++) {
-        if (strcasecmp(name, settings[i].name) != 0)
-            continue;
-        if (*text == '\0')
-            return new_string("%s has no value", name);
-        if (settings[i].type == AS_TRACES)
-            return add_traces(file->path, &settings[i], text, course);
-        if (file->seen[i])
-            return new_string("%s is set twice", name);
-        file->seen[i] = true;
-        if (strcasecmp(name, "title") == 0 && strstr(text, REPLACEMENT_CHARACTER) != NULL)
-            make_title_readable(file, text);
-        return value_parse(&settings[i], text, course);
+    size_t i = index_of(name);
+    if (i == SETTING_COUNT) {
+        char *complaint = new_string("unknown setting `%.60s`; valid:", name);
+        for (i = 0; i < SETTING_COUNT; i++)
+            string_append(&complaint, " %s", settings[i].name);
+        return complaint;
     }
-    char *complaint = new_string("unknown setting `%.60s`; valid:", name);
-    for (size_t i = 0; i < SETTING_COUNT; i++)
-        string_append(&complaint, " %s", settings[i].name);
-    return complaint;
+    if (*text == '\0')
+        return new_string("%s has no value", name);
+    if (settings[i].type == AS_TRACES)
+        return add_traces(file->path, &settings[i], text, course);
+    if (file->seen[i])
+        return new_string("%s is set twice", name);
+    file->seen[i] = true;
+    if (i == index_of("title") && strstr(text, REPLACEMENT_CHARACTER) != NULL)
+        make_title_readable(file, text);
+    return value_parse(&settings[i], text, course);
 }
 
-static bool was_set(const SettingsFile *file, const char *name)
+static char *check_ramp(const char *name, Ramp ramp, bool falls)
 {
-    for (size_t i = 0; i < SETTING_COUNT; i++)
-        if (strcmp(settings[i].name, name) == 0)
-            return file->seen[i];
-    return false;
+    if (ramp.weight == 0 && starts_with(name, "checkpoint"))
+        return NULL;
+    if (falls ? ramp.full >= ramp.zero : ramp.full <= ramp.zero)
+        return new_string("%s_full must be %s %s_zero%s", name, falls ? "below" : "above", name,
+                          falls ? ", because fewer is better" : "");
+    if (ramp.scale == SCALE_LOG && (ramp.zero == 0 || ramp.full == 0))
+        return new_string("with speed_scale = log, %s_zero and %s_full must both be above 0", name,
+                          name);
+    return NULL;
 }
 
-/* After the last line. Returns NULL, or what is wrong with the settings as a whole. */
-static const char *complete(const SettingsFile *file, Course *course)
+/* After the last line: the settings as a whole. */
+static char *complete(const SettingsFile *file, Course *course)
 {
     if (file->lines->number == 0 && strcmp(file->path, "/dev/null") != 0)
-        return "the file is empty; for the defaults, name /dev/null";
+        return new_string("the file is empty; for the defaults, name /dev/null");
     /* In format 1, thresholds are in vs_libc unless the file names their measure. */
-    if (!was_set(file, "speed_measure") &&
-        (was_set(file, "speed_zero") || was_set(file, "speed_full")))
+    bool has_full = file->seen[index_of("speed_full")];
+    if (!file->seen[index_of("speed_measure")] && (file->seen[index_of("speed_zero")] || has_full))
         course->speed_measure = measure_named("vs_libc");
 
     course->checkpoint_speed.scale = course->speed.scale;
-    if (course->speed_measure->full == 0 && !was_set(file, "speed_full"))
-        return "this speed_measure needs a speed_full in its own unit";
-    if (course->utilization.weight + course->speed.weight + course->correctness_weight +
-            course->checker_weight ==
-        0)
-        return "all weights are 0";
-    return NULL;
-}
-
-static char *check_ramp(const char *path, const char *name, Ramp ramp, bool falls)
-{
-    if (falls ? ramp.full >= ramp.zero : ramp.full <= ramp.zero)
-        return new_string("%s: %s_full must be %s %s_zero%s", path, name, falls ? "below" : "above",
-                          name, falls ? ", because fewer is better" : "");
-    if (ramp.scale == SCALE_LOG && (ramp.zero == 0 || ramp.full == 0))
-        return new_string("%s: with speed_scale = log, %s_zero and %s_full must both be above 0",
-                          path, name, name);
-    return NULL;
-}
-
-static char *check_ramps(const char *path, const Course *course)
-{
+    if (course->speed_measure->full == 0 && !has_full)
+        return new_string("this speed_measure needs a speed_full in its own unit");
+    if (course->utilization.weight + course->speed.weight + course->correctness_weight == 0 &&
+        course->checker_weight == 0)
+        return new_string("all weights are 0");
     bool falls = lower_is_better(course->speed_measure);
-    char *complaint = check_ramp(path, "utilization", course->utilization, false);
-    if (complaint == NULL)
-        complaint = check_ramp(path, "speed", course->speed, falls);
-    if (complaint == NULL && course->checkpoint_utilization.weight > 0)
-        complaint =
-            check_ramp(path, "checkpoint_utilization", course->checkpoint_utilization, false);
-    if (complaint == NULL && course->checkpoint_speed.weight > 0)
-        complaint = check_ramp(path, "checkpoint_speed", course->checkpoint_speed, falls);
-    return complaint;
+    char *why = check_ramp("utilization", course->utilization, false);
+    why = why != NULL ? why : check_ramp("speed", course->speed, falls);
+    why = why != NULL ? why
+                      : check_ramp("checkpoint_utilization", course->checkpoint_utilization, false);
+    return why != NULL ? why : check_ramp("checkpoint_speed", course->checkpoint_speed, falls);
 }
 
 char *course_read(const char *path, Course *course)
 {
-    FILE *stream = fopen(path, "rb");
+    *course = course_defaults();
+    FILE *stream = path != NULL ? fopen(path, "rb") : NULL;
     if (stream == NULL)
-        return new_string("%s: %s", path, strerror(errno));
+        return path != NULL ? new_string("%s: %s", path, strerror(errno)) : NULL;
     SettingsFile file = {.path = path, .lines = lines_open(stream)};
     course->from_file = true;
-    char *cause = NULL;
-    while (cause == NULL && lines_next(file.lines))
-        cause = read_line(&file, course);
+    char *why = NULL;
+    while (why == NULL && lines_next(file.lines))
+        why = read_line(&file, course);
+    if (file.lines->error != NULL)
+        why = new_string("%s", file.lines->error);
 
     char *complaint = NULL;
-    const char *why = cause != NULL ? cause : file.lines->error;
     if (why != NULL && file.lines->number > 0)
         complaint = new_string("%s:%u: %s", path, (unsigned)file.lines->number, why);
     else if (why != NULL || (why = complete(&file, course)) != NULL)
         complaint = new_string("%s: %s", path, why);
-    else
-        complaint = check_ramps(path, course);
-    free(cause);
+    free(why);
     lines_close(file.lines);
     fclose(stream);
     return complaint;
@@ -261,8 +253,7 @@ char *course_check_build(const Course *course)
                           alignment, allocator.alignment, alignment);
     if (course->bits != BITS_ANY && bits != 8 * sizeof(void *))
         return new_string(
-            "the course has %zu-bit pointers, but this driver does not; build it with "
-            "BITS=%zu",
+            "the course has %zu-bit pointers, but this driver does not; build it with BITS=%zu",
             bits, bits);
     return NULL;
 }

@@ -90,7 +90,7 @@ typedef struct {
 
 Course course_defaults(void);
 
-/* Returns NULL, or a complaint, to be freed, that names the file, the line and the cause. */
+/* `path` may be NULL. Returns NULL, or a complaint, to be freed, that names the line and the cause. */
 char *course_read(const char *path, Course *course);
 
 /* Returns NULL, or a complaint, to be freed, if the driver was built for another course. */
@@ -104,10 +104,8 @@ typedef struct {
     Strings kinds, sentences; /* of those that cost the whole score: for programs, and for people */
     bool forbid_running;      /* too many variables do no harm, so the traces can still run */
     double penalty;           /* for the others */
+    Strings warnings;         /* about those */
 } Breaches;
 
-/*
- * Checks the rules on what the build found in the allocator's object file. What leaves it a score
- * goes to `warnings`.
- */
-Breaches find_breaches(const Course *course, Strings *warnings);
+/* Checks the rules on what the build found in the allocator's object file. */
+Breaches find_breaches(const Course *course);

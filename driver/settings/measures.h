@@ -1,13 +1,13 @@
 /*
  * The measures of speed that a course can score. This is the only list of them; mlab gets it from
  * `mdriver --show-measures`. A new measure is a row in it. If it needs a new Figure, add that here
- * too, and compute it in figure_of, in process/result.h.
+ * too, and compute it in compute_figures, in process/result.h.
  */
 #pragma once
 
 #include "driver/base/support.h"
 
-/* What is measured on one trace, in the order of the table's columns. figure_of computes each. */
+/* What is measured on one trace, in the order of the table's columns. */
 typedef enum {
     FIGURE_KOPS,
     /* The speed divided by that of a peer, which is timed in turns with the allocator. */

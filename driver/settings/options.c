@@ -27,17 +27,14 @@ static const Value table[] = {
     {"--turns", AS_FLAG, AT(takes_turns)},
     {"--timeline", AS_WORD, AT(timeline)},
     {"--blocks", AS_WORD, AT(block_log)},
-    {"--blocks-at", AS_WORD, AT(blocks_at)},
     {"--columns", AS_FLAG, AT(columns)}, /* these two are only for mlab; see recordings.c */
     {"--cells", AS_COUNT, AT(cells)},
     {"--heap-limit", AS_SIZE, AT(heap_limit)},
     {"--strict", AS_FLAG, AT(strict)},
     {"--settings", AS_WORD, AT(settings)},
-    {"--points", AS_WORD, AT(supposed)},
     {"--instructions", AS_FLAG, AT(count_instructions)},
     {"--brief", AS_FLAG, AT(brief)},
     {"--stall", AS_SECONDS, AT(stall_seconds)},
-    {"--budget", AS_NUMBER, AT(timing_budget)},
     {"--jobs", AS_COUNT, AT(jobs)},
     {"--floor", AS_FLAG, AT(time_floor)},
     {"--touch", AS_FLAG, AT(touch)},
@@ -56,25 +53,6 @@ static const Value table[] = {
 };
 
 enum { OPTION_COUNT = sizeof table / sizeof *table, FIRST_LONG_OPTION = 256 };
-
-/* Returns getopt's answer, and sets `*row` to the option's row in the table, or to NULL. */
-static int next_option(int argc, char **argv, const Value **row)
-{
-    struct option long_options[OPTION_COUNT + 1] = {0};
-    for (int i = 0, count = 0; i < OPTION_COUNT; i++) {
-        bool has_value = table[i].type != AS_FLAG;
-        if (table[i].name[1] == '-')
-            long_options[count++] =
-                (struct option){table[i].name + 2, has_value, NULL, FIRST_LONG_OPTION + i};
-    }
-    /* The digits are options so that -v2 reads as -v -2. The file of `-c FILE` is just a trace. */
-    int option = getopt_long(argc, argv, ":f:t:c::d:s:vVlDaghTA0123", long_options, NULL);
-    *row = NULL;
-    for (int i = 0; i < OPTION_COUNT; i++)
-        if (option == FIRST_LONG_OPTION + i || option == table[i].name[1])
-            *row = &table[i];
-    return option;
-}
 
 /* Each function from here on that returns text returns NULL, or a complaint to be freed. */
 
@@ -119,21 +97,6 @@ static char *take_folder(Options *options, const char *path)
     return suite_add(&options->traces, path);
 }
 
-static char *take_row(Options *options, const Value *row)
-{
-    if (strcmp(row->name, "--points") == 0)
-        return take_supposed(options);
-    if (strcmp(row->name, "--blocks-at") == 0)
-        return take_blocks_at(options);
-    if (strcmp(row->name, "--budget") == 0) {
-        options->whole_budget = true;
-        options->timing_budget = TIMING_BUDGET_SECONDS;
-        if (strcmp(optarg, "full") == 0)
-            return NULL;
-    }
-    return value_parse(row, optarg, options);
-}
-
 static bool is_level(const char *word)
 {
     return word != NULL && word[0] >= '0' && word[0] <= '3' && word[1] == '\0';
@@ -141,7 +104,19 @@ static bool is_level(const char *word)
 
 static char *take_option(Options *options, int option, char **argv)
 {
+    for (int i = 0; i < OPTION_COUNT; i++)
+        if (option == FIRST_LONG_OPTION + i || option == table[i].name[1])
+            return value_parse(&table[i], optarg, options);
     switch (option) {
+    case 'P': return take_supposed(options);
+    case 'K': return take_blocks_at(options);
+    case 'B':
+        options->whole_budget = true;
+        options->timing_budget = TIMING_BUDGET_SECONDS;
+        return strcmp(optarg, "full") == 0
+                   ? NULL
+                   : value_parse(&(Value){"--budget", AS_NUMBER, AT(timing_budget)}, optarg,
+                                 options);
     case 't': return take_folder(options, optarg);
     case 'c':
         options->check_only = true;
@@ -225,13 +200,12 @@ static char *check_together(const Options *options)
 static char *read_settings(Options *options)
 {
     Course *course = &options->course;
-    *course = course_defaults();
     char *usual = lab_path("course.conf");
     const char *path = options->settings != NULL    ? options->settings
                        : allocator.settings != NULL ? allocator.settings
                        : access(usual, F_OK) == 0   ? usual
                                                     : NULL;
-    char *complaint = path != NULL ? course_read(path, course) : NULL;
+    char *complaint = course_read(path, course);
     free(usual);
 
     if (options->time_limit >= 0)
@@ -268,10 +242,19 @@ char *options_parse(int argc, char **argv, Options *options)
         .dump_after = NO_OP,
         .stop_at = NO_OP,
     };
+    struct option long_options[OPTION_COUNT] = {
+        {"points", true, NULL, 'P'}, {"blocks-at", true, NULL, 'K'}, {"budget", true, NULL, 'B'}};
+    for (int i = 0, count = 3; i < OPTION_COUNT; i++)
+        if (table[i].name[1] == '-')
+            long_options[count++] = (struct option){table[i].name + 2, table[i].type != AS_FLAG,
+                                                    NULL, FIRST_LONG_OPTION + i};
+
+    /* The digits are options so that -v2 reads as -v -2. The file of `-c FILE` is just a trace. */
+    const char *letters = ":f:t:c::d:s:vVlDaghTA0123";
     char *complaint = NULL;
-    const Value *row;
-    for (int option; complaint == NULL && (option = next_option(argc, argv, &row)) != -1;)
-        complaint = row != NULL ? take_row(options, row) : take_option(options, option, argv);
+    for (int option; complaint == NULL &&
+                     (option = getopt_long(argc, argv, letters, long_options, NULL)) != -1;)
+        complaint = take_option(options, option, argv);
     if (options->help || options->version || options->show_measures)
         return complaint;
     for (; complaint == NULL && optind < argc; optind++)

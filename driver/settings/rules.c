@@ -23,46 +23,41 @@ static const struct {
      "only the driver may, because it changes the measurements"},
 };
 
-typedef struct {
-    const Course *course;
-    Strings *warnings;
-    Breaches breaches;
-} RuleCheck;
-
 /* Takes `sentence` over. A rule with a penalty costs that many points, and not the whole score. */
-static void add(RuleCheck *check, const char *kind, char *sentence)
+static void add(Breaches *found, const Course *course, const char *kind, char *sentence)
 {
     bool is_static = strcmp(kind, "static_bytes") == 0;
-    double penalty = is_static ? check->course->static_bytes_penalty : 0;
-    if (penalty > 0 || check->course->rules == RULES_WARN) {
-        check->breaches.penalty += penalty;
-        strings_take(check->warnings,
+    double penalty = is_static ? course->static_bytes_penalty : 0;
+    if (penalty > 0 || course->rules == RULES_WARN) {
+        found->penalty += penalty;
+        strings_take(&found->warnings,
                      new_string("the allocator breaks a rule, which costs %g points here: %s",
                                 penalty, sentence));
         free(sentence);
         return;
     }
-    check->breaches.forbid_running |= !is_static;
-    strings_add(&check->breaches.kinds, kind);
-    strings_take(&check->breaches.sentences, sentence);
+    found->forbid_running |= !is_static;
+    strings_add(&found->kinds, kind);
+    strings_take(&found->sentences, sentence);
 }
 
-Breaches find_breaches(const Course *course, Strings *warnings)
+Breaches find_breaches(const Course *course)
 {
-    RuleCheck check = {.course = course, .warnings = warnings};
+    Breaches found = {0};
     for (const char *const *name = allocator.imports; *name != NULL; name++) {
         if (strcmp(*name, "mem_init") == 0 && course->allow_mem_init)
-            strings_add(warnings, "the allocator calls mem_init, which is not needed: the driver "
-                                  "gives mm_init an empty heap");
+            strings_add(&found.warnings,
+                        "the allocator calls mem_init, which is not needed: the driver "
+                        "gives mm_init an empty heap");
         else if (strcmp(*name, "mem_init") == 0)
-            add(&check, "mem_init",
+            add(&found, course, "mem_init",
                 new_string("it calls mem_init: in this course, only the driver may"));
         if (strcmp(*name, "mem_map") == 0 && !course->allow_mem_map)
-            add(&check, "mem_map",
+            add(&found, course, "mem_map",
                 new_string("it calls mem_map: in this course, memory must come from mem_sbrk"));
         for (size_t i = 0; i < sizeof forbidden / sizeof *forbidden; i++)
             if (course->from_file && is_among(*name, forbidden[i].names))
-                add(&check, "forbidden_call",
+                add(&found, course, "forbidden_call",
                     new_string("it calls %s: %s", *name, forbidden[i].why));
     }
     if (allocator.static_bytes > course->max_static_bytes) {
@@ -72,11 +67,11 @@ Breaches find_breaches(const Course *course, Strings *warnings)
         for (const StaticVariable *each = allocator.statics; each->name != NULL; each++)
             string_append(&sentence, "%s %s (%zu)", each == allocator.statics ? ":" : ",",
                           each->name, each->bytes);
-        add(&check, "static_bytes", sentence);
+        add(&found, course, "static_bytes", sentence);
     }
     if (course->from_file && allocator.runs_unasked)
-        add(&check, "constructor",
+        add(&found, course, "constructor",
             new_string(
                 "it has a constructor or destructor, which would run outside the trace's process"));
-    return check.breaches;
+    return found;
 }

@@ -56,6 +56,9 @@ static FILE *nameless_file(void)
     return descriptor >= 0 ? fdopen(descriptor, "w+") : tmpfile();
 }
 
+/* Valgrind's messages and counts, and the replay's placements. */
+static FILE *log_file, *counts, *counted;
+
 /* The job's process. The trace goes in, and the results come out, through nameless files. */
 static void become_callgrind(const Job *job)
 {
@@ -64,7 +67,7 @@ static void become_callgrind(const Job *job)
     trace_rewrite(&trace, input);
     rewind(input);
     dup2(fileno(input), STDIN_FILENO);
-    dup2(fileno(job->counted), STDOUT_FILENO);
+    dup2(fileno(counted), STDOUT_FILENO);
 
     /* Binding now keeps the dynamic linker's first look-up of memcpy out of the count. */
     setenv("LD_BIND_NOW", "1", 1);
@@ -74,13 +77,13 @@ static void become_callgrind(const Job *job)
     /* The first option shuts out .valgrindrc and $VALGRIND_OPTS, which are meant for other tools. */
     execlp("valgrind", "valgrind", "--command-line-only=yes", "-q", "--tool=callgrind", "--vgdb=no",
            "--toggle-collect=replay_unchecked",
-           new_string("--callgrind-out-file=/dev/fd/%d", fileno(job->counts)),
+           new_string("--callgrind-out-file=/dev/fd/%d", fileno(counts)),
            must_have(own_executable()), "--replay-once", "--settings=/dev/null",
            new_string("--heap-limit=%zu", job->options->course.heap_limit), "-", (char *)NULL);
     _exit(EXIT_NO_VALGRIND);
 }
 
-static double read_total(FILE *counts)
+static double read_total(void)
 {
     char line[256];
     rewind(counts);
@@ -96,9 +99,9 @@ static bool audit_counted(const Job *job, Result *result)
     size_t bytes = address_bytes(count_addresses(job->trace));
     Placements *placements = must_have(table_new(bytes, false));
     HeapLayout heap;
-    rewind(job->counted);
-    bool whole = fread(&heap, sizeof heap, 1, job->counted) == 1 &&
-                 fread(placements, bytes, 1, job->counted) == 1 && heap.span < SPAN_MAX &&
+    rewind(counted);
+    bool whole = fread(&heap, sizeof heap, 1, counted) == 1 &&
+                 fread(placements, bytes, 1, counted) == 1 && heap.span < SPAN_MAX &&
                  heap.page == job->layout->page && heap.span % (2 * heap.page) == 0;
     uint64_t digest;
     if (whole && audit(job->trace, placements, heap, &digest, &result->fault)) {
@@ -113,7 +116,7 @@ static bool audit_counted(const Job *job, Result *result)
 }
 
 /* The same replay has just passed without Valgrind, so the allocator is never to blame. */
-static void explain_no_count(EndCause end, int status, FILE *log, Fault *fault)
+static void explain_no_count(EndCause end, int status, Fault *fault)
 {
     const char *cause = "valgrind could not count the instructions";
     if (end == ENDED_NEVER_STARTED)
@@ -130,46 +133,36 @@ static void explain_no_count(EndCause end, int status, FILE *log, Fault *fault)
     fault_not_run(fault, FAULT_SYSTEM, "%s", cause);
 
     char line[200];
-    rewind(log);
-    for (int i = 0; i < LOG_LINES_QUOTED && fgets(line, sizeof line, log) != NULL; i++)
+    rewind(log_file);
+    for (int i = 0; i < LOG_LINES_QUOTED && fgets(line, sizeof line, log_file) != NULL; i++)
         fault_say(fault, "  %.*s", (int)strcspn(line, "\n"), line);
-}
-
-static void run_callgrind(const Job *job, FILE *log, Result *result)
-{
-    Process process;
-    Ending ending = process_start(&process, job, become_callgrind)
-                        ? process_await(&process)
-                        : (Ending){ENDED_NEVER_STARTED, 0};
-    int status = WIFEXITED(ending.status) ? WEXITSTATUS(ending.status) : -1;
-    double total = status == EXIT_REPLAYED ? read_total(job->counts) : 0;
-    if (total <= 0 || !audit_counted(job, result))
-        explain_no_count(ending.cause, status, log, &result->fault);
-
-    result->instructions = is_valid(result) ? total : 0;
 }
 
 void count_instructions(const Job *job, double check_seconds, Result *result)
 {
-    Options unlimited = *job->options;
-    unlimited.course.time_limit = 0;
-    FILE *log = nameless_file();
-    Job counting = {.trace = job->trace,
-                    .options = &unlimited,
-                    .outcome = job->outcome,
-                    .layout = job->layout,
-                    .early_output = log != NULL ? fileno(log) : 0,
-                    .counts = nameless_file(),
-                    .counted = nameless_file(),
-                    .stall_seconds =
-                        4 * job->options->stall_seconds + CALLGRIND_SLOWDOWN * check_seconds};
-    if (log != NULL && counting.counts != NULL && counting.counted != NULL)
-        run_callgrind(&counting, log, result);
-    else
+    if (!(log_file = nameless_file()) || !(counts = nameless_file()) ||
+        !(counted = nameless_file())) {
         fault_not_run(&result->fault, FAULT_SYSTEM,
                       "counting instructions needs a folder to write in; set TMPDIR");
-    FILE *files[] = {log, counting.counts, counting.counted};
-    for (size_t i = 0; i < sizeof files / sizeof(FILE *); i++)
-        if (files[i] != NULL)
-            fclose(files[i]);
+        return;
+    }
+    Options unlimited = *job->options;
+    unlimited.course.time_limit = 0;
+    Job counting = *job;
+    counting.options = &unlimited;
+    counting.early_output = fileno(log_file);
+    counting.stall_seconds = 4 * job->options->stall_seconds + CALLGRIND_SLOWDOWN * check_seconds;
+
+    Process process;
+    Ending ending = process_start(&process, &counting, become_callgrind)
+                        ? process_await(&process)
+                        : (Ending){ENDED_NEVER_STARTED, 0};
+    int status = WIFEXITED(ending.status) ? WEXITSTATUS(ending.status) : -1;
+    double total = status == EXIT_REPLAYED ? read_total() : 0;
+    if (total <= 0 || !audit_counted(job, result))
+        explain_no_count(ending.cause, status, &result->fault);
+    result->instructions = total;
+    fclose(log_file);
+    fclose(counts);
+    fclose(counted);
 }

@@ -12,7 +12,13 @@
 
 enum { CLOCK_SAMPLES = 256, TENTHS = 10 };
 
-void tally_add(Tally *tally, uint64_t nanoseconds)
+/* One request's undisturbed times so far. Starts zeroed. */
+typedef struct {
+    float least, mean;
+    uint32_t count;
+} Tally;
+
+static void tally_add(Tally *tally, uint64_t nanoseconds)
 {
     float time = (float)nanoseconds;
     if (tally->count == 0 || time < tally->mean - LATENCY_NOISE_NANOSECONDS) {
@@ -39,7 +45,9 @@ static double percentile(const uint64_t *tenths, size_t count, uint64_t high, un
     return (double)high / TENTHS;
 }
 
-Latency sum_up_latency(const Tally *tallies, size_t count, double clock_cost, uint64_t *scratch)
+/* Of `count` requests, less `clock_cost` each. `scratch` has room for as many. */
+static Latency sum_up_latency(const Tally *tallies, size_t count, double clock_cost,
+                              uint64_t *scratch)
 {
     size_t worst = 0;
     for (size_t op = 0; op < count; op++) {

@@ -55,17 +55,6 @@ bool replay_untimed(const Job *job, const Replay *replay, size_t count);
 /* Sets the outcome's latencies, or its fault. */
 void measure_latency(const Job *job, const Replay *replay);
 
-/* One request's undisturbed times so far. Starts zeroed. */
-typedef struct {
-    float least, mean;
-    uint32_t count;
-} Tally;
-
-void tally_add(Tally *tally, uint64_t nanoseconds);
-
-/* Of `count` requests, less `clock_cost` each. `scratch` has room for as many. */
-Latency sum_up_latency(const Tally *tallies, size_t count, double clock_cost, uint64_t *scratch);
-
 /* For a trace that has passed its checks in `check_seconds`. Sets the count, or the fault. */
 void count_instructions(const Job *job, double check_seconds, Result *result);
 

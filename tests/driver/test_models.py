@@ -20,7 +20,7 @@ PARTS = {
         *FAULTS,
     ],
     "latency": [
-        *(f"driver/timing/{name}.c" for name in ("latency", "replay", "peers")),
+        *(f"driver/timing/{name}.c" for name in ("replay", "peers")),
         *("driver/traces/suite.c", *FAULTS),
     ],
 }

@@ -1,7 +1,7 @@
 /*
  * --latency's arithmetic, on made-up times, against a sorted list.
  */
-#include "driver/timing/timing.h"
+#include "driver/timing/latency.c" // NOLINT(bugprone-suspicious-include): its parts are static
 #include "model.h"
 
 enum { MOST = 2500, CLOCK_COST = 20, CLOCK_STEP = 10 };

@@ -19,6 +19,8 @@ static void assert_close(double found, double wanted)
 
 static Summary summary_of(Result *results, size_t count, const Options *options)
 {
+    for (size_t i = 0; i < count; i++)
+        compute_figures(&results[i]);
     return summarize(&(Report){options, .results = results, .count = count});
 }
 
