@@ -94,7 +94,7 @@ static void audit_outcome(const Job *job, Result *result)
     job->checked->heap_size = result->measures.heap_size; /* the figure that is scored */
     result->stage = STAGE_CHECK;
     result->filling = FILLING_MIXED;
-    if (!audit(job->trace, job->checked, *job->layout, &result->digest, &result->fault)) {
+    if (!audit(job->trace, job->checked, job->heap, &result->digest, &result->fault)) {
         fault_say(&result->fault, "The checks in the trace's own process missed this, so "
                                   "the driver's variables there have been changed.");
         fault_advise(&result->fault, "writes to memory outside the heap.");
@@ -102,15 +102,14 @@ static void audit_outcome(const Job *job, Result *result)
     }
 
     uint64_t digest;
-    const Outcome *outcome = job->outcome;
     result->stage = STAGE_TIMING;
     result->filling = FILLING_NONE;
-    if (outcome->unchecked_differs &&
-        !audit(job->trace, job->unchecked, *job->layout, &digest, &result->fault))
+    if (job->unchecked->differs &&
+        !audit(job->trace, job->unchecked, job->heap, &digest, &result->fault))
         return;
-    bool differs = outcome->timed_differs;
+    bool differs = job->timed->differs;
     if (!job->options->check_only &&
-        (!differs || audit(job->trace, job->timed, *job->layout, &digest, &result->fault)))
+        (!differs || audit(job->trace, job->timed, job->heap, &digest, &result->fault)))
         result->timed_heap = differs ? job->timed->heap_size : result->measures.heap_size;
 }
 
@@ -123,7 +122,7 @@ static void blame_address_space(const Job *job, Result *result)
     fault_say(&result->fault,
               "the system's limit on address space (see `ulimit -v`) left the heap only %zu MiB of "
               "the %zu MiB that it may have, and the allocator asked for more",
-              job->layout->limit >> 20, job->options->course.heap_limit >> 20);
+              job->heap.limit >> 20, job->options->course.heap_limit >> 20);
     fault_say(&result->fault, "After that: %s", seen.message);
 }
 
@@ -132,12 +131,13 @@ static void judge_outcome(const Job *job, Ending ending, Result *result)
     const Outcome *outcome = job->outcome;
     if (is_valid(result))
         audit_outcome(job, result);
-    if (is_valid(result) && outcome->difference.set && !job->options->no_fork)
+    if (is_valid(result) && (outcome->difference.set || job->unchecked->differs) &&
+        !job->options->no_fork)
         look_into_difference(job, result);
     if (!blames_allocator(&result->fault))
         return;
     uint64_t refused = outcome->last_words.refused;
-    if (refused > job->layout->limit && refused <= job->options->course.heap_limit) {
+    if (refused > job->heap.limit && refused <= job->options->course.heap_limit) {
         blame_address_space(job, result);
         return;
     }
@@ -161,19 +161,14 @@ void evaluation_open(Evaluation *evaluation, const char *path, FILE *file, const
         !can_run(options, trace, &evaluation->result))
         return;
 
-    Job *job = &evaluation->job;
-    size_t bytes = address_bytes(count_addresses(trace));
-    *job = (Job){
+    evaluation->job = (Job){
         .trace = trace,
         .options = options,
         .outcome = must_have(table_new(sizeof(Outcome), true)),
-        .layout = must_have(table_new(sizeof(HeapLayout), true)),
-        .checked = must_have(table_new(bytes, true)),
-        .unchecked = must_have(table_new(bytes, true)),
-        .timed = must_have(table_new(bytes, true)),
+        .checked = must_have(table_new(placements_bytes(trace), true)),
+        .unchecked = must_have(table_new(placements_bytes(trace), true)),
+        .timed = must_have(table_new(placements_bytes(trace), true)),
     };
-    if (options->dump_after != NO_OP)
-        job->dump = is_text(options) ? report_stream() : stderr;
 }
 
 static void run_and_judge(Job *job, Process *process, Result *result)
@@ -201,11 +196,10 @@ Result evaluation_finish(Evaluation *evaluation)
         run_and_judge(job, &evaluation->process, &evaluation->result);
     compute_figures(&evaluation->result);
 
-    size_t bytes = address_bytes(count_addresses(&evaluation->trace));
+    size_t bytes = placements_bytes(&evaluation->trace);
     table_free(job->timed, bytes);
     table_free(job->unchecked, bytes);
     table_free(job->checked, bytes);
-    table_free(job->layout, sizeof(HeapLayout));
     table_free(job->outcome, sizeof(Outcome));
     trace_free(&evaluation->trace);
     return evaluation->result;

@@ -25,11 +25,11 @@ bool load_trace(const char *path, FILE *file, const Options *options, Trace *tra
 
 /* ---- inquiry.c ---- */
 
-/* Starts the job's process. run_job does, if nothing has. */
-bool start_job(Process *process, const Job *job);
+/* Returns whether the job now runs in a process. run_job starts it, if nothing has. */
+bool start_job(Process *process, Job *job);
 
 /* Waits for the job, and sets the result's measures, and its fault if the job ended with one. */
-Ending run_job(Process *process, const Job *job, Result *result);
+Ending run_job(Process *process, Job *job, Result *result);
 
 /* The same for a job that has no outcome yet, and is not timed. */
 Outcome run_aside(Job job, Result *result);

@@ -39,25 +39,28 @@ static void make_safe(Outcome *outcome, const Trace *trace)
         outcome->damage.set = false;
 }
 
-bool start_job(Process *process, const Job *job)
+bool start_job(Process *process, Job *job)
 {
+    Fault *fault = &job->outcome->fault;
     *job->outcome = (Outcome){.progress.op = NO_OP};
-    return process_start(process, job, do_job);
+    if (!mem_open(job->options->course.heap_limit, job->heap_shift))
+        return fault_not_run(fault, FAULT_SYSTEM,
+                             "the system gives no address space for the heap; see `ulimit -v`");
+    job->heap = heap_layout();
+    if (job->options->no_fork)
+        do_job(job);
+    else if (!process_start(process, job, do_job))
+        fault_not_run(fault, FAULT_SYSTEM, "the system refuses to start another process");
+    mem_deinit();
+    return process->id != 0;
 }
 
-Ending run_job(Process *process, const Job *job, Result *result)
+Ending run_job(Process *process, Job *job, Result *result)
 {
     Outcome *outcome = job->outcome;
     Ending ending = {ENDED_BY_ITSELF, 0};
-    if (job->options->no_fork) {
-        *outcome = (Outcome){.progress.op = NO_OP};
-        do_job(job);
-        mem_deinit();
-    } else if (process->id != 0 || start_job(process, job)) {
+    if (process->id != 0 || start_job(process, job))
         ending = process_await(process);
-    } else {
-        fault_not_run(&outcome->fault, FAULT_SYSTEM, "the system refuses to start another process");
-    }
     make_safe(outcome, job->trace);
     result->measures = outcome->measures;
     result->fault = outcome->fault;
@@ -202,7 +205,7 @@ static size_t first_difference_with(const Job *job, Filling payloads, Filling fr
 {
     Job again = {.trial = {{payloads, fresh_heap}, 1},
                  .checked = job->checked,
-                 .checked_start = job->layout->start};
+                 .checked_start = job->heap.start};
     Outcome outcome = run_again(job, again, false);
     size_t op = outcome.difference.set ? outcome.difference.op
                 : has_passed(&outcome) ? NO_OP
@@ -214,22 +217,29 @@ static size_t first_difference_with(const Job *job, Filling payloads, Filling fr
  * Replays also differ if mm_init leaves a variable as it was, which a new process rules out, and if
  * the allocator uses random numbers, which the first pass's own filling then shows.
  */
-static bool find_foreign_read(const Job *job, Filling filling, ForeignRead *read)
+static bool find_foreign_read(const Job *job, Filling filling, Result *result)
 {
     size_t op = first_difference_with(job, filling, filling);
     if (op == NO_OP)
         return false;
     bool by_payloads = first_difference_with(job, filling, FILLING_MIXED) == op;
-    if (first_difference_with(job, FILLING_MIXED, FILLING_MIXED) == NO_OP)
-        *read = (ForeignRead){by_payloads ? &on_payloads : &on_fresh_heap, filling, op,
-                              name_of_request(job->trace, op)};
+    if (first_difference_with(job, FILLING_MIXED, FILLING_MIXED) != NO_OP)
+        return true;
+    RequestName request = name_of_request(job->trace, op);
+    result->foreign_read = (ForeignRead){
+        by_payloads ? &on_payloads : &on_fresh_heap, filling, request,
+        new_string("%s:%u: where `%s` is placed depends on what %s, so the allocator reads a word "
+                   "that it never wrote; `mlab explain` finds that read",
+                   result->name, request.line, request.text,
+                   by_payloads ? "the payloads hold" : "new heap memory holds")};
     return true;
 }
 
 void look_into_difference(const Job *job, Result *result)
 {
-    Filling filling = job->outcome->difference.filling;
+    Filling filling =
+        job->outcome->difference.set ? job->outcome->difference.filling : FILLING_NONE;
     /* An unchecked replay finds old tags in the heap, which a new process has only as a filling. */
-    if (!find_foreign_read(job, filling, &result->foreign_read) && filling == FILLING_NONE)
-        find_foreign_read(job, FILLING_FREE_TAGS, &result->foreign_read);
+    if (!find_foreign_read(job, filling, result) && filling == FILLING_NONE)
+        find_foreign_read(job, FILLING_FREE_TAGS, result);
 }

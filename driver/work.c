@@ -1,5 +1,5 @@
 /*
- * What a trace's own process does: open the heap, check twice, and time.
+ * What a trace's own process does: check the allocator in several passes, and time it.
  */
 #include "evaluate.h"
 
@@ -14,21 +14,6 @@ static const Filling fillings[] = {
     FILLING_USED_TAGS, FILLING_HALF_TAGS, FILLING_LINKS, FILLING_NOISE,
 };
 enum { MAIN_FILLINGS = 2, ALL_FILLINGS = sizeof fillings / sizeof *fillings };
-
-static bool open_heap(const Job *job)
-{
-    if (!mem_open(job->options->course.heap_limit, job->heap_shift))
-        return fault_not_run(&job->outcome->fault, FAULT_SYSTEM,
-                             "the system gives no address space for the heap; see `ulimit -v`");
-    if (job->layout == NULL)
-        return true;
-
-    /* The audit relies on this page, so it leaves the process before the allocator runs. */
-    *job->layout = heap_layout();
-    if (!job->options->no_fork)
-        table_free(job->layout, sizeof *job->layout);
-    return true;
-}
 
 /* A long trace meets every kind of word by chance. A short one needs more passes, and can afford them. */
 static bool is_short(const Trace *trace)
@@ -104,7 +89,7 @@ void do_job(const Job *job)
     /* Valgrind takes seconds to lift the heap's guards, and sees nothing once they are lifted. */
     const Options *options = job->options;
     bool only_passes = sanitizer_is_valgrind() && options->check_only && !options->latency;
-    if (open_heap(job) && check_passes(job) && !job->rerun && !only_passes)
+    if (check_passes(job) && !job->rerun && !only_passes)
         replay_without_checks(job);
 
     /* An allocator with one fixed segment never asks for more, so memlib has refused it nothing. */

@@ -1,5 +1,7 @@
 #include "heap_view.h"
 
+#include "driver/process/isolate.h"
+
 static void append(Extents *extents, Extent extent)
 {
     if (!array_reserve(&extents->at, &extents->capacity, extents->count, sizeof extent))
@@ -247,8 +249,8 @@ void view_after_request(HeapView *view, const Checker *checker, const void *touc
         measures->map_calls = stats->map_calls;
         measures->unmap_calls = stats->unmap_calls;
     }
-    if (job->dump != NULL && checker->op == job->options->dump_after)
-        dump_heap(job->dump, view, checker);
+    if (checker->op == job->options->dump_after)
+        dump_heap(is_text(job->options) ? report_stream() : stderr, view, checker);
     if (at_peak)
         measures->at_peak = measure_split(view, checker);
     if (job->block_log == NULL)

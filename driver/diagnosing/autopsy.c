@@ -25,20 +25,20 @@ static const char *who_was_running(const Job *job)
     }
 }
 
-static void say_address(Fault *fault, const LastWords *words)
+static void say_address(Fault *fault, const LastWords *words, HeapLayout heap)
 {
-    size_t offset = words->address - words->heap_start;
+    size_t offset = words->address - heap.start;
     if (words->stack_overflow) {
         fault_say(fault, "It is a stack overflow.");
         fault_set_cause(fault, CAUSE_STACK_OVERFLOW);
     } else if (offset < words->heap_bytes) {
         fault_say(fault, "It touched heap+0x%zx%s.", offset,
                   words->by_sanitizer ? ", in another block's live payload" : "");
-    } else if (offset < words->heap_span / 2) {
+    } else if (offset < heap.span / 2) {
         fault_say(fault, "It touched heap+0x%zx, %zu bytes beyond the break at heap+0x%zx.", offset,
                   offset - words->heap_bytes, words->heap_bytes);
         fault_set_cause(fault, CAUSE_ACCESS_PAST_BREAK);
-    } else if (offset < words->heap_span) {
+    } else if (offset < heap.span) {
         fault_say(fault, "It touched heap+0x%zx, among the mappings, where %s.", offset,
                   words->by_sanitizer ? "a live payload is" : "nothing is mapped now");
     } else if (-offset <= NEAR_HEAP) {
@@ -50,7 +50,7 @@ static void say_address(Fault *fault, const LastWords *words)
                   "It touched address 0x%" PRIxPTR ", %s; the heap has %zu bytes from 0x%" PRIxPTR
                   ".",
                   words->address, null ? "next to NULL" : "far outside the heap", words->heap_bytes,
-                  words->heap_start);
+                  heap.start);
         fault_set_cause(fault, null ? CAUSE_NULL_POINTER : CAUSE_WILD_POINTER);
     }
 }
@@ -68,7 +68,7 @@ static void explain_signal(const Job *job, int number, Fault *fault)
                   strsignal(number));
 
     if (words->has_address) {
-        say_address(fault, words);
+        say_address(fault, words, job->heap);
     } else if (number == SIGSEGV || number == SIGBUS) {
         fault_say(fault, "It used an address that no memory can have.");
         fault_set_cause(fault, CAUSE_WILD_POINTER);

@@ -15,7 +15,6 @@
 #define LAST_WORDS_SECONDS 2.0
 
 static FILE *report;
-static Process *processes;
 static volatile sig_atomic_t child_changed; /* since the last tick */
 
 /* The priority puts this before any constructor of the allocator's. */
@@ -66,7 +65,10 @@ static void on_driver_end(int number)
     kill(0, SIGKILL);
 }
 
-/* The system signals our whole group when the pipe's other end closes, however the driver dies. */
+/*
+ * The system signals our whole group when the pipe's other end closes, however the driver dies.
+ * Jobs that start later have that end too, so the youngest goes first, and the others follow.
+ */
 static void hold_lifeline(int lifeline, pid_t driver)
 {
     sigset_t set;
@@ -83,20 +85,9 @@ static void hold_lifeline(int lifeline, pid_t driver)
         _exit(EXIT_BAD_CALL);
 }
 
-/* The audit of another trace relies on its layout. */
-static void forget_other_jobs(void)
-{
-    for (const Process *other = processes; other != NULL; other = other->next) {
-        close(other->lifeline);
-        table_free(other->job->layout, sizeof(HeapLayout));
-    }
-    processes = NULL;
-}
-
 static void become_job_process(const Job *job)
 {
     setpgid(0, 0); /* so that one kill reaches anything that the allocator forks */
-    forget_other_jobs();
 #ifdef __linux__
     prctl(PR_SET_DUMPABLE, 1);
 #endif
@@ -108,7 +99,8 @@ static void become_job_process(const Job *job)
         send_output_to(job->early_output);
     else if (job->silent)
         mute_allocator();
-    if (report != NULL && job->dump != report)
+    bool dumps_heap = job->options->dump_after != NO_OP && is_text(job->options) && !job->rerun;
+    if (report != NULL && !dumps_heap)
         dup2(nothing, fileno(report));
     close(nothing);
     record_last_words_in(&job->outcome->last_words);
@@ -193,7 +185,7 @@ EndCause process_charge(Process *process, double tick)
     return time_limit > 0 && process->seconds > time_limit ? ENDED_OVER_TIME : ENDED_BY_ITSELF;
 }
 
-bool process_start(Process *process, const Job *job, Work *work)
+bool process_start(Process *process, const Job *job, void (*work)(const Job *job))
 {
     int lifeline[2];
     if (pipe(lifeline) != 0)
@@ -218,25 +210,19 @@ bool process_start(Process *process, const Job *job, Work *work)
         _exit(EXIT_VALID);
     }
     close(lifeline[0]);
-    if (id > 0) {
-        setpgid(id, id);
-        *process = (Process){job, id, lifeline[1], .next = processes};
-        processes = process;
-    } else {
+    if (id < 0) {
         close(lifeline[1]);
+        return false;
     }
-    return id > 0;
+    setpgid(id, id);
+    *process = (Process){.job = job, .id = id, .lifeline = lifeline[1]};
+    return true;
 }
 
 int process_end(Process *process)
 {
     kill(-process->id, SIGKILL);
     kill(process->id, SIGKILL); /* in case it has left its group */
-    Process **link = &processes;
-    while (*link != process)
-        link = &(*link)->next;
-    *link = process->next;
-
     int status = 0;
     waitpid(process->id, &status, 0);
     close(process->lifeline);

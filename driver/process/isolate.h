@@ -15,7 +15,7 @@ typedef struct {
     int status; /* from waitpid */
 } Ending;
 
-typedef struct Process {
+typedef struct {
     const Job *job;
     pid_t id;     /* also that of its group; 0 if there is no process */
     int lifeline; /* when the driver's end of this pipe closes, the group is ended */
@@ -23,13 +23,10 @@ typedef struct Process {
     double processor_seconds;
     Progress seen;
     bool had_turn;
-    struct Process *next; /* among those that exist */
 } Process;
 
-typedef void Work(const Job *job);
-
-/* The job's outcome must be in shared memory. `process` must stay in place until it is over. */
-bool process_start(Process *process, const Job *job, Work *work);
+/* The job's outcome must be in shared memory. */
+bool process_start(Process *process, const Job *job, void (*work)(const Job *job));
 
 /* Whether it has ended, or has called wait_for_turn. */
 bool process_is_idle(const Process *process);

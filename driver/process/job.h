@@ -100,8 +100,7 @@ typedef struct {
     uintptr_t address;
     uintptr_t frames[FRAMES_MAX]; /* innermost first */
     size_t frame_count;
-    uintptr_t heap_start;
-    size_t heap_bytes, heap_span;
+    size_t heap_bytes;
     uint64_t refused; /* as in MemStats */
 } LastWords;
 
@@ -115,8 +114,6 @@ typedef struct {
     Measures measures;
     LastWords last_words;
     size_t steps_done;
-    /* The first unchecked replay, or the best, did not place as the first checked one did. */
-    bool unchecked_differs, timed_differs;
 } Outcome;
 
 /* The break moves in the first half of the span, and mappings lie in the second. */
@@ -128,6 +125,7 @@ typedef struct {
 /* Where one replay put its blocks, for the audit. */
 typedef struct {
     size_t heap_size;  /* the last H_k, as the trace's process has it */
+    bool differs;      /* from the first checked replay; if not, its addresses are not kept */
     void *addresses[]; /* the answer to each request that is not a free, in order */
 } Placements;
 
@@ -141,10 +139,9 @@ static inline size_t count_addresses(const Trace *trace)
     return trace->count - trace->free_count;
 }
 
-/* Room for `count` addresses, with or without the rest of a Placements. Never 0. */
-static inline size_t address_bytes(size_t count)
+static inline size_t placements_bytes(const Trace *trace)
 {
-    return sizeof(Placements) + count * sizeof(void *);
+    return sizeof(Placements) + count_addresses(trace) * sizeof(void *);
 }
 
 /* The heap after one request, for --timeline. */
@@ -160,14 +157,15 @@ typedef struct {
     const Options *options;
     Outcome *outcome;
     double stall_seconds;
+    HeapLayout heap; /* the driver opens it before the fork, so that the audit can rely on this */
     /* Shared, for the audit. A second run has at most `checked`, to compare itself with. */
-    HeapLayout *layout;
-    Placements *checked, *unchecked, *timed;
-    int early_output; /* not 0: it runs ahead of its turn, and prints here */
-    bool silent;      /* what the allocator prints is dropped */
+    Placements *checked;
+    Placements *unchecked, *timed; /* the first unchecked replay that differs, and the fastest */
+    int early_output;              /* not 0: it runs ahead of its turn, and prints here */
+    bool silent;                   /* what the allocator prints is dropped */
     /* What to write during the first replay. Each may be NULL. */
     Step *steps;
-    FILE *dump, *block_log, *timeline;
+    FILE *block_log, *timeline;
     /* For a second run that looks into a fault, and is not timed. */
     bool rerun;
     Watch watch;

@@ -40,9 +40,7 @@ uintptr_t *program_counter(void *context)
 /* The easy facts go first, because unwinding a damaged stack can crash in its turn. */
 static void record_place(uintptr_t instruction)
 {
-    last_words->heap_start = (uintptr_t)mem_heap_lo();
     last_words->heap_bytes = mem_heapsize();
-    last_words->heap_span = mem_span();
     last_words->refused = mem_stats()->refused;
     last_words->frames[0] = instruction;
     last_words->frame_count = instruction != 0;

@@ -13,13 +13,14 @@ typedef struct {
 
 /* A request that a measure points to, for when the trace is gone. */
 typedef struct {
+    size_t op;
     uint32_t line; /* 0 in mm_init */
     char text[REQUEST_TEXT_MAX];
 } RequestName;
 
 static inline RequestName name_of_request(const Trace *trace, size_t op)
 {
-    RequestName name = {0};
+    RequestName name = {.op = op};
     if (op < trace->count) {
         name.line = line_of(trace, op);
         trace_spell_request(trace, op, name.text);
@@ -37,8 +38,8 @@ typedef struct {
 typedef struct {
     const Dependence *source; /* NULL if it has not */
     Filling filling;          /* under which it places the request differently */
-    size_t op;
     RequestName request;
+    const char *message;
 } ForeignRead;
 
 enum { EDGE_CASES_MAX = 9 };

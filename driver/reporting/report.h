@@ -82,7 +82,6 @@ void report_trace_json(FILE *out, const Result *result, const Course *course);
 
 void find_warnings(Report *report);
 void report_warnings(FILE *out, const Report *report);
-char *describe_foreign_read(const Result *result);
 
 void report_text(FILE *out, const Report *report);
 void report_tables(FILE *out, const Report *report);

@@ -112,23 +112,20 @@ static const char *const stage_names[] = {"check", "recheck", "timing", "timing"
 
 static void json_request(Json *json, const RequestName *request)
 {
+    json_number(json, "op", request_number(request->op));
     json_number(json, "line", known_if(request->line > 0, request->line));
     json_text(json, "request", request->text);
 }
 
-static void json_foreign_read(Json *json, const Result *result)
+static void json_foreign_read(Json *json, const ForeignRead *read)
 {
-    const ForeignRead *read = &result->foreign_read;
     if (!json_open(json, "foreign_read", "{", read->source != NULL))
         return;
-    char *message = describe_foreign_read(result);
-    json_number(json, "op", (double)read->op);
     json_request(json, &read->request);
     json_text(json, "source", read->source->name);
     fprintf(member(json, "fillings"), "[\"mixed\", \"%s\"]", filling_name(read->filling));
-    json_text(json, "message", message);
+    json_text(json, "message", read->message);
     json_close(json, "}");
-    free(message);
 }
 
 /* What an edge case and a trace's error share. `rule` goes before the message. */
@@ -194,7 +191,6 @@ static void json_last_growth(Json *json, const Result *result)
     const Split *split = &result->measures.at_growth;
     if (!json_open(json, "last_growth", "{", is_valid(result)))
         return;
-    json_number(json, "op", request_number(split->op));
     json_request(json, &result->last_growth);
     json_number(json, "payload", (double)split->payload);
     json_number(json, "internal_fragmentation", internal_of(result, split));
@@ -233,7 +229,7 @@ static void json_trace(Json *json, const Result *result, const Course *course)
     json_bool(json, "realloc_stood_in", result->realloc_stood_in);
     json_digest(json, "placement_digest", is_valid(result), result->digest);
     json_digest(json, "trace_digest", result->was_read, result->trace_digest);
-    json_foreign_read(json, result);
+    json_foreign_read(json, &result->foreign_read);
     json_number(json, "timed_heap_size",
                 known_if(is_valid(result) && result->timed_heap > 0, (double)result->timed_heap));
     json_last_growth(json, result);

@@ -96,17 +96,6 @@ void report_edge_faults(FILE *out, const Report *report)
 
 /* ---- Warnings ---- */
 
-char *describe_foreign_read(const Result *result)
-{
-    const ForeignRead *read = &result->foreign_read;
-    return new_string("%s:%" PRIu32
-                      ": where `%s` is placed depends on what %s, so the allocator reads a word "
-                      "that it never wrote; `mlab explain` finds that read",
-                      result->name, read->request.line, read->request.text,
-                      strcmp(read->source->name, "payloads") == 0 ? "the payloads hold"
-                                                                  : "new heap memory holds");
-}
-
 /* Utilization comes from the first replay only, which is fair only if the others are like it. */
 static void warn_of_other_growth(const Report *runs, Strings *warnings)
 {
@@ -132,10 +121,11 @@ void find_warnings(Report *report)
     const Result *earliest = NULL;
     for (const Result *result = report->results; result < end_of(report); result++)
         if (result->foreign_read.source != NULL &&
-            (earliest == NULL || result->foreign_read.op < earliest->foreign_read.op))
+            (earliest == NULL ||
+             result->foreign_read.request.op < earliest->foreign_read.request.op))
             earliest = result;
     if (earliest != NULL)
-        strings_take(&report->warnings, describe_foreign_read(earliest));
+        strings_add(&report->warnings, earliest->foreign_read.message);
     warn_of_other_growth(report->course_verdict != NULL ? report->course_verdict : report,
                          &report->warnings);
 

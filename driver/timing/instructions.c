@@ -38,7 +38,7 @@ int replay_once(const Trace *trace, const Options *options, FILE *out)
         return EXIT_ALLOCATOR_FAILED;
 
     fwrite(&heap, sizeof heap, 1, out);
-    fwrite(&(Placements){mem_stats()->peak}, sizeof(Placements), 1, out);
+    fwrite(&(Placements){.heap_size = mem_stats()->peak}, sizeof(Placements), 1, out);
     fwrite(replay.addresses, sizeof(void *), replay.address_count, out);
     return EXIT_REPLAYED;
 }
@@ -96,13 +96,13 @@ static double read_total(void)
 /* Returns false if the placements are not all there. Otherwise the audit may set the fault. */
 static bool audit_counted(const Job *job, Result *result)
 {
-    size_t bytes = address_bytes(count_addresses(job->trace));
+    size_t bytes = placements_bytes(job->trace);
     Placements *placements = must_have(table_new(bytes, false));
     HeapLayout heap;
     rewind(counted);
     bool whole = fread(&heap, sizeof heap, 1, counted) == 1 &&
                  fread(placements, bytes, 1, counted) == 1 && heap.span < SPAN_MAX &&
-                 heap.page == job->layout->page && heap.span % (2 * heap.page) == 0;
+                 heap.page == job->heap.page && heap.span % (2 * heap.page) == 0;
     uint64_t digest;
     if (whole && audit(job->trace, placements, heap, &digest, &result->fault)) {
         if (job->options->course.speed_measure->figure == FIGURE_INSTRUCTIONS)

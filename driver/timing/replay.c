@@ -77,7 +77,8 @@ static void prefetch_for_later(const Replay *replay, size_t op)
     __builtin_prefetch((void *)(payload + native_size(soon->size)));
 }
 
-bool replay_comparing(const Replay *replay, const Placements *known, bool *differs)
+/* It keeps its addresses only if it `differs`, to save memory. */
+static bool replay_comparing(const Replay *replay, const Placements *known, bool *differs)
 {
     const Trace *trace = replay->trace;
     size_t placed = 0;
@@ -103,6 +104,33 @@ bool replay_comparing(const Replay *replay, const Placements *known, bool *diffe
     *differs = same != SIZE_MAX || mem_stats()->peak != known->heap_size;
     if (*differs)
         memcpy(replay->addresses, known->addresses, least(same, placed) * sizeof(void *));
+    return true;
+}
+
+/* Nearly every allocator places as it did when it was checked, and then one audit does for both. */
+void keep_for_audit(const Job *job, const Replay *replay, Placements *kept)
+{
+    size_t bytes = replay->address_count * sizeof(void *);
+    kept->heap_size = mem_stats()->peak;
+    kept->differs = kept->heap_size != job->checked->heap_size ||
+                    memcmp(replay->addresses, job->checked->addresses, bytes) != 0;
+    if (kept->differs)
+        memcpy(kept->addresses, replay->addresses, bytes);
+}
+
+bool replay_untimed(const Job *job, const Replay *replay, size_t count)
+{
+    for (size_t round = 0; round < count; round++) {
+        bool differs = false;
+        replay_begin(&allocator.calls, replay);
+        bool started = replay_comparing(replay, job->checked, &differs);
+        compare_growth(&job->outcome->measures);
+        if ((!started || differs) &&
+            !replay_end(&allocator.calls, replay, started, &job->outcome->fault))
+            return false;
+        if (differs && !job->unchecked->differs)
+            keep_for_audit(job, replay, job->unchecked);
+    }
     return true;
 }
 

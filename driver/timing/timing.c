@@ -42,47 +42,6 @@ static double timed_replay(Race *race, const Calls *calls)
     return fmax(seconds, 1e-9); /* it may be shorter than the clock can tell */
 }
 
-/*
- * Nearly every allocator places as it did when it was checked, and then one audit does for both.
- * Returns whether it did not.
- */
-static bool keep_for_audit(const Job *job, const Replay *replay, Placements *kept)
-{
-    size_t bytes = replay->address_count * sizeof(void *);
-    kept->heap_size = mem_stats()->peak;
-    bool differs = kept->heap_size != job->checked->heap_size ||
-                   memcmp(replay->addresses, job->checked->addresses, bytes) != 0;
-    if (differs)
-        memcpy(kept->addresses, replay->addresses, bytes);
-    return differs;
-}
-
-/* Of the replays that -c makes too, the first that differs is audited, whatever its time. */
-static void keep_if_first_to_differ(const Job *job, const Replay *replay)
-{
-    Outcome *outcome = job->outcome;
-    if (!outcome->unchecked_differs)
-        outcome->unchecked_differs = keep_for_audit(job, replay, job->unchecked);
-    if (outcome->unchecked_differs && !outcome->difference.set)
-        outcome->difference = (Difference){true, NO_OP, FILLING_NONE};
-}
-
-bool replay_untimed(const Job *job, const Replay *replay, size_t count)
-{
-    for (size_t round = 0; round < count; round++) {
-        bool differs = false;
-        replay_begin(&allocator.calls, replay);
-        bool started = replay_comparing(replay, job->checked, &differs);
-        compare_growth(&job->outcome->measures);
-        if (started && !differs)
-            continue;
-        if (!replay_end(&allocator.calls, replay, started, &job->outcome->fault))
-            return false;
-        keep_if_first_to_differ(job, replay);
-    }
-    return true;
-}
-
 /* ---- Rounds ---- */
 
 /*
@@ -125,11 +84,11 @@ static bool run_round(Race *race)
     if (round->own == 0)
         return false;
     compare_growth(&outcome->measures);
-    if (race->count == 1)
-        keep_if_first_to_differ(job, race->replay);
+    if (race->count == 1 && !job->unchecked->differs) /* -c makes this replay too */
+        keep_for_audit(job, race->replay, job->unchecked);
     if (race->count == 1 || round->own < outcome->measures.seconds) {
         outcome->measures.seconds = round->own;
-        outcome->timed_differs = keep_for_audit(job, race->replay, job->timed);
+        keep_for_audit(job, race->replay, job->timed);
     }
     for (Figure peer = 0; peer < FIGURE_KINDS; peer++)
         if (race->peers[peer] != NULL &&

@@ -21,13 +21,10 @@ void replay_close(const Replay *replay);
 /* Before the clock is used: a slow allocator is timed only once, and must not pay for our page faults. */
 void replay_warm(const Replay *replay);
 
-/* Each of these three returns false if `calls->init` fails, and otherwise runs to the end. */
+/* Each of these two returns false if `calls->init` fails, and otherwise runs to the end. */
 
 /* The loop that is timed, and that callgrind counts. */
 bool replay_unchecked(const Calls *calls, const Replay *replay);
-
-/* For a replay that is not timed. It keeps its addresses only if it `differs`, to save memory. */
-bool replay_comparing(const Replay *replay, const Placements *known, bool *differs);
 
 /*
  * With `touch`, it also writes each payload when it is allocated, and reads it before it is freed.
@@ -44,13 +41,15 @@ void replay_begin(const Calls *calls, const Replay *replay);
  */
 bool replay_end(const Calls *calls, const Replay *replay, bool started, Fault *fault);
 
+void keep_for_audit(const Job *job, const Replay *replay, Placements *kept);
+
+/* Replays of the allocator alone, on a heap and payloads as timing has them. */
+bool replay_untimed(const Job *job, const Replay *replay, size_t count);
+
 /* ---- The measures ---- */
 
 /* Sets the outcome's times, and keeps placements for the audit. Or returns false, with its fault. */
 bool time_trace(const Job *job, const Replay *replay);
-
-/* Replays of the allocator alone, on a heap and payloads as timing has them. */
-bool replay_untimed(const Job *job, const Replay *replay, size_t count);
 
 /* Sets the outcome's latencies, or its fault. */
 void measure_latency(const Job *job, const Replay *replay);

@@ -101,7 +101,7 @@ static void *tamper(char *payload)
     if (acts("tamper_payload"))
         ((Trace *)checker->trace)->peak_payload *= 2;
     if (acts("tamper_layout"))
-        checker->job->layout->start += 4096;
+        ((Job *)checker->job)->heap.start += 4096;
     if (acts("tamper_finish") && calls == 2) {
         outcome->finished = true;
         outcome->measures.heap_size = 200;

@@ -121,9 +121,9 @@ def test_changing_the_drivers_variables_is_found_out(write, act, kind, op):
 def test_the_traces_peak_and_the_heaps_position_are_out_of_reach(write):
     report, _ = play(write(THREE), "-c", act="tamper_payload")
     assert report["traces"][0]["utilization"] == 300 / 384
-    # The page is gone, or another has its address. Had the write arrived, the audit would object.
-    report, _ = play(write(THREE), "-c", act="tamper_layout", status=None)
-    assert verdict(report) in (None, ("crash", 0, "check"))
+    # Had the write reached the driver, the audit would object.
+    report, _ = play(write(THREE), "-c", act="tamper_layout")
+    assert verdict(report) is None
 
 
 @pytest.mark.parametrize("first", [1, UNCHECKED])

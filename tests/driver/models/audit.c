@@ -8,6 +8,8 @@
 
 enum { START = 0x10000, PAGE = 64, HALF = 8 * PAGE, SPAN = 2 * HALF, IDS = 6, REQUESTS = 40 };
 
+#define PLACEMENTS_BYTES (sizeof(Placements) + REQUESTS * sizeof(void *))
+
 const Allocator allocator = {.alignment = 16};
 
 static const HeapLayout heap = {START, SPAN, PAGE, HALF};
@@ -113,8 +115,7 @@ static void add_request(Model *model)
 
 static Trace any_replay(Model *model)
 {
-    *model =
-        (Model){.trace = empty_trace(), .placements = must_have(malloc(address_bytes(REQUESTS)))};
+    *model = (Model){.trace = empty_trace(), .placements = must_have(malloc(PLACEMENTS_BYTES))};
     model->placements->heap_size = SPAN;
     while (model->trace.count < REQUESTS && model->kind == FAULT_NONE)
         add_request(model);
@@ -176,7 +177,7 @@ static uint64_t audit_four(size_t a, size_t b, size_t c, size_t d, Fault *fault)
 {
     const size_t offsets[] = {a, b, c, d};
     Trace trace = empty_trace();
-    Placements *placements = must_have(malloc(address_bytes(LENGTH(offsets))));
+    Placements *placements = must_have(malloc(PLACEMENTS_BYTES));
     placements->heap_size = SPAN;
     for (size_t i = 0; i < LENGTH(offsets); i++) {
         append(&trace, REQUEST_MALLOC, 16, (RequestDetail){.id = i});
