@@ -197,16 +197,15 @@ static void log_blocks(FILE *out, HeapView *view, const Checker *checker)
             b++;
         } else if (b < before->count &&
                    (n == now->count || before->at[b].offset <= now->at[n].offset)) {
-            fprintf(out, "%zu,%zu,%zu,gone\n", checker->op, before->at[b].offset,
-                    before->at[b].size);
+            record_block(checker, before->at[b].offset, before->at[b].size, "gone");
             b++;
         } else {
-            fprintf(out, "%zu,%zu,%zu,%s\n", checker->op, now->at[n].offset, now->at[n].size,
-                    now->at[n].payload == NO_OFFSET ? "free" : "used");
+            record_block(checker, now->at[n].offset, now->at[n].size,
+                         now->at[n].payload == NO_OFFSET ? "free" : "used");
             n++;
         }
     }
-    fprintf(out, "%zu,0,%zu,break\n", checker->op, mem_heapsize());
+    record_block(checker, 0, mem_heapsize(), "break");
     fflush(out); /* the next request may crash */
 
     Extents spare = view->logged;

@@ -56,5 +56,8 @@ void view_after_request(HeapView *view, const Checker *checker, const void *touc
 void recordings_begin(Job *job, Fault *fault);
 void recordings_finish(const Job *job, Fault *fault);
 
+/* One row of --blocks. */
+void record_block(const Checker *checker, size_t offset, size_t size, const char *state);
+
 /* One line of --cells. `blocks` is empty if they are not known. */
 void record_cells(const Checker *checker, const Extents *blocks, size_t cells);
