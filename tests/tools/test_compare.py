@@ -195,8 +195,8 @@ def test_only_what_is_still_unsure_is_timed_again(monkeypatch):
 
     first = {"a": 1, "b": 1, "c": 1}
     assert timed_again(first, {"a": 1.01, "b": 1, "c": 1}) == {}
-    assert timed_again(first, {"a": 1.01, "b": 1.1, "c": 5}) == {(1, "b"): 4, (2, "b"): 4}
-    close, far = {"a": 1, "b": 1, "c": 1.3}, {"a": 2, "b": 2, "c": 2}
+    assert timed_again(first, {"a": 1.01, "b": 1.2, "c": 5}) == {(1, "b"): 1, (2, "b"): 1}
+    close, far = dict.fromkeys("abc", 1.03), dict.fromkeys("abc", 2)
     assert timed_again(first, close, far) == {(1, "abc"): 4, (2, "abc"): 4}
 
 

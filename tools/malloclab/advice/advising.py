@@ -29,8 +29,6 @@ from .work import COPYING, THE_CALL_ITSELF, Tally, WorkAccount, WorkPart, accoun
 
 PROGRAMS = "build/instruments/programs"
 
-TRACES_NAMED = 3
-
 
 def scored(measured: Sequence[Measured], part: str) -> list[Measured]:
     return list(compress(measured, counts_for([each.space for each in measured], part)))
@@ -118,7 +116,8 @@ def notes_on(
     }
     for note, those in notes.items():
         if names := sorted(trace.name for trace in those):
-            yield note.format(", ".join(names) if len(names) <= TRACES_NAMED else "several traces")
+            is_few = len(names) <= weights.TRACES_LISTED
+            yield note.format(", ".join(names) if is_few else "several traces")
     if measured and not any(each.space["header"] for each in measured):
         yield "No header was found that gives a block's size, so all free space counts as holes."
 
@@ -182,6 +181,6 @@ def advise(
         return AdviceReport([f"There is no advice. Its programs do not build: {error.cause}"])
     scoring = Scoring(mdriver, options, settings, use_clock)
     files = [*settings["traces"], *filter(Path.exists, [EXPECTED])]
-    with Tracer(build_tracer(plain)) as tracer:
+    with Tracer(build_tracer(plain), settings["heap_limit"]) as tracer:
         work = partial(report_on, tracer, programs, scoring, effort)
         return remembered(mdriver, work, scoring, effort, *files)

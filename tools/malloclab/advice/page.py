@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from ..heap.learning import learn_layout
+from ..heap.layout import Layout
 from ..heap.probes import Trace
 from ..heap.tracer import Tracer, build_tracer
 from ..running.build import build
@@ -20,12 +20,11 @@ NOT_REACHED = " The heap is not shown: it would take too long to watch the alloc
 
 
 def advice_tabs(
-    spec: Spec, example: Trace, report: AdviceReport, named: Sequence[Path]
+    spec: Spec, layout: Layout | None, example: Trace, report: AdviceReport, named: Sequence[Path]
 ) -> Iterator[Tab]:
     paths = {advice.sight.trace for advice in report.advice}
     traces = {path: read_trace(path, build(spec), warn=False).requests for path in paths}
     with Tracer(build_tracer(spec)) as tracer:
-        layout = learn_layout(tracer)
         for advice in report.advice:
             trace, where = advice.sight.trace, advice.sight[1:]
             showing = excerpt(tracer, layout, trace.name, traces[trace], *where, advice.place)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..base.text import percent, table
 from ..heap.symbols import Place
 from ..running.driver import Json
-from ..views.terminal import paragraph, source_line
+from ..views.text import paragraph, source_line
 from . import weights
 from .milestones import RouteProgress
 from .points import Space

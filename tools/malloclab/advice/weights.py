@@ -37,4 +37,4 @@ UNCACHED_SLOWDOWN = 5
 ASKED_BACK_LEAST = 1000  # calls of malloc in the search for lost blocks, on the shortest trace
 
 # For the whole suite. Its mean speed needs less time than a speed for each trace would.
-TIMING_SECONDS = 0.2
+TIMING_SECONDS = 0.08

@@ -37,9 +37,9 @@ from ..running.repeated import CHECKED, require_traces
 from ..running.spec import Spec, expand_all, traces_for
 from ..views.gnuplot import require_gnuplot
 
-# To tell a difference from noise, speeds are timed again if they are within such a factor: on the
-# whole suite, or on one trace. There are fewer runs once so many seconds are up.
-CLOSE_ON_SUITE, CLOSE_ON_TRACE = 1.15, 1.3
+# To tell a difference from noise, speeds are timed again while they differ by less than this share,
+# divided by the number of runs so far. There are fewer runs once so many seconds are up.
+CLOSE_ON_SUITE, CLOSE_ON_TRACE = 0.15, 0.3
 RUNS_MOST, RUNS_LEAST, RUNS_SECONDS = 5, 3, 10
 
 # A few replays show the tails well enough, and --latency would triple the wait.
@@ -96,9 +96,8 @@ def run_again(entries: list[Contender], traces: list[Path], options: list[str]) 
     timed = [entry for entry in entries if entry.standing() and entry.measure.is_timed]
 
     def unsure(path: str | None, close: float) -> list[Contender]:
-        gaps = ((a, gap(a.speeds(path), b.speeds(path))) for a in timed for b in timed)
-        those = {entry.label for entry, factor in gaps if NOISE_FLOOR <= factor < close}
-        return [entry for entry in timed if entry.label in those]
+        pairs = [(a, gap(a.speeds(path), b.speeds(path))) for a in timed for b in timed]
+        return [entry for entry, factor in pairs if NOISE_FLOOR <= factor < 1 + close]
 
     # Only two allocators are compared trace by trace.
     paths = [trace["path"] for trace in timed[0].traces] if len(entries) == len(timed) == 2 else []
@@ -107,8 +106,8 @@ def run_again(entries: list[Contender], traces: list[Path], options: list[str]) 
         if done >= RUNS_LEAST and awake_time() > deadline:
             break
         progress(done + 1, RUNS_MOST, "timing the close speeds again")
-        again = unsure(None, CLOSE_ON_SUITE)
-        some = [path_from_json(path) for path in paths if unsure(path, CLOSE_ON_TRACE)]
+        again = unsure(None, CLOSE_ON_SUITE / done)
+        some = [path_from_json(path) for path in paths if unsure(path, CLOSE_ON_TRACE / done)]
         for entry in reversed(timed) if done % 2 else timed:
             assert entry.mdriver
             if entry in again:

@@ -12,8 +12,7 @@ from statistics import geometric_mean, mean
 
 from ..running.driver import Json, path_from_json
 from ..running.timeline import outline_of
-from ..views.gnuplot import byte_unit, draw, shortened
-from ..views.names import name_variables
+from ..views.gnuplot import byte_unit, draw, name_variables, shortened
 from .comparison import Contender, counts_for
 
 # As many curves as can be told apart.

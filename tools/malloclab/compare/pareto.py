@@ -7,9 +7,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..running.measures import SpeedMeasure
-from ..views.gnuplot import Value, draw, shortened
+from ..views.gnuplot import Value, draw, shortened, subtitle_for, tell_apart
 from ..views.labels import LINE_HEIGHT, Axis, Label, dots_along, place_labels, text_width
-from ..views.names import subtitle_for, tell_apart
 from .comparison import MAYBE_ON_FRONT, ON_FRONT, Standing, front_notes, pareto_front
 
 # The plot's area in pixels. It grows until the labels cover only this share of it, and all fit.

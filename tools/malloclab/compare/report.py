@@ -11,7 +11,7 @@ from ..base.text import csv_text, number, percent
 from ..running import host
 from ..running.driver import Json
 from ..running.measures import SPEED_FIELD, measure_of
-from ..views.names import subtitle_for, tell_apart
+from ..views.gnuplot import subtitle_for, tell_apart
 from ..views.pages import Cell, embedded_figure, escape, html_table, link, page, paragraph, section
 from ..views.tables import latex_table, markdown_table
 from .comparison import NOISE_FLOOR, Contender, front_notes, scored_for, speed_ties, standings_of

@@ -36,8 +36,8 @@ typedef struct {
 } Frame;
 
 static Site sites[SITES_MAX];
-static Frame frames[DEPTH_MAX];
-static size_t depth; /* may pass DEPTH_MAX; deeper calls share the last frame */
+static Frame frames[DEPTH_MAX], *frame = frames; /* the first is of our own code */
+static size_t too_deep;                          /* calls that share the last frame */
 static uint64_t calls, accesses, limit;
 static size_t thinning = 1, served, op_now;
 static jmp_buf over_limit;
@@ -70,8 +70,7 @@ static inline void count_in_call(Tally *tally, uint64_t call)
 
 static inline Site *loop_of(Site *site)
 {
-    const Frame *frame = &frames[least(depth, DEPTH_MAX - 1)];
-    bool again = depth > 0 && (site->call == frame->call || site->running > 0);
+    bool again = (site->call == frame->call || site->running > 0) && frame > frames;
     site->call = frame->call;
     if (!again)
         return frame->loop;
@@ -95,7 +94,7 @@ void log_access(EventKind kind, const void *address, size_t size, const void *co
     if (loop != NULL) {
         loop->loop.accesses++;
     } else {
-        Site *outermost = depth > 1 ? frames[2].caller : site;
+        Site *outermost = frame > frames + 1 ? frames[2].caller : site;
         outermost->ordinary.accesses++;
         count_in_call(&outermost->ordinary, frames[1].call);
     }
@@ -113,17 +112,20 @@ void log_enter(const void *code)
     Site *site = site_at(code);
     Site *loop = loop_of(site);
     has_just_left = false;
-    if (++depth < DEPTH_MAX) {
+    if (frame == frames + DEPTH_MAX - 1) {
+        too_deep++;
+    } else {
         site->running++;
-        frames[depth] = (Frame){site, loop, ++calls};
+        *++frame = (Frame){site, loop, ++calls};
     }
 }
 
 void log_leave(void)
 {
-    if (depth < DEPTH_MAX)
-        frames[depth].caller->running--;
-    depth--;
+    if (too_deep > 0)
+        too_deep--;
+    else
+        (frame--)->caller->running--;
     has_just_left = true;
 }
 
@@ -161,7 +163,8 @@ static bool count_trace(void)
     for (Site *site = sites; site < sites + SITES_MAX; site++)
         if (site->code != NULL)
             site->loop.turns = site->loop.accesses = site->ordinary.accesses = site->running = 0;
-    accesses = depth = served = 0;
+    accesses = too_deep = served = 0;
+    frame = frames;
     op_now = NO_OP;
     player_thin(thinning);
     if (setjmp(over_limit) != 0)
