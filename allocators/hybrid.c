@@ -32,6 +32,7 @@
 
 enum { FOR_SPEED = MM_GOAL == MM_GOAL_SPEED, HAS_SLABS = !FOR_SPEED };
 
+#define HAS_OWN_MALLOC
 #include "hybrid/inspect.h"
 #include "hybrid/refill.h"
 #include "hybrid/resize.h"
@@ -224,15 +225,11 @@ void *mm_realloc(void *ptr, size_t size)
 
 /* ---- The rest of mm.h ---- */
 
-void *mm_calloc(size_t count, size_t size)
+/* For mm_aligned_alloc. */
+static inline void *allocate(size_t size, size_t alignment)
 {
-    return calloc_by_malloc(count, size);
-}
-
-void *mm_aligned_alloc(size_t alignment, size_t size)
-{
-    if (!aligned_request_is_possible(alignment, size) || !fits_any_heap(size + alignment))
-        return refuse_aligned_request(alignment, size);
+    if (!fits_any_heap(size + alignment))
+        return no_memory();
     if (alignment <= UNIT)
         return mm_malloc(size);
     void *roomy = allocate_block(units_for(size + alignment - UNIT));
@@ -250,4 +247,4 @@ size_t mm_usable_size(void *ptr)
     return slot != 0 ? (size_t)slot * UNIT : capacity_of(block_units(ref_of(ptr)));
 }
 
-/* mm_walk and mm_checkheap are in hybrid/inspect.h. */
+/* mm_walk and the heap check are in hybrid/inspect.h. */

@@ -7,7 +7,7 @@
  * malloc and free: O(1). The size is there only so that realloc knows how much to copy.
  * Weaknesses: nothing is ever reused, and every malloc is a system call.
  */
-#include "parts/entry_points.h"
+#include "parts/common.h"
 
 #ifndef LEAST_GROWTH
 #define LEAST_GROWTH 0 /* pad.c has more */
@@ -26,22 +26,17 @@ static inline size_t size_at(const char *block)
     return (size_t)(*(const Header *)block & ~GAP);
 }
 
-static inline bool make_spare(size_t bytes)
-{
-    size_t spare = (size_t)(heap_end - next_block);
-    if (spare >= bytes)
-        return true;
-    size_t growth = raise_break(bytes - spare, LEAST_GROWTH);
-    heap_end += growth;
-    return growth > 0;
-}
-
 static inline void *allocate(size_t request, size_t alignment)
 {
     size_t gap = -((uintptr_t)next_block + sizeof(Header)) & (alignment - 1);
     size_t size = round_up(sizeof(Header) + request, MM_ALIGNMENT);
-    if (!make_spare(gap + size))
-        return NULL;
+    size_t spare = (size_t)(heap_end - next_block);
+    if (spare < gap + size) {
+        size_t growth = raise_break(gap + size - spare, LEAST_GROWTH);
+        if (growth == 0)
+            return NULL;
+        heap_end += growth;
+    }
     if (gap > 0)
         *(Header *)next_block = gap | GAP;
     Header *header = (Header *)(next_block + gap);

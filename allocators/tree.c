@@ -196,36 +196,31 @@ static void free_set_clear(void)
     root = NULL;
 }
 
-typedef struct {
-    Census *members;
-    const Node *previous; /* in order */
-    int blacks_on_a_path; /* -1 until the first path has ended */
-} TreeCheck;
-
-static bool check_subtree(TreeCheck *check, const Node *node, const Node *parent, int blacks)
+/* Returns how many black nodes each path down passes, with NULL as one; 0 if a rule is broken. */
+static int check_subtree(const Node *node, const Node *parent, const Node **last, Census *members)
 {
-    if (node == NULL) {
-        if (check->blacks_on_a_path < 0)
-            check->blacks_on_a_path = blacks;
-        return blacks == check->blacks_on_a_path ||
-               heap_broken("two paths pass different numbers of black nodes", parent);
-    }
+    if (node == NULL)
+        return 1;
     if (!is_free_node(node) || node->parent != parent)
         return heap_broken("a link leads to no free block, or one with another parent",
                            parent != NULL ? parent : node);
     if (node->red && (parent == NULL || parent->red))
         return heap_broken("a red node is the root or has a red parent", node);
 
-    if (!check_subtree(check, node->child[LEFT], node, blacks + !node->red))
-        return false;
-    if (check->previous != NULL && !sorts_before(check->previous, node))
+    int left = check_subtree(node->child[LEFT], node, last, members);
+    if (left == 0)
+        return 0;
+    if (*last != NULL && !sorts_before(*last, node))
         return heap_broken("the tree is out of order", node);
-    check->previous = node;
-    census_add(check->members, block_of(node));
-    return check_subtree(check, node->child[RIGHT], node, blacks + !node->red);
+    *last = node;
+    census_add(members, block_of(node));
+    int right = check_subtree(node->child[RIGHT], node, last, members);
+    if (right != 0 && right != left)
+        return heap_broken("two paths pass different numbers of black nodes", node);
+    return right == 0 ? 0 : right + !node->red;
 }
 
 static bool free_set_check(Census *members)
 {
-    return check_subtree(&(TreeCheck){members, NULL, -1}, root, NULL, 0);
+    return check_subtree(root, NULL, &(const Node *){NULL}, members) != 0;
 }

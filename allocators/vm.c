@@ -7,8 +7,9 @@
  * malloc and free: O(1) here, but each is a system call. There are no holes, and freed memory
  * goes back at once. Weakness: one byte takes a whole page. The blocks are those of mapped.h.
  */
-#define MM_MAP_MIN      1
-#define FREE_NODE_BYTES 0
+#define MM_MAP_MIN          1
+#define FREE_NODE_BYTES     0
+#define BLOCKS_START_ZEROED /* as mem_map's pages do, so calloc need not clear them */
 #include "parts/mapped.h"
 
 int mm_init(void)
@@ -17,9 +18,9 @@ int mm_init(void)
     return 0;
 }
 
-void *mm_malloc(size_t size)
+static inline void *allocate(size_t size, size_t alignment)
 {
-    return mm_aligned_alloc(MM_ALIGNMENT, size);
+    return mapped_alloc(size, alignment);
 }
 
 void mm_free(void *ptr)
@@ -35,20 +36,6 @@ void *mm_realloc(void *ptr, size_t size)
     return realloc_by_moving(ptr, size);
 }
 
-/* mem_map's pages are zero already. */
-void *mm_calloc(size_t count, size_t size)
-{
-    size_t bytes;
-    return __builtin_mul_overflow(count, size, &bytes) ? no_memory() : mm_malloc(bytes);
-}
-
-void *mm_aligned_alloc(size_t alignment, size_t size)
-{
-    if (!aligned_request_is_possible(alignment, size))
-        return refuse_aligned_request(alignment, size);
-    return mapped_alloc(size, max_size(alignment, MM_ALIGNMENT));
-}
-
 size_t mm_usable_size(void *ptr)
 {
     return ptr == NULL ? 0 : block_capacity(block_of(ptr));
@@ -59,7 +46,7 @@ void mm_walk(mm_visitor *visit, void *context)
     mapped_walk(visit, context);
 }
 
-bool mm_checkheap(int line)
+static inline bool check_heap(void)
 {
-    return mapped_check() || check_failed_at(line);
+    return mapped_check();
 }

@@ -178,18 +178,13 @@ static inline bool check_partial_slabs(unsigned list, Totals *totals)
 
 static inline bool check_quick_list(unsigned list, size_t *waiting)
 {
-    /* A second pointer at half the speed is caught up with only in a cycle. */
-    Link *slow = *quick_head(list);
-    bool step = false;
-    for (Link *link = slow; link != NULL; step = !step) {
+    for (Link *link = *quick_head(list); link != NULL; link = link->next) {
         if (!could_wait(link, list))
             return heap_broken("a quick list links to what is not of its size", quick_head(list));
         if (link == heap.held)
             return heap_broken("a block waits twice, as after a double free", link);
         *waiting += list / 2;
-        link = link->next;
-        slow = step ? slow->next : slow;
-        if (link == slow)
+        if (*waiting > heap.top)
             return heap_broken("a quick list has a cycle, as after a double free", link);
     }
     return true;
@@ -220,12 +215,10 @@ static inline bool check_cache(Totals *totals)
            heap_broken("a slab with free slots is on no list", heap.base);
 }
 
-bool mm_checkheap(int line)
+static inline bool check_heap(void)
 {
+    if (heap.top > heap.end || (char *)words(heap.end) != (char *)mem_heap_hi() + 1)
+        return heap_broken("the top does not end at the break", words(heap.top));
     Totals totals = {0};
-    bool ok = (heap.top <= heap.end && (char *)words(heap.end) == (char *)mem_heap_hi() + 1) ||
-              heap_broken("the top does not end at the break", words(heap.top));
-    ok = ok && check_blocks(&totals) && check_bins(&totals) && check_routes() &&
-         check_cache(&totals);
-    return ok || check_failed_at(line);
+    return check_blocks(&totals) && check_bins(&totals) && check_routes() && check_cache(&totals);
 }

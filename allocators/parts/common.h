@@ -1,5 +1,6 @@
 /*
- * Small things that every allocator here needs, whatever its blocks look like.
+ * What every allocator here needs, whatever its blocks look like: small helpers, and at the end the
+ * functions of mm.h that only check their arguments and call the allocator.
  */
 #pragma once
 
@@ -31,11 +32,6 @@ static inline size_t max_size(size_t a, size_t b)
 static inline size_t min_size(size_t a, size_t b)
 {
     return a < b ? a : b;
-}
-
-static inline bool is_power_of_two(size_t n)
-{
-    return n != 0 && (n & (n - 1)) == 0;
 }
 
 /* `unit` is a power of two. */
@@ -92,29 +88,6 @@ static inline void *refuse_request(size_t size)
     return size == 0 ? NULL : no_memory();
 }
 
-static inline bool aligned_request_is_possible(size_t alignment, size_t size)
-{
-    return is_power_of_two(alignment) && request_is_possible(alignment) &&
-           request_is_possible(size);
-}
-
-static inline void *refuse_aligned_request(size_t alignment, size_t size)
-{
-    if (is_power_of_two(alignment))
-        return refuse_request(size);
-    errno = EINVAL;
-    return NULL;
-}
-
-static inline void *calloc_by_malloc(size_t count, size_t size)
-{
-    size_t bytes;
-    if (__builtin_mul_overflow(count, size, &bytes))
-        return no_memory();
-    void *payload = mm_malloc(bytes);
-    return payload == NULL ? NULL : memset(payload, 0, bytes);
-}
-
 /* realloc's last resort. Also right for a NULL `old` and for size 0. */
 static inline void *realloc_by_moving(void *old, size_t size)
 {
@@ -131,8 +104,7 @@ static inline void *realloc_by_moving(void *old, size_t size)
 static inline void visit_block(mm_visitor *visit, void *context, void *start, size_t size,
                                void *payload)
 {
-    mm_block_info block = {start, size, payload};
-    visit(&block, context);
+    visit(&(mm_block_info){start, size, payload}, context);
 }
 
 /* For a heap check: prints the rule that is broken, and where. Returns false. */
@@ -146,9 +118,45 @@ static inline bool heap_broken(const char *rule, const void *where)
     return false;
 }
 
-/* Ends heap_broken's message with the line that called mm_checkheap. Returns false. */
-static inline bool check_failed_at(int line)
+/* The allocator defines these two. `size` is not 0, and `alignment` is MM_ALIGNMENT or larger. */
+static inline void *allocate(size_t size, size_t alignment); /* a payload, or NULL */
+static inline bool check_heap(void);                         /* true, or heap_broken's result */
+
+#ifndef HAS_OWN_MALLOC
+ALL_INLINED void *mm_malloc(size_t size)
 {
-    fprintf(stderr, " (line %d)\n", line);
-    return false;
+    return request_is_possible(size) ? allocate(size, MM_ALIGNMENT) : refuse_request(size);
+}
+#endif
+
+void *mm_calloc(size_t count, size_t size)
+{
+    size_t bytes;
+    if (__builtin_mul_overflow(count, size, &bytes))
+        return no_memory();
+    void *payload = mm_malloc(bytes);
+#ifndef BLOCKS_START_ZEROED
+    if (payload != NULL)
+        memset(payload, 0, bytes);
+#endif
+    return payload;
+}
+
+void *mm_aligned_alloc(size_t alignment, size_t size)
+{
+    if (alignment == 0 || (alignment & (alignment - 1)) != 0) {
+        errno = EINVAL;
+        return NULL;
+    }
+    if (!request_is_possible(alignment) || !request_is_possible(size))
+        return refuse_request(size);
+    return allocate(size, max_size(alignment, MM_ALIGNMENT));
+}
+
+bool mm_checkheap(int line)
+{
+    bool ok = check_heap();
+    if (!ok)
+        fprintf(stderr, " (line %d)\n", line); /* ends heap_broken's message */
+    return ok;
 }

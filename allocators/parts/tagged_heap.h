@@ -45,12 +45,6 @@ static inline bool heap_init(void)
     return true;
 }
 
-/* Whether this free block follows another. Immediate coalescing rules it out without a look. */
-static inline bool free_pair(const Block *block)
-{
-    return !MERGES_AT_ONCE && prev_is_free(block);
-}
-
 /* Grows the heap until its last block is free and has `size` bytes. Returns that block, or NULL. */
 static inline Block *heap_grow(size_t size)
 {
@@ -66,7 +60,7 @@ static inline Block *heap_grow(size_t size)
         return NULL;
     if (merge) {
         free_set_remove(block);
-        prev_free = free_pair(block);
+        prev_free = !MERGES_AT_ONCE && prev_is_free(block);
     }
     tag_free(block, have + added, prev_free);
     write_epilogue(block_at(block, have + added), true);
@@ -80,14 +74,21 @@ static inline bool worth_splitting(size_t remainder)
 }
 
 /*
- * Cuts a free block in two: `size` bytes to allocate, and a rest that stays free.
+ * Allocates `size` bytes of a free block of `total`, and returns the part that holds them.
  *
  *   |        free        |    ->    | taken |    rest    |      SPLIT_END=back swaps the two
  */
-static inline Block *heap_split(Block *block, size_t total, size_t size)
+static inline Block *heap_place(Block *block, size_t total, size_t size)
 {
     size_t spare = total - size;
-    bool prev_free = free_pair(block);
+    bool prev_free = !MERGES_AT_ONCE && prev_is_free(block);
+    if (!worth_splitting(spare)) {
+        free_set_remove(block);
+        tag_allocated(block, total, prev_free);
+        set_prev_free(block_at(block, total), false);
+        return block;
+    }
+
     bool front = MM_SPLIT_END == MM_SPLIT_END_FRONT;
     Block *taken = front ? block : block_at(block, spare);
     Block *rest = front ? block_at(block, size) : block;
@@ -102,17 +103,6 @@ static inline Block *heap_split(Block *block, size_t total, size_t size)
     if (!in_set)
         free_set_add(rest, spare);
     return taken;
-}
-
-/* Allocates `size` bytes of a free block of `total`, and returns the part that holds them. */
-static inline Block *heap_place(Block *block, size_t total, size_t size)
-{
-    if (worth_splitting(total - size))
-        return heap_split(block, total, size);
-    free_set_remove(block);
-    tag_allocated(block, total, free_pair(block));
-    set_prev_free(block_at(block, total), false);
-    return block;
 }
 
 /* Frees an allocated block. With COALESCE=immediate, it merges with its free neighbours. */

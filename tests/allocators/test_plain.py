@@ -51,7 +51,7 @@ def test_mm_c_needs_no_other_file():
 
 
 def test_the_shared_parts_call_each_other_in_no_circle():
-    """Calls of mm.h and of the free set do not count: the allocator defines those."""
+    """Calls of the functions that the allocator defines do not count."""
     texts = {path.name: path.read_text() for path in ROOT.glob("allocators/parts/*.h")}
     defined = {
         name: set(re.findall(r"^static [^;{]*?(\w+)\([^;{]*\)\n\{", text, re.MULTILINE))
@@ -60,6 +60,7 @@ def test_the_shared_parts_call_each_other_in_no_circle():
     left = {}
     for name, text in texts.items():
         called = set(re.findall(r"\b(?!free_set_|mm_)(\w+)\(", text)) - defined[name]
+        called -= {"allocate", "check_heap"}
         left[name] = {other for other in texts if called & defined[other]}
     assert "block.h" in left["tagged_heap.h"]
     while leaves := {name for name, needs in left.items() if not needs}:

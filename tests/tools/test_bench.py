@@ -8,10 +8,10 @@ from in_process import mlab, refusal
 from lab import FAMILIES, GALLERY, TRACES, driver, gallery_with, result
 
 from malloclab import LabError
-from malloclab.bench.memory import mean_share, peak_growth, resident_share
+from malloclab.bench.memory import peak_growth, resident_share
 from malloclab.bench.peers import GLIBC, Peer
 from malloclab.bench.scaling import WORKLOADS
-from malloclab.bench.speed import run_beside, speed_table, summary_groups
+from malloclab.bench.speed import mean_share, run_beside, speed_table, summary_groups
 from malloclab.running.spec import single
 
 PAGE = os.sysconf("SC_PAGE_SIZE")
@@ -96,7 +96,14 @@ def test_each_folder_has_a_summary_of_its_own():
     def trace(path, weight, share, speed):
         figures = {"utilization": share, "utilization_ceiling": 1, "ops_per_second": speed}
         peers = {"libc_ops_per_second": 10, "floor_ops_per_second": 50}
-        return {"name": path[2:], "path": path, "weight": weight, **figures, **peers}
+        return {
+            "name": path[2:],
+            "path": path,
+            "weight": weight,
+            "peak_payload": 8,
+            **figures,
+            **peers,
+        }
 
     traces = [trace("a/1", 1, 0.5, 10), trace("a/2", 1, 0.7, 40), trace("b/3", 2, 0.9, 70)]
     text = speed_table({"glibc": [{"traces": traces}]})

@@ -7,7 +7,6 @@
  * those from the file descriptor WINNER, which is -1 for a heap that wastes nothing. For each
  * trace it prints the widest gap between the two, and after how many requests that is reached.
  */
-#include <fcntl.h>
 #include <sys/time.h>
 #include <unistd.h>
 
@@ -94,16 +93,6 @@ static void print_gaps(const uint64_t *words, const int32_t *ours, size_t count,
     free(theirs);
 }
 
-/* The allocator may print, and read. */
-static FILE *set_aside(int stream, const char *mode)
-{
-    FILE *file = fdopen(dup(stream), mode);
-    int nothing = open("/dev/null", O_RDWR);
-    dup2(nothing, stream);
-    close(nothing);
-    return must_have(file);
-}
-
 int main(int argc, char **argv)
 {
     if (argc < 3 || !mem_open((size_t)strtoull(argv[1], NULL, 10), 0))
@@ -111,7 +100,9 @@ int main(int argc, char **argv)
     uint64_t least_payload = strtoull(argv[2], NULL, 10);
     bool is_winner = argc == 3;
     FILE *winner = is_winner ? NULL : fdopen((int)strtol(argv[3], NULL, 10), "r");
-    FILE *in = set_aside(STDIN_FILENO, "r"), *out = set_aside(STDOUT_FILENO, "w");
+    FILE *in = fdopen(dup(STDIN_FILENO), "r"), *out = fdopen(dup(STDOUT_FILENO), "w");
+    must_have(freopen("/dev/null", "r", stdin)); /* the allocator may read, and print */
+    must_have(freopen("/dev/null", "w", stdout));
 
     /* An endless loop ends the process. Its own time is counted, so a busy machine does not. */
     const struct itimerval stall = {.it_value.tv_sec = (time_t)STALL_SECONDS_AFTER_HANG};

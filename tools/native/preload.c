@@ -35,7 +35,7 @@ static __thread unsigned lock_depth __attribute__((tls_model("initial-exec")));
 static bool started, in_allocator;
 
 /* An allocator that prints makes stdio call malloc. Such calls are served here, and never freed. */
-static char side_heap[256 << 10];
+static _Alignas(MALLOC_ALIGNMENT) char side_heap[256 << 10];
 static size_t side_used;
 
 static void enter(void)
@@ -55,15 +55,34 @@ __attribute__((constructor)) static void hold_lock_across_fork(void)
     pthread_atfork(enter, leave, leave);
 }
 
-static void start(void)
+/* Returns whether the call comes from the allocator itself. The first call starts it. */
+static bool enter_allocator(void)
 {
-    mem_init();
-    mem_set_mode(MEM_RELEASING);
-    started = true;
-    if (!allocator.calls.init()) {
-        fputs("libmm.so: mm_init failed\n", stderr);
-        abort();
+    enter();
+    bool nested = in_allocator;
+    in_allocator = true;
+    if (!started) {
+        started = true;
+        mem_init();
+        mem_set_mode(MEM_RELEASING);
+        if (!allocator.calls.init()) {
+            fputs("libmm.so: mm_init failed\n", stderr);
+            abort();
+        }
     }
+    return nested;
+}
+
+static void leave_allocator(bool nested)
+{
+    in_allocator = nested;
+    leave();
+}
+
+static void *fail(int error)
+{
+    errno = error;
+    return NULL;
 }
 
 static bool needs_boxes(void)
@@ -91,61 +110,36 @@ static void *put_in_box(char *block, size_t alignment, size_t size)
     return block + lead;
 }
 
-static void *side_alloc(size_t alignment, size_t size)
+static void *side_malloc(size_t size)
 {
-    size_t left = sizeof side_heap - side_used;
-    if (size > left || alignment > left || sizeof(Box) + alignment + size > left)
+    if (size > sizeof side_heap - side_used)
         return NULL;
     char *block = side_heap + side_used;
-    side_used += sizeof(Box) + alignment + size;
-    return put_in_box(block, alignment, size);
-}
-
-/* Allocators from courses were never tried with sizes whose rounding overflows. */
-static void *lab_alloc(size_t alignment, size_t size)
-{
-    if (!started)
-        start();
-    if (size > mem_limit() || alignment > mem_limit())
-        return NULL;
-    if (needs_boxes()) {
-        size_t most_lead = MALLOC_ALIGNMENT + alignment - allocator.alignment;
-        return put_in_box(allocator.calls.malloc(most_lead + size), alignment, size);
-    }
-    return alignment > MALLOC_ALIGNMENT ? allocator.calls.aligned_alloc(alignment, size)
-                                        : allocator.calls.malloc(size);
+    side_used += size + -size % MALLOC_ALIGNMENT;
+    return block;
 }
 
 /* `alignment` is a power of two. Size 0 gets a block too: programs take NULL for failure. */
 static void *allocate(size_t alignment, size_t size)
 {
     alignment = alignment > MALLOC_ALIGNMENT ? alignment : MALLOC_ALIGNMENT;
-    enter();
-    bool nested = in_allocator;
-    in_allocator = true;
-    void *payload = (nested ? side_alloc : lab_alloc)(alignment, size > 0 ? size : 1);
-    in_allocator = nested;
-    leave();
-    if (payload == NULL)
-        errno = ENOMEM;
-    return payload;
-}
-
-/* realloc by the allocator's own function. Returns false, having done nothing, if it cannot be. */
-static bool lab_realloc(void *ptr, size_t size, void **result)
-{
-    if (allocator.calls.realloc == NULL || in_allocator || is_on_side_heap(ptr) ||
-        size > mem_limit())
-        return false;
-    /* A box keeps its place in the block only if every block is aligned alike. */
-    size_t lead = needs_boxes() ? box_of(ptr)->lead : 0;
-    if (needs_boxes() && (allocator.alignment < MALLOC_ALIGNMENT || lead > MALLOC_ALIGNMENT))
-        return false;
-    in_allocator = true;
-    char *block = allocator.calls.realloc((char *)ptr - lead, lead + size);
-    in_allocator = false;
-    *result = lead > 0 ? put_in_box(block, MALLOC_ALIGNMENT, size) : block;
-    return true;
+    size = size > 0 ? size : 1;
+    size_t with_box = MALLOC_ALIGNMENT + alignment - allocator.alignment + size;
+    bool nested = enter_allocator();
+    void *payload;
+    /* Allocators from courses were never tried with sizes whose rounding overflows. */
+    if (size > mem_limit() || alignment > mem_limit())
+        payload = NULL;
+    else if (nested)
+        payload = put_in_box(side_malloc(with_box), alignment, size);
+    else if (needs_boxes())
+        payload = put_in_box(allocator.calls.malloc(with_box), alignment, size);
+    else if (alignment > MALLOC_ALIGNMENT)
+        payload = allocator.calls.aligned_alloc(alignment, size);
+    else
+        payload = allocator.calls.malloc(size);
+    leave_allocator(nested);
+    return payload != NULL ? payload : fail(ENOMEM);
 }
 
 EXPORT void *malloc(size_t size)
@@ -158,13 +152,10 @@ EXPORT void free(void *ptr)
     if (ptr == NULL || is_on_side_heap(ptr))
         return;
     int error = errno; /* free must not change it */
-    enter();
-    if (!in_allocator) {
-        in_allocator = true;
+    bool nested = enter_allocator();
+    if (!nested)
         allocator.calls.free(needs_boxes() ? (char *)ptr - box_of(ptr)->lead : ptr);
-        in_allocator = false;
-    }
-    leave();
+    leave_allocator(nested);
     errno = error;
 }
 
@@ -188,18 +179,24 @@ EXPORT void *realloc(void *ptr, size_t size)
         free(ptr);
         return NULL;
     }
-    void *moved;
-    enter();
-    bool done = lab_realloc(ptr, size, &moved);
-    leave();
-    if (!done && (moved = malloc(size)) != NULL) {
+    /* A box keeps its place in the block only if every block is aligned alike. */
+    size_t lead = needs_boxes() ? box_of(ptr)->lead : 0;
+    bool nested = enter_allocator();
+    bool can_resize = allocator.calls.realloc != NULL && !nested && !is_on_side_heap(ptr) &&
+                      size <= mem_limit() && allocator.alignment >= MALLOC_ALIGNMENT &&
+                      lead <= MALLOC_ALIGNMENT;
+    char *moved = NULL;
+    if (can_resize) {
+        moved = allocator.calls.realloc((char *)ptr - lead, lead + size);
+        moved = lead > 0 ? put_in_box(moved, MALLOC_ALIGNMENT, size) : moved;
+    }
+    leave_allocator(nested);
+    if (!can_resize && (moved = malloc(size)) != NULL) {
         size_t old_size = malloc_usable_size(ptr);
         memcpy(moved, ptr, old_size < size ? old_size : size);
         free(ptr);
     }
-    if (moved == NULL)
-        errno = ENOMEM;
-    return moved;
+    return moved != NULL ? moved : fail(ENOMEM);
 }
 
 /* An overflow gives a size that is sure to be refused. */
@@ -227,10 +224,7 @@ static bool is_power_of_two(size_t n)
 
 EXPORT void *aligned_alloc(size_t alignment, size_t size)
 {
-    if (is_power_of_two(alignment))
-        return allocate(alignment, size);
-    errno = EINVAL;
-    return NULL;
+    return is_power_of_two(alignment) ? allocate(alignment, size) : fail(EINVAL);
 }
 
 /* Takes any alignment, as glibc's does, and rounds it up. */

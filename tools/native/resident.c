@@ -12,7 +12,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
-#include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/ptrace.h>
@@ -105,10 +104,7 @@ static FILE *write_script(const char *path)
     require(file != NULL, "open the trace");
     Trace trace;
     TraceNotes notes = {0};
-    if (!trace_read(file, allocator.alignment, false, &trace, &notes)) {
-        fprintf(stderr, "%s\n", notes.error.text);
-        exit(EXIT_BAD_CALL);
-    }
+    require(trace_read(file, allocator.alignment, false, &trace, &notes), "read the trace");
     fclose(file);
 
     FILE *script = tmpfile();
@@ -168,10 +164,9 @@ static size_t peak_growth(pid_t replayer)
 {
     next_stop(replayer); /* at exec */
     ptrace(PTRACE_SETOPTIONS, replayer, NULL, (void *)(PTRACE_O_TRACESYSGOOD | PTRACE_O_EXITKILL));
-    char *path = new_string("/proc/%d/smaps_rollup", (int)replayer);
+    char path[64];
+    snprintf(path, sizeof path, "/proc/%d/smaps_rollup", (int)replayer);
     int rollup = open(path, O_RDONLY);
-    require(rollup >= 0, "open smaps_rollup");
-    free(path);
     ptrace(PTRACE_CONT, replayer, NULL, NULL);
     next_stop(replayer); /* ready */
 
@@ -196,10 +191,7 @@ int main(int argc, char **argv)
 {
     if (argc == 2)
         return replay(strcmp(argv[1], "lab") == 0);
-    if (argc != 3) {
-        fputs("usage: resident lab|system TRACE\n", stderr);
-        return EXIT_BAD_CALL;
-    }
+    require(argc == 3, "tell which trace to replay");
     size_t growth = peak_growth(start_replayer(argv[1], write_script(argv[2])));
     printf("%zu %s\n", growth, system_malloc_name());
     return EXIT_VALID;

@@ -7,10 +7,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
 from pathlib import Path
-from statistics import mean
-from typing import Optional
 
 from .. import LabError
 from ..base.text import note, number, percent, progress, table
@@ -24,13 +21,10 @@ from ..traces.patterns import generate
 from ..traces.trace import writing_trace
 from ..traces.workload import Shape
 from .peers import GLIBC, Peer
-from .speed import FOR_SPACE, counted, summary_groups
+from .speed import Shares, mean_share, summary_groups
 
 # For the driver's check of a large trace. A linear search there would take hours.
 GIVE_UP_SECONDS = "30"
-
-# A utilization for each trace; None where it could not be measured.
-Shares = list[Optional[float]]
 
 # Heaps of 50 MB and more, beside which a fixed cost is small. They are too long to ship.
 LARGE_TRACES = {
@@ -54,19 +48,14 @@ def large_traces() -> Iterator[list[Path]]:
         yield paths
 
 
-@lru_cache(maxsize=None)
-def replayer(spec: Spec) -> Path:
-    return build_or_explain(spec, "build/resident")
-
-
 def peak_growth(contestant: Spec | Peer, trace: Path) -> int:
     """In bytes."""
     if isinstance(contestant, Peer):
-        program, side, peer = replayer(NO_ALLOCATOR), "system", contestant
+        spec, side, peer = NO_ALLOCATOR, "system", contestant
     else:
-        program, side, peer = replayer(contestant), "lab", GLIBC
+        spec, side, peer = contestant, "lab", GLIBC
     done = processes.run(
-        [str(program), side, as_argument(trace)],
+        [build_or_explain(spec, "build/resident"), side, as_argument(trace)],
         env=peer.default_environment(),
         stdin=subprocess.DEVNULL,
     )
@@ -92,17 +81,10 @@ def resident_share(contestant: Spec | Peer, trace: Json) -> float | None:
 
 
 def resident_shares(contestant: Spec | Peer, traces: Sequence[Json]) -> Shares:
-    if isinstance(contestant, Spec) and is_emulated(replayer(contestant)):
+    if isinstance(contestant, Spec) and is_emulated(build_or_explain(contestant)):
         note(f"{contestant.label} runs only under qemu, so its memory cannot be measured")
         return [None] * len(traces)
     return [resident_share(contestant, trace) for trace in traces]
-
-
-def mean_share(traces: Sequence[Json], shares: Shares, group: Sequence[int]) -> float | None:
-    """None if one is missing: a mean over fewer traces would not be comparable."""
-    wanted = [shares[i] for i in counted(traces, group, FOR_SPACE) if traces[i]["peak_payload"]]
-    known = [share for share in wanted if share is not None]
-    return mean(known) if known and known == wanted else None
 
 
 def checked(spec: Spec, traces: Sequence[Path], options: Sequence[str]) -> list[Json]:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import ctypes.util
 import os
+from ctypes.util import find_library
 from typing import NamedTuple
 
 from .. import LabError
@@ -39,23 +39,18 @@ class Peer(NamedTuple):
 GLIBC = Peer("glibc", None, {})
 
 NEVER = str(10**9)
+# Each other peer's libraries, of which the last names it, and what keeps its pages warm.
 CANDIDATES = {
-    "mimalloc": (
-        ("mimalloc",),
-        # The names differ between versions; each ignores those of the others.
-        {
-            "MIMALLOC_PURGE_DELAY": "-1",
-            "MIMALLOC_ALLOW_DECOMMIT": "0",
-            "MIMALLOC_PAGE_RESET": "0",
-            "MIMALLOC_DECOMMIT_DELAY": NEVER,
-            "MIMALLOC_SEGMENT_DECOMMIT_DELAY": NEVER,
-        },
-    ),
-    "jemalloc": (
-        ("jemalloc",),
-        {"MALLOC_CONF": "dirty_decay_ms:-1,muzzy_decay_ms:-1,oversize_threshold:0"},
-    ),
-    "tcmalloc": (("tcmalloc_minimal", "tcmalloc"), {"TCMALLOC_RELEASE_RATE": "0"}),
+    # The names differ between versions; each ignores those of the others.
+    ("mimalloc",): {
+        "MIMALLOC_PURGE_DELAY": "-1",
+        "MIMALLOC_ALLOW_DECOMMIT": "0",
+        "MIMALLOC_PAGE_RESET": "0",
+        "MIMALLOC_DECOMMIT_DELAY": NEVER,
+        "MIMALLOC_SEGMENT_DECOMMIT_DELAY": NEVER,
+    },
+    ("jemalloc",): {"MALLOC_CONF": "dirty_decay_ms:-1,muzzy_decay_ms:-1,oversize_threshold:0"},
+    ("tcmalloc_minimal", "tcmalloc"): {"TCMALLOC_RELEASE_RATE": "0"},
 }
 
 
@@ -63,12 +58,11 @@ def installed_peers() -> list[Peer]:
     """Those that are here, glibc first. Says which are not."""
     require_linux("measuring glibc, mimalloc, jemalloc and tcmalloc")
     found, missing = [GLIBC], []
-    for name, (libraries, keep_warm) in CANDIDATES.items():
-        library = next(filter(None, map(ctypes.util.find_library, libraries)), None)
-        if library:
-            found.append(Peer(name, library, keep_warm))
+    for libraries, keep_warm in CANDIDATES.items():
+        if library := next(filter(None, map(find_library, libraries)), None):
+            found.append(Peer(libraries[-1], library, keep_warm))
         else:
-            missing.append(name)
+            missing.append(libraries[-1])
     if missing:
         note(f"not installed, so left out: {', '.join(missing)}")
     return found

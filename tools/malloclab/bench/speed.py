@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import itertools
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import geometric_mean, mean, median
+from typing import Optional
 
 from .. import LabError
 from ..base.text import percent, progress, ratio, table, visible
@@ -23,6 +24,8 @@ FOR_SPACE, FOR_SPEED = (1, 2), (1, 3)
 
 # For each peer's name, the driver's report from each round.
 Runs = dict[str, list[Json]]
+# A utilization for each trace; None where it could not be measured.
+Shares = list[Optional[float]]
 
 
 def summary_groups(traces: Sequence[Json]) -> dict[str, list[int]]:
@@ -40,6 +43,13 @@ def summary_groups(traces: Sequence[Json]) -> dict[str, list[int]]:
 def counted(traces: Sequence[Json], group: Sequence[int], weights: tuple[int, int]) -> list[int]:
     """As in the driver's summary: those whose weight counts, or all of them if none does."""
     return [i for i in group if traces[i]["weight"] in weights] or list(group)
+
+
+def mean_share(traces: Sequence[Json], shares: Shares, group: Sequence[int]) -> float | None:
+    """None if one is missing: a mean over fewer traces would not be comparable."""
+    wanted = [shares[i] for i in counted(traces, group, FOR_SPACE) if traces[i]["peak_payload"]]
+    known = [share for share in wanted if share is not None]
+    return mean(known) if known and known == wanted else None
 
 
 def run_beside(
@@ -63,15 +73,10 @@ def with_spread(values: Sequence[float]) -> str:
     return f"{ratio(median(values))} ({ratio(min(values))}-{ratio(max(values))})"
 
 
-def mean_percent(shares: Iterable[float | None]) -> str:
-    known = [share for share in shares if share is not None]
-    return percent(mean(known) if known else None)
-
-
 def row_for(name: str, group: Sequence[int], runs: Runs) -> list[str]:
     """For one trace, or the means over several."""
     traces = runs[GLIBC.name][0]["traces"]
-    spaces, speeds = counted(traces, group, FOR_SPACE), counted(traces, group, FOR_SPEED)
+    speeds = counted(traces, group, FOR_SPEED)
 
     def over_peer(report: Json, speed: str) -> float:
         timed = (report["traces"][i] for i in speeds)
@@ -79,8 +84,8 @@ def row_for(name: str, group: Sequence[int], runs: Runs) -> list[str]:
 
     return [
         name,
-        mean_percent(traces[i]["utilization"] for i in spaces),
-        mean_percent(traces[i]["utilization_ceiling"] for i in spaces),
+        percent(mean_share(traces, [trace["utilization"] for trace in traces], group)),
+        percent(mean_share(traces, [trace["utilization_ceiling"] for trace in traces], group)),
         *(with_spread([over_peer(r, "ops_per_second") for r in each]) for each in runs.values()),
         ratio(median(over_peer(report, "floor_ops_per_second") for report in runs[GLIBC.name])),
     ]

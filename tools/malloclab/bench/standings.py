@@ -14,9 +14,9 @@ from ..compare.comparison import Contender, Standing
 from ..running.build import build_or_explain, trace_reader
 from ..running.driver import READ_ONLY, Json, run_driver
 from ..running.spec import Spec
-from .memory import large_traces, mean_share, resident_shares
+from .memory import large_traces, resident_shares
 from .peers import GLIBC, Peer
-from .speed import run_beside
+from .speed import mean_share, run_beside
 
 
 def mean_resident(contestant: Spec | Peer, traces: Sequence[Json]) -> float | None:

@@ -15,6 +15,7 @@ import argparse
 import dataclasses
 import shlex
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from .. import LabError
 from ..base import arguments, writing
@@ -22,7 +23,7 @@ from ..base.files import new_file
 from ..base.text import note, percent, status, table
 from ..running.driver import describe_error
 from ..running.spec import Spec, single
-from ..traces.against import InvalidAllocator, search
+from ..traces.against import InvalidAllocator, judged, search
 from ..traces.patterns import PATTERNS, generate
 from ..traces.trace import Request, write_trace, writing_trace
 from ..traces.workload import Shape
@@ -54,8 +55,8 @@ SHAPE_OPTIONS: dict[str, tuple[str, Callable[[str], object], str]] = {
 
 def configure(parser: argparse.ArgumentParser) -> None:
     rows = [("pattern", "sizes", "lifetime", "")] + [
-        (name, f"{p.min_size}-{p.max_size}", str(p.lifetime), p.play.__doc__ or "")
-        for name, p in PATTERNS.items()
+        (name, f"{p.min_size}-{p.max_size}", str(p.lifetime), play.__doc__ or "")
+        for name, (play, p) in PATTERNS.items()
     ]
     rows.append((AGAINST, "", "", "a search for requests on which the --loser does badly"))
     parser.epilog = f"{table(rows, left=(0, 3))}\n\n{parser.epilog}"
@@ -76,12 +77,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--no-comments", action="store_true", help="write no comments, for older drivers")
 
 
-def shape_of(name: str, given: dict[str, object]) -> Shape:
-    if name == AGAINST:
-        shape = Shape(1, AGAINST_SIZE_MAX, 1, AGAINST_OPS)
-    else:
-        shape = Shape(PATTERNS[name].min_size, PATTERNS[name].max_size, PATTERNS[name].lifetime)
-    vars(shape).update(given)
+def shape_of(name: str, given: dict[str, Any]) -> Shape:
+    usual = Shape(1, AGAINST_SIZE_MAX, 1, AGAINST_OPS) if name == AGAINST else PATTERNS[name][1]
+    shape = dataclasses.replace(usual, **given)
     if "max_size" not in given:
         shape.max_size = max(shape.max_size, shape.min_size)
     if "min_size" not in given:
@@ -104,7 +102,7 @@ def spell(option: str, value: object) -> str:
     return f"--{option.replace('_', '-')} {text}"
 
 
-def command_line(args: argparse.Namespace, shape: Shape, given: dict[str, object]) -> str:
+def command_line(args: argparse.Namespace, shape: Shape, given: dict[str, Any]) -> str:
     """Without -o, so that the bytes do not depend on where they go."""
     contestants = {name: getattr(args, name) for name in ("loser", "winner") if getattr(args, name)}
     options: dict[str, object] = {**contestants, "ops": shape.ops, "seed": shape.seed, **given}
@@ -113,7 +111,7 @@ def command_line(args: argparse.Namespace, shape: Shape, given: dict[str, object
     return " ".join(["mlab gen", args.pattern, *(spell(*item) for item in options.items())])
 
 
-def contestants_in(args: argparse.Namespace, shape: Shape, given: dict[str, object]) -> list[Spec]:
+def contestants_in(args: argparse.Namespace, shape: Shape, given: dict[str, Any]) -> list[Spec]:
     if not args.loser:
         raise LabError("`against` needs --loser, as in: mlab gen against --loser mm.c -o t.rep")
     for name in NOT_FOR_AGAINST:
@@ -140,26 +138,27 @@ def report_broken(args: argparse.Namespace, broken: InvalidAllocator, command: s
     note(f"To find the cause: {shlex.join(['mlab', 'explain', label, '-f', str(args.output)])}")
 
 
-def run_against(args: argparse.Namespace, shape: Shape, given: dict[str, object]) -> int:
+def run_against(args: argparse.Namespace, shape: Shape, given: dict[str, Any]) -> int:
     specs, command = contestants_in(args, shape, given), command_line(args, shape, given)
     labels = [spec.label for spec in specs]
     if shape.sizes:
         shape.min_size, shape.max_size = min(shape.sizes), max(shape.sizes)
     try:
-        found = search(specs, shape, has_max_size=bool(given.keys() & {"max_size", "sizes"}))
+        requests, stopped = search(specs, shape, "max_size" in given or "sizes" in given)
+        utilizations = [judged(spec, requests)["utilization"] for spec in specs if requests]
     except InvalidAllocator as broken:
         report_broken(args, broken, command)
         return 1
-    loser, winner, *_ = [*found.utilizations, 1, 1]
+    loser, winner, *_ = [*utilizations, 1, 1]
     if loser >= winner:
         other = labels[1] if args.winner else "100%"
         note(f"found no trace on which the utilization of {labels[0]} is below that of {other}")
         return 1
-    results = (f"{percent(u)} with {label}" for u, label in zip(found.utilizations, labels))
+    results = (f"{percent(u)} with {label}" for u, label in zip(utilizations, labels))
     summary = f"utilization {' and '.join(results)}"
-    write_requests(args, found.requests, command, summary)
-    early = " (stopped early)" if found.stopped_early else ""
-    note(f"wrote {args.output}: {len(found.requests)} requests{early}; {summary}")
+    write_requests(args, requests, command, summary)
+    early = " (stopped early)" if stopped else ""
+    note(f"wrote {args.output}: {len(requests)} requests{early}; {summary}")
     view = ["mlab", "view", *labels, "-f", str(args.output), "-o", "heap.html"]
     note(f"To see why: {shlex.join(view)}")
     return 0
@@ -174,7 +173,7 @@ def run(args: argparse.Namespace) -> int:
     if args.loser or args.winner:
         raise LabError("--loser and --winner belong to the pattern `against`")
 
-    about = [command_line(args, shape, given), PATTERNS[args.pattern].play.__doc__ or ""]
+    about = [command_line(args, shape, given), PATTERNS[args.pattern][0].__doc__ or ""]
     if shape.ops >= SLOW_OPS:
         status(f"writing {shape.ops} requests")
     comments = [] if args.no_comments else about

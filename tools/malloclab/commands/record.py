@@ -72,10 +72,8 @@ def require_recordable(command: list[str]) -> None:
         raise LabError(f"{command[0]}: there is no such program")
     # Nothing can be preloaded into a program that names no loader.
     readelf = require_program("readelf", "to record a program", "binutils")
-    segments = subprocess.run(
-        [readelf, "-lW", os.path.abspath(program)], capture_output=True
-    ).stdout
-    if b" LOAD " in segments and b" INTERP " not in segments:
+    listing = subprocess.run([readelf, "-lW", os.path.abspath(program)], capture_output=True)
+    if b" LOAD " in listing.stdout and b" INTERP " not in listing.stdout:
         raise LabError(f"{command[0]} is statically linked; to record it, link it dynamically")
 
 
@@ -151,14 +149,15 @@ def run(args: argparse.Namespace) -> int:
         raise LabError(f"--max-ops can be at most {OPS_MAX}")
     if args.log and args.rest:
         raise LabError("give --from or a command after --, not both")
-    with tempfile.TemporaryDirectory() as folder, new_file(args.output) as out:
-        if args.log:
-            status, logs = 0, LogReader(args.log, Path(folder), args.max_ops).read()
-        else:
-            require_recordable(args.rest)
-            status = run_program(args.rest, Path(folder), args.max_ops)
-            logs = read_logs(Path(folder))
-        chosen = choose(logs, args.process, status)
-        write_log(out, args.output, chosen, args)
+    with tempfile.TemporaryDirectory() as folder:
+        with new_file(args.output) as out:
+            if args.log:
+                status, logs = 0, LogReader(args.log, Path(folder), args.max_ops).read()
+            else:
+                require_recordable(args.rest)
+                status = run_program(args.rest, Path(folder), args.max_ops)
+                logs = read_logs(Path(folder))
+            chosen = choose(logs, args.process, status)
+            write_log(out, args.output, chosen, args)
         handle_others([log for log in logs if log is not chosen], args)
     return status

@@ -6,9 +6,8 @@ from array import array
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from functools import lru_cache
 from subprocess import DEVNULL, PIPE, Popen
-from typing import Any, NamedTuple
+from typing import Any
 
 from .. import LabError
 from ..running import processes
@@ -32,9 +31,6 @@ LARGEST_BLOCK = 4
 
 TRIAL_TRACES = 4
 
-# The driver judges many traces, and make need not run before each.
-driver_for = lru_cache(maxsize=None)(build_or_explain)
-
 
 class InvalidAllocator(Exception):
     """The driver finds a bug in an allocator on these requests."""
@@ -45,14 +41,8 @@ class InvalidAllocator(Exception):
         self.requests = requests if error["op"] is None else requests[: error["op"] + 1]
 
 
-class FoundTrace(NamedTuple):
-    requests: list[Request]
-    utilizations: list[float]  # the driver's, for the loser and the winner
-    stopped_early: bool
-
-
 def judged(spec: Spec, requests: Sequence[Request]) -> Json:
-    report = report_on(driver_for(spec), ["-c", "--brief", "--stall", LONG_STALL], requests)
+    report = report_on(build_or_explain(spec), ["-c", "--brief", "--stall", LONG_STALL], requests)
     require_run(report)
     result: Json = report["traces"][0]
     if result["error"] and result["error"]["kind"] in NOT_RUN:
@@ -77,7 +67,11 @@ class Meters:
 
     def __init__(self, specs: Sequence[Spec], least_payload: int, stack: ExitStack) -> None:
         def start(spec: Spec, *last: object, **options: Any) -> Popen[bytes]:
-            numbers = (settings_under(driver_for(spec), [])["heap_limit"], least_payload, *last)
+            numbers = (
+                settings_under(build_or_explain(spec), [])["heap_limit"],
+                least_payload,
+                *last,
+            )
             command = [*command_for(build_or_explain(spec, "build/meter")), *map(str, numbers)]
             meter = processes.started(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, **options)
             return stack.enter_context(meter)
@@ -111,8 +105,8 @@ class Meters:
         )
 
 
-def search(specs: Sequence[Spec], shape: Shape, has_max_size: bool) -> FoundTrace:
-    """`specs` are the loser and, if there is one, the winner."""
+def search(specs: Sequence[Spec], shape: Shape, has_max_size: bool) -> tuple[list[Request], bool]:
+    """`specs` are the loser and any winner. Returns the best trace, and whether Ctrl-C ended it."""
     starting_heaps = [judged(spec, [Request("a", 0, 1)])["heap_size"] for spec in specs]
     least_payload = STARTING_HEAPS * max(PAGE, *starting_heaps)
     if not has_max_size:
@@ -124,7 +118,6 @@ def search(specs: Sequence[Spec], shape: Shape, has_max_size: bool) -> FoundTrac
     for spec in specs:
         require_valid(spec, trials)
 
-    stopped_early = False
     with ExitStack() as stack:
         adversary = Adversary(mutator, Meters(specs, least_payload, stack).widest_gaps)
         try:
@@ -132,7 +125,5 @@ def search(specs: Sequence[Spec], shape: Shape, has_max_size: bool) -> FoundTrac
         except KeyboardInterrupt:
             if not adversary.best.words:
                 raise
-            stopped_early = True
-    requests = as_requests(adversary.best.words)
-    utilizations = [judged(spec, requests)["utilization"] for spec in specs if requests]
-    return FoundTrace(requests, utilizations, stopped_early)
+            return as_requests(adversary.best.words), True
+    return as_requests(adversary.best.words), False

@@ -6,22 +6,14 @@ import heapq
 import itertools
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
 
 from .trace import TraceWriter
 from .workload import Shape, TraceFull, Workload
 
 Round = Callable[[Workload], None]
 
-
-class Pattern(NamedTuple):
-    play: Round
-    min_size: int
-    max_size: int
-    lifetime: int
-
-
-PATTERNS: dict[str, Pattern] = {}
+# Each pattern's round, and its defaults.
+PATTERNS: dict[str, tuple[Round, Shape]] = {}
 
 # A small block that keeps two holes apart.
 PIN = 40
@@ -29,17 +21,17 @@ PIN = 40
 
 def pattern(min_size: int, max_size: int, lifetime: int) -> Callable[[Round], Round]:
     def register(play: Round) -> Round:
-        PATTERNS[play.__name__.replace("_", "-")] = Pattern(play, min_size, max_size, lifetime)
+        PATTERNS[play.__name__.replace("_", "-")] = play, Shape(min_size, max_size, lifetime)
         return play
 
     return register
 
 
 def generate(name: str, shape: Shape, writer: TraceWriter) -> None:
-    workload = Workload(writer, shape)
+    play, workload = PATTERNS[name][0], Workload(writer, shape)
     try:
         while True:
-            PATTERNS[name].play(workload)
+            play(workload)
     except TraceFull:
         writer.free_all()
 
