@@ -56,7 +56,7 @@ def test_blocks_lists_and_words_between_requests(plain):
     assert blocks_in(blocks) == list(zip(range(0x20, 0x180, 0x40), states, sizes))
     assert [offset for offset, _, _ in blocks_in(lists)] == [0xE0, 0x60, 0x160]
     assert blocks_in(block) == [(0xA0, "allocated", "64")] and "payload of 40" in block
-    assert re.search(r"heap\+0x90 +footer +0x40 .*<--", word)
+    assert word.startswith("heap+0x90: footer 0x40") and blocks_in(word) == [(0x60, "free", "64")]
     assert head.startswith("head: list head heap+0xe0") and "not in the heap" in outside
     assert "no rule" in check
 

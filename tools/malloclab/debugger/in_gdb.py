@@ -11,12 +11,17 @@ from typing import Any
 
 import gdb  # type: ignore[import]
 
-from ..heap.layout import Layout, LinkCode, Root
+from ..heap.layout import Block, Layout, LinkCode, Root
 from ..heap.recording import Event, Kind, Machine
+from ..heap.rules import DOUBTFUL, HARMLESS, state, violations
 from ..heap.state import Heap, Payload
 from ..heap.words import Words
-from .describing import NO_LAYOUT, all_blocks, all_lists, first_broken_rule, one_address
 from .launch import GdbSession, StopPoint
+
+NO_LAYOUT = "mlab could not work out this allocator's layout"
+
+
+# ---- Reading the driver ----
 
 
 def frames() -> Iterator[Any]:
@@ -105,9 +110,73 @@ def words_now(session: GdbSession) -> Words:
     return Words(layout, heap)
 
 
-def is_in_request() -> bool:
+# ---- The commands. Each yields lines, so that gdb can page a long answer. ----
+
+
+def summary(words: Words, block: Block) -> str:
+    payload = words.payload_at(block.payload)
+    size = f"{block.size} bytes" if block.is_sized else "BAD HEADER"
+    rest = [f"{w.name.split()[0]} {w.brief}" for w in words.words_of(block) if w.role == "link"]
+    if payload:
+        rest.insert(0, f"payload of {payload.size}")
+    line = f"{words.place(block.payload):14}{state(block.free):11}{size:>12}  {', '.join(rest)}"
+    return line.rstrip()
+
+
+def all_blocks(words: Words) -> Iterator[str]:
+    heap = words.heap
+    yield f"The heap has {heap.end - heap.start} bytes. heap+0x0 is {heap.start:#x}, or $heap."
+    if words.layout is None:
+        yield f"{NO_LAYOUT}, so these are only the payloads."
+        yield from (f"{words.place(at):14}payload of {size}" for at, size in words.payloads)
+    yield from (summary(words, block) for block in words.blocks)
+    if not all(block.is_sized for block in words.blocks):
+        yield "After a bad header, the list goes on at the next live payload. Try `heap check`."
+
+
+def all_lists(words: Words, layout: Layout) -> Iterator[str]:
+    blocks = {block.payload: block for block in words.blocks}
+    heads, has_lists = layout.heads(words.heap), bool(layout.root_names)
+    unlisted = {block.payload for block in words.blocks if block.free}
+    for head in heads:
+        yield f"{words.place(head.address)}:"
+        seen = set()
+        for link in (link for link in layout.follow(words.heap, head, blocks) if link.target):
+            if link.target in seen:
+                is_ring = layout.circular and link.target == head.target
+                yield f"  back to {words.place(link.target)}" + ("" if is_ring else ": A CYCLE")
+            elif link.target in blocks:
+                yield f"  {summary(words, blocks[link.target])}"
+            else:
+                yield f"  {words.at(link.address).text}: NOT A BLOCK"
+            seen.add(link.target)
+        unlisted -= seen
+    if not heads:
+        yield "No list has a block on it." if has_lists else "mlab found no free lists here."
+    if unlisted:
+        yield "Free blocks on no list:" if has_lists else "Its free blocks:"
+        yield from (f"  {summary(words, blocks[at])}" for at in sorted(unlisted))
+
+
+def one_address(words: Words, address: int) -> Iterator[str]:
+    word, place = words.at(address), words.place(address)
+    yield f"{place} is not in the heap." if word.role == "beyond" else f"{place}: {word}"
+    if word.block:
+        yield f"It is in this block:\n{summary(words, word.block)}"
+        yield from (
+            f"  {words.place(each.address):14}{each}" for each in words.words_of(word.block)
+        )
+
+
+def first_broken_rule(words: Words, layout: Layout) -> Iterator[str]:
     checker = driver_variable("checker")
-    return checker is None or str(checker["progress"]["activity"]) == "IN_REQUEST"
+    in_request = checker is None or str(checker["progress"]["activity"]) == "IN_REQUEST"
+    found = [v for v in violations(layout, words.heap) if not (in_request and v.rule == "leak")]
+    yield found[0].what if found else "The heap breaks no rule that mlab knows."
+    if found and found[0].rule in (*HARMLESS, *DOUBTFUL):
+        yield "Some correct designs do that on purpose."
+    if found and in_request:
+        yield "A request is running, so your code may be about to fix that."
 
 
 def address_of(expression: str) -> int:
@@ -134,9 +203,7 @@ class HeapCommand(gdb.Command):  # type: ignore[misc]
             return one_address(words, address_of(argument)) if argument else all_blocks(words)
         if words.layout is None:
             raise gdb.GdbError(f"{NO_LAYOUT}. `heap` still shows the payloads.")
-        if argument == "lists":
-            return all_lists(words, words.layout)
-        return first_broken_rule(words, words.layout, is_in_request())
+        return (all_lists if argument == "lists" else first_broken_rule)(words, words.layout)
 
     def invoke(self, argument: str, from_terminal: bool) -> None:
         self.dont_repeat()
@@ -145,6 +212,9 @@ class HeapCommand(gdb.Command):  # type: ignore[misc]
                 print(line)
         except gdb.error as error:  # as gdb's own commands do, with no traceback
             raise gdb.GdbError(str(error)) from None
+
+
+# ---- Where to stop ----
 
 
 class BeforeTheStore(gdb.Breakpoint):  # type: ignore[misc]

@@ -20,33 +20,25 @@
     void hook_##name(__VA_ARGS__) __asm__("__" #name);                                             \
     void hook_##name(__VA_ARGS__)
 
-#define ACCESS_HOOK(name, kind, size)                                                              \
-    HOOK(name, void *address)                                                                      \
+#define ACCESS_HOOK(name, kind, bytes, ...)                                                        \
+    HOOK(name, __VA_ARGS__)                                                                        \
     {                                                                                              \
-        log_access(kind, address, size, CALLER);                                                   \
+        log_access(kind, address, bytes, CALLER);                                                  \
     }
 
 #define ACCESS_HOOKS(size)                                                                         \
-    ACCESS_HOOK(tsan_read##size, EVENT_LOAD, size)                                                 \
-    ACCESS_HOOK(tsan_write##size, EVENT_STORE, size)                                               \
-    ACCESS_HOOK(tsan_unaligned_read##size, EVENT_LOAD, size)                                       \
-    ACCESS_HOOK(tsan_unaligned_write##size, EVENT_STORE, size)
+    ACCESS_HOOK(tsan_read##size, EVENT_LOAD, size, void *address)                                  \
+    ACCESS_HOOK(tsan_write##size, EVENT_STORE, size, void *address)                                \
+    ACCESS_HOOK(tsan_unaligned_read##size, EVENT_LOAD, size, void *address)                        \
+    ACCESS_HOOK(tsan_unaligned_write##size, EVENT_STORE, size, void *address)
 
 ACCESS_HOOKS(1)
 ACCESS_HOOKS(2)
 ACCESS_HOOKS(4)
 ACCESS_HOOKS(8)
 ACCESS_HOOKS(16)
-
-HOOK(tsan_read_range, void *address, size_t size)
-{
-    log_access(EVENT_LOAD, address, size, CALLER);
-}
-
-HOOK(tsan_write_range, void *address, size_t size)
-{
-    log_access(EVENT_STORE, address, size, CALLER);
-}
+ACCESS_HOOK(tsan_read_range, EVENT_LOAD, size, void *address, size_t size)
+ACCESS_HOOK(tsan_write_range, EVENT_STORE, size, void *address, size_t size)
 
 HOOK(tsan_func_entry, void *caller)
 {
@@ -82,7 +74,7 @@ HOOK(ubsan_handle_out_of_bounds, const Indexing *indexing, uintptr_t index)
 {
     const char *bracket = strchr(indexing->array->name, '[');
     if (bracket != NULL)
-        log_index((int32_t)index, strtoul(bracket + 1, NULL, 10), CALLER);
+        log_call(EVENT_INDEX, (void *)strtoul(bracket + 1, NULL, 10), (int32_t)index, CALLER);
 }
 
 void *traced_memmove(void *to, const void *from, size_t size)

@@ -120,14 +120,14 @@ void log_return(void)
 {
     log_settle();
     now.code = NULL;
-    while (tracing.corrections != tracing.corrections_end &&
+    while (tracing.corrections->size != 0 &&
            tracing.corrections->step < tracing.log->outcome.step_count) {
         const Correction *due = tracing.corrections++;
         void *word = (void *)(uintptr_t)due->address;
-        Event *store = add(EVENT_STORE, 0, word, due->size);
-        store->old = value_at(due->address, due->size);
-        store->value = due->value;
+        now.unsettled = add(EVENT_STORE, 0, word, due->size);
+        now.unsettled->old = value_at(due->address, due->size);
         memcpy(word, &due->value, (size_t)due->size);
+        log_settle();
     }
 }
 
@@ -218,15 +218,8 @@ void log_call(EventKind kind, const void *address, intptr_t size, const void *co
     spend(code);
     now.used_system |= kind == EVENT_SYSTEM_MALLOC;
     if (tracing.watch & WATCH_STORES)
-        add(kind, stack_on(current_calls(), code), address, (uint64_t)(int64_t)size);
-}
-
-void log_index(intptr_t index, size_t length, const void *code)
-{
-    log_settle();
-    if (tracing.watch & WATCH_STORES)
-        add(EVENT_INDEX, stack_on(current_calls(), code), NULL, (uint64_t)(int64_t)index)->old =
-            length;
+        add(kind, stack_on(current_calls(), code), address, (uint64_t)(int64_t)size)->old =
+            (uintptr_t)address;
 }
 
 /* ---- The end of a run ---- */
@@ -264,8 +257,7 @@ static void on_signal(int number)
 {
     if (number == SIGALRM && !has_slept())
         return;
-    if (number == SIGALRM)
-        tracing.log->has_waited = true;
+    tracing.log->has_waited |= number == SIGALRM;
     bool too_long = number == SIGALRM || number == SIGVTALRM;
     stop(too_long ? END_TIMEOUT : number == SIGABRT ? END_ABORTED : END_CRASH, NULL);
 }

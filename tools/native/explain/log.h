@@ -1,5 +1,5 @@
 /*
- * The record of one run. It is in shared memory, so it outlives the process that ran the allocator.
+ * One run of the allocator, and its record. That is in shared memory, so it outlives the process.
  */
 #ifndef EXPLAIN_LOG_H
 #define EXPLAIN_LOG_H
@@ -30,16 +30,22 @@ typedef struct {
     Log *log;
     Range statics[STATICS_MAX]; /* the allocator's variables */
     size_t static_count;
-    uint64_t watch;                                  /* of the order that is running */
-    uint64_t work_left;                              /* for that order */
-    uint64_t accesses;                               /* that it has made */
-    const Correction *corrections, *corrections_end; /* those that are still to be made */
-    int checker_output; /* the file that was the tracer's standard error */
+    uint64_t watch;                /* of the order that is running */
+    uint64_t work_left;            /* for that order */
+    uint64_t accesses;             /* that it has made */
+    const Correction *corrections; /* those that are still to be made, up to one of size 0 */
+    int checker_output;            /* the file that was the tracer's standard error */
     sigjmp_buf escape;
     bool can_escape; /* only once in a run: the allocator may have ruined the stack there too */
 } Tracing;
 
 extern Tracing tracing;
+
+/* Once in a process, after the heap is open. */
+void replay_prepare(size_t most_orders);
+
+/* Runs the orders until one fails. The log's outcome says how many began, and how it ended. */
+End replay(const Order *orders, size_t count, const Command *limits, Step *steps);
 
 /* Abandons the run, by a jump to `tracing.escape`. */
 _Noreturn void stop(End end, const void *address);
@@ -66,6 +72,5 @@ void log_site(uint16_t site);
 void log_access(EventKind kind, const void *address, size_t size, const void *code);
 void log_copy(const void *to, const void *from, size_t size, const void *code);
 void log_call(EventKind kind, const void *address, intptr_t size, const void *code);
-void log_index(intptr_t index, size_t length, const void *code);
 
 #endif

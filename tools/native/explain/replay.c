@@ -1,6 +1,8 @@
-#include "replay.h"
-
+/*
+ * Gives the allocator its orders, and judges its answers as the driver would.
+ */
 #include <signal.h>
+#include <stdlib.h>
 #include <sys/resource.h>
 #include <sys/time.h>
 #include <unistd.h>
@@ -22,10 +24,11 @@ static Filling filling; /* of the payloads */
 static LiveRanges ranges;
 static size_t map_end; /* no payload has been above this offset */
 
-bool replay_prepare(size_t most_orders)
+void replay_prepare(size_t most_orders)
 {
     blocks = table_new((most_orders + 1) * sizeof *blocks, false);
-    return blocks != NULL && ranges_init(&ranges, mem_span());
+    if (blocks == NULL || !ranges_init(&ranges, mem_span()))
+        _exit(EXIT_FAILURE);
 }
 
 static size_t offset_of(const void *address)
@@ -72,34 +75,12 @@ static void start_afresh(const Order *order)
 
 static void take_snapshot(void)
 {
-    enum { PIECE = 1 << 20 };
     char *heap = mem_heap_lo();
     for (size_t i = 0; i < tracing.static_count; i++)
         log_range(EVENT_SNAPSHOT, tracing.statics[i].start, tracing.statics[i].size);
-    for (size_t at = 0; at < mem_heapsize(); at += PIECE)
-        log_range(EVENT_SNAPSHOT, heap + at,
-                  mem_heapsize() - at < PIECE ? mem_heapsize() - at : PIECE);
-    for (size_t at = mem_span() / 2 / PIECE * PIECE; at < map_end; at += mem_pagesize())
-        if (mem_contains(heap + at, mem_pagesize()))
+    for (size_t at = 0; at < mem_heapsize() || at < map_end; at += mem_pagesize())
+        if (mem_contains(heap + at, 1))
             log_range(EVENT_SNAPSHOT, heap + at, mem_pagesize());
-}
-
-static bool is_refused(const Order *order)
-{
-    return (order->kind == REQUEST_MALLOC || order->kind == REQUEST_REALLOC) && order->extra != 0;
-}
-
-static void *call_allocator(const Order *order, uint64_t size, Payload old)
-{
-    if (order->kind == REQUEST_ALIGNED && allocator.calls.aligned_alloc == NULL)
-        stop(END_CUT_SHORT, NULL);
-    Request request = {.size = size, .kind = (uint8_t)order->kind};
-    RequestDetail detail = {.extra = order->kind == REQUEST_REALLOC ? old.size : order->extra};
-    mem_refuse_growth(is_refused(order));
-    void *answer = serve_request(&allocator.calls, &request, &detail, old.start);
-    mem_refuse_growth(false);
-    log_return();
-    return answer;
 }
 
 static void check_answer(const Order *order, Payload fresh, Payload old)
@@ -126,12 +107,22 @@ static void serve(const Order *order, size_t op, Step *step)
     check_payload(blocks[slot], SIZE_MAX, END_PAYLOAD_CORRUPTED);
     Payload old = take_back(slot);
     uint64_t size = order->kind == REQUEST_CALLOC ? order->size * order->extra : order->size;
-    Payload fresh = {call_allocator(order, size, old), native_size(size),
-                     old.size > 0 ? old.seed : filling_seed(filling, op)};
+    Request request = {.size = size, .kind = (uint8_t)order->kind};
+    RequestDetail detail = {.extra = order->kind == REQUEST_REALLOC ? old.size : order->extra};
+    bool is_refused =
+        order->extra != 0 && (order->kind == REQUEST_MALLOC || order->kind == REQUEST_REALLOC);
+    if (order->kind == REQUEST_ALIGNED && allocator.calls.aligned_alloc == NULL)
+        stop(END_CUT_SHORT, NULL);
+
+    mem_refuse_growth(is_refused);
+    Payload fresh = {serve_request(&allocator.calls, &request, &detail, old.start),
+                     native_size(size), old.size > 0 ? old.seed : filling_seed(filling, op)};
+    mem_refuse_growth(false);
+    log_return();
     step->result = (uintptr_t)fresh.start;
     if (order->kind == REQUEST_FREE)
         return;
-    if (fresh.start == NULL && is_refused(order)) {
+    if (fresh.start == NULL && is_refused) {
         fresh = old; /* which must be as it was */
         check_payload(old, old.size, END_PAYLOAD_CORRUPTED);
     }

@@ -16,12 +16,10 @@
 
 #include "config.h"
 #include "driver/adapter/allocator.h"
-#include "driver/base/support.h"
 #include "driver/checking/payload.h"
 #include "log.h"
 #include "memlib.h"
 #include "memlib/control.h"
-#include "replay.h"
 #include "trials.h"
 
 /* The last resort, for a child that the allocator has damaged beyond stopping itself. */
@@ -35,6 +33,7 @@ static void send(const void *data, uint64_t count, size_t size)
         exit(EXIT_FAILURE);
 }
 
+/* One more item, of zeros, follows the last. */
 static void *receive(uint64_t count, size_t size)
 {
     void *data = must_have(calloc((size_t)count + 1, size));
@@ -60,8 +59,7 @@ static bool in_child(const Command *command)
     close(fileno(answers));
     setrlimit(RLIMIT_CPU, &(struct rlimit){CPU_SECONDS_MAX, CPU_SECONDS_MAX + 1});
     stop_on_signals();
-    if (!replay_prepare((size_t)command->order_count))
-        _exit(EXIT_FAILURE);
+    replay_prepare((size_t)command->order_count);
     return true;
 }
 
@@ -159,7 +157,6 @@ int main(int argc, char **argv)
         Order *orders = receive(command->order_count, sizeof *orders);
         Correction *corrections = receive(command->correction_count, sizeof *corrections);
         tracing.corrections = corrections;
-        tracing.corrections_end = corrections + command->correction_count;
         size_t step_bytes = ((size_t)command->order_count + 1) * sizeof(Step);
         Step *steps = must_have(table_new(step_bytes, true));
         if (command->edit_count == 0)
