@@ -8,9 +8,8 @@ from pathlib import Path
 import pytest
 from lab import AWKWARD, FAMILIES, mlab
 from malloclab import MachineError
-from malloclab.checker.calling import Response
+from malloclab.checker.calling import Listener, Response
 from malloclab.csource.copies import workshop_for
-from malloclab.checker.listening import Listener
 from malloclab.checker.marking import CheckerMark, marks_of
 from malloclab.checker.report import as_json
 from malloclab.running.spec import single

@@ -9,8 +9,8 @@ from malloclab.heap.lessons import frees, mallocs
 from malloclab.heap.recording import Event, Kind
 from malloclab.heap.rules import violations
 from malloclab.heap.state import heap_after
+from malloclab.heap.symbols import VariableTypes
 from malloclab.heap.tracer import Tracer, Watch, build_tracer
-from malloclab.heap.variables import VariableTypes
 from malloclab.heap.words import Words, stored_words
 from malloclab.running.spec import single
 

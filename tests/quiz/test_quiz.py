@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 from lab import AWKWARD, FAMILIES, ROOT, driver, fault, mlab, offsets, refusal, result
-from malloclab.quiz.placing import next_malloc
+from malloclab.quiz.heaps import next_malloc
 from malloclab.quiz.subject import QuizSubject, heap_table
 from malloclab.views.frames import Frame, Part
 

@@ -139,12 +139,8 @@ class Draft:
             self.update_the_block_above(each)
 
         # The payloads move only in our own record, for the rules and the drawings.
-        ids = {payload.address: block for block, payload in self.original.live.items()}
-        for old, new in changes:
-            block, room = ids.get(old.payload, 1 + max(ids.values())), self.layout.room_in(new)
-            asked = self.heap.live.pop(block, Payload(0, room)).size
-            if not new.free:
-                self.heap.live[block] = Payload(new.payload, min(asked, room))
+        used, room = (block for block in self.blocks if not block.free), self.layout.room_in
+        self.heap.live = dict(enumerate(Payload(block.payload, room(block)) for block in used))
 
     def move_border(self, low: Block, high: Block, by: int) -> None:
         self.replace((low, shifted(low, grown=by)), (high, shifted(high, by, -by)))

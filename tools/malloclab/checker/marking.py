@@ -22,10 +22,9 @@ from ..heap.verdict import Referee
 from ..running.build import build_or_explain
 from ..running.cache import cache_folder
 from ..running.spec import Spec
-from .calling import CheckerCall, Examiner, Response, build_examiner, checkers_of
+from .calling import CheckerCall, Examiner, Listener, Response, build_examiner, checkers_of
 from .draft import Draft
 from .kinds import DAMAGES, Damage, damaged_heaps, kinds_expected
-from .listening import Listener
 from .survey import Design, ExampleHeap
 
 # Loads, stores and branches after which a loop is endless. It is counted, and not timed, so that
@@ -121,12 +120,12 @@ def try_checker(examiner: Examiner, design: Design) -> CheckerMark:
     responses: list[tuple[ExampleHeap, Response]] = []
     for example in design.examples:
         responses.append((example, examiner.ask(example.requests, (), PATIENT_WORK)))
-        if responses[-1][1].ending != "returned" and not design.slips_in(example):
+        if responses[-1][1].ending != "returned" and not design.bugs_in(example):
             break
-    normal = [response for example, response in responses if not design.slips_in(example)]
+    normal = [response for example, response in responses if not design.bugs_in(example)]
     listener = Listener(normal)
     rejections = [
-        Rejection(example, how, listener.alarming_line(response), design.slips_in(example))
+        Rejection(example, how, listener.alarming_line(response), design.bugs_in(example))
         for example, response in responses
         if (how := listener.false_alarm(response))
     ]

@@ -97,7 +97,7 @@ class Design:
                 self.examples.append(ExampleHeap(trace[: step.index], heap.copy(), broken))
         return self.examples[-1]
 
-    def slips_in(self, example: ExampleHeap) -> set[str]:
+    def bugs_in(self, example: ExampleHeap) -> set[str]:
         """The rules that this heap breaks, though most heaps keep them.
 
         If malloc and free give wrong sizes, the layout does not cover every heap, as with a slab.

@@ -19,6 +19,7 @@ MERGED_BELOW = 2
 ONWARD = ("next", "left", "right")  # the links that lead away from a head
 BACKWARD = ("prev", "parent")
 NEIGHBOURS = ("above", "below")  # in memory; every block has these, and not only a free one
+ROOT_NAMES = {True: "head", False: "pointer"}
 
 
 class Store(NamedTuple):
@@ -113,10 +114,6 @@ class Root(NamedTuple):
     address: int
     code: LinkCode
     is_head: bool  # it names only free blocks; others may name any, as a rover does
-
-    def link(self, target: int) -> Link:
-        name = "head" if self.is_head else "pointer"
-        return Link(self.address, self.code.width, name, 0, target, self.code)
 
 
 class Block(NamedTuple):
@@ -280,27 +277,26 @@ class Layout:
             return None
         return block.payload + block.size + self.footer
 
-    def links_of(self, heap: Heap, block: Block) -> Iterator[Link]:
-        for link in self.link_fields:
-            address, width = block.payload + link.offset, link.code.width
-            fits = address + width <= block.end
-            if fits and (block.free or link.in_every_block):
-                word = heap.read(address, width)
-                target = 0 if word in self.ends else link.code.target(word, block.payload)
-                yield Link(address, width, link.name, block.payload, target, link.code)
+    def link_at(self, heap: Heap, address: int, code: LinkCode, name: str, holder: int = 0) -> Link:
+        word = heap.read(address, code.width)
+        target = 0 if word in self.ends else code.target(word, holder)
+        return Link(address, code.width, name, holder, target, code)
 
-    def root_links(self, heap: Heap) -> Iterator[Link]:
-        for root in self.roots:
-            word = heap.read(root.address, root.code.width)
-            yield root.link(0 if word in self.ends else root.code.target(word))
+    def links_of(self, heap: Heap, block: Block) -> Iterator[Link]:
+        for name, offset, code in self.link_fields:
+            address = block.payload + offset
+            if address + code.width <= block.end and (block.free or name in NEIGHBOURS):
+                yield self.link_at(heap, address, code, name, block.payload)
+
+    def root_links(self, heap: Heap) -> list[Link]:
+        return [self.link_at(heap, at, code, ROOT_NAMES[head]) for at, code, head in self.roots]
 
     def heads(self, heap: Heap, is_head: bool = True) -> list[Link]:
         """Those that lead somewhere. Without `is_head`, the other roots that do."""
         return [
-            root.link(root.code.target(word))
-            for root in self.roots
-            if root.is_head == is_head
-            and (word := heap.read(root.address, root.code.width)) not in self.ends
+            self.link_at(heap, at, code, ROOT_NAMES[head])
+            for at, code, head in self.roots
+            if head == is_head and heap.read(at, code.width) not in self.ends
         ]
 
     def links(self, heap: Heap, blocks: Sequence[Block] | None = None) -> list[Link]:
@@ -363,11 +359,9 @@ class Layout:
         return ", ".join([*parts, *self.describe_links()])
 
     def as_json(self) -> dict[str, object]:
-        def flag(which: Flag | None, true: str, false: str) -> dict[str, object] | None:
-            if which is None:
-                return None
-            means = true if which.set_if_true else false
-            return {"offset": which.field.offset, "bit": which.bit, "means": means}
+        def flag(which: Flag | None) -> dict[str, object] | None:
+            means = "allocated" if which and which.set_if_true else "free"
+            return which and {"offset": which.field.offset, "bit": which.bit, "means": means}
 
         footers = "none" if self.footer is None else "all" if self.footer_on_used else "free"
         return {
@@ -376,8 +370,8 @@ class Layout:
             "header_bytes": self.header.width,
             "size_leaves_out": self.size.extra,
             "footers": footers,
-            "flag": flag(self.used, "allocated", "free"),
-            "flag_for_block_below": flag(self.below_used, "allocated", "free"),
+            "flag": flag(self.used),
+            "flag_for_block_below": flag(self.below_used),
             "links": [
                 {"name": link.name, "offset": link.offset, "bytes": link.code.width}
                 for link in self.link_fields

@@ -174,10 +174,8 @@ def learn_footer(layout: Layout, samples: Sequence[Sample]) -> None:
     blocks = [(s.heap, b, b.payload in s.live) for s in samples for b in s.blocks]
 
     def agrees(heap: Heap, block: Block, offset: int, bits: int) -> bool:
-        address = block.payload + block.size + offset
-        return heap.stored(address) and not bits & (
-            heap.read(address, header.width) ^ header.read(heap, block.payload)
-        )
+        at, word = block.payload + block.size + offset, header.read(heap, block.payload)
+        return heap.stored(at) and not bits & (heap.read(at, header.width) ^ word)
 
     def share(chosen: Sequence[tuple[Heap, Block]], offset: int, bits: int = mask) -> float:
         return sum(agrees(heap, block, offset, bits) for heap, block in chosen) / (len(chosen) or 1)
@@ -201,22 +199,17 @@ def learn_footer(layout: Layout, samples: Sequence[Sample]) -> None:
 
 def learn_other_bits(layout: Layout, samples: Sequence[Sample]) -> None:
     """Whatever their meaning: the bits beside the size that headers and footers really use."""
-    width, beside_the_size = layout.header.width, ~layout.size.bits
+    width, blocks = layout.header.width, [(s.heap, block) for s in samples for block in s.blocks]
 
-    def bits_in(words: Sequence[int]) -> list[int]:
-        counts = Counter(word & beside_the_size for word in words)
-        return [
-            bit
-            for bit in range(8 * width)
-            if sum(n for word, n in counts.items() if word >> bit & 1) > RARE_BIT * len(words)
-        ]
+    def bits_in(tags: Sequence[tuple[Heap, int]]) -> list[int]:
+        words = Counter(heap.read(at, width) & ~layout.size.bits for heap, at in tags)
+        counts = (sum(n for word, n in words.items() if word >> b & 1) for b in range(8 * width))
+        return [bit for bit, count in enumerate(counts) if count > RARE_BIT * len(tags)]
 
-    blocks = [(sample.heap, block) for sample in samples for block in sample.blocks]
     known = [flag.bit for flag, _, _ in layout.flags() if flag.field == layout.header]
-    headers = [layout.header.read(heap, block.payload) for heap, block in blocks]
-    layout.other_bits = tuple(bit for bit in bits_in(headers) if bit not in known)
-    places = [(heap, layout.footer_of(block)) for heap, block in blocks]
-    footers = [heap.read(at, width) for heap, at in places if at and heap.stored(at)]
+    in_headers = bits_in([(heap, layout.header_of(block.payload)) for heap, block in blocks])
+    layout.other_bits = tuple(bit for bit in in_headers if bit not in known)
+    footers = [(heap, at) for heap, b in blocks if (at := layout.footer_of(b)) and heap.stored(at)]
     layout.footer_flags = layout.footer_mask & ~layout.size.mask
     layout.footer_flags |= sum(1 << bit for bit in bits_in(footers))
 
@@ -246,7 +239,7 @@ def prologue_in(layout: Layout, heap: Heap) -> tuple[int, ...]:
 # ---- The whole layout ----
 
 
-def learn_layout(tracer: Tracer, trusted: bool = False) -> Layout | None:
+def learn_layout(tracer: Tracer) -> Layout | None:
     """None unless the heap's blocks lie end to end, each with its size in a header."""
     inputs = tracer.heap_limit, tracer.request_work, tracer.machine.heap_start
     return remembered(tracer.program, lambda: learned_layout(tracer), "layout", *inputs)
@@ -261,8 +254,7 @@ def learned_layout(tracer: Tracer) -> Layout | None:
         if step.result or not (recording.failed and step is recording.steps[-1])
     ]
     fields = header_fields(samples)
-    layout = learn_size(samples, fields)
-    if layout is None:
+    if not (layout := learn_size(samples, fields)):
         return None
     learn_ends(layout, samples)
     usable = walked(layout, samples)
@@ -289,6 +281,6 @@ def learned_layout(tracer: Tracer) -> Layout | None:
         layout.prologue = commonest(prologues, MAJORITY) or ()
 
     # What mm_init breaks, in an allocator that mostly works, was learned wrongly or is not needed.
-    examples = [s for s in samples[:1] if works and s.step.number is None]
-    layout.unreliable = {rule for s in examples for rule in rules_broken(layout, s.heap)}
+    if works and samples[0].step.number is None:
+        layout.unreliable = rules_broken(layout, samples[0].heap)
     return layout

@@ -200,10 +200,8 @@ def learn_direction(layout: Layout, tracer: Tracer) -> None:
             if block.payload not in firsts and not any(link.address in stored for link in links):
                 passed.update(link.name for link in links if link.address in loaded)
     if passed["prev"] > passed["next"]:
-        other = {"next": "prev", "prev": "next"}
-        layout.link_fields = [
-            x._replace(name=other.get(x.name, x.name)) for x in layout.link_fields
-        ]
+        swap = {"next": "prev", "prev": "next"}
+        layout.link_fields = [x._replace(name=swap.get(x.name, x.name)) for x in layout.link_fields]
 
 
 def drop_needless_heads(layout: Layout, samples: Sequence[Sample]) -> None:

@@ -10,8 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..traces.trace import Request
-from .symbols import Stack, Static
-from .variables import VariableTypes
+from .symbols import Stack, Static, VariableTypes
 
 INIT = Request("i", -1)  # stands for a call of mm_init on an empty heap
 

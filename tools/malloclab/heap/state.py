@@ -165,6 +165,3 @@ def heap_after(recording: Recording, index: int) -> Heap:
     for step in recording.steps[: index + 1]:
         heap.advance(step)
     return heap
-
-
-Memory = Heap

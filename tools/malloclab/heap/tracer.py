@@ -7,7 +7,6 @@ import ctypes
 import dataclasses
 import enum
 import struct
-import sys
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
@@ -15,15 +14,14 @@ from pathlib import Path
 from subprocess import PIPE
 from typing import NamedTuple
 
-from .. import LabError, MachineError
+from .. import MachineError
 from ..running import processes
 from ..running.build import CompileError, build
-from ..running.machine import command_for
+from ..running.machine import command_for, require_linux
 from ..running.spec import Spec
 from ..traces.trace import NULL_ID, Request
 from .recording import EVENT, INIT, PLAIN, Filling, Machine, RawRecording, Recording
-from .symbols import Stack, find_places, find_statics, ranges_of
-from .variables import VariableTypes
+from .symbols import Stack, VariableTypes, find_places, find_statics, ranges_of
 
 TRACER = "build/traced/tracer"  # as a product of the build
 
@@ -97,8 +95,7 @@ class EditTrial(NamedTuple):
 
 def build_tracer(spec: Spec) -> Path:
     """Raises CompileError only if the allocator does not build for the driver either."""
-    if sys.platform != "linux":
-        raise LabError("watching an allocator's loads and stores needs Linux; try a container")
+    require_linux("watching an allocator's loads and stores")
     knobs = tuple(knob for knob in spec.knobs if knob[0] != "SANITIZE")  # our hooks replace it
     spec = dataclasses.replace(spec, knobs=knobs)
     try:
@@ -126,14 +123,14 @@ class Tracer:
     def __init__(self, program: Path, heap_limit: int = 0, output: int | None = None) -> None:
         """`program` is from build_tracer. A `heap_limit` of 0 is the driver's default. What a heap
         checker prints under `mlab checker` goes to the open file `output`."""
-        self.program, self.heap_limit, statics = program, heap_limit, find_statics(program)
+        self.program, statics = program, find_statics(program)
         command = [*command_for(program), *map(str, chain([heap_limit], *ranges_of(statics)))]
         # At the same addresses every time, a wild pointer hits the same thing in every run. Docker
         # refuses this call, and only that is lost.
         personality = ctypes.CDLL(None).personality
         personality(personality(0xFFFFFFFF) | ADDR_NO_RANDOMIZE)
         self.process = processes.start(command, stdin=PIPE, stdout=PIPE, stderr=output)
-        start, span, pointer_size, alignment = struct.unpack("=4Q", self.read(32))
+        self.heap_limit, start, span, pointer_size, alignment = struct.unpack("=5Q", self.read(40))
         self.object_code = program.with_name("allocator.o").read_bytes()
         types = VariableTypes(self.object_code)
         self.machine = Machine(start, span, pointer_size, alignment, statics, types)
@@ -150,8 +147,7 @@ class Tracer:
 
     def __exit__(self, *error: object) -> None:
         self.process.kill()
-        with contextlib.suppress(BrokenPipeError):
-            processes.finish(self.process)
+        processes.finish(self.process)
 
     def read(self, size: int) -> bytes:
         assert self.process.stdout

@@ -10,6 +10,7 @@ import re
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
@@ -24,7 +25,7 @@ from ..traces.trace import read_trace, renumbered
 from .probes import Trace, probes
 from .recording import INIT, PLAIN, Filling, Recording
 from .symbols import symbols_in
-from .tracer import FILLINGS, Run, Tracer, Watch
+from .tracer import FILLINGS, REQUEST_WORK, Run, Tracer, Watch
 
 ALL_KINDS = "afr"
 PROBE_SEEDS = (0, 8, 9)  # diagnosis keeps those between for traces that its search has not seen
@@ -202,7 +203,7 @@ class Referee(NamedTuple):
                     return found._replace(run=run._replace(requests=found.requests))
         return None
 
-    def varies(self, failing: FailingTrace, pause: float = 0) -> bool:
+    def varies(self, failing: FailingTrace, pause: float) -> bool:
         for _ in range(REPEATS):
             again = self.tried(failing.requests, failing.error["kind"] == "timeout", "--brief")
             if again is None or again.error["op"] != failing.error["op"]:
@@ -214,10 +215,9 @@ class Referee(NamedTuple):
         kind = failing.error["kind"]
         if failing.error["cause_kind"] == "time_limit":
             return failing
-        if uses_clock(self.tracer) and self.varies(failing, pause=0.5):  # time() counts seconds
-            return failing._replace(varies=True)
         run = failing_run(self.tracer, failing.requests, "-D" in self.options)
-        if run is None and self.varies(failing):
+        pause = 0.5 if uses_clock(self.tracer) else 0  # time() counts seconds
+        if (pause or run is None) and self.varies(failing, pause):
             return failing._replace(varies=True)
         if run and (found := self.shortest([run])):
             return found
@@ -279,15 +279,12 @@ def find_verdict(referee: Referee, traces: Sequence[Path], only_these: bool = Fa
     """
     tracer, is_steady = referee.tracer, not uses_clock(referee.tracer)
 
-    def find() -> tuple[Verdict, int, bool]:
-        verdict = referee.verdict(traces, PROBE_SEEDS if is_steady and not only_these else ())
-        return verdict, tracer.request_work, tracer.loop_is_confirmed
+    def is_certain(verdict: Verdict) -> bool:
+        """A failure that only the driver sees may be a matter of time or of chance. And the tracer
+        of a very slow allocator must learn again to be patient."""
+        is_seen = not verdict.failing or verdict.failing.run is not None
+        return is_steady and is_seen and tracer.request_work == REQUEST_WORK
 
-    def is_certain(found: tuple[Verdict, int, bool]) -> bool:
-        """A failure that only the driver sees may be a matter of time or of chance."""
-        return is_steady and (not found[0].failing or found[0].failing.run is not None)
-
+    find = partial(referee.verdict, traces, PROBE_SEEDS if is_steady and not only_these else ())
     inputs = (*referee.options, *traces, only_these, referee.effort, tracer.heap_limit)
-    found = remembered(referee.mdriver, find, "verdict", *inputs, keep=is_certain)
-    verdict, tracer.request_work, tracer.loop_is_confirmed = found
-    return verdict
+    return remembered(referee.mdriver, find, "verdict", *inputs, keep=is_certain)

@@ -19,6 +19,7 @@ LINKS = ("link", "head", "pointer")
 
 # For the roles whose own names would tell a student too little.
 PLAIN_NAMES = {
+    "head": "list head",
     "stale": "free space",
     "unwritten": "unused space",
     "beyond": "beyond the heap",
@@ -100,10 +101,8 @@ class Words:
         layout, heap = self.layout, self.heap
         assert layout
         yield self.tag("header", layout.header_of(block.payload), block)
-        if layout.used and layout.used.field != layout.header:
-            yield self.tag(
-                "header", block.payload + layout.used.field.offset, block, layout.used.field
-            )
+        if layout.used and (field := layout.used.field) != layout.header:
+            yield self.tag("header", block.payload + field.offset, block, field)
         # A block that malloc has marked as allocated may still be waiting to leave its list.
         is_unreturned = heap.in_request and self.payload_at(block.payload) is None
         footer = layout.footer_of(block) if block.is_sized else None
@@ -113,21 +112,18 @@ class Words:
         if footer is not None:
             yield self.tag("footer", footer, block)
 
-    def outer_words(self) -> Iterator[Word]:
-        """The tags and the links that are in no block."""
-        layout = self.layout
-        if layout is None:
-            return
-        yield from (self.link(link, None) for link in layout.root_links(self.heap))
-        for start, end in self.heap.regions():
-            prologue = (start + offset for offset in layout.prologue)
-            yield from (self.tag("prologue", at, None) for at in prologue if at < end)
-            if layout.epilogue:
-                yield self.tag("epilogue", layout.header_of(layout.last_payload(end)), None)
-
     @cached_property
     def outer(self) -> dict[int, Word]:
-        return {word.address: word for word in self.outer_words()}
+        """The tags and the links that are in no block."""
+        if not (layout := self.layout):
+            return {}
+        words = [self.link(link, None) for link in layout.root_links(self.heap)]
+        for start, end in self.heap.regions():
+            prologue = (start + offset for offset in layout.prologue)
+            words += (self.tag("prologue", at, None) for at in prologue if at < end)
+            if layout.epilogue:
+                words.append(self.tag("epilogue", layout.header_of(layout.last_payload(end)), None))
+        return {word.address: word for word in words}
 
     def all(self, blocks: Sequence[Block] | None = None) -> list[Word]:
         """In address order: every tag and link, or only these blocks' and those in no block."""
@@ -161,9 +157,6 @@ class Words:
 
     # ---- What they hold ----
 
-    def is_address(self, value: int) -> bool:
-        return self.machine.in_heap(value) or self.machine.static_at(value) is not None
-
     def plain(
         self, role: str, address: int, size: int, block: Block | None, name: str = ""
     ) -> Word:
@@ -174,8 +167,9 @@ class Words:
         if not heap.stored(address) and not self.machine.static_at(address):
             return word._replace(text="old payload" if heap.filled(address) else "never written")
         value = heap.read(address, size)
-        if size == self.machine.pointer_size and self.is_address(value):
-            text = self.place(value) if self.machine.in_heap(value) else self.machine.value(value)
+        in_heap = self.machine.in_heap(value)
+        if size == self.machine.pointer_size and (in_heap or self.machine.static_at(value)):
+            text = self.place(value) if in_heap else self.machine.value(value)
             return word._replace(value=value, text=text, target=value)
         return word._replace(value=value, text=f"{value:#x}")
 
@@ -202,16 +196,11 @@ class Words:
                 bits.append(is_set)
         if unknown:
             said.append(f"other bits {unknown:#x}")
-        brief = "/".join(map(str, bits))
-        return word._replace(
-            text=f"{word.value:#x}", meaning=", ".join(said), brief=brief, target=0
-        )
+        meaning, brief = ", ".join(said), "/".join(map(str, bits))
+        return word._replace(text=f"{word.value:#x}", meaning=meaning, brief=brief, target=0)
 
     def link(self, link: Link, block: Block | None) -> Word:
-        if link.holder:
-            role, name = "link", f"{link.name} link"
-        else:
-            role, name = link.name, "list head" if link.name == "head" else link.name
+        role, name = ("link", f"{link.name} link") if link.holder else (link.name, "")
         word = self.plain(role, link.address, link.size, block, name)
         if word.value is None:
             return word._replace(brief="?")

@@ -17,11 +17,10 @@ from ..running.build import build_or_explain
 from ..running.cache import cache_folder
 from ..running.spec import Spec, is_allocator_name
 from ..views.pages import page, paragraph, styles
+from .heaps import freed_words, header_word, next_malloc
 from .measures import utilization, worse_trace
 from .mutation import changed_line
-from .placing import next_malloc
 from .subject import AllocatorFails, QuizSubject
-from .words import freed_words, header_word
 
 NEEDS_LAYOUT = "mlab could not work out this allocator's layout"
 

@@ -139,7 +139,8 @@ int main(int argc, char **argv)
     take_over_streams();
     uint64_t limit = argc > 1 ? strtoull(argv[1], NULL, 10) : 0;
     limit = limit != 0 ? limit : allocator.heap_limit;
-    if (!mem_open(limit == 0 ? HEAP_LIMIT_DEFAULT : (size_t)at_most(limit, SIZE_MAX), 0))
+    limit = limit != 0 ? limit : HEAP_LIMIT_DEFAULT;
+    if (!mem_open((size_t)at_most(limit, SIZE_MAX), 0))
         return EXIT_FAILURE;
     mem_set_mode(MEM_GUARDED);
     for (Filling filling = 0; filling < FILLING_KINDS; filling++)
@@ -149,7 +150,7 @@ int main(int argc, char **argv)
             (Range){(void *)strtoul(argv[i], NULL, 10), strtoul(argv[i + 1], NULL, 10)};
     tracing.log = must_have(table_new(sizeof(Log), true));
 
-    uint64_t greeting[] = {(uintptr_t)mem_heap_lo(), mem_span(), sizeof(void *),
+    uint64_t greeting[] = {limit, (uintptr_t)mem_heap_lo(), mem_span(), sizeof(void *),
                            allocator.alignment};
     send(greeting, 1, sizeof greeting);
     while (fflush(answers) == 0) {
