@@ -12,11 +12,10 @@ from ..heap.layout import Layout
 from ..heap.rules import violations
 from ..heap.words import Words
 from ..running.driver import Json
-from ..views import terminal
+from ..views import text as terminal
 from ..views.frames import Frame, frame_of
 from ..views.pages import Cell, Row, escape, html_table, page, paragraph, section
 from ..views.svg import heap_drawing
-from ..views.text import BLOCK_ROWS_MAX, block_table
 from .kinds import DAMAGES
 from .marking import CheckerMark, Rejection
 
@@ -109,7 +108,7 @@ def as_text(label: str, mark: CheckerMark) -> str:
     for title, paragraphs, frame in passages(mark):
         parts.append("\n".join([f"{title}:", *(wrapped(each, "  ") for each in paragraphs)]))
         if frame:
-            parts.append(textwrap.indent(block_table(frame), "    "))
+            parts.append(textwrap.indent(terminal.block_table(frame), "    "))
     return "\n\n".join([*parts, *map(wrapped, remarks(mark))])
 
 
@@ -143,8 +142,8 @@ def as_json(label: str, mark: CheckerMark) -> Json:
 
 def frame_html(title: str, frame: Frame) -> str:
     """Where the drawing would be too small to read, the terminal's table takes its place."""
-    rows = "\n".join(map(escape, block_table(frame).splitlines()))
-    if len(frame.blocks) > BLOCK_ROWS_MAX:
+    rows = "\n".join(map(escape, terminal.block_table(frame).splitlines()))
+    if len(frame.blocks) > terminal.BLOCK_ROWS_MAX:
         return f"<pre>{rows}</pre>"
     drawing = heap_drawing(frame, title, "#x").svg(in_page=True)
     drawing += paragraph("The ruler marks each block's start, just before its payload.", "caption")

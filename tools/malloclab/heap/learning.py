@@ -7,12 +7,13 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
 
 from ..running.cache import remembered
 from .layout import Block, Field, Flag, Layout, SizeCode
 from .learning_links import learn_links, widen_header
 from .lessons import MAJORITY, PLURALITY, SIGN, Sample, all_lessons, commonest, mostly, thinned
-from .recording import Kind
+from .recording import Kind, Recording
 from .rules import rules_broken
 from .state import Heap, replay
 from .tracer import Tracer, Watch
@@ -241,12 +242,18 @@ def prologue_in(layout: Layout, heap: Heap) -> tuple[int, ...]:
 
 def learn_layout(tracer: Tracer) -> Layout | None:
     """None unless the heap's blocks lie end to end, each with its size in a header."""
-    inputs = tracer.heap_limit, tracer.request_work, tracer.machine.heap_start
-    return remembered(tracer.program, lambda: learned_layout(tracer), "layout", *inputs)
+
+    def learn() -> tuple[Layout | None, bool]:
+        """A lesson that took too long may get further under another command's limit."""
+        recordings = [tracer.record(trace, Watch.STORES) for trace in all_lessons()]
+        return learned_layout(tracer, recordings), all(r.log.end != "timeout" for r in recordings)
+
+    inputs = tracer.heap_limit, tracer.machine.heap_start
+    layout, _ = remembered(tracer.program, learn, "layout", *inputs, keep=itemgetter(1))
+    return layout
 
 
-def learned_layout(tracer: Tracer) -> Layout | None:
-    recordings = [tracer.record(trace, Watch.STORES) for trace in all_lessons()]
+def learned_layout(tracer: Tracer, recordings: Sequence[Recording]) -> Layout | None:
     samples = [
         Sample(step, heap.copy(), {payload.address for payload in heap.live.values()})
         for recording in recordings
