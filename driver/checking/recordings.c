@@ -119,9 +119,24 @@ void recordings_finish(const Job *job, Fault *fault)
 
 /* ---- --blocks ---- */
 
+/*
+ * With --columns, a walk is one short line, for a page to hold. Each block is its distance from the
+ * end of the one before, its size, and its state's first letter. The line ends with k and the break.
+ */
 void record_block(const Checker *checker, size_t offset, size_t size, const char *state)
 {
-    fprintf(checker->job->block_log, "%zu,%zu,%zu,%s\n", checker->op, offset, size, state);
+    static int64_t end;
+    FILE *out = checker->job->block_log;
+    if (!checker->job->options->columns) {
+        fprintf(out, "%zu,%zu,%zu,%s\n", checker->op, offset, size, state);
+    } else if (strcmp(state, "break") == 0) {
+        fprintf(out, "%zu,%zub\n", checker->op, size);
+        end = 0;
+    } else {
+        size = strcmp(state, "gone") == 0 ? 0 : size;
+        fprintf(out, "%" PRId64 ",%zu%c", (int64_t)offset - end, size, state[0]);
+        end = (int64_t)offset + (int64_t)size;
+    }
 }
 
 /* ---- --cells: a small picture of the heap, after each request of --blocks-at ---- */

@@ -136,6 +136,26 @@ def test_a_link_leads_from_its_word_to_its_block_or_says_that_there_is_none():
     assert "var(--link)" in drawing.svg(in_page=True) and "var(" not in drawing.svg()
 
 
+def test_each_call_is_written_with_its_own_arguments(figure, write):
+    lines = figure(write("c 7 3 8; m 8 32 16; r 9 8; r 9 24; f -1"), "explicit:CHUNK=0")
+    assert [line.partition(")")[0] for line in lines if re.match(r"p\d =|free\(", line)] == [
+        "p7 = calloc(3, 8",
+        "p8 = aligned_alloc(32, 16",
+        "p9 = realloc(NULL, 8",
+        "p9 = realloc(p9, 24",
+        "free(NULL",
+    ]
+
+
+def test_stats_follows_blocks_of_no_bytes_and_every_kind_of_request(write):
+    trace = write("a 0 0; m 1 32 9; r 0 17; r 1 0; f -1; c 2 3 1; f 0; f 1")
+    for alignment, ceiling in (8, "65.0%"), (16, "54.2%"):
+        said = " ".join(mlab("stats", trace, "--alignment", alignment).stdout.split())
+        assert f"ceiling {ceiling}" in said and "26 bytes, at request 2" in said
+    assert "(bytes) 0 3 9 9 17" in said and "(requests) 2 2 2 2 4" in said
+    assert "2 at most; 1 never freed" in said and "aligned_alloc 1 12.5%" in said
+
+
 def test_the_figures_of_stats_say_just_what_they_should(tmp_path, write):
     mlab("stats", write("a 0 24; a 1 300; f 0; f 1"), "-o", tmp_path / "out")
     said = {

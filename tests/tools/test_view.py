@@ -1,10 +1,11 @@
 """The heap viewer, in headless Chromium."""
 
+import csv
 import shlex
 
 import pytest
 from browser import IN_BROWSER, NARROW, Keys, Page, webdriver
-from lab import AWKWARD, FAMILIES, GALLERY, TRACES, driver, mlab, timeline, wait_until
+from lab import AWKWARD, FAMILIES, GALLERY, TRACES, driver, mlab, run, timeline, wait_until
 from malloclab.commands import view as view_command
 from malloclab.views import pages
 from malloclab.running.spec import single
@@ -253,6 +254,24 @@ def test_a_thinned_page_says_so_and_agrees_with_the_whole_one(
     assert "of the 4,000 requests" in viewing.remarks[0]
     page.go("7")
     assert "the nearest to 7 on this page" in page.text("#request")[0]
+
+
+def test_the_pages_blocks_are_those_of_the_drivers_csv(view, with_mappings, tmp_path):
+    run(driver("gnu"), "-c", with_mappings, "--blocks", tmp_path / "blocks.csv")
+    standing = {}
+    for k, offset, size, state in list(csv.reader((tmp_path / "blocks.csv").open()))[1:]:
+        if int(k) <= 2500 and state != "break":
+            standing[int(offset)] = [int(offset), int(size), state]
+    code = """return frameIn(player.views[0].panes[0].history, 2500).filter(isBlock)
+        .sort(byOffset).map(({ offset, size, kind }) => [offset, size, kind])"""
+    blocks = view(with_mappings, "gnu").script(code)
+    assert blocks == sorted(b for b in standing.values() if b[2] != "gone") and len(blocks) > 100
+
+
+def test_after_a_failure_no_block_is_said_to_be_never_freed(view, write):
+    trace = write("a 0 32; a 1 16; f 0; a 2 32; a 3 32; f 1")
+    page = view(trace, f"{GALLERY}:BUG=missed_unlink", "--no-source", place="1")
+    assert page.hover(70).splitlines()[-1] == "not freed before the failure"
 
 
 def test_the_curve_keeps_the_ends_and_the_peak(tmp_path, with_mappings):

@@ -85,17 +85,23 @@ class Pane {
     return this.section.querySelector(selector);
   }
 
-  // Fills the history from the file of mdriver --blocks, and from the requests.
+  // Fills the history from the driver's walks (record_block in driver/checking/recordings.c), and from the requests.
   read(text) {
     const standing = new Map();
-    for (const [, k, offset, size, state] of text.matchAll(/^(\d+),(\d+),(\d+),(used|free|gone|break)$/gm)) {
-      const [key, kind] = state === "break" ? [state, "heap"] : [offset, state];
-      if (standing.has(key)) standing.get(key).until = Number(k);
-      if (state === "gone") standing.delete(key);
-      else {
-        this.history.push({ kind, offset: Number(offset), size: Number(size), from: Number(k), until: null });
-        standing.set(key, this.history.at(-1));
+    const put = (key, kind, offset, size, from) => {
+      if (standing.has(key)) standing.get(key).until ??= from;
+      if (!kind) return;
+      this.history.push({ kind, offset, size, from, until: null });
+      standing.set(key, this.history.at(-1));
+    };
+    for (const [, blocks, k, breakAt] of text.matchAll(/^(.*[ufg])?(\d+),(\d+)b$/gm)) {
+      let end = 0;
+      for (const [, distance, size, state] of (blocks ?? "").matchAll(/(-?\d+),(\d+)(.)/g)) {
+        const offset = end + Number(distance);
+        put(offset, { u: "used", f: "free" }[state], offset, Number(size), Number(k));
+        end = offset + Number(size);
       }
+      put("break", "heap", 0, Number(breakAt), Number(k));
     }
     const { op, size, after } = this.requests;
     this.offset.forEach((offset, i) => {

@@ -28,7 +28,6 @@ WIDTH_MAX = 1500
 TEXT, SHARE_WIDTH, GAP, ROW_GAP, KEY_WIDTH_LEAST = 13, 64, 16, 9, 600
 
 BLOCKS_MAX, EQUAL_HOLES_MAX = 40, 3
-BLOCK_ROW = re.compile(r"(?m)^(\d+),(\d+),(\d+),(used|free|gone|break)$")
 
 
 class FigureRow(NamedTuple):
@@ -60,15 +59,15 @@ def calls_of(requests: Iterable[Request]) -> Iterator[str]:
 
 
 def walks_of(run: Replay) -> dict[int, Frame]:
-    """The blocks after each request at which the driver knew them."""
-    walks, blocks = {}, {}
-    for k, offset, size, state in BLOCK_ROW.findall(run.blocks_text()):
-        if state in ("used", "free"):
-            blocks[offset] = Part(int(offset), int(size), state)
-        elif state == "gone":
-            blocks.pop(offset, None)
-        elif blocks:
-            walks[int(k)] = Frame([Part(0, int(size), "heap")], list(blocks.values()), [])
+    """The blocks after each request at which the driver knew them. See its record_block."""
+    walks, blocks, end = {}, {}, 0
+    for number, size, state in re.findall(r"(-?\d+),(\d+)([ufgb])", run.blocks_text()):
+        part = Part(end + int(number), int(size), "used" if state == "u" else "free")
+        end = 0 if state == "b" else part.end
+        if state != "b":
+            blocks[part.offset] = part
+        elif standing := [block for block in blocks.values() if block.size]:
+            walks[int(number)] = Frame([Part(0, part.size, "heap")], standing, [])
 
     # Headers that the driver recognised only now and then were a coincidence.
     return walks if 2 * len(walks) > sum(step.payload > 0 for step in run.steps()) else {}
