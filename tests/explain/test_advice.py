@@ -76,11 +76,14 @@ def test_every_habit_can_be_planted(half, tmp_path):
     assert len({habit.kind for habit in habits(half)}) == 9
 
 
-def test_pinned_holes_are_counted_to_the_byte(write):
+@pytest.mark.parametrize("sbrk", ["mem_sbrk", "ds_sbrk"])
+def test_pinned_holes_are_counted_to_the_byte(write, sbrk):
     """Ten holes of 1024 bytes, each between live blocks, are of no use to a block of 10240."""
     pairs = "; ".join(f"a {i} 1008" for i in range(21))
     frees = "; ".join(f"f {i}" for i in range(1, 21, 2))
-    found = advice_on(RING, [write(f"{pairs}; {frees}; a 99 10224")])
+    text = "void *ds_sbrk(long);\n" + RING.read_text().replace("mem_sbrk", sbrk)
+    source = RING if sbrk == "mem_sbrk" else write(text, "mm.c")
+    found = advice_on(source, [write(f"{pairs}; {frees}; a 99 10224")])
     heap = 32 + 21 * 1024 + 10240
     first = about_heap(found)[0]
     assert first.kind == "pinned_holes" and first.utilization == pytest.approx(10240 / heap)

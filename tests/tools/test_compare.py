@@ -15,7 +15,9 @@ from malloclab.commands import compare
 from malloclab.compare.comparison import Contender, Standing, front_notes, is_noise, pareto_front
 from malloclab.compare.difference import difference_rows, signed
 from malloclab.compare.figures import tail_of
+from malloclab.compare.report import TRACE_FIELDS
 from malloclab.running.measures import all_measures
+from malloclab.running.repeated import CHECKED
 from malloclab.views.tables import latex_table, markdown_table
 
 FIGURES = ("pareto", "utilization", "fragmentation", "tails", "timeline")
@@ -198,6 +200,15 @@ def test_only_what_is_still_unsure_is_timed_again(monkeypatch):
     assert timed_again(first, {"a": 1.01, "b": 1.2, "c": 5}) == {(1, "b"): 1, (2, "b"): 1}
     close, far = dict.fromkeys("abc", 1.03), dict.fromkeys("abc", 2)
     assert timed_again(first, close, far) == {(1, "abc"): 4, (2, "abc"): 4}
+
+
+def test_a_run_that_is_timed_again_has_every_figure_of_the_first():
+    """Either may be the middle run, which the tables show."""
+    trace = TRACES / "git.rep"
+    first, again = (result("explicit", *options, trace) for options in ((), CHECKED))
+    same = [name for name in TRACE_FIELDS if name not in ("ops_per_second", "speed_vs_libc")]
+    assert [again[name] for name in same] == [first[name] for name in same]
+    assert first["internal_fragmentation"]
 
 
 def test_a_change_that_rounds_to_nothing_has_no_sign():
