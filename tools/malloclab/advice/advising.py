@@ -13,7 +13,6 @@ from statistics import fmean
 from .. import LabError
 from ..base.text import percent, status
 from ..compare.comparison import counts_for
-from ..heap.symbols import find_places
 from ..heap.tracer import Tracer, build_tracer
 from ..running.build import CompileError, build
 from ..running.cache import remembered
@@ -26,8 +25,6 @@ from .milestones import EXPECTED, milestones_reached, progress_of
 from .points import Losses, Scoring, Space, account_for_space, totals
 from .report import Advice, AdviceReport, Sight, TraceLoss
 from .work import COPYING, THE_CALL_ITSELF, Tally, WorkAccount, WorkPart, account_for_work
-
-PROGRAMS = "build/instruments/programs"
 
 
 def scored(measured: Sequence[Measured], part: str) -> list[Measured]:
@@ -122,10 +119,10 @@ def notes_on(
         yield "No header was found that gives a block's size, so all free space counts as holes."
 
 
-def report_on(tracer: Tracer, programs: Path, scoring: Scoring, effort: float) -> AdviceReport:
+def report_on(spec: Spec, tracer: Tracer, scoring: Scoring, effort: float) -> AdviceReport:
     traces = scoring.settings["traces"]
     with ThreadPoolExecutor(1) as pool:  # other programs do that work, and Python does this
-        measuring = pool.submit(measure_suite, programs, traces, effort)
+        measuring = pool.submit(measure_suite, spec, traces, effort)
         finder, reached = LineFinder(tracer, scoring.mdriver, effort), milestones_reached(tracer)
         measured = measuring.result()
     if not measured:
@@ -140,8 +137,7 @@ def report_on(tracer: Tracer, programs: Path, scoring: Scoring, effort: float) -
     space = account_for_space(for_space, scoring)
     advice, time_losses = list(about_space(finder, for_space, space)), {}
     if for_time:
-        codes = {site["code"] for each in for_time for site in each.work["sites"]}
-        work = account_for_work(for_time, find_places(programs / "work", [*codes]), timed, scoring)
+        work = account_for_work(for_time, timed, scoring)
         advice += about_time(finder, for_time, work)
         time_losses = work.losses
     if scoring.settings["hints"]:
@@ -172,15 +168,13 @@ def advise(
     settings = settings_under(mdriver, [*options, *map(as_argument, traces)])
     if not settings:
         raise LabError("mdriver cannot use these settings or traces; run it with them to see why")
-    status("building the instruments")
     knobs = tuple(knob for knob in spec.knobs if knob[0] not in ("SANITIZE", "DEBUG"))
     plain = dataclasses.replace(spec, knobs=knobs)
-    try:
-        programs = build(plain, PROGRAMS).parent
-    except CompileError as error:  # the driver builds, so this is not the student's fault
-        return AdviceReport([f"There is no advice. Its programs do not build: {error.cause}"])
     scoring = Scoring(mdriver, options, settings, use_clock)
     files = [*settings["traces"], *filter(Path.exists, [EXPECTED])]
-    with Tracer(build_tracer(plain), settings["heap_limit"]) as tracer:
-        work = partial(report_on, tracer, programs, scoring, effort)
-        return remembered(mdriver, work, scoring, effort, *files)
+    try:
+        with Tracer(build_tracer(plain), settings["heap_limit"]) as tracer:
+            work = partial(report_on, plain, tracer, scoring, effort)
+            return remembered(mdriver, work, scoring, effort, *files)
+    except CompileError as error:  # the driver builds, so this is not the student's fault
+        return AdviceReport([f"There is no advice. Its programs do not build: {error.cause}"])

@@ -12,9 +12,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..base.text import status
+from ..heap.symbols import find_places
 from ..running import processes
+from ..running.build import build
 from ..running.driver import Json
 from ..running.machine import command_for
+from ..running.spec import Spec
 from . import weights
 
 # Only an allocator that hangs in the trials of its own meets this.
@@ -30,7 +33,7 @@ LOOP, ORDINARY = "long_search", "ordinary_work"
 
 class Measured(NamedTuple):
     trace: Path
-    work: Json  # see work.c
+    work: Json  # see work.c; each of its sites gets a `stack` here
     space: Json  # see space.c
     thinning: int  # `space` kept one block in this many
 
@@ -103,8 +106,9 @@ def answer_of(program: Path, trace: Path, *numbers: float) -> Json | None:
         return None
 
 
-def measure_suite(programs: Path, traces: Sequence[Path], effort: float) -> list[Measured]:
-    """`programs` is their folder. Leaves out any trace that the allocator cannot be replayed on."""
+def measure_suite(spec: Spec, traces: Sequence[Path], effort: float) -> list[Measured]:
+    """Leaves out any trace that the allocator cannot be replayed on."""
+    programs = build(spec, "build/instruments/programs").parent
     limit = max(weights.COUNTED_IN_SUITE * effort / len(traces), weights.COUNTED_IN_TRACE_LEAST)
 
     def count(trace: Path) -> Json:
@@ -121,5 +125,9 @@ def measure_suite(programs: Path, traces: Sequence[Path], effort: float) -> list
 
     with ThreadPoolExecutor(min(os.cpu_count() or 1, WORKERS_MAX)) as pool:
         counted = list(pool.map(count, traces))
+        sites = [site for work in counted for site in work["sites"]]
+        places = find_places(programs / "work", [*{site["code"] for site in sites}])
+        for site in sites:
+            site["stack"] = places[site["code"]]
         allowed = fair_share(list(map(replay_cost, counted)), weights.REPLAYED_IN_SUITE * effort)
         return [each for each in pool.map(weigh, traces, counted) if each]

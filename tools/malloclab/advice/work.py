@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
-from ..heap.symbols import Place, Stack
+from ..heap.symbols import Place
 from ..running.driver import Json
 from ..running.measures import measure_of
 from . import weights
@@ -57,10 +57,10 @@ def tally_of(kind: str, sites: Sequence[tuple[Place, Json]], work: Json) -> Tall
     return Tally(units * scale, turns * scale, lines, peaks)
 
 
-def tally_trace(measured: Measured, places: Mapping[int, Stack]) -> dict[WorkPart, Tally]:
+def tally_trace(measured: Measured) -> dict[WorkPart, Tally]:
     sites: defaultdict[WorkPart, list[tuple[Place, Json]]] = defaultdict(list)
     for site in measured.work["sites"]:
-        for place in places[site["code"]][:1]:
+        for place in site["stack"][:1]:
             sites[WorkPart(site["kind"], place.function)].append((place, site))
     return {
         **{part: tally_of(part.kind, own, measured.work) for part, own in sites.items()},
@@ -70,12 +70,9 @@ def tally_trace(measured: Measured, places: Mapping[int, Stack]) -> dict[WorkPar
 
 
 def account_for_work(
-    measured: Sequence[Measured],
-    places: Mapping[int, Stack],
-    timed: Mapping[Path, float],
-    scoring: Scoring,
+    measured: Sequence[Measured], timed: Mapping[Path, float], scoring: Scoring
 ) -> WorkAccount:
-    tallies = {each.trace: tally_trace(each, places) for each in measured}
+    tallies = {each.trace: tally_trace(each) for each in measured}
     units = {trace: {p: t.units for p, t in each.items()} for trace, each in tallies.items()}
     within = {trace: share_out(1, each) for trace, each in units.items()}
     parts = sorted({part for each in tallies.values() for part in each})

@@ -145,10 +145,6 @@ void log_call(EventKind kind, const void *address, intptr_t size, const void *co
 {
 }
 
-void log_index(intptr_t index, size_t length, const void *code)
-{
-}
-
 void stop(End end, const void *address)
 {
     exit(EXIT_FAILURE);
