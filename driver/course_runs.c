@@ -3,8 +3,6 @@
  */
 #include "evaluate.h"
 
-/* ---- Large sizes ---- */
-
 /* It splits, merges and reuses them. In 32 bits, the sizes would be tiny, 0 or negative. */
 static char own_trace[] =
     "a 0 40\na 1 8589934600\na 2 40\na 3 8589934592\na 4 10737418240\na 5 40\nf 1\nf 3\n"
@@ -95,8 +93,6 @@ void try_large_sizes(Report *report, Checks checks)
     }
 }
 
-/* ---- The verdict of the course's own driver ---- */
-
 void find_course_verdict(Report *report)
 {
     const Options *asked = report->options;
@@ -110,7 +106,10 @@ void find_course_verdict(Report *report)
     options.time_floor = asked->time_floor;
     options.count_instructions = asked->count_instructions;
 
+    /* The course takes off the same penalties. */
+    static Report verdict;
     Result *results = must_have(calloc(report->count, sizeof *results));
+    verdict = (Report){asked, report->breaches, .results = results, .count = report->count};
     for (size_t i = 0; i < report->count; i++) {
         results[i] = report->results[i];
         if (blames_allocator(&results[i].fault)) {
@@ -119,16 +118,11 @@ void find_course_verdict(Report *report)
             run.job.silent = true;
             results[i] = evaluation_finish(&run);
         }
-        if (!is_valid(&results[i])) {
-            free(results);
+        if (!is_valid(&results[i]))
             return;
-        }
     }
-    /* The course takes off the same penalties. */
-    Report *verdict = must_have(malloc(sizeof *verdict));
-    *verdict = (Report){asked, report->breaches, .results = results, .count = report->count};
     if (asked->course.large_sizes_penalty > 0 && !asked->check_only)
-        try_large_sizes(verdict, options.checks);
-    score_report(verdict);
-    report->course_verdict = verdict;
+        try_large_sizes(&verdict, options.checks);
+    score_report(&verdict);
+    report->course_verdict = &verdict;
 }

@@ -5,8 +5,6 @@
 
 #include "driver/diagnosing/autopsy.h"
 
-/* ---- One run ---- */
-
 static Filling known_filling(Filling filling)
 {
     return (unsigned)filling < FILLING_KINDS ? filling : FILLING_NONE;
@@ -80,8 +78,6 @@ Outcome run_aside(Job job, Result *result)
     table_free(job.outcome, sizeof(Outcome));
     return outcome;
 }
-
-/* ---- Further runs ---- */
 
 static const Dependence on_payloads = {
     "payloads", "It passes when the payloads hold other bytes, so the allocator reads a payload.",

@@ -252,32 +252,24 @@ static bool check_everything(Checker *checker)
     return check_all_payloads(checker, true) && check_past_break(checker, true);
 }
 
-/* ---- The replay ---- */
+static bool check_init(Checker *checker)
+{
+    checker->progress->activity = IN_REQUEST;
+    bool started = allocator.calls.init();
+    return came_back_clean(checker) && (started || fault_init_failed(checker->fault));
+}
 
 static bool replay(Checker *checker, HeapView *view)
 {
-    bool thorough = checker->job->options->thorough;
-    checker->progress->activity = IN_REQUEST;
-    bool started = allocator.calls.init();
-    if (!came_back_clean(checker))
-        return false;
-    if (!started)
-        return fault_init_failed(checker->fault);
-    if ((checker->job->watch.past_break && !check_past_break(checker, true)) ||
-        (thorough && !check_everything(checker)))
-        return false;
-    if (view != NULL)
-        view_heap_growth(view, checker);
-
-    for (size_t op = 0; op < checker->trace->count; op++) {
+    for (size_t calls = 0; calls <= checker->trace->count; calls++) {
         const void *touched = NULL;
-        checker->progress->op = checker->op = op;
-        if (!check_request(checker, &touched) ||
+        checker->progress->op = checker->op = calls == 0 ? NO_OP : calls - 1;
+        if (!(calls == 0 ? check_init(checker) : check_request(checker, &touched)) ||
             (checker->job->watch.set && !check_watched_bytes(checker)) ||
-            (thorough && !check_everything(checker)))
+            (checker->job->options->thorough && !check_everything(checker)))
             return false;
         if (view != NULL)
-            view_after_request(view, checker, touched);
+            view_after_call(view, checker, touched);
     }
     return check_all_payloads(checker, false) && check_past_break(checker, false);
 }

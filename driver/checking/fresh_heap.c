@@ -11,15 +11,11 @@ static Payload heap; /* the pattern runs through all of it, as if it were one pa
 static StrayByte stray;
 static bool filling_now;
 
-static size_t page_end(size_t offset)
-{
-    return (offset + mem_pagesize() - 1) & ~(mem_pagesize() - 1);
-}
-
 /* A sanitizer keeps everyone, us too, from the bytes past the break. */
 static size_t filled_end(size_t heap_size)
 {
-    return sanitizer_present() ? heap_size : page_end(heap_size);
+    return sanitizer_present() ? heap_size
+                               : (heap_size + mem_pagesize() - 1) & ~(mem_pagesize() - 1);
 }
 
 static void look_past_break(size_t heap_size, size_t end)

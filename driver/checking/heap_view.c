@@ -78,7 +78,7 @@ static Split measure_split(HeapView *view, const Checker *checker)
 }
 
 /* Only at its end does the first replay know which growth was the last, so the second looks. */
-void view_heap_growth(HeapView *view, const Checker *checker)
+static void view_heap_growth(HeapView *view, const Checker *checker)
 {
     Measures *measures = &checker->job->outcome->measures;
     size_t heap_size = mem_stats()->peak;
@@ -181,7 +181,7 @@ static void log_blocks(FILE *out, HeapView *view, const Checker *checker)
     const Extents *now = &view->walked;
     const Extents *before = &view->logged;
 
-    /* A learned walk looks through the live blocks a few times. One that fails has tried every word. */
+    /* A learned walk goes over the heap a few times. One that fails has tried every word. */
     size_t visits =
         allocator.walk != NULL ? 0 : 4 * checker->trace->slot_count + (walked ? 1000 : 20000);
     if (visits < now->count)
@@ -221,9 +221,7 @@ static bool is_asked_for(HeapView *view, const Checker *checker)
     return requests != NULL && requests[view->asked] == checker->op;
 }
 
-/* ---- After each call ---- */
-
-void view_after_request(HeapView *view, const Checker *checker, const void *touched)
+void view_after_call(HeapView *view, const Checker *checker, const void *touched)
 {
     const Job *job = checker->job;
     Measures *measures = &job->outcome->measures;
@@ -233,7 +231,7 @@ void view_after_request(HeapView *view, const Checker *checker, const void *touc
     if (allocator.walk == NULL)
         learned_walk_follow(&view->layout, checker);
     view_heap_growth(view, checker);
-    if (checker->stage != STAGE_CHECK)
+    if (checker->stage != STAGE_CHECK || checker->op == NO_OP)
         return;
     if (job->steps != NULL) {
         size_t offset = heap_offset(checker, touched);
@@ -242,11 +240,8 @@ void view_after_request(HeapView *view, const Checker *checker, const void *touc
         job->outcome->steps_done = checker->op + 1;
     }
     if (at_end) {
-        const MemStats *stats = mem_stats();
-        job->checked->heap_size = stats->peak;
-        measures->sbrk_calls = stats->sbrk_calls;
-        measures->map_calls = stats->map_calls;
-        measures->unmap_calls = stats->unmap_calls;
+        measures->first = *mem_stats();
+        job->checked->heap_size = measures->first.peak;
     }
     if (checker->op == job->options->dump_after)
         dump_heap(is_text(job->options) ? report_stream() : stderr, view, checker);

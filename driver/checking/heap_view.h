@@ -45,11 +45,8 @@ typedef struct {
     size_t asked;         /* how many requests of --blocks-at are past */
 } HeapView;
 
-/* After mm_init. view_after_request does it too. */
-void view_heap_growth(HeapView *view, const Checker *checker);
-
-/* `touched` is the payload that the request gave or took back. */
-void view_after_request(HeapView *view, const Checker *checker, const void *touched);
+/* After mm_init too. `touched` is the payload that a request gave or took back. */
+void view_after_call(HeapView *view, const Checker *checker, const void *touched);
 
 /* ---- recordings.c: before and after the job. Each sets `fault` if a file cannot be written. ---- */
 

@@ -8,6 +8,3 @@
 
 /* For a job that did not finish. Sets the result's fault, signal and place. */
 void explain_death(const Job *job, Ending ending, Result *result);
-
-/* Adds the allocator's innermost functions and lines to the fault, if there are symbols. */
-void say_place(const LastWords *words, Result *result);

@@ -111,16 +111,6 @@ bool fault_say(Fault *fault, const char *format, ...)
     return false;
 }
 
-bool fault_not_run(Fault *fault, FaultKind kind, const char *format, ...)
-{
-    fault_begin(fault, kind, NULL, NO_OP);
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(fault->message, sizeof fault->message, format, arguments);
-    va_end(arguments);
-    return false;
-}
-
 void fault_advise(Fault *fault, const char *advice)
 {
     snprintf(fault->advice, sizeof fault->advice, "%s", advice);

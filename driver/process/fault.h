@@ -95,8 +95,8 @@ Fault *fault_begin(Fault *fault, FaultKind kind, const Trace *trace, size_t op);
 __attribute__((format(printf, 2, 3))) bool fault_say(Fault *fault, const char *format, ...);
 
 /* For a trace that could not be run, and why. Returns false. */
-__attribute__((format(printf, 3, 4))) bool fault_not_run(Fault *fault, FaultKind kind,
-                                                         const char *format, ...);
+#define fault_not_run(fault, kind, ...)                                                            \
+    fault_say(fault_begin(fault, kind, NULL, NO_OP), __VA_ARGS__)
 
 /* Adds the block that request `op` placed. */
 void fault_involve(Fault *fault, const Trace *trace, size_t op);

@@ -8,7 +8,7 @@
 
 #include "job.h"
 
-typedef enum { ENDED_BY_ITSELF, ENDED_STALLED, ENDED_OVER_TIME, ENDED_NEVER_STARTED } EndCause;
+typedef enum { ENDED_BY_ITSELF, ENDED_STALLED, ENDED_OVER_TIME } EndCause;
 
 typedef struct {
     EndCause cause;

@@ -65,11 +65,8 @@ typedef struct {
 } Latency;
 
 typedef struct {
-    size_t heap_size; /* the last H_k */
-    uint64_t sbrk_calls, map_calls, unmap_calls;
-    /* Of the first later replay in which the heap grew in another way; or 0. */
-    size_t later_heap;
-    uint64_t later_sbrk_calls;
+    size_t heap_size;      /* the last H_k */
+    MemStats first, later; /* `later`: of the first replay in which the heap grew in another way */
     Split at_peak, at_growth;    /* when the payload was largest, and when H_k last rose */
     double seconds;              /* of the best replay; 0 if it was not timed */
     double ratios[FIGURE_KINDS]; /* its speed divided by each peer's; 0 if that was not timed */
@@ -81,14 +78,12 @@ typedef struct {
  * After each whole replay. The calls count too: an allocator that remembers how large its heap was
  * ends with the same size on this trace, but not when another trace has run before it.
  */
-static inline void compare_growth(Measures *first)
+static inline void compare_growth(Measures *measures)
 {
-    const MemStats *now = mem_stats();
-    if (first->later_heap == 0 &&
-        (now->peak != first->heap_size || now->sbrk_calls != first->sbrk_calls)) {
-        first->later_heap = now->peak;
-        first->later_sbrk_calls = now->sbrk_calls;
-    }
+    MemStats now = *mem_stats();
+    bool differs = now.peak != measures->first.peak || now.sbrk_calls != measures->first.sbrk_calls;
+    if (differs && measures->later.peak == 0)
+        measures->later = now;
 }
 
 enum { FRAMES_MAX = 48 };

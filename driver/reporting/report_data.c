@@ -42,9 +42,9 @@ static Fields fields_of(const Result *result)
         {"utilization_ceiling", result->ceiling},
         {"internal_fragmentation", internal_of(result, &measures->at_peak)},
         {"external_fragmentation", external_of(result, &measures->at_peak)},
-        {"sbrk_calls", known_if(valid, (double)measures->sbrk_calls)},
-        {"map_calls", known_if(valid, (double)measures->map_calls)},
-        {"unmap_calls", known_if(valid, (double)measures->unmap_calls)},
+        {"sbrk_calls", known_if(valid, (double)measures->first.sbrk_calls)},
+        {"map_calls", known_if(valid, (double)measures->first.map_calls)},
+        {"unmap_calls", known_if(valid, (double)measures->first.unmap_calls)},
         {"instructions_per_request", result->figures[FIGURE_INSTRUCTIONS]},
         {"speed_vs_floor", result->figures[FIGURE_VS_FLOOR]},
         {"speed_vs_baseline", result->figures[FIGURE_VS_BASELINE]},
@@ -58,8 +58,6 @@ static void put_number(FILE *out, double value, const char *unknown)
     else
         fprintf(out, value == floor(value) ? "%.0f" : "%.12g", value);
 }
-
-/* ---- JSON ---- */
 
 typedef struct {
     FILE *out;
@@ -358,8 +356,6 @@ void report_json(FILE *out, const Report *report)
     json_summary(json, report);
     fputs("}\n", out);
 }
-
-/* ---- CSV ---- */
 
 void report_csv(FILE *out, const Report *report)
 {

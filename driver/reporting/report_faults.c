@@ -94,14 +94,12 @@ void report_edge_faults(FILE *out, const Report *report)
     free(explain);
 }
 
-/* ---- Warnings ---- */
-
 /* Utilization comes from the first replay only, which is fair only if the others are like it. */
 static void warn_of_other_growth(const Report *runs, Strings *warnings)
 {
     for (const Result *result = runs->results; result < end_of(runs); result++) {
         const Measures *heap = &result->measures;
-        if (!is_valid(result) || heap->later_heap == 0 || result->foreign_read.source != NULL)
+        if (!is_valid(result) || heap->later.peak == 0 || result->foreign_read.source != NULL)
             continue;
         strings_take(warnings,
                      new_string("%s: the first replay took %zu bytes of heap, with %" PRIu64
@@ -109,8 +107,8 @@ static void warn_of_other_growth(const Report *runs, Strings *warnings)
                                 ". Does mm_init reset every global variable? "
                                 "Only the first replay counts here. A driver that runs all traces "
                                 "in one process may give another utilization, and another mark.",
-                                result->name, heap->heap_size, heap->sbrk_calls, heap->later_heap,
-                                heap->later_sbrk_calls));
+                                result->name, heap->heap_size, heap->first.sbrk_calls,
+                                heap->later.peak, heap->later.sbrk_calls));
         return;
     }
 }

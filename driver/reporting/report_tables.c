@@ -73,8 +73,6 @@ static double requests_of(const Result *result)
     return result->was_read ? (double)result->ops : NAN;
 }
 
-/* ---- The main table ---- */
-
 /* A longer table for people has no rows for failed traces, which would hold only dashes. */
 enum { SHORT_TABLE_ROWS = 10 };
 
@@ -271,8 +269,8 @@ static void print_heap_tables(FILE *out, const Report *report, const Result **co
         needs_walk |= allocator.walk == NULL && !measures->at_peak.has_internal;
         table_add(&peak, "%s|%.0f", result->name, (double)measures->heap_size);
         add_split(&peak, result, &measures->at_peak);
-        table_add(&peak, "%.0f|%.0f|%.0f", (double)measures->sbrk_calls,
-                  (double)measures->map_calls, (double)measures->unmap_calls);
+        table_add(&peak, "%.0f|%.0f|%.0f", (double)measures->first.sbrk_calls,
+                  (double)measures->first.map_calls, (double)measures->first.unmap_calls);
         table_add(&growth, "%s", result->name);
         add_split(&growth, result, &measures->at_growth);
         add_request(&growth, &result->last_growth);

@@ -25,8 +25,6 @@ void report_trace_text(FILE *out, const Result *result)
                  blames_allocator(&result->fault) ? "NOT valid" : "not run");
 }
 
-/* ---- The score ---- */
-
 static double or_zero(double value)
 {
     return isnan(value) ? 0 : value;

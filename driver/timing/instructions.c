@@ -119,9 +119,7 @@ static bool audit_counted(const Job *job, Result *result)
 static void explain_no_count(EndCause end, int status, Fault *fault)
 {
     const char *cause = "valgrind could not count the instructions";
-    if (end == ENDED_NEVER_STARTED)
-        cause = "the system refuses to start another process";
-    else if (end != ENDED_BY_ITSELF)
+    if (end != ENDED_BY_ITSELF)
         cause = "valgrind took too long to count the instructions";
     else if (status == EXIT_NO_VALGRIND)
         cause = "counting instructions needs valgrind; install it (Debian: apt install valgrind)";
@@ -154,9 +152,8 @@ void count_instructions(const Job *job, double check_seconds, Result *result)
     counting.stall_seconds = 4 * job->options->stall_seconds + CALLGRIND_SLOWDOWN * check_seconds;
 
     Process process;
-    Ending ending = process_start(&process, &counting, become_callgrind)
-                        ? process_await(&process)
-                        : (Ending){ENDED_NEVER_STARTED, 0};
+    Ending ending = process_start(&process, &counting, become_callgrind) ? process_await(&process)
+                                                                         : (Ending){0};
     int status = WIFEXITED(ending.status) ? WEXITSTATUS(ending.status) : -1;
     double total = status == EXIT_REPLAYED ? read_total() : 0;
     if (total <= 0 || !audit_counted(job, result))

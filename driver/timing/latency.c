@@ -64,14 +64,6 @@ static Latency sum_up_latency(const Tally *tallies, size_t count, double clock_c
                      .max_op = worst};
 }
 
-static void tally_clock_cost(Tally *tally)
-{
-    for (size_t i = 0; i < CLOCK_SAMPLES; i++) {
-        uint64_t start = nanoseconds_now();
-        tally_add(tally, nanoseconds_now() - start);
-    }
-}
-
 static bool has_enough(const Options *options, int rounds, double seconds)
 {
     if (options->quick_latency)
@@ -96,7 +88,10 @@ static Latency latency_of(const Calls *calls, const Job *job, const Replay *repl
         replay_begin(calls, replay);
         bool started = replay_with(calls, replay, job->options->touch, times);
         served = replay_end(calls, replay, started, &job->outcome->fault);
-        tally_clock_cost(&clock_cost);
+        for (size_t i = 0; i < CLOCK_SAMPLES; i++) {
+            uint64_t before = nanoseconds_now();
+            tally_add(&clock_cost, nanoseconds_now() - before);
+        }
         for (size_t op = 0; op < count; op++)
             tally_add(&tallies[op], times[op]);
     }

@@ -62,8 +62,6 @@ __attribute__((noinline, aligned(64))) bool replay_unchecked(const Calls *calls,
     return true;
 }
 
-/* ---- Comparing ---- */
-
 /* With a million live blocks, waiting for their tags would be most of the time. */
 static void prefetch_for_later(const Replay *replay, size_t op)
 {
@@ -133,8 +131,6 @@ bool replay_untimed(const Job *job, const Replay *replay, size_t count)
     }
     return true;
 }
-
-/* ---- Touching and clocking ---- */
 
 static size_t bytes_to_touch(const void *payload, uint64_t size)
 {

@@ -42,8 +42,6 @@ static double timed_replay(Race *race, const Calls *calls)
     return fmax(seconds, 1e-9); /* it may be shorter than the clock can tell */
 }
 
-/* ---- Rounds ---- */
-
 /*
  * The checks have warmed our heap, but a malloc may land on new pages for dozens of replays, and
  * would spend the budget on page faults.
