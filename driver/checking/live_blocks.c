@@ -27,8 +27,9 @@ void add_block(Checker *checker, LiveBlock block)
 /* With a million live blocks, waiting for memory would be most of the checks' time. */
 static void prefetch_for_later(const Checker *checker)
 {
-    enum { AHEAD = 8 };
-    if (checker->op + 2 * (size_t)AHEAD >= checker->trace->count)
+    enum { AHEAD = 8, CACHED_BLOCKS = 4000 };
+    if (checker->ranges.count < CACHED_BLOCKS ||
+        checker->op + 2 * (size_t)AHEAD >= checker->trace->count)
         return;
     const Request *soon = &checker->trace->requests[checker->op + AHEAD];
     Payload payload = checker->blocks[soon->slot].payload;

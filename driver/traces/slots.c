@@ -14,7 +14,7 @@ typedef struct {
     TraceNotes *notes;
     Slot *slots;
     uint32_t first_unused;
-    uint32_t *buckets; /* of a hash table of the live ids; there are at least as many as requests */
+    uint32_t *buckets; /* of a hash table of the live ids; there is one for every request or two */
     unsigned bucket_bits;
 } Follower;
 
@@ -145,17 +145,15 @@ bool trace_follow(Trace *trace, TraceNotes *notes)
     trace->digest = trace->peak_payload = trace->peak_rounded = 0;
     trace->slot_count = 1;
 
-    Follower follower = {trace, notes, .bucket_bits = 64 - (unsigned)__builtin_clzll(trace->count)};
-    size_t bucket_count = (size_t)1 << follower.bucket_bits;
-    size_t bytes = bucket_count * sizeof(uint32_t) + (trace->count + 1) * sizeof(Slot);
-    follower.buckets = must_have(table_new(bytes, false));
-    follower.slots = (Slot *)(follower.buckets + bucket_count);
-    prefer_huge_pages(follower.buckets, bytes);
+    Follower follower = {trace, notes, .bucket_bits = 63 - (unsigned)__builtin_clzll(trace->count)};
+    size_t bytes = (trace->count + 1) * (sizeof(Slot) + sizeof(uint32_t));
+    follower.slots = must_have(table_new(bytes, false));
+    follower.buckets = (uint32_t *)(follower.slots + trace->count + 1);
     bool followed = follow_requests(&follower);
     trace->leftovers = must_have(realloc(trace->leftovers, trace->slot_count * sizeof(uint32_t)));
     for (uint32_t slot = 1; slot < trace->slot_count; slot++)
         if (follower.slots[slot].live)
             trace->leftovers[trace->leftover_count++] = slot;
-    table_free(follower.buckets, bytes);
+    table_free(follower.slots, bytes);
     return followed;
 }
