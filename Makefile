@@ -1,15 +1,10 @@
 # make [ALLOCATOR=name or file.c] [KNOB=value ...]    build ./mdriver; `make list` shows the choices
 # make libmm.so [...]                                 the same allocator, for LD_PRELOAD
 #
-#   ALIGNMENT=8                  in place of 16
-#   DEBUG=1                      no optimization, for a debugger
-#   NDEBUG=1                     without the allocator's asserts
-#   SANITIZE=address|undefined
-#   BITS=32                      for an allocator that keeps pointers in 4 bytes
-#   HEAP_LIMIT=20M               the most heap, unless settings or --heap-limit say otherwise
-#   SETTINGS=file                the driver's settings, in place of course.conf
-#   V=1                          name each of the driver's files, as on a terminal
-#   OUT=dir                      put every product there
+# docs/building.md explains the variables, such as DEBUG=1 for a debugger.
+
+# Make would spend much of its time on built-in rules that the lab does not use.
+MAKEFLAGS += -r
 
 # These count only on the command line: a stray DEBUG in the environment must not change a score.
 ALLOCATOR :=
@@ -49,6 +44,8 @@ HAS_OWN_FLAGS := $(CFLAGS)$(CPPFLAGS)
 quicker = $(if $(HAS_OWN_FLAGS),,-g1 $(if $(filter $(RARELY_RUN),$1),-O0))
 CFLAGS ?= -O2
 
+$(if $(filter 1,$(words $(OUT))),,$(error OUT must be one folder, and make cannot use one with spaces))
+override OUT := $(if $(filter $(CURDIR),$(abspath $(OUT))),.,$(OUT))
 BUILD := $(OUT)/build
 # The driver's objects do not depend on the allocator, so several builds may share them.
 DRIVER_BUILD := $(BUILD)/driver
@@ -58,12 +55,6 @@ NOT_KNOBS := ALLOCATOR SETTINGS ALIGNMENT HEAP_LIMIT DEBUG NDEBUG SANITIZE BITS 
 	CPPFLAGS LDFLAGS LDLIBS NM OBJCOPY PYTHON PYTEST_FLAGS WAITS FUZZ_SECONDS PLATFORMS ZIG PREFIX DESTDIR TRACES SHELL V
 KNOBS := $(sort $(filter-out $(NOT_KNOBS),$(foreach name,$(.VARIABLES), \
 	$(if $(filter command,$(origin $(name))),$(name)))))
-
-$(if $(filter 1,$(words $(OUT))),,$(error OUT must be one folder, and make cannot use one with spaces))
-
-ifeq ($(abspath $(OUT)),$(CURDIR))
-override OUT := .
-endif
 
 MACHINE_FLAGS := $(if $(filter 32,$(BITS)),-m32) \
 	$(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -fno-omit-frame-pointer)
@@ -105,7 +96,8 @@ all: $(OUT)/mdriver
 
 $(OUT)/mdriver: $(CHOSEN)/allocator.o $(CHOSEN)/adapter.o $(DRIVER_OBJECTS)
 	@echo '  LINK  $@'
-	@$(CC) $(MACHINE_FLAGS) $(LINK_FLAGS) -o $@ $^ $$(cat $(CHOSEN)/more-objects) $(LIBRARIES) $(NAMING_WHAT_IS_MISSING)
+	@$(CC) $(MACHINE_FLAGS) $(LINK_FLAGS) -o $@ $^ $$(cat $(CHOSEN)/more-objects) $(LIBRARIES) \
+		$(NAMING_WHAT_IS_MISSING)
 ifeq ($(BITS),32)
 	@$@ --version >/dev/null 2>&1 || echo 'make: this system cannot run 32-bit programs;' \
 		'run `qemu-i386 $@` (Debian: qemu-user), under which speeds mean little' >&2
@@ -122,7 +114,7 @@ $(DRIVER_BUILD)/%.o: %.c $(DRIVER_BUILD)/flags
 
 # All that is built from the chosen allocator.
 PRODUCTS = $(OUT)/mdriver $(OUT)/libmm.so $(CHOSEN) $(SHARED) $(TRACED) $(ADVICE) \
-	$(addprefix $(BUILD)/,scaling meter resident examiner.o)
+	$(addprefix $(BUILD)/,scaling meter resident)
 
 # These two steps mark products as out of date, so they must run before make reads the time of any
 # file. Make brings its own Makefile up to date before all else.
@@ -180,7 +172,7 @@ $(OUT)/librecord.so: tools/native/recorder.c
 
 # The programs behind `mlab bench` and `mlab gen against`. They must not link the driver's process/,
 # which calls malloc before main: `resident` would not start from a fresh heap.
-$(BUILD)/scaling $(BUILD)/meter $(BUILD)/resident: $(BUILD)/%: tools/native/%.c \
+$(BUILD)/scaling $(BUILD)/meter $(BUILD)/resident: $(BUILD)/%: $(DRIVER_BUILD)/tools/native/%.o \
 		$(CHOSEN)/allocator.o $(CHOSEN)/adapter.o $(filter $(addprefix $(DRIVER_BUILD)/, \
 		memlib% driver/base/% driver/traces/% driver/timing/peers.o),$(DRIVER_OBJECTS))
 	@$(DRIVER_COMPILE) $(LINK_FLAGS) -o $@ $^ $$(cat $(CHOSEN)/more-objects) $(LIBRARIES)
@@ -195,7 +187,7 @@ clean:
 	rm -rf $(PRODUCTS) $(BUILD)/driver $(SCRATCH)
 	@rmdir $(BUILD) 2>/dev/null || true
 
--include $(DRIVER_OBJECTS:.o=.d)
+-include $(DRIVER_OBJECTS:.o=.d) $(wildcard $(DRIVER_BUILD)/tools/native/*.d)
 
 # Tests, linters and packaging. A handout has none of them.
 -include scripts/develop.mk

@@ -11,7 +11,6 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 
 from malloclab import ROOT, LabError
@@ -85,8 +84,8 @@ def add_course(target: Path) -> list[Path]:
     if not value_in(ROOT / "course.conf", "traces"):
         # The list then starts with all that lies in traces/, although nobody has called it public.
         for trace in set(ROOT.glob("traces/*")) - set(LAB_TRACES):
-            with suppress(ValueError):
-                course.traces.remove((ROOT / "traces").resolve() / trace.name)
+            if (path := trace.parent.resolve() / trace.name) in course.traces:
+                course.traces.remove(path)
     write_lab(course, target)
     (target / "traces").rename(target / "course-traces")
     with (target / "course.conf").open("a") as settings:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import time
 
 import pytest
@@ -80,16 +81,19 @@ def test_any_change_is_seen_whatever_the_size_and_time(ask, write, tmp_path, mon
     assert ask() == (10, 2, "2") and ask.runs == 9
 
 
-def test_what_may_not_be_kept_is_neither_written_nor_read(ask, monkeypatch):
-    ask(keep=lambda answer: False)
+def test_an_answer_that_may_vary_is_not_kept(ask):
+    assert ask(keep=lambda answer: False) == ask() == ask() and ask.runs == 2
+
+
+def test_in_the_sandbox_no_answer_can_be_planted(ask, tmp_path, monkeypatch):
+    true_answer = ask()
+    shelf = cache.shelves[build(single(str(tmp_path / "src/a.c"))).parent]
+    for path in shelf.iterdir():
+        path.write_bytes(pickle.dumps("planted"))
+    assert ask() == "planted"
     monkeypatch.setenv("MLAB_SANDBOXED", "1")
-    ask()
-    monkeypatch.delenv("MLAB_SANDBOXED")
-    ask(), ask()
-    assert ask.runs == 3
-    monkeypatch.setenv("MLAB_SANDBOXED", "1")
-    ask()
-    assert ask.runs == 4
+    assert ask() == ask() == true_answer and ask.runs == 2
+    assert {path.read_bytes() for path in shelf.iterdir()} == {pickle.dumps("planted")}
 
 
 def test_a_pipe_never_counts_as_unchanged(tmp_path):

@@ -16,8 +16,8 @@ from types import ModuleType
 from typing import NoReturn
 
 from . import ROOT, LabError, MachineError, commands
+from .base import writing
 from .base.text import visible
-from .base.writing import checked_output
 from .running import processes, settings
 
 GROUPS = {
@@ -85,13 +85,18 @@ def dispatch(argv: list[str]) -> int:
     parser = Parser(f"mlab {argv[0]}", None, summary, details, [], as_written)
     parser.set_defaults(takes_rest=False)
     module.configure(parser)
-    settings.add_option(parser)
+    about = "a course's settings: a file like course.example.conf, or the course's own lab folder"
+    parser.add_argument("--settings", metavar="PATH", type=Path, help=about)
     cut = argv.index("--") if "--" in argv else len(argv)
     args = parser.parse_args(argv[1:cut], argparse.Namespace(rest=argv[cut + 1 :]))
     if args.rest and not args.takes_rest:
         raise LabError(f"{argv[0]} takes nothing after `--`")
-    with checked_output(argv[0], args), settings.in_force(args):
+    try:
+        writing.declare_output(argv[0], args)
+        args.settings = settings.choose(args.settings)
         status: int = module.run(args)
+    finally:
+        writing.current, settings.chosen = writing.Destination(), None
     sys.stdout.flush()
     return status
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import math
 import re
 from pathlib import Path
 
@@ -29,33 +28,20 @@ def count(text: str) -> int:
     return int(digits)
 
 
-def real(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return math.nan
-
-
 def positive(text: str) -> float:
-    if not 0 < real(text) < math.inf:
+    if not 0 < float(text) < float("inf"):
         raise argparse.ArgumentTypeError(f"`{text}` is not a positive number")
-    return real(text)
+    return float(text)
 
 
 def share(text: str) -> float:
-    if not 0 <= real(text) <= 1:
+    if not 0 <= float(text) <= 1:
         raise argparse.ArgumentTypeError(f"`{text}` is not a share from 0 to 1")
-    return real(text)
+    return float(text)
 
 
 def add_traces(parser: argparse.ArgumentParser) -> None:
+    about = "a folder of traces, or one trace; may be repeated (default: the lab's)"
     parser.add_argument(
-        "-t",
-        "-f",
-        dest="traces",
-        metavar="DIR",
-        action="append",
-        type=Path,
-        default=[],
-        help="a folder of traces, or one trace; may be repeated (default: the lab's)",
+        "-t", "-f", dest="traces", metavar="DIR", action="append", type=Path, default=[], help=about
     )

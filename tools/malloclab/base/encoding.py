@@ -10,12 +10,6 @@ from typing import Any
 
 from .. import LabError
 
-# For each module that only instructors need: its name in Debian, and in pip.
-PACKAGES = {
-    "yaml": ("python3-yaml", "PyYAML"),
-    "charset_normalizer": ("python3-charset-normalizer", "charset-normalizer"),
-}
-
 
 def encoding_of(start: bytes) -> str:
     """The codec of a file that starts with these bytes. Four are enough.
@@ -35,7 +29,8 @@ def require_package(module: str, purpose: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        debian, pip = PACKAGES[module]
+        name = module.replace("_", "-")
+        debian, pip = f"python3-{name}", "PyYAML" if module == "yaml" else name
         # Only the system's own Python sees Debian's packages.
         is_debians = sys.prefix == "/usr" and shutil.which("apt")
         step = f"apt install {debian}" if is_debians else f"{sys.executable} -m pip install {pip}"

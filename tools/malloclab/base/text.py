@@ -5,28 +5,19 @@ from __future__ import annotations
 import csv
 import io
 import os
+import re
 import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-UNSHOWABLE = {"Cc", "Cs", "Zl", "Zp"}
-REVERSING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
+# Controls, bytes that are not UTF-8, line separators, and marks that reverse the text's direction.
+UNSHOWABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028-\u202e\u2066-\u2069]")
 ERASE_LINE, NO_WRAPPING, WRAPPING = "\x1b[K", "\x1b[?7l", "\x1b[?7h"
 
 
 def visible(text: str) -> str:
     r"""Control characters and bytes that are not UTF-8 as \xNN, as mdriver shows them."""
-    if text.isprintable():
-        return text
-    return "".join(
-        (
-            "".join(f"\\x{byte:02x}" for byte in os.fsencode(char))
-            if unicodedata.category(char) in UNSHOWABLE
-            or unicodedata.bidirectional(char) in REVERSING
-            else char
-        )
-        for char in text
-    )
+    return UNSHOWABLE.sub(lambda bad: "".join(f"\\x{b:02x}" for b in os.fsencode(bad[0])), text)
 
 
 def visible_lines(text: str) -> str:
@@ -69,16 +60,13 @@ def csv_cell(value: object) -> object:
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
     """Semicolons are quoted too: some spreadsheets would start a new cell there."""
-
-    def line(row: Sequence[object]) -> str:
+    out = io.StringIO()
+    for row in rows:
         cells = [csv_cell(value) for value in row]
         risky = any(isinstance(cell, str) and ";" in cell for cell in cells)
-        out = io.StringIO()
         quoting = csv.QUOTE_NONNUMERIC if risky else csv.QUOTE_MINIMAL
         csv.writer(out, lineterminator="\n", quoting=quoting).writerow(cells)
-        return out.getvalue()
-
-    return "".join(map(line, rows))
+    return out.getvalue()
 
 
 def number(value: float | None, decimals: int = 2, scale: float = 1, unit: str = "") -> str:

@@ -114,20 +114,15 @@ def named_inputs(args: argparse.Namespace) -> Iterator[Path]:
     yield from (Path(word) for word in words if os.path.isfile(word))
 
 
-@contextmanager
-def checked_output(command: str, args: argparse.Namespace) -> Iterator[None]:
+def declare_output(command: str, args: argparse.Namespace) -> None:
     """Refuses an output that would break the rule, before the command starts its work."""
     global current
     current = Destination(command)
-    try:
-        if "output_kind" in args and args.output and str(args.output) != "-":
-            kind = args.output_kind(args) if callable(args.output_kind) else args.output_kind
-            current = Destination(command, args.output, kind)
-            reads(*named_inputs(args))
-            check_output(args.output, kind)
-        yield
-    finally:
-        current = Destination()
+    if "output_kind" in args and args.output and str(args.output) != "-":
+        kind = args.output_kind(args) if callable(args.output_kind) else args.output_kind
+        current = Destination(command, args.output, kind)
+        reads(*named_inputs(args))
+        check_output(args.output, kind)
 
 
 def is_within(path: Path, outer: Path) -> bool:
@@ -227,8 +222,7 @@ class WrittenFiles:
 
 def kept_name(path: Path) -> Path:
     """It has another ending, so that a pattern such as *.txt does not pick it up."""
-    endings = itertools.chain([".kept"], (f".kept{number}" for number in itertools.count(2)))
-    names = (path.with_name(path.name + ending) for ending in endings)
+    names = (Path(f"{path}.kept{number if number > 1 else ''}") for number in itertools.count(1))
     return next(name for name in names if not os.path.lexists(name))
 
 

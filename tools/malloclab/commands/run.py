@@ -67,21 +67,17 @@ def run_one(spec: Spec, mdriver: Path, options: Sequence[str]) -> int:
     return status if status >= 0 else 128 - status  # as a shell reports a signal
 
 
-def write_settings(spec: Spec, output: Path) -> None:
-    if spec.folder is None:
-        raise LabError(f"-o writes the settings of a course's folder, and {spec.label} is not one")
-    heading = "# course.example.conf explains each setting.\n"
-    write_file(output, heading + settings.settings_text(spec.folder.all_settings()))
-
-
 def run(args: argparse.Namespace) -> int:
     if args.output:
-        write_settings(single(args.spec), args.output)
-        return 0
-    if args.gdb:
+        if (folder := single(args.spec).folder) is None:
+            raise LabError(f"-o writes a course folder's settings, and {args.spec} is not one")
+        heading = "# course.example.conf explains each setting.\n"
+        write_file(args.output, heading + settings.settings_text(folder.all_settings()))
+    elif args.gdb:
         from ..debugger import launch  # which takes long to load
 
         launch.debug(args.gdb, single(args.spec), args.rest)
-        return 0
-    drivers = {spec: built(spec, args.rest) for spec in expand(args.spec)}
-    return max(run_one(spec, mdriver, args.rest) for spec, mdriver in drivers.items())
+    else:
+        drivers = {spec: built(spec, args.rest) for spec in expand(args.spec)}
+        return max(run_one(spec, mdriver, args.rest) for spec, mdriver in drivers.items())
+    return 0

@@ -5,7 +5,6 @@ from __future__ import annotations
 import fcntl
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -20,20 +19,18 @@ from ..base.writing import reads
 from . import processes
 from .cache import cache_folder, digest, fingerprint, open_shelf
 from .machine import compiler
-from .spec import Spec
+from .spec import Spec, is_allocator_name
 
 # These change the driver's own objects; other knobs change the allocator's alone.
 DRIVER_KNOBS = ("BITS", "CC", "DEBUG", "SANITIZE")
 
 # Autolab allows a job 100 processes, however many cores its machine has.
-MAKE_JOBS = min(os.cpu_count() or 1, 8)
-# Without -r, make spends much of its time on built-in rules that the lab does not use.
-MAKE_OPTIONS = ("-s", "-r", f"-j{MAKE_JOBS}")
+MAKE_OPTIONS = ("-s", f"-j{min(os.cpu_count() or 1, 8)}")
 
-# Where scripts/build looks for an allocator's own files, and for one that is asked for by name.
+# The build may come to use these, even if the last one did not: beside a file, and for a name.
 NEIGHBOURS = "*.[ch] include/*.h inc/*.h ../*.h ../include/*.h ../inc/*.h".split()
 DESIGNS = ("mm.c", "allocators")
-
+# These choose the tools and the headers, besides those that choose the cache folder.
 TOOL_VARIABLES = ("PATH", "CPATH", "C_INCLUDE_PATH", "NM", "OBJCOPY")
 
 # More than any build needs.
@@ -47,18 +44,15 @@ class CompileError(LabError):
 
     def __init__(self, label: str, log: str) -> None:
         self.log, self.cause = log, first_error(log)
-        super().__init__(f"{label} does not build: {self.cause.removeprefix('make: ')}")
-
-    @property
-    def is_static_assertion(self) -> bool:
-        """Then it may be the size of a pointer that is wrong."""
-        return "static assert" in self.log.replace("_", " ")
+        # Then it may be the size of a pointer that is wrong.
+        self.is_static_assertion = "static assert" in log.replace("_", " ")
+        super().__init__(f"{label} does not build: {self.cause}")
 
 
 def first_error(log: str) -> str:
     lines = log.splitlines() or ["no message"]
     important = re.compile(r"error|undefined reference|^Undefined symbols|^make: [^*]")
-    return next((line for line in lines if important.search(line)), lines[-1]).strip()
+    return next(filter(important.search, lines), lines[-1]).strip().removeprefix("make: ")
 
 
 def make_environment() -> dict[str, str]:
@@ -80,13 +74,9 @@ def run_make(folder: Path, arguments: Sequence[str], sources: Sequence[Path] = (
         shelf = open_shelf(folder, inputs, *files_in(folder))
         if all((shelf / digest(goal)).exists() for goal in goals):
             return None
-        done = processes.run(
-            # A SPEC has the course's `bits` as a knob. The lab's own tools do not need them.
-            ["make", *MAKE_OPTIONS, f"OUT={folder}", "BITS=64", *arguments],
-            cwd=ROOT,
-            env=make_environment(),
-            stderr=subprocess.STDOUT,
-        )
+        # A SPEC has the course's `bits` as a knob. The lab's own tools do not need them.
+        command = ["make", *MAKE_OPTIONS, f"OUT={folder}", "BITS=64", *arguments]
+        done = processes.run(command, cwd=ROOT, env=make_environment(), stderr=subprocess.STDOUT)
         if done.returncode == 0:
             shelf = open_shelf(folder, inputs, *files_in(folder))  # it may have used other files
             for goal in goals:
@@ -100,14 +90,13 @@ def run_make(folder: Path, arguments: Sequence[str], sources: Sequence[Path] = (
 def make(folder: Path, label: str, arguments: Sequence[str]) -> None:
     """For the lab's own code, which fails to build only if something is wrong with the machine."""
     if (log := run_make(folder, arguments)) is not None:
-        cause = first_error(log).removeprefix("make: ")
-        raise MachineError(f"{shlex.join(compiler())} cannot build {label} here: {cause}")
+        raise MachineError(f"{' '.join(compiler())} cannot build {label} here: {first_error(log)}")
 
 
 def require_valid_call(folder: Path, arguments: Sequence[str]) -> None:
     """For the steps of the build that check names, knobs and values."""
     if (log := run_make(folder, arguments)) is not None:
-        raise LabError(first_error(log).removeprefix("make: "))
+        raise LabError(first_error(log))
 
 
 @lru_cache(maxsize=None)
@@ -128,13 +117,6 @@ def build_folder(spec: Spec) -> Path:
     return Path(graded_folder(spec) or own)
 
 
-def neighbours_of(spec: Spec) -> list[Path]:
-    """The files that the build may come to use, even if the last one did not."""
-    patterns = NEIGHBOURS if spec.allocator.endswith(".c") or "/" in spec.allocator else DESIGNS
-    folder = (ROOT / spec.allocator).parent
-    return sorted(path for pattern in patterns for path in folder.glob(pattern))
-
-
 def build(spec: Spec, product: str = "mdriver", *more: str) -> Path:
     """`more` are products that will be needed too. They are built in parallel with it."""
     folder = build_folder(spec)
@@ -143,8 +125,10 @@ def build(spec: Spec, product: str = "mdriver", *more: str) -> Path:
     objects = f"DRIVER_BUILD={'build/driver' if graded_folder(spec) else driver_objects(*shared)}"
     arguments = [f"ALLOCATOR={spec.allocator}", objects, *knobs.values()]
     arguments += [f"SETTINGS={spec.settings}"] if spec.settings else []
+    patterns = DESIGNS if is_allocator_name(spec.allocator) else NEIGHBOURS
+    neighbours = [path for each in patterns for path in (ROOT / spec.allocator).parent.glob(each)]
     goals = [str(folder / name) for name in (product, *more)]
-    log = run_make(folder, [*arguments, *goals], neighbours_of(spec))
+    log = run_make(folder, [*arguments, *goals], sorted(neighbours))
     if log is None:
         return folder / product
     if more:  # alone, each message is shown once

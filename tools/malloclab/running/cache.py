@@ -16,7 +16,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from .. import ROOT, LabError
 
@@ -30,6 +30,8 @@ UNUSED_DAYS_MAX = 14
 
 # By build folder, as this process last built it.
 shelves: dict[Path, Path] = {}
+# In grading's sandbox, a student's code could write its own answer to a shelf. So they stay here.
+sandboxed_answers: dict[Path, bytes] = {}
 
 
 def digest(*parts: object) -> str:
@@ -109,19 +111,19 @@ def remembered(
     *inputs: object,
     keep: Callable[[Answer], bool] = lambda answer: True,
 ) -> Answer:
-    """What `work` answers about a program from `build`. `inputs` are all else that decides it.
-
-    In grading's sandbox nothing is kept, because a student's code could write its own answer.
-    """
+    """What `work` answers about a program from `build`. `inputs` are all else that decides it."""
     shelf = next((shelves[folder] for folder in program.parents if folder in shelves), None)
-    if shelf is None or "MLAB_SANDBOXED" in os.environ:
+    if shelf is None:
         return work()
-    entry = shelf / fingerprint(*inputs)
-    with suppress(OSError, EOFError, pickle.UnpicklingError):  # absent, or not written to its end
-        stored: Answer = pickle.loads(entry.read_bytes())
-        return stored
+    entry, is_sandboxed = shelf / fingerprint(*inputs), "MLAB_SANDBOXED" in os.environ
+    with suppress(KeyError, OSError, EOFError, pickle.UnpicklingError):  # absent, or only a part
+        stored = sandboxed_answers[entry] if is_sandboxed else entry.read_bytes()
+        return cast(Answer, pickle.loads(stored))
     answer = work()
     if keep(answer) and entry.name == fingerprint(*inputs):  # no file was saved during the work
-        with suppress(OSError):
-            entry.write_bytes(pickle.dumps(answer))
+        if is_sandboxed:
+            sandboxed_answers[entry] = pickle.dumps(answer)
+        else:
+            with suppress(OSError):  # a full disk, or another mlab has replaced the shelf
+                entry.write_bytes(pickle.dumps(answer))
     return answer

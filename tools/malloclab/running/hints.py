@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import shlex
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from .. import LabError
@@ -44,15 +45,6 @@ def first_failure(
     return None
 
 
-def next_attempt(spec: Spec, failure: str) -> Spec | None:
-    knobs = dict(spec.knobs)
-    if failure == "misaligned" and "ALIGNMENT" not in knobs:
-        return spec.with_knob("ALIGNMENT", "8")
-    if "BITS" not in knobs and "SANITIZE" not in knobs and has_32_bits():
-        return spec.with_knob("BITS", "32")
-    return None
-
-
 def passing_variant(spec: Spec, traces: Sequence[Path], options: Sequence[str] = ()) -> Spec | None:
     """The SPEC with ALIGNMENT=8, BITS=32 or both, if it fails on the traces and that passes all."""
     # A course with settings has chosen for its students.
@@ -60,14 +52,17 @@ def passing_variant(spec: Spec, traces: Sequence[Path], options: Sequence[str] =
     if is_settled or is_allocator_name(spec.allocator) or not all(map(os.path.isfile, traces)):
         return None
     order = sorted(traces, key=os.path.getsize)
-    try:
+    with suppress(LabError):  # the run that the user asked for says what is wrong
         failure = first_failure(spec, order, options, FIRST_LOOK_SECONDS)
-        while failure and (attempt := next_attempt(spec, failure)):
-            spec, failure = attempt, first_failure(attempt, order, options)
-            if not failure:
+        while failure:
+            if failure == "misaligned" and "ALIGNMENT" not in dict(spec.knobs):
+                spec = spec.with_knob("ALIGNMENT", "8")
+            elif dict(spec.knobs).keys().isdisjoint(["BITS", "SANITIZE"]) and has_32_bits():
+                spec = spec.with_knob("BITS", "32")
+            else:
+                break
+            if not (failure := first_failure(spec, order, options)):
                 return spec
-    except LabError:
-        pass  # the run that the user asked for will say what is wrong
     return None
 
 

@@ -1,12 +1,15 @@
-"""What this machine can run, and how to start a program that its kernel will not."""
+"""What this machine is and can run, and how to start a program that its kernel will not."""
 
 from __future__ import annotations
 
 import os
+import platform
+import re
 import shlex
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
@@ -22,34 +25,46 @@ def require_linux(feature: str) -> None:
         raise LabError(f"{feature} needs Linux; the lab's .devcontainer provides it")
 
 
+def description() -> str:
+    """One line. It leaves out the machine's own name, since reports are handed in."""
+    processor, cores = platform.processor() or "an unnamed processor", os.cpu_count() or 1
+    with suppress(OSError, IndexError):
+        facts = Path("/proc/cpuinfo").read_text(errors="replace")
+        processor = " ".join(re.findall(r"(?m)^model name\s*: *(\S.*)", facts)[0].split())
+    system = f"{platform.system()} on {platform.machine()}"
+    library = " ".join(platform.libc_ver()).strip()
+    parts = [processor, "1 core" if cores == 1 else f"{cores} cores", system, library]
+    return ", ".join(filter(None, parts))
+
+
 def compiler() -> list[str]:
     """The one that make will use."""
     return shlex.split(os.environ.get("CC") or "cc")
 
 
 @lru_cache(maxsize=None)
-def kernel_runs_32_bits() -> bool:
+def status_of(*command: str, given: bytes = b"") -> int:
+    """Negative if it could not be started, or was killed."""
     try:
-        return subprocess.run([LOADER_32_BITS, "--version"], capture_output=True).returncode >= 0
+        return subprocess.run(command, input=given, capture_output=True).returncode
     except OSError:
-        return False
+        return -1
+
+
+def kernel_runs_32_bits() -> bool:
+    return status_of(LOADER_32_BITS, "--version") >= 0
 
 
 def emulator() -> str | None:
     return shutil.which("qemu-i386") or shutil.which("qemu-i386-static")
 
 
-@lru_cache(maxsize=None)
 def has_32_bits() -> bool:
     """Whether a 32-bit program can be both built and run."""
     if not os.path.exists(LOADER_32_BITS) or not (kernel_runs_32_bits() or emulator()):
         return False
-    command = [*compiler(), "-m32", "-x", "c", "-", "-o", os.devnull]
     program = b"#include <errno.h>\nint main(void) { return errno; }\n"
-    try:
-        return subprocess.run(command, input=program, capture_output=True).returncode == 0
-    except OSError:
-        return False
+    return status_of(*compiler(), "-m32", "-x", "c", "-", "-o", os.devnull, given=program) == 0
 
 
 def is_emulated(program: Path) -> bool:
@@ -62,16 +77,15 @@ def command_for(program: Path) -> list[str]:
     """The start of the command line that runs a program that the lab built."""
     if not is_emulated(program):
         return [str(program)]
-    qemu = emulator()
-    if qemu is None:
-        raise LabError(
-            "this system cannot run 32-bit programs, which BITS=32 makes; install qemu-i386"
-            " (Debian: apt install qemu-user), and mlab will use it"
-        )
-    return [qemu, str(program)]
+    if qemu := emulator():
+        return [qemu, str(program)]
+    raise LabError(
+        "this system cannot run 32-bit programs, which BITS=32 makes; install qemu-i386"
+        " (Debian: apt install qemu-user), and mlab will use it"
+    )
 
 
 def warn_if_emulated(program: Path) -> None:
     """For commands that show speeds."""
-    if len(command_for(program)) > 1:
+    if is_emulated(program):
         note("note: this system runs 32-bit programs only under qemu-i386, so speeds mean little")

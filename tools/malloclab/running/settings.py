@@ -6,10 +6,8 @@ whatever runs that driver has the settings, and no command needs to pass them on
 
 from __future__ import annotations
 
-import argparse
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 
 from .. import ROOT
@@ -58,23 +56,14 @@ def value_in(path: Path | None, name: str) -> str:
     return ["", *(setting[1] for setting in found if setting)][-1]
 
 
-def add_option(parser: argparse.ArgumentParser) -> None:
-    about = "a course's settings: a file like course.example.conf, or the course's own lab folder"
-    parser.add_argument("--settings", metavar="PATH", type=Path, help=about)
-
-
-@contextmanager
-def in_force(args: argparse.Namespace) -> Iterator[None]:
-    """Makes `args.settings` a file that can be read again and again, and gives it to every SPEC."""
+def choose(path: Path | None) -> Path | None:
+    """Gives what --settings named to every SPEC, as a file that can be read again and again."""
     global chosen
-    if args.settings and args.settings.is_dir():
-        folder = read_folder(args.settings, needs_allocator=False)
-        note(f"settings from {args.settings}: {folder.about_traces}; {folder.score['score_note']}")
-        args.settings = cached_file(settings_text(folder.all_settings()))
-    elif args.settings and not args.settings.is_file():  # a pipe
-        args.settings = cached_file(to_text(args.settings.read_bytes()))
-    chosen = args.settings and args.settings.absolute()
-    try:
-        yield
-    finally:
-        chosen = None
+    if path and path.is_dir():
+        folder = read_folder(path, needs_allocator=False)
+        note(f"settings from {path}: {folder.about_traces}; {folder.score['score_note']}")
+        path = cached_file(settings_text(folder.all_settings()))
+    elif path and not path.is_file():  # a pipe
+        path = cached_file(to_text(path.read_bytes()))
+    chosen = path and path.absolute()
+    return path
