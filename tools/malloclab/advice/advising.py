@@ -46,7 +46,8 @@ def in_the_code(part: WorkPart, tallies: Mapping[Path, Tally]) -> Advice:
     place = busiest(lines)
     worst = max(tallies, key=lambda trace: tallies[trace].lines.get(place, -1))
     peak = tallies[worst].peaks[place]
-    if part.kind == LOOP:
+    if part.kind == LOOP:  # the longest call may have been in another of the function's lines
+        peak = max(tallies[worst].peaks.values(), key=lambda each: int(each["count"]))
         turns = fmean(tally.turns for tally in tallies.values())
         told = wording.describe_loop(part.function, turns, worst, tallies[worst].turns, peak)
     else:

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..base.text import csv_text, number, percent
-from ..running import host
 from ..running.driver import Json
+from ..running.machine import description
 from ..running.measures import SPEED_FIELD, measure_of
 from ..views.gnuplot import subtitle_for, tell_apart
 from ..views.pages import Cell, embedded_figure, escape, html_table, link, page, paragraph, section
@@ -94,7 +94,7 @@ def ranking_table(entries: Sequence[Contender], settings: Json) -> ReportTable:
     touching = " The payloads were written and read." if is_touched else ""
     caption = (
         f"{how_it_is_scored(settings)} `Mops/s` is millions of requests a second."
-        f" {NOISE_RULE if measure.is_timed else ''}{touching} Measured on: {host.description()}."
+        f" {NOISE_RULE if measure.is_timed else ''}{touching} Measured on: {description()}."
     )
     return ReportTable(rows, (1, 6), caption)
 
