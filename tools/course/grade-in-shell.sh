@@ -142,7 +142,7 @@ fi
 
 # ---- The traces. All words come from the run that cannot reach the hidden ones. ----
 
-drive() { watched 3 -r "$work/mdriver" --settings=course.conf --budget=full "$@"; }
+drive() { watched 3 -r "$work/mdriver" --settings=course.conf "$@"; }
 
 # What the driver gives for the traces that were valid, in a run that it could not finish.
 points_so_far() {

@@ -23,7 +23,7 @@ from .sandbox import Sandbox
 from .settings import Course, copy_hidden, points_under
 from .submissions import Submission
 from .variants import require_seed, standing_out, write_variants
-from .workshop import SHORT_BUDGET, GradingShop, WorkFolder
+from .workshop import GradingShop, WorkFolder
 
 EXPLAIN_SECONDS = 60
 SEARCH_SECONDS = 10  # of those, for finding the line; it may take twice that, and must build first
@@ -101,12 +101,11 @@ class Grader:
     def run_variants(self, work: WorkFolder) -> Iterator[Finished]:
         """As many as finish before the deadline. Only now do they come within the run's reach."""
         # Larger sizes must not push an honest allocator over the course's limit.
-        options = [f"--heap-limit={2 * self.settings['heap_limit']}"]
-        options += [] if self.scores_variants else [f"--budget={SHORT_BUDGET}"]
+        limit = f"--heap-limit={2 * self.settings['heap_limit']}"
         for suite in self.variants:
             with self.shop.showing(suite, work) as shown:
                 traces = (shown / trace.name for trace in self.traces)
-                done = self.shop.run_driver(work, "--brief", *options, *traces)
+                done = self.shop.run_driver(work, "--brief", limit, *traces)
             if done.broke and self.shop.is_out_of_time:
                 return
             yield done

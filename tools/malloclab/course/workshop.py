@@ -34,7 +34,6 @@ BUILD_LIMITS = Limits(seconds=60, memory=1 << 30, processes=32)
 TOOL_MEMORY, TOOL_PROCESSES = 1 << 30, 64
 BWRAP_PROCESSES = 2
 LOG_MAX = 4000  # characters
-SHORT_BUDGET = 0.02  # seconds of timing each trace, where no mark depends on it
 OBJECTS = "build/driver"
 EMPTY = "tools/native/no_allocator.c"  # if this does not build, the machine is at fault
 
@@ -80,8 +79,6 @@ class GradingShop:
         self.scratch, self.sandbox, self.lab = scratch, sandbox, scratch / "lab"
         self.has_deadline = limits.deadline < math.inf
         self.knobs = ["BITS=32"] if course.settings["bits"] == 32 else []
-        # A run that stops once its times seem settled varies more.
-        self.budget = "--budget=full" if course.weight("speed") else f"--budget={SHORT_BUDGET}"
         own_processes = BWRAP_PROCESSES if sandbox.bwrap else 0
         self.limits = limits._replace(processes=limits.processes + own_processes)
         write_lab(course, self.lab, TOOL_FILES)
@@ -184,7 +181,7 @@ class GradingShop:
 
     def run_driver(self, work: WorkFolder, *arguments: str | Path) -> Finished:
         options = ["--json", "--each", "--turns", f"--settings={self.lab}/course.conf"]
-        command = [*command_for(work.root / "mdriver"), *options, self.budget, *map(str, arguments)]
+        command = [*command_for(work.root / "mdriver"), *options, *map(str, arguments)]
         limits = self.in_time(self.limits)._replace(takes_turns=True)
         work.runs.append(self.sandbox.run(command, limits, self.lab, work.root))
         return work.runs[-1]
