@@ -15,7 +15,7 @@ from pathlib import Path
 from ... import ROOT, LabError
 from ...base.text import percent
 from ...running.driver import Json
-from ...running.host import description
+from ...running.machine import description
 from ...running.measures import SPEED_FIELD, measure_of
 from ...running.settings import cached_file
 from ...running.spec import expand_all, single

@@ -55,7 +55,8 @@ def measure_milestones(course: Course, starter: Json) -> dict[str, Json]:
     """One that fails on the course's traces is left out. Students can keep lists in the heap."""
     excused = {"max_static_bytes": None, "edge_cases": "warn", "large_sizes": False}
     specs = [single(reference_for(name)) for name in DESIGNS]
-    reports = run_all(course.changed(excused), specs, course.traces, *quick_speed(course))
+    options = [*quick_speed(course), "--checks=basic"]  # only their figures are needed
+    reports = run_all(course.changed(excused), specs, course.traces, *options)
     expected = {}
     for milestone, report in zip(MILESTONES, [starter, *reports]):
         share, speed = report["summary"]["utilization"], report["summary"][SPEED_FIELD]
