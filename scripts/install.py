@@ -3,8 +3,6 @@
 They follow the lab's rule for writing files (base/writing.py), and never ship a hidden trace.
 """
 
-from __future__ import annotations
-
 import os
 import re
 import shutil

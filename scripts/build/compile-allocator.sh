@@ -75,12 +75,14 @@ policy() {
 }
 
 if [ "$dir" = "$chosen" ]; then
+    policy "$@" >"$work/policy" & # meanwhile
     {
         print_interface_facts
         print_object_facts "$@"
+        wait
         printf '#define ALLOCATOR_%s %s\n' NAME "$(c_string "$name")" FILE "$(c_string "$file")" \
             SPEC "$(c_string "$spec")" ROOT "$(c_string "$root")" SETTINGS "$(c_string "$settings")" \
-            HEAP_LIMIT "${heap_limit}ULL" POLICY "$(policy "$@")"
+            HEAP_LIMIT "${heap_limit}ULL" POLICY "$(cat "$work/policy")"
     } >"$dir/allocator_facts.h"
     for remark in "$header_remark" "$init_remark"; do
         [ -z "$remark" ] || printf 'note: %s\n' "$remark" | tee -a "$dir/remarks" >&2

@@ -44,13 +44,9 @@ measure_mach_o() {
 }
 
 print_object_facts() {
-    printf '#define ALLOCATOR_IMPORTS'
-    for symbol in $imports; do printf ' "%s",' "$symbol"; done
-
     # A sanitizer adds variables and a constructor of its own, so with one these are not known.
     variables= static_bytes=0 has_constructor=0
     [ -n "${SANITIZE:-}" ] || if is_elf; then measure_elf; else measure_mach_o "$@"; fi
-    printf '\n#define ALLOCATOR_%s %s' STATICS "$variables" STATIC_BYTES $static_bytes \
-        RUNS_UNASKED $has_constructor
-    echo
+    printf '#define ALLOCATOR_%s %s\n' STATICS "$variables" STATIC_BYTES $static_bytes \
+        RUNS_UNASKED $has_constructor IMPORTS "$(echo $imports | sed 's/[^ ][^ ]*/"&",/g')"
 }

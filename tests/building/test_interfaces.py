@@ -18,7 +18,7 @@ from lab import (
     run,
 )
 
-from malloclab.running.build import CompileError, build, helpers_of
+from malloclab.running.build import CompileError, build, build_folder, files_in
 from malloclab.running.spec import single
 
 SHORT = TRACES / "short-realloc.rep"
@@ -42,6 +42,10 @@ void %s(void *p) {}
 @pytest.fixture
 def heapmgr(tmp_path):
     return shutil.copytree(HEAPMGR, tmp_path / "heap mgr")
+
+
+def helpers_of(spec):
+    return [path for path in files_in(build_folder(spec))[1:] if path.suffix == ".c"]
 
 
 def build_error(path):

@@ -1,7 +1,5 @@
 """Finds the command, parses its arguments, and turns errors into one line."""
 
-from __future__ import annotations
-
 import argparse
 import errno
 import gc
@@ -43,10 +41,6 @@ class Parser(argparse.ArgumentParser):
         raise LabError(f"{message} (see `{self.prog} --help`)")
 
 
-def version() -> str:
-    return (ROOT / "config.h").read_text("utf-8").partition("MALLOCLAB_VERSION")[2].split('"')[1]
-
-
 def installed() -> list[str]:
     """A handout has only the students' commands."""
     return sorted(path.stem for path in Path(commands.__path__[0]).glob("[a-z]*.py"))
@@ -78,7 +72,8 @@ def dispatch(argv: list[str]) -> int:
     as_written = argparse.RawDescriptionHelpFormatter
     if not argv or argv[0] not in installed():
         parser = Parser("mlab", "mlab COMMAND [arguments]", overview(), EPILOG, [], as_written)
-        parser.add_argument("--version", action="version", version=f"mlab (malloclab) {version()}")
+        version = (ROOT / "config.h").read_text("utf-8").split("MALLOCLAB_VERSION")[1].split('"')[1]
+        parser.add_argument("--version", action="version", version=f"mlab (malloclab) {version}")
         parser.add_argument("COMMAND", choices=installed(), help=argparse.SUPPRESS)
         parser.parse_args(argv[:1])  # which prints the help, the version or an error, and ends
     module, summary, details = module_of(argv[0])

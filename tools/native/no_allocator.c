@@ -1,6 +1,4 @@
-/*
- * Linked into the driver that mlab only reads traces with. It has no memory to give.
- */
+/* Linked into the driver that mlab only reads traces with. It has no memory to give. */
 #include "mm.h"
 
 int mm_init(void)

@@ -1,7 +1,5 @@
 """A tar archive of a folder that says nothing about who made it, or where."""
 
-from __future__ import annotations
-
 import tarfile
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """A person's file as text, whether an editor saved it as UTF-8, UTF-16 or UTF-32."""
 
-from __future__ import annotations
-
 import importlib
 import json
 import shutil

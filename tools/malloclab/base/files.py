@@ -1,7 +1,5 @@
 """Output that appears whole or not at all."""
 
-from __future__ import annotations
-
 import os
 import shutil
 import sys
@@ -31,8 +29,6 @@ def new_file(path: Path) -> Iterator[TextIO]:
     """Replaces `path` if the block succeeds. `-` is standard output."""
     if str(path) == "-":
         yield sys.stdout
-    elif path.is_dir():
-        raise LabError(f"cannot write {path}: it is a folder")
     elif path.exists() and not path.is_file():
         with path.open("w", encoding="utf-8") as device:
             yield device

@@ -36,12 +36,11 @@ def lined_up(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> list[
     """Pads each cell to its column's width. Columns not in `left` are right-aligned."""
     cells = [[visible(cell) for cell in row] for row in rows]
     widths = [max(width(cell) for cell in column) for column in zip(*cells)]
-
-    def pad(column: int, cell: str) -> str:
-        padding = " " * (widths[column] - width(cell))
-        return cell + padding if column in left else padding + cell
-
-    return [[pad(*cell) for cell in enumerate(row)] for row in cells]
+    for row in cells:
+        for column, cell in enumerate(row):
+            padding = " " * (widths[column] - width(cell))
+            row[column] = cell + padding if column in left else padding + cell
+    return cells
 
 
 def table(rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> str:

@@ -9,8 +9,6 @@ examples:
   mlab run mm.c:DEBUG=1 -- -D -c traces/short-realloc.rep
 """
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Sequence
 from pathlib import Path

@@ -107,14 +107,10 @@ def driver_objects(*settings: str) -> Path:
     return folder / "build/driver"
 
 
-def graded_folder(spec: Spec) -> str | None:
-    """Grading has built the student's own file there, with the objects in the lab's build/."""
-    return os.environ.get("MLAB_BUILT") if spec.label == "mm.c" else None
-
-
 def build_folder(spec: Spec) -> Path:
-    own = cache_folder() / digest(spec.allocator, sorted(spec.knobs), spec.settings)
-    return Path(graded_folder(spec) or own)
+    if spec.label == "mm.c" and "MLAB_BUILT" in os.environ:  # where grading has built it
+        return Path(os.environ["MLAB_BUILT"])
+    return cache_folder() / digest(spec.allocator, sorted(spec.knobs), spec.settings)
 
 
 def build(spec: Spec, product: str = "mdriver", *more: str) -> Path:
@@ -122,7 +118,8 @@ def build(spec: Spec, product: str = "mdriver", *more: str) -> Path:
     folder = build_folder(spec)
     knobs = {knob: f"{knob}={value}" for knob, value in spec.knobs}
     shared = [knobs[knob] for knob in DRIVER_KNOBS if knob in knobs]
-    objects = f"DRIVER_BUILD={'build/driver' if graded_folder(spec) else driver_objects(*shared)}"
+    is_graded = folder.parent != cache_folder()  # then the lab has the driver's objects
+    objects = f"DRIVER_BUILD={'build/driver' if is_graded else driver_objects(*shared)}"
     arguments = [f"ALLOCATOR={spec.allocator}", objects, *knobs.values()]
     arguments += [f"SETTINGS={spec.settings}"] if spec.settings else []
     patterns = DESIGNS if is_allocator_name(spec.allocator) else NEIGHBOURS
@@ -154,15 +151,12 @@ def files_in(folder: Path) -> list[Path]:
     return [ROOT / line for line in recorded_lines(folder, "files")]
 
 
-def helpers_of(spec: Spec) -> list[Path]:
-    return [path for path in files_in(build_folder(spec))[1:] if path.suffix == ".c"]
-
-
 @lru_cache(maxsize=None)
 def say_what_was_found(spec: Spec) -> None:
     """Once: what a folder holds, and the build's remarks. Call it after a build."""
     if spec.folder:
-        note(f"found in {spec.name}: {spec.folder.summary(helpers_of(spec), dict(spec.knobs))}")
+        used = files_in(build_folder(spec))
+        note(f"found in {spec.name}: {spec.folder.summary(used, dict(spec.knobs))}")
     for line in recorded_lines(build_folder(spec), "remarks"):
         note(line)
 

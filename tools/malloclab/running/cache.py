@@ -4,8 +4,6 @@ A build folder has one shelf of results, named after a fingerprint of all that w
 When any of that changes, the shelf is replaced by an empty one, so no answer is ever stale.
 """
 
-from __future__ import annotations
-
 import hashlib
 import os
 import pickle

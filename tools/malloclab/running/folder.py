@@ -1,7 +1,5 @@
 """Another course's lab folder: its allocator, limits, traces and score. Nothing in it is run."""
 
-from __future__ import annotations
-
 import os
 import re
 import shlex
@@ -59,9 +57,9 @@ class LabFolder:
             limits["static_bytes_penalty"] = STATIC_BYTES_PENALTY
         return {"format": 1, **limits, **self.score}
 
-    def summary(self, helpers: Sequence[Path], knobs: Mapping[str, str]) -> str:
-        """`knobs` are those in force, which the user may have changed."""
-        names = ", ".join(path.name for path in helpers)
+    def summary(self, used: Sequence[Path], knobs: Mapping[str, str]) -> str:
+        """`used` are the build's files. `knobs` are in force; the user may have changed them."""
+        names = ", ".join(path.name for path in used[1:] if path.suffix == ".c")
         parts = [f"{self.about_allocator} with {names}" if names else self.about_allocator]
         for knob, value in self.knobs:
             overridden = f" (overridden by {knob}={knobs[knob]})" if knobs[knob] != value else ""

@@ -4,8 +4,6 @@ Courses keep their numbers in config.h, under a few common names, and the arithm
 Whatever else that arithmetic depends on is named on the score's line, so no mark differs silently.
 """
 
-from __future__ import annotations
-
 import re
 
 from .macros import CourseMacros, number_from, preprocessed

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import platform
 import re
 import shlex
 import shutil
@@ -27,6 +26,8 @@ def require_linux(feature: str) -> None:
 
 def description() -> str:
     """One line. It leaves out the machine's own name, since reports are handed in."""
+    import platform  # which takes long to load
+
     processor, cores = platform.processor() or "an unnamed processor", os.cpu_count() or 1
     with suppress(OSError, IndexError):
         facts = Path("/proc/cpuinfo").read_text(errors="replace")

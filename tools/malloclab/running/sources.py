@@ -1,7 +1,5 @@
 """Tells an allocator from the files around it, by their names and text alone."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from functools import lru_cache
@@ -44,12 +42,6 @@ def mallocs_in(source: bytes) -> frozenset[str]:
     }
 
 
-def has_known_names(name: str, source: bytes) -> bool:
-    """An mm.c counts whatever it holds: its errors are worth seeing."""
-    is_mm_c = PurePosixPath(name.lower()).name == "mm.c"
-    return is_mm_c or not functions_in(source).isdisjoint(KNOWN_ENTRY_POINTS)
-
-
 def likelihood(name: str) -> tuple[int, int, int]:
     """Lower is likelier. Of heapmgr1.c and heapmgr2.c, the later step is the finished work."""
     path = PurePosixPath(name.lower())
@@ -67,7 +59,9 @@ def find_allocators(files: Mapping[str, bytes]) -> list[str]:
         for name, data in files.items()
         if name.lower().endswith(".c") and PurePosixPath(name).name not in REPLACED_FILES
     }
-    found = [name for name, data in sources.items() if has_known_names(name, data)]
+    # An mm.c counts whatever it holds: its errors are worth seeing.
+    known = [name for name in sources if functions_in(sources[name]) & KNOWN_ENTRY_POINTS]
+    found = list({*known, *(name for name in sources if f"/{name.lower()}".endswith("/mm.c"))})
     if not found:
         found = [name for name, data in sources.items() if mallocs_in(data)]
         found = [name for name in found if "main" not in functions_in(sources[name])] or found
@@ -81,9 +75,8 @@ def choose_allocator(files: Mapping[str, bytes]) -> str:
         raise LabError("it has no mm.c, and no other C file that defines an allocator")
     tied = [name for name in found if likelihood(name) == likelihood(found[0])]
     if len(tied) > 1:
-        raise LabError(
-            f"it has {len(tied)} allocators ({', '.join(tied)}), and none is the clear choice"
-        )
+        names = ", ".join(tied)
+        raise LabError(f"it has {len(tied)} allocators ({names}), and none is the clear choice")
     return found[0]
 
 

@@ -53,11 +53,6 @@ def path_of(name: str) -> Path:
     return ROOT / name if not path.exists() and (ROOT / name).is_file() else path
 
 
-def for_the_build(path: Path) -> str:
-    path = path.parent.resolve() / path.name
-    return "mm.c" if path == ROOT / "mm.c" else str(path)
-
-
 def copy_of_revision(name: str) -> Path | None:
     """If the name has one. Both halves may have an @ of their own, as in me@home/mm.c@HEAD@{1}."""
     for at in re.finditer("@", name):
@@ -78,16 +73,18 @@ def locate(name: str) -> Spec:
         copy = None if path.exists() else copy_of_revision(name)
     except LabError as error:
         raise LabError(f"{name}: {error}") from None
-    path = copy or path
+    path, folder = copy or path, None
     if path.is_dir() and not is_allocator_name(name):
         folder = read_folder(path)
         reads(*folder.traces)
-        return Spec(name, for_the_build(folder.allocator), folder.knobs, folder)
-    if not copy and not name.endswith(".c") and "/" not in name:
+        path = folder.allocator
+    elif not copy and not name.endswith(".c") and "/" not in name:
         return Spec(name, name)
-    if not path.is_file():
+    elif not path.is_file():
         raise LabError(f"{name}: there is no such file or folder")
-    return Spec(name, for_the_build(path))
+    path = path.parent.resolve() / path.name
+    file = "mm.c" if path == ROOT / "mm.c" else str(path)
+    return Spec(name, file, folder.knobs if folder else (), folder)
 
 
 def parse_knob(text: str, setting: str) -> list[tuple[str, str]]:

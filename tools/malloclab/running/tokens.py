@@ -1,7 +1,5 @@
 """Splits C text into tokens. Everything in the lab that reads C starts here."""
 
-from __future__ import annotations
-
 import ast
 import os
 import re
