@@ -135,9 +135,9 @@ const Kit = (() => {
 
   // A number, a text, or null for a cell with nothing in it, which goes last either way.
   function sortKey(cell) {
-    const text = (cell.dataset.key ?? cell.textContent).trim();
+    const text = cell.textContent.trim();
     if (text === "" || text === "-") return null;
-    const number = cell.matches(".number, [data-key]") ? Number.parseFloat(text.replaceAll(",", "")) : NaN;
+    const number = cell.matches(".number") ? Number.parseFloat(text.replaceAll(",", "")) : NaN;
     return Number.isNaN(number) ? text : number;
   }
 

@@ -47,8 +47,7 @@ class Zoom {
     if (event.deltaY === 0 || (event.deltaY > 0 && this.factor === 1)) return;
     event.preventDefault();
     const aim = map.view.first + map.bytesTo(event);
-    const doublings = event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? event.deltaY / Zoom.WHEEL_PIXELS_TO_DOUBLE : Math.sign(event.deltaY) / 2;
-    this.set(this.factor * 2 ** -doublings, null);
+    this.set(this.factor * 2 ** (-event.deltaY / Zoom.WHEEL_PIXELS_TO_DOUBLE), null);
     map.layOut({ first: 0, bytes: this.bytes });
     this.set(this.factor, aim - map.bytesTo(event));
     this.redraw();
@@ -76,10 +75,10 @@ class Zoom {
 }
 
 class Viewer {
-  static FRAME_MS_MAX = 200;
+  static FRAME_MS = 40;
 
   constructor({ trace, total, isThinned, requests, panes }) {
-    Object.assign(this, { trace, total, requests: new Requests(requests, total), playing: null });
+    Object.assign(this, { trace, total, requests: new Requests(requests, total) });
     this.panes = panes.map((pane, i) => new (isThinned ? ThinnedPane : Pane)(pane, this.requests, i + 1));
     this.zoom = new Zoom(this.panes, () => this.draw());
     this.stops = [...this.requests.k];
@@ -118,23 +117,17 @@ class Viewer {
     Kit.place.set({ zoom: zoom.factor > 1 ? zoom.factor : null, from: zoom.first === null ? null : `0x${zoom.first.toString(16)}` });
   }
 
-  setPlaying(animationFrame) {
-    cancelAnimationFrame(this.playing);
-    this.playing = animationFrame;
-    Kit.byId("play").textContent = animationFrame === null ? "Play" : "Pause";
-  }
-
   // It stops at the end, and when anything else moves the player.
   togglePlay() {
-    let [position, shown, before] = [player.k >= this.stops.at(-1) ? 0 : Math.max(player.k, 0), player.k, null];
-    const frame = (now) => {
-      if (player.k !== shown) return this.setPlaying(null);
-      position += (Number(Kit.byId("speed").value) * Math.min(now - (before ?? now), Viewer.FRAME_MS_MAX)) / 1000;
-      [shown, before] = [this.stops[lastUpTo(this.stops, position)], now];
+    let [position, shown] = [player.k >= this.stops.at(-1) ? 0 : Math.max(player.k, 0), player.k];
+    const advance = () => {
+      if (player.k !== shown || position >= this.stops.at(-1)) return this.togglePlay();
+      position += (Number(Kit.byId("speed").value) * Viewer.FRAME_MS) / 1000;
+      shown = this.stops[lastUpTo(this.stops, position)];
       if (shown !== player.k) player.go(shown);
-      this.setPlaying(shown === this.stops.at(-1) ? null : requestAnimationFrame(frame));
     };
-    this.setPlaying(this.playing === null ? requestAnimationFrame(frame) : null);
+    this.playing = this.playing ? clearInterval(this.playing) : setInterval(advance, Viewer.FRAME_MS);
+    Kit.byId("play").textContent = this.playing ? "Pause" : "Play";
   }
 
   // If allocators differ in a moment, its key goes to each in turn.

@@ -32,7 +32,7 @@ from ..running.hints import passing_variant, variant_line
 from ..running.spec import Spec, expand_all, traces_for
 from ..running.timeline import Replay, replay
 from ..traces.trace import Request, read_trace
-from ..views.figure import BEFORE_ANY, Figure, column_of, replayed_frames, traced_frames
+from ..views.figure import BEFORE_ANY, column_of, figure_of, replayed_frames, traced_frames
 from ..views.findings import Tab, stepper_part
 from ..views.frames import Frame
 from ..views.gnuplot import require_gnuplot
@@ -211,7 +211,7 @@ class Viewing:
             if any(row.frame and not row.frame.tag_key for row in columns[-1].values()):
                 why = "its headers were not recognised"
                 self.remarks.append(f"{spec.label} is drawn without tags or links: {why}.")
-        drawing = Figure(self.labels, columns, self.requests()).drawing(self.title)
+        drawing = figure_of(self.title, self.labels, columns, self.requests())
         return drawing.png() if form == ".png" else drawing.svg().encode()
 
 

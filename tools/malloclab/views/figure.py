@@ -15,17 +15,15 @@ from ..heap.words import Words
 from ..running.spec import Spec
 from ..running.timeline import NOWHERE, Replay, TimelineRow
 from ..traces.trace import Request
-from . import svg
 from .frames import Frame, Part, frame_of
 from .gnuplot import subtitle_for, tell_apart
-from .shapes import MARGIN, Drawing, Outline, Shape, Text
-from .svg import LINE, STRIP_HEIGHT, Scale, Strip
+from .shapes import Drawing, Outline, Shape, Text
+from .svg import KEY_WIDTH_LEAST, SMALL_TEXT, Scale, key_for, links_in, ruler, strip
 
 BEFORE_ANY = -1  # in place of a request's number: the heap as mm_init left it
 
 # In pixels. Allocators that would be wider side by side go one below the other.
-WIDTH_MAX = 1500
-TEXT, SHARE_WIDTH, GAP, ROW_GAP, KEY_WIDTH_LEAST = 13, 64, 16, 9, 600
+WIDTH_MAX, TEXT, SHARE_WIDTH, GAP = 1500, 13, 64, 16
 
 BLOCKS_MAX, EQUAL_HOLES_MAX = 40, 3
 
@@ -38,10 +36,6 @@ class FigureRow(NamedTuple):
 
 
 FigureColumn = dict[int, FigureRow]  # by request
-
-
-def frames_in(columns: Iterable[FigureColumn]) -> list[Frame]:
-    return [row.frame for column in columns for row in column.values() if row.frame]
 
 
 def calls_of(requests: Iterable[Request]) -> Iterator[str]:
@@ -123,7 +117,7 @@ def traced_frames(spec: Spec, requests: Sequence[Request], first: int) -> dict[i
     # In an allocator that works, a link that leads to no block is not in use just now.
     for frame in () if recording.failed else frames.values():
         blocks = {block.target for block in frame.blocks}
-        unused = [w for w in svg.links_in(frame) if w.brief != "end" and w.target not in blocks]
+        unused = [w for w in links_in(frame) if w.brief != "end" and w.target not in blocks]
         frame.words = [word for word in frame.words if word not in unused]
     return frames
 
@@ -156,90 +150,49 @@ def column_of(label: str, run: Replay, traced: Mapping[int, Frame], shown: range
     return rows
 
 
-class Figure:
-    """Laid out from the top down. A line has one strip, or one for each column."""
+def figure_of(
+    title: str, labels: Sequence[str], columns: Sequence[FigureColumn], requests: Sequence[Request]
+) -> Drawing:
+    """The strips start at x = 0, and the calls are to the left of that."""
+    calls = dict(enumerate(["mm_init()", *calls_of(requests)], BEFORE_ANY))
+    said = {k: Text(0, 0, calls[k], TEXT, mono=True) for k in sorted(set().union(*columns))}
+    left = -max(call.width for call in said.values()) - GAP
+    frames = [[row.frame for row in column.values() if row.frame] for column in columns]
+    every = [frame for own in frames for frame in own]
+    scale, (names, shared) = Scale(every), tell_apart(labels, whole_max=0)
+    texts = [*names, *(row.remark for column in columns for row in column.values())]
+    width = max(scale.width + SHARE_WIDTH, *(Text(0, 0, t, TEXT, bold=True).width for t in texts))
+    is_stacked = len(columns) > 1 and len(columns) * (width + 2 * GAP) - left > WIDTH_MAX
 
-    def __init__(
-        self, labels: Sequence[str], columns: Sequence[FigureColumn], requests: Sequence[Request]
-    ) -> None:
-        calls = dict(enumerate(["mm_init()", *calls_of(requests)], BEFORE_ANY))
-        self.calls = {k: call for k, call in calls.items() if any(k in c for c in columns)}
-        self.columns, self.scale = columns, Scale(frames_in(columns))
-        self.names, self.shared = tell_apart(labels, whole_max=0)
-        self.shapes: list[Shape] = []
-        self.y: float = MARGIN
+    def cell(column: FigureColumn, k: int) -> list[Shape]:
+        row = column.get(k, FigureRow(None, ""))
+        if row.frame is None:
+            return [Text(0, 0, row.remark, TEXT, colour="wrong")] if row.remark else []
+        before = column.get(k - 1, row).frame
+        return [*strip(row.frame, scale, before), Text(width, 0, row.remark, TEXT, "end")]
 
-        widths = (Text(0, 0, call, TEXT, mono=True).width for call in self.calls.values())
-        texts = [*self.names, *(row.remark for column in columns for row in column.values())]
-        widest = max(Text(0, 0, text, TEXT, bold=True).width for text in texts)
-        self.left = MARGIN + max(widths) + GAP
-        self.width = max(self.scale.width + SHARE_WIDTH, widest)  # of a column
+    def side_by_side(cells: Iterable[Iterable[Shape]]) -> list[Shape]:
+        return [s.moved(i * (width + 2 * GAP), 0) for i, each in enumerate(cells) for s in each]
 
-    def left_of(self, column: int) -> float:
-        return self.left + column * (self.width + 2 * GAP)
-
-    def add_headings(self, groups: Sequence[Sequence[FigureColumn]], names: Sequence[str]) -> None:
-        if subtitle := subtitle_for(self.shared):
-            self.shapes.append(Text(self.left, self.y + 6, subtitle, TEXT, "start", "faint"))
-            self.y += LINE
-        y = self.y + LINE + ROW_GAP / 2
-        self.shapes.append(Text(self.left - GAP, y + 8, "offset", svg.WORD_TEXT, "end", "faint"))
-        for i, (columns, name) in enumerate(zip(groups, names)):
-            left, right = self.left_of(i), self.left_of(i) + self.width
-            self.shapes += [
-                Text(left, self.y + LINE / 2, name, TEXT, "start", bold=True),
-                *svg.ruler(frames_in(columns), self.scale, left, y),
-                Text(right - 6, y + 6, "U", TEXT, "end"),
-                Text(right, y + 10, "k", svg.SMALL_TEXT, "end"),
-            ]
-        self.y = y + LINE
-
-    def add_line(self, k: int, columns: Sequence[FigureColumn]) -> float:
-        """Returns the height of its strips' middle."""
-        rows = {i: column[k] for i, column in enumerate(columns) if k in column}
-        strips = {
-            i: Strip(row.frame, self.scale, columns[i].get(k - 1, row).frame)
-            for i, row in rows.items()
-            if row.frame
-        }
-        top = self.y + max([0, *(strip.above for strip in strips.values())])
-        middle = top + STRIP_HEIGHT / 2
-        for i, row in rows.items():
-            left = self.left_of(i)
-            if i in strips:
-                self.shapes += strips[i].shapes(left, top)
-                self.shapes.append(Text(left + self.width, middle, row.remark, TEXT, "end"))
-            else:
-                self.shapes.append(Text(left, middle, row.remark, TEXT, "start", "wrong"))
-        self.y = top + STRIP_HEIGHT + max([0, *(s.below for s in strips.values())]) + ROW_GAP
-        return middle
-
-    def add_stacked(self, k: int) -> float:
+    def stacked(k: int) -> Iterator[list[Shape]]:
         """Allocators whose heaps look alike share a strip, which is named unless all do."""
-        looks = {
-            i: (row.remark, row.frame and [*Strip(row.frame, self.scale).shapes(0, 0)])
-            for i, column in enumerate(self.columns)
-            if (row := column.get(k))
-        }
-        right, middles = self.left + self.width, []
-        self.shapes.append(Outline([(MARGIN, self.y), (right, self.y)], "rule"))
-        self.y += ROW_GAP
-        for i, look in looks.items():
-            alike = [other for other in looks if looks[other] == look]
-            if i == alike[0]:
-                middles.append(self.add_line(k, [self.columns[i]]))
-                names = [self.names[each] for each in alike if len(alike) < len(self.columns)]
-                text = Text(right + GAP, middles[-1], ", ".join(names), TEXT, "start", bold=True)
-                self.shapes.append(text)
-        return middles[0]
+        looks = [k in column and cell({k: column[k]}, k) for column in columns]
+        for i, look in enumerate(looks):
+            alike = [name for name, other in zip(names, looks) if other == look]
+            if look and i == looks.index(look):
+                name = ", ".join(alike) if len(alike) < len(names) else ""
+                yield [*cell(columns[i], k), Text(width + GAP, 0, name, TEXT, bold=True)]
 
-    def drawing(self, title: str) -> Drawing:
-        is_stacked = len(self.columns) > 1 and self.left_of(len(self.columns)) > WIDTH_MAX
-        groups = [self.columns] if is_stacked else [[column] for column in self.columns]
-        self.add_headings(groups, [", ".join(self.names)] if is_stacked else self.names)
-        for k, call in self.calls.items():
-            middle = self.add_stacked(k) if is_stacked else self.add_line(k, self.columns)
-            self.shapes.append(Text(MARGIN, middle, call, TEXT, "start", mono=True))
-        room = max(KEY_WIDTH_LEAST, self.left_of(len(groups))) - 2 * GAP
-        key = svg.key_for(frames_in(self.columns), MARGIN, self.y, room)
-        return Drawing(title, self.shapes + key)
+    groups = [(", ".join(names), every)] if is_stacked else [*zip(names, frames)]
+    share = [Text(width - 6, -2, "U", TEXT, "end"), Text(width, 2, "k", SMALL_TEXT, "end")]
+    rulers = side_by_side([*ruler(own, scale), *share] for _, own in groups)
+    lines: list[list[Shape]] = [
+        [Text(0, 0, subtitle_for(shared), TEXT, colour="faint")] if shared else [],
+        side_by_side([Text(0, 0, name, TEXT, bold=True)] for name, _ in groups),
+        [Text(-GAP, 0, "offset", SMALL_TEXT, "end", "faint"), *rulers],
+    ]
+    for k, call in said.items():
+        first, *rest = stacked(k) if is_stacked else [side_by_side(cell(c, k) for c in columns)]
+        rule: list[Shape] = [Outline([(left, 0), (width, 0)], "rule")] if is_stacked else []
+        lines += [rule, [call.moved(left, 0), *first], *rest]
+    return Drawing(title, lines + key_for(every, max(KEY_WIDTH_LEAST, len(groups) * width)))

@@ -36,7 +36,6 @@ class Cell(NamedTuple):
 
     text: str
     link: str = ""  # a file's path from the page's folder
-    key: float | None = None  # what to sort by, if not the text
     style: str = ""  # faint, good or bad
     is_prose: bool = False  # `this` is code; a name keeps its backticks
 
@@ -107,14 +106,13 @@ def styles(name: str) -> str:
 
 
 def table_cell(tag: str, cell: str | Cell, is_text: bool) -> str:
-    text, path, key, style, is_prose = Cell(cell) if isinstance(cell, str) else cell
+    text, path, style, is_prose = Cell(cell) if isinstance(cell, str) else cell
     content = link(text, path) if path else prose(text) if is_prose else escape(text)
     if not (path or is_prose):  # a SPEC may break after a folder, or before a knob
         content = re.sub(r":(?=[A-Z_]+=)|(?<=\w{3})/(?=[\w.-]{3})", r"\g<0><wbr>", content)
     is_long = any(len(word) > WORD_MAX for word in re.split(r"[\s:/]", text))
     classes = ["text" if is_text else "number", "long" if is_long else "", style]
-    order = "" if key is None else f' data-key="{key}"'
-    return f'<{tag} class="{" ".join(filter(None, classes))}"{order}>{content}</{tag}>'
+    return f'<{tag} class="{" ".join(filter(None, classes))}">{content}</{tag}>'
 
 
 def html_table(

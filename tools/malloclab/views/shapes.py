@@ -1,6 +1,6 @@
 """A drawing as a list of shapes, written as SVG, or as PNG by gnuplot.
 
-Places are in pixels from the top left corner, and colours have their names in style.css.
+Places are in pixels, rightwards and downwards, and colours have their names in style.css.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from .pages import escape, part
 
 SANS, MONO = "DejaVu Sans", "DejaVu Sans Mono"
 MONO_ADVANCE, BOLD_WIDER, MEASURED_SIZE = 0.61, 1.14, 13
-MARGIN = 12
+MARGIN, LINE_GAP = 12, 6
 
 # A PNG has this many pixels for each of the drawing's, so that it is sharp on a slide.
 PNG_SCALE = 2
@@ -35,6 +35,9 @@ class Outline(NamedTuple):
     weight: float = 1
     fill: str = ""
     dashed: bool = False
+
+    def moved(self, dx: float, dy: float) -> Outline:
+        return self._replace(points=[(x + dx, y + dy) for x, y in self.points])
 
     def svg(self, colours: dict[str, str]) -> str:
         style = f"fill:{colours.get(self.fill, 'none')};stroke:{colours.get(self.edge, 'none')}"
@@ -61,7 +64,7 @@ class Text(NamedTuple):
     y: float  # of its middle
     text: str
     size: float = 12
-    anchor: str = "middle"  # or start, or end
+    anchor: str = "start"  # or middle, or end
     colour: str = "ink"
     mono: bool = False
     bold: bool = False
@@ -75,9 +78,11 @@ class Text(NamedTuple):
 
     @property
     def points(self) -> list[Point]:
-        """Its lower right corner."""
-        reach = {"start": 1, "middle": 0.5, "end": 0}[self.anchor]
-        return [(self.x + reach * self.width, self.y + self.size / 2)]
+        left = self.x - {"start": 0, "middle": 0.5, "end": 1}[self.anchor] * self.width
+        return [(left, self.y - self.size / 2), (left + self.width, self.y + self.size / 2)]
+
+    def moved(self, dx: float, dy: float) -> Text:
+        return self._replace(x=self.x + dx, y=self.y + dy)
 
     def svg(self, colours: dict[str, str]) -> str:
         family = f"'{MONO}', Menlo, monospace" if self.mono else f"'{SANS}', Verdana, sans-serif"
@@ -105,11 +110,17 @@ def box(left: float, top: float, right: float, bottom: float) -> list[Point]:
 
 
 class Drawing:
-    """It is as large as its shapes need, and has the texts on top."""
+    """Lines of shapes, one below the other. Each gets as much room as it needs."""
 
-    def __init__(self, title: str, shapes: Sequence[Shape]) -> None:
-        corners = (point for shape in shapes for point in shape.points)
-        self.width, self.height = (round(max(numbers)) + MARGIN for numbers in zip(*corners))
+    def __init__(self, title: str, lines: Sequence[Sequence[Shape]]) -> None:
+        across = [x for line in lines for shape in line for x, _ in shape.points]
+        left, bottom = round(min(across)), MARGIN
+        shapes: list[Shape] = []
+        for line in filter(None, lines):
+            down = [round(y) for shape in line for _, y in shape.points]
+            shapes += (shape.moved(MARGIN - left, bottom - min(down)) for shape in line)
+            bottom += max(down) - min(down) + LINE_GAP
+        self.width, self.height = round(max(across)) - left + 2 * MARGIN, bottom + LINE_GAP
         paper = Outline(box(0, 0, self.width, self.height), fill="paper")
         self.shapes = sorted([paper, *shapes], key=lambda shape: isinstance(shape, Text))
         self.title = title  # for those who cannot see it

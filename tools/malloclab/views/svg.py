@@ -16,15 +16,16 @@ from itertools import accumulate
 from ..heap.words import TAGS
 from .frames import Frame, Part
 from .labels import Point
-from .shapes import MARGIN, Drawing, Outline, Shape, Text, box
+from .shapes import Drawing, Outline, Shape, Text, box
 
 # In pixels.
-STRIP_HEIGHT, LINE = 28, 18
+HALF_HEIGHT, LINE = 14, 18  # a strip reaches this far above and below y = 0
 WORD_TEXT, SMALL_TEXT, TEXT_ROOM = 11, 10, 6
 LINK_WIDTH, BLOCK_WIDTH_LEAST, REGION_GAP = 13, 24, 14
 ARC_HEIGHT_LEAST, ARC_HEIGHT_MAX, FLAG_HEIGHT = 7, 30, 21
 ARROW_LENGTH, ARROW_HALF_WIDTH, DOT_RADIUS, LINK_WEIGHT = 7, 2.8, 2.4, 1.2
 PIECE = 4  # a curve is drawn as straight pieces of this length
+KEY_WIDTH_LEAST = 500
 
 # A stretch of bytes is as wide as its square root times this, or less if one would be too wide.
 PIXELS_FOR_ROOT, STRETCH_WIDTH_MAX = 3.2, 170
@@ -56,8 +57,8 @@ def leads_back(link: Part) -> bool:
     return link.name.startswith(("prev", "parent", "below"))
 
 
-def label_of(part: Part, x: float = 0, y: float = 0) -> Text:
-    return Text(x, y, "" if part.kind == "link" else part.brief, WORD_TEXT, mono=True)
+def label_of(part: Part) -> Text:
+    return Text(0, 0, "" if part.kind == "link" else part.brief, WORD_TEXT, "middle", mono=True)
 
 
 class Scale:
@@ -87,6 +88,12 @@ class Scale:
     def x(self, offset: int) -> float:
         return self.places[bisect_left(self.edges, offset)]
 
+    def middle(self, part: Part) -> float:
+        return (self.x(part.offset) + self.x(part.end)) / 2
+
+    def corners(self, part: Part) -> list[Point]:
+        return box(self.x(part.offset), -HALF_HEIGHT, self.x(part.end), HALF_HEIGHT)
+
 
 def arrow(controls: Sequence[Point], colour: str = "link", dashed: bool = False) -> list[Shape]:
     """Along the Bézier curve that has these control points."""
@@ -106,125 +113,89 @@ def arrow(controls: Sequence[Point], colour: str = "link", dashed: bool = False)
     return [Outline([*points, tip], colour, LINK_WEIGHT, dashed=dashed), head]
 
 
-def dot(x: float, y: float, colour: str) -> Outline:
+def dot(x: float, colour: str) -> Outline:
     turns = (math.tau * (i % 12) / 12 for i in range(13))
-    corners = [(x + DOT_RADIUS * math.cos(t), y + DOT_RADIUS * math.sin(t)) for t in turns]
+    corners = [(x + DOT_RADIUS * math.cos(t), DOT_RADIUS * math.sin(t)) for t in turns]
     return Outline(corners, fill=colour)
 
 
-class Strip:
-    """A frame on a scale. Arcs that lead on pass above it, and those that lead back below."""
+def arrows_of(frame: Frame, scale: Scale) -> Iterator[Shape]:
+    """Arcs that lead on pass above the strip (side -1), and those that lead back below it."""
+    landings = {b.target: scale.x(b.offset) + LINK_WIDTH / 2 for b in frame.blocks if b.target}
+    sides = {link: 1 if leads_back(link) else -1 for link in links_in(frame)}
 
-    def __init__(self, frame: Frame, scale: Scale, before: Frame | None = None) -> None:
-        """Tags that are not in `before` are set in bold."""
-        self.frame, self.scale, self.before = frame, scale, before
-        self.starts = {b.target: b.offset for b in frame.blocks if b.target is not None}
-        reached = {(link.target, leads_back(link)) for link in links_in(frame)}
+    # The name of a variable that points to a block goes below it if only that side is clear of
+    # arrows, as at the end of a list. It ends near its arrow, to be clear of the block's own links.
+    flags: dict[tuple[float, int], list[str]] = {}
+    for word in frame.words:
+        if word.kind in ("head", "pointer") and word.target in landings:
+            reached = {side for link, side in sides.items() if link.target == word.target}
+            place = landings[word.target] - 3, 1 if reached == {-1} else -1
+            flags.setdefault(place, []).append(word.variable or word.name)
+    taken = {-1: 0.0, 1: 0.0}
+    for (x, side), names in sorted(flags.items()):
+        y = side * (HALF_HEIGHT + FLAG_HEIGHT - SMALL_TEXT / 2)
+        name = Text(0, y, ", ".join(names), SMALL_TEXT, colour="link", mono=True)
+        start = max(x + LINK_WIDTH - name.width, taken[side])
+        taken[side] = start + name.width + TEXT_ROOM
+        yield name.moved(start, 0)
+        yield from arrow([(max(x, start), y - side * TEXT_ROOM), (x, side * HALF_HEIGHT)])
 
-        # The names of the variables that point to a block, by that block and by whether they go
-        # below it. They do if only that side is clear of arrows, as at the end of a list.
-        self.flags: dict[tuple[int, bool], list[str]] = {}
-        for word in frame.words:
-            if word.kind in ("head", "pointer") and word.target in self.starts:
-                is_below = (word.target, False) in reached and (word.target, True) not in reached
-                names = self.flags.setdefault((self.starts[word.target], is_below), [])
-                names.append(word.variable or word.name)
-        heights = [(self.height_of(link), leads_back(link)) for link in links_in(frame)]
-        heights += [(FLAG_HEIGHT, is_below) for _, is_below in self.flags]
-        self.above = max([0, *(height for height, is_below in heights if not is_below)])
-        self.below = max([0, *(height for height, is_below in heights if is_below)])
-
-    def middle(self, part: Part) -> float:
-        return (self.scale.x(part.offset) + self.scale.x(part.end)) / 2
-
-    def landing(self, target: int) -> float:
-        return self.scale.x(target) + LINK_WIDTH / 2
-
-    def height_of(self, link: Part) -> float:
-        if link.target not in self.starts:
-            return 0 if link.brief == "end" else FLAG_HEIGHT
-        ends = sorted([self.middle(link), self.landing(self.starts[link.target])])
-        flags = (at for at, is_below in self.flags if is_below == leads_back(link))
-        passes_flag = any(ends[0] <= self.landing(at) <= ends[1] for at in flags)
-        clearance = FLAG_HEIGHT if passes_flag else ARC_HEIGHT_LEAST
-        return clearance + min(ARC_HEIGHT_MAX, 0.8 * math.sqrt(ends[1] - ends[0]))
-
-    def link_shapes(self, link: Part, left: float, top: float) -> Iterator[Shape]:
-        x, y = left + self.middle(link), top + STRIP_HEIGHT / 2
-        colour, is_back = self.frame.marks.get(link.offset, "link"), leads_back(link)
-        edge, outwards = (top + STRIP_HEIGHT, 1) if is_back else (top, -1)
+    for link, side in sides.items():
+        x, edge = scale.middle(link), side * HALF_HEIGHT
+        colour = frame.marks.get(link.offset, "link")
         if link.brief == "end":
-            yield Outline([(x - 4, y + 8), (x + 4, y - 8)], colour, LINK_WEIGHT)
-            return
-        yield from (dot(x, y, colour), Outline([(x, y), (x, edge)], colour, LINK_WEIGHT))
-        if link.target in self.starts:
-            to = left + self.landing(self.starts[link.target])
-            pull = edge + outwards * self.height_of(link) * 4 / 3
-            yield from arrow([(x, edge), (x, pull), (to, pull), (to, edge)], colour, is_back)
+            yield Outline([(x - 4, 8), (x + 4, -8)], colour, LINK_WEIGHT)
+            continue
+        yield from (dot(x, colour), Outline([(x, 0), (x, edge)], colour, LINK_WEIGHT))
+        if link.target in landings:
+            to = landings[link.target]
+            passed = [at for at, its in flags if its == side and min(x, to) - 3 <= at <= max(x, to)]
+            height = min(ARC_HEIGHT_MAX, 0.8 * math.sqrt(abs(to - x)))
+            pull = edge + side * (height + (FLAG_HEIGHT if passed else ARC_HEIGHT_LEAST)) * 4 / 3
+            yield from arrow([(x, edge), (x, pull), (to, pull), (to, edge)], colour, side > 0)
         else:
-            end = (x + LINE, edge + outwards * FLAG_HEIGHT * 0.6)
-            yield from arrow([(x, edge), (x, end[1]), end], colour, is_back)
-            yield Text(end[0] + 3, end[1], "no block", SMALL_TEXT, "start", colour)
-
-    def flag_shapes(self, left: float, top: float) -> Iterator[Shape]:
-        """A name ends near its arrow, to be clear of the block's own links, if it has the room."""
-        taken = dict.fromkeys((False, True), left - MARGIN)
-        for (target, is_below), names in sorted(self.flags.items()):
-            x = left + self.landing(target) - 3
-            edge, outwards = (top + STRIP_HEIGHT, 1) if is_below else (top, -1)
-            y = edge + outwards * (FLAG_HEIGHT - SMALL_TEXT / 2)
-            name = Text(0, y, ", ".join(names), SMALL_TEXT, "start", "link", mono=True)
-            start = max(x + LINK_WIDTH - name.width, taken[is_below])
-            taken[is_below] = start + name.width + TEXT_ROOM
-            yield name._replace(x=start)
-            yield from arrow([(max(x, start), y - outwards * TEXT_ROOM), (x, edge)])
-
-    def shapes(self, left: float, top: float) -> Iterator[Shape]:
-        def corners(part: Part) -> list[Point]:
-            right = left + self.scale.x(part.end)
-            return box(left + self.scale.x(part.offset), top, right, top + STRIP_HEIGHT)
-
-        frame, parts = self.frame, drawn_parts(self.frame)
-        holes = [block for block in frame.blocks if block.kind == "free"]
-        old = {word[:4] for word in (self.before or frame).words}
-        for part in parts:
-            is_tag = part.kind in TAGS  # a free block's tags are as pale as the rest of it
-            is_pale = is_tag and any(hole.holds(part.offset) for hole in holes)
-            kind = "free" if is_pale else fill_kind(part)
-            fill = "link-tint" if part.kind == "link" else FILLS[kind][0]
-            yield Outline(corners(part), "frame", 0.6, fill)
-            label = label_of(part, left + self.middle(part), top + STRIP_HEIGHT / 2)
-            if label.text:
-                yield label._replace(bold=is_tag and part[:4] not in old)
-        yield from (Outline(corners(part), "ink") for part in frame.regions + frame.blocks)
-        for offset, colour in frame.marks.items():
-            if holders := [part for part in parts if part.holds(offset)]:
-                yield Outline(corners(holders[-1]), colour, 2.4)
-        for link in links_in(frame):
-            yield from self.link_shapes(link, left, top)
-        yield from self.flag_shapes(left, top)
+            y = edge + side * FLAG_HEIGHT * 0.6
+            yield from arrow([(x, edge), (x, y), (x + LINE, y)], colour, side > 0)
+            yield Text(x + LINE + 3, y, "no block", SMALL_TEXT, colour=colour)
 
 
-def ruler(
-    frames: Iterable[Frame], scale: Scale, left: float, top: float, form: str = "d"
-) -> Iterator[Shape]:
-    """The offsets at which blocks start, as far as there is room for them. It is LINE high."""
+def strip(frame: Frame, scale: Scale, before: Frame | None = None) -> Iterator[Shape]:
+    """Tags that are not in `before` are set in bold."""
+    holes = [block for block in frame.blocks if block.kind == "free"]
+    parts, old = drawn_parts(frame), {word[:4] for word in (before or frame).words}
+    for part in parts:
+        is_tag = part.kind in TAGS  # a free block's tags are as pale as the rest of it
+        is_pale = is_tag and any(hole.holds(part.offset) for hole in holes)
+        kind = "free" if is_pale else fill_kind(part)
+        fill = "link-tint" if part.kind == "link" else FILLS[kind][0]
+        yield Outline(scale.corners(part), "frame", 0.6, fill)
+        if (label := label_of(part)).text:
+            yield label._replace(x=scale.middle(part), bold=is_tag and part[:4] not in old)
+    yield from (Outline(scale.corners(part), "ink") for part in frame.regions + frame.blocks)
+    for offset, colour in frame.marks.items():
+        if holders := [part for part in parts if part.holds(offset)]:
+            yield Outline(scale.corners(holders[-1]), colour, 2.4)
+    yield from arrows_of(frame, scale)
+
+
+def ruler(frames: Iterable[Frame], scale: Scale, form: str = "d") -> Iterator[Shape]:
+    """The offsets at which blocks start, as far as there is room for them."""
     taken = -math.inf
     for offset in sorted({block.offset for frame in frames for block in frame.blocks}):
-        x = left + scale.x(offset)
-        if x >= taken:
-            number = Text(x + 3, top + 8, format(offset, form), SMALL_TEXT, "start", "faint", True)
+        if (x := scale.x(offset)) >= taken:
+            number = Text(x + 3, 0, format(offset, form), SMALL_TEXT, colour="faint", mono=True)
             taken = number.x + number.width + TEXT_ROOM
             yield number
-            yield Outline([(x, top + 2), (x, top + 14)], "frame")
+            yield Outline([(x, -6), (x, 6)], "frame")
 
 
-def key_for(frames: Sequence[Frame], left: float, top: float, room: float) -> list[Shape]:
-    """What the colours and arcs in these frames mean, in lines of LINE pixels."""
+def key_for(frames: Sequence[Frame], room: float) -> list[list[Shape]]:
+    """What the colours and arcs in these frames mean, in lines of at most this width."""
     kinds = {fill_kind(part) for frame in frames for part in drawn_parts(frame)}
     links = [link for frame in frames for link in links_in(frame)]
     tags = " or ".join(dict.fromkeys(frame.tag_key for frame in frames if frame.tag_key))
-    entries = [(kind, name.format(key=tags)) for kind, (_, name) in FILLS.items() if kind in kinds]
+    entries = [(fill, name.format(key=tags)) for k, (fill, name) in FILLS.items() if k in kinds]
     for arrows, is_back in ("solid arrow", False), ("dashed arrow", True):
         names = (link.name for link in links if link.target and leads_back(link) == is_back)
         if said := ", ".join(dict.fromkeys(names)):
@@ -232,27 +203,21 @@ def key_for(frames: Sequence[Frame], left: float, top: float, room: float) -> li
     if any(link.brief == "end" for link in links):
         entries.append(("", "slash: end of the list"))
 
-    shapes: list[Shape] = []
-    x, y = left, top + LINE / 2
-    for kind, name in [*entries, ("", "Not to scale.")]:
-        text, indent = Text(0, 0, name, WORD_TEXT, "start", "faint"), LINE if kind else 0
-        if x > left and x + indent + text.width > left + room:
-            x, y = left, y + LINE
-        if kind:
-            shapes.append(Outline(box(x, y - 6, x + LINK_WIDTH, y + 6), "frame", 1, FILLS[kind][0]))
-        shapes.append(text._replace(x=x + indent, y=y))
-        x += indent + text.width + LINE
-    return shapes
+    lines: list[list[Shape]] = []
+    x = math.inf
+    for fill, name in [*entries, ("", "Not to scale.")]:
+        text = Text(LINE if fill else 0, 0, name, WORD_TEXT, colour="faint")
+        if x + text.x + text.width > room:
+            lines.append([])
+            x = 0
+        swatch = [Outline(box(x, -6, x + LINK_WIDTH, 6), "frame", 1, fill)] if fill else []
+        lines[-1] += [*swatch, text.moved(x, 0)]
+        x += text.x + text.width + LINE
+    return lines
 
 
 def heap_drawing(frame: Frame, title: str = "The heap", offsets: str = "d") -> Drawing:
     """One heap with its ruler and its key. `offsets` is a format for the ruler, such as #x."""
-    strip = Strip(frame, Scale([frame]))
-    top = MARGIN + strip.above
-    bottom = top + STRIP_HEIGHT + strip.below
-    shapes = [
-        *strip.shapes(MARGIN, top),
-        *ruler([frame], strip.scale, MARGIN, bottom, offsets),
-        *key_for([frame], MARGIN, bottom + LINE + TEXT_ROOM, max(strip.scale.width, 500)),
-    ]
-    return Drawing(title, shapes)
+    scale = Scale([frame])
+    lines = [[*strip(frame, scale)], [*ruler([frame], scale, offsets)]]
+    return Drawing(title, lines + key_for([frame], max(scale.width, KEY_WIDTH_LEAST)))
