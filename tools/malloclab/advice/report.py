@@ -98,7 +98,8 @@ class AdviceReport(NamedTuple):
             return ""
         speed = "" if self.speed_lost is None else f" and {points_cell(self.speed_lost)} on speed"
         lost = f"It loses {points_cell(self.space.lost)} points on utilization{speed}."
-        return f"{lost} No allocator can avoid {points_cell(self.space.unavoidable)} of them."
+        fixed = f"No allocator can avoid {points_cell(self.space.unavoidable)} of them."
+        return f"{lost} {fixed}" if self.space.unavoidable >= weights.POINTS_LEAST else lost
 
     def share_rows(self, space: Space) -> list[list[str]]:
         def row(name: str, heap: float, work: float, points: float | None = None) -> list[str]:

@@ -39,7 +39,7 @@ FIGURE_CAPTIONS = {
 }
 NOISE_RULE = (
     "A difference in speed is noise unless every run of one beat every run of the other by"
-    f" {NOISE_FLOOR - 1:.0%}. Close speeds were timed again, in turns, and the middle run is shown."
+    f" {NOISE_FLOOR - 1:.0%}. Close speeds are timed again, in turns, and the middle run is shown."
 )
 TABLE_FORMS = {"md": markdown_table, "tex": latex_table}
 FILE_FORMS = {"svg": "SVG", "png": "PNG", "gp": "gnuplot script", "md": "Markdown", "tex": "LaTeX"}
