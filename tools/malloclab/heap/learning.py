@@ -5,7 +5,7 @@ This file learns the tags, and learning_links.py the links. `learn_layout` is th
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from operator import itemgetter
 
@@ -65,13 +65,13 @@ def learn_size(samples: Sequence[Sample], fields: Sequence[Field]) -> Layout | N
     best, most = None, PLURALITY * len(neighbours)
     for field in fields if neighbours else ():
         seen = Counter((field.read(heap, at), distance) for heap, at, distance in neighbours)
-        for code in SIZE_CODES:
+        for code in SIZE_CODES if most < len(neighbours) else ():
             mask = code.mask & (1 << 8 * field.width - 2) - 1
             code = code._replace(mask=mask, extra=-field.offset if code.rounding > 1 else 0)
-            misses: Counter[int] = Counter()
+            misses: defaultdict[int, int] = defaultdict(int)
             for (word, distance), count in seen.items():
                 misses[distance - code.of_block(word)] += count
-            miss, count = misses.most_common(1)[0]
+            miss, count = max(misses.items(), key=itemgetter(1))
             sizes = (distance for word, distance in seen if distance - code.of_block(word) == miss)
             if count > most and 0 <= miss <= HEADER_MAX and len(set(sizes)) >= 4:
                 code = code._replace(extra=code.extra + miss)

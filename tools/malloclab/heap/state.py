@@ -111,7 +111,12 @@ class Heap:
         kind, _, address, size, _, value, data, _, _ = event
         if kind == LOAD or kind == LINE:
             return
-        if kind == STORE:
+        at = address % PAGE
+        if kind == STORE and at % GRAIN == 0 and at + size <= PAGE:  # nearly all of them
+            page = self.own_page(address // PAGE)
+            page.data[at : at + size] = value.to_bytes(8, "little")[:size]
+            page.writers[at // GRAIN] = page.writers[(at + size - 1) // GRAIN] = event
+        elif kind == STORE:
             self.write(event, value.to_bytes(8, "little")[:size], size)
         elif kind <= FILL:
             self.write(event, data, min(size, WRITERS_MAX))

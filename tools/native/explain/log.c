@@ -14,10 +14,15 @@ enum {
     STACK_SIZE = 1 << 23,
 };
 
+typedef struct {
+    const void *code;
+    uint32_t stack; /* 0 until an event needs it: most runs record nothing */
+} Call;
+
 Tracing tracing;
 
 static struct {
-    uint32_t calls[DEPTH_MAX]; /* the stack's number at each depth */
+    Call calls[DEPTH_MAX];
     size_t depth;
     const void *code; /* where the last hook was called from */
     uintptr_t top;    /* the allocator's local variables are below this */
@@ -43,9 +48,21 @@ static uint32_t stack_on(uint32_t caller, const void *code)
     return log->stack_index[at] = (uint16_t)log->outcome.stack_count++;
 }
 
+/* The first call comes from the tracer. A recursive one takes the stack that it had before. */
+static uint32_t calls_up_to(size_t depth)
+{
+    if (depth <= 1 || now.calls[depth].stack != 0)
+        return now.calls[depth].stack;
+    uint32_t callers = calls_up_to(depth - 1);
+    uint32_t same = callers;
+    while (same != 0 && tracing.log->stacks[same].address != (uintptr_t)now.calls[depth].code)
+        same = (uint32_t)tracing.log->stacks[same].caller;
+    return now.calls[depth].stack = same != 0 ? same : stack_on(callers, now.calls[depth].code);
+}
+
 static uint32_t current_calls(void)
 {
-    return now.calls[now.depth < DEPTH_MAX ? now.depth : DEPTH_MAX - 1];
+    return calls_up_to(now.depth < DEPTH_MAX ? now.depth : DEPTH_MAX - 1);
 }
 
 static void spend(const void *code)
@@ -55,16 +72,11 @@ static void spend(const void *code)
         stop(END_TIMEOUT, NULL);
 }
 
-/* The first call comes from the tracer. A recursive one takes the stack that it had before. */
 void log_enter(const void *code)
 {
     log_settle();
-    uint32_t calls = current_calls();
-    uint32_t same = calls;
-    while (same != 0 && tracing.log->stacks[same].address != (uintptr_t)code)
-        same = (uint32_t)tracing.log->stacks[same].caller;
     if (++now.depth < DEPTH_MAX)
-        now.calls[now.depth] = now.depth == 1 ? 0 : same != 0 ? same : stack_on(calls, code);
+        now.calls[now.depth] = (Call){code, 0};
 }
 
 void log_leave(void)
@@ -106,13 +118,15 @@ static void keep_bytes(Event *event)
     log->outcome.byte_count += event->size;
 }
 
-void log_settle(void)
+inline void log_settle(void)
 {
     Event *store = now.unsettled;
+    if (store == NULL)
+        return;
     now.unsettled = NULL;
-    if (store != NULL && store->kind == EVENT_STORE)
+    if (store->kind == EVENT_STORE)
         store->value = value_at(store->address, store->size);
-    else if (store != NULL)
+    else
         keep_bytes(store);
 }
 
