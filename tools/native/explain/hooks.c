@@ -100,9 +100,9 @@ void *traced_memset(void *to, int byte, size_t size)
 }
 
 /* Since version 15, clang calls these for its own copies. */
-#pragma weak __tsan_memcpy = traced_memmove
-#pragma weak __tsan_memmove = traced_memmove
-#pragma weak __tsan_memset = traced_memset
+#pragma weak __tsan_memcpy = traced_memmove  /* NOLINT(bugprone-reserved-identifier) */
+#pragma weak __tsan_memmove = traced_memmove /* NOLINT(bugprone-reserved-identifier) */
+#pragma weak __tsan_memset = traced_memset   /* NOLINT(bugprone-reserved-identifier) */
 
 /* mem_read and mem_write are a load and a store of the line that calls them. */
 uint64_t traced_read(const void *address, size_t length)
