@@ -25,9 +25,6 @@ BOUNDS = -fsanitize=$(if $(IS_CLANG),array-bounds,bounds)
 # read-only links to the C library, a wild store cannot take away the tracer's way out of a crash.
 TRACER_LINK := $(CC) $(MACHINE_FLAGS) $(LDFLAGS) -no-pie -Wl,-z,relro,-z,now
 
-.PHONY: tracer-objects
-tracer-objects: $(TRACER_PARTS)
-
 $(TRACED)/allocator.o: $(ALLOCATOR_INPUTS) tools/native/explain/renames.h scripts/build/explain.mk
 	@sh scripts/build/compile-allocator.sh $(CHOSEN) $(TRACED) $(COMPILE) $(ALLOCATOR_FLAGS) \
 		$(TRACED_FLAGS) $(AUTO_INIT) $(BOUNDS) -w

@@ -1,14 +1,16 @@
 """What the tracer records, and that it never blames the allocator for the machine."""
 
+import re
 import shutil
 import sys
 
 import pytest
 
 from asking import HEADERS, IMPLICIT, line_of
+from lab import ROOT
 from malloclab import LabError, MachineError
 from malloclab.heap.recording import Kind
-from malloclab.heap.tracer import Correction, Run, Tracer, Watch, build_tracer
+from malloclab.heap.tracer import ENDS, FILLINGS, Correction, Run, Tracer, Watch, build_tracer
 from malloclab.running.machine import has_32_bits
 from malloclab.running.spec import single
 from malloclab.traces.trace import Request
@@ -45,6 +47,20 @@ def test_a_killed_run_is_the_machines_fault(write):
     text += "void *mm_malloc(size_t n) { return 0; }\nvoid mm_free(void *p) {}\n"
     with tracer_of(write(text, "mm.c")) as tracer, pytest.raises(MachineError):
         tracer.record(ONE)
+
+
+@pytest.mark.parametrize(
+    "header, prefix, names",
+    [
+        ("tools/native/explain/protocol.h", "END", ENDS),
+        ("tools/native/explain/protocol.h", "EVENT", [kind.name.lower() for kind in Kind]),
+        ("driver/process/filling.h", "FILLING", [*FILLINGS, "kinds"]),
+    ],
+)
+def test_both_sides_number_these_alike(header, prefix, names):
+    assert re.findall(rf"(?m)^ +{prefix}_(\w+),", (ROOT / header).read_text()) == [
+        name.upper() for name in names
+    ]
 
 
 def test_it_asks_for_linux(monkeypatch):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import pickle
 import shutil
-import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -59,15 +58,6 @@ def stop_before(recording: Recording, event: Event, why: str) -> StopPoint:
     return StopPoint(trace_text(requests), step.number, run, event.stack, count - 1, why)
 
 
-def require_gdb() -> str:
-    require_linux("--gdb")
-    gdb = require_program("gdb", "for --gdb", "gdb")
-    test = "python import sys; assert sys.version_info >= (3, 9)"
-    if subprocess.run([gdb, "-nx", "-batch", "-ex", test], capture_output=True).returncode:
-        raise LabError(f"--gdb needs a gdb that has Python 3.9 or later in it, and {gdb} has not")
-    return gdb
-
-
 def offsets_in(mdriver: Path, traced: Machine) -> dict[Static, int]:
     """The allocator is linked first, so of two variables with one name it has the lower."""
     linked = sorted(symbols_in(mdriver, "OBJECT"), key=lambda each: each.address, reverse=True)
@@ -91,21 +81,23 @@ def debug(
     where: bool | Path, spec: Spec, options: Sequence[str], stop: StopPoint | None = None
 ) -> None:
     """`where` is `args.gdb`. Unless that is a folder, gdb takes the place of this process."""
-    gdb = require_gdb()
+    require_linux("--gdb")
+    gdb = require_program("gdb", "for --gdb", "gdb")
+    test = "python import sys; assert sys.version_info >= (3, 9)"
+    if processes.run([gdb, "-nx", "-batch", "-ex", test]).returncode:
+        raise LabError(f"--gdb needs a gdb that has Python 3.9 or later in it, and {gdb} has not")
     if any("\n" in option for option in options):
         raise LabError("gdb cannot pass on an argument with a line break in it")
-    mdriver = build_or_explain(
-        spec if "DEBUG" in dict(spec.knobs) else spec.with_knob("DEBUG", "1")
-    )
+    mdriver = build_or_explain(spec.with_knob("DEBUG", dict(spec.knobs).get("DEBUG", "1")))
     if is_emulated(mdriver):
         raise LabError("this system runs 32-bit programs only under qemu, so gdb cannot run them")
     with Tracer(build_tracer(spec)) as tracer:
         layout, traced = learn_layout(tracer), tracer.machine
-    offsets = offsets_in(mdriver, traced)
 
     own = mdriver.parent / f"gdb-{digest(list(options), stop)}"
     folder = where.absolute() if isinstance(where, Path) else own
     traces = ["-c", str(folder / "short.rep")] if stop else []
+    offsets = offsets_in(mdriver, traced)
     session = GdbSession(["--no-fork", *options, *traces], layout, traced, offsets, stop)
     with new_files_in(folder) as draft:
         shutil.copy(mdriver, draft / "mdriver")

@@ -14,7 +14,7 @@ from .symbols import Stack, Static, VariableTypes
 
 INIT = Request("i", -1)  # stands for a call of mm_init on an empty heap
 
-EVENT = struct.Struct("=6Q")
+EVENT, STEP = struct.Struct("=6Q"), struct.Struct("=5Q")
 
 
 class Filling(NamedTuple):
@@ -162,23 +162,21 @@ class RawRecording(NamedTuple):
     stack: int
 
 
+@dataclass(eq=False)
 class Recording:
     """steps[0] is mm_init. Events are decoded only when they are asked for."""
 
-    def __init__(
-        self,
-        machine: Machine,
-        orders: Sequence[Request],
-        log: RawRecording,
-        stacks: Callable[[], Sequence[Stack]],
-        filling: Filling = PLAIN,
-    ) -> None:
-        self.filling = filling
-        self.machine, self.orders, self.log, self.stacks = machine, orders, log, stacks
-        self.numbers = memoryview(log.steps).cast("Q")
+    machine: Machine
+    orders: Sequence[Request]
+    log: RawRecording
+    stacks: Callable[[], Sequence[Stack]]
+    filling: Filling
+
+    def __post_init__(self) -> None:
+        self.numbers = memoryview(self.log.steps).cast("Q")
         self.length = len(self.numbers) // 5  # the steps that began
-        self.cut_short = log.end == "cut_short"  # by our own limits; the last step may be partial
-        self.failed = log.end not in ("passed", "cut_short")
+        self.cut_short = self.log.end == "cut_short"  # by our limits; the last step may be partial
+        self.failed = self.log.end not in ("passed", "cut_short")
 
     @cached_property
     def failure(self) -> Failure | None:
@@ -194,13 +192,9 @@ class Recording:
 
     @cached_property
     def steps(self) -> list[Step]:
-        steps = []
-        payloads: dict[int, int] = {}
-        began = 0
-        for index, (_, result, heap_size, mapped, accesses) in enumerate(
-            struct.iter_unpack("=5Q", self.log.steps)
-        ):
-            request = self.orders[index]
+        steps, payloads, began = [], dict[int, int](), 0
+        for index, row in enumerate(STEP.iter_unpack(self.log.steps)):
+            request, (_, result, heap_size, mapped, accesses) = self.orders[index], row
             if request is INIT:
                 payloads, began = {}, index + 1
             argument = payloads.pop(request.id, 0)

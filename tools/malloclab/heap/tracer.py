@@ -20,7 +20,7 @@ from ..running.build import CompileError, build
 from ..running.machine import command_for, require_linux
 from ..running.spec import Spec
 from ..traces.trace import NULL_ID, Request
-from .recording import EVENT, INIT, PLAIN, Filling, Machine, RawRecording, Recording
+from .recording import EVENT, INIT, PLAIN, STEP, Filling, Machine, RawRecording, Recording
 from .symbols import Stack, VariableTypes, find_places, find_statics, ranges_of
 
 TRACER = "build/traced/tracer"  # as a product of the build
@@ -200,7 +200,7 @@ class Tracer:
         self.send(command, encode(orders, watches, filling), *(array("Q", c) for c in corrections))
 
         end, address, stack, steps, events, data, stacks = struct.unpack("=7Q", self.read(56))
-        parts = self.read(40 * steps), self.read(EVENT.size * events), self.read(data)
+        parts = self.read(STEP.size * steps), self.read(EVENT.size * events), self.read(data)
         self.frames += struct.iter_unpack("=2Q", self.read(16 * (stacks - len(self.frames))))
         ending = ENDS[end] if end < len(ENDS) else "crash"
         log = RawRecording(*parts, ending, address, stack)

@@ -10,7 +10,7 @@ import os
 import random
 import re
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -52,30 +52,24 @@ class Mutation(NamedTuple):
     text: str  # what stands in its place
 
 
-def busy_lines(tracer: Tracer) -> set[tuple[str, int]]:
-    """Those that store something during a request, or call what does."""
-    return {
-        (place.file, place.line)
-        for trace in TRACES
-        for step in tracer.record(trace, Watch.STORES).steps[1:]
-        for store in step.stores
-        for place in store.stack
-    }
-
-
 def one_token_changes(words: Vocabulary, function: Function, site: Site) -> Iterator[Mutation]:
     old = words.program.words[site.start : site.end]
     for edit in Editor(words, function).edits({site.number: 0}, COST_MAX):
         if edit.code and edit.site is site and edit.kind in ("value", "name", "operator"):
             new = spellings(edit.code.text)
-            differing = [(i, a, b) for i, (a, b) in enumerate(zip(old, new)) if a != b]
-            for i, was, now in differing if len(old) == len(new) and len(differing) == 1 else ():
+            differing = [i for i, (was, now) in enumerate(zip(old, new)) if was != now]
+            if len(old) == len(new) and len(differing) == 1:
+                was, now = old[differing[0]], new[differing[0]]
                 if {was, now} == {"0", "1"} or not now.isdigit():  # a stray number stands out
-                    yield Mutation(edit.cost, site.start + i, now)
+                    yield Mutation(edit.cost, site.start + differing[0], now)
 
 
 def mutations(subject: QuizSubject, chance: random.Random) -> Iterator[tuple[Function, Mutation]]:
-    words, busy = Vocabulary(subject.workshop.effects), busy_lines(subject.tracer)
+    """In random order, of the lines that store something during a request, or call what does."""
+    recordings = (subject.tracer.record(trace, Watch.STORES) for trace in TRACES)
+    steps = (step for recording in recordings for step in recording.steps[1:])
+    busy = {place[:2] for step in steps for store in step.stores for place in store.stack}
+    words = Vocabulary(subject.workshop.effects)
     tokens = words.program.tokens
     sites = [
         (function, site)
@@ -114,16 +108,15 @@ def failing_trace(subject: QuizSubject, mutation: Mutation) -> tuple[Trace, str]
 def with_token(line: str, tokens: Sequence[Token], mutation: Mutation) -> str | None:
     """The line as its author spaced it. None if the token cannot be found in it again."""
     _, at, text = mutation
-    wanted = [
-        text if i == at else t.text for i, t in enumerate(tokens) if t[1:3] == tokens[at][1:3]
-    ]
+    own = (i for i, token in enumerate(tokens) if token[1:3] == tokens[at][1:3])
+    wanted = [text if i == at else tokens[i].text for i in own]
     places = re.finditer(re.escape(tokens[at].text), line)
     changed = (line[: place.start()] + text + line[place.end() :] for place in places)
     return next((each for each in changed if spellings(each) == wanted), None)
 
 
-def listing(lines: Sequence[str], numbers: range) -> str:
-    rows = (f"{number:4}  {lines[number - 1].expandtabs(4).rstrip()}" for number in numbers)
+def listing(lines: Mapping[int, str], numbers: Sequence[int]) -> str:
+    rows = (f"{number:4}  {lines[number].expandtabs(4).rstrip()}" for number in numbers)
     return '<pre class="listing">' + "\n".join(map(escape, rows)) + "</pre>"
 
 
@@ -131,26 +124,23 @@ def changed_line(subject: QuizSubject, chance: random.Random) -> Question | None
     tokens = subject.workshop.program.tokens
     for function, mutation in islice(mutations(subject, chance), COPIES_MAX):
         _, file, number, _ = tokens[mutation.at]
-        lines = to_text(Path(file).read_bytes()).split("\n")
-        original = lines[number - 1] if number <= len(lines) else ""
+        lines = dict(enumerate(to_text(Path(file).read_bytes()).split("\n"), 1))
+        original = lines.get(number, "")
         changed = with_token(original, tokens, mutation)
-        found = failing_trace(subject, mutation) if changed else None
-        if not changed or not found:
+        if not changed or not (found := failing_trace(subject, mutation)):
             continue
-        lines[number - 1] = changed
+        lines[number] = changed
         whole = range(tokens[function.opening].line, tokens[function.end - 1].line + 1)
         windows = [whole[i : i + LINES_SHOWN] for i in range(max(1, len(whole) - LINES_SHOWN + 1))]
         shown = chance.choice([window for window in windows if number in window])
         where = f"`{function.name}` in {os.path.basename(file)}"
-        return Question(
-            [
-                paragraph(f"These lines are from {where}, but one of them has been changed."),
-                listing(lines, shown),
-                paragraph(f"The last of these calls now {FAULTS[found[1]]}."),
-                calls(found[0]),
-                paragraph("Which line was changed, and what should it say?"),
-            ],
-            f"Line {number}: `{mutation.text}` should be `{tokens[mutation.at].text}`.",
-            [listing([*lines[: number - 1], original], range(number, number + 1))],
-        )
+        asking = [
+            paragraph(f"These lines are from {where}, but one of them has been changed."),
+            listing(lines, shown),
+            paragraph(f"The last of these calls now {FAULTS[found[1]]}."),
+            calls(found[0]),
+            paragraph("Which line was changed, and what should it say?"),
+        ]
+        answer = f"Line {number}: `{mutation.text}` should be `{tokens[mutation.at].text}`."
+        return Question(asking, answer, [listing({number: original}, [number])])
     return None
