@@ -196,10 +196,9 @@ Result evaluation_finish(Evaluation *evaluation)
         run_and_judge(job, &evaluation->process, &evaluation->result);
     compute_figures(&evaluation->result);
 
-    size_t bytes = placements_bytes(&evaluation->trace);
-    table_free(job->timed, bytes);
-    table_free(job->unchecked, bytes);
-    table_free(job->checked, bytes);
+    table_free(job->timed, placements_bytes(&evaluation->trace));
+    table_free(job->unchecked, placements_bytes(&evaluation->trace));
+    table_free(job->checked, placements_bytes(&evaluation->trace));
     table_free(job->outcome, sizeof(Outcome));
     trace_free(&evaluation->trace);
     return evaluation->result;

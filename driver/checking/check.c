@@ -286,7 +286,6 @@ bool check_trace(const Job *job, Stage stage, Contents contents)
         .fault = &job->outcome->fault,
         .stage = stage,
         .filling = contents.payloads,
-        .op = NO_OP,
         .heap_start = (uintptr_t)mem_heap_lo(),
         .sanitizing = sanitizer_present(),
         .sanitizer_errors = sanitizer_error_count(),

@@ -1,4 +1,3 @@
-
 #include "driver/checking/payload.h"
 #include "driver/timing/peers.h"
 #include "report.h"

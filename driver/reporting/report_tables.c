@@ -1,7 +1,6 @@
 /*
  * The tables of the text report.
  */
-
 #include "driver/timing/peers.h"
 #include "report.h"
 

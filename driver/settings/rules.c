@@ -1,8 +1,8 @@
 /*
  * A course's rules. There are none without a settings file.
  */
-
 #include "course.h"
+
 #include "driver/adapter/allocator.h"
 
 /* Names, each with a space on both sides. */

@@ -39,7 +39,7 @@ int replay_once(const Trace *trace, const Options *options, FILE *out)
 
     fwrite(&heap, sizeof heap, 1, out);
     fwrite(&(Placements){.heap_size = mem_stats()->peak}, sizeof(Placements), 1, out);
-    fwrite(replay.addresses, sizeof(void *), replay.address_count, out);
+    fwrite(replay.addresses, sizeof(void *), count_addresses(trace), out);
     return EXIT_REPLAYED;
 }
 

@@ -16,7 +16,7 @@ Replay replay_open(const Trace *trace, Progress *progress)
 {
     void **table = must_have(table_new(table_bytes(trace), false));
     prefer_huge_pages(table, table_bytes(trace));
-    return (Replay){trace, progress, table, table + trace->slot_count, count_addresses(trace)};
+    return (Replay){trace, progress, table, table + trace->slot_count};
 }
 
 void replay_warm(const Replay *replay)
@@ -108,7 +108,7 @@ static bool replay_comparing(const Replay *replay, const Placements *known, bool
 /* Nearly every allocator places as it did when it was checked, and then one audit does for both. */
 void keep_for_audit(const Job *job, const Replay *replay, Placements *kept)
 {
-    size_t bytes = replay->address_count * sizeof(void *);
+    size_t bytes = count_addresses(replay->trace) * sizeof(void *);
     kept->heap_size = mem_stats()->peak;
     kept->differs = kept->heap_size != job->checked->heap_size ||
                     memcmp(replay->addresses, job->checked->addresses, bytes) != 0;
@@ -205,7 +205,7 @@ void replay_begin(const Calls *calls, const Replay *replay)
 static size_t first_unserved(const Replay *replay)
 {
     bool any_null = false;
-    for (size_t i = 0; i < replay->address_count; i++)
+    for (size_t i = 0; i < count_addresses(replay->trace); i++)
         any_null |= replay->addresses[i] == NULL;
 
     void *const *address = replay->addresses;

@@ -17,7 +17,7 @@ typedef struct {
     const Calls *peers[FIGURE_KINDS]; /* NULL if there is none, or it cannot serve the trace */
     Round rounds[TIMING_MAX_ROUNDS];
     size_t count;
-    size_t interrupted; /* of the allocator's replays */
+    size_t interrupted; /* of the allocator's replays; a long one may lose a moment anywhere */
 } Race;
 
 /* Returns its seconds, or 0 if it fails. */
@@ -34,8 +34,10 @@ static double timed_replay(Race *race, const Calls *calls)
 
     /* Processor time is coarser than the clock, but leaves out pauses and other programs' turns. */
     if (after.switches != before.switches && after.seconds > before.seconds) {
-        seconds = fmin(seconds, after.seconds - before.seconds);
-        race->interrupted += calls == &allocator.calls;
+        double own = fmin(seconds, after.seconds - before.seconds);
+        race->interrupted +=
+            calls == &allocator.calls && own < (1 - TIMING_SETTLED_ERROR) * seconds;
+        seconds = own;
     }
     if (!replay_end(calls, replay, started, &race->job->outcome->fault))
         return 0;

@@ -12,7 +12,6 @@ typedef struct {
     Progress *progress;
     void **slots;     /* the live blocks */
     void **addresses; /* the answer to each request that is not a free, in order */
-    size_t address_count;
 } Replay;
 
 Replay replay_open(const Trace *trace, Progress *progress);

@@ -1,7 +1,6 @@
 /*
  * Where a request stands in its file, and how it and a whole trace are spelled.
  */
-
 #include "trace.h"
 
 uint32_t line_of(const Trace *trace, size_t op)
