@@ -10,7 +10,7 @@ from malloclab.csource.program import Program
 from malloclab.csource.vocabulary import Vocabulary
 from malloclab.diagnose.blame import Clue
 from malloclab.diagnose.ranking import Attempt, Evidence, rank
-from malloclab.diagnose.searching import FINALISTS, finalists
+from malloclab.diagnose.searching import FINALISTS, compared, finalists
 from malloclab.heap.tracer import EditTrial
 from malloclab.running.tokens import scan
 
@@ -98,11 +98,15 @@ CLUE = Clue(SITES["k()"].place, "writes the word")
 
 def passing(text="g(1)", **facts):
     edit = Edit(1, "value", SITES[text], Code(SITES[text], "g(0);"), SITES[text])
-    return Attempt(edit, EditTrial(40, 0, 0, (), ()), 0, 0, 0, 0, 0)._replace(**facts)
+    return Attempt(edit, EditTrial(40, 0, 0, (), (), ()), **facts)
 
 
 def first(*attempts, clues=(CLUE,), passes=True):
-    choice = rank(Evidence(clues, False, attempts, passes, passes))[0]
+    choice = rank(
+        Evidence(
+            clues, dict.fromkeys([clue.place for clue in clues], 1), False, attempts, passes, passes
+        )
+    )[0]
     return choice.place.line, choice.level
 
 
@@ -114,7 +118,7 @@ def test_a_fix_is_confirmed_only_if_it_is_alone_and_passes_other_traces():
 
 
 def test_a_fix_at_the_clue_is_not_confirmed_if_another_line_fixes_everything_too():
-    at_clue, rival = passing("k()", support=0.5), passing()
+    at_clue, rival = passing("k()", waste=0.3), passing()
     assert first(at_clue) == (CLUE.place.line, "confirmed")
     assert first(at_clue, rival) == (CLUE.place.line, "likely")
 
@@ -124,13 +128,32 @@ def test_a_fix_at_the_clue_that_keeps_one_statement_from_running_is_only_likely(
     assert first(passing("k()", lost=2)) == (CLUE.place.line, "guess")
 
 
-@pytest.mark.parametrize("sign", [{"lost": 1}, {"waste": 3}, {"similar_failed": 0.5}], ids=str)
+@pytest.mark.parametrize("sign", [{"lost": 2}, {"similar_failed": 0.5}], ids=str)
 def test_an_edit_with_any_sign_of_hiding_the_bug_does_not_overrule_the_recording(sign):
     assert first(passing(**sign))[0] == CLUE.place.line
 
 
+def test_an_edit_that_needs_far_more_heap_is_not_confirmed():
+    assert first(passing("k()", waste=1))[1] == "likely"
+
+
+def test_waste_is_judged_by_the_thrifty_edits_and_not_by_one_odd_one():
+    def using(peak, digest):
+        return passing()._replace(trial=EditTrial(1, 0, 0, (9,), (peak,), (digest,)))
+
+    usual = [using(4096, digest) for digest in range(8)]
+    odd, *rest, greedy = compared([using(64, 8), *usual, using(40960, 9)])
+    assert {each.waste for each in (odd, *rest)} == {0} and greedy.waste > 1
+
+
+def test_an_edit_that_only_turns_its_statement_off_costs_what_taking_it_out_does():
+    changed = passing()
+    removed = changed._replace(edit=changed.edit._replace(cost=3, kind="needless", code=None))
+    assert [each.edit for each in compared([changed, removed])] == [removed.edit] * 2
+
+
 def test_an_edit_that_fails_no_trace_is_a_finalist_though_many_rank_above_it():
-    failing = [passing(trial=EditTrial(9, 1, 0, (), ())) for _ in range(FINALISTS)]
+    failing = [passing()._replace(trial=EditTrial(9, 1, 0, (), (), ())) for _ in range(FINALISTS)]
     failing = [each._replace(edit=each.edit._replace(cost=n)) for n, each in enumerate(failing)]
     whole = passing("k()", lost=4)
     chosen = finalists([*failing, whole])

@@ -154,6 +154,47 @@ def test_a_least_block_too_small_for_its_links_is_blamed_on_the_split(write):
     assert found.cause == CAUSES["least"] and "spare >= 16" in blamed(found, text)
 
 
+@pytest.mark.parametrize(
+    "old, new, origin",
+    [
+        ("bp = extend_heap(MAX(asize, CHUNKSIZE));", "bp = (char *)1 + asize;", "(char *)1 +"),
+        ("size_t csize = GET_SIZE(HDRP(bp));", "size_t csize = 8192;", "csize = 8192"),
+    ],
+    ids=["a pointer, through a parameter", "a size"],
+)
+def test_the_line_that_made_a_wrong_value_is_named_with_the_one_that_used_it(
+    write, old, new, origin
+):
+    text = changed(IMPLICIT, old, new)
+    why = diagnosis(write(text, "mm.c")).suspects[0].why
+    assert f"Line {line_of(text, origin)} gives the value" in why
+
+
+@pytest.mark.parametrize(
+    "old, new, function, cause",
+    [
+        ("PUT(HDRP(NEXT_BLKP(bp)), PACK(0, 1));", "", "extend_heap", "never_given"),
+        ("heap_listp = mem_sbrk(4 * WSIZE);", "", "mm_init", "never_set"),
+    ],
+)
+def test_a_missing_store_is_sought_where_it_belongs_and_not_where_it_is_missed(
+    write, old, new, function, cause
+):
+    found = diagnosis(write(changed(IMPLICIT, old, new), "mm.c"))
+    assert (found.suspects[0].place.function, found.cause) == (function, CAUSES[cause])
+
+
+def test_a_realloc_that_frees_before_it_copies_is_blamed_and_not_its_free(write):
+    text = OFFSETS.read_text().replace("memcpy(", "mm_free(ptr);\n    memcpy(")
+    found = diagnosis(write(text, "mm.c"))
+    assert found.cause == CAUSES["freed_early"] and "mm_free(ptr)" in blamed(found, text)
+
+
+def test_an_unlink_that_does_half_its_work_is_blamed_and_not_its_caller(write):
+    text = changed(OFFSETS, "SUCC(AT(PRED(bp))) = SUCC(bp);", ";")
+    assert diagnosis(write(text, "mm.c")).suspects[0].place.function == "delete_node"
+
+
 def test_a_small_number_that_was_read_is_not_taken_for_the_pointer_that_crashed(write):
     crash = "static int *volatile none; int used = GET(HDRP(ptr)); none[4] = used;"
     text = changed(IMPLICIT, "size_t size = GET_SIZE(HDRP(ptr));", f"{crash} size_t size = 0;")

@@ -74,6 +74,12 @@ def last_writer(f):
     return writer and writer.kind
 
 
+def is_left_unwritten(f, m):
+    load, values = f.misuse.event, [hex(store.value) for store in f.find(STORES, m["word"])]
+    is_read = f.named(load, m["at"]) and int(m["line"]) in [place.line for place in load.stack]
+    return is_read and values and m["value"] in (None, *values) and last_writer(f) not in STORES
+
+
 def was_asked(f, m):
     return any(e.size == int(m["size"]) for e in f.find([Kind.SBRK]))
 
@@ -86,8 +92,18 @@ DEEDS = {
     rf"writes (\d+ bytes,? (over|at) |the link in )?(?:{WORD}|heap\S+)": lambda f, m: f.find(
         STORES, m["at"]
     ),
-    rf"writes the word at \S+, but nothing writes {AT} before it is read": (
-        lambda f, m: f.find(STORES) and not last_writer(f) and f.named(f.misuse.event, m["at"])
+    r"(writes|stores the size (?P<value>\w+) in) the word at (?P<word>\S+), "
+    rf"but nothing writes {AT} before line (?P<line>\d+) reads it": is_left_unwritten,
+    rf"reads a link of the block at (?P<block>\S+), but nothing in this request updates {WORD}": (
+        lambda f, m: any(
+            f.name(e.address - offset) == m["block"]
+            for e in f.find([Kind.LOAD], step=f.step)
+            for offset in range(0, 32, 4)
+        )
+        and not f.find(STORES, m["at"], mine=False, step=f.step)
+    ),
+    rf"writes {WORD}, before realloc has copied it": (
+        lambda f, m: f.step.request.kind == "r" and f.find(STORES, m["at"], step=f.step)
     ),
     r"(merges|marks|gives) the block .*|writes the (block's )?header.*|replaces the link .*": (
         lambda f, m: f.find(STORES, step=f.step)
@@ -139,7 +155,7 @@ DEEDS = {
 # These speak of the source, which a mutant's edit has changed. test_evidence.py has them.
 OF_THE_SOURCE = (
     r"uses `\w+` before it has a value|is the (end|test) .*|works out the block's size"
-    r"|allows a block of \d+ bytes|sets that limit"
+    r"|allows a block of \d+ bytes|sets that limit|gives the value that .*|is where `\w+` begins.*"
 )
 
 MISUSES = {

@@ -146,6 +146,14 @@ def assignments(near: Surroundings, given: Mapping[int, Choices], limit: float) 
                 yield binary(target, "+=", value), base + more
 
 
+def advances(near: Surroundings, given: Mapping[int, Choices], limit: float) -> Options:
+    """`p = next(p)`, with a step that the file takes elsewhere."""
+    for pointer, cost in near.variables(1):
+        for step in near.steps_from(pointer):
+            if near.stars(step) > 0 and near.familiar(step):
+                yield Node("binary", "=", (pointer, step)), costs.USUAL + costs.NUDGE + cost
+
+
 def resets(near: Surroundings) -> Options:
     for variable in near.globals:
         whole = literal(f"sizeof {variable.name}")
@@ -156,7 +164,7 @@ def resets(near: Surroundings) -> Options:
 def additions(near: Surroundings, limit: float) -> Options:
     """Those that fit anywhere in one scope."""
     given = {stars: values(stars, near) for stars in (NUMBER, 1)}
-    for propose in (copies, calls, results, assignments):
+    for propose in (copies, calls, results, assignments, advances):
         for tree, cost in propose(near, given, limit + costs.FAMILIAR_SHAPE):
             growers = near.words.effects.growing.intersection(node.text for node in tree.walk())
             grows = any(near.words.uses[grower] for grower in growers)

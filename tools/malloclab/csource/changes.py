@@ -165,7 +165,8 @@ def enlargements(node: Node, parent: Node | None, near: Surroundings, limit: flo
         return
     is_test = node.text in (*COMPARISONS, "&&", "||", "!")
     in_test = parent is not None and parent.text in ("&&", "||")
-    if (in_test or parent is None) and node.text not in (*COMPARISONS, "!"):
+    is_sum = node.bare.text in ("+", "-", "*", "/")
+    if (in_test or parent is None) and not is_sum and node.text not in (*COMPARISONS, "!"):
         yield Node("prefix", "!", (grouped(node),)), costs.COMMON, "operator"
     if is_test or in_test or node.number == 0:
         return

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ..csource.effects import Effects
 from ..csource.program import Function, Site
+from ..heap.foreign import payload_copies
 from ..heap.layout import Block, Layout
-from ..heap.misuse import Misuse, count, is_size
+from ..heap.misuse import Misuse, count, heap_before, in_a_payload, is_size
 from ..heap.recording import Event, Kind, Recording
 from ..heap.state import heap_after
 from ..heap.symbols import Place, Stack
@@ -35,10 +36,11 @@ PREFIX_MAX = 512  # bytes; a larger first piece of heap has blocks in it too
 class Clue(NamedTuple):
     place: Place
     deed: str  # what the line did, such as "writes the footer at heap+0x58"
-    kind: str = ""  # of a well-known mistake, which causes.py puts into words
+    kind: str = ""  # of a well-known mistake, which describing.py puts into words
     is_proof: bool = False  # the recording leaves no doubt that this line is wrong
     event: Event | None = None  # the load, store or call that it made
     act: Act | None = None
+    origin: Clue | None = None  # the line that made the pointer or the size that it used
 
 
 def calls_of(effects: Effects, pattern: str) -> list[tuple[Site, str]]:
@@ -200,7 +202,8 @@ class Blame:
                 and 0 < footer.address - store.address < size
             ):
                 deed = f"stores {store.value:#x} in the word at {self.name(store.address)}"
-                yield from self.at(store, f"{deed}, and that value leads to {word}", rule)
+                clues = self.at(store, f"{deed}, and that value leads to {word}", rule)
+                yield from self.with_origin(clues, of_pointer=False)
                 return
 
     def wrong_choice(self) -> Iterator[Clue]:
@@ -245,6 +248,8 @@ class Blame:
         """It was written wrongly, or another word changed and it did not follow."""
         store, word = self.last_store(self.misuse.address), self.misuse.word
         written = self.at(store, self.wrote(store)) if store else []
+        if self.misuse.rule in ("size", "room", "alignment"):
+            written = list(self.with_origin(written, of_pointer=False))
         for other in filter(None, map(self.last_change, self.misuse.others)):
             changed = f"changes the word at {self.name(other.address)}"
             if store is None:
@@ -273,8 +278,12 @@ class Blame:
         """A link still leads to a block that this request merged or handed out."""
         link = next((x for x in layout.links(self.heap) if x.address == self.misuse.address), None)
         was = link and self.former_block(layout, link.target)
-        if link is None or was is None:
+        if link is None or was is None or self.last_store(link.address):
             return
+        own = [was.payload + field.offset for field in layout.link_fields if field.offset >= 0]
+        for load in [e for e in self.step.loads if e.address in own and was.free][-1:]:
+            deed = f"reads a link of the block at {self.name(was.payload)}, but nothing in this "
+            yield from self.at(load, f"{deed}request updates {self.misuse.word}")
         now = next((b for b in layout.blocks(self.heap) if b.start <= was.start < b.end), was)
         block, still = f"the block at {self.name(was.payload)}", f"{self.misuse.word} leads"
         if now.payload != was.payload or now.size > was.size:
@@ -317,10 +326,12 @@ class Blame:
         if rule == "misaligned":
             for growth in odd[-1:] or (growths[:1] if self.step.number == 0 else []):
                 yield from self.at(growth, f"asks for {growth.size} bytes of heap", "misaligned")
-        elif rule == "outside_heap" and self.growths:
+        elif rule in ("outside_heap", "out_of_memory") and self.growths:
             yield from self.size_maker(self.growths[-1])
-            deed = f"asks for {self.growths[-1].size} bytes of heap, and the block needs more"
-            yield from self.at(self.growths[-1], deed, "little_growth")
+            deed = f"asks for {self.growths[-1].size} bytes of heap, and the block "
+            deed += "needs more" if result else "is still not handed out"
+            asks = self.at(self.growths[-1], deed, "little_growth" if result else "")
+            yield from self.with_origin(asks, of_pointer=False)
         elif rule == "overlap" and self.layout:
             header = result + self.layout.header.offset
             if not self.layout.is_free(self.before, result, ()) and result != self.step.argument:
@@ -365,10 +376,13 @@ class Blame:
 
     def of_event(self, event: Event) -> Iterator[Clue]:
         misuse, rule = self.misuse, self.misuse.rule
+        if rule == "overwritten" and self.is_copied_later(event):
+            deed = f"writes {misuse.word}, before realloc has copied it"
+            yield Clue(event.stack[-1], deed, "freed_early", False, event)
         if rule in ("past_break", "overwritten"):
             yield from self.merged_with_itself()
             yield from self.stretched(event)
-        if rule == "unwritten":
+        if rule in ("unwritten", "misread") and not in_a_payload(self.recording, event):
             yield from self.left_unwritten(event)
         if rule in ("null", "followed") and self.acts:
             if self.slicer.act_of.get(event.order) not in self.slicer.makers(self.acts[-1]):
@@ -387,20 +401,21 @@ class Blame:
         elif rule in ("short_copy", "long_copy"):
             yield from self.at(event, f"copies {count(event.size)}", rule)
         elif rule == "null" and not misuse.writer and not self.heap.contains(event.address):
-            yield from self.at(event, f"uses {misuse.word}, which nothing has set", "never_set")
+            yield from self.never_set(event)
         elif rule == "null":
             yield from self.ending("uses a pointer that is NULL", rule)
             yield from self.at(misuse.writer, f"stores that NULL in {misuse.word}")
         elif rule == "past_break" and event.kind != Kind.LOAD:
-            yield from self.overrun(event)
+            yield from self.with_origin(self.overrun(event))
         elif event.kind == Kind.LOAD:
             writer = misuse.writer
             stored = self.at(writer, self.wrote(writer)) if writer else []
             read = self.at(event, f"reads {misuse.word}", rule, rule == "not_the_size")
+            read = read if rule == "not_the_size" else list(self.with_origin(read))
             is_tag = writer and is_size(self.recording, writer.value)
             yield from [*read, *stored] if is_tag else [*stored, *read]
         else:
-            yield from self.at(event, f"writes {misuse.word}", rule)
+            yield from self.with_origin(self.at(event, f"writes {misuse.word}", rule))
         stack = self.effects.deciding(event.stack)
         for caller in (
             stack[1:2] if rule in ("past_break", "followed", "misread", "unwritten") else ()
@@ -427,22 +442,60 @@ class Blame:
         clues = self.at(store, deed, "past_break", is_alone and self.step.number is None)
         return clues + self.asking(growth) if is_alone else clues
 
-    def left_unwritten(self, load: Event) -> Iterator[Clue]:
-        """The function that grows the heap writes the prologue, the list heads and the epilogue."""
-        growth = self.growth_before(load)
-        if growth is None:
-            return
+    def is_copied_later(self, store: Event) -> bool:
+        later = (copy for copy in payload_copies(self.step) if copy.order > store.order)
+        return any(0 <= store.address - self.step.argument < copy.size for copy in later)
+
+    def left_unwritten(self, load: Event) -> list[Clue]:
+        """The word belongs to a block, so look at the lines that made that block: the one whose
+        size first led to the word, the one that grew the heap, or one that wrote another link."""
+        heap, growth = heap_before(self.recording, load), self.growth_before(load)
+        if growth is None or not heap.contains(load.address) or not (load.stack and growth.stack):
+            return []
+        since = (heap.writer(load.address) or growth).order
+        stores = [s for step in self.recording.steps for s in step.stores if s.kind == Kind.STORE]
+        stores = [store for store in stores if since < store.order < load.order and store.stack]
+        size_in = self.layout.size.of_block if self.layout else lambda value: value & ~FLAGS
+        missing = f"but nothing writes {self.name(load.address)} before line "
+        missing += f"{self.effects.deciding(load.stack)[0].line} reads it"
         left = growth.address + growth.size - load.address
-        is_prefix = growth.address == self.heap.start and growth.size <= PREFIX_MAX
-        stores = [s for s in self.recording.steps[growth.step].stores if s.order > growth.order]
-        own = [s for s in stores if len(self.effects.deciding(s.stack)) <= len(growth.stack)]
-        nearest = min(own, key=lambda store: abs(store.address - load.address), default=None)
-        if nearest and left > 0 and (is_prefix or left <= 2 * load.size):
-            if is_prefix and load.address - nearest.address > 2 * nearest.size:
-                yield from self.asking(growth, "never_given")
-            deed = f"writes the word at {self.name(nearest.address)}, but nothing writes "
-            deed += f"{self.name(load.address)} before it is read"
-            yield from self.at(nearest, deed, "never_given")
+        is_prefix = (
+            growth.address == heap.start and self.recording.steps[growth.step].number is None
+        )
+        is_prefix &= growth.size <= PREFIX_MAX
+        kind = "never_given" if is_prefix or left == load.size else "unwritten_part"
+        for store in (store for store in stores if store.address < load.address and not is_prefix):
+            if store.address + size_in(store.value) - load.address in (0, load.size):
+                deed = f"stores the size {store.value:#x} in the word at {self.name(store.address)}"
+                return self.at(store, f"{deed}, {missing}", kind)
+        if is_prefix:
+            grower = growth.stack[0].function
+            stores = [s for s in stores if self.effects.deciding(s.stack)[0].function == grower]
+        else:
+            stores = [store for store in stores if not is_size(self.recording, store.value)]
+        near = [store for store in stores if abs(store.address - load.address) <= 2 * load.size]
+        for store in sorted(near, key=lambda store: abs(store.address - load.address))[:1]:
+            return self.at(store, f"writes the word at {self.name(store.address)}, {missing}", kind)
+        return self.asking(growth, kind) if kind == "never_given" else []
+
+    def never_set(self, load: Event) -> Iterator[Clue]:
+        for start in (f for f in self.effects.program.functions if f.name in self.effects.entries):
+            if start.name.endswith("init"):
+                deed = f"is where `{start.name}` begins, and nothing sets {self.misuse.word}"
+                yield Clue(start.sites[0].place, deed, "never_set")
+        yield from self.at(load, f"uses {self.misuse.word}, which nothing has set", "never_set")
+
+    def with_origin(self, clues: Iterable[Clue], of_pointer: bool = True) -> Iterator[Clue]:
+        """The line that uses a wrong value is often right, and the one that made it is not."""
+        for clue in clues:
+            user = clue.act and self.slicer.deciding(clue.act)
+            found = user and self.slicer.origin(user, of_pointer)
+            if found and found[0].place != clue.place:
+                deed = f"gives the value that `{found[1]}` has in line {clue.place.line}"
+                origin = Clue(found[0].place, deed, act=found[0])
+                yield from (clue._replace(origin=origin), origin)
+            else:
+                yield clue
 
     def ending(self, deed: str, kind: str = "") -> Iterator[Clue]:
         failure = self.recording.failure
@@ -472,12 +525,11 @@ class Blame:
             yield from self.at(misuse.writer, f"writes {misuse.word}", "room") if not layout else ()
         elif rule == "size":
             yield from self.merged_with_itself()
-        if layout and rule == "way_back":
-            yield from self.wrong_word()
         if layout and misuse.word and rule != "stale":
-            yield from self.left_off_list(layout) if rule == "unlisted" else self.left_on_list(
-                layout
-            )
+            if rule == "unlisted":
+                yield from self.left_off_list(layout)
+            elif rule not in ("way_back", "first_back"):
+                yield from self.left_on_list(layout)
             yield from self.wrong_word()
 
     def clues(self) -> list[Clue]:
@@ -491,7 +543,8 @@ class Blame:
             found += (
                 self.wrong_answer() if failure.kind not in (*ENDINGS, "heap_check_failed") else ()
             )
-        found += self.ending(ENDINGS[failure.kind]) if failure.kind in ENDINGS else ()
+        ending = self.ending(ENDINGS[failure.kind]) if failure.kind in ENDINGS else ()
+        found += ending if found or failure.kind == "timeout" else self.with_origin(ending)
         found = found or list(self.returns(f"returns {self.name(self.step.result)}"))
         if found and found[0].is_proof:
             return found[:1]

@@ -13,7 +13,7 @@ from ..heap.symbols import Place
 from ..heap.verdict import CHECKERS
 from .blame import Clue, is_stub
 from .pipeline import Mistake
-from .ranking import Choice, best_fix, rank
+from .ranking import Choice, rank
 
 # By a clue's kind. Each states a rule, so it is true whatever the allocator did.
 CAUSES = {
@@ -41,8 +41,10 @@ CAUSES = {
     "the epilogue, needs a value before it is read.",
     "unwritten": "Either a store is missing, or this is not the block that the code takes it for. "
     "It may be on no list yet, a flag may be wrong, or the first block may lack a neighbour.",
+    "unwritten_part": "A header, a footer or a link must be written before it is read.",
     "misread": "A payload belongs to the program, so your own links and sizes are not there.",
     "overwritten": "A payload belongs to the program until the program frees it.",
+    "freed_early": "realloc must copy the old payload before it frees that block, or writes to it.",
     "stale": "The driver runs each trace more than once, on an emptied heap. Variables keep their "
     "values from one run to the next, so mm_init must set them again.",
     "least": "No block may be smaller than its header, its footer and its links, whether malloc "
@@ -93,21 +95,20 @@ def what_was_changed(edit: Edit) -> str:
     }.get(edit.kind, f"changed {subject}")
 
 
-def described(choice: Choice, mistake: Mistake) -> Suspect:
-    place, level, clue, fix = choice
+def described(choice: Choice, mistake: Mistake, is_first: bool) -> Suspect:
+    """Only the first suspect's fix was tried on further traces."""
+    (place, level, clue, fix), evidence = choice, mistake.evidence
     sentences, edit = [], ""
-    if clue:
-        line = "This line" if clue.place == place else f"Line {clue.place.line}"
-        sentences.append(f"{line} {clue.deed}.")
+    for told in filter(None, (clue, clue.origin if clue and is_first else None)):
+        line = "This line" if told.place == place else f"Line {told.place.line}"
+        sentences.append(f"{line} {told.deed}.")
     if fix:
-        evidence = mistake.evidence
-        was_kept = fix is best_fix(evidence.attempts)  # only that one is tried on further traces
-        passed = was_kept and evidence.fixed_copy_passes
+        passed = is_first and evidence.fixed_copy_passes
         result = "every short trace that we tried passed" if passed else "this failure went away"
         sentences.append(f"When we {what_was_changed(fix.edit)}, {result}.")
-        if was_kept and evidence.all_fixes_pass:  # or it may be one that nobody would write
-            edit = edit_in_words(mistake.workshop.program, fix.edit)
-    elif (again := mistake.location.corrected) and clue is mistake.evidence.clues[0]:
+        if is_first and evidence.all_fixes_pass:  # or it may be one that nobody would write
+            edit = edit_in_words(mistake.version.workshop.program, fix.edit)
+    elif (again := mistake.location.corrected) and clue is evidence.clues[0]:
         result = "the trace got further" if again.failed else "the trace passed"
         sentences.append(f"When we corrected the heap while it ran, {result}.")
     return Suspect(place, " ".join(sentences), level, edit, clue.event if clue else None)
@@ -117,7 +118,8 @@ def describe(mistake: Mistake) -> tuple[str, list[Suspect]]:
     """The cause in plain words, if it is a well-known one, and the suspects."""
     choices = rank(mistake.evidence)
     kinds = (choice.clue.kind for choice in choices[:1] if choice.clue)
-    return CAUSES.get(next(kinds, ""), ""), [described(choice, mistake) for choice in choices]
+    suspects = [described(choice, mistake, choice is choices[0]) for choice in choices]
+    return CAUSES.get(next(kinds, ""), ""), suspects
 
 
 def unfinished(effects: Effects, suspects: Sequence[Suspect]) -> list[str]:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import tempfile
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -36,7 +36,7 @@ from .cautions import Caution, edge_cautions, edge_run, foreign_cautions, probe_
 from .describing import Suspect, describe, unfinished
 from .outside import only_in_the_driver, where_it_died, without_a_line
 from .pipeline import Mistake, Version, find_mistakes
-from .ranking import best_fix, is_near
+from .ranking import is_near
 from .searching import SearchBudget
 
 SHOWN_MAX = 120  # requests of a correct allocator's trace that are recorded
@@ -103,16 +103,11 @@ def notes_on(version: Version, first: Mistake, suspects: Sequence[Suspect]) -> l
 
 
 def with_suspects(version: Version, mistakes: Sequence[Mistake], found: Diagnosis) -> Diagnosis:
-    """A later mistake is told only as long as each one before it was fixed where it was blamed."""
     first = mistakes[0]
     cause, suspects = describe(first)
     named = suspects[:1]
-    for before, mistake in zip(mistakes, mistakes[1:]):
-        following = describe(mistake)[1][:1]
-        fix = best_fix(before.evidence.attempts)
-        if not (named and following) or (fix and fix.edit.place != named[-1].place):
-            break
-        if any(is_near(following[0].place, suspect.place) for suspect in named):
+    for following in (describe(mistake)[1][:1] for mistake in mistakes[1:]):
+        if not (named and following) or any(is_near(following[0].place, s.place) for s in named):
             break
         named += following
     location, misuse = first.location, first.location.misuse
@@ -241,8 +236,10 @@ def diagnose(
     options: Sequence[str] = (),
     effort: float = 1,
     shows_edits: bool = False,
+    if_correct: Callable[[], object] = lambda: None,
 ) -> Diagnosis:
-    """`named` and `options` are traces and options as for mdriver."""
+    """`named` and `options` are traces and options as for mdriver. `if_correct` is called as soon
+    as that is known, to start other work beside the rest of this."""
     status("building")
     mdriver = build_or_explain(spec, "mdriver", TRACER)
     given = [*options, *map(as_argument, traces_for([spec], named))]
@@ -263,5 +260,6 @@ def diagnose(
         if verdict.failing:
             found = inquiry.broken(version, verdict.failing, budget)
         else:
+            if_correct()
             found = inquiry.passing(version, verdict, budget)
     return found if shows_edits else found.without_edits()

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 from ..base.text import status
@@ -14,19 +15,17 @@ from ..csource.harness import WITHOUT_CHECKS, Workshop
 from ..csource.patches import Patch, patched
 from ..heap.layout import Layout
 from ..heap.learning import learn_layout
-from ..heap.misuse import broken_rules, misuses
+from ..heap.misuse import misuses
 from ..heap.symbols import Place
-from ..heap.tracer import Run, Tracer, Watch
+from ..heap.tracer import Run, Tracer
 from ..heap.verdict import earliest_failures, probe_runs, shrunk_run
 from . import weights
-from .blame import Blame, Clue
-from .examining import examine, richness
+from .blame import Blame
 from .locating import Location, locate
-from .ranking import Attempt, Evidence, best_fix, lead_of
+from .ranking import CLUES_WEIGHED, Attempt, Evidence, is_near, rank
 from .searching import Search, SearchBudget, compared, rounds, site_doubts, tests_for
 
 MISTAKES_MAX = 3
-CLUES_FOLLOWED = 3
 SLOWER_WITH_SITES = 3  # a build that tells of its sites does this much more work
 
 
@@ -64,66 +63,81 @@ class Version:
 
 
 class Mistake(NamedTuple):
-    workshop: Workshop  # of the version in which it shows
+    version: Version  # in which it shows
     location: Location
     evidence: Evidence
     ran_short: bool = False  # the search did
 
 
-def leads_from(blame: Blame, clues: Sequence[Clue]) -> dict[Place, float]:
+def evidence_at(workshop: Workshop, location: Location) -> Evidence:
     """The clues, and the lines that made their values or chose their branches."""
-    leads: dict[Place, float] = {}
-    for number, clue in enumerate(clues[:CLUES_FOLLOWED]):
+    blame = Blame(workshop.effects, *location[:3])
+    clues, leads = blame.clues(), dict[Place, float]()
+    for number, clue in enumerate(clues[:CLUES_WEIGHED]):
         behind = blame.slicer.behind(clue.act) if clue.act else ()
         for place, steps in [(clue.place, 0), *((act.place, max(n, 1)) for act, n in behind)]:
             weight = weights.PER_STEP_BACK ** (number / 2 + steps)
             leads[place] = max(leads.get(place, 0), weight)
-    return leads
+    return Evidence(clues, leads, bool(location.corrected))
 
 
-def try_edits(
-    version: Version, run: Run, location: Location, leads: dict[Place, float], budget: SearchBudget
-) -> list[Attempt]:
-    """Round by round, until a fix stands out and no untried edit is likely to do better."""
-    workshop, tracer = version.workshop, version.tracer
-    tests, doubts = tests_for(tracer, run), site_doubts(workshop.effects, location, leads)
+def try_edits(mistake: Mistake, run: Run, budget: SearchBudget, briefly: bool) -> list[Attempt]:
+    """Round by round, until a small edit near the clues passes every trace."""
+    (version, location, evidence, _), workshop = mistake, mistake.version.workshop
+    tests = tests_for(version.tracer, run)
+    doubts = site_doubts(workshop.effects, location, evidence.leads)
     asked = max(sum(r.bytes for r in each.requests) for each in (run, *tests.runs))
     last = location.recording.steps[-1]
-    heap = min(4 * max(1 << 19, asked, last.heap_size + last.mapped), tracer.heap_limit or 1 << 60)
-    search = Search(workshop, tests, leads, budget, heap)
+    heap = min(4 * max(1 << 19, asked, last.heap_size + last.mapped), workshop.heap_limit)
+    search = Search(workshop, tests, budget, heap)
     tried: list[Attempt] = []
-    for edits in rounds(workshop.effects, doubts, budget.effort, run.length) if doubts else ():
-        tried += search.try_round(edits)
-        fix = best_fix(attempts := compared(tried, location.misuse.rule))
-        if fix and fix.edit.cost + weights.UNTRIED_LEAD <= edits[-1].cost:
-            if fix.passes_all or lead_of(fix, attempts) >= weights.CLEAR_LEAD:
+    status("trying small edits")
+    with ThreadPoolExecutor(2) as pool:
+        for batches in (
+            rounds(workshop.effects, doubts, budget.effort, run.length) if doubts else ()
+        ):
+            tried += chain(*pool.map(search.try_batch, batches))
+            fixes = [each for each in compared(tried) if each.is_fix and each.passes_all]
+            if briefly or budget.is_spent or any(map(evidence.is_settled_by, fixes)):
                 break
-        if budget.is_spent:
-            break
-    return compared(tried, location.misuse.rule)
+    return compared(tried)
 
 
-def find_mistake(version: Version, run: Run, budget: SearchBudget) -> Mistake | None:
+def richness(layout: Layout | None) -> int:
+    if layout is None:
+        return -1
+    parts = (layout.used, layout.below_used, layout.footer, layout.roots, *layout.link_fields)
+    return sum(map(bool, (*parts, layout.footer_on_used)))
+
+
+def with_fixed_layout(version: Version, run: Run, edit: Edit) -> Location | None:
+    """An allocator that fails too early to show its layout shows it once it is fixed."""
+    built = version.workshop.build([edit], traced=True)
+    if not (built and built[1]):
+        return None
+    tracer = version.closing.enter_context(built[0])
+    tracer.edit = built[1][edit]
+    layout, tracer.edit = learn_layout(tracer), 0
+    return locate(tracer, run, layout) if richness(layout) > richness(version.layout) else None
+
+
+def find_mistake(
+    version: Version, run: Run, budget: SearchBudget, briefly: bool = False
+) -> Mistake | None:
     """None if the run does not fail in this version's tracer."""
     location = locate(version.tracer, run, version.layout)
     if location is None:
         return None
-    blame = Blame(version.workshop.effects, *location[:3])
-    clues, attempts = blame.clues(), []
-    if not budget.is_spent and not (clues and clues[0].is_proof):
-        attempts = try_edits(version, run, location, leads_from(blame, clues), budget)
-    if seen := examine(version.workshop, attempts, run, version.closing):
-        attempts = seen.attempts
-        if richness(seen.layout) > richness(version.layout):
-            location = locate(seen.tracer, run, seen.layout) or location
-            clues = Blame(version.workshop.effects, *location[:3]).clues()
-    evidence = Evidence(clues, bool(location.corrected), attempts)
-    return Mistake(version.workshop, location, evidence, budget.is_spent or budget.effort < 1)
-
-
-def still_breaks(fixed: Version, run: Run, rule: str) -> bool:
-    recording = fixed.tracer.watch(run, Watch.STORES)
-    return any(m.rule == rule for m in broken_rules(recording, fixed.layout))
+    evidence = evidence_at(version.workshop, location)
+    if budget.is_spent or any(clue.is_proof for clue in evidence.clues):
+        return Mistake(version, location, evidence, budget.is_spent)
+    attempts = try_edits(Mistake(version, location, evidence), run, budget, briefly)
+    fix = min((each for each in attempts if each.is_fix), key=evidence.cost, default=None)
+    if fix and not (briefly or location.corrected or (version.layout and version.layout.roots)):
+        location = with_fixed_layout(version, run, fix.edit) or location
+        evidence = evidence_at(version.workshop, location)
+    evidence = evidence._replace(attempts=attempts)
+    return Mistake(version, location, evidence, budget.is_spent or budget.effort < 1)
 
 
 def behind_correction(first: Mistake) -> list[Mistake]:
@@ -132,8 +146,9 @@ def behind_correction(first: Mistake) -> list[Mistake]:
     if again is None or not again.failed:
         return []
     location = Location(again, layout, misuses(again, layout, None)[0])
-    clues = Blame(first.workshop.effects, *location[:3]).clues() if location.misuse.word else []
-    return [Mistake(first.workshop, location, Evidence(clues, False, ()))]
+    if not location.misuse.word:
+        return []
+    return [Mistake(first.version, location, evidence_at(first.version.workshop, location))]
 
 
 def find_mistakes(
@@ -143,15 +158,14 @@ def find_mistakes(
 
     `kinds` are those of the requests that the allocator must serve.
     """
-    first = find_mistake(version, run, budget)
+    first = find_mistake(version, run, budget, briefly=number > 1)
     if first is None:
         return []
-    fix = best_fix(first.evidence.attempts)
-    fixed = version.with_edit(fix.edit) if fix else None
-    if not (fix and fixed) or (
-        not fix.passes_all and still_breaks(fixed, run, first.location.misuse.rule)
-    ):
-        first = first._replace(evidence=first.evidence._replace(attempts=()))
+    best = rank(first.evidence)[:1]
+    fix = best[0].fix if best else None
+    is_believed = fix and (fix.passes_all or best[0].level != "guess")
+    fixed = version.with_edit(fix.edit) if fix and is_believed else None
+    if fixed is None:
         return [first, *behind_correction(first)]
     status("looking for another mistake")
     groups = probe_runs(kinds, number, fixed.tracer.heap_limit, run.checks)
@@ -160,6 +174,8 @@ def find_mistakes(
     if failures and number < MISTAKES_MAX:
         shortest = shrunk_run(fixed.tracer, failures[0], budget.effort)
         later = find_mistakes(fixed, shortest, kinds, budget, number + 1)
+    if later and any(is_near(again.place, best[0].place) for again in rank(later[0].evidence)[:1]):
+        return [first]  # the edit only put the failure off
     all_pass = later[0].evidence.all_fixes_pass if later else not failures
     evidence = first.evidence._replace(fixed_copy_passes=not failures, all_fixes_pass=all_pass)
     return [first._replace(evidence=evidence), *later]

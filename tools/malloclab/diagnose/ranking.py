@@ -1,8 +1,9 @@
-"""Weighs the evidence. The recording names a line, and only a convincing fix overrules it."""
+"""Weighs the evidence. Each clue and each edit is a reason to believe in one line."""
 
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -13,12 +14,10 @@ from . import weights
 from .blame import Clue
 
 NEAR = 2  # lines; places this close together are one suspect
-CLUES_SHOWN = 2
+SUSPECTS_MAX = CLUES_WEIGHED = 3
 
 # Clues of these kinds show a line deciding wrongly. Others show where the harm was done.
-WRONG_DECISIONS = ("self_merge", "wrong_choice", "least")
-
-# An edit at a line that only reads a bad word may just put up with that word.
+WRONG_DECISIONS = ("self_merge", "wrong_choice", "least", "freed_early")
 READS = ("unwritten", "misread", "followed", "null")
 
 
@@ -27,19 +26,67 @@ class Attempt(NamedTuple):
 
     edit: Edit
     trial: EditTrial
-    support: float  # how near it is to the clues, from 0 to 1
-    similar_failed: float  # the share of the similar traces that still fail
-    way_left: float  # to the failing traces' ends, as a share of what was left without it
-    lost: int  # statements that ran without it, and do not run with it
-    waste: float  # the sum over the traces of ln(its heap / a rival's)
+    similar_failed: float = 0  # the share of the similar traces that still fail
+    way_left: float = 0  # to the failing traces' ends, as a share of what was left without it
+    lost: int = 0  # statements that ran without it, and do not run with it
+    waste: float = 0  # of heap; 1 or more is plainly too much
 
     @property
     def passes_all(self) -> bool:
         return not self.trial.failed
 
+    @property
+    def cost(self) -> float:
+        return (
+            self.edit.cost
+            + (weights.NEW_STATEMENT if self.edit.kind == "missing" else 0)
+            + (weights.GROWS if self.edit.is_on_growth else 0)
+            + (0 if self.passes_all else weights.STILL_FAILS)
+            + weights.WAY_LEFT * self.way_left
+            + weights.LOST_STATEMENT * self.lost
+            + weights.WASTE * min(self.waste, 1)
+        )
 
-def is_near(one: Place, other: Place) -> bool:
-    return one.function == other.function and abs(one.line - other.line) <= NEAR
+    @property
+    def is_fix(self) -> bool:
+        """It removes this mistake, whether or not there are others, and seems to hide nothing.
+        If every trace then passes, one statement may have run only because of the mistake."""
+        hides_code = self.lost > (1 if self.passes_all else 0)
+        return self.similar_failed <= weights.SIMILAR_MAY_FAIL and not hides_code
+
+
+class Evidence(NamedTuple):
+    """All that is known about one failure."""
+
+    clues: Sequence[Clue]
+    leads: Mapping[Place, float] = {}  # the lines behind the clues, and how near each is to them
+    is_corrected: bool = False  # correcting the running heap gets the trace further
+    attempts: Sequence[Attempt] = ()
+    fixed_copy_passes: bool = False  # with the best fix, on traces that the search did not see
+    all_fixes_pass: bool = False  # with the fixes of the later mistakes too
+
+    def cost(self, attempt: Attempt) -> float:
+        place = attempt.edit.place
+        reads = (clue.place for clue in self.clues if clue.kind in READS)
+        is_at_read = any(is_near(read, place, 1) for read in reads)
+        support = weights.NEAR_A_CLUE * closeness(place, self.leads)
+        return attempt.cost - support + (weights.AT_A_READ if is_at_read else 0)
+
+    def is_settled_by(self, fix: Attempt) -> bool:
+        """No untried edit is likely to do better than this one, which passes every trace."""
+        agrees = any(is_near(clue.place, fix.edit.place) for clue in self.clues[:1])
+        return fix.waste < 1 and (agrees or self.cost(fix) <= weights.UNTRIED)
+
+
+class Choice(NamedTuple):
+    place: Place
+    level: str = "guess"
+    clue: Clue | None = None
+    fix: Attempt | None = None
+
+
+def is_near(one: Place, other: Place, lines: int = NEAR) -> bool:
+    return one.function == other.function and abs(one.line - other.line) <= lines
 
 
 def closeness(place: Place, leads: Mapping[Place, float]) -> float:
@@ -50,123 +97,62 @@ def closeness(place: Place, leads: Mapping[Place, float]) -> float:
     return max((lent(lead) for lead in leads if lead.function == place.function), default=0)
 
 
-def cost(attempt: Attempt) -> float:
-    return (
-        attempt.edit.cost
-        - weights.NEAR_A_CLUE * attempt.support
-        + (0 if attempt.passes_all else weights.STILL_FAILS)
-        + weights.WAY_LEFT * attempt.way_left
-        + weights.LOST_STATEMENT * attempt.lost
-        + weights.WASTE * max(attempt.waste - weights.WASTE_BY_CHANCE, 0)
-    )
+def best_fixes(evidence: Evidence) -> dict[Place, Attempt]:
+    """At each line. Of two forms of one statement that do the same, the shorter is the better."""
+    best: dict[Place, Attempt] = {}
+    for fix in sorted((each for each in evidence.attempts if each.is_fix), key=evidence.cost):
+        known = best.setdefault(fix.edit.place, fix)
+        one, other = fix.edit, known.edit
+        if fix.trial == known.trial and one.skipped is other.skipped and one.site is other.site:
+            if one.code and other.code and len(one.code.text) < len(other.code.text):
+                best[one.place] = known._replace(edit=one._replace(cost=other.cost))
+    return best
 
 
-def is_fix(attempt: Attempt) -> bool:
-    """It removes this mistake, whether or not there are others, and seems to hide nothing.
-    If every trace then passes, one statement may have run only because of the mistake."""
-    is_general = attempt.similar_failed <= weights.SIMILAR_MAY_FAIL
-    hides_code = attempt.lost > (1 if attempt.passes_all else 0)
-    return is_general and not hides_code and cost(attempt) <= weights.BELIEVED
-
-
-def best_fix(attempts: Sequence[Attempt]) -> Attempt | None:
-    """A missing statement fits at several lines, so good edits around a line count for it.
-    Of two neighbouring lines, the one that the recording names is the better, and of two forms of
-    one statement that do the same, the shorter."""
-    best = {each.edit.place: cost(each) for each in sorted(attempts, key=cost, reverse=True)}
-
-    def belief(fix: Attempt) -> float:
-        around = (best[place] for place in best if is_near(place, fix.edit.place))
-        return math.exp(-cost(fix)) + weights.NEIGHBOURS * sum(math.exp(-each) for each in around)
-
-    fixes = [each for each in attempts if is_fix(each)]
-    if not fixes:
-        return None
-    fix = max(fixes, key=belief)
-    at_clue = (each for each in fixes if each.support == 1 and each.edit.kind != "missing")
-    close = (each for each in at_clue if cost(each) < cost(fix) + weights.CLEAR_LEAD)
-    fix = min((e for e in close if is_near(e.edit.place, fix.edit.place)), key=cost, default=fix)
-    alike = [e for e in fixes if (e.edit.skipped, e.trial) == (fix.edit.skipped, fix.trial)]
-    shortest = min(alike, key=lambda each: len(each.edit.code.text) if each.edit.code else 0)
-    return shortest if fix.edit.skipped is fix.edit.site is shortest.edit.site else fix
-
-
-def lead_of(fix: Attempt, attempts: Sequence[Attempt]) -> float:
-    """How much less it costs than the best edit elsewhere."""
-    others = (cost(each) for each in attempts if not is_near(each.edit.place, fix.edit.place))
-    return min(others, default=math.inf) - cost(fix)
-
-
-class Evidence(NamedTuple):
-    """All that is known about one failure."""
-
-    clues: Sequence[Clue]
-    is_corrected: bool  # correcting the running heap gets the trace further
-    attempts: Sequence[Attempt]
-    fixed_copy_passes: bool = False  # with the best fix, on traces that the search did not see
-    all_fixes_pass: bool = False  # with the fixes of the later mistakes too
-
-
-class Choice(NamedTuple):
-    place: Place
-    level: str
-    clue: Clue | None = None
-    fix: Attempt | None = None
-
-
-def choice_of_fix(fix: Attempt, evidence: Evidence) -> Choice:
-    """It is confirmed by two of three things: the recording names the same line, every trace then
-    passes, and no edit elsewhere comes near it. It never is if code stops running, or if an edit
-    elsewhere that is nearly as likely makes every trace pass too."""
-    place, lead = fix.edit.place, lead_of(fix, evidence.attempts)
-    clue = next((clue for clue in evidence.clues if is_near(clue.place, place)), None)
-    agrees = clue is not None and clue is evidence.clues[0] and clue.kind not in READS
-    passes = evidence.fixed_copy_passes or (agrees and evidence.all_fixes_pass)
-    signs = agrees + passes + (lead >= weights.CLEAR_LEAD)
-    complete = [each for each in evidence.attempts if each.passes_all and is_fix(each)]
-    is_alone = lead > 0 and lead_of(fix, complete) >= weights.CLEAR_LEAD and not fix.lost
-    level = (
-        "confirmed"
-        if signs >= 2 and is_alone
-        else "likely"
-        if signs or evidence.all_fixes_pass
-        else "guess"
-    )
-    return Choice(place, level, clue, fix)
-
-
-def overrules(fix: Attempt, evidence: Evidence) -> bool:
-    """A new statement can make up for almost anything, so it does not overrule a decision that the
-    recording shows to be wrong."""
-    if not evidence.clues or is_near(evidence.clues[0].place, fix.edit.place):
-        return True
-    if fix.lost:
-        return False
-    if evidence.clues[0].kind in WRONG_DECISIONS:
-        return evidence.all_fixes_pass and fix.edit.kind != "missing"
-    return evidence.all_fixes_pass or cost(fix) <= weights.BELIEVED_ALONE
+def level_of(choice: Choice, lead: float, evidence: Evidence) -> str:
+    """`lead` is how much less it costs than the best line elsewhere."""
+    clue, fix = choice.clue, choice.fix
+    agrees = clue is not None and clue is evidence.clues[0]
+    is_shown = clue and agrees and (evidence.is_corrected or clue.kind in WRONG_DECISIONS)
+    if fix is None:
+        is_alone = evidence.is_corrected and not best_fixes(evidence)
+        return "guess" if not is_shown else "confirmed" if is_alone else "likely"
+    signs = agrees + bool(is_shown) + evidence.all_fixes_pass
+    needed = weights.SOME_LEAD if signs >= 2 else weights.CLEAR_LEAD
+    if signs and lead >= needed and not fix.lost and fix.waste < 1:
+        return "confirmed"
+    return "likely" if signs or lead >= weights.SOME_LEAD else "guess"
 
 
 def rank(evidence: Evidence) -> list[Choice]:
     """The suspects, the best first. Others follow only if the first is not confirmed."""
-    fix = best_fix(evidence.attempts)
-    choices = [Choice(clue.place, "guess", clue) for clue in evidence.clues[:CLUES_SHOWN]]
-    if fix and overrules(fix, evidence):
-        choices.insert(0, choice_of_fix(fix, evidence))
-        rival = best_fix(
-            [a for a in evidence.attempts if not is_near(a.edit.place, fix.edit.place)]
-        )
-        if rival and rival.passes_all:
-            choices.insert(1, Choice(rival.edit.place, "guess", None, rival))
-    elif choices:
-        clue = evidence.clues[0]
-        is_shown = evidence.is_corrected or clue.kind in WRONG_DECISIONS
-        if clue.is_proof or (is_shown and not fix):
-            choices[0] = choices[0]._replace(level="confirmed")
-        elif is_shown:
-            choices[0] = choices[0]._replace(level="likely")
-    distinct = choices[:1]
-    for choice in choices[1:] if choices and choices[0].level != "confirmed" else ():
-        if not any(is_near(choice.place, other.place) for other in distinct):
-            distinct.append(choice)
-    return distinct[:3]
+    clues, fixes = evidence.clues, best_fixes(evidence)
+    if clues and clues[0].is_proof:
+        return [Choice(clues[0].place, "confirmed", clues[0])]
+    beliefs: dict[Place, float] = defaultdict(float)
+    for number, place in enumerate([*dict.fromkeys(clue.place for clue in clues)][:CLUES_WEIGHED]):
+        beliefs[place] = math.exp(-(weights.LATER_CLUE if number else weights.FIRST_CLUE))
+    for place, fix in fixes.items():
+        beliefs[place] += math.exp(-min(evidence.cost(fix), 2 * weights.LATER_CLUE))
+
+    def with_neighbours(place: Place) -> float:
+        """A missing statement fits at several lines, and the middle one is the best to name."""
+        around = (beliefs[other] for other in beliefs if other != place and is_near(other, place))
+        return beliefs[place] + weights.NEIGHBOURS * sum(around)
+
+    choices: list[Choice] = []
+    for place in sorted(beliefs, key=with_neighbours, reverse=True):
+        near = [clue for clue in clues if is_near(clue.place, place)]
+        believed = fixes.get(place)
+        if believed and evidence.cost(believed) > weights.LATER_CLUE:
+            believed = None
+        if (near or believed) and not any(is_near(place, other.place) for other in choices):
+            choices.append(Choice(place, "guess", near[0] if near else None, believed))
+    if not choices:
+        return []
+    first, *others = choices[:SUSPECTS_MAX]
+    lead = min(
+        (math.log(beliefs[first.place] / beliefs[c.place]) for c in others), default=math.inf
+    )
+    first = first._replace(level=level_of(first, lead, evidence))
+    return [first] if first.level == "confirmed" else [first, *others]

@@ -7,12 +7,12 @@ the mistake keeps code from running, or needs more heap.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import chain, islice
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice, repeat
 from typing import NamedTuple
 
-from ..base.text import status
+from ..csource import costs
 from ..csource.edits import Code, Edit, Editor
 from ..csource.effects import Effects
 from ..csource.harness import Workshop
@@ -26,26 +26,26 @@ from ..heap.tracer import REACHED_BITS, EditTrial, Run, Tracer, Watch
 from ..heap.verdict import failing_part, probe_runs
 from . import weights
 from .locating import Location
-from .ranking import Attempt, closeness, cost
+from .ranking import Attempt, closeness
 
-# How many new pieces of code each round compiles, and how many edits it tries for each of them.
-ROUNDS = (1400, 2600, 3600)
+# How many new pieces of code one program has, and how many edits it tries for each of them. Most
+# fixes are in the first. After four more, an edit that passes is more often luck than a fix.
+FIRST_BATCH, BATCH = 400, 550
 EDITS_FOR_EACH_CODE = 4
-CEILINGS = (2.6, 3.3, 4.0, 4.7, 5.5)  # of cost, above that of the most suspect site
+CEILINGS = (2.2, 2.8, 3.4, 4.0, 4.7, 5.5)  # of cost, above that of the most suspect site
 EDITED_SITES_MAX = 220
 VARIATIONS, SIMILAR_MAX = 30, 10
 FAILING_MAX = 12  # probes
-FINALISTS = 120  # of one round
-RIVALS_MAX = 10  # whose use of the heap an edit is compared with
+FINALISTS = 40  # of one batch
 AT_ONCE = 500  # edits between two looks at the budget
 USUAL_LENGTH = 100  # a longer shortest trace gets fewer edits
 
-# After these misuses a block was too small, so the right edit does need more heap. It is then
-# compared only with the other edits at the line that made the size.
-NEEDS_ROOM = ("room", "covered", "least", "outside_heap")
+# An edit is plainly wasteful if it needs e times the heap that the allocator did on two traces, or
+# on every trace this much more than the thriftiest fifth of the edits.
+WASTEFUL_TRACES, WASTEFUL_SHARE = 2, 0.4
 
 # For all the searches of one diagnosis, at the usual effort: pieces of code, and sites run.
-CODES_MAX, WORK_MAX = 10_000, 1_000_000_000
+CODES_MAX, WORK_MAX = 5000, 400_000_000
 
 
 @dataclass
@@ -53,12 +53,15 @@ class SearchBudget:
     """Work is counted and not timed, so that the answer is the same on any machine."""
 
     effort: float  # 1 is usual
-    codes: int = 0
-    work: int = 0
+    spent: list[tuple[int, int]] = field(default_factory=list)  # threads may add to it
+
+    def spend(self, codes: int, work: int) -> None:
+        self.spent.append((codes, work))
 
     @property
     def is_spent(self) -> bool:
-        return max(self.codes / CODES_MAX, self.work / WORK_MAX) > self.effort
+        codes, work = map(sum, zip((0, 0), *self.spent))
+        return bool(max(codes / CODES_MAX, work / WORK_MAX) > self.effort)
 
 
 class Tests(NamedTuple):
@@ -118,7 +121,7 @@ def site_doubts(
     return dict(sorted(doubts.items(), key=lambda item: item[1])[:EDITED_SITES_MAX])
 
 
-def next_round(edits: Sequence[Edit], size: int) -> tuple[Sequence[Edit], Sequence[Edit]]:
+def next_batch(edits: Sequence[Edit], size: int) -> tuple[Sequence[Edit], Sequence[Edit]]:
     codes: set[Code | None] = set()
     for count, edit in enumerate(edits):
         codes.add(edit.code)
@@ -128,7 +131,7 @@ def next_round(edits: Sequence[Edit], size: int) -> tuple[Sequence[Edit], Sequen
 
 
 def batches(
-    effects: Effects, doubts: Mapping[int, float], sizes: Sequence[int]
+    effects: Effects, doubts: Mapping[int, float], sizes: Iterable[int]
 ) -> Iterator[Sequence[Edit]]:
     """Proposing edits takes time too, so the dearer ones are made only when they are needed."""
     words = Vocabulary(effects)
@@ -137,25 +140,32 @@ def batches(
     seen: set[tuple[Site, Code | None, Site | None]] = set()
     pending: list[Edit] = []
     for size in sizes:
-        while not next_round(pending, size * 2 // 3)[1] and (ceiling := next(ceilings, 0)):
+        while not next_batch(pending, size * 2 // 3)[1] and (ceiling := next(ceilings, 0)):
             fresh = (edit for editor in editors for edit in editor.edits(doubts, ceiling))
             for edit in sorted(fresh, key=lambda edit: edit.cost):
                 if (edit.site, edit.code, edit.skipped) not in seen:
                     seen.add((edit.site, edit.code, edit.skipped))
                     pending.append(edit)
-        batch, rest = next_round(pending, size)
+        batch, rest = next_batch(pending, size)
         pending = list(rest)
-        yield batch
+        # To compare an edit with the loss of its statement. That needs no code.
+        changed = dict.fromkeys(edit.site for edit in batch if edit.skipped is edit.site)
+        removals = [
+            Edit(costs.UNCOMMON + doubts[s.number], "needless", s, None, s) for s in changed
+        ]
+        yield [*dict.fromkeys([*batch, *(each for each in removals if not each.site.lead)])]
 
 
 def rounds(
     effects: Effects, doubts: Mapping[int, float], effort: float, length: int
-) -> Iterator[Sequence[Edit]]:
-    """The numbers in macros get the third round."""
+) -> Iterator[Iterable[Sequence[Edit]]]:
+    """The batches of a round are tried side by side. The numbers in macros are a batch."""
     share = min(effort, 1) * min(1, USUAL_LENGTH / length)
-    sizes = [1 + int(size * share) for size in (*ROUNDS, *ROUNDS[2:] * int(2 * effort - 2))]
+    sizes = (1 + int(size * share) for size in chain([FIRST_BATCH], repeat(BATCH)))
     edits = batches(effects, doubts, sizes)
-    return filter(None, chain(islice(edits, 2), [list(macro_edits(effects.program))], edits))
+    yield islice(edits, 1)
+    yield chain([list(macro_edits(effects.program))], islice(edits, 2))
+    yield from (islice(edits, 2) for _ in range(int(3 * effort - 2)))
 
 
 # ---- What an edit did ----
@@ -174,14 +184,13 @@ def working_statements(effects: Effects, kinds: str) -> int:
     return sum({1 << site.number % REACHED_BITS for site in sites if works(site)})
 
 
-def heap_beyond(peaks: Sequence[int], rival: Sequence[int]) -> float:
-    return sum(math.log(a / b) for a, b in zip(peaks, rival) if a != b and a and b)
+def heap_beyond(peaks: Sequence[int], rival: Sequence[int]) -> list[float]:
+    return [math.log(a / b) for a, b in zip(peaks, rival) if a and b]
 
 
 class Search(NamedTuple):
     workshop: Workshop
     tests: Tests
-    leads: Mapping[Place, float]
     budget: SearchBudget
     heap_limit: int  # low, so that a wild edit soon runs out of heap and costs little time
 
@@ -191,7 +200,7 @@ class Search(NamedTuple):
         work = tracer.request_work // 5 + 30 * max(len(run.requests) for run in runs)
         found: list[EditTrial] = []
         while len(found) < len(numbers) and (
-            not found or tracer.work < WORK_MAX * self.budget.effort
+            not found or tracer.work < WORK_MAX * self.budget.effort / 4
         ):
             found += tracer.try_edits(numbers[len(found) :][:AT_ONCE], runs, patience, work)
         return found
@@ -218,23 +227,21 @@ class Search(NamedTuple):
 
         def attempt(edit: Edit, trial: EditTrial) -> Attempt:
             broken = sum(bool(was and not now) for was, now in zip(before.peaks, trial.peaks))
+            beyond = sum(heap_beyond(trial.peaks, before.peaks))
             return Attempt(
                 edit,
                 trial,
-                support=closeness(edit.place, self.leads),
                 similar_failed=trial.peaks[:similar].count(0) / (similar or 1),
                 way_left=(sum(way_left(trial, i) for i in failing) + broken) / (len(failing) or 1),
                 lost=bin(before.reached & ~trial.reached & statements).count("1"),
-                waste=heap_beyond(trial.peaks, before.peaks),
+                waste=max(beyond - weights.WASTE_BY_CHANCE, 0) / WASTEFUL_TRACES,
             )
 
-        return sorted(map(attempt, numbers, trials), key=cost)
+        return sorted(map(attempt, numbers, trials), key=lambda each: each.cost)
 
-    def try_round(self, edits: Sequence[Edit]) -> list[Attempt]:
+    def try_batch(self, edits: Sequence[Edit]) -> list[Attempt]:
         """Of the edits that pass the shortest trace and most of the similar ones."""
-        status(f"trying {len(edits)} small edits")
-        self.budget.codes += len({edit.code for edit in edits})
-        built = self.workshop.build(edits, heap_limit=self.heap_limit)
+        built = self.workshop.build(edits, heap_limit=self.heap_limit) if edits else None
         if built is None:
             return []
         (tracer, numbers), tests = built, self.tests
@@ -246,7 +253,7 @@ class Search(NamedTuple):
                 heat = self.measured(tracer, alive, runs[: len(tests.similar) + FAILING_MAX // 2])
                 alive = {each.edit: numbers[each.edit] for each in finalists(heat)}
             attempts = self.measured(tracer, alive, runs)
-        self.budget.work += tracer.work
+        self.budget.spend(len({edit.code for edit in edits}), tracer.work)
         return attempts
 
 
@@ -258,16 +265,20 @@ def finalists(attempts: Sequence[Attempt]) -> list[Attempt]:
     return list({each.edit: each for each in in_turns}.values())[:FINALISTS]
 
 
-def compared(attempts: Sequence[Attempt], rule: str) -> list[Attempt]:
-    """With each other, since nothing says how little heap the allocator could use."""
-    ordered = sorted(attempts, key=cost)
-    fair = [each for each in ordered if not each.lost and not each.similar_failed] or ordered
-    if rule in NEEDS_ROOM:
-        ordered = [each._replace(waste=0) for each in ordered]
-        fair = [each for each in fair if each.support == max(other.support for other in fair)]
-    steady = (each.trial.peaks for each in fair if not each.edit.is_on_growth)
-    rivals = list(dict.fromkeys(steady))[:RIVALS_MAX]
-    return [
-        each._replace(waste=max([each.waste, *(heap_beyond(each.trial.peaks, r) for r in rivals)]))
-        for each in ordered
-    ]
+def compared(attempts: Sequence[Attempt]) -> list[Attempt]:
+    """With each other, since nothing says how little heap the allocator could use. An edit that
+    does just what the loss of its statement does is no likelier than that."""
+    distinct = {each.trial.digests: each.trial.peaks for each in attempts}
+    columns = ([peak for peak in sorted(peaks) if peak] or [0] for peaks in zip(*distinct.values()))
+    thrifty = [peaks[len(peaks) // 5] for peaks in columns]
+    removals = {(a.edit.site, a.trial.digests): a.edit for a in attempts if a.edit.code is None}
+
+    def judged(attempt: Attempt) -> Attempt:
+        edit, beyond = attempt.edit, heap_beyond(attempt.trial.peaks, thrifty)
+        removal = removals.get((edit.site, attempt.trial.digests))
+        if removal and edit.skipped is edit.site and removal.cost > edit.cost:
+            edit = removal
+        more = max(sum(beyond), 0) / (len(beyond) or 1) / WASTEFUL_SHARE
+        return attempt._replace(edit=edit, waste=attempt.waste + more)
+
+    return list(map(judged, attempts))

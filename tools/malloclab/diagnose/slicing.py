@@ -31,7 +31,7 @@ class Act:
     setters: dict[str, Act]  # of the local variables that it reads; a parameter has none
     decided_by: Act | None  # the test in its own function but for which it would not have run
     answers: list[Act] = field(default_factory=list)  # the returns of the functions that it calls
-    sources: list[Act] = field(default_factory=list)  # stored what it loads
+    sources: dict[int, Act] = field(default_factory=dict)  # stored what it loads, by address
     loads: list[Event] = field(default_factory=list)
 
     @property
@@ -86,7 +86,7 @@ class Slicer:
 
     def __init__(self, effects: Effects, recording: Recording) -> None:
         self.program = program = effects.program
-        self.accessors = effects.accessors
+        self.accessors, self.machine = effects.accessors, recording.machine
         self.act_of: dict[int, Act] = {}  # by an event's order
         self.entered: list[tuple[Function, Act]] = []  # with the act that called it
         self.sites = {s.number: (f, s) for f in program.functions for s in f.sites}
@@ -160,7 +160,7 @@ class Slicer:
         elif event.kind == Kind.LOAD:
             act.loads.append(event)
             if event.address in self.writers:
-                act.sources.append(self.writers[event.address])
+                act.sources[event.address] = self.writers[event.address]
 
     # ---- Backwards ----
 
@@ -187,6 +187,37 @@ class Slicer:
             seen.update(new)
         return found
 
+    def giver(self, act: Act, value: Node) -> tuple[Act, Node] | None:
+        """Where a variable or a function's result came from: the act, and its expression."""
+        while value.kind in ("group", "cast"):
+            value = value.parts[0]
+        if value.kind == "call" and value.text not in self.accessors:
+            answers = [each for each in act.answers if each.call.function.name == value.text]
+            return (answers[-1], answers[-1].tree) if answers else None
+        if value.kind != "name":
+            return None
+        stores = (a for at, a in act.sources.items() if self.machine.name(at) == value.text)
+        if setter := act.setters.get(value.text) or next(stores, None):
+            given = (
+                n.parts[1] for n in setter.tree.walk() if n.text == "=" and value in n.parts[:1]
+            )
+            return setter, next(given, setter.tree)
+        function, caller = act.call.function, act.call.caller
+        for call in (n for n in caller.tree.walk() if n.text == function.name) if caller else ():
+            if argument := dict(zip(function.parameters, call.parts)).get(value.text):
+                return (caller, argument) if caller else None
+        return None
+
+    def origin(self, start: Act, of_pointer: bool) -> tuple[Act, str] | None:
+        """The act that worked out the first pointer or number in this one, and that one's name."""
+        known = {**self.program.globals, **start.site.scope}
+        variables = (known[name] for name in reads(start.tree) if name in known)
+        variable = min(variables, key=lambda v: (v.stars > 0) != of_pointer, default=None)
+        found = variable and self.giver(start, Node("name", variable.name))
+        while found and (earlier := self.giver(*found)):
+            found = earlier
+        return (self.deciding(found[0]), variable.name) if found and variable else None
+
     def behind(self, start: Act) -> Iterator[tuple[Act, int]]:
         """Every act that it depends on, with the steps back to it. A test counts as a step."""
         tickets = itertools.count()
@@ -199,7 +230,7 @@ class Slicer:
             yield act, steps
             if not act.hands_on and act.call.function.name not in self.accessors:
                 steps += 1
-            for source in (*self.inputs(act), *act.sources):
+            for source in (*self.inputs(act), *act.sources.values()):
                 heapq.heappush(pending, (steps, next(tickets), source))
             if decider := act.decided_by or (act.call.caller and act.call.caller.decided_by):
                 heapq.heappush(pending, (steps + 1, next(tickets), decider))

@@ -7,9 +7,7 @@ from collections.abc import Iterator, Sequence
 from ..heap.recording import INIT, Step, call_text, is_refused
 from ..running.driver import Json
 from ..traces.trace import trace_text
-from ..views.showings import focus_on
-from ..views.terminal import paragraph, source_line
-from ..views.text import before_after
+from ..views.text import misuse_rows, paragraph, source_line
 from .cautions import Caution
 from .describing import Suspect
 from .diagnosis import Diagnosis
@@ -95,8 +93,7 @@ def broken_lines(label: str, found: Diagnosis, error: Json, source: bool) -> Ite
     yield from ["", f"The shortest failing trace that we found has {requests}{twice}:", ""]
     yield from trace_lines(found)
     if misuse := found.misuse:
-        where = misuse.step, misuse.address, misuse.others, misuse.order, focus_on(misuse).role
-        picture = before_after(found.recording, found.layout, *where)
+        picture = misuse_rows(found.recording, found.layout, misuse)
         heading = f"The heap's words in {request_name(found.recording.steps[misuse.step])}:"
         yield from ["", heading, "", *(f"  {line}" for line in picture)] if picture else ()
     if found.layout:

@@ -1,6 +1,6 @@
-"""Every number that ranks one edit above another, beside the edits' own costs (csource/costs.py).
+"""Every number that ranks one line above another, beside the edits' own costs (csource/costs.py).
 
-tests/explain/rate.py measures the effect of a change.
+A cost is the logarithm of the odds against. tests/explain/rate.py measures the effect of a change.
 """
 
 # ---- Where to edit first. These are added to the cost of every edit at a site. ----
@@ -16,21 +16,28 @@ PER_STEP_BACK = 0.7  # times this for each later clue, and each line back to a v
 IN_THE_FUNCTION = 0.4  # a clue lends at least this share to its whole function
 LINES_LENT = 8  # and more to the lines nearer than this
 
-# ---- How much an edit that passes the shortest trace is disbelieved, beyond its cost ----
+# ---- What an edit that passes the shortest trace costs, beyond itself ----
 
-NEAR_A_CLUE = 1.6  # off
-STILL_FAILS = 1.5  # some trace: another mistake may do that
-WAY_LEFT = 5.0  # times the share of the failing traces' way that it does not go
-LOST_STATEMENT = 1.5  # for each that it keeps from running
-WASTE = 2.5  # for needing e times the heap of its rivals, on one trace
+NEAR_A_CLUE = 1.5  # off
+AT_A_READ = 1.5  # of a bad word: it may just put up with that word
+NEW_STATEMENT = 1.2  # that can make up for almost anything
+GROWS = 1.8  # so can more heap
+STILL_FAILS = 2.0  # some trace: another mistake may do that
+WAY_LEFT = 3.0  # times the share of the failing traces' way that it does not go
+LOST_STATEMENT = 1.0  # for each that it keeps from running
+WASTE = 3.0  # at most, for needing more heap than the allocator did, or than other edits do
 
-NEIGHBOURS = 0.5  # what the edits at the lines around it add to a line
+# ---- What a line costs if only the recording names it ----
+
+FIRST_CLUE = 5.0
+LATER_CLUE = 6.5
+
+NEIGHBOURS = 0.25  # the share of the belief in the lines around it that counts for a line
 
 # ---- Limits ----
 
 SIMILAR_MAY_FAIL = 0.25  # of the traces that are like the shortest
 WASTE_BY_CHANCE = 0.3  # as blocks happen to fall
-BELIEVED = 5.1  # an edit that costs more is not a fix
-BELIEVED_ALONE = 4.2  # nor does it overrule the recording, unless later fixes make every trace pass
-CLEAR_LEAD = 1.5  # an edit that costs this much less than any elsewhere has no rival
-UNTRIED_LEAD = 0.8  # the search stops at a fix that costs this much less than the untried edits
+CLEAR_LEAD = 1.5  # a line that costs this much less than any other has no rival
+SOME_LEAD = 0.7
+UNTRIED = 1.5  # the edits after the first batch seldom cost less in all, so such a fix ends it

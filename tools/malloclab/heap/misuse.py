@@ -184,6 +184,12 @@ def is_in_use(recording: Recording, event: Event, fill: Event) -> bool:
     return (fill.address, fill.size) in heap_before(recording, event).live.values()
 
 
+def in_a_payload(recording: Recording, event: Event) -> bool:
+    """Other than the one that this request frees."""
+    heap = heap_before(recording, event)
+    return any(0 <= event.address - at < n for at, n in heap.live.values() if at != heap.argument)
+
+
 def wrong_copy(recording: Recording, failure: Failure, layout: Layout | None) -> Iterator[Misuse]:
     """A realloc that copies too few bytes or too many, and the word that it took for the size."""
     last, name = recording.steps[-1], recording.machine.name
@@ -246,7 +252,8 @@ def link_without_room(recording: Recording, layout: Layout) -> Iterator[Misuse]:
     footer = layout.header.width if layout.footer is not None and layout.footer_on_least else 0
     fields = sorted((x for x in layout.link_fields if x.offset >= 0), key=lambda link: link.offset)
     for store, heap in events_with_heap(recording):
-        tag = own_writer(heap, store.address + store.size - 1) if store.kind == Kind.STORE else None
+        is_store = store.kind == Kind.STORE and heap.contains(store.address)
+        tag = own_writer(heap, store.address + store.size - 1) if is_store else None
         if tag is None or tag.stack == store.stack or not is_size(recording, tag.value):
             continue
         for link in (link for link in reversed(fields) if link.code.width == store.size):

@@ -91,6 +91,7 @@ class EditTrial(NamedTuple):
     reached: int  # a bit for each site
     steps: tuple[int, ...]  # for each run, how many went well
     peaks: tuple[int, ...]  # of the heap; 0 if the run failed or was not tried
+    digests: tuple[int, ...]  # equal if the blocks were put in the same places
 
 
 def build_tracer(spec: Spec) -> Path:
@@ -232,10 +233,12 @@ class Tracer:
             orders += encode(trace, [int(run.always)] * len(trace), run.filling)
         command = array("Q", [len(orders) // 5, 0, len(edits), work, RUN_WORK, patience, 0])
         self.send(command, orders, array("Q", edits))
-        form = struct.Struct(f"=3Q{REACHED_BITS // 8}s{2 * len(runs)}Q")
+        form = struct.Struct(f"=3Q{REACHED_BITS // 8}s{3 * len(runs)}Q")
         rows = list(form.iter_unpack(self.read(form.size * len(edits))))
         self.work += sum(row[2] for row in rows)
         return [
-            EditTrial(row[0], row[1], int.from_bytes(row[3], "little"), row[4::2], row[5::2])
+            EditTrial(
+                row[0], row[1], int.from_bytes(row[3], "little"), row[4::3], row[5::3], row[6::3]
+            )
             for row in rows
         ]

@@ -99,8 +99,9 @@ typedef struct {
 
 /* What one edit came to on one trace. */
 typedef struct {
-    uint64_t steps; /* the orders that went well */
-    uint64_t peak;  /* of the heap, plus 1, if all of them did; or else 0 */
+    uint64_t steps;  /* the orders that went well */
+    uint64_t peak;   /* of the heap, plus 1, if all of them did; or else 0 */
+    uint64_t digest; /* of where the blocks were put */
 } Lap;
 
 enum { REACHED_WORDS = 64 };

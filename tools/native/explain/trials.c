@@ -7,7 +7,6 @@
 #include "log.h"
 #include "memlib.h"
 #include "memlib/control.h"
-#include "replay.h"
 
 /* The edited source (tools/malloclab/csource/harness.py) asks these what to run. */
 static struct {
@@ -19,6 +18,8 @@ static struct {
 
 /* A run that a timer had to end took about as long as this many sites. */
 enum { TIMER_WORK = 10000000 };
+
+enum { DIGEST_PRIME = 1000003 };
 
 static uint64_t reached[REACHED_WORDS], work;
 
@@ -73,6 +74,14 @@ static void restore_process(void)
     }
 }
 
+static uint64_t digest_of(const Step *steps, size_t count)
+{
+    uint64_t digest = 0;
+    for (size_t i = 0; i < count; i++)
+        digest = digest * DIGEST_PRIME + steps[i].result;
+    return digest;
+}
+
 void try_edit(const Command *command, const Order *orders, Step *steps, Trial *trial)
 {
     memset(reached, 0, sizeof reached);
@@ -92,7 +101,7 @@ void try_edit(const Command *command, const Order *orders, Step *steps, Trial *t
         trial->passed += passed;
         uint64_t done = passed ? count : tracing.log->outcome.step_count - 1;
         done = done < count ? done : count; /* the allocator may have reached the log */
-        *lap++ = (Lap){done, passed ? mem_stats()->peak + 1 : 0};
+        *lap++ = (Lap){done, passed ? mem_stats()->peak + 1 : 0, digest_of(steps, (size_t)done)};
         memcpy(trial->reached, reached, sizeof reached);
         trial->work = work;
     }
