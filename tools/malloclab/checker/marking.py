@@ -129,7 +129,7 @@ def try_checker(examiner: Examiner, design: Design) -> CheckerMark:
         for example, response in responses
         if (how := listener.false_alarm(response))
     ]
-    waived = design.habits.difference(["size"], *(rejection.rules for rejection in rejections))
+    waived = design.excusable.difference(["size"], *(rejection.rules for rejection in rejections))
     plan = [(damage, list(damaged_heaps(design, damage, waived))) for damage in DAMAGES]
     if not any(heaps for _, heaps in plan):
         return CheckerMark("no_layout", NO_LAYOUT)

@@ -60,19 +60,19 @@ class Design:
         self.tracer, self.layout = tracer, layout
         self.examples: list[ExampleHeap] = []  # to show to the checker unchanged
         self.spans: set[tuple[int, int]] = set()  # the smallest and largest size seen on one list
-        self.breaches: Counter[str] = Counter()  # how many heaps break each rule
+        self.broken_in: Counter[str] = Counter()  # how many heaps break each rule
         self.heap_count = 0
         self.failure = ""  # of a trace with realloc
 
         last = [self.watch(trace, HEAPS_A_TRACE) for trace in all_lessons()]
         self.stages = [example for example in last[: len(stages())] if example]  # to be damaged
-        self.habits = set(self.breaches)  # rules that this design may not have
+        self.excusable = set(self.broken_in)  # rules that this design may not have
         for trace in wider_traces("afr"):
             self.watch(trace, HEAPS_A_TRACE)
         for trace in random_traces(REALLOC_TRACES, REALLOC_TRACE_LENGTH, "afr"):
             self.watch(trace, 0)
         if not self.failure:  # a realloc that works may skip a merge, but no other rule
-            self.habits |= {"unmerged"} & set(self.breaches)
+            self.excusable |= {"unmerged"} & set(self.broken_in)
         self.examples.sort(key=lambda example: len(example.requests))
 
         lists = (blocks for stage in self.stages for blocks in lists_in(layout, stage.heap))
@@ -88,7 +88,7 @@ class Design:
         for step, heap in replay(recording):
             broken = frozenset(rules_broken(self.layout, heap))
             self.heap_count += 1
-            self.breaches.update({"size"} if "size" in broken else broken)
+            self.broken_in.update({"size"} if "size" in broken else broken)
             sizes = ([block.size for block in each] for each in lists_in(self.layout, heap))
             self.spans.update((min(each), max(each)) for each in sizes)
             is_new = bool(broken) and all(broken != example.broken for example in self.examples)
@@ -102,6 +102,6 @@ class Design:
 
         If malloc and free give wrong sizes, the layout does not cover every heap, as with a slab.
         """
-        if "size" in example.broken & self.habits:
+        if "size" in example.broken & self.excusable:
             return set()
-        return {rule for rule in example.broken if 2 * self.breaches[rule] < self.heap_count}
+        return {rule for rule in example.broken if 2 * self.broken_in[rule] < self.heap_count}

@@ -16,7 +16,6 @@ import json
 from ..base import writing
 from ..base.files import write_file
 from ..base.text import note
-from ..running.machine import require_linux
 from ..running.spec import single
 
 
@@ -31,7 +30,6 @@ def run(args: argparse.Namespace) -> int:
     from ..checker.marking import mark_checker
     from ..checker.report import as_json, as_page, as_text
 
-    require_linux("mlab checker")
     spec = single(args.spec)
     mark, label = mark_checker(spec), spec.label
     print(json.dumps(as_json(label, mark), indent=1) if args.json else as_text(label, mark))

@@ -15,7 +15,6 @@ import argparse
 from ..base import writing
 from ..base.files import write_file
 from ..base.text import note, visible
-from ..running.machine import require_linux
 from ..running.spec import single
 
 
@@ -32,7 +31,6 @@ def run(args: argparse.Namespace) -> int:
     from ..quiz.sheets import make_quiz
     from ..quiz.subject import AllocatorFails
 
-    require_linux("mlab quiz")
     spec = single(args.spec)
     try:
         with writing.new_files_in(args.output) as draft:

@@ -156,7 +156,7 @@ def learn_flags(layout: Layout, samples: Sequence[Sample], fields: Sequence[Fiel
 
 
 def writes_footers(layout: Layout, samples: Sequence[Sample], footer: int) -> bool:
-    """As it hands a block out. A footer that is merely there may be left from a free block."""
+    """As it hands a block out. A footer that is only there may be left from a free block."""
     votes = (
         any(
             0 <= block.payload + block.size + footer - store.address < store.size

@@ -19,7 +19,7 @@ LINKS_END = 48  # bytes of a payload that may hold links
 TABLE_LEAST = 3  # heads in one variable make it a table of them
 
 COMMON_LINK = 0.2  # of the stores of the commonest link; a rarer one is not a link
-NEIGHBOURLY = 0.6  # of a link's targets lie next to its block, if it is for that
+NEXT_TO_IT = 0.6  # of a link's targets lie next to its block, if it is for that
 ONLY_FREE = 0.8  # of a word's targets are free, if it is a list's head
 STRAY = 0.1  # of a circular list's links may be NULL
 SHARED_IN_A_TREE = 0.15  # of its links may lead to a block that another leads to
@@ -78,15 +78,15 @@ def learn_code(layout: Layout, width: int, words: Sequence[Written]) -> LinkCode
     forms = [LinkCode(width, 0), LinkCode(width, 0, relative=True)]
     forms += [LinkCode(width, 0, unit) for unit in (4, 8, 16) if width == 4]
     # Each value votes once, or a sentinel's address would pass for that of the first block.
-    ballots: dict[tuple[LinkCode, int], None] = {}
+    candidates: dict[tuple[LinkCode, int], None] = {}
     for sample, holder, value, _ in [word for word in words if word.value][-150:]:
         for form in forms:
             origin = form.target(value, holder)
             for block in sample.blocks:
                 base = block.payload - origin
                 if abs(base) <= NEAR or abs(base - machine.heap_start) <= layout.first + NEAR:
-                    ballots[LinkCode(width, base, form.unit, form.relative), value] = None
-    for code, _ in Counter(code for code, _ in ballots).most_common(1):
+                    candidates[LinkCode(width, base, form.unit, form.relative), value] = None
+    for code, _ in Counter(code for code, _ in candidates).most_common(1):
         ends = list_ends(layout, code, words)
         real = [word for word in words if word.value not in ends]
         right = {word.value for word in real if named_block(code, word)}
@@ -110,7 +110,7 @@ def neighbour_name(code: LinkCode, words: Sequence[Written]) -> str | None:
         return "below" if other.payload + other.size == own.payload else ""
 
     named = ((word, named_block(code, word)) for word in words)
-    return commonest((side(word, other) for word, other in named if other), NEIGHBOURLY) or None
+    return commonest((side(word, other) for word, other in named if other), NEXT_TO_IT) or None
 
 
 def place_of(machine: Machine, root: int) -> str:
@@ -204,30 +204,30 @@ def learn_direction(layout: Layout, tracer: Tracer) -> None:
         layout.link_fields = [x._replace(name=swap.get(x.name, x.name)) for x in layout.link_fields]
 
 
-def drop_needless_heads(layout: Layout, samples: Sequence[Sample]) -> None:
+def drop_extra_heads(layout: Layout, samples: Sequence[Sample]) -> None:
     """A rover or a list's tail leads only to blocks that a real head leads to as well."""
     reached = [  # in each heap, the blocks that each head leads to
         {links[0].address: {x.target for x in links} for links in layout.lists(s.heap, s.blocks)}
         for s in samples
     ]
     used = {head for each in reached for head in each}
-    needless: set[int] = set()
+    extra: set[int] = set()
     for head in sorted(used, reverse=True):
         votes = [
-            not any(each[head] <= each[other] for other in each.keys() - needless - {head})
+            not any(each[head] <= each[other] for other in each.keys() - extra - {head})
             for each in reached
             if head in each
         ]
         if not mostly(votes, STRAY):
-            needless.add(head)
+            extra.add(head)
 
     # In an array of structs, the elements that were never used are like the others.
-    real = used - needless
+    real = used - extra
     stride = math.gcd(*(head - min(real) for head in real)) or 1
-    phases = {head % stride for head in needless} - {head % stride for head in real}
+    phases = {head % stride for head in extra} - {head % stride for head in real}
     for index, root in enumerate(layout.roots):
         is_like_those = root.address not in used and root.address % stride in phases
-        if root.address in needless or is_like_those:
+        if root.address in extra or is_like_those:
             layout.roots[index] = root._replace(is_head=False)
 
 
@@ -287,6 +287,6 @@ def learn_links(
     name_links(layout, some)
     if layout.circular:
         learn_direction(layout, tracer)
-    drop_needless_heads(layout, some)
+    drop_extra_heads(layout, some)
     heads = (root.address for root in layout.roots if root.is_head)
     layout.root_names = list(dict.fromkeys(place_of(machine, head) for head in heads))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from .recording import INIT, Event, Kind, Machine, Recording, Step, is_refused
 PAGE = 4096
 GRAIN = 4  # writers are remembered for words of this size
 WRITERS_MAX = 1 << 17  # and only for this many bytes of a longer range
+UNPACK = {4: struct.Struct("<I").unpack_from, 8: struct.Struct("<Q").unpack_from}  # the quick way
 
 # The members of an Enum are slow to look up, and these are needed for every event.
 LOAD, STORE, FILL, LINE = Kind.LOAD, Kind.STORE, Kind.FILL, Kind.LINE
@@ -71,6 +73,8 @@ class Heap:
         if at + size > PAGE:
             low = PAGE - at
             return self.read(address, low) | self.read(address + low, size - low) << 8 * low
+        if page and size in UNPACK:
+            return UNPACK[size](page.data, at)[0]  # type: ignore[no-any-return]
         return int.from_bytes(page.data[at : at + size], "little") if page else 0
 
     def writer(self, address: int) -> Event | None:

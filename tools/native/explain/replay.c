@@ -59,7 +59,7 @@ static Payload take_back(size_t slot)
     return old;
 }
 
-static void start_afresh(const Order *order)
+static void start_again(const Order *order)
 {
     while (slots_used > 0)
         take_back(--slots_used);
@@ -158,7 +158,7 @@ static void check_afterwards(const Order *order, bool is_last)
 /* `mlab checker` adds this to a copy of the allocator (tools/malloclab/checker/calling.py). */
 __attribute__((weak)) long long mlab_call_checker(int number);
 
-/* Its output is not buffered, so that a complaint outlasts the crash that often follows it. */
+/* Its output is not buffered, so that we get a complaint even if a crash follows it. */
 static uint64_t examine(int number)
 {
     enum { OUTPUT_MAX = 1 << 18 }; /* it may print in an endless loop */
@@ -194,7 +194,7 @@ static void run_orders(const Order *orders, size_t count, const Command *limits,
             take_snapshot();
         op = order->kind == 'i' ? 0 : op;
         if (order->kind == 'i')
-            start_afresh(order);
+            start_again(order);
         else if (order->kind == 'x')
             step->result = examine((int)order->size);
         else
