@@ -10,15 +10,17 @@ MAKEFLAGS += -r
 ALLOCATOR :=
 SETTINGS :=
 override SETTINGS := $(value SETTINGS)
-# The driver reads the settings, but the build needs these two first, as words such as `bits=32`.
+# The driver reads the settings, but the build needs these first, as words such as `bits=32`.
 COURSE_FILE := $(subst ','\'',$(or $(SETTINGS),$(wildcard course.conf)))
 COURSE := $(if $(COURSE_FILE),$(shell export LC_ALL=C; cat '$(COURSE_FILE)' 2>/dev/null | tr -d '\000' | \
-	tr '\043\rA-Z' 'x\na-z' | sed -En 's/^[^a-z]*(alignment|bits)[^a-z=]*=[^a-z0-9]*([0-9]+).*/\1=\2/p'))
+	tr '\043\rA-Z' 'x\na-z' | \
+	sed -En 's/^[^a-z]*(alignment|bits|ndebug|cc)[^a-z=]*=[^a-z0-9]*([0-9]+|gcc|clang).*/\1=\2/p'))
 COURSE_ALIGNMENT := $(lastword $(patsubst alignment=%,%,$(filter alignment=%,$(COURSE))))
 ALIGNMENT := $(if $(filter 8,$(COURSE_ALIGNMENT)),8,16)
 HEAP_LIMIT :=
 DEBUG := 0
-NDEBUG := 0
+NDEBUG := $(if $(filter ndebug=1,$(COURSE)),1,0)
+CC := $(or $(if $(filter default,$(origin CC)),$(lastword $(patsubst cc=%,%,$(filter cc=%,$(COURSE))))),$(CC))
 SANITIZE :=
 BITS := $(if $(filter bits=32,$(COURSE)),32,64)
 OUT := .

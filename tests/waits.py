@@ -104,7 +104,7 @@ ROWS = [
     Row("mlab bench mm.c --only speed --rounds 1", "the lab's traces"),
     Row("mlab calibrate mm.c tree.c -t small.rep", "one trace"),
     Row("mlab calibrate", "the lab's allocators and traces"),
-    Row("mlab handout -o out", "the allocator assignment"),
+    Row("mlab handout -o out", "the allocator assignment", warm_up=True),
     Row("mlab handout --assignment policies -o out", "the policies assignment", 1 / 3),
     Row("mlab package gradescope -o out.zip", "the lab's traces"),
     Row("mlab grade one -t small.rep -o out", "one student, one trace", 0.5, warm_up=True),

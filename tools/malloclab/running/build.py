@@ -22,7 +22,7 @@ from .machine import compiler
 from .spec import Spec, is_allocator_name
 
 # These change the driver's own objects; other knobs change the allocator's alone.
-DRIVER_KNOBS = ("BITS", "CC", "DEBUG", "SANITIZE")
+DRIVER_KNOBS = {"BITS", "CC", "DEBUG", "SANITIZE"}
 
 # Autolab allows a job 100 processes, however many cores its machine has.
 MAKE_OPTIONS = ("-s", f"-j{min(os.cpu_count() or 1, 8)}")
@@ -117,8 +117,9 @@ def build(spec: Spec, product: str = "mdriver", *more: str) -> Path:
     """`more` are products that will be needed too. They are built in parallel with it."""
     folder = build_folder(spec)
     knobs = {knob: f"{knob}={value}" for knob, value in spec.knobs}
-    shared = [knobs[knob] for knob in DRIVER_KNOBS if knob in knobs]
-    is_graded = folder.parent != cache_folder()  # then the lab has the driver's objects
+    shared = [knobs[knob] for knob in sorted(DRIVER_KNOBS) if knob in knobs]
+    # Grading's copy of the lab has the driver's objects, for the course's own flags.
+    is_graded = os.getenv("MLAB_BUILT") and spec.name == "mm.c" and not {*spec.typed} & DRIVER_KNOBS
     objects = f"DRIVER_BUILD={'build/driver' if is_graded else driver_objects(*shared)}"
     arguments = [f"ALLOCATOR={spec.allocator}", objects, *knobs.values()]
     arguments += [f"SETTINGS={spec.settings}"] if spec.settings else []

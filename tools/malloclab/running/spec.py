@@ -126,9 +126,10 @@ def under_one_course(found: Iterable[Spec]) -> list[Spec]:
         folder = next((folder for folder in folders if folder.traces), folders[0])
         # The course's driver runs an allocator that breaks a rule, so ours does too.
         path = settings.cached_file(settings.settings_text({**folder.score, "rules": "warn"}))
-    if settings.value_in(path or settings.course_file(), "bits") == "32":
-        specs = [replace(s, knobs=tuple({"BITS": "32", **dict(s.knobs)}.items())) for s in specs]
-    return [replace(spec, settings=path) for spec in specs]
+    # These two change the driver's objects. As in the Makefile, the user's own CC comes first.
+    file, knobs = path or settings.course_file(), ["BITS"] if "CC" in os.environ else ["BITS", "CC"]
+    given = {k: v for k in knobs if (v := settings.value_in(file, k)) in ("32", "gcc", "clang")}
+    return [replace(s, knobs=tuple((given | dict(s.knobs)).items()), settings=path) for s in specs]
 
 
 def expand_all(texts: Iterable[str]) -> list[Spec]:
