@@ -42,7 +42,7 @@ void player_thin(size_t thinning)
             skipped = slots[request->slot].reallocs++ % thinning != 0;
         }
         if (!skipped && !slots[request->slot].left_out)
-            player.kept[player.kept_count++] = op;
+            player.kept[player.kept_count++] = (uint32_t)op;
     }
     free(slots);
 }

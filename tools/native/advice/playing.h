@@ -18,9 +18,10 @@ typedef struct {
 
 typedef struct {
     Trace trace;
-    size_t *kept, kept_count; /* the numbers of the requests to replay */
-    Held *held;               /* for each slot */
-    FILE *out;                /* for the answer; what the allocator prints goes nowhere */
+    uint32_t *kept; /* the numbers of the requests to replay */
+    size_t kept_count;
+    Held *held; /* for each slot */
+    FILE *out;  /* for the answer; what the allocator prints goes nowhere */
 } Player;
 
 extern Player player;

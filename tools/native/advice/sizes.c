@@ -65,7 +65,7 @@ static void learn_tags(void)
             sizes->word = (SizeWord){0};
 }
 
-/* Offers a large free block, and sees what is cut from it. 0 if the allocator does not split. */
+/* Offers a large free block, and sees what is cut from it. */
 static size_t try_size(size_t asked)
 {
     size_t tries = sizes->word.lead == 0 && asked <= BURST_SIZE_MAX ? BURST : TRIES;
@@ -79,37 +79,25 @@ static size_t try_size(size_t asked)
     size_t smallest = SIZE_MAX;
     for (size_t i = 0; i < tries; i++) {
         if (stride_at(&sizes->word, samples[i].offset) >= large)
-            return 0;
+            return aligned(asked + sizes->least_tags); /* it does not split */
         smallest = least(smallest, size_of_sample(i, tries));
     }
     return smallest;
 }
 
-static size_t asked_by(size_t op)
-{
-    const Request *request = &player.trace.requests[op];
-    return request->kind == REQUEST_FREE ? 0 : native_size(request->size);
-}
-
 static void try_every_size(void)
 {
-    static uint32_t tried_at[TRIED_SIZE_MAX + 1]; /* 1 + the first request of each size */
     for (size_t op = 0; op < player.trace.count; op++) {
-        size_t asked = asked_by(op);
-        if (asked == 0 || asked > TRIED_SIZE_MAX)
-            continue;
-        if (tried_at[asked] == 0) {
-            sizes->needed[op] = try_size(asked);
-            tried_at[asked] = (uint32_t)op + 1;
-        }
-        sizes->needed[op] = sizes->needed[tried_at[asked] - 1];
+        uint64_t asked = player.trace.requests[op].size;
+        if (asked > 0 && asked <= TRIED_SIZE_MAX && sizes->cut[asked] == 0)
+            sizes->cut[asked] = try_size((size_t)asked);
     }
 }
 
 /* The trials have a process of their own. If the allocator fails them, sizes are just rounded up. */
 void learn_sizes(void)
 {
-    sizes = must_have(table_new(sizeof *sizes + player.trace.count * sizeof(size_t), true));
+    sizes = must_have(table_new(sizeof *sizes + (TRIED_SIZE_MAX + 1) * sizeof(size_t), true));
     pid_t child = fork();
     if (child == 0) {
         alarm((unsigned)STALL_SECONDS);
@@ -120,7 +108,10 @@ void learn_sizes(void)
     }
     if (child > 0)
         waitpid(child, NULL, 0);
-    for (size_t op = 0; op < player.trace.count; op++)
-        if (sizes->needed[op] < asked_by(op))
-            sizes->needed[op] = aligned(asked_by(op) + sizes->least_tags);
+}
+
+size_t block_needed(size_t asked)
+{
+    size_t cut = asked <= TRIED_SIZE_MAX ? sizes->cut[asked] : 0;
+    return cut >= asked ? cut : aligned(asked + sizes->least_tags);
 }

@@ -116,7 +116,7 @@ static void put_in(Slot *slot, size_t op, size_t asked, Extent block)
 {
     Totals *live = &account.live;
     Totals *peak = &account.peak;
-    *slot = (Slot){block, asked, least(sizes->needed[op], block.size), slot->is_displaced};
+    *slot = (Slot){block, asked, least(block_needed(asked), block.size), slot->is_displaced};
     ranges_add(&live_blocks, block.offset, block.size);
     *live = (Totals){live->asked + asked, live->aligned + aligned(asked),
                      live->needed + slot->needed, live->taken + block.size};
@@ -164,7 +164,8 @@ static void account_for(size_t op)
     Slot *slot = &slots[request->slot];
     size_t peak_before = mem_stats()->peak;
     slot->is_displaced &= !request->fresh;
-    now.growth = (Growth){.moment = {.op = op, .needed = sizes->needed[op]}};
+    size_t needed = request->kind == REQUEST_FREE ? 0 : block_needed(native_size(request->size));
+    now.growth = (Growth){.moment = {.op = op, .needed = needed}};
     now.old = *slot;
     now.heap_before = heap_now();
     now.has_survey = false;
@@ -178,7 +179,7 @@ static void account_for(size_t op)
     }
     if (held.asked > 0) {
         size_t size = stride_at(&sizes->word, offset_of(held.payload));
-        Extent block = {offset_of(held.payload), size >= held.asked ? size : sizes->needed[op]};
+        Extent block = {offset_of(held.payload), size >= held.asked ? size : needed};
         if (now.old.block.size > 0 && now.old.block.offset != block.offset)
             account_for_move(slot, block, least(now.old.asked, held.asked));
         put_in(slot, op, held.asked, block);
@@ -240,7 +241,7 @@ static void replay(void)
 
     fputs("], \"kept\": [", out); /* empty if all are */
     for (size_t i = 0; i < player.kept_count && player.kept_count < player.trace.count; i++)
-        fprintf(out, "%s%zu", i == 0 ? "" : ",", player.kept[i]);
+        fprintf(out, "%s%" PRIu32, i == 0 ? "" : ",", player.kept[i]);
     fprintf(out, "], \"weight\": %d, \"requests\": %zu, \"header\": %zu, ", player.trace.weight,
             player.kept_count, sizes->word.lead);
     fprintf(out, "\"heap\": %zu, \"payload\": %zu, \"aligned\": %zu, ", mem_stats()->peak,

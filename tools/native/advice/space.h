@@ -48,12 +48,15 @@ typedef struct {
     SizeWord word;     /* its `lead` is 0 if blocks have no such word, as with slabs */
     size_t least_tags; /* the least by which a block exceeds its request */
     size_t first;      /* the lowest payload; below it is the allocator's own */
-    size_t needed[];   /* for each request: the block that it gets when cut to measure */
+    size_t cut[];      /* for each size that was tried: the block that it got */
 } Sizes;
 
 extern Sizes *sizes;
 
 void learn_sizes(void);
+
+/* The block that a request gets when it is cut to measure. */
+size_t block_needed(size_t asked);
 
 /* ---- holes.c ---- */
 
