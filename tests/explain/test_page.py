@@ -271,6 +271,15 @@ def test_no_line_is_said_to_have_run_last_in_a_request_that_returned(show):
     assert "return place(block, size);" in page.text("#source .calling")[0]
 
 
+def test_a_store_is_not_called_the_last_if_later_ones_were_left_out(show, monkeypatch):
+    monkeypatch.setattr(stepping, "STORES_MAX", 1)
+    page = show(showing_of(GALLERY, "a 0 1; f 0"), "1")
+    assert "left out" in moment(page) and page.text("#stack") == [""]
+    page.all("#words .header button")[0].click()
+    assert "not on this page" in page.text("#hint")[0]
+    assert page.text("#requests [aria-current]") == ["1: f 0"]
+
+
 def test_the_banner_and_the_row_name_one_block(show):
     page = show(showing_of(f"{GALLERY}:BUG=cyclic_list", BUGS["cyclic_list"]))
     target = re.search(r"leads to .*?(heap\+\w+)", moment(page))[1]

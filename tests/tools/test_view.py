@@ -306,6 +306,11 @@ def test_a_short_trace_is_also_shown_word_by_word(view, write):
     assert page.request() == 2 and any("lists" in name for name in page.text("#words button"))
 
 
+def test_an_id_that_is_allocated_twice_is_not_the_allocators_failure(view, write):
+    page = view(write("a 5 8; a 5 16; f 5"), GALLERY, place="2")
+    assert page.all(".failed") == [] and len(page.all("#words .payload")) == 1
+
+
 def test_source_goes_in_only_with_a_word_about_it(tmp_path):
     line = "take_out(next);"
     assert line in GALLERY.read_text()

@@ -6,7 +6,7 @@ class Stepper {
   constructor({ findings, files, showings }) {
     Object.assign(this, { findings, files, showings, tabs: [...document.querySelectorAll("[role=tab]")] });
     this.suspects = findings.filter(([, lead]) => lead === "Suspect").map(([, , place]) => place);
-    this.table = new WordTable({ onChoose: (offset) => this.goToLastStore(offset), onFollow: (offset) => this.follow(offset) });
+    this.table = new WordTable(this);
     for (const showing of showings) {
       showing.history = showing.history.map((row) => Object.fromEntries(showing.fields.map((field, i) => [field, row[i]])));
     }
@@ -36,7 +36,6 @@ class Stepper {
     Kit.byId("overview").hidden = !hasMap;
     const inHeap = ({ text }) => !text; // a single word may be anywhere
     this.map = hasMap ? new HeapMap(Kit.byId("overview"), history.filter(inHeap), peak, 1) : null;
-    this.listRequests();
   }
 
   find(name) {
@@ -62,7 +61,7 @@ class Stepper {
 
   // ---- Drawing ----
 
-  listRequests() {
+  drawRequests(current) {
     const gap = (count) => (count > 0 ? [Kit.make("li", { className: "gap" }, `${Kit.plural(count, "request")} left out`)] : []);
     let next = 1; // mm_init is not a request
     const items = this.steps.flatMap(({ k, index, label, failure }) => {
@@ -70,9 +69,11 @@ class Stepper {
       next = index + 1;
       const isFocus = k === this.focus?.at[0];
       const className = failure !== null || (isFocus && this.focus.what) ? "failed" : isFocus ? "marked" : "";
-      return [...skipped, Kit.make("li", { className }, Kit.make("button", { onclick: () => player.go(k), tabIndex: -1 }, label))];
+      const button = Kit.make("button", { onclick: () => player.go(k), tabIndex: -1, ariaCurrent: k === current.k ? "step" : null }, label);
+      return [...skipped, Kit.make("li", { className }, button)];
     });
-    Kit.byId("requests").replaceChildren(...items, ...gap(this.showing?.count - next));
+    Kit.byId("requests").replaceChildren(...items, ...gap(this.showing.count - next));
+    revealIn(Kit.byId("requests").parentElement, document.querySelector("[aria-current]"));
   }
 
   drawMoment({ k, title, stores, made, ending, failure }, store) {
@@ -129,11 +130,12 @@ class Stepper {
     const isAtFocus = !step || (this.isAt(focus?.at) && !this.wantsStore);
     const written = (focus?.writer && this.stepAt(focus.writer[0]).stores[focus.writer[1] - 1]?.stack) || [];
     const shared = written.find(([file, line]) => file === place?.[0] && line === place[1]);
+    const nearest = step?.stores.find(({ number }) => number === (done ? step.made : 1));
     if (!step || (isAtFocus && place && !shared)) this.showStack(this.lead, place ? [place] : [], "running");
     else if (isAtFocus && written.length) this.showStack("Last written by", written, "writer", shared);
     else if (store) this.showStack("Stored by", store.stack, "running");
     else if (done > step.stores.length && step.failure?.length) this.showStack("Last ran", step.failure, "running");
-    else this.showStack(`Its ${done ? "last" : "first"} store is in`, step.stores.at(done ? -1 : 0)?.stack.slice(-1) ?? [], "calling");
+    else this.showStack(`Its ${done ? "last" : "first"} store is in`, nearest?.stack.slice(-1) ?? [], "calling");
   }
 
   draw() {
@@ -144,10 +146,7 @@ class Stepper {
     if (!step) return;
     this.drawMoment(step, store);
     this.drawHeap(step, store);
-    Kit.byId("requests").querySelector("[aria-current]")?.removeAttribute("aria-current");
-    const button = Kit.byId("requests").querySelectorAll("button")[this.steps.indexOf(step)];
-    button.setAttribute("aria-current", "step");
-    revealIn(Kit.byId("requests").parentElement, button);
+    this.drawRequests(step);
   }
 
   // ---- Moving ----
@@ -171,6 +170,7 @@ class Stepper {
     const now = this.steps.indexOf(this.stepAt(player.k));
     for (let i = now; i >= 0 && this.steps[i].index === this.steps[now].index - (now - i); i--) {
       const stores = this.steps[i].stores.slice(0, i === now ? this.done : undefined);
+      if (stores.length === this.steps[i].stores.length && stores.length < this.steps[i].made) break; // some were left out
       const last = stores.findLastIndex((store) => overlap(store, { offset, size: 1 }));
       if (last >= 0) return this.goToStore(this.stops[i], last + 1);
     }

@@ -12,9 +12,9 @@ class WordTable {
   static BLOCKS_NEAR = 10;
   static LINKS = ["link", "head", "pointer", "variable", "other"]; // elsewhere, a pointer is left over
 
-  // Both are called with the offset of a word.
-  constructor({ onChoose, onFollow }) {
-    Object.assign(this, { onChoose, onFollow, rows: [], elements: [], lit: -1 });
+  // A click on an address or on a link moves the stepper.
+  constructor(stepper) {
+    this.stepper = stepper;
   }
 
   // The runs of blocks that are far from every offset in `near`, or of payloads if no blocks are known.
@@ -66,9 +66,9 @@ class WordTable {
     const name = index === this.wrongRow ? `${wrong.verdict} ${row.name}`.trim() : row.name;
     const labels = marks.filter((mark) => mark.label && this.rowAt(mark.offset) === index);
     const cells = row.kind === "gap"
-      ? [[place], [row.text], [button(`${Kit.plural(row.count, "block")} left out`, "Open some", () => this.onFollow(row.offset))]]
-      : [[button(place, "Go to its last store", () => this.onChoose(row.offset))],
-        [this.targetOf(row) < 0 ? row.text : button(row.text, "Go where it leads", () => this.onFollow(row.target), "follow")],
+      ? [[place], [row.text], [button(`${Kit.plural(row.count, "block")} left out`, "Open some", () => this.stepper.follow(row.offset))]]
+      : [[button(place, "Go to its last store", () => this.stepper.goToLastStore(row.offset))],
+        [this.targetOf(row) < 0 ? row.text : button(row.text, "Go where it leads", () => this.stepper.follow(row.target), "follow")],
         [...labels.map(({ label }) => Kit.make("span", { className: "label" }, label)), [name, row.meaning].filter(Boolean).join(": ")]];
     const classes = [row.kind, row.block && `in-${row.block.kind}`, row.block?.offset === row.offset && "starts",
       row.changed && "changed", stored && overlap(row, stored) && "stored", index === this.wrongRow && "wrong",
@@ -88,10 +88,6 @@ class WordTable {
     path.setAttribute("d", `M0 ${from} C${reach} ${from} ${reach} ${to} 2 ${to} m7 -4 l-7 4 l7 4`);
     path.setAttribute("class", `${index === this.wrongRow ? "wrong" : leadsBack ? "back" : ""} ${index === this.lit ? "lit" : ""}`);
     return path;
-  }
-
-  get isCrowded() {
-    return this.links.length > WordTable.ARROWS_MAX;
   }
 
   drawArrows() {
@@ -119,6 +115,7 @@ class WordTable {
     Object.assign(this, { lit: -1, wrongRow: this.rowAt(shown.wrong?.offset) });
     this.elements = this.rows.map((row, index) => this.element(row, index, shown));
     this.links = this.rows.flatMap((row, index) => (this.targetOf(row) < 0 ? [] : [index]));
+    this.isCrowded = this.links.length > WordTable.ARROWS_MAX;
     Kit.byId("words").replaceChildren(...this.elements);
     this.drawArrows();
     const wanted = [this.wrongRow, this.rowAt(shown.stored?.offset), this.rowAt(shown.marks[0]?.offset), this.rows.findLastIndex((row) => row.changed)];

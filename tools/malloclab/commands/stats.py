@@ -46,7 +46,7 @@ def request_mix(ops: bytes) -> str:
 
 
 def facts(trace: Replay, sizes: Counter[int], alignment: int) -> str:
-    peak, asked = trace.result["peak_payload"], sum(sizes.values())
+    peak, asked = trace.column("peak")[-1], sum(sizes.values())
     common = (f"{size} ({percent(n / asked)})" for size, n in sizes.most_common(COMMON_SIZES))
     ceiling = percent(peak / max(trace.column(f"by_{alignment}")) if peak else None)
     peak_request, live = bisect_left(trace.column("peak"), peak), trace.column("live")
@@ -73,9 +73,9 @@ def draw_histogram(folder: Path, figure: str, name: str, values: Counter[int]) -
 
 
 def draw_payload(folder: Path, name: str, trace: Replay) -> None:
-    unit, scale = byte_unit(trace.result["peak_payload"])
+    unit, scale = byte_unit(peak := trace.column("peak")[-1])
     rows = [(row.k, row.payload / scale) for row in trace.outline(trace.total)]
-    ranges = {"last": trace.total - 1, "peak": trace.result["peak_payload"] / scale}
+    ranges = {"last": trace.total - 1, "peak": peak / scale}
     draw(folder, "payload", {"trace": name, "unit": unit, **ranges}, f"k P_k-in-{unit}", rows)
 
 

@@ -150,17 +150,24 @@ class Viewing:
         ]
 
     def requests(self) -> list[Request]:
-        """read_trace numbers the blocks from 0. The timeline has the ids that the reader knows."""
+        """With the ids that the reader knows, unless two live blocks share one."""
         requests = read_trace(self.trace, build_or_explain(self.specs[0]), warn=False).requests
-        ids = self.runs[0].picked("id", range(self.total))
-        return [request._replace(id=own) for request, own in zip(requests, ids)]
+        pairs = list(zip(requests, self.runs[0].picked("id", range(self.total))))
+        live: dict[int, int] = {}
+        for request, own in pairs:
+            if live.setdefault(own, request.id) != request.id:
+                return requests
+            if request.bytes == 0:
+                del live[own]
+        return [request._replace(id=own) for request, own in pairs]
 
     def word_by_word(self, with_source: bool) -> tuple[str, Json]:
         requests = self.requests()
 
         def tab(spec: Spec) -> Tab:
             recording, layout, misuse = inspect(spec, requests)
-            return Tab(spec.label, "", Showing("", recording, layout, misuse and focus_on(misuse)))
+            focus = misuse and focus_on(misuse)
+            return Tab(spec.label, "", Showing(spec.label, recording, layout, focus))
 
         try:
             html, data = stepper_part([tab(spec) for spec in self.specs], with_source)
@@ -192,7 +199,8 @@ class Viewing:
     def tagged_frames(self, spec: Spec, shown: range) -> dict[int, Frame]:
         frames = {}
         try:
-            frames = traced_frames(spec, self.requests()[: shown.stop], shown.start or BEFORE_ANY)
+            recording, layout, _ = inspect(spec, self.requests()[: shown.stop])
+            frames = traced_frames(recording, layout, shown.start or BEFORE_ANY)
         except LabError as error:
             note(f"{spec.label} cannot be traced: {error}")
         if frames or shown.start:

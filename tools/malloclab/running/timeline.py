@@ -93,7 +93,7 @@ def replay(
     require_run(report)
     result = report["traces"][0]
     if result["error"] and result["error"]["kind"] in NOT_RUN:
-        raise LabError(describe_error(result))
+        raise LabError(describe_error({**result, "name": str(trace)}))
     return Replay(result, folder)
 
 

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 from .. import LabError
 from ..base.text import percent
-from ..heap.learning import learn_layout
+from ..heap.layout import Layout
+from ..heap.recording import Recording
 from ..heap.state import replay
-from ..heap.tracer import Tracer, Watch, build_tracer
 from ..heap.words import Words
-from ..running.spec import Spec
 from ..running.timeline import NOWHERE, Replay, TimelineRow
 from ..traces.trace import Request
 from .frames import Frame, Part, frame_of
@@ -103,16 +102,13 @@ def replayed_frames(run: Replay, shown: range) -> Iterator[tuple[TimelineRow, Fr
             yield row, Frame([r for r in walk.regions if r.size], blocks, sorted(payloads))
 
 
-def traced_frames(spec: Spec, requests: Sequence[Request], first: int) -> dict[int, Frame]:
+def traced_frames(recording: Recording, layout: Layout | None, first: int) -> dict[int, Frame]:
     """After each request from number `first` on, where the layout fits."""
-    with Tracer(build_tracer(spec)) as tracer:
-        recording = tracer.record(requests, Watch.STORES)
-        layout = learn_layout(tracer)
-        frames = {
-            step.index - 1: frame_of(Words(layout, heap))
-            for step, heap in replay(recording)
-            if step.index > first and layout and layout.covers(heap)
-        }
+    frames = {
+        step.index - 1: frame_of(Words(layout, heap))
+        for step, heap in replay(recording)
+        if step.index > first and layout and layout.covers(heap)
+    }
 
     # In an allocator that works, a link that leads to no block is not in use just now.
     for frame in () if recording.failed else frames.values():
