@@ -6,8 +6,6 @@ import os
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any
 
 from ..base.encoding import to_text
 from ..base.text import table, visible
@@ -120,10 +118,3 @@ def misuse_rows(recording: Recording, layout: Layout | None, misuse: Misuse) -> 
         else:
             rows += [[machine.name(at), "was", word_text(old)], ["", "now", now]]
     return table(rows, left=range(3)).splitlines()
-
-
-def before_after(recording: Recording, layout: Layout | None, *where: Any) -> list[str]:
-    """Use misuse_rows."""
-    names = "step", "address", "others", "order"
-    misuse: Any = SimpleNamespace(**dict(zip(names, where)), rule=where[4] and "overwritten")
-    return misuse_rows(recording, layout, misuse)
