@@ -43,8 +43,10 @@ static inline unsigned size_class(size_t size)
         return 0;
     if (MM_CLASSES == MM_CLASSES_POW2)
         return floor_log2(size);
-    if (MM_CLASSES == MM_CLASSES_BINS || size < EXACT_LIMIT)
+    if (MM_CLASSES == MM_CLASSES_BINS)
         return (unsigned)min_size(size / MM_ALIGNMENT, EXACT_LISTS);
+    if (size < EXACT_LIMIT)
+        return (unsigned)(size / MM_ALIGNMENT);
     /* The top bit picks the power of two, and the two bits below it pick the quarter. */
     unsigned power = floor_log2(size), quarter = (size >> (power - 2)) % 4;
     unsigned list = EXACT_LISTS + 4 * (power - floor_log2(EXACT_LIMIT)) + quarter;
@@ -106,11 +108,9 @@ static inline void list_insert(Block *block, size_t size)
 
 static inline void free_set_add(Block *block, size_t size)
 {
-    Sized due = {block, size};
-    if (NEWEST_WAITS) {
-        due = newest;
+    Sized due = NEWEST_WAITS ? newest : (Sized){block, size};
+    if (NEWEST_WAITS)
         newest = (Sized){block, size};
-    }
     if (!HAS_LISTS)
         keep_rover_on_header(block);
     else if (due.size != 0)
@@ -141,12 +141,14 @@ static inline bool free_set_hand_over(Block *block, Block *rest, size_t size)
         newest = (Sized){rest, size};
         return true;
     }
-    unsigned list = size_class(size);
-    if (NEWEST_WAITS || MM_ORDER == MM_ORDER_SIZE || list != size_class(block_size(block)))
+    if (NEWEST_WAITS || MM_ORDER == MM_ORDER_SIZE)
         return false;
-    ring_insert_between(links(rest), links(block)->prev, links(block)->next);
+    unsigned list = size_class(block_size(block));
+    if (list != size_class(size))
+        return false;
     if (HAS_ROVERS && rovers[list] == block)
         rovers[list] = rest;
+    ring_insert_between(links(rest), links(block)->prev, links(block)->next);
     return true;
 }
 

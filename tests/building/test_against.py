@@ -52,6 +52,12 @@ def test_one_file_alone_with_a_seed_and_limits(gen):
     assert found["utilization"] < 0.5 and found["peak_payload"] >= 16384
 
 
+def test_a_seed_finds_the_trace_that_it_found_in_the_first_release(gen):
+    options = "--loser segregated:FIT=best --winner segregated:FIT=good --realloc 0.1 --seed 3"
+    found = "; ".join(map(" ".join, requests_in(gen(*options.split(), work=300_000))))
+    assert found == "a 0 14000; a 1 900; a 2 13800; f 2; f 0; a 3 13500; f 1; r 3 14000; a 4 19000"
+
+
 def test_no_trace_is_written_for_two_that_place_alike(gen, capsys):
     trace = gen("--loser", GALLERY, "--winner", GALLERY, work=100_000, status=1)
     assert not trace.exists() and "found no trace" in capsys.readouterr().err
@@ -64,9 +70,10 @@ def test_a_broken_allocator_is_reported_with_its_trace(tmp_path):
     assert fault(broken, trace)["kind"] == "overlap"
 
 
-def test_so_is_one_that_only_the_search_breaks(gen, write, capsys):
+@pytest.mark.parametrize("side", [["--loser"], ["--loser", GALLERY, "--winner"]], ids=["loser", "winner"])
+def test_so_is_one_that_only_the_search_breaks(gen, write, capsys, side):
     rare = write(gallery_with("if (request == 65536) raise(SIGSEGV);"), "rare.c")
-    trace = gen("--loser", rare, "--max-size", "64K", status=1)
+    trace = gen(*side, rare, "--max-size", "64K", status=1)
     assert "is broken" in capsys.readouterr().err and fault(rare, trace)["kind"] == "crash"
 
 

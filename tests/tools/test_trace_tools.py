@@ -303,6 +303,11 @@ def test_shrink_reaches_a_local_minimum(out, write, tmp_path, bug, kind, most):
         )
 
 
+def test_thinning_never_leaves_a_request_without_its_block():
+    lines = b"a 0 8;a 1 8;a 2 8;r 0 9;f -1;f 1;r 2 9;a 3 8;f 2;f 0".split(b";")
+    assert b";".join(reducing.without_part(lines, 2, 6)) == b"a 0 8;a 1 8;f 1;a 3 8;f 0"
+
+
 @pytest.mark.parametrize("seconds", [300, 1e-9])
 def test_a_trace_too_long_for_memory_is_thinned_in_files(out, write, monkeypatch, seconds):
     spec = write(gallery_with("if (request == 777 && mem_heapsize() > 9999) abort();"), "a.c")

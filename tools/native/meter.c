@@ -72,15 +72,13 @@ static int32_t utilization(uint64_t least_payload, bool is_winner)
     return (int32_t)(replay.peak * WHOLE / heap);
 }
 
-static void print_gaps(const uint64_t *words, const int32_t *ours, size_t count, FILE *winner,
-                       FILE *out)
+/* `theirs` is NULL if there is no winner. */
+static void print_gaps(const uint64_t *words, const int32_t *ours, const int32_t *theirs,
+                       size_t count, FILE *out)
 {
-    int32_t *theirs = must_have(calloc(count, sizeof *theirs));
-    if (winner != NULL && fread(theirs, sizeof *theirs, count, winner) != count)
-        exit(EXIT_SUCCESS); /* it is the winner that has failed */
     int32_t widest = 0, reached = 0, done = 0;
     for (size_t i = 0; i < count; i++) {
-        int32_t gap = (winner != NULL ? theirs[i] : WHOLE) - ours[i];
+        int32_t gap = (theirs != NULL ? theirs[i] : WHOLE) - ours[i];
         done++;
         if (words[i] == END_OF_TRACE) {
             fwrite((int32_t[]){widest, reached}, sizeof(int32_t), 2, out);
@@ -90,7 +88,6 @@ static void print_gaps(const uint64_t *words, const int32_t *ours, size_t count,
             reached = done;
         }
     }
-    free(theirs);
 }
 
 int main(int argc, char **argv)
@@ -108,7 +105,8 @@ int main(int argc, char **argv)
     const struct itimerval stall = {.it_value.tv_sec = (time_t)STALL_SECONDS_AFTER_HANG};
     for (uint64_t length; fread(&length, sizeof length, 1, in) == 1; fflush(out)) {
         uint64_t *words = must_have(calloc((size_t)length, sizeof *words));
-        int32_t *shares = must_have(calloc((size_t)length, sizeof *shares));
+        int32_t *shares = must_have(calloc((size_t)length, 2 * sizeof *shares));
+        int32_t *theirs = winner != NULL ? shares + length : NULL;
         size_t count = fread(words, sizeof *words, (size_t)length, in);
         for (size_t i = 0; i < count; i++) {
             if (i % REQUESTS_BETWEEN_STALL_CHECKS == 0)
@@ -121,8 +119,10 @@ int main(int argc, char **argv)
         }
         if (is_winner)
             fwrite(shares, sizeof *shares, count, out);
+        else if (winner == NULL || fread(theirs, sizeof *theirs, count, winner) == count)
+            print_gaps(words, shares, theirs, count, out);
         else
-            print_gaps(words, shares, count, winner, out);
+            exit(EXIT_SUCCESS); /* it is the winner that has failed */
         free(words);
         free(shares);
     }

@@ -1,7 +1,7 @@
 """Write a synthetic trace. The same command always gives the same bytes.
 
 `against` searches for a short trace on which the loser has a far lower utilization than the winner.
-With no winner, it searches for a low utilization. It takes about 10 seconds. If you press Ctrl-C,
+With no winner, it searches for a low utilization. It takes a few seconds. If you press Ctrl-C,
 it writes the best trace so far.
 
 examples:

@@ -18,8 +18,8 @@ from .trace import NULL_ID, Request, trace_text
 # with the long wait, and searches again with that if the brief one was too short.
 BRIEF_STALL, LONG_STALL = "0.1", "1.5"
 
-# So many requests, and the copies that shrinking.py makes of them, take about 60 MB.
-REQUESTS_IN_MEMORY = 200_000
+# A longer trace is thinned in files first, which takes less time and memory for each request.
+REQUESTS_IN_MEMORY = 10_000
 
 
 def report_on(mdriver: Path, options: Sequence[str], requests: Sequence[Request]) -> Json:
@@ -38,10 +38,10 @@ def without_part(lines: Iterable[bytes], start: int, stop: int) -> Iterator[byte
     for place, line in enumerate(lines):
         block = int(line.split(None, 2)[1])
         if place < start:
-            newest_before = max(newest_before, block)
+            newest_before = block if block > newest_before else newest_before
             yield line
         elif place < stop:
-            newest_within = max(newest_within, block)
+            newest_within = block if block > newest_within else newest_within
             if line.startswith(b"f") and NULL_ID < block <= newest_before:
                 yield line
         elif not newest_before < block <= newest_within:
