@@ -55,7 +55,8 @@ def test_one_file_alone_with_a_seed_and_limits(gen):
 def test_a_seed_finds_the_trace_that_it_found_in_the_first_release(gen):
     options = "--loser segregated:FIT=best --winner segregated:FIT=good --realloc 0.1 --seed 3"
     found = "; ".join(map(" ".join, requests_in(gen(*options.split(), work=300_000))))
-    assert found == "a 0 14000; a 1 900; a 2 13800; f 2; f 0; a 3 13500; f 1; r 3 14000; a 4 19000"
+    released = "a 0 14000; a 1 900; a 2 13800; f 2; f 0; a 3 13500; f 1; r 3 14000; a 4 19000"
+    assert found == released
 
 
 def test_no_trace_is_written_for_two_that_place_alike(gen, capsys):
