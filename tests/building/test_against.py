@@ -71,7 +71,9 @@ def test_a_broken_allocator_is_reported_with_its_trace(tmp_path):
     assert fault(broken, trace)["kind"] == "overlap"
 
 
-@pytest.mark.parametrize("side", [["--loser"], ["--loser", GALLERY, "--winner"]], ids=["loser", "winner"])
+@pytest.mark.parametrize(
+    "side", [["--loser"], ["--loser", GALLERY, "--winner"]], ids=["loser", "winner"]
+)
 def test_so_is_one_that_only_the_search_breaks(gen, write, capsys, side):
     rare = write(gallery_with("if (request == 65536) raise(SIGSEGV);"), "rare.c")
     trace = gen(*side, rare, "--max-size", "64K", status=1)

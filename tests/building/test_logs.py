@@ -93,8 +93,11 @@ def test_what_else_logs_hold(write, tmp_path, log, expected, warning):
     assert warning in said and ("warning" in said) == bool(warning)
 
 
-def test_a_log_in_utf_16(tmp_path):
-    (tmp_path / "log").write_text("--7-- malloc(5) = 0x10\r\n--7-- free(0x10)\r\n", "utf-16")
+@pytest.mark.parametrize("end", ["\r\n", "\r"])
+def test_a_log_in_utf_16_with_any_line_end(tmp_path, end):
+    (tmp_path / "log").write_text(
+        f"==7== Command: p{end}--7-- malloc(5) = 0x10{end}--7-- free(0x10){end}", "utf-16"
+    )
     mlab("record", "--from", tmp_path / "log", "-o", tmp_path / "t.rep")
     assert requests(tmp_path / "t.rep") == "a 0 5; f 0"
 

@@ -116,7 +116,7 @@ class LogReader:
 
     def lines(self) -> Iterator[str]:
         with open(self.source, "rb") as file:
-            text = TextIOWrapper(file, encoding_of(file.peek(4)), "replace", newline="\n")
+            text = TextIOWrapper(file, encoding_of(file.peek(4)), "replace", newline="")
             length = 0
             while line := text.readline(LINE_BYTES_MAX):
                 self.line_number += 1
@@ -124,7 +124,7 @@ class LogReader:
                 if self.line_number % LINES_BETWEEN_REPORTS == 0:
                     status(f"reading line {self.line_number} of {self.name}")
                 # A killed program's log ends with its last full buffer, perhaps within a number.
-                if line.endswith("\n") or length % MTRACE_BUFFER_BYTES:
+                if line.endswith(("\n", "\r")) or length % MTRACE_BUFFER_BYTES:
                     yield line
 
     def doubt(self, kind: str) -> None:
