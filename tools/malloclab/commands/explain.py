@@ -14,6 +14,7 @@ import argparse
 import gc
 import json
 import os
+from functools import cache
 
 from .. import debugger
 from ..advice.advising import advise
@@ -103,15 +104,21 @@ def start_gdb(args: argparse.Namespace, spec: Spec, found: Diagnosis) -> None:
 def run(args: argparse.Namespace) -> int:
     spec, effort = single(args.spec), args.time / USUAL_SECONDS
     gc.set_threshold(COLLECT_AFTER)
+
+    @cache  # it is asked for early, and learns the layout for the diagnosis while its programs run
+    def advised() -> AdviceReport:
+        if args.no_advice:
+            return AdviceReport()
+        return advise(spec, traces_for([spec], args.traces), effort=effort)
+
     found = None
     if args.output or args.gdb or not args.advice_only:
         options = ["-D"] if args.checks else []
-        found = diagnose(spec, args.traces, options, effort, args.show_edit)
-    answer, advice, report = as_json(found), "", AdviceReport()
-    if not answer["error"] and not args.no_advice:
-        report = advise(spec, traces_for([spec], args.traces), effort=effort)
-        answer.update(report.as_json())
-        advice = report.text(in_full=args.all_advice)
+        found = diagnose(spec, args.traces, options, effort, args.show_edit, if_correct=advised)
+    answer = as_json(found)
+    report = AdviceReport() if answer["error"] else advised()
+    answer.update(report.as_json())
+    advice = report.text(in_full=args.all_advice)
     text = as_text(spec.label, found, advice)
     try:
         print(json.dumps({**answer, "text": text}, indent=1) if args.json else text, flush=True)
