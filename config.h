@@ -45,11 +45,9 @@
 #define TIMING_SETTLED_ROUNDS  24
 #define TIMING_SETTLED_SECONDS 0.02
 
-/* A timing is disturbed if other programs interrupted this share of its replays. */
+/* If other programs disturb this share of the replays, timing may take this many more budgets. */
 #define TIMING_DISTURBED_SHARE 0.1
-
-/* It then goes on until it settles, for at most this long. */
-#define TIMING_RETRY_SECONDS 0.5
+#define TIMING_RETRY_BUDGETS   10
 
 /* If the traces that never settled could move the score this far, the score is no mark. */
 #define TIMING_MAX_POINTS_OFF 0.5

@@ -143,15 +143,13 @@ static int serve_tool(const Options *options, FILE *out)
 {
     Trace trace;
     Result result;
-    int status = EXIT_VALID;
     if (!load_trace(options->traces.at[0], NULL, options, &trace, &result)) {
         report_fault(stderr, &result, options, true);
         return EXIT_BAD_CALL;
     }
     if (options->rewrite)
         trace_rewrite(&trace, out);
-    else
-        status = replay_once(&trace, options, out);
+    int status = options->rewrite ? EXIT_VALID : replay_once(&trace, options, out);
     trace_free(&trace);
     return status;
 }

@@ -122,8 +122,10 @@ static bool fail_outside(Checker *checker, const void *start, size_t size)
 static bool check_placement(Checker *checker, const void *start, size_t size)
 {
     size_t offset = heap_offset(checker, start);
-    if (start == NULL)
-        return fault_returned_null(checker->fault, checker->trace, checker->op);
+    if (start == NULL) {
+        fault_returned_null(checker->fault, checker->trace, checker->op);
+        return false;
+    }
     return (offset >= mem_span() || check_alignment(checker, start)) &&
            (mem_contains(start, size) || fail_outside(checker, start, size)) &&
            check_unowned(checker, FAULT_OVERLAP, offset, size);
@@ -290,7 +292,6 @@ bool check_trace(const Job *job, Stage stage, Contents contents)
         .sanitizing = sanitizer_present(),
         .sanitizer_errors = sanitizer_error_count(),
     };
-    checker.progress->op = NO_OP;
     checker.progress->stage = stage;
     checker.progress->filling = contents.payloads;
     checker.progress->passes++;

@@ -146,16 +146,15 @@ bool fault_init_failed(Fault *fault)
                      mem_heapsize(), mem_limit());
 }
 
-bool fault_returned_null(Fault *fault, const Trace *trace, size_t op)
+void fault_returned_null(Fault *fault, const Trace *trace, size_t op)
 {
     uint64_t size = trace->requests[op].size;
     fault_begin(fault, FAULT_OUT_OF_MEMORY, trace, op);
     fault_involve(fault, trace, op);
     if (trace->peak_payload > mem_limit())
         fault_set_cause(fault, CAUSE_TRACE_OVER_LIMIT);
-    return fault_say(fault,
-                     "%s returned NULL for %" PRIu64
-                     " byte%s, with %zu bytes of heap and a limit of %zu.",
-                     function_for(trace, op), size, plural(size),
-                     mem_heapsize() + mem_stats()->mapped, mem_limit());
+    fault_say(fault,
+              "%s returned NULL for %" PRIu64 " byte%s, with %zu bytes of heap and a limit of %zu.",
+              function_for(trace, op), size, plural(size), mem_heapsize() + mem_stats()->mapped,
+              mem_limit());
 }

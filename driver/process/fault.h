@@ -104,6 +104,6 @@ void fault_involve(Fault *fault, const Trace *trace, size_t op);
 /* The allocator's function that serves request `op`, which may be NO_OP. */
 const char *function_for(const Trace *trace, size_t op);
 
-/* Faults that replays with and without checks both meet. Each returns false. */
-bool fault_init_failed(Fault *fault);
-bool fault_returned_null(Fault *fault, const Trace *trace, size_t op);
+/* Faults that replays with and without checks both meet. */
+bool fault_init_failed(Fault *fault); /* returns false */
+void fault_returned_null(Fault *fault, const Trace *trace, size_t op);

@@ -4,9 +4,9 @@
  * An alarm interrupts the loop, and its handler makes the program go on in the function instead.
  * The handler leaves a SIGTRAP waiting, which arrives as soon as it returns.
  */
-#include <sys/time.h>
-
 #include "isolate.h"
+
+#include <sys/time.h>
 
 static void on_trap(int number)
 {

@@ -9,6 +9,8 @@ static const Value settings[] = {
     {"title", AS_TEXT, AT(title)},
     {"alignment", AS_CHOICE, AT(alignment), {"16", "8"}},
     {"bits", AS_CHOICE, AT(bits), {"none", "32", "64"}},
+    {"cc", AS_CHOICE, AT(cc), {"none", "gcc", "clang"}},
+    {"ndebug", AS_CHOICE, AT(ndebug), {"0", "1"}},
     {"heap_limit", AS_SIZE, AT(heap_limit)},
     {"time_limit", AS_NUMBER, AT(time_limit)},
     {"traces", AS_TRACES, AT(traces)},

@@ -64,6 +64,7 @@ typedef struct {
     int format;
     enum { ALIGNED_TO_16, ALIGNED_TO_8 } alignment;
     enum { BITS_ANY, BITS_32, BITS_64 } bits;
+    int cc, ndebug; /* only the build uses these */
     size_t heap_limit;
     double time_limit; /* seconds for a trace; 0 for none */
     Strings traces, more_traces;

@@ -194,7 +194,7 @@ bool time_trace(const Job *job, const Replay *replay)
     bool passed = run_rounds(&race, options->timing_budget, !options->whole_budget);
     if (passed && is_disturbed(&race)) {
         outcome->progress.retrying = true;
-        passed = run_rounds(&race, TIMING_RETRY_SECONDS, true);
+        passed = run_rounds(&race, TIMING_RETRY_BUDGETS * options->timing_budget, true);
         outcome->progress.retrying = false;
     }
     baseline_close();
