@@ -24,7 +24,7 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
 HELD_BACK = ROOT / "tests/explain/held_back"
-CLASS_SIZE, SPREAD_RUNS = 5, 30
+CLASS_SIZE, SPREAD_RUNS = 4, 30
 EDITS = itertools.count()
 
 

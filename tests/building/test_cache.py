@@ -104,11 +104,12 @@ def test_a_pipe_never_counts_as_unchanged(tmp_path):
 def test_what_was_not_used_for_weeks_is_deleted(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     folder = cache_folder.__wrapped__()
-    for name in ("old/build", "new/build"):
+    for name in ("old/build", "new/build", "../mine/thesis"):
         (folder / name).mkdir(parents=True)
     (folder / "old.conf").touch()
-    for name in ("old", "old.conf", "new", "../tidied"):
+    for name in ("old", "old.conf", "new", "../tidied", "../mine/thesis"):
         os.utime(folder / name, (time.time() - 30 * 24 * 3600,) * 2)
     cache.open_shelf(folder / "new")
     cache_folder.__wrapped__()
     assert [path.name for path in folder.iterdir()] == ["new"]
+    assert (folder.parent / "mine/thesis").exists()

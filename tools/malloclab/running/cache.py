@@ -25,6 +25,7 @@ BUILD_DEFAULTS = {"CC": "cc", "CFLAGS": None, "CPPFLAGS": None, "LDFLAGS": None,
 
 LAB_CODE = "Makefile course.conf *.h mdriver.c memlib* driver scripts/build tools".split()
 UNUSED_DAYS_MAX = 14
+DIGEST_PATTERN = "[0-9a-f]" * 16  # a folder with any other name may be a person's
 
 # By build folder, as this process last built it.
 shelves: dict[Path, Path] = {}
@@ -45,7 +46,7 @@ def delete_unused(base: Path) -> None:
     if (last_time := base / "tidied").exists() and days_unused(last_time) < 1:
         return
     last_time.touch()
-    for path in base.glob("*/*"):
+    for path in base.glob(f"{DIGEST_PATTERN}/*"):
         with suppress(OSError):
             if days_unused(path) > UNUSED_DAYS_MAX:
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
