@@ -163,9 +163,8 @@ def one_address(words: Words, address: int) -> Iterator[str]:
     yield f"{place} is not in the heap." if word.role == "beyond" else f"{place}: {word}"
     if word.block:
         yield f"It is in this block:\n{summary(words, word.block)}"
-        yield from (
-            f"  {words.place(each.address):14}{each}" for each in words.words_of(word.block)
-        )
+        for each in words.words_of(word.block):
+            yield f"  {words.place(each.address):14}{each}"
 
 
 def first_broken_rule(words: Words, layout: Layout) -> Iterator[str]:

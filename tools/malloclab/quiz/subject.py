@@ -61,9 +61,8 @@ class QuizSubject(NamedTuple):
 
     def replayed(self, requests: Trace) -> timeline.Replay:
         """By the driver. It lasts until the next call."""
-        run = timeline.replay(
-            self.mdriver, self.written(requests), ["--brief"], self.workshop.scratch
-        )
+        trace = self.written(requests)
+        run = timeline.replay(self.mdriver, trace, ["--brief"], trace.parent)
         require_valid(run.result, requests)
         return run
 
