@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from . import costs
@@ -18,6 +19,7 @@ OPERATORS = {
     "<": "<= > >= !=", "<=": "< >= > ==", ">": ">= < <= !=", ">=": "> <= < ==",
     "=": "+= -= |= &= ==", "+=": "= -=", "-=": "+= =", "|=": "= &=", "&=": "|= =", "^=": "|= &=",
 }  # fmt: skip
+POINTERS_MAX = {"+": 1, "*": 0, "/": 0, "%": 0, "&": 0, "|": 0}  # among its operands, for C
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 
 WORD, FAR_TIMES = 8, 16  # nobody takes a constant for one so many times larger, such as a page
@@ -88,7 +90,10 @@ def other_calls(node: Node, near: Surroundings) -> Options:
 
 def other_operations(node: Node, near: Surroundings) -> Options:
     left, right = node.parts
+    pointers = (near.stars(left) > 0) + (near.stars(right) > 0)
     for rank, op in enumerate(OPERATORS.get(node.text, "").split()):
+        if pointers > POINTERS_MAX.get(op.rstrip("="), 2):
+            continue
         changed = node._replace(text=op)
         cost = costs.LIKELIEST + costs.NUDGE * (1 + 2 * rank)
         yield changed if node.assigns else grouped(changed), cost, "operator"
@@ -158,6 +163,11 @@ def terms(op: str, near: Surroundings) -> Iterator[tuple[Node, float]]:
         yield expression, costs.COMMON
 
 
+@lru_cache
+def known_terms(op: str, near: Surroundings) -> list[tuple[Node, float]]:
+    return list(terms(op, near))
+
+
 def enlargements(node: Node, parent: Node | None, near: Surroundings, limit: float) -> Options:
     """For a whole value, such as an argument or one side of an assignment."""
     stars = near.stars(node)
@@ -173,9 +183,7 @@ def enlargements(node: Node, parent: Node | None, near: Surroundings, limit: flo
     for op in ("+", "-") if stars > 0 else ("+", "-", "|"):
         # A pointer that is passed on as it is seldom lacks an offset.
         base = costs.RARE if stars > 0 and node.kind not in ("binary", "cast") else costs.USUAL
-        if op not in near.terms:
-            near.terms[op] = list(terms(op, near))
-        for term, cost in near.terms[op]:
+        for term, cost in known_terms(op, near):
             if base + cost - costs.SAME_AS_NEARBY <= limit:
                 longer = binary(node, op, term)
                 discount = costs.SAME_AS_NEARBY if (longer, stars) in near.expressions else 0

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from difflib import SequenceMatcher
-from functools import lru_cache
+from functools import cache
 
 from . import costs
 from .effects import Effects
@@ -19,7 +19,7 @@ def same_sort(one: int, other: int) -> bool:
     return UNKNOWN in (one, other) or min(one, 1) == min(other, 1)
 
 
-@lru_cache(maxsize=None)
+@cache
 def likeness(one: str, other: str) -> float:
     """From 0 to 1. Names that look alike are the ones that get mixed up."""
     return SequenceMatcher(None, one, other).ratio()
@@ -133,8 +133,18 @@ class Surroundings:
         self.words, self.program, self.function, self.scope = words, words.program, function, scope
         self.constants = words.constants(function)
         self.routines = words.routines(function)
+        self.getters = [
+            each.name
+            for each in self.routines
+            if len(each.parameters) == 1 and same_sort(each.parameters[0], 1)
+            if each.stars != NOTHING and not words.acts(Node("call", each.name), scope)
+        ]
         shared = self.program.globals.values()
         self.globals = [v for v in shared if v.at < function.opening and v.name not in scope]
+        # The edits of one scope ask these the same questions many times.
+        self.stars = cache(lambda node: self.program.stars(node, scope))
+        self.steps_from, self.borrowed = cache(self.find_steps), cache(self.borrow)
+        self.familiar = cache(self.familiarity)
         found = (
             node
             for node, site in words.expressions(function)
@@ -145,11 +155,6 @@ class Surroundings:
             node.text for site in function.sites if site.tree for node in site.tree.walk()
         )
         self.idle = {local for local in scope if not used[local]}
-        self.terms: dict[str, list[tuple[Node, float]]] = {}  # a cache for changes.py
-        self.borrowed = lru_cache(maxsize=None)(self.borrow)
-
-    def stars(self, node: Node) -> int:
-        return self.program.stars(node, self.scope)
 
     def rarity(self, text: str) -> float:
         """A discount for a name that nothing uses: it may be what the mistake left out."""
@@ -162,17 +167,13 @@ class Surroundings:
                 if same_sort(variable.stars, stars) and not (variable.fixed and variable.stars):
                     yield name(variable.name), cost + self.rarity(variable.name)
 
-    def steps_from(self, pointer: Node) -> Iterator[Node]:
+    def find_steps(self, pointer: Node) -> list[Node]:
         """What one call or one arrow makes of a pointer."""
-        for routine in self.routines:
-            if routine.parameters and routine.stars != NOTHING and len(routine.parameters) == 1:
-                call = Node("call", routine.name, (pointer,))
-                if same_sort(routine.parameters[0], 1) and not self.words.acts(call, self.scope):
-                    yield call
+        steps = [Node("call", getter, (pointer,)) for getter in self.getters]
         if pointer.kind in ("name", "member", "call", "group", "index"):
-            for field in self.program.fields:
-                if self.words.uses["->" + field]:
-                    yield Node("member", "->" + field, (pointer,))
+            arrows = ("->" + field for field in self.program.fields)
+            steps += [Node("member", each, (pointer,)) for each in arrows if self.words.uses[each]]
+        return steps
 
     def borrow(self, op: str) -> list[Node]:
         """Numbers that follow this operator elsewhere, or that a pointer here leads to."""
@@ -201,8 +202,7 @@ class Surroundings:
         found = (table.get(node.text) for node in tree.walk() for table in tables)
         return all(known.at < self.function.opening for known in found if known)
 
-    def familiar(self, node: Node) -> float:
+    def familiarity(self, node: Node) -> float:
         """A discount."""
-        return (
-            costs.FAMILIAR_SHAPE if self.words.shape(node, self.scope) in self.words.shapes else 0
-        )
+        is_known = self.words.shape(node, self.scope) in self.words.shapes
+        return costs.FAMILIAR_SHAPE if is_known else 0

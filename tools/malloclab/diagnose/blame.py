@@ -412,8 +412,11 @@ class Blame:
             stored = self.at(writer, self.wrote(writer)) if writer else []
             read = self.at(event, f"reads {misuse.word}", rule, rule == "not_the_size")
             read = read if rule == "not_the_size" else list(self.with_origin(read))
-            is_tag = writer and is_size(self.recording, writer.value)
-            yield from [*read, *stored] if is_tag else [*stored, *read]
+            # A size, or a -1 that ends a list, was stored on purpose.
+            is_meant = writer and (
+                is_size(self.recording, writer.value) or writer.value + 1 == 1 << 8 * writer.size
+            )
+            yield from [*read, *stored] if is_meant else [*stored, *read]
         else:
             yield from self.with_origin(self.at(event, f"writes {misuse.word}", rule))
         stack = self.effects.deciding(event.stack)

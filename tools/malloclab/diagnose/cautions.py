@@ -79,6 +79,13 @@ def first_difference(
     return next((index for index, (a, b) in enumerate(zip(one, other)) if a != b), None)
 
 
+def differing_probes(tracer: Tracer) -> list[Trace]:
+    traces: list[Trace] = [*chain(*probes(ALL_KINDS))]
+    runs = ([Run(trace, filling) for trace in traces] for filling in UNLIKE)
+    one, other = (tracer.try_edits([0], each, len(each), tracer.request_work)[0] for each in runs)
+    return [trace for trace, a, b in zip(traces, one.digests, other.digests) if a != b]
+
+
 def foreign_caution(version: Version, traces: Sequence[Trace], effort: float) -> Caution | None:
     """From the first of these traces in which the placements depend on such a word."""
     tracer = version.workshop.tracer
@@ -101,7 +108,7 @@ def foreign_cautions(
     version: Version, referee: Referee, verdict: Verdict, only_these: bool
 ) -> list[Caution]:
     warned = verdict.foreign_reads[:1]
-    traces: list[Trace] = [] if only_these and not warned else [*chain(*probes(ALL_KINDS))]
+    traces = [] if only_these and not warned else differing_probes(referee.tracer)
     traces += [referee.requests_of(trace)[: 1 + read["op"]] for trace, read in warned]
     found = foreign_caution(version, traces, referee.effort)
     return [found] if found else [Caution("foreign_read", read["message"]) for _, read in warned]

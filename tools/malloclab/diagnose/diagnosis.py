@@ -44,7 +44,8 @@ ERROR_FIELDS = "stage line request function source_file source_line".split()  # 
 
 # The tracer tells apart some failures that the driver does not.
 DRIVERS_NAMES = {"aborted": "crash", "stray_store": "crash", "past_break": "outside_heap"}
-ANOTHER_WAY = "It fails in another way when we watch it without optimization."
+OUR_BUGS = ArithmeticError, LookupError, TypeError, ValueError, AttributeError, AssertionError
+ANOTHER_WAY = "It fails in another way when we watch every load and store."
 
 
 class Diagnosis(NamedTuple):
@@ -113,11 +114,8 @@ def with_suspects(version: Version, mistakes: Sequence[Mistake], found: Diagnosi
     location, misuse = first.location, first.location.misuse
     assert found.error
     end = location.recording.log.end
-    if DRIVERS_NAMES.get(end, end) != found.error["kind"] and misuse.rule in (
-        end,
-        "null",
-        "followed",
-    ):
+    is_the_end = misuse.rule in (end, "null", "followed")
+    if is_the_end and DRIVERS_NAMES.get(end, end) != found.error["kind"]:
         misuse = misuse._replace(what=f"{ANOTHER_WAY} {misuse.what}")
         if first.evidence.clues and first.evidence.clues[0].kind == "unset":
             suspects = [suspects[0]._replace(level="likely")]  # a bug, but perhaps not the driver's
@@ -148,14 +146,7 @@ def explain_failure(
         version = Version(version.workshop, version.closing, with_sites=False)
     try:
         return with_suspects(version, find_mistakes(version, run, kinds, budget), found)
-    except (
-        ArithmeticError,
-        LookupError,
-        TypeError,
-        ValueError,
-        AttributeError,
-        AssertionError,
-    ) as error:
+    except OUR_BUGS as error:
         # The search reads any C at all. If it trips, the short trace is still worth having.
         where = traceback.extract_tb(error.__traceback__)[-1]
         note = f"The search for the line stopped at a bug in mlab itself ({error!r} at "

@@ -32,7 +32,7 @@ from .ranking import Attempt, closeness
 # fixes are in the first. After four more, an edit that passes is more often luck than a fix.
 FIRST_BATCH, BATCH = 400, 550
 EDITS_FOR_EACH_CODE = 4
-CEILINGS = (2.2, 2.8, 3.4, 4.0, 4.7, 5.5)  # of cost, above that of the most suspect site
+CEILINGS = (2.3, 3.1, 3.9, 4.7, 5.5)  # of cost, above that of the most suspect site
 EDITED_SITES_MAX = 220
 VARIATIONS, SIMILAR_MAX = 30, 10
 FAILING_MAX = 12  # probes
