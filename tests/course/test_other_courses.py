@@ -1,9 +1,11 @@
 """Courses that build for 32 bits, and the policies assignment."""
 
+import shutil
+
 import pytest
 from classroom import NO_EXPLAIN, SOUND, SOUND_SCORE, TRACE, grade, grades_in, write_course
 from handed_in import zipped
-from lab import ROOT, gallery_with, mlab
+from lab import ROOT, gallery_with, mlab, run
 from malloclab.course.submissions import read_submission
 from malloclab.running.machine import has_32_bits
 
@@ -43,6 +45,23 @@ def test_a_courses_folder_is_its_settings(tmp_path, write):
     mlab("grade", tmp_path / "class", *options)
     assert "1 of 1 are graded already" in mlab("grade", tmp_path / "class", *options[2:]).stderr
     assert float(grades_in(tmp_path / "out")["a"]["score"]) == round(40 + 60 * 540 / 992, 2)
+
+
+@pytest.mark.full
+@pytest.mark.skipif(not shutil.which("clang"), reason="no clang")
+def test_a_folders_compiler_and_ndebug_are_used_in_grading_and_in_the_handout(tmp_path, write):
+    write(TRACE, "lab/traces/own.rep")
+    write("#define ALIGNMENT 8\n", "lab/config.h")
+    write("CC = clang\nCFLAGS = -O2 -DNDEBUG\n", "lab/Makefile")
+    picky = "#if !defined __clang__ || !defined NDEBUG\n#error\n#endif\n" + SOUND
+    write(picky, "class/a.c")
+    mlab("grade", tmp_path / "class", "--settings", tmp_path / "lab", "-o", tmp_path / "out")
+    assert grades_in(tmp_path / "out")["a"]["status"] == "ok"
+    assert "What `mlab explain` found" in (tmp_path / "out/feedback/a.txt").read_text()
+    text = write("", "text.md")
+    mlab("handout", "--settings", tmp_path / "lab", "--text", text, "-o", tmp_path / "h")
+    write(picky, "h/mm.c")
+    run("make", "CFLAGS=-O0", cwd=tmp_path / "h")
 
 
 def test_traces_come_along_even_from_an_archive_beside_the_allocator(write):

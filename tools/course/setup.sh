@@ -33,6 +33,7 @@ for package in python3 python3.9 python39; do
 done
 has_python || { echo 'setup.sh: this image offers no Python 3.9; choose a newer one' >&2 && exit 1; }
 
+if grep -qx 'cc = clang' "$lab/course.conf"; then has clang || add clang; fi
 if grep -qx 'bits = 32' "$lab/course.conf" && ! can_compile -m32; then
     if has apt-get; then add gcc-multilib; else add glibc-devel.i686 libgcc.i686; fi
 fi

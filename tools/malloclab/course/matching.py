@@ -21,7 +21,7 @@ from ..base.text import status
 from ..running.build import build
 from ..running.cache import remembered
 from ..running.driver import READ_ONLY, Json, run_driver
-from ..running.spec import single
+from ..running.spec import Spec
 from .grades import Grade
 from .settings import Course
 
@@ -55,7 +55,7 @@ def lab_placements(course: Course, grades: Sequence[Grade], traces: Path) -> dic
 
     def placements(name: str) -> Placements:
         with suppress(LabError):
-            mdriver = build(course.fitted(single(name)))
+            mdriver = build(Spec(name, name, course.knobs))
             run = partial(run_driver, mdriver, [*READ_ONLY, "--brief", "--jobs=1"], [traces])
             return remembered(mdriver, lambda: placements_in(run()), "placements", traces)
         return {}

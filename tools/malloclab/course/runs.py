@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 from .. import LabError
@@ -25,7 +26,7 @@ def run_all(
     course: Course, specs: Sequence[Spec], traces: Sequence[Path], *options: str
 ) -> list[Json]:
     """A report for each. Builds and runs use every core, but a timed run is alone."""
-    fitted = list(map(course.fitted, specs))
+    fitted = [replace(one, knobs=tuple(dict(course.knobs + one.knobs).items())) for one in specs]
     build_all(fitted)
     all_options = [settings_option(course.settings), "--brief", *options]
 

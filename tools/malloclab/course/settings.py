@@ -16,7 +16,6 @@ from ..running.build import trace_reader
 from ..running.driver import Json
 from ..running.repeated import require_traces
 from ..running.settings import cached_file, settings_text, value_in
-from ..running.spec import Spec
 
 # What builds and runs a driver around any mm.c. None of our allocators is among it.
 DRIVER_FILES = (
@@ -56,12 +55,11 @@ class Course:
     def is_policies(self) -> bool:
         return self.settings.get("assignment") == "policies"
 
-    def fitted(self, spec: Spec) -> Spec:
-        """With this course's alignment and bits, unless it has its own."""
-        for knob, unusual in ("ALIGNMENT", 8), ("BITS", 32):
-            if self.settings[knob.lower()] == unusual and knob not in dict(spec.knobs):
-                spec = spec.with_knob(knob, str(unusual))
-        return spec
+    @property
+    def knobs(self) -> tuple[tuple[str, str], ...]:
+        """For a build, where they are not the usual ones."""
+        values = ((knob, str(self.settings[knob.lower()])) for knob in ("ALIGNMENT", "BITS", "CC"))
+        return tuple(pair for pair in values if pair[1] in ("8", "32", "gcc", "clang"))
 
     def weight(self, part: str) -> float:
         return float(self.settings.get(f"{part}_weight", 0))

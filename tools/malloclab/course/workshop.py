@@ -20,7 +20,7 @@ from typing import NamedTuple
 from .. import MachineError
 from ..base.files import write_tree
 from ..running import processes
-from ..running.build import MAKE_OPTIONS, driver_objects, first_error, make
+from ..running.build import DRIVER_KNOBS, MAKE_OPTIONS, driver_objects, first_error, make
 from ..running.cache import digest
 from ..running.machine import command_for
 from .findings import PHRASE_MAX, kept_text
@@ -78,7 +78,7 @@ class GradingShop:
         """`scratch` is from the sandbox."""
         self.scratch, self.sandbox, self.lab = scratch, sandbox, scratch / "lab"
         self.has_deadline = limits.deadline < math.inf
-        self.knobs = ["BITS=32"] if course.settings["bits"] == 32 else []
+        self.knobs = [f"{knob}={value}" for knob, value in course.knobs if knob in DRIVER_KNOBS]
         own_processes = BWRAP_PROCESSES if sandbox.bwrap else 0
         self.limits = limits._replace(processes=limits.processes + own_processes)
         write_lab(course, self.lab, TOOL_FILES)
