@@ -76,14 +76,15 @@ done
 """
 
 
-def take_turns(log):
+def take_turns(log, script=TAKES_TURNS):
     ours, theirs = socket.socketpair()
     pipes = {"stdout": theirs, "stderr": subprocess.PIPE, "start_new_session": True}
-    with ours, theirs, subprocess.Popen(["sh", "-c", TAKES_TURNS, log], **pipes) as child:
-        return supervise(child, ours.fileno(), Limits(processes=9, takes_turns=True))
+    with ours, theirs, subprocess.Popen(["sh", "-c", script, log], **pipes) as child:
+        return supervise(child, ours.fileno(), Limits(60, processes=9, takes_turns=True))
 
 
-def test_one_run_times_at_once_and_its_wait_is_not_counted(tmp_path):
+def test_one_run_times_at_once_and_its_wait_is_not_counted(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "TURN_SECONDS_MAX", 999)
     start = time.monotonic()
     with ThreadPoolExecutor(3) as pool:
         with limits.timing:
@@ -92,6 +93,14 @@ def test_one_run_times_at_once_and_its_wait_is_not_counted(tmp_path):
         seconds = [done.seconds for done in runs]
     assert (tmp_path / "log").read_text().split() == ["begin", "end"] * 6
     assert max(seconds) < time.monotonic() - start - 0.5
+
+
+def test_a_long_turn_does_not_hold_up_the_others(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "TURN_SECONDS_MAX", 0.1)
+    script = "echo; read go <&1; echo >>$0; until [ $(wc -l <$0) = 2 ]; do sleep 0.05; done"
+    with ThreadPoolExecutor(2) as pool:
+        runs = pool.map(take_turns, [tmp_path / "log"] * 2, [script] * 2)
+    assert [(done.status, done.broke) for done in runs] == [(0, "")] * 2
 
 
 def test_the_limits_hold_without_proc_and_waitid_as_on_macos(monkeypatch, tmp_path):
@@ -201,7 +210,7 @@ def test_a_run_in_the_sandbox_neither_reads_nor_stores_results():
     walls = Sandbox.best_available([])
     with walls.scratch() as scratch:
         (own := scratch / "own").mkdir()
-        assert b"MLAB_SANDBOXED=1\n" in walls.run(["env"], Limits(), own, own).stdout
+        assert b"MLAB_SANDBOXED=1\n" in walls.run(["env"], Limits(), own, own, False).stdout
 
 
 def test_autolab_can_read_a_problem_with_a_colon():

@@ -64,14 +64,6 @@ def write_grader(course: Course, seed: str | None, lab: Path) -> None:
     (lab / "no-score.json").write_text(autolab_line(course, None, []), "utf-8")
 
 
-def loss_without_python(course: Course) -> str:
-    if course.settings["score_on_variants"]:
-        return "cannot score on variants"
-    if course.weight("checker") or course.is_policies:
-        return "cannot mark heap checkers or the policies assignment, and so gives no score"
-    return "gives no findings from `mlab explain`" if course.settings["explain_feedback"] else ""
-
-
 def run(args: argparse.Namespace) -> int:
     course, seed = load_course(args.settings, args.traces), read_seed(args)
     require_seed(course, seed)
@@ -95,6 +87,8 @@ def run(args: argparse.Namespace) -> int:
     note(f"wrote {output}, for {limits['SECONDS']} seconds and {limits['BYTES'] >> 20} MiB a job")
     if course.settings["late_points_per_day"]:
         note("it takes no points off for late work; the service has its own settings for that")
-    if args.service == "autolab" and (loss := loss_without_python(course)):
-        note(f"on an image without Python 3.9, such as Autolab's stock one, it {loss}")
+    if args.service == "autolab":
+        needs_python = seed is not None or course.weight("checker") or course.is_policies
+        loss = "no score with these settings" if needs_python else "no findings from `mlab explain`"
+        note(f"on an image without Python 3.9, such as Autolab's stock one, it gives {loss}")
     return 0

@@ -29,6 +29,8 @@ WATCH_EVERY_SECONDS = 0.05
 # Of the time that a run waits for a core, only this share counts, so that every run ends.
 WAITING_SHARE = 0.05
 
+TURN_SECONDS_MAX = 1  # a slow allocator must not hold up the class
+
 # A report is written by our own programs, and is long when there are many traces.
 REPORT_BYTES_MAX = 16 << 20
 
@@ -130,23 +132,24 @@ class Usage:
 class Turn:
     """A driver asks to time a trace with an empty line. Its next line ends the turn."""
 
-    began_at = 0  # in its output
+    asked_at = 0  # in its output
+    ends_at = math.inf  # until it has the turn
 
     def end(self) -> None:
-        if self.began_at:
-            self.began_at = 0
+        if self.ends_at < math.inf:
+            self.ends_at = math.inf
             timing.release()
 
     def must_wait(self, output: bytearray, connection: int) -> bool:
-        if len(output) > self.began_at:
+        is_new = len(output) > self.asked_at
+        if is_new or awake_time() > self.ends_at:
             self.end()
-        if self.began_at or output[-2:] not in (b"\n", b"\n\n"):
-            return False
-        if timing.acquire(timeout=WATCH_EVERY_SECONDS):
-            self.began_at = len(output)
+        is_asking = is_new and output[-2:] in (b"\n", b"\n\n")
+        if is_asking and timing.acquire(timeout=WATCH_EVERY_SECONDS):
+            self.asked_at, self.ends_at = len(output), awake_time() + TURN_SECONDS_MAX
             with suppress(ConnectionError):
                 os.write(connection, b"\n")
-        return not self.began_at
+        return is_asking and self.asked_at < len(output)
 
 
 def supervise(leader: subprocess.Popen[bytes], stdout: int, limits: Limits) -> Finished:

@@ -47,10 +47,6 @@ def earlier_keys(student: Student) -> list[str]:
     return [key_of(student), key_of(student._replace(id=""))]
 
 
-def corrects(new: Adjustment, old: Adjustment) -> bool:
-    return new.replaces == old.replaces and (new.replaces or new.reason == old.reason)
-
-
 @dataclass
 class Register:
     site: str = PLAIN
@@ -124,7 +120,8 @@ class Register:
         earlier = [pair for key in earlier_keys(student) for pair in self.adjustments.pop(key, [])]
         rows, remarks = [(source or "", one) for one in new], []
         for origin, old in earlier:
-            if origin != source and not any(corrects(one, old) for one in new):
+            alike = [one for one in new if one.replaces == old.replaces]
+            if origin != source and not any(x.replaces or x.reason == old.reason for x in alike):
                 rows.append((origin, old))
                 remarks.append(f"kept from an earlier --adjust: {student.label}: {old.text}")
             elif all(one.text != old.text for one in new):

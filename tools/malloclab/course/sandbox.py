@@ -14,14 +14,14 @@ import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
 from .. import ROOT, LabError
-from ..base.files import draft_beside, require_program
+from ..base.files import draft_beside
 from ..running import processes
 from ..running.build import first_error
 from ..running.cache import cache_folder, digest
@@ -50,9 +50,8 @@ def confine_program() -> Path:
     source = ROOT / "tools/course/confine.c"
     program = cache_folder() / f"confine-{digest(source.read_bytes())}"
     if not program.exists():
-        compiler = require_program("cc", "to build allocators", "build-essential")
         with draft_beside(program) as scratch:
-            command = [compiler, "-D_GNU_SOURCE", "-o", str(scratch / "confine"), str(source)]
+            command = ["cc", "-D_GNU_SOURCE", "-o", str(scratch / "confine"), str(source)]
             if complaint := failure_of(command):
                 raise LabError(f"{source} does not build: {complaint}")
             os.replace(scratch / "confine", program)
@@ -207,32 +206,25 @@ class Sandbox:
         return options
 
     def run(
-        self,
-        command: Sequence[str],
-        limits: Limits,
-        lab: Path,
-        own: Path,
-        writable: bool = False,
-        variables: Mapping[str, str] | None = None,
-        inside: Path | None = None,
+        self, command: list[str], limits: Limits, lab: Path, own: Path, writable: bool, **more: str
     ) -> Finished:
-        """All runs read `lab`. `own` is this run's alone, and it starts there or `inside` it."""
+        """All runs read `lab`, but `own` is this run's alone. `more` is for its environment."""
         # Only the command itself holds its standard output, and a socket cannot be opened again
         # through /proc. So a submission has no other process through which to forge a report.
         ours, theirs = socket.socketpair()
         with ours, theirs, tempfile.TemporaryDirectory(dir=lab.parent) as temporary:
-            environment = {**ENVIRONMENT, **(variables or {})}
+            environment = {**ENVIRONMENT, "PWD": str(own), **more}
             start = [str(confine_program()), f"-t{int(limits.seconds) + 5}", f"-o{theirs.fileno()}"]
             if self.bwrap:
                 readable = [confine_program(), *python_folders(), lab, own]
                 sandbox = self.bubblewrap(readable, [own] if writable else [])
-                start = [*sandbox, "--chdir", str(inside or own), *start]
+                start = [*sandbox, "--chdir", environment["PWD"], *start]
             else:
                 start += self.confine_options(lab, own, writable, Path(temporary))
                 environment["TMPDIR"] = temporary
             with subprocess.Popen(
                 [*start, "--", *command],
-                cwd=inside or own,
+                cwd=environment["PWD"],
                 env=environment,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,

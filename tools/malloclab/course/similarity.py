@@ -93,16 +93,12 @@ def lab_sources() -> list[Source]:
 
 
 def past_sources(paths: Sequence[Path], output: Path) -> list[Source]:
-    return [
-        source_of(handin.submission, str(path))
-        for path in paths
-        for handin in read_download(path, output).handins
-    ]
+    downloads = {str(path): read_download(path, output).handins for path in paths}
+    return [source_of(one, origin) for origin, handins in downloads.items() for _, one in handins]
 
 
 def read_starter(path: Path) -> str:
-    path = path.resolve(strict=True)
-    starter = read_submission("", path)
+    starter = read_submission("", path.resolve(strict=True))
     if starter.problem:
         raise LabError(f"{path} cannot be the starter: {starter.problem}")
     return source_of(starter, LAB).text
@@ -119,7 +115,7 @@ def run_sim(
         shutil.copy(program, folder)  # the sandbox may not show its folder
         open_to_all(folder)
         command = [f"./{PROGRAM}", *options.split(), *map(str, new), "/", *map(str, old)]
-        done = sandbox.run(command, LIMITS, folder, folder)
+        done = sandbox.run(command, LIMITS, folder, folder, writable=False)
     if done.status != 0 or done.broke:
         raise LabError(f"{PROGRAM} failed: {done.broke or os.fsdecode(done.stderr[-200:])}")
     return done.stdout.decode("ascii", "replace")

@@ -183,7 +183,7 @@ class GradingShop:
         options = ["--json", "--each", "--turns", f"--settings={self.lab}/course.conf"]
         command = [*command_for(work.root / "mdriver"), *options, *map(str, arguments)]
         limits = self.in_time(self.limits)._replace(takes_turns=True)
-        work.runs.append(self.sandbox.run(command, limits, self.lab, work.root))
+        work.runs.append(self.sandbox.run(command, limits, self.lab, work.root, writable=False))
         return work.runs[-1]
 
     def run_tool(
@@ -198,6 +198,7 @@ class GradingShop:
                 self.has_tools = True
         # It need neither build the driver again, nor run the traces that have passed.
         variables = {"XDG_CACHE_HOME": f"{work.root}/cache", "MLAB_BUILT": str(work.root)}
+        variables["PWD"] = str(work.source)
         public = zip(grade.report["traces"], self.traces)
         passed = [{**trace, "path": str(path)} for trace, path in public if trace["valid"]]
         if len(passed) == len(self.traces):
@@ -207,6 +208,6 @@ class GradingShop:
         command = [python, "-Xutf8", f"{tools}/mlab", tool, "mm.c", *options]
         memory = min(TOOL_MEMORY, self.limits.memory)
         limits = self.in_time(Limits(min(seconds, self.limits.seconds), memory, TOOL_PROCESSES))
-        done = self.sandbox.run(command, limits, self.lab, work.root, True, variables, work.source)
+        done = self.sandbox.run(command, limits, self.lab, work.root, True, **variables)
         work.runs.append(done)
         return done

@@ -62,7 +62,7 @@ def misplaced(offsets: Sequence[int], sizes: Sequence[int]) -> tuple[float, str]
 def offsets_in(shop: GradingShop, work: WorkFolder) -> list[int]:
     options = ["-v0", "-c", f"{work.source}/probe.rep", "--timeline", "-"]
     command = [*command_for(work.root / "mdriver"), *options]
-    done = shop.sandbox.run(command, shop.in_time(shop.limits), shop.lab, work.root)
+    done = shop.sandbox.run(command, shop.in_time(shop.limits), shop.lab, work.root, writable=False)
     rows = csv.reader(to_text(done.stdout).splitlines())
     return [int(row[4]) for row in rows if row[1:2] == ["a"] and "".join(row[4:5]).isdecimal()]
 
@@ -71,23 +71,15 @@ def mark_design(
     shop: GradingShop, submission: Submission, design: str, footers: str
 ) -> tuple[float, str]:
     high_min = HIGH_MINS[design]
-    knobs = {
-        "ALLOCATOR": f"MM_{design.upper()}",
-        "FOOTERS": f"MM_FOOTERS_{footers.upper()}",
-        "HIGH_MIN": high_min,
-        "CHUNK": 0,
-        "FIT": "MM_FIT_FIRST",
-    }
+    knobs = {"ALLOCATOR": f"MM_{design.upper()}", "FOOTERS": f"MM_FOOTERS_{footers.upper()}"}
+    knobs.update(HIGH_MIN=str(high_min), CHUNK="0", FIT="MM_FIT_FIRST")
     start = "".join(f"#undef MM_{knob}\n#define MM_{knob} {one}\n" for knob, one in knobs.items())
     # Block 0 is freed to make one hole, below block 1. The others must go to its two ends.
     sizes = [6000, 8, 3 * high_min, 8, high_min - 32, high_min - TAG_BYTES[footers]]
     probe = [f"a {block} {size}" for block, size in enumerate(sizes)]
     probe.insert(2, "f 0")
-    texts = {
-        "mm.c": f"{start}#line 1\n{to_text(submission.files['mm.c'])}",
-        "probe.rep": "\n".join(probe),
-        "stress.rep": stress_trace(),
-    }
+    texts = {"probe.rep": "\n".join(probe), "stress.rep": stress_trace()}
+    texts["mm.c"] = f"{start}#line 1\n{to_text(submission.files['mm.c'])}"
     files = {**submission.files, **{name: text.encode() for name, text in texts.items()}}
     with shop.folder_with(submission._replace(files=files)) as work:
         try:
