@@ -7,10 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from lab import GALLERY, ROOT, TRACES, mlab, refusal, report
-from malloclab.course.calibration import speed_ramp, spell_speed, utilization_ramp
+from malloclab.course.calibration import movement_rows, speed_ramp, spell_speed, utilization_ramp
 from malloclab.course.settings import load_course, points_under
 from malloclab.commands.calibrate import with_values
-from malloclab.course.stability import movement_rows
 
 THRESHOLDS = {f"{part}_{end}" for part in ("utilization", "speed") for end in ("zero", "full")}
 HERE = Path(".")

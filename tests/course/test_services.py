@@ -25,7 +25,7 @@ from classroom import (
     public_folder,
 )
 from lab import ALLOCATORS, ROOT, gallery_with, mlab, run, wait_until
-from malloclab.course.services import SERVICES, working_memory, working_seconds
+from malloclab.course.services import SERVICES, SPARE_MEMORY, SPARE_SECONDS, without
 from malloclab.running.machine import has_32_bits
 
 pytestmark = pytest.mark.slow
@@ -139,8 +139,8 @@ on_autolab = pytest.mark.xdist_group("autolab")
 
 
 def test_the_grader_leaves_room_inside_the_services_defaults():
-    assert 150 < working_seconds(SERVICES["autolab"].seconds) < 175
-    assert working_memory(SERVICES["gradescope"].memory) < 700 * 10**6
+    assert 150 < without(SPARE_SECONDS, SERVICES["autolab"].seconds) < 175
+    assert without(SPARE_MEMORY, SERVICES["gradescope"].memory) < 700 * 10**6
 
 
 @on_gradescope

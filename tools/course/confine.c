@@ -107,21 +107,11 @@ static void allow(const char *path, bool writing)
     close(rule.file);
 }
 
-/* Where root has no other user to become, it must still lose its power over the driver. */
-static void drop_capabilities(void)
-{
-    struct {
-        uint32_t version;
-        int process;
-    } header = {CAPABILITIES_VERSION_3, 0};
-    uint32_t none[6] = {0};
-    require(syscall(SYS_capset, &header, none) == 0, "capset");
-}
-
 static void enforce_rules(void)
 {
-    if (geteuid() == 0)
-        drop_capabilities();
+    /* Where root has no other user to become, it must still lose its power over the driver. */
+    uint32_t this_process[2] = {CAPABILITIES_VERSION_3, 0}, none[6] = {0};
+    require(geteuid() != 0 || syscall(SYS_capset, this_process, none) == 0, "capset");
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     require(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0, "prctl");
     require(ruleset < 0 || syscall(RESTRICT_SELF, ruleset, 0) == 0, "Landlock");

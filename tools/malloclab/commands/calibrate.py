@@ -10,8 +10,6 @@ examples:
   mlab calibrate --stability
 """
 
-from __future__ import annotations
-
 import argparse
 import os
 import re
@@ -25,9 +23,8 @@ from ..base.encoding import encoding_of
 from ..base.files import new_file
 from ..base.text import note
 from ..base.writing import OutputKind, add_output, kept_name
-from ..course.calibration import describe, summaries_of, thresholds_for
+from ..course.calibration import describe, stability, summaries_of, thresholds_for
 from ..course.settings import load_course
-from ..course.stability import stability
 from ..running.measures import measure_named
 from ..running.settings import course_file, settings_text, spell_setting
 from ..running.spec import expand_all

@@ -162,8 +162,9 @@ def run(args: argparse.Namespace) -> int:
     # All that can be wrong with the call shows before any grading starts.
     check_call(args)
     batch = read_download(args.submissions, args.output, args.site)
-    register, seed = read_register(args.output), variants.read_seed(args)
+    register = read_register(args.output)
     course = load_course(*register.course_paths(args.settings, args.traces))
+    seed = variants.read_seed(args, course)
     book = open_gradebook(args, batch, course) if args.gradebook else None
     batch = roster.with_group_members(batch, book) if book else register.with_known_students(batch)
     whole, remarks = register.add(batch, args.drop_missing)

@@ -82,15 +82,10 @@ def require_untouched(folder: Path, beside: list[str]) -> None:
         names += beside if "docs/comparing.md" in names else beside[:1]
         made, names = marker.stat().st_mtime, [one for one in names if written.path(one).exists()]
         written.adopt(name for name in names if written.path(name).stat().st_mtime <= made)
-    present = (str(path.relative_to(folder)) for path in folder.rglob("*") if not path.is_dir())
-    theirs = [
-        written.path(name)
-        for name in (*sorted(present), *beside)
-        if name.partition("/")[0] not in ("build", "mdriver", written.record.name)
-        and os.path.lexists(written.path(name))
-        and not written.is_ours(name)
-    ]
-    if theirs:
+    inside = sorted(str(one.relative_to(folder)) for one in folder.rglob("*") if not one.is_dir())
+    names = [x for x in inside if x.split("/")[0] not in ("build", "mdriver", written.record.name)]
+    names += [name for name in beside if os.path.lexists(written.path(name))]
+    if theirs := [written.path(name) for name in names if not written.is_ours(name)]:
         raise LabError(f"{writing.listed(theirs)} may be your work; move it or choose another -o")
 
 

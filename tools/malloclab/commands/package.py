@@ -14,7 +14,6 @@ from __future__ import annotations
 import argparse
 import os
 import shutil
-from collections.abc import Mapping
 from pathlib import Path
 
 from .. import ROOT, LabError
@@ -25,7 +24,7 @@ from ..base.text import note
 from ..base.writing import FOLDER, OutputKind, add_output, new_files_in
 from ..course.services import HIDDEN_FOLDER, SEED_FILE, SERVICES, autolab_line
 from ..course.settings import TOOL_FILES, Course, copy_hidden, load_course, write_lab
-from ..course.variants import add_seed_options, read_seed, require_seed
+from ..course.variants import add_seed_options, read_seed
 from ..running.sources import USUAL_NAMES
 
 GRADER_FILES = (*TOOL_FILES, "tools/course/confine.c", "tools/course/find-python.sh")
@@ -45,7 +44,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_seed_options(parser)
 
 
-def write_script(name: str, folder: Path, values: Mapping[str, object]) -> None:
+def write_script(name: str, folder: Path, **values: object) -> None:
     """From tools/course/, with a value in place of each @NAME@."""
     text = (ROOT / "tools/course" / name).read_text("utf-8")
     for key, value in values.items():
@@ -56,7 +55,7 @@ def write_script(name: str, folder: Path, values: Mapping[str, object]) -> None:
 
 def write_grader(course: Course, seed: str | None, lab: Path) -> None:
     write_lab(course, lab, [*GRADER_FILES, "mm.c"] if course.is_policies else GRADER_FILES)
-    write_script("grade-in-shell.sh", lab / "tools/course", {"NAMES": " ".join(USUAL_NAMES)})
+    write_script("grade-in-shell.sh", lab / "tools/course", NAMES=" ".join(USUAL_NAMES))
     if seed is not None:
         (lab / SEED_FILE).write_bytes(os.fsencode(seed))
     if course.hidden_traces:
@@ -65,12 +64,11 @@ def write_grader(course: Course, seed: str | None, lab: Path) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    course, seed = load_course(args.settings, args.traces), read_seed(args)
-    require_seed(course, seed)
+    course = load_course(args.settings, args.traces)
+    seed = read_seed(args, course)
     if seed is not None and not course.settings["score_on_variants"]:
         raise LabError("a package runs variants only if the settings say score_on_variants = yes")
-    output: Path = args.output
-    service = SERVICES[args.service]
+    output, service = args.output, SERVICES[args.service]
     limits = {"SECONDS": args.time or service.seconds, "BYTES": args.memory or service.memory}
 
     with draft_beside(output.resolve()) as scratch:
@@ -78,12 +76,12 @@ def run(args: argparse.Namespace) -> int:
         write_grader(course, seed, source / "lab")
         if args.service == "gradescope":
             for script in ("setup.sh", "run_autograder"):
-                write_script(script, source, limits)
+                write_script(script, source, **limits)
             os.replace(shutil.make_archive(str(scratch / "zip"), "zip", source), output.resolve())
         else:
             with new_files_in(output) as draft:
                 write_tar(source / "lab", "lab", draft / "autograde.tar", compressed=False)
-                write_script("autograde-Makefile", draft, limits)
+                write_script("autograde-Makefile", draft, **limits)
     note(f"wrote {output}, for {limits['SECONDS']} seconds and {limits['BYTES'] >> 20} MiB a job")
     if course.settings["late_points_per_day"]:
         note("it takes no points off for late work; the service has its own settings for that")

@@ -22,6 +22,7 @@ BINS_MAX = 24
 FILES_SHOWN = 8
 WRITE_UP_ENDINGS = (".pdf", ".md", ".txt", ".docx", ".odt")
 
+UNMARKED = "No score, as the machine or the site failed: {}. Fix the cause and grade again."
 FOR_YOU_TO_JUDGE = (
     "A match changes no score. Two honest copies of the textbook's design will match, and so may"
     " any two that follow the same lecture. Read the code before you conclude anything."
@@ -59,15 +60,6 @@ def scores_section(marks: Sequence[Mark], course: Course) -> str:
     caption = "Students by score. Orange is for those with no valid allocator."
     figure = histogram(scored, course.max_score)
     return section("Scores", paragraph(text), figure, paragraph(caption, "caption"))
-
-
-def unmarked_notice(marks: Sequence[Mark]) -> str:
-    unmarked = [mark for mark in marks if mark.score is None]
-    text = (
-        f"No score yet, because the machine or the site failed: {who(unmarked)}. Fix the cause in"
-        " their rows and grade again, or set their scores with `--adjust`."
-    )
-    return paragraph(text, "error") if unmarked else ""
 
 
 def files_text(files: Sequence[str]) -> str:
@@ -220,10 +212,11 @@ def class_page(
         lines = [f"{escape(one.label)}: {prose('; '.join(texts))}" for one, texts in found if texts]
         return list_section(title, lines)
 
+    unmarked = who([mark for mark in marks if mark.score is None])
     sections = [
         styles("class.css"),
         paragraph("This page names students and their bugs, so it is for the staff only."),
-        unmarked_notice(marks),
+        paragraph(UNMARKED.format(unmarked), "error") if unmarked else "",
         scores_section(marks, course),
         about_each("Worth a look", lambda grade: grade.worth_a_look),
         students_section(marks),

@@ -1,7 +1,5 @@
 """The text that a student gets, with all that it takes to check the mark by hand."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Sequence
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from .. import MachineError
@@ -51,11 +52,9 @@ def explain_options(grade: Grade, public: Sequence[Path]) -> list[str] | None:
 
 
 def answer_in(output: bytes) -> Json:
-    try:
-        answer = json.loads(output)
-    except (ValueError, RecursionError):
-        return {}
-    return answer if isinstance(answer, dict) else {}
+    with suppress(ValueError, RecursionError, TypeError):
+        return {**json.loads(output)}
+    return {}
 
 
 def kept_text(value: object, most: int, folders: Sequence[Path] = ()) -> str:

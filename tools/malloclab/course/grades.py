@@ -68,10 +68,8 @@ class Grade:
         return dict((self.explanation.get("suspects") or [{}])[0])
 
     def figure(self, name: str) -> float | None:
-        if self.status != "ok":
-            return None
-        value: float | None = (self.variant_summary or self.report["summary"]).get(name)
-        return value
+        summary = (self.variant_summary or self.report["summary"]) if self.status == "ok" else {}
+        return summary.get(name)
 
 
 class GradingFailure(Exception):
@@ -87,8 +85,7 @@ def report_of(done: Finished) -> Json:
     lines, start, rest = done.stdout.partition(b'{"format"')
     with suppress(ValueError):
         if not done.broke and done.status in (0, 1, 2):
-            report: Json = json.loads(start + rest)
-            return report
+            return dict(json.loads(start + rest))
     return {"traces": [json.loads(line) for line in lines.split(b"\n")[:-1] if line]}
 
 
@@ -129,8 +126,7 @@ def doubts_about(traces: Sequence[Json]) -> list[str]:
         f"{trace['name']}: {trace['timed_heap_size']} bytes of heap while timed, but"
         f" {trace['heap_size']} while utilization was measured"
         for trace in traces
-        if trace["timed_heap_size"]
-        and trace["timed_heap_size"] > 2 * trace["heap_size"] + TIMED_HEAP_SLACK
+        if (trace["timed_heap_size"] or 0) > 2 * (trace["heap_size"] or 0) + TIMED_HEAP_SLACK
     ]
 
 

@@ -22,7 +22,7 @@ from .limits import Finished, Limits
 from .sandbox import Sandbox
 from .settings import Course, copy_hidden, points_under
 from .submissions import Submission
-from .variants import require_seed, standing_out, write_variants
+from .variants import standing_out, write_variants
 from .workshop import GradingShop, WorkFolder
 
 EXPLAIN_SECONDS = 60
@@ -37,7 +37,6 @@ class Grader:
     def __init__(
         self, course: Course, scratch: Path, sandbox: Sandbox, limits: Limits, seed: str | None
     ) -> None:
-        require_seed(course, seed)
         if not measure_of(course.settings).is_timed:
             require_program("valgrind", "to count instructions", "valgrind")
         self.course, self.settings, self.seed = course, course.settings, seed

@@ -3,8 +3,6 @@
 The lab's own allocators show which traces those are. A match is for a person to judge.
 """
 
-from __future__ import annotations
-
 import operator
 import os
 from collections import defaultdict

@@ -1,7 +1,5 @@
 """Has `mlab quiz` write each student's questions, in the sandbox, and keeps them."""
 
-from __future__ import annotations
-
 import json
 import re
 import secrets

@@ -38,13 +38,9 @@ VERBS = "set it to|took off|added"
 ADJUSTMENT_TEXT = re.compile(rf"({VERBS}) ([\d.e+-]+): (.*?)(?=; (?:{VERBS}) [\d.e+-]+: |$)")
 
 
-def key_of(student: Student) -> str:
-    return f"id {student.id}" if student.id else f"name {student.name}"
-
-
-def earlier_keys(student: Student) -> list[str]:
-    """An earlier batch may have had their name alone."""
-    return [key_of(student), key_of(student._replace(id=""))]
+def keys_of(student: Student) -> list[str]:
+    """The first is theirs. An earlier batch may have had their name alone."""
+    return [f"id {student.id}", f"name {student.name}"] if student.id else [f"name {student.name}"]
 
 
 @dataclass
@@ -54,7 +50,7 @@ class Register:
     settings_copy: str = ""  # of those made from a folder, since the cache may be cleared
     traces: list[str] = field(default_factory=list)
     handins: list[Handin] = field(default_factory=list)
-    # By `key_of` a student, each with the path of the file that it came from.
+    # By a student's key, each with the path of the file that it came from.
     adjustments: dict[str, list[tuple[str, Adjustment]]] = field(default_factory=dict)
     entered: Json = field(default_factory=dict)  # the lab's own scores in the gradebook
     # By a submission's name: grades from a release that did not keep the files to grade again.
@@ -91,12 +87,12 @@ class Register:
                 f"the output folder has a class from {self.site}, whose ids are not those of"
                 f" {batch.site}; choose another folder, or start again with --drop-missing"
             )
-        new_keys = {key for student in batch.students for key in earlier_keys(student)}
+        new_keys = {key for student in batch.students for key in keys_of(student)}
         new_names = {handin.submission.name for handin in batch.handins}
         kept = [
             Handin(students, submission)
             for group, submission in self.handins
-            if (students := [one for one in group if key_of(one) not in new_keys])
+            if (students := [one for one in group if keys_of(one)[0] not in new_keys])
             and submission.name not in new_names
         ]
         self.site = self.site if kept and batch.site == PLAIN else batch.site
@@ -112,12 +108,12 @@ class Register:
         return batch._replace(site=self.site, handins=self.handins), remarks
 
     def adjustments_of(self, student: Student) -> list[Adjustment]:
-        return [one for _, one in self.adjustments.get(key_of(student), [])]
+        return [one for _, one in self.adjustments.get(keys_of(student)[0], [])]
 
     def adjust(self, student: Student, new: Sequence[Adjustment], path: Path | None) -> list[str]:
         """A file replaces all that it said before, and what it corrects. Returns remarks."""
         source = str(path.resolve()) if path else None
-        earlier = [pair for key in earlier_keys(student) for pair in self.adjustments.pop(key, [])]
+        earlier = [pair for key in keys_of(student) for pair in self.adjustments.pop(key, [])]
         rows, remarks = [(source or "", one) for one in new], []
         for origin, old in earlier:
             alike = [one for one in new if one.replaces == old.replaces]
@@ -127,7 +123,9 @@ class Register:
             elif all(one.text != old.text for one in new):
                 remarks.append(f"no longer applies: {student.label}: {old.text}")
         if rows:
-            self.adjustments[key_of(student)] = sorted(rows, key=lambda row: not row[1].replaces)
+            self.adjustments[keys_of(student)[0]] = sorted(
+                rows, key=lambda row: not row[1].replaces
+            )
         return remarks
 
     def save(self, output: Path) -> None:
@@ -171,7 +169,7 @@ def from_grades_csv(output: Path) -> Register:
         for verb, size, reason in ADJUSTMENT_TEXT.findall(row.get("adjustments", "")):
             points = -float(size) if verb == "took off" else float(size)
             adjustment = Adjustment(0, [name], points, verb == "set it to", reason)
-            register.adjustments.setdefault(key_of(student), []).append(("", adjustment))
+            register.adjustments.setdefault(keys_of(student)[0], []).append(("", adjustment))
     return register
 
 

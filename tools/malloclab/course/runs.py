@@ -1,7 +1,5 @@
 """Runs allocators that we trust under a course's settings, as a student's handout would."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor

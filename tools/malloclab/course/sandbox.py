@@ -142,18 +142,15 @@ class Sandbox:
         """For the instructor: what protects them, and how to get more."""
         if self.bwrap:
             return "submissions run in bubblewrap, with no network and no view of each other"
-        how = "as an unprivileged user" if self.other_user else "under limits only"
+        risk = "read or change whatever this user can"
+        if self.other_user:
+            risk = "read what every user can. It runs as another user, and cannot write the results"
         if self.landlock:
-            how = f"{how} under Landlock" if self.other_user else "under Landlock"
-            risk = "can neither read your files nor write the results, but can use the network"
-        elif self.other_user:
-            risk = "cannot write the results, but can use the network and read what every user can"
-        else:
-            risk = "can use the network, and read or change whatever this user can"
+            risk = "read the system's files. Landlock keeps it from yours, and from the results"
         return (
             f"warning: bubblewrap does not work here ({self.bwrap_failure}), so there is NO"
             " SANDBOX; install it (Debian: apt install bubblewrap) and allow user namespaces, as"
-            f" docs/integrity.md shows. Meanwhile a submission runs {how}: it {risk}"
+            f" docs/integrity.md shows. Meanwhile a submission can use the network, and {risk}"
         )
 
     @contextmanager

@@ -30,11 +30,11 @@ from .submissions import read_submission
 # In the package, beside the lab's own files.
 SEED_FILE, HIDDEN_FOLDER = "seed", "hidden"
 
-# Left to the service for starting the job, and to us for answering.
-SPARE_SECONDS, SPARE_SHARE_OF_TIME = 15, 0.25
+# Left to the service for starting the job, and to us for answering: this much, or this share.
+SPARE_SECONDS = 15, 0.25
 
 # For this Python, the service's own programs, and what a run can touch between two looks at it.
-SPARE_MEMORY, SPARE_SHARE_OF_MEMORY = 192 << 20, 0.5
+SPARE_MEMORY = 192 << 20, 0.5
 
 
 def percent_used(grade: Grade) -> float:
@@ -101,18 +101,14 @@ SERVICES = {
 }
 
 
-def working_seconds(seconds: float) -> float:
-    return seconds - min(SPARE_SECONDS, SPARE_SHARE_OF_TIME * seconds)
+def without(spare: tuple[int, float], amount: float) -> float:
+    return amount - min(spare[0], spare[1] * amount)
 
 
-def working_memory(memory: int) -> int:
-    memory = min(memory, memory_of_container() or memory)
-    return memory - min(SPARE_MEMORY, int(SPARE_SHARE_OF_MEMORY * memory))
-
-
-def main(service: str, folder: str, output: str, seconds: str, memory: str) -> None:
-    allowed = working_seconds(float(seconds))
-    limits = Limits(allowed, working_memory(int(memory)), deadline=time.monotonic() + allowed)
+def main(service: str, folder: str, output: str, seconds: str, size: str) -> None:
+    allowed = without(SPARE_SECONDS, float(seconds))
+    memory = without(SPARE_MEMORY, min(int(size), memory_of_container() or int(size)))
+    limits = Limits(allowed, int(memory), deadline=time.monotonic() + allowed)
     course = load_course(None)
     course.hidden_traces = sorted(ROOT.glob(f"{HIDDEN_FOLDER}/*"))
     seed = os.fsdecode((ROOT / SEED_FILE).read_bytes()) if (ROOT / SEED_FILE).exists() else None

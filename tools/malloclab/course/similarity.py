@@ -3,8 +3,6 @@
 A close pair is for a person to judge.
 """
 
-from __future__ import annotations
-
 import os
 import re
 import shutil

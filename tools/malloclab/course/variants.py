@@ -34,16 +34,13 @@ def add_seed_options(parser: argparse.ArgumentParser) -> None:
     add("--seed", metavar="SECRET", help="the same, but other users of the machine can see it")
 
 
-def read_seed(args: argparse.Namespace) -> str | None:
+def read_seed(args: argparse.Namespace, course: Course) -> str | None:
     seed = os.fsdecode(args.seed_file.read_bytes()).strip() if args.seed_file else args.seed
     if seed == "":
         raise LabError(f"{args.seed_file or '--seed'}: the secret is empty")
-    return str(seed) if seed else None
-
-
-def require_seed(course: Course, seed: str | None) -> None:
     if course.settings["score_on_variants"] and seed is None:
         raise LabError("the settings say score_on_variants, so give a secret with --seed-file FILE")
+    return str(seed) if seed else None
 
 
 def stretched(size: int, stretch: float) -> int:

@@ -4,8 +4,6 @@ tools/course/assignments/policies-key.md has the experiments, the short traces a
 Each `[[...]]` in it is a claim or a table, and is replaced here by its measurements.
 """
 
-from __future__ import annotations
-
 import csv
 import re
 import tempfile

@@ -1,7 +1,5 @@
 """Marks the policies assignment: where the new policy puts blocks, and what the traces show."""
 
-from __future__ import annotations
-
 import csv
 import random
 from collections.abc import Iterator, Mapping, Sequence

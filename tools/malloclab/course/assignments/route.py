@@ -1,7 +1,5 @@
 """The allocator assignment's route: what to expect at each milestone, and the checkpoint."""
 
-from __future__ import annotations
-
 import json
 import re
 from pathlib import Path

@@ -5,8 +5,6 @@ between `<!-- if name -->` or `<!-- if name=value -->`, `<!-- else -->` and `<!-
 by a setting or a field. With `<!-- if name and other -->`, both must hold.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from string import Template
