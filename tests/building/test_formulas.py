@@ -1,10 +1,12 @@
 """A course's folder as settings: its formula, its traces and its limits."""
 
 import json
+import shutil
 
 import pytest
 from lab import GALLERY, ROOT, changed, mlab, refusal, result, run
 
+from malloclab.running import settings
 from malloclab.running.folder import read_folder
 from malloclab.running.formula import COURSES_FORMULA, LABS_FORMULA
 from malloclab.running.spec import expand_all
@@ -182,3 +184,17 @@ def test_a_course_that_compiles_with_clang_gets_it(course, write, monkeypatch):
     assert ("CC", "clang") in read_folder(folder).knobs
     monkeypatch.setenv("CC", "gcc")
     assert read_folder(folder).knobs == ()
+
+
+@pytest.mark.skipif(not shutil.which("clang"), reason="needs clang")
+def test_its_compiler_and_ndebug_are_settings_too(course, tmp_path, monkeypatch):
+    monkeypatch.delenv("CC", raising=False)
+    monkeypatch.setattr(settings, "chosen", None)
+    path = settings.choose(course(RAMP, Makefile="CC = clang\nCFLAGS = -O2 -DNDEBUG\n"))
+    assert dict(expand_all([str(GALLERY)])[0].knobs) == {"CC": "clang"}
+    built = tmp_path / "build/allocator"
+    run("make", "-C", ROOT, f"OUT={tmp_path}", f"SETTINGS={path}", built / "allocator.o")
+    command = (built / "command").read_text().split("\0")
+    assert command[0] == "clang" and "-DNDEBUG" in command
+    monkeypatch.setenv("CC", "gcc")
+    assert expand_all([str(GALLERY)])[0].knobs == ()

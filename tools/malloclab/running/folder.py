@@ -52,7 +52,7 @@ class LabFolder:
 
     def all_settings(self) -> dict[str, object]:
         """For any allocator, in grading too."""
-        limits = {knob.lower(): value for knob, value in self.knobs if knob not in ("NDEBUG", "CC")}
+        limits = {knob.lower(): value for knob, value in self.knobs}
         if "max_static_bytes" in self.score:
             limits["static_bytes_penalty"] = STATIC_BYTES_PENALTY
         return {"format": 1, **limits, **self.score}
