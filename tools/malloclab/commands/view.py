@@ -48,6 +48,7 @@ OUTPUT = writing.OutputKind("a web page or a figure", (*writing.PAGE.endings, *F
 
 # Up to this many requests, the driver walks the heap after every one without being asked.
 ALWAYS_WALKED = 2000
+SHORT_FILE_BYTES = ALWAYS_WALKED * len("f 0\n")
 
 # With more requests than this in all its panes, no page would be small enough, so none is tried.
 WHOLE_REQUESTS_MAX = 800_000
@@ -126,7 +127,10 @@ class Viewing:
         self.specs, self.options, self.scratch = specs, options, scratch
         self.trace, self.labels = as_a_file(trace, scratch), [spec.label for spec in specs]
         self.title = f"The heap of {self.trace.name}"
-        self.runs = self.replays(["--brief"], None)  # they find the moments that matter
+
+        # On a long trace, a first run finds the requests after which the blocks must be exact.
+        self.is_short = self.trace.is_file() and self.trace.stat().st_size <= SHORT_FILE_BYTES
+        self.runs = self.replays([], ()) if self.is_short else self.replays(["--brief"], None)
         self.total, self.kept = self.runs[0].total, requests_to_keep(self.runs)
         self.failures: list[str] = []
         self.remarks: list[str] = []
@@ -142,7 +146,9 @@ class Viewing:
             return list(pool.map(one, range(len(self.specs)), self.specs))
 
     def record_blocks(self, *options: str) -> None:
-        self.runs, is_piped = self.replays(options, self.kept), self.scratch in self.trace.parents
+        if options or not self.is_short:
+            self.runs = self.replays(options, self.kept)
+        is_piped = self.scratch in self.trace.parents
         self.failures = [
             failure_text(spec, self.trace, is_piped, self.options, run.result)
             for spec, run in zip(self.specs, self.runs)

@@ -102,9 +102,8 @@ def place_labels(
     crowding = [sum(1 / (10 + math.dist(a, b)) for b in points) for a in points]
     for i in sorted(range(len(points)), key=lambda i: -crowding[i]):
         free, again = tee(each for each in labels_around(points[i], texts[i]) if is_free(each.box))
-        label = next((each for each in free if is_clear(each, points[i])), None) or next(
-            again, None
-        )
+        clear = (each for each in free if is_clear(each, points[i]))
+        label = next(clear, None) or next(again, None)
         if label is None:
             return None
         placed[i] = label
