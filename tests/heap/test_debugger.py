@@ -115,3 +115,15 @@ def test_after_a_crash_in_an_allocator_with_a_table_of_lists(tmp_path):
     )
     assert re.findall(r"(?m)^(\S+):$", lists) == ["lists[2]", "lists[7]"]
     assert "SIGSEGV" in crash and "0x40, which is not in the heap" in check
+
+
+def test_the_far_end_of_a_large_payload_is_payload_too(tmp_path):
+    (tmp_path / "t.rep").write_text(trace_text(mallocs([1 << 20, 40]) + frees([1])))
+    debug(tmp_path / "gdb", single(str(PLAIN)), ["-c", str(tmp_path / "t.rep")])
+    damage = "set var *(long *)($heap + 0x18) = 0x80001"
+    *_, near, far, _, check = answers(
+        tmp_path / "gdb",
+        *("break mm_free", "run", "heap heap+0x100", "heap heap+0x80100", damage, "heap check"),
+    )
+    assert far.splitlines()[0] == near.splitlines()[0].replace("0x100", "0x80100")
+    assert "heap+0x18" in check

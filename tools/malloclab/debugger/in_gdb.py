@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import pickle
 import re
 import shlex
@@ -12,7 +13,7 @@ from typing import Any
 import gdb  # type: ignore[import]
 
 from ..heap.layout import Block, Layout, LinkCode, Root
-from ..heap.recording import Event, Kind, Machine
+from ..heap.recording import Machine
 from ..heap.rules import DOUBTFUL, HARMLESS, state, violations
 from ..heap.state import Heap, Payload
 from ..heap.words import Words
@@ -42,14 +43,24 @@ def driver_variable(name: str) -> Any:
     return None
 
 
-def snapshot(machine: Machine, size: int) -> Heap:
-    """We cannot know who wrote a word, so all of them count as the allocator's."""
-    heap = Heap(machine)
-    heap.end += size
-    for _, address, length in (("", heap.start, size), *machine.statics):
-        data = bytes(gdb.selected_inferior().read_memory(address, length)) if length else b""
-        heap.apply(Event(Kind.SNAPSHOT, (), address, length, data=data))
-    return heap
+class GdbHeap(Heap):
+    """It reads only the words that are asked for, because a heap may have gigabytes.
+
+    We cannot know who wrote a word, so all but the live payloads count as the allocator's.
+    """
+
+    def read(self, address: int, size: int) -> int:
+        try:
+            return int.from_bytes(gdb.selected_inferior().read_memory(address, size), "little")
+        except (gdb.MemoryError, OverflowError):
+            return 0
+
+    def filled(self, address: int) -> bool:
+        index = bisect.bisect_left(self.sorted_live, (address + 1,)) - 1
+        return index >= 0 and address < sum(self.sorted_live[index])
+
+    def stored(self, address: int) -> bool:
+        return not self.filled(address)
 
 
 def payload_of(live_block: Any) -> Payload:
@@ -89,7 +100,8 @@ def words_now(session: GdbSession) -> Words:
         raise gdb.GdbError("There is no heap yet. Try `break mm_malloc` and `continue`.")
     gdb.set_convenience_variable("heap", memlib["start"])
     machine, layout = in_the_driver(session, int(memlib["start"]))
-    heap = snapshot(machine, int(memlib["size"]))
+    heap = GdbHeap(machine)
+    heap.end += int(memlib["size"])
 
     checker, old = driver_variable("checker"), driver_variable("old")
     if checker is not None:
@@ -105,8 +117,7 @@ def words_now(session: GdbSession) -> Words:
         if block and not block.free and block in layout.blocks(heap):
             live.append(given._replace(size=min(given.size, layout.room_in(block))))
     heap.live = dict(enumerate(payload for payload in live if payload.size))
-    for payload in heap.live.values():
-        heap.apply(Event(Kind.FILL, (), *payload))
+    heap.sorted_live = sorted(heap.live.values())
     return Words(layout, heap)
 
 
