@@ -320,6 +320,15 @@ def test_what_is_not_a_mark_is_told_apart(tmp_path):
     assert (slabs["status"], slabs["tried"], slabs["false_alarm"]) == ("no_layout", 0, False)
 
 
+def test_a_broken_allocator_is_told_so_even_if_it_breaks_a_rule_of_the_course(write):
+    """Then the driver runs no trace."""
+    checker = "bool mm_checkheap(int line) { return line >= 0 || mem_map(4096); }"
+    path = write(ALLOCATOR.replace("    take_out(block);", "") + checker, "mm.c")
+    settings = write("allow_mem_map = no\n", "c.conf")
+    mark = json.loads(mlab("checker", path, f"--settings={settings}", "--json", status=1).stdout)
+    assert mark["status"] == "broken" and mark["allocator_bug"]
+
+
 def said(text):
     return Response("returned", "void", 0, text, None, 0)
 

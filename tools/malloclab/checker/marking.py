@@ -167,9 +167,9 @@ def marks_of(workshop: Workshop, notes: list[str]) -> Iterator[CheckerMark]:
     for with_debug in (False, True):
         variant = with_more(workshop, ["-DDEBUG"] if with_debug else [])
         code = run([*variant.command, "-E", "-P", variant.chosen / "source.c"]).stdout
-        calls, seen = checkers_of(variant, code) if code != seen else [], code
-        if not calls:
+        if code == seen or not (calls := checkers_of(variant, code)):
             continue
+        seen = code
         program = build_examiner(variant, calls)
         if program is None and not with_debug:
             raise LabError(f"the allocator does not build once a call of `{calls[0]}` is added")
@@ -200,9 +200,11 @@ def mark_checker(spec: Spec) -> CheckerMark:
         if not marks:
             return CheckerMark("no_checker", NO_DEBUG_BUILD if notes else NO_CHECKER)
         best = max(marks, key=lambda mark: mark.rank)
-        best.bug = "fails its own heap checker on a short trace" if rejected.result() else ""
+        pool.shutdown()  # the tracer serves one thread at a time
         if best.status == "broken":
             tracer.request_work = PATIENT_WORK
             best.bug = failure_in_lessons(tracer)
             best.reason = f"{best.reason} `mlab explain` says why." if best.bug else OWN_CHECKS_FAIL
+        elif rejected.result():
+            best.bug = "fails its own heap checker on a short trace"
     return replace(best, notes=[*best.notes, *notes])
