@@ -1,5 +1,7 @@
 """Commands share a file's layout and verdict, and never get those of an earlier version."""
 
+import json
+
 import pytest
 from lab import ROOT
 from malloclab.heap import learning
@@ -53,3 +55,21 @@ def test_a_verdict_follows_the_header_the_trace_and_the_options(write, monkeypat
     assert fails()
     write("#define LIMIT 50000\n", "limit.h")
     assert not fails()
+
+
+def test_the_report_of_grading_counts_only_for_its_own_traces_and_options(write, monkeypatch):
+    """This allocator really fails both traces, and the report says that it passes them."""
+    source = SOURCE.replace('#include "memlib.h"\n', f'#include "memlib.h"\n{FAILING}')
+    write("#define LIMIT 30000\n", "limit.h")
+    spec = single(str(write(source, "mm.c")))
+    long, short = write("a 0 40000\nf 0\n", "long.rep"), write("a 0 40000\n", "short.rep")
+    read, edge = {"op": 0}, {"name": "malloc_zero"}
+    results = [{"path": str(path), "error": None, "foreign_read": read} for path in (long, short)]
+    report = write(json.dumps({"traces": results, "edge_cases": [edge]}), "report.json")
+    monkeypatch.setenv("MLAB_REPORT", str(report))
+
+    with Tracer(build_tracer(spec)) as tracer:
+        referee = Referee(build(spec), [], tracer)
+        assert referee.verdict([long, short], ()) == (None, [edge], [(short, read), (long, read)])
+        assert referee.verdict([long, write("a 0 50000\n", "other.rep")], ()).failing
+        assert referee._replace(options=["-D"]).verdict([long, short], ()).failing

@@ -93,9 +93,7 @@ def find_places(program: Path, addresses: Sequence[int]) -> dict[int, Stack]:
         for function, file, line in re.findall(r"(.*)\n(.*):(\d+)(?: \(discr.*)?\n", part):
             path = os.path.normpath(ROOT / file)
             ours = LAB_SOURCES.fullmatch(os.path.relpath(path, ROOT)) or path.startswith("/usr/inc")
-            if (
-                "/build/allocator/" in path
-            ):  # the build reaches the lab's parts through a link there
+            if "/build/allocator/" in path:  # the build has a link to the lab's parts there
                 path = os.path.realpath(path)
             if int(line) > 0 and not ours:
                 places[address] += (Place(path, int(line), function),)

@@ -243,11 +243,15 @@ class Referee(NamedTuple):
         return read_trace(trace, self.mdriver, warn=False).requests
 
     def report_on_files(self, traces: Sequence[Path]) -> Json:
-        """In `mlab grade`, the driver has run these traces already."""
+        """The smallest first. In `mlab grade`, the driver may have run just these already."""
+        ordered = sorted(traces, key=os.path.getsize)
         if "MLAB_REPORT" in os.environ and not self.options:
-            return dict(json.loads(Path(os.environ["MLAB_REPORT"]).read_bytes()))
+            report = json.loads(Path(os.environ["MLAB_REPORT"]).read_bytes())
+            results = {path_from_json(each["path"]).resolve(): each for each in report["traces"]}
+            if results.keys() == {trace.resolve() for trace in traces}:
+                return {**report, "traces": [results[trace.resolve()] for trace in ordered]}
         options = ["-c", *self.options, "--stall", LONG_STALL, "--until-fault"]
-        return run_driver(self.mdriver, options, sorted(traces, key=os.path.getsize))
+        return run_driver(self.mdriver, options, ordered)
 
     def verdict(self, traces: Sequence[Path], seeds: Sequence[int]) -> Verdict:
         """Most broken allocators fail the first probes. After those, both cores have work."""
@@ -280,8 +284,8 @@ def find_verdict(referee: Referee, traces: Sequence[Path], only_these: bool = Fa
     tracer, is_steady = referee.tracer, not uses_clock(referee.tracer)
 
     def is_certain(verdict: Verdict) -> bool:
-        """A failure that only the driver sees may be a matter of time or of chance. And the tracer
-        of a very slow allocator must learn again to be patient."""
+        """A failure that only the driver sees may depend on timing or on chance. For a very slow
+        allocator, finding the verdict also raises the tracer's limit, which a stored one cannot."""
         is_seen = not verdict.failing or verdict.failing.run is not None
         return is_steady and is_seen and tracer.request_work == REQUEST_WORK
 
