@@ -8,6 +8,7 @@ import pytest
 from classroom import SOUND, marks_for
 from handed_in import tarred, zipped
 from lab import GALLERY, ROOT, TRACES, gallery_with, mlab, read_csv, refusal, report
+from malloclab.course import matching
 from malloclab.course.class_page import class_page
 from malloclab.course.feedback import feedback
 from malloclab.course.grades import Grade
@@ -122,6 +123,19 @@ def test_copies_are_found_and_lose_nothing(tmp_path, write, options):
     assert sorted(matches) == ["copier; the lab&#x27;s list", "one; twin"]
     assert "honest copies of the textbook" in page
     assert all(float(row["score"]) > 0 for row in read_csv(tmp_path / "out/grades.csv"))
+
+
+@pytest.mark.slow
+@pytest.mark.full
+def test_the_labs_allocators_run_again_only_for_other_traces(write, monkeypatch):
+    course, grades = load_course(None, [TRACES / "short-fits.rep"]), [placed("a", "x")]
+    text = "".join(f"a {block} 24\n" for block in range(100))
+    first = matching.lab_placements(course, grades, write(text, "one/t.rep").parent)
+    assert all(placements["t.rep"] for placements in first.values())
+    monkeypatch.setattr(matching, "run_driver", lambda *_: {})
+    assert matching.lab_placements(course, grades, write(text, "two/t.rep").parent) == first
+    other = write(f"{text}f 0\n", "two/t.rep").parent
+    assert not any(matching.lab_placements(course, grades, other).values())
 
 
 def placed(name, layouts, ops=500):

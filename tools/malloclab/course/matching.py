@@ -17,7 +17,7 @@ from typing import NamedTuple, Optional
 from .. import ROOT, LabError
 from ..base.text import status
 from ..running.build import build
-from ..running.cache import remembered
+from ..running.cache import content_of, remembered
 from ..running.driver import READ_ONLY, Json, run_driver
 from ..running.spec import Spec
 from .grades import Grade
@@ -54,13 +54,13 @@ def lab_placements(course: Course, grades: Sequence[Grade], traces: Path) -> dic
     def placements(name: str) -> Placements:
         with suppress(LabError):
             mdriver = build(Spec(name, name, course.knobs))
-            run = partial(run_driver, mdriver, [*READ_ONLY, "--brief", "--jobs=1"], [traces])
-            return remembered(mdriver, lambda: placements_in(run()), "placements", traces)
+            run = partial(run_driver, mdriver, [*READ_ONLY, "--brief", "--checks=basic"], [traces])
+            return remembered(mdriver, lambda: placements_in(run()), "placements", contents)
         return {}
 
+    contents = content_of(str(traces))  # the folder itself is a new one in each run
     status("running the lab's own allocators, to compare the submissions with them")
-    # `tunable` places every block as `segregated` does.
-    further = {path.stem for path in ROOT.glob("allocators/*.c")} - {"tunable"}
+    further = {path.stem for path in ROOT.glob("allocators/*.c")} - {"tunable"}  # as `segregated`
     names = ["implicit", "explicit", "segregated", *sorted(further)]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         return dict(zip(names, pool.map(placements, names)))
