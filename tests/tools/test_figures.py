@@ -156,6 +156,10 @@ def test_stats_follows_blocks_of_no_bytes_and_every_kind_of_request(write):
     assert "2 at most; 1 never freed" in said and "aligned_alloc 1 12.5%" in said
 
 
+def test_stats_names_the_folder_of_a_missing_trace(tmp_path):
+    assert f"{tmp_path}/no/t.rep" in refusal("stats", tmp_path / "no/t.rep")
+
+
 def test_the_figures_of_stats_say_just_what_they_should(tmp_path, write):
     mlab("stats", write("a 0 24; a 1 300; f 0; f 1"), "-o", tmp_path / "out")
     said = {

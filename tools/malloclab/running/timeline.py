@@ -90,10 +90,12 @@ def replay(
     for name in "timeline", "blocks":  # the driver replaces only CSV files
         (folder / name).unlink(missing_ok=True)
     report = run_driver(mdriver, ["-c", *outputs, *options], [trace], warn=warn)
+    for result in report["traces"]:
+        result["name"] = str(trace)  # an error should name its folder too
     require_run(report)
     result = report["traces"][0]
     if result["error"] and result["error"]["kind"] in NOT_RUN:
-        raise LabError(describe_error({**result, "name": str(trace)}))
+        raise LabError(describe_error(result))
     return Replay(result, folder)
 
 
