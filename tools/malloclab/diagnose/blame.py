@@ -461,14 +461,13 @@ class Blame:
         size_in = self.layout.size.of_block if self.layout else lambda value: value & ~FLAGS
         missing = f"but nothing writes {self.name(load.address)} before line "
         missing += f"{self.effects.deciding(load.stack)[0].line} reads it"
-        left = growth.address + growth.size - load.address
-        is_prefix = (
-            growth.address == heap.start and self.recording.steps[growth.step].number is None
-        )
-        is_prefix &= growth.size <= PREFIX_MAX
-        kind = "never_given" if is_prefix or left == load.size else "unwritten_part"
-        for store in (store for store in stores if store.address < load.address and not is_prefix):
-            if store.address + size_in(store.value) - load.address in (0, load.size):
+        in_init = self.recording.steps[growth.step].number is None
+        is_prefix = in_init and growth.address == heap.start and growth.size <= PREFIX_MAX
+        is_last_word = load.address + load.size == growth.address + growth.size
+        kind = "never_given" if is_prefix or is_last_word else "unwritten_part"
+        for store in (s for s in stores if not (is_prefix and s.step == growth.step)):
+            end = store.address + size_in(store.value)
+            if store.address < load.address and end in (load.address, load.address + load.size):
                 deed = f"stores the size {store.value:#x} in the word at {self.name(store.address)}"
                 return self.at(store, f"{deed}, {missing}", kind)
         if is_prefix:

@@ -65,6 +65,11 @@ class Evidence(NamedTuple):
     fixed_copy_passes: bool = False  # with the best fix, on traces that the search did not see
     all_fixes_pass: bool = False  # with the fixes of the later mistakes too
 
+    @property
+    def is_shown(self) -> bool:
+        """The first clue is more than the place where the harm was done."""
+        return self.is_corrected or any(clue.kind in WRONG_DECISIONS for clue in self.clues[:1])
+
     def cost(self, attempt: Attempt) -> float:
         place = attempt.edit.place
         reads = (clue.place for clue in self.clues if clue.kind in READS)
@@ -113,13 +118,14 @@ def level_of(choice: Choice, lead: float, evidence: Evidence) -> str:
     """`lead` is how much less it costs than the best line elsewhere."""
     clue, fix = choice.clue, choice.fix
     agrees = clue is not None and clue is evidence.clues[0]
-    is_shown = clue and agrees and (evidence.is_corrected or clue.kind in WRONG_DECISIONS)
+    is_shown = agrees and evidence.is_shown
     if fix is None:
         is_alone = evidence.is_corrected and not best_fixes(evidence)
         return "guess" if not is_shown else "confirmed" if is_alone else "likely"
-    signs = agrees + bool(is_shown) + evidence.all_fixes_pass
+    signs = agrees + is_shown + evidence.all_fixes_pass
     needed = weights.SOME_LEAD if signs >= 2 else weights.CLEAR_LEAD
-    if signs and lead >= needed and not fix.lost and fix.waste < 1:
+    may_silence_check = not agrees and any(each.kind == "own_check" for each in evidence.clues)
+    if signs and lead >= needed and not (fix.lost or fix.waste >= 1 or may_silence_check):
         return "confirmed"
     return "likely" if signs or lead >= weights.SOME_LEAD else "guess"
 
@@ -130,8 +136,11 @@ def rank(evidence: Evidence) -> list[Choice]:
     if clues and clues[0].is_proof:
         return [Choice(clues[0].place, "confirmed", clues[0])]
     beliefs: dict[Place, float] = defaultdict(float)
-    for number, place in enumerate([*dict.fromkeys(clue.place for clue in clues)][:CLUES_WEIGHED]):
-        beliefs[place] = math.exp(-(weights.LATER_CLUE if number else weights.FIRST_CLUE))
+    for place in [*dict.fromkeys(clue.place for clue in clues)][1:CLUES_WEIGHED]:
+        beliefs[place] = math.exp(-weights.LATER_CLUE)
+    for clue in clues[:1]:
+        cost = weights.SHOWN_CLUE if evidence.is_shown else weights.FIRST_CLUE
+        beliefs[clue.place] = math.exp(-cost)
     for place, fix in fixes.items():
         beliefs[place] += math.exp(-min(evidence.cost(fix), 2 * weights.LATER_CLUE))
 

@@ -29,8 +29,9 @@ WASTE = 3.0  # at most, for needing more heap than the allocator did, or than ot
 
 # ---- What a line costs if only the recording names it ----
 
-FIRST_CLUE = 5.0
-LATER_CLUE = 6.5
+SHOWN_CLUE = 3.5  # the first, if the line decides wrongly or correcting the heap there helps
+FIRST_CLUE = 4.3
+LATER_CLUE = 6.0
 
 NEIGHBOURS = 0.25  # the share of the belief in the lines around it that counts for a line
 
