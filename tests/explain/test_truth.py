@@ -213,6 +213,8 @@ def check(sentence, forms, facts):
 
 def forms_checked(workshop, tracer, layout, run):
     location = locate(tracer, run, layout)
+    if location is None:
+        return  # a wild store hit something else while it was watched
     recording, misuse = location.recording, location.misuse
     is_a_rule = (
         not misuse.event and misuse.what.startswith(("The ", "`")) and misuse.rule != "stale"

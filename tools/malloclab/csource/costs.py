@@ -5,7 +5,7 @@ COMMON = 1.1  # a neighbouring operator, number, field or variable; a lost `!`
 USUAL = 1.6  # another routine; two arguments exchanged; a lost term; a lost statement
 UNCOMMON = 2.1  # another constant; a term or a statement too many
 RARE = 2.5  # brackets; a lost test for NULL
-IN_A_MACRO = 4.3  # a number there is used all over the file, so a slip seldom lasts
+IN_A_MACRO = 3.2  # a number there is used all over the file, so a slip seldom lasts
 
 TWIN = 0.8  # a lost statement much like its neighbour, beyond what sets them apart
 NUDGE = 0.3  # for each way in which an edit strays further from what the author wrote
