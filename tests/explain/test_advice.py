@@ -7,7 +7,7 @@ import pytest
 
 from habits import first_about, habits
 from lab import ROOT, TRACES, changed, mlab, offsets, report
-from malloclab.advice import advising, milestones
+from malloclab.advice import advising, measuring, milestones
 from malloclab.advice.advising import advise
 from malloclab.advice.measuring import fair_share
 from malloclab.advice.points import Scoring
@@ -25,7 +25,7 @@ FEW_TRACES = [TRACES / name for name in ("bash.rep", "lua.rep", "powerlaw.rep")]
 
 @pytest.fixture(autouse=True)
 def measured_anew(monkeypatch):
-    monkeypatch.setattr(advising, "remembered", lambda program, work, *inputs: work())
+    monkeypatch.setattr(advising, "remembered", lambda program, work, *_, keep: work())
 
 
 def advice_on(spec, traces, *options, **more):
@@ -112,6 +112,7 @@ def test_the_shares_add_up_from_the_drivers_utilization(spec):
     assert listed == pytest.approx(sum(found.space.shares.values()), abs=0.01)
     assert not {"lost_block", "unmerged_neighbours"} & {each.kind for each in found.advice}
     assert ("No header was found" in found.text()) == (spec in ("buddy", "hybrid"))
+    assert (found.progress is None) == (spec in ("buddy", "hybrid"))
 
 
 def test_a_needless_move_is_laid_to_the_call_that_got_the_new_block(write):
@@ -186,6 +187,38 @@ def test_a_changed_file_trace_or_setting_gets_new_advice(write, monkeypatch):
     assert len(set(answers)) == 4
 
 
+def test_advice_that_lacks_a_trace_is_not_kept(write, monkeypatch):
+    monkeypatch.undo()
+    traces, answer_of = [
+        write("a 0 24", "one.rep"),
+        write("a 0 40", "two.rep"),
+    ], measuring.answer_of
+
+    def stopped_on_one(program, trace, *numbers):
+        return None if trace == traces[0] else answer_of(program, trace, *numbers)
+
+    monkeypatch.setattr(measuring, "answer_of", stopped_on_one)
+    assert len(advice_on(RING, traces).traces) == 1
+    monkeypatch.undo()
+    assert len(advice_on(RING, traces).traces) == 2
+    monkeypatch.setattr(measuring, "answer_of", stopped_on_one)
+    assert len(advice_on(RING, traces).traces) == 2
+
+
+def test_the_example_of_a_loop_is_of_the_line_that_is_named(write):
+    """The second loop is the longer, but it runs only once."""
+    loops = """
+    static volatile int sink;
+    for (int i = 0; i < 30; i++) sink++;
+    for (int i = 0; size == 777 && i < 300; i++) sink++;
+    size_t have;"""
+    source = write(changed(RING, "    size_t have;", loops), "mm.c")
+    trace = write("; ".join(f"a {n} {777 if n == 50 else 8}" for n in range(99)))
+    loop = of_kind(advice_on(source, [trace]), "long_search")
+    assert "i < 30;" in source.read_text().splitlines()[loop.place.line - 1]
+    assert loop.sight.op == 0
+
+
 MOVE = "    void *fresh ="
 SLIDE_DOWN = """
     size_t above = HDR(next) & USED ? 0 : SIZE(next);
@@ -248,6 +281,19 @@ def test_a_hole_is_charged_to_the_move_that_left_it_until_it_is_used_again(write
 
     used_again = hemmed_in.replace("a 2", "a 3 2032; f 3; a 2")
     assert about_heap(advice_on(RING, [write(used_again)]))[0].kind == "pinned_holes"
+
+
+def test_a_courses_allowance_and_equal_weights_count_as_in_the_score(write):
+    settings = write("utilization_allowance = 40K\ntrace_weights = equal\n", "c.conf")
+    partly = write("a 0 30000; a 1 1; f 0; a 2 31000")
+    traces = [TRACES / "short-realloc.rep", partly, FEW_TRACES[0]]
+    found = advice_on(RING, traces, f"--settings={settings}")
+    checked = report(RING, "-c", f"--settings={settings}", *traces)
+    assert found.space.utilization == pytest.approx(checked["summary"]["utilization"], abs=1e-4)
+    assert whole(found.space) == pytest.approx(1)
+    assert {each.name: each.utilization_points_lost for each in found.traces} == pytest.approx(
+        {each["name"]: each["utilization_points_lost"] for each in checked["traces"]}, abs=0.01
+    )
 
 
 def test_each_trace_loses_what_the_driver_says():

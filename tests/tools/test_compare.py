@@ -174,6 +174,8 @@ def test_a_change_within_the_runs_own_spread_is_noise():
         ["-75%", "0", "-12.00"],
         ["-29%", "0", "-6.00"],
     ]
+    after.build_error = "or any other failure, after which nothing is timed again"
+    assert [row[7] for row in difference_rows(before, after)[1:]] == ["-"] * 3
 
 
 def test_only_what_is_still_unsure_is_timed_again(monkeypatch):
@@ -200,6 +202,12 @@ def test_only_what_is_still_unsure_is_timed_again(monkeypatch):
     assert timed_again(first, {"a": 1.01, "b": 1.2, "c": 5}) == {(1, "b"): 1, (2, "b"): 1}
     close, far = dict.fromkeys("abc", 1.03), dict.fromkeys("abc", 2)
     assert timed_again(first, close, far) == {(1, "abc"): 4, (2, "abc"): 4}
+
+    # The mean of one trace must not call real what the trace's own row calls noise.
+    entries = [Contender(str(n), n, [report({"a": speed})]) for n, speed in ((1, 1), (2, 1.2))]
+    monkeypatch.setattr(compare, "run_driver", lambda *_: report({"a": 1.1}))
+    compare.run_again(entries, ["a"], [])
+    assert is_noise(*(entry.speeds() for entry in entries))
 
 
 def test_a_run_that_is_timed_again_has_every_figure_of_the_first():

@@ -31,6 +31,10 @@ def scored(measured: Sequence[Measured], part: str) -> list[Measured]:
     return list(compress(measured, counts_for([each.space for each in measured], part)))
 
 
+def has_headers(measured: Sequence[Measured]) -> bool:
+    return any(each.space["header"] for each in measured)
+
+
 def at_a_moment(finder: LineFinder, kind: str, examples: Sequence[Example]) -> Advice:
     (measured, moment), place = finder.best_example(kind, examples)
     words = wording.WORDINGS[kind]
@@ -46,8 +50,7 @@ def in_the_code(part: WorkPart, tallies: Mapping[Path, Tally]) -> Advice:
     place = busiest(lines)
     worst = max(tallies, key=lambda trace: tallies[trace].lines.get(place, -1))
     peak = tallies[worst].peaks[place]
-    if part.kind == LOOP:  # the longest call may have been in another of the function's lines
-        peak = max(tallies[worst].peaks.values(), key=lambda each: int(each["count"]))
+    if part.kind == LOOP:
         turns = fmean(tally.turns for tally in tallies.values())
         told = wording.describe_loop(part.function, turns, worst, tallies[worst].turns, peak)
     else:
@@ -58,7 +61,6 @@ def in_the_code(part: WorkPart, tallies: Mapping[Path, Tally]) -> Advice:
 
 
 def about_space(finder: LineFinder, measured: Sequence[Measured], space: Space) -> Iterator[Advice]:
-    points = totals((kind, lost) for (_, kind), lost in space.losses.items())
     for kind, share in space.shares.items():
         examples = examples_of(kind, measured, Measured.share)
         if examples and share >= weights.HEAP_SHARE_LEAST:
@@ -66,7 +68,8 @@ def about_space(finder: LineFinder, measured: Sequence[Measured], space: Space) 
             worst = max(measured, key=lambda each: each.share(kind))
             more = f"It costs most on {worst.trace.name}: {percent(worst.share(kind))} of the heap."
             told = f"{advice.moment} {more}" if len(measured) > 1 else advice.moment
-            yield advice._replace(moment=told, points=points[kind], utilization=share)
+            points = sum(by_kind[kind] for by_kind in space.losses.values())
+            yield advice._replace(moment=told, points=points, utilization=share)
 
 
 def about_time(
@@ -90,9 +93,9 @@ def about_time(
 
 def trace_losses(measured: Sequence[Measured], heap: Losses, time: Losses) -> Iterator[TraceLoss]:
     for each in measured:
-        own = [{k: n for (t, k), n in cells.items() if t == each.trace} for cells in (heap, time)]
-        if by_kind := totals([*own[0].items(), *own[1].items()]):
-            lost = sum(own[0].values()), sum(own[1].values())
+        of_heap, of_time = heap.get(each.trace, {}), time.get(each.trace, {})
+        if by_kind := totals([*of_heap.items(), *of_time.items()]):
+            lost = sum(of_heap.values()), sum(of_time.values())
             mostly = max(by_kind, key=by_kind.__getitem__).replace("_", " ")
             yield TraceLoss(each.trace.name, each.utilization, *lost, mostly)
 
@@ -116,22 +119,25 @@ def notes_on(
         if names := sorted(trace.name for trace in those):
             is_few = len(names) <= weights.TRACES_LISTED
             yield note.format(", ".join(names) if is_few else "several traces")
-    if measured and not any(each.space["header"] for each in measured):
+    if measured and not has_headers(measured):
         yield "No header was found that gives a block's size, so all free space counts as holes."
 
 
 def report_on(spec: Spec, tracer: Tracer, scoring: Scoring, effort: float) -> AdviceReport:
     traces = scoring.settings["traces"]
-    with ThreadPoolExecutor(1) as pool:  # other programs do that work, and Python does this
-        measuring = pool.submit(measure_suite, spec, traces, effort)
-        finder, reached = LineFinder(tracer, scoring.mdriver, effort), milestones_reached(tracer)
-        measured = measuring.result()
+    with ThreadPoolExecutor(1) as pool:  # the long job stays in this thread, where Ctrl-C stops it
+        reading = pool.submit(LineFinder, tracer, scoring.mdriver, effort)
+        trying = pool.submit(milestones_reached, tracer)
+        measured = list(map(scoring.as_scored, measure_suite(spec, traces, effort)))
+        finder, reached = reading.result(), trying.result()
     if not measured:
         return AdviceReport(list(notes_on(traces, measured, {})))
     for_space, for_time = scored(measured, "utilization"), scored(measured, "speed")
     status("timing")
     quick = [m.trace for m in for_time if replay_cost(m.work) <= weights.TIMED_IN_TRACE * effort]
     timed = scoring.timed_speeds(quick) if scoring.use_clock else {}
+    all_counted = sum(1 for each in measured if each.work["requests"]) == len(traces)
+    all_timed = not scoring.use_clock or all(trace in timed for trace in quick)
     for_time = [each for each in for_time if each.work["requests"] or each.trace in timed]
 
     status("finding the lines")
@@ -150,8 +156,14 @@ def report_on(spec: Spec, tracer: Tracer, scoring: Scoring, effort: float) -> Ad
         sum(work.points.values()) if for_time else None,
         sorted(advice, key=lambda each: (-each.points, -each.utilization, -each.work)),
         sorted(trace_losses(measured, space.losses, time_losses), key=lambda each: -each.points),
-        None if reached is None else progress_of(reached, lost),
+        progress_of(reached, lost) if reached is not None and has_headers(measured) else None,
+        is_complete=all_counted and all_timed,
     )
+
+
+def is_worth_keeping(report: AdviceReport) -> bool:
+    """If a trace is missing, a busy machine may have stopped the program that measured it."""
+    return report.is_complete
 
 
 def advise(
@@ -176,6 +188,6 @@ def advise(
     try:
         with Tracer(build_tracer(plain), settings["heap_limit"]) as tracer:
             work = partial(report_on, plain, tracer, scoring, effort)
-            return remembered(mdriver, work, scoring, effort, *files)
+            return remembered(mdriver, work, scoring, effort, *files, keep=is_worth_keeping)
     except CompileError as error:  # the driver builds, so this is not the student's fault
         return AdviceReport([f"There is no advice. Its programs do not build: {error.cause}"])

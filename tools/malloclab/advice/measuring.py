@@ -43,11 +43,11 @@ class Measured(NamedTuple):
 
     def share(self, kind: str) -> float:
         """Of the heap."""
-        return float(self.space["kinds"][kind]["bytes"] / self.space["heap"])
+        return float(self.space["wasted"][kind] / self.space["heap"])
 
     def copied(self, kind: str) -> float:
         """Bytes for each request."""
-        return float(self.space["kinds"][kind]["copied"] / self.space["requests"])
+        return float(self.space["copied"][kind] / self.space["requests"])
 
     def moments(self, kind: str) -> list[Json]:
         """The costliest, and an early one for an allocator that is too slow to follow that far."""

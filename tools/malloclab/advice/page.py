@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from ..heap.layout import Layout
+from ..heap.learning import learn_layout
 from ..heap.probes import Trace
 from ..heap.tracer import Tracer, build_tracer
 from ..running.build import build
+from ..running.driver import settings_under
 from ..running.spec import Spec
 from ..traces.trace import read_trace
 from ..views.findings import Tab
@@ -20,11 +22,14 @@ NOT_REACHED = " The heap is not shown: it would take too long to watch the alloc
 
 
 def advice_tabs(
-    spec: Spec, layout: Layout | None, example: Trace, report: AdviceReport, named: Sequence[Path]
+    spec: Spec, example: Trace, report: AdviceReport, named: Sequence[Path]
 ) -> Iterator[Tab]:
-    paths = {advice.sight.trace for advice in report.advice}
-    traces = {path: read_trace(path, build(spec), warn=False).requests for path in paths}
-    with Tracer(build_tracer(spec)) as tracer:
+    mdriver, paths = build(spec), {advice.sight.trace for advice in report.advice}
+    traces = {path: read_trace(path, mdriver, warn=False).requests for path in paths}
+    # With 32 bits, the heap's address depends on its limit, and the layout on the address.
+    heap_limit = settings_under(mdriver, [os.devnull])["heap_limit"]
+    with Tracer(build_tracer(spec), heap_limit) as tracer:
+        layout = learn_layout(tracer)
         for advice in report.advice:
             trace, where = advice.sight.trace, advice.sight[1:]
             showing = excerpt(tracer, layout, trace.name, traces[trace], *where, advice.place)

@@ -20,7 +20,7 @@ from .measuring import Measured
 Key = TypeVar("Key")
 
 # Points that are lost, by trace and kind of advice.
-Losses = dict[tuple[Path, str], float]
+Losses = dict[Path, dict[str, float]]
 
 
 def totals(amounts: Iterable[tuple[Key, float]]) -> dict[Key, float]:
@@ -42,6 +42,16 @@ class Scoring(NamedTuple):
     options: Sequence[str]
     settings: Json
     use_clock: bool  # if not, speed is estimated from the work
+
+    def as_scored(self, measured: Measured) -> Measured:
+        """With the trace's weight, and its least payload and heap, as the course counts them."""
+        space = dict(measured.space)
+        if self.settings["trace_weights"] == "equal":
+            space["weight"] = 1
+        for name in ("payload", "aligned", "heap"):
+            space[name] = max(space[name], self.settings["utilization_allowance"])
+        space["wasted"] = share_out(space["heap"] - space["aligned"], space["wasted"])
+        return measured._replace(space=space)
 
     def lost(self, part: str, *figures: float) -> list[float]:
         """At each of these utilizations or speeds."""
@@ -78,11 +88,12 @@ class Space(NamedTuple):
 def account_for_space(measured: Sequence[Measured], scoring: Scoring) -> Space:
     utilization = fmean(each.utilization for each in measured)
     alignment = fmean(each.space["aligned"] / each.space["heap"] for each in measured) - utilization
-    shares = {kind: fmean(m.share(kind) for m in measured) for kind in measured[0].space["kinds"]}
+    shares = {kind: fmean(m.share(kind) for m in measured) for kind in measured[0].space["wasted"]}
 
     # A trace's ceiling is its utilization if alignment were all that it lost.
     ceilings = {each.trace: each.space["payload"] / each.space["aligned"] for each in measured}
     lost, unavoidable = scoring.lost("utilization", utilization, fmean(ceilings.values()))
-    gains = {(m.trace, k): m.share(k) * ceilings[m.trace] for m in measured for k in shares}
-    losses = share_out(lost - unavoidable, gains)
+    gains = {each.trace: ceilings[each.trace] - each.utilization for each in measured}
+    lost_on = share_out(lost - unavoidable, gains)
+    losses = {each.trace: share_out(lost_on[each.trace], each.space["wasted"]) for each in measured}
     return Space(utilization, alignment, shares, lost, unavoidable, losses)

@@ -82,7 +82,7 @@ class TraceLoss(NamedTuple):
 
 
 def points_cell(points: float) -> str:
-    return f"{abs(points):.1f}"  # a difference of sums may be a hair below 0
+    return f"{abs(points):.1f}"  # a difference of sums may be just below 0
 
 
 class AdviceReport(NamedTuple):
@@ -92,6 +92,7 @@ class AdviceReport(NamedTuple):
     advice: Sequence[Advice] = ()  # costliest first
     traces: Sequence[TraceLoss] = ()  # costliest first
     progress: RouteProgress | None = None
+    is_complete: bool = False  # no measurement failed
 
     def summary(self) -> str:
         if not self.space:

@@ -105,5 +105,8 @@ def account_for_work(
     full = scoring.settings["speed_full"] or 1
     behind = [max(measure.cost(one, n) - measure.cost(full, n), 0) for one, n in zip(now, requests)]
     lost_on = share_out(lost, dict(zip(units, behind)))
-    losses = (((t, p.kind), lost_on[t] * share) for t in units for p, share in within[t].items())
-    return WorkAccount(shares, points, totals(losses), tallies)
+    losses = {
+        trace: totals((part.kind, lost_on[trace] * share) for part, share in own.items())
+        for trace, own in within.items()
+    }
+    return WorkAccount(shares, points, losses, tallies)

@@ -95,9 +95,10 @@ def run_again(entries: list[Contender], traces: list[Path], options: list[str]) 
     """
     timed = [entry for entry in entries if entry.standing() and entry.measure.is_timed]
 
-    def unsure(path: str | None, close: float) -> list[Contender]:
+    def unsure(path: str | None, limit: float) -> list[Contender]:
+        """Those whose speed is close to another's, on that trace or else on all."""
         pairs = [(a, gap(a.speeds(path), b.speeds(path))) for a in timed for b in timed]
-        return [entry for entry, factor in pairs if NOISE_FLOOR <= factor < 1 + close]
+        return [entry for entry, factor in pairs if NOISE_FLOOR <= factor < 1 + limit]
 
     # Only two allocators are compared trace by trace.
     paths = [trace["path"] for trace in timed[0].traces] if len(entries) == len(timed) == 2 else []
@@ -105,15 +106,17 @@ def run_again(entries: list[Contender], traces: list[Path], options: list[str]) 
     for done in range(1, RUNS_MOST):
         if done >= RUNS_LEAST and awake_time() > deadline:
             break
-        progress(done + 1, RUNS_MOST, "timing the close speeds again")
-        again = unsure(None, CLOSE_ON_SUITE / done)
-        some = [path_from_json(path) for path in paths if unsure(path, CLOSE_ON_TRACE / done)]
+        close = [path_from_json(path) for path in paths if unsure(path, CLOSE_ON_TRACE / done)]
+        all_are_close = 0 < len(close) == len(paths)
+        again = timed if all_are_close else unsure(None, CLOSE_ON_SUITE / done)
+        if again or close:
+            progress(done + 1, RUNS_MOST, "timing the close speeds again")
         for entry in reversed(timed) if done % 2 else timed:
             assert entry.mdriver
             if entry in again:
                 entry.runs.append(run_driver(entry.mdriver, [*CHECKED, *options], traces))
-            elif some:
-                entry.retimed += run_driver(entry.mdriver, [*CHECKED, *options], some)["traces"]
+            elif close:
+                entry.retimed += run_driver(entry.mdriver, [*CHECKED, *options], close)["traces"]
 
 
 def print_tables(tables: dict[str, report.ReportTable], is_timed: bool) -> None:

@@ -76,7 +76,7 @@ def page_of(
     from ..views.pages import paragraph
 
     name, with_source = os.path.basename(spec.label), not args.no_source
-    tabs = advice_tabs(spec, found.layout, found.requests, report, args.traces)
+    tabs = advice_tabs(spec, found.requests, report, args.traces)
     if found.error:
         tabs = suspect_tabs(found, name)
     notes = [*found.notes, report.progress.text] if report.progress else found.notes

@@ -132,7 +132,8 @@ def front_notes(standings: Sequence[Standing], ties: Mapping[str, list[str]]) ->
     for own in standings:
         rivals = [s for s in standings if s is not own and s.utilization >= own.utilization]
         tied = [rival for rival in rivals if rival.label in ties.get(own.label, ())]
-        if not any(rival[1:3] > own[1:3] for rival in rivals if rival not in tied):
+        others = [(rival.speed, rival.utilization) for rival in rivals if rival not in tied]
+        if not any(other > (own.speed, own.utilization) for other in others):
             notes[own.label] = MAYBE_ON_FRONT if tied else ON_FRONT
     return notes
 

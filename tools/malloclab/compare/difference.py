@@ -34,6 +34,8 @@ def signed(change: float | None, decimals: int, unit: str = "") -> str:
 def difference_rows(before: Contender, after: Contender) -> list[list[str]]:
     """Both ran the same traces. The last row is for all of them."""
     measure = before.measure
+    # After a failure nothing is timed again, so a real change cannot be told from noise.
+    is_timed_once = measure.is_timed and (before.failure or after.failure)
     names = [*zip((t["name"] for t in before.traces), scored_for(before.traces)), ("all", "")]
     results = [[*e.traces, {name: e.figure(name) for name in e.summary}] for e in (before, after)]
     space, speed = (points_gained(before, after, part) for part in ("utilization", "speed"))
@@ -41,9 +43,9 @@ def difference_rows(before: Contender, after: Contender) -> list[list[str]]:
     rows[0] += [f"{measure.label} before", "after", "change", "util points", "speed points"]
     for i, (name, old, new) in enumerate(zip(names, results[0], results[1])):
         both, path = old["valid"] and new["valid"], old.get("path")
-        is_compared = old[SPEED_FIELD] and new[SPEED_FIELD]
+        is_compared = old[SPEED_FIELD] and new[SPEED_FIELD] and not is_timed_once
         is_tied = measure.is_timed and is_noise(before.speeds(path), after.speeds(path))
-        noise = " (noise)" if is_tied else ""
+        noise = " (noise)" if is_compared and is_tied else ""
         faster = 100 * (new[SPEED_FIELD] / old[SPEED_FIELD] - 1) if is_compared else None
         rows.append(
             [

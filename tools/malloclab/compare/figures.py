@@ -92,8 +92,8 @@ def draw_tails(folder: Path, entries: list[Contender]) -> None:
         draw(folder, "tails", variables, "allocator median p99 p99.9 worst, in nanoseconds", rows)
 
 
-def most_telling_trace(entries: list[Contender]) -> Path:
-    """The scored one on which the allocators differ most."""
+def where_they_differ_most(entries: list[Contender]) -> Path:
+    """Of the scored traces, by utilization."""
 
     def difference(column: Sequence[dict[str, float]]) -> float:
         return max(t["utilization"] for t in column) - min(t["utilization"] for t in column)
@@ -107,7 +107,7 @@ def draw_timeline(
 ) -> None:
     if not (entries := [entry for entry in entries if entry.standing()]):
         return
-    trace, count = trace or most_telling_trace(entries), min(len(entries), CURVES_MAX)
+    trace, count = trace or where_they_differ_most(entries), min(len(entries), CURVES_MAX)
     shown = [entries[i * (len(entries) - 1) // max(count - 1, 1)] for i in range(count)]
     curves = {e.label: outline_of(e.mdriver, trace, options) for e in shown if e.mdriver}
     curves = dict(sorted(((n, c) for n, c in curves.items() if c), key=lambda item: -item[1][-1].k))

@@ -152,7 +152,7 @@ def tables_of(
     if len(measured) == len(ran) == 2:
         caption = f"Before is {measured[0].label}, and after is {measured[1].label}."
         if any(entry.failure for entry in measured):
-            caption += " Points are compared only if both pass every trace."
+            caption += " Speeds and points are compared only if both pass every trace."
         tables["difference"] = ReportTable(difference_rows(*measured), (0, 1), caption)
     return tables
 

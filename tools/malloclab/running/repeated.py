@@ -13,16 +13,12 @@ from .driver import READ_ONLY, Json, require_readable, run_driver
 CHECKED = ("--checks=basic", "--brief")
 
 
-def refuse_streams(traces: Sequence[Path]) -> None:
+def require_traces(traces: Sequence[Path]) -> None:
+    """Fails on a bad trace before any work is done, and gives each warning just once."""
     for trace in traces:
         if str(trace) == "-" or trace.is_fifo():
             source = "standard input" if str(trace) == "-" else f"the pipe {trace}"
             raise LabError(f"a trace from {source} can be read only once; save it to a file")
-
-
-def require_traces(traces: Sequence[Path]) -> None:
-    """Fails on a bad trace before any work is done, and gives each warning just once."""
-    refuse_streams(traces)
     require_readable(run_driver(trace_reader(), READ_ONLY, traces, warn=True))
 
 

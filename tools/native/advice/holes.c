@@ -105,8 +105,8 @@ static const Hole *as_lost(const Hole *hole)
 {
     if (hole->tagged)
         return lost_block(hole->extent);
-    return sizes->word.lead != 0 && hole->extent.offset > 0 && !is_at_top(hole->extent) ? hole
-                                                                                        : NULL;
+    bool is_between_blocks = hole->extent.offset > 0 && !is_at_top(hole->extent);
+    return sizes->word.lead != 0 && is_between_blocks ? hole : NULL;
 }
 
 HoleSurvey survey_holes(void)
@@ -143,7 +143,7 @@ HoleSurvey survey_holes(void)
 /* ---- After the trace ---- */
 
 static jmp_buf refusal;
-static size_t calls_left; /* the holes that are left after these get the benefit of the doubt */
+static size_t calls_left; /* when these are used up, no more holes count as lost */
 
 static void refuse_growth(size_t bytes)
 {

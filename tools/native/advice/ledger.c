@@ -1,5 +1,5 @@
 /*
- * Who is to blame for the heap that live blocks do not need.
+ * Finds the cause of each byte of heap that live blocks do not need.
  *
  * The "surplus" is the heap's size less the most that live blocks have ever taken. It can rise only
  * when the heap grows, and each rise is charged to whatever kept the holes from serving that
@@ -41,12 +41,11 @@ void offer_example(Kind kind, Moment moment, double cost)
     ledger.has_examples = true;
 }
 
-void print_ledger(void)
+void print_by_kind(const char *name, const double *bytes)
 {
+    fprintf(player.out, ", \"%s\": {", name);
     for (Kind kind = 0; kind < KINDS; kind++)
-        fprintf(player.out, "%s\"%s\": {\"bytes\": %.3f, \"copied\": %zu}",
-                kind == 0 ? "\"kinds\": {" : ", ", kind_names[kind], ledger.bytes[kind],
-                ledger.copied[kind]);
+        fprintf(player.out, "%s\"%s\": %.3f", kind == 0 ? "" : ", ", kind_names[kind], bytes[kind]);
     fputc('}', player.out);
 }
 

@@ -148,11 +148,11 @@ static void account_for_move(Slot *slot, Extent to, size_t copied)
     moment.other = to;
     moment.obstacle = next.offset < wanted_end ? next : (Extent){0};
     moment.was_last = had_room && wanted_end > now.heap_before + FENCE_MAX;
-    if (had_room || !slot->is_displaced) /* a move for which the heap grew is the more telling */
+    if (had_room || !slot->is_displaced) /* a move for which the heap grew is a better example */
         offer_example(kind, moment, (double)(from.size + moment.grown));
 
     slot->is_displaced |= had_room;
-    ledger.copied[kind] += copied;
+    ledger.copied[kind] += (double)copied;
     vacate(kind, from.offset, end_of(from));
     now.growth.left = from.size;
     now.growth.is_needless_move = kind == MOVING_REALLOC;
@@ -244,9 +244,10 @@ static void replay(void)
         fprintf(out, "%s%" PRIu32, i == 0 ? "" : ",", player.kept[i]);
     fprintf(out, "], \"weight\": %d, \"requests\": %zu, \"header\": %zu, ", player.trace.weight,
             player.kept_count, sizes->word.lead);
-    fprintf(out, "\"heap\": %zu, \"payload\": %zu, \"aligned\": %zu, ", mem_stats()->peak,
+    fprintf(out, "\"heap\": %zu, \"payload\": %zu, \"aligned\": %zu", mem_stats()->peak,
             account.peak.asked, account.peak.aligned);
-    print_ledger();
+    print_by_kind("wasted", ledger.bytes);
+    print_by_kind("copied", ledger.copied);
     fputs("}\n", out);
     fflush(out);
 }

@@ -101,7 +101,7 @@ typedef enum {
 typedef struct {
     double bytes[KINDS];        /* of the heap */
     size_t vacated[KINDS];      /* bytes that such moves left behind, and no block has had since */
-    size_t copied[KINDS];       /* by such moves */
+    double copied[KINDS];       /* by such moves */
     double best_example[KINDS]; /* what it cost */
     bool has_examples;
     Kind latest; /* to be charged */
@@ -125,7 +125,7 @@ void charge_growth(const Growth *growth, double surplus);
 /* Prints it as an item of a JSON list, if it costs much more than the last of its kind. */
 void offer_example(Kind kind, Moment moment, double cost);
 
-void print_ledger(void); /* as a member of a JSON object */
+void print_by_kind(const char *name, const double *bytes); /* as one more member of an object */
 
 /* Keep the ledger's `vacated`. */
 void vacate(Kind move, size_t from, size_t to);
