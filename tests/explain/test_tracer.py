@@ -41,6 +41,15 @@ def test_a_correction_changes_the_running_heap_and_a_request_that_returned_has_n
         assert again.failure == ("overlap", first, ())
 
 
+def test_a_snapshot_has_the_mappings_however_far_away_they_are(write):
+    text = f"{HEADERS}int mm_init(void) {{ return 0; }}\nvoid mm_free(void *p) {{}}\n"
+    text += "void *mm_malloc(size_t n) { return mem_map(4096); }\n"
+    with Tracer(build_tracer(single(str(write(text, "mm.c")))), heap_limit=1 << 40) as tracer:
+        recording = tracer.record([*ONE, Request("f", 0)], Watch.NOTHING, {1: Watch.SNAPSHOT})
+        _, malloc, free = recording.steps
+        assert not recording.failed and [each.address for each in free.events] == [malloc.result]
+
+
 @pytest.mark.slow
 def test_a_killed_run_is_the_machines_fault(write):
     text = f"{HEADERS}#include <signal.h>\nint mm_init(void) {{ return raise(SIGKILL); }}\n"

@@ -45,7 +45,10 @@ class Kind(enum.IntEnum):
     INDEX = 11  # `size` is an index beyond an array, whose length is `old`
 
 
-KINDS, WRITES = list(Kind), (Kind.STORE, Kind.COPY)
+KINDS = list(Kind)
+WRITES = (Kind.STORE, Kind.COPY)
+WITH_DATA = {Kind.COPY, Kind.FILL, Kind.SNAPSHOT}
+WITH_SIGNED_SIZE = {Kind.SBRK, Kind.INDEX}
 
 
 class Event(NamedTuple):
@@ -215,9 +218,9 @@ class Recording:
             if kind >= len(KINDS) or stack >= len(stacks):
                 break  # the allocator overwrote the log
             held = b""
-            if 2 <= kind <= 4:
+            if kind in WITH_DATA:
                 held, value = data[value : value + size], 0
-            elif kind in (5, 11) and size >> 63:
+            elif kind in WITH_SIGNED_SIZE and size >> 63:
                 size -= 1 << 64
             events.append(
                 Event(KINDS[kind], stacks[stack], at, size, old, value, held, step, order)

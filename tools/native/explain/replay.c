@@ -76,11 +76,15 @@ static void start_again(const Order *order)
 static void take_snapshot(void)
 {
     char *heap = mem_heap_lo();
+    size_t page = mem_pagesize();
     for (size_t i = 0; i < tracing.static_count; i++)
         log_range(EVENT_SNAPSHOT, tracing.statics[i].start, tracing.statics[i].size);
-    for (size_t at = 0; at < mem_heapsize() || at < map_end; at += mem_pagesize())
-        if (mem_contains(heap + at, 1))
-            log_range(EVENT_SNAPSHOT, heap + at, mem_pagesize());
+    for (size_t at = 0; at < mem_heapsize(); at += page)
+        log_range(EVENT_SNAPSHOT, heap + at, page);
+    /* Mappings are in the upper half, which may be terabytes away. */
+    for (size_t at = mem_span() / 2 / page * page; at < map_end; at += page)
+        if (mem_contains(heap + at, page))
+            log_range(EVENT_SNAPSHOT, heap + at, page);
 }
 
 static void check_answer(const Order *order, Payload fresh, Payload old)
