@@ -44,14 +44,14 @@ def edge_cautions(
     """One mistake often fails two of them, and is told once."""
     told: list[Run] = []
     for edge in edges:
-        run = edge_run(version.tracer, edge)
+        run, rule = edge_run(version.tracer, edge), f"The rule is that {edge['rule']}."
         if run in told:
-            yield Caution(edge["name"], f"{edge['rule']} The cause is the one above.")
+            yield Caution(edge["name"], f"{rule} The cause is the one above.")
             continue
         told.append(run)
         mistake = find_mistake(version, run, budget)
         suspects = describe(mistake)[1][:1] if mistake else []
-        yield Caution(edge["name"], edge["rule"], run.requests, suspects)
+        yield Caution(edge["name"], rule, run.requests, suspects)
 
 
 def probe_caution(version: Version, referee: Referee, failures: Sequence[Run]) -> Iterator[Caution]:

@@ -202,7 +202,7 @@ class Inquiry(NamedTuple):
             edge = edges.pop(0)
             run, error = edge_run(tracer, edge), {**dict.fromkeys(ERROR_FIELDS), **edge}
             found = explain_failure(version, FailingTrace(run.requests, error, run), "af", budget)
-            cause = f"Your course requires the edge cases of mm.h. {edge['rule']}"
+            cause = f"Your course requires the edge cases of mm.h: {edge['rule']}."
             found = found._replace(cause=cause)
         else:
             status("learning the layout")
