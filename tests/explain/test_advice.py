@@ -10,10 +10,14 @@ from lab import ROOT, TRACES, changed, mlab, offsets, report
 from malloclab.advice import advising, measuring, milestones
 from malloclab.advice.advising import advise
 from malloclab.advice.measuring import fair_share
+from malloclab.advice.page import advice_tabs
 from malloclab.advice.points import Scoring
+from malloclab.advice.report import AdviceReport
+from malloclab.heap.learning import learn_layout
 from malloclab.heap.tracer import Tracer, build_tracer
 from malloclab.running.measures import all_measures
 from malloclab.running.spec import single
+from malloclab.traces.trace import Request
 from mutator import HERE
 
 TEXTBOOK = HERE / "tuning/implicit_macros.c"
@@ -392,6 +396,17 @@ def test_a_free_that_does_nothing_is_named(write):
 def test_the_next_milestone_is_the_first_that_the_design_lacks(spec, expected):
     with Tracer(build_tracer(single(spec))) as tracer:
         assert milestones.progress_of(milestones.milestones_reached(tracer), {}).next == expected
+
+
+@pytest.mark.slow
+@pytest.mark.needs("32-bit")
+def test_the_page_has_the_layout_of_the_heap_that_it_shows():
+    """With 32 bits, the heap's address depends on its limit."""
+    spec = single(f"{TEXTBOOK}:BITS=32:HEAP_LIMIT=20M")
+    [tab] = advice_tabs(spec, [Request("a", 0, 8)], AdviceReport(), [])
+    with Tracer(build_tracer(spec), 20 << 20) as tracer:
+        assert tab.showing.recording.machine.heap_start == tracer.machine.heap_start
+        assert tab.showing.layout == learn_layout(tracer)
 
 
 def test_a_handout_says_what_the_next_milestone_is_worth(write, monkeypatch):
