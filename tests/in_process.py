@@ -10,12 +10,14 @@ from malloclab import cli
 
 def mlab(*arguments, status=0):
     """As lab.mlab, for a command that neither reads its input nor turns into another program."""
-    out, errors, handler = io.StringIO(), io.StringIO(), signal.getsignal(signal.SIGTERM)
+    out, errors = io.StringIO(), io.StringIO()
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGINT)}
     try:
         with redirect_stdout(out), redirect_stderr(errors):
             ended = cli.main(list(map(str, arguments)))
     finally:
-        signal.signal(signal.SIGTERM, handler)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
     assert ended == status, f"{ended}\n{out.getvalue()}\n{errors.getvalue()}"
     return SimpleNamespace(stdout=out.getvalue(), stderr=errors.getvalue())
 

@@ -25,6 +25,7 @@ from typing import NamedTuple
 ROOT = Path(__file__).resolve().parents[1]
 HELD_BACK = ROOT / "tests/explain/held_back"
 CLASS_SIZE, SPREAD_RUNS = 4, 30
+SPREAD_ALLOCATOR = "tree_structs.c"
 EDITS = itertools.count()
 
 
@@ -108,7 +109,7 @@ ROWS = [
     Row("mlab handout --assignment policies -o out", "the policies assignment", 1 / 3),
     Row("mlab package gradescope -o out.zip", "the lab's traces"),
     Row("mlab grade one -t small.rep -o out", "one student, one trace", 0.5, warm_up=True),
-    Row("mlab grade class -o out", f"{CLASS_SIZE} students", 0.5),
+    Row("mlab grade class -o out", f"{CLASS_SIZE} students", 0.5, warm_up=True),
 ]
 
 
@@ -150,11 +151,13 @@ class Version:
             raise RuntimeError(f"{self.folder.name}: exit status {process.returncode}: {said}")
         return Cost(seconds, usage.ru_maxrss)
 
-    def edit(self):
+    def edit(self, labs_own):
         """Every allocator gets a new comment, and the last output is deleted."""
         students = [path.read_text() for path in sorted(HELD_BACK.glob("*.c"))]
         students[0] = ALLOCATORS["lost.c"]
-        files = {**ALLOCATORS, "lab/mm.c": self.own_allocator, "one/s.c": ALLOCATORS["mm.c"]}
+        files = {**ALLOCATORS, "one/s.c": ALLOCATORS["mm.c"]}
+        if labs_own:
+            files["lab/mm.c"] = self.own_allocator
         for name, size in (("class", CLASS_SIZE), ("classes", 10 * CLASS_SIZE)):
             texts = zip(range(size), itertools.cycle(students))
             files.update({f"{name}/s{number}.c": text for number, text in texts})
@@ -165,7 +168,7 @@ class Version:
             shutil.rmtree(output) if output.is_dir() else output.unlink()
 
     def cost_of(self, row):
-        self.edit()
+        self.edit(labs_own="grade" not in row.command)  # there, only students' files are new
         if row.after:
             self.run(row.after)
         return self.run(row.command, row.status)
@@ -198,7 +201,7 @@ def compare(row, versions, runs):
 
 def ten_classes(version, runs):
     rows = [Row(f"mlab grade {name} -o out", "") for name in ("class", "classes")]
-    version.cost_of(Row("mlab grade one -t small.rep -o out", "to build what grading needs"))
+    version.cost_of(rows[0])  # to build what grading needs
     one, ten = medians([(version, row) for row in rows], runs)
     about = f"{10 * CLASS_SIZE} students, over {CLASS_SIZE} ({one.seconds:.2f} s)"
     figures = f"{ten.seconds:.2f}", f"{ten.seconds / one.seconds:.2f}", "10"
@@ -206,6 +209,9 @@ def ten_classes(version, runs):
 
 
 def spread(versions):
+    """Of an allocator that is too slow for all the speed points, or its score could not vary."""
+    for version in versions:
+        version.run(f"make ALLOCATOR={shlex.quote(str(HELD_BACK / SPREAD_ALLOCATOR))}")
     scores = zip(*([version.score() for version in versions] for _ in range(SPREAD_RUNS)))
     old, new = map(statistics.stdev, scores)
     about = f"the score's standard deviation in {SPREAD_RUNS} runs, in points"

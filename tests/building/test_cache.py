@@ -85,9 +85,28 @@ def test_an_answer_that_may_vary_is_not_kept(ask):
     assert ask(keep=lambda answer: False) == ask() == ask() and ask.runs == 2
 
 
+def test_an_answer_about_another_program_is_not_kept_for_this_one(ask, tmp_path):
+    """An edited copy inside the build folder, and a driver from before the file was saved."""
+    spec = single(str(tmp_path / "src/a.c"))
+    mdriver, trace = build(spec), tmp_path / "t.rep"
+    remembered(mdriver.parent / "cache/copy", lambda: "of a copy", trace)
+    assert ask() == (4, 1, "1")
+    edit_unseen(tmp_path / "src/a.c", "(1 +", "(2 +")
+    build(spec, "build/allocator/allocator.o")
+    remembered(mdriver, lambda: "of the old driver", trace)
+    assert ask() == (5, 1, "1")
+
+
+def test_no_answer_is_kept_if_the_allocator_reads_the_environment(ask, write, monkeypatch):
+    write('#include <stdlib.h>\nint helper(void) { return atoi(getenv("MORE")); }', "src/helper.c")
+    for more in (1, 2):
+        monkeypatch.setenv("MORE", str(more))
+        assert ask() == (3 + more, 1, "1")
+
+
 def test_in_the_sandbox_no_answer_can_be_planted(ask, tmp_path, monkeypatch):
     true_answer = ask()
-    shelf = cache.shelves[build(single(str(tmp_path / "src/a.c"))).parent]
+    shelf = cache.shelves[build(single(str(tmp_path / "src/a.c")))]
     for path in shelf.iterdir():
         path.write_bytes(pickle.dumps("planted"))
     assert ask() == "planted"

@@ -48,4 +48,4 @@ def test_the_build_reads_and_seals_another_machines_objects(tmp_path, write, tar
 def test_what_needs_linux_says_so(monkeypatch):
     monkeypatch.setattr(sys, "platform", "darwin")
     with pytest.raises(LabError, match="recording a program needs Linux"):
-        record.record_program(None)
+        record.require_recordable(["true"])

@@ -41,6 +41,7 @@ def sleeper(tmp_path_factory):
     "command, number",
     [
         ("compare {0} -f {1} -o out", signal.SIGTERM),
+        ("compare {0} -f {1} -o out", signal.SIGINT),
         ("compare {0} -f {1} -o out", signal.SIGKILL),
         ("shrink {0} -o out -- --stall 999 --jobs 1", signal.SIGKILL),
     ],

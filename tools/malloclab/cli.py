@@ -107,6 +107,8 @@ def main(argv: list[str]) -> int:
             stream.reconfigure(errors="backslashreplace")
     gc.set_threshold(20_000)  # commands make many small objects, and few cycles
     signal.signal(signal.SIGTERM, interrupt)  # so that drafts and child processes are cleaned up
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # a background job ignores it
+        signal.signal(signal.SIGINT, interrupt)
     try:
         return dispatch(argv)
     except BrokenPipeError:

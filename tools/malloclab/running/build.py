@@ -17,7 +17,7 @@ from ..base.files import require_program
 from ..base.text import note, progress, visible_lines
 from ..base.writing import reads
 from . import processes
-from .cache import cache_folder, digest, fingerprint, open_shelf
+from .cache import cache_folder, digest, fingerprint, open_shelf, shelves
 from .machine import compiler
 from .spec import Spec, is_allocator_name
 
@@ -32,6 +32,9 @@ NEIGHBOURS = "*.[ch] include/*.h inc/*.h ../*.h ../include/*.h ../inc/*.h".split
 DESIGNS = ("mm.c", "allocators")
 # These choose the tools and the headers, besides those that choose the cache folder.
 TOOL_VARIABLES = ("PATH", "CPATH", "C_INCLUDE_PATH", "NM", "OBJCOPY")
+
+# An allocator that uses one of these may act differently, though none of its files has changed.
+READS_OUTSIDE = re.compile(r'"(\w*getenv|_*environ|f?open(at)?(64)?|__open\w+)"')
 
 # More than any build needs.
 BUILD_BYTES = 16 << 20
@@ -73,6 +76,7 @@ def run_make(folder: Path, arguments: Sequence[str], sources: Sequence[Path] = (
         inputs = fingerprint(*tools, *sources, *sorted(set(arguments) - goals))
         shelf = open_shelf(folder, inputs, *files_in(folder))
         if all((shelf / digest(goal)).exists() for goal in goals):
+            shelves.update({Path(goal): shelf for goal in goals})
             return None
         # A SPEC has the course's `bits` as a knob. The lab's own tools do not need them.
         command = ["make", *MAKE_OPTIONS, f"OUT={folder}", "BITS=64", *arguments]
@@ -81,6 +85,7 @@ def run_make(folder: Path, arguments: Sequence[str], sources: Sequence[Path] = (
             shelf = open_shelf(folder, inputs, *files_in(folder))  # it may have used other files
             for goal in goals:
                 (shelf / digest(goal)).touch()
+                shelves[Path(goal)] = shelf
             return None
     if shutil.disk_usage(folder).free < BUILD_BYTES:
         raise MachineError(f"the disk is too full to build in {folder}")
@@ -128,6 +133,9 @@ def build(spec: Spec, product: str = "mdriver", *more: str) -> Path:
     goals = [str(folder / name) for name in (product, *more)]
     log = run_make(folder, [*arguments, *goals], sorted(neighbours))
     if log is None:
+        if any(map(READS_OUTSIDE.search, recorded_lines(folder, "allocator_facts.h"))):
+            for goal in goals:
+                shelves.pop(Path(goal), None)  # so no answer about it is kept
         return folder / product
     if more:  # alone, each message is shown once
         return build(spec, product)

@@ -27,7 +27,7 @@ LAB_CODE = "Makefile course.conf *.h mdriver.c memlib* driver scripts/build tool
 UNUSED_DAYS_MAX = 14
 DIGEST_PATTERN = "[0-9a-f]" * 16  # a folder with any other name may be a person's
 
-# By build folder, as this process last built it.
+# By program, as this process last built it. Other files in a build folder have no shelf.
 shelves: dict[Path, Path] = {}
 # In grading's sandbox, a student's code could write its own answer to a shelf. So they stay here.
 sandboxed_answers: dict[Path, bytes] = {}
@@ -96,7 +96,7 @@ def lab_fingerprint() -> str:
 
 def open_shelf(folder: Path, *inputs: object) -> Path:
     """Call it while you hold the folder's lock."""
-    shelf = shelves[folder] = folder / "results" / fingerprint(lab_fingerprint(), *inputs)
+    shelf = folder / "results" / fingerprint(lab_fingerprint(), *inputs)
     if not shelf.exists():
         shutil.rmtree(shelf.parent, ignore_errors=True)
         shelf.mkdir(parents=True)
@@ -111,8 +111,7 @@ def remembered(
     keep: Callable[[Answer], bool] = lambda answer: True,
 ) -> Answer:
     """What `work` answers about a program from `build`. `inputs` are all else that decides it."""
-    shelf = next((shelves[folder] for folder in program.parents if folder in shelves), None)
-    if shelf is None:
+    if (shelf := shelves.get(program)) is None:
         return work()
     entry, is_sandboxed = shelf / fingerprint(*inputs), "MLAB_SANDBOXED" in os.environ
     with suppress(KeyError, OSError, EOFError, pickle.UnpicklingError):  # absent, or only a part
