@@ -10,7 +10,7 @@
  *
  * malloc and free: O(1), expected. Weakness: memory freed at one size never serves another.
  */
-#include "parts/common.h"
+#include "parts/entry_points.h"
 
 enum {
     PAGE_BYTES = 4096,

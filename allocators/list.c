@@ -11,7 +11,7 @@
  */
 #include <stdlib.h>
 
-#include "parts/common.h"
+#include "parts/entry_points.h"
 
 typedef struct __attribute__((may_alias)) Node {
     _Alignas(MM_ALIGNMENT) size_t size; /* of the whole block */

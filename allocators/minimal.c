@@ -7,7 +7,7 @@
  * malloc and free: O(1). The size is there only so that realloc knows how much to copy.
  * Weaknesses: nothing is ever reused, and every malloc is a system call.
  */
-#include "parts/common.h"
+#include "parts/entry_points.h"
 
 #ifndef LEAST_GROWTH
 #define LEAST_GROWTH 0 /* pad.c has more */

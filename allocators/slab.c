@@ -10,7 +10,7 @@
  * malloc and free: O(1) for objects. Weaknesses: rounding up to a class, and a single survivor
  * keeps its whole page.
  */
-#include "parts/common.h"
+#include "parts/entry_points.h"
 
 /*
  * ---- The page allocator: runs of pages, split and merged like blocks ----

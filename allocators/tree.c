@@ -222,5 +222,6 @@ static int check_subtree(const Node *node, const Node *parent, const Node **last
 
 static bool free_set_check(Census *members)
 {
-    return check_subtree(root, NULL, &(const Node *){NULL}, members) != 0;
+    const Node *last = NULL; /* the node before, in sorted order */
+    return check_subtree(root, NULL, &last, members) != 0;
 }

@@ -189,7 +189,7 @@ OUT_OF_LINE static void *search_and_place(size_t size)
     if (block == NULL)
         block = heap_grow(size);
     if (block == NULL && MM_COALESCE == MM_COALESCE_THRESHOLD) {
-        merge_everything(); /* to wait for the threshold would mean to fail */
+        merge_everything(); /* the heap is full, so do not wait for the threshold */
         block = free_set_find(size);
         block = block != NULL ? block : heap_grow(size);
     }

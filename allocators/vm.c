@@ -10,6 +10,7 @@
 #define MM_MAP_MIN          1
 #define FREE_NODE_BYTES     0
 #define BLOCKS_START_ZEROED /* as mem_map's pages do, so calloc need not clear them */
+#include "parts/entry_points.h"
 #include "parts/mapped.h"
 
 int mm_init(void)

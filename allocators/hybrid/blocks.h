@@ -17,7 +17,7 @@
 #endif
 #include <assert.h>
 
-#include "../parts/common.h"
+#include "../parts/entry_points.h"
 
 typedef uint32_t Word;
 typedef uint32_t Ref; /* 0: none */

@@ -9,7 +9,7 @@
  */
 #pragma once
 
-#include "common.h"
+#include "entry_points.h"
 #include "ring.h"
 
 /* A block: its distance from the first, and its order. */

@@ -16,7 +16,7 @@
 enum {
     HAS_ROVERS = MM_FIT == MM_FIT_NEXT,
     SORTED = MM_ORDER == MM_ORDER_ADDRESS || MM_ORDER == MM_ORDER_SIZE,
-    NEWEST_WAITS = LIST_COUNT > 1 && MM_ORDER == MM_ORDER_LIFO &&MERGES_AT_ONCE && !HAS_ROVERS &&
+    NEWEST_WAITS = MERGES_AT_ONCE && LIST_COUNT > 1 && MM_ORDER == MM_ORDER_LIFO && !HAS_ROVERS &&
                    MM_FIT != MM_FIT_WORST,
 
     /* Small sizes have a list each. CLASSES=fine then has four lists for each power of two. */

@@ -8,12 +8,15 @@
 #include "block.h"
 
 /* A summary of some blocks. The heap's free blocks and the free set's must give the same. */
-typedef uint64_t Census;
+typedef struct {
+    uint64_t count, fingerprint;
+} Census;
 
 static inline void census_add(Census *census, const Block *block)
 {
     uint64_t mixed = (uintptr_t)block * 0x9E3779B97F4A7C15U;
-    *census += mixed ^ (mixed >> 29);
+    census->count++;
+    census->fingerprint += mixed ^ (mixed >> 29);
 }
 
 /* Makes the set empty. */

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "entry_points.h"
 #include "guard.h"
 #include "tagged_heap.h"
 
@@ -147,10 +148,12 @@ static inline bool check_blocks(Census *free_blocks)
 /* The blocks and the free set are correct, and the set holds exactly the free blocks. */
 static inline bool check_heap(void)
 {
-    Census in_heap = 0, in_set = 0;
+    Census in_heap = {0}, in_set = {0};
     bool ok = check_blocks(&in_heap) && free_set_check(&in_set) && mapped_check();
-    if (ok && in_set != in_heap)
-        return heap_broken("the free set lacks a free block, or holds something else", heap_first);
+    if (ok && in_set.count < in_heap.count)
+        return heap_broken("a free block is missing from the free set", heap_first);
+    if (ok && in_set.fingerprint != in_heap.fingerprint)
+        return heap_broken("the free set holds something that is not a free block", heap_first);
     if (ok && MM_GUARD)
         mm_walk(guard_check_block, &ok);
     return ok;

@@ -105,7 +105,11 @@ static inline Block *heap_place(Block *block, size_t total, size_t size)
     return taken;
 }
 
-/* Frees an allocated block. With COALESCE=immediate, it merges with its free neighbours. */
+/*
+ * Frees an allocated block. With COALESCE=immediate, it merges with its free neighbours.
+ *
+ *   | free | block | free |    ->    |        free        |
+ */
 static inline void heap_release(Block *block)
 {
     size_t size = block_size(block);
@@ -153,7 +157,7 @@ static inline void heap_trim(void)
         free_set_remove(block);
     write_epilogue(top, false);
     mem_sbrk(-(intptr_t)bytes);
-    if (heap_rover >= top)
+    if (heap_rover != NULL && heap_rover >= top)
         heap_rover = NULL;
 }
 

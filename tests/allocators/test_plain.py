@@ -50,6 +50,12 @@ def test_mm_c_needs_no_other_file():
     assert needed == ["mm.c", "mm.h", "memlib.h"]
 
 
+def test_an_allocator_may_use_common_h_and_define_all_of_mm_h(write):
+    own = write('#include "allocators/parts/common.h"\n', "own.c")
+    run("cc", "-I", ROOT, "-c", own, "-o", own.with_suffix(".o"))
+    assert "mm_" not in run("nm", own.with_suffix(".o")).stdout
+
+
 def test_the_shared_parts_call_each_other_in_no_circle():
     """Calls of the functions that the allocator defines do not count."""
     texts = {path.name: path.read_text() for path in ROOT.glob("allocators/parts/*.h")}

@@ -80,6 +80,12 @@ def test_so_is_one_that_only_the_search_breaks(gen, write, capsys, side):
     assert "is broken" in capsys.readouterr().err and fault(rare, trace)["kind"] == "crash"
 
 
+def test_a_loser_that_exits_with_0_is_not_taken_for_the_winner(gen, write):
+    rare = write(gallery_with("if (request == 65536) exit(0);"), "rare.c")
+    trace = gen("--loser", rare, "--winner", GALLERY, "--max-size", "64K", status=1)
+    assert fault(rare, trace)["kind"] == "exited"
+
+
 @pytest.mark.parametrize(
     "options, words",
     [

@@ -308,6 +308,20 @@ def test_thinning_never_leaves_a_request_without_its_block():
     assert b";".join(reducing.without_part(lines, 2, 6)) == b"a 0 8;a 1 8;f 1;a 3 8;f 0"
 
 
+def test_a_slow_request_is_not_taken_for_the_endless_loop_after_it(write, monkeypatch):
+    def run_driver(mdriver, options, traces):
+        is_brief = reducing.BRIEF_STALL in options
+        sizes = [request[-1] for request in requests_in(traces[0])]
+        stalls = [op for op, size in enumerate(sizes) if size == "7" or is_brief and size == "5"]
+        return {"traces": [{"error": {"kind": "timeout", "op": stalls[0]} if stalls else None}]}
+
+    monkeypatch.setattr(reducing, "run_driver", run_driver)
+    reducer = reducing.Reducer(None, [], "timeout")
+    thinner = reducing.Thinner(reducer, write("a 0 8; a 1 5; a 2 8; a 3 7; a 4 8"), 5)
+    assert reducer.shrink_from(lambda: thinner.thinned(4)) == "minimal"
+    assert [request.size for request in reducer.best] == [7]
+
+
 @pytest.mark.parametrize("seconds", [300, 1e-9])
 def test_a_trace_too_long_for_memory_is_thinned_in_files(out, write, monkeypatch, seconds):
     spec = write(gallery_with("if (request == 777 && mem_heapsize() > 9999) abort();"), "a.c")

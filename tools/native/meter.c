@@ -17,7 +17,7 @@
 #include "memlib/control.h"
 
 enum { ID_BITS = 16, ID_COUNT = 1 << ID_BITS, IS_REALLOC = ID_COUNT, SIZE_SHIFT = ID_BITS + 1 };
-enum { WHOLE = 1000000, REQUESTS_BETWEEN_STALL_CHECKS = 2048 };
+enum { WHOLE = 1000000, EXIT_WINNER_FAILED = 99, REQUESTS_BETWEEN_STALL_CHECKS = 2048 };
 #define END_OF_TRACE UINT64_MAX
 
 static struct Block {
@@ -122,7 +122,7 @@ int main(int argc, char **argv)
         else if (winner == NULL || fread(theirs, sizeof *theirs, count, winner) == count)
             print_gaps(words, shares, theirs, count, out);
         else
-            exit(EXIT_SUCCESS); /* it is the winner that has failed */
+            exit(EXIT_WINNER_FAILED);
         free(words);
         free(shares);
     }

@@ -104,7 +104,10 @@ static FILE *write_script(const char *path)
     require(file != NULL, "open the trace");
     Trace trace;
     TraceNotes notes = {0};
-    require(trace_read(file, allocator.alignment, false, &trace, &notes), "read the trace");
+    if (!trace_read(file, allocator.alignment, false, &trace, &notes)) {
+        fprintf(stderr, "%s\n", notes.error.text);
+        exit(EXIT_BAD_CALL);
+    }
     fclose(file);
 
     FILE *script = tmpfile();
@@ -167,6 +170,7 @@ static size_t peak_growth(pid_t replayer)
     char path[64];
     snprintf(path, sizeof path, "/proc/%d/smaps_rollup", (int)replayer);
     int rollup = open(path, O_RDONLY);
+    require(rollup >= 0, "open smaps_rollup");
     ptrace(PTRACE_CONT, replayer, NULL, NULL);
     next_stop(replayer); /* ready */
 

@@ -117,7 +117,7 @@ def write_log(out: TextIO, path: Path, log: ProcessLog, args: argparse.Namespace
 
 
 def choose(logs: list[ProcessLog], name: str | None, status: int) -> ProcessLog:
-    """If there is none, a program that has failed keeps its exit status."""
+    """The process with the most calls. If there is none, exits with the program's `status`."""
     if named := [log for log in logs if name in (None, log.program)]:
         return max(named, key=lambda log: log.seen)
     if names := ", ".join(sorted({log.program for log in logs})):

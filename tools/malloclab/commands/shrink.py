@@ -76,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
 
     with tempfile.TemporaryDirectory() as scratch, new_file(args.output) as out:
         status(f"reading {args.trace}")
-        copy = Path(scratch, "best.rep")
+        copy = Path(scratch, "original.rep")
         with copy.open("wb") as file:
             file.writelines(lines)
         result, options = find_error(mdriver, copy, args.rest)
@@ -93,8 +93,7 @@ def run(args: argparse.Namespace) -> int:
         reducer = Reducer(mdriver, options, error["kind"], args.time)
         thinner = Thinner(reducer, copy, result["ops"])
         try:
-            thinner.run(1 + (error["op"] or 0))
-            ending = reducer.shrink(list(map(parse_request, thinner.lines())))
+            ending = reducer.shrink_from(lambda: thinner.thinned(1 + (error["op"] or 0)))
         except (OutOfBudget, KeyboardInterrupt):
             ending = "stopped"
         if ending == "varies":

@@ -31,6 +31,8 @@ LARGEST_BLOCK = 4
 
 TRIAL_TRACES = 4
 
+EXIT_WINNER_FAILED = 99  # as in meter.c. Not 0 or 1, which an allocator may pass to exit.
+
 
 class InvalidAllocator(Exception):
     """The driver finds a bug in an allocator on these requests."""
@@ -67,11 +69,8 @@ class Meters:
 
     def __init__(self, specs: Sequence[Spec], least_payload: int, stack: ExitStack) -> None:
         def start(spec: Spec, *last: object, **options: Any) -> Popen[bytes]:
-            numbers = (
-                settings_under(build_or_explain(spec), [])["heap_limit"],
-                least_payload,
-                *last,
-            )
+            heap_limit = settings_under(build_or_explain(spec), [])["heap_limit"]
+            numbers = (heap_limit, least_payload, *last)
             command = [*command_for(build_or_explain(spec, "build/meter")), *map(str, numbers)]
             meter = processes.started(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, **options)
             return stack.enter_context(meter)
@@ -97,7 +96,7 @@ class Meters:
             answers.fromfile(self.loser.stdout, 2 * len(traces))
             return answers[::2], answers[1::2]
 
-        failed = self.specs[0] if self.loser.wait() else self.specs[-1]
+        failed = self.specs[-1] if self.loser.wait() == EXIT_WINNER_FAILED else self.specs[0]
         require_valid(failed, traces)
         raise LabError(
             f"{failed.label} crashed or hung when it was given one trace after another,"

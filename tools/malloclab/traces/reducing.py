@@ -5,14 +5,14 @@ from __future__ import annotations
 import itertools
 import math
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from ..base.text import status
 from ..running.clock import awake_time
 from ..running.driver import Json, run_driver
 from .shrinking import OutOfBudget, Shrinker
-from .trace import NULL_ID, Request, trace_text
+from .trace import NULL_ID, Request, parse_request, trace_text
 
 # The search meets an endless loop many times, so it waits only briefly. It confirms its result
 # with the long wait, and searches again with that if the brief one was too short.
@@ -88,10 +88,14 @@ class Reducer:
         return self.shrinker.best
 
     def shrink(self, requests: Sequence[Request]) -> str:
+        return self.shrink_from(lambda: requests)
+
+    def shrink_from(self, start: Callable[[], Sequence[Request]]) -> str:
         """Returns how it ended: "minimal", "stopped", or "varies" if the error comes and goes."""
         try:
             for self.stall in (BRIEF_STALL, LONG_STALL):
-                self.shrinker = Shrinker(requests, self.test)
+                self.shrinker.best = []  # a result that the long wait has rejected must not stay
+                self.shrinker = Shrinker(start(), self.test)
                 self.shrinker.run()
                 self.stall = LONG_STALL
                 if self.test(self.best) is not None:
@@ -105,7 +109,8 @@ class Thinner:
     """The first stage of shrinking. It works on a file, so the trace need not fit in memory."""
 
     def __init__(self, reducer: Reducer, trace: Path, length: int) -> None:
-        self.reducer, self.trace, self.length = reducer, trace, length
+        self.reducer, self.original = reducer, (trace, length)
+        self.trace, self.length = self.original
 
     def lines(self) -> Iterator[bytes]:
         with self.trace.open("rb") as file:
@@ -120,8 +125,7 @@ class Thinner:
             return False
         report = run_driver(reducer.mdriver, reducer.next_options(length), [draft])
         if (needed := reducer.requests_needed(report)) is not None:
-            draft.replace(self.trace)
-            self.length = length
+            self.trace, self.length = draft.replace(draft.with_name("thinned.rep")), length
             self.cut_after(needed)
         return needed is not None
 
@@ -129,13 +133,14 @@ class Thinner:
         if needed < self.length:
             self.attempt(itertools.islice(self.lines(), needed))
 
-    def run(self, needed: int) -> None:
+    def thinned(self, needed: int) -> list[Request]:
         """Removes halves, then quarters and so on, until the rest is short enough."""
-        self.reducer.stall = BRIEF_STALL  # the long wait has shown that this part fails
+        self.trace, self.length = self.original
         self.cut_after(needed)
-        self.reducer.stall, stride = LONG_STALL, self.length
+        stride = self.length
         while stride > 1 and self.length > REQUESTS_IN_MEMORY:
             start, stride = 0, min(stride, self.length) // 2
             while self.length > max(start, REQUESTS_IN_MEMORY):
                 if not self.attempt(without_part(self.lines(), start, start + stride)):
                     start += stride
+        return list(map(parse_request, self.lines()))
