@@ -133,6 +133,13 @@ def test_an_edit_with_any_sign_of_hiding_the_bug_does_not_overrule_the_recording
     assert first(passing(**sign))[0] == CLUE.place.line
 
 
+def test_a_wrong_decision_is_overruled_only_by_a_change_that_fixes_everything():
+    clues, whole = [CLUE._replace(kind="self_merge")], passing()
+    added = whole._replace(edit=whole.edit._replace(kind="missing"))
+    partial = whole._replace(trial=whole.trial._replace(failed=1))
+    assert [first(each, clues=clues)[0] for each in (whole, added, partial)] == [3, 10, 10]
+
+
 def test_an_edit_that_needs_far_more_heap_is_not_confirmed():
     assert first(passing("k()", waste=1))[1] == "likely"
 

@@ -42,6 +42,10 @@ class Edit(NamedTuple):
         return (self.skipped or self.site).place
 
 
+def removal(site: Site, doubt: float = 0) -> Edit:
+    return Edit(costs.UNCOMMON + doubt, "needless", site, None, site)
+
+
 def target(tree: Node) -> Node:
     """What a statement such as `x = 1` or `PUT(p, 1)` stores to."""
     is_store = tree.text == "=" or (tree.kind == "call" and len(tree.parts) > 1)
@@ -102,7 +106,7 @@ class Editor:
             return
         if any(word[0] == "#" for word in words) or site.lead:
             return
-        yield Edit(costs.UNCOMMON, "needless", site, None, site)
+        yield removal(site)
         code, index = Code(site, " ".join(words)), site.siblings.index(site)
         for at, other in enumerate(site.siblings):
             distance = index - at if at < index else at - index - 1

@@ -84,8 +84,10 @@ def evidence_at(workshop: Workshop, location: Location) -> Evidence:
 def try_edits(mistake: Mistake, run: Run, budget: SearchBudget, briefly: bool) -> list[Attempt]:
     """Round by round, until a small edit near the clues passes every trace."""
     (version, location, evidence, _), workshop = mistake, mistake.version.workshop
-    tests = tests_for(version.tracer, run)
     doubts = site_doubts(workshop.effects, location, evidence.leads)
+    if not doubts:
+        return []
+    tests = tests_for(version.tracer, run)
     asked = max(sum(r.bytes for r in each.requests) for each in (run, *tests.runs))
     last = location.recording.steps[-1]
     heap = min(4 * max(1 << 19, asked, last.heap_size + last.mapped), workshop.heap_limit)
@@ -93,11 +95,9 @@ def try_edits(mistake: Mistake, run: Run, budget: SearchBudget, briefly: bool) -
     tried: list[Attempt] = []
     status("trying small edits")
     with ThreadPoolExecutor(2) as pool:
-        for batches in (
-            rounds(workshop.effects, doubts, budget.effort, run.length) if doubts else ()
-        ):
+        for batches in rounds(workshop.effects, doubts, budget.effort, run.length):
             tried += chain(*pool.map(search.try_batch, batches))
-            fixes = [each for each in compared(tried) if each.is_fix and each.passes_all]
+            fixes = [each for each in compared(tried) if evidence.admits(each) and each.passes_all]
             if briefly or budget.is_spent or any(map(evidence.is_settled_by, fixes)):
                 break
     return compared(tried)
@@ -129,7 +129,7 @@ def find_mistake(
     if location is None:
         return None
     evidence = evidence_at(version.workshop, location)
-    if budget.is_spent or any(clue.is_proof for clue in evidence.clues):
+    if budget.is_spent or any(clue.is_proof for clue in evidence.clues[:1]):
         return Mistake(version, location, evidence, budget.is_spent)
     attempts = try_edits(Mistake(version, location, evidence), run, budget, briefly)
     fix = min((each for each in attempts if each.is_fix), key=evidence.cost, default=None)

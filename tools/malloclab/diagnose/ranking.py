@@ -70,6 +70,14 @@ class Evidence(NamedTuple):
         """The first clue is more than the place where the harm was done."""
         return self.is_corrected or any(clue.kind in WRONG_DECISIONS for clue in self.clues[:1])
 
+    def admits(self, attempt: Attempt) -> bool:
+        """A decision that the recording shows to be wrong is overruled only by an edit that fixes
+        everything, and not by a new statement."""
+        edit, decisions = attempt.edit, (c for c in self.clues[:1] if c.kind in WRONG_DECISIONS)
+        is_elsewhere = any(not is_near(clue.place, edit.place) for clue in decisions)
+        is_whole = attempt.passes_all and edit.kind != "missing"
+        return attempt.is_fix and (is_whole or not is_elsewhere)
+
     def cost(self, attempt: Attempt) -> float:
         place = attempt.edit.place
         reads = (clue.place for clue in self.clues if clue.kind in READS)
@@ -105,7 +113,7 @@ def closeness(place: Place, leads: Mapping[Place, float]) -> float:
 def best_fixes(evidence: Evidence) -> dict[Place, Attempt]:
     """At each line. Of two forms of one statement that do the same, the shorter is the better."""
     best: dict[Place, Attempt] = {}
-    for fix in sorted((each for each in evidence.attempts if each.is_fix), key=evidence.cost):
+    for fix in sorted(filter(evidence.admits, evidence.attempts), key=evidence.cost):
         known = best.setdefault(fix.edit.place, fix)
         one, other = fix.edit, known.edit
         if fix.trial == known.trial and one.skipped is other.skipped and one.site is other.site:

@@ -12,8 +12,7 @@ from dataclasses import dataclass, field
 from itertools import chain, islice, repeat
 from typing import NamedTuple
 
-from ..csource import costs
-from ..csource.edits import Code, Edit, Editor
+from ..csource.edits import Code, Edit, Editor, removal
 from ..csource.effects import Effects
 from ..csource.harness import Workshop
 from ..csource.macros import macro_edits
@@ -149,11 +148,9 @@ def batches(
         batch, rest = next_batch(pending, size)
         pending = list(rest)
         # To compare an edit with the loss of its statement. That needs no code.
-        changed = dict.fromkeys(edit.site for edit in batch if edit.skipped is edit.site)
-        removals = [
-            Edit(costs.UNCOMMON + doubts[s.number], "needless", s, None, s) for s in changed
-        ]
-        yield [*dict.fromkeys([*batch, *(each for each in removals if not each.site.lead)])]
+        changed = (e.site for e in batch if e.skipped is e.site and not e.site.lead)
+        removals = (removal(site, doubts[site.number]) for site in changed)
+        yield [*dict.fromkeys([*batch, *removals])]
 
 
 def rounds(
@@ -275,9 +272,9 @@ def compared(attempts: Sequence[Attempt]) -> list[Attempt]:
 
     def judged(attempt: Attempt) -> Attempt:
         edit, beyond = attempt.edit, heap_beyond(attempt.trial.peaks, thrifty)
-        removal = removals.get((edit.site, attempt.trial.digests))
-        if removal and edit.skipped is edit.site and removal.cost > edit.cost:
-            edit = removal
+        same = removals.get((edit.site, attempt.trial.digests))
+        if same and edit.skipped is edit.site and same.cost > edit.cost:
+            edit = same
         more = max(sum(beyond), 0) / (len(beyond) or 1) / WASTEFUL_SHARE
         return attempt._replace(edit=edit, waste=attempt.waste + more)
 

@@ -142,8 +142,8 @@ def suspects_as_json(suspects: Sequence[Suspect]) -> list[Json]:
 
 def as_json(found: Diagnosis | None) -> Json:
     answer: Json = {"format": 1, "verdict": "sound", "error": None, "trace": None, "request": None}
-    answer.update(layout=None, cause=None, wrong=None, rule=None, suspects=[], advice=[], notes=[])
-    answer.update(later=[], warnings=[], points_lost=None, traces=[])
+    answer.update(layout=None, cause=None, wrong=None, rule=None, suspects=[], later=[])
+    answer.update(notes=[], warnings=[])
     if found:
         answer["notes"] = list(found.notes)
         if found.layout:
