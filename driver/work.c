@@ -75,6 +75,7 @@ static void replay_without_checks(const Job *job)
     keep_system_pages_warm();
     mem_set_mode(MEM_WARM);
     stop_listening(job);
+    job->unchecked->differs = false; /* a run ahead of its turn may have been given up */
     bool passed = replay_untimed(job, &replay, untimed_replays(job->trace) + options->check_only);
     if (passed && (!options->check_only || options->latency))
         wait_for_turn(job);

@@ -9,7 +9,7 @@ import subprocess
 import pytest
 from flawed import run_flawed
 from lab import TRACES, driver, gallery_with, run
-from puppet import first_timed
+from puppet import UNCHECKED, first_timed
 
 
 @pytest.mark.parametrize("flaw", ["", "chatty", "strncpy", "pads_by_payload"])
@@ -33,6 +33,24 @@ def test_all_are_checked_first_and_then_timed_one_at_a_time(write, tmp_path):
     run(logger, "--jobs", 3, "--budget", 0.01, *traces)
     # A busy machine may make the driver give the short cut up, but never mix timing with checks.
     assert re.fullmatch(r"(c\d )+(t5 )+(c\d )*(t6 )+(c\d )*(t7 )+", log.read_text())
+
+
+def test_a_run_that_was_given_up_leaves_nothing_for_the_audit(write, tmp_path):
+    """The last trace prints, so all run again. Only then is an unchecked block misaligned."""
+    log = tmp_path / "log"
+    code = f"""if (request == 7) puts("hello");
+        if (request == 5 && inits == {UNCHECKED})
+            return (char *)mem_sbrk(64) + (access("{log}", F_OK) == 0 ? 17 : 16);
+        if (request == 5 && inits == {UNCHECKED + 1}) {{
+            FILE *log = fopen("{log}", "a");
+            fputc('x', log), fclose(log);
+        }}
+        if (request == 6 && inits == 1) usleep(100000);"""
+    traces = [write(f"a 0 {size}", f"{n}.rep") for n, size in enumerate((5, 6, 6, 7))]
+    command = [driver(write(gallery_with(code), "changing.c")), "-c", "--json", "--brief"]
+    done = subprocess.run([*command, "--jobs=2", *traces], capture_output=True)
+    # A busy machine may make the driver give up before the first run has come that far.
+    assert json.loads(done.stdout)["traces"][0]["valid"] == (log.read_text() == "x")
 
 
 def test_a_pipe_gets_no_line_for_each_step_unless_asked():
