@@ -261,19 +261,26 @@ static bool check_init(Checker *checker)
     return came_back_clean(checker) && (started || fault_init_failed(checker->fault));
 }
 
+/* Of request `op`, or of mm_init if that is NO_OP. */
+static bool check_call(Checker *checker, size_t op, HeapView *view)
+{
+    const void *touched = NULL;
+    checker->progress->op = checker->op = op;
+    bool passed = op == NO_OP ? check_init(checker) : check_request(checker, &touched);
+    if (!passed || (checker->job->watch.set && !check_watched_bytes(checker)) ||
+        (checker->job->options->thorough && !check_everything(checker)))
+        return false;
+    if (view != NULL)
+        view_after_call(view, checker, touched);
+    return true;
+}
+
 static bool replay(Checker *checker, HeapView *view)
 {
-    for (size_t calls = 0; calls <= checker->trace->count; calls++) {
-        const void *touched = NULL;
-        checker->progress->op = checker->op = calls == 0 ? NO_OP : calls - 1;
-        if (!(calls == 0 ? check_init(checker) : check_request(checker, &touched)) ||
-            (checker->job->watch.set && !check_watched_bytes(checker)) ||
-            (checker->job->options->thorough && !check_everything(checker)))
-            return false;
-        if (view != NULL)
-            view_after_call(view, checker, touched);
-    }
-    return check_all_payloads(checker, false) && check_past_break(checker, false);
+    bool passed = check_call(checker, NO_OP, view);
+    for (size_t op = 0; passed && op < checker->trace->count; op++)
+        passed = check_call(checker, op, view);
+    return passed && check_all_payloads(checker, false) && check_past_break(checker, false);
 }
 
 /* The second too: see view_heap_growth in heap_view.c. */

@@ -242,9 +242,10 @@ char *options_parse(int argc, char **argv, Options *options)
         .dump_after = NO_OP,
         .stop_at = NO_OP,
     };
-    struct option long_options[OPTION_COUNT] = {
+    enum { NOT_IN_TABLE = 3 };
+    struct option long_options[NOT_IN_TABLE + OPTION_COUNT + 1] = {
         {"points", true, NULL, 'P'}, {"blocks-at", true, NULL, 'K'}, {"budget", true, NULL, 'B'}};
-    for (int i = 0, count = 3; i < OPTION_COUNT; i++)
+    for (int i = 0, count = NOT_IN_TABLE; i < OPTION_COUNT; i++)
         if (table[i].name[1] == '-')
             long_options[count++] = (struct option){table[i].name + 2, table[i].type != AS_FLAG,
                                                     NULL, FIRST_LONG_OPTION + i};

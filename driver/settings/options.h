@@ -15,12 +15,12 @@ typedef struct {
     Strings traces; /* files only, once parsed: folders are already searched */
     Course course;
     Supposed *supposed;
-    size_t supposed_count; /* if there are any, they too replace grading */
+    size_t supposed_count; /* if there are any, they are scored in place of the traces */
     bool strict;
     size_t heap_limit; /* these two replace the course's, if they are given */
     double time_limit;
-    bool help, version, show_measures, show_settings, rewrite,
-        replay_once; /* in place of grading */
+    /* Each of these is done in place of grading. */
+    bool help, version, show_measures, show_settings, rewrite, replay_once;
 
     bool check_only;
     bool brief; /* no second runs and no source lines after a fault */
