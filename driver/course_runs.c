@@ -33,7 +33,8 @@ static void scale_down(Trace *trace, size_t most)
                 trace->details[op].extra = 1;
         }
     }
-    trace_follow(trace, &(TraceNotes){0});
+    if (!trace_follow(trace, &(TraceNotes){0}))
+        must_have(NULL);
 }
 
 static Result run_scaled_down(const char *path, FILE *file, const Options *options)

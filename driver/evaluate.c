@@ -26,7 +26,8 @@ bool load_trace(const char *path, FILE *file, const Options *options, Trace *tra
     if (file != stdin)
         fclose(file);
     if (!result->was_read)
-        return not_run(result, FAULT_BAD_TRACE, notes.error.line, notes.error.text);
+        return not_run(result, notes.no_memory ? FAULT_SYSTEM : FAULT_BAD_TRACE, notes.error.line,
+                       notes.error.text);
 
     for (Doubt kind = 0; kind < DOUBT_KINDS; kind++) {
         const TraceNote *note = &notes.doubts[kind];
@@ -161,14 +162,17 @@ void evaluation_open(Evaluation *evaluation, const char *path, FILE *file, const
         !can_run(options, trace, &evaluation->result))
         return;
 
-    evaluation->job = (Job){
+    Job *job = &evaluation->job;
+    *job = (Job){
         .trace = trace,
         .options = options,
         .outcome = must_have(table_new(sizeof(Outcome), true)),
-        .checked = must_have(table_new(placements_bytes(trace), true)),
-        .unchecked = must_have(table_new(placements_bytes(trace), true)),
-        .timed = must_have(table_new(placements_bytes(trace), true)),
+        .checked = table_new(placements_bytes(trace), true),
+        .unchecked = table_new(placements_bytes(trace), true),
+        .timed = table_new(placements_bytes(trace), true),
     };
+    if (job->checked == NULL || job->unchecked == NULL || job->timed == NULL)
+        fault_no_tables(&evaluation->result.fault);
 }
 
 static void run_and_judge(Job *job, Process *process, Result *result)

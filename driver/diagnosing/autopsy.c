@@ -207,8 +207,7 @@ void explain_death(const Job *job, Ending ending, Result *result)
     const Progress *progress = &job->outcome->progress;
     Fault *fault = &result->fault;
     if (words->driver_had_no_memory) {
-        fault_not_run(fault, FAULT_SYSTEM,
-                      "the system has no memory for the driver's tables; see `ulimit -v`");
+        fault_no_tables(fault);
         return;
     }
     int number = words->signal != 0           ? words->signal

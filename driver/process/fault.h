@@ -97,6 +97,9 @@ __attribute__((format(printf, 2, 3))) bool fault_say(Fault *fault, const char *f
 /* For a trace that could not be run, and why. Returns false. */
 #define fault_not_run(fault, kind, ...)                                                            \
     fault_say(fault_begin(fault, kind, NULL, NO_OP), __VA_ARGS__)
+#define fault_no_tables(fault)                                                                     \
+    fault_not_run(fault, FAULT_SYSTEM,                                                             \
+                  "the system has no memory for the driver's tables; see `ulimit -v`")
 
 /* Adds the block that request `op` placed. */
 void fault_involve(Fault *fault, const Trace *trace, size_t op);

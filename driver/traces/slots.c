@@ -30,6 +30,12 @@ bool trace_note(TraceNote *note, uint32_t line, const char *format, ...)
     return false;
 }
 
+bool trace_note_no_memory(TraceNotes *notes)
+{
+    notes->no_memory = true;
+    return trace_note(&notes->error, 0, "the driver has no memory for a trace this long");
+}
+
 /* Most traces count their ids up from 0, and those stay side by side. Larger ones are spread. */
 static uint32_t *bucket_of(const Follower *follower, uint64_t id)
 {
@@ -147,7 +153,9 @@ bool trace_follow(Trace *trace, TraceNotes *notes)
 
     Follower follower = {trace, notes, .bucket_bits = 63 - (unsigned)__builtin_clzll(trace->count)};
     size_t bytes = (trace->count + 1) * (sizeof(Slot) + sizeof(uint32_t));
-    follower.slots = must_have(table_new(bytes, false));
+    follower.slots = table_new(bytes, false);
+    if (follower.slots == NULL)
+        return trace_note_no_memory(notes);
     follower.buckets = (uint32_t *)(follower.slots + trace->count + 1);
     bool followed = follow_requests(&follower);
     trace->leftovers = must_have(realloc(trace->leftovers, trace->slot_count * sizeof(uint32_t)));

@@ -131,7 +131,7 @@ static bool add_request(Parser *parser, Request request, RequestDetail detail)
     if (!array_reserve(&trace->requests, &parser->request_capacity, op, sizeof request) ||
         !array_reserve(&trace->details, &parser->detail_capacity, op, sizeof detail) ||
         !array_reserve(&trace->marks, &parser->mark_capacity, trace->mark_count, sizeof(LineMark)))
-        return refuse(parser, "the driver has no memory for a trace this long");
+        return trace_note_no_memory(parser->notes);
 
     if (op == 0 || line != parser->last_line + 1)
         trace->marks[trace->mark_count++] = (LineMark){(uint32_t)op, line};

@@ -82,11 +82,13 @@ typedef enum {
 
 typedef struct {
     TraceNote doubts[DOUBT_KINDS], error;
+    bool no_memory; /* the error is the machine's, not the file's */
 } TraceNotes;
 
 /* Adds a case to a note, and returns false. */
 __attribute__((format(printf, 3, 4))) bool trace_note(TraceNote *note, uint32_t line,
                                                       const char *format, ...);
+bool trace_note_no_memory(TraceNotes *notes);
 
 /* Returns false, with nothing to free, if it cannot be read; under `strict`, at any doubt too. */
 bool trace_read(FILE *file, size_t alignment, bool strict, Trace *trace, TraceNotes *notes);

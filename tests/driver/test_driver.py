@@ -317,6 +317,15 @@ def test_it_works_with_little_address_space():
     run("sh", "-c", 'ulimit -v 500000 && exec "$@"', "sh", driver(), *QUICK, SHORT)
 
 
+@pytest.mark.parametrize("kibibytes", [60000, 90000, 120000])
+def test_a_trace_too_long_for_the_memory_costs_only_its_own_result(write, kibibytes):
+    long = write("a 0 8\nf 0\n" * 1000000)
+    limited = ["sh", "-c", f'ulimit -v {kibibytes} && exec "$@"', "sh"]
+    done = run(*limited, driver(), "-c", "--json", "--jobs=1", "--brief", SHORT, long, status=2)
+    first, second = json.loads(done.stdout)["traces"]
+    assert first["valid"] and second["error"]["kind"] == "system"
+
+
 def test_timed_replays_make_no_system_call_for_the_break(write):
     """The allocator itself forbids all system calls but exit, for the length of a timed malloc."""
     probe = """if (inits == 1)
