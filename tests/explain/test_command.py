@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from asking import EXAMPLE, HEADERS, IMPLICIT, MINI, OFFSETS, SHORT, STYLES
+from asking import ACCESSORS, EXAMPLE, HEADERS, IMPLICIT, MINI, OFFSETS, SHORT, STYLES
 from asking import diagnosis, explain, line_of, planted
 from lab import GALLERY, MLAB, TRACES, changed, fault, gallery_with, mlab, refusal
 from malloclab.diagnose import diagnosis as whole
@@ -50,6 +50,13 @@ def test_a_confirmed_suspect_stands_alone_and_odd_macros_do_not_stop_the_search(
     (only,) = diagnosis(write(text, "mm.c")).suspects
     assert (only.place.function, only.confirmed) == ("place", True)
     assert only.edit.startswith("Add `bp ")
+
+
+def test_an_edit_that_passes_by_luck_does_not_overrule_a_block_merged_with_itself(write):
+    write("#include <stddef.h>\ntypedef unsigned long long Tag;\n", "mm.h")
+    text = ACCESSORS.replace("!busy(b - 1)", "!busy(low)")
+    first = diagnosis(write(text, "mm.c")).suspects[0]
+    assert first.place.line in (line_of(text, "low = below(b)"), line_of(text, "!busy(low)"))
 
 
 def test_a_wrong_number_in_a_macro_is_found(write):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from asking import HEADERS, IMPLICIT, OFFSETS, diagnosis, line_of
+from asking import ACCESSORS, HEADERS, IMPLICIT, OFFSETS, diagnosis, line_of
 from lab import GALLERY, changed
 from malloclab.diagnose import pipeline
 from malloclab.diagnose.describing import CAUSES
@@ -50,68 +50,6 @@ def test_a_well_known_bug_gets_its_line_and_its_words(write, cause, old, new, li
     text = HEADERS + changed(IMPLICIT, old, new)
     found = diagnosis(write(text, "mm.c"))
     assert line in blamed(found, text) and found.cause == CAUSES[cause]
-
-
-# Its accessors use mem_read and mem_write, and its type is in its own mm.h.
-ACCESSORS = """#include "memlib.h"
-#include "mm.h"
-static Tag *first;
-static size_t length(Tag *t) { return mem_read(t, 8) & ~15; }
-static int busy(Tag *t) { return mem_read(t, 8) & 1; }
-static Tag *above(Tag *b) { return b + length(b) / 8; }
-static Tag *below(Tag *b) { return b - length(b - 1) / 8; }
-static void mark(Tag *b, size_t n, int used)
-{
-    mem_write(b, n | used, 8);
-    mem_write(b + n / 8 - 1, n | used, 8);
-}
-static Tag *join(Tag *b)
-{
-    Tag *low = below(b);
-    size_t n = length(b);
-    if (!busy(above(b)))
-        n += length(above(b));
-    if (!busy(b - 1)) {
-        n += length(low);
-        b = low;
-    }
-    mark(b, n, 0);
-    return b;
-}
-int mm_init(void)
-{
-    first = (Tag *)mem_sbrk(16) + 1;
-    mem_write(first - 1, 1, 8);
-    mem_write(first, 1, 8);
-    return 0;
-}
-void *mm_malloc(size_t size)
-{
-    size_t need = (size + 31) & ~15;
-    Tag *b = first;
-    while (length(b) > 0 && (busy(b) || length(b) < need))
-        b = above(b);
-    if (length(b) == 0) {
-        mem_sbrk(need + 256);
-        mark(b, need + 256, 0);
-        mem_write(above(b), 1, 8);
-        b = join(b);
-    }
-    size_t rest = length(b) - need;
-    if (rest < 32) {
-        mark(b, need + rest, 1);
-        return b + 1;
-    }
-    mark(b, need, 1);
-    mark(above(b), rest, 0);
-    return b + 1;
-}
-void mm_free(void *p)
-{
-    mark((Tag *)p - 1, length((Tag *)p - 1), 0);
-    join((Tag *)p - 1);
-}
-"""
 
 
 @pytest.mark.parametrize(

@@ -165,11 +165,13 @@ def find_mistakes(
     fix = best[0].fix if best else None
     is_believed = fix and (fix.passes_all or best[0].level != "guess")
     fixed = version.with_edit(fix.edit) if fix and is_believed else None
-    if fixed is None:
+    if not (fix and fixed):
         return [first, *behind_correction(first)]
     status("looking for another mistake")
     groups = probe_runs(kinds, number, fixed.tracer.heap_limit, run.checks)
     failures = earliest_failures(fixed.tracer, [[run], *groups])
+    if failures and first.evidence.contradicts(fix.edit):
+        return [first._replace(evidence=first.evidence._replace(attempts=()))]
     later: list[Mistake] = []
     if failures and number < MISTAKES_MAX:
         shortest = shrunk_run(fixed.tracer, failures[0], budget.effort)

@@ -70,13 +70,15 @@ class Evidence(NamedTuple):
         """The first clue is more than the place where the harm was done."""
         return self.is_corrected or any(clue.kind in WRONG_DECISIONS for clue in self.clues[:1])
 
+    def contradicts(self, edit: Edit) -> bool:
+        """The recording shows another line deciding wrongly."""
+        decisions = (clue for clue in self.clues[:1] if clue.kind in WRONG_DECISIONS)
+        return any(clue.place != edit.place for clue in decisions)
+
     def admits(self, attempt: Attempt) -> bool:
-        """A decision that the recording shows to be wrong is overruled only by an edit that fixes
-        everything, and not by a new statement."""
-        edit, decisions = attempt.edit, (c for c in self.clues[:1] if c.kind in WRONG_DECISIONS)
-        is_elsewhere = any(not is_near(clue.place, edit.place) for clue in decisions)
-        is_whole = attempt.passes_all and edit.kind != "missing"
-        return attempt.is_fix and (is_whole or not is_elsewhere)
+        """Against such a line, an edit must fix everything, and not be a new statement."""
+        is_whole = attempt.passes_all and attempt.edit.kind != "missing"
+        return attempt.is_fix and (is_whole or not self.contradicts(attempt.edit))
 
     def cost(self, attempt: Attempt) -> float:
         place = attempt.edit.place
