@@ -4,7 +4,9 @@ import itertools
 import os
 import signal
 import subprocess
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -57,6 +59,17 @@ def test_a_killed_mlab_leaves_no_driver(sleeper, tmp_path, command, number):
         os.kill(started[1], signal.SIGSTOP)  # or it would give up on the stall, and end by itself
         mlab.send_signal(number)
     wait_until(lambda: not any(map(is_running, started)))
+
+
+def test_after_ctrl_c_only_the_main_thread_starts_programs(tmp_path, monkeypatch):
+    """`mlab gen against` runs the driver on its best trace before it writes that."""
+    monkeypatch.setattr(processes, "interrupted", threading.Event())
+    monkeypatch.setattr(processes, "running", set())
+    processes.stop_all()
+    with ThreadPoolExecutor(1) as pool:
+        error = pool.submit(processes.run, ["touch", tmp_path / "started"]).exception()
+    assert isinstance(error, KeyboardInterrupt) and not (tmp_path / "started").exists()
+    assert processes.run(["echo", "a"]).stdout == b"a\n"
 
 
 def test_a_pause_does_not_count_towards_a_time_limit(monkeypatch):

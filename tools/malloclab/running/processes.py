@@ -53,9 +53,16 @@ def tell_guard() -> None:
             pipe.write(f"{' '.join(str(process.pid) for process in running)}\n".encode())
 
 
+def stop_if_interrupted() -> None:
+    """The signal itself stops the main thread, which may then run programs to save its work."""
+    if interrupted.is_set() and threading.current_thread() is not threading.main_thread():
+        raise KeyboardInterrupt
+
+
 def start(command: Sequence[str | Path], **options: Any) -> Popen[bytes]:
     """subprocess.Popen, for a program that is talked to. Call `finish` afterwards."""
     with lock:
+        stop_if_interrupted()
         guard()
         running.add(process := Popen(command, **options))
         tell_guard()
@@ -63,7 +70,7 @@ def start(command: Sequence[str | Path], **options: Any) -> Popen[bytes]:
 
 
 def stop_all() -> None:
-    """For an interrupt: each `run`, in whichever thread, then raises KeyboardInterrupt."""
+    """For an interrupt: each `run` or `start` in a worker thread then raises KeyboardInterrupt."""
     with lock:
         interrupted.set()
         for process in list(running):
@@ -116,8 +123,7 @@ def run(
                     pipes.unregister(key.fd)
                 elif len(kept) > limit * 9 // 8:  # not at each chunk, because this moves the end
                     kept[limit // 2 : -limit // 2] = LEFT_OUT
-    if interrupted.is_set():
-        raise KeyboardInterrupt
+    stop_if_interrupted()
     return subprocess.CompletedProcess(command, process.returncode, bytes(out), bytes(errors))
 
 
