@@ -132,7 +132,8 @@ choose: check-flags
 choose $(CHOSEN)/choice:
 	@PRODUCTS='$(PRODUCTS)' sh scripts/build/choose-allocator.sh $(CHOSEN) $(KNOBS)
 
-ALLOCATOR_INPUTS := $(CHOSEN)/choice $(wildcard *.h scripts/build/*.sh driver/adapter/*.h driver/adapter/*/*.h)
+ALLOCATOR_INPUTS := $(CHOSEN)/choice config.h mm.h memlib.h \
+	$(wildcard scripts/build/*.sh driver/adapter/*.h driver/adapter/*/*.h)
 
 $(CHOSEN)/allocator.o: $(ALLOCATOR_INPUTS)
 	@printf '  CC    %s\n' "$$(sed -n 2p $<)"

@@ -74,6 +74,9 @@ on_neighbours() {
 # checksums LIST: of the files that are named on its lines
 checksums() { tr '\n' '\0' <"$1" | xargs -0 cksum --; }
 
+# none_exists LIST: of the paths on its lines
+none_exists() { [ -f "$1" ] && while IFS= read -r path; do [ ! -e "$path" ] || return 1; done <"$1"; }
+
 # c_string TEXT: as a C string literal
 c_string() {
     case $1 in

@@ -80,7 +80,7 @@ case $SETTINGS in '' | /*) ;; *) SETTINGS=$(pwd -P)/$SETTINGS ;; esac
 contents=$({ on_neighbours cksum && cksum <"$file" && echo "$FLAGS"; } | cksum)
 choice=$(printf '%s\0' "$name" "$spec" "$file" "${folder:-/}" "$knobs" "$defines" "$(pwd -P)" "$SETTINGS" \
     "$ALIGNMENT $ALIGNMENT_IS_SET $heap_limit $contents" | tr '\n\0' ' \n')
-if [ -f "$dir/checksums" ] && [ "$(cat "$dir/choice")" = "$choice" ]; then
+if [ -f "$dir/checksums" ] && [ "$(cat "$dir/choice")" = "$choice" ] && none_exists "$dir/absent"; then
     ! checksums "$dir/files" 2>&1 | cmp -s - "$dir/checksums" || exit 0
 fi
 mkdir -p "$dir"

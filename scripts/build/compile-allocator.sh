@@ -10,6 +10,7 @@
 #         and if DIR is CHOSEN, so that this is the driver's build and not an instrumented one:
 #           allocator_facts.h           for driver/adapter/allocator.c
 #           files, checksums            the author's files that went in, the allocator first
+#           absent                      paths where a new header could change the build
 #           interface                   what the other builds need not search for again
 #           remarks                     notes for the author
 #
@@ -89,6 +90,7 @@ if [ "$dir" = "$chosen" ]; then
     done
     echo "$interface $spelling" >"$dir/interface"
     printf '%s\n' "$file" | cat - "$work/helpers" "$work/headers" >"$dir/files"
+    absent_headers >"$dir/absent" 2>/dev/null
     checksums "$dir/files" >"$dir/checksums" 2>/dev/null || true # then it is built every time
 fi
 exported=$(unique "$(exported_functions)")

@@ -3,6 +3,7 @@
 # prepare_headers  writes $work/text and $work/quoted (the names that it includes), fills the folders
 #                  $work/first, own and last, and sets $own_header and $own_header_matters
 # used_headers     reads $objects
+# absent_headers   reads $dir/files
 
 include_line='^[[:space:]]*#[[:space:]]*include[[:space:]]*'
 
@@ -82,4 +83,15 @@ used_headers() {
         *) printf '%s\n' "$header" ;;
         esac
     done
+}
+
+# The places where an included file is not. A new file there may hide the one that was used.
+absent_headers() {
+    while IFS= read -r used; do
+        sed -n "s/${include_line}[\"<]\\([^\">]*\\)[\">].*/\\1/p" <"$used" | while IFS= read -r included; do
+            set -- "${used%/*}/$included"
+            for place in . $header_folders; do set -- "$@" "$folder/$place/$included"; done
+            for path do [ -e "$path" ] || printf '%s\n' "$path"; done
+        done
+    done <"$dir/files"
 }

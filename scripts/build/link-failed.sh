@@ -4,6 +4,7 @@
 # Says why the allocator in DIR does not link, and then shows the linker's messages from LOG.
 set -eu
 export LC_ALL=C
+rm -f "$1/checksums" # so that the next build looks for helpers again
 file=$(sed -n 3p "$1/choice") missing=
 for symbol in $(sed -n 's/^#define ALLOCATOR_IMPORTS//p' "$1/allocator_facts.h" | tr -d '",'); do
     ! grep -Eq "[\`'\" ]_?$symbol(['\"]|\$)" "$2" || missing="${missing:+$missing, }$symbol"

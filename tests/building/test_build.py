@@ -40,6 +40,7 @@ def built(mdriver):
 @pytest.mark.slow
 def test_a_changed_flag_or_file_always_rebuilds(tmp_path):
     lab = copy_of_lab(tmp_path / "a lab")
+    (lab / "mm (copy).h").touch()  # a name that make cannot use
     shutil.copytree(driver_objects(), lab / "build/driver", ignore=shutil.ignore_patterns("tools"))
     for arguments, expected in [
         ([], ("segregated", "first", 16)),

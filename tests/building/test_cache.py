@@ -8,8 +8,9 @@ import time
 import pytest
 from lab import run
 
+from malloclab import cli
 from malloclab.running import cache, processes, settings
-from malloclab.running.build import build
+from malloclab.running.build import CompileError, build
 from malloclab.running.cache import cache_folder, remembered
 from malloclab.running.spec import single
 
@@ -79,6 +80,35 @@ def test_any_change_is_seen_whatever_the_size_and_time(ask, write, tmp_path, mon
 
     monkeypatch.setattr(processes, "run", None)  # so make cannot be started
     assert ask() == (10, 2, "2") and ask.runs == 9
+
+
+def test_a_new_file_in_a_subfolder_is_seen(ask, write, tmp_path):
+    (tmp_path / "src/deep").rename(tmp_path / "include/deep")
+    helper = (tmp_path / "src/helper.c").rename(tmp_path / "helper.txt")
+    with pytest.raises(CompileError):
+        ask()
+    helper.rename(tmp_path / "include/deep/down/sizes.c")
+    assert ask() == (4, 1, "1")
+    write("#define DEEP 2\n", "src/deep/down/sizes.h")  # which now hides the other
+    write(FILES["src/helper.c"], "src/deep/down/sizes.c")
+    assert ask() == (5, 1, "1")
+
+
+def test_a_deleted_program_is_built_again(ask, tmp_path):
+    spec = single(str(tmp_path / "src/a.c"))
+    build(spec).unlink()
+    assert build(spec).exists()
+
+
+def test_no_answer_is_kept_from_work_that_ctrl_c_cut_short(ask, tmp_path, monkeypatch):
+    def in_a_worker_thread():
+        with pytest.raises(KeyboardInterrupt):  # which only the main thread gets
+            cli.interrupt(0, None)
+        return "a part"
+
+    monkeypatch.setattr(processes, "stop_all", lambda: None)
+    remembered(build(single(str(tmp_path / "src/a.c"))), in_a_worker_thread, tmp_path / "t.rep")
+    assert ask() == (4, 1, "1")
 
 
 def test_an_answer_that_may_vary_is_not_kept(ask):

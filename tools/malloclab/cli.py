@@ -16,7 +16,7 @@ from typing import NoReturn
 from . import ROOT, LabError, MachineError, commands
 from .base import writing
 from .base.text import visible
-from .running import processes, settings
+from .running import cache, processes, settings
 
 GROUPS = {
     "for students, to get an allocator right": ("run", "explain", "shrink", "view", "checker"),
@@ -97,6 +97,7 @@ def dispatch(argv: list[str]) -> int:
 
 
 def interrupt(number: int, frame: object) -> NoReturn:
+    cache.shelves.clear()  # so that no thread keeps an answer from work that was cut short
     processes.stop_all()  # or a thread that waits for one would keep us
     raise KeyboardInterrupt
 

@@ -64,27 +64,39 @@ def make_environment() -> dict[str, str]:
     return {**{k: v for k, v in os.environ.items() if k not in inherited}, "LC_ALL": "C"}
 
 
+def shelf_for(folder: Path, inputs: str) -> Path:
+    """The last build's own files count too, and so does a new header that may hide one of them."""
+    appeared = [line for line in recorded_lines(folder, "absent") if os.path.exists(ROOT / line)]
+    return open_shelf(folder, inputs, appeared, *files_in(folder))
+
+
+def mark_of(goal: Path) -> str:
+    """The name of a file that says that the goal is built. It changes if the goal is deleted."""
+    return digest(goal, goal.exists())
+
+
 def run_make(folder: Path, arguments: Sequence[str], sources: Sequence[Path] = ()) -> str | None:
     """Make's output if it failed, or else None. If nothing has changed, make is not started."""
     require_program("make", "to build allocators", "build-essential")
     folder.mkdir(parents=True, exist_ok=True)
-    program = shutil.which(compiler()[0])
+    named = [word.removeprefix("CC=") for word in arguments if word.startswith("CC=")]
+    program = shutil.which((named or compiler())[0])
     tools = [program and os.stat(program).st_ctime_ns, *map(os.getenv, TOOL_VARIABLES)]
     goals = {word for word in arguments if "=" not in word}
     with (folder / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         inputs = fingerprint(*tools, *sources, *sorted(set(arguments) - goals))
-        shelf = open_shelf(folder, inputs, *files_in(folder))
-        if all((shelf / digest(goal)).exists() for goal in goals):
+        shelf = shelf_for(folder, inputs)
+        if all((shelf / mark_of(folder / goal)).exists() for goal in goals):
             shelves.update({Path(goal): shelf for goal in goals})
             return None
         # A SPEC has the course's `bits` as a knob. The lab's own tools do not need them.
         command = ["make", *MAKE_OPTIONS, f"OUT={folder}", "BITS=64", *arguments]
         done = processes.run(command, cwd=ROOT, env=make_environment(), stderr=subprocess.STDOUT)
         if done.returncode == 0:
-            shelf = open_shelf(folder, inputs, *files_in(folder))  # it may have used other files
+            shelf = shelf_for(folder, inputs)  # it may have used other files
             for goal in goals:
-                (shelf / digest(goal)).touch()
+                (shelf / mark_of(folder / goal)).touch()
                 shelves[Path(goal)] = shelf
             return None
     if shutil.disk_usage(folder).free < BUILD_BYTES:

@@ -49,7 +49,8 @@ def delete_unused(base: Path) -> None:
     for path in base.glob(f"{DIGEST_PATTERN}/*"):
         with suppress(OSError):
             if days_unused(path) > UNUSED_DAYS_MAX:
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
+                unused = path.rename(f"{path}.deleted")  # so that half of one is never used
+                shutil.rmtree(unused) if unused.is_dir() else unused.unlink()
 
 
 @lru_cache(maxsize=None)
@@ -118,7 +119,8 @@ def remembered(
         stored = sandboxed_answers[entry] if is_sandboxed else entry.read_bytes()
         return cast(Answer, pickle.loads(stored))
     answer = work()
-    if keep(answer) and entry.name == fingerprint(*inputs):  # no file was saved during the work
+    # A file may have been saved during the work, or Ctrl-C may have ended one of its programs.
+    if keep(answer) and entry.name == fingerprint(*inputs) and shelves.get(program) == shelf:
         if is_sandboxed:
             sandboxed_answers[entry] = pickle.dumps(answer)
         else:
