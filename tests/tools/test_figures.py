@@ -1,13 +1,18 @@
 """The textbook figures of mlab view, and the text of the figures of mlab stats."""
 
 import re
+import shutil
 import struct
 from xml.etree import ElementTree
 
+import in_process
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from lab import AWKWARD, GALLERY, TRACES, driver, mlab, offsets, refusal
+from malloclab import LabError
+from malloclab.commands import view
+from malloclab.running import timeline
 from malloclab.views.shapes import Outline, Text
 from malloclab.views.frames import Frame, Part
 from malloclab.views.svg import Scale, heap_drawing, label_of
@@ -175,3 +180,32 @@ def test_the_figures_of_stats_say_just_what_they_should(tmp_path, write):
         },
         "payload": {"Live payload: t.rep", "request k", "payload P_k (bytes)"},
     }
+
+
+def test_the_largest_id_is_not_null(write, tmp_path):
+    largest = 2**64 - 1
+    run = timeline.replay(driver("gnu"), write(f"a {largest} 8; f -1; f {largest}"), [], tmp_path)
+    assert [row.id for row in run.steps()] == [largest, timeline.NOWHERE, largest]
+
+
+def test_stats_of_a_size_that_overflows_when_it_is_rounded_up(write):
+    said = in_process.mlab("stats", write(f"a 0 {2**64 - 1}; f 0")).stdout
+    assert re.search("ceiling +100.0%", said)
+
+
+def test_a_trace_too_long_for_a_figure_is_not_replayed(tmp_path, monkeypatch):
+    monkeypatch.delattr(view, "replay")
+    said = in_process.refusal("view", "gnu", "-f", TRACES / "lua.rep", "-o", tmp_path / "h.svg")
+    assert "room for 40 requests" in said
+
+
+def test_a_full_temporary_folder_is_named_as_the_cause(write, tmp_path, monkeypatch):
+    full = shutil.disk_usage(tmp_path)._replace(free=0)
+    monkeypatch.setattr(shutil, "disk_usage", lambda folder: full)
+    with pytest.raises(LabError, match="needs 1 MB.*TMPDIR"):
+        timeline.replay(driver("gnu"), write("a 0 8"), ["--timeline=/dev/full"], tmp_path)
+
+
+def test_a_figure_keeps_the_ids_of_a_trace_that_allocates_one_twice(figure, write):
+    lines = figure(write("a 5 10; a 7 8; a 5 20; f 5; r 7 40"), "explicit:CHUNK=0")
+    assert set(re.findall(r"\bp\d+", " ".join(lines))) == {"p5", "p7"}

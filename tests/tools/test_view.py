@@ -311,6 +311,13 @@ def test_an_id_that_is_allocated_twice_is_not_the_allocators_failure(view, write
     assert page.all(".failed") == [] and len(page.all("#words .payload")) == 1
 
 
+def test_the_page_rounds_as_the_driver_does_and_does_not_deny_an_mm_walk(view, write):
+    page = view(write("a 0 0; a 1 3"), "explicit:CHUNK=0", "--no-source", place="0")
+    assert "no mm_walk" not in page.text(".pane .caption")[0]
+    page.go("1")
+    assert page.figures()["peak heap so far"] == "48 B" and page.figures()["U_k so far"] == "6.2%"
+
+
 def test_source_goes_in_only_with_a_word_about_it(tmp_path):
     line = "take_out(next);"
     assert line in GALLERY.read_text()

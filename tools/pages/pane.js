@@ -25,7 +25,7 @@ class Requests {
 
   call(i) {
     const name = Requests.CALLS[this.op[i]];
-    return this.id[i] === NOWHERE ? `${name}(NULL)` : `${name}, id ${this.id[i]}, ${Kit.withCommas(this.size[i])} bytes`;
+    return this.id[i] === NOWHERE ? `${name}(NULL)` : `${name}, id ${this.id[i]}, ${Kit.plural(this.size[i], "byte")}`;
   }
 
   where(i) {
@@ -103,6 +103,7 @@ class Pane {
       }
       put("break", "heap", 0, Number(breakAt), Number(k));
     }
+    this.everHasBlocks = this.history.some(isBlock);
     const { op, size, after } = this.requests;
     this.offset.forEach((offset, i) => {
       if (op[i] !== "f" && offset !== NOWHERE) this.history.push({ kind: "payload", offset, size: size[i], from: i, until: after[i] ?? null });
@@ -141,7 +142,8 @@ class Pane {
   }
 
   utilization(i) {
-    return `${((100 * this.requests.peak[i]) / this.heap[i] || 0).toFixed(1)}%`;
+    const asInC = { minimumFractionDigits: 1, maximumFractionDigits: 1, roundingMode: "halfEven" }; // 6.25 is 6.2
+    return `${((100 * this.requests.peak[i]) / this.heap[i] || 0).toLocaleString("en-US", asInC)}%`;
   }
 
   figures(i, { holes, walked }) {
@@ -156,7 +158,8 @@ class Pane {
     const parts = [`${Kit.withCommas(map.rowBytes)} bytes a row, from ${Kit.asAddress(map.offsetOf(map.view.first))}`];
     if (hasStopped) parts.push(`as it was after request ${Kit.withCommas(this.requests.k[i])}`);
     if (map.mapStart < Infinity) parts.push("mappings follow the break");
-    if (!holes) parts.push("payloads only: there is no mm_walk, and no headers were recognised here");
+    const why = this.everHasBlocks ? "the blocks are not known here" : "there is no mm_walk, and no headers were recognised";
+    if (!holes) parts.push(`payloads only: ${why}`);
     if (walked !== undefined) parts.push(`≈: worked out from the blocks at request ${Kit.withCommas(walked)}`);
     return parts.join("; ");
   }
@@ -218,6 +221,7 @@ class ThinnedPane extends Pane {
       const cells = shades.length / ThinnedPane.LAYERS.length;
       this.pictures.set(k, { holes: blocks ? [free, largest] : undefined, end, mapStart, cellBytes, cells, shades });
       this.history.push({ offset: 0, size: end }, { offset: mapStart, size: mapStart && cells * cellBytes - end });
+      this.everHasBlocks ||= blocks > 0;
     }
   }
 

@@ -48,7 +48,8 @@ def request_mix(ops: bytes) -> str:
 def facts(trace: Replay, sizes: Counter[int], alignment: int) -> str:
     peak, asked = trace.column("peak")[-1], sum(sizes.values())
     common = (f"{size} ({percent(n / asked)})" for size, n in sizes.most_common(COMMON_SIZES))
-    ceiling = percent(peak / max(trace.column(f"by_{alignment}")) if peak else None)
+    rounded = max(peak, max(trace.column(f"by_{alignment}")))  # rounding up may overflow 64 bits
+    ceiling = percent(peak / rounded if peak else None)
     peak_request, live = bisect_left(trace.column("peak"), peak), trace.column("live")
     ideal = f"at {alignment}-byte alignment, with no metadata and no holes"
     rows = [

@@ -26,8 +26,8 @@ from ..base import writing
 from ..base.files import new_file
 from ..base.text import note, status, visible_lines
 from ..heap.misuse import inspect
-from ..running.build import build_or_explain
-from ..running.driver import Json
+from ..running.build import build_or_explain, trace_reader
+from ..running.driver import READ_ONLY, Json, require_readable, run_driver
 from ..running.hints import passing_variant, variant_line
 from ..running.spec import Spec, expand_all, traces_for
 from ..running.timeline import Replay, replay
@@ -88,6 +88,16 @@ def as_a_file(trace: Path, scratch: Path) -> Path:
     return copy
 
 
+def is_short(trace: Path) -> bool:
+    return trace.is_file() and trace.stat().st_size <= SHORT_FILE_BYTES
+
+
+def count_requests(trace: Path) -> int:
+    report = run_driver(trace_reader(), READ_ONLY, [trace])
+    require_readable(report)
+    return int(report["traces"][0]["ops"])
+
+
 def failure_text(
     spec: Spec, trace: Path, is_piped: bool, options: Sequence[str], result: Json
 ) -> str:
@@ -125,11 +135,11 @@ class Viewing:
 
     def __init__(self, specs: list[Spec], trace: Path, options: list[str], scratch: Path) -> None:
         self.specs, self.options, self.scratch = specs, options, scratch
-        self.trace, self.labels = as_a_file(trace, scratch), [spec.label for spec in specs]
+        self.trace, self.labels = trace, [spec.label for spec in specs]
         self.title = f"The heap of {self.trace.name}"
 
         # On a long trace, a first run finds the requests after which the blocks must be exact.
-        self.is_short = self.trace.is_file() and self.trace.stat().st_size <= SHORT_FILE_BYTES
+        self.is_short = is_short(trace)
         self.runs = self.replays([], ()) if self.is_short else self.replays(["--brief"], None)
         self.total, self.kept = self.runs[0].total, requests_to_keep(self.runs)
         self.failures: list[str] = []
@@ -155,20 +165,20 @@ class Viewing:
             if run.result["error"]
         ]
 
-    def requests(self) -> list[Request]:
-        """With the ids that the reader knows, unless two live blocks share one."""
+    def requests(self, ids_may_clash: bool) -> list[Request]:
+        """With the trace's own ids. If two live blocks share one and may not, ids count from 0."""
         requests = read_trace(self.trace, build_or_explain(self.specs[0]), warn=False).requests
         pairs = list(zip(requests, self.runs[0].picked("id", range(self.total))))
         live: dict[int, int] = {}
         for request, own in pairs:
-            if live.setdefault(own, request.id) != request.id:
+            if live.setdefault(own, request.id) != request.id and not ids_may_clash:
                 return requests
             if request.bytes == 0:
                 del live[own]
         return [request._replace(id=own) for request, own in pairs]
 
     def word_by_word(self, with_source: bool) -> tuple[str, Json]:
-        requests = self.requests()
+        requests = self.requests(ids_may_clash=False)
 
         def tab(spec: Spec) -> Tab:
             recording, layout, misuse = inspect(spec, requests)
@@ -202,10 +212,10 @@ class Viewing:
         self.remarks.append(thinning(self.kept, self.total))
         return self.page_with(self.kept, with_source).encode()
 
-    def tagged_frames(self, spec: Spec, shown: range) -> dict[int, Frame]:
+    def tagged_frames(self, spec: Spec, requests: list[Request], shown: range) -> dict[int, Frame]:
         frames = {}
         try:
-            recording, layout, _ = inspect(spec, self.requests()[: shown.stop])
+            recording, layout, _ = inspect(spec, requests[: shown.stop])
             frames = traced_frames(recording, layout, shown.start or BEFORE_ANY)
         except LabError as error:
             note(f"{spec.label} cannot be traced: {error}")
@@ -219,13 +229,14 @@ class Viewing:
 
     def figure(self, shown: range, form: str) -> bytes:
         self.record_blocks()
-        columns = []
+        requests, columns = self.requests(ids_may_clash=True), []  # as the timeline has them
         for spec, run in zip(self.specs, self.runs):
-            columns.append(column_of(spec.label, run, self.tagged_frames(spec, shown), shown))
+            tagged = self.tagged_frames(spec, requests, shown)
+            columns.append(column_of(spec.label, run, tagged, shown))
             if any(row.frame and not row.frame.tag_key for row in columns[-1].values()):
                 why = "its headers were not recognised"
                 self.remarks.append(f"{spec.label} is drawn without tags or links: {why}.")
-        drawing = figure_of(self.title, self.labels, columns, self.requests())
+        drawing = figure_of(self.title, self.labels, columns, requests)
         return drawing.png() if form == ".png" else drawing.svg().encode()
 
 
@@ -244,6 +255,9 @@ def run(args: argparse.Namespace) -> int:
         require_gnuplot()
 
     with new_file(args.output) as out, tempfile.TemporaryDirectory(prefix="mlab-") as scratch:
+        trace = as_a_file(trace, Path(scratch))
+        if form in FIGURE_FORMS and not is_short(trace):  # refuse it before a slow replay
+            requests_to_draw(args.requests, count_requests(trace))
         viewing = Viewing(specs, trace, args.rest, Path(scratch))
         if form in FIGURE_FORMS:
             out.buffer.write(viewing.figure(requests_to_draw(args.requests, viewing.total), form))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import mmap
+import shutil
 import tempfile
 from bisect import bisect_left
 from collections.abc import Collection, Sequence
@@ -16,6 +17,7 @@ from .repeated import require_run
 # The last two are the payload with each size rounded up to 8 bytes, and to 16.
 COLUMNS = "op id size line payload peak offset heap live lifetime by_8 by_16".split()
 NOWHERE = -1  # the offset and the id of NULL
+LARGEST = 2**64 - 1  # in the columns: the id of NULL, and the heap's size after a failure
 
 # A curve of this many points looks like the whole one on any screen.
 OUTLINE_POINTS = 1500
@@ -41,17 +43,22 @@ class Replay:
 
     def __init__(self, result: Json, folder: Path) -> None:
         self.result, self.folder, self.total = result, folder, result["ops"]
-        self.done = bisect_left(self.column("heap"), 2**64 - 1)  # its size after a failure
+        self.done = bisect_left(self.column("heap"), LARGEST)
 
     def column(self, name: str) -> memoryview:
         with (self.folder / "timeline").open("rb") as file:
             numbers = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
-        numbers = numbers.cast("q") if name in ("id", "offset") else numbers.cast("Q")
+        numbers = numbers.cast("q") if name == "offset" else numbers.cast("Q")
         return numbers[COLUMNS.index(name) * self.total :][: self.total]
 
     def picked(self, name: str, requests: Sequence[int]) -> list[int]:
         numbers = list(map(self.column(name).__getitem__, requests))
-        return [n if n == NOWHERE else n % 2**64 for n in numbers] if name == "id" else numbers
+        if name == "id" and LARGEST in numbers:  # a block may have that id too
+            ops, sizes = self.column("op"), self.column("size")
+            for i, k in enumerate(requests):
+                if numbers[i] == LARGEST and ops[k] == ord("f") and sizes[k] == 0:
+                    numbers[i] = NOWHERE
+        return numbers
 
     def steps(self, requests: Sequence[int] = ()) -> list[TimelineRow]:
         """These, or else all that the allocator completed."""
@@ -73,6 +80,15 @@ class Replay:
         return (self.folder / "blocks").read_text("ascii", "replace")
 
 
+def require_room(result: Json, folder: Path) -> None:
+    needed, error = 8 * len(COLUMNS) * (result["ops"] or 0), result["error"]
+    if error and error["kind"] == "system" and shutil.disk_usage(folder).free < needed:
+        raise LabError(
+            f"{describe_error(result)}. This trace needs {needed // 10**6 + 1:,} MB or more of"
+            " temporary files. Set TMPDIR to a folder that has room for them"
+        )
+
+
 def replay(
     mdriver: Path,
     trace: Path,
@@ -92,6 +108,7 @@ def replay(
     report = run_driver(mdriver, ["-c", *outputs, *options], [trace], warn=warn)
     for result in report["traces"]:
         result["name"] = str(trace)  # an error should name its folder too
+        require_room(result, folder)
     require_run(report)
     result = report["traces"][0]
     if result["error"] and result["error"]["kind"] in NOT_RUN:
