@@ -21,7 +21,7 @@ def workshop_for(spec: Spec, scratch: Path) -> Workshop:
     """
     knobs = tuple(knob for knob in spec.knobs if knob[0] != "NDEBUG")  # many checkers assert
     with Tracer(build_tracer(replace(spec, knobs=knobs))) as tracer:
-        workshop = Workshop(tracer, scratch)
+        workshop = with_more(Workshop(tracer, scratch), ["-UNDEBUG"])  # the settings may define it
     lenient = with_more(workshop, [ZERO_LOCALS])
     return workshop if run([*lenient.command, "-E", "-x", "c", "-"]).returncode else lenient
 
