@@ -62,6 +62,16 @@ def test_a_class_gets_points_for_its_checkers_and_a_quiz(tmp_path, write):
     assert questions.read_text() == sheet
 
 
+@pytest.mark.slow
+@pytest.mark.full
+def test_a_checker_that_asserts_earns_its_points_in_a_course_without_asserts(tmp_path, write):
+    write_course(write, NO_EXPLAIN + "checker_weight = 20\nndebug = 1\n")
+    asserting = WITH_FOOTER_CHECK.replace("*footer(b)) return false;", "*footer(b)) assert(0);")
+    assert asserting != WITH_FOOTER_CHECK
+    write(f"#include <assert.h>\n{asserting}", "class/a.c")
+    assert float(grade(tmp_path)[0]["a"]["checker_points"]) > 0
+
+
 def test_each_student_has_a_seed_that_only_the_secret_gives():
     students = [Student("twin", "1"), Student("twin", "2")]
     assert len({seed_for(student, secret) for student in students for secret in "ab"}) == 4
