@@ -140,6 +140,12 @@ def test_a_wrong_decision_is_overruled_only_by_a_change_that_fixes_everything():
     assert [first(each, clues=clues)[0] for each in (whole, added, partial)] == [3, 10, 10]
 
 
+@pytest.mark.parametrize("clue, is_brief", [(CLUE, True), (CLUE._replace(kind="own_check"), False)])
+def test_after_few_edits_or_an_own_check_only_a_fix_at_the_clue_is_confirmed(clue, is_brief):
+    found = (Evidence([clue], {}, False, [passing(text)], True, True, is_brief) for text in SITES)
+    assert [rank(evidence)[0].level for evidence in found] == ["likely", "confirmed"]
+
+
 def test_an_edit_that_needs_far_more_heap_is_not_confirmed():
     assert first(passing("k()", waste=1))[1] == "likely"
 

@@ -128,6 +128,12 @@ def test_a_realloc_that_frees_before_it_copies_is_blamed_and_not_its_free(write)
     assert found.cause == CAUSES["freed_early"] and "mm_free(ptr)" in blamed(found, text)
 
 
+def test_a_word_of_the_old_payload_that_is_only_read_is_not_called_a_copy(write):
+    peeks = "static unsigned seen; seen = GET(ptr);"
+    found = diagnosis(write(changed(IMPLICIT, COPY, peeks), "mm.c"))
+    assert (found.error["kind"], found.misuse.rule) == ("realloc_lost_data",) * 2
+
+
 def test_an_unlink_that_does_half_its_work_is_blamed_and_not_its_caller(write):
     text = changed(OFFSETS, "SUCC(AT(PRED(bp))) = SUCC(bp);", ";")
     assert diagnosis(write(text, "mm.c")).suspects[0].place.function == "delete_node"
@@ -146,6 +152,7 @@ def test_a_failure_that_only_the_watched_build_has_is_not_told_as_the_drivers(wr
         write(changed(IMPLICIT, "    size_t asize =", f"{differs} size_t asize ="), "mm.c")
     )
     assert found.error["kind"] == "crash" and found.misuse.what.startswith(ANOTHER_WAY)
+    assert not found.suspects[0].confirmed
 
 
 def test_a_split_that_leaves_too_little_is_not_blamed_on_a_search(write):

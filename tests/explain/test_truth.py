@@ -154,7 +154,7 @@ DEEDS = {
 
 # These speak of the source, which a mutant's edit has changed. test_evidence.py has them.
 OF_THE_SOURCE = (
-    r"uses `\w+` before it has a value|is the (end|test) .*|works out the block's size"
+    r"uses `\w+` before it has a value|is (in `\w+`, which gets to its end|the test) .*|works out the block's size"
     r"|allows a block of \d+ bytes|sets that limit|gives the value that .*|is where `\w+` begins.*"
 )
 

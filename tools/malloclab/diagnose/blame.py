@@ -66,7 +66,7 @@ def values_from_nowhere(slicer: Slicer) -> Iterator[tuple[int, Clue]]:
         deed = f"uses `{variable.name}` before it has a value"
         yield act.step, Clue(act.place, deed, "unset", True, act=act)
     for step, end, caller in slicer.unanswered:
-        deed = f"is the end of `{end.place.function}`, which gets here without a `return`"
+        deed = f"is in `{end.place.function}`, which gets to its end without a `return`"
         yield step, Clue(end.place, deed, "no_return", True, act=caller)
 
 

@@ -117,8 +117,8 @@ def with_suspects(version: Version, mistakes: Sequence[Mistake], found: Diagnosi
     is_the_end = misuse.rule in (end, "null", "followed")
     if is_the_end and DRIVERS_NAMES.get(end, end) != found.error["kind"]:
         misuse = misuse._replace(what=f"{ANOTHER_WAY} {misuse.what}")
-        if first.evidence.clues and first.evidence.clues[0].kind == "unset":
-            suspects = [suspects[0]._replace(level="likely")]  # a bug, but perhaps not the driver's
+        # A confirmed line has a bug, but perhaps not the one that the driver met.
+        suspects = [each._replace(level="likely") if each.confirmed else each for each in suspects]
     return found._replace(
         recording=location.recording,
         layout=location.layout,

@@ -136,7 +136,7 @@ def find_mistake(
     if fix and not (briefly or location.corrected or (version.layout and version.layout.roots)):
         location = with_fixed_layout(version, run, fix.edit) or location
         evidence = evidence_at(version.workshop, location)
-    evidence = evidence._replace(attempts=attempts)
+    evidence = evidence._replace(attempts=attempts, is_brief=briefly)
     return Mistake(version, location, evidence, budget.is_spent or budget.effort < 1)
 
 

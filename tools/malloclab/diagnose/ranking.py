@@ -64,6 +64,7 @@ class Evidence(NamedTuple):
     attempts: Sequence[Attempt] = ()
     fixed_copy_passes: bool = False  # with the best fix, on traces that the search did not see
     all_fixes_pass: bool = False  # with the fixes of the later mistakes too
+    is_brief: bool = False  # few edits were tried, so one that has no rival shows little
 
     @property
     def is_shown(self) -> bool:
@@ -134,8 +135,9 @@ def level_of(choice: Choice, lead: float, evidence: Evidence) -> str:
         return "guess" if not is_shown else "confirmed" if is_alone else "likely"
     signs = agrees + is_shown + evidence.all_fixes_pass
     needed = weights.SOME_LEAD if signs >= 2 else weights.CLEAR_LEAD
-    may_silence_check = not agrees and any(each.kind == "own_check" for each in evidence.clues)
-    if signs and lead >= needed and not (fix.lost or fix.waste >= 1 or may_silence_check):
+    # Away from the clue, an edit may only silence the author's own check.
+    needs_clue = evidence.is_brief or any(each.kind == "own_check" for each in evidence.clues)
+    if signs and lead >= needed and (agrees or not needs_clue) and not fix.lost and fix.waste < 1:
         return "confirmed"
     return "likely" if signs or lead >= weights.SOME_LEAD else "guess"
 

@@ -25,7 +25,7 @@ def verdict_line(label: str, error: Json | None) -> str:
 
 def layout_sentence(found: Diagnosis) -> str:
     if found.layout:
-        seems = "" if found.layout_is_sure else " seems to be"
+        seems = " seems to be" if found.error else ""  # a bug may have misled the learning
         return f"Its layout{seems}: {found.layout.describe()}."
     early = "it fails too early to tell, or " if found.error else ""
     why = "its blocks do not lie end to end with their sizes in headers"

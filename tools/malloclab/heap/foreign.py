@@ -42,7 +42,7 @@ def payload_copies(step: Step) -> list[Event]:
         for load, store in zip([None, *step.events], step.events)
         if (store.kind, store.old) == (Kind.COPY, step.argument)
         or (load and load[:4] == (Kind.LOAD, store.stack, step.argument, store.size))
-        and (store.kind, store.value) == (Kind.STORE, load.value)
+        and (store.kind, store.address, store.value) == (Kind.STORE, step.result, load.value)
     ]
 
 

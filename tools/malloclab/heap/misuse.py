@@ -208,7 +208,7 @@ def wrong_copy(recording: Recording, failure: Failure, layout: Layout | None) ->
             is_header = layout.header == (-below, load.size) if layout else load.value >= old
             if is_used and not is_header and load.stack[1:] == copy.stack[1:]:
                 taken = f"It takes the {load.size} bytes at {name(load.address)} for the old size, "
-                taken += f"but they hold {load.value:#x}, and are not the block's header."
+                taken += f"but they hold {load.value:#x}, which is not that size."
                 yield of_event(recording, "not_the_size", load, f"{what} {taken}")
         yield Misuse(copy.step, "short_copy" if is_short else "long_copy", what, 0, "", copy)
 
