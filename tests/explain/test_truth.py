@@ -154,8 +154,9 @@ DEEDS = {
 
 # These speak of the source, which a mutant's edit has changed. test_evidence.py has them.
 OF_THE_SOURCE = (
-    r"uses `\w+` before it has a value|is (in `\w+`, which gets to its end|the test) .*|works out the block's size"
-    r"|allows a block of \d+ bytes|sets that limit|gives the value that .*|is where `\w+` begins.*"
+    r"uses `\w+` before it has a value|is (in `\w+`, which gets to its end|the test) .*"
+    r"|works out the block's size|allows a block of \d+ bytes|sets that limit"
+    r"|gives the value that .*|is where `\w+` begins.*"
 )
 
 MISUSES = {

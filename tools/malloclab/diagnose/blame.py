@@ -274,16 +274,25 @@ class Blame:
         blocks = (*layout.blocks(self.before), *made)
         return next((block for block in blocks if block.payload == payload), None)
 
+    def half_unlinked(self, layout: Layout, block: Block) -> list[Clue]:
+        """Code that changes things read the block's links, before its header was written again."""
+        links = [block.payload + field.offset for field in layout.link_fields if field.offset >= 0]
+        tags = (store for store in self.stores if block.start <= store.address < block.payload)
+        until = min((store.order for store in tags), default=self.step.events[-1].order)
+        loads = [e for e in self.step.loads if e.address in links and e.order < until and e.stack]
+        loads = [
+            e for e in loads if self.effects.deciding(e.stack)[0].function in self.effects.acting
+        ]
+        deed = f"reads a link of the block at {self.name(block.payload)}, but nothing in this "
+        return self.at(loads[-1] if loads else None, f"{deed}request updates {self.misuse.word}")
+
     def left_on_list(self, layout: Layout) -> Iterator[Clue]:
         """A link still leads to a block that this request merged or handed out."""
         link = next((x for x in layout.links(self.heap) if x.address == self.misuse.address), None)
         was = link and self.former_block(layout, link.target)
         if link is None or was is None or self.last_store(link.address):
             return
-        own = [was.payload + field.offset for field in layout.link_fields if field.offset >= 0]
-        for load in [e for e in self.step.loads if e.address in own and was.free][-1:]:
-            deed = f"reads a link of the block at {self.name(was.payload)}, but nothing in this "
-            yield from self.at(load, f"{deed}request updates {self.misuse.word}")
+        yield from self.half_unlinked(layout, was) if was.free else ()
         now = next((b for b in layout.blocks(self.heap) if b.start <= was.start < b.end), was)
         block, still = f"the block at {self.name(was.payload)}", f"{self.misuse.word} leads"
         if now.payload != was.payload or now.size > was.size:
