@@ -108,12 +108,14 @@ static inline void list_insert(Block *block, size_t size)
 
 static inline void free_set_add(Block *block, size_t size)
 {
+    if (!HAS_LISTS) {
+        keep_rover_on_header(block);
+        return;
+    }
     Sized due = NEWEST_WAITS ? newest : (Sized){block, size};
     if (NEWEST_WAITS)
         newest = (Sized){block, size};
-    if (!HAS_LISTS)
-        keep_rover_on_header(block);
-    else if (due.size != 0)
+    if (due.size != 0)
         list_insert(due.block, due.size);
 }
 
