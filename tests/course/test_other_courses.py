@@ -49,7 +49,10 @@ def test_a_courses_folder_is_its_settings(tmp_path, write):
 
 @pytest.mark.full
 @pytest.mark.skipif(not shutil.which("clang"), reason="no clang")
-def test_a_folders_compiler_and_ndebug_are_used_in_grading_and_in_the_handout(tmp_path, write):
+def test_a_folders_compiler_and_ndebug_are_used_in_grading_and_in_the_handout(
+    tmp_path, write, monkeypatch
+):
+    monkeypatch.delenv("CC", raising=False)  # `make test` sets it, and it would come first
     write(TRACE, "lab/traces/own.rep")
     write("#define ALIGNMENT 8\n", "lab/config.h")
     write("CC = clang\nCFLAGS = -O2 -DNDEBUG\n", "lab/Makefile")

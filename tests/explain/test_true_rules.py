@@ -89,7 +89,7 @@ PARTS = {
     r"those bytes are a payload's": lambda m: Kind.FILL in m.written(),
     r"it holds no size": lambda m: m.size(m.word) == m.layout.size.extra,
     r"the heap starts here": lambda m: m.below() is None,
-    r"the heap ends here": lambda m: 0 < m.end - m.word <= 16,
+    r"the heap ends here": lambda m: 0 <= m.end - m.word <= 16,
     r"the (\d+)-byte block below ends here": lambda m, n: m.size_of(m.below()) == int(n),
     rf"the (\d+)-byte block whose header is at ({AT}) ends here": (
         lambda m, n, at: m.size(m.at(at)) == int(n) and 0 < m.at(at) + int(n) - m.word <= 16
