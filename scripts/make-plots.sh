@@ -25,10 +25,11 @@ browser=$(command -v chromium || command -v chromium-browser) ||
 as_root=
 [ "$(id -u)" != 0 ] || as_root=--no-sandbox # it does not start otherwise
 
-# picture NAME WIDTH,HEIGHT [#PLACE]: from NAME.html
+# picture NAME WIDTH,HEIGHT [#PLACE]: from NAME.html, once the page has unpacked its data
 picture() {
     "$browser" --headless $as_root --disable-gpu --no-first-run --disable-background-networking \
         --disable-component-update --hide-scrollbars --user-data-dir="$work/browser" \
+        --virtual-time-budget=20000 \
         --window-size="$2" --screenshot="$images/$1.png" "file://$work/$1.html${3:-}" 2>/dev/null
 }
 
